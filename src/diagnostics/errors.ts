@@ -1,0 +1,23 @@
+// The two ways in which a call fails without it being our bug.
+import type { Diagnostic } from "./diagnostic.js";
+import { render } from "./render.js";
+
+export class SsmError extends Error {
+  readonly diagnostics: readonly Diagnostic[];
+
+  constructor(diagnostics: Diagnostic | readonly Diagnostic[]) {
+    const list = [diagnostics].flat();
+    super(list.map(render).join("\n\n"));
+    this.diagnostics = list;
+  }
+}
+
+/** A fault in the model, the data or the options. */
+export class InputError extends SsmError {
+  override readonly name = "InputError";
+}
+
+/** The input was well formed, but the computation could not give an answer for it. */
+export class InferenceError extends SsmError {
+  override readonly name = "InferenceError";
+}

@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["test/**/*.test.ts"],
+    // No test is about speed: the limit only ends a hang.
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
+    // The source has no state that outlives a call, and loading it once for each file would dominate the run.
+    isolate: false,
+  },
+});
