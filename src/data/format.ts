@@ -1,0 +1,23 @@
+// Writes results as CSV.
+import { isDecimal } from "./cells.js";
+
+type Field = string | number | null;
+
+/** null and NaN are blank, numbers round-trip exactly, and text cannot become a spreadsheet formula. */
+export function formatCsv(header: readonly string[], rows: Iterable<readonly Field[]>): string {
+  const lines = [formatRow(header)];
+  for (const row of rows) lines.push(formatRow(row));
+  return `${lines.join("\n")}\n`;
+}
+
+function formatRow(row: readonly Field[]): string {
+  // Many readers drop an empty line, and with it the gap in a one-column table.
+  return row.map(formatField).join(",") || '""';
+}
+
+function formatField(field: Field): string {
+  if (field === null || Number.isNaN(field)) return "";
+  if (typeof field === "number") return Object.is(field, -0) ? "-0" : String(field);
+  const text = /^([\t\r]|\s*[=+\-@])/.test(field) && !isDecimal(field) ? `'${field}` : field;
+  return /[",;\t\r\n]|^[\s[{]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}

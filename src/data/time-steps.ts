@@ -1,0 +1,148 @@
+// Arithmetic on a time axis: its spacing, its continuation and its numeric values.
+import { InputError } from "../diagnostics/index.js";
+import {
+  DAY,
+  monthOf,
+  monthStart,
+  sharedMonthOffset,
+  spellingOf,
+  timeOfDay,
+  withinMonth,
+  type Moment,
+} from "./calendar.js";
+import type { Label, TimeAxis } from "./time-axis.js";
+
+export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"] as const;
+export type TimeUnit = (typeof TIME_UNITS)[number];
+
+const MILLISECONDS = { second: 1000, minute: 60_000, hour: 3_600_000, day: DAY, week: 7 * DAY };
+const MONTHS = { month: 1, quarter: 3, year: 12 };
+
+/** Numbers as they are; dates in `unit`, from 1970-01-01. */
+export function timeValues(axis: TimeAxis, unit: TimeUnit | undefined): Float64Array {
+  const { scale } = axis;
+  if (scale.kind === "numbers") return Float64Array.from(scale.values);
+  if (scale.kind === "text") {
+    throw new InputError({
+      code: "time-not-numeric",
+      message: `the model computes with the times, but in ${scale.reason}`,
+      hint: "write all times in one form: numbers, 2024-01-31, 2024-01-31T09:30, 2024-01 or 2024Q1",
+    });
+  }
+  if (unit === undefined) {
+    throw new InputError({
+      code: "time-unit-needed",
+      message: "the times are dates, and the model does not say in what unit to count them",
+      hint: `add \`time unit: day\` to the model (the units are ${TIME_UNITS.join(", ")})`,
+    });
+  }
+  if (unit === "month" || unit === "quarter" || unit === "year") {
+    return calendarMonths(scale.moments).map((months) => months / MONTHS[unit]);
+  }
+  return Float64Array.from(scale.moments, ({ instant }) => instant / MILLISECONDS[unit]);
+}
+
+function calendarMonths(moments: readonly Moment[]): Float64Array {
+  // Dates on one day of the month are whole months apart, however long those months are.
+  const offset = sharedMonthOffset(moments);
+  if (offset !== undefined) return Float64Array.from(moments, ({ clock }) => monthOf(clock) + offset / (31 * DAY));
+  return Float64Array.from(moments, ({ instant }) => {
+    const month = monthOf(instant);
+    return month + (instant - monthStart(month)) / (monthStart(month + 1) - monthStart(month));
+  });
+}
+
+/** A warning if times repeat or are unevenly spaced. */
+export function unevenSteps(axis: TimeAxis): string | undefined {
+  const ruler = rulerOf(axis);
+  if (!ruler) return undefined;
+  const { labels, column } = axis;
+  const { steps, usual, isUsual } = spacingOf(ruler);
+  const subject = column === undefined ? "the times" : `the times in column '${column}'`;
+  const repeat = steps.indexOf(0);
+  if (repeat >= 0) {
+    return `${subject} repeat: rows ${repeat + 1} and ${repeat + 2} are both at ${labels[repeat]}, but each row counts as one step`;
+  }
+  const odd = steps.findIndex((step) => !isUsual(step));
+  if (odd < 0) return undefined;
+  const size = steps[odd] > usual ? "longer" : "shorter";
+  return (
+    `${subject} are uneven: the step from ${labels[odd]} to ${labels[odd + 1]} (row ${odd + 2}) is ${size} than usual, ` +
+    "but each row counts as one step; add blank rows for absent times, or use elapsed[t] in the model"
+  );
+}
+
+/** The next labels, at the step that most rows take; row numbers if there is no such step. */
+export function continueTime(axis: TimeAxis, steps: number): Label[] {
+  const ahead = Array.from({ length: steps }, (_, i) => i + 1);
+  const rowNumbers = ahead.map((count) => axis.labels.length + count);
+  const ruler = rulerOf(axis);
+  const step = ruler && prevailingStep(ruler);
+  if (!ruler || !step) return rowNumbers;
+  const last = ruler.positions[ruler.positions.length - 1];
+  const labels = ahead.map((count) => ruler.labelAt(last + count * step));
+  return labels.every((label) => label !== undefined) ? labels : rowNumbers;
+}
+
+/** The times in a measure in which regular ones are evenly spaced, and the way back to labels. */
+interface Ruler {
+  readonly positions: readonly number[];
+  /** The last decimal place of times that may have been rounded, such as 1949.083. */
+  readonly rounding?: number;
+  /** The step that the spelling implies, for an axis of one row. */
+  readonly impliedStep?: number;
+  labelAt(position: number): Label | undefined;
+}
+
+function rulerOf({ scale, labels }: TimeAxis): Ruler | undefined {
+  if (scale.kind === "text" || labels.length === 0) return undefined;
+  return scale.kind === "numbers" ? numberRuler(scale.values) : dateRuler(scale.moments, labels);
+}
+
+function numberRuler(positions: readonly number[]): Ruler {
+  const fits = (places: number) => positions.every((time) => Math.round(time * 10 ** places) / 10 ** places === time);
+  const places = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12].find(fits);
+  return {
+    positions,
+    rounding: places ? 10 ** -places : 0,
+    labelAt: (position) => Number(places === undefined ? position.toPrecision(15) : position.toFixed(places)) || 0,
+  };
+}
+
+const YEAR_10000 = Date.UTC(10_000, 0);
+
+function dateRuler(moments: readonly Moment[], labels: readonly Label[]): Ruler {
+  const spell = spellingOf(labels.map(String));
+  const labelAt = (clock: number) => (Number.isInteger(clock) && clock < YEAR_10000 ? spell(clock) : undefined);
+  const last = moments[moments.length - 1];
+
+  const offset = sharedMonthOffset(moments);
+  if (offset !== undefined) {
+    return {
+      positions: moments.map(({ clock }) => monthOf(clock)),
+      impliedStep: last.form === "month" || last.form === "quarter" ? MONTHS[last.form] : undefined,
+      labelAt: (month) => labelAt(withinMonth(month, offset)),
+    };
+  }
+  // Readings at one time of day are whole days apart, even across a change of the clocks.
+  const daily = moments.every(({ clock }) => timeOfDay(clock) === timeOfDay(last.clock));
+  const lastOffset = last.clock - last.instant;
+  return { positions: moments.map(({ clock, instant }) => (daily ? clock : instant + lastOffset)), labelAt };
+}
+
+function spacingOf({ positions, rounding = 0 }: Ruler) {
+  const steps = Float64Array.from(positions.slice(1), (position, i) => position - positions[i]);
+  const usual = steps.toSorted()[(steps.length - 1) >> 1];
+  const magnitude = Math.max(Math.abs(positions[0]), Math.abs(positions[steps.length]));
+  // Rounded times may be out by one in their last place, if that is a small part of a step.
+  const tolerance = 4 * Number.EPSILON * magnitude + (rounding < usual / 50 ? rounding : 0) + 1e-9 * usual;
+  return { steps, usual, isUsual: (step: number) => Math.abs(step - usual) <= tolerance };
+}
+
+function prevailingStep(ruler: Ruler): number | undefined {
+  const { steps, isUsual } = spacingOf(ruler);
+  if (steps.length === 0) return ruler.impliedStep;
+  const regular = steps.filter(isUsual);
+  // The mean undoes the rounding of single steps.
+  return regular.length > steps.length / 2 ? regular.reduce((sum, step) => sum + step) / regular.length : undefined;
+}

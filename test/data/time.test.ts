@@ -1,0 +1,122 @@
+// Finding, checking, continuing and counting times.
+import { readFileSync } from "node:fs";
+import { describe, expect, it } from "vitest";
+import {
+  continueTime,
+  findTimeAxis,
+  parseTable,
+  timeAxisOf,
+  timeValues,
+  toTable,
+  unevenSteps,
+} from "../../src/data/index.js";
+
+const find = (data, options = {}) => findTimeAxis(toTable(data), { exclude: [], ...options });
+
+describe("finding the axis", () => {
+  it.each([
+    [{ y: [5, 6], Year: ["1990", "1991"] }, {}, "Year", [1990, 1991]],
+    [{ when: ["2020-01", "2020-02"] }, {}, "when", ["2020-01", "2020-02"]],
+    [{ when: [new Date("2020-01-05")] }, {}, "when", ["2020-01-05"]],
+    [{ year: [7, 7], date: ["1959Q1", "1959Q2"] }, {}, "date", ["1959Q1", "1959Q2"]],
+    [{ x: [3, 5], t: [1, 2] }, { column: "x" }, "x", [3, 5]],
+    [{ t: [9, 8] }, { column: "none" }, undefined, [1, 2]],
+    [{ t: [9, 8] }, { exclude: ["t"] }, undefined, [1, 2]],
+    [{ month: [11, 12, 1, 2] }, {}, undefined, [1, 2, 3, 4]],
+    [{ year: [7, 7, 8, 8], month: [11, 12, 1, 2] }, {}, undefined, [1, 2, 3, 4]],
+  ])("case %#", (data, options, column, labels) => {
+    expect(find(data, options)).toMatchObject({ column, labels, warnings: [] });
+  });
+
+  it.each([
+    [{ year: [1, 3, 2] }, {}, /row 3, column 'year': time goes backwards.*\n.*sort.*--time none/],
+    [{ day: [4, 3, 2, 1] }, {}, /row 2/],
+    [{ day: [1, 2, 4, 3, 5] }, {}, /row 4/],
+    [{ month: [11, 12, 1] }, { column: "month" }, /row 3/],
+    [{ t: [1, null] }, {}, /row 2, column 't': the time is missing/],
+    [{ date: [1] }, { column: "dtae" }, /did you mean 'date'/],
+  ])("refuses case %#", (data, options, message) => expect(() => find(data, options)).toThrow(message));
+
+  it.each(["2021-02-29", "2021-13-01", "01/03/2021", "2021-03", "2021-03-01T00:00Z"])("keeps %s as text", (label) => {
+    const axis = find({ date: ["2021-01-01", label] });
+    expect(axis.warnings).toEqual([expect.stringContaining(`row 2, column 'date': '${label}'`)]);
+    expect(continueTime(axis, 2)).toEqual([3, 4]);
+    expect(() => timeValues(axis, "day")).toThrow(/row 2/);
+  });
+
+  it.each([
+    ["nile", 1971],
+    ["co2_weekly", "2002-01-05"],
+    ["us_macro_growth", "2009Q4"],
+  ])("continues %s", (name, next) => {
+    const axis = find(parseTable(readFileSync(`models/data/${name}.csv`, "utf8")));
+    expect(unevenSteps(axis)).toBeUndefined();
+    expect(continueTime(axis, 1)).toEqual([next]);
+  });
+});
+
+describe("steps", () => {
+  it.each([
+    [
+      [-0.3, -0.2, -0.1],
+      [0, 0.1],
+    ],
+    [
+      [1949, 1949.083, 1949.167, 1949.25],
+      [1949.333, 1949.417],
+    ],
+    [["1949-11"], ["1949-12", "1950-01"]],
+    [
+      ["1959-Q2", "1959-Q3"],
+      ["1959-Q4", "1960-Q1"],
+    ],
+    [
+      ["2023-11-30", "2023-12-31", "2024-01-31"],
+      ["2024-02-29", "2024-03-31"],
+    ],
+    [
+      ["2023-01-30", "2023-02-28"],
+      ["2023-03-30", "2023-04-30"],
+    ],
+    [["2019-07-15", "2020-07-15", "2021-07-15"], ["2022-07-15"]],
+    [["0099-12-30", "0099-12-31"], ["0100-01-01"]],
+    [["2024-02-28 23:00", "2024-02-28 23:30"], ["2024-02-29 00:00"]],
+    [["2024-01-01T12:00:00", "2024-01-02"], ["2024-01-02T12:00:00"]],
+    [["2024-01-01T00:00:00.10Z", "2024-01-01T00:00:00.20Z"], ["2024-01-01T00:00:00.30Z"]],
+    [["2024-03-31T00:00+01:00", "2024-03-31T01:00+01:00", "2024-03-31T03:00+02:00"], ["2024-03-31T04:00+02:00"]],
+    [["2024-03-30T00:00+01:00", "2024-03-31T00:00+01:00", "2024-04-01T00:00+02:00"], ["2024-04-02T00:00+02:00"]],
+  ])("continues the even times %j", (labels, next) => {
+    expect(unevenSteps(timeAxisOf(labels))).toBeUndefined();
+    expect(continueTime(timeAxisOf(labels), next.length)).toEqual(next);
+  });
+
+  it.each([
+    [[0, 1, 11], /from 1 to 11 \(row 3\)/, 4],
+    [[5, 5, 5], /rows 1 and 2 are both at 5/, 4],
+    [["2020-01", "2020-03", "2020-04", "2020-05"], /\(row 2\) is longer/, "2020-06"],
+  ])("warns of %j", (labels, message, next) => {
+    expect(unevenSteps(timeAxisOf(labels))).toMatch(message);
+    expect(continueTime(timeAxisOf(labels), 1)).toEqual([next]);
+  });
+
+  it.each([
+    [[0, 1, 11], "year", [0, 1, 11]],
+    [["1969-12-31", "1970-01-11T12:00"], "day", [-1, 10.5]],
+    [["1970-01-01T00:00-05:30"], "hour", [5.5]],
+    [["1969-12", "1970-03"], "month", [-1, 2]],
+    [["1970-01-01", "1970-02-15"], "month", [0, 1.5]],
+    [["1959Q2", "1971Q1"], "quarter", [-43, 4]],
+    [["2000-01-01", "2001-07-01"], "year", [30, 31.5]],
+  ])("counts %j by the %s", (labels, unit, values) =>
+    expect([...timeValues(timeAxisOf(labels), unit)]).toEqual(values),
+  );
+
+  it("counts month ends as whole months apart", () => {
+    const [january, february] = timeValues(timeAxisOf(["2023-01-31", "2023-02-28"]), "month");
+    expect(february - january).toBeCloseTo(1, 12);
+  });
+
+  it("asks for a unit for dates", () => {
+    expect(() => timeValues(timeAxisOf(["2020-01-01"]), undefined)).toThrow("time unit: day");
+  });
+});
