@@ -9,7 +9,7 @@ export type Objective = (x: Float64Array) => { value: number; gradient: Float64A
 export interface LbfgsOptions {
   /** Default 1000. */
   readonly maxIterations?: number;
-  /** How many past steps shape the next. By default twice the number of parameters, kept between 10 and 100. */
+  /** How many past steps shape the next. Default 100: a long memory saves evaluations. */
   readonly memory?: number;
   /** Converged means that no component of the gradient is larger than this. Default 1e-6. */
   readonly gradientTolerance?: number;
@@ -40,7 +40,7 @@ type Settings = Required<Omit<LbfgsOptions, "onIteration">>;
 
 /** Minimises `objective`. The result is the lowest point seen; values within 1e-13 of their size count as ties. */
 export function lbfgs(objective: Objective, start: ArrayLike<number>, options: LbfgsOptions = {}): LbfgsResult {
-  const settings = settle(options, start.length);
+  const settings = settle(options);
   let evaluations = 0;
   let lowest: Point | undefined;
   const evaluate: Evaluate = (position) => {
@@ -192,9 +192,8 @@ function failAtStart(): never {
   });
 }
 
-function settle(options: LbfgsOptions, size: number): Settings {
-  const { maxIterations = 1000, gradientTolerance = 1e-6, maxStep = Infinity } = options;
-  const { memory = Math.min(Math.max(2 * size, 10), 100) } = options;
+function settle(options: LbfgsOptions): Settings {
+  const { maxIterations = 1000, memory = 100, gradientTolerance = 1e-6, maxStep = Infinity } = options;
   const demand = (holds: boolean, message: string) => {
     if (!holds) throw new InputError({ code: "bad-option", message });
   };

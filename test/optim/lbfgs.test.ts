@@ -69,6 +69,10 @@ describe("smooth problems", () => {
     );
   });
 
+  it("converges with a short memory", () => {
+    expectAt(lbfgs(rosenbrock, [-1.2, 1], { memory: 2 }), [1, 1]);
+  });
+
   it.each([1e-12, 1e12])("takes as many steps when the objective is scaled by %d", (c) => {
     const scaled = (x) => ({ value: c * rosenbrock(x).value, gradient: rosenbrock(x).gradient.map((g) => c * g) });
     const result = lbfgs(scaled, [-1.2, 1], { gradientTolerance: c * 1e-6 });
