@@ -1,0 +1,155 @@
+// General linear systems, determinants, the matrix exponential and the discrete Lyapunov equation.
+import { filled, type Primitive, type Value } from "../graph.js";
+import { eye, sideOf } from "../matrices.js";
+import { sameShape, ShapeError, showShape } from "../shape.js";
+import { apply } from "../trace.js";
+import { eliminate, identity, multiplySquare, transposeSquare } from "./dense.js";
+import { abs, add, div, equal, mul, neg, select, stopGradient } from "./elementwise.js";
+import { dot, matmul } from "./matmul.js";
+import { accumulate } from "./pointwise.js";
+import { largest } from "./reduce.js";
+import { concat, slice, transpose } from "./structure.js";
+import { onColumns, systemShapes } from "./triangular.js";
+
+const solveOp: Primitive<undefined> = {
+  name: "solve",
+  costly: true,
+  shapes: systemShapes,
+  evaluate([a, b], [x]) {
+    x.data.set(b.data);
+    eliminate(a.data, x.data, a.shape[0]);
+  },
+  explain: () => ({ code: "singular", message: "the matrix is singular, so the system has no single solution" }),
+  forward({ inputs: [a], outputs: [x] }, [da, db]) {
+    const change = accumulate(db, da && neg(matmul(da, x)));
+    return [change && solve(a, change)];
+  },
+  pullback({ inputs: [a], outputs: [x] }, [bar]) {
+    const bBar = bar && solve(transpose(a), bar);
+    return [bBar && neg(matmul(bBar, transpose(x))), bBar];
+  },
+};
+
+/** A⁻¹B. */
+export function solve(a: Value, b: Value): Value {
+  return onColumns(b, (columns) => apply(solveOp, [a, columns], undefined)[0]);
+}
+
+const inverseTransposed = (a: Value) => solve(transpose(a), eye(a.shape[0]));
+
+const logDetOp: Primitive<undefined> = {
+  name: "logDet",
+  costly: true,
+  shapes([a]) {
+    sideOf(a, "logDet");
+    return [[]];
+  },
+  evaluate([a], [out]) {
+    out.data[0] = eliminate(a.data, new Float64Array(0), a.shape[0]);
+  },
+  explain: () => ({ code: "negative-determinant", message: "the determinant is negative, so it has no logarithm" }),
+  forward: ({ inputs: [a] }, [da]) => [da && dot(inverseTransposed(a), da)],
+  pullback: ({ inputs: [a] }, [bar]) => [bar && mul(bar, inverseTransposed(a))],
+};
+
+export function logDet(a: Value): Value {
+  return apply(logDetOp, [a], undefined)[0];
+}
+
+/** Up to this norm, the Padé approximant of degree 13 is exact to rounding (Higham, 2005). */
+const PADE_DEGREE = 13;
+const PADE_RADIUS = 5.37;
+
+function exponential(a: Float64Array, n: number): Float64Array {
+  let norm = 0;
+  for (let i = 0; i < n; i++) {
+    const rowSum = a.subarray(i * n, (i + 1) * n).reduce((total, x) => total + Math.abs(x), 0);
+    norm = Math.max(norm, rowSum);
+  }
+  if (!Number.isFinite(norm)) return a.map(() => Number.NaN);
+  const halvings = Math.max(0, Math.ceil(Math.log2(norm / PADE_RADIUS)));
+  const scaled = a.map((x) => x / 2 ** halvings);
+
+  let result = identity(n);
+  const denominator = identity(n);
+  let power = identity(n);
+  let coefficient = 1;
+  for (let k = 1; k <= PADE_DEGREE; k++) {
+    coefficient *= (PADE_DEGREE - k + 1) / (k * (2 * PADE_DEGREE - k + 1));
+    power = multiplySquare(power, scaled, n);
+    for (let i = 0; i < power.length; i++) {
+      result[i] += coefficient * power[i];
+      denominator[i] += (k % 2 === 0 ? coefficient : -coefficient) * power[i];
+    }
+  }
+  eliminate(denominator, result, n);
+  for (let i = 0; i < halvings; i++) result = multiplySquare(result, result, n);
+  return result;
+}
+
+/** The derivative of expm at A in the direction E is the upper right block of expm([[A, E], [0, A]]). */
+function exponentialDerivative(a: Value, direction: Value): Value {
+  const n = a.shape[0];
+  // A large direction would force needless squarings, each of which loses accuracy.
+  const size = stopGradient(largest(abs(direction)));
+  const scale = select(equal(size, 0), 1, size);
+  const block = concat([concat([a, div(direction, scale)], 1), concat([filled(a.shape, 0), a], 1)]);
+  return mul(scale, slice(slice(expm(block), 0, n), n, 2 * n, 1));
+}
+
+const expmOp: Primitive<undefined> = {
+  name: "expm",
+  costly: true,
+  shapes: ([a]) => [[sideOf(a, "expm"), a[1]]],
+  evaluate: ([a], [out]) => out.data.set(exponential(a.data, a.shape[0])),
+  forward: ({ inputs: [a] }, [da]) => [da && exponentialDerivative(a, da)],
+  pullback: ({ inputs: [a] }, [bar]) => [bar && exponentialDerivative(transpose(a), bar)],
+};
+
+/** The matrix exponential. */
+export function expm(a: Value): Value {
+  return apply(expmOp, [a], undefined)[0];
+}
+
+/** Enough for the powers of any matrix whose spectral radius is measurably below 1 to vanish. */
+const MAX_DOUBLINGS = 62;
+
+const lyapunovOp: Primitive<undefined> = {
+  name: "lyapunov",
+  costly: true,
+  shapes([a, q]) {
+    sideOf(a, "lyapunov");
+    if (!sameShape(a, q)) throw new ShapeError(`lyapunov needs equal shapes, not ${showShape(a)} and ${showShape(q)}`);
+    return [q];
+  },
+  // Doubling sums Aᵏ Q A′ᵏ. Unlike a direct solve, it cannot return an indefinite answer for an unstable A.
+  // It ends when the power underflows to zero, which needs no tolerance.
+  evaluate([a, q], [{ data: x }]) {
+    const n = a.shape[0];
+    let power = a.data;
+    x.set(q.data);
+    for (let i = 0; i < MAX_DOUBLINGS && power.every(Number.isFinite); i++) {
+      if (power.every((entry) => entry === 0)) return;
+      const later = multiplySquare(multiplySquare(power, x, n), transposeSquare(power, n), n);
+      later.forEach((term, k) => (x[k] += term));
+      power = multiplySquare(power, power, n);
+    }
+    x.fill(Number.NaN);
+  },
+  explain: () => ({ code: "unstable", message: "the dynamics are not stable, so they have no long-run distribution" }),
+  forward({ inputs: [a], outputs: [x] }, [da, dq]) {
+    const throughA = da && add(matmul(matmul(da, x), transpose(a)), matmul(matmul(a, x), transpose(da)));
+    const change = accumulate(dq, throughA);
+    return [change && lyapunov(a, change)];
+  },
+  pullback({ inputs: [a], outputs: [x] }, [bar]) {
+    if (!bar) return [];
+    const adjoint = lyapunov(transpose(a), bar);
+    return [add(matmul(matmul(adjoint, a), transpose(x)), matmul(matmul(transpose(adjoint), a), x)), adjoint];
+  },
+};
+
+/** The X with X = A X A′ + Q, for a stable A. */
+export function lyapunov(a: Value, q: Value): Value {
+  return apply(lyapunovOp, [a, q], undefined)[0];
+}

@@ -1,0 +1,112 @@
+// Differentiating and batching functions of trees of values. The results are graph nodes, so they nest.
+import { batchRegion, ensureBatched } from "./batch.js";
+import { pushForward } from "./forward.js";
+import type { Derivative, Region, Value } from "./graph.js";
+import { lift } from "./graph.js";
+import { eye } from "./matrices.js";
+import { moveAxis, reshape } from "./primitives/structure.js";
+import { record } from "./reverse.js";
+import { zeros } from "./scan.js";
+import { type Shape, ShapeError, showShape, sizeOf } from "./shape.js";
+import { trace } from "./trace.js";
+import { assertSameShapes, leaves, mapTree, rebuild, type Traced } from "./tree.js";
+
+/** Traces `f` on a tree like `x` whose leaves have the given shapes. `template` is laid out like its result. */
+function traceOn<X, Y>(f: (x: Traced<X>) => Y, x: X, shapes: readonly Shape[]): { region: Region; template: Y } {
+  let template: Y | undefined;
+  const region = trace(shapes, (params) => {
+    template = f(rebuild(x, params) as Traced<X>);
+    return leaves(template);
+  });
+  return { region, template: template as Y };
+}
+
+function shapesOf(values: readonly Value[]): Shape[] {
+  return values.map((value) => value.shape);
+}
+
+function orZeros(derivatives: readonly Derivative[], like: readonly Value[]): Value[] {
+  return like.map((value, i) => derivatives[i] ?? zeros(value.shape));
+}
+
+/** f(x), and its derivative in the direction `tangent`. */
+export function jvp<X, Y>(f: (x: Traced<X>) => Y, x: X, tangent: X): { value: Y; tangent: Y } {
+  const args = leaves(x);
+  const direction = leaves(tangent);
+  assertSameShapes(args, direction, "a point and its tangent");
+  const { region, template } = traceOn(f, x, shapesOf(args));
+  const { outputs, tangents } = pushForward(region, [...args, ...region.captures], direction);
+  return { value: rebuild(template, outputs), tangent: rebuild(template, orZeros(tangents, outputs)) };
+}
+
+/** f(x), and the function that takes a cotangent of f(x) to that of x. */
+export function vjp<X, Y>(f: (x: Traced<X>) => Y, x: X): { value: Y; pullback: (cotangent: Y) => Traced<X> } {
+  const args = leaves(x);
+  const { region, template } = traceOn(f, x, shapesOf(args));
+  const active = args.map(() => true);
+  const recording = record(region, [...args, ...region.captures], active);
+  return {
+    value: rebuild(template, recording.outputs),
+    pullback(cotangent) {
+      const bars = leaves(cotangent);
+      assertSameShapes(recording.outputs, bars, "a result and its cotangent");
+      const nonZero = bars.map((bar) => (bar.fill === 0 ? undefined : bar));
+      return rebuild(x, orZeros(recording.pullback(nonZero), args)) as Traced<X>;
+    },
+  };
+}
+
+export function valueAndGrad<X>(f: (x: X) => Value): (x: X) => { value: Value; grad: X } {
+  return (x) => {
+    const { value, pullback } = vjp(f as (x: Traced<X>) => Value, x);
+    if (value.shape.length > 0) {
+      throw new ShapeError(`grad needs a function that returns one number, not ${showShape(value.shape)}`);
+    }
+    return { value, grad: pullback(lift(1)) as X };
+  };
+}
+
+export function grad<X>(f: (x: X) => Value): (x: X) => X {
+  return (x) => valueAndGrad(f)(x).grad;
+}
+
+/** Applies `f` to each position along the last axis of every leaf of `x`. Results have that axis last too. */
+export function mapLast<X, Y>(f: (x: X) => Y, x: X): Y {
+  const args = leaves(x);
+  const size = args[0]?.shape.at(-1);
+  if (size === undefined || args.some((arg) => arg.shape.at(-1) !== size)) {
+    throw new ShapeError(`the mapped axes must agree, but the shapes are ${shapesOf(args).map(showShape).join(", ")}`);
+  }
+  const memberShapes = args.map((arg) => arg.shape.slice(0, -1));
+  const { region, template } = traceOn(f as (x: Traced<X>) => Y, x, memberShapes);
+  const flags = args.map(() => true);
+  const results = batchRegion(region, [...args, ...region.captures], flags, size);
+  const all = region.results.map(() => true);
+  return rebuild(template, ensureBatched(results, all, size));
+}
+
+/** The function that applies `f` to each position along the first axis of every leaf. */
+export function vmap<X, Y>(f: (x: X) => Y): (x: X) => Y {
+  return (x) => {
+    const members = mapTree(x, (leaf) => moveAxis(leaf, 0, leaf.shape.length - 1));
+    return mapTree(mapLast(f, members), (leaf) => moveAxis(leaf, leaf.shape.length - 1, 0));
+  };
+}
+
+/** J · columns, where J is the Jacobian of `f` at `x`. J is never formed, so its sparsity costs nothing. */
+export function jacobianTimes(f: (x: Value) => Value, x: Value, columns: Value): Value {
+  return mapLast((column) => jvp(f, x, column).tangent, columns);
+}
+
+/** The function giving all first derivatives of `f`, with the axes of the result before those of the argument. */
+export function jacobian(f: (x: Value) => Value): (x: Value) => Value {
+  return (x) => {
+    const size = sizeOf(x.shape);
+    const columns = jacobianTimes(f, x, reshape(eye(size), [...x.shape, size]));
+    return reshape(columns, [...columns.shape.slice(0, -1), ...x.shape]);
+  };
+}
+
+export function hessian(f: (x: Value) => Value): (x: Value) => Value {
+  return jacobian(grad(f));
+}

@@ -1,0 +1,51 @@
+// Nested arrays and records of values, as functions take and return them.
+import { lift, Value } from "./graph.js";
+import { sameShape, ShapeError, showShape } from "./shape.js";
+
+/** The tree `T` with each leaf replaced by a `Leaf`. */
+export type Mapped<T, Leaf> = T extends Value | number
+  ? Leaf
+  : T extends undefined
+    ? undefined
+    : { [K in keyof T]: Mapped<T[K], Leaf> };
+
+/** The tree `T` inside a traced function, where numbers have become values. */
+export type Traced<T> = T extends Value ? T : T extends number ? Value : { [K in keyof T]: Traced<T[K]> };
+
+function walk(tree: unknown, visit: (leaf: Value) => unknown): unknown {
+  if (tree instanceof Value || typeof tree === "number") return visit(lift(tree));
+  if (tree === undefined) return undefined;
+  if (Array.isArray(tree)) return tree.map((branch) => walk(branch, visit));
+  if (typeof tree !== "object" || tree === null) {
+    throw new TypeError(`expected values, or arrays or records of them, but found a ${typeof tree}`);
+  }
+  // Sorted, so that records match whatever order their fields were written in.
+  const entries = Object.entries(tree).sort(([a], [b]) => (a < b ? -1 : 1));
+  return Object.fromEntries(entries.map(([name, branch]) => [name, walk(branch, visit)]));
+}
+
+export function leaves(tree: unknown): Value[] {
+  const found: Value[] = [];
+  walk(tree, (leaf) => found.push(leaf));
+  return found;
+}
+
+/** A tree laid out like `template`, holding `items` in the order of its leaves. */
+export function refill<T, Leaf>(template: T, items: readonly Leaf[]): Mapped<T, Leaf> {
+  let next = 0;
+  return walk(template, () => items[next++]) as Mapped<T, Leaf>;
+}
+
+export function rebuild<T>(template: T, values: readonly Value[]): T {
+  return refill(template, values) as T;
+}
+
+export function mapTree<T>(tree: T, change: (leaf: Value) => Value): T {
+  return walk(tree, change) as T;
+}
+
+export function assertSameShapes(expected: readonly Value[], found: readonly Value[], what: string): void {
+  if (expected.length === found.length && expected.every((value, i) => sameShape(value.shape, found[i].shape))) return;
+  const show = (values: readonly Value[]) => values.map((value) => showShape(value.shape)).join(", ") || "nothing";
+  throw new ShapeError(`${what} must have the same shapes, but got ${show(expected)} and ${show(found)}`);
+}
