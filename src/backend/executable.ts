@@ -1,0 +1,15 @@
+// What every back end turns a program into.
+
+export interface Executable {
+  /** Arguments and results are flat, row by row. `rows` is the length of every series. The results are copies. */
+  run(args: readonly ArrayLike<number>[], rows: number): Float64Array[];
+}
+
+export interface CompileOptions {
+  /** The interpreter is the slow, plain reference. */
+  readonly backend?: "wasm" | "interpreter";
+  /** How many scalar operations small arrays may be unrolled into. Less compiles sooner. */
+  readonly unrollBudget?: number;
+  /** Bytes that a loop may store for its reverse pass. Past it, stretches of rows are recomputed from checkpoints. */
+  readonly tapeBudget?: number;
+}

@@ -1,0 +1,52 @@
+// Running functions of trees of values.
+import { leaves, type Mapped, rebuild, refill, type Shape, ShapeError } from "../autodiff/index.js";
+import { showShape, sizeOf, traceProgram, type Value, withRows } from "../autodiff/index.js";
+import { blame, type Fault } from "./blame.js";
+import type { CompileOptions, Executable } from "./executable.js";
+import { interpret, tensorsFor } from "./interpreter.js";
+import { compileToWasm } from "./wasm/runtime.js";
+
+export type { CompileOptions, Fault };
+
+/** The numbers of a tree of values, each leaf flat and row by row. */
+export type Numbers<T> = Mapped<T, Float64Array>;
+
+export interface Program<Result> {
+  /** The traced result, for its shapes. */
+  readonly result: Result;
+  /** `rows` is the length of every series among the arguments and results. */
+  run(args: readonly ArrayLike<number>[], rows?: number): Numbers<Result>;
+  /** The same, as the list of the result's leaves. */
+  runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[];
+  /** Where the NaN that `run` returned for these arguments came from. */
+  blame(args: readonly ArrayLike<number>[], rows?: number): Fault | undefined;
+}
+
+/** Traces `f` for arguments of the given shapes. It is compiled at its first run, once for any number of rows. */
+export function program<Result>(
+  shapes: readonly Shape[],
+  f: (...args: Value[]) => Result,
+  options: CompileOptions = {},
+): Program<Result> {
+  let template: Result | undefined;
+  const region = traceProgram(shapes, (params) => {
+    template = f(...params);
+    return leaves(template);
+  });
+  const result = rebuild(template as Result, region.results);
+  let executable: Executable | undefined;
+  function runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
+    shapes.forEach((shape, i) => {
+      if (args[i].length === sizeOf(withRows(shape, rows))) return;
+      throw new ShapeError(`argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shape)}`);
+    });
+    executable ??= options.backend === "interpreter" ? interpret(region) : compileToWasm(region, options);
+    return executable.run(args, rows);
+  }
+  return {
+    result,
+    runFlat,
+    run: (args, rows = 0) => refill(result, runFlat(args, rows)),
+    blame: (args, rows = 0) => blame(region, tensorsFor(region, args, rows), rows),
+  };
+}

@@ -1,0 +1,42 @@
+// Which values a program's results depend on, followed through loops and branches one output at a time.
+import { condOp, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
+
+export function regionsOf(node: Node): readonly Region[] {
+  if (isCall(node, scanOp)) return [node.attrs.body];
+  return isCall(node, condOp) ? node.attrs : [];
+}
+
+export function liveValues(program: Region): Set<Value> {
+  const live = new Set<Value>();
+  const pending = [...program.results];
+  /** What a parameter of a loop body is fed by. */
+  const sources = new Map<Value, Value[]>();
+
+  for (let value = pending.pop(); value; value = pending.pop()) {
+    if (live.has(value) || value.data) continue;
+    live.add(value);
+    const { node } = value;
+    if (!node) {
+      pending.push(...(sources.get(value) ?? []));
+    } else if (isCall(node, scanOp)) {
+      const { body, carries } = node.attrs;
+      if (!sources.has(body.params[0])) {
+        body.params.forEach((param, i) => {
+          sources.set(param, i < carries ? [node.inputs[i], body.results[i]] : [node.inputs[i]]);
+        });
+      }
+      const index = node.outputs.indexOf(value);
+      pending.push(index < carries ? body.params[index] : body.results[index]);
+    } else if (isCall(node, condOp)) {
+      const index = node.outputs.indexOf(value);
+      pending.push(node.inputs[0], ...node.attrs.map((branch) => branch.results[index]));
+    } else {
+      for (const input of node.inputs) pending.push(input);
+    }
+  }
+  return live;
+}
+
+export function liveNodes(region: Region, live: ReadonlySet<Value>): Node[] {
+  return region.nodes.filter((node) => node.outputs.some((output) => live.has(output)));
+}

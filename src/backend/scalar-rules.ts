@@ -1,0 +1,107 @@
+// Operations on small arrays, written out element by element.
+import * as ad from "../autodiff/index.js";
+import { isCall, type Node, type Primitive, type Shape, type Value } from "../autodiff/index.js";
+
+/** An array made of scalars. */
+export const packOp: Primitive<Shape> = {
+  name: "pack",
+  shapes: (_, shape) => [shape],
+  evaluate: (parts, [out]) => parts.forEach((part, i) => (out.data[i] = part.data[0])),
+};
+
+/** One scalar of an array, by its position in row order. */
+export const elementOp: Primitive<number> = {
+  name: "element",
+  shapes: () => [[]],
+  evaluate: ([x], [out], position) => void (out.data[0] = x.data[position]),
+};
+
+/** The elements of a node's one output, from those of its inputs. */
+type ScalarRule = (inputs: readonly (readonly Value[])[]) => Value[];
+
+export function scalarRule(node: Node): ScalarRule | undefined {
+  if (node.primitive.scalar) return (inputs) => eachElement(node, inputs);
+  if (node.primitive.movesData) return (inputs) => rearrange(node, inputs);
+  if (isCall(node, ad.takeOp) && node.inputs[1].data) return (inputs) => rearrange(node, inputs.slice(0, 1));
+  if (isCall(node, ad.sumOp)) return ([x]) => reduce(node, x, ad.add);
+  if (isCall(node, ad.largestOp)) return ([x]) => reduce(node, x, ad.max);
+  if (isCall(node, ad.matmulOp)) return ([a, b]) => multiply(a, b, node.inputs[0].shape[0]);
+  if (isCall(node, ad.choleskyOp) && !node.attrs) return ([a]) => factorise(a, node.inputs[0].shape[0]);
+  if (isCall(node, ad.solveLowerOp)) return ([l, b]) => substitute(l, b, node.inputs[0].shape[0], node.attrs);
+  return undefined;
+}
+
+function eachElement({ primitive, attrs }: Node, inputs: readonly (readonly Value[])[]): Value[] {
+  if (primitive.name === "stopGradient") return [...inputs[0]];
+  return inputs[0].map((_, i) => {
+    const args = inputs.map((parts) => parts[i]);
+    return ad.apply(primitive, args, attrs)[0];
+  });
+}
+
+/** Runs the primitive on the elements' serial numbers to see where each one goes. */
+function rearrange(node: Node, moved: readonly (readonly Value[])[]): Value[] {
+  let serial = 0;
+  const numbered = node.inputs.map((input, i) => {
+    if (i >= moved.length) return ad.tensorOf(input);
+    return { shape: input.shape, data: Float64Array.from(moved[i], () => serial++) };
+  });
+  const out = ad.emptyTensor(node.outputs[0].shape);
+  node.primitive.evaluate(numbered, [out], node.attrs, 0);
+  const elements = moved.flat();
+  return Array.from(out.data, (source) => elements[source] ?? ad.lift(Number.NaN));
+}
+
+function reduce(node: Node<readonly number[]>, x: readonly Value[], combine: (a: Value, b: Value) => Value): Value[] {
+  const { shape } = node.inputs[0];
+  const out: Value[] = [];
+  ad.positions(shape, ad.reductionStrides(shape, node.attrs)).forEach((target, i) => {
+    out[target] = out[target] ? combine(out[target], x[i]) : x[i];
+  });
+  return out;
+}
+
+const ZERO = ad.lift(0);
+
+function multiply(a: readonly Value[], b: readonly Value[], m: number): Value[] {
+  const k = a.length / m;
+  const n = b.length / k;
+  const out = new Array<Value>(m * n).fill(ZERO);
+  for (let i = 0; i < m; i++) {
+    for (let p = 0; p < k; p++) {
+      if (a[i * k + p].fill === 0) continue;
+      for (let j = 0; j < n; j++) {
+        if (b[p * n + j].fill !== 0) out[i * n + j] = ad.add(out[i * n + j], ad.mul(a[i * k + p], b[p * n + j]));
+      }
+    }
+  }
+  return out;
+}
+
+function factorise(a: readonly Value[], n: number): Value[] {
+  const l = new Array<Value>(n * n).fill(ZERO);
+  for (let j = 0; j < n; j++) {
+    for (let i = j; i < n; i++) {
+      let rest = a[i * n + j];
+      for (let k = 0; k < j; k++) rest = ad.sub(rest, ad.mul(l[i * n + k], l[j * n + k]));
+      l[i * n + j] = i > j ? ad.div(rest, l[j * n + j]) : ad.select(ad.less(0, rest), ad.sqrt(rest), Number.NaN);
+    }
+  }
+  return l;
+}
+
+function substitute(l: readonly Value[], b: readonly Value[], n: number, transposed: boolean): Value[] {
+  const width = b.length / n;
+  const order = transposed ? ad.range(n).reverse() : ad.range(n);
+  const x = [...b];
+  order.forEach((i, step) => {
+    for (let c = 0; c < width; c++) {
+      let rest = b[i * width + c];
+      for (const j of order.slice(0, step)) {
+        rest = ad.sub(rest, ad.mul(transposed ? l[j * n + i] : l[i * n + j], x[j * width + c]));
+      }
+      x[i * width + c] = ad.div(rest, l[i * n + i]);
+    }
+  });
+  return x;
+}

@@ -1,0 +1,68 @@
+// Choosing which arrays become scalars. Scalars let zeros, ones and unread halves fold away and keep values in
+// registers; arrays get vector instructions and compile in constant time.
+import {
+  isCall,
+  isSeries,
+  matmulOp,
+  type Node,
+  type Region,
+  type Shape,
+  sizeOf,
+  type Value,
+} from "../autodiff/index.js";
+import { liveNodes, regionsOf } from "./liveness.js";
+import { scalarRule } from "./scalar-rules.js";
+
+/** The largest arrays to unroll, in elements: the first limit that suits the program is used. */
+const LIMITS = [256, 48, 15, 4];
+/** A longer axis is a batch or a grid, whose loop vectorises well. */
+const LONGEST_AXIS = 16;
+/** From this many multiplications, a dense product is faster in the tiled kernel. */
+const DENSE_PRODUCT = 200;
+/** Operations before folding. More would take too long to compile for what it gains. */
+export const UNROLL_BUDGET = 24_000;
+
+export type IsSmall = (shape: Shape) => boolean;
+
+function upTo(limit: number): IsSmall {
+  return (shape) => !isSeries(shape) && sizeOf(shape) <= limit && shape.every((extent) => extent <= LONGEST_AXIS);
+}
+
+export function chooseSmall(program: Region, live: ReadonlySet<Value>, budget: number): IsSmall {
+  const fitting = LIMITS.find((limit) => unrolledCost(program, live, upTo(limit), false) <= budget);
+  return upTo(fitting ?? 1);
+}
+
+export function unrolls(node: Node, isSmall: IsSmall): boolean {
+  const small = (value: Value) => isSmall(value.shape);
+  return node.outputs.every(small) && node.inputs.every(small) && scalarRule(node) !== undefined;
+}
+
+function unrolledCost(region: Region, live: ReadonlySet<Value>, isSmall: IsSmall, inLoop: boolean): number {
+  let total = 0;
+  for (const node of liveNodes(region, live)) {
+    for (const inner of regionsOf(node)) total += unrolledCost(inner, live, isSmall, true);
+    if (node.primitive.movesData || !unrolls(node, isSmall)) continue;
+    const work = operations(node);
+    const dense = isCall(node, matmulOp) && node.outputs[0].shape.every((extent) => extent > 1) && !hasConstant(node);
+    if (inLoop && dense && work >= 2 * DENSE_PRODUCT) return Infinity;
+    total += work;
+  }
+  return total;
+}
+
+function hasConstant(node: Node): boolean {
+  return node.inputs.some((input) => input.data);
+}
+
+/** Roughly how many arithmetic operations a node takes, not counting constant zeros. */
+export function operations(node: Node): number {
+  const sizes = [...node.inputs, ...node.outputs].map((value) => sizeOf(value.shape));
+  if (isCall(node, matmulOp)) {
+    const density = (value: Value) => (value.data ? value.data.filter(Boolean).length / value.data.length : 1);
+    const [a, b] = node.inputs;
+    return 2 * sizes[0] * b.shape[1] * density(a) * density(b);
+  }
+  const isFactorisation = node.primitive.name === "cholesky" || node.primitive.name === "solveLower";
+  return Math.max(...sizes) * (isFactorisation ? node.inputs[0].shape[0] : 1);
+}

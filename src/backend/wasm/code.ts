@@ -1,0 +1,147 @@
+// WebAssembly instructions as nested lists of bytes, written operands first as the stack machine reads them.
+
+/** A function stands for bytes that are known only when the module is encoded, such as an address. */
+export type Code = number | readonly Code[] | (() => Code);
+
+export const I32 = 0x7f;
+export const I64 = 0x7e;
+export const F64 = 0x7c;
+export const V128 = 0x7b;
+export type ValueType = typeof I32 | typeof I64 | typeof F64 | typeof V128;
+
+/** Bytes in a float64. */
+export const WORD = 8;
+
+export function unsigned(value: number): Code {
+  return value < 0x80 ? value : [(value & 0x7f) | 0x80, unsigned(value >>> 7)];
+}
+
+function signed(value: bigint): Code {
+  const low = Number(value & 0x7fn);
+  return value >= -64n && value < 64n ? low : [low | 0x80, signed(value >> 7n)];
+}
+
+function instruction(...opcode: Code[]) {
+  return (...operands: Code[]): Code => [operands, opcode];
+}
+
+function vector(opcode: number) {
+  return instruction(0xfd, unsigned(opcode));
+}
+
+/** Offsets are in bytes. No alignment is promised. */
+function load(...opcode: Code[]) {
+  return (address: Code, offset = 0): Code => [address, opcode, 0, unsigned(offset)];
+}
+
+function store(...opcode: Code[]) {
+  return (address: Code, offset: number, value: Code): Code => [address, value, opcode, 0, unsigned(offset)];
+}
+
+export const i32 = {
+  constant: (value: number): Code => [0x41, signed(BigInt(value | 0))],
+  load: load(0x28),
+  isZero: instruction(0x45),
+  eq: instruction(0x46),
+  ne: instruction(0x47),
+  ltUnsigned: instruction(0x49),
+  add: instruction(0x6a),
+  sub: instruction(0x6b),
+  mul: instruction(0x6c),
+  and: instruction(0x71),
+  fromI64: instruction(0xa7),
+  fromF64: instruction(0xfc, 2),
+};
+
+export const i64 = {
+  constant: (value: bigint): Code => [0x42, signed(BigInt.asIntN(64, value))],
+  add: instruction(0x7c),
+  mul: instruction(0x7e),
+  xor: instruction(0x85),
+  shiftRightSigned: instruction(0x87),
+  shiftRight: instruction(0x88),
+  fromF64: instruction(0xfc, 6),
+};
+
+export const f64 = {
+  constant: (value: number): Code => [0x44, Array.from(new Uint8Array(Float64Array.of(value).buffer))],
+  load: load(0x2b),
+  store: store(0x39),
+  eq: instruction(0x61),
+  ne: instruction(0x62),
+  lt: instruction(0x63),
+  le: instruction(0x65),
+  abs: instruction(0x99),
+  neg: instruction(0x9a),
+  ceil: instruction(0x9b),
+  floor: instruction(0x9c),
+  sqrt: instruction(0x9f),
+  add: instruction(0xa0),
+  sub: instruction(0xa1),
+  mul: instruction(0xa2),
+  div: instruction(0xa3),
+  min: instruction(0xa4),
+  max: instruction(0xa5),
+  copySign: instruction(0xa6),
+  fromI32: instruction(0xb7),
+  fromI64: instruction(0xb9),
+};
+
+export const f64x2 = {
+  load: load(0xfd, 0x00),
+  loadSplat: load(0xfd, 0x0a),
+  loadHigh: (address: Code, offset: number, low: Code): Code => [address, low, 0xfd, 0x57, 0, unsigned(offset), 1],
+  store: store(0xfd, 0x0b),
+  storeLane: (address: Code, offset: number, value: Code, lane: number): Code => [
+    store(0xfd, 0x5b)(address, offset, value),
+    lane,
+  ],
+  splat: vector(0x14),
+  lane: (value: Code, lane: number): Code => [value, 0xfd, 0x21, lane],
+  withHigh: (value: Code, high: Code): Code => [value, high, 0xfd, 0x22, 1],
+  eq: vector(0x47),
+  ne: vector(0x48),
+  lt: vector(0x49),
+  le: vector(0x4b),
+  and: vector(0x4e),
+  or: vector(0x50),
+  /** Bits of the first operand where the third is set, else of the second. */
+  blend: vector(0x52),
+  ceil: vector(0x74),
+  floor: vector(0x75),
+  abs: vector(0xec),
+  neg: vector(0xed),
+  sqrt: vector(0xef),
+  add: vector(0xf0),
+  sub: vector(0xf1),
+  mul: vector(0xf2),
+  div: vector(0xf3),
+  min: vector(0xf4),
+  max: vector(0xf5),
+  /** One instruction each; NaN passes only through the first operand. */
+  quickMin: vector(0xf6),
+  quickMax: vector(0xf7),
+};
+
+export const i64x2 = {
+  shiftLeft: vector(0xcb),
+  shiftRight: vector(0xcd),
+  add: vector(0xce),
+  sub: vector(0xd1),
+};
+
+const NO_RESULT = 0x40;
+export const END = 0x0b;
+
+export const flow = {
+  select: (onTrue: Code, onFalse: Code, test: Code): Code => [onTrue, onFalse, test, 0x1b],
+  block: (body: Code): Code => [0x02, NO_RESULT, body, END],
+  loop: (body: Code): Code => [0x03, NO_RESULT, body, END],
+  when: (test: Code, body: Code): Code => [test, 0x04, NO_RESULT, body, END],
+  either: (test: Code, onTrue: Code, onFalse: Code): Code => [test, 0x04, NO_RESULT, onTrue, 0x05, onFalse, END],
+  /** `depth` counts the enclosing blocks, loops and conditionals from the innermost. */
+  branch: (depth: number): Code => [0x0c, depth],
+  branchIf: (depth: number, test: Code): Code => [test, 0x0d, depth],
+  leave: (value: Code): Code => [value, 0x0f],
+  copyMemory: (to: Code, from: Code, bytes: number): Code => [to, from, i32.constant(bytes), 0xfc, 10, 0, 0],
+};

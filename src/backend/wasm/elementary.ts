@@ -1,0 +1,89 @@
+// exp and log on two lanes, without branches or tables. Both are within two units in the last place.
+import { type Code, f64x2, i32, i64x2, V128 } from "./code.js";
+import type { Emitter } from "./emitter.js";
+import type { Func, Local } from "./module.js";
+
+const { add, sub, mul, div } = f64x2;
+
+/** log 2 in two parts; the first has so few bits that multiplying it by an exponent is exact. */
+const LN2_HIGH = 0.6931471803691238;
+const LN2_LOW = 1.9082149292705877e-10;
+/** Adding this rounds to a whole number, which is then in the low bits. */
+const ROUNDER = 1.5 * 2 ** 52;
+const MANTISSA_BITS = i32.constant(52);
+
+/** Σ cₖ xᵏ by Estrin's scheme, whose products do not wait for one another as Horner's do. */
+function polynomial(emitter: Emitter, func: Func, x: Local, coefficients: readonly number[]): Code {
+  const squarings: Code[] = [];
+  let terms = coefficients.map((coefficient) => emitter.vectorConstant(coefficient));
+  let power = x;
+  for (;;) {
+    const paired: Code[] = [];
+    for (let i = 0; i < terms.length; i += 2) {
+      paired.push(i + 1 < terms.length ? add(terms[i], mul(terms[i + 1], power.get)) : terms[i]);
+    }
+    terms = paired;
+    if (terms.length === 1) return [squarings, terms[0]];
+    const squared = func.local(V128);
+    squarings.push(squared.set(mul(power.get, power.get)));
+    power = squared;
+  }
+}
+
+/** 1/2!, 1/3!, … 1/13!: enough for |r| ≤ ½ log 2. */
+const EXP_SERIES = Array.from({ length: 12 }, (_, k) => {
+  let factorial = 1;
+  for (let i = 2; i <= k + 2; i++) factorial *= i;
+  return 1 / factorial;
+});
+
+/** eˣ = 2ⁿ eʳ, with r = x − n log 2. */
+export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
+  const number = (value: number) => emitter.vectorConstant(value);
+  const [x, rounded, n, r, half] = Array.from({ length: 5 }, () => func.local(V128));
+  const series = polynomial(emitter, func, r, EXP_SERIES);
+  const expR = add(number(1), add(r.get, mul(mul(r.get, r.get), series)));
+  const powerOfTwo = (bits: Code) => i64x2.add(i64x2.shiftLeft(bits, MANTISSA_BITS), number(1));
+  return [
+    x.set(f64x2.quickMin(f64x2.quickMax(argument, number(-750)), number(710))),
+    rounded.set(add(mul(x.get, number(Math.LOG2E)), number(ROUNDER))),
+    n.set(sub(rounded.get, number(ROUNDER))),
+    r.set(sub(sub(x.get, mul(n.get, number(LN2_HIGH))), mul(n.get, number(LN2_LOW)))),
+    // 2ⁿ is applied in two halves, so that overflow and gradual underflow come out right.
+    half.set(i64x2.shiftRight(rounded.get, i32.constant(1))),
+    mul(mul(expR, powerOfTwo(half.get)), powerOfTwo(i64x2.sub(rounded.get, half.get))),
+  ];
+}
+
+/** 2/3, 2/5, … 2/21: enough for |s| ≤ 3 − 2√2. */
+const LOG_SERIES = Array.from({ length: 10 }, (_, k) => 2 / (2 * k + 3));
+
+/** With x = 2ᵏ (1 + f) and s = f / (2 + f): log x = k log 2 + 2 artanh s. */
+export function vectorLog(emitter: Emitter, func: Func, argument: Code): Code {
+  const number = (value: number) => emitter.vectorConstant(value);
+  const [x, tiny, normal, exponent, k, f, s, z] = Array.from({ length: 8 }, () => func.local(V128));
+  const remainder = mul(z.get, polynomial(emitter, func, z, LOG_SERIES));
+  const small = sub(f.get, sub(mul(s.get, sub(f.get, remainder)), mul(k.get, number(LN2_LOW))));
+  const ordinary = f64x2.and(f64x2.lt(number(0), x.get), f64x2.lt(x.get, number(Infinity)));
+  // −∞ at zero, NaN below it or at NaN, and +∞ at +∞.
+  const atEdge = f64x2.blend(
+    number(-Infinity),
+    f64x2.or(x.get, f64x2.lt(x.get, number(0))),
+    f64x2.eq(x.get, number(0)),
+  );
+  // Moving the bits by the distance from √½ to 1 puts 1 + f in [√½, √2).
+  const shifted = i64x2.add(normal.get, i64x2.sub(number(1), number(Math.SQRT1_2)));
+  const mantissa = i64x2.add(i64x2.sub(normal.get, i64x2.shiftLeft(exponent.get, MANTISSA_BITS)), number(1));
+  const biased = sub(f64x2.or(exponent.get, number(2 ** 52)), number(2 ** 52 + 1023));
+  return [
+    x.set(argument),
+    tiny.set(f64x2.lt(x.get, number(2 ** -1022))),
+    normal.set(f64x2.blend(mul(x.get, number(2 ** 54)), x.get, tiny.get)),
+    exponent.set(i64x2.shiftRight(shifted, MANTISSA_BITS)),
+    k.set(sub(biased, f64x2.and(tiny.get, number(54)))),
+    f.set(sub(mantissa, number(1))),
+    s.set(div(f.get, add(f.get, number(2)))),
+    z.set(mul(s.get, s.get)),
+    f64x2.blend(add(mul(k.get, number(LN2_HIGH)), small), atEdge, ordinary),
+  ];
+}

@@ -1,0 +1,93 @@
+// The random number primitives in WebAssembly. They give the bits that `primitives/random.ts` defines.
+import { GOLDEN, MIXERS, type RandomAttrs, sizeOf, ZIGGURAT } from "../../../autodiff/index.js";
+import { type Code, F64, f64, f64x2, flow, I32, i32, I64, i64, WORD } from "../code.js";
+import { vectorExp, vectorLog } from "../elementary.js";
+import { type Emitter, Kernel } from "../emitter.js";
+import type { View } from "../lazy.js";
+import type { Callable, Func, Local, ModuleBuilder } from "../module.js";
+import type { Scalar } from "../scalars.js";
+
+function mix(func: Func, state: Code): Code {
+  const z = func.local(I64);
+  const xorShift = (value: Code, by: bigint) => i64.xor(z.tee(value), i64.shiftRight(z.get, i64.constant(by)));
+  const once = i64.mul(xorShift(state, 30n), i64.constant(MIXERS[0]));
+  return xorShift(i64.mul(xorShift(once, 27n), i64.constant(MIXERS[1])), 31n);
+}
+
+const advanced = (state: Code) => i64.add(state, i64.constant(GOLDEN));
+
+function unit(bits: Code): Code {
+  const top = f64.fromI64(i64.shiftRight(bits, i64.constant(12n)));
+  return f64.mul(f64.add(top, f64.constant(0.5)), f64.constant(2 ** -52));
+}
+
+export function foldKeyFunction(module: ModuleBuilder): Callable {
+  const func = module.func([F64]);
+  const [key, label] = [func.param(F64), func.param(F64)].map((param) => i64.fromF64(param.get));
+  const bits = mix(func, i64.add(mix(func, advanced(key)), i64.mul(label, i64.constant(GOLDEN))));
+  func.body.push(f64.fromI64(i64.shiftRight(bits, i64.constant(11n))));
+  return func;
+}
+
+/** One try of the ziggurat: sets `x`, and `inside` tells whether it is accepted at once, as 98.5% are. */
+function proposal(emitter: Emitter, func: Func, bits: Local) {
+  const { edges } = ZIGGURAT;
+  const table = emitter.plan.constant(edges, edges).offset;
+  const scaled = edges.map((edge) => edge * 2 ** -52);
+  const scaledTable = emitter.plan.constant("scaled ziggurat edges", scaled).offset;
+  const [layerOffset, x] = [func.local(I32), func.local(F64)];
+  const draw = [
+    layerOffset.set(i32.mul(i32.and(i32.fromI64(bits.get), i32.constant(255)), i32.constant(WORD))),
+    x.set(
+      f64.mul(f64.fromI64(i64.shiftRightSigned(bits.get, i64.constant(11n))), f64.load(layerOffset.get, scaledTable)),
+    ),
+  ];
+  return { draw, x, layerOffset, inside: f64.lt(f64.abs(x.get), f64.load(layerOffset.get, table + WORD)) };
+}
+
+/** The whole ziggurat, for the draws that its first test does not settle. */
+function slowNormal(emitter: Emitter): Callable {
+  const func = emitter.module.func([F64]);
+  const bits = func.param(I64);
+  const { draw, x, layerOffset, inside } = proposal(emitter, func, bits);
+  const heights = emitter.plan.constant(ZIGGURAT.heights, ZIGGURAT.heights).offset;
+  const next = bits.tee(mix(func, advanced(bits.get)));
+  const exponential = () => f64.neg(f64x2.lane(vectorLog(emitter, func, f64x2.splat(unit(next))), 0));
+  const excess = func.local(F64);
+  const tail = flow.loop([
+    excess.set(f64.div(exponential(), f64.constant(ZIGGURAT.tail))),
+    flow.branchIf(0, f64.le(f64.mul(f64.constant(2), exponential()), f64.mul(excess.get, excess.get))),
+    flow.leave(f64.copySign(f64.add(f64.constant(ZIGGURAT.tail), excess.get), x.get)),
+  ]);
+  const [low, high] = [f64.load(layerOffset.get, heights), f64.load(layerOffset.get, heights + WORD)];
+  const height = f64.add(low, f64.mul(unit(next), f64.sub(high, low)));
+  const exponent = f64.mul(f64.mul(f64.constant(-0.5), x.get), x.get);
+  const density = f64x2.lane(vectorExp(emitter, func, f64x2.splat(exponent)), 0);
+  const attempt = [
+    draw,
+    flow.when(inside, flow.leave(x.get)),
+    flow.when(i32.isZero(layerOffset.get), tail),
+    flow.when(f64.lt(height, density), flow.leave(x.get)),
+    bits.set(next),
+    flow.branch(0),
+  ];
+  func.body.push(flow.loop(attempt), x.get);
+  return func;
+}
+
+export function random(emitter: Emitter, key: Scalar, { kind, shape }: RandomAttrs): View {
+  const out = emitter.allocate(shape);
+  const kernel = new Kernel(emitter);
+  const { func } = kernel;
+  const pointer = kernel.pointer(out.storage);
+  const [counter, bits] = [func.local(I64), func.local(I64)];
+  let write = f64.store(pointer.get, 0, unit(bits.get));
+  if (kind === "normal") {
+    const slow = emitter.module.once(slowNormal, () => slowNormal(emitter));
+    const { draw, x, inside } = proposal(emitter, func, bits);
+    write = [draw, flow.when(i32.isZero(inside), x.set(slow.call(bits.get))), f64.store(pointer.get, 0, x.get)];
+  }
+  const step = [bits.set(mix(func, counter.tee(advanced(counter.get)))), write, pointer.advance(WORD)];
+  kernel.run([counter.set(mix(func, i64.fromF64(kernel.scalar(key).get))), func.repeat(sizeOf(shape), step)]);
+  return out;
+}

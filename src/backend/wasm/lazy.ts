@@ -1,0 +1,115 @@
+// Arrays that have not been computed yet. Slicing, transposing, stretching and joining only rearrange strides, and
+// element-by-element operations pile up, so that one loop computes a whole chain when its result is needed.
+import { type Primitive, sameShape, type Shape, stridesOf } from "../../autodiff/index.js";
+import type { Storage } from "./memory.js";
+import type { Scalar } from "./scalars.js";
+
+/** Offsets and strides are in words. */
+export interface View {
+  readonly kind: "view";
+  readonly shape: Shape;
+  readonly storage: Storage;
+  readonly offset: number;
+  readonly strides: readonly number[];
+}
+
+export interface Repeated {
+  readonly kind: "repeated";
+  readonly shape: Shape;
+  readonly scalar: Scalar;
+}
+
+export interface Mapped {
+  readonly kind: "mapped";
+  readonly shape: Shape;
+  readonly primitive: Primitive<unknown>;
+  readonly args: readonly Lazy[];
+}
+
+export interface Joined {
+  readonly kind: "joined";
+  readonly shape: Shape;
+  readonly axis: number;
+  readonly args: readonly Lazy[];
+}
+
+export type Lazy = View | Repeated | Mapped | Joined;
+
+export function denseView(storage: Storage, shape: Shape, offset = 0): View {
+  return { kind: "view", shape, storage, offset, strides: stridesOf(shape) };
+}
+
+export function isDense({ shape, strides }: View): boolean {
+  return stridesOf(shape).every((stride, axis) => shape[axis] === 1 || stride === strides[axis]);
+}
+
+export function sameLayout(a: View, b: View): boolean {
+  return a.offset === b.offset && sameShape(a.shape, b.shape) && sameShape(a.strides, b.strides);
+}
+
+export function mapped(primitive: Primitive<unknown>, args: readonly Lazy[]): Lazy {
+  // The zeros that pad a slice's derivative show up once a join has been cut into its pieces.
+  const isZero = (arg: Lazy) => arg.kind === "repeated" && arg.scalar.constant === 0;
+  const zero = args.findIndex(isZero);
+  if (zero >= 0 && primitive.name === "add") return args[1 - zero];
+  if (zero >= 0 && primitive.name === "mul") return args[zero];
+  if (zero === 1 && primitive.name === "sub") return args[0];
+  return { kind: "mapped", shape: args[0].shape, primitive, args };
+}
+
+export function joined(args: readonly Lazy[], axis: number): Lazy {
+  if (args.length === 1) return args[0];
+  const extent = args.reduce((total, arg) => total + arg.shape[axis], 0);
+  return { kind: "joined", shape: args[0].shape.with(axis, extent), axis, args };
+}
+
+/** Every part of the expression, itself included. */
+export function partsOf(array: Lazy): Lazy[] {
+  return "args" in array ? [array, ...array.args.flatMap(partsOf)] : [array];
+}
+
+export function sliceView(view: View, axis: number, start: number, end: number): View {
+  return { ...view, shape: view.shape.with(axis, end - start), offset: view.offset + start * view.strides[axis] };
+}
+
+export function sliced(array: Lazy, axis: number, start: number, end: number): Lazy {
+  const each = (args: readonly Lazy[]) => args.map((arg) => sliced(arg, axis, start, end));
+  if (array.kind === "view") return sliceView(array, axis, start, end);
+  if (array.kind === "repeated") return { ...array, shape: array.shape.with(axis, end - start) };
+  if (array.kind === "mapped") return mapped(array.primitive, each(array.args));
+  if (array.axis !== axis) return joined(each(array.args), array.axis);
+
+  const pieces: Lazy[] = [];
+  let offset = 0;
+  for (const piece of array.args) {
+    const [from, to] = [Math.max(start - offset, 0), Math.min(end - offset, piece.shape[axis])];
+    if (from < to) pieces.push(sliced(piece, axis, from, to));
+    offset += piece.shape[axis];
+  }
+  return joined(pieces, axis);
+}
+
+/** Axis i of the result is axis `sources[i]` of the array or, where that is −1, repeats it `shape[i]` times. */
+export function rearranged(array: Lazy, sources: readonly number[], shape: Shape): Lazy {
+  const own = sources.map((source, axis) => (source < 0 ? shape[axis] : array.shape[source]));
+  const each = (args: readonly Lazy[]) => args.map((arg) => rearranged(arg, sources, shape));
+  if (array.kind === "repeated") return { ...array, shape: own };
+  if (array.kind === "mapped") return mapped(array.primitive, each(array.args));
+  if (array.kind === "joined") return joined(each(array.args), sources.indexOf(array.axis));
+  return { ...array, shape: own, strides: sources.map((source) => (source < 0 ? 0 : array.strides[source])) };
+}
+
+/** The same elements in another shape, unless that takes a copy. */
+export function reshaped(array: Lazy, shape: Shape): Lazy | undefined {
+  const longAxes = (of: Shape) => of.flatMap((extent, axis) => (extent > 1 ? [axis] : []));
+  const [from, to] = [longAxes(array.shape), longAxes(shape)];
+  if (from.length === to.length && from.every((axis, i) => array.shape[axis] === shape[to[i]])) {
+    const sources = shape.map((_, axis) => from[to.indexOf(axis)] ?? -1);
+    return rearranged(array, sources, shape);
+  }
+  if (array.kind === "repeated") return { ...array, shape };
+  if (array.kind === "view") return isDense(array) ? denseView(array.storage, shape, array.offset) : undefined;
+  if (array.kind === "joined") return undefined;
+  const args = array.args.flatMap((arg) => reshaped(arg, shape) ?? []);
+  return args.length === array.args.length ? mapped(array.primitive, args) : undefined;
+}

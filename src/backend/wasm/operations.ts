@@ -1,0 +1,81 @@
+// Element-by-element primitives as instructions, on one number and on two lanes. Those with no instruction call
+// the primitive's own scalar function on the host.
+import type { Primitive } from "../../autodiff/index.js";
+import { type Code, F64, f64, f64x2, flow, V128 } from "./code.js";
+import { vectorExp, vectorLog } from "./elementary.js";
+import type { Emitter } from "./emitter.js";
+import { foldKeyFunction } from "./kernels/random.js";
+import type { Callable, Func } from "./module.js";
+import { type Scalar, truthOf } from "./scalars.js";
+
+const ARITHMETIC = ["add", "sub", "mul", "div", "neg", "abs", "sqrt", "min", "max", "floor", "ceil"] as const;
+const COMPARISONS = new Map<string, "lt" | "le" | "eq">([
+  ["less", "lt"],
+  ["lessEqual", "le"],
+  ["equal", "eq"],
+]);
+const ELEMENTARY = new Map([
+  ["exp", vectorExp],
+  ["log", vectorLog],
+]);
+
+/** The code for one element, and its truth as an i32 if it is a comparison. Each argument is read at most once. */
+export function scalarOperation(
+  emitter: Emitter,
+  primitive: Primitive<unknown>,
+  args: readonly Scalar[],
+): { code: Code; truth?: Code } {
+  const { name } = primitive;
+  const codes = args.map((arg) => arg.code);
+  const arithmetic = ARITHMETIC.find((known) => known === name);
+  if (arithmetic) return { code: f64[arithmetic](codes) };
+  const comparison = COMPARISONS.get(name);
+  if (comparison) {
+    const truth = f64[comparison](codes);
+    return { code: f64.fromI32(truth), truth };
+  }
+  if (name === "select") return { code: flow.select(codes[1], codes[2], truthOf(args[0])) };
+  if (name === "check") return { code: flow.select(codes[0], f64.constant(Number.NaN), truthOf(args[1])) };
+  if (name === "stopGradient") return { code: codes[0] };
+  return { code: scalarFunction(emitter, primitive, args.length).call(codes) };
+}
+
+export function vectorOperation(
+  emitter: Emitter,
+  func: Func,
+  primitive: Primitive<unknown>,
+  args: readonly Code[],
+): Code {
+  const { name } = primitive;
+  const number = (value: number) => emitter.vectorConstant(value);
+  const arithmetic = ARITHMETIC.find((known) => known === name);
+  if (arithmetic) return f64x2[arithmetic](args);
+  const comparison = COMPARISONS.get(name);
+  if (comparison) return f64x2.and(f64x2[comparison](args), number(1));
+  if (name === "select") return f64x2.blend(args[1], args[2], f64x2.ne(args[0], number(0)));
+  // A lane with every bit set is a NaN.
+  if (name === "check") return f64x2.or(args[0], f64x2.eq(args[1], number(0)));
+  if (name === "stopGradient") return args[0];
+  const elementary = ELEMENTARY.get(name);
+  if (elementary) return elementary(emitter, func, args[0]);
+
+  const scalar = scalarFunction(emitter, primitive, args.length);
+  const held = args.map(() => func.local(V128));
+  const onLane = (lane: number) => scalar.call(held.map((local) => f64x2.lane(local.get, lane)));
+  return [held.map((local, i) => local.set(args[i])), f64x2.withHigh(f64x2.splat(onLane(0)), onLane(1))];
+}
+
+function scalarFunction(emitter: Emitter, primitive: Primitive<unknown>, arity: number): Callable {
+  const { module } = emitter;
+  return module.once(primitive, () => {
+    if (primitive.name === "foldKey") return foldKeyFunction(module);
+    const elementary = ELEMENTARY.get(primitive.name);
+    if (elementary) {
+      const func = module.func([F64]);
+      func.body.push(f64x2.lane(elementary(emitter, func, f64x2.splat(func.param(F64).get)), 0));
+      return func;
+    }
+    if (!primitive.scalar) throw new Error(`'${primitive.name}' does not act element by element`);
+    return module.import(primitive.scalar, { params: new Array<typeof F64>(arity).fill(F64), results: [F64] });
+  });
+}

@@ -1,0 +1,167 @@
+// Running a compiled module: placing the series, calling the phases, and checkpointing long reverse passes.
+import type { Region } from "../../autodiff/index.js";
+import { InputError } from "../../diagnostics/index.js";
+import type { CompileOptions, Executable } from "../executable.js";
+import { scalarise } from "../scalarise.js";
+import { UNROLL_BUDGET } from "../unrolling.js";
+import { WORD } from "./code.js";
+import { Buffer, type Table } from "./memory.js";
+import { cutIntoPhases, type LoopPhase, type Phased, type Port } from "./phases.js";
+
+const PAGE = 65_536;
+/** All that WebAssembly can address. */
+const MAX_BYTES = 2 ** 32 - PAGE;
+const TAPE_BUDGET = 192 * 2 ** 20;
+/** A call does about this much work, so that the engine's optimised code takes over within a first run. */
+const OPERATIONS_PER_CALL = 200_000;
+
+export function compileToWasm(program: Region, options: CompileOptions): Executable {
+  const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET));
+  return new Machine(phased, options.tapeBudget ?? TAPE_BUDGET);
+}
+
+type PhaseFunction = (first?: number, count?: number) => void;
+
+class Machine implements Executable {
+  private readonly functions: Record<string, PhaseFunction>;
+  private readonly fixedBytes: number;
+  private words = new Float64Array(0);
+  private addresses = new Int32Array(0);
+  private rows = -1;
+  /** Each table's byte address, for the current number of rows. */
+  private readonly places = new Map<Table, number>();
+  /** For loops whose tape does not fit: how many rows of it are held at a time. */
+  private readonly stretches = new Map<LoopPhase, number>();
+  private readonly checkpoints = new Map<LoopPhase, Float64Array[]>();
+
+  constructor(
+    private readonly phased: Phased,
+    private readonly tapeBudget: number,
+  ) {
+    const { plan, module, memory } = phased.emitter;
+    this.fixedBytes = plan.layOut();
+    this.reserve(this.fixedBytes);
+    for (const { buffer, data } of plan.constants.values()) this.words.set(data, buffer.offset / WORD);
+    this.functions = module.instantiate(memory) as Record<string, PhaseFunction>;
+  }
+
+  run(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
+    const { inputs, phases, outputs } = this.phased;
+    if (rows !== this.rows) this.placeTables(rows);
+    inputs.forEach((port, i) => this.words.set(args[i], this.firstWord(port)));
+    for (const phase of phases) {
+      if (phase.kind === "straight") this.functions[phase.name]();
+      else if (this.stretches.has(phase)) this.runWithCheckpoints(phase);
+      else if (phase.source && this.stretches.has(phase.source)) this.runFromCheckpoints(phase, phase.source);
+      else this.runRows(phase, 0, rows);
+    }
+    return outputs.map((port) => this.read(port));
+  }
+
+  private reserve(bytes: number): void {
+    if (bytes > MAX_BYTES) {
+      throw new InputError({
+        code: "too-large",
+        message: `this needs ${(bytes / 2 ** 30).toFixed(1)} GB of working memory, and WebAssembly has at most 4 GB`,
+        hint: "use fewer rows, states or particles",
+      });
+    }
+    const { memory } = this.phased.emitter;
+    const missing = Math.ceil((bytes - memory.buffer.byteLength) / PAGE);
+    if (missing > 0) memory.grow(missing);
+    this.words = new Float64Array(memory.buffer);
+    this.addresses = new Int32Array(memory.buffer);
+  }
+
+  private placeTables(rows: number): void {
+    const { plan, rows: rowCount } = this.phased.emitter;
+    const heights = new Map<Table, number>();
+    this.rows = -1;
+    this.stretches.clear();
+    for (const phase of this.phased.phases) {
+      if (phase.kind === "straight" || !phase.tape || phase.tape.width * WORD * rows <= this.tapeBudget) continue;
+      // This length makes the checkpoints and one stretch of tape equally large, and their sum least.
+      const stretch = Math.max(1, Math.ceil(Math.sqrt((rows * phase.state.words) / phase.tape.width)));
+      this.stretches.set(phase, stretch);
+      heights.set(phase.tape, stretch);
+    }
+    let end = this.fixedBytes;
+    for (const table of plan.tables) {
+      this.places.set(table, end);
+      end += table.width * WORD * (heights.get(table) ?? rows);
+    }
+    this.reserve(end);
+    for (const table of plan.tables) this.point(table, 0);
+    this.addresses[rowCount.offset / 4] = rows;
+    this.rows = rows;
+  }
+
+  /** Makes `row` the one at the start of the table's place. Addresses wrap, so row 0 may lie before memory begins. */
+  private point(table: Table, row: number): void {
+    this.addresses[table.pointer.offset / 4] = (this.places.get(table) ?? 0) - row * table.width * WORD;
+  }
+
+  private firstWord({ place }: Port): number {
+    return place instanceof Buffer ? place.offset / WORD : (this.places.get(place.table) ?? 0) / WORD + place.offset;
+  }
+
+  private read(port: Port): Float64Array {
+    const { place, words } = port;
+    const first = this.firstWord(port);
+    if (place instanceof Buffer) return this.words.slice(first, first + words);
+    const series = new Float64Array(this.rows * words);
+    for (let row = 0; row < this.rows; row++) {
+      const start = first + row * place.table.width;
+      for (let i = 0; i < words; i++) series[row * words + i] = this.words[start + i];
+    }
+    return series;
+  }
+
+  /** Visits the rows from `start` up to `end`, in the loop's own direction. */
+  private runRows({ name, reverse, operationsPerRow }: LoopPhase, start: number, end: number): void {
+    const chunk = Math.ceil(OPERATIONS_PER_CALL / operationsPerRow);
+    for (let done = 0; done < end - start; done += chunk) {
+      this.functions[name](reverse ? end - 1 - done : start + done, Math.min(chunk, end - start - done));
+    }
+  }
+
+  /** The stretches of rows in the order that the loop visits them. */
+  private stretchesOf(phase: LoopPhase): [number, number][] {
+    const length = this.stretches.get(phase) ?? this.rows;
+    const bounds: [number, number][] = [];
+    for (let start = 0; start < this.rows; start += length) bounds.push([start, Math.min(start + length, this.rows)]);
+    return phase.reverse ? bounds.reverse() : bounds;
+  }
+
+  private stateOf({ state }: LoopPhase): Float64Array {
+    return this.words.subarray(state.offset / WORD, state.offset / WORD + state.words);
+  }
+
+  private runStretch(phase: LoopPhase, [start, end]: [number, number]): void {
+    if (phase.tape) this.point(phase.tape, start);
+    this.runRows(phase, start, end);
+  }
+
+  private runWithCheckpoints(phase: LoopPhase): void {
+    const states = this.stretchesOf(phase).map((stretch) => {
+      const state = this.stateOf(phase).slice();
+      this.runStretch(phase, stretch);
+      return state;
+    });
+    this.checkpoints.set(phase, states);
+  }
+
+  private runFromCheckpoints(phase: LoopPhase, source: LoopPhase): void {
+    const states = this.checkpoints.get(source) ?? [];
+    const state = this.stateOf(source);
+    // The source's last carries are its results, which later code still reads.
+    const last = state.slice();
+    for (const [i, stretch] of [...this.stretchesOf(source).entries()].reverse()) {
+      state.set(states[i]);
+      this.runStretch(source, stretch);
+      state.set(last);
+      this.runRows(phase, ...stretch);
+    }
+    this.checkpoints.delete(source);
+  }
+}
