@@ -1,0 +1,44 @@
+// What a distribution is to the rest of the project: a way to build graph programs for its density, draws and moments.
+import type { Shape, Value } from "../autodiff/index.js";
+
+/** Gaussian noise is carried as a variance, which stays differentiable at zero where a deviation does not. */
+export interface Gaussian {
+  /** Whether it is the value or its logarithm that is Gaussian. */
+  readonly scale: "linear" | "log";
+  /** Shaped like the value. */
+  readonly mean: Value;
+  /** Over the value's elements in order: a vector of variances if they are independent, else a matrix. */
+  readonly covariance: Value;
+}
+
+/**
+ * A distribution with its arguments. Arguments outside their range make every result fail through `check`; a value
+ * outside the support has log density −∞.
+ */
+export interface Law {
+  readonly shape: Shape;
+  /**
+   * One number, with all constants. `seen` is shaped like `x`; elements where it is 0 are integrated out, and what
+   * `x` holds there is finite but otherwise arbitrary.
+   */
+  logDensity(x: Value, seen?: Value): Value;
+  /** How many standard normal numbers make one draw. */
+  readonly noiseSize: number;
+  /** A draw as a function of a vector of standard normal numbers, differentiable where the law is continuous. */
+  draw(noise: Value): Value;
+  /** Element by element. Infinite or NaN where they do not exist. */
+  moments(): { mean: Value; variance: Value };
+  /** The ends of each element's range, where they are finite. */
+  readonly support?: { readonly lower?: Value; readonly upper?: Value };
+  /** The log probability that every element lies within its bounds, for truncation. */
+  logMass?(lower: Value | undefined, upper: Value | undefined): Value;
+  readonly gaussian?: Gaussian;
+}
+
+export interface Distribution {
+  readonly parameters: readonly string[];
+  /** Whether its values are whole numbers. */
+  readonly discrete?: boolean;
+  /** Gives values of shape `shape`, or throws a ShapeError that says in a modeller's words why it cannot. */
+  bind(args: readonly Value[], shape: Shape): Law;
+}
