@@ -31,11 +31,18 @@ export function stretched(value: Value, shape: Shape, what: string): Value {
 }
 
 /** `result`, provided that `holds`. Otherwise the run fails with "`what` is `argument`, but must be `range`". */
-export function requiring(result: Value, holds: Operand, argument: Value, what: string, range: string): Value {
+export function requiring(
+  result: Value,
+  holds: Operand,
+  argument: Value,
+  what: string,
+  range: string,
+  hint = "keep it in range with a bound on the parameter, as in 'param s > 0'",
+): Value {
   const complain = (found: number) => ({
     code: "argument-range",
     message: `${what} is ${brief(found)}, but must be ${range}`,
-    hint: "keep it in range with a bound on the parameter, as in 'param s > 0'",
+    hint,
   });
   return check(result, holds, complain, argument);
 }

@@ -2,9 +2,14 @@
 import * as ad from "../autodiff/index.js";
 import { add, isCall, mul, select, type Shape, sub, type Value } from "../autodiff/index.js";
 import { describeShape, exactly, requiring, stretched } from "./arguments.js";
+import { LOG_2PI } from "./host-normal.js";
 import type { Distribution, Law } from "./law.js";
+import { inRange, logOfSafe, POSITIVE } from "./ranges.js";
+import { logNormalCdf, logNormalDensity } from "./special.js";
+import type { Side } from "./tails.js";
+import { type Ends, logProbabilityWithin } from "./truncation.js";
 
-export const LOG_2PI = Math.log(2 * Math.PI);
+export { LOG_2PI };
 
 /** The square of a deviation, cancelling any square roots in it, so that a variance of zero keeps its derivative. */
 function squared(value: Value): Value {
@@ -37,50 +42,62 @@ function hidesRoot(value: Value): boolean {
   return node.primitive === ad.sqrt.primitive || node.inputs.some((input, i) => isFactor(node, i) && hidesRoot(input));
 }
 
-function independentNormal(location: Value, deviation: Value, shape: Shape, name: string): Law {
+const HAS_DENSITY = { ...POSITIVE, words: "above 0 for the value to have a density" };
+
+function independentNormal(location: Value, deviation: Value, shape: Shape, name: string) {
   const what = `the standard deviation of '${name}'`;
   const mean = stretched(location, shape, `the mean of '${name}'`);
-  const valid = (result: Value, holds: Value, range: string) =>
-    stretched(requiring(result, holds, deviation, what, range), shape, what);
-  const nonNegative = ad.lessEqual(0, deviation);
-  const variance = valid(squared(deviation), nonNegative, "at least 0");
-  return {
+  const valid = (result: Value) =>
+    stretched(requiring(result, ad.lessEqual(0, deviation), deviation, what, "at least 0"), shape, what);
+  const variance = valid(squared(deviation));
+  const { safe, guard } = inRange(deviation, HAS_DENSITY, what);
+  const standardised = (error: Value) => ad.div(error, stretched(safe, shape, what));
+
+  /** For a value whose `transform` is what is normal. */
+  function logMass(bounds: Ends, support: Ends, transform: (x: Value) => Value): Value {
+    const logTail = (side: Side, x: Value) => logNormalCdf(mul(-side, standardised(sub(transform(x), mean))));
+    return ad.sum(add(logProbabilityWithin(bounds, support, logTail), stretched(guard, shape, what)));
+  }
+
+  const law: Law = {
     shape,
     logDensity(x, seen) {
-      const positive = ad.less(0, deviation);
-      const logScale = valid(ad.log(deviation), positive, "above 0 for the value to have a density");
-      const z = ad.div(sub(x, mean), stretched(deviation, shape, what));
-      const terms = sub(mul(-0.5, add(ad.square(z), LOG_2PI)), logScale);
+      const logScale = stretched(add(logOfSafe(deviation, safe), guard), shape, what);
+      const z = standardised(seen ? select(seen, sub(x, mean), 0) : sub(x, mean));
+      const terms = sub(logNormalDensity(z), logScale);
       return ad.sum(seen ? select(seen, terms, 0) : terms);
     },
     noiseSize: ad.sizeOf(shape),
-    draw: (noise) => add(mean, mul(valid(deviation, nonNegative, "at least 0"), ad.reshape(noise, shape))),
+    draw: (noise) => add(mean, mul(valid(deviation), ad.reshape(noise, shape))),
     moments: () => ({ mean, variance }),
+    logMass: (lower, upper) => logMass({ lower, upper }, {}, (x) => x),
     gaussian: { scale: "linear", mean, covariance: ad.flatten(variance) },
   };
+  return { law, logMass };
 }
 
 export const normal: Distribution = {
   parameters: ["mean", "sd"],
-  bind: ([mean, sd], shape) => independentNormal(mean, sd, shape, "normal"),
+  bind: ([mean, sd], shape) => independentNormal(mean, sd, shape, "normal").law,
 };
 
 export const lognormal: Distribution = {
   parameters: ["mean", "sd"],
   bind([location, sd], shape) {
-    const logs = independentNormal(location, sd, shape, "lognormal");
+    const { law: logs, logMass } = independentNormal(location, sd, shape, "lognormal");
     return {
       shape,
       logDensity(x, seen) {
-        const possible = ad.less(0, x);
-        const logX = ad.log(select(possible, x, 1));
-        const jacobian = select(possible, ad.neg(logX), -Infinity);
+        const outside = ad.lessEqual(x, 0);
+        const logX = ad.log(select(outside, 1, x));
+        const jacobian = select(outside, -Infinity, ad.neg(logX));
         return add(logs.logDensity(logX, seen), ad.sum(seen ? select(seen, jacobian, 0) : jacobian));
       },
       noiseSize: logs.noiseSize,
       draw: (noise) => ad.exp(logs.draw(noise)),
       moments: () => lognormalMoments(logs.moments()),
       support: { lower: ad.zeros(shape) },
+      logMass: (lower, upper) => logMass({ lower, upper }, { lower: 0 }, ad.log),
       gaussian: logs.gaussian && { ...logs.gaussian, scale: "log" },
     };
   },
@@ -118,15 +135,18 @@ export function correlatedNormal(mean: Value, covariance: Value): Law {
 /** Mirror entries may differ by this share of their deviations' product, which allows for rounding. */
 const ASYMMETRY = 1e-9;
 
-/** The matrix made exactly symmetric. The run fails unless it is a covariance. */
-export function validCovariance(matrix: Value, what: string): Value {
+export function isSymmetric(matrix: Value): Value {
   const variances = ad.abs(ad.diagonalOf(matrix));
   const allowed = mul(ASYMMETRY ** 2, ad.outer(variances, variances));
-  const asymmetric = ad.sum(ad.less(allowed, ad.square(sub(matrix, ad.transpose(matrix)))));
+  return ad.not(ad.sum(ad.less(allowed, ad.square(sub(matrix, ad.transpose(matrix))))));
+}
+
+/** The matrix made exactly symmetric. The run fails unless it is a covariance. */
+export function validCovariance(matrix: Value, what: string): Value {
   const rootTotal = ad.sum(ad.cholesky(ad.stopGradient(matrix), { singular: true }));
   const hint = "declare it as 'cov[n]', or build it as L * L'";
   const complaint = (fault: string) => () => ({ code: "not-a-covariance", message: `${what} is not ${fault}`, hint });
-  const symmetric = ad.check(ad.symmetrize(matrix), ad.not(asymmetric), complaint("symmetric"));
+  const symmetric = ad.check(ad.symmetrize(matrix), isSymmetric(matrix), complaint("symmetric"));
   return ad.check(symmetric, ad.equal(rootTotal, rootTotal), complaint("positive semi-definite"));
 }
 

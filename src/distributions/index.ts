@@ -1,6 +1,10 @@
 // The table of distributions.
+import { beta, exponential, gamma, halfNormal, inverseGamma, uniform } from "./bounded.js";
+import { bernoulli, binomial, negativeBinomial, poisson } from "./counts.js";
 import { lognormal, mvnormal, normal } from "./gaussian.js";
 import type { Distribution } from "./law.js";
+import { inverseWishart, matrixNormal } from "./matrix.js";
+import { cauchy, laplace, skewNormal, studentT } from "./real.js";
 
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
@@ -8,5 +12,25 @@ export type { Distribution, Gaussian, Law } from "./law.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
 
 export const DISTRIBUTIONS: ReadonlyMap<string, Distribution> = new Map(
-  Object.entries({ normal, lognormal, mvnormal }),
+  Object.entries({
+    normal,
+    lognormal,
+    mvnormal,
+    student_t: studentT,
+    cauchy,
+    laplace,
+    skew_normal: skewNormal,
+    poisson,
+    binomial,
+    bernoulli,
+    negative_binomial: negativeBinomial,
+    gamma,
+    inv_gamma: inverseGamma,
+    exponential,
+    beta,
+    uniform,
+    half_normal: halfNormal,
+    inv_wishart: inverseWishart,
+    matrix_normal: matrixNormal,
+  }),
 );
