@@ -1,5 +1,4 @@
-// The derivatives of log Γ on plain numbers, from Stirling's series.
-import gammaln from "@stdlib/math-base-special-gammaln";
+// log Γ and its derivatives on plain numbers, from Stirling's series.
 import { LOG_2PI } from "./host-normal.js";
 
 /** B₂ₖ / (2k (2k − 1)), which multiplies x¹⁻²ᵏ. */
@@ -34,9 +33,25 @@ export function stirlingRemainder(order: number, x: number): number {
   return total / x ** (order + 1);
 }
 
+function logGamma(x: number): number {
+  if (!Number.isFinite(x)) return x === Infinity ? x : Number.NaN;
+  if (x <= 0) return Math.log(Math.PI / Math.abs(Math.sin(Math.PI * (x - Math.round(x))))) - logGamma(1 - x);
+  if (x >= SERIES_START) return stirlingFormula(0, x) + stirlingRemainder(0, x);
+  let product = 1;
+  if (Number.isInteger(x)) {
+    for (let k = 2; k < x; k++) product *= k;
+    return Math.log(product);
+  }
+  let shifted = x + 1;
+  for (; shifted < SERIES_START; shifted++) product *= shifted;
+  // Dividing before the logarithm is taken avoids a difference of two large numbers.
+  const formula = Math.sqrt((2 * Math.PI) / shifted) * shifted ** shifted * Math.exp(-shifted);
+  return Math.log(formula / product) + stirlingRemainder(0, shifted) - Math.log(x);
+}
+
 /** log |Γ(x)| at order 0, the digamma function at order 1, and so on. */
 export function logGammaDerivative(order: number, x: number): number {
-  if (order === 0) return gammaln(x);
+  if (order === 0) return logGamma(x);
   if (Number.isNaN(x)) return x;
   if (x <= 0) return reflected(order, x);
   let steps = 0;
@@ -49,7 +64,7 @@ export function logGammaDerivative(order: number, x: number): number {
 function reflected(order: number, x: number): number {
   const fraction = x - Math.floor(x);
   if (fraction === 0) return Number.NaN;
-  // Just below zero the fraction rounds to 1, so its distance from 1 is taken from x.
+  // Just below zero the fraction rounds to 1, so its distance from 1 is taken from x itself.
   const mirrored = logGammaDerivative(order, Math.ceil(x) - x) - logGammaDerivative(order, 1 - x);
   return logGammaDerivative(order, fraction) + (-1) ** order * mirrored;
 }

@@ -80,9 +80,15 @@ function countQuantile(z: number, count: Count): number {
     return k;
   }
   const target = logNormalCdf(-Math.abs(z));
-  const reached = (k: number) => (z < 0 ? count.logTail(BELOW, k) >= target : count.logTail(ABOVE, k) <= target);
+  let failed = false;
+  const reached = (k: number) => {
+    const excess = z < 0 ? count.logTail(BELOW, k) - target : target - count.logTail(ABOVE, k);
+    failed ||= Number.isNaN(excess);
+    return failed || excess >= 0;
+  };
   const cornishFisher = mean + z * Math.sqrt(mean * dispersion) + ((z * z - 1) * (2 * dispersion - 1)) / 6;
-  return firstWhere(reached, Math.max(0, Math.round(cornishFisher)));
+  const quantile = firstWhere(reached, Math.max(0, Math.round(cornishFisher)));
+  return failed ? Number.NaN : quantile;
 }
 
 /** The least whole number from 0 up for which `holds`, by doubling strides from a guess and then bisection. */

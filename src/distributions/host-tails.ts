@@ -102,9 +102,12 @@ function betaLowerTail(u: number, a: number, b: number): number {
   const x = 1 / (1 + Math.exp(-u));
   const shortfall = a / (1 + Math.exp(u)) - b * x;
   const fraction = continuedFraction(
-    (m) => ((a + (m - 1)) * (a + b + (m - 1)) * m * (b - m) * x * x) / (a + (2 * m - 1)) ** 2,
     (m) => {
-      const main = ((a + m) * (shortfall + 1 + m * (2 - x))) / (a + 2 * m + 1);
+      const divisor = a + (2 * m - 1);
+      return ((a + (m - 1)) / divisor) * (((a + b + (m - 1)) * x) / divisor) * m * ((b - m) * x);
+    },
+    (m) => {
+      const main = ((a + m) / (a + 2 * m + 1)) * (shortfall + 1 + m * (2 - x));
       return m === 0 ? main : main + m + (m * (b - m) * x) / (a + (2 * m - 1));
     },
   );

@@ -15,7 +15,7 @@ function shiftedAndScaled(standard: Required<Omit<Formulas, "support">>, locatio
     draw: (...noise) => add(location, mul(scale, standard.draw(...noise))),
     moments() {
       const { mean, variance } = standard.moments();
-      // Multiplying by a variance that does not exist would put NaN into the derivatives of those that do.
+      // A variance that does not exist is kept out of the product, where it would make the derivatives NaN.
       const exists = less(variance, Infinity);
       return {
         mean: add(location, mul(scale, mean)),

@@ -1,3 +1,7 @@
+import erf from "@stdlib/math-base-special-erf";
+import erfc from "@stdlib/math-base-special-erfc";
+import erfcinv from "@stdlib/math-base-special-erfcinv";
+import gammaln from "@stdlib/math-base-special-gammaln";
 import polygamma from "@stdlib/math-base-special-polygamma";
 import { describe, expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
@@ -30,6 +34,23 @@ describe.each(BACKENDS)("special functions on %s", (_, options) => {
   test.each([1e-8, 0.3, 1, 11.9, 12.1, 1e9, -0.3, -7.6])("the derivatives of logGamma at %d", (x) => {
     const expected = [0, 1, 2].map((order) => polygamma(order, x));
     expectClose(run(upToThird(special.logGamma), [x], options).slice(1), expected, 1e-12, 0);
+  });
+
+  test("values agree with the reference library across their range", () => {
+    const line = [-Infinity, 1e-200, Infinity, ...ad.range(2400).map((i) => -6 + i * 0.0135)];
+    const agree = (f, reference, points, tolerance, floor) =>
+      expectClose(
+        run(f, [points], options),
+        points.map((x) => reference(x)),
+        tolerance,
+        floor,
+      );
+    agree(special.erf, erf, line, 2e-15, 0);
+    agree(special.erfc, erfc, line, 2e-15, 0);
+    agree(special.logGamma, gammaln, [...line.slice(1), 1e15], 2e-14, 1);
+    const levels = [0.5 - 1e-12, 1 - 1e-15, ...ad.range(500).flatMap((i) => [(i + 0.5) / 500, 0.3 ** (i + 1)])];
+    // The reference itself has thirteen digits in the far tail.
+    agree(special.normalQuantile, (p) => -Math.SQRT2 * erfcinv(2 * p), levels, 1e-12, 0);
   });
 
   test("known values", () => {
