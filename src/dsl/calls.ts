@@ -1,0 +1,131 @@
+// Calls: of the model's own functions, of learnable ones, and of built-ins.
+import * as ad from "../autodiff/index.js";
+import { Value } from "../autodiff/index.js";
+import { counted } from "../diagnostics/index.js";
+import { describeShape, exactly } from "../distributions/index.js";
+import { matchArguments, requiredArguments } from "./arguments.js";
+import { BUILTINS } from "./builtins.js";
+import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
+import type { Callable, Frame, Thing } from "./frame.js";
+import { seriesReader } from "./indexing.js";
+import { integrate, STEPPERS } from "./integrators.js";
+import { Misfit } from "./operators.js";
+import { type Declared, fail } from "./scope.js";
+import type { Expression, ExpressionOf, Name } from "./syntax.js";
+
+type Call = ExpressionOf<"call">;
+
+export const FUNCTION_NAMES: readonly string[] = [...BUILTINS.keys(), ...STEPPERS.keys(), "lags"];
+
+export function evaluateCall(call: Call, frame: Frame): Value {
+  const { name, span } = call;
+  const isDeclared = frame.locals.has(name.text) || frame.scope.find(name.text) !== undefined;
+  if (!isDeclared && name.text === "lags") return evaluateLags(call, frame);
+  if (!isDeclared && STEPPERS.has(name.text)) return evaluateIntegral(call, frame);
+
+  const callable = callableNamed(name, frame);
+  if (!callable) return isDeclared ? notCallable(name, frame) : unknownName(name, frame, true);
+  const declared = frame.locals.has(name.text) ? undefined : frame.scope.find(name.text);
+  const builtin = isDeclared ? undefined : BUILTINS.get(name.text);
+  const parameters =
+    declared?.kind === "function" ? declared.statement.parameters.map(({ text }) => text) : builtin?.parameters;
+  const args = parameters ? matchArguments(call, parameters, builtin?.optional) : unnamedArguments(call);
+  const given = args.filter((argument) => argument !== undefined);
+  // Only a `fn` takes functions; elsewhere a learnable function stands for its array of coefficients.
+  const takesFunctions = declared?.kind === "function";
+  return callable.call(
+    given.map((argument) => (takesFunctions ? evaluateThing : evaluate)(argument, frame)),
+    span,
+  );
+}
+
+function unnamedArguments({ name, args, span }: Call): Expression[] {
+  const label = args.find((argument) => argument.label)?.label;
+  if (label) fail({ code: "arguments", message: `the arguments of '${name.text}' have no names`, span: label.span });
+  if (args.length === 0) fail({ code: "arguments", message: `'${name.text}' needs an argument`, span });
+  return args.map(({ value }) => value);
+}
+
+function notCallable(name: Name, frame: Frame): never {
+  const { text, span } = name;
+  const advice = seriesReader(name, frame)
+    ? `write '${text}[t]', with square brackets`
+    : `to multiply, write '${text} * (…)'`;
+  const hint = FUNCTION_NAMES.includes(text) ? `this name hides the built-in function '${text}': rename it` : advice;
+  return fail({ code: "not-a-function", message: `'${text}' is not a function`, span, hint });
+}
+
+export function callableNamed({ text: name }: Name, frame: Frame): Callable | undefined {
+  const local = frame.locals.get(name);
+  if (local) return local instanceof Value ? undefined : local;
+  const declared = frame.scope.find(name);
+  if (declared?.kind === "function") return { name, call: (args) => callDefined(declared, args, frame) };
+  if (declared?.kind === "parameter") {
+    const learnable = declared.type().function;
+    return (
+      learnable && {
+        name,
+        call: (args, span) => learnable.call(frame.context.parameter(declared.name, span), values(name, args)),
+      }
+    );
+  }
+  const builtin = declared ? undefined : BUILTINS.get(name);
+  if (!builtin) return undefined;
+  return {
+    name,
+    call(args) {
+      const { parameters, optional = [] } = builtin;
+      if (parameters) expectCount(name, args, parameters.length - optional.length, parameters.length);
+      return builtin.apply(values(name, args));
+    },
+  };
+}
+
+function values(name: string, args: readonly Thing[]): Value[] {
+  return args.map((argument) => {
+    if (argument instanceof Value) return argument;
+    throw new Misfit(`'${name}' needs a value, but is given the function '${argument.name}'`);
+  });
+}
+
+function expectCount(name: string, args: readonly Thing[], least: number, most = least): void {
+  if (args.length >= least && args.length <= most) return;
+  throw new Misfit(`'${name}' takes ${counted(most, "argument")}, but is given ${args.length}`);
+}
+
+function callDefined(
+  { statement, scope }: Declared & { kind: "function" },
+  args: readonly Thing[],
+  frame: Frame,
+): Value {
+  const { name, parameters, body } = statement;
+  expectCount(name.text, args, parameters.length);
+  return evaluate(body, { ...frame, scope, locals: new Map(parameters.map(({ text }, i) => [text, args[i]])) });
+}
+
+function evaluateLags(call: Call, frame: Frame): Value {
+  const [series, count] = requiredArguments(call, ["series", "count"]);
+  const read = series.kind === "name" ? seriesReader(series.name, frame) : undefined;
+  if (!read) {
+    const hint = "write the name alone, as in lags(x, 3)";
+    return fail({ code: "not-a-series", message: "'lags' needs the name of a series", span: series.span, hint });
+  }
+  const lags = evaluateWhole(count, frame, "the number of lags", 1);
+  const oldestFirst = read(lags, 1, true, call.span);
+  return ad.concat(ad.range(lags).map((i) => ad.slice(oldestFirst, lags - 1 - i, lags - i)));
+}
+
+function evaluateIntegral(call: Call, frame: Frame): Value {
+  const [fieldName, x, span, steps] = matchArguments(call, ["field", "x", "span", "steps"], ["steps"]);
+  const field = fieldName?.kind === "name" ? callableNamed(fieldName.name, frame) : undefined;
+  const stepper = STEPPERS.get(call.name.text);
+  if (!field || !stepper || !x || !span) {
+    const message = `'${call.name.text}' needs the name of a function that gives the rate of change`;
+    return fail({ code: "not-a-function", message, span: fieldName?.span, hint: "define it with 'fn field(x) = …'" });
+  }
+  const start = evaluate(x, frame);
+  const rate = (point: Value) => exactly(field.call([point], call.span), point.shape, `the result of '${field.name}'`);
+  const duration = evaluate(span, frame);
+  if (duration.shape.length > 0) throw new Misfit(`the span must be a number, but is ${describeShape(duration.shape)}`);
+  return integrate(stepper, rate, start, duration, steps ? evaluateWhole(steps, frame, "the number of steps", 1) : 1);
+}

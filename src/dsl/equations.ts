@@ -1,0 +1,126 @@
+// Checks the statements that give series their values: equations and starts.
+import { sizeOf } from "../autodiff/index.js";
+import { didYouMean } from "../diagnostics/index.js";
+import { exact, type Law, stretched } from "../distributions/index.js";
+import type { Context, Rule, Series, Start } from "../model/index.js";
+import type { Checker } from "./checker.js";
+import { evaluate, located } from "./evaluate.js";
+import { constantContext, frameIn } from "./frame.js";
+import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
+import { distributionOf, evaluateLaw, START_WORDS } from "./laws.js";
+import { fail, type Scope } from "./scope.js";
+import type { StatementOf, Target } from "./syntax.js";
+
+type Equation = StatementOf<"draw" | "exact">;
+
+export function checkEquation(statement: Equation, scope: Scope, checker: Checker): void {
+  const targets = statement.targets.map((target) => targetSeries(target, scope));
+  const lags = statement.targets.map((target) => startLag(target, scope));
+  statement.targets.forEach((target, i) => checker.claim(targets[i], lags[i], target.span));
+  if (lags.every((lag) => lag !== undefined)) {
+    checker.starts.push(startOf(statement, targets, lags, scope, checker));
+    return;
+  }
+  if (lags.some((lag) => lag !== undefined)) {
+    fail({
+      code: "time-index",
+      message: "a start and an equation for row 't' cannot be drawn together",
+      span: statement.span,
+    });
+  }
+  const rule = ruleOf(statement, targets, scope, checker, false);
+  const mixesRoles = targets.some(({ role }) => role !== targets[0].role);
+  checker.equations.push(...(mixesRoles ? throughHiddenStates(rule, checker) : [rule]));
+}
+
+function targetSeries({ name }: Target, scope: Scope): Series {
+  const { text, span } = name;
+  const declared = scope.find(text);
+  if (!declared) {
+    const hint =
+      didYouMean(text, scope.names()) ??
+      `add 'state ${text}' if it is hidden, or 'observe ${text}' if it is in the data`;
+    return fail({ code: "unknown-name", message: `'${text}' is not declared`, span, hint });
+  }
+  const series = declared.kind === "series" ? declared.series() : undefined;
+  if (series && series.role !== "input") return series;
+  return fail({
+    code: "not-a-series",
+    message: series
+      ? `'${text}' is an input, so its values come from the data`
+      : `'${text}' is not a state or an observed series`,
+    span,
+    related: [{ span: declared.span, message: "it is declared here" }],
+    hint: "only what is declared with 'state' or 'observe' has an equation",
+  });
+}
+
+/** How many rows before the first a start lies. Absent for an equation of row `t`. */
+function startLag({ name, index }: Target, scope: Scope): number | undefined {
+  const { relative, offset } = timeIndexOf(index, frameIn(scope, constantContext("a time index")));
+  const { span } = index;
+  if (relative && offset !== 0) {
+    const hint = `shift the equation, as in '${name.text}[t] ~ normal(${name.text}[t-1], sd)'`;
+    fail({ code: "time-index", message: "the left side of an equation must be at time 't'", span, hint });
+  }
+  if (!relative && (offset > 1 || offset < -LONGEST_LAG)) {
+    const hint = `'${name.text}[1]' is the first row, and '${name.text}[0]' one step before it`;
+    fail({ code: "time-index", message: `a start cannot have the index ${offset}`, span, hint });
+  }
+  return relative ? undefined : 1 - offset;
+}
+
+function startOf(statement: Equation, targets: Series[], lags: number[], scope: Scope, checker: Checker): Start {
+  const observed = targets.findIndex(({ role }) => role === "observed");
+  if (observed >= 0) {
+    const hint =
+      "lags of an observed series come from the data; to give them a start, make it a state and observe that";
+    const message = `'${targets[observed].name}' is observed, so it has no start`;
+    fail({ code: "observed-start", message, span: statement.targets[observed].span, hint });
+  }
+  const kind = START_WORDS.find((word) => statement.kind === "draw" && statement.law.name.text === word);
+  if (!kind || statement.kind !== "draw")
+    return { kind: "law", lags, ...ruleOf(statement, targets, scope, checker, true) };
+  const { args, span } = statement.law;
+  if (args?.length) fail({ code: "arguments", message: `'${kind}' takes no arguments`, span });
+  return { kind, targets, lags, span };
+}
+
+function ruleOf(statement: Equation, targets: Series[], scope: Scope, checker: Checker, atStart: boolean): Rule {
+  const [first] = targets;
+  const shape =
+    targets.length === 1 ? first.shape : [targets.reduce((total, target) => total + sizeOf(target.shape), 0)];
+  const { span } = statement.kind === "draw" ? statement.law : statement.value;
+  function law(context: Context): Law {
+    const frame = frameIn(scope, context, atStart);
+    if (statement.kind === "draw") return evaluateLaw(statement.law, shape, frame);
+    const value = evaluate(statement.value, frame);
+    return exact(located(span, () => stretched(value, shape, "the right side")));
+  }
+  const { needs } = checker.probe(law);
+  if (statement.kind === "exact") return { targets, law, needs, span };
+
+  const distribution = statement.law.name.text;
+  const whole = targets.find(({ kind, role }) => kind === "int" && role === "state");
+  if (whole && !distributionOf(statement.law).discrete) {
+    const message = `'${whole.name}' is an 'int', but '${distribution}' does not give whole numbers`;
+    fail({ code: "type", message, span, related: [{ span: whole.span, message: "it is declared here" }] });
+  }
+  return { targets, distribution, law, needs, span };
+}
+
+/** Where states and observations are drawn together, the draw of each observation becomes a state that it equals. */
+function throughHiddenStates(rule: Rule, checker: Checker): Rule[] {
+  const { span } = rule;
+  const copies: Rule[] = [];
+  const targets = rule.targets.map((target) => {
+    if (target.role === "state") return target;
+    const series: Series = { ...target, name: `the draw of ${target.name}`, role: "state", hidden: true, span };
+    const reading = { series, oldest: 0, newest: 0, stacked: false, span };
+    const law = (context: Context) => exact(context.read(reading));
+    checker.series.push(series);
+    copies.push({ targets: [target], law, needs: { reads: [reading], parameters: new Set() }, span });
+    return series;
+  });
+  return [{ ...rule, targets }, ...copies];
+}

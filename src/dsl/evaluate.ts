@@ -1,0 +1,207 @@
+// Expressions to graphs. The same evaluation checks a model, on unknown values, and builds its programs.
+import * as ad from "../autodiff/index.js";
+import { ShapeError, Value } from "../autodiff/index.js";
+import { didYouMean, InferenceError, type Span } from "../diagnostics/index.js";
+import { describeShape, DISTRIBUTIONS } from "../distributions/index.js";
+import { callableNamed, evaluateCall, FUNCTION_NAMES } from "./calls.js";
+import { type Frame, type Thing, timeless } from "./frame.js";
+import { evaluateIndex, seriesReader } from "./indexing.js";
+import { applyBinary, arrayOf, Misfit, transposed, wholeNumber } from "./operators.js";
+import { type Declared, fail } from "./scope.js";
+import type { Expression, ExpressionOf, Name } from "./syntax.js";
+
+const MOST_STEPS = 2_000_000;
+const DEEPEST = 600;
+
+export function evaluate(expression: Expression, frame: Frame): Value {
+  const { span } = expression;
+  const { work } = frame;
+  if (++work.steps > MOST_STEPS) {
+    const hint = "use vector and matrix operations in place of long comprehensions";
+    fail({
+      code: "too-large",
+      message: `this takes over ${MOST_STEPS.toLocaleString("en")} operations to write out`,
+      span,
+      hint,
+    });
+  }
+  if (++work.depth > DEEPEST) {
+    const hint = "a function that calls itself needs an 'if' on constants to end it; write a long sum with 'sum'";
+    fail({ code: "too-deep", message: `expressions are nested more than ${DEEPEST} deep here`, span, hint });
+  }
+  const value = located(span, () => evaluateKind(expression, frame));
+  work.depth--;
+  return ad.attribute(value, span);
+}
+
+/** Turns the complaints of graph operations into errors at `span`. */
+export function located<T>(span: Span, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof InferenceError) fail({ ...error.diagnostics[0], span });
+    if (!(error instanceof ShapeError)) throw error;
+    return fail({
+      code: "shape",
+      message: error.message,
+      span,
+      hint: error instanceof Misfit ? error.hint : undefined,
+    });
+  }
+}
+
+function evaluateKind(expression: Expression, frame: Frame): Value {
+  switch (expression.kind) {
+    case "number":
+      if (!Number.isFinite(expression.value)) throw new Misfit("this number is too large to hold");
+      return ad.lift(expression.value);
+    case "text":
+      throw new Misfit("a text is not a value", "quotes are for the names of columns and for settings");
+    case "row":
+      return ad.sub(frame.context.row(expression.span), frame.shift);
+    case "name":
+      return evaluateName(expression.name, frame);
+    case "call":
+      return evaluateCall(expression, frame);
+    case "unary":
+      return { "-": ad.neg, "+": ad.lift, not: ad.not, "'": transposed }[expression.operator](
+        evaluate(expression.operand, frame),
+      );
+    case "binary":
+      return evaluateBinary(expression, frame);
+    case "index":
+      return evaluateIndex(expression, frame);
+    case "array":
+      return arrayOf(expression.items.map((item) => evaluate(item, frame)));
+    case "comprehension":
+      return evaluateComprehension(expression, frame);
+    case "if":
+      return evaluateChoice(expression, frame);
+  }
+}
+
+/** As `evaluate`, but the name of a function gives that function. */
+export function evaluateThing(expression: Expression, frame: Frame): Thing {
+  return (expression.kind === "name" && callableNamed(expression.name, frame)) || evaluate(expression, frame);
+}
+
+export function evaluateWhole(expression: Expression, frame: Frame, what: string, least?: number): number {
+  return located(expression.span, () => wholeNumber(evaluate(expression, frame), what, least));
+}
+
+function evaluateName(name: Name, frame: Frame): Value {
+  const { text, span } = name;
+  const local = frame.locals.get(text);
+  if (local instanceof Value) return local;
+  const declared = local ? undefined : frame.scope.find(text);
+  if (declared?.kind === "constant") return declared.value();
+  if (declared?.kind === "parameter") {
+    // Resolving the type first makes a faulty declaration the error, rather than what follows from it.
+    declared.type();
+    return frame.context.parameter(declared.name, span);
+  }
+  if (seriesReader(name, frame)) {
+    const hint = `write '${text}[t]' for its present value, or '${text}[t-1]' for the one before`;
+    fail({ code: "needs-time", message: `'${text}' is a series, so it needs a time index`, span, hint });
+  }
+  if (declared?.kind === "definition") return evaluateDefinition(declared, frame, 0, span);
+  if (!local && !declared && text === "pi") return ad.lift(Math.PI);
+  if (!callableNamed(name, frame)) unknownName(name, frame);
+  return fail({ code: "needs-call", message: `'${text}' is a function`, span, hint: `call it, as in '${text}(x)'` });
+}
+
+export function unknownName({ text, span }: Name, frame: Frame, called = false): never {
+  if (called && DISTRIBUTIONS.has(text)) {
+    const hint = `a distribution stands alone after '~', as in 'x[t] ~ ${text}(…)'; put the other terms inside it`;
+    fail({ code: "unknown-name", message: `'${text}' is a distribution, not a function`, span, hint });
+  }
+  const known = [
+    ...frame.locals.keys(),
+    ...frame.scope.names(),
+    ...(called ? FUNCTION_NAMES : ["pi", "time", "elapsed"]),
+  ];
+  const declare = called
+    ? `define it with 'fn ${text}(x) = …'`
+    : "declare it with 'param', 'state', 'input', 'const' or 'let'";
+  return fail({
+    code: "unknown-name",
+    message: `'${text}' is not declared`,
+    span,
+    hint: didYouMean(text, known) ?? declare,
+  });
+}
+
+/** The value of a `let`, `lag` rows before the frame's `t`. */
+export function evaluateDefinition(
+  declared: Declared & { kind: "definition" },
+  frame: Frame,
+  lag: number,
+  span: Span,
+): Value {
+  const { name, value: expression, isSeries } = declared.statement;
+  if (frame.within.includes(expression)) {
+    const hint = isSeries ? `a series that reads its own past is a state: declare 'state ${name.text}'` : undefined;
+    fail({ code: "cycle", message: `'${name.text}' is defined in terms of itself`, span, hint });
+  }
+  const shift = isSeries ? frame.shift + lag : 0;
+  const known = frame.work.definitions.get(expression) ?? new Map<number, Value>();
+  frame.work.definitions.set(expression, known);
+  const earlier = known.get(shift);
+  // A value made inside a side of an `if` is gone once that side ends.
+  if (earlier && (!earlier.scope || earlier.scope.shared)) return earlier;
+
+  const hint = `to make it a series, write 'let ${name.text}[t] = …'`;
+  const context = isSeries ? frame.context : timeless(frame.context, `'${name.text}'`, hint);
+  const within = [...frame.within, expression];
+  const inner = { ...frame, scope: declared.scope, locals: new Map(), context, shift, atStart: false, within };
+  const value = evaluate(expression, inner);
+  known.set(shift, value);
+  return value;
+}
+
+function evaluateBinary({ operator, left, right }: ExpressionOf<"binary">, frame: Frame): Value {
+  const a = evaluate(left, frame);
+  // As with `if`, a settled condition leaves the rest unread, so `t > 1 and y[t-1] > 0` needs no earlier row.
+  if (a.shape.length === 0 && a.fill !== undefined && operator === (a.fill === 0 ? "and" : "or")) {
+    return ad.lift(Number(a.fill !== 0));
+  }
+  const result = applyBinary(operator, a, evaluate(right, frame));
+  const isInnerProduct =
+    operator === "*" && ad.sameShape(result.shape, [1]) && a.shape.length === 2 && hasTranspose(left);
+  return isInnerProduct ? ad.reshape(result, []) : result;
+}
+
+/** `v' * w` and `v' * A * w` are numbers, whereas a matrix of one row times a vector is a vector. */
+function hasTranspose(factor: Expression): boolean {
+  if (factor.kind === "unary") return factor.operator === "'" || hasTranspose(factor.operand);
+  return factor.kind === "binary" && (hasTranspose(factor.left) || hasTranspose(factor.right));
+}
+
+function evaluateComprehension({ item, variable, from, to }: ExpressionOf<"comprehension">, frame: Frame): Value {
+  const first = evaluateWhole(from, frame, "the start of a range");
+  const last = evaluateWhole(to, frame, "the end of a range");
+  if (last < first) throw new Misfit(`the range ${first}:${last} is empty`, "an array needs at least one element");
+  const items: Value[] = [];
+  for (let i = first; i <= last; i++) {
+    items.push(evaluate(item, { ...frame, locals: new Map(frame.locals).set(variable.text, ad.lift(i)) }));
+  }
+  return arrayOf(items);
+}
+
+function evaluateChoice({ condition, onTrue, onFalse }: ExpressionOf<"if">, frame: Frame): Value {
+  const holds = evaluate(condition, frame);
+  if (holds.shape.length > 0) {
+    const message = `the condition of 'if' must be one number, but is ${describeShape(holds.shape)}`;
+    const hint = "choose element by element with [if c[i] then a[i] else b[i] for i in 1:n]";
+    fail({ code: "shape", message, span: condition.span, hint });
+  }
+  let shape: ad.Shape | undefined;
+  return ad.condFlat(holds, (side) => {
+    const value = evaluate(side === 0 ? onTrue : onFalse, frame);
+    shape ??= value.shape;
+    if (ad.sameShape(shape, value.shape)) return [value];
+    throw new Misfit(
+      `the two sides of 'if' must have one shape, but are ${describeShape(shape)} and ${describeShape(value.shape)}`,
+    );
+  })[0];
+}

@@ -1,0 +1,95 @@
+// Checks a `param` statement: its bounds, its start value and its prior.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import { stretched } from "../distributions/index.js";
+import { type Context, type Formula, type Parameter, parametersBehind, type Prior } from "../model/index.js";
+import type { Checker } from "./checker.js";
+import { evaluate, located } from "./evaluate.js";
+import { frameIn, timeless } from "./frame.js";
+import { distributionOf, evaluateLaw, lawArguments } from "./laws.js";
+import { fail, type ParameterType, type Scope } from "./scope.js";
+import type { Application, Expression, Name, StatementOf } from "./syntax.js";
+
+export interface ParameterDeclaration {
+  readonly name: string;
+  readonly written: Name;
+  readonly statement: StatementOf<"param">;
+  readonly scope: Scope;
+  readonly type: () => ParameterType;
+}
+
+export function checkParameter(declaration: ParameterDeclaration, checker: Checker): Parameter {
+  const { name, written, statement, scope } = declaration;
+  const type = declaration.type();
+  const formula = (expression: Expression | undefined, what: string): Formula | undefined =>
+    expression &&
+    ((context) => {
+      const value = evaluate(expression, frameIn(scope, timeless(context, what)));
+      // One number starts a covariance as that multiple of the identity.
+      if (type.covariance && value.shape.length === 0) return ad.mul(value, ad.eye(type.shape[0]));
+      return located(expression.span, () => stretched(value, type.shape, what));
+    });
+
+  const bound = statement.lower ?? statement.upper;
+  if (bound && type.covariance) {
+    fail({ code: "bound", message: "a covariance takes no bound: it is kept positive definite", span: bound.span });
+  }
+  const prior = statement.prior && checkPrior(statement.prior, declaration, checker);
+  const support = prior && !type.covariance ? checker.probe(prior.law).result.support : undefined;
+  const supportEnd = (side: "lower" | "upper"): Formula | undefined =>
+    support?.[side] && ((context) => prior?.law(context).support?.[side] as Value);
+  const lower = narrowest(ad.max, formula(statement.lower, `the bound of '${name}'`), supportEnd("lower"));
+  const upper = narrowest(ad.min, formula(statement.upper, `the bound of '${name}'`), supportEnd("upper"));
+  const start = formula(statement.start, `the start value of '${name}'`);
+
+  const after = new Set<string>();
+  const [low, high, first] = [lower, upper, start].map((part) => {
+    if (!part) return undefined;
+    const probed = checker.probe(part, (value) => [value]);
+    for (const read of parametersBehind(probed)) after.add(read);
+    return probed.result.data;
+  });
+  if (low && high && low.some((value, i) => value >= high[i])) {
+    const reason = support
+      ? "its bounds and the range of its prior leave no room"
+      : "its lower bound is not below its upper";
+    fail({ code: "bound", message: `'${name}' can take no value: ${reason}`, span: written.span });
+  }
+  if (
+    first?.some((value, i) => !Number.isFinite(value) || value < (low?.[i] ?? value) || value > (high?.[i] ?? value))
+  ) {
+    fail({ code: "bound", message: `the start value of '${name}' is outside its range`, span: statement.start?.span });
+  }
+  return { name, span: written.span, ...type, lower, upper, start, prior, after };
+}
+
+function narrowest(pick: (a: Value, b: Value) => Value, a?: Formula, b?: Formula): Formula | undefined {
+  return a && b ? (context) => pick(a(context), b(context)) : (a ?? b);
+}
+
+function checkPrior(
+  application: Application,
+  { name, statement, scope, type }: ParameterDeclaration,
+  checker: Checker,
+): Prior {
+  const { span } = application;
+  if (distributionOf(application).discrete) {
+    fail({
+      code: "prior",
+      message: `'${application.name.text}' gives whole numbers, but a parameter is continuous`,
+      span,
+    });
+  }
+  const frame = (context: Context) => frameIn(scope, timeless(context, `the prior of '${name}'`));
+  const law = (context: Context) => evaluateLaw(application, type().shape, frame(context));
+  const { needs, result } = checker.probe(law);
+  if (needs.parameters.has(name))
+    fail({ code: "cycle", message: `the prior of '${name}' depends on '${name}' itself`, span });
+  const truncated = (statement.lower ?? statement.upper) !== undefined;
+  if (truncated && !result.logMass) {
+    const hint = "remove the bound, or use a prior whose elements are independent";
+    fail({ code: "prior", message: `a '${application.name.text}' prior cannot be truncated to a bound`, span, hint });
+  }
+  const args = (context: Context) => lawArguments(application, frame(context));
+  return { distribution: application.name.text, law, args, truncated, needs, span };
+}

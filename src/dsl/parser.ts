@@ -1,0 +1,215 @@
+// The grammar of statements. Each is parsed by itself, from the tokens of its line.
+import { ExpressionParser, type Rule, unquote } from "./expression-parser.js";
+import type { Application, Bounds, Comparison, Name, Statement, Target } from "./syntax.js";
+import { NameToken, TextToken, word } from "./tokens.js";
+
+export class Parser extends ExpressionParser {
+  /** Checking the grammar for ambiguity is slow, so only a test asks for it. */
+  constructor(validate = false) {
+    super(validate);
+    this.performSelfAnalysis();
+  }
+
+  readonly heading: Rule<Name> = this.RULE("heading", () => {
+    this.CONSUME(word("model"));
+    const name = this.name();
+    this.CONSUME(word("{"));
+    return name;
+  });
+
+  readonly statement: Rule<Statement> = this.RULE("statement", (): Statement => {
+    const rules = [this.constant, this.parameter, this.series, this.definition, this.function, this.constraint];
+    const others = [...rules, this.component, this.method].map((rule) => ({ ALT: () => this.SUBRULE(rule) }));
+    // `time` is not reserved: it opens a statement only where a name follows it.
+    const isClock = () => this.LA(1).image === "time" && this.LA(2).tokenType === NameToken;
+    const clock = { GATE: isClock, ALT: () => this.SUBRULE(this.clock), IGNORE_AMBIGUITIES: true };
+    return this.OR({ DEF: [...others, clock, { ALT: () => this.SUBRULE(this.equation) }], ERR_MSG: "a statement" });
+  });
+
+  readonly constant: Rule<Statement> = this.RULE("constant", (): Statement => {
+    const first = this.CONSUME(word("const"));
+    const name = this.name();
+    this.CONSUME(word("="));
+    return { kind: "const", name, value: this.SUBRULE(this.expression), span: this.since(first) };
+  });
+
+  readonly parameter: Rule<Statement> = this.RULE("parameter", (): Statement => {
+    const first = this.CONSUME(word("param"));
+    const names = this.SUBRULE(this.names);
+    const type = this.OPTION(() => this.SUBRULE(this.type));
+    const bounds = this.OPTION2(() => this.SUBRULE(this.bounds));
+    const start = this.OPTION3(() => {
+      this.CONSUME(word("="));
+      return this.SUBRULE(this.sum);
+    });
+    const prior = this.OPTION4(() => {
+      this.CONSUME(word("~"));
+      return this.SUBRULE(this.application);
+    });
+    return {
+      kind: "param",
+      names,
+      type,
+      lower: bounds?.lower,
+      upper: bounds?.upper,
+      start,
+      prior,
+      span: this.since(first),
+    };
+  });
+
+  readonly bounds: Rule<Bounds> = this.RULE("bounds", () => {
+    const above = () => {
+      this.oneOf([">", ">="]);
+      return { lower: this.SUBRULE(this.sum) };
+    };
+    const below = () => {
+      this.oneOf(["<", "<="], 1);
+      return { upper: this.SUBRULE2(this.sum) };
+    };
+    const between = () => {
+      this.CONSUME(word("in"));
+      this.CONSUME(word("("));
+      const lower = this.SUBRULE3(this.sum);
+      this.CONSUME(word(","));
+      const upper = this.SUBRULE4(this.sum);
+      this.CONSUME(word(")"));
+      return { lower, upper };
+    };
+    return this.OR<Bounds>([{ ALT: above }, { ALT: below }, { ALT: between }]);
+  });
+
+  readonly series: Rule<Statement> = this.RULE("series", (): Statement => {
+    const first = this.peek();
+    const keyword = this.oneOf(["state", "observe", "input"]);
+    const names = this.SUBRULE(this.names);
+    const type = this.OPTION(() => this.SUBRULE(this.type));
+    const columns = this.OPTION2(() => {
+      this.CONSUME(word("from"));
+      return this.listOf(this.column);
+    });
+    return { kind: "series", keyword, names, type, columns, span: this.since(first) };
+  });
+
+  readonly column: Rule<Name> = this.RULE("column", () => {
+    const quoted = () => {
+      const token = this.CONSUME(TextToken);
+      return { text: unquote(token.image), span: this.since(token) };
+    };
+    return this.OR({ DEF: [{ ALT: () => this.name() }, { ALT: quoted }], ERR_MSG: "a column's name" });
+  });
+
+  readonly definition: Rule<Statement> = this.RULE("definition", (): Statement => {
+    const first = this.CONSUME(word("let"));
+    const name = this.name();
+    const bracket = this.OPTION(() => {
+      this.CONSUME(word("["));
+      this.CONSUME(word("t"));
+      return this.CONSUME(word("]"));
+    });
+    this.CONSUME(word("="));
+    const value = this.SUBRULE(this.expression);
+    return { kind: "let", name, isSeries: bracket !== undefined, value, span: this.since(first) };
+  });
+
+  readonly function: Rule<Statement> = this.RULE("function", (): Statement => {
+    const first = this.CONSUME(word("fn"));
+    const name = this.name();
+    this.CONSUME(word("("));
+    const parameters = this.OPTION(() => this.SUBRULE(this.names)) ?? [];
+    this.CONSUME(word(")"));
+    this.CONSUME(word("="));
+    return { kind: "fn", name, parameters, body: this.SUBRULE(this.expression), span: this.since(first) };
+  });
+
+  readonly equation: Rule<Statement> = this.RULE("equation", (): Statement => {
+    const first = this.peek();
+    const several = () => {
+      this.CONSUME(word("["));
+      const list = this.listOf(this.target);
+      this.CONSUME(word("]"));
+      return list;
+    };
+    const targets = this.OR([{ ALT: () => [this.SUBRULE(this.target)] }, { ALT: several }]);
+    const drawn = (): Statement => {
+      this.CONSUME(word("~"));
+      return { kind: "draw", targets, law: this.SUBRULE(this.application), span: this.since(first) };
+    };
+    const exact = (): Statement => {
+      this.CONSUME(word("="));
+      return { kind: "exact", targets, value: this.SUBRULE(this.expression), span: this.since(first) };
+    };
+    return this.OR2({ DEF: [{ ALT: drawn }, { ALT: exact }], ERR_MSG: "'~' or '='" });
+  });
+
+  readonly target: Rule<Target> = this.RULE("target", () => {
+    const first = this.peek();
+    const name = this.name();
+    this.CONSUME(word("["));
+    const index = this.SUBRULE(this.expression);
+    this.CONSUME(word("]"));
+    return { name, index, span: this.since(first) };
+  });
+
+  readonly constraint: Rule<Statement> = this.RULE("constraint", (): Statement => {
+    const first = this.CONSUME(word("constrain"));
+    const terms = [this.SUBRULE(this.sum)];
+    const comparisons: Comparison[] = [];
+    const compare = (index: number) => {
+      comparisons.push(this.oneOf(["<=", ">=", "<", ">"], index));
+      terms.push(this.subrule(index, this.sum));
+    };
+    compare(1);
+    this.OPTION(() => compare(2));
+    const when = this.OPTION2(() => {
+      this.CONSUME(word("when"));
+      return this.SUBRULE(this.expression);
+    });
+    return { kind: "constrain", terms, comparisons, when, span: this.since(first) };
+  });
+
+  readonly clock: Rule<Statement> = this.RULE("clock", (): Statement => {
+    const first = this.CONSUME(NameToken, { LABEL: "time" });
+    return { kind: "time", args: this.listOf(this.argument), span: this.since(first) };
+  });
+
+  readonly component: Rule<Statement> = this.RULE("component", (): Statement => {
+    const first = this.CONSUME(word("use"));
+    const name = this.name();
+    this.CONSUME(word("="));
+    return { kind: "use", name, component: this.SUBRULE(this.application), span: this.since(first) };
+  });
+
+  readonly method: Rule<Statement> = this.RULE("method", (): Statement => {
+    const first = this.peek();
+    const kind = this.oneOf(["infer", "learn"]);
+    return { kind, method: this.SUBRULE(this.application), span: this.since(first) };
+  });
+
+  readonly application: Rule<Application> = this.RULE("application", () => {
+    const first = this.peek();
+    return { name: this.name(), args: this.OPTION(() => this.SUBRULE(this.arguments)), span: this.since(first) };
+  });
+
+  readonly type: Rule<Application> = this.RULE("type", () => {
+    this.CONSUME(word(":"));
+    const first = this.peek();
+    const name = this.name();
+    const args = this.OPTION(() => {
+      this.CONSUME(word("["));
+      const list = this.listOf(this.argument);
+      this.CONSUME(word("]"));
+      return list;
+    });
+    return { name, args, span: this.since(first) };
+  });
+
+  readonly names: Rule<Name[]> = this.RULE("names", () => {
+    const names = [this.name()];
+    this.MANY(() => {
+      this.CONSUME(word(","));
+      names.push(this.name(1));
+    });
+    return names;
+  });
+}

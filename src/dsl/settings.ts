@@ -1,0 +1,70 @@
+// The settings of methods and optimisers, and of the time axis.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import { didYouMean, listed } from "../diagnostics/index.js";
+import type { Clock, MethodCall, NestedNumbers, Setting } from "../model/index.js";
+import { matchArguments } from "./arguments.js";
+import { callableNamed } from "./calls.js";
+import { evaluate } from "./evaluate.js";
+import { constantContext, frameIn } from "./frame.js";
+import { fail, type Scope } from "./scope.js";
+import type { Application, Expression, StatementOf } from "./syntax.js";
+
+export function evaluateConstant(expression: Expression, scope: Scope, what: string, hint?: string): Value {
+  const value = evaluate(expression, frameIn(scope, constantContext(what, hint)));
+  if (value.data?.some(Number.isNaN))
+    fail({ code: "not-a-number", message: `${what} is undefined`, span: expression.span });
+  return value;
+}
+
+export function numbersOf(value: Value): NestedNumbers {
+  return ad.nest(ad.tensorOf(value).data, value.shape);
+}
+
+export function methodCall({ name, args = [], span }: Application, scope: Scope): MethodCall {
+  const settings = new Map<string, Setting>();
+  for (const { label, value } of args) {
+    if (!label)
+      fail({
+        code: "arguments",
+        message: "a setting needs its name",
+        span: value.span,
+        hint: "as in 'particles: 500'",
+      });
+    if (settings.has(label.text))
+      fail({ code: "arguments", message: `'${label.text}' is given twice`, span: label.span });
+    settings.set(label.text, settingOf(value, scope));
+  }
+  return { name: name.text, settings: Object.fromEntries(settings), span };
+}
+
+/** A bare word that names no constant stands for itself, so that `proposal: optimal` needs no quotes. */
+function settingOf(expression: Expression, scope: Scope): Setting {
+  if (expression.kind === "text") return expression.value;
+  if (expression.kind === "name") {
+    const { text } = expression.name;
+    const kind = scope.find(text)?.kind;
+    if (!kind && (text === "true" || text === "false")) return text === "true";
+    if (kind !== "constant" && kind !== "definition" && text !== "pi") return text;
+  }
+  const frame = frameIn(scope, constantContext("a setting"));
+  if (expression.kind === "call" && !callableNamed(expression.name, frame)) return methodCall(expression, scope);
+  return numbersOf(evaluateConstant(expression, scope, "a setting"));
+}
+
+export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"];
+
+export function clockOf({ args, span }: StatementOf<"time">, scope: Scope): Clock {
+  const names = ["unit", "origin"];
+  const [unitGiven, originGiven] = matchArguments({ name: { text: "time", span }, args, span }, names, names);
+  const unit = unitGiven?.kind === "name" ? unitGiven.name.text : unitGiven && settingOf(unitGiven, scope);
+  if (unit !== undefined && (typeof unit !== "string" || !TIME_UNITS.includes(unit))) {
+    const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
+    fail({ code: "time-unit", message: "this is not a unit of time", span: unitGiven?.span, hint });
+  }
+  if (!originGiven) return { unit, span };
+  if (originGiven.kind === "text") return { unit, origin: originGiven.value, span };
+  const origin = numbersOf(evaluateConstant(originGiven, scope, "the origin"));
+  if (typeof origin === "number") return { unit, origin, span };
+  return fail({ code: "time-origin", message: "the origin must be a number or a quoted date", span: originGiven.span });
+}

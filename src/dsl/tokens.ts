@@ -1,0 +1,108 @@
+// The words and signs of the language.
+import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
+import type { Diagnostic, Span } from "../diagnostics/index.js";
+
+export const KEYWORDS = [
+  ...["model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "when", "use", "infer"],
+  ...["learn", "if", "then", "else", "for", "in", "from", "and", "or", "not", "t"],
+] as const;
+
+const SIGNS = [
+  ...[".*", "./", ".^", "<=", ">=", "==", "!=", "<", ">", "+", "-", "*", "/", "^", "'", "=", "~"],
+  ...["(", ")", "[", "]", "{", "}", ",", ":"],
+] as const;
+
+export type Word = (typeof KEYWORDS)[number] | (typeof SIGNS)[number];
+
+const NAME = /[\p{L}_][\p{L}\p{M}\p{N}_]*/uy;
+
+// Chevrotain drops the Unicode flag from patterns, so names are matched by a function.
+function matchName(text: string, offset: number): RegExpExecArray | null {
+  NAME.lastIndex = offset;
+  return NAME.exec(text);
+}
+
+export const NameToken = createToken({ name: "NAME", label: "a name", pattern: matchName, line_breaks: false });
+// A point that begins an element-wise operator is not part of the number: `1./x` is `1 ./ x`.
+export const NumberToken = createToken({
+  name: "NUMBER",
+  label: "a number",
+  pattern: /(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][+-]?\d+)?/,
+});
+export const TextToken = createToken({ name: "TEXT", label: "a quoted text", pattern: /"(?:[^"\r\n]|"")*"/ });
+export const LineEnd = createToken({ name: "LINE_END", pattern: /\r\n?|\n/, line_breaks: true });
+const Blank = createToken({ name: "BLANK", pattern: /[ \t\u00a0\ufeff]+/, group: Lexer.SKIPPED });
+const Comment = createToken({ name: "COMMENT", pattern: /#[^\r\n]*/, group: "comments" });
+
+const WORDS = new Map<string, TokenType>(
+  [
+    ...KEYWORDS.map((text) => createToken({ name: text, label: `'${text}'`, pattern: text, longer_alt: NameToken })),
+    ...SIGNS.map((text) => createToken({ name: text, label: `'${text}'`, pattern: text })),
+  ].map((token) => [token.name, token]),
+);
+
+export function word(text: Word): TokenType {
+  return WORDS.get(text) as TokenType;
+}
+
+/** The first match wins, so `constrain` must come before `const`, and `<=` before `<`. */
+const LONGEST_FIRST = [...WORDS.values()].sort((a, b) => b.name.length - a.name.length);
+
+export const TOKENS = [Blank, LineEnd, Comment, NumberToken, TextToken, ...LONGEST_FIRST, NameToken];
+
+let lexer: Lexer | undefined;
+
+/** What people bring from other languages and from word processors. */
+const FOREIGN_SIGNS: readonly (readonly [RegExp, string])[] = [
+  [/^;/, "a statement ends with its line: remove the ';'"],
+  [/^&/, "write 'and'"],
+  [/^\|/, "write 'or', or abs(x) for an absolute value"],
+  [/^!/, "write 'not'"],
+  [/^%/, "write mod(a, b) for a remainder; '*' is the matrix product, and '#' starts a comment"],
+  [/^[−–—]/, "write a plain '-'"],
+  [/^[×·@]/, "write '*'"],
+  [/^[≤≥]/, "write '<=' or '>='"],
+  [/^"/, 'close the text with " on the same line'],
+  [/^[“”]/, 'write plain quotes: "'],
+];
+
+export class Source {
+  readonly file: string;
+  readonly text: string;
+  private readonly lines: readonly string[];
+
+  constructor(text: string, file: string) {
+    this.file = file;
+    this.text = text.replace(/^\ufeff/, "").normalize("NFC");
+    this.lines = this.text.split(/\r\n?|\n/);
+  }
+
+  span(line: number, column: number, length: number): Span {
+    return { file: this.file, line, column, length, lineText: this.lines[line - 1] ?? "" };
+  }
+
+  spanOf({ startLine = 1, startColumn = 1, image }: IToken): Span {
+    return this.span(startLine, startColumn, image.length);
+  }
+
+  /** The place just past a token. */
+  after({ startLine = 1, startColumn = 1, image }: IToken): Span {
+    return this.span(startLine, startColumn + image.length, 1);
+  }
+
+  tokenize(): { tokens: IToken[]; comments: IToken[]; faults: Diagnostic[] } {
+    lexer ??= new Lexer(TOKENS, { positionTracking: "onlyStart", safeMode: true, skipValidations: true });
+    const { tokens, groups, errors } = lexer.tokenize(this.text);
+    const faults = errors.map(({ offset, length, line = 1, column = 1 }) => {
+      const found = this.text.slice(offset, offset + length);
+      const shown = found.replace(/\p{C}/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+      return {
+        code: "unexpected-character",
+        message: `'${shown}' has no meaning here`,
+        span: this.span(line, column, length),
+        hint: FOREIGN_SIGNS.find(([pattern]) => pattern.test(found))?.[1],
+      };
+    });
+    return { tokens, comments: groups.comments, faults };
+  }
+}

@@ -1,0 +1,87 @@
+// The types of parameters and series.
+import type { Shape } from "../autodiff/index.js";
+import { didYouMean, listed } from "../diagnostics/index.js";
+import { FUNCTION_TYPES, type Series } from "../model/index.js";
+import { matchArguments, requiredArguments } from "./arguments.js";
+import { evaluateWhole, located } from "./evaluate.js";
+import { constantContext, frameIn } from "./frame.js";
+import { checkSize } from "./operators.js";
+import { fail, type ParameterType, type Scope } from "./scope.js";
+import type { Application, Expression } from "./syntax.js";
+
+/** The types that both parameters and series can have, with what their brackets hold. */
+const ARRAY_TYPES = new Map([
+  ["real", []],
+  ["int", []],
+  ["angle", []],
+  ["vector", ["size"]],
+  ["matrix", ["rows", "columns"]],
+]);
+
+function sizeIn(scope: Scope, size: Expression, least = 1): number {
+  const context = constantContext("a size", "use numbers and 'const' names");
+  return evaluateWhole(size, frameIn(scope, context), "a size", least);
+}
+
+function arrayShape(type: Application, scope: Scope, allowed: readonly string[]): Shape {
+  const { text, span } = type.name;
+  const sizes = ARRAY_TYPES.get(text);
+  if (!sizes) {
+    const isForParameters = text === "cov" || FUNCTION_TYPES.has(text);
+    const message = isForParameters ? `only a parameter can have the type '${text}'` : `there is no type '${text}'`;
+    return fail({ code: "type", message, span, hint: didYouMean(text, allowed) ?? `use ${listed(allowed, "or")}` });
+  }
+  return located(type.span, () => checkSize(requiredArguments(type, sizes).map((size) => sizeIn(scope, size))));
+}
+
+export function seriesType(type: Application | undefined, scope: Scope): Pick<Series, "shape" | "kind"> {
+  if (!type) return { shape: [], kind: "real" };
+  const { text } = type.name;
+  return {
+    shape: arrayShape(type, scope, [...ARRAY_TYPES.keys()]),
+    kind: text === "int" || text === "angle" ? text : "real",
+  };
+}
+
+export function parameterType(type: Application | undefined, scope: Scope): ParameterType {
+  if (!type) return { shape: [] };
+  const { text, span } = type.name;
+  if (text === "int") {
+    const hint = "declare it with 'const', and compare fits for the values that you set";
+    fail({
+      code: "type",
+      message: "a parameter cannot be a whole number, since fitting moves it continuously",
+      span,
+      hint,
+    });
+  }
+  if (text === "cov") return covarianceType(type, scope);
+  const functionType = FUNCTION_TYPES.get(text);
+  if (!functionType)
+    return { shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", "cov", ...FUNCTION_TYPES.keys()]) };
+
+  const { parameters, defaults = {} } = functionType;
+  const given = matchArguments(type, parameters, Object.keys(defaults));
+  const sizes = given.map((size, i) => [parameters[i], size ? sizeIn(scope, size) : defaults[parameters[i]]] as const);
+  return located(type.span, () => {
+    const learnable = functionType.make(Object.fromEntries(sizes));
+    return { shape: checkSize(learnable.shape), function: learnable };
+  });
+}
+
+function covarianceType(type: Application, scope: Scope): ParameterType {
+  const [side] = requiredArguments({ ...type, args: type.args?.slice(0, 1) }, ["size"]);
+  const [, declaredRank] = matchArguments(type, ["size", "rank"], ["rank"]);
+  const size = sizeIn(scope, side);
+  const shape = located(type.span, () => checkSize([size, size]));
+  if (declaredRank?.kind === "name" && declaredRank.name.text === "unknown")
+    return { shape, covariance: { rank: "unknown" } };
+  const rank = declaredRank ? sizeIn(scope, declaredRank) : size;
+  if (rank > size)
+    fail({
+      code: "type",
+      message: `the rank is ${rank}, but can be at most the size, ${size}`,
+      span: declaredRank?.span,
+    });
+  return { shape, covariance: { rank } };
+}

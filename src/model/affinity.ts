@@ -1,0 +1,100 @@
+// How each value of a probed formula depends on some of the series: not at all, affinely, or otherwise.
+import * as ad from "../autodiff/index.js";
+import { isCall, type Node, type Region, type Value } from "../autodiff/index.js";
+import type { Span } from "../diagnostics/index.js";
+import type { Series } from "./model.js";
+import type { Probe } from "./probe.js";
+
+export interface Dependence {
+  /** One of the watched series that the value depends on. */
+  readonly on?: Series;
+  /** The first operation that is not affine in them. */
+  readonly bend?: { readonly span: Span | undefined; readonly on: Series };
+  readonly onParameters?: boolean;
+  /** Whether a coefficient of a watched series depends on a parameter. */
+  readonly slopeOnParameters?: boolean;
+}
+
+/** Linear in all their inputs together, as are the operations that only move data. */
+const SUMS = new Set(["add", "sub", "neg", "sum", "cumsum", "stopGradient"]);
+/** Linear in either input while the other is held. */
+const PRODUCTS = new Set(["mul", "matmul"]);
+/** Linear in the inputs at these positions while the others are held. */
+const LINEAR_INPUTS = new Map([
+  ["div", [0]],
+  ["select", [1, 2]],
+  ["check", [0]],
+  ["take", [0]],
+  ["scatterAdd", [0]],
+  ["solve", [1]],
+  ["solveLower", [1]],
+]);
+
+/** The dependence of each result of the probe on the series that `watches` picks. */
+export function dependenceOf(probed: Probe<unknown>, watches: (series: Series) => boolean): Dependence[] {
+  const found = new Map<Value, Dependence>();
+  for (const [leaf, series] of probed.seriesLeaves) found.set(leaf, watches(series) ? { on: series } : {});
+  for (const leaf of probed.parameterLeaves.values()) found.set(leaf, { onParameters: true });
+  return throughRegion(probed.region, found);
+}
+
+function throughRegion(region: Region, found: Map<Value, Dependence>): Dependence[] {
+  const lookUp = (value: Value) => found.get(value) ?? {};
+  for (const node of region.nodes) {
+    const inputs = node.inputs.map(lookUp);
+    const outputs = throughControl(node, inputs, found);
+    node.outputs.forEach((output, i) => found.set(output, outputs?.[i] ?? throughOperation(node, inputs)));
+  }
+  return region.results.map(lookUp);
+}
+
+function throughControl(node: Node, inputs: Dependence[], found: Map<Value, Dependence>): Dependence[] | undefined {
+  if (isCall(node, ad.condOp)) {
+    const [onTrue, onFalse] = node.attrs.map((branch) => throughRegion(branch, found));
+    return onTrue.map((value, i) => combine(node, [value, onFalse[i]], [inputs[0]]));
+  }
+  if (!isCall(node, ad.scanOp)) return undefined;
+  const { body, carries } = node.attrs;
+  let args = inputs.slice(0, body.params.length);
+  // Each pass can only add to what the carries depend on, so this ends.
+  for (;;) {
+    ad.assign(found, body.params, args);
+    const results = throughRegion(body, found);
+    const next = args.map((arg, i) => (i < carries ? merge([arg, results[i]]) : arg));
+    if (next.every((arg, i) => level(arg) === level(args[i])))
+      return results.map((r, i) => (i < carries ? next[i] : r));
+    args = next;
+  }
+}
+
+function level({ on, bend, onParameters, slopeOnParameters }: Dependence): number {
+  return [on, bend, onParameters, slopeOnParameters].filter(Boolean).length;
+}
+
+function throughOperation(node: Node, inputs: readonly Dependence[]): Dependence {
+  const { name, movesData } = node.primitive;
+  if (movesData || SUMS.has(name)) return merge(inputs);
+  const positions = PRODUCTS.has(name) ? [inputs[0].on ? 0 : 1] : (LINEAR_INPUTS.get(name) ?? []);
+  const linear = inputs.filter((_, i) => positions.includes(i));
+  const held = inputs.filter((_, i) => !positions.includes(i));
+  return combine(node, linear, held);
+}
+
+function combine(node: Node, linear: readonly Dependence[], held: readonly Dependence[]): Dependence {
+  const all = merge([...linear, ...held]);
+  const coefficient = merge(held);
+  return {
+    ...all,
+    bend: all.bend ?? (coefficient.on && { span: node.origin, on: coefficient.on }),
+    slopeOnParameters: all.slopeOnParameters || (all.on && coefficient.onParameters),
+  };
+}
+
+function merge(parts: readonly Dependence[]): Dependence {
+  return {
+    on: parts.find((part) => part.on)?.on,
+    bend: parts.find((part) => part.bend)?.bend,
+    onParameters: parts.some((part) => part.onParameters),
+    slopeOnParameters: parts.some((part) => part.slopeOnParameters),
+  };
+}

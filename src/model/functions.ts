@@ -1,0 +1,26 @@
+// The types of parameter that are called like functions.
+import type { Shape, Value } from "../autodiff/index.js";
+import { polynomial } from "./polynomial.js";
+
+export interface LearnableFunction {
+  /** The name of its type. */
+  readonly type: string;
+  /** The type's arguments by name. */
+  readonly sizes: Readonly<Record<string, number>>;
+  /** Of the parameter's value. */
+  readonly shape: Shape;
+  /** Throws a ShapeError, in a modeller's words, if the arguments do not fit. */
+  call(value: Value, args: readonly Value[]): Value;
+  /** Where fitting starts if the model does not say. Zeros by default. */
+  initial?(): Float64Array;
+}
+
+export interface FunctionType {
+  /** The whole numbers in the type's brackets. */
+  readonly parameters: readonly string[];
+  readonly defaults?: Readonly<Record<string, number>>;
+  /** Throws a ShapeError if the sizes make no sense together. */
+  make(sizes: Readonly<Record<string, number>>): LearnableFunction;
+}
+
+export const FUNCTION_TYPES: ReadonlyMap<string, FunctionType> = new Map(Object.entries({ polynomial }));

@@ -1,0 +1,180 @@
+// The checked model: what is declared, and each equation as a function that builds its graph.
+import type { Shape, Value } from "../autodiff/index.js";
+import type { Span } from "../diagnostics/index.js";
+import type { Law } from "../distributions/index.js";
+import type { LearnableFunction } from "./functions.js";
+import type { StartPlan } from "./start-plan.js";
+import type { Structure } from "./structure.js";
+
+export type Role = "state" | "observed" | "input";
+
+export interface Series {
+  readonly name: string;
+  readonly role: Role;
+  readonly shape: Shape;
+  readonly kind: "real" | "int" | "angle";
+  readonly span: Span;
+  /** The columns named after `from`. */
+  readonly columns?: readonly string[];
+  /** Set for the inputs that come from the time axis. */
+  readonly clock?: "time" | "elapsed";
+  /** Made by the compiler, and so not reported. */
+  readonly hidden?: boolean;
+}
+
+/** The values of a series from `oldest` rows back to `newest` rows back. */
+export interface Reading {
+  readonly series: Series;
+  readonly oldest: number;
+  readonly newest: number;
+  /** Whether they are stacked along a new first axis, oldest first. Otherwise there is just one. */
+  readonly stacked: boolean;
+  readonly span: Span;
+}
+
+/** Where a formula gets the values that it reads. */
+export interface Context {
+  parameter(name: string, span: Span): Value;
+  read(reading: Reading): Value;
+  /** The row number `t`. */
+  row(span: Span): Value;
+}
+
+export type Formula<Result = Value> = (context: Context) => Result;
+
+/** All that a formula may read, on either side of any `if`. */
+export interface Needs {
+  readonly reads: readonly Reading[];
+  readonly parameters: ReadonlySet<string>;
+  /** Where it reads `t` as a number, if it does. */
+  readonly row?: Span;
+}
+
+export interface Parameter {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly span: Span;
+  /** Set for `cov[n]`. Its rank is `n` unless the model says otherwise. */
+  readonly covariance?: { readonly rank: number | "unknown" };
+  readonly function?: LearnableFunction;
+  /** Bounds have the parameter's shape. They are those declared, narrowed to the support of the prior. */
+  readonly lower?: Formula;
+  readonly upper?: Formula;
+  readonly start?: Formula;
+  readonly prior?: Prior;
+  /** The parameters that its bounds and its start value read. */
+  readonly after: ReadonlySet<string>;
+}
+
+export interface Prior {
+  readonly distribution: string;
+  readonly law: Formula<Law>;
+  /** The distribution's arguments, in its own order. */
+  readonly args: Formula<Value[]>;
+  /** Whether the parameter has declared bounds, to which the prior is truncated. */
+  readonly truncated: boolean;
+  readonly needs: Needs;
+  readonly span: Span;
+}
+
+/** How some series get their values together. The law is over their elements in order, or has the one's shape. */
+export interface Rule {
+  readonly targets: readonly Series[];
+  /** Absent where the value is exact. */
+  readonly distribution?: string;
+  readonly law: Formula<Law>;
+  readonly needs: Needs;
+  /** The right-hand side. */
+  readonly span: Span;
+}
+
+/** A start statement. Its lags, and those that it reads, count back from the first row: `x[0]` has lag 1. */
+export type Start = { readonly lags: readonly number[] } & (
+  | ({ readonly kind: "law" } & Rule)
+  | { readonly kind: "diffuse" | "stationary"; readonly targets: readonly Series[]; readonly span: Span }
+);
+
+/** A series defined by `let`. */
+export interface Report {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly value: Formula;
+  readonly needs: Needs;
+  readonly span: Span;
+}
+
+/** `lower <= value <= upper`, element by element, in the rows where `when` holds. */
+export interface Constraint {
+  readonly value: Formula;
+  readonly lower?: Formula;
+  readonly upper?: Formula;
+  readonly when?: Formula;
+  readonly needs: Needs;
+  readonly span: Span;
+}
+
+export type NestedNumbers = number | readonly NestedNumbers[];
+export type Setting = NestedNumbers | string | boolean | MethodCall;
+
+/** A method or an optimiser by name, as `infer` and `learn` give it. */
+export interface MethodCall {
+  readonly name: string;
+  readonly settings: Readonly<Record<string, Setting>>;
+  readonly span?: Span;
+}
+
+export interface Clock {
+  readonly unit?: string;
+  /** The time of the step before the first row. */
+  readonly origin?: number | string;
+  readonly span: Span;
+}
+
+/** A model whose statements have each been checked, but not yet against each other. */
+export interface Draft {
+  readonly name: string;
+  readonly span: Span;
+  readonly constants: ReadonlyMap<string, NestedNumbers>;
+  readonly parameters: readonly Parameter[];
+  readonly series: readonly Series[];
+  readonly equations: readonly Rule[];
+  readonly starts: readonly Start[];
+  readonly reports: readonly Report[];
+  readonly constraints: readonly Constraint[];
+  readonly clock?: Clock;
+  readonly infer?: MethodCall;
+  readonly learn?: MethodCall;
+}
+
+/** Its equations are ordered so that each comes after those whose present values it reads. */
+export interface Model extends Draft {
+  /** The equations of the states, and those of the observed series. */
+  readonly transitions: readonly Rule[];
+  readonly observations: readonly Rule[];
+  /** The parameters again, each after those that its bounds and its start value read. */
+  readonly parameterOrder: readonly Parameter[];
+  /** The series that are Gaussian on the log scale, and are held as logarithms. */
+  readonly logged: ReadonlySet<Series>;
+  readonly start: StartPlan;
+  readonly structure: Structure;
+}
+
+export function withRole({ series }: Pick<Draft, "series">, role: Role): Series[] {
+  return series.filter((one) => one.role === role);
+}
+
+/** The furthest back that any of the formulas reads a series, or −1 if none reads it. */
+export function deepestLag(readers: readonly { readonly needs: Needs }[], series: Series): number {
+  let deepest = -1;
+  for (const { needs } of readers) {
+    for (const read of needs.reads) {
+      if (read.series === series) deepest = Math.max(deepest, read.oldest);
+    }
+  }
+  return deepest;
+}
+
+/** A series at a lag, as it is written in a model. */
+export function atLag({ name }: Series, lag: number): string {
+  return lag === 0 ? `${name}[t]` : `${name}[t-${lag}]`;
+}

@@ -1,0 +1,73 @@
+// What a row's recorded values say about a state.
+import * as ad from "../autodiff/index.js";
+import { sizeOf, type Value } from "../autodiff/index.js";
+import { wrapWhere } from "./angles.js";
+import { gaussianOf, joinCovariances } from "./chain.js";
+import type { Model, Series } from "./model.js";
+import type { Row } from "./row.js";
+import type { System } from "./system.js";
+
+/** The observed series in the order in which their elements are stacked. */
+export function observedSeries(model: Model): Series[] {
+  return model.observations.flatMap(({ targets }) => targets);
+}
+
+function angleMask(series: readonly Series[]): Value {
+  return ad.concat(series.map(({ shape, kind }) => ad.filled([sizeOf(shape)], Number(kind === "angle"))));
+}
+
+/** The log density of the row's recorded cells, given the state. */
+export function observationLogDensity(system: System, x: Value, row: Row): Value {
+  const context = system.contextAt(x, row);
+  const terms = system.model.observations.map(({ law: lawIn, targets, span }) => {
+    const law = lawIn(context);
+    const seen = ad.concat(targets.map((series) => row.seen(series)));
+    let values = ad.concat(targets.map((series) => row.values(series)));
+    if (targets.some(({ kind }) => kind === "angle")) {
+      // Of all the turns that the recorded angle could stand for, the density takes the nearest.
+      const centre = ad.stopGradient(ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
+      values = ad.stopGradient(ad.add(centre, wrapWhere(angleMask(targets), ad.sub(values, centre))));
+    }
+    const mask = seen.fill === 1 ? undefined : ad.reshape(seen, law.shape);
+    return ad.attribute(law.logDensity(ad.reshape(values, law.shape), mask), span);
+  });
+  return terms.reduce((total, term) => ad.add(total, term), ad.lift(0));
+}
+
+/** All of a row's observations as one vector, on the scale on which they are Gaussian. */
+export interface GaussianObservation {
+  readonly values: Value;
+  readonly seen: Value;
+  /** A constant, with 1 at the angles. */
+  readonly angles: Value;
+  /** What turns the log density of `values` into that of the data as recorded. */
+  readonly logJacobian: Value;
+  mean(x: Value): Value;
+  /** A vector of variances if the noises are independent, else a matrix. */
+  covariance(x: Value): Value;
+  /** `values − predicted`, with angles wrapped and zero at the gaps. */
+  residual(predicted: Value): Value;
+}
+
+export function gaussianObservation(system: System, row: Row): GaussianObservation {
+  const { model } = system;
+  const series = observedSeries(model);
+  const scaled = (one: Series) => (model.logged.has(one) ? ad.log(row.values(one)) : row.values(one));
+  const values = ad.concat(series.map(scaled));
+  const seen = ad.concat(series.map((one) => row.seen(one)));
+  const angles = angleMask(series);
+  const logs = series.filter((one) => model.logged.has(one)).map((one) => ad.dot(row.seen(one), scaled(one)));
+  const laws = (x: Value) => {
+    const context = system.contextAt(x, row);
+    return model.observations.map(({ law }) => gaussianOf({ law: law(context) }));
+  };
+  return {
+    values,
+    seen,
+    angles,
+    logJacobian: logs.reduce((total, term) => ad.sub(total, term), ad.lift(0)),
+    mean: (x) => ad.concat(laws(x).map(({ mean }) => ad.flatten(mean))),
+    covariance: (x) => joinCovariances(laws(x).map(({ covariance }) => covariance)),
+    residual: (predicted) => ad.select(seen, wrapWhere(angles, ad.sub(values, predicted)), 0),
+  };
+}

@@ -1,0 +1,83 @@
+// The state at the anchor, built by following the start plan.
+import * as ad from "../autodiff/index.js";
+import { sizeOf, type Value } from "../autodiff/index.js";
+import { correlatedNormal } from "../distributions/index.js";
+import { type Chain, chainCovariance, shockChain } from "./chain.js";
+import { Layout } from "./layout.js";
+import type { Model, Series } from "./model.js";
+import type { Row } from "./row.js";
+import type { StationaryBlock } from "./start-plan.js";
+import type { System } from "./system.js";
+
+/** The number of diffuse elements. */
+export function diffuseSize({ start }: Model): number {
+  return start.steps.reduce(
+    (total, step) => total + (step.kind === "diffuse" ? sizeOf(step.place.series.shape) : 0),
+    0,
+  );
+}
+
+/** The start for the first row kept. The diffuse elements take the values `diffuse`, or else zero. */
+export function startChain(system: System, row: Row, diffuse?: Value): Chain {
+  const { anchor, stationary, steps, depths } = system.model.start;
+  const anchorLag = 1 - anchor;
+  const longRun = stationary && longRunOf(system, stationary, row);
+  return (choose) => {
+    const values = new Map(system.layout.slots.map(({ series }) => [series, [] as Value[]]));
+    const give = (series: Series, lag: number, value: Value) => ((values.get(series) ?? [])[lag] = value);
+    // Lags that the equations never need hold zero, and reports that read them are left undefined.
+    const pieces = (series: Series, oldest: number, newest: number, needed = Infinity) =>
+      ad.range(oldest - newest + 1).map((i) => {
+        const given = oldest - i < needed ? values.get(series)?.[oldest - i] : undefined;
+        return given ?? ad.zeros([sizeOf(series.shape)]);
+      });
+
+    if (longRun) {
+      const drawn = choose({ law: correlatedNormal(longRun.mean, longRun.covariance), logged: false });
+      for (const { series, depth } of longRun.layout.slots) {
+        for (let back = 0; back < depth; back++)
+          give(series, anchorLag + back, longRun.layout.part(drawn, series, back));
+      }
+    }
+    let used = 0;
+    for (const step of steps) {
+      if (step.kind === "diffuse") {
+        const { series, lag } = step.place;
+        const size = sizeOf(series.shape);
+        give(series, lag, diffuse ? ad.slice(diffuse, used, (used += size)) : ad.zeros([size]));
+        continue;
+      }
+      const context = system.context((...range) => ad.concat(pieces(...range)), row, step.shift);
+      system.resolve(step.rule, context, choose).forEach((value, i) => {
+        const place = step.places[i];
+        if (place) give(place.series, place.lag, value);
+      });
+    }
+    return system.layout.join(({ series, depth }) =>
+      pieces(series, anchorLag + depth - 1, anchorLag, anchorLag + (depths.get(series) ?? 0)),
+    );
+  };
+}
+
+function longRunOf(whole: System, block: StationaryBlock, row: Row) {
+  const layout = new Layout(block.depths);
+  const system = whole.over(layout);
+  const step = (x: Value) => system.transition(x, row, block.equations);
+  const origin = ad.zeros([layout.size]);
+  const dynamics = ad.jacobian((x) => shockChain(step(x)))(origin);
+  const covariance = ad.attribute(ad.lyapunov(dynamics, chainCovariance(step(origin))), block.span);
+  const drift = shockChain(step(origin));
+  const mean =
+    drift.fill === 0 ? drift : ad.attribute(ad.solve(ad.sub(ad.eye(layout.size), dynamics), drift), block.span);
+  return { layout, dynamics, mean, covariance: ad.symmetrize(covariance) };
+}
+
+/** 0 if the stationary states have no long-run distribution at these parameters, and otherwise 1. */
+export function isStable(system: System, row: Row): Value {
+  const block = system.model.start.stationary;
+  if (!block) return ad.lift(1);
+  const dynamics = ad.stopGradient(longRunOf(system, block, row).dynamics);
+  const isNumber = (x: Value) => ad.equal(ad.sum(x), ad.sum(x));
+  // Dynamics that are themselves undefined are a fault to report, not instability.
+  return ad.or(isNumber(ad.lyapunov(dynamics, ad.eye(dynamics.shape[0]))), ad.not(isNumber(dynamics)));
+}

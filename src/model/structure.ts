@@ -1,0 +1,169 @@
+// What kind of model the equations make, and which expression stands in the way of a simpler kind.
+import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
+import type { Law } from "../distributions/index.js";
+import { type Dependence, dependenceOf } from "./affinity.js";
+import type { Model, Rule, Series } from "./model.js";
+import { parameterShapes, probe } from "./probe.js";
+
+export type StructureName =
+  "linear-gaussian" | "linear-skewed" | "linear-constrained" | "nonlinear-gaussian" | "general";
+
+/** A feature that some methods cannot take. `what` completes "…, but". */
+export interface Obstacle {
+  readonly what: string;
+  readonly span: Span;
+}
+
+/** The first obstacle of each kind in some equations. */
+export interface Traits {
+  readonly nonGaussian?: Obstacle;
+  /** A law that is neither Gaussian nor skew-normal. */
+  readonly nonSkewNormal?: Obstacle;
+  readonly nonlinear?: Obstacle;
+  readonly stateDependentNoise?: Obstacle;
+  /** An equation with `=`, which has no density. */
+  readonly exact?: Obstacle;
+}
+
+export interface Structure {
+  readonly name: StructureName;
+  readonly start: Traits;
+  readonly transition: Traits;
+  readonly observation: Traits;
+  /** Over all three. */
+  readonly whole: Traits;
+  readonly angle?: Obstacle;
+  readonly constraint?: Obstacle;
+  readonly diffuse?: Obstacle;
+  /** Whether the effect of the diffuse states on the observations depends on parameters. */
+  readonly diffuseEffectVaries: boolean;
+}
+
+type Unstructured = Omit<Model, "structure">;
+type Watch = (series: Series) => boolean;
+
+const SKEW_NORMAL = ["csn", "skew_normal"];
+const isState: Watch = (series) => series.role === "state";
+
+export function findStructure(model: Unstructured): Structure {
+  const traits = new Map(model.equations.map((rule) => [rule, traitsOf(model, rule, isState)]));
+  const traitsIn = (rules: readonly Rule[]) =>
+    firstOfEach(rules.map((rule) => traits.get(rule) ?? traitsOf(model, rule, isState)));
+  refuseIllFormed(model, traitsIn);
+
+  const startRules = new Set(model.start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : [])));
+  const start = traitsIn([...startRules]);
+  const transition = traitsIn(model.transitions);
+  const observation = traitsIn(model.observations);
+  const whole = firstOfEach([transition, observation, start]);
+  const angle = model.series.find(({ kind, role }) => kind === "angle" && role !== "input");
+  const diffuse = model.start.steps.find((step) => step.kind === "diffuse");
+  const found = {
+    start,
+    transition,
+    observation,
+    whole,
+    angle: angle && { what: `'${angle.name}' is an angle, which wraps round`, span: angle.span },
+    constraint: model.constraints[0] && { what: "the model has a constraint", span: model.constraints[0].span },
+    diffuse: diffuse && { what: `'${diffuse.place.series.name}' starts as diffuse`, span: diffuse.span },
+    diffuseEffectVaries: diffuseEffectVaries(model, [...startRules]),
+  };
+  return { name: classify(found), ...found };
+}
+
+function classify({ whole, angle, constraint }: Pick<Structure, "whole" | "angle" | "constraint">): StructureName {
+  const linear = !whole.nonlinear && !angle;
+  if (whole.stateDependentNoise || whole.nonSkewNormal) return "general";
+  if (whole.nonGaussian) return linear && !constraint ? "linear-skewed" : "general";
+  if (constraint) return linear ? "linear-constrained" : "general";
+  return linear ? "linear-gaussian" : "nonlinear-gaussian";
+}
+
+/** Whether future rows are jointly Gaussian, where lagged observations are as unknown as the states. */
+export function hasGaussianFuture(model: Model): boolean {
+  const traits = firstOfEach(model.equations.map((rule) => traitsOf(model, rule, ({ role }) => role !== "input")));
+  const { angle, constraint } = model.structure;
+  return !(traits.nonGaussian ?? traits.nonlinear ?? traits.stateDependentNoise ?? angle ?? constraint);
+}
+
+function firstOfEach(all: readonly Traits[]): Traits {
+  return Object.assign(
+    {},
+    ...all.toReversed().map((traits) => Object.fromEntries(Object.entries(traits).filter(([, found]) => found))),
+  );
+}
+
+/** Whether a law is Gaussian on the scale on which its targets are held. */
+export function isGaussianFor(model: Pick<Model, "logged">, rule: Rule, law: Law): boolean {
+  const scale = model.logged.has(rule.targets[0]) ? "log" : "linear";
+  return rule.distribution === undefined || law.gaussian?.scale === scale;
+}
+
+/** How the centre and the spread of a rule's law depend on the watched series. */
+function examine(model: Unstructured, rule: Rule, watches: Watch) {
+  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
+  const probed = probe(rule.law, options, (law) => {
+    if (law.gaussian) return [law.gaussian.mean, law.gaussian.covariance];
+    const { mean, variance } = law.moments();
+    return [mean, variance];
+  });
+  const [centre, spread]: Dependence[] = dependenceOf(probed, watches);
+  return { gaussian: isGaussianFor(model, rule, probed.result), centre, spread };
+}
+
+function traitsOf(model: Unstructured, rule: Rule, watches: Watch): Traits {
+  const { distribution, span } = rule;
+  const { gaussian, centre, spread } = examine(model, rule, watches);
+  const subject = rule.targets.map(({ name }) => `'${name}'`).join(" with ");
+  const nonGaussian = gaussian ? undefined : { what: `${subject} has a '${distribution}' distribution`, span };
+  // An exact value of a series held as a logarithm passes through one more function.
+  const logsExact = distribution === undefined && model.logged.has(rule.targets[0]);
+  const bend = centre.bend ?? (logsExact && centre.on ? { on: centre.on, span } : undefined);
+  return {
+    nonGaussian,
+    nonSkewNormal: SKEW_NORMAL.includes(distribution ?? "") ? undefined : nonGaussian,
+    nonlinear: bend && { what: `this is not linear in '${bend.on.name}'`, span: bend.span ?? span },
+    stateDependentNoise: spread.on && { what: `the noise of ${subject} depends on '${spread.on.name}'`, span },
+    exact: distribution === undefined ? { what: `${subject} has no noise`, span } : undefined,
+  };
+}
+
+function refuseIllFormed(model: Unstructured, traitsIn: (rules: readonly Rule[]) => Traits): void {
+  const faults: Diagnostic[] = [];
+  for (const rule of model.observations) {
+    const { exact, nonlinear } = traitsIn([rule]);
+    if (!exact || !nonlinear) continue;
+    faults.push({
+      code: "exact-observation",
+      message: `an observation without noise must be linear in the states, but ${nonlinear.what}`,
+      span: nonlinear.span,
+      hint: `give it some noise, as in '${rule.targets[0].name}[t] ~ normal(…, sd)'`,
+    });
+  }
+  const block = traitsIn(model.start.stationary?.equations ?? []);
+  const obstacle = block.nonGaussian ?? block.nonlinear ?? block.stateDependentNoise;
+  if (obstacle && model.start.stationary) {
+    faults.push({
+      code: "not-stationary",
+      message: `a stationary start needs linear equations with Gaussian noise, but ${obstacle.what}`,
+      span: obstacle.span,
+      related: [{ span: model.start.stationary.span, message: "the start is here" }],
+      hint: "give the start as a distribution, such as normal(0, 1)",
+    });
+  }
+  if (faults.length > 0) throw new InputError(faults);
+}
+
+function diffuseEffectVaries(model: Unstructured, startRules: readonly Rule[]): boolean {
+  const reached = new Set(model.start.steps.flatMap((step) => (step.kind === "diffuse" ? [step.place.series] : [])));
+  const carriers = new Set<Rule>();
+  // A set visits what is added to it during the loop.
+  for (const source of reached) {
+    for (const rule of [...startRules, ...model.equations]) {
+      if (!rule.needs.reads.some(({ series }) => series === source)) continue;
+      carriers.add(rule);
+      for (const target of rule.targets.filter(isState)) reached.add(target);
+    }
+  }
+  return [...carriers].some((rule) => examine(model, rule, (series) => reached.has(series)).centre.slopeOnParameters);
+}
