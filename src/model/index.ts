@@ -14,3 +14,4 @@ export * from "./start.js";
 export * from "./start-plan.js";
 export * from "./structure.js";
 export * from "./system.js";
+export * from "./values.js";

@@ -1,0 +1,127 @@
+// Compiling a model, and what can be said about it without data.
+import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
+import { InputError } from "../diagnostics/index.js";
+import { readModel } from "../dsl/index.js";
+import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
+import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
+
+import { refuseUnknownOptions } from "./options.js";
+
+export interface CompileOptions {
+  /** Values in place of those that the model gives its constants. */
+  readonly constants?: Readonly<Record<string, NestedInput>>;
+  /** The name that messages use for the source. */
+  readonly file?: string;
+}
+
+/** A parameter or a series. The shape is `[]` for a number, `[n]` for a vector and `[rows, columns]` for a matrix. */
+export interface Variable {
+  readonly name: string;
+  readonly shape: readonly number[];
+}
+
+/** A checked model. Only `compile` makes one. */
+export interface Model {
+  readonly name: string;
+  readonly structure: StructureName;
+  readonly constants: Readonly<Record<string, NestedNumbers>>;
+  readonly parameters: readonly Variable[];
+  readonly states: readonly Variable[];
+  readonly observed: readonly Variable[];
+  readonly inputs: readonly Variable[];
+}
+
+const checkedModels = new WeakMap<Model, CheckedModel>();
+
+/** Throws an `InputError` that holds every fault found, each with its place in the source. */
+export function compile(source: string, options: CompileOptions = {}): Model {
+  if (typeof source !== "string")
+    throw new InputError({ code: "usage", message: "'compile' takes the text of a model" });
+  refuseUnknownOptions("compile", options, ["constants", "file"]);
+  const constants = Object.entries(options.constants ?? {}).map(
+    ([name, value]) => [name, constantOf(name, value)] as const,
+  );
+  const checked = readModel(source, { file: options.file, constants: new Map(constants) });
+  if (checked.infer) chooseMethod(checked);
+  return publish(checked);
+}
+
+function constantOf(name: string, numbers: NestedInput): Value {
+  try {
+    const value = array(numbers);
+    if (value.shape.length <= 2 && value.data?.every(Number.isFinite)) return value;
+  } catch (error) {
+    if (!(error instanceof ShapeError)) throw error;
+  }
+  const message = `the constant '${name}' must be a finite number, a list of them, or a list of equally long rows`;
+  throw new InputError({ code: "bad-constant", message });
+}
+
+function publish(checked: CheckedModel): Model {
+  const variables = (all: readonly Variable[]) => all.map(({ name, shape }) => ({ name, shape: [...shape] }));
+  const series = (role: string) => variables(checked.series.filter((one) => one.role === role && !one.hidden));
+  const model = Object.freeze({
+    name: checked.name,
+    structure: checked.structure.name,
+    constants: Object.fromEntries(checked.constants),
+    parameters: variables(checked.parameters),
+    states: series("state"),
+    observed: series("observed"),
+    inputs: series("input"),
+  });
+  checkedModels.set(model, checked);
+  return model;
+}
+
+export function checkedOf(model: Model): CheckedModel {
+  const checked = checkedModels.get(model);
+  if (checked) return checked;
+  throw new InputError({
+    code: "usage",
+    message: "the first argument must be a model",
+    hint: "make one with compile(source)",
+  });
+}
+
+export interface CheckResult {
+  readonly model: string;
+  readonly structure: StructureName;
+  /** The length of the state vector, once lags are stacked. */
+  readonly stateSize: number;
+  /** The one used when none is asked for. */
+  readonly method: string;
+  /** All that apply. */
+  readonly methods: string[];
+  /** Why each of the others does not, and where in the source. */
+  readonly refused: Record<string, { readonly reason: string; readonly line: number; readonly column: number }>;
+  readonly warnings: string[];
+}
+
+export function check(model: Model): CheckResult {
+  const checked = checkedOf(model);
+  const refused = METHODS.flatMap((method) => {
+    const refusal = refusalOf(method, checked);
+    if (!refusal) return [];
+    const { line, column } = refusal.span;
+    return [[method.name, { reason: explainRefusal(method, refusal), line, column }] as const];
+  });
+  const layout = stateLayout(checked);
+  return {
+    model: checked.name,
+    structure: checked.structure.name,
+    stateSize: layout.slots.length > 0 ? layout.size : 0,
+    method: chooseMethod(checked).method.name,
+    methods: applicableMethods(checked).map(({ name }) => name),
+    refused: Object.fromEntries(refused),
+    warnings: unusedDeclarations(checked).map((name) => `'${name}' is declared, but no equation uses it`),
+  };
+}
+
+function unusedDeclarations({ parameters, series, equations, starts, constraints, reports }: CheckedModel): string[] {
+  const priors = parameters.flatMap(({ prior }) => prior ?? []);
+  const readers = [...equations, ...constraints, ...priors, ...starts.filter((start) => start.kind === "law")];
+  const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
+  const read = new Set([...readers, ...reports].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
+  const inputs = series.filter((one) => one.role === "input" && !read.has(one));
+  return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => name);
+}

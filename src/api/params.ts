@@ -1,0 +1,70 @@
+// Parameter values as users give and get them: numbers, lists, and lists of rows, by name.
+import { fromNested, nest, type Nested, type NestedInput, sameShape, ShapeError, sizeOf } from "../autodiff/index.js";
+import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { describeShape } from "../distributions/index.js";
+import type { ParameterValues } from "../inference/index.js";
+import { checkValues, type Model, type NamedValues, type Parameter, withDeclaredStarts } from "../model/index.js";
+
+export type ParamsInput = Readonly<Record<string, NestedInput>>;
+export type Params = Record<string, Nested>;
+
+/** Whichever parameters are given, checked against their shapes and ranges. */
+export function readParams(model: Model, params: ParamsInput = {}): NamedValues {
+  if (typeof params !== "object" || params === null || Array.isArray(params)) {
+    throw new InputError({ code: "bad-params", message: "parameters are given by name", hint: 'as in {"sigma": 1.5}' });
+  }
+  const values = new Map<string, Float64Array>();
+  for (const name of Object.keys(params)) {
+    const parameter = model.parameters.find((one) => one.name === name);
+    if (!parameter) throw unknownParameter(model, name);
+    values.set(name, numbersFor(parameter, params[name]));
+  }
+  checkValues(model, values);
+  return values;
+}
+
+function unknownParameter(model: Model, name: string): InputError {
+  const names = model.parameters.map((parameter) => parameter.name);
+  const known = names.length > 0 ? `its parameters are ${quoted(names, "and")}` : "it has none";
+  const hint = model.constants.has(name)
+    ? "it is a constant, which is set when the model is compiled"
+    : (didYouMean(name, names) ?? known);
+  return new InputError({ code: "unknown-parameter", message: `the model has no parameter '${name}'`, hint });
+}
+
+function numbersFor({ name, shape, span }: Parameter, given: NestedInput): Float64Array {
+  if (typeof given === "number" && sizeOf(shape) === 1) return Float64Array.of(given);
+  let found = "is not made of numbers in rows of equal length";
+  try {
+    const tensor = fromNested(given);
+    if (sameShape(tensor.shape, shape)) return tensor.data;
+    found = `is given as ${describeShape(tensor.shape)}`;
+  } catch (error) {
+    if (!(error instanceof ShapeError)) throw error;
+  }
+  throw new InputError({
+    code: "parameter-shape",
+    message: `'${name}' must be ${describeShape(shape)}, but ${found}`,
+    span,
+  });
+}
+
+/** All the parameters: those given, and for the others their declared start values. */
+export function completeParams(model: Model, params?: ParamsInput): ParameterValues {
+  let values = readParams(model, params);
+  if (values.size < model.parameters.length) {
+    values = withDeclaredStarts(model, values);
+    checkValues(model, values);
+  }
+  const lacking = model.parameters.filter(({ name }) => !values.has(name)).map(({ name }) => name);
+  if (lacking.length === 0) return model.parameters.map(({ name }) => values.get(name) as Float64Array);
+  throw new InputError({
+    code: "missing-parameters",
+    message: `there is no value for ${quoted(lacking, "or")}`,
+    hint: `give values with --params or --set (the option 'params'), or declare one, as in 'param ${lacking[0]} = 1'`,
+  });
+}
+
+export function writeParams({ parameters }: Model, values: ParameterValues): Params {
+  return Object.fromEntries(parameters.map(({ name, shape }, i) => [name, nest(values[i], shape)]));
+}

@@ -1,0 +1,81 @@
+// From a call's model, data and options to the problem that inference works on.
+import { type DataInput, toTable } from "../data/index.js";
+import { didYouMean, InputError } from "../diagnostics/index.js";
+import { readMethodCall } from "../dsl/index.js";
+import {
+  chooseMethod,
+  defaultCall,
+  type Findings,
+  METHODS,
+  Problem,
+  readRecords,
+  toDataset,
+} from "../inference/index.js";
+import type { MethodCall, Model as CheckedModel, Setting } from "../model/index.js";
+import { checkedOf, type Model } from "./model.js";
+import { badOption, seedOf } from "./options.js";
+
+export interface MethodOptions {
+  /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
+  readonly method?: string;
+  readonly seed?: number;
+  /** The time column, or `"none"` for the order of the rows. By default one is looked for. */
+  readonly time?: string;
+  /** Any other option is a setting of the method, such as `particles`. */
+  readonly [setting: string]: unknown;
+}
+
+/** `own` names the options that belong to the call. The rest are the method's settings. */
+export function problemOf(model: Model, data: DataInput, options: MethodOptions, own: readonly string[]): Problem {
+  const checked = checkedOf(model);
+  const choice = chooseMethod(checked, methodCallOf(checked, options, ["method", "seed", "time", ...own]));
+  const dataset = toDataset(readRecords(checked, toTable(data), { time: options.time }));
+  return new Problem(dataset, choice, seedOf(options));
+}
+
+function methodCallOf(model: CheckedModel, options: MethodOptions, own: readonly string[]): MethodCall {
+  const { method } = options;
+  if (method !== undefined && typeof method !== "string") throw badOption("method", method, "a method's name");
+  const asked = method === undefined ? defaultCall(model) : readMethodCall(method, "method");
+  // Naming the model's own method again keeps the settings that the model gives it.
+  const inherited = model.infer?.name === asked.name ? model.infer.settings : {};
+  const extra = Object.entries(options).filter(([name, value]) => value !== undefined && !own.includes(name));
+  for (const [name] of extra) {
+    if (METHODS.some(({ settings }) => Object.hasOwn(settings as object, name))) continue;
+    const settings = Object.keys(METHODS.find((one) => one.name === asked.name)?.settings ?? {});
+    throw new InputError({
+      code: "unknown-option",
+      message: `there is no option '${name}' here`,
+      hint: didYouMean(name, [...own, ...settings]),
+    });
+  }
+  const settings = { ...inherited, ...asked.settings, ...(Object.fromEntries(extra) as Record<string, Setting>) };
+  return { name: asked.name, settings, span: method === undefined && extra.length === 0 ? asked.span : undefined };
+}
+
+export function refuseNoRows({ data }: Problem): void {
+  if (data.rows > 0) return;
+  throw new InputError({ code: "no-rows", message: "the data has no rows" });
+}
+
+/** The fields that every result has. */
+export interface Result {
+  readonly method: string;
+  /** Present where the result depends on it. */
+  readonly seed?: number;
+  /** What the method saw of its own accuracy. */
+  readonly diagnostics?: Findings["diagnostics"];
+  readonly warnings: string[];
+}
+
+export function resultOf(
+  problem: Problem,
+  { warnings = [], diagnostics, random }: Findings & { readonly random?: boolean },
+): Result {
+  return {
+    method: problem.method.name,
+    ...((random ?? problem.method.stochastic) && { seed: problem.seed }),
+    ...(diagnostics && { diagnostics }),
+    warnings: [...problem.data.warnings, ...warnings],
+  };
+}

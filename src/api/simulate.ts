@@ -1,0 +1,81 @@
+// Drawing data from a model.
+import { type DataInput, toTable } from "../data/index.js";
+import { counted, InputError, quoted } from "../diagnostics/index.js";
+import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
+import type { Model as CheckedModel } from "../model/index.js";
+import { checkedOf, type Model } from "./model.js";
+import { refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
+import { completeParams, type ParamsInput } from "./params.js";
+import type { Result } from "./problem.js";
+import { type Series, toSeries } from "./series.js";
+
+export interface SimulateOptions {
+  /** Any that are left out take their declared start values. */
+  readonly params?: ParamsInput;
+  /** By default, as many as the data has rows. */
+  readonly steps?: number;
+  readonly seed?: number;
+  readonly time?: string;
+}
+
+export interface SimulateResult extends Result {
+  readonly time: (string | number)[];
+  readonly timeColumn?: string;
+  /** The observed series, the inputs, the states and the `let` series. It can be passed back as data. */
+  readonly series: Record<string, Series>;
+  /** For each series that the model reads `from` other columns, their names. */
+  readonly columns: Record<string, string[]>;
+}
+
+const OPTIONS = ["params", "steps", "seed", "time"];
+
+/** `data` gives the inputs and the times, and the first rows of any observed series that is read at a lag. */
+export function simulate(model: Model, options: SimulateOptions): SimulateResult;
+export function simulate(model: Model, data: DataInput | null | undefined, options?: SimulateOptions): SimulateResult;
+export function simulate(
+  model: Model,
+  second?: DataInput | SimulateOptions | null,
+  third?: SimulateOptions,
+): SimulateResult {
+  const checked = checkedOf(model);
+  // Data has no `steps` that is one number, and options without data must have it.
+  const optionsOnly = !third && typeof (second as SimulateOptions | undefined)?.steps === "number";
+  const options = (optionsOnly ? (second as SimulateOptions) : third) ?? {};
+  refuseUnknownOptions("simulate", options, OPTIONS);
+  const records = rowsToFill(
+    checked,
+    optionsOnly ? undefined : ((second ?? undefined) as DataInput | undefined),
+    options,
+  );
+  const seed = seedOf(options);
+  const { series, warnings } = draw(records, completeParams(checked, options.params), seed);
+  const { labels, column } = records.time;
+  return {
+    method: "simulate",
+    seed,
+    warnings: [...warnings],
+    time: [...labels],
+    ...(column !== undefined && { timeColumn: column }),
+    series: Object.fromEntries(series.map(({ name, shape, values }) => [name, toSeries(values, shape)])),
+    columns: Object.fromEntries(series.flatMap(({ name, columns }) => (columns ? [[name, [...columns]]] : []))),
+  };
+}
+
+function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {
+  const table = data && toTable(data);
+  const steps = stepsOf(
+    options.steps ?? table?.rows,
+    "say how many rows to draw with --steps (the option 'steps'), or give data",
+  );
+  const inputs = model.series.filter(({ role, clock }) => role === "input" && !clock).map(({ name }) => name);
+  if (inputs.length > 0 && (table?.rows ?? 0) < steps) {
+    const given = table ? `the data has ${counted(table.rows, "row")}` : "no data is given";
+    throw new InputError({
+      code: "missing-inputs",
+      message: `${counted(steps, "row")} of ${quoted(inputs, "and")} are needed, but ${given}`,
+    });
+  }
+  const time = table ? options.time : "none";
+  const records = readRecords(model, table ?? blankTable(steps), { time, observedOptional: true });
+  return steps > records.rows ? withFuture(records, steps - records.rows, undefined) : firstRows(records, steps);
+}

@@ -1,0 +1,103 @@
+// Filtering, smoothing and forecasting.
+import { type DataInput, toTable } from "../data/index.js";
+import {
+  estimateStates,
+  forecast as forecastRows,
+  futureRecords,
+  type ParameterValues,
+  type Problem,
+} from "../inference/index.js";
+import type { StateResult } from "../inference/index.js";
+import type { Model } from "./model.js";
+import { levelOf, stepsOf } from "./options.js";
+import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
+import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { type SeriesSummary, toSummaries } from "./series.js";
+
+export interface StatesOptions extends MethodOptions {
+  /** Any that are left out are fitted first, and the result says so. */
+  readonly params?: ParamsInput;
+  /** The probability that each interval covers. 0.95 by default. */
+  readonly level?: number;
+}
+
+export interface StatesResult extends Result {
+  readonly loglik: number;
+  /** Those that were used. Intervals take them as known. */
+  readonly params: Params;
+  readonly level: number;
+  readonly time: (string | number)[];
+  /** The column that the times come from. Absent if they are row numbers. */
+  readonly timeColumn?: string;
+  /** The states and the `let` series. */
+  readonly states: Record<string, SeriesSummary>;
+}
+
+function parametersFor(problem: Problem, options: StatesOptions): { values: ParameterValues; warnings: string[] } {
+  refuseNoRows(problem);
+  return { values: completeParams(problem.model, options.params), warnings: [] };
+}
+
+function commonFields(problem: Problem, used: ReturnType<typeof parametersFor>, found: StateResult, level: number) {
+  const { column } = problem.data.time;
+  return {
+    ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
+    loglik: found.loglik,
+    params: writeParams(problem.model, used.values),
+    level,
+    ...(column !== undefined && { timeColumn: column }),
+  };
+}
+
+function states(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): StatesResult {
+  const problem = problemOf(model, data, options, ["params", "level"]);
+  const level = levelOf(options);
+  const used = parametersFor(problem, options);
+  const found = estimateStates(problem, used.values, smoothed, level);
+  const { time, skipped } = problem.data;
+  return {
+    ...commonFields(problem, used, found, level),
+    time: [...time.labels],
+    states: toSummaries(found.tracks, skipped),
+  };
+}
+
+/** The states at each row, given the rows up to it. */
+export function filter(model: Model, data: DataInput, options: StatesOptions = {}): StatesResult {
+  return states(model, data, options, false);
+}
+
+/** The states at each row, given all the rows. */
+export function smooth(model: Model, data: DataInput, options: StatesOptions = {}): StatesResult {
+  return states(model, data, options, true);
+}
+
+export interface ForecastOptions extends StatesOptions {
+  /** By default, as many as `future` has rows. */
+  readonly steps?: number;
+  /** The inputs of the future rows, and their times if the steps are uneven. */
+  readonly future?: DataInput;
+}
+
+export interface ForecastResult extends StatesResult {
+  /** These intervals include the observation noise. */
+  readonly observed: Record<string, SeriesSummary>;
+}
+
+/** The rows after the last. */
+export function forecast(model: Model, data: DataInput, options: ForecastOptions = {}): ForecastResult {
+  const problem = problemOf(model, data, options, ["params", "level", "steps", "future"]);
+  const future = options.future && toTable(options.future);
+  const steps = stepsOf(options.steps ?? future?.rows, "say how far to forecast with --steps (the option 'steps')");
+  const horizon = { steps, future, level: levelOf(options) };
+  // A fault in the future rows should not wait for a fit.
+  futureRecords(problem, horizon);
+  const used = parametersFor(problem, options);
+  const found = forecastRows(problem, used.values, horizon);
+  return {
+    ...commonFields(problem, used, found, horizon.level),
+    time: [...found.time],
+    observed: toSummaries(found.observed),
+    states: toSummaries(found.tracks),
+  };
+}

@@ -1,0 +1,160 @@
+// The numbers of a model's observed and input series, read from a table.
+import { sizeOf } from "../../autodiff/index.js";
+import { continueTime, findTimeAxis, place, readSeries, type Table, type TimeAxis } from "../../data/index.js";
+import { TIME_UNITS, timeAxisOf, timeValues, toTable, unevenSteps } from "../../data/index.js";
+import { counted, InputError, quoted } from "../../diagnostics/index.js";
+import { type Model, type Series, withRole } from "../../model/index.js";
+
+export interface Column {
+  /** Row by row, with NaN for gaps. */
+  readonly values: Float64Array;
+  /** A label for each element. */
+  readonly columns: readonly string[];
+}
+
+export interface Records {
+  readonly model: Model;
+  readonly rows: number;
+  readonly time: TimeAxis;
+  readonly series: ReadonlyMap<Series, Column>;
+  /** Names a cell for a message. Rows count from 0. */
+  place(row: number, column?: string): string;
+}
+
+export interface ReadOptions {
+  /** The time column, or "none". By default one is looked for. */
+  readonly time?: string;
+  /** For simulation, which needs only the inputs. */
+  readonly observedOptional?: boolean;
+}
+
+export function readRecords(model: Model, table: Table, options: ReadOptions = {}): Records {
+  const series = new Map<Series, Column>();
+  for (const one of model.series) {
+    if (one.role === "state" || one.clock) continue;
+    series.set(one, readColumn(model, table, one, one.role === "observed" && options.observedOptional));
+  }
+  const exclude = [...series].flatMap(([{ name, role }, { columns }]) =>
+    role === "observed" ? [name, ...columns] : [],
+  );
+  const time = findTimeAxis(table, { column: options.time, exclude });
+  return withClocks({ model, rows: table.rows, time, series, place: (row, column) => place(row, column, table.file) });
+}
+
+function readColumn(model: Model, table: Table, series: Series, optional?: boolean): Column {
+  const { name, shape, columns, kind } = series;
+  const column = readSeries(table, { name, size: shape.length > 0 ? sizeOf(shape) : undefined, columns, optional });
+  const refuseAny = (isWrong: (value: number) => boolean, why: string, hint: string) => {
+    const at = column.values.findIndex(isWrong);
+    if (at < 0) return;
+    const width = column.columns.length;
+    const cell = place(Math.floor(at / width), column.columns[at % width], table.file);
+    throw new InputError({ code: "bad-cell", message: `${cell} is ${column.values[at]}, but ${why}`, hint });
+  };
+  if (kind === "int") {
+    refuseAny(
+      (value) => value % 1 > 0 || value % 1 < 0,
+      `'${name}' is declared as 'int'`,
+      "correct the cell, or remove the type",
+    );
+  }
+  if (model.logged.has(series)) {
+    refuseAny(
+      (value) => value <= 0,
+      "a lognormal value is above 0",
+      "leave the cell blank, or use another distribution",
+    );
+  }
+  return column;
+}
+
+function readsClock(model: Model): boolean {
+  return model.series.some(({ clock }) => clock);
+}
+
+/** Fills in `time` and `elapsed`, if the model reads them. */
+function withClocks(records: Records): Records {
+  const { model, time } = records;
+  if (!readsClock(model)) return records;
+  const unit = TIME_UNITS.find((known) => known === model.clock?.unit);
+  const times = timeValues(time, unit);
+  const origin = originOf(model, records, times[0]);
+  const elapsed = times.map((now, row) => now - (row > 0 ? times[row - 1] : origin));
+  const series = new Map(records.series);
+  for (const one of model.series) {
+    if (one.clock) series.set(one, { values: one.clock === "time" ? times : elapsed, columns: [one.clock] });
+  }
+  return { ...records, series };
+}
+
+function originOf({ clock }: Model, { time, rows }: Records, first: number): number {
+  if (clock?.origin === undefined || rows === 0) return Number.NaN;
+  const unit = TIME_UNITS.find((known) => known === clock.unit);
+  const axis = timeAxisOf([clock.origin]);
+  const origin = axis.scale.kind === time.scale.kind ? timeValues(axis, unit)[0] : undefined;
+  if (origin !== undefined && origin <= first) return origin;
+  const fault = origin === undefined ? "is not written like" : "comes after";
+  const message = `the origin ${clock.origin} ${fault} the first time in the data, ${time.labels[0]}`;
+  throw new InputError({ code: "time-origin", message, span: clock.span });
+}
+
+export function timeWarnings({ model, time }: Records): string[] {
+  const uneven = readsClock(model) ? undefined : unevenSteps(time);
+  return uneven ? [...time.warnings, uneven] : [...time.warnings];
+}
+
+/** The records followed by `steps` rows whose observations are unknown, with inputs and times from `future`. */
+export function withFuture(records: Records, steps: number, future: Table | undefined): Records {
+  const { model, rows } = records;
+  const inputs = withRole(model, "input").filter(({ clock }) => !clock);
+  if (future && future.rows < steps) {
+    const message = `${future.file ?? "the future data"} has ${counted(future.rows, "row")}, but ${steps} are to be forecast`;
+    throw new InputError({ code: "future-inputs", message, hint: "give a row for each step" });
+  }
+  const series = new Map<Series, Column>();
+  for (const [one, { values, columns }] of records.series) {
+    const longer = new Float64Array((rows + steps) * columns.length).fill(Number.NaN);
+    longer.set(values);
+    // An input that is only read at a lag may need no future values, so their absence is judged where they are read.
+    if (future && inputs.includes(one)) {
+      longer.set(readColumn(model, future, one).values.subarray(0, steps * columns.length), values.length);
+    }
+    series.set(one, { values: longer, columns });
+  }
+  const placeIn = (row: number, column?: string) => {
+    if (row < rows) return records.place(row, column);
+    if (future) return place(row - rows, column, future.file ?? "the future data");
+    const hint = `give ${quoted(
+      inputs.map(({ name }) => name),
+      "and",
+    )} for each future row, with --future or the option 'future'`;
+    throw new InputError({ code: "future-inputs", message: `the forecast needs future values of '${column}'`, hint });
+  };
+  return withClocks({ model, rows: rows + steps, time: futureAxis(records, steps, future), series, place: placeIn });
+}
+
+function futureAxis({ model, time }: Records, steps: number, future: Table | undefined): TimeAxis {
+  const { column } = time;
+  const given = column !== undefined && future?.has(column) ? findTimeAxis(future, { column, exclude: [] }) : undefined;
+  if (!given && readsClock(model) && unevenSteps(time)) {
+    const message = "the model reads the time, and the rows are unevenly spaced, so the future times are not known";
+    throw new InputError({
+      code: "future-times",
+      message,
+      hint: `give them in a column '${column}', with --future or the option 'future'`,
+    });
+  }
+  const labels = [...time.labels, ...(given?.labels.slice(0, steps) ?? continueTime(time, steps))];
+  return time.scale.kind === "text" ? { ...time, labels } : { ...timeAxisOf(labels), column };
+}
+
+/** Rows with nothing recorded, numbered from 1. */
+export function blankTable(rows: number): Table {
+  return toTable({ t: Float64Array.from({ length: rows }, (_, row) => row + 1) });
+}
+
+export function firstRows(records: Records, rows: number): Records {
+  const shorten = ({ values, columns }: Column) => ({ values: values.subarray(0, rows * columns.length), columns });
+  const series = new Map([...records.series].map(([one, column]) => [one, shorten(column)]));
+  return { ...records, rows, series, time: { ...records.time, labels: records.time.labels.slice(0, rows) } };
+}

@@ -1,0 +1,195 @@
+// Forecasts from any method's last estimate: exact where the future is Gaussian, and otherwise by simulation.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import { program } from "../backend/index.js";
+import type { Table } from "../data/index.js";
+import { InferenceError } from "../diagnostics/index.js";
+import {
+  chainCovariance,
+  hasGaussianFuture,
+  type Row,
+  RowFormat,
+  sandwich,
+  shockChain,
+  withRole,
+} from "../model/index.js";
+import { packRows } from "./data/dataset.js";
+import { refuseNeededGaps } from "./data/needs.js";
+import { type Records, withFuture } from "./data/records.js";
+import { asCloud, type CloudEstimate, type Estimate, flatImage, type GaussianEstimate, isCloud } from "./estimate.js";
+import { drawEach, Future } from "./future.js";
+import { accountedRun, settle } from "./likelihood.js";
+import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
+import { cachedProgram, failureOf } from "./programs.js";
+import { blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
+import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
+import { SUMMARY_DRAWS } from "./summary.js";
+
+export interface Forecast extends StateResult {
+  readonly observed: readonly Track[];
+  readonly time: Records["time"]["labels"];
+}
+
+export interface Horizon {
+  readonly steps: number;
+  /** Inputs and times for the future rows. */
+  readonly future?: Table;
+  readonly level: number;
+}
+
+/** The data followed by the future rows. It refuses what the forecast could not use, before any work is done. */
+export function futureRecords({ data }: Pick<Problem, "data">, { steps, future }: Horizon): Records {
+  const records = withFuture(data, steps, future);
+  refuseNeededGaps(records, { first: data.skipped, from: data.rows, unknownFrom: data.rows });
+  return records;
+}
+
+export function forecast(problem: Problem, values: ParameterValues, horizon: Horizon): Forecast {
+  const { data } = problem;
+  const records = futureRecords(problem, horizon);
+  const compiled = problem.compile("last", [], (stage) => {
+    const built = stage.filter(stage.parameters, true);
+    const { account, last } = accountedRun(stage, () => undefined, built);
+    return [account.total, account, built.filter.estimate(last, stage.rows.last)] as const;
+  });
+  const numbers = compiled.run(values);
+  const outcome = settle(problem, numbers[1], () => compiled.failure(values));
+  if (outcome.impossible) throw outcome.impossible;
+
+  const template = compiled.result[2];
+  const estimate = Object.entries(numbers[2]).flatMap(([, part]) => (part ? [part as Float64Array] : []));
+  const rows = { first: data.skipped, from: data.rows };
+  const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
+    values,
+    seed: problem.seed,
+    level: horizon.level,
+  });
+  const warnings = [...outcome.warnings, ...ahead.warnings];
+  return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
+}
+
+/** The rows of `records` from `rows.from` on, given an estimate of the state just before them. */
+export function forecastFrom(
+  estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
+  records: Records,
+  rows: { readonly first: number; readonly from: number },
+  { values, seed, level }: { values: ParameterValues; seed: number; level: number },
+): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> {
+  const { model } = records;
+  const { template } = estimate;
+  const exact = !isCloud(template) && hasGaussianFuture(model);
+  const flat = isCloud(template) ? undefined : template.flat;
+  if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
+    const message = "the data has not settled every diffuse state, so the future cannot be simulated";
+    throw new InferenceError({
+      code: "still-diffuse",
+      message,
+      span: model.structure.diffuse?.span,
+      hint: "give more rows, or a proper start",
+    });
+  }
+  const format = new RowFormat(model, false);
+  const [states, observed] = [reportedStates(model), withRole(model, "observed")];
+  const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
+  const shapes = [
+    ...model.parameters.map(({ shape }) => shape),
+    ...estimateShapes,
+    [format.width],
+    [ad.ROWS, format.width],
+    [],
+    [2],
+  ];
+  const trace = (...args: Value[]) => {
+    const [parameters, parts, [first, packed, key, argument]] = ad.partition(
+      args,
+      values.length,
+      estimateShapes.length,
+    );
+    const future = new Future(model, parameters, format);
+    const summarise = (ahead: Estimate, row: Row) =>
+      summariseRow(future.system, [...observed, ...states], { estimate: ahead, row, seed: key }, intervalOf(argument));
+    const start = ad.rebuild(template, parts);
+    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key);
+    const step = (before: unknown, packedRow: Value) => {
+      const row = format.unpack(packedRow);
+      const after = recursion.advance(before as Estimate, row);
+      return { carry: after as object, output: summarise(after, row) };
+    };
+    return ad.scan<unknown, Value, ReturnType<typeof summarise>>(step, recursion.start(format.unpack(first)), packed)
+      .outputs;
+  };
+  const compiled = cachedProgram(model, JSON.stringify(["forecast", Object.keys(template), estimateShapes]), () =>
+    program(shapes, trace),
+  );
+
+  const steps = records.rows - rows.from;
+  const packed = packRows(records, format, rows.from).subarray(0, steps * format.width);
+  const args = [
+    ...values,
+    ...estimate.numbers,
+    packed.subarray(0, format.width),
+    packed,
+    [seed],
+    intervalArgument(level),
+  ];
+  const summaries = compiled.run(args, steps);
+  const own = observed.length + states.length;
+  if (summaries.slice(0, own).some(isBroken)) {
+    throw failureOf(
+      compiled,
+      { args, rows: steps, rowNumber: (step) => rows.from + step + 1 },
+      "the forecast is undefined",
+    );
+  }
+  const tracks = [...observed, ...states, ...model.reports].map((series, i) => toTrack(series, summaries[i]));
+  model.reports.forEach((report, i) =>
+    blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }),
+  );
+  const simulated = `the forecast comes from ${SUMMARY_DRAWS.toLocaleString("en")} or more simulated paths`;
+  const warnings = exact ? drawnReportsWarning(model, ({ role }) => role !== "input") : [simulated];
+  const time = records.time.labels.slice(rows.from);
+  return {
+    observed: tracks.slice(0, observed.length),
+    tracks: tracks.slice(observed.length),
+    time,
+    warnings,
+    random: warnings.length > 0,
+  };
+}
+
+interface Forecaster {
+  /** `next` is the first future row. */
+  start(next: Row): Estimate;
+  advance(estimate: Estimate, row: Row): Estimate;
+}
+
+function byMoments(future: Future, last: GaussianEstimate): Forecaster {
+  function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
+    const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
+    return {
+      mean: map(mean),
+      covariance: sandwich(linear, covariance),
+      flat: flat && flatImage(ad.jacobian(map)(mean), flat),
+    };
+  }
+  return {
+    start: (next) => through((x) => future.lift(x, next), last),
+    advance(estimate: GaussianEstimate, row) {
+      const moved = through((x) => shockChain(future.step(x, row)), estimate);
+      const noise = chainCovariance(future.step(estimate.mean, row));
+      return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };
+    },
+  };
+}
+
+function byDraws(future: Future, last: Estimate, seed: Value): Forecaster {
+  const key = ad.foldKey(seed, RANDOM_STREAMS.future);
+  const { members, weights } = asCloud(last, ad.foldKey(key, 0), SUMMARY_DRAWS);
+  return {
+    start: (next) => ({ members: ad.mapLast((x) => future.lift(x, next), members), weights }),
+    advance: (cloud: CloudEstimate, row) => ({
+      members: drawEach(cloud.members, (x) => future.step(x, row), ad.foldKey(key, row.t)),
+      weights: cloud.weights,
+    }),
+  };
+}

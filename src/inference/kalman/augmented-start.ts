@@ -1,0 +1,125 @@
+// The start as x = mean + effect · δ + noise, after de Jong (1991). δ holds the diffuse elements, and those whose
+// variance is so large that a covariance matrix could not hold it beside the others.
+import * as ad from "../../autodiff/index.js";
+import { matmul, mul, select, type Value } from "../../autodiff/index.js";
+import {
+  chainCovariance,
+  diffuseSize,
+  gaussianOf,
+  joinCovariances,
+  linksOf,
+  shockChain,
+  startChain,
+} from "../../model/index.js";
+import type { Setup } from "../method.js";
+import { absorb, emptyTriangle, leastSquaresTerms } from "./least-squares.js";
+import { linearObservation, linearTransition } from "./linearised.js";
+
+export interface AugmentedStart {
+  readonly mean: Value;
+  readonly covariance: Value;
+  /** Absent where δ is empty. */
+  readonly unknown?: {
+    /** n × q. */
+    readonly effect: Value;
+    /** Of δ's prior, with 0 for the diffuse elements, which come first. */
+    readonly precisions: Value;
+    /** ½ log|X′X| for the effect X of the diffuse elements on the observations. */
+    marginalTerm(): Value;
+  };
+}
+
+/**
+ * Part of δ's variance is moved into the noise, which changes nothing in the limit but lets observations be exact.
+ * That part moves the observations by at most this share of a typical change, squared.
+ */
+const FINITE_SHARE = 1e-4;
+
+/** Constant variances above `vagueAbove` join δ. */
+export function augmentedStart(setup: Setup<unknown>, vagueAbove: number | undefined): AugmentedStart {
+  const { system, rows } = setup;
+  const chain = startChain(system, rows.first);
+  const mean = shockChain(chain);
+  const covariances = linksOf(chain).map((link) => gaussianOf(link).covariance);
+  const variances = covariances.flatMap(({ shape, data }) =>
+    shape.length === 1 && data ? [...data] : Array<number>(shape[0]).fill(0),
+  );
+  const vague = ad.range(variances.length).filter((i) => variances[i] > (vagueAbove ?? Infinity));
+  const diffuse = diffuseSize(system.model);
+  if (diffuse + vague.length === 0) return { mean, covariance: chainCovariance(chain) };
+
+  const effects: Value[] = [];
+  if (diffuse > 0)
+    effects.push(ad.jacobian((delta) => shockChain(startChain(system, rows.first, delta)))(ad.zeros([diffuse])));
+  if (vague.length > 0) {
+    const directions = ad.take(ad.eye(variances.length), ad.constant(vague), 1);
+    effects.push(ad.jacobianTimes((shocks) => shockChain(chain, shocks), ad.zeros([variances.length]), directions));
+  }
+  const effect = ad.concat(effects, 1);
+  const prior = ad.constant([...Array<number>(diffuse).fill(Infinity), ...vague.map((i) => variances[i])]);
+  const finite = ad.min(ad.div(FINITE_SHARE, ad.square(earlyEffects(setup, effect))), mul(0.5, prior));
+
+  const modest = covariances.map((part) =>
+    part.shape.length === 1 && part.data ? select(ad.less(vagueAbove ?? Infinity, part), 0, part) : part,
+  );
+  const noise = chainCovariance(chain, modest.length > 0 ? joinCovariances(modest) : undefined);
+  return {
+    mean,
+    covariance: ad.add(noise, matmul(mul(effect, finite), ad.transpose(effect))),
+    unknown: {
+      effect,
+      precisions: ad.div(1, ad.sub(prior, finite)),
+      marginalTerm: () => marginalTerm(setup, effects[0]),
+    },
+  };
+}
+
+/** Follows the effect of δ on the observations through the rows, without any updating. */
+function sweepEffects<Tally, Output>(
+  { system, rows }: Setup<unknown>,
+  start: { effect: Value; tally: Tally },
+  count: (tally: Tally, onObservations: Value, seen: Value) => { tally: Tally; output: Output },
+) {
+  return rows.sweep({
+    start: () => start,
+    predict: ({ effect, tally }, row) => ({ effect: linearTransition(system, row).forward(effect), tally }),
+    update({ effect, tally }, row) {
+      const { loadings, seen } = linearObservation(system, row);
+      const counted = count(tally, matmul(loadings, effect), seen);
+      return { belief: { effect, tally: counted.tally }, output: counted.output };
+    },
+  });
+}
+
+/** For each element of δ, its largest effect in typical changes over the first rows that it affects; 1 if it has none. */
+function earlyEffects(setup: Setup<unknown>, effect: Value): Value {
+  const [, size] = effect.shape;
+  const none = ad.zeros([size]);
+  const { final } = sweepEffects(
+    setup,
+    { effect, tally: { largest: none, rows: none } },
+    ({ largest, rows }, onObservations, seen) => {
+      const now = ad.largest(mul(ad.abs(onObservations), ad.asColumn(ad.div(seen, setup.scales))), 0);
+      const isEarly = ad.less(rows, size + 10);
+      return {
+        tally: { largest: select(isEarly, ad.max(largest, now), largest), rows: ad.add(rows, ad.less(0, now)) },
+        output: undefined,
+      };
+    },
+  );
+  const { largest } = final.tally;
+  return ad.stopGradient(select(largest, largest, 1));
+}
+
+function marginalTerm(setup: Setup<unknown>, effect: Value): Value {
+  const noPrior = ad.zeros([effect.shape[1]]);
+  const { final, outputs } = sweepEffects(
+    setup,
+    { effect, tally: emptyTriangle(noPrior) },
+    (triangle, onObservations, seen) => {
+      const rows = ad.concat([onObservations, ad.zeros([seen.shape[0], 1])], 1);
+      return { tally: absorb(triangle, rows, seen), output: { rows, seen } };
+    },
+  );
+  return mul(0.5, leastSquaresTerms(final.tally, outputs.rows, outputs.seen, noPrior).logDet);
+}

@@ -1,0 +1,180 @@
+// The Kalman filter and smoother. On a nonlinear model they are the extended ones.
+import * as ad from "../../autodiff/index.js";
+import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
+import { sandwich } from "../../model/index.js";
+import { flatImage, type GaussianEstimate } from "../estimate.js";
+import type { Filter, Setup, Smoother } from "../method.js";
+import { augmentedStart } from "./augmented-start.js";
+import { type Blocks, condition } from "./condition.js";
+import {
+  absorb,
+  emptyTriangle,
+  leastSquaresTerms,
+  type Solution,
+  solveTriangle,
+  type Triangle,
+} from "./least-squares.js";
+import { linearObservation, linearTransition } from "./linearised.js";
+
+/** The state given δ, the unknown part of the start: its mean is `mean + effect · δ`. */
+export interface KalmanBelief {
+  readonly mean: Value;
+  /** The lower triangle. */
+  readonly covariance: Value;
+  readonly unknown?: {
+    readonly effect: Value;
+    /** The effect if no row had been seen, which is what remains of it in an unsettled direction. */
+    readonly reach: Value;
+    readonly triangle: Triangle;
+  };
+}
+
+interface Whitened {
+  readonly innovations: Value;
+  readonly precisions: Value;
+}
+
+interface Memory extends Whitened {
+  readonly belief: KalmanBelief;
+  readonly blocks: Blocks;
+}
+
+/** The columns that are updated alike: one for each element of δ, and the mean. */
+function columnsOf({ mean, unknown }: KalmanBelief): Value {
+  return unknown ? ad.concat([unknown.effect, ad.asColumn(mean)], 1) : ad.asColumn(mean);
+}
+
+function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
+  const last = columns.shape[1] - 1;
+  const unknown = belief.unknown && { ...belief.unknown, effect: ad.slice(columns, 0, last, 1) };
+  return { ...belief, mean: ad.at(columns, last, 1), unknown };
+}
+
+function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianEstimate {
+  const covariance = ad.mirrorLower(belief.covariance);
+  if (!belief.unknown || !solution) return { mean: belief.mean, covariance };
+  const spread = matmul(belief.unknown.effect, solution.root);
+  return {
+    mean: matmul(columnsOf(belief), solution.best),
+    covariance: add(covariance, matmul(spread, transpose(spread))),
+    flat: flatImage(belief.unknown.reach, solution.unsettled),
+  };
+}
+
+export function kalmanFilter(
+  setup: Setup<unknown>,
+  vagueAbove?: number,
+): Filter<KalmanBelief, Whitened, Memory, Later> {
+  const { system } = setup;
+  const start = augmentedStart(setup, vagueAbove);
+  return {
+    start() {
+      const { mean, covariance, unknown } = start;
+      const augmented = unknown && {
+        effect: unknown.effect,
+        reach: unknown.effect,
+        triangle: emptyTriangle(unknown.precisions),
+      };
+      return { mean, covariance: ad.tril(covariance), unknown: augmented };
+    },
+    predict({ mean, covariance, unknown }, row) {
+      const { advance, forward, noise } = linearTransition(system, row, mean);
+      return {
+        mean: advance(mean),
+        covariance: ad.tril(add(sandwich(forward, ad.mirrorLower(covariance)), noise())),
+        unknown: unknown && {
+          ...unknown,
+          effect: forward(unknown.effect),
+          reach: ad.stopGradient(forward(unknown.reach)),
+        },
+      };
+    },
+    update(prior, row) {
+      const observation = linearObservation(system, row, prior.mean);
+      const { loadings, noise, seen } = observation;
+      const residual = ad.asColumn(observation.residual(observation.mean(prior.mean)));
+      const raw = prior.unknown ? ad.concat([ad.neg(matmul(loadings, prior.unknown.effect)), residual], 1) : residual;
+      const conditioned = condition(ad.mirrorLower(prior.covariance), { loadings, noise, seen, innovations: raw });
+      const { innovations, precisions, blocks, covariance } = conditioned;
+
+      const unknown = prior.unknown && {
+        ...prior.unknown,
+        triangle: absorb(prior.unknown.triangle, innovations, precisions),
+      };
+      const belief = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), conditioned.shift));
+      // While the start is unknown, so are the innovations: `finish` adds their squares.
+      const squares = unknown ? 0 : ad.dot(ad.square(ad.flatten(innovations)), precisions);
+      return {
+        belief,
+        logLikelihood: sub(observation.logJacobian, mul(0.5, add(conditioned.logScale, squares))),
+        evidence: unknown && { innovations, precisions },
+        memory: { belief, innovations, precisions, blocks },
+      };
+    },
+    finish({ unknown }, evidence) {
+      if (!unknown || !start.unknown) return { logLikelihood: ad.lift(0) };
+      const prior = start.unknown.precisions;
+      const { logDet, residual } = leastSquaresTerms(
+        unknown.triangle,
+        evidence.innovations,
+        evidence.precisions,
+        prior,
+      );
+      const priorLogDet = ad.sum(ad.log(ad.select(prior, prior, 1)));
+      return {
+        logLikelihood: mul(0.5, sub(priorLogDet, add(logDet, residual))),
+        marginalTerm: system.model.structure.diffuseEffectVaries ? start.unknown.marginalTerm() : undefined,
+        monitors: { unsettled: ad.sum(ad.not(unknown.triangle.pivots)) },
+      };
+    },
+    estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
+    smoother: kalmanSmoother(setup),
+  };
+}
+
+/** Durbin and Koopman's r and N, which weigh the later innovations. Nothing is inverted, so P may be singular. */
+interface Later {
+  readonly r: Value;
+  /** The lower triangle. */
+  readonly n: Value;
+}
+
+function kalmanSmoother({ system }: Setup<unknown>): Smoother<KalmanBelief, Memory, Later> {
+  let solution: Solution | undefined;
+  return {
+    start(last) {
+      solution = last.unknown && solveTriangle(last.unknown.triangle);
+      return { r: ad.zeros(columnsOf(last).shape), n: ad.zeros(last.covariance.shape) };
+    },
+    step(later, { belief, innovations, precisions, blocks }, { ahead, isLast }) {
+      const { backward } = linearTransition(system, ahead, belief.mean);
+      // Past the last row the transition may be undefined, and there is nothing to carry back.
+      const r = ad.select(isLast, 0, backward(later.r));
+      const n = ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n)));
+      const filtered = ad.mirrorLower(belief.covariance);
+      const covariance = sub(filtered, matmul(filtered, matmul(ad.mirrorLower(n), filtered)));
+      const smoothed = withColumns({ ...belief, covariance }, add(columnsOf(belief), matmul(filtered, r)));
+
+      const [count, height] = blocks.loadings.shape;
+      const byBlock = {
+        ...blocks,
+        innovations: ad.reshape(innovations, [count, height, innovations.shape[1]]),
+        precisions: ad.reshape(precisions, [count, height, 1]),
+      };
+      const earlier = ad.scan(undoBlock, { r, n: ad.tril(n) }, byBlock, { reverse: true, unroll: count === 1 });
+      return { later: earlier.carry, estimate: estimateOf(smoothed, solution) };
+    },
+  };
+}
+
+/** r ← Z′wv + L′r and N ← Z′wZ + L′NL, where L = I − KZ. */
+function undoBlock({ r, n }: Later, { loadings, gains, innovations, precisions }: Blocks & Whitened): { carry: Later } {
+  const spread = (rows: Value) => matmul(transpose(loadings), rows);
+  const throughL = (columns: Value) => sub(columns, spread(matmul(gains, columns)));
+  return {
+    carry: {
+      r: add(spread(mul(precisions, innovations)), throughL(r)),
+      n: ad.tril(add(spread(mul(precisions, loadings)), sandwich(throughL, ad.mirrorLower(n)))),
+    },
+  };
+}

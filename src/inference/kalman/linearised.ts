@@ -1,0 +1,33 @@
+// A model's transition and observation as linear maps: exactly if it is linear, and otherwise around a mean.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { chainCovariance, gaussianObservation, type Row, shockChain, type System } from "../../model/index.js";
+
+/** A linear model has the same slopes everywhere, and at a constant point they can be computed outside the loop. */
+function pointFor({ model, layout }: System, mean: Value | undefined): Value {
+  const { nonlinear, stateDependentNoise } = model.structure.whole;
+  return mean && (nonlinear || stateDependentNoise) ? mean : ad.zeros([layout.size]);
+}
+
+export function linearTransition(system: System, row: Row, mean?: Value) {
+  const point = pointFor(system, mean);
+  const advance = (x: Value) => shockChain(system.transition(x, row));
+  return {
+    advance,
+    /** T · columns. T is never formed, so stacked lags cost only copying. */
+    forward: (columns: Value) => ad.jacobianTimes(advance, point, columns),
+    /** T′ · columns. */
+    backward: (columns: Value) => ad.mapLast((column) => ad.vjp(advance, point).pullback(column), columns),
+    noise: () => chainCovariance(system.transition(point, row)),
+  };
+}
+
+export function linearObservation(system: System, row: Row, mean?: Value) {
+  const point = pointFor(system, mean);
+  const observation = gaussianObservation(system, row);
+  return {
+    ...observation,
+    loadings: ad.jacobian((x) => observation.mean(x))(point),
+    noise: observation.covariance(point),
+  };
+}

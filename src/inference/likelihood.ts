@@ -1,0 +1,136 @@
+// The log-likelihood at given parameters: alone, with its gradient, or with all that the run showed.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import type { Numbers } from "../backend/index.js";
+import { InferenceError } from "../diagnostics/index.js";
+import { isStable } from "../model/index.js";
+import type { Filter, Findings, Monitors, Update } from "./method.js";
+import { logLikelihoodOf, type ParameterValues, type Problem, type Stage } from "./problem.js";
+import type { Row } from "../model/index.js";
+
+export function valueFunction(problem: Problem): (values: ParameterValues, seed?: number) => number {
+  const compiled = problem.compile("value", [], (stage) => logLikelihoodOf(stage, stage.parameters).value);
+  return (values, seed) => {
+    const [value] = compiled.run(values, [], seed);
+    if (Number.isNaN(value)) throw compiled.failure(values, [], seed);
+    return value;
+  };
+}
+
+export interface Gradient {
+  readonly value: number;
+  /** Zero where the log-likelihood is −∞. A covariance's is symmetric. */
+  readonly gradient: ParameterValues;
+}
+
+export function gradientFunction(problem: Problem): (values: ParameterValues, seed?: number) => Gradient {
+  const { parameters } = problem.model;
+  const compiled = problem.compile("gradient", [], (stage) => {
+    const { value, grad } = ad.valueAndGrad((values: readonly Value[]) => logLikelihoodOf(stage, values).value)(
+      stage.parameters,
+    );
+    return [value, ...grad.map((part, i) => (parameters[i].covariance ? ad.symmetrize(part) : part))];
+  });
+  return (values, seed) => {
+    const [[value], ...gradient] = compiled.run(values, [], seed);
+    if (value === -Infinity) return { value, gradient: gradient.map((part) => part.fill(0)) };
+    if (Number.isNaN(value)) throw compiled.failure(values, [], seed);
+    const broken = gradient.findIndex((part) => part.includes(Number.NaN));
+    if (broken < 0) return { value, gradient };
+    const { name, span } = parameters[broken];
+    const hint = "a function such as sqrt or abs is at a point where it has no slope; move the parameters a little";
+    throw new InferenceError({
+      code: "no-gradient",
+      message: `the gradient for '${name}' is undefined here`,
+      span,
+      hint,
+    });
+  };
+}
+
+/** What a run with all its monitors gives, besides whatever its caller asked for. */
+export interface Account {
+  readonly total: Value;
+  readonly stable: Value;
+  readonly terms: Value;
+  readonly monitors: Monitors;
+}
+
+/** Runs the filter and keeps an account of it. `watch` gives what is wanted from each row. */
+export function accountedRun<Output>(
+  stage: Stage,
+  watch: (filter: Filter, update: Update<unknown, unknown, unknown>, row: Row) => Output,
+  built = stage.filter(stage.parameters),
+) {
+  const { filter, system } = built;
+  const swept = stage.rows.sweep(
+    {
+      start: (row) => filter.start(row),
+      predict: (belief, row) => filter.predict(belief, row),
+      update(belief, row) {
+        const update = filter.update(belief, row);
+        const { logLikelihood, evidence, monitors = {} } = update;
+        return {
+          belief: update.belief,
+          output: { logLikelihood, evidence, monitors, watched: watch(filter, update, row) },
+        };
+      },
+    },
+    true,
+  );
+  const { logLikelihood: terms, evidence, monitors, watched } = swept.outputs;
+  const finished = filter.finish?.(swept.final, evidence);
+  const sum = ad.scan((total, term: Value) => ({ carry: ad.add(total, term) }), 0, terms).carry;
+  const account: Account = {
+    total: ad.add(sum, finished?.logLikelihood ?? 0),
+    stable: isStable(system, stage.rows.first),
+    terms,
+    monitors: { ...monitors, ...finished?.monitors },
+  };
+  return { account, watched, last: swept.last };
+}
+
+export interface Outcome extends Findings {
+  readonly loglik: number;
+  readonly warnings: readonly string[];
+  /** Why the log-likelihood is −∞, if it is. */
+  readonly impossible?: InferenceError;
+}
+
+/** Reads an account. `failure` is thrown if the run was undefined. */
+export function settle(problem: Problem, account: Numbers<Account>, failure: () => InferenceError): Outcome {
+  const { method, settings, data, model } = problem;
+  const { terms, monitors } = account;
+  const impossibleRow = terms.findIndex((term) => !(term > -Infinity));
+  if (account.stable[0] === 0) {
+    const message = "the states that start as stationary are not stable at these parameters";
+    const hint = "choose parameters for which their past dies away, or give another start";
+    return impossible(new InferenceError({ code: "unstable", message, span: model.start.stationary?.span, hint }));
+  }
+  if (terms[impossibleRow] === -Infinity) {
+    const message = `${data.place(data.skipped + impossibleRow)} is impossible under the model at these parameters`;
+    const hint = "check the row's values against the range of their distribution";
+    return impossible(new InferenceError({ code: "impossible-row", message, hint }));
+  }
+  const [loglik] = account.total;
+  if (Number.isNaN(loglik)) throw failure();
+  const findings = method.review?.({ monitors, rowLogLikelihoods: terms, data }, settings);
+  return { loglik, ...findings, warnings: findings?.warnings ?? [] };
+}
+
+function impossible(error: InferenceError): Outcome {
+  return {
+    loglik: -Infinity,
+    warnings: [`the log-likelihood is -Infinity: ${error.diagnostics[0].message}`],
+    impossible: error,
+  };
+}
+
+/** The log-likelihood, with the method's warnings and diagnostics. */
+export function reviewedLikelihood(problem: Problem, values: ParameterValues, seed?: number): Outcome {
+  const compiled = problem.compile("review", [], (stage) => {
+    const { account } = accountedRun(stage, () => undefined);
+    return [account.total, account] as const;
+  });
+  return settle(problem, compiled.run(values, [], seed)[1], () => compiled.failure(values, [], seed));
+}

@@ -1,0 +1,109 @@
+// The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
+import type { Value } from "../autodiff/index.js";
+import type { Model, Obstacle, Row, System } from "../model/index.js";
+import type { Dataset } from "./data/dataset.js";
+import type { Estimate } from "./estimate.js";
+import type { SettingSpecs } from "./settings.js";
+import type { Rows } from "./sweep.js";
+
+export interface Refusal extends Obstacle {
+  /** What the method needs. It completes "'name' needs". */
+  readonly needs: string;
+  readonly hint?: string;
+}
+
+export interface Setup<Settings> {
+  readonly system: System;
+  readonly settings: Settings;
+  readonly rows: Rows;
+  /** The key of all randomness. Fold in a label and `row.t` for each use. */
+  readonly key: Value;
+  /** The size of a typical change of each observed element, on the scale on which it is Gaussian. */
+  readonly scales: Value;
+}
+
+/** Numbers that a filter gives beside its answer, such as an effective sample size. */
+export type Monitors = Readonly<Record<string, Value>>;
+
+/** `Belief`, `Evidence` and `Memory` are trees of values whose shapes are the same in every row. */
+export interface Update<Belief, Evidence, Memory> {
+  readonly belief: Belief;
+  /** This row's term of the log-likelihood. */
+  readonly logLikelihood: Value;
+  /** Stacked over the rows for `finish`. */
+  readonly evidence?: Evidence;
+  /** Handed back to the smoother at this row. */
+  readonly memory?: Memory;
+  readonly monitors?: Monitors;
+}
+
+export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, Later = unknown> {
+  /** The belief at the anchor. `row` is the first row kept. */
+  start(row: Row): Belief;
+  /** Moves a belief from the row before `row` to `row`, without looking at its observations. */
+  predict(belief: Belief, row: Row): Belief;
+  update(belief: Belief, row: Row): Update<Belief, Evidence, Memory>;
+  /**
+   * For a log-likelihood that is more than the sum of its rows. `belief` may have been predicted past the last row.
+   * `marginalTerm` is what fitting and sampling add to the log-likelihood, if anything.
+   */
+  finish?(belief: Belief, evidence: Evidence): { logLikelihood: Value; marginalTerm?: Value; monitors?: Monitors };
+  /** `row` is the one that the belief has been updated with. */
+  estimate(belief: Belief, row: Row): Estimate;
+  readonly smoother?: Smoother<Belief, Memory, Later>;
+}
+
+export interface BackwardRow {
+  readonly row: Row;
+  /** The row after it. At the last row, where `isLast` is 1, it is that row again. */
+  readonly ahead: Row;
+  readonly isLast: Value;
+}
+
+/** Goes from the last row to the first. `Later` is what it knows from the rows that it has passed. */
+export interface Smoother<Belief, Memory, Later> {
+  /** `last` is the filtered belief at the last row. */
+  start(last: Belief): Later;
+  step(later: Later, memory: Memory, at: BackwardRow): { later: Later; estimate: Estimate };
+}
+
+/** What a finished run showed, for each row kept (or once, from `finish`), by the monitor's name. */
+export interface Review {
+  readonly monitors: Readonly<Record<string, Float64Array>>;
+  readonly rowLogLikelihoods: Float64Array;
+  readonly data: Dataset;
+}
+
+export interface Findings {
+  readonly warnings?: readonly string[];
+  /** Joins the result, under `diagnostics`. */
+  readonly diagnostics?: Readonly<Record<string, number | readonly (number | null)[]>>;
+}
+
+export interface Method<Settings = unknown> {
+  readonly name: string;
+  /** A few words for `ssm check`. */
+  readonly summary: string;
+  readonly settings: SettingSpecs<Settings>;
+  /** Whether its results depend on the seed. */
+  readonly stochastic: boolean;
+  /** Why it cannot take this model, if it cannot. */
+  refusal(model: Model, settings: Settings): Refusal | undefined;
+  /** Whether it is a good default for a model that it can take. The first such method in the table is chosen. */
+  suits(model: Model): boolean;
+  /** The settings with anything that depends on the data filled in. Each distinct result is compiled once. */
+  adapt?(settings: Settings, data: Dataset): Settings;
+  build(setup: Setup<Settings>): Filter;
+  review?(review: Review, settings: Settings): Findings;
+}
+
+/** A refusal for the first obstacle that is present. */
+export function refuse(needs: string, obstacle: Obstacle | undefined, hint?: string): Refusal | undefined {
+  return obstacle && { ...obstacle, needs, hint };
+}
+
+/** For methods that need a distribution to start from. */
+export function refuseDiffuse({ structure }: Model): Refusal | undefined {
+  const hint = "give a start that covers the plausible values, as in 'x[1] ~ normal(0, 10)'";
+  return refuse("a proper start", structure.diffuse, hint);
+}

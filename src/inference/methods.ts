@@ -1,0 +1,74 @@
+// The table of inference methods, and choosing among them.
+import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/index.js";
+import type { MethodCall, Model } from "../model/index.js";
+import { kalman } from "./kalman/index.js";
+import type { Method, Refusal } from "./method.js";
+import { readSettings } from "./settings.js";
+
+/** In order of preference. */
+export const METHODS: readonly Method[] = [kalman];
+
+export interface Choice {
+  readonly method: Method;
+  /** Every setting, with defaults filled in. */
+  readonly settings: unknown;
+  /** As it was asked for. */
+  readonly call: MethodCall;
+}
+
+/** Why a method, with its default settings, cannot take a model. */
+export function refusalOf(method: Method, model: Model): Refusal | undefined {
+  return method.refusal(model, readSettings({ name: method.name, settings: {} }, method.settings));
+}
+
+export function applicableMethods(model: Model): Method[] {
+  return METHODS.filter((method) => !refusalOf(method, model));
+}
+
+export function explainRefusal({ name }: Method, { needs, what }: Refusal): string {
+  return `'${name}' needs ${needs}, but ${what}`;
+}
+
+/** The method that the model names, or else the best that applies. */
+export function defaultCall(model: Model): MethodCall {
+  if (model.infer) return model.infer;
+  const applicable = applicableMethods(model);
+  const best = applicable.find((method) => method.suits(model)) ?? applicable[0];
+  if (best) return { name: best.name, settings: {} };
+  // The most general method says what must change for any to apply.
+  const general = METHODS.findLast((method) => method.suits(model)) ?? METHODS[METHODS.length - 1];
+  const refusal = refusalOf(general, model) as Refusal;
+  const message = `no method can take this model: ${explainRefusal(general, refusal)}`;
+  throw new InputError({ code: "no-method", message, span: refusal.span, hint: refusal.hint });
+}
+
+export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
+  const method = METHODS.find(({ name }) => name === call.name);
+  if (!method) {
+    const names = METHODS.map(({ name }) => name);
+    const hint = didYouMean(call.name, names) ?? `the methods are ${listed(names, "and")}`;
+    throw new InputError({
+      code: "unknown-method",
+      message: `there is no method '${call.name}'`,
+      span: call.span,
+      hint,
+    });
+  }
+  const settings = readSettings(call, method.settings);
+  const refusal = method.refusal(model, settings);
+  if (refusal) throw new InputError(refused(method, refusal, model));
+  return { method, settings, call };
+}
+
+function refused(method: Method, refusal: Refusal, model: Model): Diagnostic {
+  const others = applicableMethods(model).filter((other) => other !== method);
+  const alternative =
+    others.length > 0
+      ? `use ${listed(
+          others.map(({ name }) => name),
+          "or",
+        )}`
+      : undefined;
+  const hint = [refusal.hint, alternative].filter(Boolean).join("; or ") || undefined;
+  return { code: "method-refused", message: explainRefusal(method, refusal), span: refusal.span, hint };
+}

@@ -1,0 +1,155 @@
+// A model, its data and a method together: what every command builds its programs from.
+import * as ad from "../autodiff/index.js";
+import type { Shape, Value } from "../autodiff/index.js";
+import { type CompileOptions, type Numbers, program } from "../backend/index.js";
+import type { InferenceError } from "../diagnostics/index.js";
+import { isStable, type Model, stateLayout, System } from "../model/index.js";
+import type { Dataset } from "./data/dataset.js";
+import type { Filter, Method } from "./method.js";
+import type { Choice } from "./methods.js";
+import { cachedProgram, failureOf } from "./programs.js";
+import { Rows } from "./sweep.js";
+
+/** Each parameter's numbers, flat, in the order in which the model declares them. */
+export type ParameterValues = readonly Float64Array[];
+
+export const DEFAULT_SEED = 1;
+
+/** Labels that keep apart the uses of one seed. */
+export const RANDOM_STREAMS = { filter: 1, summary: 2, future: 3 };
+
+export function parameterMap(model: Model, values: readonly Value[]): Map<string, Value> {
+  return new Map(model.parameters.map(({ name }, i) => [name, values[i]]));
+}
+
+/** The inputs of a program while it is traced. */
+export interface Stage {
+  /** In the order declared, on the scale declared. */
+  readonly parameters: readonly Value[];
+  readonly rows: Rows;
+  readonly seed: Value;
+  /** With `reports`, the state also holds the lags that only `let` series read. */
+  filter(parameters: readonly Value[], reports?: boolean): { filter: Filter; system: System };
+}
+
+type Arguments = [values: ParameterValues, extras?: readonly ArrayLike<number>[], seed?: number];
+
+export interface Compiled<Result> {
+  readonly result: Result;
+  run(...args: Arguments): Numbers<Result>;
+  /** The error for a run with these arguments that gave NaN. The result's first leaf must be the log-likelihood. */
+  failure(...args: Arguments): InferenceError;
+}
+
+export class Problem {
+  readonly model: Model;
+  readonly data: Dataset;
+  readonly method: Method;
+  readonly choice: Choice;
+  readonly settings: unknown;
+  readonly seed: number;
+  private readonly options: CompileOptions;
+  private readonly allRows: readonly Float64Array[];
+
+  constructor(data: Dataset, choice: Choice, seed = DEFAULT_SEED, options: CompileOptions = {}) {
+    this.model = data.model;
+    this.data = data;
+    this.method = choice.method;
+    this.choice = choice;
+    this.settings = choice.method.adapt?.(choice.settings, data) ?? choice.settings;
+    this.seed = seed;
+    this.options = options;
+    this.allRows = rowArguments(data, data.kept);
+  }
+
+  /**
+   * The program that `build` traces, with further arguments of the shapes `extras`. It is shared with other data for
+   * the same model and method, so `name` must tell apart anything else that `build` depends on.
+   */
+  compile<Result>(
+    name: string,
+    extras: readonly Shape[],
+    build: (stage: Stage, ...extras: Value[]) => Result,
+    options: CompileOptions = {},
+  ): Compiled<Result> {
+    const { model, data, method, settings } = this;
+    const { format } = data;
+    const allOptions = { ...options, ...this.options };
+    const key = JSON.stringify([name, method.name, settings, format.width, allOptions]);
+    const shapes = [
+      ...model.parameters.map(({ shape }) => shape),
+      ...Rows.shapes(format),
+      [data.scales.length],
+      [],
+      ...extras,
+    ];
+    const trace = (...args: Value[]) => {
+      const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
+      const rows = new Rows(format, model.start.anchor, packed);
+      const filter: Stage["filter"] = (values, reports) => {
+        const system = new System(model, stateLayout(model, reports), parameterMap(model, values));
+        return {
+          system,
+          filter: method.build({ system, settings, rows, scales, key: ad.foldKey(seed, RANDOM_STREAMS.filter) }),
+        };
+      };
+      return build({ parameters, rows, seed, filter }, ...rest);
+    };
+    const compiled = cachedProgram(model, key, () => program(shapes, trace, allOptions));
+    const argumentsFor = (rows: number, ...[values, more = [], seed = this.seed]: Arguments) => [
+      ...values,
+      ...(rows === data.kept ? this.allRows : rowArguments(data, rows)),
+      data.scales,
+      [seed],
+      ...more,
+    ];
+    return {
+      result: compiled.result,
+      run: (...args) => compiled.run(argumentsFor(data.kept, ...args), data.kept),
+      failure(...args) {
+        // Under the anchor 1 a step ends by predicting the next row, which a run that stops at this one never uses.
+        const failsAhead = (step: number) =>
+          model.start.anchor === 1 &&
+          step + 1 < data.kept &&
+          !Number.isNaN(compiled.runFlat(argumentsFor(step + 1, ...args), step + 1)[0][0]);
+        const rowNumber = (step: number) => data.skipped + step + (failsAhead(step) ? 2 : 1);
+        const run = { args: argumentsFor(data.kept, ...args), rows: data.kept, rowNumber };
+        return failureOf(compiled, run, `'${method.name}' gave an undefined result at these parameters`);
+      },
+    };
+  }
+}
+
+/** What `Rows` is made from, for the first `count` rows kept. */
+function rowArguments({ packed, format: { width } }: Dataset, count: number): Float64Array[] {
+  const end = count * width;
+  const last = Math.max(0, end - width);
+  return [
+    packed.subarray(0, width),
+    packed.subarray(last, last + width),
+    packed.subarray(0, end),
+    packed.subarray(width, end + width),
+  ];
+}
+
+/** The log-likelihood as a graph, and the term that fitting and sampling add to it where the start calls for one. */
+export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): { value: Value; marginalTerm?: Value } {
+  const { filter, system } = stage.filter(parameters);
+  const { final, outputs } = stage.rows.sweep({
+    start: (row) => ({ belief: filter.start(row), total: ad.lift(0) }),
+    predict: ({ belief, total }, row) => ({ belief: filter.predict(belief, row), total }),
+    update({ belief, total }, row) {
+      const updated = filter.update(belief, row);
+      return {
+        belief: { belief: updated.belief, total: ad.add(total, updated.logLikelihood) },
+        output: updated.evidence,
+      };
+    },
+  });
+  const finished = filter.finish?.(final.belief, outputs);
+  const total = ad.add(final.total, finished?.logLikelihood ?? 0);
+  return {
+    value: ad.select(isStable(system, stage.rows.first), total, -Infinity),
+    marginalTerm: finished?.marginalTerm,
+  };
+}

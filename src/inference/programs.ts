@@ -1,0 +1,35 @@
+// Compiled programs: keeping them for reuse, and explaining their failures.
+import type { Program } from "../backend/index.js";
+import { InferenceError } from "../diagnostics/index.js";
+import type { Model } from "../model/index.js";
+
+/** Each program owns memory that never shrinks, so only a few are kept for each model. */
+const MOST_PROGRAMS = 16;
+
+const caches = new WeakMap<Model, Map<string, Program<unknown>>>();
+
+/** `key` must tell apart everything that `make` depends on, other than the model. */
+export function cachedProgram<Result>(model: Model, key: string, make: () => Program<Result>): Program<Result> {
+  const cache = caches.get(model) ?? new Map<string, Program<unknown>>();
+  caches.set(model, cache);
+  const program = (cache.get(key) as Program<Result> | undefined) ?? make();
+  cache.delete(key);
+  cache.set(key, program as Program<unknown>);
+  if (cache.size > MOST_PROGRAMS) cache.delete(cache.keys().next().value as string);
+  return program;
+}
+
+export interface Run {
+  readonly args: readonly ArrayLike<number>[];
+  readonly rows: number;
+  /** The number in the file of the row that a step of the loop, counted from 0, failed at. */
+  rowNumber(step: number): number;
+}
+
+/** The error for a run that gave NaN, naming the expression, the row and the value. */
+export function failureOf(program: Program<unknown>, run: Run, fallback: string): InferenceError {
+  const fault = program.blame(run.args, run.rows);
+  if (!fault) return new InferenceError({ code: "not-a-number", message: fallback });
+  const where = fault.row === undefined ? "" : `at row ${run.rowNumber(fault.row)}, `;
+  return new InferenceError({ ...fault.diagnostic, message: where + fault.diagnostic.message });
+}

@@ -1,0 +1,153 @@
+// The states and the `let` series at each row, given the rows so far or all of them.
+import * as ad from "../autodiff/index.js";
+import { sizeOf, type Shape, type Value } from "../autodiff/index.js";
+import type { Numbers } from "../backend/index.js";
+import { InputError, quoted } from "../diagnostics/index.js";
+import { standardNormalQuantile } from "../distributions/index.js";
+import { type Model, type Report, type Row, type Series, type System, withRole } from "../model/index.js";
+import { firstLacking, hasGap } from "./data/needs.js";
+import type { Records } from "./data/records.js";
+import { type Estimate, isCloud } from "./estimate.js";
+import { accountedRun, type Outcome, settle } from "./likelihood.js";
+import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
+import { type Interval, isAffine, summariseReport, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
+
+/** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
+export interface Track {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly mean: Float64Array;
+  readonly sd: Float64Array;
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
+export function reportedStates(model: Model): Series[] {
+  return withRole(model, "state").filter(({ hidden }) => !hidden);
+}
+
+export function intervalArgument(level: number): number[] {
+  const tail = (1 - level) / 2;
+  return [tail, -standardNormalQuantile(tail)];
+}
+
+export function intervalOf(argument: Value): Interval {
+  return { tail: ad.at(argument, 0), z: ad.at(argument, 1) };
+}
+
+/** The summaries of `series`, and then those of the `let` series. */
+export function summariseRow(
+  system: System,
+  series: readonly Series[],
+  { estimate, row, seed }: { estimate: Estimate; row: Row; seed: Value },
+  interval: Interval,
+): Summary[] {
+  const key = ad.foldKey(seed, RANDOM_STREAMS.summary);
+  return [
+    ...series.map((one) => summariseSeries(system, one, estimate, interval)),
+    ...system.model.reports.map((report) => summariseReport(system, report, { estimate, row, key }, interval)),
+  ];
+}
+
+/** Whether a series' own summary is NaN where it should be known, which means that the run failed. */
+export function isBroken({ mean, sd, known }: Numbers<Summary>): boolean {
+  return known.some((flag, i) => flag !== 0 && (Number.isNaN(mean[i]) || Number.isNaN(sd[i])));
+}
+
+export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upper }: Numbers<Summary>): Track {
+  return { name, shape, mean, sd, lower, upper };
+}
+
+/** Blanks the rows of a `let` series in which it reads a gap, or a state from before the start. */
+export function blankUndefined(
+  track: Track,
+  report: Report,
+  records: Records,
+  rows: { first: number; from: number; unknownFrom: number },
+): void {
+  const { anchor, depths } = records.model.start;
+  const earliest = (series: Series) => rows.first + anchor - (depths.get(series) ?? 0);
+  const use = { formula: report.value, needs: report.needs, shift: 0 };
+  const size = sizeOf(track.shape);
+  for (let row = rows.from; row < rows.from + track.mean.length / size; row++) {
+    const lacks = firstLacking(records, use, row, (read) =>
+      read.series.role === "state"
+        ? row - read.oldest < earliest(read.series)
+        : hasGap(records, read, row, rows.unknownFrom),
+    );
+    if (!lacks) continue;
+    const at = (row - rows.from) * size;
+    for (const part of [track.mean, track.sd, track.lower, track.upper]) part.fill(Number.NaN, at, at + size);
+  }
+}
+
+/** The warning that some `let` series are summarised by drawing from a Gaussian estimate. */
+export function drawnReportsWarning(model: Model, unknown: (series: Series) => boolean): string[] {
+  const names = model.reports.filter((report) => !isAffine(model, report, unknown)).map(({ name }) => name);
+  if (names.length === 0) return [];
+  const draws = SUMMARY_DRAWS.toLocaleString("en");
+  return [`the summary of ${quoted(names, "and")} comes from ${draws} random draws, as it is not linear in the states`];
+}
+
+export interface StateResult extends Outcome {
+  /** Over the rows kept. */
+  readonly tracks: readonly Track[];
+  /** Whether anything was drawn at random. */
+  readonly random: boolean;
+}
+
+export function estimateStates(problem: Problem, values: ParameterValues, smooth: boolean, level: number): StateResult {
+  const { model, data, method } = problem;
+  const states = reportedStates(model);
+  const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {
+    const { rows, seed } = stage;
+    const built = stage.filter(stage.parameters, true);
+    let cloud = false;
+    const summarise = (estimate: Estimate, row: Row) => {
+      cloud = isCloud(estimate);
+      return summariseRow(built.system, states, { estimate, row, seed }, intervalOf(argument));
+    };
+    if (!smooth) {
+      const run = accountedRun(stage, (filter, { belief }, row) => summarise(filter.estimate(belief, row), row), built);
+      return [run.account.total, run.watched, run.account, ad.lift(Number(cloud))] as const;
+    }
+    const { smoother } = built.filter;
+    if (!smoother)
+      throw new InputError({
+        code: "no-smoother",
+        message: `'${method.name}' has no smoother`,
+        hint: "use 'filter', or another method",
+      });
+    const run = accountedRun(stage, (_, { memory }) => memory, built);
+    const step = (later: unknown, [memory, current, ahead]: readonly [unknown, Value, Value]) => {
+      const row = rows.format.unpack(current);
+      const stepped = smoother.step(later, memory, {
+        row,
+        ahead: rows.format.unpack(ahead),
+        isLast: ad.equal(row.t, rows.last.t),
+      });
+      return { carry: stepped.later as object, output: summarise(stepped.estimate, row) };
+    };
+    const xs = [run.watched, rows.current, rows.ahead] as const;
+    const { outputs } = ad.scan(step, smoother.start(run.last), xs, { reverse: true });
+    return [run.account.total, outputs, run.account, ad.lift(Number(cloud))] as const;
+  });
+
+  const extras = [intervalArgument(level)];
+  const [, summaries, account, [isCloudy]] = compiled.run(values, extras);
+  const failure = () => compiled.failure(values, extras);
+  const outcome = settle(problem, account, failure);
+  if (outcome.impossible) throw outcome.impossible;
+  if (summaries.slice(0, states.length).some(isBroken)) throw failure();
+
+  const tracks = [...states, ...model.reports].map((series, i) => toTrack(series, summaries[i]));
+  const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
+  model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, data, rows));
+  const drawn = isCloudy ? [] : drawnReportsWarning(model, ({ role }) => role === "state");
+  return {
+    ...outcome,
+    warnings: [...outcome.warnings, ...drawn],
+    tracks,
+    random: method.stochastic || drawn.length > 0,
+  };
+}

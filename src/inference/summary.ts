@@ -1,0 +1,139 @@
+// From an estimate of the state vector to the mean, deviation and interval of each reported series.
+import * as ad from "../autodiff/index.js";
+import { sizeOf, type Value } from "../autodiff/index.js";
+import { lognormalMoments } from "../distributions/index.js";
+import { dependenceOf, type Model, parameterShapes, probe, type Report, type Row } from "../model/index.js";
+import { type Series, type System, wrapAngle } from "../model/index.js";
+import { asCloud, type CloudEstimate, type Estimate, flatImage, type GaussianEstimate, isCloud } from "./estimate.js";
+import { weightedQuantiles } from "./quantiles.js";
+
+/** Flat vectors. Where a direction is still flat they are NaN, and `known` is 0. */
+export interface Summary {
+  readonly mean: Value;
+  readonly sd: Value;
+  readonly lower: Value;
+  readonly upper: Value;
+  readonly known: Value;
+}
+
+export interface Interval {
+  /** The probability beyond each end, and the standard normal quantile of the upper end. */
+  readonly tail: Value;
+  readonly z: Value;
+}
+
+/** How many draws summarise what has no closed form. */
+export const SUMMARY_DRAWS = 10_000;
+
+/** Whether a `let` series is affine in the series that `unknown` picks. */
+export function isAffine(model: Model, report: Report, unknown: (series: Series) => boolean): boolean {
+  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
+  const [{ bend }] = dependenceOf(
+    probe(report.value, options, (value) => [value]),
+    unknown,
+  );
+  return !bend;
+}
+
+/** The present value of a series that the system's layout holds. */
+export function summariseSeries(system: System, series: Series, estimate: Estimate, interval: Interval): Summary {
+  const range = system.layout.positions(series);
+  const logged = system.model.logged.has(series);
+  const isAngle = series.kind === "angle";
+  if (isCloud(estimate)) {
+    const held = ad.slice(estimate.members, ...range);
+    const cloud = { ...estimate, members: logged ? ad.exp(held) : held };
+    return isAngle ? summariseAngles(cloud, interval) : summariseCloud(cloud, interval);
+  }
+  const variance = ad.diagonalOf(ad.slice(ad.slice(estimate.covariance, ...range), ...range, 1));
+  const flat = estimate.flat && ad.slice(estimate.flat, ...range);
+  const summary = summariseNormal(ad.slice(estimate.mean, ...range), variance, interval);
+  return hideFlat(logged ? exponentiated(summary) : isAngle ? wrapped(summary) : summary, flat);
+}
+
+export function summariseReport(
+  system: System,
+  report: Report,
+  { estimate, row, key }: { estimate: Estimate; row: Row; key: Value },
+  interval: Interval,
+): Summary {
+  const value = (x: Value) => ad.flatten(report.value(system.contextAt(x, row)));
+  const byDraws = () => {
+    const { members, weights } = isCloud(estimate) ? estimate : asCloud(estimate, key, SUMMARY_DRAWS);
+    return summariseCloud({ members: ad.mapLast(value, members), weights }, interval);
+  };
+  if (isCloud(estimate)) return byDraws();
+  const slopes = ad.jacobian(value)(estimate.mean);
+  if (isAffine(system.model, report, (series) => system.layout.slotOf(series) !== undefined)) {
+    const variance = ad.sum(ad.mul(ad.matmul(slopes, estimate.covariance), slopes), 1);
+    return hideFlat(
+      summariseNormal(value(estimate.mean), variance, interval),
+      estimate.flat && flatImage(slopes, estimate.flat),
+    );
+  }
+  return hideFlat(byDraws(), flatUnder(system, report, estimate));
+}
+
+/** A slope says nothing certain about a curved function, so it is undefined while anything that it reads is flat. */
+function flatUnder({ layout }: System, report: Report, { flat }: GaussianEstimate): Value | undefined {
+  if (!flat) return undefined;
+  const held = report.needs.reads.filter(({ series }) => layout.slotOf(series));
+  const sizes = held.map(({ series, oldest, newest }) =>
+    ad.sum(ad.abs(ad.slice(flat, ...layout.positions(series, oldest, newest)))),
+  );
+  return ad.broadcast(
+    sizes.reduce((total, size) => ad.add(total, size), ad.lift(0)),
+    [sizeOf(report.shape), 1],
+  );
+}
+
+function summariseNormal(mean: Value, variance: Value, { z }: Interval): Summary {
+  // Subtraction can leave a variance of zero a rounding error below it.
+  const sd = ad.sqrt(ad.max(variance, 0));
+  const reach = ad.mul(z, sd);
+  return { mean, sd, lower: ad.sub(mean, reach), upper: ad.add(mean, reach), known: ad.ones(mean.shape) };
+}
+
+function exponentiated({ mean, sd, lower, upper, known }: Summary): Summary {
+  const moments = lognormalMoments({ mean, variance: ad.square(sd) });
+  return { mean: moments.mean, sd: ad.sqrt(moments.variance), lower: ad.exp(lower), upper: ad.exp(upper), known };
+}
+
+/** The mean is wrapped and the interval moves with it, so that it still runs from `lower` up to `upper`. */
+function wrapped(summary: Summary): Summary {
+  const turn = ad.sub(wrapAngle(summary.mean), summary.mean);
+  const [mean, lower, upper] = [summary.mean, summary.lower, summary.upper].map((angle) => ad.add(angle, turn));
+  return { ...summary, mean, lower, upper };
+}
+
+function hideFlat(summary: Summary, flat: Value | undefined): Summary {
+  if (!flat) return summary;
+  const known = ad.not(ad.sum(ad.abs(flat), 1));
+  return { ...ad.mapTree(summary, (part) => ad.select(known, part, Number.NaN)), known };
+}
+
+export function weightsOf({ members, weights }: CloudEstimate): Value {
+  const [, count] = members.shape;
+  return weights ?? ad.broadcast(1 / count, [count]);
+}
+
+function summariseCloud(cloud: CloudEstimate, { tail }: Interval): Summary {
+  const weights = weightsOf(cloud);
+  // A member of no weight may hold anything.
+  const average = (samples: Value) => ad.sum(ad.select(weights, ad.mul(samples, weights), 0), 1);
+  const mean = average(cloud.members);
+  const variance = average(ad.square(ad.sub(cloud.members, ad.asColumn(mean))));
+  const [, count] = cloud.members.shape;
+  const unbiased = cloud.weights || count === 1 ? variance : ad.mul(variance, count / (count - 1));
+  const ends = weightedQuantiles(cloud.members, weights, ad.stack([tail, ad.sub(1, tail)]));
+  return { mean, sd: ad.sqrt(unbiased), lower: ad.at(ends, 0), upper: ad.at(ends, 1), known: ad.ones(mean.shape) };
+}
+
+function summariseAngles(cloud: CloudEstimate, interval: Interval): Summary {
+  const weights = weightsOf(cloud);
+  const centre = ad.asColumn(
+    ad.atan2(ad.matmul(ad.sin(cloud.members), weights), ad.matmul(ad.cos(cloud.members), weights)),
+  );
+  const unwrapped = ad.add(centre, wrapAngle(ad.sub(cloud.members, centre)));
+  return wrapped(summariseCloud({ ...cloud, members: unwrapped }, interval));
+}

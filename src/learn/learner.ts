@@ -1,0 +1,45 @@
+// The contract of a way to fit: what `learn` and `--optimizer` name.
+import type { ParameterValues, Problem, Refusal, SettingSpecs } from "../inference/index.js";
+import type { Model, NamedValues } from "../model/index.js";
+
+export interface Progress {
+  readonly iteration: number;
+  /** How many iterations there will be at most, where that is a useful guide. */
+  readonly total?: number;
+  /** What is being maximised. */
+  readonly objective: number;
+  /** What the fit would give if it stopped now. */
+  best(): ParameterValues;
+}
+
+export interface FitTask {
+  readonly problem: Problem;
+  /** The parameters that are held. */
+  readonly fixed: NamedValues;
+  /** Start values from the caller, which go before the declared ones. */
+  readonly start: NamedValues;
+  /** Returning `false` stops the fit, which keeps its best result. */
+  readonly onProgress?: (progress: Progress) => boolean | void;
+}
+
+export interface Learned {
+  readonly values: ParameterValues;
+  readonly converged: boolean;
+  readonly iterations: number;
+  /** These say why, if it did not converge. */
+  readonly warnings: readonly string[];
+  /** For each parameter that has some, flags on the elements that were not free at the end, such as pruned terms. */
+  readonly held?: ReadonlyMap<string, Uint8Array>;
+}
+
+export interface Learner<Settings = unknown> {
+  readonly name: string;
+  readonly summary: string;
+  readonly settings: SettingSpecs<Settings>;
+  /** The filter that it works with, where the model and the caller name none and the usual choice would not do. */
+  preferredMethod?(model: Model): string | undefined;
+  refusal(problem: Problem, settings: Settings): Refusal | undefined;
+  /** Whether it is a good default. The first such learner in the table is chosen. */
+  suits(problem: Problem): boolean;
+  run(task: FitTask, settings: Settings): Learned;
+}
