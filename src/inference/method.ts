@@ -1,6 +1,6 @@
 // The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
 import type { Value } from "../autodiff/index.js";
-import type { Model, Obstacle, Row, System } from "../model/index.js";
+import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Estimate } from "./estimate.js";
 import type { SettingSpecs } from "./settings.js";
@@ -80,6 +80,21 @@ export interface Findings {
   readonly diagnostics?: Readonly<Record<string, number | readonly (number | null)[]>>;
 }
 
+export type Quantity = "likelihood" | "gradient" | "filter" | "smooth" | "forecast";
+
+/** How a method compares with the Kalman filter on linear-Gaussian models. The conformance suite holds it to this. */
+export type Conformance = {
+  /** Those that the comparison uses, where the defaults would not do. */
+  readonly settings?: MethodCall["settings"];
+} & (
+  | {
+      readonly agreement: "exact" | "monte-carlo";
+      /** The reason for each quantity that does not agree. */
+      readonly except?: Readonly<Partial<Record<Quantity, string>>>;
+    }
+  | { readonly differs: string }
+);
+
 export interface Method<Settings = unknown> {
   readonly name: string;
   /** A few words for `ssm check`. */
@@ -87,6 +102,7 @@ export interface Method<Settings = unknown> {
   readonly settings: SettingSpecs<Settings>;
   /** Whether its results depend on the seed. */
   readonly stochastic: boolean;
+  readonly onLinearModels: Conformance;
   /** Why it cannot take this model, if it cannot. */
   refusal(model: Model, settings: Settings): Refusal | undefined;
   /** Whether it is a good default for a model that it can take. The first such method in the table is chosen. */

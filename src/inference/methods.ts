@@ -1,12 +1,13 @@
 // The table of inference methods, and choosing among them.
 import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/index.js";
 import type { MethodCall, Model } from "../model/index.js";
+import { ekf } from "./kalman/extended.js";
 import { kalman } from "./kalman/index.js";
 import type { Method, Refusal } from "./method.js";
 import { readSettings } from "./settings.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman];
+export const METHODS: readonly Method[] = [kalman, ekf];
 
 export interface Choice {
   readonly method: Method;

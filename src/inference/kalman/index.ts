@@ -27,6 +27,7 @@ export const kalman: Method<KalmanSettings> = {
   summary: "the exact Kalman filter",
   settings: {},
   stochastic: false,
+  onLinearModels: { agreement: "exact" },
   refusal: ({ structure: { whole, angle, constraint } }) =>
     refuse("Gaussian noise", whole.nonGaussian) ??
     refuse("a linear model", whole.nonlinear ?? angle) ??

@@ -1,0 +1,131 @@
+// What every inference method must do. A method joins by being in the table, and says there what to expect of it.
+import { describe, expect, test } from "vitest";
+import { compile, filter, forecast, InputError, likelihood, smooth } from "../../src/api/index.js";
+import { checkedOf } from "../../src/api/model.js";
+import { applicableMethods, METHODS } from "../../src/inference/index.js";
+import { expectClose, flat } from "../support/numbers.js";
+import { FEATURE_DATA, FEATURES, LINEAR_DATA, LINEAR_FUTURE, LINEAR_MODELS } from "./conformance-models.js";
+
+const SEEDS = Array.from({ length: 16 }, (_, i) => i + 1);
+/** Student's t with 15 degrees of freedom passes this once in 100,000 times, and a method makes about 400 comparisons. */
+const STANDARD_ERRORS = 6.5;
+/** A noisier average would agree with anything. The models' deviations are between 0.3 and 1.5. */
+const LARGEST_ERROR = { likelihood: 0.05, gradient: 0.1, filter: 0.03, smooth: 0.03, forecast: 0.03 };
+const ROUNDING = 1e-9;
+
+const linear = Object.entries(LINEAR_MODELS).map(([title, source]) => ({ title, source, model: compile(source) }));
+const features = FEATURES.map((entry) => ({ ...entry, model: compile(entry.source) }));
+const namesFor = (model) => applicableMethods(checkedOf(model)).map(({ name }) => name);
+
+/** Numbers by a label that says which they are. */
+function labelled(parts) {
+  const entries = Object.entries(parts).flatMap(([name, part]) => flat(part).map((x, i) => [`${name} #${i + 1}`, x]));
+  return Object.fromEntries(entries);
+}
+
+function moments({ states, observed }) {
+  const parts = Object.entries({ ...states, ...observed }).flatMap(([name, { mean, sd }]) => [
+    [`the mean of ${name}`, mean],
+    [`the sd of ${name}`, sd],
+  ]);
+  return labelled(Object.fromEntries(parts));
+}
+
+const QUANTITIES = {
+  likelihood: (model, options) => ({ loglik: likelihood(model, LINEAR_DATA, options).valueAndGrad().value }),
+  gradient: (model, options) => labelled(likelihood(model, LINEAR_DATA, options).valueAndGrad().grad),
+  filter: (model, options) => moments(filter(model, LINEAR_DATA, options)),
+  smooth: (model, options) => moments(smooth(model, LINEAR_DATA, options)),
+  forecast: (model, options) => moments(forecast(model, LINEAR_DATA, { ...options, future: LINEAR_FUTURE })),
+};
+
+function expectWithinError(runs, exact, largestError) {
+  for (const [label, wanted] of Object.entries(exact)) {
+    const found = runs.map((run) => run[label]);
+    if (wanted === null) {
+      expect(new Set(found), label).toEqual(new Set([null]));
+      continue;
+    }
+    const mean = found.reduce((total, x) => total + x, 0) / found.length;
+    const variance = found.reduce((total, x) => total + (x - mean) ** 2, 0) / (found.length - 1);
+    const error = Math.sqrt(variance / found.length);
+    const story = `${label} is ${mean} ± ${error}, and exactly ${wanted}`;
+    expect(Math.abs(mean - wanted), story).toBeLessThan(STANDARD_ERRORS * error + ROUNDING);
+    expect(error, story).toBeLessThan(largestError * Math.max(1, Math.abs(wanted)));
+  }
+}
+
+function failureOf(run) {
+  try {
+    run();
+  } catch (error) {
+    return error;
+  }
+  return expect.fail("it was not refused");
+}
+
+describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
+  const options = { method: name, ...onLinearModels.settings };
+
+  describe.each(name === "kalman" ? [] : linear)("on a linear model with $title", ({ model }) => {
+    for (const [quantity, measure] of Object.entries(QUANTITIES)) {
+      const excuse = onLinearModels.differs ?? onLinearModels.except?.[quantity];
+      test.skipIf(excuse)(`has the Kalman filter's ${quantity}${excuse ? ` (skipped: ${excuse})` : ""}`, () => {
+        const exact = measure(model, { method: "kalman" });
+        const exactly = onLinearModels.agreement === "exact";
+        const runs = SEEDS.slice(0, exactly ? 1 : undefined).map((seed) => measure(model, { ...options, seed }));
+        expect(Object.keys(runs[0])).toEqual(Object.keys(exact));
+        if (exactly) expectClose(Object.values(runs[0]), Object.values(exact), ROUNDING);
+        else expectWithinError(runs, exact, LARGEST_ERROR[quantity]);
+      });
+    }
+  });
+
+  /** The first model that it takes. Its programs are usually compiled already. */
+  function example() {
+    const all = [
+      ...linear.map((entry) => ({ ...entry, data: LINEAR_DATA })),
+      ...features.map((entry) => ({ ...entry, data: FEATURE_DATA })),
+    ];
+    return all.find(({ model }) => namesFor(model).includes(name)) ?? expect.fail("add a model that it takes");
+  }
+
+  test("gives the same bytes for the same seed, and others for another only if it is stochastic", () => {
+    const { model, data } = example();
+    const run = (seed) => filter(model, data, { ...options, seed });
+    const bytes = ({ loglik, states }) => JSON.stringify([loglik, states]);
+    const [first, other, again] = [run(7), run(8), run(7)];
+    expect(JSON.stringify(again)).toBe(JSON.stringify(first));
+    expect(bytes(other) !== bytes(first)).toBe(stochastic);
+    expect(first.seed).toBe(stochastic ? 7 : undefined);
+    expect(first.method).toBe(name);
+  });
+
+  test("is reached by 'infer' and by the option 'method'", () => {
+    const { source, model, data } = example();
+    expect(likelihood(model, data, { method: name }).method).toBe(name);
+    expect(likelihood(compile(source.replace("{", `{\n infer ${name}()`)), data).method).toBe(name);
+  });
+
+  test("refuses a setting that it does not have", () => {
+    const { model, data } = example();
+    expect(() => likelihood(model, data, { method: `${name}(nonsense: 1)` })).toThrow(
+      `'${name}' has no setting 'nonsense'`,
+    );
+  });
+
+  const refused = features.filter(({ model }) => !namesFor(model).includes(name));
+  // Only where it takes the plain model is the one feature known to be what stands in the way.
+  const takesPlain = !refused.includes(features[0]);
+  test.for(refused)("refuses $feature, saying where and which methods apply", ({ model, source, line }) => {
+    const error = failureOf(() => likelihood(model, FEATURE_DATA, { method: name }));
+    expect(error).toBeInstanceOf(InputError);
+    const [{ code, message, span, hint = "" }] = error.diagnostics;
+    expect(code).toBe("method-refused");
+    expect(message).toMatch(new RegExp(`^'${name}' needs .+, but .+`));
+    expect(span.line).toBeGreaterThan(0);
+    if (takesPlain) expect(span.line).toBe(line);
+    expect(hint.split(/[\s,;]+/)).toEqual(expect.arrayContaining(namesFor(model)));
+    expect(() => compile(source.replace("{", `{\n infer ${name}()`))).toThrow(message);
+  });
+});
