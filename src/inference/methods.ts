@@ -2,12 +2,13 @@
 import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/index.js";
 import type { MethodCall, Model } from "../model/index.js";
 import { ekf } from "./kalman/extended.js";
+import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
 import type { Method, Refusal } from "./method.js";
 import { readSettings } from "./settings.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman, ekf];
+export const METHODS: readonly Method[] = [kalman, enkf, ekf];
 
 export interface Choice {
   readonly method: Method;
