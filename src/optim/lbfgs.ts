@@ -184,7 +184,7 @@ function evaluateAt(objective: Objective, position: Float64Array): Point | undef
   return gradient.every(Number.isFinite) ? { position, value, gradient: Float64Array.from(gradient) } : undefined;
 }
 
-function failAtStart(): never {
+export function failAtStart(): never {
   throw new InferenceError({
     code: "start-not-finite",
     message: "the starting point, or the objective or its gradient there, is not finite",

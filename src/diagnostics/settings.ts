@@ -1,0 +1,82 @@
+// The settings that a method or an optimiser takes, and checking what a user gave against them.
+import type { Span } from "./diagnostic.js";
+import { InputError } from "./errors.js";
+import { didYouMean, listed } from "./wording.js";
+
+/** What was asked for, by name, before it is checked. */
+interface Call {
+  readonly name: string;
+  readonly settings: Readonly<Record<string, unknown>>;
+  readonly span?: Span;
+}
+
+export interface SettingSpec<T> {
+  /** Completes "must be". */
+  readonly expected: string;
+  readonly fallback: T;
+  accepts(value: unknown): boolean;
+}
+
+export type SettingSpecs<Settings> = { readonly [Name in keyof Settings]: SettingSpec<Settings[Name]> };
+
+export function wholeSetting<T extends number | undefined>(
+  fallback: T,
+  least: number,
+  most = 1e9,
+): SettingSpec<number | T> {
+  return {
+    expected: `a whole number from ${least} to ${most.toLocaleString("en")}`,
+    fallback,
+    accepts: (value) => typeof value === "number" && Number.isInteger(value) && value >= least && value <= most,
+  };
+}
+
+/** `range` says in words what `within` tests, as in "above 0". */
+export function numberSetting<T extends number | undefined>(
+  fallback: T,
+  range: string,
+  within: (value: number) => boolean,
+): SettingSpec<number | T> {
+  return {
+    expected: `a number ${range}`,
+    fallback,
+    accepts: (value) => typeof value === "number" && Number.isFinite(value) && within(value),
+  };
+}
+
+export function choiceSetting<const Choice extends string, T extends NoInfer<Choice> | undefined>(
+  fallback: T,
+  choices: readonly Choice[],
+): SettingSpec<Choice | T> {
+  return {
+    expected: listed([...choices], "or"),
+    fallback,
+    accepts: (value) => choices.some((choice) => choice === value),
+  };
+}
+
+export function flagSetting(fallback: boolean): SettingSpec<boolean> {
+  return { expected: "true or false", fallback, accepts: (value) => typeof value === "boolean" };
+}
+
+export function readSettings<Settings>({ name, settings, span }: Call, specs: SettingSpecs<Settings>): Settings {
+  const known = new Map(Object.entries<SettingSpec<unknown>>(specs));
+  const names = [...known.keys()];
+  for (const [key, value] of Object.entries(settings)) {
+    const spec = known.get(key);
+    if (!spec) {
+      const hint = didYouMean(key, names) ?? (names.length > 0 ? `it takes ${listed(names, "and")}` : "it takes none");
+      throw new InputError({ code: "unknown-setting", message: `'${name}' has no setting '${key}'`, span, hint });
+    }
+    if (!spec.accepts(value)) {
+      const shown = typeof value === "number" ? value : JSON.stringify(value).slice(0, 40);
+      throw new InputError({
+        code: "bad-setting",
+        message: `'${key}' is ${shown}, but must be ${spec.expected}`,
+        span,
+      });
+    }
+  }
+  const entries = [...known].map(([key, spec]) => [key, Object.hasOwn(settings, key) ? settings[key] : spec.fallback]);
+  return Object.fromEntries(entries) as Settings;
+}
