@@ -30,6 +30,8 @@ await build({
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
+  // The browser entry brings its own, slow, Buffer.
+  alias: { "csv-parse/browser/esm/sync": "csv-parse/sync" },
   // Commander is CommonJS and requires Node's own modules.
   banner: {
     js: '#!/usr/bin/env node\nimport { createRequire } from "node:module"; const require = createRequire(import.meta.url);',

@@ -1,5 +1,5 @@
 // Tables, time axes, and their readers and writers.
-export { formatCsv } from "./format.js";
+export { csvLines, formatCsv } from "./format.js";
 export { parseTable } from "./parse.js";
 export { readSeries, type Series, type SeriesRequest } from "./series.js";
 export { place, toTable, type DataInput, type Table } from "./table.js";

@@ -17,6 +17,12 @@ export function readModel(text: string, { file = "model", constants = new Map() 
   return new Checker(constants).check(parseModel(text, file));
 }
 
+/** The names of a model's constants, which are known even if it does not check until one of them is set. */
+export function constantNames(text: string, file = "model"): string[] {
+  const { statements } = parseModel(text, file);
+  return statements.flatMap((statement) => (statement.kind === "const" ? [statement.name.text] : []));
+}
+
 /** A method and its settings, written as after `infer`. `origin` says where the text came from. */
 export function readMethodCall(text: string, origin: string): MethodCall {
   const scope = new Scope((name, span) =>

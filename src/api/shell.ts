@@ -1,0 +1,18 @@
+// What the command line needs beyond the public calls. The package does not export this module.
+import { readMethodCall } from "../dsl/index.js";
+import { chooseMethod } from "../inference/index.js";
+import { checkedOf, type Model } from "./model.js";
+import { type ParamsInput, readParams } from "./params.js";
+
+export { csvLines } from "../data/index.js";
+export { constantNames, readMethodCall } from "../dsl/index.js";
+
+/** Throws unless each value has its parameter's shape and range. */
+export function checkParams(model: Model, params: ParamsInput): void {
+  readParams(checkedOf(model), params);
+}
+
+/** Throws unless the method, written as after `infer`, can take the model. Returns its name. */
+export function checkMethod(model: Model, method: string): string {
+  return chooseMethod(checkedOf(model), readMethodCall(method, "--method")).method.name;
+}

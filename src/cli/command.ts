@@ -1,0 +1,33 @@
+// The contract of a command.
+import type { Result } from "../api/index.js";
+import type { Inputs } from "./inputs.js";
+import type { OptionName } from "./options.js";
+
+export interface Command {
+  readonly name: string;
+  readonly summary: string;
+  /** Whether DATA follows MODEL. */
+  readonly data: "required" | "optional" | "none";
+  /** Besides `--out` and `--json`, which every command takes. */
+  readonly options: readonly OptionName[];
+  /** Wording for options that mean something particular here. */
+  readonly help?: Partial<Record<OptionName, string>>;
+  readonly examples: readonly string[];
+  run(inputs: Inputs): Outcome | Promise<Outcome>;
+}
+
+export type Outcome = {
+  /** What `--json` gives. */
+  readonly result: Result;
+  /** The result is still written, and its warnings say why, but the exit code is 1. */
+  readonly failed?: boolean;
+} & (
+  | {
+      /** Lines for a person to read. They are printed even when `--out` saves the JSON. */
+      table(): string[];
+    }
+  | {
+      /** The series, as pieces of CSV. */
+      csv(): Iterable<string>;
+    }
+);

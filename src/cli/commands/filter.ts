@@ -1,0 +1,16 @@
+import { filter } from "../../api/index.js";
+import type { Command } from "../command.js";
+import { dataOf } from "../inputs.js";
+import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+
+export const filterCommand: Command = {
+  name: "filter",
+  summary: "estimate the states at each row, given the rows up to it",
+  data: "required",
+  options: STATES_OPTIONS,
+  examples: [
+    "ssm filter nile.ssm nile.csv",
+    "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
+  ],
+  run: (inputs) => statesOutcome(filter(inputs.model, dataOf(inputs), statesOptions(inputs))),
+};

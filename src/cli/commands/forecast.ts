@@ -1,0 +1,22 @@
+import { forecast } from "../../api/index.js";
+import type { Command } from "../command.js";
+import { dataOf } from "../inputs.js";
+import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+
+export const forecastCommand: Command = {
+  name: "forecast",
+  summary: "predict future rows, with intervals that include observation noise",
+  data: "required",
+  options: ["steps", "future", ...STATES_OPTIONS],
+  help: { steps: "how many rows ahead; by default, as many as --future has" },
+  examples: [
+    "ssm forecast nile.ssm nile.csv --steps 10",
+    "ssm forecast sales.ssm sales.csv --params fit.json --future prices.csv",
+  ],
+  async run(inputs) {
+    const { steps, future: path } = inputs.options;
+    const future = path === undefined ? undefined : await inputs.readTable(path);
+    const result = forecast(inputs.model, dataOf(inputs), { ...statesOptions(inputs), steps, future });
+    return statesOutcome(result, result.observed);
+  },
+};

@@ -1,0 +1,17 @@
+// The table of commands, in the order that `--help` lists them.
+import type { Command } from "../command.js";
+import { checkCommand } from "./check.js";
+import { filterCommand } from "./filter.js";
+import { forecastCommand } from "./forecast.js";
+import { loglikCommand } from "./loglik.js";
+import { simulateCommand } from "./simulate.js";
+import { smoothCommand } from "./smooth.js";
+
+export const COMMANDS: readonly Command[] = [
+  checkCommand,
+  simulateCommand,
+  loglikCommand,
+  filterCommand,
+  smoothCommand,
+  forecastCommand,
+];

@@ -1,0 +1,16 @@
+import { smooth } from "../../api/index.js";
+import type { Command } from "../command.js";
+import { dataOf } from "../inputs.js";
+import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+
+export const smoothCommand: Command = {
+  name: "smooth",
+  summary: "estimate the states at each row, given all the rows",
+  data: "required",
+  options: STATES_OPTIONS,
+  examples: [
+    "ssm smooth nile.ssm nile.csv",
+    "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
+  ],
+  run: (inputs) => statesOutcome(smooth(inputs.model, dataOf(inputs), statesOptions(inputs))),
+};

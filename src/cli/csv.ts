@@ -1,0 +1,73 @@
+// Series as CSV: a row for each time, and a column for each element.
+import type { Model, Series, SeriesSummary, SimulateResult } from "../api/index.js";
+import { csvLines } from "../api/shell.js";
+import { elementNames, flatten, shapeOf } from "./elements.js";
+
+interface Timed {
+  readonly time: readonly (string | number)[];
+  readonly timeColumn?: string;
+}
+
+interface Column {
+  readonly name: string;
+  cell(row: number): string | number | null;
+}
+
+/** `x.mean`, `x.sd`, `x.lower` and `x.upper` for each element of each series. */
+export function summariesCsv(result: Timed, summaries: Readonly<Record<string, SeriesSummary>>): Iterable<string> {
+  const columns = Object.entries(summaries).flatMap(([name, summary]) =>
+    elementNames(name, shapeOf(summary.mean[0])).flatMap((element, i) =>
+      (["mean", "sd", "lower", "upper"] as const).map((part) => columnOf(`${element}.${part}`, summary[part], i)),
+    ),
+  );
+  return write([timeColumn(result), ...columns], result);
+}
+
+/** Observed series and inputs go under the names that the model reads, so that the file serves as its data. */
+export function simulationCsv(result: SimulateResult, model: Model): Iterable<string> {
+  const read = new Set([...model.observed, ...model.inputs].map(({ name }) => name));
+  const entries = Object.entries(result.series);
+
+  const time = timeColumn(result);
+  const data = new Map([[time.name, time]]);
+  // The reader looks for `y1` before `y[1]`, so no other series may take that name either.
+  const taken = new Set([time.name]);
+  for (const [name, series] of entries.filter(([name]) => read.has(name))) {
+    // A matrix is read as one long vector.
+    const shape = Array.isArray(series[0]) ? [flatten(series[0]).length] : [];
+    const names = Object.hasOwn(result.columns, name) ? result.columns[name] : elementNames(name, shape);
+    names.forEach((column, i) => {
+      data.set(column, columnOf(column, series, i));
+      taken.add(column);
+      if (shape.length > 0) taken.add(`${name}${i + 1}`);
+    });
+  }
+  const hidden = entries
+    .filter(([name]) => !read.has(name))
+    .flatMap(([name, series]) =>
+      elementNames(name, shapeOf(series[0])).map((column, i) =>
+        columnOf(taken.has(column) ? `state.${column}` : column, series, i),
+      ),
+    );
+  return write([...data.values(), ...hidden], result);
+}
+
+function timeColumn({ time, timeColumn: name = "t" }: Timed): Column {
+  return { name, cell: (row) => time[row] };
+}
+
+/** `element` counts along the rows of a matrix. */
+function columnOf(name: string, series: Series, element: number): Column {
+  const [length, width] = shapeOf(series[0]);
+  if (length === undefined) return { name, cell: (row) => series[row] as number | null };
+  if (width === undefined) return { name, cell: (row) => (series[row] as number[])[element] };
+  return { name, cell: (row) => (series[row] as number[][])[Math.floor(element / width)][element % width] };
+}
+
+function write(columns: readonly Column[], { time }: Timed): Iterable<string> {
+  function* rows() {
+    for (let row = 0; row < time.length; row++) yield columns.map((column) => column.cell(row));
+  }
+  const header = columns.map(({ name }) => name);
+  return csvLines(header, rows());
+}

@@ -1,0 +1,95 @@
+// Reads what a command line names, and settles what it leaves to a saved fit.
+import { type MethodOptions, type Model, type ParamsInput, parseTable, type Table } from "../api/index.js";
+import { readMethodCall } from "../api/shell.js";
+import { InputError } from "../diagnostics/index.js";
+import { readText } from "../node/read.js";
+import type { Io } from "./io.js";
+import { type OptionName, OPTIONS, type Options } from "./options.js";
+import { configure, readParamsFile, type Saved, type Source } from "./values.js";
+
+export interface Invocation {
+  readonly model: string;
+  readonly data?: string;
+  readonly options: Options;
+}
+
+export interface Inputs {
+  readonly model: Model;
+  /** Absent only for a command that can do without. */
+  readonly data?: Table;
+  /** The parameters from `--params`. */
+  readonly saved: ParamsInput;
+  /** The parameters from `--set`. */
+  readonly set: ParamsInput;
+  /** Both together, with `--set` on top. */
+  readonly params: ParamsInput;
+  /** The method with its settings, the seed and the time column. */
+  readonly inference: MethodOptions;
+  readonly options: Options;
+  readonly io: Io;
+  readTable(path: string): Promise<Table>;
+}
+
+export function inputPaths({ model, data, options }: Invocation): string[] {
+  const named = Object.entries(options).filter(([name]) => OPTIONS[name as OptionName].reads);
+  return [model, data, ...named.map(([, path]) => path as string)].filter((path) => path !== undefined);
+}
+
+export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs> {
+  const { options } = invocation;
+  refuseMuddledPaths(invocation);
+  const read = async (path: string): Promise<Source> =>
+    path === "-" ? { text: await io.stdin(), file: "standard input" } : { text: readText(path), file: path };
+  const readTable = async (path: string) => {
+    const { text, file } = await read(path);
+    return parseTable(text, file);
+  };
+
+  const source = await read(invocation.model);
+  const saved = options.params === undefined ? undefined : readParamsFile(await read(options.params));
+  const { model, set, notes } = configure(source, saved, options.set ?? []);
+  for (const note of notes) io.stderr(`note: ${note}\n`);
+  return {
+    model,
+    data: invocation.data === undefined ? undefined : await readTable(invocation.data),
+    saved: saved?.params ?? {},
+    set,
+    params: { ...saved?.params, ...set },
+    inference: inferenceOptions(options, saved),
+    options,
+    io,
+    readTable,
+  };
+}
+
+function refuseMuddledPaths(invocation: Invocation): void {
+  if (inputPaths(invocation).filter((path) => path === "-").length > 1) {
+    throw new InputError({ code: "usage", message: "only one file can be read from standard input ('-')" });
+  }
+  if (/\.(csv|tsv|json)$/i.test(invocation.model)) {
+    const message = `'${invocation.model}' is given as the model`;
+    throw new InputError({ code: "usage", message, hint: "the .ssm file comes first, and the data second" });
+  }
+}
+
+/** A saved fit's settings belong to its method, and give way to any on the command line. */
+function inferenceOptions({ method, particles, seed, time }: Options, saved?: Saved): MethodOptions {
+  const asked = method === undefined ? undefined : readMethodCall(method, "--method");
+  const applies = !asked || asked.name === saved?.method;
+  const inherited = Object.entries((applies && saved?.settings) || {}).filter(
+    ([name]) => !Object.hasOwn(asked?.settings ?? {}, name),
+  );
+  return {
+    ...Object.fromEntries(inherited),
+    ...(particles !== undefined && { particles }),
+    method: method ?? saved?.method,
+    seed,
+    time,
+  };
+}
+
+/** The data of a command that requires some. */
+export function dataOf({ data }: Inputs): Table {
+  if (data) return data;
+  throw new Error("the command does not declare that it requires data");
+}

@@ -1,0 +1,11 @@
+// All that a command sees of its process, so that tests can run one without starting a process.
+
+export interface Io {
+  /** The whole of standard input. */
+  stdin(): Promise<string>;
+  /** Settles once the text has been taken, with `false` if nobody is reading any more. */
+  stdout(text: string): Promise<boolean>;
+  stderr(text: string): void;
+  /** The width of standard error, if it is a terminal. */
+  terminalWidth(): number | undefined;
+}

@@ -1,0 +1,36 @@
+// The entry of the `ssm` command: joins `run` to the process.
+import { InputError } from "../diagnostics/index.js";
+import { codeOf } from "../node/file-errors.js";
+import type { Io } from "./io.js";
+import { run } from "./run.js";
+
+async function stdin(): Promise<string> {
+  if (process.stdin.isTTY) process.stderr.write("note: reading from standard input; end it with Ctrl-D\n");
+  let text = "";
+  for await (const piece of process.stdin.setEncoding("utf8")) text += piece;
+  return text;
+}
+
+function stdout(text: string): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (error) => {
+      // A reader that stops early, as `head` does, is no fault.
+      if (!error || codeOf(error) === "EPIPE") resolve(!error);
+      else reject(new InputError({ code: "cannot-write", message: `cannot write the result: ${error.message}` }));
+    });
+  });
+}
+
+const io: Io = {
+  stdin,
+  stdout,
+  stderr: (text) => void process.stderr.write(text),
+  terminalWidth: () => (process.stderr.isTTY ? process.stderr.columns || 80 : undefined),
+};
+
+// A failed write is also emitted as an event, which would end the process with a stack trace.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+void run(process.argv.slice(2), io).then((code) => {
+  process.exitCode = code;
+});

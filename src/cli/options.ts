@@ -1,0 +1,57 @@
+// The table of options. Their ranges are the library's to check.
+import { InvalidArgumentError } from "commander";
+
+export interface Options {
+  readonly params?: string;
+  readonly set?: readonly string[];
+  readonly method?: string;
+  readonly particles?: number;
+  readonly optimizer?: string;
+  readonly seed?: number;
+  readonly time?: string;
+  readonly level?: number;
+  readonly steps?: number;
+  readonly future?: string;
+  readonly grad?: boolean;
+  readonly out?: string;
+  readonly json?: boolean;
+}
+
+export type OptionName = keyof Options;
+
+export interface OptionSpec {
+  readonly flags: string;
+  readonly help: string;
+  readonly parse?: (text: string, earlier: never) => unknown;
+  /** Whether it names a file that is read, which no result may then overwrite. */
+  readonly reads?: boolean;
+}
+
+function number(text: string): number {
+  const value = text.trim() === "" ? Number.NaN : Number(text);
+  if (Number.isFinite(value)) return value;
+  throw new InvalidArgumentError("It must be a number.");
+}
+
+function repeated(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
+export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
+  params: { flags: "--params <FILE>", help: 'a saved fit, or a plain {"name": value}', reads: true },
+  set: { flags: "--set <NAME=JSON>", help: "set a constant or a parameter; repeatable", parse: repeated },
+  method: { flags: "--method <NAME>", help: "the inference method, with any settings as after 'infer'" },
+  particles: { flags: "--particles <N>", help: "the number of particles or ensemble members", parse: number },
+  optimizer: { flags: "--optimizer <NAME>", help: "how to fit, with any settings as after 'learn'" },
+  seed: { flags: "--seed <N>", help: "the random seed; by default a fixed one", parse: number },
+  time: { flags: "--time <COLUMN>", help: "the time column, or 'none'; by default one is looked for" },
+  level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
+  steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
+  future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", reads: true },
+  grad: { flags: "--grad", help: "also give the gradient" },
+  out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name" },
+  json: { flags: "--json", help: "give the result as JSON" },
+};
+
+/** The options of every command that runs a method on data. */
+export const INFERENCE_OPTIONS: readonly OptionName[] = ["params", "set", "method", "particles", "seed", "time"];

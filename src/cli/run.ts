@@ -1,0 +1,101 @@
+// From the words of a command line to an exit code.
+import { Command as Parser, CommanderError, Option } from "commander";
+import manifest from "../../package.json" with { type: "json" };
+import { InputError, SsmError } from "../diagnostics/index.js";
+import type { Command } from "./command.js";
+import { COMMANDS } from "./commands/index.js";
+import { inputPaths, type Invocation, readInputs } from "./inputs.js";
+import type { Io } from "./io.js";
+import { OPTIONS } from "./options.js";
+import { checkDestination, deliver } from "./output.js";
+
+const EXIT = { success: 0, failure: 1, badInput: 2 };
+
+/** `argv` holds the words after `ssm`. */
+export async function run(argv: readonly string[], io: Io): Promise<number> {
+  try {
+    const request = parse(argv, io);
+    if ("text" in request) {
+      await io.stdout(request.text);
+      return EXIT.success;
+    }
+    const { command, invocation } = request;
+    checkDestination(invocation.options.out, inputPaths(invocation));
+    const outcome = await command.run(await readInputs(invocation, io));
+    await deliver(outcome, invocation.options, io);
+    return outcome.failed ? EXIT.failure : EXIT.success;
+  } catch (error) {
+    return explain(error, io);
+  }
+}
+
+function explain(error: unknown, io: Io): number {
+  // Commander has written its own message.
+  if (error instanceof CommanderError) return EXIT.badInput;
+  if (error instanceof SsmError) {
+    io.stderr(`${error.message}\n`);
+    return error instanceof InputError ? EXIT.badInput : EXIT.failure;
+  }
+  const detail = error instanceof Error && process.env.SSM_DEBUG ? error.stack : String(error);
+  io.stderr(
+    `internal error: ${detail}\n` +
+      `This is a bug in ssm ${manifest.version}. Please report it with the model and the command; ` +
+      "SSM_DEBUG=1 shows where it happened.\n",
+  );
+  return EXIT.failure;
+}
+
+/** A command to run, or the text that `--help` or `--version` asked for. */
+type Request = { readonly command: Command; readonly invocation: Invocation } | { readonly text: string };
+
+function parse(argv: readonly string[], io: Io): Request {
+  let text = "";
+  let request: Request | undefined;
+  const parser = new Parser("ssm")
+    .description("Fit, filter, smooth, forecast and simulate state-space models.")
+    .version(manifest.version, "-V, --version", "show the version")
+    .helpOption("-h, --help", "show this help")
+    .helpCommand("help [COMMAND]", "show a command's options and examples")
+    .configureHelp({ subcommandTerm: (one) => `${one.name()} ${one.usage().replace(/ ?\[options\] ?/, "")}` })
+    .configureOutput({ writeOut: (piece) => (text += piece), writeErr: io.stderr })
+    .addHelpText("after", examples(["ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
+    .exitOverride();
+  for (const command of COMMANDS) {
+    const subparser = declare(parser, command);
+    subparser.action(() => {
+      const [model, data] = subparser.args;
+      request = { command, invocation: { model, data, options: subparser.opts() } };
+    });
+  }
+  try {
+    parser.parse(argv, { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError) || error.exitCode !== 0) throw error;
+  }
+  return request ?? { text };
+}
+
+const DATA_ARGUMENT = { required: "<DATA>", optional: "[DATA]", none: undefined };
+
+function declare(parser: Parser, command: Command): Parser {
+  const data = DATA_ARGUMENT[command.data];
+  const usage = ["MODEL", data?.replace(/[<>]/g, ""), "[options]"].filter(Boolean).join(" ");
+  const subparser = parser
+    .command(command.name)
+    .description(command.summary)
+    .usage(usage)
+    .argument("<MODEL>", "a .ssm file")
+    .showHelpAfterError(`usage: ssm ${command.name} ${usage}; see 'ssm ${command.name} --help'`)
+    .addHelpText("after", examples(command.examples));
+  if (data) subparser.argument(data, "a CSV, TSV or JSON file, or - for standard input");
+  for (const name of [...command.options, "out", "json"] as const) {
+    const { flags, help, parse: parseValue } = OPTIONS[name];
+    const option = new Option(flags, command.help?.[name] ?? help);
+    subparser.addOption(parseValue ? option.argParser((text, earlier) => parseValue(text, earlier as never)) : option);
+  }
+  return subparser;
+}
+
+function examples(lines: readonly string[]): string {
+  return ["", "Examples:", ...lines.map((line) => `  ${line}`)].join("\n");
+}

@@ -1,0 +1,78 @@
+// Aligned text for people to read.
+import { elementNames, flatten, type Numbers, shapeOf } from "./elements.js";
+
+/** The first column is set to the left, and the others to the right unless `left` lists them. */
+export function aligned(rows: readonly (readonly string[])[], left: readonly number[] = []): string[] {
+  const widths: number[] = [];
+  for (const row of rows) row.forEach((cell, i) => (widths[i] = Math.max(widths[i] ?? 0, cell.length)));
+  const pad = (cell: string, i: number) =>
+    i === 0 || left.includes(i) ? cell.padEnd(widths[i]) : cell.padStart(widths[i]);
+  return rows.map((row) => row.map(pad).join("  ").trimEnd());
+}
+
+/** Labels, each with its text. */
+export function fields(rows: readonly (readonly [string, string])[]): string[] {
+  return aligned(rows, [1]);
+}
+
+/** A number to so many significant digits, or a dash where there is none. */
+export function figure(value: number | null, digits = 6): string {
+  if (value === null) return "-";
+  const rounded = Number(value.toPrecision(digits));
+  const extreme = rounded !== 0 && Number.isFinite(rounded) && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e9);
+  return extreme ? rounded.toExponential() : String(rounded);
+}
+
+export interface Quantity {
+  readonly heading: string;
+  readonly values: Readonly<Record<string, Numbers>>;
+  readonly digits: number;
+}
+
+const MOST_LISTED = 24;
+const MOST_MATRIX_ELEMENTS_LISTED = 4;
+const GRID = { rows: 12, columns: 8, digits: 4 };
+
+/** A line for each element of each parameter, with a column for each quantity. Matrices follow as grids. */
+export function parameterTable(
+  quantities: readonly Quantity[],
+  noteOn: (element: string) => string = () => "",
+): string[] {
+  const rows: string[][] = [];
+  const grids: string[] = [];
+  let cut = false;
+  for (const [name, value] of Object.entries(quantities[0].values)) {
+    const shape = shapeOf(value);
+    const names = elementNames(name, shape);
+    if (shape.length === 2 && names.length > MOST_MATRIX_ELEMENTS_LISTED) {
+      for (const { heading, values, digits } of quantities) {
+        if (flatten(values[name] ?? null).every((cell) => cell === null)) continue;
+        grids.push("", `${name} (${shape.join(" × ")}), ${heading}`, ...grid(values[name] as Numbers[], digits));
+      }
+      cut ||= shape[0] > GRID.rows || shape[1] > GRID.columns;
+      continue;
+    }
+    const cells = quantities.map(({ values }) => flatten(values[name] ?? null));
+    names.slice(0, MOST_LISTED).forEach((element, i) => {
+      const figures = quantities.map(({ digits }, k) => figure(cells[k][i] ?? null, digits));
+      rows.push([element, ...figures, noteOn(element) || noteOn(name)]);
+    });
+    if (names.length > MOST_LISTED) rows.push([`… ${names.length - MOST_LISTED} more`]);
+    cut ||= names.length > MOST_LISTED;
+  }
+  const header = ["parameter", ...quantities.map(({ heading }) => heading)];
+  const list = rows.length > 0 ? ["", ...aligned([header, ...rows], [header.length])] : [];
+  return [...list, ...grids, ...(cut ? ["", "Use --json or --out for every element."] : [])];
+}
+
+/** The top left corner of a matrix. */
+function grid(matrix: readonly Numbers[], digits: number): string[] {
+  const rows = matrix.slice(0, GRID.rows).map(flatten);
+  const more = rows[0].length > GRID.columns ? ["…"] : [];
+  const header = ["", ...rows[0].slice(0, GRID.columns).map((_, j) => `[,${j + 1}]`), ...more];
+  const body = rows.map((row, i) => {
+    const figures = row.slice(0, GRID.columns).map((cell) => figure(cell, Math.min(digits, GRID.digits)));
+    return [`[${i + 1},]`, ...figures, ...more];
+  });
+  return aligned([header, ...body, ...(matrix.length > GRID.rows ? [["…"]] : [])]);
+}

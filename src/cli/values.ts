@@ -1,0 +1,110 @@
+// The values of `--params` and `--set`, sorted into constants and parameters.
+import { compile, type Model, type ParamsInput } from "../api/index.js";
+import { checkParams, constantNames } from "../api/shell.js";
+import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { blaming, parseJson } from "../node/read.js";
+
+export interface Source {
+  readonly text: string;
+  readonly file: string;
+}
+
+/** What `--params` names. A plain object has only parameters. */
+export interface Saved {
+  readonly file: string;
+  readonly params: ParamsInput;
+  readonly constants?: ParamsInput;
+  readonly method?: string;
+  readonly settings?: Readonly<Record<string, unknown>>;
+}
+
+export function readParamsFile({ text, file }: Source): Saved {
+  const json = parseJson(text, file);
+  if (!isRecord(json)) {
+    const message = `${file} must hold a saved fit, or parameters by name`;
+    throw new InputError({ code: "bad-params", message, hint: 'as in {"sigma": 1.5}' });
+  }
+  // No parameter's value is an object, so this tells a fit from parameters called `format` or `params`.
+  if (!isRecord(json.params)) return { file, params: json as ParamsInput };
+  return { ...(json as unknown as Saved), file };
+}
+
+function isRecord(json: unknown): json is Record<string, unknown> {
+  return typeof json === "object" && json !== null && !Array.isArray(json);
+}
+
+export interface Configured {
+  readonly model: Model;
+  /** The parameters among the assignments. */
+  readonly set: ParamsInput;
+  readonly notes: readonly string[];
+}
+
+/** Compiles a model with the constants of a saved fit and of `--set`, and checks the parameters of both. */
+export function configure(source: Source, saved: Saved | undefined, assignments: readonly string[]): Configured {
+  const given = Object.fromEntries(assignments.map(readAssignment));
+  const anyGiven = Object.keys({ ...given, ...saved?.constants }).length > 0;
+  const names = anyGiven ? constantNames(source.text, source.file) : [];
+  const isConstant = (name: string) => names.includes(name);
+
+  const inherited = pick(departures(source, pick(saved?.constants, isConstant)), (name) => !Object.hasOwn(given, name));
+  const model = compile(source.text, { file: source.file, constants: { ...inherited, ...pick(given, isConstant) } });
+
+  const set = pick(given, (name) => !isConstant(name));
+  for (const name of Object.keys(set)) refuseUnknown(model, name);
+  checkParams(model, set);
+  if (saved) blaming(saved.file, () => checkParams(model, { ...saved.params, ...set }));
+  const used = Object.keys(inherited);
+  const notes = used.length > 0 ? [`${saved?.file} sets ${quoted(used)}, in place of the model's own values`] : [];
+  return { model, set, notes };
+}
+
+function pick(values: ParamsInput = {}, keep: (name: string) => boolean): ParamsInput {
+  return Object.fromEntries(Object.entries(values).filter(([name]) => keep(name)));
+}
+
+/**
+ * Those of a fit's constants that the model would not arrive at by itself. The others are left to their formulas, so
+ * that with `const m = 2 * n`, setting `n` still moves `m`.
+ */
+function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
+  const constants: Record<string, ParamsInput[string]> = {};
+  while (Object.keys(constants).length < Object.keys(saved).length) {
+    let reached: Model["constants"];
+    try {
+      reached = compile(text, { file, constants }).constants;
+    } catch (error) {
+      // The model may compile only with the saved values.
+      if (error instanceof InputError) return saved;
+      throw error;
+    }
+    const differs = (name: string) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]);
+    const next = Object.keys(saved).find((name) => !Object.hasOwn(constants, name) && differs(name));
+    if (next === undefined) break;
+    constants[next] = saved[next];
+  }
+  return constants;
+}
+
+function readAssignment(text: string): [string, ParamsInput[string]] {
+  const [, name, value] = /^\s*([^=\s]+)\s*=(.*)$/s.exec(text) ?? [];
+  const hint = "write --set sigma=0.5, --set 'beta=[1, 2]' or --set 'A=[[1, 0], [0, 1]]'";
+  const fault = (message: string) => new InputError({ code: "bad-option", message, hint });
+  if (name === undefined) throw fault(`--set takes NAME=VALUE, not '${text}'`);
+  try {
+    // JSON has no `.5`, but people do.
+    return [name, JSON.parse(value.replace(/(?<!\d)\.(?=\d)/g, "0.")) as ParamsInput[string]];
+  } catch {
+    throw fault(`--set gives '${name}' the value '${value}', which is not a number or a list`);
+  }
+}
+
+function refuseUnknown(model: Model, name: string): void {
+  const known = [...model.parameters.map((parameter) => parameter.name), ...Object.keys(model.constants)];
+  if (known.includes(name)) return;
+  throw new InputError({
+    code: "unknown-parameter",
+    message: `the model has no parameter or constant '${name}'`,
+    hint: didYouMean(name, known) ?? (known.length > 0 ? `it has ${quoted(known)}` : undefined),
+  });
+}
