@@ -1,11 +1,10 @@
 // The Kalman update with an ensemble's covariances, in whichever space is smaller.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { LOG_2PI } from "../../distributions/index.js";
 import { asMatrix } from "../../model/index.js";
 import { covarianceOf } from "./ensemble.js";
 
-/** What the members predict of a row. A gap has zero deviations and a noise of variance 1 that is its own. */
+/** What the members predict of the observations. A gap has no deviations, and independent noise of variance 1. */
 export interface Prediction {
   /** The deviations of the states, and of the observations' means. */
   readonly states: Value;
@@ -18,23 +17,19 @@ export interface Prediction {
 export interface Analysis {
   /** C S⁻¹ times each column. */
   gain(misfits: Value): Value;
-  /** e′ S⁻¹ e + log det S. */
-  surprise(residual: Value): Value;
+  /** e′ S⁻¹ e. */
+  squaredLength(residual: Value): Value;
+  /** log det S. */
+  readonly logDet: Value;
 }
 
-export function logDensity(analysis: Analysis, residual: Value, count: Value): Value {
-  return ad.mul(-0.5, ad.add(analysis.surprise(residual), ad.mul(LOG_2PI, count)));
-}
-
-/** `signal` is the covariance of the observations without their noise, and `cross` multiplies by C. */
-export function factorised(signal: Value, noise: Value, cross: (columns: Value) => Value): Analysis {
-  const root = ad.cholesky(ad.add(signal, asMatrix(noise)));
+/** From S, and the function that multiplies by C. */
+export function factorised(covariance: Value, cross: (columns: Value) => Value): Analysis {
+  const root = ad.cholesky(covariance);
   return {
     gain: (misfits) => cross(ad.choleskySolve(root, misfits)),
-    surprise(residual) {
-      const whitened = ad.solveTriangular(root, residual);
-      return ad.add(ad.dot(whitened, whitened), ad.choleskyLogDet(root));
-    },
+    squaredLength: (residual) => ad.sum(ad.square(ad.solveTriangular(root, residual))),
+    logDet: ad.choleskyLogDet(root),
   };
 }
 
@@ -44,11 +39,11 @@ export function inObservationSpace({ states, observed, noise }: Prediction): Ana
     size <= members
       ? ad.matmul(covarianceOf(states, observed), columns)
       : ad.matmul(states, ad.div(ad.matmul(ad.transpose(observed), columns), members - 1));
-  return factorised(covarianceOf(observed, observed), noise, cross);
+  return factorised(ad.add(covarianceOf(observed, observed), asMatrix(noise)), cross);
 }
 
 /** For independent noises, by Woodbury's identity: the only square matrix is members × members. */
-export function inEnsembleSpace({ states, observed, noise }: Prediction): Analysis {
+function inEnsembleSpace({ states, observed, noise }: Prediction): Analysis {
   const [, members] = observed.shape;
   const variances = ad.check(noise, ad.less(0, noise), (found) => ({
     code: "no-observation-noise",
@@ -62,13 +57,19 @@ export function inEnsembleSpace({ states, observed, noise }: Prediction): Analys
   const weightsFor = (misfits: Value) => ad.choleskySolve(root, ad.matmul(weighted, misfits));
   return {
     gain: (misfits) => ad.matmul(states, weightsFor(misfits)),
-    surprise(residual) {
+    squaredLength(residual) {
       // Two sums of squares, where the usual form is a difference that cancels when the noise is small.
       const weights = weightsFor(residual);
       const unexplained = ad.sub(residual, ad.matmul(observed, weights));
-      const squares = ad.add(ad.sum(ad.div(ad.square(unexplained), variances)), ad.mul(k, ad.dot(weights, weights)));
-      const logDet = ad.add(ad.sum(ad.log(variances)), ad.sub(ad.choleskyLogDet(root), members * Math.log(k)));
-      return ad.add(squares, logDet);
+      return ad.add(ad.sum(ad.div(ad.square(unexplained), variances)), ad.mul(k, ad.dot(weights, weights)));
     },
+    logDet: ad.add(ad.sum(ad.log(variances)), ad.sub(ad.choleskyLogDet(root), members * Math.log(k))),
   };
+}
+
+/** Without a taper. Nothing larger than the ensemble is formed, unless the noise is given as a matrix. */
+export function inSmallerSpace(prediction: Prediction): Analysis {
+  const [size, members] = prediction.observed.shape;
+  const independent = prediction.noise.shape.length === 1;
+  return independent && size > members ? inEnsembleSpace(prediction) : inObservationSpace(prediction);
 }

@@ -2,74 +2,79 @@
 // "Auto-differentiable Ensemble Kalman Filters" (2022). With the draws fixed it is smooth in the parameters.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { maskCovariance } from "../../distributions/index.js";
-import { drawChain, gaussianObservation, noiseSizeOf, type Row, startChain } from "../../model/index.js";
+import { LOG_2PI, maskCovariance } from "../../distributions/index.js";
+import { type GaussianObservation, gaussianObservation } from "../../model/index.js";
 import type { Filter, Setup } from "../method.js";
-import { inEnsembleSpace, inObservationSpace, logDensity, type Prediction } from "./analysis.js";
-import { type Draws, randomDraws, spreadOf, wrapRows } from "./ensemble.js";
+import { type Analysis, inObservationSpace, inSmallerSpace } from "./analysis.js";
+import { type Distance, geometryOf } from "./distance.js";
+import { Dynamics } from "./dynamics.js";
+import { type Draws, randomDraws, type Spread, spreadOf } from "./ensemble.js";
+import { ensembleSmoother } from "./smoother.js";
+import { readsOf, Taper } from "./taper.js";
 
 export interface EnsembleSettings {
   readonly particles: number;
+  /** The distance at which covariances are damped to 5/24. From twice as far they are zero. */
+  readonly taper: number | undefined;
+  readonly distance: Distance | undefined;
+  /** What the forecast covariance is multiplied by before an update. */
   readonly inflation: number;
 }
 
 export function ensembleFilter(
   { system, settings, key }: Setup<EnsembleSettings>,
   draws: Draws = randomDraws(key, settings.particles),
-): Filter<Value> {
+): Filter<Value, undefined, Value, Value> {
   const { layout, model } = system;
-  const angles = layout.mask(({ kind }) => kind === "angle");
-  const origin = ad.zeros([layout.size]);
+  const dynamics = new Dynamics(system, draws, settings.inflation);
+  const { angles, origin } = dynamics;
+  const taper =
+    settings.taper === undefined ? undefined : new Taper(layout, geometryOf(model, settings.distance), settings.taper);
 
-  function inflated(members: Value, seen: Value): Value {
-    if (settings.inflation === 1) return members;
-    // Inflation makes up for what an update takes away, so a row without observations has none.
-    const stretch = ad.select(ad.sum(seen), Math.sqrt(settings.inflation) - 1, 0);
-    return wrapRows(angles, ad.add(members, ad.mul(stretch, spreadOf(members, angles).deviations)));
-  }
-
-  function analyse(prediction: Prediction) {
-    const { noise } = prediction;
-    const independent = noise.shape.length === 1 && !model.structure.observation.exact;
-    return independent && noise.shape[0] > settings.particles
-      ? inEnsembleSpace(prediction)
-      : inObservationSpace(prediction);
+  function analyse(states: Spread, predicted: Spread, observation: GaussianObservation): Analysis {
+    const { seen } = observation;
+    const mean = (x: Value) => observation.mean(x);
+    const noise = observation.covariance(origin);
+    const prediction = {
+      states: states.deviations,
+      observed: whereSeen(seen, predicted.deviations),
+      noise: noise.shape.length === 1 ? ad.select(seen, noise, 1) : maskCovariance(noise, seen),
+    };
+    const { exact, nonlinear } = model.structure.observation;
+    if (!taper) return exact ? inObservationSpace(prediction) : inSmallerSpace(prediction);
+    if (nonlinear) return taper.locatedAnalysis(prediction, readsOf(mean, states));
+    return taper.linearAnalysis(prediction, (columns) => whereSeen(seen, ad.jacobianTimes(mean, origin, columns)));
   }
 
   return {
-    start(row) {
-      const chain = startChain(system, row);
-      return ad.mapLast((noise) => drawChain(chain, noise), draws("start", row, Math.max(1, noiseSizeOf(chain))));
-    },
-    predict(members, row) {
-      const noise = draws("transition", row, Math.max(1, noiseSizeOf(system.transition(origin, row))));
-      return ad.mapLast(([x, own]) => drawChain(system.transition(x, row), own), [members, noise]);
-    },
-    update(forecast, row: Row) {
+    start: (row) => dynamics.start(row),
+    predict: (members, row) => dynamics.advance(members, row),
+    update(forecast, row) {
       const observation = gaussianObservation(system, row);
       const { seen } = observation;
-      const whereSeen = (rows: Value) => ad.select(ad.asColumn(seen), rows, 0);
-      const members = inflated(forecast, seen);
-      const predicted = spreadOf(
-        ad.mapLast((x) => observation.mean(x), members),
-        observation.angles,
-      );
-      const noise = observation.covariance(origin);
-      const analysis = analyse({
-        states: spreadOf(members, angles).deviations,
-        observed: whereSeen(predicted.deviations),
-        noise: noise.shape.length === 1 ? ad.select(seen, noise, 1) : maskCovariance(noise, seen),
-      });
+      const members = dynamics.inflated(forecast, row);
+      const means = ad.mapLast((x) => observation.mean(x), members);
+      const predicted = spreadOf(means, observation.angles);
+      const analysis = analyse(spreadOf(members, angles), predicted, observation);
+
+      // Each member is moved towards its own noisy copy of the row, which keeps the spread right.
       const residual = observation.residual(predicted.mean);
-      const perturbations = coloured(noise, draws("observation", row, seen.shape[0]));
-      const misfits = ad.add(ad.asColumn(residual), whereSeen(ad.sub(perturbations, predicted.deviations)));
-      return {
-        belief: wrapRows(angles, ad.add(members, analysis.gain(misfits))),
-        logLikelihood: ad.add(logDensity(analysis, residual, ad.sum(seen)), observation.logJacobian),
-      };
+      const perturbations = coloured(observation.covariance(origin), draws("observation", row, seen.shape[0]));
+      const misfits = ad.add(ad.asColumn(residual), whereSeen(seen, ad.sub(perturbations, predicted.deviations)));
+      const belief = dynamics.shifted(members, analysis.gain(misfits));
+
+      const squaredError = analysis.squaredLength(residual);
+      const deviance = ad.add(ad.add(squaredError, analysis.logDet), ad.mul(LOG_2PI, ad.sum(seen)));
+      const logLikelihood = ad.sub(observation.logJacobian, ad.mul(0.5, deviance));
+      return { belief, logLikelihood, memory: belief, monitors: { squaredError } };
     },
     estimate: (members) => ({ members }),
+    smoother: ensembleSmoother(dynamics, taper),
   };
+}
+
+function whereSeen(seen: Value, rows: Value): Value {
+  return ad.select(ad.asColumn(seen), rows, 0);
 }
 
 /** Standard normal columns turned into columns of the given covariance. */
