@@ -1,10 +1,12 @@
 // Bundles the entry points and the command into dist/. The types come from tsc.
-import { chmodSync, rmSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { chmodSync, copyFileSync, rmSync } from "node:fs";
+import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const outdir = process.argv[2] ?? `${root}dist`;
+const outdir = resolve(process.argv[2] ?? `${root}dist`);
 
 rmSync(outdir, { recursive: true, force: true });
 const shared = { absWorkingDir: root, outdir, bundle: true, format: "esm", target: "es2023", logLevel: "warning" };
@@ -24,17 +26,33 @@ await build({
   chunkNames: "chunks/[name]-[hash]",
 });
 
+// The command is one CommonJS script, because V8's code cache takes scripts only.
 await build({
   ...shared,
-  entryPoints: { ssm: "src/cli/main.ts" },
+  entryPoints: { command: "src/cli/main.ts" },
+  outExtension: { ".js": ".cjs" },
+  format: "cjs",
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
   // The browser entry brings its own, slow, Buffer.
   alias: { "csv-parse/browser/esm/sync": "csv-parse/sync" },
-  // Commander is CommonJS and requires Node's own modules.
-  banner: {
-    js: '#!/usr/bin/env node\nimport { createRequire } from "node:module"; const require = createRequire(import.meta.url);',
-  },
 });
-chmodSync(`${outdir}/ssm.js`, 0o755);
+const command = `${outdir}/ssm.js`;
+copyFileSync(`${root}scripts/launcher.mjs`, command);
+chmodSync(command, 0o755);
+
+const typicalRun = [
+  "smooth",
+  "models/nile_local_level.ssm",
+  "models/data/nile.csv",
+  "--set",
+  "var_obs=1",
+  "--set",
+  "var_level=1",
+];
+execFileSync(process.execPath, [command, ...typicalRun], {
+  cwd: root,
+  env: { ...process.env, SSM_BUILD_CACHE: "1" },
+  stdio: "pipe",
+});

@@ -1,7 +1,7 @@
 // The settings that a method or an optimiser takes, and checking what a user gave against them.
 import type { Span } from "./diagnostic.js";
 import { InputError } from "./errors.js";
-import { didYouMean, listed } from "./wording.js";
+import { didYouMean, grouped, listed } from "./wording.js";
 
 /** What was asked for, by name, before it is checked. */
 interface Call {
@@ -25,7 +25,7 @@ export function wholeSetting<T extends number | undefined>(
   most = 1e9,
 ): SettingSpec<number | T> {
   return {
-    expected: `a whole number from ${least} to ${most.toLocaleString("en")}`,
+    expected: `a whole number from ${least} to ${grouped(most)}`,
     fallback,
     accepts: (value) => typeof value === "number" && Number.isInteger(value) && value >= least && value <= most,
   };

@@ -52,3 +52,8 @@ export function counted(count: number, singular: string, plural = `${singular}s`
 export function brief(value: number): string {
   return String(Number(value.toPrecision(6)));
 }
+
+/** A whole number with commas. `toLocaleString` would load locale data, which slows every start of the command. */
+export function grouped(whole: number): string {
+  return String(whole).replace(/\B(?=(\d{3})+$)/g, ",");
+}

@@ -1,0 +1,21 @@
+#!/usr/bin/env node
+// Copied to dist/ssm.js. Starts the command's bundle from V8's code cache, which saves parsing and compiling it.
+// Another version of Node rejects the cache, and compiles the source as usual.
+import { createRequire } from "node:module";
+
+// Importing Node's own modules would load all that they export lazily; requiring them does not.
+const require = createRequire(import.meta.url);
+const { existsSync, readFileSync, writeFileSync } = require("node:fs");
+const { Script } = require("node:vm");
+
+const filename = require.resolve("./command.cjs");
+const cachePath = `${filename}.cache`;
+const script = new Script(`(function (require, __filename) {${readFileSync(filename, "utf8")}\n})`, {
+  filename,
+  cachedData: existsSync(cachePath) ? readFileSync(cachePath) : undefined,
+});
+
+// The build sets this for a typical run, so that the cache holds the functions which that run needed.
+if (process.env.SSM_BUILD_CACHE) process.on("exit", () => writeFileSync(cachePath, script.createCachedData()));
+
+script.runInThisContext()(require, filename);
