@@ -1,5 +1,5 @@
 // Which values a program's results depend on, followed through loops and branches one output at a time.
-import { condOp, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
+import { condOp, derivativeOnly, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
 
 export function regionsOf(node: Node): readonly Region[] {
   if (isCall(node, scanOp)) return [node.attrs.body];
@@ -30,7 +30,7 @@ export function liveValues(program: Region): Set<Value> {
     } else if (isCall(node, condOp)) {
       const index = node.outputs.indexOf(value);
       pending.push(node.inputs[0], ...node.attrs.map((branch) => branch.results[index]));
-    } else {
+    } else if (node.primitive !== derivativeOnly.primitive) {
       for (const input of node.inputs) pending.push(input);
     }
   }

@@ -70,7 +70,9 @@ class Rewriter {
   rewrite(region: Region): void {
     for (const node of liveNodes(region, this.live)) {
       const rule = unrolls(node, this.isSmall) ? scalarRule(node) : undefined;
-      if (rule) this.elements.set(node.outputs[0], rule(node.inputs.map((input) => this.parts(input))));
+      if (node.primitive === ad.derivativeOnly.primitive)
+        this.setWhole(node.outputs[0], ad.zeros(node.outputs[0].shape));
+      else if (rule) this.elements.set(node.outputs[0], rule(node.inputs.map((input) => this.parts(input))));
       else if (isCall(node, ad.scanOp)) this.rewriteScan(node, region);
       else if (isCall(node, ad.condOp)) this.rewriteCond(node);
       else {

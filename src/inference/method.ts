@@ -64,7 +64,7 @@ export interface BackwardRow {
 export interface Smoother<Belief, Memory, Later> {
   /** `last` is the filtered belief at the last row. */
   start(last: Belief): Later;
-  step(later: Later, memory: Memory, at: BackwardRow): { later: Later; estimate: Estimate };
+  step(later: Later, memory: Memory, at: BackwardRow): { later: Later; estimate: Estimate; monitors?: Monitors };
 }
 
 /** What a finished run showed, for each row kept (or once, from `finish`), by the monitor's name. */

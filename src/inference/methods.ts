@@ -5,10 +5,11 @@ import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
 import type { Method, Refusal } from "./method.js";
+import { particle } from "./particle/index.js";
 import { readSettings } from "./settings.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman, enkf, ekf];
+export const METHODS: readonly Method[] = [kalman, enkf, ekf, particle];
 
 export interface Choice {
   readonly method: Method;

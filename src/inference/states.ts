@@ -126,11 +126,15 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
         ahead: rows.format.unpack(ahead),
         isLast: ad.equal(row.t, rows.last.t),
       });
-      return { carry: stepped.later as object, output: summarise(stepped.estimate, row) };
+      return {
+        carry: stepped.later as object,
+        output: { summaries: summarise(stepped.estimate, row), monitors: stepped.monitors },
+      };
     };
     const xs = [run.watched, rows.current, rows.ahead] as const;
     const { outputs } = ad.scan(step, smoother.start(run.last), xs, { reverse: true });
-    return [run.account.total, outputs, run.account, ad.lift(Number(cloud))] as const;
+    const account = { ...run.account, monitors: { ...run.account.monitors, ...outputs.monitors } };
+    return [account.total, outputs.summaries, account, ad.lift(Number(cloud))] as const;
   });
 
   const extras = [intervalArgument(level)];

@@ -1,6 +1,7 @@
 // What a row's recorded values say about a state.
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
+import type { Law } from "../distributions/index.js";
 import { wrapWhere } from "./angles.js";
 import { gaussianOf, joinCovariances } from "./chain.js";
 import type { Model, Series } from "./model.js";
@@ -16,18 +17,20 @@ function angleMask(series: readonly Series[]): Value {
   return ad.concat(series.map(({ shape, kind }) => ad.filled([sizeOf(shape)], Number(kind === "angle"))));
 }
 
+/** Of all the turns that each angle among the flat `values` could stand for, the one nearest the law's centre. */
+export function nearestTurn(law: Law, targets: readonly Series[], values: Value): Value {
+  if (!targets.some(({ kind }) => kind === "angle")) return values;
+  const centre = ad.stopGradient(ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
+  return ad.stopGradient(ad.add(centre, wrapWhere(angleMask(targets), ad.sub(values, centre))));
+}
+
 /** The log density of the row's recorded cells, given the state. */
 export function observationLogDensity(system: System, x: Value, row: Row): Value {
   const context = system.contextAt(x, row);
   const terms = system.model.observations.map(({ law: lawIn, targets, span }) => {
     const law = lawIn(context);
     const seen = ad.concat(targets.map((series) => row.seen(series)));
-    let values = ad.concat(targets.map((series) => row.values(series)));
-    if (targets.some(({ kind }) => kind === "angle")) {
-      // Of all the turns that the recorded angle could stand for, the density takes the nearest.
-      const centre = ad.stopGradient(ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
-      values = ad.stopGradient(ad.add(centre, wrapWhere(angleMask(targets), ad.sub(values, centre))));
-    }
+    const values = nearestTurn(law, targets, ad.concat(targets.map((series) => row.values(series))));
     const mask = seen.fill === 1 ? undefined : ad.reshape(seen, law.shape);
     return ad.attribute(law.logDensity(ad.reshape(values, law.shape), mask), span);
   });

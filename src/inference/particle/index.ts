@@ -1,0 +1,55 @@
+// Inference for any model that can be simulated and whose observations have a density.
+import type { Model } from "../../model/index.js";
+import { type Method, type Refusal, refuse, refuseDiffuse } from "../method.js";
+import { choiceSetting, numberSetting, wholeSetting } from "../settings.js";
+import { type FilterSettings, particleFilter } from "./filter.js";
+import { guidanceOf } from "./guidance.js";
+import { reviewParticles } from "./review.js";
+
+/** The proposal and the gradient's form are chosen from the model where they are not given. */
+export type ParticleSettings = Pick<FilterSettings, "particles" | "resampleBelow"> & Partial<FilterSettings>;
+
+function refuseOptimal(model: Model): Refusal | undefined {
+  const { observation, transition, angle } = model.structure;
+  const needs = "observations that are linear in Gaussian noise for the optimal proposal";
+  const hint = observation.exact ? "give the observation some noise" : 'use proposal: "bootstrap"';
+  if (observation.nonGaussian) return refuse(needs, observation.nonGaussian, hint);
+  if (guidanceOf(model).transition.size > 0) return undefined;
+  const obstacle = observation.nonlinear ?? observation.stateDependentNoise ?? angle;
+  return refuse(needs, obstacle ?? transition.nonGaussian ?? transition.nonlinear, hint);
+}
+
+function completed(model: Model, settings: ParticleSettings): FilterSettings {
+  const { observation } = model.structure;
+  const proposal = settings.proposal ?? (observation.exact || !refuseOptimal(model) ? "optimal" : "bootstrap");
+  return { ...settings, proposal, gradientForm: settings.gradientForm ?? "pathwise" };
+}
+
+export const particle: Method<ParticleSettings> = {
+  name: "particle",
+  summary: "a differentiable particle filter",
+  settings: {
+    particles: wholeSetting(1000, 1, 10_000_000),
+    resampleBelow: numberSetting(0.5, "from 0 to 1", (share) => share >= 0 && share <= 1),
+    proposal: choiceSetting(undefined, ["bootstrap", "optimal"]),
+    gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
+  },
+  stochastic: true,
+  onLinearModels: { agreement: "monte-carlo" },
+  refusal(model, settings) {
+    const { constraint, observation } = model.structure;
+    const general = refuseDiffuse(model) ?? refuse("states that are free to take any value", constraint);
+    if (general) return general;
+    const { proposal, gradientForm } = completed(model, settings);
+    if (proposal === "bootstrap") {
+      return refuse("noisy observations for the bootstrap proposal", observation.exact, 'use proposal: "optimal"');
+    }
+    const unscored = gradientForm === "score" ? observation.exact : undefined;
+    return (
+      refuseOptimal(model) ?? refuse("noisy observations for the score form", unscored, 'use gradientForm: "pathwise"')
+    );
+  },
+  suits: () => true,
+  build: (setup) => particleFilter({ ...setup, settings: completed(setup.system.model, setup.settings) }),
+  review: (review, { particles }) => reviewParticles(review, particles),
+};
