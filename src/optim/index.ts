@@ -8,5 +8,17 @@ export {
   type NoisyObjective,
 } from "./descend.js";
 export type { Groups, Optimizer, OptimizerUpdate } from "./optimizer.js";
-export { adam, novograd, sgd } from "./optimizers.js";
+export {
+  adabayes,
+  adadelta,
+  adagrad,
+  adam,
+  adaterm,
+  expectigrad,
+  multiscale,
+  novograd,
+  rmsprop,
+  setadam,
+  sgd,
+} from "./optimizers.js";
 export { cosineSchedule, powerSchedule, type Schedule } from "./schedules.js";

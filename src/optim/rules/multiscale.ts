@@ -1,0 +1,55 @@
+// The multiscale optimiser (Jones and others, 2023): each coordinate is its start plus parts that fade at their own pace.
+import { InputError } from "../../diagnostics/index.js";
+import type { SettingSpec } from "../../diagnostics/settings.js";
+import { nonNegative, type OptimizerKind } from "../optimizer.js";
+import { zerosLike } from "../vector.js";
+
+export interface Options {
+  readonly rate: number;
+  /** The share of each part that survives a step. */
+  readonly decays: readonly number[];
+  /** Each part's rate, as a multiple of `rate`. A negative one gives momentum. */
+  readonly weights: readonly number[];
+}
+
+function listSetting(fallback: number[], what: string, within: (value: number) => boolean): SettingSpec<number[]> {
+  return {
+    expected: `a list of ${what}`,
+    fallback,
+    accepts: (list) =>
+      Array.isArray(list) && list.length > 0 && list.every((value) => typeof value === "number" && within(value)),
+  };
+}
+
+export const MULTISCALE: OptimizerKind<Options, { parts: readonly Float64Array[] }> = {
+  name: "multiscale",
+  summary: "fast and slow weights, for parameters that drift on several timescales",
+  options: {
+    rate: nonNegative(0.01),
+    decays: listSetting([1, 0.9, 0.5], "numbers from 0 to 1", (value) => value >= 0 && value <= 1),
+    weights: listSetting([1, 0.5, 0.5], "numbers", Number.isFinite),
+  },
+  scaled: { rate: 0.2 },
+  build({ rate, decays, weights }) {
+    if (decays.length !== weights.length) {
+      const message = `'decays' has ${decays.length} numbers and 'weights' has ${weights.length}`;
+      throw new InputError({ code: "bad-setting", message, hint: "give one of each for every timescale" });
+    }
+    // Under a steady gradient only the parts that never fade go on moving.
+    const lasting = weights.filter((_, k) => decays[k] === 1);
+    const steadyRate = rate * (lasting.length > 0 ? lasting : weights).reduce((sum, weight) => sum + weight);
+    return {
+      init: (position) => ({ parts: decays.map(() => zerosLike(position)) }),
+      update(gradient, state) {
+        const changes = state.parts.map((part, k) =>
+          part.map((value, i) => (decays[k] - 1) * value - rate * weights[k] * gradient[i]),
+        );
+        return {
+          move: gradient.map((_, i) => changes.reduce((sum, change) => sum + change[i], 0)),
+          gain: zerosLike(gradient).fill(Math.abs(steadyRate)),
+          state: { parts: state.parts.map((part, k) => part.map((value, i) => value + changes[k][i])) },
+        };
+      },
+    };
+  },
+};
