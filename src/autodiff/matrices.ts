@@ -9,14 +9,23 @@ export function ones(shape: Shape): Value {
   return filled(shape, 1);
 }
 
-function mask([rows, columns]: Shape, keeps: (row: number, column: number) => boolean): Value {
-  const data = new Float64Array(rows * columns);
-  for (let i = 0; i < data.length; i++) data[i] = Number(keeps(Math.floor(i / columns), i % columns));
-  return constant(data, [rows, columns]);
+/** Shared for as long as a graph holds them, so that equal uses are seen to be equal. */
+const masks = new Map<string, WeakRef<Value>>();
+
+/** Ones from `below` places under the diagonal up to the diagonal, and zeros elsewhere. */
+function band(size: number, below: number): Value {
+  const key = `${size} ${below}`;
+  const known = masks.get(key)?.deref();
+  if (known) return known;
+  const data = new Float64Array(size * size);
+  for (let row = 0; row < size; row++) data.fill(1, row * size + Math.max(0, row - below), row * size + row + 1);
+  const mask = constant(data, [size, size]);
+  masks.set(key, new WeakRef(mask));
+  return mask;
 }
 
 export function eye(size: number): Value {
-  return mask([size, size], (row, column) => row === column);
+  return band(size, 0);
 }
 
 /** The side of a square matrix. */
@@ -28,18 +37,27 @@ export function sideOf(shape: Shape, operation: string): number {
 }
 
 function lowerMask(a: Value, operation: string): Value {
-  sideOf(a.shape, operation);
-  return mask(a.shape, (row, column) => row >= column);
+  const size = sideOf(a.shape, operation);
+  return band(size, size);
 }
 
 /** The lower triangle with the diagonal, and zeros above. */
 export function tril(a: Value): Value {
-  return select(lowerMask(a, "tril"), a, 0);
+  const lower = lowerMask(a, "tril");
+  return select(lower, within(lower, a), 0);
 }
 
 /** The symmetric matrix that has the lower triangle of `a`. The upper triangle is never computed, where that saves work. */
 export function mirrorLower(a: Value): Value {
-  return select(lowerMask(a, "mirrorLower"), a, transpose(a));
+  const lower = lowerMask(a, "mirrorLower");
+  const source = within(lower, a);
+  return select(lower, source, transpose(source));
+}
+
+/** Something equal to `a` where the mask is set, which skips an earlier use of the same mask. */
+function within(mask: Value, a: Value): Value {
+  const { node } = a;
+  return node?.primitive === select.primitive && node.inputs[0] === mask ? node.inputs[1] : a;
 }
 
 /** (A + A′) / 2. */

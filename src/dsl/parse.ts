@@ -8,13 +8,13 @@ import type { Application, ModelSyntax, Statement } from "./syntax.js";
 import { syntaxError } from "./syntax-errors.js";
 import { Source } from "./tokens.js";
 
-let shared: Parser | undefined;
+const PARSER = new Parser();
 
 /** Parses the lines of one source, and gathers their faults. */
 class Reader {
   readonly lines: readonly Line[];
   readonly faults: Diagnostic[];
-  readonly parser = (shared ??= new Parser());
+  readonly parser = PARSER;
   readonly source: Source;
   private readonly garbledLines: ReadonlySet<number | undefined>;
 

@@ -50,7 +50,7 @@ const LONGEST_FIRST = [...WORDS.values()].sort((a, b) => b.name.length - a.name.
 
 export const TOKENS = [Blank, LineEnd, Comment, NumberToken, TextToken, ...LONGEST_FIRST, NameToken];
 
-let lexer: Lexer | undefined;
+const LEXER = new Lexer(TOKENS, { positionTracking: "onlyStart", safeMode: true, skipValidations: true });
 
 /** What people bring from other languages and from word processors. */
 const FOREIGN_SIGNS: readonly (readonly [RegExp, string])[] = [
@@ -91,8 +91,7 @@ export class Source {
   }
 
   tokenize(): { tokens: IToken[]; comments: IToken[]; faults: Diagnostic[] } {
-    lexer ??= new Lexer(TOKENS, { positionTracking: "onlyStart", safeMode: true, skipValidations: true });
-    const { tokens, groups, errors } = lexer.tokenize(this.text);
+    const { tokens, groups, errors } = LEXER.tokenize(this.text);
     const faults = errors.map(({ offset, length, line = 1, column = 1 }) => {
       const found = this.text.slice(offset, offset + length);
       const shown = found.replace(/\p{C}/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);

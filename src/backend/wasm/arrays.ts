@@ -1,6 +1,7 @@
 // What each primitive on arrays becomes: a rearrangement of a lazy array, or a call to a kernel.
 import * as ad from "../../autodiff/index.js";
 import { isCall, type Node, type Shape } from "../../autodiff/index.js";
+import { type Half, nonZeroHalf } from "../triangles.js";
 import type { Emitter } from "./emitter.js";
 import { callHost } from "./kernels/host.js";
 import { cumsum, scatterAdd, take } from "./kernels/indexing.js";
@@ -9,7 +10,12 @@ import { product } from "./kernels/product.js";
 import { cholesky, solveLower } from "./kernels/triangular.js";
 import { denseView, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
 
-export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[]): Lazy[] {
+/** `read` is the only half of the result that is read, if one is. */
+export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[], read: Half | undefined): Lazy[] {
+  if (isCall(node, ad.matmulOp)) {
+    const [left, right] = node.inputs.map(nonZeroHalf);
+    return [product(emitter, args[0], args[1], { left, right, result: read })];
+  }
   const result = lowerOne(emitter, node, args);
   return result ? [result] : callHost(emitter, node, args);
 }
@@ -31,7 +37,6 @@ function lowerOne(emitter: Emitter, node: Node, args: readonly Lazy[]): Lazy | u
   if (isCall(node, ad.concatOp)) return joined(args, node.attrs);
   if (isCall(node, ad.sumOp)) return reduced(emitter, x, node.attrs, "add");
   if (isCall(node, ad.largestOp)) return reduced(emitter, x, node.attrs, "max");
-  if (isCall(node, ad.matmulOp)) return product(emitter, x, y);
   if (isCall(node, ad.solveLowerOp)) return solveLower(emitter, x, y, node.attrs);
   if (isCall(node, ad.choleskyOp) && !node.attrs) return cholesky(emitter, x);
   if (isCall(node, ad.takeOp)) return take(emitter, x, y, node.attrs);

@@ -99,6 +99,17 @@ export function rearranged(array: Lazy, sources: readonly number[], shape: Shape
   return { ...array, shape: own, strides: sources.map((source) => (source < 0 ? 0 : array.strides[source])) };
 }
 
+/** A matrix with its columns in groups of `size`, as three axes. Absent if it is joined across them. */
+export function splitColumns(matrix: Lazy, size: number): Lazy | undefined {
+  const shape = [matrix.shape[0], matrix.shape[1] / size, size];
+  if (matrix.kind === "repeated") return { ...matrix, shape };
+  if (matrix.kind === "view") return { ...matrix, shape, strides: matrix.strides.toSpliced(1, 0, size * matrix.strides[1]) };
+  if (matrix.kind === "joined" && matrix.axis === 1) return undefined;
+  const args = matrix.args.flatMap((arg) => splitColumns(arg, size) ?? []);
+  if (args.length < matrix.args.length) return undefined;
+  return matrix.kind === "joined" ? joined(args, 0) : mapped(matrix.primitive, args);
+}
+
 /** The same elements in another shape, unless that takes a copy. */
 export function reshaped(array: Lazy, shape: Shape): Lazy | undefined {
   const longAxes = (of: Shape) => of.flatMap((extent, axis) => (extent > 1 ? [axis] : []));

@@ -3,8 +3,10 @@ import * as ad from "../../autodiff/index.js";
 import { isCall, type Node, type Region, type Value } from "../../autodiff/index.js";
 import { liveNodes } from "../liveness.js";
 import { elementOp, packOp } from "../scalar-rules.js";
+import { type Half, halvesRead } from "../triangles.js";
 import { computes, lowerArrays } from "./arrays.js";
 import { f64, WORD } from "./code.js";
+import { constantView } from "./constants.js";
 import { lowerCond, lowerScan } from "./control.js";
 import type { Emitter } from "./emitter.js";
 import { compute, copied, stored } from "./kernels/loops.js";
@@ -32,6 +34,7 @@ const MOST_FUSED_JOINS = 4;
 export class Lowering {
   private readonly lowered = new Map<Value, Lowered>();
   private readonly uses = new Map<Value, number>();
+  private readonly halves = new Map<Value, Half | undefined>();
 
   constructor(
     readonly emitter: Emitter,
@@ -57,7 +60,7 @@ export class Lowering {
   array(value: Value): Lazy {
     const { shape, data, fill } = value;
     if (fill !== undefined) return { kind: "repeated", shape, scalar: constantScalar(fill) };
-    if (data) return denseView(this.emitter.plan.constant(data, data), shape);
+    if (data) return constantView(this.emitter.plan, data, shape);
     const lowered = this.lowered.get(value);
     if (!lowered || lowered.kind === "column") throw new Error("expected an array");
     if (lowered.kind !== "scalar") return lowered;
@@ -84,6 +87,7 @@ export class Lowering {
       for (const input of node.inputs) count(input, node.primitive.control ? 2 : 1);
     }
     for (const result of results) count(result, 1);
+    for (const [value, half] of halvesRead(nodes, results)) this.halves.set(value, half);
     return nodes;
   }
 
@@ -108,7 +112,7 @@ export class Lowering {
       this.set(output, packed);
     } else {
       const args = node.inputs.map((input) => this.array(input));
-      lowerArrays(emitter, node, args).forEach((array, i) => this.setArray(node.outputs[i], array));
+      lowerArrays(emitter, node, args, this.halves.get(output)).forEach((array, i) => this.setArray(node.outputs[i], array));
     }
   }
 

@@ -12,6 +12,8 @@ const PAGE = 65_536;
 /** All that WebAssembly can address. */
 const MAX_BYTES = 2 ** 32 - PAGE;
 const TAPE_BUDGET = 192 * 2 ** 20;
+/** Touching fresh memory costs more than recomputing, so a large tape is kept only once a program is run again. */
+const FIRST_TAPE_BUDGET = 16 * 2 ** 20;
 /** A call does about this much work, so that the engine's optimised code takes over within a first run. */
 const OPERATIONS_PER_CALL = 200_000;
 
@@ -28,6 +30,7 @@ class Machine implements Executable {
   private words = new Float64Array(0);
   private addresses = new Int32Array(0);
   private rows = -1;
+  private runs = 0;
   /** Each table's byte address, for the current number of rows. */
   private readonly places = new Map<Table, number>();
   /** For loops whose tape does not fit: how many rows of it are held at a time. */
@@ -47,7 +50,8 @@ class Machine implements Executable {
 
   run(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
     const { inputs, phases, outputs } = this.phased;
-    if (rows !== this.rows) this.placeTables(rows);
+    const budget = this.runs++ === 0 ? Math.min(this.tapeBudget, FIRST_TAPE_BUDGET) : this.tapeBudget;
+    if (rows !== this.rows || this.runs === 2) this.placeTables(rows, budget);
     inputs.forEach((port, i) => this.words.set(args[i], this.firstWord(port)));
     for (const phase of phases) {
       if (phase.kind === "straight") this.functions[phase.name]();
@@ -73,13 +77,13 @@ class Machine implements Executable {
     this.addresses = new Int32Array(memory.buffer);
   }
 
-  private placeTables(rows: number): void {
+  private placeTables(rows: number, tapeBudget: number): void {
     const { plan, rows: rowCount } = this.phased.emitter;
     const heights = new Map<Table, number>();
     this.rows = -1;
     this.stretches.clear();
     for (const phase of this.phased.phases) {
-      if (phase.kind === "straight" || !phase.tape || phase.tape.width * WORD * rows <= this.tapeBudget) continue;
+      if (phase.kind === "straight" || !phase.tape || phase.tape.width * WORD * rows <= tapeBudget) continue;
       // This length makes the checkpoints and one stretch of tape equally large, and their sum least.
       const stretch = Math.max(1, Math.ceil(Math.sqrt((rows * phase.state.words) / phase.tape.width)));
       this.stretches.set(phase, stretch);

@@ -15,6 +15,8 @@ export interface Reduction {
 const IDENTITY = { add: 0, max: -Infinity };
 /** From this many words, the engine's block copy beats a loop. */
 const BLOCK_COPY = 512;
+/** From this stride in words, a walk touches more cache lines than stay loaded. */
+const FAR = 48;
 
 /** `target` has the shape of `array`, with stride 0 on the axes that are reduced. */
 export function compute(emitter: Emitter, target: View, array: Lazy, reduction?: Reduction): void {
@@ -112,7 +114,7 @@ class Nest {
     });
 
     // Far-apart places take two memory accesses for a pair, and a short axis wastes lanes and loop overhead.
-    const cost = (axis: number) => strides.filter((own) => own[axis] > 1).length + (2 * views.length) / extents[axis];
+    const cost = (axis: number) => strides.filter((own) => own[axis] > 1 || own[axis] < 0).length + (2 * views.length) / extents[axis];
     this.lanes = range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
     const heavy = parts.length > 12 || parts.some((part) => part.kind === "mapped" && part.primitive.costly);
     this.pairsInBlock = heavy ? 1 : 4;
@@ -123,11 +125,21 @@ class Nest {
     const others = range(this.extents.length).filter((axis) => axis !== this.lanes);
     const folded = others.filter((axis) => strides[axis] === 0);
     const kept = others.filter((axis) => strides[axis] !== 0);
+    if (!reduction && this.readsAcross()) {
+      // A narrow strip at a time, so that the cache lines of a transposed operand are used up before they are dropped.
+      this.kernel.run(this.alongLanes((pairs) => this.over(kept, this.assign(pairs))));
+      return;
+    }
     let body: Code;
     if (!reduction) body = this.alongLanes((pairs) => this.assign(pairs));
     else if (strides[this.lanes] === 0) body = this.reduceAcrossLanes(folded, reduction);
     else body = this.alongLanes((pairs) => this.reduceWithinLanes(pairs, folded, reduction));
     this.kernel.run(this.over(kept, body));
+  }
+
+  private readsAcross(): boolean {
+    const isTransposed = ({ strides }: Cursor) => strides[this.lanes] >= FAR && strides.includes(1);
+    return this.extents.length === 2 && this.extents[this.lanes] >= FAR && this.cursors.some(isTransposed);
   }
 
   private cursor(view: View): Cursor {
