@@ -1,9 +1,9 @@
 // Making matrices and taking parts of them. These are compositions of other primitives.
-import { constant, filled, type Value } from "./graph.js";
+import { constant, filled, type Primitive, type Value } from "./graph.js";
 import { add, mul, select } from "./primitives/elementwise.js";
-import { sum } from "./primitives/reduce.js";
-import { concat, reshape, transpose } from "./primitives/structure.js";
-import { type Shape, ShapeError, showShape } from "./shape.js";
+import { concat, gatherStrided, reshape, transpose } from "./primitives/structure.js";
+import { type Shape, ShapeError, showShape, stridesOf } from "./shape.js";
+import { apply } from "./trace.js";
 
 export function ones(shape: Shape): Value {
   return filled(shape, 1);
@@ -70,8 +70,29 @@ export function diagonalMatrix(v: Value): Value {
   return select(eye(v.shape[0]), v, 0);
 }
 
+/** Along the first two axes. */
+export const diagonalOp: Primitive<undefined> = {
+  name: "diagonal",
+  movesData: true,
+  shapes: ([shape]) => [shape.slice(1)],
+  evaluate([a], [out]) {
+    const [down, ...others] = stridesOf(a.shape);
+    gatherStrided(a, out, others.with(0, down + others[0]), 0);
+  },
+  forward: (_, [tangent]) => [tangent && apply(diagonalOp, [tangent], undefined)[0]],
+  pullback({ inputs: [{ shape }] }, [bar]) {
+    const onDiagonal = reshape(
+      eye(shape[0]),
+      shape.map((extent, axis) => (axis < 2 ? extent : 1)),
+    );
+    return [bar && select(onDiagonal, bar, 0)];
+  },
+  batch: (inputs) => apply(diagonalOp, inputs, undefined),
+};
+
 export function diagonalOf(a: Value): Value {
-  return sum(select(eye(sideOf(a.shape, "diagonalOf")), a, 0), 0);
+  sideOf(a.shape, "diagonalOf");
+  return apply(diagonalOp, [a], undefined)[0];
 }
 
 /** A vector as a matrix of one column. */

@@ -14,18 +14,19 @@ import { liveNodes, regionsOf } from "./liveness.js";
 import { scalarRule } from "./scalar-rules.js";
 
 /** The largest arrays to unroll, in elements: the first limit that suits the program is used. */
-const LIMITS = [256, 48, 15, 4];
-/** A longer axis is a batch or a grid, whose loop vectorises well. */
+const LIMITS = [700, 256, 48, 15, 4];
+/** A longer axis, unless it is a side of a square matrix within the limit, is a batch or a grid, which vectorises well. */
 const LONGEST_AXIS = 16;
 /** From this many multiplications, a dense product is faster in the tiled kernel. */
 const DENSE_PRODUCT = 200;
 /** Operations before folding. More would take too long to compile for what it gains. */
-export const UNROLL_BUDGET = 24_000;
+export const UNROLL_BUDGET = 32_000;
 
 export type IsSmall = (shape: Shape) => boolean;
 
 function upTo(limit: number): IsSmall {
-  return (shape) => !isSeries(shape) && sizeOf(shape) <= limit && shape.every((extent) => extent <= LONGEST_AXIS);
+  const longest = Math.max(LONGEST_AXIS, Math.sqrt(limit));
+  return (shape) => !isSeries(shape) && sizeOf(shape) <= limit && shape.every((extent) => extent <= longest);
 }
 
 export function chooseSmall(program: Region, live: ReadonlySet<Value>, budget: number): IsSmall {

@@ -10,7 +10,7 @@ export function linearForward<Attrs>(this: Primitive<Attrs>, call: Call<Attrs>, 
   return tangent ? [...apply(this, call.inputs.with(0, tangent), call.attrs)] : [];
 }
 
-function gatherStrided(source: Tensor, target: Tensor, strides: readonly number[], offset = 0): void {
+export function gatherStrided(source: Tensor, target: Tensor, strides: readonly number[], offset = 0): void {
   const from = positions(target.shape, strides, offset);
   for (let i = 0; i < from.length; i++) target.data[i] = source.data[from[i]];
 }

@@ -8,7 +8,7 @@ import { cumsum, scatterAdd, take } from "./kernels/indexing.js";
 import { copied, reduced, stored } from "./kernels/loops.js";
 import { product } from "./kernels/product.js";
 import { cholesky, solveLower } from "./kernels/triangular.js";
-import { denseView, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
+import { denseView, diagonal, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
 
 /** `read` is the only half of the result that is read, if one is. */
 export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[], read: Half | undefined): Lazy[] {
@@ -34,6 +34,7 @@ function lowerOne(emitter: Emitter, node: Node, args: readonly Lazy[]): Lazy | u
   if (isCall(node, ad.transposeOp)) return rearranged(x, node.attrs, shape);
   if (isCall(node, ad.broadcastOp)) return stretched(computes(x) ? stored(emitter, x) : x, shape);
   if (isCall(node, ad.sliceOp)) return sliced(x, node.attrs.axis, node.attrs.start, node.attrs.end);
+  if (isCall(node, ad.diagonalOp)) return diagonal(x) ?? diagonal(copied(emitter, x));
   if (isCall(node, ad.concatOp)) return joined(args, node.attrs);
   if (isCall(node, ad.sumOp)) return reduced(emitter, x, node.attrs, "add");
   if (isCall(node, ad.largestOp)) return reduced(emitter, x, node.attrs, "max");

@@ -49,6 +49,7 @@ export const i32 = {
   sub: instruction(0x6b),
   mul: instruction(0x6c),
   and: instruction(0x71),
+  shiftRight: instruction(0x76),
   fromI64: instruction(0xa7),
   fromF64: instruction(0xfc, 2),
 };

@@ -54,6 +54,10 @@ export function mapped(primitive: Primitive<unknown>, args: readonly Lazy[]): La
   if (zero >= 0 && primitive.name === "add") return args[1 - zero];
   if (zero >= 0 && primitive.name === "mul") return args[zero];
   if (zero === 1 && primitive.name === "sub") return args[0];
+  const [first] = args;
+  if (primitive.name === "select" && first.kind === "repeated" && first.scalar.constant !== undefined) {
+    return args[first.scalar.constant !== 0 ? 1 : 2];
+  }
   return { kind: "mapped", shape: args[0].shape, primitive, args };
 }
 
@@ -99,11 +103,23 @@ export function rearranged(array: Lazy, sources: readonly number[], shape: Shape
   return { ...array, shape: own, strides: sources.map((source) => (source < 0 ? 0 : array.strides[source])) };
 }
 
+/** Along the first two axes. Absent if the array is joined. */
+export function diagonal(array: Lazy): Lazy | undefined {
+  const shape = array.shape.slice(1);
+  if (array.kind === "repeated") return { ...array, shape };
+  if (array.kind === "view")
+    return { ...array, shape, strides: array.strides.toSpliced(0, 2, array.strides[0] + array.strides[1]) };
+  if (array.kind === "joined") return undefined;
+  const args = array.args.flatMap((arg) => diagonal(arg) ?? []);
+  return args.length === array.args.length ? mapped(array.primitive, args) : undefined;
+}
+
 /** A matrix with its columns in groups of `size`, as three axes. Absent if it is joined across them. */
 export function splitColumns(matrix: Lazy, size: number): Lazy | undefined {
   const shape = [matrix.shape[0], matrix.shape[1] / size, size];
   if (matrix.kind === "repeated") return { ...matrix, shape };
-  if (matrix.kind === "view") return { ...matrix, shape, strides: matrix.strides.toSpliced(1, 0, size * matrix.strides[1]) };
+  if (matrix.kind === "view")
+    return { ...matrix, shape, strides: matrix.strides.toSpliced(1, 0, size * matrix.strides[1]) };
   if (matrix.kind === "joined" && matrix.axis === 1) return undefined;
   const args = matrix.args.flatMap((arg) => splitColumns(arg, size) ?? []);
   if (args.length < matrix.args.length) return undefined;

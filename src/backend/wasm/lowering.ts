@@ -112,7 +112,9 @@ export class Lowering {
       this.set(output, packed);
     } else {
       const args = node.inputs.map((input) => this.array(input));
-      lowerArrays(emitter, node, args, this.halves.get(output)).forEach((array, i) => this.setArray(node.outputs[i], array));
+      lowerArrays(emitter, node, args, this.halves.get(output)).forEach((array, i) =>
+        this.setArray(node.outputs[i], array),
+      );
     }
   }
 

@@ -84,12 +84,13 @@ function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
     const gain = div(cross, divisor);
     const innovation = sub(innovations, matmul(z, carry.shift));
     const [gainColumn, crossColumn, row] = [ad.asColumn(gain), ad.asColumn(cross), ad.reshape(z, [1, size])];
-    const valid = ad.check(select(seen, variance, 1), ad.or(ad.less(floor, variance), ad.not(seen)), determined);
+    // Kept apart from the variance, so that the reverse pass need not repeat the test.
+    const constant = ad.check(mul(seen, LOG_2PI), ad.or(ad.less(floor, variance), ad.not(seen)), determined);
     return {
       carry: {
         shift: add(carry.shift, ad.outer(gain, innovation)),
         covariance: ad.tril(joseph(covariance, gainColumn, crossColumn, row, ad.reshape(noise, [1, 1]))),
-        logScale: add(carry.logScale, add(ad.log(valid), mul(seen, LOG_2PI))),
+        logScale: add(carry.logScale, add(constant, ad.log(select(seen, variance, 1)))),
       },
       output: { innovation, precision: div(1, divisor), gain },
     };

@@ -1,9 +1,11 @@
 // The loop nest that computes a lazy array into memory, reducing some of its axes if asked. One axis runs two lanes
 // at a time.
 import { range, type Shape, sizeOf, stridesOf } from "../../../autodiff/index.js";
-import { type Code, f64, f64x2, flow, i32, V128, WORD } from "../code.js";
+import type { Half } from "../../triangles.js";
+import { type Code, f64, f64x2, flow, I32, i32, V128, WORD } from "../code.js";
+import { withinHalf } from "../constants.js";
 import { type Cursor, type Emitter, Kernel, loadPair, type Pair, pairsAlong, storePair } from "../emitter.js";
-import { isDense, type Lazy, partsOf, sliced, sliceView, type View } from "../lazy.js";
+import { diagonal, isDense, type Lazy, partsOf, sliced, sliceView, type View } from "../lazy.js";
 import { vectorOperation } from "../operations.js";
 
 export interface Reduction {
@@ -36,9 +38,20 @@ export function compute(emitter: Emitter, target: View, array: Lazy, reduction?:
   const size = sizeOf(array.shape);
   if (!reduction && array.kind === "view" && size >= BLOCK_COPY && isDense(array) && isDense(target)) {
     emitter.emit(flow.copyMemory(addressOf(target), addressOf(array), size * WORD));
-  } else {
+  } else if (reduction || !computeByHalves(emitter, target, array)) {
     new Nest(emitter, target, array).emit(reduction);
   }
+}
+
+/** Where a square matrix is masked by triangles, each half gets a loop that computes only its own side. */
+function computeByHalves(emitter: Emitter, target: View, array: Lazy): boolean {
+  const { shape } = array;
+  if (shape.length !== 2 || shape[0] !== shape[1] || withinHalf(array, "lower") === array) return false;
+  // The halves spill onto the diagonal, which is put right afterwards from operands that must still be intact.
+  if (partsOf(array).some((part) => part.kind === "view" && part.storage === target.storage)) return false;
+  for (const half of ["lower", "upper"] as const) new Nest(emitter, target, withinHalf(array, half), half).emitHalf();
+  compute(emitter, diagonal(target) as View, diagonal(array) as Lazy);
+  return true;
 }
 
 export function addressOf({ storage, offset }: View): Code {
@@ -95,11 +108,13 @@ class Nest {
     emitter: Emitter,
     private readonly target: View,
     private readonly array: Lazy,
+    private readonly half?: Half,
   ) {
     this.kernel = new Kernel(emitter);
     const parts = partsOf(array);
     const views = [target, ...parts.filter((part) => part.kind === "view")];
-    const { extents, strides } = simplifyAxes(array.shape, views);
+    const asGiven = { extents: [...array.shape], strides: views.map((view) => view.strides) };
+    const { extents, strides } = half ? asGiven : simplifyAxes(array.shape, views);
     this.extents = extents;
     views.forEach((view, i) => {
       const twin = views
@@ -114,8 +129,9 @@ class Nest {
     });
 
     // Far-apart places take two memory accesses for a pair, and a short axis wastes lanes and loop overhead.
-    const cost = (axis: number) => strides.filter((own) => own[axis] > 1 || own[axis] < 0).length + (2 * views.length) / extents[axis];
-    this.lanes = range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
+    const cost = (axis: number) =>
+      strides.filter((own) => own[axis] > 1 || own[axis] < 0).length + (2 * views.length) / extents[axis];
+    this.lanes = half ? 1 : range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
     const heavy = parts.length > 12 || parts.some((part) => part.kind === "mapped" && part.primitive.costly);
     this.pairsInBlock = heavy ? 1 : 4;
   }
@@ -135,6 +151,31 @@ class Nest {
     else if (strides[this.lanes] === 0) body = this.reduceAcrossLanes(folded, reduction);
     else body = this.alongLanes((pairs) => this.reduceWithinLanes(pairs, folded, reduction));
     this.kernel.run(this.over(kept, body));
+  }
+
+  /** Row by row, in pairs that begin at the edge of the matrix and may end on the diagonal. */
+  emitHalf(): void {
+    const { kernel, cursors } = this;
+    const { func } = kernel;
+    const [size] = this.extents;
+    const isLower = this.half === "lower";
+    const [length, pairs] = [func.local(I32), func.local(I32)];
+    const move = (places: Code) =>
+      cursors.map(({ pointer, strides }) =>
+        pointer.set(i32.add(pointer.get, i32.mul(places, i32.constant(strides[1] * WORD)))),
+      );
+    const before = (edge: number) => i32.sub(i32.constant(edge), i32.add(pairs.get, pairs.get));
+    const row = [
+      pairs.set(i32.shiftRight(length.get, i32.constant(1))),
+      isLower ? [] : move(before(size)),
+      func.repeatBy(pairs.get, [
+        this.assign([{ start: 0, single: false }]),
+        cursors.map(({ pointer, strides }) => pointer.advance(2 * strides[1] * WORD)),
+      ]),
+      move(isLower ? before(0) : i32.constant(-size)),
+      length.advance(isLower ? 1 : -1),
+    ];
+    kernel.run([length.set(i32.constant(isLower ? 1 : size)), kernel.walk(cursors, 0, size, row)]);
   }
 
   private readsAcross(): boolean {

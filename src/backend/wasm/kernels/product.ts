@@ -85,7 +85,9 @@ class Tiling {
 
   emit(): void {
     const [m, n] = this.out.shape;
-    this.kernel.run(this.along(this.row, m, (rows) => this.along(this.column, n, (columns) => this.tile(rows, columns))));
+    this.kernel.run(
+      this.along(this.row, m, (rows) => this.along(this.column, n, (columns) => this.tile(rows, columns))),
+    );
   }
 
   private along(position: Local, extent: number, body: (size: number) => Code): Code {
