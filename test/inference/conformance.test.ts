@@ -49,7 +49,7 @@ function expectWithinError(runs, exact, largestError) {
     const mean = found.reduce((total, x) => total + x, 0) / found.length;
     const variance = found.reduce((total, x) => total + (x - mean) ** 2, 0) / (found.length - 1);
     const error = Math.sqrt(variance / found.length);
-    const story = `${label} is ${mean} ± ${error}, and exactly ${wanted}`;
+    const story = `${label} is ${mean} ± ${error}, and exactly ${Number(wanted)}`;
     expect(Math.abs(mean - wanted), story).toBeLessThan(STANDARD_ERRORS * error + ROUNDING);
     expect(error, story).toBeLessThan(largestError * Math.max(1, Math.abs(wanted)));
   }
