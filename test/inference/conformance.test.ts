@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, forecast, InputError, likelihood, smooth } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { applicableMethods, METHODS } from "../../src/inference/index.js";
+import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
 import { FEATURE_DATA, FEATURES, LINEAR_DATA, LINEAR_FUTURE, LINEAR_MODELS } from "./conformance-models.js";
 
@@ -53,15 +54,6 @@ function expectWithinError(runs, exact, largestError) {
     expect(Math.abs(mean - wanted), story).toBeLessThan(STANDARD_ERRORS * error + ROUNDING);
     expect(error, story).toBeLessThan(largestError * Math.max(1, Math.abs(wanted)));
   }
-}
-
-function failureOf(run) {
-  try {
-    run();
-  } catch (error) {
-    return error;
-  }
-  return expect.fail("it was not refused");
 }
 
 describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {

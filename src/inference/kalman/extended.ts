@@ -1,6 +1,20 @@
 // The extended Kalman filter: the Kalman filter, with the model made linear at each row's mean.
-import { type Method, refuse, refuseDiffuse } from "../method.js";
+import type { Model } from "../../model/index.js";
+import { type Method, type Refusal, refuse, refuseDiffuse } from "../method.js";
 import { kalmanFilter } from "./filter.js";
+
+/** What no filter that holds a single Gaussian can take, however it makes the model linear. */
+export function refuseForGaussianFilter(model: Model): Refusal | undefined {
+  const { whole, observation, constraint } = model.structure;
+  return (
+    refuse("Gaussian noise", whole.nonGaussian) ??
+    // A linear update learns nothing from the size of a residual, so it would never find a volatility.
+    refuse("observation noise that does not depend on the states", observation.stateDependentNoise) ??
+    refuse("states that are free to take any value", constraint) ??
+    // A diffuse start has no mean to linearise around.
+    refuseDiffuse(model)
+  );
+}
 
 export const ekf: Method<object> = {
   name: "ekf",
@@ -8,10 +22,7 @@ export const ekf: Method<object> = {
   settings: {},
   stochastic: false,
   onLinearModels: { agreement: "exact" },
-  refusal: (model) =>
-    refuse("Gaussian noise", model.structure.whole.nonGaussian) ??
-    refuseDiffuse(model) ??
-    refuse("states that are free to take any value", model.structure.constraint),
-  suits: () => true,
+  refusal: refuseForGaussianFilter,
+  suits: ({ structure }) => structure.name === "nonlinear-gaussian",
   build: (setup) => kalmanFilter(setup),
 };

@@ -1,10 +1,11 @@
-// The Kalman filter and smoother. On a nonlinear model they are the extended ones.
+// The Kalman filter and smoother. On a nonlinear model they are the extended or the unscented ones, according to
+// how it is made linear.
 import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
-import { sandwich } from "../../model/index.js";
+import { sandwich, wrapWhere } from "../../model/index.js";
 import { flatImage, type GaussianEstimate } from "../estimate.js";
 import type { Filter, Setup, Smoother } from "../method.js";
-import { augmentedStart } from "./augmented-start.js";
+import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
 import { type Blocks, condition } from "./condition.js";
 import {
   absorb,
@@ -14,7 +15,7 @@ import {
   solveTriangle,
   type Triangle,
 } from "./least-squares.js";
-import { linearObservation, linearTransition } from "./linearised.js";
+import { atTheMean, type Linearisation } from "./linearised.js";
 
 /** The state given δ, the unknown part of the start: its mean is `mean + effect · δ`. */
 export interface KalmanBelief {
@@ -50,6 +51,11 @@ function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
   return { ...belief, mean: ad.at(columns, last, 1), unknown };
 }
 
+function withAnglesWrapped({ system }: Setup<unknown>, belief: KalmanBelief): KalmanBelief {
+  const angles = system.layout.mask(({ kind }) => kind === "angle");
+  return { ...belief, mean: wrapWhere(angles, belief.mean) };
+}
+
 function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianEstimate {
   const covariance = ad.mirrorLower(belief.covariance);
   if (!belief.unknown || !solution) return { mean: belief.mean, covariance };
@@ -63,10 +69,10 @@ function estimateOf(belief: KalmanBelief, solution: Solution | undefined): Gauss
 
 export function kalmanFilter(
   setup: Setup<unknown>,
-  vagueAbove?: number,
+  start: AugmentedStart = augmentedStart(setup, undefined),
+  linearisation: Linearisation = atTheMean(setup.system),
 ): Filter<KalmanBelief, Whitened, Memory, Later> {
   const { system } = setup;
-  const start = augmentedStart(setup, vagueAbove);
   return {
     start() {
       const { mean, covariance, unknown } = start;
@@ -78,9 +84,9 @@ export function kalmanFilter(
       return { mean, covariance: ad.tril(covariance), unknown: augmented };
     },
     predict({ mean, covariance, unknown }, row) {
-      const { advance, forward, noise } = linearTransition(system, row, mean);
+      const { predicted, forward, noise } = linearisation.transition(row, { mean, covariance });
       return {
-        mean: advance(mean),
+        mean: predicted(),
         covariance: ad.tril(add(sandwich(forward, ad.mirrorLower(covariance)), noise())),
         unknown: unknown && {
           ...unknown,
@@ -90,9 +96,9 @@ export function kalmanFilter(
       };
     },
     update(prior, row) {
-      const observation = linearObservation(system, row, prior.mean);
+      const observation = linearisation.observation(row, prior);
       const { loadings, noise, seen } = observation;
-      const residual = ad.asColumn(observation.residual(observation.mean(prior.mean)));
+      const residual = ad.asColumn(observation.residual(observation.predicted));
       const raw = prior.unknown ? ad.concat([ad.neg(matmul(loadings, prior.unknown.effect)), residual], 1) : residual;
       const conditioned = condition(ad.mirrorLower(prior.covariance), { loadings, noise, seen, innovations: raw });
       const { innovations, precisions, blocks, covariance } = conditioned;
@@ -101,7 +107,8 @@ export function kalmanFilter(
         ...prior.unknown,
         triangle: absorb(prior.unknown.triangle, innovations, precisions),
       };
-      const belief = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), conditioned.shift));
+      const shifted = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), conditioned.shift));
+      const belief = withAnglesWrapped(setup, shifted);
       // While the start is unknown, so are the innovations: `finish` adds their squares.
       const squares = unknown ? 0 : ad.dot(ad.square(ad.flatten(innovations)), precisions);
       return {
@@ -128,7 +135,7 @@ export function kalmanFilter(
       };
     },
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
-    smoother: kalmanSmoother(setup),
+    smoother: kalmanSmoother(setup, linearisation),
   };
 }
 
@@ -139,7 +146,7 @@ interface Later {
   readonly n: Value;
 }
 
-function kalmanSmoother({ system }: Setup<unknown>): Smoother<KalmanBelief, Memory, Later> {
+function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Smoother<KalmanBelief, Memory, Later> {
   let solution: Solution | undefined;
   return {
     start(last) {
@@ -147,7 +154,7 @@ function kalmanSmoother({ system }: Setup<unknown>): Smoother<KalmanBelief, Memo
       return { r: ad.zeros(columnsOf(last).shape), n: ad.zeros(last.covariance.shape) };
     },
     step(later, { belief, innovations, precisions, blocks }, { ahead, isLast }) {
-      const { backward } = linearTransition(system, ahead, belief.mean);
+      const { backward } = linearisation.transition(ahead, belief);
       // Past the last row the transition may be undefined, and there is nothing to carry back.
       const r = ad.select(isLast, 0, backward(later.r));
       const n = ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n)));
@@ -162,7 +169,7 @@ function kalmanSmoother({ system }: Setup<unknown>): Smoother<KalmanBelief, Memo
         precisions: ad.reshape(precisions, [count, height, 1]),
       };
       const earlier = ad.scan(undoBlock, { r, n: ad.tril(n) }, byBlock, { reverse: true, unroll: count === 1 });
-      return { later: earlier.carry, estimate: estimateOf(smoothed, solution) };
+      return { later: earlier.carry, estimate: estimateOf(withAnglesWrapped(setup, smoothed), solution) };
     },
   };
 }

@@ -2,6 +2,7 @@
 import { counted } from "../../diagnostics/index.js";
 import { type Model, parameterShapes, probe } from "../../model/index.js";
 import { type Method, refuse } from "../method.js";
+import { augmentedStart } from "./augmented-start.js";
 import { kalmanFilter } from "./filter.js";
 
 interface KalmanSettings {
@@ -40,7 +41,7 @@ export const kalman: Method<KalmanSettings> = {
     const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
     return largestStartVariance(model) > vagueAbove ? { vagueAbove } : settings;
   },
-  build: (setup) => kalmanFilter(setup, setup.settings.vagueAbove),
+  build: (setup) => kalmanFilter(setup, augmentedStart(setup, setup.settings.vagueAbove)),
   review({ monitors }) {
     const unsettled = monitors.unsettled?.[0];
     if (!unsettled) return {};

@@ -1,7 +1,14 @@
 // A model's transition and observation as linear maps: exactly if it is linear, and otherwise around a mean.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { chainCovariance, gaussianObservation, type Row, shockChain, type System } from "../../model/index.js";
+import {
+  chainCovariance,
+  type GaussianObservation,
+  gaussianObservation,
+  type Row,
+  shockChain,
+  type System,
+} from "../../model/index.js";
 
 /** A linear model has the same slopes everywhere, and at a constant point they can be computed outside the loop. */
 function pointFor({ model, layout }: System, mean: Value | undefined): Value {
@@ -29,5 +36,38 @@ export function linearObservation(system: System, row: Row, mean?: Value) {
     ...observation,
     loadings: ad.jacobian((x) => observation.mean(x))(point),
     noise: observation.covariance(point),
+  };
+}
+
+/** A Gaussian over the state. Only the lower triangle of its covariance is read. */
+export interface Moments {
+  readonly mean: Value;
+  readonly covariance: Value;
+}
+
+/** The linear-Gaussian model that stands in for one row, given what is believed about the state before it. */
+export interface Linearisation {
+  transition(
+    row: Row,
+    belief: Moments,
+  ): {
+    predicted: () => Value;
+    forward: (columns: Value) => Value;
+    backward: (columns: Value) => Value;
+    noise: () => Value;
+  };
+  observation(row: Row, belief: Moments): GaussianObservation & { predicted: Value; loadings: Value; noise: Value };
+}
+
+export function atTheMean(system: System): Linearisation {
+  return {
+    transition(row, { mean }) {
+      const linear = linearTransition(system, row, mean);
+      return { ...linear, predicted: () => linear.advance(mean) };
+    },
+    observation(row, { mean }) {
+      const linear = linearObservation(system, row, mean);
+      return { ...linear, predicted: linear.mean(mean) };
+    },
   };
 }
