@@ -85,7 +85,7 @@ export class Problem {
     ];
     const trace = (...args: Value[]) => {
       const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
-      const rows = new Rows(format, model.start.anchor, packed);
+      const rows = new Rows(format, model, packed);
       const filter: Stage["filter"] = (values, reports) => {
         const system = new System(model, stateLayout(model, reports), parameterMap(model, values));
         return {

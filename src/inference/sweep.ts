@@ -1,7 +1,7 @@
 // Going through the rows in order. This is the one place that knows where the first transition comes.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
-import type { Row, RowFormat } from "../model/index.js";
+import type { Model, Row, RowFormat } from "../model/index.js";
 
 export interface Recursion<Belief, Output> {
   start(row: Row): Belief;
@@ -26,10 +26,17 @@ export class Rows {
   readonly current: Value;
   readonly ahead: Value;
   private readonly anchor: 0 | 1;
+  /** Whether the transition may be undefined at some states. */
+  private readonly partial: boolean;
 
-  constructor(format: RowFormat, anchor: 0 | 1, [first, last, current, ahead]: readonly Value[]) {
+  constructor(
+    format: RowFormat,
+    { start, structure: { transition } }: Model,
+    [first, last, current, ahead]: readonly Value[],
+  ) {
     this.format = format;
-    this.anchor = anchor;
+    this.anchor = start.anchor;
+    this.partial = Boolean(transition.nonlinear ?? transition.stateDependentNoise ?? transition.nonGaussian);
     this.first = format.unpack(first);
     this.last = format.unpack(last);
     this.current = current;
@@ -44,12 +51,17 @@ export class Rows {
     const { format, anchor } = this;
     const start = recursion.start(this.first);
     const initial: Belief[] = keepLast ? [start, start] : [start];
+    const predictAhead = (belief: Belief, row: Row, ahead: Row) => {
+      const predict = () => recursion.predict(belief, ahead);
+      // Nothing reads a prediction past the last row, but a NaN in it would still reach the gradient.
+      return this.partial ? (ad.cond(ad.equal(row.t, this.last.t), () => belief, predict) as Belief) : predict();
+    };
     // Under the anchor 1 no transition precedes the first row. Predicting at the end of each step avoids a branch.
     const step = (carry: unknown, [current, ahead]: readonly Value[]) => {
       const [belief] = carry as Belief[];
       const row = format.unpack(current);
       const updated = recursion.update(anchor === 0 ? recursion.predict(belief, row) : belief, row);
-      const next = anchor === 0 ? updated.belief : recursion.predict(updated.belief, format.unpack(ahead));
+      const next = anchor === 0 ? updated.belief : predictAhead(updated.belief, row, format.unpack(ahead));
       const kept = keepLast ? [ad.mapTree(updated.belief, ad.stopGradient)] : [];
       return { carry: [next, ...kept], output: updated.output };
     };

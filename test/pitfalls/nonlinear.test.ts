@@ -1,6 +1,7 @@
 // Faults that nonlinear models invite, for every method that takes the model.
 import { describe, expect, test } from "vitest";
 import { check, compile, filter, InferenceError, likelihood, smooth } from "../../src/api/index.js";
+import { METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -10,23 +11,31 @@ function methodsFor(model) {
   return methods;
 }
 
+/** A failed run is replayed on the interpreter, which is slow for a large sample. */
+function cheaply(method) {
+  const { settings } = METHODS.find(({ name }) => name === method);
+  return { method, particles: "particles" in settings ? 20 : undefined };
+}
+
 describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (anchor) => {
   // x falls by 1 a row, and is first negative at row 6, where it is −0.5. The transition reads that at row 7.
-  const source = `model Falling {
+  const model = compile(`model Falling {
     param drop = 1
     state x, z
     observe y
     x[${anchor}] ~ normal(${5.5 - anchor}, 1e-6)
     z[${anchor}] ~ normal(0, 1)
     x[t] ~ normal(x[t-1] - drop, 1e-6)
-    z[t] ~ normal(0.5 * z[t-1] + log(x[t-1]), 1)
+    z[t] ~ normal(0.5 * z[t-1] + drop * log(x[t-1]), 1)
     y[t] ~ normal(z[t], 1)
-  }`;
-  const model = compile(source);
+  }`);
   const y = [1, 2, 2, 2, 1, 0, 0, 0, 0];
 
   test.each(methodsFor(model))("is named by %s, with its row and its value", (method) => {
-    const runs = [() => likelihood(model, { y }, { method }).valueAndGrad(), () => smooth(model, { y }, { method })];
+    const runs = [
+      () => likelihood(model, { y }, cheaply(method)).valueAndGrad(),
+      () => smooth(model, { y }, cheaply(method)),
+    ];
     for (const run of runs) {
       const error = failureOf(run);
       expect(error).toBeInstanceOf(InferenceError);
@@ -34,14 +43,14 @@ describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (a
       const [, row, value] = /^at row (\d+), log\((.+)\) is undefined/.exec(message) ?? expect.fail(message);
       expect(Number(row)).toBe(7);
       expectClose(Number(value), -0.5, 1e-4);
-      expect(source.slice(span.start, span.end)).toBe("log(x[t-1])");
+      expect(span.lineText.slice(span.column - 1, span.column - 1 + span.length)).toBe("log(x[t-1])");
     }
   });
 
   test.each(methodsFor(model))("does not trouble %s if the data ends before that row", (method) => {
     const data = { y: y.slice(0, 6) };
-    const { value, grad } = likelihood(model, data, { method }).valueAndGrad();
-    expect([value, grad.drop, ...smooth(model, data, { method }).states.z.mean].every(Number.isFinite)).toBe(true);
+    const { value, grad } = likelihood(model, data, cheaply(method)).valueAndGrad();
+    expect([value, grad.drop, ...smooth(model, data, cheaply(method)).states.z.mean].every(Number.isFinite)).toBe(true);
   });
 });
 
