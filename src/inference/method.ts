@@ -113,6 +113,9 @@ export interface Method<Settings = unknown> {
   review?(review: Review, settings: Settings): Findings;
 }
 
+/** Up to this many elements in the state, sigma points are the better default for a nonlinear model than an ensemble. */
+export const FEW_STATES = 20;
+
 /** A refusal for the first obstacle that is present. */
 export function refuse(needs: string, obstacle: Obstacle | undefined, hint?: string): Refusal | undefined {
   return obstacle && { ...obstacle, needs, hint };

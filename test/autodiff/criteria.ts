@@ -16,11 +16,13 @@ function gaussianCost(covariance, residual) {
   return mul(0.5, total(squaredNorm(solveTriangular(l, residual)), residual.shape[0] * LOG_2PI, ad.choleskyLogDet(l)));
 }
 
+const kalmanRows = Array.from({ length: 10 }, (_, t) => [Math.sin(t + 1), Math.cos(2 * t)]);
+
 export const kalmanCase = {
+  rows: kalmanRows,
   criterion([a, b, sh, sv, firstMean, s0]) {
     // The published gradients are for symmetric changes of the covariances.
     const [stateNoise, observationNoise, firstCovariance] = [sh, sv, s0].map((s) => mul(0.5, add(s, transpose(s))));
-    const rows = ad.array(Array.from({ length: 10 }, (_, t) => [Math.sin(t + 1), Math.cos(2 * t)]));
     function step({ mean, p, cost }, v) {
       const s = add(sandwich(b, p), observationNoise);
       const residual = sub(v, matmul(b, mean));
@@ -33,7 +35,7 @@ export const kalmanCase = {
       };
       return { carry };
     }
-    return ad.scan(step, { mean: firstMean, p: firstCovariance, cost: 0 }, rows).carry.cost;
+    return ad.scan(step, { mean: firstMean, p: firstCovariance, cost: 0 }, ad.array(kalmanRows)).carry.cost;
   },
   point: [
     square(0.9, 0.2, -0.1, 0.7),

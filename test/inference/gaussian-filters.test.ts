@@ -170,14 +170,17 @@ describe.each([
     y[t] ~ normal(x[t], sqrt(r))
     other[t] ~ normal(exp(v[t]), 0.3)
   }`);
-  test.each([["first"], ["q"], ["r"], ["first", "q", "r"]])(
-    "has the right gradient with no variance in %s",
-    (...names) => {
-      const params = { a: 0.8, first: 0.2, q: 0.1, r: 0.3, ...Object.fromEntries(names.map((name) => [name, 0])) };
-      const data = { y: [0.9, 0.4, null, 1.2, 0.6], other: [1.2, null, 1.4, 1.1, 1.5] };
-      expectRightGradient(likelihood(bounded, data, { method }), params);
-    },
-  );
+  test.each(["first", "q", "r", "first, q, r"])("has the right gradient with no variance in %s", (names) => {
+    const params = {
+      a: 0.8,
+      first: 0.2,
+      q: 0.1,
+      r: 0.3,
+      ...Object.fromEntries(names.split(", ").map((name) => [name, 0])),
+    };
+    const data = { y: [0.9, 0.4, null, 1.2, 0.6], other: [1.2, null, 1.4, 1.1, 1.5] };
+    expectRightGradient(likelihood(bounded, data, { method }), params);
+  });
 
   const curved = compile(`model Curved {
     param bend, unit, prior, r
@@ -213,20 +216,23 @@ describe.each([
     );
   });
 
-  test("follows a simulated vessel with honest intervals", () => {
+  test("stays with the textbook over a long simulated track", () => {
     const { model, params } = CASES[1];
-    const errors = [1, 2, 3, 4, 5, 6, 7, 8].flatMap((seed) => {
-      const gentle = { ...params, sigma_turn: 0.05 };
-      const { series } = simulate(model, { params: gentle, steps: 100, seed });
-      const { position } = smooth(
-        model,
-        { bearing: series.bearing, range: series.range },
-        { method, params: gentle },
-      ).states;
-      const [truth, mean, sd] = [series.position, position.mean, position.sd].map(flat);
-      return truth.map((x, i) => ((x - mean[i]) / sd[i]) ** 2);
-    });
-    expectClose(errors.reduce((a, b) => a + b) / errors.length, 1, 0.3);
+    const gentle = { ...params, sigma_turn: 0.05 };
+    const { bearing, range } = simulate(model, { params: gentle, steps: 100 }).series;
+    const rows = bearing.map((angle, i) => [angle, range[i]]);
+    const expected = expectedOf(transform, { ...CASES[1], params: gentle, rows }).smoothed;
+    const { position } = smooth(model, { bearing, range }, { method, params: gentle }).states;
+    expectClose(
+      position.mean,
+      expected.map(({ mean }) => mean.slice(0, 2)),
+      tolerance,
+    );
+    expectClose(
+      position.sd,
+      expected.map(({ variances }) => variances.slice(0, 2).map(Math.sqrt)),
+      tolerance,
+    );
   });
 });
 

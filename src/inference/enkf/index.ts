@@ -1,14 +1,11 @@
 // The ensemble Kalman filter, for nonlinear models with many states.
 import { DISTRIBUTIONS } from "../../distributions/index.js";
 import { type Model, type Obstacle, stateLayout } from "../../model/index.js";
-import { type Method, type Refusal, refuse, refuseDiffuse, type Review } from "../method.js";
+import { FEW_STATES, type Method, type Refusal, refuse, refuseDiffuse, type Review } from "../method.js";
 import { numberSetting, wholeSetting } from "../settings.js";
 import { distanceSetting, geometryOf, refuseDistance } from "./distance.js";
 import { ensembleFilter, type EnsembleSettings } from "./filter.js";
 import { INVALID_TAPER, isValidTaper } from "./taper.js";
-
-/** Above this many elements in the state, an ensemble is the better default. */
-const FEW_STATES = 20;
 
 /** The update moves members by any amount, which a count cannot follow. */
 function countedState({ transitions }: Model): Obstacle | undefined {

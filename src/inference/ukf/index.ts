@@ -2,7 +2,7 @@
 import { counted } from "../../diagnostics/index.js";
 import { type Model, stateLayout } from "../../model/index.js";
 import { refuseForGaussianFilter } from "../kalman/extended.js";
-import { type Method, type Refusal, refuse } from "../method.js";
+import { FEW_STATES, type Method, type Refusal, refuse } from "../method.js";
 import { numberSetting } from "../settings.js";
 import { unscentedFilter } from "./filter.js";
 import type { Weights } from "./transform.js";
@@ -13,9 +13,6 @@ interface UnscentedSettings {
   /** By default 3 − n for n states, which matches a Gaussian's fourth moment along each direction. */
   readonly kappa: number | undefined;
 }
-
-/** Its cost grows as the cube of the number of states. Beyond this many it is not chosen unasked. */
-const FEW_STATES = 20;
 
 function weightsFor(model: Model, { alpha, beta, kappa }: UnscentedSettings): Weights {
   const spread = kappa === undefined ? 3 : stateLayout(model).size + kappa;

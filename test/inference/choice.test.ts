@@ -1,0 +1,45 @@
+// The method that is used when none is asked for.
+import { expect, test } from "vitest";
+import { check, compile } from "../../src/api/index.js";
+import { loadModel } from "../support/references.js";
+import { FEATURES } from "./conformance-models.js";
+
+const chosen = (model) => [check(model).structure, check(model).method];
+
+test.each([
+  ["nothing special", "linear-gaussian", "kalman"],
+  ["a diffuse start", "linear-gaussian", "kalman"],
+  ["an angle", "nonlinear-gaussian", "ukf"],
+  ["a nonlinear transition", "nonlinear-gaussian", "ukf"],
+  ["a nonlinear observation", "nonlinear-gaussian", "ukf"],
+  ["heavy tails", "general", "particle"],
+  ["noise that follows a state", "general", "particle"],
+  ["counts", "general", "particle"],
+])("a model with %s is %s, and gets %s", (name, ...expected) => {
+  expect(chosen(compile(FEATURES.find(({ feature }) => feature === name).source))).toEqual(expected);
+});
+
+function field({ size = 1, start = "normal(0, 1)", noise = "1" }) {
+  return compile(`model Field {
+    state x: vector[${size}]
+    observe y
+    x[1] ~ ${start}
+    x[t] ~ normal(sin(x[t-1]), ${noise})
+    y[t] ~ normal(sum(x[t]), 1)
+  }`);
+}
+
+test("a nonlinear model gets ukf up to 20 states, and enkf beyond", () => {
+  expect([20, 21].map((size) => check(field({ size })).method)).toEqual(["ukf", "enkf"]);
+  expect(["pendulum", "radar_tracker"].map((name) => check(loadModel(name)).method)).toEqual(["ukf", "ukf"]);
+});
+
+test("a state's noise that follows a state gets particle, though ekf applies", () => {
+  const model = field({ noise: "exp(x[t-1])" });
+  expect(chosen(model)).toEqual(["general", "particle"]);
+  expect(check(model).methods).toContain("ekf");
+});
+
+test("a nonlinear model with a diffuse start is asked for a proper one", () => {
+  expect(() => check(field({ start: "diffuse" }))).toThrow(/no method can take this model: .* needs a proper start/);
+});
