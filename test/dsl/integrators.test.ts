@@ -23,7 +23,7 @@ function integrator(name, steps) {
   return (at) => {
     const { value, grad } = f.valueAndGrad(at);
     const end = Math.sqrt(-2 * value - Math.log(2 * Math.PI));
-    return { end, gradient: Object.keys(params).map((key) => -grad[key] / end) };
+    return { end, gradient: Object.keys(params).map((key) => -Number(grad[key]) / end) };
   };
 }
 
