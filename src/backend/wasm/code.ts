@@ -51,7 +51,6 @@ export const i32 = {
   and: instruction(0x71),
   shiftRight: instruction(0x76),
   fromI64: instruction(0xa7),
-  fromF64: instruction(0xfc, 2),
 };
 
 export const i64 = {
@@ -61,7 +60,9 @@ export const i64 = {
   xor: instruction(0x85),
   shiftRightSigned: instruction(0x87),
   shiftRight: instruction(0x88),
+  geUnsigned: instruction(0x5a),
   fromF64: instruction(0xfc, 6),
+  bitsOf: instruction(0xbd),
 };
 
 export const f64 = {
@@ -125,6 +126,8 @@ export const f64x2 = {
 };
 
 export const i64x2 = {
+  /** The low 32 bits of a lane, as an i32. */
+  lowWord: (value: Code, lane: number): Code => [value, 0xfd, 0x1b, 2 * lane],
   shiftLeft: vector(0xcb),
   shiftRight: vector(0xcd),
   add: vector(0xce),

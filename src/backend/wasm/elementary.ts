@@ -1,4 +1,4 @@
-// exp and log on two lanes, without branches or tables. Both are within two units in the last place.
+// exp and log on two lanes, without branches. Both are within two units in the last place.
 import { type Code, f64x2, i32, i64x2, V128 } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import type { Func, Local } from "./module.js";
@@ -30,28 +30,36 @@ function polynomial(emitter: Emitter, func: Func, x: Local, coefficients: readon
   }
 }
 
-/** 1/2!, 1/3!, … 1/13!: enough for |r| ≤ ½ log 2. */
-const EXP_SERIES = Array.from({ length: 12 }, (_, k) => {
-  let factorial = 1;
-  for (let i = 2; i <= k + 2; i++) factorial *= i;
-  return 1 / factorial;
-});
+const TABLE_BITS = 8;
+const STEPS = 2 ** TABLE_BITS;
+const POWERS = Float64Array.from({ length: STEPS }, (_, j) => 2 ** (j / STEPS));
+/** Enough for |r| ≤ log 2 / 512. */
+const EXP_SERIES = [1 / 2, 1 / 6, 1 / 24];
 
-/** eˣ = 2ⁿ eʳ, with r = x − n log 2. */
+/** eˣ = 2ᵏ · 2^(j/256) · eʳ, with n = 256 k + j and r = x − n log 2 / 256. */
 export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
   const number = (value: number) => emitter.vectorConstant(value);
-  const [x, rounded, n, r, half] = Array.from({ length: 5 }, () => func.local(V128));
-  const series = polynomial(emitter, func, r, EXP_SERIES);
-  const expR = add(number(1), add(r.get, mul(mul(r.get, r.get), series)));
+  const [x, rounded, n, r, places, power, half] = Array.from({ length: 7 }, () => func.local(V128));
+  const table = emitter.plan.constant(POWERS, POWERS).offset;
+  const expm1R = add(r.get, mul(mul(r.get, r.get), polynomial(emitter, func, r, EXP_SERIES)));
   const powerOfTwo = (bits: Code) => i64x2.add(i64x2.shiftLeft(bits, MANTISSA_BITS), number(1));
+  const byteOfJ = i64x2.shiftRight(
+    i64x2.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)),
+    i32.constant(61 - TABLE_BITS),
+  );
+  const k = i64x2.shiftRight(rounded.get, i32.constant(TABLE_BITS));
   return [
     x.set(f64x2.quickMin(f64x2.quickMax(argument, number(-750)), number(710))),
-    rounded.set(add(mul(x.get, number(Math.LOG2E)), number(ROUNDER))),
+    rounded.set(add(mul(x.get, number(STEPS * Math.LOG2E)), number(ROUNDER))),
     n.set(sub(rounded.get, number(ROUNDER))),
-    r.set(sub(sub(x.get, mul(n.get, number(LN2_HIGH))), mul(n.get, number(LN2_LOW)))),
-    // 2ⁿ is applied in two halves, so that overflow and gradual underflow come out right.
-    half.set(i64x2.shiftRight(rounded.get, i32.constant(1))),
-    mul(mul(expR, powerOfTwo(half.get)), powerOfTwo(i64x2.sub(rounded.get, half.get))),
+    r.set(sub(sub(x.get, mul(n.get, number(LN2_HIGH / STEPS))), mul(n.get, number(LN2_LOW / STEPS)))),
+    places.set(byteOfJ),
+    power.set(
+      f64x2.loadHigh(i64x2.lowWord(places.get, 1), table, f64x2.loadSplat(i64x2.lowWord(places.get, 0), table)),
+    ),
+    // 2ᵏ is applied in two halves, so that overflow and gradual underflow come out right.
+    half.set(i64x2.shiftRight(rounded.get, i32.constant(TABLE_BITS + 1))),
+    mul(mul(add(power.get, mul(power.get, expm1R)), powerOfTwo(half.get)), powerOfTwo(i64x2.sub(k, half.get))),
   ];
 }
 
