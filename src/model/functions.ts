@@ -1,5 +1,6 @@
 // The types of parameter that are called like functions.
 import type { Shape, Value } from "../autodiff/index.js";
+import { convolution, network } from "./networks.js";
 import { polynomial } from "./polynomial.js";
 
 export interface LearnableFunction {
@@ -23,4 +24,6 @@ export interface FunctionType {
   make(sizes: Readonly<Record<string, number>>): LearnableFunction;
 }
 
-export const FUNCTION_TYPES: ReadonlyMap<string, FunctionType> = new Map(Object.entries({ polynomial }));
+export const FUNCTION_TYPES: ReadonlyMap<string, FunctionType> = new Map(
+  Object.entries({ polynomial, network, convolution }),
+);

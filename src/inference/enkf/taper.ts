@@ -103,6 +103,6 @@ export function readsOf(f: (x: Value) => Value, spread: Spread): Value {
   const highest = ad.largest(deviations, 1);
   const lowest = ad.neg(ad.largest(ad.neg(deviations), 1));
   // The mean goes through the same batched code as the moved points, so that it rounds as they do.
-  const unmoved = moved(ad.sub(highest, ad.abs(highest)));
+  const unmoved = moved(ad.zeros(mean.shape));
   return ad.not(ad.and(ad.equal(moved(highest), unmoved), ad.equal(moved(lowest), unmoved)));
 }
