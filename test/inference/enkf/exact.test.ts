@@ -3,9 +3,9 @@ import { describe, expect, test } from "vitest";
 import { compile, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
 import { gaspariCohn } from "../../../src/inference/enkf/taper.js";
 import { estimateStates, gradientFunction, valueFunction } from "../../../src/inference/index.js";
-import { expectClose, flat, generator } from "../../support/numbers.js";
+import { expectClose, generator } from "../../support/numbers.js";
 import { LINEAR_DATA, LINEAR_MODELS } from "../conformance-models.js";
-import { expectTrueGradient, modelNamed, wavyRows, withOrthogonalDraws } from "./support.js";
+import { expectTrueGradient, modelNamed, sourceOf, wavyRows, withOrthogonalDraws } from "./support.js";
 
 describe("with orthogonal draws it is the Kalman filter", () => {
   test("on the banded model", () => {
@@ -44,7 +44,8 @@ describe("with orthogonal draws it is the Kalman filter", () => {
     const [problem, values] = withOrthogonalDraws(model, LINEAR_DATA, { particles: 40 });
     const { states } = smooth(model, LINEAR_DATA, { method: "kalman" });
     for (const { name, mean, sd } of estimateStates(problem, values, true, 0.95).tracks) {
-      expectClose([mean, sd], [states[name].mean, states[name].sd], 1e-9);
+      const kept = [states[name].mean, states[name].sd].map((rows) => rows.slice(problem.data.skipped));
+      expectClose([mean, sd], kept, 1e-9);
     }
   });
 });
@@ -63,7 +64,7 @@ describe("one row with orthogonal draws has the likelihood of the changed covari
   const positions = [0, 0.5, 3, 3.5, 1];
   const apart = (i, j) => Math.abs(positions[i] - positions[j]);
   const taper = (distance) => (i, j) => gaspariCohn(distance(i, j) / 1.2);
-  test.for([
+  test.for<[string, object, (i: number, j: number) => number]>([
     ["a line", { taper: 1.2 }, taper((i, j) => Math.abs(i - j))],
     ["a ring", { taper: 1.2, distance: "ring" }, taper((i, j) => Math.min(Math.abs(i - j), 5 - Math.abs(i - j)))],
     ["positions", { taper: 1.2, distance: positions }, taper(apart)],
@@ -165,11 +166,12 @@ describe("Lorenz-96", () => {
 
   test("and through a convolutional network", () => {
     const random = generator(2);
-    const weights = (rows, columns) => random.matrix(rows, columns).map((row) => flat(row).map((w) => 0.2 * w));
-    const f = likelihood(modelNamed("lorenz96_network", { n: 8, group: 2, hidden: 3 }), data, settings);
+    const weights = (rows, columns) => random.matrix(rows, columns).map((row) => row.map((w) => 0.2 * w));
+    // A difference across the corner of a ReLU is no slope.
+    const source = sourceOf("lorenz96_network").replace("max(h, 0)", "softplus(h)");
+    const f = likelihood(compile(source, { constants: { n: 8, group: 2, hidden: 3 } }), data, settings);
     const params = { first: weights(6, 6), second: weights(3, 21), last: weights(1, 4) };
-    // The step is small, so that no unit passes the corner of its ReLU.
-    expectTrueGradient(f, params, 1e-7);
+    expectTrueGradient(f, params);
     expect(modelNamed("lorenz96_network").parameters.map(({ shape }) => shape)).toEqual([
       [72, 6],
       [37, 241],

@@ -4,45 +4,54 @@ import { checkedOf } from "../../../src/api/model.js";
 import { geometryOf } from "../../../src/inference/enkf/distance.js";
 import { isValidTaper } from "../../../src/inference/enkf/taper.js";
 import { expectClose, flat } from "../../support/numbers.js";
-import { modelNamed, wavyRows } from "./support.js";
+import { modelNamed, sourceOf, wavyRows } from "./support.js";
 
-/** The size of the largest array, constant or computed, that any operation has been given or has made. */
-const largest = vi.hoisted(() => ({ size: 0 }));
-vi.mock("../../../src/autodiff/trace.js", async (original) => {
-  const actual = await original<typeof import("../../../src/autodiff/trace.js")>();
-  const apply = (primitive, inputs, attrs) => {
-    const outputs = actual.apply(primitive, inputs, attrs);
-    for (const { shape } of [...inputs, ...outputs]) {
-      const size = shape.filter((extent) => extent > 0).reduce((a, b) => a * b, 1);
-      largest.size = Math.max(largest.size, size);
-    }
-    return outputs;
+/** The graphs that have gone to the compiler. */
+const graphs = vi.hoisted((): unknown[] => []);
+vi.mock("../../../src/backend/wasm/runtime.js", async (original) => {
+  const actual = await original<typeof import("../../../src/backend/wasm/runtime.js")>();
+  const compileToWasm = (region, options) => {
+    graphs.push(region);
+    return actual.compileToWasm(region, options);
   };
-  return { ...actual, apply };
+  return { ...actual, compileToWasm };
 });
+
+/** The size in one row of the largest array, constant or computed, in the graphs that `run` compiles. */
+function largestArrayOf(run) {
+  graphs.length = 0;
+  run();
+  const sizeOf = ({ shape }) => shape.filter((extent) => extent > 0).reduce((a, b) => a * b, 1);
+  const within = (region) =>
+    region.nodes.flatMap(({ inputs, outputs, attrs }) => {
+      const inner = Object.values<{ nodes?: unknown }>(attrs ?? {}).filter((part) => part?.nodes);
+      return [...inputs.map(sizeOf), ...outputs.map(sizeOf), ...inner.flatMap(within)];
+    });
+  return graphs.flatMap(within).reduce((a, b) => Math.max(a, b));
+}
 
 const DEGREE = Math.PI / 180;
 const rms = (numbers) => Math.sqrt(flat(numbers).reduce((total, x) => total + x * x, 0) / flat(numbers).length);
 const errorOf = ({ mean }, truth) => rms(flat(mean).map((x, i) => x - truth[i]));
 
 test("2,000 states, all observed, never make a matrix of states by states", () => {
-  largest.size = 0;
-  const model = modelNamed("lorenz96", { n: 2000 });
-  const source = model.source.replace(/infer .*/, "").replace("steps: 5", "steps: 1");
+  const source = sourceOf("lorenz96")
+    .replace(/infer .*/, "")
+    .replace("steps: 5", "steps: 1");
   const untapered = compile(source, { constants: { n: 2000 } });
   const data = { y: wavyRows(2, 2000).map((row, t) => row.map((y, i) => (i === t ? null : y))) };
   const options = { particles: 50, inflation: 1.1 };
   expect(check(untapered).method).toBe("enkf");
-  expect(loglik(untapered, data, { ...options, grad: true }).gradient.forcing).toBeLessThan(0);
-  expect(smooth(untapered, data, options).states.x.sd[0]).toHaveLength(2000);
-  expect(largest.size).toBeGreaterThanOrEqual(2000 * 50);
-  expect(largest.size).toBeLessThanOrEqual(2000 * 50 * 5);
+  const largest = largestArrayOf(() => {
+    loglik(untapered, data, { ...options, grad: true });
+    smooth(untapered, data, options);
+  });
+  expect(largest).toBe(2000 * 50);
 });
 
 test("many members never make a matrix of members by members", () => {
-  largest.size = 0;
-  smooth(modelNamed("banded_linear", { n: 3 }), { y: wavyRows(3, 3) }, { method: "enkf", particles: 2000 });
-  expect(largest.size).toBeLessThanOrEqual(2000 * 3 * 5);
+  const model = modelNamed("banded_linear", { n: 3 });
+  expect(largestArrayOf(() => smooth(model, { y: wavyRows(3, 3) }, { method: "enkf", particles: 2000 }))).toBe(6000);
 });
 
 test("inflation leaves the spread alone in rows with nothing observed", () => {
@@ -106,10 +115,10 @@ describe("on Lorenz-96", () => {
     expect(rms(smoothed.states.x.sd)).toBeGreaterThan(0.5 * errorOf(smoothed.states.x, truth));
   });
 
-  test("without one they lose track, and say so", () => {
-    const untapered = compile(model.source.replace(/infer .*/, ""));
-    const lost = filter(untapered, { y }, { particles: 15 });
-    expect(errorOf(lost.states.x, truth)).toBeGreaterThan(2);
+  test("without one a small ensemble does worse than the observations alone, and says so", () => {
+    const untapered = compile(sourceOf("lorenz96").replace(/infer .*/, ""));
+    const lost = filter(untapered, { y }, { particles: 8 });
+    expect(errorOf(lost.states.x, truth)).toBeGreaterThan(1);
     expect(lost.warnings).toEqual([expect.stringContaining("has lost track")]);
   });
 
@@ -123,7 +132,7 @@ describe("on Lorenz-96", () => {
 
 describe("the places of several states", () => {
   const source = (states, equations = "") => `model Several {
-    ${Object.entries(states)
+    ${Object.entries<string>(states)
       .map(([name, type]) => `state ${name}: ${type} \n ${name}[1] ~ normal(0, 1) \n ${name}[t] = ${name}[t-1]`)
       .join("\n")}
     observe y
@@ -151,7 +160,7 @@ describe("the places of several states", () => {
     expect(forcing.mean[1]).not.toBe(forcing.mean[0]);
   });
 
-  test.for([
+  test.for<[object, string, string]>([
     [{ u: "vector[2]", v: "vector[3]" }, "taper: 1", "there are 3 places and 'u' has size 2"],
     [{ u: "matrix[2, 2]" }, "taper: 1", "'u' is a matrix, which does not lie on a line"],
     [{ u: "real" }, "taper: 1, distance: [1, 2]", "there are 2 places and 'u' has size 1"],

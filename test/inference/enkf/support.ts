@@ -8,8 +8,12 @@ import { enkf } from "../../../src/inference/enkf/index.js";
 import { Problem } from "../../../src/inference/index.js";
 import { expectClose, flat, generator } from "../../support/numbers.js";
 
+export function sourceOf(name) {
+  return readFileSync(new URL(`../../../models/${name}.ssm`, import.meta.url), "utf8");
+}
+
 export function modelNamed(name, constants = {}) {
-  return compile(readFileSync(new URL(`../../../models/${name}.ssm`, import.meta.url), "utf8"), { constants });
+  return compile(sourceOf(name), { constants });
 }
 
 export function wavyRows(rows, width) {
