@@ -7,10 +7,12 @@ import { InferenceError } from "../diagnostics/index.js";
 import {
   chainCovariance,
   hasGaussianFuture,
+  type Model,
   type Row,
   RowFormat,
   sandwich,
   shockChain,
+  stateLayout,
   withRole,
 } from "../model/index.js";
 import { packRows } from "./data/dataset.js";
@@ -145,7 +147,7 @@ export function forecastFrom(
   model.reports.forEach((report, i) =>
     blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }),
   );
-  const simulated = `the forecast comes from ${SUMMARY_DRAWS.toLocaleString("en")} or more simulated paths`;
+  const simulated = `the forecast comes from ${pathCount(model).toLocaleString("en")} or more simulated paths`;
   const warnings = exact ? drawnReportsWarning(model, ({ role }) => role !== "input") : [simulated];
   const time = records.time.labels.slice(rows.from);
   return {
@@ -182,9 +184,18 @@ function byMoments(future: Future, last: GaussianEstimate): Forecaster {
   };
 }
 
+/** The paths of a large state are fewer, so that together they hold about this many numbers. */
+const MOST_PATH_NUMBERS = 1e6;
+const FEWEST_PATHS = 100;
+
+function pathCount(model: Model): number {
+  const affordable = Math.floor(MOST_PATH_NUMBERS / stateLayout(model, true).size);
+  return Math.min(SUMMARY_DRAWS, Math.max(FEWEST_PATHS, affordable));
+}
+
 function byDraws(future: Future, last: Estimate, seed: Value): Forecaster {
   const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const { members, weights } = asCloud(last, ad.foldKey(key, 0), SUMMARY_DRAWS);
+  const { members, weights } = asCloud(last, ad.foldKey(key, 0), pathCount(future.past.model));
   return {
     start: (next) => ({ members: ad.mapLast((x) => future.lift(x, next), members), weights }),
     advance: (cloud: CloudEstimate, row) => ({

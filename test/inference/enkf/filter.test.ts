@@ -47,6 +47,8 @@ test("2,000 states, all observed, never make a matrix of states by states", () =
     smooth(untapered, data, options);
   });
   expect(largest).toBe(2000 * 50);
+  // A forecast follows the states and the observations along 500 paths.
+  expect(largestArrayOf(() => forecast(untapered, data, { ...options, steps: 1 }))).toBe(4000 * 500);
 });
 
 test("many members never make a matrix of members by members", () => {
