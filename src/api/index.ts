@@ -1,10 +1,12 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
 export { type DataInput, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
+export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
 export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, type Model, type Variable } from "./model.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { MethodOptions, Result } from "./problem.js";
+export { readFit } from "./saved-fit.js";
 export type { Series, SeriesSummary } from "./series.js";
 export { simulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
 export { filter, forecast, type ForecastOptions, type ForecastResult, smooth } from "./states.js";

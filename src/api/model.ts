@@ -3,6 +3,7 @@ import { array, type NestedInput, ShapeError, type Value } from "../autodiff/ind
 import { InputError } from "../diagnostics/index.js";
 import { readModel } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
+import { readLearner } from "../learn/index.js";
 import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
 
 import { refuseUnknownOptions } from "./options.js";
@@ -43,6 +44,7 @@ export function compile(source: string, options: CompileOptions = {}): Model {
   );
   const checked = readModel(source, { file: options.file, constants: new Map(constants) });
   if (checked.infer) chooseMethod(checked);
+  if (checked.learn) readLearner(checked.learn);
   return publish(checked);
 }
 

@@ -1,5 +1,6 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, toTable } from "../data/index.js";
+import { quoted } from "../diagnostics/index.js";
 import {
   estimateStates,
   forecast as forecastRows,
@@ -8,9 +9,10 @@ import {
   type Problem,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
+import { askedLearner, runFit } from "./fit.js";
 import type { Model } from "./model.js";
 import { levelOf, stepsOf } from "./options.js";
-import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
+import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import { type SeriesSummary, toSummaries } from "./series.js";
 
@@ -35,7 +37,16 @@ export interface StatesResult extends Result {
 
 function parametersFor(problem: Problem, options: StatesOptions): { values: ParameterValues; warnings: string[] } {
   refuseNoRows(problem);
-  return { values: completeParams(problem.model, options.params), warnings: [] };
+  const { model } = problem;
+  const fixed = readParams(model, options.params);
+  const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
+  if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
+  const { learned, assessment } = runFit({ problem, fixed, start: new Map() }, askedLearner(model));
+  const notice =
+    fixed.size === 0
+      ? "no parameters were given, so they were fitted first"
+      : `${quoted(lacking)} ${lacking.length === 1 ? "was not given, so it was" : "were not given, so they were"} fitted first`;
+  return { values: learned.values, warnings: [notice, ...assessment.warnings] };
 }
 
 function commonFields(problem: Problem, used: ReturnType<typeof parametersFor>, found: StateResult, level: number) {

@@ -132,14 +132,23 @@ function rowArguments({ packed, format: { width } }: Dataset, count: number): Fl
   ];
 }
 
-/** The log-likelihood as a graph, and the term that fitting and sampling add to it where the start calls for one. */
-export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): { value: Value; marginalTerm?: Value } {
+export interface LogLikelihood {
+  readonly value: Value;
+  /** What fitting and sampling add to it, where the start calls for that. */
+  readonly marginalTerm?: Value;
+  /** 1 if the rows have no monitors and those of `finish` are all 0, which leaves a review nothing to report. */
+  readonly quiet: Value;
+}
+
+export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): LogLikelihood {
+  let rowsAreMonitored = false;
   const { filter, system } = stage.filter(parameters);
   const { final, outputs } = stage.rows.sweep({
     start: (row) => ({ belief: filter.start(row), total: ad.lift(0) }),
     predict: ({ belief, total }, row) => ({ belief: filter.predict(belief, row), total }),
     update({ belief, total }, row) {
       const updated = filter.update(belief, row);
+      rowsAreMonitored ||= Object.keys(updated.monitors ?? {}).length > 0;
       return {
         belief: { belief: updated.belief, total: ad.add(total, updated.logLikelihood) },
         output: updated.evidence,
@@ -151,5 +160,9 @@ export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): { v
   return {
     value: ad.select(isStable(system, stage.rows.first), total, -Infinity),
     marginalTerm: finished?.marginalTerm,
+    quiet: Object.values(finished?.monitors ?? {}).reduce(
+      (quiet, monitor) => ad.and(quiet, ad.not(ad.sum(ad.abs(monitor)))),
+      ad.lift(Number(!rowsAreMonitored)),
+    ),
   };
 }

@@ -1,6 +1,8 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
 import type { ParameterValues, Problem, Refusal, SettingSpecs } from "../inference/index.js";
 import type { Model, NamedValues } from "../model/index.js";
+import type { Curvature } from "./curvature.js";
+import type { Evaluation, Objective } from "./objective.js";
 
 export interface Progress {
   readonly iteration: number;
@@ -30,6 +32,17 @@ export interface Learned {
   readonly warnings: readonly string[];
   /** For each parameter that has some, flags on the elements that were not free at the end, such as pruned terms. */
   readonly held?: ReadonlyMap<string, Uint8Array>;
+  /** Saves working this out again from `values`. */
+  readonly ending?: Ending;
+}
+
+export interface Ending {
+  readonly objective: Objective;
+  readonly point: Evaluation;
+  /** Over the axes that are not on a bound. */
+  readonly curvature?: Curvature;
+  /** The axes along which the objective rises without limit towards a bound. */
+  readonly runaways: readonly number[];
 }
 
 export interface Learner<Settings = unknown> {

@@ -1,0 +1,137 @@
+// Estimating a model's parameters.
+import { nest, type NestedOf } from "../autodiff/index.js";
+import type { DataInput } from "../data/index.js";
+import { InputError } from "../diagnostics/index.js";
+import { readMethodCall } from "../dsl/index.js";
+import type { Problem } from "../inference/index.js";
+import { assess, chooseLearner, type FitTask, type LearnerChoice, readLearner } from "../learn/index.js";
+import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
+import { checkedOf, type Model } from "./model.js";
+import { badOption } from "./options.js";
+import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
+import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+
+export interface FitProgress {
+  readonly iteration: number;
+  /** How many iterations there will be at most, where that is a useful guide. */
+  readonly total?: number;
+  /** What is being maximised. */
+  readonly objective: number;
+  /** What the fit would give if it stopped now. */
+  params(): Params;
+}
+
+export interface FitOptions extends MethodOptions {
+  /** Parameters to hold at these values. */
+  readonly fixed?: ParamsInput;
+  /** Start values, in place of the declared ones and of those guessed from the data. */
+  readonly start?: ParamsInput;
+  /** A name with any settings, as after `learn`: `"lbfgs(restarts: 10)"`. */
+  readonly optimizer?: string;
+  /** Returning `false` stops the fit, which gives its best result so far. */
+  readonly onProgress?: (progress: FitProgress) => boolean | void;
+}
+
+/** Plain JSON. Written to a file, it is a saved fit. */
+export interface FitResult extends Result {
+  readonly format: 1;
+  /** The model's name. */
+  readonly model: string;
+  readonly converged: boolean;
+  /** The number of recorded values that the likelihood covers. */
+  readonly nobs: number;
+  /** Never includes priors. */
+  readonly loglik: number;
+  readonly aic: number;
+  readonly bic: number;
+  readonly params: Params;
+  /** Laid out like `params`, with null where a standard error would mean nothing. */
+  readonly stderr: Record<string, NestedOf<number | null>>;
+  readonly constants: Record<string, NestedNumbers>;
+  /** The method's, as they were asked for. */
+  readonly settings: Record<string, Setting>;
+  readonly optimizer: string;
+  readonly iterations: number;
+  /** The parameters that were held. */
+  readonly fixed: string[];
+  /** Elements, named as in `A[2, 1]`. */
+  readonly atBound: string[];
+  readonly unidentified: string[];
+}
+
+/** Maximum likelihood, or maximum posterior where there are priors. */
+export function fit(model: Model, data: DataInput, options: FitOptions = {}): FitResult {
+  const checked = checkedOf(model);
+  const { onProgress } = options;
+  if (onProgress !== undefined && typeof onProgress !== "function")
+    throw badOption("onProgress", onProgress, "a function");
+  const asked = askedLearner(checked, options.optimizer);
+  const method = options.method ?? (checked.infer ? undefined : asked?.learner.preferredMethod?.(checked));
+  const problem = problemOf(model, data, { ...options, method }, ["fixed", "start", "optimizer", "onProgress"]);
+  refuseNoRows(problem);
+  const fixed = readParams(checked, options.fixed);
+  const task: FitTask = {
+    problem,
+    fixed,
+    start: options.start === undefined ? new Map() : readParams(checked, options.start),
+    onProgress:
+      onProgress && (({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(checked, best()) })),
+  };
+  const { learner, learned, assessment } = runFit(task, asked);
+  const { loglik, degrees, atBound, unidentified } = assessment;
+  const nobs = problem.data.observations;
+  const stderr = checked.parameters.map(({ name, shape }, i) => {
+    const cells = Array.from(assessment.stderr[i], (x) => (Number.isFinite(x) ? x : null));
+    return [name, nest(cells, shape)] as const;
+  });
+  return {
+    format: 1,
+    model: checked.name,
+    converged: learned.converged,
+    nobs,
+    loglik,
+    aic: 2 * degrees - 2 * loglik,
+    bic: degrees * Math.log(Math.max(nobs, 1)) - 2 * loglik,
+    params: writeParams(checked, learned.values),
+    stderr: Object.fromEntries(stderr),
+    constants: Object.fromEntries(checked.constants),
+    settings: plainSettings(problem.choice.call.settings),
+    optimizer: learner.name,
+    iterations: learned.iterations,
+    fixed: checked.parameters.map(({ name }) => name).filter((name) => fixed.has(name)),
+    atBound,
+    unidentified,
+    ...resultOf(problem, assessment),
+  };
+}
+
+/** The learner that the caller names, or else the model. */
+export function askedLearner(model: CheckedModel, optimizer?: string): LearnerChoice | undefined {
+  if (optimizer === undefined) return model.learn && readLearner(model.learn);
+  if (typeof optimizer !== "string") throw badOption("optimizer", optimizer, "an optimizer's name");
+  const call = readMethodCall(optimizer, "optimizer");
+  // Naming the model's own optimizer again keeps the settings that the model gives it.
+  const inherited = model.learn?.name === call.name ? model.learn.settings : {};
+  return readLearner({ name: call.name, settings: { ...inherited, ...call.settings } });
+}
+
+export function runFit(task: FitTask, asked: LearnerChoice | undefined) {
+  refuseNothingSeen(task.problem, task.fixed.size);
+  const { learner, settings } = chooseLearner(task.problem, asked);
+  const learned = learner.run(task, settings);
+  return { learner, learned, assessment: assess(task, learned) };
+}
+
+function refuseNothingSeen({ data, model }: Problem, held: number): void {
+  if (data.observations > 0 || held === model.parameters.length || model.parameters.some(({ prior }) => prior)) return;
+  throw new InputError({ code: "no-rows", message: "every observation is missing, so there is nothing to fit to" });
+}
+
+/** Without the places in the source that nested calls carry. */
+function plainSettings(settings: Readonly<Record<string, Setting>>): Record<string, Setting> {
+  const plain = (setting: Setting): Setting =>
+    typeof setting === "object" && "name" in setting
+      ? { name: setting.name, settings: plainSettings(setting.settings) }
+      : setting;
+  return Object.fromEntries(Object.entries(settings).map(([name, setting]) => [name, plain(setting)]));
+}

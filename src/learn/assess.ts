@@ -1,0 +1,134 @@
+// What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
+import { counted, quoted } from "../diagnostics/index.js";
+import { type Findings, type ParameterValues, reviewedLikelihood } from "../inference/index.js";
+import { diffuseSize, elementName, type Parameter } from "../model/index.js";
+import { dot } from "../optim/vector.js";
+import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
+import type { Ending, FitTask, Learned } from "./learner.js";
+import { Objective } from "./objective.js";
+import { type Axis, ParameterSpace } from "./space.js";
+
+export interface Assessment extends Findings {
+  readonly loglik: number;
+  /** The number of parameters' elements that were estimated, and of diffuse states. */
+  readonly degrees: number;
+  /** NaN where there is none. */
+  readonly stderr: ParameterValues;
+  readonly atBound: string[];
+  readonly unidentified: string[];
+  readonly warnings: string[];
+}
+
+/** Standard errors describe a maximum. One that is further off than this, in log-likelihood, has none. */
+const NEAR_MAXIMUM = 0.1;
+/** An element that moves by less than this share of its freedom along flat directions is identified. */
+const FLAT_SHARE = 1e-3;
+
+const nameOf = ({ parameter, element }: Axis) => elementName(parameter, element);
+
+export function assess(task: FitTask, learned: Learned): Assessment {
+  const { problem } = task;
+  const ending = learned.ending ?? endingAt(task, learned.values);
+  const { objective, point, runaways } = ending;
+  const { axes } = objective.space;
+  const { quiet, loglik } = point;
+  const outcome = quiet ? { loglik, warnings: [] } : reviewedLikelihood(problem, learned.values);
+  if ("impossible" in outcome && outcome.impossible) throw outcome.impossible;
+
+  const estimated = [...axes.keys()].filter((i) => !learned.held?.get(axes[i].parameter.name)?.[axes[i].element]);
+  const pinned = estimated.filter((i) => Math.abs(point.position[i]) === Infinity);
+  const moving = estimated.filter((i) => !pinned.includes(i) && !runaways.includes(i));
+  const stderr = learned.values.map((value) => value.map(() => Number.NaN));
+  const warnings = [...learned.warnings, ...outcome.warnings];
+  if (objective.hasMarginalTerm) {
+    warnings.push(
+      "the effect of the diffuse states depends on the parameters, so the marginal likelihood was maximised; 'loglik' is the diffuse one",
+    );
+  }
+  warnings.push(...boundWarnings(pinned.map((i) => axes[i])));
+  const atBound = [...pinned, ...runaways].sort((a, b) => a - b).map((i) => nameOf(axes[i]));
+
+  let unidentified: string[] = [];
+  const informative = Math.max(0, problem.data.observations - diffuseSize(problem.model));
+  const lacksPrior = (i: number) => !axes[i].parameter.prior;
+  const unknowns = estimated.filter(lacksPrior).length;
+  if (unknowns > informative) {
+    unidentified = moving.filter(lacksPrior).map((i) => nameOf(axes[i]));
+    const beyond = informative < problem.data.observations ? " beyond those that the diffuse start takes" : "";
+    warnings.push(
+      `the data has ${counted(informative, "value")}${beyond}, too few to identify ${counted(unknowns, "parameter")}: give more data or priors, or hold some fixed`,
+    );
+  } else if (learned.converged && moving.length > 0) {
+    const curvature = usableCurvature(ending, moving);
+    if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
+    else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
+    if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
+  }
+  const degrees = estimated.length + diffuseSize(problem.model);
+  return { ...outcome, degrees, stderr, atBound, unidentified, warnings };
+}
+
+function endingAt({ problem, fixed }: FitTask, values: ParameterValues): Ending {
+  const space = new ParameterSpace(problem, fixed);
+  const objective = new Objective(problem, space);
+  return { objective, point: objective.at(space.position(values)), runaways: [] };
+}
+
+/** The curvature, or why it gives no standard errors. */
+function usableCurvature(
+  { objective, point, curvature: known }: Ending,
+  moving: readonly number[],
+): Curvature | string {
+  const { method } = objective.problem;
+  if (method.stochastic) return `the curvature of the likelihood that '${method.name}' estimates depends on the seed`;
+  if (moving.length > MOST_FOR_HESSIAN) return `they are computed for at most ${MOST_FOR_HESSIAN} free elements`;
+  const curvature = known ?? (point.value > -Infinity ? curvatureAt(objective, point, moving) : undefined);
+  if (!curvature) return "the likelihood has no second derivative at the estimate";
+  const isMaximum = curvature.gain < NEAR_MAXIMUM && curvature.directions.every(({ kind }) => kind !== "upward");
+  return isMaximum ? curvature : "the estimate is not at a maximum of the likelihood";
+}
+
+/** Writes the standard errors that exist, and gives the names of the elements that are not identified. */
+function fillErrors(
+  parameters: readonly Parameter[],
+  { jacobian, directions }: Curvature,
+  atBound: readonly string[],
+  stderr: ParameterValues,
+): string[] {
+  const unidentified: string[] = [];
+  parameters.forEach((parameter, p) =>
+    jacobian[p].forEach((row, element) => {
+      const name = elementName(parameter, element);
+      let [variance, flat, whole] = [0, 0, 0];
+      for (const { step, curvature, kind } of directions) {
+        const change = dot(row, step) ** 2;
+        whole += change;
+        if (kind === "curved") variance += change / curvature;
+        else flat += change;
+      }
+      if (whole === 0 || atBound.includes(name)) return;
+      const [side] = parameter.shape;
+      const isMirror = parameter.covariance && element % side > Math.floor(element / side);
+      if (flat <= FLAT_SHARE ** 2 * whole) stderr[p][element] = Math.sqrt(variance);
+      else if (!isMirror) unidentified.push(name);
+    }),
+  );
+  return unidentified;
+}
+
+function boundWarnings(pinned: readonly Axis[]): string[] {
+  const singular = new Set(pinned.flatMap(({ parameter }) => (parameter.covariance ? [parameter.name] : [])));
+  const warnings = [...singular].map(
+    (name) => `the covariance '${name}' is singular at the estimate, and the standard errors take it to be so`,
+  );
+  const names = pinned.filter(({ parameter }) => !parameter.covariance).map(nameOf);
+  if (names.length === 0) return warnings;
+  const state = names.length === 1 ? "is at its bound, so it has" : "are at their bounds, so they have";
+  return [`${quoted(names)} ${state} no standard error`, ...warnings];
+}
+
+function unidentifiedWarning(names: readonly string[]): string {
+  if (names.length === 1)
+    return `${quoted(names)} is not identified: other values fit as well, so it has no standard error`;
+  return `${quoted(names)} are not identified: other values fit as well, so they have no standard errors; hold one fixed or give it a prior`;
+}

@@ -1,0 +1,110 @@
+// The exact second derivatives of the objective at a point, and the directions in which it is curved or flat.
+import { EigenvalueDecomposition, Matrix } from "ml-matrix";
+import type { ParameterValues } from "../inference/index.js";
+import { rankOf } from "../model/index.js";
+import { dot } from "../optim/vector.js";
+import type { Evaluation, Objective } from "./objective.js";
+import type { ParameterSpace } from "./space.js";
+
+/** An eigenvector of the information, once that is scaled to a unit diagonal. */
+export interface Direction {
+  /** In the position. */
+  readonly step: Float64Array;
+  /** Minus the second derivative along the step. */
+  readonly curvature: number;
+  readonly slope: number;
+  readonly kind: "curved" | "flat" | "upward";
+}
+
+export interface Curvature {
+  readonly directions: readonly Direction[];
+  /** For each parameter and each of its elements, the gradient in the position. */
+  readonly jacobian: readonly (readonly Float64Array[])[];
+  /** What a Newton step along the curved directions would gain. */
+  readonly gain: number;
+}
+
+/** The Hessian takes a run for each free element, and time of their number cubed. */
+export const MOST_FOR_HESSIAN = 400;
+/** Curvatures below this are rounding error. */
+const ROUNDING = 1e-10;
+
+/** Over the axes `moving`. Absent if there are too many, or if a second derivative is undefined. */
+export function curvatureAt(objective: Objective, point: Evaluation, moving: readonly number[]): Curvature | undefined {
+  if (moving.length > MOST_FOR_HESSIAN) return undefined;
+  const { space } = objective;
+  const values = space.values(point.position);
+  const jacobian = jacobianAt(space, point.position, values);
+  const bends = isBent(space, point.position);
+  const rows = moving.map((axis) => {
+    const tangent = jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis]));
+    const row = space.pullBack(point.position, objective.hessianTimes(values, tangent));
+    const bend = bends ? space.bend(point.position, point.declaredGradient, axis) : undefined;
+    return moving.map((other) => -(row[other] + (bend?.[other] ?? 0)));
+  });
+  if (!rows.every((row) => row.every(Number.isFinite))) return undefined;
+  const directions = principalDirections(rows, moving, point.gradient);
+  const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
+  return { directions, jacobian, gain: gains.reduce((total, gain) => total + gain, 0) };
+}
+
+function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {
+  const unit = values.map((value) => new Float64Array(value.length));
+  return unit.map((elements) =>
+    Array.from(elements, (_, i) => {
+      elements[i] = 1;
+      const row = space.pullBack(position, unit);
+      elements[i] = 0;
+      return row;
+    }),
+  );
+}
+
+/**
+ * Whether the parameters keep to a curved surface: that of a singular covariance, or of a bound that moves. The
+ * declared gradient is not 0 at a maximum there, and the surface's own curvature counts.
+ */
+function isBent({ axes }: ParameterSpace, position: Float64Array): boolean {
+  return axes.some(({ parameter }, i) => {
+    const onBound = !Number.isFinite(position[i]);
+    if (parameter.covariance) return onBound || rankOf(parameter) < parameter.shape[0];
+    return onBound && parameter.after.size > 0;
+  });
+}
+
+function principalDirections(information: number[][], moving: readonly number[], gradient: Float64Array): Direction[] {
+  const stepOf = (axes: readonly number[], components: readonly number[]) => {
+    const step = new Float64Array(gradient.length);
+    axes.forEach((k, i) => (step[moving[k]] = components[i]));
+    return step;
+  };
+  // Where the objective levels off for ever, slope and curvature fade together.
+  const isFlat = (k: number) =>
+    Math.abs(information[k][k]) <= ROUNDING + Math.min(10 * Math.abs(gradient[moving[k]]), 1e-4);
+  const all = [...moving.keys()];
+  const flat = all.filter(isFlat).map((k): Direction => {
+    return { step: stepOf([k], [1]), curvature: 0, slope: gradient[moving[k]], kind: "flat" };
+  });
+  const live = all.filter((k) => !isFlat(k));
+  if (live.length === 0) return flat;
+
+  const units = live.map((k) => 1 / Math.sqrt(Math.abs(information[k][k])));
+  const scaled = live.map((a, i) =>
+    live.map((b, j) => 0.5 * (information[a][b] + information[b][a]) * units[i] * units[j]),
+  );
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(new Matrix(scaled), {
+    assumeSymmetric: true,
+  });
+  // Beside a ridge that bends, the curvature along it is of the order of the gradient that is left.
+  const leftOver = Math.max(...live.map((k, i) => Math.abs(gradient[moving[k]]) * units[i]));
+  const least = ROUNDING + Math.min(10 * leftOver, 1e-4);
+  const found = realEigenvalues.map((curvature, column): Direction => {
+    const step = stepOf(
+      live,
+      units.map((unit, i) => unit * eigenvectorMatrix.get(i, column)),
+    );
+    const kind = curvature > least ? "curved" : curvature < -Math.max(least, 1e-6) ? "upward" : "flat";
+    return { step, curvature, slope: dot(step, gradient), kind };
+  });
+  return [...found, ...flat];
+}

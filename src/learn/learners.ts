@@ -1,0 +1,41 @@
+// The table of ways to fit, and choosing among them.
+import { didYouMean, InputError, listed } from "../diagnostics/index.js";
+import { type Problem, readSettings } from "../inference/index.js";
+import type { MethodCall } from "../model/index.js";
+import { lbfgsLearner } from "./lbfgs/index.js";
+import type { Learner } from "./learner.js";
+import { none } from "./none.js";
+
+/** In order of preference. */
+export const LEARNERS: readonly Learner[] = [lbfgsLearner, none];
+
+export interface LearnerChoice {
+  readonly learner: Learner;
+  /** Every setting, with defaults filled in. */
+  readonly settings: unknown;
+  readonly call: MethodCall;
+}
+
+/** Checks a name and its settings, which needs no data. */
+export function readLearner(call: MethodCall): LearnerChoice {
+  const learner = LEARNERS.find(({ name }) => name === call.name);
+  if (learner) return { learner, settings: readSettings(call, learner.settings), call };
+  const names = LEARNERS.map(({ name }) => name);
+  throw new InputError({
+    code: "unknown-optimizer",
+    message: `there is no optimizer '${call.name}'`,
+    span: call.span,
+    hint: didYouMean(call.name, names) ?? `the optimizers are ${listed(names, "and")}`,
+  });
+}
+
+/** The learner that was asked for, if it can take the problem; without one, the first that suits. */
+export function chooseLearner(problem: Problem, asked: LearnerChoice | undefined): LearnerChoice {
+  const suited = () => LEARNERS.find((learner) => learner.suits(problem)) ?? lbfgsLearner;
+  const choice = asked ?? readLearner({ name: suited().name, settings: {} });
+  const refusal = choice.learner.refusal(problem, choice.settings);
+  if (!refusal) return choice;
+  const { needs, what, span, hint } = refusal;
+  const message = `'${choice.learner.name}' needs ${needs}, but ${what}`;
+  throw new InputError({ code: "optimizer-refused", message, span, hint });
+}

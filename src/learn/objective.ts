@@ -1,0 +1,103 @@
+// What a fit maximises: the log-likelihood, plus any priors and marginal term. Its programs work on the scale declared.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import type { InferenceError } from "../diagnostics/index.js";
+import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
+import { type Problem, reviewedLikelihood, type Stage } from "../inference/index.js";
+import { logPrior, type Parameter, withLivePriors } from "../model/index.js";
+import type { ParameterSpace } from "./space.js";
+
+export interface Evaluation {
+  /** −∞ where it or its gradient is undefined: such a point is to be rejected. */
+  readonly value: number;
+  /** In the position. */
+  readonly gradient: Float64Array;
+  readonly position: Float64Array;
+  /** Without priors or marginal term. */
+  readonly loglik: number;
+  /** In the parameters as declared. */
+  readonly declaredGradient: ParameterValues;
+  /** Whether a review of this run would find nothing to say. */
+  readonly quiet: boolean;
+}
+
+/** The Hessian is run once for each parameter, so it is worth less compiling than the gradient. */
+const HESSIAN_UNROLL_BUDGET = 2000;
+
+export class Objective {
+  readonly problem: Problem;
+  readonly space: ParameterSpace;
+  /** The parameters whose priors count. */
+  readonly priors: readonly Parameter[];
+  private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
+  private hessianProgram: Compiled<Value[]> | undefined;
+
+  constructor(problem: Problem, space: ParameterSpace) {
+    this.problem = problem;
+    this.space = space;
+    this.priors = withLivePriors(problem.model, space.fixed);
+  }
+
+  /** The value and the gradient. `seed` is the problem's by default. */
+  at(position: Float64Array, seed?: number): Evaluation {
+    const values = this.space.allowedValues(position);
+    if (!values) return rejected(position);
+    const { totals, gradient: declaredGradient } = this.compiled().run(values, [], seed);
+    const [[value], [loglik], [noise]] = totals;
+    if (!Number.isFinite(value)) return rejected(position);
+    const gradient = this.space.pullBack(position, declaredGradient);
+    if (!gradient.every(Number.isFinite)) return rejected(position);
+    return { value, gradient, position, loglik, declaredGradient, quiet: noise === 0 };
+  }
+
+  /** The Hessian times a direction, both in the parameters as declared. */
+  hessianTimes(values: ParameterValues, direction: ParameterValues, seed?: number): ParameterValues {
+    this.hessianProgram ??= this.problem.compile(
+      this.programName("hessian"),
+      this.problem.model.parameters.map(({ shape }) => shape),
+      (stage, ...tangent) => {
+        const slope = ad.grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
+        return [...ad.jvp(slope, stage.parameters, tangent).tangent];
+      },
+      { unrollBudget: HESSIAN_UNROLL_BUDGET },
+    );
+    return this.hessianProgram.run(values, direction, seed);
+  }
+
+  get hasMarginalTerm(): boolean {
+    return this.compiled().result.marginal.length > 0;
+  }
+
+  /** Why the likelihood or a prior is not finite at these values, if one is not. */
+  failure(values: ParameterValues): InferenceError | undefined {
+    const { impossible } = reviewedLikelihood(this.problem, values);
+    if (impossible) return impossible;
+    const [[value]] = this.compiled().run(values).totals;
+    return Number.isNaN(value) ? this.compiled().failure(values) : undefined;
+  }
+
+  private compiled() {
+    return (this.gradientProgram ??= this.problem.compile(this.programName("objective"), [], (stage) => {
+      const { value, pullback } = ad.vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
+      const zero = ad.lift(0);
+      const gradient = pullback({ totals: [ad.lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
+      return { totals: value.totals, gradient: [...gradient], marginal: value.marginal };
+    }));
+  }
+
+  private programName(kind: string): string {
+    return [kind, ...this.priors.map(({ name }) => name)].join(" ");
+  }
+
+  private graph(stage: Stage, parameters: readonly Value[]) {
+    const { value, marginalTerm, quiet } = logLikelihoodOf(stage, parameters);
+    const prior = logPrior(this.priors, parameterMap(this.problem.model, parameters));
+    const total = ad.add(ad.add(value, marginalTerm ?? 0), prior);
+    return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
+  }
+}
+
+function rejected(position: Float64Array): Evaluation {
+  const gradient = new Float64Array(position.length);
+  return { value: -Infinity, gradient, position, loglik: -Infinity, declaredGradient: [], quiet: false };
+}

@@ -1,0 +1,127 @@
+// The free parameters as one unconstrained vector, scaled so that a step of 1 is a large one in any units.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import { type Program, program } from "../backend/index.js";
+import { cachedProgram, type ParameterValues, type Problem } from "../inference/index.js";
+import { constrain, type Coordinate, freeCoordinates, type Model, type NamedValues } from "../model/index.js";
+import { unconstrain } from "../model/index.js";
+import { guessValues } from "./start/guess.js";
+import { type ElementSize, type Sizes, sizesOf } from "./start/sizes.js";
+
+export interface Axis extends Coordinate, Pick<ElementSize, "use" | "power"> {}
+
+/** The position 0 is the best guess from the data. An infinite component puts its element on a bound. */
+export class ParameterSpace {
+  readonly model: Model;
+  readonly fixed: NamedValues;
+  readonly sizes: Sizes;
+  readonly axes: readonly Axis[];
+  readonly size: number;
+  private readonly origin: Float64Array;
+  private readonly units: Float64Array;
+  private readonly noGradient: ParameterValues;
+  private mapProgram: Program<Value[]> | undefined;
+
+  constructor({ model, data }: Problem, fixed: NamedValues) {
+    this.model = model;
+    this.fixed = fixed;
+    this.sizes = sizesOf(data);
+    const coordinates = freeCoordinates(model, fixed);
+    const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
+    this.axes = coordinates.map((coordinate, i) => ({
+      ...coordinate,
+      use: described[i].use,
+      power: described[i].power,
+    }));
+    this.size = coordinates.length;
+    this.units = Float64Array.from(coordinates, ({ kind }, i) => (kind === "linear" ? described[i].size : 1));
+    const guess = guessValues(model, this.sizes, { given: fixed, declared: false, attempt: 0 });
+    this.origin = unconstrain(model, this.named(guess), fixed).map((x) => (Number.isFinite(x) ? x : 0));
+    this.noGradient = guess.map((value) => new Float64Array(value.length));
+  }
+
+  named(values: ParameterValues): NamedValues {
+    return new Map(this.model.parameters.map(({ name }, i) => [name, values[i]]));
+  }
+
+  position(values: ParameterValues): Float64Array {
+    return unconstrain(this.model, this.named(values), this.fixed).map((x, i) => (x - this.origin[i]) / this.units[i]);
+  }
+
+  /** Every parameter, the held ones too. */
+  values(position: Float64Array): ParameterValues {
+    return this.map(position, this.noGradient).slice(2);
+  }
+
+  /** The same, unless bounds that read other parameters are broken there. */
+  allowedValues(position: Float64Array): ParameterValues | undefined {
+    const [, [allowed], ...values] = this.map(position, this.noGradient);
+    return allowed ? values : undefined;
+  }
+
+  /** Turns a gradient in the parameters as declared into one in the position. It is 0 for an element on its bound. */
+  pullBack(position: Float64Array, gradient: ParameterValues): Float64Array {
+    return this.scaled(this.map(position, gradient)[0], position);
+  }
+
+  /** How `pullBack` changes along one axis while `gradient` stays as it is. */
+  bend(position: Float64Array, gradient: ParameterValues, axis: number): Float64Array {
+    const compiled = this.compile("bend", [[this.size]], (pulledBack, free, direction) => [
+      ad.jvp((at: Value) => pulledBack(at)[0], free, direction).tangent,
+    ]);
+    const direction = this.units.map((unit, i) => (i === axis ? unit : 0));
+    return this.scaled(compiled.runFlat([...this.argumentsFor(position, gradient), direction], 0)[0], position);
+  }
+
+  private scaled(gradient: Float64Array, position: Float64Array): Float64Array {
+    for (let i = 0; i < this.size; i++) gradient[i] = Number.isFinite(position[i]) ? gradient[i] * this.units[i] : 0;
+    return gradient;
+  }
+
+  private map(position: Float64Array, gradient: ParameterValues): Float64Array[] {
+    this.mapProgram ??= this.compile("map", [], (pulledBack, free) => pulledBack(free));
+    return this.mapProgram.runFlat(this.argumentsFor(position, gradient), 0);
+  }
+
+  private argumentsFor(position: Float64Array, gradient: ParameterValues): Float64Array[] {
+    const free = new Float64Array(this.size);
+    for (let i = 0; i < this.size; i++) free[i] = this.origin[i] + this.units[i] * position[i];
+    return [free, ...this.fixed.values(), ...gradient];
+  }
+
+  /** `pulledBack` gives the gradient in the coordinates, whether they are allowed, and then the parameters. */
+  private compile(
+    name: string,
+    extras: readonly ad.Shape[],
+    build: (pulledBack: (free: Value) => Value[], free: Value, ...extras: Value[]) => Value[],
+  ): Program<Value[]> {
+    const { model } = this;
+    const names = [...this.fixed.keys()];
+    const shapes = model.parameters.map(({ shape }) => shape);
+    const heldShapes = names.map((held) => shapes[model.parameters.findIndex((one) => one.name === held)]);
+    const trace = (free: Value, ...args: Value[]) => {
+      const [given, gradient, rest] = ad.partition(args, names.length, shapes.length);
+      const held = new Map(names.map((one, i) => [one, given[i]]));
+      const pulledBack = (at: Value) => {
+        const { value, pullback } = ad.vjp((x: Value) => {
+          const { allowed, parameters } = constrain(model, x, held);
+          return [allowed, ...parameters];
+        }, at);
+        return [pullback([ad.lift(0), ...gradient]), ...value];
+      };
+      return build(pulledBack, free, ...rest);
+    };
+    return cachedProgram(model, JSON.stringify(["transform", name, names]), () =>
+      program([[this.size], ...heldShapes, ...shapes, ...extras], trace),
+    );
+  }
+}
+
+/** An entry of a Cholesky factor has the size of its row's standard deviation. */
+function describe({ parameter, element }: Coordinate, sizes: Sizes): ElementSize {
+  const elements = sizes.get(parameter.name) ?? [];
+  if (!parameter.covariance) return elements[element];
+  const [n] = parameter.shape;
+  const variance = elements[Math.floor(element / n) * (n + 1)];
+  return { use: "noise", power: 1, centre: 0, size: Math.sqrt(variance.size) };
+}

@@ -1,0 +1,113 @@
+// Values for a fit to start from, each chosen for its element's role and size.
+import type { ParameterValues } from "../../inference/index.js";
+import { evaluateOn, type Model, type NamedValues, type Parameter, rankOf } from "../../model/index.js";
+import type { ElementSize, Sizes } from "./sizes.js";
+
+export interface GuessOptions {
+  /** These are kept. */
+  readonly given: NamedValues;
+  /** Whether the start values that the model declares are used. */
+  readonly declared: boolean;
+  /** 0 is the best guess. Each higher number gives another, scattered one. */
+  readonly attempt: number;
+  /** Scales the coefficients of states on states, which make a model unstable when they are large. */
+  readonly damping?: number;
+}
+
+export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): ParameterValues {
+  const values = new Map(options.given);
+  let drawn = 0;
+  const draw = () => evenlySpread(options.attempt, drawn++);
+  for (const parameter of model.parameterOrder) {
+    if (values.has(parameter.name)) continue;
+    const declared = options.declared ? evaluateOn(model, parameter, parameter.start, values) : undefined;
+    const elements = sizes.get(parameter.name) ?? [];
+    if (declared) {
+      values.set(parameter.name, declared);
+    } else if (parameter.function) {
+      values.set(parameter.name, parameter.function.initial?.() ?? new Float64Array(elements.length));
+    } else if (parameter.covariance) {
+      values.set(parameter.name, guessCovariance(parameter, elements, options, draw));
+    } else {
+      const lower = evaluateOn(model, parameter, parameter.lower, values);
+      const upper = evaluateOn(model, parameter, parameter.upper, values);
+      const guess = (element: ElementSize, i: number) => {
+        const share = draw();
+        const wish = wishFor(element, share, options, elements.length);
+        return placed(wish, element, { lower: lower?.[i], upper: upper?.[i] }, options.attempt > 0 ? share : undefined);
+      };
+      values.set(parameter.name, Float64Array.from(elements, guess));
+    }
+  }
+  return model.parameters.map(({ name }) => values.get(name) as Float64Array);
+}
+
+/** A number in (0, 1). For any one index, successive attempts fill the interval evenly, each index in its own order. */
+function evenlySpread(attempt: number, index: number): number {
+  const fraction = (x: number) => x - Math.floor(x);
+  const stride = 0.25 + 0.5 * fraction((index + 1) * Math.SQRT2);
+  return 0.01 + 0.98 * fraction((index + 1) * 0.618034 + attempt * stride);
+}
+
+/** No two elements are equal and none is 0, since symmetry between factors or their signs makes saddle points. */
+function wishFor(
+  { use, size, power, centre }: ElementSize,
+  share: number,
+  options: GuessOptions,
+  count: number,
+): number {
+  const { attempt, damping = 1 } = options;
+  const signed = 2 * share - 1;
+  const first = attempt === 0;
+  switch (use) {
+    case "noise":
+      return size * Math.exp(power * (first ? 0.1 * signed : 0.7 - 4 * share));
+    case "size":
+    case "phase":
+      return size * Math.exp((first ? 0.1 : 2) * signed);
+    case "loading":
+      return size * (first ? 0.5 + share : 2 * signed);
+    case "feedback":
+      return (size * damping * (first ? 0.1 + 0.2 * share : signed)) / Math.sqrt(count);
+    case "inner":
+      return centre + size * (first ? 0.1 * share : 2 * signed);
+    case "location":
+      return 0.01 * size * share;
+  }
+}
+
+/** The wish if it is well within the bounds, and otherwise a point that is. */
+function placed(
+  wish: number,
+  { use, size }: ElementSize,
+  { lower = -Infinity, upper = Infinity }: { lower?: number; upper?: number },
+  share: number | undefined,
+): number {
+  const isSized = use === "noise" || use === "size";
+  const width = upper - lower;
+  // A narrow range says more about a coefficient than its units do.
+  if (width < (isSized ? 0 : 10 * size)) return lower + width * (share ?? 0.6 + 0.1 * Math.tanh(wish / size));
+  const margin = isSized ? 0 : 0.1 * size;
+  if (wish > lower + margin && wish < upper - margin) return wish;
+  if (Number.isFinite(width)) return lower + width * (share ?? 0.5);
+  const bound = Number.isFinite(lower) ? lower : upper;
+  const distance = Math.max(isSized ? Math.abs(wish) : size * (share ?? 0.5), 0.5 * Math.abs(bound));
+  return Number.isFinite(lower) ? lower + distance : upper - distance;
+}
+
+/** Diagonal at full rank. At a lower one, the later rows share in every direction, so that each has some variance. */
+function guessCovariance(
+  parameter: Parameter,
+  elements: readonly ElementSize[],
+  options: GuessOptions,
+  draw: () => number,
+): Float64Array {
+  const [n] = parameter.shape;
+  const rank = rankOf(parameter);
+  const rows = Array.from({ length: n }, (_, i) => {
+    const variance = wishFor({ ...elements[i * n + i], use: "noise", power: 2 }, draw(), options, 1);
+    const entry = (j: number) => (i < rank ? Number(i === j) : (0.5 + draw()) / Math.sqrt(rank));
+    return Array.from({ length: rank }, (_, j) => Math.sqrt(variance) * entry(j));
+  });
+  return Float64Array.from(rows.flatMap((a) => rows.map((b) => a.reduce((total, x, k) => total + x * b[k], 0))));
+}

@@ -1,0 +1,77 @@
+// Setting a fit up: its space, its objective, and a point where that is finite.
+import { InferenceError } from "../../diagnostics/index.js";
+import type { ParameterValues } from "../../inference/index.js";
+import { checkValues } from "../../model/index.js";
+import type { FitTask } from "../learner.js";
+import { type Evaluation, Objective } from "../objective.js";
+import { ParameterSpace } from "../space.js";
+import { guessValues } from "./guess.js";
+
+export interface Prepared {
+  readonly space: ParameterSpace;
+  readonly objective: Objective;
+  /** Finite, and off every bound. */
+  readonly start: Evaluation;
+}
+
+const DAMPINGS = [1, 0.5, 0.1];
+const MOST_ATTEMPTS = 12;
+/** A start on a bound is moved in to this position, in logarithms of a standard deviation. */
+const JUST_INSIDE = 4;
+
+/** The held values, then the caller's start values, then the declared ones, and for the rest a guess from the data. */
+export function startValues(
+  { fixed, start }: FitTask,
+  space: ParameterSpace,
+  attempt = 0,
+  damping = 1,
+): ParameterValues {
+  const given = new Map([...start, ...fixed]);
+  return guessValues(space.model, space.sizes, { given, declared: true, attempt, damping });
+}
+
+/** Throws the located error if the objective is finite at none of the starts tried. */
+export function prepare(task: FitTask): Prepared {
+  const space = new ParameterSpace(task.problem, task.fixed);
+  const objective = new Objective(task.problem, space);
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    const start = firstFinite(objective, (damping) => startValues(task, space, attempt, damping));
+    if (start) return { space, objective, start };
+  }
+  const values = startValues(task, space);
+  checkValues(space.model, space.named(values));
+  throw objective.failure(values) ?? noStart(objective);
+}
+
+/** A start that owes nothing to the given ones. Each `attempt` gives another. */
+export function scatteredStart(objective: Objective, attempt: number): Evaluation | undefined {
+  const { model, sizes, fixed } = objective.space;
+  return firstFinite(objective, (damping) =>
+    guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }),
+  );
+}
+
+function firstFinite(objective: Objective, guess: (damping: number) => ParameterValues): Evaluation | undefined {
+  const { space } = objective;
+  let previous: Float64Array | undefined;
+  for (const damping of DAMPINGS) {
+    const position = space
+      .position(guess(damping))
+      .map((x, i) => (Math.abs(x) === Infinity ? Math.sign(x) * JUST_INSIDE * space.axes[i].power : x));
+    if (previous?.every((x, i) => x === position[i])) break;
+    const found = objective.at(position);
+    if (found.value > -Infinity) return found;
+    previous = position;
+  }
+  return undefined;
+}
+
+function noStart({ priors }: Objective): InferenceError {
+  const what =
+    priors.length > 0 ? "a prior is 0 or infinite, or the gradient is undefined," : "the gradient is undefined";
+  return new InferenceError({
+    code: "no-start",
+    message: `the fit cannot begin: ${what} at every start value tried`,
+    hint: "declare start values, as in 'param a = 0.5'",
+  });
+}

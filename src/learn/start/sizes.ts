@@ -1,0 +1,76 @@
+// The sizes that the data suggests for the parameters. They change with its units as the parameters themselves do.
+import { type Dataset, elementsOf, typicalChange } from "../../inference/index.js";
+import type { Series } from "../../model/index.js";
+import { addScaled, dot } from "../../optim/vector.js";
+import { type ElementRole, type Roles, rolesOf } from "./roles.js";
+import { ONE } from "./terms.js";
+
+export interface ElementSize extends Pick<ElementRole, "use" | "power"> {
+  readonly size: number;
+  /** 0, unless the element is exponentiated: then the value that gives the result its size. */
+  readonly centre: number;
+}
+
+export type Sizes = ReadonlyMap<string, readonly ElementSize[]>;
+
+/** Several noises usually share a series' typical change, so each starts with this part of it. */
+const NOISE_SHARE = 0.5;
+
+export function sizesOf(data: Dataset): Sizes {
+  const roles = rolesOf(data.model);
+  const ofChanges = solve(roles, data, (values, { role }) =>
+    role === "observed" ? NOISE_SHARE * typicalChange(values) : deviationFrom(0, values),
+  );
+  let ofSpreads: Float64Array | undefined;
+  const sized = ({ use, power, variable, valueVariable }: ElementRole): ElementSize => {
+    const logs = use === "location" ? (ofSpreads ??= solve(roles, data, spread)) : ofChanges;
+    return { use, power, size: Math.exp(logs[variable]), centre: logs[valueVariable] };
+  };
+  return new Map([...roles.elements].map(([name, elements]) => [name, elements.map(sized)]));
+}
+
+function deviationFrom(centre: number, values: Float64Array): number {
+  return Math.sqrt(values.reduce((total, x) => total + (x - centre) ** 2, 0) / values.length);
+}
+
+function spread(values: Float64Array): number {
+  const mean = values.reduce((total, x) => total + x, 0) / values.length;
+  const deviation = deviationFrom(mean, values);
+  return deviation > 1e-12 * Math.abs(mean) ? deviation : Math.abs(mean);
+}
+
+/** The shortest weighted least-squares solution of the balances, by conjugate gradients. */
+function solve(roles: Roles, data: Dataset, measure: (values: Float64Array, series: Series) => number): Float64Array {
+  const given = new Map([
+    [ONE, 1],
+    [roles.rowVariable, Math.log(data.rows / 2)],
+  ]);
+  for (const [series, first] of roles.seriesVariables) {
+    if (!data.series.has(series)) continue;
+    elementsOf(data, series).forEach((values, i) => given.set(first + i, Math.log(measure(values, series) || 1)));
+  }
+  const slope = (point: Float64Array) => {
+    const total = new Float64Array(roles.variables);
+    for (const { form, weight } of roles.balances) {
+      let excess = 0;
+      for (const [variable, factor] of form) excess += factor * point[variable];
+      for (const [variable, factor] of form) total[variable] += weight * factor * excess;
+    }
+    for (const variable of given.keys()) total[variable] = 0;
+    return total;
+  };
+
+  let logs: Float64Array = new Float64Array(roles.variables);
+  for (const [variable, value] of given) logs[variable] = value;
+  let residual: Float64Array = slope(logs).map((x) => -x);
+  let direction = residual;
+  for (let step = 0; step < 300 && dot(residual, residual) > 1e-18; step++) {
+    const change = slope(direction);
+    const squares = dot(residual, residual);
+    const length = squares / dot(direction, change);
+    logs = addScaled(logs, length, direction);
+    residual = addScaled(residual, -length, change);
+    direction = addScaled(residual, dot(residual, residual) / squares, direction);
+  }
+  return logs;
+}
