@@ -7,7 +7,7 @@ import type { Checker } from "./checker.js";
 import { evaluate, located } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
-import { distributionOf, evaluateLaw, START_WORDS } from "./laws.js";
+import { distributionOf, evaluateLaw, lawArguments, START_WORDS } from "./laws.js";
 import { fail, type Scope } from "./scope.js";
 import type { StatementOf, Target } from "./syntax.js";
 
@@ -106,7 +106,8 @@ function ruleOf(statement: Equation, targets: Series[], scope: Scope, checker: C
     const message = `'${whole.name}' is an 'int', but '${distribution}' does not give whole numbers`;
     fail({ code: "type", message, span, related: [{ span: whole.span, message: "it is declared here" }] });
   }
-  return { targets, distribution, law, needs, span };
+  const args = (context: Context) => lawArguments(statement.law, frameIn(scope, context, atStart));
+  return { targets, distribution, law, args, needs, span };
 }
 
 /** Where states and observations are drawn together, the draw of each observation becomes a state that it equals. */

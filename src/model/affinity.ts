@@ -10,6 +10,8 @@ export interface Dependence {
   readonly on?: Series;
   /** The first operation that is not affine in them. */
   readonly bend?: { readonly span: Span | undefined; readonly on: Series };
+  /** Whether it passes them through a comparison or a rounding, so that it may jump as they move. */
+  readonly jumps?: boolean;
   readonly onParameters?: boolean;
   /** Whether a coefficient of a watched series depends on a parameter. */
   readonly slopeOnParameters?: boolean;
@@ -17,6 +19,7 @@ export interface Dependence {
 
 /** Linear in all their inputs together, as are the operations that only move data. */
 const SUMS = new Set(["add", "sub", "neg", "sum", "cumsum", "stopGradient"]);
+const STEPS = new Set(["less", "lessEqual", "equal", "floor", "ceil", "round"]);
 /** Linear in either input while the other is held. */
 const PRODUCTS = new Set(["mul", "matmul"]);
 /** Linear in the inputs at these positions while the others are held. */
@@ -67,8 +70,8 @@ function throughControl(node: Node, inputs: Dependence[], found: Map<Value, Depe
   }
 }
 
-function level({ on, bend, onParameters, slopeOnParameters }: Dependence): number {
-  return [on, bend, onParameters, slopeOnParameters].filter(Boolean).length;
+function level({ on, bend, jumps, onParameters, slopeOnParameters }: Dependence): number {
+  return [on, bend, jumps, onParameters, slopeOnParameters].filter(Boolean).length;
 }
 
 function throughOperation(node: Node, inputs: readonly Dependence[]): Dependence {
@@ -86,6 +89,7 @@ function combine(node: Node, linear: readonly Dependence[], held: readonly Depen
   return {
     ...all,
     bend: all.bend ?? (coefficient.on && { span: node.origin, on: coefficient.on }),
+    jumps: all.jumps || (all.on && STEPS.has(node.primitive.name)),
     slopeOnParameters: all.slopeOnParameters || (all.on && coefficient.onParameters),
   };
 }
@@ -94,6 +98,7 @@ function merge(parts: readonly Dependence[]): Dependence {
   return {
     on: parts.find((part) => part.on)?.on,
     bend: parts.find((part) => part.bend)?.bend,
+    jumps: parts.some((part) => part.jumps),
     onParameters: parts.some((part) => part.onParameters),
     slopeOnParameters: parts.some((part) => part.slopeOnParameters),
   };

@@ -83,6 +83,8 @@ export interface Rule {
   /** Absent where the value is exact. */
   readonly distribution?: string;
   readonly law: Formula<Law>;
+  /** The distribution's arguments, in its own order. */
+  readonly args?: Formula<Value[]>;
   readonly needs: Needs;
   /** The right-hand side. */
   readonly span: Span;

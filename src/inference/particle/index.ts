@@ -1,7 +1,8 @@
 // Inference for any model that can be simulated and whose observations have a density.
-import type { Model } from "../../model/index.js";
+import { dependenceOf, type Model, parameterShapes, probe, type Rule } from "../../model/index.js";
 import { type Method, type Refusal, refuse, refuseDiffuse } from "../method.js";
 import { choiceSetting, numberSetting, wholeSetting } from "../settings.js";
+import type { GradientForm } from "./draw.js";
 import { type FilterSettings, particleFilter } from "./filter.js";
 import { guidanceOf } from "./guidance.js";
 import { reviewParticles } from "./review.js";
@@ -19,10 +20,26 @@ function refuseOptimal(model: Model): Refusal | undefined {
   return refuse(needs, obstacle ?? transition.nonGaussian ?? transition.nonlinear, hint);
 }
 
+/** Whether a rule's density can jump as the states move, which a derivative along their paths cannot see. */
+function jumps(model: Model, { args, distribution, needs }: Rule): boolean {
+  if (distribution === "uniform") return needs.reads.some(({ series }) => series.role === "state");
+  if (!args) return false;
+  const probed = probe(args, { parameterShape: parameterShapes(model.parameters) }, (values) => values);
+  return dependenceOf(probed, ({ role, kind }) => role === "state" && kind !== "int").some((found) => found.jumps);
+}
+
+/** Paths give the lower variance under linear dynamics. Under others their Jacobians can multiply without bound. */
+function defaultForm(model: Model): GradientForm {
+  const { transition, observation } = model.structure;
+  if (observation.exact) return "pathwise";
+  const curved = transition.nonlinear ?? transition.stateDependentNoise;
+  return curved || model.observations.some((rule) => jumps(model, rule)) ? "score" : "pathwise";
+}
+
 function completed(model: Model, settings: ParticleSettings): FilterSettings {
   const { observation } = model.structure;
   const proposal = settings.proposal ?? (observation.exact || !refuseOptimal(model) ? "optimal" : "bootstrap");
-  return { ...settings, proposal, gradientForm: settings.gradientForm ?? "pathwise" };
+  return { ...settings, proposal, gradientForm: settings.gradientForm ?? defaultForm(model) };
 }
 
 export const particle: Method<ParticleSettings> = {
