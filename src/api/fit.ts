@@ -9,6 +9,7 @@ import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/ind
 import { checkedOf, type Model } from "./model.js";
 import { badOption } from "./options.js";
 import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
+import type { Pooled } from "./pooled.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 
 export interface FitProgress {
@@ -60,7 +61,7 @@ export interface FitResult extends Result {
 }
 
 /** Maximum likelihood, or maximum posterior where there are priors. */
-export function fit(model: Model, data: DataInput, options: FitOptions = {}): FitResult {
+export function fit(model: Model, data: DataInput | Pooled, options: FitOptions = {}): FitResult {
   const checked = checkedOf(model);
   const { onProgress } = options;
   if (onProgress !== undefined && typeof onProgress !== "function")

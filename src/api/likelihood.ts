@@ -3,6 +3,7 @@ import type { DataInput } from "../data/index.js";
 import { gradientFunction, reviewedLikelihood, valueFunction } from "../inference/index.js";
 import type { Model } from "./model.js";
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
+import type { Pooled } from "./pooled.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 
 export interface Likelihood {
@@ -14,7 +15,7 @@ export interface Likelihood {
 }
 
 /** For many evaluations. Each of the two functions is compiled at its first use. */
-export function likelihood(model: Model, data: DataInput, options: MethodOptions = {}): Likelihood {
+export function likelihood(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
   const problem = problemOf(model, data, options, []);
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
@@ -49,7 +50,7 @@ export interface LoglikResult extends Result {
 }
 
 /** One evaluation, with the method's warnings and diagnostics. */
-export function loglik(model: Model, data: DataInput, options: LoglikOptions = {}): LoglikResult {
+export function loglik(model: Model, data: DataInput | Pooled, options: LoglikOptions = {}): LoglikResult {
   const problem = problemOf(model, data, options, ["params", "grad"]);
   refuseNoRows(problem);
   const values = completeParams(problem.model, options.params);

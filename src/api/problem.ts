@@ -6,7 +6,9 @@ import {
   chooseMethod,
   defaultCall,
   type Findings,
+  labelling,
   METHODS,
+  PooledProblem,
   Problem,
   readRecords,
   toDataset,
@@ -14,6 +16,7 @@ import {
 import type { MethodCall, Model as CheckedModel, Setting } from "../model/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { badOption, seedOf } from "./options.js";
+import { Pooled } from "./pooled.js";
 
 export interface MethodOptions {
   /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
@@ -26,11 +29,18 @@ export interface MethodOptions {
 }
 
 /** `own` names the options that belong to the call. The rest are the method's settings. */
-export function problemOf(model: Model, data: DataInput, options: MethodOptions, own: readonly string[]): Problem {
+export function problemOf(
+  model: Model,
+  data: DataInput | Pooled,
+  options: MethodOptions,
+  own: readonly string[],
+): Problem {
   const checked = checkedOf(model);
   const choice = chooseMethod(checked, methodCallOf(checked, options, ["method", "seed", "time", ...own]));
-  const dataset = toDataset(readRecords(checked, toTable(data), { time: options.time }));
-  return new Problem(dataset, choice, seedOf(options));
+  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), { time: options.time }));
+  if (!(data instanceof Pooled)) return new Problem(read(data), choice, seedOf(options));
+  const sets = data.sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) }));
+  return new PooledProblem(sets, choice, seedOf(options));
 }
 
 function methodCallOf(model: CheckedModel, options: MethodOptions, own: readonly string[]): MethodCall {

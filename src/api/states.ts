@@ -6,6 +6,8 @@ import {
   forecast as forecastRows,
   futureRecords,
   type ParameterValues,
+  PooledProblem,
+  pooledRefusal,
   type Problem,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
@@ -36,6 +38,7 @@ export interface StatesResult extends Result {
 }
 
 function parametersFor(problem: Problem, options: StatesOptions): { values: ParameterValues; warnings: string[] } {
+  if (problem instanceof PooledProblem) throw pooledRefusal();
   refuseNoRows(problem);
   const { model } = problem;
   const fixed = readParams(model, options.params);

@@ -5,11 +5,12 @@ import type { Numbers } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 import { isStable } from "../model/index.js";
 import type { Filter, Findings, Monitors, Update } from "./method.js";
+import { compileSum, labelledError, labelledWarnings, labelling, PooledProblem } from "./pooled.js";
 import { logLikelihoodOf, type ParameterValues, type Problem, type Stage } from "./problem.js";
 import type { Row } from "../model/index.js";
 
 export function valueFunction(problem: Problem): (values: ParameterValues, seed?: number) => number {
-  const compiled = problem.compile("value", [], (stage) => logLikelihoodOf(stage, stage.parameters).value);
+  const compiled = compileSum(problem, "value", [], (stage) => logLikelihoodOf(stage, stage.parameters).value);
   return (values, seed) => {
     const [value] = compiled.run(values, [], seed);
     if (Number.isNaN(value)) throw compiled.failure(values, [], seed);
@@ -25,7 +26,7 @@ export interface Gradient {
 
 export function gradientFunction(problem: Problem): (values: ParameterValues, seed?: number) => Gradient {
   const { parameters } = problem.model;
-  const compiled = problem.compile("gradient", [], (stage) => {
+  const compiled = compileSum(problem, "gradient", [], (stage) => {
     const { value, grad } = ad.valueAndGrad((values: readonly Value[]) => logLikelihoodOf(stage, values).value)(
       stage.parameters,
     );
@@ -128,9 +129,24 @@ function impossible(error: InferenceError): Outcome {
 
 /** The log-likelihood, with the method's warnings and diagnostics. */
 export function reviewedLikelihood(problem: Problem, values: ParameterValues, seed?: number): Outcome {
+  if (problem instanceof PooledProblem) return reviewedPool(problem, values, seed ?? problem.seed);
   const compiled = problem.compile("review", [], (stage) => {
     const { account } = accountedRun(stage, () => undefined);
     return [account.total, account] as const;
   });
   return settle(problem, compiled.run(values, [], seed)[1], () => compiled.failure(values, [], seed));
+}
+
+/** A method's diagnostics describe one run, so a pool has none. */
+function reviewedPool({ parts }: PooledProblem, values: ParameterValues, seed: number): Outcome {
+  const outcomes = parts.map((part) => ({
+    label: part.label,
+    ...labelling(part.label, () => reviewedLikelihood(part.problem, values, part.seedFor(seed))),
+  }));
+  const failed = outcomes.find((outcome) => outcome.impossible);
+  if (failed?.impossible) return impossible(labelledError(failed.label, failed.impossible));
+  return {
+    loglik: outcomes.reduce((total, { loglik }) => total + loglik, 0),
+    warnings: labelledWarnings(outcomes.map(({ label, warnings }) => ({ label, data: warnings }))),
+  };
 }

@@ -37,6 +37,8 @@ type Arguments = [values: ParameterValues, extras?: readonly ArrayLike<number>[]
 export interface Compiled<Result> {
   readonly result: Result;
   run(...args: Arguments): Numbers<Result>;
+  /** The same, as the list of the result's leaves. */
+  runFlat(...args: Arguments): Float64Array[];
   /** The error for a run with these arguments that gave NaN. The result's first leaf must be the log-likelihood. */
   failure(...args: Arguments): InferenceError;
 }
@@ -106,6 +108,7 @@ export class Problem {
     return {
       result: compiled.result,
       run: (...args) => compiled.run(argumentsFor(data.kept, ...args), data.kept),
+      runFlat: (...args) => compiled.runFlat(argumentsFor(data.kept, ...args), data.kept),
       failure(...args) {
         // Under the anchor 1 a step ends by predicting the next row, which a run that stops at this one never uses.
         const failsAhead = (step: number) =>

@@ -1,6 +1,6 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
 import { counted, quoted } from "../diagnostics/index.js";
-import { type Findings, type ParameterValues, reviewedLikelihood } from "../inference/index.js";
+import { type Findings, type ParameterValues, partsOf, reviewedLikelihood } from "../inference/index.js";
 import { diffuseSize, elementName, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
@@ -49,7 +49,8 @@ export function assess(task: FitTask, learned: Learned): Assessment {
   const atBound = [...pinned, ...runaways].sort((a, b) => a - b).map((i) => nameOf(axes[i]));
 
   let unidentified: string[] = [];
-  const informative = Math.max(0, problem.data.observations - diffuseSize(problem.model));
+  const diffuse = diffuseSize(problem.model) * partsOf(problem).length;
+  const informative = Math.max(0, problem.data.observations - diffuse);
   const lacksPrior = (i: number) => !axes[i].parameter.prior;
   const unknowns = estimated.filter(lacksPrior).length;
   if (unknowns > informative) {
@@ -64,7 +65,7 @@ export function assess(task: FitTask, learned: Learned): Assessment {
     else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
   }
-  const degrees = estimated.length + diffuseSize(problem.model);
+  const degrees = estimated.length + diffuse;
   return { ...outcome, degrees, stderr, atBound, unidentified, warnings };
 }
 

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
-import { type Problem, reviewedLikelihood, type Stage } from "../inference/index.js";
+import { compileSum, partsOf, type Problem, reviewedLikelihood, type Stage } from "../inference/index.js";
 import { logPrior, type Parameter, withLivePriors } from "../model/index.js";
 import type { ParameterSpace } from "./space.js";
 
@@ -29,6 +29,8 @@ export class Objective {
   readonly space: ParameterSpace;
   /** The parameters whose priors count. */
   readonly priors: readonly Parameter[];
+  /** Pooled data sets are run one by one, and the priors count once over all of them. */
+  private readonly priorShare: number;
   private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
   private hessianProgram: Compiled<Value[]> | undefined;
 
@@ -36,6 +38,7 @@ export class Objective {
     this.problem = problem;
     this.space = space;
     this.priors = withLivePriors(problem.model, space.fixed);
+    this.priorShare = this.priors.length > 0 ? 1 / partsOf(problem).length : 1;
   }
 
   /** The value and the gradient. `seed` is the problem's by default. */
@@ -52,7 +55,8 @@ export class Objective {
 
   /** The Hessian times a direction, both in the parameters as declared. */
   hessianTimes(values: ParameterValues, direction: ParameterValues, seed?: number): ParameterValues {
-    this.hessianProgram ??= this.problem.compile(
+    this.hessianProgram ??= compileSum(
+      this.problem,
       this.programName("hessian"),
       this.problem.model.parameters.map(({ shape }) => shape),
       (stage, ...tangent) => {
@@ -77,7 +81,7 @@ export class Objective {
   }
 
   private compiled() {
-    return (this.gradientProgram ??= this.problem.compile(this.programName("objective"), [], (stage) => {
+    return (this.gradientProgram ??= compileSum(this.problem, this.programName("objective"), [], (stage) => {
       const { value, pullback } = ad.vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
       const zero = ad.lift(0);
       const gradient = pullback({ totals: [ad.lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
@@ -86,13 +90,13 @@ export class Objective {
   }
 
   private programName(kind: string): string {
-    return [kind, ...this.priors.map(({ name }) => name)].join(" ");
+    return [kind, this.priorShare, ...this.priors.map(({ name }) => name)].join(" ");
   }
 
   private graph(stage: Stage, parameters: readonly Value[]) {
     const { value, marginalTerm, quiet } = logLikelihoodOf(stage, parameters);
     const prior = logPrior(this.priors, parameterMap(this.problem.model, parameters));
-    const total = ad.add(ad.add(value, marginalTerm ?? 0), prior);
+    const total = ad.add(ad.add(value, marginalTerm ?? 0), ad.mul(this.priorShare, prior));
     return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
   }
 }
