@@ -69,17 +69,16 @@ function pick(values: ParamsInput = {}, keep: (name: string) => boolean): Params
  */
 function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
   const constants: Record<string, ParamsInput[string]> = {};
-  while (Object.keys(constants).length < Object.keys(saved).length) {
-    let reached: Model["constants"];
+  const remaining = () => Object.keys(saved).filter((name) => !Object.hasOwn(constants, name));
+  while (remaining().length > 0) {
+    let reached: Model["constants"] = {};
     try {
       reached = compile(text, { file, constants }).constants;
     } catch (error) {
-      // The model may compile only with the saved values.
-      if (error instanceof InputError) return saved;
-      throw error;
+      // The model may compile only with more of the saved values.
+      if (!(error instanceof InputError)) throw error;
     }
-    const differs = (name: string) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]);
-    const next = Object.keys(saved).find((name) => !Object.hasOwn(constants, name) && differs(name));
+    const next = remaining().find((name) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]));
     if (next === undefined) break;
     constants[next] = saved[next];
   }
