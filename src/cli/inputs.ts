@@ -15,6 +15,7 @@ export interface Invocation {
 
 export interface Inputs {
   readonly model: Model;
+  readonly source: Source;
   /** Absent only for a command that can do without. */
   readonly data?: Table;
   /** The parameters from `--params`. */
@@ -23,6 +24,8 @@ export interface Inputs {
   readonly set: ParamsInput;
   /** Both together, with `--set` on top. */
   readonly params: ParamsInput;
+  /** Warnings for a result that takes those parameters as estimates. */
+  readonly doubts: readonly string[];
   /** The method with its settings, the seed and the time column. */
   readonly inference: MethodOptions;
   readonly options: Options;
@@ -51,10 +54,12 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   for (const note of notes) io.stderr(`note: ${note}\n`);
   return {
     model,
+    source,
     data: invocation.data === undefined ? undefined : await readTable(invocation.data),
     saved: saved?.params ?? {},
     set,
     params: { ...saved?.params, ...set },
+    doubts: saved?.converged === false ? [`${saved.file} holds a fit that did not converge`] : [],
     inference: inferenceOptions(options, saved),
     options,
     io,

@@ -1,16 +1,22 @@
 // What `filter`, `smooth` and `forecast` share.
-import type { StatesOptions, StatesResult } from "../api/index.js";
+import type { ForecastResult, StatesOptions, StatesResult } from "../api/index.js";
 import type { Outcome } from "./command.js";
 import { summariesCsv } from "./csv.js";
 import type { Inputs } from "./inputs.js";
 import { INFERENCE_OPTIONS, type OptionName } from "./options.js";
+import { withFitProgress } from "./progress.js";
 
-export const STATES_OPTIONS: readonly OptionName[] = ["level", ...INFERENCE_OPTIONS];
+export const STATES_OPTIONS: readonly OptionName[] = ["level", ...INFERENCE_OPTIONS, "optimizer"];
 
-export function statesOptions({ inference, params, options }: Inputs): StatesOptions {
-  return { ...inference, params, level: options.level };
-}
-
-export function statesOutcome(result: StatesResult, observed: StatesResult["states"] = {}): Outcome {
-  return { result, csv: () => summariesCsv(result, { ...observed, ...result.states }) };
+export function runStates(inputs: Inputs, call: (options: StatesOptions) => StatesResult | ForecastResult): Outcome {
+  const {
+    inference,
+    params,
+    io,
+    options: { level, optimizer },
+  } = inputs;
+  const found = withFitProgress(io, (onProgress) => call({ ...inference, params, level, optimizer, onProgress }));
+  const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
+  const summaries = { ...("observed" in found && found.observed), ...found.states };
+  return { result, failed: result.converged === false, csv: () => summariesCsv(result, summaries) };
 }

@@ -33,10 +33,13 @@ const MOST_LISTED = 24;
 const MOST_MATRIX_ELEMENTS_LISTED = 4;
 const GRID = { rows: 12, columns: 8, digits: 4 };
 
-/** A line for each element of each parameter, with a column for each quantity. Matrices follow as grids. */
+/**
+ * A line for each element of each parameter, with a column for each quantity. Matrices follow as grids.
+ * `notes` are remarks on parameters or their elements, by name.
+ */
 export function parameterTable(
   quantities: readonly Quantity[],
-  noteOn: (element: string) => string = () => "",
+  notes: ReadonlyMap<string, string> = new Map(),
 ): string[] {
   const rows: string[][] = [];
   const grids: string[] = [];
@@ -47,7 +50,8 @@ export function parameterTable(
     if (shape.length === 2 && names.length > MOST_MATRIX_ELEMENTS_LISTED) {
       for (const { heading, values, digits } of quantities) {
         if (flatten(values[name] ?? null).every((cell) => cell === null)) continue;
-        grids.push("", `${name} (${shape.join(" × ")}), ${heading}`, ...grid(values[name] as Numbers[], digits));
+        const title = [`${name} (${shape.join(" × ")})`, notes.get(name) ?? heading].join(", ");
+        grids.push("", title, ...grid(values[name] as Numbers[], digits));
       }
       cut ||= shape[0] > GRID.rows || shape[1] > GRID.columns;
       continue;
@@ -55,7 +59,7 @@ export function parameterTable(
     const cells = quantities.map(({ values }) => flatten(values[name] ?? null));
     names.slice(0, MOST_LISTED).forEach((element, i) => {
       const figures = quantities.map(({ digits }, k) => figure(cells[k][i] ?? null, digits));
-      rows.push([element, ...figures, noteOn(element) || noteOn(name)]);
+      rows.push([element, ...figures, notes.get(element) ?? notes.get(name) ?? ""]);
     });
     if (names.length > MOST_LISTED) rows.push([`… ${names.length - MOST_LISTED} more`]);
     cut ||= names.length > MOST_LISTED;

@@ -1,5 +1,5 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
-import { compile, type Model, type ParamsInput } from "../api/index.js";
+import { compile, type Model, type ParamsInput, readFit } from "../api/index.js";
 import { checkParams, constantNames } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 import { blaming, parseJson } from "../node/read.js";
@@ -13,6 +13,7 @@ export interface Source {
 export interface Saved {
   readonly file: string;
   readonly params: ParamsInput;
+  readonly converged?: boolean;
   readonly constants?: ParamsInput;
   readonly method?: string;
   readonly settings?: Readonly<Record<string, unknown>>;
@@ -26,7 +27,7 @@ export function readParamsFile({ text, file }: Source): Saved {
   }
   // No parameter's value is an object, so this tells a fit from parameters called `format` or `params`.
   if (!isRecord(json.params)) return { file, params: json as ParamsInput };
-  return { ...(json as unknown as Saved), file };
+  return { ...blaming(file, () => readFit(json)), file };
 }
 
 function isRecord(json: unknown): json is Record<string, unknown> {

@@ -1,6 +1,16 @@
 // `ssmlang/node`: models, data and fits in files. Every fault is an `InputError` that names the file.
-import { compile, type CompileOptions, type Model, parseTable, type Table } from "../api/index.js";
-import { readText } from "./read.js";
+import {
+  compile,
+  type CompileOptions,
+  type FitResult,
+  type Model,
+  parseTable,
+  readFit,
+  type Table,
+} from "../api/index.js";
+import { jsonText } from "./json.js";
+import { blaming, parseJson, readText } from "./read.js";
+import { writeAtomically } from "./write.js";
 
 export function loadModel(path: string, options: CompileOptions = {}): Model {
   return compile(readText(path), { file: path, ...options });
@@ -9,4 +19,14 @@ export function loadModel(path: string, options: CompileOptions = {}): Model {
 /** CSV, TSV or JSON, told apart by the content. */
 export function loadData(path: string): Table {
   return parseTable(readText(path), path);
+}
+
+export function loadFit(path: string): FitResult {
+  const json = parseJson(readText(path), path);
+  return blaming(path, () => readFit(json));
+}
+
+/** The file holds either its old contents or the whole fit, whatever goes wrong. */
+export function saveFit(path: string, fit: FitResult): void {
+  writeAtomically(path, jsonText(readFit(fit)));
 }

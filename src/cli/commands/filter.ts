@@ -1,7 +1,7 @@
 import { filter } from "../../api/index.js";
 import type { Command } from "../command.js";
 import { dataOf } from "../inputs.js";
-import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+import { runStates, STATES_OPTIONS } from "../states.js";
 
 export const filterCommand: Command = {
   name: "filter",
@@ -12,5 +12,5 @@ export const filterCommand: Command = {
     "ssm filter nile.ssm nile.csv",
     "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
   ],
-  run: (inputs) => statesOutcome(filter(inputs.model, dataOf(inputs), statesOptions(inputs))),
+  run: (inputs) => runStates(inputs, (options) => filter(inputs.model, dataOf(inputs), options)),
 };

@@ -1,7 +1,7 @@
 import { forecast } from "../../api/index.js";
 import type { Command } from "../command.js";
 import { dataOf } from "../inputs.js";
-import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+import { runStates, STATES_OPTIONS } from "../states.js";
 
 export const forecastCommand: Command = {
   name: "forecast",
@@ -16,7 +16,6 @@ export const forecastCommand: Command = {
   async run(inputs) {
     const { steps, future: path } = inputs.options;
     const future = path === undefined ? undefined : await inputs.readTable(path);
-    const result = forecast(inputs.model, dataOf(inputs), { ...statesOptions(inputs), steps, future });
-    return statesOutcome(result, result.observed);
+    return runStates(inputs, (options) => forecast(inputs.model, dataOf(inputs), { ...options, steps, future }));
   },
 };

@@ -2,6 +2,7 @@
 import type { Command } from "../command.js";
 import { checkCommand } from "./check.js";
 import { filterCommand } from "./filter.js";
+import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
 import { loglikCommand } from "./loglik.js";
 import { simulateCommand } from "./simulate.js";
@@ -11,6 +12,7 @@ export const COMMANDS: readonly Command[] = [
   checkCommand,
   simulateCommand,
   loglikCommand,
+  fitCommand,
   filterCommand,
   smoothCommand,
   forecastCommand,

@@ -1,7 +1,7 @@
 import { smooth } from "../../api/index.js";
 import type { Command } from "../command.js";
 import { dataOf } from "../inputs.js";
-import { STATES_OPTIONS, statesOptions, statesOutcome } from "../states.js";
+import { runStates, STATES_OPTIONS } from "../states.js";
 
 export const smoothCommand: Command = {
   name: "smooth",
@@ -12,5 +12,5 @@ export const smoothCommand: Command = {
     "ssm smooth nile.ssm nile.csv",
     "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
   ],
-  run: (inputs) => statesOutcome(smooth(inputs.model, dataOf(inputs), statesOptions(inputs))),
+  run: (inputs) => runStates(inputs, (options) => smooth(inputs.model, dataOf(inputs), options)),
 };

@@ -1,0 +1,84 @@
+import { compile, fit, type FitOptions, type FitResult, type Params } from "../../api/index.js";
+import { counted, InferenceError } from "../../diagnostics/index.js";
+import type { Command } from "../command.js";
+import { flatten } from "../elements.js";
+import { dataOf, type Inputs } from "../inputs.js";
+import { untilInterrupted } from "../interrupt.js";
+import { INFERENCE_OPTIONS } from "../options.js";
+import { withFitProgress } from "../progress.js";
+import { fields, parameterTable } from "../tables.js";
+
+export const fitCommand: Command = {
+  name: "fit",
+  summary: "estimate the parameters, by maximum likelihood or maximum posterior",
+  data: "required",
+  options: [...INFERENCE_OPTIONS, "optimizer"],
+  help: {
+    params: 'start values: a saved fit, or a plain {"name": value}',
+    set: "set a constant, or hold a parameter fixed; repeatable",
+    out: "also save the fit, as JSON, for --params",
+  },
+  examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
+  run(inputs) {
+    const result = fitUntilInterrupted(inputs);
+    return { result, failed: !result.converged, table: () => describe(result) };
+  },
+};
+
+function fitUntilInterrupted(inputs: Inputs): FitResult {
+  const { model, source, saved, set, inference, options, io } = inputs;
+  const free = (params: object) =>
+    Object.fromEntries(Object.entries(params).filter(([name]) => !Object.hasOwn(set, name)));
+  const shared: FitOptions = { ...inference, fixed: set };
+
+  let reached: { iterations: number; params: Params } | undefined;
+  const finished = withFitProgress(io, (show) =>
+    untilInterrupted(() =>
+      fit(model, dataOf(inputs), {
+        ...shared,
+        start: free(saved),
+        optimizer: options.optimizer,
+        onProgress(progress) {
+          reached = { iterations: progress.iteration, params: progress.params() };
+          show(progress);
+        },
+      }),
+    ),
+  );
+  if (finished) return finished;
+  if (!reached)
+    throw new InferenceError({ code: "interrupted", message: "the fit was interrupted before its first step" });
+
+  io.stderr("note: keeping the best result so far; press Ctrl-C again to quit without it\n");
+  // The model's programs may have been stopped halfway, so they are not used again.
+  const fresh = compile(source.text, { file: source.file, constants: model.constants });
+  const kept = fit(fresh, dataOf(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
+  const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
+  return { ...kept, converged: false, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
+}
+
+function describe(result: FitResult): string[] {
+  const { params, stderr, converged, iterations, optimizer } = result;
+  const head = fields([
+    ["model", result.model],
+    ["method", result.method],
+    ["converged", `${converged ? "yes" : "no"} (${optimizer}, ${counted(iterations, "iteration")})`],
+    ["observations", String(result.nobs)],
+    ["log-likelihood", result.loglik.toFixed(4)],
+    ["AIC", result.aic.toFixed(2)],
+    ["BIC", result.bic.toFixed(2)],
+  ]);
+  const marked = (names: readonly string[], note: string) =>
+    names.map((name) => [name.replaceAll(" ", ""), note] as const);
+  const notes = new Map([
+    ...marked(result.unidentified, "not identified"),
+    ...marked(result.atBound, "at its bound"),
+    ...marked(result.fixed, "fixed"),
+  ]);
+  const anyErrors = flatten(Object.values(stderr)).some((error) => error !== null);
+  const quantities = [
+    { heading: "estimate", values: params, digits: 6 },
+    ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
+  ];
+  return [...head, ...parameterTable(quantities, notes)];
+}

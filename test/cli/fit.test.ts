@@ -1,0 +1,106 @@
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { json, NILE, scratch, ssm } from "./support.js";
+
+const { file } = scratch();
+const read = (path) => JSON.parse(readFileSync(path, "utf8"));
+
+test("--out saves the fit and still prints the table", async () => {
+  const { code, stdout, stderr } = await ssm(["fit", ...NILE, "--out", file("nile.json")]);
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+  expect(stdout).toMatch(/log-likelihood +-633\.4646/);
+  expect(stdout).toMatch(/var_obs +15098\.\d +3146\n/);
+  const saved = read(file("nile.json"));
+  expect(saved).toMatchObject({ format: 1, converged: true, nobs: 100, method: "kalman", warnings: [] });
+  expect((await json(["loglik", ...NILE, "--params", file("nile.json")])).loglik).toBeCloseTo(saved.loglik, 9);
+});
+
+test("--set holds a parameter, and --params only starts one", async () => {
+  const start = file("start.json", { var_level: 100, var_obs: 100 });
+  const argv = ["fit", ...NILE, "--params", start, "--set", "var_obs=15098.52"];
+  const { params } = await json(argv);
+  expect(params.var_obs).toBe(15098.52);
+  expect(params.var_level).toBeCloseTo(1469.18, 0);
+  expect((await ssm(argv)).stdout).toMatch(/var_obs .* fixed/);
+});
+
+test("progress is drawn only on a terminal, and is cleared", async () => {
+  const { stderr } = await ssm(["fit", ...NILE], { terminalWidth: () => 80 });
+  expect(stderr).toMatch(/iteration \d+/);
+  expect(stderr.endsWith("\r\u001b[K")).toBe(true);
+});
+
+describe("without convergence", () => {
+  const hasty = ["--optimizer", "lbfgs(iterations: 1)"];
+
+  test("the fit is still written, with exit code 1", async () => {
+    const { code, stdout, stderr } = await ssm(["fit", ...NILE, ...hasty, "--out", file("hasty.json")]);
+    expect(code).toBe(1);
+    expect(stdout).toMatch(/converged +no/);
+    expect(stderr).toMatch(/^warning: /);
+    expect(read(file("hasty.json")).converged).toBe(false);
+  });
+
+  test("using that fit later brings a warning", async () => {
+    await ssm(["fit", ...NILE, ...hasty, "--out", file("hasty.json")]);
+    const { warnings } = await json(["smooth", ...NILE, "--params", file("hasty.json")]);
+    expect(warnings.join()).toMatch(/hasty\.json.* did not converge/);
+  });
+
+  test.each([["filter"], ["smooth"], ["forecast", "--steps", "2"]])("%s is written too", async (...command) => {
+    const fitted = await ssm([...command, ...NILE]);
+    expect(fitted.code).toBe(0);
+    expect(fitted.stderr).toMatch(/fitted/);
+    const { code, stdout } = await ssm([...command, ...NILE, ...hasty]);
+    expect(code).toBe(1);
+    expect(stdout).toMatch(/^year,/);
+  });
+});
+
+describe("a saved fit", () => {
+  const model = file(
+    "scaled.ssm",
+    `model Scaled {
+      const n = 0
+      const scale = 2 * n
+      param mu = 0
+      state x: vector[n]
+      observe y
+      x[1] ~ normal(zeros(n), 1)
+      x[t] ~ normal(0.5 * x[t-1], 1)
+      y[t] ~ normal(mu + sum(x[t]), scale)
+    }`,
+  );
+  const files = [model, file("y.csv", "y\n1\n4\n2\n6\n")];
+  const loglik = async (...options) => (await json(["loglik", ...files, ...options])).loglik;
+
+  test("brings its constants, which follow any that are set", async () => {
+    expect((await ssm(["check", model])).code).toBe(2);
+    const saved = await json(["fit", ...files, "--set", "n=2", "--out", file("scaled.json")]);
+    expect(saved.constants).toEqual({ n: 2, scale: 4 });
+    const fromFit = ["--params", file("scaled.json")];
+    expect(await loglik(...fromFit)).toBeCloseTo(saved.loglik, 10);
+    expect(await loglik(...fromFit, "--set", "n=3")).toBe(
+      await loglik("--set", "n=3", "--set", `mu=${saved.params.mu}`),
+    );
+  });
+
+  test("brings its method and settings, unless others are named", async () => {
+    const plain = ["--set", "n=1"];
+    await json(["fit", ...files, ...plain, "--out", file("exact.json")]);
+    const recorded = { ...read(file("exact.json")), params: { mu: 0 }, method: "enkf", settings: { particles: 7 } };
+    const fromFit = ["--params", file("ensemble.json", recorded)];
+    const [seven, nine] = [7, 9].map((size) => ["--method", `enkf(particles: ${size})`]);
+    expect(await loglik(...fromFit)).toBe(await loglik(...plain, ...seven));
+    expect(await loglik(...fromFit, "--method", "enkf")).toBe(await loglik(...plain, ...seven));
+    expect(await loglik(...fromFit, ...nine)).toBe(await loglik(...plain, ...nine));
+    expect(await loglik(...fromFit, "--particles", "9")).toBe(await loglik(...plain, ...nine));
+    expect(await loglik(...fromFit, "--method", "kalman")).toBe(await loglik(...plain));
+  });
+
+  test("of a later format is refused", async () => {
+    const { code, stderr } = await ssm(["loglik", ...NILE, "--params", file("later.json", { format: 2, params: {} })]);
+    expect(code).toBe(2);
+    expect(stderr).toMatch(/later\.json.*format/);
+  });
+});

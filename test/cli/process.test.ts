@@ -1,0 +1,79 @@
+// The built command, as a process.
+import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { closeSync, openSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { beforeAll, expect, test } from "vitest";
+import { ROOT } from "../support/references.js";
+import { NILE, NILE_VALUES, scratch } from "./support.js";
+
+const { folder, file } = scratch();
+const command = file("dist/ssm.js");
+
+beforeAll(() => {
+  const { type, name, exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  file("package.json", { type, name, exports });
+  execFileSync(process.execPath, [join(ROOT, "scripts", "build.mjs"), file("dist")]);
+});
+
+const node = (argv, options = {}) => spawnSync(process.execPath, argv, { encoding: "utf8", ...options });
+
+test("a simulation is piped into a fit", () => {
+  const drawn = node([command, "simulate", NILE[0], ...NILE_VALUES, "--steps", "2000"]);
+  const fitted = node([command, "fit", NILE[0], "-", "--json"], { input: drawn.stdout });
+  expect(fitted).toMatchObject({ status: 0, stderr: "" });
+  const { params, stderr, nobs } = JSON.parse(fitted.stdout);
+  expect(nobs).toBe(2000);
+  expect(Math.abs(params.var_obs - 15099)).toBeLessThan(4 * stderr.var_obs);
+});
+
+test("the file behind standard input is not overwritten", () => {
+  const path = file("flow.csv", "flow\n1\n2\n");
+  const input = openSync(path, "r");
+  const refused = node([command, "smooth", NILE[0], "-", ...NILE_VALUES, "--out", path], { stdio: [input] });
+  closeSync(input);
+  expect(refused.status).toBe(2);
+  expect(readFileSync(path, "utf8")).toBe("flow\n1\n2\n");
+});
+
+test("a reader that stops early is no error", async () => {
+  const child = spawn(process.execPath, [command, "simulate", NILE[0], ...NILE_VALUES, "--steps=100000", "--seed=1"]);
+  let stderr = "";
+  child.stderr.on("data", (text) => (stderr += text));
+  child.stdout.once("data", () => child.stdout.destroy());
+  const [code] = await once(child, "close");
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+});
+
+test.skipIf(process.platform === "win32")("Ctrl-C keeps the best fit so far", async () => {
+  // Posing as a terminal makes the command say when it is under way.
+  const terminal = pathToFileURL(file("terminal.mjs", "process.stderr.isTTY = true;")).href;
+  const endless = ["--optimizer", "adam(steps: 100000000)", "--out", file("stopped.json")];
+  const child = spawn(process.execPath, ["--import", terminal, command, "fit", ...NILE, ...endless]);
+  child.stderr.once("data", () => child.kill("SIGINT"));
+  child.stdout.resume();
+  const [code] = await once(child, "close");
+  expect(code).toBe(1);
+  const saved = JSON.parse(readFileSync(file("stopped.json"), "utf8"));
+  expect(saved).toMatchObject({ format: 1, converged: false });
+  expect(saved.warnings[0]).toMatch(/interrupted/);
+  const again = node([command, "loglik", ...NILE, "--params", file("stopped.json"), "--json"]);
+  expect(JSON.parse(again.stdout).loglik).toBeCloseTo(saved.loglik, 8);
+});
+
+test("the manual's examples run against the built package", () => {
+  const manual = readFileSync(join(ROOT, "docs", "library.md"), "utf8");
+  const examples = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
+  expect(examples.length).toBeGreaterThan(1);
+  for (const code of examples) {
+    const script = file("example.mjs", code.replaceAll('"models/', `${JSON.stringify(ROOT)} + "models/`));
+    expect(node([script], { cwd: folder })).toMatchObject({ status: 0, stderr: "" });
+  }
+  expect(JSON.parse(readFileSync(file("fit.json"), "utf8")).loglik).toBeCloseTo(-633.464564, 5);
+});
+
+test("the command runs when its code cache is of no use", () => {
+  writeFileSync(file("dist/command.cjs.cache"), "from another version");
+  expect(node([command, "check", NILE[0]])).toMatchObject({ status: 0, stderr: "" });
+});
