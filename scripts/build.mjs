@@ -42,15 +42,7 @@ const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);
 chmodSync(command, 0o755);
 
-const typicalRun = [
-  "smooth",
-  "models/nile_local_level.ssm",
-  "models/data/nile.csv",
-  "--set",
-  "var_obs=1",
-  "--set",
-  "var_level=1",
-];
+const typicalRun = ["fit", "models/nile_local_level.ssm", "models/data/nile.csv"];
 execFileSync(process.execPath, [command, ...typicalRun], {
   cwd: root,
   env: { ...process.env, SSM_BUILD_CACHE: "1" },

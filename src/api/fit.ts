@@ -63,9 +63,7 @@ export interface FitResult extends Result {
 /** Maximum likelihood, or maximum posterior where there are priors. */
 export function fit(model: Model, data: DataInput | Pooled, options: FitOptions = {}): FitResult {
   const checked = checkedOf(model);
-  const { onProgress } = options;
-  if (onProgress !== undefined && typeof onProgress !== "function")
-    throw badOption("onProgress", onProgress, "a function");
+  const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
   const method = options.method ?? (checked.infer ? undefined : asked?.learner.preferredMethod?.(checked));
   const problem = problemOf(model, data, { ...options, method }, ["fixed", "start", "optimizer", "onProgress"]);
@@ -75,8 +73,7 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
     problem,
     fixed,
     start: options.start === undefined ? new Map() : readParams(checked, options.start),
-    onProgress:
-      onProgress && (({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(checked, best()) })),
+    onProgress,
   };
   const { learner, learned, assessment } = runFit(task, asked);
   const { loglik, degrees, atBound, unidentified } = assessment;
@@ -104,6 +101,12 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
     unidentified,
     ...resultOf(problem, assessment),
   };
+}
+
+export function progressReporter(model: CheckedModel, { onProgress }: FitOptions): FitTask["onProgress"] {
+  if (onProgress === undefined) return undefined;
+  if (typeof onProgress !== "function") throw badOption("onProgress", onProgress, "a function");
+  return ({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(model, best()) });
 }
 
 /** The learner that the caller names, or else the model. */

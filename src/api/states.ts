@@ -11,14 +11,14 @@ import {
   type Problem,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
-import { askedLearner, runFit } from "./fit.js";
+import { askedLearner, type FitOptions, progressReporter, runFit } from "./fit.js";
 import type { Model } from "./model.js";
 import { levelOf, stepsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import { type SeriesSummary, toSummaries } from "./series.js";
 
-export interface StatesOptions extends MethodOptions {
+export interface StatesOptions extends MethodOptions, Pick<FitOptions, "optimizer" | "onProgress"> {
   /** Any that are left out are fitted first, and the result says so. */
   readonly params?: ParamsInput;
   /** The probability that each interval covers. 0.95 by default. */
@@ -29,6 +29,8 @@ export interface StatesResult extends Result {
   readonly loglik: number;
   /** Those that were used. Intervals take them as known. */
   readonly params: Params;
+  /** Whether their fit converged. Absent if all were given. */
+  readonly converged?: boolean;
   readonly level: number;
   readonly time: (string | number)[];
   /** The column that the times come from. Absent if they are row numbers. */
@@ -37,34 +39,45 @@ export interface StatesResult extends Result {
   readonly states: Record<string, SeriesSummary>;
 }
 
-function parametersFor(problem: Problem, options: StatesOptions): { values: ParameterValues; warnings: string[] } {
+const OPTIONS = ["params", "level", "optimizer", "onProgress"];
+
+interface UsedParameters {
+  readonly values: ParameterValues;
+  readonly converged?: boolean;
+  readonly warnings: string[];
+}
+
+function parametersFor(problem: Problem, options: StatesOptions): UsedParameters {
   if (problem instanceof PooledProblem) throw pooledRefusal();
   refuseNoRows(problem);
   const { model } = problem;
   const fixed = readParams(model, options.params);
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
+  const learner = askedLearner(model, options.optimizer);
+  const onProgress = progressReporter(model, options);
   if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
-  const { learned, assessment } = runFit({ problem, fixed, start: new Map() }, askedLearner(model));
+  const { learned, assessment } = runFit({ problem, fixed, start: new Map(), onProgress }, learner);
   const notice =
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
       : `${quoted(lacking)} ${lacking.length === 1 ? "was not given, so it was" : "were not given, so they were"} fitted first`;
-  return { values: learned.values, warnings: [notice, ...assessment.warnings] };
+  return { values: learned.values, converged: learned.converged, warnings: [notice, ...assessment.warnings] };
 }
 
-function commonFields(problem: Problem, used: ReturnType<typeof parametersFor>, found: StateResult, level: number) {
+function commonFields(problem: Problem, used: UsedParameters, found: StateResult, level: number) {
   const { column } = problem.data.time;
   return {
     ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
     loglik: found.loglik,
     params: writeParams(problem.model, used.values),
+    ...(used.converged !== undefined && { converged: used.converged }),
     level,
     ...(column !== undefined && { timeColumn: column }),
   };
 }
 
 function states(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): StatesResult {
-  const problem = problemOf(model, data, options, ["params", "level"]);
+  const problem = problemOf(model, data, options, OPTIONS);
   const level = levelOf(options);
   const used = parametersFor(problem, options);
   const found = estimateStates(problem, used.values, smoothed, level);
@@ -100,7 +113,7 @@ export interface ForecastResult extends StatesResult {
 
 /** The rows after the last. */
 export function forecast(model: Model, data: DataInput, options: ForecastOptions = {}): ForecastResult {
-  const problem = problemOf(model, data, options, ["params", "level", "steps", "future"]);
+  const problem = problemOf(model, data, options, [...OPTIONS, "steps", "future"]);
   const future = options.future && toTable(options.future);
   const steps = stepsOf(options.steps ?? future?.rows, "say how far to forecast with --steps (the option 'steps')");
   const horizon = { steps, future, level: levelOf(options) };

@@ -31,7 +31,7 @@ test("progress is drawn only on a terminal, and is cleared", async () => {
 });
 
 describe("without convergence", () => {
-  const hasty = ["--optimizer", "lbfgs(iterations: 1)"];
+  const hasty = ["--optimizer", "lbfgs(steps: 1)"];
 
   test("the fit is still written, with exit code 1", async () => {
     const { code, stdout, stderr } = await ssm(["fit", ...NILE, ...hasty, "--out", file("hasty.json")]);

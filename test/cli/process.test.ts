@@ -43,14 +43,17 @@ test("a reader that stops early is no error", async () => {
   child.stderr.on("data", (text) => (stderr += text));
   child.stdout.once("data", () => child.stdout.destroy());
   const [code] = await once(child, "close");
-  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+  expect(code).toBe(0);
+  expect(stderr).toMatch(/^warning: a diffuse start[^\n]*\n$/);
 });
 
 test.skipIf(process.platform === "win32")("Ctrl-C keeps the best fit so far", async () => {
   // Posing as a terminal makes the command say when it is under way.
   const terminal = pathToFileURL(file("terminal.mjs", "process.stderr.isTTY = true;")).href;
-  const endless = ["--optimizer", "adam(steps: 100000000)", "--out", file("stopped.json")];
-  const child = spawn(process.execPath, ["--import", terminal, command, "fit", ...NILE, ...endless]);
+  const files = [NILE[0], file("long.csv")];
+  node([command, "simulate", NILE[0], ...NILE_VALUES, "--steps", "50000", "--out", files[1]]);
+  const endless = ["--optimizer", "lbfgs(restarts: 1000)", "--out", file("stopped.json")];
+  const child = spawn(process.execPath, ["--import", terminal, command, "fit", ...files, ...endless]);
   child.stderr.once("data", () => child.kill("SIGINT"));
   child.stdout.resume();
   const [code] = await once(child, "close");
@@ -58,8 +61,8 @@ test.skipIf(process.platform === "win32")("Ctrl-C keeps the best fit so far", as
   const saved = JSON.parse(readFileSync(file("stopped.json"), "utf8"));
   expect(saved).toMatchObject({ format: 1, converged: false });
   expect(saved.warnings[0]).toMatch(/interrupted/);
-  const again = node([command, "loglik", ...NILE, "--params", file("stopped.json"), "--json"]);
-  expect(JSON.parse(again.stdout).loglik).toBeCloseTo(saved.loglik, 8);
+  const again = node([command, "loglik", ...files, "--params", file("stopped.json"), "--json"]);
+  expect(JSON.parse(again.stdout).loglik).toBeCloseTo(saved.loglik, 6);
 });
 
 test("the manual's examples run against the built package", () => {

@@ -54,7 +54,7 @@ function fitUntilInterrupted(inputs: Inputs): FitResult {
   const fresh = compile(source.text, { file: source.file, constants: model.constants });
   const kept = fit(fresh, dataOf(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
   const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
-  return { ...kept, converged: false, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
+  return { ...kept, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
 }
 
 function describe(result: FitResult): string[] {
