@@ -26,7 +26,7 @@ export function scalarRule(node: Node): ScalarRule | undefined {
   if (isCall(node, ad.sumOp)) return ([x]) => reduce(node, x, ad.add);
   if (isCall(node, ad.largestOp)) return ([x]) => reduce(node, x, ad.max);
   if (isCall(node, ad.matmulOp)) return ([a, b]) => multiply(a, b, node.inputs[0].shape[0]);
-  if (isCall(node, ad.choleskyOp) && !node.attrs) return ([a]) => factorise(a, node.inputs[0].shape[0]);
+  if (isCall(node, ad.choleskyOp)) return ([a]) => factorise(a, node.inputs[0].shape[0], node.attrs);
   if (isCall(node, ad.solveLowerOp)) return ([l, b]) => substitute(l, b, node.inputs[0].shape[0], node.attrs);
   return undefined;
 }
@@ -78,13 +78,26 @@ function multiply(a: readonly Value[], b: readonly Value[], m: number): Value[] 
   return out;
 }
 
-function factorise(a: readonly Value[], n: number): Value[] {
+function factorise(a: readonly Value[], n: number, singular: boolean): Value[] {
   const l = new Array<Value>(n * n).fill(ZERO);
   for (let j = 0; j < n; j++) {
+    const scale = a[j * n + j];
+    let dependent = ZERO;
     for (let i = j; i < n; i++) {
       let rest = a[i * n + j];
       for (let k = 0; k < j; k++) rest = ad.sub(rest, ad.mul(l[i * n + k], l[j * n + k]));
-      l[i * n + j] = i > j ? ad.div(rest, l[j * n + j]) : ad.select(ad.less(0, rest), ad.sqrt(rest), Number.NaN);
+      const entry = i > j ? ad.div(rest, l[j * n + j]) : ad.select(ad.less(0, rest), ad.sqrt(rest), Number.NaN);
+      if (singular && i === j) {
+        dependent = ad.and(
+          ad.lessEqual(rest, ad.mul(ad.ZERO_PIVOT, scale)),
+          ad.lessEqual(ad.mul(-ad.NEGATIVE_PIVOT, scale), rest),
+        );
+      }
+      const covaries =
+        singular && i > j
+          ? ad.less(ad.mul(ad.mul(ad.NEGATIVE_PIVOT, scale), ad.abs(a[i * n + i])), ad.square(rest))
+          : ZERO;
+      l[i * n + j] = ad.select(dependent, ad.select(covaries, Number.NaN, 0), entry);
     }
   }
   return l;

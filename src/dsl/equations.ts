@@ -116,7 +116,14 @@ function throughHiddenStates(rule: Rule, checker: Checker): Rule[] {
   const copies: Rule[] = [];
   const targets = rule.targets.map((target) => {
     if (target.role === "state") return target;
-    const series: Series = { ...target, name: `the draw of ${target.name}`, role: "state", hidden: true, span };
+    const series: Series = {
+      ...target,
+      name: `the draw of ${target.name}`,
+      role: "state",
+      hidden: true,
+      isJointDraw: true,
+      span,
+    };
     const reading = { series, oldest: 0, newest: 0, stacked: false, span };
     const law = (context: Context) => exact(context.read(reading));
     checker.series.push(series);

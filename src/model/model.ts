@@ -3,6 +3,7 @@ import type { Shape, Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
 import type { Law } from "../distributions/index.js";
 import type { LearnableFunction } from "./functions.js";
+import type { LagPolynomial } from "./lag-polynomials.js";
 import type { StartPlan } from "./start-plan.js";
 import type { Structure } from "./structure.js";
 
@@ -18,8 +19,10 @@ export interface Series {
   readonly columns?: readonly string[];
   /** Set for the inputs that come from the time axis. */
   readonly clock?: "time" | "elapsed";
-  /** Made by the compiler, and so not reported. */
+  /** Made by the compiler or private to a component, and so not reported. */
   readonly hidden?: boolean;
+  /** For a state that stands for an observation drawn together with states. */
+  readonly isJointDraw?: boolean;
 }
 
 /** The values of a series from `oldest` rows back to `newest` rows back. */
@@ -56,6 +59,7 @@ export interface Parameter {
   readonly span: Span;
   /** Set for `cov[n]`. Its rank is `n` unless the model says otherwise. */
   readonly covariance?: { readonly rank: number | "unknown" };
+  readonly lagPolynomial?: LagPolynomial;
   readonly function?: LearnableFunction;
   /** Bounds have the parameter's shape. They are those declared, narrowed to the support of the prior. */
   readonly lower?: Formula;

@@ -146,7 +146,7 @@ class Planner {
   }
 
   private missing(series: Series): Diagnostic {
-    if (series.hidden) {
+    if (series.isJointDraw) {
       const message = "a state and an observed series that are drawn together need a start before the first row";
       return { code: "missing-start", message, span: series.span, hint: "start every state at index 0, as in 'x[0]'" };
     }

@@ -1,6 +1,7 @@
 // Between parameters as declared and unconstrained coordinates, in which optimisers and samplers move.
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
+import { fromPartials, toPartials } from "./lag-polynomials.js";
 import type { Model, Parameter } from "./model.js";
 import { parameterContext, type Parameters } from "./system.js";
 import { evaluateOn, type NamedValues } from "./values.js";
@@ -22,7 +23,7 @@ export function coordinatesOf(parameter: Parameter): Coordinate[] {
   const { shape, lower, upper } = parameter;
   const elements = ad.range(sizeOf(shape));
   if (!parameter.covariance) {
-    const kind = lower && upper ? "logit" : (lower ?? upper) ? "log" : "linear";
+    const kind = (lower && upper) || parameter.lagPolynomial ? "logit" : (lower ?? upper) ? "log" : "linear";
     return elements.map((element) => ({ parameter, element, kind }));
   }
   return elements.flatMap((element) => {
@@ -67,14 +68,21 @@ export function constrain(model: Model, position: Value, held: Parameters): Cons
     }
     demandOrder(lower, upper);
     const own = ad.slice(position, used, (used += coordinatesOf(parameter).length));
-    const mapped = parameter.covariance
-      ? toCovariance(parameter, own)
-      : toRange(ad.reshape(own, parameter.shape), lower, upper);
+    const mapped = toShaped(parameter, own) ?? toRange(ad.reshape(own, parameter.shape), lower, upper);
     values.set(parameter.name, mapped.value);
     known.set(parameter.name, mapped.value);
     logJacobian = ad.add(logJacobian, mapped.logJacobian);
   }
   return { parameters: model.parameters.map(({ name }) => values.get(name) as Value), logJacobian, allowed };
+}
+
+/** For the types whose elements constrain each other. */
+function toShaped(parameter: Parameter, free: Value) {
+  if (parameter.covariance) return toCovariance(parameter, free);
+  if (!parameter.lagPolynomial) return undefined;
+  const partials = toRange(free, ad.filled(free.shape, -1), ad.ones(free.shape));
+  const { value, logJacobian } = fromPartials(parameter.lagPolynomial, partials.value);
+  return { value, logJacobian: ad.add(logJacobian, partials.logJacobian) };
 }
 
 function toRange(free: Value, lower: Value | undefined, upper: Value | undefined) {
@@ -121,6 +129,11 @@ function unconstrainOne(model: Model, parameter: Parameter, values: NamedValues)
     ad.choleskyOp.evaluate([{ shape: parameter.shape, data: value }], [factor], true, 0);
     return coordinatesOf(parameter).map(({ element, kind }) =>
       kind === "log" ? Math.log(factor.data[element]) : factor.data[element],
+    );
+  }
+  if (parameter.lagPolynomial) {
+    return toPartials(parameter.lagPolynomial, value).map(
+      (partial) => 2 * Math.atanh(Math.max(-1, Math.min(1, partial))),
     );
   }
   const lower = evaluateOn(model, parameter, parameter.lower, values);

@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { brief, InputError } from "../diagnostics/index.js";
+import { toPartials } from "./lag-polynomials.js";
 import type { Formula, Model, Parameter } from "./model.js";
 import { parameterContext } from "./system.js";
 
@@ -72,12 +73,21 @@ export function checkValues(model: Model, values: NamedValues): void {
       if (upper && value[i] > upper[i]) refuse(parameter, value, i, `at most ${brief(upper[i])}`);
     }
     if (parameter.covariance) checkCovariance(parameter, value);
+    checkLagPolynomial(parameter, value);
   }
 }
 
 function refuse(parameter: Parameter, value: Float64Array, element: number, range: string): never {
   const message = `'${elementName(parameter, element)}' is ${brief(value[element])}, but must be ${range}`;
   throw new InputError({ code: "parameter-range", message, span: parameter.span });
+}
+
+function checkLagPolynomial({ name, span, lagPolynomial }: Parameter, value: Float64Array): void {
+  // A fit may end on the edge of the region, and rounding can put that just outside.
+  if (!lagPolynomial || toPartials(lagPolynomial, value).every((partial) => Math.abs(partial) <= 1 + 1e-9)) return;
+  const polynomial = lagPolynomial === "stable" ? "1 − c₁z − c₂z² − …" : "1 + c₁z + c₂z² + …";
+  const message = `'${name}' is not ${lagPolynomial}: ${polynomial} has a root inside the unit circle`;
+  throw new InputError({ code: "parameter-range", message, span });
 }
 
 /** Mirror entries may differ by this share of their deviations' product, which allows for rounding. */

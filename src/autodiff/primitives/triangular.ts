@@ -66,9 +66,9 @@ export function solveTriangular(l: Value, b: Value, options: TriangularOptions =
 }
 
 /** A pivot within this share of its diagonal entry is rounding error. Being a share, it has no units. */
-const ZERO_PIVOT = 1e-13;
+export const ZERO_PIVOT = 1e-13;
 /** Rounding in a singular matrix is amplified by its earlier small pivots, so refusal needs a wider margin. */
-const NEGATIVE_PIVOT = 1e-8;
+export const NEGATIVE_PIVOT = 1e-8;
 
 /** A = L L′ for symmetric A. If the attribute is set A may be singular, and dependent columns of L are zero. */
 export const choleskyOp: Primitive<boolean> = {

@@ -26,6 +26,10 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
       values.set(parameter.name, declared);
     } else if (parameter.function) {
       values.set(parameter.name, parameter.function.initial?.() ?? new Float64Array(elements.length));
+    } else if (parameter.lagPolynomial) {
+      // Coefficients whose sizes sum to less than 1 are always inside the region.
+      const guess = () => (options.attempt === 0 ? 0.2 * draw() : 2 * draw() - 1) / elements.length;
+      values.set(parameter.name, Float64Array.from(elements, guess));
     } else if (parameter.covariance) {
       values.set(parameter.name, guessCovariance(parameter, elements, options, draw));
     } else {

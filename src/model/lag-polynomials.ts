@@ -1,0 +1,41 @@
+// Coefficients of stable autoregressions and invertible moving averages, through their partial autocorrelations,
+// each of which is free in (−1, 1) (Monahan 1984).
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+
+/** `stable`: 1 − Σ cₖ zᵏ has no root in the unit disc. `invertible`: the same for 1 + Σ cₖ zᵏ. */
+export type LagPolynomial = "stable" | "invertible";
+
+const signOf = (kind: LagPolynomial) => (kind === "stable" ? 1 : -1);
+
+/** The Durbin–Levinson recursion, with the log Jacobian of the map. */
+export function fromPartials(kind: LagPolynomial, partials: Value): { value: Value; logJacobian: Value } {
+  let coefficients: Value[] = [];
+  let logJacobian = ad.lift(0);
+  for (let k = 0; k < partials.shape[0]; k++) {
+    const partial = ad.at(partials, k);
+    const earlier = coefficients;
+    coefficients = [...earlier.map((entry, j) => ad.sub(entry, ad.mul(partial, earlier[k - 1 - j]))), partial];
+    // The step is I − partial × (the reversal), whose eigenvalues are 1 − partial and 1 + partial in turn.
+    const fromBelow = ad.mul(Math.ceil(k / 2), ad.log1p(ad.neg(partial)));
+    logJacobian = ad.add(logJacobian, ad.add(fromBelow, ad.mul(Math.floor(k / 2), ad.log1p(partial))));
+  }
+  return { value: ad.mul(signOf(kind), ad.stack(coefficients)), logJacobian };
+}
+
+/** The inverse, on numbers. Coefficients outside the region give a partial outside [−1, 1]. */
+export function toPartials(kind: LagPolynomial, value: Float64Array): number[] {
+  let coefficients = Array.from(value, (entry) => signOf(kind) * entry);
+  const partials: number[] = [];
+  for (let k = value.length - 1; k >= 0; k--) {
+    const later = coefficients;
+    const partial = later[k];
+    partials[k] = partial;
+    // On the edge of the region the earlier partials are not unique, and half of each coefficient is one choice.
+    const onEdge = Math.abs(1 - partial ** 2) < 1e-12;
+    coefficients = later
+      .slice(0, k)
+      .map((entry, j) => (onEdge ? entry / 2 : (entry + partial * later[k - 1 - j]) / (1 - partial ** 2)));
+  }
+  return partials;
+}
