@@ -28,6 +28,7 @@ export interface Curvature {
 export const MOST_FOR_HESSIAN = 400;
 /** Curvatures below this are rounding error. */
 const ROUNDING = 1e-10;
+const ALMOST_ON_BOUND = 25;
 
 /** Over the axes `moving`. Absent if there are too many, or if a second derivative is undefined. */
 export function curvatureAt(objective: Objective, point: Evaluation, moving: readonly number[]): Curvature | undefined {
@@ -36,13 +37,20 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
   const bends = isBent(space, point.position);
-  const rows = moving.map((axis) => {
-    const tangent = jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis]));
-    const row = space.pullBack(point.position, objective.hessianTimes(values, tangent));
-    const bend = bends ? space.bend(point.position, point.declaredGradient, axis) : undefined;
-    return moving.map((other) => -(row[other] + (bend?.[other] ?? 0)));
-  });
-  if (!rows.every((row) => row.every(Number.isFinite))) return undefined;
+  const informationAt = (at: ParameterValues) =>
+    moving.map((axis) => {
+      const tangent = jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis]));
+      const row = space.pullBack(point.position, objective.hessianTimes(at, tangent));
+      const bend = bends ? space.bend(point.position, point.declaredGradient, axis) : undefined;
+      return moving.map((other) => -(row[other] + (bend?.[other] ?? 0)));
+    });
+  const isDefined = (matrix: number[][]) => matrix.every((row) => row.every(Number.isFinite));
+  let rows = informationAt(values);
+  // The slope of a square root is infinite at its bound, which spoils the other derivatives. Their limit is wanted.
+  if (!isDefined(rows) && !point.position.every(Number.isFinite)) {
+    rows = informationAt(space.values(space.offBounds(point.position, ALMOST_ON_BOUND)));
+  }
+  if (!isDefined(rows)) return undefined;
   const directions = principalDirections(rows, moving, point.gradient);
   const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
   return { directions, jacobian, gain: gains.reduce((total, gain) => total + gain, 0) };

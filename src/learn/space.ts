@@ -59,6 +59,11 @@ export class ParameterSpace {
     return allowed ? values : undefined;
   }
 
+  /** Moves each element that is on a bound inside, to e^−depth of its guess's distance (squared for a variance). */
+  offBounds(position: Float64Array, depth: number): Float64Array {
+    return position.map((x, i) => (Math.abs(x) === Infinity ? Math.sign(x) * depth * this.axes[i].power : x));
+  }
+
   /** Turns a gradient in the parameters as declared into one in the position. It is 0 for an element on its bound. */
   pullBack(position: Float64Array, gradient: ParameterValues): Float64Array {
     return this.scaled(this.map(position, gradient)[0], position);

@@ -54,7 +54,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   let best = climbFrom(start, courseUntil());
   const restarts = settings.restarts ?? usualRestarts(space, task.problem.method.stochastic);
   // Where the first start was given, the guess from the data is the first of the others.
-  const firstAttempt = start.position.every((x) => x === 0) ? 1 : 0;
+  const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
   for (let restart = 0; restart < restarts && !stopped && best.runaways.length === 0; restart++) {
     const other = scatteredStart(objective, firstAttempt + restart);
     const { point } = best;
@@ -81,7 +81,8 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
 function usualRestarts({ axes }: ParameterSpace, stochastic: boolean): number {
   const shaping = axes.filter(({ use }) => use !== "noise" && use !== "location").length;
   if (stochastic || axes.length > 100) return 0;
-  return shaping === 0 || axes.length > 30 ? 2 : Math.min(2 + 2 * shaping, 8);
+  if (shaping === 0) return Math.min(axes.length - 1, 2);
+  return axes.length > 30 ? 2 : Math.min(2 + 2 * shaping, 8);
 }
 
 /** Whether a climb has come onto the slope just below a known summit. */

@@ -16,7 +16,7 @@ export interface Prepared {
 
 const DAMPINGS = [1, 0.5, 0.1];
 const MOST_ATTEMPTS = 12;
-/** A start on a bound is moved in to this position, in logarithms of a standard deviation. */
+/** How far a start on a bound is moved in: see `offBounds`. */
 const JUST_INSIDE = 4;
 
 /** The held values, then the caller's start values, then the declared ones, and for the rest a guess from the data. */
@@ -55,9 +55,7 @@ function firstFinite(objective: Objective, guess: (damping: number) => Parameter
   const { space } = objective;
   let previous: Float64Array | undefined;
   for (const damping of DAMPINGS) {
-    const position = space
-      .position(guess(damping))
-      .map((x, i) => (Math.abs(x) === Infinity ? Math.sign(x) * JUST_INSIDE * space.axes[i].power : x));
+    const position = space.offBounds(space.position(guess(damping)), JUST_INSIDE);
     if (previous?.every((x, i) => x === position[i])) break;
     const found = objective.at(position);
     if (found.value > -Infinity) return found;
