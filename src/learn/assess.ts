@@ -3,6 +3,7 @@ import { counted, quoted } from "../diagnostics/index.js";
 import { type Findings, type ParameterValues, partsOf, reviewedLikelihood } from "../inference/index.js";
 import { diffuseSize, elementName, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
+import { FEW_COORDINATES } from "./ascent/frame.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
 import type { Ending, FitTask, Learned } from "./learner.js";
 import { Objective } from "./objective.js";
@@ -81,7 +82,9 @@ function usableCurvature(
   moving: readonly number[],
 ): Curvature | string {
   const { method } = objective.problem;
-  if (method.stochastic) return `the curvature of the likelihood that '${method.name}' estimates depends on the seed`;
+  if (method.stochastic && !known?.averaged) {
+    return `with '${method.name}' they need a fit by gradient ascent, without 'l1', of at most ${FEW_COORDINATES} free elements`;
+  }
   if (moving.length > MOST_FOR_HESSIAN) return `they are computed for at most ${MOST_FOR_HESSIAN} free elements`;
   const curvature = known ?? (point.value > -Infinity ? curvatureAt(objective, point, moving) : undefined);
   if (!curvature) return "the likelihood has no second derivative at the estimate";

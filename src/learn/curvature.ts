@@ -22,6 +22,8 @@ export interface Curvature {
   readonly jacobian: readonly (readonly Float64Array[])[];
   /** What a Newton step along the curved directions would gain. */
   readonly gain: number;
+  /** Set where it is a mean over many seeds, which a stochastic method needs. */
+  readonly averaged?: boolean;
 }
 
 /** The Hessian takes a run for each free element, and time of their number cubed. */
@@ -56,7 +58,7 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   return { directions, jacobian, gain: gains.reduce((total, gain) => total + gain, 0) };
 }
 
-function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {
+export function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {
   const unit = values.map((value) => new Float64Array(value.length));
   return unit.map((elements) =>
     Array.from(elements, (_, i) => {

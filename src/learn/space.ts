@@ -17,8 +17,8 @@ export class ParameterSpace {
   readonly sizes: Sizes;
   readonly axes: readonly Axis[];
   readonly size: number;
-  private readonly origin: Float64Array;
-  private readonly units: Float64Array;
+  readonly origin: Float64Array;
+  readonly units: Float64Array;
   private readonly noGradient: ParameterValues;
   private mapProgram: Program<Value[]> | undefined;
 

@@ -3,7 +3,7 @@ import { InputError } from "../diagnostics/index.js";
 import { numberSetting, type SettingSpec, wholeSetting } from "../diagnostics/settings.js";
 import { History, type Sample, type Stretch } from "./history.js";
 import { failAtStart } from "./lbfgs.js";
-import { type Groups, nonNegative, type Optimizer, positive, readOptions } from "./optimizer.js";
+import { type Groups, type Optimizer, positive, readOptions } from "./optimizer.js";
 import type { Schedule } from "./schedules.js";
 import { dot, softThreshold, zerosLike } from "./vector.js";
 
@@ -33,10 +33,10 @@ export interface DescentOptions {
   /** The result is the mean position over this last share of the steps. With 0 it is the last. Default 0.5. */
   readonly average?: number;
   /**
-   * Converged means that each component of the mean gradient, together with its standard error, is within this.
-   * Default 0, which runs every step.
+   * Converged means that each component of the mean gradient, together with its standard error, is within this:
+   * one number for all coordinates, or one for each. Without it, every step is run.
    */
-  readonly gradientTolerance?: number;
+  readonly gradientTolerance?: number | ArrayLike<number>;
   /** Called after each step. Returning true stops the descent. */
   readonly onIteration?: (progress: DescentProgress) => boolean | void;
 }
@@ -60,7 +60,6 @@ export const DESCENT_SETTINGS = {
   steps: wholeSetting(1000, 1),
   clip: positive(undefined),
   average: numberSetting(0.5, "from 0 to 1", (value) => value >= 0 && value <= 1),
-  gradientTolerance: nonNegative(0),
 } satisfies Record<string, SettingSpec<unknown>>;
 
 /** Each rejection halves the last move, so after this many the move is not to blame. */
@@ -72,11 +71,21 @@ const JUDGED_SHARE = 0.1;
 
 /** Minimises `objective`, plus the L1 penalty if there is one. */
 export function descend(objective: NoisyObjective, start: ArrayLike<number>, options: DescentOptions): DescentResult {
-  const { optimizer, schedule, groups, onIteration, rates: givenRates, l1: givenL1, ...numbers } = options;
-  const { steps, clip, average, gradientTolerance } = readOptions("descend", numbers, DESCENT_SETTINGS);
+  const {
+    optimizer,
+    schedule,
+    groups,
+    onIteration,
+    rates: givenRates,
+    l1: givenL1,
+    gradientTolerance,
+    ...numbers
+  } = options;
+  const { steps, clip, average } = readOptions("descend", numbers, DESCENT_SETTINGS);
   let position: Float64Array = Float64Array.from(start);
   const rates = forEachCoordinate("rates", givenRates ?? 1, position);
   const l1 = forEachCoordinate("l1", givenL1 ?? 0, position);
+  const tolerances = forEachCoordinate("gradientTolerance", gradientTolerance ?? 0, position);
   let state = optimizer.init(position, groups);
   const history = new History();
   let accepted: Sample | undefined;
@@ -131,15 +140,15 @@ export function descend(objective: NoisyObjective, start: ArrayLike<number>, opt
     if (!accepted) continue;
     const progress = { iteration: iterations, value: accepted.value, best: () => finish("stopped").position };
     if (onIteration?.(progress) === true) return finish("stopped");
-    const isDue = sample && gradientTolerance > 0 && history.count % FEWEST_TO_JUDGE === 0;
-    if (isDue && isLevel(latest(), gradientTolerance)) return finish("converged");
+    const isDue = sample && gradientTolerance !== undefined && history.count % FEWEST_TO_JUDGE === 0;
+    if (isDue && isLevel(latest(), tolerances)) return finish("converged");
   }
   return finish("iteration-limit");
 }
 
 /** A small mean is not enough: it must also be known precisely, or noise could hide a slope. */
-function isLevel({ count, gradient, gradientError }: Stretch, tolerance: number): boolean {
-  return count >= FEWEST_TO_JUDGE && gradient.every((slope, i) => Math.hypot(slope, gradientError[i]) <= tolerance);
+function isLevel({ count, gradient, gradientError }: Stretch, tolerances: Float64Array): boolean {
+  return count >= FEWEST_TO_JUDGE && gradient.every((slope, i) => Math.hypot(slope, gradientError[i]) <= tolerances[i]);
 }
 
 function sampleAt(objective: NoisyObjective, position: Float64Array, step: number, l1: Float64Array) {

@@ -1,4 +1,4 @@
-import { expect, it } from "vitest";
+import { it } from "vitest";
 import { adam, setadam } from "../../src/optim/index.js";
 import { evenness } from "../../src/optim/rules/set-adam.js";
 import { expectClose } from "../support/numbers.js";

@@ -1,0 +1,112 @@
+// Fitting by gradient ascent, with fresh noise at each step: one learner for each optimiser in the table.
+import { counted, quoted } from "../../diagnostics/index.js";
+import { elementName } from "../../model/index.js";
+import { lbfgs } from "../../optim/lbfgs.js";
+import type { OptimizerKind } from "../../optim/optimizer.js";
+import { OPTIMIZERS } from "../../optim/optimizers.js";
+import { largest, zerosLike } from "../../optim/vector.js";
+import type { FitTask, Learned, Learner } from "../learner.js";
+import { prepare } from "../start/index.js";
+import { climbAtRate, climbInRounds, type Summit } from "./climb.js";
+import { Course, type Plan } from "./course.js";
+import { Landscape } from "./landscape.js";
+import { levelCoordinates } from "./plateau.js";
+import { type AscentSettings, groupsOf, optimizerOf, penaltyOf, ratesOf, scheduleOf, settingsOf } from "./settings.js";
+import { isDefined, type Survey, survey } from "./terrain.js";
+
+export const ASCENT_LEARNERS: readonly Learner<AscentSettings>[] = OPTIMIZERS.map((kind) => ({
+  name: kind.name,
+  summary: kind.summary,
+  settings: settingsOf(kind),
+  refusal: () => undefined,
+  suits: ({ method }) => method.stochastic,
+  run: (task, settings) => ascend(task, kind, settings),
+}));
+
+function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): Learned {
+  const { model, method } = task.problem;
+  const optimizer = optimizerOf(kind, settings);
+  const schedule = scheduleOf(settings);
+  const { space, objective, start } = prepare(task);
+  const groups = groupsOf(settings, model, space.axes);
+  const landscape = new Landscape(objective, groups.flat(), start.position);
+  const { axes } = landscape;
+  const plan: Plan = {
+    optimizer,
+    schedule,
+    steps: settings.steps ?? (settings.rate === undefined ? 3000 : 1000),
+    groups: groups.map(({ length }) => length),
+    rates: ratesOf(settings, model, axes),
+    l1: penaltyOf(settings, model, axes),
+    clip: settings.clip,
+    average: settings.average,
+    tolerance: settings.tolerance ?? (method.stochastic ? 0.5 : 0.05),
+  };
+  const total = settings.rate === undefined ? undefined : plan.steps;
+  const course = new Course(landscape, plan, (iteration, loss, best) =>
+    task.onProgress?.({ iteration, total, objective: -loss, best: () => landscape.values(best()) }),
+  );
+  const summit = climb(course, landscape, settings.rate !== undefined, method.stochastic);
+
+  const converged = summit.status === "converged";
+  const warnings = converged ? [] : [`the fit did not converge: ${reasonFor(summit, course, kind.name, settings)}`];
+  if (course.rejected > 0) {
+    const count = `${course.rejected} of ${counted(course.iterations, "step")}`;
+    const verb = course.rejected === 1 ? "was" : "were";
+    warnings.push(`${count} ${verb} rejected, since the likelihood or its gradient was not finite there`);
+  }
+  const level = summit.measured ? levelCoordinates(landscape, summit.measured.frame) : [];
+  if (level.length > 0) {
+    const names = quoted(level.map((i) => elementName(axes[i].parameter, axes[i].element)));
+    const state = level.length === 1 ? "its bound, so it has" : "their bounds, so they have";
+    warnings.push(`${names} cannot be told from ${state} no standard error`);
+  }
+  return {
+    values: landscape.values(summit.position),
+    converged,
+    iterations: course.iterations,
+    warnings,
+    held: plan.l1 && landscape.pruned(summit.position, plan.l1),
+    ending: landscape.ending(summit, level),
+  };
+}
+
+function climb(course: Course, landscape: Landscape, hasRate: boolean, stochastic: boolean): Summit {
+  const { start } = landscape;
+  if (start.length === 0) return { position: start, status: "converged" };
+  const here = survey(course.terrain, start);
+  if (!here) return { position: start, status: "undefined" };
+  if (hasRate) return climbAtRate(course, start, course.plan.average ?? (stochastic ? 0.25 : 0));
+  return climbInRounds(course, withLocationsFitted(landscape, here));
+}
+
+/**
+ * Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for
+ * them. A rough answer will do, so one seed and a few quasi-Newton steps are enough.
+ */
+function withLocationsFitted(landscape: Landscape, start: Survey): Survey {
+  const { axes, sizes } = landscape;
+  const units = sizes.map((size, i) => (axes[i].use === "location" ? size : 0));
+  const seed = landscape.freshSeed();
+  const placeOf = (move: Float64Array) => start.position.map((value, i) => value + units[i] * move[i]);
+  const loss = (move: Float64Array) => {
+    const { value, gradient } = landscape.loss(placeOf(move), seed);
+    return { value, gradient: gradient.map((slope, i) => slope * units[i]) };
+  };
+  if (largest(units) === 0 || !isDefined(landscape.loss(start.position, seed))) return start;
+  const { position } = lbfgs(loss, zerosLike(units), { maxIterations: 10, gradientTolerance: 1 });
+  return survey(landscape, placeOf(position)) ?? start;
+}
+
+function reasonFor({ status }: Summit, { iterations }: Course, name: string, { rate }: AscentSettings): string {
+  const steps = counted(iterations, "step");
+  const automatic = rate === undefined ? "" : ", or leave out 'rate' so that it finds its own";
+  if (status === "stopped") return "it was stopped";
+  if (status === "worsened") return `it got worse, so its best point is kept; use a lower 'rate'${automatic}`;
+  if (status === "undefined") {
+    return "the likelihood or its gradient was not finite in many steps in a row; bounds on the parameters or other start values may prevent that";
+  }
+  const more = `'${name}(steps: ${4 * iterations})'`;
+  if (status === "far") return `it was not at the top after ${steps}; allow more, as in ${more}${automatic}`;
+  return `after ${steps} it could not be sure to be at the top; use more particles, or more steps as in ${more}`;
+}
