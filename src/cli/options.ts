@@ -33,12 +33,19 @@ function number(text: string): number {
   throw new InvalidArgumentError("It must be a number.");
 }
 
+function fileName(text: string): string {
+  // Otherwise `--out --json` would write a file called `--json`.
+  if (text.startsWith("--")) throw new InvalidArgumentError("It must name a file.");
+  if (/^\s*\{.*:/s.test(text)) throw new InvalidArgumentError("It must name a file; give single values with --set.");
+  return text;
+}
+
 function repeated(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, text];
 }
 
 export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
-  params: { flags: "--params <FILE>", help: 'a saved fit, or a plain {"name": value}', reads: true },
+  params: { flags: "--params <FILE>", help: 'a saved fit, or a file of {"name": value}', parse: fileName, reads: true },
   set: { flags: "--set <NAME=JSON>", help: "set a constant or a parameter; repeatable", parse: repeated },
   method: { flags: "--method <NAME>", help: "the inference method, with any settings as after 'infer'" },
   particles: { flags: "--particles <N>", help: "the number of particles or ensemble members", parse: number },
@@ -47,9 +54,9 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   time: { flags: "--time <COLUMN>", help: "the time column, or 'none'; by default one is looked for" },
   level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
   steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
-  future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", reads: true },
+  future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
   grad: { flags: "--grad", help: "also give the gradient" },
-  out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name" },
+  out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },
   json: { flags: "--json", help: "give the result as JSON" },
 };
 

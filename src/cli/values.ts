@@ -88,7 +88,7 @@ function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
 
 function readAssignment(text: string): [string, ParamsInput[string]] {
   const [, name, value] = /^\s*([^=\s]+)\s*=(.*)$/s.exec(text) ?? [];
-  const hint = "write --set sigma=0.5, --set 'beta=[1, 2]' or --set 'A=[[1, 0], [0, 1]]'";
+  const hint = "give each name its own --set, as in --set sigma=0.5 --set 'beta=[1, 2]' --set 'A=[[1, 0], [0, 1]]'";
   const fault = (message: string) => new InputError({ code: "bad-option", message, hint });
   if (name === undefined) throw fault(`--set takes NAME=VALUE, not '${text}'`);
   try {

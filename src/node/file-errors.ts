@@ -1,7 +1,7 @@
 // The system's errors about files, in plain words.
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { didYouMean, InputError } from "../diagnostics/index.js";
+import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 
 const REASONS: Readonly<Record<string, string>> = {
   EACCES: "permission is denied",
@@ -35,8 +35,13 @@ export function onFile<T>(verb: "read" | "write", path: string, work: () => T): 
     if (code !== "ENOENT") throw fileFault(verb, path, REASONS[code] ?? (error as Error).message);
     const folder = dirname(path);
     if (!existsSync(folder)) throw fileFault(verb, path, `there is no folder '${folder}'`);
-    throw fileFault(verb, path, "there is no such file", didYouMean(basename(path), namesIn(folder)));
+    throw fileFault(verb, path, "there is no such file", likelyName(basename(path), namesIn(folder)));
   }
+}
+
+function likelyName(name: string, present: readonly string[]): string | undefined {
+  const completed = present.filter((other) => other.startsWith(`${name}.`));
+  return completed.length > 0 ? `did you mean ${quoted(completed, "or")}?` : didYouMean(name, present);
 }
 
 function namesIn(folder: string): string[] {

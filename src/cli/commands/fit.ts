@@ -14,7 +14,7 @@ export const fitCommand: Command = {
   data: "required",
   options: [...INFERENCE_OPTIONS, "optimizer"],
   help: {
-    params: 'start values: a saved fit, or a plain {"name": value}',
+    params: 'start values: a saved fit, or a file of {"name": value}',
     set: "set a constant, or hold a parameter fixed; repeatable",
     out: "also save the fit, as JSON, for --params",
   },
