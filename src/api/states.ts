@@ -2,13 +2,14 @@
 import { type DataInput, toTable } from "../data/index.js";
 import { quoted } from "../diagnostics/index.js";
 import {
+  chooseMethod,
   estimateStates,
   forecast as forecastRows,
   futureRecords,
   type ParameterValues,
   PooledProblem,
   pooledRefusal,
-  type Problem,
+  Problem,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { askedLearner, type FitOptions, progressReporter, runFit } from "./fit.js";
@@ -56,7 +57,13 @@ function parametersFor(problem: Problem, options: StatesOptions): UsedParameters
   const learner = askedLearner(model, options.optimizer);
   const onProgress = progressReporter(model, options);
   if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
-  const { learned, assessment } = runFit({ problem, fixed, start: new Map(), onProgress }, learner);
+  // The fit is the one that `fit` would make, so it takes the method that its learner prefers.
+  const name = (options.method ?? model.infer) ? undefined : learner?.learner.preferredMethod?.(model);
+  const fitted =
+    name && name !== problem.method.name
+      ? new Problem(problem.data, chooseMethod(model, { name, settings: {} }), problem.seed)
+      : problem;
+  const { learned, assessment } = runFit({ problem: fitted, fixed, start: new Map(), onProgress }, learner);
   const notice =
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
