@@ -55,7 +55,8 @@ function causeInScan(node: Node<ad.ScanAttrs>, output: Value, read: ad.Evaluatio
   const { body, carries } = attrs;
   const inputs = node.inputs.map(read);
   const index = node.outputs.indexOf(output);
-  const watched = body.results.filter((_, i) => i < carries || i === index);
+  // The result that was asked about comes first: a failed check there explains more than its echo in another carry.
+  const watched = [body.results[index], ...body.results.slice(0, carries)];
   let carry = inputs.slice(0, carries);
   for (const row of ad.rowOrder(attrs, rows)) {
     const step = ad.evaluateAll(body, ad.stepArguments(inputs, carry, attrs, row), rows);

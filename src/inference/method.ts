@@ -20,6 +20,8 @@ export interface Setup<Settings> {
   readonly key: Value;
   /** The size of a typical change of each observed element, on the scale on which it is Gaussian. */
   readonly scales: Value;
+  /** Whether the run is for the smoother, of which no derivative is taken. */
+  readonly smoothing?: boolean;
 }
 
 /** Numbers that a filter gives beside its answer, such as an effective sample size. */

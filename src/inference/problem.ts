@@ -29,7 +29,7 @@ export interface Stage {
   readonly rows: Rows;
   readonly seed: Value;
   /** With `reports`, the state also holds the lags that only `let` series read. */
-  filter(parameters: readonly Value[], reports?: boolean): { filter: Filter; system: System };
+  filter(parameters: readonly Value[], reports?: boolean, smoothing?: boolean): { filter: Filter; system: System };
 }
 
 type Arguments = [values: ParameterValues, extras?: readonly ArrayLike<number>[], seed?: number];
@@ -88,12 +88,10 @@ export class Problem {
     const trace = (...args: Value[]) => {
       const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
       const rows = new Rows(format, model, packed);
-      const filter: Stage["filter"] = (values, reports) => {
+      const filter: Stage["filter"] = (values, reports, smoothing) => {
         const system = new System(model, stateLayout(model, reports), parameterMap(model, values));
-        return {
-          system,
-          filter: method.build({ system, settings, rows, scales, key: ad.foldKey(seed, RANDOM_STREAMS.filter) }),
-        };
+        const random = ad.foldKey(seed, RANDOM_STREAMS.filter);
+        return { system, filter: method.build({ system, settings, rows, scales, key: random, smoothing }) };
       };
       return build({ parameters, rows, seed, filter }, ...rest);
     };

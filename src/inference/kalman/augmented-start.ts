@@ -11,6 +11,7 @@ import {
   shockChain,
   startChain,
 } from "../../model/index.js";
+import { covarianceRoot } from "../estimate.js";
 import type { Setup } from "../method.js";
 import { absorb, emptyTriangle, leastSquaresTerms } from "./least-squares.js";
 import { linearObservation, linearTransition } from "./linearised.js";
@@ -35,16 +36,22 @@ export interface AugmentedStart {
  */
 const FINITE_SHARE = 1e-4;
 
-/** Constant variances above `vagueAbove` join δ. */
+/** A root of a covariance that joins δ. Under the threshold 0 all do, and their roots have no derivative. */
+function vagueRoot(covariance: Value, vagueAbove = Infinity): Value | undefined {
+  const isVague = covariance.data ? covariance.data.some((entry) => entry > vagueAbove) : vagueAbove === 0;
+  if (!isVague) return undefined;
+  return covariance.shape.length === 1 ? ad.diagonalMatrix(ad.sqrt(covariance)) : covarianceRoot(covariance);
+}
+
+/** Each draw of the start that has a constant variance above `vagueAbove` joins δ, as standard normal elements. */
 export function augmentedStart(setup: Setup<unknown>, vagueAbove: number | undefined): AugmentedStart {
   const { system, rows } = setup;
   const chain = startChain(system, rows.first);
   const mean = shockChain(chain);
   const covariances = linksOf(chain).map((link) => gaussianOf(link).covariance);
-  const variances = covariances.flatMap(({ shape, data }) =>
-    shape.length === 1 && data ? [...data] : Array<number>(shape[0]).fill(0),
-  );
-  const vague = ad.range(variances.length).filter((i) => variances[i] > (vagueAbove ?? Infinity));
+  const roots = covariances.map((covariance) => vagueRoot(covariance, vagueAbove));
+  const shockIsVague = covariances.flatMap(({ shape }, i) => Array<boolean>(shape[0]).fill(roots[i] !== undefined));
+  const vague = ad.range(shockIsVague.length).filter((i) => shockIsVague[i]);
   const diffuse = diffuseSize(system.model);
   if (diffuse + vague.length === 0) return { mean, covariance: chainCovariance(chain) };
 
@@ -52,16 +59,15 @@ export function augmentedStart(setup: Setup<unknown>, vagueAbove: number | undef
   if (diffuse > 0)
     effects.push(ad.jacobian((delta) => shockChain(startChain(system, rows.first, delta)))(ad.zeros([diffuse])));
   if (vague.length > 0) {
-    const directions = ad.take(ad.eye(variances.length), ad.constant(vague), 1);
-    effects.push(ad.jacobianTimes((shocks) => shockChain(chain, shocks), ad.zeros([variances.length]), directions));
+    const blocks = covariances.map(({ shape: [size] }, i) => roots[i] ?? ad.zeros([size, size]));
+    const directions = ad.take(ad.blockDiagonal(blocks), ad.constant(vague), 1);
+    effects.push(ad.jacobianTimes((shocks) => shockChain(chain, shocks), ad.zeros([shockIsVague.length]), directions));
   }
   const effect = ad.concat(effects, 1);
-  const prior = ad.constant([...Array<number>(diffuse).fill(Infinity), ...vague.map((i) => variances[i])]);
+  const prior = ad.constant([...Array<number>(diffuse).fill(Infinity), ...vague.map(() => 1)]);
   const finite = ad.min(ad.div(FINITE_SHARE, ad.square(earlyEffects(setup, effect))), mul(0.5, prior));
 
-  const modest = covariances.map((part) =>
-    part.shape.length === 1 && part.data ? select(ad.less(vagueAbove ?? Infinity, part), 0, part) : part,
-  );
+  const modest = covariances.map((part, i) => (roots[i] ? ad.zeros([part.shape[0]]) : part));
   const noise = chainCovariance(chain, modest.length > 0 ? joinCovariances(modest) : undefined);
   return {
     mean,

@@ -85,7 +85,8 @@ function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
     const innovation = sub(innovations, matmul(z, carry.shift));
     const [gainColumn, crossColumn, row] = [ad.asColumn(gain), ad.asColumn(cross), ad.reshape(z, [1, size])];
     // Kept apart from the variance, so that the reverse pass need not repeat the test.
-    const constant = ad.check(mul(seen, LOG_2PI), ad.or(ad.less(floor, variance), ad.not(seen)), determined);
+    // A variance that is NaN passes, so that its own cause is the one reported.
+    const constant = ad.check(mul(seen, LOG_2PI), ad.not(ad.and(ad.lessEqual(variance, floor), seen)), determined);
     return {
       carry: {
         shift: add(carry.shift, ad.outer(gain, innovation)),

@@ -1,7 +1,8 @@
 // Exact inference for linear models with Gaussian noise.
+import * as ad from "../../autodiff/index.js";
 import { counted } from "../../diagnostics/index.js";
 import { type Model, parameterShapes, probe } from "../../model/index.js";
-import { type Method, refuse } from "../method.js";
+import { type Method, refuse, type Setup } from "../method.js";
 import { augmentedStart } from "./augmented-start.js";
 import { kalmanFilter } from "./filter.js";
 
@@ -23,6 +24,28 @@ function largestStartVariance(model: Model): number {
   );
 }
 
+/** Past this ratio of a start variance to an innovation variance, under five digits of the covariance are left. */
+const MOST_DILUTION = 1e11;
+
+/** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
+function watchedFilter(setup: Setup<KalmanSettings>) {
+  // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
+  const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
+  const filter = kalmanFilter(setup, start);
+  const { size } = setup.system.layout;
+  // With one element, Joseph's form loses nothing.
+  if (size === 1 || setup.smoothing) return filter;
+  const startVariances = ad.diagonalOf(start.covariance);
+  const update: typeof filter.update = (belief, row) => {
+    const updated = filter.update(belief, row);
+    if (!updated.memory) return updated;
+    const { blocks, precisions } = updated.memory;
+    const spreads = ad.matmul(ad.square(ad.reshape(blocks.loadings, [precisions.shape[0], size])), startVariances);
+    return { ...updated, monitors: { dilution: ad.largest(ad.mul(spreads, precisions)) } };
+  };
+  return { ...filter, update };
+}
+
 export const kalman: Method<KalmanSettings> = {
   name: "kalman",
   summary: "the exact Kalman filter",
@@ -41,15 +64,21 @@ export const kalman: Method<KalmanSettings> = {
     const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
     return largestStartVariance(model) > vagueAbove ? { vagueAbove } : settings;
   },
-  build: (setup) => kalmanFilter(setup, augmentedStart(setup, setup.settings.vagueAbove)),
+  build: watchedFilter,
   review({ monitors }) {
+    const warnings: string[] = [];
     const unsettled = monitors.unsettled?.[0];
-    if (!unsettled) return {};
-    const what = counted(unsettled, "combination");
-    return {
-      warnings: [
+    if (unsettled) {
+      const what = counted(unsettled, "combination");
+      warnings.push(
         `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
-      ],
-    };
+      );
+    }
+    if (monitors.dilution?.some((ratio) => ratio > MOST_DILUTION)) {
+      warnings.push(
+        "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
+      );
+    }
+    return { warnings };
   },
 };

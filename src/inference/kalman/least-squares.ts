@@ -2,6 +2,7 @@
 // It is accumulated by Givens rotations in Gentleman's (1973) form, which needs no square roots.
 import * as ad from "../../autodiff/index.js";
 import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../autodiff/index.js";
+import { maskCovariance } from "../../distributions/index.js";
 
 /** Σ w V′V = U′ D U on the first q rows, for a U with a unit diagonal. It carries no derivative. */
 export interface Triangle {
@@ -95,8 +96,8 @@ export function solveTriangle({ pivots, upper, squares }: Triangle): Solution {
 export function leastSquaresTerms(triangle: Triangle, rows: Value, weights: Value, precisions: Value) {
   const { pivots } = triangle;
   const [size] = pivots.shape;
-  const { best, root } = solveTriangle(triangle);
-  const upperRoot = transpose(ad.tril(transpose(root)));
+  const { best, root, unsettled } = solveTriangle(triangle);
+  const upperRoot = transpose(ad.tril(transpose(add(root, unsettled))));
   const change = ad.stopGradient(ad.concat([ad.concat([upperRoot, ad.zeros([1, size])]), ad.asColumn(best)], 1));
   const weightedGram = (v: Value, w: Value) => ad.tril(matmul(transpose(mul(v, ad.asColumn(w))), v));
   const step = (sum: Value, [v, w]: Value[]) => ({ carry: add(sum, weightedGram(matmul(v, change), w)) });
@@ -105,10 +106,23 @@ export function leastSquaresTerms(triangle: Triangle, rows: Value, weights: Valu
   );
 
   const [top, bottom] = ad.split(gram, [size, 1]);
-  const factor = ad.cholesky(add(ad.slice(top, 0, size, 1), ad.diagonalMatrix(ad.not(pivots))));
-  const explained = ad.solveTriangular(factor, ad.at(top, size, 1));
+  const settled = ad.not(ad.not(pivots));
+  const information = ad.slice(top, 0, size, 1);
+  const factor = ad.cholesky(maskCovariance(information, settled));
+  const explained = ad.solveTriangular(factor, select(settled, ad.at(top, size, 1), 0));
+  const settledLogDet = add(ad.sum(ad.log(select(pivots, ad.stopGradient(pivots), 1))), ad.choleskyLogDet(factor));
+
+  // Where S is singular, the product of its positive eigenvalues has the further factor |N′N|, for the basis N of the
+  // unsettled directions. Without it the result would depend on the order in which the states are declared.
+  function unsettledLogDet(): Value {
+    // Zero, but for its derivative: the directions can turn with the parameters.
+    const turn = ad.choleskySolve(factor, select(ad.outer(settled, ad.not(pivots)), information, 0));
+    const basis = sub(ad.stopGradient(unsettled), matmul(ad.stopGradient(root), turn));
+    return ad.choleskyLogDet(ad.lq(ad.concat([transpose(basis), ad.diagonalMatrix(settled)], 1)).l);
+  }
+  const correction = size === 1 ? 0 : ad.cond(ad.sum(ad.not(pivots)), unsettledLogDet, () => ad.lift(0));
   return {
-    logDet: add(ad.sum(ad.log(select(pivots, ad.stopGradient(pivots), 1))), ad.choleskyLogDet(factor)),
+    logDet: add(settledLogDet, correction),
     residual: sub(ad.at(ad.flatten(bottom), size), ad.dot(explained, explained)),
   };
 }
