@@ -15,6 +15,7 @@ export function readParams(model: Model, params: ParamsInput = {}): NamedValues 
   }
   const values = new Map<string, Float64Array>();
   for (const name of Object.keys(params)) {
+    if (params[name] === undefined) continue;
     const parameter = model.parameters.find((one) => one.name === name);
     if (!parameter) throw unknownParameter(model, name);
     values.set(name, numbersFor(parameter, params[name]));
@@ -35,6 +36,8 @@ function unknownParameter(model: Model, name: string): InputError {
 function numbersFor({ name, shape, span }: Parameter, given: NestedInput): Float64Array {
   if (typeof given === "number" && sizeOf(shape) === 1) return Float64Array.of(given);
   let found = "is not made of numbers in rows of equal length";
+  if (typeof given !== "object" || given === null)
+    found = `is ${typeof given === "string" ? `the text "${given}"` : given}`;
   try {
     const tensor = fromNested(given);
     if (sameShape(tensor.shape, shape)) return tensor.data;

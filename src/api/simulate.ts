@@ -21,7 +21,7 @@ export interface SimulateOptions {
 export interface SimulateResult extends Result {
   readonly time: (string | number)[];
   readonly timeColumn?: string;
-  /** The observed series, the inputs, the states and the `let` series. It can be passed back as data. */
+  /** The observed series, the inputs, the states and the `let` series. With `time`, and under any `columns`, it is data. */
   readonly series: Record<string, Series>;
   /** For each series that the model reads `from` other columns, their names. */
   readonly columns: Record<string, string[]>;
@@ -38,8 +38,7 @@ export function simulate(
   third?: SimulateOptions,
 ): SimulateResult {
   const checked = checkedOf(model);
-  // Data has no `steps` that is one number, and options without data must have it.
-  const optionsOnly = !third && typeof (second as SimulateOptions | undefined)?.steps === "number";
+  const optionsOnly = !third && isOptions(second ?? {});
   const options = (optionsOnly ? (second as SimulateOptions) : third) ?? {};
   refuseUnknownOptions("simulate", options, OPTIONS);
   const records = rowsToFill(
@@ -59,6 +58,12 @@ export function simulate(
     series: Object.fromEntries(series.map(({ name, shape, values }) => [name, toSeries(values, shape)])),
     columns: Object.fromEntries(series.flatMap(({ name, columns }) => (columns ? [[name, [...columns]]] : []))),
   };
+}
+
+/** A column of data is a list, which no option is. */
+function isOptions(given: object): boolean {
+  const isList = (value: unknown) => Array.isArray(value) || ArrayBuffer.isView(value);
+  return Object.entries(given).some(([name, value]) => OPTIONS.includes(name) && !isList(value));
 }
 
 function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {

@@ -85,7 +85,9 @@ function readRows(table: Table, name: string, cells: ArrayLike<unknown>, size: n
   for (let row = 0; row < table.rows; row++) {
     const cell = cells[row];
     if (isGap(cell)) continue;
-    const elements = isList(cell) ? cell : [cell];
+    const list = isList(cell) ? cell : [cell];
+    // A matrix comes as a list of its rows.
+    const elements = isList(list[0]) ? Array.from(list).flat() : list;
     if (elements.length !== size) {
       throw new InputError({
         code: "row-size",

@@ -1,4 +1,4 @@
 export type { Diagnostic, Span } from "./diagnostic.js";
 export { InferenceError, InputError, SsmError } from "./errors.js";
 export { render } from "./render.js";
-export { brief, counted, didYouMean, grouped, listed, quoted } from "./wording.js";
+export { brief, counted, didYouMean, didYouMeanWord, grouped, listed, quoted } from "./wording.js";

@@ -15,6 +15,12 @@ export function didYouMean(name: string, candidates: Iterable<string>): string |
   return best === undefined ? undefined : `did you mean '${best}'?`;
 }
 
+/** As `didYouMean`, for words of the language, which people also shorten or spell out: 'vec', 'parameter'. */
+export function didYouMeanWord(name: string, words: readonly string[]): string | undefined {
+  const akin = words.find((word) => name.length >= 3 && (word.startsWith(name) || name.startsWith(word)));
+  return didYouMean(name, words) ?? (akin && `did you mean '${akin}'?`);
+}
+
 /** Insertions, deletions, substitutions and swaps of neighbours each count as one edit. */
 function editDistance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];

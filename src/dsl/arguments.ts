@@ -36,7 +36,8 @@ export function matchArguments(
     matched[position] = value;
   });
   const lacking = parameters.find((parameter, i) => !matched[i] && !optional.includes(parameter));
-  if (lacking) fail({ code: "arguments", message: `'${name.text}' needs its '${lacking}'`, span, hint: usage });
+  if (lacking)
+    fail({ code: "arguments", message: `'${name.text}' needs the argument '${lacking}'`, span, hint: usage });
   return matched;
 }
 

@@ -1,7 +1,7 @@
 // Calls: of the model's own functions, of learnable ones, and of built-ins.
 import * as ad from "../autodiff/index.js";
 import { Value } from "../autodiff/index.js";
-import { counted } from "../diagnostics/index.js";
+import { counted, InputError, type Span } from "../diagnostics/index.js";
 import { describeShape, exactly } from "../distributions/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { BUILTINS } from "./builtins.js";
@@ -59,7 +59,7 @@ export function callableNamed({ text: name }: Name, frame: Frame): Callable | un
   const local = frame.locals.get(name);
   if (local) return local instanceof Value ? undefined : local;
   const declared = frame.scope.find(name);
-  if (declared?.kind === "function") return { name, call: (args) => callDefined(declared, args, frame) };
+  if (declared?.kind === "function") return { name, call: (args, span) => callDefined(declared, args, frame, span) };
   if (declared?.kind === "parameter") {
     const learnable = declared.type().function;
     return (
@@ -97,10 +97,18 @@ function callDefined(
   { statement, scope }: Declared & { kind: "function" },
   args: readonly Thing[],
   frame: Frame,
+  span: Span,
 ): Value {
   const { name, parameters, body } = statement;
   expectCount(name.text, args, parameters.length);
-  return evaluate(body, { ...frame, scope, locals: new Map(parameters.map(({ text }, i) => [text, args[i]])) });
+  try {
+    return evaluate(body, { ...frame, scope, locals: new Map(parameters.map(({ text }, i) => [text, args[i]])) });
+  } catch (error) {
+    const fault = error instanceof InputError ? error.diagnostics[0] : undefined;
+    if (fault?.code !== "shape") throw error;
+    // A body's shapes come from its arguments. The outermost call is the one that the modeller can change.
+    return fail({ ...fault, related: [{ span, message: `'${name.text}' is called here` }] });
+  }
 }
 
 function evaluateLags(call: Call, frame: Frame): Value {

@@ -30,7 +30,7 @@ export class Checker {
   private readonly constraints: model.Constraint[] = [];
   /** Where each series is given a value: for row `t`, and at each lag of the start. */
   private readonly claims = new Map<model.Series, Map<number | undefined, Span>>();
-  /** The names on the left of equations, even of faulty ones, so that one slip does not bring a second error. */
+  /** The names on the left of faulty equations, so that one slip does not bring a second error. */
   private readonly targeted = new Set<string>();
   private readonly choices: { clock?: model.Clock; infer?: model.MethodCall; learn?: model.MethodCall } = {};
   private readonly overrides: Overrides;
@@ -145,8 +145,12 @@ export class Checker {
         return checkDistinct(statement.parameters);
       case "draw":
       case "exact":
-        for (const { name, index } of statement.targets) if (index.kind !== "number") this.targeted.add(name.text);
-        return checkEquation(statement, scope, this);
+        try {
+          return checkEquation(statement, scope, this);
+        } catch (error) {
+          for (const { name, index } of statement.targets) if (index.kind !== "number") this.targeted.add(name.text);
+          throw error;
+        }
       case "constrain":
         this.constraints.push(checkConstraint(statement, scope, this));
         return;

@@ -6,6 +6,7 @@ import { describeShape, DISTRIBUTIONS } from "../distributions/index.js";
 import { callableNamed, evaluateCall, FUNCTION_NAMES } from "./calls.js";
 import { type Frame, type Thing, timeless } from "./frame.js";
 import { evaluateIndex, seriesReader } from "./indexing.js";
+import { START_WORDS } from "./laws.js";
 import { applyBinary, arrayOf, Misfit, transposed, wholeNumber } from "./operators.js";
 import { type Declared, fail } from "./scope.js";
 import type { Expression, ExpressionOf, Name } from "./syntax.js";
@@ -110,25 +111,49 @@ function evaluateName(name: Name, frame: Frame): Value {
   return fail({ code: "needs-call", message: `'${text}' is a function`, span, hint: `call it, as in '${text}(x)'` });
 }
 
+/** What other languages call our built-ins. */
+const OTHER_SPELLINGS = new Map(
+  Object.entries({
+    ln: "log",
+    inv_logit: "logistic",
+    invlogit: "logistic",
+    expit: "logistic",
+    sigmoid: "logistic",
+    plogis: "logistic",
+    pnorm: "normal_cdf",
+    qnorm: "normal_quantile",
+    identity: "eye",
+    inverse: "inv",
+    chol: "cholesky",
+    arctan: "atan",
+    arctan2: "atan2",
+    c: "concat",
+    π: "pi",
+  }),
+);
+
 export function unknownName({ text, span }: Name, frame: Frame, called = false): never {
-  if (called && DISTRIBUTIONS.has(text)) {
-    const hint = `a distribution stands alone after '~', as in 'x[t] ~ ${text}(…)'; put the other terms inside it`;
-    fail({ code: "unknown-name", message: `'${text}' is a distribution, not a function`, span, hint });
+  if (called ? DISTRIBUTIONS.has(text) : START_WORDS.some((word) => word === text)) {
+    const hint = called
+      ? `a distribution stands alone after '~', as in 'x[t] ~ ${text}(…)'; put the other terms inside it`
+      : `write '~' in place of '=', as in 'x[1] ~ ${text}'`;
+    const message = `'${text}' is a distribution, not a ${called ? "function" : "value"}`;
+    fail({ code: "misplaced-distribution", message, span, hint });
   }
-  const known = [
-    ...frame.locals.keys(),
-    ...frame.scope.names(),
-    ...(called ? FUNCTION_NAMES : ["pi", "time", "elapsed"]),
-  ];
+  const declared = [...frame.locals.keys(), ...frame.scope.names()];
+  const builtIn = called ? FUNCTION_NAMES : ["pi", "time", "elapsed"];
+  const meant = builtIn.find((name) => name === OTHER_SPELLINGS.get(text)) ?? text;
   const declare = called
     ? `define it with 'fn ${text}(x) = …'`
     : "declare it with 'param', 'state', 'input', 'const' or 'let'";
-  return fail({
-    code: "unknown-name",
-    message: `'${text}' is not declared`,
-    span,
-    hint: didYouMean(text, known) ?? declare,
-  });
+  const hint = typesetName(text, declared) ?? didYouMean(meant, [...declared, ...builtIn]) ?? declare;
+  return fail({ code: "unknown-name", message: `'${text}' is not declared`, span, hint });
+}
+
+/** A hint for a declared name with a subscript or a power, written as it is in print. */
+function typesetName(text: string, declared: readonly string[]): string | undefined {
+  const [, base, mark] = /^(.+)(_t|ₜ|²)$/u.exec(text) ?? [];
+  return declared.includes(base) ? `did you mean '${base}${mark === "²" ? "^2" : "[t]"}'?` : undefined;
 }
 
 /** The value of a `let`, `lag` rows before the frame's `t`. */

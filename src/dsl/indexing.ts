@@ -64,6 +64,11 @@ export function evaluateIndex({ target, indices, span }: ExpressionOf<"index">, 
 /** A time index as `t + offset`, or as the fixed index `offset`. */
 export function timeIndexOf(index: Expression, frame: Frame): { relative: boolean; offset: number } {
   const hint = "a time index is 't' minus a constant";
+  const lead = index.kind === "binary" ? index.left : index;
+  if (lead.kind === "name" && !frame.locals.has(lead.name.text) && !frame.scope.find(lead.name.text)) {
+    const message = `'${lead.name.text}' is not declared`;
+    fail({ code: "unknown-name", message, span: lead.span, hint: "the time index is always called 't'" });
+  }
   const at = (t: number) => {
     const context: Context = { ...constantContext("a time index", hint), row: () => ad.lift(t) };
     // Values of `let` names that were worked out for an unknown `t` must not be mixed with these.
@@ -107,11 +112,13 @@ function elementsOf(target: Expression, indices: readonly Index[], frame: Frame)
   if (indices.length > value.shape.length) {
     const name = target.kind === "name" ? `'${target.name.text}'` : "this";
     const isTime = indices[0].from?.span.lineText.slice(indices[0].span.column - 1).match(/^t\b/);
-    const hint = isTime && target.kind === "name" ? `${name} is not a series: leave out the time index` : undefined;
-    throw new Misfit(
-      `${name} is ${describeShape(value.shape)}, which cannot take ${counted(indices.length, "index", "indices")}`,
-      hint,
-    );
+    if (isTime && target.kind === "name") {
+      const hint =
+        "leave out the time index; for a value that changes, declare a 'state' or an 'input', or write 'let x[t]'";
+      throw new Misfit(`${name} is not a series, so it has no time index`, hint);
+    }
+    const count = counted(indices.length, "index", "indices");
+    throw new Misfit(`${name} is ${describeShape(value.shape)}, which cannot take ${count}`);
   }
   // From the last axis, so that dropping one does not renumber the others.
   for (let axis = indices.length - 1; axis >= 0; axis--) value = alongAxis(value, axis, indices[axis], frame);

@@ -6,6 +6,7 @@ import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/ind
 import { requiredArguments } from "./arguments.js";
 import { evaluate, located } from "./evaluate.js";
 import type { Frame } from "./frame.js";
+import { Misfit } from "./operators.js";
 import { fail } from "./scope.js";
 import type { Application } from "./syntax.js";
 
@@ -41,9 +42,23 @@ export function lawArguments(law: Application, frame: Frame): Value[] {
   return requiredArguments(law, distributionOf(law).parameters).map((argument) => evaluate(argument, frame));
 }
 
+/** A hint for taking one of the two normal distributions for the other. */
+function otherNormal(name: string, spread: Value | undefined, shape: Shape): string | undefined {
+  const isMatrix = spread?.shape.length === 2;
+  if (name === "normal" && isMatrix && shape.length === 1) return "for a covariance, write 'mvnormal(mean, cov)'";
+  return name === "mvnormal" && !isMatrix ? "for independent noise, write 'normal(mean, sd)'" : undefined;
+}
+
 export function evaluateLaw(application: Application, shape: Shape, frame: Frame): Law {
   const args = lawArguments(application, frame);
-  const law = located(application.span, () => distributionOf(application).bind(args, shape));
+  const law = located(application.span, () => {
+    try {
+      return distributionOf(application).bind(args, shape);
+    } catch (error) {
+      if (!(error instanceof ad.ShapeError)) throw error;
+      throw new Misfit(error.message, otherNormal(application.name.text, args[1], shape));
+    }
+  });
   // A failed check of an argument's range is then reported at this distribution.
   if (law.gaussian) ad.attribute(law.gaussian.covariance, application.span);
   return law;

@@ -109,8 +109,8 @@ export function arrayOf(items: readonly Value[]): Value {
   const [{ shape }] = items;
   const odd = items.find((item) => !sameShape(item.shape, shape));
   if (odd) {
-    const message = `the items of an array must have one shape, but these have ${describeShape(shape)} and ${describeShape(odd.shape)}`;
-    throw new Misfit(message, "to join vectors and numbers end to end, write concat(a, b)");
+    const message = `the items of an array must have one shape, but these are ${describeShape(shape)} and ${describeShape(odd.shape)}`;
+    throw new Misfit(message, "the rows of a matrix are equally long; to join vectors end to end, write concat(a, b)");
   }
   if (shape.length > 1)
     throw new Misfit("an array of matrices has too many axes", "vectors and matrices are the only arrays");

@@ -35,7 +35,15 @@ class Reader {
     }
     parser.source = source;
     parser.input = [...tokens];
-    const result = rule.call(parser);
+    let result: Result;
+    try {
+      result = rule.call(parser);
+    } catch (error) {
+      // A long run of signs or powers nests without any brackets.
+      if (!(error instanceof RangeError)) throw error;
+      this.complain(tokens[0], "this statement is nested too deeply", "name some parts with 'let'");
+      return undefined;
+    }
     const [error] = parser.errors;
     if (error) this.faults.push(syntaxError(error, tokens, source));
     return error ? undefined : result;
@@ -48,6 +56,15 @@ class Reader {
 }
 
 const FRAME = "write the statements between 'model Name {' and '}'";
+
+/** Where the model ends, past any blocks brought from other languages. */
+function closingBrace(lines: readonly Line[]): number {
+  let depth = 1;
+  return lines.findIndex(({ tokens }) => {
+    if (tokens.at(-1)?.image === "{") depth++;
+    return tokens[0].image === "}" && --depth === 0;
+  });
+}
 
 export function parseModel(text: string, file: string): ModelSyntax {
   const reader = new Reader(text, file);
@@ -63,9 +80,11 @@ export function parseModel(text: string, file: string): ModelSyntax {
   const name = reader.read(heading, parser.heading);
 
   const rest = lines.slice(braceBelow ? 2 : 1);
-  const closing = rest.findIndex(({ tokens }) => tokens[0].image === "}");
+  const closing = closingBrace(rest);
   const statements: Statement[] = [];
   for (const line of closing < 0 ? rest : rest.slice(0, closing)) {
+    // The line that opened this brace has been reported.
+    if (line.tokens[0].image === "}") continue;
     const statement = reader.read(line, parser.statement);
     if (statement) statements.push(statement);
   }
@@ -90,11 +109,14 @@ const MOST_FAULTS = 20;
 
 /** By position and without repeats. A long list is cut, as its end is usually an echo of its beginning. */
 export function inOrder(faults: readonly Diagnostic[]): Diagnostic[] {
-  const distinct = new Map(
-    faults.map((fault) => [`${fault.span?.line}:${fault.span?.column}:${fault.message}`, fault]),
-  );
   const position = ({ span }: Diagnostic) => (span ? span.line * 1e6 + span.column : 0);
-  const sorted = [...distinct.values()].sort((a, b) => position(a) - position(b));
+  const distinct = new Map<string, Diagnostic>();
+  for (const fault of faults.toSorted((a, b) => position(a) - position(b))) {
+    // One declaration mends every use of a name.
+    const key = fault.code === "unknown-name" ? fault.message : `${position(fault)}:${fault.message}`;
+    if (!distinct.has(key)) distinct.set(key, fault);
+  }
+  const sorted = [...distinct.values()];
   if (sorted.length <= MOST_FAULTS) return sorted;
   const message = `${sorted.length - MOST_FAULTS} more errors are not shown`;
   return [...sorted.slice(0, MOST_FAULTS), { code: "more-errors", message }];

@@ -54,7 +54,10 @@ const LEXER = new Lexer(TOKENS, { positionTracking: "onlyStart", safeMode: true,
 
 /** What people bring from other languages and from word processors. */
 const FOREIGN_SIGNS: readonly (readonly [RegExp, string])[] = [
-  [/^;/, "a statement ends with its line: remove the ';'"],
+  [/^;/, "a statement ends with its line, and a matrix is written by rows: [[a, b], [c, d]]"],
+  [/^\./, "a name cannot hold a '.': write '_' instead, and call a function by its plain name"],
+  [/^[∼˜～]/, "write a plain '~'"],
+  [/^[’′]/, "write a plain ' to transpose"],
   [/^&/, "write 'and'"],
   [/^\|/, "write 'or', or abs(x) for an absolute value"],
   [/^!/, "write 'not'"],
@@ -92,7 +95,9 @@ export class Source {
 
   tokenize(): { tokens: IToken[]; comments: IToken[]; faults: Diagnostic[] } {
     const { tokens, groups, errors } = LEXER.tokenize(this.text);
-    const faults = errors.map(({ offset, length, line = 1, column = 1 }) => {
+    // One is enough for a line: the others are usually its partners.
+    const firstInLine = errors.filter(({ line }, i) => line !== errors[i - 1]?.line);
+    const faults = firstInLine.map(({ offset, length, line = 1, column = 1 }) => {
       const found = this.text.slice(offset, offset + length);
       const shown = found.replace(/\p{C}/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
       return {

@@ -1,6 +1,6 @@
 // The types of parameters and series.
 import type { Shape } from "../autodiff/index.js";
-import { didYouMean, listed } from "../diagnostics/index.js";
+import { didYouMeanWord, listed } from "../diagnostics/index.js";
 import { FUNCTION_TYPES, type Series } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluateWhole, located } from "./evaluate.js";
@@ -29,7 +29,7 @@ function arrayShape(type: Application, scope: Scope, allowed: readonly string[])
   if (!sizes) {
     const isForParameters = text === "cov" || FUNCTION_TYPES.has(text);
     const message = isForParameters ? `only a parameter can have the type '${text}'` : `there is no type '${text}'`;
-    return fail({ code: "type", message, span, hint: didYouMean(text, allowed) ?? `use ${listed(allowed, "or")}` });
+    return fail({ code: "type", message, span, hint: didYouMeanWord(text, allowed) ?? `use ${listed(allowed, "or")}` });
   }
   return located(type.span, () => checkSize(requiredArguments(type, sizes).map((size) => sizeIn(scope, size))));
 }

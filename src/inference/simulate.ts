@@ -29,6 +29,7 @@ export interface Simulation {
 
 export function simulate(given: Records, values: ParameterValues, seed: number): Simulation {
   const { model } = given;
+  refuseStartFromDraws(model);
   const skipped = rowsSetAside(withObservations(given, 0).records);
   if (skipped >= given.rows) {
     const message = `the model's lags use up the first ${counted(skipped, "row")}, which leaves none to simulate`;
@@ -72,6 +73,14 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
   const inputs = withRole(model, "input").filter(({ clock }) => !clock);
   const inputSeries = inputs.map((input) => ({ ...input, values: (records.series.get(input) as Column).values }));
   return { series: series.toSpliced(withRole(model, "observed").length, 0, ...inputSeries), warnings };
+}
+
+function refuseStartFromDraws({ start }: Model): void {
+  const reads = start.steps.flatMap((step) => (step.kind === "law" && step.shift === 0 ? step.rule.needs.reads : []));
+  const read = reads.find(({ series, newest }) => series.role === "observed" && newest === 0);
+  if (!read) return;
+  const message = `the start needs the first value of '${read.series.name}', which a simulation has yet to draw`;
+  throw new InputError({ code: "start-reads-data", message, span: read.span, hint: "use a constant in its place" });
 }
 
 /** The records with only the first `leading` rows of each observed series, which its lags start from. */

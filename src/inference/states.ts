@@ -4,8 +4,9 @@ import { sizeOf, type Shape, type Value } from "../autodiff/index.js";
 import type { Numbers } from "../backend/index.js";
 import { InputError, quoted } from "../diagnostics/index.js";
 import { standardNormalQuantile } from "../distributions/index.js";
-import { type Model, type Report, type Row, type Series, type System, withRole } from "../model/index.js";
-import { firstLacking, hasGap } from "./data/needs.js";
+import { type Model, type Reading, type Report, type Row, type Series, type System, withRole } from "../model/index.js";
+import { reachOfGaps } from "./data/gap-reach.js";
+import { firstLacking, gapsAt, hasGap } from "./data/needs.js";
 import type { Records } from "./data/records.js";
 import { type Estimate, isCloud } from "./estimate.js";
 import { accountedRun, type Outcome, settle } from "./likelihood.js";
@@ -55,10 +56,12 @@ export function isBroken({ mean, sd, known }: Numbers<Summary>): boolean {
 }
 
 export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upper }: Numbers<Summary>): Track {
+  // A slope can exist where the value does not.
+  for (let i = 0; i < mean.length; i++) if (Number.isNaN(mean[i])) sd[i] = Number.NaN;
   return { name, shape, mean, sd, lower, upper };
 }
 
-/** Blanks the rows of a `let` series in which it reads a gap, or a state from before the start. */
+/** Blanks the values of a `let` series that read a gap, or a state from before the start. */
 export function blankUndefined(
   track: Track,
   report: Report,
@@ -69,15 +72,22 @@ export function blankUndefined(
   const earliest = (series: Series) => rows.first + anchor - (depths.get(series) ?? 0);
   const use = { formula: report.value, needs: report.needs, shift: 0 };
   const size = sizeOf(track.shape);
+  const reaches = new Map<string, Float64Array>();
   for (let row = rows.from; row < rows.from + track.mean.length / size; row++) {
-    const lacks = firstLacking(records, use, row, (read) =>
-      read.series.role === "state"
-        ? row - read.oldest < earliest(read.series)
-        : hasGap(records, read, row, rows.unknownFrom),
-    );
-    if (!lacks) continue;
-    const at = (row - rows.from) * size;
-    for (const part of [track.mean, track.sd, track.lower, track.upper]) part.fill(Number.NaN, at, at + size);
+    const isEarly = (read: Reading) => read.series.role === "state" && row - read.oldest < earliest(read.series);
+    const lacks = (read: Reading) =>
+      read.series.role === "state" ? isEarly(read) : hasGap(records, read, row, rows.unknownFrom);
+    if (!firstLacking(records, use, row, lacks)) continue;
+    const recordedGaps = gapsAt(records, row, rows.unknownFrom);
+    const gaps = (read: Reading) => (isEarly(read) ? recordedGaps(read).fill(1) : recordedGaps(read));
+    const pattern = report.needs.reads.map(gaps).join(";");
+    const reach = reaches.get(pattern) ?? reachOfGaps(records.model, report.value, gaps);
+    reaches.set(pattern, reach);
+    for (let element = 0; element < size; element++) {
+      if (reach[element] === 0) continue;
+      const at = (row - rows.from) * size + element;
+      for (const part of [track.mean, track.sd, track.lower, track.upper]) part[at] = Number.NaN;
+    }
   }
 }
 
@@ -101,7 +111,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
   const states = reportedStates(model);
   const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {
     const { rows, seed } = stage;
-    const built = stage.filter(stage.parameters, true);
+    const built = stage.filter(stage.parameters, true, smooth);
     let cloud = false;
     const summarise = (estimate: Estimate, row: Row) => {
       cloud = isCloud(estimate);

@@ -163,7 +163,8 @@ class Planner {
     const related = [
       { span: anchor.span, message: `this makes ${1 - this.anchorLag} the index at which all states start` },
     ];
-    return { ...diagnostic, message: `the start '${target}' is missing`, related };
+    const sameIndex = `start every state at the same index; a lower one only gives a state's earlier values`;
+    return { ...diagnostic, message: `the start '${target}' is missing`, related, hint: sameIndex };
   }
 
   /** The states that say `stationary`, with the shocks that drive them and have no start of their own. */

@@ -1,8 +1,10 @@
 // Which recorded values the equations need: the leading rows that lags use up, and gaps that cannot be left.
 import * as ad from "../../autodiff/index.js";
 import { type Diagnostic, InputError } from "../../diagnostics/index.js";
+import type { Law } from "../../distributions/index.js";
 import { atLag, type Formula, type Model, type Needs, parameterShapes, probe } from "../../model/index.js";
 import { type Reading, type Series, shapeOfReading } from "../../model/index.js";
+import { type Gaps, reachOfGaps } from "./gap-reach.js";
 import type { Records } from "./records.js";
 
 interface Use {
@@ -10,6 +12,8 @@ interface Use {
   readonly needs: Needs;
   /** For an observation: it is evaluated only where one of these is recorded. */
   readonly observed?: readonly Series[];
+  /** For an equation or a start. */
+  readonly law?: Formula<Law>;
   /** How many rows back it is evaluated. */
   readonly shift: number;
 }
@@ -24,13 +28,16 @@ function usesOf(model: Model): { start: Use[]; transition: Use[]; everyRow: Use[
   const readingData = (uses: Use[]) => uses.filter(({ needs }) => needs.reads.some(isRecorded));
   const observations = model.observations.map(({ law, needs, targets }) => ({
     formula: law,
+    law,
     needs,
     observed: targets,
     shift: 0,
   }));
   return {
-    start: readingData(start.map(({ rule, shift }) => ({ formula: rule.law, needs: rule.needs, shift }))),
-    transition: readingData(model.transitions.map(({ law, needs }) => ({ formula: law, needs, shift: 0 }))),
+    start: readingData(
+      start.map(({ rule, shift }) => ({ formula: rule.law, law: rule.law, needs: rule.needs, shift })),
+    ),
+    transition: readingData(model.transitions.map(({ law, needs }) => ({ formula: law, law, needs, shift: 0 }))),
     everyRow: readingData([...observations, ...constraints]),
   };
 }
@@ -86,6 +93,34 @@ export function hasGap(records: Records, read: Reading, row: number, unknownFrom
   return newest <= read.oldest && (cellsOf(records, { ...read, newest }, row)?.some(Number.isNaN) ?? true);
 }
 
+/** Which cells of a reading are gaps, in the sense of `hasGap`. */
+export function gapsAt(records: Records, row: number, unknownFrom: number): Gaps {
+  return (read) => {
+    const size = ad.sizeOf(read.series.shape);
+    const values = records.series.get(read.series)?.values;
+    return new Float64Array((read.oldest - read.newest + 1) * size).map((_, cell) => {
+      const source = (row - read.oldest) * size + cell;
+      const isRandom = read.series.role === "observed" && source >= unknownFrom * size;
+      return Number(values !== undefined && !isRandom && (source < 0 || Number.isNaN(values[source])));
+    });
+  };
+}
+
+/** Whether the gaps reach what a law says about the elements that are `seen`. */
+function reachesLaw(model: Model, formula: Formula<Law>, seen: Float64Array | undefined, gaps: Gaps): boolean {
+  const whatMatters: Formula = (context) => {
+    const law = formula(context);
+    const mask = seen ? ad.constant(seen, law.shape) : ad.ones(law.shape);
+    // Any unknown number will do for the value.
+    if (!law.gaussian) return law.logDensity(ad.broadcast(context.row(model.span), law.shape), mask);
+    const { mean, covariance } = law.gaussian;
+    const flat = ad.flatten(mask);
+    const spread = ad.select(covariance.shape.length === 1 ? flat : ad.outer(flat, flat), covariance, 0);
+    return ad.add(ad.sum(ad.select(mask, mean, 0)), ad.sum(spread));
+  };
+  return reachOfGaps(model, whatMatters, gaps).includes(1);
+}
+
 /** Refuses any gap that the rows from `from` on need. `first` is the first row kept. */
 export function refuseNeededGaps(records: Records, rows: { first: number; from: number; unknownFrom: number }): void {
   const { first, from, unknownFrom } = rows;
@@ -94,9 +129,23 @@ export function refuseNeededGaps(records: Records, rows: { first: number; from: 
     [...records.series].filter(([, { values }]) => values.includes(Number.NaN)).map(([series]) => series),
   );
   const atRisk = (uses: Use[]) => uses.filter(({ needs }) => needs.reads.some(({ series }) => gappy.has(series)));
+  // Gaps tend to fall in a few patterns, and each is followed through an equation once.
+  const harmless = new Map([...start, ...transition, ...everyRow].map((use) => [use, new Set<string>()]));
   function examine(use: Use, row: number, randomFrom = unknownFrom): void {
-    const read = firstLacking(records, use, row, (one) => isRecorded(one) && hasGap(records, one, row, randomFrom));
-    if (read) throw new InputError(gapError(records, read, row));
+    const lacks = (read: Reading) => isRecorded(read) && hasGap(records, read, row, randomFrom);
+    if (!use.needs.reads.some(lacks)) return;
+    const gaps = gapsAt(records, row, randomFrom);
+    const seen = row < unknownFrom && use.observed ? seenCells(records, use.observed, row) : undefined;
+    if (seen && !seen.includes(1)) return;
+    const pattern = [seen, ...use.needs.reads.map(gaps)].join(";");
+    if (harmless.get(use)?.has(pattern)) return;
+    const matters = (some: Gaps) => !use.law || reachesLaw(records.model, use.law, seen, some);
+    if (!matters(gaps)) return void harmless.get(use)?.add(pattern);
+
+    const neededCell = (read: Reading) =>
+      gaps(read).findIndex((gap, cell) => gap === 1 && matters(onlyCell(gaps, read, cell)));
+    const read = firstLacking(records, use, row, (one) => lacks(one) && neededCell(one) >= 0);
+    if (read) throw new InputError(gapError(records, read, row, neededCell(read)));
   }
   // A start is drawn before any observation is, so it can only read recorded ones.
   if (from === first && first < records.rows)
@@ -106,26 +155,30 @@ export function refuseNeededGaps(records: Records, rows: { first: number; from: 
   if (transitions.length + others.length === 0) return;
   for (let row = from; row < records.rows; row++) {
     if (row >= first + records.model.start.anchor) for (const use of transitions) examine(use, row);
-    for (const use of others) {
-      if (row >= unknownFrom || (use.observed?.some((series) => isSeen(records, series, row)) ?? true))
-        examine(use, row);
-    }
+    for (const use of others) examine(use, row);
   }
 }
 
-function isSeen(records: Records, series: Series, row: number): boolean {
-  const cells = cellsOf(records, { series, oldest: 0, newest: 0, stacked: false, span: series.span }, row);
-  return cells?.some((cell) => !Number.isNaN(cell)) ?? false;
+function seenCells(records: Records, observed: readonly Series[], row: number): Float64Array {
+  const present = (series: Series) => ({ series, oldest: 0, newest: 0, stacked: false, span: series.span });
+  const cells = observed.flatMap((series) => [...(cellsOf(records, present(series), row) ?? [])]);
+  return Float64Array.from(cells, (cell) => Number(!Number.isNaN(cell)));
 }
 
-function gapError(records: Records, read: Reading, row: number): Diagnostic {
+function onlyCell(gaps: Gaps, { series, oldest, newest }: Reading, cell: number): Gaps {
+  return (read) => {
+    const isSame = read.series === series && read.oldest === oldest && read.newest === newest;
+    return gaps(read).map((_, i) => Number(isSame && i === cell));
+  };
+}
+
+function gapError(records: Records, read: Reading, row: number, cell: number): Diagnostic {
   const { series, oldest, span } = read;
   if (series.clock) {
     const hint = "start the states at index 1, or give the time before the first row, as in 'time origin: 0'";
     return { code: "no-elapsed", message: "'elapsed' has no value at the first row", span, hint };
   }
   const columns = records.series.get(series)?.columns ?? [];
-  const cell = cellsOf(records, read, row)?.findIndex(Number.isNaN) ?? 0;
   const lag = oldest - Math.floor(cell / columns.length);
   const where = records.place(row - lag, columns[cell % columns.length]);
   return {

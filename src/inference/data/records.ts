@@ -28,6 +28,9 @@ export interface ReadOptions {
   readonly observedOptional?: boolean;
 }
 
+const NO_TIME_COLUMN =
+  "the model reads the time, but no time column was found, so the row numbers stand in: name one with --time (the option 'time')";
+
 export function readRecords(model: Model, table: Table, options: ReadOptions = {}): Records {
   const series = new Map<Series, Column>();
   for (const one of model.series) {
@@ -37,7 +40,12 @@ export function readRecords(model: Model, table: Table, options: ReadOptions = {
   const exclude = [...series].flatMap(([{ name, role }, { columns }]) =>
     role === "observed" ? [name, ...columns] : [],
   );
-  const time = findTimeAxis(table, { column: options.time, exclude });
+  // A simulation holds the states too, and one of them may have a name such as `week`.
+  const states = withRole(model, "state").flatMap(({ name, hidden }) => (hidden ? [] : [name]));
+  if (states.every((name) => table.has(name))) exclude.push(...states);
+  const found = findTimeAxis(table, { column: options.time, exclude });
+  const isGuessed = readsClock(model) && found.column === undefined && options.time === undefined;
+  const time = isGuessed ? { ...found, warnings: [...found.warnings, NO_TIME_COLUMN] } : found;
   return withClocks({ model, rows: table.rows, time, series, place: (row, column) => place(row, column, table.file) });
 }
 
@@ -99,7 +107,8 @@ function originOf({ clock }: Model, { time, rows }: Records, first: number): num
 }
 
 export function timeWarnings({ model, time }: Records): string[] {
-  const uneven = readsClock(model) ? undefined : unevenSteps(time);
+  const followsClock = model.equations.some(({ needs }) => needs.reads.some(({ series }) => series.clock));
+  const uneven = followsClock ? undefined : unevenSteps(time);
   return uneven ? [...time.warnings, uneven] : [...time.warnings];
 }
 
