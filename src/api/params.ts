@@ -37,7 +37,7 @@ function numbersFor({ name, shape, span }: Parameter, given: NestedInput): Float
   if (typeof given === "number" && sizeOf(shape) === 1) return Float64Array.of(given);
   let found = "is not made of numbers in rows of equal length";
   if (typeof given !== "object" || given === null)
-    found = `is ${typeof given === "string" ? `the text "${given}"` : given}`;
+    found = typeof given === "string" ? "is a text" : `is ${String(given)}`;
   try {
     const tensor = fromNested(given);
     if (sameShape(tensor.shape, shape)) return tensor.data;

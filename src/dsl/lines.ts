@@ -14,8 +14,9 @@ const CONTINUES = new Set(
 );
 
 /** These begin a statement and can be nowhere else, so an unfinished statement before them is cut off. */
+// prettier-ignore
 const OPENS_STATEMENT = new Set([
-  ...["model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "use", "infer", "learn"],
+  "model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "use", "infer", "learn",
 ]);
 
 const CLOSER = new Map([

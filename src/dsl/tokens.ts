@@ -2,14 +2,16 @@
 import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
 import type { Diagnostic, Span } from "../diagnostics/index.js";
 
+// prettier-ignore
 export const KEYWORDS = [
-  ...["model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "when", "use", "infer"],
-  ...["learn", "if", "then", "else", "for", "in", "from", "and", "or", "not", "t"],
+  "model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "when", "use", "infer",
+  "learn", "if", "then", "else", "for", "in", "from", "and", "or", "not", "t",
 ] as const;
 
+// prettier-ignore
 const SIGNS = [
-  ...[".*", "./", ".^", "<=", ">=", "==", "!=", "<", ">", "+", "-", "*", "/", "^", "'", "=", "~"],
-  ...["(", ")", "[", "]", "{", "}", ",", ":"],
+  ".*", "./", ".^", "<=", ">=", "==", "!=", "<", ">", "+", "-", "*", "/", "^", "'", "=", "~",
+  "(", ")", "[", "]", "{", "}", ",", ":",
 ] as const;
 
 export type Word = (typeof KEYWORDS)[number] | (typeof SIGNS)[number];
