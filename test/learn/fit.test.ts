@@ -55,7 +55,7 @@ describe("failure is not dressed as success", () => {
     );
     const result = fit(model, data, { method: "enkf(particles: 20)", optimizer: "lbfgs" });
     expect(result).toMatchObject({ stderr: { sd: null }, seed: 1, settings: { particles: 20 } });
-    expect(result.warnings.join()).toContain("depends on the seed");
+    expect(result.warnings.join()).toContain("there are no standard errors: with 'enkf'");
   });
 });
 
