@@ -59,6 +59,11 @@ describe("with no settings", () => {
     expectNear(fit(noisyAr, { y }, { method: "enkf(particles: 200)", start }), exact);
   });
 
+  it("finds it from noises so small that the particles collapse", () => {
+    const start = { mu: 0, phi: -0.5, q: 1e-3, r: 0.01 };
+    expectNear(fit(noisyAr, { y }, { method: "particle(particles: 300)", start }), exact);
+  });
+
   it("leaves a bound where that pays only as the other parameters follow", () => {
     const start = { mu: 50.2, phi: 0.68, q: 1.29, r: 1e-3 };
     expectNear(fit(noisyAr, { y }, { method: "enkf(particles: 200)", start }), exact);
@@ -126,6 +131,13 @@ describe("what it reports", () => {
     });
     expect(found.warnings.join()).toMatch(/\d+ of 300 steps (was|were) rejected/);
     expect(found.converged).toBe(true);
+  });
+
+  it("does not take the edge of where the model is defined for the top", () => {
+    const found = fit(withMean("param v = 5\nlet r = 3 + sqrt(v - 4)", "0"), flatData, { method: "enkf" });
+    expect(found.converged).toBe(false);
+    expect(found.warnings[0]).toContain("not finite just beside");
+    expectClose(found.params.v, 4, 0.01);
   });
 
   it("keeps its best when it is stopped", () => {

@@ -29,6 +29,7 @@ const AIM_SHARE = 0.2;
 const SETTLED_GROWTH = 1.5;
 /** A direction that is level after its axis has grown this many times in a row is flat. */
 const FLAT_AFTER = 3;
+const MOST_WALLED_ROUNDS = 4;
 
 /** Each may free other coordinates. */
 const MOST_RETRIES = 3;
@@ -60,7 +61,7 @@ function rounds(course: Course, start: Survey): Summit {
   let here = start;
   let frame = settledFrame(course, here, firstFrame(terrain, here.position)).frame;
   let boldness = 1;
-  let [levelRounds, polishRounds] = [0, 0];
+  let [levelRounds, polishRounds, walledRounds] = [0, 0, 0];
   let shortfall: Summit["status"] = "far";
 
   while (course.stepsLeft > 0) {
@@ -87,10 +88,13 @@ function rounds(course: Course, start: Survey): Summit {
     const isLong = wanted > 200 || course.stepsLeft === 0;
     const isLevel = isNear && (leg.status === "converged" || (isLong && isWithin(leg, plan.tolerance)));
     shortfall = isNear ? shortfallOf(leg, plan.tolerance) : "far";
-    levelRounds = isLevel ? levelRounds + 1 : 0;
+    levelRounds = isLevel && walledRounds === 0 ? levelRounds + 1 : 0;
     const measured = isLevel ? remeasure(course, here, frame, true) : settledFrame(course, here, frame);
     ({ frame } = measured);
-    if (!isLevel || measured.saddle || (measured.growth > SETTLED_GROWTH && levelRounds < FLAT_AFTER)) continue;
+    if (measured.walled) walledRounds++;
+    if (walledRounds === MOST_WALLED_ROUNDS) return { position: here.position, status: "undefined" };
+    if (!isLevel || measured.saddle || measured.walled) continue;
+    if (measured.growth > SETTLED_GROWTH && levelRounds < FLAT_AFTER) continue;
     return { position: here.position, status: "converged", measured };
   }
   return { position: here.position, status: shortfall };
@@ -111,7 +115,8 @@ function inspect(course: Course, position: Float64Array): Summit {
   const { terrain, plan } = course;
   let here = survey(terrain, position);
   if (!here) return { position, status: "undefined" };
-  const { frame } = settledFrame(course, here, firstFrame(terrain, position));
+  const { frame, walled } = settledFrame(course, here, firstFrame(terrain, position));
+  if (walled) return { position, status: "undefined" };
   for (let surveys = 1; surveys <= MOST_SURVEYS; surveys++) {
     const { mean, sd } = slopesAt(course, here, frame);
     const root = Math.sqrt(here.gradients.length);
@@ -119,6 +124,7 @@ function inspect(course: Course, position: Float64Array): Summit {
     if (shortfallOf(found, plan.tolerance) === "far") return { position, status: "far" };
     if (surveys > 1 && isWithin(found, plan.tolerance)) {
       const measured = remeasure(course, here, frame, true);
+      if (measured.walled) return { position, status: "undefined" };
       const edge = plateauEdge(terrain, here, frame);
       if (measured.saddle || (edge && rise(course, here, edge) < -0.5 - 2.5 * here.noise))
         return { position, status: "far" };
@@ -174,18 +180,19 @@ const MOST_REMEASUREMENTS = 4;
 function settledFrame(course: Course, here: Survey, frame: Frame): Measurement {
   let measured = remeasure(course, here, frame, false);
   for (let pass = 1; pass < MOST_REMEASUREMENTS && Math.max(measured.growth, measured.shrinkage) > 3; pass++) {
-    measured = remeasure(course, here, measured.frame, false);
+    const next = remeasure(course, here, measured.frame, false);
+    measured = { ...next, walled: next.walled || measured.walled };
   }
   return measured;
 }
 
-/** One measurement has the variance noise²/2. A precise one is repeated until its error is about 0.2. */
+/** One measurement has the variance noise²/2. A precise one is repeated until its error is 0.1 to 0.2. */
 function remeasure(course: Course, here: Survey, frame: Frame, precise: boolean): Measurement {
   const { terrain, plan } = course;
   const { position } = here;
   const variance = largest(slopesAt(course, here, frame).sd) ** 2;
   const most = precise ? Math.max(8, 200 / position.length) : 6;
-  const repeats = Math.ceil(Math.min(most, 1 + (precise ? 12 : 3) * variance));
+  const repeats = Math.ceil(Math.min(most, 1 + (precise ? Math.max(12, 48 / position.length) : 3) * variance));
   // A penalty acts on single coordinates, so the axes must follow them.
   if (plan.l1 || position.length > FEW_COORDINATES) return rescaled(terrain, position, frame, Math.max(8, repeats));
   return whitened(terrain, position, frame, repeats);

@@ -49,6 +49,8 @@ export interface Measurement {
   readonly shrinkage: number;
   /** Whether the loss curved clearly down in some direction, as it does at a saddle. */
   readonly saddle: boolean;
+  /** Whether the loss was undefined right beside the point. The axes are then too short, and make any slope look level. */
+  readonly walled: boolean;
   /** In the old frame. Absent where the axes were only stretched. */
   readonly curvature?: FramedCurvature;
 }
@@ -58,12 +60,14 @@ export const FEW_COORDINATES = 24;
 /** A curvature near 0 may be only noise, so axes change by bounded factors. */
 const MOST_GROWTH = 4;
 const MOST_SHRINKAGE = 10;
+/** The curvature that stands for a direction in which nothing nearby is defined. */
+const WALL = MOST_SHRINKAGE ** 2;
 /** Enough to cross about twenty powers of ten. */
 const MOST_UNIT_TRIALS = 16;
 
 /** The curvature times `direction`, from gradients with the same noise on either side. Absent if none is defined. */
 function bend(terrain: Terrain, position: Float64Array, direction: Float64Array): Float64Array | undefined {
-  for (let step = 1; step > 1e-3; step /= 4) {
+  for (let step = 1; step > 0.05; step /= 4) {
     const seed = terrain.freshSeed();
     const [ahead, behind] = [step, -step].map((along) => terrain.loss(addScaled(position, along, direction), seed));
     if (isDefined(ahead) && isDefined(behind)) {
@@ -109,17 +113,18 @@ function limited(curvature: number): number {
 }
 
 /** The curvature along the axes of `frame`, as the mean of `repeats` measurements. */
-function curvatureIn(terrain: Terrain, position: Float64Array, frame: Frame, repeats: number): Matrix {
+function curvatureIn(terrain: Terrain, position: Float64Array, frame: Frame, repeats: number) {
+  let walled = false;
   const columns = Array.from(position, (_, j) => {
     const axis = frame.axis(j);
-    // Where nothing nearby is defined, the way is as good as walled.
-    const wall = axis.map((__, i) => (i === j ? MOST_SHRINKAGE ** 2 : 0));
     const changes = Array.from({ length: repeats }, () => bend(terrain, position, axis));
     const slopes = changes.flatMap((change) => (change ? [frame.slopes(change)] : []));
-    return Array.from(slopes.length > 0 ? spreadOf(slopes).mean : wall);
+    if (slopes.length > 0) return Array.from(spreadOf(slopes).mean);
+    walled = true;
+    return Array.from(axis, (__, i) => (i === j ? WALL : 0));
   });
-  const curvature = new Matrix(columns);
-  return Matrix.add(curvature, curvature.transpose()).div(2);
+  const matrix = new Matrix(columns);
+  return { matrix: Matrix.add(matrix, matrix.transpose()).div(2), walled };
 }
 
 /** The eigensystem of a curvature, once each coordinate is also held within about its span. */
@@ -130,7 +135,8 @@ export function restrained({ frame, matrix }: FramedCurvature, spans: Float64Arr
 
 /** Turns and stretches the axes to make the curvature the identity. */
 export function whitened(terrain: Terrain, position: Float64Array, frame: Frame, repeats: number): Measurement {
-  const curvature = { frame, matrix: curvatureIn(terrain, position, frame, repeats) };
+  const { matrix, walled } = curvatureIn(terrain, position, frame, repeats);
+  const curvature = { frame, matrix };
   const { realEigenvalues, eigenvectorMatrix } = restrained(curvature, terrain.spans);
   const factors = realEigenvalues.map((value) => limited(Math.abs(value)));
   // The symmetric root turns the axes least, so each still mostly follows its own coordinate.
@@ -140,6 +146,7 @@ export function whitened(terrain: Terrain, position: Float64Array, frame: Frame,
     growth: Math.max(...factors),
     shrinkage: 1 / Math.min(...factors),
     saddle: Math.min(...realEigenvalues) < -0.25,
+    walled,
     curvature,
   };
 }
@@ -150,12 +157,14 @@ export function whitened(terrain: Terrain, position: Float64Array, frame: Frame,
  */
 export function rescaled(terrain: Terrain, position: Float64Array, frame: Frame, repeats: number): Measurement {
   const { scales } = frame;
+  let walled = false;
   let meanSquares: Float64Array = zerosLike(position);
   for (let repeat = 0; repeat < repeats; repeat++) {
     const seed = terrain.freshSeed();
     const direction = scales.map((scale, i) => scale * randomSign(seed, i));
     const change = bend(terrain, position, direction);
-    const slopes = change ? frame.slopes(change) : zerosLike(position).fill(MOST_SHRINKAGE ** 2);
+    const slopes = change ? frame.slopes(change) : zerosLike(position).fill(WALL);
+    walled ||= !change;
     meanSquares = meanSquares.map((sum, i) => sum + slopes[i] ** 2 / repeats);
   }
   const factors = meanSquares.map((square, i) =>
@@ -167,6 +176,7 @@ export function rescaled(terrain: Terrain, position: Float64Array, frame: Frame,
     growth: largest(factors),
     shrinkage: largest(factors.map((factor) => 1 / factor)),
     saddle: false,
+    walled,
   };
 }
 

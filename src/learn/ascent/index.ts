@@ -1,18 +1,17 @@
 // Fitting by gradient ascent, with fresh noise at each step: one learner for each optimiser in the table.
 import { counted, quoted } from "../../diagnostics/index.js";
 import { elementName } from "../../model/index.js";
-import { lbfgs } from "../../optim/lbfgs.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
-import { largest, zerosLike } from "../../optim/vector.js";
 import type { FitTask, Learned, Learner } from "../learner.js";
 import { prepare } from "../start/index.js";
 import { climbAtRate, climbInRounds, type Summit } from "./climb.js";
 import { Course, type Plan } from "./course.js";
 import { Landscape } from "./landscape.js";
+import { opening } from "./opening.js";
 import { levelCoordinates } from "./plateau.js";
 import { type AscentSettings, groupsOf, optimizerOf, penaltyOf, ratesOf, scheduleOf, settingsOf } from "./settings.js";
-import { isDefined, type Survey, survey } from "./terrain.js";
+import { survey } from "./terrain.js";
 
 export const ASCENT_LEARNERS: readonly Learner<AscentSettings>[] = OPTIMIZERS.map((kind) => ({
   name: kind.name,
@@ -77,25 +76,7 @@ function climb(course: Course, landscape: Landscape, hasRate: boolean, stochasti
   const here = survey(course.terrain, start);
   if (!here) return { position: start, status: "undefined" };
   if (hasRate) return climbAtRate(course, start, course.plan.average ?? (stochastic ? 0.25 : 0));
-  return climbInRounds(course, withLocationsFitted(landscape, here));
-}
-
-/**
- * Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for
- * them. A rough answer will do, so one seed and a few quasi-Newton steps are enough.
- */
-function withLocationsFitted(landscape: Landscape, start: Survey): Survey {
-  const { axes, sizes } = landscape;
-  const units = sizes.map((size, i) => (axes[i].use === "location" ? size : 0));
-  const seed = landscape.freshSeed();
-  const placeOf = (move: Float64Array) => start.position.map((value, i) => value + units[i] * move[i]);
-  const loss = (move: Float64Array) => {
-    const { value, gradient } = landscape.loss(placeOf(move), seed);
-    return { value, gradient: gradient.map((slope, i) => slope * units[i]) };
-  };
-  if (largest(units) === 0 || !isDefined(landscape.loss(start.position, seed))) return start;
-  const { position } = lbfgs(loss, zerosLike(units), { maxIterations: 10, gradientTolerance: 1 });
-  return survey(landscape, placeOf(position)) ?? start;
+  return climbInRounds(course, opening(landscape, here));
 }
 
 function reasonFor({ status }: Summit, { iterations }: Course, name: string, { rate }: AscentSettings): string {
@@ -104,7 +85,7 @@ function reasonFor({ status }: Summit, { iterations }: Course, name: string, { r
   if (status === "stopped") return "it was stopped";
   if (status === "worsened") return `it got worse, so its best point is kept; use a lower 'rate'${automatic}`;
   if (status === "undefined") {
-    return "the likelihood or its gradient was not finite in many steps in a row; bounds on the parameters or other start values may prevent that";
+    return "the likelihood or its gradient is not finite just beside the point that it reached; bounds on the parameters or other start values may prevent that";
   }
   const more = `'${name}(steps: ${4 * iterations})'`;
   if (status === "far") return `it was not at the top after ${steps}; allow more, as in ${more}${automatic}`;
