@@ -10,7 +10,7 @@ import { fail, type ParameterType, type Scope } from "./scope.js";
 import type { Application, Expression } from "./syntax.js";
 
 /** The types that both parameters and series can have, with what their brackets hold. */
-const ARRAY_TYPES = new Map([
+export const ARRAY_TYPES = new Map([
   ["real", []],
   ["int", []],
   ["angle", []],

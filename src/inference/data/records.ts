@@ -61,7 +61,7 @@ function readColumn(model: Model, table: Table, series: Series, optional?: boole
   };
   if (kind === "int") {
     refuseAny(
-      (value) => value % 1 > 0 || value % 1 < 0,
+      (value) => Math.abs(value % 1) > 0,
       `'${name}' is declared as 'int'`,
       "correct the cell, or remove the type",
     );
