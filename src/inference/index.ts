@@ -12,3 +12,4 @@ export * from "./programs.js";
 export * from "./settings.js";
 export * from "./simulate.js";
 export * from "./states.js";
+export * from "./windows.js";

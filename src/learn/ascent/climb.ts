@@ -111,7 +111,8 @@ export function climbAtRate(course: Course, start: Float64Array, average: number
 
 const MOST_SURVEYS = 16;
 
-function inspect(course: Course, position: Float64Array): Summit {
+/** Judges a position with fresh gradients. */
+export function inspect(course: Course, position: Float64Array): Summit {
   const { terrain, plan } = course;
   let here = survey(terrain, position);
   if (!here) return { position, status: "undefined" };

@@ -47,7 +47,7 @@ export class Course {
   readonly plan: Plan;
   iterations = 0;
   rejected = 0;
-  private readonly watch: Watcher;
+  readonly watch: Watcher;
 
   constructor(terrain: Terrain, plan: Plan, watch: Watcher) {
     this.terrain = terrain;

@@ -1,10 +1,12 @@
 // Fitting by gradient ascent, with fresh noise at each step: one learner for each optimiser in the table.
 import { counted, quoted } from "../../diagnostics/index.js";
-import { elementName } from "../../model/index.js";
+import type { Refusal } from "../../inference/index.js";
+import { elementName, type Model } from "../../model/index.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
 import type { FitTask, Learned, Learner } from "../learner.js";
 import { prepare } from "../start/index.js";
+import { WindowedObjective } from "../windowed.js";
 import { climbAtRate, climbInRounds, type Summit } from "./climb.js";
 import { Course, type Plan } from "./course.js";
 import { Landscape } from "./landscape.js";
@@ -12,15 +14,26 @@ import { opening } from "./opening.js";
 import { levelCoordinates } from "./plateau.js";
 import { type AscentSettings, groupsOf, optimizerOf, penaltyOf, ratesOf, scheduleOf, settingsOf } from "./settings.js";
 import { survey } from "./terrain.js";
+import { climbInWindows } from "./windows.js";
 
 export const ASCENT_LEARNERS: readonly Learner<AscentSettings>[] = OPTIMIZERS.map((kind) => ({
   name: kind.name,
   summary: kind.summary,
   settings: settingsOf(kind),
-  refusal: () => undefined,
+  refusal: ({ model }, settings) => refuseWindow(model, settings),
   suits: ({ method }) => method.stochastic,
   run: (task, settings) => ascend(task, kind, settings),
 }));
+
+function refuseWindow({ learn, span }: Model, { window, rate }: AscentSettings): Refusal | undefined {
+  if (window === undefined || rate !== undefined) return undefined;
+  return {
+    needs: "a 'rate' to use 'window'",
+    what: "there is none",
+    span: learn?.span ?? span,
+    hint: "try 'rate: 0.01'",
+  };
+}
 
 function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): Learned {
   const { model, method } = task.problem;
@@ -45,7 +58,8 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
   const course = new Course(landscape, plan, (iteration, loss, best) =>
     task.onProgress?.({ iteration, total, objective: -loss, best: () => landscape.values(best()) }),
   );
-  const summit = climb(course, landscape, settings.rate !== undefined, method.stochastic);
+  const windows = settings.window === undefined ? undefined : new WindowedObjective(objective, settings.window);
+  const summit = climb(course, landscape, settings.rate !== undefined, method.stochastic, windows);
 
   const converged = summit.status === "converged";
   const warnings = converged ? [] : [`the fit did not converge: ${reasonFor(summit, course, kind.name, settings)}`];
@@ -70,12 +84,21 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
   };
 }
 
-function climb(course: Course, landscape: Landscape, hasRate: boolean, stochastic: boolean): Summit {
+function climb(
+  course: Course,
+  landscape: Landscape,
+  hasRate: boolean,
+  stochastic: boolean,
+  windows?: WindowedObjective,
+): Summit {
   const { start } = landscape;
   if (start.length === 0) return { position: start, status: "converged" };
+  // Each window pulls its own way, so even an exact method's steps are noisy.
+  const average = course.plan.average ?? (stochastic || windows ? 0.25 : 0);
+  if (windows) return climbInWindows(course, landscape, windows, average);
   const here = survey(course.terrain, start);
   if (!here) return { position: start, status: "undefined" };
-  if (hasRate) return climbAtRate(course, start, course.plan.average ?? (stochastic ? 0.25 : 0));
+  if (hasRate) return climbAtRate(course, start, average);
   return climbInRounds(course, opening(landscape, here));
 }
 

@@ -48,7 +48,12 @@ export class Landscape implements Terrain {
   }
 
   loss(position: Float64Array, seed: number): Height {
-    const { value, gradient } = this.objective.at(this.inSpace(position), seed);
+    return this.lossOf(position, (inSpace) => this.objective.at(inSpace, seed));
+  }
+
+  /** The same for any function to be maximised over the objective's space. */
+  lossOf(position: Float64Array, objective: (inSpace: Float64Array) => Height): Height {
+    const { value, gradient } = objective(this.inSpace(position));
     return { value: -value, gradient: this.sizes.map((size, i) => -gradient[this.order[i]] / size) };
   }
 

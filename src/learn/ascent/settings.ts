@@ -25,6 +25,8 @@ interface CommonSettings {
   readonly groups: string | MethodCall;
   readonly average: number | undefined;
   readonly tolerance: number | undefined;
+  /** The rows between updates. With it, `steps` and `schedule` count passes over the data. */
+  readonly window: number | undefined;
 }
 
 /** The optimiser's own options are beside these, and are undefined where they were not given. */
@@ -67,6 +69,7 @@ const COMMON: SettingSpecs<CommonSettings> = {
   },
   average: numberSetting(undefined, "from 0 to 1", (share) => share >= 0 && share <= 1),
   tolerance: positive(undefined),
+  window: wholeSetting(undefined, 1),
 };
 
 export function settingsOf({ options }: OptimizerKind): SettingSpecs<AscentSettings> {
