@@ -4,7 +4,14 @@ import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { Problem } from "../inference/index.js";
-import { assess, chooseLearner, type FitTask, type LearnerChoice, readLearner } from "../learn/index.js";
+import {
+  assess,
+  chooseLearner,
+  type Discovery,
+  type FitTask,
+  type LearnerChoice,
+  readLearner,
+} from "../learn/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { badOption } from "./options.js";
@@ -34,7 +41,7 @@ export interface FitOptions extends MethodOptions {
 }
 
 /** Plain JSON. Written to a file, it is a saved fit. */
-export interface FitResult extends Result {
+export interface FitResult extends Result, Partial<Discovery> {
   readonly format: 1;
   /** The model's name. */
   readonly model: string;
@@ -99,6 +106,7 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
     fixed: checked.parameters.map(({ name }) => name).filter((name) => fixed.has(name)),
     atBound,
     unidentified,
+    ...learned.discovery,
     ...resultOf(problem, assessment),
   };
 }

@@ -18,7 +18,7 @@ const NUMBER: Kind = ["a number", Number.isFinite];
 const TEXTS: Kind = ["a list of texts", (value) => Array.isArray(value) && value.every(TEXT[1])];
 const NUMBERS: Kind = ["finite numbers by name", byName(Number.isFinite)];
 
-const FIELDS: Record<Exclude<keyof FitResult, "format" | "seed" | "diagnostics">, Kind> = {
+const FIELDS: Record<Exclude<keyof FitResult, "format" | "seed" | "diagnostics" | "equations" | "drivers">, Kind> = {
   params: NUMBERS,
   model: TEXT,
   converged: ["true or false", (value) => typeof value === "boolean"],

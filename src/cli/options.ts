@@ -13,6 +13,7 @@ export interface Options {
   readonly steps?: number;
   readonly future?: string;
   readonly grad?: boolean;
+  readonly dot?: boolean;
   readonly out?: string;
   readonly json?: boolean;
 }
@@ -57,6 +58,7 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
   grad: { flags: "--grad", help: "also give the gradient" },
   out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },
+  dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT" },
   json: { flags: "--json", help: "give the result as JSON" },
 };
 

@@ -32,8 +32,17 @@ export interface Learned {
   readonly warnings: readonly string[];
   /** For each parameter that has some, flags on the elements that were not free at the end, such as pruned terms. */
   readonly held?: ReadonlyMap<string, Uint8Array>;
+  readonly discovery?: Discovery;
   /** Saves working this out again from `values`. */
   readonly ending?: Ending;
+}
+
+/** What a learner of equations found. */
+export interface Discovery {
+  /** One for each output of the function, as in `f[1] = 0.8 * x[1] + 0.2 * x[2]`. */
+  readonly equations: string[];
+  /** For each state, the variables in its equation. */
+  readonly drivers: Record<string, string[]>;
 }
 
 export interface Ending {

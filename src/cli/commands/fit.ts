@@ -1,6 +1,7 @@
 import { compile, fit, type FitOptions, type FitResult, type Params } from "../../api/index.js";
-import { counted, InferenceError } from "../../diagnostics/index.js";
+import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
 import type { Command } from "../command.js";
+import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../elements.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
@@ -12,7 +13,7 @@ export const fitCommand: Command = {
   name: "fit",
   summary: "estimate the parameters, by maximum likelihood or maximum posterior",
   data: "required",
-  options: [...INFERENCE_OPTIONS, "optimizer"],
+  options: [...INFERENCE_OPTIONS, "optimizer", "dot"],
   help: {
     params: 'start values: a saved fit, or a file of {"name": value}',
     set: "set a constant, or hold a parameter fixed; repeatable",
@@ -20,8 +21,16 @@ export const fitCommand: Command = {
   },
   examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
   run(inputs) {
+    const { dot, json, out } = inputs.options;
+    if (dot && (json || out === "-")) {
+      const message = "the graph and the JSON cannot both go to standard output";
+      throw new InputError({ code: "bad-option", message, hint: "use --dot with --out FILE" });
+    }
     const result = fitUntilInterrupted(inputs);
-    return { result, failed: !result.converged, table: () => describe(result) };
+    const { drivers } = result;
+    if (dot && !drivers) result.warnings.push("there is no graph for --dot: only a finished 'graphgrad' fit has one");
+    const table = () => (dot && drivers ? driversAsDot(drivers) : [...describe(result), ...discoveryLines(result)]);
+    return { result, failed: !result.converged, table };
   },
 };
 

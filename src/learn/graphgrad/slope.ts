@@ -1,0 +1,72 @@
+// The log-likelihood's gradient in the coefficients, with fresh draws at each call and a state noise of the caller's.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { normal } from "../../distributions/gaussian.js";
+import {
+  chooseMethod,
+  compileSum,
+  type Dataset,
+  logLikelihoodOf,
+  type ParameterValues,
+  PooledProblem,
+} from "../../inference/index.js";
+import { gaussianOf, type MethodCall, type Model, type Parameter, type Rule } from "../../model/index.js";
+import type { Setting } from "./setting.js";
+
+export interface Slope {
+  readonly value: number;
+  readonly gradient: Float64Array;
+}
+
+/** Absent where the filter overflowed. `step` seeds its draws. */
+export type SlopeFunction = (coefficients: Float64Array, noise: Float64Array, step: number) => Slope | undefined;
+
+const loosened = new WeakMap<Rule, Model>();
+
+/** The model with the rule's standard deviations as one more parameter. It is kept, and so are its programs. */
+function withNoiseParameter(model: Model, { rule, outputs }: Setting): Model {
+  const known = loosened.get(rule);
+  if (known) return known;
+  const noise: Parameter = { name: "the state noise", shape: [outputs.length], span: rule.span, after: new Set() };
+  const noisy: Rule = {
+    ...rule,
+    law(context) {
+      const { mean } = gaussianOf({ law: rule.law(context) });
+      return normal.bind([mean, ad.reshape(context.parameter(noise.name, rule.span), mean.shape)], mean.shape);
+    },
+  };
+  const replaced = (rules: readonly Rule[]) => rules.map((one) => (one === rule ? noisy : one));
+  const made = {
+    ...model,
+    parameters: [...model.parameters, noise],
+    equations: replaced(model.equations),
+    transitions: replaced(model.transitions),
+  };
+  loosened.set(rule, made);
+  return made;
+}
+
+export interface Filtering {
+  readonly call: MethodCall;
+  readonly seed: number;
+  /** Of all the parameters. The polynomial's is replaced. */
+  readonly values: ParameterValues;
+}
+
+/** The log-likelihoods of the data sets add up. */
+export function slopeFunction(sets: readonly Dataset[], setting: Setting, filtering: Filtering): SlopeFunction {
+  const { call, seed, values } = filtering;
+  const model = withNoiseParameter(sets[0].model, setting);
+  const position = model.parameters.indexOf(setting.polynomial);
+  const labelled = sets.map((data, i) => ({ label: `data set ${i + 1}`, data: { ...data, model } }));
+  const problem = new PooledProblem(labelled, chooseMethod(model, call), seed);
+  const compiled = compileSum(problem, `slope in ${setting.polynomial.name}`, [], (stage) => {
+    const loglik = (coefficients: Value) => logLikelihoodOf(stage, stage.parameters.with(position, coefficients)).value;
+    return ad.valueAndGrad(loglik)(stage.parameters[position]);
+  });
+  return (coefficients, noise, step) => {
+    const [key] = ad.tensorOf(ad.foldKey(seed, step)).data;
+    const { value, grad } = compiled.run([...values.with(position, coefficients), noise], [], key);
+    return Number.isFinite(value[0]) && grad.every(Number.isFinite) ? { value: value[0], gradient: grad } : undefined;
+  };
+}
