@@ -140,7 +140,7 @@ function refuseNothingSeen({ data, model }: Problem, held: number): void {
 }
 
 /** Without the places in the source that nested calls carry. */
-function plainSettings(settings: Readonly<Record<string, Setting>>): Record<string, Setting> {
+export function plainSettings(settings: Readonly<Record<string, Setting>>): Record<string, Setting> {
   const plain = (setting: Setting): Setting =>
     typeof setting === "object" && "name" in setting
       ? { name: setting.name, settings: plainSettings(setting.settings) }

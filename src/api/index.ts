@@ -5,8 +5,10 @@ export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js
 export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, type Model, type Variable } from "./model.js";
 export type { Params, ParamsInput } from "./params.js";
+export type { StatePaths } from "./paths.js";
 export { pooled, type Pooled } from "./pooled.js";
 export type { MethodOptions, Result } from "./problem.js";
+export { type ParameterSummary, sample, type SampleOptions, type SampleProgress, type SampleResult } from "./sample.js";
 export { readFit } from "./saved-fit.js";
 export type { Series, SeriesSummary } from "./series.js";
 export { simulate, type SimulateOptions, type SimulateResult } from "./simulate.js";

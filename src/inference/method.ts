@@ -53,6 +53,16 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
   /** `row` is the one that the belief has been updated with. */
   estimate(belief: Belief, row: Row): Estimate;
   readonly smoother?: Smoother<Belief, Memory, Later>;
+  /** One draw of all the states together, given all the rows. It goes through the rows by itself. */
+  drawPath?(key: Value): Path;
+}
+
+/** State vectors, as the system's layout holds them. An element that the data leaves diffuse is NaN. */
+export interface Path {
+  /** A series: the state at each row kept. */
+  readonly states: Value;
+  /** Under the anchor 0, the state one step before the first row, if the method draws it. */
+  readonly before?: Value;
 }
 
 export interface BackwardRow {
@@ -104,6 +114,8 @@ export interface Method<Settings = unknown> {
   readonly settings: SettingSpecs<Settings>;
   /** Whether its results depend on the seed. */
   readonly stochastic: boolean;
+  /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
+  readonly unbiased?: boolean;
   readonly onLinearModels: Conformance;
   /** Why it cannot take this model, if it cannot. */
   refusal(model: Model, settings: Settings): Refusal | undefined;

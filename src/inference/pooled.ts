@@ -24,7 +24,11 @@ export interface Part {
 export class PooledProblem extends Problem {
   readonly parts: readonly Part[];
 
-  constructor(sets: readonly Labelled<Dataset>[], choice: Choice, seed: number) {
+  constructor(
+    private readonly sets: readonly Labelled<Dataset>[],
+    choice: Choice,
+    seed: number,
+  ) {
     // In an order of their own, so that the order given changes neither the random numbers nor the rounding.
     const sorted = sets.toSorted((a, b) => compareNumbers(a.data.packed, b.data.packed));
     super(endToEnd(sorted), choice, seed);
@@ -34,6 +38,10 @@ export class PooledProblem extends Problem {
       label,
       seedFor: (whole) => (i === 0 ? whole : tensorOf(foldKey(whole, i)).data[0]),
     }));
+  }
+
+  override withSettings(changes: object): Problem {
+    return new PooledProblem(this.sets, super.withSettings(changes).choice, this.seed);
   }
 
   override compile(): never {

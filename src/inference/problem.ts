@@ -16,7 +16,7 @@ export type ParameterValues = readonly Float64Array[];
 export const DEFAULT_SEED = 1;
 
 /** Labels that keep apart the uses of one seed. */
-export const RANDOM_STREAMS = { filter: 1, summary: 2, future: 3 };
+export const RANDOM_STREAMS = { filter: 1, summary: 2, future: 3, chains: 11, paths: 12, priors: 13, mixture: 14 };
 
 export function parameterMap(model: Model, values: readonly Value[]): Map<string, Value> {
   return new Map(model.parameters.map(({ name }, i) => [name, values[i]]));
@@ -62,6 +62,12 @@ export class Problem {
     this.seed = seed;
     this.options = options;
     this.allRows = rowArguments(data, data.kept);
+  }
+
+  /** The same problem with some of the method's settings changed. */
+  withSettings(changes: object): Problem {
+    const settings = { ...(this.choice.settings as object), ...changes };
+    return new Problem(this.data, { ...this.choice, settings }, this.seed, this.options);
   }
 
   /**

@@ -3,5 +3,6 @@ export * from "./assess.js";
 export * from "./learner.js";
 export * from "./learners.js";
 export * from "./objective.js";
+export * from "./sampling/index.js";
 export * from "./space.js";
 export * from "./start/index.js";

@@ -68,6 +68,11 @@ export class Objective {
     return this.hessianProgram.run(values, direction, seed);
   }
 
+  /** The objective inside another program. Over pooled data sets, these add up to the whole. */
+  value(stage: Stage, parameters: readonly Value[]): Value {
+    return this.graph(stage, parameters).totals[0];
+  }
+
   get hasMarginalTerm(): boolean {
     return this.compiled().result.marginal.length > 0;
   }

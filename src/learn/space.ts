@@ -78,7 +78,15 @@ export class ParameterSpace {
     return this.scaled(compiled.runFlat([...this.argumentsFor(position, gradient), direction], 0)[0], position);
   }
 
-  private scaled(gradient: Float64Array, position: Float64Array): Float64Array {
+  /** The position in the coordinates that `constrain` takes. */
+  coordinates(position: Float64Array): Float64Array {
+    const free = new Float64Array(this.size);
+    for (let i = 0; i < this.size; i++) free[i] = this.origin[i] + this.units[i] * position[i];
+    return free;
+  }
+
+  /** Turns a gradient in those coordinates into one in the position, in place. */
+  scaled(gradient: Float64Array, position: Float64Array): Float64Array {
     for (let i = 0; i < this.size; i++) gradient[i] = Number.isFinite(position[i]) ? gradient[i] * this.units[i] : 0;
     return gradient;
   }
@@ -89,9 +97,7 @@ export class ParameterSpace {
   }
 
   private argumentsFor(position: Float64Array, gradient: ParameterValues): Float64Array[] {
-    const free = new Float64Array(this.size);
-    for (let i = 0; i < this.size; i++) free[i] = this.origin[i] + this.units[i] * position[i];
-    return [free, ...this.fixed.values(), ...gradient];
+    return [this.coordinates(position), ...this.fixed.values(), ...gradient];
   }
 
   /** `pulledBack` gives the gradient in the coordinates, whether they are allowed, and then the parameters. */

@@ -5,6 +5,7 @@ import { type Model, parameterShapes, probe } from "../../model/index.js";
 import { type Method, refuse, type Setup } from "../method.js";
 import { augmentedStart } from "./augmented-start.js";
 import { kalmanFilter } from "./filter.js";
+import { drawKalmanPath } from "./path.js";
 
 interface KalmanSettings {
   /** Worked out from the data: see `augmentedStart`. */
@@ -31,7 +32,7 @@ const MOST_DILUTION = 1e11;
 function watchedFilter(setup: Setup<KalmanSettings>) {
   // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
   const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
-  const filter = kalmanFilter(setup, start);
+  const filter = { ...kalmanFilter(setup, start), drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key) };
   const { size } = setup.system.layout;
   // With one element, Joseph's form loses nothing.
   if (size === 1 || setup.smoothing) return filter;

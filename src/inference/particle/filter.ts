@@ -2,6 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../model/index.js";
+import { smoothBackwards } from "../backwards.js";
 import type { Filter, Setup } from "../method.js";
 import { drawParticle, type GradientForm } from "./draw.js";
 import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "./genealogy.js";
@@ -67,7 +68,7 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
     );
   }
 
-  return {
+  const filter: Filter<Belief, undefined, Generation, Paths> = {
     start(row) {
       const { state, score } = drawFreely(starting(row));
       const weights = equalWeights(particles);
@@ -107,5 +108,14 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
     },
     estimate: ({ members, weights }) => ({ members, weights: weights.shares }),
     smoother: backwardSampler(system, ad.foldKey(setup.key, STREAMS.smoother)),
+    drawPath(key) {
+      // The smoother's paths are equally likely, so any one picked at random is a draw.
+      const picked = ad.floor(ad.mul(ad.randomUniform(key, [1]), particles));
+      const { outputs } = smoothBackwards(filter, setup.rows, ({ later }) =>
+        ad.flatten(ad.take(later.states, picked, 1)),
+      );
+      return { states: outputs };
+    },
   };
+  return filter;
 }

@@ -52,6 +52,7 @@ export const particle: Method<ParticleSettings> = {
     gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
   },
   stochastic: true,
+  unbiased: true,
   onLinearModels: { agreement: "monte-carlo" },
   refusal(model, settings) {
     const { constraint, observation } = model.structure;

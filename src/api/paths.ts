@@ -1,0 +1,41 @@
+// Paths of the states, drawn at some of a sample's parameters.
+import { sizeOf } from "../autodiff/index.js";
+import { pathDrawer, type Problem, RANDOM_STREAMS } from "../inference/index.js";
+import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../learn/index.js";
+import { type Series, toSeries } from "./series.js";
+
+export interface StatePaths {
+  readonly time: (string | number)[];
+  /** For each path, the chain and the draw whose parameters it belongs with, counted from 0. */
+  readonly chain: number[];
+  readonly draw: number[];
+  /** The states and the `let` series, by path and then by row. */
+  readonly states: Record<string, Series[]>;
+}
+
+export function refusePaths(problem: Problem, count: number): void {
+  const width = pathDrawer(problem).series.reduce((total, { shape }) => total + sizeOf(shape), 0);
+  refuseTooMany(count * problem.data.rows * width, "ask for fewer paths");
+}
+
+export function drawPaths(
+  { task: { problem }, draws }: SamplePlan,
+  chains: readonly Chain[],
+  count: number,
+): StatePaths {
+  const { model, data, seed } = problem;
+  const drawer = pathDrawer(problem);
+  const picks = evenlySpaced(count, chains.length * draws);
+  const chain = picks.map((pick) => Math.floor(pick / draws));
+  const draw = picks.map((pick) => pick % draws);
+  const paths = picks.map((pick, k) => {
+    const values = model.parameters.map(({ shape }, i) =>
+      chains[chain[k]].values[i].subarray(draw[k] * sizeOf(shape), (draw[k] + 1) * sizeOf(shape)),
+    );
+    return drawer.draw(values, foldSeed(seed, RANDOM_STREAMS.paths, pick));
+  });
+  const states = drawer.series.map(
+    ({ name, shape }, i) => [name, paths.map((path) => toSeries(path[i], shape, data.skipped))] as const,
+  );
+  return { time: [...data.time.labels], chain, draw, states: Object.fromEntries(states) };
+}

@@ -1,0 +1,46 @@
+// Draws of the whole path of the states and the `let` series, given the data.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import { InputError } from "../diagnostics/index.js";
+import type { Report, Series } from "../model/index.js";
+import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
+import { blankUndefined, reportedStates } from "./states.js";
+
+export interface PathDrawer {
+  readonly series: readonly (Series | Report)[];
+  /** For each series, its values over the rows kept, with NaN where it is undefined. */
+  draw(values: ParameterValues, seed: number): Float64Array[];
+}
+
+/** Throws if the method cannot draw paths. */
+export function pathDrawer(problem: Problem): PathDrawer {
+  const { model, data, method } = problem;
+  const states = reportedStates(model);
+  const compiled = problem.compile("path", [], ({ rows, seed, ...stage }) => {
+    const { filter, system } = stage.filter(stage.parameters, true, true);
+    if (!filter.drawPath) {
+      const hint = "use the method 'kalman' for a linear-Gaussian model, and 'particle' for any other";
+      throw new InputError({ code: "no-paths", message: `'${method.name}' cannot draw paths of the states`, hint });
+    }
+    const path = filter.drawPath(ad.foldKey(seed, RANDOM_STREAMS.paths));
+    const step = (carry: Value, [x, packed]: readonly Value[]) => {
+      const context = system.contextAt(x, rows.format.unpack(packed));
+      const present = (series: Series) =>
+        context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span });
+      return { carry, output: [...states.map(present), ...model.reports.map(({ value }) => value(context))] };
+    };
+    return ad.scan(step, ad.lift(0), [path.states, rows.current]).outputs;
+  });
+  const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
+  return {
+    series: [...states, ...model.reports],
+    draw(values, seed) {
+      const paths = compiled.run(values, [], seed);
+      model.reports.forEach((report, i) => {
+        const path = paths[states.length + i];
+        blankUndefined({ ...report, mean: path, sd: path, lower: path, upper: path }, report, data, rows);
+      });
+      return paths;
+    },
+  };
+}

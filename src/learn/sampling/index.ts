@@ -1,0 +1,6 @@
+// Sampling: the samplers, running their chains, and judging the draws.
+export * from "./chain.js";
+export * from "./random.js";
+export * from "./sampler.js";
+export * from "./samplers.js";
+export * from "./summary.js";

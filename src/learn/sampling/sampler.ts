@@ -1,0 +1,34 @@
+// The contract of a way to draw from the posterior: what `--sampler` names.
+import type { ParameterValues, Refusal, SettingSpecs } from "../../inference/index.js";
+import type { Model } from "../../model/index.js";
+import type { FitTask } from "../learner.js";
+import type { Random } from "./random.js";
+
+export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start"> {
+  /** How many of a chain's first draws are dropped. A sampler may tune itself during these, and only these. */
+  readonly warmup: number;
+}
+
+export interface Draw {
+  /** Every parameter, the held ones too. */
+  readonly values: ParameterValues;
+  /** The same names in every draw. CmdStan's names, less their `__`, are used where they fit. */
+  readonly stats: Readonly<Record<string, number>>;
+  /** For each covariance of unknown rank. */
+  readonly ranks?: Readonly<Record<string, number>>;
+}
+
+export interface Sampler<Settings = unknown> {
+  readonly name: string;
+  readonly summary: string;
+  readonly settings: SettingSpecs<Settings>;
+  /** The filter that it works with, where the model and the caller name none and the usual choice would not do. */
+  preferredMethod?(model: Model): string | undefined;
+  refusal(task: SampleTask, settings: Settings): Refusal | undefined;
+  /** Whether it is a good default for a task that it can take. The first such sampler in the table is chosen. */
+  suits(task: SampleTask): boolean;
+  /** Draws without end, warm-up first. All its randomness comes from `random`, so that any thread can run it. */
+  chain(task: SampleTask, settings: Settings, random: Random): Iterable<Draw>;
+  /** Warnings, from each statistic over the kept draws of all chains. */
+  review?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string[];
+}
