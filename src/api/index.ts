@@ -3,7 +3,7 @@ export { type DataInput, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
 export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
 export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
-export { check, type CheckResult, compile, type CompileOptions, type Model, type Variable } from "./model.js";
+export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";
 export { pooled, type Pooled } from "./pooled.js";

@@ -1,7 +1,7 @@
 // Compiling a model, and what can be said about it without data.
 import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { readModel } from "../dsl/index.js";
+import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
 import { readLearner } from "../learn/index.js";
 import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
@@ -13,6 +13,8 @@ export interface CompileOptions {
   readonly constants?: Readonly<Record<string, NestedInput>>;
   /** The name that messages use for the source. */
   readonly file?: string;
+  /** The text of each file that the model imports, by the path written; or a function that finds it. */
+  readonly imports?: Readonly<Record<string, string>> | Resolver;
 }
 
 /** A parameter or a series. The shape is `[]` for a number, `[n]` for a vector and `[rows, columns]` for a matrix. */
@@ -38,14 +40,32 @@ const checkedModels = new WeakMap<Model, CheckedModel>();
 export function compile(source: string, options: CompileOptions = {}): Model {
   if (typeof source !== "string")
     throw new InputError({ code: "usage", message: "'compile' takes the text of a model" });
-  refuseUnknownOptions("compile", options, ["constants", "file"]);
+  refuseUnknownOptions("compile", options, ["constants", "file", "imports"]);
   const constants = Object.entries(options.constants ?? {}).map(
     ([name, value]) => [name, constantOf(name, value)] as const,
   );
-  const checked = readModel(source, { file: options.file, constants: new Map(constants) });
+  const checked = readModel(source, {
+    file: options.file,
+    constants: new Map(constants),
+    resolve: resolverOf(options),
+  });
   if (checked.infer) chooseMethod(checked);
   if (checked.learn) readLearner(checked.learn);
   return publish(checked);
+}
+
+function resolverOf({ imports }: CompileOptions): Resolver | undefined {
+  if (typeof imports !== "object") return imports;
+  return (file) => {
+    if (Object.hasOwn(imports, file)) return { file, text: imports[file] };
+    throw new InputError({ code: "import", message: `the option 'imports' has no '${file}'` });
+  };
+}
+
+/** The source in the standard layout, with its comments. Throws an `InputError` if it has a syntax error. */
+export function format(source: string, options: Pick<CompileOptions, "file"> = {}): string {
+  refuseUnknownOptions("format", options, ["file"]);
+  return formatSource(source, options.file ?? "model");
 }
 
 function constantOf(name: string, numbers: NestedInput): Value {

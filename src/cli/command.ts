@@ -1,7 +1,8 @@
 // The contract of a command.
 import type { Result } from "../api/index.js";
 import type { Inputs } from "./inputs.js";
-import type { OptionName } from "./options.js";
+import type { Io } from "./io.js";
+import type { OptionName, Options } from "./options.js";
 
 export interface Command {
   readonly name: string;
@@ -14,6 +15,14 @@ export interface Command {
   readonly help?: Partial<Record<OptionName, string>>;
   readonly examples: readonly string[];
   run(inputs: Inputs): Outcome | Promise<Outcome>;
+}
+
+/** A command that does not begin by compiling one model. It writes its own output. */
+export interface Tool extends Pick<Command, "name" | "summary" | "options" | "help" | "examples"> {
+  /** Each as Commander takes it, such as `<FILE...>`, with its help. */
+  readonly operands: readonly (readonly [string, string])[];
+  /** Gives `false` for the exit code 1. */
+  run(operands: readonly string[], options: Options, io: Io): Promise<boolean | void>;
 }
 
 export type Outcome = {

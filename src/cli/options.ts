@@ -14,6 +14,8 @@ export interface Options {
   readonly future?: string;
   readonly grad?: boolean;
   readonly dot?: boolean;
+  readonly write?: boolean;
+  readonly check?: boolean;
   readonly out?: string;
   readonly json?: boolean;
 }
@@ -57,6 +59,8 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
   future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
   grad: { flags: "--grad", help: "also give the gradient" },
+  write: { flags: "--write", help: "rewrite the files" },
+  check: { flags: "--check", help: "only list the files that would change, and fail if there are any" },
   out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },
   dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT" },
   json: { flags: "--json", help: "give the result as JSON" },

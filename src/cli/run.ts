@@ -2,11 +2,11 @@
 import { Command as Parser, CommanderError, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { InputError, SsmError } from "../diagnostics/index.js";
-import type { Command } from "./command.js";
-import { COMMANDS } from "./commands/index.js";
+import type { Command, Tool } from "./command.js";
+import { COMMANDS, TOOLS } from "./commands/index.js";
 import { inputPaths, type Invocation, readInputs } from "./inputs.js";
 import type { Io } from "./io.js";
-import { OPTIONS } from "./options.js";
+import { OPTIONS, type Options } from "./options.js";
 import { checkDestination, deliver } from "./output.js";
 
 const EXIT = { success: 0, failure: 1, badInput: 2 };
@@ -18,6 +18,9 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
     if ("text" in request) {
       await io.stdout(request.text);
       return EXIT.success;
+    }
+    if ("tool" in request) {
+      return (await request.tool.run(request.operands, request.options, io)) === false ? EXIT.failure : EXIT.success;
     }
     const { command, invocation } = request;
     checkDestination(invocation.options.out, inputPaths(invocation));
@@ -46,7 +49,10 @@ function explain(error: unknown, io: Io): number {
 }
 
 /** A command to run, or the text that `--help` or `--version` asked for. */
-type Request = { readonly command: Command; readonly invocation: Invocation } | { readonly text: string };
+type Request =
+  | { readonly command: Command; readonly invocation: Invocation }
+  | { readonly tool: Tool; readonly operands: readonly string[]; readonly options: Options }
+  | { readonly text: string };
 
 function parse(argv: readonly string[], io: Io): Request {
   let text = "";
@@ -61,11 +67,17 @@ function parse(argv: readonly string[], io: Io): Request {
     .addHelpText("after", examples(["ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
     .exitOverride();
   for (const command of COMMANDS) {
-    const subparser = declare(parser, command);
+    const data = DATA_ARGUMENT[command.data];
+    const operands = [["<MODEL>", "a .ssm file"] as const, ...(data ? [[data, DATA_HELP] as const] : [])];
+    const subparser = declare(parser, { ...command, operands, options: [...command.options, "out", "json"] });
     subparser.action(() => {
       const [model, data] = subparser.args;
       request = { command, invocation: { model, data, options: subparser.opts() } };
     });
+  }
+  for (const tool of TOOLS) {
+    const subparser = declare(parser, tool);
+    subparser.action(() => void (request = { tool, operands: subparser.args, options: subparser.opts() }));
   }
   try {
     parser.parse(argv, { from: "user" });
@@ -77,18 +89,18 @@ function parse(argv: readonly string[], io: Io): Request {
 
 const DATA_ARGUMENT = { required: "<DATA>", optional: "[DATA]", none: undefined };
 
-function declare(parser: Parser, command: Command): Parser {
-  const data = DATA_ARGUMENT[command.data];
-  const usage = ["MODEL", data?.replace(/[<>]/g, ""), "[options]"].filter(Boolean).join(" ");
+const DATA_HELP = "a CSV, TSV or JSON file, or - for standard input";
+
+function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
+  const usage = [...command.operands.map(([operand]) => operand.replace(/[<>]/g, "")), "[options]"].join(" ");
   const subparser = parser
     .command(command.name)
     .description(command.summary)
     .usage(usage)
-    .argument("<MODEL>", "a .ssm file")
     .showHelpAfterError(`usage: ssm ${command.name} ${usage}; see 'ssm ${command.name} --help'`)
     .addHelpText("after", examples(command.examples));
-  if (data) subparser.argument(data, "a CSV, TSV or JSON file, or - for standard input");
-  for (const name of [...command.options, "out", "json"] as const) {
+  for (const [operand, help] of command.operands) subparser.argument(operand, help);
+  for (const name of command.options) {
     const { flags, help, parse: parseValue } = OPTIONS[name];
     const option = new Option(flags, command.help?.[name] ?? help);
     subparser.addOption(parseValue ? option.argParser((text, earlier) => parseValue(text, earlier as never)) : option);

@@ -2,7 +2,7 @@
 import { compile, type Model, type ParamsInput, readFit } from "../api/index.js";
 import { checkParams, constantNames } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
-import { blaming, parseJson } from "../node/read.js";
+import { blaming, parseJson, readImport } from "../node/read.js";
 
 export interface Source {
   readonly text: string;
@@ -49,7 +49,11 @@ export function configure(source: Source, saved: Saved | undefined, assignments:
   const isConstant = (name: string) => names.includes(name);
 
   const inherited = pick(departures(source, pick(saved?.constants, isConstant)), (name) => !Object.hasOwn(given, name));
-  const model = compile(source.text, { file: source.file, constants: { ...inherited, ...pick(given, isConstant) } });
+  const model = compile(source.text, {
+    file: source.file,
+    imports: readImport,
+    constants: { ...inherited, ...pick(given, isConstant) },
+  });
 
   const set = pick(given, (name) => !isConstant(name));
   for (const name of Object.keys(set)) refuseUnknown(model, name);
@@ -74,7 +78,7 @@ function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
   while (remaining().length > 0) {
     let reached: Model["constants"] = {};
     try {
-      reached = compile(text, { file, constants }).constants;
+      reached = compile(text, { file, imports: readImport, constants }).constants;
     } catch (error) {
       // The model may compile only with more of the saved values.
       if (!(error instanceof InputError)) throw error;

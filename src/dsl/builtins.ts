@@ -3,6 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { describeShape, erf, logGamma, normalCdf, normalQuantile } from "../distributions/index.js";
 import { wrapAngle } from "../model/index.js";
+import { diffusion } from "./integrators.js";
 import { checkSize, elementwise, Misfit, wholeNumber } from "./operators.js";
 
 export interface Builtin {
@@ -121,6 +122,15 @@ function concat(args: readonly Value[]): Value {
   return ad.concat(pieces);
 }
 
+/** The product of two polynomials. Element by element, so that their zeros fold away. */
+function convolve(v: Value, w: Value): Value {
+  if (v.shape[0] * w.shape[0] > 250_000) throw new Misfit("these vectors are too long to convolve");
+  const [first, second] = [v, w].map((x) => ad.range(x.shape[0]).map((i) => ad.at(x, i)));
+  const sums = new Array<Value>(first.length + second.length - 1).fill(ad.lift(0));
+  first.forEach((a, i) => second.forEach((b, j) => (sums[i + j] = ad.add(sums[i + j], ad.mul(a, b)))));
+  return ad.stack(sums);
+}
+
 const ARRAY_FUNCTIONS: Record<string, Builtin> = {
   min: extreme("min", ad.min, (x) => ad.neg(ad.largest(ad.neg(x)))),
   max: extreme("max", ad.max, ad.largest),
@@ -132,6 +142,9 @@ const ARRAY_FUNCTIONS: Record<string, Builtin> = {
   diag: ofAny(diag),
   dot: { parameters: ["v", "w"], apply: ([v, w]) => elementwise("dot", ad.dot)(vector(v, "dot"), vector(w, "dot")) },
   concat: { apply: concat },
+  flatten: ofAny(ad.flatten),
+  convolve: { parameters: ["v", "w"], apply: ([v, w]) => convolve(vector(v, "convolve"), vector(w, "convolve")) },
+  diffusion: { parameters: ["F", "Q", "span"], apply: ([F, Q, span]) => diffusion(square(F, "diffusion"), Q, span) },
   roll: { parameters: ["x", "k"], apply: ([x, k]) => ad.roll(vector(x, "roll"), wholeNumber(k, "the shift")) },
   eye: { parameters: ["n"], apply: ([n]) => ad.eye(shapeFrom([n, n])[0]) },
   zeros: { parameters: ["n", "m"], optional: ["m"], apply: (sizes) => ad.zeros(shapeFrom(sizes)) },

@@ -3,6 +3,7 @@ import * as ad from "../autodiff/index.js";
 import { Value } from "../autodiff/index.js";
 import { counted, InputError, type Span } from "../diagnostics/index.js";
 import { describeShape, exactly } from "../distributions/index.js";
+import { type Context, shapeOfReading } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { BUILTINS } from "./builtins.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
@@ -21,6 +22,7 @@ export function evaluateCall(call: Call, frame: Frame): Value {
   const { name, span } = call;
   const isDeclared = frame.locals.has(name.text) || frame.scope.find(name.text) !== undefined;
   if (!isDeclared && name.text === "lags") return evaluateLags(call, frame);
+  if (!isDeclared && name.text === "length") return evaluateLength(call, frame);
   if (!isDeclared && STEPPERS.has(name.text)) return evaluateIntegral(call, frame);
 
   const callable = callableNamed(name, frame);
@@ -109,6 +111,18 @@ function callDefined(
     // A body's shapes come from its arguments. The outermost call is the one that the modeller can change.
     return fail({ ...fault, related: [{ span, message: `'${name.text}' is called here` }] });
   }
+}
+
+/** Only the shape is wanted, so the argument is not read, and the result can be a size. */
+function evaluateLength(call: Call, frame: Frame): Value {
+  const [argument] = requiredArguments(call, ["x"]);
+  const context: Context = {
+    parameter: (name) => ad.ones(frame.scope.world.parameterShape(name)),
+    read: (reading) => ad.ones(shapeOfReading(reading)),
+    row: () => ad.lift(1),
+  };
+  const work = { ...frame.work, definitions: new Map() };
+  return ad.lift(evaluate(argument, { ...frame, context, work }).shape[0] ?? 1);
 }
 
 function evaluateLags(call: Call, frame: Frame): Value {

@@ -4,8 +4,9 @@ import { didYouMean } from "../diagnostics/index.js";
 import { exact, type Law, stretched } from "../distributions/index.js";
 import type { Context, Rule, Series, Start } from "../model/index.js";
 import type { Checker } from "./checker.js";
+import type { Unit } from "./declarations.js";
 import { evaluate, located } from "./evaluate.js";
-import { constantContext, frameIn } from "./frame.js";
+import { constantContext, type Frame, frameIn } from "./frame.js";
 import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
 import { distributionOf, evaluateLaw, lawArguments, START_WORDS } from "./laws.js";
 import { fail, type Scope } from "./scope.js";
@@ -13,14 +14,21 @@ import type { StatementOf, Target } from "./syntax.js";
 
 type Equation = StatementOf<"draw" | "exact">;
 
-export function checkEquation(statement: Equation, scope: Scope, checker: Checker): void {
+export function checkEquation(statement: Equation, unit: Unit, checker: Checker): void {
+  const { scope } = unit;
   const targets = statement.targets.map((target) => targetSeries(target, scope));
+  if (targets.every(({ shape }) => sizeOf(shape) === 0)) return;
   const lags = statement.targets.map((target) => startLag(target, scope));
-  statement.targets.forEach((target, i) => checker.claim(targets[i], lags[i], target.span));
   if (lags.every((lag) => lag !== undefined)) {
-    checker.starts.push(startOf(statement, targets, lags, scope, checker));
+    if (targets.some((target) => (checker.starters.get(target) ?? unit) !== unit)) return;
+    const shift = startShift(unit, checker);
+    const moved = lags.map((lag) => lag + shift);
+    statement.targets.forEach((target, i) => checker.claim(targets[i], moved[i], target.span));
+    for (const target of targets) checker.starters.set(target, unit);
+    checker.starts.push(startOf(statement, targets, moved, { scope, shift }, checker));
     return;
   }
+  statement.targets.forEach((target, i) => checker.claim(targets[i], lags[i], target.span));
   if (lags.some((lag) => lag !== undefined)) {
     fail({
       code: "time-index",
@@ -28,9 +36,17 @@ export function checkEquation(statement: Equation, scope: Scope, checker: Checke
       span: statement.span,
     });
   }
-  const rule = ruleOf(statement, targets, scope, checker, false);
+  const rule = ruleOf(statement, targets, (context) => frameIn(scope, context), checker);
   const mixesRoles = targets.some(({ role }) => role !== targets[0].role);
   checker.equations.push(...(mixesRoles ? throughHiddenStates(rule, checker) : [rule]));
+}
+
+/** Where the model's own starts are at index 0, a component's starts at index 1 move back to join them. */
+function startShift(unit: Unit, { starts, starters }: Checker): number {
+  const own = starts.filter(({ targets }) => !starters.get(targets[0])?.use);
+  if (!unit.use || own.length === 0 || own.some(({ lags }) => lags.includes(0))) return 0;
+  const isAtOne = ({ index }: Target) => index.kind === "number" && index.value === 1;
+  return Number(unit.statements.some((statement) => "targets" in statement && statement.targets.some(isAtOne)));
 }
 
 function targetSeries({ name }: Target, scope: Scope): Series {
@@ -70,7 +86,13 @@ function startLag({ name, index }: Target, scope: Scope): number | undefined {
   return relative ? undefined : 1 - offset;
 }
 
-function startOf(statement: Equation, targets: Series[], lags: number[], scope: Scope, checker: Checker): Start {
+function startOf(
+  statement: Equation,
+  targets: Series[],
+  lags: number[],
+  place: Pick<Frame, "scope" | "shift">,
+  checker: Checker,
+): Start {
   const observed = targets.findIndex(({ role }) => role === "observed");
   if (observed >= 0) {
     const hint =
@@ -78,21 +100,21 @@ function startOf(statement: Equation, targets: Series[], lags: number[], scope: 
     const message = `'${targets[observed].name}' is observed, so it has no start`;
     fail({ code: "observed-start", message, span: statement.targets[observed].span, hint });
   }
+  const frameOf = (context: Context) => ({ ...frameIn(place.scope, context, true), ...place });
   const kind = START_WORDS.find((word) => statement.kind === "draw" && statement.law.name.text === word);
-  if (!kind || statement.kind !== "draw")
-    return { kind: "law", lags, ...ruleOf(statement, targets, scope, checker, true) };
+  if (!kind || statement.kind !== "draw") return { kind: "law", lags, ...ruleOf(statement, targets, frameOf, checker) };
   const { args, span } = statement.law;
   if (args?.length) fail({ code: "arguments", message: `'${kind}' takes no arguments`, span });
   return { kind, targets, lags, span };
 }
 
-function ruleOf(statement: Equation, targets: Series[], scope: Scope, checker: Checker, atStart: boolean): Rule {
+function ruleOf(statement: Equation, targets: Series[], frameOf: (context: Context) => Frame, checker: Checker): Rule {
   const [first] = targets;
   const shape =
     targets.length === 1 ? first.shape : [targets.reduce((total, target) => total + sizeOf(target.shape), 0)];
   const { span } = statement.kind === "draw" ? statement.law : statement.value;
   function law(context: Context): Law {
-    const frame = frameIn(scope, context, atStart);
+    const frame = frameOf(context);
     if (statement.kind === "draw") return evaluateLaw(statement.law, shape, frame);
     const value = evaluate(statement.value, frame);
     return exact(located(span, () => stretched(value, shape, "the right side")));
@@ -106,7 +128,7 @@ function ruleOf(statement: Equation, targets: Series[], scope: Scope, checker: C
     const message = `'${whole.name}' is an 'int', but '${distribution}' does not give whole numbers`;
     fail({ code: "type", message, span, related: [{ span: whole.span, message: "it is declared here" }] });
   }
-  const args = (context: Context) => lawArguments(statement.law, frameIn(scope, context, atStart));
+  const args = (context: Context) => lawArguments(statement.law, frameOf(context));
   return { targets, distribution, law, args, needs, span };
 }
 

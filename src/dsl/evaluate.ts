@@ -98,10 +98,11 @@ function evaluateName(name: Name, frame: Frame): Value {
   if (declared?.kind === "constant") return declared.value();
   if (declared?.kind === "parameter") {
     // Resolving the type first makes a faulty declaration the error, rather than what follows from it.
-    declared.type();
+    refuseEmpty(name, declared.type().shape);
     return frame.context.parameter(declared.name, span);
   }
-  if (seriesReader(name, frame)) {
+  const isArgument = declared?.kind === "definition" && declared.isArgument;
+  if (!isArgument && seriesReader(name, frame)) {
     const hint = `write '${text}[t]' for its present value, or '${text}[t-1]' for the one before`;
     fail({ code: "needs-time", message: `'${text}' is a series, so it needs a time index`, span, hint });
   }
@@ -109,6 +110,12 @@ function evaluateName(name: Name, frame: Frame): Value {
   if (!local && !declared && text === "pi") return ad.lift(Math.PI);
   if (!callableNamed(name, frame)) unknownName(name, frame);
   return fail({ code: "needs-call", message: `'${text}' is a function`, span, hint: `call it, as in '${text}(x)'` });
+}
+
+/** A component may declare a vector of no elements, which is then left out. */
+export function refuseEmpty({ text, span }: Name, shape: ad.Shape): void {
+  if (ad.sizeOf(shape) > 0) return;
+  fail({ code: "shape", message: `'${text}' has no elements`, span, hint: "use it only inside an 'if' on its size" });
 }
 
 /** What other languages call our built-ins. */
@@ -142,7 +149,7 @@ export function unknownName({ text, span }: Name, frame: Frame, called = false):
   }
   const declared = [...frame.locals.keys(), ...frame.scope.names()];
   const builtIn = called ? FUNCTION_NAMES : ["pi", "time", "elapsed"];
-  const meant = builtIn.find((name) => name === OTHER_SPELLINGS.get(text)) ?? text;
+  const meant = builtIn.find((name) => name === (OTHER_SPELLINGS.get(text) ?? text.split(".").at(-1))) ?? text;
   const declare = called
     ? `define it with 'fn ${text}(x) = …'`
     : "declare it with 'param', 'state', 'input', 'const' or 'let'";
@@ -164,20 +171,20 @@ export function evaluateDefinition(
   span: Span,
 ): Value {
   const { name, value: expression, isSeries } = declared.statement;
-  if (frame.within.includes(expression)) {
+  if (frame.within.includes(declared)) {
     const hint = isSeries ? `a series that reads its own past is a state: declare 'state ${name.text}'` : undefined;
     fail({ code: "cycle", message: `'${name.text}' is defined in terms of itself`, span, hint });
   }
   const shift = isSeries ? frame.shift + lag : 0;
-  const known = frame.work.definitions.get(expression) ?? new Map<number, Value>();
-  frame.work.definitions.set(expression, known);
+  const known = frame.work.definitions.get(declared) ?? new Map<number, Value>();
+  frame.work.definitions.set(declared, known);
   const earlier = known.get(shift);
   // A value made inside a side of an `if` is gone once that side ends.
   if (earlier && (!earlier.scope || earlier.scope.shared)) return earlier;
 
   const hint = `to make it a series, write 'let ${name.text}[t] = …'`;
   const context = isSeries ? frame.context : timeless(frame.context, `'${name.text}'`, hint);
-  const within = [...frame.within, expression];
+  const within = [...frame.within, declared];
   const inner = { ...frame, scope: declared.scope, locals: new Map(), context, shift, atStart: false, within };
   const value = evaluate(expression, inner);
   known.set(shift, value);

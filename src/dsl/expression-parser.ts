@@ -136,7 +136,10 @@ export class ExpressionParser extends EmbeddedActionsParser {
   readonly atom: Rule<Expression> = this.RULE("atom", () => {
     const first = this.peek();
     const alternatives: (() => Expression)[] = [
-      () => ({ kind: "number", value: Number(this.CONSUME(NumberToken).image), span: this.since(first) }),
+      () => {
+        const { image } = this.CONSUME(NumberToken);
+        return { kind: "number", value: Number(image), text: image, span: this.since(first) };
+      },
       () => ({ kind: "text", value: unquote(this.CONSUME(TextToken).image), span: this.since(first) }),
       () => ({ kind: "row", span: this.since(this.CONSUME(word("t"))) }),
       () => {
@@ -148,7 +151,7 @@ export class ExpressionParser extends EmbeddedActionsParser {
         this.CONSUME(word("("));
         const inner = this.SUBRULE(this.expression);
         this.CONSUME(word(")"));
-        return inner;
+        return { ...inner, bracketed: true };
       },
       () => this.SUBRULE(this.array),
       () => this.SUBRULE(this.choice),

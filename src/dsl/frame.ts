@@ -2,8 +2,7 @@
 import type { Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
 import type { Context } from "../model/index.js";
-import { fail, type Scope } from "./scope.js";
-import type { Expression } from "./syntax.js";
+import { type Declared, fail, type Scope } from "./scope.js";
 
 /** A function as an argument: a `fn`, a learnable parameter or a built-in. */
 export interface Callable {
@@ -17,8 +16,8 @@ export type Thing = Value | Callable;
 export interface Work {
   steps: number;
   depth: number;
-  /** The values of `let` names, by the expression and then by how far back it was evaluated. */
-  readonly definitions: Map<Expression, Map<number, Value>>;
+  /** The values of `let` names, by the name and then by how far back it was evaluated. */
+  readonly definitions: Map<Declared, Map<number, Value>>;
 }
 
 export interface Frame {
@@ -30,8 +29,8 @@ export interface Frame {
   readonly shift: number;
   /** Whether a series may be read at a fixed index, as in a start. */
   readonly atStart: boolean;
-  /** The `let` expressions being evaluated. */
-  readonly within: readonly Expression[];
+  /** The `let` names being evaluated. */
+  readonly within: readonly Declared[];
   readonly work: Work;
 }
 

@@ -4,7 +4,7 @@ import type { Value } from "../autodiff/index.js";
 import { brief, counted, type Span } from "../diagnostics/index.js";
 import { describeShape } from "../distributions/index.js";
 import type { Context, Series } from "../model/index.js";
-import { evaluate, evaluateDefinition, evaluateWhole } from "./evaluate.js";
+import { evaluate, evaluateDefinition, evaluateWhole, refuseEmpty } from "./evaluate.js";
 import { constantContext, type Frame } from "./frame.js";
 import { arrayOf, checkSize, Misfit } from "./operators.js";
 import { fail } from "./scope.js";
@@ -34,13 +34,14 @@ export function seriesReader({ text, span: nameSpan }: Name, frame: Frame): Read
   const fromContext = (find: () => Series) =>
     checked((oldest, newest, stacked, span) => {
       const series = find();
+      refuseEmpty({ text, span }, series.shape);
       if (stacked && series.shape.length > 1) throw new Misfit("a range of matrices has too many axes");
       checkSize([oldest + 1, ad.sizeOf(series.shape)]);
       return frame.context.read({ series, oldest: oldest + frame.shift, newest: newest + frame.shift, stacked, span });
     });
   if (declared?.kind === "series") return fromContext(declared.series);
   if (declared || (text !== "time" && text !== "elapsed")) return undefined;
-  return fromContext(() => frame.scope.clock(text, nameSpan));
+  return fromContext(() => frame.scope.world.clock(text, nameSpan));
 }
 
 export function evaluateIndex({ target, indices, span }: ExpressionOf<"index">, frame: Frame): Value {

@@ -34,8 +34,12 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
   if (bound && type.covariance) {
     fail({ code: "bound", message: "a covariance takes no bound: it is kept positive definite", span: bound.span });
   }
+  if (bound && type.lagPolynomial) {
+    fail({ code: "bound", message: `a '${type.lagPolynomial}' vector takes no further bound`, span: bound.span });
+  }
   const prior = statement.prior && checkPrior(statement.prior, declaration, checker);
-  const support = prior && !type.covariance ? checker.probe(prior.law).result.support : undefined;
+  const support =
+    prior && !type.covariance && !type.lagPolynomial ? checker.probe(prior.law).result.support : undefined;
   const supportEnd = (side: "lower" | "upper"): Formula | undefined =>
     support?.[side] && ((context) => prior?.law(context).support?.[side] as Value);
   const lower = narrowest(ad.max, formula(statement.lower, `the bound of '${name}'`), supportEnd("lower"));

@@ -4,48 +4,60 @@ import { type Diagnostic, InputError } from "../diagnostics/index.js";
 import type { Rule } from "./expression-parser.js";
 import { type Line, splitLines } from "./lines.js";
 import { Parser } from "./parser.js";
-import type { Application, ModelSyntax, Statement } from "./syntax.js";
+import type { Application, Block, FileSyntax, Heading, Statement } from "./syntax.js";
 import { syntaxError } from "./syntax-errors.js";
 import { Source } from "./tokens.js";
 
 const PARSER = new Parser();
 
+/** A statement, a heading or a closing brace, with the lines that it covers. */
+export interface Entry {
+  readonly item: Statement | Heading | { readonly kind: "end" };
+  readonly firstLine: number;
+  readonly lastLine: number;
+}
+
+export interface Comment {
+  readonly line: number;
+  readonly text: string;
+}
+
 /** Parses the lines of one source, and gathers their faults. */
 class Reader {
   readonly lines: readonly Line[];
+  readonly comments: readonly Comment[];
   readonly faults: Diagnostic[];
-  readonly parser = PARSER;
   readonly source: Source;
   private readonly garbledLines: ReadonlySet<number | undefined>;
 
   constructor(text: string, file: string) {
     this.source = new Source(text, file);
-    const { tokens, faults } = this.source.tokenize();
+    const { tokens, comments, faults } = this.source.tokenize();
+    this.comments = comments.map(({ startLine = 1, image }) => ({ line: startLine, text: image.trimEnd() }));
     this.faults = faults;
     this.garbledLines = new Set(faults.map(({ span }) => span?.line));
     this.lines = splitLines(tokens, this.source);
   }
 
   read<Result>({ tokens, fault }: Line, rule: Rule<Result>): Result | undefined {
-    const { parser, source } = this;
     if (tokens.some(({ startLine }) => this.garbledLines.has(startLine))) return undefined;
     if (fault) {
       this.faults.push(fault);
       return undefined;
     }
-    parser.source = source;
-    parser.input = [...tokens];
+    PARSER.source = this.source;
+    PARSER.input = [...tokens];
     let result: Result;
     try {
-      result = rule.call(parser);
+      result = rule.call(PARSER);
     } catch (error) {
       // A long run of signs or powers nests without any brackets.
       if (!(error instanceof RangeError)) throw error;
       this.complain(tokens[0], "this statement is nested too deeply", "name some parts with 'let'");
       return undefined;
     }
-    const [error] = parser.errors;
-    if (error) this.faults.push(syntaxError(error, tokens, source));
+    const [error] = PARSER.errors;
+    if (error) this.faults.push(syntaxError(error, tokens, this.source));
     return error ? undefined : result;
   }
 
@@ -57,42 +69,88 @@ class Reader {
 
 const FRAME = "write the statements between 'model Name {' and '}'";
 
-/** Where the model ends, past any blocks brought from other languages. */
-function closingBrace(lines: readonly Line[]): number {
-  let depth = 1;
-  return lines.findIndex(({ tokens }) => {
-    if (tokens.at(-1)?.image === "{") depth++;
-    return tokens[0].image === "}" && --depth === 0;
+/** A brace on a line of its own belongs to the heading above it. */
+function withBracesJoined(lines: readonly Line[]): Line[] {
+  const isBrace = (line: Line | undefined) => line?.tokens[0].image === "{";
+  return lines.flatMap((line, i) => {
+    if (i > 0 && isBrace(line) && !isBrace(lines[i - 1])) return [];
+    return isBrace(lines[i + 1]) && !isBrace(line)
+      ? [{ ...line, tokens: [...line.tokens, ...lines[i + 1].tokens] }]
+      : [line];
   });
 }
 
-export function parseModel(text: string, file: string): ModelSyntax {
-  const reader = new Reader(text, file);
-  const { lines, parser } = reader;
-  const opening = lines[0]?.tokens[0];
-  if (opening?.image !== "model") {
-    reader.complain(opening, opening ? "a model begins with 'model' and its name" : "there is no model here", FRAME);
-    throw new InputError(inOrder(reader.faults));
-  }
-  // The brace may stand on a line of its own.
-  const braceBelow = lines[1]?.tokens[0].image === "{";
-  const heading = braceBelow ? { tokens: [...lines[0].tokens, ...lines[1].tokens] } : lines[0];
-  const name = reader.read(heading, parser.heading);
+/** What can stand outside any block. `component` and `import` are not reserved. */
+function outerRule(word: string): Rule<Statement | Heading> | undefined {
+  const rules = { model: PARSER.heading, component: PARSER.component, import: PARSER.import, fn: PARSER.function };
+  return new Map<string, Rule<Statement | Heading>>(Object.entries(rules)).get(word);
+}
 
-  const rest = lines.slice(braceBelow ? 2 : 1);
-  const closing = closingBrace(rest);
-  const statements: Statement[] = [];
-  for (const line of closing < 0 ? rest : rest.slice(0, closing)) {
-    // The line that opened this brace has been reported.
-    if (line.tokens[0].image === "}") continue;
-    const statement = reader.read(line, parser.statement);
-    if (statement) statements.push(statement);
+/** Everything in a file, in order. Throws an InputError with all its syntax errors. */
+export function parseEntries(text: string, file: string): { entries: Entry[]; comments: readonly Comment[] } {
+  const reader = new Reader(text, file);
+  const entries: Entry[] = [];
+  let heading: Line | undefined;
+  let [depth, blocks] = [0, 0];
+  for (const line of withBracesJoined(reader.lines)) {
+    const [first, last] = [line.tokens[0], line.tokens[line.tokens.length - 1]];
+    const add = (item: Entry["item"] | undefined) =>
+      item && entries.push({ item, firstLine: first.startLine ?? 1, lastLine: last.startLine ?? 1 });
+    if (depth > 0) {
+      // A block brought from another language is reported where it opens, and its end is passed over.
+      if (first.image !== "}") add(reader.read(line, PARSER.statement));
+      else if (--depth === 0) add({ kind: "end" });
+      if (last.image === "{") depth++;
+      continue;
+    }
+    const rule = outerRule(first.image);
+    if (!rule) {
+      reader.complain(
+        first,
+        blocks > 0 ? "this is outside the model" : "a model begins with 'model' and its name",
+        FRAME,
+      );
+      break;
+    }
+    add(reader.read(line, rule));
+    if (first.image === "model" || first.image === "component") [heading, depth, blocks] = [line, 1, blocks + 1];
   }
-  if (closing < 0)
-    reader.complain(heading.tokens.at(-1), "the model is never closed", "add '}' after its last statement");
-  else if (closing + 1 < rest.length) reader.complain(rest[closing + 1].tokens[0], "this is outside the model", FRAME);
-  if (!name || reader.faults.length > 0) throw new InputError(inOrder(reader.faults));
-  return { name, statements };
+  if (heading && depth > 0) {
+    reader.complain(
+      heading.tokens.at(-1),
+      `the ${heading.tokens[0].image} is never closed`,
+      "add '}' after its last statement",
+    );
+  }
+  if (reader.faults.length > 0) throw new InputError(inOrder(reader.faults));
+  return { entries, comments: reader.comments };
+}
+
+export function parseFile(text: string, file: string): FileSyntax {
+  const blocks: (Block & { statements: Statement[] })[] = [];
+  const outer: (Statement | Heading)[] = [];
+  let isInside = false;
+  for (const { item } of parseEntries(text, file).entries) {
+    if (item.kind === "model" || item.kind === "component") blocks.push({ ...item, statements: [] });
+    else if (item.kind !== "end")
+      (isInside && item.kind !== "import" ? blocks[blocks.length - 1].statements : outer).push(item as Statement);
+    isInside = item.kind === "model" || item.kind === "component" || (isInside && item.kind !== "end");
+  }
+  const [model, second] = blocks.filter(({ kind }) => kind === "model");
+  if (second)
+    throw new InputError({ code: "syntax", message: "a file can hold only one model", span: second.name.span });
+  return {
+    file,
+    model,
+    components: blocks.filter(({ kind }) => kind === "component"),
+    imports: outer.flatMap((item) => (item.kind === "import" ? [item.path] : [])),
+    functions: outer.filter((item) => item.kind === "fn"),
+  };
+}
+
+export function modelOf({ model, file }: FileSyntax): Block {
+  if (model) return model;
+  throw new InputError({ code: "syntax", message: `there is no model in ${file}`, hint: FRAME });
 }
 
 /** A method with its settings, as it would follow `infer`. `origin` stands for the file in messages. */
@@ -100,7 +158,7 @@ export function parseApplication(text: string, origin: string): Application {
   const reader = new Reader(text.replace(/[\r\n]/g, " "), origin);
   const [line, extra] = reader.lines;
   if (!line || extra) reader.complain(extra?.tokens[0], "expected a name, with any settings in brackets after it");
-  const application = line && reader.read(line, reader.parser.application);
+  const application = line && reader.read(line, PARSER.application);
   if (!application || reader.faults.length > 0) throw new InputError(reader.faults);
   return application;
 }

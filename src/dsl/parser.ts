@@ -1,6 +1,7 @@
 // The grammar of statements. Each is parsed by itself, from the tokens of its line.
+import type { TokenType } from "chevrotain";
 import { ExpressionParser, type Rule, unquote } from "./expression-parser.js";
-import type { Application, Bounds, Comparison, Name, Statement, Target } from "./syntax.js";
+import type { Application, Bounds, Comparison, Heading, Name, Statement, Target } from "./syntax.js";
 import { NameToken, TextToken, word } from "./tokens.js";
 
 export class Parser extends ExpressionParser {
@@ -10,20 +11,43 @@ export class Parser extends ExpressionParser {
     this.performSelfAnalysis();
   }
 
-  readonly heading: Rule<Name> = this.RULE("heading", () => {
+  readonly heading: Rule<Heading> = this.RULE("heading", (): Heading => {
     this.CONSUME(word("model"));
     const name = this.name();
     this.CONSUME(word("{"));
-    return name;
+    return { kind: "model", name, parameters: [] };
+  });
+
+  readonly component: Rule<Heading> = this.RULE("component", (): Heading => {
+    this.CONSUME(NameToken, { LABEL: "component" });
+    const name = this.name(1);
+    this.CONSUME(word("("));
+    const parameters = this.OPTION(() => this.SUBRULE(this.names)) ?? [];
+    this.CONSUME(word(")"));
+    this.CONSUME(word("{"));
+    return { kind: "component", name, parameters };
+  });
+
+  readonly import: Rule<Heading> = this.RULE("import", (): Heading => {
+    this.CONSUME(NameToken, { LABEL: "import" });
+    const token = this.CONSUME(TextToken);
+    return { kind: "import", path: { text: unquote(token.image), span: this.since(token) } };
   });
 
   readonly statement: Rule<Statement> = this.RULE("statement", (): Statement => {
     const rules = [this.constant, this.parameter, this.series, this.definition, this.function, this.constraint];
-    const others = [...rules, this.component, this.method].map((rule) => ({ ALT: () => this.SUBRULE(rule) }));
-    // `time` is not reserved: it opens a statement only where a name follows it.
-    const isClock = () => this.LA(1).image === "time" && this.LA(2).tokenType === NameToken;
-    const clock = { GATE: isClock, ALT: () => this.SUBRULE(this.clock), IGNORE_AMBIGUITIES: true };
-    return this.OR({ DEF: [...others, clock, { ALT: () => this.SUBRULE(this.equation) }], ERR_MSG: "a statement" });
+    const others = [...rules, this.instance, this.method].map((rule) => ({ ALT: () => this.SUBRULE(rule) }));
+    // `time` and `require` are not reserved: the token after them tells their statements from an equation.
+    const opens = (text: string, next: TokenType, rule: Rule<Statement>) => ({
+      GATE: () => this.LA(1).image === text && this.LA(2).tokenType === next,
+      ALT: () => this.SUBRULE(rule),
+      IGNORE_AMBIGUITIES: true,
+    });
+    const unreserved = [opens("time", NameToken, this.clock), opens("require", word("("), this.requirement)];
+    return this.OR({
+      DEF: [...others, ...unreserved, { ALT: () => this.SUBRULE(this.equation) }],
+      ERR_MSG: "a statement",
+    });
   });
 
   readonly constant: Rule<Statement> = this.RULE("constant", (): Statement => {
@@ -173,7 +197,17 @@ export class Parser extends ExpressionParser {
     return { kind: "time", args: this.listOf(this.argument), span: this.since(first) };
   });
 
-  readonly component: Rule<Statement> = this.RULE("component", (): Statement => {
+  readonly requirement: Rule<Statement> = this.RULE("requirement", (): Statement => {
+    const first = this.CONSUME(NameToken, { LABEL: "require" });
+    this.CONSUME(word("("));
+    const condition = this.SUBRULE(this.expression);
+    this.CONSUME(word(","));
+    const message = unquote(this.CONSUME(TextToken).image);
+    this.CONSUME(word(")"));
+    return { kind: "require", condition, message, span: this.since(first) };
+  });
+
+  readonly instance: Rule<Statement> = this.RULE("instance", (): Statement => {
     const first = this.CONSUME(word("use"));
     const name = this.name();
     this.CONSUME(word("="));

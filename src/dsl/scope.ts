@@ -4,27 +4,52 @@ import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js"
 import type { Parameter, Series } from "../model/index.js";
 import type { Name, StatementOf } from "./syntax.js";
 
-export type ParameterType = Pick<Parameter, "covariance" | "function"> & { readonly shape: Shape };
+export type ParameterType = Pick<Parameter, "covariance" | "lagPolynomial" | "function"> & { readonly shape: Shape };
 
 export type Meaning =
   | { readonly kind: "constant"; readonly value: () => Value }
   | { readonly kind: "parameter"; readonly name: string; readonly type: () => ParameterType }
   | { readonly kind: "series"; readonly series: () => Series }
-  | { readonly kind: "definition"; readonly statement: StatementOf<"let">; readonly scope: Scope }
+  | {
+      readonly kind: "definition";
+      readonly statement: StatementOf<"let">;
+      readonly scope: Scope;
+      /** A component's argument may be used without a time index even if it changes from row to row. */
+      readonly isArgument?: boolean;
+    }
   | { readonly kind: "function"; readonly statement: StatementOf<"fn">; readonly scope: Scope };
 
 export type Declared = Meaning & { readonly span: Span };
 
-export class Scope {
-  private readonly declared = new Map<string, Declared>();
-  /** The series `time` and `elapsed`. */
-  readonly clock: (name: "time" | "elapsed", span: Span) => Series;
+/** Another name for something, which may not have been declared yet. */
+interface Alias {
+  readonly kind: "alias";
+  readonly resolve: () => Declared | undefined;
+  /** For a component in use: its own names, which are reached with a dot. */
+  readonly members?: Scope;
+}
 
-  constructor(clock: Scope["clock"]) {
-    this.clock = clock;
+/** What every scope of a model shares. */
+export interface World {
+  /** The series `time` and `elapsed`. */
+  clock(name: "time" | "elapsed", span: Span): Series;
+  parameterShape(name: string): Shape;
+}
+
+export class Scope {
+  readonly world: World;
+  private readonly declared = new Map<string, (Meaning | Alias) & { readonly span: Span }>();
+  /** The functions of the file. */
+  private readonly outer: Scope | undefined;
+  private readonly resolving = new Set<string>();
+
+  constructor(world: World, outer?: Scope) {
+    this.world = world;
+    this.outer = outer;
   }
 
-  declare({ text, span }: Name, meaning: Meaning): void {
+  declare(name: Name, meaning: Meaning | Alias): void {
+    const { text, span } = refuseDot(name);
     const earlier = this.declared.get(text);
     if (earlier) {
       const related = [{ span: earlier.span, message: "it is first declared here" }];
@@ -34,12 +59,44 @@ export class Scope {
   }
 
   find(name: string): Declared | undefined {
-    return this.declared.get(name);
+    const [head, ...rest] = name.split(".");
+    const entry = this.declared.get(head);
+    if (rest.length > 0)
+      return entry?.kind === "alias" && !isPrivate(rest[0]) ? entry.members?.find(rest.join(".")) : undefined;
+    if (entry?.kind !== "alias") return entry ?? this.outer?.find(name);
+    if (this.resolving.has(name))
+      fail({ code: "cycle", message: `'${name}' is defined in terms of itself`, span: entry.span });
+    this.resolving.add(name);
+    try {
+      return entry.resolve();
+    } finally {
+      this.resolving.delete(name);
+    }
+  }
+
+  has(name: string): boolean {
+    return this.declared.has(name);
   }
 
   names(): string[] {
-    return [...this.declared.keys()];
+    const own = [...this.declared].flatMap(([name, entry]) => {
+      const members = entry.kind === "alias" ? (entry.members?.names() ?? []) : [];
+      return [name, ...members.filter((member) => !isPrivate(member)).map((member) => `${name}.${member}`)];
+    });
+    return [...own, ...(this.outer?.names() ?? [])];
   }
+}
+
+/** In a component, such a name is neither reported nor reachable from outside. */
+export function isPrivate(name: string): boolean {
+  return name.startsWith("_");
+}
+
+export function refuseDot(name: Name): Name {
+  const { text, span } = name;
+  if (!text.includes(".")) return name;
+  const hint = `write '${text.replaceAll(".", "_")}'; to read a column with a dot in its name, add 'from ${text}'`;
+  return fail({ code: "dotted-name", message: "a dot in a name is kept for the parts of components", span, hint });
 }
 
 export function fail(diagnostic: Diagnostic): never {

@@ -29,8 +29,9 @@ export interface Application {
   readonly span: Span;
 }
 
-export type Expression = { readonly span: Span } & (
-  | { readonly kind: "number"; readonly value: number }
+/** `bracketed` and a number's `text` say how it was written, so that formatting keeps that. */
+export type Expression = { readonly span: Span; readonly bracketed?: boolean } & (
+  | { readonly kind: "number"; readonly value: number; readonly text?: string }
   | { readonly kind: "text"; readonly value: string }
   | { readonly kind: "row" }
   | { readonly kind: "name"; readonly name: Name }
@@ -94,6 +95,7 @@ export type Statement = { readonly span: Span } & (
       readonly comparisons: readonly Comparison[];
       readonly when?: Expression;
     }
+  | { readonly kind: "require"; readonly condition: Expression; readonly message: string }
   | { readonly kind: "time"; readonly args: readonly Argument[] }
   | { readonly kind: "use"; readonly name: Name; readonly component: Application }
   | { readonly kind: "infer" | "learn"; readonly method: Application }
@@ -101,9 +103,60 @@ export type Statement = { readonly span: Span } & (
 
 export type StatementOf<Kind> = Statement & { readonly kind: Kind };
 
-export interface ModelSyntax {
+export interface BlockHeading {
   readonly name: Name;
+  readonly parameters: readonly Name[];
+}
+
+/** What stands only outside blocks. */
+export type Heading =
+  | ({ readonly kind: "model" } & BlockHeading)
+  | ({ readonly kind: "component" } & BlockHeading)
+  | { readonly kind: "import"; readonly path: Name };
+
+export interface Block extends BlockHeading {
+  readonly kind: "model" | "component";
   readonly statements: readonly Statement[];
+}
+
+export interface FileSyntax {
+  readonly file: string;
+  readonly imports: readonly Name[];
+  readonly functions: readonly StatementOf<"fn">[];
+  readonly components: readonly Block[];
+  readonly model?: Block;
+}
+
+/** The names that a statement declares. */
+export function namesIn(statement: Statement): readonly Name[] {
+  if ("names" in statement) return statement.names;
+  return "name" in statement ? [statement.name] : [];
+}
+
+function partsOf(expression: Expression): readonly (Expression | undefined)[] {
+  switch (expression.kind) {
+    case "call":
+      return expression.args.map(({ value }) => value);
+    case "unary":
+      return [expression.operand];
+    case "binary":
+      return [expression.left, expression.right];
+    case "index":
+      return [expression.target, ...expression.indices.flatMap(({ from, to }) => [from, to])];
+    case "array":
+      return expression.items;
+    case "comprehension":
+      return [expression.item, expression.from, expression.to];
+    case "if":
+      return [expression.condition, expression.onTrue, expression.onFalse];
+    default:
+      return [];
+  }
+}
+
+export function mentionsTime(expression: Expression): boolean {
+  if (expression.kind === "row" || (expression.kind === "call" && expression.name.text === "lags")) return true;
+  return partsOf(expression).some((part) => part && mentionsTime(part));
 }
 
 /** From the start of `first` to the end of `last`, or to the end of the line if `last` is on a later one. */

@@ -16,7 +16,15 @@ const SIGNS = [
 
 export type Word = (typeof KEYWORDS)[number] | (typeof SIGNS)[number];
 
-const NAME = /[\p{L}_][\p{L}\p{M}\p{N}_]*/uy;
+/** A dot leads to a part of a component, as in `trend.slope`. */
+const NAME = /[\p{L}_][\p{L}\p{M}\p{N}_]*(?:\.[\p{L}_][\p{L}\p{M}\p{N}_]*)*/uy;
+
+/** Whether a text can be written as a name, without quotes. */
+export function isPlainName(text: string): boolean {
+  return (
+    matchName(text, 0)?.[0] === text && text === text.normalize("NFC") && !KEYWORDS.some((keyword) => keyword === text)
+  );
+}
 
 // Chevrotain drops the Unicode flag from patterns, so names are matched by a function.
 function matchName(text: string, offset: number): RegExpExecArray | null {
@@ -57,7 +65,6 @@ const LEXER = new Lexer(TOKENS, { positionTracking: "onlyStart", safeMode: true,
 /** What people bring from other languages and from word processors. */
 const FOREIGN_SIGNS: readonly (readonly [RegExp, string])[] = [
   [/^;/, "a statement ends with its line, and a matrix is written by rows: [[a, b], [c, d]]"],
-  [/^\./, "a name cannot hold a '.': write '_' instead, and call a function by its plain name"],
   [/^[∼˜～]/, "write a plain '~'"],
   [/^[’′]/, "write a plain ' to transpose"],
   [/^&/, "write 'and'"],

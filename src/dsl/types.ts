@@ -18,32 +18,43 @@ export const ARRAY_TYPES = new Map([
   ["matrix", ["rows", "columns"]],
 ]);
 
+export const PARAMETER_TYPES = ["cov", "stable", "invertible", ...FUNCTION_TYPES.keys()];
+
+const LONGEST_POLYNOMIAL = 100;
+
 function sizeIn(scope: Scope, size: Expression, least = 1): number {
   const context = constantContext("a size", "use numbers and 'const' names");
   return evaluateWhole(size, frameIn(scope, context), "a size", least);
 }
 
-function arrayShape(type: Application, scope: Scope, allowed: readonly string[]): Shape {
+function arrayShape(type: Application, scope: Scope, allowed: readonly string[], mayBeEmpty: boolean): Shape {
   const { text, span } = type.name;
   const sizes = ARRAY_TYPES.get(text);
   if (!sizes) {
-    const isForParameters = text === "cov" || FUNCTION_TYPES.has(text);
+    const isForParameters = PARAMETER_TYPES.includes(text);
     const message = isForParameters ? `only a parameter can have the type '${text}'` : `there is no type '${text}'`;
     return fail({ code: "type", message, span, hint: didYouMeanWord(text, allowed) ?? `use ${listed(allowed, "or")}` });
   }
-  return located(type.span, () => checkSize(requiredArguments(type, sizes).map((size) => sizeIn(scope, size))));
+  return located(type.span, () =>
+    checkSize(requiredArguments(type, sizes).map((size) => sizeIn(scope, size, mayBeEmpty ? 0 : 1))),
+  );
 }
 
-export function seriesType(type: Application | undefined, scope: Scope): Pick<Series, "shape" | "kind"> {
+/** `mayBeEmpty` allows a size of 0. */
+export function seriesType(
+  type: Application | undefined,
+  scope: Scope,
+  mayBeEmpty: boolean,
+): Pick<Series, "shape" | "kind"> {
   if (!type) return { shape: [], kind: "real" };
   const { text } = type.name;
   return {
-    shape: arrayShape(type, scope, [...ARRAY_TYPES.keys()]),
+    shape: arrayShape(type, scope, [...ARRAY_TYPES.keys()], mayBeEmpty),
     kind: text === "int" || text === "angle" ? text : "real",
   };
 }
 
-export function parameterType(type: Application | undefined, scope: Scope): ParameterType {
+export function parameterType(type: Application | undefined, scope: Scope, mayBeEmpty: boolean): ParameterType {
   if (!type) return { shape: [] };
   const { text, span } = type.name;
   if (text === "int") {
@@ -56,9 +67,19 @@ export function parameterType(type: Application | undefined, scope: Scope): Para
     });
   }
   if (text === "cov") return covarianceType(type, scope);
+  if (text === "stable" || text === "invertible") {
+    const [size] = requiredArguments(type, ["size"]);
+    const length = sizeIn(scope, size, mayBeEmpty ? 0 : 1);
+    if (length <= LONGEST_POLYNOMIAL) return { shape: [length], lagPolynomial: text };
+    fail({
+      code: "type",
+      message: `a '${text}' vector can have at most ${LONGEST_POLYNOMIAL} elements`,
+      span: size.span,
+    });
+  }
   const functionType = FUNCTION_TYPES.get(text);
   if (!functionType)
-    return { shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", "cov", ...FUNCTION_TYPES.keys()]) };
+    return { shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", ...PARAMETER_TYPES], mayBeEmpty) };
 
   const { parameters, defaults = {} } = functionType;
   const given = matchArguments(type, parameters, Object.keys(defaults));

@@ -9,11 +9,11 @@ import {
   type Table,
 } from "../api/index.js";
 import { jsonText } from "./json.js";
-import { blaming, parseJson, readText } from "./read.js";
+import { blaming, parseJson, readImport, readText } from "./read.js";
 import { writeAtomically } from "./write.js";
 
 export function loadModel(path: string, options: CompileOptions = {}): Model {
-  return compile(readText(path), { file: path, ...options });
+  return compile(readText(path), { file: path, imports: readImport, ...options });
 }
 
 /** CSV, TSV or JSON, told apart by the content. */

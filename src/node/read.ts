@@ -1,10 +1,17 @@
 // Reading text and JSON from files.
 import { readFileSync } from "node:fs";
+import { dirname, isAbsolute, join, normalize } from "node:path";
 import { InputError } from "../diagnostics/index.js";
 import { onFile } from "./file-errors.js";
 
 export function readText(path: string): string {
   return onFile("read", path, () => readFileSync(path, "utf8")).replace(/^\uFEFF/, "");
+}
+
+/** The file that `import "path"` names, which is found from the folder of the file that says so. */
+export function readImport(path: string, from: string): { file: string; text: string } {
+  const file = isAbsolute(path) ? normalize(path) : join(dirname(from), path);
+  return { file, text: readText(file) };
 }
 
 export function parseJson(text: string, file: string): unknown {

@@ -1,7 +1,7 @@
 import { linkSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { loglik, parseTable } from "../../src/api/index.js";
-import { COMMANDS } from "../../src/cli/commands/index.js";
+import { COMMANDS, TOOLS } from "../../src/cli/commands/index.js";
 import { OPTIONS } from "../../src/cli/options.js";
 import { parameterTable } from "../../src/cli/tables.js";
 import { loadModel } from "../../src/node/index.js";
@@ -38,7 +38,7 @@ describe("help", () => {
 
   test("the manual has every command and option", () => {
     const manual = readFileSync(`${ROOT}/docs/commands.md`, "utf8");
-    for (const { name } of COMMANDS) expect(manual).toContain(`ssm ${name} `);
+    for (const { name } of [...COMMANDS, ...TOOLS]) expect(manual).toContain(`ssm ${name} `);
     for (const { flags } of Object.values(OPTIONS)) expect(manual).toContain(`\`${flags.replace(/[<>]/g, "")}\``);
   });
 });

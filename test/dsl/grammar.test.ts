@@ -10,8 +10,7 @@ import { DEEPEST_NESTING } from "../../src/dsl/lines.js";
 import { LARGEST_ARRAY } from "../../src/dsl/operators.js";
 import { Parser } from "../../src/dsl/parser.js";
 import { KEYWORDS } from "../../src/dsl/tokens.js";
-import { ARRAY_TYPES } from "../../src/dsl/types.js";
-import { FUNCTION_TYPES } from "../../src/model/index.js";
+import { ARRAY_TYPES, PARAMETER_TYPES } from "../../src/dsl/types.js";
 import { ROOT } from "../support/references.js";
 
 const PAGE = readFileSync(join(ROOT, "grammar.md"), "utf8");
@@ -54,7 +53,7 @@ test("the page lists the reserved words", () => {
 });
 
 test("the page lists the types", () => {
-  expect(namesIn(firstColumn("Types"))).toEqual(new Set([...ARRAY_TYPES.keys(), "cov", ...FUNCTION_TYPES.keys()]));
+  expect(namesIn(firstColumn("Types"))).toEqual(new Set([...ARRAY_TYPES.keys(), ...PARAMETER_TYPES]));
 });
 
 test("the page lists the built-in functions, with the names of their arguments", () => {

@@ -1,5 +1,6 @@
 import { compile, fit, type FitOptions, type FitResult, type Params } from "../../api/index.js";
 import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
+import { readImport } from "../../node/read.js";
 import type { Command } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../elements.js";
@@ -60,7 +61,7 @@ function fitUntilInterrupted(inputs: Inputs): FitResult {
 
   io.stderr("note: keeping the best result so far; press Ctrl-C again to quit without it\n");
   // The model's programs may have been stopped halfway, so they are not used again.
-  const fresh = compile(source.text, { file: source.file, constants: model.constants });
+  const fresh = compile(source.text, { file: source.file, imports: readImport, constants: model.constants });
   const kept = fit(fresh, dataOf(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
   const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
   return { ...kept, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };

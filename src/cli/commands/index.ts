@@ -1,9 +1,10 @@
 // The table of commands, in the order that `--help` lists them.
-import type { Command } from "../command.js";
+import type { Command, Tool } from "../command.js";
 import { checkCommand } from "./check.js";
 import { filterCommand } from "./filter.js";
 import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
+import { formatTool } from "./format.js";
 import { loglikCommand } from "./loglik.js";
 import { simulateCommand } from "./simulate.js";
 import { smoothCommand } from "./smooth.js";
@@ -17,3 +18,5 @@ export const COMMANDS: readonly Command[] = [
   smoothCommand,
   forecastCommand,
 ];
+
+export const TOOLS: readonly Tool[] = [formatTool];

@@ -1,0 +1,214 @@
+// The components that every model can use, written in the language. Each is parsed only when a model uses it.
+
+const level = `
+# A random walk.
+component level(sd) {
+  param sd > 0
+  state level
+  level[1] ~ diffuse
+  level[t] ~ normal(level[t-1], sd)
+}`;
+
+const trend = `
+# A level whose slope is a random walk too.
+component trend(sd_level, sd_slope) {
+  param sd_level, sd_slope > 0
+  state trend, slope
+  trend[1] ~ diffuse
+  slope[1] ~ diffuse
+  trend[t] ~ normal(trend[t-1] + slope[t-1], sd_level)
+  slope[t] ~ normal(slope[t-1], sd_slope)
+}`;
+
+const damped_trend = `
+# A level whose slope dies away.
+component damped_trend(damping, sd_level, sd_slope) {
+  param damping in (0, 1) = 0.9
+  param sd_level, sd_slope > 0
+  state damped_trend, slope
+  damped_trend[1] ~ diffuse
+  slope[1] ~ stationary
+  damped_trend[t] ~ normal(damped_trend[t-1] + slope[t-1], sd_level)
+  slope[t] ~ normal(damping * slope[t-1], sd_slope)
+}`;
+
+const seasonal = `
+# An effect for each step of the period. Those of one period sum to noise.
+component seasonal(period, sd) {
+  require(period >= 2 and period == round(period), "the period must be a whole number, 2 or more; 'harmonics' takes any")
+  param sd > 0
+  state seasonal
+  seasonal[1] ~ diffuse
+  seasonal[t] ~ normal(-sum(seasonal[t - period + 1 : t - 1]), sd)
+}`;
+
+const harmonics = `
+# A season made of sine waves. The period need not be whole.
+component harmonics(period, count, sd) {
+  const count = floor(period / 2)
+  require(period >= 2, "the period must be 2 or more")
+  require(count >= 1 and count == round(count) and count <= period / 2, "the count must be a whole number from 1 to half the period")
+  # The wave that changes sign at every step has no sine part.
+  const sines = count - (count == period / 2)
+  const angles = [2 * pi * j / period for j in 1:count]
+  param sd > 0
+  state _cos: vector[count]
+  state _sin: vector[sines]
+  let _from_sin[t] = [if j <= sines then sin(angles[j]) * _sin[t-1][j] else 0 for j in 1:count]
+  _cos[1] ~ diffuse
+  _sin[1] ~ diffuse
+  _cos[t] ~ normal(cos(angles) .* _cos[t-1] + _from_sin[t], sd)
+  _sin[t] ~ normal(cos(angles[1:sines]) .* _sin[t-1] - sin(angles[1:sines]) .* _cos[t-1][1:sines], sd)
+  let harmonics[t] = sum(_cos[t])
+}`;
+
+const cycle = `
+# A wave whose size and phase wander.
+component cycle(period, damping, sd) {
+  param period > 2 = 20
+  param damping in (0, 1) = 0.9
+  param sd > 0
+  state cycle, _partner
+  let turn = 2 * pi / period
+  cycle[1] ~ stationary
+  _partner[1] ~ stationary
+  cycle[t] ~ normal(damping * (cos(turn) * cycle[t-1] + sin(turn) * _partner[t-1]), sd)
+  _partner[t] ~ normal(damping * (cos(turn) * _partner[t-1] - sin(turn) * cycle[t-1]), sd)
+}`;
+
+const arima = `
+# ARIMA(p, d, q), with a seasonal part (P, D, Q) if a period is given.
+component arima(p, d, q, P, D, Q, period, ar, ma, seasonal_ar, seasonal_ma, sd) {
+  const p = 0
+  const d = 0
+  const q = 0
+  const P = 0
+  const D = 0
+  const Q = 0
+  const period = 1
+  const orders = [p, d, q, P, D, Q]
+  require(min(orders) >= 0 and min(orders == round(orders)), "the orders must be whole numbers, 0 or more")
+  require(P + D + Q == 0 or period >= 2 and period == round(period), "a seasonal part needs a whole period, as in 'period: 12'")
+  param ar: stable[p]
+  param ma: invertible[q]
+  param seasonal_ar: stable[P]
+  param seasonal_ma: invertible[Q]
+  param sd > 0
+
+  # Polynomials in the lag, as vectors that begin with the constant 1.
+  fn polynomial(terms, step) = [if mod(i, step) > 0 then 0 else concat(1, terms)[i / step + 1] for i in 0:step * length(terms)]
+  fn differences(count, step) = if count == 0 then [1] else convolve(polynomial([-1], step), differences(count - 1, step))
+  let autoregression = convolve(if p > 0 then polynomial(-ar, 1) else [1], if P > 0 then polynomial(-seasonal_ar, period) else [1])
+  let average = convolve(if q > 0 then polynomial(ma, 1) else [1], if Q > 0 then polynomial(seasonal_ma, period) else [1])
+  const differencing = convolve(differences(d, 1), differences(D, period))
+  const ar_lags = p + P * period
+  const ma_lags = q + Q * period
+  const sum_lags = d + D * period
+
+  # One autoregression carries both parts: the ARMA series is a moving average of it.
+  state _driver
+  state _summed: vector[min(sum_lags, 1)]
+  _driver[1] ~ stationary
+  _driver[t] ~ normal(if ar_lags > 0 then -dot(autoregression[2 : ar_lags + 1], lags(_driver, ar_lags)) else 0, sd)
+  let _arma[t] = _driver[t] + (if ma_lags > 0 then dot(average[2 : ma_lags + 1], lags(_driver, ma_lags)) else 0)
+  _summed[1] ~ diffuse
+  _summed[t] = _arma[t] - dot(differencing[2 : sum_lags + 1], flatten(lags(_summed, sum_lags)))
+  let arima[t] = if sum_lags > 0 then _summed[t][1] else _arma[t]
+}`;
+
+const autoregression = `
+# A stationary vector autoregression. The columns of A multiply the latest values first.
+component var(size, order, A, Q) {
+  const order = 1
+  param A: matrix[size, size * order] = 0
+  param Q: cov[size]
+  state var: vector[size]
+  var[1] ~ stationary
+  var[t] ~ mvnormal(A * flatten(lags(var, order)), Q)
+}`;
+
+const regression = `
+# The effect of regressors whose coefficients drift. With 'sd: 0' they are fixed.
+component regression(x, sd) {
+  param sd: vector[length(x[t])] > 0
+  state coefficients: vector[length(x[t])]
+  coefficients[1] ~ diffuse
+  coefficients[t] ~ normal(coefficients[t-1], sd)
+  let regression[t] = dot(coefficients[t], flatten(x[t]))
+}`;
+
+const factor = `
+# Several series driven by a few autoregressive factors. Series i loads only on the first i of them.
+component factor(size, count, loadings, persistence) {
+  const count = 1
+  require(count >= 1 and count <= size, "the count of factors must be from 1 to the number of series")
+  # The free loadings, column by column.
+  param loadings: vector[size * count - count * (count - 1) / 2]
+  param persistence: vector[count] in (-1, 1) = 0.5
+  fn position(i, j) = (j - 1) * size - (j - 1) * j / 2 + i
+  let matrix = [[if j <= i then loadings[position(i, j)] else 0 for j in 1:count] for i in 1:size]
+  state factors: vector[count]
+  factors[1] ~ stationary
+  factors[t] ~ normal(persistence .* factors[t-1], 1)
+  let factor[t] = matrix * factors[t]
+}`;
+
+const constant_velocity = `
+# A position whose velocity is Brownian, sampled exactly at steps of dt.
+component constant_velocity(size, sd, dt) {
+  const size = 1
+  const dt = 1
+  param sd > 0
+  state constant_velocity, velocity: vector[size]
+  constant_velocity[1] ~ diffuse
+  velocity[1] ~ diffuse
+  velocity[t] ~ normal(velocity[t-1], sd * sqrt(dt))
+  let _travel[t] = dt * (velocity[t-1] + velocity[t]) / 2
+  constant_velocity[t] ~ normal(constant_velocity[t-1] + _travel[t], sd * sqrt(dt^3 / 12))
+}`;
+
+const matern = `
+# A Gaussian process over the time column, with a Matérn kernel.
+component matern(nu, range, sd) {
+  const nu = 5 / 2
+  require(nu == 1 / 2 or nu == 3 / 2 or nu == 5 / 2, "nu must be 1/2, 3/2 or 5/2")
+  param range, sd > 0
+
+  # Each of m + 1 states relaxes towards the one before it, and the last is the process.
+  const m = nu - 1 / 2
+  const top = 2 * m + 1
+  fn factorial(k) = if k <= 1 then 1 else k * factorial(k - 1)
+  fn overlap(i, j) = factorial(i + j) / (factorial(i) * factorial(j) * 2^(i + j))
+  fn spread(i, j) = overlap(i, j) / overlap(m, m)
+  let _step[t] = sqrt(2 * nu) * elapsed[t] / range
+  let _decay[t] = exp(-_step[t])
+  let _carry[t] = [[if j <= i then _decay[t] * _step[t]^(i - j) / factorial(i - j) else 0 for j in 0:m] for i in 0:m]
+
+  # The noise is a sum of Poisson tails. Subtracting from the long-run covariance would lose it for short steps.
+  let _chances[t] = [_decay[t]^2 * (2 * _step[t])^k * (1 / factorial(k)) for k in 0:top]
+  fn series(x, k) = if k > top + 24 then 1 else 1 + (1 / k) * x * series(x, k + 1)
+  let _tail[t] = if _step[t] < 1 then _chances[t][top + 1] * series(2 * _step[t], top + 1) else 1 - sum(_chances[t][1:top])
+  fn tail(k) = if k == top then _tail[t] else _chances[t][k + 1] + tail(k + 1)
+
+  state _chain: vector[m + 1]
+  _chain[1] ~ mvnormal(0, [[spread(i, j) for j in 0:m] for i in 0:m])
+  _chain[t] ~ mvnormal(_carry[t] * _chain[t-1], [[spread(i, j) * tail(i + j + 1) for j in 0:m] for i in 0:m])
+  let matern[t] = sd * _chain[t][m + 1]
+}`;
+
+export const LIBRARY: ReadonlyMap<string, string> = new Map(
+  Object.entries({
+    level,
+    trend,
+    damped_trend,
+    seasonal,
+    harmonics,
+    cycle,
+    arima,
+    var: autoregression,
+    regression,
+    factor,
+    constant_velocity,
+    matern,
+  }),
+);

@@ -1,0 +1,115 @@
+// Statements and whole files as text. Formatting a file keeps its comments and its blank lines.
+import { type Entry, parseEntries } from "./parse.js";
+import { LEVELS, printApplication, printArguments, printExpression, printPosition, quote } from "./print-expression.js";
+import type { Application, Expression, Heading, Name, Statement, Target } from "./syntax.js";
+import { isPlainName } from "./tokens.js";
+import { wrap } from "./wrap.js";
+
+const INDENT = "  ";
+
+const printNames = (names: readonly Name[]) => names.map(({ text }) => text).join(", ");
+const printSum = (expression: Expression) => printExpression(expression, LEVELS.sum);
+
+function printType(type: Application | undefined): string {
+  if (!type) return "";
+  return `: ${type.name.text}${type.args ? `[${printArguments(type.args)}]` : ""}`;
+}
+
+function printBounds(lower: Expression | undefined, upper: Expression | undefined): string {
+  if (lower && upper) return ` in (${printSum(lower)}, ${printSum(upper)})`;
+  if (lower) return ` > ${printSum(lower)}`;
+  return upper ? ` < ${printSum(upper)}` : "";
+}
+
+function printTargets(targets: readonly Target[]): string {
+  const list = targets.map(({ name, index }) => `${name.text}[${printPosition(index)}]`).join(", ");
+  return targets.length > 1 ? `[${list}]` : list;
+}
+
+export function printStatement(statement: Statement | Heading): string {
+  switch (statement.kind) {
+    case "model":
+      return `model ${statement.name.text} {`;
+    case "component":
+      return `component ${statement.name.text}(${printNames(statement.parameters)}) {`;
+    case "import":
+      return `import ${quote(statement.path.text)}`;
+    case "const":
+      return `const ${statement.name.text} = ${printExpression(statement.value)}`;
+    case "param": {
+      const { names, type, lower, upper, start, prior } = statement;
+      const ending = `${start ? ` = ${printSum(start)}` : ""}${prior ? ` ~ ${printApplication(prior)}` : ""}`;
+      return `param ${printNames(names)}${printType(type)}${printBounds(lower, upper)}${ending}`;
+    }
+    case "series": {
+      const columns = statement.columns?.map(({ text }) => (isPlainName(text) ? text : quote(text))).join(", ");
+      return `${statement.keyword} ${printNames(statement.names)}${printType(statement.type)}${columns ? ` from ${columns}` : ""}`;
+    }
+    case "let":
+      return `let ${statement.name.text}${statement.isSeries ? "[t]" : ""} = ${printExpression(statement.value)}`;
+    case "fn":
+      return `fn ${statement.name.text}(${printNames(statement.parameters)}) = ${printExpression(statement.body)}`;
+    case "draw":
+      return `${printTargets(statement.targets)} ~ ${printApplication(statement.law)}`;
+    case "exact":
+      return `${printTargets(statement.targets)} = ${printExpression(statement.value)}`;
+    case "constrain": {
+      const { terms, comparisons, when } = statement;
+      const chain = terms.map((term, i) => `${i > 0 ? ` ${comparisons[i - 1]} ` : ""}${printSum(term)}`).join("");
+      return `constrain ${chain}${when ? ` when ${printExpression(when)}` : ""}`;
+    }
+    case "require":
+      return `require(${printExpression(statement.condition)}, ${quote(statement.message)})`;
+    case "time":
+      return `time ${printArguments(statement.args)}`;
+    case "use":
+      return `use ${statement.name.text} = ${printApplication(statement.component)}`;
+    case "infer":
+    case "learn":
+      return `${statement.kind} ${printApplication(statement.method)}`;
+  }
+}
+
+/** A model made of these statements, with a blank line between groups. */
+export function printModel(name: string, groups: readonly (readonly Statement[])[]): string {
+  const paragraphs = groups
+    .filter((group) => group.length > 0)
+    .map((group) => group.flatMap((statement) => wrap(printStatement(statement), INDENT)).join("\n"));
+  return `model ${name} {\n${paragraphs.join("\n\n")}\n}\n`;
+}
+
+/** The text in the standard layout. Throws an InputError if it has a syntax error. */
+export function formatSource(text: string, file: string): string {
+  const { entries, comments } = parseEntries(text, file);
+  const lines: string[] = [];
+  let [indent, lastLine, nextComment] = ["", 0, 0];
+  function keepGap(line: number): void {
+    if (line > lastLine + 1 && lines.length > 0 && !opensBlock) lines.push("");
+    [lastLine, opensBlock] = [line, false];
+  }
+  let opensBlock = false;
+  function commentsBefore(line: number, keepsGaps: boolean): void {
+    for (; comments[nextComment]?.line < line; nextComment++) {
+      if (keepsGaps) keepGap(comments[nextComment].line);
+      lines.push(indent + comments[nextComment].text);
+    }
+  }
+
+  entries.forEach((entry: Entry, i) => {
+    const { item, firstLine } = entry;
+    commentsBefore(firstLine, true);
+    if (item.kind === "end") indent = "";
+    else keepGap(firstLine);
+    // A statement is wrapped afresh, so the comments inside it go above it.
+    commentsBefore(entry.lastLine, false);
+    lines.push(...(item.kind === "end" ? ["}"] : wrap(printStatement(item), indent)));
+    const endsLine = entries[i + 1]?.firstLine !== entry.lastLine;
+    if (endsLine && comments[nextComment]?.line === entry.lastLine)
+      lines.push(`${lines.pop()}  ${comments[nextComment++].text}`);
+    opensBlock = item.kind === "model" || item.kind === "component";
+    if (opensBlock) indent = INDENT;
+    lastLine = entry.lastLine;
+  });
+  commentsBefore(Infinity, true);
+  return lines.map((line) => `${line}\n`).join("");
+}
