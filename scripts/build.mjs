@@ -26,17 +26,24 @@ await build({
   chunkNames: "chunks/[name]-[hash]",
 });
 
-// The command is one CommonJS script, because V8's code cache takes scripts only.
+// The command is one CommonJS script, because V8's code cache takes scripts only. The Parquet decoder is a second
+// script, which the first requires when it meets such a file: a cached script cannot use `import()`.
+const parquetApart = {
+  name: "parquet-apart",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\.\/parquet-library\.js$/ }, () => ({ path: "./parquet.cjs", external: true }));
+  },
+};
 await build({
   ...shared,
-  entryPoints: { command: "src/cli/main.ts" },
+  entryPoints: { command: "src/cli/main.ts", parquet: "src/data/parquet-library.ts" },
   outExtension: { ".js": ".cjs" },
   format: "cjs",
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
-  // The browser entry brings its own, slow, Buffer.
-  alias: { "csv-parse/browser/esm/sync": "csv-parse/sync" },
+  supported: { "dynamic-import": false },
+  plugins: [parquetApart],
 });
 const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);

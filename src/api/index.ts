@@ -1,5 +1,5 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
-export { type DataInput, parseTable, type Table } from "../data/index.js";
+export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
 export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
 export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";

@@ -1,5 +1,5 @@
 // From a call's model, data and options to the problem that inference works on.
-import { type DataInput, toTable } from "../data/index.js";
+import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
@@ -18,12 +18,10 @@ import { checkedOf, type Model } from "./model.js";
 import { badOption, seedOf } from "./options.js";
 import { Pooled } from "./pooled.js";
 
-export interface MethodOptions {
+export interface MethodOptions extends DataOptions {
   /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
   readonly method?: string;
   readonly seed?: number;
-  /** The time column, or `"none"` for the order of the rows. By default one is looked for. */
-  readonly time?: string;
   /** Any other option is a setting of the method, such as `particles`. */
   readonly [setting: string]: unknown;
 }
@@ -36,8 +34,8 @@ export function problemOf(
   own: readonly string[],
 ): Problem {
   const checked = checkedOf(model);
-  const choice = chooseMethod(checked, methodCallOf(checked, options, ["method", "seed", "time", ...own]));
-  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), { time: options.time }));
+  const choice = chooseMethod(checked, methodCallOf(checked, options, ["method", "seed", ...DATA_OPTIONS, ...own]));
+  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), dataOptionsOf(options)));
   if (!(data instanceof Pooled)) return new Problem(read(data), choice, seedOf(options));
   const sets = data.sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) }));
   return new PooledProblem(sets, choice, seedOf(options));

@@ -1,32 +1,55 @@
 // Series in results: arrays over the rows, with null where a value is undefined.
 import { nest, type NestedOf, type Shape, sizeOf } from "../autodiff/index.js";
+import { type Sequence, sequence } from "../data/index.js";
 import type { Track } from "../inference/index.js";
 
 /** One entry for each row: a number, a vector as a list, or a matrix as a list of rows. */
 export type Series = NestedOf<number | null>[];
 
-export interface SeriesSummary {
-  readonly mean: Series;
-  readonly sd: Series;
+/** The same, with each row made when it is asked for. */
+export type LazySeries = Sequence<Series[number]>;
+
+export interface SeriesSummary<Rows = Series> {
+  readonly mean: Rows;
+  readonly sd: Rows;
   /** The ends of the equal-tailed interval. */
-  readonly lower: Series;
-  readonly upper: Series;
+  readonly lower: Rows;
+  readonly upper: Rows;
 }
 
+const finiteOrNull = (value: number) => (Number.isFinite(value) ? value : null);
+
 /** `blankRows` rows of nulls come first. */
-export function toSeries(values: Float64Array, shape: Shape, blankRows = 0): Series {
+function toLazySeries(values: Float64Array, shape: Shape, blankRows = 0): LazySeries {
   const size = sizeOf(shape);
-  const cells = new Array<number | null>(blankRows * size + values.length).fill(null);
-  for (let i = 0; i < values.length; i++) if (Number.isFinite(values[i])) cells[blankRows * size + i] = values[i];
-  return shape.length === 0 ? cells : (nest(cells, [cells.length / size, ...shape]) as Series);
+  return sequence(blankRows + values.length / size, (row) => {
+    const start = (row - blankRows) * size;
+    if (shape.length === 0) return start < 0 ? null : finiteOrNull(values[start]);
+    const cells: (number | null)[] = [];
+    for (let i = 0; i < size; i++) cells.push(start < 0 ? null : finiteOrNull(values[start + i]));
+    return nest(cells, shape);
+  });
+}
+
+export function toSeries(values: Float64Array, shape: Shape, blankRows = 0): Series {
+  return toLazySeries(values, shape, blankRows).slice();
+}
+
+function mapParts<From, To>({ mean, sd, lower, upper }: SeriesSummary<From>, f: (part: From) => To): SeriesSummary<To> {
+  return { mean: f(mean), sd: f(sd), lower: f(lower), upper: f(upper) };
+}
+
+export function toLazySummaries(tracks: readonly Track[], blankRows = 0): Record<string, SeriesSummary<LazySeries>> {
+  return Object.fromEntries(
+    tracks.map((track) => [track.name, mapParts(track, (part) => toLazySeries(part, track.shape, blankRows))]),
+  );
+}
+
+export function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<string, SeriesSummary> {
+  const entries = Object.entries(summaries);
+  return Object.fromEntries(entries.map(([name, summary]) => [name, mapParts(summary, (part) => part.slice())]));
 }
 
 export function toSummaries(tracks: readonly Track[], blankRows = 0): Record<string, SeriesSummary> {
-  const entries = tracks.map(({ name, shape, ...parts }) => {
-    const [mean, sd, lower, upper] = [parts.mean, parts.sd, parts.lower, parts.upper].map((part) =>
-      toSeries(part, shape, blankRows),
-    );
-    return [name, { mean, sd, lower, upper }] as const;
-  });
-  return Object.fromEntries(entries);
+  return inArrays(toLazySummaries(tracks, blankRows));
 }

@@ -4,8 +4,10 @@ import { chooseMethod } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { type ParamsInput, readParams } from "./params.js";
 
-export { csvLines } from "../data/index.js";
+export { csvLines, decodeText, isParquet, isSequence, type Sequence } from "../data/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
+export type { LazySeries } from "./series.js";
+export { lazyStates, type LazyStatesResult } from "./states.js";
 
 /** Throws unless each value has its parameter's shape and range. */
 export function checkParams(model: Model, params: ParamsInput): void {

@@ -1,5 +1,5 @@
 // Drawing data from a model.
-import { type DataInput, toTable } from "../data/index.js";
+import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
@@ -9,13 +9,12 @@ import { completeParams, type ParamsInput } from "./params.js";
 import type { Result } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
 
-export interface SimulateOptions {
+export interface SimulateOptions extends DataOptions {
   /** Any that are left out take their declared start values. */
   readonly params?: ParamsInput;
   /** By default, as many as the data has rows. */
   readonly steps?: number;
   readonly seed?: number;
-  readonly time?: string;
 }
 
 export interface SimulateResult extends Result {
@@ -27,7 +26,7 @@ export interface SimulateResult extends Result {
   readonly columns: Record<string, string[]>;
 }
 
-const OPTIONS = ["params", "steps", "seed", "time"];
+const OPTIONS = ["params", "steps", "seed", ...DATA_OPTIONS];
 
 /** `data` gives the inputs and the times, and the first rows of any observed series that is read at a lag. */
 export function simulate(model: Model, options: SimulateOptions): SimulateResult;
@@ -67,20 +66,19 @@ function isOptions(given: object): boolean {
 }
 
 function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {
-  const table = data && toTable(data);
+  const given = data && readRecords(model, toTable(data), { ...dataOptionsOf(options), observedOptional: true });
   const steps = stepsOf(
-    options.steps ?? table?.rows,
+    options.steps ?? given?.rows,
     "say how many rows to draw with --steps (the option 'steps'), or give data",
   );
   const inputs = model.series.filter(({ role, clock }) => role === "input" && !clock).map(({ name }) => name);
-  if (inputs.length > 0 && (table?.rows ?? 0) < steps) {
-    const given = table ? `the data has ${counted(table.rows, "row")}` : "no data is given";
+  if (inputs.length > 0 && (given?.rows ?? 0) < steps) {
+    const supply = given ? `the data has ${counted(given.rows, "row")}` : "no data is given";
     throw new InputError({
       code: "missing-inputs",
-      message: `${counted(steps, "row")} of ${quoted(inputs, "and")} are needed, but ${given}`,
+      message: `${counted(steps, "row")} of ${quoted(inputs, "and")} are needed, but ${supply}`,
     });
   }
-  const time = table ? options.time : "none";
-  const records = readRecords(model, table ?? blankTable(steps), { time, observedOptional: true });
+  const records = given ?? readRecords(model, blankTable(steps), { time: "none", observedOptional: true });
   return steps > records.rows ? withFuture(records, steps - records.rows, undefined) : firstRows(records, steps);
 }

@@ -1,11 +1,12 @@
 // Filtering, smoothing and forecasting.
-import { type DataInput, toTable } from "../data/index.js";
+import { type DataInput, type Sequence, toTable } from "../data/index.js";
 import { quoted } from "../diagnostics/index.js";
 import {
   chooseMethod,
   estimateStates,
   forecast as forecastRows,
   futureRecords,
+  futureSteps,
   type ParameterValues,
   PooledProblem,
   pooledRefusal,
@@ -17,7 +18,7 @@ import type { Model } from "./model.js";
 import { levelOf, stepsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
-import { type SeriesSummary, toSummaries } from "./series.js";
+import { inArrays, type LazySeries, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
 
 export interface StatesOptions extends MethodOptions, Pick<FitOptions, "optimizer" | "onProgress"> {
   /** Any that are left out are fitted first, and the result says so. */
@@ -83,7 +84,13 @@ function commonFields(problem: Problem, used: UsedParameters, found: StateResult
   };
 }
 
-function states(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): StatesResult {
+/** A result whose rows stay packed until they are written out. As arrays, they would take several times the memory. */
+export interface LazyStatesResult extends Omit<StatesResult, "time" | "states"> {
+  readonly time: Sequence<string | number>;
+  readonly states: Record<string, SeriesSummary<LazySeries>>;
+}
+
+export function lazyStates(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): LazyStatesResult {
   const problem = problemOf(model, data, options, OPTIONS);
   const level = levelOf(options);
   const used = parametersFor(problem, options);
@@ -91,9 +98,14 @@ function states(model: Model, data: DataInput, options: StatesOptions, smoothed:
   const { time, skipped } = problem.data;
   return {
     ...commonFields(problem, used, found, level),
-    time: [...time.labels],
-    states: toSummaries(found.tracks, skipped),
+    time: time.labels,
+    states: toLazySummaries(found.tracks, skipped),
   };
+}
+
+function states(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): StatesResult {
+  const result = lazyStates(model, data, options, smoothed);
+  return { ...result, time: result.time.slice(), states: inArrays(result.states) };
 }
 
 /** The states at each row, given the rows up to it. */
@@ -122,7 +134,8 @@ export interface ForecastResult extends StatesResult {
 export function forecast(model: Model, data: DataInput, options: ForecastOptions = {}): ForecastResult {
   const problem = problemOf(model, data, options, [...OPTIONS, "steps", "future"]);
   const future = options.future && toTable(options.future);
-  const steps = stepsOf(options.steps ?? future?.rows, "say how far to forecast with --steps (the option 'steps')");
+  const asked = options.steps ?? (future && futureSteps(problem.data, future));
+  const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
   const horizon = { steps, future, level: levelOf(options) };
   // A fault in the future rows should not wait for a fit.
   futureRecords(problem, horizon);

@@ -1,10 +1,10 @@
 // Series as CSV: a row for each time, and a column for each element.
 import type { Model, Series, SeriesSummary, SimulateResult } from "../api/index.js";
-import { csvLines } from "../api/shell.js";
+import { csvLines, type LazySeries, type Sequence } from "../api/shell.js";
 import { elementNames, flatten, shapeOf } from "./elements.js";
 
 interface Timed {
-  readonly time: readonly (string | number)[];
+  readonly time: Sequence<string | number>;
   readonly timeColumn?: string;
 }
 
@@ -13,14 +13,30 @@ interface Column {
   cell(row: number): string | number | null;
 }
 
+const PARTS = ["mean", "sd", "lower", "upper"] as const;
+
 /** `x.mean`, `x.sd`, `x.lower` and `x.upper` for each element of each series. */
-export function summariesCsv(result: Timed, summaries: Readonly<Record<string, SeriesSummary>>): Iterable<string> {
-  const columns = Object.entries(summaries).flatMap(([name, summary]) =>
-    elementNames(name, shapeOf(summary.mean[0])).flatMap((element, i) =>
-      (["mean", "sd", "lower", "upper"] as const).map((part) => columnOf(`${element}.${part}`, summary[part], i)),
-    ),
-  );
+export function summariesCsv(
+  result: Timed,
+  summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>,
+): Iterable<string> {
+  const columns = Object.entries(summaries).flatMap(([name, summary]) => {
+    const parts = PARTS.map((part) => elementReader(summary[part]));
+    return elementNames(name, shapeOf(summary.mean.at(0) ?? null)).flatMap((element, i) =>
+      PARTS.map((part, p) => ({ name: `${element}.${part}`, cell: (row: number) => parts[p](row, i) })),
+    );
+  });
   return write([timeColumn(result), ...columns], result);
+}
+
+/** Makes each row of the series once, however many of its elements are read. */
+function elementReader(series: LazySeries): (row: number, element: number) => number | null {
+  if (!Array.isArray(series.at(0))) return (row) => series.at(row) as number | null;
+  let last = { row: -1, elements: [] as (number | null)[] };
+  return (row, element) => {
+    if (row !== last.row) last = { row, elements: flatten(series.at(row) ?? null) };
+    return last.elements[element];
+  };
 }
 
 /** Observed series and inputs go under the names that the model reads, so that the file serves as its data. */
@@ -53,7 +69,7 @@ export function simulationCsv(result: SimulateResult, model: Model): Iterable<st
 }
 
 function timeColumn({ time, timeColumn: name = "t" }: Timed): Column {
-  return { name, cell: (row) => time[row] };
+  return { name, cell: (row) => time.at(row) ?? null };
 }
 
 /** `element` counts along the rows of a matrix. */

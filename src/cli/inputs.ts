@@ -1,8 +1,9 @@
 // Reads what a command line names, and settles what it leaves to a saved fit.
-import { type MethodOptions, type Model, type ParamsInput, parseTable, type Table } from "../api/index.js";
-import { readMethodCall } from "../api/shell.js";
+import type { DataOptions, MethodOptions, Model, ParamsInput, Table } from "../api/index.js";
+import { parseParquet, parseTable } from "../api/index.js";
+import { decodeText, isParquet, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
-import { readText } from "../node/read.js";
+import { readBytes } from "../node/read.js";
 import type { Io } from "./io.js";
 import { type OptionName, OPTIONS, type Options } from "./options.js";
 import { configure, readParamsFile, type Saved, type Source } from "./values.js";
@@ -26,7 +27,7 @@ export interface Inputs {
   readonly params: ParamsInput;
   /** Warnings for a result that takes those parameters as estimates. */
   readonly doubts: readonly string[];
-  /** The method with its settings, the seed and the time column. */
+  /** The method with its settings, the seed, and how to read the data. */
   readonly inference: MethodOptions;
   readonly options: Options;
   readonly io: Io;
@@ -41,11 +42,15 @@ export function inputPaths({ model, data, options }: Invocation): string[] {
 export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs> {
   const { options } = invocation;
   refuseMuddledPaths(invocation);
-  const read = async (path: string): Promise<Source> =>
-    path === "-" ? { text: await io.stdin(), file: "standard input" } : { text: readText(path), file: path };
+  const load = async (path: string) =>
+    path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
+  const read = async (path: string): Promise<Source> => {
+    const { bytes, file } = await load(path);
+    return { text: decodeText(bytes, file), file };
+  };
   const readTable = async (path: string) => {
-    const { text, file } = await read(path);
-    return parseTable(text, file);
+    const { bytes, file } = await load(path);
+    return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
   };
 
   const source = await read(invocation.model);
@@ -71,14 +76,15 @@ function refuseMuddledPaths(invocation: Invocation): void {
   if (inputPaths(invocation).filter((path) => path === "-").length > 1) {
     throw new InputError({ code: "usage", message: "only one file can be read from standard input ('-')" });
   }
-  if (/\.(csv|tsv|json)$/i.test(invocation.model)) {
+  if (/\.(csv|tsv|jsonl?|parquet)$/i.test(invocation.model)) {
     const message = `'${invocation.model}' is given as the model`;
     throw new InputError({ code: "usage", message, hint: "the .ssm file comes first, and the data second" });
   }
 }
 
 /** A saved fit's settings belong to its method, and give way to any on the command line. */
-function inferenceOptions({ method, particles, seed, time }: Options, saved?: Saved): MethodOptions {
+function inferenceOptions(options: Options, saved?: Saved): MethodOptions {
+  const { method, particles, seed } = options;
   const asked = method === undefined ? undefined : readMethodCall(method, "--method");
   const applies = !asked || asked.name === saved?.method;
   const inherited = Object.entries((applies && saved?.settings) || {}).filter(
@@ -89,8 +95,12 @@ function inferenceOptions({ method, particles, seed, time }: Options, saved?: Sa
     ...(particles !== undefined && { particles }),
     method: method ?? saved?.method,
     seed,
-    time,
+    ...dataOptions(options),
   };
+}
+
+export function dataOptions({ time, fill, decimal, dates, missing }: Options): DataOptions {
+  return { time, fill, decimal, dates, missing };
 }
 
 /** The data of a command that requires some. */

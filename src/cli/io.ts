@@ -2,7 +2,7 @@
 
 export interface Io {
   /** The whole of standard input. */
-  stdin(): Promise<string>;
+  stdin(): Promise<Uint8Array>;
   /** Settles once the text has been taken, with `false` if nobody is reading any more. */
   stdout(text: string): Promise<boolean>;
   stderr(text: string): void;

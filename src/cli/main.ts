@@ -4,11 +4,11 @@ import { codeOf } from "../node/file-errors.js";
 import type { Io } from "./io.js";
 import { run } from "./run.js";
 
-async function stdin(): Promise<string> {
+async function stdin(): Promise<Uint8Array> {
   if (process.stdin.isTTY) process.stderr.write("note: reading from standard input; end it with Ctrl-D\n");
-  let text = "";
-  for await (const piece of process.stdin.setEncoding("utf8")) text += piece;
-  return text;
+  const pieces: Buffer[] = [];
+  for await (const piece of process.stdin) pieces.push(piece as Buffer);
+  return Buffer.concat(pieces);
 }
 
 function stdout(text: string): Promise<boolean> {

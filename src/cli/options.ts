@@ -1,14 +1,14 @@
 // The table of options. Their ranges are the library's to check.
 import { InvalidArgumentError } from "commander";
+import type { DataOptions } from "../api/index.js";
 
-export interface Options {
+export interface Options extends DataOptions {
   readonly params?: string;
   readonly set?: readonly string[];
   readonly method?: string;
   readonly particles?: number;
   readonly optimizer?: string;
   readonly seed?: number;
-  readonly time?: string;
   readonly level?: number;
   readonly steps?: number;
   readonly future?: string;
@@ -55,6 +55,10 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   optimizer: { flags: "--optimizer <NAME>", help: "how to fit, with any settings as after 'learn'" },
   seed: { flags: "--seed <N>", help: "the random seed; by default a fixed one", parse: number },
   time: { flags: "--time <COLUMN>", help: "the time column, or 'none'; by default one is looked for" },
+  fill: { flags: "--fill", help: "insert a row of gaps for each absent time" },
+  decimal: { flags: "--decimal <MARK>", help: "'point' or 'comma', where numbers such as 1,234 leave it in doubt" },
+  dates: { flags: "--dates <ORDER>", help: "'dmy', 'mdy' or 'ymd' for dates such as 01/02/2024, or 'serial'" },
+  missing: { flags: "--missing <TEXT>", help: "another spelling of a gap, such as -999; repeatable", parse: repeated },
   level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
   steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
   future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
@@ -66,5 +70,15 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   json: { flags: "--json", help: "give the result as JSON" },
 };
 
+/** The options of every command that reads data. */
+export const DATA_OPTIONS: readonly OptionName[] = ["time", "fill", "decimal", "dates", "missing"];
+
 /** The options of every command that runs a method on data. */
-export const INFERENCE_OPTIONS: readonly OptionName[] = ["params", "set", "method", "particles", "seed", "time"];
+export const INFERENCE_OPTIONS: readonly OptionName[] = [
+  "params",
+  "set",
+  "method",
+  "particles",
+  "seed",
+  ...DATA_OPTIONS,
+];

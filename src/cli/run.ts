@@ -89,7 +89,7 @@ function parse(argv: readonly string[], io: Io): Request {
 
 const DATA_ARGUMENT = { required: "<DATA>", optional: "[DATA]", none: undefined };
 
-const DATA_HELP = "a CSV, TSV or JSON file, or - for standard input";
+const DATA_HELP = "a CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input";
 
 function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
   const usage = [...command.operands.map(([operand]) => operand.replace(/[<>]/g, "")), "[options]"].join(" ");

@@ -1,5 +1,6 @@
 // What `filter`, `smooth` and `forecast` share.
-import type { ForecastResult, StatesOptions, StatesResult } from "../api/index.js";
+import type { ForecastResult, StatesOptions } from "../api/index.js";
+import type { LazyStatesResult } from "../api/shell.js";
 import type { Outcome } from "./command.js";
 import { summariesCsv } from "./csv.js";
 import type { Inputs } from "./inputs.js";
@@ -8,7 +9,10 @@ import { withFitProgress } from "./progress.js";
 
 export const STATES_OPTIONS: readonly OptionName[] = ["level", ...INFERENCE_OPTIONS, "optimizer"];
 
-export function runStates(inputs: Inputs, call: (options: StatesOptions) => StatesResult | ForecastResult): Outcome {
+export function runStates(
+  inputs: Inputs,
+  call: (options: StatesOptions) => LazyStatesResult | ForecastResult,
+): Outcome {
   const {
     inference,
     params,

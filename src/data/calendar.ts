@@ -10,6 +10,13 @@ export interface Moment {
   readonly instant: number;
 }
 
+/** The moments of many rows, which share a form. */
+export interface Dates {
+  readonly form: Moment["form"];
+  readonly clocks: Float64Array;
+  readonly instants: Float64Array;
+}
+
 const QUARTER = /^(\d{4})[- ]?Q([1-4])$/i;
 const DATE = /^(\d{4})-(\d\d)(?:-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(Z|[+-][\d:]+)?)?)?$/;
 const OFFSET = /^([+-])([01]\d)(?::?([0-5]\d))?$/;
@@ -26,7 +33,7 @@ export function parseMoment(text: string): Moment | undefined {
   const months = (Number(year) - 1970) * 12 + Number(month) - 1;
   const midnight = monthStart(months) + (Number(day) - 1) * DAY;
   const offset = zoneOffset(zone);
-  const exists = Number(month) >= 1 && Number(month) <= 12 && monthOf(midnight) === months;
+  const exists = Number(month) >= 1 && Number(month) <= 12 && Number(day) >= 1 && midnight < monthStart(months + 1);
   if (!exists || offset === undefined) return undefined;
   const clock = midnight + (Number(hour) * 60 + Number(minute)) * 60_000 + Number(second) * 1000;
   const form = zone ? "zoned" : match[3] ? "date" : "month";
@@ -42,11 +49,13 @@ function zoneOffset(zone = "Z"): number | undefined {
 }
 
 /** A speller of clock readings, in the manner of the most precise label and the zone of the last. */
-export function spellingOf(labels: readonly string[]): (clock: number) => string {
-  const zoneOf = (label: string) => DATE.exec(label)?.[7] ?? "";
-  const zone = zoneOf(labels[labels.length - 1]);
-  const bodies = labels.map((label) => label.slice(0, label.length - zoneOf(label).length));
-  const sample = bodies.reduce((longest, body) => (body.length >= longest.length ? body : longest));
+export function spellingOf(labels: Iterable<string | number>): (clock: number) => string {
+  let [sample, zone] = ["", ""];
+  for (const label of labels) {
+    const text = String(label);
+    zone = DATE.exec(text)?.[7] ?? "";
+    if (text.length - zone.length >= sample.length) sample = text.slice(0, text.length - zone.length);
+  }
   return (clock) => {
     const date = new Date(clock);
     const iso = date.toISOString().slice(0, -1);
@@ -75,12 +84,12 @@ export function withinMonth(months: number, offset: number): number {
   return Math.min(monthStart(months) + offset, monthStart(months + 1) - DAY + timeOfDay(offset));
 }
 
-/** The offset into the month that all the moments share, if they do. Month ends count as the 31st. */
-export function sharedMonthOffset(moments: readonly Moment[]): number | undefined {
-  if (moments.length === 0) return undefined;
-  const latest = moments.reduce((most, { clock }) => Math.max(most, clock - monthStart(monthOf(clock))), 0);
+/** The offset into the month that all the clock readings share, if they do. Month ends count as the 31st. */
+export function sharedMonthOffset(clocks: Float64Array): number | undefined {
+  if (clocks.length === 0) return undefined;
+  // Two different readings within four weeks settle it, without a look at millions more.
+  if (clocks.some((clock, i) => i > 0 && clock > clocks[i - 1] && clock - clocks[i - 1] < 28 * DAY)) return undefined;
+  const latest = clocks.reduce((most, clock) => Math.max(most, clock - monthStart(monthOf(clock))), 0);
   const monthEnd = 30 * DAY + timeOfDay(latest);
-  return [monthEnd, latest].find((offset) =>
-    moments.every(({ clock }) => withinMonth(monthOf(clock), offset) === clock),
-  );
+  return [monthEnd, latest].find((offset) => clocks.every((clock) => withinMonth(monthOf(clock), offset) === clock));
 }

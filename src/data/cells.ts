@@ -1,40 +1,34 @@
-// What a single cell means: a number, a gap, or neither.
+// The kinds of cell, and how a message shows one.
 
-// A lone dash is left out on purpose: in accounts it means zero.
-const GAP = /^(|na|n\/a|#n\/a|<na>|nan|nat|null|none|missing|\.)$/i;
+// A dash is left out on purpose: in accounts it means zero.
+const GAP = /^(|#?n\/?a|n\.a\.?|<na>|-?nan|nat|null|\\n|nil|none|missing|undefined|\.{1,3}|…|:|\?)$/i;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-
-/** Digits with a comma among them, which is a decimal mark in some countries and a thousands separator in others. */
-export const COMMA_NUMBER = /^[+-]?\d[\d.]*,\d[\d.,]*$/;
 
 export function isGap(cell: unknown): boolean {
   if (typeof cell === "string") return GAP.test(cell.trim());
   return cell === null || cell === undefined || Number.isNaN(cell);
 }
 
+/** Whether it is a number as a program writes one. */
 export function isDecimal(text: string): boolean {
   return DECIMAL.test(text);
-}
-
-/** A finite number, NaN for a gap, or undefined for anything else. */
-export function toNumber(cell: unknown): number | undefined {
-  if (typeof cell === "number") return Math.abs(cell) === Infinity ? undefined : cell;
-  if (typeof cell === "boolean" || typeof cell === "bigint") return toNumber(Number(cell));
-  if (typeof cell === "string") {
-    const text = cell.trim();
-    if (isDecimal(text)) return toNumber(Number(text));
-    if (/^(true|false)$/i.test(text)) return Number(text.toLowerCase() === "true");
-  }
-  return isGap(cell) ? NaN : undefined;
 }
 
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 }
 
+/** Excludes maps, promises and the like, whose contents `Object.keys` would not see. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}
+
 /** A value as a message shows it. */
 export function shown(value: unknown): string {
-  if (typeof value === "string") return `'${value.length > 40 ? `${value.slice(0, 40)}…` : value}'`;
+  if (typeof value === "string") {
+    const visible = value.slice(0, 40).replace(/\p{Cc}/gu, (control) => JSON.stringify(control).slice(1, -1));
+    return `'${visible}${value.length > 40 ? "…" : ""}'`;
+  }
   if (isList(value)) return `an array of ${value.length}`;
   if (value instanceof Date) return "a date";
   if (typeof value === "function") return "a function";

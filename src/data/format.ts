@@ -1,6 +1,9 @@
 // Writes results as CSV.
 import { isDecimal } from "./cells.js";
 
+/** A spreadsheet that splits at semicolons or tabs ignores our quotes, so a cell may start after those too. */
+const FORMULA_START = /^(?=[\t\r])|(?<=^|[;\t\r\n])(?=[\s"]{0,100}[=+\-@＝＋－＠])/g;
+
 type Field = string | number | null;
 
 /** null and NaN are blank, numbers round-trip exactly, and text cannot become a spreadsheet formula. */
@@ -22,6 +25,6 @@ function formatRow(row: readonly Field[]): string {
 function formatField(field: Field): string {
   if (field === null || Number.isNaN(field)) return "";
   if (typeof field === "number") return Object.is(field, -0) ? "-0" : String(field);
-  const text = /^([\t\r]|\s*[=+\-@])/.test(field) && !isDecimal(field) ? `'${field}` : field;
+  const text = isDecimal(field) ? field : field.replace(FORMULA_START, "'");
   return /[",;\t\r\n]|^[\s[{]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

@@ -1,7 +1,13 @@
 // Tables, time axes, and their readers and writers.
+export { decodeText, isParquet } from "./encoding.js";
 export { csvLines, formatCsv } from "./format.js";
+export { type DataInput, toTable } from "./forms.js";
+export { DATA_OPTIONS, type DataOptions, dataOptionsOf } from "./options.js";
+export { parseParquet } from "./parquet.js";
 export { parseTable } from "./parse.js";
-export { readSeries, type Series, type SeriesRequest } from "./series.js";
-export { place, toTable, type DataInput, type Table } from "./table.js";
-export { findTimeAxis, timeAxisOf, type TimeAxis } from "./time-axis.js";
+export { isSequence, type Sequence, sequence } from "./sequence.js";
+export { columnsOf, readSeries, refuseSharedColumns, type Series, type SeriesRequest } from "./series.js";
+export { type LazyTable, place, type Table } from "./table.js";
+export { timeAxisOf, type TimeAxis } from "./time-axis.js";
 export { continueTime, TIME_UNITS, timeValues, unevenSteps, type TimeUnit } from "./time-steps.js";
+export { hasTimeColumn, onTimeline, type Timeline } from "./timeline.js";

@@ -1,7 +1,11 @@
 // Finds the columns of a model's series and reads them as numbers.
 import { counted, InputError } from "../diagnostics/index.js";
-import { COMMA_NUMBER, isGap, isList, shown, toNumber } from "./cells.js";
-import { missingColumn, place, type Table } from "./table.js";
+import { isGap, isList } from "./cells.js";
+import { numberReader } from "./column.js";
+import { toTable } from "./forms.js";
+import type { DataOptions } from "./options.js";
+import { firstIndex } from "./sequence.js";
+import { type LazyTable, missingColumn, type Table } from "./table.js";
 
 export interface SeriesRequest {
   readonly name: string;
@@ -20,18 +24,18 @@ export interface Series {
   columns: string[];
 }
 
-export function readSeries(table: Table, request: SeriesRequest): Series {
+export function readSeries(given: Table, request: SeriesRequest, options: DataOptions = {}): Series {
+  const table = toTable(given);
   const { name, size, optional } = request;
-  const columns = likeliestColumns(table, request);
+  const columns = columnsOf(table, request);
   const absent = columns.find((column) => !table.has(column));
 
   const namedColumnsFound = request.columns !== undefined && absent === undefined;
   if (size !== undefined && table.has(name) && !namedColumnsFound) {
-    const cells = table.cells(name);
-    const first = firstValue(cells);
+    const first = firstValue(table, name);
     // A column with no arrays in it holds the rows only if it is all gaps, or a row is a single number.
     const couldHoldRows = first === undefined || (size === 1 && !request.columns);
-    if (isList(first) || (absent !== undefined && couldHoldRows)) return readRows(table, name, cells, size);
+    if (isList(first) || (absent !== undefined && couldHoldRows)) return readRows(table, name, size, options);
   }
   if (absent !== undefined && !optional) {
     const others = table.names.filter((column) => column !== name && !columns.includes(column));
@@ -42,14 +46,14 @@ export function readSeries(table: Table, request: SeriesRequest): Series {
   const values = new Float64Array(table.rows * width).fill(NaN);
   columns.forEach((column, element) => {
     if (!table.has(column)) return;
-    const cells = table.cells(column);
-    for (let row = 0; row < table.rows; row++) values[row * width + element] = readCell(table, cells[row], row, column);
+    const read = numberReader(table, column, table.column(column), options);
+    for (let row = 0; row < table.rows; row++) values[row * width + element] = read(row);
   });
   return { values, columns };
 }
 
 /** One column for each element: those the model names, or else the spelling of which the table has the most. */
-function likeliestColumns(table: Table, { name, size, columns }: SeriesRequest): string[] {
+export function columnsOf(table: Table, { name, size, columns }: SeriesRequest): string[] {
   if (columns && columns.length !== (size ?? 1)) {
     throw new InputError({
       code: "column-count",
@@ -73,47 +77,46 @@ function adviceOnColumns(name: string, size: number | undefined): string {
   return `The vector '${name}' reads ${counted(size, "column")} (${name}1, ${name}[1] or ${name}_1, and so on), or those named after 'from'.`;
 }
 
-function firstValue(cells: ArrayLike<unknown>): unknown {
-  for (let row = 0; row < cells.length; row++) if (!isGap(cells[row])) return cells[row];
-  return undefined;
+function firstValue(table: LazyTable, name: string): unknown {
+  const cells = table.column(name);
+  const row = firstIndex(table.rows, (one) => !isGap(cells(one)));
+  return row === undefined ? undefined : cells(row);
 }
 
 /** Reads a single column whose cells are whole rows of the series. */
-function readRows(table: Table, name: string, cells: ArrayLike<unknown>, size: number): Series {
-  const columns = numbered(size, `${name}[`, "]");
-  const values = new Float64Array(table.rows * size).fill(NaN);
-  for (let row = 0; row < table.rows; row++) {
-    const cell = cells[row];
-    if (isGap(cell)) continue;
+function readRows(table: LazyTable, name: string, size: number, options: DataOptions): Series {
+  const cells = table.column(name);
+  const rows = Array.from({ length: table.rows }, (_, row) => {
+    const cell = cells(row);
+    if (isGap(cell)) return undefined;
     const list = isList(cell) ? cell : [cell];
     // A matrix comes as a list of its rows.
     const elements = isList(list[0]) ? Array.from(list).flat() : list;
-    if (elements.length !== size) {
-      throw new InputError({
-        code: "row-size",
-        message: `${place(row, name, table.file)} has ${counted(elements.length, "value")}, but '${name}' needs ${size}`,
-        hint: "write null for each element that is missing",
-      });
-    }
-    for (let i = 0; i < size; i++) values[row * size + i] = readCell(table, elements[i], row, columns[i]);
-  }
+    if (elements.length === size) return elements;
+    throw new InputError({
+      code: "row-size",
+      message: `${table.place(row, name)} has ${counted(elements.length, "value")}, but '${name}' needs ${size}`,
+      hint: "write null for each element that is missing",
+    });
+  });
+  const columns = numbered(size, `${name}[`, "]");
+  const values = new Float64Array(table.rows * size);
+  columns.forEach((column, element) => {
+    const read = numberReader(table, column, (row) => rows[row]?.[element], options);
+    for (let row = 0; row < table.rows; row++) values[row * size + element] = read(row);
+  });
   return { values, columns };
 }
 
-const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2}\.\d{3}$/;
-
-function readCell(table: Table, cell: unknown, row: number, column: string): number {
-  const value = toNumber(cell);
-  const inDoubt = table.hasCommaNumbers && typeof cell === "string" && MAYBE_THOUSANDS.test(cell);
-  if (value !== undefined && !inDoubt) return value;
-
-  const fault = inDoubt ? "is ambiguous, since other numbers in the file have commas" : "is not a finite number";
-  const separators = inDoubt || (typeof cell === "string" && COMMA_NUMBER.test(cell));
-  throw new InputError({
-    code: "bad-cell",
-    message: `${place(row, column, table.file)}: ${shown(cell)} ${fault}`,
-    hint: separators
-      ? "write numbers with a decimal point and no thousands separators"
-      : "write one number in each cell; for a gap, leave it blank or write NA",
-  });
+/** Names match in any case, but a model that has both `x` and `X` must not read one column for the two. */
+export function refuseSharedColumns(table: LazyTable, names: readonly string[]): void {
+  const readers = new Map<string, string>();
+  for (const name of names.filter((one) => table.has(one))) {
+    const column = table.spelling(name);
+    const other = readers.get(column) ?? name;
+    readers.set(column, name);
+    if (other === name) continue;
+    const message = `${table.file ?? "the data"} has one column, '${column}', for both '${other}' and '${name}'`;
+    throw new InputError({ code: "missing-column", message, hint: "give each a column of exactly its name" });
+  }
 }

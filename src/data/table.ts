@@ -1,12 +1,5 @@
-// Named columns of raw cells, and the forms in which library users pass them.
-import { counted, didYouMean, InputError, quoted } from "../diagnostics/index.js";
-import { isList, shown } from "./cells.js";
-
-type Scalar = number | bigint | boolean | string | Date | null | undefined;
-type Cell = Scalar | ArrayLike<Scalar>;
-
-/** Columns by name, an array of row objects, or a table. null, undefined and NaN are gaps. */
-export type DataInput = Table | Readonly<Record<string, ArrayLike<Cell>>> | readonly object[];
+// Named columns of raw cells.
+import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 
 /** Cells stay as they were given until their column is asked for, so an unused column can hold anything. */
 export interface Table {
@@ -14,48 +7,113 @@ export interface Table {
   readonly names: readonly string[];
   /** The file that the table came from, for messages. */
   readonly file?: string;
-  /** Whether the file writes some number with a comma, which puts the meaning of `1.234` in doubt. */
-  readonly hasCommaNumbers?: boolean;
+  /** A name that no column has exactly also matches one in another case, or with other spacing. */
   has(name: string): boolean;
   /** Throws unless exactly one column has this name. */
   cells(name: string): ArrayLike<unknown>;
 }
 
-type Layout = Omit<Table, "has" | "cells">;
+/** The cell at each row of one column. */
+export type Cells = (row: number) => unknown;
+
+export interface TableSource {
+  readonly rows: number;
+  readonly names: readonly string[];
+  readonly file?: string;
+  readonly delimiter?: string;
+  /** The rows of a file that have nothing in them, and may be either gaps or spacing. */
+  readonly blankRows?: readonly number[];
+  readonly warnings?: readonly string[];
+  readonly columnAt: (index: number) => Cells;
+  /** How a message names a row, if not by its number. */
+  readonly rowName?: (row: number) => string;
+}
+
+function folded(name: string): string {
+  const plain = name.normalize("NFC").replace(/[\u200b\ufeff]/g, "");
+  return plain.trim().replace(/\s+/g, " ").toLowerCase();
+}
+
+function indexesBy(names: readonly string[], key: (name: string) => string): Map<string, number[]> {
+  const indexes = new Map<string, number[]>();
+  for (const [index, name] of names.entries()) {
+    const same = indexes.get(key(name)) ?? [];
+    same.push(index);
+    indexes.set(key(name), same);
+  }
+  return indexes;
+}
 
 // A class, so that a table cannot be confused with data whose columns are called `rows` and `names`.
 export class LazyTable implements Table {
   readonly rows: number;
   readonly names: readonly string[];
   readonly file?: string;
-  readonly hasCommaNumbers?: boolean;
-  private readonly indexOf: ReadonlyMap<string, number>;
-  private readonly cellsAt: (index: number) => ArrayLike<unknown>;
+  private readonly exact: ReadonlyMap<string, number[]>;
+  private loose?: ReadonlyMap<string, number[]>;
 
-  constructor(layout: Layout, cellsAt: (index: number) => ArrayLike<unknown>) {
-    this.rows = layout.rows;
-    this.names = layout.names;
-    this.file = layout.file;
-    this.hasCommaNumbers = layout.hasCommaNumbers;
-    this.indexOf = new Map(layout.names.map((name, index) => [name, index]));
-    this.cellsAt = cellsAt;
+  constructor(readonly source: TableSource) {
+    this.rows = source.rows;
+    this.names = source.names;
+    this.file = source.file;
+    this.exact = indexesBy(source.names, (name) => name);
+  }
+
+  /** The indexes of the columns that a name may mean. */
+  matches(name: string): readonly number[] {
+    const exact = this.exact.get(name);
+    if (exact) return exact;
+    this.loose ??= indexesBy(this.names, folded);
+    // A temperature `T` that is absent must not be read from the time `t`.
+    return (this.loose.get(folded(name)) ?? []).filter((index) => name !== "T" || this.names[index] !== "t");
   }
 
   has(name: string): boolean {
-    return this.indexOf.has(name);
+    return this.matches(name).length > 0;
   }
 
-  cells(name: string): ArrayLike<unknown> {
-    const index = this.indexOf.get(name);
-    if (index === undefined) throw missingColumn(this, name);
-    if (this.names.indexOf(name) !== index) {
-      throw new InputError({
-        code: "duplicate-column",
-        message: `${this.file ?? "the data"} has more than one column called '${name}'`,
-        hint: "rename or remove all but one",
-      });
-    }
-    return this.cellsAt(index);
+  /** The name as the table spells it. */
+  spelling(name: string): string {
+    return this.names[this.matches(name)[0]] ?? name;
+  }
+
+  column(name: string): Cells {
+    const matches = this.matches(name);
+    if (matches.length === 0) throw missingColumn(this, name);
+    if (matches.length === 1) return this.source.columnAt(matches[0]);
+    throw new InputError({
+      code: "duplicate-column",
+      message: `${this.file ?? "the data"} has more than one column called '${name}'`,
+      hint: "rename or remove all but one",
+    });
+  }
+
+  cells(name: string): unknown[] {
+    const cells = this.column(name);
+    return Array.from({ length: this.rows }, (_, row) => cells(row));
+  }
+
+  rowName(row: number): string {
+    return this.source.rowName?.(row) ?? `row ${row + 1}`;
+  }
+
+  /** "row 3, column 'flow' of nile.csv", counting rows as the file does, however they have been arranged since. */
+  place(row: number, column?: string): string {
+    return placeOf(this.rowName(row), column === undefined ? undefined : this.spelling(column), this.file);
+  }
+
+  /** A table of the rows at these indexes. −1 makes a row of gaps, which `gapName` names. */
+  select(indexes: ArrayLike<number>, gapName?: (row: number) => string): LazyTable {
+    return new LazyTable({
+      ...this.source,
+      rows: indexes.length,
+      blankRows: undefined,
+      columnAt: (index) => {
+        const cells = this.source.columnAt(index);
+        return (row) => (indexes[row] < 0 ? null : cells(indexes[row]));
+      },
+      rowName: (row) => (indexes[row] < 0 && gapName ? gapName(row) : this.rowName(indexes[row])),
+    });
   }
 }
 
@@ -67,68 +125,20 @@ export function missingColumn(table: Table, name: string, advice?: string, candi
   const rest = names.length - MOST_NAMES_SHOWN;
   const list = quoted(names.slice(0, MOST_NAMES_SHOWN)) + (rest > 0 ? ` (and ${rest} more)` : "");
   const present = names.length === 0 ? "it has no columns" : `it has ${list}`;
+  const isHeaderless = names.length > 0 && names.every((one) => /^[\d\s.,:/+-]*$/.test(one));
+  const hints = isHeaderless ? ["add a first line that names the columns"] : [didYouMean(name, candidates), advice];
   return new InputError({
     code: "missing-column",
     message: `${file} has no column '${name}'; ${present}`,
-    hint: [didYouMean(name, candidates), advice].filter(Boolean).join(" ") || undefined,
+    hint: hints.filter(Boolean).join(" ") || undefined,
   });
 }
 
 /** "row 3, column 'flow' of nile.csv", for the row at a zero-based index. */
 export function place(index: number, column: string | undefined, file?: string): string {
-  return `row ${index + 1}${column === undefined ? "" : `, column '${column}'`}${file ? ` of ${file}` : ""}`;
+  return placeOf(`row ${index + 1}`, column, file);
 }
 
-export function toTable(input: DataInput): Table {
-  return input instanceof LazyTable ? input : tableFromValue(input);
-}
-
-export function tableFromValue(value: unknown, file?: string): Table {
-  if (Array.isArray(value)) return fromRows(value, file);
-  if (isRecord(value)) return fromColumns(value, file);
-  throw badForm(`${file ?? "the data"} must be a plain object of columns or an array of rows, not ${shown(value)}`);
-}
-
-function fromColumns(record: Record<string, unknown>, file?: string): Table {
-  const names = Object.keys(record);
-  const columns = names.map((name) => {
-    const column = record[name];
-    if (!isList(column)) throw badForm(`column '${name}' must be an array, not ${shown(column)}`);
-    return column;
-  });
-  const rows = columns[0]?.length ?? 0;
-  const ragged = columns.findIndex((column) => column.length !== rows);
-  if (ragged >= 0) {
-    throw new InputError({
-      code: "ragged-columns",
-      message: `column '${names[ragged]}' has ${counted(columns[ragged].length, "row")}, but '${names[0]}' has ${rows}`,
-      hint: "give every column the same length, with null for a gap",
-    });
-  }
-  return new LazyTable({ rows, names, file }, (index) => columns[index]);
-}
-
-function fromRows(rows: readonly unknown[], file?: string): Table {
-  const seen = new Set<string>();
-  const records = Array.from(rows, (row, index) => {
-    if (row === null || row === undefined) return {};
-    if (!isRecord(row)) throw badForm(`${place(index, undefined, file)} must be an object, not ${shown(row)}`);
-    for (const name of Object.keys(row)) seen.add(name);
-    return row;
-  });
-  const names = [...seen];
-  return new LazyTable({ rows: rows.length, names, file }, (index) => {
-    const name = names[index];
-    return records.map((record) => (Object.hasOwn(record, name) ? record[name] : null));
-  });
-}
-
-/** Excludes maps, promises and the like, whose contents `Object.keys` would not see. */
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return Object.prototype.toString.call(value) === "[object Object]";
-}
-
-function badForm(message: string): InputError {
-  const hint = 'write columns as {"flow": [1120, null]}, or rows as [{"flow": 1120}, {"flow": null}]';
-  return new InputError({ code: "data-form", message, hint });
+function placeOf(row: string, column: string | undefined, file?: string): string {
+  return `${row}${column === undefined ? "" : `, column '${column}'`}${file ? ` of ${file}` : ""}`;
 }

@@ -8,8 +8,9 @@ import {
   spellingOf,
   timeOfDay,
   withinMonth,
-  type Moment,
+  type Dates,
 } from "./calendar.js";
+import type { Sequence } from "./sequence.js";
 import type { Label, TimeAxis } from "./time-axis.js";
 
 export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"] as const;
@@ -21,7 +22,7 @@ const MONTHS = { month: 1, quarter: 3, year: 12 };
 /** Numbers as they are; dates in `unit`, from 1970-01-01. */
 export function timeValues(axis: TimeAxis, unit: TimeUnit | undefined): Float64Array {
   const { scale } = axis;
-  if (scale.kind === "numbers") return Float64Array.from(scale.values);
+  if (scale.kind === "numbers") return scale.values.slice();
   if (scale.kind === "text") {
     throw new InputError({
       code: "time-not-numeric",
@@ -37,16 +38,16 @@ export function timeValues(axis: TimeAxis, unit: TimeUnit | undefined): Float64A
     });
   }
   if (unit === "month" || unit === "quarter" || unit === "year") {
-    return calendarMonths(scale.moments).map((months) => months / MONTHS[unit]);
+    return calendarMonths(scale).map((months) => months / MONTHS[unit]);
   }
-  return Float64Array.from(scale.moments, ({ instant }) => instant / MILLISECONDS[unit]);
+  return scale.instants.map((instant) => instant / MILLISECONDS[unit]);
 }
 
-function calendarMonths(moments: readonly Moment[]): Float64Array {
+function calendarMonths({ clocks, instants }: Dates): Float64Array {
   // Dates on one day of the month are whole months apart, however long those months are.
-  const offset = sharedMonthOffset(moments);
-  if (offset !== undefined) return Float64Array.from(moments, ({ clock }) => monthOf(clock) + offset / (31 * DAY));
-  return Float64Array.from(moments, ({ instant }) => {
+  const offset = sharedMonthOffset(clocks);
+  if (offset !== undefined) return clocks.map((clock) => monthOf(clock) + offset / (31 * DAY));
+  return instants.map((instant) => {
     const month = monthOf(instant);
     return month + (instant - monthStart(month)) / (monthStart(month + 1) - monthStart(month));
   });
@@ -61,14 +62,14 @@ export function unevenSteps(axis: TimeAxis): string | undefined {
   const subject = column === undefined ? "the times" : `the times in column '${column}'`;
   const repeat = steps.indexOf(0);
   if (repeat >= 0) {
-    return `${subject} repeat: rows ${repeat + 1} and ${repeat + 2} are both at ${labels[repeat]}, but each row counts as one step`;
+    return `${subject} repeat: rows ${repeat + 1} and ${repeat + 2} are both at ${labels.at(repeat)}, but each row counts as one step`;
   }
   const odd = steps.findIndex((step) => !isUsual(step));
   if (odd < 0) return undefined;
   const size = steps[odd] > usual ? "longer" : "shorter";
   return (
-    `${subject} are uneven: the step from ${labels[odd]} to ${labels[odd + 1]} (row ${odd + 2}) is ${size} than usual, ` +
-    "but each row counts as one step; add blank rows for absent times, or use elapsed[t] in the model"
+    `${subject} are uneven: the step from ${labels.at(odd)} to ${labels.at(odd + 1)} (row ${odd + 2}) is ${size} than usual, ` +
+    "but each row counts as one step; pass --fill to insert the absent rows as gaps, or use elapsed[t] in the model"
   );
 }
 
@@ -85,8 +86,8 @@ export function continueTime(axis: TimeAxis, steps: number): Label[] {
 }
 
 /** The times in a measure in which regular ones are evenly spaced, and the way back to labels. */
-interface Ruler {
-  readonly positions: readonly number[];
+export interface Ruler {
+  readonly positions: Float64Array;
   /** The last decimal place of times that may have been rounded, such as 1949.083. */
   readonly rounding?: number;
   /** The step that the spelling implies, for an axis of one row. */
@@ -94,12 +95,12 @@ interface Ruler {
   labelAt(position: number): Label | undefined;
 }
 
-function rulerOf({ scale, labels }: TimeAxis): Ruler | undefined {
+export function rulerOf({ scale, labels }: TimeAxis): Ruler | undefined {
   if (scale.kind === "text" || labels.length === 0) return undefined;
-  return scale.kind === "numbers" ? numberRuler(scale.values) : dateRuler(scale.moments, labels);
+  return scale.kind === "numbers" ? numberRuler(scale.values) : dateRuler(scale, labels);
 }
 
-function numberRuler(positions: readonly number[]): Ruler {
+function numberRuler(positions: Float64Array): Ruler {
   const fits = (places: number) => positions.every((time) => Math.round(time * 10 ** places) / 10 ** places === time);
   const places = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12].find(fits);
   return {
@@ -111,32 +112,37 @@ function numberRuler(positions: readonly number[]): Ruler {
 
 const YEAR_10000 = Date.UTC(10_000, 0);
 
-function dateRuler(moments: readonly Moment[], labels: readonly Label[]): Ruler {
-  const spell = spellingOf(labels.map(String));
-  const labelAt = (clock: number) => (Number.isInteger(clock) && clock < YEAR_10000 ? spell(clock) : undefined);
-  const last = moments[moments.length - 1];
+function dateRuler({ form, clocks, instants }: Dates, labels: Sequence<Label>): Ruler {
+  let spell: ((clock: number) => string) | undefined;
+  const labelAt = (clock: number) => {
+    spell ??= spellingOf(labels);
+    return Number.isInteger(clock) && clock < YEAR_10000 ? spell(clock) : undefined;
+  };
 
-  const offset = sharedMonthOffset(moments);
+  const offset = sharedMonthOffset(clocks);
   if (offset !== undefined) {
     return {
-      positions: moments.map(({ clock }) => monthOf(clock)),
-      impliedStep: last.form === "month" || last.form === "quarter" ? MONTHS[last.form] : undefined,
-      labelAt: (month) => labelAt(withinMonth(month, offset)),
+      positions: clocks.map(monthOf),
+      impliedStep: form === "month" || form === "quarter" ? MONTHS[form] : undefined,
+      labelAt: (month) => (Number.isInteger(month) ? labelAt(withinMonth(month, offset)) : undefined),
     };
   }
   // Readings at one time of day are whole days apart, even across a change of the clocks.
-  const daily = moments.every(({ clock }) => timeOfDay(clock) === timeOfDay(last.clock));
-  const lastOffset = last.clock - last.instant;
-  return { positions: moments.map(({ clock, instant }) => (daily ? clock : instant + lastOffset)), labelAt };
+  const last = clocks.length - 1;
+  const daily = clocks.every((clock) => timeOfDay(clock) === timeOfDay(clocks[last]));
+  const lastOffset = clocks[last] - instants[last];
+  return daily
+    ? { positions: clocks, labelAt }
+    : { positions: instants, labelAt: (instant) => labelAt(instant + lastOffset) };
 }
 
-function spacingOf({ positions, rounding = 0 }: Ruler) {
-  const steps = Float64Array.from(positions.slice(1), (position, i) => position - positions[i]);
-  const usual = steps.toSorted()[(steps.length - 1) >> 1];
+export function spacingOf({ positions, rounding = 0 }: Ruler) {
+  const steps = positions.subarray(1).map((position, i) => position - positions[i]);
+  const usual = steps.every((step) => step === steps[0]) ? steps[0] : steps.toSorted()[(steps.length - 1) >> 1];
   const magnitude = Math.max(Math.abs(positions[0]), Math.abs(positions[steps.length]));
   // Rounded times may be out by one in their last place, if that is a small part of a step.
   const tolerance = 4 * Number.EPSILON * magnitude + (rounding < usual / 50 ? rounding : 0) + 1e-9 * usual;
-  return { steps, usual, isUsual: (step: number) => Math.abs(step - usual) <= tolerance };
+  return { steps, usual, tolerance, isUsual: (step: number) => Math.abs(step - usual) <= tolerance };
 }
 
 function prevailingStep(ruler: Ruler): number | undefined {

@@ -9,16 +9,16 @@ import {
   type Table,
 } from "../api/index.js";
 import { jsonText } from "./json.js";
-import { blaming, parseJson, readImport, readText } from "./read.js";
+import { blaming, parseJson, readBytes, readImport, readText } from "./read.js";
 import { writeAtomically } from "./write.js";
 
 export function loadModel(path: string, options: CompileOptions = {}): Model {
   return compile(readText(path), { file: path, imports: readImport, ...options });
 }
 
-/** CSV, TSV or JSON, told apart by the content. */
+/** CSV and its kin, JSON or JSON Lines, told apart by the content. For Parquet, see `parseParquet`. */
 export function loadData(path: string): Table {
-  return parseTable(readText(path), path);
+  return parseTable(readBytes(path), path);
 }
 
 export function loadFit(path: string): FitResult {

@@ -1,4 +1,5 @@
 // JSON that is pleasant to read: a line for each field, with each array on one line.
+import { isSequence, type Sequence } from "../api/shell.js";
 
 /** The text comes in pieces, so that a long result need not fit in one string. */
 export function* jsonText(value: unknown): Generator<string> {
@@ -6,8 +7,22 @@ export function* jsonText(value: unknown): Generator<string> {
   yield "\n";
 }
 
+const ENTRIES_AT_ONCE = 1000;
+
+function* arrayPieces(entries: Sequence<unknown>): Generator<string> {
+  yield "[";
+  for (let from = 0; from < entries.length; from += ENTRIES_AT_ONCE) {
+    yield (from === 0 ? "" : ",") + JSON.stringify(entries.slice(from, from + ENTRIES_AT_ONCE)).slice(1, -1);
+  }
+  yield "]";
+}
+
 function* pieces(value: unknown, indent: string): Generator<string> {
-  const isRecord = typeof value === "object" && value !== null && !Array.isArray(value);
+  if (isSequence(value)) {
+    yield* arrayPieces(value);
+    return;
+  }
+  const isRecord = typeof value === "object" && value !== null;
   const fields = isRecord ? Object.entries(value).filter(([, field]) => field !== undefined) : [];
   if (fields.length === 0) {
     yield JSON.stringify(value);

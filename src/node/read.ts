@@ -1,11 +1,16 @@
 // Reading text and JSON from files.
 import { readFileSync } from "node:fs";
 import { dirname, isAbsolute, join, normalize } from "node:path";
+import { decodeText } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { onFile } from "./file-errors.js";
 
+export function readBytes(path: string): Uint8Array {
+  return onFile("read", path, () => readFileSync(path));
+}
+
 export function readText(path: string): string {
-  return onFile("read", path, () => readFileSync(path, "utf8")).replace(/^\uFEFF/, "");
+  return decodeText(readBytes(path), path);
 }
 
 /** The file that `import "path"` names, which is found from the folder of the file that says so. */

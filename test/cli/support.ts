@@ -12,7 +12,7 @@ export const NILE_VALUES = ["--set", "var_level=1469.1", "--set", "var_obs=15099
 export async function ssm(argv, { input = "", ...io } = {}) {
   let [stdout, stderr] = ["", ""];
   const code = await run(argv, {
-    stdin: async () => input,
+    stdin: async () => Buffer.from(input),
     stdout: async (text) => Boolean((stdout += text)),
     stderr: (text) => void (stderr += text),
     terminalWidth: () => undefined,

@@ -1,7 +1,9 @@
 // Reading series from library data and from text, and writing CSV.
+import { parse } from "csv-parse/sync";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { findTimeAxis, formatCsv, parseTable, readSeries, toTable } from "../../src/data/index.js";
+import { formatCsv, onTimeline, parseTable, readSeries, toTable } from "../../src/data/index.js";
+import { Grid } from "../../src/data/grid.js";
 import { InputError } from "../../src/diagnostics/index.js";
 
 const read = (data, request = {}) => [...readSeries(toTable(data), { name: "y", size: undefined, ...request }).values];
@@ -54,7 +56,7 @@ describe("library data", () => {
     [{ y: [[1, 2]] }, {}, /row 1, column 'y': an array of 2/],
     [{ y: [[1, 2], [3]] }, { size: 2 }, /row 2, column 'y' has 1 value, but 'y' needs 2/],
     [{ y_1: [1] }, { size: 2 }, /no column 'y_2'/],
-    [{ year: [1], Flow: [1] }, { name: "flow" }, /has 'year' and 'Flow'\n.*did you mean 'Flow'/],
+    [{ year: [1], flows: [1] }, { name: "flow" }, /has 'year' and 'flows'\n.*did you mean 'flows'/],
   ])("refuses bad data %#", (data, request, message) => expect(() => read(data, request)).toThrow(message));
 });
 
@@ -71,29 +73,53 @@ describe("text", () => {
     '[{"y": 1}, {}, {"y": null}, {"y": 4}]',
   ])("reads %j", (text) => expect(readText(text)).toEqual([1, NaN, NaN, 4]));
 
-  it.each(["1.2.3", "Infinity", "1e999", "0x10", "1,234", "1 234", "5%", "-"])("refuses the cell %s", (cell) => {
-    expect(() => readText(`x,y\n1,2\n3,"${cell}"`)).toThrow(`row 2, column 'y' of f.csv: '${cell}'`);
-  });
+  it.each(["1.2.3", "Infinity", "1e999", "0x10", "1,234", "12 34", "1,23,4", "5%", "-", "(5)", "10²", "-5-", "$"])(
+    "refuses the cell %s",
+    (cell) => {
+      expect(() => readText(`x,y\n1,2\n3,"${cell}"`)).toThrow(`row 2, column 'y' of f.csv: '${cell}'`);
+    },
+  );
 
   it.each([
     [" \n", /is empty/],
-    ["y\n1\n1,234", /row 2, column 'y' of f.csv has 2 cells.*\n.*thousands/],
+    ["y\n1\n1,234", /row 2, column 'y' of f.csv: '1,234' is ambiguous/],
     ["x,y\n1,2\n3", /row 2 of f.csv has 1 cell, but the header has 2/],
-    ["x;y\n1;2,5", /row 1, column 'y'.*\n.*decimal point/],
-    ["x;y\n2,5;1.234", /'1.234' is ambiguous/],
-    ["Sales\nx,y\n1,2", /no title/],
+    ["x,y,z\n1,2,5,\n3,4,5", /row 1 of f.csv has 4 cells.*\n.*quotes round numbers/],
+    ["x,y\n1,2,5\n3,4,5", /row 1 of f.csv has 3 cells/],
+    ["1,2\n3,4", /no column 'y'.*\n.*first line that names/],
     ["y,y\n1,2", /more than one column called 'y'/],
-    ['x,y\n1,2\n"3,4', /row 2 of f.csv has unbalanced quotes/],
-    ["y\0\n\0", /not UTF-8/],
-    ['{"y": 1}\n{"y": 2}', /not valid JSON/],
+    ["Y, Y\n1,2", /more than one column called 'y'/],
+    ["x,y\n1,2\n\nx,y\n3,4", /row 2 \(line 4\), column 'y' of f.csv: 'y'/],
+    ["y,x\n1,2\noops,", /row 2, column 'y' of f.csv: 'oops'/],
+    ['x,y\n1,2\n"3,4', /line 3 of f.csv opens a quote/],
+    ['x,y\n"a,1\n"b,2', /line 2 of f.csv opens a quote/],
+    ["y\0\n\0", /not text/],
+    ['{"y": 1}\n\n{"y": 2', /line 3 of f.csv is not valid JSON/],
+    ['{"y": [1, Infinity]}', /row 2, column 'y' of f.csv: 'Infinity'/],
   ])("refuses %j", (text, message) => expect(() => readText(text)).toThrow(message));
+
+  it("splits records as csv-parse does", () => {
+    const cell = fc.string({ unit: fc.constantFrom(...'ab1,;" \n\r\té'), maxLength: 5 });
+    const records = fc.array(fc.array(cell, { minLength: 2, maxLength: 4 }), { minLength: 1, maxLength: 5 });
+    const [delimiters, ends] = [fc.constantFrom(",", ";", "\t"), fc.constantFrom("\n", "\r\n", "\r")];
+    const property = fc.property(records, delimiters, ends, (rows, delimiter, end) => {
+      const written = (one) =>
+        /["\r\n]/.test(one) || one.includes(delimiter) ? `"${one.replaceAll('"', '""')}"` : one;
+      const text = rows.map((row) => row.map(written).join(delimiter)).join(end);
+      const expected = parse(text, { delimiter, record_delimiter: end, relax_column_count: true });
+      const grid = new Grid(text, delimiter);
+      const found = Array.from({ length: grid.records }, (_, record) => grid.cells(record));
+      expect(found).toEqual(expected.map((row) => row.map((one) => one.trim())));
+    });
+    fc.assert(property, { seed: 1, numRuns: 500 });
+  });
 
   it("gives only results or diagnostics", () => {
     const piece = fc.constantFrom(...'y t , ; " [ ] { } : 1 2.5 NA 2020-01 é'.split(" "), " ", "\t", "\n", "\r");
     const property = fc.property(fc.array(piece, { maxLength: 20, size: "max" }), (pieces) => {
       try {
-        const table = parseTable(pieces.join(""));
-        expect(findTimeAxis(table, { exclude: [] }).labels).toHaveLength(table.rows);
+        const { table, time } = onTimeline(parseTable(pieces.join("")));
+        expect(time.labels).toHaveLength(table.rows);
         expect(read(table)).toHaveLength(table.rows);
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
@@ -123,5 +149,9 @@ describe("formatCsv", () => {
       [" @x", "+1+1"],
     ];
     expect(formatCsv(["=A1", "b"], rows)).toBe(`'=A1,b\n"a,""b""",\n-5,-5\n' @x,'+1+1\n`);
+  });
+
+  it("disarms a formula that another delimiter would lay bare", () => {
+    expect(formatCsv(["a;=1+1", "b\n@c", "＝d"], [])).toBe(`"a;'=1+1","b\n'@c",'＝d\n`);
   });
 });

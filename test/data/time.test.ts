@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import {
   continueTime,
-  findTimeAxis,
+  onTimeline,
   parseTable,
   timeAxisOf,
   timeValues,
@@ -11,7 +11,10 @@ import {
   unevenSteps,
 } from "../../src/data/index.js";
 
-const find = (data, options = {}) => findTimeAxis(toTable(data), { exclude: [], ...options });
+function find(data, { column, exclude, ...options } = {}) {
+  const { time } = onTimeline(toTable(data), { time: column, ...options }, exclude);
+  return { ...time, labels: [...time.labels] };
+}
 
 describe("finding the axis", () => {
   it.each([
@@ -24,24 +27,58 @@ describe("finding the axis", () => {
     [{ t: [9, 8] }, { exclude: ["t"] }, undefined, [1, 2]],
     [{ month: [11, 12, 1, 2] }, {}, undefined, [1, 2, 3, 4]],
     [{ year: [7, 7, 8, 8], month: [11, 12, 1, 2] }, {}, undefined, [1, 2, 3, 4]],
+    [{ Year: [2020, 2019], Month: ["Jan", "Dec"] }, {}, "date", ["2019-12", "2020-01"]],
+    [{ year: [2019, 2020], quarter: ["Q4", 1] }, {}, "date", ["2019Q4", "2020Q1"]],
+    [{ year: [2020], month: [2], day: [29] }, {}, "date", ["2020-02-29"]],
+    [{ date: ["13/01/2020"], time: ["9:30"] }, {}, "datetime", ["2020-01-13 09:30"]],
+    [{ y: [1, 2], Datum: ["02.01.2020", "01.01.2020"] }, {}, "Datum", ["2020-01-01", "2020-01-02"]],
+    [{ y: [1, 2], opened: ["2020-01-01", "2020-01-01"] }, {}, undefined, [1, 2]],
+    [{ Jahr: [1990, 1991] }, {}, "Jahr", [1990, 1991]],
+    [{ date: [45_299, 45_300] }, { dates: "serial" }, "date", ["2024-01-08", "2024-01-09"]],
   ])("case %#", (data, options, column, labels) => {
     expect(find(data, options)).toMatchObject({ column, labels, warnings: [] });
   });
 
   it.each([
     [{ year: [1, 3, 2] }, {}, /row 3, column 'year': time goes backwards.*\n.*sort.*--time none/],
-    [{ day: [4, 3, 2, 1] }, {}, /row 2/],
+    [{ day: [9, 8, 6, 7, 5, 4] }, {}, /row 4.*newest row is first, but here time goes forwards/],
     [{ day: [1, 2, 4, 3, 5] }, {}, /row 4/],
     [{ month: [11, 12, 1] }, { column: "month" }, /row 3/],
     [{ t: [1, null] }, {}, /row 2, column 't': the time is missing/],
     [{ date: [1] }, { column: "dtae" }, /did you mean 'date'/],
   ])("refuses case %#", (data, options, message) => expect(() => find(data, options)).toThrow(message));
 
-  it.each(["2021-02-29", "2021-13-01", "01/03/2021", "2021-03", "2021-03-01T00:00Z"])("keeps %s as text", (label) => {
-    const axis = find({ date: ["2021-01-01", label] });
-    expect(axis.warnings).toEqual([expect.stringContaining(`row 2, column 'date': '${label}'`)]);
+  it.each(["2021-02-29", "2021-13-01", "2021-03", "2021-03-01T00:00Z", "soon"])("refuses %s among days", (label) => {
+    expect(() => find({ date: ["2021-01-01", label] })).toThrow(`row 2, column 'date': '${label}'`);
+  });
+
+  it.each([[["spring", "summer"]], [["2001/02", "2002/03"]]])("keeps %j as text", (labels) => {
+    const axis = find({ date: labels });
+    expect(axis.warnings).toEqual([expect.stringContaining(`row 1, column 'date': '${labels[0]}'`)]);
     expect(continueTime(axis, 2)).toEqual([3, 4]);
-    expect(() => timeValues(axis, "day")).toThrow(/row 2/);
+    expect(() => timeValues(axis, "day")).toThrow(/row 1/);
+  });
+
+  it.each([
+    [{ year: [2021, 2020, 2020] }, /rows that share a time are taken last to first/],
+    [{ t: [3, 2, 1] }, /fall, so the rows are taken last to first/],
+    [{ date: [45_299, 45_300] }, /--dates serial/],
+    [{ month: ["Jan-49", "Feb-49"] }, /'Jan-49' is read as 1949-01/],
+  ])("warns of how it read %j", (data, warning) => {
+    expect(find(data).warnings).toEqual([expect.stringMatching(warning)]);
+  });
+
+  it.each([
+    ["2024-01-31", "2024/1/31|2024.01.31|31/01/2024|1/31/2024|31.1.2024|31-01-24|1/31/24|20240131|2024-Jan-31"],
+    ["2024-01-31", "31 Jan 2024|31-JAN-24|31jan2024|January 31, 2024|Wed, 31 Jan 2024|31st January 2024"],
+    ["2024-09", "2024/09|2024-9|09/2024|Sep 2024|Sept. 2024|September 2024|2024 SEP|2024M09|Sep-24|202409"],
+    ["2024Q3", "Q3 2024|Q3-2024|q3/24|3Q2024|3Q24|2024:Q3|2024 3Q"],
+    ["2024-12-30", "2025-W01"],
+    ["2024-01-31 00:05", "1/31/2024 12:05 AM|31.01.2024 0:05"],
+    ["2024-01-31 13:05:09Z", "1/31/2024 1:05:09 pm UTC|Wed, 31 Jan 2024 13:05:09 GMT"],
+    ["2024-01-31 13:05:09+0100", "2024-01-31 13:05:09 +0100"],
+  ])("reads %s in other spellings", (iso, spellings) => {
+    for (const spelling of spellings.split("|")) expect(find({ date: [spelling] }).labels, spelling).toEqual([iso]);
   });
 
   it.each([
@@ -53,6 +90,32 @@ describe("finding the axis", () => {
     expect(unevenSteps(axis)).toBeUndefined();
     expect(continueTime(axis, 1)).toEqual([next]);
   });
+});
+
+describe("filling", () => {
+  it.each([
+    [[0, 1, 4], "0 1 2 3 4"],
+    [[0, 2, 5], "0 1 2 3 4 5"],
+    [[0.1, 0.2, 0.5], "0.1 0.2 0.3 0.4 0.5"],
+    [[1949, 1949.083, 1949.167, 1949.417], "1949 1949.083 1949.167 1949.25 1949.334 1949.417"],
+    [["2023-12-31", "2024-01-31", "2024-03-31"], "2023-12-31 2024-01-31 2024-02-29 2024-03-31"],
+    [["2020Q3", "2020Q4", "2021Q2"], "2020Q3 2020Q4 2021Q1 2021Q2"],
+    [["2024-01-22", "2024-01-08", "2024-01-01"], "2024-01-01 2024-01-08 2024-01-15 2024-01-22"],
+    [[7], "7"],
+  ])("fills %j", (time, expected) => {
+    const filled = onTimeline(toTable({ time, copy: time }), { fill: true });
+    expect([...filled.time.labels].join(" ")).toBe(expected);
+    expect(filled.table.cells("copy")).toEqual([...filled.time.labels].map((one) => (time.includes(one) ? one : null)));
+    expect(unevenSteps(filled.time)).toBeUndefined();
+  });
+
+  it.each([
+    [{ t: [1, 2, 2] }, /row 3.*from 2 to 2 is zero/],
+    [{ t: [0, 60, 121] }, /row 3.*not a whole number of the shortest step/],
+    [{ t: [0, 1, 1e9] }, /row 3.*999,999,998 rows would be inserted/],
+    [{ y: [1, 2] }, /no time column/],
+    [{ t: ["a", "b"] }, /'a' is not a number or a date/],
+  ])("refuses %j", (data, message) => expect(() => find(data, { fill: true })).toThrow(message));
 });
 
 describe("steps", () => {

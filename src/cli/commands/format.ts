@@ -1,4 +1,5 @@
 import { format } from "../../api/index.js";
+import { decodeText } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
 import { readText } from "../../node/read.js";
 import { writeAtomically } from "../../node/write.js";
@@ -20,7 +21,7 @@ export const formatTool: Tool = {
     // All are parsed before any is written, so that an error leaves every file as it was.
     const files = [];
     for (const path of paths) {
-      const text = path === "-" ? await io.stdin() : readText(path);
+      const text = path === "-" ? decodeText(await io.stdin(), "standard input") : readText(path);
       files.push({ path, text, formatted: format(text, { file: path === "-" ? "standard input" : path }) });
     }
     const changed = files.filter(({ text, formatted }) => text !== formatted);

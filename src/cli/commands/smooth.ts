@@ -1,4 +1,4 @@
-import { smooth } from "../../api/index.js";
+import { lazyStates } from "../../api/shell.js";
 import type { Command } from "../command.js";
 import { dataOf } from "../inputs.js";
 import { runStates, STATES_OPTIONS } from "../states.js";
@@ -12,5 +12,5 @@ export const smoothCommand: Command = {
     "ssm smooth nile.ssm nile.csv",
     "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
   ],
-  run: (inputs) => runStates(inputs, (options) => smooth(inputs.model, dataOf(inputs), options)),
+  run: (inputs) => runStates(inputs, (options) => lazyStates(inputs.model, dataOf(inputs), options, true)),
 };

@@ -1,7 +1,16 @@
 // The numbers of a model's observed and input series, read from a table.
 import { sizeOf } from "../../autodiff/index.js";
-import { continueTime, findTimeAxis, place, readSeries, type Table, type TimeAxis } from "../../data/index.js";
-import { TIME_UNITS, timeAxisOf, timeValues, toTable, unevenSteps } from "../../data/index.js";
+import { columnsOf, continueTime, type DataOptions, hasTimeColumn, type LazyTable } from "../../data/index.js";
+import { onTimeline, readSeries, refuseSharedColumns, type SeriesRequest, type Table } from "../../data/index.js";
+import {
+  TIME_UNITS,
+  type TimeAxis,
+  type Timeline,
+  timeAxisOf,
+  timeValues,
+  toTable,
+  unevenSteps,
+} from "../../data/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
 import { type Model, type Series, withRole } from "../../model/index.js";
 
@@ -17,13 +26,13 @@ export interface Records {
   readonly rows: number;
   readonly time: TimeAxis;
   readonly series: ReadonlyMap<Series, Column>;
+  /** How they were read, and so how future rows are to be. */
+  readonly options?: DataOptions;
   /** Names a cell for a message. Rows count from 0. */
   place(row: number, column?: string): string;
 }
 
-export interface ReadOptions {
-  /** The time column, or "none". By default one is looked for. */
-  readonly time?: string;
+export interface ReadOptions extends DataOptions {
   /** For simulation, which needs only the inputs. */
   readonly observedOptional?: boolean;
 }
@@ -31,32 +40,36 @@ export interface ReadOptions {
 const NO_TIME_COLUMN =
   "the model reads the time, but no time column was found, so the row numbers stand in: name one with --time (the option 'time')";
 
-export function readRecords(model: Model, table: Table, options: ReadOptions = {}): Records {
-  const series = new Map<Series, Column>();
-  for (const one of model.series) {
-    if (one.role === "state" || one.clock) continue;
-    series.set(one, readColumn(model, table, one, one.role === "observed" && options.observedOptional));
-  }
-  const exclude = [...series].flatMap(([{ name, role }, { columns }]) =>
-    role === "observed" ? [name, ...columns] : [],
-  );
+export function readRecords(model: Model, given: Table, options: ReadOptions = {}): Records {
+  const recorded = model.series.filter(({ role, clock }) => role !== "state" && !clock);
+  const columnsFor = (one: Series) => columnsOf(given, requestOf(one));
+  refuseSharedColumns(toTable(given), recorded.flatMap(columnsFor));
+  const exclude = recorded.flatMap((one) => (one.role === "observed" ? [one.name, ...columnsFor(one)] : []));
   // A simulation holds the states too, and one of them may have a name such as `week`.
   const states = withRole(model, "state").flatMap(({ name, hidden }) => (hidden ? [] : [name]));
-  if (states.every((name) => table.has(name))) exclude.push(...states);
-  const found = findTimeAxis(table, { column: options.time, exclude });
+  if (states.every((name) => given.names.includes(name))) exclude.push(...states);
+
+  const { table, time: found } = onTimeline(given, options, exclude);
   const isGuessed = readsClock(model) && found.column === undefined && options.time === undefined;
   const time = isGuessed ? { ...found, warnings: [...found.warnings, NO_TIME_COLUMN] } : found;
-  return withClocks({ model, rows: table.rows, time, series, place: (row, column) => place(row, column, table.file) });
+  const series = new Map(recorded.map((one) => [one, readColumn(model, table, one, options)]));
+  const place = (row: number, column?: string) => table.place(row, column);
+  return withClocks({ model, rows: table.rows, time, series, options, place });
 }
 
-function readColumn(model: Model, table: Table, series: Series, optional?: boolean): Column {
-  const { name, shape, columns, kind } = series;
-  const column = readSeries(table, { name, size: shape.length > 0 ? sizeOf(shape) : undefined, columns, optional });
+function requestOf({ name, shape, columns }: Series): SeriesRequest {
+  return { name, size: shape.length > 0 ? sizeOf(shape) : undefined, columns };
+}
+
+function readColumn(model: Model, table: LazyTable, series: Series, options: ReadOptions = {}): Column {
+  const { name, kind } = series;
+  const optional = series.role === "observed" && options.observedOptional;
+  const column = readSeries(table, { ...requestOf(series), optional }, options);
   const refuseAny = (isWrong: (value: number) => boolean, why: string, hint: string) => {
     const at = column.values.findIndex(isWrong);
     if (at < 0) return;
     const width = column.columns.length;
-    const cell = place(Math.floor(at / width), column.columns[at % width], table.file);
+    const cell = table.place(Math.floor(at / width), column.columns[at % width]);
     throw new InputError({ code: "bad-cell", message: `${cell} is ${column.values[at]}, but ${why}`, hint });
   };
   if (kind === "int") {
@@ -102,19 +115,20 @@ function originOf({ clock }: Model, { time, rows }: Records, first: number): num
   const origin = axis.scale.kind === time.scale.kind ? timeValues(axis, unit)[0] : undefined;
   if (origin !== undefined && origin <= first) return origin;
   const fault = origin === undefined ? "is not written like" : "comes after";
-  const message = `the origin ${clock.origin} ${fault} the first time in the data, ${time.labels[0]}`;
+  const message = `the origin ${clock.origin} ${fault} the first time in the data, ${time.labels.at(0)}`;
   throw new InputError({ code: "time-origin", message, span: clock.span });
 }
 
 export function timeWarnings({ model, time }: Records): string[] {
   const followsClock = model.equations.some(({ needs }) => needs.reads.some(({ series }) => series.clock));
-  const uneven = followsClock ? undefined : unevenSteps(time);
+  const uneven = followsClock || time.column === undefined ? undefined : unevenSteps(time);
   return uneven ? [...time.warnings, uneven] : [...time.warnings];
 }
 
 /** The records followed by `steps` rows whose observations are unknown, with inputs and times from `future`. */
-export function withFuture(records: Records, steps: number, future: Table | undefined): Records {
+export function withFuture(records: Records, steps: number, given: Table | undefined): Records {
   const { model, rows } = records;
+  const { table: future, time: futureTime } = given ? futureTimeline(records, given) : {};
   const inputs = withRole(model, "input").filter(({ clock }) => !clock);
   if (future && future.rows < steps) {
     const message = `${future.file ?? "the future data"} has ${counted(future.rows, "row")}, but ${steps} are to be forecast`;
@@ -126,25 +140,40 @@ export function withFuture(records: Records, steps: number, future: Table | unde
     longer.set(values);
     // An input that is only read at a lag may need no future values, so their absence is judged where they are read.
     if (future && inputs.includes(one)) {
-      longer.set(readColumn(model, future, one).values.subarray(0, steps * columns.length), values.length);
+      longer.set(
+        readColumn(model, future, one, records.options).values.subarray(0, steps * columns.length),
+        values.length,
+      );
     }
     series.set(one, { values: longer, columns });
   }
   const placeIn = (row: number, column?: string) => {
     if (row < rows) return records.place(row, column);
-    if (future) return place(row - rows, column, future.file ?? "the future data");
+    if (future) return `${future.place(row - rows, column)}${future.file ? "" : " of the future data"}`;
     const hint = `give ${quoted(
       inputs.map(({ name }) => name),
       "and",
     )} for each future row, with --future or the option 'future'`;
     throw new InputError({ code: "future-inputs", message: `the forecast needs future values of '${column}'`, hint });
   };
-  return withClocks({ model, rows: rows + steps, time: futureAxis(records, steps, future), series, place: placeIn });
+  const time = futureAxis(records, steps, futureTime?.column === undefined ? undefined : futureTime);
+  return withClocks({ model, rows: rows + steps, time, series, place: placeIn });
 }
 
-function futureAxis({ model, time }: Records, steps: number, future: Table | undefined): TimeAxis {
+/** Future rows are read as the past ones were, but never filled in: each is a step that was asked for. */
+function futureTimeline({ time: { column, scale }, options }: Records, future: Table): Timeline {
+  const time = column !== undefined && hasTimeColumn(future, column) ? column : "none";
+  const dates = options?.dates ?? (scale.kind === "dates" ? scale.order : undefined);
+  return onTimeline(future, { ...options, time, dates, fill: false });
+}
+
+/** How many rows a table gives to forecast, not counting blank ones. */
+export function futureSteps(records: Records, future: Table): number {
+  return futureTimeline(records, future).table.rows;
+}
+
+function futureAxis({ model, time }: Records, steps: number, given: TimeAxis | undefined): TimeAxis {
   const { column } = time;
-  const given = column !== undefined && future?.has(column) ? findTimeAxis(future, { column, exclude: [] }) : undefined;
   if (!given && readsClock(model) && unevenSteps(time)) {
     const message = "the model reads the time, and the rows are unevenly spaced, so the future times are not known";
     throw new InputError({
