@@ -49,7 +49,7 @@ const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);
 chmodSync(command, 0o755);
 
-const typicalRun = ["fit", "models/nile_local_level.ssm", "models/data/nile.csv"];
+const typicalRun = ["fit", "models/co2_trend_seasonal.ssm", "models/data/co2_weekly.csv"];
 execFileSync(process.execPath, [command, ...typicalRun], {
   cwd: root,
   env: { ...process.env, SSM_BUILD_CACHE: "1" },

@@ -1,7 +1,7 @@
 // Forward-mode differentiation of a region.
 import { filled } from "./graph.js";
 import type { Call, Derivative, Duals, Node, Primitive, Region, Value } from "./graph.js";
-import { assign, bind, influenceOf, keepOrigin, lookUp, reapply } from "./region.js";
+import { assign, bind, differentiableNodes, influenceOf, keepOrigin, lookUp, reapply } from "./region.js";
 import { record } from "./reverse.js";
 import { trace } from "./trace.js";
 
@@ -9,8 +9,9 @@ import { trace } from "./trace.js";
 export function pushForward(region: Region, args: readonly Value[], tangents: readonly Derivative[]): Duals {
   const env = bind(region, args);
   const dots = bind(region, tangents);
+  const useful = differentiableNodes(region);
   for (const node of region.nodes) {
-    const inputDots = node.inputs.map((input) => dots.get(input));
+    const inputDots = useful.has(node) ? node.inputs.map((input) => dots.get(input)) : [];
     const duals = pushNode(node, lookUp(env, node.inputs), inputDots);
     assign(env, node.outputs, duals.outputs);
     assign(dots, node.outputs, duals.tangents);

@@ -66,6 +66,24 @@ export function influenceOf(node: Node, flags: readonly boolean[], flow: Flow): 
   return (asksRule && primitive.influence?.(flags, attrs, flow)) || outputs.map(() => any);
 }
 
+const usefulNodes = new WeakMap<Region, ReadonlySet<Node>>();
+
+/** The nodes whose derivatives can reach a result. What only feeds `stopGradient` or a comparison needs none. */
+export function differentiableNodes(region: Region): ReadonlySet<Node> {
+  const known = usefulNodes.get(region);
+  if (known) return known;
+  const reaching = new Set(region.results);
+  const nodes = new Set<Node>();
+  for (const node of region.nodes.toReversed()) {
+    if (!node.outputs.some((output) => reaching.has(output))) continue;
+    if (!node.primitive.control && !influenceOf(node, node.inputs.map(Boolean), "derivative").includes(true)) continue;
+    nodes.add(node);
+    for (const input of node.inputs) reaching.add(input);
+  }
+  usefulNodes.set(region, nodes);
+  return nodes;
+}
+
 /** Which results of a region depend on its flagged inputs. */
 export function dependentResults(region: Region, flags: readonly boolean[], flow: Flow): boolean[] {
   const reached = new Set(inputsOf(region).filter((_, i) => flags[i]));

@@ -1,18 +1,19 @@
 // Reverse-mode differentiation of a region.
 import type { Derivative, Node, Recording, Region, Value } from "./graph.js";
 import { accumulate } from "./primitives/pointwise.js";
-import { assign, bind, influenceOf, inputsOf, keepOrigin, lookUp, reapply } from "./region.js";
+import { assign, bind, differentiableNodes, influenceOf, inputsOf, keepOrigin, lookUp, reapply } from "./region.js";
 
 /** Replays a region on `args`. Its pullback gives the cotangents of the `active` ones. */
 export function record(region: Region, args: readonly Value[], active: readonly boolean[]): Recording {
   const env = bind(region, args);
   const varying = new Set(inputsOf(region).filter((_, i) => active[i]));
+  const useful = differentiableNodes(region);
   const tape: { node: Node; recording: Recording }[] = [];
 
   for (const node of region.nodes) {
     const inputs = lookUp(env, node.inputs);
     const wanted = node.inputs.map((input) => varying.has(input));
-    const influenced = influenceOf(node, wanted, "derivative");
+    const influenced = useful.has(node) ? influenceOf(node, wanted, "derivative") : [];
     if (!influenced.includes(true)) {
       assign(env, node.outputs, reapply(node, inputs));
       continue;

@@ -10,6 +10,8 @@ export interface CompileOptions {
   readonly backend?: "wasm" | "interpreter";
   /** How many scalar operations small arrays may be unrolled into. Less compiles sooner. */
   readonly unrollBudget?: number;
+  /** Short loops in place of fast ones, for a program that is run only a few times. */
+  readonly compact?: boolean;
   /** Bytes that a loop may store for its reverse pass. Past it, stretches of rows are recomputed from checkpoints. */
   readonly tapeBudget?: number;
 }

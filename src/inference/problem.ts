@@ -5,7 +5,7 @@ import { type CompileOptions, type Numbers, program } from "../backend/index.js"
 import type { InferenceError } from "../diagnostics/index.js";
 import { isStable, type Model, stateLayout, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
-import type { Filter, Method } from "./method.js";
+import type { Filter, Method, Monitors } from "./method.js";
 import type { Choice } from "./methods.js";
 import { cachedProgram, failureOf } from "./programs.js";
 import { Rows } from "./sweep.js";
@@ -143,21 +143,23 @@ export interface LogLikelihood {
   readonly value: Value;
   /** What fitting and sampling add to it, where the start calls for that. */
   readonly marginalTerm?: Value;
-  /** 1 if the rows have no monitors and those of `finish` are all 0, which leaves a review nothing to report. */
+  /** 1 if every monitor is 0 throughout, which leaves a review nothing to report. */
   readonly quiet: Value;
 }
 
 export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): LogLikelihood {
-  let rowsAreMonitored = false;
   const { filter, system } = stage.filter(parameters);
   const { final, outputs } = stage.rows.sweep({
-    start: (row) => ({ belief: filter.start(row), total: ad.lift(0) }),
-    predict: ({ belief, total }, row) => ({ belief: filter.predict(belief, row), total }),
-    update({ belief, total }, row) {
+    start: (row) => ({ belief: filter.start(row), total: ad.lift(0), noise: ad.lift(0) }),
+    predict: (running, row) => ({ ...running, belief: filter.predict(running.belief, row) }),
+    update({ belief, total, noise }, row) {
       const updated = filter.update(belief, row);
-      rowsAreMonitored ||= Object.keys(updated.monitors ?? {}).length > 0;
       return {
-        belief: { belief: updated.belief, total: ad.add(total, updated.logLikelihood) },
+        belief: {
+          belief: updated.belief,
+          total: ad.add(total, updated.logLikelihood),
+          noise: withSizes(noise, updated.monitors),
+        },
         output: updated.evidence,
       };
     },
@@ -167,9 +169,10 @@ export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): Log
   return {
     value: ad.select(isStable(system, stage.rows.first), total, -Infinity),
     marginalTerm: finished?.marginalTerm,
-    quiet: Object.values(finished?.monitors ?? {}).reduce(
-      (quiet, monitor) => ad.and(quiet, ad.not(ad.sum(ad.abs(monitor)))),
-      ad.lift(Number(!rowsAreMonitored)),
-    ),
+    quiet: ad.not(withSizes(final.noise, finished?.monitors)),
   };
+}
+
+function withSizes(total: Value, monitors: Monitors = {}): Value {
+  return Object.values(monitors).reduce((sum, monitor) => ad.add(sum, ad.sum(ad.abs(ad.stopGradient(monitor)))), total);
 }

@@ -63,7 +63,7 @@ export class Objective {
         const slope = ad.grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
         return [...ad.jvp(slope, stage.parameters, tangent).tangent];
       },
-      { unrollBudget: HESSIAN_UNROLL_BUDGET },
+      { unrollBudget: HESSIAN_UNROLL_BUDGET, compact: true },
     );
     return this.hessianProgram.run(values, direction, seed);
   }

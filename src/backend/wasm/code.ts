@@ -21,8 +21,25 @@ function signed(value: bigint): Code {
   return value >= -64n && value < 64n ? low : [low | 0x80, signed(value >> 7n)];
 }
 
-function instruction(...opcode: Code[]) {
-  return (...operands: Code[]): Code => [operands, opcode];
+function signed32(value: number): Code {
+  return value >= -64 && value < 64 ? value & 0x7f : [(value & 0x7f) | 0x80, signed32(value >> 7)];
+}
+
+const SCRATCH = new DataView(new ArrayBuffer(WORD));
+
+function floatConstant(value: number): Code {
+  SCRATCH.setFloat64(0, value, true);
+  const code = [0x44];
+  for (let i = 0; i < WORD; i++) code.push(SCRATCH.getUint8(i));
+  return code;
+}
+
+function instruction(...bytes: Code[]) {
+  const opcode = bytes.length === 1 ? bytes[0] : bytes.flat();
+  return (...operands: Code[]): Code => {
+    operands.push(opcode);
+    return operands;
+  };
 }
 
 function vector(opcode: number) {
@@ -39,7 +56,7 @@ function store(...opcode: Code[]) {
 }
 
 export const i32 = {
-  constant: (value: number): Code => [0x41, signed(BigInt(value | 0))],
+  constant: (value: number): Code => [0x41, signed32(value | 0)],
   load: load(0x28),
   isZero: instruction(0x45),
   eq: instruction(0x46),
@@ -66,7 +83,7 @@ export const i64 = {
 };
 
 export const f64 = {
-  constant: (value: number): Code => [0x44, Array.from(new Uint8Array(Float64Array.of(value).buffer))],
+  constant: floatConstant,
   load: load(0x2b),
   store: store(0x39),
   eq: instruction(0x61),

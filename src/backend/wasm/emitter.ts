@@ -18,6 +18,9 @@ export class Emitter {
   /** Scalars of earlier functions that the current one has loaded. */
   private visitors = new Map<Scalar, Scalar>();
 
+  /** With `compact`, loops are not unrolled, which compiles sooner. */
+  constructor(readonly compact: boolean) {}
+
   emit(...code: Code[]): void {
     this.block.push(code);
   }

@@ -1,5 +1,6 @@
 // Functions under construction, and the binary format of the module that holds them.
 import { InputError } from "../../diagnostics/index.js";
+import { ByteWriter } from "./bytes.js";
 import { type Code, END, flow, I32, i32, unsigned, type ValueType } from "./code.js";
 
 /** The most that engines accept in one function. */
@@ -7,18 +8,20 @@ const MAX_LOCALS = 50_000;
 
 export class Local {
   readonly get: Code;
+  private readonly index: Code;
 
-  constructor(private readonly index: () => number) {
-    this.get = [0x20, () => unsigned(index())];
+  constructor(index: Code) {
+    this.index = index;
+    this.get = [0x20, index];
   }
 
   set(value: Code): Code {
-    return [value, 0x21, () => unsigned(this.index())];
+    return [value, 0x21, this.index];
   }
 
   /** Sets it and leaves the value on the stack. */
   tee(value: Code): Code {
-    return [value, 0x22, () => unsigned(this.index())];
+    return [value, 0x22, this.index];
   }
 
   /** For an i32. */
@@ -51,7 +54,7 @@ export class Func implements Callable, Signature {
 
   param(type: ValueType): Local {
     const position = this.params.push(type) - 1;
-    return new Local(() => position);
+    return new Local(unsigned(position));
   }
 
   local(type: ValueType): Local {
@@ -63,7 +66,7 @@ export class Func implements Callable, Signature {
         hint: "write repeated terms with vectors and matrices",
       });
     }
-    return new Local(() => this.params.length + position);
+    return new Local(() => unsigned(this.params.length + position));
   }
 
   call(...args: Code[]): Code {
@@ -86,7 +89,13 @@ export class Func implements Callable, Signature {
   }
 
   encode(): Code {
-    const declarations = list(this.locals.map((type) => [1, type]));
+    const runs: [number, ValueType][] = [];
+    for (const type of this.locals) {
+      const last = runs.at(-1);
+      if (last?.[1] === type) last[0]++;
+      else runs.push([1, type]);
+    }
+    const declarations = list(runs.map(([count, type]) => [unsigned(count), type]));
     return [declarations, this.prologue, this.body, this.epilogue, END];
   }
 }
@@ -138,10 +147,19 @@ export class ModuleBuilder {
       [2, [...imported, [name("host"), name("memory"), 0x02, 0x00, 0]]],
       [3, this.functions.map((_, i) => unsigned(first + i))],
       [7, this.exports.map((position, i) => [name(String(i)), 0x00, unsigned(first + position)])],
-      [10, this.functions.map((func) => sized(func.encode()))],
     ];
-    const header = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
-    return new Uint8Array(flatten([header, sections.map(([id, entries]) => [id, sized(list(entries))])]));
+    const writer = new ByteWriter();
+    writer.write([0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
+    for (const [id, entries] of sections) {
+      writer.write(id);
+      writer.sized(() => writer.write(list(entries)));
+    }
+    writer.write(10);
+    writer.sized(() => {
+      writer.write(unsigned(this.functions.length));
+      for (const func of this.functions) writer.sized(() => writer.write(func.encode()));
+    });
+    return writer.finish();
   }
 }
 
@@ -151,21 +169,4 @@ function list(entries: readonly Code[]): Code {
 
 function name(text: string): Code {
   return list(Array.from(text, (character) => character.charCodeAt(0)));
-}
-
-function sized(code: Code): Code {
-  return list(flatten(code));
-}
-
-function flatten(code: Code, bytes: number[] = []): number[] {
-  if (typeof code === "number") bytes.push(code);
-  else if (typeof code === "function") flatten(code(), bytes);
-  else {
-    for (let i = 0; i < code.length; i++) {
-      const part = code[i];
-      if (typeof part === "number") bytes.push(part);
-      else flatten(part, bytes);
-    }
-  }
-  return bytes;
 }

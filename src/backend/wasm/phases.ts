@@ -56,19 +56,21 @@ function wordsOf({ shape }: Value): number {
   return ad.sizeOf(ad.isSeries(shape) ? shape.slice(1) : shape);
 }
 
-export function cutIntoPhases(program: Region): Phased {
-  return new Cutter(program).cut();
+export function cutIntoPhases(program: Region, compact: boolean): Phased {
+  return new Cutter(program, new Emitter(compact)).cut();
 }
 
 class Cutter {
-  private readonly emitter = new Emitter();
   private readonly lowering: Lowering;
   private readonly nodes: Node[];
   private readonly phases: Phase[] = [];
   /** For a loop that reads a tape: the loop that writes it, and the buffers that replaying that one needs. */
   private readonly sources = new Map<Node, { phase: LoopPhase; buffers: Buffer[] }>();
 
-  constructor(private readonly program: Region) {
+  constructor(
+    private readonly program: Region,
+    private readonly emitter: Emitter,
+  ) {
     this.lowering = new Lowering(this.emitter, liveValues(program));
     this.nodes = this.lowering.prepare(program, program.results);
   }

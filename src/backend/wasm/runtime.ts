@@ -18,7 +18,7 @@ const FIRST_TAPE_BUDGET = 16 * 2 ** 20;
 const OPERATIONS_PER_CALL = 200_000;
 
 export function compileToWasm(program: Region, options: CompileOptions): Executable {
-  const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET));
+  const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET), options.compact ?? false);
   return new Machine(phased, options.tapeBudget ?? TAPE_BUDGET);
 }
 

@@ -42,7 +42,7 @@ function watchedFilter(setup: Setup<KalmanSettings>) {
     if (!updated.memory) return updated;
     const { blocks, precisions } = updated.memory;
     const spreads = ad.matmul(ad.square(ad.reshape(blocks.loadings, [precisions.shape[0], size])), startVariances);
-    return { ...updated, monitors: { dilution: ad.largest(ad.mul(spreads, precisions)) } };
+    return { ...updated, monitors: { diluted: ad.less(MOST_DILUTION, ad.largest(ad.mul(spreads, precisions))) } };
   };
   return { ...filter, update };
 }
@@ -75,7 +75,7 @@ export const kalman: Method<KalmanSettings> = {
         `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
       );
     }
-    if (monitors.dilution?.some((ratio) => ratio > MOST_DILUTION)) {
+    if (monitors.diluted?.includes(1)) {
       warnings.push(
         "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
       );

@@ -16,7 +16,7 @@ export interface Triangle {
 
 /** A column is dependent on the earlier ones while what they leave of it is below this share of its length. */
 const DEPENDENT = 1e-10;
-const MOST_UNROLLED = 16;
+const MOST_UNROLLED = 6;
 
 /** Before any row: `precisions` are those of the prior, with 0 for a diffuse element. */
 export function emptyTriangle(precisions: Value): Triangle {

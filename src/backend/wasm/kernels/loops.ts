@@ -133,7 +133,7 @@ class Nest {
       strides.filter((own) => own[axis] > 1 || own[axis] < 0).length + (2 * views.length) / extents[axis];
     this.lanes = half ? 1 : range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
     const heavy = parts.length > 12 || parts.some((part) => part.kind === "mapped" && part.primitive.costly);
-    this.pairsInBlock = heavy ? 1 : 4;
+    this.pairsInBlock = heavy || emitter.compact ? 1 : 4;
   }
 
   emit(reduction: Reduction | undefined): void {
