@@ -8,5 +8,7 @@ export default defineConfig({
     hookTimeout: 180_000,
     // The source has no state that outlives a call, and loading it once for each file would dominate the run.
     isolate: false,
+    // Keeps transformed modules between runs.
+    experimental: { fsModuleCache: true },
   },
 });

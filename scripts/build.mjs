@@ -17,6 +17,7 @@ await build({
   entryPoints: {
     index: "src/api/index.ts",
     autodiff: "src/api/autodiff.ts",
+    builder: "src/api/builder.ts",
     optim: "src/optim/index.ts",
     node: "src/node/index.ts",
   },

@@ -1,16 +1,17 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
 export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
-export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
-export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
+export type { FitOptions, FitProgress, FitResult } from "./fit.js";
+export type { Likelihood, LoglikOptions, LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
+export { filter, fit, forecast, likelihood, loglik, sample, simulate, smooth } from "./named.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";
 export { pooled, type Pooled } from "./pooled.js";
 export type { MethodOptions, Result } from "./problem.js";
-export { type ParameterSummary, sample, type SampleOptions, type SampleProgress, type SampleResult } from "./sample.js";
+export type { ParameterSummary, SampleOptions, SampleProgress, SampleResult } from "./sample.js";
 export { readFit } from "./saved-fit.js";
 export type { Series, SeriesSummary } from "./series.js";
-export { simulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
-export { filter, forecast, type ForecastOptions, type ForecastResult, smooth } from "./states.js";
+export type { SimulateOptions, SimulateResult } from "./simulate.js";
+export type { ForecastOptions, ForecastResult } from "./states.js";
 export type { StatesOptions, StatesResult } from "./states.js";

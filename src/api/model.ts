@@ -1,6 +1,7 @@
 // Compiling a model, and what can be said about it without data.
 import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
+import { Builder, type Names } from "../dsl/builder/builder.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
 import { readLearner } from "../learn/index.js";
@@ -24,7 +25,9 @@ export interface Variable {
 }
 
 /** A checked model. Only `compile` makes one. */
-export interface Model {
+export interface Model<N extends Names = Names> {
+  /** Only for the type checker: the names that a built model declares. */
+  readonly names?: N;
   readonly name: string;
   readonly structure: StructureName;
   readonly constants: Readonly<Record<string, NestedNumbers>>;
@@ -37,21 +40,25 @@ export interface Model {
 const checkedModels = new WeakMap<Model, CheckedModel>();
 
 /** Throws an `InputError` that holds every fault found, each with its place in the source. */
-export function compile(source: string, options: CompileOptions = {}): Model {
-  if (typeof source !== "string")
-    throw new InputError({ code: "usage", message: "'compile' takes the text of a model" });
+export function compile<N extends Names = Names>(
+  source: string | Builder<object, N>,
+  options: CompileOptions = {},
+): Model<N> {
+  if (typeof source !== "string" && !(source instanceof Builder)) {
+    throw new InputError({ code: "usage", message: "'compile' takes the text of a model, or a built one" });
+  }
   refuseUnknownOptions("compile", options, ["constants", "file", "imports"]);
   const constants = Object.entries(options.constants ?? {}).map(
     ([name, value]) => [name, constantOf(name, value)] as const,
   );
-  const checked = readModel(source, {
+  const checked = readModel(String(source), {
     file: options.file,
     constants: new Map(constants),
     resolve: resolverOf(options),
   });
   if (checked.infer) chooseMethod(checked);
   if (checked.learn) readLearner(checked.learn);
-  return publish(checked);
+  return publish(checked) as Model<N>;
 }
 
 function resolverOf({ imports }: CompileOptions): Resolver | undefined {

@@ -11,26 +11,28 @@ export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } fr
 export type { Distribution, Gaussian, Law } from "./law.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
 
-export const DISTRIBUTIONS: ReadonlyMap<string, Distribution> = new Map(
-  Object.entries({
-    normal,
-    lognormal,
-    mvnormal,
-    student_t: studentT,
-    cauchy,
-    laplace,
-    skew_normal: skewNormal,
-    poisson,
-    binomial,
-    bernoulli,
-    negative_binomial: negativeBinomial,
-    gamma,
-    inv_gamma: inverseGamma,
-    exponential,
-    beta,
-    uniform,
-    half_normal: halfNormal,
-    inv_wishart: inverseWishart,
-    matrix_normal: matrixNormal,
-  }),
-);
+const BY_NAME = {
+  normal,
+  lognormal,
+  mvnormal,
+  student_t: studentT,
+  cauchy,
+  laplace,
+  skew_normal: skewNormal,
+  poisson,
+  binomial,
+  bernoulli,
+  negative_binomial: negativeBinomial,
+  gamma,
+  inv_gamma: inverseGamma,
+  exponential,
+  beta,
+  uniform,
+  half_normal: halfNormal,
+  inv_wishart: inverseWishart,
+  matrix_normal: matrixNormal,
+};
+
+export type DistributionName = keyof typeof BY_NAME;
+
+export const DISTRIBUTIONS: ReadonlyMap<string, Distribution> = new Map(Object.entries(BY_NAME));

@@ -37,7 +37,7 @@ function isExponential(x: Value): boolean {
   return node !== undefined && hidesExp(x) && (node.primitive === ad.exp.primitive || node.inputs.every(isExponential));
 }
 
-const SCALAR_FUNCTIONS: Record<string, (x: Value) => Value> = {
+const SCALAR_FUNCTIONS = {
   abs: ad.abs,
   sign: ad.sign,
   floor: ad.floor,
@@ -67,14 +67,14 @@ const SCALAR_FUNCTIONS: Record<string, (x: Value) => Value> = {
   lgamma: logGamma,
   normal_cdf: normalCdf,
   normal_quantile: normalQuantile,
-};
+} satisfies Record<string, (x: Value) => Value>;
 
-const PAIR_FUNCTIONS: Record<string, (a: Value, b: Value) => Value> = {
+const PAIR_FUNCTIONS = {
   atan2: ad.atan2,
   pow: ad.pow,
   hypot: (a, b) => ad.sqrt(ad.add(ad.square(a), ad.square(b))),
   mod: (a, b) => ad.sub(a, ad.mul(b, ad.floor(ad.div(a, b)))),
-};
+} satisfies Record<string, (a: Value, b: Value) => Value>;
 
 function vector(x: Value, name: string): Value {
   if (x.shape.length === 1) return x;
@@ -131,7 +131,7 @@ function convolve(v: Value, w: Value): Value {
   return ad.stack(sums);
 }
 
-const ARRAY_FUNCTIONS: Record<string, Builtin> = {
+const ARRAY_FUNCTIONS = {
   min: extreme("min", ad.min, (x) => ad.neg(ad.largest(ad.neg(x)))),
   max: extreme("max", ad.max, ad.largest),
   sum: ofAny((x) => ad.sum(x)),
@@ -155,7 +155,9 @@ const ARRAY_FUNCTIONS: Record<string, Builtin> = {
   cholesky: ofSquare("cholesky", (a) => ad.cholesky(a)),
   logdet: ofSquare("logdet", ad.logDet),
   expm: ofSquare("expm", ad.expm),
-};
+} satisfies Record<string, Builtin>;
+
+export type BuiltinName = keyof (typeof SCALAR_FUNCTIONS & typeof PAIR_FUNCTIONS & typeof ARRAY_FUNCTIONS);
 
 export const BUILTINS: ReadonlyMap<string, Builtin> = new Map([
   ...Object.entries(SCALAR_FUNCTIONS).map(([name, operation]) => [name, ofAny(operation)] as const),

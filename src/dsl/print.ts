@@ -70,12 +70,14 @@ export function printStatement(statement: Statement | Heading): string {
   }
 }
 
-/** A model made of these statements, with a blank line between groups. */
-export function printModel(name: string, groups: readonly (readonly Statement[])[]): string {
-  const paragraphs = groups
-    .filter((group) => group.length > 0)
-    .map((group) => group.flatMap((statement) => wrap(printStatement(statement), INDENT)).join("\n"));
-  return `model ${name} {\n${paragraphs.join("\n\n")}\n}\n`;
+/** A model or a component, with a blank line where its statements turn from declarations to equations or back. */
+export function printBlock(heading: Heading, statements: readonly Statement[]): string {
+  const isEquation = ({ kind }: Statement) => kind === "draw" || kind === "exact" || kind === "constrain";
+  const lines = statements.flatMap((statement, i) => {
+    const gap = i > 0 && isEquation(statement) !== isEquation(statements[i - 1]) ? [""] : [];
+    return [...gap, ...wrap(printStatement(statement), INDENT)];
+  });
+  return [printStatement(heading), ...lines, "}", ""].join("\n");
 }
 
 /** The text in the standard layout. Throws an InputError if it has a syntax error. */

@@ -1,7 +1,7 @@
 // The types of parameters and series.
 import type { Shape } from "../autodiff/index.js";
 import { didYouMeanWord, listed } from "../diagnostics/index.js";
-import { FUNCTION_TYPES, type Series } from "../model/index.js";
+import { FUNCTION_TYPES, type FunctionTypeName, type Series } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluateWhole, located } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
@@ -17,6 +17,8 @@ export const ARRAY_TYPES = new Map([
   ["vector", ["size"]],
   ["matrix", ["rows", "columns"]],
 ]);
+
+export type ParameterTypeName = "cov" | "stable" | "invertible" | FunctionTypeName;
 
 export const PARAMETER_TYPES = ["cov", "stable", "invertible", ...FUNCTION_TYPES.keys()];
 

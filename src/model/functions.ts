@@ -24,6 +24,8 @@ export interface FunctionType {
   make(sizes: Readonly<Record<string, number>>): LearnableFunction;
 }
 
-export const FUNCTION_TYPES: ReadonlyMap<string, FunctionType> = new Map(
-  Object.entries({ polynomial, network, convolution }),
-);
+const BY_NAME = { polynomial, network, convolution };
+
+export type FunctionTypeName = keyof typeof BY_NAME;
+
+export const FUNCTION_TYPES: ReadonlyMap<string, FunctionType> = new Map(Object.entries(BY_NAME));
