@@ -113,8 +113,6 @@ export class JointGaussian {
       unsettled: this.unknownCount - effects.values.length,
       /** ½ log|X′X|. */
       marginalTerm: logSum(effects.values),
-      /** The least deviation that any combination of the observations has. */
-      leastSpread: Math.min(...effects.values.slice(0, effects.values.length - this.priors.length), ...spread.values),
       moments,
     };
   }
