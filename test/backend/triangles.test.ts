@@ -13,6 +13,11 @@ const EXPRESSIONS = {
   "a symmetric matrix is sandwiched": (a, b) => [tril(matmul(a, transpose(matmul(a, mirrorLower(b)))))],
   "masks are combined": (a, b) => [add(mirrorLower(a), ad.mul(ad.eye(a.shape[0]), triu(b))), ad.diagonalOf(add(a, b))],
   "masks are sliced": (a, b) => [ad.slice(ad.slice(add(tril(a), triu(b)), 1, a.shape[0]), 0, a.shape[0] - 1, 1)],
+  "a mask is itself a factor": (a) =>
+    [tril, triu].flatMap((half) => {
+      const mask = half(ad.ones(a.shape));
+      return [matmul(mask, a), matmul(a, mask)];
+    }),
   "a masked carry is updated in place": (a, b) => [
     ad.scan((x) => ({ carry: tril(add(ad.mul(0.5, x), b)) }), a, undefined, { length: 3 }).carry,
   ],

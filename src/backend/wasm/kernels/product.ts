@@ -42,7 +42,9 @@ interface Panels {
 function panelsOf(emitter: Emitter, matrix: Lazy, partners: number, inPairs: boolean): Panels {
   const [height, width] = matrix.shape;
   const packs = height * width >= WORTH_PACKING && partners >= 4 * TILE && width > TILE;
-  if (matrix.kind === "view" && (!inPairs || matrix.strides[1] === 1) && (!packs || matrix.strides[0] === 1)) {
+  // A load's offset cannot be negative, as it would be across a mask that runs backwards.
+  const fits = (across: number) => (inPairs ? across === 1 : across >= 0);
+  if (matrix.kind === "view" && fits(matrix.strides[1]) && (!packs || matrix.strides[0] === 1)) {
     const [down, across] = matrix.strides;
     return { ...matrix, down, across, nextPanel: TILE * across };
   }
