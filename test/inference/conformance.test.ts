@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { compile, filter, forecast, InputError, likelihood, smooth } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
+import { completeParams, writeParams } from "../../src/api/params.js";
 import { applicableMethods, METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
@@ -32,12 +33,19 @@ function moments({ states, observed }) {
   return labelled(Object.fromEntries(parts));
 }
 
+/** The options with the declared values, without which the states would be estimated after a fit. */
+function atDeclared(model, options) {
+  const checked = checkedOf(model);
+  return { ...options, params: writeParams(checked, completeParams(checked)) };
+}
+
 const QUANTITIES = {
   likelihood: (model, options) => ({ loglik: likelihood(model, LINEAR_DATA, options).valueAndGrad().value }),
   gradient: (model, options) => labelled(likelihood(model, LINEAR_DATA, options).valueAndGrad().grad),
-  filter: (model, options) => moments(filter(model, LINEAR_DATA, options)),
-  smooth: (model, options) => moments(smooth(model, LINEAR_DATA, options)),
-  forecast: (model, options) => moments(forecast(model, LINEAR_DATA, { ...options, future: LINEAR_FUTURE })),
+  filter: (model, options) => moments(filter(model, LINEAR_DATA, atDeclared(model, options))),
+  smooth: (model, options) => moments(smooth(model, LINEAR_DATA, atDeclared(model, options))),
+  forecast: (model, options) =>
+    moments(forecast(model, LINEAR_DATA, { ...atDeclared(model, options), future: LINEAR_FUTURE })),
 };
 
 function expectWithinError(runs, exact, largestError) {
@@ -84,7 +92,7 @@ describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
 
   test("gives the same bytes for the same seed, and others for another only if it is stochastic", () => {
     const { model, data } = example();
-    const run = (seed) => filter(model, data, { ...options, seed });
+    const run = (seed) => filter(model, data, atDeclared(model, { ...options, seed }));
     const bytes = ({ loglik, states }) => JSON.stringify([loglik, states]);
     const [first, other, again] = [run(7), run(8), run(7)];
     expect(JSON.stringify(again)).toBe(JSON.stringify(first));
