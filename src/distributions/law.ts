@@ -9,6 +9,8 @@ export interface Gaussian {
   readonly mean: Value;
   /** Over the value's elements in order: a vector of variances if they are independent, else a matrix. */
   readonly covariance: Value;
+  /** Set where the covariance is known to be positive definite, which spares a method the singular case. */
+  readonly definite?: boolean;
 }
 
 /**

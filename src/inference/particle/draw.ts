@@ -40,7 +40,7 @@ const SINGULAR = 1e-10;
 
 /** 1 at the elements that have a density. The others are differentiated along their paths in either form. */
 function hasSpread({ gaussian, shape }: Law): Value {
-  if (!gaussian) return ad.ones(shape);
+  if (!gaussian || gaussian.definite) return ad.ones(shape);
   const covariance = ad.stopGradient(gaussian.covariance);
   if (covariance.shape.length === 1) return ad.reshape(ad.less(0, covariance), shape);
   const pivots = ad.square(ad.diagonalOf(ad.cholesky(covariance, { singular: true })));

@@ -32,7 +32,8 @@ function withNoiseParameter(model: Model, { rule, outputs }: Setting): Model {
     ...rule,
     law(context) {
       const { mean } = gaussianOf({ law: rule.law(context) });
-      return normal.bind([mean, ad.reshape(context.parameter(noise.name, rule.span), mean.shape)], mean.shape);
+      const law = normal.bind([mean, ad.reshape(context.parameter(noise.name, rule.span), mean.shape)], mean.shape);
+      return { ...law, gaussian: { ...gaussianOf({ law }), definite: true } };
     },
   };
   const replaced = (rules: readonly Rule[]) => rules.map((one) => (one === rule ? noisy : one));
