@@ -6,7 +6,7 @@ import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
 import type { Ending, FitTask, Learned } from "./learner.js";
-import { Objective } from "./objective.js";
+import { Objective, rejected } from "./objective.js";
 import { type Axis, ParameterSpace } from "./space.js";
 
 export interface Assessment extends Findings {
@@ -73,7 +73,9 @@ export function assess(task: FitTask, learned: Learned): Assessment {
 function endingAt({ problem, fixed }: FitTask, values: ParameterValues): Ending {
   const space = new ParameterSpace(problem, fixed);
   const objective = new Objective(problem, space);
-  return { objective, point: objective.at(space.position(values)), runaways: [] };
+  const position = space.position(values);
+  // One noisy gradient gives no curvature, so it is not worth compiling.
+  return { objective, point: problem.method.stochastic ? rejected(position) : objective.at(position), runaways: [] };
 }
 
 /** The curvature, or why it gives no standard errors. */

@@ -74,7 +74,7 @@ export class Objective {
   }
 
   get hasMarginalTerm(): boolean {
-    return this.compiled().result.marginal.length > 0;
+    return this.problem.model.structure.diffuse !== undefined && this.compiled().result.marginal.length > 0;
   }
 
   /** Why the likelihood or a prior is not finite at these values, if one is not. */
@@ -106,7 +106,8 @@ export class Objective {
   }
 }
 
-function rejected(position: Float64Array): Evaluation {
+/** A position with nothing known to be finite there. */
+export function rejected(position: Float64Array): Evaluation {
   const gradient = new Float64Array(position.length);
   return { value: -Infinity, gradient, position, loglik: -Infinity, declaredGradient: [], quiet: false };
 }
