@@ -20,6 +20,7 @@ await build({
     builder: "src/api/builder.ts",
     optim: "src/optim/index.ts",
     node: "src/node/index.ts",
+    worker: "src/node/worker.ts",
   },
   platform: "browser",
   external: ["node:*"],

@@ -37,6 +37,13 @@ export interface Model<N extends Names = Names> {
   readonly inputs: readonly Variable[];
 }
 
+/** What `compile` makes the same model from, on another thread. */
+interface Origin {
+  readonly source: string;
+  readonly options: CompileOptions;
+}
+
+const origins = new WeakMap<Model, Origin>();
 const checkedModels = new WeakMap<Model, CheckedModel>();
 
 /** Throws an `InputError` that holds every fault found, each with its place in the source. */
@@ -58,7 +65,15 @@ export function compile<N extends Names = Names>(
   });
   if (checked.infer) chooseMethod(checked);
   if (checked.learn) readLearner(checked.learn);
-  return publish(checked) as Model<N>;
+  const model = publish(checked) as Model<N>;
+  const given = constants.map(([name]) => [name, checked.constants.get(name) as NestedNumbers] as const);
+  origins.set(model, { source, options: { ...options, constants: Object.fromEntries(given) } });
+  return model;
+}
+
+export function originOf(model: Model): Origin {
+  checkedOf(model);
+  return origins.get(model) as Origin;
 }
 
 function resolverOf({ imports }: CompileOptions): Resolver | undefined {

@@ -68,6 +68,9 @@ export interface SampleResult extends Result {
   readonly paths?: StatePaths;
 }
 
+export const DEFAULT_CHAINS = 4;
+export const MOST_CHAINS = 1000;
+
 const OPTIONS = ["sampler", "chains", "draws", "warmup", "paths", "fixed", "start", "onProgress"];
 
 function countOf(name: string, count: number, least: number, most: number): number {
@@ -83,7 +86,7 @@ export interface Plan extends SamplePlan {
 /** Checks everything that can be checked before a chain runs. */
 export function planSample(model: Model, data: DataInput | Pooled, options: SampleOptions): Plan {
   const checked = checkedOf(model);
-  const { sampler, chains = 4, draws = 1000, warmup = 1000, paths = 0, onProgress } = options;
+  const { sampler, chains = DEFAULT_CHAINS, draws = 1000, warmup = 1000, paths = 0, onProgress } = options;
   if (sampler !== undefined && typeof sampler !== "string") throw badOption("sampler", sampler, "a sampler's name");
   if (onProgress !== undefined && typeof onProgress !== "function")
     throw badOption("onProgress", onProgress, "a function");
@@ -95,7 +98,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Samp
     start: readParams(checked, options.start),
     warmup: countOf("warmup", warmup, 0, 1e7),
   };
-  const counts = { chains: countOf("chains", chains, 1, 1000), draws: countOf("draws", draws, 4, 1e7) };
+  const counts = { chains: countOf("chains", chains, 1, MOST_CHAINS), draws: countOf("draws", draws, 4, 1e7) };
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
   if (countOf("paths", paths, 0, chains * draws) > 0) refusePaths(task.problem, paths);

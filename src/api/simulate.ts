@@ -1,23 +1,29 @@
 // Drawing data from a model.
+import { nest } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
+import { drawFromPriors } from "../learn/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
 import { checkedOf, type Model } from "./model.js";
-import { refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
-import { completeParams, type ParamsInput } from "./params.js";
+import { badOption, refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
+import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Result } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
 
 export interface SimulateOptions extends DataOptions {
   /** Any that are left out take their declared start values. */
   readonly params?: ParamsInput;
+  /** Draws each parameter that is left out and has a prior from that prior. */
+  readonly priors?: boolean;
   /** By default, as many as the data has rows. */
   readonly steps?: number;
   readonly seed?: number;
 }
 
 export interface SimulateResult extends Result {
+  /** Those that were used. Present with `priors`. */
+  readonly params?: Params;
   readonly time: (string | number)[];
   readonly timeColumn?: string;
   /** The observed series, the inputs, the states and the `let` series. With `time`, and under any `columns`, it is data. */
@@ -26,7 +32,7 @@ export interface SimulateResult extends Result {
   readonly columns: Record<string, string[]>;
 }
 
-const OPTIONS = ["params", "steps", "seed", ...DATA_OPTIONS];
+const OPTIONS = ["params", "priors", "steps", "seed", ...DATA_OPTIONS];
 
 /** `data` gives the inputs and the times, and the first rows of any observed series that is read at a lag. */
 export function simulate(model: Model, options: SimulateOptions): SimulateResult;
@@ -46,15 +52,20 @@ export function simulate(
     options,
   );
   const seed = seedOf(options);
-  const { series, warnings } = draw(records, completeParams(checked, options.params), seed);
+  const { priors = false } = options;
+  if (typeof priors !== "boolean") throw badOption("priors", priors, "true or false");
+  const drawn = priors ? withPriorDraws(checked, options.params, seed) : undefined;
+  const values = completeParams(checked, drawn?.params ?? options.params);
+  const { series, warnings } = draw(records, values, seed);
   const { labels, column } = records.time;
   return {
     method: "simulate",
     seed,
-    warnings: [...warnings],
+    warnings: [...(drawn?.warnings ?? []), ...warnings],
+    ...(drawn && { params: writeParams(checked, values) }),
     time: [...labels],
     ...(column !== undefined && { timeColumn: column }),
-    series: Object.fromEntries(series.map(({ name, shape, values }) => [name, toSeries(values, shape)])),
+    series: Object.fromEntries(series.map((one) => [one.name, toSeries(one.values, one.shape)])),
     columns: Object.fromEntries(series.flatMap(({ name, columns }) => (columns ? [[name, [...columns]]] : []))),
   };
 }
@@ -63,6 +74,17 @@ export function simulate(
 function isOptions(given: object): boolean {
   const isList = (value: unknown) => Array.isArray(value) || ArrayBuffer.isView(value);
   return Object.entries(given).some(([name, value]) => OPTIONS.includes(name) && !isList(value));
+}
+
+function withPriorDraws(model: CheckedModel, params: ParamsInput | undefined, seed: number) {
+  const given = readParams(model, params);
+  const values = drawFromPriors(model, given, seed);
+  const known = model.parameters.filter(({ name }) => values.has(name));
+  const undrawn = known.filter(({ name, prior }) => !prior && !given.has(name)).map(({ name }) => name);
+  return {
+    params: Object.fromEntries(known.map(({ name, shape }) => [name, nest(values.get(name) as Float64Array, shape)])),
+    warnings: undrawn.length > 0 ? [`with no prior to draw from, the start value is used for ${quoted(undrawn)}`] : [],
+  };
 }
 
 function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {

@@ -34,6 +34,8 @@ export type Outcome = {
   | {
       /** Lines for a person to read. They are printed even when `--out` saves the JSON. */
       table(): string[];
+      /** What `--out` saves in place of the JSON. */
+      readonly files?: readonly { readonly path: string; readonly pieces: Iterable<string> }[];
     }
   | {
       /** The series, as pieces of CSV. */

@@ -1,12 +1,12 @@
 // Reads what a command line names, and settles what it leaves to a saved fit.
-import type { DataOptions, MethodOptions, Model, ParamsInput, Table } from "../api/index.js";
+import type { DataOptions, MethodOptions, Model, ParamsInput, SampleResult, Table } from "../api/index.js";
 import { parseParquet, parseTable } from "../api/index.js";
 import { decodeText, isParquet, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { readBytes } from "../node/read.js";
 import type { Io } from "./io.js";
 import { type OptionName, OPTIONS, type Options } from "./options.js";
-import { configure, readParamsFile, type Saved, type Source } from "./values.js";
+import { configure, readParamsFile, readSampleFile, type Saved, type Source } from "./values.js";
 
 export interface Invocation {
   readonly model: string;
@@ -25,6 +25,10 @@ export interface Inputs {
   readonly set: ParamsInput;
   /** Both together, with `--set` on top. */
   readonly params: ParamsInput;
+  /** The saved sample from `--draws`. */
+  readonly sample?: SampleResult;
+  /** Every file that the command reads. */
+  readonly files: readonly string[];
   /** Warnings for a result that takes those parameters as estimates. */
   readonly doubts: readonly string[];
   /** The method with its settings, the seed, and how to read the data. */
@@ -54,7 +58,8 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   };
 
   const source = await read(invocation.model);
-  const saved = options.params === undefined ? undefined : readParamsFile(await read(options.params));
+  const sampled = options.sample === undefined ? undefined : readSampleFile(await read(options.sample));
+  const saved = options.params === undefined ? sampled : readParamsFile(await read(options.params));
   const { model, set, notes } = configure(source, saved, options.set ?? []);
   for (const note of notes) io.stderr(`note: ${note}\n`);
   return {
@@ -64,6 +69,8 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
     saved: saved?.params ?? {},
     set,
     params: { ...saved?.params, ...set },
+    sample: sampled?.sample,
+    files: inputPaths(invocation),
     doubts: saved?.converged === false ? [`${saved.file} holds a fit that did not converge`] : [],
     inference: inferenceOptions(options, saved),
     options,
@@ -73,6 +80,9 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
 }
 
 function refuseMuddledPaths(invocation: Invocation): void {
+  if (invocation.options.params !== undefined && invocation.options.sample !== undefined) {
+    throw new InputError({ code: "usage", message: "--params and --draws both give the parameters; use one of them" });
+  }
   if (inputPaths(invocation).filter((path) => path === "-").length > 1) {
     throw new InputError({ code: "usage", message: "only one file can be read from standard input ('-')" });
   }

@@ -8,4 +8,6 @@ export interface Io {
   stderr(text: string): void;
   /** The width of standard error, if it is a terminal. */
   terminalWidth(): number | undefined;
+  /** The file that worker threads run. Without one, all work is done on this thread. */
+  readonly workerScript?: string;
 }

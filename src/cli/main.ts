@@ -1,6 +1,9 @@
 // The entry of the `ssm` command: joins `run` to the process.
+import { dirname, join } from "node:path";
+import { isMainThread } from "node:worker_threads";
 import { InputError } from "../diagnostics/index.js";
 import { codeOf } from "../node/file-errors.js";
+import { serveChains } from "../node/sample.js";
 import type { Io } from "./io.js";
 import { run } from "./run.js";
 
@@ -26,11 +29,15 @@ const io: Io = {
   stdout,
   stderr: (text) => void process.stderr.write(text),
   terminalWidth: () => (process.stderr.isTTY ? process.stderr.columns || 80 : undefined),
+  // The launcher names the bundle, and gives workers its code cache too.
+  workerScript: typeof __filename === "string" ? join(dirname(__filename), "ssm.js") : undefined,
 };
 
-// A failed write is also emitted as an event, which would end the process with a stack trace.
-for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+if (isMainThread) {
+  // A failed write is also emitted as an event, which would end the process with a stack trace.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-void run(process.argv.slice(2), io).then((code) => {
-  process.exitCode = code;
-});
+  void run(process.argv.slice(2), io).then((code) => {
+    process.exitCode = code;
+  });
+} else serveChains();

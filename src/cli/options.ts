@@ -12,6 +12,15 @@ export interface Options extends DataOptions {
   readonly level?: number;
   readonly steps?: number;
   readonly future?: string;
+  readonly sampler?: string;
+  readonly chains?: number;
+  readonly draws?: number;
+  readonly warmup?: number;
+  readonly paths?: number;
+  readonly threads?: number;
+  /** The file after `--draws`, where a command reads draws and makes none. */
+  readonly sample?: string;
+  readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
   readonly write?: boolean;
@@ -62,6 +71,23 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
   steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
   future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
+  sampler: { flags: "--sampler <NAME>", help: "how to sample, with any settings; by default chosen from the model" },
+  chains: { flags: "--chains <N>", help: "the number of chains (default: 4)", parse: number },
+  draws: { flags: "--draws <N>", help: "how many draws each chain keeps (default: 1000)", parse: number },
+  warmup: {
+    flags: "--warmup <N>",
+    help: "how many draws each chain makes first and drops (default: 1000)",
+    parse: number,
+  },
+  paths: { flags: "--paths <N>", help: "also draw so many paths of the states", parse: number },
+  threads: { flags: "--threads <N>", help: "the most threads to use; by default one for each core", parse: number },
+  sample: {
+    flags: "--draws <FILE>",
+    help: "a saved sample, to include the parameters' uncertainty",
+    parse: fileName,
+    reads: true,
+  },
+  priors: { flags: "--priors", help: "draw the parameters that are not given from their priors" },
   grad: { flags: "--grad", help: "also give the gradient" },
   write: { flags: "--write", help: "rewrite the files" },
   check: { flags: "--check", help: "only list the files that would change, and fail if there are any" },

@@ -1,5 +1,6 @@
 // Where a command's result and warnings go.
 import { fstatSync, type Stats, statSync } from "node:fs";
+import { listed } from "../diagnostics/index.js";
 import { fileFault } from "../node/file-errors.js";
 import { jsonText } from "../node/json.js";
 import { checkWritable, inBlocks, writeAtomically } from "../node/write.js";
@@ -38,7 +39,9 @@ export async function deliver(outcome: Outcome, { out, json, seed }: Options, io
     if (out === "-") await print("table" in outcome || json ? asJson() : outcome.csv(), io);
     else if ("table" in outcome) {
       try {
-        if (out !== undefined) writeAtomically(out, asJson());
+        for (const { path, pieces } of outcome.files ?? []) writeAtomically(path, pieces);
+        if (outcome.files) io.stderr(`note: wrote ${listed(outcome.files.map(({ path }) => path))}\n`);
+        else if (out !== undefined) writeAtomically(out, asJson());
       } finally {
         // If the disk has filled meanwhile, the result is at least seen.
         await print(json ? asJson() : outcome.table().map((line) => `${line}\n`), io);

@@ -10,7 +10,7 @@ const CLEAR_LINE = "\r\u001b[K";
 /** `share` is how much of the work is done, where that is known. */
 type Show = (text: string, share?: number) => void;
 
-export function withProgress<T>(io: Io, work: (show: Show) => T): T {
+export function progressLine(io: Io): { show: Show; clear(): void } {
   let drawnAt: number | undefined;
   const show: Show = (text, share) => {
     const width = io.terminalWidth();
@@ -21,10 +21,20 @@ export function withProgress<T>(io: Io, work: (show: Show) => T): T {
     // A line that wrapped could not be cleared.
     io.stderr(CLEAR_LINE + line.slice(0, width - 1));
   };
+  return {
+    show,
+    clear() {
+      if (drawnAt !== undefined) io.stderr(CLEAR_LINE);
+    },
+  };
+}
+
+export function withProgress<T>(io: Io, work: (show: Show) => T): T {
+  const line = progressLine(io);
   try {
-    return work(show);
+    return work(line.show);
   } finally {
-    if (drawnAt !== undefined) io.stderr(CLEAR_LINE);
+    line.clear();
   }
 }
 

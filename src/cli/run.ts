@@ -103,6 +103,8 @@ function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
   for (const name of command.options) {
     const { flags, help, parse: parseValue } = OPTIONS[name];
     const option = new Option(flags, command.help?.[name] ?? help);
+    // One flag may stand for different options in different commands.
+    option.attributeName = () => name;
     subparser.addOption(parseValue ? option.argParser((text, earlier) => parseValue(text, earlier as never)) : option);
   }
   return subparser;

@@ -1,5 +1,5 @@
 // What `filter`, `smooth` and `forecast` share.
-import type { ForecastResult, StatesOptions } from "../api/index.js";
+import type { ForecastResult, SmoothOptions } from "../api/index.js";
 import type { LazyStatesResult } from "../api/shell.js";
 import type { Outcome } from "./command.js";
 import { summariesCsv } from "./csv.js";
@@ -11,15 +11,18 @@ export const STATES_OPTIONS: readonly OptionName[] = ["level", ...INFERENCE_OPTI
 
 export function runStates(
   inputs: Inputs,
-  call: (options: StatesOptions) => LazyStatesResult | ForecastResult,
+  call: (options: SmoothOptions) => LazyStatesResult | ForecastResult,
 ): Outcome {
   const {
     inference,
     params,
+    sample,
     io,
     options: { level, optimizer },
   } = inputs;
-  const found = withFitProgress(io, (onProgress) => call({ ...inference, params, level, optimizer, onProgress }));
+  const found = withFitProgress(io, (onProgress) =>
+    call({ ...inference, params, draws: sample, level, optimizer, onProgress }),
+  );
   const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
   const summaries = { ...("observed" in found && found.observed), ...found.states };
   return { result, failed: result.converged === false, csv: () => summariesCsv(result, summaries) };

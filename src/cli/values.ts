@@ -1,5 +1,5 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
-import { compile, type Model, type ParamsInput, readFit } from "../api/index.js";
+import { compile, type Model, type ParamsInput, readFit, readSample, type SampleResult } from "../api/index.js";
 import { checkParams, constantNames } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 import { blaming, parseJson, readImport } from "../node/read.js";
@@ -25,9 +25,24 @@ export function readParamsFile({ text, file }: Source): Saved {
     const message = `${file} must hold a saved fit, or parameters by name`;
     throw new InputError({ code: "bad-params", message, hint: 'as in {"sigma": 1.5}' });
   }
+  if (isRecord(json.draws)) {
+    const hint = "give it to 'smooth' or 'forecast' with --draws";
+    throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
+  }
   // No parameter's value is an object, so this tells a fit from parameters called `format` or `params`.
   if (!isRecord(json.params)) return { file, params: json as ParamsInput };
   return { ...blaming(file, () => readFit(json)), file };
+}
+
+/** A sample brings its constants and its method, as a fit does. */
+export function readSampleFile({ text, file }: Source): Saved & { sample: SampleResult } {
+  if (text.startsWith("#")) {
+    const hint = "save the draws as JSON, with 'ssm sample --out draws.json'";
+    throw new InputError({ code: "bad-sample", message: `${file} holds one chain as CSV, for other programs`, hint });
+  }
+  const json = parseJson(text, file);
+  const sample = blaming(file, () => readSample(json));
+  return { file, params: {}, constants: sample.constants, method: sample.method, settings: sample.settings, sample };
 }
 
 function isRecord(json: unknown): json is Record<string, unknown> {

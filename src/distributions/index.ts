@@ -8,6 +8,7 @@ import { cauchy, laplace, skewNormal, studentT } from "./real.js";
 
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
+export { normalCdf as hostNormalCdf } from "./host-normal.js";
 export type { Distribution, Gaussian, Law } from "./law.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
 

@@ -6,6 +6,7 @@ export * from "./forecast.js";
 export * from "./likelihood.js";
 export * from "./method.js";
 export * from "./methods.js";
+export * from "./mixture.js";
 export * from "./paths.js";
 export * from "./pooled.js";
 export * from "./problem.js";

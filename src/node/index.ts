@@ -1,16 +1,23 @@
-// `ssmlang/node`: models, data and fits in files. Every fault is an `InputError` that names the file.
+// `ssmlang/node`: files, and work on several threads. A fault in a file is an `InputError` that names it.
 import {
   compile,
   type CompileOptions,
+  type DataInput,
   type FitResult,
   type Model,
   parseTable,
+  type Pooled,
   readFit,
+  readSample,
+  type SampleResult,
   type Table,
 } from "../api/index.js";
 import { jsonText } from "./json.js";
 import { blaming, parseJson, readBytes, readImport, readText } from "./read.js";
+import { type ParallelSampleOptions, sampleWith } from "./sample.js";
 import { writeAtomically } from "./write.js";
+
+export type { ParallelSampleOptions };
 
 export function loadModel(path: string, options: CompileOptions = {}): Model {
   return compile(readText(path), { file: path, imports: readImport, ...options });
@@ -29,4 +36,22 @@ export function loadFit(path: string): FitResult {
 /** The file holds either its old contents or the whole fit, whatever goes wrong. */
 export function saveFit(path: string, fit: FitResult): void {
   writeAtomically(path, jsonText(readFit(fit)));
+}
+
+export function loadSample(path: string): SampleResult {
+  const json = parseJson(readText(path), path);
+  return blaming(path, () => readSample(json));
+}
+
+export function saveSample(path: string, sample: SampleResult): void {
+  writeAtomically(path, jsonText(readSample(sample)));
+}
+
+/** The result of `sample`, with the chains run on worker threads. */
+export function sampleInParallel(
+  model: Model,
+  data: DataInput | Pooled,
+  options: ParallelSampleOptions = {},
+): Promise<SampleResult> {
+  return sampleWith(new URL("./worker.js", import.meta.url), model, data, options);
 }

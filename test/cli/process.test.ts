@@ -80,3 +80,33 @@ test("the command runs when its code cache is of no use", () => {
   writeFileSync(file("dist/command.cjs.cache"), "from another version");
   expect(node([command, "check", NILE[0]])).toMatchObject({ status: 0, stderr: "" });
 });
+
+test("a sample has the same bytes on any number of threads", () => {
+  const argv = [command, "sample", ...NILE, "--chains=3", "--draws=100", "--warmup=100", "--paths=2", "--json"];
+  const [one, three] = [1, 3].map((threads) => node([...argv, `--threads=${threads}`]).stdout);
+  expect(JSON.parse(one).draws.var_obs).toHaveLength(3);
+  expect(three).toBe(one);
+});
+
+test("the library's workers equal its own thread, pass faults on, and stop when told", () => {
+  const script = `
+    import assert from "node:assert/strict";
+    import { compile, InferenceError, pooled, sample } from "ssmlang";
+    import { loadSample, sampleInParallel, saveSample } from "ssmlang/node";
+    const model = compile("model M {\\nconst k = 1\\nparam a > 0 ~ gamma(k, 1)\\nobserve y\\ny[t] ~ exponential(a)\\n}", { constants: { k: 3 } });
+    const data = pooled([[{ y: 1, unused() {} }, { y: null }], { y: Float64Array.of(2, 3) }]);
+    const options = { chains: 3, draws: 50, warmup: 50, particles: 2 };
+    let progress;
+    const result = await sampleInParallel(model, data, { ...options, threads: 2, onProgress: (now) => (progress = now) });
+    assert.deepEqual(result, sample(model, data, options));
+    assert.deepEqual(progress, { done: 300, total: 300 });
+    saveSample("saved-sample.json", result);
+    assert.deepEqual(loadSample("saved-sample.json"), result);
+    await assert.rejects(sampleInParallel(model, { y: [-1] }, { ...options, threads: 2 }), InferenceError);
+    for (const threads of [1, 2]) {
+      const stop = new AbortController();
+      const endless = { warmup: 1e7, threads, signal: stop.signal, onProgress: () => stop.abort() };
+      await assert.rejects(sampleInParallel(model, data, endless), { name: "AbortError" });
+    }`;
+  expect(node(["--input-type=module", "-e", script], { cwd: folder })).toMatchObject({ status: 0, stderr: "" });
+});

@@ -6,6 +6,7 @@ import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
 import { formatTool } from "./format.js";
 import { loglikCommand } from "./loglik.js";
+import { sampleCommand } from "./sample.js";
 import { simulateCommand } from "./simulate.js";
 import { smoothCommand } from "./smooth.js";
 
@@ -17,6 +18,7 @@ export const COMMANDS: readonly Command[] = [
   filterCommand,
   smoothCommand,
   forecastCommand,
+  sampleCommand,
 ];
 
 export const TOOLS: readonly Tool[] = [formatTool];

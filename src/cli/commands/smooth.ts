@@ -7,7 +7,7 @@ export const smoothCommand: Command = {
   name: "smooth",
   summary: "estimate the states at each row, given all the rows",
   data: "required",
-  options: STATES_OPTIONS,
+  options: [...STATES_OPTIONS, "sample"],
   examples: [
     "ssm smooth nile.ssm nile.csv",
     "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
