@@ -40,8 +40,12 @@ export interface Model<N extends Names = Names> {
 /** What `compile` makes the same model from, on another thread. */
 interface Origin {
   readonly source: string;
-  readonly options: CompileOptions;
+  readonly options: Pick<CompileOptions, "constants" | "file">;
+  /** Each file that it imported, by `importKey`. */
+  readonly imported: ReadonlyMap<string, ReturnType<Resolver>>;
 }
+
+const importKey = (path: string, from: string) => JSON.stringify([path, from]);
 
 const origins = new WeakMap<Model, Origin>();
 const checkedModels = new WeakMap<Model, CheckedModel>();
@@ -58,22 +62,40 @@ export function compile<N extends Names = Names>(
   const constants = Object.entries(options.constants ?? {}).map(
     ([name, value]) => [name, constantOf(name, value)] as const,
   );
+  const resolve = resolverOf(options);
+  const imported = new Map<string, ReturnType<Resolver>>();
+  const remembering: Resolver | undefined =
+    resolve &&
+    ((path, from) => {
+      const found = resolve(path, from);
+      imported.set(importKey(path, from), found);
+      return found;
+    });
   const checked = readModel(String(source), {
     file: options.file,
     constants: new Map(constants),
-    resolve: resolverOf(options),
+    resolve: remembering,
   });
   if (checked.infer) chooseMethod(checked);
   if (checked.learn) readLearner(checked.learn);
   const model = publish(checked) as Model<N>;
   const given = constants.map(([name]) => [name, checked.constants.get(name) as NestedNumbers] as const);
-  origins.set(model, { source, options: { ...options, constants: Object.fromEntries(given) } });
+  origins.set(model, {
+    source: String(source),
+    options: { file: options.file, constants: Object.fromEntries(given) },
+    imported,
+  });
   return model;
 }
 
 export function originOf(model: Model): Origin {
   checkedOf(model);
   return origins.get(model) as Origin;
+}
+
+export function compileAgain({ source, options, imported }: Origin): Model {
+  const imports: Resolver = (path, from) => imported.get(importKey(path, from)) as ReturnType<Resolver>;
+  return compile(source, { ...options, imports });
 }
 
 function resolverOf({ imports }: CompileOptions): Resolver | undefined {

@@ -1,15 +1,15 @@
 // A call of `sample` in a form that can be copied to another thread.
-import { type DataInput, LazyTable, type Table, toTable } from "../data/index.js";
-import { compile, type Model, originOf } from "./model.js";
+import { type DataInput, LazyTable, type Table, type TableSource, toTable } from "../data/index.js";
+import { compileAgain, type Model, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
 import { type Plan, planSample, type SampleOptions } from "./sample.js";
 
 export { type Chain, runChain } from "../learn/index.js";
 export { type Plan, sampleResult } from "./sample.js";
 
-interface PortableTable extends Omit<Table, "has" | "cells"> {
-  /** Only the columns that the model reads, since the others may hold anything. */
-  readonly columns: Map<string, unknown[]>;
+interface PortableTable extends Omit<TableSource, "columnAt" | "rowName"> {
+  /** By column, only the cells that were read, since the others may hold anything. */
+  readonly cells: Map<number, unknown[]>;
 }
 
 export interface PortableSample {
@@ -19,15 +19,22 @@ export interface PortableSample {
 }
 
 function watched(data: DataInput): { table: Table; copy: PortableTable } {
-  const table = toTable(data);
-  const { rows, names, file, hasCommaNumbers } = table;
-  const copy = { rows, names, file, hasCommaNumbers, columns: new Map<string, unknown[]>() };
-  const cellsAt = (index: number) => {
-    const cells = Array.from(table.cells(names[index]));
-    copy.columns.set(names[index], cells);
-    return cells;
-  };
-  return { table: new LazyTable(copy, cellsAt), copy };
+  const { source } = toTable(data);
+  const { columnAt, rowName: _, ...plain } = source;
+  const cells = new Map<number, unknown[]>();
+  const table = new LazyTable({
+    ...source,
+    columnAt(index) {
+      const [column, read] = [columnAt(index), cells.get(index) ?? []];
+      cells.set(index, read);
+      return (row) => (read[row] = column(row));
+    },
+  });
+  return { table, copy: { ...plain, cells } };
+}
+
+function tableOf({ cells, ...plain }: PortableTable): Table {
+  return new LazyTable({ ...plain, columnAt: (index) => (row) => cells.get(index)?.[row] });
 }
 
 /** The plan, and what another thread needs to make the same one. */
@@ -45,9 +52,8 @@ export function planPortably(model: Model, data: DataInput | Pooled, options: Sa
 }
 
 export function planAgain({ origin, data, options }: PortableSample): Plan {
-  const tableOf = (copy: PortableTable) => new LazyTable(copy, (index) => copy.columns.get(copy.names[index]) ?? []);
   const tables = Array.isArray(data)
     ? new Pooled(data.map((set) => ({ ...set, data: tableOf(set.data) })))
     : tableOf(data);
-  return planSample(compile(origin.source, origin.options), tables, options);
+  return planSample(compileAgain(origin), tables, options);
 }

@@ -93,7 +93,10 @@ test("the library's workers equal its own thread, pass faults on, and stop when 
     import assert from "node:assert/strict";
     import { compile, InferenceError, pooled, sample } from "ssmlang";
     import { loadSample, sampleInParallel, saveSample } from "ssmlang/node";
-    const model = compile("model M {\\nconst k = 1\\nparam a > 0 ~ gamma(k, 1)\\nobserve y\\ny[t] ~ exponential(a)\\n}", { constants: { k: 3 } });
+    const model = compile('import "more.ssm"\\nmodel M {\\nconst k = 1\\nparam a > 0 ~ gamma(k, 1)\\nuse rate = doubled(a)\\nobserve y\\ny[t] ~ exponential(rate[t])\\n}', {
+      constants: { k: 3 },
+      imports: (file) => ({ file, text: "component doubled(of) {\\nlet value[t] = 2 * of\\n}" }),
+    });
     const data = pooled([[{ y: 1, unused() {} }, { y: null }], { y: Float64Array.of(2, 3) }]);
     const options = { chains: 3, draws: 50, warmup: 50, particles: 2 };
     let progress;

@@ -1,5 +1,6 @@
 // Particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein, 2010): a random walk on an estimated likelihood.
 import { brief, grouped } from "../../diagnostics/index.js";
+import { hostNormalCdf } from "../../distributions/index.js";
 import { applicableMethods, type Problem, wholeSetting } from "../../inference/index.js";
 import { ParameterSpace } from "../space.js";
 import { Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
@@ -97,7 +98,7 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
   let step = 0.1 * usualStep;
   let visited: Float64Array[] = [];
   let tunedFor = 0;
-  if (windows.length === 0) retune(point.position);
+  retune(point.position);
 
   function retune(position: Float64Array): void {
     estimator.tune(position, random);
@@ -119,8 +120,6 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
       acceptance += probability / thin;
       if (count >= task.warmup) continue;
       step *= Math.exp((probability - targetAcceptance(estimator.variance)) / Math.sqrt(++tunedFor));
-      // Noise alone causes rejections, which a shorter step cannot cure.
-      if (estimator.variance > 0) step = Math.max(step, 0.25 * usualStep);
     }
     if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
     if (count + 1 === windows[0]?.to) {
@@ -145,7 +144,8 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
   }
 }
 
-/** What the usual step achieves on a Gaussian posterior, less what the estimate's noise takes away. */
+/** A share of what the estimate's noise would allow even to a step of zero, so that noise cannot shrink the step away. */
 function targetAcceptance(variance: number): number {
-  return 0.3 / (1 + 0.4 * Math.min(variance, 8));
+  const ceiling = 2 * hostNormalCdf(-Math.sqrt(variance / 2));
+  return Math.max(0.02, Math.min(0.3, 0.45 * ceiling));
 }
