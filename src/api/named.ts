@@ -11,7 +11,7 @@ import type { MethodOptions } from "./problem.js";
 import { sample as anySample, type SampleOptions, type SampleResult } from "./sample.js";
 import { simulate as anySimulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
 import { filter as anyFilter, forecast as anyForecast, smooth as anySmooth } from "./states.js";
-import type { ForecastOptions, ForecastResult, StatesOptions, StatesResult } from "./states.js";
+import type { ForecastOptions, ForecastResult, SmoothOptions, StatesOptions, StatesResult } from "./states.js";
 
 type IsAny<N extends Names> = string extends N["columns"] ? true : false;
 type Rekeyed<Entries, Key extends string> = Entries extends Record<string, infer Entry> ? Record<Key, Entry> : Entries;
@@ -81,7 +81,7 @@ export const likelihood = anyLikelihood as <N extends Names>(
 export const filter = anyFilter as Call<StatesOptions, StatesResult>;
 
 /** The states at each row, given all the rows. */
-export const smooth = anySmooth as Call<StatesOptions, StatesResult>;
+export const smooth = anySmooth as Call<SmoothOptions, StatesResult>;
 
 /** The rows after the last. */
 export const forecast = anyForecast as Call<ForecastOptions, ForecastResult>;

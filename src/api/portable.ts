@@ -1,5 +1,5 @@
 // A call of `sample` in a form that can be copied to another thread.
-import { type DataInput, LazyTable, type Table, type TableSource, toTable } from "../data/index.js";
+import { type DataInput, isList, LazyTable, type Table, type TableSource, toTable } from "../data/index.js";
 import { compileAgain, type Model, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
 import { type Plan, planSample, type SampleOptions } from "./sample.js";
@@ -8,7 +8,7 @@ export { type Chain, runChain } from "../learn/index.js";
 export { type Plan, sampleResult } from "./sample.js";
 
 interface PortableTable extends Omit<TableSource, "columnAt" | "rowName"> {
-  /** By column, only the cells that were read, since the others may hold anything. */
+  /** By column, only the cells that were read. */
   readonly cells: Map<number, unknown[]>;
 }
 
@@ -16,6 +16,13 @@ export interface PortableSample {
   readonly origin: ReturnType<typeof originOf>;
   readonly data: PortableTable | { readonly label: string; readonly data: PortableTable }[];
   readonly options: SampleOptions;
+}
+
+/** The search for a time column also meets cells that are no data, such as functions. Any empty object stands for one. */
+function copyOf(cell: unknown): unknown {
+  if (isList(cell)) return Array.from(cell, copyOf);
+  const isPlain = cell === null || cell instanceof Date || !["object", "function", "symbol"].includes(typeof cell);
+  return isPlain ? cell : {};
 }
 
 function watched(data: DataInput): { table: Table; copy: PortableTable } {
@@ -27,7 +34,11 @@ function watched(data: DataInput): { table: Table; copy: PortableTable } {
     columnAt(index) {
       const [column, read] = [columnAt(index), cells.get(index) ?? []];
       cells.set(index, read);
-      return (row) => (read[row] = column(row));
+      return (row) => {
+        const cell = column(row);
+        read[row] = copyOf(cell);
+        return cell;
+      };
     },
   });
   return { table, copy: { ...plain, cells } };

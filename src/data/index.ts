@@ -1,4 +1,5 @@
 // Tables, time axes, and their readers and writers.
+export { isList } from "./cells.js";
 export { decodeText, isParquet } from "./encoding.js";
 export { csvLines, formatCsv } from "./format.js";
 export { type DataInput, toTable } from "./forms.js";

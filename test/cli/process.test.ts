@@ -95,7 +95,7 @@ test("the library's workers equal its own thread, pass faults on, and stop when 
     import { loadSample, sampleInParallel, saveSample } from "ssmlang/node";
     const model = compile('import "more.ssm"\\nmodel M {\\nconst k = 1\\nparam a > 0 ~ gamma(k, 1)\\nuse rate = doubled(a)\\nobserve y\\ny[t] ~ exponential(rate[t])\\n}', {
       constants: { k: 3 },
-      imports: (file) => ({ file, text: "component doubled(of) {\\nlet value[t] = 2 * of\\n}" }),
+      imports: (file) => ({ file, text: "component doubled(of) {\\nlet doubled[t] = 2 * of\\n}" }),
     });
     const data = pooled([[{ y: 1, unused() {} }, { y: null }], { y: Float64Array.of(2, 3) }]);
     const options = { chains: 3, draws: 50, warmup: 50, particles: 2 };
