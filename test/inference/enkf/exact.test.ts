@@ -1,6 +1,7 @@
 // Cases in which the ensemble filter has no sampling error.
 import { describe, expect, test } from "vitest";
 import { compile, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
+import { writeParams } from "../../../src/api/params.js";
 import { gaspariCohn } from "../../../src/inference/enkf/taper.js";
 import { estimateStates, gradientFunction, valueFunction } from "../../../src/inference/index.js";
 import { expectClose, generator } from "../../support/numbers.js";
@@ -42,7 +43,7 @@ describe("with orthogonal draws it is the Kalman filter", () => {
   test.for(Object.entries(LINEAR_MODELS))("when smoothing, with %s", ([, source]) => {
     const model = compile(source);
     const [problem, values] = withOrthogonalDraws(model, LINEAR_DATA, { particles: 40 });
-    const { states } = smooth(model, LINEAR_DATA, { method: "kalman" });
+    const { states } = smooth(model, LINEAR_DATA, { method: "kalman", params: writeParams(problem.model, values) });
     for (const { name, mean, sd } of estimateStates(problem, values, true, 0.95).tracks) {
       const kept = [states[name].mean, states[name].sd].map((rows) => rows.slice(problem.data.skipped));
       expectClose([mean, sd], kept, 1e-9);

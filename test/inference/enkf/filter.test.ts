@@ -30,6 +30,7 @@ function largestArrayOf(run) {
   return graphs.flatMap(within).reduce((a, b) => Math.max(a, b));
 }
 
+const LORENZ = { forcing: 8, s_state: 0.3 };
 const DEGREE = Math.PI / 180;
 const rms = (numbers) => Math.sqrt(flat(numbers).reduce((total, x) => total + x * x, 0) / flat(numbers).length);
 const errorOf = ({ mean }, truth) => rms(flat(mean).map((x, i) => x - truth[i]));
@@ -40,7 +41,7 @@ test("2,000 states, all observed, never make a matrix of states by states", () =
     .replace("steps: 5", "steps: 1");
   const untapered = compile(source, { constants: { n: 2000 } });
   const data = { y: wavyRows(2, 2000).map((row, t) => row.map((y, i) => (i === t ? null : y))) };
-  const options = { particles: 50, inflation: 1.1 };
+  const options = { params: LORENZ, particles: 50, inflation: 1.1 };
   expect(check(untapered).method).toBe("enkf");
   const largest = largestArrayOf(() => {
     loglik(untapered, data, { ...options, grad: true });
@@ -53,7 +54,8 @@ test("2,000 states, all observed, never make a matrix of states by states", () =
 
 test("many members never make a matrix of members by members", () => {
   const model = modelNamed("banded_linear", { n: 3 });
-  expect(largestArrayOf(() => smooth(model, { y: wavyRows(3, 3) }, { method: "enkf", particles: 2000 }))).toBe(6000);
+  const options = { method: "enkf", particles: 2000, params: { a: [0.3, 0.6, 0.1], b: [0.5, 1] } };
+  expect(largestArrayOf(() => smooth(model, { y: wavyRows(3, 3) }, options))).toBe(6000);
 });
 
 test("inflation leaves the spread alone in rows with nothing observed", () => {
@@ -109,7 +111,7 @@ describe("on Lorenz-96", () => {
   const truth = flat(x);
 
   test("a taper keeps 15 members on track, and smoothing comes closer still", () => {
-    const options = { particles: 15, inflation: 1.05 };
+    const options = { params: LORENZ, particles: 15, inflation: 1.05 };
     const [filtered, smoothed] = [filter(model, { y }, options), smooth(model, { y }, options)];
     expect(filtered.warnings).toEqual([]);
     expect(errorOf(filtered.states.x, truth)).toBeLessThan(0.7);
@@ -119,7 +121,7 @@ describe("on Lorenz-96", () => {
 
   test("without one a small ensemble does worse than the observations alone, and says so", () => {
     const untapered = compile(sourceOf("lorenz96").replace(/infer .*/, ""));
-    const lost = filter(untapered, { y }, { particles: 8 });
+    const lost = filter(untapered, { y }, { params: LORENZ, particles: 8 });
     expect(errorOf(lost.states.x, truth)).toBeGreaterThan(1);
     expect(lost.warnings).toEqual([expect.stringContaining("has lost track")]);
   });
