@@ -5,13 +5,13 @@ import { figure, ROOT } from "../support/context.mjs";
 export const summary = "every gradient optimiser, with no settings, on three noisy fits";
 
 const OPTIMIZERS = [
+  "adabayes",
   "adam",
   "sgd",
   "novograd",
   "expectigrad",
   "adaterm",
   "setadam",
-  "adabayes",
   "multiscale",
   "rmsprop",
   "adagrad",

@@ -10,15 +10,15 @@ import { NOVOGRAD } from "./rules/novograd.js";
 import { SET_ADAM } from "./rules/set-adam.js";
 import { SGD } from "./rules/sgd.js";
 
-/** The first is the default. */
+/** The first is the default, by the comparison in docs/optimisers.md. */
 export const OPTIMIZERS: readonly OptimizerKind[] = [
+  ADABAYES,
   ADAM,
   SGD,
   NOVOGRAD,
   EXPECTIGRAD,
   ADATERM,
   SET_ADAM,
-  ADABAYES,
   MULTISCALE,
   RMSPROP,
   ADAGRAD,
