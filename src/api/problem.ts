@@ -41,7 +41,7 @@ export function problemOf(
   return new PooledProblem(sets, choice, seedOf(options));
 }
 
-function methodCallOf(model: CheckedModel, options: MethodOptions, own: readonly string[]): MethodCall {
+export function methodCallOf(model: CheckedModel, options: MethodOptions, own: readonly string[]): MethodCall {
   const { method } = options;
   if (method !== undefined && typeof method !== "string") throw badOption("method", method, "a method's name");
   const asked = method === undefined ? defaultCall(model) : readMethodCall(method, "method");

@@ -7,6 +7,7 @@ import { type ParamsInput, readParams } from "./params.js";
 export { csvLines, decodeText, isParquet, isSequence, type Sequence } from "../data/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
 export { DEFAULT_CHAINS, MOST_CHAINS } from "./sample.js";
+export { readStream, type SavedStream } from "./saved-stream.js";
 export type { LazySeries } from "./series.js";
 export { lazyStates, type LazyStatesResult } from "./states.js";
 

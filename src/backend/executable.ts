@@ -1,6 +1,15 @@
 // What every back end turns a program into.
 
+/** A program's arguments and results in place, for calling it very often. */
+export interface Binding {
+  readonly inputs: readonly Float64Array[];
+  readonly outputs: readonly Float64Array[];
+  call(): void;
+}
+
 export interface Executable {
+  /** For a program that has no series. */
+  bind?(): Binding;
   /** Arguments and results are flat, row by row. `rows` is the length of every series. The results are copies. */
   run(args: readonly ArrayLike<number>[], rows: number): Float64Array[];
 }

@@ -2,11 +2,11 @@
 import { leaves, type Mapped, rebuild, refill, type Shape, ShapeError } from "../autodiff/index.js";
 import { showShape, sizeOf, traceProgram, type Value, withRows } from "../autodiff/index.js";
 import { blame, type Fault } from "./blame.js";
-import type { CompileOptions, Executable } from "./executable.js";
+import type { Binding, CompileOptions, Executable } from "./executable.js";
 import { interpret, tensorsFor } from "./interpreter.js";
 import { compileToWasm } from "./wasm/runtime.js";
 
-export type { CompileOptions, Fault };
+export type { Binding, CompileOptions, Fault };
 
 /** The numbers of a tree of values, each leaf flat and row by row. */
 export type Numbers<T> = Mapped<T, Float64Array>;
@@ -18,6 +18,8 @@ export interface Program<Result> {
   run(args: readonly ArrayLike<number>[], rows?: number): Numbers<Result>;
   /** The same, as the list of the result's leaves. */
   runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[];
+  /** For a compiled program that has no series. Inputs keep their numbers between calls, but not across `run`. */
+  bind(): Binding;
   /** Where the NaN that `run` returned for these arguments came from. */
   blame(args: readonly ArrayLike<number>[], rows?: number): Fault | undefined;
 }
@@ -35,17 +37,24 @@ export function program<Result>(
   });
   const result = rebuild(template as Result, region.results);
   let executable: Executable | undefined;
+  let binding: Binding | undefined;
+  const compiled = () =>
+    (executable ??= options.backend === "interpreter" ? interpret(region) : compileToWasm(region, options));
   function runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
     shapes.forEach((shape, i) => {
       if (args[i].length === sizeOf(withRows(shape, rows))) return;
       throw new ShapeError(`argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shape)}`);
     });
-    executable ??= options.backend === "interpreter" ? interpret(region) : compileToWasm(region, options);
-    return executable.run(args, rows);
+    return compiled().run(args, rows);
   }
   return {
     result,
     runFlat,
+    bind() {
+      binding ??= compiled().bind?.();
+      if (!binding) throw new Error("the interpreter cannot be bound");
+      return binding;
+    },
     run: (args, rows = 0) => refill(result, runFlat(args, rows)),
     blame: (args, rows = 0) => blame(region, tensorsFor(region, args, rows), rows),
   };

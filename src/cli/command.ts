@@ -9,6 +9,8 @@ export interface Command {
   readonly summary: string;
   /** Whether DATA follows MODEL. */
   readonly data: "required" | "optional" | "none";
+  /** Whether it can answer the rows of standard input as they arrive. */
+  readonly followsPipe?: boolean;
   /** Besides `--out` and `--json`, which every command takes. */
   readonly options: readonly OptionName[];
   /** Wording for options that mean something particular here. */
@@ -30,6 +32,8 @@ export type Outcome = {
   readonly result: Result;
   /** The result is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
+  /** Runs once the result has been written. */
+  afterwards?(): unknown;
 } & (
   | {
       /** Lines for a person to read. They are printed even when `--out` saves the JSON. */

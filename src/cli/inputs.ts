@@ -1,12 +1,13 @@
 // Reads what a command line names, and settles what it leaves to a saved fit.
-import type { DataOptions, MethodOptions, Model, ParamsInput, SampleResult, Table } from "../api/index.js";
+import type { DataOptions, MethodOptions, Model, ParamsInput, SampleResult, SavedStream, Table } from "../api/index.js";
 import { parseParquet, parseTable } from "../api/index.js";
 import { decodeText, isParquet, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { readBytes } from "../node/read.js";
 import type { Io } from "./io.js";
 import { type OptionName, OPTIONS, type Options } from "./options.js";
-import { configure, readParamsFile, readSampleFile, type Saved, type Source } from "./values.js";
+import { readPipe } from "./pipe.js";
+import { configure, readParamsFile, readSampleFile, readStateFile, type Saved, type Source } from "./values.js";
 
 export interface Invocation {
   readonly model: string;
@@ -19,6 +20,10 @@ export interface Inputs {
   readonly source: Source;
   /** Absent only for a command that can do without. */
   readonly data?: Table;
+  /** Where the data is a live pipe: its further rows. */
+  readonly later?: AsyncIterable<Table>;
+  /** The state from `--resume`. */
+  readonly resumed?: SavedStream;
   /** The parameters from `--params`. */
   readonly saved: ParamsInput;
   /** The parameters from `--set`. */
@@ -43,7 +48,7 @@ export function inputPaths({ model, data, options }: Invocation): string[] {
   return [model, data, ...named.map(([, path]) => path as string)].filter((path) => path !== undefined);
 }
 
-export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs> {
+export async function readInputs(invocation: Invocation, io: Io, followsPipe = false): Promise<Inputs> {
   const { options } = invocation;
   refuseMuddledPaths(invocation);
   const load = async (path: string) =>
@@ -52,23 +57,38 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
     const { bytes, file } = await load(path);
     return { text: decodeText(bytes, file), file };
   };
-  const readTable = async (path: string) => {
-    const { bytes, file } = await load(path);
-    return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
-  };
+  const tableOf = ({ bytes, file }: { bytes: Uint8Array; file: string }) =>
+    isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
+  const readTable = async (path: string) => tableOf(await load(path));
 
   const source = await read(invocation.model);
   const sampled = options.sample === undefined ? undefined : readSampleFile(await read(options.sample));
-  const saved = options.params === undefined ? sampled : readParamsFile(await read(options.params));
+  const state = options.resume === undefined ? undefined : readStateFile(await read(options.resume));
+  const saved = options.params === undefined ? (sampled ?? state) : readParamsFile(await read(options.params));
   const { model, set, notes } = configure(source, saved, options.set ?? []);
   for (const note of notes) io.stderr(`note: ${note}\n`);
+  const params = { ...saved?.params, ...set };
+  // A fit, a filled calendar, JSON and a file that is replaced in one step all need every row first.
+  const needsAll =
+    options.json ||
+    options.fill ||
+    options.out !== undefined ||
+    model.parameters.some(({ name }) => !Object.hasOwn(params, name));
+  async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {
+    if (path !== "-" || !followsPipe || needsAll || !io.stdinPieces) return { data: await readTable(path) };
+    const piped = await readPipe(io.stdinPieces());
+    return "bytes" in piped
+      ? { data: await tableOf({ ...piped, file: "standard input" }) }
+      : { data: piped.first, later: piped.later };
+  }
   return {
     model,
     source,
-    data: invocation.data === undefined ? undefined : await readTable(invocation.data),
+    ...(invocation.data !== undefined && (await readData(invocation.data))),
+    resumed: state?.stream,
     saved: saved?.params ?? {},
     set,
-    params: { ...saved?.params, ...set },
+    params,
     sample: sampled?.sample,
     files: inputPaths(invocation),
     doubts: saved?.converged === false ? [`${saved.file} holds a fit that did not converge`] : [],

@@ -3,6 +3,8 @@
 export interface Io {
   /** The whole of standard input. */
   stdin(): Promise<Uint8Array>;
+  /** The same, piece by piece as it arrives. */
+  stdinPieces?(): AsyncIterable<Uint8Array>;
   /** Settles once the text has been taken, with `false` if nobody is reading any more. */
   stdout(text: string): Promise<boolean>;
   stderr(text: string): void;

@@ -26,6 +26,7 @@ function stdout(text: string): Promise<boolean> {
 
 const io: Io = {
   stdin,
+  stdinPieces: () => process.stdin,
   stdout,
   stderr: (text) => void process.stderr.write(text),
   terminalWidth: () => (process.stderr.isTTY ? process.stderr.columns || 80 : undefined),

@@ -23,6 +23,8 @@ export interface Options extends DataOptions {
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
+  readonly saveState?: string;
+  readonly resume?: string;
   readonly write?: boolean;
   readonly check?: boolean;
   readonly out?: string;
@@ -89,6 +91,13 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   },
   priors: { flags: "--priors", help: "draw the parameters that are not given from their priors" },
   grad: { flags: "--grad", help: "also give the gradient" },
+  saveState: { flags: "--save-state <FILE>", help: "save the filter's state after the last row", parse: fileName },
+  resume: {
+    flags: "--resume <FILE>",
+    help: "carry on from a saved state; DATA holds the later rows",
+    parse: fileName,
+    reads: true,
+  },
   write: { flags: "--write", help: "rewrite the files" },
   check: { flags: "--check", help: "only list the files that would change, and fail if there are any" },
   out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },

@@ -24,8 +24,9 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
     }
     const { command, invocation } = request;
     checkDestination(invocation.options.out, inputPaths(invocation));
-    const outcome = await command.run(await readInputs(invocation, io));
+    const outcome = await command.run(await readInputs(invocation, io, command.followsPipe));
     await deliver(outcome, invocation.options, io);
+    outcome.afterwards?.();
     return outcome.failed ? EXIT.failure : EXIT.success;
   } catch (error) {
     return explain(error, io);

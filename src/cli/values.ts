@@ -1,6 +1,6 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
 import { compile, type Model, type ParamsInput, readFit, readSample, type SampleResult } from "../api/index.js";
-import { checkParams, constantNames } from "../api/shell.js";
+import { checkParams, constantNames, readStream, type SavedStream } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 import { blaming, parseJson, readImport } from "../node/read.js";
 
@@ -43,6 +43,12 @@ export function readSampleFile({ text, file }: Source): Saved & { sample: Sample
   const json = parseJson(text, file);
   const sample = blaming(file, () => readSample(json));
   return { file, params: {}, constants: sample.constants, method: sample.method, settings: sample.settings, sample };
+}
+
+export function readStateFile({ text, file }: Source): Saved & { readonly stream: SavedStream } {
+  const json = parseJson(text, file);
+  const stream = blaming(file, () => readStream(json));
+  return { ...stream, file, stream };
 }
 
 function isRecord(json: unknown): json is Record<string, unknown> {

@@ -139,7 +139,7 @@ export function forecastFrom(
   if (summaries.slice(0, own).some(isBroken)) {
     throw failureOf(
       compiled,
-      { args, rows: steps, rowNumber: (step) => rows.from + step + 1 },
+      { args, rows: steps, rowNumber: (step) => (records.before ?? 0) + rows.from + step + 1 },
       "the forecast is undefined",
     );
   }

@@ -14,4 +14,6 @@ export * from "./programs.js";
 export * from "./settings.js";
 export * from "./simulate.js";
 export * from "./states.js";
+export * from "./stream/index.js";
+export * from "./stream/reader.js";
 export * from "./windows.js";

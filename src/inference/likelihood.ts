@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import type { Numbers } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
-import { isStable } from "../model/index.js";
+import { isStable, type Model } from "../model/index.js";
 import type { Filter, Findings, Monitors, Update } from "./method.js";
 import { compileSum, labelledError, labelledWarnings, labelling, PooledProblem } from "./pooled.js";
 import { logLikelihoodOf, type ParameterValues, type Problem, type Stage } from "./problem.js";
@@ -103,11 +103,7 @@ export function settle(problem: Problem, account: Numbers<Account>, failure: () 
   const { method, settings, data, model } = problem;
   const { terms, monitors } = account;
   const impossibleRow = terms.findIndex((term) => !(term > -Infinity));
-  if (account.stable[0] === 0) {
-    const message = "the states that start as stationary are not stable at these parameters";
-    const hint = "choose parameters for which their past dies away, or give another start";
-    return impossible(new InferenceError({ code: "unstable", message, span: model.start.stationary?.span, hint }));
-  }
+  if (account.stable[0] === 0) return impossible(unstableStart(model));
   if (terms[impossibleRow] === -Infinity) {
     const message = `${data.place(data.skipped + impossibleRow)} is impossible under the model at these parameters`;
     const hint = "check the row's values against the range of their distribution";
@@ -117,6 +113,12 @@ export function settle(problem: Problem, account: Numbers<Account>, failure: () 
   if (Number.isNaN(loglik)) throw failure();
   const findings = method.review?.({ monitors, rowLogLikelihoods: terms, data }, settings);
   return { loglik, ...findings, warnings: findings?.warnings ?? [] };
+}
+
+export function unstableStart(model: Model): InferenceError {
+  const message = "the states that start as stationary are not stable at these parameters";
+  const hint = "choose parameters for which their past dies away, or give another start";
+  return new InferenceError({ code: "unstable", message, span: model.start.stationary?.span, hint });
 }
 
 function impossible(error: InferenceError): Outcome {

@@ -22,6 +22,8 @@ export interface Setup<Settings> {
   readonly scales: Value;
   /** Whether the run is for the smoother, of which no derivative is taken. */
   readonly smoothing?: boolean;
+  /** Whether rows come one at a time. `rows` then only stands in for them, and only `start` may depend on it. */
+  readonly streaming?: boolean;
 }
 
 /** Numbers that a filter gives beside its answer, such as an effective sample size. */
@@ -50,6 +52,8 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
    * `marginalTerm` is what fitting and sampling add to the log-likelihood, if anything.
    */
   finish?(belief: Belief, evidence: Evidence): { logLikelihood: Value; marginalTerm?: Value; monitors?: Monitors };
+  /** What `finish` gives, from the belief alone and so with no derivative. A filter that has one has both. */
+  remainder?(belief: Belief): { logLikelihood: Value; monitors?: Monitors };
   /** `row` is the one that the belief has been updated with. */
   estimate(belief: Belief, row: Row): Estimate;
   readonly smoother?: Smoother<Belief, Memory, Later>;
@@ -83,7 +87,7 @@ export interface Smoother<Belief, Memory, Later> {
 export interface Review {
   readonly monitors: Readonly<Record<string, Float64Array>>;
   readonly rowLogLikelihoods: Float64Array;
-  readonly data: Dataset;
+  readonly data: Pick<Dataset, "model" | "skipped" | "observations" | "place">;
 }
 
 export interface Findings {
@@ -122,7 +126,7 @@ export interface Method<Settings = unknown> {
   /** Whether it is a good default for a model that it can take. The first such method in the table is chosen. */
   suits(model: Model): boolean;
   /** The settings with anything that depends on the data filled in. Each distinct result is compiled once. */
-  adapt?(settings: Settings, data: Dataset): Settings;
+  adapt?(settings: Settings, data: Pick<Dataset, "model" | "scales">): Settings;
   build(setup: Setup<Settings>): Filter;
   review?(review: Review, settings: Settings): Findings;
 }

@@ -1,6 +1,6 @@
 // What every inference method must do. A method joins by being in the table, and says there what to expect of it.
 import { describe, expect, test } from "vitest";
-import { compile, filter, forecast, InputError, likelihood, smooth } from "../../src/api/index.js";
+import { compile, filter, forecast, InputError, likelihood, smooth, stream } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";
 import { applicableMethods, METHODS } from "../../src/inference/index.js";
@@ -99,6 +99,22 @@ describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
     expect(bytes(other) !== bytes(first)).toBe(stochastic);
     expect(first.seed).toBe(stochastic ? 7 : undefined);
     expect(first.method).toBe(name);
+  });
+
+  test("gives the batch results row by row, across a save", () => {
+    const { model, data } = example();
+    const settings = atDeclared(model, { ...options, seed: 7 });
+    const batch = filter(model, data, settings);
+    const rowsOf = (start, end?) =>
+      Object.fromEntries(Object.entries(data).map(([key, rows]) => [key, rows.slice(start, end)]));
+    const earlier = stream(model, settings);
+    earlier.extend(rowsOf(0, 3));
+    const resumed = stream(model, { resume: JSON.parse(JSON.stringify(earlier.save())) });
+    const { states, loglik } = resumed.extend(rowsOf(3));
+    expectClose(loglik, batch.loglik, ROUNDING);
+    for (const [key, { mean, sd }] of Object.entries(batch.states)) {
+      expectClose([states[key].mean, states[key].sd], [mean.slice(3), sd.slice(3)], ROUNDING);
+    }
   });
 
   test("is reached by 'infer' and by the option 'method'", () => {

@@ -1,7 +1,14 @@
 import { describe, expect, test } from "vitest";
 import { filter, forecast, likelihood, smooth } from "../../src/api/index.js";
 import { expectClose } from "../support/numbers.js";
-import { GAUSSIAN_CASES, HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../support/references.js";
+import {
+  GAUSSIAN_CASES,
+  HAS_SHARED,
+  loadModel,
+  loadReference,
+  loadTable,
+  NEEDS_SHARED,
+} from "../support/references.js";
 
 const squared = (sd) => [sd].flat().map((value) => value ** 2);
 

@@ -1,7 +1,7 @@
 // Running a compiled module: placing the series, calling the phases, and checkpointing long reverse passes.
 import type { Region } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
-import type { CompileOptions, Executable } from "../executable.js";
+import type { Binding, CompileOptions, Executable } from "../executable.js";
 import { scalarise } from "../scalarise.js";
 import { UNROLL_BUDGET } from "../unrolling.js";
 import { WORD } from "./code.js";
@@ -60,6 +60,13 @@ class Machine implements Executable {
       else this.runRows(phase, 0, rows);
     }
     return outputs.map((port) => this.read(port));
+  }
+
+  bind(): Binding {
+    const { inputs, phases, outputs } = this.phased;
+    if (phases.length !== 1) throw new Error("a program that loops over rows cannot be bound");
+    const view = (port: Port) => this.words.subarray(this.firstWord(port), this.firstWord(port) + port.words);
+    return { inputs: inputs.map(view), outputs: outputs.map(view), call: this.functions[phases[0].name] };
   }
 
   private reserve(bytes: number): void {

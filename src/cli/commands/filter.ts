@@ -1,16 +1,92 @@
+import { fit, type StatesResult, type Stream, stream } from "../../api/index.js";
 import { lazyStates } from "../../api/shell.js";
-import type { Command } from "../command.js";
-import { dataOf } from "../inputs.js";
+import { jsonText } from "../../node/json.js";
+import { writeAtomically } from "../../node/write.js";
+import type { Command, Outcome } from "../command.js";
+import { summariesCsv } from "../csv.js";
+import { dataOf, type Inputs } from "../inputs.js";
+import { checkDestination } from "../output.js";
+import { withFitProgress } from "../progress.js";
 import { runStates, STATES_OPTIONS } from "../states.js";
 
 export const filterCommand: Command = {
   name: "filter",
   summary: "estimate the states at each row, given the rows up to it",
   data: "required",
-  options: STATES_OPTIONS,
+  followsPipe: true,
+  options: [...STATES_OPTIONS, "saveState", "resume"],
   examples: [
     "ssm filter nile.ssm nile.csv",
     "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
+    "ssm filter nile.ssm later.csv --resume state.json --save-state state.json",
+    "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
   ],
-  run: (inputs) => runStates(inputs, (options) => lazyStates(inputs.model, dataOf(inputs), options, false)),
+  run(inputs) {
+    const { later, resumed, options } = inputs;
+    if (later || resumed || options.saveState !== undefined) return filterByRows(inputs);
+    return runStates(inputs, (all) => lazyStates(inputs.model, dataOf(inputs), all, false));
+  },
 };
+
+async function filterByRows(inputs: Inputs): Promise<Outcome> {
+  const { model, inference, later, io, files } = inputs;
+  const { saveState, resume, level, out } = inputs.options;
+  // A state may replace the one that it carries on from, but no other file of this command.
+  checkDestination(saveState, [...files.filter((path) => path !== resume), ...(out === undefined ? [] : [out])]);
+  const { params, converged, warnings } = parametersOf(inputs);
+  const running = stream(model, { ...inference, params, level, resume: inputs.resumed });
+  const afterwards = () => saveState !== undefined && writeAtomically(saveState, jsonText(running.save()));
+  const outcomeOf = (found: StatesResult) => {
+    const result = {
+      ...found,
+      ...(converged !== undefined && { converged }),
+      warnings: [...inputs.doubts, ...warnings, ...found.warnings],
+    };
+    return { result, failed: converged === false, afterwards };
+  };
+
+  const first = running.extend(dataOf(inputs));
+  if (!later) return { ...outcomeOf(first), csv: () => summariesCsv(first, first.states) };
+  const last = await follow(running, first, later, io);
+  return { ...outcomeOf({ ...last, warnings: [] }), csv: () => [] };
+}
+
+/** Answers each table as it comes, and gives each warning once. */
+async function follow(
+  running: Stream,
+  first: StatesResult,
+  later: NonNullable<Inputs["later"]>,
+  io: Inputs["io"],
+): Promise<StatesResult> {
+  const told = new Set<string>();
+  async function answer(found: StatesResult): Promise<boolean> {
+    const text = [...summariesCsv(found, found.states)].join("");
+    // A warning that counts rows would otherwise come again at every row.
+    for (const warning of found.warnings) {
+      const gist = warning.slice(0, 40);
+      if (!told.has(gist)) io.stderr(`warning: ${warning}\n`);
+      told.add(gist);
+    }
+    return io.stdout(found === first ? text : text.slice(text.indexOf("\n") + 1));
+  }
+  let last = first;
+  if (!(await answer(first))) return last;
+  for await (const table of later) {
+    last = running.extend(table);
+    if (!(await answer(last))) break;
+  }
+  return last;
+}
+
+function parametersOf(inputs: Inputs) {
+  const { model, params, inference, io, options } = inputs;
+  if (model.parameters.every(({ name }) => Object.hasOwn(params, name))) return { params, warnings: [] };
+  const fitted = withFitProgress(io, (onProgress) =>
+    fit(model, dataOf(inputs), { ...inference, fixed: params, optimizer: options.optimizer, onProgress }),
+  );
+  return {
+    params: fitted.params,
+    converged: fitted.converged,
+    warnings: ["the parameters that were not given were fitted first", ...fitted.warnings],
+  };
+}

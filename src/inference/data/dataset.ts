@@ -82,7 +82,7 @@ export function packRows(records: Records, format: RowFormat, from: number): Flo
         packed[at + layout.size + flagOffset + i] = Number.isNaN(values[row * size + i]) ? 0 : 1;
     }
   }
-  for (let i = 0; i < count; i++) packed[(i + 1) * width - 1] = from + i + 1;
+  for (let i = 0; i < count; i++) packed[(i + 1) * width - 1] = (records.before ?? 0) + from + i + 1;
   return packed.copyWithin(count * width, (count - 1) * width, count * width);
 }
 

@@ -49,7 +49,7 @@ function isRecorded({ series }: Reading): boolean {
 /** The cells that a reading covers at a row, or nothing if it reaches back before the first. */
 function cellsOf(records: Records, { series, oldest, newest }: Reading, row: number): Float64Array | undefined {
   const column = records.series.get(series);
-  if (!column || row < oldest) return undefined;
+  if (!column || row < oldest || row - newest >= records.rows) return undefined;
   const width = column.columns.length;
   return column.values.subarray((row - oldest) * width, (row - newest + 1) * width);
 }
@@ -67,7 +67,9 @@ export function firstLacking(
     return cells && !cells.some(Number.isNaN) ? ad.constant(cells, shapeOfReading(read)) : undefined;
   };
   const parameterShape = parameterShapes(records.model.parameters);
-  return probe(use.formula, { parameterShape, knownRow: row + 1, known }).needs.reads.find(lacks);
+  return probe(use.formula, { parameterShape, knownRow: (records.before ?? 0) + row + 1, known }).needs.reads.find(
+    lacks,
+  );
 }
 
 /** The fewest leading rows to leave out, such that every lag that is evaluated exists. */
@@ -183,7 +185,7 @@ function gapError(records: Records, read: Reading, row: number, cell: number): D
   const where = records.place(row - lag, columns[cell % columns.length]);
   return {
     code: "needed-gap",
-    message: `${where} is blank, but row ${row + 1} needs it as '${atLag(series, lag)}'`,
+    message: `${where} is blank, but row ${(records.before ?? 0) + row + 1} needs it as '${atLag(series, lag)}'`,
     span,
     hint:
       series.role === "input"

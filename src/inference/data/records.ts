@@ -24,6 +24,8 @@ export interface Column {
 export interface Records {
   readonly model: Model;
   readonly rows: number;
+  /** For the end of a longer series: how many rows came before these. */
+  readonly before?: number;
   readonly time: TimeAxis;
   readonly series: ReadonlyMap<Series, Column>;
   /** How they were read, and so how future rows are to be. */
@@ -157,7 +159,7 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     throw new InputError({ code: "future-inputs", message: `the forecast needs future values of '${column}'`, hint });
   };
   const time = futureAxis(records, steps, futureTime?.column === undefined ? undefined : futureTime);
-  return withClocks({ model, rows: rows + steps, time, series, place: placeIn });
+  return withClocks({ model, rows: rows + steps, before: records.before, time, series, place: placeIn });
 }
 
 /** Future rows are read as the past ones were, but never filled in: each is a step that was asked for. */

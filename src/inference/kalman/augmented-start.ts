@@ -97,7 +97,7 @@ function sweepEffects<Tally, Output>(
   });
 }
 
-/** For each element of δ, its largest effect in typical changes over the first rows that it affects; 1 if it has none. */
+/** For each element of δ, its largest effect in typical changes over the first rows that it affects. One that has none is given the largest. */
 function earlyEffects(setup: Setup<unknown>, effect: Value): Value {
   const [, size] = effect.shape;
   const none = ad.zeros([size]);
@@ -114,7 +114,7 @@ function earlyEffects(setup: Setup<unknown>, effect: Value): Value {
     },
   );
   const { largest } = final.tally;
-  return ad.stopGradient(select(largest, largest, 1));
+  return ad.stopGradient(select(largest, largest, select(ad.largest(largest), ad.largest(largest), 1)));
 }
 
 function marginalTerm(setup: Setup<unknown>, effect: Value): Value {

@@ -11,6 +11,8 @@ import {
   absorb,
   emptyTriangle,
   leastSquaresTerms,
+  logDetOf,
+  totalMisfit,
   type Solution,
   solveTriangle,
   type Triangle,
@@ -55,6 +57,8 @@ function withAnglesWrapped({ system }: Setup<unknown>, belief: KalmanBelief): Ka
   const angles = system.layout.mask(({ kind }) => kind === "angle");
   return { ...belief, mean: wrapWhere(angles, belief.mean) };
 }
+
+const monitorsOf = ({ pivots }: Triangle) => ({ unsettled: ad.sum(ad.not(pivots)) });
 
 function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianEstimate {
   const covariance = ad.mirrorLower(belief.covariance);
@@ -127,11 +131,18 @@ export function kalmanFilter(
         evidence.precisions,
         prior,
       );
-      const priorLogDet = ad.sum(ad.log(ad.select(prior, prior, 1)));
       return {
-        logLikelihood: mul(0.5, sub(priorLogDet, add(logDet, residual))),
+        logLikelihood: mul(0.5, sub(logDetOf(prior), add(logDet, residual))),
         marginalTerm: system.model.structure.diffuseEffectVaries ? start.unknown.marginalTerm() : undefined,
-        monitors: { unsettled: ad.sum(ad.not(unknown.triangle.pivots)) },
+        monitors: monitorsOf(unknown.triangle),
+      };
+    },
+    remainder({ unknown }) {
+      if (!unknown) return { logLikelihood: ad.lift(0) };
+      const { triangle } = unknown;
+      return {
+        logLikelihood: mul(-0.5, totalMisfit(triangle)),
+        monitors: monitorsOf(triangle),
       };
     },
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),

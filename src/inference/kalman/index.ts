@@ -35,7 +35,7 @@ function watchedFilter(setup: Setup<KalmanSettings>) {
   const filter = { ...kalmanFilter(setup, start), drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key) };
   const { size } = setup.system.layout;
   // With one element, Joseph's form loses nothing.
-  if (size === 1 || setup.smoothing) return filter;
+  if (size === 1 || setup.smoothing || setup.streaming) return filter;
   const startVariances = ad.diagonalOf(start.covariance);
   const update: typeof filter.update = (belief, row) => {
     const updated = filter.update(belief, row);

@@ -12,6 +12,8 @@ export interface Triangle {
   readonly upper: Value;
   /** Σ w V² for each element of δ, to tell rounding error from information whatever the units. */
   readonly squares: Value;
+  /** The least sum of squares, less the log determinant of the prior's precision. */
+  readonly misfit: Value;
 }
 
 /** A column is dependent on the earlier ones while what they leave of it is below this share of its length. */
@@ -21,7 +23,13 @@ const MOST_UNROLLED = 6;
 /** Before any row: `precisions` are those of the prior, with 0 for a diffuse element. */
 export function emptyTriangle(precisions: Value): Triangle {
   const [size] = precisions.shape;
-  return { pivots: ad.stopGradient(precisions), upper: ad.zeros([size, size + 1]), squares: ad.zeros([size]) };
+  const pivots = ad.stopGradient(precisions);
+  return { pivots, upper: ad.zeros([size, size + 1]), squares: ad.zeros([size]), misfit: ad.neg(logDetOf(pivots)) };
+}
+
+/** Over the pivots that are not zero. */
+export function logDetOf(pivots: Value): Value {
+  return ad.sum(ad.log(select(pivots, pivots, 1)));
 }
 
 function masks(size: number): { at: Value; after: Value } {
@@ -58,8 +66,11 @@ function absorbRow(triangle: Triangle, newRow: Value, newWeight: Value): Triangl
       output: { pivot: select(counts, total, 0), upper: select(after, add(mul(kept, upper), mul(taken, row)), 0) },
     };
   };
-  const { outputs } = ad.scan(rotate, { row: newRow, weight: newWeight }, columns, { unroll: size <= MOST_UNROLLED });
-  return { pivots: outputs.pivot, upper: outputs.upper, squares };
+  const { carry, outputs } = ad.scan(rotate, { row: newRow, weight: newWeight }, columns, {
+    unroll: size <= MOST_UNROLLED,
+  });
+  const misfit = add(triangle.misfit, mul(carry.weight, ad.square(ad.at(carry.row, size))));
+  return { pivots: outputs.pivot, upper: outputs.upper, squares, misfit };
 }
 
 export interface Solution {
@@ -110,19 +121,35 @@ export function leastSquaresTerms(triangle: Triangle, rows: Value, weights: Valu
   const information = ad.slice(top, 0, size, 1);
   const factor = ad.cholesky(maskCovariance(information, settled));
   const explained = ad.solveTriangular(factor, select(settled, ad.at(top, size, 1), 0));
-  const settledLogDet = add(ad.sum(ad.log(select(pivots, ad.stopGradient(pivots), 1))), ad.choleskyLogDet(factor));
+  const settledLogDet = add(logDetOf(ad.stopGradient(pivots)), ad.choleskyLogDet(factor));
 
-  // Where S is singular, the product of its positive eigenvalues has the further factor |N′N|, for the basis N of the
-  // unsettled directions. Without it the result would depend on the order in which the states are declared.
-  function unsettledLogDet(): Value {
+  const correction = unsettledLogDet(triangle, () => {
     // Zero, but for its derivative: the directions can turn with the parameters.
     const turn = ad.choleskySolve(factor, select(ad.outer(settled, ad.not(pivots)), information, 0));
-    const basis = sub(ad.stopGradient(unsettled), matmul(ad.stopGradient(root), turn));
-    return ad.choleskyLogDet(ad.lq(ad.concat([transpose(basis), ad.diagonalMatrix(settled)], 1)).l);
-  }
-  const correction = size === 1 ? 0 : ad.cond(ad.sum(ad.not(pivots)), unsettledLogDet, () => ad.lift(0));
+    return sub(ad.stopGradient(unsettled), matmul(ad.stopGradient(root), turn));
+  });
   return {
     logDet: add(settledLogDet, correction),
     residual: sub(ad.at(ad.flatten(bottom), size), ad.dot(explained, explained)),
   };
+}
+
+/** The sum of those two terms, less the prior's log determinant, from the triangle alone. */
+export function totalMisfit(triangle: Triangle): Value {
+  const correction = unsettledLogDet(triangle, () => solveTriangle(triangle).unsettled);
+  return add(add(logDetOf(triangle.pivots), correction), triangle.misfit);
+}
+
+/**
+ * Where S is singular, the product of its positive eigenvalues has the further factor |N′N|, for the basis N of the
+ * unsettled directions. Without it the result would depend on the order in which the states are declared.
+ */
+function unsettledLogDet({ pivots }: Triangle, basis: () => Value): Value {
+  if (pivots.shape[0] === 1) return ad.lift(0);
+  const padded = () => ad.concat([transpose(basis()), ad.diagonalMatrix(ad.not(ad.not(pivots)))], 1);
+  return ad.cond(
+    ad.sum(ad.not(pivots)),
+    () => ad.choleskyLogDet(ad.lq(padded()).l),
+    () => ad.lift(0),
+  );
 }

@@ -1,0 +1,176 @@
+// A stream's state as JSON, and reading it back.
+import { sizeOf, Value } from "../autodiff/index.js";
+import { InputError } from "../diagnostics/index.js";
+import { type RowFilter, Running } from "../inference/index.js";
+import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
+import { plainSettings } from "./fit.js";
+import { type Params, writeParams } from "./params.js";
+
+const FORMAT = 1;
+
+/** JSON has no infinities and no NaN, so those are written as text. */
+type Numbers = (number | string)[];
+
+export interface SavedStream {
+  readonly format: 1;
+  readonly kind: "filter state";
+  readonly model: string;
+  readonly constants: Record<string, NestedNumbers>;
+  readonly params: Params;
+  readonly method: string;
+  readonly settings: Record<string, Setting>;
+  readonly seed: number;
+  /** How many rows have been taken, and how many of the first only supplied lags. */
+  readonly rows: number;
+  readonly skipped: number;
+  readonly timeColumn?: string;
+  /** The latest times, and the last as a number. */
+  readonly time: (string | number)[];
+  readonly now: number | string;
+  /** What the vectors below are made of, in order: each series with how many numbers it takes. */
+  readonly layout: { readonly states: [string, number][]; readonly data: [string, number][] };
+  /** The lag windows as recorded, and with their gaps filled. */
+  readonly recent: Numbers;
+  readonly filled: Numbers;
+  /** Absent until the filter has started. */
+  readonly filter?: {
+    readonly scales: Numbers;
+    /** The sum of the rows' terms of the log-likelihood. */
+    readonly total: number;
+    /** The method's belief, part by part. */
+    readonly belief: Record<string, Numbers>;
+  };
+  readonly warnings: string[];
+}
+
+const written = (numbers: Iterable<number>): Numbers =>
+  Array.from(numbers, (x) => (Number.isFinite(x) ? x : String(x)));
+
+/** The leaves of a tree in order, each with its path and its size. */
+function partsOf(tree: unknown, path: readonly string[] = []): [string, number][] {
+  if (tree instanceof Value) return [[path.join("."), sizeOf(tree.shape)]];
+  return Object.entries(tree ?? {}).flatMap(([key, branch]) => partsOf(branch, [...path, key]));
+}
+
+function layoutOf({ setup, history }: RowFilter): SavedStream["layout"] {
+  const [states, data] = [stateLayout(setup.model, true), history.format.values].map(({ slots }) =>
+    slots.map(({ series, depth }): [string, number] => [series.name, depth * sizeOf(series.shape)]),
+  );
+  return { states, data };
+}
+
+export function saveStream(filter: RowFilter): SavedStream {
+  const { setup, history, running, skipped } = filter;
+  const { model, choice, values, seed } = setup;
+  let at = 0;
+  const beliefOf = ({ steps, belief }: Running) =>
+    Object.fromEntries(
+      partsOf(steps.template).map(([path, size]) => [path, written(belief.subarray(at, (at += size)))]),
+    );
+  return {
+    format: FORMAT,
+    kind: "filter state",
+    model: model.name,
+    constants: Object.fromEntries(model.constants),
+    params: writeParams(model, values),
+    method: choice.method.name,
+    settings: plainSettings(choice.call.settings),
+    seed,
+    rows: history.rows,
+    skipped,
+    ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
+    time: history.latestLabels(),
+    now: written([history.now])[0],
+    layout: layoutOf(filter),
+    recent: written(history.current.recorded),
+    filled: written(history.current.packed),
+    ...(running && { filter: { scales: written(running.scales), total: running.total, belief: beliefOf(running) } }),
+    warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
+  };
+}
+
+function refuse(message: string, hint?: string): never {
+  throw new InputError({ code: "bad-state", message, hint });
+}
+
+const damaged = (field: string) => refuse(`the saved state's '${field}' is missing or damaged`);
+const isRecord = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** Checks what can be checked without the model. */
+export function readStream(json: unknown): SavedStream {
+  const saved = json as SavedStream;
+  if (!isRecord(json) || saved.kind !== "filter state")
+    refuse("this is not a saved filter state", "make one with --save-state, or a stream's save()");
+  if (Number.isInteger(saved.format) && saved.format > FORMAT) {
+    refuse(
+      `this state was saved in format ${saved.format}, but this release reads format ${FORMAT}`,
+      "upgrade ssmlang",
+    );
+  }
+  const isCount = (count: number) => Number.isSafeInteger(count) && count >= 0;
+  const checks = {
+    format: saved.format === FORMAT,
+    method: typeof saved.method === "string",
+    params: isRecord(saved.params),
+    settings: isRecord(saved.settings),
+    constants: isRecord(saved.constants),
+    seed: isCount(saved.seed),
+    rows: isCount(saved.rows),
+    skipped: isCount(saved.skipped) && saved.skipped <= saved.rows,
+    time: Array.isArray(saved.time) && saved.time.length <= saved.rows && saved.time.length >= Math.min(1, saved.rows),
+    filter: saved.skipped === saved.rows || (isRecord(saved.filter?.belief) && Number.isFinite(saved.filter?.total)),
+    warnings: Array.isArray(saved.warnings),
+  };
+  for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(field);
+  return saved;
+}
+
+function numbersOf(numbers: unknown, length: number, field: string): Float64Array {
+  const isNumber = (entry: unknown) =>
+    typeof entry === "number" || entry === "NaN" || entry === "Infinity" || entry === "-Infinity";
+  return Array.isArray(numbers) && numbers.length === length && numbers.every(isNumber)
+    ? Float64Array.from(numbers, Number)
+    : damaged(field);
+}
+
+export function refuseOtherModel(saved: SavedStream, { name, constants }: Model): void {
+  if (saved.model !== name) refuse(`this state was saved from the model '${saved.model}', not '${name}'`);
+  const changed = [...constants].find(
+    ([key, value]) => JSON.stringify(saved.constants[key] ?? value) !== JSON.stringify(value),
+  );
+  if (changed)
+    refuse(
+      `this state was saved with another value of the constant '${changed[0]}'`,
+      "compile the model with the state's 'constants'",
+    );
+}
+
+export function restoreStream(filter: RowFilter, saved: SavedStream): void {
+  const { history, setup } = filter;
+  if (JSON.stringify(saved.layout) !== JSON.stringify(layoutOf(filter))) {
+    refuse("the model's series or their lags have changed since this state was saved", "filter the earlier rows again");
+  }
+  const { recorded, packed } = history.current;
+  recorded.set(numbersOf(saved.recent, recorded.length, "recent"));
+  packed.set(numbersOf(saved.filled, packed.length, "filled"));
+  history.timeColumn = saved.timeColumn;
+  history.restore(saved.rows, saved.time, numbersOf([saved.now], 1, "now")[0]);
+  filter.skipped = saved.skipped;
+  if (!saved.filter) return;
+
+  const running = new Running(
+    setup,
+    history,
+    numbersOf(saved.filter.scales, history.format.flags?.size ?? 0, "scales"),
+  );
+  const parts = partsOf(running.steps.template);
+  if (parts.length !== Object.keys(saved.filter.belief).length) damaged("belief");
+  let at = 0;
+  for (const [path, size] of parts) {
+    running.belief.set(numbersOf(saved.filter.belief[path], size, `belief.${path}`), at);
+    at += size;
+  }
+  running.total = saved.filter.total;
+  for (const warning of saved.warnings) running.warnings.add(String(warning));
+  filter.running = running;
+}

@@ -1,0 +1,87 @@
+// Standard input as tables, for a writer that sends its rows over time.
+import { parseTable, type Table } from "../api/index.js";
+import { InputError } from "../diagnostics/index.js";
+
+/** Input that stays open this long after its last byte is taken to be live. Otherwise it is read whole, as a file is. */
+const PAUSE_MS = 150;
+const NAME = "standard input";
+const NEW_LINE = 10;
+
+export type Piped = { readonly bytes: Uint8Array } | { readonly first: Table; readonly later: AsyncIterable<Table> };
+
+export async function readPipe(source: AsyncIterable<Uint8Array>): Promise<Piped> {
+  const iterator = source[Symbol.asyncIterator]();
+  const pieces: Uint8Array[] = [];
+  let pending = iterator.next();
+  for (;;) {
+    if (pieces.length > 0 && !(await settlesWithin(pending, PAUSE_MS))) {
+      const bytes = Buffer.concat(pieces);
+      const end = bytes.lastIndexOf(NEW_LINE) + 1;
+      const start = beginning(bytes.subarray(0, end));
+      if (start) return { first: start.table, later: laterTables(start, bytes.subarray(end), pending, iterator) };
+    }
+    const { done, value } = await pending;
+    if (done) return { bytes: Buffer.concat(pieces) };
+    pieces.push(value);
+    pending = iterator.next();
+  }
+}
+
+async function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, ms, false)));
+  try {
+    return await Promise.race([promise.then(() => true), late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+interface Beginning {
+  readonly table: Table;
+  /** What later lines need before them to be a table: the header, or nothing for JSON Lines. */
+  readonly header: Uint8Array;
+}
+
+/** Absent unless the lines so far are a table whose further rows can be read by themselves. */
+function beginning(lines: Buffer): Beginning | undefined {
+  const firstLine = lines.subarray(0, lines.indexOf(NEW_LINE) + 1);
+  const isJson = /^\s*[{[]/.test(firstLine.toString());
+  try {
+    const table = parseTable(lines, NAME);
+    const alone = parseTable(firstLine, NAME);
+    const goesOn = isJson
+      ? /^\s*\{/.test(firstLine.toString()) && alone.rows === 1
+      : alone.names.join() === table.names.join();
+    return table.rows > 0 && goesOn && !lines.includes(0)
+      ? { table, header: isJson ? new Uint8Array() : firstLine }
+      : undefined;
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+async function* laterTables(
+  { table, header }: Beginning,
+  unfinished: Uint8Array,
+  pending: Promise<IteratorResult<Uint8Array>>,
+  iterator: AsyncIterator<Uint8Array>,
+): AsyncGenerator<Table> {
+  let [rows, rest] = [table.rows, unfinished];
+  try {
+    for (let next = await pending; ; next = await iterator.next()) {
+      const bytes = Buffer.concat(next.done ? [rest] : [rest, next.value]);
+      const end = next.done ? bytes.length : bytes.lastIndexOf(NEW_LINE) + 1;
+      rest = bytes.subarray(end);
+      if (/\S/.test(bytes.toString("latin1", 0, end))) {
+        const more = parseTable(Buffer.concat([header, bytes.subarray(0, end)]), `what follows row ${rows} of ${NAME}`);
+        rows += more.rows;
+        yield more;
+      }
+      if (next.done) return;
+    }
+  } finally {
+    await iterator.return?.();
+  }
+}

@@ -1,0 +1,121 @@
+// Filtering one row at a time, in constant time and memory.
+import * as ad from "../../autodiff/index.js";
+import type { Label, Table } from "../../data/index.js";
+import { InferenceError, InputError } from "../../diagnostics/index.js";
+import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
+import { withFuture } from "../data/records.js";
+import { isCloud } from "../estimate.js";
+import { forecastFrom } from "../forecast.js";
+import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
+import { History } from "./history.js";
+import { Running, type StreamSetup } from "./running.js";
+
+export { Running, type StreamSetup };
+
+export class RowFilter {
+  readonly setup: StreamSetup;
+  readonly history: History;
+  /** Absent while the rows only supply lags. */
+  running: Running | undefined;
+  /** How many did. */
+  skipped = 0;
+  private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
+
+  constructor(setup: StreamSetup) {
+    this.setup = setup;
+    this.history = new History(setup.model);
+  }
+
+  /** `cells` is as `History.stage` takes it. A row that is refused leaves everything as it was. */
+  take(cells: Float64Array, label: Label, now: number): void {
+    const { history } = this;
+    const mayLack = history.stage(cells);
+    if (!this.running && rowsSetAside(history.records(label)) > history.rows) {
+      history.accept(label, now);
+      this.skipped++;
+      return;
+    }
+    if (mayLack) {
+      const records = history.records(label);
+      refuseNeededGaps(records, {
+        first: this.skipped - (records.before ?? 0),
+        from: records.rows - 1,
+        unknownFrom: records.rows,
+      });
+    }
+    const running = this.running ?? Running.begin(this.setup, history);
+    running.advance(history.next.packed, running === this.running);
+    this.running = running;
+    history.accept(label, now);
+  }
+
+  loglik(): number {
+    const { running, history } = this;
+    return running
+      ? running.total + running.read(running.steps.remainder(), history.current.packed).logLikelihood[0]
+      : 0;
+  }
+
+  /** The states and the `let` series at the last row. `interval` comes from `intervalArgument`. */
+  tracks(interval: readonly number[]): Track[] {
+    const { running, history } = this;
+    const { model, choice } = this.setup;
+    const states = reportedStates(model);
+    const reported = [...states, ...model.reports];
+    if (!running) {
+      const blank = (shape: ad.Shape) => new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
+      return reported.map(({ name, shape }) => ({
+        name,
+        shape,
+        mean: blank(shape),
+        sd: blank(shape),
+        lower: blank(shape),
+        upper: blank(shape),
+      }));
+    }
+    this.summaryProgram ??= running.steps.summary();
+    const summaries = running.read(this.summaryProgram, history.current.packed, interval);
+    if (summaries.slice(0, states.length).some(isBroken)) {
+      throw new InferenceError({
+        code: "not-a-number",
+        message: `at row ${history.rows}, '${choice.method.name}' gave an undefined estimate`,
+      });
+    }
+    const tracks = reported.map((series, i) => toTrack(series, summaries[i]));
+    if (model.reports.length > 0) {
+      const records = history.records();
+      const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
+      model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, records, rows));
+    }
+    return tracks;
+  }
+
+  warnings(): string[] {
+    const { running, history } = this;
+    if (!running) return [];
+    const { model } = this.setup;
+    const drawn =
+      model.reports.length > 0 && !isCloud(running.steps.estimate().result)
+        ? drawnReportsWarning(model, ({ role }) => role === "state")
+        : [];
+    return [...new Set([...running.warnings, ...running.review(history.current.packed), ...drawn])];
+  }
+
+  forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {
+    const { running, history } = this;
+    if (!running)
+      throw new InputError({
+        code: "too-few-rows",
+        message: "a forecast needs a row to start from, besides those that the lags use up",
+      });
+    const past = history.records();
+    const records = withFuture(past, steps, future);
+    const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
+    refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
+    const reader = running.steps.estimate();
+    const numbers = Object.values(running.read(reader, history.current.packed)).filter(
+      (part) => part instanceof Float64Array,
+    );
+    return forecastFrom({ template: reader.result, numbers }, records, rows, { ...this.setup, level });
+  }
+}

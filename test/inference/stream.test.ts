@@ -1,0 +1,153 @@
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { filter, forecast, stream } from "../../src/api/index.js";
+import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
+import { modelOf } from "../support/inline.js";
+import { expectClose, generator } from "../support/numbers.js";
+
+const random = generator(3);
+let clock = 0;
+const ROWS = Array.from({ length: 100 }, (_, i) => ({
+  time: (clock += 0.1 + random.uniform()),
+  u: i < 10 ? 0 : random.normal(),
+  z: random.normal(),
+  y: [i % 7 === 3 ? null : 1e6 + random.normal(), i % 5 === 0 ? null : random.normal()],
+}));
+
+const MODEL = modelOf(`input u\nobserve z\nobserve y: vector[2]
+  use g = trend(0.1, 0.01)\nuse b = regression(u, sd: 0)\nuse f = matern(3 / 2, 2, 1)
+  let change[t] = g[t] - g[t-2] + y[t][2]
+  z[t] ~ normal(0.3 * z[t-2] + f[t] + sin(t), 1)
+  y[t] ~ normal([g[t] + b[t], f[t] + u[t-1]], 0.5)`);
+
+const reloaded = (model, running) => stream(model, { resume: JSON.parse(JSON.stringify(running.save())) });
+const numbersOf = (summaries) => Object.values(summaries).map(({ mean, sd, upper }) => [mean, sd, upper]);
+
+describe("pitfall 13: streaming agrees with the batch", () => {
+  test("in every row, with lags, gaps, uneven time and a diffuse start", () => {
+    const [batch, found] = [filter(MODEL, ROWS), stream(MODEL).extend(ROWS)];
+    expect(found.time).toEqual(batch.time);
+    expectClose(numbersOf(found.states), numbersOf(batch.states), 1e-7);
+    expectClose(found.loglik, batch.loglik, 1e-9);
+  });
+
+  test.each([1, 5, 60])("when it is saved after %i rows and then fed one by one", (count) => {
+    const earlier = stream(MODEL);
+    earlier.extend(ROWS.slice(0, count));
+    const running = reloaded(MODEL, earlier);
+    for (const row of ROWS.slice(count)) running.push(row);
+    const future = { time: [clock + 1, clock + 4], u: [1, 2] };
+    const [batch, found] = [forecast(MODEL, ROWS, { future }), running.forecast({ future })];
+    expectClose(
+      [running.loglik, numbersOf(found.observed), numbersOf(found.states)],
+      [batch.loglik, numbersOf(batch.observed), numbersOf(batch.states)],
+      1e-7,
+    );
+    expectClose(running.states().g.mean, filter(MODEL, ROWS).states.g.mean[99], 1e-12);
+  });
+
+  test("and what it holds does not grow", () => {
+    const model = modelOf("observe y\nuse a = level(1)\ny[t] ~ normal(a[t], 1)");
+    const running = stream(model);
+    const sizeAfter = (rows) => {
+      for (let i = 0; i < rows; i++) running.push({ y: Math.sin(i) });
+      return JSON.stringify(running.save()).split(",").length;
+    };
+    expect(sizeAfter(50)).toBe(sizeAfter(10_000));
+    expect(running.forecast({ steps: 1 }).time).toEqual([10_051]);
+  });
+});
+
+test("two streams of one model keep their own parameters", () => {
+  const model = modelOf("param m\nobserve y\ny[t] ~ normal(m, 1)");
+  const streams = [0, 3].map((m) => stream(model, { params: { m } }));
+  for (const y of [0, 0]) for (const running of streams) running.push({ y });
+  expectClose(
+    streams.map(({ loglik }) => loglik),
+    [0, -9].map((fit) => fit - Math.log(2 * Math.PI)),
+    1e-14,
+  );
+});
+
+test("a refused row is named, and leaves the stream as it was", () => {
+  const running = stream(MODEL);
+  for (const row of ROWS.slice(0, 40)) running.push(row);
+  const before = running.save();
+  expect(() => running.push({ ...ROWS[40], u: null })).toThrow("row 41, column 'u' is blank");
+  expect(() => running.push({ ...ROWS[40], z: "1.2.3" })).toThrow("column 'z'");
+  expect(() => running.push({ ...ROWS[40], y: [1] })).toThrow("'y' needs 2");
+  expect(() => running.push(ROWS[3])).toThrow("cannot follow");
+  expect(running.save()).toEqual(before);
+
+  const logs = stream(modelOf("input u\nobserve y\ny[t] ~ normal(log(u[t]), 1)"));
+  expect(() => logs.push({ u: 1, yy: 1 })).toThrow("no column 'y'");
+  logs.push({ u: 1, y: 1 });
+  expect(() => logs.push({ u: -2, y: 1 })).toThrow("at row 2, log(-2) is undefined");
+});
+
+test("dates go on across a save", () => {
+  const model = modelOf("time unit: day\nobserve y\nuse a = level(sqrt(elapsed[t]))\ny[t] ~ normal(a[t], 1)");
+  const rows = ["2024-01-30", "2024-01-31", "2024-03-01"].map((date, y) => ({ date, y }));
+  const earlier = stream(model);
+  for (const row of rows.slice(0, 2)) earlier.push(row);
+  expectClose(reloaded(model, earlier).extend(rows.slice(2)).loglik, filter(model, rows).loglik, 1e-12);
+  expect(earlier.forecast({ steps: 1 }).time).toEqual(["2024-02-01"]);
+});
+
+test("a state that does not fit is refused", () => {
+  const running = stream(MODEL);
+  running.extend(ROWS.slice(0, 5));
+  const saved = running.save();
+  const resuming =
+    (changes, model = MODEL, options = {}) =>
+    () =>
+      stream(model, { ...options, resume: { ...saved, ...changes } });
+  expect(resuming({ format: 2 })).toThrow("saved in format 2");
+  expect(resuming({ recent: [1] })).toThrow("'recent' is missing or damaged");
+  expect(resuming({}, modelOf("observe y\ny[t] ~ normal(0, 1)"))).toThrow("have changed");
+  expect(resuming({}, MODEL, { method: "ukf" })).toThrow("keeps its method");
+});
+
+describe("on the command line", () => {
+  const { file } = scratch();
+  const [header, ...lines] = readFileSync(NILE[1], "utf8").trim().split("\n");
+  const part = (start, end?) => `${[header, ...lines.slice(start, end)].join("\n")}\n`;
+  const cells = (csv) =>
+    csv
+      .trim()
+      .split("\n")
+      .slice(1)
+      .map((line) => line.split(",").map(Number));
+
+  test("a saved state carries on, and refuses the same rows again", async () => {
+    const state = file("state.json");
+    await json(["filter", NILE[0], file("a.csv", part(0, 60)), ...NILE_VALUES, "--save-state", state]);
+    const again = ["filter", NILE[0], file("b.csv", part(60)), "--resume", state, "--save-state", state];
+    const [found, batch] = [await json(again), await json(["filter", ...NILE, ...NILE_VALUES])];
+    expectClose([found.loglik, found.states.level.mean], [batch.loglik, batch.states.level.mean.slice(60)], 1e-12);
+    expect(await ssm(again)).toMatchObject({ code: 2, stderr: expect.stringContaining("cannot follow 1970") });
+  });
+
+  test("a pipe gets each answer before it sends the next row", async () => {
+    let output = "";
+    let answered = () => {};
+    async function* stdinPieces() {
+      for (const text of [part(0, 1), `${lines[1]}\n${lines[2].slice(0, 3)}`, `${lines[2].slice(3)}\n`]) {
+        const answer = new Promise<void>((resolve) => (answered = resolve));
+        yield Buffer.from(text);
+        await answer;
+      }
+    }
+    const stdout = async (text) => {
+      output += text;
+      answered();
+      return true;
+    };
+    expect(await ssm(["filter", NILE[0], "-", ...NILE_VALUES], { stdinPieces, stdout })).toMatchObject({
+      code: 0,
+      stderr: "",
+    });
+    const batch = await ssm(["filter", NILE[0], file("three.csv", part(0, 3)), ...NILE_VALUES]);
+    expectClose(cells(output), cells(batch.stdout), 1e-12);
+  });
+});
