@@ -132,7 +132,7 @@ function filterFor(model: Model, options: StreamOptions): RowFilter {
 function oneRow({ shape, mean, sd, lower, upper }: Track): SeriesSummary<NestedOf<number | null>> {
   const cells = (part: Float64Array) =>
     nest(
-      Array.from(part, (value) => (Number.isFinite(value) ? value : null)),
+      [...part].map((value) => (Number.isFinite(value) ? value : null)),
       shape,
     );
   return { mean: cells(mean), sd: cells(sd), lower: cells(lower), upper: cells(upper) };

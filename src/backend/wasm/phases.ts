@@ -37,6 +37,8 @@ export interface Port {
   readonly place: Buffer | Column;
   /** In all, or in each row of a series. */
   readonly words: number;
+  /** False for a series that nothing reads, which need not be copied in. */
+  readonly isRead: boolean;
 }
 
 export interface Phased {
@@ -91,21 +93,22 @@ class Cutter {
     const words = wordsOf(param);
     if (ad.isSeries(param.shape)) {
       const table = plan.table();
-      const place: Column = { kind: "column", table, offset: table.reserve(words) };
+      const isRead = this.lowering.live.has(param);
+      const place: Column = { kind: "column", table, offset: table.reserve(isRead ? words : 0) };
       this.lowering.set(param, place);
-      return { place, words };
+      return { place, words, isRead };
     }
     const place = plan.permanent(words);
     this.lowering.setStored(param, denseView(place, param.shape));
-    return { place, words };
+    return { place, words, isRead: true };
   }
 
   private deliver(result: Value): Port {
     const words = wordsOf(result);
-    if (ad.isSeries(result.shape)) return { place: this.lowering.column(result), words };
+    if (ad.isSeries(result.shape)) return { place: this.lowering.column(result), words, isRead: true };
     const place = this.emitter.plan.permanent(words);
     this.lowering.write(result, denseView(place, result.shape));
-    return { place, words };
+    return { place, words, isRead: true };
   }
 
   private endStraightPhase(): void {

@@ -11,7 +11,7 @@ import { cutIntoPhases, type LoopPhase, type Phased, type Port } from "./phases.
 const PAGE = 65_536;
 /** All that WebAssembly can address. */
 const MAX_BYTES = 2 ** 32 - PAGE;
-const TAPE_BUDGET = 192 * 2 ** 20;
+const TAPE_BUDGET = 320 * 2 ** 20;
 /** Touching fresh memory costs more than recomputing, so a large tape is kept only once a program is run again. */
 const FIRST_TAPE_BUDGET = 16 * 2 ** 20;
 /** A call does about this much work, so that the engine's optimised code takes over within a first run. */
@@ -52,7 +52,7 @@ class Machine implements Executable {
     const { inputs, phases, outputs } = this.phased;
     const budget = this.runs++ === 0 ? Math.min(this.tapeBudget, FIRST_TAPE_BUDGET) : this.tapeBudget;
     if (rows !== this.rows || this.runs === 2) this.placeTables(rows, budget);
-    inputs.forEach((port, i) => this.words.set(args[i], this.firstWord(port)));
+    inputs.forEach((port, i) => port.isRead && this.words.set(args[i], this.firstWord(port)));
     for (const phase of phases) {
       if (phase.kind === "straight") this.functions[phase.name]();
       else if (this.stretches.has(phase)) this.runWithCheckpoints(phase);
@@ -91,8 +91,9 @@ class Machine implements Executable {
     this.stretches.clear();
     for (const phase of this.phased.phases) {
       if (phase.kind === "straight" || !phase.tape || phase.tape.width * WORD * rows <= tapeBudget) continue;
-      // This length makes the checkpoints and one stretch of tape equally large, and their sum least.
-      const stretch = Math.max(1, Math.ceil(Math.sqrt((rows * phase.state.words) / phase.tape.width)));
+      // The longest stretch that fits leaves the fewest rows to repeat. Below the square root, checkpoints would outgrow it.
+      const balanced = Math.ceil(Math.sqrt((rows * phase.state.words) / phase.tape.width));
+      const stretch = Math.max(1, balanced, Math.floor(tapeBudget / (phase.tape.width * WORD)));
       this.stretches.set(phase, stretch);
       heights.set(phase.tape, stretch);
     }
@@ -136,12 +137,16 @@ class Machine implements Executable {
     }
   }
 
-  /** The stretches of rows in the order that the loop visits them. */
+  /** The stretches of rows in the order that the loop visits them. The last is a whole one. */
   private stretchesOf(phase: LoopPhase): [number, number][] {
-    const length = this.stretches.get(phase) ?? this.rows;
+    const { rows } = this;
+    const length = this.stretches.get(phase) ?? rows;
     const bounds: [number, number][] = [];
-    for (let start = 0; start < this.rows; start += length) bounds.push([start, Math.min(start + length, this.rows)]);
-    return phase.reverse ? bounds.reverse() : bounds;
+    for (let done = 0; done < rows; done += length) {
+      const reach = Math.min(done + length, rows);
+      bounds.push(phase.reverse ? [done, reach] : [rows - reach, rows - done]);
+    }
+    return bounds.reverse();
   }
 
   private stateOf({ state }: LoopPhase): Float64Array {
@@ -168,9 +173,12 @@ class Machine implements Executable {
     // The source's last carries are its results, which later code still reads.
     const last = state.slice();
     for (const [i, stretch] of [...this.stretchesOf(source).entries()].reverse()) {
-      state.set(states[i]);
-      this.runStretch(source, stretch);
-      state.set(last);
+      // The last stretch is still on the tape.
+      if (i < states.length - 1) {
+        state.set(states[i]);
+        this.runStretch(source, stretch);
+        state.set(last);
+      }
       this.runRows(phase, ...stretch);
     }
     this.checkpoints.delete(source);

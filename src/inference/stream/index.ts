@@ -74,7 +74,12 @@ export class RowFilter {
       }));
     }
     this.summaryProgram ??= running.steps.summary();
-    const summaries = running.read(this.summaryProgram, history.current.packed, interval);
+    const flat = running.read(this.summaryProgram, history.current.packed, interval);
+    let at = 1;
+    const summaries = reported.map(({ shape }) => {
+      const next = () => flat.subarray(at, (at += ad.sizeOf(shape)));
+      return { mean: next(), sd: next(), lower: next(), upper: next(), known: next() };
+    });
     if (summaries.slice(0, states.length).some(isBroken)) {
       throw new InferenceError({
         code: "not-a-number",

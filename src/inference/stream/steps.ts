@@ -116,15 +116,16 @@ export class Steps {
     });
   }
 
+  /** After one idle number, for each reported series in turn: its means, deviations, lower and upper ends, and whether they are known. */
   summary() {
-    return this.withBelief("summary", [[2]], ({ filter, system, row, seed }, belief, level) =>
-      summariseRow(
-        system,
-        reportedStates(this.model),
-        { estimate: filter.estimate(belief, row), row, seed },
-        intervalOf(level),
-      ),
-    );
+    return this.withBelief("summary", [[2]], ({ filter, system, row, seed }, belief, level) => {
+      const at = { estimate: filter.estimate(belief, row), row, seed };
+      const summaries = summariseRow(system, reportedStates(this.model), at, intervalOf(level));
+      return ad.concat([
+        ad.zeros([1]),
+        ...summaries.flatMap(({ mean, sd, lower, upper, known }) => [mean, sd, lower, upper, known]),
+      ]);
+    });
   }
 
   estimate() {
