@@ -73,7 +73,11 @@ export function blankUndefined(
   const use = { formula: report.value, needs: report.needs, shift: 0 };
   const size = sizeOf(track.shape);
   const reaches = new Map<string, Float64Array>();
-  for (let row = rows.from; row < rows.from + track.mean.length / size; row++) {
+  const { reads } = report.needs;
+  const readsGaps = reads.some(({ series }) => records.series.get(series)?.values.includes(Number.NaN));
+  // With no gaps, only the rows whose lags reach before the start can be undefined.
+  const lastAtRisk = readsGaps ? Infinity : rows.first + Math.max(0, ...reads.map(({ oldest }) => oldest));
+  for (let row = rows.from; row < rows.from + track.mean.length / size && row <= lastAtRisk; row++) {
     const isEarly = (read: Reading) => read.series.role === "state" && row - read.oldest < earliest(read.series);
     const lacks = (read: Reading) =>
       read.series.role === "state" ? isEarly(read) : hasGap(records, read, row, rows.unknownFrom);
