@@ -58,6 +58,23 @@ describe.each([...BACKENDS, ["wasm with checkpoints", { tapeBudget: 0 }]])("on %
     }
   });
 
+  test("long series come back whole, from loops in both directions", () => {
+    const sums = (xs, reverse) =>
+      ad.scan((c, x) => ({ carry: ad.add(c, x), output: [c, x] }), 0, xs, { reverse }).outputs;
+    const xs = Array.from({ length: 2500 }, (_, row) => row);
+    const f = (series) => [sums(series, false), sums(series, true)];
+    const total = (2500 * 2499) / 2;
+    const [before, after] = [xs.map((x) => (x * (x - 1)) / 2), xs.map((x) => total - (x * (x + 1)) / 2)];
+    expectClose(
+      program([[ad.ROWS]], f, options).run([xs], 2500),
+      [
+        [before, xs],
+        [after, xs],
+      ],
+      0,
+    );
+  });
+
   test("second derivatives match differences of the gradient", () => {
     const xs = random.matrix(40, 3).flat();
     const gradient = program(SHAPES, everything, { backend: "interpreter" });

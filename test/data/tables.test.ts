@@ -99,7 +99,7 @@ describe("text", () => {
   ])("refuses %j", (text, message) => expect(() => readText(text)).toThrow(message));
 
   it("splits records as csv-parse does", () => {
-    const cell = fc.string({ unit: fc.constantFrom(...'ab1,;" \n\r\té'), maxLength: 5 });
+    const cell = fc.string({ unit: fc.constantFrom(...'ab1,;" \n\r\té'.split("")), maxLength: 5 });
     const records = fc.array(fc.array(cell, { minLength: 2, maxLength: 4 }), { minLength: 1, maxLength: 5 });
     const [delimiters, ends] = [fc.constantFrom(",", ";", "\t"), fc.constantFrom("\n", "\r\n", "\r")];
     const property = fc.property(records, delimiters, ends, (rows, delimiter, end) => {

@@ -28,6 +28,8 @@ export interface LoopPhase {
   readonly tape?: Table;
   /** The earlier loop whose tape this one reads. */
   readonly source?: LoopPhase;
+  /** The arguments that it scans and the results that it writes, where nothing needs all their rows at once. */
+  readonly passing: readonly Table[];
 }
 
 export type Phase = StraightPhase | LoopPhase;
@@ -142,8 +144,12 @@ class Cutter {
     // A loop that is itself fed from checkpoints cannot be replayed for another.
     const source = this.sources.get(node);
     const reader = source ? undefined : this.tapeReader(node);
-    const [kept, tape] = [plan.table(), plan.table()];
-    const tableFor = (output: Value) => (reader && this.soleReader(output) === reader ? tape : kept);
+    const [kept, tape, unread] = [plan.table(), plan.table(), plan.table()];
+    const tableFor = (output: Value) => {
+      if (this.readersOf(output).length === 0) return unread;
+      return reader && this.soleReader(output) === reader ? tape : kept;
+    };
+    const scannedArguments = this.program.params.filter((one) => node.inputs.includes(one) && this.isOnlyScanned(one));
     const buffers = emitLoop(lowering, node, { slots, first, count, tableFor });
     if (source) plan.keep(source.buffers);
 
@@ -155,6 +161,7 @@ class Cutter {
       state,
       tape: reader && tape,
       source: source?.phase,
+      passing: [...scannedArguments.map((argument) => lowering.column(argument).table), unread],
     };
     this.phases.push(phase);
     if (reader) this.sources.set(reader, { phase, buffers });
@@ -165,8 +172,17 @@ class Cutter {
     });
   }
 
+  private readersOf(series: Value): Node[] {
+    return this.nodes.filter((node) => node.inputs.includes(series));
+  }
+
+  private isOnlyScanned(value: Value): boolean {
+    const scans = (node: Node) => isRowLoop(node) && !node.inputs.includes(value, node.attrs.body.params.length);
+    return ad.isSeries(value.shape) && !this.program.results.includes(value) && this.readersOf(value).every(scans);
+  }
+
   private soleReader(series: Value): Node | undefined {
-    const readers = this.nodes.filter((node) => node.inputs.includes(series));
+    const readers = this.readersOf(series);
     return readers.length === 1 && !this.program.results.includes(series) ? readers[0] : undefined;
   }
 

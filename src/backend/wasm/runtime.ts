@@ -5,6 +5,7 @@ import type { Binding, CompileOptions, Executable } from "../executable.js";
 import { scalarise } from "../scalarise.js";
 import { UNROLL_BUDGET } from "../unrolling.js";
 import { WORD } from "./code.js";
+import type { Column } from "./lowering.js";
 import { Buffer, type Table } from "./memory.js";
 import { cutIntoPhases, type LoopPhase, type Phased, type Port } from "./phases.js";
 
@@ -14,12 +15,22 @@ const MAX_BYTES = 2 ** 32 - PAGE;
 const TAPE_BUDGET = 320 * 2 ** 20;
 /** Touching fresh memory costs more than recomputing, so a large tape is kept only once a program is run again. */
 const FIRST_TAPE_BUDGET = 16 * 2 ** 20;
+/** Past this many bytes, arguments and results pass through a window of rows, so that they are not held twice. */
+const PASSING_BUDGET = 32 * 2 ** 20;
+const WINDOW_ROWS = 1024;
 /** A call does about this much work, so that the engine's optimised code takes over within a first run. */
 const OPERATIONS_PER_CALL = 200_000;
 
 export function compileToWasm(program: Region, options: CompileOptions): Executable {
   const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET), options.compact ?? false);
   return new Machine(phased, options.tapeBudget ?? TAPE_BUDGET);
+}
+
+/** A series on the host, and its place in the module's memory. */
+interface Transfer<Series> {
+  readonly place: Column;
+  readonly words: number;
+  readonly series: Series;
 }
 
 type PhaseFunction = (first?: number, count?: number) => void;
@@ -36,6 +47,10 @@ class Machine implements Executable {
   /** For loops whose tape does not fit: how many rows of it are held at a time. */
   private readonly stretches = new Map<LoopPhase, number>();
   private readonly checkpoints = new Map<LoopPhase, Float64Array[]>();
+  /** The tables of which only a window is held, and what the current run passes through them. */
+  private windows = new Set<Table>();
+  private entering: Transfer<ArrayLike<number>>[] = [];
+  private leaving: Transfer<Float64Array>[] = [];
 
   constructor(
     private readonly phased: Phased,
@@ -52,14 +67,24 @@ class Machine implements Executable {
     const { inputs, phases, outputs } = this.phased;
     const budget = this.runs++ === 0 ? Math.min(this.tapeBudget, FIRST_TAPE_BUDGET) : this.tapeBudget;
     if (rows !== this.rows || this.runs === 2) this.placeTables(rows, budget);
-    inputs.forEach((port, i) => port.isRead && this.words.set(args[i], this.firstWord(port)));
+    inputs.forEach((port, i) => {
+      if (port.isRead && !this.inWindow(port)) this.words.set(args[i], this.firstWord(port));
+    });
+    const passed = outputs.map((port) => (this.inWindow(port) ? new Float64Array(rows * port.words) : undefined));
+    this.entering = inputs.flatMap((port, i) =>
+      port.isRead && this.inWindow(port) ? [{ ...port, series: args[i] }] : [],
+    );
+    this.leaving = outputs.flatMap((port, i) =>
+      this.inWindow(port) && passed[i] ? [{ ...port, series: passed[i] }] : [],
+    );
     for (const phase of phases) {
       if (phase.kind === "straight") this.functions[phase.name]();
       else if (this.stretches.has(phase)) this.runWithCheckpoints(phase);
       else if (phase.source && this.stretches.has(phase.source)) this.runFromCheckpoints(phase, phase.source);
       else this.runRows(phase, 0, rows);
     }
-    return outputs.map((port) => this.read(port));
+    [this.entering, this.leaving] = [[], []];
+    return outputs.map((port, i) => passed[i] ?? this.read(port));
   }
 
   bind(): Binding {
@@ -69,11 +94,16 @@ class Machine implements Executable {
     return { inputs: inputs.map(view), outputs: outputs.map(view), call: this.functions[phases[0].name] };
   }
 
-  private reserve(bytes: number): void {
-    if (bytes > MAX_BYTES) {
+  private inWindow(port: Port): port is Port & { place: Column } {
+    return !(port.place instanceof Buffer) && this.windows.has(port.place.table);
+  }
+
+  /** `outside` counts bytes that the host holds instead. */
+  private reserve(bytes: number, outside = 0): void {
+    if (bytes + outside > MAX_BYTES) {
       throw new InputError({
         code: "too-large",
-        message: `this needs ${(bytes / 2 ** 30).toFixed(1)} GB of working memory, and WebAssembly has at most 4 GB`,
+        message: `this needs ${((bytes + outside) / 2 ** 30).toFixed(1)} GB of working memory, and WebAssembly has at most 4 GB`,
         hint: "use fewer rows, states or particles",
       });
     }
@@ -97,12 +127,18 @@ class Machine implements Executable {
       this.stretches.set(phase, stretch);
       heights.set(phase.tape, stretch);
     }
+    const passing = new Set(this.phased.phases.flatMap((phase) => (phase.kind === "loop" ? phase.passing : [])));
+    const passingBytes = [...passing].reduce((bytes, { width }) => bytes + width * WORD * rows, 0);
+    const isLong = rows > WINDOW_ROWS && passingBytes > Math.min(PASSING_BUDGET, this.tapeBudget);
+    this.windows = isLong ? passing : new Set();
+    for (const table of this.windows) heights.set(table, WINDOW_ROWS);
+
     let end = this.fixedBytes;
     for (const table of plan.tables) {
       this.places.set(table, end);
       end += table.width * WORD * (heights.get(table) ?? rows);
     }
-    this.reserve(end);
+    this.reserve(end, isLong ? passingBytes * (1 - WINDOW_ROWS / rows) : 0);
     for (const table of plan.tables) this.point(table, 0);
     this.addresses[rowCount.offset / 4] = rows;
     this.rows = rows;
@@ -113,24 +149,52 @@ class Machine implements Executable {
     this.addresses[table.pointer.offset / 4] = (this.places.get(table) ?? 0) - row * table.width * WORD;
   }
 
-  private firstWord({ place }: Port): number {
+  private firstWord({ place }: Pick<Port, "place">): number {
     return place instanceof Buffer ? place.offset / WORD : (this.places.get(place.table) ?? 0) / WORD + place.offset;
   }
 
   private read(port: Port): Float64Array {
     const { place, words } = port;
-    const first = this.firstWord(port);
-    if (place instanceof Buffer) return this.words.slice(first, first + words);
+    if (place instanceof Buffer) return this.words.slice(this.firstWord(port), this.firstWord(port) + words);
     const series = new Float64Array(this.rows * words);
-    for (let row = 0; row < this.rows; row++) {
-      const start = first + row * place.table.width;
-      for (let i = 0; i < words; i++) series[row * words + i] = this.words[start + i];
-    }
+    this.copyOut({ place, words, series }, 0, this.rows);
     return series;
   }
 
+  /** Copies the rows that start the table's place to the series' rows from `start` up to `end`. */
+  private copyOut(transfer: Transfer<Float64Array>, start: number, end: number): void {
+    const { place, words, series } = transfer;
+    for (let row = start, at = this.firstWord(transfer); row < end; row++, at += place.table.width) {
+      for (let i = 0; i < words; i++) series[row * words + i] = this.words[at + i];
+    }
+  }
+
+  /** The other way. An argument has a table to itself. */
+  private copyIn(transfer: Transfer<ArrayLike<number>>, start: number, end: number): void {
+    const { words, series } = transfer;
+    const shift = this.firstWord(transfer) - start * words;
+    for (let i = start * words; i < end * words; i++) this.words[shift + i] = series[i];
+  }
+
   /** Visits the rows from `start` up to `end`, in the loop's own direction. */
-  private runRows({ name, reverse, operationsPerRow }: LoopPhase, start: number, end: number): void {
+  private runRows(phase: LoopPhase, start: number, end: number): void {
+    if (this.windows.size === 0) {
+      this.runInPlace(phase, start, end);
+      return;
+    }
+    const isOwn = ({ place }: Transfer<unknown>) => phase.passing.includes(place.table);
+    const [entering, leaving] = [this.entering.filter(isOwn), this.leaving.filter(isOwn)];
+    for (let done = 0; done < end - start; done += WINDOW_ROWS) {
+      const count = Math.min(WINDOW_ROWS, end - start - done);
+      const first = phase.reverse ? end - done - count : start + done;
+      for (const table of phase.passing) this.point(table, first);
+      for (const transfer of entering) this.copyIn(transfer, first, first + count);
+      this.runInPlace(phase, first, first + count);
+      for (const transfer of leaving) this.copyOut(transfer, first, first + count);
+    }
+  }
+
+  private runInPlace({ name, reverse, operationsPerRow }: LoopPhase, start: number, end: number): void {
     const chunk = Math.ceil(OPERATIONS_PER_CALL / operationsPerRow);
     for (let done = 0; done < end - start; done += chunk) {
       this.functions[name](reverse ? end - 1 - done : start + done, Math.min(chunk, end - start - done));
