@@ -6,16 +6,17 @@ import { normalDraws } from "../support/random.mjs";
 
 export const summary = "'ssm filter' on a 100 MB CSV file as a whole process: time and peak memory";
 
-const MODEL = join(ROOT, "bench", "models", "level.ssm");
-const PARAMS = ["--set", "s_level=1", "--set", "s_obs=1"];
+const MODEL = join(ROOT, "models", "nile_local_level.ssm");
+const PARAMS = ["--set", "var_level=1", "--set", "var_obs=1"];
 const minute = (row) => new Date(Date.UTC(2010, 0, 1, 0, row)).toISOString().slice(0, 16).replace("T", " ");
 
 /** Narrow files are the hardest, having the most rows. */
 const FILES = {
-  "timestamps and values, to CSV": { header: "time,y", line: (row, y) => `${minute(row)},${y.toFixed(4)}` },
-  "numbers and values, to JSON": { header: "t,y", line: (row, y) => `${row},${y.toFixed(4)}`, out: "out.json" },
+  "timestamps and values, to CSV": { header: "time,flow", line: (row, y) => `${minute(row)},${y.toFixed(4)}` },
+  "numbers and values, to CSV": { header: "t,flow", line: (row, y) => `${row},${y.toFixed(4)}` },
+  "numbers and values, to JSON": { header: "t,flow", line: (row, y) => `${row},${y.toFixed(4)}`, out: "out.json" },
   "twenty columns with decimal commas, to CSV": {
-    header: ["t", "y", ...Array.from({ length: 18 }, (_, i) => `x${i}`)].join(";"),
+    header: ["t", "flow", ...Array.from({ length: 18 }, (_, i) => `x${i}`)].join(";"),
     line: (row, y) => `${row}${`;${y.toFixed(2).replace(".", ",")}`.repeat(19)}`,
   },
 };
@@ -34,7 +35,7 @@ function filterFile(context, { header, line, out = "out.csv" }) {
   for (const path of [input, output]) rmSync(path);
 }
 
-/** Also filters the series, before it is rounded for the file. */
+/** Also filters the series, before it is rounded for the file. The start is long forgotten by the last row. */
 function writeData(path, bytes, header, line) {
   const normal = normalDraws();
   const file = openSync(path, "w");

@@ -81,7 +81,7 @@ function bodyOf(grid: Grid, header: number, end: number): { records: Uint32Array
   let rows = 0;
   for (let record = header + 1; record < end; record++) {
     if (grid.delimiter && grid.isEmptyLine(record)) continue;
-    if (grid.isBlank(record)) blankRows.push(rows);
+    if (grid.delimiter ? grid.isBlank(record) : grid.isEmptyLine(record)) blankRows.push(rows);
     records[rows++] = record;
   }
   return { records: records.subarray(0, rows), blankRows };

@@ -24,7 +24,9 @@ function formatRow(row: readonly Field[]): string {
 
 function formatField(field: Field): string {
   if (field === null || Number.isNaN(field)) return "";
-  if (typeof field === "number") return Object.is(field, -0) ? "-0" : String(field);
+  if (Object.is(field, -0)) return "-0";
+  // The digits are those of `String`, which in V8 puts each one in the old heap, where millions are slow to clear.
+  if (typeof field === "number") return Number.isFinite(field) ? JSON.stringify(field) : String(field);
   const text = isDecimal(field) ? field : field.replace(FORMULA_START, "'");
   return /[",;\t\r\n]|^[\s[{]|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

@@ -6,6 +6,8 @@ import { parseJsonTable } from "./json.js";
 import type { Table } from "./table.js";
 
 const JSON_START = /^(\{|\[\s*([{[\]"\d-]|null|$))/;
+/** Whole lines that are comments or code fences. No line of JSON can start so. */
+const ASIDES = /(?<=^|[\r\n])[ \t]*(\/\/|```)[^\r\n]*/g;
 
 /** CSV and its kin, JSON or JSON Lines. The form is found from the content; `fileName` is for messages. */
 export function parseTable(content: string | Uint8Array, fileName?: string): Table {
@@ -20,5 +22,7 @@ export function parseTable(content: string | Uint8Array, fileName?: string): Tab
       hint: typeof content === "string" ? "pass the file's bytes instead of a string" : "save it as CSV in UTF-8",
     });
   }
-  return JSON_START.test(text.slice(start)) ? parseJsonTable(text, fileName) : parseDelimited(text, fileName);
+  const bare = text.slice(start, start + 10_000).replace(ASIDES, "");
+  if (!JSON_START.test(bare.trimStart())) return parseDelimited(text, fileName);
+  return parseJsonTable(text.replace(ASIDES, ""), fileName);
 }

@@ -1,5 +1,6 @@
 // Named columns of raw cells.
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { firstIndex } from "./sequence.js";
 
 /** Cells stay as they were given until their column is asked for, so an unused column can hold anything. */
 export interface Table {
@@ -120,18 +121,32 @@ export class LazyTable implements Table {
 const MOST_NAMES_SHOWN = 20;
 
 /** `candidates` are the names that might be a slip for `name`. */
-export function missingColumn(table: Table, name: string, advice?: string, candidates = table.names): InputError {
+export function missingColumn(table: LazyTable, name: string, advice?: string, candidates = table.names): InputError {
   const { names, file = "the data" } = table;
   const rest = names.length - MOST_NAMES_SHOWN;
   const list = quoted(names.slice(0, MOST_NAMES_SHOWN)) + (rest > 0 ? ` (and ${rest} more)` : "");
   const present = names.length === 0 ? "it has no columns" : `it has ${list}`;
   const isHeaderless = names.length > 0 && names.every((one) => /^[\d\s.,:/+-]*$/.test(one));
-  const hints = isHeaderless ? ["add a first line that names the columns"] : [didYouMean(name, candidates), advice];
+  const onHeader = isHeaderless ? "add a first line that names the columns" : lowerHeader(table, name);
+  const hints = onHeader ? [onHeader] : [didYouMean(name, candidates), advice];
   return new InputError({
     code: "missing-column",
     message: `${file} has no column '${name}'; ${present}`,
     hint: hints.filter(Boolean).join(" ") || undefined,
   });
+}
+
+const ROWS_SEARCHED_FOR_HEADER = 50;
+
+/** Advice, if the name stands in one of the first rows: a title was then taken for the header. */
+function lowerHeader(table: LazyTable, name: string): string | undefined {
+  const columns = table.names.map((_, index) => table.source.columnAt(index));
+  const isName = (cell: unknown) => typeof cell === "string" && folded(cell) === folded(name);
+  const rows = Math.min(table.rows, ROWS_SEARCHED_FOR_HEADER);
+  const row = firstIndex(rows, (one) => columns.some((cells) => isName(cells(one))));
+  return row === undefined
+    ? undefined
+    : `if ${table.rowName(row)} is the header, put a blank line before it, or remove what is above`;
 }
 
 /** "row 3, column 'flow' of nile.csv", for the row at a zero-based index. */

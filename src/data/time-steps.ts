@@ -56,7 +56,7 @@ function calendarMonths({ clocks, instants }: Dates): Float64Array {
 /** A warning if times repeat or are unevenly spaced. */
 export function unevenSteps(axis: TimeAxis): string | undefined {
   const ruler = rulerOf(axis);
-  if (!ruler) return undefined;
+  if (!ruler || isExactlyEven(ruler.positions)) return undefined;
   const { labels, column } = axis;
   const { steps, usual, isUsual } = spacingOf(ruler);
   const subject = column === undefined ? "the times" : `the times in column '${column}'`;
@@ -71,6 +71,12 @@ export function unevenSteps(axis: TimeAxis): string | undefined {
     `${subject} are uneven: the step from ${labels.at(odd)} to ${labels.at(odd + 1)} (row ${odd + 2}) is ${size} than usual, ` +
     "but each row counts as one step; pass --fill to insert the absent rows as gaps, or use elapsed[t] in the model"
   );
+}
+
+/** The usual case, which needs no copy of what may be millions of times. */
+function isExactlyEven(positions: Float64Array): boolean {
+  const step = positions[1] - positions[0];
+  return step > 0 && positions.every((position, i) => i === 0 || position - positions[i - 1] === step);
 }
 
 /** The next labels, at the step that most rows take; row numbers if there is no such step. */
@@ -138,7 +144,7 @@ function dateRuler({ form, clocks, instants }: Dates, labels: Sequence<Label>): 
 
 export function spacingOf({ positions, rounding = 0 }: Ruler) {
   const steps = positions.subarray(1).map((position, i) => position - positions[i]);
-  const usual = steps.every((step) => step === steps[0]) ? steps[0] : steps.toSorted()[(steps.length - 1) >> 1];
+  const usual = steps.toSorted()[(steps.length - 1) >> 1];
   const magnitude = Math.max(Math.abs(positions[0]), Math.abs(positions[steps.length]));
   // Rounded times may be out by one in their last place, if that is a small part of a step.
   const tolerance = 4 * Number.EPSILON * magnitude + (rounding < usual / 50 ? rounding : 0) + 1e-9 * usual;

@@ -67,17 +67,20 @@ function oldestFirst({ table, time }: Timeline): Timeline {
   return { table: table.select(rowIndexes(table.rows).reverse()), time: warned(reversed(time), ...warnings) };
 }
 
-/** With no times to go by, a row of bare separators may be a gap or mere spacing, so the choice is reported. */
+/** With no times to go by, a blank row may be a gap or mere spacing, so the choice is reported. */
 function inRowOrder(table: LazyTable): Timeline {
-  const { blankRows = [], delimiter } = table.source;
-  if (blankRows.length === 0 || !delimiter) return { table, time: rowAxis(table.rows) };
+  const { blankRows = [] } = table.source;
+  if (blankRows.length === 0) return { table, time: rowAxis(table.rows) };
   let rows = table.rows;
   for (let i = blankRows.length - 1; blankRows[i] === rows - 1; i--) rows--;
   const warnings = [
     blankRows[0] < rows && `${table.place(blankRows[0])} is blank; with no time column, such a row counts as a gap`,
     rows < table.rows && `the blank rows from ${table.place(rows)} to the end are left out; write NA to count them`,
   ].filter((warning) => warning !== false);
-  return { table: table.select(rowIndexes(rows)), time: warned(rowAxis(rows), ...warnings) };
+  return {
+    table: rows < table.rows ? table.select(rowIndexes(rows)) : table,
+    time: warned(rowAxis(rows), ...warnings),
+  };
 }
 
 function filled({ table, time }: Timeline): Timeline {

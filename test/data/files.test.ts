@@ -57,6 +57,7 @@ describe("the same as a clean file", () => {
       "JSON rows": JSON.stringify(OBJECTS),
       "JSON rows in a wrapper": JSON.stringify({ source: "till", data: OBJECTS }),
       "JSON with Python's NaN": JSON.stringify({ date: DAYS, y: EXPECTED.y }).replace("null", "NaN"),
+      "JSON in a code fence, with a comment": `\`\`\`json\n// sales\n${JSON.stringify(OBJECTS)}\n\`\`\`\n`,
       "JSON Lines": `${OBJECTS.map((row) => JSON.stringify(row)).join("\r\n")}\r\n\r\n`,
     }),
   )("%s", (_, content) => expect(read(content)).toEqual(EXPECTED));
@@ -72,7 +73,8 @@ describe("the same as a clean file", () => {
   });
 
   it.each(["y\n1,5\n\n2,25\n", "Sales, by day\n\ny\n1.5\n\n2.25", "# y\n1.5\nNA\n2.25"])("one column, %j", (text) => {
-    expect(read(text)).toEqual({ time: [1, 2, 3], y: [1.5, NaN, 2.25], warnings: [] });
+    const warnings = text.includes("NA") ? [] : [expect.stringMatching(/row 2.* is blank.*as a gap/)];
+    expect(read(text)).toEqual({ time: [1, 2, 3], y: [1.5, NaN, 2.25], warnings });
   });
 
   it("reports what it makes of blank rows where there are no times", () => {
@@ -129,6 +131,7 @@ describe("what is in doubt", () => {
     ["x;y\n1;1.234\n2;2,5", /'1.234' is ambiguous/],
     ["x;y\n1;1.5\n2;2,5", /row 2.*'2,5' has another decimal mark than '1.5' in row 1/],
     ["x;y\n1;$1\n2;€2", /row 2.*is in €, but earlier rows are in \$/],
+    ["When,What\nyear,y\n2020,1", /no column 'y'.*\n.*if row 1 is the header/],
     ["x,y\n1,-", /zero or a gap.*--missing='-'/],
     ["Sales\n\nyear,y\n2021,1.2.3\n2020,1", /row 1 \(line 4\), column 'y' of f.csv: '1.2.3'/],
     ["date,y\n13/01/2024,1\n01/14/2024,1", /row 2.*'01\/14\/2024' is not a valid time.*order dmy/],

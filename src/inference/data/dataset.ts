@@ -36,9 +36,12 @@ export function toDataset(records: Records): Dataset {
   return { ...records, skipped, kept, format, packed, observations, scales, warnings: timeWarnings(records) };
 }
 
-/** The recorded values of each element of an observed series, on the scale on which it is Gaussian. */
+/** The recorded values of each element of an observed series, on the scale on which it is Gaussian. Not to be changed. */
 export function elementsOf(records: Records, series: Series, from = 0): Float64Array[] {
   const { values, columns } = records.series.get(series) as Column;
+  if (columns.length === 1 && !records.model.logged.has(series) && !values.includes(Number.NaN)) {
+    return [values.subarray(from)];
+  }
   return columns.map((_, element) => {
     const seen = new Float64Array(records.rows - from);
     let count = 0;
