@@ -18,9 +18,9 @@ export function parseDelimited(text: string, file?: string): Table {
     });
   }
   const { end, footers } = findFoot(grid, header);
-  const { records, blankRows } = bodyOf(grid, header, end);
+  const { rows, recordAt, blankRows } = bodyOf(grid, header, end);
   const table = new LazyTable({
-    rows: records.length,
+    rows,
     // NumPy writes its header as a comment.
     names: grid.cells(header).map((name, column) => (column === 0 ? name.replace(/^# /, "") : name)),
     file,
@@ -30,13 +30,13 @@ export function parseDelimited(text: string, file?: string): Table {
       const first = grid.cells(record).find((cell) => cell !== "");
       return `line ${grid.lineOf(record)} of ${source}, ${shown(first)}, is taken for a total or a note, and left out`;
     }),
-    columnAt: (column) => (row) => grid.cell(records[row], column),
+    columnAt: (column) => (row) => grid.cell(recordAt(row), column),
     rowName(row) {
-      const line = grid.lineOf(records[row]);
+      const line = grid.lineOf(recordAt(row));
       return line === row + 2 ? `row ${row + 1}` : `row ${row + 1} (line ${line})`;
     },
   });
-  refuseRaggedRows(table, grid, header, records);
+  refuseRaggedRows(table, grid, recordAt);
   return table;
 }
 
@@ -75,7 +75,7 @@ function isNote(grid: Grid, header: number, record: number): boolean {
 }
 
 /** Empty lines are passed over, except in a file of one column, where that is how a gap is written. */
-function bodyOf(grid: Grid, header: number, end: number): { records: Uint32Array; blankRows: number[] } {
+function bodyOf(grid: Grid, header: number, end: number) {
   const records = new Uint32Array(end - header - 1);
   const blankRows: number[] = [];
   let rows = 0;
@@ -84,19 +84,26 @@ function bodyOf(grid: Grid, header: number, end: number): { records: Uint32Array
     if (grid.delimiter ? grid.isBlank(record) : grid.isEmptyLine(record)) blankRows.push(rows);
     records[rows++] = record;
   }
-  return { records: records.subarray(0, rows), blankRows };
+  return { rows, recordAt: rows < records.length ? lookUp(records) : countFrom(header + 1), blankRows };
 }
 
+// These are apart so that a file with no empty lines does not keep its list of records alive.
+const lookUp = (records: Uint32Array) => (row: number) => records[row];
+const countFrom = (first: number) => (row: number) => first + row;
+
 /** A separator may end the header, or every row, but the rows must agree: else cells may have shifted. */
-function refuseRaggedRows(table: LazyTable, grid: Grid, header: number, records: Uint32Array): void {
+function refuseRaggedRows(table: LazyTable, grid: Grid, recordAt: (row: number) => number): void {
   const { names } = table;
   const named = names.findLastIndex((name) => name !== "") + 1;
   const fits = (record: number) => grid.width(record) >= named && grid.isBlank(record, names.length);
-  const exact = records.find((record) => grid.width(record) === names.length && !grid.isBlank(record));
-  const usual = grid.width(exact ?? records.find((record) => !grid.isBlank(record)) ?? header);
-  const row = records.findIndex((record) => (grid.width(record) !== usual || !fits(record)) && !grid.isBlank(record));
-  if (row < 0) return;
-  const width = grid.width(records[row]);
+  const filledRow = (test: (record: number) => boolean) =>
+    firstIndex(table.rows, (one) => test(recordAt(one)) && !grid.isBlank(recordAt(one)));
+  const typical = filledRow((record) => grid.width(record) === names.length) ?? filledRow(() => true);
+  if (typical === undefined) return;
+  const usual = grid.width(recordAt(typical));
+  const row = filledRow((record) => grid.width(record) !== usual || !fits(record));
+  if (row === undefined) return;
+  const width = grid.width(recordAt(row));
   const commas = grid.delimiter === "," && width > names.length;
   throw new InputError({
     code: "ragged-row",

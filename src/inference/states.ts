@@ -55,7 +55,20 @@ export function isBroken({ mean, sd, known }: Numbers<Summary>): boolean {
   return known.some((flag, i) => flag !== 0 && (Number.isNaN(mean[i]) || Number.isNaN(sd[i])));
 }
 
-export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upper }: Numbers<Summary>): Track {
+/** Marks a direction that is still flat, which saves a series of flags as long as the data. */
+const FLAT_SD = -1;
+
+type Moments = Omit<Summary, "known">;
+
+function withFlatInSd({ known, ...moments }: Summary): Moments {
+  return { ...moments, sd: ad.select(known, moments.sd, FLAT_SD) };
+}
+
+function hasNaNWhereKnown({ mean, sd }: Numbers<Moments>): boolean {
+  return sd.some((spread, i) => spread !== FLAT_SD && (Number.isNaN(spread) || Number.isNaN(mean[i])));
+}
+
+export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upper }: Numbers<Moments>): Track {
   // A slope can exist where the value does not.
   for (let i = 0; i < mean.length; i++) if (Number.isNaN(mean[i])) sd[i] = Number.NaN;
   return { name, shape, mean, sd, lower, upper };
@@ -119,7 +132,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
     let cloud = false;
     const summarise = (estimate: Estimate, row: Row) => {
       cloud = isCloud(estimate);
-      return summariseRow(built.system, states, { estimate, row, seed }, intervalOf(argument));
+      return summariseRow(built.system, states, { estimate, row, seed }, intervalOf(argument)).map(withFlatInSd);
     };
     if (!smooth) {
       const run = accountedRun(stage, (filter, { belief }, row) => summarise(filter.estimate(belief, row), row), built);
@@ -156,7 +169,8 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
   const failure = () => compiled.failure(values, extras);
   const outcome = settle(problem, account, failure);
   if (outcome.impossible) throw outcome.impossible;
-  if (summaries.slice(0, states.length).some(isBroken)) throw failure();
+  if (summaries.slice(0, states.length).some(hasNaNWhereKnown)) throw failure();
+  for (const { sd } of summaries) for (let i = 0; i < sd.length; i++) if (sd[i] === FLAT_SD) sd[i] = Number.NaN;
 
   const tracks = [...states, ...model.reports].map((series, i) => toTrack(series, summaries[i]));
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
