@@ -4,12 +4,15 @@ import { bernoulli, binomial, negativeBinomial, poisson } from "./counts.js";
 import { lognormal, mvnormal, normal } from "./gaussian.js";
 import type { Distribution } from "./law.js";
 import { inverseWishart, matrixNormal } from "./matrix.js";
-import { cauchy, laplace, skewNormal, studentT } from "./real.js";
+import { cauchy, laplace, studentT } from "./real.js";
+import { centredCsn, centredSkewNormal, csn, skewNormal } from "./skewed.js";
 
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
 export { normalCdf as hostNormalCdf } from "./host-normal.js";
-export type { Distribution, Gaussian, Law } from "./law.js";
+export type { Distribution, Gaussian, Law, Selection } from "./law.js";
+export { logOrthant, type Normal, part } from "./orthant.js";
+export { drawExceeding } from "./orthant-draw.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
 
 const BY_NAME = {
@@ -20,6 +23,9 @@ const BY_NAME = {
   cauchy,
   laplace,
   skew_normal: skewNormal,
+  centred_skew_normal: centredSkewNormal,
+  csn,
+  centred_csn: centredCsn,
   poisson,
   binomial,
   bernoulli,

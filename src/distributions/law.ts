@@ -13,6 +13,22 @@ export interface Gaussian {
   readonly definite?: boolean;
 }
 
+/** Hidden variables that are jointly Gaussian with some vector, which is only ever seen when they are all at least 0. */
+export interface Selection {
+  readonly mean: Value;
+  readonly covariance: Value;
+  /** Their covariance with the vector: a row for each of them. */
+  readonly cross: Value;
+}
+
+/** A skew-normal law, as a Gaussian parent under a selection. */
+export interface Skewed {
+  readonly parent: Gaussian;
+  readonly selection: Selection;
+  /** The arguments by what they do, for guessing where a fit should start. `slant` has no units, and is 0 without skew. */
+  readonly written: { readonly centre: Value; readonly variance: Value; readonly slant: Value };
+}
+
 /**
  * A distribution with its arguments. Arguments outside their range make every result fail through `check`; a value
  * outside the support has log density −∞.
@@ -35,6 +51,7 @@ export interface Law {
   /** The log probability that every element lies within its bounds, for truncation. */
   logMass?(lower: Value | undefined, upper: Value | undefined): Value;
   readonly gaussian?: Gaussian;
+  readonly skewed?: Skewed;
 }
 
 export interface Distribution {

@@ -4,11 +4,15 @@ import { add, div, less, mul, neg, select, square, sub, type Value } from "../au
 import { type Formulas, independent, momentRatio, type Parameter } from "./independent.js";
 import { POSITIVE, POSITIVE_FINITE } from "./ranges.js";
 import { inlineLog1p, logNormalCdf } from "./special.js";
-import { skewNormalLogDensity, skewNormalLogTail, studentLogDensity, studentLogTail } from "./tails.js";
+import { studentLogDensity, studentLogTail } from "./tails.js";
 
 const LOCATION_AND_SCALE: Parameter[] = [{ name: "location" }, { name: "scale", range: POSITIVE }];
 
-function shiftedAndScaled(standard: Required<Omit<Formulas, "support">>, location: Value, scale: Value): Formulas {
+export function shiftedAndScaled(
+  standard: Required<Omit<Formulas, "support">>,
+  location: Value,
+  scale: Value,
+): Formulas {
   const standardised = (x: Value) => div(sub(x, location), scale);
   return {
     logDensity: (x) => sub(standard.logDensity(standardised(x)), ad.log(scale)),
@@ -87,24 +91,4 @@ export const laplace = independent({
   name: "laplace",
   parameters: LOCATION_AND_SCALE,
   formulas: (location, scale) => shiftedAndScaled(STANDARD_LAPLACE, location, scale),
-});
-
-export const skewNormal = independent({
-  name: "skew_normal",
-  parameters: [...LOCATION_AND_SCALE, { name: "shape" }],
-  noises: 2,
-  formulas(location, scale, shape) {
-    const norm = ad.sqrt(add(1, square(shape)));
-    const mean = mul(Math.sqrt(2 / Math.PI), div(shape, norm));
-    return shiftedAndScaled(
-      {
-        logDensity: (z) => skewNormalLogDensity(z, shape),
-        draw: (z, folded) => div(add(z, mul(shape, ad.abs(folded))), norm),
-        moments: () => ({ mean, variance: sub(1, square(mean)) }),
-        logTail: (side, z) => skewNormalLogTail(side, z, shape),
-      },
-      location,
-      scale,
-    );
-  },
 });

@@ -74,6 +74,13 @@ function millsSlope(k: Value, x: Value): Value {
 /** log Φ(x). */
 export const logNormalCdf: Unary = smooth("logNormalCdf", hostNormal.logNormalCdf, (x) => millsTerm(0, x));
 
+/** φ(x) / Φ(x). Its derivatives need no further call to the host, but lose log₁₀ x² digits in the lower tail. */
+export const inverseMillsRatio: Unary = smooth(
+  "inverseMillsRatio",
+  (x) => hostNormal.millsTerm(0, x),
+  (x, ratio) => neg(mul(ratio, add(ratio, x))),
+);
+
 /** The inverse of Φ. */
 export const normalQuantile: Unary = smooth("normalQuantile", hostNormal.standardNormalQuantile, (_, x) =>
   ad.exp(neg(logNormalDensity(x))),

@@ -61,5 +61,7 @@ export function evaluateLaw(application: Application, shape: Shape, frame: Frame
   });
   // A failed check of an argument's range is then reported at this distribution.
   if (law.gaussian) ad.attribute(law.gaussian.covariance, application.span);
+  for (const part of ad.leaves([law.skewed?.parent.covariance, law.skewed?.selection]))
+    ad.attribute(part, application.span);
   return law;
 }

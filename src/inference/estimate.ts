@@ -1,12 +1,19 @@
 // What a method believes about the state vector, in the two forms that results are made from.
 import * as ad from "../autodiff/index.js";
 import type { Primitive, Value } from "../autodiff/index.js";
+import { asMixture, momentsOf, type SkewedForm } from "./skewed/form.js";
 
 export interface GaussianEstimate {
   readonly mean: Value;
   readonly covariance: Value;
   /** Its columns span the directions about which nothing is known yet. Columns of zeros stand for none. */
   readonly flat?: Value;
+  /** The whole law, where it is skew-normal and so only summed up by its mean and covariance. */
+  readonly skewed?: SkewedForm;
+}
+
+export function skewedEstimate(skewed: SkewedForm): GaussianEstimate {
+  return { ...momentsOf(skewed), skewed };
 }
 
 export interface CloudEstimate {
@@ -69,6 +76,10 @@ export function covarianceRoot(covariance: Value): Value {
 
 /** At least `count` members that stand for the estimate. A Gaussian's flat directions are left out. */
 export function asCloud(estimate: Estimate, key: Value, count: number): CloudEstimate {
+  if (!isCloud(estimate) && estimate.skewed) {
+    const { mean, covariance, weights } = asMixture(estimate.skewed, ad.foldKey(key, 1), count);
+    return { members: ad.add(mean, ad.matmul(covarianceRoot(covariance), ad.randomNormal(key, mean.shape))), weights };
+  }
   if (!isCloud(estimate)) {
     const { mean, covariance } = estimate;
     const noise = ad.randomNormal(key, [mean.shape[0], count]);

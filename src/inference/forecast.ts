@@ -1,4 +1,4 @@
-// Forecasts from any method's last estimate: exact where the future is Gaussian, and otherwise by simulation.
+// Forecasts from any method's last estimate: in closed form where the future is linear, and otherwise by simulation.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
@@ -6,7 +6,7 @@ import type { Table } from "../data/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 import {
   chainCovariance,
-  hasGaussianFuture,
+  hasLinearFuture,
   type Model,
   type Row,
   RowFormat,
@@ -18,11 +18,20 @@ import {
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps } from "./data/needs.js";
 import { type Records, withFuture } from "./data/records.js";
-import { asCloud, type CloudEstimate, type Estimate, flatImage, type GaussianEstimate, isCloud } from "./estimate.js";
+import {
+  asCloud,
+  type CloudEstimate,
+  type Estimate,
+  flatImage,
+  type GaussianEstimate,
+  isCloud,
+  skewedEstimate,
+} from "./estimate.js";
 import { drawEach, Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
+import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
 import { blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
 import { SUMMARY_DRAWS } from "./summary.js";
@@ -59,7 +68,7 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
   if (outcome.impossible) throw outcome.impossible;
 
   const template = compiled.result[2];
-  const estimate = Object.entries(numbers[2]).flatMap(([, part]) => (part ? [part as Float64Array] : []));
+  const estimate = arraysIn(numbers[2]);
   const rows = { first: data.skipped, from: data.rows };
   const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
     values,
@@ -68,6 +77,11 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
   });
   const warnings = [...outcome.warnings, ...ahead.warnings];
   return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
+}
+
+/** The numbers of an estimate, in the order of its leaves. */
+export function arraysIn(tree: object | undefined): Float64Array[] {
+  return tree instanceof Float64Array ? [tree] : Object.values(tree ?? {}).flatMap(arraysIn);
 }
 
 /** The rows of `records` from `rows.from` on, given an estimate of the state just before them. */
@@ -79,7 +93,10 @@ export function forecastFrom(
 ): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> {
   const { model } = records;
   const { template } = estimate;
-  const exact = !isCloud(template) && hasGaussianFuture(model);
+  const exact =
+    !isCloud(template) &&
+    hasLinearFuture(model) &&
+    (template.skewed !== undefined || !model.structure.whole.nonGaussian);
   const flat = isCloud(template) ? undefined : template.flat;
   if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
     const message = "the data has not settled every diffuse state, so the future cannot be simulated";
@@ -166,6 +183,7 @@ interface Forecaster {
 }
 
 function byMoments(future: Future, last: GaussianEstimate): Forecaster {
+  if (last.skewed) return bySkewedForm(future, last.skewed);
   function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
     const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
     return {
@@ -180,6 +198,20 @@ function byMoments(future: Future, last: GaussianEstimate): Forecaster {
       const moved = through((x) => shockChain(future.step(x, row)), estimate);
       const noise = chainCovariance(future.step(estimate.mean, row));
       return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };
+    },
+  };
+}
+
+/** How many hidden variables of future shocks shape the intervals. Weaker ones still count in the moments. */
+const FUTURE_SKEW = 32;
+
+function bySkewedForm(future: Future, last: SkewedForm): Forecaster {
+  return {
+    start: (next) => skewedEstimate(imageOf(withRoom(last, FUTURE_SKEW), (x) => future.lift(x, next))),
+    advance({ skewed }: Required<GaussianEstimate>, row) {
+      const chain = future.step(skewed.parent.mean, row);
+      const moved = imageOf(skewed, (x) => shockChain(future.step(x, row)));
+      return skewedEstimate(withNoise(moved, chain, chainCovariance(chain)));
     },
   };
 }

@@ -7,10 +7,11 @@ import { kalman } from "./kalman/index.js";
 import type { Method, Refusal } from "./method.js";
 import { particle } from "./particle/index.js";
 import { readSettings } from "./settings.js";
+import { skewed } from "./skewed/index.js";
 import { ukf } from "./ukf/index.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman, ukf, enkf, ekf, particle];
+export const METHODS: readonly Method[] = [kalman, skewed, ukf, enkf, ekf, particle];
 
 export interface Choice {
   readonly method: Method;

@@ -6,6 +6,8 @@ import { dependenceOf, type Model, parameterShapes, probe, type Report, type Row
 import { type Series, type System, wrapAngle } from "../model/index.js";
 import { asCloud, type CloudEstimate, type Estimate, flatImage, type GaussianEstimate, isCloud } from "./estimate.js";
 import { weightedQuantiles } from "./quantiles.js";
+import { exponentialMoments, imageOf, type SkewedForm } from "./skewed/form.js";
+import { marginalsOf } from "./skewed/marginal.js";
 
 /** Flat vectors. Where a direction is still flat they are NaN, and `known` is 0. */
 export interface Summary {
@@ -45,6 +47,10 @@ export function summariseSeries(system: System, series: Series, estimate: Estima
     const cloud = { ...estimate, members: logged ? ad.exp(held) : held };
     return isAngle ? summariseAngles(cloud, interval) : summariseCloud(cloud, interval);
   }
+  if (estimate.skewed) {
+    const present = imageOf(estimate.skewed, (x) => ad.slice(x, ...range));
+    return logged ? summariseLogSkewed(present, interval) : summariseSkewed(present, interval);
+  }
   const variance = ad.diagonalOf(ad.slice(ad.slice(estimate.covariance, ...range), ...range, 1));
   const flat = estimate.flat && ad.slice(estimate.flat, ...range);
   const summary = summariseNormal(ad.slice(estimate.mean, ...range), variance, interval);
@@ -65,6 +71,7 @@ export function summariseReport(
   if (isCloud(estimate)) return byDraws();
   const slopes = ad.jacobian(value)(estimate.mean);
   if (isAffine(system.model, report, (series) => system.layout.slotOf(series) !== undefined)) {
+    if (estimate.skewed) return summariseSkewed(imageOf(estimate.skewed, value), interval);
     const variance = ad.sum(ad.mul(ad.matmul(slopes, estimate.covariance), slopes), 1);
     return hideFlat(
       summariseNormal(value(estimate.mean), variance, interval),
@@ -92,6 +99,17 @@ function summariseNormal(mean: Value, variance: Value, { z }: Interval): Summary
   const sd = ad.sqrt(ad.max(variance, 0));
   const reach = ad.mul(z, sd);
   return { mean, sd, lower: ad.sub(mean, reach), upper: ad.add(mean, reach), known: ad.ones(mean.shape) };
+}
+
+function summariseSkewed(form: SkewedForm, { tail }: Interval): Summary {
+  return { ...marginalsOf(form, tail), known: ad.ones(form.parent.mean.shape) };
+}
+
+/** For a series whose logarithm has this form. */
+function summariseLogSkewed(form: SkewedForm, interval: Interval): Summary {
+  const { lower, upper, known } = summariseSkewed(form, interval);
+  const { mean, variance } = exponentialMoments(form);
+  return { mean, sd: ad.sqrt(ad.max(variance, 0)), lower: ad.exp(lower), upper: ad.exp(upper), known };
 }
 
 function exponentiated({ mean, sd, lower, upper, known }: Summary): Summary {

@@ -10,5 +10,5 @@ export function wrapAngle(x: Value): Value {
 
 /** `x` with its elements wrapped where the constant `angles` is 1. */
 export function wrapWhere(angles: Value, x: Value): Value {
-  return ad.select(angles, wrapAngle(x), x);
+  return angles.fill === 0 ? x : ad.select(angles, wrapAngle(x), x);
 }

@@ -42,9 +42,11 @@ export function drawChain(chain: Chain, noise: Value): Value {
   return chain((link) => drawLink(link, ad.slice(noise, used, (used += link.law.noiseSize))));
 }
 
+/** For a skew-normal law it is the parent, and the caller must account for the selection. */
 export function gaussianOf({ law }: Pick<Link, "law">): Gaussian {
-  if (!law.gaussian) throw new Error("a method for Gaussian models was given another law");
-  return law.gaussian;
+  const gaussian = law.gaussian ?? law.skewed?.parent;
+  if (!gaussian) throw new Error("a method for Gaussian models was given another law");
+  return gaussian;
 }
 
 /** For Gaussian links: the vector when each lies `shocks` from its mean. Without shocks, each is at its mean. */

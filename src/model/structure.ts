@@ -42,7 +42,6 @@ export interface Structure {
 type Unstructured = Omit<Model, "structure">;
 type Watch = (series: Series) => boolean;
 
-const SKEW_NORMAL = ["csn", "skew_normal"];
 const isState: Watch = (series) => series.role === "state";
 
 export function findStructure(model: Unstructured): Structure {
@@ -79,11 +78,11 @@ function classify({ whole, angle, constraint }: Pick<Structure, "whole" | "angle
   return linear ? "linear-gaussian" : "nonlinear-gaussian";
 }
 
-/** Whether future rows are jointly Gaussian, where lagged observations are as unknown as the states. */
-export function hasGaussianFuture(model: Model): boolean {
+/** Whether future rows are linear in Gaussian or skew-normal noise, where lagged observations are as unknown as the states. */
+export function hasLinearFuture(model: Model): boolean {
   const traits = firstOfEach(model.equations.map((rule) => traitsOf(model, rule, ({ role }) => role !== "input")));
   const { angle, constraint } = model.structure;
-  return !(traits.nonGaussian ?? traits.nonlinear ?? traits.stateDependentNoise ?? angle ?? constraint);
+  return !(traits.nonSkewNormal ?? traits.nonlinear ?? traits.stateDependentNoise ?? angle ?? constraint);
 }
 
 function firstOfEach(all: readonly Traits[]): Traits {
@@ -104,16 +103,25 @@ function examine(model: Unstructured, rule: Rule, watches: Watch) {
   const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
   const probed = probe(rule.law, options, (law) => {
     if (law.gaussian) return [law.gaussian.mean, law.gaussian.covariance];
+    if (law.skewed) {
+      const { parent, selection } = law.skewed;
+      return [parent.mean, parent.covariance, selection.mean, selection.covariance, selection.cross];
+    }
     const { mean, variance } = law.moments();
     return [mean, variance];
   });
-  const [centre, spread]: Dependence[] = dependenceOf(probed, watches);
-  return { gaussian: isGaussianFor(model, rule, probed.result), centre, spread };
+  const [centre, ...others]: Dependence[] = dependenceOf(probed, watches);
+  return {
+    gaussian: isGaussianFor(model, rule, probed.result),
+    skewNormal: probed.result.skewed !== undefined && !model.logged.has(rule.targets[0]),
+    centre,
+    spread: others.find(({ on }) => on) ?? others[0],
+  };
 }
 
 function traitsOf(model: Unstructured, rule: Rule, watches: Watch): Traits {
   const { distribution, span } = rule;
-  const { gaussian, centre, spread } = examine(model, rule, watches);
+  const { gaussian, skewNormal, centre, spread } = examine(model, rule, watches);
   const subject = rule.targets.map(({ name }) => `'${name}'`).join(" with ");
   const nonGaussian = gaussian ? undefined : { what: `${subject} has a '${distribution}' distribution`, span };
   // An exact value of a series held as a logarithm passes through one more function.
@@ -121,7 +129,7 @@ function traitsOf(model: Unstructured, rule: Rule, watches: Watch): Traits {
   const bend = centre.bend ?? (logsExact && centre.on ? { on: centre.on, span } : undefined);
   return {
     nonGaussian,
-    nonSkewNormal: SKEW_NORMAL.includes(distribution ?? "") ? undefined : nonGaussian,
+    nonSkewNormal: skewNormal ? undefined : nonGaussian,
     nonlinear: bend && { what: `this is not linear in '${bend.on.name}'`, span: bend.span ?? span },
     stateDependentNoise: spread.on && { what: `the noise of ${subject} depends on '${spread.on.name}'`, span },
     exact: distribution === undefined ? { what: `${subject} has no noise`, span } : undefined,

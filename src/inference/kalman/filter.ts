@@ -37,9 +37,13 @@ interface Whitened {
   readonly precisions: Value;
 }
 
-interface Memory extends Whitened {
-  readonly belief: KalmanBelief;
+/** What it takes to retrace a row's update. */
+export interface RowUpdate extends Whitened {
   readonly blocks: Blocks;
+}
+
+interface Memory extends RowUpdate {
+  readonly belief: KalmanBelief;
 }
 
 /** The columns that are updated alike: one for each element of δ, and the mean. */
@@ -151,7 +155,7 @@ export function kalmanFilter(
 }
 
 /** Durbin and Koopman's r and N, which weigh the later innovations. Nothing is inverted, so P may be singular. */
-interface Later {
+export interface Later {
   readonly r: Value;
   /** The lower triangle. */
   readonly n: Value;
@@ -164,7 +168,7 @@ function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Sm
       solution = last.unknown && solveTriangle(last.unknown.triangle);
       return { r: ad.zeros(columnsOf(last).shape), n: ad.zeros(last.covariance.shape) };
     },
-    step(later, { belief, innovations, precisions, blocks }, { ahead, isLast }) {
+    step(later, { belief, ...update }, { ahead, isLast }) {
       const { backward } = linearisation.transition(ahead, belief);
       // Past the last row the transition may be undefined, and there is nothing to carry back.
       const r = ad.select(isLast, 0, backward(later.r));
@@ -173,16 +177,23 @@ function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Sm
       const covariance = sub(filtered, matmul(filtered, matmul(ad.mirrorLower(n), filtered)));
       const smoothed = withColumns({ ...belief, covariance }, add(columnsOf(belief), matmul(filtered, r)));
 
-      const [count, height] = blocks.loadings.shape;
-      const byBlock = {
-        ...blocks,
-        innovations: ad.reshape(innovations, [count, height, innovations.shape[1]]),
-        precisions: ad.reshape(precisions, [count, height, 1]),
+      return {
+        later: throughRow({ r, n: ad.tril(n) }, update),
+        estimate: estimateOf(withAnglesWrapped(setup, smoothed), solution),
       };
-      const earlier = ad.scan(undoBlock, { r, n: ad.tril(n) }, byBlock, { reverse: true, unroll: count === 1 });
-      return { later: earlier.carry, estimate: estimateOf(withAnglesWrapped(setup, smoothed), solution) };
     },
   };
+}
+
+/** From r and N just after a row's update to those just before it. */
+export function throughRow(later: Later, { innovations, precisions, blocks }: RowUpdate): Later {
+  const [count, height] = blocks.loadings.shape;
+  const byBlock = {
+    ...blocks,
+    innovations: ad.reshape(innovations, [count, height, innovations.shape[1]]),
+    precisions: ad.reshape(precisions, [count, height, 1]),
+  };
+  return ad.scan(undoBlock, later, byBlock, { reverse: true, unroll: count === 1 }).carry;
 }
 
 /** r ← Z′wv + L′r and N ← Z′wZ + L′NL, where L = I − KZ. */

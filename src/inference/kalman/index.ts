@@ -4,6 +4,7 @@ import { counted } from "../../diagnostics/index.js";
 import { type Model, parameterShapes, probe } from "../../model/index.js";
 import { type Method, refuse, type Setup } from "../method.js";
 import { augmentedStart } from "./augmented-start.js";
+import { dilutionOf, MOST_DILUTION } from "./dilution.js";
 import { kalmanFilter } from "./filter.js";
 import { drawKalmanPath } from "./path.js";
 
@@ -25,9 +26,6 @@ function largestStartVariance(model: Model): number {
   );
 }
 
-/** Past this ratio of a start variance to an innovation variance, under five digits of the covariance are left. */
-const MOST_DILUTION = 1e11;
-
 /** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
 function watchedFilter(setup: Setup<KalmanSettings>) {
   // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
@@ -40,9 +38,7 @@ function watchedFilter(setup: Setup<KalmanSettings>) {
   const update: typeof filter.update = (belief, row) => {
     const updated = filter.update(belief, row);
     if (!updated.memory) return updated;
-    const { blocks, precisions } = updated.memory;
-    const spreads = ad.matmul(ad.square(ad.reshape(blocks.loadings, [precisions.shape[0], size])), startVariances);
-    return { ...updated, monitors: { diluted: ad.less(MOST_DILUTION, ad.largest(ad.mul(spreads, precisions))) } };
+    return { ...updated, monitors: { diluted: ad.less(MOST_DILUTION, dilutionOf(startVariances, updated.memory)) } };
   };
   return { ...filter, update };
 }

@@ -5,7 +5,7 @@ import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
 import { withFuture } from "../data/records.js";
 import { isCloud } from "../estimate.js";
-import { forecastFrom } from "../forecast.js";
+import { arraysIn, forecastFrom } from "../forecast.js";
 import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
@@ -118,9 +118,7 @@ export class RowFilter {
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
     const reader = running.steps.estimate();
-    const numbers = Object.values(running.read(reader, history.current.packed)).filter(
-      (part) => part instanceof Float64Array,
-    );
+    const numbers = arraysIn(running.read(reader, history.current.packed));
     return forecastFrom({ template: reader.result, numbers }, records, rows, { ...this.setup, level });
   }
 }

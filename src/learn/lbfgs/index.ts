@@ -48,7 +48,9 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const climbFrom = (point: Evaluation, course: Course): Summit => {
     const located = fitLocations(course, point);
     if (located.status === "ended") return { point: located.point, status: "ended", runaways: [] };
-    return climb(course, scanPhases(course, located.point));
+    const scaled = fitAllButSkew(course, scanPhases(course, located.point));
+    if (scaled.status === "ended") return { point: scaled.point, status: "ended", runaways: [] };
+    return climb(course, scaled.point);
   };
 
   let best = climbFrom(start, courseUntil());
@@ -98,6 +100,15 @@ function fitLocations(course: Course, point: Evaluation) {
   const locations = [...axes.keys()].filter((i) => axes[i].use === "location");
   const leg = { ...alongAxes(point.position, locations), tolerance: 0.1, maxIterations: 10 + 3 * locations.length };
   return runLeg(course, point, leg);
+}
+
+/** While the variances are far off, a skew would shrink to cover for them, and at zero it has no slope to return by. */
+function fitAllButSkew(course: Course, point: Evaluation) {
+  const { axes } = course.objective.space;
+  const others = [...axes.keys()].filter((i) => axes[i].use !== "skew");
+  if (others.length === axes.length) return { point, status: "level" } as const;
+  const limits = { tolerance: 1, maxStep: 1, maxIterations: 10 + others.length };
+  return runLeg(course, point, { ...alongAxes(point.position, others), ...limits });
 }
 
 /** The likelihood of a frequency has many peaks, so each is tried over a grid. */

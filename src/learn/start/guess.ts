@@ -22,7 +22,7 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
     if (values.has(parameter.name)) continue;
     const declared = options.declared ? evaluateOn(model, parameter, parameter.start, values) : undefined;
     const elements = sizes.get(parameter.name) ?? [];
-    if (declared) {
+    if (declared && !isUnskewed(declared, elements)) {
       values.set(parameter.name, declared);
     } else if (parameter.function) {
       values.set(parameter.name, parameter.function.initial?.() ?? new Float64Array(elements.length));
@@ -44,6 +44,11 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
     }
   }
   return model.parameters.map(({ name }) => values.get(name) as Float64Array);
+}
+
+/** Whether a parameter only sets skew, and sets none. A climb could never leave such a start. */
+export function isUnskewed(value: Float64Array, elements: readonly ElementSize[] = []): boolean {
+  return value.every((x, i) => x === 0 && elements[i]?.use === "skew");
 }
 
 /** A number in (0, 1). For any one index, successive attempts fill the interval evenly, each index in its own order. */
@@ -75,6 +80,9 @@ function wishFor(
       return (size * damping * (first ? 0.1 + 0.2 * share : signed)) / Math.sqrt(count);
     case "inner":
       return centre + size * (first ? 0.1 * share : 2 * signed);
+    case "skew":
+      // A climb seldom crosses zero skew, so the second attempt takes the other side.
+      return size * (0.75 + 0.5 * share) * (first ? 1 : attempt === 1 ? -1 : Math.sign(signed));
     case "location":
       return 0.01 * size * share;
   }

@@ -5,7 +5,7 @@ import { checkValues } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import { type Evaluation, Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
-import { guessValues } from "./guess.js";
+import { guessValues, isUnskewed } from "./guess.js";
 
 export interface Prepared {
   readonly space: ParameterSpace;
@@ -26,7 +26,8 @@ export function startValues(
   attempt = 0,
   damping = 1,
 ): ParameterValues {
-  const given = new Map([...start, ...fixed]);
+  const usable = [...start].filter(([name, value]) => !isUnskewed(value, space.sizes.get(name)));
+  const given = new Map([...usable, ...fixed]);
   return guessValues(space.model, space.sizes, { given, declared: true, attempt, damping });
 }
 

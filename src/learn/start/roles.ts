@@ -26,7 +26,7 @@ export interface Roles {
 }
 
 /** Where an element has several uses, the first of these counts. */
-const USES: readonly Use[] = ["phase", "inner", "feedback", "loading", "noise", "size"];
+const USES: readonly Use[] = ["phase", "inner", "feedback", "loading", "noise", "skew", "size"];
 
 const known = new WeakMap<Model, Roles>();
 
@@ -71,7 +71,11 @@ function analyse(model: Model): Roles {
         ad.range(sizeOf(value.shape)).map((i) => terms[i % terms.length]),
       );
     }
-    const [centres, spreads] = analysis.through(probed.region, leaves);
+    const [centres, spreads, slants = []] = analysis.through(probed.region, leaves);
+    for (const slant of slants) {
+      if (slant) analysis.balance(slant.form, new Map());
+      analysis.mark(slant, "skew");
+    }
     // A constant start says how little is known, not how large the state is.
     const constantWeight = analysis.setting.weight === 1 ? WEAK : 0;
     const weightOf = ({ form }: Term) => (isKnown(form) ? constantWeight : 1);
@@ -114,6 +118,7 @@ function analyse(model: Model): Roles {
 
 function centreAndSpread(law: Law): Value[] {
   if (law.gaussian) return [law.gaussian.mean, law.gaussian.covariance];
+  if (law.skewed) return [law.skewed.written.centre, law.skewed.written.variance, law.skewed.written.slant];
   const { mean, variance } = law.moments();
   // Where there are no moments, a draw still shows the location and the scale.
   return [mean.data?.some((x) => !Number.isFinite(x)) ? law.draw(ad.ones([law.noiseSize])) : mean, variance];

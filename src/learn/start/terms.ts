@@ -8,8 +8,8 @@ export type Form = ReadonlyMap<number, number>;
 /** The variable whose value is 1. */
 export const ONE = 0;
 
-/** How a number is used. `size`: it must keep away from 0. `inner`: it passes through a function that has no units. */
-export type Use = "noise" | "size" | "loading" | "feedback" | "phase" | "inner";
+/** How a number is used. `size`: it must keep away from 0. `inner`: it passes through a function that has no units. `skew`: at 0 the likelihood is level in it. */
+export type Use = "noise" | "size" | "loading" | "feedback" | "phase" | "inner" | "skew";
 
 /** One number of a graph. An exact zero, which has any size, is `undefined`. */
 export interface Term {
