@@ -14,6 +14,7 @@ export type { Distribution, Gaussian, Law, Selection } from "./law.js";
 export { logOrthant, type Normal, part } from "./orthant.js";
 export { drawExceeding } from "./orthant-draw.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
+export { FAR, logNormalMass, type StandardInterval, truncatedNormalPoint } from "./truncated-normal.js";
 
 const BY_NAME = {
   normal,

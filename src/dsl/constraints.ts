@@ -13,7 +13,7 @@ function readsPresentState({ reads }: Needs): boolean {
 }
 
 export function checkConstraint(statement: StatementOf<"constrain">, scope: Scope, checker: Checker): Constraint {
-  const { comparisons, span } = statement;
+  const { comparisons, conditioned, span } = statement;
   const formula =
     (expression: Expression): Formula =>
     (context) =>
@@ -45,7 +45,7 @@ export function checkConstraint(statement: StatementOf<"constrain">, scope: Scop
   );
   const when = statement.when && checkCondition(statement.when, formula(statement.when), checker);
   const all = (context: Context): (Value | undefined)[] => [value, lower, upper, when].map((part) => part?.(context));
-  return { value, lower, upper, when, needs: checker.probe(all).needs, span };
+  return { value, lower, upper, when, conditioned, needs: checker.probe(all).needs, span };
 }
 
 function checkCondition({ span }: Expression, when: Formula, checker: Checker): Formula {

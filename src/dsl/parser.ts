@@ -189,7 +189,12 @@ export class Parser extends ExpressionParser {
       this.CONSUME(word("when"));
       return this.SUBRULE(this.expression);
     });
-    return { kind: "constrain", terms, comparisons, when, span: this.since(first) };
+    // Neither word is reserved: no other name can follow a whole expression.
+    const meaning = this.OPTION3({
+      GATE: () => this.LA(1).image === "by" && this.LA(2).image === "conditioning",
+      DEF: () => [this.CONSUME(NameToken, { LABEL: "by" }), this.CONSUME2(NameToken, { LABEL: "conditioning" })],
+    });
+    return { kind: "constrain", terms, comparisons, when, conditioned: meaning !== undefined, span: this.since(first) };
   });
 
   readonly clock: Rule<Statement> = this.RULE("clock", (): Statement => {

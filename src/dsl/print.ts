@@ -56,7 +56,8 @@ export function printStatement(statement: Statement | Heading): string {
     case "constrain": {
       const { terms, comparisons, when } = statement;
       const chain = terms.map((term, i) => `${i > 0 ? ` ${comparisons[i - 1]} ` : ""}${printSum(term)}`).join("");
-      return `constrain ${chain}${when ? ` when ${printExpression(when)}` : ""}`;
+      const meaning = statement.conditioned ? " by conditioning" : "";
+      return `constrain ${chain}${when ? ` when ${printExpression(when)}` : ""}${meaning}`;
     }
     case "require":
       return `require(${printExpression(statement.condition)}, ${quote(statement.message)})`;

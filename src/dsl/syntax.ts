@@ -94,6 +94,7 @@ export type Statement = { readonly span: Span } & (
       readonly terms: readonly Expression[];
       readonly comparisons: readonly Comparison[];
       readonly when?: Expression;
+      readonly conditioned: boolean;
     }
   | { readonly kind: "require"; readonly condition: Expression; readonly message: string }
   | { readonly kind: "time"; readonly args: readonly Argument[] }

@@ -21,12 +21,19 @@ export interface CloudEstimate {
   readonly members: Value;
   /** They sum to 1. Absent if they are equal. */
   readonly weights?: Value;
+  /** If present, each member is the mean of a Gaussian with this covariance. */
+  readonly covariance?: Value;
 }
 
 export type Estimate = GaussianEstimate | CloudEstimate;
 
 export function isCloud(estimate: Estimate): estimate is CloudEstimate {
   return "members" in estimate;
+}
+
+/** Whether it is a plain sample, so that any function of the state is summarised without further draws. */
+export function isSample(estimate: Estimate): estimate is CloudEstimate & { readonly covariance?: undefined } {
+  return isCloud(estimate) && !estimate.covariance;
 }
 
 /** Below this share of the size of its terms, a sum is what rounding left of zero. */
@@ -85,12 +92,14 @@ export function asCloud(estimate: Estimate, key: Value, count: number): CloudEst
     const noise = ad.randomNormal(key, [mean.shape[0], count]);
     return { members: ad.add(ad.asColumn(mean), ad.matmul(covarianceRoot(covariance), noise)) };
   }
-  const { members, weights } = estimate;
+  const { members, weights, covariance } = estimate;
   const [size, present] = members.shape;
   const copies = Math.ceil(count / present);
   const repeated = (x: Value, shape: ad.Shape) => ad.reshape(ad.repeatLast(x, copies), shape);
+  const centres = repeated(members, [size, present * copies]);
+  const scatter = covariance && ad.matmul(covarianceRoot(covariance), ad.randomNormal(key, centres.shape));
   return {
-    members: repeated(members, [size, present * copies]),
+    members: ad.add(centres, scatter ?? 0),
     weights: weights && ad.div(repeated(weights, [present * copies]), copies),
   };
 }

@@ -15,6 +15,7 @@ import {
   stateLayout,
   withRole,
 } from "../model/index.js";
+import { advanceWithin, refuseCircularDraws } from "./constrained/unseen.js";
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps } from "./data/needs.js";
 import { type Records, withFuture } from "./data/records.js";
@@ -34,7 +35,7 @@ import { cachedProgram, failureOf } from "./programs.js";
 import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
 import { blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
-import { SUMMARY_DRAWS } from "./summary.js";
+import { SUMMARY_DRAWS, weightsOf } from "./summary.js";
 
 export interface Forecast extends StateResult {
   readonly observed: readonly Track[];
@@ -92,6 +93,7 @@ export function forecastFrom(
   { values, seed, level }: { values: ParameterValues; seed: number; level: number },
 ): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> {
   const { model } = records;
+  refuseCircularDraws(model);
   const { template } = estimate;
   const exact =
     !isCloud(template) &&
@@ -227,9 +229,16 @@ function pathCount(model: Model): number {
 
 function byDraws(future: Future, last: Estimate, seed: Value): Forecaster {
   const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const { members, weights } = asCloud(last, ad.foldKey(key, 0), pathCount(future.past.model));
+  const first = asCloud(last, ad.foldKey(key, 0), pathCount(future.past.model));
+  const lifted = (next: Row) => ad.mapLast((x) => future.lift(x, next), first.members);
+  if (future.past.model.constraints.length > 0) {
+    return {
+      start: (next) => ({ members: lifted(next), weights: weightsOf(first) }),
+      advance: (cloud: CloudEstimate, row) => advanceWithin(future, cloud, row, ad.foldKey(key, row.t)),
+    };
+  }
   return {
-    start: (next) => ({ members: ad.mapLast((x) => future.lift(x, next), members), weights }),
+    start: (next) => ({ members: lifted(next), weights: first.weights }),
     advance: (cloud: CloudEstimate, row) => ({
       members: drawEach(cloud.members, (x) => future.step(x, row), ad.foldKey(key, row.t)),
       weights: cloud.weights,

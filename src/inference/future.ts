@@ -1,7 +1,6 @@
 // Rows that have not been seen: the state joined by the observed series, all of them drawn by one transition.
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
 import {
   type Chain,
   drawChain,
@@ -22,14 +21,6 @@ export class Future {
   private readonly format: RowFormat;
 
   constructor(model: Model, parameters: readonly Value[], format: RowFormat) {
-    if (model.structure.constraint) {
-      const { span } = model.structure.constraint;
-      throw new InputError({
-        code: "constrained-draws",
-        message: "a model with a constraint cannot be drawn from",
-        span,
-      });
-    }
     this.past = new System(model, stateLayout(model, true), parameterMap(model, parameters));
     this.system = this.past.over(futureLayout(model, this.past.layout));
     this.format = format;

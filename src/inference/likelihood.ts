@@ -39,7 +39,8 @@ export function gradientFunction(problem: Problem): (values: ParameterValues, se
     const broken = gradient.findIndex((part) => part.includes(Number.NaN));
     if (broken < 0) return { value, gradient };
     const { name, span } = parameters[broken];
-    const hint = "a function such as sqrt or abs is at a point where it has no slope; move the parameters a little";
+    const edge = problem.model.structure.constraint ? ", or it moves a constrained value that has no noise" : "";
+    const hint = `a function such as sqrt or abs is at a point where it has no slope${edge}; move the parameters a little`;
     throw new InferenceError({
       code: "no-gradient",
       message: `the gradient for '${name}' is undefined here`,

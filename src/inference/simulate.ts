@@ -2,8 +2,19 @@
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Shape, type Value } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
-import { counted, InputError, quoted } from "../diagnostics/index.js";
-import { deepestLag, type Model, type Row, RowFormat, type Series, startChain, withRole } from "../model/index.js";
+import { counted, grouped, InputError, quoted } from "../diagnostics/index.js";
+import {
+  deepestLag,
+  futureLayout,
+  stateLayout,
+  type Model,
+  type Row,
+  RowFormat,
+  type Series,
+  startChain,
+  withRole,
+} from "../model/index.js";
+import { candidateCount, pathWithin, refuseCircularDraws } from "./constrained/unseen.js";
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps, rowsSetAside } from "./data/needs.js";
 import type { Column, Records } from "./data/records.js";
@@ -30,6 +41,7 @@ export interface Simulation {
 export function simulate(given: Records, values: ParameterValues, seed: number): Simulation {
   const { model } = given;
   refuseStartFromDraws(model);
+  refuseCircularDraws(model);
   const skipped = rowsSetAside(withObservations(given, 0).records);
   if (skipped >= given.rows) {
     const message = `the model's lags use up the first ${counted(skipped, "row")}, which leaves none to simulate`;
@@ -43,10 +55,16 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
   const format = new RowFormat(model, false);
   const drawn = [...withRole(model, "observed"), ...reportedStates(model)];
   const shapes = [...model.parameters.map(({ shape }) => shape), [format.width], [ad.ROWS, format.width], []];
-  const compiled = cachedProgram(model, "simulate", () =>
-    program(shapes, (...args) => tracePath(model, format, drawn, args)),
-  );
   const steps = records.rows - skipped;
+  const candidates = candidateCount(model, steps * futureLayout(model, stateLayout(model, true)).size);
+  if (candidates > 1) {
+    warnings.push(
+      `a conditioned path is picked from ${grouped(candidates)} candidates, so its distribution is approximate`,
+    );
+  }
+  const compiled = cachedProgram(model, `simulate ${candidates}`, () =>
+    program(shapes, (...args) => tracePath(model, { format, drawn, candidates }, args)),
+  );
   const packed = packRows(records, format, skipped).subarray(0, steps * format.width);
   const args = [...values, packed.subarray(0, format.width), packed, [seed]];
   const paths = compiled.run(args, steps);
@@ -102,11 +120,31 @@ function withObservations(given: Records, leading: number): { records: Records; 
   return { records: { ...given, series }, warnings: invented.length > 0 ? [warning] : [] };
 }
 
-function tracePath(model: Model, format: RowFormat, drawn: readonly Series[], args: readonly Value[]): Value[] {
+interface Plan {
+  readonly format: RowFormat;
+  readonly drawn: readonly Series[];
+  /** How many paths a constrained one is picked from. */
+  readonly candidates: number;
+}
+
+function tracePath(model: Model, { format, drawn, candidates }: Plan, args: readonly Value[]): Value[] {
   const [parameters, [first, packed, seed]] = ad.partition(args, model.parameters.length);
   const future = new Future(model, parameters, format);
   const key = ad.foldKey(seed, RANDOM_STREAMS.future);
   const firstRow = format.unpack(first);
+  function report(x: Value, row: Row): Value[] {
+    const context = future.system.contextAt(x, row);
+    const present = drawn.map((series) =>
+      context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span }),
+    );
+    return [...present, ...model.reports.map(({ value }) => value(context))];
+  }
+  if (model.constraints.length > 0) {
+    const states = pathWithin(future, { format, first: firstRow, packed }, { count: candidates, key });
+    const read = (carry: Value, [x, packedRow]: Value[]) => ({ carry, output: report(x, format.unpack(packedRow)) });
+    return ad.scan(read, ad.lift(0), [states, packed]).outputs;
+  }
+
   const start = future.lift(drawOnce(startChain(future.past, firstRow), ad.foldKey(key, 0)), firstRow);
   function advance(x: Value, row: Row): Value {
     const draw = (rules = model.equations) => drawOnce(future.step(x, row, rules), ad.foldKey(key, row.t));
@@ -117,11 +155,7 @@ function tracePath(model: Model, format: RowFormat, drawn: readonly Series[], ar
   const step = (before: Value, packedRow: Value) => {
     const row = format.unpack(packedRow);
     const x = advance(before, row);
-    const context = future.system.contextAt(x, row);
-    const present = drawn.map((series) =>
-      context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span }),
-    );
-    return { carry: x, output: [...present, ...model.reports.map(({ value }) => value(context))] };
+    return { carry: x, output: report(x, row) };
   };
   return ad.scan(step, start, packed).outputs;
 }

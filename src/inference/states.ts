@@ -8,7 +8,7 @@ import { type Model, type Reading, type Report, type Row, type Series, type Syst
 import { reachOfGaps } from "./data/gap-reach.js";
 import { firstLacking, gapsAt, hasGap } from "./data/needs.js";
 import type { Records } from "./data/records.js";
-import { type Estimate, isCloud } from "./estimate.js";
+import { type Estimate, isSample } from "./estimate.js";
 import { accountedRun, type Outcome, settle } from "./likelihood.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { type Interval, isAffine, summariseReport, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
@@ -131,7 +131,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
     const built = stage.filter(stage.parameters, true, smooth);
     let cloud = false;
     const summarise = (estimate: Estimate, row: Row) => {
-      cloud = isCloud(estimate);
+      cloud = isSample(estimate);
       return summariseRow(built.system, states, { estimate, row, seed }, intervalOf(argument)).map(withFlatInSd);
     };
     if (!smooth) {

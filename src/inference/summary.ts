@@ -4,7 +4,16 @@ import { sizeOf, type Value } from "../autodiff/index.js";
 import { lognormalMoments } from "../distributions/index.js";
 import { dependenceOf, type Model, parameterShapes, probe, type Report, type Row } from "../model/index.js";
 import { type Series, type System, wrapAngle } from "../model/index.js";
-import { asCloud, type CloudEstimate, type Estimate, flatImage, type GaussianEstimate, isCloud } from "./estimate.js";
+import {
+  asCloud,
+  type CloudEstimate,
+  type Estimate,
+  flatImage,
+  type GaussianEstimate,
+  isCloud,
+  isSample,
+} from "./estimate.js";
+import { mixtureQuantiles } from "./mixture-quantiles.js";
 import { weightedQuantiles } from "./quantiles.js";
 import { exponentialMoments, imageOf, type SkewedForm } from "./skewed/form.js";
 import { marginalsOf } from "./skewed/marginal.js";
@@ -44,6 +53,10 @@ export function summariseSeries(system: System, series: Series, estimate: Estima
   const isAngle = series.kind === "angle";
   if (isCloud(estimate)) {
     const held = ad.slice(estimate.members, ...range);
+    if (estimate.covariance) {
+      const variances = ad.slice(ad.diagonalOf(estimate.covariance), ...range);
+      return summariseMixture({ ...estimate, members: held }, { variances, logged }, interval);
+    }
     const cloud = { ...estimate, members: logged ? ad.exp(held) : held };
     return isAngle ? summariseAngles(cloud, interval) : summariseCloud(cloud, interval);
   }
@@ -65,12 +78,19 @@ export function summariseReport(
 ): Summary {
   const value = (x: Value) => ad.flatten(report.value(system.contextAt(x, row)));
   const byDraws = () => {
-    const { members, weights } = isCloud(estimate) ? estimate : asCloud(estimate, key, SUMMARY_DRAWS);
+    const { members, weights } = isSample(estimate) ? estimate : asCloud(estimate, key, SUMMARY_DRAWS);
     return summariseCloud({ members: ad.mapLast(value, members), weights }, interval);
   };
-  if (isCloud(estimate)) return byDraws();
+  const isLinear = () => isAffine(system.model, report, (series) => system.layout.slotOf(series) !== undefined);
+  if (isCloud(estimate)) {
+    const { members, weights, covariance } = estimate;
+    if (!covariance || !isLinear()) return byDraws();
+    const loadings = ad.jacobian(value)(ad.at(members, 0, 1));
+    const variances = ad.sum(ad.mul(ad.matmul(loadings, covariance), loadings), 1);
+    return summariseMixture({ members: ad.mapLast(value, members), weights }, { variances, logged: false }, interval);
+  }
   const slopes = ad.jacobian(value)(estimate.mean);
-  if (isAffine(system.model, report, (series) => system.layout.slotOf(series) !== undefined)) {
+  if (isLinear()) {
     if (estimate.skewed) return summariseSkewed(imageOf(estimate.skewed, value), interval);
     const variance = ad.sum(ad.mul(ad.matmul(slopes, estimate.covariance), slopes), 1);
     return hideFlat(
@@ -145,6 +165,24 @@ function summariseCloud(cloud: CloudEstimate, { tail }: Interval): Summary {
   const unbiased = cloud.weights || count === 1 ? variance : ad.mul(variance, count / (count - 1));
   const ends = weightedQuantiles(cloud.members, weights, ad.stack([tail, ad.sub(1, tail)]));
   return { mean, sd: ad.sqrt(unbiased), lower: ad.at(ends, 0), upper: ad.at(ends, 1), known: ad.ones(mean.shape) };
+}
+
+/** Each member is the mean of a Gaussian with these variances. With `logged`, the summary is of its exponential. */
+function summariseMixture(
+  cloud: CloudEstimate,
+  each: { variances: Value; logged: boolean },
+  interval: Interval,
+): Summary {
+  const weights = weightsOf(cloud);
+  const variances = ad.max(each.variances, 0);
+  const held = { mean: cloud.members, variance: ad.asColumn(variances) };
+  const moments = each.logged ? lognormalMoments(held) : held;
+  const { mean, sd, known } = summariseCloud({ members: moments.mean, weights }, interval);
+  const within = ad.sum(ad.select(weights, ad.mul(moments.variance, weights), 0), 1);
+  const shares = ad.stack([interval.tail, ad.sub(1, interval.tail)]);
+  const quantiles = mixtureQuantiles(cloud.members, ad.sqrt(variances), weights, shares);
+  const ends = each.logged ? ad.exp(quantiles) : quantiles;
+  return { mean, sd: ad.sqrt(ad.add(ad.square(sd), within)), lower: ad.at(ends, 0), upper: ad.at(ends, 1), known };
 }
 
 function summariseAngles(cloud: CloudEstimate, interval: Interval): Summary {

@@ -2,6 +2,7 @@
 export * from "./affinity.js";
 export * from "./angles.js";
 export * from "./assemble.js";
+export * from "./bounds.js";
 export * from "./chain.js";
 export * from "./functions.js";
 export { toPartials } from "./lag-polynomials.js";
@@ -12,6 +13,7 @@ export * from "./polynomial.js";
 export * from "./priors.js";
 export * from "./probe.js";
 export * from "./row.js";
+export * from "./slack.js";
 export * from "./start.js";
 export * from "./start-plan.js";
 export * from "./structure.js";

@@ -115,6 +115,8 @@ export interface Constraint {
   readonly lower?: Formula;
   readonly upper?: Formula;
   readonly when?: Formula;
+  /** Whether it is an observation that the bounds held. Otherwise it truncates the transition. */
+  readonly conditioned: boolean;
   readonly needs: Needs;
   readonly span: Span;
 }

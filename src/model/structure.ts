@@ -2,6 +2,7 @@
 import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { Law } from "../distributions/index.js";
 import { type Dependence, dependenceOf } from "./affinity.js";
+import { type Bounds, findBounds } from "./bounds.js";
 import type { Model, Rule, Series } from "./model.js";
 import { parameterShapes, probe } from "./probe.js";
 
@@ -34,6 +35,8 @@ export interface Structure {
   readonly whole: Traits;
   readonly angle?: Obstacle;
   readonly constraint?: Obstacle;
+  /** Present with `constraint`. */
+  readonly bounds?: Bounds;
   readonly diffuse?: Obstacle;
   /** Whether the effect of the diffuse states on the observations depends on parameters. */
   readonly diffuseEffectVaries: boolean;
@@ -67,7 +70,9 @@ export function findStructure(model: Unstructured): Structure {
     diffuse: diffuse && { what: `'${diffuse.place.series.name}' starts as diffuse`, span: diffuse.span },
     diffuseEffectVaries: diffuseEffectVaries(model, [...startRules]),
   };
-  return { name: classify(found), ...found };
+  const name = classify(found);
+  const bounds = findBounds({ ...model, structure: { name, ...found } }, name === "linear-constrained");
+  return { name: bounds?.notBox ? "general" : name, ...found, bounds };
 }
 
 function classify({ whole, angle, constraint }: Pick<Structure, "whole" | "angle" | "constraint">): StructureName {

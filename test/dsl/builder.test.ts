@@ -100,7 +100,7 @@ test("every kind of statement and expression can be built", () => {
     .equations(({ x, z, y, m, Q, w }) => [
       b.together(x.start(0), z.start(0)).follows(dist.normal(0, 1)),
       b.together(x.now, z.now).follows(dist.mvnormal([m.now, b.value(1).minus(Q.at(":", 1).at(2).minus(math.pi))], Q)),
-      b.constrain(x.now, { above: 0, when: b.t.lt(5) }),
+      b.constrain(x.now, { above: 0, when: b.t.lt(5), conditioned: true }),
       y.now.follows(dist.poisson(math.exp(x.now.plus(w.now)))),
     ])
     .learn("adam", { rates: b.setting("each", { a: 0.1 }) });
@@ -127,7 +127,7 @@ model All {
 
   [x[0], z[0]] ~ normal(0, 1)
   [x[t], z[t]] ~ mvnormal([m[t], 1 - (Q[:, 1][2] - pi)], Q)
-  constrain 0 <= x[t] when t < 5
+  constrain 0 <= x[t] when t < 5 by conditioning
   y[t] ~ poisson(exp(x[t] + w[t]))
 
   learn adam(rates: each(a: 0.1))

@@ -87,7 +87,10 @@ describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
       ...linear.map((entry) => ({ ...entry, data: LINEAR_DATA })),
       ...features.map((entry) => ({ ...entry, data: FEATURE_DATA })),
     ];
-    return all.find(({ model }) => namesFor(model).includes(name)) ?? expect.fail("add a model that it takes");
+    // A method that is exact on linear models draws nothing on them.
+    const drawsOnlyWhenBounded = stochastic && onLinearModels.agreement === "exact";
+    const telling = all.filter(({ model }) => !drawsOnlyWhenBounded || model.structure === "linear-constrained");
+    return telling.find(({ model }) => namesFor(model).includes(name)) ?? expect.fail("add a model that it takes");
   }
 
   test("gives the same bytes for the same seed, and others for another only if it is stochastic", () => {

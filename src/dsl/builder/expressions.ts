@@ -214,7 +214,12 @@ export function each(variable: string, from: Operand, to: Operand, item: (index:
 /** `constrain above <= bounded <= below when …`. */
 export function constrain(
   bounded: Operand,
-  { above, below, when }: { above?: Operand; below?: Operand; when?: Operand },
+  {
+    above,
+    below,
+    when,
+    conditioned = false,
+  }: { above?: Operand; below?: Operand; when?: Operand; conditioned?: boolean },
 ): Statement {
   const terms = [above, bounded, below].filter((term) => term !== undefined).map(treeOf);
   if (terms.length < 2) refuse("a constraint needs 'above', 'below' or both");
@@ -223,6 +228,7 @@ export function constrain(
     terms,
     comparisons: terms.slice(1).map(() => "<="),
     when: when === undefined ? undefined : treeOf(when),
+    conditioned,
     span,
   };
 }

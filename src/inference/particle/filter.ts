@@ -4,7 +4,8 @@ import type { Value } from "../../autodiff/index.js";
 import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../model/index.js";
 import { smoothBackwards } from "../backwards.js";
 import type { Filter, Setup } from "../method.js";
-import { drawParticle, type GradientForm } from "./draw.js";
+import { drawBounded } from "./bounded.js";
+import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
 import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "./genealogy.js";
 import { guidanceOf } from "./guidance.js";
 import { type Proposal, proposeOptimally } from "./optimal.js";
@@ -24,6 +25,8 @@ interface Belief {
   readonly weights: Weights;
   readonly ancestors: Value;
   readonly genealogy: Genealogy;
+  /** Under constraints: what the members' draws add to their log weights, at the update. */
+  readonly logWeights?: Value;
   /** For the optimal proposal, which draws again once it has seen the row: the states that the members came from. */
   readonly origin?: { readonly parents: Value; readonly isStart: Value };
 }
@@ -41,7 +44,8 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
   /** A way for particles to arrive at a row. */
   function arrival(stream: number, row: Row, parents: Value, chainOf: (parent: Value) => Chain) {
     const noiseSize = Math.max(1, noiseSizeOf(chainOf(ad.at(parents, 0, 1))));
-    return { parents, chainOf, noise: ad.randomNormal(keyFor(stream, row), [noiseSize, particles]) };
+    const key = keyFor(stream, row);
+    return { system, row, parents, chainOf, key, noise: ad.randomNormal(key, [noiseSize, particles]) };
   }
   type Arrival = ReturnType<typeof arrival>;
   const starting = (row: Row) => arrival(STREAMS.start, row, noParents, () => startChain(system, row));
@@ -50,6 +54,12 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
   const drawFreely = ({ parents, chainOf, noise }: Arrival) =>
     ad.mapLast(([parent, own]) => drawParticle(chainOf(parent), own, gradientForm), [parents, noise]);
 
+  const isBounded = system.model.constraints.length > 0;
+  const draw = (way: Arrival, isRow = true): Drawn & { logWeights?: Value } => {
+    if (isBounded && isRow) return drawBounded(way, gradientForm, way.key);
+    return { ...drawFreely(way), logWeights: isBounded ? ad.zeros([particles]) : undefined };
+  };
+
   function drawGiven(row: Row, { parents, chainOf, noise }: Arrival, guided: Proposal["guided"]) {
     const errors = ad.randomNormal(keyFor(STREAMS.observation, row), [setup.scales.shape[0], particles]);
     const propose = ([parent, own, observationNoise]: Value[]) =>
@@ -57,9 +67,15 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
     return ad.mapLast(propose, [parents, noise, errors]);
   }
 
-  function weigh({ members, origin }: Belief, row: Row): { state: Value; logWeight: Value } {
+  function weigh({ members, origin, logWeights }: Belief, row: Row): { state: Value; logWeight: Value } {
     if (!guidance || !origin) {
-      return { state: members, logWeight: ad.mapLast((x) => observationLogDensity(system, x, row), members) };
+      const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
+      if (!logWeights) return { state: members, logWeight: logDensities };
+      // Outside the constraints an observation may have no density.
+      return {
+        state: members,
+        logWeight: ad.select(ad.equal(logWeights, -Infinity), -Infinity, ad.add(logWeights, logDensities)),
+      };
     }
     return ad.cond(
       observesStart ? origin.isStart : 0,
@@ -70,25 +86,27 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
 
   const filter: Filter<Belief, undefined, Generation, Paths> = {
     start(row) {
-      const { state, score } = drawFreely(starting(row));
+      const { state, score, logWeights } = draw(starting(row), observesStart);
       const weights = equalWeights(particles);
       return {
         members: state,
         weights: guidance && observesStart ? weights : withScore(weights, score),
         ancestors: ownIndices(particles),
         genealogy: foundFamilies(particles),
+        logWeights,
         origin: guidance && { parents: noParents, isStart: ad.lift(1) },
       };
     },
     predict(belief, row) {
       const { ancestors, weights } = resample(belief.weights, resampleBelow, keyFor(STREAMS.resample, row));
       const parents = ad.take(belief.members, ancestors, 1);
-      const { state, score } = drawFreely(moving(parents, row));
+      const { state, score, logWeights } = draw(moving(parents, row));
       return {
         members: state,
         weights: guidance ? weights : withScore(weights, score),
         ancestors,
         genealogy: descend(belief.genealogy, ancestors),
+        logWeights,
         origin: guidance && { parents, isStart: ad.lift(0) },
       };
     },

@@ -1,7 +1,9 @@
 // Inference for any model that can be simulated and whose observations have a density.
 import { dependenceOf, type Model, parameterShapes, probe, type Rule } from "../../model/index.js";
+import { isInvertible } from "../constrained/noise.js";
 import { type Method, type Refusal, refuse, refuseDiffuse } from "../method.js";
 import { choiceSetting, numberSetting, wholeSetting } from "../settings.js";
+import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
 import { type FilterSettings, particleFilter } from "./filter.js";
 import { guidanceOf } from "./guidance.js";
@@ -11,9 +13,10 @@ import { reviewParticles } from "./review.js";
 export type ParticleSettings = Pick<FilterSettings, "particles" | "resampleBelow"> & Partial<FilterSettings>;
 
 function refuseOptimal(model: Model): Refusal | undefined {
-  const { observation, transition, angle } = model.structure;
+  const { observation, transition, angle, constraint } = model.structure;
   const needs = "observations that are linear in Gaussian noise for the optimal proposal";
   const hint = observation.exact ? "give the observation some noise" : 'use proposal: "bootstrap"';
+  if (constraint) return refuse("states that are free to take any value for the optimal proposal", constraint, hint);
   if (observation.nonGaussian) return refuse(needs, observation.nonGaussian, hint);
   if (guidanceOf(model).transition.size > 0) return undefined;
   const obstacle = observation.nonlinear ?? observation.stateDependentNoise ?? angle;
@@ -30,9 +33,11 @@ function jumps(model: Model, { args, distribution, needs }: Rule): boolean {
 
 /** Paths give the lower variance under linear dynamics. Under others their Jacobians can multiply without bound. */
 function defaultForm(model: Model): GradientForm {
-  const { transition, observation } = model.structure;
+  const { transition, observation, bounds } = model.structure;
   if (observation.exact) return "pathwise";
-  const curved = transition.nonlinear ?? transition.stateDependentNoise;
+  // Within a box, a pathwise draw takes one try, however little probability the box has.
+  const leaps = () => model.transitions.some((rule) => jumps(model, rule));
+  const curved = bounds ? !isInvertible(bounds) || leaps() : (transition.nonlinear ?? transition.stateDependentNoise);
   return curved || model.observations.some((rule) => jumps(model, rule)) ? "score" : "pathwise";
 }
 
@@ -55,10 +60,14 @@ export const particle: Method<ParticleSettings> = {
   unbiased: true,
   onLinearModels: { agreement: "monte-carlo" },
   refusal(model, settings) {
-    const { constraint, observation } = model.structure;
-    const general = refuseDiffuse(model) ?? refuse("states that are free to take any value", constraint);
-    if (general) return general;
+    const { bounds, observation } = model.structure;
     const { proposal, gradientForm } = completed(model, settings);
+    const general =
+      refuseDiffuse(model) ??
+      (bounds &&
+        (refuse("noisy observations under constraints", observation.exact) ??
+          refuseBounds(model, bounds, gradientForm)));
+    if (general) return general;
     if (proposal === "bootstrap") {
       return refuse("noisy observations for the bootstrap proposal", observation.exact, 'use proposal: "optimal"');
     }

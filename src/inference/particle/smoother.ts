@@ -3,6 +3,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { type Link, nearestTurn, type Row, type System } from "../../model/index.js";
+import { isInvertible, logDivisorOf } from "../constrained/noise.js";
 import type { Smoother } from "../method.js";
 import { effectiveSize, ownIndices, systematicIndices } from "./weights.js";
 
@@ -52,18 +53,24 @@ function canRejoin({ model, layout }: System): boolean {
     ({ distribution, needs }) =>
       distribution === undefined && needs.reads.some(({ series, oldest }) => series.role === "state" && oldest > 0),
   );
-  return !fixedByPast && layout.slots.every(({ depth }) => depth === 1);
+  const { bounds } = model.structure;
+  const hasDensity = !bounds || bounds.conditioned || isInvertible(bounds);
+  return hasDensity && !fixedByPast && layout.slots.every(({ depth }) => depth === 1);
 }
 
-/** `pool` holds particles in proportion to their weights, so the acceptance ratio is that of transition densities. */
 function rejoin(system: System, ahead: Row, from: { members: Value; pool: Value; later: Paths }, key: Value): Value {
   const { members, pool, later } = from;
-  const [count] = pool.shape;
   const logDensities = (indices: Value) =>
     ad.mapLast(
       ([x, next]) => transitionLogDensity(system, x, next, ahead),
       [ad.take(members, indices, 1), later.states],
     );
+  return metropolisAmong(pool, later.ancestors, logDensities, key);
+}
+
+/** `pool` holds particles in proportion to their weights, so the acceptance ratio is that of transition densities. */
+export function metropolisAmong(pool: Value, own: Value, logDensities: (indices: Value) => Value, key: Value): Value {
+  const [count] = pool.shape;
   const step = (current: { indices: Value; logDensity: Value }, label: Value) => {
     const uniforms = ad.randomUniform(ad.foldKey(key, ad.add(label, 1)), [2, count]);
     const indices = ad.take(pool, ad.min(ad.floor(ad.mul(ad.at(uniforms, 0), count)), count - 1));
@@ -77,7 +84,7 @@ function rejoin(system: System, ahead: Row, from: { members: Value; pool: Value;
       },
     };
   };
-  const start = { indices: later.ancestors, logDensity: logDensities(later.ancestors) };
+  const start = { indices: own, logDensity: logDensities(own) };
   return ad.scan(step, start, ownIndices(METROPOLIS_STEPS)).carry.indices;
 }
 
@@ -90,6 +97,8 @@ function transitionLogDensity(system: System, x: Value, next: Value, row: Row): 
     total = ad.add(total, law.logDensity(ad.reshape(values, law.shape)));
     return held;
   };
-  system.transition(x, row)(follow);
-  return total;
+  const chain = system.transition(x, row);
+  chain(follow);
+  const isTruncated = system.model.structure.bounds?.conditioned === false;
+  return isTruncated ? ad.sub(total, logDivisorOf(system, row, chain)) : total;
 }

@@ -57,6 +57,12 @@ export function systematicIndices(shares: Value, key: Value): Value {
   return ad.cumsum(ad.slice(endsAt, 0, count));
 }
 
+/** One index, in a vector, drawn in proportion to the shares. */
+export function pickByShare(shares: Value, key: Value): Value {
+  const passed = ad.sum(ad.less(ad.cumsum(shares), ad.randomUniform(key, [])));
+  return ad.flatten(ad.min(passed, shares.shape[0] - 1));
+}
+
 export interface Resampled {
   /** For each new particle, the old one that it continues: `take` these from whatever the particles hold. */
   readonly ancestors: Value;

@@ -4,7 +4,7 @@ import type { Label, Table } from "../../data/index.js";
 import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
 import { withFuture } from "../data/records.js";
-import { isCloud } from "../estimate.js";
+import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
@@ -100,7 +100,7 @@ export class RowFilter {
     if (!running) return [];
     const { model } = this.setup;
     const drawn =
-      model.reports.length > 0 && !isCloud(running.steps.estimate().result)
+      model.reports.length > 0 && !isSample(running.steps.estimate().result)
         ? drawnReportsWarning(model, ({ role }) => role === "state")
         : [];
     return [...new Set([...running.warnings, ...running.review(history.current.packed), ...drawn])];
