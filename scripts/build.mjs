@@ -4,6 +4,7 @@ import { chmodSync, copyFileSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildReportViewer } from "./build-pages.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(process.argv[2] ?? `${root}dist`);
@@ -47,6 +48,8 @@ await build({
   supported: { "dynamic-import": false },
   plugins: [parquetApart],
 });
+await buildReportViewer(outdir);
+
 const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);
 chmodSync(command, 0o755);

@@ -1,5 +1,6 @@
 // The contract of a command.
 import type { Result } from "../api/index.js";
+import type { Subject } from "../report/compose.js";
 import type { Inputs } from "./inputs.js";
 import type { Io } from "./io.js";
 import type { OptionName, Options } from "./options.js";
@@ -32,6 +33,8 @@ export type Outcome = {
   readonly result: Result;
   /** The result is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
+  /** What `--report` draws, for a command that takes it. */
+  readonly subject?: Subject;
   /** Runs once the result has been written. */
   afterwards?(): unknown;
 } & (

@@ -72,6 +72,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
   const needsAll =
     options.json ||
     options.fill ||
+    options.report !== undefined ||
     options.out !== undefined ||
     model.parameters.some(({ name }) => !Object.hasOwn(params, name));
   async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {

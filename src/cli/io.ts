@@ -12,4 +12,6 @@ export interface Io {
   terminalWidth(): number | undefined;
   /** The file that worker threads run. Without one, all work is done on this thread. */
   readonly workerScript?: string;
+  /** Where the build put the files for browsers. */
+  readonly builtFolder?: string;
 }

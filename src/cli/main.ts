@@ -32,6 +32,7 @@ const io: Io = {
   terminalWidth: () => (process.stderr.isTTY ? process.stderr.columns || 80 : undefined),
   // The launcher names the bundle, and gives workers its code cache too.
   workerScript: typeof __filename === "string" ? join(dirname(__filename), "ssm.js") : undefined,
+  builtFolder: typeof __filename === "string" ? dirname(__filename) : undefined,
 };
 
 if (isMainThread) {

@@ -23,6 +23,7 @@ export interface Options extends DataOptions {
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
+  readonly report?: string;
   readonly saveState?: string;
   readonly resume?: string;
   readonly write?: boolean;
@@ -101,6 +102,11 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   write: { flags: "--write", help: "rewrite the files" },
   check: { flags: "--check", help: "only list the files that would change, and fail if there are any" },
   out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },
+  report: {
+    flags: "--report <FILE.html>",
+    help: "also draw the result, in a page that needs no network",
+    parse: fileName,
+  },
   dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT" },
   json: { flags: "--json", help: "give the result as JSON" },
 };

@@ -8,6 +8,7 @@ import { inputPaths, type Invocation, readInputs } from "./inputs.js";
 import type { Io } from "./io.js";
 import { OPTIONS, type Options } from "./options.js";
 import { checkDestination, deliver } from "./output.js";
+import { checkReport, writeReport } from "./report.js";
 
 const EXIT = { success: 0, failure: 1, badInput: 2 };
 
@@ -24,9 +25,12 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
     }
     const { command, invocation } = request;
     checkDestination(invocation.options.out, inputPaths(invocation));
-    const outcome = await command.run(await readInputs(invocation, io, command.followsPipe));
+    checkReport(invocation);
+    const inputs = await readInputs(invocation, io, command.followsPipe);
+    const outcome = await command.run(inputs);
     await deliver(outcome, invocation.options, io);
     outcome.afterwards?.();
+    await writeReport(outcome, inputs);
     return outcome.failed ? EXIT.failure : EXIT.success;
   } catch (error) {
     return explain(error, io);

@@ -24,7 +24,11 @@ export const filterCommand: Command = {
   run(inputs) {
     const { later, resumed, options } = inputs;
     if (later || resumed || options.saveState !== undefined) return filterByRows(inputs);
-    return runStates(inputs, (all) => lazyStates(inputs.model, dataOf(inputs), all, false));
+    return runStates(
+      inputs,
+      (all) => lazyStates(inputs.model, dataOf(inputs), all, false),
+      (result) => ({ kind: "filter", result }),
+    );
   },
 };
 
@@ -42,7 +46,8 @@ async function filterByRows(inputs: Inputs): Promise<Outcome> {
       ...(converged !== undefined && { converged }),
       warnings: [...inputs.doubts, ...warnings, ...found.warnings],
     };
-    return { result, failed: converged === false, afterwards };
+    const subject = { kind: "filter", result, resumed: resume !== undefined } as const;
+    return { result, subject, failed: converged === false, afterwards };
   };
 
   const first = running.extend(dataOf(inputs));

@@ -14,7 +14,7 @@ export const fitCommand: Command = {
   name: "fit",
   summary: "estimate the parameters, by maximum likelihood or maximum posterior",
   data: "required",
-  options: [...INFERENCE_OPTIONS, "optimizer", "dot"],
+  options: [...INFERENCE_OPTIONS, "optimizer", "dot", "report"],
   help: {
     params: 'start values: a saved fit, or a file of {"name": value}',
     set: "set a constant, or hold a parameter fixed; repeatable",
@@ -27,15 +27,17 @@ export const fitCommand: Command = {
       const message = "the graph and the JSON cannot both go to standard output";
       throw new InputError({ code: "bad-option", message, hint: "use --dot with --out FILE" });
     }
-    const result = fitUntilInterrupted(inputs);
+    const objectives: number[] = [];
+    const result = fitUntilInterrupted(inputs, objectives);
     const { drivers } = result;
     if (dot && !drivers) result.warnings.push("there is no graph for --dot: only a finished 'graphgrad' fit has one");
     const table = () => (dot && drivers ? driversAsDot(drivers) : [...describe(result), ...discoveryLines(result)]);
-    return { result, failed: !result.converged, table };
+    return { result, subject: { kind: "fit", result, objectives }, failed: !result.converged, table };
   },
 };
 
-function fitUntilInterrupted(inputs: Inputs): FitResult {
+/** Adds to `objectives` at each iteration. */
+function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
   const { model, source, saved, set, inference, options, io } = inputs;
   const free = (params: object) =>
     Object.fromEntries(Object.entries(params).filter(([name]) => !Object.hasOwn(set, name)));
@@ -50,6 +52,7 @@ function fitUntilInterrupted(inputs: Inputs): FitResult {
         optimizer: options.optimizer,
         onProgress(progress) {
           reached = { iterations: progress.iteration, params: progress.params() };
+          objectives.push(progress.objective);
           show(progress);
         },
       }),

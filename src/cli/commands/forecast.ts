@@ -16,6 +16,10 @@ export const forecastCommand: Command = {
   async run(inputs) {
     const { steps, future: path } = inputs.options;
     const future = path === undefined ? undefined : await inputs.readTable(path);
-    return runStates(inputs, (options) => forecast(inputs.model, dataOf(inputs), { ...options, steps, future }));
+    return runStates(
+      inputs,
+      (options) => forecast(inputs.model, dataOf(inputs), { ...options, steps, future }),
+      (result, options) => ({ kind: "forecast", result, options: { ...options, steps, future } }),
+    );
   },
 };

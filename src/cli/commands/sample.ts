@@ -15,7 +15,7 @@ export const sampleCommand: Command = {
   name: "sample",
   summary: "draw from the posterior of the parameters",
   data: "required",
-  options: ["sampler", "chains", "draws", "warmup", "paths", "threads", ...INFERENCE_OPTIONS],
+  options: ["sampler", "chains", "draws", "warmup", "paths", "threads", ...INFERENCE_OPTIONS, "report"],
   help: {
     params: 'start values: a saved fit, or a file of {"name": value}',
     set: "set a constant, or hold a parameter fixed; repeatable",
@@ -31,7 +31,13 @@ export const sampleCommand: Command = {
     const contents = (i: number) =>
       result.paths && i === result.chains ? pathsCsv(result.paths) : chainCsv(result, i);
     const files = csvPaths?.map((path, i) => ({ path, pieces: contents(i) }));
-    return { result, failed: !result.converged, table: () => describe(result), files };
+    return {
+      result,
+      subject: { kind: "sample", result },
+      failed: !result.converged,
+      table: () => describe(result),
+      files,
+    };
   },
 };
 

@@ -12,5 +12,10 @@ export const smoothCommand: Command = {
     "ssm smooth nile.ssm nile.csv",
     "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
   ],
-  run: (inputs) => runStates(inputs, (options) => lazyStates(inputs.model, dataOf(inputs), options, true)),
+  run: (inputs) =>
+    runStates(
+      inputs,
+      (options) => lazyStates(inputs.model, dataOf(inputs), options, true),
+      (result) => ({ kind: "smooth", result }),
+    ),
 };

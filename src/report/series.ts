@@ -1,0 +1,111 @@
+// Charts over time: the data, the states and forecasts.
+import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import type { ForecastResult, SeriesSummary } from "../api/index.js";
+import type { Recorded } from "../api/recorded.js";
+import type { LazySeries } from "../api/shell.js";
+import { type Block, type Chart, type Layer, note, percent, type Tone, type Values } from "./report.js";
+import { thinned } from "./thin.js";
+import { type Axis, timeAxis } from "./time.js";
+
+export type Summaries = Readonly<Record<string, SeriesSummary<LazySeries>>>;
+
+/** Of one series, so that a long vector does not crowd out the others. */
+export const MOST_ELEMENTS = 8;
+
+const LEAST_HISTORY = 60;
+const HISTORY_FOR_EACH_STEP = 5;
+
+export function elementOf(series: LazySeries, element: number): Values {
+  const values: Values = [];
+  for (let row = 0; row < series.length; row++) {
+    const cell = series.at(row) ?? null;
+    if (!Array.isArray(cell)) values.push(cell);
+    else values.push(Array.isArray(cell[0]) ? flatten(cell)[element] : (cell[element] as number | null));
+  }
+  return values;
+}
+
+/** Charts for the first few of `names`, and a note if any are left out. */
+export function firstFew(names: readonly string[], draw: (name: string, i: number) => Block | Block[]): Block[] {
+  const blocks = names.slice(0, MOST_ELEMENTS).flatMap(draw);
+  if (names.length <= MOST_ELEMENTS) return blocks;
+  return [...blocks, note(`${names[MOST_ELEMENTS]} to ${names.at(-1)} are not drawn.`)];
+}
+
+interface Style {
+  readonly label: string;
+  readonly level: number;
+  readonly tone: Tone;
+  /** How many rows of the chart come before the summary's first. */
+  readonly after?: number;
+}
+
+function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style: Style): Layer[] {
+  const { label, level, tone, after = 0 } = style;
+  const part = (rows: LazySeries) => blanks(after).concat(elementOf(rows, element));
+  return [
+    { mark: "band", label: `${percent(level)} interval`, tone, y: part(summary.lower), upper: part(summary.upper) },
+    { mark: "line", label, tone, y: part(summary.mean) },
+  ];
+}
+
+const blanks = (count: number): Values => new Array<null>(count).fill(null);
+
+function dataLayer({ values, columns }: Recorded["series"][number], element: number, from = 0): Layer {
+  const y: Values = [];
+  for (let i = from * columns.length + element; i < values.length; i += columns.length) {
+    y.push(Number.isNaN(values[i]) ? null : values[i]);
+  }
+  return { mark: "points", label: "data", tone: "data", y };
+}
+
+export function chart(title: string, axis: Axis, layers: Layer[], extra: Partial<Chart> = {}): Chart {
+  return thinned({ kind: "chart", title, ...axis, layers, ...extra });
+}
+
+export interface Fitted {
+  readonly label: string;
+  readonly level: number;
+  readonly observed: Summaries;
+}
+
+export function dataCharts(recorded: Recorded, axis: Axis, fitted?: Fitted): Block[] {
+  const wide = recorded.series.flatMap(({ columns }) => columns).length < 4;
+  return recorded.series.flatMap((series) =>
+    firstFew(series.columns, (column, i) => {
+      const summary = fitted?.observed[series.name];
+      const band = fitted && summary ? bandAndLine(summary, i, { ...fitted, tone: 0 }) : [];
+      return chart(column, axis, [dataLayer(series, i), ...band], { wide });
+    }),
+  );
+}
+
+export function stateCharts(states: Summaries, axis: Axis, level: number, tone: Tone = 0): Block[] {
+  const named = Object.entries(states).map(([name, summary]) => ({
+    summary,
+    names: elementNames(name, shapeOf(summary.mean.at(0) ?? null)),
+  }));
+  const wide = named.flatMap(({ names }) => names).length === 1;
+  return named.flatMap(({ summary, names }) =>
+    firstFew(names, (name, i) => chart(name, axis, bandAndLine(summary, i, { label: "mean", level, tone }), { wide })),
+  );
+}
+
+/** The last of the data, and then a band for each of `fan`, which are the same forecast at several levels. */
+export function forecastCharts(recorded: Recorded, fan: readonly ForecastResult[]): Block[] {
+  const { time } = fan[0];
+  const after = Math.min(recorded.time.length, Math.max(LEAST_HISTORY, HISTORY_FOR_EACH_STEP * time.length));
+  const from = recorded.time.length - after;
+  const whole = timeAxis([...recorded.time.slice(), ...time], recorded.timeColumn);
+  const axis = { ...whole, x: whole.x.slice(from) };
+  return recorded.series.flatMap((series) =>
+    firstFew(series.columns, (column, i) => {
+      const data = dataLayer(series, i, from);
+      const pairs = fan.map(({ observed, level }) =>
+        bandAndLine(observed[series.name], i, { label: "forecast", level, tone: 1, after }),
+      );
+      const layers = [{ ...data, y: data.y.concat(blanks(time.length)) }, ...pairs.map(([band]) => band), pairs[0][1]];
+      return chart(column, axis, layers, { wide: true });
+    }),
+  );
+}

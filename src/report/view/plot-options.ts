@@ -1,0 +1,133 @@
+// A chart in uPlot's terms.
+import uPlot from "uplot";
+import { type Chart, figure, type Layer, type Tone, type Values } from "../report.js";
+
+const FONT = "12px system-ui, sans-serif";
+const DIGIT_WIDTH = 7;
+const WHOLE_STEPS = Array.from({ length: 15 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
+const TONES = 6;
+
+export const toneVariable = (tone: Tone) => (tone === "data" ? "--data" : `--tone-${tone % TONES}`);
+
+/** Read at each drawing, so that a change of theme needs only a redraw. `alpha` is two hex digits. */
+const paint = (variable: string, alpha = "") => {
+  return () => getComputedStyle(document.documentElement).getPropertyValue(variable).trim() + alpha;
+};
+
+/** Bands lie at the back. */
+const inDrawingOrder = ({ layers }: Chart) => layers.toSorted((a, b) => +(b.mark === "band") - +(a.mark === "band"));
+
+const columnsOf = (layer: Layer): Values[] => (layer.mark === "band" ? [layer.upper, layer.y] : [layer.y]);
+
+export const plotData = (chart: Chart): uPlot.AlignedData => [chart.x, ...inDrawingOrder(chart).flatMap(columnsOf)];
+
+function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
+  const colour = toneVariable(layer.tone);
+  const isDense = chart.x.length > 400;
+  // A lone value has no line to show it.
+  const points = { show: layer.y.filter((value) => value !== null).length === 1, fill: paint(colour), size: 6 };
+  switch (layer.mark) {
+    case "band":
+      return columnsOf(layer).map(() => ({ width: 0, stroke: paint(colour, "66"), points }));
+    case "points": {
+      const dots = { show: true, size: isDense ? 2.5 : 4.5, width: 0, fill: paint(colour) };
+      return [{ paths: () => null, stroke: paint(colour), points: dots }];
+    }
+    case "bars":
+      return [
+        { paths: uPlot.paths.bars?.({ size: [0.6, 48] }), width: 0, fill: paint(colour), points: { show: false } },
+      ];
+    case "area":
+      return [{ stroke: paint(colour), fill: paint(colour, "33"), width: 1.5, points }];
+    case "line": {
+      const isCrowded = chart.layers.filter(({ mark }) => mark === "line").length > 1;
+      return [{ stroke: paint(colour, isCrowded ? "aa" : ""), width: isDense || isCrowded ? 1 : 1.75, points }];
+    }
+  }
+}
+
+function drawRules(plot: uPlot, rules: readonly number[]): void {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.strokeStyle = paint("--muted")();
+  ctx.lineWidth = devicePixelRatio;
+  ctx.setLineDash([4 * devicePixelRatio, 4 * devicePixelRatio]);
+  ctx.beginPath();
+  for (const rule of rules) {
+    const y = plot.valToPos(rule, "y", true);
+    ctx.moveTo(bbox.left, y);
+    ctx.lineTo(bbox.left + bbox.width, y);
+  }
+  ctx.stroke();
+  ctx.restore();
+}
+
+/** `current` gives the chart as it now is, since its numbers may be replaced. */
+export function plotOptions(current: () => Chart, onCursor: (row?: number) => void): Omit<uPlot.Options, "width"> {
+  const chart = current();
+  const series: uPlot.Series[] = [{}];
+  const bands: uPlot.Band[] = [];
+  for (const layer of inDrawingOrder(chart)) {
+    const fill = paint(toneVariable(layer.tone), "38");
+    if (layer.mark === "band") bands.push({ series: [series.length, series.length + 1], fill });
+    series.push(...seriesOf(layer, chart));
+  }
+  const hasBars = chart.layers.some(({ mark }) => mark === "bars");
+  const standsOnZero = hasBars || chart.layers.some(({ mark }) => mark === "area");
+  const yRange: uPlot.Range.Function = (_, low, high) => {
+    const shown = [low, high, ...(current().rules ?? []), ...(standsOnZero ? [0] : [])];
+    const [least, most] = [Math.min(...shown), Math.max(...shown)];
+    const margin = 0.06 * (most - least || Math.abs(most) || 1);
+    return [standsOnZero && least === 0 ? 0 : least - margin, most + margin];
+  };
+  const axis = {
+    font: FONT,
+    stroke: paint("--muted"),
+    grid: { stroke: paint("--grid"), width: 1 },
+    ticks: { show: false },
+  };
+  const values = (_: uPlot, ticks: number[]) => ticks.map((tick) => figure(tick, 12));
+  const widest = (_: uPlot, labels: string[] | null) => Math.max(4, ...(labels ?? []).map((label) => label.length));
+  return {
+    height: chart.wide ? 250 : 190,
+    padding: [8, 16, 0, 0],
+    series,
+    bands,
+    legend: { show: false },
+    cursor: { y: false, points: { show: false } },
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
+    scales: {
+      x: { time: chart.xKind === "dates", ...(hasBars && { range: (_, low, high) => [low - 0.6, high + 0.6] }) },
+      y: { range: yRange },
+    },
+    axes: [
+      {
+        ...axis,
+        space: 64,
+        size: chart.xKind === "dates" ? 36 : 24,
+        label: chart.xLabel,
+        labelFont: FONT,
+        labelSize: 16,
+        ...(chart.xKind === "dates" ? { values: DATE_TICKS } : { values }),
+        ...(chart.xKind === "whole" && { incrs: WHOLE_STEPS }),
+      },
+      { ...axis, values, size: (plot, labels) => 12 + DIGIT_WIDTH * widest(plot, labels) },
+    ],
+    hooks: {
+      draw: [(plot) => drawRules(plot, current().rules ?? [])],
+      setCursor: [(plot) => onCursor(plot.cursor.idx ?? undefined)],
+    },
+  };
+}
+
+const DAY = 86_400;
+
+/** For each least spacing in seconds: a tick's form, then what is added where the year, the month or the day changes. */
+const DATE_TICKS = [
+  [365 * DAY, "{YYYY}", null, null, null, null, null, null, 1],
+  [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [DAY, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [0.001, "{mm}:{ss}.{fff}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+];

@@ -1,0 +1,85 @@
+import { existsSync, readFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { beforeAll, describe, expect, test } from "vitest";
+import { buildReportViewer } from "../../scripts/build-pages.mjs";
+import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
+import { browserPages, HAS_CHROMIUM, NEEDS_CHROMIUM, tableCells } from "../support/browser.js";
+import { expectClose } from "../support/numbers.js";
+import { modelPath } from "../support/references.js";
+
+const { folder, file } = scratch();
+beforeAll(() => buildReportViewer(folder));
+
+async function reported(argv) {
+  const path = file("report.html");
+  const result = await json([...argv, "--report", path], { builtFolder: folder });
+  const report = JSON.parse(/id="report">(.*?)<\/script>/s.exec(readFileSync(path, "utf8"))[1]);
+  const blocks = (title) => report.sections.find((section) => section.title === title).blocks;
+  return { result, blocks, url: pathToFileURL(path).href };
+}
+
+test("a forecast's fan follows the data, and holds the command's numbers", async () => {
+  const argv = ["forecast", ...NILE, ...NILE_VALUES, "--steps", "3"];
+  const { result, blocks } = await reported(argv);
+  const [{ x, layers }] = blocks("Forecast");
+  expect(x.slice(-4)).toEqual([1970, 1971, 1972, 1973]);
+  expect(layers[0].y.slice(-4)).toEqual([740, null, null, null]);
+  expectClose(layers[1].upper.slice(-3), result.observed.flow.upper, 1e-8);
+  expectClose(layers[2].y.slice(-3), (await json([...argv, "--level", "0.5"])).observed.flow.lower, 1e-8);
+});
+
+test.each(["filter", "smooth"])("the report of %s holds the command's states", async (command) => {
+  const { result, blocks } = await reported([command, ...NILE, ...NILE_VALUES]);
+  const [{ layers }] = blocks(command === "filter" ? "Filtered states" : "Smoothed states");
+  expectClose(layers[1].y, result.states.level.mean, 1e-8);
+});
+
+test("a report that would replace another file is refused before any work", async () => {
+  const data = file("data.html", "flow\n1\n2\n");
+  const both = file("both.html");
+  for (const rest of [
+    [data, "--report", data],
+    [data, "--report", file("fit.json")],
+    [data, "--report", both, "--out", both],
+  ]) {
+    expect(await ssm(["fit", NILE[0], ...rest])).toMatchObject({ code: 2, stdout: "" });
+  }
+  expect(readFileSync(data, "utf8")).toBe("flow\n1\n2\n");
+  expect(existsSync(both)).toBe(false);
+});
+
+describe.skipIf(!HAS_CHROMIUM)(`in a browser${NEEDS_CHROMIUM}`, () => {
+  const open = browserPages();
+
+  test("a fit's report shows its estimates, and reads out the data under the pointer", async () => {
+    const { result, url } = await reported(["fit", ...NILE]);
+    const page = await open(url);
+    for (const [name, estimate] of await tableCells(page)) expectClose(Number(estimate), result.params[name], 1e-5);
+    await page
+      .locator(".u-over")
+      .first()
+      .hover({ position: { x: 1, y: 50 } });
+    expect(await page.locator(".position").first().textContent()).toBe("year 1871");
+    expect(await page.locator(".reading").first().textContent()).toBe("1120");
+    expect(await page.locator("canvas").count()).toBe(await page.locator(".chart").count());
+  });
+
+  test("a sample's report has a trace and a density for each parameter", async () => {
+    const { url } = await reported(["sample", modelPath("nile_priors"), NILE[1], "--draws", "300", "--warmup", "200"]);
+    const page = await open(url);
+    await page.locator("canvas").last().waitFor();
+    expect(await page.locator("h3").allTextContents()).toEqual(
+      expect.arrayContaining(["var_level: trace", "var_obs: density", "level"]),
+    );
+  });
+
+  test("a column named like a script stays text", async () => {
+    const name = "<script>document.title=1</script><!--";
+    const source = readFileSync(NILE[0], "utf8").replace("observe flow", `observe flow from "${name}"`);
+    const files = [file("odd.ssm", source), file("odd.csv", `<b>when,${name}\n1,3\n2,5\n3,4\n`)];
+    const { url } = await reported(["smooth", ...files, ...NILE_VALUES, "--time", "<b>when"]);
+    const page = await open(url);
+    expect(await page.locator("h3").allTextContents()).toContain(name);
+    expect(await page.locator("script").count()).toBe(2);
+  });
+});
