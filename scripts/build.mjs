@@ -1,6 +1,6 @@
 // Bundles the entry points and the command into dist/. The types come from tsc.
 import { execFileSync } from "node:child_process";
-import { chmodSync, copyFileSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -37,6 +37,29 @@ const parquetApart = {
     bundler.onResolve({ filter: /^\.\/parquet-library\.js$/ }, () => ({ path: "./parquet.cjs", external: true }));
   },
 };
+// So is the language server, which describes the language in the words of the manual's tables.
+const editorApart = {
+  name: "editor-apart",
+  setup(bundler) {
+    bundler.onResolve({ filter: /\/editor\/main\.js$/ }, () => ({ path: "./editor.cjs", external: true }));
+  },
+};
+const docs = readdirSync(`${root}docs`).filter((name) => name.endsWith(".md"));
+const manual = ["grammar.md", ...docs.sort().map((name) => `docs/${name}`)].map((page) =>
+  readFileSync(`${root}${page}`, "utf8")
+    .replace(/^[^|\n].*$/gm, "")
+    .replace(/ +/g, " "),
+);
+await build({
+  ...shared,
+  entryPoints: { editor: "src/editor/main.ts" },
+  outExtension: { ".js": ".cjs" },
+  format: "cjs",
+  platform: "node",
+  mainFields: ["module", "main"],
+  minify: true,
+  define: { MANUAL_PAGES: JSON.stringify(manual) },
+});
 await build({
   ...shared,
   entryPoints: { command: "src/cli/main.ts", parquet: "src/data/parquet-library.ts" },
@@ -46,7 +69,7 @@ await build({
   mainFields: ["module", "main"],
   minify: true,
   supported: { "dynamic-import": false },
-  plugins: [parquetApart],
+  plugins: [editorApart, parquetApart],
 });
 await buildReportViewer(outdir);
 

@@ -179,15 +179,19 @@ export function check(model: Model): CheckResult {
     method: chooseMethod(checked).method.name,
     methods: applicableMethods(checked).map(({ name }) => name),
     refused: Object.fromEntries(refused),
-    warnings: unusedDeclarations(checked).map((name) => `'${name}' is declared, but no equation uses it`),
+    warnings: unusedDeclarations(checked).map(({ message }) => message),
   };
 }
 
-function unusedDeclarations({ parameters, series, equations, starts, constraints, reports }: CheckedModel): string[] {
+export function unusedDeclarations(checked: CheckedModel): { name: string; message: string }[] {
+  const { parameters, series, equations, starts, constraints, reports } = checked;
   const priors = parameters.flatMap(({ prior }) => prior ?? []);
   const readers = [...equations, ...constraints, ...priors, ...starts.filter((start) => start.kind === "law")];
   const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
   const read = new Set([...readers, ...reports].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
   const inputs = series.filter((one) => one.role === "input" && !read.has(one));
-  return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => name);
+  return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => ({
+    name,
+    message: `'${name}' is declared, but no equation uses it`,
+  }));
 }

@@ -28,6 +28,7 @@ export interface Options extends DataOptions {
   readonly resume?: string;
   readonly write?: boolean;
   readonly check?: boolean;
+  readonly stdio?: boolean;
   readonly out?: string;
   readonly json?: boolean;
 }
@@ -100,6 +101,7 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     reads: true,
   },
   write: { flags: "--write", help: "rewrite the files" },
+  stdio: { flags: "--stdio", help: "talk over standard input and output, which is also the default" },
   check: { flags: "--check", help: "only list the files that would change, and fail if there are any" },
   out: { flags: "--out <FILE>", help: "write to a file: CSV, or JSON with --json or a .json name", parse: fileName },
   report: {

@@ -14,6 +14,8 @@ export interface SettingSpec<T> {
   /** Completes "must be". */
   readonly expected: string;
   readonly fallback: T;
+  /** The words that it can be, for an editor to offer. */
+  readonly choices?: readonly string[];
   accepts(value: unknown): boolean;
 }
 
@@ -51,12 +53,18 @@ export function choiceSetting<const Choice extends string, T extends NoInfer<Cho
   return {
     expected: listed([...choices], "or"),
     fallback,
+    choices,
     accepts: (value) => choices.some((choice) => choice === value),
   };
 }
 
 export function flagSetting(fallback: boolean): SettingSpec<boolean> {
-  return { expected: "true or false", fallback, accepts: (value) => typeof value === "boolean" };
+  return {
+    expected: "true or false",
+    fallback,
+    choices: ["true", "false"],
+    accepts: (value) => typeof value === "boolean",
+  };
 }
 
 export function readSettings<Settings>({ name, settings, span }: Call, specs: SettingSpecs<Settings>): Settings {

@@ -9,7 +9,7 @@ import { BUILTINS } from "./builtins.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
 import type { Callable, Frame, Thing } from "./frame.js";
 import { seriesReader } from "./indexing.js";
-import { integrate, STEPPERS } from "./integrators.js";
+import { integrate, STEPPER_PARAMETERS, STEPPERS } from "./integrators.js";
 import { Misfit } from "./operators.js";
 import { type Declared, fail } from "./scope.js";
 import type { Expression, ExpressionOf, Name } from "./syntax.js";
@@ -138,7 +138,7 @@ function evaluateLags(call: Call, frame: Frame): Value {
 }
 
 function evaluateIntegral(call: Call, frame: Frame): Value {
-  const [fieldName, x, span, steps] = matchArguments(call, ["field", "x", "span", "steps"], ["steps"]);
+  const [fieldName, x, span, steps] = matchArguments(call, STEPPER_PARAMETERS, ["steps"]);
   const field = fieldName?.kind === "name" ? callableNamed(fieldName.name, frame) : undefined;
   const stepper = STEPPERS.get(call.name.text);
   if (!field || !stepper || !x || !span) {

@@ -21,7 +21,7 @@ export class Checker implements World {
   readonly starts: model.Start[] = [];
   /** Whose start each state has. One that a component's user gives replaces the component's own. */
   readonly starters = new Map<model.Series, Unit>();
-  private readonly declared: Declarations;
+  readonly declared: Declarations;
   private readonly reports: model.Report[] = [];
   private readonly constraints: model.Constraint[] = [];
   /** Where each series is given a value: for row `t`, and at each lag of the start. */

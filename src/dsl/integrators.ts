@@ -19,6 +19,8 @@ const rk4: Stepper = (field, x, h) => {
 
 export const STEPPERS: ReadonlyMap<string, Stepper> = new Map(Object.entries({ euler, rk4 }));
 
+export const STEPPER_PARAMETERS = ["field", "x", "span", "steps"];
+
 export function integrate(stepper: Stepper, field: Field, start: Value, span: Value, steps: number): Value {
   const h = ad.div(span, steps);
   const step = (x: Value) => ({ carry: stepper(field, x, h) });

@@ -126,6 +126,23 @@ export function parseEntries(text: string, file: string): { entries: Entry[]; co
   return { entries, comments: reader.comments };
 }
 
+/** A statement, a heading or a closing brace. Only one that parses has its `item`. */
+export interface LooseEntry {
+  readonly tokens: readonly IToken[];
+  readonly item?: Statement | Heading;
+}
+
+/** For an editor: reads each entry by itself, whatever is wrong with the others. */
+export function parseLoosely(text: string, file: string): { source: Source; entries: LooseEntry[] } {
+  const reader = new Reader(text, file);
+  const entries = withBracesJoined(reader.lines).map((line) => {
+    const [first, second] = line.tokens;
+    const rule = (second?.image !== "[" && outerRule(first.image)) || PARSER.statement;
+    return { tokens: line.tokens, item: first.image === "}" ? undefined : reader.read(line, rule) };
+  });
+  return { source: reader.source, entries };
+}
+
 export function parseFile(text: string, file: string): FileSyntax {
   const blocks: (Block & { statements: Statement[] })[] = [];
   const outer: (Statement | Heading)[] = [];

@@ -134,7 +134,7 @@ export function namesIn(statement: Statement): readonly Name[] {
   return "name" in statement ? [statement.name] : [];
 }
 
-function partsOf(expression: Expression): readonly (Expression | undefined)[] {
+export function partsOf(expression: Expression): readonly (Expression | undefined)[] {
   switch (expression.kind) {
     case "call":
       return expression.args.map(({ value }) => value);

@@ -14,8 +14,12 @@ export function readText(path: string): string {
 }
 
 /** The file that `import "path"` names, which is found from the folder of the file that says so. */
+export function importedFile(path: string, from: string): string {
+  return isAbsolute(path) ? normalize(path) : join(dirname(from), path);
+}
+
 export function readImport(path: string, from: string): { file: string; text: string } {
-  const file = isAbsolute(path) ? normalize(path) : join(dirname(from), path);
+  const file = importedFile(path, from);
   return { file, text: readText(file) };
 }
 

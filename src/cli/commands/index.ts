@@ -6,6 +6,7 @@ import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
 import { formatTool } from "./format.js";
 import { loglikCommand } from "./loglik.js";
+import { lspTool } from "./lsp.js";
 import { sampleCommand } from "./sample.js";
 import { simulateCommand } from "./simulate.js";
 import { smoothCommand } from "./smooth.js";
@@ -21,4 +22,4 @@ export const COMMANDS: readonly Command[] = [
   sampleCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [formatTool];
+export const TOOLS: readonly Tool[] = [formatTool, lspTool];

@@ -55,6 +55,7 @@ const COMMON: SettingSpecs<CommonSettings> = {
   steps: wholeSetting(undefined, 1),
   schedule: {
     expected: listed(SCHEDULE_NAMES, "or"),
+    choices: SCHEDULE_NAMES,
     fallback: undefined,
     accepts: (value) => SCHEDULE_NAMES.some((name) => name === (isCall(value) ? value.name : value)),
   },
