@@ -76,6 +76,8 @@ describe("fitting by windows", () => {
   test("needs a rate and a proper start", () => {
     expect(() => fit(model, data, { optimizer: "adam(window: 20)" })).toThrow("needs a 'rate' to use 'window'");
     const diffuse = compile(source(1).replace("normal(1, sd)", "diffuse"));
-    expect(() => fit(diffuse, data, { optimizer: "adam(rate: 0.1, window: 20)" })).toThrow("a diffuse or very wide start");
+    expect(() => fit(diffuse, data, { optimizer: "adam(rate: 0.1, window: 20)" })).toThrow(
+      "a diffuse or very wide start",
+    );
   });
 });
