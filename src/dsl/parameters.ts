@@ -2,7 +2,14 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { stretched } from "../distributions/index.js";
-import { type Context, type Formula, type Parameter, parametersBehind, type Prior } from "../model/index.js";
+import {
+  type Context,
+  type Formula,
+  hasReducedRank,
+  type Parameter,
+  parametersBehind,
+  type Prior,
+} from "../model/index.js";
 import type { Checker } from "./checker.js";
 import { evaluate, located } from "./evaluate.js";
 import { frameIn, timeless } from "./frame.js";
@@ -36,6 +43,14 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
   }
   if (bound && type.lagPolynomial) {
     fail({ code: "bound", message: `a '${type.lagPolynomial}' vector takes no further bound`, span: bound.span });
+  }
+  if (statement.prior && hasReducedRank(type)) {
+    fail({
+      code: "prior",
+      message: `'${name}' may be singular, and '${statement.prior.name.text}' gives no singular covariances`,
+      span: statement.prior.span,
+      hint: "remove the prior, since a covariance of reduced rank has its own; or remove the rank",
+    });
   }
   const prior = statement.prior && checkPrior(statement.prior, declaration, checker);
   const support =

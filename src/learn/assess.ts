@@ -46,6 +46,12 @@ export function assess(task: FitTask, learned: Learned): Assessment {
       "the effect of the diffuse states depends on the parameters, so the marginal likelihood was maximised; 'loglik' is the diffuse one",
     );
   }
+  for (const { name, covariance } of problem.model.parameters) {
+    if (covariance?.rank !== "unknown" || task.fixed.has(name)) continue;
+    warnings.push(
+      `a fit cannot choose the rank of '${name}', so it allowed full rank: 'sample' gives the probability of each rank`,
+    );
+  }
   warnings.push(...boundWarnings(pinned.map((i) => axes[i])));
   const atBound = [...pinned, ...runaways].sort((a, b) => a - b).map((i) => nameOf(axes[i]));
 

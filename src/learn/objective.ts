@@ -100,7 +100,7 @@ export class Objective {
 
   private graph(stage: Stage, parameters: readonly Value[]) {
     const { value, marginalTerm, quiet } = logLikelihoodOf(stage, parameters);
-    const prior = logPrior(this.priors, parameterMap(this.problem.model, parameters));
+    const prior = logPrior(this.problem.model, this.priors, parameterMap(this.problem.model, parameters));
     const total = ad.add(ad.add(value, marginalTerm ?? 0), ad.mul(this.priorShare, prior));
     return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
   }

@@ -61,7 +61,7 @@ function sequenceOf({ priors }: Objective, part: Part, size: number, priorShare:
   const build = (stage: Stage, resumes: Value, share: Value, ...held: Value[]) => {
     const { value, pullback } = ad.vjp((parameters: readonly Value[]) => {
       const { logLikelihood, last } = filterWindow(stage, parameters, { resumes, belief: ad.rebuild(template, held) });
-      const prior = logPrior(priors, parameterMap(model, parameters));
+      const prior = logPrior(model, priors, parameterMap(model, parameters));
       return [ad.add(logLikelihood, ad.mul(share, prior)), ...ad.leaves(last)];
     }, stage.parameters);
     const [term, ...last] = value;

@@ -12,6 +12,7 @@ export * from "./observation.js";
 export * from "./polynomial.js";
 export * from "./priors.js";
 export * from "./probe.js";
+export * from "./reduced-rank.js";
 export * from "./row.js";
 export * from "./slack.js";
 export * from "./start.js";

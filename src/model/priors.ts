@@ -1,7 +1,9 @@
 // The log density of the parameters' priors, on the scale declared.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
-import type { Model, Parameter } from "./model.js";
+import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/index.js";
+import type { Model, Parameter, Prior } from "./model.js";
+import { completed, hasReducedRank, projectorOf, type Ranks } from "./reduced-rank.js";
 import { parameterContext, type Parameters } from "./system.js";
 
 /** The parameters whose prior density changes with those that are not held. */
@@ -11,13 +13,42 @@ export function withLivePriors(model: Model, held: { has(name: string): boolean 
   );
 }
 
+/** The covariances of reduced rank that a 'matrix_normal' prior reads. */
+function toComplete({ parameters }: Model, { distribution, needs }: Prior): Parameter[] {
+  if (distribution !== "matrix_normal") return [];
+  return parameters.filter((one) => hasReducedRank(one) && needs.parameters.has(one.name));
+}
+
+/** In the row covariance of 'matrix_normal', a covariance of reduced rank is completed, so that there is a density. */
+export function priorArguments(model: Model, parameter: Parameter, values: Parameters, ranks?: Ranks): Value[] {
+  const prior = parameter.prior as Prior;
+  const args = prior.args(parameterContext(values));
+  const singular = toComplete(model, prior);
+  if (singular.length === 0) return args;
+  const whole = new Map(values);
+  for (const one of singular) {
+    const value = values.get(one.name) as Value;
+    whole.set(one.name, completed(value, projectorOf(one, value, ranks)));
+  }
+  return args.with(1, prior.args(parameterContext(whole))[1]);
+}
+
+/** For a parameter that has a prior. */
+export function priorLaw(model: Model, parameter: Parameter, values: Parameters, ranks?: Ranks): Law {
+  const prior = parameter.prior as Prior;
+  if (toComplete(model, prior).length === 0) return prior.law(parameterContext(values));
+  const distribution = DISTRIBUTIONS.get(prior.distribution) as Distribution;
+  return distribution.bind(priorArguments(model, parameter, values, ranks), parameter.shape);
+}
+
 /** The sum over the priors of `counted`, each truncated to its parameter's bounds. */
-export function logPrior(counted: readonly Parameter[], values: Parameters): Value {
+export function logPrior(model: Model, counted: readonly Parameter[], values: Parameters, ranks?: Ranks): Value {
   const context = parameterContext(values);
   let total = ad.lift(0);
-  for (const { name, prior, lower, upper } of counted) {
+  for (const parameter of counted) {
+    const { name, prior, lower, upper } = parameter;
     if (!prior) continue;
-    const law = prior.law(context);
+    const law = priorLaw(model, parameter, values, ranks);
     const density = law.logDensity(values.get(name) as Value);
     const mass = prior.truncated ? law.logMass?.(lower?.(context), upper?.(context)) : undefined;
     total = ad.add(total, ad.attribute(ad.sub(density, mass ?? 0), prior.span));

@@ -4,7 +4,7 @@ import type { Value } from "../../autodiff/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import { type Compiled, compileSum, type ParameterValues, partsOf } from "../../inference/index.js";
 import type { Problem, Refusal, Stage } from "../../inference/index.js";
-import { checkValues, constrain } from "../../model/index.js";
+import { checkValues, constrain, hasReducedRank } from "../../model/index.js";
 import { Objective } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import { startValues } from "../start/index.js";
@@ -73,7 +73,11 @@ const SCATTERS = [1, 0.3, 0.1, 0];
 const JUST_INSIDE = 4;
 
 /** A point near a fit's start values. Chains start apart, so that R-hat can tell whether they have forgotten that. */
-export function startingPoint(task: SampleTask, posterior: Posterior, random: Random): Point {
+export function startingPoint(
+  task: SampleTask,
+  posterior: Pick<Posterior, "space" | "objective" | "at">,
+  random: Random,
+): Point {
   const { space, objective } = posterior;
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
     for (const damping of DAMPINGS) {
@@ -101,9 +105,7 @@ export function startingPoint(task: SampleTask, posterior: Posterior, random: Ra
 
 /** For samplers that move in a space of fixed size, with a density in each parameter's elements. */
 export function refuseReducedRank({ problem, fixed }: SampleTask): Refusal | undefined {
-  const reduced = problem.model.parameters.find(
-    ({ name, shape, covariance }) => covariance && covariance.rank !== shape[0] && !fixed.has(name),
-  );
+  const reduced = problem.model.parameters.find((one) => hasReducedRank(one) && !fixed.has(one.name));
   if (!reduced) return undefined;
   const what = `the rank of '${reduced.name}' is ${reduced.covariance?.rank}`;
   return { needs: "covariances of full rank", what, span: reduced.span };

@@ -1,19 +1,23 @@
 // Drawing parameters from their priors.
+import { Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { InferenceError, InputError, quoted } from "../../diagnostics/index.js";
 import { cachedProgram, failureOf, parameterMap, RANDOM_STREAMS } from "../../inference/index.js";
-import { evaluateOn, type Model, type NamedValues, type Parameter, parameterContext } from "../../model/index.js";
-import { type Prior, toPartials } from "../../model/index.js";
-import { foldSeed } from "./random.js";
+import { evaluateOn, type Model, type NamedValues, type Parameter, priorLaw } from "../../model/index.js";
+import { hasReducedRank, type Prior, toPartials } from "../../model/index.js";
+import { drawReduced } from "./gibbs/ranks.js";
+import { foldSeed, Random } from "./random.js";
 
 /** The given values, a draw for each other parameter that has a prior, and for the rest any declared start value. */
 export function drawFromPriors(model: Model, given: NamedValues, seed: number): NamedValues {
   const values = new Map(given);
   const reads = ({ prior, after }: Parameter) => [...after, ...(prior?.needs.parameters ?? [])];
   for (;;) {
-    const waiting = model.parameters.filter(({ name, prior, start }) => !values.has(name) && (prior ?? start));
+    const waiting = model.parameters.filter(
+      (one) => !values.has(one.name) && (hasReducedRank(one) || (one.prior ?? one.start)),
+    );
     if (waiting.length === 0) return values;
     const next = waiting.find((parameter) => reads(parameter).every((name) => values.has(name)));
     if (!next) {
@@ -28,9 +32,16 @@ export function drawFromPriors(model: Model, given: NamedValues, seed: number): 
       });
     }
     const key = foldSeed(seed, RANDOM_STREAMS.priors, model.parameters.indexOf(next));
-    const value = next.prior ? drawWithin(model, next, values, key) : evaluateOn(model, next, next.start, values);
-    values.set(next.name, value as Float64Array);
+    if (hasReducedRank(next)) values.set(next.name, drawByDefault(next, new Random(key)));
+    else if (next.prior) values.set(next.name, drawWithin(model, next, values, key));
+    else values.set(next.name, evaluateOn(model, next, next.start, values) as Float64Array);
   }
+}
+
+/** From the default prior of a covariance of reduced rank, under which all ranks are equally likely. */
+function drawByDefault({ covariance, shape: [n] }: Parameter, random: Random): Float64Array {
+  const rank = typeof covariance?.rank === "number" ? covariance.rank : Math.ceil(n * random.uniform());
+  return drawReduced(rank, Matrix.eye(n), random);
 }
 
 const MOST_TRIES = 200_000;
@@ -41,7 +52,7 @@ function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key
   const prior = parameter.prior as Prior;
   const compiled = cachedProgram(model, `prior ${name}`, () =>
     program([[], [], ...model.parameters.map((one) => one.shape)], (seed, attempt, ...all: Value[]) => {
-      const law = prior.law(parameterContext(parameterMap(model, all)));
+      const law = priorLaw(model, parameter, parameterMap(model, all));
       return law.draw(ad.randomNormal(ad.foldKey(seed, attempt), [law.noiseSize]));
     }),
   );

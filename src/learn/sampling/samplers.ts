@@ -2,12 +2,13 @@
 import { didYouMean, InputError, listed } from "../../diagnostics/index.js";
 import { readSettings, type Refusal } from "../../inference/index.js";
 import type { MethodCall } from "../../model/index.js";
+import { gibbs } from "./gibbs/index.js";
 import { nuts } from "./nuts.js";
 import { pmmh } from "./pmmh.js";
 import type { Sampler, SampleTask } from "./sampler.js";
 
 /** In order of preference. */
-export const SAMPLERS: readonly Sampler[] = [nuts, pmmh];
+export const SAMPLERS: readonly Sampler[] = [gibbs, nuts, pmmh];
 
 export interface SamplerChoice {
   readonly sampler: Sampler;
