@@ -3,6 +3,7 @@ import { nest, type NestedOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
+import type { ResidualTests } from "../inference/checks/index.js";
 import type { Problem } from "../inference/index.js";
 import {
   assess,
@@ -13,8 +14,9 @@ import {
   readLearner,
 } from "../learn/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
+import { residualTestsOf } from "./checks.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption } from "./options.js";
+import { badOption, flagOf } from "./options.js";
 import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
@@ -36,6 +38,8 @@ export interface FitOptions extends MethodOptions {
   readonly start?: ParamsInput;
   /** A name with any settings, as after `learn`: `"lbfgs(restarts: 10)"`. */
   readonly optimizer?: string;
+  /** `false` leaves out the tests of the residuals, which take one more program and one more run. */
+  readonly residualTests?: boolean;
   /** Returning `false` stops the fit, which gives its best result so far. */
   readonly onProgress?: (progress: FitProgress) => boolean | void;
 }
@@ -65,6 +69,8 @@ export interface FitResult extends Result, Partial<Discovery> {
   /** Elements, named as in `A[2, 1]`. */
   readonly atBound: string[];
   readonly unidentified: string[];
+  /** For each observed element that has enough residuals. Absent where the method gives none, and for pooled data. */
+  readonly residualTests?: Record<string, ResidualTests>;
 }
 
 /** Maximum likelihood, or maximum posterior where there are priors. */
@@ -73,7 +79,14 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
   const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
   const method = options.method ?? (checked.infer ? undefined : asked?.learner.preferredMethod?.(checked));
-  const problem = problemOf(model, data, { ...options, method }, ["fixed", "start", "optimizer", "onProgress"]);
+  const problem = problemOf(model, data, { ...options, method }, [
+    "fixed",
+    "start",
+    "optimizer",
+    "onProgress",
+    "residualTests",
+  ]);
+  const wantsTests = flagOf("residualTests", options.residualTests, true);
   refuseNoRows(problem);
   const fixed = readParams(checked, options.fixed);
   const task: FitTask = {
@@ -84,6 +97,7 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
   };
   const { learner, learned, assessment } = runFit(task, asked);
   const { loglik, degrees, atBound, unidentified } = assessment;
+  const residualTests = wantsTests ? residualTestsOf(problem, learned.values) : undefined;
   const nobs = problem.data.observations;
   const stderr = checked.parameters.map(({ name, shape }, i) => {
     const cells = Array.from(assessment.stderr[i], (x) => (Number.isFinite(x) ? x : null));
@@ -106,6 +120,7 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
     fixed: checked.parameters.map(({ name }) => name).filter((name) => fixed.has(name)),
     atBound,
     unidentified,
+    ...(residualTests && { residualTests }),
     ...learned.discovery,
     ...resultOf(problem, assessment),
   };

@@ -1,6 +1,7 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
 export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
+export type { ResidualTests } from "../inference/checks/index.js";
 export type { FitOptions, FitProgress, FitResult } from "./fit.js";
 export type { Likelihood, LoglikOptions, LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
@@ -16,5 +17,12 @@ export type { SavedStream } from "./saved-stream.js";
 export type { Series, SeriesSummary } from "./series.js";
 export type { SimulateOptions, SimulateResult } from "./simulate.js";
 export type { ForecastOptions, ForecastResult } from "./states.js";
-export type { SmoothOptions, StatesOptions, StatesResult } from "./states.js";
+export type {
+  FilterOptions,
+  FilterResult,
+  SmoothOptions,
+  SmoothResult,
+  StatesOptions,
+  StatesResult,
+} from "./states.js";
 export { type Stream, stream, type StreamOptions } from "./stream.js";

@@ -11,7 +11,8 @@ import type { MethodOptions } from "./problem.js";
 import { sample as anySample, type SampleOptions, type SampleResult } from "./sample.js";
 import { simulate as anySimulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
 import { filter as anyFilter, forecast as anyForecast, smooth as anySmooth } from "./states.js";
-import type { ForecastOptions, ForecastResult, SmoothOptions, StatesOptions, StatesResult } from "./states.js";
+import type { FilterOptions, FilterResult, ForecastOptions, ForecastResult } from "./states.js";
+import type { SmoothOptions, SmoothResult } from "./states.js";
 
 type IsAny<N extends Names> = string extends N["columns"] ? true : false;
 type Rekeyed<Entries, Key extends string> = Entries extends Record<string, infer Entry> ? Record<Key, Entry> : Entries;
@@ -24,6 +25,8 @@ interface Keys<N extends Names> {
   summary: N["parameters"];
   states: N["states"];
   observed: N["observed"];
+  predicted: N["observed"];
+  residuals: N["observed"];
   series: N["states"] | N["observed"] | N["columns"];
 }
 
@@ -78,10 +81,10 @@ export const likelihood = anyLikelihood as <N extends Names>(
 ) => NamedLikelihood<N>;
 
 /** The states at each row, given the rows up to it. */
-export const filter = anyFilter as Call<StatesOptions, StatesResult>;
+export const filter = anyFilter as Call<FilterOptions, FilterResult>;
 
 /** The states at each row, given all the rows. */
-export const smooth = anySmooth as Call<SmoothOptions, StatesResult>;
+export const smooth = anySmooth as Call<SmoothOptions, SmoothResult>;
 
 /** The rows after the last. */
 export const forecast = anyForecast as Call<ForecastOptions, ForecastResult>;

@@ -24,6 +24,12 @@ export function levelOf({ level = 0.95 }: { readonly level?: number }): number {
   throw badOption("level", level, "between 0 and 1", "write 0.9 for a 90% interval");
 }
 
+export function flagOf(name: string, value: unknown, fallback = false): boolean {
+  if (value === undefined) return fallback;
+  if (typeof value === "boolean") return value;
+  throw badOption(name, value, "true or false");
+}
+
 const MOST_STEPS = 100_000_000;
 
 export function stepsOf(steps: number | undefined, hint: string): number {

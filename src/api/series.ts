@@ -20,7 +20,7 @@ export interface SeriesSummary<Rows = Series> {
 const finiteOrNull = (value: number) => (Number.isFinite(value) ? value : null);
 
 /** `blankRows` rows of nulls come first. */
-function toLazySeries(values: Float64Array, shape: Shape, blankRows = 0): LazySeries {
+export function toLazySeries(values: Float64Array, shape: Shape, blankRows = 0): LazySeries {
   const size = sizeOf(shape);
   return sequence(blankRows + values.length / size, (row) => {
     const start = (row - blankRows) * size;
@@ -35,7 +35,10 @@ export function toSeries(values: Float64Array, shape: Shape, blankRows = 0): Ser
   return toLazySeries(values, shape, blankRows).slice();
 }
 
-function mapParts<From, To>({ mean, sd, lower, upper }: SeriesSummary<From>, f: (part: From) => To): SeriesSummary<To> {
+export function mapParts<From, To>(
+  { mean, sd, lower, upper }: SeriesSummary<From>,
+  f: (part: From) => To,
+): SeriesSummary<To> {
   return { mean: f(mean), sd: f(sd), lower: f(lower), upper: f(upper) };
 }
 
@@ -45,7 +48,7 @@ export function toLazySummaries(tracks: readonly Track[], blankRows = 0): Record
   );
 }
 
-export function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<string, SeriesSummary> {
+function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<string, SeriesSummary> {
   const entries = Object.entries(summaries);
   return Object.fromEntries(entries.map(([name, summary]) => [name, mapParts(summary, (part) => part.slice())]));
 }

@@ -1,6 +1,8 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, type Sequence, toTable } from "../data/index.js";
-import { grouped, quoted } from "../diagnostics/index.js";
+import { grouped, InputError, quoted } from "../diagnostics/index.js";
+import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/checks/index.js";
+import { refuseNoDisturbances, refuseNoResiduals } from "../inference/checks/index.js";
 import {
   chooseMethod,
   estimateStates,
@@ -14,14 +16,15 @@ import {
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../learn/index.js";
+import { pickRows, timesAsked, toLazyTraces, withRecorded } from "./checks.js";
 import { askedLearner, type FitOptions, progressReporter, runFit } from "./fit.js";
 import type { Model } from "./model.js";
-import { levelOf, stepsOf } from "./options.js";
+import { flagOf, levelOf, stepsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
 import { drawsOf, readSample } from "./saved-sample.js";
-import { inArrays, type LazySeries, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
+import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
 
 export interface StatesOptions extends MethodOptions, Pick<FitOptions, "optimizer" | "onProgress"> {
   /** Any that are left out are fitted first, and the result says so. */
@@ -30,12 +33,27 @@ export interface StatesOptions extends MethodOptions, Pick<FitOptions, "optimize
   readonly level?: number;
 }
 
-export interface SmoothOptions extends StatesOptions {
+interface AtTimes {
+  /** For a model that reads the time: the result is for these times, in place of the data's rows. */
+  readonly at?: readonly (number | string)[] | Float64Array;
+}
+
+export interface FilterOptions extends StatesOptions, AtTimes {
+  /** Also give the one-step predictions and their standardised errors. */
+  readonly residuals?: boolean;
+}
+
+export interface SmoothOptions extends DrawsOptions, AtTimes {
+  /** Also give each equation's standardised smoothed noise, which shows outliers and breaks. */
+  readonly disturbances?: boolean;
+}
+
+export interface DrawsOptions extends StatesOptions {
   /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
   readonly draws?: SampleResult;
 }
 
-export interface StatesResult extends Result {
+export interface StatesResult<Rows = Series> extends Result {
   readonly loglik: number;
   /** Those that were used. Intervals take them as known, unless `draws` is present. */
   readonly params: Params;
@@ -48,7 +66,7 @@ export interface StatesResult extends Result {
   /** The column that the times come from. Absent if they are row numbers. */
   readonly timeColumn?: string;
   /** The states and the `let` series. */
-  readonly states: Record<string, SeriesSummary>;
+  readonly states: Record<string, SeriesSummary<Rows>>;
 }
 
 const OPTIONS = ["params", "level", "optimizer", "onProgress"];
@@ -60,7 +78,7 @@ interface UsedParameters {
   readonly warnings: string[];
 }
 
-function parametersFor(problem: Problem, options: StatesOptions): UsedParameters {
+export function parametersFor(problem: Problem, options: StatesOptions): UsedParameters {
   const { model } = problem;
   const fixed = readParams(model, options.params);
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
@@ -82,16 +100,20 @@ function parametersFor(problem: Problem, options: StatesOptions): UsedParameters
 }
 
 /** A sample brings its method and that method's settings, where the caller names no other. */
-function withMethodOf<Options extends SmoothOptions>(options: Options): Options {
+function withMethodOf<Options extends DrawsOptions>(options: Options): Options {
   if (options.draws === undefined) return options;
   const { method, settings } = readSample(options.draws);
   return options.method === undefined ? { ...settings, ...options, method } : options;
 }
 
-/** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
-function runAsAsked<Found extends StateResult>(problem: Problem, options: SmoothOptions, run: Run<Found>) {
+export function refuseUnusable(problem: Problem): void {
   if (problem instanceof PooledProblem) throw pooledRefusal();
   refuseNoRows(problem);
+}
+
+/** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
+function runAsAsked<Found extends StateResult>(problem: Problem, options: DrawsOptions, run: Run<Found>) {
+  refuseUnusable(problem);
   const level = levelOf(options);
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
@@ -117,42 +139,108 @@ function commonFields(problem: Problem, used: UsedParameters, found: StateResult
   };
 }
 
-/** A result whose rows stay packed until they are written out. As arrays, they would take several times the memory. */
-export interface LazyStatesResult extends Omit<StatesResult, "time" | "states"> {
-  readonly time: Sequence<string | number>;
-  readonly states: Record<string, SeriesSummary<LazySeries>>;
+export interface FilterResult<Rows = Series> extends StatesResult<Rows> {
+  /** With the option `residuals`: each observation given the rows before it, with its noise. */
+  readonly predicted?: Record<string, SeriesSummary<Rows>>;
+  /** The errors of those predictions over their deviations. */
+  readonly residuals?: Record<string, Rows>;
 }
 
-export function lazyStates(model: Model, data: DataInput, options: SmoothOptions, smoothed: boolean): LazyStatesResult {
-  const problem = problemOf(model, data, withMethodOf(options), smoothed ? [...OPTIONS, "draws"] : OPTIONS);
+export interface SmoothResult<Rows = Series> extends StatesResult<Rows> {
+  /** As recorded, with a deviation of 0, and estimated where they are missing. */
+  readonly observed: Record<string, SeriesSummary<Rows>>;
+  /** With the option `disturbances`, by the series that each noisy equation gives. */
+  readonly disturbances?: Record<string, Rows>;
+}
+
+/** A result whose rows stay packed until they are written out. As arrays, they would take several times the memory. */
+export type LazyStatesResult = Omit<FilterResult<LazySeries> & Partial<SmoothResult<LazySeries>>, "time"> & {
+  readonly time: Sequence<string | number>;
+};
+
+export function lazyStates(
+  model: Model,
+  data: DataInput,
+  options: FilterOptions & SmoothOptions,
+  smoothed: boolean,
+): LazyStatesResult {
+  const own = [...OPTIONS, "at", ...(smoothed ? ["draws", "disturbances"] : ["residuals"])];
+  const problem = problemOf(model, data, withMethodOf(options), own);
+  refuseUnusable(problem);
   const level = levelOf(options);
-  const { used, found } = runAsAsked(problem, options, (one, values, share) =>
-    estimateStates(one, values, smoothed, share),
-  );
-  const { time, skipped } = problem.data;
-  return {
+  const wanted = checksWanted(problem, options);
+  const at = timesAsked(options.at);
+  // Parameters are fitted to the data's own rows, and only the estimates are made over the wider ones.
+  const widened = at && withTimes(problem, at);
+  const shown = widened?.problem ?? problem;
+  const { used, found } = runAsAsked(problem, options, (one, values, share) => {
+    if (!widened) return estimateStates(one, values, smoothed, share);
+    const wide = estimateStates(new Problem(shown.data, one.choice, one.seed), values, smoothed, share);
+    return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
+  });
+  const { time, skipped } = shown.data;
+  const predictions = wanted.residuals ? predictionsOf(shown, used.values, level) : undefined;
+  const result: LazyStatesResult = {
     ...commonFields(problem, used, found, level),
-    time: time.labels,
+    time: widened ? pickRows(time.labels, widened.rows) : time.labels,
     states: toLazySummaries(found.tracks, skipped),
+    ...(smoothed && { observed: toLazySummaries(withRecorded(shown.data, found.observed)) }),
+    ...(predictions && {
+      predicted: toLazySummaries(predictions.predicted, skipped),
+      residuals: toLazyTraces(predictions.residuals, skipped),
+    }),
+    ...(wanted.disturbances && { disturbances: toLazyTraces(disturbancesOf(shown, used.values), skipped) }),
+  };
+  return widened ? { ...result, ...mapSeries(result, (series) => pickRows(series, widened.rows)) } : result;
+}
+
+/** Refuses what cannot be given, before any fit. */
+function checksWanted(problem: Problem, options: FilterOptions & SmoothOptions) {
+  const residuals = flagOf("residuals", options.residuals);
+  const disturbances = flagOf("disturbances", options.disturbances);
+  if (residuals) refuseNoResiduals(problem);
+  if (disturbances) refuseNoDisturbances(problem);
+  if (disturbances && options.draws !== undefined) {
+    const message = "disturbances are for one set of parameters, and cannot be averaged over draws";
+    throw new InputError({
+      code: "bad-option",
+      message,
+      hint: "give the parameters with --params (the option 'params')",
+    });
+  }
+  return { residuals, disturbances };
+}
+
+/** The fields of a result that hold series, with each series changed. */
+function mapSeries<To>(result: LazyStatesResult, change: (series: LazySeries) => To) {
+  const { states, observed, predicted, residuals, disturbances } = result;
+  const each = <From, Changed>(named: Record<string, From>, f: (entry: From) => Changed) =>
+    Object.fromEntries(Object.entries(named).map(([name, entry]) => [name, f(entry)]));
+  const parts = (summary: SeriesSummary<LazySeries>) => mapParts(summary, change);
+  return {
+    states: each(states, parts),
+    ...(observed && { observed: each(observed, parts) }),
+    ...(predicted && { predicted: each(predicted, parts) }),
+    ...(residuals && { residuals: each(residuals, change) }),
+    ...(disturbances && { disturbances: each(disturbances, change) }),
   };
 }
 
-function states(model: Model, data: DataInput, options: StatesOptions, smoothed: boolean): StatesResult {
-  const result = lazyStates(model, data, options, smoothed);
-  return { ...result, time: result.time.slice(), states: inArrays(result.states) };
+function unpacked(result: LazyStatesResult) {
+  return { ...result, time: result.time.slice(), ...mapSeries(result, (series) => series.slice()) };
 }
 
 /** The states at each row, given the rows up to it. */
-export function filter(model: Model, data: DataInput, options: StatesOptions = {}): StatesResult {
-  return states(model, data, options, false);
+export function filter(model: Model, data: DataInput, options: FilterOptions = {}): FilterResult {
+  return unpacked(lazyStates(model, data, options, false)) as FilterResult;
 }
 
 /** The states at each row, given all the rows. */
-export function smooth(model: Model, data: DataInput, options: SmoothOptions = {}): StatesResult {
-  return states(model, data, options, true);
+export function smooth(model: Model, data: DataInput, options: SmoothOptions = {}): SmoothResult {
+  return unpacked(lazyStates(model, data, options, true)) as SmoothResult;
 }
 
-export interface ForecastOptions extends SmoothOptions {
+export interface ForecastOptions extends DrawsOptions {
   /** By default, as many as `future` has rows. */
   readonly steps?: number;
   /** The inputs of the future rows, and their times if the steps are uneven. */

@@ -8,7 +8,7 @@ interface Timed {
   readonly timeColumn?: string;
 }
 
-interface Column {
+export interface Column {
   readonly name: string;
   cell(row: number): string | number | null;
 }
@@ -20,12 +20,28 @@ export function summariesCsv(
   result: Timed,
   summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>,
 ): Iterable<string> {
-  const columns = Object.entries(summaries).flatMap(([name, summary]) => {
+  return csvOf(result, summaryColumns(summaries));
+}
+
+export function summaryColumns(summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>, suffix = ""): Column[] {
+  return Object.entries(summaries).flatMap(([name, summary]) => {
     const parts = PARTS.map((part) => elementReader(summary[part]));
     return elementNames(name, shapeOf(summary.mean.at(0) ?? null)).flatMap((element, i) =>
-      PARTS.map((part, p) => ({ name: `${element}.${part}`, cell: (row: number) => parts[p](row, i) })),
+      PARTS.map((part, p) => ({ name: `${element}${suffix}.${part}`, cell: (row: number) => parts[p](row, i) })),
     );
   });
+}
+
+export function seriesColumns(named: Readonly<Record<string, LazySeries>>, suffix: string): Column[] {
+  return Object.entries(named).flatMap(([name, series]) => {
+    const read = elementReader(series);
+    const elements = elementNames(name, shapeOf(series.at(0) ?? null));
+    return elements.map((element, i) => ({ name: element + suffix, cell: (row: number) => read(row, i) }));
+  });
+}
+
+/** The time, and then the columns. */
+export function csvOf(result: Timed, columns: readonly Column[]): Iterable<string> {
   return write([timeColumn(result), ...columns], result);
 }
 

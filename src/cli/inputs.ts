@@ -73,6 +73,8 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     options.json ||
     options.fill ||
     options.report !== undefined ||
+    options.at !== undefined ||
+    options.residuals ||
     options.out !== undefined ||
     model.parameters.some(({ name }) => !Object.hasOwn(params, name));
   async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {

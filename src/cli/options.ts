@@ -20,6 +20,9 @@ export interface Options extends DataOptions {
   readonly threads?: number;
   /** The file after `--draws`, where a command reads draws and makes none. */
   readonly sample?: string;
+  readonly at?: readonly string[];
+  readonly residuals?: boolean;
+  readonly disturbances?: boolean;
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
@@ -90,6 +93,16 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     help: "a saved sample, to include the parameters' uncertainty",
     parse: fileName,
     reads: true,
+  },
+  at: {
+    flags: "--at <TIMES>",
+    help: "estimate at these times, separated by commas, in place of the rows; repeatable",
+    parse: (text, earlier: readonly string[] = []) => [...earlier, ...text.split(",")],
+  },
+  residuals: { flags: "--residuals", help: "also give one-step predictions and their standardised errors" },
+  disturbances: {
+    flags: "--disturbances",
+    help: "also give each equation's standardised noise, for outliers and breaks",
   },
   priors: { flags: "--priors", help: "draw the parameters that are not given from their priors" },
   grad: { flags: "--grad", help: "also give the gradient" },

@@ -1,9 +1,10 @@
 // What `filter`, `smooth` and `forecast` share.
 import type { ForecastResult, SmoothOptions } from "../api/index.js";
-import type { LazyStatesResult } from "../api/shell.js";
+import type { LazySeries, LazyStatesResult } from "../api/shell.js";
 import type { Subject } from "../report/compose.js";
 import type { Outcome } from "./command.js";
-import { summariesCsv } from "./csv.js";
+import { csvOf, seriesColumns, summaryColumns } from "./csv.js";
+import { flatten } from "./elements.js";
 import type { Inputs } from "./inputs.js";
 import { INFERENCE_OPTIONS, type OptionName } from "./options.js";
 import { withFitProgress } from "./progress.js";
@@ -25,7 +26,27 @@ export function runStates<Found extends LazyStatesResult | ForecastResult>(
   const options = { ...inference, params, draws: sample, level, optimizer };
   const found = withFitProgress(io, (onProgress) => call({ ...options, onProgress }));
   const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
-  const summaries = { ...("observed" in found && (found.observed as ForecastResult["observed"])), ...found.states };
   const subject = subjectOf(result, options);
-  return { result, subject, failed: result.converged === false, csv: () => summariesCsv(result, summaries) };
+  return {
+    result,
+    subject,
+    failed: result.converged === false,
+    csv: () => statesCsv(found, subject.kind === "forecast"),
+  };
+}
+
+/** `keepsRecorded` keeps the observed series that have no uncertainty. After `smooth`, those only repeat the data. */
+function statesCsv(result: LazyStatesResult, keepsRecorded: boolean): Iterable<string> {
+  const observed = Object.entries(result.observed ?? {}).filter(([, { sd }]) => keepsRecorded || hasGaps(sd));
+  return csvOf(result, [
+    ...summaryColumns({ ...Object.fromEntries(observed), ...result.states }),
+    ...summaryColumns(result.predicted ?? {}, ".predicted"),
+    ...seriesColumns(result.residuals ?? {}, ".residual"),
+    ...seriesColumns(result.disturbances ?? {}, ".disturbance"),
+  ]);
+}
+
+function hasGaps(deviations: LazySeries): boolean {
+  for (const row of deviations) if (row !== 0 && flatten(row).some((sd) => sd !== 0)) return true;
+  return false;
 }

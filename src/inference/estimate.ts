@@ -16,6 +16,11 @@ export function skewedEstimate(skewed: SkewedForm): GaussianEstimate {
   return { ...momentsOf(skewed), skewed };
 }
 
+/** A Gaussian of which only each element's own distribution is wanted. */
+export interface Marginals extends Pick<GaussianEstimate, "mean" | "flat"> {
+  readonly variance: Value;
+}
+
 export interface CloudEstimate {
   /** One member in each column. */
   readonly members: Value;

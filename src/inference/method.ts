@@ -2,7 +2,7 @@
 import type { Value } from "../autodiff/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
-import type { Estimate } from "./estimate.js";
+import type { Estimate, Marginals } from "./estimate.js";
 import type { SettingSpecs } from "./settings.js";
 import type { Rows } from "./sweep.js";
 
@@ -59,6 +59,17 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
   readonly smoother?: Smoother<Belief, Memory, Later>;
   /** One draw of all the states together, given all the rows. It goes through the rows by itself. */
   drawPath?(key: Value): Path;
+  /** The row's observations before they are seen, as `gaussianObservation` stacks and scales them. */
+  predictObserved?(prior: Belief, row: Row): Marginals;
+  /** It goes through the rows by itself. */
+  disturbances?(): Disturbances;
+}
+
+/** Series of standardised smoothed noises, with NaN where the data says nothing about one. */
+export interface Disturbances {
+  /** Of the shocks that `shockChain` takes, if there are any. */
+  readonly transition?: Value;
+  readonly observation: Value;
 }
 
 /** State vectors, as the system's layout holds them. An element that the data leaves diffuse is NaN. */
@@ -120,6 +131,8 @@ export interface Method<Settings = unknown> {
   readonly stochastic: boolean;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
+  /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */
+  readonly predictsGaussian?: boolean;
   readonly onLinearModels: Conformance;
   /** Why it cannot take this model, if it cannot. */
   refusal(model: Model, settings: Settings): Refusal | undefined;

@@ -16,7 +16,16 @@ export type ParameterValues = readonly Float64Array[];
 export const DEFAULT_SEED = 1;
 
 /** Labels that keep apart the uses of one seed. */
-export const RANDOM_STREAMS = { filter: 1, summary: 2, future: 3, chains: 11, paths: 12, priors: 13, mixture: 14 };
+export const RANDOM_STREAMS = {
+  filter: 1,
+  summary: 2,
+  future: 3,
+  gaps: 21,
+  chains: 11,
+  paths: 12,
+  priors: 13,
+  mixture: 14,
+};
 
 export function parameterMap(model: Model, values: readonly Value[]): Map<string, Value> {
   return new Map(model.parameters.map(({ name }, i) => [name, values[i]]));

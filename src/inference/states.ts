@@ -4,7 +4,10 @@ import { sizeOf, type Shape, type Value } from "../autodiff/index.js";
 import type { Numbers } from "../backend/index.js";
 import { InputError, quoted } from "../diagnostics/index.js";
 import { standardNormalQuantile } from "../distributions/index.js";
+import { observedSeries } from "../model/index.js";
 import { type Model, type Reading, type Report, type Row, type Series, type System, withRole } from "../model/index.js";
+import { hasLinearGaps, summariseGaps } from "./checks/gaps.js";
+import { lawAsReport } from "./checks/observed.js";
 import { reachOfGaps } from "./data/gap-reach.js";
 import { firstLacking, gapsAt, hasGap } from "./data/needs.js";
 import type { Records } from "./data/records.js";
@@ -119,6 +122,8 @@ export function drawnReportsWarning(model: Model, unknown: (series: Series) => b
 export interface StateResult extends Outcome {
   /** Over the rows kept. */
   readonly tracks: readonly Track[];
+  /** From a smoother, where the data has gaps: the observed series, with NaN where they were recorded. */
+  readonly observed?: readonly Track[];
   /** Whether anything was drawn at random. */
   readonly random: boolean;
 }
@@ -126,13 +131,19 @@ export interface StateResult extends Outcome {
 export function estimateStates(problem: Problem, values: ParameterValues, smooth: boolean, level: number): StateResult {
   const { model, data, method } = problem;
   const states = reportedStates(model);
+  const gappy = smooth && data.format.flags ? observedSeries(model) : [];
   const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {
     const { rows, seed } = stage;
     const built = stage.filter(stage.parameters, true, smooth);
     let cloud = false;
     const summarise = (estimate: Estimate, row: Row) => {
       cloud = isSample(estimate);
-      return summariseRow(built.system, states, { estimate, row, seed }, intervalOf(argument)).map(withFlatInSd);
+      const interval = intervalOf(argument);
+      const key = ad.foldKey(seed, RANDOM_STREAMS.gaps);
+      return [
+        ...summariseRow(built.system, states, { estimate, row, seed }, interval),
+        ...(gappy.length > 0 ? summariseGaps(built.system, { estimate, row, key }, interval) : []),
+      ].map(withFlatInSd);
     };
     if (!smooth) {
       const run = accountedRun(stage, (filter, { belief }, row) => summarise(filter.estimate(belief, row), row), built);
@@ -176,8 +187,14 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, data, rows));
   const drawn = isCloudy ? [] : drawnReportsWarning(model, ({ role }) => role === "state");
+  const observed = gappy.map((series, i) => toTrack(series, summaries[tracks.length + i]));
+  gappy.forEach((series, i) => blankUndefined(observed[i], lawAsReport(model, series), data, rows));
+  if (gappy.length > 0 && !isCloudy && !hasLinearGaps(model)) {
+    drawn.push("the summary of the missing observations comes from random draws, as they are not Gaussian");
+  }
   return {
     ...outcome,
+    ...(gappy.length > 0 && { observed }),
     warnings: [...outcome.warnings, ...drawn],
     tracks,
     random: method.stochastic || drawn.length > 0,

@@ -12,6 +12,7 @@ import {
   type GaussianEstimate,
   isCloud,
   isSample,
+  type Marginals,
 } from "./estimate.js";
 import { mixtureQuantiles } from "./mixture-quantiles.js";
 import { weightedQuantiles } from "./quantiles.js";
@@ -66,8 +67,19 @@ export function summariseSeries(system: System, series: Series, estimate: Estima
   }
   const variance = ad.diagonalOf(ad.slice(ad.slice(estimate.covariance, ...range), ...range, 1));
   const flat = estimate.flat && ad.slice(estimate.flat, ...range);
-  const summary = summariseNormal(ad.slice(estimate.mean, ...range), variance, interval);
-  return hideFlat(logged ? exponentiated(summary) : isAngle ? wrapped(summary) : summary, flat);
+  return summariseMarginals(
+    system.model,
+    series,
+    { mean: ad.slice(estimate.mean, ...range), variance, flat },
+    interval,
+  );
+}
+
+/** A series that is Gaussian on the scale on which it is held. */
+export function summariseMarginals(model: Model, series: Series, marginals: Marginals, interval: Interval): Summary {
+  const summary = summariseNormal(marginals.mean, marginals.variance, interval);
+  if (model.logged.has(series)) return hideFlat(exponentiated(summary), marginals.flat);
+  return hideFlat(series.kind === "angle" ? wrapped(summary) : summary, marginals.flat);
 }
 
 export function summariseReport(

@@ -1,5 +1,6 @@
 import { fit, type StatesResult, type Stream, stream } from "../../api/index.js";
 import { lazyStates } from "../../api/shell.js";
+import { InputError } from "../../diagnostics/index.js";
 import { jsonText } from "../../node/json.js";
 import { writeAtomically } from "../../node/write.js";
 import type { Command, Outcome } from "../command.js";
@@ -14,7 +15,7 @@ export const filterCommand: Command = {
   summary: "estimate the states at each row, given the rows up to it",
   data: "required",
   followsPipe: true,
-  options: [...STATES_OPTIONS, "saveState", "resume"],
+  options: [...STATES_OPTIONS, "at", "residuals", "saveState", "resume"],
   examples: [
     "ssm filter nile.ssm nile.csv",
     "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
@@ -23,12 +24,17 @@ export const filterCommand: Command = {
   ],
   run(inputs) {
     const { later, resumed, options } = inputs;
-    if (later || resumed || options.saveState !== undefined) return filterByRows(inputs);
-    return runStates(
-      inputs,
-      (all) => lazyStates(inputs.model, dataOf(inputs), all, false),
-      (result) => ({ kind: "filter", result }),
-    );
+    const { at, residuals, saveState } = options;
+    if (!later && !resumed && saveState === undefined) {
+      return runStates(
+        inputs,
+        (all) => lazyStates(inputs.model, dataOf(inputs), { ...all, at, residuals }, false),
+        (result) => ({ kind: "filter", result }),
+      );
+    }
+    if (!at && !residuals) return filterByRows(inputs);
+    const message = `${at ? "--at" : "--residuals"} cannot go with ${resumed ? "--resume" : "--save-state"}`;
+    throw new InputError({ code: "usage", message });
   },
 };
 
@@ -87,7 +93,13 @@ function parametersOf(inputs: Inputs) {
   const { model, params, inference, io, options } = inputs;
   if (model.parameters.every(({ name }) => Object.hasOwn(params, name))) return { params, warnings: [] };
   const fitted = withFitProgress(io, (onProgress) =>
-    fit(model, dataOf(inputs), { ...inference, fixed: params, optimizer: options.optimizer, onProgress }),
+    fit(model, dataOf(inputs), {
+      ...inference,
+      fixed: params,
+      optimizer: options.optimizer,
+      onProgress,
+      residualTests: false,
+    }),
   );
   return {
     params: fitted.params,

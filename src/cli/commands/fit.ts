@@ -8,7 +8,7 @@ import { dataOf, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { INFERENCE_OPTIONS } from "../options.js";
 import { withFitProgress } from "../progress.js";
-import { fields, parameterTable } from "../tables.js";
+import { aligned, fields, parameterTable } from "../tables.js";
 
 export const fitCommand: Command = {
   name: "fit",
@@ -93,5 +93,23 @@ function describe(result: FitResult): string[] {
     { heading: "estimate", values: params, digits: 6 },
     ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
   ];
-  return [...head, ...parameterTable(quantities, notes)];
+  return [...head, ...parameterTable(quantities, notes), ...residualLines(result)];
+}
+
+const MOST_TESTED_LISTED = 12;
+
+function residualLines({ residualTests, method }: FitResult): string[] {
+  if (!residualTests) return ["", `There are no residual tests with '${method}'; 'ssm backtest' checks its forecasts.`];
+  const entries = Object.entries(residualTests);
+  if (entries.length === 0) return [];
+  const shown = ({ statistic, p }: { statistic: number; p: number }) =>
+    `${statistic.toFixed(2)} (p ${p < 0.001 ? "< 0.001" : `= ${p.toFixed(3)}`})`;
+  const rows = entries
+    .slice(0, MOST_TESTED_LISTED)
+    .map(([name, tests]) => [
+      name.replaceAll(" ", ""),
+      ...[tests.ljungBox, tests.jarqueBera, tests.heteroskedasticity].map(shown),
+    ]);
+  const more = entries.length > rows.length ? [[`… ${entries.length - rows.length} more`]] : [];
+  return ["", ...aligned([["residuals", "Ljung-Box", "Jarque-Bera", "heteroskedasticity"], ...rows, ...more])];
 }

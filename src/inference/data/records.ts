@@ -96,7 +96,7 @@ function readsClock(model: Model): boolean {
 }
 
 /** Fills in `time` and `elapsed`, if the model reads them. */
-function withClocks(records: Records): Records {
+export function withClocks(records: Records): Records {
   const { model, time } = records;
   if (!readsClock(model)) return records;
   const unit = TIME_UNITS.find((known) => known === model.clock?.unit);

@@ -68,6 +68,14 @@ export function ensembleFilter(
       const logLikelihood = ad.sub(observation.logJacobian, ad.mul(0.5, deviance));
       return { belief, logLikelihood, memory: belief, monitors: { squaredError } };
     },
+    predictObserved(forecast, row) {
+      const observation = gaussianObservation(system, row);
+      const means = ad.mapLast((x) => observation.mean(x), dynamics.inflated(forecast, row));
+      const { mean, deviations } = spreadOf(means, observation.angles);
+      const noise = observation.covariance(origin);
+      const spread = ad.div(ad.sum(ad.square(deviations), 1), settings.particles - 1);
+      return { mean, variance: ad.add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise)) };
+    },
     estimate: (members) => ({ members }),
     smoother: ensembleSmoother(dynamics, taper),
   };

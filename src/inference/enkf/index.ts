@@ -49,6 +49,7 @@ export const enkf: Method<EnsembleSettings> = {
     inflation: numberSetting(1, "of at least 1, which is no inflation", (factor) => factor >= 1),
   },
   stochastic: true,
+  predictsGaussian: true,
   onLinearModels: { agreement: "monte-carlo", settings: { particles: 1000 } },
   refusal(model, settings) {
     const { observation, constraint } = model.structure;

@@ -21,6 +21,7 @@ export const ekf: Method<object> = {
   summary: "the extended Kalman filter, which linearises at the mean",
   settings: {},
   stochastic: false,
+  predictsGaussian: true,
   onLinearModels: { agreement: "exact" },
   refusal: refuseForGaussianFilter,
   suits: ({ structure }) => structure.name === "nonlinear-gaussian",

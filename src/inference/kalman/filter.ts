@@ -2,7 +2,7 @@
 // how it is made linear.
 import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
-import { sandwich, wrapWhere } from "../../model/index.js";
+import { type Row, sandwich, wrapWhere } from "../../model/index.js";
 import { flatImage, type GaussianEstimate } from "../estimate.js";
 import type { Filter, Setup, Smoother } from "../method.js";
 import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
@@ -60,6 +60,10 @@ function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
 function withAnglesWrapped({ system }: Setup<unknown>, belief: KalmanBelief): KalmanBelief {
   const angles = system.layout.mask(({ kind }) => kind === "angle");
   return { ...belief, mean: wrapWhere(angles, belief.mean) };
+}
+
+function withoutGaps(row: Row): Row {
+  return { ...row, seen: ({ shape }) => ad.ones([ad.sizeOf(shape)]) };
 }
 
 const monitorsOf = ({ pivots }: Triangle) => ({ unsettled: ad.sum(ad.not(pivots)) });
@@ -150,6 +154,19 @@ export function kalmanFilter(
       };
     },
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
+    predictObserved(prior, row) {
+      const { predicted, loadings, noise } = linearisation.observation(withoutGaps(row), prior);
+      const spread = ad.sum(mul(matmul(loadings, ad.mirrorLower(prior.covariance)), loadings), 1);
+      const variance = add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
+      if (!prior.unknown) return { mean: predicted, variance };
+      const { best, root, unsettled } = solveTriangle(prior.unknown.triangle);
+      const effect = matmul(loadings, prior.unknown.effect);
+      return {
+        mean: matmul(ad.concat([effect, ad.asColumn(predicted)], 1), best),
+        variance: add(variance, ad.sum(ad.square(matmul(effect, root)), 1)),
+        flat: flatImage(loadings, flatImage(prior.unknown.reach, unsettled)),
+      };
+    },
     smoother: kalmanSmoother(setup, linearisation),
   };
 }

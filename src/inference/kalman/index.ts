@@ -5,6 +5,7 @@ import { type Model, parameterShapes, probe } from "../../model/index.js";
 import { type Method, refuse, type Setup } from "../method.js";
 import { augmentedStart } from "./augmented-start.js";
 import { dilutionOf, MOST_DILUTION } from "./dilution.js";
+import { kalmanDisturbances } from "./disturbances.js";
 import { kalmanFilter } from "./filter.js";
 import { drawKalmanPath } from "./path.js";
 
@@ -30,7 +31,11 @@ function largestStartVariance(model: Model): number {
 function watchedFilter(setup: Setup<KalmanSettings>) {
   // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
   const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
-  const filter = { ...kalmanFilter(setup, start), drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key) };
+  const filter = {
+    ...kalmanFilter(setup, start),
+    drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key),
+    disturbances: () => kalmanDisturbances(setup, start),
+  };
   const { size } = setup.system.layout;
   // With one element, Joseph's form loses nothing.
   if (size === 1 || setup.smoothing || setup.streaming) return filter;
@@ -48,6 +53,7 @@ export const kalman: Method<KalmanSettings> = {
   summary: "the exact Kalman filter",
   settings: {},
   stochastic: false,
+  predictsGaussian: true,
   onLinearModels: { agreement: "exact" },
   refusal: ({ structure: { whole, angle, constraint } }) =>
     refuse("Gaussian noise", whole.nonGaussian) ??

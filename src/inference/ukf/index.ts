@@ -35,6 +35,7 @@ export const ukf: Method<UnscentedSettings> = {
     kappa: numberSetting(undefined, "that is finite", () => true),
   },
   stochastic: false,
+  predictsGaussian: true,
   onLinearModels: { agreement: "exact" },
   refusal: (model, settings) =>
     refuseForGaussianFilter(model) ??

@@ -1,0 +1,61 @@
+// The parts of results that check a model against its data.
+import { sizeOf } from "../autodiff/index.js";
+import { type Label, sequence } from "../data/index.js";
+import { elementOf, type ResidualTests, residualsOf, testResiduals, type Trace } from "../inference/checks/index.js";
+import { type Column, type Dataset, type ParameterValues, PooledProblem } from "../inference/index.js";
+import type { Problem, Track } from "../inference/index.js";
+import { elementName, withRole } from "../model/index.js";
+import { badOption } from "./options.js";
+import { type LazySeries, toLazySeries } from "./series.js";
+
+/** By element, named as in `y[2]`. Absent where the method gives no residuals, and for pooled data. */
+export function residualTestsOf(problem: Problem, values: ParameterValues): Record<string, ResidualTests> | undefined {
+  if (!problem.method.predictsGaussian || problem instanceof PooledProblem) return undefined;
+  const tests: Record<string, ResidualTests> = {};
+  for (const trace of residualsOf(problem, values)) {
+    for (let element = 0; element < sizeOf(trace.shape); element++) {
+      const found = testResiduals(elementOf(trace, element));
+      if (found) tests[elementName(trace, element)] = found;
+    }
+  }
+  return tests;
+}
+
+export function toLazyTraces(traces: readonly Trace[], blankRows: number): Record<string, LazySeries> {
+  return Object.fromEntries(traces.map(({ name, shape, values }) => [name, toLazySeries(values, shape, blankRows)]));
+}
+
+/** The observed series over all the rows: as recorded, with no uncertainty, and from `gaps` where they were not. */
+export function withRecorded(data: Dataset, gaps: readonly Track[] = []): Track[] {
+  return withRole(data.model, "observed").map((series) => {
+    const { name, shape } = series;
+    const { values } = data.series.get(series) as Column;
+    const none = values.map((value) => value * 0).map(Math.abs);
+    const estimated = gaps.find((track) => track.name === name);
+    const filled = (recorded: Float64Array, part?: Float64Array) => {
+      if (!part) return recorded;
+      const offset = recorded.length - part.length;
+      return recorded.map((value, at) => (Number.isNaN(value) && at >= offset ? part[at - offset] : value));
+    };
+    return {
+      name,
+      shape,
+      mean: filled(values, estimated?.mean),
+      sd: filled(none, estimated?.sd),
+      lower: filled(values, estimated?.lower),
+      upper: filled(values, estimated?.upper),
+    };
+  });
+}
+
+export function timesAsked(at: unknown): readonly Label[] | undefined {
+  if (at === undefined) return undefined;
+  const times: unknown[] = Array.isArray(at) || at instanceof Float64Array ? Array.from(at) : [];
+  if (times.length > 0 && times.every((time) => typeof time === "number" || typeof time === "string")) return times;
+  throw badOption("at", at, "a list of one or more times", 'as in [1.5, 2.5] or ["2024-01-31"]');
+}
+
+/** Only those rows of a series, in that order. */
+export function pickRows<Entry>(series: { at(row: number): Entry | undefined }, rows: readonly number[]) {
+  return sequence(rows.length, (i) => series.at(rows[i]) as Entry);
+}
