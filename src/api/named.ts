@@ -1,6 +1,7 @@
 // The public calls, typed by the names that a built model declares. For a model from text, names are any strings.
 import type { DataInput, Table } from "../data/index.js";
 import type { Names } from "../dsl/builder/builder.js";
+import { backtest as anyBacktest, type BacktestOptions, type BacktestResult } from "./backtest.js";
 import { fit as anyFit, type FitOptions, type FitResult } from "./fit.js";
 import { type Likelihood, likelihood as anyLikelihood, loglik as anyLoglik } from "./likelihood.js";
 import type { LoglikOptions, LoglikResult } from "./likelihood.js";
@@ -27,6 +28,7 @@ interface Keys<N extends Names> {
   observed: N["observed"];
   predicted: N["observed"];
   residuals: N["observed"];
+  scores: N["observed"];
   series: N["states"] | N["observed"] | N["columns"];
 }
 
@@ -88,6 +90,9 @@ export const smooth = anySmooth as Call<SmoothOptions, SmoothResult>;
 
 /** The rows after the last. */
 export const forecast = anyForecast as Call<ForecastOptions, ForecastResult>;
+
+/** Forecasts from each row after the first few, given only the rows before it, and scores the forecasts. */
+export const backtest = anyBacktest as Call<BacktestOptions, BacktestResult>;
 
 /** Draws every series. `data` gives the inputs and the times, and the first rows of any lagged observations. */
 export const simulate = anySimulate as {

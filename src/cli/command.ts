@@ -30,7 +30,7 @@ export interface Tool extends Pick<Command, "name" | "summary" | "options" | "he
 
 export type Outcome = {
   /** What `--json` gives. */
-  readonly result: Result;
+  readonly result: Pick<Result, "warnings" | "seed">;
   /** The result is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
   /** What `--report` draws, for a command that takes it. */

@@ -23,6 +23,8 @@ export interface Options extends DataOptions {
   readonly at?: readonly string[];
   readonly residuals?: boolean;
   readonly disturbances?: boolean;
+  readonly initial?: number;
+  readonly refit?: number;
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
@@ -104,6 +106,12 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     flags: "--disturbances",
     help: "also give each equation's standardised noise, for outliers and breaks",
   },
+  initial: {
+    flags: "--initial <N>",
+    help: "how many rows come before the first forecast (default: half)",
+    parse: number,
+  },
+  refit: { flags: "--refit <N>", help: "fit again after every N rows (default: never)", parse: number },
   priors: { flags: "--priors", help: "draw the parameters that are not given from their priors" },
   grad: { flags: "--grad", help: "also give the gradient" },
   saveState: { flags: "--save-state <FILE>", help: "save the filter's state after the last row", parse: fileName },

@@ -15,6 +15,7 @@ import {
   stateLayout,
   withRole,
 } from "../model/index.js";
+import { drawnCrps } from "./checks/crps.js";
 import { advanceWithin, refuseCircularDraws } from "./constrained/unseen.js";
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps } from "./data/needs.js";
@@ -35,7 +36,7 @@ import { cachedProgram, failureOf } from "./programs.js";
 import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
 import { blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
-import { SUMMARY_DRAWS, weightsOf } from "./summary.js";
+import { summariseSeries, SUMMARY_DRAWS, weightsOf } from "./summary.js";
 
 export interface Forecast extends StateResult {
   readonly observed: readonly Track[];
@@ -85,13 +86,21 @@ export function arraysIn(tree: object | undefined): Float64Array[] {
   return tree instanceof Float64Array ? [tree] : Object.values(tree ?? {}).flatMap(arraysIn);
 }
 
+interface Prospect {
+  readonly values: ParameterValues;
+  readonly seed: number;
+  readonly level: number;
+  /** For rows that are in fact recorded: only the observed series are forecast, with their CRPS unless Gaussian. */
+  readonly scored?: boolean;
+}
+
 /** The rows of `records` from `rows.from` on, given an estimate of the state just before them. */
 export function forecastFrom(
   estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { values, seed, level }: { values: ParameterValues; seed: number; level: number },
-): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> {
+  { values, seed, level, scored = false }: Prospect,
+): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
   const { template } = estimate;
@@ -110,7 +119,9 @@ export function forecastFrom(
     });
   }
   const format = new RowFormat(model, false);
-  const [states, observed] = [reportedStates(model), withRole(model, "observed")];
+  const observed = withRole(model, "observed");
+  const [states, reports] = scored ? [[], []] : [reportedStates(model), model.reports];
+  const drawsScores = scored && (!exact || "skewed" in template);
   const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
   const shapes = [
     ...model.parameters.map(({ shape }) => shape),
@@ -127,8 +138,16 @@ export function forecastFrom(
       estimateShapes.length,
     );
     const future = new Future(model, parameters, format);
-    const summarise = (ahead: Estimate, row: Row) =>
-      summariseRow(future.system, [...observed, ...states], { estimate: ahead, row, seed: key }, intervalOf(argument));
+    const { system } = future;
+    const summarise = (ahead: Estimate, row: Row) => {
+      const at = { estimate: ahead, row, seed: key, key: ad.foldKey(key, RANDOM_STREAMS.summary) };
+      return {
+        summaries: scored
+          ? observed.map((series) => summariseSeries(system, series, ahead, intervalOf(argument)))
+          : summariseRow(system, [...observed, ...states], at, intervalOf(argument)),
+        crps: drawsScores ? observed.map((series) => drawnCrps(system, series, at)) : [],
+      };
+    };
     const start = ad.rebuild(template, parts);
     const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key);
     const step = (before: unknown, packedRow: Value) => {
@@ -139,8 +158,10 @@ export function forecastFrom(
     return ad.scan<unknown, Value, ReturnType<typeof summarise>>(step, recursion.start(format.unpack(first)), packed)
       .outputs;
   };
-  const compiled = cachedProgram(model, JSON.stringify(["forecast", Object.keys(template), estimateShapes]), () =>
-    program(shapes, trace),
+  const compiled = cachedProgram(
+    model,
+    JSON.stringify(["forecast", scored, Object.keys(template), estimateShapes]),
+    () => program(shapes, trace),
   );
 
   const steps = records.rows - rows.from;
@@ -153,7 +174,7 @@ export function forecastFrom(
     [seed],
     intervalArgument(level),
   ];
-  const summaries = compiled.run(args, steps);
+  const { summaries, crps } = compiled.run(args, steps);
   const own = observed.length + states.length;
   if (summaries.slice(0, own).some(isBroken)) {
     throw failureOf(
@@ -162,19 +183,18 @@ export function forecastFrom(
       "the forecast is undefined",
     );
   }
-  const tracks = [...observed, ...states, ...model.reports].map((series, i) => toTrack(series, summaries[i]));
-  model.reports.forEach((report, i) =>
-    blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }),
-  );
+  const tracks = [...observed, ...states, ...reports].map((series, i) => toTrack(series, summaries[i]));
+  reports.forEach((report, i) => blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }));
   const simulated = `the forecast comes from ${pathCount(model).toLocaleString("en")} or more simulated paths`;
-  const warnings = exact ? drawnReportsWarning(model, ({ role }) => role !== "input") : [simulated];
+  const warnings = exact ? drawnReportsWarning({ ...model, reports }, ({ role }) => role !== "input") : [simulated];
   const time = records.time.labels.slice(rows.from);
   return {
     observed: tracks.slice(0, observed.length),
     tracks: tracks.slice(observed.length),
     time,
     warnings,
-    random: warnings.length > 0,
+    random: warnings.length > 0 || drawsScores,
+    ...(drawsScores && { crps }),
   };
 }
 

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Shape, Value } from "../autodiff/index.js";
 import { type CompileOptions, type Numbers, program } from "../backend/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
-import { isStable, type Model, stateLayout, System } from "../model/index.js";
+import { isStable, Layout, type Model, stateLayout, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Filter, Method, Monitors } from "./method.js";
 import type { Choice } from "./methods.js";
@@ -37,8 +37,12 @@ export interface Stage {
   readonly parameters: readonly Value[];
   readonly rows: Rows;
   readonly seed: Value;
-  /** With `reports`, the state also holds the lags that only `let` series read. */
-  filter(parameters: readonly Value[], reports?: boolean, smoothing?: boolean): { filter: Filter; system: System };
+  /** With `reports`, the state also holds the lags that only `let` series read. A layout stands for itself. */
+  filter(
+    parameters: readonly Value[],
+    reports?: boolean | Layout,
+    smoothing?: boolean,
+  ): { filter: Filter; system: System };
 }
 
 type Arguments = [values: ParameterValues, extras?: readonly ArrayLike<number>[], seed?: number];
@@ -104,7 +108,8 @@ export class Problem {
       const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
       const rows = new Rows(format, model, packed);
       const filter: Stage["filter"] = (values, reports, smoothing) => {
-        const system = new System(model, stateLayout(model, reports), parameterMap(model, values));
+        const layout = reports instanceof Layout ? reports : stateLayout(model, reports);
+        const system = new System(model, layout, parameterMap(model, values));
         const random = ad.foldKey(seed, RANDOM_STREAMS.filter);
         return { system, filter: method.build({ system, settings, rows, scales, key: random, smoothing }) };
       };

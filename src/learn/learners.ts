@@ -3,13 +3,14 @@ import { didYouMean, InputError, listed } from "../diagnostics/index.js";
 import { type Problem, readSettings } from "../inference/index.js";
 import type { MethodCall } from "../model/index.js";
 import { ASCENT_LEARNERS } from "./ascent/index.js";
+import { em } from "./em/index.js";
 import { graphgrad } from "./graphgrad/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
 import type { Learner } from "./learner.js";
 import { none } from "./none.js";
 
 /** In order of preference. */
-export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, graphgrad, none];
+export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, em, graphgrad, none];
 
 export interface LearnerChoice {
   readonly learner: Learner;

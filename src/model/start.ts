@@ -59,7 +59,7 @@ export function startChain(system: System, row: Row, diffuse?: Value): Chain {
   };
 }
 
-function longRunOf(whole: System, block: StationaryBlock, row: Row) {
+export function longRunOf(whole: System, block: StationaryBlock, row: Row) {
   const layout = new Layout(block.depths);
   const system = whole.over(layout);
   const step = (x: Value) => system.transition(x, row, block.equations);

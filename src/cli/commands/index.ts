@@ -1,6 +1,8 @@
 // The table of commands, in the order that `--help` lists them.
 import type { Command, Tool } from "../command.js";
+import { backtestCommand } from "./backtest.js";
 import { checkCommand } from "./check.js";
+import { compareTool } from "./compare.js";
 import { filterCommand } from "./filter.js";
 import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
@@ -20,6 +22,7 @@ export const COMMANDS: readonly Command[] = [
   smoothCommand,
   forecastCommand,
   sampleCommand,
+  backtestCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [formatTool, lspTool];
+export const TOOLS: readonly Tool[] = [compareTool, formatTool, lspTool];

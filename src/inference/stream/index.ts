@@ -96,29 +96,41 @@ export class RowFilter {
   }
 
   warnings(): string[] {
-    const { running, history } = this;
+    const { running } = this;
     if (!running) return [];
     const { model } = this.setup;
     const drawn =
       model.reports.length > 0 && !isSample(running.steps.estimate().result)
         ? drawnReportsWarning(model, ({ role }) => role === "state")
         : [];
-    return [...new Set([...running.warnings, ...running.review(history.current.packed), ...drawn])];
+    return [...this.reviewed(), ...drawn];
   }
 
-  forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {
+  /** What the method has found wrong with its run so far. */
+  reviewed(): string[] {
+    const { running, history } = this;
+    return running ? [...new Set([...running.warnings, ...running.review(history.current.packed)])] : [];
+  }
+
+  /** Of the state at the last row, for a forecast. */
+  estimate(): Parameters<typeof forecastFrom>[0] {
     const { running, history } = this;
     if (!running)
       throw new InputError({
         code: "too-few-rows",
         message: "a forecast needs a row to start from, besides those that the lags use up",
       });
+    const reader = running.steps.estimate();
+    return { template: reader.result, numbers: arraysIn(running.read(reader, history.current.packed)) };
+  }
+
+  forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {
+    const { history } = this;
+    const estimate = this.estimate();
     const past = history.records();
     const records = withFuture(past, steps, future);
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
-    const reader = running.steps.estimate();
-    const numbers = arraysIn(running.read(reader, history.current.packed));
-    return forecastFrom({ template: reader.result, numbers }, records, rows, { ...this.setup, level });
+    return forecastFrom(estimate, records, rows, { ...this.setup, level });
   }
 }

@@ -1,0 +1,142 @@
+// Judging a model by forecasts of rows that it has not seen.
+import type { DataInput } from "../data/index.js";
+import { counted, InputError, quoted } from "../diagnostics/index.js";
+import { runBacktest, type Scorer, type ScoreTable } from "../inference/checks/index.js";
+import { firstRows, labelling, Problem, toDataset } from "../inference/index.js";
+import { withRole } from "../model/index.js";
+import type { Model } from "./model.js";
+import { badOption, levelOf } from "./options.js";
+import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
+import { problemOf, type Result, resultOf } from "./problem.js";
+import { type Series, toSeries } from "./series.js";
+import { parametersFor, refuseUnusable, type StatesOptions } from "./states.js";
+
+export interface BacktestOptions extends StatesOptions {
+  /** Any that are left out are fitted to the rows before the first origin. */
+  readonly params?: ParamsInput;
+  /** How many rows ahead each origin forecasts. 1 by default. */
+  readonly steps?: number;
+  /** How many rows come before the first origin. Half of them by default. */
+  readonly initial?: number;
+  /** Fit again, to all the rows so far, after every so many. */
+  readonly refit?: number;
+}
+
+/** Each has an entry for one step ahead, then for two, and so on. */
+export interface Scores {
+  readonly rmse: Series;
+  /** The continuous ranked probability score, in the series' units. Lower is better. */
+  readonly crps: Series;
+  /** The share of the values that fell within their intervals. */
+  readonly coverage: Series;
+}
+
+export interface SeriesScores extends Scores {
+  /** How many forecasts were scored. */
+  readonly count: Series;
+  /** Of a random walk from the last recorded value, on the same rows. */
+  readonly naive: Scores;
+}
+
+export interface BacktestResult extends Result {
+  readonly initial: number;
+  readonly steps: number;
+  readonly refit?: number;
+  readonly level: number;
+  /** Those used at the first origin. */
+  readonly params: Params;
+  /** The parameters that were fitted, always to rows before the origin. The others were given. */
+  readonly fitted: string[];
+  /** Whether every fit converged. Absent if there was none. */
+  readonly converged?: boolean;
+  readonly scores: Record<string, SeriesScores>;
+}
+
+export const BACKTEST_OPTIONS = ["params", "level", "optimizer", "onProgress", "steps", "initial", "refit"];
+
+/** Forecasts from each row after the first few, given only the rows before it. */
+export function backtest(model: Model, data: DataInput, options: BacktestOptions = {}): BacktestResult {
+  const problem = problemOf(model, data, options, BACKTEST_OPTIONS);
+  refuseUnusable(problem);
+  const { initial, steps, refit } = scheduleOf(problem, options);
+  const level = levelOf(options);
+  const given = readParams(problem.model, options.params);
+  const fitted = problem.model.parameters.map(({ name }) => name).filter((name) => !given.has(name));
+  if (refit !== undefined && fitted.length === 0) {
+    throw new InputError({ code: "bad-option", message: "'refit' has nothing to fit, as every parameter has a value" });
+  }
+
+  const fits: (ReturnType<typeof parametersFor> & { rows: number })[] = [];
+  function parametersAt(rows: number) {
+    if ((rows - initial) % (refit ?? Infinity) !== 0) return undefined;
+    const past = new Problem(toDataset(firstRows(problem.data, rows)), problem.choice, problem.seed);
+    const used = labelling(fitLabel(rows), () => parametersFor(past, options));
+    fits.push({ ...used, rows });
+    return used.values;
+  }
+  const found = runBacktest(problem, { initial, steps, level, parametersAt });
+  const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(problem, found.scorers)];
+  return {
+    ...resultOf(problem, { warnings, random: found.random }),
+    initial,
+    steps,
+    ...(refit !== undefined && { refit }),
+    level,
+    params: writeParams(problem.model, fits[0].values),
+    fitted,
+    ...(fitted.length > 0 && { converged: fits.every(({ converged }) => converged) }),
+    scores: Object.fromEntries(found.scorers.map((scorer) => [scorer.series.name, scoresOf(scorer)])),
+  };
+}
+
+export function scheduleOf({ data: { rows, skipped } }: Problem, options: BacktestOptions) {
+  // The naive forecast needs two rows, and the filter one besides those that the lags use up.
+  const fewest = Math.max(2, skipped + 1);
+  if (rows <= fewest) {
+    const message = `the data has ${counted(rows, "row")}, but a backtest needs at least ${fewest + 1}`;
+    throw new InputError({ code: "too-few-rows", message });
+  }
+  function whole(name: string, value: number, least: number, most: number, why?: string): number {
+    if (Number.isInteger(value) && value >= least && value <= most) return value;
+    throw badOption(name, value, `a whole number from ${least} to ${most}`, why);
+  }
+  const initial = whole("initial", options.initial ?? Math.max(fewest, Math.ceil(rows / 2)), fewest, rows - 1);
+  const left = `${counted(rows - initial, "row")} follow the first ${initial}, which 'initial' sets`;
+  return {
+    initial,
+    steps: whole("steps", options.steps ?? 1, 1, rows - initial, left),
+    refit: options.refit === undefined ? undefined : whole("refit", options.refit, 1, rows),
+  };
+}
+
+const fitLabel = (rows: number) => `the fit to the first ${rows} rows`;
+
+/** Each is given once, with the first fit that gave it. */
+function fitWarnings(fits: readonly { rows: number; warnings: readonly string[] }[]): string[] {
+  const firstWith = new Map<string, number>();
+  for (const { rows, warnings } of fits) {
+    // The first only says that there was a fit.
+    for (const warning of warnings.slice(1)) if (!firstWith.has(warning)) firstWith.set(warning, rows);
+  }
+  return [...firstWith].map(([warning, rows]) => `in ${fitLabel(rows)}, ${warning}`);
+}
+
+function caveats({ model }: Problem, scorers: readonly Scorer[]): string[] {
+  const inputs = withRole(model, "input").flatMap(({ name, clock }) => (clock ? [] : [name]));
+  const unscored = scorers.reduce((total, scorer) => total + scorer.unscored, 0);
+  return [
+    ...(inputs.length > 0 ? [`the forecasts take the recorded values of ${quoted(inputs)} as known in advance`] : []),
+    ...(unscored > 0
+      ? [`the scores leave out ${counted(unscored, "forecast")} for which the earlier rows said too little`]
+      : []),
+  ];
+}
+
+function scoresOf({ series: { shape }, counts, own, naive }: Scorer): SeriesScores {
+  const inRows = ({ rmse, crps, coverage }: ScoreTable) => ({
+    rmse: toSeries(rmse, shape),
+    crps: toSeries(crps, shape),
+    coverage: toSeries(coverage, shape),
+  });
+  return { count: toSeries(counts, shape), ...inRows(own.means(counts)), naive: inRows(naive.means(counts)) };
+}

@@ -1,0 +1,119 @@
+// Several models on the same data, side by side.
+import { type DataInput, toTable } from "../data/index.js";
+import { counted, InputError, listed } from "../diagnostics/index.js";
+import { DISTRIBUTIONS } from "../distributions/index.js";
+import { type Column, labelling, type Problem } from "../inference/index.js";
+import { diffuseSize, withRole } from "../model/index.js";
+import { backtest, BACKTEST_OPTIONS, type BacktestOptions, type BacktestResult, scheduleOf } from "./backtest.js";
+import { fit, type FitResult } from "./fit.js";
+import { checkedOf, type Model } from "./model.js";
+import { problemOf } from "./problem.js";
+import { refuseUnusable } from "./states.js";
+
+export interface CompareOptions extends BacktestOptions {
+  /** Each model has parameters of its own, and all are fitted. */
+  readonly params?: never;
+}
+
+export interface Compared {
+  readonly name: string;
+  /** To all the rows. */
+  readonly fit: FitResult;
+  /** With parameters fitted to the rows before its origins. */
+  readonly backtest: BacktestResult;
+}
+
+export interface CompareResult {
+  readonly models: Compared[];
+  /** Whether the log-likelihoods, AICs and BICs are of the same thing. If not, the warnings say why. */
+  readonly comparable: boolean;
+  readonly warnings: string[];
+}
+
+/** Fits and backtests each model. They go by their own names, or by the keys that they are given under. */
+export function compare(
+  models: readonly Model[] | Readonly<Record<string, Model>>,
+  data: DataInput,
+  options: CompareOptions = {},
+): CompareResult {
+  const table = toTable(data);
+  const own = BACKTEST_OPTIONS.filter((name) => name !== "params");
+  const entries = namedModels(models).map(([name, model]) => ({
+    name,
+    model,
+    problem: labelling(`'${name}'`, () => problemOf(model, table, options, own)),
+  }));
+  for (const { problem } of entries) refuseUnusable(problem);
+  const initial = Math.max(...entries.map(({ problem }) => scheduleOf(problem, options).initial));
+  const fitOptions = { ...options, steps: undefined, initial: undefined, refit: undefined, level: undefined };
+  const compared = entries.map(({ name, model }) =>
+    labelling(`'${name}'`, () => ({
+      name,
+      fit: fit(model, table, fitOptions),
+      backtest: backtest(model, table, {
+        ...options,
+        initial,
+        refit: model.parameters.length > 0 ? options.refit : undefined,
+      }),
+    })),
+  );
+  const obstacles = obstaclesIn(entries);
+  const passedOn = compared.flatMap((one) =>
+    [...new Set([...one.fit.warnings, ...one.backtest.warnings])].map((warning) => `'${one.name}': ${warning}`),
+  );
+  const estimated = entries
+    .filter(({ problem }) => problem.method.stochastic)
+    .map(({ name }) => `'${name}': the log-likelihood is a random estimate, so a small difference means nothing`);
+  return { models: compared, comparable: obstacles.length === 0, warnings: [...passedOn, ...estimated, ...obstacles] };
+}
+
+function namedModels(models: readonly Model[] | Readonly<Record<string, Model>>): [string, Model][] {
+  const isList = Array.isArray(models);
+  const given = Object.entries<Model>({ ...models } as Record<string, Model>);
+  if (given.length < 2 || given.some(([, model]) => typeof model !== "object")) {
+    throw new InputError({ code: "usage", message: "'compare' takes two or more models, and then the data" });
+  }
+  const names = given.map(([key, model]) => (isList ? checkedOf(model).name : key));
+  const isShared = (name: string) => names.indexOf(name) !== names.lastIndexOf(name);
+  return given.map(([, model], i) => [isShared(names[i]) ? `${names[i]} ${i + 1}` : names[i], model]);
+}
+
+/** Each reason why the likelihoods are not of the same thing. */
+function obstaclesIn(entries: readonly { name: string; problem: Problem }[]): string[] {
+  function differing(describe: (problem: Problem) => string, verdict: string, why: string): string | undefined {
+    const descriptions = entries.map(({ problem }) => describe(problem));
+    if (new Set(descriptions).size === 1) return undefined;
+    const each = entries.map(({ name }, i) => `'${name}' ${descriptions[i]}`).join("; ");
+    return `the log-likelihoods, AIC and BIC ${verdict} comparable, as ${why} (${each})`;
+  }
+  const advised = (obstacle?: string) => obstacle && `${obstacle}: go by the backtest`;
+  const varying = entries.find(({ problem }) => problem.model.structure.diffuseEffectVaries);
+  const diffuse =
+    differing(({ model }) => `has ${counted(diffuseSize(model), "diffuse value")}`, "are not", "the starts differ") ??
+    // The same number of diffuse values, in other coordinates, shifts the log-likelihood by a constant.
+    differing(diffuseStates, "may not be", "the diffuse states differ") ??
+    (varying &&
+      `the log-likelihoods, AIC and BIC may not be comparable, as the effect of the diffuse states of '${varying.name}' depends on its parameters`);
+  return [
+    differing((problem) => `observes ${listed(observedColumns(problem))}`, "are not", "the data differs") ??
+      advised(differing(measureOf, "are not", "probabilities are not densities")),
+    advised(differing(({ data }) => `sets aside ${counted(data.skipped, "row")}`, "are not", "the rows differ")),
+    advised(diffuse),
+  ].filter((obstacle) => obstacle !== undefined);
+}
+
+function observedColumns({ model, data }: Problem): string[] {
+  return withRole(model, "observed")
+    .flatMap((series) => (data.series.get(series) as Column).columns)
+    .sort();
+}
+
+function diffuseStates({ model }: Problem): string {
+  const names = model.start.steps.flatMap((step) => (step.kind === "diffuse" ? [step.place.series.name] : []));
+  return `has ${listed([...new Set(names)].sort())}`;
+}
+
+function measureOf({ model }: Problem): string {
+  const counts = model.observations.filter(({ distribution = "" }) => DISTRIBUTIONS.get(distribution)?.discrete);
+  return `has ${counted(counts.length, "series of counts", "series of counts")}`;
+}
