@@ -1,4 +1,5 @@
 // Bundles what runs in a browser's page. The command reads these files only when it is asked for a page.
+import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -14,5 +15,37 @@ export async function buildReportViewer(outdir) {
       { in: "src/report/view/report.css", out: "view" },
     ],
     banner: { js: "/* Includes uPlot, (c) Leon Sorokin, under the MIT licence. */" },
+  });
+}
+
+/** Each example with its model's text, and with its data's unless that is to be simulated. */
+function gallery() {
+  const read = (path) => readFileSync(`${root}${path}`, "utf8");
+  return JSON.parse(read("src/playground/gallery.json")).map(({ model, data, ...rest }) => ({
+    ...rest,
+    source: read(`models/${model}.ssm`),
+    dataName: data ?? "simulated data",
+    contents: data && read(`models/data/${data}`),
+  }));
+}
+
+/** A folder that any static host can serve. */
+export async function buildPlayground(outdir) {
+  await build({
+    ...shared,
+    outdir: `${outdir}/playground`,
+    entryPoints: [
+      { in: "src/playground/index.html", out: "index" },
+      { in: "src/playground/main.ts", out: "page" },
+      { in: "src/playground/page.css", out: "page" },
+      { in: "src/playground/worker.ts", out: "worker" },
+    ],
+    loader: { ".html": "copy" },
+    // The playground reads no Parquet.
+    external: ["./parquet-library.js"],
+    define: { GALLERY: JSON.stringify(gallery()) },
+    banner: {
+      js: "/* The page includes uPlot, (c) Leon Sorokin, and CodeMirror, (c) Marijn Haverbeke and others, under the MIT licence. */",
+    },
   });
 }

@@ -4,7 +4,7 @@ import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync } from "node
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { buildReportViewer } from "./build-pages.mjs";
+import { buildPlayground, buildReportViewer } from "./build-pages.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(process.argv[2] ?? `${root}dist`);
@@ -72,6 +72,7 @@ await build({
   plugins: [editorApart, parquetApart],
 });
 await buildReportViewer(outdir);
+await buildPlayground(outdir);
 
 const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);

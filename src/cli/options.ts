@@ -28,6 +28,7 @@ export interface Options extends DataOptions {
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
+  readonly port?: number;
   readonly report?: string;
   readonly saveState?: string;
   readonly resume?: string;
@@ -130,6 +131,7 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     help: "also draw the result, in a page that needs no network",
     parse: fileName,
   },
+  port: { flags: "--port <N>", help: "the port to listen on; by default any free one", parse: number },
   dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT" },
   json: { flags: "--json", help: "give the result as JSON" },
 };

@@ -26,10 +26,10 @@ export async function writeReport({ subject }: Outcome, inputs: Inputs): Promise
   const { model, inference, options, io } = inputs;
   if (options.report === undefined) return;
   if (!subject) throw new Error("the command takes --report, but its outcome has no subject");
-  const { compose } = await import("../report/compose.js");
+  const { compose, settingOf } = await import("../report/compose.js");
   const { reportHtml } = await import("../report/html.js");
   const data = dataOf(inputs);
-  const report = compose(subject, { model, data, dataName: basename(data.file ?? "the data"), inference });
+  const report = compose(subject, settingOf(model, data, basename(data.file ?? "the data"), inference));
   const viewer = {
     script: readText(assetPath(io, "report/view.js")),
     style: readText(assetPath(io, "report/view.css")),

@@ -1,12 +1,9 @@
 // The words and signs of the language.
 import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
 import type { Diagnostic, Span } from "../diagnostics/index.js";
+import { KEYWORDS } from "./keywords.js";
 
-// prettier-ignore
-export const KEYWORDS = [
-  "model", "const", "param", "state", "observe", "input", "let", "fn", "constrain", "when", "use", "infer",
-  "learn", "if", "then", "else", "for", "in", "from", "and", "or", "not", "t",
-] as const;
+export { KEYWORDS };
 
 // prettier-ignore
 const SIGNS = [

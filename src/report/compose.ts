@@ -21,11 +21,16 @@ export interface Setting {
   readonly data: DataInput;
   readonly dataName: string;
   readonly inference: MethodOptions;
+  readonly recorded: Recorded;
+  readonly axis: Axis;
+}
+
+export function settingOf(model: Model, data: DataInput, dataName: string, inference: MethodOptions = {}): Setting {
+  const recorded = recordedSeries(model, data, inference);
+  return { model, data, dataName, inference, recorded, axis: timeAxis(recorded.time.slice(), recorded.timeColumn) };
 }
 
 interface Context extends Setting {
-  readonly recorded: Recorded;
-  readonly axis: Axis;
   /** Those of the further runs are added. */
   readonly warnings: Set<string>;
 }
@@ -37,13 +42,11 @@ interface Body {
 }
 
 export function compose(subject: Subject, setting: Setting): Report {
-  const { model, data, dataName } = setting;
+  const { model, recorded, dataName } = setting;
   const { method, seed } = subject.result;
   const inference = { ...setting.inference, method: setting.inference.method ?? method };
-  const recorded = recordedSeries(model, data, inference);
-  const axis = timeAxis(recorded.time.slice(), recorded.timeColumn);
   const warnings = new Set(subject.result.warnings);
-  const { heading, facts, sections } = bodyOf(subject, { ...setting, inference, recorded, axis, warnings });
+  const { heading, facts, sections } = bodyOf(subject, { ...setting, inference, warnings });
   return {
     title: model.name,
     subtitle: `${heading} ${dataName}, ${recorded.time.length.toLocaleString("en")} rows`,
@@ -99,8 +102,8 @@ function fitBody(result: FitResult, objectives: readonly number[], context: Cont
       ["optimizer", result.optimizer],
     ],
     sections: [
-      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
       { title: "Equations found", blocks: discoveryBlocks(result) },
+      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
       { title: "Parameters", blocks: [...estimatesTable(result), ...courseChart(objectives)] },
       smoothedSection(context, { params: result.params }),
     ],
@@ -111,15 +114,17 @@ function parametersUsed({ params, draws }: Pick<ForecastResult, "params" | "draw
   return { title: "Parameters", blocks: valuesTable(params, draws ? "posterior mean" : "value") };
 }
 
-function statesBody(result: LazyStatesResult, how: string, { recorded }: Context): Body {
+function statesBody(result: LazyStatesResult, how: string, context: Context): Body {
+  const { time, timeColumn } = result;
   // A filter that was resumed numbers its rows on from the earlier ones.
-  const axis = timeAxis(result.time.slice(), result.timeColumn);
+  const isOwnTime = time.length === context.recorded.time.length && time.at(0) === context.recorded.time.at(0);
+  const axis = isOwnTime ? context.axis : timeAxis(time.slice(), timeColumn);
   return {
     heading: `${how} over`,
     facts: [["log-likelihood", result.loglik.toFixed(4)]],
     sections: [
       { title: `${how} states`, blocks: stateCharts(result.states, axis, result.level) },
-      { title: "Data", blocks: dataCharts(recorded, axis) },
+      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
       parametersUsed(result),
     ],
   };

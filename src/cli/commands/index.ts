@@ -9,6 +9,7 @@ import { forecastCommand } from "./forecast.js";
 import { formatTool } from "./format.js";
 import { loglikCommand } from "./loglik.js";
 import { lspTool } from "./lsp.js";
+import { playgroundTool } from "./playground.js";
 import { sampleCommand } from "./sample.js";
 import { simulateCommand } from "./simulate.js";
 import { smoothCommand } from "./smooth.js";
@@ -25,4 +26,4 @@ export const COMMANDS: readonly Command[] = [
   backtestCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [compareTool, formatTool, lspTool];
+export const TOOLS: readonly Tool[] = [compareTool, formatTool, lspTool, playgroundTool];

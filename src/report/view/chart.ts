@@ -10,7 +10,13 @@ export class ChartView {
   private readonly position = element("span", "position");
   private readonly readings: HTMLElement[];
   private readonly resizing = new ResizeObserver(() => this.fit());
+  private readonly watching = new IntersectionObserver((entries) => {
+    this.isInSight = entries.some(({ isIntersecting }) => isIntersecting);
+    this.catchUp();
+  });
   private plot?: uPlot;
+  private isInSight = true;
+  private isBehind = false;
 
   constructor(private chart: Chart) {
     this.readings = chart.layers.map(() => element("span", "reading"));
@@ -29,12 +35,20 @@ export class ChartView {
     const { height } = this.options();
     this.frame.style.height = `${height}px`;
     this.resizing.observe(this.frame);
+    this.watching.observe(this.frame);
   }
 
-  /** The chart must have the same layers as before. */
+  /** The chart must have the same layers as before. One that is out of sight is drawn when it comes back. */
   update(chart: Chart): void {
     this.chart = chart;
-    this.plot?.setData(plotData(chart));
+    this.isBehind = true;
+    this.catchUp();
+  }
+
+  private catchUp(): void {
+    if (!this.isBehind || !this.isInSight) return;
+    this.isBehind = false;
+    this.plot?.setData(plotData(this.chart));
   }
 
   repaint(): void {
@@ -43,6 +57,7 @@ export class ChartView {
 
   destroy(): void {
     this.resizing.disconnect();
+    this.watching.disconnect();
     this.plot?.destroy();
   }
 

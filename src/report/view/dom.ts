@@ -17,3 +17,11 @@ export function svgElement(tag: string, attributes: Record<string, string | numb
   made.append(...children);
   return made;
 }
+
+/** Unlike `replaceChildren`, it leaves in place those already there, so that they are not laid out and painted again. */
+export function setChildren(parent: Element, children: readonly Element[]): void {
+  for (const child of Array.from(parent.children)) if (!children.includes(child)) child.remove();
+  children.forEach(
+    (child, i) => parent.children[i] === child || parent.insertBefore(child, parent.children[i] ?? null),
+  );
+}

@@ -30,7 +30,12 @@ export function driversGraph(drivers: Readonly<Record<string, readonly string[]>
   const reach = radius + NODE_RADIUS + 8;
   const frame = { viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}`, width: 2 * reach, role: "img" };
   const caption = "Each arrow runs from a cause to its effect. A heavy ring marks a state that drives itself.";
-  return element("figure", "graph", svgElement("svg", frame, head, ...arrows, ...nodes), element("p", "note", caption));
+  return element(
+    "figure",
+    "graph wide",
+    svgElement("svg", frame, head, ...arrows, ...nodes),
+    element("p", "note", caption),
+  );
 }
 
 /** Bent to one side, so that two states which drive each other get two arrows. */

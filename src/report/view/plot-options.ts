@@ -1,6 +1,7 @@
 // A chart in uPlot's terms.
 import uPlot from "uplot";
 import { type Chart, figure, type Layer, type Tone, type Values } from "../report.js";
+import { bandPaths } from "./band.js";
 
 const FONT = "12px system-ui, sans-serif";
 const DIGIT_WIDTH = 7;
@@ -28,7 +29,10 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
   const points = { show: layer.y.filter((value) => value !== null).length === 1, fill: paint(colour), size: 6 };
   switch (layer.mark) {
     case "band":
-      return columnsOf(layer).map(() => ({ width: 0, stroke: paint(colour, "66"), points }));
+      return [
+        { paths: bandPaths, width: 0, fill: paint(colour, "38"), points: { show: false } },
+        { paths: () => null, points: { show: false } },
+      ];
     case "points": {
       const dots = { show: true, size: isDense ? 2.5 : 4.5, width: 0, fill: paint(colour) };
       return [{ paths: () => null, stroke: paint(colour), points: dots }];
@@ -65,13 +69,7 @@ function drawRules(plot: uPlot, rules: readonly number[]): void {
 /** `current` gives the chart as it now is, since its numbers may be replaced. */
 export function plotOptions(current: () => Chart, onCursor: (row?: number) => void): Omit<uPlot.Options, "width"> {
   const chart = current();
-  const series: uPlot.Series[] = [{}];
-  const bands: uPlot.Band[] = [];
-  for (const layer of inDrawingOrder(chart)) {
-    const fill = paint(toneVariable(layer.tone), "38");
-    if (layer.mark === "band") bands.push({ series: [series.length, series.length + 1], fill });
-    series.push(...seriesOf(layer, chart));
-  }
+  const series = [{}, ...inDrawingOrder(chart).flatMap((layer) => seriesOf(layer, chart))];
   const hasBars = chart.layers.some(({ mark }) => mark === "bars");
   const standsOnZero = hasBars || chart.layers.some(({ mark }) => mark === "area");
   const yRange: uPlot.Range.Function = (_, low, high) => {
@@ -91,8 +89,8 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
   return {
     height: chart.wide ? 250 : 190,
     padding: [8, 16, 0, 0],
-    series,
-    bands,
+    // Snapping to whole pixels would turn a gentle slope into stairs.
+    series: series.map((one) => ({ ...one, pxAlign: 0 })),
     legend: { show: false },
     cursor: { y: false, points: { show: false } },
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
@@ -104,7 +102,7 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
       {
         ...axis,
         space: 64,
-        size: chart.xKind === "dates" ? 36 : 24,
+        size: (_, labels) => (labels?.some((label) => label?.includes("\n")) ? 38 : 22),
         label: chart.xLabel,
         labelFont: FONT,
         labelSize: 16,

@@ -1,10 +1,11 @@
 // A report on the page.
 import type { Block, Chart, Report, TableBlock } from "../report.js";
 import { ChartView } from "./chart.js";
-import { element } from "./dom.js";
+import { element, setChildren } from "./dom.js";
 import { driversGraph } from "./graph.js";
 
 export class ReportView {
+  private readonly grids = new Map<string, HTMLElement>();
   private charts = new Map<string, ChartView>();
 
   constructor(private readonly root: HTMLElement) {
@@ -29,15 +30,26 @@ export class ReportView {
     };
     const pairs = facts.map(([label, value]) => element("div", "", element("dt", "", label), element("dd", "", value)));
     const cautions = warnings.map((warning) => element("li", "", element("b", "", "Warning: "), warning));
-    this.root.replaceChildren(
+    setChildren(this.root, [
       element("header", "", element("h1", "", title), element("p", "note", subtitle), element("dl", "", ...pairs)),
       ...(cautions.length > 0 ? [element("ul", "warnings", ...cautions)] : []),
       ...sections.map((section) => {
-        const blocks = section.blocks.map((block) => (block.kind === "chart" ? chartOf(block) : still(block)));
-        return element("section", "", element("h2", "", section.title), element("div", "blocks", ...blocks));
+        const grid = this.gridOf(section.title);
+        setChildren(
+          grid,
+          section.blocks.map((block) => (block.kind === "chart" ? chartOf(block) : still(block))),
+        );
+        return grid.parentElement as HTMLElement;
       }),
-    );
+    ]);
     for (const chart of earlier.values()) chart.destroy();
+  }
+
+  private gridOf(title: string): HTMLElement {
+    const grid = this.grids.get(title) ?? element("div", "blocks");
+    if (!grid.parentElement) element("section", "", element("h2", "", title), grid);
+    this.grids.set(title, grid);
+    return grid;
   }
 }
 
@@ -46,7 +58,7 @@ function still(block: Exclude<Block, Chart>): HTMLElement {
     case "note":
       return element("p", "note wide", block.text);
     case "code":
-      return element("pre", "", block.text);
+      return element("pre", "wide", block.text);
     case "graph":
       return driversGraph(block.drivers);
     case "table":
