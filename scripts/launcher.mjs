@@ -10,12 +10,19 @@ const { Script } = require("node:vm");
 
 const filename = require.resolve("./command.cjs");
 const cachePath = `${filename}.cache`;
-const script = new Script(`(function (require, __filename) {${readFileSync(filename, "utf8")}\n})`, {
-  filename,
-  cachedData: existsSync(cachePath) ? readFileSync(cachePath) : undefined,
-});
+const script = new Script(
+  `(function (require, __filename, module, importThroughLauncher) {${readFileSync(filename, "utf8")}\n})`,
+  {
+    filename,
+    cachedData: existsSync(cachePath) ? readFileSync(cachePath) : undefined,
+  },
+);
 
 // The build sets this for a typical run, so that the cache holds the functions which that run needed.
 if (process.env.SSM_BUILD_CACHE) process.on("exit", () => writeFileSync(cachePath, script.createCachedData()));
 
-script.runInThisContext()(require, filename);
+const bundle = { exports: {} };
+script.runInThisContext()(require, filename, bundle, (name) => import(name));
+
+// Worker threads import this file too, and call this for each task.
+export default bundle.exports.default;

@@ -37,12 +37,12 @@ export interface Model<N extends Names = Names> {
   readonly inputs: readonly Variable[];
 }
 
-/** What `compile` makes the same model from, on another thread. */
-interface Origin {
+/** What `compile` makes the same model from, on another thread or machine. It is plain JSON. */
+export interface Origin {
   readonly source: string;
   readonly options: Pick<CompileOptions, "constants" | "file">;
   /** Each file that it imported, by `importKey`. */
-  readonly imported: ReadonlyMap<string, ReturnType<Resolver>>;
+  readonly imported: Readonly<Record<string, ReturnType<Resolver>>>;
 }
 
 const importKey = (path: string, from: string) => JSON.stringify([path, from]);
@@ -83,7 +83,7 @@ export function compile<N extends Names = Names>(
   origins.set(model, {
     source: String(source),
     options: { file: options.file, constants: Object.fromEntries(given) },
-    imported,
+    imported: Object.fromEntries(imported),
   });
   return model;
 }
@@ -94,7 +94,7 @@ export function originOf(model: Model): Origin {
 }
 
 export function compileAgain({ source, options, imported }: Origin): Model {
-  const imports: Resolver = (path, from) => imported.get(importKey(path, from)) as ReturnType<Resolver>;
+  const imports: Resolver = (path, from) => imported[importKey(path, from)];
   return compile(source, { ...options, imports });
 }
 

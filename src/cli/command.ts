@@ -12,7 +12,13 @@ export interface Command {
   readonly data: "required" | "optional" | "none";
   /** Whether it can answer the rows of standard input as they arrive. */
   readonly followsPipe?: boolean;
-  /** Besides `--out` and `--json`, which every command takes. */
+  /** Whether `--pooled` hands it all the series at once, through `dataOrPooled`. */
+  readonly takesPooled?: boolean;
+  /** Whether it fits the parameters that it lacks, which `--pooled` then does once for all the series. */
+  readonly fitsFirst?: boolean;
+  /** Whether it draws data, so that with `--by` each series needs a seed of its own. */
+  readonly drawsData?: boolean;
+  /** Besides `--out` and `--json`, which every command takes, and `--by` and its kin, which come with data. */
   readonly options: readonly OptionName[];
   /** Wording for options that mean something particular here. */
   readonly help?: Partial<Record<OptionName, string>>;
@@ -31,6 +37,8 @@ export interface Tool extends Pick<Command, "name" | "summary" | "options" | "he
 export type Outcome = {
   /** What `--json` gives. */
   readonly result: Pick<Result, "warnings" | "seed">;
+  /** The text of the JSON, where `result` holds only its warnings and its seed. */
+  json?(): Iterable<string>;
   /** The result is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
   /** What `--report` draws, for a command that takes it. */

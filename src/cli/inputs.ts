@@ -1,9 +1,11 @@
 // Reads what a command line names, and settles what it leaves to a saved fit.
 import type { DataOptions, MethodOptions, Model, ParamsInput, SampleResult, SavedStream, Table } from "../api/index.js";
+import type { Pooled } from "../api/index.js";
 import { parseParquet, parseTable } from "../api/index.js";
 import { decodeText, isParquet, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { readBytes } from "../node/read.js";
+import type { Values } from "./groups/job.js";
 import type { Io } from "./io.js";
 import { type OptionName, OPTIONS, type Options } from "./options.js";
 import { readPipe } from "./pipe.js";
@@ -20,6 +22,12 @@ export interface Inputs {
   readonly source: Source;
   /** Absent only for a command that can do without. */
   readonly data?: Table;
+  /** With `--pooled`, the series that the data was split into. */
+  readonly pooled?: Pooled;
+  /** Whether the data is one series of a run with `--by`, which then sees to Ctrl-C. */
+  readonly isOneOfMany?: boolean;
+  /** Where `--params` or `--draws` was saved with `--by`: each series' own. */
+  readonly savedByKey?: { readonly file: string; readonly values: ReadonlyMap<string, Values> };
   /** Where the data is a live pipe: its further rows. */
   readonly later?: AsyncIterable<Table>;
   /** The state from `--resume`. */
@@ -65,6 +73,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
   const sampled = options.sample === undefined ? undefined : readSampleFile(await read(options.sample));
   const state = options.resume === undefined ? undefined : readStateFile(await read(options.resume));
   const saved = options.params === undefined ? (sampled ?? state) : readParamsFile(await read(options.params));
+  refuseMisplacedGroups(saved, options);
   const { model, set, notes } = configure(source, saved, options.set ?? []);
   for (const note of notes) io.stderr(`note: ${note}\n`);
   const params = { ...saved?.params, ...set };
@@ -75,6 +84,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     options.report !== undefined ||
     options.at !== undefined ||
     options.residuals ||
+    options.by !== undefined ||
     options.out !== undefined ||
     model.parameters.some(({ name }) => !Object.hasOwn(params, name));
   async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {
@@ -94,12 +104,30 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     params,
     sample: sampled?.sample,
     files: inputPaths(invocation),
-    doubts: saved?.converged === false ? [`${saved.file} holds a fit that did not converge`] : [],
+    doubts: doubtsAbout(saved),
+    savedByKey: saved?.groups && {
+      file: saved.file,
+      values: new Map(Array.from(saved.groups, ([key, one]) => [key, valuesOf(one)])),
+    },
     inference: inferenceOptions(options, saved),
     options,
     io,
     readTable,
   };
+}
+
+function doubtsAbout(saved?: Saved): string[] {
+  return saved?.converged === false ? [`${saved.file} holds a fit that did not converge`] : [];
+}
+
+function valuesOf(saved: Saved): Values {
+  return { saved: saved.params, sample: saved.sample, doubts: doubtsAbout(saved) };
+}
+
+function refuseMisplacedGroups(saved: Saved | undefined, { by, pooled }: Options): void {
+  if (!saved?.groups || (by !== undefined && !pooled)) return;
+  const hint = pooled ? "leave out --pooled, or give a pooled result" : "name the column of the series with --by";
+  throw new InputError({ code: "bad-params", message: `${saved.file} holds a result for each of many series`, hint });
 }
 
 function refuseMuddledPaths(invocation: Invocation): void {
@@ -140,4 +168,9 @@ export function dataOptions({ time, fill, decimal, dates, missing }: Options): D
 export function dataOf({ data }: Inputs): Table {
   if (data) return data;
   throw new Error("the command does not declare that it requires data");
+}
+
+/** The data of a command that `takesPooled`. */
+export function dataOrPooled(inputs: Inputs): Table | Pooled {
+  return inputs.pooled ?? dataOf(inputs);
 }

@@ -3,7 +3,9 @@ import { dirname, join } from "node:path";
 import { isMainThread } from "node:worker_threads";
 import { InputError } from "../diagnostics/index.js";
 import { codeOf } from "../node/file-errors.js";
-import { serveChains } from "../node/sample.js";
+import { threadHandler } from "../node/service.js";
+import { COMMANDS } from "./commands/index.js";
+import { servicesOf } from "./groups/index.js";
 import type { Io } from "./io.js";
 import { run } from "./run.js";
 
@@ -42,4 +44,6 @@ if (isMainThread) {
   void run(process.argv.slice(2), io).then((code) => {
     process.exitCode = code;
   });
-} else serveChains();
+}
+
+export default threadHandler(servicesOf(COMMANDS));

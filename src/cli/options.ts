@@ -18,6 +18,9 @@ export interface Options extends DataOptions {
   readonly warmup?: number;
   readonly paths?: number;
   readonly threads?: number;
+  readonly by?: string;
+  readonly pooled?: boolean;
+  readonly queue?: string;
   /** The file after `--draws`, where a command reads draws and makes none. */
   readonly sample?: string;
   readonly at?: readonly string[];
@@ -47,6 +50,8 @@ export interface OptionSpec {
   readonly parse?: (text: string, earlier: never) => unknown;
   /** Whether it names a file that is read, which no result may then overwrite. */
   readonly reads?: boolean;
+  /** Whether it cannot go with `--by`. Neither can any that names a file to write, other than `--out`. */
+  readonly forOneSeries?: boolean;
 }
 
 function number(text: string): number {
@@ -91,6 +96,9 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   },
   paths: { flags: "--paths <N>", help: "also draw so many paths of the states", parse: number },
   threads: { flags: "--threads <N>", help: "the most threads to use; by default one for each core", parse: number },
+  by: { flags: "--by <COLUMN>", help: "take the rows with each value of this column as a series of their own" },
+  pooled: { flags: "--pooled", help: "with --by, give all the series one set of parameters" },
+  queue: { flags: "--queue <URL>", help: "with --by, hand the series to 'ssm worker' through this Redis server" },
   sample: {
     flags: "--draws <FILE>",
     help: "a saved sample, to include the parameters' uncertainty",
@@ -120,6 +128,7 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     flags: "--resume <FILE>",
     help: "carry on from a saved state; DATA holds the later rows",
     parse: fileName,
+    forOneSeries: true,
     reads: true,
   },
   write: { flags: "--write", help: "rewrite the files" },
@@ -132,9 +141,16 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     parse: fileName,
   },
   port: { flags: "--port <N>", help: "the port to listen on; by default any free one", parse: number },
-  dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT" },
+  dot: { flags: "--dot", help: "after graphgrad, print which state drives which as Graphviz DOT", forOneSeries: true },
   json: { flags: "--json", help: "give the result as JSON" },
 };
+
+export function namesFile(name: OptionName): boolean {
+  return OPTIONS[name]?.parse === fileName;
+}
+
+/** They say how the series of one file are shared out. */
+export const GROUP_OPTIONS: readonly OptionName[] = ["by", "pooled", "threads", "queue"];
 
 /** The options of every command that reads data. */
 export const DATA_OPTIONS: readonly OptionName[] = ["time", "fill", "decimal", "dates", "missing"];

@@ -34,7 +34,7 @@ function regularFile(stat: () => Stats): Stats | undefined {
 
 export async function deliver(outcome: Outcome, { out, json, seed }: Options, io: Io): Promise<void> {
   const { result } = outcome;
-  const asJson = () => jsonText(result);
+  const asJson = () => outcome.json?.() ?? jsonText(result);
   try {
     if (out === "-") await print("table" in outcome || json ? asJson() : outcome.csv(), io);
     else if ("table" in outcome) {

@@ -2,8 +2,10 @@
 import { Command as Parser, CommanderError, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { InputError, SsmError } from "../diagnostics/index.js";
+import { withoutPasswords } from "../node/groups/redis.js";
 import type { Command, Tool } from "./command.js";
 import { COMMANDS, TOOLS } from "./commands/index.js";
+import { checkGroupOptions, optionsOf, runByGroup } from "./groups/index.js";
 import { inputPaths, type Invocation, readInputs } from "./inputs.js";
 import type { Io } from "./io.js";
 import { OPTIONS, type Options } from "./options.js";
@@ -25,9 +27,11 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
     }
     const { command, invocation } = request;
     checkDestination(invocation.options.out, inputPaths(invocation));
+    checkGroupOptions(command, invocation.options, invocation.data !== undefined);
     checkReport(invocation);
     const inputs = await readInputs(invocation, io, command.followsPipe);
-    const outcome = await command.run(inputs);
+    const { by } = invocation.options;
+    const outcome = await (by === undefined ? command.run(inputs) : runByGroup(command, inputs, by));
     await deliver(outcome, invocation.options, io);
     outcome.afterwards?.();
     await writeReport(outcome, inputs);
@@ -41,7 +45,8 @@ function explain(error: unknown, io: Io): number {
   // Commander has written its own message.
   if (error instanceof CommanderError) return EXIT.badInput;
   if (error instanceof SsmError) {
-    io.stderr(`${error.message}\n`);
+    // A queue's URL may have been given in the place of a file.
+    io.stderr(`${withoutPasswords(error.message)}\n`);
     return error instanceof InputError ? EXIT.badInput : EXIT.failure;
   }
   const detail = error instanceof Error && process.env.SSM_DEBUG ? error.stack : String(error);
@@ -68,13 +73,13 @@ function parse(argv: readonly string[], io: Io): Request {
     .helpOption("-h, --help", "show this help")
     .helpCommand("help [COMMAND]", "show a command's options and examples")
     .configureHelp({ subcommandTerm: (one) => `${one.name()} ${one.usage().replace(/ ?\[options\] ?/, "")}` })
-    .configureOutput({ writeOut: (piece) => (text += piece), writeErr: io.stderr })
+    .configureOutput({ writeOut: (piece) => (text += piece), writeErr: (piece) => io.stderr(withoutPasswords(piece)) })
     .addHelpText("after", examples(["ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
     .exitOverride();
   for (const command of COMMANDS) {
     const data = DATA_ARGUMENT[command.data];
     const operands = [["<MODEL>", "a .ssm file"] as const, ...(data ? [[data, DATA_HELP] as const] : [])];
-    const subparser = declare(parser, { ...command, operands, options: [...command.options, "out", "json"] });
+    const subparser = declare(parser, { ...command, operands, options: [...optionsOf(command), "out", "json"] });
     subparser.action(() => {
       const [model, data] = subparser.args;
       request = { command, invocation: { model, data, options: subparser.opts() } };

@@ -2,6 +2,7 @@
 import { compile, type Model, type ParamsInput, readFit, readSample, type SampleResult } from "../api/index.js";
 import { checkParams, constantNames, readStream, type SavedStream } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { savedGroups } from "../node/groups/gather.js";
 import { blaming, parseJson, readImport } from "../node/read.js";
 
 export interface Source {
@@ -17,10 +18,29 @@ export interface Saved {
   readonly constants?: ParamsInput;
   readonly method?: string;
   readonly settings?: Readonly<Record<string, unknown>>;
+  readonly sample?: SampleResult;
+  /** For a result of `--by`, which has no parameters of its own. */
+  readonly groups?: ReadonlyMap<string, Saved>;
 }
 
 export function readParamsFile({ text, file }: Source): Saved {
-  const json = parseJson(text, file);
+  return oneOrMany(parseJson(text, file), file, paramsFrom);
+}
+
+function oneOrMany(json: unknown, file: string, read: (json: unknown, file: string) => Saved): Saved {
+  const each = savedGroups(json);
+  if (!each) return read(json, file);
+  const groups = new Map(Array.from(each, ([key, one]) => [key, read(one, file)]));
+  // One model and one method serve every series.
+  const shared = Array.from(groups.values(), ({ constants, method, settings }) => ({ constants, method, settings }));
+  if (new Set(shared.map((one) => JSON.stringify(one))).size > 1) {
+    const message = `the series in ${file} differ in their constants, method or settings`;
+    throw new InputError({ code: "bad-params", message, hint: "give the result of a single run" });
+  }
+  return { ...shared[0], file, params: {}, groups };
+}
+
+function paramsFrom(json: unknown, file: string): Saved {
   if (!isRecord(json)) {
     const message = `${file} must hold a saved fit, or parameters by name`;
     throw new InputError({ code: "bad-params", message, hint: 'as in {"sigma": 1.5}' });
@@ -35,12 +55,15 @@ export function readParamsFile({ text, file }: Source): Saved {
 }
 
 /** A sample brings its constants and its method, as a fit does. */
-export function readSampleFile({ text, file }: Source): Saved & { sample: SampleResult } {
+export function readSampleFile({ text, file }: Source): Saved {
   if (text.startsWith("#")) {
     const hint = "save the draws as JSON, with 'ssm sample --out draws.json'";
     throw new InputError({ code: "bad-sample", message: `${file} holds one chain as CSV, for other programs`, hint });
   }
-  const json = parseJson(text, file);
+  return oneOrMany(parseJson(text, file), file, sampleFrom);
+}
+
+function sampleFrom(json: unknown, file: string): Saved {
   const sample = blaming(file, () => readSample(json));
   return { file, params: {}, constants: sample.constants, method: sample.method, settings: sample.settings, sample };
 }

@@ -14,7 +14,7 @@ interface Sighting {
  * The first cell of each kind. `point` (1.5) and `comma` (1,5) show the mark. `grouped` shows it and has a thousands
  * separator too (1,234.5). `maybePoint` (1.234) and `maybeComma` (1,234) have a mark that may be either.
  */
-type Evidence = Partial<Record<DecimalMark | "grouped" | "maybePoint" | "maybeComma", Sighting>>;
+export type Evidence = Partial<Record<DecimalMark | "grouped" | "maybePoint" | "maybeComma", Sighting>>;
 
 const ROWS_OF_OTHER_COLUMNS = 1000;
 
@@ -34,10 +34,21 @@ function gather(evidence: Evidence, cells: Cells, rows: number): Evidence {
   return evidence;
 }
 
+/** For the parts of a table. Only the kinds matter there, so the sightings are blank. */
+export function evidenceOfWholeTable(columns: readonly Cells[], rows: number): Evidence {
+  const evidence: Evidence = {};
+  for (const cells of columns) gather(evidence, cells, rows);
+  return Object.fromEntries(
+    Object.keys(evidence)
+      .toSorted()
+      .map((kind) => [kind, { row: 0, text: "" }]),
+  );
+}
+
 const evidenceOfTables = new WeakMap<LazyTable, Evidence>();
 
 function evidenceOfAllColumns(table: LazyTable): Evidence {
-  const known = evidenceOfTables.get(table);
+  const known = table.source.evidence ?? evidenceOfTables.get(table);
   if (known) return known;
   const evidence: Evidence = {};
   const rows = Math.min(table.rows, ROWS_OF_OTHER_COLUMNS);

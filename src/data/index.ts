@@ -3,6 +3,7 @@ export { isList } from "./cells.js";
 export { decodeText, isParquet } from "./encoding.js";
 export { csvLines, formatCsv } from "./format.js";
 export { type DataInput, toTable } from "./forms.js";
+export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain } from "./groups.js";
 export { DATA_OPTIONS, type DataOptions, dataOptionsOf } from "./options.js";
 export { parseParquet } from "./parquet.js";
 export { parseTable } from "./parse.js";

@@ -1,5 +1,6 @@
 // Named columns of raw cells.
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import type { Evidence } from "./decimal-mark.js";
 import { firstIndex } from "./sequence.js";
 
 /** Cells stay as they were given until their column is asked for, so an unused column can hold anything. */
@@ -25,6 +26,8 @@ export interface TableSource {
   /** The rows of a file that have nothing in them, and may be either gaps or spacing. */
   readonly blankRows?: readonly number[];
   readonly warnings?: readonly string[];
+  /** For a part of a table: what the whole shows of its decimal mark. */
+  readonly evidence?: Evidence;
   readonly columnAt: (index: number) => Cells;
   /** How a message names a row, if not by its number. */
   readonly rowName?: (row: number) => string;

@@ -12,12 +12,13 @@ import {
   type SampleResult,
   type Table,
 } from "../api/index.js";
+import { callByGroup, type CallName, type CallResults, type GroupOptions, type GroupsResult } from "./groups/calls.js";
 import { jsonText } from "./json.js";
 import { blaming, parseJson, readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
 import { writeAtomically } from "./write.js";
 
-export type { ParallelSampleOptions };
+export type { GroupOptions, GroupsResult, ParallelSampleOptions };
 
 export function loadModel(path: string, options: CompileOptions = {}): Model {
   return compile(readText(path), { file: path, imports: readImport, ...options });
@@ -54,4 +55,14 @@ export function sampleInParallel(
   options: ParallelSampleOptions = {},
 ): Promise<SampleResult> {
   return sampleWith(new URL("./worker.js", import.meta.url), model, data, options);
+}
+
+/** Makes the named call for each series of the data, on worker threads or through a queue. */
+export function byGroup<Name extends CallName>(
+  call: Name,
+  model: Model,
+  data: DataInput,
+  options: GroupOptions,
+): Promise<GroupsResult<CallResults[Name]>> {
+  return callByGroup(new URL("./worker.js", import.meta.url), call, model, data, options ?? {});
 }

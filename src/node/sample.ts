@@ -1,7 +1,7 @@
 // Sampling with the chains on worker threads.
 import type { DataInput, Model, Pooled, SampleOptions, SampleResult } from "../api/index.js";
-import { planAgain, planPortably, type PortableSample, runChain, sampleResult } from "../api/portable.js";
-import { runJobs, serveJobs } from "./threads.js";
+import { type Chain, planAgain, planPortably, type PortableSample, runChain, sampleResult } from "../api/portable.js";
+import { drain, localPool, threadCount } from "./threads.js";
 
 export interface ParallelSampleOptions extends SampleOptions {
   /** The most to use. By default, one for each core. It changes nothing in the result. */
@@ -10,7 +10,7 @@ export interface ParallelSampleOptions extends SampleOptions {
   readonly signal?: AbortSignal;
 }
 
-/** `script` is a file that calls `serveChains`. Without one, the chains run on this thread. */
+/** `script` is a module that offers `serveChains`. Without one, the chains run on this thread. */
 export async function sampleWith(
   script: string | URL | undefined,
   model: Model,
@@ -20,21 +20,20 @@ export async function sampleWith(
   const { plan, portable } = planPortably(model, data, options);
   const total = plan.chains * (plan.task.warmup + plan.draws);
   let done = 0;
-  const chains = await runJobs({
-    count: plan.chains,
-    job: (index) => runChain(plan, index),
-    script,
-    setup: portable,
-    threads,
-    signal,
-    onSteps: (steps) => options.onProgress?.({ done: (done += steps), total }),
-  });
+  const onSteps = (steps: number) => options.onProgress?.({ done: (done += steps), total });
+  const services = { chains: () => (index: number) => runChain(plan, index) };
+  const pool = await localPool({ script, services }, Math.min(threadCount(threads), plan.chains));
+  const chains: Chain[] = [];
+  async function run(index: number): Promise<void> {
+    const order = { service: "chains", setupId: "chains", setup: portable, task: index };
+    chains[index] = (await pool.run(order, onSteps)) as Chain;
+  }
+  let started = 0;
+  await drain(pool, () => (started < plan.chains ? run(started++) : undefined), signal);
   return sampleResult(plan, chains);
 }
 
-export function serveChains(): void {
-  serveJobs((portable: PortableSample) => {
-    const plan = planAgain(portable);
-    return (index) => runChain(plan, index);
-  });
+export function serveChains(portable: PortableSample) {
+  const plan = planAgain(portable);
+  return (index: number) => runChain(plan, index);
 }

@@ -1,115 +1,112 @@
-// Numbered jobs shared among worker threads. Each thread sets up once, and then takes the next job that is waiting.
+// Pools of workers, and keeping one busy. Chains and series both run on these.
 import { availableParallelism } from "node:os";
-import { parentPort, Worker, workerData } from "node:worker_threads";
-import { type Diagnostic, InferenceError, InputError, SsmError } from "../diagnostics/index.js";
+import { MessageChannel } from "node:worker_threads";
+import { InputError } from "../diagnostics/index.js";
+import { importPackage } from "./packages.js";
+import { errorOf, type Order, performer, type Services, type ThreadReply } from "./service.js";
 
-/** Does job `index`, pausing after each step of it. */
-export type Job<Output> = (index: number) => Generator<void, Output>;
+export interface Pool {
+  /** How many orders at a time keep it busy. */
+  readonly width: number;
+  run(order: Order, onSteps?: (steps: number) => void): Promise<unknown>;
+  /** Abandons whatever is still running. */
+  close(): Promise<void>;
+}
 
-export interface Work<Output> {
-  readonly count: number;
+export interface Workers {
   /** For this thread, which does all the work if no other is to. */
-  readonly job: Job<Output>;
-  /** The file that workers run, and what it is given to set up the same job from. */
+  readonly services: Services;
+  /** A module that exports the `threadHandler` of the same services. */
   readonly script: string | URL | undefined;
-  readonly setup: unknown;
-  readonly threads?: number;
-  readonly signal?: AbortSignal;
-  /** Called now and then, with the number of steps done since the last call. */
-  onSteps(steps: number): void;
 }
 
-type Message<Output> =
-  | { readonly steps: number; readonly finished?: { readonly output: Output } }
-  | { readonly diagnostics: readonly Diagnostic[]; readonly isInput: boolean };
+export function threadCount(threads = availableParallelism()): number {
+  if (Number.isInteger(threads) && threads >= 1) return threads;
+  const message = `'threads' is ${threads}, but must be a whole number, 1 or more`;
+  throw new InputError({ code: "bad-option", message });
+}
 
-const MILLISECONDS_BETWEEN_REPORTS = 50;
+export async function localPool({ services, script }: Workers, threads: number): Promise<Pool> {
+  return script === undefined || threads <= 1 ? thisThread(services) : threadPool(script, threads);
+}
 
-function advance<Output>(running: Generator<void, Output>): { steps: number; finished?: { output: Output } } {
-  const until = performance.now() + MILLISECONDS_BETWEEN_REPORTS;
-  for (let steps = 0; ; steps++) {
-    if (performance.now() > until) return { steps };
-    const step = running.next();
-    if (step.done) return { steps, finished: { output: step.value } };
+export function thisThread(services: Services): Pool {
+  const perform = performer(services);
+  let isClosed = false;
+  // Timers and signals get their turn here.
+  async function pause(): Promise<void> {
+    await new Promise(setImmediate);
+    if (isClosed) throw new Error("the pool is closed");
   }
+  return {
+    width: 1,
+    async run(order, onSteps) {
+      await pause();
+      return perform(order, (steps) => {
+        onSteps?.(steps);
+        return pause();
+      });
+    },
+    close: async () => void (isClosed = true),
+  };
 }
 
-/** The jobs' outputs, in order. No thread outlives it. */
-export async function runJobs<Output>(work: Work<Output>): Promise<Output[]> {
-  const { count, script, setup, signal, threads = availableParallelism() } = work;
-  if (!Number.isInteger(threads) || threads < 1) {
-    throw new InputError({
-      code: "bad-option",
-      message: `'threads' is ${threads}, but must be a whole number, 1 or more`,
+export async function threadPool(script: string | URL, threads: number): Promise<Pool> {
+  const { Tinypool } = await importPackage<typeof import("tinypool")>("tinypool");
+  // The flags of this process, such as --input-type, need not suit a worker.
+  const pool = new Tinypool({ filename: String(script), minThreads: threads, maxThreads: threads, execArgv: [] });
+  // A worker that dies also rejects its task, which is where that is reported.
+  pool.on("error", () => {});
+  async function replyTo(order: Order, onSteps?: (steps: number) => void): Promise<ThreadReply> {
+    if (!onSteps) return pool.run({ order });
+    const { port1: ours, port2: port } = new MessageChannel();
+    const reported = new Promise((resolve, reject) => {
+      ours.on("message", (steps: number) => void Promise.resolve(steps).then(onSteps).catch(reject));
+      ours.on("close", resolve);
     });
+    try {
+      const [reply] = await Promise.all([pool.run({ order, port }, { transferList: [port] }), reported]);
+      return reply;
+    } finally {
+      ours.close();
+    }
   }
-  signal?.throwIfAborted();
-  if (script === undefined || Math.min(threads, count) === 1) return runHere(work);
+  return {
+    // With a second order waiting, a thread need not idle while this one prepares the next.
+    width: 2 * threads,
+    async run(order, onSteps) {
+      const reply = await replyTo(order, onSteps);
+      if ("fault" in reply) throw errorOf(reply.fault);
+      return reply.output;
+    },
+    close: () => pool.destroy(),
+  };
+}
 
-  const outputs: Output[] = [];
-  const workers: Worker[] = [];
-  let [started, finished] = [0, 0];
+/**
+ * Keeps the pool busy until `startNext` has nothing more to start, and then closes it. The first failure, or the
+ * signal, ends all the work.
+ */
+export async function drain(pool: Pool, startNext: () => Promise<void> | undefined, signal?: AbortSignal) {
+  let isOver = false;
+  async function lane(): Promise<void> {
+    while (!isOver) {
+      const running = startNext();
+      if (!running) return;
+      await running;
+    }
+  }
   let onAbort = () => {};
   try {
-    await new Promise<void>((resolve, reject) => {
+    signal?.throwIfAborted();
+    await new Promise((resolve, reject) => {
       onAbort = () => reject(signal?.reason as Error);
       signal?.addEventListener("abort", onAbort);
-      while (workers.length < Math.min(threads, count)) {
-        // The flags of this process, such as --input-type, need not suit a worker.
-        const worker = new Worker(script, { workerData: setup, execArgv: [] });
-        workers.push(worker);
-        let index = started++;
-        const receive = (message: Message<Output>) => {
-          if ("diagnostics" in message) throw new (message.isInput ? InputError : InferenceError)(message.diagnostics);
-          work.onSteps(message.steps);
-          if (!message.finished) return;
-          outputs[index] = message.finished.output;
-          if (++finished === count) resolve();
-          else if (started < count) worker.postMessage((index = started++));
-        };
-        worker.on("message", (message: Message<Output>) => void Promise.resolve(message).then(receive).catch(reject));
-        worker.on("error", reject);
-        worker.on("exit", (code) => reject(new Error(`a worker thread stopped early, with code ${code}`)));
-        worker.postMessage(index);
-      }
+      Promise.all(Array.from({ length: pool.width }, lane)).then(resolve, reject);
     });
-    return outputs;
   } finally {
+    isOver = true;
     signal?.removeEventListener("abort", onAbort);
-    for (const worker of workers) worker.removeAllListeners("message");
-    await Promise.all(workers.map((worker) => worker.terminate()));
+    await pool.close();
   }
-}
-
-async function runHere<Output>(work: Work<Output>): Promise<Output[]> {
-  const outputs: Output[] = [];
-  let running = work.job(0);
-  while (outputs.length < work.count) {
-    const { steps, finished } = advance(running);
-    work.onSteps(steps);
-    if (finished) running = work.job(outputs.push(finished.output));
-    await new Promise(setImmediate);
-    work.signal?.throwIfAborted();
-  }
-  return outputs;
-}
-
-/** A worker's side of `runJobs`. */
-export function serveJobs<Output>(setUp: (setup: never) => Job<Output>): void {
-  const send = (message: Message<Output>) => parentPort?.postMessage(message);
-  let job: Job<Output> | undefined;
-  parentPort?.on("message", (index: number) => {
-    try {
-      job ??= setUp(workerData as never);
-      const running = job(index);
-      for (let isDone = false; !isDone;) {
-        const message = advance(running);
-        send(message);
-        isDone = message.finished !== undefined;
-      }
-    } catch (error) {
-      if (!(error instanceof SsmError)) throw error;
-      send({ diagnostics: error.diagnostics, isInput: error instanceof InputError });
-    }
-  });
 }

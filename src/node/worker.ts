@@ -1,4 +1,6 @@
 // The entry of the library's worker threads.
+import { serveCalls } from "./groups/calls.js";
 import { serveChains } from "./sample.js";
+import { threadHandler } from "./service.js";
 
-serveChains();
+export default threadHandler({ chains: serveChains, calls: serveCalls });

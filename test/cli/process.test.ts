@@ -1,21 +1,18 @@
 // The built command, as a process.
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
 import { ROOT } from "../support/references.js";
+import { buildInto } from "./built.js";
 import { NILE, NILE_VALUES, scratch } from "./support.js";
 
 const { folder, file } = scratch();
 const command = file("dist/ssm.js");
 
-beforeAll(() => {
-  const { type, name, exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-  file("package.json", { type, name, exports });
-  execFileSync(process.execPath, [join(ROOT, "scripts", "build.mjs"), file("dist")]);
-});
+beforeAll(() => buildInto(folder));
 
 const node = (argv, options = {}) => spawnSync(process.execPath, argv, { encoding: "utf8", ...options });
 

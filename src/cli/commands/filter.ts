@@ -14,6 +14,7 @@ export const filterCommand: Command = {
   name: "filter",
   summary: "estimate the states at each row, given the rows up to it",
   data: "required",
+  fitsFirst: true,
   followsPipe: true,
   options: [...STATES_OPTIONS, "at", "residuals", "saveState", "resume"],
   examples: [

@@ -4,7 +4,7 @@ import { readImport } from "../../node/read.js";
 import type { Command } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../elements.js";
-import { dataOf, type Inputs } from "../inputs.js";
+import { dataOrPooled, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { INFERENCE_OPTIONS } from "../options.js";
 import { withFitProgress } from "../progress.js";
@@ -14,6 +14,7 @@ export const fitCommand: Command = {
   name: "fit",
   summary: "estimate the parameters, by maximum likelihood or maximum posterior",
   data: "required",
+  takesPooled: true,
   options: [...INFERENCE_OPTIONS, "optimizer", "dot", "report"],
   help: {
     params: 'start values: a saved fit, or a file of {"name": value}',
@@ -42,14 +43,14 @@ function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
   const free = (params: object) =>
     Object.fromEntries(Object.entries(params).filter(([name]) => !Object.hasOwn(set, name)));
   const shared: FitOptions = { ...inference, fixed: set };
+  const asked: FitOptions = { ...shared, start: free(saved), optimizer: options.optimizer };
+  if (inputs.isOneOfMany) return fit(model, dataOrPooled(inputs), asked);
 
   let reached: { iterations: number; params: Params } | undefined;
   const finished = withFitProgress(io, (show) =>
     untilInterrupted(() =>
-      fit(model, dataOf(inputs), {
-        ...shared,
-        start: free(saved),
-        optimizer: options.optimizer,
+      fit(model, dataOrPooled(inputs), {
+        ...asked,
         onProgress(progress) {
           reached = { iterations: progress.iteration, params: progress.params() };
           objectives.push(progress.objective);
@@ -65,7 +66,7 @@ function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
   io.stderr("note: keeping the best result so far; press Ctrl-C again to quit without it\n");
   // The model's programs may have been stopped halfway, so they are not used again.
   const fresh = compile(source.text, { file: source.file, imports: readImport, constants: model.constants });
-  const kept = fit(fresh, dataOf(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
+  const kept = fit(fresh, dataOrPooled(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
   const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
   return { ...kept, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
 }

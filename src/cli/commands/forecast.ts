@@ -7,6 +7,7 @@ export const forecastCommand: Command = {
   name: "forecast",
   summary: "predict future rows, with intervals that include observation noise",
   data: "required",
+  fitsFirst: true,
   options: ["steps", "future", ...STATES_OPTIONS, "sample"],
   help: { steps: "how many rows ahead; by default, as many as --future has" },
   examples: [

@@ -13,6 +13,7 @@ import { playgroundTool } from "./playground.js";
 import { sampleCommand } from "./sample.js";
 import { simulateCommand } from "./simulate.js";
 import { smoothCommand } from "./smooth.js";
+import { workerTool } from "./worker.js";
 
 export const COMMANDS: readonly Command[] = [
   checkCommand,
@@ -26,4 +27,4 @@ export const COMMANDS: readonly Command[] = [
   backtestCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [compareTool, formatTool, lspTool, playgroundTool];
+export const TOOLS: readonly Tool[] = [compareTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

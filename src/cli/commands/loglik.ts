@@ -1,6 +1,6 @@
 import { loglik, type LoglikResult } from "../../api/index.js";
 import type { Command } from "../command.js";
-import { dataOf } from "../inputs.js";
+import { dataOrPooled } from "../inputs.js";
 import { INFERENCE_OPTIONS } from "../options.js";
 import { fields, figure, parameterTable } from "../tables.js";
 
@@ -8,6 +8,7 @@ export const loglikCommand: Command = {
   name: "loglik",
   summary: "give the log-likelihood at given parameters",
   data: "required",
+  takesPooled: true,
   options: ["grad", ...INFERENCE_OPTIONS],
   help: { out: "also save the result, as JSON" },
   examples: [
@@ -16,7 +17,7 @@ export const loglikCommand: Command = {
   ],
   run(inputs) {
     const { model, params, inference, options } = inputs;
-    const result = loglik(model, dataOf(inputs), { ...inference, params, grad: options.grad });
+    const result = loglik(model, dataOrPooled(inputs), { ...inference, params, grad: options.grad });
     return { result, failed: !Number.isFinite(result.loglik), table: () => describe(result) };
   },
 };

@@ -5,7 +5,7 @@ import { sampleWith } from "../../node/sample.js";
 import type { Command } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
 import { flatten } from "../elements.js";
-import { dataOf, type Inputs } from "../inputs.js";
+import { dataOrPooled, type Inputs } from "../inputs.js";
 import { INFERENCE_OPTIONS } from "../options.js";
 import { checkDestination } from "../output.js";
 import { progressLine } from "../progress.js";
@@ -15,6 +15,7 @@ export const sampleCommand: Command = {
   name: "sample",
   summary: "draw from the posterior of the parameters",
   data: "required",
+  takesPooled: true,
   options: ["sampler", "chains", "draws", "warmup", "paths", "threads", ...INFERENCE_OPTIONS, "report"],
   help: {
     params: 'start values: a saved fit, or a file of {"name": value}',
@@ -66,7 +67,7 @@ async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {
     line.show(`sampling: ${grouped(done)} of ${grouped(total)} draws`, done / total);
   const options = { ...inference, sampler, chains, draws, warmup, paths, threads, start, fixed: set, onProgress };
   try {
-    return await sampleWith(io.workerScript, model, dataOf(inputs), options);
+    return await sampleWith(io.workerScript, model, dataOrPooled(inputs), options);
   } finally {
     line.clear();
   }

@@ -8,6 +8,7 @@ export const simulateCommand: Command = {
   name: "simulate",
   summary: "draw states and observations, with inputs and times from DATA",
   data: "optional",
+  drawsData: true,
   options: ["steps", "params", "priors", "set", "seed", ...DATA_OPTIONS],
   help: { steps: "the number of rows to draw; by default, as many as DATA has" },
   examples: [

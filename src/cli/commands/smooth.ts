@@ -7,6 +7,7 @@ export const smoothCommand: Command = {
   name: "smooth",
   summary: "estimate the states at each row, given all the rows",
   data: "required",
+  fitsFirst: true,
   options: [...STATES_OPTIONS, "sample", "at", "disturbances"],
   examples: [
     "ssm smooth nile.ssm nile.csv",

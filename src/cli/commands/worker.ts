@@ -1,0 +1,41 @@
+import { counted, InputError } from "../../diagnostics/index.js";
+import { serveQueue } from "../../node/groups/queue.js";
+import { thisThread, threadCount, threadPool } from "../../node/threads.js";
+import type { Command, Tool } from "../command.js";
+import { servicesOf } from "../groups/index.js";
+
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+export function workerTool(commands: readonly Command[]): Tool {
+  return {
+    name: "worker",
+    summary: "run the series that other commands hand to a queue, until stopped",
+    operands: [],
+    options: ["queue", "threads"],
+    help: { queue: "the Redis server to take jobs from, as redis://HOST:PORT" },
+    examples: ["ssm worker --queue redis://localhost:6379"],
+    async run(_, { queue, threads }, io) {
+      if (queue === undefined) throw new InputError({ code: "usage", message: "a worker needs --queue URL" });
+      const concurrency = threadCount(threads);
+      const script = io.workerScript;
+      const pool = script === undefined ? thisThread(servicesOf(commands)) : await threadPool(script, concurrency);
+      const tell = (news: string) => io.stderr(`note: ${news}\n`);
+
+      const stopping = new AbortController();
+      // With the listeners gone, a second signal ends the process at once.
+      const release = () => STOP_SIGNALS.forEach((name) => process.off(name, stop));
+      function stop(): void {
+        release();
+        tell(`finishing up to ${counted(concurrency, "job")} in hand; stop again to leave that to other workers`);
+        stopping.abort();
+      }
+      for (const name of STOP_SIGNALS) process.on(name, stop);
+      try {
+        await serveQueue(queue, { pool, concurrency, signal: stopping.signal, tell });
+      } finally {
+        release();
+        await pool.close();
+      }
+    },
+  };
+}

@@ -1,0 +1,52 @@
+// What the command line and the library share in splitting a run by a column, and in reporting on its series.
+import type { DataInput, Model } from "../../api/index.js";
+import { type PlainTable, plainTable, splitBy, toTable } from "../../api/shell.js";
+import { grouped, InputError, listed } from "../../diagnostics/index.js";
+import { digest } from "./journal.js";
+
+/** The part of a further table, such as the future inputs, for each series. Without the key column, it serves all. */
+export function partsFor(table: DataInput, by: string, model: Model): (key: string) => PlainTable {
+  if (toTable(table).has(by)) return splitBy(table, by, inputNames(model)).part;
+  const whole = plainTable(table);
+  return () => whole;
+}
+
+export function inputNames(model: Model): string[] {
+  return model.inputs.map(({ name }) => name);
+}
+
+/** Each series' own, if this is the JSON of a run by a column. No parameter's value is text or an object. */
+export function savedGroups(json: unknown): ReadonlyMap<string, unknown> | undefined {
+  const { by, groups } = (json ?? {}) as { by?: unknown; groups?: unknown };
+  const isGrouped = typeof by === "string" && typeof groups === "object" && groups !== null;
+  return isGrouped ? new Map(Object.entries(groups)) : undefined;
+}
+
+export function nothingSaved(holder: string): InputError {
+  return new InputError({ code: "no-saved-group", message: `${holder} has nothing for this series` });
+}
+
+/** Simulated series must not all get the same noise. A series' seed does not depend on which others there are. */
+export function seedApart(seed: number, key: string): number {
+  return Buffer.from(digest(String(seed), key), "base64url").readUInt32BE();
+}
+
+const MOST_KEYS_NAMED = 3;
+
+/** Each distinct text once, with the series that gave it. */
+export function summarise(column: string, texts: readonly (readonly [key: string, texts: readonly string[]])[]) {
+  const keysByText = new Map<string, string[]>();
+  for (const [key, said] of texts) {
+    for (const text of new Set(said)) {
+      const keys = keysByText.get(text) ?? [];
+      keys.push(key);
+      keysByText.set(text, keys);
+    }
+  }
+  return Array.from(keysByText, ([text, keys]) => {
+    if (keys.length === texts.length && keys.length > 1) return `in every series, ${text}`;
+    const more = keys.length - MOST_KEYS_NAMED;
+    const named = keys.slice(0, MOST_KEYS_NAMED).map((key) => `'${key}'`);
+    return `in ${column} ${listed(more > 0 ? [...named, `${grouped(more)} more`] : named)}, ${text}`;
+  });
+}
