@@ -53,8 +53,15 @@ export function thisThread(services: Services): Pool {
 
 export async function threadPool(script: string | URL, threads: number): Promise<Pool> {
   const { Tinypool } = await importPackage<typeof import("tinypool")>("tinypool");
-  // The flags of this process, such as --input-type, need not suit a worker.
-  const pool = new Tinypool({ filename: String(script), minThreads: threads, maxThreads: threads, execArgv: [] });
+  const pool = new Tinypool({
+    filename: String(script),
+    minThreads: threads,
+    maxThreads: threads,
+    // The flags of this process, such as --input-type, need not suit a worker.
+    execArgv: [],
+    // A worker that waits on an atomic stops its event loop, and would never finish closing a port.
+    useAtomics: false,
+  });
   // A worker that dies also rejects its task, which is where that is reported.
   pool.on("error", () => {});
   async function replyTo(order: Order, onSteps?: (steps: number) => void): Promise<ThreadReply> {
