@@ -21,4 +21,5 @@ export * from "./shape.js";
 export * from "./trace.js";
 export * from "./transforms.js";
 export * from "./tree.js";
+export * from "./while.js";
 export * from "./nested.js";

@@ -1,8 +1,18 @@
 // Which values a program's results depend on, followed through loops and branches one output at a time.
-import { condOp, derivativeOnly, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
+import {
+  condOp,
+  derivativeOnly,
+  isCall,
+  type Node,
+  type Region,
+  scanOp,
+  type Value,
+  whileOp,
+} from "../autodiff/index.js";
 
 export function regionsOf(node: Node): readonly Region[] {
   if (isCall(node, scanOp)) return [node.attrs.body];
+  if (isCall(node, whileOp)) return [node.attrs];
   return isCall(node, condOp) ? node.attrs : [];
 }
 
@@ -27,6 +37,8 @@ export function liveValues(program: Region): Set<Value> {
       }
       const index = node.outputs.indexOf(value);
       pending.push(index < carries ? body.params[index] : body.results[index]);
+    } else if (isCall(node, whileOp)) {
+      pending.push(...node.inputs.slice(0, node.outputs.length), ...node.attrs.params, ...node.attrs.results);
     } else if (isCall(node, condOp)) {
       const index = node.outputs.indexOf(value);
       pending.push(node.inputs[0], ...node.attrs.map((branch) => branch.results[index]));

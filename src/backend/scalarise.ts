@@ -75,6 +75,7 @@ class Rewriter {
       else if (rule) this.elements.set(node.outputs[0], rule(node.inputs.map((input) => this.parts(input))));
       else if (isCall(node, ad.scanOp)) this.rewriteScan(node, region);
       else if (isCall(node, ad.condOp)) this.rewriteCond(node);
+      else if (isCall(node, ad.whileOp)) this.rewriteWhile(node);
       else {
         const inputs = node.inputs.map((input) => this.whole(input));
         ad.assign(this.wholes, node.outputs, ad.apply(node.primitive, inputs, node.attrs));
@@ -91,6 +92,16 @@ class Rewriter {
       return this.send(pass(branches[side].results));
     });
     this.receive(pass(outputs), pieces);
+  }
+
+  private rewriteWhile({ inputs, attrs: body, outputs }: Node<Region>): void {
+    const first = inputs.slice(0, outputs.length).map((input) => this.whole(input));
+    const last = ad.whileFlat(first, (carry) => {
+      ad.assign(this.wholes, body.params, carry);
+      this.rewrite(body);
+      return body.results.map((result) => this.whole(result));
+    });
+    ad.assign(this.wholes, outputs, last);
   }
 
   private rewriteScan({ inputs, attrs, outputs }: Node<ad.ScanAttrs>, around: Region): void {

@@ -5,7 +5,7 @@ import { type Code, F64, flow, I32, i32, WORD } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import { compute, copied, stored } from "./kernels/loops.js";
 import { denseView, type Lazy, partsOf, sameLayout, type View } from "./lazy.js";
-import type { Lowering } from "./lowering.js";
+import type { Column, Lowering } from "./lowering.js";
 import type { Storage, Table } from "./memory.js";
 import { Local } from "./module.js";
 import { localScalar, truthOf } from "./scalars.js";
@@ -59,6 +59,50 @@ export function lowerScan(lowering: Lowering, node: Node<ScanAttrs>): void {
   let table: Table | undefined;
   emitLoop(lowering, node, { slots, first, count, tableFor: () => (table ??= emitter.plan.table()) });
   carried.forEach((i, k) => bindSlot(lowering, node.outputs[i], slots[k]));
+}
+
+export function lowerWhile(lowering: Lowering, { inputs, attrs: body, outputs }: Node<ad.Region>): void {
+  const { emitter } = lowering;
+  const isSeries = outputs.map(({ shape }) => ad.isSeries(shape));
+  const isPlain = isSeries.map((flag) => !flag);
+  const slots = ad.chosen(outputs, isPlain).map((output) => newSlot(emitter, output));
+  const columns = ad.chosen(outputs, isSeries).map(({ shape }): Column => {
+    const table = emitter.plan.table();
+    return { kind: "column", table, offset: table.reserve(ad.sizeOf(shape.slice(1))) };
+  });
+  const bind = (values: readonly Value[]) => {
+    ad.chosen(values, isPlain).forEach((value, k) => bindSlot(lowering, value, slots[k]));
+    ad.chosen(values, isSeries).forEach((value, k) => lowering.set(value, columns[k]));
+  };
+  const storeSeries = (values: readonly Value[]) =>
+    ad.chosen(values, isSeries).forEach((value, k) => copySeries(lowering, value, columns[k]));
+
+  ad.chosen(inputs, isPlain).forEach((input, k) => fill(lowering, slots[k], input));
+  storeSeries(inputs);
+  emitter.plan.loop(() => {
+    const step = emitter.capture(() => {
+      bind(body.params);
+      lowering.lowerRegion(body, body.results);
+      storeSeries(body.results);
+      updateCarries(lowering, slots, ad.chosen(body.results, isPlain));
+    });
+    const goesOn = truthOf(localScalar(emitter.func, slots[0] as Local));
+    emitter.emit(flow.loop(flow.when(goesOn, [step, flow.branch(1)])));
+  });
+  bind(outputs);
+}
+
+function copySeries(lowering: Lowering, series: Value, target: Column): void {
+  const { emitter } = lowering;
+  const pointers = new RowPointers(emitter, i32.constant(0), 1);
+  const rowShape = [ad.sizeOf(series.shape.slice(1))];
+  const rowOf = ({ table, offset }: Column) => denseView(pointers.inTable(table), rowShape, offset);
+  const [from, to] = [rowOf(lowering.column(series)), rowOf(target)];
+  const step = emitter.capture(() => {
+    compute(emitter, to, from);
+    emitter.emit(pointers.advance);
+  });
+  emitter.emit(emitter.func.repeatBy(i32.load(emitter.rows.address()), step));
 }
 
 export interface LoopPlan {

@@ -7,7 +7,7 @@ import { type Half, halvesRead } from "../triangles.js";
 import { computes, lowerArrays } from "./arrays.js";
 import { f64, WORD } from "./code.js";
 import { constantView } from "./constants.js";
-import { lowerCond, lowerScan } from "./control.js";
+import { lowerCond, lowerScan, lowerWhile } from "./control.js";
 import type { Emitter } from "./emitter.js";
 import { compute, copied, stored } from "./kernels/loops.js";
 import { random } from "./kernels/random.js";
@@ -102,6 +102,7 @@ export class Lowering {
     const { emitter } = this;
     if (isCall(node, ad.scanOp)) lowerScan(this, node);
     else if (isCall(node, ad.condOp)) lowerCond(this, node);
+    else if (isCall(node, ad.whileOp)) lowerWhile(this, node);
     else if (node.primitive.scalar && output.shape.length === 0) this.lowerScalar(node, defers);
     else if (isCall(node, elementOp)) this.set(output, this.element(this.array(node.inputs[0]), node.attrs));
     else if (isCall(node, ad.randomOp))
