@@ -13,6 +13,7 @@ import {
   PooledProblem,
   pooledRefusal,
   Problem,
+  requireFilter,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../learn/index.js";
@@ -167,6 +168,8 @@ export function lazyStates(
   const own = [...OPTIONS, "at", ...(smoothed ? ["draws", "disturbances"] : ["residuals"])];
   const problem = problemOf(model, data, withMethodOf(options), own);
   refuseUnusable(problem);
+  // The refusal should not wait for a fit.
+  if (!smoothed) requireFilter(problem.method);
   const level = levelOf(options);
   const wanted = checksWanted(problem, options);
   const at = timesAsked(options.at);

@@ -15,8 +15,9 @@ export function smoothBackwards<Belief, Memory, Later>(
     {
       start: (row) => filter.start(row),
       predict: (belief, row) => filter.predict(belief, row),
-      update(prior, row) {
-        const { belief, memory } = filter.update(prior, row);
+      alongside: filter.alongside,
+      update(prior, row, beside) {
+        const { belief, memory } = filter.update(prior, row, beside);
         return { belief, output: memory as Memory };
       },
     },

@@ -69,8 +69,9 @@ export function accountedRun<Output>(
     {
       start: (row) => filter.start(row),
       predict: (belief, row) => filter.predict(belief, row),
-      update(belief, row) {
-        const update = filter.update(belief, row);
+      alongside: filter.alongside,
+      update(belief, row, beside) {
+        const update = filter.update(belief, row, beside);
         const { logLikelihood, evidence, monitors = {} } = update;
         return {
           belief: update.belief,

@@ -1,5 +1,6 @@
 // The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
 import type { Value } from "../autodiff/index.js";
+import { InputError } from "../diagnostics/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Estimate, Marginals } from "./estimate.js";
@@ -46,7 +47,10 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
   start(row: Row): Belief;
   /** Moves a belief from the row before `row` to `row`, without looking at its observations. */
   predict(belief: Belief, row: Row): Belief;
-  update(belief: Belief, row: Row): Update<Belief, Evidence, Memory>;
+  /** `beside` is this row of `alongside`. */
+  update(belief: Belief, row: Row, beside?: unknown): Update<Belief, Evidence, Memory>;
+  /** A tree of series that `build` worked out from all the rows. Only a method that is not recursive has one. */
+  readonly alongside?: unknown;
   /**
    * For a log-likelihood that is more than the sum of its rows. `belief` may have been predicted past the last row.
    * `marginalTerm` is what fitting and sampling add to the log-likelihood, if anything.
@@ -129,6 +133,10 @@ export interface Method<Settings = unknown> {
   readonly settings: SettingSpecs<Settings>;
   /** Whether its results depend on the seed. */
   readonly stochastic: boolean;
+  /** For a method that is deterministic by default: whether these settings make it depend on the seed. */
+  becomesStochastic?(settings: Settings): boolean;
+  /** Why it needs all the rows at once, if it does. Only its belief at the last row is then a filtered one. */
+  readonly notRecursive?: string;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
   /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */
@@ -156,4 +164,10 @@ export function refuse(needs: string, obstacle: Obstacle | undefined, hint?: str
 export function refuseDiffuse({ structure }: Model): Refusal | undefined {
   const hint = "give a start that covers the plausible values, as in 'x[1] ~ normal(0, 10)'";
   return refuse("a proper start", structure.diffuse, hint);
+}
+
+/** Throws unless the method's belief at a row rests only on the rows so far. `task` completes "cannot". */
+export function requireRecursive({ name, notRecursive }: Method, task: string, hint: string): void {
+  if (!notRecursive) return;
+  throw new InputError({ code: "not-recursive", message: `'${name}' cannot ${task}: ${notRecursive}`, hint });
 }

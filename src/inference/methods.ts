@@ -5,14 +5,16 @@ import { constrained } from "./constrained/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
+import { laplace } from "./laplace/index.js";
 import type { Method, Refusal } from "./method.js";
 import { particle } from "./particle/index.js";
+import { score } from "./score/index.js";
 import { readSettings } from "./settings.js";
 import { skewed } from "./skewed/index.js";
 import { ukf } from "./ukf/index.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman, skewed, constrained, ukf, enkf, ekf, particle];
+export const METHODS: readonly Method[] = [kalman, skewed, constrained, ukf, enkf, ekf, particle, laplace, score];
 
 export interface Choice {
   readonly method: Method;
@@ -63,7 +65,7 @@ export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
   const settings = readSettings(call, method.settings);
   const refusal = method.refusal(model, settings);
   if (refusal) throw new InputError(refused(method, refusal, model));
-  return { method, settings, call };
+  return { method: method.becomesStochastic?.(settings) ? { ...method, stochastic: true } : method, settings, call };
 }
 
 function refused(method: Method, refusal: Refusal, model: Model): Diagnostic {

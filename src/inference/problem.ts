@@ -166,8 +166,9 @@ export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): Log
   const { final, outputs } = stage.rows.sweep({
     start: (row) => ({ belief: filter.start(row), total: ad.lift(0), noise: ad.lift(0) }),
     predict: (running, row) => ({ ...running, belief: filter.predict(running.belief, row) }),
-    update({ belief, total, noise }, row) {
-      const updated = filter.update(belief, row);
+    alongside: filter.alongside,
+    update({ belief, total, noise }, row, beside) {
+      const updated = filter.update(belief, row, beside);
       return {
         belief: {
           belief: updated.belief,

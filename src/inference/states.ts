@@ -13,6 +13,7 @@ import { firstLacking, gapsAt, hasGap } from "./data/needs.js";
 import type { Records } from "./data/records.js";
 import { type Estimate, isSample } from "./estimate.js";
 import { accountedRun, type Outcome, settle } from "./likelihood.js";
+import { type Method, requireRecursive } from "./method.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { type Interval, isAffine, summariseReport, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
 
@@ -128,8 +129,13 @@ export interface StateResult extends Outcome {
   readonly random: boolean;
 }
 
+export function requireFilter(method: Method): void {
+  requireRecursive(method, "filter", "use 'smooth' or 'forecast', or filter with the method 'score' or 'particle'");
+}
+
 export function estimateStates(problem: Problem, values: ParameterValues, smooth: boolean, level: number): StateResult {
   const { model, data, method } = problem;
+  if (!smooth) requireFilter(method);
   const states = reportedStates(model);
   const gappy = smooth && data.format.flags ? observedSeries(model) : [];
   const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {

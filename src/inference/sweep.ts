@@ -6,7 +6,9 @@ import type { Model, Row, RowFormat } from "../model/index.js";
 export interface Recursion<Belief, Output> {
   start(row: Row): Belief;
   predict(belief: Belief, row: Row): Belief;
-  update(belief: Belief, row: Row): { belief: Belief; output: Output };
+  update(belief: Belief, row: Row, beside: unknown): { belief: Belief; output: Output };
+  /** A tree of series, whose rows `update` is given as `beside`. */
+  readonly alongside?: unknown;
 }
 
 export interface Swept<Belief, Output> {
@@ -57,15 +59,16 @@ export class Rows {
       return this.partial ? (ad.cond(ad.equal(row.t, this.last.t), () => belief, predict) as Belief) : predict();
     };
     // Under the anchor 1 no transition precedes the first row. Predicting at the end of each step avoids a branch.
-    const step = (carry: unknown, [current, ahead]: readonly Value[]) => {
+    const step = (carry: unknown, [current, ahead, beside]: readonly [Value, Value, unknown]) => {
       const [belief] = carry as Belief[];
       const row = format.unpack(current);
-      const updated = recursion.update(anchor === 0 ? recursion.predict(belief, row) : belief, row);
+      const updated = recursion.update(anchor === 0 ? recursion.predict(belief, row) : belief, row, beside);
       const next = anchor === 0 ? updated.belief : predictAhead(updated.belief, row, format.unpack(ahead));
       const kept = keepLast ? [ad.mapTree(updated.belief, ad.stopGradient)] : [];
       return { carry: [next, ...kept], output: updated.output };
     };
-    const { carry, outputs } = ad.scan<unknown, readonly Value[], Output>(step, initial, [this.current, this.ahead]);
+    const scanned = [this.current, this.ahead, recursion.alongside] as const;
+    const { carry, outputs } = ad.scan<unknown, typeof scanned, Output>(step, initial, scanned);
     const [final, last] = carry as Belief[];
     return { final, last, outputs };
   }

@@ -5,11 +5,12 @@ import type { Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
 import type { Row } from "../model/index.js";
 import { accountedRun } from "./likelihood.js";
-import type { Filter } from "./method.js";
+import { type Filter, requireRecursive } from "./method.js";
 import { Problem, type Stage } from "./problem.js";
 
 /** The same problem on each `size` rows in turn. They share their compiled programs. */
 export function windowsOf({ data, choice, seed }: Problem, size: number): Problem[] {
+  requireRecursive(choice.method, "be fitted in windows", "leave out 'window'");
   const { width } = data.format;
   return ad.range(Math.ceil(data.kept / size)).map((i) => {
     const from = i * size;

@@ -64,12 +64,13 @@ function expectWithinError(runs, exact, largestError) {
   }
 }
 
-describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
+describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModels }) => {
   const options = { method: name, ...onLinearModels.settings };
 
   describe.each(name === "kalman" ? [] : linear)("on a linear model with $title", ({ model }) => {
     for (const [quantity, measure] of Object.entries(QUANTITIES)) {
-      const excuse = onLinearModels.differs ?? onLinearModels.except?.[quantity];
+      const refusal = quantity === "filter" ? notRecursive : undefined;
+      const excuse = onLinearModels.differs ?? onLinearModels.except?.[quantity] ?? refusal;
       test.skipIf(excuse)(`has the Kalman filter's ${quantity}${excuse ? ` (skipped: ${excuse})` : ""}`, () => {
         const exact = measure(model, { method: "kalman" });
         const exactly = onLinearModels.agreement === "exact";
@@ -95,7 +96,7 @@ describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
 
   test("gives the same bytes for the same seed, and others for another only if it is stochastic", () => {
     const { model, data } = example();
-    const run = (seed) => filter(model, data, atDeclared(model, { ...options, seed }));
+    const run = (seed) => (notRecursive ? smooth : filter)(model, data, atDeclared(model, { ...options, seed }));
     const bytes = ({ loglik, states }) => JSON.stringify([loglik, states]);
     const [first, other, again] = [run(7), run(8), run(7)];
     expect(JSON.stringify(again)).toBe(JSON.stringify(first));
@@ -104,7 +105,14 @@ describe.each(METHODS)("$name", ({ name, stochastic, onLinearModels }) => {
     expect(first.method).toBe(name);
   });
 
-  test("gives the batch results row by row, across a save", () => {
+  test.runIf(notRecursive)("refuses to filter or to stream, saying why", () => {
+    const { model, data } = example();
+    expect(() => filter(model, data, options)).toThrow(notRecursive);
+    expect(() => stream(model, options)).toThrow(notRecursive);
+  });
+
+  const unstreamed = notRecursive ? ` (skipped: ${notRecursive})` : "";
+  test.skipIf(notRecursive)(`gives the batch results row by row, across a save${unstreamed}`, () => {
     const { model, data } = example();
     const settings = atDeclared(model, { ...options, seed: 7 });
     const batch = filter(model, data, settings);

@@ -6,6 +6,7 @@ import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
 import { withFuture } from "../data/records.js";
 import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
+import { requireRecursive } from "../method.js";
 import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
@@ -22,6 +23,7 @@ export class RowFilter {
   private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
 
   constructor(setup: StreamSetup) {
+    requireRecursive(setup.choice.method, "take rows one at a time", "use the method 'score' or 'particle'");
     this.setup = setup;
     this.history = new History(setup.model);
   }

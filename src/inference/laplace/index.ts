@@ -1,0 +1,64 @@
+// The Gaussian approximation at the most probable path of the states, for linear dynamics with any smooth
+// observation density.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { brief, counted } from "../../diagnostics/index.js";
+import type { Method, Setup } from "../method.js";
+import { refuseForSites, type SiteFilter } from "../score/filter.js";
+import { signalOf } from "../score/sites.js";
+import { wholeSetting } from "../settings.js";
+import { importanceCorrection } from "./importance.js";
+import { approximatingFilter, sitesAtMode } from "./mode.js";
+
+interface LaplaceSettings {
+  /** The most passes that the search for the mode may make. */
+  readonly iterations: number;
+  /** The paths drawn to correct the likelihood. Absent for no correction. */
+  readonly particles: number | undefined;
+}
+
+/** Past this standard error a few paths carry the weight, and the error is itself understated. */
+const LARGEST_ERROR = 0.2;
+
+function laplaceFilter(setup: Setup<LaplaceSettings>): SiteFilter {
+  const { iterations, particles } = setup.settings;
+  const signal = signalOf(setup.system);
+  const { sites, reached } = sitesAtMode(setup, signal, iterations);
+  const filter = approximatingFilter(setup, signal, sites);
+  const notReached = () => ({
+    code: "no-mode",
+    message: `'laplace' did not reach the most probable states in ${counted(iterations, "iteration")}`,
+    hint: "raise 'iterations', centre the start nearer to the data, or use 'particle'",
+  });
+  return {
+    ...filter,
+    finish() {
+      // Impossible data has no mode, and is reported as what it is.
+      const density = ad.scan((total, term: Value) => ({ carry: ad.add(total, term) }), 0, sites.logDensity).carry;
+      const zero = ad.check(0, ad.or(reached, ad.not(ad.less(-Infinity, density))), notReached);
+      if (particles === undefined) return { logLikelihood: zero };
+      const pairs = Math.ceil(particles / 2);
+      const { logMean, standardError } = importanceCorrection(setup, signal, { filter, sites }, pairs);
+      return { logLikelihood: ad.add(zero, logMean), monitors: { correction: logMean, standardError } };
+    },
+  };
+}
+
+export const laplace: Method<LaplaceSettings> = {
+  name: "laplace",
+  summary: "the Gaussian approximation at the mode, for linear dynamics with any smooth observation density",
+  settings: { iterations: wholeSetting(200, 2, 100_000), particles: wholeSetting(undefined, 4, 1e6) },
+  stochastic: false,
+  becomesStochastic: ({ particles }) => particles !== undefined,
+  notRecursive: "it approximates every row around the states that are most probable given all the rows",
+  onLinearModels: { agreement: "exact" },
+  refusal: (model) => refuseForSites(model, ["uniform", "laplace"]),
+  suits: () => false,
+  build: laplaceFilter,
+  review({ monitors }, { particles }) {
+    if (particles === undefined) return {};
+    const [[correction], [standardError]] = [monitors.correction, monitors.standardError];
+    const warning = `the correction of the log-likelihood rests on a few paths, and is uncertain by ${brief(standardError)} or more: raise 'particles', or use 'particle'`;
+    return { diagnostics: { correction, standardError }, warnings: standardError > LARGEST_ERROR ? [warning] : [] };
+  },
+};
