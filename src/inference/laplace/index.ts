@@ -1,11 +1,10 @@
 // The Gaussian approximation at the most probable path of the states, for linear dynamics with any smooth
 // observation density.
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import { brief, counted } from "../../diagnostics/index.js";
 import type { Method, Setup } from "../method.js";
 import { refuseForSites, type SiteFilter } from "../score/filter.js";
-import { signalOf } from "../score/sites.js";
+import { signalOf, type Site } from "../score/sites.js";
 import { wholeSetting } from "../settings.js";
 import { importanceCorrection } from "./importance.js";
 import { approximatingFilter, sitesAtMode } from "./mode.js";
@@ -20,6 +19,12 @@ interface LaplaceSettings {
 /** Past this standard error a few paths carry the weight, and the error is itself understated. */
 const LARGEST_ERROR = 0.2;
 
+const noDensity = () => ({
+  code: "no-mode",
+  message: "the data is impossible at the prior mean of the states, where 'laplace' starts its search",
+  hint: "check the row's values against the range of their distribution, or centre the start nearer to the data",
+});
+
 function laplaceFilter(setup: Setup<LaplaceSettings>): SiteFilter {
   const { iterations, particles } = setup.settings;
   const signal = signalOf(setup.system);
@@ -32,10 +37,14 @@ function laplaceFilter(setup: Setup<LaplaceSettings>): SiteFilter {
   });
   return {
     ...filter,
+    update(belief, row, site) {
+      const updated = filter.update(belief, row, site);
+      // Other states might explain the row, so a likelihood of zero would be a guess.
+      const zero = ad.check(0, ad.not(ad.equal((site as Site).logDensity, -Infinity)), noDensity);
+      return { ...updated, logLikelihood: ad.add(zero, updated.logLikelihood) };
+    },
     finish() {
-      // Impossible data has no mode, and is reported as what it is.
-      const density = ad.scan((total, term: Value) => ({ carry: ad.add(total, term) }), 0, sites.logDensity).carry;
-      const zero = ad.check(0, ad.or(reached, ad.not(ad.less(-Infinity, density))), notReached);
+      const zero = ad.check(0, reached, notReached);
       if (particles === undefined) return { logLikelihood: zero };
       const pairs = Math.ceil(particles / 2);
       const { logMean, standardError } = importanceCorrection(setup, signal, { filter, sites }, pairs);

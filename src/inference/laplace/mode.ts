@@ -20,7 +20,7 @@ export function sitesAlong({ rows }: Setup<unknown>, signal: Signal, points: Val
     carry,
     output: siteAt(signal, point, rows.format.unpack(packed)),
   });
-  return ad.scan(step, 0, [points, rows.current]).outputs;
+  return ad.scan(step, ad.lift(0), [points, rows.current]).outputs;
 }
 
 function newtonStep(setup: Setup<unknown>, signal: Signal, sites: Site): Value {
@@ -77,7 +77,7 @@ function advance(setup: Setup<unknown>, signal: Signal, centre: Value, search: S
     const term = sub(site.logDensity, mul(0.5, ad.dot(force, sub(point, mean))));
     return { carry: add(height, term), output: { site, force } };
   };
-  const trial = ad.scan(tryRow, 0, [search.best, search.target, centre, rows.current] as const);
+  const trial = ad.scan(tryRow, ad.lift(0), [search.best, search.target, centre, rows.current] as const);
   const height = trial.carry;
   const moves = ad.and(isFinite(height), ad.or(ad.less(search.height, height), ad.less(search.distance, SHORT)));
 
@@ -94,7 +94,7 @@ function advance(setup: Setup<unknown>, signal: Signal, centre: Value, search: S
   };
   const { site, force } = trial.outputs;
   const old = { best: search.best, target: search.target };
-  const { carry: distance, outputs } = ad.scan(keepRow, 0, [
+  const { carry: distance, outputs } = ad.scan(keepRow, ad.lift(0), [
     site,
     force,
     newtonStep(setup, signal, site),
@@ -120,7 +120,14 @@ export function sitesAtMode(setup: Setup<unknown>, signal: Signal, most: number)
     { best: prior, height: ad.lift(-Infinity), target: prior, distance: ad.lift(Infinity), stride: ad.lift(1) },
     most,
   );
+  const reached = ad.lessEqual(distance, REACHED);
   // The search has no derivative. Each full Newton step squares the error, so two make the second derivative exact.
-  const refine = (sites: Site) => sitesAlong(setup, signal, newtonStep(setup, signal, sites));
-  return { sites: refine(refine(sitesAlong(setup, signal, best.point))), reached: ad.lessEqual(distance, REACHED) };
+  const refine = (sites: Site) => {
+    // Away from the mode a full step could overflow, and hide what went wrong.
+    const points = ad.mapRows([newtonStep(setup, signal, sites), best.point], ([next, last]) =>
+      select(reached, next, last),
+    );
+    return sitesAlong(setup, signal, points);
+  };
+  return { sites: refine(refine(sitesAlong(setup, signal, best.point))), reached };
 }

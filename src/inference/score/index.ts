@@ -6,17 +6,30 @@ import { counted, grouped } from "../../diagnostics/index.js";
 import type { Method, Setup } from "../method.js";
 import { flagSetting } from "../settings.js";
 import { refuseForSites, siteFilter } from "./filter.js";
-import { concave, exactCorrection, isSemiDefinite, type Prediction, signalOf, type Site, siteAt } from "./sites.js";
+import {
+  concave,
+  exactCorrection,
+  isSemiDefinite,
+  type Prediction,
+  signalOf,
+  type Site,
+  siteAt,
+  siteLogDensity,
+} from "./sites.js";
 
 interface ScoreSettings {
   readonly damped: boolean;
 }
 
-/** The paper's update, which is of first order in the predicted covariance. It is damped where that would go negative. */
+/**
+ * The paper's update, which is of first order in the predicted covariance. It is damped where it would change a
+ * variance by more than the whole of it, since the expansion then diverges.
+ */
 function firstOrderCorrection(prediction: Prediction, site: Site) {
   const { covariance } = prediction;
   const remaining = sub(ad.eye(covariance.shape[0]), matmul(site.curvature, covariance));
-  const holds = isSemiDefinite(matmul(covariance, remaining));
+  const updated = matmul(covariance, remaining);
+  const holds = ad.and(isSemiDefinite(updated), isSemiDefinite(sub(ad.mul(2, covariance), updated)));
   const logLikelihood = site.logDensity;
   const correction = ad.cond(
     holds,
@@ -26,11 +39,20 @@ function firstOrderCorrection(prediction: Prediction, site: Site) {
   return { ...correction, monitors: { damped: ad.not(holds), plugIn: ad.lift(1) } };
 }
 
+/** Its likelihood is Laplace's at the updated mean. The quadratic alone can promise far more there than the density has. */
+function dampedCorrection(prediction: Prediction, site: Site, logDensity: (signal: ad.Value) => ad.Value) {
+  const correction = exactCorrection(prediction, site);
+  const step = matmul(prediction.covariance, correction.pull);
+  const misfit = sub(logDensity(ad.add(site.point, step)), siteLogDensity(site, step));
+  return { ...correction, logLikelihood: ad.add(correction.logLikelihood, misfit) };
+}
+
 function scoreFilter(setup: Setup<ScoreSettings>) {
   const signal = signalOf(setup.system);
   return siteFilter(setup, signal, (prediction, row) => {
     const site = siteAt(signal, prediction.mean, row);
-    return setup.settings.damped ? exactCorrection(prediction, concave(site)) : firstOrderCorrection(prediction, site);
+    if (!setup.settings.damped) return firstOrderCorrection(prediction, site);
+    return dampedCorrection(prediction, concave(site), (point) => signal.logDensity(point, row));
   });
 }
 
@@ -53,7 +75,7 @@ export const score: Method<ScoreSettings> = {
     if (count > 0) {
       const first = data.place(data.skipped + damped.indexOf(1));
       warnings.push(
-        `the update was damped in ${grouped(count)} of ${counted(damped.length, "row")}, first at ${first}, as a variance would have gone negative: if that is many, use 'score(damped: true)' or 'laplace'`,
+        `the update was damped in ${grouped(count)} of ${counted(damped.length, "row")}, first at ${first}, as a variance would have gone negative or more than doubled: if that is many, use 'score(damped: true)' or 'laplace'`,
       );
     }
     return { warnings, diagnostics: { dampedRows: count } };
