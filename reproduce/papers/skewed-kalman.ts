@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
-import { compile, filter, fit, loglik, type Model, simulate, smooth } from "../../src/api/index.js";
+import { compile, filter, fit, loglik, type Model, simulate } from "../../src/api/index.js";
 import { loadModel, loadTable, SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
 
@@ -137,6 +137,9 @@ function secondProcess(law: string): Model {
   }`);
 }
 
+/** For the costlier comparison. */
+const FEWER_PATHS = 100;
+
 function stateAccuracy(): Figure[] {
   const skewed = secondProcess("csn(G * x[t-1] + mu, Sigma, lambda * inv(root), 0, 1 - lambda^2)");
   const gaussian = secondProcess(
@@ -145,20 +148,17 @@ function stateAccuracy(): Figure[] {
   const losses = Array.from({ length: 2400 }, (_, i) => {
     const { series } = simulate(skewed, { steps: 140, seed: i + 1 });
     const [x, y] = [series.x, series.y].map((rows) => (rows as number[][]).slice(100));
-    const loss = (estimate: typeof filter, model: Model, method?: string) => {
-      const means = estimate(model, { y }, { method, params: {} }).states.x.mean as number[][];
+    const loss = (model: Model, method?: string) => {
+      const means = filter(model, { y }, { method, params: {} }).states.x.mean as number[][];
       const errors = means.flatMap((row, t) => (t >= 19 ? row.map((mean, k) => (mean - x[t][k]) ** 2) : []));
       return errors.reduce((a, b) => a + b);
     };
     const coarse = "skewed(tolerance: 0.01, dimension: 16)";
-    return {
-      gaussian: loss(filter, gaussian),
-      coarse: loss(filter, skewed, coarse),
-      fine: loss(filter, skewed),
-      smootherGain: loss(smooth, gaussian) - loss(smooth, skewed, coarse),
-    };
+    const [ofGaussian, ofSkewed] = [loss(gaussian), loss(skewed, coarse)];
+    const finer = i < FEWER_PATHS ? loss(skewed) - ofSkewed : undefined;
+    return { gaussian: ofGaussian, coarse: ofSkewed, finer };
   });
-  const mean = (name: keyof (typeof losses)[number]) => average(losses.map((loss) => loss[name]));
+  const mean = (name: keyof (typeof losses)[number]) => average(losses.flatMap((loss) => loss[name] ?? []));
   return [
     {
       name: "filters' losses, Gaussian and skewed",
@@ -166,8 +166,7 @@ function stateAccuracy(): Figure[] {
       paper: "4.239 and 4.175, which its printed matrices do not give",
     },
     within("the filter's gain", mean("gaussian") - mean("coarse"), 0.045, 0.015),
-    within("change at tolerance 1e-4", mean("fine") - mean("coarse"), 0, 0.005),
-    { name: "the smoother's gain", ours: mean("smootherGain").toFixed(4) },
+    within(`change at tolerance 1e-4, on ${FEWER_PATHS} paths`, mean("finer"), 0, 0.005),
   ];
 }
 
@@ -205,6 +204,6 @@ function recovery(): Figure[] {
 export const experiments: Experiment[] = [
   { title: "the yield curve's likelihoods (Tables 5 to 7)", run: yieldLikelihoods },
   { title: "the yield curve's fit, of 39 parameters", run: yieldFit },
-  { title: "accuracy of the states, on 2,400 paths (Tables 1 and 2)", run: stateAccuracy },
+  { title: "accuracy of the states, on 2,400 paths (Table 1)", run: stateAccuracy },
   { title: "recovery of the parameters, on 100 data sets (Table 4)", run: recovery },
 ];

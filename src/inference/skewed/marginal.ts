@@ -18,7 +18,7 @@ import {
 } from "./sites.js";
 
 /** A site's correction is of the order of its correlation cubed, so below this it is left out. */
-const WEAK = 0.01;
+const WEAK = 0.05;
 
 /** `spreadOf` an element, in units of its deviation under `joint`, which includes the sites. */
 function standardSpread(joint: Joint, sites: readonly Site[], element: number, tail: number): number[] {
