@@ -2,12 +2,14 @@
 export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
 export type { ResidualTests } from "../inference/checks/index.js";
+export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, AnomalyStreamOptions } from "./anomalies.js";
+export { anomalyStream } from "./anomalies.js";
 export type { BacktestOptions, BacktestResult, Scores, SeriesScores } from "./backtest.js";
 export { compare, type Compared, type CompareOptions, type CompareResult } from "./compare.js";
 export type { FitOptions, FitProgress, FitResult } from "./fit.js";
 export type { Likelihood, LoglikOptions, LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
-export { backtest, filter, fit, forecast, likelihood, loglik, sample, simulate, smooth } from "./named.js";
+export { anomalies, backtest, filter, fit, forecast, likelihood, loglik, sample, simulate, smooth } from "./named.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";
 export { pooled, type Pooled } from "./pooled.js";

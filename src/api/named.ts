@@ -2,6 +2,7 @@
 import type { DataInput, Table } from "../data/index.js";
 import type { Names } from "../dsl/builder/builder.js";
 import { backtest as anyBacktest, type BacktestOptions, type BacktestResult } from "./backtest.js";
+import { type AnomaliesOptions, type AnomaliesResult, anomalies as anyAnomalies } from "./anomalies.js";
 import { fit as anyFit, type FitOptions, type FitResult } from "./fit.js";
 import { type Likelihood, likelihood as anyLikelihood, loglik as anyLoglik } from "./likelihood.js";
 import type { LoglikOptions, LoglikResult } from "./likelihood.js";
@@ -87,6 +88,9 @@ export const filter = anyFilter as Call<FilterOptions, FilterResult>;
 
 /** The states at each row, given all the rows. */
 export const smooth = anySmooth as Call<SmoothOptions, SmoothResult>;
+
+/** Bad readings and real jumps. Any parameters that are left out are fitted first. */
+export const anomalies = anyAnomalies as Call<AnomaliesOptions, AnomaliesResult>;
 
 /** The rows after the last. */
 export const forecast = anyForecast as Call<ForecastOptions, ForecastResult>;

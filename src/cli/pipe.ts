@@ -85,3 +85,15 @@ async function* laterTables(
     await iterator.return?.();
   }
 }
+
+/** Gives each warning once. One that counts rows would otherwise come again at every row. */
+export function warnOnce(io: { stderr(text: string): void }): (warnings: readonly string[]) => void {
+  const told = new Set<string>();
+  return (warnings) => {
+    for (const warning of warnings) {
+      const gist = warning.slice(0, 40);
+      if (!told.has(gist)) io.stderr(`warning: ${warning}\n`);
+      told.add(gist);
+    }
+  };
+}

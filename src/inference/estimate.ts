@@ -26,7 +26,7 @@ export interface CloudEstimate {
   readonly members: Value;
   /** They sum to 1. Absent if they are equal. */
   readonly weights?: Value;
-  /** If present, each member is the mean of a Gaussian with this covariance. */
+  /** If present, each member is the mean of a Gaussian with this covariance, or with its own along a third axis. */
   readonly covariance?: Value;
 }
 
@@ -86,6 +86,17 @@ export function covarianceRoot(covariance: Value): Value {
   return ad.apply(rootOp, [covariance], undefined)[0];
 }
 
+/** Standard normal columns, given one covariance, or each member's own for its run of columns. */
+function scatterOf(covariance: Value, noise: Value): Value {
+  const scaled = ([own, columns]: Value[]) => ad.matmul(covarianceRoot(own), columns);
+  if (covariance.shape.length === 2) return scaled([covariance, noise]);
+  const [size, , members] = covariance.shape;
+  const runs = ad.reshape(noise, [size, members, noise.shape[1] / members]);
+  const byMember = [ad.moveAxis(covariance, 2, 0), ad.moveAxis(runs, 1, 0)];
+  const { outputs } = ad.scan((carry, member: Value[]) => ({ carry, output: scaled(member) }), 0, byMember);
+  return ad.reshape(ad.moveAxis(outputs, 0, 1), noise.shape);
+}
+
 /** At least `count` members that stand for the estimate. A Gaussian's flat directions are left out. */
 export function asCloud(estimate: Estimate, key: Value, count: number): CloudEstimate {
   if (!isCloud(estimate) && estimate.skewed) {
@@ -102,7 +113,7 @@ export function asCloud(estimate: Estimate, key: Value, count: number): CloudEst
   const copies = Math.ceil(count / present);
   const repeated = (x: Value, shape: ad.Shape) => ad.reshape(ad.repeatLast(x, copies), shape);
   const centres = repeated(members, [size, present * copies]);
-  const scatter = covariance && ad.matmul(covarianceRoot(covariance), ad.randomNormal(key, centres.shape));
+  const scatter = covariance && scatterOf(covariance, ad.randomNormal(key, centres.shape));
   return {
     members: ad.add(centres, scatter ?? 0),
     weights: weights && ad.div(repeated(weights, [present * copies]), copies),

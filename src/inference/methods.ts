@@ -1,6 +1,7 @@
 // The table of inference methods, and choosing among them.
 import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/index.js";
 import type { MethodCall, Model } from "../model/index.js";
+import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
@@ -14,7 +15,18 @@ import { skewed } from "./skewed/index.js";
 import { ukf } from "./ukf/index.js";
 
 /** In order of preference. */
-export const METHODS: readonly Method[] = [kalman, skewed, constrained, ukf, enkf, ekf, particle, laplace, score];
+export const METHODS: readonly Method[] = [
+  kalman,
+  skewed,
+  constrained,
+  ukf,
+  enkf,
+  ekf,
+  particle,
+  laplace,
+  score,
+  cebass,
+];
 
 export interface Choice {
   readonly method: Method;

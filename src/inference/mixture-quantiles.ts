@@ -1,4 +1,4 @@
-// Quantiles of mixtures of normal distributions that share a deviation.
+// Quantiles of mixtures of normal distributions.
 import * as ad from "../autodiff/index.js";
 import type { Primitive, Value } from "../autodiff/index.js";
 import { normalCdf, standardNormalQuantile } from "../distributions/host-normal.js";
@@ -54,14 +54,14 @@ function distributionAt(components: readonly Component[], x: number): { below: n
   return { below, density: density / Math.sqrt(2 * Math.PI) };
 }
 
-/** Newton's method, which bisects where it would leave its bracket around the quantile of the centres alone. */
+/** Newton's method, which bisects where it would leave its bracket. */
 function solve(
   components: readonly Component[],
   share: number,
-  near: { guess: number; ofCentres: number; sd: number },
+  near: { guess: number; low: number; high: number; sd: number },
 ) {
-  const { guess, ofCentres, sd } = near;
-  let [low, high] = [ofCentres - REACH * sd, ofCentres + REACH * sd];
+  const { guess, sd } = near;
+  let { low, high } = near;
   let x = Math.min(high, Math.max(low, guess));
   for (let step = 0; step < MOST_STEPS; step++) {
     const { below, density } = distributionAt(components, x);
@@ -89,17 +89,45 @@ const mixtureQuantileOp: Primitive<undefined> = {
       shares.data.forEach((share, i) => {
         const at = i * size + element;
         const guess = mean + spread * standardNormalQuantile(share);
-        quantiles[at] = solve(components, share, { guess, ofCentres: ofCentres.data[at], sd });
+        const [low, high] = [-REACH, REACH].map((reach) => ofCentres.data[at] + reach * sd);
+        quantiles[at] = solve(components, share, { guess, low, high, sd });
       });
     }
   },
 };
 
-/** As `weightedQuantiles`, where each sample is the centre of a normal distribution with its row's entry of `sds`. */
+const unevenQuantileOp: Primitive<undefined> = {
+  name: "unevenMixtureQuantiles",
+  costly: true,
+  shapes: ([ofCentres]) => [ofCentres],
+  influence: () => [false],
+  evaluate([ofCentres, centres, sds, weights, shares], [{ data: quantiles }]) {
+    const [size, count] = centres.shape;
+    for (let element = 0; element < size; element++) {
+      const components = Array.from(weights.data, (weight, i) => ({
+        weight,
+        centre: centres.data[element * count + i],
+        sd: sds.data[element * count + i],
+      })).filter(({ weight }) => weight > 0);
+      const narrowest = components.reduce((least, { sd }) => Math.min(least, sd), Infinity);
+      const widest = components.reduce((most, { sd }) => Math.max(most, sd), 0);
+      shares.data.forEach((share, i) => {
+        const ofPoints = ofCentres.data[i * size + element];
+        const [low, high] = [ofPoints - REACH * widest, ofPoints + REACH * widest];
+        const guess = ofPoints + narrowest * standardNormalQuantile(share);
+        quantiles[i * size + element] = solve(components, share, { guess, low, high, sd: narrowest });
+      });
+    }
+  },
+};
+
+/** As `weightedQuantiles`, where each sample is the centre of a normal distribution. `sds` has one for each row, or for each sample. */
 export function mixtureQuantiles(centres: Value, sds: Value, weights: Value, shares: Value): Value {
+  const ofCentres = weightedQuantiles(centres, weights, shares);
+  if (sds.shape.length === 2)
+    return ad.apply(unevenQuantileOp, [ofCentres, centres, sds, weights, shares], undefined)[0];
   const average = (samples: Value) => ad.sum(ad.select(weights, ad.mul(samples, weights), 0), 1);
   const means = average(centres);
   const spreads = ad.sqrt(ad.add(ad.square(sds), average(ad.square(ad.sub(centres, ad.asColumn(means))))));
-  const ofCentres = weightedQuantiles(centres, weights, shares);
   return ad.apply(mixtureQuantileOp, [ofCentres, centres, sds, means, spreads, weights, shares], undefined)[0];
 }

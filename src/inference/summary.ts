@@ -55,7 +55,7 @@ export function summariseSeries(system: System, series: Series, estimate: Estima
   if (isCloud(estimate)) {
     const held = ad.slice(estimate.members, ...range);
     if (estimate.covariance) {
-      const variances = ad.slice(ad.diagonalOf(estimate.covariance), ...range);
+      const variances = variancesOf(estimate.covariance, (one) => ad.slice(ad.diagonalOf(one), ...range));
       return summariseMixture({ ...estimate, members: held }, { variances, logged }, interval);
     }
     const cloud = { ...estimate, members: logged ? ad.exp(held) : held };
@@ -98,7 +98,7 @@ export function summariseReport(
     const { members, weights, covariance } = estimate;
     if (!covariance || !isLinear()) return byDraws();
     const loadings = ad.jacobian(value)(ad.at(members, 0, 1));
-    const variances = ad.sum(ad.mul(ad.matmul(loadings, covariance), loadings), 1);
+    const variances = variancesOf(covariance, (one) => ad.sum(ad.mul(ad.matmul(loadings, one), loadings), 1));
     return summariseMixture({ members: ad.mapLast(value, members), weights }, { variances, logged: false }, interval);
   }
   const slopes = ad.jacobian(value)(estimate.mean);
@@ -179,6 +179,11 @@ function summariseCloud(cloud: CloudEstimate, { tail }: Interval): Summary {
   return { mean, sd: ad.sqrt(unbiased), lower: ad.at(ends, 0), upper: ad.at(ends, 1), known: ad.ones(mean.shape) };
 }
 
+/** Applies `read` to a cloud's shared covariance, or to each member's own. */
+function variancesOf(covariance: Value, read: (covariance: Value) => Value): Value {
+  return covariance.shape.length === 2 ? read(covariance) : ad.mapLast(read, covariance);
+}
+
 /** Each member is the mean of a Gaussian with these variances. With `logged`, the summary is of its exponential. */
 function summariseMixture(
   cloud: CloudEstimate,
@@ -187,7 +192,7 @@ function summariseMixture(
 ): Summary {
   const weights = weightsOf(cloud);
   const variances = ad.max(each.variances, 0);
-  const held = { mean: cloud.members, variance: ad.asColumn(variances) };
+  const held = { mean: cloud.members, variance: variances.shape.length === 1 ? ad.asColumn(variances) : variances };
   const moments = each.logged ? lognormalMoments(held) : held;
   const { mean, sd, known } = summariseCloud({ members: moments.mean, weights }, interval);
   const within = ad.sum(ad.select(weights, ad.mul(moments.variance, weights), 0), 1);

@@ -7,6 +7,7 @@ import type { Command, Outcome } from "../command.js";
 import { summariesCsv } from "../csv.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { checkDestination } from "../output.js";
+import { warnOnce } from "../pipe.js";
 import { withFitProgress } from "../progress.js";
 import { runStates, STATES_OPTIONS } from "../states.js";
 
@@ -70,15 +71,10 @@ async function follow(
   later: NonNullable<Inputs["later"]>,
   io: Inputs["io"],
 ): Promise<StatesResult> {
-  const told = new Set<string>();
+  const warn = warnOnce(io);
   async function answer(found: StatesResult): Promise<boolean> {
     const text = [...summariesCsv(found, found.states)].join("");
-    // A warning that counts rows would otherwise come again at every row.
-    for (const warning of found.warnings) {
-      const gist = warning.slice(0, 40);
-      if (!told.has(gist)) io.stderr(`warning: ${warning}\n`);
-      told.add(gist);
-    }
+    warn(found.warnings);
     return io.stdout(found === first ? text : text.slice(text.indexOf("\n") + 1));
   }
   let last = first;

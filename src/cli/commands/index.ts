@@ -1,6 +1,7 @@
 // The table of commands, in the order that `--help` lists them.
 import type { Command, Tool } from "../command.js";
 import { backtestCommand } from "./backtest.js";
+import { anomaliesCommand } from "./anomalies.js";
 import { checkCommand } from "./check.js";
 import { compareTool } from "./compare.js";
 import { filterCommand } from "./filter.js";
@@ -25,6 +26,7 @@ export const COMMANDS: readonly Command[] = [
   forecastCommand,
   sampleCommand,
   backtestCommand,
+  anomaliesCommand,
 ];
 
 export const TOOLS: readonly Tool[] = [compareTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

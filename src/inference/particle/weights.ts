@@ -20,7 +20,10 @@ export function withScore(weights: Weights, logDensities: Value): Weights {
 }
 
 /** Multiplies each weight by a factor. `logMean` is the logarithm of the factors' weighted mean. */
-export function reweigh({ logs }: Weights, logFactors: Value): { weights: Weights; logMean: Value } {
+export function reweigh(
+  { logs }: Pick<Weights, "logs"> & Partial<Weights>,
+  logFactors: Value,
+): { weights: Weights; logMean: Value } {
   const products = ad.add(logs, logFactors);
   const top = ad.stopGradient(ad.largest(products));
   const impossible = ad.equal(top, -Infinity);
