@@ -37,7 +37,7 @@ const SCENARIOS: (Setting & { faults: Fault[]; leastGap: number })[] = [
     faults: [[100, "reading", 1, 10], [300, "jump", 1, 10], [600, "jump", 1, 10], [900, "reading", 2, 10]] },
   { ...TREND, loadings: [[1, 0]], start: [[0.159035, 0.00917], [0.00917, 0.001734]], leastGap: -0.06,
     faults: [[100, "reading", 1, 30], [300, "jump", 1, 10], [600, "jump", 2, 5], [900, "reading", 1, 30]] },
-  { ...TREND, loadings: [[1, 0], [0, 1]], start: [[0.1579, 0.009], [0.009, 0.0017]], leastGap: -0.03,
+  { ...TREND, loadings: [[1, 0], [0, 1]], start: [[0.157995, 0.009024], [0.009024, 0.001713]], leastGap: -0.03,
     faults: [[100, "reading", 1, 30], [300, "jump", 1, 100], [600, "jump", 2, 500], [900, "reading", 1, 30]] },
 ];
 

@@ -110,6 +110,11 @@ function toAnomaly({ time, row, kind, series, element, probability }: Finding): 
   return { time, row, kind, series: series.name, element: indicesOf(element, series.shape), probability };
 }
 
+/** As the model would write it: `x`, `x[2]` or `x[1,2]`. */
+export function componentName({ series, element }: Anomaly): string {
+  return element.length > 0 ? `${series}[${element.join(",")}]` : series;
+}
+
 function indicesOf(element: number, shape: Shape): number[] {
   if (shape.length < 2) return shape.map(() => element + 1);
   return [Math.floor(element / shape[1]) + 1, (element % shape[1]) + 1];

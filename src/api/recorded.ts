@@ -7,7 +7,12 @@ export interface Recorded {
   readonly time: Sequence<string | number>;
   readonly timeColumn?: string;
   /** `values` holds row after row, with NaN for gaps. `columns` names each element as the data does. */
-  readonly series: readonly { name: string; columns: readonly string[]; values: Float64Array }[];
+  readonly series: readonly {
+    name: string;
+    shape: readonly number[];
+    columns: readonly string[];
+    values: Float64Array;
+  }[];
 }
 
 export function recordedSeries(model: Model, data: DataInput, options: DataOptions): Recorded {
@@ -16,6 +21,6 @@ export function recordedSeries(model: Model, data: DataInput, options: DataOptio
   return {
     time: time.labels,
     timeColumn: time.column,
-    series: observed.map(([{ name }, { columns, values }]) => ({ name, columns, values })),
+    series: observed.map(([{ name, shape }, { columns, values }]) => ({ name, shape, columns, values })),
   };
 }

@@ -10,6 +10,7 @@ export { constantNames, readMethodCall } from "../dsl/index.js";
 export { compileAgain, type Origin, originOf } from "./model.js";
 export { badOption, seedOf } from "./options.js";
 export { Pooled } from "./pooled.js";
+export { componentName } from "./anomalies.js";
 export { DEFAULT_CHAINS, MOST_CHAINS } from "./sample.js";
 export { readStream, type SavedStream } from "./saved-stream.js";
 export type { LazySeries } from "./series.js";

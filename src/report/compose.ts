@@ -1,8 +1,16 @@
 // From a result to its report. Whatever else the report needs is computed here, at the result's parameters.
-import type { DataInput, FitResult, ForecastOptions, ForecastResult, MethodOptions } from "../api/index.js";
+import type {
+  AnomaliesResult,
+  DataInput,
+  FitResult,
+  ForecastOptions,
+  ForecastResult,
+  MethodOptions,
+} from "../api/index.js";
 import { forecast, type Model, type SampleResult, type SmoothOptions, SsmError } from "../api/index.js";
 import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
+import { anomalyTable, markedData } from "./anomalies.js";
 import { courseChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
 import { type Block, type Fact, note, type Report, type Section } from "./report.js";
@@ -13,6 +21,7 @@ export type Subject =
   | { readonly kind: "fit"; readonly result: FitResult; readonly objectives: readonly number[] }
   | { readonly kind: "filter" | "smooth"; readonly result: LazyStatesResult; readonly resumed?: boolean }
   | { readonly kind: "forecast"; readonly result: ForecastResult; readonly options: ForecastOptions }
+  | { readonly kind: "anomalies"; readonly result: AnomaliesResult }
   | { readonly kind: "sample"; readonly result: SampleResult };
 
 /** What the result was made from. */
@@ -65,6 +74,8 @@ function bodyOf(subject: Subject, context: Context): Body {
       return statesBody(subject.result, subject.kind === "smooth" ? "Smoothed" : "Filtered", context);
     case "forecast":
       return forecastBody(subject.result, subject.options, context);
+    case "anomalies":
+      return anomaliesBody(subject.result, context);
     case "sample":
       return sampleBody(subject.result, context);
   }
@@ -147,6 +158,18 @@ function forecastBody(result: ForecastResult, options: ForecastOptions, context:
     sections: [
       { title: "Forecast", blocks: forecastCharts(recorded, fan) },
       { title: "States ahead", blocks: stateCharts(result.states, ahead, result.level, 1) },
+      parametersUsed(result),
+    ],
+  };
+}
+
+function anomaliesBody(result: AnomaliesResult, { recorded, axis }: Context): Body {
+  return {
+    heading: "Anomalies in",
+    facts: [["log-likelihood", result.loglik.toFixed(4)]],
+    sections: [
+      { title: "Data", blocks: markedData(result.anomalies, recorded, axis) },
+      { title: "Anomalies", blocks: anomalyTable(result.anomalies) },
       parametersUsed(result),
     ],
   };

@@ -7,7 +7,9 @@ export type Values = (number | null)[];
 export type Tone = "data" | number;
 
 export type Layer = { readonly label: string; readonly tone: Tone; readonly y: Values } & (
-  { readonly mark: "line" | "points" | "area" | "bars" } | { readonly mark: "band"; readonly upper: Values }
+  | { readonly mark: "line" | "area" | "bars" }
+  | { readonly mark: "points"; readonly large?: boolean }
+  | { readonly mark: "band"; readonly upper: Values }
 );
 
 export interface Chart {

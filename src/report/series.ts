@@ -51,7 +51,7 @@ function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style:
 
 const blanks = (count: number): Values => new Array<null>(count).fill(null);
 
-function dataLayer({ values, columns }: Recorded["series"][number], element: number, from = 0): Layer {
+export function dataLayer({ values, columns }: Recorded["series"][number], element: number, from = 0): Layer {
   const y: Values = [];
   for (let i = from * columns.length + element; i < values.length; i += columns.length) {
     y.push(Number.isNaN(values[i]) ? null : values[i]);

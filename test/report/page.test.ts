@@ -34,6 +34,17 @@ test.each(["filter", "smooth"])("the report of %s holds the command's states", a
   expectClose(layers[1].y, result.states.level.mean, 1e-8);
 });
 
+test("the report of anomalies lists them, and marks each on the data", async () => {
+  const reading = Array.from({ length: 30 }, (_, i) => (i === 9 ? 40 : i >= 19 ? 25 : 0));
+  const values = file("values.json", { sd_level: 0.1, sd_slope: 0.01, sd_reading: 1 });
+  const argv = ["anomalies", modelPath("drifting_sensor"), file("log.json", { reading }), "--params", values];
+  const { blocks } = await reported(argv);
+  const [{ x, layers }] = blocks("Data");
+  const marks = layers.slice(1).map(({ label, y }) => [label, ...x.filter((_, i) => y[i] !== null)].join());
+  expect(marks).toEqual(["bad reading,10", "jump,20"]);
+  expect(blocks("Anomalies")[0].rows[1]).toEqual(["20", "jump", "level", "1"]);
+});
+
 test("a report that would replace another file is refused before any work", async () => {
   const data = file("data.html", "flow\n1\n2\n");
   const both = file("both.html");

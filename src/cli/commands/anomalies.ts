@@ -1,5 +1,5 @@
 import { anomalies, type AnomaliesOptions, type Anomaly, anomalyStream } from "../../api/index.js";
-import { csvLines } from "../../api/shell.js";
+import { componentName, csvLines } from "../../api/shell.js";
 import type { Command, Outcome } from "../command.js";
 import { dataOf, dataOptions, type Inputs } from "../inputs.js";
 import { INFERENCE_OPTIONS } from "../options.js";
@@ -11,7 +11,7 @@ export const anomaliesCommand: Command = {
   summary: "list bad readings and real jumps, each with its time and probability",
   data: "required",
   followsPipe: true,
-  options: ["threshold", "lag", ...INFERENCE_OPTIONS, "optimizer"],
+  options: ["threshold", "lag", ...INFERENCE_OPTIONS, "optimizer", "report"],
   help: { method: "cebass with its settings, as in 'cebass(horizons: [1, 5, 20])'" },
   examples: [
     "ssm anomalies sensor.ssm log.csv --params fit.json",
@@ -24,7 +24,12 @@ export const anomaliesCommand: Command = {
       anomalies(model, dataOf(inputs), { ...optionsOf(inputs), optimizer: options.optimizer, onProgress }),
     );
     const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
-    return { result, failed: result.converged === false, csv: () => [csvOf(found.anomalies, found.timeColumn)] };
+    return {
+      result,
+      subject: { kind: "anomalies", result },
+      failed: result.converged === false,
+      csv: () => [csvOf(found.anomalies, found.timeColumn)],
+    };
   },
 };
 
@@ -36,12 +41,7 @@ function optionsOf({ inference, params, options }: Inputs): AnomaliesOptions {
 }
 
 function csvOf(found: readonly Anomaly[], timeColumn = "t"): string {
-  const rows = found.map(({ time, kind, series, element, probability }) => [
-    time,
-    kind,
-    element.length > 0 ? `${series}[${element.join(",")}]` : series,
-    probability,
-  ]);
+  const rows = found.map((one) => [one.time, one.kind, componentName(one), one.probability]);
   return [...csvLines([timeColumn, "kind", "component", "probability"], rows)].join("");
 }
 

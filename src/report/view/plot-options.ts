@@ -34,7 +34,8 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
         { paths: () => null, points: { show: false } },
       ];
     case "points": {
-      const dots = { show: true, size: isDense ? 2.5 : 4.5, width: 0, fill: paint(colour) };
+      const usualSize = isDense ? 2.5 : 4.5;
+      const dots = { show: true, size: layer.large ? 10 : usualSize, width: 0, fill: paint(colour) };
       return [{ paths: () => null, stroke: paint(colour), points: dots }];
     }
     case "bars":
