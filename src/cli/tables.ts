@@ -1,5 +1,8 @@
 // Aligned text for people to read.
+import { figure } from "../report/report.js";
 import { elementNames, flatten, type Numbers, shapeOf } from "./elements.js";
+
+export { figure };
 
 /** The first column is set to the left, and the others to the right unless `left` lists them. */
 export function aligned(rows: readonly (readonly string[])[], left: readonly number[] = []): string[] {
@@ -13,14 +16,6 @@ export function aligned(rows: readonly (readonly string[])[], left: readonly num
 /** Labels, each with its text. */
 export function fields(rows: readonly (readonly [string, string])[]): string[] {
   return aligned(rows, [1]);
-}
-
-/** A number to so many significant digits, or a dash where there is none. */
-export function figure(value: number | null, digits = 6): string {
-  if (value === null) return "-";
-  const rounded = Number(value.toPrecision(digits));
-  const extreme = rounded !== 0 && Number.isFinite(rounded) && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e9);
-  return extreme ? rounded.toExponential() : String(rounded);
 }
 
 export interface Quantity {

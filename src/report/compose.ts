@@ -1,19 +1,15 @@
 // From a result to its report. Whatever else the report needs is computed here, at the result's parameters.
-import type {
-  AnomaliesResult,
-  DataInput,
-  FitResult,
-  ForecastOptions,
-  ForecastResult,
-  MethodOptions,
-} from "../api/index.js";
-import { forecast, type Model, type SampleResult, type SmoothOptions, SsmError } from "../api/index.js";
+import type { AnomaliesResult, BacktestResult, DataInput, FitResult, ForecastOptions } from "../api/index.js";
+import type { ForecastResult, MethodOptions, Model, Params, SampleResult, SmoothOptions } from "../api/index.js";
+import { forecast, SsmError } from "../api/index.js";
 import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
 import { anomalyTable, markedData } from "./anomalies.js";
+import { scoreCharts, scoresTable } from "./backtest.js";
 import { courseChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
 import { type Block, type Fact, note, type Report, type Section } from "./report.js";
+import { residualCharts, testsTable } from "./residuals.js";
 import { dataCharts, forecastCharts, stateCharts } from "./series.js";
 import { type Axis, timeAxis } from "./time.js";
 
@@ -22,7 +18,8 @@ export type Subject =
   | { readonly kind: "filter" | "smooth"; readonly result: LazyStatesResult; readonly resumed?: boolean }
   | { readonly kind: "forecast"; readonly result: ForecastResult; readonly options: ForecastOptions }
   | { readonly kind: "anomalies"; readonly result: AnomaliesResult }
-  | { readonly kind: "sample"; readonly result: SampleResult };
+  | { readonly kind: "sample"; readonly result: SampleResult }
+  | { readonly kind: "backtest"; readonly result: BacktestResult };
 
 /** What the result was made from. */
 export interface Setting {
@@ -70,8 +67,11 @@ function bodyOf(subject: Subject, context: Context): Body {
     case "fit":
       return fitBody(subject.result, subject.objectives, context);
     case "filter":
+      return filterBody(subject.result, subject.resumed ?? false, context);
     case "smooth":
-      return statesBody(subject.result, subject.kind === "smooth" ? "Smoothed" : "Filtered", context);
+      return smoothBody(subject.result, context);
+    case "backtest":
+      return backtestBody(subject.result, context);
     case "forecast":
       return forecastBody(subject.result, subject.options, context);
     case "anomalies":
@@ -102,7 +102,19 @@ function smoothedSection({ model, data, inference, axis, warnings }: Context, op
   return { title: "Smoothed states", blocks };
 }
 
+/** The data with its one-step predictions, and their residuals. */
+function predictionBlocks({ model, data, inference, recorded, axis }: Context, params: Params, asked?: number) {
+  let charts: Block[] | undefined;
+  const residuals = orWhyNot(() => {
+    const found = lazyStates(model, data, { ...inference, params, level: asked, residuals: true }, false);
+    charts = dataCharts(recorded, axis, { of: "rows", level: found.level, observed: found.predicted ?? {} });
+    return residualCharts(recorded, axis, found.residuals ?? {});
+  });
+  return { data: charts ?? dataCharts(recorded, axis), residuals };
+}
+
 function fitBody(result: FitResult, objectives: readonly number[], context: Context): Body {
+  const { data, residuals } = predictionBlocks(context, result.params);
   return {
     heading: "Fitted to",
     facts: [
@@ -114,9 +126,10 @@ function fitBody(result: FitResult, objectives: readonly number[], context: Cont
     ],
     sections: [
       { title: "Equations found", blocks: discoveryBlocks(result) },
-      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
+      { title: "Data", blocks: data },
       { title: "Parameters", blocks: [...estimatesTable(result), ...courseChart(objectives)] },
       smoothedSection(context, { params: result.params }),
+      { title: "Residuals", blocks: [...testsTable(result), ...residuals] },
     ],
   };
 }
@@ -125,18 +138,55 @@ function parametersUsed({ params, draws }: Pick<ForecastResult, "params" | "draw
   return { title: "Parameters", blocks: valuesTable(params, draws ? "posterior mean" : "value") };
 }
 
-function statesBody(result: LazyStatesResult, how: string, context: Context): Body {
-  const { time, timeColumn } = result;
-  // A filter that was resumed numbers its rows on from the earlier ones.
-  const isOwnTime = time.length === context.recorded.time.length && time.at(0) === context.recorded.time.at(0);
-  const axis = isOwnTime ? context.axis : timeAxis(time.slice(), timeColumn);
+/** Not so after `at`, nor for a filter that was resumed and numbers its rows on from the earlier ones. */
+function hasDataTimes({ time }: LazyStatesResult, { recorded }: Context): boolean {
+  if (time.length !== recorded.time.length) return false;
+  for (let row = 0; row < time.length; row++) if (time.at(row) !== recorded.time.at(row)) return false;
+  return true;
+}
+
+function filterBody(result: LazyStatesResult, resumed: boolean, context: Context): Body {
+  // The rows before a saved state are not at hand, so its predictions cannot be made again.
+  const { data, residuals } = resumed
+    ? { data: dataCharts(context.recorded, context.axis), residuals: [] }
+    : predictionBlocks(context, result.params, result.level);
+  const axis = timeAxis(result.time.slice(), result.timeColumn);
   return {
-    heading: `${how} over`,
+    heading: "Filtered over",
     facts: [["log-likelihood", result.loglik.toFixed(4)]],
     sections: [
-      { title: `${how} states`, blocks: stateCharts(result.states, axis, result.level) },
-      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
+      { title: "Filtered states", blocks: stateCharts(result.states, axis, result.level) },
+      { title: "Data", blocks: data },
+      { title: "Residuals", blocks: residuals },
       parametersUsed(result),
+    ],
+  };
+}
+
+function smoothBody(result: LazyStatesResult, context: Context): Body {
+  const { level, observed } = result;
+  const isAligned = hasDataTimes(result, context);
+  const axis = isAligned ? context.axis : timeAxis(result.time.slice(), result.timeColumn);
+  const gaps = isAligned && observed ? ({ of: "gaps", level, observed } as const) : undefined;
+  return {
+    heading: "Smoothed over",
+    facts: [["log-likelihood", result.loglik.toFixed(4)]],
+    sections: [
+      { title: "Smoothed states", blocks: stateCharts(result.states, axis, level) },
+      { title: "Data", blocks: dataCharts(context.recorded, context.axis, gaps) },
+      parametersUsed(result),
+    ],
+  };
+}
+
+function backtestBody(result: BacktestResult, { recorded, axis }: Context): Body {
+  return {
+    heading: "Backtest on",
+    facts: [["steps", String(result.steps)]],
+    sections: [
+      { title: "Scores", blocks: [...scoresTable(result), ...scoreCharts(result)] },
+      { title: "Data", blocks: dataCharts(recorded, axis) },
+      { title: "Parameters", blocks: valuesTable(result.params, "at the first origin") },
     ],
   };
 }

@@ -8,7 +8,7 @@ export type Tone = "data" | number;
 
 export type Layer = { readonly label: string; readonly tone: Tone; readonly y: Values } & (
   | { readonly mark: "line" | "area" | "bars" }
-  | { readonly mark: "points"; readonly large?: boolean }
+  | { readonly mark: "points" | "joined"; readonly large?: boolean }
   | { readonly mark: "band"; readonly upper: Values }
 );
 
@@ -22,6 +22,8 @@ export interface Chart {
   readonly layers: readonly Layer[];
   /** Heights at which to draw a dashed line. */
   readonly rules?: readonly number[];
+  /** Heights beyond which the chart is cut off. */
+  readonly limits?: readonly [number, number];
   /** Whether it takes a whole row of the page. */
   readonly wide?: boolean;
 }
@@ -57,7 +59,7 @@ export const note = (text: string): Block => ({ kind: "note", text });
 
 /** A number to so many significant digits, or a dash where there is none. */
 export function figure(value: number | null | undefined, digits = 6): string {
-  if (value === null || value === undefined) return "–";
+  if (value === null || value === undefined) return "-";
   const rounded = Number(value.toPrecision(digits));
   const isExtreme = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e9);
   return isExtreme ? rounded.toExponential() : String(rounded);

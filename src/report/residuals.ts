@@ -1,8 +1,9 @@
 // Charts of standardised one-step residuals, which a right model leaves independent and standard normal.
+import type { FitResult } from "../api/index.js";
 import type { Recorded } from "../api/recorded.js";
 import type { LazySeries } from "../api/shell.js";
-import type { Block, Layer, Values } from "./report.js";
-import { chart, elementOf, firstFew } from "./series.js";
+import { type Block, type Layer, note, type Values } from "./report.js";
+import { chart, elementOf, firstFew, MOST_ELEMENTS } from "./series.js";
 import { autocorrelations, density, present } from "./statistics.js";
 import { type Axis, countingAxis } from "./time.js";
 
@@ -15,9 +16,11 @@ export function residualCharts(
   axis: Axis,
   residuals: Readonly<Record<string, LazySeries>>,
 ): Block[] {
-  return recorded.series.flatMap(({ name, columns }) =>
+  const charts = recorded.series.flatMap(({ name, columns }) =>
     firstFew(columns, (column, i) => chartsOf(column, axis, elementOf(residuals[name], i))),
   );
+  if (charts.length === 0) return [];
+  return [...charts, note("Under a right model, about 95% of the points and bars lie between the dashed lines.")];
 }
 
 function chartsOf(name: string, axis: Axis, y: Values): Block[] {
@@ -37,4 +40,18 @@ function chartsOf(name: string, axis: Axis, y: Values): Block[] {
       { mark: "line", label: "standard normal", tone: "data", y: normal },
     ]),
   ];
+}
+
+export function testsTable({ residualTests = {} }: FitResult): Block[] {
+  const shown = ({ statistic, p }: { statistic: number; p: number }) =>
+    `${statistic.toFixed(2)} (p ${p < 0.001 ? "< 0.001" : `= ${p.toFixed(3)}`})`;
+  const rows = Object.entries(residualTests)
+    .slice(0, MOST_ELEMENTS)
+    .map(([name, tests]) => [
+      name,
+      String(tests.count),
+      ...[tests.ljungBox, tests.jarqueBera, tests.heteroskedasticity].map(shown),
+    ]);
+  const header = ["series", "count", "Ljung-Box", "Jarque-Bera", "heteroskedasticity"];
+  return rows.length > 0 ? [{ kind: "table", header, rows }] : [];
 }

@@ -4,7 +4,8 @@ import type { ForecastResult, SeriesSummary } from "../api/index.js";
 import type { Recorded } from "../api/recorded.js";
 import type { LazySeries } from "../api/shell.js";
 import { type Block, type Chart, type Layer, note, percent, type Tone, type Values } from "./report.js";
-import { thinned } from "./thin.js";
+import { present } from "./statistics.js";
+import { inOrder, thinned } from "./thin.js";
 import { type Axis, timeAxis } from "./time.js";
 
 export type Summaries = Readonly<Record<string, SeriesSummary<LazySeries>>>;
@@ -12,6 +13,7 @@ export type Summaries = Readonly<Record<string, SeriesSummary<LazySeries>>>;
 /** Of one series, so that a long vector does not crowd out the others. */
 export const MOST_ELEMENTS = 8;
 
+const VAGUE = 10;
 const LEAST_HISTORY = 60;
 const HISTORY_FOR_EACH_STEP = 5;
 
@@ -32,6 +34,8 @@ export function firstFew(names: readonly string[], draw: (name: string, i: numbe
   return [...blocks, note(`${names[MOST_ELEMENTS]} to ${names.at(-1)} are not drawn.`)];
 }
 
+type Band = Extract<Layer, { mark: "band" }>;
+
 interface Style {
   readonly label: string;
   readonly level: number;
@@ -40,7 +44,7 @@ interface Style {
   readonly after?: number;
 }
 
-function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style: Style): Layer[] {
+function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style: Style): [Band, Layer] {
   const { label, level, tone, after = 0 } = style;
   const part = (rows: LazySeries) => blanks(after).concat(elementOf(rows, element));
   return [
@@ -60,11 +64,12 @@ export function dataLayer({ values, columns }: Recorded["series"][number], eleme
 }
 
 export function chart(title: string, axis: Axis, layers: Layer[], extra: Partial<Chart> = {}): Chart {
-  return thinned({ kind: "chart", title, ...axis, layers, ...extra });
+  return thinned(inOrder({ kind: "chart", title, ...axis, layers, ...extra }));
 }
 
 export interface Fitted {
-  readonly label: string;
+  /** One-step predictions of every row, or estimates of the rows that are missing. */
+  readonly of: "rows" | "gaps";
   readonly level: number;
   readonly observed: Summaries;
 }
@@ -73,11 +78,35 @@ export function dataCharts(recorded: Recorded, axis: Axis, fitted?: Fitted): Blo
   const wide = recorded.series.flatMap(({ columns }) => columns).length < 4;
   return recorded.series.flatMap((series) =>
     firstFew(series.columns, (column, i) => {
-      const summary = fitted?.observed[series.name];
-      const band = fitted && summary ? bandAndLine(summary, i, { ...fitted, tone: 0 }) : [];
-      return chart(column, axis, [dataLayer(series, i), ...band], { wide });
+      const data = dataLayer(series, i);
+      if (!fitted || (fitted.of === "gaps" && !data.y.includes(null)))
+        return chart(column, axis, [{ ...data, mark: "joined" }], { wide });
+      const style = { label: "one-step prediction", level: fitted.level, tone: 0 };
+      const [band, line] = bandAndLine(fitted.observed[series.name], i, style);
+      if (fitted.of === "rows") return chart(column, axis, [data, band, line], { wide, limits: limitsAround(data.y) });
+      const inGaps = (values: Values) => values.map((value, row) => (data.y[row] === null ? value : null));
+      const estimate: Layer = { ...line, mark: "points", label: "estimate of a gap", y: inGaps(line.y) };
+      return chart(column, axis, [data, { ...band, y: inGaps(band.y) }, estimate], { wide });
     }),
   );
+}
+
+/** The first predictions from a vague start are so wide that they would flatten the data. */
+function limitsAround(values: Values): Chart["limits"] {
+  const low = present(values).reduce((a, b) => Math.min(a, b), Infinity);
+  const high = present(values).reduce((a, b) => Math.max(a, b), -Infinity);
+  const room = (high - low) / 5;
+  return room > 0 ? [low - room, high + room] : undefined;
+}
+
+/** Leaves out of the scale any first rows whose intervals are far wider than the middle row's. */
+function limitsOnceSettled({ y, upper }: Band): Chart["limits"] {
+  const widthAt = (row: number) => (upper[row] ?? Infinity) - (y[row] ?? -Infinity);
+  const middle = Math.floor(y.length / 2);
+  const usual = widthAt(middle);
+  const isVague = (row: number) => row < middle && widthAt(row) > VAGUE * usual;
+  const settled = y.findIndex((_, row) => !isVague(row));
+  return usual > 0 && settled > 0 ? limitsAround(y.slice(settled).concat(upper.slice(settled))) : undefined;
 }
 
 export function stateCharts(states: Summaries, axis: Axis, level: number, tone: Tone = 0): Block[] {
@@ -87,7 +116,10 @@ export function stateCharts(states: Summaries, axis: Axis, level: number, tone: 
   }));
   const wide = named.flatMap(({ names }) => names).length === 1;
   return named.flatMap(({ summary, names }) =>
-    firstFew(names, (name, i) => chart(name, axis, bandAndLine(summary, i, { label: "mean", level, tone }), { wide })),
+    firstFew(names, (name, i) => {
+      const layers = bandAndLine(summary, i, { label: "mean", level, tone });
+      return chart(name, axis, layers, { wide, limits: limitsOnceSettled(layers[0]) });
+    }),
   );
 }
 
@@ -101,10 +133,11 @@ export function forecastCharts(recorded: Recorded, fan: readonly ForecastResult[
   return recorded.series.flatMap((series) =>
     firstFew(series.columns, (column, i) => {
       const data = dataLayer(series, i, from);
+      const past: Layer = { ...data, mark: "joined", y: data.y.concat(blanks(time.length)) };
       const pairs = fan.map(({ observed, level }) =>
         bandAndLine(observed[series.name], i, { label: "forecast", level, tone: 1, after }),
       );
-      const layers = [{ ...data, y: data.y.concat(blanks(time.length)) }, ...pairs.map(([band]) => band), pairs[0][1]];
+      const layers = [past, ...pairs.map(([band]) => band), pairs[0][1]];
       return chart(column, axis, layers, { wide: true });
     }),
   );

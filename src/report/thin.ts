@@ -28,7 +28,20 @@ export function rowsToKeep(columns: readonly Values[], length: number): number[]
 export function thinned(chart: Chart): Chart {
   if (chart.x.length <= MOST_POINTS) return chart;
   const columns = chart.layers.flatMap((layer) => (layer.mark === "band" ? [layer.y, layer.upper] : [layer.y]));
-  const rows = rowsToKeep(columns, chart.x.length);
+  return withRows(chart, rowsToKeep(columns, chart.x.length));
+}
+
+/** Times that a user asks for may come in any order. */
+export function inOrder(chart: Chart): Chart {
+  const { x } = chart;
+  if (x.every((value, row) => row === 0 || value >= x[row - 1])) return chart;
+  return withRows(
+    chart,
+    [...x.keys()].sort((a, b) => x[a] - x[b]),
+  );
+}
+
+function withRows(chart: Chart, rows: readonly number[]): Chart {
   const pick = <T>(values: T[]) => rows.map((row) => values[row]);
   const layers = chart.layers.map((layer) => ({
     ...layer,

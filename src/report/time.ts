@@ -18,7 +18,7 @@ export function timeAxis(labels: readonly (string | number)[], column = "row"): 
     return { x: [...labels], xLabel: column, ...(labels.every(Number.isInteger) && { xKind: "whole" }) };
   }
   const x = labels.map((label) => secondsOf(String(label)));
-  if (x.every((time, row) => time >= x[Math.max(row - 1, 0)])) return { x, xLabel: column, xKind: "dates" };
+  if (x.every(Number.isFinite)) return { x, xLabel: column, xKind: "dates" };
   return countingAxis(labels.length, "row");
 }
 

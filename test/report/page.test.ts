@@ -45,6 +45,33 @@ test("the report of anomalies lists them, and marks each on the data", async () 
   expect(blocks("Anomalies")[0].rows[1]).toEqual(["20", "jump", "level", "1"]);
 });
 
+test("a fit's band and residuals are those of the filter at its estimates", async () => {
+  const { result, blocks } = await reported(["fit", ...NILE]);
+  const { predicted, residuals } = await json(["filter", ...NILE, "--params", file("fit.json", result), "--residuals"]);
+  expectClose(blocks("Data")[0].layers[1].upper.slice(1), predicted.flow.upper.slice(1), 1e-8);
+  expectClose(blocks("Residuals")[1].layers[0].y.slice(1), residuals.flow.slice(1), 1e-8);
+});
+
+test("only the gaps are estimated after smoothing", async () => {
+  const { result, blocks } = await reported([
+    "smooth",
+    NILE[0],
+    file("gap.csv", "t,flow\n1,5\n2,\n3,9\n"),
+    ...NILE_VALUES,
+  ]);
+  expect(blocks("Data")[0].layers[2].y).toEqual([null, expect.closeTo(result.observed.flow.mean[1], 6), null]);
+});
+
+test("a backtest's report sets its scores beside the naive ones", async () => {
+  const { result, blocks } = await reported(["backtest", ...NILE, ...NILE_VALUES, "--steps", "3"]);
+  const { layers } = blocks("Scores").find(({ kind }) => kind === "chart");
+  expectClose(
+    layers.map(({ y }) => y),
+    [result.scores.flow.crps, result.scores.flow.naive.crps],
+    1e-8,
+  );
+});
+
 test("a report that would replace another file is refused before any work", async () => {
   const data = file("data.html", "flow\n1\n2\n");
   const both = file("both.html");

@@ -5,7 +5,7 @@ import { dataOf, dataOptions, readInputs } from "../inputs.js";
 import { DATA_OPTIONS } from "../options.js";
 import { checkDestination, deliver } from "../output.js";
 import { withFitProgress } from "../progress.js";
-import { describeOrigins, SCORE_HEADINGS, type ScoreRow, scoreRows } from "../scores.js";
+import { describeOrigins, SCORE_HEADINGS, type ScoreRow, scoreRows } from "../../report/scores.js";
 import { aligned } from "../tables.js";
 
 export const compareTool: Tool = {

@@ -33,9 +33,11 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
         { paths: bandPaths, width: 0, fill: paint(colour, "38"), points: { show: false } },
         { paths: () => null, points: { show: false } },
       ];
-    case "points": {
+    case "points":
+    case "joined": {
       const usualSize = isDense ? 2.5 : 4.5;
       const dots = { show: true, size: layer.large ? 10 : usualSize, width: 0, fill: paint(colour) };
+      if (layer.mark === "joined") return [{ stroke: paint(colour, "77"), width: 1, points: dots }];
       return [{ paths: () => null, stroke: paint(colour), points: dots }];
     }
     case "bars":
@@ -45,7 +47,7 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
     case "area":
       return [{ stroke: paint(colour), fill: paint(colour, "33"), width: 1.5, points }];
     case "line": {
-      const isCrowded = chart.layers.filter(({ mark }) => mark === "line").length > 1;
+      const isCrowded = chart.layers.filter(({ mark }) => mark === "line").length > 2;
       return [{ stroke: paint(colour, isCrowded ? "aa" : ""), width: isDense || isCrowded ? 1 : 1.75, points }];
     }
   }
@@ -74,7 +76,13 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
   const hasBars = chart.layers.some(({ mark }) => mark === "bars");
   const standsOnZero = hasBars || chart.layers.some(({ mark }) => mark === "area");
   const yRange: uPlot.Range.Function = (_, low, high) => {
-    const shown = [low, high, ...(current().rules ?? []), ...(standsOnZero ? [0] : [])];
+    const [floor, ceiling] = current().limits ?? [-Infinity, Infinity];
+    const shown = [
+      Math.max(low, floor),
+      Math.min(high, ceiling),
+      ...(current().rules ?? []),
+      ...(standsOnZero ? [0] : []),
+    ];
     const [least, most] = [Math.min(...shown), Math.max(...shown)];
     const margin = 0.06 * (most - least || Math.abs(most) || 1);
     return [standsOnZero && least === 0 ? 0 : least - margin, most + margin];

@@ -1,8 +1,8 @@
 // The scores of a backtest, as cells of a table.
 import type { BacktestResult, Scores } from "../api/index.js";
 import { counted, quoted } from "../diagnostics/index.js";
-import { elementNames, flatten, shapeOf } from "./elements.js";
-import { figure } from "./tables.js";
+import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { figure } from "./report.js";
 
 export const SCORE_HEADINGS = ["RMSE", "CRPS", "coverage"];
 
