@@ -72,13 +72,23 @@ test("a backtest's report sets its scores beside the naive ones", async () => {
   );
 });
 
-test("a report that would replace another file is refused before any work", async () => {
+test("the vague first rows of a filter do not set a chart's scale", async () => {
+  const source = readFileSync(NILE[0], "utf8").replace("~ diffuse", "~ normal(0, 1e6)");
+  const data = file("late.csv", "t,flow\n1,\n2,900\n3,1000\n4,950\n5,990\n");
+  const { blocks } = await reported(["filter", file("vague.ssm", source), data, ...NILE_VALUES]);
+  const [low, high] = blocks("Filtered states")[0].limits;
+  expect(low).toBeGreaterThan(500);
+  expect(high).toBeLessThan(1300);
+});
+
+test("a report that would replace another file, or be of many series, is refused before any work", async () => {
   const data = file("data.html", "flow\n1\n2\n");
   const both = file("both.html");
   for (const rest of [
     [data, "--report", data],
     [data, "--report", file("fit.json")],
     [data, "--report", both, "--out", both],
+    [file("groups.csv", "river,flow\na,1\na,2\n"), "--report", both, "--by", "river"],
   ]) {
     expect(await ssm(["fit", NILE[0], ...rest])).toMatchObject({ code: 2, stdout: "" });
   }
