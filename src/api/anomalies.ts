@@ -16,7 +16,7 @@ export interface AnomalyStreamOptions extends MethodOptions {
   readonly params?: ParamsInput;
   /** The least probability that is listed. 0.1 by default. */
   readonly threshold?: number;
-  /** How many later rows are seen before a row is judged. By default, 20 more than the longest horizon. */
+  /** How many later rows are seen before a row is judged. By default all, or in a stream 20 more than the longest horizon. */
   readonly lag?: number;
 }
 
@@ -54,20 +54,20 @@ export interface AnomalyStream {
 
 const OWN_OPTIONS = ["params", "threshold", "lag"];
 const USUAL_THRESHOLD = 0.1;
-const USUAL_WAIT = 20;
+const STREAM_WAIT = 20;
 
 /** Checks the options, and gives what starts a stream at some parameters. */
-function prepare(model: Model, options: AnomalyStreamOptions, own: readonly string[]) {
+function prepare(model: Model, options: AnomalyStreamOptions, own: readonly string[], usualWait: number) {
   const checked = checkedOf(model);
   const call = methodCallOf(checked, withMethod(options), ["method", "seed", ...DATA_OPTIONS, ...own]);
   if (call.name !== cebass.name) throw badOption("method", call.name, "'cebass', the method that finds anomalies");
   const choice = chooseMethod(checked, call);
   const plan = planOf(checked, choice.settings as CebassSettings);
-  const { threshold = USUAL_THRESHOLD, lag = plan.depth + USUAL_WAIT } = options;
+  const { threshold = USUAL_THRESHOLD, lag = plan.depth + usualWait } = options;
   if (typeof threshold !== "number" || !(threshold > 0 && threshold < 1)) {
     throw badOption("threshold", threshold, "a probability between 0 and 1");
   }
-  if (!Number.isInteger(lag) || lag < plan.depth - 1) {
+  if (lag !== Infinity && (!Number.isInteger(lag) || lag < plan.depth - 1)) {
     throw badOption("lag", lag, `a whole number of at least ${plan.depth - 1}, the rows that a jump may take to show`);
   }
   return (values: ParameterValues) => {
@@ -126,12 +126,12 @@ export function anomalyStream(model: Model, options: AnomalyStreamOptions = {}):
     const hint = "give it a row of gaps for each";
     throw new InputError({ code: "bad-option", message: "a stream cannot fill in absent rows", hint });
   }
-  return prepare(model, options, OWN_OPTIONS)(completeParams(checkedOf(model), options.params));
+  return prepare(model, options, OWN_OPTIONS, STREAM_WAIT)(completeParams(checkedOf(model), options.params));
 }
 
 export function anomalies(model: Model, data: DataInput, options: AnomaliesOptions = {}): AnomaliesResult {
   const own = [...OWN_OPTIONS, "optimizer", "onProgress"];
-  const begin = prepare(model, options, own);
+  const begin = prepare(model, options, own, Infinity);
   const table = toTable(data);
   const problem = problemOf(model, table, withMethod(options), own);
   refuseNoRows(problem);

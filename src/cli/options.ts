@@ -87,7 +87,11 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   missing: { flags: "--missing <TEXT>", help: "another spelling of a gap, such as -999; repeatable", parse: repeated },
   level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
   threshold: { flags: "--threshold <P>", help: "the least probability that is listed (default: 0.1)", parse: number },
-  lag: { flags: "--lag <N>", help: "how many later rows are seen before a row is judged", parse: number },
+  lag: {
+    flags: "--lag <N>",
+    help: "how many later rows are seen before a row is judged (default: all, except in a pipe)",
+    parse: number,
+  },
   steps: { flags: "--steps <N>", help: "the number of rows", parse: number },
   future: { flags: "--future <FILE>", help: "the inputs and times of the future rows", parse: fileName, reads: true },
   sampler: { flags: "--sampler <NAME>", help: "how to sample, with any settings; by default chosen from the model" },

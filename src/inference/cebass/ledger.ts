@@ -50,6 +50,7 @@ export class Ledger {
     this.times.set(row, time);
 
     const due = row - this.lag;
+    if (due < 1) return [];
     const found = this.judge(due, new Set(), (entry) => this.reported.add(entry));
     this.times.delete(due);
     // Forgetting what is out of reach keeps an endless stream's memory bounded.
@@ -63,7 +64,8 @@ export class Ledger {
   /** The rows that are not yet judged, as they look now. It changes nothing. */
   pending(): Finding[] {
     const counted = new Set<Entry>();
-    return [...this.times.keys()].flatMap((row) => this.judge(row, counted, (entry) => counted.add(entry)));
+    const rows = new Set(this.sets.at(0)?.flatMap((newest) => entriesFrom(newest, 1).map(({ row }) => row)));
+    return [...rows].sort((a, b) => a - b).flatMap((row) => this.judge(row, counted, (entry) => counted.add(entry)));
   }
 
   /**

@@ -34,6 +34,19 @@ test("a stream gives each anomaly once, 'lag' rows later, as the batch does", ()
   expect([...given.flat(), ...running.pending()]).toEqual(batch.anomalies);
 });
 
+test("a table is judged on all its rows, which can confirm a jump that a short lag misses", () => {
+  const level = compile(`model Level {
+    state x
+    observe y
+    x[0] ~ normal(0, 0.01)
+    x[t] ~ normal(x[t-1], 0.001)
+    y[t] ~ normal(x[t], 1)
+  }`);
+  const y = Array.from({ length: 80 }, (_, i) => (i >= 20 ? 2.5 : 0));
+  expect(anomalies(level, { y }, { lag: 0 }).anomalies).toEqual([]);
+  expect(brief(anomalies(level, { y }, { threshold: 0.9 }).anomalies)).toEqual(["21 jump x"]);
+});
+
 test("a jump within a gap is listed once, with the probability of all its possible rows", () => {
   const gapped = reading.slice(42, 120).map((value, i) => (i + 43 === 88 || i + 43 === 89 ? null : value));
   const found = anomalies(model, { reading: gapped }, { params, particles: 100 }).anomalies;
@@ -56,7 +69,7 @@ test("names the element and the time, after rows that only supply lags", async (
 test("the command answers a pipe as it does a file, with a fit from another method", async () => {
   const lines = ["reading", ...reading.slice(0, 160)].map((line) => `${line}\n`);
   const fit = await json(["fit", PATH, file("clean.json", { reading: clean }), "--method", "kalman"]);
-  const given = ["--params", file("fit.json", { ...fit, params })];
+  const given = ["--params", file("fit.json", { ...fit, params }), "--lag", "20"];
   const batch = await ssm(["anomalies", PATH, file("log.csv", lines.join("")), ...given]);
   async function* stdinPieces() {
     for (const line of lines) yield Buffer.from(line);
