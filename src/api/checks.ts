@@ -30,7 +30,7 @@ export function withRecorded(data: Dataset, gaps: readonly Track[] = []): Track[
   return withRole(data.model, "observed").map((series) => {
     const { name, shape } = series;
     const { values } = data.series.get(series) as Column;
-    const none = values.map((value) => value * 0).map(Math.abs);
+    const none = values.map((value) => (Number.isNaN(value) ? value : 0));
     const estimated = gaps.find((track) => track.name === name);
     const filled = (recorded: Float64Array, part?: Float64Array) => {
       if (!part) return recorded;

@@ -69,7 +69,7 @@ export function compare(
 
 function namedModels(models: readonly Model[] | Readonly<Record<string, Model>>): [string, Model][] {
   const isList = Array.isArray(models);
-  const given = Object.entries<Model>({ ...models } as Record<string, Model>);
+  const given = Object.entries<Model>(models ?? {});
   if (given.length < 2 || given.some(([, model]) => typeof model !== "object")) {
     throw new InputError({ code: "usage", message: "'compare' takes two or more models, and then the data" });
   }

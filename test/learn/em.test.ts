@@ -48,6 +48,20 @@ const CASES = {
     const { y } = drawn(model, { root: 0.5, sd: 0.3, centre: 1 });
     return [model, pooled([{ y: y.slice(0, 50) }, { y: y.slice(50) }])];
   },
+  "a loading on a diffuse state": () => {
+    const model = modelOf(`
+      param loading = 1
+      param sd > 0
+      state x
+      observe y, w
+      x[1] ~ diffuse
+      x[t] ~ normal(x[t-1], 1)
+      y[t] ~ normal(loading * x[t], sd)
+      w[t] ~ normal(x[t], 2)`);
+    const random = generator(2);
+    const noisy = (slope) => random.vector(20).map((noise, t) => slope * Math.sin(t / 2) + noise);
+    return [model, { y: noisy(4), w: noisy(2) }];
+  },
   "a variance at its bound": () => [
     loadModel("nile_local_level"),
     {

@@ -35,6 +35,8 @@ export const em: Learner<EmSettings> = {
   run,
 };
 
+const STEPS_BETWEEN_LOOKS = 50;
+
 function run(task: FitTask, settings: EmSettings): Learned {
   refuseStuck(task.problem.model, task.fixed);
   const { space, objective, start } = prepare(task);
@@ -46,12 +48,22 @@ function run(task: FitTask, settings: EmSettings): Learned {
     const { value } = objective.at(position);
     return value > -Infinity ? { objective: value, statistics: surrogate.expect(position) } : undefined;
   };
+  // Towards a bound the gains shrink ever more slowly, so the maximum there is looked for from time to time.
+  let atBound: Learned | undefined;
   const result = runEm<readonly Moments[]>({ expect, maximise: maximiser(surrogate) }, start.position, {
     ...settings,
-    onProgress: ({ iterations, objective: value, position }) =>
-      task.onProgress?.({ iteration: iterations, objective: value, best: () => space.values(position) }),
+    onProgress(state) {
+      const { iterations: iteration, position } = state;
+      const progress = { iteration, objective: state.objective, best: () => space.values(position) };
+      if (task.onProgress?.(progress) === false) return false;
+      if (iteration % STEPS_BETWEEN_LOOKS !== 0) return true;
+      if (ontoBounds(objective, objective.at(position)).position.every(Number.isFinite)) return true;
+      const found = conclude(objective, { ...state, status: "level" });
+      atBound = found.converged ? found : undefined;
+      return !atBound;
+    },
   });
-  return conclude(objective, result);
+  return atBound ?? conclude(objective, result);
 }
 
 function stuck(name: string, why: string, span: Span | undefined): InputError {
