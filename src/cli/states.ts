@@ -27,11 +27,13 @@ export function runStates<Found extends LazyStatesResult | ForecastResult>(
   const found = withFitProgress(io, (onProgress) => call({ ...options, onProgress }));
   const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
   const subject = subjectOf(result, options);
+  // Series that share one table must have the same columns, whichever of them have gaps.
+  const keepsRecorded = subject.kind === "forecast" || inputs.isOneOfMany === true;
   return {
     result,
     subject,
     failed: result.converged === false,
-    csv: () => statesCsv(found, subject.kind === "forecast"),
+    csv: () => statesCsv(found, keepsRecorded),
   };
 }
 

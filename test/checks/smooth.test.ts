@@ -90,6 +90,21 @@ test("the CSV holds an observed series only if it has gaps", async () => {
   expect(await header(NILE[1].replace("nile.csv", "nile_missing.csv"))).toContain("flow.mean,flow.sd");
 });
 
+test("many series share one CSV table, though only one has gaps", async () => {
+  const data = file("rivers.csv", "river,flow\na,1\na,2\nb,1\nb,NA\n");
+  const { code, stdout } = await ssm(["smooth", NILE[0], data, ...NILE_VALUES, "--by", "river", "--threads", "1"]);
+  const [header, ...rows] = stdout
+    .trim()
+    .split("\n")
+    .map((line) => line.split(","));
+  expect(code).toBe(0);
+  expectClose(
+    rows.map((row) => Number(row[header.indexOf("flow.mean")])),
+    [1, 2, 1, 1],
+    1e-9,
+  );
+});
+
 describe("the Nile's disturbances", () => {
   test("show the break of 1899 and the outlier of 1913, and agree with statsmodels", async () => {
     const { time, disturbances } = await json(["smooth", ...NILE, ...NILE_VALUES, "--disturbances"]);

@@ -32,7 +32,10 @@ export const fitCommand: Command = {
     const result = fitUntilInterrupted(inputs, objectives);
     const { drivers } = result;
     if (dot && !drivers) result.warnings.push("there is no graph for --dot: only a finished 'graphgrad' fit has one");
-    const table = () => (dot && drivers ? driversAsDot(drivers) : [...describe(result), ...discoveryLines(result)]);
+    const table = () =>
+      dot && drivers
+        ? driversAsDot(drivers)
+        : [...describe(result), ...(inputs.pooled ? [] : residualLines(result)), ...discoveryLines(result)];
     return { result, subject: { kind: "fit", result, objectives }, failed: !result.converged, table };
   },
 };
@@ -94,7 +97,7 @@ function describe(result: FitResult): string[] {
     { heading: "estimate", values: params, digits: 6 },
     ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
   ];
-  return [...head, ...parameterTable(quantities, notes), ...residualLines(result)];
+  return [...head, ...parameterTable(quantities, notes)];
 }
 
 const MOST_TESTED_LISTED = 12;

@@ -8,8 +8,9 @@ import { asCloud, type Estimate, flatImage, type GaussianEstimate, isCloud } fro
 import { type Interval, summariseMarginals, summariseSeries, type Summary, SUMMARY_DRAWS } from "../summary.js";
 import { observedLayout } from "./observed.js";
 
-/** A cloud is repeated up to this size, so that its noise is drawn often enough. */
+/** A small cloud is repeated, so that its noise is drawn often enough: up to so many members, and so many numbers. */
 const CLOUD_DRAWS = 1000;
+const MOST_CLOUD_NUMBERS = 1e5;
 /** Laws, other than Gaussian ones, whose elements depend on each other. */
 const DEPENDENT_LAWS = ["csn", "inv_wishart"];
 
@@ -98,7 +99,9 @@ function linearGaps(system: System, { mean, covariance, flat }: GaussianEstimate
 
 function drawGaps(system: System, estimate: Estimate, row: Row, key: Value): Estimate {
   const { observations, logged } = system.model;
-  const { members, weights } = asCloud(estimate, key, isCloud(estimate) ? CLOUD_DRAWS : SUMMARY_DRAWS);
+  const width = Math.max(system.layout.size, observedLayout(system.model).size);
+  const count = isCloud(estimate) ? Math.min(CLOUD_DRAWS, Math.ceil(MOST_CLOUD_NUMBERS / width)) : SUMMARY_DRAWS;
+  const { members, weights } = asCloud(estimate, key, count);
   const draws = observations.map((rule, i) => {
     const lawAt = (x: Value) => rule.law(system.contextAt(x, row));
     const { noiseSize } = lawAt(ad.at(members, 0, 1));
