@@ -175,6 +175,11 @@ describe("with one shock in two series", () => {
     expect([warned(y), warned(small)]).toEqual([false, true]);
   });
 
+  test("a rank that leaves the observations no density draws a warning", () => {
+    const bare = compile("model M {\nparam Q: cov[2, rank: unknown]\nobserve y: vector[2]\ny[t] ~ mvnormal(0, Q)\n}");
+    expect(sample(bare, { y }, short).warnings[0]).toMatch(/^at some ranks the observations have no density/);
+  });
+
   test.each([
     [{ sampler: "nuts" }, /'nuts' needs covariances of full rank, but the rank of 'Q' is unknown.*use gibbs/s],
     [{ sampler: "pmmh" }, /'pmmh' needs covariances of full rank/],

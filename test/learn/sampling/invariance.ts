@@ -77,7 +77,7 @@ export function endPoints(repeats: number, noise = "Q"): EndPoint[] {
     let state = moves.at({ values, ranks: [rank], position: moves.space.position(values) });
     for (let sweep = 0; sweep < 10; sweep++) {
       const step = random.normals(moves.stepSize).map((z, i) => (i < 9 ? 0.1 / moves.space.units[i] : 0.15) * z);
-      state = moves.walk(moves.jump(state, random), step, random).state;
+      state = moves.walk(moves.jump(state, random).state, step, random).state;
       state = moves.redraw(state, random) ?? state;
     }
     const [endRank] = state.ranks;

@@ -19,7 +19,7 @@ export interface GibbsSettings {
   readonly walks: number | undefined;
 }
 
-const MOST_WALKS = 8;
+const MOST_WALKS = 6;
 const LONGEST_OPENING = 100;
 /** Rounding spoils an update now and then. So many in a row mean that none can succeed. */
 const MOST_FAILURES = 20;
@@ -80,7 +80,8 @@ export function* chain(task: SampleTask, settings: GibbsSettings, random: Random
       state = orStart(withFullRanks(moves, state, false));
       proposal = new Proposal(stepSize);
     }
-    if (count >= opening) state = moves.jump(state, random);
+    const jumped = count < opening ? { state, blocked: false } : moves.jump(state, random);
+    state = jumped.state;
     let accepted = 0;
     for (let i = 0; i < walks; i++) {
       const walked = moves.walk(state, proposal.draw(random), random);
@@ -103,6 +104,7 @@ export function* chain(task: SampleTask, settings: GibbsSettings, random: Random
         accept_stat: walks > 0 ? accepted / walks : 1,
         divergent: Number(!redrawn),
         ...(plan.reduced.length > 0 && { prior_misfit: state.misfit }),
+        ...(unknown.length > 0 && { jump_blocked: Number(jumped.blocked) }),
       },
     };
   }

@@ -9,6 +9,9 @@ import { chain, type GibbsSettings } from "./chain.js";
 
 /** The misfit has the mean 1 under the prior, which puts under 1% of its mass above this. */
 const MOST_MISFIT = 5;
+/** Shares of the sweeps that rounding alone does not reach. */
+const MOST_UNDONE = 0.002;
+const MOST_BLOCKED = 0.02;
 
 export const gibbs: Sampler<GibbsSettings> = {
   name: "gibbs",
@@ -25,12 +28,17 @@ export const gibbs: Sampler<GibbsSettings> = {
   // Elsewhere 'nuts' gives more for each draw, since it need not move the states.
   suits: ({ problem, fixed }) => problem.model.parameters.some((one) => hasReducedRank(one) && !fixed.has(one.name)),
   chain,
-  review({ divergent, prior_misfit: misfit }) {
+  review({ divergent, prior_misfit: misfit, jump_blocked: blocked }) {
     const warnings: string[] = [];
     const failed = divergent.filter(Boolean).length;
-    if (failed > 0.002 * divergent.length) {
+    if (failed > MOST_UNDONE * divergent.length) {
       warnings.push(
         `in ${grouped(failed)} of ${grouped(divergent.length)} sweeps the conjugate updates came out undefined and were undone, so part of the posterior may have been missed: narrow very vague priors, and give a start to any diffuse state that the data does not settle`,
+      );
+    }
+    if (blocked && meanOf(blocked) > MOST_BLOCKED) {
+      warnings.push(
+        "at some ranks the observations have no density, so those ranks get no probability even if the data fits them exactly: give the observations noise of their own",
       );
     }
     if (misfit && meanOf(misfit) > MOST_MISFIT) {

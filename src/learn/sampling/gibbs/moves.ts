@@ -48,7 +48,7 @@ export class Moves {
 
   /** `space` is that of the walked parameters, and `scaleOf` gives the scale of a default prior. */
   constructor(
-    private readonly task: Pick<SampleTask, "problem" | "fixed">,
+    task: Pick<SampleTask, "problem" | "fixed">,
     readonly plan: GibbsPlan,
     readonly space: ParameterSpace,
     scaleOf = ({ shape }: Parameter) => ad.eye(shape[0]),
@@ -82,19 +82,20 @@ export class Moves {
     return { state: random.uniform() < acceptance ? state : from, acceptance };
   }
 
-  /** A reversible jump in each unknown rank. */
-  jump(from: State, random: Random): State {
-    return this.plan.reduced.reduce((state, parameter, i) => {
-      if (parameter.covariance?.rank !== "unknown") return state;
-      const index = this.task.problem.model.parameters.indexOf(parameter);
+  /** A reversible jump in each unknown rank. `blocked` if the model was undefined at a rank proposed. */
+  jump(from: State, random: Random): { state: State; blocked: boolean } {
+    let [state, blocked] = [from, false];
+    this.plan.reduced.forEach((parameter, i) => {
+      if (parameter.covariance?.rank !== "unknown") return;
+      const index = this.space.model.parameters.indexOf(parameter);
       const jump = proposeJump(state.values[index], state.ranks[i], random);
-      if (!jump) return state;
+      if (!jump) return;
       const values = state.values.with(index, jump.matrix);
       const proposed = this.at({ ...state, values, ranks: state.ranks.with(i, jump.rank) });
-      return Math.log(random.uniform()) < proposed.logDensity - state.logDensity + jump.logCorrection
-        ? proposed
-        : state;
-    }, from);
+      blocked ||= proposed.logDensity === -Infinity;
+      if (Math.log(random.uniform()) < proposed.logDensity - state.logDensity + jump.logCorrection) state = proposed;
+    });
+    return { state, blocked };
   }
 
   /** Draws a path, makes the conjugate updates, and forgets the path. Absent if that leads where the model is undefined. */

@@ -39,7 +39,8 @@ export class Proposal {
   learn(acceptance: number): void {
     const { root, size, noise, step } = this;
     const surprise = acceptance - this.target;
-    const rate = Math.min(1, size * (++this.lessons) ** (-2 / 3));
+    // Vihola's rate falls faster, and leaves a long, thin shape half learnt after a usual warm-up.
+    const rate = Math.min(1, size / Math.sqrt(++this.lessons));
     const stretch = (Math.sqrt(1 + rate * surprise) - 1) / (this.length * dot(noise, noise));
     for (let i = 0; i < size; i++) {
       for (let j = 0; j < size; j++) root[i * size + j] += stretch * step[i] * noise[j];
