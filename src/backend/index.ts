@@ -1,5 +1,5 @@
 // Running functions of trees of values.
-import { leaves, type Mapped, rebuild, refill, type Shape, ShapeError } from "../autodiff/index.js";
+import { leaves, type Mapped, rebuild, refill, type Region, type Shape, ShapeError } from "../autodiff/index.js";
 import { showShape, sizeOf, traceProgram, type Value, withRows } from "../autodiff/index.js";
 import { blame, type Fault } from "./blame.js";
 import type { Binding, CompileOptions, Executable } from "./executable.js";
@@ -14,6 +14,7 @@ export type Numbers<T> = Mapped<T, Float64Array>;
 export interface Program<Result> {
   /** The traced result, for its shapes. */
   readonly result: Result;
+  readonly graph: Region;
   /** `rows` is the length of every series among the arguments and results. */
   run(args: readonly ArrayLike<number>[], rows?: number): Numbers<Result>;
   /** The same, as the list of the result's leaves. */
@@ -49,6 +50,7 @@ export function program<Result>(
   }
   return {
     result,
+    graph: region,
     runFlat,
     bind() {
       binding ??= compiled().bind?.();

@@ -19,6 +19,10 @@ export function cachedProgram<Result>(model: Model, key: string, make: () => Pro
   return program;
 }
 
+export function cachedPrograms(model: Model): Program<unknown>[] {
+  return [...(caches.get(model)?.values() ?? [])];
+}
+
 export interface Run {
   readonly args: readonly ArrayLike<number>[];
   readonly rows: number;

@@ -56,5 +56,5 @@ test("a prior is truncated to its bounds", () => {
   const model = modelWith("param a > 0 ~ normal(0, 2)\nparam b in (1, 2) ~ exponential(1)");
   const values = new Map(Object.entries({ a: ad.lift(1), b: ad.lift(1.5) }));
   const density = ((2 * Math.exp(-1 / 8)) / Math.sqrt(8 * Math.PI)) * (Math.exp(-1.5) / (Math.exp(-1) - Math.exp(-2)));
-  expect(ad.toNested(logPrior(model.parameters, values))).toBeCloseTo(Math.log(density), 12);
+  expect(ad.toNested(logPrior(model, model.parameters, values))).toBeCloseTo(Math.log(density), 12);
 });

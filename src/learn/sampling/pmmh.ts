@@ -28,7 +28,7 @@ export const pmmh: Sampler<PmmhSettings> = {
     thin: wholeSetting(undefined, 1, 10_000),
     maxParticles: wholeSetting(8192, FEWEST_PARTICLES, 10_000_000),
   },
-  preferredMethod: (model) => applicableMethods(model).find((method) => method.unbiased)?.name,
+  preferredMethod: (model) => applicableMethods(model).find((method) => method.unbiased && method.suits(model))?.name,
   refusal: refuseReducedRank,
   suits: ({ problem }) => problem.method.stochastic,
   chain,

@@ -1,26 +1,17 @@
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { check, compile, filter, forecast, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
 import { checkedOf } from "../../../src/api/model.js";
 import { geometryOf } from "../../../src/inference/enkf/distance.js";
 import { isValidTaper } from "../../../src/inference/enkf/taper.js";
+import { cachedPrograms } from "../../../src/inference/programs.js";
 import { expectClose, flat } from "../../support/numbers.js";
 import { modelNamed, sourceOf, wavyRows } from "./support.js";
 
-/** The graphs that have gone to the compiler. */
-const graphs = vi.hoisted((): unknown[] => []);
-vi.mock("../../../src/backend/wasm/runtime.js", async (original) => {
-  const actual = await original<typeof import("../../../src/backend/wasm/runtime.js")>();
-  const compileToWasm = (region, options) => {
-    graphs.push(region);
-    return actual.compileToWasm(region, options);
-  };
-  return { ...actual, compileToWasm };
-});
-
-/** The size in one row of the largest array, constant or computed, in the graphs that `run` compiles. */
-function largestArrayOf(run) {
-  graphs.length = 0;
+/** The size in one row of the largest array, constant or computed, in the graphs that `run` compiles for a model. */
+function largestArrayOf(model, run) {
+  const earlier = cachedPrograms(checkedOf(model));
   run();
+  const graphs = cachedPrograms(checkedOf(model)).flatMap((one) => (earlier.includes(one) ? [] : [one.graph]));
   const sizeOf = ({ shape }) => shape.filter((extent) => extent > 0).reduce((a, b) => a * b, 1);
   const within = (region) =>
     region.nodes.flatMap(({ inputs, outputs, attrs }) => {
@@ -43,19 +34,19 @@ test("2,000 states, all observed, never make a matrix of states by states", () =
   const data = { y: wavyRows(2, 2000).map((row, t) => row.map((y, i) => (i === t ? null : y))) };
   const options = { params: LORENZ, particles: 50, inflation: 1.1 };
   expect(check(untapered).method).toBe("enkf");
-  const largest = largestArrayOf(() => {
+  const largest = largestArrayOf(untapered, () => {
     loglik(untapered, data, { ...options, grad: true });
     smooth(untapered, data, options);
   });
   expect(largest).toBe(2000 * 50);
   // A forecast follows the states and the observations along 500 paths.
-  expect(largestArrayOf(() => forecast(untapered, data, { ...options, steps: 1 }))).toBe(4000 * 500);
+  expect(largestArrayOf(untapered, () => forecast(untapered, data, { ...options, steps: 1 }))).toBe(4000 * 500);
 });
 
 test("many members never make a matrix of members by members", () => {
   const model = modelNamed("banded_linear", { n: 3 });
   const options = { method: "enkf", particles: 2000, params: { a: [0.3, 0.6, 0.1], b: [0.5, 1] } };
-  expect(largestArrayOf(() => smooth(model, { y: wavyRows(3, 3) }, options))).toBe(6000);
+  expect(largestArrayOf(model, () => smooth(model, { y: wavyRows(3, 3) }, options))).toBe(6000);
 });
 
 test("inflation leaves the spread alone in rows with nothing observed", () => {
