@@ -9,7 +9,6 @@ const DATA = join(ROOT, "models", "data", "nile.csv");
 const CASES = [
   { name: "nuts, flat priors", model: "nile_local_level", sampler: "nuts", seconds: 2 },
   { name: "nuts, proper priors", model: "nile_priors", sampler: "nuts", seconds: 2 },
-  { name: "gibbs, proper priors", model: "nile_priors", sampler: "gibbs" },
   { name: "pmmh, proper priors", model: "nile_priors", sampler: "pmmh" },
 ];
 
