@@ -11,14 +11,14 @@ import { type LazySeries, toLazySeries } from "./series.js";
 /** By element, named as in `y[2]`. Absent where the method gives no residuals, and for pooled data. */
 export function residualTestsOf(problem: Problem, values: ParameterValues): Record<string, ResidualTests> | undefined {
   if (!problem.method.predictsGaussian || problem instanceof PooledProblem) return undefined;
-  const tests: Record<string, ResidualTests> = {};
+  const tests = new Map<string, ResidualTests>();
   for (const trace of residualsOf(problem, values)) {
     for (let element = 0; element < sizeOf(trace.shape); element++) {
       const found = testResiduals(elementOf(trace, element));
-      if (found) tests[elementName(trace, element)] = found;
+      if (found) tests.set(elementName(trace, element), found);
     }
   }
-  return tests;
+  return Object.fromEntries(tests);
 }
 
 export function toLazyTraces(traces: readonly Trace[], blankRows: number): Record<string, LazySeries> {

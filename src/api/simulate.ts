@@ -3,6 +3,7 @@ import { nest } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
+import { checkSteps } from "../inference/index.js";
 import { drawFromPriors } from "../learn/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
 import { checkedOf, type Model } from "./model.js";
@@ -93,6 +94,7 @@ function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: S
     options.steps ?? given?.rows,
     "say how many rows to draw with --steps (the option 'steps'), or give data",
   );
+  checkSteps(model, steps, "simulate");
   const inputs = model.series.filter(({ role, clock }) => role === "input" && !clock).map(({ name }) => name);
   if (inputs.length > 0 && (given?.rows ?? 0) < steps) {
     const supply = given ? `the data has ${counted(given.rows, "row")}` : "no data is given";

@@ -117,7 +117,7 @@ function pick(values: ParamsInput = {}, keep: (name: string) => boolean): Params
  * that with `const m = 2 * n`, setting `n` still moves `m`.
  */
 function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
-  const constants: Record<string, ParamsInput[string]> = {};
+  let constants: ParamsInput = {};
   const remaining = () => Object.keys(saved).filter((name) => !Object.hasOwn(constants, name));
   while (remaining().length > 0) {
     let reached: Model["constants"] = {};
@@ -129,7 +129,8 @@ function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
     }
     const next = remaining().find((name) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]));
     if (next === undefined) break;
-    constants[next] = saved[next];
+    // An assignment would not add the name `__proto__`.
+    constants = { ...constants, [next]: saved[next] };
   }
   return constants;
 }

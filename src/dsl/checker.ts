@@ -1,6 +1,6 @@
 // Checks each statement of a model and of the components that it uses, gathering every fault, and yields the model.
 import { sizeOf, type Value } from "../autodiff/index.js";
-import { didYouMean, InputError, quoted, type Span } from "../diagnostics/index.js";
+import { didYouMean, grouped, InputError, quoted, type Span } from "../diagnostics/index.js";
 import { assemble, probe } from "../model/index.js";
 import type * as model from "../model/index.js";
 import { checkConstraint } from "./constraints.js";
@@ -14,6 +14,8 @@ import { inOrder, modelOf } from "./parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
 import { clockOf, evaluateConstant, methodCall, numbersOf } from "./settings.js";
 import type { FileSyntax, Name, Statement, StatementOf } from "./syntax.js";
+
+const MOST_ELEMENTS = 50_000_000;
 
 export class Checker implements World {
   readonly series: model.Series[] = [];
@@ -30,6 +32,7 @@ export class Checker implements World {
   private readonly targeted = new Set<string>();
   private readonly choices: { clock?: model.Clock; infer?: model.MethodCall; learn?: model.MethodCall } = {};
   private readonly overrides: Overrides;
+  private elements = 0;
 
   constructor(modules: Modules, overrides: Overrides) {
     this.overrides = overrides;
@@ -46,6 +49,7 @@ export class Checker implements World {
     // Constants and types are settled first, outside any graph, so that they come out as plain numbers.
     const constants = new Map<string, model.NestedNumbers>();
     for (const { unit, name, value } of declared.constants) {
+      this.count(declared.attempt(unit, value)?.shape, name);
       const numbers = declared.attempt(unit, () => numbersOf(value()));
       if (numbers !== undefined && !unit.use) constants.set(name, numbers);
     }
@@ -56,6 +60,8 @@ export class Checker implements World {
     const typed = [...declared.parameters.values()].filter(
       ({ unit, type }) => sizeOf(declared.attempt(unit, type)?.shape ?? [0]) > 0,
     );
+    for (const { name, shape } of this.series) this.count(shape, name);
+    for (const { name, type } of typed) this.count(type().shape, name);
     const parameters = typed.flatMap(
       (declaration) => declared.attempt(declaration.unit, () => checkParameter(declaration, this)) ?? [],
     );
@@ -105,6 +111,14 @@ export class Checker implements World {
       });
     }
     claims.set(lag, span);
+  }
+
+  /** Ends the checking, since every further array would be allocated too. */
+  private count(shape: readonly number[] | undefined, name: string): void {
+    this.elements += sizeOf(shape ?? [0]);
+    if (this.elements <= MOST_ELEMENTS) return;
+    const message = `with '${name}', the constants, series and parameters have over ${grouped(MOST_ELEMENTS)} elements in all`;
+    fail({ code: "too-large", message, hint: "use fewer or smaller arrays" });
   }
 
   private checkRequirements(): void {

@@ -12,6 +12,8 @@ import { type Declared, fail } from "./scope.js";
 import type { Expression, ExpressionOf, Name } from "./syntax.js";
 
 const MOST_STEPS = 2_000_000;
+const MOST_NUMBERS = 200_000_000;
+const LONGEST_RANGE = 100_000;
 const DEEPEST = 600;
 
 export function evaluate(expression: Expression, frame: Frame): Value {
@@ -32,6 +34,10 @@ export function evaluate(expression: Expression, frame: Frame): Value {
   }
   const value = located(span, () => evaluateKind(expression, frame));
   work.depth--;
+  if (expression.kind !== "name" && (work.numbers += value.data?.length ?? 0) > MOST_NUMBERS) {
+    const message = `this works out over ${MOST_NUMBERS.toLocaleString("en")} numbers from constants`;
+    fail({ code: "too-large", message, span, hint: "use smaller arrays, or give a repeated part a name with 'const'" });
+  }
   return ad.attribute(value, span);
 }
 
@@ -213,9 +219,14 @@ function evaluateComprehension({ item, variable, from, to }: ExpressionOf<"compr
   const first = evaluateWhole(from, frame, "the start of a range");
   const last = evaluateWhole(to, frame, "the end of a range");
   if (last < first) throw new Misfit(`the range ${first}:${last} is empty`, "an array needs at least one element");
+  if (last - first >= LONGEST_RANGE) {
+    const message = `the range ${first}:${last} has more than ${LONGEST_RANGE.toLocaleString("en")} items`;
+    throw new Misfit(message, "use vector and matrix operations in place of long comprehensions");
+  }
   const items: Value[] = [];
-  for (let i = first; i <= last; i++) {
-    items.push(evaluate(item, { ...frame, locals: new Map(frame.locals).set(variable.text, ad.lift(i)) }));
+  // Counted from 0, since adding 1 to a very large number leaves it as it was.
+  for (let i = 0; i <= last - first; i++) {
+    items.push(evaluate(item, { ...frame, locals: new Map(frame.locals).set(variable.text, ad.lift(first + i)) }));
   }
   return arrayOf(items);
 }

@@ -17,6 +17,9 @@ export class Misfit extends ShapeError {
 /** The most elements in one array. */
 export const LARGEST_ARRAY = 25_000_000;
 
+/** Constants are multiplied while the model is checked, which must not take minutes. */
+const LARGEST_CONSTANT_PRODUCT = 2_000_000_000;
+
 export function checkSize(shape: ad.Shape): ad.Shape {
   if (ad.sizeOf(shape) <= LARGEST_ARRAY) return shape;
   throw new Misfit(
@@ -48,6 +51,10 @@ function product(a: Value, b: Value): Value {
     throw new Misfit(`cannot multiply ${describeShape(a.shape)} by ${describeShape(b.shape)}`, hint);
   }
   checkSize([left.shape[0], ...b.shape.slice(1)]);
+  if (a.data && b.data && left.shape[0] * b.data.length > LARGEST_CONSTANT_PRODUCT) {
+    const message = `this product of constants takes over ${LARGEST_CONSTANT_PRODUCT.toLocaleString("en")} multiplications`;
+    throw new Misfit(message, "use smaller matrices, or give the product as a constant when compiling");
+  }
   return ad.matmul(left, b);
 }
 

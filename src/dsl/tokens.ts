@@ -1,6 +1,6 @@
 // The words and signs of the language.
 import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
-import type { Diagnostic, Span } from "../diagnostics/index.js";
+import { type Diagnostic, grouped, InputError, type Span } from "../diagnostics/index.js";
 import { KEYWORDS } from "./keywords.js";
 
 export { KEYWORDS };
@@ -75,12 +75,20 @@ const FOREIGN_SIGNS: readonly (readonly [RegExp, string])[] = [
   [/^[“”]/, 'write plain quotes: "'],
 ];
 
+const LONGEST_SOURCE = 2_000_000;
+
 export class Source {
   readonly file: string;
   readonly text: string;
   private readonly lines: readonly string[];
 
   constructor(text: string, file: string) {
+    if (text.length > LONGEST_SOURCE) {
+      const message = `${file} has ${grouped(text.length)} characters, but a model can have at most ${grouped(LONGEST_SOURCE)}`;
+      const hint =
+        "check that this is the model's file; give a large table of numbers as data, or as a constant when compiling";
+      throw new InputError({ code: "too-large", message, hint });
+    }
     this.file = file;
     this.text = text.replace(/^\ufeff/, "").normalize("NFC");
     this.lines = this.text.split(/\r\n?|\n/);

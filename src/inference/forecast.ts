@@ -31,6 +31,7 @@ import {
 } from "./estimate.js";
 import { drawEach, Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
+import { checkSteps } from "./limits.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
 import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
@@ -52,6 +53,7 @@ export interface Horizon {
 
 /** The data followed by the future rows. It refuses what the forecast could not use, before any work is done. */
 export function futureRecords({ data }: Pick<Problem, "data">, { steps, future }: Horizon): Records {
+  checkSteps(data.model, steps, "forecast");
   const records = withFuture(data, steps, future);
   refuseNeededGaps(records, { first: data.skipped, from: data.rows, unknownFrom: data.rows });
   return records;

@@ -4,6 +4,7 @@ export * from "./data/records.js";
 export * from "./estimate.js";
 export * from "./forecast.js";
 export * from "./likelihood.js";
+export { checkSteps } from "./limits.js";
 export * from "./method.js";
 export * from "./methods.js";
 export * from "./mixture.js";

@@ -7,6 +7,7 @@ import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
 import { laplace } from "./laplace/index.js";
+import { checkMethodSize } from "./limits.js";
 import type { Method, Refusal } from "./method.js";
 import { particle } from "./particle/index.js";
 import { score } from "./score/index.js";
@@ -49,9 +50,18 @@ export function explainRefusal({ name }: Method, { needs, what }: Refusal): stri
   return `'${name}' needs ${needs}, but ${what}`;
 }
 
+/** Asking every method means tracing the model, which would be a sixth of the cost of each small fit. */
+const bestCalls = new WeakMap<Model, MethodCall>();
+
 /** The method that the model names, or else the best that applies. */
 export function defaultCall(model: Model): MethodCall {
   if (model.infer) return model.infer;
+  const call = bestCalls.get(model) ?? bestCall(model);
+  bestCalls.set(model, call);
+  return call;
+}
+
+function bestCall(model: Model): MethodCall {
   const applicable = applicableMethods(model);
   const best = applicable.find((method) => method.suits(model)) ?? applicable[0];
   if (best) return { name: best.name, settings: {} };
@@ -77,6 +87,7 @@ export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
   const settings = readSettings(call, method.settings);
   const refusal = method.refusal(model, settings);
   if (refusal) throw new InputError(refused(method, refusal, model));
+  checkMethodSize(model, method, settings);
   return { method: method.becomesStochastic?.(settings) ? { ...method, stochastic: true } : method, settings, call };
 }
 

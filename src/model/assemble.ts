@@ -1,5 +1,7 @@
 // Checks the statements of a model against each other, and puts them in the order in which they can be computed.
-import { type Diagnostic, InputError } from "../diagnostics/index.js";
+import { sizeOf } from "../autodiff/index.js";
+import { type Diagnostic, grouped, InputError } from "../diagnostics/index.js";
+import { type Slot, stateLayout } from "./layout.js";
 import { atLag, type Draft, type Model, type Parameter, type Rule, type Series } from "./model.js";
 import { dependencyOrder } from "./order.js";
 import { planStart } from "./start-plan.js";
@@ -21,11 +23,27 @@ export function assemble(draft: Draft): Model {
   const equations = ordered ?? draft.equations;
   const transitions = equations.filter(({ targets }) => targets[0].role === "state");
   const observations = equations.filter(({ targets }) => targets[0].role === "observed");
+  checkStateSize({ ...draft, transitions, observations });
   const start = ordered && attempt(() => planStart({ ...draft, transitions, observations }));
   if (!parameterOrder || !start) throw new InputError(faults);
 
   const model = { ...draft, equations, transitions, observations, parameterOrder, start, logged: loggedSeries(draft) };
   return { ...model, structure: findStructure(model) };
+}
+
+const LARGEST_STATE = 1_000_000;
+
+function checkStateSize(model: Parameters<typeof stateLayout>[0]): void {
+  const { size, slots } = stateLayout(model, true);
+  if (size <= LARGEST_STATE) return;
+  const sizeOfSlot = ({ series, depth }: Slot) => depth * sizeOf(series.shape);
+  const { series } = slots.reduce((a, b) => (sizeOfSlot(b) > sizeOfSlot(a) ? b : a));
+  throw new InputError({
+    code: "too-large",
+    message: `the state has ${grouped(size)} elements with its lags, but can have at most ${grouped(LARGEST_STATE)}`,
+    span: series.span,
+    hint: `'${series.name}' is the largest part: make it smaller, or its lags shorter`,
+  });
 }
 
 function orderParameters(parameters: readonly Parameter[]): Parameter[] {

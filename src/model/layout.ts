@@ -56,7 +56,10 @@ export class Layout {
 }
 
 /** The state of a filter. With `reports`, it also holds the lags that only `let` series read. */
-export function stateLayout(model: Model, reports = false): Layout {
+export function stateLayout(
+  model: Pick<Model, "series" | "transitions" | "observations" | "constraints" | "reports">,
+  reports = false,
+): Layout {
   const readers = [...model.observations, ...model.constraints, ...(reports ? model.reports : [])];
   const depth = (series: Series) => Math.max(1, deepestLag(model.transitions, series), deepestLag(readers, series) + 1);
   return new Layout(withRole(model, "state").map((series) => [series, depth(series)]));

@@ -6,6 +6,7 @@ import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
 import { withFuture } from "../data/records.js";
 import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
+import { checkSteps } from "../limits.js";
 import { requireRecursive } from "../method.js";
 import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
@@ -130,6 +131,7 @@ export class RowFilter {
     const { history } = this;
     const estimate = this.estimate();
     const past = history.records();
+    checkSteps(past.model, steps, "forecast");
     const records = withFuture(past, steps, future);
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });

@@ -36,7 +36,8 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
   const { model, seed } = task.problem;
   const values = model.parameters.map(({ shape }) => new Float64Array(draws * sizeOf(shape)));
   const stats: Record<string, Float64Array> = {};
-  const ranks: Record<string, Float64Array> = {};
+  // A parameter may be called `__proto__`.
+  const ranks: Record<string, Float64Array> = Object.create(null);
   let kept = -task.warmup;
   const keep = (columns: Record<string, Float64Array>, numbers: Readonly<Record<string, number>> = {}) => {
     for (const name of Object.keys(numbers)) {

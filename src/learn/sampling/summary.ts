@@ -43,12 +43,12 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
       .map((measures, element) => ({ name: elementName(parameter, element), ...measures }))
       .filter((_, element) => !isMirrored(parameter, element)),
   );
-  const ranks: PosteriorSummary["ranks"] = {};
+  const ranks = new Map<string, Record<string, number>>();
   for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
     const columns = chains.map((chain) => chain.ranks[name]);
     const all = joined(columns);
     const shares = range(shape[0] + 1).map((rank) => [rank, all.filter((x) => x === rank).length / all.length]);
-    ranks[name] = Object.fromEntries(shares.filter(([rank, share]) => rank > 0 || share > 0)) as Record<string, number>;
+    ranks.set(name, Object.fromEntries(shares.filter(([rank, share]) => rank > 0 || share > 0)));
     // A rank that never changes may simply be certain.
     if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
   }
@@ -57,7 +57,7 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
   );
   return {
     parameters,
-    ranks,
+    ranks: Object.fromEntries(ranks),
     converged: judged.every(({ rhat }) => rhat <= FAILED_RHAT),
     warnings: [
       ...(choice.sampler.review?.(Object.fromEntries(stats), choice.settings) ?? []),
