@@ -8,6 +8,12 @@ const require = createRequire(import.meta.url);
 const { existsSync, readFileSync, writeFileSync } = require("node:fs");
 const { Script } = require("node:vm");
 
+// Most runs are over in a second, and spend it in the model's compiler, which runs once. Optimising that code early and
+// collecting a small heap often both cost more than they save. Other versions of V8 name these settings differently.
+if (process.versions.v8.startsWith("11.")) {
+  require("node:v8").setFlagsFromString("--interrupt-budget=1000000 --semi-space-growth-factor=16");
+}
+
 const filename = require.resolve("./command.cjs");
 const cachePath = `${filename}.cache`;
 const script = new Script(

@@ -7,7 +7,7 @@ import type { Context, Series } from "../model/index.js";
 import { evaluate, evaluateDefinition, evaluateWhole, refuseEmpty } from "./evaluate.js";
 import { constantContext, type Frame } from "./frame.js";
 import { arrayOf, checkSize, Misfit } from "./operators.js";
-import { fail } from "./scope.js";
+import { fail, type Scope } from "./scope.js";
 import type { Expression, ExpressionOf, Index, Name } from "./syntax.js";
 
 export const LONGEST_LAG = 10_000;
@@ -62,8 +62,24 @@ export function evaluateIndex({ target, indices, span }: ExpressionOf<"index">, 
   return read(oldest, newest, to !== undefined, span);
 }
 
-/** A time index as `t + offset`, or as the fixed index `offset`. */
-export function timeIndexOf(index: Expression, frame: Frame): { relative: boolean; offset: number } {
+/** `t + offset`, or the fixed index `offset`. */
+interface TimeIndex {
+  readonly relative: boolean;
+  readonly offset: number;
+}
+
+/** An equation is evaluated many times over as its programs are built, and its indices never change. */
+const knownIndices = new WeakMap<Scope, Map<Expression, TimeIndex>>();
+
+export function timeIndexOf(index: Expression, frame: Frame): TimeIndex {
+  if (frame.locals.size > 0) return findTimeIndex(index, frame);
+  const known = knownIndices.get(frame.scope) ?? new Map<Expression, TimeIndex>();
+  const found = known.get(index) ?? findTimeIndex(index, frame);
+  knownIndices.set(frame.scope, known.set(index, found));
+  return found;
+}
+
+function findTimeIndex(index: Expression, frame: Frame): TimeIndex {
   const hint = "a time index is 't' minus a constant";
   const lead = index.kind === "binary" ? index.left : index;
   if (lead.kind === "name" && !frame.locals.has(lead.name.text) && !frame.scope.find(lead.name.text)) {

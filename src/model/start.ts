@@ -1,10 +1,10 @@
 // The state at the anchor, built by following the start plan.
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
-import { correlatedNormal } from "../distributions/index.js";
+import { correlatedNormal, type Law } from "../distributions/index.js";
 import { type Chain, chainCovariance, shockChain } from "./chain.js";
 import { Layout } from "./layout.js";
-import type { Model, Series } from "./model.js";
+import type { Model, Rule, Series } from "./model.js";
 import type { Row } from "./row.js";
 import type { StationaryBlock } from "./start-plan.js";
 import type { System } from "./system.js";
@@ -40,6 +40,7 @@ export function startChain(system: System, row: Row, diffuse?: Value): Chain {
       }
     }
     let used = 0;
+    let last: { rule: Rule; shift: number; law: Law } | undefined;
     for (const step of steps) {
       if (step.kind === "diffuse") {
         const { series, lag } = step.place;
@@ -48,7 +49,9 @@ export function startChain(system: System, row: Row, diffuse?: Value): Chain {
         continue;
       }
       const context = system.context((...range) => ad.concat(pieces(...range)), row, step.shift);
-      system.resolve(step.rule, context, choose).forEach((value, i) => {
+      // The lags of a long season all repeat one statement.
+      if (last?.rule !== step.rule || last.shift !== step.shift) last = { ...step, law: step.rule.law(context) };
+      system.resolve(step.rule, context, choose, last.law).forEach((value, i) => {
         const place = step.places[i];
         if (place) give(place.series, place.lag, value);
       });

@@ -86,8 +86,8 @@ export class System {
   }
 
   /** The flat value of each of a rule's targets, as it is held. */
-  resolve(rule: Rule, context: Context, choose: (link: Link) => Value): Value[] {
-    const link = { rule, law: rule.law(context), logged: this.model.logged.has(rule.targets[0]) };
+  resolve(rule: Rule, context: Context, choose: (link: Link) => Value, law = rule.law(context)): Value[] {
+    const link = { rule, law, logged: this.model.logged.has(rule.targets[0]) };
     const value = ad.attribute(rule.distribution === undefined ? exactValue(link) : choose(link), rule.span);
     const sizes = rule.targets.map(({ shape }) => sizeOf(shape));
     return ad.split(value, sizes).map((part, i) => (rule.targets[i].kind === "angle" ? wrapAngle(part) : part));

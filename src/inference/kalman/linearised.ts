@@ -18,7 +18,9 @@ function pointFor({ model, layout }: System, mean: Value | undefined): Value {
 
 export function linearTransition(system: System, row: Row, mean?: Value) {
   const point = pointFor(system, mean);
-  const advance = (x: Value) => shockChain(system.transition(x, row));
+  // Traced once, as it is applied to several matrices.
+  const step = ad.trace([point.shape], ([x]) => [shockChain(system.transition(x, row))]);
+  const advance = (x: Value) => ad.inline(step, [x, ...step.captures])[0];
   return {
     advance,
     /** T · columns. T is never formed, so stacked lags cost only copying. */
