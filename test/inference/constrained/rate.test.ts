@@ -89,6 +89,21 @@ test("one row has its likelihood exactly, with any number of particles", () => {
   );
 });
 
+test("for the same particle, conditioning lowers each row's term by the truncated transition's divisor", () => {
+  for (const seed of range(5)) {
+    const options = { params: PARAMS, particles: 1, seed };
+    let [before, gapSoFar] = [0.2, 0];
+    for (const row of range(Y.length)) {
+      const [cut, kept] = MEANINGS.map(({ model }) => filter(model, { y: Y.slice(0, row + 1) }, options));
+      expectNear(kept.states.rate.mean, cut.states.rate.mean, 1e-12);
+      const gap = kept.loglik - cut.loglik;
+      expect(gap).toBeLessThan(gapSoFar);
+      expect(gap - gapSoFar).toBeCloseTo(logNormalCdf((0.9 * before) / 0.5), 10);
+      [before, gapSoFar] = [cut.states.rate.mean[row], gap];
+    }
+  }
+});
+
 test("every particle keeps the bound when a reading lies 100 deviations beyond it", () => {
   const data = { y: [0.3, -40, 0.2] };
   const { states, loglik } = filter(truncated, data, { ...MANY, level: 1 - 1e-9 });
