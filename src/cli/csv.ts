@@ -1,7 +1,7 @@
 // Series as CSV: a row for each time, and a column for each element.
 import type { Model, Series, SeriesSummary, SimulateResult } from "../api/index.js";
 import { csvLines, type LazySeries, type Sequence } from "../api/shell.js";
-import { elementNames, flatten, shapeOf } from "./elements.js";
+import { elementNames, flatten, shapeOf } from "../api/elements.js";
 
 interface Timed {
   readonly time: Sequence<string | number>;

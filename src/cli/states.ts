@@ -4,7 +4,7 @@ import type { LazySeries, LazyStatesResult } from "../api/shell.js";
 import type { Subject } from "../report/compose.js";
 import type { Outcome } from "./command.js";
 import { csvOf, seriesColumns, summaryColumns } from "./csv.js";
-import { flatten } from "./elements.js";
+import { flatten } from "../api/elements.js";
 import type { Inputs } from "./inputs.js";
 import { INFERENCE_OPTIONS, type OptionName } from "./options.js";
 import { withFitProgress } from "./progress.js";

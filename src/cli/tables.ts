@@ -1,6 +1,6 @@
 // Aligned text for people to read.
 import { figure } from "../report/report.js";
-import { elementNames, flatten, type Numbers, shapeOf } from "./elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 
 export { figure };
 

@@ -1,8 +1,9 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
-import type { ParameterValues, Problem, Refusal, SettingSpecs } from "../inference/index.js";
-import type { Model, NamedValues } from "../model/index.js";
+import type { ParameterValues, Problem } from "../inference/index.js";
+import type { NamedValues } from "../model/index.js";
 import type { Curvature } from "./curvature.js";
 import type { Evaluation, Objective } from "./objective.js";
+import type { Procedure } from "./procedure.js";
 
 export interface Progress {
   readonly iteration: number;
@@ -54,14 +55,6 @@ export interface Ending {
   readonly runaways: readonly number[];
 }
 
-export interface Learner<Settings = unknown> {
-  readonly name: string;
-  readonly summary: string;
-  readonly settings: SettingSpecs<Settings>;
-  /** The filter that it works with, where the model and the caller name none and the usual choice would not do. */
-  preferredMethod?(model: Model): string | undefined;
-  refusal(problem: Problem, settings: Settings): Refusal | undefined;
-  /** Whether it is a good default. The first such learner in the table is chosen. */
-  suits(problem: Problem): boolean;
+export interface Learner<Settings = unknown> extends Procedure<Problem, Settings> {
   run(task: FitTask, settings: Settings): Learned;
 }

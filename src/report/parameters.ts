@@ -1,6 +1,7 @@
 // The parameters: their tables, the course of a fit, and a posterior's draws.
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
-import type { FitResult, Params, SampleResult } from "../api/index.js";
+import type { FitResult, ParameterSummary, Params, SampleResult } from "../api/index.js";
+import { POSTERIOR_COLUMNS } from "../api/posterior-columns.js";
 import { type Block, figure, type Layer, note } from "./report.js";
 import { chart, elementOf, firstFew } from "./series.js";
 import { density, present } from "./statistics.js";
@@ -59,21 +60,10 @@ export function discoveryBlocks({ equations, drivers }: FitResult): Block[] {
   ];
 }
 
-const MEASURES = [
-  ["mean", "mean", 5],
-  ["sd", "sd", 4],
-  ["q5", "5%", 4],
-  ["q50", "50%", 4],
-  ["q95", "95%", 4],
-  ["ess", "ESS", 3],
-  ["essTail", "tail ESS", 3],
-  ["rhat", "R-hat", 4],
-] as const;
-
 export function posteriorTable({ summary }: SampleResult): Block[] {
-  const column = (measure: (typeof MEASURES)[number][0]) =>
+  const column = (measure: keyof ParameterSummary) =>
     Object.fromEntries(Object.entries(summary).map(([name, measures]) => [name, measures[measure]]));
-  return table(MEASURES.map(([measure, heading, digits]) => [heading, column(measure), digits]));
+  return table(POSTERIOR_COLUMNS.map(([measure, heading, digits]) => [heading, column(measure), digits]));
 }
 
 export function drawCharts({ draws, chains: count }: SampleResult): Block[] {

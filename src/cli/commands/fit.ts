@@ -3,7 +3,7 @@ import { counted, InferenceError, InputError } from "../../diagnostics/index.js"
 import { readImport } from "../../node/read.js";
 import type { Command } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
-import { flatten } from "../elements.js";
+import { flatten } from "../../api/elements.js";
 import { dataOrPooled, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { INFERENCE_OPTIONS } from "../options.js";

@@ -1,10 +1,11 @@
 import type { ParameterSummary, SampleProgress, SampleResult } from "../../api/index.js";
+import { POSTERIOR_COLUMNS } from "../../api/posterior-columns.js";
 import { DEFAULT_CHAINS, MOST_CHAINS } from "../../api/shell.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { sampleWith } from "../../node/sample.js";
 import type { Command } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
-import { flatten } from "../elements.js";
+import { flatten } from "../../api/elements.js";
 import { dataOrPooled, type Inputs } from "../inputs.js";
 import { INFERENCE_OPTIONS } from "../options.js";
 import { checkDestination } from "../output.js";
@@ -73,17 +74,6 @@ async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {
   }
 }
 
-const COLUMNS: readonly (readonly [measure: keyof ParameterSummary, heading: string, digits: number])[] = [
-  ["mean", "mean", 5],
-  ["sd", "sd", 4],
-  ["q5", "5%", 4],
-  ["q50", "50%", 4],
-  ["q95", "95%", 4],
-  ["ess", "ESS", 3],
-  ["essTail", "tail ESS", 3],
-  ["rhat", "R-hat", 4],
-];
-
 function describe(result: SampleResult): string[] {
   const kept = Object.values(result.draws)[0][0].length;
   const held = Object.keys(result.fixed);
@@ -100,7 +90,7 @@ function describe(result: SampleResult): string[] {
   // A matrix takes a grid for each measure, so it is given only the first two.
   const isGrid = ({ mean }: ParameterSummary) =>
     Array.isArray(mean) && Array.isArray(mean[0]) && flatten(mean).length > 4;
-  const quantities = COLUMNS.map(([measure, heading, digits], column) => {
+  const quantities = POSTERIOR_COLUMNS.map(([measure, heading, digits], column) => {
     const shown = summaries.filter(([, summary]) => column < 2 || !isGrid(summary));
     return { heading, digits, values: Object.fromEntries(shown.map(([name, summary]) => [name, summary[measure]])) };
   });

@@ -5,7 +5,7 @@ import { nothingSaved } from "../../node/groups/gather.js";
 import { seriesService } from "../../node/groups/series.js";
 import { jsonText } from "../../node/json.js";
 import type { Command } from "../command.js";
-import { elementNames, flatten, type Numbers, shapeOf } from "../elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../../api/elements.js";
 import type { Io } from "../io.js";
 import { namesFile, type OptionName, OPTIONS, type Options } from "../options.js";
 

@@ -1,7 +1,7 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
-import type { ParameterValues, Refusal, SettingSpecs } from "../../inference/index.js";
-import type { Model } from "../../model/index.js";
+import type { ParameterValues } from "../../inference/index.js";
 import type { FitTask } from "../learner.js";
+import type { Procedure } from "../procedure.js";
 import type { Random } from "./random.js";
 
 export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start"> {
@@ -18,15 +18,7 @@ export interface Draw {
   readonly ranks?: Readonly<Record<string, number>>;
 }
 
-export interface Sampler<Settings = unknown> {
-  readonly name: string;
-  readonly summary: string;
-  readonly settings: SettingSpecs<Settings>;
-  /** The filter that it works with, where the model and the caller name none and the usual choice would not do. */
-  preferredMethod?(model: Model): string | undefined;
-  refusal(task: SampleTask, settings: Settings): Refusal | undefined;
-  /** Whether it is a good default for a task that it can take. The first such sampler in the table is chosen. */
-  suits(task: SampleTask): boolean;
+export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Settings> {
   /** Draws without end, warm-up first. All its randomness comes from `random`, so that any thread can run it. */
   chain(task: SampleTask, settings: Settings, random: Random): Iterable<Draw>;
   /** Warnings, from each statistic over the kept draws of all chains. */

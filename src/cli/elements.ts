@@ -1,1 +1,0 @@
-export { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
