@@ -89,7 +89,12 @@ export function backtest(model: Model, data: DataInput, options: BacktestOptions
   };
 }
 
-export function scheduleOf({ data: { rows, skipped } }: Problem, options: BacktestOptions) {
+export function scheduleOf({ model, data: { rows, skipped } }: Problem, options: BacktestOptions) {
+  if (model.observations.length === 0) {
+    const message = "the model observes nothing, so a backtest has no forecast to score";
+    const hint = "observe the states where they are known, as in 'recorded[t] = z[t]'";
+    throw new InputError({ code: "nothing-observed", message, span: model.span, hint });
+  }
   // The naive forecast needs two rows, and the filter one besides those that the lags use up.
   const fewest = Math.max(2, skipped + 1);
   if (rows <= fewest) {

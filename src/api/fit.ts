@@ -146,11 +146,11 @@ const FIT_ELSEWHERE =
   "fit with another --method ('ssm check' lists those that apply), and give the values with --params or --set (the option 'params')";
 
 export function runFit(task: FitTask, asked: LearnerChoice | undefined) {
-  requireLikelihood(task.problem.method, "fit parameters", FIT_ELSEWHERE);
-  refuseNothingSeen(task.problem, task.fixed.size);
   const { learner, settings } = chooseLearner(task.problem, asked);
+  if (!learner.needsNoLikelihood) requireLikelihood(task.problem.method, "fit parameters", FIT_ELSEWHERE);
+  refuseNothingSeen(task.problem, task.fixed.size);
   const learned = learner.run(task, settings);
-  return { learner, learned, assessment: assess(task, learned) };
+  return { learner, learned, assessment: learned.assessment ?? assess(task, learned) };
 }
 
 function refuseNothingSeen({ data, model }: Problem, held: number): void {

@@ -186,7 +186,13 @@ export function check(model: Model): CheckResult {
 export function unusedDeclarations(checked: CheckedModel): { name: string; message: string }[] {
   const { parameters, series, equations, starts, constraints, reports } = checked;
   const priors = parameters.flatMap(({ prior }) => prior ?? []);
-  const readers = [...equations, ...constraints, ...priors, ...starts.filter((start) => start.kind === "law")];
+  const readers = [
+    ...equations,
+    ...(checked.guess ? [checked.guess] : []),
+    ...constraints,
+    ...priors,
+    ...starts.filter((start) => start.kind === "law"),
+  ];
   const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
   const read = new Set([...readers, ...reports].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
   const inputs = series.filter((one) => one.role === "input" && !read.has(one));

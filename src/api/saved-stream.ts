@@ -1,7 +1,7 @@
 // A stream's state as JSON, and reading it back.
 import { sizeOf, Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { type RowFilter, Running } from "../inference/index.js";
+import { observedSize, type RowFilter, Running } from "../inference/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
@@ -158,11 +158,7 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   filter.skipped = saved.skipped;
   if (!saved.filter) return;
 
-  const running = new Running(
-    setup,
-    history,
-    numbersOf(saved.filter.scales, history.format.flags?.size ?? 0, "scales"),
-  );
+  const running = new Running(setup, history, numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
   const parts = partsOf(running.steps.template);
   if (parts.length !== Object.keys(saved.filter.belief).length) damaged("belief");
   let at = 0;

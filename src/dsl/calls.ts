@@ -67,7 +67,12 @@ export function callableNamed({ text: name }: Name, frame: Frame): Callable | un
     return (
       learnable && {
         name,
-        call: (args, span) => learnable.call(frame.context.parameter(declared.name, span), values(name, args)),
+        call(args, span) {
+          const given = values(name, args);
+          const result = learnable.call(frame.context.parameter(declared.name, span), given);
+          frame.context.onCall?.({ name: declared.name, args: given, result });
+          return result;
+        },
       }
     );
   }

@@ -8,6 +8,7 @@ import { Declarations, fullName, isReported, type Overrides, type Unit } from ".
 import { checkEquation } from "./equations.js";
 import { evaluateDefinition } from "./evaluate.js";
 import { frameIn } from "./frame.js";
+import { checkGuess } from "./guess.js";
 import type { Modules } from "./modules.js";
 import { checkParameter } from "./parameters.js";
 import { inOrder, modelOf } from "./parse.js";
@@ -30,7 +31,12 @@ export class Checker implements World {
   private readonly claims = new Map<model.Series, Map<number | undefined, Span>>();
   /** The names on the left of faulty equations, so that one slip does not bring a second error. */
   private readonly targeted = new Set<string>();
-  private readonly choices: { clock?: model.Clock; infer?: model.MethodCall; learn?: model.MethodCall } = {};
+  private readonly choices: {
+    clock?: model.Clock;
+    guess?: model.Guess;
+    infer?: model.MethodCall;
+    learn?: model.MethodCall;
+  } = {};
   private readonly overrides: Overrides;
   private elements = 0;
 
@@ -146,6 +152,11 @@ export class Checker implements World {
         return checkDistinct(statement.parameters);
       case "draw":
       case "exact":
+        if (statement.kind === "draw" && statement.given) {
+          checkSoleChoice({ kind: "given", span: statement.span }, this.choices.guess, unit);
+          this.choices.guess = checkGuess(statement, statement.given, scope, this);
+          return;
+        }
         try {
           return checkEquation(statement, unit, this);
         } catch (error) {
@@ -198,6 +209,11 @@ export class Checker implements World {
       if (role === "input" || isJointDraw || this.targeted.has(name) || this.claims.get(series)?.has(undefined))
         continue;
       if (misspelt && didYouMean(name, [...this.targeted])) continue;
+      if (this.choices.guess?.given.includes(series)) {
+        const hint = `declare it with 'input' if the model does not say how it arises`;
+        faults.push({ code: "missing-equation", message: `'${name}' has no equation`, span, hint });
+        continue;
+      }
       const example =
         role === "state"
           ? `'${name}[t] ~ normal(${name}[t-1], sd)', or '${name}[t] = ${name}[t-1]' if it is fixed`
@@ -209,7 +225,7 @@ export class Checker implements World {
         hint: `add one such as ${example}`,
       });
     }
-    if (faults.length === 0 && !this.series.some(({ role }) => role === "observed")) {
+    if (faults.length === 0 && !this.choices.guess && !this.series.some(({ role }) => role === "observed")) {
       const hint = "declare what the data records with 'observe y', and give it an equation";
       faults.push({ code: "nothing-observed", message: "the model observes nothing", span: modelName.span, hint });
     }
@@ -227,7 +243,11 @@ function checkDistinct(names: readonly Name[]): void {
     });
 }
 
-function checkSoleChoice({ kind, span }: Statement, first: { readonly span?: Span } | undefined, unit: Unit): void {
+function checkSoleChoice(
+  { kind, span }: { readonly kind: string; readonly span: Span },
+  first: { readonly span?: Span } | undefined,
+  unit: Unit,
+): void {
   if (unit.use) fail({ code: "component", message: `'${kind}' belongs in the model, not in a component`, span });
   if (!first) return;
   const related = first.span && [{ span: first.span, message: "the first is here" }];

@@ -49,7 +49,7 @@ function startShift(unit: Unit, { starts, starters }: Checker): number {
   return Number(unit.statements.some((statement) => "targets" in statement && statement.targets.some(isAtOne)));
 }
 
-function targetSeries({ name }: Target, scope: Scope): Series {
+export function targetSeries({ name }: Target, scope: Scope): Series {
   const { text, span } = name;
   const declared = scope.find(text);
   if (!declared) {
@@ -72,7 +72,7 @@ function targetSeries({ name }: Target, scope: Scope): Series {
 }
 
 /** How many rows before the first a start lies. Absent for an equation of row `t`. */
-function startLag({ name, index }: Target, scope: Scope): number | undefined {
+export function startLag({ name, index }: Target, scope: Scope): number | undefined {
   const { relative, offset } = timeIndexOf(index, frameIn(scope, constantContext("a time index")));
   const { span } = index;
   if (relative && offset !== 0) {
@@ -108,7 +108,12 @@ function startOf(
   return { kind, targets, lags, span };
 }
 
-function ruleOf(statement: Equation, targets: Series[], frameOf: (context: Context) => Frame, checker: Checker): Rule {
+export function ruleOf(
+  statement: Equation,
+  targets: Series[],
+  frameOf: (context: Context) => Frame,
+  checker: Checker,
+): Rule {
   const [first] = targets;
   const shape =
     targets.length === 1 ? first.shape : [targets.reduce((total, target) => total + sizeOf(target.shape), 0)];

@@ -150,21 +150,29 @@ export class Parser extends ExpressionParser {
     const first = this.peek();
     const several = () => {
       this.CONSUME(word("["));
-      const list = this.listOf(this.target);
+      const list = this.SUBRULE2(this.targets);
       this.CONSUME(word("]"));
       return list;
     };
     const targets = this.OR([{ ALT: () => [this.SUBRULE(this.target)] }, { ALT: several }]);
     const drawn = (): Statement => {
+      const given = this.OPTION(() => {
+        this.CONSUME(NameToken, { LABEL: "given" });
+        return this.SUBRULE(this.targets);
+      });
       this.CONSUME(word("~"));
-      return { kind: "draw", targets, law: this.SUBRULE(this.application), span: this.since(first) };
+      return { kind: "draw", targets, given, law: this.SUBRULE(this.application), span: this.since(first) };
     };
     const exact = (): Statement => {
       this.CONSUME(word("="));
       return { kind: "exact", targets, value: this.SUBRULE(this.expression), span: this.since(first) };
     };
-    return this.OR2({ DEF: [{ ALT: drawn }, { ALT: exact }], ERR_MSG: "'~' or '='" });
+    // `given` is not reserved: no other name can follow a target.
+    const isDrawn = () => this.LA(1).tokenType !== NameToken || this.LA(1).image === "given";
+    return this.OR2({ DEF: [{ GATE: isDrawn, ALT: drawn }, { ALT: exact }], ERR_MSG: "'~' or '='" });
   });
+
+  readonly targets: Rule<Target[]> = this.RULE("targets", () => this.listOf(this.target));
 
   readonly target: Rule<Target> = this.RULE("target", () => {
     const first = this.peek();

@@ -21,9 +21,12 @@ function printBounds(lower: Expression | undefined, upper: Expression | undefine
   return upper ? ` < ${printSum(upper)}` : "";
 }
 
+function printList(targets: readonly Target[]): string {
+  return targets.map(({ name, index }) => `${name.text}[${printPosition(index)}]`).join(", ");
+}
+
 function printTargets(targets: readonly Target[]): string {
-  const list = targets.map(({ name, index }) => `${name.text}[${printPosition(index)}]`).join(", ");
-  return targets.length > 1 ? `[${list}]` : list;
+  return targets.length > 1 ? `[${printList(targets)}]` : printList(targets);
 }
 
 export function printStatement(statement: Statement | Heading): string {
@@ -49,8 +52,10 @@ export function printStatement(statement: Statement | Heading): string {
       return `let ${statement.name.text}${statement.isSeries ? "[t]" : ""} = ${printExpression(statement.value)}`;
     case "fn":
       return `fn ${statement.name.text}(${printNames(statement.parameters)}) = ${printExpression(statement.body)}`;
-    case "draw":
-      return `${printTargets(statement.targets)} ~ ${printApplication(statement.law)}`;
+    case "draw": {
+      const given = statement.given ? ` given ${printList(statement.given)}` : "";
+      return `${printTargets(statement.targets)}${given} ~ ${printApplication(statement.law)}`;
+    }
     case "exact":
       return `${printTargets(statement.targets)} = ${printExpression(statement.value)}`;
     case "constrain": {

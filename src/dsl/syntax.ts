@@ -86,7 +86,13 @@ export type Statement = { readonly span: Span } & (
     }
   | { readonly kind: "let"; readonly name: Name; readonly isSeries: boolean; readonly value: Expression }
   | { readonly kind: "fn"; readonly name: Name; readonly parameters: readonly Name[]; readonly body: Expression }
-  | { readonly kind: "draw"; readonly targets: readonly Target[]; readonly law: Application }
+  | {
+      readonly kind: "draw";
+      readonly targets: readonly Target[];
+      /** Makes it a guess at states from these recorded series, in place of an equation. */
+      readonly given?: readonly Target[];
+      readonly law: Application;
+    }
   | { readonly kind: "exact"; readonly targets: readonly Target[]; readonly value: Expression }
   | {
       readonly kind: "constrain";

@@ -17,4 +17,5 @@ export * from "./simulate.js";
 export * from "./states.js";
 export * from "./stream/index.js";
 export * from "./stream/reader.js";
+export { observedSize } from "./stream/steps.js";
 export * from "./windows.js";

@@ -142,6 +142,8 @@ export interface Method<Settings = unknown> {
    * give null for it, and whatever rests on it is refused.
    */
   readonly noLikelihood?: string;
+  /** Whether it uses the model's guess. Any other method takes only a guess from series that have equations too. */
+  readonly readsGuess?: boolean;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
   /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */

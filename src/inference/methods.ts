@@ -3,6 +3,7 @@ import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/
 import type { MethodCall, Model } from "../model/index.js";
 import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
+import { discriminative } from "./discriminative/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
@@ -27,6 +28,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  discriminative,
 ];
 
 export interface Choice {
@@ -37,9 +39,16 @@ export interface Choice {
   readonly call: MethodCall;
 }
 
-/** Why a method, with its default settings, cannot take a model. */
-export function refusalOf(method: Method, model: Model): Refusal | undefined {
-  return method.refusal(model, readSettings({ name: method.name, settings: {} }, method.settings));
+/** Why a method cannot take a model. */
+export function refusalOf(method: Method, model: Model, settings = defaultSettings(method)): Refusal | undefined {
+  const unexplained = method.readsGuess ? undefined : model.guess?.given.find(({ role }) => role === "input");
+  if (!unexplained || !model.guess) return method.refusal(model, settings);
+  const what = `only a 'given' statement ties '${unexplained.name}' to the states`;
+  return { needs: "an equation for what is recorded", what, span: model.guess.span };
+}
+
+function defaultSettings({ name, settings }: Method): unknown {
+  return readSettings({ name, settings: {} }, settings);
 }
 
 export function applicableMethods(model: Model): Method[] {
@@ -85,7 +94,7 @@ export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
     });
   }
   const settings = readSettings(call, method.settings);
-  const refusal = method.refusal(model, settings);
+  const refusal = refusalOf(method, model, settings);
   if (refusal) throw new InputError(refused(method, refusal, model));
   checkMethodSize(model, method, settings);
   return { method: method.becomesStochastic?.(settings) ? { ...method, stochastic: true } : method, settings, call };

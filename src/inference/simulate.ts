@@ -50,6 +50,7 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
   const { records, warnings } = withObservations(given, skipped);
   const rows = { first: skipped, from: skipped, unknownFrom: skipped };
   refuseNeededGaps(records, rows);
+  if (model.guess) warnings.push("a simulation follows the equations alone, and takes no account of 'given'");
   if (model.structure.diffuse) warnings.push("a diffuse start has no distribution to draw from, so it is taken as 0");
 
   const format = new RowFormat(model, false);

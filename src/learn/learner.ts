@@ -1,6 +1,7 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
 import type { ParameterValues, Problem } from "../inference/index.js";
 import type { NamedValues } from "../model/index.js";
+import type { Assessment } from "./assess.js";
 import type { Curvature } from "./curvature.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { Procedure } from "./procedure.js";
@@ -36,6 +37,8 @@ export interface Learned {
   readonly discovery?: Discovery;
   /** Saves working this out again from `values`. */
   readonly ending?: Ending;
+  /** From a learner that does not maximise the problem's own likelihood, and so must judge its result itself. */
+  readonly assessment?: Assessment;
 }
 
 /** What a learner of equations found. */
@@ -56,5 +59,7 @@ export interface Ending {
 }
 
 export interface Learner<Settings = unknown> extends Procedure<Problem, Settings> {
+  /** Whether it works with a method that has no likelihood. */
+  readonly needsNoLikelihood?: boolean;
   run(task: FitTask, settings: Settings): Learned;
 }

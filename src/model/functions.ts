@@ -1,5 +1,6 @@
 // The types of parameter that are called like functions.
 import type { Shape, Value } from "../autodiff/index.js";
+import { kernelCovariance, kernelMean } from "./kernel-averages.js";
 import { convolution, network } from "./networks.js";
 import { polynomial } from "./polynomial.js";
 
@@ -24,7 +25,7 @@ export interface FunctionType {
   make(sizes: Readonly<Record<string, number>>): LearnableFunction;
 }
 
-const BY_NAME = { polynomial, network, convolution };
+const BY_NAME = { polynomial, network, convolution, kernel_mean: kernelMean, kernel_cov: kernelCovariance };
 
 export type FunctionTypeName = keyof typeof BY_NAME;
 

@@ -5,6 +5,7 @@ export * from "./assemble.js";
 export * from "./bounds.js";
 export * from "./chain.js";
 export * from "./functions.js";
+export { kernelWeights, packExamples } from "./kernel-averages.js";
 export { toPartials } from "./lag-polynomials.js";
 export * from "./layout.js";
 export * from "./model.js";

@@ -41,6 +41,15 @@ export interface Context {
   read(reading: Reading): Value;
   /** The row number `t`. */
   row(span: Span): Value;
+  /** Tells a learner how a formula uses the parameters that are functions. */
+  onCall?(call: FunctionCall): void;
+}
+
+export interface FunctionCall {
+  /** The parameter's. */
+  readonly name: string;
+  readonly args: readonly Value[];
+  readonly result: Value;
 }
 
 export type Formula<Result = Value> = (context: Context) => Result;
@@ -100,6 +109,12 @@ export type Start = { readonly lags: readonly number[] } & (
   | { readonly kind: "diffuse" | "stationary"; readonly targets: readonly Series[]; readonly span: Span }
 );
 
+/** What one row's recorded series say about some states: `z[t] given x[t] ~ …`. It is Gaussian, and reads no state. */
+export interface Guess extends Rule {
+  /** A row in which any of these has a gap has no guess. */
+  readonly given: readonly Series[];
+}
+
 /** A series defined by `let`. */
 export interface Report {
   readonly name: string;
@@ -149,6 +164,7 @@ export interface Draft {
   readonly starts: readonly Start[];
   readonly reports: readonly Report[];
   readonly constraints: readonly Constraint[];
+  readonly guess?: Guess;
   readonly clock?: Clock;
   readonly infer?: MethodCall;
   readonly learn?: MethodCall;
@@ -169,6 +185,11 @@ export interface Model extends Draft {
 
 export function withRole({ series }: Pick<Draft, "series">, role: Role): Series[] {
   return series.filter((one) => one.role === role);
+}
+
+/** The series whose gaps each row marks: the observed ones, and those that a guess is given. */
+export function gapSeries(model: Pick<Draft, "series" | "guess">): Series[] {
+  return model.series.filter((one) => one.role === "observed" || model.guess?.given.includes(one));
 }
 
 /** The furthest back that any of the formulas reads a series, or −1 if none reads it. */

@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { Layout } from "./layout.js";
-import { deepestLag, type Model, type Series, withRole } from "./model.js";
+import { deepestLag, type Model, type Series, gapSeries } from "./model.js";
 
 /** A row inside a graph. Gaps hold a nearby recorded value, so that nothing computed from them is NaN. */
 export interface Row {
@@ -10,7 +10,7 @@ export interface Row {
   readonly t: Value;
   /** The flat values of an observed or input series, from `oldest` to `newest` rows back. */
   values(series: Series, oldest?: number, newest?: number): Value;
-  /** For each element of an observed series, 1 if it was recorded in this row and 0 if not. */
+  /** For each element of one of the `gapSeries`, 1 if it was recorded in this row and 0 if not. */
   seen(series: Series): Value;
 }
 
@@ -22,7 +22,7 @@ export class RowFormat {
   readonly width: number;
 
   constructor(model: Model, hasGaps: boolean) {
-    const readers = [...model.equations, ...model.constraints, ...model.reports];
+    const readers = [...model.equations, ...model.constraints, ...model.reports, ...(model.guess ? [model.guess] : [])];
     const depth = (series: Series) => {
       const atStart = model.start.steps.map((step) => {
         const lag = step.kind === "law" ? deepestLag([step.rule], series) : -1;
@@ -32,7 +32,7 @@ export class RowFormat {
     };
     const recorded = model.series.filter(({ role }) => role !== "state");
     this.values = new Layout(recorded.map((series) => [series, depth(series)]));
-    this.flags = hasGaps ? new Layout(withRole(model, "observed").map((series) => [series, 1])) : undefined;
+    this.flags = hasGaps ? new Layout(gapSeries(model).map((series) => [series, 1])) : undefined;
     this.width = this.values.size + (this.flags?.size ?? 0) + 1;
   }
 

@@ -80,5 +80,10 @@ export const FEATURES = [
   { feature: "noise that follows a state", line: 7, source: scalarModel({ observation: "normal(0, exp(x[t]))" }) },
   { feature: "counts", line: 7, source: scalarModel({ observation: "poisson(exp(x[t]))" }) },
   { feature: "a constraint", line: 8, source: scalarModel({ more: "constrain 0 <= x[t]" }) },
+  {
+    feature: "a guess at the state",
+    line: 5,
+    source: scalarModel({ start: "stationary", more: "x[t] given y[t] ~ normal(0.4 * y[t], 0.6)" }),
+  },
 ];
 export const FEATURE_DATA = { y: [1, 0, 2, 1] };

@@ -114,8 +114,8 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, noLikelihood,
 
   test.runIf(noLikelihood)("refuses all that needs a likelihood, saying why", () => {
     const { model, data } = example();
-    for (const call of [likelihood, loglik, fit, sample])
-      expect(() => call(model, data, options)).toThrow(noLikelihood);
+    for (const call of [likelihood, loglik, sample]) expect(() => call(model, data, options)).toThrow(noLikelihood);
+    expect(() => fit(model, data, { ...options, optimizer: "lbfgs" })).toThrow(noLikelihood);
   });
 
   const unstreamed = notRecursive ? ` (skipped: ${notRecursive})` : "";

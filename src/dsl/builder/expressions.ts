@@ -140,12 +140,17 @@ export const t = new Expr({ kind: "row", span });
 export interface Assignable {
   follows(distribution: Call): Statement;
   equals(value: Operand): Statement;
+  /** `x[t] given y[t] ~ …`. */
+  given(...recorded: Moment[]): Pick<Assignable, "follows">;
 }
 
 function assignable(targets: readonly Target[]): Assignable {
   return {
     follows: (distribution) => ({ kind: "draw", targets, law: distribution.tree, span }),
     equals: (value) => ({ kind: "exact", targets, value: treeOf(value), span }),
+    given: (...recorded) => ({
+      follows: ({ tree }) => ({ kind: "draw", targets, given: recorded.map(({ target }) => target), law: tree, span }),
+    }),
   };
 }
 
@@ -154,11 +159,12 @@ export class Moment extends Expr implements Assignable {
   readonly target: Target;
   readonly follows: Assignable["follows"];
   readonly equals: Assignable["equals"];
+  readonly given: Assignable["given"];
 
   constructor(series: Named, index: Expression) {
     super({ kind: "index", target: series.tree, indices: [{ from: index, span }], span });
     this.target = { name: series.name, index, span };
-    ({ follows: this.follows, equals: this.equals } = assignable([this.target]));
+    ({ follows: this.follows, equals: this.equals, given: this.given } = assignable([this.target]));
   }
 }
 

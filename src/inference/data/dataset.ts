@@ -30,9 +30,10 @@ export function toDataset(records: Records): Dataset {
   const elements = observedSeries(model).flatMap((series) => elementsOf(records, series, skipped));
   const observations = elements.reduce((total, values) => total + values.length, 0);
   const kept = rows - skipped;
-  const format = new RowFormat(model, observations < kept * elements.length);
+  const format = new RowFormat(model, observations < kept * elements.length || model.guess !== undefined);
   const packed = packRows(records, format, skipped);
-  const scales = Float64Array.from(elements, typicalChange);
+  // Arrays cannot be empty, and a model with a guess need observe nothing.
+  const scales = elements.length > 0 ? Float64Array.from(elements, typicalChange) : Float64Array.of(1);
   return { ...records, skipped, kept, format, packed, observations, scales, warnings: timeWarnings(records) };
 }
 

@@ -12,6 +12,8 @@ interface Use {
   readonly needs: Needs;
   /** For an observation: it is evaluated only where one of these is recorded. */
   readonly observed?: readonly Series[];
+  /** For a guess: it is evaluated only where all of these are recorded. */
+  readonly given?: readonly Series[];
   /** For an equation or a start. */
   readonly law?: Formula<Law>;
   /** How many rows back it is evaluated. */
@@ -33,12 +35,16 @@ function usesOf(model: Model): { start: Use[]; transition: Use[]; everyRow: Use[
     observed: targets,
     shift: 0,
   }));
+  const { guess } = model;
+  const guesses = guess
+    ? [{ formula: guess.law, law: guess.law, needs: guess.needs, given: guess.given, shift: 0 }]
+    : [];
   return {
     start: readingData(
       start.map(({ rule, shift }) => ({ formula: rule.law, law: rule.law, needs: rule.needs, shift })),
     ),
     transition: readingData(model.transitions.map(({ law, needs }) => ({ formula: law, law, needs, shift: 0 }))),
-    everyRow: readingData([...observations, ...constraints]),
+    everyRow: readingData([...observations, ...constraints, ...guesses]),
   };
 }
 
@@ -136,6 +142,7 @@ export function refuseNeededGaps(records: Records, rows: { first: number; from: 
   function examine(use: Use, row: number, randomFrom = unknownFrom): void {
     const lacks = (read: Reading) => isRecorded(read) && hasGap(records, read, row, randomFrom);
     if (!use.needs.reads.some(lacks)) return;
+    if (use.given && (row >= unknownFrom || seenCells(records, use.given, row).includes(0))) return;
     const gaps = gapsAt(records, row, randomFrom);
     const seen = row < unknownFrom && use.observed ? seenCells(records, use.observed, row) : undefined;
     if (seen && !seen.includes(1)) return;

@@ -100,6 +100,8 @@ function sweepEffects<Tally, Output>(
 /** For each element of δ, its largest effect in typical changes over the first rows that it affects. One that has none is given the largest. */
 function earlyEffects(setup: Setup<unknown>, effect: Value): Value {
   const [, size] = effect.shape;
+  // Only an exact observation needs the finite variance that these effects set.
+  if (setup.system.model.observations.length === 0) return ad.filled([size], Infinity);
   const none = ad.zeros([size]);
   const { final } = sweepEffects(
     setup,

@@ -58,7 +58,13 @@ export interface Linearisation {
     backward: (columns: Value) => Value;
     noise: () => Value;
   };
-  observation(row: Row, belief: Moments): GaussianObservation & { predicted: Value; loadings: Value; noise: Value };
+  observation(row: Row, belief: Moments): LinearObservation;
+}
+
+export interface LinearObservation extends Pick<GaussianObservation, "seen" | "logJacobian" | "residual"> {
+  readonly predicted: Value;
+  readonly loadings: Value;
+  readonly noise: Value;
 }
 
 export function atTheMean(system: System): Linearisation {

@@ -141,8 +141,9 @@ export class Steps {
   }
 }
 
-function observedSize(model: Model): number {
-  return observedSeries(model).reduce((total, { shape }) => total + ad.sizeOf(shape), 0);
+/** The length of `Setup.scales`, which has one idle element where nothing is observed. */
+export function observedSize(model: Model): number {
+  return observedSeries(model).reduce((total, { shape }) => total + ad.sizeOf(shape), 0) || 1;
 }
 
 /** Noise reaches the observations within this many steps in all but contrived models. */
@@ -154,7 +155,8 @@ const SPREADING_STEPS = 3;
  */
 export function noiseScales(model: Model, format: RowFormat): Program<Value> {
   const trace = (...args: Value[]) => {
-    if (model.structure.name !== "linear-gaussian") return ad.ones([observedSize(model)]);
+    if (model.structure.name !== "linear-gaussian" || model.observations.length === 0)
+      return ad.ones([observedSize(model)]);
     const system = new System(model, stateLayout(model), parameterMap(model, args));
     const row = format.unpack(args[args.length - 1]);
     const { forward, noise } = linearTransition(system, row);
