@@ -58,7 +58,7 @@ export function choiceSetting<const Choice extends string, T extends NoInfer<Cho
   };
 }
 
-export function flagSetting(fallback: boolean): SettingSpec<boolean> {
+export function flagSetting<T extends boolean | undefined>(fallback: T): SettingSpec<boolean | T> {
   return {
     expected: "true or false",
     fallback,

@@ -61,6 +61,8 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
   /** `row` is the one that the belief has been updated with. */
   estimate(belief: Belief, row: Row): Estimate;
   readonly smoother?: Smoother<Belief, Memory, Later>;
+  /** A quicker way to the same log-likelihood and monitors, for runs that want nothing else. */
+  forLikelihood?(): LikelihoodSteps;
   /** One draw of all the states together, given all the rows. It goes through the rows by itself. */
   drawPath?(key: Value): Path;
   /** The row's observations before they are seen, as `gaussianObservation` stacks and scales them. */
@@ -68,6 +70,11 @@ export interface Filter<Belief = unknown, Evidence = unknown, Memory = unknown, 
   /** It goes through the rows by itself. */
   disturbances?(): Disturbances;
 }
+
+export type LikelihoodSteps<Belief = unknown, Evidence = unknown> = Pick<
+  Filter<Belief, Evidence>,
+  "start" | "predict" | "update" | "alongside" | "finish"
+>;
 
 /** Series of standardised smoothed noises, with NaN where the data says nothing about one. */
 export interface Disturbances {
@@ -154,7 +161,7 @@ export interface Method<Settings = unknown> {
   /** Whether it is a good default for a model that it can take. The first such method in the table is chosen. */
   suits(model: Model): boolean;
   /** The settings with anything that depends on the data filled in. Each distinct result is compiled once. */
-  adapt?(settings: Settings, data: Pick<Dataset, "model" | "scales">): Settings;
+  adapt?(settings: Settings, data: Dataset | Pick<Dataset, "model" | "scales">): Settings;
   build(setup: Setup<Settings>): Filter;
   review?(review: Review, settings: Settings): Findings;
 }

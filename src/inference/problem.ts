@@ -162,7 +162,8 @@ export interface LogLikelihood {
 }
 
 export function logLikelihoodOf(stage: Stage, parameters: readonly Value[]): LogLikelihood {
-  const { filter, system } = stage.filter(parameters);
+  const { filter: whole, system } = stage.filter(parameters);
+  const filter = whole.forLikelihood?.() ?? whole;
   const { final, outputs } = stage.rows.sweep({
     start: (row) => ({ belief: filter.start(row), total: ad.lift(0), noise: ad.lift(0) }),
     predict: (running, row) => ({ ...running, belief: filter.predict(running.belief, row) }),

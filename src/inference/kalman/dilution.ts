@@ -7,7 +7,7 @@ import type { RowUpdate } from "./filter.js";
 export const MOST_DILUTION = 1e11;
 
 /** The largest such ratio in a row. */
-export function dilutionOf(startVariances: Value, { blocks, precisions }: RowUpdate): Value {
+export function dilutionOf(startVariances: Value, { blocks, precisions }: Omit<RowUpdate, "innovations">): Value {
   const loadings = ad.reshape(blocks.loadings, [precisions.shape[0], startVariances.shape[0]]);
   return ad.largest(ad.mul(ad.matmul(ad.square(loadings), startVariances), precisions));
 }

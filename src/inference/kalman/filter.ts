@@ -4,9 +4,9 @@ import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
 import { type Row, sandwich, wrapWhere } from "../../model/index.js";
 import { flatImage, type GaussianEstimate } from "../estimate.js";
-import type { Filter, Setup, Smoother } from "../method.js";
+import type { Filter, Setup, Smoother, Update } from "../method.js";
 import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
-import { type Blocks, condition } from "./condition.js";
+import { type Blocks, condition, type Conditioned, type Measurement } from "./condition.js";
 import {
   absorb,
   emptyTriangle,
@@ -17,7 +17,7 @@ import {
   solveTriangle,
   type Triangle,
 } from "./least-squares.js";
-import { atTheMean, type Linearisation } from "./linearised.js";
+import { atTheMean, type Linearisation, type LinearObservation } from "./linearised.js";
 
 /** The state given δ, the unknown part of the start: its mean is `mean + effect · δ`. */
 export interface KalmanBelief {
@@ -32,7 +32,7 @@ export interface KalmanBelief {
   };
 }
 
-interface Whitened {
+export interface Whitened {
   readonly innovations: Value;
   readonly precisions: Value;
 }
@@ -79,6 +79,44 @@ function estimateOf(belief: KalmanBelief, solution: Solution | undefined): Gauss
   };
 }
 
+export function predictWith(
+  { covariance, unknown }: KalmanBelief,
+  { predicted, forward, noise }: ReturnType<Linearisation["transition"]>,
+): KalmanBelief {
+  return {
+    mean: predicted(),
+    covariance: ad.tril(add(sandwich(forward, ad.mirrorLower(covariance)), noise())),
+    unknown: unknown && { ...unknown, effect: forward(unknown.effect), reach: ad.stopGradient(forward(unknown.reach)) },
+  };
+}
+
+export function measurementOf({ unknown }: KalmanBelief, observation: LinearObservation): Measurement {
+  const { loadings, noise, seen } = observation;
+  const residual = ad.asColumn(observation.residual(observation.predicted));
+  const innovations = unknown ? ad.concat([ad.neg(matmul(loadings, unknown.effect)), residual], 1) : residual;
+  return { loadings, noise, seen, innovations };
+}
+
+export function updateWith(
+  setup: Setup<unknown>,
+  prior: KalmanBelief,
+  { logJacobian }: LinearObservation,
+  { covariance, shift, innovations, precisions, logScale }: Omit<Conditioned, "blocks">,
+): Update<KalmanBelief, Whitened, never> {
+  const unknown = prior.unknown && {
+    ...prior.unknown,
+    triangle: absorb(prior.unknown.triangle, innovations, precisions),
+  };
+  const shifted = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), shift));
+  // While the start is unknown, so are the innovations: `finish` adds their squares.
+  const squares = unknown ? 0 : ad.dot(ad.square(ad.flatten(innovations)), precisions);
+  return {
+    belief: withAnglesWrapped(setup, shifted),
+    logLikelihood: sub(logJacobian, mul(0.5, add(logScale, squares))),
+    evidence: unknown && { innovations, precisions },
+  };
+}
+
 export function kalmanFilter(
   setup: Setup<unknown>,
   start: AugmentedStart = augmentedStart(setup, undefined),
@@ -95,40 +133,13 @@ export function kalmanFilter(
       };
       return { mean, covariance: ad.tril(covariance), unknown: augmented };
     },
-    predict({ mean, covariance, unknown }, row) {
-      const { predicted, forward, noise } = linearisation.transition(row, { mean, covariance });
-      return {
-        mean: predicted(),
-        covariance: ad.tril(add(sandwich(forward, ad.mirrorLower(covariance)), noise())),
-        unknown: unknown && {
-          ...unknown,
-          effect: forward(unknown.effect),
-          reach: ad.stopGradient(forward(unknown.reach)),
-        },
-      };
-    },
+    predict: (belief, row) => predictWith(belief, linearisation.transition(row, belief)),
     update(prior, row) {
       const observation = linearisation.observation(row, prior);
-      const { loadings, noise, seen } = observation;
-      const residual = ad.asColumn(observation.residual(observation.predicted));
-      const raw = prior.unknown ? ad.concat([ad.neg(matmul(loadings, prior.unknown.effect)), residual], 1) : residual;
-      const conditioned = condition(ad.mirrorLower(prior.covariance), { loadings, noise, seen, innovations: raw });
-      const { innovations, precisions, blocks, covariance } = conditioned;
-
-      const unknown = prior.unknown && {
-        ...prior.unknown,
-        triangle: absorb(prior.unknown.triangle, innovations, precisions),
-      };
-      const shifted = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), conditioned.shift));
-      const belief = withAnglesWrapped(setup, shifted);
-      // While the start is unknown, so are the innovations: `finish` adds their squares.
-      const squares = unknown ? 0 : ad.dot(ad.square(ad.flatten(innovations)), precisions);
-      return {
-        belief,
-        logLikelihood: sub(observation.logJacobian, mul(0.5, add(conditioned.logScale, squares))),
-        evidence: unknown && { innovations, precisions },
-        memory: { belief, innovations, precisions, blocks },
-      };
+      const conditioned = condition(ad.mirrorLower(prior.covariance), measurementOf(prior, observation));
+      const { innovations, precisions, blocks } = conditioned;
+      const updated = updateWith(setup, prior, observation, conditioned);
+      return { ...updated, memory: { belief: updated.belief, innovations, precisions, blocks } };
     },
     finish({ unknown }, evidence) {
       if (!unknown || !start.unknown) return { logLikelihood: ad.lift(0) };

@@ -3,15 +3,21 @@ import * as ad from "../../autodiff/index.js";
 import { counted } from "../../diagnostics/index.js";
 import { type Model, parameterShapes, probe } from "../../model/index.js";
 import { type Method, refuse, type Setup } from "../method.js";
+import { flagSetting } from "../settings.js";
 import { augmentedStart } from "./augmented-start.js";
 import { dilutionOf, MOST_DILUTION } from "./dilution.js";
 import { kalmanDisturbances } from "./disturbances.js";
 import { kalmanFilter } from "./filter.js";
 import { drawKalmanPath } from "./path.js";
+import { planShortcuts, type Shortcuts } from "./plan.js";
+import { withShortcuts } from "./shortcuts.js";
 
 interface KalmanSettings {
   /** Worked out from the data: see `augmentedStart`. */
   readonly vagueAbove?: number;
+  /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
+  readonly shortcuts?: boolean;
+  readonly planned?: Shortcuts;
 }
 
 /** A start variance this many times that of a typical change would cost the covariance over six of its digits. */
@@ -31,10 +37,12 @@ function largestStartVariance(model: Model): number {
 function watchedFilter(setup: Setup<KalmanSettings>) {
   // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
   const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
+  const { planned } = setup.settings;
   const filter = {
     ...kalmanFilter(setup, start),
     drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key),
     disturbances: () => kalmanDisturbances(setup, start),
+    forLikelihood: planned && (() => withShortcuts(setup, start, planned)),
   };
   const { size } = setup.system.layout;
   // With one element, Joseph's form loses nothing.
@@ -51,7 +59,7 @@ function watchedFilter(setup: Setup<KalmanSettings>) {
 export const kalman: Method<KalmanSettings> = {
   name: "kalman",
   summary: "the exact Kalman filter",
-  settings: {},
+  settings: { shortcuts: flagSetting(undefined) },
   stochastic: false,
   predictsGaussian: true,
   onLinearModels: { agreement: "exact" },
@@ -61,11 +69,13 @@ export const kalman: Method<KalmanSettings> = {
     refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
     refuse("states that are free to take any value", constraint),
   suits: () => true,
-  adapt(settings, { model, scales }) {
+  adapt(settings, data) {
+    const { model, scales } = data;
+    const planned = "packed" in data ? planShortcuts(data, settings.shortcuts) : undefined;
     const smallest = scales.reduce((a, b) => Math.min(a, b));
     // A power of ten, so that similar data share one compiled program.
     const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
-    return largestStartVariance(model) > vagueAbove ? { vagueAbove } : settings;
+    return { planned, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
   },
   build: watchedFilter,
   review({ monitors }) {
