@@ -4,10 +4,17 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const shared = { absWorkingDir: root, bundle: true, minify: true, target: "es2023", logLevel: "warning" };
+const shared = {
+  absWorkingDir: root,
+  bundle: true,
+  minify: true,
+  target: "es2023",
+  logLevel: "warning",
+  metafile: true,
+};
 
-export async function buildReportViewer(outdir) {
-  await build({
+export function buildReportViewer(outdir) {
+  return build({
     ...shared,
     outdir: `${outdir}/report`,
     entryPoints: [
@@ -30,8 +37,8 @@ function gallery() {
 }
 
 /** A folder that any static host can serve. */
-export async function buildPlayground(outdir) {
-  await build({
+export function buildPlayground(outdir) {
+  return build({
     ...shared,
     outdir: `${outdir}/playground`,
     entryPoints: [
@@ -45,7 +52,7 @@ export async function buildPlayground(outdir) {
     external: ["./parquet-library.js"],
     define: { GALLERY: JSON.stringify(gallery()) },
     banner: {
-      js: "/* The page includes uPlot, (c) Leon Sorokin, and CodeMirror, (c) Marijn Haverbeke and others, under the MIT licence. */",
+      js: "/* NOTICES.txt holds the licences of the packages that this includes. */",
     },
   });
 }

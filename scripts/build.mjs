@@ -1,19 +1,28 @@
 // Bundles the entry points and the command into dist/. The types come from tsc.
 import { execFileSync } from "node:child_process";
-import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { buildPlayground, buildReportViewer } from "./build-pages.mjs";
+import { notices } from "./notices.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(process.argv[2] ?? `${root}dist`);
 
 rmSync(outdir, { recursive: true, force: true });
-const shared = { absWorkingDir: root, outdir, bundle: true, format: "esm", target: "es2023", logLevel: "warning" };
+const shared = {
+  absWorkingDir: root,
+  outdir,
+  bundle: true,
+  format: "esm",
+  target: "es2023",
+  logLevel: "warning",
+  metafile: true,
+};
 
 // The library's entry points share chunks, so that a value made through one is understood by the others.
-await build({
+const library = await build({
   ...shared,
   entryPoints: {
     index: "src/api/index.ts",
@@ -50,7 +59,7 @@ const manual = ["grammar.md", ...docs.sort().map((name) => `docs/${name}`)].map(
     .replace(/^[^|\n].*$/gm, "")
     .replace(/ +/g, " "),
 );
-await build({
+const editor = await build({
   ...shared,
   entryPoints: { editor: "src/editor/main.ts" },
   outExtension: { ".js": ".cjs" },
@@ -60,7 +69,7 @@ await build({
   minify: true,
   define: { MANUAL_PAGES: JSON.stringify(manual) },
 });
-await build({
+const commandLine = await build({
   ...shared,
   entryPoints: { command: "src/cli/main.ts", parquet: "src/data/parquet-library.ts" },
   outExtension: { ".js": ".cjs" },
@@ -71,8 +80,11 @@ await build({
   supported: { "dynamic-import": false },
   plugins: [editorApart, parquetApart],
 });
-await buildReportViewer(outdir);
-await buildPlayground(outdir);
+const viewer = await buildReportViewer(outdir);
+const playground = await buildPlayground(outdir);
+writeFileSync(`${outdir}/NOTICES.txt`, notices(root, [library, editor, commandLine, viewer, playground]));
+// The playground's folder may be published by itself.
+writeFileSync(`${outdir}/playground/NOTICES.txt`, notices(root, [playground]));
 
 const command = `${outdir}/ssm.js`;
 copyFileSync(`${root}scripts/launcher.mjs`, command);
