@@ -6,6 +6,8 @@ export default defineConfig({
     // No test is about speed: the limit only ends a hang.
     testTimeout: 180_000,
     hookTimeout: 180_000,
+    // The default keeps one core free, which on two cores would double the time.
+    maxWorkers: "100%",
     // The source has no state that outlives a call, and loading it once for each file would dominate the run.
     isolate: false,
     // Keeps transformed modules between runs.

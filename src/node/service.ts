@@ -1,5 +1,4 @@
 // The side of a pool that does the work, on whichever thread it is.
-import type { MessagePort } from "node:worker_threads";
 import { type Diagnostic, InferenceError, InputError, SsmError } from "../diagnostics/index.js";
 
 /** A generator pauses after each step, so that a long task can report progress and be stopped. */
@@ -70,7 +69,8 @@ export function errorOf({ diagnostics, isInput }: Fault): SsmError {
 export interface ThreadRequest {
   readonly order: Order;
   /** Takes the counts of steps, and is closed after the last. */
-  readonly port?: MessagePort;
+  /** A `MessagePort`. Naming that type would make every user of the package need Node's types. */
+  readonly port?: { postMessage(value: unknown): void; close(): void };
 }
 
 export type ThreadReply = { readonly output: unknown } | { readonly fault: Fault };
