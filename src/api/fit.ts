@@ -4,7 +4,7 @@ import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/checks/index.js";
-import type { Problem } from "../inference/index.js";
+import { type Problem, requireLikelihood } from "../inference/index.js";
 import {
   assess,
   chooseLearner,
@@ -142,7 +142,11 @@ export function askedLearner(model: CheckedModel, optimizer?: string): LearnerCh
   return readLearner({ name: call.name, settings: { ...inherited, ...call.settings } });
 }
 
+const FIT_ELSEWHERE =
+  "fit with another --method ('ssm check' lists those that apply), and give the values with --params or --set (the option 'params')";
+
 export function runFit(task: FitTask, asked: LearnerChoice | undefined) {
+  requireLikelihood(task.problem.method, "fit parameters", FIT_ELSEWHERE);
   refuseNothingSeen(task.problem, task.fixed.size);
   const { learner, settings } = chooseLearner(task.problem, asked);
   const learned = learner.run(task, settings);

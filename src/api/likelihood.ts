@@ -1,6 +1,6 @@
 // The log-likelihood at given parameters.
 import type { DataInput } from "../data/index.js";
-import { gradientFunction, reviewedLikelihood, valueFunction } from "../inference/index.js";
+import { gradientFunction, requireLikelihood, reviewedLikelihood, valueFunction } from "../inference/index.js";
 import type { Model } from "./model.js";
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
@@ -17,6 +17,7 @@ export interface Likelihood {
 /** For many evaluations. Each of the two functions is compiled at its first use. */
 export function likelihood(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
   const problem = problemOf(model, data, options, []);
+  requireLikelihood(problem.method, "score the data");
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
   return {
@@ -52,6 +53,7 @@ export interface LoglikResult extends Result {
 /** One evaluation, with the method's warnings and diagnostics. */
 export function loglik(model: Model, data: DataInput | Pooled, options: LoglikOptions = {}): LoglikResult {
   const problem = problemOf(model, data, options, ["params", "grad"]);
+  requireLikelihood(problem.method, "score the data");
   refuseNoRows(problem);
   const values = completeParams(problem.model, options.params);
   const outcome = reviewedLikelihood(problem, values);

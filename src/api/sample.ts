@@ -3,6 +3,7 @@ import { nest, type Nested, type NestedOf, range, sizeOf } from "../autodiff/ind
 import type { DataInput } from "../data/index.js";
 import { grouped } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
+import { requireLikelihood } from "../inference/index.js";
 import { type Chain, chooseSampler, MEASURES, type Measures, posteriorWarnings } from "../learn/index.js";
 import { readSampler, refuseTooMany, runChain, type SamplePlan, summarise } from "../learn/index.js";
 import type { NestedNumbers, Setting } from "../model/index.js";
@@ -98,6 +99,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Samp
     start: readParams(checked, options.start),
     warmup: countOf("warmup", warmup, 0, 1e7),
   };
+  requireLikelihood(task.problem.method, "draw from a posterior");
   const counts = { chains: countOf("chains", chains, 1, MOST_CHAINS), draws: countOf("draws", draws, 4, 1e7) };
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");

@@ -13,6 +13,7 @@ import {
   PooledProblem,
   pooledRefusal,
   Problem,
+  reportedLoglik,
   requireFilter,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
@@ -55,7 +56,8 @@ export interface DrawsOptions extends StatesOptions {
 }
 
 export interface StatesResult<Rows = Series> extends Result {
-  readonly loglik: number;
+  /** Null if the method has no likelihood. */
+  readonly loglik: number | null;
   /** Those that were used. Intervals take them as known, unless `draws` is present. */
   readonly params: Params;
   /** How many of a sample's draws were averaged over. `params` and `loglik` are then means over those. */
@@ -131,7 +133,7 @@ function commonFields(problem: Problem, used: UsedParameters, found: StateResult
   const { column } = problem.data.time;
   return {
     ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
-    loglik: found.loglik,
+    loglik: reportedLoglik(problem.method, found.loglik),
     params: writeParams(problem.model, used.values),
     ...(used.converged !== undefined && { converged: used.converged }),
     ...(used.draws !== undefined && { draws: used.draws }),

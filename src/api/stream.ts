@@ -2,7 +2,8 @@
 import { nest, type NestedOf, sizeOf } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, dataOptionsOf, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { chooseMethod, futureSteps, intervalArgument, RowFilter, RowReader, type Track } from "../inference/index.js";
+import { chooseMethod, futureSteps, intervalArgument, reportedLoglik } from "../inference/index.js";
+import { RowFilter, RowReader, type Track } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { levelOf, refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
 import { completeParams, type ParamsInput, writeParams } from "./params.js";
@@ -24,8 +25,8 @@ export interface Stream {
   readonly method: string;
   /** How many rows it has taken. */
   readonly rows: number;
-  /** Of all those rows. */
-  readonly loglik: number;
+  /** Of all those rows. Null if the method has no likelihood. */
+  readonly loglik: number | null;
   readonly warnings: string[];
   /** Takes one row, by column. If it throws, the stream is as it was. */
   push(row: Readonly<Record<string, unknown>>): void;
@@ -53,7 +54,7 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
     method: method.name,
     ...((random || method.stochastic) && { seed: setup.seed }),
     warnings: [...new Set([...warnings(), ...more])],
-    loglik: filter.loglik(),
+    loglik: reportedLoglik(method, filter.loglik()),
     params: writeParams(setup.model, setup.values),
     level,
     ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
@@ -64,7 +65,7 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
       return history.rows;
     },
     get loglik() {
-      return filter.loglik();
+      return reportedLoglik(method, filter.loglik());
     },
     get warnings() {
       return warnings();

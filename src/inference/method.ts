@@ -137,6 +137,11 @@ export interface Method<Settings = unknown> {
   becomesStochastic?(settings: Settings): boolean;
   /** Why it needs all the rows at once, if it does. Only its belief at the last row is then a filtered one. */
   readonly notRecursive?: string;
+  /**
+   * Why it has no likelihood, if it has none. Each row's `logLikelihood` is then 0, or NaN where the row failed. Results
+   * give null for it, and whatever rests on it is refused.
+   */
+  readonly noLikelihood?: string;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
   /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */
@@ -170,4 +175,18 @@ export function refuseDiffuse({ structure }: Model): Refusal | undefined {
 export function requireRecursive({ name, notRecursive }: Method, task: string, hint: string): void {
   if (!notRecursive) return;
   throw new InputError({ code: "not-recursive", message: `'${name}' cannot ${task}: ${notRecursive}`, hint });
+}
+
+/** Throws unless the method has a likelihood. `task` completes "cannot". */
+export function requireLikelihood({ name, noLikelihood }: Method, task: string, hint = WITH_LIKELIHOOD): void {
+  if (!noLikelihood) return;
+  const message = `'${name}' cannot ${task}, as it has no likelihood: ${noLikelihood}`;
+  throw new InputError({ code: "no-likelihood", message, hint });
+}
+
+const WITH_LIKELIHOOD = "choose another method with --method (the option 'method'); 'ssm check' lists those that apply";
+
+/** What a result gives for the sum of a run's terms. */
+export function reportedLoglik({ noLikelihood }: Method, total: number): number | null {
+  return noLikelihood ? null : total;
 }

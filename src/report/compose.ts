@@ -83,6 +83,10 @@ function bodyOf(subject: Subject, context: Context): Body {
 
 const yesOrNo = (flag: boolean) => (flag ? "yes" : "no");
 
+function likelihoodFacts({ loglik }: Pick<ForecastResult, "loglik">): Fact[] {
+  return loglik === null ? [] : [["log-likelihood", loglik.toFixed(4)]];
+}
+
 /** A method that cannot give some part costs the report only that part. */
 function orWhyNot(draw: () => Block[]): Block[] {
   try {
@@ -153,7 +157,7 @@ function filterBody(result: LazyStatesResult, resumed: boolean, context: Context
   const axis = timeAxis(result.time.slice(), result.timeColumn);
   return {
     heading: "Filtered over",
-    facts: [["log-likelihood", result.loglik.toFixed(4)]],
+    facts: likelihoodFacts(result),
     sections: [
       { title: "Filtered states", blocks: stateCharts(result.states, axis, result.level) },
       { title: "Data", blocks: data },
@@ -170,7 +174,7 @@ function smoothBody(result: LazyStatesResult, context: Context): Body {
   const gaps = isAligned && observed ? ({ of: "gaps", level, observed } as const) : undefined;
   return {
     heading: "Smoothed over",
-    facts: [["log-likelihood", result.loglik.toFixed(4)]],
+    facts: likelihoodFacts(result),
     sections: [
       { title: "Smoothed states", blocks: stateCharts(result.states, axis, level) },
       { title: "Data", blocks: dataCharts(context.recorded, context.axis, gaps) },
@@ -201,10 +205,7 @@ function forecastBody(result: ForecastResult, options: ForecastOptions, context:
   const ahead = timeAxis(result.time, result.timeColumn);
   return {
     heading: "Forecast from",
-    facts: [
-      ["steps", String(result.time.length)],
-      ["log-likelihood", result.loglik.toFixed(4)],
-    ],
+    facts: [["steps", String(result.time.length)], ...likelihoodFacts(result)],
     sections: [
       { title: "Forecast", blocks: forecastCharts(recorded, fan) },
       { title: "States ahead", blocks: stateCharts(result.states, ahead, result.level, 1) },

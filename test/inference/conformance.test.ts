@@ -1,6 +1,7 @@
 // What every inference method must do. A method joins by being in the table, and says there what to expect of it.
 import { describe, expect, test } from "vitest";
-import { compile, filter, forecast, InputError, likelihood, smooth, stream } from "../../src/api/index.js";
+import { compile, filter, fit, forecast, InputError, likelihood, loglik } from "../../src/api/index.js";
+import { sample, smooth, stream } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";
 import { applicableMethods, METHODS } from "../../src/inference/index.js";
@@ -64,12 +65,12 @@ function expectWithinError(runs, exact, largestError) {
   }
 }
 
-describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModels }) => {
+describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, noLikelihood, onLinearModels }) => {
   const options = { method: name, ...onLinearModels.settings };
 
   describe.each(name === "kalman" ? [] : linear)("on a linear model with $title", ({ model }) => {
     for (const [quantity, measure] of Object.entries(QUANTITIES)) {
-      const refusal = quantity === "filter" ? notRecursive : undefined;
+      const refusal = { filter: notRecursive, likelihood: noLikelihood, gradient: noLikelihood }[quantity];
       const excuse = onLinearModels.differs ?? onLinearModels.except?.[quantity] ?? refusal;
       test.skipIf(excuse)(`has the Kalman filter's ${quantity}${excuse ? ` (skipped: ${excuse})` : ""}`, () => {
         const exact = measure(model, { method: "kalman" });
@@ -97,7 +98,7 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModel
   test("gives the same bytes for the same seed, and others for another only if it is stochastic", () => {
     const { model, data } = example();
     const run = (seed) => (notRecursive ? smooth : filter)(model, data, atDeclared(model, { ...options, seed }));
-    const bytes = ({ loglik, states }) => JSON.stringify([loglik, states]);
+    const bytes = (result) => JSON.stringify([result.loglik, result.states]);
     const [first, other, again] = [run(7), run(8), run(7)];
     expect(JSON.stringify(again)).toBe(JSON.stringify(first));
     expect(bytes(other) !== bytes(first)).toBe(stochastic);
@@ -111,6 +112,12 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModel
     expect(() => stream(model, options)).toThrow(notRecursive);
   });
 
+  test.runIf(noLikelihood)("refuses all that needs a likelihood, saying why", () => {
+    const { model, data } = example();
+    for (const call of [likelihood, loglik, fit, sample])
+      expect(() => call(model, data, options)).toThrow(noLikelihood);
+  });
+
   const unstreamed = notRecursive ? ` (skipped: ${notRecursive})` : "";
   test.skipIf(notRecursive)(`gives the batch results row by row, across a save${unstreamed}`, () => {
     const { model, data } = example();
@@ -121,8 +128,9 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModel
     const earlier = stream(model, settings);
     earlier.extend(rowsOf(0, 3));
     const resumed = stream(model, { resume: JSON.parse(JSON.stringify(earlier.save())) });
-    const { states, loglik } = resumed.extend(rowsOf(3));
-    expectClose(loglik, batch.loglik, ROUNDING);
+    const { states, loglik: total } = resumed.extend(rowsOf(3));
+    if (noLikelihood) expect([total, resumed.loglik, batch.loglik]).toEqual([null, null, null]);
+    else expectClose(total, batch.loglik, ROUNDING);
     for (const [key, { mean, sd }] of Object.entries(batch.states)) {
       expectClose([states[key].mean, states[key].sd], [mean.slice(3), sd.slice(3)], ROUNDING);
     }
@@ -130,8 +138,9 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModel
 
   test("is reached by 'infer' and by the option 'method'", () => {
     const { source, model, data } = example();
-    expect(likelihood(model, data, { method: name }).method).toBe(name);
-    expect(likelihood(compile(source.replace("{", `{\n infer ${name}()`)), data).method).toBe(name);
+    const open = noLikelihood ? (one, _, asked?) => stream(one, asked) : likelihood;
+    expect(open(model, data, { method: name }).method).toBe(name);
+    expect(open(compile(source.replace("{", `{\n infer ${name}()`)), data).method).toBe(name);
   });
 
   test("refuses a setting that it does not have", () => {

@@ -100,7 +100,10 @@ const NOTICEABLE = 0.01;
 
 /** Two short steps must amount to the long one that they replace, and then the likelihood stays as it was. */
 export function checkSplitSteps(problem: Problem, values: ParameterValues, widenedLoglik: number): string[] {
-  if (problem.method.stochastic) return [];
+  const { name, stochastic, noLikelihood } = problem.method;
+  if (noLikelihood)
+    return [`'${name}' has no likelihood with which to check that the times in 'at' leave the model as it was`];
+  if (stochastic) return [];
   const change = widenedLoglik - valueFunction(problem)(values);
   const message = `the times in 'at' change the model: its log-likelihood moves by ${brief(change)}`;
   if (!isExact(problem)) return Math.abs(change) > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
