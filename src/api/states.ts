@@ -15,6 +15,7 @@ import {
   Problem,
   reportedLoglik,
   requireFilter,
+  requireLikelihood,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../learn/index.js";
@@ -85,6 +86,10 @@ export function parametersFor(problem: Problem, options: StatesOptions): UsedPar
   const { model } = problem;
   const fixed = readParams(model, options.params);
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
+  if (options.optimizer !== undefined) {
+    const hint = `that option is for fitting; the method's own settings go after its name, as in "${problem.method.name}(…)"`;
+    requireLikelihood(problem.method, "use --optimizer (the option 'optimizer')", hint);
+  }
   const learner = askedLearner(model, options.optimizer);
   const onProgress = progressReporter(model, options);
   if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
@@ -121,6 +126,12 @@ function runAsAsked<Found extends StateResult>(problem: Problem, options: DrawsO
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
     return { used, found: run(problem, used.values, level) };
+  }
+  const { name, noVariances } = problem.method;
+  if (noVariances) {
+    const message = `'${name}' cannot average over draws, as it gives no variances: ${noVariances}`;
+    const hint = "give one set of parameters with --params (the option 'params'), or use another method";
+    throw new InputError({ code: "no-variances", message, hint });
   }
   const draws = drawsOf(problem.model, options.draws, options.params);
   const { found, means, used } = averageOver(problem, draws, level, run);

@@ -5,6 +5,7 @@ import { program } from "../backend/index.js";
 import type { Table } from "../data/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 import {
+  centreChain,
   chainCovariance,
   hasLinearFuture,
   type Model,
@@ -32,10 +33,11 @@ import {
 import { drawEach, Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
 import { checkSteps } from "./limits.js";
+import type { Choice } from "./methods.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
 import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
-import { blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
+import { asGivenBy, blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
 import { summariseSeries, SUMMARY_DRAWS, weightsOf } from "./summary.js";
 
@@ -75,6 +77,7 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
   const estimate = arraysIn(numbers[2]);
   const rows = { first: data.skipped, from: data.rows };
   const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
+    choice: problem.choice,
     values,
     seed: problem.seed,
     level: horizon.level,
@@ -89,6 +92,7 @@ export function arraysIn(tree: object | undefined): Float64Array[] {
 }
 
 interface Prospect {
+  readonly choice: Choice;
   readonly values: ParameterValues;
   readonly seed: number;
   readonly level: number;
@@ -101,7 +105,7 @@ export function forecastFrom(
   estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { values, seed, level, scored = false }: Prospect,
+  { choice: { method }, values, seed, level, scored = false }: Prospect,
 ): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
@@ -110,6 +114,7 @@ export function forecastFrom(
     !isCloud(template) &&
     hasLinearFuture(model) &&
     (template.skewed !== undefined || !model.structure.whole.nonGaussian);
+  const isPoint = method.noVariances !== undefined;
   const flat = isCloud(template) ? undefined : template.flat;
   if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
     const message = "the data has not settled every diffuse state, so the future cannot be simulated";
@@ -123,7 +128,7 @@ export function forecastFrom(
   const format = new RowFormat(model, false);
   const observed = withRole(model, "observed");
   const [states, reports] = scored ? [[], []] : [reportedStates(model), model.reports];
-  const drawsScores = scored && (!exact || "skewed" in template);
+  const drawsScores = scored && !isPoint && (!exact || "skewed" in template);
   const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
   const shapes = [
     ...model.parameters.map(({ shape }) => shape),
@@ -151,7 +156,8 @@ export function forecastFrom(
       };
     };
     const start = ad.rebuild(template, parts);
-    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key);
+    const byMembers = () => (isPoint && isCloud(start) ? byCentres(future, start) : byDraws(future, start, key));
+    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byMembers();
     const step = (before: unknown, packedRow: Value) => {
       const row = format.unpack(packedRow);
       const after = recursion.advance(before as Estimate, row);
@@ -162,7 +168,7 @@ export function forecastFrom(
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, Object.keys(template), estimateShapes]),
+    JSON.stringify(["forecast", scored, isPoint, Object.keys(template), estimateShapes]),
     () => program(shapes, trace),
   );
 
@@ -185,10 +191,14 @@ export function forecastFrom(
       "the forecast is undefined",
     );
   }
-  const tracks = [...observed, ...states, ...reports].map((series, i) => toTrack(series, summaries[i]));
+  const tracks = [...observed, ...states, ...reports].map((series, i) =>
+    asGivenBy(method, toTrack(series, summaries[i])),
+  );
   reports.forEach((report, i) => blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }));
-  const simulated = `the forecast comes from ${pathCount(model).toLocaleString("en")} or more simulated paths`;
-  const warnings = exact ? drawnReportsWarning({ ...model, reports }, ({ role }) => role !== "input") : [simulated];
+  const simulated = isPoint
+    ? []
+    : [`the forecast comes from ${pathCount(model).toLocaleString("en")} or more simulated paths`];
+  const warnings = exact ? drawnReportsWarning({ ...model, reports }, ({ role }) => role !== "input") : simulated;
   const time = records.time.labels.slice(rows.from);
   return {
     observed: tracks.slice(0, observed.length),
@@ -223,6 +233,17 @@ function byMoments(future: Future, last: GaussianEstimate): Forecaster {
       const noise = chainCovariance(future.step(estimate.mean, row));
       return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };
     },
+  };
+}
+
+/** One path, on which nothing is drawn. */
+function byCentres(future: Future, last: CloudEstimate): Forecaster {
+  const moved = ({ members }: CloudEstimate, move: (x: Value) => Value) => ({
+    members: ad.asColumn(move(ad.flatten(members))),
+  });
+  return {
+    start: (next) => moved(last, (x) => future.lift(x, next)),
+    advance: (point: CloudEstimate, row) => moved(point, (x) => centreChain(future.step(x, row))),
   };
 }
 

@@ -13,11 +13,11 @@ function refuse(message: string, hint: string): never {
   throw new InputError({ code: "too-large", message, hint });
 }
 
-/** A method without particles holds a covariance. */
+/** A method with variances but without particles holds a covariance. */
 export function checkMethodSize(model: Model, method: Method, settings: unknown): void {
   const { size } = stateLayout(model);
   const { particles } = settings as { particles?: number };
-  if (particles === undefined && size > LARGEST_DENSE_STATE) {
+  if (particles === undefined && !method.noVariances && size > LARGEST_DENSE_STATE) {
     refuse(
       `the state has ${grouped(size)} elements with its lags, but '${method.name}' takes at most ${grouped(LARGEST_DENSE_STATE)}`,
       "use fewer states or shorter lags, or the method 'enkf', which holds no covariance",

@@ -142,6 +142,11 @@ export interface Method<Settings = unknown> {
    * give null for it, and whatever rests on it is refused.
    */
   readonly noLikelihood?: string;
+  /**
+   * Why it gives no variances, if it gives none. Its estimate is then a cloud of one member, results have null for
+   * deviations and intervals, and forecasts follow the equations without their noise.
+   */
+  readonly noVariances?: string;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
   /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */

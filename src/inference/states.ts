@@ -78,6 +78,13 @@ export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upp
   return { name, shape, mean, sd, lower, upper };
 }
 
+/** The track, without the deviations and intervals of a method that has none. */
+export function asGivenBy({ noVariances }: Method, track: Track): Track {
+  if (!noVariances) return track;
+  const blank = () => new Float64Array(track.mean.length).fill(Number.NaN);
+  return { ...track, sd: blank(), lower: blank(), upper: blank() };
+}
+
 /** Blanks the values of a `let` series that read a gap, or a state from before the start. */
 export function blankUndefined(
   track: Track,
@@ -189,7 +196,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
   if (summaries.slice(0, states.length).some(hasNaNWhereKnown)) throw failure();
   for (const { sd } of summaries) for (let i = 0; i < sd.length; i++) if (sd[i] === FLAT_SD) sd[i] = Number.NaN;
 
-  const tracks = [...states, ...model.reports].map((series, i) => toTrack(series, summaries[i]));
+  const tracks = [...states, ...model.reports].map((series, i) => asGivenBy(method, toTrack(series, summaries[i])));
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, data, rows));
   const drawn = isCloudy ? [] : drawnReportsWarning(model, ({ role }) => role === "state");

@@ -58,6 +58,22 @@ export function shockChain(chain: Chain, shocks?: Value): Value {
   });
 }
 
+/** A law's flat mean, on the scale on which it is Gaussian if it is. Where it has no mean, its central draw. */
+export function centreOf(law: Law): Value {
+  if (law.gaussian) return ad.flatten(law.gaussian.mean);
+  const mean = ad.flatten(law.moments().mean);
+  return ad.select(ad.less(ad.abs(mean), Infinity), mean, ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
+}
+
+/** The vector when each link is at its centre. */
+export function centreChain(chain: Chain): Value {
+  return chain(({ law, logged }) => {
+    const centre = centreOf(law);
+    if (logged === (law.gaussian?.scale === "log")) return centre;
+    return logged ? ad.log(centre) : ad.flatten(law.moments().mean);
+  });
+}
+
 /** Covariances side by side: a vector of variances if they all are, else a matrix. */
 export function joinCovariances(covariances: readonly Value[]): Value {
   if (covariances.every(({ shape }) => shape.length === 1)) return ad.concat(covariances);

@@ -20,10 +20,11 @@ class Totals {
     [this.squares, this.crps, this.covered] = [0, 1, 2].map(() => new Float64Array(cells));
   }
 
-  add(cell: number, error: number, crps: number, isCovered: boolean): void {
+  /** A forecast without an interval is neither covered nor not. */
+  add(cell: number, error: number, crps: number, isCovered: boolean | undefined): void {
     this.squares[cell] += error * error;
     this.crps[cell] += crps;
-    this.covered[cell] += Number(isCovered);
+    this.covered[cell] += isCovered === undefined ? Number.NaN : Number(isCovered);
   }
 
   means(counts: Float64Array): ScoreTable {
@@ -92,7 +93,8 @@ export class Scorer {
         (options.logged ? lognormalCrps(value, mean[cell], sd[cell]) : normalCrps(error, sd[cell]));
       // An angle's interval lies on the same turn as its mean.
       const near = series.kind === "angle" ? mean[cell] + error : value;
-      this.own.add(cell, error, crps, lower[cell] <= near && near <= upper[cell]);
+      const isCovered = Number.isNaN(lower[cell]) ? undefined : lower[cell] <= near && near <= upper[cell];
+      this.own.add(cell, error, crps, isCovered);
       const naiveError = this.distance(value, walk.last);
       this.naive.add(cell, naiveError, normalCrps(naiveError, naiveSd), Math.abs(naiveError) <= options.z * naiveSd);
       this.counts[cell]++;

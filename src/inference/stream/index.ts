@@ -8,7 +8,8 @@ import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../limits.js";
 import { requireRecursive } from "../method.js";
-import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack, type Track } from "../states.js";
+import { asGivenBy, blankUndefined, drawnReportsWarning, isBroken, reportedStates } from "../states.js";
+import { toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
 
@@ -89,7 +90,7 @@ export class RowFilter {
         message: `at row ${history.rows}, '${choice.method.name}' gave an undefined estimate`,
       });
     }
-    const tracks = reported.map((series, i) => toTrack(series, summaries[i]));
+    const tracks = reported.map((series, i) => asGivenBy(choice.method, toTrack(series, summaries[i])));
     if (model.reports.length > 0) {
       const records = history.records();
       const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };

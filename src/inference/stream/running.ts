@@ -62,11 +62,11 @@ export class Running {
   /** At the anchor of the staged row. */
   static begin(setup: StreamSetup, history: History): Running {
     const { packed } = history.next;
-    const running = new Running(
-      setup,
-      history,
-      noiseScales(setup.model, history.format).run([...setup.values, packed]),
-    );
+    // Measuring the scales takes a covariance, which a method without variances may have no room for.
+    const scales = setup.choice.method.noVariances
+      ? new Float64Array(history.format.flags?.size ?? 0).fill(1)
+      : noiseScales(setup.model, history.format).run([...setup.values, packed]);
+    const running = new Running(setup, history, scales);
     const lookAhead = new Float64Array(LOOK_AHEAD * packed.length);
     const { values, width } = history.format;
     for (let row = 0; row < LOOK_AHEAD; row++) {
