@@ -5,6 +5,7 @@ import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
+import { implicit } from "./implicit/index.js";
 import { kalman } from "./kalman/index.js";
 import { laplace } from "./laplace/index.js";
 import { checkMethodSize } from "./limits.js";
@@ -27,6 +28,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  implicit,
 ];
 
 export interface Choice {
