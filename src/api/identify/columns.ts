@@ -1,0 +1,175 @@
+// Which columns `identify` takes, as what, and their numbers in standard units.
+import { type DataInput, type DataOptions, type LazyTable, onTimeline, readSeries } from "../../data/index.js";
+import { type Timeline, toTable, unevenSteps } from "../../data/index.js";
+import { InputError } from "../../diagnostics/index.js";
+import { labelledWarnings, labelling } from "../../inference/index.js";
+import { type Kind, KINDS, type Panel } from "../../learn/identify/index.js";
+import { badOption } from "../options.js";
+import { Pooled } from "../pooled.js";
+
+export interface ColumnOptions {
+  /** The columns to model. By default, all but the time and the inputs. */
+  readonly columns?: readonly string[];
+  /** Columns to model as Poisson counts. */
+  readonly counts?: readonly string[];
+  /** Columns of zeros and ones. */
+  readonly binary?: readonly string[];
+  /** Known columns that drive the others. */
+  readonly inputs?: readonly string[];
+}
+
+export const COLUMN_OPTIONS = ["columns", "counts", "binary", "inputs"] as const;
+
+type Role = Kind | "input";
+
+/** The columns' names, as the data spells them. */
+export type Roles = Readonly<Record<Role, string[]>>;
+
+/** A value in standard units is its distance from `centre`, over `scale`. */
+export interface Unit {
+  readonly centre: number;
+  readonly scale: number;
+}
+
+export interface Units {
+  /** In the order of the kinds. */
+  readonly observed: readonly Unit[];
+  readonly inputs: readonly Unit[];
+}
+
+function namesIn(options: ColumnOptions, option: keyof ColumnOptions): readonly string[] {
+  const { [option]: names = [] } = options;
+  if (Array.isArray(names) && names.every((name) => typeof name === "string")) return names;
+  throw badOption(option, names, "an array of columns' names");
+}
+
+function refuse(message: string, hint: string): never {
+  throw new InputError({ code: "bad-column", message, hint });
+}
+
+function rolesIn({ table, time }: Timeline, options: ColumnOptions): Roles {
+  const spelt = (option: keyof ColumnOptions) => {
+    const names = namesIn(options, option);
+    // Asking for a column that is absent gives the error that lists the others.
+    for (const name of names) table.column(name);
+    return [...new Set(names.map((name) => table.spelling(name)))];
+  };
+  const [count, binary, input] = [spelt("counts"), spelt("binary"), spelt("inputs")];
+  const special = [...count, ...binary, ...input];
+  const twice = special.find((name, i) => special.indexOf(name) < i);
+  if (twice !== undefined) refuse(`the column '${twice}' has two roles`, "name it as counts, as binary or as an input");
+
+  // A time column that the table lacks was joined from a date and a time of day.
+  const timeParts = time.column === undefined ? [] : table.has(time.column) ? [time.column] : ["date", "time"];
+  const isTime = (name: string) => timeParts.some((part) => table.spelling(part) === name);
+  const chosen =
+    options.columns === undefined ? table.names.filter((name) => name !== "" && !isTime(name)) : spelt("columns");
+  const real = chosen.filter((name) => !special.includes(name));
+  if (real.length + count.length + binary.length === 0) {
+    refuse("there is no column to model", "name some with --columns (the option 'columns')");
+  }
+  const broken = [...real, ...special].find((name) => /[\r\n]/.test(name));
+  if (broken !== undefined) {
+    refuse(`the column ${JSON.stringify(broken)} has a line break in its name, which a model cannot hold`, "rename it");
+  }
+  return { real, count, binary, input };
+}
+
+interface Range {
+  allows(value: number): boolean;
+  readonly rule: string;
+  readonly hint: string;
+}
+
+const RANGES: Readonly<Partial<Record<Role, Range>>> = {
+  count: {
+    allows: (value) => Number.isNaN(value) || (Number.isInteger(value) && value >= 0),
+    rule: "a count is a whole number, 0 or more",
+    hint: "correct the cell, or do not name the column as counts",
+  },
+  binary: {
+    allows: (value) => Number.isNaN(value) || value === 0 || value === 1,
+    rule: "a binary column holds only 0 and 1",
+    hint: "correct the cell, or do not name the column as binary",
+  },
+  input: {
+    allows: (value) => !Number.isNaN(value),
+    rule: "an input must be known in every row",
+    hint: "fill it in, or model the column as one of the series",
+  },
+};
+
+const LEAVE_OUT = "to leave the column out, name the others with --columns (the option 'columns')";
+
+function numbersIn(table: LazyTable, name: string, options: DataOptions): Float64Array {
+  try {
+    return readSeries(table, { name, size: undefined }, options).values;
+  } catch (error) {
+    if (!(error instanceof InputError) || error.diagnostics[0].code !== "bad-cell") throw error;
+    const [fault] = error.diagnostics;
+    throw new InputError({ ...fault, hint: `${fault.hint}; ${LEAVE_OUT}` });
+  }
+}
+
+function readColumn(table: LazyTable, name: string, role: Role, options: DataOptions): Float64Array {
+  const values = numbersIn(table, name, options);
+  const range = RANGES[role];
+  const row = range ? values.findIndex((value) => !range.allows(value)) : -1;
+  if (!range || row < 0) return values;
+  const message = `${table.place(row, name)} is ${Number.isNaN(values[row]) ? "a gap" : values[row]}, but ${range.rule}`;
+  throw new InputError({ code: "bad-cell", message, hint: range.hint });
+}
+
+function unitOf(name: string, role: Role, parts: readonly Float64Array[]): Unit {
+  const values = parts.flatMap((part) => [...part]).filter((value) => !Number.isNaN(value));
+  if (values.every((value) => value === values[0])) {
+    const fault = values.length === 0 ? "has no values" : `is always ${values[0]}`;
+    refuse(
+      `the column '${name}' ${fault}, so nothing can be learned from it`,
+      role === "real" ? LEAVE_OUT : "leave it out",
+    );
+  }
+  if (role === "count" || role === "binary") return { centre: 0, scale: 1 };
+  const centre = values.reduce((total, value) => total + value / values.length, 0);
+  const scale = Math.sqrt(values.reduce((total, value) => total + (value - centre) ** 2 / values.length, 0));
+  if (!(scale > 1e-100 && scale < 1e100)) {
+    refuse(`the column '${name}' is too large or too small for its variance to be held`, "give it in other units");
+  }
+  return { centre, scale };
+}
+
+const UNNAMED = "a column that has no name was left out, as such a column usually numbers the rows";
+
+export function readPanel(data: DataInput | Pooled, columns: ColumnOptions, options: DataOptions) {
+  const sets = data instanceof Pooled ? data.sets : [{ label: undefined, data }];
+  const named = COLUMN_OPTIONS.flatMap((option) => namesIn(columns, option));
+  const timelines = sets.map((set) => labelling(set.label, () => onTimeline(toTable(set.data), options, named)));
+  const roles = labelling(sets[0].label, () => rolesIn(timelines[0], columns));
+
+  const read = (role: Role) =>
+    roles[role].map((name) => {
+      const parts = timelines.map(({ table }, i) =>
+        labelling(sets[i].label, () => readColumn(table, name, role, options)),
+      );
+      return { parts, unit: unitOf(name, role, parts) };
+    });
+  const [observed, inputs] = [KINDS.flatMap(read), read("input")];
+  const series = timelines.map(({ table }, i) => {
+    const cells = (all: typeof inputs, row: number) =>
+      all.map(({ parts, unit }) => (parts[i][row] - unit.centre) / unit.scale);
+    return Array.from({ length: table.rows }, (_, row) => ({
+      observed: cells(observed, row),
+      inputs: cells(inputs, row),
+    }));
+  });
+  const widths = { real: roles.real.length, count: roles.count.length, binary: roles.binary.length };
+  const panel: Panel = { widths, series };
+  const units: Units = { observed: observed.map(({ unit }) => unit), inputs: inputs.map(({ unit }) => unit) };
+  const warnings = timelines.map(({ time }, i) => {
+    const uneven = time.column === undefined ? undefined : unevenSteps(time);
+    return { label: sets[i].label, data: uneven ? [...time.warnings, uneven] : time.warnings };
+  });
+  const [{ table, time }] = timelines;
+  const dropsUnnamed = columns.columns === undefined && table.names.includes("") && time.column !== "";
+  return { roles, panel, units, warnings: [...labelledWarnings(warnings), ...(dropsUnnamed ? [UNNAMED] : [])] };
+}

@@ -1,0 +1,116 @@
+// Finding a linear model for series that come with no equations.
+import { range } from "../../autodiff/index.js";
+import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf } from "../../data/index.js";
+import { brief } from "../../diagnostics/index.js";
+import { type Candidate, type Identified, identifySystem, KINDS, type Plan } from "../../learn/identify/index.js";
+import { recentlyMade, spectralRadius, type Widths } from "../../learn/identify/index.js";
+import { compile, type Model } from "../model.js";
+import { badOption, refuseUnknownOptions } from "../options.js";
+import type { Params } from "../params.js";
+import type { Pooled } from "../pooled.js";
+import { filter } from "../states.js";
+import { COLUMN_OPTIONS, type ColumnOptions, readPanel, type Roles } from "./columns.js";
+import { paramsOf, sourceOf, STATE } from "./source.js";
+
+export interface IdentifyOptions extends ColumnOptions, DataOptions {
+  /** The most states to keep. */
+  readonly order?: number;
+  /** Between 0 and 1; a larger one gives fewer states. By default, the one that best predicts the last fifth of the rows. */
+  readonly penalty?: number;
+  /** The most rounds of the search, each of which may add a state. 25 by default. */
+  readonly rounds?: number;
+}
+
+/** Plain JSON. */
+export interface IdentifyResult {
+  /** The text of the model, for `compile`. */
+  readonly source: string;
+  readonly params: Params;
+  /** The number of states. It is often higher than the true one. */
+  readonly order: number;
+  readonly penalty: number;
+  /** The share of the factorisation's objective by which it may exceed its minimum. */
+  readonly gap: number;
+  /** The penalties that were tried, with the mean loss of each one's predictions. Empty if one was given. */
+  readonly candidates: Candidate[];
+  /** The columns, by how they were taken. */
+  readonly columns: Roles;
+  readonly warnings: string[];
+}
+
+const USUAL_ROUNDS = 25;
+const MOST_ROUNDS = 1000;
+/** The search usually ends within a hundredth of its bound. */
+const WIDE_GAP = 0.05;
+
+function settingsOf({ order, penalty, rounds = USUAL_ROUNDS }: IdentifyOptions): Omit<Plan, "filter"> {
+  if (order !== undefined && !(Number.isInteger(order) && order >= 1)) {
+    throw badOption("order", order, "a whole number, 1 or more");
+  }
+  if (penalty !== undefined && !(typeof penalty === "number" && penalty > 0 && penalty < 1)) {
+    throw badOption("penalty", penalty, "between 0 and 1", "1 would leave no states; try 0.1");
+  }
+  if (!(Number.isInteger(rounds) && rounds >= 1 && rounds <= MOST_ROUNDS)) {
+    throw badOption("rounds", rounds, `a whole number from 1 to ${MOST_ROUNDS}`);
+  }
+  return { mostStates: order ?? Infinity, penalty, rounds };
+}
+
+/** Compiling a model costs more than filtering with it, and candidates often share an order. */
+const recentModels = recentlyMade<Model>(12);
+
+/** Filters by the same model that is written out, but in standard units and with columns of its own. */
+function standardFilter(widths: Widths, inputCount: number): Plan["filter"] {
+  const numbered = (stem: string, count: number) => range(count).map((i) => `${stem}${i + 1}`);
+  const [real, count, binary] = KINDS.map((kind) => numbered(kind, widths[kind]));
+  const roles = { real, count, binary, input: numbered("u", inputCount) };
+  const observedColumns = [...real, ...count, ...binary];
+  const standard = () => ({ centre: 0, scale: 1 });
+  const units = { observed: observedColumns.map(standard), inputs: roles.input.map(standard) };
+  return (system, rows) => {
+    const order = system.A.rows;
+    const model = recentModels(JSON.stringify([roles, order]), () => compile(sourceOf(roles, units, order)));
+    const data = Object.fromEntries([
+      ...observedColumns.map((name, i) => [name, Float64Array.from(rows, ({ observed }) => observed[i])] as const),
+      ...roles.input.map((name, i) => [name, Float64Array.from(rows, ({ inputs }) => inputs[i])] as const),
+    ]);
+    const params = { ...paramsOf(system, widths, units), start_sd: system.startSd };
+    return filter(model, data, { params, time: "none" }).states[STATE].mean as number[][];
+  };
+}
+
+function caveats({ system, gap }: Identified, { order }: IdentifyOptions): string[] {
+  const radius = spectralRadius(system);
+  const states = system.A.rows;
+  return [
+    order === undefined &&
+      states > 1 &&
+      `the order found, ${states}, may well be too high, as noise is taken for further states: backtest lower ones, with --order (the option 'order')`,
+    states === 2 * system.C.rows &&
+      "'identify' finds no more than two states for each column, so it misses any longer memory, such as a season's",
+    "the noise is estimated from fitted states, so intervals are not calibrated until 'fit' refines the parameters",
+    radius > 1 &&
+      `the system is unstable: A has an eigenvalue of size ${brief(radius)}, so long forecasts grow without bound`,
+    gap > WIDE_GAP &&
+      `the search ended up to ${Math.ceil(100 * gap)}% above its minimum: allow more with --rounds (the option 'rounds')`,
+  ].filter((caveat) => caveat !== false);
+}
+
+/** A linear system and its order, by multi-view matrix factorisation. Pooled series share one system. */
+export function identify(data: DataInput | Pooled, options: IdentifyOptions = {}): IdentifyResult {
+  refuseUnknownOptions("identify", options, [...COLUMN_OPTIONS, "order", "penalty", "rounds", ...DATA_OPTIONS]);
+  const settings = settingsOf(options);
+  const { roles, panel, units, warnings } = readPanel(data, options, dataOptionsOf(options));
+  const found = identifySystem(panel, { ...settings, filter: standardFilter(panel.widths, roles.input.length) });
+  const { system, penalty, gap, candidates } = found;
+  return {
+    source: sourceOf(roles, units, system.A.rows, system.startSd),
+    params: paramsOf(system, panel.widths, units),
+    order: system.A.rows,
+    penalty,
+    gap,
+    candidates,
+    columns: roles,
+    warnings: [...warnings, ...found.warnings, ...caveats(found, options)],
+  };
+}
