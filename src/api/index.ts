@@ -7,6 +7,7 @@ export { anomalyStream } from "./anomalies.js";
 export type { BacktestOptions, BacktestResult, Scores, SeriesScores } from "./backtest.js";
 export { compare, type Compared, type CompareOptions, type CompareResult } from "./compare.js";
 export type { FitOptions, FitProgress, FitResult } from "./fit.js";
+export { identify, type IdentifyOptions, type IdentifyResult } from "./identify/index.js";
 export type { Likelihood, LoglikOptions, LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
 export { anomalies, backtest, filter, fit, forecast, likelihood, loglik, sample, simulate, smooth } from "./named.js";

@@ -56,18 +56,26 @@ export function inputPaths({ model, data, options }: Invocation): string[] {
   return [model, data, ...named.map(([, path]) => path as string)].filter((path) => path !== undefined);
 }
 
+async function load(path: string, io: Io) {
+  return path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
+}
+
+function tableOf({ bytes, file }: { bytes: Uint8Array; file: string }) {
+  return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
+}
+
+export async function loadTable(path: string, io: Io): Promise<Table> {
+  return tableOf(await load(path, io));
+}
+
 export async function readInputs(invocation: Invocation, io: Io, followsPipe = false): Promise<Inputs> {
   const { options } = invocation;
   refuseMuddledPaths(invocation);
-  const load = async (path: string) =>
-    path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
   const read = async (path: string): Promise<Source> => {
-    const { bytes, file } = await load(path);
+    const { bytes, file } = await load(path, io);
     return { text: decodeText(bytes, file), file };
   };
-  const tableOf = ({ bytes, file }: { bytes: Uint8Array; file: string }) =>
-    isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
-  const readTable = async (path: string) => tableOf(await load(path));
+  const readTable = (path: string) => loadTable(path, io);
 
   const source = await read(invocation.model);
   const sampled = options.sample === undefined ? undefined : readSampleFile(await read(options.sample));

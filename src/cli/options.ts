@@ -30,6 +30,13 @@ export interface Options extends DataOptions {
   readonly disturbances?: boolean;
   readonly initial?: number;
   readonly refit?: number;
+  readonly columns?: readonly string[];
+  readonly counts?: readonly string[];
+  readonly binary?: readonly string[];
+  readonly inputs?: readonly string[];
+  readonly order?: number;
+  readonly penalty?: number;
+  readonly rounds?: number;
   readonly priors?: boolean;
   readonly grad?: boolean;
   readonly dot?: boolean;
@@ -129,6 +136,13 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
     parse: number,
   },
   refit: { flags: "--refit <N>", help: "fit again after every N rows (default: never)", parse: number },
+  columns: { flags: "--columns <NAMES>", help: "the columns to model (default: all); repeatable", parse: repeated },
+  counts: { flags: "--counts <NAMES>", help: "columns to model as counts; repeatable", parse: repeated },
+  binary: { flags: "--binary <NAMES>", help: "columns of zeros and ones; repeatable", parse: repeated },
+  inputs: { flags: "--inputs <NAMES>", help: "known columns that drive the others; repeatable", parse: repeated },
+  order: { flags: "--order <N>", help: "the most states to keep", parse: number },
+  penalty: { flags: "--penalty <P>", help: "from 0 to 1; more gives fewer states (default: chosen)", parse: number },
+  rounds: { flags: "--rounds <N>", help: "the most rounds of the search (default: 25)", parse: number },
   priors: { flags: "--priors", help: "draw the parameters that are not given from their priors" },
   grad: { flags: "--grad", help: "also give the gradient" },
   saveState: { flags: "--save-state <FILE>", help: "save the filter's state after the last row", parse: fileName },

@@ -8,6 +8,7 @@ import { filterCommand } from "./filter.js";
 import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
 import { formatTool } from "./format.js";
+import { identifyTool } from "./identify.js";
 import { loglikCommand } from "./loglik.js";
 import { lspTool } from "./lsp.js";
 import { playgroundTool } from "./playground.js";
@@ -29,4 +30,4 @@ export const COMMANDS: readonly Command[] = [
   anomaliesCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [compareTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];
+export const TOOLS: readonly Tool[] = [compareTool, identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];
