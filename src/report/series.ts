@@ -64,7 +64,9 @@ export function dataLayer({ values, columns }: Recorded["series"][number], eleme
 }
 
 export function chart(title: string, axis: Axis, layers: Layer[], extra: Partial<Chart> = {}): Chart {
-  return thinned(inOrder({ kind: "chart", title, ...axis, layers, ...extra }));
+  // A method without variances leaves its bands empty, and the legend should not promise them.
+  const drawn = layers.filter(({ mark, y }) => mark !== "band" || y.some((value) => value !== null));
+  return thinned(inOrder({ kind: "chart", title, ...axis, layers: drawn, ...extra }));
 }
 
 export interface Fitted {

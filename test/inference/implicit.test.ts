@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { backtest, filter, forecast, sample, simulate, smooth, stream } from "../../src/api/index.js";
 import { OPTIMIZERS } from "../../src/optim/optimizers.js";
 import { readOptions } from "../../src/optim/optimizer.js";
+import { compose, settingOf } from "../../src/report/compose.js";
 import { json, scratch, ssm } from "../cli/support.js";
 import { failureOf } from "../support/failures.js";
 import { modelOf } from "../support/inline.js";
@@ -173,6 +174,16 @@ describe("its results", () => {
       expect(warnings).toEqual([expect.stringContaining("no variances, no intervals and no likelihood")]);
     }
     expect(spreadOf(running.states().x)).toEqual(new Set([null]));
+  });
+
+  test("are drawn with no band and no likelihood", () => {
+    const drawn = (asked) => {
+      const subject = { kind: "filter", result: filter(walk, { y }, asked) } as const;
+      return JSON.stringify(compose(subject, settingOf(walk, { y }, "the data", asked)));
+    };
+    for (const text of ['"band"', '"log-likelihood"']) {
+      expect([drawn({}).includes(text), drawn(options).includes(text)]).toEqual([true, false]);
+    }
   });
 
   test("forecast by the equations without their noise", () => {
