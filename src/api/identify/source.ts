@@ -26,10 +26,14 @@ const WORDING: Readonly<Record<Kind, Wording>> = {
   binary: { suffix: "_binary", type: ": int", law: (logOdds) => `bernoulli(logistic(${logOdds}))` },
 };
 
-/** The names that the model declares, and the built-ins that it must not hide. */
+const DECLARED = [STATE, "order", "start_sd", "input_mean", "A", "B", "R"];
+/** A series of the same name would hide one of these from the model. */
+const BUILT_IN = ["dot", "sqrt", "exp", "logistic", "true"];
+
 const TAKEN = [
   ...KEYWORDS,
-  ...[STATE, "order", "start_sd", "input_mean", "A", "B", "R", "dot", "sqrt", "exp", "logistic", "true"],
+  ...DECLARED,
+  ...BUILT_IN,
   ...KINDS.flatMap((kind) => ["level", "C", "D"].map((name) => name + WORDING[kind].suffix)),
 ];
 
