@@ -30,4 +30,11 @@ export const COMMANDS: readonly Command[] = [
   anomaliesCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [compareTool, identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];
+export const TOOLS: readonly Tool[] = [
+  compareTool,
+  identifyTool,
+  workerTool(COMMANDS),
+  formatTool,
+  lspTool,
+  playgroundTool,
+];
