@@ -151,6 +151,11 @@ export interface Method<Settings = unknown> {
   readonly noLikelihood?: string;
   /** Whether it uses the model's guess. Any other method takes only a guess from series that have equations too. */
   readonly readsGuess?: boolean;
+  /**
+   * Why it gives no variances, if it gives none. Its estimate is then a cloud of one member, results have null for
+   * deviations and intervals, and forecasts follow the equations without their noise.
+   */
+  readonly noVariances?: string;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */
   readonly unbiased?: boolean;
   /** Whether it takes each row's prediction to be Gaussian. Its filter then has `predictObserved`, for residuals. */

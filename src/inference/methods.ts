@@ -6,6 +6,7 @@ import { constrained } from "./constrained/index.js";
 import { discriminative } from "./discriminative/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
+import { implicit } from "./implicit/index.js";
 import { kalman } from "./kalman/index.js";
 import { laplace } from "./laplace/index.js";
 import { checkMethodSize } from "./limits.js";
@@ -29,6 +30,7 @@ export const METHODS: readonly Method[] = [
   score,
   cebass,
   discriminative,
+  implicit,
 ];
 
 export interface Choice {
