@@ -69,6 +69,8 @@ function countQuantile(z: number, count: Count): number {
   const { mean, dispersion } = count;
   if (Number.isNaN(z + mean)) return Number.NaN;
   if (mean === 0 || mean === Infinity) return mean;
+  const sure = expandedQuantile(z, count);
+  if (sure !== undefined) return sure;
   // Adding up probabilities is quickest, where there are few of them and 1 − Φ(z) is far above rounding.
   if (z < 4 && mean + dispersion < 100) {
     let probability = Math.exp(count.logProbabilityOfZero);
@@ -89,6 +91,28 @@ function countQuantile(z: number, count: Count): number {
   const cornishFisher = mean + z * Math.sqrt(mean * dispersion) + ((z * z - 1) * (2 * dispersion - 1)) / 6;
   const quantile = firstWhere(reached, Math.max(0, Math.round(cornishFisher)));
   return failed ? Number.NaN : quantile;
+}
+
+/**
+ * The quantile from Cornish and Fisher's expansion to second order, which costs no tail probability. Absent where the
+ * terms left out could carry it to the next count.
+ */
+function expandedQuantile(z: number, { mean, dispersion }: Count): number | undefined {
+  const variance = mean * dispersion;
+  // The third and fourth cumulants over the variance, for all three families.
+  const third = 2 * dispersion - 1;
+  const fourth = 6 * dispersion * (dispersion - 1) + 1;
+  const bulk = Math.max(1, third);
+  const square = z * z;
+  if (!(variance > 4 * bulk * bulk * (2 + square))) return undefined;
+  // Sheppard's correction: rounding to whole numbers adds 1/12 to a variance.
+  const sd = Math.sqrt(variance - 1 / 12);
+  const secondOrder = (fourth * (square - 3)) / 24 - (third * third * (2 * square - 5)) / 36;
+  const smooth = mean + z * sd + (third * (square - 1)) / 6 + (z * secondOrder) / sd;
+  const leftOut = (bulk * bulk * bulk * (2 + square * square)) / (8 * variance);
+  const rounding = 1e-12 * mean;
+  const nearest = Math.round(smooth);
+  return Math.abs(smooth - nearest) + leftOut + rounding < 0.5 ? nearest : undefined;
 }
 
 /** The least whole number from 0 up for which `holds`, by doubling strides from a guess and then bisection. */

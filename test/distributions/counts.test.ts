@@ -121,6 +121,32 @@ describe.each(BACKENDS)("on %s", (_, options) => {
   });
 });
 
+test.each([
+  law("poisson", 9),
+  law("poisson", 60),
+  law("poisson", 2500),
+  law("binomial", 70, 0.5),
+  law("binomial", 900, 0.8),
+  law("binomial", 1e5, 0.02),
+  law("negative_binomial", 150, 100),
+  law("negative_binomial", 600, 200),
+])("a draw from $name $args changes exactly where the distribution function does", ({ name, args }) => {
+  const draw = compiled((p, z) => lawOf(name, p).draw(z), [args, [0]], BACKENDS[0][1]);
+  // The library's incomplete gamma function is out by 0.4% in the tails at a rate of 2,500, so the masses are summed.
+  const masses = ad.range(3200).map((k) => Math.exp(REFERENCES[name][0](k, ...args)));
+  for (let k = draw(args, [-5])[0], last = draw(args, [5])[0]; k < last; k++) {
+    let [low, high] = [-5, 5];
+    while (high - low > 1e-9) {
+      const middle = (low + high) / 2;
+      if (draw(args, [middle])[0] > k) high = middle;
+      else low = middle;
+    }
+    const tail = low > 0 ? masses.slice(k + 1) : masses.slice(0, k + 1);
+    const exact = tail.reduce((total, mass) => total + mass, 0);
+    expectClose(normalCdf(-Math.abs(low), 0, 1), exact, 1e-7, 0);
+  }
+});
+
 describe("the work for each particle", () => {
   const INLINE =
     /^(add|sub|mul|div|neg|abs|sqrt|min|max|floor|less|lessEqual|equal|select|check|stopGradient|exp|log)$/;
