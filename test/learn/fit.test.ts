@@ -104,3 +104,23 @@ describe("a saved fit", () => {
     expect(() => readFit({ ...saved(fit(level, data)), ...change })).toThrow(message);
   });
 });
+
+describe("where no start of the data's size will do", () => {
+  const epidemic = modelOf(`param beta, gamma > 0; state S, I, infected, recovered: int; observe y: int
+    S[0] = 100000; I[0] = 20
+    infected[t] ~ binomial(S[t-1], 1 - exp(-beta * I[t-1] / 100000))
+    recovered[t] ~ binomial(I[t-1], 1 - exp(-gamma))
+    S[t] = S[t-1] - infected[t]; I[t] = I[t-1] + infected[t] - recovered[t]
+    y[t] ~ poisson(infected[t])`);
+  const options = { particles: 100, onProgress: () => false };
+
+  test("an epidemic starts from rates near 1", () => {
+    const { loglik: reached, params } = fit(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, options);
+    expect(reached).toBeGreaterThan(-Infinity);
+    expect(params.beta).toBeLessThan(10);
+  });
+
+  test("the error gives the values that were tried", () => {
+    expect(() => fit(epidemic, { y: [7, 9, -12] }, options)).toThrow(/began at beta = [\d.]+, gamma = .*declare one/);
+  });
+});

@@ -1,11 +1,12 @@
 // Setting a fit up: its space, its objective, and a point where that is finite.
-import { InferenceError } from "../../diagnostics/index.js";
+import { brief, InferenceError } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
 import { checkValues } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import { type Evaluation, Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { guessValues, isUnskewed } from "./guess.js";
+import type { ElementSize } from "./sizes.js";
 
 export interface Prepared {
   readonly space: ParameterSpace;
@@ -25,10 +26,11 @@ export function startValues(
   space: ParameterSpace,
   attempt = 0,
   damping = 1,
+  sizes = space.sizes,
 ): ParameterValues {
   const usable = [...start].filter(([name, value]) => !isUnskewed(value, space.sizes.get(name)));
   const given = new Map([...usable, ...fixed]);
-  return guessValues(space.model, space.sizes, { given, declared: true, attempt, damping });
+  return guessValues(space.model, sizes, { given, declared: true, attempt, damping });
 }
 
 /** Throws the located error if the objective is finite at none of the starts tried. */
@@ -39,9 +41,45 @@ export function prepare(task: FitTask): Prepared {
     const start = firstFinite(objective, (damping) => startValues(task, space, attempt, damping));
     if (start) return { space, objective, start };
   }
+  const start = bestOfUnitSize(task, objective);
+  if (start) return { space, objective, start };
   const values = startValues(task, space);
   checkValues(space.model, space.named(values));
-  throw objective.failure(values) ?? noStart(objective);
+  const failure = objective.failure(values);
+  throw failure ? withStartHint(failure, space, values) : noStart(objective);
+}
+
+/**
+ * The data's units can mislead: they make the rate in exp(−rate × share) as large as the share is small. Modellers tend
+ * to write parameters near 1, but that says so little that every attempt is compared.
+ */
+function bestOfUnitSize(task: FitTask, objective: Objective): Evaluation | undefined {
+  const { space } = objective;
+  const unitSized = (element: ElementSize) => ({ ...element, size: 1, centre: 0 });
+  const sizes = new Map([...space.sizes].map(([name, elements]) => [name, elements.map(unitSized)]));
+  let best: Evaluation | undefined;
+  for (let attempt = 0; attempt < 2 * MOST_ATTEMPTS; attempt++) {
+    const found = firstFinite(objective, (damping) => startValues(task, space, attempt, damping, sizes));
+    if (found && found.value > (best?.value ?? -Infinity)) best = found;
+  }
+  return best;
+}
+
+const MOST_STARTS_SHOWN = 6;
+
+/** The fault may lie in values that the user never saw. */
+function withStartHint(failure: InferenceError, space: ParameterSpace, values: ParameterValues): InferenceError {
+  const free = [...space.named(values)].filter(([name]) => !space.fixed.has(name));
+  if (free.length === 0) return failure;
+  const shown = free
+    .slice(0, MOST_STARTS_SHOWN)
+    .map(([name, value]) => `${name} = ${value.length === 1 ? brief(value[0]) : `[${brief(value[0])}, …]`}`);
+  const advice = `the fit began at ${shown.join(", ")}, and found no better start: declare one, as in 'param a > 0 = 0.5'`;
+  const [diagnostic] = failure.diagnostics;
+  return new InferenceError({
+    ...diagnostic,
+    hint: diagnostic.hint ? `${diagnostic.hint}; otherwise, ${advice}` : advice,
+  });
 }
 
 /** A start that owes nothing to the given ones. Each `attempt` gives another. */
