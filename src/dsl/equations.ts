@@ -1,6 +1,6 @@
 // Checks the statements that give series their values: equations and starts.
 import { sizeOf } from "../autodiff/index.js";
-import { didYouMean } from "../diagnostics/index.js";
+import { didYouMean, type Span } from "../diagnostics/index.js";
 import { exact, type Law, stretched } from "../distributions/index.js";
 import type { Context, Rule, Series, Start } from "../model/index.js";
 import type { Checker } from "./checker.js";
@@ -25,7 +25,8 @@ export function checkEquation(statement: Equation, unit: Unit, checker: Checker)
     const moved = lags.map((lag) => lag + shift);
     statement.targets.forEach((target, i) => checker.claim(targets[i], moved[i], target.span));
     for (const target of targets) checker.starters.set(target, unit);
-    checker.starts.push(startOf(statement, targets, moved, { scope, shift }, checker));
+    const start = startOf(statement, targets, moved, { scope, shift }, checker);
+    checker.starts.push(start.kind === "diffuse" ? { ...start, span: shownAt(start.span, unit) } : start);
     return;
   }
   statement.targets.forEach((target, i) => checker.claim(targets[i], lags[i], target.span));
@@ -39,6 +40,11 @@ export function checkEquation(statement: Equation, unit: Unit, checker: Checker)
   const rule = ruleOf(statement, targets, (context) => frameIn(scope, context), checker);
   const mixesRoles = targets.some(({ role }) => role !== targets[0].role);
   checker.equations.push(...(mixesRoles ? throughHiddenStates(rule, checker) : [rule]));
+}
+
+/** The modeller cannot edit a built-in component, so a place inside one is shown as its use. */
+function shownAt(span: Span, { use }: Unit): Span {
+  return use?.isBuiltIn ? shownAt(use.span, use.user) : span;
 }
 
 /** Where the model's own starts are at index 0, a component's starts at index 1 move back to join them. */

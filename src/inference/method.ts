@@ -1,6 +1,6 @@
 // The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
 import type { Value } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
+import { InputError, quoted } from "../diagnostics/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Estimate, Marginals } from "./estimate.js";
@@ -161,8 +161,14 @@ export function refuse(needs: string, obstacle: Obstacle | undefined, hint?: str
 }
 
 /** For methods that need a distribution to start from. */
-export function refuseDiffuse({ structure }: Model): Refusal | undefined {
-  const hint = "give a start that covers the plausible values, as in 'x[1] ~ normal(0, 10)'";
+export function refuseDiffuse({ structure, start }: Model): Refusal | undefined {
+  if (!structure.diffuse) return undefined;
+  const diffuse = [...new Set(start.steps.flatMap((step) => (step.kind === "diffuse" ? step.place.series : [])))];
+  const unreachable = diffuse.find(({ hidden }) => hidden);
+  const names = diffuse.map(({ name }) => name);
+  const hint = unreachable
+    ? `'${unreachable.name}' is private to its component, so its start cannot be replaced: write that part's equations in the model`
+    : `give ${quoted(names, "and")} a start that covers the plausible values, as in '${names[0]}[${start.anchor}] ~ normal(0, 10)'`;
   return refuse("a proper start", structure.diffuse, hint);
 }
 

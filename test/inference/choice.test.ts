@@ -43,3 +43,16 @@ test("a state's noise that follows a state gets particle, though ekf applies", (
 test("a nonlinear model with a diffuse start is asked for a proper one", () => {
   expect(() => check(field({ start: "diffuse" }))).toThrow(/no method can take this model: .* needs a proper start/);
 });
+
+test("a component's diffuse start is shown at its use, with the starts to write", () => {
+  const tracker = (starts) => `model Tracker {
+    observe range
+    use place = constant_velocity(size: 2)
+    range[t] ~ normal(norm(place[t]), 1)
+    ${starts}
+  }`;
+  expect(() => check(compile(tracker(""), { file: "tracker.ssm" }))).toThrow(
+    /^tracker\.ssm:3:.*give 'place' and 'place\.velocity' a start .* 'place\[1\] ~ normal\(0, 10\)'/s,
+  );
+  expect(check(compile(tracker("place[1] ~ normal(0, 10)\nplace.velocity[1] ~ normal(0, 10)"))).method).toBe("ukf");
+});
