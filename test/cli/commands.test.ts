@@ -87,7 +87,10 @@ test("our own fault is called a bug", async () => {
 test("check gives the structure and the methods", async () => {
   const found = await json(["check", NILE[0]]);
   expect(found).toMatchObject({ structure: "linear-gaussian", method: "kalman", warnings: [] });
-  expect((await ssm(["check", NILE[0]])).stdout).toMatch(/'enkf' needs a proper start.*\(line 7\)/);
+  const { stdout } = await ssm(["check", NILE[0]]);
+  expect(stdout).toMatch(/'enkf'.* need a proper start.*\(line 7\)/);
+  expect(stdout.match(/a proper start/g)).toHaveLength(1);
+  for (const method of Object.keys(found.refused)) expect(stdout).toContain(`'${method}'`);
 });
 
 test("a log-likelihood of −∞ is written, with its reason and exit code 1", async () => {

@@ -1,5 +1,6 @@
 import { check, type CheckResult, type Model, type Variable } from "../../api/index.js";
 import { checkMethod } from "../../api/shell.js";
+import { quoted } from "../../diagnostics/index.js";
 import type { Command } from "../command.js";
 import { fields } from "../tables.js";
 
@@ -28,12 +29,19 @@ function describe(model: Model, result: CheckResult): string[] {
     ["inputs", variables(model.inputs)],
     ["method", result.method],
     ["also possible", others.join(", ")],
-    ...Object.values(result.refused).map(({ reason, line }, i): [string, string] => [
-      i === 0 ? "not possible" : "",
-      `${reason} (line ${line})`,
-    ]),
+    ...refusalLines(result).map((line, i): [string, string] => [i === 0 ? "not possible" : "", line]),
   ];
   return fields(rows.filter(([, text]) => text !== ""));
+}
+
+/** One line for all the methods that are refused for the same reason. */
+function refusalLines({ refused }: CheckResult): string[] {
+  const byReason = new Map<string, string[]>();
+  for (const [method, { reason, line }] of Object.entries(refused)) {
+    const lack = `${reason.replace(`'${method}' needs `, "")} (line ${line})`;
+    byReason.set(lack, [...(byReason.get(lack) ?? []), method]);
+  }
+  return [...byReason].map(([lack, names]) => `${quoted(names, "and")} ${names.length > 1 ? "need" : "needs"} ${lack}`);
 }
 
 function variables(all: readonly Variable[]): string {
