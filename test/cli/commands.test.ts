@@ -217,3 +217,14 @@ test("tables list numbers and vectors, and show the corner of a large matrix", (
   expect(lines.length).toBeLessThan(25);
   expect(lines.at(-1)).toMatch(/--json/);
 });
+
+test("loglik shows the Monte Carlo error of a method that has one", async () => {
+  const model = file(
+    "walk.ssm",
+    "model Walk {\nstate x\nobserve flow\nx[0] = 1000\nx[t] ~ normal(x[t-1], 40)\nflow[t] ~ normal(x[t], 120)\n}",
+  );
+  const argv = ["loglik", model, NILE[1], "--method", "particle"];
+  const shown = /Monte Carlo error +(\S+)/.exec((await ssm(argv)).stdout)[1];
+  expect(Number(shown)).toBeCloseTo((await json(argv)).diagnostics.loglikError, 2);
+  expect((await ssm(argv.slice(0, 3))).stdout).not.toContain("Monte Carlo");
+});

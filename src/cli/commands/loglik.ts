@@ -22,9 +22,11 @@ export const loglikCommand: Command = {
   },
 };
 
-function describe({ loglik: value, nobs, method, gradient }: LoglikResult): string[] {
+function describe({ loglik: value, nobs, method, gradient, diagnostics }: LoglikResult): string[] {
+  const error = diagnostics?.loglikError;
   const head = fields([
     ["log-likelihood", figure(value, 12)],
+    ...(typeof error === "number" ? [["Monte Carlo error", figure(error, 2)] as const] : []),
     ["observations", String(nobs)],
     ["method", method],
   ]);
