@@ -1,10 +1,11 @@
 // Estimating a model's parameters.
-import { nest, type NestedOf } from "../autodiff/index.js";
+import { nest, type NestedOf, type Shape } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/checks/index.js";
-import type { Problem } from "../inference/index.js";
+import { estimateConstantStates } from "../inference/constant-states.js";
+import { type ParameterValues, PooledProblem, type Problem } from "../inference/index.js";
 import {
   assess,
   chooseLearner,
@@ -71,6 +72,8 @@ export interface FitResult extends Result, Partial<Discovery> {
   readonly unidentified: string[];
   /** For each observed element that has enough residuals. Absent where the method gives none, and for pooled data. */
   readonly residualTests?: Record<string, ResidualTests>;
+  /** States that never change, such as fixed regression coefficients, given all the rows. Null where the data leaves one open. */
+  readonly constantStates?: Record<"mean" | "sd", Record<string, NestedOf<number | null>>>;
 }
 
 /** Maximum likelihood, or maximum posterior where there are priors. */
@@ -99,10 +102,9 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
   const { loglik, degrees, atBound, unidentified } = assessment;
   const residualTests = wantsTests ? residualTestsOf(problem, learned.values) : undefined;
   const nobs = problem.data.observations;
-  const stderr = checked.parameters.map(({ name, shape }, i) => {
-    const cells = Array.from(assessment.stderr[i], (x) => (Number.isFinite(x) ? x : null));
-    return [name, nest(cells, shape)] as const;
-  });
+  const stderr = checked.parameters.map(
+    ({ name, shape }, i) => [name, withNulls(assessment.stderr[i], shape)] as const,
+  );
   return {
     format: 1,
     model: checked.name,
@@ -121,9 +123,24 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
     atBound,
     unidentified,
     ...(residualTests && { residualTests }),
+    ...(Number.isFinite(loglik) && constantStatesOf(problem, learned.values)),
     ...learned.discovery,
     ...resultOf(problem, assessment),
   };
+}
+
+function withNulls(values: Float64Array, shape: Shape): NestedOf<number | null> {
+  const cells = Array.from(values, (x) => (Number.isFinite(x) ? x : null));
+  return nest(cells, shape);
+}
+
+/** A sample of a state without noise dwindles to a few values, and pooled data sets each have their own. */
+function constantStatesOf(problem: Problem, values: ParameterValues): Pick<FitResult, "constantStates"> {
+  if (problem.method.stochastic || problem instanceof PooledProblem) return {};
+  const tracks = estimateConstantStates(problem, values);
+  const each = (part: "mean" | "sd") =>
+    Object.fromEntries(tracks.map((track) => [track.name, withNulls(track[part], track.shape)]));
+  return tracks.length > 0 ? { constantStates: { mean: each("mean"), sd: each("sd") } } : {};
 }
 
 export function progressReporter(model: CheckedModel, { onProgress }: FitOptions): FitTask["onProgress"] {

@@ -3,7 +3,10 @@ import type { FitResult } from "./fit.js";
 import { byName, FLAG, type Kind, NUMBER, NUMBERS, readSaved, SETTINGS, TEXT, TEXTS } from "./saved.js";
 
 const FIELDS: Record<
-  Exclude<keyof FitResult, "format" | "seed" | "diagnostics" | "equations" | "drivers" | "residualTests">,
+  Exclude<
+    keyof FitResult,
+    "format" | "seed" | "diagnostics" | "equations" | "drivers" | "residualTests" | "constantStates"
+  >,
   Kind
 > = {
   params: NUMBERS,

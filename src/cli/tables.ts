@@ -35,6 +35,7 @@ const GRID = { rows: 12, columns: 8, digits: 4 };
 export function parameterTable(
   quantities: readonly Quantity[],
   notes: ReadonlyMap<string, string> = new Map(),
+  kind = "parameter",
 ): string[] {
   const rows: string[][] = [];
   const grids: string[] = [];
@@ -59,7 +60,7 @@ export function parameterTable(
     if (names.length > MOST_LISTED) rows.push([`… ${names.length - MOST_LISTED} more`]);
     cut ||= names.length > MOST_LISTED;
   }
-  const header = ["parameter", ...quantities.map(({ heading }) => heading)];
+  const header = [kind, ...quantities.map(({ heading }) => heading)];
   const list = rows.length > 0 ? ["", ...aligned([header, ...rows], [header.length])] : [];
   return [...list, ...grids, ...(cut ? ["", "Use --json or --out for every element."] : [])];
 }

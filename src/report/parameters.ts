@@ -13,7 +13,11 @@ const MOST_CHAINS = 6;
 type Quantity = readonly [heading: string, values: Readonly<Record<string, Numbers>>, digits: number];
 
 /** A row for each element. `notes` are remarks on parameters or their elements, by name. */
-function table(quantities: readonly Quantity[], notes: ReadonlyMap<string, string> = new Map()): Block[] {
+function table(
+  quantities: readonly Quantity[],
+  notes: ReadonlyMap<string, string> = new Map(),
+  kind = "parameter",
+): Block[] {
   const left: Block[] = [];
   const rows = Object.entries(quantities[0][1]).flatMap(([name, value]) => {
     const names = elementNames(name, shapeOf(value));
@@ -24,7 +28,7 @@ function table(quantities: readonly Quantity[], notes: ReadonlyMap<string, strin
       return [element, ...quantities.map(([, , digits], k) => figure(cells[k][i], digits)), ...remark];
     });
   });
-  const header = ["parameter", ...quantities.map(([heading]) => heading), ...(notes.size > 0 ? ["note"] : [])];
+  const header = [kind, ...quantities.map(([heading]) => heading), ...(notes.size > 0 ? ["note"] : [])];
   return rows.length > 0 ? [{ kind: "table", header, rows }, ...left] : [];
 }
 
@@ -43,6 +47,15 @@ export function estimatesTable({ params, stderr, unidentified, atBound, fixed }:
     ["std. error", stderr, 4],
   ];
   return table(quantities, new Map(notes));
+}
+
+export function constantStatesTable({ constantStates }: FitResult): Block[] {
+  if (!constantStates) return [];
+  const quantities: Quantity[] = [
+    ["estimate", constantStates.mean, 6],
+    ["std. error", constantStates.sd, 4],
+  ];
+  return table(quantities, new Map(), "constant state");
 }
 
 export function courseChart(objectives: readonly number[]): Block[] {

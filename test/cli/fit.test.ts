@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { constantStatesTable } from "../../src/report/parameters.js";
 import { json, NILE, scratch, ssm } from "./support.js";
 
 const { file } = scratch();
@@ -102,5 +103,30 @@ describe("a saved fit", () => {
     const { code, stderr } = await ssm(["loglik", ...NILE, "--params", file("later.json", { format: 2, params: {} })]);
     expect(code).toBe(2);
     expect(stderr).toMatch(/later\.json.*format/);
+  });
+});
+
+describe("states that never change", () => {
+  const x = [1, 4, 2, 8, 5, 7];
+  const y = [2.1, 8.3, 3.6, 16.4, 9.7, 14.2];
+  const rows = file("line.json", { x, y, none: x.map(() => 0) });
+  const regression = (call) =>
+    file("line.ssm", `model Line {\nparam s > 0\ninput x, none\nobserve y\nuse b = ${call}\ny[t] ~ normal(b[t], s)\n}`);
+
+  test("are estimated as by least squares, and shown beside the parameters", async () => {
+    const dot = (a, b) => a.reduce((total, value, i) => total + value * b[i], 0);
+    const slope = dot(x, y) / dot(x, x);
+    const variance = (dot(y, y) - slope * dot(x, y)) / (y.length - 1);
+    const argv = ["fit", regression("regression([x[t], none[t]], sd: 0)"), rows];
+    const { mean, sd } = (await json(argv)).constantStates;
+    expect(mean["b.coefficients"]).toEqual([expect.closeTo(slope, 9), null]);
+    expect(sd["b.coefficients"]).toEqual([expect.closeTo(Math.sqrt(variance / dot(x, x)), 6), null]);
+    const { stdout } = await ssm(argv);
+    expect(stdout).toContain(`b.coefficients[1]   ${slope.toFixed(5)}`);
+    expect(constantStatesTable({ constantStates: { mean, sd } })[0].rows[0][1]).toBe(slope.toFixed(5));
+  });
+
+  test.each(["regression(x)", "regression(x, sd: 0.1)"])("do not include those of %s", async (call) => {
+    expect(await json(["fit", regression(call), rows])).not.toHaveProperty("constantStates");
   });
 });

@@ -97,7 +97,16 @@ function describe(result: FitResult): string[] {
     { heading: "estimate", values: params, digits: 6 },
     ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
   ];
-  return [...head, ...parameterTable(quantities, notes)];
+  return [...head, ...parameterTable(quantities, notes), ...constantStateLines(result)];
+}
+
+function constantStateLines({ constantStates }: FitResult): string[] {
+  if (!constantStates) return [];
+  const quantities = [
+    { heading: "estimate", values: constantStates.mean, digits: 6 },
+    { heading: "std. error", values: constantStates.sd, digits: 4 },
+  ];
+  return parameterTable(quantities, new Map(), "constant state");
 }
 
 const MOST_TESTED_LISTED = 12;
