@@ -157,7 +157,7 @@ describe("the published forms", () => {
 });
 
 test.each([
-  [{ more: "param spare = 1" }, {}, /everything but 'f' to be known, but 'spare' is free/],
+  [{ more: "param spare = 1" }, {}, /everything but 'f' to be known, but 'spare' is free.*--optimizer lbfgs/s],
   [{}, { fixed: { f: TRUTH } }, /needs a polynomial to learn/],
   [{ mean: "f(sin(x[t-1]), u[t])" }, {}, /arguments here are not plain series/],
   [{ mean: "x[t-1] * f(x[t-1], u[t])" }, {}, /not just scaled by a constant/],

@@ -99,7 +99,7 @@ function learnedParameter(model: Model, fixed: NamedValues): Parameter {
       needs: `everything but '${polynomial.name}' to be known`,
       what: `${quoted(others.map(({ name }) => name))} ${others.length === 1 ? "is" : "are"} free`,
       span: others[0].span,
-      hint: `make it a constant, or hold it fixed, as with --set ${others[0].name}=VALUE`,
+      hint: `make it a constant, or hold it fixed, as with --set ${others[0].name}=VALUE; to estimate it first, fit all the terms with --optimizer lbfgs`,
     });
   }
   if (polynomial.lower ?? polynomial.upper ?? polynomial.prior) {
