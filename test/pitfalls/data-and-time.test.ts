@@ -180,6 +180,14 @@ describe("forecasts with inputs", () => {
     );
   });
 
+  test("point to 'smooth' where the plan is at the end of the data, and it gives the same", () => {
+    const planned = { y: [...data.y, null, null], u: [...data.u, 1, 0] };
+    expect(() => forecast(model, planned, { steps: 2 })).toThrow("ends in 2 rows with nothing observed, and 'smooth'");
+    expect(() => forecast(model, data, { steps: 2 })).not.toThrow("smooth");
+    const ahead = forecast(model, data, { future: { u: [1, 0] } }).observed.y;
+    expectClose(smooth(model, planned).observed.y.upper.slice(-2), ahead.upper, 1e-12);
+  });
+
   test("need every future input", () => {
     expect(() => forecast(model, data, { steps: 3 })).toThrow("the forecast needs future values of 'u'");
     expect(() => forecast(model, data, { steps: 3, future: { u: [0, 0] } })).toThrow("has 2 rows, but 3");

@@ -152,14 +152,26 @@ export function withFuture(records: Records, steps: number, given: Table | undef
   const placeIn = (row: number, column?: string) => {
     if (row < rows) return records.place(row, column);
     if (future) return `${future.place(row - rows, column)}${future.file ? "" : " of the future data"}`;
-    const hint = `give ${quoted(
-      inputs.map(({ name }) => name),
-      "and",
-    )} for each future row, with --future or the option 'future'`;
+    const names = inputs.map(({ name }) => name);
+    const blank = unobservedAtEnd(records);
+    const instead =
+      blank > 0
+        ? `; the data ends in ${counted(blank, "row")} with nothing observed, and 'smooth' forecasts those`
+        : "";
+    const hint = `give ${quoted(names, "and")} for each future row, with --future or the option 'future'${instead}`;
     throw new InputError({ code: "future-inputs", message: `the forecast needs future values of '${column}'`, hint });
   };
   const time = futureAxis(records, steps, futureTime?.column === undefined ? undefined : futureTime);
   return withClocks({ model, rows: rows + steps, before: records.before, time, series, place: placeIn });
+}
+
+/** How many rows follow the last observation. People often put the inputs that they plan there. */
+function unobservedAtEnd({ series, rows }: Records): number {
+  const observed = [...series].filter(([{ role }]) => role === "observed");
+  const rowsSeen = observed.map(([, { values, columns }]) =>
+    Math.ceil((values.findLastIndex((value) => !Number.isNaN(value)) + 1) / columns.length),
+  );
+  return rows - Math.max(0, ...rowsSeen);
 }
 
 /** Future rows are read as the past ones were, but never filled in: each is a step that was asked for. */
