@@ -1,6 +1,6 @@
 // What the command line needs beyond the public calls. The package does not export this module.
 import { readMethodCall } from "../dsl/index.js";
-import { chooseMethod } from "../inference/index.js";
+import { chooseMethod, METHODS } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { type ParamsInput, readParams } from "./params.js";
 
@@ -24,4 +24,9 @@ export function checkParams(model: Model, params: ParamsInput): void {
 /** Throws unless the method, written as after `infer`, can take the model. Returns its name. */
 export function checkMethod(model: Model, method: string): string {
   return chooseMethod(checkedOf(model), readMethodCall(method, "--method")).method.name;
+}
+
+/** Whether the method takes one row at a time, as a backtest needs. */
+export function isRecursive(method: string): boolean {
+  return !METHODS.find(({ name }) => name === method)?.notRecursive;
 }

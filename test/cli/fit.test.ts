@@ -130,3 +130,11 @@ describe("states that never change", () => {
     expect(await json(["fit", regression(call), rows])).not.toHaveProperty("constantStates");
   });
 });
+
+test("the backtest that a fit without residuals suggests is one that runs", async () => {
+  const model =
+    "model Counts {\nstate x\nobserve y\nx[0] = 1\nx[t] ~ normal(x[t-1], 0.1)\ny[t] ~ poisson(exp(x[t]))\ninfer laplace()\n}";
+  const files = [file("counts.ssm", model), file("counts.json", { y: [3, 2, 4, 1, 3, 5, 2, 2] })];
+  const [, suggested] = /'ssm (backtest[^']*)'/.exec((await ssm(["fit", ...files])).stdout);
+  expect((await json([...suggested.split(" "), ...files])).scores.y.count).toEqual([4]);
+});

@@ -4,6 +4,7 @@ import { readImport } from "../../node/read.js";
 import type { Command } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
+import { isRecursive } from "../../api/shell.js";
 import { dataOrPooled, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { INFERENCE_OPTIONS } from "../options.js";
@@ -112,7 +113,10 @@ function constantStateLines({ constantStates }: FitResult): string[] {
 const MOST_TESTED_LISTED = 12;
 
 function residualLines({ residualTests, method }: FitResult): string[] {
-  if (!residualTests) return ["", `There are no residual tests with '${method}'; 'ssm backtest' checks its forecasts.`];
+  if (!residualTests) {
+    const backtest = isRecursive(method) ? "ssm backtest" : "ssm backtest --method particle";
+    return ["", `There are no residual tests with '${method}'; '${backtest}' checks its forecasts.`];
+  }
   const entries = Object.entries(residualTests);
   if (entries.length === 0) return [];
   const shown = ({ statistic, p }: { statistic: number; p: number }) =>
