@@ -255,13 +255,16 @@ export interface ForecastResult extends StatesResult {
   readonly observed: Record<string, SeriesSummary>;
 }
 
+/** Hundreds of runs are mixed, so each needs fewer paths than one on its own. */
+const PATHS_FOR_EACH_DRAW = 1000;
+
 /** The rows after the last. */
 export function forecast(model: Model, data: DataInput, options: ForecastOptions = {}): ForecastResult {
   const problem = problemOf(model, data, withMethodOf(options), [...OPTIONS, "draws", "steps", "future"]);
   const future = options.future && toTable(options.future);
   const asked = options.steps ?? (future && futureSteps(problem.data, future));
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
-  const horizon = { steps, future, level: levelOf(options) };
+  const horizon = { steps, future, level: levelOf(options), paths: options.draws && PATHS_FOR_EACH_DRAW };
   // A fault in the future rows should not wait for a fit.
   futureRecords(problem, horizon);
   const { used, found } = runAsAsked(problem, options, (one, values, level) =>

@@ -49,6 +49,8 @@ export interface Horizon {
   /** Inputs and times for the future rows. */
   readonly future?: Table;
   readonly level: number;
+  /** The most paths that are wanted, where the future is simulated. */
+  readonly paths?: number;
 }
 
 /** The data followed by the future rows. It refuses what the forecast could not use, before any work is done. */
@@ -78,6 +80,7 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
     values,
     seed: problem.seed,
     level: horizon.level,
+    paths: horizon.paths,
   });
   const warnings = [...outcome.warnings, ...ahead.warnings];
   return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
@@ -88,10 +91,9 @@ export function arraysIn(tree: object | undefined): Float64Array[] {
   return tree instanceof Float64Array ? [tree] : Object.values(tree ?? {}).flatMap(arraysIn);
 }
 
-interface Prospect {
+interface Prospect extends Pick<Horizon, "level" | "paths"> {
   readonly values: ParameterValues;
   readonly seed: number;
-  readonly level: number;
   /** For rows that are in fact recorded: only the observed series are forecast, with their CRPS unless Gaussian. */
   readonly scored?: boolean;
 }
@@ -101,7 +103,7 @@ export function forecastFrom(
   estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { values, seed, level, scored = false }: Prospect,
+  { values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
 ): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
@@ -120,6 +122,7 @@ export function forecastFrom(
       hint: "give more rows, or a proper start",
     });
   }
+  const paths = Math.min(mostPaths, affordablePaths(model));
   const format = new RowFormat(model, false);
   const observed = withRole(model, "observed");
   const [states, reports] = scored ? [[], []] : [reportedStates(model), model.reports];
@@ -151,7 +154,7 @@ export function forecastFrom(
       };
     };
     const start = ad.rebuild(template, parts);
-    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key);
+    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key, paths);
     const step = (before: unknown, packedRow: Value) => {
       const row = format.unpack(packedRow);
       const after = recursion.advance(before as Estimate, row);
@@ -162,7 +165,7 @@ export function forecastFrom(
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, Object.keys(template), estimateShapes]),
+    JSON.stringify(["forecast", scored, paths, Object.keys(template), estimateShapes]),
     () => program(shapes, trace),
   );
 
@@ -187,7 +190,7 @@ export function forecastFrom(
   }
   const tracks = [...observed, ...states, ...reports].map((series, i) => toTrack(series, summaries[i]));
   reports.forEach((report, i) => blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }));
-  const simulated = `the forecast comes from ${pathCount(model).toLocaleString("en")} or more simulated paths`;
+  const simulated = `the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`;
   const warnings = exact ? drawnReportsWarning({ ...model, reports }, ({ role }) => role !== "input") : [simulated];
   const time = records.time.labels.slice(rows.from);
   return {
@@ -244,14 +247,14 @@ function bySkewedForm(future: Future, last: SkewedForm): Forecaster {
 const MOST_PATH_NUMBERS = 1e6;
 const FEWEST_PATHS = 100;
 
-function pathCount(model: Model): number {
+function affordablePaths(model: Model): number {
   const affordable = Math.floor(MOST_PATH_NUMBERS / stateLayout(model, true).size);
-  return Math.min(SUMMARY_DRAWS, Math.max(FEWEST_PATHS, affordable));
+  return Math.max(FEWEST_PATHS, affordable);
 }
 
-function byDraws(future: Future, last: Estimate, seed: Value): Forecaster {
+function byDraws(future: Future, last: Estimate, seed: Value, paths: number): Forecaster {
   const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const first = asCloud(last, ad.foldKey(key, 0), pathCount(future.past.model));
+  const first = asCloud(last, ad.foldKey(key, 0), paths);
   const lifted = (next: Row) => ad.mapLast((x) => future.lift(x, next), first.members);
   if (future.past.model.constraints.length > 0) {
     return {

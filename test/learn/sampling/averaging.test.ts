@@ -54,6 +54,7 @@ test("a simulated forecast has the mixture's quantiles", () => {
   const cdf = (x) => average([1, 0.1], (rate) => 1 - Math.exp(-rate * x));
   expectClose(mean, [5.5], 0.005);
   expectClose([cdf(lower[0]), cdf(upper[0])], [0.1, 0.9], 0.01);
+  expect(result.warnings).toContain("the forecast comes from 1,000 or more simulated paths");
 });
 
 test("angles on both sides of the seam average to the seam", () => {
