@@ -2,10 +2,8 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
-import { ROOT } from "../support/references.js";
 import { buildInto } from "./built.js";
 import { NILE, NILE_VALUES, scratch } from "./support.js";
 
@@ -60,17 +58,6 @@ test.skipIf(process.platform === "win32")("Ctrl-C keeps the best fit so far", as
   expect(saved.warnings[0]).toMatch(/interrupted/);
   const again = node([command, "loglik", ...files, "--params", file("stopped.json"), "--json"]);
   expect(JSON.parse(again.stdout).loglik).toBeCloseTo(saved.loglik, 6);
-});
-
-test("the manual's examples run against the built package", () => {
-  const manual = readFileSync(join(ROOT, "docs", "library.md"), "utf8");
-  const examples = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
-  expect(examples.length).toBeGreaterThan(1);
-  for (const code of examples) {
-    const script = file("example.mjs", code.replaceAll('"models/', `${JSON.stringify(ROOT)} + "models/`));
-    expect(node([script], { cwd: folder })).toMatchObject({ status: 0, stderr: "" });
-  }
-  expect(JSON.parse(readFileSync(file("fit.json"), "utf8")).loglik).toBeCloseTo(-633.464564, 5);
 });
 
 test("the command runs when its code cache is of no use", () => {

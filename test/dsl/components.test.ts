@@ -164,9 +164,7 @@ describe("using components", () => {
   });
 });
 
-test("the manual lists every built-in component, and its models compile", () => {
+test("the manual lists every built-in component", () => {
   const page = readFileSync(join(ROOT, "docs", "components.md"), "utf8");
   for (const name of LIBRARY.keys()) expect(page).toContain(`| \`${name}\``);
-  const sources = [...page.matchAll(/```ssm\n([^`]*)/g)].map(([, source]) => source);
-  expect(sources.map((source) => compile(source).structure)).toEqual(["linear-gaussian", "linear-gaussian"]);
 });

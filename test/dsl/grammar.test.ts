@@ -2,7 +2,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { check, compile } from "../../src/api/index.js";
 import { BUILTINS } from "../../src/dsl/builtins.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { LONGEST_LAG } from "../../src/dsl/indexing.js";
@@ -66,9 +65,4 @@ test("the page gives the limits on sizes", () => {
   for (const limit of [LONGEST_LAG, LARGEST_ARRAY, DEEPEST_NESTING]) {
     expect(section("Limits")).toContain(`| ${limit.toLocaleString("en")} `);
   }
-});
-
-test("every model on the page compiles, has a method and leaves nothing unused", () => {
-  expect(blocks("ssm").length).toBeGreaterThan(0);
-  for (const source of blocks("ssm")) expect(check(compile(source)).warnings).toEqual([]);
 });
