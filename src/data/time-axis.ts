@@ -252,6 +252,6 @@ export function inOrder(axis: TimeAxis, table: LazyTable): TimeAxis {
   throw new InputError({
     code: "time-backwards",
     message: `${table.place(row, axis.column)}: ${fault}, from ${axis.labels.at(row - 1)} to ${axis.labels.at(row)}`,
-    hint: "sort the rows by time, or pass --time none to use the order of the rows",
+    hint: "sort the rows by time, or pass --time none to use the order of the rows; for several series, use --by",
   });
 }

@@ -25,7 +25,9 @@ export function guessAxis(table: LazyTable, exclude: readonly string[], options:
     const filled = firstIndex(table.rows, (row) => !isGap(cells(row)));
     if (filled === undefined || isList(cells(filled))) continue;
     const axis = readAxis(table, column, options);
-    if (CYCLIC_NAMES.includes(column.trim().toLowerCase()) && cycles(timesOf(axis))) {
+    // Whole dates do not cycle, whatever their column is called: if they start again, so does the series.
+    const mayCycle = CYCLIC_NAMES.includes(column.trim().toLowerCase()) && axis.scale.kind === "numbers";
+    if (mayCycle && cycles(timesOf(axis))) {
       // A year or month that repeats beside this column is only part of a date, too.
       if (fallback?.scale.kind === "numbers" && !isNewestFirst(fallback)) fallback = undefined;
       continue;

@@ -40,6 +40,7 @@ describe("finding the axis", () => {
   });
 
   it.each([
+    [{ week: ["2024-01-01", "2024-01-08", "2024-01-15", "2024-01-01"] }, {}, /row 4.*backwards.*\n.*--by/],
     [{ year: [1, 3, 2] }, {}, /row 3, column 'year': time goes backwards.*\n.*sort.*--time none/],
     [{ day: [9, 8, 6, 7, 5, 4] }, {}, /row 4.*newest row is first, but here time goes forwards/],
     [{ day: [1, 2, 4, 3, 5] }, {}, /row 4/],
