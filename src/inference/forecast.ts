@@ -19,7 +19,7 @@ import { drawnCrps } from "./checks/crps.js";
 import { advanceWithin, refuseCircularDraws } from "./constrained/unseen.js";
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps } from "./data/needs.js";
-import { type Records, withFuture } from "./data/records.js";
+import { futureTimeWarnings, type Records, withFuture } from "./data/records.js";
 import {
   asCloud,
   type CloudEstimate,
@@ -82,7 +82,8 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
     level: horizon.level,
     paths: horizon.paths,
   });
-  const warnings = [...outcome.warnings, ...ahead.warnings];
+  const misdated = horizon.future ? futureTimeWarnings(data, records) : [];
+  const warnings = [...outcome.warnings, ...misdated, ...ahead.warnings];
   return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
 }
 

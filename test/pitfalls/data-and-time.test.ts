@@ -188,6 +188,25 @@ describe("forecasts with inputs", () => {
     expectClose(smooth(model, planned).observed.y.upper.slice(-2), ahead.upper, 1e-12);
   });
 
+  test("check the future times against the data's", () => {
+    const dated = { ...data, year: data.y.map((_, i) => 2001 + i) };
+    const planned = (year) => forecast(model, dated, { future: { year, u: [0, 1] } });
+    expect(planned([2011, 2012]).warnings).toEqual([]);
+    for (const year of [
+      [2012, 2013],
+      [2011, 2013],
+      [2010, 2011],
+    ]) {
+      expect(planned(year).warnings).toEqual([expect.stringContaining("do not continue the data's even steps")]);
+    }
+    expect(() => planned([2009, 2010])).toThrow(
+      "row 1, column 'year' of the future data: 2009 is before the last time",
+    );
+    expect(() => planned(["2011-01", "2012-01"])).toThrow(
+      "2011-01 is not written like the last time in the data, 2010",
+    );
+  });
+
   test("need every future input", () => {
     expect(() => forecast(model, data, { steps: 3 })).toThrow("the forecast needs future values of 'u'");
     expect(() => forecast(model, data, { steps: 3, future: { u: [0, 0] } })).toThrow("has 2 rows, but 3");

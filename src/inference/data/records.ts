@@ -6,6 +6,7 @@ import {
   TIME_UNITS,
   type TimeAxis,
   type Timeline,
+  timesOf,
   timeAxisOf,
   timeValues,
   toTable,
@@ -121,9 +122,12 @@ function originOf({ clock }: Model, { time, rows }: Records, first: number): num
   throw new InputError({ code: "time-origin", message, span: clock.span });
 }
 
+function followsClock({ equations }: Model): boolean {
+  return equations.some(({ needs }) => needs.reads.some(({ series }) => series.clock));
+}
+
 export function timeWarnings({ model, time }: Records): string[] {
-  const followsClock = model.equations.some(({ needs }) => needs.reads.some(({ series }) => series.clock));
-  const uneven = followsClock || time.column === undefined ? undefined : unevenSteps(time);
+  const uneven = followsClock(model) || time.column === undefined ? undefined : unevenSteps(time);
   return uneven ? [...time.warnings, uneven] : [...time.warnings];
 }
 
@@ -161,7 +165,9 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     const hint = `give ${quoted(names, "and")} for each future row, with --future or the option 'future'${instead}`;
     throw new InputError({ code: "future-inputs", message: `the forecast needs future values of '${column}'`, hint });
   };
-  const time = futureAxis(records, steps, futureTime?.column === undefined ? undefined : futureTime);
+  const dated = futureTime?.column === undefined ? undefined : futureTime;
+  if (dated) refuseUnrelatedTimes(records.time, dated, placeIn(rows, dated.column));
+  const time = futureAxis(records, steps, dated);
   return withClocks({ model, rows: rows + steps, before: records.before, time, series, place: placeIn });
 }
 
@@ -184,6 +190,29 @@ function futureTimeline({ time: { column, scale }, options }: Records, future: T
 /** How many rows a table gives to forecast, not counting blank ones. */
 export function futureSteps(records: Records, future: Table): number {
   return futureTimeline(records, future).table.rows;
+}
+
+function refuseUnrelatedTimes(past: TimeAxis, future: TimeAxis, firstPlace: string): void {
+  if (past.scale.kind === "text" || past.labels.length === 0 || future.labels.length === 0) return;
+  const isAlike = future.scale.kind === past.scale.kind;
+  const pastTimes = timesOf(past);
+  if (isAlike && timesOf(future)[0] >= pastTimes[pastTimes.length - 1]) return;
+  const last = past.labels.at(past.labels.length - 1);
+  const fault = isAlike ? "is before" : "is not written like";
+  throw new InputError({
+    code: "future-times",
+    message: `${firstPlace}: ${future.labels.at(0)} ${fault} the last time in the data, ${last}`,
+    hint: "give only the rows that follow the data, with their times in the same form",
+  });
+}
+
+/** For `withFuture`'s records: the warning that the future times break the even spacing of the past ones. */
+export function futureTimeWarnings(past: Records, { time }: Records): string[] {
+  if (followsClock(past.model) || unevenSteps(past.time) || !unevenSteps(time)) return [];
+  return [
+    "the future times do not continue the data's even steps, but each row counts as one step, so the forecasts may be " +
+      "for other times than they say; give a row for every step",
+  ];
 }
 
 function futureAxis({ model, time }: Records, steps: number, given: TimeAxis | undefined): TimeAxis {
