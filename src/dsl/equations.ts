@@ -57,7 +57,8 @@ function startShift(unit: Unit, { starts, starters }: Checker): number {
 
 function targetSeries({ name }: Target, scope: Scope): Series {
   const { text, span } = name;
-  const declared = scope.find(text);
+  // A private state's start can be replaced, or no method but 'kalman' could take a component that starts one as diffuse.
+  const declared = scope.find(text, true);
   if (!declared) {
     const hint =
       didYouMean(text, scope.names()) ??

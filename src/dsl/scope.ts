@@ -58,11 +58,13 @@ export class Scope {
     this.declared.set(text, { ...meaning, span });
   }
 
-  find(name: string): Declared | undefined {
+  find(name: string, evenPrivate = false): Declared | undefined {
     const [head, ...rest] = name.split(".");
     const entry = this.declared.get(head);
-    if (rest.length > 0)
-      return entry?.kind === "alias" && !isPrivate(rest[0]) ? entry.members?.find(rest.join(".")) : undefined;
+    if (rest.length > 0) {
+      const isOpen = entry?.kind === "alias" && (evenPrivate || !isPrivate(rest[0]));
+      return isOpen ? entry.members?.find(rest.join("."), evenPrivate) : undefined;
+    }
     if (entry?.kind !== "alias") return entry ?? this.outer?.find(name);
     if (this.resolving.has(name))
       fail({ code: "cycle", message: `'${name}' is defined in terms of itself`, span: entry.span });

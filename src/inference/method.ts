@@ -163,12 +163,9 @@ export function refuse(needs: string, obstacle: Obstacle | undefined, hint?: str
 /** For methods that need a distribution to start from. */
 export function refuseDiffuse({ structure, start }: Model): Refusal | undefined {
   if (!structure.diffuse) return undefined;
-  const diffuse = [...new Set(start.steps.flatMap((step) => (step.kind === "diffuse" ? step.place.series : [])))];
-  const unreachable = diffuse.find(({ hidden }) => hidden);
-  const names = diffuse.map(({ name }) => name);
-  const hint = unreachable
-    ? `'${unreachable.name}' is private to its component, so its start cannot be replaced: write that part's equations in the model`
-    : `give ${quoted(names, "and")} a start that covers the plausible values, as in '${names[0]}[${start.anchor}] ~ normal(0, 10)'`;
+  const diffuse = new Set(start.steps.flatMap((step) => (step.kind === "diffuse" ? step.place.series.name : [])));
+  const names = [...diffuse];
+  const hint = `give ${quoted(names, "and")} a start that covers the plausible values, as in '${names[0]}[${start.anchor}] ~ normal(0, 10)'`;
   return refuse("a proper start", structure.diffuse, hint);
 }
 

@@ -137,6 +137,16 @@ describe("using components", () => {
     expectClose(twice, denseProcess(kernel, 1, data.y).loglik, 1e-11);
   });
 
+  test("lets the model replace the start of a private state, but not read it or give its equation", () => {
+    const wave = "observe y\nuse s = harmonics(period: 7.5, count: 1, sd: 0)\ny[t] ~ normal(s[t], 1)";
+    const started = `${wave}\ns._cos[1] ~ normal(0, 2)\ns._sin[1] ~ normal(0, 2)`;
+    const kernel = (i, j) => 4 * Math.cos((2 * Math.PI * (i - j)) / 7.5);
+    expectClose(valueOf(started), denseProcess(kernel, 1, data.y).loglik, 1e-11);
+    expect(() => modelOf(`${wave}\ninfer particle()`)).toThrow("give 's._cos' and 's._sin' a start");
+    expect(() => modelOf(`${wave}\nlet part[t] = s._cos[t]`)).toThrow("'s._cos' is not declared");
+    expect(() => modelOf(`${wave}\ns._cos[t] = 0`)).toThrow("is given twice");
+  });
+
   test("lets the model replace a start, and follows the model's anchor", () => {
     const value = (extra) => likelihood(using(`${usingDrift}\n${extra}`), data).value();
     expectClose(value(""), plain("a[1] ~ normal(3, 1)"), 1e-12);
