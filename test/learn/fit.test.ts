@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { fit, InferenceError, loglik, readFit, smooth } from "../../src/api/index.js";
+import { fit, InferenceError, loglik, readFit, sample, smooth } from "../../src/api/index.js";
 import { expectClose } from "../support/numbers.js";
 import { arma, localLevel, modelOf, NILE } from "./series.js";
 
@@ -118,6 +118,12 @@ describe("where no start of the data's size will do", () => {
     const { loglik: reached, params } = fit(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, options);
     expect(reached).toBeGreaterThan(-Infinity);
     expect(params.beta).toBeLessThan(10);
+  });
+
+  test("a chain starts there too", () => {
+    const few = { particles: 100, chains: 1, warmup: 10, draws: 10 };
+    expect(sample(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, few).summary.beta.mean).toBeLessThan(10);
+    expect(() => sample(epidemic, { y: [7, 9, -12] }, few)).toThrow("began at beta = ");
   });
 
   test("the error gives the values that were tried", () => {

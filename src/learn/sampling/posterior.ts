@@ -7,7 +7,7 @@ import type { Problem, Refusal, Stage } from "../../inference/index.js";
 import { checkValues, constrain, hasReducedRank } from "../../model/index.js";
 import { Objective } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
-import { startValues } from "../start/index.js";
+import { startValues, unitSizedStarts, withStartHint } from "../start/index.js";
 import type { Random } from "./random.js";
 import type { SampleTask } from "./sampler.js";
 
@@ -79,28 +79,31 @@ export function startingPoint(
   random: Random,
 ): Point {
   const { space, objective } = posterior;
+  const scattered = (centre: Float64Array, by: number) => centre.map((x) => x + by * (2 * random.uniform() - 1));
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
     for (const damping of DAMPINGS) {
       const centre = space
         .position(startValues(task, space, attempt, damping))
         .map((x) => (Math.abs(x) === Infinity ? Math.sign(x) * JUST_INSIDE : x));
       for (const scatter of SCATTERS) {
-        const position = centre.map((x) => x + scatter * (2 * random.uniform() - 1));
-        const point = posterior.at(position, random.seed());
+        const point = posterior.at(scattered(centre, scatter), random.seed());
         if (point.logDensity > -Infinity) return point;
       }
     }
   }
+  const best = unitSizedStarts(task, space)
+    .map((centre) => posterior.at(scattered(centre, SCATTERS[1]), random.seed()))
+    .reduce((highest, point) => (point.logDensity > highest.logDensity ? point : highest));
+  if (best.logDensity > -Infinity) return best;
   const values = startValues(task, space);
   checkValues(space.model, space.named(values));
-  throw (
-    objective.failure(values) ??
-    new InferenceError({
-      code: "no-start",
-      message: "sampling cannot begin: the posterior is 0 or undefined at every start value tried",
-      hint: "declare start values, as in 'param a = 0.5'",
-    })
-  );
+  const failure = objective.failure(values);
+  if (failure) throw withStartHint(failure, space, values);
+  throw new InferenceError({
+    code: "no-start",
+    message: "sampling cannot begin: the posterior is 0 or undefined at every start value tried",
+    hint: "declare start values, as in 'param a = 0.5'",
+  });
 }
 
 /** For samplers that move in a space of fixed size, with a density in each parameter's elements. */

@@ -41,8 +41,10 @@ export function prepare(task: FitTask): Prepared {
     const start = firstFinite(objective, (damping) => startValues(task, space, attempt, damping));
     if (start) return { space, objective, start };
   }
-  const start = bestOfUnitSize(task, objective);
-  if (start) return { space, objective, start };
+  const start = unitSizedStarts(task, space)
+    .map((position) => objective.at(position))
+    .reduce((best, found) => (found.value > best.value ? found : best));
+  if (start.value > -Infinity) return { space, objective, start };
   const values = startValues(task, space);
   checkValues(space.model, space.named(values));
   const failure = objective.failure(values);
@@ -51,30 +53,26 @@ export function prepare(task: FitTask): Prepared {
 
 /**
  * The data's units can mislead: they make the rate in exp(−rate × share) as large as the share is small. Modellers tend
- * to write parameters near 1, but that says so little that every attempt is compared.
+ * to write parameters near 1, but that says so little that the best of all these is to be taken.
  */
-function bestOfUnitSize(task: FitTask, objective: Objective): Evaluation | undefined {
-  const { space } = objective;
+export function unitSizedStarts(task: FitTask, space: ParameterSpace): Float64Array[] {
   const unitSized = (element: ElementSize) => ({ ...element, size: 1, centre: 0 });
   const sizes = new Map([...space.sizes].map(([name, elements]) => [name, elements.map(unitSized)]));
-  let best: Evaluation | undefined;
-  for (let attempt = 0; attempt < 2 * MOST_ATTEMPTS; attempt++) {
-    const found = firstFinite(objective, (damping) => startValues(task, space, attempt, damping, sizes));
-    if (found && found.value > (best?.value ?? -Infinity)) best = found;
-  }
-  return best;
+  return Array.from({ length: 2 * MOST_ATTEMPTS }, (_, attempt) =>
+    space.offBounds(space.position(startValues(task, space, attempt, 1, sizes)), JUST_INSIDE),
+  );
 }
 
 const MOST_STARTS_SHOWN = 6;
 
 /** The fault may lie in values that the user never saw. */
-function withStartHint(failure: InferenceError, space: ParameterSpace, values: ParameterValues): InferenceError {
+export function withStartHint(failure: InferenceError, space: ParameterSpace, values: ParameterValues): InferenceError {
   const free = [...space.named(values)].filter(([name]) => !space.fixed.has(name));
   if (free.length === 0) return failure;
   const shown = free
     .slice(0, MOST_STARTS_SHOWN)
     .map(([name, value]) => `${name} = ${value.length === 1 ? brief(value[0]) : `[${brief(value[0])}, …]`}`);
-  const advice = `the fit began at ${shown.join(", ")}, and found no better start: declare one, as in 'param a > 0 = 0.5'`;
+  const advice = `it began at ${shown.join(", ")}, and found no better start: declare one, as in 'param a > 0 = 0.5'`;
   const [diagnostic] = failure.diagnostics;
   return new InferenceError({
     ...diagnostic,
