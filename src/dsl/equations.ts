@@ -1,6 +1,6 @@
 // Checks the statements that give series their values: equations and starts.
 import { sizeOf } from "../autodiff/index.js";
-import { didYouMean } from "../diagnostics/index.js";
+import { didYouMean, type Span } from "../diagnostics/index.js";
 import { exact, type Law, stretched } from "../distributions/index.js";
 import type { Context, Rule, Series, Start } from "../model/index.js";
 import type { Checker } from "./checker.js";
@@ -25,7 +25,8 @@ export function checkEquation(statement: Equation, unit: Unit, checker: Checker)
     const moved = lags.map((lag) => lag + shift);
     statement.targets.forEach((target, i) => checker.claim(targets[i], moved[i], target.span));
     for (const target of targets) checker.starters.set(target, unit);
-    checker.starts.push(startOf(statement, targets, moved, { scope, shift }, checker));
+    const start = startOf(statement, targets, moved, { scope, shift }, checker);
+    checker.starts.push(start.kind === "diffuse" ? { ...start, span: shownAt(start.span, unit) } : start);
     return;
   }
   statement.targets.forEach((target, i) => checker.claim(targets[i], lags[i], target.span));
@@ -41,6 +42,11 @@ export function checkEquation(statement: Equation, unit: Unit, checker: Checker)
   checker.equations.push(...(mixesRoles ? throughHiddenStates(rule, checker) : [rule]));
 }
 
+/** The modeller cannot edit a built-in component, so a place inside one is shown as its use. */
+function shownAt(span: Span, { use }: Unit): Span {
+  return use?.isBuiltIn ? shownAt(use.span, use.user) : span;
+}
+
 /** Where the model's own starts are at index 0, a component's starts at index 1 move back to join them. */
 function startShift(unit: Unit, { starts, starters }: Checker): number {
   const own = starts.filter(({ targets }) => !starters.get(targets[0])?.use);
@@ -51,7 +57,8 @@ function startShift(unit: Unit, { starts, starters }: Checker): number {
 
 export function targetSeries({ name }: Target, scope: Scope): Series {
   const { text, span } = name;
-  const declared = scope.find(text);
+  // A private state's start can be replaced, or no method but 'kalman' could take a component that starts one as diffuse.
+  const declared = scope.find(text, true);
   if (!declared) {
     const hint =
       didYouMean(text, scope.names()) ??

@@ -87,7 +87,10 @@ test("our own fault is called a bug", async () => {
 test("check gives the structure and the methods", async () => {
   const found = await json(["check", NILE[0]]);
   expect(found).toMatchObject({ structure: "linear-gaussian", method: "kalman", warnings: [] });
-  expect((await ssm(["check", NILE[0]])).stdout).toMatch(/'enkf' needs a proper start.*\(line 7\)/);
+  const { stdout } = await ssm(["check", NILE[0]]);
+  expect(stdout).toMatch(/'enkf'.* need a proper start.*\(line 7\)/);
+  expect(stdout.match(/a proper start/g)).toHaveLength(1);
+  for (const method of Object.keys(found.refused)) expect(stdout).toContain(`'${method}'`);
 });
 
 test("a log-likelihood of −∞ is written, with its reason and exit code 1", async () => {
@@ -213,4 +216,15 @@ test("tables list numbers and vectors, and show the corner of a large matrix", (
   expect(lines.find((line) => line.startsWith("[2,]"))).toMatch(/^\[2,\] +-2\.01 +-2\.02 .*…$/);
   expect(lines.length).toBeLessThan(25);
   expect(lines.at(-1)).toMatch(/--json/);
+});
+
+test("loglik shows the Monte Carlo error of a method that has one", async () => {
+  const model = file(
+    "walk.ssm",
+    "model Walk {\nstate x\nobserve flow\nx[0] = 1000\nx[t] ~ normal(x[t-1], 40)\nflow[t] ~ normal(x[t], 120)\n}",
+  );
+  const argv = ["loglik", model, NILE[1], "--method", "particle"];
+  const shown = /Monte Carlo error +(\S+)/.exec((await ssm(argv)).stdout)[1];
+  expect(Number(shown)).toBeCloseTo((await json(argv)).diagnostics.loglikError, 2);
+  expect((await ssm(argv.slice(0, 3))).stdout).not.toContain("Monte Carlo");
 });

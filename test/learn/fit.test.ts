@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { fit, InferenceError, loglik, readFit, smooth } from "../../src/api/index.js";
+import { fit, InferenceError, loglik, readFit, sample, smooth } from "../../src/api/index.js";
 import { expectClose } from "../support/numbers.js";
 import { arma, localLevel, modelOf, NILE } from "./series.js";
 
@@ -102,5 +102,31 @@ describe("a saved fit", () => {
     [{ method: undefined }, "has no 'method'"],
   ])("with %j is refused", (change, message) => {
     expect(() => readFit({ ...saved(fit(level, data)), ...change })).toThrow(message);
+  });
+});
+
+describe("where no start of the data's size will do", () => {
+  const epidemic = modelOf(`param beta, gamma > 0; state S, I, infected, recovered: int; observe y: int
+    S[0] = 100000; I[0] = 20
+    infected[t] ~ binomial(S[t-1], 1 - exp(-beta * I[t-1] / 100000))
+    recovered[t] ~ binomial(I[t-1], 1 - exp(-gamma))
+    S[t] = S[t-1] - infected[t]; I[t] = I[t-1] + infected[t] - recovered[t]
+    y[t] ~ poisson(infected[t])`);
+  const options = { particles: 100, onProgress: () => false };
+
+  test("an epidemic starts from rates near 1", () => {
+    const { loglik: reached, params } = fit(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, options);
+    expect(reached).toBeGreaterThan(-Infinity);
+    expect(params.beta).toBeLessThan(10);
+  });
+
+  test("a chain starts there too", () => {
+    const few = { particles: 100, chains: 1, warmup: 10, draws: 10 };
+    expect(sample(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, few).summary.beta.mean).toBeLessThan(10);
+    expect(() => sample(epidemic, { y: [7, 9, -12] }, few)).toThrow("began at beta = ");
+  });
+
+  test("the error gives the values that were tried", () => {
+    expect(() => fit(epidemic, { y: [7, 9, -12] }, options)).toThrow(/began at beta = [\d.]+, gamma = .*declare one/);
   });
 });
