@@ -10,6 +10,8 @@ export interface Command {
   readonly summary: string;
   /** Whether DATA follows MODEL. */
   readonly data: "required" | "optional" | "none";
+  /** Whether one or more further models come between MODEL and DATA. */
+  readonly takesRivals?: boolean;
   /** Whether it can answer the rows of standard input as they arrive. */
   readonly followsPipe?: boolean;
   /** Whether `--pooled` hands it all the series at once, through `dataOrPooled`. */
@@ -49,6 +51,8 @@ export type Outcome = {
   | {
       /** Lines for a person to read. They are printed even when `--out` saves the JSON. */
       table(): string[];
+      /** With `--by`, what makes this series' line of CSV, in place of `result`. */
+      readonly row?: object;
       /** What `--out` saves in place of the JSON. */
       readonly files?: readonly { readonly path: string; readonly pieces: Iterable<string> }[];
     }

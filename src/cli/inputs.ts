@@ -13,6 +13,7 @@ import { configure, readParamsFile, readSampleFile, readStateFile, type Saved, t
 
 export interface Invocation {
   readonly model: string;
+  readonly rivals?: readonly string[];
   readonly data?: string;
   readonly options: Options;
 }
@@ -20,6 +21,8 @@ export interface Invocation {
 export interface Inputs {
   readonly model: Model;
   readonly source: Source;
+  /** The further models of a command that `takesRivals`, by their files. */
+  readonly rivals: ReadonlyMap<string, Model>;
   /** Absent only for a command that can do without. */
   readonly data?: Table;
   /** With `--pooled`, the series that the data was split into. */
@@ -51,9 +54,9 @@ export interface Inputs {
   readTable(path: string): Promise<Table>;
 }
 
-export function inputPaths({ model, data, options }: Invocation): string[] {
+export function inputPaths({ model, rivals = [], data, options }: Invocation): string[] {
   const named = Object.entries(options).filter(([name]) => OPTIONS[name as OptionName].reads);
-  return [model, data, ...named.map(([, path]) => path as string)].filter((path) => path !== undefined);
+  return [model, ...rivals, data, ...named.map(([, path]) => path as string)].filter((path) => path !== undefined);
 }
 
 async function load(path: string, io: Io) {
@@ -84,6 +87,8 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
   refuseMisplacedGroups(saved, options);
   const { model, set, notes } = configure(source, saved, options.set ?? []);
   for (const note of notes) io.stderr(`note: ${note}\n`);
+  const rivals = new Map<string, Model>();
+  for (const path of invocation.rivals ?? []) rivals.set(path, configure(await read(path), undefined, []).model);
   const params = { ...saved?.params, ...set };
   // A fit, a filled calendar, JSON and a file that is replaced in one step all need every row first.
   const needsAll =
@@ -105,6 +110,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
   return {
     model,
     source,
+    rivals,
     ...(invocation.data !== undefined && (await readData(invocation.data))),
     resumed: state?.stream,
     saved: saved?.params ?? {},

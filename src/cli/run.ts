@@ -77,12 +77,10 @@ function parse(argv: readonly string[], io: Io): Request {
     .addHelpText("after", examples(["ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
     .exitOverride();
   for (const command of COMMANDS) {
-    const data = DATA_ARGUMENT[command.data];
-    const operands = [["<MODEL>", "a .ssm file"] as const, ...(data ? [[data, DATA_HELP] as const] : [])];
-    const subparser = declare(parser, { ...command, operands, options: [...optionsOf(command), "out", "json"] });
+    const options = [...optionsOf(command), "out", "json"] as const;
+    const subparser = declare(parser, { ...command, operands: operandsOf(command), options });
     subparser.action(() => {
-      const [model, data] = subparser.args;
-      request = { command, invocation: { model, data, options: subparser.opts() } };
+      request = { command, invocation: { ...pathsIn(subparser.args, command), options: subparser.opts() } };
     });
   }
   for (const tool of TOOLS) {
@@ -100,6 +98,22 @@ function parse(argv: readonly string[], io: Io): Request {
 const DATA_ARGUMENT = { required: "<DATA>", optional: "[DATA]", none: undefined };
 
 const DATA_HELP = "a CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input";
+
+function operandsOf({ data, takesRivals }: Command): Tool["operands"] {
+  if (takesRivals) return [["<FILE...>", "two or more .ssm files, and then the data"]];
+  const argument = DATA_ARGUMENT[data];
+  return [["<MODEL>", "a .ssm file"], ...(argument ? [[argument, DATA_HELP] as const] : [])];
+}
+
+function pathsIn(operands: readonly string[], { name, takesRivals }: Command): Omit<Invocation, "options"> {
+  const [model, ...rest] = operands;
+  const data = rest.pop();
+  if (takesRivals && (rest.length === 0 || /\.ssm$/i.test(data ?? "") || new Set(operands).size < operands.length)) {
+    const message = `'${name}' takes two or more different models, and then the data`;
+    throw new InputError({ code: "usage", message, hint: `as in 'ssm ${name} level.ssm trend.ssm nile.csv'` });
+  }
+  return { model, rivals: rest, data };
+}
 
 function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
   const usage = [...command.operands.map(([operand]) => operand.replace(/[<>]/g, "")), "[options]"].join(" ");

@@ -2,7 +2,7 @@
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { parse } from "csv-parse/sync";
 import { describe, expect, test } from "vitest";
-import { compile, fit, forecast, loglik, pooled, simulate, smooth } from "../../src/api/index.js";
+import { compare, compile, fit, forecast, loglik, pooled, simulate, smooth } from "../../src/api/index.js";
 import { callByGroup } from "../../src/node/groups/calls.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { json, scratch, ssm } from "./support.js";
@@ -214,4 +214,14 @@ test("the library keeps dates and −∞, and takes its own fits as parameters",
   expect(groups[7]).toEqual(forecast(model, one, { params: params.groups[7].params, steps: 1 }));
   const narrow = compile("model M {\n observe y\n y[t] ~ uniform(0, 0.5)\n}");
   expect((await call("loglik", {}, narrow)).groups[7].loglik).toBe(-Infinity);
+});
+
+test("compare sets the models side by side for each series", async () => {
+  const source = SOURCE.replace("a * x[t-1]", "a");
+  const rival = file("rival.ssm", source);
+  const alone = (key) => compare({ [MODEL]: model, [rival]: compile(source) }, dataOf(key));
+  const { groups } = await json(["compare", MODEL, rival, DATA, ...BY]);
+  expect(groups["30"]).toEqual(alone("30"));
+  const rows = parse((await ssm(["compare", MODEL, rival, DATA, ...BY])).stdout, { columns: true });
+  expect(rows.map((row) => Number(row[`${rival}.aic`]))).toEqual(KEYS.map((key) => alone(key).models[1].fit.aic));
 });

@@ -1,40 +1,38 @@
 import { compare, type CompareResult } from "../../api/index.js";
-import { InputError } from "../../diagnostics/index.js";
-import type { Tool } from "../command.js";
-import { dataOf, dataOptions, readInputs } from "../inputs.js";
+import type { Command } from "../command.js";
+import { dataOf, dataOptions } from "../inputs.js";
 import { DATA_OPTIONS } from "../options.js";
-import { checkDestination, deliver } from "../output.js";
 import { withFitProgress } from "../progress.js";
 import { describeOrigins, SCORE_HEADINGS, type ScoreRow, scoreRows } from "../../report/scores.js";
 import { aligned } from "../tables.js";
 
-export const compareTool: Tool = {
+export const compareCommand: Command = {
   name: "compare",
   summary: "fit and backtest several models on the same data",
-  operands: [["<FILE...>", "two or more .ssm files, and then the data"]],
-  options: ["steps", "initial", "refit", "level", "seed", ...DATA_OPTIONS, "out", "json"],
+  data: "required",
+  takesRivals: true,
+  options: ["steps", "initial", "refit", "level", "seed", ...DATA_OPTIONS],
   help: { steps: "how many rows ahead the backtest forecasts (default: 1)", out: "also save the result, as JSON" },
   examples: ["ssm compare level.ssm trend.ssm nile.csv --steps 5"],
-  async run(paths, options, io) {
-    const [files, data] = [paths.slice(0, -1), paths[paths.length - 1]];
-    if (files.length < 2 || /\.ssm$/i.test(data) || new Set(paths).size < paths.length) {
-      const message = "'compare' takes two or more different models, and then the data";
-      throw new InputError({ code: "usage", message, hint: "as in 'ssm compare level.ssm trend.ssm nile.csv'" });
-    }
-    checkDestination(options.out, paths);
-    const inputs = [];
-    for (const model of files)
-      inputs.push(await readInputs({ model, data: inputs.length > 0 ? undefined : data, options }, io));
-    const models = Object.fromEntries(inputs.map(({ model }, i) => [files[i], model]));
-    const table = dataOf(inputs[0]);
+  run(inputs) {
+    const { model, source, rivals, options, io } = inputs;
+    const models = Object.fromEntries([[source.file, model], ...rivals]);
     const { steps, initial, refit, level, seed } = options;
     const result = withFitProgress(io, (onProgress) =>
-      compare(models, table, { ...dataOptions(options), steps, initial, refit, level, seed, onProgress }),
+      compare(models, dataOf(inputs), { ...dataOptions(options), steps, initial, refit, level, seed, onProgress }),
     );
-    await deliver({ result, table: () => describe(result) }, options, io);
-    return result.models.every(({ fit, backtest }) => fit.converged && backtest.converged !== false);
+    const failed = result.models.some(({ fit, backtest }) => !fit.converged || backtest.converged === false);
+    return { result, failed, table: () => describe(result), row: rowOf(result) };
   },
 };
+
+function rowOf({ models, comparable }: CompareResult): object {
+  const figures = models.map(({ name, fit: { loglik, aic, bic }, backtest }) => [
+    name,
+    { loglik, aic, bic, ...backtest.scores },
+  ]);
+  return { comparable, ...Object.fromEntries(figures) };
+}
 
 function describe({ models, comparable }: CompareResult): string[] {
   const fits = models.map(({ name, fit }) => [name, fit.loglik.toFixed(4), fit.aic.toFixed(2), fit.bic.toFixed(2)]);

@@ -3,7 +3,7 @@ import type { Command, Tool } from "../command.js";
 import { backtestCommand } from "./backtest.js";
 import { anomaliesCommand } from "./anomalies.js";
 import { checkCommand } from "./check.js";
-import { compareTool } from "./compare.js";
+import { compareCommand } from "./compare.js";
 import { filterCommand } from "./filter.js";
 import { fitCommand } from "./fit.js";
 import { forecastCommand } from "./forecast.js";
@@ -27,14 +27,8 @@ export const COMMANDS: readonly Command[] = [
   forecastCommand,
   sampleCommand,
   backtestCommand,
+  compareCommand,
   anomaliesCommand,
 ];
 
-export const TOOLS: readonly Tool[] = [
-  compareTool,
-  identifyTool,
-  workerTool(COMMANDS),
-  formatTool,
-  lspTool,
-  playgroundTool,
-];
+export const TOOLS: readonly Tool[] = [identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

@@ -57,8 +57,8 @@ export function checkGroupOptions(command: Command, options: Options, hasData: b
 }
 
 export async function runByGroup(command: Command, inputs: Inputs, by: string): Promise<Outcome> {
-  const { model, data, options } = inputs;
-  const split = splitBy(data ?? [], by, inputNames(model));
+  const { model, rivals, data, options } = inputs;
+  const split = splitBy(data ?? [], by, [model, ...rivals.values()].flatMap(inputNames));
   if (!options.pooled) return runEach(command, inputs, split);
 
   if (split.keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
@@ -127,7 +127,18 @@ function setupOf(command: Command, inputs: Inputs): Setup {
   const shared = Object.entries(withoutFiles(options)).filter(([name]) => !GROUP_OPTIONS.includes(name as OptionName));
   const json = Boolean(options.json) || /\.json$/i.test(options.out ?? "");
   const sorted = Object.fromEntries([...shared, ["json", json] as const].toSorted(([a], [b]) => (a < b ? -1 : 1)));
-  return { command: command.name, origin: originOf(model), saved, set, sample, doubts, inference, options: sorted };
+  const rivals = Array.from(inputs.rivals, ([file, rival]) => [file, originOf(rival)] as const);
+  return {
+    command: command.name,
+    origin: originOf(model),
+    rivals,
+    saved,
+    set,
+    sample,
+    doubts,
+    inference,
+    options: sorted,
+  };
 }
 
 async function jobsOf(command: Command, inputs: Inputs, split: Split): Promise<(index: number) => Job> {

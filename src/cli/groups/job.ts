@@ -19,6 +19,7 @@ export interface Values {
 export interface Setup extends Values {
   readonly command: string;
   readonly origin: Origin;
+  readonly rivals: readonly (readonly [file: string, origin: Origin])[];
   readonly set: ParamsInput;
   readonly inference: MethodOptions;
   /** None that names a file. */
@@ -50,6 +51,7 @@ export function commandService(commands: readonly Command[]) {
     const command = commands.find(({ name }) => name === setup.command);
     if (!command) throw new Error(`there is no command '${setup.command}'`);
     const model = compileAgain(setup.origin);
+    const rivals = new Map(setup.rivals.map(([file, origin]) => [file, compileAgain(origin)]));
     const source = { text: setup.origin.source, file: setup.origin.options.file ?? "model" };
     // Whoever can reach a queue can write a job, so a worker makes sure for itself that it touches no file.
     const shared = withoutFiles(setup.options);
@@ -60,6 +62,7 @@ export function commandService(commands: readonly Command[]) {
       const outcome = await command.run({
         model,
         source,
+        rivals,
         data: tableFromPlain(data),
         saved: own.saved,
         set: setup.set,
@@ -77,7 +80,9 @@ export function commandService(commands: readonly Command[]) {
       const { method } = result as Partial<Result>;
       const head = { method, seed: result.seed, warnings: result.warnings, failed, notes };
       if (shared.json) return { ...head, json: [...jsonText(result)].join("") };
-      return "csv" in outcome ? { ...head, csv: [...outcome.csv()].join("") } : { ...head, row: rowOf(result) };
+      return "csv" in outcome
+        ? { ...head, csv: [...outcome.csv()].join("") }
+        : { ...head, row: rowOf(outcome.row ?? result) };
     };
   });
 }

@@ -6,8 +6,8 @@ import type { Findings, Review } from "../method.js";
 const COLLAPSED = { size: 5, share: 0.05 };
 /** The same for the smoother's paths, whose intervals need more than a handful. */
 const DEGENERATE = { size: 20, share: 0.05 };
-/** Beyond this standard error the log-likelihood is noticeably too low, by about half its variance. */
-const LARGE_ERROR = 2;
+/** Beyond this standard error the log-likelihood is noticeably too low, and the sample may have lost the state. */
+const LARGE_ERROR = 1;
 
 /** For the monitors `effectiveSize` and `addedVariance`, and a smoother's `smoothedSize`. */
 export function reviewParticles({ monitors, data }: Review, particles: number): Findings {
@@ -31,7 +31,7 @@ export function reviewParticles({ monitors, data }: Review, particles: number): 
     );
   } else if (loglikError > LARGE_ERROR) {
     warnings.push(
-      `the log-likelihood has a Monte Carlo error of about ${brief(loglikError)}, and is probably too low: use more particles`,
+      `the log-likelihood has a Monte Carlo error of about ${brief(loglikError)} or more, and is probably too low: use more particles, and compare seeds`,
     );
   }
   const thin = smoothedSize ? rowsBelow(smoothedSize, DEGENERATE) : [];

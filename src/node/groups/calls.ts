@@ -1,6 +1,6 @@
 // A call of the library, made for each series of a table.
-import { filter, fit, forecast, loglik, sample, simulate, smooth } from "../../api/index.js";
-import type { DataInput, MethodOptions, Model, Result } from "../../api/index.js";
+import { anomalies, backtest, filter, fit, forecast, loglik, sample, simulate, smooth } from "../../api/index.js";
+import type { AnomaliesResult, BacktestResult, DataInput, MethodOptions, Model, Result } from "../../api/index.js";
 import type { FitResult, ForecastResult, LoglikResult, SampleResult } from "../../api/index.js";
 import type { SimulateResult, StatesResult } from "../../api/index.js";
 import { badOption, compileAgain, type Origin, originOf, type PlainTable, seedOf } from "../../api/shell.js";
@@ -10,7 +10,7 @@ import { errorOf } from "../service.js";
 import { inputNames, nothingSaved, partsFor, savedGroups, seedApart, summarise } from "./gather.js";
 import { type Placement, runSeries, seriesService } from "./series.js";
 
-const CALLS = { simulate, loglik, fit, filter, smooth, forecast, sample };
+const CALLS = { simulate, loglik, fit, filter, smooth, forecast, sample, backtest, anomalies };
 
 export type CallName = keyof typeof CALLS;
 
@@ -22,6 +22,8 @@ export interface CallResults {
   smooth: StatesResult;
   forecast: ForecastResult;
   sample: SampleResult;
+  backtest: BacktestResult;
+  anomalies: AnomaliesResult;
 }
 
 /** Any other option is the call's own. `params`, `start`, `fixed` and `draws` may be results of `byGroup`. */
