@@ -39,7 +39,9 @@ export function assess(task: FitTask, learned: Learned): Assessment {
   const estimated = [...axes.keys()].filter((i) => !learned.held?.get(axes[i].parameter.name)?.[axes[i].element]);
   const pinned = estimated.filter((i) => Math.abs(point.position[i]) === Infinity);
   const moving = estimated.filter((i) => !pinned.includes(i) && !runaways.includes(i));
-  const stderr = learned.values.map((value) => value.map(() => Number.NaN));
+  const stderr = problem.model.parameters.map(
+    ({ name }, p) => learned.solved?.stderr?.get(name) ?? learned.values[p].map(() => Number.NaN),
+  );
   const warnings = [...learned.warnings, ...outcome.warnings];
   if (objective.hasMarginalTerm) {
     warnings.push(
@@ -72,7 +74,7 @@ export function assess(task: FitTask, learned: Learned): Assessment {
     else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
   }
-  const degrees = estimated.length + diffuse;
+  const degrees = estimated.length + diffuse + (learned.solved?.degrees ?? 0);
   return { ...outcome, degrees, stderr, atBound, unidentified, warnings };
 }
 

@@ -36,6 +36,8 @@ export interface Learned {
   readonly discovery?: Discovery;
   /** Saves working this out again from `values`. */
   readonly ending?: Ending;
+  /** For parameters that were solved for, and that `ending` holds: how many free numbers they have, and any errors. */
+  readonly solved?: { readonly degrees: number; readonly stderr?: NamedValues };
 }
 
 /** What a learner of equations found. */

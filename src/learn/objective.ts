@@ -24,6 +24,15 @@ export interface Evaluation {
 /** The Hessian is run once for each parameter, so it is worth less compiling than the gradient. */
 const HESSIAN_UNROLL_BUDGET = 2000;
 
+/** How the log-likelihood is computed. A learner that knows more of the model's structure may have a quicker way. */
+export interface LikelihoodForm {
+  /** Tells its programs from those of other forms. */
+  readonly name: string;
+  readonly of: typeof logLikelihoodOf;
+}
+
+const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
+
 export class Objective {
   readonly problem: Problem;
   readonly space: ParameterSpace;
@@ -31,10 +40,12 @@ export class Objective {
   readonly priors: readonly Parameter[];
   /** Pooled data sets are run one by one, and the priors count once over all of them. */
   private readonly priorShare: number;
+  private readonly form: LikelihoodForm;
   private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
   private hessianProgram: Compiled<Value[]> | undefined;
 
-  constructor(problem: Problem, space: ParameterSpace) {
+  constructor(problem: Problem, space: ParameterSpace, form = BY_THE_METHOD) {
+    this.form = form;
     this.problem = problem;
     this.space = space;
     this.priors = withLivePriors(problem.model, space.fixed);
@@ -95,11 +106,11 @@ export class Objective {
   }
 
   private programName(kind: string): string {
-    return [kind, this.priorShare, ...this.priors.map(({ name }) => name)].join(" ");
+    return [kind, this.form.name, this.priorShare, ...this.priors.map(({ name }) => name)].join(" ");
   }
 
   private graph(stage: Stage, parameters: readonly Value[]) {
-    const { value, marginalTerm, quiet } = logLikelihoodOf(stage, parameters);
+    const { value, marginalTerm, quiet } = this.form.of(stage, parameters);
     const prior = logPrior(this.problem.model, this.priors, parameterMap(this.problem.model, parameters));
     const total = ad.add(ad.add(value, marginalTerm ?? 0), ad.mul(this.priorShare, prior));
     return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };

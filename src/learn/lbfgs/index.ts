@@ -125,11 +125,11 @@ function scanPhases({ objective }: Course, start: Evaluation): Evaluation {
   return best;
 }
 
-function reasonFor(
+export function reasonFor(
   { runaways, status }: Settled,
   { axes }: ParameterSpace,
   stopped: boolean,
-  { steps }: LbfgsSettings,
+  { steps }: Pick<LbfgsSettings, "steps">,
 ) {
   if (stopped) return "it was stopped";
   if (runaways.length > 0) {

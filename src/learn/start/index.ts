@@ -3,7 +3,7 @@ import { InferenceError } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
 import { checkValues } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
-import { type Evaluation, Objective } from "../objective.js";
+import { type Evaluation, type LikelihoodForm, Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { guessValues, isUnskewed } from "./guess.js";
 
@@ -32,9 +32,9 @@ export function startValues(
 }
 
 /** Throws the located error if the objective is finite at none of the starts tried. */
-export function prepare(task: FitTask): Prepared {
+export function prepare(task: FitTask, form?: LikelihoodForm): Prepared {
   const space = new ParameterSpace(task.problem, task.fixed);
-  const objective = new Objective(task.problem, space);
+  const objective = new Objective(task.problem, space, form);
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
     const start = firstFinite(objective, (damping) => startValues(task, space, attempt, damping));
     if (start) return { space, objective, start };
