@@ -168,32 +168,61 @@ component constant_velocity(size, sd, dt) {
 }`;
 
 const matern = `
-# A Gaussian process over the time column, with a Matérn kernel.
-component matern(nu, range, sd) {
+# A Gaussian process over the time column, with a Matérn kernel; or a vector of independent ones.
+component matern(nu, range, sd, size) {
   const nu = 5 / 2
+  const size = 1
   require(nu == 1 / 2 or nu == 3 / 2 or nu == 5 / 2, "nu must be 1/2, 3/2 or 5/2")
+  require(size >= 1 and size == round(size), "the size must be a whole number, 1 or more")
+  require(length(range) == 1 or length(range) == size, "the range must be one number, or one for each process")
+  require(length(sd) == 1 or length(sd) == size, "sd must be one number, or one for each process")
   param range, sd > 0
 
-  # Each of m + 1 states relaxes towards the one before it, and the last is the process.
+  # Each of m + 1 stages relaxes towards the one before it, and the last is the process.
   const m = nu - 1 / 2
   const top = 2 * m + 1
   fn factorial(k) = if k <= 1 then 1 else k * factorial(k - 1)
   fn overlap(i, j) = factorial(i + j) / (factorial(i) * factorial(j) * 2^(i + j))
   fn spread(i, j) = overlap(i, j) / overlap(m, m)
-  let _step[t] = sqrt(2 * nu) * elapsed[t] / range
+  fn each(x) = if length(x) == 1 then sum(x) else x
+  let _step[t] = sqrt(2 * nu) * elapsed[t] ./ each(range)
   let _decay[t] = exp(-_step[t])
-  let _carry[t] = [[if j <= i then _decay[t] * _step[t]^(i - j) / factorial(i - j) else 0 for j in 0:m] for i in 0:m]
+  fn stage(chain, i) = chain[i * size + 1 : (i + 1) * size]
+  fn carried(i, j) = _decay[t] .* _step[t].^(i - j) / factorial(i - j) .* stage(_chain[t-1], j)
+  fn arriving(i, j) = if j == 0 then carried(i, 0) else arriving(i, j - 1) + carried(i, j)
 
   # The noise is a sum of Poisson tails. Subtracting from the long-run covariance would lose it for short steps.
-  let _chances[t] = [_decay[t]^2 * (2 * _step[t])^k * (1 / factorial(k)) for k in 0:top]
-  fn series(x, k) = if k > top + 24 then 1 else 1 + (1 / k) * x * series(x, k + 1)
-  let _tail[t] = if _step[t] < 1 then _chances[t][top + 1] * series(2 * _step[t], top + 1) else 1 - sum(_chances[t][1:top])
+  let _chances[t] = [_decay[t].^2 .* (2 * _step[t]).^k * (1 / factorial(k)) for k in 0:top]
+  fn series(x, k) = if k > top + 24 then 1 else 1 + (1 / k) * x .* series(x, k + 1)
+  fn below(k) = if k == 0 then 0 else below(k - 1) + _chances[t][k]
+  let _short[t] = _chances[t][top + 1] .* series(2 * min(_step[t], 1), top + 1)
+  let _tail[t] = (_step[t] < 1) .* _short[t] + (_step[t] >= 1) .* (1 - below(top))
   fn tail(k) = if k == top then _tail[t] else _chances[t][k + 1] + tail(k + 1)
+  fn noise(i, j) = spread(i, j) * tail(i + j + 1)
 
-  state _chain: vector[m + 1]
-  _chain[1] ~ mvnormal(0, [[spread(i, j) for j in 0:m] for i in 0:m])
-  _chain[t] ~ mvnormal(_carry[t] * _chain[t-1], [[spread(i, j) * tail(i + j + 1) for j in 0:m] for i in 0:m])
-  let matern[t] = sd * _chain[t][m + 1]
+  # The chain holds all the processes stage by stage, so a covariance has a diagonal block for each pair of stages.
+  fn block(entry, i, j) = diag(entry(i, j) .* ones(size))
+  fn strip(entry, i, j) = if j == m then block(entry, i, j) else concat(block(entry, i, j), strip(entry, i, j + 1))
+  fn blocks(entry, i) = if i == m then strip(entry, i, 0)' else concat(strip(entry, i, 0)', blocks(entry, i + 1))
+
+  state _chain: vector[(m + 1) * size]
+  _chain[1] ~ mvnormal(0, blocks(spread, 0))
+  _chain[t] ~ mvnormal(flatten([arriving(i, i) for i in 0:m]), blocks(noise, 0))
+  let matern[t] = each(sd) .* each(stage(_chain[t], m))
+}`;
+
+const gppca = `
+# Several series driven by a few independent Gaussian processes, which have one kernel between them or one each.
+component gppca(size, count, kernels, nu, loadings, range, sd) {
+  const count = 1
+  const kernels = count
+  const nu = 5 / 2
+  require(count >= 1 and count <= size, "the count of factors must be from 1 to the number of series")
+  require(kernels == 1 or kernels == count, "kernels must be 1, for a shared kernel, or the count of factors")
+  param loadings: matrix[size, count]
+  param range, sd: vector[kernels] > 0
+  use factors = matern(nu, range, sd, size: count)
+  let gppca[t] = loadings * flatten(factors[t])
 }`;
 
 export const LIBRARY: ReadonlyMap<string, string> = new Map(
@@ -210,5 +239,6 @@ export const LIBRARY: ReadonlyMap<string, string> = new Map(
     factor,
     constant_velocity,
     matern,
+    gppca,
   }),
 );

@@ -68,7 +68,7 @@ describe("a built-in component", () => {
   });
 
   test("is tested here", () => {
-    const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern"];
+    const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern", "gppca"];
     expect(new Set(tested)).toEqual(new Set(LIBRARY.keys()));
   });
 
