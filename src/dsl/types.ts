@@ -7,6 +7,7 @@ import { evaluateWhole, located } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { checkSize } from "./operators.js";
 import { fail, type ParameterType, type Scope } from "./scope.js";
+import { evaluateConstant } from "./settings.js";
 import type { Application, Expression } from "./syntax.js";
 
 /** The types that both parameters and series can have, with what their brackets hold. */
@@ -27,6 +28,12 @@ const LONGEST_POLYNOMIAL = 100;
 function sizeIn(scope: Scope, size: Expression, least = 1): number {
   const context = constantContext("a size", "use numbers and 'const' names");
   return evaluateWhole(size, frameIn(scope, context), "a size", least);
+}
+
+function numberIn(scope: Scope, expression: Expression): number {
+  const { shape, fill } = evaluateConstant(expression, scope, "a type's argument", "use numbers and 'const' names");
+  if (shape.length === 0 && fill !== undefined) return fill;
+  return fail({ code: "type", message: "this must be one number", span: expression.span });
 }
 
 function arrayShape(type: Application, scope: Scope, allowed: readonly string[], mayBeEmpty: boolean): Shape {
@@ -83,9 +90,10 @@ export function parameterType(type: Application | undefined, scope: Scope, mayBe
   if (!functionType)
     return { shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", ...PARAMETER_TYPES], mayBeEmpty) };
 
-  const { parameters, defaults = {} } = functionType;
+  const { parameters, reals = [], defaults = {} } = functionType;
   const given = matchArguments(type, parameters, Object.keys(defaults));
-  const sizes = given.map((size, i) => [parameters[i], size ? sizeIn(scope, size) : defaults[parameters[i]]] as const);
+  const read = (name: string, size: Expression) => (reals.includes(name) ? numberIn(scope, size) : sizeIn(scope, size));
+  const sizes = parameters.map((name, i) => [name, given[i] ? read(name, given[i]) : defaults[name]] as const);
   return located(type.span, () => {
     const learnable = functionType.make(Object.fromEntries(sizes));
     return { shape: checkSize(learnable.shape), function: learnable };

@@ -1,5 +1,6 @@
 // The types of parameter that are called like functions.
 import type { Shape, Value } from "../autodiff/index.js";
+import { interaction } from "./interaction.js";
 import { convolution, network } from "./networks.js";
 import { polynomial } from "./polynomial.js";
 
@@ -19,12 +20,14 @@ export interface LearnableFunction {
 export interface FunctionType {
   /** The whole numbers in the type's brackets. */
   readonly parameters: readonly string[];
+  /** Those of them that may be any number. */
+  readonly reals?: readonly string[];
   readonly defaults?: Readonly<Record<string, number>>;
   /** Throws a ShapeError if the sizes make no sense together. */
   make(sizes: Readonly<Record<string, number>>): LearnableFunction;
 }
 
-const BY_NAME = { polynomial, network, convolution };
+const BY_NAME = { polynomial, network, convolution, interaction };
 
 export type FunctionTypeName = keyof typeof BY_NAME;
 
