@@ -4,13 +4,15 @@ import { type Problem, readSettings } from "../inference/index.js";
 import type { MethodCall } from "../model/index.js";
 import { ASCENT_LEARNERS } from "./ascent/index.js";
 import { em } from "./em/index.js";
+import { gppca } from "./gppca/index.js";
 import { graphgrad } from "./graphgrad/index.js";
+import { interaction } from "./interaction/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
 import type { Learner } from "./learner.js";
 import { none } from "./none.js";
 
 /** In order of preference. */
-export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, em, graphgrad, none];
+export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, em, graphgrad, gppca, interaction, none];
 
 export interface LearnerChoice {
   readonly learner: Learner;
