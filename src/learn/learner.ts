@@ -39,6 +39,8 @@ export interface Learned {
   readonly ending?: Ending;
   /** From a learner that does not maximise the problem's own likelihood, and so must judge its result itself. */
   readonly assessment?: Assessment;
+  /** For parameters that were solved for, and that `ending` holds: how many free numbers they have, and any errors. */
+  readonly solved?: { readonly degrees: number; readonly stderr?: NamedValues };
 }
 
 /** What a learner of equations found. */
