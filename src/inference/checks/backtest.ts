@@ -43,7 +43,7 @@ export function runBacktest(problem: Problem, plan: Plan): Backtest {
     const values = plan.parametersAt(origin);
     if (values) running = new RowFilter({ model, choice, values, seed });
     const filter = running as RowFilter;
-    while (filter.history.rows < origin) takeNextRow(filter, data);
+    while (filter.history.rows < origin) filter.takeNext(data);
 
     const before = Math.max(0, origin - deepest);
     const window = rowsBetween(data, before, Math.min(data.rows, origin + steps));
@@ -54,16 +54,6 @@ export function runBacktest(problem: Problem, plan: Plan): Backtest {
     random ||= found.random;
   }
   return { scorers, warnings: [...warnings, ...(running?.reviewed() ?? [])], random };
-}
-
-function takeNextRow(filter: RowFilter, { series, time }: Records): void {
-  const { rows: row, format } = filter.history;
-  const cells = format.values.slots.flatMap((slot) => {
-    const { values, columns } = series.get(slot.series) as Column;
-    return [...values.subarray(row * columns.length, (row + 1) * columns.length)];
-  });
-  // The clocks are among the cells already.
-  filter.take(Float64Array.from(cells), time.labels.at(row) as Label, Number.NaN);
 }
 
 function rowsBetween(records: Records, from: number, to: number): Records {

@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import type { Label, Table } from "../../data/index.js";
 import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
-import { withFuture } from "../data/records.js";
+import { type Column, type Records, withFuture } from "../data/records.js";
 import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../limits.js";
@@ -12,6 +12,8 @@ import { blankUndefined, drawnReportsWarning, isBroken, reportedStates, toTrack,
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
 
+export { isBrokenStep } from "./running.js";
+export { flatBelief, type Stage as StepStage } from "./steps.js";
 export { Running, type StreamSetup };
 
 export class RowFilter {
@@ -47,9 +49,25 @@ export class RowFilter {
       });
     }
     const running = this.running ?? Running.begin(this.setup, history);
-    running.advance(history.next.packed, running === this.running);
+    this.advance(running, history.next.packed);
     this.running = running;
     history.accept(label, now);
+  }
+
+  /** Takes the next of the rows that `records` holds. */
+  takeNext({ series, time }: Records): void {
+    const { rows: row, format } = this.history;
+    const cells = format.values.slots.flatMap((slot) => {
+      const { values, columns } = series.get(slot.series) as Column;
+      return [...values.subarray(row * columns.length, (row + 1) * columns.length)];
+    });
+    // The clocks are among the cells already.
+    this.take(Float64Array.from(cells), time.labels.at(row) as Label, Number.NaN);
+  }
+
+  /** Moves the belief on by one packed row, or throws and changes nothing. */
+  protected advance(running: Running, packed: Float64Array): void {
+    running.advance(packed, running === this.running);
   }
 
   loglik(): number {

@@ -6,7 +6,7 @@ import type { Model } from "../../model/index.js";
 import { unstableStart } from "../likelihood.js";
 import type { Choice } from "../methods.js";
 import type { ParameterValues } from "../problem.js";
-import { failureOf } from "../programs.js";
+import { failureOf, type Run } from "../programs.js";
 import type { History } from "./history.js";
 import { noiseScales, Steps } from "./steps.js";
 
@@ -26,6 +26,14 @@ const MOST_WARNINGS = 10;
 /** Streams of one model share their programs, so each notes whose parameters a program holds. */
 const lastUsers = new WeakMap<Binding, Running>();
 
+/** `outputs` begins with a row's term and the next belief. */
+export function isBrokenStep(outputs: readonly Float64Array[]): boolean {
+  const next = outputs[1];
+  let isBroken = !(outputs[0][0] > -Infinity);
+  for (let i = 0; i < next.length; i++) isBroken ||= Number.isNaN(next[i]);
+  return isBroken;
+}
+
 export class Running {
   readonly steps: Steps;
   readonly scales: Float64Array;
@@ -37,7 +45,6 @@ export class Running {
   private readonly setup: StreamSetup;
   private readonly settings: unknown;
   private readonly stepProgram: ReturnType<Steps["step"]>;
-  private readonly binding: Binding;
   /** The log-likelihood terms and then each monitor, for the rows not yet reviewed. */
   private readonly block: Float64Array[];
   private blockRows = 0;
@@ -53,10 +60,9 @@ export class Running {
     this.settings = choice.method.adapt?.(choice.settings, { model, scales }) ?? choice.settings;
     this.steps = new Steps(model, choice.method, this.settings, format);
     this.stepProgram = this.steps.step();
-    this.binding = this.stepProgram.bind();
-    const [term, belief, ...monitors] = this.binding.outputs;
-    this.belief = new Float64Array(belief.length);
-    this.block = [term, ...monitors].map(({ length }) => new Float64Array(BLOCK * length));
+    const [term, belief, ...monitors] = ad.leaves(this.stepProgram.result).map(({ shape }) => ad.sizeOf(shape));
+    this.belief = new Float64Array(belief);
+    this.block = [term, ...monitors].map((size) => new Float64Array(BLOCK * size));
   }
 
   /** At the anchor of the staged row. */
@@ -85,13 +91,14 @@ export class Running {
     return running;
   }
 
-  private common(packed: Float64Array): ArrayLike<number>[] {
+  /** The arguments that every program of `steps` begins with. */
+  common(packed: Float64Array): ArrayLike<number>[] {
     return [...this.setup.values, this.scales, [this.setup.seed], packed];
   }
 
   /** Takes in a packed row, or throws and stays as it was. `moves` is false where no transition comes first. */
   advance(packed: Float64Array, moves: boolean): void {
-    const { binding, belief, block } = this;
+    const binding = this.stepProgram.bind();
     const { inputs, outputs } = binding;
     const last = inputs.length - 1;
     if (lastUsers.get(binding) !== this) {
@@ -99,16 +106,21 @@ export class Running {
       lastUsers.set(binding, this);
     }
     inputs[last - 2].set(packed);
-    inputs[last - 1].set(belief);
+    inputs[last - 1].set(this.belief);
     inputs[last][0] = moves ? 1 : 0;
     binding.call();
-    const term = outputs[0][0];
-    const next = outputs[1];
-    let isBroken = !(term > -Infinity);
-    for (let i = 0; i < next.length; i++) isBroken ||= Number.isNaN(next[i]);
-    if (isBroken) throw this.failure(term, packed, moves);
+    if (isBrokenStep(outputs)) {
+      const args = [...this.common(packed), this.belief, [Number(moves)]];
+      throw this.failure(outputs[0][0], packed, this.stepProgram, args);
+    }
+    this.record(packed, outputs);
+  }
 
-    belief.set(next);
+  /** Takes in what a step gave for a row: its term, the next belief and then the monitors. */
+  record(packed: Float64Array, outputs: readonly Float64Array[]): void {
+    const { block } = this;
+    const term = outputs[0][0];
+    this.belief.set(outputs[1]);
     this.total += term;
     this.lastRow = packed[packed.length - 1];
     block[0][this.blockRows] = term;
@@ -119,7 +131,8 @@ export class Running {
     [this.blockRows, this.blockCells] = [0, 0];
   }
 
-  private failure(term: number, packed: Float64Array, moves: boolean): InferenceError {
+  /** The error for a broken step, which `stepper` gave for `args` with series of `rows` rows. */
+  failure(term: number, packed: Float64Array, stepper: Program<unknown>, args: Run["args"], rows = 0): InferenceError {
     const row = packed[packed.length - 1];
     if (term === -Infinity) {
       const hint = "check the row's values against the range of their distribution";
@@ -129,12 +142,10 @@ export class Running {
         hint,
       });
     }
-    const run = { args: [...this.common(packed), this.belief, [Number(moves)]], rows: 0, rowNumber: () => row };
-    const [fault] = failureOf(
-      this.stepProgram,
-      run,
-      `'${this.setup.choice.method.name}' gave an undefined result`,
-    ).diagnostics;
+    const fault = stepper.blame(args, rows)?.diagnostic ?? {
+      code: "not-a-number",
+      message: `'${this.setup.choice.method.name}' gave an undefined result`,
+    };
     return new InferenceError({ ...fault, message: `at row ${row}, ${fault.message}` });
   }
 

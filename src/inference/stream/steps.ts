@@ -20,11 +20,13 @@ import { cachedProgram } from "../programs.js";
 import { intervalOf, reportedStates, summariseRow } from "../states.js";
 import { Rows } from "../sweep.js";
 
-interface Stage {
+export interface Stage {
   readonly filter: Filter;
   readonly system: System;
   readonly row: Row;
   readonly seed: Value;
+  /** The same filter at other parameters. */
+  at(parameters: readonly Value[]): Pick<Stage, "filter" | "system">;
 }
 
 /** Every program takes the parameters, the scales, the seed and a packed row, and then any arguments of its own. */
@@ -32,7 +34,7 @@ export class Steps {
   private readonly model: Model;
   private readonly method: Method;
   private readonly settings: unknown;
-  private readonly format: RowFormat;
+  readonly format: RowFormat;
 
   constructor(model: Model, method: Method, settings: unknown, format: RowFormat) {
     this.model = model;
@@ -60,17 +62,12 @@ export class Steps {
       const lookAhead = rest.find(({ shape }) => ad.isSeries(shape));
       const series = lookAhead ?? ad.zeros([ad.ROWS, format.width]);
       const rows = new Rows(format, model, [packed, packed, series, series]);
-      const system = new System(model, stateLayout(model, true), parameterMap(model, parameters));
       const key = ad.foldKey(seed, RANDOM_STREAMS.filter);
-      return build(
-        {
-          filter: method.build({ system, settings, rows, scales, key, streaming: true }),
-          system,
-          row: rows.first,
-          seed,
-        },
-        ...rest,
-      );
+      const at = (values: readonly Value[]) => {
+        const system = new System(model, stateLayout(model, true), parameterMap(model, values));
+        return { system, filter: method.build({ system, settings, rows, scales, key, streaming: true }) };
+      };
+      return build({ ...at(parameters), at, row: rows.first, seed }, ...rest);
     };
     return cachedProgram(model, JSON.stringify(["stream", name, method.name, settings]), () => program(shapes, trace));
   }
@@ -88,7 +85,8 @@ export class Steps {
     return this.start().result[0];
   }
 
-  private withBelief<Result>(
+  /** A program that takes a flat belief before its own arguments. `name` must tell apart all that `build` depends on. */
+  withBelief<Result>(
     name: string,
     extras: readonly ad.Shape[],
     build: (stage: Stage, belief: unknown, ...extras: Value[]) => Result,
@@ -108,11 +106,7 @@ export class Steps {
       const predict = () => filter.predict(belief, row);
       const prior = this.model.start.anchor === 0 ? predict() : ad.cond(moves, predict, () => belief);
       const updated = filter.update(prior, row);
-      return [
-        updated.logLikelihood,
-        ad.concat(ad.leaves(updated.belief).map(ad.flatten)),
-        updated.monitors ?? {},
-      ] as const;
+      return [updated.logLikelihood, flatBelief(updated.belief), updated.monitors ?? {}] as const;
     });
   }
 
@@ -139,6 +133,10 @@ export class Steps {
       ({ filter }, belief) => filter.remainder?.(belief) ?? { logLikelihood: ad.lift(0) },
     );
   }
+}
+
+export function flatBelief(belief: unknown): Value {
+  return ad.concat(ad.leaves(belief).map(ad.flatten));
 }
 
 function observedSize(model: Model): number {
