@@ -1,6 +1,8 @@
-// Jones and others, "Learning in Temporally Structured Environments" (2023): the multiscale optimiser of its section 2.
+// Jones and others, "Learning in Temporally Structured Environments" (2023): the multiscale optimiser of its section 2,
+// and the 1/f Kalman learner on the tasks of its section 5.
 import { multiscale, sgd } from "../../src/optim/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { classification, regression } from "../support/drifting-tasks.js";
 import { ar1Figures, iterate } from "../support/optimisers.js";
 
 function momentumAsTwoTimescales(): Figure[] {
@@ -17,4 +19,6 @@ function momentumAsTwoTimescales(): Figure[] {
 export const experiments: Experiment[] = [
   { title: "momentum is a fast weight with a negative rate", run: momentumAsTwoTimescales },
   { title: "AR(1) fit", run: () => ar1Figures("multiscale(rate: 0.001, steps: 1000)") },
+  { title: "regression", run: regression },
+  { title: "classification", run: classification },
 ];

@@ -1,18 +1,19 @@
 // A stream's state as JSON, and reading it back.
 import { sizeOf, Value } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
 import { type RowFilter, Running } from "../inference/index.js";
+import { OnlineFilter } from "../learn/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
+import { checkLearning, type SavedLearning, saveLearning } from "./saved-learning.js";
+import { damaged, isCount, type Numbers, numbersOf, refuse, written } from "./saved-numbers.js";
 
-const FORMAT = 1;
-
-/** JSON has no infinities and no NaN, so those are written as text. */
-type Numbers = (number | string)[];
+/** Only a state that learns has the later one, so that a release that cannot carry on learning refuses it. */
+const PLAIN_FORMAT = 1;
+const ONLINE_FORMAT = 2;
 
 export interface SavedStream {
-  readonly format: 1;
+  readonly format: 1 | 2;
   readonly kind: "filter state";
   readonly model: string;
   readonly constants: Record<string, NestedNumbers>;
@@ -40,11 +41,10 @@ export interface SavedStream {
     /** The method's belief, part by part. */
     readonly belief: Record<string, Numbers>;
   };
+  /** Present in format 2: what it takes to go on learning. */
+  readonly online?: SavedLearning;
   readonly warnings: string[];
 }
-
-const written = (numbers: Iterable<number>): Numbers =>
-  Array.from(numbers, (x) => (Number.isFinite(x) ? x : String(x)));
 
 /** The leaves of a tree in order, each with its path and its size. */
 function partsOf(tree: unknown, path: readonly string[] = []): [string, number][] {
@@ -67,8 +67,9 @@ export function saveStream(filter: RowFilter): SavedStream {
     Object.fromEntries(
       partsOf(steps.template).map(([path, size]) => [path, written(belief.subarray(at, (at += size)))]),
     );
+  const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
   return {
-    format: FORMAT,
+    format: online ? ONLINE_FORMAT : PLAIN_FORMAT,
     kind: "filter state",
     model: model.name,
     constants: Object.fromEntries(model.constants),
@@ -85,15 +86,11 @@ export function saveStream(filter: RowFilter): SavedStream {
     recent: written(history.current.recorded),
     filled: written(history.current.packed),
     ...(running && { filter: { scales: written(running.scales), total: running.total, belief: beliefOf(running) } }),
+    ...(online && { online }),
     warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
   };
 }
 
-function refuse(message: string, hint?: string): never {
-  throw new InputError({ code: "bad-state", message, hint });
-}
-
-const damaged = (field: string) => refuse(`the saved state's '${field}' is missing or damaged`);
 const isRecord = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** Checks what can be checked without the model. */
@@ -101,15 +98,14 @@ export function readStream(json: unknown): SavedStream {
   const saved = json as SavedStream;
   if (!isRecord(json) || saved.kind !== "filter state")
     refuse("this is not a saved filter state", "make one with --save-state, or a stream's save()");
-  if (Number.isInteger(saved.format) && saved.format > FORMAT) {
+  if (Number.isInteger(saved.format) && saved.format > ONLINE_FORMAT) {
     refuse(
-      `this state was saved in format ${saved.format}, but this release reads format ${FORMAT}`,
+      `this state was saved in format ${saved.format}, but this release reads up to format ${ONLINE_FORMAT}`,
       "upgrade ssmlang",
     );
   }
-  const isCount = (count: number) => Number.isSafeInteger(count) && count >= 0;
   const checks = {
-    format: saved.format === FORMAT,
+    format: saved.format === (saved.online === undefined ? PLAIN_FORMAT : ONLINE_FORMAT),
     method: typeof saved.method === "string",
     params: isRecord(saved.params),
     settings: isRecord(saved.settings),
@@ -122,15 +118,8 @@ export function readStream(json: unknown): SavedStream {
     warnings: Array.isArray(saved.warnings),
   };
   for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(field);
+  if (saved.online !== undefined) checkLearning(saved.online);
   return saved;
-}
-
-function numbersOf(numbers: unknown, length: number, field: string): Float64Array {
-  const isNumber = (entry: unknown) =>
-    typeof entry === "number" || entry === "NaN" || entry === "Infinity" || entry === "-Infinity";
-  return Array.isArray(numbers) && numbers.length === length && numbers.every(isNumber)
-    ? Float64Array.from(numbers, Number)
-    : damaged(field);
 }
 
 export function refuseOtherModel(saved: SavedStream, { name, constants }: Model): void {

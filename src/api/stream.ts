@@ -1,24 +1,40 @@
 // Filtering rows as they arrive.
-import { nest, type NestedOf, sizeOf } from "../autodiff/index.js";
-import { DATA_OPTIONS, type DataInput, dataOptionsOf, toTable } from "../data/index.js";
+import { nest, type NestedOf } from "../autodiff/index.js";
+import { type DataInput, dataOptionsOf, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { chooseMethod, futureSteps, intervalArgument, RowFilter, RowReader, type Track } from "../inference/index.js";
+import { futureSteps, intervalArgument, RowReader, type Track } from "../inference/index.js";
+import { OnlineFilter, predictedTracks } from "../learn/online/index.js";
 import { checkedOf, type Model } from "./model.js";
-import { levelOf, refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
-import { completeParams, type ParamsInput, writeParams } from "./params.js";
-import { methodCallOf, type MethodOptions } from "./problem.js";
-import { readStream, refuseOtherModel, restoreStream, type SavedStream, saveStream } from "./saved-stream.js";
-import { type SeriesSummary, toSummaries } from "./series.js";
+import { levelOf, refuseUnknownOptions, stepsOf } from "./options.js";
+import { type Params, type ParamsInput, writeParams } from "./params.js";
+import type { MethodOptions } from "./problem.js";
+import { type SavedStream, saveStream } from "./saved-stream.js";
+import { type Series, type SeriesSummary, toSummaries } from "./series.js";
 import type { ForecastOptions, ForecastResult, StatesResult } from "./states.js";
+import { GrowingTrack, LearningCourse } from "./stream-rows.js";
+import { filterFor } from "./stream-setup.js";
 
 export interface StreamOptions extends MethodOptions {
   /** Any that are left out take their saved values, or else their declared start values. */
   readonly params?: ParamsInput;
+  /** `"online(…)"` learns the parameters row by row, starting from `params`. `"none"` stops a resumed learner. */
+  readonly optimizer?: string;
+  /** Parameters to hold at these values while the others are learnt. */
+  readonly fixed?: ParamsInput;
   /** The probability that each interval covers. 0.95 by default. */
   readonly level?: number;
   /** What `save` gave. The stream carries on from there, with its method, settings and seed. */
   readonly resume?: SavedStream;
 }
+
+export interface StreamResult extends StatesResult {
+  /** From a stream that learns: each row's observations as they were predicted, before it was learnt from. */
+  readonly predicted?: Record<string, SeriesSummary>;
+  /** From a stream that learns: the parameters that are not held, after each row. */
+  readonly learned?: Record<string, Series>;
+}
+
+type RowSummaries = Record<string, SeriesSummary<NestedOf<number | null>>>;
 
 export interface Stream {
   readonly method: string;
@@ -26,23 +42,25 @@ export interface Stream {
   readonly rows: number;
   /** Of all those rows. */
   readonly loglik: number;
+  /** Those that the next row will be predicted with. */
+  readonly params: Params;
   readonly warnings: string[];
   /** Takes one row, by column. If it throws, the stream is as it was. */
   push(row: Readonly<Record<string, unknown>>): void;
   /** Takes several rows, and gives what `filter` would for them. If it throws, the rows before the faulty one may be in. */
-  extend(data: DataInput): StatesResult;
+  extend(data: DataInput): StreamResult;
   /** The states and the `let` series at the last row. */
-  states(): Record<string, SeriesSummary<NestedOf<number | null>>>;
+  states(): RowSummaries;
+  /** For a stream that learns: the last row that it took, as it was predicted. */
+  predicted(): RowSummaries;
   forecast(options: Pick<ForecastOptions, "steps" | "future">): ForecastResult;
   /** Plain JSON. */
   save(): SavedStream;
 }
 
-const OWN_OPTIONS = ["method", "seed", "params", "level", "resume", ...DATA_OPTIONS];
-
 /** A filter that takes one row at a time, at a cost that does not grow. */
 export function stream(model: Model, options: StreamOptions = {}): Stream {
-  const filter = filterFor(model, options);
+  const filter = filterFor(checkedOf(model), options);
   const { history, setup } = filter;
   const reader = new RowReader(filter, dataOptionsOf(options));
   const level = levelOf(options);
@@ -66,6 +84,9 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
     get loglik() {
       return filter.loglik();
     },
+    get params() {
+      return writeParams(setup.model, setup.values);
+    },
     get warnings() {
       return warnings();
     },
@@ -74,13 +95,20 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
       const table = toTable(data);
       const time: (string | number)[] = [];
       const tracks = filter.tracks(interval).map((track) => new GrowingTrack(track));
+      const course = filter instanceof OnlineFilter ? new LearningCourse(filter, interval, table.rows) : undefined;
       reader.takeTable(table, (label) => {
         time.push(label);
         filter.tracks(interval).forEach((track, i) => tracks[i].add(track));
+        course?.add();
       });
-      return { ...common(), time, states: toSummaries(tracks.map((track) => track.finish())) };
+      return { ...common(), time, states: toSummaries(tracks.map((track) => track.finish())), ...course?.finish() };
     },
-    states: () => Object.fromEntries(filter.tracks(interval).map((track) => [track.name, oneRow(track)])),
+    states: () => rowSummaries(filter.tracks(interval)),
+    predicted() {
+      if (filter instanceof OnlineFilter) return rowSummaries(predictedTracks(filter, interval));
+      const hint = "give the option 'optimizer', as in \"online\"; or call forecast({ steps: 1 }) before the row";
+      throw new InputError({ code: "usage", message: "only a stream that learns keeps its predictions", hint });
+    },
     forecast(horizon = {}) {
       refuseUnknownOptions("forecast", horizon, ["steps", "future"]);
       const future = horizon.future && toTable(horizon.future);
@@ -100,33 +128,8 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
   };
 }
 
-function filterFor(model: Model, options: StreamOptions): RowFilter {
-  const checked = checkedOf(model);
-  if (options.fill)
-    throw new InputError({
-      code: "bad-option",
-      message: "a stream cannot fill in absent rows",
-      hint: "give it a row of gaps for each",
-    });
-  const saved = options.resume === undefined ? undefined : readStream(options.resume);
-  if (saved) refuseOtherModel(saved, checked);
-  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-  const asked = saved ? { ...saved.settings, method: saved.method, seed: saved.seed, ...given } : options;
-  const call = methodCallOf(checked, asked, OWN_OPTIONS);
-  if (
-    saved &&
-    (call.name !== saved.method ||
-      JSON.stringify(call.settings) !== JSON.stringify({ ...call.settings, ...saved.settings }))
-  ) {
-    throw new InputError({
-      code: "bad-option",
-      message: `a resumed filter keeps its method, '${saved.method}', and that method's settings`,
-    });
-  }
-  const values = completeParams(checked, { ...saved?.params, ...options.params });
-  const filter = new RowFilter({ model: checked, choice: chooseMethod(checked, call), values, seed: seedOf(asked) });
-  if (saved) restoreStream(filter, saved);
-  return filter;
+function rowSummaries(tracks: readonly Track[]): RowSummaries {
+  return Object.fromEntries(tracks.map((track) => [track.name, oneRow(track)]));
 }
 
 function oneRow({ shape, mean, sd, lower, upper }: Track): SeriesSummary<NestedOf<number | null>> {
@@ -136,26 +139,4 @@ function oneRow({ shape, mean, sd, lower, upper }: Track): SeriesSummary<NestedO
       shape,
     );
   return { mean: cells(mean), sd: cells(sd), lower: cells(lower), upper: cells(upper) };
-}
-
-const PARTS = ["mean", "sd", "lower", "upper"] as const;
-
-class GrowingTrack {
-  private readonly first: Track;
-  private readonly parts: number[][] = PARTS.map(() => []);
-
-  constructor(first: Track) {
-    this.first = first;
-  }
-
-  add(row: Track): void {
-    PARTS.forEach((part, p) => {
-      for (let i = 0; i < sizeOf(row.shape); i++) this.parts[p].push(row[part][i]);
-    });
-  }
-
-  finish(): Track {
-    const [mean, sd, lower, upper] = this.parts.map((part) => Float64Array.from(part));
-    return { ...this.first, mean, sd, lower, upper };
-  }
 }

@@ -1,0 +1,100 @@
+// What an online learner adds to a stream's saved state, and reading it back.
+import type { Copy, OnlineFilter } from "../learn/online/index.js";
+import type { MethodCall } from "../model/index.js";
+import { plainSettings } from "./fit.js";
+import { damaged, isCount, type Numbers, numbersOf, written } from "./saved-numbers.js";
+import { isRecord, TEXTS } from "./saved.js";
+
+export interface SavedLearning {
+  readonly settings: MethodCall["settings"];
+  readonly fixed: string[];
+  /** The free parameters' unconstrained coordinates when learning began. */
+  readonly origin: Numbers;
+  /** How many rows have had a value to learn from. */
+  readonly lessons: number;
+  /** The packed rows that the next prediction replays. */
+  readonly earlier: Numbers;
+  /** One for each member of a mixture, and otherwise just one. */
+  readonly copies: {
+    readonly logWeight: number;
+    /** The belief before `earlier`. */
+    readonly anchor?: Numbers;
+    /** The updater's state, part by part. */
+    readonly state: Record<string, Numbers>;
+  }[];
+}
+
+/** Rebuilds a tree of numbers and arrays of them. A lone number is visited as an array of one. */
+function mapParts(
+  tree: unknown,
+  visit: (path: string, part: Float64Array) => Float64Array,
+  path: string[] = [],
+): unknown {
+  if (tree instanceof Float64Array) return visit(path.join("."), tree);
+  if (typeof tree === "number") return visit(path.join("."), Float64Array.of(tree))[0];
+  if (Array.isArray(tree)) return tree.map((branch, i) => mapParts(branch, visit, [...path, String(i)]));
+  if (!isRecord(tree)) return tree;
+  return Object.fromEntries(
+    Object.entries(tree).map(([key, branch]) => [key, mapParts(branch, visit, [...path, key])]),
+  );
+}
+
+function partsOf(tree: unknown): Map<string, Float64Array> {
+  const parts = new Map<string, Float64Array>();
+  mapParts(tree, (path, part) => {
+    parts.set(path, part);
+    return part;
+  });
+  return parts;
+}
+
+export function saveLearning({ learning, lessons, earlier, copies }: OnlineFilter): SavedLearning {
+  return {
+    settings: plainSettings({ ...learning.settings }),
+    fixed: [...learning.fixed],
+    origin: written(learning.origin),
+    lessons,
+    earlier: written(earlier),
+    copies: copies.map(({ logWeight, anchor, state }) => ({
+      logWeight,
+      ...(anchor && { anchor: written(anchor) }),
+      state: Object.fromEntries([...partsOf(state)].map(([path, part]) => [path, written(part)])),
+    })),
+  };
+}
+
+/** Checks what can be checked without the model. */
+export function checkLearning(saved: SavedLearning): void {
+  if (!isRecord(saved)) damaged("online");
+  const isCopy = (copy: SavedLearning["copies"][number]) =>
+    isRecord(copy) && Number.isFinite(copy.logWeight) && isRecord(copy.state);
+  const checks = {
+    settings: isRecord(saved.settings),
+    fixed: TEXTS[1](saved.fixed),
+    lessons: isCount(saved.lessons),
+    earlier: Array.isArray(saved.earlier),
+    copies: Array.isArray(saved.copies) && saved.copies.every(isCopy),
+  };
+  for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(`online.${field}`);
+}
+
+/** The filter's own state must have been restored already. */
+export function restoreLearning(filter: OnlineFilter, saved: SavedLearning): void {
+  const { updaters, running, history, window } = filter;
+  const rows = saved.earlier.length / history.format.width;
+  if (!Number.isInteger(rows) || rows >= window) damaged("online.earlier");
+  if (saved.copies.length !== updaters.length) damaged("online.copies");
+  filter.earlier = numbersOf(saved.earlier, saved.earlier.length, "online.earlier");
+  filter.lessons = saved.lessons;
+  filter.copies = saved.copies.map(({ logWeight, anchor, state }, j): Copy => {
+    const { start, laterLayout = start } = updaters[j];
+    const layout = saved.lessons > 0 ? laterLayout : start;
+    const read = (path: string, { length }: Float64Array) => numbersOf(state[path], length, `online.state.${path}`);
+    const hasAnchor = anchor !== undefined || rows > 0;
+    return {
+      logWeight,
+      anchor: hasAnchor ? numbersOf(anchor, running?.belief.length ?? -1, "online.anchor") : undefined,
+      state: mapParts(layout, read) as Copy["state"],
+    };
+  });
+}

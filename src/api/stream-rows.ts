@@ -1,0 +1,75 @@
+// Gathering what a stream gives for each of several rows.
+import { sizeOf } from "../autodiff/index.js";
+import { grouped, InputError } from "../diagnostics/index.js";
+import type { Track } from "../inference/index.js";
+import { type OnlineFilter, predictedTracks } from "../learn/online/index.js";
+import type { Parameter } from "../model/index.js";
+import { type Series, type SeriesSummary, toSeries, toSummaries } from "./series.js";
+
+const PARTS = ["mean", "sd", "lower", "upper"] as const;
+
+export class GrowingTrack {
+  private readonly first: Track;
+  private readonly parts: number[][] = PARTS.map(() => []);
+
+  constructor(first: Track) {
+    this.first = first;
+  }
+
+  add(row: Track): void {
+    PARTS.forEach((part, p) => {
+      for (let i = 0; i < sizeOf(row.shape); i++) this.parts[p].push(row[part][i]);
+    });
+  }
+
+  finish(): Track {
+    const [mean, sd, lower, upper] = this.parts.map((part) => Float64Array.from(part));
+    return { ...this.first, mean, sd, lower, upper };
+  }
+}
+
+/** `extend` keeps every row's parameters, which for a network soon outgrows memory. */
+const MOST_LEARNED_NUMBERS = 50_000_000;
+
+/** The predictions and the parameters of a filter that learns, over its next `rows` rows. */
+export class LearningCourse {
+  private readonly filter: OnlineFilter;
+  private readonly interval: readonly number[];
+  private readonly predicted: readonly GrowingTrack[];
+  private readonly learned: readonly { parameter: Parameter; current: Float64Array; all: Float64Array }[];
+  private taken = 0;
+
+  constructor(filter: OnlineFilter, interval: readonly number[], rows: number) {
+    const { model, values } = filter.setup;
+    const free = model.parameters
+      .map((parameter, i) => ({ parameter, current: values[i] }))
+      .filter(({ parameter }) => !filter.learning.fixed.has(parameter.name));
+    const width = free.reduce((total, { current }) => total + current.length, 0);
+    if (rows * width > MOST_LEARNED_NUMBERS) {
+      throw new InputError({
+        code: "too-large",
+        message: `${grouped(rows)} rows of ${grouped(width)} parameters each are over ${grouped(MOST_LEARNED_NUMBERS)} numbers`,
+        hint: `give at most ${grouped(Math.floor(MOST_LEARNED_NUMBERS / width))} rows at a time, or use 'fit', which keeps only the last values`,
+      });
+    }
+    this.filter = filter;
+    this.interval = interval;
+    this.predicted = predictedTracks(filter, interval).map((track) => new GrowingTrack(track));
+    this.learned = free.map((one) => ({ ...one, all: new Float64Array(rows * one.current.length) }));
+  }
+
+  /** Call it after each row. */
+  add(): void {
+    predictedTracks(this.filter, this.interval).forEach((track, i) => this.predicted[i].add(track));
+    for (const { current, all } of this.learned) all.set(current, this.taken * current.length);
+    this.taken++;
+  }
+
+  finish(): { predicted: Record<string, SeriesSummary>; learned: Record<string, Series> } {
+    const learned = this.learned.map(({ parameter: { name, shape }, all }) => [name, toSeries(all, shape)] as const);
+    return {
+      predicted: toSummaries(this.predicted.map((track) => track.finish())),
+      learned: Object.fromEntries(learned),
+    };
+  }
+}

@@ -1,0 +1,113 @@
+// From a stream's options to its filter: a new one or a resumed one, which may learn as it goes.
+import { sizeOf } from "../autodiff/index.js";
+import { DATA_OPTIONS } from "../data/index.js";
+import { InputError, quoted } from "../diagnostics/index.js";
+import { chooseMethod, RowFilter, type StreamSetup } from "../inference/index.js";
+import { type LearnerChoice, readLearner } from "../learn/index.js";
+import { online, OnlineFilter, type OnlineSettings, originOf } from "../learn/online/index.js";
+import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclaredStarts } from "../model/index.js";
+import { askedLearner, plainSettings } from "./fit.js";
+import { seedOf } from "./options.js";
+import { completeParams, type ParamsInput, readParams } from "./params.js";
+import { methodCallOf } from "./problem.js";
+import { restoreLearning } from "./saved-learning.js";
+import { numbersOf } from "./saved-numbers.js";
+import { readStream, refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
+import type { StreamOptions } from "./stream.js";
+
+const OWN_OPTIONS = ["method", "seed", "params", "fixed", "optimizer", "level", "resume", ...DATA_OPTIONS];
+
+function refuse(message: string, hint?: string): never {
+  throw new InputError({ code: "bad-option", message, hint });
+}
+
+export function filterFor(model: Model, options: StreamOptions): RowFilter {
+  if (options.fill) refuse("a stream cannot fill in absent rows", "give it a row of gaps for each");
+  const saved = options.resume === undefined ? undefined : readStream(options.resume);
+  if (saved) refuseOtherModel(saved, model);
+  const learner = learnerFor(model, options, saved);
+  const method = methodFor(model, options, saved, learner);
+  const fixed = readParams(model, options.fixed);
+  const params = { ...saved?.params, ...options.params, ...options.fixed };
+  if (!learner) {
+    const filter = new RowFilter({ ...method, values: completeParams(model, params) });
+    if (saved) restoreStream(filter, saved);
+    return filter;
+  }
+
+  const setup = { ...method, values: startValues(model, params) };
+  const settings = learner.settings as OnlineSettings;
+  if (!saved?.online) {
+    const held = new Set(fixed.keys());
+    const filter = new OnlineFilter(setup, { settings, fixed: held, origin: originOf(setup, held) });
+    if (saved) restoreStream(filter, saved);
+    return filter;
+  }
+  const held = new Set(saved.online.fixed);
+  refuseChanges(
+    setup,
+    saved,
+    [...fixed.keys()].filter((name) => !held.has(name)),
+  );
+  const origin = numbersOf(saved.online.origin, freeCoordinates(model, held).length, "online.origin");
+  const filter = new OnlineFilter(setup, { settings, fixed: held, origin });
+  restoreStream(filter, saved);
+  restoreLearning(filter, saved.online);
+  return filter;
+}
+
+/** Absent if the stream is not to learn. */
+function learnerFor(model: Model, { optimizer }: StreamOptions, saved?: SavedStream): LearnerChoice | undefined {
+  const resumed: MethodCall | undefined = saved?.online && { name: online.name, settings: saved.online.settings };
+  if (optimizer === undefined) return resumed && readLearner(resumed);
+  const asked = askedLearner(resumed ? { ...model, learn: resumed } : model, optimizer) as LearnerChoice;
+  const { name, settings } = asked.call;
+  if (name === "none") return undefined;
+  if (name !== online.name) {
+    const hint = "fit first; or learn row by row, as in 'online(updater: adam)'";
+    refuse(`a stream cannot fit with '${name}', which needs all the rows at once`, hint);
+  }
+  if (resumed && JSON.stringify(plainSettings(settings)) !== JSON.stringify(resumed.settings))
+    refuse("a resumed learner keeps its settings", RESTART);
+  return asked;
+}
+
+const RESTART = "to learn afresh from this row, first resume with the optimizer 'none' and save that state";
+
+function methodFor(model: Model, options: StreamOptions, saved?: SavedStream, learner?: LearnerChoice) {
+  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  const preferred = model.infer ? undefined : learner?.learner.preferredMethod?.(model);
+  const defaults = saved ? { ...saved.settings, method: saved.method, seed: saved.seed } : { method: preferred };
+  const asked: StreamOptions = { ...defaults, ...given };
+  const call = methodCallOf(model, asked, OWN_OPTIONS);
+  const keepsSettings = JSON.stringify(call.settings) === JSON.stringify({ ...call.settings, ...saved?.settings });
+  if (saved && (call.name !== saved.method || !keepsSettings))
+    refuse(`a resumed filter keeps its method, '${saved.method}', and that method's settings`);
+  return { model, choice: chooseMethod(model, call), seed: seedOf(asked) };
+}
+
+/** A function starts where a fit would start it. Other parameters need a value, as there is no data to guess from. */
+function startValues(model: Model, params: ParamsInput): StreamSetup["values"] {
+  const values = withDeclaredStarts(model, readParams(model, params));
+  for (const { name, shape, function: learnable } of model.parameters) {
+    if (learnable && !values.has(name)) values.set(name, learnable.initial?.() ?? new Float64Array(sizeOf(shape)));
+  }
+  const lacking = model.parameters.map(({ name }) => name).filter((name) => !values.has(name));
+  if (lacking.length > 0) {
+    throw new InputError({
+      code: "missing-parameters",
+      message: `there is no value for ${quoted(lacking, "or")} to start learning from`,
+      hint: `give start values with --params (the option 'params'), or declare one, as in 'param ${lacking[0]} = 1'`,
+    });
+  }
+  checkValues(model, values);
+  return model.parameters.map(({ name }) => values.get(name) as Float64Array);
+}
+
+/** The updater's state is about the values that it reached, and about which of them are free. */
+function refuseChanges({ model, values }: StreamSetup, saved: SavedStream, newlyHeld: readonly string[]): void {
+  const before = completeParams(model, saved.params);
+  const changed = model.parameters.filter((_, p) => values[p].some((value, i) => value !== before[p][i]));
+  const names = [...new Set([...changed.map(({ name }) => name), ...newlyHeld])];
+  if (names.length > 0) refuse(`a resumed learner keeps its parameters, so ${quoted(names)} cannot be set`, RESTART);
+}
