@@ -196,6 +196,49 @@ component matern(nu, range, sd) {
   let matern[t] = sd * _chain[t][m + 1]
 }`;
 
+const pink = `
+# 1/f drift: a sum of autoregressions of equal variance, whose timescales are spaced geometrically.
+component pink(size, amplitude, shortest, longest, count, dt) {
+  const size = 1
+  const shortest = 2
+  const longest = 800
+  const count = 10
+  const dt = 1
+  require(count >= 1 and count == round(count), "the count of timescales must be a whole number, 1 or more")
+  require(shortest > 0 and longest >= shortest, "the timescales must be above 0, with 'shortest' at most 'longest'")
+  param amplitude > 0
+  const timescales = [shortest * (longest / shortest)^((i - 1) / max(count - 1, 1)) for i in 1:count]
+  const rates = flatten([ones(size) / timescales[i] for i in 1:count])
+  state _parts: vector[count * size]
+  _parts[1] ~ normal(0, amplitude * sqrt(2))
+  _parts[t] ~ normal(exp(-dt * rates) .* _parts[t-1], amplitude * sqrt(-2 * expm1(-2 * dt * rates)))
+  fn total(parts, i) = parts[(i - 1) * size + 1 : i * size] + (if i > 1 then total(parts, i - 1) else 0)
+  let pink[t] = if size == 1 then sum(_parts[t]) else total(_parts[t], count)
+}`;
+
+const lstm = `
+# A layer of LSTM cells that reads x. Its output is their hidden state.
+component lstm(x, size, weights) {
+  require(size >= 1 and size == round(size), "the size must be a whole number, 1 or more")
+  # A row for each cell's candidate, then for its input, forget and output gates; columns for x, a bias and the past output.
+  const inputs = length(flatten(x[t]))
+  const columns = inputs + 1 + size
+
+  # Equal weights would stay equal, so they start scattered, with a deviation of 0.1. The gates start by remembering.
+  fn scattered(k) = sqrt(0.12) * (mod(k^2 * sqrt(2), 1) - 0.5)
+  fn bias(i) = if ceil(i / size) == 3 then 0.5 else -0.5
+  fn first(i, j) = if j == inputs + 1 and i > size then bias(i) else scattered((i - 1) * columns + j)
+  param weights: matrix[4 * size, columns] = [[first(i, j) for j in 1:columns] for i in 1 : 4 * size]
+
+  state lstm, _cell: vector[size]
+  let _sums[t] = weights * concat(flatten(x[t]), 1, lstm[t-1])
+  fn gate(sums, k) = logistic(sums[k * size + 1 : (k + 1) * size])
+  lstm[1] = 0
+  _cell[1] = 0
+  _cell[t] = gate(_sums[t], 1) .* tanh(_sums[t][1:size]) + gate(_sums[t], 2) .* _cell[t-1]
+  lstm[t] = gate(_sums[t], 3) .* tanh(_cell[t])
+}`;
+
 export const LIBRARY: ReadonlyMap<string, string> = new Map(
   Object.entries({
     level,
@@ -210,5 +253,7 @@ export const LIBRARY: ReadonlyMap<string, string> = new Map(
     factor,
     constant_velocity,
     matern,
+    pink,
+    lstm,
   }),
 );
