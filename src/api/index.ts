@@ -29,4 +29,4 @@ export type {
   StatesOptions,
   StatesResult,
 } from "./states.js";
-export { type Stream, stream, type StreamOptions } from "./stream.js";
+export { type Stream, stream, type StreamOptions, type StreamResult } from "./stream.js";

@@ -16,13 +16,6 @@ export interface Column {
 const PARTS = ["mean", "sd", "lower", "upper"] as const;
 
 /** `x.mean`, `x.sd`, `x.lower` and `x.upper` for each element of each series. */
-export function summariesCsv(
-  result: Timed,
-  summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>,
-): Iterable<string> {
-  return csvOf(result, summaryColumns(summaries));
-}
-
 export function summaryColumns(summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>, suffix = ""): Column[] {
   return Object.entries(summaries).flatMap(([name, summary]) => {
     const parts = PARTS.map((part) => elementReader(summary[part]));

@@ -86,7 +86,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     options.residuals ||
     options.by !== undefined ||
     options.out !== undefined ||
-    model.parameters.some(({ name }) => !Object.hasOwn(params, name));
+    (!learnsOnline(options, state?.stream) && model.parameters.some(({ name }) => !Object.hasOwn(params, name)));
   async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {
     if (path !== "-" || !followsPipe || needsAll || !io.stdinPieces) return { data: await readTable(path) };
     const piped = await readPipe(io.stdinPieces());
@@ -114,6 +114,13 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     io,
     readTable,
   };
+}
+
+/** Whether `filter` is to learn the parameters row by row. */
+export function learnsOnline({ optimizer }: Options, resumed?: SavedStream): boolean {
+  return optimizer === undefined
+    ? resumed?.online !== undefined
+    : readMethodCall(optimizer, "--optimizer").name === "online";
 }
 
 function doubtsAbout(saved?: Saved): string[] {

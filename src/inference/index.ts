@@ -8,6 +8,7 @@ export { checkSteps } from "./limits.js";
 export * from "./method.js";
 export * from "./methods.js";
 export * from "./mixture.js";
+export * from "./observed-moments.js";
 export * from "./paths.js";
 export * from "./pooled.js";
 export * from "./problem.js";

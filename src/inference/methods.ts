@@ -3,6 +3,7 @@ import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/
 import type { MethodCall, Model } from "../model/index.js";
 import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
+import { direct } from "./direct.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
 import { kalman } from "./kalman/index.js";
@@ -27,6 +28,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  direct,
 ];
 
 export interface Choice {

@@ -8,9 +8,10 @@ import { graphgrad } from "./graphgrad/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
 import type { Learner } from "./learner.js";
 import { none } from "./none.js";
+import { online } from "./online/index.js";
 
 /** In order of preference. */
-export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, em, graphgrad, none];
+export const LEARNERS: readonly Learner[] = [lbfgsLearner, ...ASCENT_LEARNERS, em, graphgrad, online, none];
 
 export interface LearnerChoice {
   readonly learner: Learner;

@@ -172,7 +172,7 @@ function underPenalty(stretch: Stretch, l1: Float64Array): Stretch {
   return { ...stretch, position, gradient };
 }
 
-function clipped(gradient: Float64Array, limit: number | undefined): Float64Array {
+export function clipped(gradient: Float64Array, limit: number | undefined): Float64Array {
   if (limit === undefined) return gradient;
   const factor = Math.min(1, limit / Math.sqrt(dot(gradient, gradient)));
   return gradient.map((value) => factor * value);

@@ -146,10 +146,13 @@ function hasDataTimes({ time }: LazyStatesResult, { recorded }: Context): boolea
 }
 
 function filterBody(result: LazyStatesResult, resumed: boolean, context: Context): Body {
-  // The rows before a saved state are not at hand, so its predictions cannot be made again.
-  const { data, residuals } = resumed
-    ? { data: dataCharts(context.recorded, context.axis), residuals: [] }
-    : predictionBlocks(context, result.params, result.level);
+  // The rows before a saved state are not at hand, so its predictions cannot be made again. Nor can a learner's.
+  const own =
+    "learned" in result ? ({ of: "rows", level: result.level, observed: result.predicted ?? {} } as const) : undefined;
+  const { data, residuals } =
+    resumed || own
+      ? { data: dataCharts(context.recorded, context.axis, own), residuals: [] }
+      : predictionBlocks(context, result.params, result.level);
   const axis = timeAxis(result.time.slice(), result.timeColumn);
   return {
     heading: "Filtered over",

@@ -1,11 +1,11 @@
-import { fit, type StatesResult, type Stream, stream } from "../../api/index.js";
+import { fit, type ParamsInput, type Stream, stream, type StreamResult } from "../../api/index.js";
 import { lazyStates } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
 import { jsonText } from "../../node/json.js";
 import { writeAtomically } from "../../node/write.js";
 import type { Command, Outcome } from "../command.js";
-import { summariesCsv } from "../csv.js";
-import { dataOf, type Inputs } from "../inputs.js";
+import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
+import { dataOf, type Inputs, learnsOnline } from "../inputs.js";
 import { checkDestination } from "../output.js";
 import { warnOnce } from "../pipe.js";
 import { withFitProgress } from "../progress.js";
@@ -22,12 +22,14 @@ export const filterCommand: Command = {
     "ssm filter nile.ssm nile.csv",
     "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
     "ssm filter nile.ssm later.csv --resume state.json --save-state state.json",
+    "ssm filter ar1.ssm y.csv --optimizer 'online(updater: ekf)'",
     "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
   ],
   run(inputs) {
     const { later, resumed, options } = inputs;
     const { at, residuals, saveState } = options;
-    if (!later && !resumed && saveState === undefined) {
+    const learns = learnsOnline(options, resumed);
+    if (!later && !resumed && !learns && saveState === undefined) {
       return runStates(
         inputs,
         (all) => lazyStates(inputs.model, dataOf(inputs), { ...all, at, residuals }, false),
@@ -35,20 +37,26 @@ export const filterCommand: Command = {
       );
     }
     if (!at && !residuals) return filterByRows(inputs);
-    const message = `${at ? "--at" : "--residuals"} cannot go with ${resumed ? "--resume" : "--save-state"}`;
+    const other = resumed ? "--resume" : learns ? "online learning" : "--save-state";
+    const message = `${at ? "--at" : "--residuals"} cannot go with ${other}`;
     throw new InputError({ code: "usage", message });
   },
 };
 
 async function filterByRows(inputs: Inputs): Promise<Outcome> {
   const { model, inference, later, io, files } = inputs;
-  const { saveState, resume, level, out } = inputs.options;
+  const { saveState, resume, level, out, optimizer } = inputs.options;
   // A state may replace the one that it carries on from, but no other file of this command.
   checkDestination(saveState, [...files.filter((path) => path !== resume), ...(out === undefined ? [] : [out])]);
-  const { params, converged, warnings } = parametersOf(inputs);
-  const running = stream(model, { ...inference, params, level, resume: inputs.resumed });
+  const learns = learnsOnline(inputs.options, inputs.resumed);
+  const { params, converged, warnings } = learns ? { params: inputs.saved, warnings: [] } : parametersOf(inputs);
+  // Any other optimizer is for fitting first, or stops a resumed learner.
+  const learning = learns
+    ? { optimizer, fixed: inputs.set }
+    : { optimizer: inputs.resumed?.online ? optimizer : undefined };
+  const running = stream(model, { ...inference, ...learning, params, level, resume: inputs.resumed });
   const afterwards = () => saveState !== undefined && writeAtomically(saveState, jsonText(running.save()));
-  const outcomeOf = (found: StatesResult) => {
+  const outcomeOf = (found: StreamResult) => {
     const result = {
       ...found,
       ...(converged !== undefined && { converged }),
@@ -59,21 +67,30 @@ async function filterByRows(inputs: Inputs): Promise<Outcome> {
   };
 
   const first = running.extend(dataOf(inputs));
-  if (!later) return { ...outcomeOf(first), csv: () => summariesCsv(first, first.states) };
+  if (!later) return { ...outcomeOf(first), csv: () => rowsCsv(first) };
   const last = await follow(running, first, later, io);
   return { ...outcomeOf({ ...last, warnings: [] }), csv: () => [] };
+}
+
+function rowsCsv(found: StreamResult): Iterable<string> {
+  const { states, predicted = {}, learned = {} } = found;
+  return csvOf(found, [
+    ...summaryColumns(states),
+    ...summaryColumns(predicted, ".predicted"),
+    ...seriesColumns(learned, ""),
+  ]);
 }
 
 /** Answers each table as it comes, and gives each warning once. */
 async function follow(
   running: Stream,
-  first: StatesResult,
+  first: StreamResult,
   later: NonNullable<Inputs["later"]>,
   io: Inputs["io"],
-): Promise<StatesResult> {
+): Promise<StreamResult> {
   const warn = warnOnce(io);
-  async function answer(found: StatesResult): Promise<boolean> {
-    const text = [...summariesCsv(found, found.states)].join("");
+  async function answer(found: StreamResult): Promise<boolean> {
+    const text = [...rowsCsv(found)].join("");
     warn(found.warnings);
     return io.stdout(found === first ? text : text.slice(text.indexOf("\n") + 1));
   }
@@ -86,7 +103,7 @@ async function follow(
   return last;
 }
 
-function parametersOf(inputs: Inputs) {
+function parametersOf(inputs: Inputs): { params: ParamsInput; converged?: boolean; warnings: string[] } {
   const { model, params, inference, io, options } = inputs;
   if (model.parameters.every(({ name }) => Object.hasOwn(params, name))) return { params, warnings: [] };
   const fitted = withFitProgress(io, (onProgress) =>

@@ -12,7 +12,7 @@ import { nonNegative, type OptimizerKind, positive } from "../../optim/optimizer
 import { type Schedule, SCHEDULES } from "../../optim/schedules.js";
 
 /** A number for all parameters, or `each(name: number, ...)`. */
-type PerParameter = number | MethodCall | undefined;
+export type PerParameter = number | MethodCall | undefined;
 
 interface CommonSettings {
   /** Without it, the fit finds its own step sizes. */
@@ -32,7 +32,7 @@ interface CommonSettings {
 /** The optimiser's own options are beside these, and are undefined where they were not given. */
 export type AscentSettings = CommonSettings & Readonly<Record<string, unknown>>;
 
-function isCall(value: unknown): value is MethodCall {
+export function isCall(value: unknown): value is MethodCall {
   return typeof value === "object" && value !== null && "name" in value;
 }
 
@@ -40,7 +40,7 @@ function isEach(value: unknown, accepts: (entry: unknown) => boolean): boolean {
   return isCall(value) && value.name === "each" && Object.values(value.settings).every(accepts);
 }
 
-function perParameter(entry: SettingSpec<unknown>): SettingSpec<PerParameter> {
+export function perParameter(entry: SettingSpec<unknown>): SettingSpec<PerParameter> {
   return {
     expected: `${entry.expected}, or one for some of the parameters, as in 'each(name: 2)'`,
     fallback: undefined,
@@ -99,7 +99,7 @@ function refuse(message: string, span: Span | undefined, hint?: string): never {
 }
 
 /** The numbers of an `each(...)`, by the names of parameters. */
-function entriesOf(setting: string, { settings, span }: MethodCall, { parameters }: Model): Map<string, number> {
+export function entriesOf(setting: string, { settings, span }: MethodCall, { parameters }: Model): Map<string, number> {
   const names = parameters.map(({ name }) => name);
   const unknown = Object.keys(settings).find((name) => !names.includes(name));
   if (unknown === undefined) return new Map(Object.entries(settings).map(([name, value]) => [name, Number(value)]));
