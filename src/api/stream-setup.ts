@@ -11,7 +11,7 @@ import { seedOf } from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./params.js";
 import { methodCallOf } from "./problem.js";
 import { restoreLearning } from "./saved-learning.js";
-import { numbersOf } from "./saved-numbers.js";
+import { damaged, numbersOf } from "./saved-numbers.js";
 import { readStream, refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
 import type { StreamOptions } from "./stream.js";
 
@@ -44,6 +44,7 @@ export function filterFor(model: Model, options: StreamOptions): RowFilter {
     return filter;
   }
   const held = new Set(saved.online.fixed);
+  if (model.parameters.filter(({ name }) => held.has(name)).length < held.size) damaged("online.fixed");
   refuseChanges(
     setup,
     saved,

@@ -18,7 +18,8 @@ export const online: Learner<OnlineSettings> = {
   name: "online",
   summary: "predicts each row and then updates the parameters, in one pass",
   settings: ONLINE_SETTINGS,
-  preferredMethod: (model) => (refusalOf(direct, model) ? undefined : direct.name),
+  preferredMethod: (model) =>
+    model.structure.name === "linear-gaussian" || refusalOf(direct, model) ? undefined : direct.name,
   refusal(problem) {
     if (!(problem instanceof PooledProblem)) return undefined;
     const hint = "learn from each series on its own, or use another optimizer";

@@ -103,7 +103,7 @@ function variational(prior: Prior, { noise }: Options, { model }: Subject): Upda
   return compiledUpdater(model, {
     key: ["multiscale variational", prior.key],
     start: { ...prior.start, variances: prior.variances },
-    argumentsFor: (lesson) => ({ ...measurementWith(noise, lesson, false) }),
+    argumentsFor: (lesson) => ({ ...measurementWith(noise, lesson, "none") }),
     step(state, { slopes, errors, variances: ownNoise }) {
       const variances = ad.reshape(state.variances, shape);
       const cross = mul(slopes, variances);
@@ -131,7 +131,7 @@ function extended(prior: Prior, { noise }: Options, { model }: Subject): Updater
     key: ["multiscale extended", prior.key],
     start: { ...prior.start, variances: prior.variances, mostRemoved: Float64Array.of(0) },
     argumentsFor(lesson) {
-      const { slopes, variances } = lesson.measurement(true);
+      const { slopes, variances } = lesson.measurement("fisher");
       return { slopes, noises: variances, gradient: lesson.gradient() };
     },
     step(state, { slopes, noises, gradient }) {

@@ -4,7 +4,7 @@ import { type SettingSpec, wholeSetting } from "../../inference/index.js";
 import type { MethodCall } from "../../model/index.js";
 import { nonNegative } from "../../optim/optimizer.js";
 import { entriesOf, isCall, type PerParameter } from "../ascent/settings.js";
-import type { Lesson, Measurement, Subject } from "./updater.js";
+import type { Lesson, Measurement, Spreads, Subject } from "./updater.js";
 
 /** A number, or `anneal(first: a, last: b, rows: n)`. */
 export type Annealed = number | MethodCall;
@@ -34,8 +34,12 @@ export function annealedAt(amount: Annealed, index: number): number {
 }
 
 /** A `noise` that is given stands in for the model's variances, which are then not learnt. */
-export function measurementWith(noise: Annealed | undefined, lesson: Lesson, spreads = true): Measurement {
-  const measurement = lesson.measurement(spreads && noise === undefined);
+export function measurementWith(
+  noise: Annealed | undefined,
+  lesson: Lesson,
+  spreads: Spreads = "bounded",
+): Measurement {
+  const measurement = lesson.measurement(noise === undefined ? spreads : "none");
   if (noise !== undefined) measurement.variances.fill(annealedAt(noise, lesson.index));
   return measurement;
 }

@@ -7,7 +7,7 @@ import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { flatBelief, isBrokenStep, predictedMoments, RANDOM_STREAMS } from "../../inference/index.js";
 import type { Filter, Running, StepStage } from "../../inference/index.js";
 import { constrain, gaussianObservation, type Model, type Row } from "../../model/index.js";
-import type { Measurement } from "./updater.js";
+import type { Measurement, Spreads } from "./updater.js";
 
 /** Where a replay starts, and what it goes over. */
 export interface Stretch {
@@ -49,7 +49,7 @@ export class Replay {
   private readonly form: Form;
   private forward: Program<unknown> | undefined;
   private gradientProgram: Program<unknown> | undefined;
-  private readonly measurers = new Map<boolean, Program<unknown>>();
+  private readonly measurers = new Map<Spreads, Program<unknown>>();
 
   constructor(running: Running, form: Form) {
     this.running = running;
@@ -86,7 +86,7 @@ export class Replay {
     return this.runFinite(this.gradientProgram, stretch, "the gradient of the log-likelihood")[0];
   }
 
-  measurement(stretch: Stretch, spreads: boolean): Measurement {
+  measurement(stretch: Stretch, spreads: Spreads): Measurement {
     const measurer =
       this.measurers.get(spreads) ??
       this.compile(`measure ${spreads}`, (stage, approach, position) => measure(stage, approach, position, spreads));
@@ -154,7 +154,7 @@ function refuseRemainder(filter: Filter, belief: unknown, model: Model): void {
 }
 
 /** The slopes, errors and variances of `Measurement`, with a reverse pass for each measurement. */
-function measure({ system, row }: StepStage, approach: Approach, position: Value, spreads: boolean): Value[] {
+function measure({ system, row }: StepStage, approach: Approach, position: Value, spreads: Spreads): Value[] {
   const { value, pullback } = ad.vjp((at: Value) => {
     const { filter, prior } = approach(at);
     const predicted = filter.predictObserved?.(prior, row);
@@ -174,13 +174,12 @@ function measure({ system, row }: StepStage, approach: Approach, position: Value
 
   const ofVariances = (variance: Value) => pullback({ mean: none, variance });
   const isGaussian = !system.model.structure.observation.nonGaussian;
-  if (!spreads || !isGaussian || ofVariances(ad.ones([count])).fill === 0) return ofMeans;
-  // A squared error over its variance V has the mean 1 and the variance 2, and so measures log V. With it the
-  // information of the measurements is the Fisher information of the row.
-  const ofSpreads = [
-    ad.div(slopesOf(ofVariances), ad.asColumn(variances)),
-    ad.select(seen, ad.sub(ad.div(ad.square(errors), variances), 1), 0),
-    ad.filled([count], 2),
-  ];
+  if (spreads === "none" || !isGaussian || ofVariances(ad.ones([count])).fill === 0) return ofMeans;
+  // A squared error over its variance V has the mean 1 and the variance 2, and so measures log V.
+  const excess = ad.select(seen, ad.sub(ad.div(ad.square(errors), variances), 1), 0);
+  // Shrinking a measurement's error and its variance alike keeps its gradient.
+  const shrink =
+    spreads === "bounded" ? ad.select(ad.less(0, excess), ad.div(ad.log1p(excess), excess), 1) : ad.ones([count]);
+  const ofSpreads = [ad.div(slopesOf(ofVariances), ad.asColumn(variances)), ad.mul(excess, shrink), ad.mul(2, shrink)];
   return ofMeans.map((part, i) => ad.concat([part, ofSpreads[i]]));
 }

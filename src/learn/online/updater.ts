@@ -10,6 +10,12 @@ export interface Measurement {
   readonly variances: Float64Array;
 }
 
+/**
+ * How Gaussian variances that depend on the position are measured: not at all, with their Fisher information, or with
+ * enough more after a large error that no step goes past the variance which that error alone suggests.
+ */
+export type Spreads = "none" | "fisher" | "bounded";
+
 /** What one row says about the position at which it was predicted. Derivatives are worked out only if asked for. */
 export interface Lesson {
   /** How many rows were learnt from before it. */
@@ -20,8 +26,8 @@ export interface Lesson {
   readonly squaredError: number;
   /** Of the row's negative log-likelihood. */
   gradient(): Float64Array;
-  /** Of the predicted means. With `spreads`, also of any Gaussian variances that depend on the position. */
-  measurement(spreads: boolean): Measurement;
+  /** Of the predicted means, and perhaps of their variances. */
+  measurement(spreads: Spreads): Measurement;
 }
 
 /** A tree of numbers and arrays of them. */
