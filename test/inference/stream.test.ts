@@ -102,7 +102,7 @@ test("a state that does not fit is refused", () => {
     (changes, model = MODEL, options = {}) =>
     () =>
       stream(model, { ...options, resume: { ...saved, ...changes } });
-  expect(resuming({ format: 2 })).toThrow("saved in format 2");
+  expect(resuming({ format: 3 })).toThrow("saved in format 3");
   expect(resuming({ recent: [1] })).toThrow("'recent' is missing or damaged");
   expect(resuming({}, modelOf("observe y\ny[t] ~ normal(0, 1)"))).toThrow("have changed");
   expect(resuming({}, MODEL, { method: "ukf" })).toThrow("keeps its method");
