@@ -45,6 +45,9 @@ const WRITTEN_OUT = {
     "state c\nc[1] ~ stationary\nc[t] ~ normal(0.5 * c[t-1] + 0.2 * c[t-2], 0.7)",
   "regression([u[t], v[t]], sd: [0.1, 0])": `state a, b\na[1] ~ diffuse\nb[1] ~ diffuse\na[t] ~ normal(a[t-1], 0.1)\nb[t] = b[t-1]
     let c[t] = a[t] * u[t] + b[t] * v[t]`,
+  "lstm(u, size: 1, weights: [[1, 2, 3], [0.4, 0.5, 0.6], [-0.7, 0.8, 0.9], [1, -1, 2]])": `state c, cell\nc[1] = 0\ncell[1] = 0
+    cell[t] = logistic(0.4 * u[t] + 0.5 + 0.6 * c[t-1]) * tanh(u[t] + 2 + 3 * c[t-1]) + logistic(0.8 - 0.7 * u[t] + 0.9 * c[t-1]) * cell[t-1]
+    c[t] = logistic(u[t] - 1 + 2 * c[t-1]) * tanh(cell[t])`,
   "regression(u, sd: 0.1)": "state a\na[1] ~ diffuse\na[t] ~ normal(a[t-1], 0.1)\nlet c[t] = a[t] * u[t]",
   "constant_velocity(sd: 0.3, dt: 1 + u[t]^2)": `state x: vector[2]\nlet h[t] = 1 + u[t]^2\nconst F = [[0, 1], [0, 0]]\nx[1] ~ diffuse
     x[t] ~ mvnormal(expm(F * h[t]) * x[t-1], diffusion(F, diag([0, 0.09]), h[t]))\nlet c[t] = x[t][1]`,
@@ -67,8 +70,15 @@ describe("a built-in component", () => {
     expectClose(valueOf(`use c = factor(3, count: 2)\n${observed}`, params), valueOf(`${written}\n${observed}`), 1e-10);
   });
 
+  test("pink has the autocovariance 2 amplitude² Σ exp(−lag / timescale), at any step", () => {
+    const kernel = (i, j) =>
+      [2, 20, 200].reduce((sum, tau) => sum + 0.18 * Math.exp((-1.5 * Math.abs(i - j)) / tau), 0);
+    const found = valueOf(seen("pink(amplitude: 0.3, longest: 200, count: 3, dt: 1.5)"));
+    expectClose(found, denseProcess(kernel, 0.25, data.y).loglik, 1e-10);
+  });
+
   test("is tested here", () => {
-    const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern"];
+    const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern", "pink"];
     expect(new Set(tested)).toEqual(new Set(LIBRARY.keys()));
   });
 

@@ -80,5 +80,6 @@ export const FEATURES = [
   { feature: "noise that follows a state", line: 7, source: scalarModel({ observation: "normal(0, exp(x[t]))" }) },
   { feature: "counts", line: 7, source: scalarModel({ observation: "poisson(exp(x[t]))" }) },
   { feature: "a constraint", line: 8, source: scalarModel({ more: "constrain 0 <= x[t]" }) },
+  { feature: "no state noise", line: 6, source: scalarModel({}).replaceAll(/(x\[.\]) ~ normal\((.*), .*/g, "$1 = $2") },
 ];
 export const FEATURE_DATA = { y: [1, 0, 2, 1] };
