@@ -1,15 +1,15 @@
 // A stream's state as JSON, and reading it back.
 import { sizeOf, Value } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
 import { observedSize, type RowFilter, Running } from "../inference/index.js";
+import { OnlineFilter } from "../learn/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
+import { checkLearning, type SavedLearning, saveLearning } from "./saved-learning.js";
+import { damaged, isCount, type Numbers, numbersOf, refuse, written } from "./saved-numbers.js";
+import { isRecord } from "./saved.js";
 
 const FORMAT = 1;
-
-/** JSON has no infinities and no NaN, so those are written as text. */
-type Numbers = (number | string)[];
 
 export interface SavedStream {
   readonly format: 1;
@@ -40,11 +40,10 @@ export interface SavedStream {
     /** The method's belief, part by part. */
     readonly belief: Record<string, Numbers>;
   };
+  /** For a stream that learns: what it takes to go on learning. */
+  readonly online?: SavedLearning;
   readonly warnings: string[];
 }
-
-const written = (numbers: Iterable<number>): Numbers =>
-  Array.from(numbers, (x) => (Number.isFinite(x) ? x : String(x)));
 
 /** The leaves of a tree in order, each with its path and its size. */
 function partsOf(tree: unknown, path: readonly string[] = []): [string, number][] {
@@ -67,6 +66,7 @@ export function saveStream(filter: RowFilter): SavedStream {
     Object.fromEntries(
       partsOf(steps.template).map(([path, size]) => [path, written(belief.subarray(at, (at += size)))]),
     );
+  const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
   return {
     format: FORMAT,
     kind: "filter state",
@@ -85,16 +85,10 @@ export function saveStream(filter: RowFilter): SavedStream {
     recent: written(history.current.recorded),
     filled: written(history.current.packed),
     ...(running && { filter: { scales: written(running.scales), total: running.total, belief: beliefOf(running) } }),
+    ...(online && { online }),
     warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
   };
 }
-
-function refuse(message: string, hint?: string): never {
-  throw new InputError({ code: "bad-state", message, hint });
-}
-
-const damaged = (field: string) => refuse(`the saved state's '${field}' is missing or damaged`);
-const isRecord = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** Checks what can be checked without the model. */
 export function readStream(json: unknown): SavedStream {
@@ -107,7 +101,6 @@ export function readStream(json: unknown): SavedStream {
       "upgrade ssmlang",
     );
   }
-  const isCount = (count: number) => Number.isSafeInteger(count) && count >= 0;
   const checks = {
     format: saved.format === FORMAT,
     method: typeof saved.method === "string",
@@ -122,15 +115,8 @@ export function readStream(json: unknown): SavedStream {
     warnings: Array.isArray(saved.warnings),
   };
   for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(field);
+  if (saved.online !== undefined) checkLearning(saved.online);
   return saved;
-}
-
-function numbersOf(numbers: unknown, length: number, field: string): Float64Array {
-  const isNumber = (entry: unknown) =>
-    typeof entry === "number" || entry === "NaN" || entry === "Infinity" || entry === "-Infinity";
-  return Array.isArray(numbers) && numbers.length === length && numbers.every(isNumber)
-    ? Float64Array.from(numbers, Number)
-    : damaged(field);
 }
 
 export function refuseOtherModel(saved: SavedStream, { name, constants }: Model): void {

@@ -3,6 +3,7 @@ import { type Diagnostic, didYouMean, InputError, listed } from "../diagnostics/
 import type { MethodCall, Model } from "../model/index.js";
 import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
+import { direct } from "./direct.js";
 import { discriminative } from "./discriminative/index.js";
 import { ekf } from "./kalman/extended.js";
 import { enkf } from "./enkf/index.js";
@@ -29,6 +30,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  direct,
   discriminative,
   implicit,
 ];

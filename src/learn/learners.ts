@@ -10,6 +10,7 @@ import { interaction } from "./interaction/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
 import type { Learner } from "./learner.js";
 import { none } from "./none.js";
+import { online } from "./online/index.js";
 import { supervised } from "./supervised/index.js";
 
 /** In order of preference. */
@@ -21,6 +22,7 @@ export const LEARNERS: readonly Learner[] = [
   graphgrad,
   gppca,
   interaction,
+  online,
   none,
 ];
 

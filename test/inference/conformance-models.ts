@@ -85,5 +85,6 @@ export const FEATURES = [
     line: 5,
     source: scalarModel({ start: "stationary", more: "x[t] given y[t] ~ normal(0.4 * y[t], 0.6)" }),
   },
+  { feature: "no state noise", line: 6, source: scalarModel({}).replaceAll(/(x\[.\]) ~ normal\((.*), .*/g, "$1 = $2") },
 ];
 export const FEATURE_DATA = { y: [1, 0, 2, 1] };
