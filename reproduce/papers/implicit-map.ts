@@ -20,7 +20,7 @@ function simulated(model: Model) {
 
 /** Each series' root mean squared error over its rows and coordinates, averaged over the series. */
 function score(model: Model, series: ReturnType<typeof simulated>, optimizer: string, steps: number): number {
-  const method = `implicit(optimizer: ${optimizer}, steps: ${steps}, loss: "squared")`;
+  const method = `implicit(updater: ${optimizer}, iterations: ${steps}, loss: "squared")`;
   const errors = series.map(({ x, y }) => {
     const found = (filter(model, { y }, { method }).states.x.mean as Rows).flat();
     return Math.sqrt(mean(x.flat().map((truth, i) => (truth - found[i]) ** 2)));

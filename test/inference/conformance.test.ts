@@ -4,6 +4,7 @@ import { compile, filter, fit, forecast, InputError, likelihood, loglik } from "
 import { sample, smooth, stream } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";
+import { DATA_OPTIONS } from "../../src/data/index.js";
 import { applicableMethods, METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
@@ -65,7 +66,8 @@ function expectWithinError(runs, exact, largestError) {
   }
 }
 
-describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, noLikelihood, onLinearModels }) => {
+describe.each(METHODS)("$name", (method) => {
+  const { name, settings, stochastic, notRecursive, noLikelihood, onLinearModels } = method;
   const options = { method: name, ...onLinearModels.settings };
 
   describe.each(name === "kalman" ? [] : linear)("on a linear model with $title", ({ model }) => {
@@ -121,11 +123,11 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, noLikelihood,
   const unstreamed = notRecursive ? ` (skipped: ${notRecursive})` : "";
   test.skipIf(notRecursive)(`gives the batch results row by row, across a save${unstreamed}`, () => {
     const { model, data } = example();
-    const settings = atDeclared(model, { ...options, seed: 7 });
-    const batch = filter(model, data, settings);
+    const asked = atDeclared(model, { ...options, seed: 7 });
+    const batch = filter(model, data, asked);
     const rowsOf = (start, end?) =>
       Object.fromEntries(Object.entries(data).map(([key, rows]) => [key, rows.slice(start, end)]));
-    const earlier = stream(model, settings);
+    const earlier = stream(model, asked);
     earlier.extend(rowsOf(0, 3));
     const resumed = stream(model, { resume: JSON.parse(JSON.stringify(earlier.save())) });
     const { states, loglik: total } = resumed.extend(rowsOf(3));
@@ -141,6 +143,11 @@ describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, noLikelihood,
     const open = noLikelihood ? (one, _, asked?) => stream(one, asked) : likelihood;
     expect(open(model, data, { method: name }).method).toBe(name);
     expect(open(compile(source.replace("{", `{\n infer ${name}()`)), data).method).toBe(name);
+  });
+
+  test("has no setting that a call would take for an option of its own", () => {
+    const own = ["method", "optimizer", "params", "fixed", "start", "seed", "steps", "level", "draws", ...DATA_OPTIONS];
+    expect(Object.keys(settings).filter((setting) => own.includes(setting))).toEqual([]);
   });
 
   test("refuses a setting that it does not have", () => {

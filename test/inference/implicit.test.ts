@@ -12,7 +12,7 @@ import { loadModel, modelPath } from "../support/references.js";
 
 const { file } = scratch();
 const using = (optimizer, steps, loss = "squared") => ({
-  method: `implicit(optimizer: ${optimizer}, steps: ${steps}, loss: ${loss})`,
+  method: `implicit(updater: ${optimizer}, iterations: ${steps}, loss: ${loss})`,
 });
 
 const walk = modelOf(`state x
@@ -255,7 +255,7 @@ describe("it refuses", () => {
   });
 
   test("a slip in the optimiser or its settings, when the model is compiled", () => {
-    const withOptimizer = (text) => () => modelOf(`observe y\ny[t] ~ normal(0, 1)\ninfer implicit(optimizer: ${text})`);
+    const withOptimizer = (text) => () => modelOf(`observe y\ny[t] ~ normal(0, 1)\ninfer implicit(updater: ${text})`);
     expect(messageOf(withOptimizer("lbfgs"))).toContain("but must be adabayes, adam");
     expect(messageOf(withOptimizer("adam(rat: 1)"))).toContain("'adam' has no setting 'rat'");
   });

@@ -8,7 +8,8 @@ import { expectClose } from "../support/numbers.js";
 function methodsFor(model) {
   const { methods } = check(model);
   expect(methods).toEqual(expect.arrayContaining(["ekf", "ukf"]));
-  return methods;
+  // One without a likelihood or variances has nothing to compare here, and meets these faults in its own tests.
+  return methods.filter((method) => !METHODS.find(({ name }) => name === method).noVariances);
 }
 
 /** A failed run is replayed on the interpreter, which is slow for a large sample. */

@@ -42,9 +42,9 @@ function rangesRead({ model, layout }: System): [start: number, end: number][] {
 
 function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: Value, row: Row) => Value {
   const ranges = rangesRead(system);
-  if (ranges.length === 0 || settings.steps === 0) return (predicted) => predicted;
+  if (ranges.length === 0 || settings.iterations === 0) return (predicted) => predicted;
   const groups = ranges.map(([start, end]) => end - start);
-  const descend = descentBy(optimizerOf(settings), groups, settings.steps);
+  const descend = descentBy(optimizerOf(settings), groups, settings.iterations);
   const loss = LOSSES[settings.loss];
   return (predicted, row) => {
     const kept = (start: number, end: number) => (end > start ? [ad.slice(predicted, start, end)] : []);

@@ -6,8 +6,8 @@ import { OPTIMIZERS } from "../../optim/optimizers.js";
 import { choiceSetting, readSettings, type SettingSpecs, wholeSetting } from "../settings.js";
 
 export interface ImplicitSettings {
-  readonly optimizer: string | MethodCall;
-  readonly steps: number;
+  readonly updater: string | MethodCall;
+  readonly iterations: number;
   readonly loss: "nll" | "squared";
 }
 
@@ -20,19 +20,19 @@ function isOptimizerCall(value: unknown): boolean {
 }
 
 export const IMPLICIT_SETTINGS: SettingSpecs<ImplicitSettings> = {
-  optimizer: {
+  updater: {
     expected: `${listed(NAMES, "or")}, with any settings and no quotes, as in adam(rate: 0.1)`,
     choices: NAMES,
     fallback: { name: "adam", settings: { rate: 0.1 } },
     accepts: isOptimizerCall,
   },
-  steps: wholeSetting(50, 0, 100_000),
+  iterations: wholeSetting(50, 0, 100_000),
   loss: choiceSetting("nll", ["nll", "squared"]),
 };
 
 /** Throws if the optimiser's own settings are wrong. */
-export function optimizerOf({ optimizer }: ImplicitSettings): Optimizer {
-  const call = typeof optimizer === "string" ? { name: optimizer, settings: {} } : optimizer;
+export function optimizerOf({ updater }: ImplicitSettings): Optimizer {
+  const call = typeof updater === "string" ? { name: updater, settings: {} } : updater;
   const kind = OPTIMIZERS.find(({ name }) => name === call.name) as OptimizerKind;
   return kind.build(readSettings(call, kind.options));
 }

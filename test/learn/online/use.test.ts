@@ -124,7 +124,7 @@ describe("a saved learner", () => {
   test("can stop learning, and a plain state can start", () => {
     const frozen = stream(AR1, { resume, optimizer: "none" });
     frozen.push({ y: 0.5 });
-    expect([resume.format, frozen.save().format, frozen.params]).toEqual([2, 1, running.params]);
+    expect(["online" in resume, "online" in frozen.save(), frozen.params]).toEqual([true, false, running.params]);
     const restarted = learner(AR1, "ekf", { resume: throughJson(frozen) });
     const expected = frozen.forecast({ steps: 1 }).observed.y.mean[0];
     restarted.push({ y: 2 });
