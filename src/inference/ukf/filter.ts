@@ -1,5 +1,5 @@
 // The unscented filter and smoother: the Kalman ones, on the regression of each nonlinear part on its sigma points.
-// The transform is exact for a linear part, so such a part is used as it is.
+// Any other transform that gives such a regression can take their place. A linear part is used as it is.
 import * as ad from "../../autodiff/index.js";
 import { add, matmul, transpose, type Value } from "../../autodiff/index.js";
 import { maskCovariance } from "../../distributions/index.js";
@@ -16,17 +16,33 @@ const ROUNDED_AWAY = 1e-24;
 /** A covariance may fall short of being positive by this share of the variances that went into it. */
 const SHORTFALL = 1e-9;
 
+/** A way to find a function's regression on a Gaussian. */
+export interface Transform {
+  regress(mapping: Mapping, mean: Value, covariance: Value): Regression;
+  /** Whether the scatter is positive semi-definite for any function. */
+  readonly staysPositive: boolean;
+}
+
 export function unscentedFilter(setup: Setup<unknown>, weights: Weights): Filter {
+  return regressionFilter(setup, {
+    regress: (mapping, mean, covariance) => unscented(mapping, mean, covariance, weights),
+    staysPositive: staysPositive(weights),
+  });
+}
+
+export function regressionFilter(setup: Setup<unknown>, transform: Transform): Filter {
   const { system, rows } = setup;
   const { start, transition, observation } = system.model.structure;
   const linear = atTheMean(system);
-  const sigma = new SigmaPoints(system, weights);
-  const first = (start.nonlinear && sigma.start(rows.first, start.nonlinear)) ?? augmentedStart(setup, undefined);
+  const regressed = new Regressions(system, transform);
+  const first = (start.nonlinear && regressed.start(rows.first, start.nonlinear)) ?? augmentedStart(setup, undefined);
   const filter = kalmanFilter(setup, first, {
     transition: (row, belief) =>
-      transition.nonlinear ? sigma.transition(row, belief, transition.nonlinear) : linear.transition(row, belief),
+      transition.nonlinear ? regressed.transition(row, belief, transition.nonlinear) : linear.transition(row, belief),
     observation: (row, belief) =>
-      observation.nonlinear ? sigma.observation(row, belief, observation.nonlinear) : linear.observation(row, belief),
+      observation.nonlinear
+        ? regressed.observation(row, belief, observation.nonlinear)
+        : linear.observation(row, belief),
   });
   return {
     ...filter,
@@ -47,16 +63,16 @@ function withoutResidue(belief: KalmanBelief, prior: KalmanBelief): KalmanBelief
 }
 
 /** Each method takes `bend`, the nonlinear expression that an error points at. */
-class SigmaPoints {
+class Regressions {
   private readonly system: System;
-  private readonly weights: Weights;
+  private readonly transform: Transform;
   private readonly frozen: System;
   private readonly angles: Value;
 
-  constructor(system: System, weights: Weights) {
+  constructor(system: System, transform: Transform) {
     const parameters = [...system.parameters].map(([name, value]) => [name, ad.stopGradient(value)] as const);
     this.system = system;
-    this.weights = weights;
+    this.transform = transform;
     this.frozen = new System(system.model, system.layout, new Map(parameters));
     this.angles = system.layout.mask(({ kind }) => kind === "angle");
   }
@@ -67,7 +83,7 @@ class SigmaPoints {
     if (!shocks) return undefined;
     const origin = ad.zeros([shocks.shape[0]]);
     const mapping = this.mapping((system, shock) => shockChain(startChain(system, row), shock), origin, this.angles);
-    const { mean, slopes, scatter } = unscented(mapping, origin, asMatrix(shocks), this.weights);
+    const { mean, slopes, scatter } = this.transform.regress(mapping, origin, asMatrix(shocks));
     const covariance = add(through(slopes, asMatrix(shocks)), scatter);
     return { mean, covariance: this.positive(covariance, ad.diagonalOf(covariance), bend) };
   }
@@ -120,7 +136,7 @@ class SigmaPoints {
     const own = sort(sort(ad.mirrorLower(belief.covariance)), 1);
     const covariance = shocks ? ad.blockDiagonal([own, asMatrix(shocks)]) : own;
     const mapping = this.mapping(joined, padded(this.angles), anglesOut);
-    const { mean, slopes, scatter } = unscented(mapping, padded(belief.mean), covariance, this.weights);
+    const { mean, slopes, scatter } = this.transform.regress(mapping, padded(belief.mean), covariance);
     return {
       mean,
       slopes: unsort(ad.slice(slopes, 0, size, 1), 1),
@@ -130,7 +146,7 @@ class SigmaPoints {
 
   /** `covariance`, if it is one up to rounding errors in variances of the size `scale`. */
   private positive(covariance: Value, scale: Value, { span }: Obstacle): Value {
-    if (staysPositive(this.weights)) return covariance;
+    if (this.transform.staysPositive) return covariance;
     const allowance = ad.diagonalMatrix(ad.mul(SHORTFALL, scale));
     const root = ad.sum(ad.cholesky(ad.stopGradient(add(covariance, allowance)), { singular: true }));
     return ad.check(covariance, ad.equal(root, root), () => ({
