@@ -10,6 +10,7 @@ import { laplace } from "./laplace/index.js";
 import { checkMethodSize } from "./limits.js";
 import type { Method, Refusal } from "./method.js";
 import { particle } from "./particle/index.js";
+import { projected } from "./projected/index.js";
 import { score } from "./score/index.js";
 import { readSettings } from "./settings.js";
 import { skewed } from "./skewed/index.js";
@@ -20,6 +21,7 @@ export const METHODS: readonly Method[] = [
   kalman,
   skewed,
   constrained,
+  projected,
   ukf,
   enkf,
   ekf,

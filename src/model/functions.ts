@@ -1,5 +1,6 @@
 // The types of parameter that are called like functions.
 import type { Shape, Value } from "../autodiff/index.js";
+import { type Features, radial, ridges } from "./features.js";
 import { convolution, network } from "./networks.js";
 import { polynomial } from "./polynomial.js";
 
@@ -14,6 +15,8 @@ export interface LearnableFunction {
   call(value: Value, args: readonly Value[]): Value;
   /** Where fitting starts if the model does not say. Zeros by default. */
   initial?(): Float64Array;
+  /** Set where it is a linear map plus Gaussian features. */
+  readonly features?: Features;
 }
 
 export interface FunctionType {
@@ -24,7 +27,7 @@ export interface FunctionType {
   make(sizes: Readonly<Record<string, number>>): LearnableFunction;
 }
 
-const BY_NAME = { polynomial, network, convolution };
+const BY_NAME = { polynomial, network, convolution, ridges, radial };
 
 export type FunctionTypeName = keyof typeof BY_NAME;
 

@@ -4,6 +4,7 @@ export * from "./angles.js";
 export * from "./assemble.js";
 export * from "./bounds.js";
 export * from "./chain.js";
+export { type FeatureCall, featureCallAt } from "./features.js";
 export * from "./functions.js";
 export { toPartials } from "./lag-polynomials.js";
 export * from "./layout.js";
