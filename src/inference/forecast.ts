@@ -32,6 +32,7 @@ import {
 import { drawEach, Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
 import { checkSteps } from "./limits.js";
+import type { MomentStep } from "./method.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
 import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
@@ -75,6 +76,7 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
   const estimate = arraysIn(numbers[2]);
   const rows = { first: data.skipped, from: data.rows };
   const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
+    choice: problem.choice,
     values,
     seed: problem.seed,
     level: horizon.level,
@@ -89,6 +91,7 @@ export function arraysIn(tree: object | undefined): Float64Array[] {
 }
 
 interface Prospect {
+  readonly choice: Problem["choice"];
   readonly values: ParameterValues;
   readonly seed: number;
   readonly level: number;
@@ -101,14 +104,16 @@ export function forecastFrom(
   estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { values, seed, level, scored = false }: Prospect,
+  { choice, values, seed, level, scored = false }: Prospect,
 ): Pick<Forecast, "tracks" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
   const { template } = estimate;
+  const isLinear = hasLinearFuture(model);
+  const momentStep = isLinear ? undefined : choice.method.momentStep?.(model);
   const exact =
     !isCloud(template) &&
-    hasLinearFuture(model) &&
+    (isLinear || momentStep !== undefined) &&
     (template.skewed !== undefined || !model.structure.whole.nonGaussian);
   const flat = isCloud(template) ? undefined : template.flat;
   if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
@@ -151,7 +156,7 @@ export function forecastFrom(
       };
     };
     const start = ad.rebuild(template, parts);
-    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byDraws(future, start, key);
+    const recursion = exact && !isCloud(start) ? byMoments(future, start, momentStep) : byDraws(future, start, key);
     const step = (before: unknown, packedRow: Value) => {
       const row = format.unpack(packedRow);
       const after = recursion.advance(before as Estimate, row);
@@ -162,7 +167,7 @@ export function forecastFrom(
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, Object.keys(template), estimateShapes]),
+    JSON.stringify(["forecast", scored, exact, Object.keys(template), estimateShapes]),
     () => program(shapes, trace),
   );
 
@@ -206,7 +211,7 @@ interface Forecaster {
   advance(estimate: Estimate, row: Row): Estimate;
 }
 
-function byMoments(future: Future, last: GaussianEstimate): Forecaster {
+function byMoments(future: Future, last: GaussianEstimate, step?: MomentStep): Forecaster {
   if (last.skewed) return bySkewedForm(future, last.skewed);
   function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
     const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
@@ -219,6 +224,7 @@ function byMoments(future: Future, last: GaussianEstimate): Forecaster {
   return {
     start: (next) => through((x) => future.lift(x, next), last),
     advance(estimate: GaussianEstimate, row) {
+      if (step) return step(future, estimate, row);
       const moved = through((x) => shockChain(future.step(x, row)), estimate);
       const noise = chainCovariance(future.step(estimate.mean, row));
       return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };

@@ -3,7 +3,8 @@ import type { Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
-import type { Estimate, Marginals } from "./estimate.js";
+import type { Estimate, GaussianEstimate, Marginals } from "./estimate.js";
+import type { Future } from "./future.js";
 import type { SettingSpecs } from "./settings.js";
 import type { Rows } from "./sweep.js";
 
@@ -111,6 +112,9 @@ export interface Findings {
   readonly diagnostics?: Readonly<Record<string, number | readonly (number | null)[]>>;
 }
 
+/** Takes a Gaussian over the states and the observed series to the next row that has not been seen. */
+export type MomentStep = (future: Future, estimate: GaussianEstimate, row: Row) => GaussianEstimate;
+
 export type Quantity = "likelihood" | "gradient" | "filter" | "smooth" | "forecast";
 
 /** How a method compares with the Kalman filter on linear-Gaussian models. The conformance suite holds it to this. */
@@ -149,6 +153,8 @@ export interface Method<Settings = unknown> {
   /** The settings with anything that depends on the data filled in. Each distinct result is compiled once. */
   adapt?(settings: Settings, data: Pick<Dataset, "model" | "scales">): Settings;
   build(setup: Setup<Settings>): Filter;
+  /** How it forecasts this nonlinear model without simulation, if it can. */
+  momentStep?(model: Model): MomentStep | undefined;
   review?(review: Review, settings: Settings): Findings;
 }
 
