@@ -67,7 +67,7 @@ export function assess(task: FitTask, learned: Learned): Assessment {
       `the data has ${counted(informative, "value")}${beyond}, too few to identify ${counted(unknowns, "parameter")}: give more data or priors, or hold some fixed`,
     );
   } else if (learned.converged && moving.length > 0) {
-    const curvature = usableCurvature(ending, moving);
+    const curvature = learned.whyNoErrors ?? usableCurvature(ending, moving);
     if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
     else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));

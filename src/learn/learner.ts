@@ -33,6 +33,8 @@ export interface Learned {
   readonly warnings: readonly string[];
   /** For each parameter that has some, flags on the elements that were not free at the end, such as pruned terms. */
   readonly held?: ReadonlyMap<string, Uint8Array>;
+  /** Why the values have no standard errors even if it converged. */
+  readonly whyNoErrors?: string;
   readonly discovery?: Discovery;
   /** Saves working this out again from `values`. */
   readonly ending?: Ending;

@@ -50,7 +50,7 @@ function perParameter(entry: SettingSpec<unknown>): SettingSpec<PerParameter> {
 
 const SCHEDULE_NAMES = SCHEDULES.map(({ name }) => name);
 
-const COMMON: SettingSpecs<CommonSettings> = {
+export const COMMON: SettingSpecs<CommonSettings> = {
   rate: nonNegative(undefined),
   steps: wholeSetting(undefined, 1),
   schedule: {
@@ -114,7 +114,11 @@ export function ratesOf({ rates = 1 }: AscentSettings, model: Model, axes: reado
 }
 
 /** Only a parameter without bounds is its own coordinate, so only it can be pulled to 0. */
-export function penaltyOf({ l1 }: AscentSettings, model: Model, axes: readonly Coordinate[]): Float64Array | undefined {
+export function penaltyOf(
+  { l1 }: Pick<AscentSettings, "l1">,
+  model: Model,
+  axes: readonly Coordinate[],
+): Float64Array | undefined {
   if (!l1) return undefined;
   const isFree = ({ kind, parameter }: Coordinate) => kind === "linear" && !parameter.covariance;
   const hint = "only parameters without bounds can be pulled to 0";
