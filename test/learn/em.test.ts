@@ -135,8 +135,10 @@ describe("refuses, with the reason,", () => {
     expect(() => fit(decaying("x[t] ~ normal(a * x[t-1], 0)"), { y })).toThrow(/cannot move 'a'.*noise is zero/);
   });
 
-  test("a model that is not linear", () => {
-    expect(() => fit(decaying("x[t] ~ normal(a * sin(x[t-1]), 1)"), { y })).toThrow(/'em' needs a linear model/);
+  test("noise that is not Gaussian, and a method that holds no Gaussian", () => {
+    expect(() => fit(decaying("x[t] ~ student_t(4, a * x[t-1], 1)"), { y })).toThrow(/'em' needs Gaussian noise/);
+    const curved = decaying("x[t] ~ normal(a * sin(x[t-1]), 1)");
+    expect(() => fit(curved, { y }, { method: "enkf" })).toThrow(/'em' needs the method .* but the method is 'enkf'/);
   });
 });
 
@@ -153,6 +155,11 @@ describe("the driver", () => {
     expect([plain.status, quick.status]).toEqual(["level", "level"]);
     expect(Math.min(plain.objective, quick.objective)).toBeGreaterThan(-1e-6);
     expect(quick.iterations).toBeLessThan(plain.iterations / 100);
+  });
+
+  test("takes an objective that may fall to be level once its best has stopped rising", () => {
+    expect(run(2, { mayFall: true })).toMatchObject({ status: "level", objective: -1, iterations: 5 });
+    expect(run(0.9, { mayFall: true }).objective).toBeGreaterThan(-1e-5);
   });
 
   test("keeps the best position when a step falls, or when it is stopped", () => {

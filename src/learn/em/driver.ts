@@ -23,7 +23,10 @@ export interface EmOptions {
   readonly tolerance: number;
   /** Whether to extrapolate after every second step, by SQUAREM (Varadhan and Roland, 2008). */
   readonly accelerate?: boolean;
-  /** For an approximate E step, after which the objective may fall. The best position is kept. */
+  /**
+   * For an approximate E step, after which the objective may fall. The best position is kept, and it stops when the
+   * last few steps have raised that by less than `tolerance` each.
+   */
   readonly mayFall?: boolean;
   /** Called with the best state after each step. Returning `false` stops. */
   readonly onProgress?: (best: EmState) => boolean | void;
@@ -45,6 +48,9 @@ const ROUNDING = 1e-12;
 /** The longest extrapolation grows by this factor when it succeeds, and shrinks by it when it fails. */
 const REACH_FACTOR = 4;
 
+/** Over how many steps an objective that may fall is judged. */
+const PATIENCE = 5;
+
 /** The objective must be defined at `start`. */
 export function runEm<Statistics>(steps: EmSteps<Statistics>, start: Float64Array, options: EmOptions): EmResult {
   function pointAt(position: Float64Array): Point<Statistics> | undefined {
@@ -60,6 +66,8 @@ export function runEm<Statistics>(steps: EmSteps<Statistics>, start: Float64Arra
   /** The points since the last extrapolation, each an EM step from the one before. */
   let trail: Pick<Point<Statistics>, "position" | "objective">[] = [current];
   let reach = REACH_FACTOR;
+  /** The best objective after each step. */
+  const bests = [best.objective];
 
   while (iterations < options.steps) {
     const next: Point<Statistics> | undefined = pointAt(steps.maximise(current.statistics, current.position));
@@ -85,6 +93,9 @@ export function runEm<Statistics>(steps: EmSteps<Statistics>, start: Float64Arra
       trail = current === next ? [next] : [];
     }
     if (current.objective >= best.objective) best = current;
+    bests.push(best.objective);
+    if (options.mayFall)
+      isLevel = best.objective - (bests.at(-1 - PATIENCE) ?? -Infinity) < PATIENCE * options.tolerance;
     if (options.onProgress?.(state()) === false) return finish("stopped");
     if (isLevel) return finish("level");
   }

@@ -1,13 +1,14 @@
-// The E step of a linear-Gaussian model, and the expected complete-data log-likelihood that it gives.
-// The smoother runs on a state with one more lag, so that each equation's error is a linear function of one vector.
+// The E step of a model with Gaussian noise, and the expected complete-data log-likelihood that it gives.
+// The smoother runs on a state with one more lag, so that each equation's error is a function of one vector.
 import * as ad from "../../autodiff/index.js";
-import { add, matmul, mul, select, sub, type Value } from "../../autodiff/index.js";
+import { add, select, sub, type Value } from "../../autodiff/index.js";
 import { type Gaussian, maskCovariance } from "../../distributions/index.js";
 import { smoothBackwards } from "../../inference/backwards.js";
 import { type GaussianEstimate, logLikelihoodOf, parameterMap, type ParameterValues } from "../../inference/index.js";
 import type { Problem, Stage } from "../../inference/index.js";
 import { deepestLag, gaussianOf, Layout, longRunOf, type Model, type Row, type Rule } from "../../model/index.js";
-import { stateLayout, System } from "../../model/index.js";
+import { type Series, stateLayout, System, type Traits, wrapWhere } from "../../model/index.js";
+import { type AverageName, AVERAGES } from "./averages.js";
 
 /** The mean of each row's state, followed by its covariance. */
 export type Moments = Float64Array;
@@ -36,6 +37,10 @@ interface Draw {
   at(x: Value): Pick<Gaussian, "mean" | "covariance"> & { readonly value: Value };
   /** Which elements were drawn in this row. */
   readonly counts: Value;
+  /** A constant, with 1 at the angles. */
+  readonly angles: Value;
+  /** Absent in the start. */
+  readonly rule?: Rule;
 }
 
 /** The expected log-likelihood is −½ (`logDet` + `squares`), less what no free parameter changes. */
@@ -46,38 +51,58 @@ export interface Terms {
   readonly rigid: Value;
 }
 
-function termsOf({ at, counts }: Draw, mean: Value, covariance: Value): Terms {
+function termsOf(draw: Draw, layout: Layout, packed: Value, average: AverageName): Terms {
+  const { size } = layout;
+  const mean = ad.slice(packed, 0, size);
+  const covariance = ad.reshape(ad.slice(packed, size, size * (size + 1)), [size, size]);
   const error = (x: Value) => {
-    const drawn = at(x);
-    return sub(drawn.value, ad.flatten(drawn.mean));
+    const drawn = draw.at(x);
+    return wrapWhere(draw.angles, sub(drawn.value, ad.flatten(drawn.mean)));
   };
-  const origin = ad.zeros(mean.shape);
-  const noise = at(origin).covariance;
+  const noise = draw.at(ad.zeros([size])).covariance;
   const isNoisy = ad.less(0, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
-  const used = ad.and(counts, isNoisy);
-  const errors = select(used, error(mean), 0);
-  const slopes = select(ad.asColumn(used), ad.jacobian(error)(origin), 0);
+  const used = ad.and(draw.counts, isNoisy);
   const somewhere = add(mean, ad.sqrt(ad.abs(ad.diagonalOf(covariance))));
-  const rigid = ad.sum(select(ad.and(counts, ad.not(isNoisy)), error(somewhere), 0));
-  const expectedSquares = (e: Value, j: Value) => add(ad.square(e), ad.sum(mul(matmul(j, covariance), j), 1));
+  const rigid = ad.sum(select(ad.and(draw.counts, ad.not(isNoisy)), error(somewhere), 0));
+  const { logDet, whiten } = whitening(noise, used);
+  const read = draw.rule ? elementsRead(draw.rule, layout) : ad.range(size);
+  const errors = (x: Value) => whiten(select(used, error(x), 0));
+  return { logDet, squares: AVERAGES[read.length > 0 ? average : "linear"](errors, { mean, covariance, read }), rigid };
+}
+
+/** The map that makes the errors of the elements that are `used` independent, with variance 1. */
+function whitening(noise: Value, used: Value) {
   if (noise.shape.length === 1) {
     const variances = select(used, noise, 1);
-    const squares = ad.sum(ad.div(expectedSquares(errors, slopes), variances));
-    return { logDet: ad.sum(ad.log(variances)), squares, rigid };
+    return { logDet: ad.sum(ad.log(variances)), whiten: (errors: Value) => ad.div(errors, ad.sqrt(variances)) };
   }
   const factor = ad.cholesky(maskCovariance(noise, used));
-  const squares = ad.sum(expectedSquares(ad.solveTriangular(factor, errors), ad.solveTriangular(factor, slopes)));
-  return { logDet: ad.choleskyLogDet(factor), squares, rigid };
+  return { logDet: ad.choleskyLogDet(factor), whiten: (errors: Value) => ad.solveTriangular(factor, errors) };
+}
+
+/** The places in the state of what a rule reads and gives. */
+function elementsRead({ needs, targets }: Rule, layout: Layout): number[] {
+  const readings = [...needs.reads, ...targets.map((series) => ({ series, oldest: 0, newest: 0 }))];
+  const ranges = readings.flatMap(({ series, oldest, newest }) =>
+    layout.slotOf(series) ? [layout.positions(series, oldest, newest)] : [],
+  );
+  return ad.range(layout.size).filter((i) => ranges.some(([start, end]) => start <= i && i < end));
+}
+
+function anglesOf(series: readonly Series[]): Value {
+  return ad.concat(series.map(({ shape, kind }) => ad.filled([ad.sizeOf(shape)], Number(kind === "angle"))));
 }
 
 type IsFree = (rule: Rule) => boolean;
 
-function rowDraws(system: System, row: Row, hasTransition: Value, isFree: IsFree): Draw[] {
+function rowDraws(system: System, row: Row, isFree: IsFree): Record<"transitions" | "observations", Draw[]> {
   const { model, layout } = system;
   const lawAt = ({ law }: Rule, x: Value) => gaussianOf({ law: law(system.contextAt(x, row)) });
   const transitions = model.transitions.filter(isFree).map((rule) => ({
     at: (x: Value) => ({ ...lawAt(rule, x), value: ad.concat(rule.targets.map((one) => layout.part(x, one))) }),
-    counts: hasTransition,
+    counts: ad.lift(1),
+    angles: anglesOf(rule.targets),
+    rule,
   }));
   const observations = model.observations.filter(isFree).map((rule) => {
     const recorded = ad.concat(rule.targets.map((one) => row.values(one)));
@@ -85,9 +110,11 @@ function rowDraws(system: System, row: Row, hasTransition: Value, isFree: IsFree
     return {
       at: (x: Value) => ({ ...lawAt(rule, x), value }),
       counts: ad.concat(rule.targets.map((one) => row.seen(one))),
+      angles: anglesOf(rule.targets),
+      rule,
     };
   });
-  return [...transitions, ...observations];
+  return { transitions, observations };
 }
 
 /** A diffuse start has a flat density, which adds nothing. */
@@ -102,38 +129,50 @@ function startDraws(system: System, row: Row, isFree: IsFree): Draw[] {
       const value = ad.concat(step.places.flatMap((place) => (place ? [layout.part(x, place.series, place.lag)] : [])));
       return { ...gaussianOf({ law: step.rule.law(context) }), value };
     };
-    return [{ at, counts }];
+    return [{ at, counts, angles: anglesOf(step.places.flatMap((place) => place?.series ?? [])) }];
   });
   if (!stationary?.equations.some(isFree)) return draws;
   const longRun = longRunOf(system, stationary, row);
   const held = (x: Value) =>
     longRun.layout.join(({ series, depth }) => [layout.part(x, series, depth - anchor, 1 - anchor)]);
-  return [...draws, { at: (x) => ({ mean: longRun.mean, covariance: longRun.covariance, value: held(x) }), counts }];
+  const at = (x: Value) => ({ mean: longRun.mean, covariance: longRun.covariance, value: held(x) });
+  return [...draws, { at, counts, angles: longRun.layout.mask(({ kind }) => kind === "angle") }];
 }
 
-/** `moments` is the series of them, and `first` its first row. Only the draws that `isFree` picks are counted. */
+interface Expectation {
+  /** The series of them, and its first row. */
+  readonly moments: Value;
+  readonly first: Value;
+  /** Only the draws that this picks are counted. */
+  readonly isFree: IsFree;
+  /** For the parts of the model that are not linear. */
+  readonly average: AverageName;
+}
+
+function sumOf(all: readonly Terms[]): Terms {
+  const total = (term: keyof Terms) => all.reduce((sum, terms) => add(sum, terms[term]), ad.lift(0));
+  return { logDet: total("logDet"), squares: total("squares"), rigid: total("rigid") };
+}
+
 export function expectedTerms(
   model: Model,
   { rows }: Stage,
   parameters: readonly Value[],
-  { moments, first, isFree }: { moments: Value; first: Value; isFree: IsFree },
+  { moments, first, isFree, average }: Expectation,
 ): Terms {
   const system = new System(model, pairedLayout(model), parameterMap(model, parameters));
-  const { size } = system.layout;
-  function withDraws(total: Terms, draws: readonly Draw[], packed: Value): Terms {
-    const [mean, covariance] = ad.split(packed, [size, size * size]);
-    return draws.reduce((sum, draw) => {
-      const { logDet, squares, rigid } = termsOf(draw, mean, ad.reshape(covariance, [size, size]));
-      return { logDet: add(sum.logDet, logDet), squares: add(sum.squares, squares), rigid: add(sum.rigid, rigid) };
-    }, total);
-  }
+  const { structure } = model;
+  const over = (draws: readonly Draw[], packed: Value, { nonlinear }: Traits) =>
+    sumOf(draws.map((draw) => termsOf(draw, system.layout, packed, nonlinear ? average : "linear")));
   const step = (total: Terms, [packedRow, packed]: Value[]) => {
     const row = rows.format.unpack(packedRow);
-    const hasTransition = model.start.anchor === 0 ? ad.lift(1) : ad.less(rows.first.t, row.t);
-    return { carry: withDraws(total, rowDraws(system, row, hasTransition, isFree), packed) };
+    const { transitions, observations } = rowDraws(system, row, isFree);
+    const moving = () => over(transitions, packed, structure.transition);
+    // Under the anchor 1 no transition leads to the first row, and its equations may be undefined there.
+    const moved = model.start.anchor === 0 ? moving() : ad.cond(ad.less(rows.first.t, row.t), moving, () => sumOf([]));
+    return { carry: sumOf([total, moved, over(observations, packed, structure.observation)]) };
   };
-  const zero = ad.lift(0);
-  const start = withDraws({ logDet: zero, squares: zero, rigid: zero }, startDraws(system, rows.first, isFree), first);
+  const start = over(startDraws(system, rows.first, isFree), first, structure.start);
   return ad.scan(step, start, [rows.current, moments]).carry;
 }
 

@@ -1,118 +1,105 @@
 // The M step for any parameterisation. Each closed form is tried, and checked by the gradient that it leaves: one that
-// does not fit the model is not tried again. A few quasi-Newton steps do whatever remains.
-import { CholeskyDecomposition, Matrix } from "ml-matrix";
-import type { ParameterValues } from "../../inference/index.js";
+// does not fit the model is not tried again. A few quasi-Newton or proximal steps do whatever remains.
 import { lbfgs } from "../../optim/lbfgs.js";
 import { largest } from "../../optim/vector.js";
 import type { Axis } from "../space.js";
+import { type ClosedForm, meanSquares, type Point, regression } from "./closed-forms.js";
 import type { Moments } from "./expectation.js";
+import type { Lasso, Smooth } from "./lasso.js";
 import type { Surrogate } from "./surrogate.js";
 
-interface Point {
-  readonly position: Float64Array;
-  readonly value: number;
-  readonly gradient: Float64Array;
+export interface MaximiserOptions {
+  /** What regression adds to the sum of squares of each Gaussian feature. */
+  readonly ridge: number;
+  readonly lasso?: Lasso;
+  readonly isHeld?: (axis: Axis) => boolean;
 }
 
-interface ClosedForm {
+/** Axes that one closed form may solve. */
+interface Block {
   readonly axes: readonly number[];
-  solve(
-    surrogate: Surrogate,
-    moments: readonly Moments[],
-    from: Point,
-    axes: readonly number[],
-  ): Float64Array | undefined;
+  readonly solve: ClosedForm;
+  /** Known after the first try. A later failure is rounding error, and costs only that step. */
+  fits?: boolean;
 }
 
-const QUASI_NEWTON_STEPS = 20;
-/** Regression takes a pass over the rows for each coefficient. */
+/** The most steps on what has no closed form. An approximate E step does not warrant as many. */
+const EXACT_STEPS = 20;
+const APPROXIMATE_STEPS = 10;
+/** Regression takes a pass over the rows for each coefficient. Heights are too alike for any other way to find them. */
 const MOST_COEFFICIENTS = 100;
+const MOST_WITH_HEIGHTS = 1000;
 /** A gradient has vanished when this share of it is left, or when it is below the floor. */
 const VANISHED = 1e-6;
 const GRADIENT_FLOOR = 1e-9;
 
 const isNoise = ({ use, parameter }: Axis) => use === "noise" || parameter.covariance !== undefined;
+const roleOf = ({ parameter, element }: Axis) => parameter.function?.features?.roleOf(element);
 
-export function maximiser(surrogate: Surrogate): (moments: readonly Moments[], position: Float64Array) => Float64Array {
+export function maximiser(
+  surrogate: Surrogate,
+  { ridge, lasso, isHeld }: MaximiserOptions,
+): (moments: readonly Moments[], position: Float64Array) => Float64Array {
   const { axes } = surrogate.objective.space;
-  const where = (test: (axis: Axis) => boolean) => [...axes.keys()].filter((i) => test(axes[i]));
-  const coefficients = where((axis) => axis.kind === "linear" && !isNoise(axis));
-  const forms = new Set<ClosedForm>([
-    { axes: coefficients.length <= MOST_COEFFICIENTS ? coefficients : [], solve: regression },
-    { axes: where(isNoise), solve: meanSquares },
-  ]);
+  const moving = [...axes.keys()].filter((i) => !isHeld?.(axes[i]));
+  const smooth = moving.filter((i) => !lasso?.weights[i]);
+  const coefficients = smooth.filter(
+    (i) => axes[i].kind === "linear" && !isNoise(axes[i]) && roleOf(axes[i]) !== "shape",
+  );
+  const most = coefficients.some((i) => roleOf(axes[i]) === "height") ? MOST_WITH_HEIGHTS : MOST_COEFFICIENTS;
+  const means: Block = { axes: coefficients.length <= most ? coefficients : [], solve: regression(ridge) };
+  const noises: Block = { axes: smooth.filter((i) => isNoise(axes[i])), solve: meanSquares };
+
+  function solved(block: Block, moments: readonly Moments[], position: Float64Array): Float64Array | undefined {
+    if (block.axes.length === 0 || block.fits === false) return undefined;
+    const solution = solutionOf(block, surrogate.along(block.axes), moments, position);
+    block.fits ??= solution !== undefined;
+    return solution;
+  }
+  function climbed(along: readonly number[], moments: readonly Moments[], position: Float64Array): Float64Array {
+    if (along.length === 0) return position;
+    const part = surrogate.along(along);
+    const height: Smooth = (at) => part.at(moments, at);
+    const steps = surrogate.average === "linear" ? EXACT_STEPS : APPROXIMATE_STEPS;
+    return lasso ? lasso.climb(height, position, along, steps) : quasiNewton(height, position, along, steps);
+  }
+
+  // The noises come last, or they would grow to cover errors that the other parameters are about to remove.
   return (moments, start) => {
-    const pointAt = (position: Float64Array) => ({ ...surrogate.at(moments, position), position });
-    let point = pointAt(start);
-    let solved = 0;
-    for (const form of forms) {
-      const position = form.axes.length > 0 ? form.solve(surrogate, moments, point, form.axes) : undefined;
-      const found = position?.every(Number.isFinite) ? pointAt(position) : undefined;
-      const steepest = ({ gradient }: Point) => largest(Float64Array.from(form.axes, (i) => gradient[i]));
-      if (found && Number.isFinite(found.value) && steepest(found) <= VANISHED * steepest(point) + GRADIENT_FLOOR) {
-        point = found;
-        solved += form.axes.length;
-      } else forms.delete(form);
-    }
-    if (solved === axes.length) return point.position;
-    const descent = (position: Float64Array) => {
-      const { value, gradient } = surrogate.at(moments, position);
-      return { value: -value, gradient: gradient.map((slope) => -slope) };
-    };
-    const gradientTolerance = 1e-4 * largest(point.gradient) + GRADIENT_FLOOR;
-    return lbfgs(descent, point.position, { maxIterations: QUASI_NEWTON_STEPS, maxStep: 2, gradientTolerance })
-      .position;
+    const regressed = solved(means, moments, start);
+    const later = noises.fits === false ? [] : noises.axes;
+    const done = new Set([...(regressed ? means.axes : []), ...later]);
+    const rest = moving.filter((axis) => !done.has(axis));
+    const position = climbed(rest, moments, regressed ?? start);
+    return solved(noises, moments, position) ?? climbed(later, moments, position);
   };
 }
 
-/** Where the means are linear in the coefficients the surrogate is quadratic, so differences of gradients are exact. */
-const regression: ClosedForm["solve"] = (surrogate, moments, { position, gradient }, axes) => {
-  const information = new Matrix(
-    axes.map((axis) => {
-      const moved = surrogate.at(moments, position.with(axis, position[axis] + 1)).gradient;
-      return axes.map((other) => gradient[other] - moved[other]);
-    }),
-  );
-  if (!information.to1DArray().every(Number.isFinite)) return undefined;
-  const factor = new CholeskyDecomposition(Matrix.add(information, information.transpose()).div(2));
-  if (!factor.isPositiveDefinite()) return undefined;
-  const step = factor.solve(Matrix.columnVector(axes.map((axis) => gradient[axis])));
-  const solution = position.slice();
-  axes.forEach((axis, i) => (solution[axis] += step.get(i, 0)));
-  return solution;
-};
+function solutionOf({ axes, solve }: Block, surrogate: Surrogate, moments: readonly Moments[], position: Float64Array) {
+  const from: Point = { ...surrogate.at(moments, position), position };
+  const solution = solve(surrogate, moments, from, axes);
+  if (!solution?.position.every(Number.isFinite)) return undefined;
+  const found = surrogate.at(moments, solution.position);
+  const before = largest(Float64Array.from(axes, (axis) => from.gradient[axis]));
+  const left = largest(Float64Array.from(axes, (axis, i) => found.gradient[axis] - (solution.slopes?.[i] ?? 0)));
+  return Number.isFinite(found.value) && left <= VANISHED * before + GRADIENT_FLOOR ? solution.position : undefined;
+}
 
-/**
- * A variance that scales n errors, whose expected squares sum to S, is best at S / n. The slope of the log
- * determinants gives n, and that of the squares gives S, without knowing which equations the variance is in.
- */
-const meanSquares: ClosedForm["solve"] = (surrogate, moments, { position }, axes) => {
-  const { space } = surrogate.objective;
-  const { parameters } = space.model;
-  const values = space.values(position);
-  const [ofLogDet, ofSquares] = (["logDet", "squares"] as const).map((term) =>
-    surrogate.slopeOf(term, moments, values),
-  );
-  const best: ParameterValues[number][] = values.map((value) => value.slice());
-  const covariances = new Set<number>();
-  for (const { parameter, element, power } of axes.map((axis) => space.axes[axis])) {
-    const p = parameters.indexOf(parameter);
-    if (parameter.covariance) covariances.add(p);
-    else best[p][element] *= (-ofSquares[p][element] / ofLogDet[p][element]) ** (power / 2);
+/** Where the surrogate is undefined at the start, so is the result, and the driver stops. */
+function quasiNewton(height: Smooth, start: Float64Array, axes: readonly number[], steps: number): Float64Array {
+  const pick = (whole: Float64Array) => Float64Array.from(axes, (axis) => whole[axis]);
+  function embed(part: Float64Array): Float64Array {
+    const whole = start.slice();
+    axes.forEach((axis, i) => (whole[axis] = part[i]));
+    return whole;
   }
-  for (const p of covariances) {
-    const [side] = parameters[p].shape;
-    const [now, logDetSlope, squaresSlope] = [values, ofLogDet, ofSquares].map((all) => symmetric(all[p], side));
-    const count = now.mmul(logDetSlope).trace() / side;
-    const product = now.mmul(squaresSlope).mmul(now).div(-count);
-    best[p].set(symmetric(product.to1DArray(), side).to1DArray());
+  function descent(part: Float64Array) {
+    const { value, gradient } = height(embed(part));
+    return { value: -value, gradient: pick(gradient).map((slope) => -slope) };
   }
-  if (!best.every((value) => value.every(Number.isFinite))) return undefined;
-  const solution = space.position(best);
-  return position.map((x, axis) => (axes.includes(axis) ? solution[axis] : x));
-};
-
-function symmetric(elements: ArrayLike<number>, side: number): Matrix {
-  const matrix = Matrix.from1DArray(side, side, Array.from(elements));
-  return Matrix.add(matrix, matrix.transpose()).div(2);
+  const first = descent(pick(start));
+  const steepest = largest(first.gradient);
+  if (!Number.isFinite(first.value + steepest)) return start.map(() => Number.NaN);
+  const gradientTolerance = 1e-4 * steepest + GRADIENT_FLOOR;
+  return embed(lbfgs(descent, pick(start), { maxIterations: steps, maxStep: 2, gradientTolerance }).position);
 }

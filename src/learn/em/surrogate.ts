@@ -4,6 +4,7 @@ import type { Value } from "../../autodiff/index.js";
 import { addParts, parameterMap, type ParameterValues, partsOf } from "../../inference/index.js";
 import { logPrior, type Rule } from "../../model/index.js";
 import type { Objective } from "../objective.js";
+import type { AverageName } from "./averages.js";
 import {
   expectedTerms,
   marginalTermOf,
@@ -14,7 +15,24 @@ import {
 } from "./expectation.js";
 
 export class Surrogate {
-  constructor(readonly objective: Objective) {}
+  /** It counts the equations that read any of `moving`, which by default are all the free parameters. */
+  constructor(
+    readonly objective: Objective,
+    readonly average: AverageName,
+    private readonly moving = objective.space.axes.map(({ parameter }) => parameter.name),
+  ) {}
+
+  /** The same up to a constant while only `axes` move. It leaves out costly equations that those are not in. */
+  along(axes: readonly number[]): Surrogate {
+    if (this.average === "linear") return this;
+    const { space } = this.objective;
+    const names = new Set(axes.map((axis) => space.axes[axis].parameter.name));
+    // A parameter moves with those that its bounds read.
+    for (const { name, after } of space.model.parameterOrder) {
+      if ([...after].some((other) => names.has(other))) names.add(name);
+    }
+    return new Surrogate(this.objective, this.average, [...names]);
+  }
 
   /** The E step, for each data set. */
   expect(position: Float64Array): Moments[] {
@@ -42,14 +60,17 @@ export class Surrogate {
     const parts = partsOf(problem);
     const { size } = pairedLayout(model);
     const width = size * (size + 1);
-    const isFree = ({ needs }: Rule) => [...needs.parameters].some((name) => !space.fixed.has(name));
-    const name = JSON.stringify(["surrogate", parts.length, ...space.fixed.keys()]);
+    const { average, moving } = this;
+    const isFree = ({ needs }: Rule) => moving.some((name) => needs.parameters.has(name));
+    const starts = model.start.steps.flatMap((step) => (step.kind === "law" ? step.rule : []));
+    const counted = [...model.equations, ...starts].map(isFree);
+    const name = JSON.stringify(["surrogate", average, counted, parts.length, ...space.fixed.keys()]);
     // One program serves for the whole and for each term, by their weights.
     const weights = what === "whole" ? [-0.5, -0.5, 0, 1] : [...TERMS.map((term) => Number(term === what)), 0];
     const results = parts.map((part, i) => {
       const compiled = part.problem.compile(name, [[ad.ROWS, width], [width], [4]], (stage, series, first, weight) => {
         const weighted = (at: readonly Value[]) => {
-          const terms = expectedTerms(model, stage, at, { moments: series, first, isFree });
+          const terms = expectedTerms(model, stage, at, { moments: series, first, isFree, average });
           const prior = ad.div(logPrior(model, priors, parameterMap(model, at)), parts.length);
           const added = ad.add(prior, marginalTermOf(model, stage, at));
           return ad.dot(weight, ad.stack([...TERMS.map((term) => terms[term]), added]));
