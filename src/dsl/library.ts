@@ -196,6 +196,55 @@ component matern(nu, range, sd) {
   let matern[t] = sd * _chain[t][m + 1]
 }`;
 
+// What both reservoirs have. Their start is Ding and Mukherjee's, from even sequences in place of random draws.
+const RESERVOIR_BASE = `const size = 8
+  require(size >= 1 and size == round(size), "the size must be a whole number, 1 or more")
+  const inputs = length(u[t])
+  # An orthogonal matrix, so that the spectral radius is 0.97.
+  const first_G = 0.97 * sqrt(2 / (size + 1)) * [[sin(pi * i * j / (size + 1)) for j in 1:size] for i in 1:size]
+  # Spread over (0, 1), and scaled by power iteration to a largest singular value of 0.85.
+  const spread = [[mod(i * (i + j) * sqrt(2) + j * sqrt(3), 1) for j in 1:inputs] for i in 1:size]
+  const unit = spread / norm(spread)
+  const first_Gin = 0.85 * unit / norm((unit * unit')^32)^(1 / 64)
+  const first_b = [normal_quantile((i - 0.5) / size) - 2 for i in 1:size]
+  # The logistic function, through 'exp', which is several times faster on many sigma points.
+  fn squash(a) = 1 ./ (1 + exp(-max(a, -300)))`;
+
+const reservoir = `
+# A small recurrent network that the series u drives. Each of its units lies near (0, 1).
+component reservoir(u, size, G, Gin, b, sd) {
+  ${RESERVOIR_BASE}
+  param G: matrix[size, size] = first_G
+  param Gin: matrix[size, inputs] = first_Gin
+  param b: vector[size] = first_b
+  param sd > 0 = 0.01
+  state reservoir: vector[size]
+  reservoir[1] ~ normal(0.15, 0.1)
+  reservoir[t] ~ normal(squash(G * reservoir[t-1] + Gin * flatten(u[t]) + b), sd)
+}`;
+
+const online_reservoir = `
+# A reservoir whose weights are states that drift, so that a filter learns them row by row.
+component online_reservoir(u, size, sd, drift, sd_weights, sd_bias) {
+  ${RESERVOIR_BASE}
+  const sd = 0.01
+  const drift = 0.001
+  const sd_weights = 0.1
+  const sd_bias = 1
+  state online_reservoir: vector[size]
+  state G: matrix[size, size]
+  state Gin: matrix[size, inputs]
+  state b: vector[size]
+  online_reservoir[1] ~ normal(0.15, 0.1)
+  G[1] ~ normal(first_G, sd_weights)
+  Gin[1] ~ normal(first_Gin, sd_weights)
+  b[1] ~ normal(first_b, sd_bias)
+  online_reservoir[t] ~ normal(squash(G[t-1] * online_reservoir[t-1] + Gin[t-1] * flatten(u[t]) + b[t-1]), sd)
+  G[t] ~ normal(G[t-1], drift)
+  Gin[t] ~ normal(Gin[t-1], drift)
+  b[t] ~ normal(b[t-1], drift)
+}`;
+
 export const LIBRARY: ReadonlyMap<string, string> = new Map(
   Object.entries({
     level,
@@ -210,5 +259,7 @@ export const LIBRARY: ReadonlyMap<string, string> = new Map(
     factor,
     constant_velocity,
     matern,
+    reservoir,
+    online_reservoir,
   }),
 );

@@ -67,8 +67,9 @@ describe("a built-in component", () => {
     expectClose(valueOf(`use c = factor(3, count: 2)\n${observed}`, params), valueOf(`${written}\n${observed}`), 1e-10);
   });
 
-  test("is tested here", () => {
+  test("is tested here, or in reservoir.test.ts", () => {
     const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern"];
+    tested.push("reservoir", "online_reservoir");
     expect(new Set(tested)).toEqual(new Set(LIBRARY.keys()));
   });
 
