@@ -1,6 +1,6 @@
 // The reservoir components, the option model, and the unscented smoother at the settings of their paper.
 import { EigenvalueDecomposition, Matrix, SingularValueDecomposition } from "ml-matrix";
-import { describe, expect, test } from "vitest";
+import { describe, test } from "vitest";
 import { filter, simulate, smooth } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";

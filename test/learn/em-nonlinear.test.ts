@@ -76,6 +76,12 @@ describe("on the projected smoother", () => {
     expectClose(small, large, 1e-4);
   });
 
+  test("data that it can match exactly is not reported as fitted", () => {
+    const { converged, warnings, atBound } = fitted(model, "em", {}, { y: Array(ROWS).fill(0.5) });
+    expect([converged, atBound]).toEqual([false, ["q", "r"]]);
+    expect(warnings.join()).toMatch(/matches the data exactly/);
+  });
+
   test("two copies of a series, pooled, give the step of one", () => {
     const step = (rows) => Object.values(fitted(model, "em(steps: 1, ridge: 0)", { start }, rows).params.f.slice(0, 4));
     expectClose(step(pooled([data, data])), step(data), 1e-8);

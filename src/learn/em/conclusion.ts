@@ -1,11 +1,22 @@
 // What is reported when EM ends: whether it converged, and why not.
-import { counted } from "../../diagnostics/index.js";
+import { counted, quoted } from "../../diagnostics/index.js";
 import { curvatureAt } from "../curvature.js";
 import { movingAxes } from "../lbfgs/climb.js";
 import type { Learned } from "../learner.js";
 import type { Evaluation, Objective } from "../objective.js";
+import type { Axis } from "../space.js";
 import type { EmResult } from "./driver.js";
 import type { Lasso } from "./lasso.js";
+
+/** The logarithm of a deviation, beside the guess from the data, below which it is no more than rounding error. */
+const COLLAPSED = -20;
+
+/** EM only crawls towards a noise of zero, unless the likelihood rises there without limit. */
+function collapsedNoises({ space }: Objective, position: Float64Array): number[] {
+  const isCollapsed = ({ kind, use, power }: Axis, i: number) =>
+    kind === "log" && use === "noise" && position[i] < COLLAPSED * power;
+  return [...space.axes.keys()].filter((i) => isCollapsed(space.axes[i], i));
+}
 
 /** For steps that do not end at a maximum of the likelihood, so that only their own course can tell. */
 export function concludeByCourse(objective: Objective, result: EmResult, lasso: Lasso | undefined): Learned {
@@ -15,15 +26,19 @@ export function concludeByCourse(objective: Objective, result: EmResult, lasso: 
     "iteration-limit": `EM was still climbing after ${counted(iterations, "step")}; allow more with 'steps'`,
     fell: `EM could not take step ${iterations}, as the model is undefined or worse there; try other start values, or 'lbfgs'`,
   };
+  const runaways = collapsedNoises(objective, position);
+  const names = new Set(runaways.map((axis) => objective.space.axes[axis].parameter.name));
+  const exactFit = `the model matches the data exactly, so the likelihood rises without limit with less noise in ${quoted([...names])}`;
+  const reason = runaways.length > 0 ? exactFit : status === "level" ? undefined : reasons[status];
   return {
     ...(lasso?.pruned(position) ?? { values: objective.space.values(position) }),
-    converged: status === "level",
+    converged: reason === undefined,
     iterations,
-    warnings: status === "level" ? [] : [`the fit did not converge: ${reasons[status]}`],
+    warnings: reason ? [`the fit did not converge: ${reason}`] : [],
     whyNoErrors: lasso
       ? "'l1' pulls the estimate away from the maximum of the likelihood"
       : "on a nonlinear model EM ends near a maximum of the likelihood, not at it; 'lbfgs' can go on from there",
-    ending: { objective, point: objective.at(position), runaways: [] },
+    ending: { objective, point: objective.at(position), runaways },
   };
 }
 

@@ -1,7 +1,7 @@
 // What the M step maximises: the expected complete-data log-likelihood, plus whatever the objective adds to the likelihood.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { addParts, parameterMap, type ParameterValues, partsOf } from "../../inference/index.js";
+import { addParts, parameterMap, type ParameterValues, partsOf, type Stage } from "../../inference/index.js";
 import { logPrior, type Rule } from "../../model/index.js";
 import type { Objective } from "../objective.js";
 import type { AverageName } from "./averages.js";
@@ -13,6 +13,9 @@ import {
   smoothedMoments,
   type Terms,
 } from "./expectation.js";
+
+/** Features and sigma points are dense, so writing them out costs compiling and gains no speed. */
+const NONLINEAR_UNROLL_BUDGET = 3000;
 
 export class Surrogate {
   /** It counts the equations that read any of `moving`, which by default are all the free parameters. */
@@ -67,17 +70,19 @@ export class Surrogate {
     const name = JSON.stringify(["surrogate", average, counted, parts.length, ...space.fixed.keys()]);
     // One program serves for the whole and for each term, by their weights.
     const weights = what === "whole" ? [-0.5, -0.5, 0, 1] : [...TERMS.map((term) => Number(term === what)), 0];
+    const build = (stage: Stage, series: Value, first: Value, weight: Value) => {
+      const weighted = (at: readonly Value[]) => {
+        const terms = expectedTerms(model, stage, at, { moments: series, first, isFree, average });
+        const prior = ad.div(logPrior(model, priors, parameterMap(model, at)), parts.length);
+        const added = ad.add(prior, marginalTermOf(model, stage, at));
+        return ad.dot(weight, ad.stack([...TERMS.map((term) => terms[term]), added]));
+      };
+      const { value, grad } = ad.valueAndGrad(weighted)(stage.parameters);
+      return [value, ...grad];
+    };
+    const options = average === "linear" ? {} : { unrollBudget: NONLINEAR_UNROLL_BUDGET };
     const results = parts.map((part, i) => {
-      const compiled = part.problem.compile(name, [[ad.ROWS, width], [width], [4]], (stage, series, first, weight) => {
-        const weighted = (at: readonly Value[]) => {
-          const terms = expectedTerms(model, stage, at, { moments: series, first, isFree, average });
-          const prior = ad.div(logPrior(model, priors, parameterMap(model, at)), parts.length);
-          const added = ad.add(prior, marginalTermOf(model, stage, at));
-          return ad.dot(weight, ad.stack([...TERMS.map((term) => terms[term]), added]));
-        };
-        const { value, grad } = ad.valueAndGrad(weighted)(stage.parameters);
-        return [value, ...grad];
-      });
+      const compiled = part.problem.compile(name, [[ad.ROWS, width], [width], [4]], build, options);
       return compiled.runFlat(values, [moments[i], moments[i].subarray(0, width), weights]);
     });
     return results.reduce(addParts);
