@@ -33,6 +33,7 @@ import {
 import { drawEach, Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
 import { checkSteps } from "./limits.js";
+import type { MomentStep } from "./method.js";
 import type { Choice } from "./methods.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
@@ -113,9 +114,11 @@ export function forecastFrom(
   const { model } = records;
   refuseCircularDraws(model);
   const { template } = estimate;
+  const isLinear = hasLinearFuture(model);
+  const momentStep = isLinear ? undefined : method.momentStep?.(model);
   const exact =
     !isCloud(template) &&
-    hasLinearFuture(model) &&
+    (isLinear || momentStep !== undefined) &&
     (template.skewed !== undefined || !model.structure.whole.nonGaussian);
   const isPoint = method.noVariances !== undefined;
   const flat = isCloud(template) ? undefined : template.flat;
@@ -161,7 +164,7 @@ export function forecastFrom(
     };
     const start = ad.rebuild(template, parts);
     const byMembers = () => (isPoint && isCloud(start) ? byCentres(future, start) : byDraws(future, start, key, paths));
-    const recursion = exact && !isCloud(start) ? byMoments(future, start) : byMembers();
+    const recursion = exact && !isCloud(start) ? byMoments(future, start, momentStep) : byMembers();
     const step = (before: unknown, packedRow: Value) => {
       const row = format.unpack(packedRow);
       const after = recursion.advance(before as Estimate, row);
@@ -172,7 +175,7 @@ export function forecastFrom(
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, isPoint, paths, Object.keys(template), estimateShapes]),
+    JSON.stringify(["forecast", scored, exact, isPoint, paths, Object.keys(template), estimateShapes]),
     () => program(shapes, trace),
   );
 
@@ -218,7 +221,7 @@ interface Forecaster {
   advance(estimate: Estimate, row: Row): Estimate;
 }
 
-function byMoments(future: Future, last: GaussianEstimate): Forecaster {
+function byMoments(future: Future, last: GaussianEstimate, step?: MomentStep): Forecaster {
   if (last.skewed) return bySkewedForm(future, last.skewed);
   function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
     const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
@@ -231,6 +234,7 @@ function byMoments(future: Future, last: GaussianEstimate): Forecaster {
   return {
     start: (next) => through((x) => future.lift(x, next), last),
     advance(estimate: GaussianEstimate, row) {
+      if (step) return step(future, estimate, row);
       const moved = through((x) => shockChain(future.step(x, row)), estimate);
       const noise = chainCovariance(future.step(estimate.mean, row));
       return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };

@@ -13,6 +13,7 @@ import { laplace } from "./laplace/index.js";
 import { checkMethodSize } from "./limits.js";
 import type { Method, Refusal } from "./method.js";
 import { particle } from "./particle/index.js";
+import { projected } from "./projected/index.js";
 import { score } from "./score/index.js";
 import { readSettings } from "./settings.js";
 import { skewed } from "./skewed/index.js";
@@ -23,6 +24,7 @@ export const METHODS: readonly Method[] = [
   kalman,
   skewed,
   constrained,
+  projected,
   ukf,
   enkf,
   ekf,

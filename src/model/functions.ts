@@ -1,5 +1,6 @@
 // The types of parameter that are called like functions.
 import type { Shape, Value } from "../autodiff/index.js";
+import { type Features, radial, ridges } from "./features.js";
 import { interaction } from "./interaction.js";
 import { kernelCovariance, kernelMean } from "./kernel-averages.js";
 import { convolution, network } from "./networks.js";
@@ -16,6 +17,8 @@ export interface LearnableFunction {
   call(value: Value, args: readonly Value[]): Value;
   /** Where fitting starts if the model does not say. Zeros by default. */
   initial?(): Float64Array;
+  /** Set where it is a linear map plus Gaussian features. */
+  readonly features?: Features;
 }
 
 export interface FunctionType {
@@ -32,6 +35,8 @@ const BY_NAME = {
   polynomial,
   network,
   convolution,
+  ridges,
+  radial,
   interaction,
   kernel_mean: kernelMean,
   kernel_cov: kernelCovariance,

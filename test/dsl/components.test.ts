@@ -77,8 +77,9 @@ describe("a built-in component", () => {
     expectClose(found, denseProcess(kernel, 0.25, data.y).loglik, 1e-10);
   });
 
-  test("is tested here", () => {
+  test("is tested here, or with its method", () => {
     const tested = [...Object.keys(WRITTEN_OUT).map((call) => call.split("(")[0]), "factor", "matern", "gppca", "pink"];
+    tested.push("reservoir", "online_reservoir");
     expect(new Set(tested)).toEqual(new Set(LIBRARY.keys()));
   });
 
