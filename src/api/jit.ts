@@ -1,6 +1,6 @@
 // Compiling a function of values.
 import * as ad from "../autodiff/index.js";
-import { type Program, program } from "../backend/index.js";
+import { type Program, program, Recent } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 
 export interface JitOptions {
@@ -18,7 +18,7 @@ export function jit<Args extends unknown[], Result>(
   f: (...args: Args) => Result,
   { backend, series = [] }: JitOptions = {},
 ): (...args: Args) => Result {
-  const programs = new Map<string, Program<Result>>();
+  const programs = new Recent<Program<Result>>(PROGRAMS_KEPT);
   return (...args) => {
     const values = ad.leaves(args);
     // Inside another traced function, it simply becomes part of that one.
@@ -31,10 +31,9 @@ export function jit<Args extends unknown[], Result>(
     const shapes = values.map(({ shape }, i) => (isSeries[i] ? [ad.ROWS, ...shape.slice(1)] : shape));
 
     const key = JSON.stringify(ad.refill(args, shapes.map(ad.showShape)));
-    const compiled = programs.get(key) ?? program(shapes, (...params) => f(...ad.rebuild(args, params)), { backend });
-    programs.delete(key);
-    programs.set(key, compiled);
-    if (programs.size > PROGRAMS_KEPT) programs.delete([...programs.keys()][0]);
+    const compiled = programs.get(key, () =>
+      program(shapes, (...params) => f(...ad.rebuild(args, params)), { backend }),
+    );
 
     const numbers = values.map((value) => ad.tensorOf(value).data);
     const outputs = compiled.runFlat(numbers, rows);

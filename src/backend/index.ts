@@ -6,6 +6,7 @@ import type { Binding, CompileOptions, Executable } from "./executable.js";
 import { interpret, tensorsFor } from "./interpreter.js";
 import { compileToWasm } from "./wasm/runtime.js";
 
+export { Recent } from "./recent.js";
 export type { Binding, CompileOptions, Fault };
 
 /** The numbers of a tree of values, each leaf flat and row by row. */

@@ -278,9 +278,7 @@ const RESERVOIR_BASE = `const size = 8
   const spread = [[mod(i * (i + j) * sqrt(2) + j * sqrt(3), 1) for j in 1:inputs] for i in 1:size]
   const unit = spread / norm(spread)
   const first_Gin = 0.85 * unit / norm((unit * unit')^32)^(1 / 64)
-  const first_b = [normal_quantile((i - 0.5) / size) - 2 for i in 1:size]
-  # The logistic function, through 'exp', which is several times faster on many sigma points.
-  fn squash(a) = 1 ./ (1 + exp(-max(a, -300)))`;
+  const first_b = [normal_quantile((i - 0.5) / size) - 2 for i in 1:size]`;
 
 const reservoir = `
 # A small recurrent network that the series u drives. Each of its units lies near (0, 1).
@@ -292,7 +290,7 @@ component reservoir(u, size, G, Gin, b, sd) {
   param sd > 0 = 0.01
   state reservoir: vector[size]
   reservoir[1] ~ normal(0.15, 0.1)
-  reservoir[t] ~ normal(squash(G * reservoir[t-1] + Gin * flatten(u[t]) + b), sd)
+  reservoir[t] ~ normal(logistic(G * reservoir[t-1] + Gin * flatten(u[t]) + b), sd)
 }`;
 
 const online_reservoir = `
@@ -311,7 +309,7 @@ component online_reservoir(u, size, sd, drift, sd_weights, sd_bias) {
   G[1] ~ normal(first_G, sd_weights)
   Gin[1] ~ normal(first_Gin, sd_weights)
   b[1] ~ normal(first_b, sd_bias)
-  online_reservoir[t] ~ normal(squash(G[t-1] * online_reservoir[t-1] + Gin[t-1] * flatten(u[t]) + b[t-1]), sd)
+  online_reservoir[t] ~ normal(logistic(G[t-1] * online_reservoir[t-1] + Gin[t-1] * flatten(u[t]) + b[t-1]), sd)
   G[t] ~ normal(G[t-1], drift)
   Gin[t] ~ normal(Gin[t-1], drift)
   b[t] ~ normal(b[t-1], drift)

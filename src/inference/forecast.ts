@@ -4,43 +4,23 @@ import type { Value } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
 import type { Table } from "../data/index.js";
 import { InferenceError } from "../diagnostics/index.js";
-import {
-  centreChain,
-  chainCovariance,
-  hasLinearFuture,
-  type Model,
-  type Row,
-  RowFormat,
-  sandwich,
-  shockChain,
-  stateLayout,
-  withRole,
-} from "../model/index.js";
+import { hasLinearFuture, type Row, RowFormat, withRole } from "../model/index.js";
 import { drawnCrps } from "./checks/crps.js";
-import { advanceWithin, refuseCircularDraws } from "./constrained/unseen.js";
+import { refuseCircularDraws } from "./constrained/unseen.js";
 import { packRows } from "./data/dataset.js";
 import { refuseNeededGaps } from "./data/needs.js";
 import { futureTimeWarnings, type Records, withFuture } from "./data/records.js";
-import {
-  asCloud,
-  type CloudEstimate,
-  type Estimate,
-  flatImage,
-  type GaussianEstimate,
-  isCloud,
-  skewedEstimate,
-} from "./estimate.js";
-import { drawEach, Future } from "./future.js";
+import { type Estimate, isCloud } from "./estimate.js";
+import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
+import { Future } from "./future.js";
 import { accountedRun, settle } from "./likelihood.js";
 import { checkSteps } from "./limits.js";
-import type { MomentStep } from "./method.js";
 import type { Choice } from "./methods.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
-import { imageOf, type SkewedForm, withNoise, withRoom } from "./skewed/form.js";
 import { asGivenBy, blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
-import { summariseSeries, SUMMARY_DRAWS, weightsOf } from "./summary.js";
+import { summariseSeries, SUMMARY_DRAWS } from "./summary.js";
 
 export interface Forecast extends StateResult {
   readonly observed: readonly Track[];
@@ -212,85 +192,5 @@ export function forecastFrom(
     warnings,
     random: warnings.length > 0 || drawsScores,
     ...(drawsScores && { crps }),
-  };
-}
-
-interface Forecaster {
-  /** `next` is the first future row. */
-  start(next: Row): Estimate;
-  advance(estimate: Estimate, row: Row): Estimate;
-}
-
-function byMoments(future: Future, last: GaussianEstimate, step?: MomentStep): Forecaster {
-  if (last.skewed) return bySkewedForm(future, last.skewed);
-  function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
-    const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
-    return {
-      mean: map(mean),
-      covariance: sandwich(linear, covariance),
-      flat: flat && flatImage(ad.jacobian(map)(mean), flat),
-    };
-  }
-  return {
-    start: (next) => through((x) => future.lift(x, next), last),
-    advance(estimate: GaussianEstimate, row) {
-      if (step) return step(future, estimate, row);
-      const moved = through((x) => shockChain(future.step(x, row)), estimate);
-      const noise = chainCovariance(future.step(estimate.mean, row));
-      return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };
-    },
-  };
-}
-
-/** One path, on which nothing is drawn. */
-function byCentres(future: Future, last: CloudEstimate): Forecaster {
-  const moved = ({ members }: CloudEstimate, move: (x: Value) => Value) => ({
-    members: ad.asColumn(move(ad.flatten(members))),
-  });
-  return {
-    start: (next) => moved(last, (x) => future.lift(x, next)),
-    advance: (point: CloudEstimate, row) => moved(point, (x) => centreChain(future.step(x, row))),
-  };
-}
-
-/** How many hidden variables of future shocks shape the intervals. Weaker ones still count in the moments. */
-const FUTURE_SKEW = 32;
-
-function bySkewedForm(future: Future, last: SkewedForm): Forecaster {
-  return {
-    start: (next) => skewedEstimate(imageOf(withRoom(last, FUTURE_SKEW), (x) => future.lift(x, next))),
-    advance({ skewed }: Required<GaussianEstimate>, row) {
-      const chain = future.step(skewed.parent.mean, row);
-      const moved = imageOf(skewed, (x) => shockChain(future.step(x, row)));
-      return skewedEstimate(withNoise(moved, chain, chainCovariance(chain)));
-    },
-  };
-}
-
-/** The paths of a large state are fewer, so that together they hold about this many numbers. */
-const MOST_PATH_NUMBERS = 1e6;
-const FEWEST_PATHS = 100;
-
-function affordablePaths(model: Model): number {
-  const affordable = Math.floor(MOST_PATH_NUMBERS / stateLayout(model, true).size);
-  return Math.max(FEWEST_PATHS, affordable);
-}
-
-function byDraws(future: Future, last: Estimate, seed: Value, paths: number): Forecaster {
-  const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const first = asCloud(last, ad.foldKey(key, 0), paths);
-  const lifted = (next: Row) => ad.mapLast((x) => future.lift(x, next), first.members);
-  if (future.past.model.constraints.length > 0) {
-    return {
-      start: (next) => ({ members: lifted(next), weights: weightsOf(first) }),
-      advance: (cloud: CloudEstimate, row) => advanceWithin(future, cloud, row, ad.foldKey(key, row.t)),
-    };
-  }
-  return {
-    start: (next) => ({ members: lifted(next), weights: first.weights }),
-    advance: (cloud: CloudEstimate, row) => ({
-      members: drawEach(cloud.members, (x) => future.step(x, row), ad.foldKey(key, row.t)),
-      weights: cloud.weights,
-    }),
   };
 }

@@ -1,26 +1,22 @@
 // Compiled programs: keeping them for reuse, and explaining their failures.
-import type { Program } from "../backend/index.js";
+import { type Program, Recent } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 import type { Model } from "../model/index.js";
 
-/** Each program owns memory that never shrinks, so only a few are kept for each model. */
+/** For each model. */
 const MOST_PROGRAMS = 16;
 
-const caches = new WeakMap<Model, Map<string, Program<unknown>>>();
+const caches = new WeakMap<Model, Recent<Program<unknown>>>();
 
 /** `key` must tell apart everything that `make` depends on, other than the model. */
 export function cachedProgram<Result>(model: Model, key: string, make: () => Program<Result>): Program<Result> {
-  const cache = caches.get(model) ?? new Map<string, Program<unknown>>();
+  const cache = caches.get(model) ?? new Recent<Program<unknown>>(MOST_PROGRAMS);
   caches.set(model, cache);
-  const program = (cache.get(key) as Program<Result> | undefined) ?? make();
-  cache.delete(key);
-  cache.set(key, program as Program<unknown>);
-  if (cache.size > MOST_PROGRAMS) cache.delete(cache.keys().next().value as string);
-  return program;
+  return cache.get(key, make) as Program<Result>;
 }
 
 export function cachedPrograms(model: Model): Program<unknown>[] {
-  return [...(caches.get(model)?.values() ?? [])];
+  return caches.get(model)?.values() ?? [];
 }
 
 export interface Run {

@@ -1,4 +1,4 @@
-// The compiled exp, log and random numbers.
+// The compiled elementary functions and random numbers.
 import { describe, expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
 import { run } from "../support/backends.js";
@@ -28,6 +28,16 @@ describe("exp and log", () => {
       }
     },
   );
+});
+
+test.for([
+  ["tanh", Math.tanh],
+  ["logistic", (x) => (x < -700 ? Math.exp(x) : 1 / (1 + Math.exp(-x)))],
+])("%s is within four units in the last place, far into both tails", ([name, reference]) => {
+  const spread = [600, 20, 1, 1e-8].flatMap((scale) => ad.range(2000).map(() => scale * (2 * random.uniform() - 1)));
+  const arguments_ = [...spread, 0, 0.55, -0.55, 1e-310, 1e200, -1e200, Infinity, -Infinity];
+  expectClose(run(ad[name], [arguments_]), arguments_.map(reference), 2 * TWO_ULPS, 0);
+  expect(run(ad[name], [Number.NaN])).toBeNaN();
 });
 
 describe("random numbers", () => {

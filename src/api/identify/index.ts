@@ -1,9 +1,10 @@
 // Finding a linear model for series that come with no equations.
 import { range } from "../../autodiff/index.js";
+import { Recent } from "../../backend/index.js";
 import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf } from "../../data/index.js";
 import { brief } from "../../diagnostics/index.js";
 import { type Candidate, type Identified, identifySystem, KINDS, type Plan } from "../../learn/identify/index.js";
-import { recentlyMade, spectralRadius, type Widths } from "../../learn/identify/index.js";
+import { spectralRadius, type Widths } from "../../learn/identify/index.js";
 import { compile, type Model } from "../model.js";
 import { badOption, refuseUnknownOptions } from "../options.js";
 import type { Params } from "../params.js";
@@ -57,7 +58,7 @@ function settingsOf({ order, penalty, rounds = USUAL_ROUNDS }: IdentifyOptions):
 }
 
 /** Compiling a model costs more than filtering with it, and candidates often share an order. */
-const recentModels = recentlyMade<Model>(12);
+const recentModels = new Recent<Model>(12);
 
 /** Filters by the same model that is written out, but in standard units and with columns of its own. */
 function standardFilter(widths: Widths, inputCount: number): Plan["filter"] {
@@ -69,7 +70,7 @@ function standardFilter(widths: Widths, inputCount: number): Plan["filter"] {
   const units = { observed: observedColumns.map(standard), inputs: roles.input.map(standard) };
   return (system, rows) => {
     const order = system.A.rows;
-    const model = recentModels(JSON.stringify([roles, order]), () => compile(sourceOf(roles, units, order)));
+    const model = recentModels.get(JSON.stringify([roles, order]), () => compile(sourceOf(roles, units, order)));
     const data = Object.fromEntries([
       ...observedColumns.map((name, i) => [name, Float64Array.from(rows, ({ observed }) => observed[i])] as const),
       ...roles.input.map((name, i) => [name, Float64Array.from(rows, ({ inputs }) => inputs[i])] as const),

@@ -1,4 +1,4 @@
-// exp and log on two lanes, without branches. Both are within two units in the last place.
+// Elementary functions on two lanes, without branches. exp and log are within two units in the last place, the rest four.
 import { type Code, f64x2, i32, i64x2, V128 } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import type { Func, Local } from "./module.js";
@@ -93,5 +93,41 @@ export function vectorLog(emitter: Emitter, func: Func, argument: Code): Code {
     s.set(div(f.get, add(f.get, number(2)))),
     z.set(mul(s.get, s.get)),
     f64x2.blend(add(mul(k.get, number(LN2_HIGH)), small), atEdge, ordinary),
+  ];
+}
+
+/** With e = exp(−|x|), which cannot overflow, it is 1 / (1 + e) above zero and e / (1 + e) below. */
+export function vectorLogistic(emitter: Emitter, func: Func, argument: Code): Code {
+  const [zero, one] = [0, 1].map((value) => emitter.vectorConstant(value));
+  const [x, e] = [func.local(V128), func.local(V128)];
+  return [
+    x.set(argument),
+    e.set(vectorExp(emitter, func, f64x2.neg(f64x2.abs(x.get)))),
+    div(f64x2.blend(e.get, one, f64x2.lt(x.get, zero)), add(one, e.get)),
+  ];
+}
+
+/** Lambert's continued fraction for tanh(x) / x, cut after eight terms, as a ratio of polynomials in x². */
+const TANH_ABOVE = [2_027_025, 270_270, 6930, 36];
+const TANH_BELOW = [2_027_025, 945_945, 51_975, 630, 1];
+/** Up to here that is exact to rounding, and beyond here 1 − exp(−2|x|) does not cancel. */
+const TANH_SMALL = 0.55;
+
+export function vectorTanh(emitter: Emitter, func: Func, argument: Code): Code {
+  const number = (value: number) => emitter.vectorConstant(value);
+  const [x, z, e, isSmall] = Array.from({ length: 4 }, () => func.local(V128));
+  const signBit = f64x2.and(x.get, number(-0));
+  const above = f64x2.blend(
+    mul(x.get, polynomial(emitter, func, z, TANH_ABOVE)),
+    f64x2.or(sub(number(1), e.get), signBit),
+    isSmall.get,
+  );
+  const below = f64x2.blend(polynomial(emitter, func, z, TANH_BELOW), add(number(1), e.get), isSmall.get);
+  return [
+    x.set(argument),
+    z.set(mul(x.get, x.get)),
+    isSmall.set(f64x2.lt(z.get, number(TANH_SMALL ** 2))),
+    e.set(vectorExp(emitter, func, mul(number(-2), f64x2.abs(x.get)))),
+    div(above, below),
   ];
 }

@@ -69,7 +69,7 @@ export class Emitter {
 
   /** A constant in both lanes. Loading it is cheaper than building it, which engines do at every use. */
   vectorConstant(value: number): Code {
-    const buffer = this.plan.constant(`lanes ${value}`, Float64Array.of(value, value));
+    const buffer = this.plan.constant(`lanes ${Object.is(value, -0) ? "-0" : value}`, Float64Array.of(value, value));
     return f64x2.load(i32.constant(0), buffer.offset);
   }
 }

@@ -2,7 +2,7 @@
 // the primitive's own scalar function on the host.
 import type { Primitive } from "../../autodiff/index.js";
 import { type Code, F64, f64, f64x2, flow, V128 } from "./code.js";
-import { vectorExp, vectorLog } from "./elementary.js";
+import { vectorExp, vectorLog, vectorLogistic, vectorTanh } from "./elementary.js";
 import type { Emitter } from "./emitter.js";
 import { foldKeyFunction } from "./kernels/random.js";
 import type { Callable, Func } from "./module.js";
@@ -17,6 +17,8 @@ const COMPARISONS = new Map<string, "lt" | "le" | "eq">([
 const ELEMENTARY = new Map([
   ["exp", vectorExp],
   ["log", vectorLog],
+  ["logistic", vectorLogistic],
+  ["tanh", vectorTanh],
 ]);
 
 /** The code for one element, and its truth as an i32 if it is a comparison. Each argument is read at most once. */

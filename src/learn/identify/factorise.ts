@@ -2,11 +2,10 @@
 import { Matrix, QrDecomposition } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { program } from "../../backend/index.js";
+import { program, Recent } from "../../backend/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import { conditionalGradient } from "./conditional-gradient.js";
 import type { Widths } from "./families.js";
-import { recentlyMade } from "./recent.js";
 
 /** The numbers of a `Task`, with where its effects start. */
 export interface Views {
@@ -50,7 +49,7 @@ function searchProgram(widths: Widths, shapes: readonly ad.Shape[], rounds: numb
   return program([[], [], ...shapes], trace, { unrollBudget: 300, compact: true });
 }
 
-const recentPrograms = recentlyMade<ReturnType<typeof searchProgram>>(4);
+const recentPrograms = new Recent<ReturnType<typeof searchProgram>>(4);
 
 /**
  * The squared loss and the penalty are blind to a rotation of the pairs, so without gaps the pairs can give way to an
@@ -88,7 +87,7 @@ export function factoriser(whole: Views, options: FactoriseOptions): (share: num
   const shapes = matrices.map(({ rows, columns }) => [rows, columns]);
   const make = () => searchProgram(widths, shapes, rounds);
   const isSmall = matrices.every(({ size }) => size <= MOST_CELLS_KEPT);
-  const search = isSmall ? recentPrograms(JSON.stringify([widths, shapes, rounds]), make) : make();
+  const search = isSmall ? recentPrograms.get(JSON.stringify([widths, shapes, rounds]), make) : make();
   const numbers = matrices.map((matrix) => matrix.to1DArray());
 
   return (share) => {

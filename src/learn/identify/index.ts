@@ -8,7 +8,6 @@ import { type LinearSystem, recover } from "./recover.js";
 
 export { type Kind, KINDS, kindsOf, type Widths } from "./families.js";
 export type { Panel, Reading } from "./pairs.js";
-export { recentlyMade } from "./recent.js";
 export { type LinearSystem, spectralRadius } from "./recover.js";
 
 export interface Plan {
