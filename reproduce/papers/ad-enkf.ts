@@ -4,6 +4,8 @@ import { compile, type DataInput, fit, likelihood, type MethodOptions, type Mode
 import { type FitProgress, type Params, pooled, simulate } from "../../src/api/index.js";
 import { descend, sgd } from "../../src/optim/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { mean, median } from "../support/statistics.js";
+import { atMost } from "../support/figures.js";
 
 const SIZE = 20;
 
@@ -13,14 +15,8 @@ function modelNamed(name: string): Model {
 }
 
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i + 1);
-const mean = (values: readonly number[]) => values.reduce((sum, value) => sum + value) / values.length;
-const median = (values: readonly number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const distance = (u: readonly number[], v: readonly number[]) => Math.hypot(...u.map((x, i) => x - v[i]));
 const vector = (params: Params, name: string) => params[name] as number[];
-
-function atMost(name: string, ours: number, most: number, paper?: string): Figure {
-  return { name, paper, ours: ours.toPrecision(3), mark: { needs: `at most ${most}`, passed: ours <= most } };
-}
 
 const BANDED_TRUTH = { a: [0.3, 0.6, 0.1], b: [0.5, 1] };
 const BANDED_START = { a: [0.5, 0.5, 0.5], b: [1, 0.1] };

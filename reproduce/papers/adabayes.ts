@@ -3,7 +3,8 @@
 import { adabayes } from "../../src/optim/index.js";
 import { generator } from "../../test/support/numbers.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { ar1Figures, iterate, mean } from "../support/optimisers.js";
+import { ar1Figures, iterate } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
 
 const [RATE, VARIANCE] = [1e-3, 0.1 / 128];
 

@@ -4,7 +4,8 @@ import { adam, adaterm, type Optimizer } from "../../src/optim/index.js";
 import type { AdaTermState } from "../../src/optim/rules/adaterm.js";
 import { generator } from "../../test/support/numbers.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { arrivalFigure, fitAr1, iterate, median } from "../support/optimisers.js";
+import { arrivalFigure, fitAr1, iterate } from "../support/optimisers.js";
+import { median } from "../support/statistics.js";
 
 function rosenbrockRuns(optimizer: Optimizer, chance: number) {
   // Without noise every seed is the same.

@@ -5,14 +5,8 @@ import { join } from "node:path";
 import { anomalies, type Anomaly, compile, loglik, simulate, stream } from "../../src/api/index.js";
 import { SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/optimisers.js";
-
-const marked = (name: string, ours: string, needs: string, passed: boolean, paper?: string): Figure => ({
-  name,
-  ours,
-  paper,
-  mark: { needs, passed },
-});
+import { mean, median } from "../support/statistics.js";
+import { marked } from "../support/figures.js";
 
 /** One noise term, which is set to `size` at `row`. `element` counts from 1. */
 type Fault = readonly [row: number, kind: Anomaly["kind"], element: number, size: number];
@@ -134,11 +128,6 @@ const WINDOWS = join(SHARED, "data", "machine_temperature_windows.csv");
 function cellsOf(path: string): string[][] {
   const [, ...lines] = readFileSync(path, "utf8").trim().split(/\r?\n/);
   return lines.map((line) => line.split(","));
-}
-
-function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 /** The paper's power of 100 misses its third event; 50 gives what it describes. */

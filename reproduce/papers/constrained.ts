@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { compile, filter, likelihood } from "../../src/api/index.js";
 import { SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean as average } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
+import { marked } from "../support/figures.js";
 
 const FILE = join(SHARED, "data", "us-unemployment-quarterly.csv");
 const SOURCE = readFileSync(new URL("../../models/unemployment_ar2.ssm", import.meta.url), "utf8");
@@ -23,14 +24,7 @@ const VARIANTS = {
 };
 
 const deviation = (xs: readonly number[]) =>
-  Math.sqrt((average(xs.map((x) => (x - average(xs)) ** 2)) * xs.length) / (xs.length - 1));
-const marked = (name: string, ours: string, needs: string, passed: boolean, paper?: string): Figure => ({
-  name,
-  ours,
-  paper,
-  mark: { needs, passed },
-});
-
+  Math.sqrt((mean(xs.map((x) => (x - mean(xs)) ** 2)) * xs.length) / (xs.length - 1));
 /** From 1968Q3, since the two lags use up two rows. */
 function readSample() {
   const rows = readFileSync(FILE, "utf8")
@@ -64,7 +58,7 @@ function table(): Figure[] {
     return marked(`${result.variant}, sd between runs at ${quarter}`, sd.toExponential(1), needs, passes(sd), paper);
   };
   const bounded = data.bounded.filter(Boolean).length;
-  const loglik = average(marginal.logliks);
+  const loglik = mean(marginal.logliks);
   return [
     marked("bounded quarters", String(bounded), "31", bounded === 31, "31"),
     marked(
@@ -74,7 +68,7 @@ function table(): Figure[] {
       Math.abs(kalman + 54.4394) < 1e-3,
     ),
     ...Object.entries(PERSISTENCE).map(([quarter, paper]) => {
-      const ours = average(marginal.at(quarter));
+      const ours = mean(marginal.at(quarter));
       return marked(
         `persistence at ${quarter}`,
         ours.toFixed(4),
@@ -85,7 +79,7 @@ function table(): Figure[] {
     }),
     ...results.map(({ variant, paper, logliks }) => ({
       name: `${variant}, log-likelihood (sd)`,
-      ours: `${average(logliks).toFixed(2)} (${deviation(logliks).toFixed(2)})`,
+      ours: `${mean(logliks).toFixed(2)} (${deviation(logliks).toFixed(2)})`,
       paper: paper.loglik,
     })),
     marked("marginal, log-likelihood", loglik.toFixed(3), "-54.0 to -53.7", loglik > -54 && loglik < -53.7),
@@ -107,10 +101,10 @@ function profile(): Figure[] {
   const model = compile(SOURCE);
   const runs = SEEDS.map((seed) => likelihood(model, data, { seed }));
   const grid = Array.from({ length: 15 }, (_, i) => 0.22 + 0.005 * i);
-  const heights = grid.map((s_rate) => average(runs.map((run) => run.value({ ...PARAMS, s_rate }))));
+  const heights = grid.map((s_rate) => mean(runs.map((run) => run.value({ ...PARAMS, s_rate }))));
   const peak = grid[heights.indexOf(Math.max(...heights))];
   const conditioned = compile(SOURCE.replace(/^ *constrain .*$/m, "$& by conditioning"));
-  const given = average(SEEDS.map((seed) => likelihood(conditioned, data, { seed }).value(PARAMS)));
+  const given = mean(SEEDS.map((seed) => likelihood(conditioned, data, { seed }).value(PARAMS)));
   return [
     marked("s_rate at the peak", peak.toFixed(3), "0.245 to 0.262", peak >= 0.245 && peak <= 0.262, "near 0.25"),
     { name: "log-likelihood by conditioning", ours: given.toFixed(2) },

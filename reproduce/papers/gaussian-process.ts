@@ -4,10 +4,10 @@ import { readFileSync } from "node:fs";
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { compile, fit, simulate, smooth } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { mean } from "../support/statistics.js";
 
 const sourceOf = (name: string) => readFileSync(new URL(`../../models/${name}.ssm`, import.meta.url), "utf8");
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i);
-const mean = (values: readonly number[]) => values.reduce((total, x) => total + x, 0) / values.length;
 const rms = (values: readonly number[]) => Math.sqrt(mean(values.map((x) => x * x)));
 
 const RANDOM = compile("model Random {\nobserve u, z\nu[t] ~ uniform(0, 1)\nz[t] ~ normal(0, 1)\n}");

@@ -3,6 +3,7 @@
 import { readFileSync } from "node:fs";
 import { compile, fit, type FitOptions, likelihood, simulate } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { mean, median } from "../support/statistics.js";
 
 const DT = 0.02;
 const LORENZ = [
@@ -13,12 +14,6 @@ const LORENZ = [
 const source = readFileSync(new URL("../../models/discover_lorenz.ssm", import.meta.url), "utf8");
 
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i + 1);
-const mean = (values: readonly number[]) => values.reduce((total, x) => total + x, 0) / values.length;
-
-function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return mean(sorted.slice(Math.floor((sorted.length - 1) / 2), Math.floor(sorted.length / 2) + 1));
-}
 
 /** Each fit compiles its model afresh, as a command does. */
 function discover(seed: number, degree: number, options: FitOptions = {}) {

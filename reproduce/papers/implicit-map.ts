@@ -4,7 +4,7 @@
 import { filter, type Model, simulate } from "../../src/api/index.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
 
 type Rows = (number | number[])[];
 

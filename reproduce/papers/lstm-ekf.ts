@@ -4,7 +4,7 @@ import { type ParamsInput, stream } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { median } from "../support/optimisers.js";
+import { median } from "../support/statistics.js";
 
 const model = loadModel("binary_addition");
 const CELLS = 12;

@@ -7,7 +7,7 @@ import { compile, filter, identify, simulate } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
 
 const SERIES = 100;
 const STEPS = 200;

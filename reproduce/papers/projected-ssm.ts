@@ -2,7 +2,8 @@
 // the Van der Pol oscillator, learned from 125 noisy rows and forecast for the next 125. The paper gives only plots.
 import { compile, fit, forecast, type Model, simulate } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean, median, rootMeanSquare, sourceOf, upTo, vanDerPol } from "../support/dynamics.js";
+import { rootMeanSquare, sourceOf, upTo, vanDerPol } from "../support/dynamics.js";
+import { mean, median } from "../support/statistics.js";
 
 const TRAINING = 125;
 const source = sourceOf("projected_oscillator");

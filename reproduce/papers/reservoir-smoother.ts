@@ -3,7 +3,8 @@
 import { EigenvalueDecomposition, Matrix, SingularValueDecomposition } from "ml-matrix";
 import { compile, filter, fit, type Model, type Params, simulate } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { market, type Market, mean, rootMeanSquare, sourceOf, upTo } from "../support/dynamics.js";
+import { market, type Market, rootMeanSquare, sourceOf, upTo } from "../support/dynamics.js";
+import { mean } from "../support/statistics.js";
 
 const DAYS = 200;
 const TEST_DAYS = 25;

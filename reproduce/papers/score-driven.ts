@@ -3,7 +3,8 @@
 import { filter, fit, type Model, simulate, smooth } from "../../src/api/index.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/optimisers.js";
+import { mean, median } from "../support/statistics.js";
+import { between } from "../support/figures.js";
 
 type Values = Record<string, number>;
 
@@ -24,11 +25,6 @@ const scale = (name: string, more: Values = {}): Design => ({
   observed: "returns",
   truth: { mu: 0.05, phi: 0.98, sigma: 0.1, ...more },
 });
-
-function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return mean([sorted[Math.floor((sorted.length - 1) / 2)], sorted[Math.floor(sorted.length / 2)]]);
-}
 
 /** One simulated series, run at the true parameters, or else at those fitted from `start`. */
 function trial({ model, state, observed, truth }: Design, seed: number, start?: Values) {
@@ -54,11 +50,6 @@ function trial({ model, state, observed, truth }: Design, seed: number, start?: 
 
 function trials(design: Design, count: number, start?: Values) {
   return Array.from({ length: count }, (_, i) => trial(design, i + 1, start));
-}
-
-function between(name: string, found: number, [low, high]: number[], paper?: string): Figure {
-  const needs = `${Number(low.toPrecision(4))} to ${Number(high.toPrecision(4))}`;
-  return { name, paper, ours: found.toFixed(4), mark: { needs, passed: low <= found && found <= high } };
 }
 
 function gaussianErrors(runs: ReturnType<typeof trials>, share: number): Figure[] {

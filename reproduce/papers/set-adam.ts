@@ -2,7 +2,8 @@
 // experiments train large networks, so these are stand-ins: they check the mechanism, not the claim on generalisation.
 import { adam, type Optimizer, setadam } from "../../src/optim/index.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { ar1Figures, iterate, mean } from "../support/optimisers.js";
+import { ar1Figures, iterate } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
 
 const [LAYERS, WIDTH] = [11, 50];
 

@@ -5,14 +5,13 @@ import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { compile, filter, fit, loglik, type Model, simulate } from "../../src/api/index.js";
 import { loadModel, loadTable, SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { mean, median } from "../support/statistics.js";
 
 function within(name: string, ours: number, target: number, margin: number, paper?: string): Figure {
   const mark = { needs: `${target} ± ${margin}`, passed: Math.abs(ours - target) <= margin };
   return { name, ours: ours.toFixed(margin < 0.005 ? 5 : 3), paper, mark };
 }
 
-const average = (numbers: readonly number[]) => numbers.reduce((a, b) => a + b) / numbers.length;
-const median = (numbers: readonly number[]) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 const percent = (numbers: readonly number[]) => numbers.map((x) => x / 100);
 
 /** Tables 5 to 7. */
@@ -158,15 +157,15 @@ function stateAccuracy(): Figure[] {
     const finer = i < FEWER_PATHS ? loss(skewed) - ofSkewed : undefined;
     return { gaussian: ofGaussian, coarse: ofSkewed, finer };
   });
-  const mean = (name: keyof (typeof losses)[number]) => average(losses.flatMap((loss) => loss[name] ?? []));
+  const meanLoss = (name: keyof (typeof losses)[number]) => mean(losses.flatMap((loss) => loss[name] ?? []));
   return [
     {
       name: "filters' losses, Gaussian and skewed",
-      ours: `${mean("gaussian").toFixed(3)} and ${mean("coarse").toFixed(3)}`,
+      ours: `${meanLoss("gaussian").toFixed(3)} and ${meanLoss("coarse").toFixed(3)}`,
       paper: "4.239 and 4.175, which its printed matrices do not give",
     },
-    within("the filter's gain", mean("gaussian") - mean("coarse"), 0.045, 0.015),
-    within(`change at tolerance 1e-4, on ${FEWER_PATHS} paths`, mean("finer"), 0, 0.005),
+    within("the filter's gain", meanLoss("gaussian") - meanLoss("coarse"), 0.045, 0.015),
+    within(`change at tolerance 1e-4, on ${FEWER_PATHS} paths`, meanLoss("finer"), 0, 0.005),
   ];
 }
 
@@ -192,10 +191,10 @@ function recovery(): Figure[] {
   );
   const all = (name: string, element: number) => fits.map((params) => (params[name] as number[])[element - 1]);
   return [
-    within("mean of mu[1]", average(all("mu", 1)), 0.297, 0.03, "0.297"),
-    within("mean of mu[3]", average(all("mu", 3)), 0.198, 0.03, "0.198"),
-    within("mean of Sigma[1]", average(all("Sigma", 1)), 0.656, 0.05, "0.656"),
-    within("mean of Sigma[3]", average(all("Sigma", 3)), 0.489, 0.05, "0.489"),
+    within("mean of mu[1]", mean(all("mu", 1)), 0.297, 0.03, "0.297"),
+    within("mean of mu[3]", mean(all("mu", 3)), 0.198, 0.03, "0.198"),
+    within("mean of Sigma[1]", mean(all("Sigma", 1)), 0.656, 0.05, "0.656"),
+    within("mean of Sigma[3]", mean(all("Sigma", 3)), 0.489, 0.05, "0.489"),
     within("median of Gamma[1]", median(all("Gamma", 1)), 5.4, 0.9, "mean 5.63"),
     within("median of Gamma[3]", median(all("Gamma", 3)), -6.3, 1, "mean -6.58"),
   ];

@@ -3,7 +3,8 @@ import { compile, simulate, stream } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Figure } from "../experiment.js";
-import { mean } from "./optimisers.js";
+import { mean } from "./statistics.js";
+import { between } from "./figures.js";
 
 const FEATURES = 10;
 const CLASSES = 10;
@@ -20,15 +21,6 @@ function drifts(size: number, steps: number, seed: number): number[][] {
 
 const dot = (a: readonly number[], b: readonly number[]) => a.reduce((sum, value, i) => sum + value * b[i], 0);
 const seeds = (count: number) => Array.from({ length: count }, (_, i) => i + 1);
-
-function between(name: string, paper: string, ours: number, [low, high]: readonly number[]): Figure {
-  return {
-    name,
-    paper,
-    ours: ours.toFixed(3),
-    mark: { needs: `${low} to ${high}`, passed: low <= ours && ours <= high },
-  };
-}
 
 export function regression(): Figure[] {
   const model = loadModel("drifting_regression");
@@ -61,8 +53,8 @@ export function regression(): Figure[] {
       name: "variance explained by full, variational and tuned sgd",
       ours: [full, variational, sgd].map((x) => x.toFixed(3)).join(", "),
     },
-    between("variational / full", "0.969", variational / full, [0.962, 0.98]),
-    between("full / sgd", "1.257", full / sgd, [1.18, 1.38]),
+    between("variational / full", variational / full, [0.962, 0.98], "0.969"),
+    between("full / sgd", full / sgd, [1.18, 1.38], "1.257"),
   ];
 }
 

@@ -1,14 +1,9 @@
 // The synthetic series on which dynamics are learned. They are drawn by models of their own, through `simulate`.
 import { readFileSync } from "node:fs";
 import { compile, simulate } from "../../src/api/index.js";
+import { mean } from "./statistics.js";
 
 export const upTo = (count: number) => Array.from({ length: count }, (_, i) => i + 1);
-export const mean = (values: readonly number[]) => values.reduce((total, x) => total + x, 0) / values.length;
-
-export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return mean(sorted.slice(Math.floor((sorted.length - 1) / 2), Math.floor(sorted.length / 2) + 1));
-}
 
 export function rootMeanSquare(found: readonly number[], wanted: readonly number[]): number {
   return Math.sqrt(mean(found.map((x, i) => (x - wanted[i]) ** 2)));

@@ -1,10 +1,11 @@
 // Figures with the usual kinds of pass mark.
 import type { Figure } from "../experiment.js";
 
-const shown = (value: number) => String(Number(value.toPrecision(4)));
+/** A log-likelihood needs its decimals too. */
+const shown = (value: number) => String(Number(value.toPrecision(Math.abs(value) > 100 ? 8 : 4)));
 
-function marked(name: string, found: number, needs: string, passed: boolean, paper?: string): Figure {
-  return { name, paper, ours: shown(found), mark: { needs, passed } };
+export function marked(name: string, found: number | string, needs: string, passed: boolean, paper?: string): Figure {
+  return { name, paper, ours: typeof found === "number" ? shown(found) : found, mark: { needs, passed } };
 }
 
 export function between(name: string, found: number, [low, high]: readonly number[], paper?: string): Figure {

@@ -27,15 +27,6 @@ export function iterate(
   return { position, ...update };
 }
 
-export function mean(values: ArrayLike<number>): number {
-  return Array.from(values).reduce((sum, value) => sum + value, 0) / values.length;
-}
-
-export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
 /** 200 rows from a fixed Lehmer generator, so that their maximum is known. */
 export function ar1Series(): number[] {
   let seed = 12345;

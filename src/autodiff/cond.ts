@@ -17,7 +17,7 @@ import { assertSameShapes, leaves, rebuild, type Traced } from "./tree.js";
 export type Branches = readonly [Region, Region];
 
 /** Of a list that lines up with the node's inputs, the part that belongs to one branch. */
-export function branchPart<T>(items: readonly T[], branches: Branches, side: number): T[] {
+function branchPart<T>(items: readonly T[], branches: Branches, side: number): T[] {
   return partition(items, 1, branches[0].captures.length)[side + 1];
 }
 

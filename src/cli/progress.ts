@@ -29,7 +29,7 @@ export function progressLine(io: Io): { show: Show; clear(): void } {
   };
 }
 
-export function withProgress<T>(io: Io, work: (show: Show) => T): T {
+function withProgress<T>(io: Io, work: (show: Show) => T): T {
   const line = progressLine(io);
   try {
     return work(line.show);

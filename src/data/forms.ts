@@ -4,7 +4,7 @@ import { isList, isRecord, shown } from "./cells.js";
 import { LazyTable, place, type Table } from "./table.js";
 
 type Scalar = number | bigint | boolean | string | Date | null | undefined;
-type Cell = Scalar | ArrayLike<Scalar>;
+type Cell = Scalar | ArrayLike<Cell>;
 
 /** Columns by name, an array of row objects, or a table. null, undefined and NaN are gaps. */
 export type DataInput = Table | Readonly<Record<string, ArrayLike<Cell>>> | readonly object[];

@@ -19,7 +19,7 @@ export function monomials(inputs: number, degree: number): number[][] {
 }
 
 /** The vector of all monomials of `x`. */
-export function monomialValues(x: Value, degree: number): Value {
+function monomialValues(x: Value, degree: number): Value {
   const elements = ad.range(x.shape[0]).map((i) => ad.at(x, i));
   const product = (factors: number[]) => factors.reduce((total, i) => ad.mul(total, elements[i]), ad.lift(1));
   return ad.stack(monomials(x.shape[0], degree).map(product));

@@ -19,7 +19,7 @@ export function rankOf({ covariance, shape }: Parameter): number {
   return typeof covariance?.rank === "number" ? covariance.rank : shape[0];
 }
 
-export function coordinatesOf(parameter: Parameter): Coordinate[] {
+function coordinatesOf(parameter: Parameter): Coordinate[] {
   const { shape, lower, upper } = parameter;
   const elements = ad.range(sizeOf(shape));
   if (!parameter.covariance) {

@@ -56,7 +56,7 @@ export interface DescentResult {
   status: "converged" | "iteration-limit" | "stopped" | "stalled" | "worsened";
 }
 
-export const DESCENT_SETTINGS = {
+const DESCENT_SETTINGS = {
   steps: wholeSetting(1000, 1),
   clip: positive(undefined),
   average: numberSetting(0.5, "from 0 to 1", (value) => value >= 0 && value <= 1),

@@ -5,7 +5,7 @@ const MOST_POINTS = 4000;
 const STRETCHES = 600;
 
 /** Keeps both ends, and from each stretch of rows the lowest and the highest point of every column. */
-export function rowsToKeep(columns: readonly Values[], length: number): number[] {
+function rowsToKeep(columns: readonly Values[], length: number): number[] {
   const kept = new Set([0, length - 1]);
   const stretch = Math.ceil(length / STRETCHES);
   for (let start = 0; start < length; start += stretch) {

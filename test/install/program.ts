@@ -1,5 +1,5 @@
 // A user's program, which imports every entry point. It is compiled against the installed package.
-import { compile, fit, sample } from "ssmlang";
+import { compile, fit, loglik, sample, simulate } from "ssmlang";
 import { array, jit, square, sub, sum, toNested, type Value, valueAndGrad } from "ssmlang/autodiff";
 import { dist, math, model } from "ssmlang/builder";
 import { loadData, loadModel, sampleInParallel } from "ssmlang/node";
@@ -26,6 +26,8 @@ const { position } = lbfgs((x) => {
 }, Float64Array.of(0));
 
 const withPriors = loadModel(`${MODELS}/nile_priors.ssm`);
+// What a simulation gives must pass for data.
+loglik(withPriors, simulate(withPriors, { params, steps: 5 }).series, { params });
 const options = { chains: 2, warmup: 100, draws: 100 };
 const onThreads = await sampleInParallel(withPriors, data, { ...options, threads: 2 });
 const threadsAgree = JSON.stringify(onThreads) === JSON.stringify(sample(withPriors, data, options));

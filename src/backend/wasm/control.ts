@@ -22,7 +22,7 @@ function fill(lowering: Lowering, slot: Slot, value: Value): void {
   else lowering.write(value, slot);
 }
 
-export function bindSlot(lowering: Lowering, value: Value, slot: Slot): void {
+function bindSlot(lowering: Lowering, value: Value, slot: Slot): void {
   lowering.set(value, slot instanceof Local ? localScalar(lowering.emitter.func, slot) : slot);
 }
 

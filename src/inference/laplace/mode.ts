@@ -15,7 +15,7 @@ export function approximatingFilter(setup: Setup<unknown>, signal: Signal, sites
 }
 
 /** `points` and the result are series. */
-export function sitesAlong({ rows }: Setup<unknown>, signal: Signal, points: Value): Site {
+function sitesAlong({ rows }: Setup<unknown>, signal: Signal, points: Value): Site {
   const step = (carry: Value, [point, packed]: Value[]) => ({
     carry,
     output: siteAt(signal, point, rows.format.unpack(packed)),

@@ -17,7 +17,7 @@ export interface Summit {
   readonly runaways: readonly number[];
 }
 
-export const GRADIENT_TOLERANCE = 1e-6;
+const GRADIENT_TOLERANCE = 1e-6;
 /** Changes in the objective below this are ties. */
 export const TIE = 1e-9;
 /** No step changes a variance by more than e to this power. */

@@ -67,7 +67,7 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
 }
 
 /** Whether an element of a covariance only repeats the one across the diagonal. */
-export function isMirrored({ covariance, shape }: Parameter, element: number): boolean {
+function isMirrored({ covariance, shape }: Parameter, element: number): boolean {
   return covariance !== undefined && element % shape[0] > Math.floor(element / shape[0]);
 }
 

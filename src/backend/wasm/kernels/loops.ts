@@ -54,7 +54,7 @@ function computeByHalves(emitter: Emitter, target: View, array: Lazy): boolean {
   return true;
 }
 
-export function addressOf({ storage, offset }: View): Code {
+function addressOf({ storage, offset }: View): Code {
   return offset === 0 ? storage.address() : i32.add(storage.address(), i32.constant(offset * WORD));
 }
 
