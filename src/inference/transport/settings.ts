@@ -1,0 +1,28 @@
+// What a user can set about the maps.
+import type { Model } from "../../model/index.js";
+import { numberSetting, type SettingSpecs, wholeSetting } from "../settings.js";
+
+export interface TransportSettings {
+  readonly degree: number | undefined;
+  /** Of the quadrature rule, on each axis. */
+  readonly nodes: number | undefined;
+  /** The points that summarise a row, and the paths that the smoother draws. */
+  readonly particles: number;
+  readonly tolerance: number;
+  readonly iterations: number;
+}
+
+export const DEFAULT_DEGREE = 3;
+
+export const SETTINGS: SettingSpecs<TransportSettings> = {
+  degree: wholeSetting(undefined, 1, 7),
+  nodes: wholeSetting(undefined, 2, 40),
+  particles: wholeSetting(2000, 200, 100_000),
+  tolerance: numberSetting(1e-7, "above 0 and at most 0.01", (value) => value > 0 && value <= 0.01),
+  iterations: wholeSetting(300, 1, 100_000),
+};
+
+/** The exact maps of a linear-Gaussian model are affine. */
+export function degreeOf({ structure }: Model, { degree }: TransportSettings): number {
+  return degree ?? (structure.name === "linear-gaussian" ? 1 : DEFAULT_DEGREE);
+}
