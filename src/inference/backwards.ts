@@ -30,6 +30,6 @@ export function smoothBackwards<Belief, Memory, Later>(
     return { carry: stepped.later as object, output: pick(stepped) };
   };
   const xs = [memories, rows.current, rows.ahead] as const;
-  const { carry, outputs } = ad.scan(step, smoother.start(last as Belief) as unknown, xs, { reverse: true });
+  const { carry, outputs } = ad.scan(step, smoother.start(last as Belief, memories) as unknown, xs, { reverse: true });
   return { smoother, memories, later: carry as Later, outputs };
 }

@@ -93,8 +93,8 @@ export interface BackwardRow {
 
 /** Goes from the last row to the first. `Later` is what it knows from the rows that it has passed. */
 export interface Smoother<Belief, Memory, Later> {
-  /** `last` is the filtered belief at the last row. */
-  start(last: Belief): Later;
+  /** `last` is the filtered belief at the last row, and `memories` is the series of all the rows' memories. */
+  start(last: Belief, memories?: Memory): Later;
   step(later: Later, memory: Memory, at: BackwardRow): { later: Later; estimate: Estimate; monitors?: Monitors };
 }
 
@@ -135,6 +135,8 @@ export interface Method<Settings = unknown> {
   readonly stochastic: boolean;
   /** For a method that is deterministic by default: whether these settings make it depend on the seed. */
   becomesStochastic?(settings: Settings): boolean;
+  /** Whether its smoother depends on the seed, though nothing else does. */
+  readonly smoothsByDraws?: boolean;
   /** Why it needs all the rows at once, if it does. Only its belief at the last row is then a filtered one. */
   readonly notRecursive?: string;
   /** Whether its likelihood is right on average for any model. Such a method has the setting `particles`. */

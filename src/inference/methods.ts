@@ -13,6 +13,7 @@ import { particle } from "./particle/index.js";
 import { score } from "./score/index.js";
 import { readSettings } from "./settings.js";
 import { skewed } from "./skewed/index.js";
+import { transport } from "./transport/index.js";
 import { ukf } from "./ukf/index.js";
 
 /** In order of preference. */
@@ -27,6 +28,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  transport,
 ];
 
 export interface Choice {

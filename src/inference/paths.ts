@@ -2,27 +2,28 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import type { Report, Series } from "../model/index.js";
+import { type Report, type Series, stateLayout } from "../model/index.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { blankUndefined, reportedStates } from "./states.js";
 
 export interface PathDrawer {
   readonly series: readonly (Series | Report)[];
   /** For each series, its values over the rows kept, with NaN where it is undefined. */
-  draw(values: ParameterValues, seed: number): Float64Array[];
+  draw(values: ParameterValues, seed: number, given?: Float64Array): Float64Array[];
 }
 
-/** Throws if the method cannot draw paths. */
-export function pathDrawer(problem: Problem): PathDrawer {
+/** Throws if the method cannot draw paths. With `isGiven`, each draw is instead `given` its series of state vectors. */
+export function pathDrawer(problem: Problem, isGiven = false): PathDrawer {
   const { model, data, method } = problem;
   const states = reportedStates(model);
-  const compiled = problem.compile("path", [], ({ rows, seed, ...stage }) => {
+  const extras = isGiven ? [[ad.ROWS, stateLayout(model, true).size]] : [];
+  const compiled = problem.compile(isGiven ? "given path" : "path", extras, ({ rows, seed, ...stage }, given) => {
     const { filter, system } = stage.filter(stage.parameters, true, true);
     if (!filter.drawPath) {
       const hint = "use the method 'kalman' for a linear-Gaussian model, and 'particle' for any other";
       throw new InputError({ code: "no-paths", message: `'${method.name}' cannot draw paths of the states`, hint });
     }
-    const path = filter.drawPath(ad.foldKey(seed, RANDOM_STREAMS.paths));
+    const path = isGiven ? { states: given } : filter.drawPath(ad.foldKey(seed, RANDOM_STREAMS.paths));
     const step = (carry: Value, [x, packed]: readonly Value[]) => {
       const context = system.contextAt(x, rows.format.unpack(packed));
       const present = (series: Series) =>
@@ -34,8 +35,8 @@ export function pathDrawer(problem: Problem): PathDrawer {
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   return {
     series: [...states, ...model.reports],
-    draw(values, seed) {
-      const paths = compiled.run(values, [], seed);
+    draw(values, seed, given) {
+      const paths = compiled.run(values, given ? [given] : [], seed);
       model.reports.forEach((report, i) => {
         const path = paths[states.length + i];
         blankUndefined({ ...report, mean: path, sd: path, lower: path, upper: path }, report, data, rows);

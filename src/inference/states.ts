@@ -176,7 +176,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
       };
     };
     const xs = [run.watched, rows.current, rows.ahead] as const;
-    const { outputs } = ad.scan(step, smoother.start(run.last), xs, { reverse: true });
+    const { outputs } = ad.scan(step, smoother.start(run.last, run.watched), xs, { reverse: true });
     const account = { ...run.account, monitors: { ...run.account.monitors, ...outputs.monitors } };
     return [account.total, outputs.summaries, account, ad.lift(Number(cloud))] as const;
   });
@@ -203,6 +203,6 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
     ...(gappy.length > 0 && { observed }),
     warnings: [...outcome.warnings, ...drawn],
     tracks,
-    random: method.stochastic || drawn.length > 0,
+    random: method.stochastic || (smooth && method.smoothsByDraws === true) || drawn.length > 0,
   };
 }

@@ -85,7 +85,7 @@ function toShaped(parameter: Parameter, free: Value) {
   return { value, logJacobian: ad.add(logJacobian, partials.logJacobian) };
 }
 
-function toRange(free: Value, lower: Value | undefined, upper: Value | undefined) {
+export function toRange(free: Value, lower: Value | undefined, upper: Value | undefined) {
   if (lower && upper) {
     const width = ad.sub(upper, lower);
     // Measured from the nearer end, so that either is reached exactly.
