@@ -18,13 +18,11 @@ export function refusePaths(problem: Problem, count: number): void {
   refuseTooMany(count * problem.data.rows * width, "ask for fewer paths");
 }
 
-export function drawPaths(
-  { task: { problem }, draws }: SamplePlan,
-  chains: readonly Chain[],
-  count: number,
-): StatePaths {
+export function drawPaths({ task, choice, draws }: SamplePlan, chains: readonly Chain[], count: number): StatePaths {
+  const { problem } = task;
+  const { statesOf } = choice.sampler;
   const { model, data, seed } = problem;
-  const drawer = pathDrawer(problem);
+  const drawer = pathDrawer(problem, statesOf !== undefined);
   const picks = evenlySpaced(count, chains.length * draws);
   const chain = picks.map((pick) => Math.floor(pick / draws));
   const draw = picks.map((pick) => pick % draws);
@@ -32,7 +30,8 @@ export function drawPaths(
     const values = model.parameters.map(({ shape }, i) =>
       chains[chain[k]].values[i].subarray(draw[k] * sizeOf(shape), (draw[k] + 1) * sizeOf(shape)),
     );
-    return drawer.draw(values, foldSeed(seed, RANDOM_STREAMS.paths, pick));
+    const stats = Object.entries(chains[chain[k]].stats).map(([name, column]) => [name, column[draw[k]]] as const);
+    return drawer.draw(values, foldSeed(seed, RANDOM_STREAMS.paths, pick), statesOf?.(task, Object.fromEntries(stats)));
   });
   const states = drawer.series.map(
     ({ name, shape }, i) => [name, paths.map((path) => toSeries(path[i], shape, data.skipped))] as const,

@@ -102,7 +102,8 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Samp
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
   if (countOf("paths", paths, 0, chains * draws) > 0) refusePaths(task.problem, paths);
-  return { task, ...counts, paths, warnings: posteriorWarnings(task), choice: chooseSampler(task, asked) };
+  const choice = chooseSampler(task, asked);
+  return { task, ...counts, paths, warnings: posteriorWarnings(task, choice.sampler), choice };
 }
 
 const orNull = (x: number) => (Number.isFinite(x) ? x : null);
@@ -110,7 +111,7 @@ const orNull = (x: number) => (Number.isFinite(x) ? x : null);
 export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult {
   const { problem, fixed, warmup } = plan.task;
   const { model } = problem;
-  const { parameters, ranks, converged, warnings } = summarise(plan, chains);
+  const { parameters, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
   const summary = parameters.map(({ parameter: { name, shape }, elements }) => {
     const laidOut = (measure: keyof Measures) =>
       nest(
@@ -144,7 +145,7 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     settings: plainSettings(problem.choice.call.settings),
     samplerSettings: plainSettings(plan.choice.call.settings),
     fixed: Object.fromEntries(held),
-    ...resultOf(problem, { warnings: [...plan.warnings, ...warnings], random: true }),
+    ...resultOf(problem, { warnings: [...plan.warnings, ...warnings], diagnostics, random: true }),
     draws: Object.fromEntries(draws) as SampleResult["draws"],
     stats: Object.fromEntries([...columns("stats", ""), ...columns("ranks", "rank_")]),
     ...(plan.paths > 0 && { paths: drawPaths(plan, chains, plan.paths) }),

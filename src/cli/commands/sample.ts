@@ -74,6 +74,16 @@ async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {
   }
 }
 
+function evidenceFields({ diagnostics = {} }: SampleResult): (readonly [string, string])[] {
+  const { evidence, evidenceError, divergence, acceptance } = diagnostics as Partial<Record<string, number>>;
+  if (evidence === undefined) return [];
+  return [
+    ["log evidence", `${evidence.toFixed(3)} ± ${evidenceError?.toPrecision(2)}`],
+    ["divergence", `${divergence?.toPrecision(2)}`],
+    ...(acceptance === undefined ? [] : [["acceptance", acceptance.toFixed(2)] as const]),
+  ];
+}
+
 function describe(result: SampleResult): string[] {
   const kept = Object.values(result.draws)[0][0].length;
   const held = Object.keys(result.fixed);
@@ -85,6 +95,7 @@ function describe(result: SampleResult): string[] {
     ["sampler", result.sampler],
     ["draws", `${counted(result.chains, "chain")} of ${grouped(kept)}, after ${grouped(result.warmup)} of warm-up`],
     ["largest R-hat", Number.isFinite(worst) ? worst.toFixed(3) : "-"],
+    ...evidenceFields(result),
     ...(held.length > 0 ? [["fixed", held.join(", ")] as const] : []),
   ]);
   // A matrix takes a grid for each measure, so it is given only the first two.

@@ -1,7 +1,7 @@
 // Running one chain and keeping its draws, in a form that can pass between threads.
 import { sizeOf } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
-import { RANDOM_STREAMS } from "../../inference/index.js";
+import { type Findings, RANDOM_STREAMS } from "../../inference/index.js";
 import { foldSeed, Random } from "./random.js";
 import type { SampleTask } from "./sampler.js";
 import type { SamplerChoice } from "./samplers.js";
@@ -20,6 +20,7 @@ export interface Chain {
   readonly values: readonly Float64Array[];
   readonly stats: Readonly<Record<string, Float64Array>>;
   readonly ranks: Readonly<Record<string, Float64Array>>;
+  readonly findings?: Findings;
 }
 
 /** Their JSON must fit in one string. */
@@ -38,6 +39,7 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
   const stats: Record<string, Float64Array> = {};
   // A parameter may be called `__proto__`.
   const ranks: Record<string, Float64Array> = Object.create(null);
+  let findings: Findings | undefined;
   let kept = -task.warmup;
   const keep = (columns: Record<string, Float64Array>, numbers: Readonly<Record<string, number>> = {}) => {
     for (const name of Object.keys(numbers)) {
@@ -51,11 +53,12 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
       draw.values.forEach((value, i) => values[i].set(value, kept * value.length));
       keep(stats, draw.stats);
       keep(ranks, draw.ranks);
+      findings = draw.findings;
     }
     yield;
     if (++kept === draws) break;
   }
-  return { values, stats, ranks };
+  return { values, stats, ranks, findings };
 }
 
 /** `count` of the indices below `total`, as far apart as they can be. */

@@ -1,5 +1,5 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
-import type { ParameterValues } from "../../inference/index.js";
+import type { Findings, ParameterValues } from "../../inference/index.js";
 import type { FitTask } from "../learner.js";
 import type { Procedure } from "../procedure.js";
 import type { Random } from "./random.js";
@@ -16,6 +16,8 @@ export interface Draw {
   readonly stats: Readonly<Record<string, number>>;
   /** For each covariance of unknown rank. */
   readonly ranks?: Readonly<Record<string, number>>;
+  /** What the sampler saw before it began to draw. It is the same in every draw of every chain. */
+  readonly findings?: Findings;
 }
 
 export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Settings> {
@@ -23,4 +25,10 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   chain(task: SampleTask, settings: Settings, random: Random): Iterable<Draw>;
   /** Warnings, from each statistic over the kept draws of all chains. */
   review?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string[];
+  /** Figures from the same statistics. They join the result, under `diagnostics`. */
+  diagnose?(stats: Readonly<Record<string, Float64Array>>): Findings["diagnostics"];
+  /** Whether it weighs draws by the model's own density, so that the method's likelihood being approximate is no matter. */
+  readonly usesOwnDensity?: boolean;
+  /** For one that draws the states too: the state vector at each row, in the draw that had these statistics. */
+  statesOf?(task: SampleTask, stats: Draw["stats"]): Float64Array;
 }

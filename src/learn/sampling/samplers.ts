@@ -6,9 +6,10 @@ import { gibbs } from "./gibbs/index.js";
 import { nuts } from "./nuts.js";
 import { pmmh } from "./pmmh.js";
 import type { Sampler, SampleTask } from "./sampler.js";
+import { transport } from "./transport.js";
 
 /** In order of preference. */
-export const SAMPLERS: readonly Sampler[] = [gibbs, nuts, pmmh];
+export const SAMPLERS: readonly Sampler[] = [gibbs, transport, nuts, pmmh];
 
 export interface SamplerChoice {
   readonly sampler: Sampler;

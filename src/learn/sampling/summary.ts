@@ -1,10 +1,11 @@
 // What the draws say about each parameter, and whether they can be trusted.
 import { range, sizeOf } from "../../autodiff/index.js";
 import { counted, InputError, listed, quoted } from "../../diagnostics/index.js";
+import type { Findings } from "../../inference/index.js";
 import { elementName, type Parameter } from "../../model/index.js";
 import type { Chain, SamplePlan } from "./chain.js";
 import { convergenceOf, joined, meanOf, quantileOf, varianceOf } from "./convergence.js";
-import type { SampleTask } from "./sampler.js";
+import type { Sampler, SampleTask } from "./sampler.js";
 
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
 export type Measures = Record<(typeof MEASURES)[number], number>;
@@ -16,6 +17,7 @@ export interface PosteriorSummary {
   readonly ranks: Record<string, Record<string, number>>;
   readonly converged: boolean;
   readonly warnings: string[];
+  readonly diagnostics?: Findings["diagnostics"];
 }
 
 /** Above the first R-hat there is a warning, and above the second the run has failed. */
@@ -55,11 +57,15 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
   const stats = Object.keys(chains[0].stats).map(
     (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
   );
+  const [{ findings }] = chains;
+  const diagnosed = choice.sampler.diagnose?.(Object.fromEntries(stats));
   return {
     parameters,
     ranks: Object.fromEntries(ranks),
     converged: judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
     warnings: [
+      ...(findings?.warnings ?? []),
       ...(choice.sampler.review?.(Object.fromEntries(stats), choice.settings) ?? []),
       ...convergenceWarnings(judged, chains.length),
     ],
@@ -105,7 +111,7 @@ function convergenceWarnings(elements: readonly (Measures & { name: string })[],
 }
 
 /** What the user should know about the posterior itself. Throws if there is none to draw from. */
-export function posteriorWarnings({ problem, fixed }: SampleTask): string[] {
+export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampler): string[] {
   const { model, method, data } = problem;
   const free = model.parameters.filter(({ name }) => !fixed.has(name));
   if (free.length === 0) {
@@ -130,7 +136,7 @@ export function posteriorWarnings({ problem, fixed }: SampleTask): string[] {
   }
   const { onLinearModels } = method;
   const isExact = "agreement" in onLinearModels && onLinearModels.agreement === "exact";
-  if (!method.unbiased && !(isExact && model.structure.name === "linear-gaussian")) {
+  if (!sampler.usesOwnDensity && !method.unbiased && !(isExact && model.structure.name === "linear-gaussian")) {
     warnings.push(`'${method.name}' only approximates the likelihood, so this posterior is approximate too`);
   }
   return warnings;
