@@ -89,3 +89,8 @@ export function drawPaths(targets: Targets, fitted: Fitted, rows: Rows, draw: No
   const { carry, outputs } = ad.scan(step, opened, [fitted, rows.current] as const, { reverse: true });
   return { ...carry, states: outputs };
 }
+
+/** A polynomial can throw a path so far out that its density is undefined. Such a path gets the weight 0. */
+export function withLostAtZero(logWeights: Value): Value {
+  return ad.select(ad.less(ad.abs(logWeights), Infinity), logWeights, -Infinity);
+}

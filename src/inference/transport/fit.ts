@@ -44,7 +44,8 @@ export function assess(map: TriangularMap, coefficients: Value, logDensity: LogD
 
 /** A fresh fit starts this much narrower than the guess, so that its points keep away from where densities overflow. */
 const NARROW = 1e-3;
-const RENEWAL = 25;
+/** Iterations between exact Hessians, which cost little while only the affine coefficients move. */
+const RENEWAL = { affine: 3, full: 25 };
 /** A fit tries these in turn. The second only prepares the third. */
 const STAGES = { fromEarlier: 0, affine: 1, fromAffine: 2, done: 3 };
 
@@ -57,9 +58,13 @@ export function fitToDensity(
   effort: Effort,
 ): Found {
   const { guess, earlier } = from;
-  const objective = (coefficients: Value) => ad.dot(rule.weights, logRatios(map, coefficients, logDensity, rule));
-  const goal = { objective, limited: map.isExponent, ...effort };
-  const narrow = map.affine(guess.centre, ad.diagonalMatrix(mul(NARROW, guess.spread)));
+  // The search moves each scale itself, not its logarithm. Tightly linked states would make a curved valley of that.
+  const { isLogScale } = map;
+  const toSearch = (coefficients: Value) => select(isLogScale, ad.exp(coefficients), coefficients);
+  const fromSearch = (point: Value) => select(isLogScale, ad.log(select(isLogScale, point, 1)), point);
+  const objective = (point: Value) => ad.dot(rule.weights, logRatios(map, fromSearch(point), logDensity, rule));
+  const goal = { objective, limited: sub(map.isExponent, isLogScale), ...effort };
+  const narrow = toSearch(map.affine(guess.centre, ad.diagonalMatrix(mul(NARROW, guess.spread))));
   const attempt = ({ stage, point, inverse }: Found & { stage: Value }) => {
     const isAffine = ad.equal(stage, STAGES.affine);
     const hasInverse = ad.equal(stage, STAGES.fromEarlier);
@@ -68,18 +73,18 @@ export function fitToDensity(
       free: select(isAffine, map.isAffine, 1),
       inverse,
       hasInverse,
-      period: select(isAffine, 1, RENEWAL),
+      period: select(isAffine, RENEWAL.affine, RENEWAL.full),
     });
     return { ...found, stage: select(ad.and(hasInverse, found.reached), STAGES.done, add(stage, 1)) };
   };
   const first = {
     stage: select(earlier.usable, STAGES.fromEarlier, STAGES.affine),
-    point: map.recentred(earlier.point, guess.centre),
+    point: toSearch(map.recentred(earlier.point, guess.centre)),
     inverse: earlier.inverse,
     reached: ad.lift(0),
   };
   const last = ad.whileLoop(({ stage }) => ad.less(stage, STAGES.done), attempt, first, STAGES.done);
-  return { point: withDerivatives(goal, last.point), inverse: last.inverse, reached: last.reached };
+  return { point: fromSearch(withDerivatives(goal, last.point)), inverse: last.inverse, reached: last.reached };
 }
 
 /** The coefficients of the exact map to a Gaussian density: its mean, plus the Cholesky factor of its covariance. */
@@ -117,7 +122,7 @@ export function fitToFunction(
     free: ad.ones([map.size]),
     inverse: ad.eye(map.size),
     hasInverse: ad.lift(0),
-    period: ad.lift(RENEWAL),
+    period: ad.lift(RENEWAL.full),
   });
   return { point: withDerivatives(goal, point), reached, misfit: ad.stopGradient(ad.sqrt(squaredError(point))) };
 }

@@ -32,7 +32,10 @@ export interface Belief {
   readonly logNormaliser: Value;
 }
 
-export type Forward = Pick<Filter<Belief, undefined, Fitted>, "start" | "predict" | "update">;
+export interface Forward extends Pick<Filter<Belief, undefined, Fitted>, "start" | "predict" | "update"> {
+  /** For a row that failed: values of which the first to hold NaN leads to the cause. */
+  faultsOf(fitted: Fitted, row: Row): Value[];
+}
 
 function packed({ values, flags }: RowFormat, row: Row): Value {
   const recorded = values.join(({ series, depth }) => [row.values(series, depth - 1, 0)]);
@@ -45,11 +48,17 @@ const noDensity = () => ({
   hint: "check the row's values against the range of their distribution, or centre the start nearer to the data",
 });
 
-const notReached = (what: string, iterations: number) => () => ({
-  code: "no-map",
-  message: `'transport' found no best map for ${what} in ${counted(iterations, "iteration")}`,
-  hint: "the density must be smooth and above 0 at every value of the states, so write a rate as 'exp(x[t])'; if it is, lower 'degree', raise 'nodes' or 'iterations', or use 'particle'",
-});
+/** The log normaliser, which fails the run unless the search for the map `reached` its end. */
+function checked(logNormaliser: Value, reached: ad.Operand, iterations: number): Value {
+  const notReached = () => ({
+    code: "no-map",
+    message: `'transport' found no best map within ${counted(iterations, "iteration")}`,
+    hint: "the density must be smooth and above 0 at every value of the states, so write a rate as 'exp(x[t])'; if it is, lower 'degree', raise 'nodes' or 'iterations', or use 'particle'",
+  });
+  // Other states might explain the row, so a likelihood of zero would be a guess.
+  const possible = ad.check(logNormaliser, ad.not(ad.equal(logNormaliser, -Infinity)), noDensity);
+  return ad.check(possible, reached, notReached);
+}
 
 export function forwardPass(targets: Targets, format: RowFormat, fitting: Fitting): Forward {
   const { map, runningMap } = targets;
@@ -92,20 +101,25 @@ export function forwardPass(targets: Targets, format: RowFormat, fitting: Fittin
     predict: (belief) => belief,
     update(belief, row) {
       const { last, running } = belief;
-      const past = { count: add(last.past.count, 1), first: last.past.first, previous: last.coefficients, running };
+      // After a failure there is nothing to fit, and an undefined target ends each later search at once.
+      const previous = select(ad.equal(belief.logNormaliser, belief.logNormaliser), last.coefficients, Number.NaN);
+      const past = { count: add(last.past.count, 1), first: last.past.first, previous, running };
       const { point: coefficients, inverse, reached, logNormaliser, divergence } = fitRow(belief, past, row);
       const recomposed = recompose(past, coefficients);
 
-      const term = ad.sub(logNormaliser, select(targets.holdsStart(past), belief.logNormaliser, 0));
-      const possible = ad.check(term, ad.not(ad.equal(logNormaliser, -Infinity)), noDensity);
-      const fitted = ad.check(possible, reached, notReached("the states", iterations));
-      const fittedRow = { past, coefficients };
+      const settled = checked(logNormaliser, ad.and(reached, recomposed?.reached ?? 1), iterations);
+      const fitted = { past, coefficients };
       return {
-        belief: { last: fittedRow, running: recomposed?.point, inverse, logNormaliser },
-        logLikelihood: ad.check(fitted, recomposed?.reached ?? 1, notReached("the constant unknowns", iterations)),
-        memory: fittedRow,
+        belief: { last: fitted, running: recomposed?.point, inverse, logNormaliser: settled },
+        logLikelihood: ad.sub(settled, select(targets.holdsStart(past), belief.logNormaliser, 0)),
+        memory: fitted,
         monitors: { rowDivergence: divergence, ...(recomposed && { misfit: recomposed.misfit }) },
       };
+    },
+    faultsOf({ past, coefficients }, row) {
+      const { logNormaliser } = assess(map, coefficients, (point) => targets.at(past, row, point).logDensity, rule);
+      const { centre, spread } = targets.guess(past, row);
+      return [centre, spread, checked(logNormaliser, 0, iterations)];
     },
   };
 }

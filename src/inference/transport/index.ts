@@ -1,10 +1,13 @@
 // Spantini, Bigoni and Marzouk's (2018) inference by low-dimensional couplings: for each row, a monotone triangular
 // map from the standard normal to the old and the new state together.
+import { InferenceError } from "../../diagnostics/index.js";
 import type { Method } from "../method.js";
+import type { Stage } from "../problem.js";
+import { runPass } from "./failure.js";
 import { transportFilter } from "./filter.js";
 import { refuseModel, refuseSize } from "./refusal.js";
 import { reviewMaps } from "./review.js";
-import { degreeOf, SETTINGS, type TransportSettings } from "./settings.js";
+import { degreeOf, hasClosedForm, SETTINGS, type TransportSettings } from "./settings.js";
 import { variablesOf } from "./variables.js";
 
 export const transport: Method<TransportSettings> = {
@@ -21,4 +24,10 @@ export const transport: Method<TransportSettings> = {
   suits: () => false,
   build: transportFilter,
   review: reviewMaps,
+  explainFailure(problem, values) {
+    if (hasClosedForm(problem.model, problem.settings as TransportSettings)) return undefined;
+    const build = (stage: Stage) => stage.filter(stage.parameters).filter as ReturnType<typeof transportFilter>;
+    const pass = runPass(problem, { name: "transport pass", values, extras: [], build });
+    return pass instanceof InferenceError ? pass : undefined;
+  },
 };

@@ -1,11 +1,13 @@
 // The parameters and the states together: one pass fits the maps, and each draw through them is then independent.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
+import { InferenceError } from "../../diagnostics/index.js";
 import { constrain, logPrior, stateLayout, System } from "../../model/index.js";
 import type { Findings } from "../method.js";
 import { parameterMap, type ParameterValues, type Problem, RANDOM_STREAMS, type Stage } from "../problem.js";
 import { drawPaths } from "./backward.js";
-import { fitAll, type Fitted, forwardPass } from "./forward.js";
+import { runPass } from "./failure.js";
+import { type Fitted, forwardPass } from "./forward.js";
 import { elementsOf, type Point } from "./map.js";
 import { reviewMaps } from "./review.js";
 import { DEFAULT_DEGREE, type TransportSettings } from "./settings.js";
@@ -47,23 +49,17 @@ export class JointMaps {
   ) {
     this.settings = problem.settings as TransportSettings;
     const { values, centre, spread } = opening;
-    const guessShapes = [[centre.length], [spread.length]];
-    const compiled = problem.compile(this.programName("maps"), guessShapes, (stage, ...guess) => {
-      const forward = forwardPass(this.targets(stage, guess), stage.rows.format, {
-        ...this.settings,
-        closedForm: false,
-      });
-      const { fitted, terms, monitors } = fitAll(forward, stage.rows);
-      const total = ad.scan((sum, term: Value) => ({ carry: ad.add(sum, term) }), 0, terms).carry;
-      return [total, terms, monitors, ad.leaves(fitted), fitted] as const;
-    });
-    const [[mapEvidence], terms, monitors, numbers] = compiled.run(values, [centre, spread]);
-    if (Number.isNaN(mapEvidence)) throw compiled.failure(values, [centre, spread]);
+    const build = (stage: Stage, guess: Value[]) =>
+      forwardPass(this.targets(stage, guess), stage.rows.format, { ...this.settings, closedForm: false });
+    const pass = runPass(problem, { name: this.programName("maps"), values, extras: [centre, spread], build });
+    if (pass instanceof InferenceError) throw pass;
+    const { template, leaves, terms, monitors } = pass;
     const { warnings, diagnostics } = reviewMaps({ monitors, rowLogLikelihoods: terms, data: problem.data });
+    const mapEvidence = terms.reduce((total, term) => total + term, 0);
     this.findings = { warnings, diagnostics: { mapEvidence, ...diagnostics } };
-    this.template = compiled.result[4];
-    this.extras = [centre, spread, ...numbers];
-    this.shapes = [...guessShapes, ...ad.leaves(this.template).map(({ shape }) => shape)];
+    this.template = template;
+    this.extras = [centre, spread, ...leaves];
+    this.shapes = [[centre.length], [spread.length], ...ad.leaves(template).map(({ shape }) => shape)];
   }
 
   /** The draws numbered from `index` times `BATCH`. They depend only on that and on the problem's seed. */

@@ -122,6 +122,11 @@ export class TriangularMap {
     return this.flags((part, term, inputs) => (part === 0 ? term <= inputs : part === 1 && term === 0));
   }
 
+  /** 1 at the constant term of each b, which is the log of the component's scale. */
+  get isLogScale(): Value {
+    return this.flags((part, term) => part === 1 && term === 0);
+  }
+
   /** 1 at the coefficients of b, which have no units. */
   get isExponent(): Value {
     return this.flags((part) => part > 0);

@@ -43,8 +43,8 @@ interface Search extends Pick<Attempt, "point" | "inverse"> {
 }
 
 /** Within this squared distance a step is safe, and its gain may be lost in the rounding of the height. */
-const SHORT = 1e-9;
-const ROUNDING = 1e-6;
+const SHORT = 1e-6;
+const ROUNDING = 1e-5;
 const MOST_POLISHING = 40;
 const MOST_MISSES = 40;
 /** The share of the promised gain that a step must deliver. */

@@ -4,14 +4,14 @@ import type { Findings, Review } from "../method.js";
 
 /** Past these divergences, of one row's map and of whole paths, the maps are far from their targets. */
 const POOR_ROW = 0.1;
-export const POOR_PATHS = 1;
+export const POOR_PATHS = 0.5;
 /** In standard deviations of the lasting unknowns. */
 const POOR_MISFIT = 0.1;
 
 export const rounded = (x: number): string => brief(Number(x.toPrecision(2)));
 
 export function reviewMaps({ monitors, data }: Review): Findings {
-  const { rowDivergence, misfit, divergence, evidence } = monitors;
+  const { rowDivergence, misfit, divergence, evidence, lostDraws } = monitors;
   const warnings: string[] = [];
   function warnAbove(limit: number, figures: Float64Array, words: (where: string, worst: string) => string): void {
     const poor = [...figures.keys()].filter((row) => !(figures[row] <= limit));
@@ -35,16 +35,18 @@ export function reviewMaps({ monitors, data }: Review): Findings {
   const summedDivergence = rowDivergence.reduce((total, one) => total + one, 0);
   // The smoother goes backwards, so its figures for the whole paths are those at the first row.
   if (!divergence?.length) return { warnings, diagnostics: { summedDivergence } };
-  if (!Number.isFinite(divergence[0])) {
+  if (lostDraws[0] > 0) {
     warnings.push(
-      "some smoothed paths went so far out that they have no density, so their error is unknown: lower 'degree'",
+      `the smoother dropped ${counted(lostDraws[0], "path")} that went so far out as to have no density: lower 'degree'`,
     );
-    return { warnings, diagnostics: { summedDivergence } };
   }
   if (divergence[0] > POOR_PATHS) {
     warnings.push(
       `the smoothed paths are far from exact (divergence ${rounded(divergence[0])}): try another 'degree', or compare with 'particle'`,
     );
   }
-  return { warnings, diagnostics: { summedDivergence, divergence: divergence[0], evidence: evidence[0] } };
+  return {
+    warnings,
+    diagnostics: { summedDivergence, divergence: divergence[0], evidence: evidence[0], lostDraws: lostDraws[0] },
+  };
 }

@@ -19,10 +19,14 @@ export const SETTINGS: SettingSpecs<TransportSettings> = {
   nodes: wholeSetting(undefined, 2, 40),
   particles: wholeSetting(2000, 200, 100_000),
   tolerance: numberSetting(1e-7, "above 0 and at most 0.01", (value) => value > 0 && value <= 0.01),
-  iterations: wholeSetting(300, 1, 100_000),
+  iterations: wholeSetting(1000, 1, 100_000),
 };
 
 /** The exact maps of a linear-Gaussian model are affine. */
 export function degreeOf({ structure }: Model, { degree }: TransportSettings): number {
   return degree ?? (structure.name === "linear-gaussian" ? 1 : DEFAULT_DEGREE);
+}
+
+export function hasClosedForm({ structure }: Model, { degree }: TransportSettings): boolean {
+  return degree === undefined && structure.name === "linear-gaussian";
 }

@@ -7,6 +7,7 @@ import { refuseSize } from "../../inference/transport/refusal.js";
 import { POOR_PATHS, rounded } from "../../inference/transport/review.js";
 import { DEFAULT_DEGREE, type TransportSettings } from "../../inference/transport/settings.js";
 import { variablesOf } from "../../inference/transport/variables.js";
+import { freeCoordinates } from "../../model/index.js";
 import { ParameterSpace } from "../space.js";
 import { startValues } from "../start/index.js";
 import { meanOf, varianceOf } from "./convergence.js";
@@ -27,6 +28,7 @@ interface Proposal {
 
 /** A chain starts at one of this many batches, so that no two chains meet. */
 const OPENINGS = 2 ** 40;
+const MOST_FREE = 24;
 const LOW_ACCEPTANCE = 0.2;
 
 /** The maps depend on no random numbers, so the chains of a thread share them. */
@@ -97,6 +99,10 @@ function refusal(task: SampleTask): Refusal | undefined {
   if (bare) {
     const hint = "give it one with '~', or hold it with --set";
     return { needs: "a prior for each parameter", what: `'${bare.name}' has none`, span: bare.span, hint };
+  }
+  const free = freeCoordinates(model, fixed).length;
+  if (free > MOST_FREE) {
+    return { needs: `at most ${MOST_FREE} free elements in the parameters`, what: `there are ${grouped(free)}`, span };
   }
   const { degree = DEFAULT_DEGREE, nodes } = problem.settings as TransportSettings;
   return refuseReducedRank(task) ?? refuseSize(model, variablesOf(model, fixed), degree, nodes);
