@@ -1,9 +1,10 @@
 // The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
 import type { Value } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
+import { type InferenceError, InputError } from "../diagnostics/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Estimate, Marginals } from "./estimate.js";
+import type { ParameterValues, Problem } from "./problem.js";
 import type { SettingSpecs } from "./settings.js";
 import type { Rows } from "./sweep.js";
 
@@ -152,6 +153,8 @@ export interface Method<Settings = unknown> {
   adapt?(settings: Settings, data: Pick<Dataset, "model" | "scales">): Settings;
   build(setup: Setup<Settings>): Filter;
   review?(review: Review, settings: Settings): Findings;
+  /** Why its filter gives NaN at these parameters, if it does. For a method that is too slow to replay. */
+  explainFailure?(problem: Problem, values: ParameterValues): InferenceError | undefined;
 }
 
 /** Up to this many elements in the state, sigma points are the better default for a nonlinear model than an ensemble. */

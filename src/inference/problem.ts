@@ -56,6 +56,11 @@ export interface Compiled<Result> {
   failure(...args: Arguments): InferenceError;
 }
 
+interface Replayable<Result> extends Compiled<Result> {
+  /** As `failure`, but from a replay of this very program, even where the method has a quicker way. */
+  blame(...args: Arguments): InferenceError;
+}
+
 export class Problem {
   readonly model: Model;
   readonly data: Dataset;
@@ -92,7 +97,7 @@ export class Problem {
     extras: readonly Shape[],
     build: (stage: Stage, ...extras: Value[]) => Result,
     options: CompileOptions = {},
-  ): Compiled<Result> {
+  ): Replayable<Result> {
     const { model, data, method, settings } = this;
     const { format } = data;
     const allOptions = { ...options, ...this.options };
@@ -123,11 +128,12 @@ export class Problem {
       [seed],
       ...more,
     ];
-    return {
+    const made: Replayable<Result> = {
       result: compiled.result,
       run: (...args) => compiled.run(argumentsFor(data.kept, ...args), data.kept),
       runFlat: (...args) => compiled.runFlat(argumentsFor(data.kept, ...args), data.kept),
-      failure(...args) {
+      failure: (...args) => method.explainFailure?.(this, args[0]) ?? made.blame(...args),
+      blame(...args) {
         // Under the anchor 1 a step ends by predicting the next row, which a run that stops at this one never uses.
         const failsAhead = (step: number) =>
           model.start.anchor === 1 &&
@@ -138,6 +144,7 @@ export class Problem {
         return failureOf(compiled, run, `'${method.name}' gave an undefined result at these parameters`);
       },
     };
+    return made;
   }
 }
 
