@@ -37,6 +37,12 @@ const AT_THE_FIRST_ROW = `model AtTheFirstRow {
 
 export const LINEAR_MODELS = { "the anchor 0": ONE_STEP_BEFORE, "the anchor 1": AT_THE_FIRST_ROW };
 
+// The same start and dependences, for a method that needs each new state to have a density given the last.
+export const WITH_DENSITIES = AT_THE_FIRST_ROW.replace(" + phi[2] * cycle[t-2]", " + phi[2]").replace(
+  "total[t] = 0.5 * total[t-1] + 0.5 * level[t]",
+  "total[t] ~ normal(0.5 * total[t-1] + 0.5 * level[t], 0.3)",
+);
+
 export const LINEAR_DATA = {
   u: [0.5, -1, 0.3, 1.2, 0, -0.6, 0.9],
   y: [

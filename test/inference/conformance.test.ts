@@ -7,6 +7,7 @@ import { applicableMethods, METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
 import { FEATURE_DATA, FEATURES, LINEAR_DATA, LINEAR_FUTURE, LINEAR_MODELS } from "./conformance-models.js";
+import { WITH_DENSITIES } from "./conformance-models.js";
 
 const SEEDS = Array.from({ length: 16 }, (_, i) => i + 1);
 /** Student's t with 15 degrees of freedom passes this once in 100,000 times, and a method makes about 400 comparisons. */
@@ -67,7 +68,10 @@ function expectWithinError(runs, exact, largestError) {
 describe.each(METHODS)("$name", ({ name, stochastic, notRecursive, onLinearModels }) => {
   const options = { method: name, ...onLinearModels.settings };
 
-  describe.each(name === "kalman" ? [] : linear)("on a linear model with $title", ({ model }) => {
+  const dense = { title: "the anchor 1 and densities", model: compile(WITH_DENSITIES) };
+  const compared = name === "transport" ? [linear[0], dense] : linear;
+
+  describe.each(name === "kalman" ? [] : compared)("on a linear model with $title", ({ model }) => {
     for (const [quantity, measure] of Object.entries(QUANTITIES)) {
       const refusal = quantity === "filter" ? notRecursive : undefined;
       const excuse = onLinearModels.differs ?? onLinearModels.except?.[quantity] ?? refusal;
