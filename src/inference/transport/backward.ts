@@ -7,7 +7,7 @@ import type { Rows } from "../sweep.js";
 import { logStandardNormal } from "./fit.js";
 import type { Fitted } from "./forward.js";
 import { elementsOf, type Point } from "./map.js";
-import type { Targets } from "./targets.js";
+import type { Past, Targets } from "./targets.js";
 
 /** Each number has one value for each path. */
 export interface Paths {
@@ -18,21 +18,25 @@ export interface Paths {
   readonly logWeights: Value;
 }
 
+/** Whether a row's map goes unused, because the second row's holds the first row too. */
+function isSuperseded(targets: Targets, past: Past, isLast: Value): Value {
+  return ad.and(targets.isStart(past), ad.not(isLast));
+}
+
 /** The paths before any row. `noise` has a row for each lasting unknown and each element of the new state. */
 export function openPaths(targets: Targets, fitted: Fitted, noise: Value): Paths {
   const { runningMap, variables, map } = targets;
   const [, count] = noise.shape;
   const given = elementsOf(noise);
   // The densities need the lasting unknowns at once, and the running map only approximates them.
-  const compose = (lasting: Value[], { past, coefficients }: Fitted) => {
+  const compose = ({ lasting, isLast }: { lasting: Value[]; isLast: Value }, { past, coefficients }: Fitted) => {
     const moved = ad.mapLast((x) => runningMap.apply(coefficients, x).image, lasting);
-    return { carry: lasting.map((before, i) => ad.select(isRefitted(past), before, moved[i])) };
+    const isDrawn = isSuperseded(targets, past, isLast);
+    return { carry: { lasting: lasting.map((kept, i) => ad.select(isDrawn, kept, moved[i])), isLast: ad.lift(0) } };
   };
-  const rows = ad.scan((seen: Value, _: Value) => ({ carry: add(seen, 1) }), ad.lift(0), fitted.past.count).carry;
-  const isRefitted = (past: Fitted["past"]) => ad.and(targets.isStart(past), ad.less(1, rows));
-  const own = given.slice(0, variables.lasting);
+  const last = { lasting: given.slice(0, variables.lasting), isLast: ad.lift(1) };
   return {
-    lasting: own.length > 0 ? ad.scan(compose, own, fitted, { reverse: true }).carry : [],
+    lasting: variables.lasting > 0 ? ad.scan(compose, last, fitted, { reverse: true }).carry.lasting : [],
     reference: ad.range(map.dimension - variables.moving).map((i) => given[i] ?? ad.zeros([count])),
     logWeights: ad.zeros([count]),
   };
@@ -51,8 +55,7 @@ export function extendPaths(
   at: { readonly row: Row; readonly isLast: Value; readonly noise: Value },
 ): { paths: Paths; states: Value } {
   const { lasting: lastingCount, moving } = targets.variables;
-  // The second row's map holds the first row too, and has drawn its state already.
-  const isDrawn = ad.and(targets.isStart(past), ad.not(at.isLast));
+  const isDrawn = isSuperseded(targets, past, at.isLast);
   const extend = ([path, noise]: readonly [Paths, Point]) => {
     const x = [...carried(targets, path), ...noise];
     const { image, logDet } = targets.map.apply(coefficients, x);

@@ -29,7 +29,6 @@ interface Proposal {
 /** A chain starts at one of this many batches, so that no two chains meet. */
 const OPENINGS = 2 ** 40;
 const MOST_FREE = 24;
-const LOW_ACCEPTANCE = 0.2;
 
 /** The maps depend on no random numbers, so the chains of a thread share them. */
 const fits = new WeakMap<SampleTask, { maps: JointMaps; space: ParameterSpace }>();
@@ -123,7 +122,7 @@ function diagnose({ proposal_log_weight: logWeights, accept_stat: accepted }: Re
 }
 
 function review(stats: Readonly<Record<string, Float64Array>>, { correction }: SamplerSettings): string[] {
-  const { divergence, lostDraws, acceptance = 1 } = diagnose(stats);
+  const { divergence, lostDraws } = diagnose(stats);
   const warnings: string[] = [];
   if (correction === "none") {
     warnings.push(
@@ -136,7 +135,7 @@ function review(stats: Readonly<Record<string, Float64Array>>, { correction }: S
       `${grouped(lostDraws)} of ${all} from the maps had no density and were rejected: try a lower 'degree'`,
     );
   }
-  if (acceptance < LOW_ACCEPTANCE || divergence > POOR_PATHS) {
+  if (divergence > POOR_PATHS) {
     warnings.push(
       `the maps are far from the posterior (divergence ${rounded(divergence)}), so the draws may miss its tails and the evidence may be too low: try another 'degree', or the sampler 'pmmh'`,
     );
