@@ -7,6 +7,8 @@ const ROWS = 12;
 /** The draws are thinned, since correlated ones would pile the ranks up at the ends. */
 const KEPT = 19;
 const THINNING = 8;
+/** Quick to fit. Affine maps would be quicker, but their tails are too light for this thinning: the chain sticks. */
+const SMALL_MAPS = { degree: 2, nodes: 3 };
 
 /** For each quantity, how often its rank fell in each of `bins` equal ranges. `bins` divides 20. */
 export function rankCounts(sampler: string, replications: number, bins: number): Record<string, number[]> {
@@ -16,7 +18,7 @@ export function rankCounts(sampler: string, replications: number, bins: number):
     const { params, series } = simulate(model, { steps: ROWS, priors: true, seed });
     const data = { flow: series.flow as number[] };
     const options = { sampler, seed, chains: 1, warmup: 100, draws: KEPT * THINNING, paths: KEPT };
-    const { draws, paths } = sample(model, data, options);
+    const { draws, paths } = sample(model, data, { ...options, ...(sampler === "transport" && SMALL_MAPS) });
     const exact = likelihood(model, data);
     // The log-likelihood shows up a sampler that ignores the data, which the parameters' own ranks would not.
     const quantities = (values: Params, level: number[]): Record<string, number> => ({

@@ -61,7 +61,8 @@ describe.each(SAMPLERS.map(({ name }) => name))("%s", (sampler) => {
   test("matches grid quadrature on the Nile", () => {
     const draws = sampler === "pmmh" ? 700 : 3000;
     const result = sample(model, nile, { sampler, chains: 2, warmup: 300, draws });
-    expect(result).toMatchObject({ sampler, converged: true, method: sampler === "pmmh" ? "particle" : "kalman" });
+    const method = { pmmh: "particle", transport: "transport" }[sampler] ?? "kalman";
+    expect(result).toMatchObject({ sampler, converged: true, method });
     for (const [name, exact] of Object.entries(quadrature())) expectPosterior(result.summary[name], exact);
   });
 
