@@ -1,10 +1,11 @@
 // The contract of an inference method. A method only builds graphs; the callers own the loops and the numbers.
 import type { Value } from "../autodiff/index.js";
-import { InputError, quoted } from "../diagnostics/index.js";
+import { type InferenceError, InputError, quoted } from "../diagnostics/index.js";
 import type { MethodCall, Model, Obstacle, Row, System } from "../model/index.js";
 import type { Dataset } from "./data/dataset.js";
 import type { Estimate, GaussianEstimate, Marginals } from "./estimate.js";
 import type { Future } from "./future.js";
+import type { ParameterValues, Problem } from "./problem.js";
 import type { SettingSpecs } from "./settings.js";
 import type { Rows } from "./sweep.js";
 
@@ -101,8 +102,8 @@ export interface BackwardRow {
 
 /** Goes from the last row to the first. `Later` is what it knows from the rows that it has passed. */
 export interface Smoother<Belief, Memory, Later> {
-  /** `last` is the filtered belief at the last row. */
-  start(last: Belief): Later;
+  /** `last` is the filtered belief at the last row, and `memories` is the series of all the rows' memories. */
+  start(last: Belief, memories?: Memory): Later;
   step(later: Later, memory: Memory, at: BackwardRow): { later: Later; estimate: Estimate; monitors?: Monitors };
 }
 
@@ -146,6 +147,8 @@ export interface Method<Settings = unknown> {
   readonly stochastic: boolean;
   /** For a method that is deterministic by default: whether these settings make it depend on the seed. */
   becomesStochastic?(settings: Settings): boolean;
+  /** Whether its smoother depends on the seed, though nothing else does. */
+  readonly smoothsByDraws?: boolean;
   /** Why it needs all the rows at once, if it does. Only its belief at the last row is then a filtered one. */
   readonly notRecursive?: string;
   /**
@@ -175,6 +178,8 @@ export interface Method<Settings = unknown> {
   /** How it forecasts this nonlinear model without simulation, if it can. */
   momentStep?(model: Model): MomentStep | undefined;
   review?(review: Review, settings: Settings): Findings;
+  /** Why its filter gives NaN at these parameters, if it does. For a method that is too slow to replay. */
+  explainFailure?(problem: Problem, values: ParameterValues): InferenceError | undefined;
 }
 
 /** Up to this many elements in the state, sigma points are the better default for a nonlinear model than an ensemble. */

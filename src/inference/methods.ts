@@ -17,6 +17,7 @@ import { projected } from "./projected/index.js";
 import { score } from "./score/index.js";
 import { readSettings } from "./settings.js";
 import { skewed } from "./skewed/index.js";
+import { transport } from "./transport/index.js";
 import { ukf } from "./ukf/index.js";
 
 /** In order of preference. */
@@ -32,6 +33,7 @@ export const METHODS: readonly Method[] = [
   laplace,
   score,
   cebass,
+  transport,
   direct,
   discriminative,
   implicit,
