@@ -6,7 +6,8 @@ import { filter, sample, simulate, smooth } from "../../src/api/index.js";
 import { evenly, momentsOf, normalDensity, onGrid, volatility } from "../../test/inference/transport/grid.js";
 import { loadModel, SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/optimisers.js";
+import { mean } from "../support/statistics.js";
+import { marked } from "../support/figures.js";
 
 const FILE = join(SHARED, "data", "pound_dollar.csv");
 const model = loadModel("pound_dollar");
@@ -20,15 +21,6 @@ const withReturns = (run: (y: number[]) => Figure[]) => () => {
   const lines = readFileSync(FILE, "utf8").trim().split("\n").slice(1);
   return run(lines.map((line) => Number(line.split(",")[1])));
 };
-
-function marked(name: string, found: number, needs: string, passed: boolean, paper?: string): Figure {
-  return {
-    name,
-    paper,
-    ours: String(Number(found.toPrecision(Math.abs(found) > 100 ? 8 : 4))),
-    mark: { needs, passed },
-  };
-}
 
 const near = (name: string, found: number, wanted: number, within: number) =>
   marked(name, found, `${Number(wanted.toFixed(4))} ± ${within}`, Math.abs(found - wanted) <= within);

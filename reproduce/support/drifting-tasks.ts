@@ -85,7 +85,7 @@ export function classification(): Figure[] {
       const learner = stream(model, { optimizer: `online(updater: ${updater})` });
       for (const row of rows) learner.push(row);
       // The model's counts cost 1 more in each row than a choice among the classes.
-      return -learner.loglik / rows.length - 1;
+      return -(learner.loglik as number) / rows.length - 1;
     });
   });
   const [extended, sgd, overshooting] = updaters.map((_, i) => mean(losses.map((run) => run[i])).toFixed(3));

@@ -14,8 +14,8 @@ function methodsFor(model) {
 
 /** A failed run is replayed on the interpreter, which is slow for a large sample. */
 function cheaply(method) {
-  const { settings } = METHODS.find(({ name }) => name === method);
-  return { method, particles: "particles" in settings ? 20 : undefined };
+  const { stochastic } = METHODS.find(({ name }) => name === method);
+  return { method, particles: stochastic ? 20 : undefined };
 }
 
 describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (anchor) => {

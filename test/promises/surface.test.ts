@@ -90,5 +90,5 @@ function results() {
 
 test("the public surface is as listed", async () => {
   const lines = new Set([...(await entries()), ...(await commandLine()), ...language(), ...results()]);
-  await expect(`${[...lines].sort().join("\n")}\n`).toMatchFileSnapshot("surface.txt");
+  await expect(`${[...lines].sort((a, b) => (a < b ? -1 : 1)).join("\n")}\n`).toMatchFileSnapshot("surface.txt");
 });

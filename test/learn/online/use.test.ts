@@ -1,5 +1,4 @@
 // Online learning as it is reached: by a stream, a fit and the command line, with saved states and refusals.
-import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { filter, fit, InputError, pooled, simulate, stream } from "../../../src/api/index.js";
 import { OPTIMIZERS } from "../../../src/optim/optimizers.js";
@@ -152,15 +151,6 @@ describe("a saved learner", () => {
     const damaged = { ...resume, online: { ...resume.online, ...damage } };
     expect(() => stream(AR1, { resume: damaged })).toThrow(`'online.${field}' is missing or damaged`);
   });
-});
-
-test("a state in format 1 opens, and is what a stream that does not learn still writes", () => {
-  const resume = JSON.parse(readFileSync(new URL("format-1.json", import.meta.url), "utf8"));
-  const [opened, fresh] = [stream(AR1, { resume }), stream(AR1)];
-  after(fresh, [{ y: 1 }, { y: 0.5 }]);
-  expect(Object.keys(fresh.save())).toEqual(Object.keys(resume));
-  for (const running of [opened, fresh]) running.push({ y: 2 });
-  expectClose([opened.loglik, opened.states().x.mean], [fresh.loglik, fresh.states().x.mean], 1e-12);
 });
 
 test("particles average a predicted angle round the circle", () => {

@@ -1,0 +1,61 @@
+// Files that were saved in format 1 must always open. Never rewrite them: add a folder for a later format.
+import { readdirSync, readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { expect, test } from "vitest";
+import { loglik, readFit, readSample, stream } from "../../src/api/index.js";
+import { METHODS } from "../../src/inference/index.js";
+import { loadData, loadModel } from "../../src/node/index.js";
+import { json } from "../cli/support.js";
+import { expectClose } from "../support/numbers.js";
+
+const path = (name) => fileURLToPath(new URL(`format-1/${name}`, import.meta.url));
+const read = (name) => JSON.parse(readFileSync(path(name), "utf8"));
+const [MODEL, EARLIER, LATER] = ["model.ssm", "earlier.csv", "later.csv"].map(path);
+const MODELS = { Kept: MODEL, Diffuse: path("diffuse.ssm"), Recurrent: path("recurrent.ssm") };
+const STATES = readdirSync(path("")).filter((name) => name.startsWith("state-"));
+
+test("a fit opens whole, and brings its constants, method and settings", async () => {
+  const saved = read("fit.json");
+  expect(readFit(read("fit.json"))).toEqual(saved);
+  const found = await json(["loglik", MODEL, EARLIER, "--params", path("fit.json")]);
+  expect(found.method).toBe("ukf");
+  expectClose(found.loglik, saved.loglik, 1e-9);
+  expect(
+    Math.abs(loglik(loadModel(MODEL), loadData(EARLIER), { params: saved.params }).loglik - saved.loglik),
+  ).toBeGreaterThan(0.01);
+});
+
+test("the fits of many series give each its own parameters", async () => {
+  const { groups } = read("fits-by-shop.json");
+  const found = await json(["loglik", MODEL, path("shops.csv"), "--by", "shop", "--params", path("fits-by-shop.json")]);
+  for (const shop of ["north", "south"]) expectClose(found.groups[shop].loglik, groups[shop].loglik, 1e-9);
+});
+
+test("a sample opens whole, and a forecast averages over all its draws", async () => {
+  const saved = read("sample.json");
+  expect(readSample(read("sample.json"))).toEqual(saved);
+  const found = await json(["forecast", MODEL, EARLIER, "--draws", path("sample.json"), "--steps", "1"]);
+  expect(found.draws).toBe(16);
+  expectClose(found.params.a, saved.summary.a.mean, 1e-12);
+});
+
+test("every method that can save a state has one here", () => {
+  const recursive = METHODS.filter(({ notRecursive }) => !notRecursive).map(({ name }) => name);
+  expect(new Set(STATES.map((name) => read(name).method))).toEqual(new Set(recursive));
+});
+
+test.for(STATES)("%s opens whole, and carries on as a filter that never stopped", (name) => {
+  const saved = read(name);
+  const model = loadModel(MODELS[saved.model]);
+  const resumed = stream(model, { resume: read(name) });
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual(saved);
+
+  const updater = saved.online?.settings.updater;
+  const learning = updater ? { optimizer: `online(updater: ${updater}, window: 3)` } : { params: saved.params };
+  const unbroken = stream(model, { ...saved.settings, method: saved.method, ...learning });
+  unbroken.extend(loadData(EARLIER));
+  const [found, expected] = [resumed, unbroken].map((running) => running.extend(loadData(LATER)));
+  expect(found.time).toEqual(["2024-09", "2024-10"]);
+  const numbers = ({ states, loglik: total }) => [total, ...Object.values(states).map(({ mean, sd }) => [mean, sd])];
+  expectClose(numbers(found), numbers(expected), 1e-6);
+});
