@@ -4,8 +4,8 @@ import { METHODS } from "../../src/inference/index.js";
 import { scratch, ssm } from "./support.js";
 
 const { file } = scratch();
-const model = file(
-  "model.ssm",
+const noisy = file(
+  "noisy.ssm",
   `model Any {
   param a in (-1, 1) = 0.6 ~ uniform(-0.9, 0.9)
   state x
@@ -14,6 +14,18 @@ const model = file(
   x[t] ~ normal(a * x[t-1], 0.8)
   y[t] ~ normal(x[t], 0.5)
   x[t] given y[t] ~ normal(0.8 * y[t], sqrt(0.2))
+}`,
+);
+// The one method that cannot take that model, as it needs states without noise.
+const noiseless = file(
+  "noiseless.ssm",
+  `model Decay {
+  param a in (-1, 1) = 0.6 ~ uniform(-0.9, 0.9)
+  state x
+  observe y
+  x[1] = 1
+  x[t] = a * x[t-1]
+  y[t] ~ normal(x[t], 0.5)
 }`,
 );
 const data = file("data.csv", "t,y\n1,0.3\n2,1.1\n3,\n4,0.9\n5,-0.2\n6,-1.3\n7,-0.6\n8,0.4\n");
@@ -39,6 +51,8 @@ const COMMANDS = [
 const refused = [];
 
 describe.each(METHODS)("$name", ({ name }) => {
+  const model = name === "direct" ? noiseless : noisy;
+
   test.for(COMMANDS)("$title", async ({ words: [command, ...more], fields, title }) => {
     const { code, stdout, stderr } = await ssm([command, model, data, ...more, "--method", name, "--json"]);
     if (code === 2) {

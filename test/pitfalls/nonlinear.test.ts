@@ -12,8 +12,10 @@ function methodsFor(model) {
   return methods.filter((method) => !METHODS.find(({ name }) => name === method).noVariances);
 }
 
-/** A failed run is replayed on the interpreter, which is slow for a large sample. */
+/** A failed run is replayed on the interpreter, which is slow for a large sample or a long search. */
 function cheaply(method) {
+  // Affine maps are what docs/transport.md prescribes for a state with next to no noise.
+  if (method === "transport") return { method: "transport(degree: 1)" };
   const { stochastic } = METHODS.find(({ name }) => name === method);
   return { method, particles: stochastic ? 20 : undefined };
 }
