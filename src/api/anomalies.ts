@@ -61,7 +61,7 @@ function prepare(model: Model, options: AnomalyStreamOptions, own: readonly stri
   const checked = checkedOf(model);
   const call = methodCallOf(checked, withMethod(options), ["method", "seed", ...DATA_OPTIONS, ...own]);
   if (call.name !== cebass.name) throw badOption("method", call.name, "'cebass', the method that finds anomalies");
-  const choice = chooseMethod(checked, call);
+  const choice = chooseMethod(checked, call, "look for large residuals, with 'ssm filter --residuals'");
   const plan = planOf(checked, choice.settings as CebassSettings);
   const { threshold = USUAL_THRESHOLD, lag = plan.depth + usualWait } = options;
   if (typeof threshold !== "number" || !(threshold > 0 && threshold < 1)) {

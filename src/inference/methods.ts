@@ -89,7 +89,8 @@ function bestCall(model: Model): MethodCall {
   throw new InputError({ code: "no-method", message, span: refusal.span, hint: refusal.hint });
 }
 
-export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
+/** `otherwise` is what a refusal suggests in place of the other methods, for a job that only this one can do. */
+export function chooseMethod(model: Model, call = defaultCall(model), otherwise?: string): Choice {
   const method = METHODS.find(({ name }) => name === call.name);
   if (!method) {
     const names = METHODS.map(({ name }) => name);
@@ -103,20 +104,19 @@ export function chooseMethod(model: Model, call = defaultCall(model)): Choice {
   }
   const settings = readSettings(call, method.settings);
   const refusal = refusalOf(method, model, settings);
-  if (refusal) throw new InputError(refused(method, refusal, model));
+  if (refusal) throw new InputError(refused(method, refusal, otherwise ?? otherMethods(method, model)));
   checkMethodSize(model, method, settings);
   return { method: method.becomesStochastic?.(settings) ? { ...method, stochastic: true } : method, settings, call };
 }
 
-function refused(method: Method, refusal: Refusal, model: Model): Diagnostic {
-  const others = applicableMethods(model).filter((other) => other !== method);
-  const alternative =
-    others.length > 0
-      ? `use ${listed(
-          others.map(({ name }) => name),
-          "or",
-        )}`
-      : undefined;
+function otherMethods(method: Method, model: Model): string | undefined {
+  const names = applicableMethods(model)
+    .filter((other) => other !== method)
+    .map(({ name }) => name);
+  return names.length > 0 ? `use ${listed(names, "or")}` : undefined;
+}
+
+function refused(method: Method, refusal: Refusal, alternative: string | undefined): Diagnostic {
   const hint = [refusal.hint, alternative].filter(Boolean).join("; or ") || undefined;
   return { code: "method-refused", message: explainRefusal(method, refusal), span: refusal.span, hint };
 }

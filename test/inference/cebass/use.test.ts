@@ -2,7 +2,8 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { anomalies, anomalyStream, compile, simulate } from "../../../src/api/index.js";
 import { json, scratch, ssm } from "../../cli/support.js";
-import { modelPath } from "../../support/references.js";
+import { failureOf } from "../../support/failures.js";
+import { loadModel, modelPath } from "../../support/references.js";
 
 const PATH = modelPath("drifting_sensor");
 const model = compile(readFileSync(PATH, "utf8"));
@@ -86,6 +87,12 @@ test.for([
   [{ probability: 0.4 }, "no chance of an ordinary row"],
 ])("refuses %o", ([options, message]) => {
   expect(() => anomalies(model, { reading }, { params, ...options })).toThrow(message);
+});
+
+test("a model that it cannot take is not sent to a method that finds no anomalies", () => {
+  const nile = loadModel("nile_local_level");
+  const [{ hint }] = failureOf(() => anomalies(nile, { flow: [1120, 1160, 963] })).diagnostics;
+  expect(hint).toMatch(/^give 'level' a start .*; or look for large residuals, with 'ssm filter --residuals'$/);
 });
 
 test("warns of a value too far out to judge", () => {
