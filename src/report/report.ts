@@ -65,4 +65,11 @@ export function figure(value: number | null | undefined, digits = 6): string {
   return isExtreme ? rounded.toExponential() : String(rounded);
 }
 
+/** If one label on an axis needs an exponent, all but 0 get one. */
+export function tickLabels(ticks: readonly number[]): string[] {
+  const labels = ticks.map((tick) => figure(tick, 12));
+  if (!labels.some((label) => label.includes("e"))) return labels;
+  return labels.map((label) => (label === "0" ? label : Number(label).toExponential()));
+}
+
 export const percent = (share: number) => `${figure(100 * share, 4)}%`;

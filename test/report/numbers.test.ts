@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { autocorrelations, density } from "../../src/report/statistics.js";
 import { thinned } from "../../src/report/thin.js";
 import { timeAxis } from "../../src/report/time.js";
+import { tickLabels } from "../../src/report/report.js";
 
 test("thinning keeps both ends, and the spikes of every layer", () => {
   const length = 50_000;
@@ -41,4 +42,9 @@ test("times become positions", () => {
   expect(timeAxis(["2024-01", "2024-02"]).x).toEqual([seconds(2024, 0), seconds(2024, 1)]);
   expect(timeAxis(["2024-01-31 10:30"]).x).toEqual([seconds(2024, 0, 31, 10, 30)]);
   expect(timeAxis(["spring", "summer"], "season")).toEqual({ x: [1, 2], xKind: "whole", xLabel: "row" });
+});
+
+test("an axis has one notation", () => {
+  expect(tickLabels([0, 0.00005, 0.0001, 0.00015])).toEqual(["0", "5e-5", "1e-4", "1.5e-4"]);
+  expect(tickLabels([0, 0.1, 0.2, 0.1 + 0.2])).toEqual(["0", "0.1", "0.2", "0.3"]);
 });

@@ -1,6 +1,6 @@
 // A chart in uPlot's terms.
 import uPlot from "uplot";
-import { type Chart, figure, type Layer, type Tone, type Values } from "../report.js";
+import { type Chart, type Layer, tickLabels, type Tone, type Values } from "../report.js";
 import { bandPaths } from "./band.js";
 
 const FONT = "12px system-ui, sans-serif";
@@ -93,7 +93,7 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
     grid: { stroke: paint("--grid"), width: 1 },
     ticks: { show: false },
   };
-  const values = (_: uPlot, ticks: number[]) => ticks.map((tick) => figure(tick, 12));
+  const values = (_: uPlot, ticks: number[]) => tickLabels(ticks);
   const widest = (_: uPlot, labels: string[] | null) => Math.max(4, ...(labels ?? []).map((label) => label.length));
   return {
     height: chart.wide ? 250 : 190,
