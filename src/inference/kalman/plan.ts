@@ -14,6 +14,8 @@ export interface Shortcuts {
 
 /** About this many multiplications in a run take as long as a fit's share of the compiling that a shortcut adds. */
 const WORTH_COMPILING = 1e6;
+/** An observation's logarithm, division and checks take as long as this many multiplications, however small the state. */
+const PER_OBSERVATION = 30;
 /** Collapsing pays where there are this many observations for each state that they read. */
 const WIDE = 4;
 /** A covariance commonly settles within this many rows of a gap. */
@@ -26,7 +28,8 @@ export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortc
   const { model, format, kept } = data;
   const { size } = stateLayout(model);
   const count = data.scales.length;
-  if (asked === false || (!asked && kept * size * size * (size + count) < WORTH_COMPILING)) return undefined;
+  const work = kept * (size ** 3 + count * (size ** 2 + PER_OBSERVATION));
+  if (asked === false || (!asked && work < WORTH_COMPILING)) return undefined;
   const read = positionsRead(model);
   const rows = wholeRows(data);
   const isWide =
