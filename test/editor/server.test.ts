@@ -165,7 +165,7 @@ describe("hover", () => {
     ["param Q: c‸ov[2]", "A covariance matrix"],
     ["use s = seas‸onal(12)", "component seasonal(period, sd)", "An effect for each step", "**period**"],
     ["use s = cycle(dam‸ping: 0.5)", "param damping in (0, 1) = 0.9"],
-    ["infer en‸kf", "an ensemble", "`inflation`"],
+    ["infer en‸kf", "a random ensemble", "`inflation`"],
     ["infer enkf(partic‸les: 5)", "The number of members", "The default is 100"],
     ["infer particle(partic‸les: 5)", "Time and memory", "The default is 1000"],
     ["learn nov‸ograd", "normalised for each group"],
