@@ -3,27 +3,12 @@ import { type DataInput, type DataOptions, type LazyTable, onTimeline, readSerie
 import { type Timeline, toTable, unevenSteps } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { labelledWarnings, labelling } from "../../inference/index.js";
-import { type Kind, KINDS, type Panel } from "../../learn/identify/index.js";
+import { KINDS, type Panel } from "../../learn/identify/index.js";
 import { badOption } from "../options.js";
 import { Pooled } from "../pooled.js";
-
-export interface ColumnOptions {
-  /** The columns to model. By default, all but the time and the inputs. */
-  readonly columns?: readonly string[];
-  /** Columns to model as Poisson counts. */
-  readonly counts?: readonly string[];
-  /** Columns of zeros and ones. */
-  readonly binary?: readonly string[];
-  /** Known columns that drive the others. */
-  readonly inputs?: readonly string[];
-}
+import type { ColumnOptions, Role, Roles } from "./types.js";
 
 export const COLUMN_OPTIONS = ["columns", "counts", "binary", "inputs"] as const;
-
-type Role = Kind | "input";
-
-/** The columns' names, as the data spells them. */
-export type Roles = Readonly<Record<Role, string[]>>;
 
 /** A value in standard units is its distance from `centre`, over `scale`. */
 export interface Unit {

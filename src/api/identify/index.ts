@@ -1,43 +1,17 @@
 // Finding a linear model for series that come with no equations.
 import { range } from "../../autodiff/index.js";
 import { Recent } from "../../backend/index.js";
-import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf } from "../../data/index.js";
+import { DATA_OPTIONS, type DataInput, dataOptionsOf } from "../../data/index.js";
 import { brief } from "../../diagnostics/index.js";
-import { type Candidate, type Identified, identifySystem, KINDS, type Plan } from "../../learn/identify/index.js";
+import { type Identified, identifySystem, KINDS, type Plan } from "../../learn/identify/index.js";
 import { spectralRadius, type Widths } from "../../learn/identify/index.js";
 import { compile, type Model } from "../model.js";
 import { badOption, refuseUnknownOptions } from "../options.js";
-import type { Params } from "../params.js";
 import type { Pooled } from "../pooled.js";
 import { filter } from "../states.js";
-import { COLUMN_OPTIONS, type ColumnOptions, readPanel, type Roles } from "./columns.js";
+import { COLUMN_OPTIONS, readPanel } from "./columns.js";
 import { paramsOf, sourceOf, STATE } from "./source.js";
-
-export interface IdentifyOptions extends ColumnOptions, DataOptions {
-  /** The most states to keep. */
-  readonly order?: number;
-  /** Between 0 and 1; a larger one gives fewer states. By default, the one that best predicts the last fifth of the rows. */
-  readonly penalty?: number;
-  /** The most rounds of the search, each of which may add a state. 25 by default. */
-  readonly rounds?: number;
-}
-
-/** Plain JSON. */
-export interface IdentifyResult {
-  /** The text of the model, for `compile`. */
-  readonly source: string;
-  readonly params: Params;
-  /** The number of states. It is often higher than the true one. */
-  readonly order: number;
-  readonly penalty: number;
-  /** The share of the factorisation's objective by which it may exceed its minimum. */
-  readonly gap: number;
-  /** The penalties that were tried, with the mean loss of each one's predictions. Empty if one was given. */
-  readonly candidates: Candidate[];
-  /** The columns, by how they were taken. */
-  readonly columns: Roles;
-  readonly warnings: string[];
-}
+import type { IdentifyOptions, IdentifyResult } from "./types.js";
 
 const USUAL_ROUNDS = 25;
 const MOST_ROUNDS = 1000;

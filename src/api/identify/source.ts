@@ -7,7 +7,8 @@ import { quote } from "../../dsl/print-expression.js";
 import { isPlainName, KEYWORDS } from "../../dsl/tokens.js";
 import { type Kind, KINDS, kindsOf, type LinearSystem, type Widths } from "../../learn/identify/index.js";
 import type { Params } from "../params.js";
-import type { Roles, Units } from "./columns.js";
+import type { Units } from "./columns.js";
+import type { Roles } from "./types.js";
 
 export const STATE = "hidden";
 

@@ -19,7 +19,7 @@ export interface Plan {
   filter(system: LinearSystem, rows: readonly Reading[]): number[][];
 }
 
-export interface Candidate {
+interface Candidate {
   readonly penalty: number;
   /** Both are null if it gave no system that could be filtered. */
   readonly order: number | null;
