@@ -11,5 +11,5 @@ export { isSequence, type Sequence, sequence } from "./sequence.js";
 export { columnsOf, readSeries, refuseSharedColumns, type Series, type SeriesRequest } from "./series.js";
 export { LazyTable, place, type Table, type TableSource } from "./table.js";
 export { type Label, timeAxisOf, type TimeAxis, timesOf } from "./time-axis.js";
-export { continueTime, TIME_UNITS, timeValues, unevenSteps, type TimeUnit } from "./time-steps.js";
+export { continueTime, rulerOf, spacingOf, TIME_UNITS, timeValues, unevenSteps, type TimeUnit } from "./time-steps.js";
 export { hasTimeColumn, onTimeline, type Timeline } from "./timeline.js";

@@ -53,8 +53,11 @@ function calendarMonths({ clocks, instants }: Dates): Float64Array {
   });
 }
 
-/** A warning if times repeat or are unevenly spaced. */
-export function unevenSteps(axis: TimeAxis): string | undefined {
+/** A warning if times repeat or are unevenly spaced. `before` counts the rows that came before the axis. */
+export function unevenSteps(
+  axis: TimeAxis,
+  { before = 0, remedy = "pass --fill to insert the absent rows as gaps" }: { before?: number; remedy?: string } = {},
+): string | undefined {
   const ruler = rulerOf(axis);
   if (!ruler || isExactlyEven(ruler.positions)) return undefined;
   const { labels, column } = axis;
@@ -62,14 +65,15 @@ export function unevenSteps(axis: TimeAxis): string | undefined {
   const subject = column === undefined ? "the times" : `the times in column '${column}'`;
   const repeat = steps.indexOf(0);
   if (repeat >= 0) {
-    return `${subject} repeat: rows ${repeat + 1} and ${repeat + 2} are both at ${labels.at(repeat)}, but each row counts as one step`;
+    const row = before + repeat + 1;
+    return `${subject} repeat: rows ${row} and ${row + 1} are both at ${labels.at(repeat)}, but each row counts as one step`;
   }
   const odd = steps.findIndex((step) => !isUsual(step));
   if (odd < 0) return undefined;
   const size = steps[odd] > usual ? "longer" : "shorter";
   return (
-    `${subject} are uneven: the step from ${labels.at(odd)} to ${labels.at(odd + 1)} (row ${odd + 2}) is ${size} than usual, ` +
-    "but each row counts as one step; pass --fill to insert the absent rows as gaps, or use elapsed[t] in the model"
+    `${subject} are uneven: the step from ${labels.at(odd)} to ${labels.at(odd + 1)} (row ${before + odd + 2}) is ${size} than usual, ` +
+    `but each row counts as one step; ${remedy}, or use elapsed[t] in the model`
   );
 }
 

@@ -94,6 +94,62 @@ test("dates go on across a save", () => {
   expect(earlier.forecast({ steps: 1 }).time).toEqual(["2024-02-01"]);
 });
 
+describe("skipped and repeated times", () => {
+  const model = modelOf("observe y\nuse a = level(0.1)\ny[t] ~ normal(a[t], 1)");
+  const rowsAt = (times) => times.map((time, y) => ({ time, y }));
+  const upTo = (count) => Array.from({ length: count }, (_, i) => i + 1);
+
+  /** The warnings from pushing the rows, and from resuming after each number of them. */
+  function warningsOfEachWay(rows) {
+    const pushed = stream(model);
+    const resumed = rows.map((row, at) => {
+      const later = reloaded(model, pushed).extend(rows.slice(at));
+      pushed.push(row);
+      return later.warnings;
+    });
+    return [pushed.warnings, ...resumed];
+  }
+
+  test.each([
+    [[1, 2, 3, 4, 9, 10], "from 4 to 9 (row 5) is longer"],
+    [[1, 5, 6, 7], "from 1 to 5 (row 2) is longer"],
+    [[...upTo(30), 32], "from 30 to 32 (row 31) is longer"],
+    [[...upTo(30), 30, 31], "rows 30 and 31 are both at 30"],
+    [["2020-01", "2020-02", "2020-03", "2020-07", "2020-08"], "from 2020-03 to 2020-07 (row 4) is longer"],
+  ])("are reported once however the rows arrive: case %#", (times, words) => {
+    for (const warnings of warningsOfEachWay(rowsAt(times))) {
+      expect(warnings).toEqual([expect.stringContaining(words)]);
+      expect(warnings[0]).not.toContain("--fill");
+    }
+  });
+
+  test.each([
+    ["tenths", upTo(30).map((i) => i * 0.1)],
+    ["months as rounded years", upTo(30).map((i) => Number((1949 + i / 12).toFixed(3)))],
+    ["ends of months", ["2024-01-31", "2024-02-29", "2024-03-31", "2024-04-30"]],
+    ["four weeks that look like a month", ["2023-02-01", "2023-03-01", "2023-03-29", "2023-04-26"]],
+  ])("are not seen in %s", (_name, times) => {
+    expect(warningsOfEachWay(rowsAt(times)).flat()).toEqual([]);
+  });
+
+  test("are no fault where the model reads the time", () => {
+    const running = stream(MODEL);
+    for (const row of ROWS) running.push(row);
+    expect(running.warnings).toEqual([]);
+  });
+
+  test("in the future rows are reported as by a batch forecast", () => {
+    const rows = rowsAt(upTo(5));
+    const running = stream(model);
+    running.extend(rows);
+    const future = { time: [8, 9] };
+    const { warnings } = running.forecast({ future });
+    expect(warnings).toEqual([expect.stringContaining("the future times do not continue")]);
+    expect(warnings).toEqual(forecast(model, rows, { future }).warnings);
+    expect(running.forecast({ future: { time: [6, 7] } }).warnings).toEqual([]);
+  });
+});
+
 test("a state that does not fit is refused", () => {
   const running = stream(MODEL);
   running.extend(ROWS.slice(0, 5));

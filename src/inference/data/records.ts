@@ -122,7 +122,7 @@ function originOf({ clock }: Model, { time, rows }: Records, first: number): num
   throw new InputError({ code: "time-origin", message, span: clock.span });
 }
 
-function followsClock({ equations }: Model): boolean {
+export function followsClock({ equations }: Model): boolean {
   return equations.some(({ needs }) => needs.reads.some(({ series }) => series.clock));
 }
 

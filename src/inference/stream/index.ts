@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import type { Label, Table } from "../../data/index.js";
 import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../data/needs.js";
-import { type Column, type Records, withFuture } from "../data/records.js";
+import { type Column, type Records, futureTimeWarnings, withFuture } from "../data/records.js";
 import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../limits.js";
@@ -154,6 +154,8 @@ export class RowFilter {
     const records = withFuture(past, steps, future);
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
-    return forecastFrom(estimate, records, rows, { ...this.setup, level });
+    const ahead = forecastFrom(estimate, records, rows, { ...this.setup, level });
+    const misdated = future ? futureTimeWarnings(past, records) : [];
+    return { ...ahead, warnings: [...misdated, ...ahead.warnings] };
   }
 }

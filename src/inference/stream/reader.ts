@@ -11,8 +11,9 @@ import {
 } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import type { Series } from "../../model/index.js";
-import { type Column, readRecords, timeWarnings } from "../data/records.js";
+import { type Column, readRecords } from "../data/records.js";
 import type { RowFilter } from "./index.js";
+import { StepWatch } from "./step-watch.js";
 
 /** Where one number of a row object is, and what it may be. */
 interface Source {
@@ -26,9 +27,12 @@ interface Source {
 }
 
 const MOST_WARNINGS = 5;
+/** A table's first two rows tie its own spacing to that of the rows before it. */
+const JOINING_ROWS = 2;
 
 export class RowReader {
-  readonly warnings = new Set<string>();
+  private readonly tableWarnings = new Set<string>();
+  private readonly watch: StepWatch;
   private readonly filter: RowFilter;
   private readonly options: DataOptions;
   private readonly series: readonly Series[];
@@ -41,6 +45,12 @@ export class RowReader {
     this.options = options;
     this.series = filter.history.format.values.slots.map(({ series }) => series);
     this.cells = new Float64Array(this.series.reduce((total, { shape }) => total + sizeOf(shape), 0));
+    this.watch = new StepWatch(filter.setup.model, filter.history);
+  }
+
+  get warnings(): string[] {
+    const { tableWarnings, watch } = this;
+    return watch.warning === undefined ? [...tableWarnings] : [...tableWarnings, watch.warning];
   }
 
   /** Takes each row of a table, calling `after` once it is in. */
@@ -51,7 +61,10 @@ export class RowReader {
     const records = readRecords(setup.model, table, { ...this.options, time });
     const { column, labels } = records.time;
     if (column !== undefined && records.rows > 0) this.refuseEarlier(labels.at(0) as Label);
-    for (const warning of timeWarnings(records)) if (this.warnings.size < MOST_WARNINGS) this.warnings.add(warning);
+    for (const warning of records.time.warnings) {
+      if (this.tableWarnings.size < MOST_WARNINGS) this.tableWarnings.add(warning);
+    }
+    this.watch.checkComing(records.time);
     const unit = TIME_UNITS.find((known) => known === setup.model.clock?.unit);
     const times =
       column !== undefined && this.series.some(({ clock }) => clock) ? timeValues(records.time, unit) : undefined;
@@ -72,6 +85,7 @@ export class RowReader {
         at += size;
       });
       filter.take(cells, label, now);
+      if (row < JOINING_ROWS) this.watch.checkLatest();
       after?.(label);
     }
     return columns;
@@ -146,7 +160,9 @@ export class RowReader {
       if ((isWhole && Math.abs(value % 1) > 0) || (isPositive && value <= 0)) return false;
       cells[i] = value;
     }
+    const step = now - history.now;
     this.filter.take(cells, now, now);
+    this.watch.checkStep(step);
     return true;
   }
 }
