@@ -1,13 +1,19 @@
 // Models whose states have no noise, such as regressions and recurrent networks: their equations are simply run.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
-import { type Model, type Obstacle, observationLogDensity, shockChain, startChain } from "../model/index.js";
+import {
+  type Model,
+  observationLogDensity,
+  type Obstacle,
+  shockChain,
+  startChain,
+  startRules,
+} from "../model/index.js";
 import { type Filter, type Method, refuse, refuseDiffuse, type Setup } from "./method.js";
 import { observedMoments } from "./observed-moments.js";
 
 function randomState({ transitions, start }: Model): Obstacle | undefined {
-  const starts = start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : []));
-  const drawn = [...transitions, ...starts].find(({ distribution }) => distribution !== undefined);
+  const drawn = [...transitions, ...startRules(start)].find(({ distribution }) => distribution !== undefined);
   if (drawn) return { what: `'${drawn.targets[0].name}' is drawn from '${drawn.distribution}'`, span: drawn.span };
   return start.stationary && { what: "a state starts as stationary", span: start.stationary.span };
 }

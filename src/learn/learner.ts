@@ -1,5 +1,6 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
-import type { ParameterValues, Problem } from "../inference/index.js";
+import { InputError } from "../diagnostics/index.js";
+import type { ParameterValues, Problem, Refusal } from "../inference/index.js";
 import type { NamedValues } from "../model/index.js";
 import type { Assessment } from "./assess.js";
 import type { Curvature } from "./curvature.js";
@@ -66,4 +67,8 @@ export interface Learner<Settings = unknown> extends Procedure<Problem, Settings
   /** Whether it works with a method that has no likelihood. */
   readonly needsNoLikelihood?: boolean;
   run(task: FitTask, settings: Settings): Learned;
+}
+
+export function refusedBy(learner: string, { needs, what, span, hint }: Refusal): InputError {
+  return new InputError({ code: "optimizer-refused", message: `'${learner}' needs ${needs}, but ${what}`, span, hint });
 }

@@ -8,7 +8,7 @@ import { gppca } from "./gppca/index.js";
 import { graphgrad } from "./graphgrad/index.js";
 import { interaction } from "./interaction/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
-import type { Learner } from "./learner.js";
+import { type Learner, refusedBy } from "./learner.js";
 import { none } from "./none.js";
 import { online } from "./online/index.js";
 import { supervised } from "./supervised/index.js";
@@ -52,7 +52,5 @@ export function chooseLearner(problem: Problem, asked: LearnerChoice | undefined
   const choice = asked ?? readLearner({ name: suited().name, settings: {} });
   const refusal = choice.learner.refusal(problem, choice.settings);
   if (!refusal) return choice;
-  const { needs, what, span, hint } = refusal;
-  const message = `'${choice.learner.name}' needs ${needs}, but ${what}`;
-  throw new InputError({ code: "optimizer-refused", message, span, hint });
+  throw refusedBy(choice.learner.name, refusal);
 }

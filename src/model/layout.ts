@@ -1,7 +1,7 @@
 // Where each series and its lags lie in the state vector.
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
-import { deepestLag, type Model, type Series, withRole } from "./model.js";
+import { deepestLag, type Model, type Reading, type Series, withRole } from "./model.js";
 
 /** The latest `depth` values of a series, oldest first. */
 export interface Slot {
@@ -39,7 +39,14 @@ export class Layout {
     return [slot.offset + (slot.depth - 1 - oldest) * size, slot.offset + (slot.depth - newest) * size];
   }
 
-  /** Those values of the vector `x`, flat. */
+  /** Every position that any of the readings covers, in order. Series that are not held here are passed over. */
+  positionsRead(readings: readonly Pick<Reading, "series" | "oldest" | "newest">[]): number[] {
+    const held = readings.filter(({ series }) => this.slotOf(series));
+    const ranges = held.map(({ series, oldest, newest }) => this.positions(series, oldest, newest));
+    return ad.range(this.size).filter((i) => ranges.some(([start, end]) => start <= i && i < end));
+  }
+
+  /** A series' values at its `positions` in the vector `x`, flat. */
   part(x: Value, series: Series, oldest = 0, newest = oldest): Value {
     return ad.slice(x, ...this.positions(series, oldest, newest));
   }

@@ -36,6 +36,11 @@ export interface StartPlan {
   readonly steps: readonly StartStep[];
 }
 
+/** The starts that are written as equations, in the plan's order. */
+export function startRules({ steps }: StartPlan): Rule[] {
+  return steps.flatMap((step) => (step.kind === "law" ? [step.rule] : []));
+}
+
 type Parts = Pick<Draft, "series" | "starts" | "constraints"> & {
   readonly transitions: readonly Rule[];
   readonly observations: readonly Rule[];

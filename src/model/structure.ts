@@ -5,6 +5,7 @@ import { type Dependence, dependenceOf } from "./affinity.js";
 import { type Bounds, findBounds } from "./bounds.js";
 import type { Model, Rule, Series } from "./model.js";
 import { parameterShapes, probe } from "./probe.js";
+import { startRules } from "./start-plan.js";
 
 export type StructureName =
   "linear-gaussian" | "linear-skewed" | "linear-constrained" | "nonlinear-gaussian" | "general";
@@ -53,8 +54,8 @@ export function findStructure(model: Unstructured): Structure {
     firstOfEach(rules.map((rule) => traits.get(rule) ?? traitsOf(model, rule, isState)));
   refuseIllFormed(model, traitsIn);
 
-  const startRules = new Set(model.start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : [])));
-  const start = traitsIn([...startRules]);
+  const starts = [...new Set(startRules(model.start))];
+  const start = traitsIn(starts);
   const transition = traitsIn(model.transitions);
   const observation = traitsIn(model.observations);
   const whole = firstOfEach([transition, observation, start]);
@@ -68,7 +69,7 @@ export function findStructure(model: Unstructured): Structure {
     angle: angle && { what: `'${angle.name}' is an angle, which wraps round`, span: angle.span },
     constraint: model.constraints[0] && { what: "the model has a constraint", span: model.constraints[0].span },
     diffuse: diffuse && { what: `'${diffuse.place.series.name}' starts as diffuse`, span: diffuse.span },
-    diffuseEffectVaries: diffuseEffectVaries(model, [...startRules]),
+    diffuseEffectVaries: diffuseEffectVaries(model, starts),
   };
   const name = classify(found);
   const bounds = findBounds({ ...model, structure: { name, ...found } }, name === "linear-constrained");
@@ -167,12 +168,12 @@ function refuseIllFormed(model: Unstructured, traitsIn: (rules: readonly Rule[])
   if (faults.length > 0) throw new InputError(faults);
 }
 
-function diffuseEffectVaries(model: Unstructured, startRules: readonly Rule[]): boolean {
+function diffuseEffectVaries(model: Unstructured, starts: readonly Rule[]): boolean {
   const reached = new Set(model.start.steps.flatMap((step) => (step.kind === "diffuse" ? [step.place.series] : [])));
   const carriers = new Set<Rule>();
   // A set visits what is added to it during the loop.
   for (const source of reached) {
-    for (const rule of [...startRules, ...model.equations]) {
+    for (const rule of [...starts, ...model.equations]) {
       if (!rule.needs.reads.some(({ series }) => series === source)) continue;
       carriers.add(rule);
       for (const target of rule.targets.filter(isState)) reached.add(target);

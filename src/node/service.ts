@@ -68,8 +68,10 @@ export function errorOf({ diagnostics, isInput }: Fault): SsmError {
 
 export interface ThreadRequest {
   readonly order: Order;
-  /** Takes the counts of steps, and is closed after the last. */
-  /** A `MessagePort`. Naming that type would make every user of the package need Node's types. */
+  /**
+   * A `MessagePort` that takes the counts of steps, and is closed after the last. Naming that type would make every
+   * user of the package need Node's types.
+   */
   readonly port?: { postMessage(value: unknown): void; close(): void };
 }
 

@@ -1,7 +1,7 @@
 // Exact inference for linear models with Gaussian noise.
 import * as ad from "../../autodiff/index.js";
 import { counted } from "../../diagnostics/index.js";
-import { type Model, parameterShapes, probe } from "../../model/index.js";
+import { type Model, parameterShapes, probe, startRules } from "../../model/index.js";
 import { type Method, refuse, type Setup } from "../method.js";
 import { flagSetting } from "../settings.js";
 import { augmentedStart } from "./augmented-start.js";
@@ -25,7 +25,7 @@ const VAGUE = 1e6;
 
 function largestStartVariance(model: Model): number {
   const parameterShape = parameterShapes(model.parameters);
-  const rules = new Set(model.start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : [])));
+  const rules = new Set(startRules(model.start));
   const covariances = [...rules].map((rule) => probe(rule.law, { parameterShape }).result.gaussian?.covariance);
   return covariances.reduce(
     (largest, covariance) => covariance?.data?.reduce((a, b) => Math.max(a, b), largest) ?? largest,

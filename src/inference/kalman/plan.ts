@@ -26,11 +26,12 @@ const SEVERAL = 4;
 /** `asked` overrides the judgement of what pays. */
 export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortcuts | undefined {
   const { model, format, kept } = data;
-  const { size } = stateLayout(model);
+  const layout = stateLayout(model);
+  const { size } = layout;
   const count = data.scales.length;
   const work = kept * (size ** 3 + count * (size ** 2 + PER_OBSERVATION));
   if (asked === false || (!asked && work < WORTH_COMPILING)) return undefined;
-  const read = positionsRead(model);
+  const read = layout.positionsRead(model.observations.flatMap(({ needs }) => needs.reads));
   const rows = wholeRows(data);
   const isWide =
     read.length > 0 && (asked ? count > read.length : count >= WIDE * read.length && 2 * rows.whole > kept);
@@ -47,13 +48,6 @@ export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortc
 function hasMatrixTransition({ parameters, transitions }: Model): boolean {
   const matrices = parameters.filter(({ shape, covariance }) => shape.length === 2 && !covariance);
   return matrices.some(({ name }) => transitions.some(({ needs }) => needs.parameters.has(name)));
-}
-
-function positionsRead(model: Model): number[] {
-  const layout = stateLayout(model);
-  const reads = model.observations.flatMap(({ needs }) => needs.reads).filter(({ series }) => layout.slotOf(series));
-  const ranges = reads.map(({ series, oldest, newest }) => layout.positions(series, oldest, newest));
-  return ad.range(layout.size).filter((position) => ranges.some(([from, to]) => position >= from && position < to));
 }
 
 /** How many rows have no gap, and how many of those come long after the last that has one. */

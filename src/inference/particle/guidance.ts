@@ -1,5 +1,13 @@
 // Which Gaussian draws the row's observations are linear in. The optimal proposal conditions those on the row.
-import { dependenceOf, isGaussianFor, type Link, type Model, parameterShapes, probe } from "../../model/index.js";
+import {
+  dependenceOf,
+  isGaussianFor,
+  type Link,
+  type Model,
+  parameterShapes,
+  probe,
+  startRules,
+} from "../../model/index.js";
 import type { Reading, Rule, Series } from "../../model/index.js";
 
 /** A link of a chain, by its rule. The stationary block has none. */
@@ -12,11 +20,10 @@ export interface Guidance {
 }
 
 export function guidanceOf(model: Model): Guidance {
-  const { stationary, steps } = model.start;
-  const startRules = steps.flatMap((step) => (step.kind === "law" ? [step.rule] : []));
+  const starts = startRules(model.start);
   return {
     transition: guidedSources(model, model.transitions, ({ newest }) => newest === 0),
-    start: guidedSources(model, stationary ? [undefined, ...startRules] : startRules, () => true),
+    start: guidedSources(model, model.start.stationary ? [undefined, ...starts] : starts, () => true),
   };
 }
 

@@ -12,9 +12,7 @@ export interface Signal {
 
 export function signalOf(system: System): Signal {
   const { layout, model } = system;
-  const reads = model.observations.flatMap(({ needs }) => needs.reads).filter(({ series }) => layout.slotOf(series));
-  const ranges = reads.map(({ series, oldest, newest }) => layout.positions(series, oldest, newest));
-  const read = ad.range(layout.size).filter((i) => ranges.some(([from, to]) => from <= i && i < to));
+  const read = layout.positionsRead(model.observations.flatMap(({ needs }) => needs.reads));
   // Arrays cannot be empty, and an element that is not read does no harm.
   const loadings = ad.take(ad.eye(layout.size), ad.constant(read.length > 0 ? read : [0]));
   return {

@@ -1,7 +1,7 @@
 // The models that have the densities which the maps need, and the sizes that can be fitted.
 import { grouped } from "../../diagnostics/index.js";
 import { DISTRIBUTIONS } from "../../distributions/index.js";
-import { atLag, type Model, type Obstacle, type Rule, stateLayout, withRole } from "../../model/index.js";
+import { atLag, type Model, type Obstacle, type Rule, startRules, stateLayout, withRole } from "../../model/index.js";
 import { type Refusal, refuse, refuseDiffuse } from "../method.js";
 import { TriangularMap } from "./map.js";
 import { keepsValue, type Variables } from "./variables.js";
@@ -27,7 +27,7 @@ function firstDeepLag(readers: readonly Pick<Rule, "needs">[]): Obstacle | undef
 
 export function refuseModel(model: Model): Refusal | undefined {
   const { structure, transitions, equations, span } = model;
-  const drawn = [...transitions, ...model.start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : []))];
+  const drawn = [...transitions, ...startRules(model.start)];
   const exact = transitions.find((rule) => rule.distribution === undefined && !keepsValue(model, rule));
   const angle = withRole(model, "state").find(({ kind }) => kind === "angle");
   const moves = transitions.some(({ distribution }) => distribution !== undefined);

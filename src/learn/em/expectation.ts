@@ -82,11 +82,7 @@ function whitening(noise: Value, used: Value) {
 
 /** The places in the state of what a rule reads and gives. */
 function elementsRead({ needs, targets }: Rule, layout: Layout): number[] {
-  const readings = [...needs.reads, ...targets.map((series) => ({ series, oldest: 0, newest: 0 }))];
-  const ranges = readings.flatMap(({ series, oldest, newest }) =>
-    layout.slotOf(series) ? [layout.positions(series, oldest, newest)] : [],
-  );
-  return ad.range(layout.size).filter((i) => ranges.some(([start, end]) => start <= i && i < end));
+  return layout.positionsRead([...needs.reads, ...targets.map((series) => ({ series, oldest: 0, newest: 0 }))]);
 }
 
 function anglesOf(series: readonly Series[]): Value {

@@ -17,7 +17,7 @@ export interface EmSettings extends Pick<AscentSettings, "l1"> {
 export const EM_SETTINGS: SettingSpecs<EmSettings> = {
   steps: wholeSetting(undefined, 1),
   tolerance: numberSetting(undefined, "above 0", (tolerance) => tolerance > 0),
-  accelerate: { ...flagSetting(true), fallback: undefined },
+  accelerate: flagSetting(undefined),
   expectation: choiceSetting(undefined, ["joint", "taylor"]),
   l1: COMMON.l1,
   ridge: numberSetting(1e-4, "that is 0 or more", (ridge) => ridge >= 0),

@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { addParts, parameterMap, type ParameterValues, partsOf, type Stage } from "../../inference/index.js";
-import { logPrior, type Rule } from "../../model/index.js";
+import { logPrior, type Rule, startRules } from "../../model/index.js";
 import type { Objective } from "../objective.js";
 import type { AverageName } from "./averages.js";
 import {
@@ -65,8 +65,7 @@ export class Surrogate {
     const width = size * (size + 1);
     const { average, moving } = this;
     const isFree = ({ needs }: Rule) => moving.some((name) => needs.parameters.has(name));
-    const starts = model.start.steps.flatMap((step) => (step.kind === "law" ? step.rule : []));
-    const counted = [...model.equations, ...starts].map(isFree);
+    const counted = [...model.equations, ...startRules(model.start)].map(isFree);
     const name = JSON.stringify(["surrogate", average, counted, parts.length, ...space.fixed.keys()]);
     // One program serves for the whole and for each term, by their weights.
     const weights = what === "whole" ? [-0.5, -0.5, 0, 1] : [...TERMS.map((term) => Number(term === what)), 0];

@@ -2,11 +2,10 @@
 import { Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import { abs, less, matmul, mul, sub, type Value } from "../../autodiff/index.js";
-import { InputError } from "../../diagnostics/index.js";
 import { compileSum, type ParameterValues, type Problem, type Refusal } from "../../inference/index.js";
 import { reviewedLikelihood } from "../../inference/index.js";
 import type { Parameter } from "../../model/index.js";
-import type { FitTask } from "../learner.js";
+import { type FitTask, refusedBy } from "../learner.js";
 import { ParameterSpace } from "../space.js";
 import { startValues } from "../start/index.js";
 import { byColumns, Factors } from "./factors.js";
@@ -24,9 +23,7 @@ export interface Plan {
 export const OTHERWISE = "fit with 'lbfgs', which takes any linear model";
 const ROUNDING = 1e-10;
 
-function refused({ needs, what, span, hint = OTHERWISE }: Refusal): InputError {
-  return new InputError({ code: "optimizer-refused", message: `'gppca' needs ${needs}, but ${what}`, span, hint });
-}
+const refused = (refusal: Omit<Refusal, "hint">) => refusedBy("gppca", { ...refusal, hint: OTHERWISE });
 
 const differ = (a: Value, b: Value) => less(mul(ROUNDING, ad.largest(abs(a))), ad.largest(abs(sub(a, b))));
 

@@ -2,10 +2,11 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
-import { InputError, quoted, type Span } from "../../diagnostics/index.js";
+import { quoted, type Span } from "../../diagnostics/index.js";
 import type { Refusal } from "../../inference/index.js";
 import { atLag, type Context, gaussianOf, type Model, monomials, type NamedValues } from "../../model/index.js";
 import { type Parameter, type Rule, type Series, shapeOfReading } from "../../model/index.js";
+import { refusedBy } from "../learner.js";
 
 /** One element of a series, some rows back. */
 export interface Variable {
@@ -34,9 +35,7 @@ export interface Setting {
 
 const EXAMPLE = "write it as in 'x[t] ~ normal(f(x[t-1]), sd)' or 'x[t] ~ normal(x[t-1] + dt * f(x[t-1]), sd)'";
 
-export function refused({ needs, what, span, hint }: Refusal): InputError {
-  return new InputError({ code: "optimizer-refused", message: `'graphgrad' needs ${needs}, but ${what}`, span, hint });
-}
+export const refused = (refusal: Refusal) => refusedBy("graphgrad", refusal);
 
 export function elementsOf(series: Series, lag: number): Variable[] {
   return ad.range(ad.sizeOf(series.shape)).map((element) => ({ series, element, lag }));

@@ -1,12 +1,13 @@
 // Reading a model and its data as velocities that are linear in the kernel, and the positions that they belong to.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { InputError, quoted } from "../../diagnostics/index.js";
+import { type InputError, quoted } from "../../diagnostics/index.js";
 import { parameterMap, type ParameterValues, partsOf, type Problem } from "../../inference/index.js";
 import { type Refusal, reviewedLikelihood } from "../../inference/index.js";
 import { gaussianObservation, type LearnableFunction, type Model, type NamedValues } from "../../model/index.js";
 import { type Parameter, type Reading, stateLayout, System } from "../../model/index.js";
 import { largest } from "../../optim/vector.js";
+import { refusedBy } from "../learner.js";
 import type { Cloud } from "./pairs.js";
 
 export interface Unknowns {
@@ -32,10 +33,7 @@ const EXAMPLE = "write it as in 'x[t] ~ normal(x[t-1] + dt * f(x[t-1]), sd)' or 
 const OTHERWISE = "or fit with 'lbfgs' and fewer points";
 const ROUNDING = 1e-9;
 
-export function refused({ needs, what, span, hint }: Refusal): InputError {
-  const message = `'interaction' needs ${needs}, but ${what}`;
-  return new InputError({ code: "optimizer-refused", message, span, hint });
-}
+export const refused = (refusal: Refusal) => refusedBy("interaction", refusal);
 
 /** Throws unless the free parameters are one interaction and at most one number. */
 export function unknownsOf(model: Model, fixed: NamedValues): Unknowns {

@@ -1,5 +1,12 @@
 // Which parameters have a conjugate update, given a path of the states. Any doubt leaves one to the Metropolis walk.
-import { gaussianOf, hasReducedRank, type Model, type Parameter, parameterShapes } from "../../../model/index.js";
+import {
+  gaussianOf,
+  hasReducedRank,
+  type Model,
+  type Parameter,
+  parameterShapes,
+  startRules,
+} from "../../../model/index.js";
 import { probe, type Rule } from "../../../model/index.js";
 import { Forms } from "./forms.js";
 
@@ -64,8 +71,7 @@ class Finder {
   updateFor(parameter: Parameter): Update | undefined {
     const { equations, parameters, start } = this.model;
     const reads = ({ needs }: Pick<Rule, "needs">) => needs.parameters.has(parameter.name);
-    const starts = start.steps.flatMap((step) => (step.kind === "law" ? [step.rule] : []));
-    if ([...starts, ...(start.stationary?.equations ?? [])].some(reads)) return undefined;
+    if ([...startRules(start), ...(start.stationary?.equations ?? [])].some(reads)) return undefined;
     if (parameter.lagPolynomial || parameters.some(({ after }) => after.has(parameter.name))) return undefined;
     // The path pins whatever an exact equation reads.
     const rules = equations.filter(reads);
