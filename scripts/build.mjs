@@ -4,8 +4,10 @@ import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync, writeFileSy
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildForBrowser } from "./build-browser.mjs";
 import { buildPlayground, buildReportViewer } from "./build-pages.mjs";
 import { notices } from "./notices.mjs";
+import { trimDependencies } from "./trim/index.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(process.argv[2] ?? `${root}dist`);
@@ -19,6 +21,7 @@ const shared = {
   target: "es2023",
   logLevel: "warning",
   metafile: true,
+  plugins: [trimDependencies],
 };
 
 // The library's entry points share chunks, so that a value made through one is understood by the others.
@@ -78,12 +81,14 @@ const commandLine = await build({
   mainFields: ["module", "main"],
   minify: true,
   supported: { "dynamic-import": false },
-  plugins: [editorApart, parquetApart],
+  plugins: [trimDependencies, editorApart, parquetApart],
 });
+const browser = await buildForBrowser(outdir);
 const viewer = await buildReportViewer(outdir);
 const playground = await buildPlayground(outdir);
 writeFileSync(`${outdir}/NOTICES.txt`, notices(root, [library, editor, commandLine, viewer, playground]));
-// The playground's folder may be published by itself.
+// These folders may be published by themselves.
+writeFileSync(`${outdir}/browser/NOTICES.txt`, notices(root, [browser]));
 writeFileSync(`${outdir}/playground/NOTICES.txt`, notices(root, [playground]));
 
 const command = `${outdir}/ssm.js`;

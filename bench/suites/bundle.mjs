@@ -1,13 +1,36 @@
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { brotliCompressSync, gzipSync } from "node:zlib";
-import { bundleForBrowser } from "../support/bundle.mjs";
+import { build } from "esbuild";
 import { figure } from "../support/context.mjs";
 
 export const summary = "the size of the library in a browser";
 
+const dist = fileURLToPath(new URL("../../dist", import.meta.url));
+const kilobytes = ({ length }) => length / 1000;
+
+/** What esbuild makes of a page's imports from the installed package. The Parquet decoder is a chunk of its own. */
+async function bundled(names) {
+  const { outputFiles } = await build({
+    stdin: { contents: `export ${names} from "./index.js"`, resolveDir: dist },
+    external: ["./parquet-library-*", "./chunks/parquet-library-*"],
+    bundle: true,
+    minify: true,
+    format: "esm",
+    write: false,
+  });
+  return outputFiles[0].contents;
+}
+
 export async function run(context) {
-  await context.measure("the main entry, minified", async () => {
-    const [{ contents }] = (await bundleForBrowser()).outputFiles;
-    context.note(`${figure(brotliCompressSync(contents).length / 1000)} kB with Brotli`);
-    context.atMost("gzipped", gzipSync(contents).length / 1000, 300, " kB");
+  await context.measure("dist/browser/ssmlang.js", () => {
+    const contents = readFileSync(`${dist}/browser/ssmlang.js`);
+    context.note(`${figure(kilobytes(brotliCompressSync(contents)))} kB with Brotli`);
+    context.atMost("gzipped", kilobytes(gzipSync(contents)), 300, " kB");
+  });
+  await context.measure("a page's own bundle, by esbuild", async () => {
+    context.note(`${figure(kilobytes(gzipSync(await bundled("*"))))} kB gzipped with every call`);
+    const usual = await bundled("{ compile, fit, forecast }");
+    context.atMost("gzipped, with compile, fit and forecast", kilobytes(gzipSync(usual)), 300, " kB");
   });
 }

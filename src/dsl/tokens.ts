@@ -1,5 +1,5 @@
 // The words and signs of the language.
-import { createToken, type IToken, Lexer, type TokenType } from "chevrotain";
+import { createToken, type IToken, type ITokenConfig, Lexer, type TokenType } from "chevrotain";
 import { type Diagnostic, grouped, InputError, type Span } from "../diagnostics/index.js";
 import { KEYWORDS } from "./keywords.js";
 
@@ -29,23 +29,28 @@ function matchName(text: string, offset: number): RegExpExecArray | null {
   return NAME.exec(text);
 }
 
-export const NameToken = createToken({ name: "NAME", label: "a name", pattern: matchName, line_breaks: false });
+// Saying which tokens hold line breaks spares Chevrotain its parser of patterns, which the build leaves out.
+function token(config: ITokenConfig): TokenType {
+  return createToken({ line_breaks: false, ...config });
+}
+
+export const NameToken = token({ name: "NAME", label: "a name", pattern: matchName });
 // A point that begins an element-wise operator is not part of the number: `1./x` is `1 ./ x`.
-export const NumberToken = createToken({
+export const NumberToken = token({
   name: "NUMBER",
   label: "a number",
   pattern: /(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][+-]?\d+)?/,
 });
-export const TextToken = createToken({ name: "TEXT", label: "a quoted text", pattern: /"(?:[^"\r\n]|"")*"/ });
-export const LineEnd = createToken({ name: "LINE_END", pattern: /\r\n?|\n/, line_breaks: true });
-const Blank = createToken({ name: "BLANK", pattern: /[ \t\u00a0\ufeff]+/, group: Lexer.SKIPPED });
-const Comment = createToken({ name: "COMMENT", pattern: /#[^\r\n]*/, group: "comments" });
+export const TextToken = token({ name: "TEXT", label: "a quoted text", pattern: /"(?:[^"\r\n]|"")*"/ });
+export const LineEnd = token({ name: "LINE_END", pattern: /\r\n?|\n/, line_breaks: true });
+const Blank = token({ name: "BLANK", pattern: /[ \t\u00a0\ufeff]+/, group: Lexer.SKIPPED });
+const Comment = token({ name: "COMMENT", pattern: /#[^\r\n]*/, group: "comments" });
 
 const WORDS = new Map<string, TokenType>(
   [
-    ...KEYWORDS.map((text) => createToken({ name: text, label: `'${text}'`, pattern: text, longer_alt: NameToken })),
-    ...SIGNS.map((text) => createToken({ name: text, label: `'${text}'`, pattern: text })),
-  ].map((token) => [token.name, token]),
+    ...KEYWORDS.map((text) => token({ name: text, label: `'${text}'`, pattern: text, longer_alt: NameToken })),
+    ...SIGNS.map((text) => token({ name: text, label: `'${text}'`, pattern: text })),
+  ].map((type) => [type.name, type]),
 );
 
 export function word(text: Word): TokenType {

@@ -1,8 +1,127 @@
-import { expect, test } from "vitest";
-import { bundleForBrowser } from "../../bench/support/bundle.mjs";
+// The browser's file is pruned and minified, so it must be shown to give exactly what the source gives.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+import { beforeAll, describe, expect, test } from "vitest";
+import { buildForBrowser } from "../../scripts/build-browser.mjs";
+import { prune } from "../../scripts/trim/prune.mjs";
+import * as source from "../../src/api/index.js";
+import { METHODS } from "../../src/inference/index.js";
+import { serveFolder } from "../../src/node/serve.js";
+import { scratch } from "../cli/support.js";
+import { browserPages, HAS_CHROMIUM, NEEDS_CHROMIUM } from "../support/browser.js";
+import { failureOf } from "../support/failures.js";
+import { expectClose } from "../support/numbers.js";
+import { modelPath, ROOT } from "../support/references.js";
 
-test("the library's browser bundle holds no page's code, and nothing from Node", async () => {
-  const inputs = Object.keys((await bundleForBrowser()).metafile.inputs);
+const { folder, file } = scratch();
+let inputs, bundle;
+beforeAll(async () => {
+  inputs = Object.keys((await buildForBrowser(folder)).metafile.inputs);
+  file("package.json", { type: "module" });
+  bundle = await import(pathToFileURL(file("browser/ssmlang.js")).href);
+});
+
+const textOf = (name) => readFileSync(modelPath(name), "utf8");
+
+function textsIn(path) {
+  const names = readdirSync(join(ROOT, path)).filter((name) => name.endsWith(".ssm"));
+  return names.map((name) => readFileSync(join(ROOT, path, name), "utf8"));
+}
+
+const expectSame = (use) => expect(use(bundle)).toEqual(use(source));
+
+test("it is under 300 kB with gzip", () => {
+  expect(gzipSync(readFileSync(file("browser/ssmlang.js"))).length).toBeLessThan(300_000);
+});
+
+test("it has every export, no page's code, and nothing from Node", () => {
+  expectSame((ssm) => Object.keys(ssm).sort());
   expect(inputs).toContain("src/api/index.ts");
   expect(inputs.filter((path) => /src\/(report|playground|node|cli|editor)\//.test(path))).toEqual([]);
+});
+
+test("it reads right and wrong models as the source does", () => {
+  expectSame((ssm) => textsIn("models").map((text) => ssm.format(text)));
+  expectSame((ssm) => textsIn("test/dsl/wrong").map((text) => failureOf(() => ssm.compile(text)).message));
+});
+
+const NOISY = `model Noisy {
+  param a in (-1, 1) = 0.6 ~ uniform(-0.9, 0.9)
+  param sd > 0 = 0.5 ~ gamma(2, 2)
+  state x
+  observe y
+  x[1] ~ stationary
+  x[t] ~ normal(a * x[t-1], 0.8)
+  y[t] ~ normal(x[t], sd)
+  x[t] given y[t] ~ normal(0.8 * y[t], sqrt(0.2))
+}`;
+const y = [0.3, 1.1, null, 0.9, -0.2, -1.3, -0.6, 0.4];
+
+test.for(METHODS.map(({ name }) => name).filter((name) => name !== "direct"))("it forecasts with %s", (method) => {
+  expectSame((ssm) => ssm.forecast(ssm.compile(NOISY), { y }, { method, steps: 1, params: { a: 0.6, sd: 0.5 } }));
+});
+
+describe("its linear algebra is whole for", () => {
+  const waves = (rows, columns) =>
+    Array.from({ length: rows }, (_, t) => Array.from({ length: columns }, (_, i) => Math.sin(t / (i + 2) + t ** 2)));
+  const fitted = (ssm, name, data, optimizer) => ssm.fit(ssm.compile(textOf(name)), data, { optimizer }).params;
+
+  test.for(
+    Object.entries({
+      "standard errors": (ssm) => ssm.fit(ssm.compile(NOISY), { y }, { method: "kalman" }).stderr,
+      adam: (ssm) => ssm.fit(ssm.compile(NOISY), { y }, { method: "kalman", optimizer: "adam(steps: 3)" }).params,
+      em: (ssm) => fitted(ssm, "linear_system", { v: waves(30, 2) }, "em(steps: 2)"),
+      gppca: (ssm) => fitted(ssm, "gp_factors", { y: waves(12, 4) }, "gppca(steps: 2)"),
+      gibbs: (ssm) =>
+        ssm.sample(ssm.compile(textOf("degenerate")), { y: waves(20, 4) }, { chains: 1, warmup: 4, draws: 8 }).draws,
+      identify: (ssm) =>
+        ssm.identify(
+          waves(60, 2).map(([a, b]) => ({ a, b })),
+          { order: 2, penalty: 0.1 },
+        ).params,
+    }),
+  )("%s", ([, use]) => expectSame(use));
+});
+
+describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
+  const open = browserPages();
+
+  test("it fits a model, and fetches the Parquet decoder only when asked", async ({ onTestFinished }) => {
+    file("browser/index.html", '<!doctype html><link rel="icon" href="data:,"><title>Bundle</title>');
+    const { url, server } = await serveFolder(file("browser"), 0);
+    onTestFinished(() => void server.close());
+    const page = await open(url);
+    const fetched = [];
+    page.on("request", (request) => fetched.push(request.url().slice(url.length)));
+    const call = (body) => page.evaluate(`import("./ssmlang.js").then(async (ssm) => ${body})`);
+
+    const fit = `ssm.fit(ssm.compile(${JSON.stringify(NOISY)}), ${JSON.stringify({ y })}, { method: "kalman" }).loglik`;
+    expectClose(await call(fit), source.fit(source.compile(NOISY), { y }, { method: "kalman" }).loglik, 1e-9);
+    expect(fetched).toEqual(["ssmlang.js"]);
+
+    const bytes = readFileSync(join(ROOT, "test/data/fixtures/zstd.parquet"));
+    const names = await call(`(await ssm.parseParquet(Uint8Array.of(${bytes.join()}))).names`);
+    expect(names).toEqual((await source.parseParquet(bytes)).names);
+    expect(fetched).toEqual(["ssmlang.js", "parquet-library.js"]);
+  });
+});
+
+describe("pruning", () => {
+  const text = `class Box { used() { return this.helper(); } helper() { return 1; } idle() { this.spare(); } spare() {} }
+    function off() { return 2; }
+    Box.prototype.added = function () {};
+    Box.on = () => off();`;
+  const pruned = (neverRun?) => prune(new Map([["box.js", text]]), ["used"], neverRun).get("box.js");
+
+  test("keeps what is called, directly or not, and nothing else", () => {
+    expect(pruned().match(/\b(used|helper|idle|spare|added)\b/g)).toEqual(["used", "helper", "helper"]);
+  });
+
+  test("makes a function that should never run throw, and refuses one that is not there", () => {
+    expect(pruned()).toContain("return 2");
+    expect(pruned(["off"])).toContain('function off() { throw new Error("off is left out');
+    expect(() => pruned(["absent"])).toThrow("there is no 'absent'");
+  });
 });

@@ -1,6 +1,7 @@
 // Building a model or a component, one declaration at a time. The names declared so far are part of its type.
 import { printBlock, printStatement } from "../print.js";
 import type { Heading, Statement } from "../syntax.js";
+import { Built } from "./built.js";
 import {
   argumentsOf,
   Call,
@@ -60,12 +61,13 @@ interface Parts {
 const optional = (operand: Operand | undefined) => (operand === undefined ? undefined : treeOf(operand));
 
 /** Each method gives a new builder, and leaves this one as it was. */
-export class Builder<Scope extends object = object, N extends Names = Names> {
+export class Builder<Scope extends object = object, N extends Names = Names> extends Built {
   /** Only for the type checker. */
   declare readonly names?: N;
   private readonly parts: Parts;
 
   constructor(parts: Parts) {
+    super();
     this.parts = parts;
   }
 
@@ -230,7 +232,7 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
   }
 
   /** The text of a `.ssm` file. */
-  toString(): string {
+  override toString(): string {
     return this.blocks().join("\n");
   }
 }
