@@ -24,10 +24,10 @@ export function nearestTurn(law: Law, targets: readonly Series[], values: Value)
   return ad.stopGradient(ad.add(centre, wrapWhere(angleMask(targets), ad.sub(values, centre))));
 }
 
-/** The log density of the row's recorded cells, given the state. */
-export function observationLogDensity(system: System, x: Value, row: Row): Value {
+/** The log density of the row's recorded cells, given the state. `rules` may be only some of the equations. */
+export function observationLogDensity(system: System, x: Value, row: Row, rules = system.model.observations): Value {
   const context = system.contextAt(x, row);
-  const terms = system.model.observations.map(({ law: lawIn, targets, span }) => {
+  const terms = rules.map(({ law: lawIn, targets, span }) => {
     const law = lawIn(context);
     const seen = ad.concat(targets.map((series) => row.seen(series)));
     const values = nearestTurn(law, targets, ad.concat(targets.map((series) => row.values(series))));

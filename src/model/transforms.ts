@@ -47,18 +47,19 @@ export interface Constrained {
   readonly allowed: Value;
 }
 
-/** `position` is a vector laid out as `freeCoordinates(model, held)`. */
-export function constrain(model: Model, position: Value, held: Parameters): Constrained {
+/** `position` is laid out as `freeCoordinates(model, held)`. Only `counted` add to `logJacobian` and `allowed`. */
+export function constrain(model: Model, position: Value, held: Parameters, counted = model.parameters): Constrained {
   const values = new Map(held);
   // A bound from a prior's support builds the whole prior, which may read later parameters that the bound ignores.
   const known = new Map(model.parameters.map(({ name, shape }) => [name, held.get(name) ?? ad.ones(shape)]));
   const context = parameterContext(known);
   let [logJacobian, allowed] = [ad.lift(0), ad.lift(1)];
-  const demandOrder = (low: Value | undefined, high: Value | undefined) => {
-    if (low && high) allowed = ad.and(allowed, ad.not(ad.sum(ad.less(high, low))));
-  };
   let used = 0;
   for (const parameter of model.parameterOrder) {
+    const counts = counted.includes(parameter);
+    const demandOrder = (low: Value | undefined, high: Value | undefined) => {
+      if (counts && low && high) allowed = ad.and(allowed, ad.not(ad.sum(ad.less(high, low))));
+    };
     const [lower, upper] = [parameter.lower?.(context), parameter.upper?.(context)];
     const given = held.get(parameter.name);
     if (given) {
@@ -71,7 +72,7 @@ export function constrain(model: Model, position: Value, held: Parameters): Cons
     const mapped = toShaped(parameter, own) ?? toRange(ad.reshape(own, parameter.shape), lower, upper);
     values.set(parameter.name, mapped.value);
     known.set(parameter.name, mapped.value);
-    logJacobian = ad.add(logJacobian, mapped.logJacobian);
+    if (counts) logJacobian = ad.add(logJacobian, mapped.logJacobian);
   }
   return { parameters: model.parameters.map(({ name }) => values.get(name) as Value), logJacobian, allowed };
 }

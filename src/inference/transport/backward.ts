@@ -25,12 +25,12 @@ function isSuperseded(targets: Targets, past: Past, isLast: Value): Value {
 
 /** The paths before any row. `noise` has a row for each lasting unknown and each element of the new state. */
 export function openPaths(targets: Targets, fitted: Fitted, noise: Value): Paths {
-  const { runningMap, variables, map } = targets;
+  const { variables, map } = targets;
   const [, count] = noise.shape;
   const given = elementsOf(noise);
   // The densities need the lasting unknowns at once, and the running map only approximates them.
   const compose = ({ lasting, isLast }: { lasting: Value[]; isLast: Value }, { past, coefficients }: Fitted) => {
-    const moved = ad.mapLast((x) => runningMap.apply(coefficients, x).image, lasting);
+    const moved = ad.mapLast((x) => map.apply(coefficients, x).image, lasting);
     const isDrawn = isSuperseded(targets, past, isLast);
     return { carry: { lasting: lasting.map((kept, i) => ad.select(isDrawn, kept, moved[i])), isLast: ad.lift(0) } };
   };

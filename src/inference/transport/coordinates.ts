@@ -2,22 +2,28 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { asMatrix, type Chain, type Link, toRange } from "../../model/index.js";
-import type { Point } from "./map.js";
-import type { Slots } from "./variables.js";
+import type { Point, Slots } from "./map.js";
 
-/** The link's flat value as it is held, and the log density of its coordinates. */
-function place({ law, logged }: Link, coordinates: Value) {
+/** The link's flat value as it is held, and the log density of its coordinates, or of those that are `counted`. */
+function place({ law, logged }: Link, coordinates: Value, counted?: Value) {
   const { value, logJacobian } = toRange(ad.reshape(coordinates, law.shape), law.support?.lower, law.support?.upper);
-  return { held: logged ? coordinates : ad.flatten(value), logDensity: ad.add(law.logDensity(value), logJacobian) };
+  const logDensity = ad.add(law.logDensity(value, counted), logJacobian);
+  return { held: logged ? coordinates : ad.flatten(value), logDensity };
 }
 
-/** The chain's vector and its log density, when each random link in turn takes its `slots` of the point. */
-export function follow(chain: Chain, slots: readonly Slots[], point: Point): { state: Value; logDensity: Value } {
+/**
+ * The chain's vector, when each random link in turn takes its `slots` of the point, and the log density of the slots
+ * that are `own`. Only the stationary link can be partly so, and then its parts are independent.
+ */
+export function follow(chain: Chain, slots: readonly Slots[], point: Point, own?: ReadonlySet<number>) {
   let next = 0;
   let total = ad.lift(0);
   const state = chain((link) => {
-    const { held, logDensity } = place(link, ad.stack(slots[next++].map((slot) => point[slot])));
-    total = ad.add(total, link.rule ? ad.attribute(logDensity, link.rule.span) : logDensity);
+    const taken = slots[next++];
+    const flags = taken.map((slot) => Number(own?.has(slot) ?? true));
+    const counted = flags.includes(0) && flags.includes(1) ? ad.constant(flags) : undefined;
+    const { held, logDensity } = place(link, ad.stack(taken.map((slot) => point[slot])), counted);
+    if (flags.includes(1)) total = ad.add(total, link.rule ? ad.attribute(logDensity, link.rule.span) : logDensity);
     return held;
   });
   return { state, logDensity: total };
@@ -38,19 +44,22 @@ function typical(link: Link): { centre: Value; spread: Value } {
   return { centre: drawn(0), spread: ad.mul(0.5, ad.abs(ad.sub(drawn(1), drawn(-1)))) };
 }
 
-/** Runs the chain through its typical values, and writes them and their spreads into their slots of `guess`. */
-export function followTypical(
-  chain: Chain,
-  slots: readonly Slots[],
-  guess: { centre: Value[]; spread: Value[] },
-): Value {
+/** For each variable, a value and how far it would stray given the values of those before it. */
+export interface Sketch {
+  readonly point: Value[];
+  readonly spread: Value[];
+}
+
+/** Runs the chain with each link `noise` spreads from its typical value, and writes into their slots of `sketch`. */
+export function followTypical(chain: Chain, slots: readonly Slots[], sketch: Sketch, noise: Point): Value {
   let next = 0;
   return chain((link) => {
+    const taken = slots[next++];
     const { centre, spread } = typical(link);
-    slots[next++].forEach((slot, i) => {
-      guess.centre[slot] = ad.at(centre, i);
-      guess.spread[slot] = ad.select(ad.less(0, ad.at(spread, i)), ad.at(spread, i), 1);
+    taken.forEach((slot, i) => {
+      sketch.spread[slot] = ad.select(ad.less(0, ad.at(spread, i)), ad.at(spread, i), 1);
+      sketch.point[slot] = ad.add(ad.at(centre, i), ad.mul(sketch.spread[slot], noise[slot]));
     });
-    return place(link, centre).held;
+    return place(link, ad.stack(taken.map((slot) => sketch.point[slot]))).held;
   });
 }

@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
-import { constrain, logPrior, stateLayout, System } from "../../model/index.js";
+import { constrain, logPrior, stateLayout, System, withLivePriors } from "../../model/index.js";
 import type { Findings } from "../method.js";
 import { parameterMap, type ParameterValues, type Problem, RANDOM_STREAMS, type Stage } from "../problem.js";
 import { drawPaths } from "./backward.js";
@@ -112,12 +112,13 @@ export class JointMaps {
   private targets(stage: Stage, [centre, spread]: readonly Value[]): Targets {
     const { model } = this.problem;
     const given = new Map([...parameterMap(model, stage.parameters)].filter(([name]) => this.held.has(name)));
-    const free = model.parameters.filter(({ name }) => !given.has(name));
+    const live = withLivePriors(model, given);
     const layout = stateLayout(model, true);
-    const at = (coordinates: Point) => {
-      const { parameters, logJacobian, allowed } = constrain(model, ad.stack(coordinates), given);
+    const at = (coordinates: Point, counted = model.parameters) => {
+      const { parameters, logJacobian, allowed } = constrain(model, ad.stack(coordinates), given, counted);
+      const priors = live.filter((parameter) => counted.includes(parameter));
       const values = parameterMap(model, parameters);
-      const density = ad.add(logPrior(model, free, values), logJacobian);
+      const density = ad.add(logPrior(model, priors, values), logJacobian);
       return { system: new System(model, layout, values), logPrior: ad.select(allowed, density, -Infinity) };
     };
     const unknowns = { at, guess: { centre: elementsOf(centre), spread: elementsOf(spread) } };

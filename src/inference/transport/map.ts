@@ -2,10 +2,14 @@
 // products of Hermite polynomials in the earlier variables that it reads. Zero coefficients give the identity.
 import * as ad from "../../autodiff/index.js";
 import { add, mul, type Value } from "../../autodiff/index.js";
+import { type Increasing, solveIncreasing } from "./root.js";
 import { legendreRule } from "./rules.js";
 
 /** One number for each variable. */
 export type Point = readonly Value[];
+
+/** Positions among the variables. */
+export type Slots = readonly number[];
 
 /** For each component, the earlier variables that it reads, in order. */
 export type Pattern = readonly (readonly number[])[];
@@ -19,6 +23,8 @@ interface Component {
 }
 
 const INTEGRAL_NODES = 12;
+/** An inverse is sought within this many standard deviations. Further out, a polynomial's values mean nothing. */
+export const REACH = 8;
 
 /** How many monomials in so many variables have at most this degree. */
 function termCount(variables: number, degree: number): number {
@@ -69,26 +75,34 @@ export class TriangularMap {
     this.size = size;
   }
 
-  /** The map of the first variables alone. Its coefficients are the first of this one's. */
-  leading(count: number): TriangularMap {
-    return new TriangularMap(this.pattern.slice(0, count), this.degree);
+  /** The image of `x`, which may be only the first variables, and the log determinant of the Jacobian there. */
+  apply(coefficients: Value, x: Point): { image: Value[]; logDet: Value } {
+    const results = x.map((own, k) => this.component(coefficients, k, x)(own));
+    return { image: results.map(({ value }) => value), logDet: total(results.map(({ logSlope }) => logSlope)) };
   }
 
-  /** The image of `x`, and the log determinant of the Jacobian there. */
-  apply(coefficients: Value, x: Point): { image: Value[]; logDet: Value } {
+  /** The point that `apply` takes to `image`, with no derivative. An element that lies past `REACH` is held there. */
+  invert(coefficients: Value, image: Point): Point {
+    const x: Value[] = [];
+    image.forEach((wanted, k) => x.push(solveIncreasing(this.component(coefficients, k, x), wanted, REACH)));
+    return x;
+  }
+
+  /** As a function of its own variable, given the earlier ones. */
+  private component(coefficients: Value, k: number, earlier: Point): Increasing {
     const rule = legendreRule(INTEGRAL_NODES);
-    const results = this.components.map(({ inputs, offset, parts }, k) => {
-      const basis = this.basis(inputs.map((input) => x[input]));
-      let used = offset;
-      const [shift, ...byPower] = parts.map((count) =>
-        ad.dot(ad.slice(coefficients, used, (used += count)), ad.stack(basis.slice(0, count))),
-      );
-      const logSlope = (own: Value) => total(hermite(own, this.degree - 1).map((term, j) => mul(byPower[j], term)));
-      const slopes = ad.exp(logSlope(mul(x[k], rule.nodes)));
+    const { inputs, offset, parts } = this.components[k];
+    const basis = this.basis(inputs.map((input) => earlier[input]));
+    let used = offset;
+    const [shift, ...byPower] = parts.map((count) =>
+      ad.dot(ad.slice(coefficients, used, (used += count)), ad.stack(basis.slice(0, count))),
+    );
+    const logSlope = (own: Value) => total(hermite(own, this.degree - 1).map((term, j) => mul(byPower[j], term)));
+    return (own) => {
+      const slopes = ad.exp(logSlope(mul(own, rule.nodes)));
       const meanSlope = this.degree === 1 ? slopes : ad.dot(rule.weights, slopes);
-      return { value: add(shift, mul(x[k], meanSlope)), logSlope: logSlope(x[k]) };
-    });
-    return { image: results.map(({ value }) => value), logDet: total(results.map(({ logSlope }) => logSlope)) };
+      return { value: add(shift, mul(own, meanSlope)), logSlope: logSlope(own) };
+    };
   }
 
   /** In order of degree, so that the terms of a lower degree are the first ones. */

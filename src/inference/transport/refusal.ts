@@ -3,6 +3,7 @@ import { grouped } from "../../diagnostics/index.js";
 import { DISTRIBUTIONS } from "../../distributions/index.js";
 import { atLag, type Model, type Obstacle, type Rule, startRules, stateLayout, withRole } from "../../model/index.js";
 import { type Refusal, refuse, refuseDiffuse } from "../method.js";
+import { Composition } from "./composition.js";
 import { TriangularMap } from "./map.js";
 import { keepsValue, type Variables } from "./variables.js";
 
@@ -61,15 +62,13 @@ export function refuseModel(model: Model): Refusal | undefined {
   );
 }
 
-export function refuseSize(
-  { span }: Model,
-  { pattern }: Variables,
-  degree: number,
-  nodes?: number,
-): Refusal | undefined {
-  const { size, dimension } = new TriangularMap(pattern, degree);
-  if (size > MOST_COEFFICIENTS) {
-    const what = `one of degree ${degree} in ${dimension} variables has ${grouped(size)}`;
+export function refuseSize({ span }: Model, variables: Variables, degree: number, nodes?: number): Refusal | undefined {
+  const { pattern, factors, lasting } = variables;
+  const pieces = new Composition(pattern, factors, degree).pieces.map(({ map }) => map);
+  const running = new TriangularMap(pattern.slice(0, lasting), degree);
+  const large = [...pieces, running].find(({ size }) => size > MOST_COEFFICIENTS);
+  if (large) {
+    const what = `one of degree ${degree} in ${large.dimension} variables has ${grouped(large.size)}`;
     const hint = degree > 1 ? "lower 'degree', as in 'transport(degree: 1)'" : undefined;
     return { needs: `maps of at most ${grouped(MOST_COEFFICIENTS)} coefficients`, what, span, hint };
   }
@@ -78,6 +77,7 @@ export function refuseSize(
     const what = `'nodes' is ${nodes} and 'degree' is ${degree}`;
     return { needs: "more nodes than its degree", what, span, hint: "raise 'nodes', or leave it out" };
   }
+  const dimension = Math.max(...pieces.map((map) => map.dimension));
   if (nodes ** dimension <= MOST_ASKED_POINTS) return undefined;
   const what = `${nodes} nodes on each of ${dimension} axes are more`;
   return { needs: `at most ${grouped(MOST_ASKED_POINTS)} points`, what, span, hint: "lower 'nodes', or leave it out" };

@@ -1,18 +1,21 @@
 // The variables of a row's map, in order: the lasting unknowns, the new state, and the old state. The lasting ones are
 // any parameters being inferred, and the draws of the start that states with the equation `c[t] = c[t-1]` keep.
 import { range, sizeOf } from "../../autodiff/index.js";
-import { freeCoordinates, type Model, parameterShapes, probe, type Rule, type Series } from "../../model/index.js";
-import type { Pattern } from "./map.js";
+import type { Model, Parameter, Rule, Series } from "../../model/index.js";
+import { freeCoordinates, parameterShapes, probe } from "../../model/index.js";
+import { decompose, type Factor } from "./decomposition.js";
+import type { Pattern, Slots } from "./map.js";
 import { directPattern, minFillOrder } from "./sparsity.js";
 
-/** Positions among the variables. */
-export type Slots = readonly number[];
+/** A prior or an observation. The density of a state's draw goes with the variables that it gives. */
+export type Term = Parameter | Rule;
 
 export interface Variables {
   /** How many are lasting, and how many the new state has. The old state has more only if the start needs them. */
   readonly lasting: number;
   readonly moving: number;
   readonly pattern: Pattern;
+  readonly factors: readonly Factor<Term>[];
   readonly constantStates: ReadonlySet<Series>;
   /** For the parameters' free coordinates, and for each random link of the start and of the transition in turn. */
   readonly parameters: Slots;
@@ -28,37 +31,37 @@ export function keepsValue(model: Model, { distribution, targets, needs, law }: 
   return seriesLeaves.has(result.moments().mean);
 }
 
-/** What one factor of the density involves. */
-interface Factor {
+/** What one term of the density involves. */
+interface Scope {
   readonly series: readonly Series[];
   readonly parameters: readonly string[];
 }
 
-interface StartFactor extends Factor {
+interface StartScope extends Scope {
   /** The series of each value that it gives. A series comes once for each of its lags. */
   readonly gives: readonly Series[];
   readonly isRandom: boolean;
 }
 
-function factorOf({ targets, needs }: Rule): Factor {
+function scopeOf({ targets, needs }: Rule): Scope {
   const series = [...targets, ...needs.reads.map((read) => read.series)];
   return { series: series.filter(({ role }) => role === "state"), parameters: [...needs.parameters] };
 }
 
 /** In the order of the start's chain. */
-function startFactors({ start: { stationary, steps } }: Model): StartFactor[] {
-  const factors = steps.flatMap((step) => {
+function startScopes({ start: { stationary, steps } }: Model): StartScope[] {
+  const scopes = steps.flatMap((step) => {
     if (step.kind !== "law") return [];
-    return { ...factorOf(step.rule), gives: step.rule.targets, isRandom: step.rule.distribution !== undefined };
+    return { ...scopeOf(step.rule), gives: step.rule.targets, isRandom: step.rule.distribution !== undefined };
   });
-  if (!stationary) return factors;
+  if (!stationary) return scopes;
   const gives = [...stationary.depths].flatMap(([series, depth]) => range(depth).map(() => series));
   const parameters = stationary.equations.flatMap(({ needs }) => [...needs.parameters]);
-  return [{ series: gives, parameters, gives, isRandom: true }, ...factors];
+  return [{ series: gives, parameters, gives, isRandom: true }, ...scopes];
 }
 
 /** The parts of the start that the constant states depend on. */
-function lastingFactors(start: readonly StartFactor[], constantStates: ReadonlySet<Series>): StartFactor[] {
+function lastingScopes(start: readonly StartScope[], constantStates: ReadonlySet<Series>): StartScope[] {
   const needed = new Set(constantStates);
   return start.toReversed().filter(({ gives, series }) => {
     if (!gives.some((one) => needed.has(one))) return false;
@@ -83,7 +86,7 @@ class Register {
   }
 }
 
-/** The previous map mixes all the states that any chain of factors joins, so each such group is one clique. */
+/** The previous map mixes all the states that any chain of terms joins, so each such group is one clique. */
 function merged(cliques: readonly Slots[], isState: (variable: number) => boolean): Slots[] {
   let groups: Slots[] = [];
   for (const clique of cliques) {
@@ -96,8 +99,8 @@ function merged(cliques: readonly Slots[], isState: (variable: number) => boolea
 /** `held` names the parameters that are not inferred. */
 export function variablesOf(model: Model, held: { has(name: string): boolean }): Variables {
   const constantStates = new Set(model.transitions.filter((rule) => keepsValue(model, rule)).flatMap((r) => r.targets));
-  const start = startFactors(model);
-  const kept = lastingFactors(start, constantStates);
+  const start = startScopes(model);
+  const kept = lastingScopes(start, constantStates);
   const moves = model.transitions.filter(({ distribution }) => distribution !== undefined);
 
   const register = new Register();
@@ -123,26 +126,39 @@ export function variablesOf(model: Model, held: { has(name: string): boolean }):
     held.has(name) ? [] : [...register.of(name), ...[...(named.get(name)?.after ?? [])].flatMap(behind)];
   const behindConstants = [...[...keptSlots.values()].flat(), ...kept.flatMap((one) => one.parameters.flatMap(behind))];
   const isKept = (series: Series) => kept.some(({ gives }) => gives.includes(series));
-  const cliqueOf = ({ series, parameters: names }: Factor) => [
+  const cliqueOf = ({ series, parameters: names }: Scope) => [
     ...series.flatMap((one) => [...register.of(one), ...(isKept(one) ? behindConstants : [])]),
     ...names.flatMap(behind),
   ];
-  const priors = model.parameters.map(({ name, prior, after }) => ({
+  const priorOf = ({ name, prior, after }: Parameter) => ({
     series: [],
     parameters: [name, ...after, ...(prior?.needs.parameters ?? [])],
-  }));
+  });
   // The stationary law ties only what the equations tie already.
   const ownStart = start.slice(model.start.stationary ? 1 : 0);
-  const factors = [...priors, ...ownStart, ...model.equations.map(factorOf)];
-  const cliques = merged(factors.map(cliqueOf), (variable) => variable >= lasting);
+  const scopes = [...model.parameters.map(priorOf), ...ownStart, ...model.equations.map(scopeOf)];
+  const cliques = merged(scopes.map(cliqueOf), (variable) => variable >= lasting);
 
   const amongLasting = cliques.map((clique) => clique.filter((variable) => variable < lasting));
   const order = minFillOrder(lasting, amongLasting);
   const placed = (slots: Slots) => slots.map((variable) => (variable < lasting ? order.indexOf(variable) : variable));
+  const pattern = directPattern(register.count, cliques.map(placed));
+
+  const terms = new Map<Term, Slots>([
+    ...model.parameters.map((parameter) => [parameter, placed(cliqueOf(priorOf(parameter)))] as const),
+    ...model.observations.map((rule) => [rule, placed(cliqueOf(scopeOf(rule)))] as const),
+  ]);
+  // A lasting unknown has a proper density only along with all that its prior or its start reads.
+  const companions = (variable: number) => {
+    if (variable >= lasting) return [];
+    const owner = model.parameters.find(({ name }) => register.of(name).includes(order[variable]));
+    return placed(owner ? cliqueOf(priorOf(owner)) : behindConstants);
+  };
   return {
     lasting,
     moving,
-    pattern: directPattern(register.count, cliques.map(placed)),
+    pattern,
+    factors: decompose(pattern, terms, companions),
     constantStates,
     parameters: placed(parameters),
     start: startSlots.map(placed),
