@@ -5,9 +5,8 @@ import { add, sub, type Value } from "../../autodiff/index.js";
 import type { Row } from "../../model/index.js";
 import type { Rows } from "../sweep.js";
 import { logStandardNormal } from "./fit.js";
-import type { Fitted } from "./forward.js";
 import { elementsOf, type Point } from "./map.js";
-import type { Past, Targets } from "./targets.js";
+import type { Fitted, Past, Targets } from "./targets.js";
 
 /** Each number has one value for each path. */
 export interface Paths {
@@ -76,19 +75,19 @@ export function noiseSizes({ map, variables }: Targets): { opening: number; row:
   return { opening, row: map.dimension - opening };
 }
 
-/** Rows of standard normal numbers, with a column for each path. Each label gives other numbers. */
-export type Noise = (label: ad.Operand, size: number) => Value;
+/** Rows of standard normal numbers, with a column for each path. Each label gives other numbers, to use beside `others`. */
+export type Noise = (label: ad.Operand, size: number, others: Point) => Value;
 
 /** Independent paths through a series of maps, and the series of their states. */
 export function drawPaths(targets: Targets, fitted: Fitted, rows: Rows, draw: Noise) {
   const sizes = noiseSizes(targets);
   const step = (paths: Paths, [own, packed]: readonly [Fitted, Value]) => {
     const row = rows.format.unpack(packed);
-    const noise = draw(row.t, sizes.row);
+    const noise = draw(row.t, sizes.row, carried(targets, paths));
     const extended = extendPaths(targets, paths, own, { row, isLast: ad.equal(row.t, rows.last.t), noise });
     return { carry: extended.paths, output: extended.states };
   };
-  const opened = openPaths(targets, fitted, draw(0, sizes.opening));
+  const opened = openPaths(targets, fitted, draw(0, sizes.opening, []));
   const { carry, outputs } = ad.scan(step, opened, [fitted, rows.current] as const, { reverse: true });
   return { ...carry, states: outputs };
 }
@@ -96,4 +95,10 @@ export function drawPaths(targets: Targets, fitted: Fitted, rows: Rows, draw: No
 /** A polynomial can throw a path so far out that its density is undefined. Such a path gets the weight 0. */
 export function withLostAtZero(logWeights: Value): Value {
   return ad.select(ad.less(ad.abs(logWeights), Infinity), logWeights, -Infinity);
+}
+
+/** The paths' weights, scaled to sum to 1. */
+export function sharesOf(logWeights: Value): Value {
+  const usable = withLostAtZero(logWeights);
+  return ad.exp(ad.sub(usable, ad.logSumExp(usable)));
 }

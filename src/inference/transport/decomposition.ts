@@ -38,3 +38,9 @@ export function decompose<Term>(
   }
   return factors;
 }
+
+/** The product of the factors, as one. */
+export function undivided<Term>(factors: readonly Factor<Term>[]): Factor<Term> {
+  const variables = range(factors.reduce((count, { own }) => count + own.size, 0));
+  return { variables, own: new Set(variables), terms: new Set(factors.flatMap(({ terms }) => [...terms])) };
+}

@@ -4,13 +4,14 @@ import type { Value } from "../../autodiff/index.js";
 import type { Model } from "../../model/index.js";
 import type { Estimate } from "../estimate.js";
 import type { Filter, Setup } from "../method.js";
-import { drawPaths, type Noise, type Paths, withLostAtZero } from "./backward.js";
-import { type Belief, fitAll, type Fitted, type Forward, forwardPass } from "./forward.js";
+import { drawPaths, type Noise, sharesOf } from "./backward.js";
+import { undivided } from "./decomposition.js";
+import { type Belief, fitAll, type Forward, forwardPass } from "./forward.js";
 import { elementsOf } from "./map.js";
 import { evenRule } from "./rules.js";
 import { degreeOf, hasClosedForm, type TransportSettings } from "./settings.js";
-import { pathSmoother } from "./smoother.js";
-import { Targets } from "./targets.js";
+import { type Later, pathSmoother } from "./smoother.js";
+import { type Fitted, Targets } from "./targets.js";
 import { variablesOf } from "./variables.js";
 
 /** How many paths `drawPath` chooses among by their weights. */
@@ -23,13 +24,17 @@ function estimateOf({ structure }: Model, members: Value, weights: Value): Estim
   return { mean, covariance: ad.gram(ad.mul(ad.sub(members, ad.asColumn(mean)), ad.sqrt(weights))) };
 }
 
-export function transportFilter(setup: Setup<TransportSettings>): Filter<Belief, undefined, Fitted, Paths> & Forward {
-  const { system, settings, rows, key } = setup;
+export function transportFilter(setup: Setup<TransportSettings>): Filter<Belief, undefined, Fitted, Later> & Forward {
+  const { system, settings, rows } = setup;
   const { model } = system;
   const { particles } = settings;
   const known = { at: () => ({ system, logPrior: ad.lift(0) }), guess: { centre: [], spread: [] } };
-  const targets = new Targets(variablesOf(model, system.parameters), degreeOf(model, settings), known, rows.format);
-  const forward = forwardPass(targets, rows.format, { ...settings, closedForm: hasClosedForm(model, settings) });
+  const closedForm = hasClosedForm(model, settings);
+  const variables = variablesOf(model, system.parameters);
+  // A map that needs no quadrature costs less whole than in pieces.
+  const factors = closedForm ? [undivided(variables.factors)] : variables.factors;
+  const targets = new Targets({ ...variables, factors }, degreeOf(model, settings), known, rows.format);
+  const forward = forwardPass(targets, rows.format, { ...settings, closedForm });
 
   return {
     ...forward,
@@ -38,13 +43,12 @@ export function transportFilter(setup: Setup<TransportSettings>): Filter<Belief,
       const stateAt = (x: Value[]) => targets.at(past, row, targets.map.apply(coefficients, x).image).state;
       return estimateOf(model, ad.mapLast(stateAt, elementsOf(points)), weights);
     },
-    smoother: pathSmoother(targets, key, particles, (members, weights) => estimateOf(model, members, weights)),
+    smoother: pathSmoother(targets, setup, (members, weights) => estimateOf(model, members, weights)),
     drawPath(pathKey) {
       const [noiseKey, choiceKey] = [1, 2].map((label) => ad.foldKey(pathKey, label));
       const noise: Noise = (label, size) => ad.randomNormal(ad.foldKey(noiseKey, label), [size, CANDIDATES]);
       const { states, logWeights } = drawPaths(targets, fitAll(forward, rows).fitted, rows, noise);
-      const usable = withLostAtZero(logWeights);
-      const shares = ad.cumsum(ad.exp(ad.sub(usable, ad.logSumExp(usable))));
+      const shares = ad.cumsum(sharesOf(logWeights));
       const passed = ad.sum(ad.less(shares, ad.randomUniform(choiceKey, [])));
       const picked = ad.stack([ad.min(passed, CANDIDATES - 1)]);
       return { states: ad.mapRows([states], ([members]) => ad.flatten(ad.take(members, picked, 1))) };

@@ -7,22 +7,17 @@ import type { Filter } from "../method.js";
 import type { Rows } from "../sweep.js";
 import { valuesAt, withValues } from "./composition.js";
 import type { Sketch } from "./coordinates.js";
+import { missedShare } from "./coverage.js";
 import { assess, type Effort, fitToDensity, fitToFunction, fitToGaussian, logStandardNormal } from "./fit.js";
 import { elementsOf, type Point, total, type TriangularMap } from "./map.js";
 import { defaultNodes, evenRule, MOST_POINTS, normalRule } from "./rules.js";
-import type { Past, Targets } from "./targets.js";
+import type { Fitted, Past, Targets } from "./targets.js";
 
 export interface Fitting extends Effort {
   /** On each axis of the rule. Chosen from the size of the map if absent. */
   readonly nodes: number | undefined;
   /** Whether every target is Gaussian, so that its map needs no search. */
   readonly closedForm: boolean;
-}
-
-/** A row's map, with all that gives its target. */
-export interface Fitted {
-  readonly past: Past;
-  readonly coefficients: Value;
 }
 
 export interface Belief {
@@ -149,7 +144,11 @@ export function forwardPass(targets: Targets, format: RowFormat, fitting: Fittin
         belief: { last: fitted, running: recomposed?.point, inverses, logNormaliser: settled },
         logLikelihood: ad.sub(settled, select(targets.holdsStart(past), belief.logNormaliser, 0)),
         memory: fitted,
-        monitors: { rowDivergence: divergence, ...(recomposed && { misfit: recomposed.misfit }) },
+        monitors: {
+          rowDivergence: divergence,
+          ...(!closedForm && { missed: missedShare(targets, fitted, row, logNormaliser) }),
+          ...(recomposed && { misfit: recomposed.misfit }),
+        },
       };
     },
     faultsOf({ past, coefficients }, row) {

@@ -7,11 +7,11 @@ import type { Findings } from "../method.js";
 import { parameterMap, type ParameterValues, type Problem, RANDOM_STREAMS, type Stage } from "../problem.js";
 import { drawPaths } from "./backward.js";
 import { runPass } from "./failure.js";
-import { type Fitted, forwardPass } from "./forward.js";
+import { forwardPass } from "./forward.js";
 import { elementsOf, type Point } from "./map.js";
 import { reviewMaps } from "./review.js";
 import { DEFAULT_DEGREE, type TransportSettings } from "./settings.js";
-import { Targets } from "./targets.js";
+import { type Fitted, Targets } from "./targets.js";
 import { variablesOf } from "./variables.js";
 
 /** Where the search for the first map begins. */

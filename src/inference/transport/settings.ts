@@ -1,6 +1,6 @@
 // What a user can set about the maps.
 import type { Model } from "../../model/index.js";
-import { numberSetting, type SettingSpecs, wholeSetting } from "../settings.js";
+import { flagSetting, numberSetting, type SettingSpecs, wholeSetting } from "../settings.js";
 
 export interface TransportSettings {
   readonly degree: number | undefined;
@@ -8,6 +8,8 @@ export interface TransportSettings {
   readonly nodes: number | undefined;
   /** The points that summarise a row, and the paths that the smoother draws. */
   readonly particles: number;
+  /** Whether the smoother weighs its paths by the model's density over the maps'. */
+  readonly reweight: boolean;
   readonly tolerance: number;
   readonly iterations: number;
 }
@@ -18,6 +20,7 @@ export const SETTINGS: SettingSpecs<TransportSettings> = {
   degree: wholeSetting(undefined, 1, 7),
   nodes: wholeSetting(undefined, 2, 40),
   particles: wholeSetting(2000, 200, 100_000),
+  reweight: flagSetting(false),
   tolerance: numberSetting(1e-7, "above 0 and at most 0.01", (value) => value > 0 && value <= 0.01),
   iterations: wholeSetting(1000, 1, 100_000),
 };

@@ -6,7 +6,7 @@ import type { Model, Parameter, Row, RowFormat, System } from "../../model/index
 import { observationLogDensity, startChain } from "../../model/index.js";
 import { Composition, valuesAt } from "./composition.js";
 import { follow, followTypical, type Sketch } from "./coordinates.js";
-import type { Factor } from "./decomposition.js";
+import { type Factor, undivided } from "./decomposition.js";
 import { logStandardNormal } from "./fit.js";
 import { type Point, type Slots, TriangularMap } from "./map.js";
 import type { Term, Variables } from "./variables.js";
@@ -29,12 +29,17 @@ export interface Past {
   readonly running?: Value;
 }
 
+/** A row's map, with all that gives its target. */
+export interface Fitted {
+  readonly past: Past;
+  readonly coefficients: Value;
+}
+
 export class Targets {
   readonly map: Composition;
   /** Of the lasting unknowns alone. */
   readonly runningMap: TriangularMap;
   private readonly model: Model;
-  /** The target as one factor. */
   private readonly whole: Factor<Term>;
 
   constructor(
@@ -47,8 +52,7 @@ export class Targets {
     this.map = new Composition(pattern, factors, degree);
     this.runningMap = new TriangularMap(pattern.slice(0, lasting), degree);
     this.model = unknowns.at(unknowns.guess.centre).system.model;
-    const all = ad.range(pattern.length);
-    this.whole = { variables: all, own: new Set(all), terms: new Set(factors.flatMap(({ terms }) => [...terms])) };
+    this.whole = undivided(factors);
   }
 
   /** Whether the row observes the start itself. It has no new state, and the next row fits it again. */

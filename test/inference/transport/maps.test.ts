@@ -4,8 +4,9 @@ import { describe, expect, test } from "vitest";
 import { compile } from "../../../src/api/index.js";
 import { checkedOf } from "../../../src/api/model.js";
 import * as ad from "../../../src/autodiff/index.js";
+import { Composition } from "../../../src/inference/transport/composition.js";
 import { assess, fitToDensity, fitToFunction, logStandardNormal } from "../../../src/inference/transport/fit.js";
-import { TriangularMap } from "../../../src/inference/transport/map.js";
+import { REACH, TriangularMap } from "../../../src/inference/transport/map.js";
 import { hermiteRule } from "../../../src/inference/transport/rules.js";
 import { directPattern, inversePattern, minFillOrder } from "../../../src/inference/transport/sparsity.js";
 import { variablesOf } from "../../../src/inference/transport/variables.js";
@@ -48,6 +49,24 @@ describe("a map", () => {
     const at = (axis, step) => applied(map, coefficients, x.with(axis, x[axis] + step)).image;
     const slopes = x.map((_, axis) => at(axis, 1e-5).map((up, i) => (up - at(axis, -1e-5)[i]) / 2e-5));
     expectClose(applied(map, coefficients, x).logDet, Math.log(determinant(slopes)), 1e-6);
+  });
+
+  test.for([1, 2, 3, 4])("of degree %d is undone by its inverse, alone or in a composition", (degree) => {
+    const random = generator(degree);
+    const fork = [{ variables: [0, 1] }, { variables: [0, 2] }];
+    for (const map of [dense(3, degree), new Composition([[], [0], [0]], fork, degree)]) {
+      const coefficients = ad.constant(random.vector(map.size).map((c) => 0.1 * c));
+      for (const x of ad.range(5).map(() => random.vector(3))) {
+        const found = map.invert(coefficients, map.apply(coefficients, x.map(ad.lift)).image);
+        expectClose(ad.stack(found).data, x, 1e-10);
+      }
+    }
+  });
+
+  test("has an inverse that stops at its reach, where a value is never taken", () => {
+    // Its slope is exp(x), so its value is exp(x) − 1.
+    const inverse = (value) => dense(1, 2).invert(ad.constant([0, 0, 1]), [ad.lift(value)])[0].data[0];
+    expectClose([4, -0.9, -2, 1e9].map(inverse), [Math.log(5), Math.log(0.1), -REACH, REACH], 1e-10);
   });
 
   test("of degree 1 finds a Gaussian's mean, Cholesky factor and normaliser", () => {

@@ -30,16 +30,13 @@ const poisson = (count, rate) => (rate ** count * Math.exp(-rate)) / factorial(c
 const y = [2, 0, 1, null, 4, 6, 3, 1, 0, 2];
 const COUNTS = source({ move: "normal(0.8 * x[t-1], sd)", more: "param sd > 0 ~ lognormal(-0.7, 0.3)" });
 const counts = compile(COUNTS);
-const countsOnGrid = (sd) =>
-  onGrid(
-    {
-      points: evenly(-6, 5, 140),
-      start: (x) => normalDensity(x, 0, 1),
-      move: (x, before) => normalDensity(x, 0.8 * before, sd),
-      observe: (count, x) => poisson(count, Math.exp(x)),
-    },
-    y,
-  );
+const dynamicsOnGrid = (sd) => ({
+  points: evenly(-6, 5, 140),
+  start: (x) => normalDensity(x, 0, 1),
+  move: (x, before) => normalDensity(x, 0.8 * before, sd),
+});
+const countsOnGrid = (sd, data = y) =>
+  onGrid({ ...dynamicsOnGrid(sd), observe: (count, x) => poisson(count, Math.exp(x)) }, data);
 
 function expectMoments({ mean, sd }, exact, tolerance) {
   expectClose([mean, sd], [exact.map((one) => one.mean), exact.map((one) => one.sd)], tolerance);
@@ -60,6 +57,27 @@ describe("at known parameters", () => {
     expectClose(smoothed.diagnostics.evidence - exact.loglik, 0, 0.005);
     expect(smoothed.diagnostics.divergence).toBeLessThan(0.005);
     expect(smoothed.seed).toBe(4);
+  });
+
+  test("a 'let' series of the row before gives the smoother of lag 1", () => {
+    const model = compile(source({ more: "let before[t] = x[t-1]" }));
+    const { mean, sd } = filter(model, { y }, { method }).states.before;
+    const exact = y.slice(1).map((_, row) => countsOnGrid(0.5, y.slice(0, row + 2)).smoothed()[row]);
+    expectMoments({ mean: mean.slice(1), sd: sd.slice(1) }, exact, 0.005);
+  });
+
+  test("weights take the bias out of a smoother with affine maps", () => {
+    const returns = [0.02, 2.5, 0.1, null, 0.05, 1.5];
+    const model = compile(source({ see: "normal(0, exp(x[t] / 2))" }));
+    const exact = onGrid({ ...dynamicsOnGrid(0.5), observe: (r, x) => normalDensity(r, 0, Math.exp(x / 2)) }, returns);
+    const run = (reweight) => smooth(model, { y: returns }, { method, degree: 1, particles: 100_000, reweight });
+    const worstScore = ({ states: { x } }, draws) =>
+      Math.max(...exact.smoothed().map(({ sd }, row) => Math.abs(x.sd[row] / sd - 1) * Math.sqrt(2 * draws)));
+    const weighted = run(true);
+    const { effectiveDraws } = weighted.diagnostics;
+    expectMoments(weighted.states.x, exact.smoothed(), 4 / Math.sqrt(effectiveDraws));
+    expect(worstScore(weighted, effectiveDraws)).toBeLessThan(4);
+    expect(worstScore(run(false), effectiveDraws)).toBeGreaterThan(4);
   });
 
   test("a single path, as other samplers ask for, is a draw from the smoother", () => {
@@ -191,5 +209,23 @@ describe("trouble", () => {
     const model = compile(source({ move: "cauchy(x[t-1], 0.1)", see: "normal(x[t], 1)" }));
     const { warnings } = smooth(model, { y: [0, 0.5, 3, 2.5, 0, 3] }, { method, degree: 1 });
     expect(warnings).toEqual([expect.stringMatching(/miss their targets in/), expect.stringMatching(/far from exact/)]);
+  });
+
+  test("weights that leave few paths bring a warning", () => {
+    const model = compile(source({ move: "cauchy(x[t-1], 0.1)", see: "normal(x[t], 1)" }));
+    const options = { method: "transport(degree: 1, reweight: true, particles: 200)" };
+    const { warnings } = smooth(model, { y: [0, 0.5, 3, 2.5, 0, 3] }, options);
+    expect(warnings.join()).toMatch(/even with their weights.*worth only/);
+  });
+
+  test("a mode that the maps leave out brings a warning, with its share", () => {
+    const model = compile(source({ start: "normal(0.1, 2)", see: "normal(x[t]^2, 1)" }));
+    const { warnings, diagnostics } = filter(model, { y: [9] }, { method });
+    const share = Number(/second mode .* at row 1 \(about ([\d.]+) of/.exec(warnings.join())[1]);
+    const [left, right] = [-3, 3].map((mode) => normalDensity(mode, 0.1, 2));
+    expectClose(share, left / (left + right), 0.1);
+    // The map's own measure sees nothing.
+    expect(diagnostics.summedDivergence).toBeLessThan(0.001);
+    expect(filter(model, { y: [9] }, { method: "transport(degree: 1)" }).warnings).toHaveLength(1);
   });
 });
