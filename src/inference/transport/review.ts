@@ -52,9 +52,8 @@ export function reviewMaps({ monitors, data }: Review): Findings {
   const effective = effectiveDraws?.[0];
   if (divergence[0] > POOR_PATHS) {
     const fault = effective ? "may miss the tails, even with their weights" : "are far from exact";
-    const remedy = effective ? "another 'degree'" : "another 'degree' or 'reweight: true'";
     warnings.push(
-      `the smoothed paths ${fault} (divergence ${rounded(divergence[0])}): try ${remedy}, or compare with 'particle'`,
+      `the smoothed paths ${fault} (divergence ${rounded(divergence[0])}): try another 'degree', or compare with 'particle'`,
     );
   }
   if (effective < FEW_EFFECTIVE) {
