@@ -3,6 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: "test/support/run-folder.ts",
     // No test is about speed: the limit only ends a hang.
     testTimeout: 180_000,
     hookTimeout: 180_000,

@@ -1,7 +1,17 @@
 // The package as it is installed, for tests that run it as a process.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
+import { inject } from "vitest";
 import { ROOT } from "../support/references.js";
 
 /** Only the packages that it depends on are within its reach. */
@@ -9,7 +19,21 @@ export function buildInto(folder) {
   const { type, name, exports, dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
   writeFileSync(join(folder, "package.json"), JSON.stringify({ type, name, exports }));
   install(folder, Object.keys(dependencies));
-  execFileSync(process.execPath, [join(ROOT, "scripts", "build.mjs"), join(folder, "dist")]);
+  cpSync(builtOnce(), join(folder, "dist"), { recursive: true });
+}
+
+/** A build takes seconds, so a run's files share one. It gets its name only when whole, as another may be under way. */
+function builtOnce() {
+  const shared = join(inject("runFolder"), "dist");
+  if (existsSync(shared)) return shared;
+  const own = `${shared}-${process.pid}`;
+  execFileSync(process.execPath, [join(ROOT, "scripts", "build.mjs"), own]);
+  try {
+    renameSync(own, shared);
+  } catch (error) {
+    if (!existsSync(shared)) throw error;
+  }
+  return shared;
 }
 
 export function install(folder, packages) {

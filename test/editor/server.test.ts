@@ -1,5 +1,4 @@
 // `ssm lsp` as it is built, over the protocol. In a text, ‸ marks the cursor.
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -8,18 +7,18 @@ import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { LIBRARY } from "../../src/dsl/library.js";
+import { buildInto } from "../cli/built.js";
 import { scratch } from "../cli/support.js";
 import { ROOT } from "../support/references.js";
 import { Client } from "./client.js";
 
-const { file } = scratch();
+const { folder, file } = scratch();
 const uriOf = (name) => pathToFileURL(file(name)).href;
 const MAIN = uriOf("my model.ssm");
 let client;
 
 beforeAll(async () => {
-  file("package.json", { type: "module" });
-  execFileSync(process.execPath, [join(ROOT, "scripts", "build.mjs"), file("dist")]);
+  buildInto(folder);
   client = new Client([file("dist/ssm.js"), "lsp", "--stdio"]);
   await client.request("initialize", { processId: null, rootUri: null, capabilities: {} });
   client.notify("initialized", {});

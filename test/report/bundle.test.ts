@@ -3,12 +3,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
+import { build } from "esbuild";
 import { beforeAll, describe, expect, test } from "vitest";
-import { buildForBrowser } from "../../scripts/build-browser.mjs";
 import { prune } from "../../scripts/trim/prune.mjs";
 import * as source from "../../src/api/index.js";
 import { METHODS } from "../../src/inference/index.js";
 import { serveFolder } from "../../src/node/serve.js";
+import { buildInto } from "../cli/built.js";
 import { scratch } from "../cli/support.js";
 import { browserPages, HAS_CHROMIUM, NEEDS_CHROMIUM } from "../support/browser.js";
 import { failureOf } from "../support/failures.js";
@@ -16,11 +17,10 @@ import { expectClose } from "../support/numbers.js";
 import { modelPath, ROOT } from "../support/references.js";
 
 const { folder, file } = scratch();
-let inputs, bundle;
+let bundle;
 beforeAll(async () => {
-  inputs = Object.keys((await buildForBrowser(folder)).metafile.inputs);
-  file("package.json", { type: "module" });
-  bundle = await import(pathToFileURL(file("browser/ssmlang.js")).href);
+  buildInto(folder);
+  bundle = await import(pathToFileURL(file("dist/browser/ssmlang.js")).href);
 });
 
 const textOf = (name) => readFileSync(modelPath(name), "utf8");
@@ -33,11 +33,13 @@ function textsIn(path) {
 const expectSame = (use) => expect(use(bundle)).toEqual(use(source));
 
 test("it is under 300 kB with gzip", () => {
-  expect(gzipSync(readFileSync(file("browser/ssmlang.js"))).length).toBeLessThan(300_000);
+  expect(gzipSync(readFileSync(file("dist/browser/ssmlang.js"))).length).toBeLessThan(300_000);
 });
 
-test("it has every export, no page's code, and nothing from Node", () => {
+test("it has every export, no page's code, and nothing from Node", async () => {
   expectSame((ssm) => Object.keys(ssm).sort());
+  const options = { absWorkingDir: ROOT, bundle: true, packages: "external", metafile: true, write: false };
+  const inputs = Object.keys((await build({ ...options, entryPoints: ["src/api/index.ts"] })).metafile.inputs);
   expect(inputs).toContain("src/api/index.ts");
   expect(inputs.filter((path) => /src\/(report|playground|node|cli|editor)\//.test(path))).toEqual([]);
 });
@@ -89,8 +91,8 @@ describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
   const open = browserPages();
 
   test("it fits a model, and fetches the Parquet decoder only when asked", async ({ onTestFinished }) => {
-    file("browser/index.html", '<!doctype html><link rel="icon" href="data:,"><title>Bundle</title>');
-    const { url, server } = await serveFolder(file("browser"), 0);
+    file("dist/browser/index.html", '<!doctype html><link rel="icon" href="data:,"><title>Bundle</title>');
+    const { url, server } = await serveFolder(file("dist/browser"), 0);
     onTestFinished(() => void server.close());
     const page = await open(url);
     const fetched = [];
