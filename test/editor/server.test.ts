@@ -1,7 +1,6 @@
 // `ssm lsp` as it is built, over the protocol. In a text, ‸ marks the cursor.
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
@@ -9,7 +8,6 @@ import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { LIBRARY } from "../../src/dsl/library.js";
 import { buildInto } from "../cli/built.js";
 import { scratch } from "../cli/support.js";
-import { ROOT } from "../support/references.js";
 import { Client } from "./client.js";
 
 const { folder, file } = scratch();
