@@ -112,7 +112,10 @@ describe.each(BACKENDS)("on %s", (_, options) => {
     const x = on(ad.lyapunov, a, definite);
     expectClose(product(a, x, transposed(a)).add(definite).to2DArray(), x, 1e-13);
     expectClose(on(ad.lyapunov, [[0.9999]], [[1]]), 1 / (1 - 0.9999 ** 2), 1e-11);
-    for (const root of [1, -1, 1.5]) expect(on(ad.lyapunov, [[root]], [[1]])[0][0]).toBeNaN();
+    // One state takes a formula, and two the general way.
+    const beside = (root) => on((roots) => ad.lyapunov(ad.diagonalMatrix(roots), ad.eye(2)), [root, 0.5])[0][0];
+    expectClose(beside(0.9999), 1 / (1 - 0.9999 ** 2), 1e-11);
+    for (const root of [1, -1, 1.5]) expect([on(ad.lyapunov, [[root]], [[1]])[0][0], beside(root)]).toEqual([NaN, NaN]);
   });
 
   test.each([1, 2, 5, 13, 18, 37])("products, factors and solves of size %i agree with ml-matrix", (n) => {

@@ -3,8 +3,9 @@ import { filled, type Primitive, type Value } from "../graph.js";
 import { eye, sideOf } from "../matrices.js";
 import { sameShape, ShapeError, showShape } from "../shape.js";
 import { apply } from "../trace.js";
+import { check } from "./check.js";
 import { eliminate, identity, multiplySquare, transposeSquare } from "./dense.js";
-import { abs, add, div, equal, mul, neg, select, stopGradient } from "./elementwise.js";
+import { abs, add, div, equal, less, mul, neg, select, stopGradient, sub } from "./elementwise.js";
 import { dot, matmul } from "./matmul.js";
 import { accumulate } from "./pointwise.js";
 import { largest } from "./reduce.js";
@@ -114,6 +115,11 @@ export function expm(a: Value): Value {
 /** Enough for the powers of any matrix whose spectral radius is measurably below 1 to vanish. */
 const MAX_DOUBLINGS = 62;
 
+const unstable = () => ({
+  code: "unstable",
+  message: "the dynamics are not stable, so they have no long-run distribution",
+});
+
 const lyapunovOp: Primitive<undefined> = {
   name: "lyapunov",
   costly: true,
@@ -136,7 +142,7 @@ const lyapunovOp: Primitive<undefined> = {
     }
     x.fill(Number.NaN);
   },
-  explain: () => ({ code: "unstable", message: "the dynamics are not stable, so they have no long-run distribution" }),
+  explain: unstable,
   forward({ inputs: [a], outputs: [x] }, [da, dq]) {
     const throughA = da && add(matmul(matmul(da, x), transpose(a)), matmul(matmul(a, x), transpose(da)));
     const change = accumulate(dq, throughA);
@@ -151,5 +157,8 @@ const lyapunovOp: Primitive<undefined> = {
 
 /** The X with X = A X A′ + Q, for a stable A. */
 export function lyapunov(a: Value, q: Value): Value {
-  return apply(lyapunovOp, [a, q], undefined)[0];
+  // One state has a formula, which spares a batch of them a call to the host for each.
+  if (!sameShape(a.shape, [1, 1]) || !sameShape(q.shape, [1, 1])) return apply(lyapunovOp, [a, q], undefined)[0];
+  const decay = mul(sub(1, a), add(1, a));
+  return div(q, check(decay, less(0, decay), unstable));
 }
