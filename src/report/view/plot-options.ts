@@ -1,7 +1,7 @@
 // A chart in uPlot's terms.
 import uPlot from "uplot";
 import { type Chart, type Layer, tickLabels, type Tone, type Values } from "../report.js";
-import { bandPaths } from "./band.js";
+import { drawBand } from "./band.js";
 
 const FONT = "12px system-ui, sans-serif";
 const DIGIT_WIDTH = 7;
@@ -29,10 +29,8 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
   const points = { show: layer.y.filter((value) => value !== null).length === 1, fill: paint(colour), size: 6 };
   switch (layer.mark) {
     case "band":
-      return [
-        { paths: bandPaths, width: 0, fill: paint(colour, "38"), points: { show: false } },
-        { paths: () => null, points: { show: false } },
-      ];
+      // Its two ends only set the scale, and `drawBands` paints it.
+      return columnsOf(layer).map(() => ({ paths: () => null, points: { show: false } }));
     case "points":
     case "joined": {
       const usualSize = isDense ? 2.5 : 4.5;
@@ -51,6 +49,11 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
       return [{ stroke: paint(colour, isCrowded ? "aa" : ""), width: isDense || isCrowded ? 1 : 1.75, points }];
     }
   }
+}
+
+function drawBands(plot: uPlot, { layers }: Chart): void {
+  const bands = layers.filter(({ mark }) => mark === "band");
+  bands.forEach(({ tone }, i) => drawBand(plot, 1 + 2 * i, paint(toneVariable(tone), "38")()));
 }
 
 function drawRules(plot: uPlot, rules: readonly number[]): void {
@@ -121,6 +124,7 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
       { ...axis, values, size: (plot, labels) => 12 + DIGIT_WIDTH * widest(plot, labels) },
     ],
     hooks: {
+      drawAxes: [(plot) => drawBands(plot, chart)],
       draw: [(plot) => drawRules(plot, current().rules ?? [])],
       setCursor: [(plot) => onCursor(plot.cursor.idx ?? undefined)],
     },
