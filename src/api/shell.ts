@@ -14,7 +14,7 @@ export { componentName } from "./anomalies.js";
 export { DEFAULT_CHAINS, MOST_CHAINS } from "./sample.js";
 export { readStream, type SavedStream } from "./saved-stream.js";
 export type { LazySeries } from "./series.js";
-export { lazyStates, type LazyStatesResult } from "./states.js";
+export { lazySmoother, lazyStates, type LazyStatesResult } from "./states.js";
 
 /** Throws unless each value has its parameter's shape and range. */
 export function checkParams(model: Model, params: ParamsInput): void {

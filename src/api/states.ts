@@ -179,7 +179,16 @@ export function lazyStates(
   smoothed: boolean,
 ): LazyStatesResult {
   const own = [...OPTIONS, "at", ...(smoothed ? ["draws", "disturbances"] : ["residuals"])];
-  const problem = problemOf(model, data, withMethodOf(options), own);
+  return statesOf(problemOf(model, data, withMethodOf(options), own), options, smoothed);
+}
+
+/** For smoothing the same data at many values of the parameters, without reading it again. */
+export function lazySmoother(model: Model, data: DataInput) {
+  const problem = problemOf(model, data, {}, []);
+  return (options: Pick<SmoothOptions, "params" | "onProgress">) => statesOf(problem, options, true);
+}
+
+function statesOf(problem: Problem, options: FilterOptions & SmoothOptions, smoothed: boolean): LazyStatesResult {
   refuseUnusable(problem);
   // The refusal should not wait for a fit.
   if (!smoothed) requireFilter(problem.method);

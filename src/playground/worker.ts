@@ -2,7 +2,7 @@
 import { check, compile, type DataInput, fit, type FitProgress, forecast, type Model } from "../api/index.js";
 import { parseTable, sample, type SampleProgress, simulate, SsmError } from "../api/index.js";
 import { scalarRanges } from "../api/ranges.js";
-import { lazyStates } from "../api/shell.js";
+import { lazySmoother } from "../api/shell.js";
 import { compose, type Setting, settingOf, type Subject } from "../report/compose.js";
 import { figure } from "../report/report.js";
 import type { DataSource, Finished, Reply, Request, Run } from "./messages.js";
@@ -22,6 +22,7 @@ function lastMade<Value>() {
 
 const models = lastMade<Model>();
 const settings = lastMade<Setting>();
+const smoothers = lastMade<ReturnType<typeof lazySmoother>>();
 
 const modelOf = (source: string) => models(source, () => compile(source));
 
@@ -41,7 +42,8 @@ function notice(text: string, share?: number): void {
   reply({ progress: { text, share } });
 }
 
-function subjectOf({ action, params, steps }: Run, model: Model, data: DataInput): Subject {
+function subjectOf({ action, params, steps }: Run, setting: Setting): Subject {
+  const { model, data } = setting;
   const objectives: number[] = [];
   const onProgress = ({ iteration, total, objective }: FitProgress) => {
     objectives.push(objective);
@@ -51,8 +53,10 @@ function subjectOf({ action, params, steps }: Run, model: Model, data: DataInput
   switch (action) {
     case "fit":
       return { kind: "fit", result: fit(model, data, { onProgress }), objectives };
-    case "smooth":
-      return { kind: "smooth", result: lazyStates(model, data, { params, onProgress }, true) };
+    case "smooth": {
+      const smooth = smoothers(setting, () => lazySmoother(model, data));
+      return { kind: "smooth", result: smooth({ params, onProgress }) };
+    }
     case "forecast":
       return { kind: "forecast", result: forecast(model, data, { params, steps, onProgress }), options: { steps } };
     case "sample":
@@ -65,7 +69,7 @@ function run(asked: Run): Finished {
   const setting = settings(`${asked.data.id} ${asked.source}`, () =>
     settingOf(model, tableOf(asked.data), asked.data.name),
   );
-  const subject = subjectOf(asked, model, setting.data);
+  const subject = subjectOf(asked, setting);
   const report = compose(subject, setting);
   if (!("params" in subject.result)) return { report };
   const { params } = subject.result;

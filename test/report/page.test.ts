@@ -99,6 +99,26 @@ test("a report that would replace another file, or be of many series, is refused
 describe.skipIf(!HAS_CHROMIUM)(`in a browser${NEEDS_CHROMIUM}`, () => {
   const open = browserPages();
 
+  test.for([20, 3000])("a level band over %d rows fills its chart but for the margins", async (rows) => {
+    const model = file("level.ssm", "model L {\nstate x\nobserve y\nx[t] ~ normal(0, 1)\ny[t] ~ normal(x[t], 1)\n}");
+    const page = await open(
+      (await reported(["smooth", model, file("zeros.json", { y: new Array(rows).fill(0) })])).url,
+    );
+    const share = await page
+      .locator(".u-over")
+      .first()
+      .evaluate(({ offsetLeft, offsetTop, offsetWidth, offsetHeight, parentElement }) => {
+        const context = parentElement.querySelector("canvas").getContext("2d");
+        const { data } = context.getImageData(offsetLeft, offsetTop, offsetWidth, offsetHeight);
+        // Anything more opaque than a band is a line.
+        const BAND = 0x38;
+        const opacities = data.filter((opacity, i) => i % 4 === 3 && opacity <= BAND);
+        return opacities.reduce((total, opacity) => total + opacity, 0) / (BAND * opacities.length);
+      });
+    // The scale leaves 6% of the band's height above it and below.
+    expectClose(share, 1 / 1.12, 0.02);
+  });
+
   test("a fit's report shows its estimates, and reads out the data under the pointer", async () => {
     const { result, url } = await reported(["fit", ...NILE]);
     const page = await open(url);
