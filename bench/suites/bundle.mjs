@@ -13,7 +13,7 @@ const kilobytes = ({ length }) => length / 1000;
 async function bundled(names) {
   const { outputFiles } = await build({
     stdin: { contents: `export ${names} from "./index.js"`, resolveDir: dist },
-    external: ["./parquet-library-*", "./chunks/parquet-library-*"],
+    external: ["./parquet-library-*"],
     bundle: true,
     minify: true,
     format: "esm",

@@ -27,7 +27,7 @@ export function toLazySeries(values: Float64Array, shape: Shape, blankRows = 0):
     if (shape.length === 0) return start < 0 ? null : finiteOrNull(values[start]);
     const cells: (number | null)[] = [];
     for (let i = 0; i < size; i++) cells.push(start < 0 ? null : finiteOrNull(values[start + i]));
-    return shape.length === 1 ? cells : nest(cells, shape);
+    return nest(cells, shape);
   });
 }
 

@@ -33,9 +33,14 @@ export function array(nested: NestedInput): Value {
 
 export function nest<T>(flat: ArrayLike<T>, shape: Shape, offset = 0): NestedOf<T> {
   if (shape.length === 0) return flat[offset];
+  const rows = new Array<NestedOf<T>>(shape[0]);
+  // Results call this for every row of a vector series, so the last axis is copied without recursion.
+  if (shape.length === 1) {
+    for (let i = 0; i < rows.length; i++) rows[i] = flat[offset + i];
+    return rows;
+  }
   const inner = shape.slice(1);
   const stride = sizeOf(inner);
-  const rows = new Array<NestedOf<T>>(shape[0]);
   for (let i = 0; i < rows.length; i++) rows[i] = nest(flat, inner, offset + i * stride);
   return rows;
 }

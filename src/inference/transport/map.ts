@@ -59,9 +59,11 @@ export class TriangularMap {
   /** The number of coefficients. */
   readonly size: number;
   private readonly components: readonly Component[];
+  /** Made at first use, since a map is also built only to count its coefficients. */
+  private rule?: ReturnType<typeof legendreRule>;
 
   constructor(
-    readonly pattern: Pattern,
+    pattern: Pattern,
     readonly degree: number,
   ) {
     let size = 0;
@@ -90,7 +92,7 @@ export class TriangularMap {
 
   /** As a function of its own variable, given the earlier ones. */
   private component(coefficients: Value, k: number, earlier: Point): Increasing {
-    const rule = legendreRule(INTEGRAL_NODES);
+    const rule = (this.rule ??= legendreRule(INTEGRAL_NODES));
     const { inputs, offset, parts } = this.components[k];
     const basis = this.basis(inputs.map((input) => earlier[input]));
     let used = offset;

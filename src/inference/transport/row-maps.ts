@@ -1,6 +1,6 @@
 // Fitting one row: a map for each factor of its target in turn, and then the running map of the lasting unknowns.
 import * as ad from "../../autodiff/index.js";
-import { add, select, type Value } from "../../autodiff/index.js";
+import { add, type Value } from "../../autodiff/index.js";
 import type { Row } from "../../model/index.js";
 import { valuesAt, withValues } from "./composition.js";
 import type { Sketch } from "./coordinates.js";
@@ -68,7 +68,8 @@ export function rowMaps(targets: Targets, fitting: Fitting) {
 
   /** One map for the composition of all the rows' maps of the lasting unknowns, which keeps a row's cost constant. */
   function recompose(past: Past, coefficients: Value) {
-    if (!past.running) return undefined;
+    const { running } = past;
+    if (!running) return undefined;
     const composed = (x: Point) => targets.lastingAt(past, map.apply(coefficients, x).image);
     const { dimension, degree } = runningMap;
     // The regression takes a finer rule than the maps that it follows.
@@ -76,8 +77,8 @@ export function rowMaps(targets: Targets, fitting: Fitting) {
     const finer = nodes && (nodes + 2) ** dimension <= MOST_POINTS ? nodes + 2 : defaultNodes(dimension, degree);
     const origin = ad.zeros([dimension]);
     const stacked = (x: Value) => ad.stack(composed(elementsOf(x)));
-    const tangent = ad.stopGradient(runningMap.affine(stacked(origin), ad.jacobian(stacked)(origin)));
-    const start = select(targets.holdsStart(past), tangent, past.running);
+    const tangent = () => ad.stopGradient(runningMap.affine(stacked(origin), ad.jacobian(stacked)(origin)));
+    const start = ad.cond(targets.holdsStart(past), tangent, () => running);
     return fitToFunction(runningMap, composed, normalRule(dimension, finer), start, effort);
   }
 
