@@ -185,17 +185,17 @@ export function check(model: Model): CheckResult {
 }
 
 export function unusedDeclarations(checked: CheckedModel): { name: string; message: string }[] {
-  const { parameters, series, equations, starts, constraints, reports } = checked;
+  const { parameters, series, equations, starts, constraints, derived } = checked;
   const priors = parameters.flatMap(({ prior }) => prior ?? []);
   const readers = [
     ...equations,
-    ...(checked.guess ? [checked.guess] : []),
+    ...(checked.inverse ? [checked.inverse] : []),
     ...constraints,
     ...priors,
     ...starts.filter((start) => start.kind === "law"),
   ];
   const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
-  const read = new Set([...readers, ...reports].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
+  const read = new Set([...readers, ...derived].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
   const inputs = series.filter((one) => one.role === "input" && !read.has(one));
   return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => ({
     name,

@@ -8,7 +8,7 @@ import { Declarations, fullName, isReported, type Overrides, type Unit } from ".
 import { checkEquation } from "./equations.js";
 import { evaluateDefinition } from "./evaluate.js";
 import { frameIn } from "./frame.js";
-import { checkGuess } from "./guess.js";
+import { checkInverseModel } from "./inverse-model.js";
 import type { Modules } from "./modules.js";
 import { checkParameter } from "./parameters.js";
 import { inOrder, modelOf } from "./parse.js";
@@ -25,7 +25,7 @@ export class Checker implements World {
   /** Whose start each state has. One that a component's user gives replaces the component's own. */
   readonly starters = new Map<model.Series, Unit>();
   readonly declared: Declarations;
-  private readonly reports: model.Report[] = [];
+  private readonly derived: model.DerivedSeries[] = [];
   private readonly constraints: model.Constraint[] = [];
   /** Where each series is given a value: for row `t`, and at each lag of the start. */
   private readonly claims = new Map<model.Series, Map<number | undefined, Span>>();
@@ -33,7 +33,7 @@ export class Checker implements World {
   private readonly targeted = new Set<string>();
   private readonly choices: {
     clock?: model.Clock;
-    guess?: model.Guess;
+    inverse?: model.InverseModel;
     infer?: model.MethodCall;
     learn?: model.MethodCall;
   } = {};
@@ -77,8 +77,8 @@ export class Checker implements World {
     this.checkCoverage(block.name);
     if (faults.length > 0) throw new InputError(inOrder(faults));
 
-    const { series, equations, starts, reports, constraints, choices } = this;
-    const parts = { constants, parameters, series, equations, starts, reports, constraints, ...choices };
+    const { series, equations, starts, derived, constraints, choices } = this;
+    const parts = { constants, parameters, series, equations, starts, derived, constraints, ...choices };
     const checked = declared.attempt(units[0], () =>
       assemble({ name: block.name.text, span: block.name.span, ...parts }),
     );
@@ -153,8 +153,8 @@ export class Checker implements World {
       case "draw":
       case "exact":
         if (statement.kind === "draw" && statement.given) {
-          checkSoleChoice({ kind: "given", span: statement.span }, this.choices.guess, unit);
-          this.choices.guess = checkGuess(statement, statement.given, scope, this);
+          checkSoleChoice({ kind: "given", span: statement.span }, this.choices.inverse, unit);
+          this.choices.inverse = checkInverseModel(statement, statement.given, scope, this);
           return;
         }
         try {
@@ -188,7 +188,7 @@ export class Checker implements World {
     const value: model.Formula = (context) => evaluateDefinition(declared, frameIn(scope, context), 0, span);
     const { result, needs } = this.probe(value);
     if (statement.isSeries && isReported(unit, text))
-      this.reports.push({ name: fullName(unit, text), shape: result.shape, value, needs, span });
+      this.derived.push({ name: fullName(unit, text), shape: result.shape, value, needs, span });
   }
 
   private checkOverrides(): void {
@@ -209,7 +209,7 @@ export class Checker implements World {
       if (role === "input" || isJointDraw || this.targeted.has(name) || this.claims.get(series)?.has(undefined))
         continue;
       if (misspelt && didYouMean(name, [...this.targeted])) continue;
-      if (this.choices.guess?.given.includes(series)) {
+      if (this.choices.inverse?.given.includes(series)) {
         const hint = `declare it with 'input' if the model does not say how it arises`;
         faults.push({ code: "missing-equation", message: `'${name}' has no equation`, span, hint });
         continue;
@@ -225,7 +225,7 @@ export class Checker implements World {
         hint: `add one such as ${example}`,
       });
     }
-    if (faults.length === 0 && !this.choices.guess && !this.series.some(({ role }) => role === "observed")) {
+    if (faults.length === 0 && !this.choices.inverse && !this.series.some(({ role }) => role === "observed")) {
       const hint = "declare what the data records with 'observe y', and give it an equation";
       faults.push({ code: "nothing-observed", message: "the model observes nothing", span: modelName.span, hint });
     }

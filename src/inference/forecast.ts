@@ -18,7 +18,7 @@ import { checkSteps } from "./limits.js";
 import type { Choice } from "./methods.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { cachedProgram, failureOf } from "./programs.js";
-import { asGivenBy, blankUndefined, drawnReportsWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
+import { asGivenBy, blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toTrack, type Track } from "./states.js";
 import { summariseSeries, SUMMARY_DRAWS } from "./summary.js";
 
@@ -114,7 +114,7 @@ export function forecastFrom(
   const paths = Math.min(mostPaths, affordablePaths(model));
   const format = new RowFormat(model, false);
   const observed = withRole(model, "observed");
-  const [states, reports] = scored ? [[], []] : [reportedStates(model), model.reports];
+  const [states, derived] = scored ? [[], []] : [reportedStates(model), model.derived];
   const drawsScores = scored && !isPoint && (!exact || "skewed" in template);
   const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
   const shapes = [
@@ -178,12 +178,12 @@ export function forecastFrom(
       "the forecast is undefined",
     );
   }
-  const tracks = [...observed, ...states, ...reports].map((series, i) =>
+  const tracks = [...observed, ...states, ...derived].map((series, i) =>
     asGivenBy(method, toTrack(series, summaries[i])),
   );
-  reports.forEach((report, i) => blankUndefined(tracks[own + i], report, records, { ...rows, unknownFrom: rows.from }));
+  derived.forEach((one, i) => blankUndefined(tracks[own + i], one, records, { ...rows, unknownFrom: rows.from }));
   const simulated = isPoint ? [] : [`the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`];
-  const warnings = exact ? drawnReportsWarning({ ...model, reports }, ({ role }) => role !== "input") : simulated;
+  const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
   const time = records.time.labels.slice(rows.from);
   return {
     observed: tracks.slice(0, observed.length),

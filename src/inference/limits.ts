@@ -35,7 +35,7 @@ export function checkMethodSize(model: Model, method: Method, settings: unknown)
 
 /** A forecast has a mean, a standard deviation and two bounds where a simulation has one number. */
 export function checkSteps(model: Model, steps: number, purpose: "simulate" | "forecast"): void {
-  const elements = [...model.series, ...model.reports].reduce((total, { shape }) => total + sizeOf(shape), 0);
+  const elements = [...model.series, ...model.derived].reduce((total, { shape }) => total + sizeOf(shape), 0);
   const width = elements * (purpose === "forecast" ? 4 : 1);
   if (steps * width <= MOST_FUTURE_NUMBERS) return;
   refuse(

@@ -157,7 +157,7 @@ export interface Method<Settings = unknown> {
    */
   readonly noLikelihood?: string;
   /** Whether it uses the model's guess. Any other method takes only a guess from series that have equations too. */
-  readonly readsGuess?: boolean;
+  readonly readsInverse?: boolean;
   /**
    * Why it gives no variances, if it gives none. Its estimate is then a cloud of one member, results have null for
    * deviations and intervals, and forecasts follow the equations without their noise.

@@ -49,10 +49,10 @@ export interface Choice {
 
 /** Why a method cannot take a model. */
 export function refusalOf(method: Method, model: Model, settings = defaultSettings(method)): Refusal | undefined {
-  const unexplained = method.readsGuess ? undefined : model.guess?.given.find(({ role }) => role === "input");
-  if (!unexplained || !model.guess) return method.refusal(model, settings);
+  const unexplained = method.readsInverse ? undefined : model.inverse?.given.find(({ role }) => role === "input");
+  if (!unexplained || !model.inverse) return method.refusal(model, settings);
   const what = `only a 'given' statement ties '${unexplained.name}' to the states`;
-  return { needs: "an equation for what is recorded", what, span: model.guess.span };
+  return { needs: "an equation for what is recorded", what, span: model.inverse.span };
 }
 
 function defaultSettings({ name, settings }: Method): unknown {

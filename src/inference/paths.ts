@@ -2,12 +2,12 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { type Report, type Series, stateLayout } from "../model/index.js";
+import { type DerivedSeries, type Series, stateLayout } from "../model/index.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
 import { blankUndefined, reportedStates } from "./states.js";
 
 export interface PathDrawer {
-  readonly series: readonly (Series | Report)[];
+  readonly series: readonly (Series | DerivedSeries)[];
   /** For each series, its values over the rows kept, with NaN where it is undefined. */
   draw(values: ParameterValues, seed: number, given?: Float64Array): Float64Array[];
 }
@@ -28,18 +28,18 @@ export function pathDrawer(problem: Problem, isGiven = false): PathDrawer {
       const context = system.contextAt(x, rows.format.unpack(packed));
       const present = (series: Series) =>
         context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span });
-      return { carry, output: [...states.map(present), ...model.reports.map(({ value }) => value(context))] };
+      return { carry, output: [...states.map(present), ...model.derived.map(({ value }) => value(context))] };
     };
     return ad.scan(step, ad.lift(0), [path.states, rows.current]).outputs;
   });
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   return {
-    series: [...states, ...model.reports],
+    series: [...states, ...model.derived],
     draw(values, seed, given) {
       const paths = compiled.run(values, given ? [given] : [], seed);
-      model.reports.forEach((report, i) => {
+      model.derived.forEach((derived, i) => {
         const path = paths[states.length + i];
-        blankUndefined({ ...report, mean: path, sd: path, lower: path, upper: path }, report, data, rows);
+        blankUndefined({ ...derived, mean: path, sd: path, lower: path, upper: path }, derived, data, rows);
       });
       return paths;
     },

@@ -37,10 +37,10 @@ export interface Stage {
   readonly parameters: readonly Value[];
   readonly rows: Rows;
   readonly seed: Value;
-  /** With `reports`, the state also holds the lags that only `let` series read. A layout stands for itself. */
+  /** With `derived`, the state also holds the lags that only `let` series read. A layout stands for itself. */
   filter(
     parameters: readonly Value[],
-    reports?: boolean | Layout,
+    derived?: boolean | Layout,
     smoothing?: boolean,
   ): { filter: Filter; system: System };
 }
@@ -112,8 +112,8 @@ export class Problem {
     const trace = (...args: Value[]) => {
       const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
       const rows = new Rows(format, model, packed);
-      const filter: Stage["filter"] = (values, reports, smoothing) => {
-        const layout = reports instanceof Layout ? reports : stateLayout(model, reports);
+      const filter: Stage["filter"] = (values, derived, smoothing) => {
+        const layout = derived instanceof Layout ? derived : stateLayout(model, derived);
         const system = new System(model, layout, parameterMap(model, values));
         const random = ad.foldKey(seed, RANDOM_STREAMS.filter);
         return { system, filter: method.build({ system, settings, rows, scales, key: random, smoothing }) };

@@ -50,7 +50,7 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
   const { records, warnings } = withObservations(given, skipped);
   const rows = { first: skipped, from: skipped, unknownFrom: skipped };
   refuseNeededGaps(records, rows);
-  if (model.guess) warnings.push("a simulation follows the equations alone, and takes no account of 'given'");
+  if (model.inverse) warnings.push("a simulation follows the equations alone, and takes no account of 'given'");
   if (model.structure.diffuse) warnings.push("a diffuse start has no distribution to draw from, so it is taken as 0");
 
   const format = new RowFormat(model, false);
@@ -77,14 +77,15 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
     );
   }
 
-  const series = [...drawn, ...model.reports].map(({ name, shape }, i): SimulatedSeries => {
-    const report = model.reports[i - drawn.length];
+  const series = [...drawn, ...model.derived].map(({ name, shape }, i): SimulatedSeries => {
+    const derived = model.derived[i - drawn.length];
     const path = paths[i];
-    if (report) blankUndefined({ name, shape, mean: path, sd: path, lower: path, upper: path }, report, records, rows);
+    if (derived)
+      blankUndefined({ name, shape, mean: path, sd: path, lower: path, upper: path }, derived, records, rows);
     const recorded = records.series.get(drawn[i]);
     const whole = recorded?.values.slice() ?? new Float64Array(records.rows * sizeOf(shape)).fill(Number.NaN);
     whole.set(path, skipped * sizeOf(shape));
-    const overflow = report ? -1 : whole.findIndex((value) => Math.abs(value) === Infinity);
+    const overflow = derived ? -1 : whole.findIndex((value) => Math.abs(value) === Infinity);
     if (overflow >= 0)
       warnings.push(`'${name}' grows too large to hold at row ${Math.floor(overflow / sizeOf(shape)) + 1}`);
     return { name, shape, values: whole, columns: drawn[i]?.columns };
@@ -138,7 +139,7 @@ function tracePath(model: Model, { format, drawn, candidates }: Plan, args: read
     const present = drawn.map((series) =>
       context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span }),
     );
-    return [...present, ...model.reports.map(({ value }) => value(context))];
+    return [...present, ...model.derived.map(({ value }) => value(context))];
   }
   if (model.constraints.length > 0) {
     const states = pathWithin(future, { format, first: firstRow, packed }, { count: candidates, key });

@@ -5,9 +5,17 @@ import type { Numbers } from "../backend/index.js";
 import { InputError, quoted } from "../diagnostics/index.js";
 import { standardNormalQuantile } from "../distributions/index.js";
 import { observedSeries } from "../model/index.js";
-import { type Model, type Reading, type Report, type Row, type Series, type System, withRole } from "../model/index.js";
+import {
+  type Model,
+  type Reading,
+  type DerivedSeries,
+  type Row,
+  type Series,
+  type System,
+  withRole,
+} from "../model/index.js";
 import { hasLinearGaps, summariseGaps } from "./checks/gaps.js";
-import { lawAsReport } from "./checks/observed.js";
+import { lawAsDerived } from "./checks/observed.js";
 import { reachOfGaps } from "./data/gap-reach.js";
 import { firstLacking, gapsAt, hasGap } from "./data/needs.js";
 import type { Records } from "./data/records.js";
@@ -15,7 +23,7 @@ import { type Estimate, isSample } from "./estimate.js";
 import { accountedRun, type Outcome, settle } from "./likelihood.js";
 import { type Method, requireRecursive } from "./method.js";
 import { type ParameterValues, type Problem, RANDOM_STREAMS } from "./problem.js";
-import { type Interval, isAffine, summariseReport, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
+import { type Interval, isAffine, summariseDerived, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
 
 /** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
 export interface Track {
@@ -50,7 +58,7 @@ export function summariseRow(
   const key = ad.foldKey(seed, RANDOM_STREAMS.summary);
   return [
     ...series.map((one) => summariseSeries(system, one, estimate, interval)),
-    ...system.model.reports.map((report) => summariseReport(system, report, { estimate, row, key }, interval)),
+    ...system.model.derived.map((derived) => summariseDerived(system, derived, { estimate, row, key }, interval)),
   ];
 }
 
@@ -72,7 +80,7 @@ function hasNaNWhereKnown({ mean, sd }: Numbers<Moments>): boolean {
   return sd.some((spread, i) => spread !== FLAT_SD && (Number.isNaN(spread) || Number.isNaN(mean[i])));
 }
 
-export function toTrack({ name, shape }: Series | Report, { mean, sd, lower, upper }: Numbers<Moments>): Track {
+export function toTrack({ name, shape }: Series | DerivedSeries, { mean, sd, lower, upper }: Numbers<Moments>): Track {
   // A slope can exist where the value does not.
   for (let i = 0; i < mean.length; i++) if (Number.isNaN(mean[i])) sd[i] = Number.NaN;
   return { name, shape, mean, sd, lower, upper };
@@ -88,16 +96,16 @@ export function asGivenBy({ noVariances }: Method, track: Track): Track {
 /** Blanks the values of a `let` series that read a gap, or a state from before the start. */
 export function blankUndefined(
   track: Track,
-  report: Report,
+  derived: DerivedSeries,
   records: Records,
   rows: { first: number; from: number; unknownFrom: number },
 ): void {
   const { anchor, depths } = records.model.start;
   const earliest = (series: Series) => rows.first + anchor - (depths.get(series) ?? 0);
-  const use = { formula: report.value, needs: report.needs, shift: 0 };
+  const use = { formula: derived.value, needs: derived.needs, shift: 0 };
   const size = sizeOf(track.shape);
   const reaches = new Map<string, Float64Array>();
-  const { reads } = report.needs;
+  const { reads } = derived.needs;
   const readsGaps = reads.some(({ series }) => records.series.get(series)?.values.includes(Number.NaN));
   // With no gaps, only the rows whose lags reach before the start can be undefined.
   const lastAtRisk = readsGaps ? Infinity : rows.first + Math.max(0, ...reads.map(({ oldest }) => oldest));
@@ -108,8 +116,8 @@ export function blankUndefined(
     if (!firstLacking(records, use, row, lacks)) continue;
     const recordedGaps = gapsAt(records, row, rows.unknownFrom);
     const gaps = (read: Reading) => (isEarly(read) ? recordedGaps(read).fill(1) : recordedGaps(read));
-    const pattern = report.needs.reads.map(gaps).join(";");
-    const reach = reaches.get(pattern) ?? reachOfGaps(records.model, report.value, gaps);
+    const pattern = derived.needs.reads.map(gaps).join(";");
+    const reach = reaches.get(pattern) ?? reachOfGaps(records.model, derived.value, gaps);
     reaches.set(pattern, reach);
     for (let element = 0; element < size; element++) {
       if (reach[element] === 0) continue;
@@ -120,8 +128,8 @@ export function blankUndefined(
 }
 
 /** The warning that some `let` series are summarised by drawing from a Gaussian estimate. */
-export function drawnReportsWarning(model: Model, unknown: (series: Series) => boolean): string[] {
-  const names = model.reports.filter((report) => !isAffine(model, report, unknown)).map(({ name }) => name);
+export function drawnDerivedWarning(model: Model, unknown: (series: Series) => boolean): string[] {
+  const names = model.derived.filter((derived) => !isAffine(model, derived, unknown)).map(({ name }) => name);
   if (names.length === 0) return [];
   const draws = SUMMARY_DRAWS.toLocaleString("en");
   return [`the summary of ${quoted(names, "and")} comes from ${draws} random draws, as it is not linear in the states`];
@@ -196,12 +204,12 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
   if (summaries.slice(0, states.length).some(hasNaNWhereKnown)) throw failure();
   for (const { sd } of summaries) for (let i = 0; i < sd.length; i++) if (sd[i] === FLAT_SD) sd[i] = Number.NaN;
 
-  const tracks = [...states, ...model.reports].map((series, i) => asGivenBy(method, toTrack(series, summaries[i])));
+  const tracks = [...states, ...model.derived].map((series, i) => asGivenBy(method, toTrack(series, summaries[i])));
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
-  model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, data, rows));
-  const drawn = isCloudy ? [] : drawnReportsWarning(model, ({ role }) => role === "state");
+  model.derived.forEach((derived, i) => blankUndefined(tracks[states.length + i], derived, data, rows));
+  const drawn = isCloudy ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");
   const observed = gappy.map((series, i) => toTrack(series, summaries[tracks.length + i]));
-  gappy.forEach((series, i) => blankUndefined(observed[i], lawAsReport(model, series), data, rows));
+  gappy.forEach((series, i) => blankUndefined(observed[i], lawAsDerived(model, series), data, rows));
   if (gappy.length > 0 && !isCloudy && !hasLinearGaps(model)) {
     drawn.push("the summary of the missing observations comes from random draws, as they are not Gaussian");
   }

@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
 import { lognormalMoments } from "../distributions/index.js";
-import { dependenceOf, type Model, parameterShapes, probe, type Report, type Row } from "../model/index.js";
+import { dependenceOf, type Model, parameterShapes, probe, type DerivedSeries, type Row } from "../model/index.js";
 import { type Series, type System, wrapAngle } from "../model/index.js";
 import {
   asCloud,
@@ -38,10 +38,10 @@ export interface Interval {
 export const SUMMARY_DRAWS = 10_000;
 
 /** Whether a `let` series is affine in the series that `unknown` picks. */
-export function isAffine(model: Model, report: Report, unknown: (series: Series) => boolean): boolean {
+export function isAffine(model: Model, derived: DerivedSeries, unknown: (series: Series) => boolean): boolean {
   const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
   const [{ bend }] = dependenceOf(
-    probe(report.value, options, (value) => [value]),
+    probe(derived.value, options, (value) => [value]),
     unknown,
   );
   return !bend;
@@ -82,18 +82,18 @@ export function summariseMarginals(model: Model, series: Series, marginals: Marg
   return hideFlat(series.kind === "angle" ? wrapped(summary) : summary, marginals.flat);
 }
 
-export function summariseReport(
+export function summariseDerived(
   system: System,
-  report: Report,
+  derived: DerivedSeries,
   { estimate, row, key }: { estimate: Estimate; row: Row; key: Value },
   interval: Interval,
 ): Summary {
-  const value = (x: Value) => ad.flatten(report.value(system.contextAt(x, row)));
+  const value = (x: Value) => ad.flatten(derived.value(system.contextAt(x, row)));
   const byDraws = () => {
     const { members, weights } = isSample(estimate) ? estimate : asCloud(estimate, key, SUMMARY_DRAWS);
     return summariseCloud({ members: ad.mapLast(value, members), weights }, interval);
   };
-  const isLinear = () => isAffine(system.model, report, (series) => system.layout.slotOf(series) !== undefined);
+  const isLinear = () => isAffine(system.model, derived, (series) => system.layout.slotOf(series) !== undefined);
   if (isCloud(estimate)) {
     const { members, weights, covariance } = estimate;
     if (!covariance || !isLinear()) return byDraws();
@@ -110,19 +110,19 @@ export function summariseReport(
       estimate.flat && flatImage(slopes, estimate.flat),
     );
   }
-  return hideFlat(byDraws(), flatUnder(system, report, estimate));
+  return hideFlat(byDraws(), flatUnder(system, derived, estimate));
 }
 
 /** A slope says nothing certain about a curved function, so it is undefined while anything that it reads is flat. */
-function flatUnder({ layout }: System, report: Report, { flat }: GaussianEstimate): Value | undefined {
+function flatUnder({ layout }: System, derived: DerivedSeries, { flat }: GaussianEstimate): Value | undefined {
   if (!flat) return undefined;
-  const held = report.needs.reads.filter(({ series }) => layout.slotOf(series));
+  const held = derived.needs.reads.filter(({ series }) => layout.slotOf(series));
   const sizes = held.map(({ series, oldest, newest }) =>
     ad.sum(ad.abs(ad.slice(flat, ...layout.positions(series, oldest, newest)))),
   );
   return ad.broadcast(
     sizes.reduce((total, size) => ad.add(total, size), ad.lift(0)),
-    [sizeOf(report.shape), 1],
+    [sizeOf(derived.shape), 1],
   );
 }
 

@@ -62,19 +62,19 @@ export class Layout {
   }
 }
 
-/** The state of a filter. With `reports`, it also holds the lags that only `let` series read. */
+/** The state of a filter. With `derived`, it also holds the lags that only `let` series read. */
 export function stateLayout(
-  model: Pick<Model, "series" | "transitions" | "observations" | "constraints" | "reports">,
-  reports = false,
+  model: Pick<Model, "series" | "transitions" | "observations" | "constraints" | "derived">,
+  derived = false,
 ): Layout {
-  const readers = [...model.observations, ...model.constraints, ...(reports ? model.reports : [])];
+  const readers = [...model.observations, ...model.constraints, ...(derived ? model.derived : [])];
   const depth = (series: Series) => Math.max(1, deepestLag(model.transitions, series), deepestLag(readers, series) + 1);
   return new Layout(withRole(model, "state").map((series) => [series, depth(series)]));
 }
 
 /** A state followed by the observed series, for rows in which those are unknown too. */
 export function futureLayout(model: Model, state: Layout): Layout {
-  const readers = [...model.reports, ...model.constraints];
+  const readers = [...model.derived, ...model.constraints];
   const depth = (series: Series) => Math.max(1, deepestLag(model.equations, series), deepestLag(readers, series) + 1);
   const observed = withRole(model, "observed").map((series) => [series, depth(series)] as const);
   return new Layout([...state.slots.map((slot) => [slot.series, slot.depth] as const), ...observed]);

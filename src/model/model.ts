@@ -110,13 +110,13 @@ export type Start = { readonly lags: readonly number[] } & (
 );
 
 /** What one row's recorded series say about some states: `z[t] given x[t] ~ …`. It is Gaussian, and reads no state. */
-export interface Guess extends Rule {
+export interface InverseModel extends Rule {
   /** A row in which any of these has a gap has no guess. */
   readonly given: readonly Series[];
 }
 
 /** A series defined by `let`. */
-export interface Report {
+export interface DerivedSeries {
   readonly name: string;
   readonly shape: Shape;
   readonly value: Formula;
@@ -162,9 +162,9 @@ export interface Draft {
   readonly series: readonly Series[];
   readonly equations: readonly Rule[];
   readonly starts: readonly Start[];
-  readonly reports: readonly Report[];
+  readonly derived: readonly DerivedSeries[];
   readonly constraints: readonly Constraint[];
-  readonly guess?: Guess;
+  readonly inverse?: InverseModel;
   readonly clock?: Clock;
   readonly infer?: MethodCall;
   readonly learn?: MethodCall;
@@ -188,8 +188,8 @@ export function withRole({ series }: Pick<Draft, "series">, role: Role): Series[
 }
 
 /** The series whose gaps each row marks: the observed ones, and those that a guess is given. */
-export function gapSeries(model: Pick<Draft, "series" | "guess">): Series[] {
-  return model.series.filter((one) => one.role === "observed" || model.guess?.given.includes(one));
+export function gapSeries(model: Pick<Draft, "series" | "inverse">): Series[] {
+  return model.series.filter((one) => one.role === "observed" || model.inverse?.given.includes(one));
 }
 
 /** The furthest back that any of the formulas reads a series, or −1 if none reads it. */

@@ -22,7 +22,12 @@ export class RowFormat {
   readonly width: number;
 
   constructor(model: Model, hasGaps: boolean) {
-    const readers = [...model.equations, ...model.constraints, ...model.reports, ...(model.guess ? [model.guess] : [])];
+    const readers = [
+      ...model.equations,
+      ...model.constraints,
+      ...model.derived,
+      ...(model.inverse ? [model.inverse] : []),
+    ];
     const depth = (series: Series) => {
       const atStart = model.start.steps.map((step) => {
         const lag = step.kind === "law" ? deepestLag([step.rule], series) : -1;

@@ -25,7 +25,7 @@ export function startChain(system: System, row: Row, diffuse?: Value): Chain {
   return (choose) => {
     const values = new Map(system.layout.slots.map(({ series }) => [series, [] as Value[]]));
     const give = (series: Series, lag: number, value: Value) => ((values.get(series) ?? [])[lag] = value);
-    // Lags that the equations never need hold zero, and reports that read them are left undefined.
+    // Lags that the equations never need hold zero, and derived series that read them are left undefined.
     const pieces = (series: Series, oldest: number, newest: number, needed = Infinity) =>
       ad.range(oldest - newest + 1).map((i) => {
         const given = oldest - i < needed ? values.get(series)?.[oldest - i] : undefined;

@@ -60,7 +60,7 @@ export class System {
     };
   }
 
-  /** For formulas about a row whose state is `x`: observations, constraints and reports. */
+  /** For formulas about a row whose state is `x`: observations, constraints and derived series. */
   contextAt(x: Value, row: Row): Context {
     return this.context((series, oldest, newest) => this.layout.part(x, series, oldest, newest), row);
   }

@@ -1,15 +1,15 @@
 // Estimates of the observed series themselves, which are stacked as `observedSeries` orders them.
 import * as ad from "../../autodiff/index.js";
-import { Layout, type Model, observedSeries, type Report, type Series } from "../../model/index.js";
+import { Layout, type Model, observedSeries, type DerivedSeries, type Series } from "../../model/index.js";
 
 export function observedLayout(model: Model): Layout {
   return new Layout(observedSeries(model).map((series) => [series, 1]));
 }
 
 /** Stands for a series' equation in `blankUndefined`: each element reads what that element's law reads. */
-export function lawAsReport({ observations }: Model, series: Series): Report {
+export function lawAsDerived({ observations }: Model, series: Series): DerivedSeries {
   const [{ law, needs, span, targets }] = observations.filter((rule) => rule.targets.includes(series));
-  const value: Report["value"] = (context) => {
+  const value: DerivedSeries["value"] = (context) => {
     const { mean, variance } = law(context).moments();
     const sizes = targets.map(({ shape }) => ad.sizeOf(shape));
     return ad.reshape(ad.split(ad.flatten(ad.add(mean, variance)), sizes)[targets.indexOf(series)], series.shape);

@@ -9,7 +9,7 @@ import { METHODS } from "../methods.js";
 import type { ParameterValues, Problem, Stage } from "../problem.js";
 import { blankUndefined, intervalArgument, intervalOf, toTrack, type Track } from "../states.js";
 import { summariseMarginals } from "../summary.js";
-import { lawAsReport, observedLayout, type Trace } from "./observed.js";
+import { lawAsDerived, observedLayout, type Trace } from "./observed.js";
 
 /** A fit runs the program once, so compiling it is most of its cost. */
 const RUN_ONCE: CompileOptions = { unrollBudget: 300, compact: true };
@@ -79,7 +79,7 @@ export function predictionsOf(
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   const predicted = layout.slots.map(({ series }, i) => {
     const track = toTrack(series, summaries[i]);
-    blankUndefined(track, lawAsReport(model, series), data, rows);
+    blankUndefined(track, lawAsDerived(model, series), data, rows);
     return track;
   });
   return { predicted, residuals: toTraces(problem, residuals) };

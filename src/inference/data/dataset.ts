@@ -30,7 +30,7 @@ export function toDataset(records: Records): Dataset {
   const elements = observedSeries(model).flatMap((series) => elementsOf(records, series, skipped));
   const observations = elements.reduce((total, values) => total + values.length, 0);
   const kept = rows - skipped;
-  const format = new RowFormat(model, observations < kept * elements.length || model.guess !== undefined);
+  const format = new RowFormat(model, observations < kept * elements.length || model.inverse !== undefined);
   const packed = packRows(records, format, skipped);
   // Arrays cannot be empty, and a model with a guess need observe nothing.
   const scales = elements.length > 0 ? Float64Array.from(elements, typicalChange) : Float64Array.of(1);

@@ -35,9 +35,9 @@ function usesOf(model: Model): { start: Use[]; transition: Use[]; everyRow: Use[
     observed: targets,
     shift: 0,
   }));
-  const { guess } = model;
-  const guesses = guess
-    ? [{ formula: guess.law, law: guess.law, needs: guess.needs, given: guess.given, shift: 0 }]
+  const { inverse } = model;
+  const guesses = inverse
+    ? [{ formula: inverse.law, law: inverse.law, needs: inverse.needs, given: inverse.given, shift: 0 }]
     : [];
   return {
     start: readingData(

@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, sub, type Value } from "../../autodiff/index.js";
 import {
   assemble,
-  type Guess,
+  type InverseModel,
   Layout,
   type Model,
   observedSeries,
@@ -33,10 +33,10 @@ const SIGMA_POINTS = { alpha: 1, beta: 0, kappa: 0 };
 const remainders = new WeakMap<Model, Model>();
 
 /** The model without its guess, and without the equations of the series that the guess speaks for. */
-export function withoutGuess(model: Model): Model {
-  const isReplaced = ({ targets }: Rule) => targets.some((series) => model.guess?.given.includes(series));
+export function withoutInverse(model: Model): Model {
+  const isReplaced = ({ targets }: Rule) => targets.some((series) => model.inverse?.given.includes(series));
   const equations = model.equations.filter((rule) => !isReplaced(rule));
-  const rest = remainders.get(model) ?? assemble({ ...model, equations, guess: undefined });
+  const rest = remainders.get(model) ?? assemble({ ...model, equations, inverse: undefined });
   remainders.set(model, rest);
   return rest;
 }
@@ -49,8 +49,8 @@ export function discriminativeFilter(
   whole: Setup<unknown>,
   robust: boolean,
 ): Filter<KalmanBelief, unknown, Memory, Later> {
-  const guess = whole.system.model.guess as Guess;
-  const model = withoutGuess(whole.system.model);
+  const inverse = whole.system.model.inverse as InverseModel;
+  const model = withoutInverse(whole.system.model);
   const system = new System(model, whole.system.layout, whole.system.parameters);
   const setup = { ...whole, system, scales: scalesFor(model, whole) };
   const start = augmentedStart(setup, undefined);
@@ -64,13 +64,13 @@ export function discriminativeFilter(
     predict: (belief, row) => filter.predict(belief, row),
     estimate: (belief, row) => filter.estimate(belief, row),
     update(prior, row) {
-      const plain = plainSighting(system, guess, row);
-      const sighting = robust ? plain : dividedSighting(plain, longRun, guess);
+      const plain = plainSighting(system, inverse, row);
+      const sighting = robust ? plain : dividedSighting(plain, longRun, inverse);
       const tilted = withTilt(prior, sighting.tilt);
       const guessed = takeSighting(setup, start, tilted.belief, sighting, row);
       const updates = [guessed, ...(model.observations.length > 0 ? [filter.update(guessed.belief, row)] : [])];
       const { belief } = updates[updates.length - 1];
-      const { partial } = presence(guess, row);
+      const { partial } = presence(inverse, row);
       const evidenceRatio = add(add(guessed.logLikelihood, tilted.logMass), sighting.logScale ?? 0);
       const sum = updates.reduce((total, { logLikelihood }) => add(total, logLikelihood), ad.sum(belief.mean));
       return {

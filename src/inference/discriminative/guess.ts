@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../autodiff/index.js";
 import { LOG_2PI } from "../../distributions/index.js";
-import { asMatrix, gaussianOf, type Guess, type Row, type System } from "../../model/index.js";
+import { asMatrix, gaussianOf, type InverseModel, type Row, type System } from "../../model/index.js";
 import type { Moments } from "../kalman/linearised.js";
 
 /** `values` is `loadings · x` plus noise, where it is `seen`. */
@@ -19,20 +19,20 @@ export interface Sighting {
 }
 
 /** 1 where the row has all of the given values, and 1 where it has only some. */
-export function presence({ given }: Guess, row: Row): { whole: Value; partial: Value } {
+export function presence({ given }: InverseModel, row: Row): { whole: Value; partial: Value } {
   const seen = ad.concat(given.map((series) => row.seen(series)));
   const whole = ad.equal(ad.sum(seen), seen.shape[0]);
   return { whole, partial: ad.and(ad.not(whole), ad.less(0, ad.sum(seen))) };
 }
 
 /** The guess as it stands: the robust form. */
-export function plainSighting(system: System, guess: Guess, row: Row): Sighting {
+export function plainSighting(system: System, inverse: InverseModel, row: Row): Sighting {
   const { layout } = system;
   const origin = ad.zeros([layout.size]);
-  const { mean, covariance } = gaussianOf({ law: guess.law(system.contextAt(origin, row)) });
-  const loadings = ad.jacobian((x) => ad.concat(guess.targets.map((series) => layout.part(x, series))))(origin);
+  const { mean, covariance } = gaussianOf({ law: inverse.law(system.contextAt(origin, row)) });
+  const loadings = ad.jacobian((x) => ad.concat(inverse.targets.map((series) => layout.part(x, series))))(origin);
   const values = ad.flatten(mean);
-  return { loadings, values, noise: covariance, seen: ad.broadcast(presence(guess, row).whole, values.shape) };
+  return { loadings, values, noise: covariance, seen: ad.broadcast(presence(inverse, row).whole, values.shape) };
 }
 
 /** A variance this little above the long-run one is equal to it but for rounding. */
@@ -42,7 +42,7 @@ const ROUNDING = 1e-9;
  * The guess N(f, Q) divided by the long-run N(m, S). Along directions in which S is 1 and Q is d, that is a sighting
  * with variance d / (1 − d) and a tilt. Cutting d to 1 is the paper's clip, which leaves the tilt alone.
  */
-export function dividedSighting(plain: Sighting, longRun: Moments, { span }: Guess): Sighting {
+export function dividedSighting(plain: Sighting, longRun: Moments, { span }: InverseModel): Sighting {
   const { loadings: picks } = plain;
   const root = ad.attribute(
     ad.cholesky(matmul(matmul(picks, ad.mirrorLower(longRun.covariance)), transpose(picks))),

@@ -1,9 +1,9 @@
 // The discriminative Kalman filter (Burkhart et al., 2020), for a model that guesses its states from each row of data.
 import { counted } from "../../diagnostics/index.js";
-import type { Guess, Model } from "../../model/index.js";
+import type { InverseModel, Model } from "../../model/index.js";
 import { type Method, type Refusal, refuse, refuseDiffuse } from "../method.js";
 import { flagSetting } from "../settings.js";
-import { discriminativeFilter, isLinear, withoutGuess } from "./filter.js";
+import { discriminativeFilter, isLinear, withoutInverse } from "./filter.js";
 
 interface DiscriminativeSettings {
   /** Takes the guess as a likelihood, and so does not divide the long-run distribution out of it. */
@@ -12,7 +12,7 @@ interface DiscriminativeSettings {
 
 const ROBUST = "write 'discriminative(robust: true)', which needs none";
 
-function refuseWithoutLongRun(model: Model, { targets }: Guess): Refusal | undefined {
+function refuseWithoutLongRun(model: Model, { targets }: InverseModel): Refusal | undefined {
   const needs = "the long-run distribution of the guessed states";
   // Nonlinear equations have none that can be worked out, so there the start stands for it.
   if (model.structure.transition.nonlinear) return refuse(needs, model.structure.diffuse, ROBUST);
@@ -22,22 +22,22 @@ function refuseWithoutLongRun(model: Model, { targets }: Guess): Refusal | undef
 }
 
 function refusal(model: Model, { robust }: DiscriminativeSettings): Refusal | undefined {
-  const { guess } = model;
-  if (!guess) {
+  const { inverse } = model;
+  if (!inverse) {
     const hint = "add one, as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q)'";
     return { needs: "a guess at the states from each row", what: "the model has none", span: model.span, hint };
   }
-  const rest = withoutGuess(model);
+  const rest = withoutInverse(model);
   const { whole, constraint } = rest.structure;
-  const logged = guess.targets.find((series) => model.logged.has(series));
+  const logged = inverse.targets.find((series) => model.logged.has(series));
   return (
     refuse(
       "Gaussian noise",
-      whole.nonGaussian ?? (logged && { what: `'${logged.name}' is lognormal`, span: guess.span }),
+      whole.nonGaussian ?? (logged && { what: `'${logged.name}' is lognormal`, span: inverse.span }),
     ) ??
     refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
     refuse("states that are free to take any value", constraint) ??
-    (robust ? undefined : refuseWithoutLongRun(rest, guess)) ??
+    (robust ? undefined : refuseWithoutLongRun(rest, inverse)) ??
     (isLinear(rest) ? undefined : refuseDiffuse(model))
   );
 }
@@ -49,11 +49,11 @@ export const discriminative: Method<DiscriminativeSettings> = {
   summary: "merges a guess at the states from each row, with no equation for what is recorded",
   settings: { robust: flagSetting(false) },
   stochastic: false,
-  readsGuess: true,
+  readsInverse: true,
   noLikelihood: "a guess at the states does not say how likely the data is",
   onLinearModels: { differs: "it needs a 'given' statement; its own tests show that an exact one gives the same" },
   refusal,
-  suits: ({ guess }) => guess !== undefined,
+  suits: ({ inverse }) => inverse !== undefined,
   build: (setup) => discriminativeFilter(setup, setup.settings.robust),
   review({ monitors }, { robust }) {
     const [partial, clipped] = [total(monitors.partial), robust ? 0 : total(monitors.clipped)];

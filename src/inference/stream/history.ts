@@ -38,7 +38,7 @@ export class History {
     const format = (this.format = new RowFormat(model, true));
     const { values, flags, width } = format;
     const rules = [...model.equations, ...model.constraints, ...model.starts.filter((start) => start.kind === "law")];
-    if (model.guess) rules.push(model.guess);
+    if (model.inverse) rules.push(model.inverse);
     this.slots = values.slots.map(({ series, offset }) => {
       const [newest, end] = values.positions(series);
       const flagOffset = flags?.slotOf(series)?.offset;

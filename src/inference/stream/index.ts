@@ -8,7 +8,7 @@ import { isSample } from "../estimate.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../limits.js";
 import { requireRecursive } from "../method.js";
-import { asGivenBy, blankUndefined, drawnReportsWarning, isBroken, reportedStates } from "../states.js";
+import { asGivenBy, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
 import { toTrack, type Track } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
@@ -83,7 +83,7 @@ export class RowFilter {
     const { running, history } = this;
     const { model, choice } = this.setup;
     const states = reportedStates(model);
-    const reported = [...states, ...model.reports];
+    const reported = [...states, ...model.derived];
     if (!running) {
       const blank = (shape: ad.Shape) => new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
       return reported.map(({ name, shape }) => ({
@@ -109,10 +109,10 @@ export class RowFilter {
       });
     }
     const tracks = reported.map((series, i) => asGivenBy(choice.method, toTrack(series, summaries[i])));
-    if (model.reports.length > 0) {
+    if (model.derived.length > 0) {
       const records = history.records();
       const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
-      model.reports.forEach((report, i) => blankUndefined(tracks[states.length + i], report, records, rows));
+      model.derived.forEach((derived, i) => blankUndefined(tracks[states.length + i], derived, records, rows));
     }
     return tracks;
   }
@@ -122,8 +122,8 @@ export class RowFilter {
     if (!running) return [];
     const { model } = this.setup;
     const drawn =
-      model.reports.length > 0 && !isSample(running.steps.estimate().result)
-        ? drawnReportsWarning(model, ({ role }) => role === "state")
+      model.derived.length > 0 && !isSample(running.steps.estimate().result)
+        ? drawnDerivedWarning(model, ({ role }) => role === "state")
         : [];
     return [...this.reviewed(), ...drawn];
   }

@@ -44,7 +44,7 @@ export function refuseModel(model: Model): Refusal | undefined {
       "make it a 'let' series, or give it some noise",
     ) ??
     refuse("a state that has noise", moves ? undefined : { what: "the model has none", span }) ??
-    refuse("states that are read at most one row back", firstDeepLag([...equations, ...model.reports])) ??
+    refuse("states that are read at most one row back", firstDeepLag([...equations, ...model.derived])) ??
     refuse(
       "continuous states",
       firstWith(drawn, (name) => DISTRIBUTIONS.get(name)?.discrete === true, "gives whole numbers") ??

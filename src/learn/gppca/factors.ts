@@ -13,7 +13,7 @@ const negativeRange = () => ({ code: "bad-argument", message: "a factor's range 
 export function factorCount(model: Model): number | undefined {
   const [chain] = withRole(model, "state");
   const isMatern = chain?.span.file === "built-in matern" && stateLayout(model).size === chain.shape[0];
-  const output = isMatern ? model.reports.find(({ name }) => name + CHAIN === chain.name) : undefined;
+  const output = isMatern ? model.derived.find(({ name }) => name + CHAIN === chain.name) : undefined;
   return output && ad.sizeOf(output.shape);
 }
 

@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
-import { lawAsReport, observedLayout } from "../../inference/checks/index.js";
+import { lawAsDerived, observedLayout } from "../../inference/checks/index.js";
 import { blankUndefined, cachedProgram, intervalOf, toTrack, type Track } from "../../inference/index.js";
 import { summariseMarginals } from "../../inference/summary.js";
 import { type Model, observedSeries } from "../../model/index.js";
@@ -32,7 +32,7 @@ export function predictedTracks(filter: OnlineFilter, interval: readonly number[
     if (!isGaussian) for (const end of [track.lower, track.upper]) end.fill(Number.NaN);
     if (records) {
       const rows = { first: filter.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
-      blankUndefined(track, lawAsReport(model, series), records, rows);
+      blankUndefined(track, lawAsDerived(model, series), records, rows);
     }
     return track;
   });

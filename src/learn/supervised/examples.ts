@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { sizeOf, type Value } from "../../autodiff/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
 import { type Column, type Dataset, parameterMap, type ParameterValues, type Problem } from "../../inference/index.js";
-import type { Context, FunctionCall, Guess, Model, NamedValues, Parameter, Series } from "../../model/index.js";
+import type { Context, FunctionCall, InverseModel, Model, NamedValues, Parameter, Series } from "../../model/index.js";
 import { parametersBehind, parameterShapes, probe, stateLayout, System } from "../../model/index.js";
 
 /** For each guessed state, the observed series that equals it, if there is one. */
@@ -14,7 +14,7 @@ export function recordsOf(model: Model): (Series | undefined)[] {
     const { result, seriesLeaves } = probe(rule.law, { parameterShape });
     return [[seriesLeaves.get(result.moments().mean), rule.targets[0]] as const];
   });
-  return (model.guess?.targets ?? []).map((state) => copies.find(([source]) => source === state)?.[1]);
+  return (model.inverse?.targets ?? []).map((state) => copies.find(([source]) => source === state)?.[1]);
 }
 
 const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
@@ -22,7 +22,7 @@ const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 /** Row numbers from 0. The held-out ones are spread evenly, with no period that the data could share. */
 export function exampleRows(data: Dataset, holdOut: number): { training: number[]; heldOut: number[] } {
   const { model, skipped, kept } = data;
-  const needed = [...(recordsOf(model) as Series[]), ...(model.guess as Guess).given];
+  const needed = [...(recordsOf(model) as Series[]), ...(model.inverse as InverseModel).given];
   const isWhole = (row: number) => needed.every((series) => !cellsAt(data, series, row).includes(Number.NaN));
   const rows = ad.range(kept).flatMap((i) => (isWhole(skipped + i) ? [skipped + i] : []));
   const isHeld = (_: number, i: number) => ((i + 1) * GOLDEN_RATIO) % 1 < holdOut;
@@ -42,21 +42,21 @@ export function cellsAt({ series }: Pick<Dataset, "series">, one: Series, row: n
 }
 
 /** The guess's mean and spread, and the call of a learnable function that each is, if it is one. */
-function guessIn(guess: Guess, context: Context) {
+function guessIn(inverse: InverseModel, context: Context) {
   const calls: FunctionCall[] = [];
-  const [mean, spread] = guess.args?.({ ...context, onCall: (call) => calls.push(call) }) ?? [];
+  const [mean, spread] = inverse.args?.({ ...context, onCall: (call) => calls.push(call) }) ?? [];
   const callOf = (value: Value) => calls.find(({ result }) => result === value);
   return { mean, calls, meanCall: callOf(mean), spreadCall: callOf(spread) };
 }
 
 /** The free kernels. Their examples can be chosen only where one is the whole mean, or the whole covariance. */
 export function kernelsOf(model: Model, fixed: NamedValues): { mean?: Parameter; covariance?: Parameter } {
-  const guess = model.guess as Guess;
+  const inverse = model.inverse as InverseModel;
   const options = { parameterShape: parameterShapes(model.parameters) };
   function kernelAs(type: string, place: "meanCall" | "spreadCall"): Parameter | undefined {
     const kernels = model.parameters.filter(({ name, function: f }) => f?.type === type && !fixed.has(name));
     const probed = probe(
-      (context) => guessIn(guess, context),
+      (context) => guessIn(inverse, context),
       options,
       (found) => found[place]?.args ?? [],
     );
@@ -70,7 +70,7 @@ export function kernelsOf(model: Model, fixed: NamedValues): { mean?: Parameter;
     throw new InputError({
       code: "optimizer-refused",
       message: `'supervised' needs '${misplaced.name}' to be the guess's whole ${part}, with no free parameter in its arguments`,
-      span: guess.span,
+      span: inverse.span,
       hint: "write it as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q(x[t]))'",
     });
   }
@@ -91,7 +91,7 @@ export function examplesAt(problem: Problem, values: NamedValues, rows: readonly
     const joined = (parts: readonly Value[] = [ad.lift(0)]) => ad.concat(parts.map(ad.flatten));
     const step = (carry: Value, packed: Value) => {
       const row = stage.rows.format.unpack(packed);
-      const found = guessIn(model.guess as Guess, system.contextAt(ad.zeros([system.layout.size]), row));
+      const found = guessIn(model.inverse as InverseModel, system.contextAt(ad.zeros([system.layout.size]), row));
       const states = joined(records.map((series) => row.values(series)));
       const means = ad.broadcast(ad.flatten(found.mean), states.shape);
       const output = {

@@ -1,6 +1,6 @@
 // Learning a model with a guess from rows in which its states were recorded: the equations first, and then the guess.
 import { counted } from "../../diagnostics/index.js";
-import { withoutGuess } from "../../inference/discriminative/filter.js";
+import { withoutInverse } from "../../inference/discriminative/filter.js";
 import { numberSetting, type Refusal } from "../../inference/index.js";
 import { type Model, withDeclaredStarts } from "../../model/index.js";
 import { assess } from "../assess.js";
@@ -15,15 +15,15 @@ interface SupervisedSettings {
 }
 
 function refusal(model: Model): Refusal | undefined {
-  const { guess } = model;
-  if (!guess) return { needs: "a 'given' statement to learn", what: "the model has none", span: model.span };
-  const unrecorded = guess.targets.find((_, i) => !recordsOf(model)[i]);
+  const { inverse } = model;
+  if (!inverse) return { needs: "a 'given' statement to learn", what: "the model has none", span: model.span };
+  const unrecorded = inverse.targets.find((_, i) => !recordsOf(model)[i]);
   if (unrecorded) {
     const { name, span } = unrecorded;
     const hint = `observe it, as in 'recorded[t] = ${name}[t]', with blanks where it is unknown; or give every parameter`;
     return { needs: "rows in which the guessed states are known", what: `nothing records '${name}'`, span, hint };
   }
-  const shared = ownPart(withoutGuess(model)).parameters.find(({ name }) => guess.needs.parameters.has(name));
+  const shared = ownPart(withoutInverse(model)).parameters.find(({ name }) => inverse.needs.parameters.has(name));
   if (!shared) return undefined;
   const what = `'${shared.name}' is in an equation too`;
   return { needs: "the guess to have parameters of its own", what, span: shared.span, hint: "declare a second one" };
@@ -36,7 +36,7 @@ export const supervised: Learner<SupervisedSettings> = {
   needsNoLikelihood: true,
   preferredMethod: () => "discriminative",
   refusal: ({ model }) => refusal(model),
-  suits: ({ method }) => method.readsGuess === true,
+  suits: ({ method }) => method.readsInverse === true,
   run,
 };
 
@@ -46,7 +46,7 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
   const isSplit = Boolean(kernels.mean ?? kernels.covariance);
   const { training, heldOut } = exampleRows(data, isSplit ? holdOut : 0);
   const values = new Map(task.fixed);
-  const equations = fitPart(task, { ...data, model: ownPart(withoutGuess(model)) }, values);
+  const equations = fitPart(task, { ...data, model: ownPart(withoutInverse(model)) }, values);
 
   if (kernels.mean) {
     const { meanInputs, states } = examplesAt(task.problem, values, training);

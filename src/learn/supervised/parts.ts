@@ -14,7 +14,7 @@ import {
   assemble,
   type Context,
   type Draft,
-  type Guess,
+  type InverseModel,
   type Model,
   type NamedValues,
   type Rule,
@@ -38,15 +38,15 @@ export function ownPart(draft: Draft): Model {
     ...draft,
     parameters: draft.parameters.filter(({ name }) => names.has(name)),
     series: draft.series.filter((series) => used.has(series)),
-    reports: [],
-    guess: undefined,
+    derived: [],
+    inverse: undefined,
     infer: undefined,
   });
 }
 
 /** The guess as the equation of the recorded states, in these rows alone. `leastSquares` ignores its covariance. */
 export function regressionOf(data: Dataset, rows: readonly number[], leastSquares: boolean): Records {
-  const guess = data.model.guess as Guess;
+  const inverse = data.model.inverse as InverseModel;
   const targets = recordsOf(data.model) as Series[];
   const series = new Map(data.series);
   for (const target of targets) {
@@ -59,7 +59,7 @@ export function regressionOf(data: Dataset, rows: readonly number[], leastSquare
     const examples = rows.map((row) => cellsAt(data, target, row));
     return [...examples[0].keys()].map((i) => spreadOf(examples.map((cells) => cells[i])));
   });
-  const rule = { ...(leastSquares ? withSpreads(guess, spreads) : guess), targets };
+  const rule = { ...(leastSquares ? withSpreads(inverse, spreads) : inverse), targets };
   return { ...data, series, model: ownPart({ ...data.model, equations: [rule], starts: [] }) };
 }
 
@@ -69,10 +69,10 @@ export function spreadOf(values: readonly number[]): number {
   return Math.sqrt(values.reduce((total, value) => total + (value - mean) ** 2, 0) / values.length) || 1;
 }
 
-function withSpreads(guess: Guess, spreads: readonly number[]): Rule {
-  const args = (context: Context) => [ad.flatten(guess.args?.(context)[0] as ad.Value), ad.constant(spreads)];
+function withSpreads(inverse: InverseModel, spreads: readonly number[]): Rule {
+  const args = (context: Context) => [ad.flatten(inverse.args?.(context)[0] as ad.Value), ad.constant(spreads)];
   const normal = DISTRIBUTIONS.get("normal") as Distribution;
-  return { ...guess, distribution: "normal", args, law: (context) => normal.bind(args(context), [spreads.length]) };
+  return { ...inverse, distribution: "normal", args, law: (context) => normal.bind(args(context), [spreads.length]) };
 }
 
 /** Fits the parameters of a part that `values` lacks, and adds them to it. */

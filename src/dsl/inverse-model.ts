@@ -1,5 +1,5 @@
 // Checks `z[t] given x[t] ~ …`, the statement that guesses states from a row of data.
-import type { Guess, Series } from "../model/index.js";
+import type { InverseModel, Series } from "../model/index.js";
 import type { Checker } from "./checker.js";
 import { ruleOf, startLag, targetSeries } from "./equations.js";
 import { frameIn } from "./frame.js";
@@ -9,12 +9,12 @@ import type { StatementOf, Target } from "./syntax.js";
 const code = "guess";
 const EXAMPLE = "write it as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q)'";
 
-export function checkGuess(
+export function checkInverseModel(
   statement: StatementOf<"draw">,
   given: readonly Target[],
   scope: Scope,
   checker: Checker,
-): Guess {
+): InverseModel {
   const early = [...statement.targets, ...given].find((target) => startLag(target, scope) !== undefined);
   if (early)
     fail({ code, message: "both sides of 'given' must be at time 't'", span: early.index.span, hint: EXAMPLE });
