@@ -2,9 +2,9 @@
 import type { Shape } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, dataOptionsOf, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { cebass } from "../inference/cebass/index.js";
-import { type Finding, Ledger } from "../inference/cebass/ledger.js";
-import { type CebassSettings, planOf } from "../inference/cebass/plan.js";
+import { cebass } from "../inference/methods/cebass/index.js";
+import { type Finding, AnomalyHistory } from "../inference/methods/cebass/anomaly-history.js";
+import { type CebassSettings, planOf } from "../inference/methods/cebass/plan.js";
 import { chooseMethod, type ParameterValues, RowFilter, RowReader } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { badOption, seedOf } from "./options.js";
@@ -72,7 +72,7 @@ function prepare(model: Model, options: AnomalyStreamOptions, own: readonly stri
   }
   return (values: ParameterValues) => {
     const filter = new RowFilter({ model: checked, choice, values, seed: seedOf(options) });
-    return follow(filter, new RowReader(filter, dataOptionsOf(options)), new Ledger(plan, { lag, threshold }));
+    return follow(filter, new RowReader(filter, dataOptionsOf(options)), new AnomalyHistory(plan, { lag, threshold }));
   };
 }
 
@@ -80,14 +80,14 @@ function withMethod<Options extends MethodOptions>(options: Options): Options {
   return { ...options, method: options.method ?? cebass.name };
 }
 
-function follow(filter: RowFilter, reader: RowReader, ledger: Ledger): AnomalyStream {
+function follow(filter: RowFilter, reader: RowReader, anomalyHistory: AnomalyHistory): AnomalyStream {
   const { history, setup } = filter;
   // What is found before a faulty row waits here for the next call.
   const found: Finding[] = [];
   return {
     extend(data) {
       reader.takeTable(toTable(data), (time) => {
-        if (filter.running) found.push(...ledger.record(filter.running, history.rows, time));
+        if (filter.running) found.push(...anomalyHistory.record(filter.running, history.rows, time));
       });
       const { running } = filter;
       return {
@@ -102,7 +102,7 @@ function follow(filter: RowFilter, reader: RowReader, ledger: Ledger): AnomalySt
         anomalies: found.splice(0).map(toAnomaly),
       };
     },
-    pending: () => [...found, ...ledger.pending()].map(toAnomaly),
+    pending: () => [...found, ...anomalyHistory.pending()].map(toAnomaly),
   };
 }
 

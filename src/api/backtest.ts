@@ -1,7 +1,7 @@
 // Judging a model by forecasts of rows that it has not seen.
 import type { DataInput } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
-import { runBacktest, type Scorer, type ScoreTable } from "../inference/checks/index.js";
+import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
 import { firstRows, labelling, Problem, toDataset } from "../inference/index.js";
 import { withRole } from "../model/index.js";
 import type { Model } from "./model.js";

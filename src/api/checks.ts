@@ -1,9 +1,15 @@
 // The parts of results that check a model against its data.
 import { sizeOf } from "../autodiff/index.js";
 import { type Label, sequence } from "../data/index.js";
-import { elementOf, type ResidualTests, residualsOf, testResiduals, type Trace } from "../inference/checks/index.js";
+import {
+  elementOf,
+  type ResidualTests,
+  residualsOf,
+  testResiduals,
+  type Trace,
+} from "../inference/queries/checks/index.js";
 import { type Column, type Dataset, type ParameterValues, PooledProblem } from "../inference/index.js";
-import type { Problem, Track } from "../inference/index.js";
+import type { Problem, SeriesEstimate } from "../inference/index.js";
 import { elementName, withRole } from "../model/index.js";
 import { badOption } from "./options.js";
 import { type LazySeries, toLazySeries } from "./series.js";
@@ -26,12 +32,12 @@ export function toLazyTraces(traces: readonly Trace[], blankRows: number): Recor
 }
 
 /** The observed series over all the rows: as recorded, with no uncertainty, and from `gaps` where they were not. */
-export function withRecorded(data: Dataset, gaps: readonly Track[] = []): Track[] {
+export function withRecorded(data: Dataset, gaps: readonly SeriesEstimate[] = []): SeriesEstimate[] {
   return withRole(data.model, "observed").map((series) => {
     const { name, shape } = series;
     const { values } = data.series.get(series) as Column;
     const none = values.map((value) => (Number.isNaN(value) ? value : 0));
-    const estimated = gaps.find((track) => track.name === name);
+    const estimated = gaps.find((estimated) => estimated.name === name);
     const filled = (recorded: Float64Array, part?: Float64Array) => {
       if (!part) return recorded;
       const offset = recorded.length - part.length;

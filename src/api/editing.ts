@@ -6,7 +6,7 @@ import type { Document, Found, Place, Word } from "../dsl/analysis/index.js";
 import { parseFile } from "../dsl/parse.js";
 import { namesIn } from "../dsl/syntax.js";
 import { chooseMethod, METHODS } from "../inference/index.js";
-import { LEARNERS } from "../learn/index.js";
+import { LEARNERS } from "../fit/index.js";
 import { checkedOf, compile, unusedDeclarations } from "./model.js";
 
 export type { Document, Found, Place, Span, Word };

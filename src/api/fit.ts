@@ -3,17 +3,10 @@ import { nest, type NestedOf, type Shape } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
-import type { ResidualTests } from "../inference/checks/index.js";
-import { estimateConstantStates } from "../inference/constant-states.js";
+import type { ResidualTests } from "../inference/queries/checks/index.js";
+import { estimateConstantStates } from "../inference/queries/constant-states.js";
 import { type ParameterValues, PooledProblem, type Problem, requireLikelihood } from "../inference/index.js";
-import {
-  assess,
-  chooseLearner,
-  type Discovery,
-  type FitTask,
-  type LearnerChoice,
-  readLearner,
-} from "../learn/index.js";
+import { assess, chooseLearner, type Discovery, type FitTask, type LearnerChoice, readLearner } from "../fit/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
 import { residualTestsOf } from "./checks.js";
 import { checkedOf, type Model } from "./model.js";
@@ -137,10 +130,10 @@ function withNulls(values: Float64Array, shape: Shape): NestedOf<number | null> 
 /** A sample of a state without noise dwindles to a few values, and pooled data sets each have their own. */
 function constantStatesOf(problem: Problem, values: ParameterValues): Pick<FitResult, "constantStates"> {
   if (problem.method.stochastic || problem instanceof PooledProblem) return {};
-  const tracks = estimateConstantStates(problem, values);
+  const estimates = estimateConstantStates(problem, values);
   const each = (part: "mean" | "sd") =>
-    Object.fromEntries(tracks.map((track) => [track.name, withNulls(track[part], track.shape)]));
-  return tracks.length > 0 ? { constantStates: { mean: each("mean"), sd: each("sd") } } : {};
+    Object.fromEntries(estimates.map((estimated) => [estimated.name, withNulls(estimated[part], estimated.shape)]));
+  return estimates.length > 0 ? { constantStates: { mean: each("mean"), sd: each("sd") } } : {};
 }
 
 export function progressReporter(model: CheckedModel, { onProgress }: FitOptions): FitTask["onProgress"] {

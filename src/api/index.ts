@@ -1,7 +1,7 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
 export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
-export type { ResidualTests } from "../inference/checks/index.js";
+export type { ResidualTests } from "../inference/queries/checks/index.js";
 export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, AnomalyStreamOptions } from "./anomalies.js";
 export { anomalyStream } from "./anomalies.js";
 export type { BacktestOptions, BacktestResult, Scores, SeriesScores } from "./backtest.js";

@@ -5,7 +5,7 @@ import type { Builder, Names } from "../dsl/builder/builder.js";
 import { Built } from "../dsl/builder/built.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
-import { readLearner } from "../learn/index.js";
+import { readLearner } from "../fit/index.js";
 import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
 
 import { refuseUnknownOptions } from "./options.js";

@@ -1,7 +1,7 @@
 // Paths of the states, drawn at some of a sample's parameters.
 import { sizeOf } from "../autodiff/index.js";
 import { pathDrawer, type Problem, RANDOM_STREAMS } from "../inference/index.js";
-import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../learn/index.js";
+import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../sample/index.js";
 import { type Series, toSeries } from "./series.js";
 
 export interface StatePaths {

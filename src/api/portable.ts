@@ -4,7 +4,7 @@ import { compileAgain, type Model, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
 import { type Plan, planSample, type SampleOptions } from "./sample.js";
 
-export { type Chain, runChain } from "../learn/index.js";
+export { type Chain, runChain } from "../sample/index.js";
 export { type Plan, sampleResult } from "./sample.js";
 
 interface PortableTable extends Omit<TableSource, "columnAt" | "rowName"> {

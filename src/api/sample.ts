@@ -4,9 +4,19 @@ import type { DataInput } from "../data/index.js";
 import { grouped } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import { requireLikelihood } from "../inference/index.js";
-import { type Chain, chooseSampler, MEASURES, type Measures, posteriorWarnings } from "../learn/index.js";
-import { readSampler, refuseTooMany, runChain, type SamplePlan, summarise } from "../learn/index.js";
 import type { NestedNumbers, Setting } from "../model/index.js";
+import {
+  type Chain,
+  chooseSampler,
+  type Measures,
+  MEASURES,
+  posteriorWarnings,
+  readSampler,
+  refuseTooMany,
+  runChain,
+  type SamplePlan,
+  summarise,
+} from "../sample/index.js";
 import { plainSettings } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
 import { badOption } from "./options.js";

@@ -1,5 +1,5 @@
 // What an online learner adds to a stream's saved state, and reading it back.
-import type { Copy, OnlineFilter } from "../learn/online/index.js";
+import type { Copy, OnlineFilter } from "../fit/online/index.js";
 import type { MethodCall } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { damaged, isCount, type Numbers, numbersOf, written } from "./saved-numbers.js";

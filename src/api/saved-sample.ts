@@ -1,7 +1,7 @@
 // Reading a saved sample back, and its draws as a model's parameters.
 import { InputError, quoted } from "../diagnostics/index.js";
-import type { Draws } from "../learn/index.js";
 import type { Model } from "../model/index.js";
+import type { Draws } from "../sample/index.js";
 import { completeParams, type ParamsInput } from "./params.js";
 import type { SampleResult } from "./sample.js";
 import { FLAG, isRecord, type Kind, NUMBER, NUMBERS, readSaved, SETTINGS, TEXT, TEXTS } from "./saved.js";

@@ -1,7 +1,7 @@
 // A stream's state as JSON, and reading it back.
 import { sizeOf, Value } from "../autodiff/index.js";
 import { observedSize, type RowFilter, Running } from "../inference/index.js";
-import { OnlineFilter } from "../learn/online/index.js";
+import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";

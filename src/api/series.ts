@@ -1,7 +1,7 @@
 // Series in results: arrays over the rows, with null where a value is undefined.
 import { nest, type NestedOf, type Shape, sizeOf } from "../autodiff/index.js";
 import { type Sequence, sequence } from "../data/index.js";
-import type { Track } from "../inference/index.js";
+import type { SeriesEstimate } from "../inference/index.js";
 
 /** One entry for each row: a number, a vector as a list, or a matrix as a list of rows. */
 export type Series = NestedOf<number | null>[];
@@ -42,9 +42,15 @@ export function mapParts<From, To>(
   return { mean: f(mean), sd: f(sd), lower: f(lower), upper: f(upper) };
 }
 
-export function toLazySummaries(tracks: readonly Track[], blankRows = 0): Record<string, SeriesSummary<LazySeries>> {
+export function toLazySummaries(
+  estimates: readonly SeriesEstimate[],
+  blankRows = 0,
+): Record<string, SeriesSummary<LazySeries>> {
   return Object.fromEntries(
-    tracks.map((track) => [track.name, mapParts(track, (part) => toLazySeries(part, track.shape, blankRows))]),
+    estimates.map((estimated) => [
+      estimated.name,
+      mapParts(estimated, (part) => toLazySeries(part, estimated.shape, blankRows)),
+    ]),
   );
 }
 
@@ -53,6 +59,6 @@ function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<
   return Object.fromEntries(entries.map(([name, summary]) => [name, mapParts(summary, (part) => part.slice())]));
 }
 
-export function toSummaries(tracks: readonly Track[], blankRows = 0): Record<string, SeriesSummary> {
-  return inArrays(toLazySummaries(tracks, blankRows));
+export function toSummaries(estimates: readonly SeriesEstimate[], blankRows = 0): Record<string, SeriesSummary> {
+  return inArrays(toLazySummaries(estimates, blankRows));
 }

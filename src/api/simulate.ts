@@ -4,8 +4,8 @@ import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable 
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
 import { checkSteps } from "../inference/index.js";
-import { drawFromPriors } from "../learn/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
+import { drawFromPriors } from "../sample/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { badOption, refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";

@@ -1,8 +1,8 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, type Sequence, toTable } from "../data/index.js";
 import { grouped, InputError, quoted } from "../diagnostics/index.js";
-import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/checks/index.js";
-import { refuseNoDisturbances, refuseNoResiduals } from "../inference/checks/index.js";
+import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
+import { refuseNoDisturbances, refuseNoResiduals } from "../inference/queries/checks/index.js";
 import {
   chooseMethod,
   estimateStates,
@@ -18,7 +18,7 @@ import {
   requireLikelihood,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
-import { averageOver, type Run } from "../learn/index.js";
+import { averageOver, type Run } from "../sample/index.js";
 import { pickRows, timesAsked, toLazyTraces, withRecorded } from "./checks.js";
 import { askedLearner, type FitOptions, progressReporter, runFit } from "./fit.js";
 import type { Model } from "./model.js";
@@ -208,7 +208,7 @@ function statesOf(problem: Problem, options: FilterOptions & SmoothOptions, smoo
   const result: LazyStatesResult = {
     ...commonFields(problem, used, found, level),
     time: widened ? pickRows(time.labels, widened.rows) : time.labels,
-    states: toLazySummaries(found.tracks, skipped),
+    states: toLazySummaries(found.estimates, skipped),
     ...(smoothed && { observed: toLazySummaries(withRecorded(shown.data, found.observed)) }),
     ...(predictions && {
       predicted: toLazySummaries(predictions.predicted, skipped),
@@ -296,6 +296,6 @@ export function forecast(model: Model, data: DataInput, options: ForecastOptions
     ...commonFields(problem, used, found, horizon.level),
     time: [...found.time],
     observed: toSummaries(found.observed),
-    states: toSummaries(found.tracks),
+    states: toSummaries(found.estimates),
   };
 }

@@ -1,28 +1,28 @@
 // Gathering what a stream gives for each of several rows.
 import { sizeOf } from "../autodiff/index.js";
 import { grouped, InputError } from "../diagnostics/index.js";
-import type { Track } from "../inference/index.js";
-import { type OnlineFilter, predictedTracks } from "../learn/online/index.js";
+import type { SeriesEstimate } from "../inference/index.js";
+import { type OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import type { Parameter } from "../model/index.js";
 import { type Series, type SeriesSummary, toSeries, toSummaries } from "./series.js";
 
 const PARTS = ["mean", "sd", "lower", "upper"] as const;
 
-export class GrowingTrack {
-  private readonly first: Track;
+export class GrowingEstimate {
+  private readonly first: SeriesEstimate;
   private readonly parts: number[][] = PARTS.map(() => []);
 
-  constructor(first: Track) {
+  constructor(first: SeriesEstimate) {
     this.first = first;
   }
 
-  add(row: Track): void {
+  add(row: SeriesEstimate): void {
     PARTS.forEach((part, p) => {
       for (let i = 0; i < sizeOf(row.shape); i++) this.parts[p].push(row[part][i]);
     });
   }
 
-  finish(): Track {
+  finish(): SeriesEstimate {
     const [mean, sd, lower, upper] = this.parts.map((part) => Float64Array.from(part));
     return { ...this.first, mean, sd, lower, upper };
   }
@@ -32,10 +32,10 @@ export class GrowingTrack {
 const MOST_LEARNED_NUMBERS = 50_000_000;
 
 /** The predictions and the parameters of a filter that learns, over its next `rows` rows. */
-export class LearningCourse {
+export class LearningTrace {
   private readonly filter: OnlineFilter;
   private readonly interval: readonly number[];
-  private readonly predicted: readonly GrowingTrack[];
+  private readonly predicted: readonly GrowingEstimate[];
   private readonly learned: readonly { parameter: Parameter; current: Float64Array; all: Float64Array }[];
   private taken = 0;
 
@@ -54,13 +54,13 @@ export class LearningCourse {
     }
     this.filter = filter;
     this.interval = interval;
-    this.predicted = predictedTracks(filter, interval).map((track) => new GrowingTrack(track));
+    this.predicted = predictedEstimates(filter, interval).map((estimated) => new GrowingEstimate(estimated));
     this.learned = free.map((one) => ({ ...one, all: new Float64Array(rows * one.current.length) }));
   }
 
   /** Call it after each row. */
   add(): void {
-    predictedTracks(this.filter, this.interval).forEach((track, i) => this.predicted[i].add(track));
+    predictedEstimates(this.filter, this.interval).forEach((estimated, i) => this.predicted[i].add(estimated));
     for (const { current, all } of this.learned) all.set(current, this.taken * current.length);
     this.taken++;
   }
@@ -68,7 +68,7 @@ export class LearningCourse {
   finish(): { predicted: Record<string, SeriesSummary>; learned: Record<string, Series> } {
     const learned = this.learned.map(({ parameter: { name, shape }, all }) => [name, toSeries(all, shape)] as const);
     return {
-      predicted: toSummaries(this.predicted.map((track) => track.finish())),
+      predicted: toSummaries(this.predicted.map((estimated) => estimated.finish())),
       learned: Object.fromEntries(learned),
     };
   }

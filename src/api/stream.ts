@@ -2,8 +2,8 @@
 import { nest, type NestedOf } from "../autodiff/index.js";
 import { type DataInput, dataOptionsOf, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { futureSteps, intervalArgument, reportedLoglik, RowReader, type Track } from "../inference/index.js";
-import { OnlineFilter, predictedTracks } from "../learn/online/index.js";
+import { futureSteps, intervalArgument, reportedLoglik, RowReader, type SeriesEstimate } from "../inference/index.js";
+import { OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { levelOf, refuseUnknownOptions, stepsOf } from "./options.js";
 import { type Params, type ParamsInput, writeParams } from "./params.js";
@@ -11,7 +11,7 @@ import type { MethodOptions } from "./problem.js";
 import { type SavedStream, saveStream } from "./saved-stream.js";
 import { type Series, type SeriesSummary, toSummaries } from "./series.js";
 import type { ForecastOptions, ForecastResult, StatesResult } from "./states.js";
-import { GrowingTrack, LearningCourse } from "./stream-rows.js";
+import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
 import { filterFor } from "./stream-setup.js";
 
 export interface StreamOptions extends MethodOptions {
@@ -94,18 +94,23 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
     extend(data) {
       const table = toTable(data);
       const time: (string | number)[] = [];
-      const tracks = filter.tracks(interval).map((track) => new GrowingTrack(track));
-      const course = filter instanceof OnlineFilter ? new LearningCourse(filter, interval, table.rows) : undefined;
+      const estimates = filter.estimates(interval).map((estimated) => new GrowingEstimate(estimated));
+      const course = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, table.rows) : undefined;
       reader.takeTable(table, (label) => {
         time.push(label);
-        filter.tracks(interval).forEach((track, i) => tracks[i].add(track));
+        filter.estimates(interval).forEach((estimated, i) => estimates[i].add(estimated));
         course?.add();
       });
-      return { ...common(), time, states: toSummaries(tracks.map((track) => track.finish())), ...course?.finish() };
+      return {
+        ...common(),
+        time,
+        states: toSummaries(estimates.map((estimated) => estimated.finish())),
+        ...course?.finish(),
+      };
     },
-    states: () => rowSummaries(filter.tracks(interval)),
+    states: () => rowSummaries(filter.estimates(interval)),
     predicted() {
-      if (filter instanceof OnlineFilter) return rowSummaries(predictedTracks(filter, interval));
+      if (filter instanceof OnlineFilter) return rowSummaries(predictedEstimates(filter, interval));
       const hint = "give the option 'optimizer', as in \"online\"; or call forecast({ steps: 1 }) before the row";
       throw new InputError({ code: "usage", message: "only a stream that learns keeps its predictions", hint });
     },
@@ -121,18 +126,18 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
         ...common(found.random, found.warnings),
         time: [...found.time],
         observed: toSummaries(found.observed),
-        states: toSummaries(found.tracks),
+        states: toSummaries(found.estimates),
       };
     },
     save: () => saveStream(filter),
   };
 }
 
-function rowSummaries(tracks: readonly Track[]): RowSummaries {
-  return Object.fromEntries(tracks.map((track) => [track.name, oneRow(track)]));
+function rowSummaries(estimates: readonly SeriesEstimate[]): RowSummaries {
+  return Object.fromEntries(estimates.map((estimated) => [estimated.name, oneRow(estimated)]));
 }
 
-function oneRow({ shape, mean, sd, lower, upper }: Track): SeriesSummary<NestedOf<number | null>> {
+function oneRow({ shape, mean, sd, lower, upper }: SeriesEstimate): SeriesSummary<NestedOf<number | null>> {
   const cells = (part: Float64Array) =>
     nest(
       [...part].map((value) => (Number.isFinite(value) ? value : null)),

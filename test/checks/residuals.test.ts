@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { compile, filter, fit, pooled, readFit } from "../../src/api/index.js";
-import { testResiduals } from "../../src/inference/checks/index.js";
+import { testResiduals } from "../../src/inference/queries/checks/index.js";
 import { json, NILE, NILE_VALUES, ssm } from "../cli/support.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { loadModel, ownData } from "../support/references.js";

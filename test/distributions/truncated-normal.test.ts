@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
 import { logNormalCdf } from "../../src/distributions/host-normal.js";
 import { FAR, logNormalMass, truncatedNormalPoint } from "../../src/distributions/index.js";
-import { logPairMass } from "../../src/inference/constrained/truncate.js";
+import { logPairMass } from "../../src/inference/numerics/truncation/truncate.js";
 
 const number = (value) => value.data?.[0] ?? value.fill;
 const interval = (lower, upper?) => ({

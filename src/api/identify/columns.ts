@@ -3,7 +3,7 @@ import { type DataInput, type DataOptions, type LazyTable, onTimeline, readSerie
 import { type Timeline, toTable, unevenSteps } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { labelledWarnings, labelling } from "../../inference/index.js";
-import { KINDS, type Panel } from "../../learn/identify/index.js";
+import { KINDS, type Panel } from "../../fit/identify/index.js";
 import { badOption } from "../options.js";
 import { Pooled } from "../pooled.js";
 import type { ColumnOptions, Role, Roles } from "./types.js";

@@ -5,7 +5,7 @@ import { range } from "../../autodiff/index.js";
 import { formatSource } from "../../dsl/index.js";
 import { quote } from "../../dsl/print-expression.js";
 import { isPlainName, KEYWORDS } from "../../dsl/tokens.js";
-import { type Kind, KINDS, kindsOf, type LinearSystem, type Widths } from "../../learn/identify/index.js";
+import { type Kind, KINDS, kindsOf, type LinearSystem, type Widths } from "../../fit/identify/index.js";
 import type { Params } from "../params.js";
 import type { Units } from "./columns.js";
 import type { Roles } from "./types.js";

@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { compile, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
 import { writeParams } from "../../../src/api/params.js";
-import { gaspariCohn } from "../../../src/inference/enkf/taper.js";
+import { gaspariCohn } from "../../../src/inference/methods/enkf/taper.js";
 import { estimateStates, gradientFunction, valueFunction } from "../../../src/inference/index.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { LINEAR_DATA, LINEAR_MODELS } from "../conformance-models.js";
@@ -44,7 +44,7 @@ describe("with orthogonal draws it is the Kalman filter", () => {
     const model = compile(source);
     const [problem, values] = withOrthogonalDraws(model, LINEAR_DATA, { particles: 40 });
     const { states } = smooth(model, LINEAR_DATA, { method: "kalman", params: writeParams(problem.model, values) });
-    for (const { name, mean, sd } of estimateStates(problem, values, true, 0.95).tracks) {
+    for (const { name, mean, sd } of estimateStates(problem, values, true, 0.95).estimates) {
       const kept = [states[name].mean, states[name].sd].map((rows) => rows.slice(problem.data.skipped));
       expectClose([mean, sd], kept, 1e-9);
     }

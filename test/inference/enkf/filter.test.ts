@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { check, compile, filter, forecast, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
 import { checkedOf } from "../../../src/api/model.js";
-import { geometryOf } from "../../../src/inference/enkf/distance.js";
-import { isValidTaper } from "../../../src/inference/enkf/taper.js";
-import { cachedPrograms } from "../../../src/inference/programs.js";
+import { geometryOf } from "../../../src/inference/methods/enkf/distance.js";
+import { isValidTaper } from "../../../src/inference/methods/enkf/taper.js";
+import { cachedPrograms } from "../../../src/inference/engine/programs.js";
 import { expectClose, flat } from "../../support/numbers.js";
 import { modelNamed, sourceOf, wavyRows } from "./support.js";
 

@@ -3,8 +3,8 @@ import * as ad from "../../../src/autodiff/index.js";
 import { compile } from "../../../src/api/index.js";
 import { completeParams } from "../../../src/api/params.js";
 import { problemOf } from "../../../src/api/problem.js";
-import { ensembleFilter } from "../../../src/inference/enkf/filter.js";
-import { enkf } from "../../../src/inference/enkf/index.js";
+import { ensembleFilter } from "../../../src/inference/methods/enkf/filter.js";
+import { enkf } from "../../../src/inference/methods/enkf/index.js";
 import { Problem } from "../../../src/inference/index.js";
 import { expectClose, flat, generator } from "../../support/numbers.js";
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, forecast, likelihood, loglik, smooth } from "../../../src/api/index.js";
 import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
-import { logLikelihoodOf } from "../../../src/inference/problem.js";
+import { logLikelihoodOf } from "../../../src/inference/engine/problem.js";
 import { modelOf, variancesOf } from "../../support/inline.js";
 import { expectClose } from "../../support/numbers.js";
 import { gradientOf } from "./compare.js";

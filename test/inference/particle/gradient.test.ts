@@ -4,8 +4,8 @@ import { compile, likelihood } from "../../../src/api/index.js";
 import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
 import { program } from "../../../src/backend/index.js";
-import { accountedRun } from "../../../src/inference/likelihood.js";
-import { systematicIndices } from "../../../src/inference/particle/weights.js";
+import { tracedRun } from "../../../src/inference/engine/likelihood.js";
+import { systematicIndices } from "../../../src/inference/numerics/particles/weights.js";
 import { expectClose, flat } from "../../support/numbers.js";
 import { cells, expectCentredOn, mean, normalDensity, overGrid, particleRuns, range, withSlopes } from "./support.js";
 
@@ -55,7 +55,7 @@ describe("with the draws in hand", () => {
   function run(gradientForm) {
     const options = { ...EVERY_ROW, particles: count, gradientForm };
     const traced = problemOf(model, waves, options, []).compile("generations", [], (stage) => {
-      return accountedRun(stage, (_, { memory }) => memory).watched;
+      return tracedRun(stage, (_, { memory }) => memory).watched;
     });
     return { ...traced.run([flat(C)]), ...likelihood(model, waves, options).valueAndGrad() };
   }

@@ -4,10 +4,10 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, sample, smooth } from "../../../src/api/index.js";
 import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
-import { drawPaths } from "../../../src/inference/transport/backward.js";
-import { fitAll, forwardPass } from "../../../src/inference/transport/forward.js";
-import { Targets } from "../../../src/inference/transport/targets.js";
-import { variablesOf } from "../../../src/inference/transport/variables.js";
+import { drawPaths } from "../../../src/inference/methods/transport/backward.js";
+import { fitAll, forwardPass } from "../../../src/inference/methods/transport/forward.js";
+import { Targets } from "../../../src/inference/methods/transport/targets.js";
+import { variablesOf } from "../../../src/inference/methods/transport/variables.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { normalDensity } from "./grid.js";
 

@@ -4,12 +4,17 @@ import { describe, expect, test } from "vitest";
 import { compile } from "../../../src/api/index.js";
 import { checkedOf } from "../../../src/api/model.js";
 import * as ad from "../../../src/autodiff/index.js";
-import { Composition } from "../../../src/inference/transport/composition.js";
-import { assess, fitToDensity, fitToFunction, logStandardNormal } from "../../../src/inference/transport/fit.js";
-import { REACH, TriangularMap } from "../../../src/inference/transport/map.js";
-import { hermiteRule } from "../../../src/inference/transport/rules.js";
-import { directPattern, inversePattern, minFillOrder } from "../../../src/inference/transport/sparsity.js";
-import { variablesOf } from "../../../src/inference/transport/variables.js";
+import { Composition } from "../../../src/inference/methods/transport/composition.js";
+import {
+  assess,
+  fitToDensity,
+  fitToFunction,
+  logStandardNormal,
+} from "../../../src/inference/methods/transport/fit.js";
+import { REACH, TriangularMap } from "../../../src/inference/methods/transport/map.js";
+import { hermiteRule } from "../../../src/inference/methods/transport/rules.js";
+import { directPattern, inversePattern, minFillOrder } from "../../../src/inference/methods/transport/sparsity.js";
+import { variablesOf } from "../../../src/inference/methods/transport/variables.js";
 import { run } from "../../support/backends.js";
 import { expectClose, generator } from "../../support/numbers.js";
 

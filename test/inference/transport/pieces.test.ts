@@ -3,9 +3,9 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, likelihood, sample, smooth } from "../../../src/api/index.js";
 import { checkedOf } from "../../../src/api/model.js";
 import { range } from "../../../src/autodiff/index.js";
-import { decompose } from "../../../src/inference/transport/decomposition.js";
-import { directPattern } from "../../../src/inference/transport/sparsity.js";
-import { variablesOf } from "../../../src/inference/transport/variables.js";
+import { decompose } from "../../../src/inference/methods/transport/decomposition.js";
+import { directPattern } from "../../../src/inference/methods/transport/sparsity.js";
+import { variablesOf } from "../../../src/inference/methods/transport/variables.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { evenly, momentsOf, normalDensity, onGrid } from "./grid.js";
 

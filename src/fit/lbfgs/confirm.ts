@@ -1,0 +1,68 @@
+// Confirming a maximum with the exact Hessian, which also gets a climb out of a narrow valley or off a saddle.
+import { addScaled, dot, largest } from "../../optim/vector.js";
+import { type Curvature, curvatureAt, type Direction } from "../curvature.js";
+import type { Evaluation } from "../objective.js";
+import { maximise, type OptimizerRun, movingAxes, searchSubspace, type LocalOptimum, TIE } from "./maximise.js";
+
+export interface ConfirmedOptimum extends LocalOptimum {
+  readonly curvature: Curvature | undefined;
+  readonly isMaximum: boolean;
+}
+
+const MOST_ROUNDS = 8;
+/** A Newton step that gains less is a few thousandths of a standard error long. */
+const NEGLIGIBLE_GAIN = 1e-6;
+const NEGLIGIBLE_SLOPE = 1e-3;
+
+export function confirmOptimum(optimizerRun: OptimizerRun, first: LocalOptimum): ConfirmedOptimum {
+  let optimum = first;
+  let improved = true;
+  for (let round = 0; ; round++) {
+    const { point, runaways, status } = optimum;
+    if (status === "ended" || runaways.length > 0) return { ...optimum, curvature: undefined, isMaximum: false };
+    const curvature = curvatureAt(optimizerRun.objective, point, movingAxes(point.position));
+    if (!curvature) return { ...optimum, curvature, isMaximum: status === "level" };
+    const { directions, gain } = curvature;
+    const isClear = gain < TIE && directions.every(({ kind }) => kind === "curved");
+    if (isClear || !improved || round === MOST_ROUNDS) {
+      const isLevel = ({ kind, slope }: Direction) =>
+        kind === "curved" || (kind === "flat" && Math.abs(slope) < NEGLIGIBLE_SLOPE);
+      return { ...optimum, curvature, isMaximum: gain < NEGLIGIBLE_GAIN && directions.every(isLevel) };
+    }
+    const from = offSaddle(optimizerRun, point, directions) ?? point;
+    const search = searchSubspace(optimizerRun, from, whitened(from.position, directions));
+    improved = search.point.value > point.value + TIE;
+    if (search.status === "ended") optimum = { ...optimum, point: search.point, status: "ended" };
+    else optimum = improved ? maximise(optimizerRun, search.point) : { ...optimum, point: search.point };
+  }
+}
+
+/** Coordinates in which the Hessian is the identity, as far as it is curved. */
+function whitened(from: Float64Array, directions: readonly Direction[]) {
+  const steps = directions.map(({ step, curvature, kind }) => {
+    const isRidge = kind === "flat" && Math.abs(curvature) < 1e-12;
+    return isRidge ? step : step.map((x) => x / Math.sqrt(Math.abs(curvature)));
+  });
+  return {
+    size: steps.length,
+    place: (offset: Float64Array) => steps.reduce((position, step, k) => addScaled(position, offset[k], step), from),
+    project: (gradient: Float64Array) => Float64Array.from(steps, (step) => dot(step, gradient)),
+    tolerance: 1e-10,
+    maxIterations: 50,
+  };
+}
+
+function offSaddle(
+  { objective }: OptimizerRun,
+  point: Evaluation,
+  directions: readonly Direction[],
+): Evaluation | undefined {
+  const upward = directions.find(({ kind }) => kind === "upward");
+  if (!upward) return undefined;
+  const sign = upward.slope < 0 ? -1 : 1;
+  for (const length of [1, 0.1, 0.01, 0.001]) {
+    const found = objective.at(addScaled(point.position, (sign * length) / largest(upward.step), upward.step));
+    if (found.value > point.value + TIE) return found;
+  }
+  return undefined;
+}

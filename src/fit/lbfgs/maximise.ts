@@ -1,0 +1,183 @@
+// Climbing to the nearest maximum, which may have elements exactly on their bounds.
+import { lbfgs } from "../../optim/index.js";
+import type { Evaluation, Objective } from "../objective.js";
+
+/** What the climbs of one fit share. */
+export interface OptimizerRun {
+  readonly objective: Objective;
+  /** Told of each step. Returning true ends the climb. */
+  step(point: Evaluation): boolean;
+}
+
+export interface LocalOptimum {
+  readonly point: Evaluation;
+  /** `ended`: by the course. */
+  readonly status: "level" | "stalled" | "ended";
+  /** The axes along which the objective rises without limit towards a bound. They were held short of it. */
+  readonly runaways: readonly number[];
+}
+
+const GRADIENT_TOLERANCE = 1e-6;
+/** Changes in the objective below this are ties. */
+export const TIE = 1e-9;
+/** No step changes a variance by more than e to this power. */
+const LONGEST_STEP = 4;
+/** L-BFGS that needs more steps than this for each axis is better served by the Hessian. */
+const STEPS_PER_AXIS = 30;
+// Distances from a bound, as logarithms of a share of the guess. For a variance they count twice.
+const NEAR = 1.5;
+const TOUCHING = 14;
+const LOST_IN_ROUNDING = 27;
+
+/** The axes that are neither on a bound nor among `held`. */
+export function movingAxes(position: Float64Array, held: readonly number[] = []): number[] {
+  return [...position.keys()].filter((i) => Number.isFinite(position[i]) && !held.includes(i));
+}
+
+export interface SubspaceSearch {
+  readonly size: number;
+  /** The position at an offset from the start of the leg. */
+  place(offset: Float64Array): Float64Array;
+  /** The gradient in the offset. */
+  project(gradient: Float64Array): Float64Array;
+  readonly tolerance?: number;
+  readonly maxStep?: number;
+  readonly maxIterations?: number;
+  /** May end the leg by giving the point to go on from. */
+  divert?(point: Evaluation, before: Evaluation): Evaluation | undefined;
+}
+
+export function alongAxes(from: Float64Array, axes: readonly number[]): SubspaceSearch {
+  return {
+    size: axes.length,
+    place(offset) {
+      const position = from.slice();
+      for (let k = 0; k < axes.length; k++) position[axes[k]] += offset[k];
+      return position;
+    },
+    project(gradient) {
+      const part = new Float64Array(axes.length);
+      for (let k = 0; k < axes.length; k++) part[k] = gradient[axes[k]];
+      return part;
+    },
+  };
+}
+
+/** One run of L-BFGS. */
+export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, search: SubspaceSearch) {
+  let point = from;
+  let tried: Evaluation[] = [];
+  let diverted: Evaluation | undefined;
+  const descent = (offset: Float64Array) => {
+    const found = offset.every((x) => x === 0) ? from : optimizerRun.objective.at(search.place(offset));
+    tried.push(found);
+    return { value: -found.value, gradient: search.project(found.gradient).map((x) => -x) };
+  };
+  const { status } = lbfgs(descent, new Float64Array(search.size), {
+    gradientTolerance: search.tolerance ?? GRADIENT_TOLERANCE,
+    maxStep: search.maxStep,
+    maxIterations: search.maxIterations ?? 100 + STEPS_PER_AXIS * search.size,
+    onIteration({ value, position }) {
+      const before = point;
+      point = tried.findLast((one) => one.value === -value) ?? optimizerRun.objective.at(search.place(position));
+      tried = [];
+      if (optimizerRun.step(point)) return true;
+      diverted = search.divert?.(point, before);
+      return diverted !== undefined;
+    },
+  });
+  if (diverted) return { point: diverted, status: "diverted" } as const;
+  return { point, status: status === "converged" ? "level" : status === "stopped" ? "ended" : "stalled" } as const;
+}
+
+export function maximise(optimizerRun: OptimizerRun, start: Evaluation): LocalOptimum {
+  const bounds = new Bounds(optimizerRun.objective);
+  let point = start;
+  for (;;) {
+    const axes = movingAxes(point.position, bounds.runaways);
+    const search = searchSubspace(optimizerRun, point, {
+      ...alongAxes(point.position, axes),
+      maxStep: LONGEST_STEP,
+      divert: (now, before) => bounds.pinDrifting(now, before, axes),
+    });
+    point = search.point;
+    if (search.status === "diverted") continue;
+    const next = search.status === "ended" ? undefined : (bounds.pinNear(point) ?? bounds.release(point));
+    if (!next) return { point, status: search.status, runaways: bounds.runaways };
+    point = next;
+  }
+}
+
+/** Decides which elements go on their bounds and which come off. A logarithm only ever creeps towards its bound. */
+class Bounds {
+  readonly runaways: number[] = [];
+  private readonly objective: Objective;
+  private readonly releases: Uint8Array;
+
+  constructor(objective: Objective) {
+    this.objective = objective;
+    this.releases = new Uint8Array(objective.space.size);
+  }
+
+  /** Pins an element that is moving fast towards a bound with little left to gain, if the bound is no worse. */
+  pinDrifting(point: Evaluation, before: Evaluation, axes: readonly number[]): Evaluation | undefined {
+    for (const axis of axes) {
+      const depth = this.depth(point, axis);
+      if (depth < NEAR) continue;
+      const push = Math.sign(point.position[axis]) * point.gradient[axis];
+      const isDrifting = push > 0 && push < 1 && depth - this.depth(before, axis) > 0.1 && this.releases[axis] === 0;
+      const isLost = push > 0 && depth > LOST_IN_ROUNDING;
+      const pinned = isDrifting || isLost ? this.pinned(point, axis) : undefined;
+      if (pinned) return pinned;
+      if (!isLost || push < 0.1) continue;
+      this.runaways.push(axis);
+      return point;
+    }
+    return undefined;
+  }
+
+  pinNear(point: Evaluation): Evaluation | undefined {
+    for (const axis of movingAxes(point.position, this.runaways)) {
+      const pinned = this.depth(point, axis) > NEAR ? this.pinned(point, axis) : undefined;
+      if (pinned) return pinned;
+    }
+    return undefined;
+  }
+
+  /** Frees an element that its bound does not hold back. The slope is taken just inside: a deviation's is 0 at 0. */
+  release(point: Evaluation): Evaluation | undefined {
+    for (const [axis, x] of point.position.entries()) {
+      if (Number.isFinite(x) || this.releases[axis] >= 3) continue;
+      const { power, use } = this.objective.space.axes[axis];
+      const at = (depth: number) => this.objective.at(point.position.with(axis, Math.sign(x) * depth * power));
+      let best = at(TOUCHING);
+      const push = Math.sign(x) * best.gradient[axis] * Math.exp((use === "noise" ? 2 : 1) * TOUCHING);
+      if (push > 1e-3) continue;
+      for (let depth = TOUCHING - 2; depth >= 0 && push < 0; depth -= 2) {
+        const further = at(depth);
+        if (further.value < best.value - TIE) break;
+        best = further;
+      }
+      // With no slope either way it may be the end of a ridge, which shows only away from the bound.
+      if (best.value <= point.value + TIE) {
+        if (this.releases[axis] > 0) continue;
+        best = at(1);
+      }
+      this.releases[axis]++;
+      if (best.value > -Infinity) return best;
+    }
+    return undefined;
+  }
+
+  /** How far an element has gone from its guess towards a bound. */
+  private depth({ position }: Evaluation, axis: number): number {
+    const { kind, power } = this.objective.space.axes[axis];
+    if (kind === "linear") return 0;
+    return (kind === "log" ? -position[axis] : Math.abs(position[axis])) / power;
+  }
+
+  private pinned(point: Evaluation, axis: number): Evaluation | undefined {
+    const found = this.objective.at(point.position.with(axis, Math.sign(point.position[axis]) * Infinity));
+    return found.value >= point.value - TIE ? found : undefined;
+  }
+}

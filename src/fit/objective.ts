@@ -1,0 +1,124 @@
+// What a fit maximises: the log-likelihood, plus any priors and marginal term. Its programs work on the scale declared.
+import * as ad from "../autodiff/index.js";
+import type { Value } from "../autodiff/index.js";
+import type { InferenceError } from "../diagnostics/index.js";
+import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
+import { compileSum, partsOf, type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
+import { logPrior, type Parameter, withLivePriors } from "../model/index.js";
+import type { ParameterSpace } from "./space.js";
+
+export interface Evaluation {
+  /** −∞ where it or its gradient is undefined: such a point is to be rejected. */
+  readonly value: number;
+  /** In the position. */
+  readonly gradient: Float64Array;
+  readonly position: Float64Array;
+  /** Without priors or marginal term. */
+  readonly loglik: number;
+  /** In the parameters as declared. */
+  readonly declaredGradient: ParameterValues;
+  /** Whether a review of this run would find nothing to say. */
+  readonly quiet: boolean;
+}
+
+/** The Hessian is run once for each parameter, so it is worth less compiling than the gradient. */
+const HESSIAN_UNROLL_BUDGET = 2000;
+
+/** How the log-likelihood is computed. A learner that knows more of the model's structure may have a quicker way. */
+export interface LikelihoodForm {
+  /** Tells its programs from those of other forms. */
+  readonly name: string;
+  readonly of: typeof logLikelihoodOf;
+}
+
+const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
+
+export class Objective {
+  readonly problem: Problem;
+  readonly space: ParameterSpace;
+  /** The parameters whose priors count. */
+  readonly priors: readonly Parameter[];
+  /** Pooled data sets are run one by one, and the priors count once over all of them. */
+  private readonly priorShare: number;
+  private readonly form: LikelihoodForm;
+  private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
+  private hessianProgram: Compiled<Value[]> | undefined;
+
+  constructor(problem: Problem, space: ParameterSpace, form = BY_THE_METHOD) {
+    this.form = form;
+    this.problem = problem;
+    this.space = space;
+    this.priors = withLivePriors(problem.model, space.fixed);
+    this.priorShare = this.priors.length > 0 ? 1 / partsOf(problem).length : 1;
+  }
+
+  /** The value and the gradient. `seed` is the problem's by default. */
+  at(position: Float64Array, seed?: number): Evaluation {
+    const values = this.space.allowedValues(position);
+    if (!values) return rejected(position);
+    const { totals, gradient: declaredGradient } = this.compiled().run(values, [], seed);
+    const [[value], [loglik], [noise]] = totals;
+    if (!Number.isFinite(value)) return rejected(position);
+    const gradient = this.space.pullBack(position, declaredGradient);
+    if (!gradient.every(Number.isFinite)) return rejected(position);
+    return { value, gradient, position, loglik, declaredGradient, quiet: noise === 0 };
+  }
+
+  /** The Hessian times a direction, both in the parameters as declared. */
+  hessianTimes(values: ParameterValues, direction: ParameterValues, seed?: number): ParameterValues {
+    this.hessianProgram ??= compileSum(
+      this.problem,
+      this.programName("hessian"),
+      this.problem.model.parameters.map(({ shape }) => shape),
+      (stage, ...tangent) => {
+        const slope = ad.grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
+        return [...ad.jvp(slope, stage.parameters, tangent).tangent];
+      },
+      { unrollBudget: HESSIAN_UNROLL_BUDGET, compact: true },
+    );
+    return this.hessianProgram.run(values, direction, seed);
+  }
+
+  /** The objective inside another program. Over pooled data sets, these add up to the whole. */
+  value(stage: TraceContext, parameters: readonly Value[]): Value {
+    return this.graph(stage, parameters).totals[0];
+  }
+
+  get hasMarginalTerm(): boolean {
+    return this.problem.model.structure.diffuse !== undefined && this.compiled().result.marginal.length > 0;
+  }
+
+  /** Why the likelihood or a prior is not finite at these values, if one is not. */
+  failure(values: ParameterValues): InferenceError | undefined {
+    const { impossible } = reviewedLikelihood(this.problem, values);
+    if (impossible) return impossible;
+    const [[value]] = this.compiled().run(values).totals;
+    return Number.isNaN(value) ? this.compiled().failure(values) : undefined;
+  }
+
+  private compiled() {
+    return (this.gradientProgram ??= compileSum(this.problem, this.programName("objective"), [], (stage) => {
+      const { value, pullback } = ad.vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
+      const zero = ad.lift(0);
+      const gradient = pullback({ totals: [ad.lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
+      return { totals: value.totals, gradient: [...gradient], marginal: value.marginal };
+    }));
+  }
+
+  private programName(kind: string): string {
+    return [kind, this.form.name, this.priorShare, ...this.priors.map(({ name }) => name)].join(" ");
+  }
+
+  private graph(stage: TraceContext, parameters: readonly Value[]) {
+    const { value, marginalTerm, quiet } = this.form.of(stage, parameters);
+    const prior = logPrior(this.problem.model, this.priors, parameterMap(this.problem.model, parameters));
+    const total = ad.add(ad.add(value, marginalTerm ?? 0), ad.mul(this.priorShare, prior));
+    return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
+  }
+}
+
+/** A position with nothing known to be finite there. */
+export function rejected(position: Float64Array): Evaluation {
+  const gradient = new Float64Array(position.length);
+  return { value: -Infinity, gradient, position, loglik: -Infinity, declaredGradient: [], quiet: false };
+}

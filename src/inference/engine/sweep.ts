@@ -1,0 +1,75 @@
+// Going through the rows in order. This is the one place that knows where the first transition comes.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import type { Model, Row, RowFormat } from "../../model/index.js";
+
+export interface Recursion<Belief, Output> {
+  start(row: Row): Belief;
+  predict(belief: Belief, row: Row): Belief;
+  update(belief: Belief, row: Row, beside: unknown): { belief: Belief; output: Output };
+  /** A tree of series, whose rows `update` is given as `beside`. */
+  readonly alongside?: unknown;
+}
+
+export interface Swept<Belief, Output> {
+  /** After the last update, and perhaps one more prediction. */
+  readonly final: Belief;
+  /** After the last update, with no derivative. Present only if it was asked for. */
+  readonly last?: Belief;
+  readonly outputs: Output;
+}
+
+/** The rows kept, inside a graph. */
+export class Rows {
+  readonly format: RowFormat;
+  readonly first: Row;
+  readonly last: Row;
+  /** Series of packed rows: each row, and the one after it. The last row is its own successor. */
+  readonly current: Value;
+  readonly ahead: Value;
+  private readonly anchor: 0 | 1;
+  /** Whether the transition may be undefined at some states. */
+  private readonly partial: boolean;
+
+  constructor(
+    format: RowFormat,
+    { start, structure: { transition } }: Model,
+    [first, last, current, ahead]: readonly Value[],
+  ) {
+    this.format = format;
+    this.anchor = start.anchor;
+    this.partial = Boolean(transition.nonlinear ?? transition.stateDependentNoise ?? transition.nonGaussian);
+    this.first = format.unpack(first);
+    this.last = format.unpack(last);
+    this.current = current;
+    this.ahead = ahead;
+  }
+
+  static shapes({ width }: RowFormat): ad.Shape[] {
+    return [[width], [width], [ad.ROWS, width], [ad.ROWS, width]];
+  }
+
+  sweep<Belief, Output>(recursion: Recursion<Belief, Output>, keepLast = false): Swept<Belief, Output> {
+    const { format, anchor } = this;
+    const start = recursion.start(this.first);
+    const initial: Belief[] = keepLast ? [start, start] : [start];
+    const predictAhead = (belief: Belief, row: Row, ahead: Row) => {
+      const predict = () => recursion.predict(belief, ahead);
+      // Nothing reads a prediction past the last row, but a NaN in it would still reach the gradient.
+      return this.partial ? (ad.cond(ad.equal(row.t, this.last.t), () => belief, predict) as Belief) : predict();
+    };
+    // Under the anchor 1 no transition precedes the first row. Predicting at the end of each step avoids a branch.
+    const step = (carry: unknown, [current, ahead, beside]: readonly [Value, Value, unknown]) => {
+      const [belief] = carry as Belief[];
+      const row = format.unpack(current);
+      const updated = recursion.update(anchor === 0 ? recursion.predict(belief, row) : belief, row, beside);
+      const next = anchor === 0 ? updated.belief : predictAhead(updated.belief, row, format.unpack(ahead));
+      const kept = keepLast ? [ad.mapTree(updated.belief, ad.stopGradient)] : [];
+      return { carry: [next, ...kept], output: updated.output };
+    };
+    const scanned = [this.current, this.ahead, recursion.alongside] as const;
+    const { carry, outputs } = ad.scan<unknown, typeof scanned, Output>(step, initial, scanned);
+    const [final, last] = carry as Belief[];
+    return { final, last, outputs };
+  }
+}

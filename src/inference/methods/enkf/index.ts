@@ -1,0 +1,72 @@
+// The ensemble Kalman filter, for nonlinear models with many states.
+import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
+import { DISTRIBUTIONS } from "../../../distributions/index.js";
+import { type Model, type Obstacle, stateLayout } from "../../../model/index.js";
+import { FEW_STATES, type Method, type Refusal, refuse, refuseDiffuse, type Review } from "../../engine/contract.js";
+import { distanceSetting, geometryOf, refuseDistance } from "./distance.js";
+import { ensembleFilter, type EnsembleSettings } from "./filter.js";
+import { INVALID_TAPER, isValidTaper } from "./taper.js";
+
+/** The update moves members by any amount, which a count cannot follow. */
+function countedState({ transitions }: Model): Obstacle | undefined {
+  const rule = transitions.find(
+    ({ distribution = "", targets }) =>
+      DISTRIBUTIONS.get(distribution)?.discrete || targets.some(({ kind }) => kind === "int"),
+  );
+  return rule && { what: `'${rule.targets[0].name}' is a whole number`, span: rule.span };
+}
+
+function noiseWithoutVariance({ transitions }: Model): Obstacle | undefined {
+  const rule = transitions.find(({ distribution }) => distribution === "cauchy");
+  return rule && { what: `'${rule.targets[0].name}' has a 'cauchy' distribution`, span: rule.span };
+}
+
+function refuseTaper(model: Model, { taper, distance }: EnsembleSettings): Refusal | undefined {
+  if (taper !== undefined) return refuseDistance(model, distance);
+  if (distance === undefined) return undefined;
+  const hint = "add one, as in 'taper: 5'";
+  return { needs: "a 'taper' to use 'distance'", what: "there is none", span: model.infer?.span ?? model.span, hint };
+}
+
+/** An ensemble that has collapsed ignores the data while it reports small deviations. Its forecast errors show it. */
+function lostTrack({ monitors, data: { observations } }: Review): string[] {
+  const ratio = monitors.squaredError.reduce((total, error) => total + error, 0) / observations;
+  // The ratio should be 1, with the deviation of a chi-squared over its degrees of freedom.
+  if (!(ratio > 2 + 6 * Math.sqrt(2 / observations))) return [];
+  return [
+    `the errors of the ensemble's forecasts are ${Math.sqrt(ratio).toFixed(1)} times as large as it expects: ` +
+      "if the parameters are right it has lost track, and needs more 'particles', a 'taper' or 'inflation'",
+  ];
+}
+
+export const enkf: Method<EnsembleSettings> = {
+  name: "enkf",
+  summary: "the ensemble Kalman filter",
+  settings: {
+    particles: wholeSetting(100, 2),
+    taper: numberSetting(undefined, "above 0", (radius) => radius > 0),
+    distance: distanceSetting,
+    inflation: numberSetting(1, "of at least 1, which is no inflation", (factor) => factor >= 1),
+  },
+  stochastic: true,
+  predictsGaussian: true,
+  onLinearModels: { agreement: "monte-carlo", settings: { particles: 1000 } },
+  refusal(model, settings) {
+    const { observation, constraint } = model.structure;
+    return (
+      refuse("Gaussian noise in the observations", observation.nonGaussian) ??
+      refuse("observation noise that does not depend on the states", observation.stateDependentNoise) ??
+      refuse("states that are free to take any value", constraint ?? countedState(model)) ??
+      refuse("noise that has a variance", noiseWithoutVariance(model)) ??
+      refuseDiffuse(model) ??
+      refuseTaper(model, settings)
+    );
+  },
+  suits: (model) => model.structure.name === "nonlinear-gaussian" && stateLayout(model).size > FEW_STATES,
+  build: (setup) => ensembleFilter(setup),
+  review(review, { taper, distance }) {
+    const invalid = taper !== undefined && !isValidTaper(geometryOf(review.data.model, distance), taper);
+    const warnings = invalid ? [`${INVALID_TAPER.message}; ${INVALID_TAPER.hint}`] : [];
+    return { warnings: [...warnings, ...lostTrack(review)] };
+  },
+};

@@ -1,0 +1,70 @@
+// The ensemble Rauch–Tung–Striebel smoother (Raanes, 2016). Going backwards, each member takes its own smoothed state
+// at the next row as an observation of its transition.
+import * as ad from "../../../autodiff/index.js";
+import type { Value } from "../../../autodiff/index.js";
+import { linksOf, type Row } from "../../../model/index.js";
+import type { Smoother } from "../../engine/contract.js";
+import { type Analysis, inSmallerSpace } from "./analysis.js";
+import type { Dynamics } from "./dynamics.js";
+import { covarianceOf, spreadOf, wrapRows } from "./ensemble.js";
+import type { Taper } from "./taper.js";
+
+/** Lags and exact equations have no noise. This share of their variance stands in for it, as in a pseudo-inverse. */
+const RIDGE = 1e-10;
+
+/** Whether no two elements of the state share any noise within a row. */
+function hasIndependentNoise({ system, origin }: Dynamics, row: Row): boolean {
+  const readsPresent = system.model.transitions.some(({ needs }) =>
+    needs.reads.some(({ series, newest }) => series.role === "state" && newest === 0),
+  );
+  // Only the laws of independent elements can be truncated element by element.
+  return !readsPresent && linksOf(system.transition(origin, row)).every(({ law }) => law.logMass !== undefined);
+}
+
+function variancesOf(deviations: Value): Value {
+  return ad.div(ad.sum(ad.square(deviations), 1), deviations.shape[1] - 1);
+}
+
+export function ensembleSmoother(dynamics: Dynamics, taper?: Taper): Smoother<Value, Value, Value> {
+  const { angles } = dynamics;
+
+  /**
+   * The regression of the filtered members on their forecasts. Sample covariances alone would fit the noise, and
+   * the error would grow with every row. So the part of the forecast that changes sign with the draws, which is
+   * uncorrelated with all else, is split off and counted as the noise of the observation.
+   */
+  function regression(filtered: Value, forecast: Value, ahead: Row): Analysis {
+    const odd = ad.mul(0.5, wrapRows(angles, ad.sub(forecast, dynamics.advance(filtered, ahead, -1))));
+    const states = spreadOf(filtered, angles).deviations;
+    const observed = spreadOf(ad.sub(forecast, odd), angles).deviations;
+    const [size, members] = states.shape;
+    const total = ad.add(variancesOf(observed), variancesOf(odd));
+    const ridge = ad.select(total, ad.mul(RIDGE, total), 1);
+
+    let noise = ad.add(variancesOf(odd), ridge);
+    if ((taper || size <= members) && !hasIndependentNoise(dynamics, ahead)) {
+      noise = ad.add(taper?.covariance(odd, odd) ?? covarianceOf(odd, odd), ad.diagonalMatrix(ridge));
+    }
+    if (!taper) return inSmallerSpace({ states, observed, noise });
+    return taper.analysis(taper.covariance(observed, observed), noise, taper.covariance(states, observed));
+  }
+
+  function smoothed(filtered: Value, later: Value, ahead: Row): Value {
+    const forecast = dynamics.advance(filtered, ahead);
+    const misfits = wrapRows(angles, ad.sub(later, dynamics.inflated(forecast, ahead)));
+    const shifts = regression(filtered, forecast, ahead).gain(ad.div(misfits, dynamics.stretch(ahead)));
+    return dynamics.shifted(filtered, shifts);
+  }
+
+  return {
+    start: (last) => last,
+    step(later, filtered, { ahead, isLast }) {
+      const members = ad.cond(
+        isLast,
+        () => filtered,
+        () => smoothed(filtered, later, ahead),
+      );
+      return { later: members, estimate: { members } };
+    },
+  };
+}

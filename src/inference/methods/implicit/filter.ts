@@ -1,0 +1,86 @@
+// The filter: move one state vector by the transition's mean, then take a few steps down the row's loss.
+import * as ad from "../../../autodiff/index.js";
+import type { Value } from "../../../autodiff/index.js";
+import type { Diagnostic } from "../../../diagnostics/index.js";
+import { centreChain, centreOf, nearestTurn, observationLogDensity, observedSeries } from "../../../model/index.js";
+import { type Row, startChain, type System } from "../../../model/index.js";
+import type { Filter, Setup } from "../../engine/contract.js";
+import { descentBy } from "./descent.js";
+import { type ImplicitSettings, optimizerOf } from "./settings.js";
+
+/** Half the sum of the squared errors of the recorded cells, whatever their noise. */
+function squaredLoss(system: System, x: Value, row: Row): Value {
+  const context = system.contextAt(x, row);
+  const terms = system.model.observations.map(({ law: lawIn, targets, span }) => {
+    const law = lawIn(context);
+    const seen = ad.concat(targets.map((series) => row.seen(series)));
+    const values = nearestTurn(law, targets, ad.concat(targets.map((series) => row.values(series))));
+    const errors = ad.sub(law.gaussian?.scale === "log" ? ad.log(values) : values, centreOf(law));
+    return ad.attribute(ad.sum(ad.square(ad.select(seen, errors, 0))), span);
+  });
+  return ad.mul(0.5, ad.sum(ad.stack(terms)));
+}
+
+const LOSSES: Record<ImplicitSettings["loss"], typeof squaredLoss> = {
+  squared: squaredLoss,
+  nll: (system, x, row) => ad.neg(observationLogDensity(system, x, row)),
+};
+
+/**
+ * For each series that the observations read, the positions that they read. The optimiser sees only these, or one that
+ * pools over its coordinates would give other results whenever a `let` series asked for one more lag.
+ */
+function rangesRead({ model, layout }: System): [start: number, end: number][] {
+  const reads = model.observations.flatMap(({ needs }) => needs.reads);
+  return layout.slots.flatMap(({ series }) => {
+    const own = reads.filter((read) => read.series === series);
+    if (own.length === 0) return [];
+    const oldest = Math.max(...own.map((read) => read.oldest));
+    return [layout.positions(series, oldest, Math.min(...own.map((read) => read.newest)))];
+  });
+}
+
+function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: Value, row: Row) => Value {
+  const ranges = rangesRead(system);
+  if (ranges.length === 0 || settings.iterations === 0) return (predicted) => predicted;
+  const groups = ranges.map(([start, end]) => end - start);
+  const descend = descentBy(optimizerOf(settings), groups, settings.iterations);
+  const loss = LOSSES[settings.loss];
+  return (predicted, row) => {
+    const kept = (start: number, end: number) => (end > start ? [ad.slice(predicted, start, end)] : []);
+    const whole = (moved: Value) =>
+      ad.concat([
+        ...kept(0, ranges[0][0]),
+        ...ad.split(moved, groups).flatMap((part, i) => {
+          const next = ranges[i + 1]?.[0] ?? system.layout.size;
+          return [part, ...kept(ranges[i][1], next)];
+        }),
+      ]);
+    const start = ad.concat(ranges.map((range) => ad.slice(predicted, ...range)));
+    const recorded = ad.sum(ad.concat(observedSeries(system.model).map((series) => row.seen(series))));
+    const corrected = () => whole(descend((moved) => loss(system, whole(moved), row), start));
+    return ad.cond(recorded, corrected, () => predicted);
+  };
+}
+
+const runaway = (): Diagnostic => ({
+  code: "diverged",
+  message: "the states have overflowed",
+  hint: "check that the transition is stable at these parameters, or lower the optimiser's rate",
+});
+
+export function implicitFilter(setup: Setup<ImplicitSettings>): Filter<Value> {
+  const { system } = setup;
+  const correct = corrector(setup);
+  return {
+    start: (row) => centreChain(startChain(system, row)),
+    predict: (x, row) => centreChain(system.transition(x, row)),
+    update(predicted, row) {
+      const belief = correct(predicted, row);
+      const size = ad.sum(ad.abs(belief));
+      // There is no likelihood, but it is through a row's term that its failure is noticed.
+      return { belief, logLikelihood: ad.check(0, ad.less(size, Infinity), runaway, size) };
+    },
+    estimate: (x) => ({ members: ad.asColumn(x) }),
+  };
+}

@@ -1,0 +1,97 @@
+// Exact inference for linear models with Gaussian noise.
+import * as ad from "../../../autodiff/index.js";
+import { counted } from "../../../diagnostics/index.js";
+import { flagSetting } from "../../../diagnostics/settings.js";
+import { type Model, parameterShapes, probe, startRules } from "../../../model/index.js";
+import { type Method, refuse, type Setup } from "../../engine/contract.js";
+import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
+import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
+import { kalmanDisturbances } from "./disturbances.js";
+import { kalmanFilter } from "../../numerics/gaussian/filter.js";
+import { drawKalmanPath } from "./path.js";
+import { planShortcuts, type Shortcuts } from "./plan.js";
+import { withShortcuts } from "./shortcuts.js";
+
+interface KalmanSettings {
+  /** Worked out from the data: see `augmentedStart`. */
+  readonly vagueAbove?: number;
+  /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
+  readonly shortcuts?: boolean;
+  readonly planned?: Shortcuts;
+}
+
+/** A start variance this many times that of a typical change would cost the covariance over six of its digits. */
+const VAGUE = 1e6;
+
+function largestStartVariance(model: Model): number {
+  const parameterShape = parameterShapes(model.parameters);
+  const rules = new Set(startRules(model.start));
+  const covariances = [...rules].map((rule) => probe(rule.law, { parameterShape }).result.gaussian?.covariance);
+  return covariances.reduce(
+    (largest, covariance) => covariance?.data?.reduce((a, b) => Math.max(a, b), largest) ?? largest,
+    0,
+  );
+}
+
+/** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
+function watchedFilter(setup: Setup<KalmanSettings>) {
+  // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
+  const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
+  const { planned } = setup.settings;
+  const filter = {
+    ...kalmanFilter(setup, start),
+    drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key),
+    disturbances: () => kalmanDisturbances(setup, start),
+    forLikelihood: planned && (() => withShortcuts(setup, start, planned)),
+  };
+  const { size } = setup.system.layout;
+  // With one element, Joseph's form loses nothing.
+  if (size === 1 || setup.smoothing || setup.streaming) return filter;
+  const startVariances = ad.diagonalOf(start.covariance);
+  const update: typeof filter.update = (belief, row) => {
+    const updated = filter.update(belief, row);
+    if (!updated.memory) return updated;
+    return { ...updated, monitors: { diluted: ad.less(MOST_DILUTION, dilutionOf(startVariances, updated.memory)) } };
+  };
+  return { ...filter, update };
+}
+
+export const kalman: Method<KalmanSettings> = {
+  name: "kalman",
+  summary: "the exact Kalman filter",
+  settings: { shortcuts: flagSetting(undefined) },
+  stochastic: false,
+  predictsGaussian: true,
+  onLinearModels: { agreement: "exact" },
+  refusal: ({ structure: { whole, angle, constraint } }) =>
+    refuse("Gaussian noise", whole.nonGaussian) ??
+    refuse("a linear model", whole.nonlinear ?? angle) ??
+    refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
+    refuse("states that are free to take any value", constraint),
+  suits: () => true,
+  adapt(settings, data) {
+    const { model, scales } = data;
+    const planned = "packed" in data ? planShortcuts(data, settings.shortcuts) : undefined;
+    const smallest = scales.reduce((a, b) => Math.min(a, b));
+    // A power of ten, so that similar data share one compiled program.
+    const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
+    return { planned, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
+  },
+  build: watchedFilter,
+  review({ monitors }) {
+    const warnings: string[] = [];
+    const unsettled = monitors.unsettled?.[0];
+    if (unsettled) {
+      const what = counted(unsettled, "combination");
+      warnings.push(
+        `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
+      );
+    }
+    if (monitors.diluted?.includes(1)) {
+      warnings.push(
+        "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
+      );
+    }
+    return { warnings };
+  },
+};

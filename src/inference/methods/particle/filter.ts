@@ -1,0 +1,153 @@
+// The differentiable particle filter: resample, move, weigh.
+import * as ad from "../../../autodiff/index.js";
+import type { Value } from "../../../autodiff/index.js";
+import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../../model/index.js";
+import { smoothBackwards } from "../../engine/backwards.js";
+import type { Filter, Setup } from "../../engine/contract.js";
+import { drawBounded } from "./bounded.js";
+import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
+import {
+  addedVariance,
+  descend,
+  foundFamilies,
+  type Genealogy,
+  renewFamilies,
+} from "../../numerics/particles/genealogy.js";
+import { guidanceOf } from "./guidance.js";
+import { type Proposal, proposeOptimally } from "./optimal.js";
+import { backwardSampler, type Generation, type Paths } from "./smoother.js";
+import {
+  effectiveSize,
+  equalWeights,
+  ownIndices,
+  resample,
+  reweigh,
+  type Weights,
+  withScore,
+} from "../../numerics/particles/weights.js";
+
+export interface FilterSettings {
+  readonly particles: number;
+  readonly resampleBelow: number;
+  readonly proposal: "bootstrap" | "optimal";
+  readonly gradientForm: GradientForm;
+}
+
+interface Belief {
+  /** One particle in each column. */
+  readonly members: Value;
+  readonly weights: Weights;
+  readonly ancestors: Value;
+  readonly genealogy: Genealogy;
+  /** Under constraints: what the members' draws add to their log weights, at the update. */
+  readonly logWeights?: Value;
+  /** For the optimal proposal, which draws again once it has seen the row: the states that the members came from. */
+  readonly origin?: { readonly parents: Value; readonly isStart: Value };
+}
+
+const STREAMS = { start: 1, move: 2, resample: 3, observation: 4, smoother: 5 };
+
+export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, undefined, Generation, Paths> {
+  const { system, settings } = setup;
+  const { particles, resampleBelow, gradientForm } = settings;
+  const guidance = settings.proposal === "optimal" ? guidanceOf(system.model) : undefined;
+  const observesStart = system.model.start.anchor === 1;
+  const keyFor = (stream: number, row: Row) => ad.foldKey(ad.foldKey(setup.key, stream), row.t);
+  const noParents = ad.zeros([system.layout.size, particles]);
+
+  /** A way for particles to arrive at a row. */
+  function arrival(stream: number, row: Row, parents: Value, chainOf: (parent: Value) => Chain) {
+    const noiseSize = Math.max(1, noiseSizeOf(chainOf(ad.at(parents, 0, 1))));
+    const key = keyFor(stream, row);
+    return { system, row, parents, chainOf, key, noise: ad.randomNormal(key, [noiseSize, particles]) };
+  }
+  type Arrival = ReturnType<typeof arrival>;
+  const starting = (row: Row) => arrival(STREAMS.start, row, noParents, () => startChain(system, row));
+  const moving = (parents: Value, row: Row) => arrival(STREAMS.move, row, parents, (x) => system.transition(x, row));
+
+  const drawFreely = ({ parents, chainOf, noise }: Arrival) =>
+    ad.mapLast(([parent, own]) => drawParticle(chainOf(parent), own, gradientForm), [parents, noise]);
+
+  const isBounded = system.model.constraints.length > 0;
+  const draw = (way: Arrival, isRow = true): Drawn & { logWeights?: Value } => {
+    if (isBounded && isRow) return drawBounded(way, gradientForm, way.key);
+    return { ...drawFreely(way), logWeights: isBounded ? ad.zeros([particles]) : undefined };
+  };
+
+  function drawGiven(row: Row, { parents, chainOf, noise }: Arrival, guided: Proposal["guided"]) {
+    const errors = ad.randomNormal(keyFor(STREAMS.observation, row), [setup.scales.shape[0], particles]);
+    const propose = ([parent, own, observationNoise]: Value[]) =>
+      proposeOptimally(system, row, { chain: chainOf(parent), guided, noise: own, observationNoise }, gradientForm);
+    return ad.mapLast(propose, [parents, noise, errors]);
+  }
+
+  function weigh({ members, origin, logWeights }: Belief, row: Row): { state: Value; logWeight: Value } {
+    if (!guidance || !origin) {
+      const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
+      if (!logWeights) return { state: members, logWeight: logDensities };
+      // Outside the constraints an observation may have no density.
+      return {
+        state: members,
+        logWeight: ad.select(ad.equal(logWeights, -Infinity), -Infinity, ad.add(logWeights, logDensities)),
+      };
+    }
+    return ad.cond(
+      observesStart ? origin.isStart : 0,
+      () => drawGiven(row, starting(row), guidance.start),
+      () => drawGiven(row, moving(origin.parents, row), guidance.transition),
+    );
+  }
+
+  const filter: Filter<Belief, undefined, Generation, Paths> = {
+    start(row) {
+      const { state, score, logWeights } = draw(starting(row), observesStart);
+      const weights = equalWeights(particles);
+      return {
+        members: state,
+        weights: guidance && observesStart ? weights : withScore(weights, score),
+        ancestors: ownIndices(particles),
+        genealogy: foundFamilies(particles),
+        logWeights,
+        origin: guidance && { parents: noParents, isStart: ad.lift(1) },
+      };
+    },
+    predict(belief, row) {
+      const { ancestors, weights } = resample(belief.weights, resampleBelow, keyFor(STREAMS.resample, row));
+      const parents = ad.take(belief.members, ancestors, 1);
+      const { state, score, logWeights } = draw(moving(parents, row));
+      return {
+        members: state,
+        weights: guidance ? weights : withScore(weights, score),
+        ancestors,
+        genealogy: descend(belief.genealogy, ancestors),
+        logWeights,
+        origin: guidance && { parents, isStart: ad.lift(0) },
+      };
+    },
+    update(belief, row) {
+      const { state: members, logWeight } = weigh(belief, row);
+      const { weights, logMean } = reweigh(belief.weights, logWeight);
+      const { shares } = weights;
+      return {
+        belief: { ...belief, members, weights, genealogy: renewFamilies(belief.genealogy, shares) },
+        logLikelihood: logMean,
+        memory: { members, shares, ancestors: belief.ancestors },
+        monitors: {
+          effectiveSize: effectiveSize(shares),
+          addedVariance: addedVariance(belief.genealogy, belief.weights.shares, shares),
+        },
+      };
+    },
+    estimate: ({ members, weights }) => ({ members, weights: weights.shares }),
+    smoother: backwardSampler(system, ad.foldKey(setup.key, STREAMS.smoother)),
+    drawPath(key) {
+      // The smoother's paths are equally likely, so any one picked at random is a draw.
+      const picked = ad.floor(ad.mul(ad.randomUniform(key, [1]), particles));
+      const { outputs } = smoothBackwards(filter, setup.rows, ({ later }) =>
+        ad.flatten(ad.take(later.states, picked, 1)),
+      );
+      return { states: outputs };
+    },
+  };
+  return filter;
+}

@@ -1,0 +1,82 @@
+// Inference for any model that can be simulated and whose observations have a density.
+import { choiceSetting, numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
+import { dependenceOf, type Model, parameterShapes, probe, type Rule } from "../../../model/index.js";
+import { isInvertible } from "../../numerics/truncation/noise.js";
+import { type Method, type Refusal, refuse, refuseDiffuse } from "../../engine/contract.js";
+import { refuseBounds } from "./bounded.js";
+import type { GradientForm } from "./draw.js";
+import { type FilterSettings, particleFilter } from "./filter.js";
+import { guidanceOf } from "./guidance.js";
+import { reviewParticles } from "../../numerics/particles/review.js";
+
+/** The proposal and the gradient's form are chosen from the model where they are not given. */
+export type ParticleSettings = Pick<FilterSettings, "particles" | "resampleBelow"> & Partial<FilterSettings>;
+
+function refuseOptimal(model: Model): Refusal | undefined {
+  const { observation, transition, angle, constraint } = model.structure;
+  const needs = "observations that are linear in Gaussian noise for the optimal proposal";
+  const hint = observation.exact ? "give the observation some noise" : 'use proposal: "bootstrap"';
+  if (constraint) return refuse("states that are free to take any value for the optimal proposal", constraint, hint);
+  if (observation.nonGaussian) return refuse(needs, observation.nonGaussian, hint);
+  if (guidanceOf(model).transition.size > 0) return undefined;
+  const obstacle = observation.nonlinear ?? observation.stateDependentNoise ?? angle;
+  return refuse(needs, obstacle ?? transition.nonGaussian ?? transition.nonlinear, hint);
+}
+
+/** Whether a rule's density can jump as the states move, which a derivative along their paths cannot see. */
+function jumps(model: Model, { args, distribution, needs }: Rule): boolean {
+  if (distribution === "uniform") return needs.reads.some(({ series }) => series.role === "state");
+  if (!args) return false;
+  const probed = probe(args, { parameterShape: parameterShapes(model.parameters) }, (values) => values);
+  return dependenceOf(probed, ({ role, kind }) => role === "state" && kind !== "int").some((found) => found.jumps);
+}
+
+/** Paths give the lower variance under linear dynamics. Under others their Jacobians can multiply without bound. */
+function defaultForm(model: Model): GradientForm {
+  const { transition, observation, bounds } = model.structure;
+  if (observation.exact) return "pathwise";
+  // Within a box, a pathwise draw takes one try, however little probability the box has.
+  const leaps = () => model.transitions.some((rule) => jumps(model, rule));
+  const curved = bounds ? !isInvertible(bounds) || leaps() : (transition.nonlinear ?? transition.stateDependentNoise);
+  return curved || model.observations.some((rule) => jumps(model, rule)) ? "score" : "pathwise";
+}
+
+function completed(model: Model, settings: ParticleSettings): FilterSettings {
+  const { observation } = model.structure;
+  const proposal = settings.proposal ?? (observation.exact || !refuseOptimal(model) ? "optimal" : "bootstrap");
+  return { ...settings, proposal, gradientForm: settings.gradientForm ?? defaultForm(model) };
+}
+
+export const particle: Method<ParticleSettings> = {
+  name: "particle",
+  summary: "a differentiable particle filter",
+  settings: {
+    particles: wholeSetting(1000, 1, 10_000_000),
+    resampleBelow: numberSetting(0.5, "from 0 to 1", (share) => share >= 0 && share <= 1),
+    proposal: choiceSetting(undefined, ["bootstrap", "optimal"]),
+    gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
+  },
+  stochastic: true,
+  unbiased: true,
+  onLinearModels: { agreement: "monte-carlo" },
+  refusal(model, settings) {
+    const { bounds, observation } = model.structure;
+    const { proposal, gradientForm } = completed(model, settings);
+    const general =
+      refuseDiffuse(model) ??
+      (bounds &&
+        (refuse("noisy observations under constraints", observation.exact) ??
+          refuseBounds(model, bounds, gradientForm)));
+    if (general) return general;
+    if (proposal === "bootstrap") {
+      return refuse("noisy observations for the bootstrap proposal", observation.exact, 'use proposal: "optimal"');
+    }
+    const unscored = gradientForm === "score" ? observation.exact : undefined;
+    return (
+      refuseOptimal(model) ?? refuse("noisy observations for the score form", unscored, 'use gradientForm: "pathwise"')
+    );
+  },
+  suits: () => true,
+  build: (setup) => particleFilter({ ...setup, settings: completed(setup.system.model, setup.settings) }),
+  review: (review, { particles }) => reviewParticles(review, particles),
+};

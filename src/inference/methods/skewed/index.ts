@@ -1,0 +1,69 @@
+// Deterministic inference for linear models with skew-normal noise.
+import { brief } from "../../../diagnostics/index.js";
+import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
+import { type Model, parameterShapes, probe, type Rule, stateLayout } from "../../../model/index.js";
+import { MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
+import { type Findings, type Method, refuse, refuseDiffuse, type Review } from "../../engine/contract.js";
+import { skewedFilter } from "./filter.js";
+import type { Limits } from "./pruning.js";
+
+interface SkewedSettings {
+  readonly tolerance: number;
+  readonly dimension: number | undefined;
+}
+
+/** By default there is room for the hidden variables of this many rows, within the bounds below. */
+const USUAL_ROWS = 8;
+const FEWEST_PLACES = 32;
+const MOST_PLACES = 128;
+
+function limitsFor(model: Model, { tolerance, dimension }: SkewedSettings): Limits {
+  const parameterShape = parameterShapes(model.parameters);
+  const countIn = ({ law }: Rule) => probe(law, { parameterShape }).result.skewed?.selection.mean.shape[0] ?? 0;
+  const perRow = model.equations.reduce((total, rule) => total + countIn(rule), 0);
+  const usual = Math.min(MOST_PLACES, Math.max(FEWEST_PLACES, USUAL_ROWS * perRow));
+  return { tolerance, dimension: dimension ?? (model.structure.whole.nonGaussian ? usual : 1) };
+}
+
+const largest = (numbers?: Float64Array) => numbers?.reduce((a, b) => Math.max(a, b), 0) ?? 0;
+
+function review({ monitors, data: { model } }: Review, settings: SkewedSettings): Findings {
+  const warnings: string[] = [];
+  const lost = Math.max(largest(monitors.lost), largest(monitors.lostAhead));
+  if (lost > 0) {
+    const { dimension } = limitsFor(model, settings);
+    warnings.push(
+      `the skew dimension reached its cap of ${dimension}, so the skew of shocks with a correlation of up to ${brief(lost)} with the states was dropped: raise the cap, as in 'skewed(dimension: ${2 * dimension})'`,
+    );
+  }
+  // Only a smoother looks ahead, and it squares the loss of digits.
+  const mostDilution = monitors.lostAhead ? Math.sqrt(MOST_DILUTION) : MOST_DILUTION;
+  if (stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution) {
+    warnings.push("the start is so much wider than the noise that rounding may spoil the results: narrow it");
+  }
+  return { warnings, diagnostics: { skewDimension: largest(monitors.dimension) } };
+}
+
+export const skewed: Method<SkewedSettings> = {
+  name: "skewed",
+  summary: "the pruned skewed Kalman filter",
+  settings: {
+    tolerance: numberSetting(1e-4, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
+    dimension: wholeSetting(undefined, 1, 512),
+  },
+  stochastic: false,
+  onLinearModels: { agreement: "exact" },
+  refusal(model) {
+    const { whole, angle, constraint } = model.structure;
+    return (
+      refuse("Gaussian or skew-normal noise", whole.nonSkewNormal) ??
+      refuse("a linear model", whole.nonlinear ?? angle) ??
+      refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
+      refuse("states that are free to take any value", constraint) ??
+      refuseDiffuse(model)
+    );
+  },
+  suits: () => true,
+  build: (setup) => skewedFilter(setup, limitsFor(setup.system.model, setup.settings)),
+  review,
+};

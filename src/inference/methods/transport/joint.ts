@@ -1,0 +1,133 @@
+// The parameters and the states together: one pass fits the maps, and each draw through them is then independent.
+import * as ad from "../../../autodiff/index.js";
+import type { Value } from "../../../autodiff/index.js";
+import { InferenceError } from "../../../diagnostics/index.js";
+import { constrain, logPrior, stateLayout, System, withLivePriors } from "../../../model/index.js";
+import type { Findings } from "../../engine/contract.js";
+import {
+  parameterMap,
+  type ParameterValues,
+  type Problem,
+  RANDOM_STREAMS,
+  type TraceContext,
+} from "../../engine/problem.js";
+import { drawPaths } from "./backward.js";
+import { runPass } from "./failure.js";
+import { forwardPass } from "./forward.js";
+import { elementsOf, type Point } from "./map.js";
+import { reviewMaps } from "./review.js";
+import { DEFAULT_DEGREE, type TransportSettings } from "./settings.js";
+import { type Fitted, Targets } from "./targets.js";
+import { variablesOf } from "./variables.js";
+
+/** Where the search for the first map begins. */
+export interface Opening {
+  /** Only those of the held parameters are read. */
+  readonly values: ParameterValues;
+  /** The free coordinates, and the size of a large change in each. */
+  readonly centre: Float64Array;
+  readonly spread: Float64Array;
+}
+
+/** Each has a number for each draw of a batch. */
+export interface Batch {
+  /** For each free coordinate. */
+  readonly coordinates: readonly Float64Array[];
+  /** Their exponentials have the evidence as their mean. */
+  readonly logWeights: Float64Array;
+}
+
+export const BATCH = 128;
+
+/** Throws if a row's map cannot be fitted. */
+export class JointMaps {
+  readonly findings: Findings;
+  private readonly settings: TransportSettings;
+  private readonly template: Fitted;
+  /** The numbers of the opening, and then those of all the rows' maps. */
+  private readonly extras: readonly Float64Array[];
+  private readonly shapes: readonly ad.Shape[];
+
+  constructor(
+    private readonly problem: Problem,
+    private readonly held: ReadonlySet<string>,
+    private readonly opening: Opening,
+  ) {
+    this.settings = problem.settings as TransportSettings;
+    const { values, centre, spread } = opening;
+    const build = (stage: TraceContext, guess: Value[]) =>
+      forwardPass(this.targets(stage, guess), stage.rows.format, { ...this.settings, closedForm: false });
+    const pass = runPass(problem, { name: this.programName("maps"), values, extras: [centre, spread], build });
+    if (pass instanceof InferenceError) throw pass;
+    const { template, leaves, terms, monitors } = pass;
+    const { warnings, diagnostics } = reviewMaps({ monitors, rowLogLikelihoods: terms, data: problem.data });
+    const mapEvidence = terms.reduce((total, term) => total + term, 0);
+    this.findings = { warnings, diagnostics: { mapEvidence, ...diagnostics } };
+    this.template = template;
+    this.extras = [centre, spread, ...leaves];
+    this.shapes = [[centre.length], [spread.length], ...ad.leaves(template).map(({ shape }) => shape)];
+  }
+
+  /** The draws numbered from `index` times `BATCH`. They depend only on that and on the problem's seed. */
+  batch(index: number): Batch {
+    const compiled = this.withPaths(
+      "draws",
+      (noise) => noise,
+      ({ lasting, logWeights }, { variables }) => ({
+        coordinates: variables.parameters.map((slot) => lasting[slot]),
+        logWeights,
+      }),
+    );
+    return compiled.run(this.opening.values, [[index * BATCH], ...this.extras]);
+  }
+
+  /** The state vector at each row, with the lags that `let` series read, in the draw of this number. */
+  states(draw: number): Float64Array {
+    const compiled = this.withPaths(
+      "states",
+      (noise, column) => ad.take(noise, ad.stack([column]), 1),
+      ({ states }) => states,
+    );
+    return compiled.run(this.opening.values, [[draw], ...this.extras]);
+  }
+
+  /** A program that takes the number of a draw. `narrow` picks the columns that it wants of that batch's noise. */
+  private withPaths<Result>(
+    name: string,
+    narrow: (noise: Value, column: Value) => Value,
+    read: (paths: ReturnType<typeof drawPaths>, targets: Targets) => Result,
+  ) {
+    return this.problem.compile(
+      this.programName(name),
+      [[], ...this.shapes],
+      (stage, draw, centre, spread, ...rest) => {
+        const targets = this.targets(stage, [centre, spread]);
+        const index = ad.floor(ad.div(draw, BATCH));
+        const key = ad.foldKey(ad.foldKey(stage.seed, RANDOM_STREAMS.paths), index);
+        const noise = (label: ad.Operand, size: number) =>
+          narrow(ad.randomNormal(ad.foldKey(key, label), [size, BATCH]), ad.sub(draw, ad.mul(index, BATCH)));
+        return read(drawPaths(targets, ad.rebuild(this.template, rest), stage.rows, noise), targets);
+      },
+    );
+  }
+
+  private programName(kind: string): string {
+    return JSON.stringify(["transport", kind, [...this.held]]);
+  }
+
+  private targets(stage: TraceContext, [centre, spread]: readonly Value[]): Targets {
+    const { model } = this.problem;
+    const given = new Map([...parameterMap(model, stage.parameters)].filter(([name]) => this.held.has(name)));
+    const live = withLivePriors(model, given);
+    const layout = stateLayout(model, true);
+    const at = (coordinates: Point, counted = model.parameters) => {
+      const { parameters, logJacobian, allowed } = constrain(model, ad.stack(coordinates), given, counted);
+      const priors = live.filter((parameter) => counted.includes(parameter));
+      const values = parameterMap(model, parameters);
+      const density = ad.add(logPrior(model, priors, values), logJacobian);
+      return { system: new System(model, layout, values), logPrior: ad.select(allowed, density, -Infinity) };
+    };
+    const unknowns = { at, guess: { centre: elementsOf(centre), spread: elementsOf(spread) } };
+    return new Targets(variablesOf(model, given), this.settings.degree ?? DEFAULT_DEGREE, unknowns, stage.rows.format);
+  }
+}

@@ -1,0 +1,47 @@
+// The unscented Kalman filter, for nonlinear models with Gaussian noise and few states.
+import { counted } from "../../../diagnostics/index.js";
+import { numberSetting } from "../../../diagnostics/settings.js";
+import { type Model, stateLayout } from "../../../model/index.js";
+import { refuseForGaussianFilter } from "../ekf/index.js";
+import { FEW_STATES, type Method, type Refusal, refuse } from "../../engine/contract.js";
+import { unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
+import type { Weights } from "../../numerics/gaussian/unscented.js";
+
+interface UnscentedSettings {
+  readonly alpha: number;
+  readonly beta: number;
+  /** By default 3 − n for n states, which matches a Gaussian's fourth moment along each direction. */
+  readonly kappa: number | undefined;
+}
+
+function weightsFor(model: Model, { alpha, beta, kappa }: UnscentedSettings): Weights {
+  const spread = kappa === undefined ? 3 : stateLayout(model).size + kappa;
+  return { reach: alpha * Math.sqrt(spread), shiftWeight: beta - alpha ** 2 };
+}
+
+function refuseKappa(model: Model, { kappa = 0 }: UnscentedSettings): Refusal | undefined {
+  const { size } = stateLayout(model);
+  if (size + kappa > 0) return undefined;
+  return { needs: `'kappa' above ${-size} for ${counted(size, "state")}`, what: `it is ${kappa}`, span: model.span };
+}
+
+export const ukf: Method<UnscentedSettings> = {
+  name: "ukf",
+  summary: "the unscented Kalman filter, which follows sigma points",
+  settings: {
+    // Rounding errors in the mean grow as 1 / alpha².
+    alpha: numberSetting(1, "from 0.0001 to 10", (alpha) => alpha >= 1e-4 && alpha <= 10),
+    beta: numberSetting(1, "that is 0 or more", (beta) => beta >= 0),
+    kappa: numberSetting(undefined, "that is finite", () => true),
+  },
+  stochastic: false,
+  predictsGaussian: true,
+  onLinearModels: { agreement: "exact" },
+  refusal: (model, settings) =>
+    refuseForGaussianFilter(model) ??
+    // A variance averaged over the points can be negative, as the central point's weight is.
+    refuse("noise that does not depend on the states", model.structure.whole.stateDependentNoise) ??
+    refuseKappa(model, settings),
+  suits: (model) => stateLayout(model).size <= FEW_STATES,
+  build: (setup) => unscentedFilter(setup, weightsFor(setup.system.model, setup.settings)),
+};

@@ -1,0 +1,130 @@
+// Conditioning a Gaussian on linear observations with Gaussian noise, some of which may be missing.
+import * as ad from "../../../autodiff/index.js";
+import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
+import { LOG_2PI, maskCovariance } from "../../../distributions/index.js";
+import { asMatrix } from "../../../model/index.js";
+
+/** p observations of n states, for c right-hand sides at once. */
+export interface Measurement {
+  /** p × n. */
+  readonly loadings: Value;
+  /** p variances, or a p × p covariance. */
+  readonly noise: Value;
+  /** p × c: what was recorded, less what was predicted. */
+  readonly innovations: Value;
+  readonly seen: Value;
+}
+
+/** Observations taken together, after whitening: b blocks of k each, in order. The smoother retraces them. */
+export interface Blocks {
+  /** b × k × n. */
+  readonly loadings: Value;
+  /** b × k × n: the transposed gain. */
+  readonly gains: Value;
+}
+
+export interface Conditioned {
+  /** n × c: what to add to the means. */
+  readonly shift: Value;
+  /** Only its lower triangle is computed. */
+  readonly covariance: Value;
+  /** p × c innovations made independent, and the precision of each row (0 for a gap). */
+  readonly innovations: Value;
+  readonly precisions: Value;
+  /** −2 times the log density of a zero innovation. */
+  readonly logScale: Value;
+  readonly blocks: Blocks;
+}
+
+/** Up to this many states, scalar updates unroll into less work than matrix kernels take. */
+const SMALL_STATE = 16;
+/** Roughly the most operations that are worth writing out for one row. */
+const UNROLLED_WORK = 1500;
+/** A variance below this share of the terms that made it is rounding error. */
+const ROUNDING = 1e-13;
+
+const determined = () => ({
+  code: "determined-observation",
+  message: "an observation has no variance left, given the start and the observations before it",
+  hint: "it has no density: give it, or a state that it reads, some noise",
+});
+
+export function condition(covariance: Value, measurement: Measurement): Conditioned {
+  const [count, size] = measurement.loadings.shape;
+  const independent = measurement.noise.shape.length === 1;
+  const oneByOne = independent && (size <= SMALL_STATE || count === 1 || count > 2 * size);
+  return oneByOne ? conditionInTurn(covariance, measurement) : conditionJointly(covariance, measurement);
+}
+
+/**
+ * Joseph's form, (I − KZ) P (I − KZ)′ + K H K′, as P₁ = P − K (PZ′)′ less a second correction. That one is zero in
+ * exact arithmetic, so it has no derivative; it restores what the subtraction lost when H is tiny beside P.
+ */
+function joseph(covariance: Value, gain: Value, cross: Value, loadings: Value, noise: Value): Value {
+  const subtracted = sub(covariance, matmul(gain, transpose(cross)));
+  const lost = sub(matmul(subtracted, transpose(loadings)), matmul(gain, noise));
+  return sub(subtracted, ad.stopGradient(matmul(lost, transpose(gain))));
+}
+
+function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
+  const [count, size] = measurement.loadings.shape;
+  const priorVariances = ad.diagonalOf(prior);
+  const start = {
+    shift: ad.zeros([size, measurement.innovations.shape[1]]),
+    covariance: ad.tril(prior),
+    logScale: ad.lift(0),
+  };
+  const step = (carry: typeof start, { loadings: z, noise, innovations, seen }: Measurement) => {
+    const covariance = ad.mirrorLower(carry.covariance);
+    const cross = matmul(covariance, z);
+    const variance = add(ad.dot(z, cross), noise);
+    const floor = select(noise, 0, mul(ROUNDING, ad.dot(ad.square(z), priorVariances)));
+    // An infinite variance for a gap makes its gain zero.
+    const divisor = select(seen, variance, Infinity);
+    const gain = div(cross, divisor);
+    const innovation = sub(innovations, matmul(z, carry.shift));
+    const [gainColumn, crossColumn, row] = [ad.asColumn(gain), ad.asColumn(cross), ad.reshape(z, [1, size])];
+    // Kept apart from the variance, so that the reverse pass need not repeat the test.
+    // A variance that is NaN passes, so that its own cause is the one reported.
+    const constant = ad.check(mul(seen, LOG_2PI), ad.not(ad.and(ad.lessEqual(variance, floor), seen)), determined);
+    return {
+      carry: {
+        shift: add(carry.shift, ad.outer(gain, innovation)),
+        covariance: ad.tril(joseph(covariance, gainColumn, crossColumn, row, ad.reshape(noise, [1, 1]))),
+        logScale: add(carry.logScale, add(constant, ad.log(select(seen, variance, 1)))),
+      },
+      output: { innovation, precision: div(1, divisor), gain },
+    };
+  };
+  const unroll = count === 1 || count * (size * size + 10) <= UNROLLED_WORK;
+  const { carry, outputs } = ad.scan(step, start, measurement, { unroll });
+  const asBlocks = (rows: Value) => ad.reshape(rows, [count, 1, size]);
+  const blocks = { loadings: asBlocks(measurement.loadings), gains: asBlocks(outputs.gain) };
+  return { ...carry, innovations: outputs.innovation, precisions: outputs.precision, blocks };
+}
+
+function conditionJointly(covariance: Value, measurement: Measurement): Conditioned {
+  const { seen } = measurement;
+  const [count, size] = measurement.loadings.shape;
+  const hideGaps = (rows: Value) => select(ad.asColumn(seen), rows, 0);
+  const loadings = hideGaps(measurement.loadings);
+  const noise = maskCovariance(asMatrix(measurement.noise), seen);
+  const cross = matmul(covariance, transpose(loadings));
+  const variance = add(matmul(loadings, cross), noise);
+  const factor = ad.cholesky(variance, { singular: true });
+  const pivots = ad.diagonalOf(factor);
+  const valid = ad.check(pivots, ad.less(mul(ROUNDING, ad.diagonalOf(variance)), ad.square(pivots)), determined);
+
+  const whiteGains = ad.solveTriangular(factor, transpose(cross));
+  const gain = transpose(ad.solveTriangular(factor, whiteGains, { transpose: true }));
+  const innovations = ad.solveTriangular(factor, hideGaps(measurement.innovations));
+  const asBlock = (rows: Value) => ad.reshape(rows, [1, count, size]);
+  return {
+    shift: matmul(transpose(whiteGains), innovations),
+    covariance: ad.tril(joseph(covariance, gain, cross, loadings, noise)),
+    innovations,
+    precisions: seen,
+    logScale: add(mul(2, ad.sum(ad.log(valid))), mul(ad.sum(seen), LOG_2PI)),
+    blocks: { loadings: asBlock(ad.solveTriangular(factor, loadings)), gains: asBlock(whiteGains) },
+  };
+}

@@ -1,0 +1,237 @@
+// The Kalman filter and smoother. On a nonlinear model they are the extended or the unscented ones, according to
+// how it is made linear.
+import * as ad from "../../../autodiff/index.js";
+import { add, matmul, mul, sub, transpose, type Value } from "../../../autodiff/index.js";
+import { type Row, sandwich, wrapWhere } from "../../../model/index.js";
+import { flatImage, type GaussianEstimate } from "../../marginals/marginal.js";
+import type { Filter, Setup, Smoother, Update } from "../../engine/contract.js";
+import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
+import { type Blocks, condition, type Conditioned, type Measurement } from "./condition.js";
+import {
+  absorb,
+  emptyTriangle,
+  leastSquaresTerms,
+  logDetOf,
+  totalMisfit,
+  type Solution,
+  solveTriangle,
+  type Triangle,
+} from "./least-squares.js";
+import { atTheMean, type Linearisation, type LinearObservation } from "./linearised.js";
+
+/** The state given δ, the unknown part of the start: its mean is `mean + effect · δ`. */
+export interface KalmanBelief {
+  readonly mean: Value;
+  /** The lower triangle. */
+  readonly covariance: Value;
+  readonly unknown?: {
+    readonly effect: Value;
+    /** The effect if no row had been seen, which is what remains of it in an unsettled direction. */
+    readonly reach: Value;
+    readonly triangle: Triangle;
+  };
+}
+
+export interface Whitened {
+  readonly innovations: Value;
+  readonly precisions: Value;
+}
+
+/** What it takes to retrace a row's update. */
+export interface RowUpdate extends Whitened {
+  readonly blocks: Blocks;
+}
+
+interface Memory extends RowUpdate {
+  readonly belief: KalmanBelief;
+}
+
+/** The columns that are updated alike: one for each element of δ, and the mean. */
+function columnsOf({ mean, unknown }: KalmanBelief): Value {
+  return unknown ? ad.concat([unknown.effect, ad.asColumn(mean)], 1) : ad.asColumn(mean);
+}
+
+function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
+  const last = columns.shape[1] - 1;
+  const unknown = belief.unknown && { ...belief.unknown, effect: ad.slice(columns, 0, last, 1) };
+  return { ...belief, mean: ad.at(columns, last, 1), unknown };
+}
+
+function withAnglesWrapped({ system }: Setup<unknown>, belief: KalmanBelief): KalmanBelief {
+  const angles = system.layout.mask(({ kind }) => kind === "angle");
+  return { ...belief, mean: wrapWhere(angles, belief.mean) };
+}
+
+function withoutGaps(row: Row): Row {
+  return { ...row, seen: ({ shape }) => ad.ones([ad.sizeOf(shape)]) };
+}
+
+const monitorsOf = ({ pivots }: Triangle) => ({ unsettled: ad.sum(ad.not(pivots)) });
+
+function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianEstimate {
+  const covariance = ad.mirrorLower(belief.covariance);
+  if (!belief.unknown || !solution) return { mean: belief.mean, covariance };
+  const spread = matmul(belief.unknown.effect, solution.root);
+  return {
+    mean: matmul(columnsOf(belief), solution.best),
+    covariance: add(covariance, matmul(spread, transpose(spread))),
+    flat: flatImage(belief.unknown.reach, solution.unsettled),
+  };
+}
+
+export function predictWith(
+  { covariance, unknown }: KalmanBelief,
+  { predicted, forward, noise }: ReturnType<Linearisation["transition"]>,
+): KalmanBelief {
+  return {
+    mean: predicted(),
+    covariance: ad.tril(add(sandwich(forward, ad.mirrorLower(covariance)), noise())),
+    unknown: unknown && { ...unknown, effect: forward(unknown.effect), reach: ad.stopGradient(forward(unknown.reach)) },
+  };
+}
+
+export function measurementOf({ unknown }: KalmanBelief, observation: LinearObservation): Measurement {
+  const { loadings, noise, seen } = observation;
+  const residual = ad.asColumn(observation.residual(observation.predicted));
+  const innovations = unknown ? ad.concat([ad.neg(matmul(loadings, unknown.effect)), residual], 1) : residual;
+  return { loadings, noise, seen, innovations };
+}
+
+export function updateWith(
+  setup: Setup<unknown>,
+  prior: KalmanBelief,
+  { logJacobian }: LinearObservation,
+  { covariance, shift, innovations, precisions, logScale }: Omit<Conditioned, "blocks">,
+): Update<KalmanBelief, Whitened, never> {
+  const unknown = prior.unknown && {
+    ...prior.unknown,
+    triangle: absorb(prior.unknown.triangle, innovations, precisions),
+  };
+  const shifted = withColumns({ ...prior, covariance, unknown }, add(columnsOf(prior), shift));
+  // While the start is unknown, so are the innovations: `finish` adds their squares.
+  const squares = unknown ? 0 : ad.dot(ad.square(ad.flatten(innovations)), precisions);
+  return {
+    belief: withAnglesWrapped(setup, shifted),
+    logLikelihood: sub(logJacobian, mul(0.5, add(logScale, squares))),
+    deferred: unknown && { innovations, precisions },
+  };
+}
+
+export function kalmanFilter(
+  setup: Setup<unknown>,
+  start: AugmentedStart = augmentedStart(setup, undefined),
+  linearisation: Linearisation = atTheMean(setup.system),
+): Filter<KalmanBelief, Whitened, Memory, Later> {
+  const { system } = setup;
+  return {
+    start() {
+      const { mean, covariance, unknown } = start;
+      const augmented = unknown && {
+        effect: unknown.effect,
+        reach: unknown.effect,
+        triangle: emptyTriangle(unknown.precisions),
+      };
+      return { mean, covariance: ad.tril(covariance), unknown: augmented };
+    },
+    predict: (belief, row) => predictWith(belief, linearisation.transition(row, belief)),
+    update(prior, row) {
+      const observation = linearisation.observation(row, prior);
+      const conditioned = condition(ad.mirrorLower(prior.covariance), measurementOf(prior, observation));
+      const { innovations, precisions, blocks } = conditioned;
+      const updated = updateWith(setup, prior, observation, conditioned);
+      return { ...updated, memory: { belief: updated.belief, innovations, precisions, blocks } };
+    },
+    finish({ unknown }, deferred) {
+      if (!unknown || !start.unknown) return { logLikelihood: ad.lift(0) };
+      const prior = start.unknown.precisions;
+      const { logDet, residual } = leastSquaresTerms(
+        unknown.triangle,
+        deferred.innovations,
+        deferred.precisions,
+        prior,
+      );
+      return {
+        logLikelihood: mul(0.5, sub(logDetOf(prior), add(logDet, residual))),
+        marginalTerm: system.model.structure.diffuseEffectVaries ? start.unknown.marginalTerm() : undefined,
+        monitors: monitorsOf(unknown.triangle),
+      };
+    },
+    remainder({ unknown }) {
+      if (!unknown) return { logLikelihood: ad.lift(0) };
+      const { triangle } = unknown;
+      return {
+        logLikelihood: mul(-0.5, totalMisfit(triangle)),
+        monitors: monitorsOf(triangle),
+      };
+    },
+    estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
+    predictObserved(prior, row) {
+      const { predicted, loadings, noise } = linearisation.observation(withoutGaps(row), prior);
+      const spread = ad.sum(mul(matmul(loadings, ad.mirrorLower(prior.covariance)), loadings), 1);
+      const variance = add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
+      if (!prior.unknown) return { mean: predicted, variance };
+      const { best, root, unsettled } = solveTriangle(prior.unknown.triangle);
+      const effect = matmul(loadings, prior.unknown.effect);
+      return {
+        mean: matmul(ad.concat([effect, ad.asColumn(predicted)], 1), best),
+        variance: add(variance, ad.sum(ad.square(matmul(effect, root)), 1)),
+        flat: flatImage(loadings, flatImage(prior.unknown.reach, unsettled)),
+      };
+    },
+    smoother: kalmanSmoother(setup, linearisation),
+  };
+}
+
+/** Durbin and Koopman's r and N, which weigh the later innovations. Nothing is inverted, so P may be singular. */
+export interface Later {
+  readonly r: Value;
+  /** The lower triangle. */
+  readonly n: Value;
+}
+
+function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Smoother<KalmanBelief, Memory, Later> {
+  let solution: Solution | undefined;
+  return {
+    start(last) {
+      solution = last.unknown && solveTriangle(last.unknown.triangle);
+      return { r: ad.zeros(columnsOf(last).shape), n: ad.zeros(last.covariance.shape) };
+    },
+    step(later, { belief, ...update }, { ahead, isLast }) {
+      const { backward } = linearisation.transition(ahead, belief);
+      // Past the last row the transition may be undefined, and there is nothing to carry back.
+      const r = ad.select(isLast, 0, backward(later.r));
+      const n = ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n)));
+      const filtered = ad.mirrorLower(belief.covariance);
+      const covariance = sub(filtered, matmul(filtered, matmul(ad.mirrorLower(n), filtered)));
+      const smoothed = withColumns({ ...belief, covariance }, add(columnsOf(belief), matmul(filtered, r)));
+
+      return {
+        later: throughRow({ r, n: ad.tril(n) }, update),
+        estimate: estimateOf(withAnglesWrapped(setup, smoothed), solution),
+      };
+    },
+  };
+}
+
+/** From r and N just after a row's update to those just before it. */
+export function throughRow(later: Later, { innovations, precisions, blocks }: RowUpdate): Later {
+  const [count, height] = blocks.loadings.shape;
+  const byBlock = {
+    ...blocks,
+    innovations: ad.reshape(innovations, [count, height, innovations.shape[1]]),
+    precisions: ad.reshape(precisions, [count, height, 1]),
+  };
+  return ad.scan(undoBlock, later, byBlock, { reverse: true, unroll: count === 1 }).carry;
+}
+
+/** r ← Z′wv + L′r and N ← Z′wZ + L′NL, where L = I − KZ. */
+function undoBlock({ r, n }: Later, { loadings, gains, innovations, precisions }: Blocks & Whitened): { carry: Later } {
+  const spread = (rows: Value) => matmul(transpose(loadings), rows);
+  const throughL = (columns: Value) => sub(columns, spread(matmul(gains, columns)));
+  return {
+    carry: {
+      r: add(spread(mul(precisions, innovations)), throughL(r)),
+      n: ad.tril(add(spread(mul(precisions, loadings)), sandwich(throughL, ad.mirrorLower(n)))),
+    },
+  };
+}

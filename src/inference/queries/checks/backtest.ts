@@ -1,0 +1,73 @@
+// Forecasting from each row in turn, as one stream, and scoring the forecasts against the rows that followed.
+import { type Label, sequence } from "../../../data/index.js";
+import { withRole } from "../../../model/index.js";
+import type { Column, Records } from "../../panel/records.js";
+import { forecastFrom } from "../forecast.js";
+import type { ParameterValues, Problem } from "../../engine/problem.js";
+import { intervalArgument } from "../states.js";
+import { RowFilter } from "../stream/index.js";
+import { Scorer } from "./scores.js";
+
+export interface Plan {
+  /** How many rows come before the first origin. */
+  readonly initial: number;
+  readonly steps: number;
+  readonly level: number;
+  /** New parameters to use once so many rows are known, if they change there. The first origin must have some. */
+  parametersAt(rows: number): ParameterValues | undefined;
+}
+
+export interface Backtest {
+  /** One for each observed series. */
+  readonly scorers: readonly Scorer[];
+  readonly warnings: readonly string[];
+  readonly random: boolean;
+}
+
+export function runBacktest(problem: Problem, plan: Plan): Backtest {
+  const { model, data, choice, seed } = problem;
+  const { initial, steps, level } = plan;
+  const [, z] = intervalArgument(level);
+  const scorers = withRole(model, "observed").map((series) => {
+    const { values } = data.series.get(series) as Column;
+    return new Scorer(series, values, { steps, z, logged: model.logged.has(series) });
+  });
+  const deepest = Math.max(...data.format.values.slots.map(({ depth }) => depth));
+  const warnings = new Set<string>();
+  let random = choice.method.stochastic;
+  let running: RowFilter | undefined;
+
+  for (let origin = 1; origin < data.rows; origin++) {
+    for (const scorer of scorers) scorer.see(origin - 1);
+    if (origin < initial) continue;
+    const values = plan.parametersAt(origin);
+    if (values) running = new RowFilter({ model, choice, values, seed });
+    const filter = running as RowFilter;
+    while (filter.history.rows < origin) filter.takeNext(data);
+
+    const before = Math.max(0, origin - deepest);
+    const window = rowsBetween(data, before, Math.min(data.rows, origin + steps));
+    const rows = { first: data.skipped - before, from: origin - before };
+    const found = forecastFrom(filter.estimate(), window, rows, { ...filter.setup, level, scored: true });
+    scorers.forEach((scorer, i) => scorer.score(origin, found.observed[i], found.crps?.[i]));
+    for (const warning of found.warnings) warnings.add(warning);
+    random ||= found.random;
+  }
+  return { scorers, warnings: [...warnings, ...(running?.reviewed() ?? [])], random };
+}
+
+function rowsBetween(records: Records, from: number, to: number): Records {
+  const cut = ({ values, columns }: Column) => ({
+    values: values.subarray(from * columns.length, to * columns.length),
+    columns,
+  });
+  const labels = sequence(to - from, (row) => records.time.labels.at(from + row) as Label);
+  return {
+    model: records.model,
+    rows: to - from,
+    before: from,
+    series: new Map([...records.series].map(([one, column]) => [one, cut(column)])),
+    time: { ...records.time, labels },
+    place: (row, column) => records.place(from + row, column),
+  };
+}

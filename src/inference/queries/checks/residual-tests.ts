@@ -1,0 +1,91 @@
+// Tests of whether standardised residuals are independent, normal and of constant variance.
+// They are those of Durbin and Koopman (2012), section 2.12.
+import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/host-tails.js";
+
+export interface ResidualTests {
+  /** How many residuals are defined. */
+  readonly count: number;
+  /** Against autocorrelation up to `lags` rows apart. */
+  readonly ljungBox: { readonly lags: number; readonly statistic: number; readonly p: number };
+  /** Against a skewness other than 0 or a kurtosis other than 3. */
+  readonly jarqueBera: {
+    readonly skewness: number;
+    readonly kurtosis: number;
+    readonly statistic: number;
+    readonly p: number;
+  };
+  /** The sum of squares of the last third over that of the first. The test is two-sided. */
+  readonly heteroskedasticity: { readonly statistic: number; readonly p: number };
+}
+
+const FEWEST_RESIDUALS = 10;
+const MOST_LAGS = 10;
+
+/** `residuals` has NaN in the rows that have none. Absent if they are too few, or too alike, to test. */
+export function testResiduals(residuals: Float64Array): ResidualTests | undefined {
+  const defined = residuals.filter(Number.isFinite);
+  const count = defined.length;
+  if (count < FEWEST_RESIDUALS) return undefined;
+  const mean = defined.reduce((total, x) => total + x, 0) / count;
+  const centred = (x: number) => x - mean;
+  const tests = {
+    ljungBox: ljungBox(residuals.map(centred), count),
+    jarqueBera: jarqueBera(defined.map(centred)),
+    heteroskedasticity: heteroskedasticity(defined),
+  };
+  return Object.values(tests).every(({ statistic }) => Number.isFinite(statistic)) ? { count, ...tests } : undefined;
+}
+
+function chiSquaredTail(statistic: number, degrees: number): number {
+  return statistic > 0 ? Math.exp(gammaLogTail(ABOVE, Math.log(statistic / 2), degrees / 2)) : 1;
+}
+
+/** Rows keep their distance across gaps, and each lag is weighed by the number of pairs that it has. */
+function ljungBox(centred: Float64Array, count: number): ResidualTests["ljungBox"] {
+  const lags = Math.min(MOST_LAGS, Math.floor(count / 5));
+  const squares = productsAt(centred, 0).sum;
+  let [total, degrees] = [0, 0];
+  for (let lag = 1; lag <= lags; lag++) {
+    const { sum, pairs } = productsAt(centred, lag);
+    if (pairs === 0) continue;
+    total += (sum / squares) ** 2 / pairs;
+    degrees++;
+  }
+  const statistic = count * (count + 2) * total;
+  return { lags, statistic, p: chiSquaredTail(statistic, degrees) };
+}
+
+function productsAt(values: Float64Array, lag: number): { sum: number; pairs: number } {
+  let [sum, pairs] = [0, 0];
+  for (let row = lag; row < values.length; row++) {
+    const product = values[row] * values[row - lag];
+    if (!Number.isFinite(product)) continue;
+    sum += product;
+    pairs++;
+  }
+  return { sum, pairs };
+}
+
+function jarqueBera(centred: Float64Array): ResidualTests["jarqueBera"] {
+  const count = centred.length;
+  let [second, third, fourth] = [0, 0, 0];
+  for (const x of centred) {
+    const share = (x * x) / count;
+    second += share;
+    third += share * x;
+    fourth += share * x * x;
+  }
+  const [skewness, kurtosis] = [third / second ** 1.5, fourth / second ** 2];
+  const statistic = (count / 6) * (skewness ** 2 + (kurtosis - 3) ** 2 / 4);
+  return { skewness, kurtosis, statistic, p: chiSquaredTail(statistic, 2) };
+}
+
+function heteroskedasticity(residuals: Float64Array): ResidualTests["heteroskedasticity"] {
+  const third = Math.round(residuals.length / 3);
+  const squares = (part: Float64Array) => productsAt(part, 0).sum;
+  const statistic = squares(residuals.subarray(-third)) / squares(residuals.subarray(0, third));
+  // The logarithm of an F variable with equal degrees of freedom is the logit of a symmetric beta variable.
+  const distance = Math.abs(Math.log(statistic));
+  const tail = Number.isFinite(distance) ? Math.exp(betaLogTail(BELOW, -distance, third / 2, third / 2)) : 0;
+  return { statistic, p: Math.min(1, 2 * tail) };
+}

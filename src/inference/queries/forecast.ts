@@ -1,0 +1,196 @@
+// Forecasts from any method's last estimate: in closed form where the future is linear, and otherwise by simulation.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { program } from "../../backend/index.js";
+import type { Table } from "../../data/index.js";
+import { InferenceError } from "../../diagnostics/index.js";
+import { hasLinearFuture, type Row, RowFormat, withRole } from "../../model/index.js";
+import { drawnCrps } from "./checks/crps.js";
+import { refuseCircularDraws } from "./constrained-future.js";
+import { packRows } from "../panel/dataset.js";
+import { refuseNeededGaps } from "../panel/needs.js";
+import { futureTimeWarnings, type Records, withFuture } from "../panel/records.js";
+import { type Estimate, isCloud } from "../marginals/marginal.js";
+import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
+import { Future } from "./future.js";
+import { tracedRun, readTrace } from "../engine/likelihood.js";
+import { checkSteps } from "../engine/limits.js";
+import type { Choice } from "../methods/index.js";
+import { type ParameterValues, type Problem, RANDOM_STREAMS } from "../engine/problem.js";
+import { cachedProgram, failureOf } from "../engine/programs.js";
+import { asGivenBy, blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
+import { reportedStates, type StateResult, summariseRow, toSeriesEstimate, type SeriesEstimate } from "./states.js";
+import { summariseSeries, SUMMARY_DRAWS } from "./summary.js";
+
+export interface Forecast extends StateResult {
+  readonly observed: readonly SeriesEstimate[];
+  readonly time: Records["time"]["labels"];
+}
+
+export interface Horizon {
+  readonly steps: number;
+  /** Inputs and times for the future rows. */
+  readonly future?: Table;
+  readonly level: number;
+  /** The most paths that are wanted, where the future is simulated. */
+  readonly paths?: number;
+}
+
+/** The data followed by the future rows. It refuses what the forecast could not use, before any work is done. */
+export function futureRecords({ data }: Pick<Problem, "data">, { steps, future }: Horizon): Records {
+  checkSteps(data.model, steps, "forecast");
+  const records = withFuture(data, steps, future);
+  refuseNeededGaps(records, { first: data.skipped, from: data.rows, unknownFrom: data.rows });
+  return records;
+}
+
+export function forecast(problem: Problem, values: ParameterValues, horizon: Horizon): Forecast {
+  const { data } = problem;
+  const records = futureRecords(problem, horizon);
+  const compiled = problem.compile("last", [], (stage) => {
+    const built = stage.filter(stage.parameters, true);
+    const { filterTrace, last } = tracedRun(stage, () => undefined, built);
+    return [filterTrace.total, filterTrace, built.filter.estimate(last, stage.rows.last)] as const;
+  });
+  const numbers = compiled.run(values);
+  const outcome = readTrace(problem, numbers[1], () => compiled.failure(values));
+  if (outcome.impossible) throw outcome.impossible;
+
+  const template = compiled.result[2];
+  const estimate = arraysIn(numbers[2]);
+  const rows = { first: data.skipped, from: data.rows };
+  const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
+    choice: problem.choice,
+    values,
+    seed: problem.seed,
+    level: horizon.level,
+    paths: horizon.paths,
+  });
+  const misdated = horizon.future ? futureTimeWarnings(data, records) : [];
+  const warnings = [...outcome.warnings, ...misdated, ...ahead.warnings];
+  return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
+}
+
+/** The numbers of an estimate, in the order of its leaves. */
+export function arraysIn(tree: object | undefined): Float64Array[] {
+  return tree instanceof Float64Array ? [tree] : Object.values(tree ?? {}).flatMap(arraysIn);
+}
+
+interface Prospect extends Pick<Horizon, "level" | "paths"> {
+  readonly choice: Choice;
+  readonly values: ParameterValues;
+  readonly seed: number;
+  /** For rows that are in fact recorded: only the observed series are forecast, with their CRPS unless Gaussian. */
+  readonly scored?: boolean;
+}
+
+/** The rows of `records` from `rows.from` on, given an estimate of the state just before them. */
+export function forecastFrom(
+  estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
+  records: Records,
+  rows: { readonly first: number; readonly from: number },
+  { choice: { method }, values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
+): Pick<Forecast, "estimates" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
+  const { model } = records;
+  refuseCircularDraws(model);
+  const { template } = estimate;
+  const isLinear = hasLinearFuture(model);
+  const momentStep = isLinear ? undefined : method.momentStep?.(model);
+  const exact =
+    !isCloud(template) &&
+    (isLinear || momentStep !== undefined) &&
+    (template.skewed !== undefined || !model.structure.whole.nonGaussian);
+  const isPoint = method.noVariances !== undefined;
+  const flat = isCloud(template) ? undefined : template.flat;
+  if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
+    const message = "the data has not settled every diffuse state, so the future cannot be simulated";
+    throw new InferenceError({
+      code: "still-diffuse",
+      message,
+      span: model.structure.diffuse?.span,
+      hint: "give more rows, or a proper start",
+    });
+  }
+  const paths = Math.min(mostPaths, affordablePaths(model));
+  const format = new RowFormat(model, false);
+  const observed = withRole(model, "observed");
+  const [states, derived] = scored ? [[], []] : [reportedStates(model), model.derived];
+  const drawsScores = scored && !isPoint && (!exact || "skewed" in template);
+  const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
+  const shapes = [
+    ...model.parameters.map(({ shape }) => shape),
+    ...estimateShapes,
+    [format.width],
+    [ad.ROWS, format.width],
+    [],
+    [2],
+  ];
+  const trace = (...args: Value[]) => {
+    const [parameters, parts, [first, packed, key, argument]] = ad.partition(
+      args,
+      values.length,
+      estimateShapes.length,
+    );
+    const future = new Future(model, parameters, format);
+    const { system } = future;
+    const summarise = (ahead: Estimate, row: Row) => {
+      const at = { estimate: ahead, row, seed: key, key: ad.foldKey(key, RANDOM_STREAMS.summary) };
+      return {
+        summaries: scored
+          ? observed.map((series) => summariseSeries(system, series, ahead, intervalOf(argument)))
+          : summariseRow(system, [...observed, ...states], at, intervalOf(argument)),
+        crps: drawsScores ? observed.map((series) => drawnCrps(system, series, at)) : [],
+      };
+    };
+    const start = ad.rebuild(template, parts);
+    const byMembers = () => (isPoint && isCloud(start) ? byCentres(future, start) : byDraws(future, start, key, paths));
+    const recursion = exact && !isCloud(start) ? byMoments(future, start, momentStep) : byMembers();
+    const step = (before: unknown, packedRow: Value) => {
+      const row = format.unpack(packedRow);
+      const after = recursion.advance(before as Estimate, row);
+      return { carry: after as object, output: summarise(after, row) };
+    };
+    return ad.scan<unknown, Value, ReturnType<typeof summarise>>(step, recursion.start(format.unpack(first)), packed)
+      .outputs;
+  };
+  const compiled = cachedProgram(
+    model,
+    JSON.stringify(["forecast", scored, exact, isPoint, paths, Object.keys(template), estimateShapes]),
+    () => program(shapes, trace),
+  );
+
+  const steps = records.rows - rows.from;
+  const packed = packRows(records, format, rows.from).subarray(0, steps * format.width);
+  const args = [
+    ...values,
+    ...estimate.numbers,
+    packed.subarray(0, format.width),
+    packed,
+    [seed],
+    intervalArgument(level),
+  ];
+  const { summaries, crps } = compiled.run(args, steps);
+  const own = observed.length + states.length;
+  if (summaries.slice(0, own).some(isBroken)) {
+    throw failureOf(
+      compiled,
+      { args, rows: steps, rowNumber: (step) => (records.before ?? 0) + rows.from + step + 1 },
+      "the forecast is undefined",
+    );
+  }
+  const estimates = [...observed, ...states, ...derived].map((series, i) =>
+    asGivenBy(method, toSeriesEstimate(series, summaries[i])),
+  );
+  derived.forEach((one, i) => blankUndefined(estimates[own + i], one, records, { ...rows, unknownFrom: rows.from }));
+  const simulated = isPoint ? [] : [`the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`];
+  const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
+  const time = records.time.labels.slice(rows.from);
+  return {
+    observed: estimates.slice(0, observed.length),
+    estimates: estimates.slice(observed.length),
+    time,
+    warnings,
+    random: warnings.length > 0 || drawsScores,
+    ...(drawsScores && { crps }),
+  };
+}

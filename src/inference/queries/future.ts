@@ -1,0 +1,58 @@
+// Rows that have not been seen: the state joined by the observed series, all of them drawn by one transition.
+import * as ad from "../../autodiff/index.js";
+import { sizeOf, type Value } from "../../autodiff/index.js";
+import {
+  type Chain,
+  drawChain,
+  futureLayout,
+  type Model,
+  noiseSizeOf,
+  type Row,
+  type RowFormat,
+} from "../../model/index.js";
+import { type Rule, System } from "../../model/index.js";
+import { stateLayout } from "../../model/index.js";
+import { parameterMap } from "../engine/problem.js";
+
+export class Future {
+  /** Over the filter's state, and over that state followed by the observed series. */
+  readonly past: System;
+  readonly system: System;
+  private readonly format: RowFormat;
+
+  constructor(model: Model, parameters: readonly Value[], format: RowFormat) {
+    this.past = new System(model, stateLayout(model, true), parameterMap(model, parameters));
+    this.system = this.past.over(futureLayout(model, this.past.layout));
+    this.format = format;
+  }
+
+  /** A state followed by the observations recorded before `next`. */
+  lift(x: Value, next: Row): Value {
+    const { past, system, format } = this;
+    return system.layout.join(({ series, depth }) => {
+      if (past.layout.slotOf(series)) return [past.layout.part(x, series, depth - 1, 0)];
+      // The next step drops any value that is older than the row's own lags.
+      const recorded = Math.min(depth, (format.values.slotOf(series)?.depth ?? 1) - 1);
+      const dropped = recorded < depth ? [ad.zeros([(depth - recorded) * sizeOf(series.shape)])] : [];
+      if (recorded === 0) return dropped;
+      const values = next.values(series, recorded, 1);
+      return [...dropped, system.model.logged.has(series) ? ad.log(values) : values];
+    });
+  }
+
+  step(x: Value, row: Row, rules: readonly Rule[] = this.system.model.equations): Chain {
+    return this.system.transition(x, row, rules);
+  }
+}
+
+/** One draw of a chain. */
+export function drawOnce(chain: Chain, key: Value): Value {
+  return drawChain(chain, ad.randomNormal(key, [Math.max(1, noiseSizeOf(chain))]));
+}
+
+/** A draw for each column of `members`, which `chainOf` turns into a chain. */
+export function drawEach(members: Value, chainOf: (x: Value) => Chain, key: Value): Value {
+  const noiseSize = noiseSizeOf(chainOf(ad.at(members, 0, 1)));
+  const noise = ad.randomNormal(key, [Math.max(1, noiseSize), members.shape[1]]);
+  return ad.mapLast(([x, own]) => drawChain(chainOf(x), own), [members, noise]);
+}

@@ -1,0 +1,228 @@
+// The states and the `let` series at each row, given the rows so far or all of them.
+import * as ad from "../../autodiff/index.js";
+import { sizeOf, type Shape, type Value } from "../../autodiff/index.js";
+import type { Numbers } from "../../backend/index.js";
+import { InputError, quoted } from "../../diagnostics/index.js";
+import { standardNormalQuantile } from "../../distributions/index.js";
+import { observedSeries } from "../../model/index.js";
+import {
+  type Model,
+  type Reading,
+  type DerivedSeries,
+  type Row,
+  type Series,
+  type System,
+  withRole,
+} from "../../model/index.js";
+import { hasLinearGaps, summariseGaps } from "./checks/gaps.js";
+import { lawAsDerived } from "./checks/observed.js";
+import { reachOfGaps } from "../panel/gap-reach.js";
+import { firstLacking, gapsAt, hasGap } from "../panel/needs.js";
+import type { Records } from "../panel/records.js";
+import { type Estimate, isSample } from "../marginals/marginal.js";
+import { tracedRun, type Outcome, readTrace } from "../engine/likelihood.js";
+import { type Method, requireRecursive } from "../engine/contract.js";
+import { type ParameterValues, type Problem, RANDOM_STREAMS } from "../engine/problem.js";
+import { type Interval, isAffine, summariseDerived, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
+
+/** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
+export interface SeriesEstimate {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly mean: Float64Array;
+  readonly sd: Float64Array;
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
+export function reportedStates(model: Model): Series[] {
+  return withRole(model, "state").filter(({ hidden }) => !hidden);
+}
+
+export function intervalArgument(level: number): number[] {
+  const tail = (1 - level) / 2;
+  return [tail, -standardNormalQuantile(tail)];
+}
+
+export function intervalOf(argument: Value): Interval {
+  return { tail: ad.at(argument, 0), z: ad.at(argument, 1) };
+}
+
+/** The summaries of `series`, and then those of the `let` series. */
+export function summariseRow(
+  system: System,
+  series: readonly Series[],
+  { estimate, row, seed }: { estimate: Estimate; row: Row; seed: Value },
+  interval: Interval,
+): Summary[] {
+  const key = ad.foldKey(seed, RANDOM_STREAMS.summary);
+  return [
+    ...series.map((one) => summariseSeries(system, one, estimate, interval)),
+    ...system.model.derived.map((derived) => summariseDerived(system, derived, { estimate, row, key }, interval)),
+  ];
+}
+
+/** Whether a series' own summary is NaN where it should be known, which means that the run failed. */
+export function isBroken({ mean, sd, known }: Numbers<Summary>): boolean {
+  return known.some((flag, i) => flag !== 0 && (Number.isNaN(mean[i]) || Number.isNaN(sd[i])));
+}
+
+/** Marks a direction that is still flat, which saves a series of flags as long as the data. */
+const FLAT_SD = -1;
+
+type Moments = Omit<Summary, "known">;
+
+function withFlatInSd({ known, ...moments }: Summary): Moments {
+  return { ...moments, sd: ad.select(known, moments.sd, FLAT_SD) };
+}
+
+function hasNaNWhereKnown({ mean, sd }: Numbers<Moments>): boolean {
+  return sd.some((spread, i) => spread !== FLAT_SD && (Number.isNaN(spread) || Number.isNaN(mean[i])));
+}
+
+export function toSeriesEstimate(
+  { name, shape }: Series | DerivedSeries,
+  { mean, sd, lower, upper }: Numbers<Moments>,
+): SeriesEstimate {
+  // A slope can exist where the value does not.
+  for (let i = 0; i < mean.length; i++) if (Number.isNaN(mean[i])) sd[i] = Number.NaN;
+  return { name, shape, mean, sd, lower, upper };
+}
+
+/** The track, without the deviations and intervals of a method that has none. */
+export function asGivenBy({ noVariances }: Method, estimated: SeriesEstimate): SeriesEstimate {
+  if (!noVariances) return estimated;
+  const blank = () => new Float64Array(estimated.mean.length).fill(Number.NaN);
+  return { ...estimated, sd: blank(), lower: blank(), upper: blank() };
+}
+
+/** Blanks the values of a `let` series that read a gap, or a state from before the start. */
+export function blankUndefined(
+  estimated: SeriesEstimate,
+  derived: DerivedSeries,
+  records: Records,
+  rows: { first: number; from: number; unknownFrom: number },
+): void {
+  const { anchor, depths } = records.model.start;
+  const earliest = (series: Series) => rows.first + anchor - (depths.get(series) ?? 0);
+  const use = { formula: derived.value, needs: derived.needs, shift: 0 };
+  const size = sizeOf(estimated.shape);
+  const reaches = new Map<string, Float64Array>();
+  const { reads } = derived.needs;
+  const readsGaps = reads.some(({ series }) => records.series.get(series)?.values.includes(Number.NaN));
+  // With no gaps, only the rows whose lags reach before the start can be undefined.
+  const lastAtRisk = readsGaps ? Infinity : rows.first + Math.max(0, ...reads.map(({ oldest }) => oldest));
+  for (let row = rows.from; row < rows.from + estimated.mean.length / size && row <= lastAtRisk; row++) {
+    const isEarly = (read: Reading) => read.series.role === "state" && row - read.oldest < earliest(read.series);
+    const lacks = (read: Reading) =>
+      read.series.role === "state" ? isEarly(read) : hasGap(records, read, row, rows.unknownFrom);
+    if (!firstLacking(records, use, row, lacks)) continue;
+    const recordedGaps = gapsAt(records, row, rows.unknownFrom);
+    const gaps = (read: Reading) => (isEarly(read) ? recordedGaps(read).fill(1) : recordedGaps(read));
+    const pattern = derived.needs.reads.map(gaps).join(";");
+    const reach = reaches.get(pattern) ?? reachOfGaps(records.model, derived.value, gaps);
+    reaches.set(pattern, reach);
+    for (let element = 0; element < size; element++) {
+      if (reach[element] === 0) continue;
+      const at = (row - rows.from) * size + element;
+      for (const part of [estimated.mean, estimated.sd, estimated.lower, estimated.upper]) part[at] = Number.NaN;
+    }
+  }
+}
+
+/** The warning that some `let` series are summarised by drawing from a Gaussian estimate. */
+export function drawnDerivedWarning(model: Model, unknown: (series: Series) => boolean): string[] {
+  const names = model.derived.filter((derived) => !isAffine(model, derived, unknown)).map(({ name }) => name);
+  if (names.length === 0) return [];
+  const draws = SUMMARY_DRAWS.toLocaleString("en");
+  return [`the summary of ${quoted(names, "and")} comes from ${draws} random draws, as it is not linear in the states`];
+}
+
+export interface StateResult extends Outcome {
+  /** Over the rows kept. */
+  readonly estimates: readonly SeriesEstimate[];
+  /** From a smoother, where the data has gaps: the observed series, with NaN where they were recorded. */
+  readonly observed?: readonly SeriesEstimate[];
+  /** Whether anything was drawn at random. */
+  readonly random: boolean;
+}
+
+export function requireFilter(method: Method): void {
+  requireRecursive(method, "filter", "use 'smooth' or 'forecast', or filter with the method 'score' or 'particle'");
+}
+
+export function estimateStates(problem: Problem, values: ParameterValues, smooth: boolean, level: number): StateResult {
+  const { model, data, method } = problem;
+  if (!smooth) requireFilter(method);
+  const states = reportedStates(model);
+  const gappy = smooth && data.format.flags ? observedSeries(model) : [];
+  const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {
+    const { rows, seed } = stage;
+    const built = stage.filter(stage.parameters, true, smooth);
+    let cloud = false;
+    const summarise = (estimate: Estimate, row: Row) => {
+      cloud = isSample(estimate);
+      const interval = intervalOf(argument);
+      const key = ad.foldKey(seed, RANDOM_STREAMS.gaps);
+      return [
+        ...summariseRow(built.system, states, { estimate, row, seed }, interval),
+        ...(gappy.length > 0 ? summariseGaps(built.system, { estimate, row, key }, interval) : []),
+      ].map(withFlatInSd);
+    };
+    if (!smooth) {
+      const run = tracedRun(stage, (filter, { belief }, row) => summarise(filter.estimate(belief, row), row), built);
+      return [run.filterTrace.total, run.watched, run.filterTrace, ad.lift(Number(cloud))] as const;
+    }
+    const { smoother } = built.filter;
+    if (!smoother)
+      throw new InputError({
+        code: "no-smoother",
+        message: `'${method.name}' has no smoother`,
+        hint: "use 'filter', or another method",
+      });
+    const run = tracedRun(stage, (_, { memory }) => memory, built);
+    const step = (later: unknown, [memory, current, ahead]: readonly [unknown, Value, Value]) => {
+      const row = rows.format.unpack(current);
+      const stepped = smoother.step(later, memory, {
+        row,
+        ahead: rows.format.unpack(ahead),
+        isLast: ad.equal(row.t, rows.last.t),
+      });
+      return {
+        carry: stepped.later as object,
+        output: { summaries: summarise(stepped.estimate, row), monitors: stepped.monitors },
+      };
+    };
+    const xs = [run.watched, rows.current, rows.ahead] as const;
+    const { outputs } = ad.scan(step, smoother.start(run.last, run.watched), xs, { reverse: true });
+    const filterTrace = { ...run.filterTrace, monitors: { ...run.filterTrace.monitors, ...outputs.monitors } };
+    return [filterTrace.total, outputs.summaries, filterTrace, ad.lift(Number(cloud))] as const;
+  });
+
+  const extras = [intervalArgument(level)];
+  const [, summaries, filterTrace, [isCloudy]] = compiled.run(values, extras);
+  const failure = () => compiled.failure(values, extras);
+  const outcome = readTrace(problem, filterTrace, failure);
+  if (outcome.impossible) throw outcome.impossible;
+  if (summaries.slice(0, states.length).some(hasNaNWhereKnown)) throw failure();
+  for (const { sd } of summaries) for (let i = 0; i < sd.length; i++) if (sd[i] === FLAT_SD) sd[i] = Number.NaN;
+
+  const estimates = [...states, ...model.derived].map((series, i) =>
+    asGivenBy(method, toSeriesEstimate(series, summaries[i])),
+  );
+  const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
+  model.derived.forEach((derived, i) => blankUndefined(estimates[states.length + i], derived, data, rows));
+  const drawn = isCloudy ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");
+  const observed = gappy.map((series, i) => toSeriesEstimate(series, summaries[estimates.length + i]));
+  gappy.forEach((series, i) => blankUndefined(observed[i], lawAsDerived(model, series), data, rows));
+  if (gappy.length > 0 && !isCloudy && !hasLinearGaps(model)) {
+    drawn.push("the summary of the missing observations comes from random draws, as they are not Gaussian");
+  }
+  return {
+    ...outcome,
+    ...(gappy.length > 0 && { observed }),
+    warnings: [...outcome.warnings, ...drawn],
+    estimates,
+    random: method.stochastic || (smooth && method.smoothsByDraws === true) || drawn.length > 0,
+  };
+}

@@ -1,0 +1,161 @@
+// Filtering one row at a time, in constant time and memory.
+import * as ad from "../../../autodiff/index.js";
+import type { Label, Table } from "../../../data/index.js";
+import { InferenceError, InputError } from "../../../diagnostics/index.js";
+import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
+import { type Column, type Records, futureTimeWarnings, withFuture } from "../../panel/records.js";
+import { isSample } from "../../marginals/marginal.js";
+import { arraysIn, forecastFrom } from "../forecast.js";
+import { checkSteps } from "../../engine/limits.js";
+import { requireRecursive } from "../../engine/contract.js";
+import { asGivenBy, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
+import { toSeriesEstimate, type SeriesEstimate } from "../states.js";
+import { History } from "./history.js";
+import { Running, type StreamSetup } from "./running.js";
+
+export { isBrokenStep } from "./running.js";
+export { flatBelief, type TraceContext as StepContext } from "./steps.js";
+export { Running, type StreamSetup };
+
+export class RowFilter {
+  readonly setup: StreamSetup;
+  readonly history: History;
+  /** Absent while the rows only supply lags. */
+  running: Running | undefined;
+  /** How many did. */
+  skipped = 0;
+  private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
+
+  constructor(setup: StreamSetup) {
+    requireRecursive(setup.choice.method, "take rows one at a time", "use the method 'score' or 'particle'");
+    this.setup = setup;
+    this.history = new History(setup.model);
+  }
+
+  /** `cells` is as `History.stage` takes it. A row that is refused leaves everything as it was. */
+  take(cells: Float64Array, label: Label, now: number): void {
+    const { history } = this;
+    const mayLack = history.stage(cells);
+    if (!this.running && rowsSetAside(history.records(label)) > history.rows) {
+      history.accept(label, now);
+      this.skipped++;
+      return;
+    }
+    if (mayLack) {
+      const records = history.records(label);
+      refuseNeededGaps(records, {
+        first: this.skipped - (records.before ?? 0),
+        from: records.rows - 1,
+        unknownFrom: records.rows,
+      });
+    }
+    const running = this.running ?? Running.begin(this.setup, history);
+    this.advance(running, history.next.packed);
+    this.running = running;
+    history.accept(label, now);
+  }
+
+  /** Takes the next of the rows that `records` holds. */
+  takeNext({ series, time }: Records): void {
+    const { rows: row, format } = this.history;
+    const cells = format.values.slots.flatMap((slot) => {
+      const { values, columns } = series.get(slot.series) as Column;
+      return [...values.subarray(row * columns.length, (row + 1) * columns.length)];
+    });
+    // The clocks are among the cells already.
+    this.take(Float64Array.from(cells), time.labels.at(row) as Label, Number.NaN);
+  }
+
+  /** Moves the belief on by one packed row, or throws and changes nothing. */
+  protected advance(running: Running, packed: Float64Array): void {
+    running.advance(packed, running === this.running);
+  }
+
+  loglik(): number {
+    const { running, history } = this;
+    return running
+      ? running.total + running.read(running.steps.remainder(), history.current.packed).logLikelihood[0]
+      : 0;
+  }
+
+  /** The states and the `let` series at the last row. `interval` comes from `intervalArgument`. */
+  estimates(interval: readonly number[]): SeriesEstimate[] {
+    const { running, history } = this;
+    const { model, choice } = this.setup;
+    const states = reportedStates(model);
+    const reported = [...states, ...model.derived];
+    if (!running) {
+      const blank = (shape: ad.Shape) => new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
+      return reported.map(({ name, shape }) => ({
+        name,
+        shape,
+        mean: blank(shape),
+        sd: blank(shape),
+        lower: blank(shape),
+        upper: blank(shape),
+      }));
+    }
+    this.summaryProgram ??= running.steps.summary();
+    const flat = running.read(this.summaryProgram, history.current.packed, interval);
+    let at = 1;
+    const summaries = reported.map(({ shape }) => {
+      const next = () => flat.subarray(at, (at += ad.sizeOf(shape)));
+      return { mean: next(), sd: next(), lower: next(), upper: next(), known: next() };
+    });
+    if (summaries.slice(0, states.length).some(isBroken)) {
+      throw new InferenceError({
+        code: "not-a-number",
+        message: `at row ${history.rows}, '${choice.method.name}' gave an undefined estimate`,
+      });
+    }
+    const estimates = reported.map((series, i) => asGivenBy(choice.method, toSeriesEstimate(series, summaries[i])));
+    if (model.derived.length > 0) {
+      const records = history.records();
+      const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
+      model.derived.forEach((derived, i) => blankUndefined(estimates[states.length + i], derived, records, rows));
+    }
+    return estimates;
+  }
+
+  warnings(): string[] {
+    const { running } = this;
+    if (!running) return [];
+    const { model } = this.setup;
+    const drawn =
+      model.derived.length > 0 && !isSample(running.steps.estimate().result)
+        ? drawnDerivedWarning(model, ({ role }) => role === "state")
+        : [];
+    return [...this.reviewed(), ...drawn];
+  }
+
+  /** What the method has found wrong with its run so far. */
+  reviewed(): string[] {
+    const { running, history } = this;
+    return running ? [...new Set([...running.warnings, ...running.review(history.current.packed)])] : [];
+  }
+
+  /** Of the state at the last row, for a forecast. */
+  estimate(): Parameters<typeof forecastFrom>[0] {
+    const { running, history } = this;
+    if (!running)
+      throw new InputError({
+        code: "too-few-rows",
+        message: "a forecast needs a row to start from, besides those that the lags use up",
+      });
+    const reader = running.steps.estimate();
+    return { template: reader.result, numbers: arraysIn(running.read(reader, history.current.packed)) };
+  }
+
+  forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {
+    const { history } = this;
+    const estimate = this.estimate();
+    const past = history.records();
+    checkSteps(past.model, steps, "forecast");
+    const records = withFuture(past, steps, future);
+    const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
+    refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
+    const ahead = forecastFrom(estimate, records, rows, { ...this.setup, level });
+    const misdated = future ? futureTimeWarnings(past, records) : [];
+    return { ...ahead, warnings: [...misdated, ...ahead.warnings] };
+  }
+}

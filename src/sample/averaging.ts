@@ -1,0 +1,83 @@
+// States and forecasts averaged over draws of the parameters.
+import { grouped } from "../diagnostics/index.js";
+import { mixEstimates, type ParameterValues, Problem, RANDOM_STREAMS, scatteredTails } from "../inference/index.js";
+import type { StateResult, SeriesEstimate } from "../inference/index.js";
+import { evenlySpaced } from "./chain.js";
+import { foldSeed } from "./random.js";
+
+export type Run<Found> = (problem: Problem, values: ParameterValues, level: number) => Found;
+type WithEstimates = StateResult & { readonly observed?: readonly SeriesEstimate[] };
+
+export interface Draws {
+  readonly count: number;
+  at(index: number): ParameterValues;
+}
+
+export interface Averaged<Found> {
+  /** Its log-likelihood is the mean over the draws used. */
+  readonly found: Found;
+  /** The parameters' means over those draws, and how many they were. */
+  readonly means: ParameterValues;
+  readonly used: number;
+}
+
+/** Runs that draw at random are slow, and each gives only two values towards the quantiles. */
+const RANDOM_RUNS = 500;
+/** Every run's summaries are held at once, so long series take fewer draws. */
+const MOST_CELLS = 4e6;
+const FEWEST_RUNS = 200;
+
+export function averageOver<Found extends WithEstimates>(
+  problem: Problem,
+  draws: Draws,
+  level: number,
+  run: Run<Found>,
+): Averaged<Found> {
+  const first = run(problem, draws.at(0), level);
+  const cells = [...first.estimates, ...(first.observed ?? [])].reduce((total, { mean }) => total + mean.length, 0);
+  const most = Math.max(FEWEST_RUNS, Math.min(Math.floor(MOST_CELLS / cells), first.random ? RANDOM_RUNS : Infinity));
+  const used = Math.min(most, draws.count);
+  const picked = evenlySpaced(used, draws.count).map((index) => draws.at(index));
+  const tails = scatteredTails(first.random ? used * Math.floor(most / used) : used);
+  const runs = tails.map((tail, k) => {
+    const seed = foldSeed(problem.seed, RANDOM_STREAMS.mixture, k);
+    return run(
+      first.random ? new Problem(problem.data, problem.choice, seed) : problem,
+      picked[k % used],
+      1 - 2 * tail,
+    );
+  });
+
+  const angles = new Set(problem.model.series.filter(({ kind }) => kind === "angle").map(({ name }) => name));
+  const mixed = (estimatesOf: (found: Found) => readonly SeriesEstimate[]) =>
+    estimatesOf(first).map(({ name }, i) => {
+      const components = runs.map((found, k) => ({ estimated: estimatesOf(found)[i], tail: tails[k] }));
+      return mixEstimates(components, level, angles.has(name));
+    });
+  const found = {
+    ...first,
+    diagnostics: undefined,
+    loglik: runs.reduce((total, { loglik }) => total + loglik / runs.length, 0),
+    warnings: sharedWarnings(runs),
+    estimates: mixed(({ estimates }) => estimates),
+    ...(first.observed && { observed: mixed(({ observed = [] }) => observed) }),
+  };
+  // Measured from the first draw, so that a held parameter keeps its value exactly.
+  const means = picked[0].map((value, i) =>
+    value.map((x, j) => x + picked.reduce((total, one) => total + (one[i][j] - x), 0) / used),
+  );
+  return { found, means, used };
+}
+
+/** One of each kind. Those that differ only in their numbers are of a kind. */
+function sharedWarnings(runs: readonly StateResult[]): string[] {
+  const kinds = new Map<string, { text: string; count: number }>();
+  for (const text of runs.flatMap(({ warnings }) => warnings)) {
+    const key = text.replace(/(\d[\d.,]*|and|rows?|\s)+/g, " ");
+    const kind = kinds.get(key) ?? { text, count: 0 };
+    kinds.set(key, { ...kind, count: kind.count + 1 });
+  }
+  return [...kinds.values()].map(({ text, count }) =>
+    count >= runs.length ? text : `in ${grouped(count)} of ${grouped(runs.length)} runs over the draws, ${text}`,
+  );
+}

@@ -1,0 +1,67 @@
+// Running one chain and keeping its draws, in a form that can pass between threads.
+import { sizeOf } from "../autodiff/index.js";
+import { InputError } from "../diagnostics/index.js";
+import { type Findings, RANDOM_STREAMS } from "../inference/index.js";
+import { foldSeed, Random } from "./random.js";
+import type { SampleTask } from "./sampler.js";
+import type { SamplerChoice } from "./samplers.js";
+
+export interface SamplePlan {
+  readonly task: SampleTask;
+  readonly choice: SamplerChoice;
+  readonly chains: number;
+  /** Kept from each chain. */
+  readonly draws: number;
+}
+
+/** Each array runs draw by draw. */
+export interface Chain {
+  /** For each parameter, in the order declared. */
+  readonly values: readonly Float64Array[];
+  readonly stats: Readonly<Record<string, Float64Array>>;
+  readonly ranks: Readonly<Record<string, Float64Array>>;
+  readonly findings?: Findings;
+}
+
+/** Their JSON must fit in one string. */
+const MOST_NUMBERS = 2e7;
+
+export function refuseTooMany(numbers: number, hint: string): void {
+  if (numbers <= MOST_NUMBERS) return;
+  const message = `the draws would hold ${Math.ceil(numbers / 1e6)} million numbers, and the limit is ${MOST_NUMBERS / 1e6} million`;
+  throw new InputError({ code: "too-large", message, hint });
+}
+
+/** Pauses after each draw, warm-up included. The result depends only on the plan and on `index`. */
+export function* runChain({ task, choice, draws }: SamplePlan, index: number): Generator<void, Chain> {
+  const { model, seed } = task.problem;
+  const values = model.parameters.map(({ shape }) => new Float64Array(draws * sizeOf(shape)));
+  const stats: Record<string, Float64Array> = {};
+  // A parameter may be called `__proto__`.
+  const ranks: Record<string, Float64Array> = Object.create(null);
+  let findings: Findings | undefined;
+  let kept = -task.warmup;
+  const keep = (columns: Record<string, Float64Array>, numbers: Readonly<Record<string, number>> = {}) => {
+    for (const name of Object.keys(numbers)) {
+      if (kept === 0) columns[name] = new Float64Array(draws);
+      columns[name][kept] = numbers[name];
+    }
+  };
+  const random = new Random(foldSeed(seed, RANDOM_STREAMS.chains, index));
+  for (const draw of choice.sampler.chain(task, choice.settings, random)) {
+    if (kept >= 0) {
+      draw.values.forEach((value, i) => values[i].set(value, kept * value.length));
+      keep(stats, draw.stats);
+      keep(ranks, draw.ranks);
+      findings = draw.findings;
+    }
+    yield;
+    if (++kept === draws) break;
+  }
+  return { values, stats, ranks, findings };
+}
+
+/** `count` of the indices below `total`, as far apart as they can be. */
+export function evenlySpaced(count: number, total: number): number[] {
+  return Array.from({ length: count }, (_, k) => Math.floor(((k + 0.5) * total) / count));
+}

@@ -1,0 +1,52 @@
+// Gibbs sampling for linear-Gaussian models, with Metropolis and reversible-jump moves for what is not conjugate.
+import { grouped } from "../../diagnostics/index.js";
+import { wholeSetting } from "../../diagnostics/settings.js";
+import { PooledProblem } from "../../inference/index.js";
+import { kalman } from "../../inference/methods/kalman/index.js";
+import { hasReducedRank } from "../../model/index.js";
+import { meanOf } from "../convergence.js";
+import type { Sampler } from "../sampler.js";
+import { chain, type GibbsSettings } from "./chain.js";
+
+/** The misfit has the mean 1 under the prior, which puts under 1% of its mass above this. */
+const MOST_MISFIT = 5;
+/** Shares of the sweeps that rounding alone does not reach. */
+const MOST_UNDONE = 0.002;
+const MOST_BLOCKED = 0.02;
+
+export const gibbs: Sampler<GibbsSettings> = {
+  name: "gibbs",
+  summary: "conjugate updates given a path of the states, and Metropolis steps for the rest",
+  settings: { walks: wholeSetting(undefined, 1, 10_000) },
+  refusal({ problem }) {
+    const { model, method } = problem;
+    const { span } = model;
+    const obstacle = kalman.refusal(model, {});
+    if (obstacle) return obstacle;
+    if (method !== kalman) return { needs: "the method 'kalman'", what: `'${method.name}' was asked for`, span };
+    return problem instanceof PooledProblem ? { needs: "one data set", what: "several are pooled", span } : undefined;
+  },
+  // Elsewhere 'nuts' gives more for each draw, since it need not move the states.
+  suits: ({ problem, fixed }) => problem.model.parameters.some((one) => hasReducedRank(one) && !fixed.has(one.name)),
+  chain,
+  review({ divergent, prior_misfit: misfit, jump_blocked: blocked }) {
+    const warnings: string[] = [];
+    const failed = divergent.filter(Boolean).length;
+    if (failed > MOST_UNDONE * divergent.length) {
+      warnings.push(
+        `in ${grouped(failed)} of ${grouped(divergent.length)} sweeps the conjugate updates came out undefined and were undone, so part of the posterior may have been missed: narrow very vague priors, and give a start to any diffuse state that the data does not settle`,
+      );
+    }
+    if (blocked && meanOf(blocked) > MOST_BLOCKED) {
+      warnings.push(
+        "at some ranks the observations have no density, so those ranks get no probability even if the data fits them exactly: give the observations noise of their own",
+      );
+    }
+    if (misfit && meanOf(misfit) > MOST_MISFIT) {
+      warnings.push(
+        "the default prior of a covariance of reduced rank expects shocks of about 1, and the data asks for far smaller ones, so the prior distorts their size and their number: rescale the data or the states",
+      );
+    }
+    return warnings;
+  },
+};

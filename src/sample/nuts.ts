@@ -1,0 +1,103 @@
+// The No-U-Turn sampler, on a likelihood from which a filter has integrated the states out.
+import { grouped } from "../diagnostics/index.js";
+import { choiceSetting, numberSetting, wholeSetting } from "../diagnostics/settings.js";
+import { ParameterSpace } from "../fit/space.js";
+import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
+import type { Random } from "./random.js";
+import type { Draw, Sampler, SampleTask } from "./sampler.js";
+import { type Dynamics, leapfrog, phaseOf, transition } from "./trajectory.js";
+import { Shape, StepTuner, windowsOf } from "./tuning.js";
+
+interface NutsSettings {
+  readonly acceptance: number;
+  readonly maxDepth: number;
+  readonly metric: "dense" | "diagonal" | undefined;
+}
+
+/** Beyond this many elements, a usual warm-up is too short to learn their correlations. */
+const MOST_DENSE = 30;
+
+export const nuts: Sampler<NutsSettings> = {
+  name: "nuts",
+  summary: "the No-U-Turn sampler, with the states integrated out",
+  settings: {
+    acceptance: numberSetting(0.8, "between 0 and 1", (share) => share > 0 && share < 1),
+    maxDepth: wholeSetting(10, 1, 20),
+    metric: choiceSetting(undefined, ["dense", "diagonal"]),
+  },
+  refusal(task) {
+    const { method, model } = task.problem;
+    if (!method.stochastic) return refuseReducedRank(task);
+    return { needs: "a likelihood without noise", what: `'${method.name}' estimates it at random`, span: model.span };
+  },
+  suits: () => true,
+  chain,
+  review({ divergent, treedepth }, { maxDepth, acceptance }) {
+    const total = grouped(divergent.length);
+    const diverged = divergent.filter(Boolean).length;
+    const cut = treedepth.filter((depth) => depth >= maxDepth).length;
+    const warnings: string[] = [];
+    if (diverged > 0) {
+      const higher = acceptance < 0.95 ? 0.95 : Number((1 - (1 - acceptance) / 5).toPrecision(6));
+      warnings.push(
+        `${grouped(diverged)} of ${total} draws diverged, so part of the posterior may have been missed: try 'nuts(acceptance: ${higher})', or priors and bounds that keep the parameters where the model is defined`,
+      );
+    }
+    if (cut > 0.01 * treedepth.length) {
+      warnings.push(
+        `${grouped(cut)} of ${total} trajectories reached the depth limit of ${maxDepth}, which makes the chains slow: raise 'maxDepth', or look for parameters that the data cannot tell apart`,
+      );
+    }
+    return warnings;
+  },
+};
+
+function* chain(task: SampleTask, settings: NutsSettings, random: Random): Generator<Draw> {
+  const space = new ParameterSpace(task.problem, task.fixed);
+  const posterior = new Posterior(task.problem, space, true);
+  const dense = settings.metric ? settings.metric === "dense" : space.size <= MOST_DENSE;
+  const windows = windowsOf(task.warmup);
+  let point = startingPoint(task, posterior, random);
+  let shape = Shape.round(space.size);
+  const newTuner = (step: number) =>
+    new StepTuner(workableStep({ posterior, shape, step }, point, random), settings.acceptance, 10);
+  let tuner = newTuner(1);
+  let visited: Float64Array[] = [];
+  for (let count = 0; ; count++) {
+    const step = count < task.warmup ? tuner.step : tuner.settled;
+    const moved = transition({ posterior, shape, step }, point, settings.maxDepth, random);
+    point = moved.chosen.point;
+    if (count < task.warmup) tuner.record(moved.acceptance);
+    if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
+    if (count + 1 === windows[0]?.to) {
+      shape = shape.learn(visited, dense);
+      tuner = newTuner(step);
+      visited = [];
+      windows.shift();
+    }
+    yield {
+      values: space.values(point.position),
+      stats: {
+        lp: point.logDensity,
+        accept_stat: moved.acceptance,
+        stepsize: step,
+        treedepth: moved.depth,
+        n_leapfrog: moved.leapfrogs,
+        divergent: Number(moved.diverged),
+        energy: moved.chosen.energy,
+      },
+    };
+  }
+}
+
+const MOST_DOUBLINGS = 100;
+
+/** Doubles or halves the step until one leapfrog's acceptance probability crosses a half. */
+function workableStep(dynamics: Dynamics, point: Point, random: Random): number {
+  const start = phaseOf(point, random.normals(point.position.length));
+  const isShort = (step: number) => start.energy - leapfrog(dynamics, start, step).energy > -Math.LN2;
+  let { step } = dynamics;
+  const grows = isShort(step);
+  for (let i = 0; i < MOST_DOUBLINGS && isShort(grows ? 2 * step : step) === grows; i++) step *= grows ? 2 : 0.5;
+  return step;
+}

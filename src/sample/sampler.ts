@@ -1,0 +1,34 @@
+// The contract of a way to draw from the posterior: what `--sampler` names.
+import type { Findings, ParameterValues } from "../inference/index.js";
+import type { FitTask } from "../fit/learner.js";
+import type { Procedure } from "../fit/procedure.js";
+import type { Random } from "./random.js";
+
+export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start"> {
+  /** How many of a chain's first draws are dropped. A sampler may tune itself during these, and only these. */
+  readonly warmup: number;
+}
+
+export interface Draw {
+  /** Every parameter, the held ones too. */
+  readonly values: ParameterValues;
+  /** The same names in every draw. CmdStan's names, less their `__`, are used where they fit. */
+  readonly stats: Readonly<Record<string, number>>;
+  /** For each covariance of unknown rank. */
+  readonly ranks?: Readonly<Record<string, number>>;
+  /** What the sampler saw before it began to draw. It is the same in every draw of every chain. */
+  readonly findings?: Findings;
+}
+
+export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Settings> {
+  /** Draws without end, warm-up first. All its randomness comes from `random`, so that any thread can run it. */
+  chain(task: SampleTask, settings: Settings, random: Random): Iterable<Draw>;
+  /** Warnings, from each statistic over the kept draws of all chains. */
+  review?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string[];
+  /** Figures from the same statistics. They join the result, under `diagnostics`. */
+  diagnose?(stats: Readonly<Record<string, Float64Array>>): Findings["diagnostics"];
+  /** Whether it weighs draws by the model's own density, so that the method's likelihood being approximate is no matter. */
+  readonly usesOwnDensity?: boolean;
+  /** For one that draws the states too: the state vector at each row, in the draw that had these statistics. */
+  statesOf?(task: SampleTask, stats: Draw["stats"]): Float64Array;
+}

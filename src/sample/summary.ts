@@ -1,0 +1,143 @@
+// What the draws say about each parameter, and whether they can be trusted.
+import { range, sizeOf } from "../autodiff/index.js";
+import { counted, InputError, listed, quoted } from "../diagnostics/index.js";
+import type { Findings } from "../inference/index.js";
+import { elementName, type Parameter } from "../model/index.js";
+import type { Chain, SamplePlan } from "./chain.js";
+import { convergenceOf, joined, meanOf, quantileOf, varianceOf } from "./convergence.js";
+import type { Sampler, SampleTask } from "./sampler.js";
+
+export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
+export type Measures = Record<(typeof MEASURES)[number], number>;
+
+export interface PosteriorSummary {
+  /** For each parameter that is not held, element by element. */
+  readonly parameters: readonly { readonly parameter: Parameter; readonly elements: readonly Measures[] }[];
+  /** For each covariance of unknown rank, the probability of each rank. */
+  readonly ranks: Record<string, Record<string, number>>;
+  readonly converged: boolean;
+  readonly warnings: string[];
+  readonly diagnostics?: Findings["diagnostics"];
+}
+
+/** Above the first R-hat there is a warning, and above the second the run has failed. */
+const DOUBTFUL_RHAT = 1.01;
+const FAILED_RHAT = 1.1;
+const LEAST_ESS_PER_CHAIN = 100;
+
+function measuresOf(chains: readonly Float64Array[]): Measures {
+  const sorted = joined(chains).sort();
+  const [q5, q50, q95] = [0.05, 0.5, 0.95].map((share) => quantileOf(sorted, share));
+  return { mean: meanOf(sorted), sd: Math.sqrt(varianceOf(sorted)), q5, q50, q95, ...convergenceOf(chains) };
+}
+
+export function summarise({ task, choice, draws }: SamplePlan, chains: readonly Chain[]): PosteriorSummary {
+  const { model } = task.problem;
+  const parameters = model.parameters.flatMap((parameter, index) => {
+    if (task.fixed.has(parameter.name)) return [];
+    const size = sizeOf(parameter.shape);
+    const columns = (element: number) =>
+      chains.map(({ values }) => Float64Array.from({ length: draws }, (_, i) => values[index][i * size + element]));
+    return [{ parameter, elements: range(size).map((element) => measuresOf(columns(element))) }];
+  });
+  const judged = parameters.flatMap(({ parameter, elements }) =>
+    elements
+      .map((measures, element) => ({ name: elementName(parameter, element), ...measures }))
+      .filter((_, element) => !isMirrored(parameter, element)),
+  );
+  const ranks = new Map<string, Record<string, number>>();
+  for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
+    const columns = chains.map((chain) => chain.ranks[name]);
+    const all = joined(columns);
+    const shares = range(shape[0] + 1).map((rank) => [rank, all.filter((x) => x === rank).length / all.length]);
+    ranks.set(name, Object.fromEntries(shares.filter(([rank, share]) => rank > 0 || share > 0)));
+    // A rank that never changes may simply be certain.
+    if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
+  }
+  const stats = Object.keys(chains[0].stats).map(
+    (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
+  );
+  const [{ findings }] = chains;
+  const diagnosed = choice.sampler.diagnose?.(Object.fromEntries(stats));
+  return {
+    parameters,
+    ranks: Object.fromEntries(ranks),
+    converged: judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
+    warnings: [
+      ...(findings?.warnings ?? []),
+      ...(choice.sampler.review?.(Object.fromEntries(stats), choice.settings) ?? []),
+      ...convergenceWarnings(judged, chains.length),
+    ],
+  };
+}
+
+/** Whether an element of a covariance only repeats the one across the diagonal. */
+function isMirrored({ covariance, shape }: Parameter, element: number): boolean {
+  return covariance !== undefined && element % shape[0] > Math.floor(element / shape[0]);
+}
+
+function someOf(elements: readonly { name: string }[]): string {
+  const names = elements.map(({ name }) => `'${name}'`);
+  return listed(names.length > 4 ? [...names.slice(0, 3), counted(names.length - 3, "other")] : names);
+}
+
+function convergenceWarnings(elements: readonly (Measures & { name: string })[], chains: number): string[] {
+  const warnings: string[] = [];
+  const stuck = elements.filter(({ rhat }) => Number.isNaN(rhat));
+  if (stuck.length > 0)
+    warnings.push(`the draws of ${someOf(stuck)} never change, so they say nothing of the posterior`);
+
+  const apart = elements.filter(({ rhat }) => rhat > DOUBTFUL_RHAT).sort((a, b) => b.rhat - a.rhat);
+  if (apart.length > 0) {
+    const who = chains > 1 ? "the chains" : "the two halves of the chain";
+    const figure = `R-hat reaches ${apart[0].rhat.toFixed(3)}, and should be below ${DOUBTFUL_RHAT}`;
+    warnings.push(
+      apart[0].rhat > FAILED_RHAT
+        ? `${who} disagree about ${someOf(apart)} (${figure}), so do not use these results: run longer, and if that does not help, look for several modes or for parameters that need a prior`
+        : `${who} do not quite agree about ${someOf(apart)} (${figure}): take more draws`,
+    );
+  }
+
+  const least = LEAST_ESS_PER_CHAIN * chains;
+  const worth = ({ ess, essTail }: Measures) => Math.min(ess, essTail);
+  const few = elements.filter((one) => worth(one) < least).sort((a, b) => worth(a) - worth(b));
+  if (few.length > 0) {
+    warnings.push(
+      `the draws of ${someOf(few)} are worth as few as ${Math.round(worth(few[0]))} independent ones, and ${least} are needed for reliable means and quantiles: take more draws`,
+    );
+  }
+  return warnings;
+}
+
+/** What the user should know about the posterior itself. Throws if there is none to draw from. */
+export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampler): string[] {
+  const { model, method, data } = problem;
+  const free = model.parameters.filter(({ name }) => !fixed.has(name));
+  if (free.length === 0) {
+    const message = `there is nothing to sample: ${fixed.size > 0 ? "every parameter is held" : "the model has no parameters"}`;
+    throw new InputError({ code: "nothing-to-sample", message, hint: "use 'smooth' for the states" });
+  }
+  // A covariance of reduced rank has a default prior.
+  const flat = free.filter(({ prior, covariance, shape }) => !prior && (covariance?.rank ?? shape[0]) === shape[0]);
+  const endless = flat.find(({ lower, upper, lagPolynomial }) => !lagPolynomial && !(lower && upper));
+  if (endless && data.observations === 0) {
+    const message = `'${endless.name}' has no posterior: it has no prior, and there are no observations`;
+    throw new InputError({ code: "improper", message, span: endless.span, hint: "give it a prior, with '~'" });
+  }
+  const warnings: string[] = [];
+  if (flat.length > 0) {
+    const lack = flat.length === 1 ? "has no prior, so it is" : "have no prior, so each is";
+    const risk = endless ? "; without bounds, that gives a posterior only if the data rules out large values" : "";
+    warnings.push(`${quoted(flat.map(({ name }) => name))} ${lack} taken as flat on its declared range${risk}`);
+  }
+  if (model.structure.diffuseEffectVaries) {
+    warnings.push("the effect of the diffuse states depends on the parameters, so the marginal likelihood is used");
+  }
+  const { onLinearModels } = method;
+  const isExact = "agreement" in onLinearModels && onLinearModels.agreement === "exact";
+  if (!sampler.usesOwnDensity && !method.unbiased && !(isExact && model.structure.name === "linear-gaussian")) {
+    warnings.push(`'${method.name}' only approximates the likelihood, so this posterior is approximate too`);
+  }
+  return warnings;
+}

@@ -1,0 +1,120 @@
+// What samplers learn during warm-up: the length of a step, and the shape of the posterior.
+import { choleskyOp, emptyTensor, hasNaN } from "../autodiff/index.js";
+
+/** Dual averaging of the logarithm of a step, towards a mean acceptance probability (Hoffman and Gelman, 2014). */
+export class StepTuner {
+  /** The one to try next. */
+  step: number;
+  private count = 0;
+  private shortfall = 0;
+  private logAverage: number;
+  private readonly centre: number;
+
+  /** Early trials are drawn to `boldness` times the first step. */
+  constructor(
+    first: number,
+    private readonly target: number,
+    boldness = 1,
+  ) {
+    this.step = first;
+    this.logAverage = Math.log(first);
+    this.centre = Math.log(boldness * first);
+  }
+
+  record(acceptance: number): void {
+    const count = ++this.count;
+    this.shortfall += (this.target - acceptance - this.shortfall) / (count + 10);
+    const logStep = this.centre - 20 * Math.sqrt(count) * this.shortfall;
+    this.logAverage += (logStep - this.logAverage) * count ** -0.75;
+    this.step = Math.exp(logStep);
+  }
+
+  /** The one to keep. */
+  get settled(): number {
+    return Math.exp(this.logAverage);
+  }
+}
+
+export interface Window {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** Stretches of doubling length over which the shape is estimated, after a first and before a last that tune steps only. */
+export function windowsOf(warmup: number): Window[] {
+  if (warmup < 20) return [];
+  const end = warmup - Math.ceil(0.1 * warmup);
+  const windows: Window[] = [];
+  let from = Math.min(75, Math.ceil(0.15 * warmup));
+  for (let length = 25; from < end; length *= 2) {
+    // A window takes in the rest if the next would not fit.
+    const to = from + 3 * length > end ? end : from + length;
+    windows.push({ from, to });
+    from = to;
+  }
+  return windows;
+}
+
+/** A root L of the posterior's covariance. In the coordinates L⁻¹x the posterior is about round. */
+export class Shape {
+  /** `correlation` is the lower Cholesky factor of the correlations, if they are used. */
+  constructor(
+    private readonly scales: Float64Array,
+    private readonly correlation?: Float64Array,
+  ) {}
+
+  static round(size: number): Shape {
+    return new Shape(new Float64Array(size).fill(1));
+  }
+
+  /** From a chain's positions. It stays as it is if they hardly moved. Nothing here depends on units. */
+  learn(positions: readonly Float64Array[], dense: boolean): Shape {
+    const size = this.scales.length;
+    const count = positions.length;
+    const moves = new Set(positions).size;
+    const centred = Array.from({ length: size }, (_, i) => {
+      const column = Float64Array.from(positions, (position) => position[i]);
+      const mean = column.reduce((total, x) => total + x, 0) / count;
+      return column.map((x) => x - mean);
+    });
+    const covariance = (i: number, j: number) => centred[i].reduce((sum, x, k) => sum + x * centred[j][k], 0) / count;
+    const scales = Float64Array.from(centred, (_, i) => Math.sqrt(covariance(i, i)));
+    if (moves < 5 || !scales.every((scale) => scale > 0 && scale < Infinity)) return this;
+    if (!dense) return new Shape(scales);
+    // Correlations from few moves would flatten directions that have merely not been tried.
+    const trust = 1 - (size / (size + moves)) ** 2;
+    const matrix = emptyTensor([size, size]);
+    for (let i = 0; i < size; i++) {
+      for (let j = 0; j < size; j++) {
+        matrix.data[i * size + j] = i === j ? 1 : (trust * covariance(i, j)) / (scales[i] * scales[j]);
+      }
+    }
+    const factor = emptyTensor([size, size]);
+    choleskyOp.evaluate([matrix], [factor], false, 0);
+    return new Shape(scales, hasNaN(factor) ? undefined : factor.data);
+  }
+
+  /** position + step · L · direction. */
+  move(position: Float64Array, step: number, direction: Float64Array): Float64Array {
+    const { scales, correlation } = this;
+    const size = scales.length;
+    const moved = new Float64Array(size);
+    for (let i = 0; i < size; i++) {
+      let sum = correlation ? 0 : direction[i];
+      if (correlation) for (let j = 0; j <= i; j++) sum += correlation[i * size + j] * direction[j];
+      moved[i] = position[i] + step * scales[i] * sum;
+    }
+    return moved;
+  }
+
+  /** Adds step · L′ · gradient to `momentum`. */
+  kick(momentum: Float64Array, step: number, gradient: Float64Array): void {
+    const { scales, correlation } = this;
+    const size = scales.length;
+    for (let i = 0; i < size; i++) {
+      const force = step * scales[i] * gradient[i];
+      if (correlation) for (let j = 0; j <= i; j++) momentum[j] += correlation[i * size + j] * force;
+      else momentum[i] += force;
+    }
+  }
+}
