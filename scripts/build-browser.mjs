@@ -16,6 +16,8 @@ export async function buildForBrowser(outdir) {
     outdir: `${outdir}/browser`,
     entryPoints: { ssmlang: "src/api/index.ts", "parquet-library": "src/data/parquet-library.ts" },
     external: ["./parquet-library.js"],
+    // Browsers bring the tables of the older encodings themselves.
+    alias: { "@exodus/bytes/encoding.js": "@exodus/bytes/encoding-browser.js" },
     bundle: true,
     format: "esm",
     target: "es2023",

@@ -1,5 +1,12 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
-export { type DataInput, type DataOptions, parseParquet, parseTable, type Table } from "../data/index.js";
+export {
+  type DataInput,
+  type DataOptions,
+  type FileOptions,
+  parseParquet,
+  parseTable,
+  type Table,
+} from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
 export type { ResidualTests } from "../inference/queries/checks/index.js";
 export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, AnomalyStreamOptions } from "./anomalies.js";

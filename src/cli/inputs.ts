@@ -63,12 +63,12 @@ async function load(path: string, io: Io) {
   return path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
 }
 
-function tableOf({ bytes, file }: { bytes: Uint8Array; file: string }) {
-  return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file);
+function tableOf({ bytes, file }: { bytes: Uint8Array; file: string }, options: Options) {
+  return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file, options);
 }
 
-export async function loadTable(path: string, io: Io): Promise<Table> {
-  return tableOf(await load(path, io));
+export async function loadTable(path: string, io: Io, options: Options): Promise<Table> {
+  return tableOf(await load(path, io), options);
 }
 
 export async function readInputs(invocation: Invocation, io: Io, followsPipe = false): Promise<Inputs> {
@@ -78,7 +78,7 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     const { bytes, file } = await load(path, io);
     return { text: decodeText(bytes, file), file };
   };
-  const readTable = (path: string) => loadTable(path, io);
+  const readTable = (path: string) => loadTable(path, io, options);
 
   const source = await read(invocation.model);
   const sampled = options.sample === undefined ? undefined : readSampleFile(await read(options.sample));
@@ -102,9 +102,9 @@ export async function readInputs(invocation: Invocation, io: Io, followsPipe = f
     (!learnsOnline(options, state?.stream) && model.parameters.some(({ name }) => !Object.hasOwn(params, name)));
   async function readData(path: string): Promise<Pick<Inputs, "data" | "later">> {
     if (path !== "-" || !followsPipe || needsAll || !io.stdinPieces) return { data: await readTable(path) };
-    const piped = await readPipe(io.stdinPieces());
+    const piped = await readPipe(io.stdinPieces(), options);
     return "bytes" in piped
-      ? { data: await tableOf({ ...piped, file: "standard input" }) }
+      ? { data: await tableOf({ ...piped, file: "standard input" }, options) }
       : { data: piped.first, later: piped.later };
   }
   return {

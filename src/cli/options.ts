@@ -1,8 +1,8 @@
 // The table of options. Their ranges are the library's to check.
 import { InvalidArgumentError } from "commander";
-import type { DataOptions } from "../api/index.js";
+import type { DataOptions, FileOptions } from "../api/index.js";
 
-export interface Options extends DataOptions {
+export interface Options extends DataOptions, FileOptions {
   readonly params?: string;
   readonly set?: readonly string[];
   readonly method?: string;
@@ -92,6 +92,7 @@ export const OPTIONS: Readonly<Record<OptionName, OptionSpec>> = {
   decimal: { flags: "--decimal <MARK>", help: "'point' or 'comma', where numbers such as 1,234 leave it in doubt" },
   dates: { flags: "--dates <ORDER>", help: "'dmy', 'mdy' or 'ymd' for dates such as 01/02/2024, or 'serial'" },
   missing: { flags: "--missing <TEXT>", help: "another spelling of a gap, such as -999; repeatable", parse: repeated },
+  encoding: { flags: "--encoding <NAME>", help: "that of text that is not UTF-8, such as windows-1252" },
   level: { flags: "--level <P>", help: "the probability that an interval covers (default: 0.95)", parse: number },
   threshold: { flags: "--threshold <P>", help: "the least probability that is listed (default: 0.1)", parse: number },
   lag: {
@@ -175,7 +176,7 @@ export function namesFile(name: OptionName): boolean {
 export const GROUP_OPTIONS: readonly OptionName[] = ["by", "pooled", "threads", "queue"];
 
 /** The options of every command that reads data. */
-export const DATA_OPTIONS: readonly OptionName[] = ["time", "fill", "decimal", "dates", "missing"];
+export const DATA_OPTIONS: readonly OptionName[] = ["time", "fill", "decimal", "dates", "missing", "encoding"];
 
 /** The options of every command that runs a method on data. */
 export const INFERENCE_OPTIONS: readonly OptionName[] = [

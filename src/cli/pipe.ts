@@ -1,5 +1,5 @@
 // Standard input as tables, for a writer that sends its rows over time.
-import { parseTable, type Table } from "../api/index.js";
+import { type FileOptions, parseTable, type Table } from "../api/index.js";
 import { InputError } from "../diagnostics/index.js";
 
 /** Input that stays open this long after its last byte is taken to be live. Otherwise it is read whole, as a file is. */
@@ -9,7 +9,7 @@ const NEW_LINE = 10;
 
 export type Piped = { readonly bytes: Uint8Array } | { readonly first: Table; readonly later: AsyncIterable<Table> };
 
-export async function readPipe(source: AsyncIterable<Uint8Array>): Promise<Piped> {
+export async function readPipe(source: AsyncIterable<Uint8Array>, options: FileOptions): Promise<Piped> {
   const iterator = source[Symbol.asyncIterator]();
   const pieces: Uint8Array[] = [];
   let pending = iterator.next();
@@ -17,7 +17,7 @@ export async function readPipe(source: AsyncIterable<Uint8Array>): Promise<Piped
     if (pieces.length > 0 && !(await settlesWithin(pending, PAUSE_MS))) {
       const bytes = Buffer.concat(pieces);
       const end = bytes.lastIndexOf(NEW_LINE) + 1;
-      const start = beginning(bytes.subarray(0, end));
+      const start = beginning(bytes.subarray(0, end), options);
       if (start) return { first: start.table, later: laterTables(start, bytes.subarray(end), pending, iterator) };
     }
     const { done, value } = await pending;
@@ -39,22 +39,23 @@ async function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boo
 
 interface Beginning {
   readonly table: Table;
+  readonly options: FileOptions;
   /** What later lines need before them to be a table: the header, or nothing for JSON Lines. */
   readonly header: Uint8Array;
 }
 
 /** Absent unless the lines so far are a table whose further rows can be read by themselves. */
-function beginning(lines: Buffer): Beginning | undefined {
+function beginning(lines: Buffer, options: FileOptions): Beginning | undefined {
   const firstLine = lines.subarray(0, lines.indexOf(NEW_LINE) + 1);
   const isJson = /^\s*[{[]/.test(firstLine.toString());
   try {
-    const table = parseTable(lines, NAME);
-    const alone = parseTable(firstLine, NAME);
+    const table = parseTable(lines, NAME, options);
+    const alone = parseTable(firstLine, NAME, options);
     const goesOn = isJson
       ? /^\s*\{/.test(firstLine.toString()) && alone.rows === 1
       : alone.names.join() === table.names.join();
     return table.rows > 0 && goesOn && !lines.includes(0)
-      ? { table, header: isJson ? new Uint8Array() : firstLine }
+      ? { table, options, header: isJson ? new Uint8Array() : firstLine }
       : undefined;
   } catch (error) {
     if (error instanceof InputError) return undefined;
@@ -63,7 +64,7 @@ function beginning(lines: Buffer): Beginning | undefined {
 }
 
 async function* laterTables(
-  { table, header }: Beginning,
+  { table, options, header }: Beginning,
   unfinished: Uint8Array,
   pending: Promise<IteratorResult<Uint8Array>>,
   iterator: AsyncIterator<Uint8Array>,
@@ -75,7 +76,11 @@ async function* laterTables(
       const end = next.done ? bytes.length : bytes.lastIndexOf(NEW_LINE) + 1;
       rest = bytes.subarray(end);
       if (/\S/.test(bytes.toString("latin1", 0, end))) {
-        const more = parseTable(Buffer.concat([header, bytes.subarray(0, end)]), `what follows row ${rows} of ${NAME}`);
+        const more = parseTable(
+          Buffer.concat([header, bytes.subarray(0, end)]),
+          `what follows row ${rows} of ${NAME}`,
+          options,
+        );
         rows += more.rows;
         yield more;
       }

@@ -1,8 +1,21 @@
 // The kinds of cell, and how a message shows one.
+import { InputError } from "../diagnostics/index.js";
 
 // A dash is left out on purpose: in accounts it means zero.
 const GAP = /^(|#?n\/?a|n\.a\.?|<na>|-?nan|nat|null|\\n|nil|none|missing|undefined|\.{1,3}|…|:|\?)$/i;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+export const ON_ENCODING =
+  "if it is text in another encoding than UTF-8, name that, as in --encoding windows-1252 (the option 'encoding')";
+
+/** Whether it has a byte that could not be decoded. */
+export function isGarbled(cell: unknown): boolean {
+  return typeof cell === "string" && cell.includes("\uFFFD");
+}
+
+export function garbled(place: string, cell: unknown): InputError {
+  return new InputError({ code: "data-encoding", message: `${place}: ${shown(cell)} is garbled`, hint: ON_ENCODING });
+}
 
 export function isGap(cell: unknown): boolean {
   if (typeof cell === "string") return GAP.test(cell.trim());

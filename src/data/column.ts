@@ -1,6 +1,6 @@
 // Reads the cells of a column as numbers and gaps, and explains any that is neither.
 import { InputError } from "../diagnostics/index.js";
-import { isGap, shown } from "./cells.js";
+import { garbled, isGap, isGarbled, shown } from "./cells.js";
 import { findDecimalMark } from "./decimal-mark.js";
 import { CURRENCY, looksLikeNumber, parseNumber } from "./numbers.js";
 import type { DataOptions, DecimalMark } from "./options.js";
@@ -45,6 +45,7 @@ function toNumber(cell: unknown, mark: DecimalMark): number | undefined {
 }
 
 function badCell(place: string, cell: unknown, row: number, mark: DecimalMark): InputError {
+  if (isGarbled(cell)) return garbled(place, cell);
   const message = `${place}: ${shown(cell)} is not a finite number`;
   const hint = typeof cell === "string" ? adviceOn(cell.trim(), row, mark) : undefined;
   return new InputError({

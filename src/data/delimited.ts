@@ -13,7 +13,7 @@ export function parseDelimited(text: string, file?: string): Table {
   if (grid.unclosed !== undefined) {
     throw new InputError({
       code: "bad-quotes",
-      message: `line ${grid.lineOf(grid.unclosed)} of ${source} opens a quote that is never closed`,
+      message: `line ${grid.lineOf(grid.unclosed)} of ${source} opens a quote that does not close at the end of a cell`,
       hint: 'close each quoted cell, and write a quote inside one as ""',
     });
   }

@@ -1,13 +1,13 @@
-// Splits delimited text into records and cells. Only their offsets are kept, four bytes a cell, so that a large file
-// costs little more than its text, and a column that nobody reads costs no strings.
-
-const [QUOTE, LINE_FEED, RETURN, SPACE] = ['"', "\n", "\r", " "].map((character) => character.charCodeAt(0));
+// The records of a delimited file. A string for each cell would take ten times the file's size, so only the places at
+// which the parser found them are kept.
+import Papa from "papaparse";
 
 export class Grid {
   /** Counting blank lines. */
-  readonly records: number;
-  /** The record in which a quote opens and is never closed. It is the last. */
-  readonly unclosed: number | undefined;
+  records = 0;
+  /** The record in which a quote opens and does not close at the end of a cell. It is the last. */
+  unclosed: number | undefined;
+  private readonly text: string;
   /** Where each cell starts in the text. It ends one character before the next starts. */
   private readonly cellStarts: Uint32Array;
   /** For each record, the index of its first cell. */
@@ -15,32 +15,28 @@ export class Grid {
 
   /** With no delimiter, each line is one cell. */
   constructor(
-    private readonly text: string,
+    given: string,
     readonly delimiter: string | undefined,
   ) {
-    const separator = delimiter?.charCodeAt(0) ?? -1;
-    const lines = occurrences(text, "\n") + occurrences(text, "\r") + 1;
-    this.firstCells = new Uint32Array(lines + 1);
-    this.cellStarts = new Uint32Array(lines + (delimiter ? occurrences(text, delimiter) : 0) + 1);
-
-    let [records, cells, at] = [0, 0, 0];
-    while (at <= text.length) {
-      this.cellStarts[cells++] = at;
-      while (text.charCodeAt(at) === SPACE) at++;
-      if (text.charCodeAt(at) === QUOTE) at = closingQuote(text, at, delimiter);
-      if (at < 0) {
-        this.unclosed = records;
-        at = text.length;
+    const separator = delimiter ?? "\0";
+    const text = (this.text = tidied(given, separator));
+    this.firstCells = new Uint32Array(occurrences(text, "\n") + 2);
+    this.cellStarts = new Uint32Array(this.firstCells.length + occurrences(text, separator));
+    let [cells, at] = [0, 0];
+    const step = ({ data, errors, meta }: Papa.ParseStepResult<string[]>, parser: Papa.Parser) => {
+      for (const cell of data) {
+        this.cellStarts[cells++] = at;
+        const isQuoted = text[at] === '"' && cells < this.firstCells[this.records] + data.length;
+        at = 1 + (isQuoted ? text.indexOf(separator, at + cell.replaceAll('"', '""').length + 2) : at + cell.length);
       }
-      let code = text.charCodeAt(at);
-      while (at < text.length && code !== separator && code !== LINE_FEED && code !== RETURN) {
-        code = text.charCodeAt(++at);
-      }
-      if (code !== separator) this.firstCells[++records] = cells;
-      at += code === RETURN && text.charCodeAt(at + 1) === LINE_FEED ? 2 : 1;
-    }
-    this.cellStarts[cells] = at;
-    this.records = records;
+      at = meta.cursor;
+      if (errors.length > 0) this.unclosed = this.records;
+      this.firstCells[++this.records] = cells;
+      if (errors.length > 0) parser.abort();
+    };
+    // The "fast" mode would first make a string of every line.
+    Papa.parse(text, { delimiter: separator, newline: "\n", fastMode: false, step });
+    this.cellStarts[cells] = at + 1;
   }
 
   width(record: number): number {
@@ -50,8 +46,7 @@ export class Grid {
   /** Without its quotes and the space round it. Blank beyond the end of the record. */
   cell(record: number, column: number): string {
     const text = this.written(record, column);
-    const isQuoted = text.length > 1 && text.startsWith('"') && text.endsWith('"');
-    return isQuoted ? text.slice(1, -1).replaceAll('""', '"').trim() : text;
+    return text[0] === '"' && text.at(-1) === '"' ? text.slice(1, -1).replaceAll('""', '"').trim() : text;
   }
 
   cells(record: number): string[] {
@@ -71,8 +66,7 @@ export class Grid {
 
   /** Counting from 1, as an editor does. */
   lineOf(record: number): number {
-    const before = this.text.slice(0, this.cellStarts[this.firstCells[record]]);
-    return 1 + occurrences(before, "\n") + occurrences(before, "\r") - occurrences(before, "\r\n");
+    return 1 + occurrences(this.text.slice(0, this.cellStarts[this.firstCells[record]]), "\n");
   }
 
   private written(record: number, column: number): string {
@@ -82,16 +76,11 @@ export class Grid {
   }
 }
 
-/** −1 if there is none. Two quotes together stand for one. */
-function closingQuote(text: string, opening: number, delimiter = "\n"): number {
-  let at = text.indexOf('"', opening + 1);
-  while (at >= 0 && text.charCodeAt(at + 1) === QUOTE) at = text.indexOf('"', at + 2);
-  if (at < 0) return at;
-  let next = at + 1;
-  while (text.charCodeAt(next) === SPACE) next++;
-  const endsCell = next === text.length || text[next] === delimiter || text[next] === "\r" || text[next] === "\n";
-  // A stray quote that is answered by another on a later line would swallow the rows between them.
-  return endsCell || !/[\r\n]/.test(text.slice(opening, at)) ? at : -1;
+/** The parser takes one kind of line end, and a quote only as a cell's very first character. */
+function tidied(text: string, separator: string): string {
+  if (!/\r(?!\n)/.test(text) && !text.includes(' "')) return text;
+  const quotedOrReturn = new RegExp(`(?<=^|[\r\n${separator}]) *((?:"[^"]*")+)|\r(?!\n)`, "g");
+  return text.replace(quotedOrReturn, (_, quoted?: string) => quoted ?? "\n");
 }
 
 function occurrences(text: string, part: string): number {

@@ -1,6 +1,6 @@
 // Splits a table into a series for each value of a column, in a form that can be sent to another thread or machine.
 import { InputError } from "../diagnostics/index.js";
-import { isList, shown } from "./cells.js";
+import { garbled, isGarbled, isList, shown } from "./cells.js";
 import { type Evidence, evidenceOfWholeTable } from "./decimal-mark.js";
 import { type DataInput, toTable } from "./forms.js";
 import { LazyTable, type Table } from "./table.js";
@@ -61,6 +61,8 @@ function groupRows(table: LazyTable, by: string): Map<string, number[]> {
       throw new InputError({ code: "bad-key", message, hint: "give every row the name of its series" });
     }
     const rows = rowsByKey.get(key);
+    // Two names that differ only in such bytes would become one series.
+    if (!rows && isGarbled(key)) throw garbled(table.place(row, by), key);
     if (rows) rows.push(row);
     else rowsByKey.set(key, [row]);
   }

@@ -1,12 +1,11 @@
 // Tables, time axes, and their readers and writers.
 export { isList } from "./cells.js";
-export { decodeText, isParquet } from "./encoding.js";
 export { csvLines, formatCsv } from "./format.js";
 export { type DataInput, toTable } from "./forms.js";
 export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain } from "./groups.js";
 export { DATA_OPTIONS, type DataOptions, dataOptionsOf } from "./options.js";
-export { parseParquet } from "./parquet.js";
-export { parseTable } from "./parse.js";
+export { isParquet, parseParquet } from "./parquet.js";
+export { decodeText, type FileOptions, parseTable } from "./parse.js";
 export { isSequence, type Sequence, sequence } from "./sequence.js";
 export { columnsOf, readSeries, refuseSharedColumns, type Series, type SeriesRequest } from "./series.js";
 export { LazyTable, place, type Table, type TableSource } from "./table.js";

@@ -3,6 +3,11 @@ import type { SchemaElement } from "hyparquet";
 import { InputError } from "../diagnostics/index.js";
 import { type Cells, LazyTable, type Table } from "./table.js";
 
+export function isParquet(bytes: Uint8Array): boolean {
+  // A column may be called PAR1 too, but printable text or a line end follows that.
+  return /^PAR1[^\t\r\n\P{Cc}]/u.test(String.fromCharCode(...bytes.subarray(0, 5)));
+}
+
 /** `fileName` is for messages. The decoder is loaded at the first call. */
 export async function parseParquet(bytes: Uint8Array, fileName?: string): Promise<Table> {
   const { compressors, parquetMetadata, parquetRead, parquetSchema } = await import("./parquet-library.js");

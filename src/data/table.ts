@@ -1,5 +1,6 @@
 // Named columns of raw cells.
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { isGarbled, ON_ENCODING } from "./cells.js";
 import type { Evidence } from "./decimal-mark.js";
 import { firstIndex } from "./sequence.js";
 
@@ -83,7 +84,7 @@ export class LazyTable implements Table {
 
   column(name: string): Cells {
     const matches = this.matches(name);
-    if (matches.length === 0) throw missingColumn(this, name);
+    if (matches.length === 0 || isGarbled(name)) throw missingColumn(this, name);
     if (matches.length === 1) return this.source.columnAt(matches[0]);
     throw new InputError({
       code: "duplicate-column",
@@ -131,7 +132,7 @@ export function missingColumn(table: LazyTable, name: string, advice?: string, c
   const present = names.length === 0 ? "it has no columns" : `it has ${list}`;
   const isHeaderless = names.length > 0 && names.every((one) => /^[\d\s.,:/+-]*$/.test(one));
   const onHeader = isHeaderless ? "add a first line that names the columns" : lowerHeader(table, name);
-  const hints = onHeader ? [onHeader] : [didYouMean(name, candidates), advice];
+  const hints = onHeader ? [onHeader] : [didYouMean(name, candidates), names.some(isGarbled) ? ON_ENCODING : advice];
   return new InputError({
     code: "missing-column",
     message: `${file} has no column '${name}'; ${present}`,

@@ -1,7 +1,7 @@
 // A time for each row, and reading those from a column.
 import { InputError } from "../diagnostics/index.js";
 import { type Dates, type Moment, parseMoment } from "./calendar.js";
-import { isGap, shown } from "./cells.js";
+import { garbled, isGap, isGarbled, shown } from "./cells.js";
 import { numberReader } from "./column.js";
 import { type DateOrder, looksLikeDate, serialToDate, toIso } from "./dates.js";
 import { looksLikeNumber } from "./numbers.js";
@@ -115,6 +115,8 @@ function badTime({ table, column }: Reading, row: number, fault: string, advice:
 }
 
 function textAxis({ column, table, cells }: Reading): TimeAxis {
+  const bad = firstIndex(table.rows, (row) => isGarbled(cells(row)));
+  if (bad !== undefined) throw garbled(table.place(bad, column), cells(bad));
   const reason = `${table.place(0, column)}: ${shown(cells(0))} is not a number or a date such as 2024-01-31`;
   return {
     column,

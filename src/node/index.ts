@@ -3,6 +3,7 @@ import {
   compile,
   type CompileOptions,
   type DataInput,
+  type FileOptions,
   type FitResult,
   type Model,
   parseTable,
@@ -25,8 +26,8 @@ export function loadModel(path: string, options: CompileOptions = {}): Model {
 }
 
 /** CSV and its kin, JSON or JSON Lines, told apart by the content. For Parquet, see `parseParquet`. */
-export function loadData(path: string): Table {
-  return parseTable(readBytes(path), path);
+export function loadData(path: string, options?: FileOptions): Table {
+  return parseTable(readBytes(path), path, options);
 }
 
 export function loadFit(path: string): FitResult {

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { compile, filter, forecast, loglik, parseParquet, parseTable, simulate } from "../../src/api/index.js";
-import { onTimeline, readSeries } from "../../src/data/index.js";
+import { onTimeline, readSeries, splitBy } from "../../src/data/index.js";
 import { json, scratch, ssm } from "../cli/support.js";
 
 const { file } = scratch();
@@ -40,8 +40,8 @@ describe("the same as a clean file", () => {
       "a byte-order mark": Buffer.from(`\uFEFF${CLEAN}`),
       "UTF-16LE": Buffer.from(`\uFEFF${CLEAN}`, "utf16le"),
       "UTF-16BE": Buffer.from(`\uFEFF${CLEAN}`, "utf16le").swap16(),
-      "UTF-16 with no mark": Buffer.from(CLEAN, "utf16le"),
-      "Windows-1252": Buffer.from(csv(["1\xa0120,5 \x80", "\x85", "\x96963,25 \x80", "12100 \x80"], ";"), "latin1"),
+      "Windows-1252 in what is not read": Buffer.from(`Ums\xe4tze\n\n${CLEAN}`, "latin1"),
+      "spaces before quotes": csv([' "1,120.5" ', "", "-963.25", "12100"]),
       "Windows line ends": CLEAN.replaceAll("\n", "\r\n"),
       "old Mac line ends": CLEAN.replaceAll("\n", "\r"),
       "a title": `Sales, by day\n\n${CLEAN}`,
@@ -61,6 +61,22 @@ describe("the same as a clean file", () => {
       "JSON Lines": `${OBJECTS.map((row) => JSON.stringify(row)).join("\r\n")}\r\n\r\n`,
     }),
   )("%s", (_, content) => expect(read(content)).toEqual(EXPECTED));
+
+  it.each([
+    ["utf-16le", Buffer.from(CLEAN, "utf16le")],
+    ["windows-1252", Buffer.from(csv(["1\xa0120,5 \x80", "\x85", "\x96963,25 \x80", "12100 \x80"], ";"), "latin1")],
+    ["shift_jis", Buffer.from(csv(["1120.5", "", "\x81\x7c963.25", "12100"]), "latin1")],
+  ])("%s, once it is named", (encoding, bytes) => {
+    expect(() => read(bytes)).toThrow("--encoding");
+    expect(contents(parseTable(bytes, "f.csv", { encoding }))).toEqual(EXPECTED);
+  });
+
+  it("never takes garbled names for one", () => {
+    const table = parseTable(Buffer.from("k,gr\xf6\xdfe\nM\xfcller,1\nM\xf6ller,2", "latin1"));
+    expect(() => splitBy(table, "k")).toThrow(/row 1, column 'k'.*\n.*--encoding/);
+    expect(() => table.cells("größe")).toThrow("--encoding");
+    expect(() => parseTable(Buffer.from("y"), "f", { encoding: "klingon" })).toThrow("'encoding' is 'klingon'");
+  });
 
   it.each("NA N/A n.a. #N/A <NA> NaN NULL \\N None . .. : ?".split(" "))("the gap %s", (gap) => {
     expect(read(csv(["1120.5", gap, "-963.25", "12100"]))).toEqual(EXPECTED);
@@ -135,7 +151,7 @@ describe("what is in doubt", () => {
     ["x,y\n1,-", /zero or a gap.*--missing='-'/],
     ["Sales\n\nyear,y\n2021,1.2.3\n2020,1", /row 1 \(line 4\), column 'y' of f.csv: '1.2.3'/],
     ["date,y\n13/01/2024,1\n01/14/2024,1", /row 2.*'01\/14\/2024' is not a valid time.*order dmy/],
-    [Buffer.from("PK\x03\x04…"), /spreadsheet.*\n.*CSV/],
+    [Buffer.from("PK\x03\x04\0"), /not text.*\n.*spreadsheet as CSV/],
   ])("refuses %j", (text, message) => expect(() => read(text)).toThrow(message));
 
   it("day or month first", () => {
@@ -198,7 +214,7 @@ describe("through the library and the command", () => {
 
   it("takes each option on the command line, and any encoding on standard input", async () => {
     const input = Buffer.from("date;y\n01/02/2024;1.234\n01/03/2024;-\n01/05/2024;2", "utf16le");
-    const flags = ["--decimal", "comma", "--dates", "dmy", "--missing", "-", "--fill"];
+    const flags = ["--decimal", "comma", "--dates", "dmy", "--missing", "-", "--fill", "--encoding", "utf-16le"];
     const clean = { date: ["2024-02-01", "2024-03-01", "2024-04-01", "2024-05-01"], y: [1234, null, null, 2] };
     expect(await json(["filter", modelFile, "-", ...flags], { input })).toEqual(filter(level, clean));
   });

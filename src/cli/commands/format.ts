@@ -22,6 +22,8 @@ export const formatTool: Tool = {
     const files = [];
     for (const path of paths) {
       const text = path === "-" ? decodeText(await io.stdin(), "standard input") : readText(path);
+      // Writing it back would lose the bytes that could not be decoded.
+      if (text.includes("\uFFFD")) throw new InputError({ code: "data-encoding", message: `${path} is not UTF-8` });
       files.push({ path, text, formatted: format(text, { file: path === "-" ? "standard input" : path }) });
     }
     const changed = files.filter(({ text, formatted }) => text !== formatted);

@@ -29,7 +29,7 @@ export const identifyTool: Tool = {
   ],
   async run([path], options, io) {
     const destinations = destinationsOf(options, path);
-    const table = await loadTable(path, io);
+    const table = await loadTable(path, io, options);
     const { order, penalty, rounds, by } = options;
     const split = by === undefined ? undefined : splitBy(table, by);
     const sets = split?.keys.map((key) => ({
