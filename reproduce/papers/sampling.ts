@@ -1,6 +1,6 @@
 // Talts, Betancourt, Simpson, Vehtari and Gelman, "Validating Bayesian Inference Algorithms with Simulation-Based
 // Calibration" (2018), applied to every sampler.
-import { SAMPLERS } from "../../src/fit/index.js";
+import { SAMPLERS } from "../../src/sample/index.js";
 import { chiSquare, rankCounts } from "../../test/sample/calibration.js";
 import type { Experiment } from "../experiment.js";
 

@@ -10,7 +10,8 @@ import { KEYWORDS } from "../../src/dsl/keywords.js";
 import { LIBRARY } from "../../src/dsl/library.js";
 import { ARRAY_TYPES, PARAMETER_TYPES } from "../../src/dsl/types.js";
 import { METHODS } from "../../src/inference/index.js";
-import { LEARNERS, SAMPLERS } from "../../src/fit/index.js";
+import { LEARNERS } from "../../src/fit/index.js";
+import { SAMPLERS } from "../../src/sample/index.js";
 import { ssm } from "../cli/support.js";
 import { loadModel, ownData, ROOT } from "../support/references.js";
 

@@ -1,7 +1,7 @@
 // What every sampler in the table is held to.
 import { describe, expect, test } from "vitest";
 import { compile, sample } from "../../src/api/index.js";
-import { SAMPLERS } from "../../src/fit/index.js";
+import { SAMPLERS } from "../../src/sample/index.js";
 import { loadModel, ownData } from "../support/references.js";
 import { chiSquare, rankCounts } from "./calibration.js";
 
