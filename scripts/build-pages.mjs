@@ -2,7 +2,6 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { trimDependencies } from "./trim/index.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const shared = {
@@ -12,7 +11,6 @@ const shared = {
   target: "es2023",
   logLevel: "warning",
   metafile: true,
-  plugins: [trimDependencies],
 };
 
 export function buildReportViewer(outdir) {

@@ -7,7 +7,6 @@ import { build } from "esbuild";
 import { buildForBrowser } from "./build-browser.mjs";
 import { buildPlayground, buildReportViewer } from "./build-pages.mjs";
 import { notices } from "./notices.mjs";
-import { trimDependencies } from "./trim/index.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(process.argv[2] ?? `${root}dist`);
@@ -21,7 +20,6 @@ const shared = {
   target: "es2023",
   logLevel: "warning",
   metafile: true,
-  plugins: [trimDependencies],
 };
 
 // The library's entry points share chunks, so that a value made through one is understood by the others.
@@ -81,7 +79,7 @@ const commandLine = await build({
   mainFields: ["module", "main"],
   minify: true,
   supported: { "dynamic-import": false },
-  plugins: [trimDependencies, editorApart, parquetApart],
+  plugins: [editorApart, parquetApart],
 });
 const browser = await buildForBrowser(outdir);
 const viewer = await buildReportViewer(outdir);

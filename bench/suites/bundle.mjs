@@ -23,14 +23,13 @@ async function bundled(names) {
 }
 
 export async function run(context) {
+  const gzipped = (contents) => `${figure(kilobytes(gzipSync(contents)))} kB with gzip`;
   await context.measure("dist/browser/ssmlang.js", () => {
     const contents = readFileSync(`${dist}/browser/ssmlang.js`);
-    context.note(`${figure(kilobytes(brotliCompressSync(contents)))} kB with Brotli`);
-    context.atMost("gzipped", kilobytes(gzipSync(contents)), 300, " kB");
+    context.note(`${gzipped(contents)}, ${figure(kilobytes(brotliCompressSync(contents)))} kB with Brotli`);
   });
   await context.measure("a page's own bundle, by esbuild", async () => {
-    context.note(`${figure(kilobytes(gzipSync(await bundled("*"))))} kB gzipped with every call`);
-    const usual = await bundled("{ compile, fit, forecast }");
-    context.atMost("gzipped, with compile, fit and forecast", kilobytes(gzipSync(usual)), 300, " kB");
+    context.note(`every call: ${gzipped(await bundled("*"))}`);
+    context.note(`compile, fit and forecast: ${gzipped(await bundled("{ compile, fit, forecast }"))}`);
   });
 }

@@ -1,8 +1,7 @@
 // Compiling a model, and what can be said about it without data.
 import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import type { Builder, Names } from "../dsl/builder/builder.js";
-import { Built } from "../dsl/builder/built.js";
+import { Builder, type Names } from "../dsl/builder/builder.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
 import { readLearner } from "../fit/index.js";
@@ -56,7 +55,7 @@ export function compile<N extends Names = Names>(
   source: string | Builder<object, N>,
   options: CompileOptions = {},
 ): Model<N> {
-  if (typeof source !== "string" && !(source instanceof Built)) {
+  if (typeof source !== "string" && !(source instanceof Builder)) {
     throw new InputError({ code: "usage", message: "'compile' takes the text of a model, or a built one" });
   }
   refuseUnknownOptions("compile", options, ["constants", "file", "imports"]);

@@ -29,7 +29,7 @@ function matchName(text: string, offset: number): RegExpExecArray | null {
   return NAME.exec(text);
 }
 
-// Saying which tokens hold line breaks spares Chevrotain its parser of patterns, which the build leaves out.
+// Saying which tokens hold line breaks spares every start the parsing of their patterns.
 function token(config: ITokenConfig): TokenType {
   return createToken({ line_breaks: false, ...config });
 }

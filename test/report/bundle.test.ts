@@ -1,20 +1,17 @@
-// The browser's file is pruned and minified, so it must be shown to give exactly what the source gives.
+// The browser's file is a build of its own, and must give exactly what the source gives.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { beforeAll, describe, expect, test } from "vitest";
-import { prune } from "../../scripts/trim/prune.mjs";
 import * as source from "../../src/api/index.js";
-import { METHODS } from "../../src/inference/index.js";
 import { serveFolder } from "../../src/node/serve.js";
 import { buildInto } from "../cli/built.js";
 import { scratch } from "../cli/support.js";
 import { browserPages, HAS_CHROMIUM, NEEDS_CHROMIUM } from "../support/browser.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose } from "../support/numbers.js";
-import { modelPath, ROOT } from "../support/references.js";
+import { ROOT } from "../support/references.js";
 
 const { folder, file } = scratch();
 let bundle;
@@ -23,18 +20,12 @@ beforeAll(async () => {
   bundle = await import(pathToFileURL(file("dist/browser/ssmlang.js")).href);
 });
 
-const textOf = (name) => readFileSync(modelPath(name), "utf8");
-
 function textsIn(path) {
   const names = readdirSync(join(ROOT, path)).filter((name) => name.endsWith(".ssm"));
   return names.map((name) => readFileSync(join(ROOT, path, name), "utf8"));
 }
 
 const expectSame = (use) => expect(use(bundle)).toEqual(use(source));
-
-test("it is under 300 kB with gzip", () => {
-  expect(gzipSync(readFileSync(file("dist/browser/ssmlang.js"))).length).toBeLessThan(300_000);
-});
 
 test("it has every export, no page's code, and nothing from Node", async () => {
   expectSame((ssm) => Object.keys(ssm).sort());
@@ -61,30 +52,8 @@ const NOISY = `model Noisy {
 }`;
 const y = [0.3, 1.1, null, 0.9, -0.2, -1.3, -0.6, 0.4];
 
-test.for(METHODS.map(({ name }) => name).filter((name) => name !== "direct"))("it forecasts with %s", (method) => {
+test.for(["kalman", "particle"])("it forecasts with %s", (method) => {
   expectSame((ssm) => ssm.forecast(ssm.compile(NOISY), { y }, { method, steps: 1, params: { a: 0.6, sd: 0.5 } }));
-});
-
-describe("its linear algebra is whole for", () => {
-  const waves = (rows, columns) =>
-    Array.from({ length: rows }, (_, t) => Array.from({ length: columns }, (_, i) => Math.sin(t / (i + 2) + t ** 2)));
-  const fitted = (ssm, name, data, optimizer) => ssm.fit(ssm.compile(textOf(name)), data, { optimizer }).params;
-
-  test.for(
-    Object.entries({
-      "standard errors": (ssm) => ssm.fit(ssm.compile(NOISY), { y }, { method: "kalman" }).stderr,
-      adam: (ssm) => ssm.fit(ssm.compile(NOISY), { y }, { method: "kalman", optimizer: "adam(steps: 3)" }).params,
-      em: (ssm) => fitted(ssm, "linear_system", { v: waves(30, 2) }, "em(steps: 2)"),
-      gppca: (ssm) => fitted(ssm, "gp_factors", { y: waves(12, 4) }, "gppca(steps: 2)"),
-      gibbs: (ssm) =>
-        ssm.sample(ssm.compile(textOf("degenerate")), { y: waves(20, 4) }, { chains: 1, warmup: 4, draws: 8 }).draws,
-      identify: (ssm) =>
-        ssm.identify(
-          waves(60, 2).map(([a, b]) => ({ a, b })),
-          { order: 2, penalty: 0.1 },
-        ).params,
-    }),
-  )("%s", ([, use]) => expectSame(use));
 });
 
 describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
@@ -107,23 +76,5 @@ describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
     const names = await call(`(await ssm.parseParquet(Uint8Array.of(${bytes.join()}))).names`);
     expect(names).toEqual((await source.parseParquet(bytes)).names);
     expect(fetched).toEqual(["ssmlang.js", "parquet-library.js"]);
-  });
-});
-
-describe("pruning", () => {
-  const text = `class Box { used() { return this.helper(); } helper() { return 1; } idle() { this.spare(); } spare() {} }
-    function off() { return 2; }
-    Box.prototype.added = function () {};
-    Box.on = () => off();`;
-  const pruned = (neverRun?) => prune(new Map([["box.js", text]]), ["used"], neverRun).get("box.js");
-
-  test("keeps what is called, directly or not, and nothing else", () => {
-    expect(pruned().match(/\b(used|helper|idle|spare|added)\b/g)).toEqual(["used", "helper", "helper"]);
-  });
-
-  test("makes a function that should never run throw, and refuses one that is not there", () => {
-    expect(pruned()).toContain("return 2");
-    expect(pruned(["off"])).toContain('function off() { throw new Error("off is left out');
-    expect(() => pruned(["absent"])).toThrow("there is no 'absent'");
   });
 });

@@ -1,7 +1,6 @@
 // Building a model or a component, one declaration at a time. The names declared so far are part of its type.
 import { printBlock, printStatement } from "../print.js";
 import type { Heading, Statement } from "../syntax.js";
-import { Built } from "./built.js";
 import {
   argumentsOf,
   Call,
@@ -61,13 +60,12 @@ interface Parts {
 const optional = (operand: Operand | undefined) => (operand === undefined ? undefined : treeOf(operand));
 
 /** Each method gives a new builder, and leaves this one as it was. */
-export class Builder<Scope extends object = object, N extends Names = Names> extends Built {
+export class Builder<Scope extends object = object, N extends Names = Names> {
   /** Only for the type checker. */
   declare readonly names?: N;
   private readonly parts: Parts;
 
   constructor(parts: Parts) {
-    super();
     this.parts = parts;
   }
 
@@ -232,7 +230,7 @@ export class Builder<Scope extends object = object, N extends Names = Names> ext
   }
 
   /** The text of a `.ssm` file. */
-  override toString(): string {
+  toString(): string {
     return this.blocks().join("\n");
   }
 }
