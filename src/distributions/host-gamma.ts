@@ -1,4 +1,7 @@
-// log Γ and its derivatives on plain numbers, from Stirling's series.
+// log Γ and its derivatives on plain numbers, and what Stirling's formula leaves of them.
+import digamma from "@stdlib/math-base-special-digamma";
+import gammaln from "@stdlib/math-base-special-gammaln";
+import trigamma from "@stdlib/math-base-special-trigamma";
 import { LOG_2PI } from "./host-normal.js";
 
 /** B₂ₖ / (2k (2k − 1)), which multiplies x¹⁻²ᵏ. */
@@ -33,25 +36,12 @@ export function stirlingRemainder(order: number, x: number): number {
   return total / x ** (order + 1);
 }
 
-function logGamma(x: number): number {
-  if (!Number.isFinite(x)) return x === Infinity ? x : Number.NaN;
-  if (x <= 0) return Math.log(Math.PI / Math.abs(Math.sin(Math.PI * (x - Math.round(x))))) - logGamma(1 - x);
-  if (x >= SERIES_START) return stirlingFormula(0, x) + stirlingRemainder(0, x);
-  let product = 1;
-  if (Number.isInteger(x)) {
-    for (let k = 2; k < x; k++) product *= k;
-    return Math.log(product);
-  }
-  let shifted = x + 1;
-  for (; shifted < SERIES_START; shifted++) product *= shifted;
-  // Dividing before the logarithm is taken avoids a difference of two large numbers.
-  const formula = Math.sqrt((2 * Math.PI) / shifted) * shifted ** shifted * Math.exp(-shifted);
-  return Math.log(formula / product) + stirlingRemainder(0, shifted) - Math.log(x);
-}
+/** For the higher orders, the library's `polygamma` is slower than the series, and overflows with the wrong sign. */
+const LOW_ORDERS = [gammaln, digamma, trigamma];
 
 /** log |Γ(x)| at order 0, the digamma function at order 1, and so on. */
 export function logGammaDerivative(order: number, x: number): number {
-  if (order === 0) return logGamma(x);
+  if (order < LOW_ORDERS.length) return LOW_ORDERS[order](x);
   if (Number.isNaN(x)) return x;
   if (x <= 0) return reflected(order, x);
   let steps = 0;

@@ -1,5 +1,8 @@
 // Tail probabilities on plain numbers. They are logarithms, so none underflows, and a gamma or beta variable is
 // given as its logarithm or its logit, so that neither end of its range is lost to rounding.
+// @stdlib has no such forms, and its `gammainc` is out by up to 4% near the median of a shape in the thousands.
+import log1mexp from "@stdlib/math-base-special-log1mexp";
+import log1pexp from "@stdlib/math-base-special-log1pexp";
 import { stirlingRemainder } from "./host-gamma.js";
 import { LOG_2PI, logNormalCdf } from "./host-normal.js";
 
@@ -12,14 +15,9 @@ const MOST_TERMS = 1e6;
 /** Above this shape the gamma's saddlepoint formula has ten digits, and its series needs thousands of terms. */
 const LARGE_SHAPE = 1e6;
 
-/** log(1 − eˣ). */
-function logComplement(x: number): number {
-  return x > -Math.LN2 ? Math.log(-Math.expm1(Math.min(x, 0))) : Math.log1p(-Math.exp(x));
-}
-
-function logLogistic(x: number): number {
-  return Math.min(x, 0) - Math.log1p(Math.exp(-Math.abs(x)));
-}
+/** log(1 − eˣ), where rounding may have taken x above 0. */
+const logComplement = (x: number) => log1mexp(Math.min(x, 0));
+const logLogistic = (x: number) => -log1pexp(-x);
 
 /** eˣ − 1 − x. */
 function expBeyondLinear(x: number): number {

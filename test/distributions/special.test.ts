@@ -1,23 +1,12 @@
-import erf from "@stdlib/math-base-special-erf";
-import erfc from "@stdlib/math-base-special-erfc";
-import erfcinv from "@stdlib/math-base-special-erfcinv";
-import gammaln from "@stdlib/math-base-special-gammaln";
-import polygamma from "@stdlib/math-base-special-polygamma";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
 import * as special from "../../src/distributions/special.js";
 import { BACKENDS, run } from "../support/backends.js";
 import { expectClose } from "../support/numbers.js";
 
-/** x, then log Φ(x) and its first three derivatives, from mpmath at 60 digits. */
-const LOG_NORMAL_CDF = [
-  [-1000000.0, -500000000014.73444, 1000000.000001, -0.999999999999, 1.999999999976e-18],
-  [-40, -804.6084420137538, 40.02496884720726, -0.9993773316214086, 3.101744039648625e-5],
-  [-4.1, -10.787431773744634, 4.321027583581156, -0.9550662853864653, 0.01693617294095408],
-  [-3.9, -9.942304391691357, 4.130365320908112, -0.9514929326187352, 0.01883906583398664],
-  [0.5, -0.3689464152886564, 0.5091604338370335, -0.5138245643036329, 0.27099012446870785],
-  [9, -1.1285884059538405e-19, 1.0279773571668915e-18, -9.251796214502023e-18, 8.223818857335131e-17],
-];
+/** Rows of x and then the values there, which special-values.py writes. */
+const EXACT = JSON.parse(readFileSync(new URL("special-values.json", import.meta.url), "utf8"));
 
 const upToThird = (f) => (x) => [f, ad.grad(f), ad.grad(ad.grad(f)), ad.grad(ad.grad(ad.grad(f)))].map((g) => g(x));
 
@@ -27,30 +16,28 @@ test("the normal quantile keeps its tail", () => {
 });
 
 describe.each(BACKENDS)("special functions on %s", (_, options) => {
-  test.each(LOG_NORMAL_CDF)("logNormalCdf to third order at %d", (x, ...expected) => {
+  test.each(EXACT.logNormalCdf)("logNormalCdf to third order at %d", (x, ...expected) => {
     expectClose(run(upToThird(special.logNormalCdf), [x], options), expected, 1e-10, 0);
   });
 
-  test.each([1e-8, 0.3, 1, 11.9, 12.1, 1e9, -0.3, -7.6])("the derivatives of logGamma at %d", (x) => {
-    const expected = [0, 1, 2].map((order) => polygamma(order, x));
+  test.each(EXACT.polygamma)("the derivatives of logGamma at %d", (x, ...expected) => {
     expectClose(run(upToThird(special.logGamma), [x], options).slice(1), expected, 1e-12, 0);
   });
 
-  test("values agree with the reference library across their range", () => {
-    const line = [-Infinity, 1e-200, Infinity, ...ad.range(2400).map((i) => -6 + i * 0.0135)];
-    const agree = (f, reference, points, tolerance, floor) =>
-      expectClose(
-        run(f, [points], options),
-        points.map((x) => reference(x)),
-        tolerance,
-        floor,
-      );
-    agree(special.erf, erf, line, 2e-15, 0);
-    agree(special.erfc, erfc, line, 2e-15, 0);
-    agree(special.logGamma, gammaln, [...line.slice(1), 1e15], 2e-14, 1);
-    const levels = [0.5 - 1e-12, 1 - 1e-15, ...ad.range(500).flatMap((i) => [(i + 0.5) / 500, 0.3 ** (i + 1)])];
-    // The reference itself has thirteen digits in the far tail.
-    agree(special.normalQuantile, (p) => -Math.SQRT2 * erfcinv(2 * p), levels, 1e-12, 0);
+  test.each([
+    ["erf", 2e-15],
+    ["erfc", 2e-15],
+    ["logGamma", 2e-14],
+    ["normalQuantile", 2e-15],
+    ["inverseMillsRatio", 2e-13],
+  ])("%s is right across its range", (name, tolerance) => {
+    const [points, expected] = [0, 1].map((column) => EXACT[name].map((row) => row[column]));
+    expectClose(run(special[name], [points], options), expected, tolerance, 0);
+  });
+
+  test("the ends of the line", () => {
+    const ends = (f) => run(f, [[-Infinity, Infinity]], options);
+    expectClose([special.erf, special.erfc, special.logNormalCdf].map(ends), [-1, 1, 2, 0, -Infinity, 0], 0);
   });
 
   test("known values", () => {
