@@ -1,6 +1,6 @@
 // Bundles the entry points and the command into dist/. The types come from tsc.
 import { execFileSync } from "node:child_process";
-import { chmodSync, copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, rmSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -47,19 +47,13 @@ const parquetApart = {
     bundler.onResolve({ filter: /^\.\/parquet-library\.js$/ }, () => ({ path: "./parquet.cjs", external: true }));
   },
 };
-// So is the language server, which describes the language in the words of the manual's tables.
+// So is the language server.
 const editorApart = {
   name: "editor-apart",
   setup(bundler) {
     bundler.onResolve({ filter: /\/editor\/main\.js$/ }, () => ({ path: "./editor.cjs", external: true }));
   },
 };
-const docs = readdirSync(`${root}docs`).filter((name) => name.endsWith(".md"));
-const manual = ["grammar.md", ...docs.sort().map((name) => `docs/${name}`)].map((page) =>
-  readFileSync(`${root}${page}`, "utf8")
-    .replace(/^[^|\n].*$/gm, "")
-    .replace(/ +/g, " "),
-);
 const editor = await build({
   ...shared,
   entryPoints: { editor: "src/editor/main.ts" },
@@ -68,7 +62,6 @@ const editor = await build({
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
-  define: { MANUAL_PAGES: JSON.stringify(manual) },
 });
 const commandLine = await build({
   ...shared,

@@ -20,8 +20,7 @@ function settingWord(name: string, { expected, fallback, choices }: SettingSpec<
 function methodWord(kind: Word["kind"], method: { name: string; summary: string; settings: unknown }): Word {
   const specs = Object.entries(method.settings as Record<string, SettingSpec<unknown>>);
   const labels = specs.map(([name, spec]) => settingWord(name, spec));
-  const owner = { name: method.name, kind, comment: method.summary, labels };
-  return { ...owner, labels: labels.map((label) => ({ ...label, owner })) };
+  return { name: method.name, kind, comment: method.summary, labels };
 }
 
 const METHOD_WORDS = {

@@ -3,6 +3,7 @@ import { Command as Parser, CommanderError, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { InputError, SsmError } from "../diagnostics/index.js";
 import { withoutPasswords } from "../node/groups/redis.js";
+import { catalogues } from "./catalogues.js";
 import type { Command, Tool } from "./command.js";
 import { COMMANDS, TOOLS } from "./commands/index.js";
 import { checkGroupOptions, optionsOf, runByGroup } from "./groups/index.js";
@@ -121,6 +122,7 @@ function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
     .command(command.name)
     .description(command.summary)
     .usage(usage)
+    .addHelpText("after", catalogues)
     .showHelpAfterError(`usage: ssm ${command.name} ${usage}; see 'ssm ${command.name} --help'`)
     .addHelpText("after", examples(command.examples));
   for (const [operand, help] of command.operands) subparser.argument(operand, help);

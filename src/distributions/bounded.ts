@@ -19,6 +19,7 @@ function clamped(logarithm: Value, most = LARGEST_LOG): Value {
 
 export const gamma = independent({
   name: "gamma",
+  summary: "A positive amount. The mean is `shape` / `rate`.",
   parameters: [SHAPE, RATE],
   formulas: (shape, rate) => ({
     support: { lower: 0 },
@@ -31,6 +32,7 @@ export const gamma = independent({
 
 export const inverseGamma = independent({
   name: "inv_gamma",
+  summary: "The reciprocal of `gamma(shape, scale)`.",
   parameters: [SHAPE, { name: "scale", range: POSITIVE }],
   formulas: (shape, scale) => ({
     support: { lower: 0 },
@@ -51,6 +53,7 @@ export const inverseGamma = independent({
 
 export const exponential = independent({
   name: "exponential",
+  summary: "A waiting time. The mean is 1 / `rate`.",
   parameters: [RATE],
   formulas: (rate) => ({
     support: { lower: 0 },
@@ -66,6 +69,7 @@ export const exponential = independent({
 
 export const halfNormal = independent({
   name: "half_normal",
+  summary: "The absolute value of `normal(0, sd)`.",
   parameters: [{ name: "sd", words: "standard deviation", range: POSITIVE }],
   formulas: (sd) => ({
     support: { lower: 0 },
@@ -81,6 +85,7 @@ export const halfNormal = independent({
 
 export const beta = independent({
   name: "beta",
+  summary: "A share. The mean is `a` / (`a` + `b`).",
   parameters: [
     { name: "a", words: "first shape", range: POSITIVE_FINITE },
     { name: "b", words: "second shape", range: POSITIVE_FINITE },
@@ -99,6 +104,7 @@ export const beta = independent({
 
 export const uniform = independent({
   name: "uniform",
+  summary: "Both ends are finite, and `lower` is less than `upper`.",
   parameters: [
     { name: "lower", words: "lower end", range: LOWER_END },
     { name: "upper", words: "upper end", range: UPPER_END },

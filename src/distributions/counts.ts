@@ -24,6 +24,7 @@ function logChoose(n: Value, k: Value): Value {
 
 export const poisson = independent({
   name: "poisson",
+  summary: "A count whose mean and variance are `rate`, which may be 0.",
   parameters: [{ name: "rate", range: NON_NEGATIVE }],
   discrete: true,
   formulas: (rate) => ({
@@ -36,6 +37,7 @@ export const poisson = independent({
 
 export const binomial = independent({
   name: "binomial",
+  summary: "The successes in `n` trials. `n` is a whole number, and `p` may be 0 or 1.",
   parameters: [{ name: "n", words: "number of trials", range: WHOLE }, CHANCE],
   discrete: true,
   formulas: (n, p) => ({
@@ -48,6 +50,7 @@ export const binomial = independent({
 
 export const bernoulli = independent({
   name: "bernoulli",
+  summary: "`p` is the probability of 1, and may be 0 or 1.",
   parameters: [CHANCE],
   discrete: true,
   formulas: (p) => ({
@@ -64,6 +67,7 @@ export const bernoulli = independent({
 
 export const negativeBinomial = independent({
   name: "negative_binomial",
+  summary: "A count with the variance `mean` + `mean`² / `size`. `mean` may be 0.",
   parameters: [
     { name: "mean", range: NON_NEGATIVE },
     { name: "size", range: POSITIVE_FINITE },

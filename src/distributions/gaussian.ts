@@ -77,11 +77,13 @@ function independentNormal(location: Value, deviation: Value, shape: Shape, name
 }
 
 export const normal: Distribution = {
+  summary: "`sd` is a standard deviation. It may be 0 unless the method needs a density.",
   parameters: ["mean", "sd"],
   bind: ([mean, sd], shape) => independentNormal(mean, sd, shape, "normal").law,
 };
 
 export const lognormal: Distribution = {
+  summary: "`mean` and `sd` are those of the logarithm.",
   parameters: ["mean", "sd"],
   bind([location, sd], shape) {
     const { law: logs, logMass } = independentNormal(location, sd, shape, "lognormal");
@@ -151,6 +153,7 @@ export function validCovariance(matrix: Value, what: string): Value {
 }
 
 export const mvnormal: Distribution = {
+  summary: "A Gaussian vector. `cov` may be singular unless the method needs a density.",
   parameters: ["mean", "cov"],
   bind([mean, cov], shape) {
     if (shape.length !== 1) throw new ad.ShapeError(`'mvnormal' gives a vector, but ${describeShape(shape)} is needed`);

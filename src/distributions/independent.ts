@@ -27,6 +27,7 @@ export interface Formulas {
 
 export interface Family {
   readonly name: string;
+  readonly summary: string;
   readonly parameters: readonly Parameter[];
   /** Whether its values are counts, which start at 0. */
   readonly discrete?: boolean;
@@ -38,6 +39,7 @@ export interface Family {
 
 export function independent(family: Family): Distribution {
   return {
+    summary: family.summary,
     parameters: family.parameters.map(({ name }) => name),
     discrete: family.discrete,
     bind: (args, shape) => bind(family, args, shape),

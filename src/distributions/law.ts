@@ -55,6 +55,8 @@ export interface Law {
 }
 
 export interface Distribution {
+  /** Markdown, for the editor and the manual. */
+  readonly summary: string;
   readonly parameters: readonly string[];
   /** Whether its values are whole numbers. */
   readonly discrete?: boolean;

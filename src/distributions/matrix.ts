@@ -15,6 +15,7 @@ function kronecker(a: Value, b: Value): Value {
 }
 
 export const matrixNormal: Distribution = {
+  summary: "Entries (i, j) and (k, l) have covariance `row_cov[i, k] * column_cov[j, l]`.",
   parameters: ["mean", "row_cov", "column_cov"],
   bind([location, rowCov, columnCov], shape) {
     if (shape.length !== 2) {
@@ -95,6 +96,7 @@ function inverseWishartMoments(df: Value, scale: Value): { mean: Value; variance
 }
 
 export const inverseWishart: Distribution = {
+  summary: "An n × n covariance. `df` is above n − 1. The mean is `scale` / (`df` − n − 1), for `df` above n + 1.",
   parameters: ["df", "scale"],
   bind([degrees, matrix], shape) {
     const [n] = shape;

@@ -60,6 +60,7 @@ function student(df: Value, location: Value, scale: Value): Formulas {
 
 export const studentT = independent({
   name: "student_t",
+  summary: "Heavy tails. The variance is `scale`² `df` / (`df` − 2), for `df` above 2.",
   parameters: [{ name: "df", words: "number of degrees of freedom", range: POSITIVE_FINITE }, ...LOCATION_AND_SCALE],
   noises: 2,
   formulas: student,
@@ -67,6 +68,7 @@ export const studentT = independent({
 
 export const cauchy = independent({
   name: "cauchy",
+  summary: "`student_t` with `df` = 1. It has no mean.",
   parameters: LOCATION_AND_SCALE,
   noises: 2,
   formulas: (location, scale) => student(ad.lift(1), location, scale),
@@ -89,6 +91,7 @@ const STANDARD_LAPLACE = {
 
 export const laplace = independent({
   name: "laplace",
+  summary: "The double exponential. The variance is 2 `scale`².",
   parameters: LOCATION_AND_SCALE,
   formulas: (location, scale) => shiftedAndScaled(STANDARD_LAPLACE, location, scale),
 });

@@ -30,15 +30,21 @@ function standardSkewNormal(shape: Value) {
 /** From the first two arguments and the shape to the location and the scale. */
 type Placement = (centre: Value, width: Value, shape: Value) => [location: Value, scale: Value];
 
-function skewNormalFamily(name: string, [centreName, widthName]: readonly string[], place: Placement): Distribution {
+function skewNormalFamily(
+  name: string,
+  summary: string,
+  [centreName, widthName]: string[],
+  place: Placement,
+): Distribution {
   const elementwise = independent({
     name,
+    summary,
     parameters: [{ name: centreName }, { name: widthName, range: POSITIVE }, { name: "shape" }],
     noises: 2,
     formulas: (centre, width, shape) => shiftedAndScaled(standardSkewNormal(shape), ...place(centre, width, shape)),
   });
   return {
-    parameters: elementwise.parameters,
+    ...elementwise,
     bind(args, shape) {
       const law = elementwise.bind(args, shape);
       const [centre, width, slant] = args.map((arg) => ad.flatten(stretched(arg, shape, name)));
@@ -58,16 +64,23 @@ function skewNormalFamily(name: string, [centreName, widthName]: readonly string
   };
 }
 
-export const skewNormal = skewNormalFamily("skew_normal", ["location", "scale"], (location, scale) => [
-  location,
-  scale,
-]);
+export const skewNormal = skewNormalFamily(
+  "skew_normal",
+  "The density is 2 φ(z) Φ(`shape` z) / `scale`, with z = (x − `location`) / `scale`.",
+  ["location", "scale"],
+  (location, scale) => [location, scale],
+);
 
-export const centredSkewNormal = skewNormalFamily("centred_skew_normal", ["mean", "sd"], (mean, sd, shape) => {
-  const standard = standardSkewNormal(shape).moments();
-  const scale = div(sd, ad.sqrt(standard.variance));
-  return [sub(mean, mul(scale, standard.mean)), scale];
-});
+export const centredSkewNormal = skewNormalFamily(
+  "centred_skew_normal",
+  "The `skew_normal` of that `shape` with this mean and standard deviation.",
+  ["mean", "sd"],
+  (mean, sd, shape) => {
+    const standard = standardSkewNormal(shape).moments();
+    const scale = div(sd, ad.sqrt(standard.variance));
+    return [sub(mean, mul(scale, standard.mean)), scale];
+  },
+);
 
 /** Gamma as a matrix, with a row for each hidden variable and a column for each element of the value. */
 function gammaMatrix(gamma: Value, size: number, what: string): Value {
@@ -160,13 +173,17 @@ function bindClosed(name: string, centreName: string, args: readonly Value[], sh
   };
 }
 
-function closedFamily(name: string, centreName: "mu" | "mean"): Distribution {
+function closedFamily(name: string, centreName: "mu" | "mean", summary: string): Distribution {
   return {
+    summary,
     parameters: [centreName, "Sigma", "Gamma", "nu", "Delta"],
     bind: (args, shape) => bindClosed(name, centreName, args, shape),
   };
 }
 
-/** The closed skew-normal: w ~ N(mu, Sigma), given that Gamma (w − mu) − nu + N(0, Delta) ≥ 0. */
-export const csn = closedFamily("csn", "mu");
-export const centredCsn = closedFamily("centred_csn", "mean");
+export const csn = closedFamily(
+  "csn",
+  "mu",
+  "The closed skew-normal: w ~ N(`mu`, `Sigma`), given that `Gamma` (w − `mu`) − `nu` + N(0, `Delta`) ≥ 0.",
+);
+export const centredCsn = closedFamily("centred_csn", "mean", "`csn`, moved to have this mean.");

@@ -5,7 +5,7 @@ import { counted, InputError, type Span } from "../diagnostics/index.js";
 import { describeShape, exactly } from "../distributions/index.js";
 import { type Context, shapeOfReading } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
-import { BUILTINS } from "./builtins.js";
+import { type Builtin, BUILTINS } from "./builtins.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
 import type { Callable, Frame, Thing } from "./frame.js";
 import { seriesReader } from "./indexing.js";
@@ -16,14 +16,37 @@ import type { Expression, ExpressionOf, Name } from "./syntax.js";
 
 type Call = ExpressionOf<"call">;
 
-export const FUNCTION_NAMES: readonly string[] = [...BUILTINS.keys(), ...STEPPERS.keys(), "lags"];
+/** A built-in function that takes its arguments as they are written, and not their values. */
+interface Form extends Omit<Builtin, "apply"> {
+  evaluate(call: Call, frame: Frame): Value;
+}
+
+function stepping(rule: string): Form {
+  const summary = `Follows dx/dt = \`field(x)\` for the time \`span\` by ${rule}, in equal steps: one by default.`;
+  return { summary, parameters: STEPPER_PARAMETERS, evaluate: evaluateIntegral };
+}
+
+const FORMS = new Map(
+  Object.entries<Form>({
+    lags: {
+      summary: "`lags(x, p)` is `[x[t-1], …, x[t-p]]`.",
+      parameters: ["series", "count"],
+      evaluate: evaluateLags,
+    },
+    euler: stepping("Euler's rule"),
+    rk4: stepping("the classical Runge–Kutta rule"),
+  }),
+);
+
+export const FUNCTIONS = new Map<string, Omit<Builtin, "apply">>([...BUILTINS, ...FORMS]);
+export const FUNCTION_NAMES: readonly string[] = [...FUNCTIONS.keys()];
 
 export function evaluateCall(call: Call, frame: Frame): Value {
   const { name, span } = call;
   const isDeclared = frame.locals.has(name.text) || frame.scope.find(name.text) !== undefined;
-  if (!isDeclared && name.text === "lags") return evaluateLags(call, frame);
+  const form = isDeclared ? undefined : FORMS.get(name.text);
+  if (form) return form.evaluate(call, frame);
   if (!isDeclared && name.text === "length") return evaluateLength(call, frame);
-  if (!isDeclared && STEPPERS.has(name.text)) return evaluateIntegral(call, frame);
 
   const callable = callableNamed(name, frame);
   if (!callable) return isDeclared ? notCallable(name, frame) : unknownName(name, frame, true);

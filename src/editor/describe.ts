@@ -1,7 +1,6 @@
 // A word as the editor shows it, in a hover or in a list of completions.
 import { type CompletionItem, CompletionItemKind as Icon, type MarkupContent, type Range } from "vscode-languageserver";
 import type { Word } from "../api/editing.js";
-import type { Manual } from "./manual.js";
 
 const KINDS: Record<Word["kind"], readonly [title: string, icon: Icon]> = {
   const: ["constant", Icon.Constant],
@@ -42,31 +41,28 @@ function fenced(code: string): string {
   return `${fence}ssm\n${shown}\n${fence}`;
 }
 
-export function describe(word: Word, manual: Manual, shape?: string): MarkupContent {
-  const { name, kind, labels = [], owner } = word;
-  // A modeller's component is not the built-in one whose name it takes.
-  const passage = word.span ? undefined : manual.passage(word);
+export function describe(word: Word, shape?: string): MarkupContent {
+  const { name, kind, labels = [] } = word;
   const hasSettings = (kind === "method" || kind === "optimiser") && labels.length > 0;
   const paragraphs = [
-    fenced(word.code ?? passage?.usage ?? name),
+    fenced(word.code ?? name),
     `**${KINDS[kind][0]}**${shape ? `: ${escaped(shape)}` : ""}`,
-    owner && manual.setting(name, owner),
     word.comment && escaped(word.comment),
-    passage?.text,
+    word.summary,
     hasSettings && `Settings: ${labels.map((label) => `\`${label.name}\``).join(", ")}`,
   ];
   return { kind: "markdown", value: paragraphs.filter(Boolean).join("\n\n") };
 }
 
 /** `rank` keeps the order in which the words came: the modeller's own before the language's. */
-export function completionOf(word: Word, rank: number, range: Range, manual: Manual): CompletionItem {
+export function completionOf(word: Word, rank: number, range: Range): CompletionItem {
   const [detail, kind] = KINDS[word.kind];
   const isLabel = word.kind === "label";
   return {
     label: isLabel ? `${word.name}:` : word.name,
     kind,
     detail,
-    documentation: describe(word, manual),
+    documentation: describe(word),
     sortText: String(rank).padStart(5, "0"),
     textEdit: { range, newText: isLabel ? `${word.name}: ` : word.name },
   };

@@ -14,7 +14,6 @@ import { TextDocument } from "vscode-languageserver-textdocument";
 import { diagnose, type Finding, wordAt, wordsFor } from "../api/editing.js";
 import { format, InputError } from "../api/index.js";
 import { completionOf, describe } from "./describe.js";
-import type { Manual } from "./manual.js";
 import { fileOf, View } from "./workspace.js";
 
 const CAPABILITIES: ServerCapabilities = {
@@ -28,7 +27,7 @@ const CAPABILITIES: ServerCapabilities = {
 /** Keystrokes that come closer together than this are checked once. */
 const PAUSE_MS = 100;
 
-export function serve(connection: Connection, manual: Manual): void {
+export function serve(connection: Connection): void {
   const buffers = new TextDocuments(TextDocument);
 
   /** An exception is our bug. It is logged, and the editor gets no answer rather than an alert at every key. */
@@ -57,9 +56,7 @@ export function serve(connection: Connection, manual: Manual): void {
   connection.onHover(({ textDocument, position }) =>
     answer(textDocument, (view) => {
       const found = wordAt(view, view.positions.place(position));
-      return (
-        found && { contents: describe(found.word, manual, found.shape()), range: view.positions.range(found.span) }
-      );
+      return found && { contents: describe(found.word, found.shape()), range: view.positions.range(found.span) };
     }),
   );
   connection.onDefinition(({ textDocument, position }) =>
@@ -73,7 +70,7 @@ export function serve(connection: Connection, manual: Manual): void {
       const found = wordsFor(view, view.positions.place(position));
       if (!found) return [];
       const range = { start: view.positions.range(found.typed).start, end: position };
-      return found.words.map((word, rank) => completionOf(word, rank, range, manual));
+      return found.words.map((word, rank) => completionOf(word, rank, range));
     }),
   );
   connection.onDocumentFormatting(({ textDocument }) => answer(textDocument, (_, buffer) => formatted(buffer)));

@@ -63,8 +63,9 @@ function deviationOf(values: readonly number[]): number {
   return deviation > 1e-12 * Math.abs(mean) ? deviation : Math.abs(mean) || 1;
 }
 
-function featureType(type: string, family: Family): FunctionType {
+function featureType(type: string, feature: string, family: Family): FunctionType {
   return {
+    summary: `A linear map plus Gaussian features of the form ${feature}.`,
     parameters: ["inputs", "outputs", "count"],
     defaults: { count: 10 },
     make(sizes) {
@@ -116,8 +117,8 @@ function featureType(type: string, family: Family): FunctionType {
   };
 }
 
-/** exp(−(w′x − o)² / 2), which is constant across the direction w. A feature's row is o, then w. */
-export const ridges = featureType("ridges", {
+/** Each is constant across the direction w. A feature's row is o, then w. */
+export const ridges = featureType("ridges", "exp(−(w′x − o)² / 2)", {
   project(shapes, x) {
     const [offsets, directions] = ad.split(shapes, [1, x.shape[0]], 1);
     return ad.reshape(ad.sub(ad.matmul(directions, x), ad.flatten(offsets)), [1, shapes.shape[0]]);
@@ -128,8 +129,8 @@ export const ridges = featureType("ridges", {
   },
 });
 
-/** exp(−s² |x − c|² / 2). A feature's row is s, then c. With s in place of a width, every value is allowed. */
-export const radial = featureType("radial", {
+/** A feature's row is s, then c. With s in place of a width, every value is allowed. */
+export const radial = featureType("radial", "exp(−s² ‖x − c‖² / 2)", {
   project(shapes, x) {
     const [sharpness, centres] = ad.split(ad.transpose(shapes), [1, x.shape[0]]);
     return ad.mul(sharpness, ad.sub(ad.asColumn(x), centres));

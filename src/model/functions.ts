@@ -22,6 +22,7 @@ export interface LearnableFunction {
 }
 
 export interface FunctionType {
+  readonly summary: string;
   /** The whole numbers in the type's brackets. */
   readonly parameters: readonly string[];
   /** Those of them that may be any number. */

@@ -27,6 +27,7 @@ function forces(table: Value, reach: number, positions: Value): Value {
 }
 
 export const interaction: FunctionType = {
+  summary: "The forces between particles at given positions, from a table of their kernel.",
   parameters: ["reach", "points"],
   reals: ["reach"],
   defaults: { points: 101 },

@@ -51,8 +51,13 @@ function neighbourhood(sizes: Sizes, value: Value, args: readonly Value[]) {
   return { weights, used, count, values: ad.reshape(values, [points, outputs]) };
 }
 
-function kernelType(type: string, average: (near: ReturnType<typeof neighbourhood>) => Value): FunctionType {
+function kernelType(
+  type: string,
+  moment: string,
+  average: (near: ReturnType<typeof neighbourhood>) => Value,
+): FunctionType {
   return {
+    summary: `The ${moment} of the stored examples that lie near its argument.`,
     parameters: ["inputs", "outputs", "points"],
     make: (sizes) => ({
       type,
@@ -63,13 +68,13 @@ function kernelType(type: string, average: (near: ReturnType<typeof neighbourhoo
   };
 }
 
-export const kernelMean = kernelType("kernel_mean", ({ weights, values }) => {
+export const kernelMean = kernelType("kernel_mean", "mean", ({ weights, values }) => {
   const mean = ad.div(ad.matmul(weights, values), ad.sum(weights));
   return mean.shape[0] === 1 ? ad.reshape(mean, []) : mean;
 });
 
 /** The average outer product of the examples' outputs, which are residuals. */
-export const kernelCovariance = kernelType("kernel_cov", ({ weights, used, count, values }) => {
+export const kernelCovariance = kernelType("kernel_cov", "covariance", ({ weights, used, count, values }) => {
   const shares = ad.add(weights, ad.mul(used, ad.div(POOLED_WEIGHT, count)));
   return ad.div(ad.matmul(ad.mul(ad.transpose(values), shares), values), ad.sum(shares));
 });

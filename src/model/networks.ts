@@ -29,6 +29,7 @@ function scatteredLayer([outputs, columns]: ad.Shape, gain: number, label: numbe
 
 /** Dense, with `layers` hidden layers of `hidden` tanh units. Its value is the layers' rows, one after another. */
 export const network: FunctionType = {
+  summary: "A dense network with tanh units.",
   parameters: ["inputs", "outputs", "hidden", "layers"],
   defaults: { hidden: 16, layers: 1 },
   make(sizes) {
@@ -83,6 +84,7 @@ const CONVOLUTION_GAIN = Math.sqrt(1 / 3);
 
 /** One linear layer that slides round a ring. Its weights go by input channel, and then from the lowest neighbour up. */
 export const convolution: FunctionType = {
+  summary: "One linear layer that slides round a ring, from `inputs` channels to `outputs`. `width` is odd.",
   parameters: ["inputs", "outputs", "width"],
   make(sizes) {
     const { inputs, outputs, width } = sizes;

@@ -32,6 +32,7 @@ export function joinedArguments(args: readonly Value[], inputs: number): Value {
 }
 
 export const polynomial: FunctionType = {
+  summary: "An outputs × monomials matrix, by degree and then in lexical order (1, x1, x2, x1², x1x2, x2²).",
   parameters: ["inputs", "outputs", "degree"],
   make(sizes) {
     const { inputs, outputs, degree } = sizes;

@@ -31,6 +31,12 @@ describe("help", () => {
     expect(stdout).toContain(`Examples:\n  ssm ${name} `);
   });
 
+  test("a command lists what its options can name", async () => {
+    const { stdout } = await ssm(["fit", "--help"]);
+    expect(stdout).toMatch(/Methods:\n +kalman +the exact Kalman filter\n[^]*Optimizers:[^]* lbfgs +quasi-Newton/);
+    expect(stdout).not.toContain("Samplers:");
+  });
+
   test("the version is the package's", async () => {
     const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8"));
     expect(await ssm(["--version"])).toEqual({ code: 0, stdout: `${version}\n`, stderr: "" });

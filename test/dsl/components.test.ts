@@ -184,8 +184,3 @@ describe("using components", () => {
     expect(() => likelihood(model, { y }).value({ "a.ar": [0.7, 0.4], "a.sd": 1 })).toThrow("'a.ar' is not stable");
   });
 });
-
-test("the manual lists every built-in component", () => {
-  const page = readFileSync(join(ROOT, "docs", "components.md"), "utf8");
-  for (const name of LIBRARY.keys()) expect(page).toContain(`| \`${name}\``);
-});

@@ -1,5 +1,4 @@
 // Every operator and built-in against plain numbers: folded as a constant, and compiled with values from the data.
-import erf from "@stdlib/math-base-special-erf";
 import { describe, expect, test } from "vitest";
 import { simulate } from "../../src/api/index.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
@@ -33,8 +32,8 @@ const CASES = [
   ["abs(v)", [1, 2, 4]], ["sign([a, b, 0])", [1, -1, 0]], ["floor(b)", -3], ["ceil(b)", -2],
   ["round([a, b, -b, 3.5])", [0, -3, 3, 4]],
   ["logistic(b)", 1 / (1 + e ** -b)], ["logit(a)", Math.log(a / (1 - a))], ["softplus(b)", Math.log(1 + e ** b)],
-  ["wrap([2 * b, pi, -pi])", [2 * Math.PI - 5, Math.PI, Math.PI]], ["erf(a)", erf(a)],
-  ["lgamma(v[3] + 1)", Math.log(24)], ["normal_cdf(b)", (1 + erf(b / Math.SQRT2)) / 2],
+  ["wrap([2 * b, pi, -pi])", [2 * Math.PI - 5, Math.PI, Math.PI]], ["erf(0.7)", 0.677801193837418],
+  ["lgamma(v[3] + 1)", Math.log(24)], ["normal_cdf(b)", 0.00620966532577613],
   ["normal_quantile(0.675 + a)", 1.959963984540054],
   ["atan2(a, b)", Math.atan2(a, b)], ["pow(v, 3)", [1, -8, 64]], ["hypot(a, b)", Math.hypot(a, b)],
   ["mod([b, -b], 2)", [1.5, 0.5]],

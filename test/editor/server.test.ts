@@ -160,12 +160,12 @@ describe("hover", () => {
     ["param ga‸mma ~ gamma(2, 4)", "**parameter**"],
     ["param gamma ~ ga‸mma(2, 4)", "gamma(shape, rate)", "The mean is `shape` / `rate`"],
     ["param Q: c‸ov[2]", "A covariance matrix"],
-    ["use s = seas‸onal(12)", "component seasonal(period, sd)", "An effect for each step", "**period**"],
+    ["use s = seas‸onal(12)", "component seasonal(period, sd)", "An effect for each step"],
     ["use s = cycle(dam‸ping: 0.5)", "param damping in (0, 1) = 0.9"],
-    ["infer en‸kf", "a random ensemble", "`inflation`"],
-    ["infer enkf(partic‸les: 5)", "The number of members", "The default is 100"],
-    ["infer particle(partic‸les: 5)", "Time and memory", "The default is 1000"],
-    ["learn nov‸ograd", "normalised for each group"],
+    ["infer en‸kf", "the ensemble Kalman filter", "`inflation`"],
+    ["infer enkf(partic‸les: 5)", "The default is 100"],
+    ["infer particle(partic‸les: 5)", "The default is 1000"],
+    ["learn nov‸ograd", "normalised for each parameter"],
     ["con‸strain x[t] > 0", "Either bound may be left out"],
   ])("%s", async (line, ...pieces) => {
     const shown = await hover(model(line));
@@ -182,7 +182,7 @@ describe("hover", () => {
     expect(shown).toContain("\\<b\\> !\\[a\\](b)");
   });
 
-  test("the manual describes every function, distribution, type and method that is offered", async () => {
+  test("every function, distribution, type and method that is offered has a summary", async () => {
     for (const [line, least] of [
       ["let a = ‸", FUNCTION_NAMES.length],
       ["x[0] ~ ‸", 20],

@@ -2,14 +2,10 @@
 import type { Span } from "../../diagnostics/index.js";
 import { DISTRIBUTIONS } from "../../distributions/index.js";
 import { FUNCTION_TYPES } from "../../model/index.js";
-import { BUILTINS } from "../builtins.js";
-import { FUNCTION_NAMES } from "../calls.js";
-import { STEPPER_PARAMETERS, STEPPERS } from "../integrators.js";
-import { START_WORDS } from "../laws.js";
+import { FUNCTIONS } from "../calls.js";
 import { TIME_UNITS } from "../settings.js";
 import { KEYWORDS } from "../tokens.js";
-import { ARRAY_TYPES, PARAMETER_TYPES } from "../types.js";
-import { type Declaration, DECLARING } from "./outline.js";
+import { type Declaration } from "./outline.js";
 
 export interface Word {
   readonly name: string;
@@ -18,16 +14,16 @@ export interface Word {
     | ("keyword" | "builtin" | "distribution" | "type" | "method" | "optimiser")
     // A `local` is an argument or a counter where it is read, and a `label` is an argument where it is given.
     | ("local" | "label" | "choice" | "file");
-  /** The source text that declares it. */
+  /** The source text that declares it, or how a word of the language is written. */
   readonly code?: string;
-  /** Plain text: the comment at its declaration, or what a table says of it. */
+  /** Plain text: the comment at its declaration. */
   readonly comment?: string;
+  /** Markdown: what a word of the language says of itself. */
+  readonly summary?: string;
   /** Where a modeller declared it. */
   readonly span?: Span;
   /** The arguments that it takes. */
   readonly labels?: readonly Word[];
-  /** For a setting: its method or optimiser. */
-  readonly owner?: Word;
   /** For a label: the words that can follow it. */
   readonly choices?: readonly string[];
 }
@@ -39,52 +35,89 @@ export function wordsOf(kind: Word["kind"], names: readonly string[]): Word[] {
   return names.map((name) => ({ name, kind }));
 }
 
-function taking(kind: Word["kind"], name: string, parameters: readonly string[] = []): Word {
-  return { name, kind, labels: wordsOf("label", parameters) };
+/** A word that is written with these arguments. Without a list, it takes any number. */
+function taking(kind: Word["kind"], name: string, summary: string, parameters?: readonly string[]): Word {
+  const list = parameters?.join(", ") ?? "…";
+  const code = list === "" ? name : kind === "type" ? `${name}[${list}]` : `${name}(${list})`;
+  const labels = (parameters ?? []).map((parameter) => parameter.split(":")[0]);
+  return { name, kind, code, summary, labels: wordsOf("label", labels) };
 }
 
-const CLOCK: Word = {
-  name: "time",
-  kind: "keyword",
-  labels: [{ name: "unit", kind: "label", choices: TIME_UNITS }, ...wordsOf("label", ["origin"])],
-};
+function statement(code: string, summary: string, labels?: Word[]): Word {
+  return { name: code.split(/\W/)[0], kind: "keyword", code, summary, labels };
+}
 
 export const OUTER_WORDS = wordsOf("keyword", ["model", "component", "import", "fn"]);
-export const STATEMENT_WORDS = [...wordsOf("keyword", [...DECLARING, "constrain", "require", "infer", "learn"]), CLOCK];
-const VALUE_KEYWORDS = wordsOf("keyword", ["if", "not", "t"]);
+export const STATEMENT_WORDS = [
+  statement("const n = 40", "A known number or array, usable as a size or a lag. The caller can override it."),
+  statement("param a, b: TYPE BOUND = START ~ PRIOR", "Unknowns. Each part after the names is optional."),
+  statement("state x: TYPE", "A hidden series."),
+  statement("observe y: TYPE from c1, c2", "A recorded series, which may have gaps."),
+  statement("input u: TYPE from c1, c2", "A known series. A gap is an error where an equation needs it."),
+  statement("let z[t] = EXPR", "A series that is reported beside the states. Without `[t]`, a named expression."),
+  statement("fn f(a, b) = EXPR", "A function, checked at each use."),
+  statement("use name = COMPONENT(…)", "A component, whose output is `name[t]`."),
+  statement("constrain a <= EXPR <= b when COND", "Bounds the states. Either bound may be left out, as may `when`."),
+  statement('require(COND, "TEXT")', "Stops with this message unless a condition on constants holds."),
+  statement("infer METHOD(…)", "The default method, with its settings by name."),
+  statement("learn OPTIMISER(…)", "The default way to fit."),
+  statement('time unit: day, origin: "2024-01-01"', "How time is counted.", [
+    { name: "unit", kind: "label", choices: TIME_UNITS },
+    ...wordsOf("label", ["origin"]),
+  ]),
+];
+const VALUE_KEYWORDS = [
+  statement("if C then A else B", "A choice on one number. The side that is not taken may be undefined."),
+  statement("not C", "1 where C is 0, and otherwise 0."),
+  statement("t", "The row's number in the file."),
+];
 
 /** The remaining reserved words all follow a value or a name. */
 export const JOINING_WORDS = wordsOf("keyword", KEYWORDS).filter(
   ({ name }) => ![...OUTER_WORDS, ...STATEMENT_WORDS, ...VALUE_KEYWORDS].some((word) => word.name === name),
 );
 
-function parametersOfFunction(name: string): readonly string[] | undefined {
-  if (name === "lags") return ["series", "count"];
-  return STEPPERS.has(name) ? STEPPER_PARAMETERS : BUILTINS.get(name)?.parameters;
-}
+export const FUNCTION_WORDS = [...FUNCTIONS].map(([name, one]) => taking("builtin", name, one.summary, one.parameters));
 
 export const VALUE_WORDS = [
-  ...FUNCTION_NAMES.map((name) => taking("builtin", name, parametersOfFunction(name))),
-  ...wordsOf("builtin", ["pi", "time", "elapsed"]),
+  ...FUNCTION_WORDS,
+  taking("builtin", "pi", "π.", []),
+  taking("builtin", "time", "`time[t]` is the row's time.", []),
+  taking("builtin", "elapsed", "`elapsed[t]` is the time since the row before.", []),
   ...VALUE_KEYWORDS,
 ];
 
+const STARTS = [
+  taking("distribution", "diffuse", "Nothing is known. This is exact, not a large variance.", []),
+  taking("distribution", "stationary", "The long-run distribution, jointly over all states that say so.", []),
+];
+
 export function distributionWords(isStart: boolean): Word[] {
-  const distributions = [...DISTRIBUTIONS].map(([name, { parameters }]) => taking("distribution", name, parameters));
-  return [...(isStart ? wordsOf("distribution", START_WORDS) : []), ...distributions];
+  const laws = [...DISTRIBUTIONS].map(([name, one]) => taking("distribution", name, one.summary, one.parameters));
+  return isStart ? [...STARTS, ...laws] : laws;
 }
 
-const COVARIANCE: Word = {
-  name: "cov",
-  kind: "type",
-  labels: [...wordsOf("label", ["size"]), { name: "rank", kind: "label", choices: ["unknown"] }],
-};
+const ARRAY_TYPES = [
+  taking("type", "real", "A number. This is the default.", []),
+  taking("type", "angle", "Radians. A series is wrapped to (−π, π], and so are its residuals.", []),
+  taking("type", "vector", "A column of numbers.", ["size"]),
+  taking("type", "matrix", "Rows of numbers.", ["rows", "columns"]),
+];
+const SERIES_TYPES = [...ARRAY_TYPES, taking("type", "int", "A whole number.", [])];
 
-export function typeWords(isParameter: boolean): Word[] {
-  const arrays = [...ARRAY_TYPES].map(([name, sizes]) => taking("type", name, sizes));
-  if (!isParameter) return arrays;
-  const others = PARAMETER_TYPES.map((name) =>
-    name === "cov" ? COVARIANCE : taking("type", name, FUNCTION_TYPES.get(name)?.parameters ?? ["size"]),
-  );
-  return [...arrays.filter(({ name }) => name !== "int"), ...others];
-}
+const COVARIANCE = "A covariance matrix. It takes no bound, and one number starts it as that multiple of the identity.";
+const PARAMETER_TYPES: Word[] = [
+  ...ARRAY_TYPES,
+  {
+    ...taking("type", "cov", `${COVARIANCE} The rank may be left out, or be \`unknown\`.`, ["size", "rank"]),
+    labels: [...wordsOf("label", ["size"]), { name: "rank", kind: "label", choices: ["unknown"] }],
+  },
+  taking("type", "stable", "Coefficients c such that 1 − Σ cₖ zᵏ has no root inside the unit circle.", ["size"]),
+  taking("type", "invertible", "Coefficients c such that 1 + Σ cₖ zᵏ has no root inside the unit circle.", ["size"]),
+  ...[...FUNCTION_TYPES].map(([name, { summary, parameters, defaults = {} }]) => {
+    const sizes = parameters.map((size) => (size in defaults ? `${size}: ${defaults[size]}` : size));
+    return taking("type", name, `A function. ${summary}`, sizes);
+  }),
+];
+
+export const typeWords = (isParameter: boolean) => (isParameter ? PARAMETER_TYPES : SERIES_TYPES);
