@@ -1,12 +1,10 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { compile, fit, likelihood, smooth } from "../../src/api/index.js";
 import { LIBRARY } from "../../src/dsl/library.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
-import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED, ROOT } from "../support/references.js";
+import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../support/references.js";
 
 const random = generator(7);
 const data = { y: random.vector(30), u: random.vector(30), v: random.vector(30), w: random.matrix(30, 3) };
