@@ -1,8 +1,6 @@
 // For a command's help: what its options can name, each with its own summary.
 import { type AddHelpTextContext, Help } from "commander";
-import { LEARNERS } from "../fit/index.js";
-import { METHODS } from "../inference/methods/index.js";
-import { SAMPLERS } from "../sample/samplers.js";
+import { LEARNERS, METHODS, SAMPLERS } from "../api/procedures.js";
 
 const CATALOGUES = [
   ["--method", "Methods", METHODS],
