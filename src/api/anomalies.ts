@@ -1,26 +1,34 @@
 // Finding bad readings and real jumps, in a table or in rows as they arrive.
 import type { Shape } from "../autodiff/index.js";
-import { DATA_OPTIONS, type DataInput, dataOptionsOf, toTable } from "../data/index.js";
+import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { cebass } from "../inference/methods/cebass/index.js";
 import { type Finding, AnomalyHistory } from "../inference/methods/cebass/anomaly-history.js";
 import { type CebassSettings, planOf } from "../inference/methods/cebass/plan.js";
 import { chooseMethod, type ParameterValues, RowFilter, RowReader } from "../inference/index.js";
+import { badOption, FRACTION, NUMBER, option, type Options } from "../schema/index.js";
+import { callOf, command, settle, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption, seedOf } from "./options.js";
-import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
-import { methodCallOf, type MethodOptions, problemOf, refuseNoRows, type Result } from "./problem.js";
-import { parametersFor, type StatesOptions } from "./states.js";
+import { FITTING_OPTIONS, METHOD_OPTIONS, PARAMS, seedOf, type OptionsOf } from "./options.js";
+import { completeParams, type Params, writeParams } from "./params.js";
+import { methodCallOf, problemOf, refuseNoRows, type Result } from "./problem.js";
+import { parametersFor } from "./states.js";
 
-export interface AnomalyStreamOptions extends MethodOptions {
-  readonly params?: ParamsInput;
+const STREAM_OPTIONS = {
   /** The least probability that is listed. 0.1 by default. */
-  readonly threshold?: number;
+  threshold: option(FRACTION, "the least probability that is listed", { default: 0.1 }),
   /** How many later rows are seen before a row is judged. By default all, or in a stream 20 more than the longest horizon. */
-  readonly lag?: number;
-}
+  lag: option(NUMBER, "how many later rows are seen before a row is judged (default: all, except in a pipe)"),
+  /** Values by name, or a whole fit. */
+  params: PARAMS,
+  ...METHOD_OPTIONS,
+  /** `cebass` with its settings. A fit that was made with another method gives its parameters, but not that method. */
+  method: option(METHOD_OPTIONS.method, "as in 'cebass(horizons: [1, 5, 20])'", { default: cebass.name }),
+};
+export type AnomalyStreamOptions = OptionsOf<typeof STREAM_OPTIONS>;
 
-export interface AnomaliesOptions extends AnomalyStreamOptions, Pick<StatesOptions, "optimizer" | "onProgress"> {}
+const OPTIONS = { ...STREAM_OPTIONS, ...FITTING_OPTIONS };
+export type AnomaliesOptions = OptionsOf<typeof OPTIONS>;
 
 export interface Anomaly {
   readonly time: string | number;
@@ -52,35 +60,31 @@ export interface AnomalyStream {
   pending(): Anomaly[];
 }
 
-const OWN_OPTIONS = ["params", "threshold", "lag"];
-const USUAL_THRESHOLD = 0.1;
 const STREAM_WAIT = 20;
 
 /** Checks the options, and gives what starts a stream at some parameters. */
-function prepare(model: Model, options: AnomalyStreamOptions, own: readonly string[], usualWait: number) {
+function prepare(model: Model, options: Settled<typeof STREAM_OPTIONS>, own: Options, usualWait: number) {
   const checked = checkedOf(model);
-  const call = methodCallOf(checked, withMethod(options), ["method", "seed", ...DATA_OPTIONS, ...own]);
+  const call = methodCallOf(checked, options, own);
   if (call.name !== cebass.name) throw badOption("method", call.name, "'cebass', the method that finds anomalies");
   const choice = chooseMethod(checked, call, "look for large residuals, with 'ssm filter --residuals'");
   const plan = planOf(checked, choice.settings as CebassSettings);
-  const { threshold = USUAL_THRESHOLD, lag = plan.depth + usualWait } = options;
-  if (typeof threshold !== "number" || !(threshold > 0 && threshold < 1)) {
-    throw badOption("threshold", threshold, "a probability between 0 and 1");
-  }
+  const { threshold, lag = plan.depth + usualWait } = options;
   if (lag !== Infinity && (!Number.isInteger(lag) || lag < plan.depth - 1)) {
     throw badOption("lag", lag, `a whole number of at least ${plan.depth - 1}, the rows that a jump may take to show`);
   }
-  return (values: ParameterValues) => {
+  return (values: ParameterValues, warnings: readonly string[]) => {
     const filter = new RowFilter({ model: checked, choice, values, seed: seedOf(options) });
-    return follow(filter, new RowReader(filter, dataOptionsOf(options)), new AnomalyHistory(plan, { lag, threshold }));
+    return follow(filter, new RowReader(filter, options), new AnomalyHistory(plan, { lag, threshold }), warnings);
   };
 }
 
-function withMethod<Options extends MethodOptions>(options: Options): Options {
-  return { ...options, method: options.method ?? cebass.name };
-}
-
-function follow(filter: RowFilter, reader: RowReader, anomalyHistory: AnomalyHistory): AnomalyStream {
+function follow(
+  filter: RowFilter,
+  reader: RowReader,
+  anomalyHistory: AnomalyHistory,
+  earlier: readonly string[],
+): AnomalyStream {
   const { history, setup } = filter;
   // What is found before a faulty row waits here for the next call.
   const found: Finding[] = [];
@@ -94,7 +98,11 @@ function follow(filter: RowFilter, reader: RowReader, anomalyHistory: AnomalyHis
         method: cebass.name,
         seed: setup.seed,
         warnings: [
-          ...new Set([...reader.warnings, ...(running ? [...running.warnings, ...running.review(false)] : [])]),
+          ...new Set([
+            ...earlier,
+            ...reader.warnings,
+            ...(running ? [...running.warnings, ...running.review(false)] : []),
+          ]),
         ],
         loglik: filter.loglik(),
         params: writeParams(setup.model, setup.values),
@@ -121,27 +129,45 @@ function indicesOf(element: number, shape: Shape): number[] {
 }
 
 /** Finds anomalies as rows arrive, at a cost that does not grow. Parameters left out take their declared values. */
-export function anomalyStream(model: Model, options: AnomalyStreamOptions = {}): AnomalyStream {
+export function anomalyStream(source: Model, given: AnomalyStreamOptions = {}): AnomalyStream {
+  const { model, options, warnings } = settle({ name: "anomalyStream", options: STREAM_OPTIONS }, source, given);
   if (options.fill) {
     const hint = "give it a row of gaps for each";
     throw new InputError({ code: "bad-option", message: "a stream cannot fill in absent rows", hint });
   }
-  return prepare(model, options, OWN_OPTIONS, STREAM_WAIT)(completeParams(checkedOf(model), options.params));
+  return prepare(
+    model,
+    options,
+    STREAM_OPTIONS,
+    STREAM_WAIT,
+  )(completeParams(checkedOf(model), options.params), warnings);
 }
 
-export function anomalies(model: Model, data: DataInput, options: AnomaliesOptions = {}): AnomaliesResult {
-  const own = [...OWN_OPTIONS, "optimizer", "onProgress"];
-  const begin = prepare(model, options, own, Infinity);
+export const ANOMALIES = command({
+  name: "anomalies",
+  summary: "list bad readings and real jumps, each with its time and probability",
+  examples: [
+    "ssm anomalies sensor.ssm log.csv --params fit.json",
+    "tail -f -n +1 log.csv | ssm anomalies sensor.ssm - --params fit.json --lag 3",
+  ],
+  options: OPTIONS,
+  run: find,
+});
+
+/** Bad readings and real jumps. Any parameters that are left out are fitted first. */
+export const anomalies = callOf(ANOMALIES);
+
+function find(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): AnomaliesResult {
+  const begin = prepare(model, options, OPTIONS, Infinity);
   const table = toTable(data);
-  const problem = problemOf(model, table, withMethod(options), own);
+  const problem = problemOf(model, table, options, OPTIONS);
   refuseNoRows(problem);
-  const { values, converged, warnings } = parametersFor(problem, withMethod(options));
-  const running = begin(values);
+  const { values, converged, warnings } = parametersFor(problem, options);
+  const running = begin(values, [...problem.data.warnings, ...warnings]);
   const result = running.extend(table);
   return {
     ...result,
     ...(converged !== undefined && { converged }),
-    warnings: [...new Set([...problem.data.warnings, ...warnings, ...result.warnings])],
     anomalies: [...result.anomalies, ...running.pending()],
   };
 }

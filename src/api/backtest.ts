@@ -4,23 +4,32 @@ import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
 import { firstRows, labelling, Problem, toDataset } from "../inference/index.js";
 import { withRole } from "../model/index.js";
+import { demand, NUMBER, option, whole } from "../schema/index.js";
+import { callOf, command, type Settled } from "./command.js";
 import type { Model } from "./model.js";
-import { badOption, levelOf } from "./options.js";
-import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
+import { PARAMS, type OptionsOf } from "./options.js";
+import { type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
-import { parametersFor, refuseUnusable, type StatesOptions } from "./states.js";
+import { parametersFor, refuseUnusable, STATES_OPTIONS } from "./states.js";
 
-export interface BacktestOptions extends StatesOptions {
-  /** Any that are left out are fitted to the rows before the first origin. */
-  readonly params?: ParamsInput;
+// The data sets the ranges.
+export const SCHEDULE_OPTIONS = {
   /** How many rows ahead each origin forecasts. 1 by default. */
-  readonly steps?: number;
+  steps: option(NUMBER, "how many rows ahead each origin forecasts", { default: 1 }),
   /** How many rows come before the first origin. Half of them by default. */
-  readonly initial?: number;
+  initial: option(NUMBER, "how many rows come before the first forecast (default: half)"),
   /** Fit again, to all the rows so far, after every so many. */
-  readonly refit?: number;
-}
+  refit: option(NUMBER, "fit again after every N rows (default: never)"),
+};
+
+const OPTIONS = {
+  ...SCHEDULE_OPTIONS,
+  ...STATES_OPTIONS,
+  /** Values by name, or a whole fit. Any that are left out are fitted to the rows before the first origin. */
+  params: PARAMS,
+};
+export type BacktestOptions = OptionsOf<typeof OPTIONS>;
 
 /** Each has an entry for one step ahead, then for two, and so on. */
 export interface Scores {
@@ -52,14 +61,22 @@ export interface BacktestResult extends Result {
   readonly scores: Record<string, SeriesScores>;
 }
 
-export const BACKTEST_OPTIONS = ["params", "level", "optimizer", "onProgress", "steps", "initial", "refit"];
+export const BACKTEST = command({
+  name: "backtest",
+  summary: "forecast from each later row in turn, and score that against a naive forecast",
+  examples: ["ssm backtest nile.ssm nile.csv --steps 5", "ssm backtest nile.ssm nile.csv --initial 30 --refit 10"],
+  options: OPTIONS,
+  run: score,
+});
 
-/** Forecasts from each row after the first few, given only the rows before it. */
-export function backtest(model: Model, data: DataInput, options: BacktestOptions = {}): BacktestResult {
-  const problem = problemOf(model, data, options, BACKTEST_OPTIONS);
+/** Forecasts from each row after the first few, given only the rows before it, and scores the forecasts. */
+export const backtest = callOf(BACKTEST);
+
+function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): BacktestResult {
+  const problem = problemOf(model, data, options, OPTIONS);
   refuseUnusable(problem);
   const { initial, steps, refit } = scheduleOf(problem, options);
-  const level = levelOf(options);
+  const { level } = options;
   const given = readParams(problem.model, options.params);
   const fitted = problem.model.parameters.map(({ name }) => name).filter((name) => !given.has(name));
   if (refit !== undefined && fitted.length === 0) {
@@ -89,7 +106,7 @@ export function backtest(model: Model, data: DataInput, options: BacktestOptions
   };
 }
 
-export function scheduleOf({ model, data: { rows, skipped } }: Problem, options: BacktestOptions) {
+export function scheduleOf({ model, data: { rows, skipped } }: Problem, options: Settled<typeof SCHEDULE_OPTIONS>) {
   if (model.observations.length === 0) {
     const message = "the model observes nothing, so a backtest has no forecast to score";
     const hint = "observe the states where they are known, as in 'recorded[t] = z[t]'";
@@ -101,16 +118,12 @@ export function scheduleOf({ model, data: { rows, skipped } }: Problem, options:
     const message = `the data has ${counted(rows, "row")}, but a backtest needs at least ${fewest + 1}`;
     throw new InputError({ code: "too-few-rows", message });
   }
-  function whole(name: string, value: number, least: number, most: number, why?: string): number {
-    if (Number.isInteger(value) && value >= least && value <= most) return value;
-    throw badOption(name, value, `a whole number from ${least} to ${most}`, why);
-  }
-  const initial = whole("initial", options.initial ?? Math.max(fewest, Math.ceil(rows / 2)), fewest, rows - 1);
+  const initial = demand("initial", whole(fewest, rows - 1), options.initial ?? Math.max(fewest, Math.ceil(rows / 2)));
   const left = `${counted(rows - initial, "row")} follow the first ${initial}, which 'initial' sets`;
   return {
     initial,
-    steps: whole("steps", options.steps ?? 1, 1, rows - initial, left),
-    refit: options.refit === undefined ? undefined : whole("refit", options.refit, 1, rows),
+    steps: demand("steps", whole(1, rows - initial), options.steps, left),
+    refit: options.refit === undefined ? undefined : demand("refit", whole(1, rows), options.refit),
   };
 }
 

@@ -1,6 +1,6 @@
 // The parts of results that check a model against its data.
 import { sizeOf } from "../autodiff/index.js";
-import { type Label, sequence } from "../data/index.js";
+import { sequence } from "../data/index.js";
 import {
   elementOf,
   type ResidualTests,
@@ -11,7 +11,6 @@ import {
 import { type Column, type Dataset, type ParameterValues, PooledProblem } from "../inference/index.js";
 import type { Problem, SeriesEstimate } from "../inference/index.js";
 import { elementName, withRole } from "../model/index.js";
-import { badOption } from "./options.js";
 import { type LazySeries, toLazySeries } from "./series.js";
 
 /** By element, named as in `y[2]`. Absent where the method gives no residuals, and for pooled data. */
@@ -52,13 +51,6 @@ export function withRecorded(data: Dataset, gaps: readonly SeriesEstimate[] = []
       upper: filled(values, estimated?.upper),
     };
   });
-}
-
-export function timesAsked(at: unknown): readonly Label[] | undefined {
-  if (at === undefined) return undefined;
-  const times: unknown[] = Array.isArray(at) || at instanceof Float64Array ? Array.from(at) : [];
-  if (times.length > 0 && times.every((time) => typeof time === "number" || typeof time === "string")) return times;
-  throw badOption("at", at, "a list of one or more times", 'as in [1.5, 2.5] or ["2024-01-31"]');
 }
 
 /** Only those rows of a series, in that order. */

@@ -4,16 +4,26 @@ import { counted, InputError, listed } from "../diagnostics/index.js";
 import { DISTRIBUTIONS } from "../distributions/index.js";
 import { type Column, labelling, type Problem } from "../inference/index.js";
 import { diffuseSize, withRole } from "../model/index.js";
-import { backtest, BACKTEST_OPTIONS, type BacktestOptions, type BacktestResult, scheduleOf } from "./backtest.js";
+import { checkOptions, type Given } from "../schema/index.js";
+import { backtest, type BacktestResult, SCHEDULE_OPTIONS, scheduleOf } from "./backtest.js";
 import { fit, type FitResult } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
+import type { OptionsOf } from "./options.js";
 import { problemOf } from "./problem.js";
-import { refuseUnusable } from "./states.js";
+import { refuseUnusable, STATES_OPTIONS } from "./states.js";
 
-export interface CompareOptions extends BacktestOptions {
-  /** Each model has parameters of its own, and all are fitted. */
-  readonly params?: never;
-}
+// Each model has parameters of its own, and all are fitted.
+const { params: _, ...WITHOUT_PARAMS } = STATES_OPTIONS;
+
+export const COMPARE = {
+  name: "compare",
+  summary: "fit and backtest several models on the same data",
+  examples: ["ssm compare level.ssm trend.ssm nile.csv --steps 5"],
+  options: { ...SCHEDULE_OPTIONS, ...WITHOUT_PARAMS },
+};
+
+export type CompareOptions = OptionsOf<typeof COMPARE.options> &
+  Given<typeof SCHEDULE_OPTIONS> & { readonly params?: never };
 
 export interface Compared {
   readonly name: string;
@@ -34,14 +44,14 @@ export interface CompareResult {
 export function compare(
   models: readonly Model[] | Readonly<Record<string, Model>>,
   data: DataInput,
-  options: CompareOptions = {},
+  given: CompareOptions = {},
 ): CompareResult {
   const table = toTable(data);
-  const own = BACKTEST_OPTIONS.filter((name) => name !== "params");
+  const options = checkOptions("compare", COMPARE.options, given);
   const entries = namedModels(models).map(([name, model]) => ({
     name,
     model,
-    problem: labelling(`'${name}'`, () => problemOf(model, table, options, own)),
+    problem: labelling(`'${name}'`, () => problemOf(model, table, options, COMPARE.options)),
   }));
   for (const { problem } of entries) refuseUnusable(problem);
   const initial = Math.max(...entries.map(({ problem }) => scheduleOf(problem, options).initial));

@@ -8,12 +8,14 @@ import { estimateConstantStates } from "../inference/queries/constant-states.js"
 import { type ParameterValues, PooledProblem, type Problem, requireLikelihood } from "../inference/index.js";
 import { assess, chooseLearner, type Discovery, type FitTask, type LearnerChoice, readLearner } from "../fit/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
+import { FLAG, type Given } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
+import { callOf, command, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption, flagOf } from "./options.js";
-import { type Params, type ParamsInput, readParams, writeParams } from "./params.js";
+import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
+import { type Params, readParams, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
-import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 
 export interface FitProgress {
   readonly iteration: number;
@@ -25,18 +27,14 @@ export interface FitProgress {
   params(): Params;
 }
 
-export interface FitOptions extends MethodOptions {
-  /** Parameters to hold at these values. */
-  readonly fixed?: ParamsInput;
-  /** Start values, in place of the declared ones and of those guessed from the data. */
-  readonly start?: ParamsInput;
-  /** A name with any settings, as after `learn`: `"lbfgs(restarts: 10)"`. */
-  readonly optimizer?: string;
+const OPTIONS = {
+  ...START_OPTIONS,
+  ...METHOD_OPTIONS,
+  ...FITTING_OPTIONS,
   /** `false` leaves out the tests of the residuals, which take one more program and one more run. */
-  readonly residualTests?: boolean;
-  /** Returning `false` stops the fit, which gives its best result so far. */
-  readonly onProgress?: (progress: FitProgress) => boolean | void;
-}
+  residualTests: FLAG,
+};
+export type FitOptions = OptionsOf<typeof OPTIONS>;
 
 /** Plain JSON. Written to a file, it is a saved fit. */
 export interface FitResult extends Result, Partial<Discovery> {
@@ -69,20 +67,24 @@ export interface FitResult extends Result, Partial<Discovery> {
   readonly constantStates?: Record<"mean" | "sd", Record<string, NestedOf<number | null>>>;
 }
 
+export const FIT = command({
+  name: "fit",
+  summary: "estimate the parameters, by maximum likelihood or maximum posterior",
+  examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
+  options: OPTIONS,
+  pooling: "together",
+  run: estimate,
+});
+
 /** Maximum likelihood, or maximum posterior where there are priors. */
-export function fit(model: Model, data: DataInput | Pooled, options: FitOptions = {}): FitResult {
+export const fit = callOf(FIT);
+
+function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): FitResult {
   const checked = checkedOf(model);
   const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
   const method = options.method ?? (checked.infer ? undefined : asked?.learner.preferredMethod?.(checked));
-  const problem = problemOf(model, data, { ...options, method }, [
-    "fixed",
-    "start",
-    "optimizer",
-    "onProgress",
-    "residualTests",
-  ]);
-  const wantsTests = flagOf("residualTests", options.residualTests, true);
+  const problem = problemOf(model, data, { ...options, method }, OPTIONS);
   refuseNoRows(problem);
   const fixed = readParams(checked, options.fixed);
   const task: FitTask = {
@@ -93,7 +95,7 @@ export function fit(model: Model, data: DataInput | Pooled, options: FitOptions 
   };
   const { learner, learned, assessment } = runFit(task, asked);
   const { loglik, degrees, atBound, unidentified } = assessment;
-  const residualTests = wantsTests ? residualTestsOf(problem, learned.values) : undefined;
+  const residualTests = options.residualTests === false ? undefined : residualTestsOf(problem, learned.values);
   const nobs = problem.data.observations;
   const stderr = checked.parameters.map(
     ({ name, shape }, i) => [name, withNulls(assessment.stderr[i], shape)] as const,
@@ -136,16 +138,17 @@ function constantStatesOf(problem: Problem, values: ParameterValues): Pick<FitRe
   return estimates.length > 0 ? { constantStates: { mean: each("mean"), sd: each("sd") } } : {};
 }
 
-export function progressReporter(model: CheckedModel, { onProgress }: FitOptions): FitTask["onProgress"] {
+export function progressReporter(
+  model: CheckedModel,
+  { onProgress }: Given<typeof FITTING_OPTIONS>,
+): FitTask["onProgress"] {
   if (onProgress === undefined) return undefined;
-  if (typeof onProgress !== "function") throw badOption("onProgress", onProgress, "a function");
   return ({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(model, best()) });
 }
 
 /** The learner that the caller names, or else the model. */
 export function askedLearner(model: CheckedModel, optimizer?: string): LearnerChoice | undefined {
   if (optimizer === undefined) return model.learn && readLearner(model.learn);
-  if (typeof optimizer !== "string") throw badOption("optimizer", optimizer, "an optimizer's name");
   const call = readMethodCall(optimizer, "optimizer");
   // Naming the model's own optimizer again keeps the settings that the model gives it.
   const inherited = model.learn?.name === call.name ? model.learn.settings : {};

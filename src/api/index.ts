@@ -10,32 +10,27 @@ export {
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";
 export type { ResidualTests } from "../inference/queries/checks/index.js";
 export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, AnomalyStreamOptions } from "./anomalies.js";
-export { anomalyStream } from "./anomalies.js";
-export type { BacktestOptions, BacktestResult, Scores, SeriesScores } from "./backtest.js";
+export { anomalies, anomalyStream } from "./anomalies.js";
+export { backtest, type BacktestOptions, type BacktestResult, type Scores, type SeriesScores } from "./backtest.js";
 export { compare, type Compared, type CompareOptions, type CompareResult } from "./compare.js";
-export type { FitOptions, FitProgress, FitResult } from "./fit.js";
+export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
 export { identify } from "./identify/index.js";
 export type { IdentifyOptions, IdentifyResult } from "./identify/types.js";
-export type { Likelihood, LoglikOptions, LoglikResult } from "./likelihood.js";
+export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
 export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
-export { anomalies, backtest, filter, fit, forecast, likelihood, loglik, sample, simulate, smooth } from "./named.js";
+export type { MethodOptions } from "./options.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";
 export { pooled, type Pooled } from "./pooled.js";
-export type { MethodOptions, Result } from "./problem.js";
-export type { ParameterSummary, SampleOptions, SampleProgress, SampleResult } from "./sample.js";
+export type { Result } from "./problem.js";
+export { type ParameterSummary, sample, type SampleOptions, type SampleProgress, type SampleResult } from "./sample.js";
 export { readFit } from "./saved-fit.js";
 export { readSample } from "./saved-sample.js";
 export type { SavedStream } from "./saved-stream.js";
 export type { Series, SeriesSummary } from "./series.js";
-export type { SimulateOptions, SimulateResult } from "./simulate.js";
-export type { ForecastOptions, ForecastResult } from "./states.js";
-export type {
-  FilterOptions,
-  FilterResult,
-  SmoothOptions,
-  SmoothResult,
-  StatesOptions,
-  StatesResult,
-} from "./states.js";
-export { type Stream, stream, type StreamOptions, type StreamResult } from "./stream.js";
+export { simulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
+export { filter, type FilterOptions, type FilterResult, type StatesOptions, type StatesResult } from "./states.js";
+export { forecast, type ForecastOptions, type ForecastResult } from "./states.js";
+export { smooth, type SmoothOptions, type SmoothResult } from "./states.js";
+export type { StreamOptions } from "./stream-setup.js";
+export { type Stream, stream, type StreamResult } from "./stream.js";

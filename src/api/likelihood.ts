@@ -1,10 +1,14 @@
 // The log-likelihood at given parameters.
 import type { DataInput } from "../data/index.js";
 import { gradientFunction, requireLikelihood, reviewedLikelihood, valueFunction } from "../inference/index.js";
+import { checkOptions, FLAG, option } from "../schema/index.js";
+import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";
+import type { NamedLikelihoodCall } from "./named.js";
+import { METHOD_OPTIONS, type MethodOptions, PARAMS, type OptionsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
-import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 
 export interface Likelihood {
   readonly method: string;
@@ -14,9 +18,11 @@ export interface Likelihood {
   valueAndGrad(params?: ParamsInput): { value: number; grad: Params };
 }
 
-/** For many evaluations. Each of the two functions is compiled at its first use. */
-export function likelihood(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
-  const problem = problemOf(model, data, options, []);
+/** The log-likelihood for many evaluations. Each of its two functions is compiled at its first use. */
+export const likelihood = evaluator as NamedLikelihoodCall;
+
+function evaluator(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
+  const problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {});
   requireLikelihood(problem.method, "score the data");
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
@@ -36,11 +42,13 @@ export function likelihood(model: Model, data: DataInput | Pooled, options: Meth
   };
 }
 
-export interface LoglikOptions extends MethodOptions {
-  /** Any that are left out take their declared start values. */
-  readonly params?: ParamsInput;
-  readonly grad?: boolean;
-}
+const OPTIONS = {
+  /** Values by name, or a whole fit. Any that are left out take their declared start values. */
+  params: PARAMS,
+  grad: option(FLAG, "also give the gradient"),
+  ...METHOD_OPTIONS,
+};
+export type LoglikOptions = OptionsOf<typeof OPTIONS>;
 
 export interface LoglikResult extends Result {
   readonly loglik: number;
@@ -50,18 +58,30 @@ export interface LoglikResult extends Result {
   readonly nobs: number;
 }
 
-/** One evaluation, with the method's warnings and diagnostics. */
-export function loglik(model: Model, data: DataInput | Pooled, options: LoglikOptions = {}): LoglikResult {
-  const problem = problemOf(model, data, options, ["params", "grad"]);
-  requireLikelihood(problem.method, "score the data");
-  refuseNoRows(problem);
-  const values = completeParams(problem.model, options.params);
-  const outcome = reviewedLikelihood(problem, values);
-  const gradient = options.grad && !outcome.impossible ? gradientFunction(problem)(values).gradient : undefined;
-  return {
-    loglik: outcome.loglik,
-    ...(gradient && { gradient: writeParams(problem.model, gradient) }),
-    nobs: problem.data.observations,
-    ...resultOf(problem, outcome),
-  };
-}
+export const LOGLIK = command({
+  name: "loglik",
+  summary: "give the log-likelihood at given parameters",
+  examples: [
+    "ssm loglik nile.ssm nile.csv --set var_level=1500 --set var_obs=15000",
+    "ssm loglik nile.ssm nile.csv --params fit.json --grad",
+  ],
+  options: OPTIONS,
+  pooling: "together",
+  run(model, data: DataInput | Pooled, options): LoglikResult {
+    const problem = problemOf(model, data, options, OPTIONS);
+    requireLikelihood(problem.method, "score the data");
+    refuseNoRows(problem);
+    const values = completeParams(problem.model, options.params);
+    const outcome = reviewedLikelihood(problem, values);
+    const gradient = options.grad && !outcome.impossible ? gradientFunction(problem)(values).gradient : undefined;
+    return {
+      loglik: outcome.loglik,
+      ...(gradient && { gradient: writeParams(problem.model, gradient) }),
+      nobs: problem.data.observations,
+      ...resultOf(problem, outcome),
+    };
+  },
+});
+
+/** One evaluation of the log-likelihood, with the method's warnings and diagnostics. */
+export const loglik = callOf(LOGLIK);

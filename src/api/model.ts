@@ -1,22 +1,25 @@
 // Compiling a model, and what can be said about it without data.
 import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
+import { Recent } from "../backend/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { Builder, type Names } from "../dsl/builder/builder.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
 import { readLearner } from "../fit/index.js";
 import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
+import { checkOptions, type Given, text, unchecked } from "../schema/index.js";
 
-import { refuseUnknownOptions } from "./options.js";
+type Constants = Readonly<Record<string, NestedInput>>;
 
-export interface CompileOptions {
+const OPTIONS = {
   /** Values in place of those that the model gives its constants. */
-  readonly constants?: Readonly<Record<string, NestedInput>>;
+  constants: unchecked<Constants>(),
   /** The name that messages use for the source. */
-  readonly file?: string;
+  file: text("FILE"),
   /** The text of each file that the model imports, by the path written; or a function that finds it. */
-  readonly imports?: Readonly<Record<string, string>> | Resolver;
-}
+  imports: unchecked<Readonly<Record<string, string>> | Resolver>(),
+};
+export type CompileOptions = Given<typeof OPTIONS>;
 
 /** A parameter or a series. The shape is `[]` for a number, `[n]` for a vector and `[rows, columns]` for a matrix. */
 export interface Variable {
@@ -58,7 +61,7 @@ export function compile<N extends Names = Names>(
   if (typeof source !== "string" && !(source instanceof Builder)) {
     throw new InputError({ code: "usage", message: "'compile' takes the text of a model, or a built one" });
   }
-  refuseUnknownOptions("compile", options, ["constants", "file", "imports"]);
+  checkOptions("compile", OPTIONS, options);
   const constants = Object.entries(options.constants ?? {}).map(
     ([name, value]) => [name, constantOf(name, value)] as const,
   );
@@ -98,6 +101,43 @@ export function compileAgain({ source, options, imported }: Origin): Model {
   return compile(source, { ...options, imports });
 }
 
+/**
+ * Those of a fit's constants that the model would not arrive at by itself. The others are left to their formulas, so
+ * that with `const m = 2 * n`, setting `n` still moves `m`.
+ */
+export function departures(saved: Constants, compileWith: (constants: Constants) => Model): Constants {
+  let constants: Constants = {};
+  const remaining = () => Object.keys(saved).filter((name) => !Object.hasOwn(constants, name));
+  while (remaining().length > 0) {
+    let reached: Model["constants"] = {};
+    try {
+      reached = compileWith(constants).constants;
+    } catch (error) {
+      // The model may compile only with more of the saved values.
+      if (!(error instanceof InputError)) throw error;
+    }
+    const next = remaining().find((name) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]));
+    if (next === undefined) break;
+    // An assignment would not add the name `__proto__`.
+    constants = { ...constants, [next]: saved[next] };
+  }
+  return constants;
+}
+
+const variants = new WeakMap<Model, Recent<Model>>();
+
+/** The model under a fit's constants. Any that were given to `compile` come first. */
+export function withConstants(model: Model, saved: Constants): Model {
+  const origin = originOf(model);
+  const own = Object.entries(saved).filter(([name]) => Object.hasOwn(model.constants, name));
+  if (own.every(([name, value]) => JSON.stringify(value) === JSON.stringify(model.constants[name]))) return model;
+  const again = (constants: Constants) => compileAgain({ ...origin, options: { ...origin.options, constants } });
+  if (!variants.has(model)) variants.set(model, new Recent(4));
+  return (variants.get(model) as Recent<Model>).get(JSON.stringify(own), () =>
+    again({ ...departures(Object.fromEntries(own), again), ...origin.options.constants }),
+  );
+}
+
 function resolverOf({ imports }: CompileOptions): Resolver | undefined {
   if (typeof imports !== "object") return imports;
   return (file) => {
@@ -108,7 +148,7 @@ function resolverOf({ imports }: CompileOptions): Resolver | undefined {
 
 /** The source in the standard layout, with its comments. Throws an `InputError` if it has a syntax error. */
 export function format(source: string, options: Pick<CompileOptions, "file"> = {}): string {
-  refuseUnknownOptions("format", options, ["file"]);
+  checkOptions("format", { file: OPTIONS.file }, options);
   return formatSource(source, options.file ?? "model");
 }
 

@@ -1,20 +1,11 @@
-// The public calls, typed by the names that a built model declares. For a model from text, names are any strings.
+// The types of the public calls, by the names that a built model declares. For a model from text, names are any strings.
 import type { DataInput, Table } from "../data/index.js";
 import type { Names } from "../dsl/builder/builder.js";
-import { backtest as anyBacktest, type BacktestOptions, type BacktestResult } from "./backtest.js";
-import { type AnomaliesOptions, type AnomaliesResult, anomalies as anyAnomalies } from "./anomalies.js";
-import { fit as anyFit, type FitOptions, type FitResult } from "./fit.js";
-import { type Likelihood, likelihood as anyLikelihood, loglik as anyLoglik } from "./likelihood.js";
-import type { LoglikOptions, LoglikResult } from "./likelihood.js";
+import type { Likelihood } from "./likelihood.js";
 import type { Model } from "./model.js";
-import type { Params, ParamsInput } from "./params.js";
+import type { MethodOptions } from "./options.js";
 import type { Pooled } from "./pooled.js";
-import type { MethodOptions } from "./problem.js";
-import { sample as anySample, type SampleOptions, type SampleResult } from "./sample.js";
-import { simulate as anySimulate, type SimulateOptions, type SimulateResult } from "./simulate.js";
-import { filter as anyFilter, forecast as anyForecast, smooth as anySmooth } from "./states.js";
-import type { FilterOptions, FilterResult, ForecastOptions, ForecastResult } from "./states.js";
-import type { SmoothOptions, SmoothResult } from "./states.js";
+import type { Params, ParamsInput } from "./params.js";
 
 type IsAny<N extends Names> = string extends N["columns"] ? true : false;
 type Rekeyed<Entries, Key extends string> = Entries extends Record<string, infer Entry> ? Record<Key, Entry> : Entries;
@@ -44,7 +35,11 @@ type SomeParams<N extends Names> =
 export type NamedOptions<N extends Names, Options> =
   IsAny<N> extends true
     ? Options
-    : { [Field in keyof Options]: Field extends "params" | "fixed" | "start" ? SomeParams<N> : Options[Field] };
+    : {
+        [Field in keyof Options]: Field extends "params" | "fixed" | "start"
+          ? SomeParams<N> | Extract<Options[Field], { format: 1 }>
+          : Options[Field];
+      };
 
 /** Other columns may be present too, such as the time. */
 type Having<Column extends string, Cell> = Readonly<Record<Column, Cell>> & Readonly<Record<string, Cell>>;
@@ -54,7 +49,7 @@ export type NamedData<N extends Names> =
     ? DataInput
     : Table | Having<N["columns"], ArrayLike<unknown>> | readonly Having<N["columns"], unknown>[];
 
-type Call<Options, Result, OtherData = never> = <N extends Names>(
+export type Call<Options, Result, OtherData = never> = <N extends Names>(
   model: Model<N>,
   data: NamedData<NoInfer<N>> | OtherData,
   options?: NamedOptions<NoInfer<N>, Options>,
@@ -67,46 +62,8 @@ export interface NamedLikelihood<N extends Names> extends Omit<Likelihood, "valu
   valueAndGrad(params?: SomeParams<N>): { value: number; grad: Rekeyed<Params, N["parameters"]> };
 }
 
-/** Maximum likelihood, or maximum posterior where there are priors. */
-export const fit = anyFit as Call<FitOptions, FitResult, Pooled>;
-
-/** Draws from the posterior of the parameters. */
-export const sample = anySample as Call<SampleOptions, SampleResult, Pooled>;
-
-/** One evaluation of the log-likelihood, with the method's warnings and diagnostics. */
-export const loglik = anyLoglik as Call<LoglikOptions, LoglikResult, Pooled>;
-
-/** The log-likelihood for many evaluations. Each of its two functions is compiled at its first use. */
-export const likelihood = anyLikelihood as <N extends Names>(
+export type NamedLikelihoodCall = <N extends Names>(
   model: Model<N>,
   data: NamedData<NoInfer<N>> | Pooled,
   options?: MethodOptions,
 ) => NamedLikelihood<N>;
-
-/** The states at each row, given the rows up to it. */
-export const filter = anyFilter as Call<FilterOptions, FilterResult>;
-
-/** The states at each row, given all the rows. */
-export const smooth = anySmooth as Call<SmoothOptions, SmoothResult>;
-
-/** Bad readings and real jumps. Any parameters that are left out are fitted first. */
-export const anomalies = anyAnomalies as Call<AnomaliesOptions, AnomaliesResult>;
-
-/** The rows after the last. */
-export const forecast = anyForecast as Call<ForecastOptions, ForecastResult>;
-
-/** Forecasts from each row after the first few, given only the rows before it, and scores the forecasts. */
-export const backtest = anyBacktest as Call<BacktestOptions, BacktestResult>;
-
-/** Draws every series. `data` gives the inputs and the times, and the first rows of any lagged observations. */
-export const simulate = anySimulate as {
-  <N extends Names>(
-    model: Model<N>,
-    options: NamedOptions<NoInfer<N>, SimulateOptions>,
-  ): NamedResult<N, SimulateResult>;
-  <N extends Names>(
-    model: Model<N>,
-    data: DataInput | null | undefined,
-    options?: NamedOptions<NoInfer<N>, SimulateOptions>,
-  ): NamedResult<N, SimulateResult>;
-};

@@ -1,40 +1,64 @@
-// The options that calls share, and checking them.
-import { didYouMean, InputError, listed } from "../diagnostics/index.js";
+// The options that several calls share.
+import { DATA_OPTIONS } from "../data/index.js";
+import { InputError } from "../diagnostics/index.js";
 import { DEFAULT_SEED } from "../inference/index.js";
+import { callback, demand, FRACTION, type Given, option, text, unchecked, whole } from "../schema/index.js";
+import type { FitProgress, FitResult } from "./fit.js";
+import type { ParamsInput } from "./params.js";
 
-export function refuseUnknownOptions(call: string, options: object, known: readonly string[]): void {
-  const stranger = Object.entries(options).find(([name, value]) => value !== undefined && !known.includes(name))?.[0];
-  if (stranger === undefined) return;
-  const hint = didYouMean(stranger, known) ?? `it takes ${listed([...known], "and")}`;
-  throw new InputError({ code: "unknown-option", message: `'${call}' has no option '${stranger}'`, hint });
-}
+export const METHOD_OPTIONS = {
+  /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
+  method: option(text("NAME", "a method's name"), "the inference method, with any settings as after 'infer'"),
+  seed: option(whole(0), "the random seed; by default a fixed one"),
+  ...DATA_OPTIONS,
+};
+export type MethodOptions = OptionsOf<typeof METHOD_OPTIONS>;
 
-export function badOption(name: string, value: unknown, expected: string, hint?: string): InputError {
-  const shown = typeof value === "number" ? value : JSON.stringify(value);
-  return new InputError({ code: "bad-option", message: `'${name}' is ${shown}, but must be ${expected}`, hint });
-}
+/** Of every call that may fit. */
+export const FITTING_OPTIONS = {
+  /** A name with any settings, as after `learn`: `"lbfgs(restarts: 10)"`. */
+  optimizer: option(text("NAME", "an optimizer's name"), "how to fit, with any settings as after 'learn'"),
+  /** Returning `false` stops the fit, which gives its best result so far. */
+  onProgress: callback<(progress: FitProgress) => boolean | void>(),
+};
+
+export const PARAMS = option(unchecked<ParamsInput | FitResult>("fit"), 'a saved fit, or a file of {"name": value}');
+
+/** Of the calls that search among the parameters. */
+export const START_OPTIONS = {
+  /** Start values, or a whole fit, in place of the declared ones and of those guessed from the data. */
+  start: option(PARAMS, `start values: ${PARAMS.help}`, { flag: "params" }),
+  /** Parameters to hold at these values. */
+  fixed: unchecked<ParamsInput>(),
+};
+
+export const LEVEL_OPTIONS = {
+  /** The probability that each interval covers. 0.95 by default. */
+  level: option(FRACTION, "the probability that an interval covers", {
+    default: 0.95,
+    hint: "write 0.9 for a 90% interval",
+  }),
+};
+
+type Shared = typeof DATA_OPTIONS &
+  typeof METHOD_OPTIONS &
+  typeof FITTING_OPTIONS &
+  typeof START_OPTIONS &
+  typeof LEVEL_OPTIONS;
+
+/** A declaration file drops the doc comments of options that were spread in from another file. This brings them back. */
+export type OptionsOf<Table> = Given<Table> & {
+  readonly [Name in keyof Shared as Table extends Pick<Shared, Name> ? Name : never]?: unknown;
+};
+
+export const STEPS = whole(1, 100_000_000);
 
 export function seedOf({ seed = DEFAULT_SEED }: { readonly seed?: number }): number {
-  if (Number.isSafeInteger(seed) && seed >= 0) return seed;
-  throw badOption("seed", seed, "a whole number, 0 or more");
+  return seed;
 }
 
-export function levelOf({ level = 0.95 }: { readonly level?: number }): number {
-  if (typeof level === "number" && level > 0 && level < 1) return level;
-  throw badOption("level", level, "between 0 and 1", "write 0.9 for a 90% interval");
-}
-
-export function flagOf(name: string, value: unknown, fallback = false): boolean {
-  if (value === undefined) return fallback;
-  if (typeof value === "boolean") return value;
-  throw badOption(name, value, "true or false");
-}
-
-const MOST_STEPS = 100_000_000;
-
+/** The steps may also have been counted from a table. */
 export function stepsOf(steps: number | undefined, hint: string): number {
-  if (steps === undefined)
-    throw new InputError({ code: "bad-option", message: "the number of steps is not given", hint });
-  if (Number.isInteger(steps) && steps >= 1 && steps <= MOST_STEPS) return steps;
-  throw badOption("steps", steps, `a whole number from 1 to ${MOST_STEPS.toLocaleString("en")}`);
+  if (steps !== undefined) return demand("steps", STEPS, steps);
+  throw new InputError({ code: "bad-option", message: "the number of steps is not given", hint });
 }

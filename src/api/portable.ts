@@ -1,8 +1,9 @@
 // A call of `sample` in a form that can be copied to another thread.
 import { type DataInput, isList, LazyTable, type Table, type TableSource, toTable } from "../data/index.js";
+import { settle, type Settled } from "./command.js";
 import { compileAgain, type Model, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
-import { type Plan, planSample, type SampleOptions } from "./sample.js";
+import { type Plan, planSample, SAMPLE, type SampleOptions } from "./sample.js";
 
 export { type Chain, runChain } from "../sample/index.js";
 export { type Plan, sampleResult } from "./sample.js";
@@ -15,7 +16,7 @@ interface PortableTable extends Omit<TableSource, "columnAt" | "rowName"> {
 export interface PortableSample {
   readonly origin: ReturnType<typeof originOf>;
   readonly data: PortableTable | { readonly label: string; readonly data: PortableTable }[];
-  readonly options: SampleOptions;
+  readonly options: Settled<typeof SAMPLE.options>;
 }
 
 /** The search for a time column also meets cells that are no data, such as functions. Any empty object stands for one. */
@@ -49,7 +50,8 @@ function tableOf({ cells, ...plain }: PortableTable): Table {
 }
 
 /** The plan, and what another thread needs to make the same one. */
-export function planPortably(model: Model, data: DataInput | Pooled, options: SampleOptions) {
+export function planPortably(source: Model, data: DataInput | Pooled, given: SampleOptions) {
+  const { model, options } = settle(SAMPLE, source, given);
   const origin = originOf(model);
   const sets =
     data instanceof Pooled ? data.sets.map(({ label, data: one }) => ({ label, ...watched(one) })) : watched(data);

@@ -1,5 +1,5 @@
 // From a call's model, data and options to the problem that inference works on.
-import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
+import { type DataInput, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
@@ -14,36 +14,24 @@ import {
   toDataset,
 } from "../inference/index.js";
 import type { MethodCall, Model as CheckedModel, Setting } from "../model/index.js";
+import type { Options } from "../schema/index.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption, seedOf } from "./options.js";
+import { METHOD_OPTIONS, type MethodOptions, seedOf } from "./options.js";
 import { Pooled } from "./pooled.js";
 
-export interface MethodOptions extends DataOptions {
-  /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
-  readonly method?: string;
-  readonly seed?: number;
-  /** Any other option is a setting of the method, such as `particles`. */
-  readonly [setting: string]: unknown;
-}
-
-/** `own` names the options that belong to the call. The rest are the method's settings. */
-export function problemOf(
-  model: Model,
-  data: DataInput | Pooled,
-  options: MethodOptions,
-  own: readonly string[],
-): Problem {
+/** `own` holds the options that belong to the call. The rest are the method's settings. */
+export function problemOf(model: Model, data: DataInput | Pooled, options: MethodOptions, own: Options): Problem {
   const checked = checkedOf(model);
-  const choice = chooseMethod(checked, methodCallOf(checked, options, ["method", "seed", ...DATA_OPTIONS, ...own]));
-  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), dataOptionsOf(options)));
+  const choice = chooseMethod(checked, methodCallOf(checked, options, own));
+  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), options));
   if (!(data instanceof Pooled)) return new Problem(read(data), choice, seedOf(options));
   const sets = data.sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) }));
   return new PooledProblem(sets, choice, seedOf(options));
 }
 
-export function methodCallOf(model: CheckedModel, options: MethodOptions, own: readonly string[]): MethodCall {
+export function methodCallOf(model: CheckedModel, options: MethodOptions, table: Options): MethodCall {
+  const own = Object.keys({ ...METHOD_OPTIONS, ...table });
   const { method } = options;
-  if (method !== undefined && typeof method !== "string") throw badOption("method", method, "a method's name");
   const asked = method === undefined ? defaultCall(model) : readMethodCall(method, "method");
   // Naming the model's own method again keeps the settings that the model gives it.
   const inherited = model.infer?.name === asked.name ? model.infer.settings : {};

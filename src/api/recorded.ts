@@ -1,5 +1,5 @@
 // The observed series as a model reads them from data, for drawing beside results.
-import { type DataInput, type DataOptions, dataOptionsOf, type Sequence, toTable } from "../data/index.js";
+import { type DataInput, type DataOptions, type Sequence, toTable } from "../data/index.js";
 import { readRecords } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 
@@ -16,7 +16,7 @@ export interface Recorded {
 }
 
 export function recordedSeries(model: Model, data: DataInput, options: DataOptions): Recorded {
-  const { time, series } = readRecords(checkedOf(model), toTable(data), dataOptionsOf(options));
+  const { time, series } = readRecords(checkedOf(model), toTable(data), options);
   const observed = [...series].filter(([{ role }]) => role === "observed");
   return {
     time: time.labels,

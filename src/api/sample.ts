@@ -1,7 +1,6 @@
 // Drawing from the posterior of a model's parameters.
 import { nest, type Nested, type NestedOf, range, sizeOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
-import { grouped } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import { requireLikelihood } from "../inference/index.js";
 import type { NestedNumbers, Setting } from "../model/index.js";
@@ -17,13 +16,15 @@ import {
   type SamplePlan,
   summarise,
 } from "../sample/index.js";
+import { callback, demand, NUMBER, option, text, whole } from "../schema/index.js";
+import { callOf, command, type Settled } from "./command.js";
 import { plainSettings } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption } from "./options.js";
-import { type Params, type ParamsInput, readParams } from "./params.js";
+import { METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
+import { type Params, readParams } from "./params.js";
 import { drawPaths, refusePaths, type StatePaths } from "./paths.js";
 import type { Pooled } from "./pooled.js";
-import { type MethodOptions, problemOf, type Result, resultOf } from "./problem.js";
+import { problemOf, type Result, resultOf } from "./problem.js";
 
 export interface SampleProgress {
   /** Draws made so far over all chains, warm-up included. */
@@ -31,23 +32,25 @@ export interface SampleProgress {
   readonly total: number;
 }
 
-export interface SampleOptions extends MethodOptions {
+const OPTIONS = {
   /** A name with any settings: `"nuts(acceptance: 0.95)"`. By default it is chosen from the model. */
-  readonly sampler?: string;
+  sampler: option(
+    text("NAME", "a sampler's name"),
+    "how to sample, with any settings; by default chosen from the model",
+  ),
   /** 4 by default. */
-  readonly chains?: number;
+  chains: option(whole(1, 1000), "the number of chains", { default: 4 }),
   /** How many each chain keeps. 1,000 by default. */
-  readonly draws?: number;
+  draws: option(whole(4, 1e7), "how many draws each chain keeps", { default: 1000 }),
   /** How many each chain makes first and drops. 1,000 by default. */
-  readonly warmup?: number;
+  warmup: option(whole(0, 1e7), "how many draws each chain makes first and drops", { default: 1000 }),
   /** How many paths of the states to draw, each at another of the draws. None by default. */
-  readonly paths?: number;
-  /** Parameters to hold at these values. */
-  readonly fixed?: ParamsInput;
-  /** The chains start around these values, in place of the declared ones and of those guessed from the data. */
-  readonly start?: ParamsInput;
-  readonly onProgress?: (progress: SampleProgress) => void;
-}
+  paths: option(NUMBER, "also draw so many paths of the states"),
+  ...START_OPTIONS,
+  ...METHOD_OPTIONS,
+  onProgress: callback<(progress: SampleProgress) => void>(),
+};
+export type SampleOptions = OptionsOf<typeof OPTIONS>;
 
 /** Each is laid out like the parameter, with null where it is undefined. `ess` is the bulk effective sample size. */
 export type ParameterSummary = Record<keyof Measures, NestedOf<number | null>>;
@@ -79,43 +82,29 @@ export interface SampleResult extends Result {
   readonly paths?: StatePaths;
 }
 
-export const DEFAULT_CHAINS = 4;
-export const MOST_CHAINS = 1000;
-
-const OPTIONS = ["sampler", "chains", "draws", "warmup", "paths", "fixed", "start", "onProgress"];
-
-function countOf(name: string, count: number, least: number, most: number): number {
-  if (Number.isInteger(count) && count >= least && count <= most) return count;
-  throw badOption(name, count, `a whole number from ${least} to ${grouped(most)}`);
-}
-
 export interface Plan extends SamplePlan {
   readonly paths: number;
   readonly warnings: readonly string[];
 }
 
 /** Checks everything that can be checked before a chain runs. */
-export function planSample(model: Model, data: DataInput | Pooled, options: SampleOptions): Plan {
+export function planSample(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): Plan {
   const checked = checkedOf(model);
-  const { sampler, chains = DEFAULT_CHAINS, draws = 1000, warmup = 1000, paths = 0, onProgress } = options;
-  if (sampler !== undefined && typeof sampler !== "string") throw badOption("sampler", sampler, "a sampler's name");
-  if (onProgress !== undefined && typeof onProgress !== "function")
-    throw badOption("onProgress", onProgress, "a function");
+  const { sampler, chains, draws, warmup, paths = 0 } = options;
   const asked = sampler === undefined ? undefined : readSampler(readMethodCall(sampler, "sampler"));
   const method = options.method ?? (checked.infer ? undefined : asked?.sampler.preferredMethod?.(checked));
   const task = {
     problem: problemOf(model, data, { ...options, method }, OPTIONS),
     fixed: readParams(checked, options.fixed),
     start: readParams(checked, options.start),
-    warmup: countOf("warmup", warmup, 0, 1e7),
+    warmup,
   };
   requireLikelihood(task.problem.method, "draw from a posterior");
-  const counts = { chains: countOf("chains", chains, 1, MOST_CHAINS), draws: countOf("draws", draws, 4, 1e7) };
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
-  if (countOf("paths", paths, 0, chains * draws) > 0) refusePaths(task.problem, paths);
+  if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseSampler(task, asked);
-  return { task, ...counts, paths, warnings: posteriorWarnings(task, choice.sampler), choice };
+  return { task, chains, draws, paths, warnings: posteriorWarnings(task, choice.sampler), choice };
 }
 
 const orNull = (x: number) => (Number.isFinite(x) ? x : null);
@@ -164,8 +153,22 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
   };
 }
 
+export const SAMPLE = command({
+  name: "sample",
+  summary: "draw from the posterior of the parameters",
+  examples: [
+    "ssm sample nile.ssm nile.csv --out draws.json",
+    "ssm sample nile.ssm nile.csv --sampler 'nuts(acceptance: 0.95)' --draws 4000 --out draws.csv",
+  ],
+  options: OPTIONS,
+  pooling: "together",
+  run: runChains,
+});
+
 /** Draws from the posterior of the parameters, one chain after another. */
-export function sample(model: Model, data: DataInput | Pooled, options: SampleOptions = {}): SampleResult {
+export const sample = callOf(SAMPLE);
+
+function runChains(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): SampleResult {
   const plan = planSample(model, data, options);
   const total = plan.chains * (plan.task.warmup + plan.draws);
   let done = 0;

@@ -1,6 +1,6 @@
 // Reading a saved fit back.
 import type { FitResult } from "./fit.js";
-import { byName, FLAG, type Kind, NUMBER, NUMBERS, readSaved, SETTINGS, TEXT, TEXTS } from "./saved.js";
+import { byName, FLAG, isRecord, type Kind, NUMBER, NUMBERS, readSaved, SETTINGS, TEXT, TEXTS } from "./saved.js";
 
 const FIELDS: Record<
   Exclude<
@@ -31,4 +31,9 @@ const FIELDS: Record<
 /** Checks that parsed JSON is a saved fit that this release can read. */
 export function readFit(json: unknown): FitResult {
   return readSaved(json, { noun: "fit", format: 1, fields: FIELDS }) as unknown as FitResult;
+}
+
+/** No parameter's value is an object, so this tells a fit from parameters called `format` or `params`. */
+export function isFit(given: unknown): given is FitResult {
+  return isRecord(given) && isRecord(given.params) && !ArrayBuffer.isView(given.params);
 }

@@ -4,15 +4,16 @@ import { chooseMethod, METHODS } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { type ParamsInput, readParams } from "./params.js";
 
-export { csvLines, decodeText, isParquet, isSequence, type Sequence } from "../data/index.js";
+export { csvLines, decodeText, FILE_OPTIONS, isParquet, isSequence, type Sequence } from "../data/index.js";
 export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain, toTable } from "../data/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
-export { compileAgain, type Origin, originOf } from "./model.js";
-export { badOption, seedOf } from "./options.js";
+export { compileAgain, departures, type Origin, originOf } from "./model.js";
+export { seedOf } from "./options.js";
 export { Pooled } from "./pooled.js";
 export { componentName } from "./anomalies.js";
-export { DEFAULT_CHAINS, MOST_CHAINS } from "./sample.js";
-export { readStream, type SavedStream } from "./saved-stream.js";
+export { isRecord } from "./saved.js";
+export { isFit } from "./saved-fit.js";
+export { readStream } from "./saved-stream.js";
 export type { LazySeries } from "./series.js";
 export { lazySmoother, lazyStates, type LazyStatesResult } from "./states.js";
 

@@ -1,26 +1,32 @@
 // Drawing data from a model.
 import { nest } from "../autodiff/index.js";
-import { DATA_OPTIONS, type DataInput, type DataOptions, dataOptionsOf, toTable } from "../data/index.js";
+import { DATA_OPTIONS, type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
 import { checkSteps } from "../inference/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
 import { drawFromPriors } from "../sample/index.js";
+import type { Names } from "../dsl/builder/builder.js";
+import { FLAG, option } from "../schema/index.js";
+import { command, perform, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
-import { badOption, refuseUnknownOptions, seedOf, stepsOf } from "./options.js";
+import type { NamedOptions, NamedResult } from "./named.js";
+import { METHOD_OPTIONS, PARAMS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Result } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
 
-export interface SimulateOptions extends DataOptions {
-  /** Any that are left out take their declared start values. */
-  readonly params?: ParamsInput;
-  /** Draws each parameter that is left out and has a prior from that prior. */
-  readonly priors?: boolean;
+const OPTIONS = {
   /** By default, as many as the data has rows. */
-  readonly steps?: number;
-  readonly seed?: number;
-}
+  steps: option(STEPS, "the number of rows to draw; by default, as many as DATA has"),
+  /** Values by name, or a whole fit. Any that are left out take their declared start values. */
+  params: PARAMS,
+  /** Draws each parameter that is left out and has a prior from that prior. */
+  priors: option(FLAG, "draw the parameters that are not given from their priors"),
+  seed: METHOD_OPTIONS.seed,
+  ...DATA_OPTIONS,
+};
+export type SimulateOptions = OptionsOf<typeof OPTIONS>;
 
 export interface SimulateResult extends Result {
   /** Those that were used. Present with `priors`. */
@@ -33,29 +39,39 @@ export interface SimulateResult extends Result {
   readonly columns: Record<string, string[]>;
 }
 
-const OPTIONS = ["params", "priors", "steps", "seed", ...DATA_OPTIONS];
+export const SIMULATE = command({
+  name: "simulate",
+  summary: "draw states and observations, with inputs and times from DATA",
+  examples: [
+    "ssm simulate nile.ssm --steps 100 --set var_level=1500 --set var_obs=15000",
+    "ssm simulate sales.ssm prices.csv --params fit.json --seed 7 --out draw.csv",
+  ],
+  options: OPTIONS,
+  data: "optional",
+  drawsData: true,
+  run: drawSeries,
+});
 
-/** `data` gives the inputs and the times, and the first rows of any observed series that is read at a lag. */
-export function simulate(model: Model, options: SimulateOptions): SimulateResult;
-export function simulate(model: Model, data: DataInput | null | undefined, options?: SimulateOptions): SimulateResult;
-export function simulate(
-  model: Model,
-  second?: DataInput | SimulateOptions | null,
-  third?: SimulateOptions,
-): SimulateResult {
+/** Draws every series. `data` gives the inputs and the times, and the first rows of any lagged observations. */
+export function simulate<N extends Names>(
+  model: Model<N>,
+  options: NamedOptions<NoInfer<N>, SimulateOptions>,
+): NamedResult<N, SimulateResult>;
+export function simulate<N extends Names>(
+  model: Model<N>,
+  data: DataInput | null | undefined,
+  options?: NamedOptions<NoInfer<N>, SimulateOptions>,
+): NamedResult<N, SimulateResult>;
+export function simulate(model: Model, second?: object | null, third?: object): SimulateResult {
+  if (!third && second && isOptions(second)) return perform(SIMULATE, model, undefined, second);
+  return perform(SIMULATE, model, (second ?? undefined) as DataInput | undefined, third ?? {});
+}
+
+function drawSeries(model: Model, data: DataInput | undefined, options: Settled<typeof OPTIONS>): SimulateResult {
   const checked = checkedOf(model);
-  const optionsOnly = !third && isOptions(second ?? {});
-  const options = (optionsOnly ? (second as SimulateOptions) : third) ?? {};
-  refuseUnknownOptions("simulate", options, OPTIONS);
-  const records = rowsToFill(
-    checked,
-    optionsOnly ? undefined : ((second ?? undefined) as DataInput | undefined),
-    options,
-  );
+  const records = rowsToFill(checked, data, options);
   const seed = seedOf(options);
-  const { priors = false } = options;
-  if (typeof priors !== "boolean") throw badOption("priors", priors, "true or false");
-  const drawn = priors ? withPriorDraws(checked, options.params, seed) : undefined;
+  const drawn = options.priors ? withPriorDraws(checked, options.params, seed) : undefined;
   const values = completeParams(checked, drawn?.params ?? options.params);
   const { series, warnings } = draw(records, values, seed);
   const { labels, column } = records.time;
@@ -74,7 +90,7 @@ export function simulate(
 /** A column of data is a list, which no option is. */
 function isOptions(given: object): boolean {
   const isList = (value: unknown) => Array.isArray(value) || ArrayBuffer.isView(value);
-  return Object.entries(given).some(([name, value]) => OPTIONS.includes(name) && !isList(value));
+  return Object.entries(given).some(([name, value]) => Object.hasOwn(OPTIONS, name) && !isList(value));
 }
 
 function withPriorDraws(model: CheckedModel, params: ParamsInput | undefined, seed: number) {
@@ -89,7 +105,7 @@ function withPriorDraws(model: CheckedModel, params: ParamsInput | undefined, se
 }
 
 function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {
-  const given = data && readRecords(model, toTable(data), { ...dataOptionsOf(options), observedOptional: true });
+  const given = data && readRecords(model, toTable(data), { ...options, observedOptional: true });
   const steps = stepsOf(
     options.steps ?? given?.rows,
     "say how many rows to draw with --steps (the option 'steps'), or give data",

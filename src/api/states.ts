@@ -19,42 +19,57 @@ import {
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../sample/index.js";
-import { pickRows, timesAsked, toLazyTraces, withRecorded } from "./checks.js";
-import { askedLearner, type FitOptions, progressReporter, runFit } from "./fit.js";
+import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
+import { callOf, command, perform, type Settled } from "./command.js";
+import { pickRows, toLazyTraces, withRecorded } from "./checks.js";
+import { askedLearner, progressReporter, runFit } from "./fit.js";
 import type { Model } from "./model.js";
-import { flagOf, levelOf, stepsOf } from "./options.js";
-import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
-import { type MethodOptions, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, STEPS, stepsOf, type OptionsOf } from "./options.js";
+import { completeParams, type Params, readParams, writeParams } from "./params.js";
+import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
-import { drawsOf, readSample } from "./saved-sample.js";
+import { drawsOf } from "./saved-sample.js";
 import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
 
-export interface StatesOptions extends MethodOptions, Pick<FitOptions, "optimizer" | "onProgress"> {
-  /** Any that are left out are fitted first, and the result says so. */
-  readonly params?: ParamsInput;
-  /** The probability that each interval covers. 0.95 by default. */
-  readonly level?: number;
-}
+export const STATES_OPTIONS = {
+  /** Values by name, or a whole fit. Any that are left out are fitted first, and the result says so. */
+  params: PARAMS,
+  ...LEVEL_OPTIONS,
+  ...METHOD_OPTIONS,
+  ...FITTING_OPTIONS,
+};
+export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
 
-interface AtTimes {
-  /** For a model that reads the time: the result is for these times, in place of the data's rows. */
-  readonly at?: readonly (number | string)[] | Float64Array;
-}
-
-export interface FilterOptions extends StatesOptions, AtTimes {
-  /** Also give the one-step predictions and their standardised errors. */
-  readonly residuals?: boolean;
-}
-
-export interface SmoothOptions extends DrawsOptions, AtTimes {
-  /** Also give each equation's standardised smoothed noise, which shows outliers and breaks. */
-  readonly disturbances?: boolean;
-}
-
-export interface DrawsOptions extends StatesOptions {
+const DRAWS_OPTIONS = {
+  ...STATES_OPTIONS,
   /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
-  readonly draws?: SampleResult;
-}
+  draws: option(unchecked<SampleResult>("sample"), "a saved sample, to include the parameters' uncertainty"),
+};
+
+const AT_TIMES = {
+  /** For a model that reads the time: the result is for these times, in place of the data's rows. */
+  at: option(TIMES, "estimate at these times, separated by commas, in place of the rows; repeatable", {
+    hint: 'as in [1.5, 2.5] or ["2024-01-31"]',
+  }),
+};
+
+const FILTER_OPTIONS = {
+  ...STATES_OPTIONS,
+  ...AT_TIMES,
+  /** Also give the one-step predictions and their standardised errors. */
+  residuals: option(FLAG, "also give one-step predictions and their standardised errors"),
+};
+export type FilterOptions = OptionsOf<typeof FILTER_OPTIONS>;
+
+const SMOOTH_OPTIONS = {
+  ...DRAWS_OPTIONS,
+  ...AT_TIMES,
+  /** Also give each equation's standardised smoothed noise, which shows outliers and breaks. */
+  disturbances: option(FLAG, "also give each equation's standardised noise, for outliers and breaks"),
+};
+export type SmoothOptions = OptionsOf<typeof SMOOTH_OPTIONS>;
+
+type EitherOptions = Settled<typeof FILTER_OPTIONS & typeof SMOOTH_OPTIONS>;
 
 export interface StatesResult<Rows = Series> extends Result {
   /** Null if the method has no likelihood. */
@@ -73,8 +88,6 @@ export interface StatesResult<Rows = Series> extends Result {
   readonly states: Record<string, SeriesSummary<Rows>>;
 }
 
-const OPTIONS = ["params", "level", "optimizer", "onProgress"];
-
 interface UsedParameters {
   readonly values: ParameterValues;
   readonly converged?: boolean;
@@ -82,7 +95,10 @@ interface UsedParameters {
   readonly warnings: string[];
 }
 
-export function parametersFor(problem: Problem, options: StatesOptions): UsedParameters {
+export function parametersFor(
+  problem: Problem,
+  options: Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>,
+): UsedParameters {
   const { model } = problem;
   const fixed = readParams(model, options.params);
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
@@ -107,22 +123,19 @@ export function parametersFor(problem: Problem, options: StatesOptions): UsedPar
   return { values: learned.values, converged: learned.converged, warnings: [notice, ...assessment.warnings] };
 }
 
-/** A sample brings its method and that method's settings, where the caller names no other. */
-function withMethodOf<Options extends DrawsOptions>(options: Options): Options {
-  if (options.draws === undefined) return options;
-  const { method, settings } = readSample(options.draws);
-  return options.method === undefined ? { ...settings, ...options, method } : options;
-}
-
 export function refuseUnusable(problem: Problem): void {
   if (problem instanceof PooledProblem) throw pooledRefusal();
   refuseNoRows(problem);
 }
 
 /** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
-function runAsAsked<Found extends StateResult>(problem: Problem, options: DrawsOptions, run: Run<Found>) {
+function runAsAsked<Found extends StateResult>(
+  problem: Problem,
+  options: Settled<typeof DRAWS_OPTIONS>,
+  run: Run<Found>,
+) {
   refuseUnusable(problem);
-  const level = levelOf(options);
+  const { level } = options;
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
     return { used, found: run(problem, used.values, level) };
@@ -172,31 +185,34 @@ export type LazyStatesResult = Omit<FilterResult<LazySeries> & Partial<SmoothRes
   readonly time: Sequence<string | number>;
 };
 
-export function lazyStates(
-  model: Model,
-  data: DataInput,
-  options: FilterOptions & SmoothOptions,
-  smoothed: boolean,
-): LazyStatesResult {
-  const own = [...OPTIONS, "at", ...(smoothed ? ["draws", "disturbances"] : ["residuals"])];
-  return statesOf(problemOf(model, data, withMethodOf(options), own), options, smoothed);
+export function lazyStates(model: Model, data: DataInput, options: FilterOptions & SmoothOptions, smoothed: boolean) {
+  if (smoothed) return perform({ ...SMOOTH, run: lazySmooth }, model, data, options);
+  return perform({ ...FILTER, run: lazyFilter }, model, data, options);
+}
+
+function lazyFilter(model: Model, data: DataInput, options: Settled<typeof FILTER_OPTIONS>): LazyStatesResult {
+  return statesOf(problemOf(model, data, options, FILTER_OPTIONS), options, false);
+}
+
+function lazySmooth(model: Model, data: DataInput, options: Settled<typeof SMOOTH_OPTIONS>): LazyStatesResult {
+  return statesOf(problemOf(model, data, options, SMOOTH_OPTIONS), options, true);
 }
 
 /** For smoothing the same data at many values of the parameters, without reading it again. */
 export function lazySmoother(model: Model, data: DataInput) {
-  const problem = problemOf(model, data, {}, []);
-  return (options: Pick<SmoothOptions, "params" | "onProgress">) => statesOf(problem, options, true);
+  const problem = problemOf(model, data, {}, {});
+  return (options: Pick<EitherOptions, "params" | "onProgress">) =>
+    statesOf(problem, { ...options, level: LEVEL_OPTIONS.level.default }, true);
 }
 
-function statesOf(problem: Problem, options: FilterOptions & SmoothOptions, smoothed: boolean): LazyStatesResult {
+function statesOf(problem: Problem, options: EitherOptions, smoothed: boolean): LazyStatesResult {
   refuseUnusable(problem);
   // The refusal should not wait for a fit.
   if (!smoothed) requireFilter(problem.method);
-  const level = levelOf(options);
-  const wanted = checksWanted(problem, options);
-  const at = timesAsked(options.at);
+  const { level } = options;
+  refuseChecks(problem, options);
   // Parameters are fitted to the data's own rows, and only the estimates are made over the wider ones.
-  const widened = at && withTimes(problem, at);
+  const widened = options.at && withTimes(problem, Array.from<string | number>(options.at));
   const shown = widened?.problem ?? problem;
   const { used, found } = runAsAsked(problem, options, (one, values, share) => {
     if (!widened) return estimateStates(one, values, smoothed, share);
@@ -204,7 +220,7 @@ function statesOf(problem: Problem, options: FilterOptions & SmoothOptions, smoo
     return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
   });
   const { time, skipped } = shown.data;
-  const predictions = wanted.residuals ? predictionsOf(shown, used.values, level) : undefined;
+  const predictions = options.residuals ? predictionsOf(shown, used.values, level) : undefined;
   const result: LazyStatesResult = {
     ...commonFields(problem, used, found, level),
     time: widened ? pickRows(time.labels, widened.rows) : time.labels,
@@ -214,18 +230,16 @@ function statesOf(problem: Problem, options: FilterOptions & SmoothOptions, smoo
       predicted: toLazySummaries(predictions.predicted, skipped),
       residuals: toLazyTraces(predictions.residuals, skipped),
     }),
-    ...(wanted.disturbances && { disturbances: toLazyTraces(disturbancesOf(shown, used.values), skipped) }),
+    ...(options.disturbances && { disturbances: toLazyTraces(disturbancesOf(shown, used.values), skipped) }),
   };
   return widened ? { ...result, ...mapSeries(result, (series) => pickRows(series, widened.rows)) } : result;
 }
 
 /** Refuses what cannot be given, before any fit. */
-function checksWanted(problem: Problem, options: FilterOptions & SmoothOptions) {
-  const residuals = flagOf("residuals", options.residuals);
-  const disturbances = flagOf("disturbances", options.disturbances);
+function refuseChecks(problem: Problem, { residuals, disturbances, draws }: EitherOptions): void {
   if (residuals) refuseNoResiduals(problem);
   if (disturbances) refuseNoDisturbances(problem);
-  if (disturbances && options.draws !== undefined) {
+  if (disturbances && draws !== undefined) {
     const message = "disturbances are for one set of parameters, and cannot be averaged over draws";
     throw new InputError({
       code: "bad-option",
@@ -233,7 +247,6 @@ function checksWanted(problem: Problem, options: FilterOptions & SmoothOptions) 
       hint: "give the parameters with --params (the option 'params')",
     });
   }
-  return { residuals, disturbances };
 }
 
 /** The fields of a result that hold series, with each series changed. */
@@ -255,22 +268,48 @@ function unpacked(result: LazyStatesResult) {
   return { ...result, time: result.time.slice(), ...mapSeries(result, (series) => series.slice()) };
 }
 
+export const FILTER = command({
+  name: "filter",
+  summary: "estimate the states at each row, given the rows up to it",
+  examples: [
+    "ssm filter nile.ssm nile.csv",
+    "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
+    "ssm filter nile.ssm later.csv --resume state.json --save-state state.json",
+    "ssm filter ar1.ssm y.csv --optimizer 'online(updater: ekf)'",
+    "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
+  ],
+  options: FILTER_OPTIONS,
+  pooling: "fit first",
+  run: (model, data: DataInput, options) => unpacked(lazyFilter(model, data, options)) as FilterResult,
+});
+
 /** The states at each row, given the rows up to it. */
-export function filter(model: Model, data: DataInput, options: FilterOptions = {}): FilterResult {
-  return unpacked(lazyStates(model, data, options, false)) as FilterResult;
-}
+export const filter = callOf(FILTER);
+
+export const SMOOTH = command({
+  name: "smooth",
+  summary: "estimate the states at each row, given all the rows",
+  examples: [
+    "ssm smooth nile.ssm nile.csv",
+    "ssm smooth nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
+    "ssm smooth nile.ssm nile.csv --disturbances",
+  ],
+  options: SMOOTH_OPTIONS,
+  pooling: "fit first",
+  run: (model, data: DataInput, options) => unpacked(lazySmooth(model, data, options)) as SmoothResult,
+});
 
 /** The states at each row, given all the rows. */
-export function smooth(model: Model, data: DataInput, options: SmoothOptions = {}): SmoothResult {
-  return unpacked(lazyStates(model, data, options, true)) as SmoothResult;
-}
+export const smooth = callOf(SMOOTH);
 
-export interface ForecastOptions extends DrawsOptions {
+const FORECAST_OPTIONS = {
   /** By default, as many as `future` has rows. */
-  readonly steps?: number;
+  steps: option(STEPS, "how many rows ahead; by default, as many as --future has"),
   /** The inputs of the future rows, and their times if the steps are uneven. */
-  readonly future?: DataInput;
-}
+  future: option(unchecked<DataInput>("table"), "the inputs and times of the future rows"),
+  ...DRAWS_OPTIONS,
+};
+export type ForecastOptions = OptionsOf<typeof FORECAST_OPTIONS>;
 
 export interface ForecastResult extends StatesResult {
   /** These intervals include the observation noise. */
@@ -280,13 +319,27 @@ export interface ForecastResult extends StatesResult {
 /** Hundreds of runs are mixed, so each needs fewer paths than one on its own. */
 const PATHS_FOR_EACH_DRAW = 1000;
 
+export const FORECAST = command({
+  name: "forecast",
+  summary: "predict future rows, with intervals that include observation noise",
+  examples: [
+    "ssm forecast nile.ssm nile.csv --steps 10",
+    "ssm forecast sales.ssm sales.csv --params fit.json --future prices.csv",
+  ],
+  options: FORECAST_OPTIONS,
+  pooling: "fit first",
+  run: predict,
+});
+
 /** The rows after the last. */
-export function forecast(model: Model, data: DataInput, options: ForecastOptions = {}): ForecastResult {
-  const problem = problemOf(model, data, withMethodOf(options), [...OPTIONS, "draws", "steps", "future"]);
+export const forecast = callOf(FORECAST);
+
+function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>): ForecastResult {
+  const problem = problemOf(model, data, options, FORECAST_OPTIONS);
   const future = options.future && toTable(options.future);
   const asked = options.steps ?? (future && futureSteps(problem.data, future));
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
-  const horizon = { steps, future, level: levelOf(options), paths: options.draws && PATHS_FOR_EACH_DRAW };
+  const horizon = { steps, future, level: options.level, paths: options.draws && PATHS_FOR_EACH_DRAW };
   // A fault in the future rows should not wait for a fit.
   futureRecords(problem, horizon);
   const { used, found } = runAsAsked(problem, options, (one, values, level) =>

@@ -1,27 +1,47 @@
 // From a stream's options to its filter: a new one or a resumed one, which may learn as it goes.
 import { sizeOf } from "../autodiff/index.js";
-import { DATA_OPTIONS } from "../data/index.js";
 import { InputError, quoted } from "../diagnostics/index.js";
 import { chooseMethod, RowFilter, type StreamSetup } from "../inference/index.js";
 import { type LearnerChoice, readLearner } from "../fit/index.js";
 import { online, OnlineFilter, type OnlineSettings, originOf } from "../fit/online/index.js";
 import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclaredStarts } from "../model/index.js";
+import { unchecked } from "../schema/index.js";
+import type { Settled } from "./command.js";
 import { askedLearner, plainSettings } from "./fit.js";
-import { seedOf } from "./options.js";
+import {
+  FITTING_OPTIONS,
+  LEVEL_OPTIONS,
+  METHOD_OPTIONS,
+  type MethodOptions,
+  PARAMS,
+  seedOf,
+  type OptionsOf,
+} from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./params.js";
 import { methodCallOf } from "./problem.js";
 import { restoreLearning } from "./saved-learning.js";
 import { damaged, numbersOf } from "./saved-numbers.js";
 import { readStream, refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
-import type { StreamOptions } from "./stream.js";
 
-const OWN_OPTIONS = ["method", "seed", "params", "fixed", "optimizer", "level", "resume", ...DATA_OPTIONS];
+export const STREAM_OPTIONS = {
+  /** Values by name, or a whole fit. Any that are left out take their saved values, or else their declared start values. */
+  params: PARAMS,
+  /** `"online(…)"` learns the parameters row by row, starting from `params`. `"none"` stops a resumed learner. */
+  optimizer: FITTING_OPTIONS.optimizer,
+  /** Parameters to hold at these values while the others are learnt. */
+  fixed: unchecked<ParamsInput>(),
+  ...LEVEL_OPTIONS,
+  /** What `save` gave. The stream carries on from there, with its method, settings and seed. */
+  resume: unchecked<SavedStream>("state"),
+  ...METHOD_OPTIONS,
+};
+export type StreamOptions = OptionsOf<typeof STREAM_OPTIONS>;
 
 function refuse(message: string, hint?: string): never {
   throw new InputError({ code: "bad-option", message, hint });
 }
 
-export function filterFor(model: Model, options: StreamOptions): RowFilter {
+export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>): RowFilter {
   if (options.fill) refuse("a stream cannot fill in absent rows", "give it a row of gaps for each");
   const saved = options.resume === undefined ? undefined : readStream(options.resume);
   if (saved) refuseOtherModel(saved, model);
@@ -76,11 +96,10 @@ function learnerFor(model: Model, { optimizer }: StreamOptions, saved?: SavedStr
 const RESTART = "to learn afresh from this row, first resume with the optimizer 'none' and save that state";
 
 function methodFor(model: Model, options: StreamOptions, saved?: SavedStream, learner?: LearnerChoice) {
-  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   const preferred = model.infer ? undefined : learner?.learner.preferredMethod?.(model);
   const defaults = saved ? { ...saved.settings, method: saved.method, seed: saved.seed } : { method: preferred };
-  const asked: StreamOptions = { ...defaults, ...given };
-  const call = methodCallOf(model, asked, OWN_OPTIONS);
+  const asked: MethodOptions = { ...defaults, ...options };
+  const call = methodCallOf(model, asked, STREAM_OPTIONS);
   const keepsSettings = JSON.stringify(call.settings) === JSON.stringify({ ...call.settings, ...saved?.settings });
   if (saved && (call.name !== saved.method || !keepsSettings))
     refuse(`a resumed filter keeps its method, '${saved.method}', and that method's settings`);

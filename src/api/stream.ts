@@ -1,31 +1,19 @@
 // Filtering rows as they arrive.
 import { nest, type NestedOf } from "../autodiff/index.js";
-import { type DataInput, dataOptionsOf, toTable } from "../data/index.js";
+import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { futureSteps, intervalArgument, reportedLoglik, RowReader, type SeriesEstimate } from "../inference/index.js";
 import { OnlineFilter, predictedEstimates } from "../fit/online/index.js";
+import { checkOptions } from "../schema/index.js";
+import { settle } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
-import { levelOf, refuseUnknownOptions, stepsOf } from "./options.js";
-import { type Params, type ParamsInput, writeParams } from "./params.js";
-import type { MethodOptions } from "./problem.js";
+import { stepsOf } from "./options.js";
+import { type Params, writeParams } from "./params.js";
 import { type SavedStream, saveStream } from "./saved-stream.js";
 import { type Series, type SeriesSummary, toSummaries } from "./series.js";
-import type { ForecastOptions, ForecastResult, StatesResult } from "./states.js";
+import { FORECAST, type ForecastOptions, type ForecastResult, type StatesResult } from "./states.js";
 import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
-import { filterFor } from "./stream-setup.js";
-
-export interface StreamOptions extends MethodOptions {
-  /** Any that are left out take their saved values, or else their declared start values. */
-  readonly params?: ParamsInput;
-  /** `"online(…)"` learns the parameters row by row, starting from `params`. `"none"` stops a resumed learner. */
-  readonly optimizer?: string;
-  /** Parameters to hold at these values while the others are learnt. */
-  readonly fixed?: ParamsInput;
-  /** The probability that each interval covers. 0.95 by default. */
-  readonly level?: number;
-  /** What `save` gave. The stream carries on from there, with its method, settings and seed. */
-  readonly resume?: SavedStream;
-}
+import { filterFor, STREAM_OPTIONS, type StreamOptions } from "./stream-setup.js";
 
 export interface StreamResult extends StatesResult {
   /** From a stream that learns: each row's observations as they were predicted, before it was learnt from. */
@@ -59,14 +47,15 @@ export interface Stream {
 }
 
 /** A filter that takes one row at a time, at a cost that does not grow. */
-export function stream(model: Model, options: StreamOptions = {}): Stream {
+export function stream(source: Model, given: StreamOptions = {}): Stream {
+  const { model, options, warnings: doubts } = settle({ name: "stream", options: STREAM_OPTIONS }, source, given);
   const filter = filterFor(checkedOf(model), options);
   const { history, setup } = filter;
-  const reader = new RowReader(filter, dataOptionsOf(options));
-  const level = levelOf(options);
+  const reader = new RowReader(filter, options);
+  const { level } = options;
   const interval = intervalArgument(level);
   const { method } = setup.choice;
-  const warnings = () => [...reader.warnings, ...filter.warnings()];
+  const warnings = () => [...doubts, ...reader.warnings, ...filter.warnings()];
   const common = (random = false, more: readonly string[] = []) => ({
     method: method.name,
     ...((random || method.stochastic) && { seed: setup.seed }),
@@ -115,7 +104,7 @@ export function stream(model: Model, options: StreamOptions = {}): Stream {
       throw new InputError({ code: "usage", message: "only a stream that learns keeps its predictions", hint });
     },
     forecast(horizon = {}) {
-      refuseUnknownOptions("forecast", horizon, ["steps", "future"]);
+      checkOptions("forecast", { steps: FORECAST.options.steps, future: FORECAST.options.future }, horizon);
       const future = horizon.future && toTable(horizon.future);
       const steps = stepsOf(
         horizon.steps ?? (future && futureSteps(history.records(), future)),

@@ -1,47 +1,39 @@
-// The contract of a command.
+// What the command line adds to a command's declaration: any flags of its own, and how its result is shown.
+import { type Command as Runnable, type Declaration, perform } from "../api/command.js";
 import type { Result } from "../api/index.js";
 import type { Subject } from "../report/compose.js";
+import { option, type Options } from "../schema/index.js";
 import type { Inputs } from "./inputs.js";
 import type { Io } from "./io.js";
-import type { OptionName, Options } from "./options.js";
+import { FLAGS, type Flags } from "./options.js";
+import { withFitProgress } from "./progress.js";
 
-export interface Command {
-  readonly name: string;
-  readonly summary: string;
-  /** Whether DATA follows MODEL. */
-  readonly data: "required" | "optional" | "none";
+export interface View {
+  /** Besides those that follow from the declaration. One of the same name takes that one's place. */
+  readonly flags?: Options;
   /** Whether one or more further models come between MODEL and DATA. */
   readonly takesRivals?: boolean;
   /** Whether it can answer the rows of standard input as they arrive. */
   readonly followsPipe?: boolean;
-  /** Whether `--pooled` hands it all the series at once, through `dataOrPooled`. */
-  readonly takesPooled?: boolean;
-  /** Whether it fits the parameters that it lacks, which `--pooled` then does once for all the series. */
-  readonly fitsFirst?: boolean;
-  /** Whether it draws data, so that with `--by` each series needs a seed of its own. */
-  readonly drawsData?: boolean;
-  /** Besides `--out` and `--json`, which every command takes, and `--by` and its kin, which come with data. */
-  readonly options: readonly OptionName[];
-  /** Wording for options that mean something particular here. */
-  readonly help?: Partial<Record<OptionName, string>>;
-  readonly examples: readonly string[];
-  run(inputs: Inputs): Outcome | Promise<Outcome>;
+  show(inputs: Inputs): Outcome | Promise<Outcome>;
 }
 
+export type Command = Declaration & View;
+
 /** A command that does not begin by compiling one model. It writes its own output. */
-export interface Tool extends Pick<Command, "name" | "summary" | "options" | "help" | "examples"> {
+export interface Tool extends Pick<Declaration, "name" | "summary" | "options" | "examples"> {
   /** Each as Commander takes it, such as `<FILE...>`, with its help. */
   readonly operands: readonly (readonly [string, string])[];
   /** Gives `false` for the exit code 1. */
-  run(operands: readonly string[], options: Options, io: Io): Promise<boolean | void>;
+  run(operands: readonly string[], flags: Flags, io: Io): Promise<boolean | void>;
 }
 
 export type Outcome = {
   /** What `--json` gives. */
-  readonly result: Pick<Result, "warnings" | "seed">;
+  readonly result: Pick<Result, "warnings" | "seed"> & { readonly converged?: boolean };
   /** The text of the JSON, where `result` holds only its warnings and its seed. */
   json?(): Iterable<string>;
-  /** The result is still written, and its warnings say why, but the exit code is 1. */
+  /** As for a result that did not converge: it is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
   /** What `--report` draws, for a command that takes it. */
   readonly subject?: Subject;
@@ -61,3 +53,40 @@ export type Outcome = {
       csv(): Iterable<string>;
     }
 );
+
+export const hasFailed = ({ failed, result }: Outcome) => failed === true || result.converged === false;
+
+/** `--out`, for a command that prints a table. */
+export const SAVES_JSON = option(FLAGS.out, "also save the result, as JSON");
+
+/** Every flag of a command. */
+export function flagsOf({ options, data, pooling, flags }: Command): Options {
+  const { set, particles, encoding, by, pooled, threads, queue, out, json } = FLAGS;
+  const holds = option(set, "set a constant, or hold a parameter fixed; repeatable");
+  return {
+    ...Object.fromEntries(Object.entries(options).filter(([, { help }]) => help !== undefined)),
+    ...(options.params && { set }),
+    ...(options.fixed && { set: holds }),
+    ...(data !== "none" && {
+      ...(options.method && { particles }),
+      encoding,
+      by,
+      ...(pooling && { pooled }),
+      threads,
+      queue,
+    }),
+    out,
+    json,
+    ...flags,
+  };
+}
+
+/** Makes the library's call, and shows the progress of any fit. */
+export function performed<Table extends Options, Found extends Pick<Result, "warnings">>(
+  declared: Runnable<Table, Found, never>,
+  { model, data, options, io }: Inputs,
+): Found {
+  return withFitProgress(io, (onProgress) =>
+    perform(declared, model, data as never, { ...options, ...(declared.options.optimizer && { onProgress }) }),
+  );
+}

@@ -1,12 +1,36 @@
 // Where a command's result and warnings go.
 import { fstatSync, type Stats, statSync } from "node:fs";
-import { listed } from "../diagnostics/index.js";
+import { resolve } from "node:path";
+import { InputError, listed } from "../diagnostics/index.js";
 import { fileFault } from "../node/file-errors.js";
 import { jsonText } from "../node/json.js";
 import { checkWritable, inBlocks, writeAtomically } from "../node/write.js";
-import type { Outcome } from "./command.js";
+import { flagsOf, type Outcome } from "./command.js";
+import { inputPaths, type Invocation } from "./inputs.js";
 import type { Io } from "./io.js";
-import type { Options } from "./options.js";
+import { flagName, type Flags } from "./options.js";
+
+/** Refuses, before any work, outputs that could not be written or would replace another file of the command. */
+export function checkOutputs(invocation: Invocation): void {
+  const { command, flags } = invocation;
+  if (flags.report !== undefined && !/\.html?$/i.test(flags.report)) {
+    const message = `a report is a web page, but '${flags.report}' does not end in .html`;
+    throw new InputError({ code: "bad-option", message, hint: "as in --report fit.html" });
+  }
+  const taken = new Map<string, string>();
+  for (const [name, one] of Object.entries(flagsOf(command))) {
+    const path = flags[name];
+    if (one.form !== "output" || typeof path !== "string") continue;
+    const [flag, other] = [flagName(name, one), taken.get(resolve(path))];
+    if (other)
+      throw new InputError({ code: "bad-option", message: `${other} and ${flag} cannot both go to '${path}'` });
+    taken.set(resolve(path), flag);
+    checkDestination(
+      path,
+      inputPaths(invocation).filter((input) => !one.replaces || input !== flags[one.replaces]),
+    );
+  }
+}
 
 /** Refuses a place that cannot be written, or that holds one of the inputs under any name. */
 export function checkDestination(out: string | undefined, inputs: readonly string[]): void {
@@ -32,7 +56,10 @@ function regularFile(stat: () => Stats): Stats | undefined {
   }
 }
 
-export async function deliver(outcome: Outcome, { out, json, seed }: Options, io: Io): Promise<void> {
+export const wantsJson = ({ json, out = "" }: Flags) => json === true || /\.json$/i.test(out);
+
+export async function deliver(outcome: Outcome, flags: Flags, io: Io): Promise<void> {
+  const { out, json, seed } = flags;
   const { result } = outcome;
   const asJson = () => outcome.json?.() ?? jsonText(result);
   try {
@@ -47,7 +74,7 @@ export async function deliver(outcome: Outcome, { out, json, seed }: Options, io
         await print(json ? asJson() : outcome.table().map((line) => `${line}\n`), io);
       }
     } else if (out === undefined) await print(json ? asJson() : outcome.csv(), io);
-    else writeAtomically(out, json || /\.json$/i.test(out) ? asJson() : outcome.csv());
+    else writeAtomically(out, wantsJson(flags) ? asJson() : outcome.csv());
   } finally {
     // These come last, so that a long result does not scroll them out of sight.
     if (result.seed !== undefined && seed === undefined) {

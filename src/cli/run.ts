@@ -1,42 +1,40 @@
 // From the words of a command line to an exit code.
-import { Command as Parser, CommanderError, Option } from "commander";
+import { Command as Parser, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { InputError, SsmError } from "../diagnostics/index.js";
 import { withoutPasswords } from "../node/groups/redis.js";
 import { catalogues } from "./catalogues.js";
-import type { Command, Tool } from "./command.js";
+import { type Command, flagsOf, hasFailed, type Tool } from "./command.js";
 import { COMMANDS, TOOLS } from "./commands/index.js";
-import { checkGroupOptions, optionsOf, runByGroup } from "./groups/index.js";
-import { inputPaths, type Invocation, readInputs } from "./inputs.js";
+import { checkGroupFlags, runByGroup } from "./groups/index.js";
+import { type Invocation, readInputs } from "./inputs.js";
 import type { Io } from "./io.js";
-import { OPTIONS, type Options } from "./options.js";
-import { checkDestination, deliver } from "./output.js";
-import { checkReport, writeReport } from "./report.js";
+import { DATA_HELP, type Flags, toFlag } from "./options.js";
+import { checkOutputs, deliver } from "./output.js";
+import { writeReport } from "./report.js";
 
 const EXIT = { success: 0, failure: 1, badInput: 2 };
 
 /** `argv` holds the words after `ssm`. */
-export async function run(argv: readonly string[], io: Io): Promise<number> {
+export async function run(argv: readonly string[], io: Io, commands = COMMANDS): Promise<number> {
   try {
-    const request = parse(argv, io);
+    const request = parse(argv, io, commands);
     if ("text" in request) {
       await io.stdout(request.text);
       return EXIT.success;
     }
     if ("tool" in request) {
-      return (await request.tool.run(request.operands, request.options, io)) === false ? EXIT.failure : EXIT.success;
+      return (await request.tool.run(request.operands, request.flags, io)) === false ? EXIT.failure : EXIT.success;
     }
-    const { command, invocation } = request;
-    checkDestination(invocation.options.out, inputPaths(invocation));
-    checkGroupOptions(command, invocation.options, invocation.data !== undefined);
-    checkReport(invocation);
-    const inputs = await readInputs(invocation, io, command.followsPipe);
-    const { by } = invocation.options;
-    const outcome = await (by === undefined ? command.run(inputs) : runByGroup(command, inputs, by));
-    await deliver(outcome, invocation.options, io);
+    const { command, flags } = request;
+    checkGroupFlags(request);
+    checkOutputs(request);
+    const inputs = await readInputs(request, io);
+    const outcome = await (flags.by === undefined ? command.show(inputs) : runByGroup(command, inputs, flags.by));
+    await deliver(outcome, flags, io);
     outcome.afterwards?.();
-    await writeReport(outcome, inputs);
-    return outcome.failed ? EXIT.failure : EXIT.success;
+    await writeReport(command, outcome, inputs);
+    return hasFailed(outcome) ? EXIT.failure : EXIT.success;
   } catch (error) {
     return explain(error, io);
   }
@@ -61,11 +59,11 @@ function explain(error: unknown, io: Io): number {
 
 /** A command to run, or the text that `--help` or `--version` asked for. */
 type Request =
-  | { readonly command: Command; readonly invocation: Invocation }
-  | { readonly tool: Tool; readonly operands: readonly string[]; readonly options: Options }
+  | Invocation
+  | { readonly tool: Tool; readonly operands: readonly string[]; readonly flags: Flags }
   | { readonly text: string };
 
-function parse(argv: readonly string[], io: Io): Request {
+function parse(argv: readonly string[], io: Io, commands: readonly Command[]): Request {
   let text = "";
   let request: Request | undefined;
   const parser = new Parser("ssm")
@@ -77,16 +75,13 @@ function parse(argv: readonly string[], io: Io): Request {
     .configureOutput({ writeOut: (piece) => (text += piece), writeErr: (piece) => io.stderr(withoutPasswords(piece)) })
     .addHelpText("after", examples(["ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
     .exitOverride();
-  for (const command of COMMANDS) {
-    const options = [...optionsOf(command), "out", "json"] as const;
-    const subparser = declare(parser, { ...command, operands: operandsOf(command), options });
-    subparser.action(() => {
-      request = { command, invocation: { ...pathsIn(subparser.args, command), options: subparser.opts() } };
-    });
+  for (const command of commands) {
+    const subparser = declare(parser, { ...command, operands: operandsOf(command), options: flagsOf(command) });
+    subparser.action(() => void (request = { command, ...pathsIn(subparser.args, command), flags: subparser.opts() }));
   }
   for (const tool of TOOLS) {
     const subparser = declare(parser, tool);
-    subparser.action(() => void (request = { tool, operands: subparser.args, options: subparser.opts() }));
+    subparser.action(() => void (request = { tool, operands: subparser.args, flags: subparser.opts() }));
   }
   try {
     parser.parse(argv, { from: "user" });
@@ -96,24 +91,20 @@ function parse(argv: readonly string[], io: Io): Request {
   return request ?? { text };
 }
 
-const DATA_ARGUMENT = { required: "<DATA>", optional: "[DATA]", none: undefined };
-
-const DATA_HELP = "a CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input";
-
-function operandsOf({ data, takesRivals }: Command): Tool["operands"] {
+function operandsOf({ data: need, takesRivals }: Command): Tool["operands"] {
   if (takesRivals) return [["<FILE...>", "two or more .ssm files, and then the data"]];
-  const argument = DATA_ARGUMENT[data];
-  return [["<MODEL>", "a .ssm file"], ...(argument ? [[argument, DATA_HELP] as const] : [])];
+  const data = need === "none" ? [] : [[need === "optional" ? "[DATA]" : "<DATA>", DATA_HELP] as const];
+  return [["<MODEL>", "a .ssm file"], ...data];
 }
 
-function pathsIn(operands: readonly string[], { name, takesRivals }: Command): Omit<Invocation, "options"> {
-  const [model, ...rest] = operands;
-  const data = rest.pop();
-  if (takesRivals && (rest.length === 0 || /\.ssm$/i.test(data ?? "") || new Set(operands).size < operands.length)) {
+function pathsIn(operands: readonly string[], { name, takesRivals }: Command): Pick<Invocation, "models" | "data"> {
+  const models = operands.slice(0, Math.max(1, operands.length - 1));
+  const data = operands.at(models.length);
+  if (takesRivals && (models.length < 2 || /\.ssm$/i.test(data ?? "") || new Set(operands).size < operands.length)) {
     const message = `'${name}' takes two or more different models, and then the data`;
     throw new InputError({ code: "usage", message, hint: `as in 'ssm ${name} level.ssm trend.ssm nile.csv'` });
   }
-  return { model, rivals: rest, data };
+  return { models, data };
 }
 
 function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
@@ -126,13 +117,7 @@ function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
     .showHelpAfterError(`usage: ssm ${command.name} ${usage}; see 'ssm ${command.name} --help'`)
     .addHelpText("after", examples(command.examples));
   for (const [operand, help] of command.operands) subparser.argument(operand, help);
-  for (const name of command.options) {
-    const { flags, help, parse: parseValue } = OPTIONS[name];
-    const option = new Option(flags, command.help?.[name] ?? help);
-    // One flag may stand for different options in different commands.
-    option.attributeName = () => name;
-    subparser.addOption(parseValue ? option.argParser((text, earlier) => parseValue(text, earlier as never)) : option);
-  }
+  for (const [name, one] of Object.entries(command.options)) subparser.addOption(toFlag(name, one));
   return subparser;
 }
 

@@ -76,3 +76,28 @@ function grid(matrix: readonly Numbers[], digits: number): string[] {
   });
   return aligned([header, ...body, ...(matrix.length > GRID.rows ? [["…"]] : [])]);
 }
+
+export type Cell = readonly [column: string, value: string | number | null];
+
+/** These are too long for a row, or the same in each. */
+const NOT_IN_ROWS = ["format", "seed", "constants", "settings", "diagnostics", "draws", "paths", "fixed"];
+
+/** The numbers and flags of a result, each named by its place in the JSON: `loglik`, `params.beta[2]`. */
+export function rowOf(result: object): Cell[] {
+  const fields = Object.entries(result).filter(([name, value]) => !NOT_IN_ROWS.includes(name) && !Array.isArray(value));
+  return fields.flatMap(([name, value]) => cellsOf(name, value));
+}
+
+function cellsOf(name: string, value: unknown): Cell[] {
+  if (typeof value === "boolean") return [[name, String(value)]];
+  if (typeof value === "string" || value === undefined) return [];
+  if (typeof value === "object" && value !== null && !Array.isArray(value)) {
+    return Object.entries(value).flatMap(([field, inner]) => cellsOf(`${name}.${field}`, inner));
+  }
+  if (![value].flat(Infinity).every((leaf) => leaf === null || typeof leaf === "number")) return [];
+  const numbers = flatten(value as Numbers);
+  return elementNames(name, shapeOf(value as Numbers)).map((element, i) => [
+    element,
+    Number.isFinite(numbers[i]) ? numbers[i] : null,
+  ]);
+}

@@ -1,6 +1,6 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
-import { compile, type Model, type ParamsInput, readFit, readSample, type SampleResult } from "../api/index.js";
-import { checkParams, constantNames, readStream, type SavedStream } from "../api/shell.js";
+import { compile, type Model, type ParamsInput, readFit, readSample } from "../api/index.js";
+import { checkParams, constantNames, departures, isFit, isRecord, readStream } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 import { savedGroups } from "../node/groups/gather.js";
 import { blaming, parseJson, readImport } from "../node/read.js";
@@ -10,17 +10,17 @@ export interface Source {
   readonly file: string;
 }
 
-/** What `--params` names. A plain object has only parameters. */
+/** A fit, a sample, a filter's state or plain parameters, as a file holds them. */
 export interface Saved {
   readonly file: string;
-  readonly params: ParamsInput;
-  readonly converged?: boolean;
+  /** What the library takes. */
+  readonly whole: object;
+  readonly params?: ParamsInput;
   readonly constants?: ParamsInput;
   readonly method?: string;
-  readonly settings?: Readonly<Record<string, unknown>>;
-  readonly sample?: SampleResult;
+  readonly settings?: object;
   /** For a result of `--by`, which has no parameters of its own. */
-  readonly groups?: ReadonlyMap<string, Saved>;
+  readonly by?: string;
 }
 
 export function readParamsFile({ text, file }: Source): Saved {
@@ -30,14 +30,15 @@ export function readParamsFile({ text, file }: Source): Saved {
 function oneOrMany(json: unknown, file: string, read: (json: unknown, file: string) => Saved): Saved {
   const each = savedGroups(json);
   if (!each) return read(json, file);
-  const groups = new Map(Array.from(each, ([key, one]) => [key, read(one, file)]));
+  const groups = Array.from(each.values(), (one) => read(one, file));
   // One model and one method serve every series.
-  const shared = Array.from(groups.values(), ({ constants, method, settings }) => ({ constants, method, settings }));
+  const shared = groups.map(({ constants, method, settings }) => ({ constants, method, settings }));
   if (new Set(shared.map((one) => JSON.stringify(one))).size > 1) {
     const message = `the series in ${file} differ in their constants, method or settings`;
     throw new InputError({ code: "bad-params", message, hint: "give the result of a single run" });
   }
-  return { ...shared[0], file, params: {}, groups };
+  const whole = { ...(json as { by: string }), file };
+  return { ...shared[0], file, whole, by: whole.by };
 }
 
 function paramsFrom(json: unknown, file: string): Saved {
@@ -49,9 +50,21 @@ function paramsFrom(json: unknown, file: string): Saved {
     const hint = "give it to 'smooth' or 'forecast' with --draws";
     throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
   }
-  // No parameter's value is an object, so this tells a fit from parameters called `format` or `params`.
-  if (!isRecord(json.params)) return { file, params: json as ParamsInput };
-  return { ...blaming(file, () => readFit(json)), file };
+  if (!isFit(json)) return { file, whole: json, params: json as ParamsInput };
+  return { ...blaming(file, () => readFit(json)), file, whole: { ...json, file } };
+}
+
+/** Plain parameters, a fit, or a fit for each series, with `set` on top and under the model's constants. */
+export function withValues(whole: object, model: Model, set: ParamsInput): object {
+  const each = savedGroups(whole);
+  if (each)
+    return {
+      ...whole,
+      groups: Object.fromEntries(Array.from(each, ([key, one]) => [key, withValues(one, model, set)])),
+    };
+  return isFit(whole)
+    ? { ...whole, params: { ...whole.params, ...set }, constants: model.constants }
+    : { ...whole, ...set };
 }
 
 /** A sample brings its constants and its method, as a fit does. */
@@ -64,18 +77,12 @@ export function readSampleFile({ text, file }: Source): Saved {
 }
 
 function sampleFrom(json: unknown, file: string): Saved {
-  const sample = blaming(file, () => readSample(json));
-  return { file, params: {}, constants: sample.constants, method: sample.method, settings: sample.settings, sample };
+  return { ...blaming(file, () => readSample(json)), file, whole: json as object };
 }
 
-export function readStateFile({ text, file }: Source): Saved & { readonly stream: SavedStream } {
+export function readStateFile({ text, file }: Source): Saved {
   const json = parseJson(text, file);
-  const stream = blaming(file, () => readStream(json));
-  return { ...stream, file, stream };
-}
-
-function isRecord(json: unknown): json is Record<string, unknown> {
-  return typeof json === "object" && json !== null && !Array.isArray(json);
+  return { ...blaming(file, () => readStream(json)), file, whole: json as object };
 }
 
 export interface Configured {
@@ -92,12 +99,13 @@ export function configure(source: Source, saved: Saved | undefined, assignments:
   const names = anyGiven ? constantNames(source.text, source.file) : [];
   const isConstant = (name: string) => names.includes(name);
 
-  const inherited = pick(departures(source, pick(saved?.constants, isConstant)), (name) => !Object.hasOwn(given, name));
-  const model = compile(source.text, {
-    file: source.file,
-    imports: readImport,
-    constants: { ...inherited, ...pick(given, isConstant) },
-  });
+  const compileWith = (constants: ParamsInput) =>
+    compile(source.text, { file: source.file, imports: readImport, constants });
+  const inherited = pick(
+    departures(pick(saved?.constants, isConstant), compileWith),
+    (name) => !Object.hasOwn(given, name),
+  );
+  const model = compileWith({ ...inherited, ...pick(given, isConstant) });
 
   const set = pick(given, (name) => !isConstant(name));
   for (const name of Object.keys(set)) refuseUnknown(model, name);
@@ -110,29 +118,6 @@ export function configure(source: Source, saved: Saved | undefined, assignments:
 
 function pick(values: ParamsInput = {}, keep: (name: string) => boolean): ParamsInput {
   return Object.fromEntries(Object.entries(values).filter(([name]) => keep(name)));
-}
-
-/**
- * Those of a fit's constants that the model would not arrive at by itself. The others are left to their formulas, so
- * that with `const m = 2 * n`, setting `n` still moves `m`.
- */
-function departures({ text, file }: Source, saved: ParamsInput): ParamsInput {
-  let constants: ParamsInput = {};
-  const remaining = () => Object.keys(saved).filter((name) => !Object.hasOwn(constants, name));
-  while (remaining().length > 0) {
-    let reached: Model["constants"] = {};
-    try {
-      reached = compile(text, { file, imports: readImport, constants }).constants;
-    } catch (error) {
-      // The model may compile only with more of the saved values.
-      if (!(error instanceof InputError)) throw error;
-    }
-    const next = remaining().find((name) => JSON.stringify(reached[name]) !== JSON.stringify(saved[name]));
-    if (next === undefined) break;
-    // An assignment would not add the name `__proto__`.
-    constants = { ...constants, [next]: saved[next] };
-  }
-  return constants;
 }
 
 function readAssignment(text: string): [string, ParamsInput[string]] {

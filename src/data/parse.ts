@@ -1,6 +1,7 @@
 // Reads the content of a file into a table, in whichever form of text it is.
 import { legacyHookDecode, normalizeEncoding } from "@exodus/bytes/encoding.js";
 import { InputError } from "../diagnostics/index.js";
+import { type Given, option, text as textOf } from "../schema/index.js";
 import { parseDelimited } from "./delimited.js";
 import { ON_ENCODING, shown } from "./cells.js";
 import { parseJsonTable } from "./json.js";
@@ -14,10 +15,11 @@ const ON_BINARY = "unpack an archive, save a spreadsheet as CSV, and in the libr
 /** Just under the longest string that V8 allows. */
 const MOST_BYTES = 500_000_000;
 
-export interface FileOptions {
+export const FILE_OPTIONS = {
   /** That of text with no byte-order mark, such as `"windows-1252"`. By default, UTF-8. */
-  readonly encoding?: string;
-}
+  encoding: option(textOf("NAME"), "that of text that is not UTF-8, such as windows-1252"),
+};
+export type FileOptions = Given<typeof FILE_OPTIONS>;
 
 /** A byte that is not of the encoding becomes U+FFFD, which is refused where it is read. */
 export function decodeText(bytes: Uint8Array, file = "the data", encoding = "utf-8"): string {

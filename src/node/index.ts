@@ -13,7 +13,7 @@ import {
   type SampleResult,
   type Table,
 } from "../api/index.js";
-import { callByGroup, type CallName, type CallResults, type GroupOptions, type GroupsResult } from "./groups/calls.js";
+import { callByGroup, type CallName, type CallResult, type GroupOptions, type GroupsResult } from "./groups/calls.js";
 import { jsonText } from "./json.js";
 import { blaming, parseJson, readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
@@ -64,6 +64,6 @@ export function byGroup<Name extends CallName>(
   model: Model,
   data: DataInput,
   options: GroupOptions,
-): Promise<GroupsResult<CallResults[Name]>> {
+): Promise<GroupsResult<CallResult<Name>>> {
   return callByGroup(new URL("./worker.js", import.meta.url), call, model, data, options ?? {});
 }

@@ -1,7 +1,7 @@
 // Pools of workers, and keeping one busy. Chains and series both run on these.
 import { availableParallelism } from "node:os";
 import { MessageChannel } from "node:worker_threads";
-import { InputError } from "../diagnostics/index.js";
+import { demand, whole } from "../schema/index.js";
 import { importPackage } from "./packages.js";
 import { errorOf, type Order, performer, type Services, type ThreadReply } from "./service.js";
 
@@ -21,9 +21,7 @@ export interface Workers {
 }
 
 export function threadCount(threads = availableParallelism()): number {
-  if (Number.isInteger(threads) && threads >= 1) return threads;
-  const message = `'threads' is ${threads}, but must be a whole number, 1 or more`;
-  throw new InputError({ code: "bad-option", message });
+  return demand("threads", whole(1), threads);
 }
 
 export async function localPool({ services, script }: Workers, threads: number): Promise<Pool> {

@@ -2,7 +2,6 @@ import { linkSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { loglik, parseTable } from "../../src/api/index.js";
 import { COMMANDS, TOOLS } from "../../src/cli/commands/index.js";
-import { OPTIONS } from "../../src/cli/options.js";
 import { parameterTable } from "../../src/cli/tables.js";
 import { loadModel } from "../../src/node/index.js";
 import { ROOT } from "../support/references.js";
@@ -42,11 +41,16 @@ describe("help", () => {
     expect(await ssm(["--version"])).toEqual({ code: 0, stdout: `${version}\n`, stderr: "" });
   });
 
-  test("the manual has every command and option", () => {
-    const manual = readFileSync(`${ROOT}/docs/commands.md`, "utf8");
-    for (const { name } of [...COMMANDS, ...TOOLS]) expect(manual).toContain(`ssm ${name} `);
-    for (const { flags } of Object.values(OPTIONS)) expect(manual).toContain(`\`${flags.replace(/[<>]/g, "")}\``);
-  });
+  test.each([...COMMANDS, ...TOOLS].map(({ name }) => name))(
+    "the manual has %s, and each of its flags",
+    async (name) => {
+      const manual = readFileSync(`${ROOT}/docs/commands.md`, "utf8");
+      expect(manual).toContain(`ssm ${name} `);
+      const { stdout } = await ssm([name, "--help"]);
+      for (const flag of stdout.match(/(?<=^ {2})--[\w-]+(?: <[^>]+>)?/gm))
+        expect(manual).toContain(`\`${flag.replace(/[<>]/g, "")}\``);
+    },
+  );
 });
 
 describe("a user's mistake exits with 2 and says what is wrong", () => {

@@ -150,7 +150,18 @@ describe.each(METHODS)("$name", (method) => {
   });
 
   test("has no setting that a call would take for an option of its own", () => {
-    const own = ["method", "optimizer", "params", "fixed", "start", "seed", "steps", "level", "draws", ...DATA_OPTIONS];
+    const own = [
+      "method",
+      "optimizer",
+      "params",
+      "fixed",
+      "start",
+      "seed",
+      "steps",
+      "level",
+      "draws",
+      ...Object.keys(DATA_OPTIONS),
+    ];
     expect(Object.keys(settings).filter((setting) => own.includes(setting))).toEqual([]);
   });
 

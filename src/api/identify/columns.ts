@@ -4,11 +4,8 @@ import { type Timeline, toTable, unevenSteps } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { labelledWarnings, labelling } from "../../inference/index.js";
 import { KINDS, type Panel } from "../../fit/identify/index.js";
-import { badOption } from "../options.js";
 import { Pooled } from "../pooled.js";
-import type { ColumnOptions, Role, Roles } from "./types.js";
-
-export const COLUMN_OPTIONS = ["columns", "counts", "binary", "inputs"] as const;
+import { COLUMN_OPTIONS, type ColumnOptions, type Role, type Roles } from "./types.js";
 
 /** A value in standard units is its distance from `centre`, over `scale`. */
 export interface Unit {
@@ -22,19 +19,13 @@ export interface Units {
   readonly inputs: readonly Unit[];
 }
 
-function namesIn(options: ColumnOptions, option: keyof ColumnOptions): readonly string[] {
-  const { [option]: names = [] } = options;
-  if (Array.isArray(names) && names.every((name) => typeof name === "string")) return names;
-  throw badOption(option, names, "an array of columns' names");
-}
-
 function refuse(message: string, hint: string): never {
   throw new InputError({ code: "bad-column", message, hint });
 }
 
 function rolesIn({ table, time }: Timeline, options: ColumnOptions): Roles {
   const spelt = (option: keyof ColumnOptions) => {
-    const names = namesIn(options, option);
+    const names = options[option] ?? [];
     // Asking for a column that is absent gives the error that lists the others.
     for (const name of names) table.column(name);
     return [...new Set(names.map((name) => table.spelling(name)))];
@@ -127,7 +118,7 @@ const UNNAMED = "a column that has no name was left out, as such a column usuall
 
 export function readPanel(data: DataInput | Pooled, columns: ColumnOptions, options: DataOptions) {
   const sets = data instanceof Pooled ? data.sets : [{ label: undefined, data }];
-  const named = COLUMN_OPTIONS.flatMap((option) => namesIn(columns, option));
+  const named = Object.keys(COLUMN_OPTIONS).flatMap((name) => columns[name as keyof ColumnOptions] ?? []);
   const timelines = sets.map((set) => labelling(set.label, () => onTimeline(toTable(set.data), options, named)));
   const roles = labelling(sets[0].label, () => rolesIn(timelines[0], columns));
 

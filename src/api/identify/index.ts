@@ -1,35 +1,20 @@
 // Finding a linear model for series that come with no equations.
 import { range } from "../../autodiff/index.js";
 import { Recent } from "../../backend/index.js";
-import { DATA_OPTIONS, type DataInput, dataOptionsOf } from "../../data/index.js";
+import type { DataInput } from "../../data/index.js";
 import { brief } from "../../diagnostics/index.js";
 import { type Identified, identifySystem, KINDS, type Plan } from "../../fit/identify/index.js";
 import { spectralRadius, type Widths } from "../../fit/identify/index.js";
+import { checkOptions } from "../../schema/index.js";
 import { compile, type Model } from "../model.js";
-import { badOption, refuseUnknownOptions } from "../options.js";
 import type { Pooled } from "../pooled.js";
 import { filter } from "../states.js";
-import { COLUMN_OPTIONS, readPanel } from "./columns.js";
+import { readPanel } from "./columns.js";
 import { paramsOf, sourceOf, STATE } from "./source.js";
-import type { IdentifyOptions, IdentifyResult } from "./types.js";
+import { IDENTIFY_OPTIONS, type IdentifyOptions, type IdentifyResult } from "./types.js";
 
-const USUAL_ROUNDS = 25;
-const MOST_ROUNDS = 1000;
 /** The search usually ends within a hundredth of its bound. */
 const WIDE_GAP = 0.05;
-
-function settingsOf({ order, penalty, rounds = USUAL_ROUNDS }: IdentifyOptions): Omit<Plan, "filter"> {
-  if (order !== undefined && !(Number.isInteger(order) && order >= 1)) {
-    throw badOption("order", order, "a whole number, 1 or more");
-  }
-  if (penalty !== undefined && !(typeof penalty === "number" && penalty > 0 && penalty < 1)) {
-    throw badOption("penalty", penalty, "between 0 and 1", "1 would leave no states; try 0.1");
-  }
-  if (!(Number.isInteger(rounds) && rounds >= 1 && rounds <= MOST_ROUNDS)) {
-    throw badOption("rounds", rounds, `a whole number from 1 to ${MOST_ROUNDS}`);
-  }
-  return { mostStates: order ?? Infinity, penalty, rounds };
-}
 
 /** Compiling a model costs more than filtering with it, and candidates often share an order. */
 const recentModels = new Recent<Model>(12);
@@ -73,9 +58,9 @@ function caveats({ system, gap }: Identified, { order }: IdentifyOptions): strin
 
 /** A linear system and its order, by multi-view matrix factorisation. Pooled series share one system. */
 export function identify(data: DataInput | Pooled, options: IdentifyOptions = {}): IdentifyResult {
-  refuseUnknownOptions("identify", options, [...COLUMN_OPTIONS, "order", "penalty", "rounds", ...DATA_OPTIONS]);
-  const settings = settingsOf(options);
-  const { roles, panel, units, warnings } = readPanel(data, options, dataOptionsOf(options));
+  const { order = Infinity, penalty: asked, rounds } = checkOptions("identify", IDENTIFY_OPTIONS, options);
+  const settings = { mostStates: order, penalty: asked, rounds };
+  const { roles, panel, units, warnings } = readPanel(data, options, options);
   const found = identifySystem(panel, { ...settings, filter: standardFilter(panel.widths, roles.input.length) });
   const { system, penalty, gap, candidates } = found;
   return {

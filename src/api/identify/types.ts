@@ -1,31 +1,39 @@
 // What `identify` takes and gives. The learner's own types mention ml-matrix, which users do not have installed.
-import type { DataOptions } from "../../data/index.js";
+import { DATA_OPTIONS } from "../../data/index.js";
+import { COLUMNS, FRACTION, type Given, option, whole } from "../../schema/index.js";
+import type { OptionsOf } from "../options.js";
 import type { Params } from "../params.js";
 
-export interface ColumnOptions {
+export const COLUMN_OPTIONS = {
   /** The columns to model. By default, all but the time and the inputs. */
-  readonly columns?: readonly string[];
+  columns: option(COLUMNS, "the columns to model (default: all); repeatable"),
   /** Columns to model as Poisson counts. */
-  readonly counts?: readonly string[];
+  counts: option(COLUMNS, "columns to model as counts; repeatable"),
   /** Columns of zeros and ones. */
-  readonly binary?: readonly string[];
+  binary: option(COLUMNS, "columns of zeros and ones; repeatable"),
   /** Known columns that drive the others. */
-  readonly inputs?: readonly string[];
-}
+  inputs: option(COLUMNS, "known columns that drive the others; repeatable"),
+};
+export type ColumnOptions = Given<typeof COLUMN_OPTIONS>;
 
 export type Role = "real" | "count" | "binary" | "input";
 
 /** The columns' names, as the data spells them. */
 export type Roles = Readonly<Record<Role, string[]>>;
 
-export interface IdentifyOptions extends ColumnOptions, DataOptions {
+export const IDENTIFY_OPTIONS = {
+  ...COLUMN_OPTIONS,
   /** The most states to keep. */
-  readonly order?: number;
+  order: option(whole(1), "the most states to keep"),
   /** Between 0 and 1; a larger one gives fewer states. By default, the one that best predicts the last fifth of the rows. */
-  readonly penalty?: number;
+  penalty: option(FRACTION, "from 0 to 1; more gives fewer states (default: chosen)", {
+    hint: "1 would leave no states; try 0.1",
+  }),
   /** The most rounds of the search, each of which may add a state. 25 by default. */
-  readonly rounds?: number;
-}
+  rounds: option(whole(1, 1000), "the most rounds of the search", { default: 25 }),
+  ...DATA_OPTIONS,
+};
+export type IdentifyOptions = OptionsOf<typeof IDENTIFY_OPTIONS>;
 
 /** Plain JSON. */
 export interface IdentifyResult {

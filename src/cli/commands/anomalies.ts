@@ -1,44 +1,20 @@
-import { anomalies, type AnomaliesOptions, type Anomaly, anomalyStream } from "../../api/index.js";
+import { ANOMALIES } from "../../api/anomalies.js";
+import { type Anomaly, anomalyStream } from "../../api/index.js";
 import { componentName, csvLines } from "../../api/shell.js";
-import type { Command, Outcome } from "../command.js";
-import { dataOf, dataOptions, type Inputs } from "../inputs.js";
-import { INFERENCE_OPTIONS } from "../options.js";
+import { type Outcome, performed, type View } from "../command.js";
+import { dataOf, type Inputs } from "../inputs.js";
+import { FLAGS } from "../options.js";
 import { warnOnce } from "../pipe.js";
-import { withFitProgress } from "../progress.js";
 
-export const anomaliesCommand: Command = {
-  name: "anomalies",
-  summary: "list bad readings and real jumps, each with its time and probability",
-  data: "required",
+export const anomalies: View = {
   followsPipe: true,
-  options: ["threshold", "lag", ...INFERENCE_OPTIONS, "optimizer", "report"],
-  help: { method: "cebass with its settings, as in 'cebass(horizons: [1, 5, 20])'" },
-  examples: [
-    "ssm anomalies sensor.ssm log.csv --params fit.json",
-    "tail -f -n +1 log.csv | ssm anomalies sensor.ssm - --params fit.json --lag 3",
-  ],
-  run(inputs) {
-    const { model, later, io, options } = inputs;
-    if (later) return follow(inputs, later);
-    const found = withFitProgress(io, (onProgress) =>
-      anomalies(model, dataOf(inputs), { ...optionsOf(inputs), optimizer: options.optimizer, onProgress }),
-    );
-    const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
-    return {
-      result,
-      subject: { kind: "anomalies", result },
-      failed: result.converged === false,
-      csv: () => [csvOf(found.anomalies, found.timeColumn)],
-    };
+  flags: { report: FLAGS.report },
+  show(inputs) {
+    if (inputs.later) return follow(inputs, inputs.later);
+    const result = performed(ANOMALIES, inputs);
+    return { result, subject: { kind: "anomalies", result }, csv: () => [csvOf(result.anomalies, result.timeColumn)] };
   },
 };
-
-/** A fit that was made with another method gives its parameters, but not that method. */
-function optionsOf({ inference, params, options }: Inputs): AnomaliesOptions {
-  const { particles, seed, threshold, lag } = options;
-  const applies = options.method !== undefined || inference.method === "cebass";
-  return { ...(applies ? inference : { particles, seed, ...dataOptions(options) }), params, threshold, lag };
-}
 
 function csvOf(found: readonly Anomaly[], timeColumn = "t"): string {
   const rows = found.map((one) => [one.time, one.kind, componentName(one), one.probability]);
@@ -47,14 +23,14 @@ function csvOf(found: readonly Anomaly[], timeColumn = "t"): string {
 
 /** Prints each anomaly once it is judged, and the last rows' when the pipe closes. */
 async function follow(inputs: Inputs, later: NonNullable<Inputs["later"]>): Promise<Outcome> {
-  const { model, io } = inputs;
-  const running = anomalyStream(model, optionsOf(inputs));
+  const { model, options, io } = inputs;
+  const running = anomalyStream(model, { ...options, optimizer: undefined });
   const warn = warnOnce(io);
   const print = async (found: readonly Anomaly[]) => found.length === 0 || io.stdout(csvOf(found).replace(/.*\n/, ""));
 
   let last = running.extend(dataOf(inputs));
   const outcome = () => ({ result: { ...last, warnings: [] }, csv: () => [] });
-  warn([...inputs.doubts, ...last.warnings]);
+  warn(last.warnings);
   if (!(await io.stdout(csvOf(last.anomalies, last.timeColumn)))) return outcome();
   for await (const table of later) {
     last = running.extend(table);

@@ -1,31 +1,14 @@
-import { backtest, type BacktestResult } from "../../api/index.js";
-import type { Command } from "../command.js";
-import { dataOf } from "../inputs.js";
-import { INFERENCE_OPTIONS } from "../options.js";
-import { withFitProgress } from "../progress.js";
+import { BACKTEST, type BacktestResult } from "../../api/backtest.js";
+import { performed, SAVES_JSON, type View } from "../command.js";
+import { FLAGS } from "../options.js";
 import { describeOrigins, describeParameters, SCORE_HEADINGS, scoreRows } from "../../report/scores.js";
 import { aligned, fields } from "../tables.js";
 
-export const backtestCommand: Command = {
-  name: "backtest",
-  summary: "forecast from each later row in turn, and score that against a naive forecast",
-  data: "required",
-  options: ["steps", "initial", "refit", "level", ...INFERENCE_OPTIONS, "optimizer", "report"],
-  help: { steps: "how many rows ahead (default: 1)", out: "also save the scores, as JSON" },
-  examples: ["ssm backtest nile.ssm nile.csv --steps 5", "ssm backtest nile.ssm nile.csv --initial 30 --refit 10"],
-  run(inputs) {
-    const { model, inference, params, io } = inputs;
-    const { steps, initial, refit, level, optimizer } = inputs.options;
-    const found = withFitProgress(io, (onProgress) =>
-      backtest(model, dataOf(inputs), { ...inference, params, steps, initial, refit, level, optimizer, onProgress }),
-    );
-    const result = { ...found, warnings: [...inputs.doubts, ...found.warnings] };
-    return {
-      result,
-      subject: { kind: "backtest", result },
-      failed: result.converged === false,
-      table: () => describe(result),
-    };
+export const backtest: View = {
+  flags: { out: SAVES_JSON, report: FLAGS.report },
+  show(inputs) {
+    const result = performed(BACKTEST, inputs);
+    return { result, subject: { kind: "backtest", result }, table: () => describe(result) };
   },
 };
 

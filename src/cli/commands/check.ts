@@ -1,17 +1,21 @@
+import { methodOptionsOf } from "../../api/command.js";
 import { check, type CheckResult, type Model, type Variable } from "../../api/index.js";
+import { METHOD_OPTIONS, PARAMS } from "../../api/options.js";
 import { checkMethod } from "../../api/shell.js";
 import { quoted } from "../../diagnostics/index.js";
-import type { Command } from "../command.js";
+import { option } from "../../schema/index.js";
+import { type Command, SAVES_JSON } from "../command.js";
 import { fields } from "../tables.js";
 
 export const checkCommand: Command = {
   name: "check",
   summary: "find a model's errors, its structure and the methods that apply",
   data: "none",
-  options: ["params", "set", "method"],
-  help: { method: "check that this method can take the model", out: "also save the result, as JSON" },
+  options: { params: PARAMS, method: option(METHOD_OPTIONS.method, "check that this method can take the model") },
+  flags: { out: SAVES_JSON },
   examples: ["ssm check nile.ssm", "ssm check lorenz.ssm --set n=40"],
-  run({ model, inference: { method } }) {
+  show({ model, options }) {
+    const { method } = methodOptionsOf(checkCommand, model, options);
     const result = { ...check(model), ...(method !== undefined && { method: checkMethod(model, method) }) };
     return { result, table: () => describe(model, result) };
   },

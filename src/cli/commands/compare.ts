@@ -1,26 +1,19 @@
-import { compare, type CompareResult } from "../../api/index.js";
-import type { Command } from "../command.js";
-import { dataOf, dataOptions } from "../inputs.js";
-import { DATA_OPTIONS } from "../options.js";
+import { COMPARE, compare, type CompareResult } from "../../api/compare.js";
+import { originOf } from "../../api/shell.js";
+import { type Command, SAVES_JSON } from "../command.js";
+import { dataOf } from "../inputs.js";
 import { withFitProgress } from "../progress.js";
 import { describeOrigins, SCORE_HEADINGS, type ScoreRow, scoreRows } from "../../report/scores.js";
 import { aligned } from "../tables.js";
 
 export const compareCommand: Command = {
-  name: "compare",
-  summary: "fit and backtest several models on the same data",
-  data: "required",
+  ...COMPARE,
   takesRivals: true,
-  options: ["steps", "initial", "refit", "level", "seed", ...DATA_OPTIONS],
-  help: { steps: "how many rows ahead the backtest forecasts (default: 1)", out: "also save the result, as JSON" },
-  examples: ["ssm compare level.ssm trend.ssm nile.csv --steps 5"],
-  run(inputs) {
-    const { model, source, rivals, options, io } = inputs;
-    const models = Object.fromEntries([[source.file, model], ...rivals]);
-    const { steps, initial, refit, level, seed } = options;
-    const result = withFitProgress(io, (onProgress) =>
-      compare(models, dataOf(inputs), { ...dataOptions(options), steps, initial, refit, level, seed, onProgress }),
-    );
+  flags: { out: SAVES_JSON },
+  show(inputs) {
+    const { model, rivals, options, io } = inputs;
+    const models = Object.fromEntries([model, ...rivals].map((one) => [originOf(one).options.file, one]));
+    const result = withFitProgress(io, (onProgress) => compare(models, dataOf(inputs), { ...options, onProgress }));
     const failed = result.models.some(({ fit, backtest }) => !fit.converged || backtest.converged === false);
     return { result, failed, table: () => describe(result), row: rowOf(result) };
   },

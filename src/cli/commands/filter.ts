@@ -1,69 +1,61 @@
-import { fit, type ParamsInput, type Stream, stream, type StreamResult } from "../../api/index.js";
-import { lazyStates } from "../../api/shell.js";
+import { type FilterOptions, type Stream, stream, type StreamOptions, type StreamResult } from "../../api/index.js";
+import { FILTER } from "../../api/states.js";
+import { STREAM_OPTIONS } from "../../api/stream-setup.js";
 import { InputError } from "../../diagnostics/index.js";
 import { jsonText } from "../../node/json.js";
 import { writeAtomically } from "../../node/write.js";
-import type { Command, Outcome } from "../command.js";
+import { option } from "../../schema/index.js";
+import type { Outcome, View } from "../command.js";
 import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
+import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, learnsOnline } from "../inputs.js";
-import { checkDestination } from "../output.js";
+import { FLAGS, OUTPUT } from "../options.js";
 import { warnOnce } from "../pipe.js";
-import { withFitProgress } from "../progress.js";
-import { runStates, STATES_OPTIONS } from "../states.js";
+import { showStates } from "./states.js";
 
-export const filterCommand: Command = {
-  name: "filter",
-  summary: "estimate the states at each row, given the rows up to it",
-  data: "required",
-  fitsFirst: true,
+export const filter: View = {
   followsPipe: true,
-  options: [...STATES_OPTIONS, "at", "residuals", "saveState", "resume"],
-  examples: [
-    "ssm filter nile.ssm nile.csv",
-    "ssm filter nile.ssm nile.csv --params fit.json --level 0.8 --out level.csv",
-    "ssm filter nile.ssm later.csv --resume state.json --save-state state.json",
-    "ssm filter ar1.ssm y.csv --optimizer 'online(updater: ekf)'",
-    "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
-  ],
-  run(inputs) {
-    const { later, resumed, options } = inputs;
-    const { at, residuals, saveState } = options;
-    const learns = learnsOnline(options, resumed);
-    if (!later && !resumed && !learns && saveState === undefined) {
-      return runStates(
-        inputs,
-        (all) => lazyStates(inputs.model, dataOf(inputs), { ...all, at, residuals }, false),
-        (result) => ({ kind: "filter", result }),
-      );
-    }
-    if (!at && !residuals) return filterByRows(inputs);
-    const other = resumed ? "--resume" : learns ? "online learning" : "--save-state";
+  flags: {
+    report: FLAGS.report,
+    saveState: option(OUTPUT, "save the filter's state after the last row", { replaces: "resume" }),
+    resume: option(STREAM_OPTIONS.resume, "carry on from a saved state; DATA holds the later rows", {
+      forOneSeries: true,
+    }),
+  },
+  show(inputs: Inputs<FilterOptions & StreamOptions>) {
+    const { later, options, flags } = inputs;
+    const { at, residuals, resume } = options;
+    const learns = learnsOnline(options);
+    if (!later && !resume && !learns && flags.saveState === undefined) return showStates("filter", inputs);
+    if (!at && !residuals) return filterByRows(inputs, learns);
+    const other = resume ? "--resume" : learns ? "online learning" : "--save-state";
     const message = `${at ? "--at" : "--residuals"} cannot go with ${other}`;
     throw new InputError({ code: "usage", message });
   },
 };
 
-async function filterByRows(inputs: Inputs): Promise<Outcome> {
-  const { model, inference, later, io, files } = inputs;
-  const { saveState, resume, level, out, optimizer } = inputs.options;
-  // A state may replace the one that it carries on from, but no other file of this command.
-  checkDestination(saveState, [...files.filter((path) => path !== resume), ...(out === undefined ? [] : [out])]);
-  const learns = learnsOnline(inputs.options, inputs.resumed);
-  const { params, converged, warnings } = learns ? { params: inputs.saved, warnings: [] } : parametersOf(inputs);
+async function filterByRows(inputs: Inputs<StreamOptions>, learns: boolean): Promise<Outcome> {
+  const {
+    model,
+    later,
+    set,
+    flags: { saveState },
+    io,
+  } = inputs;
+  const { resume, optimizer } = inputs.options;
+  const { options, converged, warnings } =
+    learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
   // Any other optimizer is for fitting first, or stops a resumed learner.
-  const learning = learns
-    ? { optimizer, fixed: inputs.set }
-    : { optimizer: inputs.resumed?.online ? optimizer : undefined };
-  const running = stream(model, { ...inference, ...learning, params, level, resume: inputs.resumed });
-  const afterwards = () => saveState !== undefined && writeAtomically(saveState, jsonText(running.save()));
+  const learning = learns ? { fixed: set } : { optimizer: resume?.online ? optimizer : undefined };
+  const running = stream(model, { ...options, ...learning });
+  const afterwards = () => typeof saveState === "string" && writeAtomically(saveState, jsonText(running.save()));
   const outcomeOf = (found: StreamResult) => {
     const result = {
       ...found,
       ...(converged !== undefined && { converged }),
-      warnings: [...inputs.doubts, ...warnings, ...found.warnings],
+      warnings: [...warnings, ...found.warnings],
     };
-    const subject = { kind: "filter", result, resumed: resume !== undefined } as const;
-    return { result, subject, failed: converged === false, afterwards };
+    return { result, subject: { kind: "filter", result, resumed: resume !== undefined } as const, afterwards };
   };
 
   const first = running.extend(dataOf(inputs));
@@ -101,23 +93,4 @@ async function follow(
     if (!(await answer(last))) break;
   }
   return last;
-}
-
-function parametersOf(inputs: Inputs): { params: ParamsInput; converged?: boolean; warnings: string[] } {
-  const { model, params, inference, io, options } = inputs;
-  if (model.parameters.every(({ name }) => Object.hasOwn(params, name))) return { params, warnings: [] };
-  const fitted = withFitProgress(io, (onProgress) =>
-    fit(model, dataOf(inputs), {
-      ...inference,
-      fixed: params,
-      optimizer: options.optimizer,
-      onProgress,
-      residualTests: false,
-    }),
-  );
-  return {
-    params: fitted.params,
-    converged: fitted.converged,
-    warnings: ["the parameters that were not given were fitted first", ...fitted.warnings],
-  };
 }

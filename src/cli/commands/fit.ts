@@ -1,30 +1,26 @@
-import { compile, fit, type FitOptions, type FitResult, type Params } from "../../api/index.js";
+import { methodOptionsOf } from "../../api/command.js";
+import { FIT } from "../../api/fit.js";
+import { fit as fitModel, type FitResult, type Params } from "../../api/index.js";
 import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
-import { readImport } from "../../node/read.js";
-import type { Command } from "../command.js";
+import { FLAG, option } from "../../schema/index.js";
+import type { View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
-import { isRecursive } from "../../api/shell.js";
-import { dataOrPooled, type Inputs } from "../inputs.js";
+import { compileAgain, isRecursive, originOf, Pooled } from "../../api/shell.js";
+import { dataOf, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
-import { INFERENCE_OPTIONS } from "../options.js";
+import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
 import { aligned, fields, parameterTable } from "../tables.js";
 
-export const fitCommand: Command = {
-  name: "fit",
-  summary: "estimate the parameters, by maximum likelihood or maximum posterior",
-  data: "required",
-  takesPooled: true,
-  options: [...INFERENCE_OPTIONS, "optimizer", "dot", "report"],
-  help: {
-    params: 'start values: a saved fit, or a file of {"name": value}',
-    set: "set a constant, or hold a parameter fixed; repeatable",
-    out: "also save the fit, as JSON, for --params",
+export const fit: View = {
+  flags: {
+    out: option(FLAGS.out, "also save the fit, as JSON, for --params"),
+    report: FLAGS.report,
+    dot: option(FLAG, "after graphgrad, print which state drives which as Graphviz DOT", { forOneSeries: true }),
   },
-  examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
-  run(inputs) {
-    const { dot, json, out } = inputs.options;
+  show(inputs) {
+    const { dot, json, out } = inputs.flags;
     if (dot && (json || out === "-")) {
       const message = "the graph and the JSON cannot both go to standard output";
       throw new InputError({ code: "bad-option", message, hint: "use --dot with --out FILE" });
@@ -36,25 +32,25 @@ export const fitCommand: Command = {
     const table = () =>
       dot && drivers
         ? driversAsDot(drivers)
-        : [...describe(result), ...(inputs.pooled ? [] : residualLines(result)), ...discoveryLines(result)];
-    return { result, subject: { kind: "fit", result, objectives }, failed: !result.converged, table };
+        : [
+            ...describe(result),
+            ...(inputs.data instanceof Pooled ? [] : residualLines(result)),
+            ...discoveryLines(result),
+          ];
+    return { result, subject: { kind: "fit", result, objectives }, table };
   },
 };
 
 /** Adds to `objectives` at each iteration. */
 function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
-  const { model, source, saved, set, inference, options, io } = inputs;
-  const free = (params: object) =>
-    Object.fromEntries(Object.entries(params).filter(([name]) => !Object.hasOwn(set, name)));
-  const shared: FitOptions = { ...inference, fixed: set };
-  const asked: FitOptions = { ...shared, start: free(saved), optimizer: options.optimizer };
-  if (inputs.isOneOfMany) return fit(model, dataOrPooled(inputs), asked);
+  const { model, options, io } = inputs;
+  if (inputs.isOneOfMany) return fitModel(model, dataOf(inputs), options);
 
   let reached: { iterations: number; params: Params } | undefined;
   const finished = withFitProgress(io, (show) =>
     untilInterrupted(() =>
-      fit(model, dataOrPooled(inputs), {
-        ...asked,
+      fitModel(model, dataOf(inputs), {
+        ...options,
         onProgress(progress) {
           reached = { iterations: progress.iteration, params: progress.params() };
           objectives.push(progress.objective);
@@ -69,8 +65,9 @@ function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
 
   io.stderr("note: keeping the best result so far; press Ctrl-C again to quit without it\n");
   // The model's programs may have been stopped halfway, so they are not used again.
-  const fresh = compile(source.text, { file: source.file, imports: readImport, constants: model.constants });
-  const kept = fit(fresh, dataOrPooled(inputs), { ...shared, start: free(reached.params), optimizer: "none" });
+  const fresh = compileAgain(originOf(model));
+  const shared = { ...methodOptionsOf(FIT, model, options), fixed: inputs.set };
+  const kept = fitModel(fresh, dataOf(inputs), { ...shared, start: reached.params, optimizer: "none" });
   const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
   return { ...kept, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
 }

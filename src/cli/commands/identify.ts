@@ -1,62 +1,52 @@
+import { COLUMN_OPTIONS, IDENTIFY_OPTIONS } from "../../api/identify/types.js";
 import { identify, type IdentifyResult, type Table } from "../../api/index.js";
-import { Pooled, splitBy, tableFromPlain } from "../../api/shell.js";
+import { splitBy } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
+import { pooledOf } from "../../node/groups/gather.js";
 import { jsonText } from "../../node/json.js";
+import { option } from "../../schema/index.js";
 import type { Tool } from "../command.js";
-import { dataOptions, loadTable } from "../inputs.js";
-import { DATA_OPTIONS, type Options } from "../options.js";
+import { loadTable } from "../inputs.js";
+import { DATA_HELP, FLAGS, type Flags } from "../options.js";
 import { checkDestination, deliver } from "../output.js";
 import { aligned, fields, figure } from "../tables.js";
 
 export const identifyTool: Tool = {
   name: "identify",
   summary: "find a linear model, and its order, for series that have no equations",
-  operands: [["<DATA>", "a CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input"]],
-  options: [
-    ...(["columns", "counts", "binary", "inputs", "order", "penalty", "rounds", "by", "pooled"] as const),
-    ...DATA_OPTIONS,
-    "out",
-    "json",
-  ],
-  help: {
-    by: "take the rows with each value of this column as a series; all share one system",
-    pooled: "changes nothing, as --by always pools here",
-    out: "write the model to NAME.ssm, and its parameters to NAME.params.json",
+  operands: [["<DATA>", DATA_HELP]],
+  options: {
+    ...IDENTIFY_OPTIONS,
+    encoding: FLAGS.encoding,
+    by: option(FLAGS.by, "take the rows with each value of this column as a series; all share one system"),
+    pooled: option(FLAGS.pooled, "changes nothing, as --by always pools here"),
+    out: option(FLAGS.out, "write the model to NAME.ssm, and its parameters to NAME.params.json"),
+    json: FLAGS.json,
   },
   examples: [
     "ssm identify macro.csv --out macro.ssm",
     "ssm identify shops.csv --by shop --counts visits,sales --inputs price --order 3 --out shops.ssm",
   ],
-  async run([path], options, io) {
-    const destinations = destinationsOf(options, path);
-    const table = await loadTable(path, io, options);
-    const { order, penalty, rounds, by } = options;
-    const split = by === undefined ? undefined : splitBy(table, by);
-    const sets = split?.keys.map((key) => ({
-      label: `${split.column} '${key}'`,
-      data: tableFromPlain(split.part(key)),
-    }));
-    const found = identify(sets?.length ? new Pooled(sets) : table, {
-      ...dataOptions(options),
-      columns: columnsNamed(table, options.columns),
-      counts: columnsNamed(table, options.counts),
-      binary: columnsNamed(table, options.binary),
-      inputs: columnsNamed(table, options.inputs),
-      order,
-      penalty,
-      rounds,
-    });
+  async run([path], flags, io) {
+    const destinations = destinationsOf(flags, path);
+    const table = await loadTable(path, io, flags);
+    const split = flags.by === undefined ? undefined : splitBy(table, flags.by);
+    const options = Object.keys(IDENTIFY_OPTIONS).map((name) => [
+      name,
+      name in COLUMN_OPTIONS ? columnsNamed(table, flags[name] as string[]) : flags[name],
+    ]);
+    const found = identify(split ? pooledOf(split) : table, Object.fromEntries(options));
     const result = { ...found, warnings: [...(split?.warnings ?? []), ...found.warnings] };
     const files = destinations && [
       { path: destinations.model, pieces: [result.source] },
       { path: destinations.params, pieces: jsonText(result.params) },
     ];
     const model = files ? [] : ["", result.source, "To save the model and its parameters, add --out NAME.ssm."];
-    await deliver({ result, files, table: () => [...describe(result), ...model] }, options, io);
+    await deliver({ result, files, table: () => [...describe(result), ...model] }, flags, io);
   },
 };
 
-function destinationsOf({ out }: Options, data: string): { model: string; params: string } | undefined {
+function destinationsOf({ out }: Flags, data: string): { model: string; params: string } | undefined {
   if (/\.ssm$/i.test(data)) {
     const hint = "as in 'ssm identify data.csv --out model.ssm'";
     throw new InputError({ code: "usage", message: "'identify' takes the data, and writes the model", hint });

@@ -1,34 +1,45 @@
-// The table of commands, in the order that `--help` lists them.
-import type { Command, Tool } from "../command.js";
-import { backtestCommand } from "./backtest.js";
-import { anomaliesCommand } from "./anomalies.js";
+// The commands, in the order that `--help` lists them.
+import type { Command as Declared } from "../../api/command.js";
+import { COMMANDS as DECLARED } from "../../api/commands.js";
+import { type Command, performed, SAVES_JSON, type Tool, type View } from "../command.js";
+import { fields, rowOf } from "../tables.js";
+import { anomalies } from "./anomalies.js";
+import { backtest } from "./backtest.js";
 import { checkCommand } from "./check.js";
 import { compareCommand } from "./compare.js";
-import { filterCommand } from "./filter.js";
-import { fitCommand } from "./fit.js";
-import { forecastCommand } from "./forecast.js";
+import { filter } from "./filter.js";
+import { fit } from "./fit.js";
 import { formatTool } from "./format.js";
 import { identifyTool } from "./identify.js";
-import { loglikCommand } from "./loglik.js";
+import { loglik } from "./loglik.js";
 import { lspTool } from "./lsp.js";
 import { playgroundTool } from "./playground.js";
-import { sampleCommand } from "./sample.js";
-import { simulateCommand } from "./simulate.js";
-import { smoothCommand } from "./smooth.js";
+import { sample } from "./sample.js";
+import { simulate } from "./simulate.js";
+import { forecast, smooth } from "./states.js";
 import { workerTool } from "./worker.js";
 
-export const COMMANDS: readonly Command[] = [
-  checkCommand,
-  simulateCommand,
-  loglikCommand,
-  fitCommand,
-  filterCommand,
-  smoothCommand,
-  forecastCommand,
-  sampleCommand,
-  backtestCommand,
-  compareCommand,
-  anomaliesCommand,
-];
+const VIEWS: Partial<Record<string, View>> = {
+  simulate,
+  loglik,
+  fit,
+  filter,
+  smooth,
+  forecast,
+  sample,
+  backtest,
+  anomalies,
+};
+
+/** A command with no view of its own lists the numbers of its result. */
+export function withView(declared: Declared): Command {
+  const show: View["show"] = (inputs) => {
+    const result = performed(declared, inputs);
+    return { result, table: () => fields(rowOf(result).map(([name, value]) => [name, String(value)])) };
+  };
+  return { ...declared, ...(VIEWS[declared.name] ?? { flags: { out: SAVES_JSON }, show }) };
+}
+
+export const COMMANDS = [checkCommand, ...Object.values<Declared>(DECLARED).map(withView), compareCommand];
 
 export const TOOLS: readonly Tool[] = [identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

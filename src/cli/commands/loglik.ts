@@ -1,23 +1,11 @@
-import { loglik, type LoglikResult } from "../../api/index.js";
-import type { Command } from "../command.js";
-import { dataOrPooled } from "../inputs.js";
-import { INFERENCE_OPTIONS } from "../options.js";
+import { LOGLIK, type LoglikResult } from "../../api/likelihood.js";
+import { performed, SAVES_JSON, type View } from "../command.js";
 import { fields, figure, parameterTable } from "../tables.js";
 
-export const loglikCommand: Command = {
-  name: "loglik",
-  summary: "give the log-likelihood at given parameters",
-  data: "required",
-  takesPooled: true,
-  options: ["grad", ...INFERENCE_OPTIONS],
-  help: { out: "also save the result, as JSON" },
-  examples: [
-    "ssm loglik nile.ssm nile.csv --set var_level=1500 --set var_obs=15000",
-    "ssm loglik nile.ssm nile.csv --params fit.json --grad",
-  ],
-  run(inputs) {
-    const { model, params, inference, options } = inputs;
-    const result = loglik(model, dataOrPooled(inputs), { ...inference, params, grad: options.grad });
+export const loglik: View = {
+  flags: { out: SAVES_JSON },
+  show(inputs) {
+    const result = performed(LOGLIK, inputs);
     return { result, failed: !Number.isFinite(result.loglik), table: () => describe(result) };
   },
 };

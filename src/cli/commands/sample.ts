@@ -1,50 +1,40 @@
 import type { ParameterSummary, SampleProgress, SampleResult } from "../../api/index.js";
 import { POSTERIOR_COLUMNS } from "../../api/posterior-columns.js";
-import { DEFAULT_CHAINS, MOST_CHAINS } from "../../api/shell.js";
+import { SAMPLE } from "../../api/sample.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { sampleWith } from "../../node/sample.js";
-import type { Command } from "../command.js";
+import { checkOptions, option } from "../../schema/index.js";
+import type { View } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
 import { flatten } from "../../api/elements.js";
-import { dataOrPooled, type Inputs } from "../inputs.js";
-import { INFERENCE_OPTIONS } from "../options.js";
+import { dataOf, type Inputs } from "../inputs.js";
+import { FLAGS } from "../options.js";
 import { checkDestination } from "../output.js";
 import { progressLine } from "../progress.js";
 import { aligned, fields, parameterTable } from "../tables.js";
 
-export const sampleCommand: Command = {
-  name: "sample",
-  summary: "draw from the posterior of the parameters",
-  data: "required",
-  takesPooled: true,
-  options: ["sampler", "chains", "draws", "warmup", "paths", "threads", ...INFERENCE_OPTIONS, "report"],
-  help: {
-    params: 'start values: a saved fit, or a file of {"name": value}',
-    set: "set a constant, or hold a parameter fixed; repeatable",
-    out: "also save the draws: as JSON, for --draws, or with a .csv name as CmdStan's files, one for each chain",
+export const sample: View = {
+  flags: {
+    threads: FLAGS.threads,
+    out: option(
+      FLAGS.out,
+      "also save the draws: as JSON, for --draws, or with a .csv name as CmdStan's files, one for each chain",
+    ),
+    report: FLAGS.report,
   },
-  examples: [
-    "ssm sample nile.ssm nile.csv --out draws.json",
-    "ssm sample nile.ssm nile.csv --sampler 'nuts(acceptance: 0.95)' --draws 4000 --out draws.csv",
-  ],
-  async run(inputs) {
+  async show(inputs) {
     const csvPaths = plannedFiles(inputs);
     const result = await sampleWithProgress(inputs);
     const contents = (i: number) =>
       result.paths && i === result.chains ? pathsCsv(result.paths) : chainCsv(result, i);
     const files = csvPaths?.map((path, i) => ({ path, pieces: contents(i) }));
-    return {
-      result,
-      subject: { kind: "sample", result },
-      failed: !result.converged,
-      table: () => describe(result),
-      files,
-    };
+    return { result, subject: { kind: "sample", result }, table: () => describe(result), files };
   },
 };
 
 /** The CSV files to write, if any, each checked before the work is done. */
-function plannedFiles({ options: { out, json, paths, chains = DEFAULT_CHAINS }, files }: Inputs): string[] | undefined {
+function plannedFiles({ options, flags: { out, json }, files }: Inputs): string[] | undefined {
+  const { chains, paths } = checkOptions("sample", SAMPLE.options, options);
   if (paths && out === undefined && !json) {
     throw new InputError({
       code: "bad-option",
@@ -52,23 +42,19 @@ function plannedFiles({ options: { out, json, paths, chains = DEFAULT_CHAINS }, 
       hint: "add --out FILE or --json",
     });
   }
-  // The library refuses a number of chains that is out of range.
-  if (!out || !/\.csv$/i.test(out) || chains > MOST_CHAINS) return undefined;
+  if (!out || !/\.csv$/i.test(out)) return undefined;
   const planned = [...chainFiles(out, chains), ...(paths ? [pathsFile(out)] : [])];
   for (const path of planned) checkDestination(path, files);
   return planned;
 }
 
 async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {
-  const { model, saved, set, inference, io } = inputs;
-  const { sampler, chains, draws, warmup, paths, threads } = inputs.options;
-  const start = Object.fromEntries(Object.entries(saved).filter(([name]) => !Object.hasOwn(set, name)));
+  const { model, options, flags, io } = inputs;
   const line = progressLine(io);
   const onProgress = ({ done, total }: SampleProgress) =>
     line.show(`sampling: ${grouped(done)} of ${grouped(total)} draws`, done / total);
-  const options = { ...inference, sampler, chains, draws, warmup, paths, threads, start, fixed: set, onProgress };
   try {
-    return await sampleWith(io.workerScript, model, dataOrPooled(inputs), options);
+    return await sampleWith(io.workerScript, model, dataOf(inputs), { ...options, threads: flags.threads, onProgress });
   } finally {
     line.clear();
   }

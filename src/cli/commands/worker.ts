@@ -1,8 +1,10 @@
 import { counted, InputError } from "../../diagnostics/index.js";
 import { serveQueue } from "../../node/groups/queue.js";
 import { thisThread, threadCount, threadPool } from "../../node/threads.js";
+import { option } from "../../schema/index.js";
 import type { Command, Tool } from "../command.js";
 import { servicesOf } from "../groups/index.js";
+import { FLAGS } from "../options.js";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
@@ -11,8 +13,10 @@ export function workerTool(commands: readonly Command[]): Tool {
     name: "worker",
     summary: "run the series that other commands hand to a queue, until stopped",
     operands: [],
-    options: ["queue", "threads"],
-    help: { queue: "the Redis server to take jobs from, as redis://HOST:PORT" },
+    options: {
+      queue: option(FLAGS.queue, "the Redis server to take jobs from, as redis://HOST:PORT"),
+      threads: FLAGS.threads,
+    },
     examples: ["ssm worker --queue redis://localhost:6379"],
     async run(_, { queue, threads }, io) {
       if (queue === undefined) throw new InputError({ code: "usage", message: "a worker needs --queue URL" });

@@ -1,30 +1,17 @@
-// A call of the library, made for each series of a table.
-import { anomalies, backtest, filter, fit, forecast, loglik, sample, simulate, smooth } from "../../api/index.js";
-import type { AnomaliesResult, BacktestResult, DataInput, MethodOptions, Model, Result } from "../../api/index.js";
-import type { FitResult, ForecastResult, LoglikResult, SampleResult } from "../../api/index.js";
-import type { SimulateResult, StatesResult } from "../../api/index.js";
-import { badOption, compileAgain, type Origin, originOf, type PlainTable, seedOf } from "../../api/shell.js";
+// A command, run for each series of a table. The library keeps each result, and the command line puts each in writing.
+import { type Command, type Declaration, holderOf, perform } from "../../api/command.js";
+import { COMMANDS } from "../../api/commands.js";
+import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
+import { compileAgain, type Origin, originOf, type PlainTable, seedOf, type Split } from "../../api/shell.js";
 import { splitBy, tableFromPlain } from "../../api/shell.js";
-import { quoted } from "../../diagnostics/index.js";
+import { InputError } from "../../diagnostics/index.js";
+import { COLUMN, demand, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
-import { inputNames, nothingSaved, partsFor, savedGroups, seedApart, summarise } from "./gather.js";
-import { type Placement, runSeries, seriesService } from "./series.js";
+import { inputNames, partsFor, savedGroups, seedApart, summarise } from "./gather.js";
+import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
 
-const CALLS = { simulate, loglik, fit, filter, smooth, forecast, sample, backtest, anomalies };
-
-export type CallName = keyof typeof CALLS;
-
-export interface CallResults {
-  simulate: SimulateResult;
-  loglik: LoglikResult;
-  fit: FitResult;
-  filter: StatesResult;
-  smooth: StatesResult;
-  forecast: ForecastResult;
-  sample: SampleResult;
-  backtest: BacktestResult;
-  anomalies: AnomaliesResult;
-}
+export type CallName = keyof typeof COMMANDS;
+export type CallResult<Name extends CallName> = ReturnType<(typeof COMMANDS)[Name]["run"]>;
 
 /** Any other option is the call's own. `params`, `start`, `fixed` and `draws` may be results of `byGroup`. */
 export interface GroupOptions extends Placement, MethodOptions {
@@ -42,78 +29,102 @@ export interface GroupsResult<Each> {
   readonly warnings: string[];
 }
 
-interface Setup {
-  readonly call: CallName;
-  readonly origin: Origin;
+export interface Call<Extra> {
+  /** One, but for a command that compares several. */
+  readonly models: readonly Model[];
   readonly options: MethodOptions;
+  /** Whatever else its service needs. */
+  readonly extra?: Extra;
 }
 
-interface Job {
-  readonly data: PlainTable;
-  readonly future?: PlainTable;
-  /** The options that differ between series. null where a saved result lacks this one. */
-  readonly own: Readonly<Record<string, unknown>>;
+interface Setup<Extra> extends Omit<Call<Extra>, "models"> {
+  readonly command: string;
+  readonly origins: readonly Origin[];
 }
 
-export async function callByGroup<Name extends CallName>(
-  script: URL | undefined,
-  call: Name,
-  model: Model,
-  data: DataInput,
-  { by, threads, queue, journal, signal, onProgress, future, ...options }: GroupOptions,
-): Promise<GroupsResult<CallResults[Name]>> {
-  if (!Object.hasOwn(CALLS, call)) throw badOption("call", call, quoted(Object.keys(CALLS), "or"));
-  if (typeof by !== "string") throw badOption("by", by, "a column's name");
-  const origin = originOf(model);
-  const split = splitBy(data, by, inputNames(model));
-  const futureOf = future === undefined ? undefined : partsFor(future as DataInput, by, model);
-  const saved = Object.entries(options).flatMap(([name, value]) => {
+/** A series' rows, with the options that differ between series; or the name of the saved result that lacks it. */
+type Job =
+  | { readonly data: PlainTable; readonly tables: Record<string, PlainTable>; readonly own: MethodOptions }
+  | { readonly lackingIn: string };
+
+export async function callEach<Output>(declared: Declaration, call: Call<unknown>, split: Split, venue: Venue) {
+  const { models, options, extra } = call;
+  // Sorted, so that their order does not keep a journal from being resumed.
+  const given = Object.entries(options).toSorted(([a], [b]) => (a < b ? -1 : 1));
+  const formOf = (name: string) => declared.options[name]?.form;
+  const tables = given.flatMap(([name, table]) =>
+    table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split.column, models[0])] as const] : [],
+  );
+  const saved = given.flatMap(([name, value]) => {
     const groups = savedGroups(value);
-    return groups ? [{ name, groups }] : [];
+    return groups ? [{ name, groups, holder: holderOf(name, value as object) }] : [];
   });
-  const shared = { ...options, ...Object.fromEntries(saved.map(({ name }) => [name, undefined])) };
+  const shared = given.filter(([name, value]) => formOf(name) !== "table" && !savedGroups(value));
 
   function job(index: number): Job {
     const key = split.keys[index];
-    const own = saved.map(({ name, groups }) => {
-      const result = groups.get(key) as { params?: unknown } | undefined;
-      return [name, (name === "draws" ? result : result?.params) ?? null];
-    });
-    if (call === "simulate") own.push(["seed", seedApart(seedOf(options), key)]);
-    return { data: split.part(key), future: futureOf?.(key), own: Object.fromEntries(own) };
+    const own: Record<string, unknown> = declared.drawsData ? { seed: seedApart(seedOf(options), key) } : {};
+    for (const { name, groups, holder } of saved) {
+      const result = groups.get(key);
+      if (!result) return { lackingIn: holder };
+      // Only a fit or a sample is taken whole, and only by an option that can take one.
+      own[name] = formOf(name) && "format" in result ? result : result.params;
+    }
+    return { data: split.part(key), tables: Object.fromEntries(tables.map(([name, part]) => [name, part(key)])), own };
   }
-  const finished = await runSeries<CallResults[Name]>({
-    workers: { script, services: { calls: serveCalls } },
-    service: "calls",
-    setup: { call, origin, options: shared } satisfies Setup,
-    count: split.keys.length,
-    job,
-    threads,
-    queue,
-    journal,
-    signal,
-    onProgress,
-  });
+  const setup = { command: declared.name, origins: models.map(originOf), options: Object.fromEntries(shared), extra };
+  const finished = await runSeries<Output>({ ...venue, setup, count: split.keys.length, job });
+  return {
+    groups: finished.flatMap((one, i) => ("output" in one ? [[split.keys[i], one.output] as const] : [])),
+    errors: finished.flatMap((one, i) =>
+      "fault" in one ? [[split.keys[i], errorOf(one.fault).message] as const] : [],
+    ),
+  };
+}
 
-  const groups = finished.flatMap((one, i) => ("output" in one ? [[split.keys[i], one.output] as const] : []));
-  const errors = finished.flatMap((one, i) => ("fault" in one ? [[split.keys[i], errorOf(one.fault).message]] : []));
-  const warnings = finished.map((one, i) => [split.keys[i], "output" in one ? one.output.warnings : []] as const);
+/** The workers' side of `callEach`. */
+export function callService<Declared extends Declaration, Extra>(
+  commands: readonly Declared[],
+  run: (declared: Declared, call: Call<Extra>, data: Table) => unknown,
+) {
+  return seriesService(({ command, origins, options, extra }: Setup<Extra>) => {
+    const declared = commands.find(({ name }) => name === command);
+    if (!declared) throw new Error(`there is no command '${command}'`);
+    const models = origins.map(compileAgain);
+    return (job: Job) => {
+      if ("lackingIn" in job) {
+        throw new InputError({ code: "no-saved-group", message: `${job.lackingIn} has nothing for this series` });
+      }
+      const tables = Object.entries(job.tables).map(([name, table]) => [name, tableFromPlain(table)] as const);
+      const own = { ...options, ...job.own, ...Object.fromEntries(tables) };
+      return run(declared, { models, options: own, extra }, tableFromPlain(job.data));
+    };
+  });
+}
+
+export const serveCalls = callService(Object.values<Command>(COMMANDS), (declared, { models, options }, data) =>
+  perform(declared, models[0], data, options),
+);
+
+export async function callByGroup<Name extends CallName>(
+  script: URL | undefined,
+  name: Name,
+  model: Model,
+  data: DataInput,
+  { by, threads, queue, journal, signal, onProgress, ...options }: GroupOptions,
+): Promise<GroupsResult<CallResult<Name>>> {
+  demand("call", oneOf("NAME", Object.keys(COMMANDS)), name);
+  originOf(model);
+  const split = splitBy(data, demand("by", COLUMN, by), inputNames(model));
+  const workers = { script, services: { calls: serveCalls } };
+  const venue = { workers, service: "calls", threads, queue, journal, signal, onProgress };
+  const call = { models: [model], options };
+  const { groups, errors } = await callEach<CallResult<Name> & Result>(COMMANDS[name], call, split, venue);
   return {
     by: split.column,
     method: groups[0]?.[1].method,
     groups: Object.fromEntries(groups),
     errors: Object.fromEntries(errors),
-    warnings: [...split.warnings, ...summarise(split.column, warnings)],
+    warnings: [...split.warnings, ...summarise(split, groups, ({ warnings }) => warnings)],
   };
 }
-
-export const serveCalls = seriesService(({ call, origin, options }: Setup) => {
-  if (!Object.hasOwn(CALLS, call)) throw new Error(`there is no call '${call}'`);
-  const perform = CALLS[call] as (model: Model, data: DataInput, options: object) => Result;
-  const model = compileAgain(origin);
-  return ({ data, future, own }: Job) => {
-    const lacking = Object.keys(own).find((name) => own[name] === null);
-    if (lacking !== undefined) throw nothingSaved(`the option '${lacking}'`);
-    return perform(model, tableFromPlain(data), { ...options, ...own, future: future && tableFromPlain(future) });
-  };
-});

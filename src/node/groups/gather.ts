@@ -1,6 +1,6 @@
 // What the command line and the library share in splitting a run by a column, and in reporting on its series.
 import type { DataInput, Model } from "../../api/index.js";
-import { type PlainTable, plainTable, splitBy, toTable } from "../../api/shell.js";
+import { type PlainTable, plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../../api/shell.js";
 import { grouped, InputError, listed } from "../../diagnostics/index.js";
 import { digest } from "./journal.js";
 
@@ -16,14 +16,15 @@ export function inputNames(model: Model): string[] {
 }
 
 /** Each series' own, if this is the JSON of a run by a column. No parameter's value is text or an object. */
-export function savedGroups(json: unknown): ReadonlyMap<string, unknown> | undefined {
+export function savedGroups(json: unknown): ReadonlyMap<string, { params?: unknown }> | undefined {
   const { by, groups } = (json ?? {}) as { by?: unknown; groups?: unknown };
   const isGrouped = typeof by === "string" && typeof groups === "object" && groups !== null;
   return isGrouped ? new Map(Object.entries(groups)) : undefined;
 }
 
-export function nothingSaved(holder: string): InputError {
-  return new InputError({ code: "no-saved-group", message: `${holder} has nothing for this series` });
+export function pooledOf({ column, keys, part }: Split): Pooled {
+  if (keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  return new Pooled(keys.map((key) => ({ label: `${column} '${key}'`, data: tableFromPlain(part(key)) })));
 }
 
 /** Simulated series must not all get the same noise. A series' seed does not depend on which others there are. */
@@ -34,17 +35,21 @@ export function seedApart(seed: number, key: string): number {
 const MOST_KEYS_NAMED = 3;
 
 /** Each distinct text once, with the series that gave it. */
-export function summarise(column: string, texts: readonly (readonly [key: string, texts: readonly string[]])[]) {
+export function summarise<Output>(
+  { column, keys: all }: Split,
+  groups: readonly (readonly [key: string, output: Output])[],
+  textsOf: (output: Output, key: string) => readonly string[],
+) {
   const keysByText = new Map<string, string[]>();
-  for (const [key, said] of texts) {
-    for (const text of new Set(said)) {
+  for (const [key, output] of groups) {
+    for (const text of new Set(textsOf(output, key))) {
       const keys = keysByText.get(text) ?? [];
       keys.push(key);
       keysByText.set(text, keys);
     }
   }
   return Array.from(keysByText, ([text, keys]) => {
-    if (keys.length === texts.length && keys.length > 1) return `in every series, ${text}`;
+    if (keys.length === all.length && keys.length > 1) return `in every series, ${text}`;
     const more = keys.length - MOST_KEYS_NAMED;
     const named = keys.slice(0, MOST_KEYS_NAMED).map((key) => `'${key}'`);
     return `in ${column} ${listed(more > 0 ? [...named, `${grouped(more)} more`] : named)}, ${text}`;

@@ -26,19 +26,22 @@ export interface Placement {
   readonly onProgress?: (progress: GroupProgress) => void;
 }
 
-export interface SeriesWork extends Placement {
+export interface Venue extends Placement {
   readonly workers: Workers;
   /** One that `seriesService` made. */
   readonly service: string;
-  /** What all the series share. */
-  readonly setup: unknown;
-  readonly count: number;
-  job(index: number): unknown;
   /** Called once if nothing serves the queue. */
   readonly onIdle?: () => void;
 }
 
-export type Finished<Output> = { readonly output: Output } | { readonly fault: Fault };
+interface SeriesWork extends Venue {
+  /** What all the series share. */
+  readonly setup: unknown;
+  readonly count: number;
+  job(index: number): unknown;
+}
+
+type Finished<Output> = { readonly output: Output } | { readonly fault: Fault };
 
 interface Batch {
   readonly results: string[];

@@ -1,0 +1,101 @@
+// The declaration of a command. The library's call, `byGroup` and the command line are all made from it.
+import type { DataInput } from "../data/index.js";
+import { readMethodCall } from "../dsl/index.js";
+import { type Checked, checkOptions, type Given, type Options } from "../schema/index.js";
+import type { FitResult } from "./fit.js";
+import { type Model, withConstants } from "./model.js";
+import type { Call } from "./named.js";
+import { METHOD_OPTIONS, type MethodOptions, type OptionsOf } from "./options.js";
+import type { ParamsInput } from "./params.js";
+import type { Result } from "./problem.js";
+import { isFit, readFit } from "./saved-fit.js";
+import { readSample } from "./saved-sample.js";
+
+export interface Declaration<Table extends Options = Options> {
+  readonly name: string;
+  readonly summary: string;
+  readonly examples: readonly string[];
+  readonly options: Table;
+  /** It requires data unless this says otherwise. One that reads data gets `--by`. */
+  readonly data?: "optional" | "none";
+  /** What `--pooled` does: hand it all the series at once, or fit to them all and then run it on each. */
+  readonly pooling?: "together" | "fit first";
+  /** Whether it draws data, so that each of many series needs a seed of its own. */
+  readonly drawsData?: boolean;
+}
+
+export interface Command<Table extends Options = Options, Found = Result, Data = DataInput> extends Declaration<Table> {
+  run(model: Model, data: Data, options: Settled<Table>): Found;
+}
+
+/** Checked options, in which a whole fit has given way to its parameters. */
+export type Settled<Table> = Checked<Table> & { readonly params?: ParamsInput; readonly start?: ParamsInput };
+
+/** Only infers the types. */
+export function command<Table extends Options, Found, Data>(declared: Command<Table, Found, Data>) {
+  return declared;
+}
+
+/** The command as a call of the library. */
+export function callOf<Table extends Options, Found extends Pick<Result, "warnings">, Data>(
+  declared: Command<Table, Found, Data>,
+) {
+  const call = (model: Model, data: Data, given: Given<Table>) => perform(declared, model, data, given);
+  return call as unknown as Call<OptionsOf<Table>, Found, Exclude<Data, DataInput>>;
+}
+
+export function perform<Table extends Options, Found extends Pick<Result, "warnings">, Data>(
+  declared: Command<Table, Found, Data>,
+  model: Model,
+  data: Data,
+  given: object = {},
+): Found {
+  const settled = settle(declared, model, given);
+  const result = declared.run(settled.model, data, settled.options);
+  result.warnings.unshift(...settled.warnings);
+  return result;
+}
+
+/** Checks the options. A whole fit among them brings its constants, and a fit or a sample brings its method. */
+export function settle<Table extends Options>(
+  { name, options: table }: Pick<Declaration<Table>, "name" | "options">,
+  model: Model,
+  given: object,
+): { model: Model; options: Settled<Table>; warnings: string[] } {
+  const checked = checkOptions<Options>(name, table, given);
+  const [fitName, sampleName] = ["fit", "sample"].map((form) =>
+    Object.keys(table).find((key) => table[key].form === form && checked[key] !== undefined),
+  );
+  const fit = fitName !== undefined && isFit(checked[fitName]) ? readFit(checked[fitName]) : undefined;
+  const saved = sampleName === undefined ? fit : readSample(checked[sampleName]);
+  const options = {
+    ...(saved && table.method && methodOf(saved, checked)),
+    ...checked,
+    ...(fit && { [fitName as string]: fit.params }),
+  };
+  const isDoubtful = fit?.converged === false && fitName === "params";
+  return {
+    model: fit ? withConstants(model, fit.constants) : model,
+    options: options as Settled<Table>,
+    warnings: isDoubtful ? [`${holderOf(fitName, fit)} holds a fit that did not converge`] : [],
+  };
+}
+
+/** Saved settings belong to their method, and give way to any that the caller gives. */
+function methodOf(saved: Pick<FitResult, "method" | "settings">, { method }: MethodOptions): MethodOptions {
+  const asked = readMethodCall(method ?? saved.method, "method");
+  if (asked.name !== saved.method) return {};
+  const inherited = Object.entries(saved.settings).filter(([name]) => !Object.hasOwn(asked.settings, name));
+  return { ...Object.fromEntries(inherited), method: saved.method };
+}
+
+/** Where a saved result came from, for a message. The command line marks one with its file. */
+export function holderOf(option: string, saved: object): string {
+  return "file" in saved ? String(saved.file) : `the option '${option}'`;
+}
+
+/** The method with its settings, the seed, and how to read the data: what a further call would share with this one. */
+export function methodOptionsOf(declared: Declaration, model: Model, given: object): MethodOptions {
+  const isShared = (name: string) => name in METHOD_OPTIONS || !(name in declared.options);
+  return Object.fromEntries(Object.entries(settle(declared, model, given).options).filter(([name]) => isShared(name)));
+}

@@ -1,0 +1,48 @@
+// `smooth` and `forecast`, and what they share with `filter`.
+import { flatten } from "../../api/elements.js";
+import { type LazySeries, lazyStates, type LazyStatesResult } from "../../api/shell.js";
+import { FORECAST } from "../../api/states.js";
+import { type Outcome, performed, type View } from "../command.js";
+import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
+import { dataOf, type Inputs } from "../inputs.js";
+import { FLAGS } from "../options.js";
+import { withFitProgress } from "../progress.js";
+
+export const smooth: View = { flags: { report: FLAGS.report }, show: (inputs) => showStates("smooth", inputs) };
+
+export const forecast: View = {
+  flags: { report: FLAGS.report },
+  show(inputs) {
+    const result = performed(FORECAST, inputs);
+    return {
+      result,
+      subject: { kind: "forecast", result, options: inputs.options },
+      csv: () => statesCsv(result, true),
+    };
+  },
+};
+
+export function showStates(kind: "filter" | "smooth", inputs: Inputs): Outcome {
+  const { model, options, isOneOfMany = false, io } = inputs;
+  const result = withFitProgress(io, (onProgress) =>
+    lazyStates(model, dataOf(inputs), { ...options, onProgress }, kind === "smooth"),
+  );
+  // Series that share one table must have the same columns, whichever of them have gaps.
+  return { result, subject: { kind, result }, csv: () => statesCsv(result, isOneOfMany) };
+}
+
+/** `keepsRecorded` keeps the observed series that have no uncertainty. After `smooth`, those only repeat the data. */
+function statesCsv(result: LazyStatesResult, keepsRecorded: boolean): Iterable<string> {
+  const observed = Object.entries(result.observed ?? {}).filter(([, { sd }]) => keepsRecorded || hasGaps(sd));
+  return csvOf(result, [
+    ...summaryColumns({ ...Object.fromEntries(observed), ...result.states }),
+    ...summaryColumns(result.predicted ?? {}, ".predicted"),
+    ...seriesColumns(result.residuals ?? {}, ".residual"),
+    ...seriesColumns(result.disturbances ?? {}, ".disturbance"),
+  ]);
+}
+
+function hasGaps(deviations: LazySeries): boolean {
+  for (const row of deviations) if (row !== 0 && flatten(row).some((sd) => sd !== 0)) return true;
+  return false;
+}
