@@ -8,8 +8,7 @@ import type { Call } from "./named.js";
 import { METHOD_OPTIONS, type MethodOptions, type OptionsOf } from "./options.js";
 import type { ParamsInput } from "./params.js";
 import type { Result } from "./problem.js";
-import { isFit, readFit } from "./saved-fit.js";
-import { readSample } from "./saved-sample.js";
+import { isFit, readFit, readSample } from "./saved.js";
 
 export interface Declaration<Table extends Options = Options> {
   readonly name: string;

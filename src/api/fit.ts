@@ -1,5 +1,5 @@
 // Estimating a model's parameters.
-import { nest, type NestedOf, type Shape } from "../autodiff/index.js";
+import type { NestedOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
@@ -16,6 +16,7 @@ import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "
 import { type Params, readParams, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { withNulls } from "./series.js";
 
 export interface FitProgress {
   readonly iteration: number;
@@ -122,11 +123,6 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     ...learned.discovery,
     ...resultOf(problem, assessment),
   };
-}
-
-function withNulls(values: Float64Array, shape: Shape): NestedOf<number | null> {
-  const cells = Array.from(values, (x) => (Number.isFinite(x) ? x : null));
-  return nest(cells, shape);
 }
 
 /** A sample of a state without noise dwindles to a few values, and pooled data sets each have their own. */

@@ -25,6 +25,7 @@ import { type Params, readParams } from "./params.js";
 import { drawPaths, refusePaths, type StatePaths } from "./paths.js";
 import type { Pooled } from "./pooled.js";
 import { problemOf, type Result, resultOf } from "./problem.js";
+import { withNulls } from "./series.js";
 
 export interface SampleProgress {
   /** Draws made so far over all chains, warm-up included. */
@@ -115,8 +116,8 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
   const { parameters, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
   const summary = parameters.map(({ parameter: { name, shape }, elements }) => {
     const laidOut = (measure: keyof Measures) =>
-      nest(
-        elements.map((one) => orNull(one[measure])),
+      withNulls(
+        elements.map((one) => one[measure]),
         shape,
       );
     return [name, Object.fromEntries(MEASURES.map((measure) => [measure, laidOut(measure)]))] as const;

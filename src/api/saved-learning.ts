@@ -2,8 +2,7 @@
 import type { Copy, OnlineFilter } from "../fit/online/index.js";
 import type { MethodCall } from "../model/index.js";
 import { plainSettings } from "./fit.js";
-import { damaged, isCount, type Numbers, numbersOf, written } from "./saved-numbers.js";
-import { isRecord, TEXTS } from "./saved.js";
+import { damaged, isRecord, type Numbers, numbersOf, written } from "./saved.js";
 
 export interface SavedLearning {
   readonly settings: MethodCall["settings"];
@@ -61,21 +60,6 @@ export function saveLearning({ learning, lessons, earlier, copies }: OnlineFilte
       state: Object.fromEntries([...partsOf(state)].map(([path, part]) => [path, written(part)])),
     })),
   };
-}
-
-/** Checks what can be checked without the model. */
-export function checkLearning(saved: SavedLearning): void {
-  if (!isRecord(saved)) damaged("online");
-  const isCopy = (copy: SavedLearning["copies"][number]) =>
-    isRecord(copy) && Number.isFinite(copy.logWeight) && isRecord(copy.state);
-  const checks = {
-    settings: isRecord(saved.settings),
-    fixed: TEXTS[1](saved.fixed),
-    lessons: isCount(saved.lessons),
-    earlier: Array.isArray(saved.earlier),
-    copies: Array.isArray(saved.copies) && saved.copies.every(isCopy),
-  };
-  for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(`online.${field}`);
 }
 
 /** The filter's own state must have been restored already. */

@@ -5,11 +5,8 @@ import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
-import { checkLearning, type SavedLearning, saveLearning } from "./saved-learning.js";
-import { damaged, isCount, type Numbers, numbersOf, refuse, written } from "./saved-numbers.js";
-import { isRecord } from "./saved.js";
-
-const FORMAT = 1;
+import { type SavedLearning, saveLearning } from "./saved-learning.js";
+import { damaged, type Numbers, numbersOf, refuseState as refuse, written } from "./saved.js";
 
 export interface SavedStream {
   readonly format: 1;
@@ -68,7 +65,7 @@ export function saveStream(filter: RowFilter): SavedStream {
     );
   const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
   return {
-    format: FORMAT,
+    format: 1,
     kind: "filter state",
     model: model.name,
     constants: Object.fromEntries(model.constants),
@@ -88,35 +85,6 @@ export function saveStream(filter: RowFilter): SavedStream {
     ...(online && { online }),
     warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
   };
-}
-
-/** Checks what can be checked without the model. */
-export function readStream(json: unknown): SavedStream {
-  const saved = json as SavedStream;
-  if (!isRecord(json) || saved.kind !== "filter state")
-    refuse("this is not a saved filter state", "make one with --save-state, or a stream's save()");
-  if (Number.isInteger(saved.format) && saved.format > FORMAT) {
-    refuse(
-      `this state was saved in format ${saved.format}, but this release reads format ${FORMAT}`,
-      "upgrade ssmlang",
-    );
-  }
-  const checks = {
-    format: saved.format === FORMAT,
-    method: typeof saved.method === "string",
-    params: isRecord(saved.params),
-    settings: isRecord(saved.settings),
-    constants: isRecord(saved.constants),
-    seed: isCount(saved.seed),
-    rows: isCount(saved.rows),
-    skipped: isCount(saved.skipped) && saved.skipped <= saved.rows,
-    time: Array.isArray(saved.time) && saved.time.length <= saved.rows && saved.time.length >= Math.min(1, saved.rows),
-    filter: saved.skipped === saved.rows || (isRecord(saved.filter?.belief) && Number.isFinite(saved.filter?.total)),
-    warnings: Array.isArray(saved.warnings),
-  };
-  for (const [field, isSound] of Object.entries(checks)) if (!isSound) damaged(field);
-  if (saved.online !== undefined) checkLearning(saved.online);
-  return saved;
 }
 
 export function refuseOtherModel(saved: SavedStream, { name, constants }: Model): void {

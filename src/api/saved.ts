@@ -1,50 +1,147 @@
-// Checking parsed JSON against the format of a saved result.
+// The formats of saved fits, samples and filter states, and checking parsed JSON against them.
+import * as v from "valibot";
 import { InputError } from "../diagnostics/index.js";
+import type { FitResult } from "./fit.js";
+import type { SampleResult } from "./sample.js";
+import type { SavedStream } from "./saved-stream.js";
 
-export type Kind = readonly [expected: string, accepts: (value: unknown) => boolean];
+const FORMAT = 1;
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
-const isNested = (value: unknown, isLeaf: (leaf: unknown) => boolean): boolean =>
-  Array.isArray(value) ? value.every((item) => isNested(item, isLeaf)) : isLeaf(value);
-export const byName = (isLeaf: (leaf: unknown) => boolean) => (value: unknown) =>
-  isRecord(value) && Object.values(value).every((item) => isNested(item, isLeaf));
 
-export const TEXT: Kind = ["text", (value) => typeof value === "string"];
-export const NUMBER: Kind = ["a number", Number.isFinite];
-export const TEXTS: Kind = ["a list of texts", (value) => Array.isArray(value) && value.every(TEXT[1])];
-export const NUMBERS: Kind = ["finite numbers by name", byName(Number.isFinite)];
-export const FLAG: Kind = ["true or false", (value) => typeof value === "boolean"];
-export const SETTINGS: Kind = ["settings by name", isRecord];
+/** No parameter's value is an object, so this tells a fit from parameters called `format` or `params`. */
+export const isFit = (given: unknown): given is FitResult =>
+  isRecord(given) && isRecord(given.params) && !ArrayBuffer.isView(given.params);
 
-export interface SavedForm {
-  /** Also the name of the command that saves one. */
-  readonly noun: string;
-  /** The latest that this release reads. */
-  readonly format: number;
-  readonly fields: Readonly<Record<string, Kind>>;
+/** Valibot's own records and arrays would copy millions of draws, and pass over a name such as `constructor`. */
+function byName(isLeaf: (leaf: unknown) => boolean, expected: string) {
+  const isNested = (value: unknown): boolean => (Array.isArray(value) ? value.every(isNested) : isLeaf(value));
+  return v.custom<Record<string, unknown>>((all) => isRecord(all) && Object.values(all).every(isNested), expected);
 }
 
-export function readSaved(json: unknown, { noun, format: latest, fields }: SavedForm): Record<string, unknown> {
-  function refuse(message: string, hint = `save the ${noun} again with 'ssm ${noun}'`): never {
+/** Whether each name has equally many chains, all of one length. */
+function isByChain(value: Record<string, unknown>): boolean {
+  const all = Object.values(value) as unknown[][][];
+  const isListOf = (list: unknown, length: number) => Array.isArray(list) && length > 0 && list.length === length;
+  return all.every(
+    (chains) => isListOf(chains, all[0]?.length) && chains.every((chain) => isListOf(chain, all[0][0]?.length)),
+  );
+}
+
+// Each message ends the sentence "it must be …".
+const TEXT = v.string("text");
+const TEXTS = v.array(TEXT, "a list of texts");
+const FLAG = v.boolean("true or false");
+const NUMBER = v.pipe(v.number("a number"), v.finite("finite"));
+const COUNT = v.pipe(NUMBER, v.safeInteger("a whole number"), v.minValue(0, "0 or more"));
+const LIST = v.array(v.unknown(), "a list");
+const RECORD = v.custom<Record<string, unknown>>(isRecord, "an object");
+const NUMBERS = byName(Number.isFinite, "finite numbers by name");
+const BY_CHAIN = v.check(isByChain, "lists by name and chain, equally long for each");
+
+const COMMON = { model: TEXT, constants: NUMBERS, method: TEXT, settings: RECORD, warnings: TEXTS };
+const RESULT = { ...COMMON, converged: FLAG, seed: v.optional(COUNT) };
+
+const FIT = v.object({
+  params: NUMBERS,
+  ...RESULT,
+  ...v.entriesFromList(["nobs", "loglik", "aic", "bic", "iterations"], NUMBER),
+  ...v.entriesFromList(["fixed", "atBound", "unidentified"], TEXTS),
+  stderr: byName((leaf) => leaf === null || Number.isFinite(leaf), "numbers or nulls by name"),
+  optimizer: TEXT,
+});
+
+const SAMPLE = v.object({
+  draws: v.pipe(NUMBERS, BY_CHAIN, v.minEntries(1, "those of one parameter or more")),
+  ...RESULT,
+  ...v.entriesFromList(["chains", "warmup"], COUNT),
+  ...v.entriesFromList(["summary", "rank", "samplerSettings"], RECORD),
+  sampler: TEXT,
+  fixed: NUMBERS,
+  stats: v.pipe(RECORD, BY_CHAIN),
+});
+
+const LEARNING = {
+  settings: RECORD,
+  fixed: TEXTS,
+  lessons: COUNT,
+  earlier: LIST,
+  copies: v.array(v.object({ logWeight: NUMBER, state: RECORD }, "an object"), "a list"),
+};
+
+/** The lengths of its arrays are checked against the model, as they are restored. */
+const STATE = v.pipe(
+  v.object({
+    ...COMMON,
+    ...v.entriesFromList(["seed", "rows", "skipped"], COUNT),
+    params: NUMBERS,
+    time: LIST,
+    filter: v.optional(v.object({ belief: RECORD, total: NUMBER }, "an object")),
+    online: v.optional(v.object(LEARNING, "an object")),
+  }),
+  v.forward(
+    v.check(
+      ({ rows, skipped, filter }) => (filter ? skipped <= rows : skipped === rows),
+      "the rows before the filter began",
+    ),
+    ["skipped"],
+  ),
+  v.forward(
+    v.check(({ rows, time }) => time.length <= rows && time.length >= Math.min(1, rows), "the latest rows' times"),
+    ["time"],
+  ),
+);
+
+function read<Saved>(json: unknown, noun: string, schema: v.GenericSchema, remedy: string): Saved {
+  function refuse(message: string, hint = remedy): never {
     throw new InputError({ code: `bad-${noun}`, message, hint });
   }
   if (typeof json === "string")
     refuse(`a saved ${noun} is an object, but this is text`, "parse it first, with JSON.parse");
-  if (!isRecord(json) || json.format === undefined) refuse(`this is not a saved ${noun}: it has no 'format'`);
-  const { format } = json;
-  if (Number.isInteger(format) && (format as number) > latest) {
-    refuse(
-      `this ${noun} was saved in format ${format as number}, but this release reads format ${latest}`,
-      "upgrade ssmlang",
-    );
+  const { format } = isRecord(json) ? json : { format: undefined };
+  if (format === undefined) refuse(`this is not a saved ${noun}: it has no 'format'`);
+  if (format !== FORMAT) {
+    const message = `this ${noun} was saved in format ${JSON.stringify(format)}, but this release reads format ${FORMAT}`;
+    refuse(message, Number(format) > FORMAT ? "upgrade ssmlang" : remedy);
   }
-  if (format !== latest) refuse(`the saved ${noun}'s 'format' is ${JSON.stringify(format)}, but must be ${latest}`);
-  for (const [name, [expected, accepts]] of Object.entries(fields)) {
-    if (json[name] === undefined) refuse(`the saved ${noun} has no '${name}'`);
-    if (!accepts(json[name])) refuse(`the saved ${noun}'s '${name}' must be ${expected}`);
-  }
-  if (json.seed !== undefined && !Number.isSafeInteger(json.seed))
-    refuse(`the saved ${noun}'s 'seed' must be a whole number`);
-  return json;
+  const [issue] = v.safeParse(schema, json, { abortEarly: true }).issues ?? [];
+  if (!issue) return json as Saved;
+  const field = v.getDotPath(issue);
+  if (issue.input === undefined) refuse(`the saved ${noun} has no '${field}'`);
+  refuse(`the saved ${noun}'s '${field}' must be ${issue.message}`);
+}
+
+/** Checks that parsed JSON is a saved fit that this release can read. */
+export function readFit(json: unknown): FitResult {
+  return read(json, "fit", FIT, "save the fit again with 'ssm fit'");
+}
+
+/** Checks that parsed JSON is a saved sample that this release can read. */
+export function readSample(json: unknown): SampleResult {
+  return read(json, "sample", SAMPLE, "save the sample again with 'ssm sample'");
+}
+
+export function readStream(json: unknown): SavedStream {
+  const remedy = "make one with --save-state, or a stream's save()";
+  if (!isRecord(json) || json.kind !== "filter state") refuseState("this is not a saved filter state", remedy);
+  return read(json, "state", STATE, remedy);
+}
+
+export function refuseState(message: string, hint?: string): never {
+  throw new InputError({ code: "bad-state", message, hint });
+}
+
+export const damaged = (field: string) => refuseState(`the saved state's '${field}' is missing or damaged`);
+
+/** An array of a filter's state. JSON has no infinities and no NaN, so those are written as text. */
+export type Numbers = (number | string)[];
+
+export const written = (numbers: Iterable<number>): Numbers =>
+  Array.from(numbers, (x) => (Number.isFinite(x) ? x : String(x)));
+
+const WRITTEN = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-Infinity"])]));
+
+export function numbersOf(numbers: unknown, length: number, field: string): Float64Array {
+  return v.is(WRITTEN, numbers) && numbers.length === length ? Float64Array.from(numbers, Number) : damaged(field);
 }

@@ -62,3 +62,9 @@ function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<
 export function toSummaries(estimates: readonly SeriesEstimate[], blankRows = 0): Record<string, SeriesSummary> {
   return inArrays(toLazySummaries(estimates, blankRows));
 }
+
+/** One value of that shape, with null where it is undefined. */
+export function withNulls(values: ArrayLike<number>, shape: Shape): NestedOf<number | null> {
+  const cells = Array.from(values, (x) => (Number.isFinite(x) ? x : null));
+  return nest(cells, shape);
+}

@@ -6,14 +6,13 @@ import { type ParamsInput, readParams } from "./params.js";
 
 export { csvLines, decodeText, FILE_OPTIONS, isParquet, isSequence, type Sequence } from "../data/index.js";
 export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain, toTable } from "../data/index.js";
+export { Recent } from "../backend/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
 export { compileAgain, departures, type Origin, originOf } from "./model.js";
 export { seedOf } from "./options.js";
 export { Pooled } from "./pooled.js";
 export { componentName } from "./anomalies.js";
-export { isRecord } from "./saved.js";
-export { isFit } from "./saved-fit.js";
-export { readStream } from "./saved-stream.js";
+export { isFit, isRecord, readStream } from "./saved.js";
 export type { LazySeries } from "./series.js";
 export { lazySmoother, lazyStates, type LazyStatesResult } from "./states.js";
 

@@ -28,7 +28,7 @@ import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, STEPS, stepsOf,
 import { completeParams, type Params, readParams, writeParams } from "./params.js";
 import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
-import { drawsOf } from "./saved-sample.js";
+import { drawsOf } from "./draws.js";
 import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
 
 export const STATES_OPTIONS = {

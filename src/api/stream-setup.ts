@@ -20,8 +20,8 @@ import {
 import { completeParams, type ParamsInput, readParams } from "./params.js";
 import { methodCallOf } from "./problem.js";
 import { restoreLearning } from "./saved-learning.js";
-import { damaged, numbersOf } from "./saved-numbers.js";
-import { readStream, refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
+import { damaged, numbersOf, readStream } from "./saved.js";
+import { refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
 
 export const STREAM_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out take their saved values, or else their declared start values. */

@@ -1,5 +1,5 @@
 // Filtering rows as they arrive.
-import { nest, type NestedOf } from "../autodiff/index.js";
+import type { NestedOf } from "../autodiff/index.js";
 import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { futureSteps, intervalArgument, reportedLoglik, RowReader, type SeriesEstimate } from "../inference/index.js";
@@ -10,7 +10,7 @@ import { checkedOf, type Model } from "./model.js";
 import { stepsOf } from "./options.js";
 import { type Params, writeParams } from "./params.js";
 import { type SavedStream, saveStream } from "./saved-stream.js";
-import { type Series, type SeriesSummary, toSummaries } from "./series.js";
+import { mapParts, type Series, type SeriesSummary, toSummaries, withNulls } from "./series.js";
 import { FORECAST, type ForecastOptions, type ForecastResult, type StatesResult } from "./states.js";
 import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
 import { filterFor, STREAM_OPTIONS, type StreamOptions } from "./stream-setup.js";
@@ -123,14 +123,5 @@ export function stream(source: Model, given: StreamOptions = {}): Stream {
 }
 
 function rowSummaries(estimates: readonly SeriesEstimate[]): RowSummaries {
-  return Object.fromEntries(estimates.map((estimated) => [estimated.name, oneRow(estimated)]));
-}
-
-function oneRow({ shape, mean, sd, lower, upper }: SeriesEstimate): SeriesSummary<NestedOf<number | null>> {
-  const cells = (part: Float64Array) =>
-    nest(
-      [...part].map((value) => (Number.isFinite(value) ? value : null)),
-      shape,
-    );
-  return { mean: cells(mean), sd: cells(sd), lower: cells(lower), upper: cells(upper) };
+  return Object.fromEntries(estimates.map((one) => [one.name, mapParts(one, (part) => withNulls(part, one.shape))]));
 }

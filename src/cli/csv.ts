@@ -83,10 +83,8 @@ function timeColumn({ time, timeColumn: name = "t" }: Timed): Column {
 
 /** `element` counts along the rows of a matrix. */
 function columnOf(name: string, series: Series, element: number): Column {
-  const [length, width] = shapeOf(series[0]);
-  if (length === undefined) return { name, cell: (row) => series[row] as number | null };
-  if (width === undefined) return { name, cell: (row) => (series[row] as number[])[element] };
-  return { name, cell: (row) => (series[row] as number[][])[Math.floor(element / width)][element % width] };
+  const read = elementReader(series);
+  return { name, cell: (row) => read(row, element) };
 }
 
 function write(columns: readonly Column[], { time }: Timed): Iterable<string> {

@@ -9,7 +9,7 @@ import { type Command, flagsOf } from "./command.js";
 import type { Io } from "./io.js";
 import { type Flags, isInput } from "./options.js";
 import { readPipe } from "./pipe.js";
-import { configure, readParamsFile, readSampleFile, readStateFile, type Source, withValues } from "./values.js";
+import { configure, readSaved, type Source, withValues } from "./values.js";
 
 export interface Invocation {
   readonly command: Command;
@@ -67,9 +67,9 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   const typed = (form: Form) => Object.keys(flags).filter((name) => declared[name].form === form);
   const options = Object.fromEntries(Object.entries(flags).filter(([name]) => name in command.options));
   if (flags.particles !== undefined) options.particles = flags.particles;
-  async function readSaved<Saved extends { whole: object }>(form: Form, read: (source: Source) => Saved) {
+  async function readOption(form: "fit" | "sample" | "state") {
     const [name] = typed(form);
-    const found = name === undefined ? undefined : read(await loadText(flags[name] as string, io));
+    const found = name === undefined ? undefined : readSaved(form, await loadText(flags[name] as string, io));
     if (found) options[name] = found.whole;
     return found;
   }
@@ -78,9 +78,9 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   if (typed("fit").length + typed("sample").length > 1) {
     throw new InputError({ code: "usage", message: "--params and --draws both give the parameters; use one of them" });
   }
-  const state = await readSaved("state", readStateFile);
-  const fitted = await readSaved("fit", readParamsFile);
-  const saved = fitted ?? (await readSaved("sample", readSampleFile)) ?? state;
+  const state = await readOption("state");
+  const fitted = await readOption("fit");
+  const saved = fitted ?? (await readOption("sample")) ?? state;
   if (saved?.by !== undefined && (flags.by === undefined || flags.pooled)) {
     const hint = flags.pooled
       ? "leave out --pooled, or give a pooled result"

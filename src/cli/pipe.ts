@@ -1,13 +1,15 @@
 // Standard input as tables, for a writer that sends its rows over time.
 import { type FileOptions, parseTable, type Table } from "../api/index.js";
 import { InputError } from "../diagnostics/index.js";
+import type { Io } from "./io.js";
 
 /** Input that stays open this long after its last byte is taken to be live. Otherwise it is read whole, as a file is. */
 const PAUSE_MS = 150;
 const NAME = "standard input";
 const NEW_LINE = 10;
 
-export type Piped = { readonly bytes: Uint8Array } | { readonly first: Table; readonly later: AsyncIterable<Table> };
+type Live = { readonly first: Table; readonly later: AsyncIterable<Table> };
+export type Piped = { readonly bytes: Uint8Array } | Live;
 
 export async function readPipe(source: AsyncIterable<Uint8Array>, options: FileOptions): Promise<Piped> {
   const iterator = source[Symbol.asyncIterator]();
@@ -91,14 +93,24 @@ async function* laterTables(
   }
 }
 
-/** Gives each warning once. One that counts rows would otherwise come again at every row. */
-export function warnOnce(io: { stderr(text: string): void }): (warnings: readonly string[]) => void {
+/** Answers each table as it comes, under one header. Gives the last answer, without the warnings that it has told. */
+export async function follow<Found extends { readonly warnings: string[] }>(
+  { first, later }: Live,
+  answer: (table: Table) => Found,
+  csv: (found: Found) => Iterable<string>,
+  io: Io,
+): Promise<Found> {
+  // A warning that counts rows would otherwise come again at every row.
   const told = new Set<string>();
-  return (warnings) => {
-    for (const warning of warnings) {
-      const gist = warning.slice(0, 40);
-      if (!told.has(gist)) io.stderr(`warning: ${warning}\n`);
-      told.add(gist);
+  async function tell(found: Found, withHeader: boolean): Promise<boolean> {
+    for (const warning of found.warnings) {
+      if (!told.has(warning.slice(0, 40))) io.stderr(`warning: ${warning}\n`);
+      told.add(warning.slice(0, 40));
     }
-  };
+    const lines = [...csv(found)].slice(withHeader ? 0 : 1);
+    return lines.length === 0 || io.stdout(lines.join(""));
+  }
+  let last = answer(first);
+  if (await tell(last, true)) for await (const table of later) if (!(await tell((last = answer(table)), false))) break;
+  return { ...last, warnings: [] };
 }

@@ -29,24 +29,18 @@ export function progressLine(io: Io): { show: Show; clear(): void } {
   };
 }
 
-function withProgress<T>(io: Io, work: (show: Show) => T): T {
-  const line = progressLine(io);
-  try {
-    return work(line.show);
-  } finally {
-    line.clear();
-  }
-}
-
 function bar(share: number): string {
   return "#".repeat(Math.round(Math.min(share, 1) * BAR_WIDTH)).padEnd(BAR_WIDTH);
 }
 
 export function withFitProgress<T>(io: Io, work: (show: (progress: FitProgress) => void) => T): T {
-  return withProgress(io, (show) =>
-    work(({ iteration, total, objective }) => {
+  const line = progressLine(io);
+  try {
+    return work(({ iteration, total, objective }) => {
       const text = `fitting: iteration ${iteration}${total ? ` of ${total}` : ""}, objective ${figure(objective, 8)}`;
-      show(text, total ? iteration / total : undefined);
-    }),
-  );
+      line.show(text, total ? iteration / total : undefined);
+    });
+  } finally {
+    line.clear();
+  }
 }

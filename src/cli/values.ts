@@ -23,16 +23,22 @@ export interface Saved {
   readonly by?: string;
 }
 
-export function readParamsFile({ text, file }: Source): Saved {
-  return oneOrMany(parseJson(text, file), file, paramsFrom);
-}
+const READERS = { sample: readSample, state: readStream };
 
-function oneOrMany(json: unknown, file: string, read: (json: unknown, file: string) => Saved): Saved {
+export function readSaved(form: "fit" | keyof typeof READERS, { text, file }: Source): Saved {
+  if (form === "sample" && text.startsWith("#")) {
+    const hint = "save the draws as JSON, with 'ssm sample --out draws.json'";
+    throw new InputError({ code: "bad-sample", message: `${file} holds one chain as CSV, for other programs`, hint });
+  }
+  const json = parseJson(text, file) as object;
+  const read = (one: unknown): Omit<Saved, "file" | "whole"> =>
+    form === "fit" ? readParams(one, file) : blaming(file, () => READERS[form](one));
   const each = savedGroups(json);
-  if (!each) return read(json, file);
-  const groups = Array.from(each.values(), (one) => read(one, file));
+  if (!each) return { ...read(json), file, whole: isFit(json) ? { ...json, file } : json };
   // One model and one method serve every series.
-  const shared = groups.map(({ constants, method, settings }) => ({ constants, method, settings }));
+  const shared = [...each.values()]
+    .map(read)
+    .map(({ constants, method, settings }) => ({ constants, method, settings }));
   if (new Set(shared.map((one) => JSON.stringify(one))).size > 1) {
     const message = `the series in ${file} differ in their constants, method or settings`;
     throw new InputError({ code: "bad-params", message, hint: "give the result of a single run" });
@@ -41,7 +47,7 @@ function oneOrMany(json: unknown, file: string, read: (json: unknown, file: stri
   return { ...shared[0], file, whole, by: whole.by };
 }
 
-function paramsFrom(json: unknown, file: string): Saved {
+function readParams(json: unknown, file: string) {
   if (!isRecord(json)) {
     const message = `${file} must hold a saved fit, or parameters by name`;
     throw new InputError({ code: "bad-params", message, hint: 'as in {"sigma": 1.5}' });
@@ -50,50 +56,21 @@ function paramsFrom(json: unknown, file: string): Saved {
     const hint = "give it to 'smooth' or 'forecast' with --draws";
     throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
   }
-  if (!isFit(json)) return { file, whole: json, params: json as ParamsInput };
-  return { ...blaming(file, () => readFit(json)), file, whole: { ...json, file } };
+  return isFit(json) ? blaming(file, () => readFit(json)) : { params: json as ParamsInput };
 }
 
 /** Plain parameters, a fit, or a fit for each series, with `set` on top and under the model's constants. */
 export function withValues(whole: object, model: Model, set: ParamsInput): object {
   const each = savedGroups(whole);
-  if (each)
-    return {
-      ...whole,
-      groups: Object.fromEntries(Array.from(each, ([key, one]) => [key, withValues(one, model, set)])),
-    };
+  const groups = each && Array.from(each, ([key, one]) => [key, withValues(one, model, set)]);
+  if (groups) return { ...whole, groups: Object.fromEntries(groups) };
   return isFit(whole)
     ? { ...whole, params: { ...whole.params, ...set }, constants: model.constants }
     : { ...whole, ...set };
 }
 
-/** A sample brings its constants and its method, as a fit does. */
-export function readSampleFile({ text, file }: Source): Saved {
-  if (text.startsWith("#")) {
-    const hint = "save the draws as JSON, with 'ssm sample --out draws.json'";
-    throw new InputError({ code: "bad-sample", message: `${file} holds one chain as CSV, for other programs`, hint });
-  }
-  return oneOrMany(parseJson(text, file), file, sampleFrom);
-}
-
-function sampleFrom(json: unknown, file: string): Saved {
-  return { ...blaming(file, () => readSample(json)), file, whole: json as object };
-}
-
-export function readStateFile({ text, file }: Source): Saved {
-  const json = parseJson(text, file);
-  return { ...blaming(file, () => readStream(json)), file, whole: json as object };
-}
-
-export interface Configured {
-  readonly model: Model;
-  /** The parameters among the assignments. */
-  readonly set: ParamsInput;
-  readonly notes: readonly string[];
-}
-
 /** Compiles a model with the constants of a saved fit and of `--set`, and checks the parameters of both. */
-export function configure(source: Source, saved: Saved | undefined, assignments: readonly string[]): Configured {
+export function configure(source: Source, saved: Saved | undefined, assignments: readonly string[]) {
   const given = Object.fromEntries(assignments.map(readAssignment));
   const anyGiven = Object.keys({ ...given, ...saved?.constants }).length > 0;
   const names = anyGiven ? constantNames(source.text, source.file) : [];

@@ -14,6 +14,7 @@ export interface PlainTable {
   readonly file?: string;
   readonly delimiter?: string;
   readonly evidence: Evidence;
+  readonly blankRows?: readonly number[];
   /** Where each row is in the whole table, for messages. */
   readonly rows: readonly number[];
   readonly columns: readonly PlainCell[][];
@@ -44,7 +45,8 @@ export function splitBy(data: DataInput, by: string, needed: readonly string[] =
 /** For a table that serves every series alike. */
 export function plainTable(data: DataInput): PlainTable {
   const table = toTable(data);
-  return partsOf(table)(Array.from({ length: table.rows }, (_, row) => row));
+  const rows = Array.from({ length: table.rows }, (_, row) => row);
+  return { ...partsOf(table)(rows), blankRows: table.source.blankRows };
 }
 
 function groupRows(table: LazyTable, by: string): Map<string, number[]> {

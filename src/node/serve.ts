@@ -5,6 +5,7 @@ import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { extname, join } from "node:path";
 import { InputError } from "../diagnostics/index.js";
+import { demand, whole } from "../schema/index.js";
 import { codeOf } from "./file-errors.js";
 
 const LOOPBACK = "127.0.0.1";
@@ -12,12 +13,7 @@ const TYPES: Readonly<Record<string, string>> = { ".html": "text/html", ".js": "
 
 /** The files are read once, here, so that no request ever names a path on the disk. Port 0 is any free one. */
 export async function serveFolder(folder: string, port: number): Promise<{ url: string; server: Server }> {
-  if (!Number.isInteger(port) || port < 0 || port > 65_535) {
-    throw new InputError({
-      code: "bad-option",
-      message: `the port is ${port}, but must be a whole number up to 65535`,
-    });
-  }
+  demand("port", whole(0, 65_535), port);
   const names = readdirSync(folder).filter((name) => extname(name) in TYPES);
   const files = new Map(names.map((name) => [`/${name}`, readFileSync(join(folder, name))]));
   const server = createServer(({ method, url = "" }, response) => {

@@ -1,4 +1,5 @@
 // The side of a pool that does the work, on whichever thread it is.
+import { Recent } from "../api/shell.js";
 import { type Diagnostic, InferenceError, InputError, SsmError } from "../diagnostics/index.js";
 
 /** A generator pauses after each step, so that a long task can report progress and be stopped. */
@@ -25,14 +26,10 @@ const MILLISECONDS_BETWEEN_REPORTS = 50;
 const MOST_SETUPS = 4;
 
 export function performer(services: Services): (order: Order, onSteps: OnSteps) => Promise<unknown> {
-  const ready = new Map<string, ReturnType<Service>>();
+  const ready = new Recent<ReturnType<Service>>(MOST_SETUPS);
   return async ({ service, setupId, setup, task }, onSteps) => {
     if (!Object.hasOwn(services, service)) throw new Error(`there is no service '${service}'`);
-    const perform = ready.get(setupId) ?? services[service](setup as never);
-    ready.delete(setupId);
-    ready.set(setupId, perform);
-    if (ready.size > MOST_SETUPS) ready.delete(ready.keys().next().value as string);
-
+    const perform = ready.get(setupId, () => services[service](setup as never));
     const running = perform(task as never);
     if (running instanceof Promise) return running;
     for (;;) {

@@ -1,4 +1,5 @@
-// Every command with every method: it gives the common fields, or is refused with a reason and another way.
+// Every command with every method: it succeeds with the common fields, or is among the pairs that are refused with a
+// reason and another way. A fit or a sample must converge.
 import { describe, expect, test } from "vitest";
 import { METHODS } from "../../src/inference/index.js";
 import { scratch, ssm } from "./support.js";
@@ -37,13 +38,13 @@ const AT = ["--set", "a=0.6"];
 /** Each command's own words, and the fields that its result must have. */
 const COMMANDS = [
   { words: ["loglik", "--grad"], fields: ["loglik", "nobs", "gradient.a"] },
-  { words: ["fit", "--optimizer", "lbfgs(steps: 3, restarts: 0)"], fields: ["loglik", "aic", "params.a", "stderr.a"] },
+  { words: ["fit"], fields: ["loglik", "aic", "params.a", "stderr.a"] },
   { words: ["filter", ...AT], fields: ["loglik", "time", ...summaryOf("states.x")] },
   { words: ["filter", "--residuals", ...AT], fields: ["residuals.y", ...summaryOf("predicted.y")] },
   { words: ["smooth", ...AT], fields: ["loglik", ...summaryOf("states.x"), ...summaryOf("observed.y")] },
   { words: ["smooth", "--disturbances", ...AT], fields: ["disturbances.x", "disturbances.y"] },
   { words: ["forecast", "--steps", "2", ...AT], fields: [...summaryOf("states.x"), ...summaryOf("observed.y")] },
-  { words: ["sample", "--chains", "1", "--warmup", "4", "--draws", "4"], fields: ["summary.a.mean", "draws.a"] },
+  { words: ["sample", "--chains", "1", "--warmup", "100", "--draws", "400"], fields: ["summary.a.mean", "draws.a"] },
   { words: ["backtest", ...AT], fields: ["scores.y.rmse", "scores.y.naive.rmse"] },
   { words: ["anomalies", ...AT], fields: ["anomalies"] },
 ].map((entry) => ({ ...entry, title: entry.words.filter((word) => /^(--(res|dis)|[a-z]+$)/.test(word)).join(" ") }));
@@ -56,14 +57,13 @@ describe.each(METHODS)("$name", ({ name }) => {
   test.for(COMMANDS)("$title", async ({ words: [command, ...more], fields, title }) => {
     const { code, stdout, stderr } = await ssm([command, model, data, ...more, "--method", name, "--json"]);
     if (code === 2) {
-      expect(stderr).toContain(name);
+      // That method is fitted to recorded states, and this data has none.
+      expect(stderr).toContain(`${command} ${name}` === "fit discriminative" ? "nothing records 'x'" : name);
       expect(stderr).toMatch(/hint: |but must be /);
       refused.push(`${title}: ${name}`);
       return;
     }
-    // So few steps may end without converging, but still give a result.
-    expect(code === 0 || ["fit", "sample"].includes(command), stderr).toBe(true);
-    expect(stdout, stderr).not.toBe("");
+    expect(code, stderr).toBe(0);
     const result = JSON.parse(stdout);
     expect(result).toMatchObject({ method: name, warnings: expect.any(Array) });
     for (const field of fields) expect(result).toHaveProperty(field);

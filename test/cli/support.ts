@@ -9,15 +9,19 @@ export const NILE = [modelPath("nile_local_level"), join(ROOT, "models", "data",
 export const NILE_VALUES = ["--set", "var_level=1469.1", "--set", "var_obs=15099"];
 
 /** Runs a command line in this process. `io` replaces parts of its surroundings. */
-export async function ssm(argv, { input = "", ...io } = {}) {
+export async function ssm(argv, { input = "", commands, ...io } = {}) {
   let [stdout, stderr] = ["", ""];
-  const code = await run(argv, {
-    stdin: async () => Buffer.from(input),
-    stdout: async (text) => Boolean((stdout += text)),
-    stderr: (text) => void (stderr += text),
-    terminalWidth: () => undefined,
-    ...io,
-  });
+  const code = await run(
+    argv,
+    {
+      stdin: async () => Buffer.from(input),
+      stdout: async (text) => Boolean((stdout += text)),
+      stderr: (text) => void (stderr += text),
+      terminalWidth: () => undefined,
+      ...io,
+    },
+    commands,
+  );
   return { code, stdout, stderr };
 }
 

@@ -1,4 +1,4 @@
-import { type FilterOptions, type Stream, stream, type StreamOptions, type StreamResult } from "../../api/index.js";
+import { type FilterOptions, stream, type StreamOptions, type StreamResult } from "../../api/index.js";
 import { FILTER } from "../../api/states.js";
 import { STREAM_OPTIONS } from "../../api/stream-setup.js";
 import { InputError } from "../../diagnostics/index.js";
@@ -10,7 +10,7 @@ import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
 import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, learnsOnline } from "../inputs.js";
 import { FLAGS, OUTPUT } from "../options.js";
-import { warnOnce } from "../pipe.js";
+import { follow } from "../pipe.js";
 import { showStates } from "./states.js";
 
 export const filter: View = {
@@ -58,10 +58,10 @@ async function filterByRows(inputs: Inputs<StreamOptions>, learns: boolean): Pro
     return { result, subject: { kind: "filter", result, resumed: resume !== undefined } as const, afterwards };
   };
 
-  const first = running.extend(dataOf(inputs));
-  if (!later) return { ...outcomeOf(first), csv: () => rowsCsv(first) };
-  const last = await follow(running, first, later, io);
-  return { ...outcomeOf({ ...last, warnings: [] }), csv: () => [] };
+  const first = dataOf(inputs);
+  if (later) return { ...outcomeOf(await follow({ first, later }, running.extend, rowsCsv, io)), csv: () => [] };
+  const found = running.extend(first);
+  return { ...outcomeOf(found), csv: () => rowsCsv(found) };
 }
 
 function rowsCsv(found: StreamResult): Iterable<string> {
@@ -71,26 +71,4 @@ function rowsCsv(found: StreamResult): Iterable<string> {
     ...summaryColumns(predicted, ".predicted"),
     ...seriesColumns(learned, ""),
   ]);
-}
-
-/** Answers each table as it comes, and gives each warning once. */
-async function follow(
-  running: Stream,
-  first: StreamResult,
-  later: NonNullable<Inputs["later"]>,
-  io: Inputs["io"],
-): Promise<StreamResult> {
-  const warn = warnOnce(io);
-  async function answer(found: StreamResult): Promise<boolean> {
-    const text = [...rowsCsv(found)].join("");
-    warn(found.warnings);
-    return io.stdout(found === first ? text : text.slice(text.indexOf("\n") + 1));
-  }
-  let last = first;
-  if (!(await answer(first))) return last;
-  for await (const table of later) {
-    last = running.extend(table);
-    if (!(await answer(last))) break;
-  }
-  return last;
 }

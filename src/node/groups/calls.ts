@@ -68,7 +68,7 @@ export async function callEach<Output>(declared: Declaration, call: Call<unknown
       const result = groups.get(key);
       if (!result) return { lackingIn: holder };
       // Only a fit or a sample is taken whole, and only by an option that can take one.
-      own[name] = formOf(name) && "format" in result ? result : result.params;
+      own[name] = formOf(name) && "format" in result ? result : (result.params ?? result);
     }
     return { data: split.part(key), tables: Object.fromEntries(tables.map(([name, part]) => [name, part(key)])), own };
   }
