@@ -1,17 +1,22 @@
-// Finding bad readings and real jumps, in a table or in rows as they arrive.
+// FoundAnomaly bad readings and real jumps, in a table or in rows as they arrive.
 import type { Shape } from "../autodiff/index.js";
 import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { cebass } from "../inference/methods/cebass/index.js";
-import { type Finding, AnomalyHistory } from "../inference/methods/cebass/anomaly-history.js";
-import { type CebassSettings, planOf } from "../inference/methods/cebass/plan.js";
-import { chooseMethod, type ParameterValues, RowFilter, RowReader } from "../inference/index.js";
+import {
+  type AnomalyFinder,
+  type FoundAnomaly,
+  type Needs,
+  operationOf,
+  type ParameterValues,
+  RowFilter,
+  RowReader,
+} from "../inference/index.js";
 import { badOption, FRACTION, NUMBER, option, type Options } from "../schema/index.js";
 import { callOf, command, settle, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, PARAMS, seedOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, writeParams } from "./params.js";
-import { methodCallOf, problemOf, refuseNoRows, type Result } from "./problem.js";
+import { choiceOf, problemOf, type Result, seriesOf } from "./problem.js";
 import { parametersFor } from "./states.js";
 
 const STREAM_OPTIONS = {
@@ -23,7 +28,7 @@ const STREAM_OPTIONS = {
   params: PARAMS,
   ...METHOD_OPTIONS,
   /** `cebass` with its settings. A fit that was made with another method gives its parameters, but not that method. */
-  method: option(METHOD_OPTIONS.method, "as in 'cebass(horizons: [1, 5, 20])'", { default: cebass.name }),
+  method: option(METHOD_OPTIONS.method, "as in 'cebass(horizons: [1, 5, 20])'", { default: "cebass" }),
 };
 export type AnomalyStreamOptions = OptionsOf<typeof STREAM_OPTIONS>;
 
@@ -60,42 +65,45 @@ export interface AnomalyStream {
   pending(): Anomaly[];
 }
 
+const needs = (): Needs => ({
+  operations: { anomalies: "find anomalies" },
+  otherwise: "look for large residuals, with 'ssm filter --residuals'",
+});
+
 const STREAM_WAIT = 20;
 
 /** Checks the options, and gives what starts a stream at some parameters. */
 function prepare(model: Model, options: Settled<typeof STREAM_OPTIONS>, own: Options, usualWait: number) {
   const checked = checkedOf(model);
-  const call = methodCallOf(checked, options, own);
-  if (call.name !== cebass.name) throw badOption("method", call.name, "'cebass', the method that finds anomalies");
-  const choice = chooseMethod(checked, call, "look for large residuals, with 'ssm filter --residuals'");
-  const plan = planOf(checked, choice.settings as CebassSettings);
+  const choice = choiceOf(checked, options, { options: own, needs });
+  const plan = operationOf(choice, "anomalies");
   const { threshold, lag = plan.depth + usualWait } = options;
   if (lag !== Infinity && (!Number.isInteger(lag) || lag < plan.depth - 1)) {
     throw badOption("lag", lag, `a whole number of at least ${plan.depth - 1}, the rows that a jump may take to show`);
   }
   return (values: ParameterValues, warnings: readonly string[]) => {
     const filter = new RowFilter({ model: checked, choice, values, seed: seedOf(options) });
-    return follow(filter, new RowReader(filter, options), new AnomalyHistory(plan, { lag, threshold }), warnings);
+    return follow(filter, new RowReader(filter, options), plan.follow({ lag, threshold }), warnings);
   };
 }
 
 function follow(
   filter: RowFilter,
   reader: RowReader,
-  anomalyHistory: AnomalyHistory,
+  anomalyHistory: ReturnType<AnomalyFinder["follow"]>,
   earlier: readonly string[],
 ): AnomalyStream {
   const { history, setup } = filter;
   // What is found before a faulty row waits here for the next call.
-  const found: Finding[] = [];
+  const found: FoundAnomaly[] = [];
   return {
     extend(data) {
       reader.takeTable(toTable(data), (time) => {
-        if (filter.running) found.push(...anomalyHistory.record(filter.running, history.rows, time));
+        if (filter.running) found.push(...anomalyHistory.record(filter.running.parts, history.rows, time));
       });
       const { running } = filter;
       return {
-        method: cebass.name,
+        method: setup.choice.entry.name,
         seed: setup.seed,
         warnings: [
           ...new Set([
@@ -114,7 +122,7 @@ function follow(
   };
 }
 
-function toAnomaly({ time, row, kind, series, element, probability }: Finding): Anomaly {
+function toAnomaly({ time, row, kind, series, element, probability }: FoundAnomaly): Anomaly {
   return { time, row, kind, series: series.name, element: indicesOf(element, series.shape), probability };
 }
 
@@ -151,6 +159,7 @@ export const ANOMALIES = command({
     "tail -f -n +1 log.csv | ssm anomalies sensor.ssm - --params fit.json --lag 3",
   ],
   options: OPTIONS,
+  needs,
   run: find,
 });
 
@@ -160,8 +169,7 @@ export const anomalies = callOf(ANOMALIES);
 function find(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): AnomaliesResult {
   const begin = prepare(model, options, OPTIONS, Infinity);
   const table = toTable(data);
-  const problem = problemOf(model, table, options, OPTIONS);
-  refuseNoRows(problem);
+  const problem = seriesOf(problemOf(model, table, options, ANOMALIES));
   const { values, converged, warnings } = parametersFor(problem, options);
   const running = begin(values, [...problem.data.warnings, ...warnings]);
   const result = running.extend(table);

@@ -2,16 +2,16 @@
 import type { DataInput } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
-import { firstRows, labelling, Problem, toDataset } from "../inference/index.js";
+import { firstRows, labelling, SeriesProblem, toDataset } from "../inference/index.js";
 import { withRole } from "../model/index.js";
 import { demand, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
 import type { Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
-import { problemOf, type Result, resultOf } from "./problem.js";
+import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
-import { parametersFor, refuseUnusable, STATES_OPTIONS } from "./states.js";
+import { parametersFor, STATES_OPTIONS } from "./states.js";
 
 // The data sets the ranges.
 export const SCHEDULE_OPTIONS = {
@@ -66,6 +66,7 @@ export const BACKTEST = command({
   summary: "forecast from each later row in turn, and score that against a naive forecast",
   examples: ["ssm backtest nile.ssm nile.csv --steps 5", "ssm backtest nile.ssm nile.csv --initial 30 --refit 10"],
   options: OPTIONS,
+  needs: () => ({ operations: { filter: "take rows one at a time" } }),
   run: score,
 });
 
@@ -73,8 +74,7 @@ export const BACKTEST = command({
 export const backtest = callOf(BACKTEST);
 
 function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): BacktestResult {
-  const problem = problemOf(model, data, options, OPTIONS);
-  refuseUnusable(problem);
+  const problem = seriesOf(problemOf(model, data, options, BACKTEST));
   const { initial, steps, refit } = scheduleOf(problem, options);
   const { level } = options;
   const given = readParams(problem.model, options.params);
@@ -86,7 +86,7 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   const fits: (ReturnType<typeof parametersFor> & { rows: number })[] = [];
   function parametersAt(rows: number) {
     if ((rows - initial) % (refit ?? Infinity) !== 0) return undefined;
-    const past = new Problem(toDataset(firstRows(problem.data, rows)), problem.choice, problem.seed);
+    const past = new SeriesProblem(toDataset(firstRows(problem.data, rows)), problem.choice, problem.seed);
     const used = labelling(fitLabel(rows), () => parametersFor(past, options));
     fits.push({ ...used, rows });
     return used.values;
@@ -106,7 +106,10 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   };
 }
 
-export function scheduleOf({ model, data: { rows, skipped } }: Problem, options: Settled<typeof SCHEDULE_OPTIONS>) {
+export function scheduleOf(
+  { model, data: { rows, skipped } }: SeriesProblem,
+  options: Settled<typeof SCHEDULE_OPTIONS>,
+) {
   if (model.observations.length === 0) {
     const message = "the model observes nothing, so a backtest has no forecast to score";
     const hint = "observe the states where they are known, as in 'recorded[t] = z[t]'";
@@ -139,7 +142,7 @@ function fitWarnings(fits: readonly { rows: number; warnings: readonly string[] 
   return [...firstWith].map(([warning, rows]) => `in ${fitLabel(rows)}, ${warning}`);
 }
 
-function caveats({ model }: Problem, scorers: readonly Scorer[]): string[] {
+function caveats({ model }: SeriesProblem, scorers: readonly Scorer[]): string[] {
   const inputs = withRole(model, "input").flatMap(({ name, clock }) => (clock ? [] : [name]));
   const unscored = scorers.reduce((total, scorer) => total + scorer.unscored, 0);
   return [

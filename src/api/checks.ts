@@ -1,23 +1,16 @@
 // The parts of results that check a model against its data.
 import { sizeOf } from "../autodiff/index.js";
 import { sequence } from "../data/index.js";
-import {
-  elementOf,
-  type ResidualTests,
-  residualsOf,
-  testResiduals,
-  type Trace,
-} from "../inference/queries/checks/index.js";
-import { type Column, type Dataset, type ParameterValues, PooledProblem } from "../inference/index.js";
-import type { Problem, SeriesEstimate } from "../inference/index.js";
+import { elementOf, type ResidualTests, testResiduals, type Trace } from "../inference/queries/checks/index.js";
+import { type Column, type Dataset } from "../inference/index.js";
+import type { SeriesEstimate } from "../inference/index.js";
 import { elementName, withRole } from "../model/index.js";
 import { type LazySeries, toLazySeries } from "./series.js";
 
-/** By element, named as in `y[2]`. Absent where the method gives no residuals, and for pooled data. */
-export function residualTestsOf(problem: Problem, values: ParameterValues): Record<string, ResidualTests> | undefined {
-  if (!problem.method.predictsGaussian || problem instanceof PooledProblem) return undefined;
+/** By element, named as in `y[2]`. */
+export function residualTestsOf(residuals: readonly Trace[]): Record<string, ResidualTests> {
   const tests = new Map<string, ResidualTests>();
-  for (const trace of residualsOf(problem, values)) {
+  for (const trace of residuals) {
     for (let element = 0; element < sizeOf(trace.shape); element++) {
       const found = testResiduals(elementOf(trace, element));
       if (found) tests.set(elementName(trace, element), found);

@@ -1,6 +1,8 @@
 // The declaration of a command. The library's call, `byGroup` and the command line are all made from it.
+import type { Model as CheckedModel } from "../model/index.js";
 import type { DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
+import type { Needs } from "../inference/index.js";
 import { type Checked, checkOptions, type Given, type Options } from "../schema/index.js";
 import type { FitResult } from "./fit.js";
 import { type Model, withConstants } from "./model.js";
@@ -15,6 +17,8 @@ export interface Declaration<Table extends Options = Options> {
   readonly summary: string;
   readonly examples: readonly string[];
   readonly options: Table;
+  /** What it needs of a method, which settles the default and refuses the others. */
+  needs?(options: Settled<Table>, model: CheckedModel): Needs;
   /** It requires data unless this says otherwise. One that reads data gets `--by`. */
   readonly data?: "optional" | "none";
   /** What `--pooled` does: hand it all the series at once, or fit to them all and then run it on each. */

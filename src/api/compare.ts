@@ -1,16 +1,15 @@
 // Several models on the same data, side by side.
 import { type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, listed } from "../diagnostics/index.js";
-import { DISTRIBUTIONS } from "../distributions/index.js";
-import { type Column, labelling, type Problem } from "../inference/index.js";
-import { diffuseSize, withRole } from "../model/index.js";
+import { type Column, labelling, type SeriesProblem } from "../inference/index.js";
+import { diffuseSize, factsOf, withRole } from "../model/index.js";
 import { checkOptions, type Given } from "../schema/index.js";
 import { backtest, type BacktestResult, SCHEDULE_OPTIONS, scheduleOf } from "./backtest.js";
 import { fit, type FitResult } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
 import type { OptionsOf } from "./options.js";
-import { problemOf } from "./problem.js";
-import { refuseUnusable, STATES_OPTIONS } from "./states.js";
+import { problemOf, seriesOf } from "./problem.js";
+import { STATES_OPTIONS } from "./states.js";
 
 // Each model has parameters of its own, and all are fitted.
 const { params: _, ...WITHOUT_PARAMS } = STATES_OPTIONS;
@@ -51,9 +50,8 @@ export function compare(
   const entries = namedModels(models).map(([name, model]) => ({
     name,
     model,
-    problem: labelling(`'${name}'`, () => problemOf(model, table, options, COMPARE.options)),
+    problem: labelling(`'${name}'`, () => seriesOf(problemOf(model, table, options, COMPARE))),
   }));
-  for (const { problem } of entries) refuseUnusable(problem);
   const initial = Math.max(...entries.map(({ problem }) => scheduleOf(problem, options).initial));
   const fitOptions = { ...options, steps: undefined, initial: undefined, refit: undefined, level: undefined };
   const compared = entries.map(({ name, model }) =>
@@ -72,7 +70,7 @@ export function compare(
     [...new Set([...one.fit.warnings, ...one.backtest.warnings])].map((warning) => `'${one.name}': ${warning}`),
   );
   const estimated = entries
-    .filter(({ problem }) => problem.method.stochastic)
+    .filter(({ problem }) => problem.choice.plan.random)
     .map(({ name }) => `'${name}': the log-likelihood is a random estimate, so a small difference means nothing`);
   return { models: compared, comparable: obstacles.length === 0, warnings: [...passedOn, ...estimated, ...obstacles] };
 }
@@ -89,8 +87,8 @@ function namedModels(models: readonly Model[] | Readonly<Record<string, Model>>)
 }
 
 /** Each reason why the likelihoods are not of the same thing. */
-function obstaclesIn(entries: readonly { name: string; problem: Problem }[]): string[] {
-  function differing(describe: (problem: Problem) => string, verdict: string, why: string): string | undefined {
+function obstaclesIn(entries: readonly { name: string; problem: SeriesProblem }[]): string[] {
+  function differing(describe: (problem: SeriesProblem) => string, verdict: string, why: string): string | undefined {
     const descriptions = entries.map(({ problem }) => describe(problem));
     if (new Set(descriptions).size === 1) return undefined;
     const each = entries.map(({ name }, i) => `'${name}' ${descriptions[i]}`).join("; ");
@@ -112,18 +110,18 @@ function obstaclesIn(entries: readonly { name: string; problem: Problem }[]): st
   ].filter((obstacle) => obstacle !== undefined);
 }
 
-function observedColumns({ model, data }: Problem): string[] {
+function observedColumns({ model, data }: SeriesProblem): string[] {
   return withRole(model, "observed")
     .flatMap((series) => (data.series.get(series) as Column).columns)
     .sort();
 }
 
-function diffuseStates({ model }: Problem): string {
+function diffuseStates({ model }: SeriesProblem): string {
   const names = model.start.steps.flatMap((step) => (step.kind === "diffuse" ? [step.place.series.name] : []));
   return `has ${listed([...new Set(names)].sort())}`;
 }
 
-function measureOf({ model }: Problem): string {
-  const counts = model.observations.filter(({ distribution = "" }) => DISTRIBUTIONS.get(distribution)?.discrete);
+function measureOf({ model }: SeriesProblem): string {
+  const counts = model.observations.filter((rule) => factsOf(rule).discrete);
   return `has ${counted(counts.length, "series of counts", "series of counts")}`;
 }

@@ -5,7 +5,7 @@ import * as analysis from "../dsl/analysis/index.js";
 import type { Document, Found, Place, Word } from "../dsl/analysis/index.js";
 import { parseFile } from "../dsl/parse.js";
 import { namesIn } from "../dsl/syntax.js";
-import { chooseMethod, METHODS } from "../inference/index.js";
+import { methods, METHODS } from "../inference/index.js";
 import { LEARNERS } from "../fit/index.js";
 import { checkedOf, compile, unusedDeclarations } from "./model.js";
 
@@ -50,7 +50,7 @@ export function diagnose(document: Document): Finding[] {
     const { model } = syntax;
     if (!model) return errors(analysis.faultsOfComponents(syntax, resolve));
     const checked = checkedOf(compile(text, { file, imports: resolve }));
-    chooseMethod(checked);
+    methods.choose(checked);
     const declared = model.statements.flatMap(namesIn);
     return unusedDeclarations(checked).map(({ name, message }) => {
       // A component's parameter is shown at the use.

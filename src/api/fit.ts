@@ -4,11 +4,18 @@ import type { DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/queries/checks/index.js";
-import { estimateConstantStates } from "../inference/queries/constant-states.js";
-import { type ParameterValues, PooledProblem, type Problem, requireLikelihood } from "../inference/index.js";
-import { assess, chooseLearner, type Discovery, type FitTask, type LearnerChoice, readLearner } from "../fit/index.js";
+import {
+  type Asked,
+  methods,
+  type Needs,
+  type Problem,
+  readCall,
+  reviewFit,
+  type SeriesEstimate,
+} from "../inference/index.js";
+import { assess, chooseProcedure, type Discovery, type FitTask, type Learner, LEARNER_MENU } from "../fit/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
-import { FLAG, type Given } from "../schema/index.js";
+import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
 import { callOf, command, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
@@ -34,6 +41,8 @@ const OPTIONS = {
   ...FITTING_OPTIONS,
   /** `false` leaves out the tests of the residuals, which take one more program and one more run. */
   residualTests: FLAG,
+  /** `"none"` leaves out the standard errors, and with them the Hessian that confirms the maximum. */
+  stderr: option(oneOf("KIND", ["hessian", "none"]), "'none' leaves out the standard errors, for speed"),
 };
 export type FitOptions = OptionsOf<typeof OPTIONS>;
 
@@ -73,6 +82,7 @@ export const FIT = command({
   summary: "estimate the parameters, by maximum likelihood or maximum posterior",
   examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
   options: OPTIONS,
+  needs: ({ optimizer }, model): Needs => askedLearner(model, optimizer)?.entry.needs ?? {},
   pooling: "together",
   run: estimate,
 });
@@ -84,8 +94,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
   const checked = checkedOf(model);
   const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
-  const method = options.method ?? (checked.infer ? undefined : asked?.learner.preferredMethod?.(checked));
-  const problem = problemOf(model, data, { ...options, method }, OPTIONS);
+  const problem = problemOf(model, data, options, FIT);
   refuseNoRows(problem);
   const fixed = readParams(checked, options.fixed);
   const task: FitTask = {
@@ -93,10 +102,15 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     fixed,
     start: options.start === undefined ? new Map() : readParams(checked, options.start),
     onProgress,
+    withoutErrors: options.stderr === "none",
   };
-  const { learner, learned, assessment } = runFit(task, asked);
+  const { learner, learned } = learn(task, asked);
+  const series = problem.onlySeries;
+  const review =
+    series && !learned.assessment ? reviewFit(series, learned.values, options.residualTests !== false) : undefined;
+  const assessment = learned.assessment ?? assess(task, learned, review);
   const { loglik, degrees, atBound, unidentified } = assessment;
-  const residualTests = options.residualTests === false ? undefined : residualTestsOf(problem, learned.values);
+  const residualTests = review?.residuals && residualTestsOf(review.residuals);
   const nobs = problem.data.observations;
   const stderr = checked.parameters.map(
     ({ name, shape }, i) => [name, withNulls(assessment.stderr[i], shape)] as const,
@@ -119,16 +133,13 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     atBound,
     unidentified,
     ...(residualTests && { residualTests }),
-    ...(Number.isFinite(loglik) && constantStatesOf(problem, learned.values)),
+    ...constantStatesOf(review?.constants),
     ...learned.discovery,
     ...resultOf(problem, assessment),
   };
 }
 
-/** A sample of a state without noise dwindles to a few values, and pooled data sets each have their own. */
-function constantStatesOf(problem: Problem, values: ParameterValues): Pick<FitResult, "constantStates"> {
-  if (problem.method.stochastic || problem instanceof PooledProblem) return {};
-  const estimates = estimateConstantStates(problem, values);
+function constantStatesOf(estimates: readonly SeriesEstimate[] = []): Pick<FitResult, "constantStates"> {
   const each = (part: "mean" | "sd") =>
     Object.fromEntries(estimates.map((estimated) => [estimated.name, withNulls(estimated[part], estimated.shape)]));
   return estimates.length > 0 ? { constantStates: { mean: each("mean"), sd: each("sd") } } : {};
@@ -143,23 +154,20 @@ export function progressReporter(
 }
 
 /** The learner that the caller names, or else the model. */
-export function askedLearner(model: CheckedModel, optimizer?: string): LearnerChoice | undefined {
-  if (optimizer === undefined) return model.learn && readLearner(model.learn);
+export function askedLearner(model: CheckedModel, optimizer?: string): Asked<Learner> | undefined {
+  if (optimizer === undefined) return model.learn && readCall(LEARNER_MENU, model.learn);
   const call = readMethodCall(optimizer, "optimizer");
   // Naming the model's own optimizer again keeps the settings that the model gives it.
   const inherited = model.learn?.name === call.name ? model.learn.settings : {};
-  return readLearner({ name: call.name, settings: { ...inherited, ...call.settings } });
+  return readCall(LEARNER_MENU, { name: call.name, settings: { ...inherited, ...call.settings } });
 }
 
-const FIT_ELSEWHERE =
-  "fit with another --method ('ssm check' lists those that apply), and give the values with --params or --set (the option 'params')";
-
-export function runFit(task: FitTask, asked: LearnerChoice | undefined) {
-  const { learner, settings } = chooseLearner(task.problem, asked);
-  if (!learner.needsNoLikelihood) requireLikelihood(task.problem.method, "fit parameters", FIT_ELSEWHERE);
-  refuseNothingSeen(task.problem, task.fixed.size);
-  const learned = learner.run(task, settings);
-  return { learner, learned, assessment: learned.assessment ?? assess(task, learned) };
+export function learn(task: FitTask, asked: Asked<Learner> | undefined) {
+  const { problem } = task;
+  const { entry: learner, settings } = chooseProcedure(LEARNER_MENU, problem, asked);
+  methods.require(problem.model, problem.choice, learner.needs);
+  refuseNothingSeen(problem, task.fixed.size);
+  return { learner, learned: learner.run(task, settings) };
 }
 
 function refuseNothingSeen({ data, model }: Problem, held: number): void {

@@ -1,6 +1,6 @@
 // The log-likelihood at given parameters.
 import type { DataInput } from "../data/index.js";
-import { gradientFunction, requireLikelihood, reviewedLikelihood, valueFunction } from "../inference/index.js";
+import { gradientFunction, type Needs, reviewedLikelihood, valueFunction } from "../inference/index.js";
 import { checkOptions, FLAG, option } from "../schema/index.js";
 import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";
@@ -9,6 +9,8 @@ import { METHOD_OPTIONS, type MethodOptions, PARAMS, type OptionsOf } from "./op
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+
+const needs = (): Needs => ({ operations: { likelihood: "score the data" } });
 
 export interface Likelihood {
   readonly method: string;
@@ -22,12 +24,14 @@ export interface Likelihood {
 export const likelihood = evaluator as NamedLikelihoodCall;
 
 function evaluator(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
-  const problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {});
-  requireLikelihood(problem.method, "score the data");
+  const problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {
+    options: METHOD_OPTIONS,
+    needs,
+  });
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
   return {
-    method: problem.method.name,
+    method: problem.choice.entry.name,
     value(params) {
       const values = completeParams(problem.model, params);
       value ??= valueFunction(problem);
@@ -66,10 +70,10 @@ export const LOGLIK = command({
     "ssm loglik nile.ssm nile.csv --params fit.json --grad",
   ],
   options: OPTIONS,
+  needs,
   pooling: "together",
   run(model, data: DataInput | Pooled, options): LoglikResult {
-    const problem = problemOf(model, data, options, OPTIONS);
-    requireLikelihood(problem.method, "score the data");
+    const problem = problemOf(model, data, options, LOGLIK);
     refuseNoRows(problem);
     const values = completeParams(problem.model, options.params);
     const outcome = reviewedLikelihood(problem, values);

@@ -4,8 +4,8 @@ import { Recent } from "../backend/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { Builder, type Names } from "../dsl/builder/builder.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
-import { applicableMethods, chooseMethod, explainRefusal, METHODS, refusalOf } from "../inference/index.js";
-import { readLearner } from "../fit/index.js";
+import { LEARNER_MENU } from "../fit/index.js";
+import { explainRefusal, isRefusal, methods, readCall } from "../inference/index.js";
 import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
 import { checkOptions, type Given, text, unchecked } from "../schema/index.js";
 
@@ -79,8 +79,8 @@ export function compile<N extends Names = Names>(
     constants: new Map(constants),
     resolve: remembering,
   });
-  if (checked.infer) chooseMethod(checked);
-  if (checked.learn) readLearner(checked.learn);
+  if (checked.infer) methods.choose(checked);
+  if (checked.learn) readCall(LEARNER_MENU, checked.learn);
   const model = publish(checked) as Model<N>;
   const given = constants.map(([name]) => [name, checked.constants.get(name) as NestedNumbers] as const);
   origins.set(model, {
@@ -205,19 +205,18 @@ export interface CheckResult {
 
 export function check(model: Model): CheckResult {
   const checked = checkedOf(model);
-  const refused = METHODS.flatMap((method) => {
-    const refusal = refusalOf(method, checked);
-    if (!refusal) return [];
+  const refused = methods.survey(checked).flatMap(({ entry: { name }, plan: refusal }) => {
+    if (!isRefusal(refusal)) return [];
     const { line, column } = refusal.span;
-    return [[method.name, { reason: explainRefusal(method, refusal), line, column }] as const];
+    return [[name, { reason: explainRefusal(name, refusal), line, column }] as const];
   });
   const layout = stateLayout(checked);
   return {
     model: checked.name,
     structure: checked.structure.name,
     stateSize: layout.slots.length > 0 ? layout.size : 0,
-    method: chooseMethod(checked).method.name,
-    methods: applicableMethods(checked).map(({ name }) => name),
+    method: methods.choose(checked).entry.name,
+    methods: methods.survey(checked).flatMap(({ entry, plan }) => (isRefusal(plan) ? [] : entry.name)),
     refused: Object.fromEntries(refused),
     warnings: unusedDeclarations(checked).map(({ message }) => message),
   };

@@ -1,6 +1,6 @@
 // Paths of the states, drawn at some of a sample's parameters.
 import { sizeOf } from "../autodiff/index.js";
-import { pathDrawer, type Problem, RANDOM_STREAMS } from "../inference/index.js";
+import { onlySeriesOf, pathDrawer, type Problem, RANDOM_STREAMS } from "../inference/index.js";
 import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../sample/index.js";
 import { type Series, toSeries } from "./series.js";
 
@@ -14,15 +14,15 @@ export interface StatePaths {
 }
 
 export function refusePaths(problem: Problem, count: number): void {
-  const width = pathDrawer(problem).series.reduce((total, { shape }) => total + sizeOf(shape), 0);
+  const width = pathDrawer(onlySeriesOf(problem)).series.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(count * problem.data.rows * width, "ask for fewer paths");
 }
 
 export function drawPaths({ task, choice, draws }: SamplePlan, chains: readonly Chain[], count: number): StatePaths {
   const { problem } = task;
-  const { statesOf } = choice.sampler;
+  const { statesOf } = choice.entry;
   const { model, data, seed } = problem;
-  const drawer = pathDrawer(problem, statesOf !== undefined);
+  const drawer = pathDrawer(onlySeriesOf(problem), statesOf !== undefined);
   const picks = evenlySpaced(count, chains.length * draws);
   const chain = picks.map((pick) => Math.floor(pick / draws));
   const draw = picks.map((pick) => pick % draws);

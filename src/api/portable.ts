@@ -1,5 +1,6 @@
 // A call of `sample` in a form that can be copied to another thread.
 import { type DataInput, type PlainTable, plainTable, tableFromPlain } from "../data/index.js";
+import type { Labelled } from "../inference/index.js";
 import { settle, type Settled } from "./command.js";
 import { compileAgain, type Model, type Origin, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
@@ -10,7 +11,7 @@ export { sampleResult } from "./sample.js";
 
 export interface PortableSample {
   readonly origin: Origin;
-  readonly data: PlainTable | { readonly label: string; readonly data: PlainTable }[];
+  readonly data: PlainTable | Labelled<PlainTable>[];
   readonly options: Settled<typeof SAMPLE.options>;
 }
 

@@ -3,50 +3,69 @@ import { type DataInput, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
-  chooseMethod,
-  defaultCall,
+  type Choice,
   type Findings,
+  type Labelled,
   labelling,
+  methods,
   METHODS,
-  PooledProblem,
+  onlySeriesOf,
   Problem,
   readRecords,
+  SeriesProblem,
   toDataset,
 } from "../inference/index.js";
-import type { MethodCall, Model as CheckedModel, Setting } from "../model/index.js";
+import type { Model as CheckedModel, Setting } from "../model/index.js";
 import type { Options } from "../schema/index.js";
+import type { Declaration, Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
 import { METHOD_OPTIONS, type MethodOptions, seedOf } from "./options.js";
 import { Pooled } from "./pooled.js";
 
-/** `own` holds the options that belong to the call. The rest are the method's settings. */
-export function problemOf(model: Model, data: DataInput | Pooled, options: MethodOptions, own: Options): Problem {
-  const checked = checkedOf(model);
-  const choice = chooseMethod(checked, methodCallOf(checked, options, own));
-  const read = (one: DataInput) => toDataset(readRecords(checked, toTable(one), options));
-  if (!(data instanceof Pooled)) return new Problem(read(data), choice, seedOf(options));
-  const sets = data.sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) }));
-  return new PooledProblem(sets, choice, seedOf(options));
+type Asking<Table extends Options> = Pick<Declaration<Table>, "options" | "needs">;
+
+export function problemOf<Table extends Options>(
+  model: Model,
+  data: DataInput | Pooled,
+  options: Settled<Table> & MethodOptions,
+  declared: Asking<Table>,
+): Problem {
+  const choice = choiceOf(checkedOf(model), options, declared);
+  const read = (one: DataInput) => toDataset(readRecords(checkedOf(model), toTable(one), options));
+  const sets: readonly Labelled<DataInput>[] = data instanceof Pooled ? data.sets : [{ data }];
+  return new Problem(
+    sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) })),
+    choice,
+    seedOf(options),
+  );
 }
 
-export function methodCallOf(model: CheckedModel, options: MethodOptions, table: Options): MethodCall {
-  const own = Object.keys({ ...METHOD_OPTIONS, ...table });
-  const { method } = options;
-  const asked = method === undefined ? defaultCall(model) : readMethodCall(method, "method");
-  // Naming the model's own method again keeps the settings that the model gives it.
-  const inherited = model.infer?.name === asked.name ? model.infer.settings : {};
+/** Options that the command does not declare are the method's settings. */
+export function choiceOf<Table extends Options>(
+  model: CheckedModel,
+  options: Settled<Table> & MethodOptions,
+  declared: Asking<Table>,
+): Choice {
+  const own = Object.keys({ ...METHOD_OPTIONS, ...declared.options });
+  const asked = options.method === undefined ? undefined : readMethodCall(options.method, "method");
   const extra = Object.entries(options).filter(([name, value]) => value !== undefined && !own.includes(name));
   for (const [name] of extra) {
     if (METHODS.some(({ settings }) => Object.hasOwn(settings as object, name))) continue;
-    const settings = Object.keys(METHODS.find((one) => one.name === asked.name)?.settings ?? {});
+    const settings = METHODS.flatMap((one) => Object.keys(one.settings as object));
     throw new InputError({
       code: "unknown-option",
       message: `there is no option '${name}' here`,
       hint: didYouMean(name, [...own, ...settings]),
     });
   }
-  const settings = { ...inherited, ...asked.settings, ...(Object.fromEntries(extra) as Record<string, Setting>) };
-  return { name: asked.name, settings, span: method === undefined && extra.length === 0 ? asked.span : undefined };
+  const settings = { ...asked?.settings, ...(Object.fromEntries(extra) as Record<string, Setting>) };
+  return methods.choose(model, declared.needs?.(options, model), { name: asked?.name, settings });
+}
+
+/** The one series that a query is about. */
+export function seriesOf(problem: Problem): SeriesProblem {
+  refuseNoRows(problem);
+  return onlySeriesOf(problem);
 }
 
 export function refuseNoRows({ data }: Problem): void {
@@ -65,12 +84,12 @@ export interface Result {
 }
 
 export function resultOf(
-  problem: Problem,
+  problem: Problem | SeriesProblem,
   { warnings = [], diagnostics, random }: Findings & { readonly random?: boolean },
 ): Result {
   return {
-    method: problem.method.name,
-    ...((random ?? problem.method.stochastic) && { seed: problem.seed }),
+    method: problem.choice.entry.name,
+    ...((random ?? problem.choice.plan.random) && { seed: problem.seed }),
     ...(diagnostics && { diagnostics }),
     warnings: [...problem.data.warnings, ...warnings],
   };

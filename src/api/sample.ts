@@ -2,19 +2,21 @@
 import { nest, type Nested, type NestedOf, range, sizeOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
-import { requireLikelihood } from "../inference/index.js";
+import { chooseProcedure } from "../fit/index.js";
+import { type Asked, type Needs, readCall } from "../inference/index.js";
 import type { NestedNumbers, Setting } from "../model/index.js";
 import {
   type Chain,
-  chooseSampler,
   type Measures,
   MEASURES,
   posteriorWarnings,
-  readSampler,
   refuseTooMany,
   runChain,
   type SamplePlan,
+  type Sampler,
+  SAMPLER_MENU,
   summarise,
+  TO_SAMPLE,
 } from "../sample/index.js";
 import { callback, demand, NUMBER, option, text, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
@@ -92,20 +94,22 @@ export interface Plan extends SamplePlan {
 export function planSample(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): Plan {
   const checked = checkedOf(model);
   const { sampler, chains, draws, warmup, paths = 0 } = options;
-  const asked = sampler === undefined ? undefined : readSampler(readMethodCall(sampler, "sampler"));
-  const method = options.method ?? (checked.infer ? undefined : asked?.sampler.preferredMethod?.(checked));
+  const asked = askedSampler(sampler);
   const task = {
-    problem: problemOf(model, data, { ...options, method }, OPTIONS),
+    problem: problemOf(model, data, options, SAMPLE),
     fixed: readParams(checked, options.fixed),
     start: readParams(checked, options.start),
     warmup,
   };
-  requireLikelihood(task.problem.method, "draw from a posterior");
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
-  const choice = chooseSampler(task, asked);
-  return { task, chains, draws, paths, warnings: posteriorWarnings(task, choice.sampler), choice };
+  const choice = chooseProcedure(SAMPLER_MENU, task, asked);
+  return { task, chains, draws, paths, warnings: posteriorWarnings(task, choice.entry), choice };
+}
+
+function askedSampler(sampler: string | undefined): Asked<Sampler> | undefined {
+  return sampler === undefined ? undefined : readCall(SAMPLER_MENU, readMethodCall(sampler, "sampler"));
 }
 
 const orNull = (x: number) => (Number.isFinite(x) ? x : null);
@@ -137,7 +141,7 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
   return {
     format: 1,
     model: model.name,
-    sampler: plan.choice.sampler.name,
+    sampler: plan.choice.entry.name,
     converged,
     chains: plan.chains,
     warmup,
@@ -162,6 +166,10 @@ export const SAMPLE = command({
     "ssm sample nile.ssm nile.csv --sampler 'nuts(acceptance: 0.95)' --draws 4000 --out draws.csv",
   ],
   options: OPTIONS,
+  needs({ sampler, paths }): Needs {
+    const needs = askedSampler(sampler)?.entry.needs ?? TO_SAMPLE;
+    return paths ? { ...needs, operations: { ...needs.operations, paths: "draw paths of the states" } } : needs;
+  },
   pooling: "together",
   run: runChains,
 });

@@ -1,5 +1,5 @@
 // A stream's state as JSON, and reading it back.
-import { sizeOf, Value } from "../autodiff/index.js";
+import { sizeOf } from "../autodiff/index.js";
 import { observedSize, type RowFilter, Running } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
@@ -42,12 +42,6 @@ export interface SavedStream {
   readonly warnings: string[];
 }
 
-/** The leaves of a tree in order, each with its path and its size. */
-function partsOf(tree: unknown, path: readonly string[] = []): [string, number][] {
-  if (tree instanceof Value) return [[path.join("."), sizeOf(tree.shape)]];
-  return Object.entries(tree ?? {}).flatMap(([key, branch]) => partsOf(branch, [...path, key]));
-}
-
 function layoutOf({ setup, history }: RowFilter): SavedStream["layout"] {
   const [states, data] = [stateLayout(setup.model, true), history.format.values].map(({ slots }) =>
     slots.map(({ series, depth }): [string, number] => [series.name, depth * sizeOf(series.shape)]),
@@ -58,11 +52,8 @@ function layoutOf({ setup, history }: RowFilter): SavedStream["layout"] {
 export function saveStream(filter: RowFilter): SavedStream {
   const { setup, history, running, skipped } = filter;
   const { model, choice, values, seed } = setup;
-  let at = 0;
-  const beliefOf = ({ steps, belief }: Running) =>
-    Object.fromEntries(
-      partsOf(steps.template).map(([path, size]) => [path, written(belief.subarray(at, (at += size)))]),
-    );
+  const beliefOf = (started: Running) =>
+    Object.fromEntries(started.savedParts().map(([name, part]) => [name, written(part)]));
   const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
   return {
     format: 1,
@@ -70,7 +61,7 @@ export function saveStream(filter: RowFilter): SavedStream {
     model: model.name,
     constants: Object.fromEntries(model.constants),
     params: writeParams(model, values),
-    method: choice.method.name,
+    method: choice.entry.name,
     settings: plainSettings(choice.call.settings),
     seed,
     rows: history.rows,
@@ -113,13 +104,9 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   if (!saved.filter) return;
 
   const running = new Running(setup, history, numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
-  const parts = partsOf(running.steps.template);
+  const parts = running.savedParts();
   if (parts.length !== Object.keys(saved.filter.belief).length) damaged("belief");
-  let at = 0;
-  for (const [path, size] of parts) {
-    running.belief.set(numbersOf(saved.filter.belief[path], size, `belief.${path}`), at);
-    at += size;
-  }
+  for (const [name, part] of parts) part.set(numbersOf(saved.filter.belief[name], part.length, `belief.${name}`));
   running.total = saved.filter.total;
   for (const warning of saved.warnings) running.warnings.add(String(warning));
   filter.running = running;

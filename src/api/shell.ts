@@ -1,6 +1,6 @@
 // What the command line needs beyond the public calls. The package does not export this module.
 import { readMethodCall } from "../dsl/index.js";
-import { chooseMethod, METHODS } from "../inference/index.js";
+import { methods } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { type ParamsInput, readParams } from "./params.js";
 
@@ -23,10 +23,13 @@ export function checkParams(model: Model, params: ParamsInput): void {
 
 /** Throws unless the method, written as after `infer`, can take the model. Returns its name. */
 export function checkMethod(model: Model, method: string): string {
-  return chooseMethod(checkedOf(model), readMethodCall(method, "--method")).method.name;
+  return methods.choose(checkedOf(model), {}, readMethodCall(method, "--method")).entry.name;
 }
 
-/** Whether the method takes one row at a time, as a backtest needs. */
-export function isRecursive(method: string): boolean {
-  return !METHODS.find(({ name }) => name === method)?.notRecursive;
+/** The best method that can take one row at a time, as a backtest does, unless `method` can. */
+export function filterInPlaceOf(model: Model, method: string): string | undefined {
+  const names = methods
+    .candidates(checkedOf(model), { operations: { filter: "filter" } })
+    .map(({ entry }) => entry.name);
+  return names.includes(method) ? undefined : names[0];
 }

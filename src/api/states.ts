@@ -1,32 +1,29 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, type Sequence, toTable } from "../data/index.js";
 import { grouped, InputError, quoted } from "../diagnostics/index.js";
+import { assess } from "../fit/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
-import { refuseNoDisturbances, refuseNoResiduals } from "../inference/queries/checks/index.js";
 import {
-  chooseMethod,
   estimateStates,
   forecast as forecastRows,
   futureRecords,
   futureSteps,
+  methods,
   type ParameterValues,
-  PooledProblem,
-  pooledRefusal,
   Problem,
   reportedLoglik,
-  requireFilter,
-  requireLikelihood,
+  SeriesProblem,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../sample/index.js";
 import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
 import { callOf, command, perform, type Settled } from "./command.js";
 import { pickRows, toLazyTraces, withRecorded } from "./checks.js";
-import { askedLearner, progressReporter, runFit } from "./fit.js";
+import { askedLearner, learn, progressReporter } from "./fit.js";
 import type { Model } from "./model.js";
 import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, STEPS, stepsOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, readParams, writeParams } from "./params.js";
-import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
 import { drawsOf } from "./draws.js";
 import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
@@ -96,26 +93,25 @@ interface UsedParameters {
 }
 
 export function parametersFor(
-  problem: Problem,
+  problem: SeriesProblem,
   options: Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>,
 ): UsedParameters {
   const { model } = problem;
   const fixed = readParams(model, options.params);
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
   const learner = askedLearner(model, options.optimizer);
-  if (options.optimizer !== undefined && !learner?.learner.needsNoLikelihood) {
-    const hint = `that option is for fitting; the method's own settings go after its name, as in "${problem.method.name}(…)"`;
-    requireLikelihood(problem.method, "use --optimizer (the option 'optimizer')", hint);
+  if (options.optimizer !== undefined && learner?.entry.needs.operations?.likelihood) {
+    const likelihood = "use --optimizer (the option 'optimizer')";
+    const otherwise = `give the method's own settings after its name, as in "${problem.choice.entry.name}(…)"`;
+    methods.require(model, problem.choice, { operations: { likelihood }, otherwise });
   }
   const onProgress = progressReporter(model, options);
   if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
-  // The fit is the one that `fit` would make, so it takes the method that its learner prefers.
-  const name = (options.method ?? model.infer) ? undefined : learner?.learner.preferredMethod?.(model);
-  const fitted =
-    name && name !== problem.method.name
-      ? new Problem(problem.data, chooseMethod(model, { name, settings: {} }), problem.seed)
-      : problem;
-  const { learned, assessment } = runFit({ problem: fitted, fixed, start: new Map(), onProgress }, learner);
+  // The fit is the one that `fit` would make.
+  const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
+  const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };
+  const { learned } = learn(task, learner);
+  const assessment = learned.assessment ?? assess(task, learned);
   const notice =
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
@@ -123,28 +119,16 @@ export function parametersFor(
   return { values: learned.values, converged: learned.converged, warnings: [notice, ...assessment.warnings] };
 }
 
-export function refuseUnusable(problem: Problem): void {
-  if (problem instanceof PooledProblem) throw pooledRefusal();
-  refuseNoRows(problem);
-}
-
 /** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
 function runAsAsked<Found extends StateResult>(
-  problem: Problem,
+  problem: SeriesProblem,
   options: Settled<typeof DRAWS_OPTIONS>,
   run: Run<Found>,
 ) {
-  refuseUnusable(problem);
   const { level } = options;
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
     return { used, found: run(problem, used.values, level) };
-  }
-  const { name, noVariances } = problem.method;
-  if (noVariances) {
-    const message = `'${name}' cannot average over draws, as it gives no variances: ${noVariances}`;
-    const hint = "give one set of parameters with --params (the option 'params'), or use another method";
-    throw new InputError({ code: "no-variances", message, hint });
   }
   const draws = drawsOf(problem.model, options.draws, options.params);
   const { found, means, used } = averageOver(problem, draws, level, run);
@@ -153,11 +137,11 @@ function runAsAsked<Found extends StateResult>(
   return { used: { values: means, draws: used, warnings: [notice, ...draws.warnings] }, found };
 }
 
-function commonFields(problem: Problem, used: UsedParameters, found: StateResult, level: number) {
+function commonFields(problem: SeriesProblem, used: UsedParameters, found: StateResult, level: number) {
   const { column } = problem.data.time;
   return {
     ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
-    loglik: reportedLoglik(problem.method, found.loglik),
+    loglik: reportedLoglik(problem.choice, found.loglik),
     params: writeParams(problem.model, used.values),
     ...(used.converged !== undefined && { converged: used.converged }),
     ...(used.draws !== undefined && { draws: used.draws }),
@@ -191,32 +175,29 @@ export function lazyStates(model: Model, data: DataInput, options: FilterOptions
 }
 
 function lazyFilter(model: Model, data: DataInput, options: Settled<typeof FILTER_OPTIONS>): LazyStatesResult {
-  return statesOf(problemOf(model, data, options, FILTER_OPTIONS), options, false);
+  return statesOf(seriesOf(problemOf(model, data, options, FILTER)), options, false);
 }
 
 function lazySmooth(model: Model, data: DataInput, options: Settled<typeof SMOOTH_OPTIONS>): LazyStatesResult {
-  return statesOf(problemOf(model, data, options, SMOOTH_OPTIONS), options, true);
+  return statesOf(seriesOf(problemOf(model, data, options, SMOOTH)), options, true);
 }
 
 /** For smoothing the same data at many values of the parameters, without reading it again. */
 export function lazySmoother(model: Model, data: DataInput) {
-  const problem = problemOf(model, data, {}, {});
+  const problem = seriesOf(problemOf(model, data, { level: LEVEL_OPTIONS.level.default }, SMOOTH));
   return (options: Pick<EitherOptions, "params" | "onProgress">) =>
     statesOf(problem, { ...options, level: LEVEL_OPTIONS.level.default }, true);
 }
 
-function statesOf(problem: Problem, options: EitherOptions, smoothed: boolean): LazyStatesResult {
-  refuseUnusable(problem);
-  // The refusal should not wait for a fit.
-  if (!smoothed) requireFilter(problem.method);
+function statesOf(problem: SeriesProblem, options: EitherOptions, smoothed: boolean): LazyStatesResult {
   const { level } = options;
-  refuseChecks(problem, options);
+  refuseChecks(options);
   // Parameters are fitted to the data's own rows, and only the estimates are made over the wider ones.
   const widened = options.at && withTimes(problem, Array.from<string | number>(options.at));
   const shown = widened?.problem ?? problem;
   const { used, found } = runAsAsked(problem, options, (one, values, share) => {
     if (!widened) return estimateStates(one, values, smoothed, share);
-    const wide = estimateStates(new Problem(shown.data, one.choice, one.seed), values, smoothed, share);
+    const wide = estimateStates(new SeriesProblem(shown.data, one.choice, one.seed), values, smoothed, share);
     return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
   });
   const { time, skipped } = shown.data;
@@ -236,9 +217,7 @@ function statesOf(problem: Problem, options: EitherOptions, smoothed: boolean): 
 }
 
 /** Refuses what cannot be given, before any fit. */
-function refuseChecks(problem: Problem, { residuals, disturbances, draws }: EitherOptions): void {
-  if (residuals) refuseNoResiduals(problem);
-  if (disturbances) refuseNoDisturbances(problem);
+function refuseChecks({ disturbances, draws }: EitherOptions): void {
   if (disturbances && draws !== undefined) {
     const message = "disturbances are for one set of parameters, and cannot be averaged over draws";
     throw new InputError({
@@ -279,6 +258,7 @@ export const FILTER = command({
     "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
   ],
   options: FILTER_OPTIONS,
+  needs: ({ residuals }) => ({ operations: { filter: "filter", ...(residuals && { predictive: "give residuals" }) } }),
   pooling: "fit first",
   run: (model, data: DataInput, options) => unpacked(lazyFilter(model, data, options)) as FilterResult,
 });
@@ -295,6 +275,9 @@ export const SMOOTH = command({
     "ssm smooth nile.ssm nile.csv --disturbances",
   ],
   options: SMOOTH_OPTIONS,
+  needs: ({ disturbances }) => ({
+    operations: { smoother: "smooth", ...(disturbances && { disturbances: "give disturbances" }) },
+  }),
   pooling: "fit first",
   run: (model, data: DataInput, options) => unpacked(lazySmooth(model, data, options)) as SmoothResult,
 });
@@ -327,6 +310,7 @@ export const FORECAST = command({
     "ssm forecast sales.ssm sales.csv --params fit.json --future prices.csv",
   ],
   options: FORECAST_OPTIONS,
+  needs: () => ({ operations: { last: "forecast" } }),
   pooling: "fit first",
   run: predict,
 });
@@ -335,7 +319,7 @@ export const FORECAST = command({
 export const forecast = callOf(FORECAST);
 
 function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>): ForecastResult {
-  const problem = problemOf(model, data, options, FORECAST_OPTIONS);
+  const problem = seriesOf(problemOf(model, data, options, FORECAST));
   const future = options.future && toTable(options.future);
   const asked = options.steps ?? (future && futureSteps(problem.data, future));
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");

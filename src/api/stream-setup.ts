@@ -1,24 +1,17 @@
 // From a stream's options to its filter: a new one or a resumed one, which may learn as it goes.
 import { sizeOf } from "../autodiff/index.js";
 import { InputError, quoted } from "../diagnostics/index.js";
-import { chooseMethod, RowFilter, type StreamSetup } from "../inference/index.js";
-import { type LearnerChoice, readLearner } from "../fit/index.js";
+import { readMethodCall } from "../dsl/index.js";
+import { type Learner, LEARNER_MENU } from "../fit/index.js";
+import { type Asked, type Needs, readCall, RowFilter, type StreamSetup } from "../inference/index.js";
 import { online, OnlineFilter, type OnlineSettings, originOf } from "../fit/online/index.js";
 import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclaredStarts } from "../model/index.js";
 import { unchecked } from "../schema/index.js";
 import type { Settled } from "./command.js";
 import { askedLearner, plainSettings } from "./fit.js";
-import {
-  FITTING_OPTIONS,
-  LEVEL_OPTIONS,
-  METHOD_OPTIONS,
-  type MethodOptions,
-  PARAMS,
-  seedOf,
-  type OptionsOf,
-} from "./options.js";
+import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, seedOf, type OptionsOf } from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./params.js";
-import { methodCallOf } from "./problem.js";
+import { choiceOf } from "./problem.js";
 import { restoreLearning } from "./saved-learning.js";
 import { damaged, numbersOf, readStream } from "./saved.js";
 import { refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
@@ -78,10 +71,10 @@ export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>)
 }
 
 /** Absent if the stream is not to learn. */
-function learnerFor(model: Model, { optimizer }: StreamOptions, saved?: SavedStream): LearnerChoice | undefined {
+function learnerFor(model: Model, { optimizer }: StreamOptions, saved?: SavedStream): Asked<Learner> | undefined {
   const resumed: MethodCall | undefined = saved?.online && { name: online.name, settings: saved.online.settings };
-  if (optimizer === undefined) return resumed && readLearner(resumed);
-  const asked = askedLearner(resumed ? { ...model, learn: resumed } : model, optimizer) as LearnerChoice;
+  if (optimizer === undefined) return resumed && readCall(LEARNER_MENU, resumed);
+  const asked = askedLearner(resumed ? { ...model, learn: resumed } : model, optimizer) as Asked<Learner>;
   const { name, settings } = asked.call;
   if (name === "none") return undefined;
   if (name !== online.name) {
@@ -95,21 +88,30 @@ function learnerFor(model: Model, { optimizer }: StreamOptions, saved?: SavedStr
 
 const RESTART = "to learn afresh from this row, first resume with the optimizer 'none' and save that state";
 
-function methodFor(model: Model, options: StreamOptions, saved?: SavedStream, learner?: LearnerChoice) {
-  const preferred = model.infer ? undefined : learner?.learner.preferredMethod?.(model);
-  const defaults = saved ? { ...saved.settings, method: saved.method, seed: saved.seed } : { method: preferred };
-  const asked: MethodOptions = { ...defaults, ...options };
-  const call = methodCallOf(model, asked, STREAM_OPTIONS);
-  const keepsSettings = JSON.stringify(call.settings) === JSON.stringify({ ...call.settings, ...saved?.settings });
-  if (saved && (call.name !== saved.method || !keepsSettings))
-    refuse(`a resumed filter keeps its method, '${saved.method}', and that method's settings`);
-  return { model, choice: chooseMethod(model, call), seed: seedOf(asked) };
+function methodFor(
+  model: Model,
+  options: Settled<typeof STREAM_OPTIONS>,
+  saved?: SavedStream,
+  learner?: Asked<Learner>,
+) {
+  const asked = { ...(saved && { ...saved.settings, method: saved.method, seed: saved.seed }), ...options };
+  const needs = (): Needs => learner?.entry.needs ?? { operations: { filter: "take rows one at a time" } };
+  const changes = () => refuse(`a resumed filter keeps its method, '${saved?.method}', and that method's settings`);
+  if (saved && readMethodCall(asked.method as string, "method").name !== saved.method) changes();
+  const choice = choiceOf(model, asked, { options: STREAM_OPTIONS, needs });
+  const { settings } = choice.call;
+  if (saved && JSON.stringify(settings) !== JSON.stringify({ ...settings, ...saved.settings })) changes();
+  return { model, choice, seed: seedOf(asked) };
 }
 
 /** A function starts where a fit would start it. Other parameters need a value, as there is no data to guess from. */
 function startValues(model: Model, params: ParamsInput): StreamSetup["values"] {
   const values = withDeclaredStarts(model, readParams(model, params));
-  for (const { name, shape, function: learnable } of model.parameters) {
+  for (const {
+    name,
+    shape,
+    type: { function: learnable },
+  } of model.parameters) {
     if (learnable && !values.has(name)) values.set(name, learnable.initial?.() ?? new Float64Array(sizeOf(shape)));
   }
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !values.has(name));

@@ -54,24 +54,24 @@ export function stream(source: Model, given: StreamOptions = {}): Stream {
   const reader = new RowReader(filter, options);
   const { level } = options;
   const interval = intervalArgument(level);
-  const { method } = setup.choice;
+  const { choice } = setup;
   const warnings = () => [...doubts, ...reader.warnings, ...filter.warnings()];
   const common = (random = false, more: readonly string[] = []) => ({
-    method: method.name,
-    ...((random || method.stochastic) && { seed: setup.seed }),
+    method: choice.entry.name,
+    ...((random || choice.plan.random) && { seed: setup.seed }),
     warnings: [...new Set([...warnings(), ...more])],
-    loglik: reportedLoglik(method, filter.loglik()),
+    loglik: reportedLoglik(choice, filter.loglik()),
     params: writeParams(setup.model, setup.values),
     level,
     ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
   });
   return {
-    method: method.name,
+    method: choice.entry.name,
     get rows() {
       return history.rows;
     },
     get loglik() {
-      return reportedLoglik(method, filter.loglik());
+      return reportedLoglik(choice, filter.loglik());
     },
     get params() {
       return writeParams(setup.model, setup.values);

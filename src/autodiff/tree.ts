@@ -21,7 +21,9 @@ function walk(tree: unknown, visit: (leaf: Value) => unknown): unknown {
   }
   // Sorted, so that records match whatever order their fields were written in.
   const entries = Object.entries(tree).sort(([a], [b]) => (a < b ? -1 : 1));
-  return Object.fromEntries(entries.map(([name, branch]) => [name, walk(branch, visit)]));
+  const walked = Object.fromEntries(entries.map(([name, branch]) => [name, walk(branch, visit)]));
+  // An instance of a class stays one.
+  return Object.setPrototypeOf(walked, Object.getPrototypeOf(tree) as object | null);
 }
 
 export function leaves(tree: unknown): Value[] {

@@ -109,6 +109,7 @@ export const uniform = independent({
     { name: "lower", words: "lower end", range: LOWER_END },
     { name: "upper", words: "upper end", range: UPPER_END },
   ],
+  edges: true,
   formulas(lower, upper) {
     const width = sub(upper, lower);
     return {

@@ -79,12 +79,14 @@ function independentNormal(location: Value, deviation: Value, shape: Shape, name
 export const normal: Distribution = {
   summary: "`sd` is a standard deviation. It may be 0 unless the method needs a density.",
   parameters: ["mean", "sd"],
+  gaussianScale: "linear",
   bind: ([mean, sd], shape) => independentNormal(mean, sd, shape, "normal").law,
 };
 
 export const lognormal: Distribution = {
   summary: "`mean` and `sd` are those of the logarithm.",
   parameters: ["mean", "sd"],
+  gaussianScale: "log",
   bind([location, sd], shape) {
     const { law: logs, logMass } = independentNormal(location, sd, shape, "lognormal");
     return {
@@ -155,6 +157,7 @@ export function validCovariance(matrix: Value, what: string): Value {
 export const mvnormal: Distribution = {
   summary: "A Gaussian vector. `cov` may be singular unless the method needs a density.",
   parameters: ["mean", "cov"],
+  gaussianScale: "linear",
   bind([mean, cov], shape) {
     if (shape.length !== 1) throw new ad.ShapeError(`'mvnormal' gives a vector, but ${describeShape(shape)} is needed`);
     const what = "the covariance of 'mvnormal'";

@@ -3,7 +3,7 @@
 import * as ad from "../autodiff/index.js";
 import { add, less, type Operand, or, select, type Shape, type Value } from "../autodiff/index.js";
 import { stretched } from "./arguments.js";
-import type { Distribution, Law } from "./law.js";
+import type { Distribution, Law, LawFacts } from "./law.js";
 import { inRange, type Range } from "./ranges.js";
 import type { Side } from "./tails.js";
 import { type Ends, interiorPoint, logProbabilityWithin } from "./truncation.js";
@@ -25,12 +25,10 @@ export interface Formulas {
   readonly logTail?: (side: Side, x: Value) => Value;
 }
 
-export interface Family {
+export interface Family extends LawFacts {
   readonly name: string;
   readonly summary: string;
   readonly parameters: readonly Parameter[];
-  /** Whether its values are counts, which start at 0. */
-  readonly discrete?: boolean;
   /** How many numbers `draw` takes, if not one. */
   readonly noises?: number;
   /** An argument that is one number stays one number, so that what depends on it alone is computed once. */
@@ -39,9 +37,8 @@ export interface Family {
 
 export function independent(family: Family): Distribution {
   return {
-    summary: family.summary,
+    ...family,
     parameters: family.parameters.map(({ name }) => name),
-    discrete: family.discrete,
     bind: (args, shape) => bind(family, args, shape),
   };
 }

@@ -10,7 +10,7 @@ import { centredCsn, centredSkewNormal, csn, skewNormal } from "./skewed.js";
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
 export { normalCdf as hostNormalCdf } from "./host-normal.js";
-export type { Distribution, Gaussian, Law, Selection } from "./law.js";
+export type { Distribution, Gaussian, Law, LawFacts, Selection } from "./law.js";
 export { logOrthant, type Normal, part } from "./orthant.js";
 export { drawExceeding } from "./orthant-draw.js";
 export { erf, erfc, logGamma, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";

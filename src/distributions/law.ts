@@ -54,12 +54,29 @@ export interface Law {
   readonly skewed?: Skewed;
 }
 
-export interface Distribution {
+/** What methods need to know of a distribution to tell whether they can take it. */
+export interface LawFacts {
+  /** Its values are whole numbers. */
+  readonly discrete?: boolean;
+  /** Its density jumps at ends that its arguments move. */
+  readonly edges?: boolean;
+  /** Its log density has no slope at some point. */
+  readonly corner?: boolean;
+  readonly noVariance?: boolean;
+  /** The scale on which it is Gaussian, if it is. */
+  readonly gaussianScale?: Gaussian["scale"];
+  /** It is not Gaussian, and its elements depend on each other. */
+  readonly coupled?: boolean;
+  /** Its values are symmetric matrices. */
+  readonly symmetric?: boolean;
+  /** The argument in which a covariance of reduced rank is completed, so that a prior has a density. */
+  readonly completes?: number;
+}
+
+export interface Distribution extends LawFacts {
   /** Markdown, for the editor and the manual. */
   readonly summary: string;
   readonly parameters: readonly string[];
-  /** Whether its values are whole numbers. */
-  readonly discrete?: boolean;
   /** Gives values of shape `shape`, or throws a ShapeError that says in a modeller's words why it cannot. */
   bind(args: readonly Value[], shape: Shape): Law;
 }

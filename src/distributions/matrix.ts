@@ -17,6 +17,7 @@ function kronecker(a: Value, b: Value): Value {
 export const matrixNormal: Distribution = {
   summary: "Entries (i, j) and (k, l) have covariance `row_cov[i, k] * column_cov[j, l]`.",
   parameters: ["mean", "row_cov", "column_cov"],
+  completes: 1,
   bind([location, rowCov, columnCov], shape) {
     if (shape.length !== 2) {
       throw new ad.ShapeError(`'matrix_normal' gives a matrix, but ${describeShape(shape)} is needed`);
@@ -98,6 +99,8 @@ function inverseWishartMoments(df: Value, scale: Value): { mean: Value; variance
 export const inverseWishart: Distribution = {
   summary: "An n × n covariance. `df` is above n − 1. The mean is `scale` / (`df` − n − 1), for `df` above n + 1.",
   parameters: ["df", "scale"],
+  coupled: true,
+  symmetric: true,
   bind([degrees, matrix], shape) {
     const [n] = shape;
     if (shape.length !== 2 || shape[1] !== n) {

@@ -70,6 +70,7 @@ export const cauchy = independent({
   name: "cauchy",
   summary: "`student_t` with `df` = 1. It has no mean.",
   parameters: LOCATION_AND_SCALE,
+  noVariance: true,
   noises: 2,
   formulas: (location, scale) => student(ad.lift(1), location, scale),
 });
@@ -93,5 +94,6 @@ export const laplace = independent({
   name: "laplace",
   summary: "The double exponential. The variance is 2 `scale`².",
   parameters: LOCATION_AND_SCALE,
+  corner: true,
   formulas: (location, scale) => shiftedAndScaled(STANDARD_LAPLACE, location, scale),
 });

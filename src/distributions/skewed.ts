@@ -177,6 +177,7 @@ function closedFamily(name: string, centreName: "mu" | "mean", summary: string):
   return {
     summary,
     parameters: [centreName, "Sigma", "Gamma", "nu", "Delta"],
+    coupled: true,
     bind: (args, shape) => bindClosed(name, centreName, args, shape),
   };
 }

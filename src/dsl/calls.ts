@@ -86,7 +86,7 @@ export function callableNamed({ text: name }: Name, frame: Frame): Callable | un
   const declared = frame.scope.find(name);
   if (declared?.kind === "function") return { name, call: (args, span) => callDefined(declared, args, frame, span) };
   if (declared?.kind === "parameter") {
-    const learnable = declared.type().function;
+    const learnable = declared.type().type.function;
     return (
       learnable && {
         name,

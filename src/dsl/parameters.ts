@@ -14,7 +14,7 @@ import type { Checker } from "./checker.js";
 import { evaluate, located } from "./evaluate.js";
 import { frameIn, timeless } from "./frame.js";
 import { distributionOf, evaluateLaw, lawArguments } from "./laws.js";
-import { fail, type ParameterType, type Scope } from "./scope.js";
+import { fail, type ShapedType, type Scope } from "./scope.js";
 import type { Application, Expression, Name, StatementOf } from "./syntax.js";
 
 export interface ParameterDeclaration {
@@ -22,29 +22,23 @@ export interface ParameterDeclaration {
   readonly written: Name;
   readonly statement: StatementOf<"param">;
   readonly scope: Scope;
-  readonly type: () => ParameterType;
+  readonly type: () => ShapedType;
 }
 
 export function checkParameter(declaration: ParameterDeclaration, checker: Checker): Parameter {
   const { name, written, statement, scope } = declaration;
-  const type = declaration.type();
+  const { type, shape } = declaration.type();
   const formula = (expression: Expression | undefined, what: string): Formula | undefined =>
     expression &&
     ((context) => {
       const value = evaluate(expression, frameIn(scope, timeless(context, what)));
-      // One number starts a covariance as that multiple of the identity.
-      if (type.covariance && value.shape.length === 0) return ad.mul(value, ad.eye(type.shape[0]));
-      return located(expression.span, () => stretched(value, type.shape, what));
+      if (type.fromNumber && value.shape.length === 0) return type.fromNumber(value);
+      return located(expression.span, () => stretched(value, shape, what));
     });
 
   const bound = statement.lower ?? statement.upper;
-  if (bound && type.covariance) {
-    fail({ code: "bound", message: "a covariance takes no bound: it is kept positive definite", span: bound.span });
-  }
-  if (bound && type.lagPolynomial) {
-    fail({ code: "bound", message: `a '${type.lagPolynomial}' vector takes no further bound`, span: bound.span });
-  }
-  if (statement.prior && hasReducedRank(type)) {
+  if (bound && type.joint) fail({ code: "bound", message: type.joint, span: bound.span });
+  if (statement.prior && hasReducedRank({ type, shape })) {
     fail({
       code: "prior",
       message: `'${name}' may be singular, and '${statement.prior.name.text}' gives no singular covariances`,
@@ -53,8 +47,7 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
     });
   }
   const prior = statement.prior && checkPrior(statement.prior, declaration, checker);
-  const support =
-    prior && !type.covariance && !type.lagPolynomial ? checker.probe(prior.law).result.support : undefined;
+  const support = prior && !type.joint ? checker.probe(prior.law).result.support : undefined;
   const supportEnd = (side: "lower" | "upper"): Formula | undefined =>
     support?.[side] && ((context) => prior?.law(context).support?.[side] as Value);
   const lower = narrowest(ad.max, formula(statement.lower, `the bound of '${name}'`), supportEnd("lower"));
@@ -79,7 +72,7 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
   ) {
     fail({ code: "bound", message: `the start value of '${name}' is outside its range`, span: statement.start?.span });
   }
-  return { name, span: written.span, ...type, lower, upper, start, prior, after };
+  return { name, span: written.span, type, shape, lower, upper, start, prior, after };
 }
 
 function narrowest(pick: (a: Value, b: Value) => Value, a?: Formula, b?: Formula): Formula | undefined {

@@ -4,11 +4,11 @@ import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js"
 import type { Parameter, Series } from "../model/index.js";
 import type { Name, StatementOf } from "./syntax.js";
 
-export type ParameterType = Pick<Parameter, "covariance" | "lagPolynomial" | "function"> & { readonly shape: Shape };
+export type ShapedType = Pick<Parameter, "type" | "shape">;
 
 export type Meaning =
   | { readonly kind: "constant"; readonly value: () => Value }
-  | { readonly kind: "parameter"; readonly name: string; readonly type: () => ParameterType }
+  | { readonly kind: "parameter"; readonly name: string; readonly type: () => ShapedType }
   | { readonly kind: "series"; readonly series: () => Series }
   | {
       readonly kind: "definition";

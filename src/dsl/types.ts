@@ -1,12 +1,20 @@
 // The types of parameters and series.
 import type { Shape } from "../autodiff/index.js";
 import { didYouMeanWord, listed } from "../diagnostics/index.js";
-import { FUNCTION_TYPES, type FunctionTypeName, type Series } from "../model/index.js";
+import {
+  ARRAY_TYPE,
+  covarianceType,
+  FUNCTION_TYPES,
+  type FunctionTypeName,
+  lagPolynomialType,
+  learnableType,
+  type Series,
+} from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluateWhole, located } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { checkSize } from "./operators.js";
-import { fail, type ParameterType, type Scope } from "./scope.js";
+import { fail, type ShapedType, type Scope } from "./scope.js";
 import { evaluateConstant } from "./settings.js";
 import type { Application, Expression } from "./syntax.js";
 
@@ -63,8 +71,8 @@ export function seriesType(
   };
 }
 
-export function parameterType(type: Application | undefined, scope: Scope, mayBeEmpty: boolean): ParameterType {
-  if (!type) return { shape: [] };
+export function parameterType(type: Application | undefined, scope: Scope, mayBeEmpty: boolean): ShapedType {
+  if (!type) return { shape: [], type: ARRAY_TYPE };
   const { text, span } = type.name;
   if (text === "int") {
     const hint = "declare it with 'const', and compare fits for the values that you set";
@@ -75,11 +83,11 @@ export function parameterType(type: Application | undefined, scope: Scope, mayBe
       hint,
     });
   }
-  if (text === "cov") return covarianceType(type, scope);
+  if (text === "cov") return readCovariance(type, scope);
   if (text === "stable" || text === "invertible") {
     const [size] = requiredArguments(type, ["size"]);
     const length = sizeIn(scope, size, mayBeEmpty ? 0 : 1);
-    if (length <= LONGEST_POLYNOMIAL) return { shape: [length], lagPolynomial: text };
+    if (length <= LONGEST_POLYNOMIAL) return { shape: [length], type: lagPolynomialType(text) };
     fail({
       code: "type",
       message: `a '${text}' vector can have at most ${LONGEST_POLYNOMIAL} elements`,
@@ -88,7 +96,10 @@ export function parameterType(type: Application | undefined, scope: Scope, mayBe
   }
   const functionType = FUNCTION_TYPES.get(text);
   if (!functionType)
-    return { shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", ...PARAMETER_TYPES], mayBeEmpty) };
+    return {
+      shape: arrayShape(type, scope, ["real", "angle", "vector", "matrix", ...PARAMETER_TYPES], mayBeEmpty),
+      type: ARRAY_TYPE,
+    };
 
   const { parameters, reals = [], defaults = {} } = functionType;
   const given = matchArguments(type, parameters, Object.keys(defaults));
@@ -96,17 +107,17 @@ export function parameterType(type: Application | undefined, scope: Scope, mayBe
   const sizes = parameters.map((name, i) => [name, given[i] ? read(name, given[i]) : defaults[name]] as const);
   return located(type.span, () => {
     const learnable = functionType.make(Object.fromEntries(sizes));
-    return { shape: checkSize(learnable.shape), function: learnable };
+    return { shape: checkSize(learnable.shape), type: learnableType(learnable) };
   });
 }
 
-function covarianceType(type: Application, scope: Scope): ParameterType {
+function readCovariance(type: Application, scope: Scope): ShapedType {
   const [side] = requiredArguments({ ...type, args: type.args?.slice(0, 1) }, ["size"]);
   const [, declaredRank] = matchArguments(type, ["size", "rank"], ["rank"]);
   const size = sizeIn(scope, side);
   const shape = located(type.span, () => checkSize([size, size]));
   if (declaredRank?.kind === "name" && declaredRank.name.text === "unknown")
-    return { shape, covariance: { rank: "unknown" } };
+    return { shape, type: covarianceType(size, "unknown") };
   const rank = declaredRank ? sizeIn(scope, declaredRank) : size;
   if (rank > size)
     fail({
@@ -114,5 +125,5 @@ function covarianceType(type: Application, scope: Scope): ParameterType {
       message: `the rank is ${rank}, but can be at most the size, ${size}`,
       span: declaredRank?.span,
     });
-  return { shape, covariance: { rank } };
+  return { shape, type: covarianceType(size, rank) };
 }

@@ -1,7 +1,7 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
 import { counted, quoted } from "../diagnostics/index.js";
-import { type Findings, type ParameterValues, partsOf, reviewedLikelihood } from "../inference/index.js";
-import { diffuseSize, elementName, type Parameter } from "../model/index.js";
+import { type Findings, type Outcome, type ParameterValues, reviewedLikelihood } from "../inference/index.js";
+import { diffuseSize, elementName, isMirrored, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
@@ -27,14 +27,15 @@ const FLAT_SHARE = 1e-3;
 
 const nameOf = ({ parameter, element }: Axis) => elementName(parameter, element);
 
-export function assess(task: FitTask, learned: Learned): Assessment {
+/** `reviewed` saves a run at the estimate, if the caller has made one. */
+export function assess(task: FitTask, learned: Learned, reviewed?: Outcome): Assessment {
   const { problem } = task;
   const ending = learned.ending ?? endingAt(task, learned.values);
   const { objective, point, runaways } = ending;
   const { axes } = objective.space;
   const { quiet, loglik } = point;
-  const outcome = quiet ? { loglik, warnings: [] } : reviewedLikelihood(problem, learned.values);
-  if ("impossible" in outcome && outcome.impossible) throw outcome.impossible;
+  const outcome: Outcome = reviewed ?? (quiet ? { loglik, warnings: [] } : reviewedLikelihood(problem, learned.values));
+  if (outcome.impossible) throw outcome.impossible;
 
   const estimated = [...axes.keys()].filter((i) => !learned.held?.get(axes[i].parameter.name)?.[axes[i].element]);
   const pinned = estimated.filter((i) => Math.abs(point.position[i]) === Infinity);
@@ -48,8 +49,8 @@ export function assess(task: FitTask, learned: Learned): Assessment {
       "the effect of the diffuse states depends on the parameters, so the marginal likelihood was maximised; 'loglik' is the diffuse one",
     );
   }
-  for (const { name, covariance } of problem.model.parameters) {
-    if (covariance?.rank !== "unknown" || task.fixed.has(name)) continue;
+  for (const { name, type } of problem.model.parameters) {
+    if (type.rank !== "unknown" || task.fixed.has(name)) continue;
     warnings.push(
       `a fit cannot choose the rank of '${name}', so it allowed full rank: 'sample' gives the probability of each rank`,
     );
@@ -58,7 +59,7 @@ export function assess(task: FitTask, learned: Learned): Assessment {
   const atBound = [...pinned, ...runaways].sort((a, b) => a - b).map((i) => nameOf(axes[i]));
 
   let unidentified: string[] = [];
-  const diffuse = diffuseSize(problem.model) * partsOf(problem).length;
+  const diffuse = diffuseSize(problem.model) * problem.parts.length;
   const informative = Math.max(0, problem.data.observations - diffuse);
   const lacksPrior = (i: number) => !axes[i].parameter.prior;
   const unknowns = estimated.filter(lacksPrior).length;
@@ -68,14 +69,14 @@ export function assess(task: FitTask, learned: Learned): Assessment {
     warnings.push(
       `the data has ${counted(informative, "value")}${beyond}, too few to identify ${counted(unknowns, "parameter")}: give more data or priors, or hold some fixed`,
     );
-  } else if (learned.converged && moving.length > 0) {
+  } else if (learned.converged && !task.withoutErrors && moving.length > 0) {
     const curvature = learned.whyNoErrors ?? usableCurvature(ending, moving);
     if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
     else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
   }
   const degrees = estimated.length + diffuse + (learned.solved?.degrees ?? 0);
-  return { ...outcome, degrees, stderr, atBound, unidentified, warnings };
+  return { loglik: outcome.loglik, diagnostics: outcome.diagnostics, degrees, stderr, atBound, unidentified, warnings };
 }
 
 function endingAt({ problem, fixed }: FitTask, values: ParameterValues): Ending {
@@ -83,7 +84,7 @@ function endingAt({ problem, fixed }: FitTask, values: ParameterValues): Ending 
   const objective = new Objective(problem, space);
   const position = space.position(values);
   // One noisy gradient gives no curvature, so it is not worth compiling.
-  return { objective, point: problem.method.stochastic ? rejected(position) : objective.at(position), runaways: [] };
+  return { objective, point: problem.choice.plan.random ? rejected(position) : objective.at(position), runaways: [] };
 }
 
 /** The curvature, or why it gives no standard errors. */
@@ -91,9 +92,9 @@ function usableCurvature(
   { objective, point, curvature: known }: Ending,
   moving: readonly number[],
 ): Curvature | string {
-  const { method } = objective.problem;
-  if (method.stochastic && !known?.averaged) {
-    return `with '${method.name}' they need a fit by gradient ascent, without 'l1', of at most ${FEW_COORDINATES} free elements`;
+  const { entry, plan } = objective.problem.choice;
+  if (plan.random && !known?.averaged) {
+    return `with '${entry.name}' they need a fit by gradient ascent, without 'l1', of at most ${FEW_COORDINATES} free elements`;
   }
   if (moving.length > MOST_FOR_HESSIAN) return `they are computed for at most ${MOST_FOR_HESSIAN} free elements`;
   const curvature = known ?? (point.value > -Infinity ? curvatureAt(objective, point, moving) : undefined);
@@ -121,21 +122,19 @@ function fillErrors(
         else flat += change;
       }
       if (whole === 0 || atBound.includes(name)) return;
-      const [side] = parameter.shape;
-      const isMirror = parameter.covariance && element % side > Math.floor(element / side);
       if (flat <= FLAT_SHARE ** 2 * whole) stderr[p][element] = Math.sqrt(variance);
-      else if (!isMirror) unidentified.push(name);
+      else if (!isMirrored(parameter, element)) unidentified.push(name);
     }),
   );
   return unidentified;
 }
 
 function boundWarnings(pinned: readonly Axis[]): string[] {
-  const singular = new Set(pinned.flatMap(({ parameter }) => (parameter.covariance ? [parameter.name] : [])));
+  const singular = new Set(pinned.flatMap(({ parameter }) => (parameter.type.symmetric ? [parameter.name] : [])));
   const warnings = [...singular].map(
     (name) => `the covariance '${name}' is singular at the estimate, and the standard errors take it to be so`,
   );
-  const names = pinned.filter(({ parameter }) => !parameter.covariance).map(nameOf);
+  const names = pinned.filter(({ parameter }) => !parameter.type.symmetric).map(nameOf);
   if (names.length === 0) return warnings;
   const state = names.length === 1 ? "is at its bound, so it has" : "are at their bounds, so they have";
   return [`${quoted(names)} ${state} no standard error`, ...warnings];

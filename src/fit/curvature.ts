@@ -26,7 +26,7 @@ export interface Curvature {
   readonly averaged?: boolean;
 }
 
-/** The Hessian takes a run for each free element, and time of their number cubed. */
+/** The Hessian takes a share of a run for each free element, and time of their number cubed. */
 export const MOST_FOR_HESSIAN = 400;
 /** Curvatures below this are rounding error. */
 const ROUNDING = 1e-10;
@@ -39,10 +39,11 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
   const bends = isBent(space, point.position);
+  const tangents = moving.map((axis) => jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis])));
   const informationAt = (at: ParameterValues) =>
-    moving.map((axis) => {
-      const tangent = jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis]));
-      const row = space.pullBack(point.position, objective.hessianTimes(at, tangent));
+    objective.hessianTimes(at, tangents).map((product, k) => {
+      const axis = moving[k];
+      const row = space.pullBack(point.position, product);
       const bend = bends ? space.bend(point.position, point.declaredGradient, axis) : undefined;
       return moving.map((other) => -(row[other] + (bend?.[other] ?? 0)));
     });
@@ -77,7 +78,7 @@ export function jacobianAt(space: ParameterSpace, position: Float64Array, values
 function isBent({ axes }: ParameterSpace, position: Float64Array): boolean {
   return axes.some(({ parameter }, i) => {
     const onBound = !Number.isFinite(position[i]);
-    if (parameter.covariance) return onBound || rankOf(parameter) < parameter.shape[0];
+    if (parameter.type.rank) return onBound || rankOf(parameter) < parameter.shape[0];
     return onBound && parameter.after.size > 0;
   });
 }

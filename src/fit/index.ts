@@ -5,3 +5,4 @@ export * from "./learners.js";
 export * from "./objective.js";
 export * from "./space.js";
 export * from "./start/index.js";
+export * from "./procedure.js";

@@ -1,6 +1,6 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
 import { InputError } from "../diagnostics/index.js";
-import type { ParameterValues, Problem, Refusal } from "../inference/index.js";
+import { explainRefusal, type Needs, type ParameterValues, type Problem, type Refusal } from "../inference/index.js";
 import type { NamedValues } from "../model/index.js";
 import type { Assessment } from "./assess.js";
 import type { Curvature } from "./curvature.js";
@@ -23,6 +23,8 @@ export interface FitTask {
   readonly fixed: NamedValues;
   /** Start values from the caller, which go before the declared ones. */
   readonly start: NamedValues;
+  /** Leaves out the standard errors, and any Hessian that only they and the check of the maximum need. */
+  readonly withoutErrors?: boolean;
   /** Returning `false` stops the fit, which keeps its best result. */
   readonly onProgress?: (progress: Progress) => boolean | void;
 }
@@ -64,11 +66,15 @@ export interface Ending {
 }
 
 export interface Learner<Settings = unknown> extends Procedure<Problem, Settings> {
-  /** Whether it works with a method that has no likelihood. */
-  readonly needsNoLikelihood?: boolean;
   run(task: FitTask, settings: Settings): Learned;
 }
 
-export function refusedBy(learner: string, { needs, what, span, hint }: Refusal): InputError {
-  return new InputError({ code: "optimizer-refused", message: `'${learner}' needs ${needs}, but ${what}`, span, hint });
+export const TO_FIT: Needs = {
+  operations: { likelihood: "fit parameters" },
+  otherwise: "give the values with --params or --set (the option 'params')",
+};
+
+export function refusedBy(learner: string, refusal: Refusal): InputError {
+  const { span, hint } = refusal;
+  return new InputError({ code: "optimizer-refused", message: explainRefusal(learner, refusal), span, hint });
 }

@@ -1,5 +1,5 @@
 // No fitting at all: the start values are reported as they are.
-import type { Learner } from "./learner.js";
+import { type Learner, TO_FIT } from "./learner.js";
 import { ParameterSpace } from "./space.js";
 import { startValues } from "./start/index.js";
 
@@ -7,6 +7,7 @@ export const none: Learner<object> = {
   name: "none",
   summary: "takes the start values as they are",
   settings: {},
+  needs: TO_FIT,
   refusal: () => undefined,
   suits: () => false,
   run: (task) => ({

@@ -3,8 +3,8 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
-import { compileSum, partsOf, type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
-import { logPrior, type Parameter, withLivePriors } from "../model/index.js";
+import { type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
+import { logPrior, type Parameter, stateLayout, withLivePriors } from "../model/index.js";
 import type { ParameterSpace } from "./space.js";
 
 export interface Evaluation {
@@ -21,7 +21,11 @@ export interface Evaluation {
   readonly quiet: boolean;
 }
 
-/** The Hessian is run once for each parameter, so it is worth less compiling than the gradient. */
+/** One run takes at most this many directions, and fewer where their covariances together would pass so many numbers. */
+const MOST_DIRECTIONS = 8;
+const BATCHED_NUMBERS = 2048;
+
+/** The Hessian is run only a few times, so it is worth less compiling than the gradient. */
 const HESSIAN_UNROLL_BUDGET = 2000;
 
 /** How the log-likelihood is computed. A learner that knows more of the model's structure may have a quicker way. */
@@ -49,7 +53,7 @@ export class Objective {
     this.problem = problem;
     this.space = space;
     this.priors = withLivePriors(problem.model, space.fixed);
-    this.priorShare = this.priors.length > 0 ? 1 / partsOf(problem).length : 1;
+    this.priorShare = this.priors.length > 0 ? 1 / problem.parts.length : 1;
   }
 
   /** The value and the gradient. `seed` is the problem's by default. */
@@ -64,19 +68,33 @@ export class Objective {
     return { value, gradient, position, loglik, declaredGradient, quiet: noise === 0 };
   }
 
-  /** The Hessian times a direction, both in the parameters as declared. */
-  hessianTimes(values: ParameterValues, direction: ParameterValues, seed?: number): ParameterValues {
-    this.hessianProgram ??= compileSum(
-      this.problem,
-      this.programName("hessian"),
-      this.problem.model.parameters.map(({ shape }) => shape),
-      (stage, ...tangent) => {
+  /** The Hessian times each direction, all in the parameters as declared. */
+  hessianTimes(values: ParameterValues, directions: readonly ParameterValues[], seed?: number): ParameterValues[] {
+    if (directions.length === 0) return [];
+    const { model } = this.problem;
+    const batch = Math.max(
+      1,
+      Math.min(this.space.size, MOST_DIRECTIONS, Math.floor(BATCHED_NUMBERS / stateLayout(model).size ** 2)),
+    );
+    this.hessianProgram ??= this.problem.compileSum(
+      this.programName(`hessian ${batch}`),
+      model.parameters.map(({ shape }) => [...shape, batch]),
+      (stage, ...tangents) => {
         const slope = ad.grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
-        return [...ad.jvp(slope, stage.parameters, tangent).tangent];
+        return ad.mapLast((tangent: Value[]) => [...ad.jvp(slope, stage.parameters, tangent).tangent], tangents);
       },
       { unrollBudget: HESSIAN_UNROLL_BUDGET, compact: true },
     );
-    return this.hessianProgram.run(values, direction, seed);
+    const products: ParameterValues[] = [];
+    for (let from = 0; from < directions.length; from += batch) {
+      const taken = directions.slice(from, from + batch);
+      const columns = values.map(({ length }, p) =>
+        new Float64Array(length * batch).map((_, at) => taken[at % batch]?.[p][Math.floor(at / batch)] ?? 0),
+      );
+      const found = this.hessianProgram.run(values, columns, seed);
+      taken.forEach((_, k) => products.push(values.map((value, p) => value.map((__, i) => found[p][i * batch + k]))));
+    }
+    return products;
   }
 
   /** The objective inside another program. Over pooled data sets, these add up to the whole. */
@@ -97,7 +115,7 @@ export class Objective {
   }
 
   private compiled() {
-    return (this.gradientProgram ??= compileSum(this.problem, this.programName("objective"), [], (stage) => {
+    return (this.gradientProgram ??= this.problem.compileSum(this.programName("objective"), [], (stage) => {
       const { value, pullback } = ad.vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
       const zero = ad.lift(0);
       const gradient = pullback({ totals: [ad.lift(1), zero, zero], marginal: value.marginal.map(() => zero) });

@@ -131,7 +131,7 @@ export class ParameterSpace {
 /** An entry of a Cholesky factor has the size of its row's standard deviation. */
 function describe({ parameter, element }: Coordinate, sizes: Sizes): ElementSize {
   const elements = sizes.get(parameter.name) ?? [];
-  if (!parameter.covariance) return elements[element];
+  if (!parameter.type.rank) return elements[element];
   const [n] = parameter.shape;
   const variance = elements[Math.floor(element / n) * (n + 1)];
   return { use: "noise", power: 1, centre: 0, size: Math.sqrt(variance.size) };

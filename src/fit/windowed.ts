@@ -2,8 +2,15 @@
 // Ensemble Kalman Filters" (2022). Pooled data sets go side by side.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
-import { addParts, beliefTemplate, filterWindow, parameterMap, type ParameterValues } from "../inference/index.js";
-import { type Part, partsOf, type TraceContext, windowsOf } from "../inference/index.js";
+import {
+  addParts,
+  beliefTemplate,
+  filterWindow,
+  methods,
+  parameterMap,
+  type ParameterValues,
+} from "../inference/index.js";
+import { type Part, type TraceContext, windowsOf } from "../inference/index.js";
 import { logPrior } from "../model/index.js";
 import type { Objective } from "./objective.js";
 
@@ -29,7 +36,8 @@ export class WindowedObjective {
   private index = 0;
 
   constructor(objective: Objective, size: number) {
-    const parts = partsOf(objective.problem);
+    const { parts, model, choice } = objective.problem;
+    methods.require(model, choice, { operations: { filter: "be fitted in windows" } });
     const lengths = parts.map(({ problem }) => Math.ceil(problem.data.kept / size));
     // The priors count once in a pass.
     const priorShare = 1 / lengths.reduce((total, length) => total + length);

@@ -2,7 +2,7 @@
 import { sizeOf } from "../autodiff/index.js";
 import { type Diagnostic, grouped, InputError } from "../diagnostics/index.js";
 import { type Slot, stateLayout } from "./layout.js";
-import { atLag, type Draft, type Model, type Parameter, type Rule, type Series } from "./model.js";
+import { atLag, type Draft, factsOf, type Model, type Parameter, type Rule, type Series } from "./model.js";
 import { dependencyOrder } from "./order.js";
 import { planStart } from "./start-plan.js";
 import { findStructure } from "./structure.js";
@@ -80,11 +80,12 @@ function orderEquations(equations: readonly Rule[]): Rule[] {
 
 /** Those whose equation is lognormal, and whose start makes sense on the log scale. */
 function loggedSeries({ equations, starts }: Draft): Set<Series> {
+  const isLogged = (rule: Rule) => factsOf(rule).gaussianScale === "log";
   const suits = (series: Series) =>
     starts.every((start) => {
       if (start.kind !== "law" || !start.targets.includes(series)) return true;
-      return start.targets.length === 1 && (start.distribution ?? "lognormal") === "lognormal";
+      return start.targets.length === 1 && (start.distribution === undefined || isLogged(start));
     });
-  const logged = equations.filter(({ distribution, targets }) => distribution === "lognormal" && targets.every(suits));
+  const logged = equations.filter((rule) => isLogged(rule) && rule.targets.every(suits));
   return new Set(logged.flatMap(({ targets }) => targets));
 }

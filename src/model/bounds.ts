@@ -128,7 +128,7 @@ function sampleSlopes(model: Model, withNoise: boolean, isLinear: boolean): { ov
   const [layout, format] = [stateLayout(model), new RowFormat(model, false)];
   const shapes: Shape[] = [[layout.size], [format.width - 1], [], ...model.parameters.map(({ shape }) => shape)];
   const region = ad.traceProgram(shapes, ([parent, recorded, t, ...raw]) => {
-    const parameters = model.parameters.map(({ name, covariance }, i) => {
+    const parameters = model.parameters.map(({ name, type: { rank: covariance } }, i) => {
       return [name, covariance ? ad.add(ad.gram(raw[i]), ad.eye(raw[i].shape[0])) : raw[i]] as const;
     });
     const system = new System(model, layout, new Map(parameters));

@@ -1,9 +1,8 @@
 // The checked model: what is declared, and each equation as a function that builds its graph.
 import type { Shape, Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
-import type { Law } from "../distributions/index.js";
-import type { LearnableFunction } from "./functions.js";
-import type { LagPolynomial } from "./lag-polynomials.js";
+import { DISTRIBUTIONS, type Law, type LawFacts } from "../distributions/index.js";
+import type { ParameterType } from "./parameter-types/type.js";
 import type { StartPlan } from "./start-plan.js";
 import type { Structure } from "./structure.js";
 
@@ -66,10 +65,7 @@ export interface Parameter {
   readonly name: string;
   readonly shape: Shape;
   readonly span: Span;
-  /** Set for `cov[n]`. Its rank is `n` unless the model says otherwise. */
-  readonly covariance?: { readonly rank: number | "unknown" };
-  readonly lagPolynomial?: LagPolynomial;
-  readonly function?: LearnableFunction;
+  readonly type: ParameterType;
   /** Bounds have the parameter's shape. They are those declared, narrowed to the support of the prior. */
   readonly lower?: Formula;
   readonly upper?: Formula;
@@ -206,4 +202,9 @@ export function deepestLag(readers: readonly { readonly needs: Needs }[], series
 /** A series at a lag, as it is written in a model. */
 export function atLag({ name }: Series, lag: number): string {
   return lag === 0 ? `${name}[t]` : `${name}[t-${lag}]`;
+}
+
+/** Of the law of an equation, a start or a prior. An exact value has none. */
+export function factsOf({ distribution }: { readonly distribution?: string }): LawFacts {
+  return DISTRIBUTIONS.get(distribution ?? "") ?? {};
 }

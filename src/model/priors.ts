@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/index.js";
-import type { Model, Parameter, Prior } from "./model.js";
+import { factsOf, type Model, type Parameter, type Prior } from "./model.js";
 import { completed, hasReducedRank, projectorOf, type Ranks } from "./reduced-rank.js";
 import { parameterContext, type Parameters } from "./system.js";
 
@@ -13,10 +13,10 @@ export function withLivePriors(model: Model, held: { has(name: string): boolean 
   );
 }
 
-/** The covariances of reduced rank that a 'matrix_normal' prior reads. */
-function toComplete({ parameters }: Model, { distribution, needs }: Prior): Parameter[] {
-  if (distribution !== "matrix_normal") return [];
-  return parameters.filter((one) => hasReducedRank(one) && needs.parameters.has(one.name));
+/** The covariances of reduced rank that a prior reads and must complete. */
+function toComplete({ parameters }: Model, prior: Prior): Parameter[] {
+  if (factsOf(prior).completes === undefined) return [];
+  return parameters.filter((one) => hasReducedRank(one) && prior.needs.parameters.has(one.name));
 }
 
 /** In the row covariance of 'matrix_normal', a covariance of reduced rank is completed, so that there is a density. */
@@ -30,7 +30,8 @@ export function priorArguments(model: Model, parameter: Parameter, values: Param
     const value = values.get(one.name) as Value;
     whole.set(one.name, completed(value, projectorOf(one, value, ranks)));
   }
-  return args.with(1, prior.args(parameterContext(whole))[1]);
+  const { completes = 0 } = factsOf(prior);
+  return args.with(completes, prior.args(parameterContext(whole))[completes]);
 }
 
 /** For a parameter that has a prior. */

@@ -8,8 +8,8 @@ import type { Parameter } from "./model.js";
 /** The present rank of some covariances, by name, where a sampler carries it. */
 export type Ranks = ReadonlyMap<string, Value>;
 
-export function hasReducedRank({ covariance, shape }: Pick<Parameter, "covariance" | "shape">): boolean {
-  return covariance !== undefined && covariance.rank !== shape[0];
+export function hasReducedRank({ type: { rank }, shape }: Pick<Parameter, "type" | "shape">): boolean {
+  return rank !== undefined && rank !== shape[0];
 }
 
 /** In a matrix whose rank nobody carries, a variance below this share of the largest is rounding error. */
@@ -41,7 +41,7 @@ export function rangeProjector(matrix: Value, rank: Value | undefined): Value {
 /** For a covariance parameter's value. The rank is the one carried, else the one declared, else the one it shows. */
 export function projectorOf(parameter: Parameter, value: Value, ranks?: Ranks): Value {
   if (!hasReducedRank(parameter)) return ad.eye(parameter.shape[0]);
-  const declared = parameter.covariance?.rank;
+  const declared = parameter.type.rank;
   const rank = ranks?.get(parameter.name) ?? (typeof declared === "number" ? ad.lift(declared) : undefined);
   return rangeProjector(value, rank);
 }

@@ -2,8 +2,8 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { brief, InputError } from "../diagnostics/index.js";
-import { toPartials } from "./lag-polynomials.js";
 import type { Formula, Model, Parameter } from "./model.js";
+import type { Limits } from "./parameter-types/type.js";
 import { parameterContext } from "./system.js";
 
 /** Some or all of a model's parameters, each flat. */
@@ -59,52 +59,31 @@ export function elementName({ name, shape }: Pick<Parameter, "name" | "shape">, 
     : `${name}[${Math.floor(element / shape[1]) + 1}, ${(element % shape[1]) + 1}]`;
 }
 
+export function limitsOn(model: Model, parameter: Parameter, values: NamedValues): Limits<Float64Array> {
+  const [lower, upper] = [parameter.lower, parameter.upper].map((bound) => evaluateOn(model, parameter, bound, values));
+  return { lower, upper };
+}
+
 /** Refuses values outside their declared range. A value may sit on its bound, as a fitted variance of 0 does. */
 export function checkValues(model: Model, values: NamedValues): void {
   for (const parameter of model.parameterOrder) {
     const value = values.get(parameter.name);
     if (!value) continue;
-    const [lower, upper] = [parameter.lower, parameter.upper].map((bound) =>
-      evaluateOn(model, parameter, bound, values),
-    );
-    for (let i = 0; i < value.length; i++) {
-      if (!Number.isFinite(value[i])) refuse(parameter, value, i, "a finite number");
-      if (lower && value[i] < lower[i]) refuse(parameter, value, i, `at least ${brief(lower[i])}`);
-      if (upper && value[i] > upper[i]) refuse(parameter, value, i, `at most ${brief(upper[i])}`);
-    }
-    if (parameter.covariance) checkCovariance(parameter, value);
-    checkLagPolynomial(parameter, value);
+    const message =
+      boundFault(parameter, value, limitsOn(model, parameter, values)) ?? parameter.type.fault?.(parameter, value);
+    if (message) throw new InputError({ code: "parameter-range", message, span: parameter.span });
   }
 }
 
-function refuse(parameter: Parameter, value: Float64Array, element: number, range: string): never {
-  const message = `'${elementName(parameter, element)}' is ${brief(value[element])}, but must be ${range}`;
-  throw new InputError({ code: "parameter-range", message, span: parameter.span });
-}
-
-function checkLagPolynomial({ name, span, lagPolynomial }: Parameter, value: Float64Array): void {
-  // A fit may end on the edge of the region, and rounding can put that just outside.
-  if (!lagPolynomial || toPartials(lagPolynomial, value).every((partial) => Math.abs(partial) <= 1 + 1e-9)) return;
-  const polynomial = lagPolynomial === "stable" ? "1 − c₁z − c₂z² − …" : "1 + c₁z + c₂z² + …";
-  const message = `'${name}' is not ${lagPolynomial}: ${polynomial} has a root inside the unit circle`;
-  throw new InputError({ code: "parameter-range", message, span });
-}
-
-/** Mirror entries may differ by this share of their deviations' product, which allows for rounding. */
-const ASYMMETRY = 1e-9;
-
-function checkCovariance(parameter: Parameter, value: Float64Array): void {
-  const [n] = parameter.shape;
-  for (let i = 0; i < n; i++) {
-    for (let j = 0; j < i; j++) {
-      const allowed = ASYMMETRY * Math.sqrt(Math.abs(value[i * n + i] * value[j * n + j]));
-      if (Math.abs(value[i * n + j] - value[j * n + i]) <= allowed) continue;
-      refuse(parameter, value, i * n + j, `${brief(value[j * n + i])}, since a covariance is symmetric`);
-    }
+function boundFault(parameter: Parameter, value: Float64Array, { lower, upper }: Limits<Float64Array>) {
+  for (let i = 0; i < value.length; i++) {
+    if (!Number.isFinite(value[i])) return outOfRange(parameter, value, i, "a finite number");
+    if (lower && value[i] < lower[i]) return outOfRange(parameter, value, i, `at least ${brief(lower[i])}`);
+    if (upper && value[i] > upper[i]) return outOfRange(parameter, value, i, `at most ${brief(upper[i])}`);
   }
-  const root = ad.emptyTensor(parameter.shape);
-  ad.choleskyOp.evaluate([{ shape: parameter.shape, data: value }], [root], true, 0);
-  if (!ad.hasNaN(root)) return;
-  const message = `'${parameter.name}' is not a covariance: it gives some combination a negative variance`;
-  throw new InputError({ code: "parameter-range", message, span: parameter.span });
+  return undefined;
+}
+
+export function outOfRange(parameter: Parameter, value: Float64Array, element: number, range: string): string {
+  return `'${elementName(parameter, element)}' is ${brief(value[element])}, but must be ${range}`;
 }

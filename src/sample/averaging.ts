@@ -1,11 +1,17 @@
 // States and forecasts averaged over draws of the parameters.
-import { grouped } from "../diagnostics/index.js";
-import { mixEstimates, type ParameterValues, Problem, RANDOM_STREAMS, scatteredTails } from "../inference/index.js";
+import { grouped, InputError } from "../diagnostics/index.js";
+import {
+  mixEstimates,
+  type ParameterValues,
+  SeriesProblem,
+  RANDOM_STREAMS,
+  scatteredTails,
+} from "../inference/index.js";
 import type { StateResult, SeriesEstimate } from "../inference/index.js";
 import { evenlySpaced } from "./chain.js";
 import { foldSeed } from "./random.js";
 
-export type Run<Found> = (problem: Problem, values: ParameterValues, level: number) => Found;
+export type Run<Found> = (problem: SeriesProblem, values: ParameterValues, level: number) => Found;
 type WithEstimates = StateResult & { readonly observed?: readonly SeriesEstimate[] };
 
 export interface Draws {
@@ -28,12 +34,17 @@ const MOST_CELLS = 4e6;
 const FEWEST_RUNS = 200;
 
 export function averageOver<Found extends WithEstimates>(
-  problem: Problem,
+  problem: SeriesProblem,
   draws: Draws,
   level: number,
   run: Run<Found>,
 ): Averaged<Found> {
   const first = run(problem, draws.at(0), level);
+  if (first.isPoint) {
+    const message = `'${problem.choice.entry.name}' cannot average over draws, as it gives no variances`;
+    const hint = "give one set of parameters with --params (the option 'params'), or use another method";
+    throw new InputError({ code: "no-variances", message, hint });
+  }
   const cells = [...first.estimates, ...(first.observed ?? [])].reduce((total, { mean }) => total + mean.length, 0);
   const most = Math.max(FEWEST_RUNS, Math.min(Math.floor(MOST_CELLS / cells), first.random ? RANDOM_RUNS : Infinity));
   const used = Math.min(most, draws.count);
@@ -42,7 +53,7 @@ export function averageOver<Found extends WithEstimates>(
   const runs = tails.map((tail, k) => {
     const seed = foldSeed(problem.seed, RANDOM_STREAMS.mixture, k);
     return run(
-      first.random ? new Problem(problem.data, problem.choice, seed) : problem,
+      first.random ? new SeriesProblem(problem.data, problem.choice, seed) : problem,
       picked[k % used],
       1 - 2 * tail,
     );

@@ -1,14 +1,13 @@
 // Running one chain and keeping its draws, in a form that can pass between threads.
 import { sizeOf } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { type Findings, RANDOM_STREAMS } from "../inference/index.js";
+import { type Asked, type Findings, RANDOM_STREAMS } from "../inference/index.js";
 import { foldSeed, Random } from "./random.js";
-import type { SampleTask } from "./sampler.js";
-import type { SamplerChoice } from "./samplers.js";
+import type { Sampler, SampleTask } from "./sampler.js";
 
 export interface SamplePlan {
   readonly task: SampleTask;
-  readonly choice: SamplerChoice;
+  readonly choice: Asked<Sampler>;
   readonly chains: number;
   /** Kept from each chain. */
   readonly draws: number;
@@ -48,7 +47,7 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
     }
   };
   const random = new Random(foldSeed(seed, RANDOM_STREAMS.chains, index));
-  for (const draw of choice.sampler.chain(task, choice.settings, random)) {
+  for (const draw of choice.entry.chain(task, choice.settings, random)) {
     if (kept >= 0) {
       draw.values.forEach((value, i) => values[i].set(value, kept * value.length));
       keep(stats, draw.stats);

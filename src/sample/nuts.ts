@@ -4,7 +4,7 @@ import { choiceSetting, numberSetting, wholeSetting } from "../diagnostics/setti
 import { ParameterSpace } from "../fit/space.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
-import type { Draw, Sampler, SampleTask } from "./sampler.js";
+import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 import { type Dynamics, leapfrog, phaseOf, transition } from "./trajectory.js";
 import { Shape, StepTuner, windowsOf } from "./tuning.js";
 
@@ -25,10 +25,15 @@ export const nuts: Sampler<NutsSettings> = {
     maxDepth: wholeSetting(10, 1, 20),
     metric: choiceSetting(undefined, ["dense", "diagonal"]),
   },
+  needs: TO_SAMPLE,
   refusal(task) {
-    const { method, model } = task.problem;
-    if (!method.stochastic) return refuseReducedRank(task);
-    return { needs: "a likelihood without noise", what: `'${method.name}' estimates it at random`, span: model.span };
+    const { choice, model } = task.problem;
+    if (!choice.plan.random) return refuseReducedRank(task);
+    return {
+      needs: "a likelihood without noise",
+      what: `'${choice.entry.name}' estimates it at random`,
+      span: model.span,
+    };
   },
   suits: () => true,
   chain,

@@ -2,11 +2,11 @@
 import { brief, grouped } from "../diagnostics/index.js";
 import { wholeSetting } from "../diagnostics/settings.js";
 import { hostNormalCdf } from "../distributions/index.js";
-import { applicableMethods, type Problem } from "../inference/index.js";
+import { methods, type Problem } from "../inference/index.js";
 import { ParameterSpace } from "../fit/space.js";
 import { Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
-import type { Draw, Sampler, SampleTask } from "./sampler.js";
+import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 import { Shape, windowsOf } from "./tuning.js";
 
 interface PmmhSettings {
@@ -29,9 +29,9 @@ export const pmmh: Sampler<PmmhSettings> = {
     thin: wholeSetting(undefined, 1, 10_000),
     maxParticles: wholeSetting(8192, FEWEST_PARTICLES, 10_000_000),
   },
-  preferredMethod: (model) => applicableMethods(model).find((method) => method.unbiased && method.suits(model))?.name,
+  needs: { ...TO_SAMPLE, prefers: ({ plan }) => plan.accuracy === "unbiased" && plan.suits !== undefined },
   refusal: refuseReducedRank,
-  suits: ({ problem }) => problem.method.stochastic,
+  suits: ({ problem }) => problem.choice.plan.random === true,
   chain,
   review({ loglik_sd: noise, particles }) {
     const worst = noise.reduce((a, b) => Math.max(a, b));
@@ -59,14 +59,15 @@ class Estimator {
     private readonly space: ParameterSpace,
     private readonly most: number,
   ) {
-    this.particles = (problem.settings as { particles?: number }).particles ?? 0;
-    this.isTunable = Boolean(problem.method.unbiased) && problem.choice.call.settings.particles === undefined;
+    this.particles = problem.choice.plan.members ?? 0;
+    this.isTunable =
+      problem.choice.plan.accuracy === "unbiased" && problem.choice.call.settings.particles === undefined;
     this.posterior = this.isTunable ? this.resized(FIRST_PARTICLES) : new Posterior(problem, space, false);
   }
 
   /** The variance falls as 1/N. Powers of two keep the programs few, and a fourfold limit tames a wild measurement. */
   tune(position: Float64Array, random: Random): void {
-    if (!this.problem.method.stochastic) return;
+    if (!this.problem.choice.plan.random) return;
     this.measure(position, random);
     const factor = 2 ** Math.round(Math.log2(Math.min(4, this.variance / BEST_VARIANCE)));
     if (!this.isTunable || factor === 1) return;
@@ -83,7 +84,12 @@ class Estimator {
 
   private resized(wanted: number): Posterior {
     this.particles = Math.round(Math.max(FEWEST_PARTICLES, Math.min(this.most, wanted)));
-    return new Posterior(this.problem.withSettings({ particles: this.particles }), this.space, false);
+    const {
+      model,
+      choice: { call },
+    } = this.problem;
+    const choice = methods.choose(model, {}, { ...call, settings: { ...call.settings, particles: this.particles } });
+    return new Posterior(this.problem.withChoice(choice), this.space, false);
   }
 }
 

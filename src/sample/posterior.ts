@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { InferenceError } from "../diagnostics/index.js";
-import { type Compiled, compileSum, type ParameterValues, partsOf } from "../inference/index.js";
+import { type Compiled, type ParameterValues } from "../inference/index.js";
 import type { Problem, Refusal, TraceContext } from "../inference/index.js";
 import { checkValues, constrain, hasReducedRank } from "../model/index.js";
 import { Objective } from "../fit/objective.js";
@@ -35,7 +35,7 @@ export class Posterior {
     const { model } = problem;
     this.objective = new Objective(problem, space);
     this.held = space.values(new Float64Array(space.size));
-    const share = 1 / partsOf(problem).length;
+    const share = 1 / problem.parts.length;
     const logDensity = (stage: TraceContext, free: Value) => {
       const given = model.parameters.map(({ name }, i) => [name, stage.parameters[i]] as const);
       const held = new Map(given.filter(([name]) => space.fixed.has(name)));
@@ -50,7 +50,7 @@ export class Posterior {
       );
     };
     const name = JSON.stringify(["posterior", withGradient, share, [...space.fixed.keys()]]);
-    this.compiled = compileSum(problem, name, [[space.size]], (stage, free) => {
+    this.compiled = problem.compileSum(name, [[space.size]], (stage, free) => {
       if (!withGradient) return [logDensity(stage, free)];
       const { value, grad } = ad.valueAndGrad((at: Value) => logDensity(stage, at))(free);
       return [value, grad];
@@ -110,6 +110,6 @@ export function startingPoint(
 export function refuseReducedRank({ problem, fixed }: SampleTask): Refusal | undefined {
   const reduced = problem.model.parameters.find((one) => hasReducedRank(one) && !fixed.has(one.name));
   if (!reduced) return undefined;
-  const what = `the rank of '${reduced.name}' is ${reduced.covariance?.rank}`;
+  const what = `the rank of '${reduced.name}' is ${reduced.type.rank}`;
   return { needs: "covariances of full rank", what, span: reduced.span };
 }

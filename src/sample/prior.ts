@@ -5,8 +5,8 @@ import type { Value } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
 import { InferenceError, InputError, quoted } from "../diagnostics/index.js";
 import { cachedProgram, failureOf, parameterMap, RANDOM_STREAMS } from "../inference/index.js";
-import { evaluateOn, type Model, type NamedValues, type Parameter, priorLaw } from "../model/index.js";
-import { hasReducedRank, type Prior, toPartials } from "../model/index.js";
+import { evaluateOn, limitsOn, type Model, type NamedValues, type Parameter, priorLaw } from "../model/index.js";
+import { hasReducedRank, type Prior } from "../model/index.js";
 import { drawReduced } from "./gibbs/ranks.js";
 import { foldSeed, Random } from "./random.js";
 
@@ -39,8 +39,8 @@ export function drawFromPriors(model: Model, given: NamedValues, seed: number): 
 }
 
 /** From the default prior of a covariance of reduced rank, under which all ranks are equally likely. */
-function drawByDefault({ covariance, shape: [n] }: Parameter, random: Random): Float64Array {
-  const rank = typeof covariance?.rank === "number" ? covariance.rank : Math.ceil(n * random.uniform());
+function drawByDefault({ type, shape: [n] }: Parameter, random: Random): Float64Array {
+  const rank = typeof type.rank === "number" ? type.rank : Math.ceil(n * random.uniform());
   return drawReduced(rank, Matrix.eye(n), random);
 }
 
@@ -48,7 +48,7 @@ const MOST_TRIES = 200_000;
 
 /** By rejection. A prior that is truncated has independent elements, so each is kept as soon as it fits. */
 function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key: number): Float64Array {
-  const { name, shape, lagPolynomial } = parameter;
+  const { name, shape, type } = parameter;
   const prior = parameter.prior as Prior;
   const compiled = cachedProgram(model, `prior ${name}`, () =>
     program([[], [], ...model.parameters.map((one) => one.shape)], (seed, attempt, ...all: Value[]) => {
@@ -57,7 +57,7 @@ function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key
     }),
   );
   const others = model.parameters.map((one) => values.get(one.name) ?? new Float64Array(ad.sizeOf(one.shape)));
-  const [lower, upper] = [parameter.lower, parameter.upper].map((bound) => evaluateOn(model, parameter, bound, values));
+  const { lower, upper } = limitsOn(model, parameter, values);
   const kept = new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
   for (let attempt = 0; attempt < MOST_TRIES; attempt++) {
     const args = [[key], [attempt], ...others];
@@ -65,7 +65,7 @@ function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key
     if (drawn.includes(Number.NaN)) {
       throw failureOf(compiled, { args, rows: 0, rowNumber: () => 0 }, `the prior of '${name}' is undefined`);
     }
-    if (lagPolynomial && !toPartials(lagPolynomial, drawn).every((partial) => Math.abs(partial) < 1)) continue;
+    if (type.fault?.(parameter, drawn)) continue;
     drawn.forEach((x, i) => {
       const fits = Number.isFinite(x) && x >= (lower?.[i] ?? x) && x <= (upper?.[i] ?? x);
       if (fits && Number.isNaN(kept[i])) kept[i] = x;

@@ -1,5 +1,5 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
-import type { Findings, ParameterValues } from "../inference/index.js";
+import type { Findings, Needs, ParameterValues } from "../inference/index.js";
 import type { FitTask } from "../fit/learner.js";
 import type { Procedure } from "../fit/procedure.js";
 import type { Random } from "./random.js";
@@ -32,3 +32,5 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   /** For one that draws the states too: the state vector at each row, in the draw that had these statistics. */
   statesOf?(task: SampleTask, stats: Draw["stats"]): Float64Array;
 }
+
+export const TO_SAMPLE: Needs = { operations: { likelihood: "draw from a posterior" } };

@@ -2,7 +2,7 @@
 import { range, sizeOf } from "../autodiff/index.js";
 import { counted, InputError, listed, quoted } from "../diagnostics/index.js";
 import type { Findings } from "../inference/index.js";
-import { elementName, type Parameter } from "../model/index.js";
+import { elementName, hasReducedRank, isMirrored, type Parameter } from "../model/index.js";
 import type { Chain, SamplePlan } from "./chain.js";
 import { convergenceOf, joined, meanOf, quantileOf, varianceOf } from "./convergence.js";
 import type { Sampler, SampleTask } from "./sampler.js";
@@ -58,7 +58,7 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
     (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
   );
   const [{ findings }] = chains;
-  const diagnosed = choice.sampler.diagnose?.(Object.fromEntries(stats));
+  const diagnosed = choice.entry.diagnose?.(Object.fromEntries(stats));
   return {
     parameters,
     ranks: Object.fromEntries(ranks),
@@ -66,15 +66,10 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
     diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
     warnings: [
       ...(findings?.warnings ?? []),
-      ...(choice.sampler.review?.(Object.fromEntries(stats), choice.settings) ?? []),
+      ...(choice.entry.review?.(Object.fromEntries(stats), choice.settings) ?? []),
       ...convergenceWarnings(judged, chains.length),
     ],
   };
-}
-
-/** Whether an element of a covariance only repeats the one across the diagonal. */
-function isMirrored({ covariance, shape }: Parameter, element: number): boolean {
-  return covariance !== undefined && element % shape[0] > Math.floor(element / shape[0]);
 }
 
 function someOf(elements: readonly { name: string }[]): string {
@@ -112,15 +107,15 @@ function convergenceWarnings(elements: readonly (Measures & { name: string })[],
 
 /** What the user should know about the posterior itself. Throws if there is none to draw from. */
 export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampler): string[] {
-  const { model, method, data } = problem;
+  const { model, choice, data } = problem;
   const free = model.parameters.filter(({ name }) => !fixed.has(name));
   if (free.length === 0) {
     const message = `there is nothing to sample: ${fixed.size > 0 ? "every parameter is held" : "the model has no parameters"}`;
     throw new InputError({ code: "nothing-to-sample", message, hint: "use 'smooth' for the states" });
   }
   // A covariance of reduced rank has a default prior.
-  const flat = free.filter(({ prior, covariance, shape }) => !prior && (covariance?.rank ?? shape[0]) === shape[0]);
-  const endless = flat.find(({ lower, upper, lagPolynomial }) => !lagPolynomial && !(lower && upper));
+  const flat = free.filter((one) => !one.prior && !hasReducedRank(one));
+  const endless = flat.find(({ lower, upper, type }) => !type.isFinite && !(lower && upper));
   if (endless && data.observations === 0) {
     const message = `'${endless.name}' has no posterior: it has no prior, and there are no observations`;
     throw new InputError({ code: "improper", message, span: endless.span, hint: "give it a prior, with '~'" });
@@ -134,10 +129,8 @@ export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampl
   if (model.structure.diffuseEffectVaries) {
     warnings.push("the effect of the diffuse states depends on the parameters, so the marginal likelihood is used");
   }
-  const { onLinearModels } = method;
-  const isExact = "agreement" in onLinearModels && onLinearModels.agreement === "exact";
-  if (!sampler.usesOwnDensity && !method.unbiased && !(isExact && model.structure.name === "linear-gaussian")) {
-    warnings.push(`'${method.name}' only approximates the likelihood, so this posterior is approximate too`);
+  if (!sampler.usesOwnDensity && choice.plan.accuracy === "approximate") {
+    warnings.push(`'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`);
   }
   return warnings;
 }

@@ -1,7 +1,7 @@
 // Independent draws of the parameters and the states from transport maps, made exact by Metropolis steps.
 import { counted, grouped, InferenceError } from "../diagnostics/index.js";
 import { choiceSetting } from "../diagnostics/settings.js";
-import { PooledProblem, type Refusal } from "../inference/index.js";
+import { onlySeriesOf, type Refusal, refusePooled } from "../inference/index.js";
 import { transport as method } from "../inference/methods/transport/index.js";
 import { BATCH, JointMaps } from "../inference/methods/transport/joint.js";
 import { refuseSize } from "../inference/methods/transport/refusal.js";
@@ -14,7 +14,7 @@ import { startValues } from "../fit/start/index.js";
 import { meanOf, varianceOf } from "./convergence.js";
 import { refuseReducedRank } from "./posterior.js";
 import type { Random } from "./random.js";
-import type { Draw, Sampler, SampleTask } from "./sampler.js";
+import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 
 interface SamplerSettings {
   readonly correction: "metropolis" | "none";
@@ -41,7 +41,11 @@ function fitFor(task: SampleTask) {
   const values = startValues(task, space);
   // A start value on a bound has no coordinate, so the guess from the data stands in.
   const centre = space.coordinates(space.position(values).map((x) => (Number.isFinite(x) ? x : 0)));
-  const maps = new JointMaps(task.problem, new Set(task.fixed.keys()), { values, centre, spread: space.units });
+  const maps = new JointMaps(onlySeriesOf(task.problem), new Set(task.fixed.keys()), {
+    values,
+    centre,
+    spread: space.units,
+  });
   fits.set(task, { maps, space });
   return { maps, space };
 }
@@ -89,11 +93,11 @@ function refusal(task: SampleTask): Refusal | undefined {
   const { problem, fixed } = task;
   const { model } = problem;
   const { span } = model;
-  if (problem.method.name !== method.name) {
-    const what = `'${problem.method.name}' was asked for`;
+  if (problem.choice.entry.name !== method.name) {
+    const what = `'${problem.choice.entry.name}' was asked for`;
     return { needs: "the method 'transport'", what, span, hint: "add '--method transport'" };
   }
-  if (problem instanceof PooledProblem) return { needs: "one data set", what: "several are pooled", span };
+  if (!problem.onlySeries) return refusePooled(problem);
   if (problem.data.kept === 0) return { needs: "some rows of data", what: "there are none", span };
   const bare = model.parameters.find(({ name, prior }) => !prior && !fixed.has(name));
   if (bare) {
@@ -104,7 +108,7 @@ function refusal(task: SampleTask): Refusal | undefined {
   if (free > MOST_FREE) {
     return { needs: `at most ${MOST_FREE} free elements in the parameters`, what: `there are ${grouped(free)}`, span };
   }
-  const { degree = DEFAULT_DEGREE, nodes } = problem.settings as TransportSettings;
+  const { degree = DEFAULT_DEGREE, nodes } = problem.choice.settings as TransportSettings;
   return refuseReducedRank(task) ?? refuseSize(model, variablesOf(model, fixed), degree, nodes);
 }
 
@@ -148,9 +152,9 @@ export const transport: Sampler<SamplerSettings> = {
   name: "transport",
   summary: "independent draws of the parameters and the states from transport maps",
   settings: { correction: choiceSetting("metropolis", ["metropolis", "none"]) },
-  preferredMethod: () => method.name,
+  needs: { ...TO_SAMPLE, prefers: ({ entry }) => entry === method },
   refusal,
-  suits: () => true,
+  suits: ({ problem }) => problem.choice.entry === method,
   usesOwnDensity: true,
   chain,
   review,

@@ -2,13 +2,13 @@
 import { CholeskyDecomposition, Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { fit, forecast, likelihood, pooled, simulate, smooth } from "../../src/api/index.js";
-import { problemOf } from "../../src/api/problem.js";
 import { Surrogate } from "../../src/fit/em/surrogate.js";
 import { prepare } from "../../src/fit/start/index.js";
 import { json, scratch } from "../cli/support.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { expectedOuter, gridOf } from "../support/quadrature.js";
+import { problemFor } from "../support/problems.js";
 
 const ROWS = 40;
 const { file } = scratch();
@@ -179,7 +179,7 @@ test.each([
   ["projected", scalar("param f: ridges[1, 1, count: 2]", "f(x[t-1])"), data, [0, 0.2, 1, -1, 1, 1.5, -1, 1.2]],
   ["joint", reservoir, driven],
 ])("the gradient of the %s surrogate is that of central differences", (average, model, rows, f?) => {
-  const problem = problemOf(model, rows, {}, []);
+  const problem = problemFor(model, rows);
   const { objective, start } = prepare({
     problem,
     fixed: new Map(),

@@ -136,9 +136,11 @@ describe("refuses, with the reason,", () => {
   });
 
   test("noise that is not Gaussian, and a method that holds no Gaussian", () => {
-    expect(() => fit(decaying("x[t] ~ student_t(4, a * x[t-1], 1)"), { y })).toThrow(/'em' needs Gaussian noise/);
+    expect(() => fit(decaying("x[t] ~ student_t(4, a * x[t-1], 1)"), { y })).toThrow(/cannot be fitted by 'em'/);
     const curved = decaying("x[t] ~ normal(a * sin(x[t-1]), 1)");
-    expect(() => fit(curved, { y }, { method: "enkf" })).toThrow(/'em' needs the method .* but the method is 'enkf'/);
+    expect(() => fit(curved, { y }, { method: "enkf" })).toThrow(
+      /'enkf' cannot be fitted by 'em'.*use the method .*ukf/s,
+    );
   });
 });
 

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { compile, fit, likelihood, pooled, simulate } from "../../src/api/index.js";
-import { problemOf } from "../../src/api/problem.js";
 import { prepare } from "../../src/fit/index.js";
 import { WindowedObjective } from "../../src/fit/windowed.js";
 import { expectClose } from "../support/numbers.js";
+import { problemFor } from "../support/problems.js";
 
 const source = (anchor, prior = "") => `model Decay {
   param a = 0.4 ${prior}
@@ -18,7 +18,7 @@ const long = { y: [1.5, 0.2, null, -1, -2.5, -0.7, 0.9] };
 const short = { y: [0.3, 2, 1.1, 0.4] };
 
 function onePass(model, data, method, size) {
-  const problem = problemOf(model, data, { method }, []);
+  const problem = problemFor(model, data, { method });
   const { objective, start } = prepare({ problem, fixed: new Map(), start: new Map() });
   const windows = new WindowedObjective(objective, size);
   const pass = () => Array.from({ length: windows.count }, () => windows.next(start.position, problem.seed));

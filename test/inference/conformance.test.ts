@@ -1,13 +1,14 @@
-// What every inference method must do. A method joins by being in the table, and says there what to expect of it.
+// What every inference method must do. A method joins by being in the table.
 import { describe, expect, test } from "vitest";
 import { compile, filter, fit, forecast, InputError, likelihood, loglik } from "../../src/api/index.js";
 import { sample, smooth, stream } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";
 import { DATA_OPTIONS } from "../../src/data/index.js";
-import { applicableMethods, METHODS } from "../../src/inference/index.js";
+import { METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
+import { plansFor } from "../support/problems.js";
 import { FEATURE_DATA, FEATURES, LINEAR_DATA, LINEAR_FUTURE, LINEAR_MODELS } from "./conformance-models.js";
 import { WITH_DENSITIES } from "./conformance-models.js";
 
@@ -20,7 +21,21 @@ const ROUNDING = 1e-9;
 
 const linear = Object.entries(LINEAR_MODELS).map(([title, source]) => ({ title, source, model: compile(source) }));
 const features = FEATURES.map((entry) => ({ ...entry, model: compile(entry.source) }));
-const namesFor = (model) => applicableMethods(checkedOf(model)).map(({ name }) => name);
+const namesFor = (model) => Object.keys(plansFor(model));
+
+/** How a method compares with the Kalman filter on linear-Gaussian models, where it does not agree exactly. */
+const ON_LINEAR_MODELS = {
+  enkf: { agreement: "monte-carlo", settings: { particles: 1000 } },
+  particle: { agreement: "monte-carlo" },
+  // It is the Kalman filter only as anomalies become impossible.
+  cebass: { agreement: "monte-carlo", settings: { probability: 1e-12 }, except: { smooth: "it has no smoother" } },
+  score: { settings: { damped: true } },
+  // A degree makes it search for the maps, where it would otherwise write them down.
+  transport: { settings: { degree: 1, tolerance: 1e-12 } },
+  direct: { differs: "it takes only states without noise" },
+  discriminative: { differs: "it needs a 'given' statement; its own tests show that an exact one gives the same" },
+  implicit: { differs: "its gain comes from the optimiser's settings, not from the model's noise" },
+};
 
 /** Numbers by a label that says which they are. */
 function labelled(parts) {
@@ -68,7 +83,12 @@ function expectWithinError(runs, exact, largestError) {
 }
 
 describe.each(METHODS)("$name", (method) => {
-  const { name, settings, stochastic, notRecursive, noLikelihood, onLinearModels } = method;
+  const { name, settings } = method;
+  const onLinearModels = { agreement: "exact", ...ON_LINEAR_MODELS[name] };
+  const { random: stochastic = false, lacks } = [...linear, ...features]
+    .map(({ model }) => plansFor(model)[name])
+    .find(Boolean);
+  const { filter: notRecursive, likelihood: noLikelihood } = lacks ?? {};
   const options = { method: name, ...onLinearModels.settings };
 
   const dense = { title: "the anchor 1 and densities", model: compile(WITH_DENSITIES) };
@@ -183,7 +203,9 @@ describe.each(METHODS)("$name", (method) => {
     expect(message).toMatch(new RegExp(`^'${name}' needs .+, but .+`));
     expect(span.line).toBeGreaterThan(0);
     if (takesPlain) expect(span.line).toBe(line);
-    expect(hint.split(/[\s,;]+/)).toEqual(expect.arrayContaining(namesFor(model)));
+    expect(hint.split(/[\s,;]+/)).toEqual(
+      expect.arrayContaining(namesFor(model).filter((other) => plansFor(model)[other].operations.likelihood)),
+    );
     expect(() => compile(source.replace("{", `{\n infer ${name}()`))).toThrow(message);
   });
 });

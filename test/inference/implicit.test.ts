@@ -291,6 +291,6 @@ describe("the command", () => {
   test.each(["loglik", "fit", "sample"])("%s is refused, with what to do", async (command) => {
     const { code, stderr } = await ssm([command, model, data]);
     expect(code).toBe(2);
-    expect(stderr).toMatch(/no likelihood: it keeps one state vector[^]*--method/);
+    expect(stderr).toMatch(/no likelihood, as it keeps one state vector[^]*use the method/);
   });
 });

@@ -1,15 +1,15 @@
 // Drawn paths against the smoother. Their joint law is checked through `let` series that span two rows.
 import { describe, expect, it } from "vitest";
 import { compile, smooth } from "../../src/api/index.js";
-import { problemOf } from "../../src/api/problem.js";
 import * as ad from "../../src/autodiff/index.js";
 import { pathDrawer } from "../../src/inference/index.js";
+import { seriesFor } from "../support/problems.js";
 
 const DRAWS = 2000;
 const y = [1.2, null, 0.4, 2.9, null, null, 3.5, 2.2];
 
 function drawsOf(source, data, options = {}, count = DRAWS) {
-  const drawer = pathDrawer(problemOf(compile(source), data, options, []));
+  const drawer = pathDrawer(seriesFor(compile(source), data, options));
   const draws = Array.from({ length: count }, (_, seed) => drawer.draw([], seed));
   return Object.fromEntries(drawer.series.map(({ name }, i) => [name, draws.map((draw) => draw[i])]));
 }
@@ -83,9 +83,9 @@ describe("a drawn path has the smoother's moments", () => {
 });
 
 it("draws the state before the first row", () => {
-  const problem = problemOf(compile(level("x[0] ~ normal(1, 2)")), { y: [3] }, {}, []);
+  const problem = seriesFor(compile(level("x[0] ~ normal(1, 2)")), { y: [3] });
   const compiled = problem.compile("before", [], (stage) => {
-    const { before } = stage.filter([]).filter.drawPath(stage.seed);
+    const { before } = stage.operation("paths")(stage.setup(), stage.seed);
     return ad.sum(before);
   });
   const variance = 1 / (1 / 4 + 0.81 / 1.13);

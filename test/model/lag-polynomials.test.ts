@@ -1,7 +1,7 @@
 import { determinant, EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
-import { fromPartials, toPartials } from "../../src/model/lag-polynomials.js";
+import { fromPartials, toPartials } from "../../src/model/parameter-types/lag-polynomial.js";
 import { run } from "../support/backends.js";
 import { expectClose, generator } from "../support/numbers.js";
 

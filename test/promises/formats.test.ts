@@ -7,6 +7,7 @@ import { METHODS } from "../../src/inference/index.js";
 import { loadData, loadModel } from "../../src/node/index.js";
 import { json } from "../cli/support.js";
 import { expectClose } from "../support/numbers.js";
+import { plansFor } from "../support/problems.js";
 
 const path = (name) => fileURLToPath(new URL(`format-1/${name}`, import.meta.url));
 const read = (name) => JSON.parse(readFileSync(path(name), "utf8"));
@@ -40,7 +41,9 @@ test("a sample opens whole, and a forecast averages over all its draws", async (
 });
 
 test("every method that can save a state has one here", () => {
-  const recursive = METHODS.filter(({ notRecursive }) => !notRecursive).map(({ name }) => name);
+  const plans = Object.values(MODELS).flatMap((file) => Object.entries(plansFor(loadModel(file))));
+  const batchOnly = plans.filter(([, { operations }]) => !operations.filter).map(([name]) => name);
+  const recursive = METHODS.map(({ name }) => name).filter((name) => !batchOnly.includes(name));
   expect(new Set(STATES.map((name) => read(name).method))).toEqual(new Set(recursive));
 });
 

@@ -12,7 +12,7 @@ const SMALL_MAPS = { degree: 2, nodes: 3 };
 
 /** For each quantity, how often its rank fell in each of `bins` equal ranges. `bins` divides 20. */
 export function rankCounts(sampler: string, replications: number, bins: number): Record<string, number[]> {
-  const model = compile(readFileSync(new URL("../../../models/nile_priors.ssm", import.meta.url), "utf8"));
+  const model = compile(readFileSync(new URL("../../models/nile_priors.ssm", import.meta.url), "utf8"));
   const counts: Record<string, number[]> = {};
   for (let seed = 1; seed <= replications; seed++) {
     const { params, series } = simulate(model, { steps: ROWS, priors: true, seed });

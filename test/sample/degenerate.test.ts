@@ -183,7 +183,7 @@ describe("with one shock in two series", () => {
   test.each([
     [{ sampler: "nuts" }, /'nuts' needs covariances of full rank, but the rank of 'Q' is unknown.*use gibbs/s],
     [{ sampler: "pmmh" }, /'pmmh' needs covariances of full rank/],
-    [{ method: "ukf" }, /'gibbs' needs the method 'kalman'/],
+    [{ method: "ukf" }, /'gibbs' needs the Kalman filter's paths/],
   ])("refuses %j", (options, message) => {
     expect(() => sample(unknown, { y }, options)).toThrow(message);
   });

@@ -1,16 +1,16 @@
 // Which updates 'gibbs' finds, and that they draw the posterior that 'nuts' does by another road.
 import { describe, expect, test } from "vitest";
 import { compile, sample, simulate } from "../../src/api/index.js";
-import { problemOf } from "../../src/api/problem.js";
 import { sizeOf } from "../../src/autodiff/index.js";
 import { planFor } from "../../src/sample/gibbs/chain.js";
+import { problemFor } from "../support/problems.js";
 
 const modelOf = (body) => compile(`model M {\n${body.replaceAll("; ", "\n")}\n}`);
 
 function planOf(model, data) {
-  const problem = problemOf(model, data, {}, []);
-  const values = problem.model.parameters.map(({ shape, covariance }) =>
-    Float64Array.from({ length: sizeOf(shape) }, (_, k) => (covariance && k % (shape[0] + 1) === 0 ? 1 : 0.3)),
+  const problem = problemFor(model, data);
+  const values = problem.model.parameters.map(({ shape, type }) =>
+    Float64Array.from({ length: sizeOf(shape) }, (_, k) => (type.symmetric && k % (shape[0] + 1) === 0 ? 1 : 0.3)),
   );
   const { updates, walked } = planFor({ problem, fixed: new Map() }, values);
   const names = (parameters) => parameters.map(({ name }) => name).join(" ");

@@ -2,13 +2,13 @@
 // must leave the parameters distributed as the prior.
 import { CholeskyDecomposition, EigenvalueDecomposition, inverse, Matrix } from "ml-matrix";
 import { compile } from "../../src/api/index.js";
-import { problemOf } from "../../src/api/problem.js";
 import { constant } from "../../src/autodiff/index.js";
 import { planFor, walkedSpace } from "../../src/sample/gibbs/chain.js";
 import { Moves } from "../../src/sample/gibbs/moves.js";
 import type { GibbsPlan } from "../../src/sample/gibbs/plan.js";
 import { drawReduced } from "../../src/sample/gibbs/ranks.js";
 import { Random } from "../../src/sample/random.js";
+import { problemFor } from "../support/problems.js";
 
 /** Not a multiple of the identity, or the printed scale of the Gibbs step would pass too. */
 export const SCALE = new Matrix([
@@ -31,7 +31,7 @@ export const fixture = (noise = "Q") =>
   }`);
 
 export function movesFor(model: ReturnType<typeof compile>, y: unknown[], values: Float64Array[], known?: GibbsPlan) {
-  const task = { problem: problemOf(model, { y } as never, {}, []), fixed: new Map(), start: new Map(), warmup: 0 };
+  const task = { problem: problemFor(model, { y } as never), fixed: new Map(), start: new Map(), warmup: 0 };
   const plan = known ?? planFor(task, values);
   const scale = constant(SCALE.to1DArray(), [3, 3]);
   return new Moves(task, plan, walkedSpace(task, plan, values), () => scale);

@@ -1,12 +1,12 @@
 import { methodOptionsOf } from "../../api/command.js";
 import { FIT } from "../../api/fit.js";
-import { fit as fitModel, type FitResult, type Params } from "../../api/index.js";
+import { fit as fitModel, type FitResult, type Params, type Model } from "../../api/index.js";
 import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
 import { FLAG, option } from "../../schema/index.js";
 import type { View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
-import { compileAgain, isRecursive, originOf, Pooled } from "../../api/shell.js";
+import { compileAgain, filterInPlaceOf, originOf, Pooled } from "../../api/shell.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { FLAGS } from "../options.js";
@@ -34,7 +34,7 @@ export const fit: View = {
         ? driversAsDot(drivers)
         : [
             ...describe(result),
-            ...(inputs.data instanceof Pooled ? [] : residualLines(result)),
+            ...(inputs.data instanceof Pooled ? [] : residualLines(result, inputs.model)),
             ...discoveryLines(result),
           ];
     return { result, subject: { kind: "fit", result, objectives }, table };
@@ -109,9 +109,10 @@ function constantStateLines({ constantStates }: FitResult): string[] {
 
 const MOST_TESTED_LISTED = 12;
 
-function residualLines({ residualTests, method }: FitResult): string[] {
+function residualLines({ residualTests, method }: FitResult, model: Model): string[] {
   if (!residualTests) {
-    const backtest = isRecursive(method) ? "ssm backtest" : "ssm backtest --method particle";
+    const other = filterInPlaceOf(model, method);
+    const backtest = other ? `ssm backtest --method ${other}` : "ssm backtest";
     return ["", `There are no residual tests with '${method}'; '${backtest}' checks its forecasts.`];
   }
   const entries = Object.entries(residualTests);

@@ -67,7 +67,7 @@ export class FitObjective implements StochasticObjective {
     const values = space.values(this.inSpace(position));
     this.axes.forEach(({ parameter, element, kind }, i) => {
       // The way through the space's own scale would leave rounding error on a pruned element.
-      if (kind === "linear" && !parameter.covariance && position[i] === 0) {
+      if (kind === "linear" && !parameter.type.joint && position[i] === 0) {
         values[space.model.parameters.indexOf(parameter)][element] = 0;
       }
     });
@@ -89,7 +89,7 @@ export class FitObjective implements StochasticObjective {
     const { objective } = this;
     const point = objective.at(this.inSpace(position));
     // Without noise, the exact Hessian is at hand.
-    const noisy = objective.problem.method.stochastic ? measured?.curvature : undefined;
+    const noisy = objective.problem.choice.plan.random ? measured?.curvature : undefined;
     const curvature = noisy && this.curvatureOf(noisy, point.position, level);
     return { objective, point, curvature, runaways: level.map((i) => this.order[i]) };
   }

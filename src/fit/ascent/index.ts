@@ -4,7 +4,7 @@ import type { Refusal } from "../../inference/index.js";
 import { elementName, type Model } from "../../model/index.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import { prepare } from "../start/index.js";
 import { WindowedObjective } from "../windowed.js";
 import { maximiseAtRate, maximiseInRounds, type LocalOptimum } from "./maximise.js";
@@ -20,8 +20,9 @@ export const ASCENT_LEARNERS: readonly Learner<AscentSettings>[] = OPTIMIZERS.ma
   name: kind.name,
   summary: kind.summary,
   settings: settingsOf(kind),
+  needs: TO_FIT,
   refusal: ({ model }, settings) => refuseWindow(model, settings),
-  suits: ({ method }) => method.stochastic,
+  suits: ({ choice }) => choice.plan.random === true,
   run: (task, settings) => ascend(task, kind, settings),
 }));
 
@@ -36,7 +37,8 @@ function refuseWindow({ learn, span }: Model, { window, rate }: AscentSettings):
 }
 
 function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): Learned {
-  const { model, method } = task.problem;
+  const { model, choice } = task.problem;
+  const { random = false } = choice.plan;
   const optimizer = optimizerOf(kind, settings);
   const schedule = scheduleOf(settings);
   const { space, objective, start } = prepare(task);
@@ -52,14 +54,14 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
     l1: penaltyOf(settings, model, axes),
     clip: settings.clip,
     average: settings.average,
-    tolerance: settings.tolerance ?? (method.stochastic ? 0.5 : 0.05),
+    tolerance: settings.tolerance ?? (random ? 0.5 : 0.05),
   };
   const total = settings.rate === undefined ? undefined : plan.steps;
   const optimizerRun = new OptimizerRun(fitObjective, plan, (iteration, loss, best) =>
     task.onProgress?.({ iteration, total, objective: -loss, best: () => fitObjective.values(best()) }),
   );
   const windows = settings.window === undefined ? undefined : new WindowedObjective(objective, settings.window);
-  const optimum = maximise(optimizerRun, fitObjective, settings.rate !== undefined, method.stochastic, windows);
+  const optimum = maximise(optimizerRun, fitObjective, settings.rate !== undefined, random, windows);
 
   const converged = optimum.status === "converged";
   const warnings = converged

@@ -120,7 +120,7 @@ export function penaltyOf(
   axes: readonly Coordinate[],
 ): Float64Array | undefined {
   if (!l1) return undefined;
-  const isFree = ({ kind, parameter }: Coordinate) => kind === "linear" && !parameter.covariance;
+  const isFree = ({ kind, parameter }: Coordinate) => kind === "linear" && !parameter.type.joint;
   const hint = "only parameters without bounds can be pulled to 0";
   if (typeof l1 === "number") {
     if (!axes.some(isFree)) refuse("'l1' has no parameter to act on", model.learn?.span, hint);

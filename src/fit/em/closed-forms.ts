@@ -1,6 +1,6 @@
 // The parts of an M step that have a closed form, found from the surrogate's gradients and so for any parameterisation.
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
-import { type ParameterValues, partsOf } from "../../inference/index.js";
+import { type ParameterValues } from "../../inference/index.js";
 import type { Moments } from "./expectation.js";
 import type { Surrogate } from "./surrogate.js";
 
@@ -54,10 +54,10 @@ export function regression(ridge: number): ClosedForm {
  */
 function ridgeOnHeights({ objective }: Surrogate, axes: readonly number[], information: Matrix): Matrix {
   const { space, problem } = objective;
-  const rows = partsOf(problem).reduce((total, part) => total + part.problem.data.kept, 0);
+  const rows = problem.parts.reduce((total, part) => total + part.problem.data.kept, 0);
   const evaluations = axes.flatMap((axis, place) => {
     const { parameter, element } = space.axes[axis];
-    const features = parameter.function?.features;
+    const features = parameter.type.function?.features;
     if (features?.roleOf(element) !== "height") return [];
     const { feature, constant } = features.placeOf(element);
     const constantAxis = axis - element + constant;
@@ -91,7 +91,7 @@ export const meanSquares: ClosedForm = (surrogate, moments, { position }, axes) 
   const covariances = new Set<number>();
   for (const { parameter, element, power } of axes.map((axis) => space.axes[axis])) {
     const p = parameters.indexOf(parameter);
-    if (parameter.covariance) covariances.add(p);
+    if (parameter.type.rank) covariances.add(p);
     else best[p][element] *= (-ofSquares[p][element] / ofLogDet[p][element]) ** (power / 2);
   }
   for (const p of covariances) {

@@ -3,9 +3,14 @@
 import * as ad from "../../autodiff/index.js";
 import { add, select, sub, type Value } from "../../autodiff/index.js";
 import { type Gaussian, maskCovariance } from "../../distributions/index.js";
-import { smoothBackwards } from "../../inference/engine/backwards.js";
-import { type GaussianEstimate, logLikelihoodOf, parameterMap, type ParameterValues } from "../../inference/index.js";
-import type { Problem, TraceContext } from "../../inference/index.js";
+import {
+  bothPasses,
+  type GaussianMarginal,
+  logLikelihoodOf,
+  parameterMap,
+  type ParameterValues,
+} from "../../inference/index.js";
+import type { SeriesProblem, TraceContext } from "../../inference/index.js";
 import { deepestLag, gaussianOf, Layout, longRunOf, type Model, type Row, type Rule } from "../../model/index.js";
 import { type Series, stateLayout, System, type Traits, wrapWhere } from "../../model/index.js";
 import { type AverageName, AVERAGES } from "./averages.js";
@@ -21,13 +26,13 @@ export function pairedLayout(model: Model): Layout {
   return new Layout(stateLayout(model).slots.map((slot) => [slot.series, depthOf(slot)]));
 }
 
-export function smoothedMoments(problem: Problem, values: ParameterValues): Moments {
+export function smoothedMoments(problem: SeriesProblem, values: ParameterValues): Moments {
   const compiled = problem.compile("paired moments", [], (stage) => {
-    const { filter } = stage.filter(stage.parameters, pairedLayout(problem.model), true);
-    return smoothBackwards(filter, stage.rows, ({ estimate }) => {
-      const { mean, covariance } = estimate as GaussianEstimate;
+    const setup = stage.setup(stage.parameters, pairedLayout(problem.model));
+    return bothPasses(setup, stage.operation("smoother")(setup), ({ estimate }) => {
+      const { mean, covariance } = estimate as GaussianMarginal;
       return ad.concat([mean, ad.flatten(covariance)]);
-    }).outputs;
+    }).picked;
   });
   return compiled.run(values);
 }

@@ -1,8 +1,7 @@
 // Fitting by expectation-maximisation: of a linear model (Shumway and Stoffer, 1982), on the projected smoother
 // (Donner, Mishra and Shimazaki, 2023), and on the unscented one with a Lasso penalty (Ding and Mukherjee, 2020).
-import { compileSum, partsOf } from "../../inference/index.js";
 import { penaltyOf } from "../ascent/settings.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import type { Objective } from "../objective.js";
 import { prepare } from "../start/index.js";
 import { conclude, concludeRun, ontoBounds } from "./conclusion.js";
@@ -19,6 +18,7 @@ export const em: Learner<EmSettings> = {
   name: "em",
   summary: "expectation-maximisation, for models with Gaussian noise",
   settings: EM_SETTINGS,
+  needs: { operations: { ...TO_FIT.operations, expectation: "be fitted by 'em'" } },
   refusal,
   suits: () => false,
   run,
@@ -87,8 +87,8 @@ function expecter(surrogate: Surrogate, lasso: Lasso | undefined): Steps["expect
 function valueOf({ objective, average }: Surrogate): (position: Float64Array) => number {
   if (average === "linear") return (position) => objective.at(position).value;
   const { problem, space } = objective;
-  const name = JSON.stringify(["value", partsOf(problem).length, ...space.fixed.keys()]);
-  const compiled = compileSum(problem, name, [], (stage) => objective.value(stage, stage.parameters));
+  const name = JSON.stringify(["value", problem.parts.length, ...space.fixed.keys()]);
+  const compiled = problem.compileSum(name, [], (stage) => objective.value(stage, stage.parameters));
   return (position) => {
     const values = space.allowedValues(position);
     return values ? compiled.run(values)[0] : -Infinity;

@@ -33,8 +33,8 @@ const MOST_WITH_HEIGHTS = 1000;
 const VANISHED = 1e-6;
 const GRADIENT_FLOOR = 1e-9;
 
-const isNoise = ({ use, parameter }: Axis) => use === "noise" || parameter.covariance !== undefined;
-const roleOf = ({ parameter, element }: Axis) => parameter.function?.features?.roleOf(element);
+const isNoise = ({ use, parameter }: Axis) => use === "noise" || parameter.type.rank !== undefined;
+const roleOf = ({ parameter, element }: Axis) => parameter.type.function?.features?.roleOf(element);
 
 export function maximiser(
   surrogate: Surrogate,

@@ -1,7 +1,7 @@
 // Starting the features of 'ridges' and 'radial' functions where their arguments lie, whatever the data's units.
 import * as ad from "../../autodiff/index.js";
 import type { Node, Value } from "../../autodiff/index.js";
-import { parameterMap, partsOf } from "../../inference/index.js";
+import { parameterMap } from "../../inference/index.js";
 import { type FeatureCall, featureCallAt, gaussianOf, type Parameter, System } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import type { Axis } from "../space.js";
@@ -24,7 +24,7 @@ export function warmedUp(
   const functions = unplaced(task);
   if (functions.length === 0) return start;
   const roleOf = ({ parameter, element }: Axis) =>
-    functions.includes(parameter) ? parameter.function?.features?.roleOf(element) : undefined;
+    functions.includes(parameter) ? parameter.type.function?.features?.roleOf(element) : undefined;
   const { axes } = surrogate.objective.space;
   const nudged = start.map((x, i) => (roleOf(axes[i]) === "linear" ? NUDGE * Math.sin((i + 1) ** 2) : x));
   const isHeld = (axis: Axis) => roleOf(axis) === "height" || roleOf(axis) === "shape";
@@ -41,7 +41,7 @@ export function warmedUp(
 /** The free functions with features whose start neither the model nor the caller gives. */
 function unplaced({ problem, fixed, start }: FitTask): Parameter[] {
   const isGiven = ({ name, start: declared }: Parameter) => declared || fixed.has(name) || start.has(name);
-  return problem.model.parameters.filter((parameter) => parameter.function?.features && !isGiven(parameter));
+  return problem.model.parameters.filter((parameter) => parameter.type.function?.features && !isGiven(parameter));
 }
 
 /** The position with the features of `parameters` spread over their arguments at the smoothed states. */
@@ -55,7 +55,7 @@ function placeFeatures(surrogate: Surrogate, position: Float64Array, parameters:
 
   const placed = model.parameters.map((parameter, p) => {
     if (!parameters.includes(parameter)) return values[p];
-    const points = partsOf(problem).flatMap((part, i) => {
+    const points = problem.parts.flatMap((part, i) => {
       const compiled = part.problem.compile(`arguments of ${parameter.name}`, [[ad.ROWS, width]], (stage, series) => {
         const system = new System(model, layout, parameterMap(model, stage.parameters));
         const argumentsIn = (carry: Value, [packedRow, packed]: Value[]) => {
@@ -76,7 +76,7 @@ function placeFeatures(surrogate: Surrogate, position: Float64Array, parameters:
         return rows.map((row) => series.subarray(row * inputs, (row + 1) * inputs));
       });
     });
-    const features = parameter.function?.features;
+    const features = parameter.type.function?.features;
     return features && points.length > 0 ? features.spreadOver(values[p], points) : values[p];
   });
   return space.position(placed);

@@ -31,7 +31,7 @@ export function refuseStuck(model: Model, fixed: NamedValues): void {
       throw stuck(name, "it is in a start that involves values which no equation reads", rule.span);
     }
   }
-  const singular = model.parameters.find((one) => one.covariance && rankOf(one) < one.shape[0] && !fixed.has(one.name));
+  const singular = model.parameters.find((one) => one.type.rank && rankOf(one) < one.shape[0] && !fixed.has(one.name));
   if (singular)
     throw stuck(
       singular.name,

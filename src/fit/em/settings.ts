@@ -1,5 +1,4 @@
 // The settings of 'em', and the steps that a model and its method call for.
-import { quoted } from "../../diagnostics/index.js";
 import {
   choiceSetting,
   flagSetting,
@@ -7,7 +6,7 @@ import {
   type SettingSpecs,
   wholeSetting,
 } from "../../diagnostics/settings.js";
-import { type Problem, type Refusal } from "../../inference/index.js";
+import { operationOf, type Problem, type Refusal, refuseConstraints } from "../../inference/index.js";
 import { refuse } from "../../inference/index.js";
 import { type AscentSettings, COMMON } from "../ascent/settings.js";
 import type { AverageName } from "./averages.js";
@@ -30,27 +29,12 @@ export const EM_SETTINGS: SettingSpecs<EmSettings> = {
   ridge: numberSetting(1e-4, "that is 0 or more", (ridge) => ridge >= 0),
 };
 
-/** The methods whose smoother gives one Gaussian, and how each averages a nonlinear equation over it. */
-const AVERAGE_OF_METHOD: ReadonlyMap<string, AverageName> = new Map([
-  ["kalman", "linear"],
-  ["projected", "projected"],
-  ["ukf", "joint"],
-  ["ekf", "taylor"],
-]);
-
-export function refusal({ model, method }: Problem): Refusal | undefined {
-  const { whole, constraint } = model.structure;
-  const wrongMethod = {
-    needs: `the method ${quoted([...AVERAGE_OF_METHOD.keys()], "or")}`,
-    what: `the method is '${method.name}'`,
-    span: model.span,
-    hint: "name one of those with 'infer' or --method, or leave out the optimizer",
-  };
+export function refusal({ model }: Problem): Refusal | undefined {
+  const { whole } = model.structure;
   return (
     refuse("Gaussian noise", whole.nonGaussian) ??
     refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
-    refuse("states that are free to take any value", constraint) ??
-    (AVERAGE_OF_METHOD.has(method.name) ? undefined : wrongMethod)
+    refuseConstraints(model)
   );
 }
 
@@ -58,7 +42,7 @@ const isLinear = ({ model }: Problem) => model.structure.name === "linear-gaussi
 
 export function averageFor(problem: Problem, { expectation }: EmSettings): AverageName {
   if (isLinear(problem)) return "linear";
-  return expectation ?? (AVERAGE_OF_METHOD.get(problem.method.name) as AverageName);
+  return expectation ?? operationOf(problem.choice, "expectation");
 }
 
 /** An approximate E step does not warrant a fine tolerance. This one is for each recorded value. */

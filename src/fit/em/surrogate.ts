@@ -1,7 +1,7 @@
 // What the M step maximises: the expected complete-data log-likelihood, plus whatever the objective adds to the likelihood.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { addParts, parameterMap, type ParameterValues, partsOf, type TraceContext } from "../../inference/index.js";
+import { addParts, parameterMap, type ParameterValues, type TraceContext } from "../../inference/index.js";
 import { logPrior, type Rule, startRules } from "../../model/index.js";
 import type { Objective } from "../objective.js";
 import type { AverageName } from "./averages.js";
@@ -41,7 +41,7 @@ export class Surrogate {
   expect(position: Float64Array): Moments[] {
     const { problem, space } = this.objective;
     const values = space.values(position);
-    return partsOf(problem).map((part) => smoothedMoments(part.problem, values));
+    return problem.parts.map((part) => smoothedMoments(part.problem, values));
   }
 
   /** The gradient is in the position. Where the surrogate is undefined, the value is not finite. */
@@ -60,7 +60,7 @@ export class Surrogate {
   private run(what: keyof Terms | "whole", moments: readonly Moments[], values: ParameterValues): Float64Array[] {
     const { problem, space, priors } = this.objective;
     const { model } = problem;
-    const parts = partsOf(problem);
+    const parts = problem.parts;
     const { size } = pairedLayout(model);
     const width = size * (size + 1);
     const { average, moving } = this;

@@ -3,14 +3,13 @@
 import type { Matrix } from "ml-matrix";
 import { counted } from "../../diagnostics/index.js";
 import { numberSetting, wholeSetting } from "../../diagnostics/settings.js";
-import { type Dataset, partsOf, refusalOf } from "../../inference/index.js";
+import { type Dataset, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import type { ParameterValues, Problem, Refusal } from "../../inference/index.js";
-import { kalman } from "../../inference/methods/kalman/index.js";
 import { type NamedValues, observedSeries, type Parameter } from "../../model/index.js";
 import { maximise, type OptimizerRun, type LocalOptimum } from "../lbfgs/maximise.js";
 import { reasonFor } from "../lbfgs/index.js";
 import { confirmOptimum } from "../lbfgs/confirm.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import { Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { prepare } from "../start/index.js";
@@ -125,16 +124,17 @@ function firstGap(data: Dataset): string | undefined {
 }
 
 function refusal(problem: Problem): Refusal | undefined {
-  const { model, method } = problem;
+  const { model, choice } = problem;
   const { span } = model;
   if (factorCount(model) === undefined) {
     const needs = "the states to be the present factors of one 'gppca' and nothing else";
     return { needs, what: "this model's are not", span, hint: OTHERWISE };
   }
-  const notLinear = refusalOf(kalman, model);
+  const notLinear = refuseUnlessLinearGaussian(model);
   if (notLinear) return notLinear;
-  if (method !== kalman) return { needs: "the method 'kalman'", what: `the method is '${method.name}'`, span };
-  for (const part of partsOf(problem)) {
+  if (choice.plan.accuracy !== "exact")
+    return { needs: "the method 'kalman'", what: `the method is '${choice.entry.name}'`, span };
+  for (const part of problem.parts) {
     const gap = firstGap(part.problem.data);
     const where = part.label === undefined ? "" : `in ${part.label}, `;
     if (gap) return { needs: "complete data", what: `${where}${gap} is missing`, span, hint: OTHERWISE };
@@ -149,6 +149,7 @@ export const gppca: Learner<GppcaSettings> = {
     steps: wholeSetting(5000, 1),
     tolerance: numberSetting(1e-8, "above 0", (tolerance) => tolerance > 0),
   },
+  needs: TO_FIT,
   refusal,
   suits: () => false,
   run,

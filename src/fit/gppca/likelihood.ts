@@ -3,7 +3,7 @@
 import * as ad from "../../autodiff/index.js";
 import { add, div, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
 import { LOG_2PI } from "../../distributions/index.js";
-import { compileSum, type ParameterValues, type Problem, type TraceContext } from "../../inference/index.js";
+import { type ParameterValues, type Problem, type TraceContext } from "../../inference/index.js";
 import { condition } from "../../inference/numerics/gaussian/condition.js";
 import type { Model } from "../../model/index.js";
 import type { LikelihoodForm } from "../objective.js";
@@ -116,7 +116,7 @@ export interface Scatter {
 
 export function scatterOf(problem: Problem, count: number, values: ParameterValues): Scatter {
   const size = problem.data.scales.length;
-  const compiled = compileSum(problem, "factor scatter", [], (stage) => {
+  const compiled = problem.compileSum("factor scatter", [], (stage) => {
     const factors = new Factors(problem.model, stage.parameters, count);
     const { data, misfits } = filterFactors(stage, factors, {
       width: size,

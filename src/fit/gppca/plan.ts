@@ -2,7 +2,7 @@
 import { Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import { abs, less, matmul, mul, sub, type Value } from "../../autodiff/index.js";
-import { compileSum, type ParameterValues, type Problem, type Refusal } from "../../inference/index.js";
+import { type ParameterValues, type Problem, type Refusal } from "../../inference/index.js";
 import { reviewedLikelihood } from "../../inference/index.js";
 import type { Parameter } from "../../model/index.js";
 import { type FitTask, refusedBy } from "../learner.js";
@@ -32,7 +32,7 @@ const varies = (x: Value) => differ(x, ad.slice(x, 0, 1, x.shape.length - 1));
 
 /** Sums over the rows, of flags and of a fingerprint of all in the model but the loadings' directions. */
 function examine(problem: Problem, count: number, values: ParameterValues, along: Float64Array) {
-  const compiled = compileSum(problem, "factor survey", [[along.length / count, count]], (stage, columns) => {
+  const compiled = problem.compileSum("factor survey", [[along.length / count, count]], (stage, columns) => {
     const { rows } = stage;
     const factors = new Factors(problem.model, stage.parameters, count);
     function look([current, ahead]: readonly Value[]) {
@@ -74,7 +74,7 @@ export function planOf(task: FitTask, count: number): Plan {
   if (count > size) throw refused({ needs: "no more factors than series", what: `there are ${count}`, span });
 
   // The model is looked at where no two parameters are equal by accident, and any that could be loadings are orthonormal.
-  const candidates = model.parameters.filter(({ name, shape, function: learnable, covariance }) => {
+  const candidates = model.parameters.filter(({ name, shape, type: { function: learnable, rank: covariance } }) => {
     return !fixed.has(name) && !learnable && !covariance && ad.sameShape(shape, [size, count]);
   });
   const arbitrary = (turn: number) => {

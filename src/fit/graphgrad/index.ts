@@ -2,10 +2,10 @@
 import { range, sizeOf } from "../../autodiff/index.js";
 import { InferenceError, InputError } from "../../diagnostics/index.js";
 import { choiceSetting, numberSetting, wholeSetting } from "../../diagnostics/settings.js";
-import { type Dataset, firstRows, partsOf, toDataset } from "../../inference/index.js";
+import { type Dataset, firstRows, toDataset } from "../../inference/index.js";
 import { particle } from "../../inference/methods/particle/index.js";
 import { type MethodCall, withDeclaredStarts } from "../../model/index.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import { designOf } from "./design.js";
 import { describePolynomial } from "./equations.js";
 import { Journal } from "./journal.js";
@@ -99,7 +99,7 @@ function overflowed({ form }: GraphGradSettings): InferenceError {
 function run(task: FitTask, settings: GraphGradSettings): Learned {
   refuseIdleSettings(settings);
   const { problem, fixed } = task;
-  const { model, method, choice, seed } = problem;
+  const { model, choice, seed } = problem;
   const setting = settingOf(model, fixed);
   const { name, shape } = setting.polynomial;
   const valuesWith = (coefficients: Float64Array) =>
@@ -107,10 +107,10 @@ function run(task: FitTask, settings: GraphGradSettings): Learned {
   const job: Job = {
     task,
     setting,
-    sets: partsOf(problem).map((part) => part.problem.data),
+    sets: problem.parts.map((part) => part.problem.data),
     given: withDeclaredStarts(model, new Map([...task.start, ...fixed])).get(name),
     filtering: (defaults) => ({
-      call: { ...choice.call, settings: { ...(method === particle && defaults), ...choice.call.settings } },
+      call: { ...choice.call, settings: { ...(choice.entry === particle && defaults), ...choice.call.settings } },
       seed,
       values: valuesWith(new Float64Array(sizeOf(shape))),
     }),
@@ -139,7 +139,7 @@ export const graphgrad: Learner<GraphGradSettings> = {
     rate: numberSetting(undefined, "above 0", (rate) => rate > 0),
     batches: wholeSetting(undefined, 1, 100_000),
   },
-  preferredMethod: () => particle.name,
+  needs: { ...TO_FIT, prefers: ({ entry }) => entry === particle },
   // What it can take depends on which parameters are held, so `run` refuses.
   refusal: () => undefined,
   suits: () => false,

@@ -57,7 +57,7 @@ export function settingOf(model: Model, fixed: NamedValues): Setting {
   if (other) throw misused("a second equation reads it", other.span);
   if (rule.distribution !== "normal" || !model.transitions.includes(rule)) throw misused("this is not one", rule.span);
 
-  const sizes = polynomial.function?.sizes ?? {};
+  const sizes = polynomial.type.function?.sizes ?? {};
   const states = rule.targets.flatMap((series) => elementsOf(series, 1));
   if (states.length !== sizes.outputs) throw misused("it does not have one output for each element here", rule.span);
   const terms = monomials(sizes.inputs, sizes.degree);
@@ -87,7 +87,7 @@ export function settingOf(model: Model, fixed: NamedValues): Setting {
 
 function learnedParameter(model: Model, fixed: NamedValues): Parameter {
   const free = model.parameters.filter(({ name }) => !fixed.has(name));
-  const polynomial = free.find((parameter) => parameter.function?.type === "polynomial");
+  const polynomial = free.find((parameter) => parameter.type.function?.type === "polynomial");
   if (!polynomial) {
     const hint = "declare one, as in 'param f: polynomial[3, 3, degree: 2]'";
     throw refused({ needs: "a polynomial to learn", what: "the model has no free one", span: model.span, hint });

@@ -2,15 +2,8 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { normal } from "../../distributions/gaussian.js";
-import {
-  chooseMethod,
-  compileSum,
-  type Dataset,
-  logLikelihoodOf,
-  type ParameterValues,
-  PooledProblem,
-} from "../../inference/index.js";
-import { gaussianOf, type MethodCall, type Model, type Parameter, type Rule } from "../../model/index.js";
+import { type Dataset, logLikelihoodOf, methods, type ParameterValues, Problem } from "../../inference/index.js";
+import { ARRAY_TYPE, gaussianOf, type MethodCall, type Model, type Parameter, type Rule } from "../../model/index.js";
 import type { Setting } from "./setting.js";
 
 export interface Slope {
@@ -27,7 +20,13 @@ const loosened = new WeakMap<Rule, Model>();
 function withNoiseParameter(model: Model, { rule, outputs }: Setting): Model {
   const known = loosened.get(rule);
   if (known) return known;
-  const noise: Parameter = { name: "the state noise", shape: [outputs.length], span: rule.span, after: new Set() };
+  const noise: Parameter = {
+    name: "the state noise",
+    shape: [outputs.length],
+    type: ARRAY_TYPE,
+    span: rule.span,
+    after: new Set(),
+  };
   const noisy: Rule = {
     ...rule,
     law(context) {
@@ -60,8 +59,8 @@ export function slopeFunction(sets: readonly Dataset[], setting: Setting, filter
   const model = withNoiseParameter(sets[0].model, setting);
   const position = model.parameters.indexOf(setting.polynomial);
   const labelled = sets.map((data, i) => ({ label: `data set ${i + 1}`, data: { ...data, model } }));
-  const problem = new PooledProblem(labelled, chooseMethod(model, call), seed);
-  const compiled = compileSum(problem, `slope in ${setting.polynomial.name}`, [], (stage) => {
+  const problem = new Problem(labelled, methods.choose(model, {}, call), seed);
+  const compiled = problem.compileSum(`slope in ${setting.polynomial.name}`, [], (stage) => {
     const loglik = (coefficients: Value) => logLikelihoodOf(stage, stage.parameters.with(position, coefficients)).value;
     return ad.valueAndGrad(loglik)(stage.parameters[position]);
   });

@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { type InputError, quoted } from "../../diagnostics/index.js";
-import { parameterMap, type ParameterValues, partsOf, type Problem } from "../../inference/index.js";
+import { parameterMap, type ParameterValues, type Problem } from "../../inference/index.js";
 import { type Refusal, reviewedLikelihood } from "../../inference/index.js";
 import { gaussianObservation, type LearnableFunction, type Model, type NamedValues } from "../../model/index.js";
 import { type Parameter, type Reading, stateLayout, System } from "../../model/index.js";
@@ -11,7 +11,7 @@ import { refusedBy } from "../learner.js";
 import type { Cloud } from "./pairs.js";
 
 export interface Unknowns {
-  readonly kernel: Parameter & { readonly function: LearnableFunction };
+  readonly kernel: Parameter & { readonly type: { readonly function: LearnableFunction } };
   /** A number that scales the noise. */
   readonly noise?: Parameter;
 }
@@ -38,7 +38,7 @@ export const refused = (refusal: Refusal) => refusedBy("interaction", refusal);
 /** Throws unless the free parameters are one interaction and at most one number. */
 export function unknownsOf(model: Model, fixed: NamedValues): Unknowns {
   const free = model.parameters.filter(({ name }) => !fixed.has(name));
-  const kernel = free.find((one): one is Unknowns["kernel"] => one.function?.type === "interaction");
+  const kernel = free.find((one): one is Unknowns["kernel"] => one.type.function?.type === "interaction");
   if (!kernel) {
     const hint = "declare one, as in 'param f: interaction[reach: 5]', or fit the rest with 'lbfgs'";
     throw refused({ needs: "an interaction to learn", what: "the model has no free one", span: model.span, hint });
@@ -77,7 +77,7 @@ function candidatesIn(model: Model): Reading[] {
 function examine(problem: Problem, { kernel }: Unknowns, values: ParameterValues, direction: Float64Array) {
   const { model } = problem;
   const index = model.parameters.indexOf(kernel);
-  const runs = partsOf(problem).map((part) => {
+  const runs = problem.parts.map((part) => {
     const compiled = part.problem.compile(`interaction ${kernel.name}`, [kernel.shape], (stage, along) => {
       const { parameters, rows } = stage;
       const step = (carry: Value, packed: Value) => {
@@ -91,7 +91,7 @@ function examine(problem: Problem, { kernel }: Unknowns, values: ParameterValues
         const observation = observe(parameters[index]);
         const candidates = candidatesIn(model).flatMap(({ series, oldest }) => {
           const positions = row.values(series, oldest, oldest);
-          return [positions, kernel.function.call(along, [ad.reshape(positions, series.shape)])];
+          return [positions, kernel.type.function.call(along, [ad.reshape(positions, series.shape)])];
         });
         const own = [observation.residual(mean), observation.seen, observation.covariance(noState), tangent];
         return { carry, output: [...own, ...candidates] };
@@ -178,7 +178,7 @@ export function framesOf(problem: Problem, fixed: NamedValues, unknowns: Unknown
 function nothingToLearn({ kernel }: Unknowns): InputError {
   return refused({
     needs: `particles that '${kernel.name}' moves`,
-    what: `no recorded value depends on two that are apart and within its reach of ${kernel.function.sizes.reach}`,
+    what: `no recorded value depends on two that are apart and within its reach of ${kernel.type.function.sizes.reach}`,
     span: kernel.span,
     hint: "check the reach against the distances in the data",
   });

@@ -5,7 +5,7 @@ import { numberSetting, wholeSetting } from "../../diagnostics/settings.js";
 import { refuse } from "../../inference/index.js";
 import { checkValues, withRole } from "../../model/index.js";
 import { dot } from "../../optim/vector.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import { Objective, rejected } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { framesOf, refused, unknownsOf } from "./frames.js";
@@ -38,7 +38,7 @@ function run(task: FitTask, settings: InteractionSettings): Learned {
   const { model, seed } = problem;
   const unknowns = unknownsOf(model, fixed);
   const { kernel, noise } = unknowns;
-  const { reach, points } = kernel.function.sizes;
+  const { reach, points } = kernel.type.function.sizes;
   const frames = framesOf(problem, fixed, unknowns);
   const { velocities, seen } = frames;
   const squares = dot(velocities, velocities);
@@ -125,6 +125,7 @@ export const interaction: Learner<InteractionSettings> = {
     tolerance: numberSetting(1e-6, "between 0 and 1", (tolerance) => tolerance > 0 && tolerance < 1),
   },
   // What it can take also depends on which parameters are held, so `run` refuses the rest.
+  needs: TO_FIT,
   refusal({ model }) {
     const [state] = withRole(model, "state");
     const [rule, other] = model.equations;

@@ -14,13 +14,20 @@ const MOST_ROUNDS = 8;
 const NEGLIGIBLE_GAIN = 1e-6;
 const NEGLIGIBLE_SLOPE = 1e-3;
 
-export function confirmOptimum(optimizerRun: OptimizerRun, first: LocalOptimum): ConfirmedOptimum {
+export function confirmOptimum(
+  optimizerRun: OptimizerRun,
+  first: LocalOptimum,
+  withoutHessian = false,
+): ConfirmedOptimum {
   let optimum = first;
   let improved = true;
   for (let round = 0; ; round++) {
     const { point, runaways, status } = optimum;
     if (status === "ended" || runaways.length > 0) return { ...optimum, curvature: undefined, isMaximum: false };
-    const curvature = curvatureAt(optimizerRun.objective, point, movingAxes(point.position));
+    const curvature =
+      withoutHessian && status === "level"
+        ? undefined
+        : curvatureAt(optimizerRun.objective, point, movingAxes(point.position));
     if (!curvature) return { ...optimum, curvature, isMaximum: status === "level" };
     const { directions, gain } = curvature;
     const isClear = gain < TIE && directions.every(({ kind }) => kind === "curved");

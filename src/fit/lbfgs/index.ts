@@ -2,7 +2,7 @@
 import { counted, quoted } from "../../diagnostics/index.js";
 import { wholeSetting } from "../../diagnostics/settings.js";
 import { elementName } from "../../model/index.js";
-import type { FitTask, Learned, Learner } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import { prepare, scatteredStart } from "../start/index.js";
@@ -22,8 +22,9 @@ export const lbfgsLearner: Learner<LbfgsSettings> = {
   name: "lbfgs",
   summary: "quasi-Newton steps on exact gradients",
   settings: { steps: wholeSetting(5000, 1), restarts: wholeSetting(undefined, 0, 1000) },
+  needs: TO_FIT,
   refusal: () => undefined,
-  suits: ({ method }) => !method.stochastic,
+  suits: ({ choice: { plan } }) => !plan.random && !plan.operations.inverse,
   run,
 };
 
@@ -54,7 +55,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   };
 
   let best = maximiseFrom(start, runUntil());
-  const restarts = settings.restarts ?? usualRestarts(space, task.problem.method.stochastic);
+  const restarts = settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random);
   // Where the first start was given, the guess from the data is the first of the others.
   const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
   for (let restart = 0; restart < restarts && !stopped && best.runaways.length === 0; restart++) {
@@ -68,7 +69,11 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
       );
     if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) best = optimum;
   }
-  const confirmed = confirmOptimum(runUntil(), stopped ? { point: highest, status: "ended", runaways: [] } : best);
+  const confirmed = confirmOptimum(
+    runUntil(),
+    stopped ? { point: highest, status: "ended", runaways: [] } : best,
+    task.withoutErrors,
+  );
   const { point, curvature, runaways, isMaximum } = confirmed;
   return {
     values: space.values(point.position),
@@ -80,7 +85,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
 }
 
 /** Noises and locations alone seldom give more than two maxima. Dynamics give many. */
-function usualRestarts({ axes }: ParameterSpace, stochastic: boolean): number {
+function usualRestarts({ axes }: ParameterSpace, stochastic = false): number {
   const shaping = axes.filter(({ use }) => use !== "noise" && use !== "location").length;
   if (stochastic || axes.length > 100) return 0;
   if (shaping === 0) return Math.min(axes.length - 1, 2);

@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { type Binding, program } from "../../backend/index.js";
-import { cachedProgram } from "../../inference/index.js";
+import { cachedProgram, correction } from "../../inference/index.js";
 import type { Model } from "../../model/index.js";
 import type { Lesson, Updater } from "./updater.js";
 
@@ -63,4 +63,16 @@ export function compiledUpdater<Part extends string, Argument extends string>(
       return next;
     },
   };
+}
+
+/** A block of parameters' covariance P, with H P and H P H′ for its slopes H. */
+export function project(covariance: Value, slopes: Value) {
+  const cross = ad.matmul(slopes, covariance);
+  return { covariance, cross, spread: ad.matmul(cross, ad.transpose(slopes)) };
+}
+
+/** The Gaussian update of a block, where `total` is the covariance of the errors. It stays exactly symmetric. */
+export function correct({ covariance, cross }: ReturnType<typeof project>, total: Value, errors: Value) {
+  const { shift, whiteGains } = correction(cross, total, errors, true);
+  return { move: shift, covariance: ad.sub(covariance, ad.matmul(ad.transpose(whiteGains), whiteGains)) };
 }

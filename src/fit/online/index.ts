@@ -1,6 +1,5 @@
 // Online learning as a way to fit: one pass over the rows.
-import { direct } from "../../inference/methods/direct/index.js";
-import { PooledProblem, refusalOf } from "../../inference/index.js";
+import { refusePooled } from "../../inference/index.js";
 import type { Learner } from "../learner.js";
 import { ParameterSpace } from "../space.js";
 import { startValues } from "../start/index.js";
@@ -18,13 +17,11 @@ export const online: Learner<OnlineSettings> = {
   name: "online",
   summary: "predicts each row and then updates the parameters, in one pass",
   settings: ONLINE_SETTINGS,
-  preferredMethod: (model) =>
-    model.structure.name === "linear-gaussian" || refusalOf(direct, model) ? undefined : direct.name,
-  refusal(problem) {
-    if (!(problem instanceof PooledProblem)) return undefined;
-    const hint = "learn from each series on its own, or use another optimizer";
-    return { needs: "one series of rows", what: "the data is pooled", span: problem.model.span, hint };
+  needs: {
+    operations: { filter: "take rows one at a time", likelihood: "learn online" },
+    prefers: ({ plan }) => plan.accuracy === "exact",
   },
+  refusal: (problem) => refusePooled(problem, "learn from each series on its own, or use another optimizer"),
   suits: () => false,
   run(task, settings) {
     const { model, data, choice, seed } = task.problem;

@@ -7,8 +7,7 @@ import { choiceSetting, wholeSetting } from "../../diagnostics/settings.js";
 import { observedLayout } from "../../inference/queries/checks/index.js";
 import { positive } from "../../optim/optimizer.js";
 import { type PerParameter, perParameter } from "../ascent/settings.js";
-import { compiledUpdater } from "./compiled.js";
-import { correct, project } from "./correction.js";
+import { compiledUpdater, correct, project } from "./compiled.js";
 import { type Annealed, annealed, byCoordinate, measurementWith, refuseLargeCovariance } from "./options.js";
 import type { Subject, Updater, UpdaterKind } from "./updater.js";
 

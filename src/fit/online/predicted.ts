@@ -1,27 +1,25 @@
 // An online filter's prediction of its last row, on the scale of the data.
-import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { lawAsDerived, observedLayout } from "../../inference/queries/checks/index.js";
 import {
   blankUndefined,
   cachedProgram,
+  GaussianMarginal,
   intervalOf,
-  toSeriesEstimate,
   type SeriesEstimate,
+  toSeriesEstimate,
 } from "../../inference/index.js";
-import { summariseMarginals } from "../../inference/queries/summary.js";
+import { summariseSeries } from "../../inference/queries/summary.js";
 import { type Model, observedSeries } from "../../model/index.js";
 import type { OnlineFilter } from "./filter.js";
-import { predictsByFormula } from "./refusal.js";
 
 function summariser(model: Model) {
   const layout = observedLayout(model);
   const trace = (mean: Value, variance: Value, interval: Value) =>
-    layout.slots.map(({ series }) => {
-      const own = ad.mapTree({ mean, variance }, (all) => layout.part(all, series));
-      return summariseMarginals(model, series, own, intervalOf(interval));
-    });
+    layout.slots.map(({ series }) =>
+      summariseSeries({ model, layout }, series, new GaussianMarginal(mean, variance), intervalOf(interval)),
+    );
   return cachedProgram(model, "online prediction", () => program([[layout.size], [layout.size], [2]], trace));
 }
 
@@ -31,7 +29,7 @@ export function predictedEstimates(filter: OnlineFilter, interval: readonly numb
   const { model, choice } = setup;
   const unknown = new Float64Array(observedLayout(model).size).fill(Number.NaN);
   const summaries = summariser(model).run([prediction?.mean ?? unknown, prediction?.variance ?? unknown, interval]);
-  const isGaussian = !model.structure.observation.nonGaussian && predictsByFormula(choice.method);
+  const isGaussian = !model.structure.observation.nonGaussian && choice.plan.operations.predictive !== undefined;
   const records = prediction && history.current.recorded.includes(Number.NaN) ? history.records() : undefined;
   return observedSeries(model).map((series, i) => {
     const estimated = toSeriesEstimate(series, summaries[i]);

@@ -1,27 +1,19 @@
 // What online learning cannot take, and the start of what it can.
 import { InputError, listed, type Span } from "../../diagnostics/index.js";
-import { direct } from "../../inference/methods/direct/index.js";
-import { applicableMethods, type Method, requireLikelihood, type StreamSetup } from "../../inference/index.js";
+import { methods, type StreamSetup } from "../../inference/index.js";
 import { elementName, freeCoordinates, unconstrain } from "../../model/index.js";
 import type { UpdaterKind } from "./updater.js";
-
-/** Whether its filter has `predictObserved`. */
-export function predictsByFormula(method: Method): boolean {
-  return method.predictsGaussian === true || method.name === direct.name;
-}
 
 function refuse(needs: string, what: string, hint: string, span?: Span): never {
   throw new InputError({ code: "optimizer-refused", message: `'online' needs ${needs}, but ${what}`, span, hint });
 }
 
-export function refuseMethod({ model, choice: { method } }: StreamSetup, kind: UpdaterKind): void {
-  requireLikelihood(method, "learn online");
-  if (!kind.measures || predictsByFormula(method)) return;
-  const others = applicableMethods(model).filter(predictsByFormula);
-  const names = others.map(({ name }) => name);
+export function refuseMethod({ model, choice: { entry, plan } }: StreamSetup, kind: UpdaterKind): void {
+  if (!kind.measures || plan.operations.predictive) return;
+  const names = methods.candidates(model, { operations: { predictive: "measure" } }).map((other) => other.entry.name);
   refuse(
     `a formula for each row's prediction with the updater '${kind.name}'`,
-    `the method '${method.name}' has none`,
+    `the method '${entry.name}' has none`,
     `use an optimiser, as in 'online(updater: adam)'${names.length > 0 ? `, or the method ${listed(names, "or")}` : ""}`,
   );
 }

@@ -120,10 +120,7 @@ export class Replay {
       const held = new Map([...stage.system.parameters].filter(([parameter]) => fixed.has(parameter)));
       const approach: Approach = (at) => {
         const { filter, system } = stage.at(constrain(model, at, held).parameters);
-        const moveTo = (belief: unknown, row: Row) => {
-          const predict = () => filter.predict(belief, row);
-          return model.start.anchor === 0 ? predict() : ad.cond(ad.equal(row.t, firstRow), () => belief, predict);
-        };
+        const moveTo = (belief: unknown, row: Row) => stage.rows.moveTo(filter, belief, row, ad.less(firstRow, row.t));
         if (!looksBack) return { filter, system, prior: moveTo(anchor, stage.row) };
         const step = (before: unknown, packed: Value) => {
           const row = steps.format.unpack(packed);

@@ -7,8 +7,7 @@ import { observedLayout } from "../../inference/queries/checks/index.js";
 import type { Coordinate } from "../../model/index.js";
 import { nonNegative, positive } from "../../optim/optimizer.js";
 import { type PerParameter, perParameter } from "../ascent/settings.js";
-import { compiledUpdater } from "./compiled.js";
-import { correct, project, type Projected } from "./correction.js";
+import { compiledUpdater, correct, project } from "./compiled.js";
 import {
   type Annealed,
   annealed,
@@ -30,7 +29,7 @@ function runsOf(axes: readonly Coordinate[]): Run[] {
   const runs: Run[] = [];
   for (const parameter of new Set(axes.map((axis) => axis.parameter))) {
     const elements = axes.filter((axis) => axis.parameter === parameter).length;
-    const count = parameter.shape.length === 2 && !parameter.covariance ? parameter.shape[0] : 1;
+    const count = parameter.shape.length === 2 && !parameter.type.joint ? parameter.shape[0] : 1;
     const last = runs.at(-1);
     if (last?.size === elements / count) last.count += count;
     else runs.push({ size: elements / count, count });
@@ -82,7 +81,7 @@ function step(runs: readonly Run[], coupling: Coupling, covariance: Value, args:
   );
   const sharedSpread = projected.map(({ spread }) => ad.sum(spread, 2)).reduce((a, b) => ad.add(a, b));
 
-  function updateBlock(block: Projected) {
+  function updateBlock(block: ReturnType<typeof project>) {
     const ownNoise = ad.div(ad.mul(NOISE_PER_SPREAD, ad.sum(ad.diagonalOf(block.spread))), seen);
     const noise = ad.diagonalMatrix(coupling === "proportional" ? ad.add(variances, ownNoise) : variances);
     const corrected = correct(block, ad.add(coupling === "shared" ? sharedSpread : block.spread, noise), errors);

@@ -1,6 +1,6 @@
 // Values for a fit to start from, each chosen for its element's role and size.
 import type { ParameterValues } from "../../inference/index.js";
-import { evaluateOn, type Model, type NamedValues, type Parameter, rankOf } from "../../model/index.js";
+import { evaluateOn, limitsOn, type Model, type NamedValues, type StartGuide } from "../../model/index.js";
 import type { ElementSize, Sizes } from "./sizes.js";
 
 export interface GuessOptions {
@@ -22,26 +22,26 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
     if (values.has(parameter.name)) continue;
     const declared = options.declared ? evaluateOn(model, parameter, parameter.start, values) : undefined;
     const elements = sizes.get(parameter.name) ?? [];
-    if (declared && !isUnskewed(declared, elements)) {
-      values.set(parameter.name, declared);
-    } else if (parameter.function) {
-      values.set(parameter.name, parameter.function.initial?.() ?? new Float64Array(elements.length));
-    } else if (parameter.lagPolynomial) {
-      // Coefficients whose sizes sum to less than 1 are always inside the region.
-      const guess = () => (options.attempt === 0 ? 0.2 * draw() : 2 * draw() - 1) / elements.length;
-      values.set(parameter.name, Float64Array.from(elements, guess));
-    } else if (parameter.covariance) {
-      values.set(parameter.name, guessCovariance(parameter, elements, options, draw));
-    } else {
-      const lower = evaluateOn(model, parameter, parameter.lower, values);
-      const upper = evaluateOn(model, parameter, parameter.upper, values);
-      const guess = (element: ElementSize, i: number) => {
+    const { lower, upper } = limitsOn(model, parameter, values);
+    const guide: StartGuide = {
+      isFirst: options.attempt === 0,
+      draw,
+      element(i) {
         const share = draw();
-        const wish = wishFor(element, share, options, elements.length);
-        return placed(wish, element, { lower: lower?.[i], upper: upper?.[i] }, options.attempt > 0 ? share : undefined);
-      };
-      values.set(parameter.name, Float64Array.from(elements, guess));
-    }
+        const wish = wishFor(elements[i], share, options, elements.length);
+        return placed(
+          wish,
+          elements[i],
+          { lower: lower?.[i], upper: upper?.[i] },
+          options.attempt > 0 ? share : undefined,
+        );
+      },
+      variance: (i) => wishFor({ ...elements[i], use: "noise", power: 2 }, draw(), options, 1),
+    };
+    values.set(
+      parameter.name,
+      declared && !isUnskewed(declared, elements) ? declared : parameter.type.start(parameter, guide),
+    );
   }
   return model.parameters.map(({ name }) => values.get(name) as Float64Array);
 }
@@ -105,21 +105,4 @@ function placed(
   const bound = Number.isFinite(lower) ? lower : upper;
   const distance = Math.max(isSized ? Math.abs(wish) : size * (share ?? 0.5), 0.5 * Math.abs(bound));
   return Number.isFinite(lower) ? lower + distance : upper - distance;
-}
-
-/** Diagonal at full rank. At a lower one, the later rows share in every direction, so that each has some variance. */
-function guessCovariance(
-  parameter: Parameter,
-  elements: readonly ElementSize[],
-  options: GuessOptions,
-  draw: () => number,
-): Float64Array {
-  const [n] = parameter.shape;
-  const rank = rankOf(parameter);
-  const rows = Array.from({ length: n }, (_, i) => {
-    const variance = wishFor({ ...elements[i * n + i], use: "noise", power: 2 }, draw(), options, 1);
-    const entry = (j: number) => (i < rank ? Number(i === j) : (0.5 + draw()) / Math.sqrt(rank));
-    return Array.from({ length: rank }, (_, j) => Math.sqrt(variance) * entry(j));
-  });
-  return Float64Array.from(rows.flatMap((a) => rows.map((b) => a.reduce((total, x, k) => total + x * b[k], 0))));
 }

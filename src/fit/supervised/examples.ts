@@ -2,7 +2,14 @@
 import * as ad from "../../autodiff/index.js";
 import { sizeOf, type Value } from "../../autodiff/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
-import { type Column, type Dataset, parameterMap, type ParameterValues, type Problem } from "../../inference/index.js";
+import {
+  type Column,
+  type Dataset,
+  onlySeriesOf,
+  parameterMap,
+  type ParameterValues,
+  type Problem,
+} from "../../inference/index.js";
 import type { Context, FunctionCall, InverseModel, Model, NamedValues, Parameter, Series } from "../../model/index.js";
 import { parametersBehind, parameterShapes, probe, stateLayout, System } from "../../model/index.js";
 
@@ -54,7 +61,7 @@ export function kernelsOf(model: Model, fixed: NamedValues): { mean?: Parameter;
   const inverse = model.inverse as InverseModel;
   const options = { parameterShape: parameterShapes(model.parameters) };
   function kernelAs(type: string, place: "meanCall" | "spreadCall"): Parameter | undefined {
-    const kernels = model.parameters.filter(({ name, function: f }) => f?.type === type && !fixed.has(name));
+    const kernels = model.parameters.filter(({ name, type: { function: f } }) => f?.type === type && !fixed.has(name));
     const probed = probe(
       (context) => guessIn(inverse, context),
       options,
@@ -86,7 +93,7 @@ export function valuesInOrder(model: Model, values: NamedValues): ParameterValue
 export function examplesAt(problem: Problem, values: NamedValues, rows: readonly number[]) {
   const { model, data } = problem;
   const records = recordsOf(model) as Series[];
-  const compiled = problem.compile("examples", [], (stage) => {
+  const compiled = onlySeriesOf(problem).compile("examples", [], (stage) => {
     const system = new System(model, stateLayout(model), parameterMap(model, stage.parameters));
     const joined = (parts: readonly Value[] = [ad.lift(0)]) => ad.concat(parts.map(ad.flatten));
     const step = (carry: Value, packed: Value) => {

@@ -34,10 +34,9 @@ export const supervised: Learner<SupervisedSettings> = {
   name: "supervised",
   summary: "learns a guess at the states from rows in which they were recorded",
   settings: { holdOut: numberSetting(0.3, "above 0 and below 1", (share) => share > 0 && share < 1) },
-  needsNoLikelihood: true,
-  preferredMethod: () => "discriminative",
+  needs: { prefers: ({ plan }) => plan.operations.inverse === true },
   refusal: ({ model }) => refusal(model),
-  suits: ({ method }) => method.readsInverse === true,
+  suits: ({ choice }) => choice.plan.operations.inverse === true,
   run,
 };
 

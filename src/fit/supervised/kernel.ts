@@ -17,7 +17,7 @@ const BANDWIDTHS = ad.range(31).map((i) => 10 ** (i / 10 - 2));
 /** At most this many examples are predicted, so that the cost is linear in their number. */
 const MOST_TRIALS = 500;
 
-export function fitKernel({ name, span, function: learnable }: Parameter, examples: Examples): Float64Array {
+export function fitKernel({ name, span, type: { function: learnable } }: Parameter, examples: Examples): Float64Array {
   const { type, sizes } = learnable as LearnableFunction;
   const count = examples.inputs.length / sizes.inputs;
   if (count > sizes.points) {

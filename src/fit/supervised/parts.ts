@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import { readSettings } from "../../diagnostics/settings.js";
 import { type Distribution, DISTRIBUTIONS } from "../../distributions/index.js";
-import { chooseMethod, type Column, type Dataset, Problem, type Records, toDataset } from "../../inference/index.js";
+import { type Column, type Dataset, methods, Problem, type Records, toDataset } from "../../inference/index.js";
 import {
   assemble,
   type Context,
@@ -14,7 +14,7 @@ import {
   type Series,
 } from "../../model/index.js";
 import { lbfgsLearner } from "../lbfgs/index.js";
-import type { FitTask, Learned } from "../learner.js";
+import { type FitTask, type Learned, TO_FIT } from "../learner.js";
 import { cellsAt, recordsOf, valuesInOrder } from "./examples.js";
 
 /** The model with only the parameters and series that its equations use. */
@@ -79,7 +79,7 @@ export function fitPart(
     new Map([...named].filter(([name]) => model.parameters.some((one) => one.name === name)));
   const joined = (found: readonly Float64Array[]) => model.parameters.map(({ name }, i) => [name, found[i]] as const);
   const task: FitTask = {
-    problem: new Problem(toDataset(records), chooseMethod(model), whole.problem.seed),
+    problem: new Problem([{ data: toDataset(records) }], methods.choose(model, TO_FIT), whole.problem.seed),
     fixed: own(values),
     start: own(whole.start),
     onProgress: (progress) =>

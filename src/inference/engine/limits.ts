@@ -2,7 +2,7 @@
 import { sizeOf } from "../../autodiff/index.js";
 import { grouped, InputError } from "../../diagnostics/index.js";
 import { type Model, stateLayout, withRole } from "../../model/index.js";
-import type { Method } from "./contract.js";
+import type { Choice } from "./needs.js";
 
 /** Its covariance is then as large as an array may be. */
 const LARGEST_DENSE_STATE = 5000;
@@ -13,13 +13,11 @@ function refuse(message: string, hint: string): never {
   throw new InputError({ code: "too-large", message, hint });
 }
 
-/** A method with variances but without particles holds a covariance. */
-export function checkMethodSize(model: Model, method: Method, settings: unknown): void {
+export function checkMethodSize(model: Model, { entry, plan: { members: particles } }: Choice): void {
   const { size } = stateLayout(model);
-  const { particles } = settings as { particles?: number };
-  if (particles === undefined && !method.noVariances && size > LARGEST_DENSE_STATE) {
+  if (particles === undefined && size > LARGEST_DENSE_STATE) {
     refuse(
-      `the state has ${grouped(size)} elements with its lags, but '${method.name}' takes at most ${grouped(LARGEST_DENSE_STATE)}`,
+      `the state has ${grouped(size)} elements with its lags, but '${entry.name}' takes at most ${grouped(LARGEST_DENSE_STATE)}`,
       "use fewer states or shorter lags, or the method 'enkf', which holds no covariance",
     );
   }

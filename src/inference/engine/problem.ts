@@ -1,201 +1,92 @@
-// A model, its data and a method together: what every command builds its programs from.
-import * as ad from "../../autodiff/index.js";
-import type { Shape, Value } from "../../autodiff/index.js";
-import { type CompileOptions, type Numbers, program } from "../../backend/index.js";
-import type { InferenceError } from "../../diagnostics/index.js";
-import { isStable, Layout, type Model, stateLayout, System } from "../../model/index.js";
+// A model, a panel of one or more series and a method. Each series has its own start, and their log-likelihoods add up.
+import { foldKey, refill, type Shape, tensorOf, Value } from "../../autodiff/index.js";
+import type { CompileOptions } from "../../backend/executable.js";
+import { InputError } from "../../diagnostics/index.js";
+import type { Model } from "../../model/index.js";
 import type { Dataset } from "../panel/dataset.js";
-import type { Filter, Method, Monitors } from "./contract.js";
-import type { Choice } from "../methods/index.js";
-import { cachedProgram, failureOf } from "./programs.js";
-import { Rows } from "./sweep.js";
+import { endToEnd, inOwnOrder, type Labelled, labelledError } from "../panel/panel.js";
+import type { Choice } from "./needs.js";
+import type { Refusal } from "./refusals.js";
+import { type Compiled, DEFAULT_SEED, SeriesProblem, type TraceContext } from "./series-problem.js";
 
-/** Each parameter's numbers, flat, in the order in which the model declares them. */
-export type ParameterValues = readonly Float64Array[];
-
-export const DEFAULT_SEED = 1;
-
-/** Labels that keep apart the uses of one seed. */
-export const RANDOM_STREAMS = {
-  filter: 1,
-  summary: 2,
-  future: 3,
-  gaps: 21,
-  chains: 11,
-  paths: 12,
-  priors: 13,
-  mixture: 14,
-};
-
-export function parameterMap(model: Model, values: readonly Value[]): Map<string, Value> {
-  return new Map(model.parameters.map(({ name }, i) => [name, values[i]]));
-}
-
-/** The inputs of a program while it is traced. */
-export interface TraceContext {
-  /** In the order declared, on the scale declared. */
-  readonly parameters: readonly Value[];
-  readonly rows: Rows;
-  readonly seed: Value;
-  /** With `derived`, the state also holds the lags that only `let` series read. A layout stands for itself. */
-  filter(
-    parameters: readonly Value[],
-    derived?: boolean | Layout,
-    smoothing?: boolean,
-  ): { filter: Filter; system: System };
-}
-
-type Arguments = [values: ParameterValues, extras?: readonly ArrayLike<number>[], seed?: number];
-
-export interface Compiled<Result> {
-  readonly result: Result;
-  run(...args: Arguments): Numbers<Result>;
-  /** The same, as the list of the result's leaves. */
-  runFlat(...args: Arguments): Float64Array[];
-  /** The error for a run with these arguments that gave NaN. The result's first leaf must be the log-likelihood. */
-  failure(...args: Arguments): InferenceError;
-}
-
-interface Replayable<Result> extends Compiled<Result> {
-  /** As `failure`, but from a replay of this very program, even where the method has a quicker way. */
-  blame(...args: Arguments): InferenceError;
+export interface Part {
+  readonly problem: SeriesProblem;
+  readonly label?: string;
+  /** Each series has its own random numbers. */
+  seedFor(seed: number): number;
 }
 
 export class Problem {
   readonly model: Model;
+  /** All the series' records, end to end. */
   readonly data: Dataset;
-  readonly method: Method;
-  readonly choice: Choice;
-  readonly settings: unknown;
-  readonly seed: number;
-  private readonly options: CompileOptions;
-  private readonly allRows: readonly Float64Array[];
+  readonly parts: readonly Part[];
 
-  constructor(data: Dataset, choice: Choice, seed = DEFAULT_SEED, options: CompileOptions = {}) {
-    this.model = data.model;
-    this.data = data;
-    this.method = choice.method;
-    this.choice = choice;
-    this.settings = choice.method.adapt?.(choice.settings, data) ?? choice.settings;
-    this.seed = seed;
-    this.options = options;
-    this.allRows = rowArguments(data, data.kept);
+  constructor(
+    private readonly sets: readonly Labelled<Dataset>[],
+    readonly choice: Choice,
+    readonly seed = DEFAULT_SEED,
+  ) {
+    const ordered = inOwnOrder(sets);
+    this.data = endToEnd(ordered);
+    this.model = this.data.model;
+    this.parts = ordered.map(({ label, data }, i) => ({
+      problem: new SeriesProblem(data, choice, seed),
+      label,
+      seedFor: (whole) => (i === 0 ? whole : tensorOf(foldKey(whole, i)).data[0]),
+    }));
   }
 
-  /** The same problem with some of the method's settings changed. */
-  withSettings(changes: object): Problem {
-    const settings = { ...(this.choice.settings as object), ...changes };
-    return new Problem(this.data, { ...this.choice, settings }, this.seed, this.options);
+  static of({ data, choice, seed }: Pick<SeriesProblem, "data" | "choice" | "seed">): Problem {
+    return new Problem([{ data }], choice, seed);
   }
 
-  /**
-   * The program that `build` traces, with further arguments of the shapes `extras`. It is shared with other data for
-   * the same model and method, so `name` must tell apart anything else that `build` depends on.
-   */
-  compile<Result>(
+  /** Absent where several are pooled. */
+  get onlySeries(): SeriesProblem | undefined {
+    return this.parts[0].label === undefined ? this.parts[0].problem : undefined;
+  }
+
+  withChoice(choice: Choice): Problem {
+    return new Problem(this.sets, choice, this.seed);
+  }
+
+  /** As a series' `compile`, for a program whose results add up over the series. */
+  compileSum<Result>(
     name: string,
     extras: readonly Shape[],
     build: (stage: TraceContext, ...extras: Value[]) => Result,
-    options: CompileOptions = {},
-  ): Replayable<Result> {
-    const { model, data, method, settings } = this;
-    const { format } = data;
-    const allOptions = { ...options, ...this.options };
-    const key = JSON.stringify([name, method.name, settings, format.width, allOptions]);
-    const shapes = [
-      ...model.parameters.map(({ shape }) => shape),
-      ...Rows.shapes(format),
-      [data.scales.length],
-      [],
-      ...extras,
-    ];
-    const trace = (...args: Value[]) => {
-      const [parameters, packed, [scales, seed], rest] = ad.partition(args, model.parameters.length, 4, 2);
-      const rows = new Rows(format, model, packed);
-      const filter: TraceContext["filter"] = (values, derived, smoothing) => {
-        const layout = derived instanceof Layout ? derived : stateLayout(model, derived);
-        const system = new System(model, layout, parameterMap(model, values));
-        const random = ad.foldKey(seed, RANDOM_STREAMS.filter);
-        return { system, filter: method.build({ system, settings, rows, scales, key: random, smoothing }) };
-      };
-      return build({ parameters, rows, seed, filter }, ...rest);
-    };
-    const compiled = cachedProgram(model, key, () => program(shapes, trace, allOptions));
-    const argumentsFor = (rows: number, ...[values, more = [], seed = this.seed]: Arguments) => [
-      ...values,
-      ...(rows === data.kept ? this.allRows : rowArguments(data, rows)),
-      data.scales,
-      [seed],
-      ...more,
-    ];
-    const made: Replayable<Result> = {
-      result: compiled.result,
-      run: (...args) => compiled.run(argumentsFor(data.kept, ...args), data.kept),
-      runFlat: (...args) => compiled.runFlat(argumentsFor(data.kept, ...args), data.kept),
-      failure: (...args) => method.explainFailure?.(this, args[0]) ?? made.blame(...args),
-      blame(...args) {
-        // Under the anchor 1 a step ends by predicting the next row, which a run that stops at this one never uses.
-        const failsAhead = (step: number) =>
-          model.start.anchor === 1 &&
-          step + 1 < data.kept &&
-          !Number.isNaN(compiled.runFlat(argumentsFor(step + 1, ...args), step + 1)[0][0]);
-        const rowNumber = (step: number) => data.skipped + step + (failsAhead(step) ? 2 : 1);
-        const run = { args: argumentsFor(data.kept, ...args), rows: data.kept, rowNumber };
-        return failureOf(compiled, run, `'${method.name}' gave an undefined result at these parameters`);
+    options?: CompileOptions,
+  ): Compiled<Result> {
+    const parts = this.parts.map((part) => ({ ...part, compiled: part.problem.compile(name, extras, build, options) }));
+    const { result } = parts[0].compiled;
+    const runFlat: Compiled<Result>["runFlat"] = (values, more, seed = this.seed) =>
+      parts.map((part) => part.compiled.runFlat(values, more, part.seedFor(seed))).reduce(addParts);
+    return {
+      result,
+      runFlat,
+      run: (...args) => refill(result, runFlat(...args)),
+      failure: (values, more, seed = this.seed) => {
+        const failed = parts.find((part) =>
+          Number.isNaN(part.compiled.runFlat(values, more, part.seedFor(seed))[0][0]),
+        );
+        const part = failed ?? parts[0];
+        return labelledError(part.label, part.compiled.failure(values, more, part.seedFor(seed)));
       },
     };
-    return made;
   }
 }
 
-/** What `Rows` is made from, for the first `count` rows kept. */
-function rowArguments({ packed, format: { width } }: Dataset, count: number): Float64Array[] {
-  const end = count * width;
-  const last = Math.max(0, end - width);
-  return [
-    packed.subarray(0, width),
-    packed.subarray(last, last + width),
-    packed.subarray(0, end),
-    packed.subarray(width, end + width),
-  ];
+export function addParts(totals: readonly Float64Array[], terms: readonly Float64Array[]): Float64Array[] {
+  return totals.map((total, i) => total.map((x, j) => x + terms[i][j]));
 }
 
-export interface LogLikelihood {
-  readonly value: Value;
-  /** What fitting and sampling add to it, where the start calls for that. */
-  readonly marginalTerm?: Value;
-  /** 1 if every monitor is 0 throughout, which leaves a review nothing to report. */
-  readonly quiet: Value;
+/** For what is about the rows of one series. */
+export function onlySeriesOf({ onlySeries }: Problem): SeriesProblem {
+  if (onlySeries) return onlySeries;
+  const hint = "pooled data serves 'loglik', 'likelihood' and fitting by gradients; pass each data set by itself";
+  throw new InputError({ code: "pooled", message: "this takes one data set, not several pooled ones", hint });
 }
 
-export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[]): LogLikelihood {
-  const { filter: whole, system } = stage.filter(parameters);
-  const filter = whole.forLikelihood?.() ?? whole;
-  const { final, outputs } = stage.rows.sweep({
-    start: (row) => ({ belief: filter.start(row), total: ad.lift(0), noise: ad.lift(0) }),
-    predict: (running, row) => ({ ...running, belief: filter.predict(running.belief, row) }),
-    alongside: filter.alongside,
-    update({ belief, total, noise }, row, beside) {
-      const updated = filter.update(belief, row, beside);
-      return {
-        belief: {
-          belief: updated.belief,
-          total: ad.add(total, updated.logLikelihood),
-          noise: withSizes(noise, updated.monitors),
-        },
-        output: updated.deferred,
-      };
-    },
-  });
-  const finished = filter.finish?.(final.belief, outputs);
-  const total = ad.add(final.total, finished?.logLikelihood ?? 0);
-  return {
-    value: ad.select(isStable(system, stage.rows.first), total, -Infinity),
-    marginalTerm: finished?.marginalTerm,
-    quiet: ad.not(withSizes(final.noise, finished?.monitors)),
-  };
-}
-
-function withSizes(total: Value, monitors: Monitors = {}): Value {
-  return Object.values(monitors).reduce((sum, monitor) => ad.add(sum, ad.sum(ad.abs(ad.stopGradient(monitor)))), total);
+export function refusePooled({ onlySeries, model }: Problem, hint?: string): Refusal | undefined {
+  return onlySeries ? undefined : { needs: "one data set", what: "several are pooled", span: model.span, hint };
 }

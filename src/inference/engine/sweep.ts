@@ -2,6 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import type { Model, Row, RowFormat } from "../../model/index.js";
+import type { BackwardRow, Pass } from "./contract.js";
 
 export interface Recursion<Belief, Output> {
   start(row: Row): Belief;
@@ -31,13 +32,15 @@ export class Rows {
   /** Whether the transition may be undefined at some states. */
   private readonly partial: boolean;
 
+  /** A series that goes on from earlier rows has the anchor 0, whatever the model's is. */
   constructor(
     format: RowFormat,
     { start, structure: { transition } }: Model,
     [first, last, current, ahead]: readonly Value[],
+    anchor = start.anchor,
   ) {
     this.format = format;
-    this.anchor = start.anchor;
+    this.anchor = anchor;
     this.partial = Boolean(transition.nonlinear ?? transition.stateDependentNoise ?? transition.nonGaussian);
     this.first = format.unpack(first);
     this.last = format.unpack(last);
@@ -71,5 +74,30 @@ export class Rows {
     const { carry, outputs } = ad.scan<unknown, typeof scanned, Output>(step, initial, scanned);
     const [final, last] = carry as Belief[];
     return { final, last, outputs };
+  }
+
+  /** From the last row to the first. `step` is given each row of `series`. */
+  sweepBack<Carry, Beside, Output>(
+    start: Carry,
+    series: Beside,
+    step: (carry: Carry, beside: Beside, at: BackwardRow) => { carry: Carry; output: Output },
+  ): { carry: Carry; outputs: Output } {
+    const stepRow = (
+      carry: unknown,
+      [beside, current, ahead]: readonly [unknown, Value, Value],
+    ): { carry: object; output: Output } => {
+      const row = this.format.unpack(current);
+      const at = { row, ahead: this.format.unpack(ahead), isLast: ad.equal(row.t, this.last.t) };
+      return step(carry as Carry, beside as Beside, at) as { carry: object; output: Output };
+    };
+    const scanned = [series as unknown, this.current, this.ahead] as const;
+    const { carry, outputs } = ad.scan<unknown, typeof scanned, Output>(stepRow, start, scanned, { reverse: true });
+    return { carry: carry as Carry, outputs };
+  }
+
+  /** For rows that are taken one at a time: the belief moved on to `row`. `follows` is 0 at the first row kept. */
+  moveTo<Belief>(pass: Pick<Pass<Belief>, "predict">, belief: Belief, row: Row, follows: Value): Belief {
+    const predict = () => pass.predict(belief, row);
+    return this.anchor === 0 ? predict() : (ad.cond(follows, predict, () => belief) as Belief);
   }
 }

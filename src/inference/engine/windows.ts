@@ -4,25 +4,25 @@ import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import type { Row } from "../../model/index.js";
-import { tracedRun } from "./likelihood.js";
-import { type Filter, requireRecursive } from "./contract.js";
-import { Problem, type TraceContext } from "./problem.js";
+import { type Filter } from "./contract.js";
+import { forwardPass } from "./passes.js";
+import { SeriesProblem, type TraceContext } from "./series-problem.js";
 
 /** The same problem on each `size` rows in turn. They share their compiled programs. */
-export function windowsOf({ data, choice, seed }: Problem, size: number): Problem[] {
-  requireRecursive(choice.method, "be fitted in windows", "leave out 'window'");
+export function windowsOf({ data, choice, seed }: SeriesProblem, size: number): SeriesProblem[] {
   const { width } = data.format;
   return ad.range(Math.ceil(data.kept / size)).map((i) => {
     const from = i * size;
     const kept = Math.min(size, data.kept - from);
     const packed = data.packed.subarray(from * width, (from + kept + 1) * width);
-    return new Problem({ ...data, skipped: data.skipped + from, kept, packed }, choice, seed);
+    return new SeriesProblem({ ...data, skipped: data.skipped + from, kept, packed }, choice, seed);
   });
 }
 
 /** A tree laid out like the filter's belief. It is traced for its shapes, and never run. */
-export function beliefTemplate(problem: Problem): unknown {
-  return problem.compile("belief", [], (stage) => stage.filter(stage.parameters).filter.start(stage.rows.first)).result;
+export function beliefTemplate(problem: SeriesProblem): unknown {
+  return problem.compile("belief", [], (stage) => stage.operation("filter")(stage.setup()).start(stage.rows.first))
+    .result;
 }
 
 /** Goes on from `belief`, which is about the row before, if `resumes` is 1. Otherwise it starts as usual. */
@@ -31,7 +31,9 @@ export function filterWindow(
   parameters: readonly Value[],
   { resumes, belief }: { readonly resumes: Value; readonly belief: unknown },
 ): { logLikelihood: Value; last: unknown } {
-  const { filter, system } = stage.filter(parameters);
+  const setup = stage.setup(parameters);
+  const { system } = setup;
+  const filter = stage.operation("filter")(setup);
   const finish: Filter["finish"] = (final, deferred) => {
     const finished = filter.finish?.(final, deferred) ?? { logLikelihood: ad.lift(0) };
     if (finished.logLikelihood.fill === 0) return finished;
@@ -48,6 +50,6 @@ export function filterWindow(
       () => (system.model.start.anchor === 1 ? filter.predict(belief, row) : belief),
       () => filter.start(row),
     );
-  const { filterTrace, last } = tracedRun(stage, () => undefined, { system, filter: { ...filter, start, finish } });
-  return { logLikelihood: ad.select(filterTrace.stable, filterTrace.total, -Infinity), last };
+  const { trace, last } = forwardPass(setup, { ...filter, start, finish });
+  return { logLikelihood: ad.select(trace.stable, trace.total, -Infinity), last };
 }

@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { type Bounds, drawChain, type Model, type Row, type RowFormat, startChain } from "../../model/index.js";
-import type { WeightedSample } from "../marginals/marginal.js";
+import { WeightedSample } from "../marginals/sample.js";
 import { drawEach, type Future } from "./future.js";
 import { equalWeights, ownIndices, pickByShare, resample, reweigh } from "../numerics/particles/weights.js";
 import {
@@ -51,10 +51,10 @@ function arrive(arrival: Arrival, shares: Value, key: Value) {
 }
 
 /** One row of a forecast. Conditioned constraints count as observed up to that row, as they do in a filter. */
-export function advanceWithin(future: Future, cloud: WeightedSample, row: Row, key: Value): WeightedSample {
-  const arrival = { system: future.system, row, parents: cloud.members, chainOf: (x: Value) => future.step(x, row) };
-  const { members, shares } = arrive(arrival, cloud.weights as Value, key);
-  return { members, weights: shares };
+export function advanceWithin(future: Future, sample: WeightedSample, row: Row, key: Value): WeightedSample {
+  const arrival = { system: future.system, row, parents: sample.members, chainOf: (x: Value) => future.step(x, row) };
+  const { members, shares } = arrive(arrival, sample.shares, key);
+  return new WeightedSample(members, shares);
 }
 
 /** A conditioned path is picked from a sample, which is kept for every row and so shrinks as they grow many. */

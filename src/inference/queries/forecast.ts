@@ -10,17 +10,21 @@ import { refuseCircularDraws } from "./constrained-future.js";
 import { packRows } from "../panel/dataset.js";
 import { refuseNeededGaps } from "../panel/needs.js";
 import { futureTimeWarnings, type Records, withFuture } from "../panel/records.js";
-import { type Estimate, isCloud } from "../marginals/marginal.js";
+import { isClosedForm, type Marginal } from "../marginals/marginal.js";
 import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
 import { Future } from "./future.js";
-import { tracedRun, readTrace } from "../engine/likelihood.js";
+import { readTrace } from "../engine/likelihood.js";
 import { checkSteps } from "../engine/limits.js";
-import type { Choice } from "../methods/index.js";
-import { type ParameterValues, type Problem, RANDOM_STREAMS } from "../engine/problem.js";
+import type { Choice } from "../engine/needs.js";
+import { forwardPass } from "../engine/passes.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
-import { asGivenBy, blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
+import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
+import { Rows } from "../engine/sweep.js";
+import { GaussianMarginal } from "../marginals/gaussian.js";
+import { PointEstimate, SUMMARY_DRAWS } from "../marginals/sample.js";
+import { blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toSeriesEstimate, type SeriesEstimate } from "./states.js";
-import { summariseSeries, SUMMARY_DRAWS } from "./summary.js";
+import { summariseSeries } from "./summary.js";
 
 export interface Forecast extends StateResult {
   readonly observed: readonly SeriesEstimate[];
@@ -37,20 +41,21 @@ export interface Horizon {
 }
 
 /** The data followed by the future rows. It refuses what the forecast could not use, before any work is done. */
-export function futureRecords({ data }: Pick<Problem, "data">, { steps, future }: Horizon): Records {
+export function futureRecords({ data }: Pick<SeriesProblem, "data">, { steps, future }: Horizon): Records {
   checkSteps(data.model, steps, "forecast");
   const records = withFuture(data, steps, future);
   refuseNeededGaps(records, { first: data.skipped, from: data.rows, unknownFrom: data.rows });
   return records;
 }
 
-export function forecast(problem: Problem, values: ParameterValues, horizon: Horizon): Forecast {
+export function forecast(problem: SeriesProblem, values: ParameterValues, horizon: Horizon): Forecast {
   const { data } = problem;
   const records = futureRecords(problem, horizon);
   const compiled = problem.compile("last", [], (stage) => {
-    const built = stage.filter(stage.parameters, true);
-    const { filterTrace, last } = tracedRun(stage, () => undefined, built);
-    return [filterTrace.total, filterTrace, built.filter.estimate(last, stage.rows.last)] as const;
+    const setup = stage.setup(stage.parameters, true);
+    const filter = stage.operation("last")(setup);
+    const { trace, last } = forwardPass(setup, filter);
+    return [trace.total, trace, filter.estimate(last, stage.rows.last)] as const;
   });
   const numbers = compiled.run(values);
   const outcome = readTrace(problem, numbers[1], () => compiled.failure(values));
@@ -68,7 +73,7 @@ export function forecast(problem: Problem, values: ParameterValues, horizon: Hor
   });
   const misdated = horizon.future ? futureTimeWarnings(data, records) : [];
   const warnings = [...outcome.warnings, ...misdated, ...ahead.warnings];
-  return { ...outcome, ...ahead, warnings, random: problem.method.stochastic || ahead.random };
+  return { ...outcome, ...ahead, warnings, random: problem.choice.plan.random || ahead.random };
 }
 
 /** The numbers of an estimate, in the order of its leaves. */
@@ -86,22 +91,23 @@ interface Prospect extends Pick<Horizon, "level" | "paths"> {
 
 /** The rows of `records` from `rows.from` on, given an estimate of the state just before them. */
 export function forecastFrom(
-  estimate: { readonly template: Estimate; readonly numbers: readonly Float64Array[] },
+  estimate: { readonly template: Marginal; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { choice: { method }, values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
-): Pick<Forecast, "estimates" | "observed" | "time" | "warnings" | "random"> & { crps?: Float64Array[] } {
+  { choice: { plan }, values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
+): Pick<Forecast, "estimates" | "observed" | "time" | "warnings" | "random" | "isPoint"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
   const { template } = estimate;
   const isLinear = hasLinearFuture(model);
-  const momentStep = isLinear ? undefined : method.momentStep?.(model);
+  const momentStep = isLinear ? undefined : plan.operations.momentStep;
+  const isGaussian = template instanceof GaussianMarginal;
   const exact =
-    !isCloud(template) &&
+    isClosedForm(template) &&
     (isLinear || momentStep !== undefined) &&
-    (template.skewed !== undefined || !model.structure.whole.nonGaussian);
-  const isPoint = method.noVariances !== undefined;
-  const flat = isCloud(template) ? undefined : template.flat;
+    !(isGaussian && model.structure.whole.nonGaussian);
+  const isPoint = template instanceof PointEstimate;
+  const { flat } = template;
   if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
     const message = "the data has not settled every diffuse state, so the future cannot be simulated";
     throw new InferenceError({
@@ -115,7 +121,7 @@ export function forecastFrom(
   const format = new RowFormat(model, false);
   const observed = withRole(model, "observed");
   const [states, derived] = scored ? [[], []] : [reportedStates(model), model.derived];
-  const drawsScores = scored && !isPoint && (!exact || "skewed" in template);
+  const drawsScores = scored && !isPoint && !(exact && isGaussian);
   const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
   const shapes = [
     ...model.parameters.map(({ shape }) => shape),
@@ -133,7 +139,7 @@ export function forecastFrom(
     );
     const future = new Future(model, parameters, format);
     const { system } = future;
-    const summarise = (ahead: Estimate, row: Row) => {
+    const summarise = (ahead: Marginal, row: Row) => {
       const at = { estimate: ahead, row, seed: key, key: ad.foldKey(key, RANDOM_STREAMS.summary) };
       return {
         summaries: scored
@@ -143,19 +149,15 @@ export function forecastFrom(
       };
     };
     const start = ad.rebuild(template, parts);
-    const byMembers = () => (isPoint && isCloud(start) ? byCentres(future, start) : byDraws(future, start, key, paths));
-    const recursion = exact && !isCloud(start) ? byMoments(future, start, momentStep) : byMembers();
-    const step = (before: unknown, packedRow: Value) => {
-      const row = format.unpack(packedRow);
-      const after = recursion.advance(before as Estimate, row);
-      return { carry: after as object, output: summarise(after, row) };
-    };
-    return ad.scan<unknown, Value, ReturnType<typeof summarise>>(step, recursion.start(format.unpack(first)), packed)
-      .outputs;
+    const byMembers = () =>
+      start instanceof PointEstimate ? byCentres(future, start) : byDraws(future, start, key, paths);
+    const forecaster = exact && isClosedForm(start) ? byMoments(future, start, momentStep) : byMembers();
+    const update = (belief: Marginal, row: Row) => ({ belief, output: summarise(belief, row) });
+    return new Rows(format, model, [first, first, packed, packed], 0).sweep({ ...forecaster, update }).outputs;
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, exact, isPoint, paths, Object.keys(template), estimateShapes]),
+    JSON.stringify(["forecast", scored, exact, paths, template.constructor.name, estimateShapes]),
     () => program(shapes, trace),
   );
 
@@ -178,9 +180,7 @@ export function forecastFrom(
       "the forecast is undefined",
     );
   }
-  const estimates = [...observed, ...states, ...derived].map((series, i) =>
-    asGivenBy(method, toSeriesEstimate(series, summaries[i])),
-  );
+  const estimates = [...observed, ...states, ...derived].map((series, i) => toSeriesEstimate(series, summaries[i]));
   derived.forEach((one, i) => blankUndefined(estimates[own + i], one, records, { ...rows, unknownFrom: rows.from }));
   const simulated = isPoint ? [] : [`the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`];
   const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
@@ -191,6 +191,7 @@ export function forecastFrom(
     time,
     warnings,
     random: warnings.length > 0 || drawsScores,
+    isPoint,
     ...(drawsScores && { crps }),
   };
 }

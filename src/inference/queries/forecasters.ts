@@ -1,79 +1,30 @@
 // Ways to carry an estimate through future rows: by its moments, along one path, or by many drawn paths.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import {
-  centreChain,
-  chainCovariance,
-  type Model,
-  type Row,
-  sandwich,
-  shockChain,
-  stateLayout,
-} from "../../model/index.js";
+import { centreChain, type Model, stateLayout } from "../../model/index.js";
+import type { Operations, Pass } from "../engine/contract.js";
+import { RANDOM_STREAMS } from "../engine/series-problem.js";
+import { GaussianMarginal } from "../marginals/gaussian.js";
 import { advanceWithin } from "./constrained-future.js";
-import {
-  asCloud,
-  type WeightedSample,
-  type Estimate,
-  flatImage,
-  type GaussianEstimate,
-  skewedEstimate,
-} from "../marginals/marginal.js";
+import type { ClosedForm, Marginal } from "../marginals/marginal.js";
+import { PointEstimate, WeightedSample } from "../marginals/sample.js";
 import { drawEach, type Future } from "./future.js";
-import type { MomentStep } from "../engine/contract.js";
-import { RANDOM_STREAMS } from "../engine/problem.js";
-import { imageOf, type SkewedForm, withNoise, withRoom } from "../numerics/skew-normal/form.js";
-import { weightsOf } from "./summary.js";
 
-interface Forecaster {
-  /** `next` is the first future row. */
-  start(next: Row): Estimate;
-  advance(estimate: Estimate, row: Row): Estimate;
-}
+type Forecaster = Pick<Pass<Marginal>, "start" | "predict">;
 
-export function byMoments(future: Future, last: GaussianEstimate, step?: MomentStep): Forecaster {
-  if (last.skewed) return bySkewedForm(future, last.skewed);
-  function through(map: (x: Value) => Value, { mean, covariance, flat }: GaussianEstimate): GaussianEstimate {
-    const linear = (columns: Value) => ad.jacobianTimes(map, mean, columns);
-    return {
-      mean: map(mean),
-      covariance: sandwich(linear, covariance),
-      flat: flat && flatImage(ad.jacobian(map)(mean), flat),
-    };
-  }
+export function byMoments(future: Future, last: ClosedForm, step?: Operations["momentStep"]): Forecaster {
   return {
-    start: (next) => through((x) => future.lift(x, next), last),
-    advance(estimate: GaussianEstimate, row) {
-      if (step) return step(future, estimate, row);
-      const moved = through((x) => shockChain(future.step(x, row)), estimate);
-      const noise = chainCovariance(future.step(estimate.mean, row));
-      return { ...moved, covariance: ad.mirrorLower(ad.add(moved.covariance, noise)) };
-    },
+    start: (next) => last.through((x) => future.lift(x, next)),
+    predict: (estimate: ClosedForm, row) =>
+      step ? step(future, estimate as GaussianMarginal, row) : estimate.advance((x) => future.step(x, row)),
   };
 }
 
 /** One path, on which nothing is drawn. */
-export function byCentres(future: Future, last: WeightedSample): Forecaster {
-  const moved = ({ members }: WeightedSample, move: (x: Value) => Value) => ({
-    members: ad.asColumn(move(ad.flatten(members))),
-  });
+export function byCentres(future: Future, last: PointEstimate): Forecaster {
   return {
-    start: (next) => moved(last, (x) => future.lift(x, next)),
-    advance: (point: WeightedSample, row) => moved(point, (x) => centreChain(future.step(x, row))),
-  };
-}
-
-/** How many hidden variables of future shocks shape the intervals. Weaker ones still count in the moments. */
-const FUTURE_SKEW = 32;
-
-function bySkewedForm(future: Future, last: SkewedForm): Forecaster {
-  return {
-    start: (next) => skewedEstimate(imageOf(withRoom(last, FUTURE_SKEW), (x) => future.lift(x, next))),
-    advance({ skewed }: Required<GaussianEstimate>, row) {
-      const chain = future.step(skewed.parent.mean, row);
-      const moved = imageOf(skewed, (x) => shockChain(future.step(x, row)));
-      return skewedEstimate(withNoise(moved, chain, chainCovariance(chain)));
-    },
+    start: (next) => last.image((x) => future.lift(x, next)),
+    predict: (point, row) => point.image((x) => centreChain(future.step(x, row))),
   };
 }
 
@@ -86,21 +37,18 @@ export function affordablePaths(model: Model): number {
   return Math.max(FEWEST_PATHS, affordable);
 }
 
-export function byDraws(future: Future, last: Estimate, seed: Value, paths: number): Forecaster {
+export function byDraws(future: Future, last: Marginal, seed: Value, paths: number): Forecaster {
   const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const first = asCloud(last, ad.foldKey(key, 0), paths);
-  const lifted = (next: Row) => ad.mapLast((x) => future.lift(x, next), first.members);
-  if (future.past.model.constraints.length > 0) {
-    return {
-      start: (next) => ({ members: lifted(next), weights: weightsOf(first) }),
-      advance: (cloud: WeightedSample, row) => advanceWithin(future, cloud, row, ad.foldKey(key, row.t)),
-    };
-  }
+  const first = last.draws(ad.foldKey(key, 0), paths);
+  const isBounded = future.past.model.constraints.length > 0;
   return {
-    start: (next) => ({ members: lifted(next), weights: first.weights }),
-    advance: (cloud: WeightedSample, row) => ({
-      members: drawEach(cloud.members, (x) => future.step(x, row), ad.foldKey(key, row.t)),
-      weights: cloud.weights,
-    }),
+    start(next) {
+      const { members } = first.image((x) => future.lift(x, next));
+      return new WeightedSample(members, isBounded ? first.shares : first.weights);
+    },
+    predict: (sample: WeightedSample, row) =>
+      isBounded
+        ? advanceWithin(future, sample, row, ad.foldKey(key, row.t))
+        : sample.withMembers(drawEach(sample.members, (x) => future.step(x, row), ad.foldKey(key, row.t))),
   };
 }

@@ -12,7 +12,7 @@ import {
 } from "../../model/index.js";
 import { type Rule, System } from "../../model/index.js";
 import { stateLayout } from "../../model/index.js";
-import { parameterMap } from "../engine/problem.js";
+import { parameterMap } from "../engine/series-problem.js";
 
 export class Future {
   /** Over the filter's state, and over that state followed by the observed series. */

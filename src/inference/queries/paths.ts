@@ -1,9 +1,8 @@
 // Draws of the whole path of the states and the `let` series, given the data.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { InputError } from "../../diagnostics/index.js";
 import { type DerivedSeries, type Series, stateLayout } from "../../model/index.js";
-import { type ParameterValues, type Problem, RANDOM_STREAMS } from "../engine/problem.js";
+import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
 import { blankUndefined, reportedStates } from "./states.js";
 
 export interface PathDrawer {
@@ -12,18 +11,15 @@ export interface PathDrawer {
   draw(values: ParameterValues, seed: number, given?: Float64Array): Float64Array[];
 }
 
-/** Throws if the method cannot draw paths. With `isGiven`, each draw is instead `given` its series of state vectors. */
-export function pathDrawer(problem: Problem, isGiven = false): PathDrawer {
-  const { model, data, method } = problem;
+/** With `isGiven`, each draw is instead `given` its series of state vectors. */
+export function pathDrawer(problem: SeriesProblem, isGiven = false): PathDrawer {
+  const { model, data } = problem;
   const states = reportedStates(model);
   const extras = isGiven ? [[ad.ROWS, stateLayout(model, true).size]] : [];
   const compiled = problem.compile(isGiven ? "given path" : "path", extras, ({ rows, seed, ...stage }, given) => {
-    const { filter, system } = stage.filter(stage.parameters, true, true);
-    if (!filter.drawPath) {
-      const hint = "use the method 'kalman' for a linear-Gaussian model, and 'particle' for any other";
-      throw new InputError({ code: "no-paths", message: `'${method.name}' cannot draw paths of the states`, hint });
-    }
-    const path = isGiven ? { states: given } : filter.drawPath(ad.foldKey(seed, RANDOM_STREAMS.paths));
+    const setup = stage.setup(stage.parameters, true);
+    const { system } = setup;
+    const path = isGiven ? { states: given } : stage.operation("paths")(setup, ad.foldKey(seed, RANDOM_STREAMS.paths));
     const step = (carry: Value, [x, packed]: readonly Value[]) => {
       const context = system.contextAt(x, rows.format.unpack(packed));
       const present = (series: Series) =>

@@ -19,8 +19,8 @@ import { packRows } from "../panel/dataset.js";
 import { refuseNeededGaps, rowsSetAside } from "../panel/needs.js";
 import type { Column, Records } from "../panel/records.js";
 import { drawOnce, Future } from "./future.js";
-import { type ParameterValues, RANDOM_STREAMS } from "../engine/problem.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
+import { type ParameterValues, RANDOM_STREAMS } from "../engine/series-problem.js";
 import { blankUndefined, reportedStates } from "./states.js";
 
 export interface SimulatedSeries {

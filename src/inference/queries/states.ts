@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import { sizeOf, type Shape, type Value } from "../../autodiff/index.js";
 import type { Numbers } from "../../backend/index.js";
-import { InputError, quoted } from "../../diagnostics/index.js";
+import { quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
 import { observedSeries } from "../../model/index.js";
 import {
@@ -19,11 +19,12 @@ import { lawAsDerived } from "./checks/observed.js";
 import { reachOfGaps } from "../panel/gap-reach.js";
 import { firstLacking, gapsAt, hasGap } from "../panel/needs.js";
 import type { Records } from "../panel/records.js";
-import { type Estimate, isSample } from "../marginals/marginal.js";
-import { tracedRun, type Outcome, readTrace } from "../engine/likelihood.js";
-import { type Method, requireRecursive } from "../engine/contract.js";
-import { type ParameterValues, type Problem, RANDOM_STREAMS } from "../engine/problem.js";
-import { type Interval, isAffine, summariseDerived, summariseSeries, type Summary, SUMMARY_DRAWS } from "./summary.js";
+import { type Interval, type Marginal, NO_DEVIATION, type Summary } from "../marginals/marginal.js";
+import { type Outcome, readTrace } from "../engine/likelihood.js";
+import { bothPasses, forwardPass } from "../engine/passes.js";
+import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
+import { PointEstimate, SUMMARY_DRAWS, WeightedSample } from "../marginals/sample.js";
+import { isAffine, summariseDerived, summariseSeries } from "./summary.js";
 
 /** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
 export interface SeriesEstimate {
@@ -52,7 +53,7 @@ export function intervalOf(argument: Value): Interval {
 export function summariseRow(
   system: System,
   series: readonly Series[],
-  { estimate, row, seed }: { estimate: Estimate; row: Row; seed: Value },
+  { estimate, row, seed }: { estimate: Marginal; row: Row; seed: Value },
   interval: Interval,
 ): Summary[] {
   const key = ad.foldKey(seed, RANDOM_STREAMS.summary);
@@ -63,37 +64,15 @@ export function summariseRow(
 }
 
 /** Whether a series' own summary is NaN where it should be known, which means that the run failed. */
-export function isBroken({ mean, sd, known }: Numbers<Summary>): boolean {
-  return known.some((flag, i) => flag !== 0 && (Number.isNaN(mean[i]) || Number.isNaN(sd[i])));
+export function isBroken({ mean, sd }: Numbers<Summary>): boolean {
+  return sd.some((spread, i) => spread !== NO_DEVIATION && (Number.isNaN(spread) || Number.isNaN(mean[i])));
 }
 
-/** Marks a direction that is still flat, which saves a series of flags as long as the data. */
-const FLAT_SD = -1;
-
-type Moments = Omit<Summary, "known">;
-
-function withFlatInSd({ known, ...moments }: Summary): Moments {
-  return { ...moments, sd: ad.select(known, moments.sd, FLAT_SD) };
-}
-
-function hasNaNWhereKnown({ mean, sd }: Numbers<Moments>): boolean {
-  return sd.some((spread, i) => spread !== FLAT_SD && (Number.isNaN(spread) || Number.isNaN(mean[i])));
-}
-
-export function toSeriesEstimate(
-  { name, shape }: Series | DerivedSeries,
-  { mean, sd, lower, upper }: Numbers<Moments>,
-): SeriesEstimate {
+export function toSeriesEstimate({ name, shape }: Series | DerivedSeries, summary: Numbers<Summary>): SeriesEstimate {
+  const { mean, sd } = summary;
   // A slope can exist where the value does not.
-  for (let i = 0; i < mean.length; i++) if (Number.isNaN(mean[i])) sd[i] = Number.NaN;
-  return { name, shape, mean, sd, lower, upper };
-}
-
-/** The track, without the deviations and intervals of a method that has none. */
-export function asGivenBy({ noVariances }: Method, estimated: SeriesEstimate): SeriesEstimate {
-  if (!noVariances) return estimated;
-  const blank = () => new Float64Array(estimated.mean.length).fill(Number.NaN);
-  return { ...estimated, sd: blank(), lower: blank(), upper: blank() };
+  for (let i = 0; i < sd.length; i++) if (sd[i] === NO_DEVIATION || Number.isNaN(mean[i])) sd[i] = Number.NaN;
+  return { name, shape, ...summary };
 }
 
 /** Blanks the values of a `let` series that read a gap, or a state from before the start. */
@@ -145,77 +124,58 @@ export interface StateResult extends Outcome {
   readonly observed?: readonly SeriesEstimate[];
   /** Whether anything was drawn at random. */
   readonly random: boolean;
+  /** Whether the method gave no variances. */
+  readonly isPoint: boolean;
 }
 
-export function requireFilter(method: Method): void {
-  requireRecursive(method, "filter", "use 'smooth' or 'forecast', or filter with the method 'score' or 'particle'");
-}
-
-export function estimateStates(problem: Problem, values: ParameterValues, smooth: boolean, level: number): StateResult {
-  const { model, data, method } = problem;
-  if (!smooth) requireFilter(method);
+export function estimateStates(
+  problem: SeriesProblem,
+  values: ParameterValues,
+  smooth: boolean,
+  level: number,
+): StateResult {
+  const { model, data, choice } = problem;
   const states = reportedStates(model);
   const gappy = smooth && data.format.flags ? observedSeries(model) : [];
-  const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], (stage, argument) => {
-    const { rows, seed } = stage;
-    const built = stage.filter(stage.parameters, true, smooth);
-    let cloud = false;
-    const summarise = (estimate: Estimate, row: Row) => {
-      cloud = isSample(estimate);
+  const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], ({ seed, ...stage }, argument) => {
+    const setup = stage.setup(stage.parameters, true);
+    const kind = { isSample: 0, isPoint: 0, drawsBack: 0 };
+    const summarise = (estimate: Marginal, row: Row) => {
+      [kind.isSample, kind.isPoint] = [WeightedSample, PointEstimate].map((one) => Number(estimate instanceof one));
       const interval = intervalOf(argument);
       const key = ad.foldKey(seed, RANDOM_STREAMS.gaps);
       return [
-        ...summariseRow(built.system, states, { estimate, row, seed }, interval),
-        ...(gappy.length > 0 ? summariseGaps(built.system, { estimate, row, key }, interval) : []),
-      ].map(withFlatInSd);
+        ...summariseRow(setup.system, states, { estimate, row, seed }, interval),
+        ...(gappy.length > 0 ? summariseGaps(setup.system, { estimate, row, key }, interval) : []),
+      ];
     };
     if (!smooth) {
-      const run = tracedRun(stage, (filter, { belief }, row) => summarise(filter.estimate(belief, row), row), built);
-      return [run.filterTrace.total, run.watched, run.filterTrace, ad.lift(Number(cloud))] as const;
+      const filter = stage.operation("filter")(setup);
+      const { trace, watched } = forwardPass(setup, filter, ({ belief }, row) =>
+        summarise(filter.estimate(belief, row), row),
+      );
+      return [trace.total, watched, trace, kind] as const;
     }
-    const { smoother } = built.filter;
-    if (!smoother)
-      throw new InputError({
-        code: "no-smoother",
-        message: `'${method.name}' has no smoother`,
-        hint: "use 'filter', or another method",
-      });
-    const run = tracedRun(stage, (_, { memory }) => memory, built);
-    const step = (later: unknown, [memory, current, ahead]: readonly [unknown, Value, Value]) => {
-      const row = rows.format.unpack(current);
-      const stepped = smoother.step(later, memory, {
-        row,
-        ahead: rows.format.unpack(ahead),
-        isLast: ad.equal(row.t, rows.last.t),
-      });
-      return {
-        carry: stepped.later as object,
-        output: { summaries: summarise(stepped.estimate, row), monitors: stepped.monitors },
-      };
-    };
-    const xs = [run.watched, rows.current, rows.ahead] as const;
-    const { outputs } = ad.scan(step, smoother.start(run.last, run.watched), xs, { reverse: true });
-    const filterTrace = { ...run.filterTrace, monitors: { ...run.filterTrace.monitors, ...outputs.monitors } };
-    return [filterTrace.total, outputs.summaries, filterTrace, ad.lift(Number(cloud))] as const;
+    const filter = stage.operation("smoother")(setup);
+    const { trace, picked } = bothPasses(setup, filter, ({ estimate }, row) => summarise(estimate, row));
+    return [trace.total, picked, trace, { ...kind, drawsBack: Number(filter.smoother.random ?? 0) }] as const;
   });
 
   const extras = [intervalArgument(level)];
-  const [, summaries, filterTrace, [isCloudy]] = compiled.run(values, extras);
+  const [, summaries, trace, kind] = compiled.run(values, extras);
+  const [isSample, isPoint, drawsBack] = [kind.isSample, kind.isPoint, kind.drawsBack].map(([flag]) => flag === 1);
   const failure = () => compiled.failure(values, extras);
-  const outcome = readTrace(problem, filterTrace, failure);
+  const outcome = readTrace(problem, trace, failure);
   if (outcome.impossible) throw outcome.impossible;
-  if (summaries.slice(0, states.length).some(hasNaNWhereKnown)) throw failure();
-  for (const { sd } of summaries) for (let i = 0; i < sd.length; i++) if (sd[i] === FLAT_SD) sd[i] = Number.NaN;
+  if (summaries.slice(0, states.length).some(isBroken)) throw failure();
 
-  const estimates = [...states, ...model.derived].map((series, i) =>
-    asGivenBy(method, toSeriesEstimate(series, summaries[i])),
-  );
+  const estimates = [...states, ...model.derived].map((series, i) => toSeriesEstimate(series, summaries[i]));
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   model.derived.forEach((derived, i) => blankUndefined(estimates[states.length + i], derived, data, rows));
-  const drawn = isCloudy ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");
+  const drawn = isSample ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");
   const observed = gappy.map((series, i) => toSeriesEstimate(series, summaries[estimates.length + i]));
   gappy.forEach((series, i) => blankUndefined(observed[i], lawAsDerived(model, series), data, rows));
-  if (gappy.length > 0 && !isCloudy && !hasLinearGaps(model)) {
+  if (gappy.length > 0 && !isSample && !hasLinearGaps(model)) {
     drawn.push("the summary of the missing observations comes from random draws, as they are not Gaussian");
   }
   return {
@@ -223,6 +183,7 @@ export function estimateStates(problem: Problem, values: ParameterValues, smooth
     ...(gappy.length > 0 && { observed }),
     warnings: [...outcome.warnings, ...drawn],
     estimates,
-    random: method.stochastic || (smooth && method.smoothsByDraws === true) || drawn.length > 0,
+    random: choice.plan.random || drawsBack || drawn.length > 0,
+    isPoint,
   };
 }

@@ -1,6 +1,6 @@
 // A Gibbs chain: where it starts, and the order of its moves.
 import { InferenceError } from "../../diagnostics/index.js";
-import type { ParameterValues } from "../../inference/index.js";
+import { onlySeriesOf, type ParameterValues } from "../../inference/index.js";
 import { rankOf } from "../../model/index.js";
 import { Objective } from "../../fit/objective.js";
 import { ParameterSpace } from "../../fit/space.js";
@@ -26,7 +26,7 @@ const MOST_FAILURES = 20;
 
 export function planFor({ problem, fixed }: SampleTask, values: ParameterValues): GibbsPlan {
   const hasGaps = problem.data.format.flags !== undefined;
-  return planGibbs(problem.model, { held: fixed, hasGaps, definite: definiteRules(problem, values) });
+  return planGibbs(problem.model, { held: fixed, hasGaps, definite: definiteRules(onlySeriesOf(problem), values) });
 }
 
 export function walkedSpace({ problem }: SampleTask, plan: GibbsPlan, values: ParameterValues): ParameterSpace {
@@ -93,8 +93,8 @@ export function* chain(task: SampleTask, settings: GibbsSettings, random: Random
     state = redrawn ?? state;
     failures = redrawn ? 0 : failures + 1;
     if (failures === MOST_FAILURES) throw undrawable();
-    const unknown = plan.reduced.flatMap(({ name, covariance }, i) =>
-      covariance?.rank === "unknown" ? [[name, state.ranks[i]] as const] : [],
+    const unknown = plan.reduced.flatMap(({ name, type }, i) =>
+      type.rank === "unknown" ? [[name, state.ranks[i]] as const] : [],
     );
     yield {
       values: state.values,

@@ -1,11 +1,10 @@
 // Gibbs sampling for linear-Gaussian models, with Metropolis and reversible-jump moves for what is not conjugate.
 import { grouped } from "../../diagnostics/index.js";
 import { wholeSetting } from "../../diagnostics/settings.js";
-import { PooledProblem } from "../../inference/index.js";
-import { kalman } from "../../inference/methods/kalman/index.js";
+import { refuse, refusePooled, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import { hasReducedRank } from "../../model/index.js";
 import { meanOf } from "../convergence.js";
-import type { Sampler } from "../sampler.js";
+import { type Sampler, TO_SAMPLE } from "../sampler.js";
 import { chain, type GibbsSettings } from "./chain.js";
 
 /** The misfit has the mean 1 under the prior, which puts under 1% of its mass above this. */
@@ -18,13 +17,18 @@ export const gibbs: Sampler<GibbsSettings> = {
   name: "gibbs",
   summary: "conjugate updates given a path of the states, and Metropolis steps for the rest",
   settings: { walks: wholeSetting(undefined, 1, 10_000) },
+  needs: TO_SAMPLE,
   refusal({ problem }) {
-    const { model, method } = problem;
-    const { span } = model;
-    const obstacle = kalman.refusal(model, {});
-    if (obstacle) return obstacle;
-    if (method !== kalman) return { needs: "the method 'kalman'", what: `'${method.name}' was asked for`, span };
-    return problem instanceof PooledProblem ? { needs: "one data set", what: "several are pooled", span } : undefined;
+    const {
+      model,
+      choice: { entry, plan },
+    } = problem;
+    const inexact = { what: `'${entry.name}' was asked for`, span: model.span };
+    return (
+      refuseUnlessLinearGaussian(model) ??
+      refuse("the Kalman filter's paths", plan.operations.expectation === "linear" ? undefined : inexact) ??
+      refusePooled(problem)
+    );
   },
   // Elsewhere 'nuts' gives more for each draw, since it need not move the states.
   suits: ({ problem, fixed }) => problem.model.parameters.some((one) => hasReducedRank(one) && !fixed.has(one.name)),

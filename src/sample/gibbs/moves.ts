@@ -1,7 +1,13 @@
 // The three moves of a sweep. Each leaves the posterior of the parameters as it is.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { type Compiled, parameterMap, type ParameterValues, type Path, RANDOM_STREAMS } from "../../inference/index.js";
+import {
+  type Compiled,
+  onlySeriesOf,
+  parameterMap,
+  type ParameterValues,
+  RANDOM_STREAMS,
+} from "../../inference/index.js";
 import type { TraceContext } from "../../inference/index.js";
 import { type Parameter, type Ranks, System } from "../../model/index.js";
 import type { ParameterSpace } from "../../fit/space.js";
@@ -55,11 +61,11 @@ export class Moves {
     const key = JSON.stringify([[...fixed.keys()], updates, plan.reduced.map((one) => scaleOf(one).data)]);
     const named = (ranks: Value): Ranks => new Map(plan.reduced.map(({ name }, i) => [name, ad.at(ranks, i)]));
     const shapes = [plan.reduced.length, space.size, this.noTurn.length].map((size) => [size + 1]);
-    this.density = problem.compile(`gibbs density ${key}`, shapes, (stage, ranks, coordinates, turns) =>
+    this.density = onlySeriesOf(problem).compile(`gibbs density ${key}`, shapes, (stage, ranks, coordinates, turns) =>
       densityAfter(stage, target, { ranks: named(ranks), coordinates, turns }),
     );
     if (plan.updates.length === 0) return;
-    this.conjugate = problem.compile(`gibbs updates ${key}`, [shapes[0]], (stage, ranks) =>
+    this.conjugate = onlySeriesOf(problem).compile(`gibbs updates ${key}`, [shapes[0]], (stage, ranks) =>
       afterUpdates(stage, target, named(ranks)),
     );
   }
@@ -80,7 +86,7 @@ export class Moves {
   jump(from: State, random: Random): { state: State; blocked: boolean } {
     let [state, blocked] = [from, false];
     this.plan.reduced.forEach((parameter, i) => {
-      if (parameter.covariance?.rank !== "unknown") return;
+      if (parameter.type.rank !== "unknown") return;
       const index = this.space.model.parameters.indexOf(parameter);
       const jump = proposeJump(state.values[index], state.ranks[i], random);
       if (!jump) return;
@@ -116,9 +122,10 @@ export class Moves {
 
 function afterUpdates(stage: TraceContext, target: Target, ranks: Ranks): Value[] {
   const { model, plan } = target;
-  const { filter, system } = stage.filter(stage.parameters);
+  const setup = stage.setup();
+  const { system } = setup;
   const key = ad.foldKey(stage.seed, RANDOM_STREAMS.paths);
-  const path = filter.drawPath?.(ad.foldKey(key, 0)) as Path;
+  const path = stage.operation("paths")(setup, ad.foldKey(key, 0));
   const values = parameterMap(model, stage.parameters);
   plan.updates.forEach((update, k) => {
     const present = new System(model, system.layout, new Map(values));

@@ -72,12 +72,13 @@ class Finder {
     const { equations, parameters, start } = this.model;
     const reads = ({ needs }: Pick<Rule, "needs">) => needs.parameters.has(parameter.name);
     if ([...startRules(start), ...(start.stationary?.equations ?? [])].some(reads)) return undefined;
-    if (parameter.lagPolynomial || parameters.some(({ after }) => after.has(parameter.name))) return undefined;
+    if ((parameter.type.joint && !parameter.type.rank) || parameters.some(({ after }) => after.has(parameter.name)))
+      return undefined;
     // The path pins whatever an exact equation reads.
     const rules = equations.filter(reads);
     if (rules.some(({ distribution }) => distribution === undefined)) return undefined;
     const children = parameters.filter(({ prior }) => prior && reads(prior));
-    if (parameter.covariance) return this.covariance(parameter, rules, children);
+    if (parameter.type.rank) return this.covariance(parameter, rules, children);
     if (children.length > 0 || parameter.upper) return undefined;
     return this.variance(parameter, rules) ?? this.coefficient(parameter, rules);
   }

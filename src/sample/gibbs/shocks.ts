@@ -1,7 +1,7 @@
 // The shock that a path of the states implies for each equation in each row, and sums of those over the rows.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import type { Path, Problem, TraceContext } from "../../inference/index.js";
+import type { Path, SeriesProblem, TraceContext } from "../../inference/index.js";
 import { gaussianOf, type Parameters, type Row, type Rule, System } from "../../model/index.js";
 
 export interface Shock {
@@ -61,11 +61,11 @@ export function sumOverPath(
 const NEARLY_SINGULAR = 1e-9;
 
 /** The equations whose noise is positive definite in every row, at these parameters. */
-export function definiteRules(problem: Problem, values: readonly Float64Array[]): Set<Rule> {
+export function definiteRules(problem: SeriesProblem, values: readonly Float64Array[]): Set<Rule> {
   const rules = problem.model.equations.filter(({ distribution }) => distribution !== undefined);
   if (rules.length === 0) return new Set();
   const compiled = problem.compile("definite", [], ({ rows, ...stage }) => {
-    const { system } = stage.filter(stage.parameters);
+    const { system } = stage.setup();
     // The noise does not depend on the states.
     const path = { states: ad.zeros([ad.ROWS, system.layout.size]) };
     const singularities: Terms = (shockAt) => {

@@ -1,12 +1,12 @@
 import { Matrix, QrDecomposition, SingularValueDecomposition } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { fit, forecast, loglik, pooled, simulate } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import { scatterOf } from "../../../src/fit/gppca/likelihood.js";
 import { modelOf } from "../../support/inline.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { loadModel } from "../../support/references.js";
 import { between, logDensity, matern, plusNoise, slopeOf, solve, unevenTimes } from "./dense.js";
+import { problemFor } from "../../support/problems.js";
 
 const random = generator(3);
 const time = unevenTimes(random, 24);
@@ -51,7 +51,7 @@ describe("with a kernel for each factor", () => {
   });
 
   test("the filters give each factor's G", () => {
-    const problem = problemOf(distinct, data, {}, []);
+    const problem = problemFor(distinct, data);
     const values = problem.model.parameters.map(({ name }) => Float64Array.from([truth[name]].flat(2)));
     const scatter = scatterOf(problem, 2, values);
     const gains = scatter.misfits.map((misfit, i) => truth.sd ** 2 * (scatter.data[i % 16] - misfit));

@@ -216,7 +216,7 @@ test.each([
   ["no value for 'sd' to start learning from", () => learner(changed(" = 0.6", ""), "ekf")],
   ["every one is held", () => learner(AR1, "ekf", { fixed: { phi: 0, sd: 1 } })],
   ["cannot fit with 'lbfgs'", () => stream(AR1, { optimizer: "lbfgs" })],
-  ["the data is pooled", () => fit(AR1, pooled([ROWS, ROWS]), { optimizer: "online" })],
+  ["several are pooled", () => fit(AR1, pooled([ROWS, ROWS]), { optimizer: "online" })],
 ])("it refuses with: %s", (message, run) => {
   const error = failureOf(run);
   expect(error).toBeInstanceOf(InputError);

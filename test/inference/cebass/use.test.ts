@@ -80,7 +80,7 @@ test("the command answers a pipe as it does a file, with a fit from another meth
 });
 
 test.for([
-  [{ method: "kalman" }, "must be 'cebass'"],
+  [{ method: "kalman" }, "'kalman' cannot find anomalies"],
   [{ threshold: 2 }, "must be between 0 and 1"],
   [{ lag: 3, horizons: [1, 10] }, "at least 9"],
   [{ horizons: [0] }, "a list of whole numbers"],

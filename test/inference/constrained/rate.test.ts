@@ -1,11 +1,11 @@
 // One state bounded below, where quadrature gives every answer.
 import { describe, expect, test } from "vitest";
 import { compile, filter, fit, forecast, likelihood, sample, simulate, smooth } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import { logNormalCdf } from "../../../src/distributions/host-normal.js";
 import { pathDrawer } from "../../../src/inference/index.js";
 import { expectCentredOn, mean, normalDensity, particleRuns, range, withSlopes } from "../particle/support.js";
 import { conditioned, PARAMS, RATE, rateOnGrid, Y } from "./support.js";
+import { seriesFor } from "../../support/problems.js";
 
 const START = Object.values(PARAMS);
 const MANY = { params: PARAMS, particles: 10_000 };
@@ -116,7 +116,7 @@ test("every particle keeps the bound when a reading lies 100 deviations beyond i
 });
 
 test("paths are drawn from the smoothed distribution", () => {
-  const drawer = pathDrawer(problemOf(truncated, { y: Y }, {}, []));
+  const drawer = pathDrawer(seriesFor(truncated, { y: Y }));
   const paths = range(300).map((seed) => [
     ...drawer.draw(
       START.map((x) => Float64Array.of(x)),

@@ -44,7 +44,7 @@ describe("with orthogonal draws it is the Kalman filter", () => {
     const model = compile(source);
     const [problem, values] = withOrthogonalDraws(model, LINEAR_DATA, { particles: 40 });
     const { states } = smooth(model, LINEAR_DATA, { method: "kalman", params: writeParams(problem.model, values) });
-    for (const { name, mean, sd } of estimateStates(problem, values, true, 0.95).estimates) {
+    for (const { name, mean, sd } of estimateStates(problem.onlySeries, values, true, 0.95).estimates) {
       const kept = [states[name].mean, states[name].sd].map((rows) => rows.slice(problem.data.skipped));
       expectClose([mean, sd], kept, 1e-9);
     }

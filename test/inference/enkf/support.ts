@@ -2,11 +2,11 @@ import { readFileSync } from "node:fs";
 import * as ad from "../../../src/autodiff/index.js";
 import { compile } from "../../../src/api/index.js";
 import { completeParams } from "../../../src/api/params.js";
-import { problemOf } from "../../../src/api/problem.js";
 import { ensembleFilter } from "../../../src/inference/methods/enkf/filter.js";
 import { enkf } from "../../../src/inference/methods/enkf/index.js";
 import { Problem } from "../../../src/inference/index.js";
 import { expectClose, flat, generator } from "../../support/numbers.js";
+import { seriesFor } from "../../support/problems.js";
 
 export function sourceOf(name) {
   return readFileSync(new URL(`../../../models/${name}.ssm`, import.meta.url), "utf8");
@@ -41,7 +41,7 @@ function orthogonalRows(members) {
 
 /** The ensemble filter with draws whose sample moments are exact, and the parameters as it takes them. */
 export function withOrthogonalDraws(model, data, settings, params = {}) {
-  const usual = problemOf(model, data, { method: "enkf", ...settings }, []);
+  const usual = seriesFor(model, data, { method: "enkf", ...settings });
   const next = orthogonalRows(settings.particles);
   const tables = {};
   const draws = (use, row, size) => {
@@ -50,8 +50,10 @@ export function withOrthogonalDraws(model, data, settings, params = {}) {
     tables[use] ??= ad.array(ad.range(usual.data.rows).map(block));
     return ad.at(ad.take(tables[use], ad.stack([ad.sub(row.t, 1)])), 0);
   };
-  const method = { ...enkf, name: "orthogonal", build: (setup) => ensembleFilter(setup, draws) };
-  return [new Problem(usual.data, { ...usual.choice, method }), completeParams(usual.model, params)];
+  const build = (setup) => ensembleFilter(setup, draws);
+  const plan = { ...usual.choice.plan, operations: { likelihood: build, smoother: build } };
+  const choice = { ...usual.choice, entry: { ...enkf, name: "orthogonal" }, plan };
+  return [Problem.of({ data: usual.data, choice, seed: usual.seed }), completeParams(usual.model, params)];
 }
 
 /** Compares the slope in one random direction for each parameter with a central difference. */

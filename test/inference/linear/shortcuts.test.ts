@@ -2,8 +2,8 @@
 import { expect, test } from "vitest";
 import { compile, fit, likelihood, simulate } from "../../../src/api/index.js";
 import { completeParams } from "../../../src/api/params.js";
-import { problemOf } from "../../../src/api/problem.js";
 import { expectClose, generator } from "../../support/numbers.js";
+import { seriesFor } from "../../support/problems.js";
 
 const ROWS = 160;
 const u = generator(1).vector(ROWS);
@@ -33,13 +33,13 @@ function dataFor(model) {
   return { u, y: y.with(70, y[70].with(1, null)).with(71, Array(5).fill(null)) };
 }
 
-const problemFor = (model, data, shortcuts?) => problemOf(model, data, { shortcuts }, []);
+const withShortcuts = (model, data, shortcuts?) => seriesFor(model, data, { shortcuts });
 
 /** How many rows reuse the gains of an earlier one. */
 function settledRows(model, data, params = {}) {
-  const problem = problemFor(model, data, true);
+  const problem = withShortcuts(model, data, true);
   const compiled = problem.compile("settled rows", [], (stage) => {
-    const steps = stage.filter(stage.parameters).filter.forLikelihood();
+    const steps = stage.operation("likelihood")(stage.setup());
     const update = (belief, row) => ({ belief: steps.update(belief, row).belief, output: belief.steadiness.settled });
     return stage.rows.sweep({ ...steps, update }).outputs;
   });
@@ -59,7 +59,7 @@ test.for([
   ["correlated noise", factorModel({ noise: "mvnormal(MEAN, diag(r) + 0.2 * q)" })],
   ["a diffuse start and an input", factorModel({ start: "diffuse", transition: "g[t-1]" })],
 ])("both shortcuts keep the likelihood and its gradient, with %s", ([, model]) => {
-  expect(problemFor(model, data, true).settings.planned).toEqual({ read: [1, 2], steady: true });
+  expect(withShortcuts(model, data, true).settings.planned).toEqual({ read: [1, 2], steady: true });
   expect(settledRows(model, data)).toBeGreaterThan(ROWS / 3);
   expectSameLikelihood(model, data);
 });
@@ -108,8 +108,8 @@ test("a fit has the same standard errors", () => {
 
 test("slopes or noises that change from row to row rule a shortcut out, and small problems take none", () => {
   const planned = (changes) =>
-    problemFor(factorModel({ start: "normal(0, 1)", ...changes }), data, true).settings.planned;
+    withShortcuts(factorModel({ start: "normal(0, 1)", ...changes }), data, true).settings.planned;
   expect(planned({ transition: "phi * cos(t) * g[t-1]" })).toEqual({ read: [1, 2], steady: false });
   expect(planned({ noise: "normal(MEAN, r * exp(u[t]))" })).toBeUndefined();
-  expect(problemFor(stationary, data).settings.planned).toBeUndefined();
+  expect(withShortcuts(stationary, data).settings.planned).toBeUndefined();
 });

@@ -1,14 +1,14 @@
 import { describe, expect, test } from "vitest";
 import { compile, filter, forecast, likelihood, loglik, smooth } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
-import { logLikelihoodOf } from "../../../src/inference/engine/problem.js";
+import { logLikelihoodOf } from "../../../src/inference/engine/passes.js";
 import { modelOf, variancesOf } from "../../support/inline.js";
 import { expectClose } from "../../support/numbers.js";
 import { gradientOf } from "./compare.js";
 import { denseCase } from "./dense.js";
 import { PARAMS, randomModel } from "./random-model.js";
 import { sourceOf } from "./source.js";
+import { seriesFor } from "../../support/problems.js";
 
 const LOG_2PI = Math.log(2 * Math.PI);
 
@@ -17,7 +17,7 @@ describe("the marginal term", () => {
     const model = randomModel(seed, { starts: ["diffuse"], states: [1, 2], noises: ["independent"], feedback: false });
     const [dense, compiled] = [denseCase(model), compile(sourceOf(model))];
     const names = compiled.parameters.map(({ name }) => name);
-    const program = problemOf(compiled, dense.data, {}, []).compile("marginal term", [], (stage) =>
+    const program = seriesFor(compiled, dense.data).compile("marginal term", [], (stage) =>
       ad.valueAndGrad((values) => logLikelihoodOf(stage, values).marginalTerm)(stage.parameters),
     );
     const { value, grad } = program.run(names.map((name) => Float64Array.of(PARAMS[name])));

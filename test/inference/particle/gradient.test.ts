@@ -1,13 +1,13 @@
 // The particle filter's value and gradient, against closed forms, the Kalman filter and quadrature.
 import { describe, expect, test } from "vitest";
 import { compile, likelihood } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
 import { program } from "../../../src/backend/index.js";
-import { tracedRun } from "../../../src/inference/engine/likelihood.js";
+import { forwardPass } from "../../../src/inference/engine/passes.js";
 import { systematicIndices } from "../../../src/inference/numerics/particles/weights.js";
 import { expectClose, flat } from "../../support/numbers.js";
 import { cells, expectCentredOn, mean, normalDensity, overGrid, particleRuns, range, withSlopes } from "./support.js";
+import { seriesFor } from "../../support/problems.js";
 
 const FORMS = ["pathwise", "score"];
 const C = [
@@ -54,8 +54,8 @@ describe("with the draws in hand", () => {
   const count = 20;
   function run(gradientForm) {
     const options = { ...EVERY_ROW, particles: count, gradientForm };
-    const traced = problemOf(model, waves, options, []).compile("generations", [], (stage) => {
-      return tracedRun(stage, (_, { memory }) => memory).watched;
+    const traced = seriesFor(model, waves, options).compile("generations", [], (stage) => {
+      return forwardPass(stage.setup(), stage.operation("filter")(stage.setup()), ({ memory }) => memory).watched;
     });
     return { ...traced.run([flat(C)]), ...likelihood(model, waves, options).valueAndGrad() };
   }

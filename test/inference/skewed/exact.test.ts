@@ -3,14 +3,14 @@ import erfc from "@stdlib/math-base-special-erfc";
 import { inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { check, compile, filter, forecast, likelihood, loglik, smooth } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
-import { smoothBackwards } from "../../../src/inference/engine/backwards.js";
+import { bothPasses } from "../../../src/inference/engine/passes.js";
 import { jointOf } from "../../../src/inference/numerics/skew-normal/form.js";
 import { differences } from "../../distributions/laws.js";
 import { expectClose, flat, generator } from "../../support/numbers.js";
 import { loadModel } from "../../support/references.js";
 import { normalDensity, onGrid, skewDensity } from "./grid.js";
+import { seriesFor } from "../../support/problems.js";
 
 const parts = ({ mean, sd, lower, upper }) => [mean, sd, lower, upper];
 const UNPRUNED = { tolerance: 0, dimension: 8 };
@@ -209,14 +209,14 @@ describe("two states with three hidden variables a row", () => {
   }
 
   test("the smoother has the dense joint Gaussian of each state and all hidden variables", () => {
-    const problem = problemOf(model, { y }, settings, []);
+    const problem = seriesFor(model, { y }, settings);
     const [found] = problem
       .compile("joint", [], (stage) => {
         const pick = ({ estimate }) => {
-          const { mean, covariance } = jointOf(estimate.skewed);
+          const { mean, covariance } = jointOf(estimate.form);
           return ad.concat([ad.asColumn(mean), covariance], 1);
         };
-        return [smoothBackwards(stage.filter(stage.parameters).filter, stage.rows, pick).outputs];
+        return [bothPasses(stage.setup(), stage.operation("smoother")(stage.setup()), pick).picked];
       })
       .run([mu, Gamma].map((value) => Float64Array.from(flat(value))));
     rows.forEach((row, t) => {

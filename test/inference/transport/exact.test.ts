@@ -2,7 +2,6 @@
 import { CholeskyDecomposition, determinant, inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { compile, filter, sample, smooth } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import * as ad from "../../../src/autodiff/index.js";
 import { drawPaths } from "../../../src/inference/methods/transport/backward.js";
 import { fitAll, forwardPass } from "../../../src/inference/methods/transport/forward.js";
@@ -10,12 +9,13 @@ import { Targets } from "../../../src/inference/methods/transport/targets.js";
 import { variablesOf } from "../../../src/inference/methods/transport/variables.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { normalDensity } from "./grid.js";
+import { seriesFor } from "../../support/problems.js";
 
 /** A program over a model's maps. `read` is given its targets, the series of maps, the rows and one more vector. */
 function overMaps(model, data, { degree, closedForm = false, extra = 1 }, read) {
-  const problem = problemOf(model, data, { method: "transport" }, []);
+  const problem = seriesFor(model, data, { method: "transport" });
   return problem.compile(`test ${degree} ${closedForm}`, [[extra]], (stage, given) => {
-    const { system } = stage.filter([]);
+    const { system } = stage.setup();
     const known = { at: () => ({ system, logPrior: ad.lift(0) }), guess: { centre: [], spread: [] } };
     const targets = new Targets(variablesOf(problem.model, new Set()), degree, known, stage.rows.format);
     const fitting = { closedForm, nodes: undefined, tolerance: 1e-10, iterations: 300 };

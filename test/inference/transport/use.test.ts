@@ -1,12 +1,12 @@
 // Models that are not Gaussian, against sums over a grid; derivatives; and what a user is told.
 import { describe, expect, test } from "vitest";
 import { compile, filter, fit, likelihood, pooled, sample, smooth } from "../../../src/api/index.js";
-import { problemOf } from "../../../src/api/problem.js";
 import { pathDrawer } from "../../../src/inference/index.js";
 import { scratch, ssm } from "../../cli/support.js";
 import { failureOf } from "../../support/failures.js";
 import { expectClose } from "../../support/numbers.js";
 import { evenly, momentsOf, normalDensity, onGrid } from "./grid.js";
+import { seriesFor } from "../../support/problems.js";
 
 const method = "transport";
 const { file } = scratch();
@@ -81,7 +81,7 @@ describe("at known parameters", () => {
   });
 
   test("a single path, as other samplers ask for, is a draw from the smoother", () => {
-    const drawer = pathDrawer(problemOf(counts, { y }, { method, degree: 1 }, []));
+    const drawer = pathDrawer(seriesFor(counts, { y }, { method, degree: 1 }));
     const count = 300;
     const paths = Array.from({ length: count }, (_, seed) => drawer.draw([Float64Array.of(0.5)], seed)[0]);
     countsOnGrid(0.5)

@@ -1,21 +1,15 @@
 // The particles' histories of anomalies, and what they add up to once enough later rows have been seen.
 import * as ad from "../../../autodiff/index.js";
 import type { Label } from "../../../data/index.js";
-import type { Running } from "../../queries/stream/index.js";
+import type { FoundAnomaly } from "../../engine/contract.js";
 import type { Belief } from "./filter.js";
-import { type NoiseComponent, ORDINARY, type Plan } from "./plan.js";
+import { ORDINARY, type Plan } from "./plan.js";
 
 /** The newest anomaly of a history. Particles with a common ancestor share the earlier ones. */
 interface Entry {
   readonly row: number;
   readonly component: number;
   earlier: Entry | undefined;
-}
-
-export interface Finding extends NoiseComponent {
-  readonly row: number;
-  readonly time: Label;
-  readonly probability: number;
 }
 
 export class AnomalyHistory {
@@ -36,9 +30,9 @@ export class AnomalyHistory {
   }
 
   /** Follows a filter that has just taken `row`, and judges the row that is `lag` before it. */
-  record(running: Running, row: number, time: Label): Finding[] {
+  record(belief: unknown, row: number, time: Label): FoundAnomaly[] {
     const { plan, sets } = this;
-    const { chosen, logWeights } = readBelief(running);
+    const { chosen, logWeights } = belief as ad.Mapped<Belief, Float64Array>;
     const histories = Array.from(chosen, (index) => {
       const { horizon, particle, component } = plan.candidates[index];
       const earlier = sets.at(horizon - 1)?.[particle];
@@ -62,7 +56,7 @@ export class AnomalyHistory {
   }
 
   /** The rows that are not yet judged, as they look now. It changes nothing. */
-  pending(): Finding[] {
+  pending(): FoundAnomaly[] {
     const counted = new Set<Entry>();
     const rows = new Set(this.sets.at(0)?.flatMap((newest) => entriesFrom(newest, 1).map(({ row }) => row)));
     return [...rows].sort((a, b) => a - b).flatMap((row) => this.judge(row, counted, (entry) => counted.add(entry)));
@@ -72,7 +66,7 @@ export class AnomalyHistory {
    * Particles disagree on just when an anomaly came, so each gives its nearest one within the longest horizon, and
    * the total goes to the likeliest row. Anomalies in one history are never merged.
    */
-  private judge(row: number, counted: ReadonlySet<Entry>, count: (entry: Entry) => void): Finding[] {
+  private judge(row: number, counted: ReadonlySet<Entry>, count: (entry: Entry) => void): FoundAnomaly[] {
     const { depth, components } = this.plan;
     const time = this.times.get(row);
     if (time === undefined) return [];
@@ -81,7 +75,7 @@ export class AnomalyHistory {
     const nearby = this.sets[0].map((newest) => entriesFrom(newest, row - depth).filter(isOpen));
     const suspects = new Set(nearby.flat().flatMap((entry) => (entry.row === row ? [entry.component] : [])));
 
-    const found: Finding[] = [];
+    const found: FoundAnomaly[] = [];
     for (const component of [...suspects].sort((a, b) => a - b)) {
       const votes = nearby.map((entries) =>
         entries
@@ -106,18 +100,4 @@ function entriesFrom(newest: Entry | undefined, firstRow: number): Entry[] {
   const entries: Entry[] = [];
   for (let entry = newest; entry && entry.row >= firstRow; entry = entry.earlier) entries.push(entry);
   return entries;
-}
-
-const views = new WeakMap<Running, ad.Mapped<Belief, Float64Array>>();
-
-/** The parts of a stream's flat belief. They are views, and so follow it. */
-function readBelief(running: Running): ad.Mapped<Belief, Float64Array> {
-  const known = views.get(running);
-  if (known) return known;
-  const template = running.steps.template as Belief;
-  let at = 0;
-  const parts = ad.leaves(template).map(({ shape }) => running.belief.subarray(at, (at += ad.sizeOf(shape))));
-  const belief = ad.refill(template, parts);
-  views.set(running, belief);
-  return belief;
 }

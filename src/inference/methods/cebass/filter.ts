@@ -1,10 +1,12 @@
 // CE-BASS (Fisch, Eckley and Fearnhead, 2020). Each particle is a history of anomalies with its own Kalman filter.
-// The particles of the last few rows run on as shadows, so that a jump can be proposed once it has begun to show.
+// The particles of the last few rows run on beside the present ones, so that a jump can be proposed once it has begun to show.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { chainCovariance, type Row, shockChain, startChain } from "../../../model/index.js";
 import { linearObservation } from "../../numerics/gaussian/linearised.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Filter, SavedNames, Setup } from "../../engine/contract.js";
+import { GaussianMixture } from "../../marginals/mixture.js";
+import { WeightedSample } from "../../marginals/sample.js";
 import { reweigh } from "../../numerics/particles/weights.js";
 import { drawInflation } from "./inflation.js";
 import { type Candidate, type CebassSettings, ORDINARY, type Plan, planOf } from "./plan.js";
@@ -21,13 +23,26 @@ import { tune, type Tuning } from "./tuning.js";
 
 export interface Belief {
   /** Along the last axis: the present particles, then those of a row before, and so on. */
-  readonly shadows: ShockSensitivity;
+  readonly sensitivities: ShockSensitivity;
   /** Relative to the evidence so far, so that sets from different rows compare. The present ones' weights sum to 1. */
   readonly logWeights: Value;
   /** The candidate that each present particle was. */
   readonly chosen: Value;
   readonly tuning: Tuning;
 }
+
+export const CEBASS_NAMES: SavedNames<Belief> = {
+  sensitivities: {
+    mean: "shadows.mean",
+    covariance: "shadows.covariance",
+    effects: "shadows.effects",
+    information: "shadows.information",
+    scores: "shadows.scores",
+  },
+  logWeights: "logWeights",
+  chosen: "chosen",
+  tuning: { scales: "tuning.scales", shares: "tuning.shares" },
+};
 
 /** Weights are differences of squared distances, which rounding spoils beyond this: ten million deviations. */
 const FARTHEST = 1e14;
@@ -59,7 +74,7 @@ function placesOf({ candidates, readings, horizons, depth, components }: Plan, c
   };
 }
 
-/** One shock in each place of the last axis: none, then each particle's readings, then each shadow's jumps. */
+/** One shock in each place of the last axis: none, then each particle's readings, then each stored particle's jumps. */
 function cellsOf(readings: ShockSensitivity, jumps: ShockSensitivity) {
   const joined = (part: keyof ShockSensitivity) => {
     const lead = jumps[part].shape.slice(0, -2);
@@ -86,15 +101,21 @@ export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): 
     return ad.take(all, places.chances);
   }
 
-  function observe({ shadows }: Belief, row: Row) {
+  function observe({ sensitivities }: Belief, row: Row) {
     const observation = linearObservation(system, row);
     const { loadings, noise, seen, logJacobian } = observation;
     const sensor = { loadings, noise, seen };
     const residual = ({ mean }: ShockSensitivity) => observation.residual(observation.mean(mean));
-    const { sensitivity, logDensity } = ad.mapLast((one) => observeSensitivity(one, sensor, residual(one)), shadows);
-    const readings = ad.mapLast((one) => observeBadReadings(one, sensor, residual(one)), ad.mapTree(shadows, present));
+    const { sensitivity, logDensity } = ad.mapLast(
+      (one) => observeSensitivity(one, sensor, residual(one)),
+      sensitivities,
+    );
+    const readings = ad.mapLast(
+      (one) => observeBadReadings(one, sensor, residual(one)),
+      ad.mapTree(sensitivities, present),
+    );
     return {
-      shadows: sensitivity,
+      sensitivities: sensitivity,
       logDensities: ad.add(logDensity, logJacobian),
       cells: cellsOf(readings, sensitivity),
     };
@@ -105,21 +126,21 @@ export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): 
       const chain = startChain(system, row);
       const sensitivity = freshSensitivity(shockChain(chain), chainCovariance(chain), noEffects);
       return {
-        shadows: ad.mapTree(sensitivity, (x) => ad.repeatLast(x, stored)),
+        sensitivities: ad.mapTree(sensitivity, (x) => ad.repeatLast(x, stored)),
         logWeights: ad.constant(ad.range(stored).map((i) => (i === 0 ? 0 : -Infinity))),
         chosen: ad.zeros([count]),
         tuning: tune(system, row, plan.horizons, settings.horizons === undefined),
       };
     },
     predict(belief, row) {
-      const moved = ad.mapLast(sensitivityTransition(system, row), belief.shadows);
+      const moved = ad.mapLast(sensitivityTransition(system, row), belief.sensitivities);
       const effects = ahead(ad.repeatLast(jumpDirections(system, row), count), moved.effects, count);
-      return { ...belief, shadows: { ...moved, effects } };
+      return { ...belief, sensitivities: { ...moved, effects } };
     },
     update(belief, row) {
       const { tuning } = belief;
       const rowKey = ad.foldKey(key, row.t);
-      const { shadows, logDensities, cells } = observe(belief, row);
+      const { sensitivities, logDensities, cells } = observe(belief, row);
       const candidateLogs = ad.add(belief.logWeights, logDensities);
 
       const [information, scores] = [cells.information, cells.scores].map((x) => ad.take(x, places.cells));
@@ -138,19 +159,19 @@ export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): 
             noEffects,
           ),
         {
-          mean: takeLast(shadows.mean, pick(places.parents)),
-          covariance: takeLast(shadows.covariance, pick(places.parents)),
+          mean: takeLast(sensitivities.mean, pick(places.parents)),
+          covariance: takeLast(sensitivities.covariance, pick(places.parents)),
           effect: takeLast(cells.effects, pick(places.cells)),
           score: pick(scores),
           variance: pick(inflation.variances),
         },
       );
-      const older = ad.leaves(shadows);
+      const older = ad.leaves(sensitivities);
       const sets = ad.leaves(born).map((newest, i) => ahead(newest, older[i], 0));
       const distances = ad.mul(ad.square(scores), inflation.variances);
       return {
         belief: {
-          shadows: ad.rebuild(born, sets),
+          sensitivities: ad.rebuild(born, sets),
           logWeights: ahead(kept.logs, ad.add(candidateLogs, ad.sub(plan.logOrdinary, logMean)), 0),
           chosen: kept.indices,
           tuning,
@@ -162,10 +183,12 @@ export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): 
         },
       };
     },
-    estimate: ({ shadows, logWeights }) => ({
-      members: present(shadows.mean),
-      covariance: present(shadows.covariance),
-      weights: ad.exp(ad.sub(present(logWeights), ad.logSumExp(present(logWeights)))),
-    }),
+    estimate({ sensitivities, logWeights }) {
+      const weights = ad.exp(ad.sub(present(logWeights), ad.logSumExp(present(logWeights))));
+      return new GaussianMixture(
+        new WeightedSample(present(sensitivities.mean), weights),
+        present(sensitivities.covariance),
+      );
+    },
   };
 }

@@ -1,9 +1,10 @@
 // Inference for linear-Gaussian models whose noise is now and then far larger than usual.
 import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { kalman } from "../kalman/index.js";
-import { type Method, refuse, refuseDiffuse } from "../../engine/contract.js";
-import { cebassFilter } from "./filter.js";
-import { type CebassSettings, noiseComponents } from "./plan.js";
+import { type AnomalyFinder, filtering, type Findings, type Method, type Review } from "../../engine/contract.js";
+import { refuse, refuseDiffuse, refuseUnlessLinearGaussian } from "../../engine/refusals.js";
+import { AnomalyHistory } from "./anomaly-history.js";
+import { CEBASS_NAMES, cebassFilter } from "./filter.js";
+import { type CebassSettings, noiseComponents, planOf } from "./plan.js";
 
 const LONGEST_HORIZON = 1000;
 const isHorizon = (rows: unknown) => Number.isInteger(rows) && Number(rows) >= 1 && Number(rows) <= LONGEST_HORIZON;
@@ -22,36 +23,41 @@ export const cebass: Method<CebassSettings> = {
     },
     proposals: wholeSetting(1, 1, 100_000),
   },
-  stochastic: true,
-  onLinearModels: {
-    agreement: "monte-carlo",
-    // It is the Kalman filter only as anomalies become impossible.
-    settings: { probability: 1e-12 },
-    except: { smooth: "it has no smoother" },
-  },
-  refusal(model) {
-    const { exact } = model.structure.transition;
+  plan(model, settings) {
     const canJump = noiseComponents(model).some(({ kind }) => kind === "jump");
-    const still = exact ?? { what: "the model has none", span: model.observations[0].span };
+    const still = model.structure.transition.exact ?? { what: "the model has none", span: model.span };
+    const anomalies: AnomalyFinder = {
+      get depth() {
+        return planOf(model, settings).depth;
+      },
+      follow: (options) => new AnomalyHistory(planOf(model, settings), options),
+    };
     return (
-      kalman.refusal(model, {}) ?? refuseDiffuse(model) ?? refuse("a state with noise", canJump ? undefined : still)
+      refuseUnlessLinearGaussian(model) ??
+      refuseDiffuse(model) ??
+      refuse("a state with noise", canJump ? undefined : still) ?? {
+        accuracy: "approximate",
+        random: true,
+        members: settings.particles,
+        operations: { ...filtering(cebassFilter, CEBASS_NAMES), likelihood: cebassFilter, anomalies },
+        review: (run) => review(run, settings),
+      }
     );
   },
-  suits: () => false,
-  build: cebassFilter,
-  review({ monitors, data }, { particles }) {
-    const warnings: string[] = [];
-    const needed = noiseComponents(data.model).length + 1;
-    if (particles < needed) {
-      warnings.push(`${particles} particles cannot hold every explanation of an outlier: use at least ${needed}`);
-    }
-    const far = monitors.tooFar.indexOf(1);
-    if (far >= 0) {
-      warnings.push(
-        `${data.place(data.skipped + far)} is over ten million deviations out, so rounding may mistake the kind of anomaly: if the value stands for a gap, say so with --missing`,
-      );
-    }
-    const skipped = Array.from({ length: data.skipped }, () => null);
-    return { warnings, diagnostics: { predictiveLogDensity: [...skipped, ...monitors.predictive] } };
-  },
 };
+
+function review({ monitors, data }: Review, { particles }: CebassSettings): Findings {
+  const warnings: string[] = [];
+  const needed = noiseComponents(data.model).length + 1;
+  if (particles < needed) {
+    warnings.push(`${particles} particles cannot hold every explanation of an outlier: use at least ${needed}`);
+  }
+  const far = monitors.tooFar.indexOf(1);
+  if (far >= 0) {
+    warnings.push(
+      `${data.place(data.skipped + far)} is over ten million deviations out, so rounding may mistake the kind of anomaly: if the value stands for a gap, say so with --missing`,
+    );
+  }
+  const skipped = Array.from({ length: data.skipped }, () => null);
+  return { warnings, diagnostics: { predictiveLogDensity: [...skipped, ...monitors.predictive] } };
+}

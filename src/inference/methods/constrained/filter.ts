@@ -3,10 +3,10 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { chainCovariance, type Row, sandwich, shockChain, startChain } from "../../../model/index.js";
-import { smoothBackwards } from "../../engine/backwards.js";
 import { condition } from "../../numerics/gaussian/condition.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Filter, Path, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
+import { bothPasses } from "../../engine/passes.js";
 import {
   addedVariance,
   descend,
@@ -61,7 +61,24 @@ interface Belief {
 
 const STREAMS = { settle: 1, bound: 2, rest: 3, smoother: 4 };
 
-export function constrainedFilter(setup: Setup<ConstrainedSettings>): Filter<Belief, undefined, Trace, Paths> {
+export const CONSTRAINED_NAMES: SavedNames<Omit<Belief, "origin">> = {
+  particles: {
+    means: "particles.means",
+    covariance: "particles.covariance",
+    weights: { logs: "particles.weights.logs", shares: "particles.weights.shares" },
+    genealogy: { older: "particles.genealogy.older", younger: "particles.genealogy.younger" },
+    ancestors: "particles.ancestors",
+    logLikelihood: "particles.logLikelihood",
+    addedVariance: "particles.addedVariance",
+    leastSize: "particles.leastSize",
+  },
+  logDivisors: "logDivisors",
+};
+
+type Passes = Filter<Belief, undefined, Trace> & Smoothing<Belief, Trace, Paths> & { drawPath(key: Value): Path };
+
+/** Only with `smoothing` does the belief hold what the smoother and the paths need. */
+export function constrainedFilter(setup: Setup<ConstrainedSettings>, smoothing: boolean): Passes {
   const { system, settings } = setup;
   const { particles: count, resampleBelow, variant } = settings;
   const { model, layout } = system;
@@ -173,12 +190,12 @@ export function constrainedFilter(setup: Setup<ConstrainedSettings>): Filter<Bel
   }
 
   const originOf = (particles: Particles, logDivisors: Value | undefined) =>
-    setup.smoothing ? { ...mixtureOf(particles), ancestors: particles.ancestors, logDivisors } : undefined;
+    smoothing ? { ...mixtureOf(particles), ancestors: particles.ancestors, logDivisors } : undefined;
 
   const smoother = (key: Value, drawsPaths: boolean) =>
     mixtureSmoother<Belief>(system, { key, drawsAlways: drawsPaths }, ({ particles }) => mixtureOf(particles));
 
-  const filter: Filter<Belief, undefined, Trace, Paths> = {
+  const filter: Passes = {
     start(row) {
       const chain = startChain(system, row);
       const [means, covariance] = [ad.repeatLast(shockChain(chain), count), chainCovariance(chain)];
@@ -216,10 +233,10 @@ export function constrainedFilter(setup: Setup<ConstrainedSettings>): Filter<Bel
     smoother: smoother(ad.foldKey(setup.key, STREAMS.smoother), false),
     drawPath(key) {
       const drawing = { ...filter, smoother: smoother(ad.foldKey(key, 0), true) };
-      const { outputs } = smoothBackwards(drawing, setup.rows, ({ later }) =>
+      const { picked } = bothPasses(setup, drawing, ({ later }) =>
         ad.flatten(ad.take(later.passed, pickByShare(later.mixture.shares, key), 1)),
       );
-      return { states: outputs };
+      return { states: picked };
     },
   };
   return filter;

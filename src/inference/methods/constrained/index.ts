@@ -1,8 +1,9 @@
 // Inference for linear-Gaussian models whose states keep within linear bounds.
 import { choiceSetting, numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { type Method, refuse, refuseDiffuse } from "../../engine/contract.js";
+import { filtering, type Method, type Setup } from "../../engine/contract.js";
+import { refuse, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
-import { constrainedFilter, type ConstrainedSettings, VARIANTS } from "./filter.js";
+import { CONSTRAINED_NAMES, constrainedFilter, type ConstrainedSettings, VARIANTS } from "./filter.js";
 
 export const constrained: Method<ConstrainedSettings> = {
   name: "constrained",
@@ -12,27 +13,36 @@ export const constrained: Method<ConstrainedSettings> = {
     resampleBelow: numberSetting(0.5, "from 0 to 1", (share) => share >= 0 && share <= 1),
     variant: choiceSetting("marginal", VARIANTS),
   },
-  stochastic: true,
-  unbiased: true,
-  onLinearModels: { agreement: "exact" },
-  refusal(model, { variant }) {
-    const { whole, observation, angle, bounds } = model.structure;
+  plan(model, asked) {
+    const { whole, observation, bounds } = model.structure;
+    const { variant } = asked;
+    // With nothing to draw, all the particles would be the same.
+    const drawsNothing = !bounds && (variant === "marginal" || variant === "temporal");
+    const settings = drawsNothing ? { ...asked, particles: 1 } : asked;
+    const build = (setup: Setup<ConstrainedSettings>) => constrainedFilter(setup, false);
     return (
       refuse("Gaussian noise", whole.nonGaussian) ??
-      refuse("a linear model", whole.nonlinear ?? angle) ??
-      refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
+      refuseNonlinear(model) ??
       refuse("bounds on independent linear combinations of the states", bounds?.notBox) ??
       refuse("bounds whose noise is correlated in pairs at most", bounds?.entangled) ??
       refuseDiffuse(model) ??
-      refuse("noisy observations for the bootstrap variant", variant === "bootstrap" ? observation.exact : undefined)
+      refuse(
+        "noisy observations for the bootstrap variant",
+        variant === "bootstrap" ? observation.exact : undefined,
+      ) ?? {
+        accuracy: "unbiased",
+        random: true,
+        members: asked.particles,
+        suits: bounds && "the model is linear and Gaussian but for its bounds",
+        operations: {
+          ...filtering<ConstrainedSettings, unknown>(build, CONSTRAINED_NAMES),
+          likelihood: build,
+          smoother: (setup) => constrainedFilter(setup, true),
+          paths: (setup, key) => constrainedFilter(setup, true).drawPath(key),
+        },
+        adapt: () => settings,
+        review: (run) => reviewParticles(run, settings.particles),
+      }
     );
   },
-  suits: ({ constraints }) => constraints.length > 0,
-  // With nothing to draw, all the particles would be the same.
-  adapt: (settings, { model }) =>
-    model.constraints.length === 0 && ["marginal", "temporal"].includes(settings.variant)
-      ? { ...settings, particles: 1 }
-      : settings,
-  build: constrainedFilter,
-  review: (review, { particles }) => reviewParticles(review, particles),
 };

@@ -4,10 +4,14 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Row, sandwich, type System } from "../../../model/index.js";
-import { covarianceRoot, type Estimate } from "../../marginals/marginal.js";
+import { type Marginal } from "../../marginals/marginal.js";
 import { linearTransition } from "../../numerics/gaussian/linearised.js";
 import type { Smoother } from "../../engine/contract.js";
-import { metropolisAmong } from "../particle/smoother.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { GaussianMixture } from "../../marginals/mixture.js";
+import { WeightedSample } from "../../marginals/sample.js";
+import { covarianceRoot } from "../../numerics/gaussian/roots.js";
+import { metropolisAmong } from "../../numerics/particles/rejoin.js";
 import { effectiveSize, ownIndices, systematicIndices } from "../../numerics/particles/weights.js";
 import { pin, whiten, withoutResidue } from "../../numerics/truncation/pin.js";
 
@@ -35,10 +39,10 @@ export interface Paths {
   readonly passed: Value;
 }
 
-export function estimateOf({ means, covariance, shares }: Mixture): Estimate {
+export function estimateOf({ means, covariance, shares }: Mixture): Marginal {
   return means.shape[1] === 1
-    ? { mean: ad.flatten(means), covariance }
-    : { members: means, weights: shares, covariance };
+    ? new GaussianMarginal(ad.flatten(means), covariance)
+    : new GaussianMixture(new WeightedSample(means, shares), covariance);
 }
 
 /** With `drawsAlways`, every path is a draw of the states, which `passed` holds. */

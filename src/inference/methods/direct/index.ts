@@ -9,8 +9,17 @@ import {
   startChain,
   startRules,
 } from "../../../model/index.js";
-import { type Filter, type Method, refuse, refuseDiffuse, type Setup } from "../../engine/contract.js";
-import { observedMoments } from "../../queries/observed-moments.js";
+import {
+  type Filter,
+  filtering,
+  type Method,
+  type Predicting,
+  type Setup,
+  type Smoothing,
+} from "../../engine/contract.js";
+import { refuse, refuseConstraints, refuseDiffuse } from "../../engine/refusals.js";
+import { observedMoments } from "../../marginals/gaussian.js";
+import { WeightedSample } from "../../marginals/sample.js";
 
 function randomState({ transitions, start }: Model): Obstacle | undefined {
   const drawn = [...transitions, ...startRules(start)].find(({ distribution }) => distribution !== undefined);
@@ -18,9 +27,14 @@ function randomState({ transitions, start }: Model): Obstacle | undefined {
   return start.stationary && { what: "a state starts as stationary", span: start.stationary.span };
 }
 
-/** The belief is the state itself. */
-function directFilter({ system }: Setup<unknown>): Filter<{ state: Value }, undefined, Value, Value> {
-  const certain = (state: Value) => ({ members: ad.asColumn(state) });
+interface Belief {
+  readonly state: Value;
+}
+
+function directFilter({
+  system,
+}: Setup<unknown>): Filter<Belief, undefined, Value> & Predicting<Belief> & Smoothing<Belief, Value, Value> {
+  const certain = (state: Value) => new WeightedSample(ad.asColumn(state));
   return {
     start: (row) => ({ state: shockChain(startChain(system, row)) }),
     predict: ({ state }, row) => ({ state: shockChain(system.transition(state, row)) }),
@@ -39,13 +53,18 @@ export const direct: Method<object> = {
   name: "direct",
   summary: "runs the equations of states that have no noise",
   settings: {},
-  stochastic: false,
-  onLinearModels: { differs: "it takes only states without noise" },
-  refusal: (model) =>
+  plan: (model) =>
     refuse("states without noise", randomState(model)) ??
     refuseDiffuse(model) ??
     refuse("observations with a density", model.structure.observation.exact) ??
-    refuse("states that are free to take any value", model.structure.constraint),
-  suits: () => false,
-  build: directFilter,
+    refuseConstraints(model) ?? {
+      accuracy: "exact",
+      members: 1,
+      operations: {
+        ...filtering(directFilter, { state: "state" }),
+        likelihood: directFilter,
+        smoother: directFilter,
+        predictive: directFilter,
+      },
+    },
 };

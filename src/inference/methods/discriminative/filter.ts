@@ -7,28 +7,30 @@ import {
   Layout,
   type Model,
   observedSeries,
-  type Row,
   type Rule,
+  stateLayout,
   System,
 } from "../../../model/index.js";
-import { type AugmentedStart, augmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { type KalmanBelief, kalmanFilter, type Later, throughRow } from "../../numerics/gaussian/filter.js";
-import { atTheMean } from "../../numerics/gaussian/linearised.js";
-import type { Filter, Setup } from "../../engine/contract.js";
-import { ukf } from "../ukf/index.js";
-import { dividedSighting, plainSighting, presence, type Sighting } from "./guess.js";
+import {
+  type KalmanBelief,
+  kalmanFilter,
+  type Later,
+  type Memory,
+  throughRow,
+  updateOn,
+} from "../../numerics/gaussian/filter.js";
+import type { Filter, Setup, Smoothing } from "../../engine/contract.js";
+import { unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
+import { dividedReading, plainReading, presence, type GuessReading } from "./guess.js";
 
-type Kalman = ReturnType<typeof kalmanFilter>;
-type Retraced = NonNullable<ReturnType<Kalman["update"]>["memory"]>;
-
-interface Memory {
+interface Retraced {
   /** The guess's update, and then that of any observations. */
-  readonly updates: readonly Retraced[];
+  readonly updates: readonly Memory[];
   readonly tilt?: Value;
 }
 
 /** The paper's sigma points: two along each direction, with equal weights. */
-const SIGMA_POINTS = { alpha: 1, beta: 0, kappa: 0 };
+const sigmaPoints = (model: Model) => ({ reach: Math.sqrt(stateLayout(model).size), shiftWeight: -1 });
 
 const remainders = new WeakMap<Model, Model>();
 
@@ -48,37 +50,34 @@ export function isLinear({ structure }: Model): boolean {
 export function discriminativeFilter(
   whole: Setup<unknown>,
   robust: boolean,
-): Filter<KalmanBelief, unknown, Memory, Later> {
+): Filter<KalmanBelief, unknown, Retraced> & Smoothing<KalmanBelief, Retraced, Later> {
   const inverse = whole.system.model.inverse as InverseModel;
   const model = withoutInverse(whole.system.model);
   const system = new System(model, whole.system.layout, whole.system.parameters);
   const setup = { ...whole, system, scales: scalesFor(model, whole) };
-  const start = augmentedStart(setup, undefined);
-  const filter = isLinear(model)
-    ? kalmanFilter(setup, start)
-    : (ukf.build({ ...setup, settings: SIGMA_POINTS }) as Kalman);
-  const smoother = filter.smoother as NonNullable<Kalman["smoother"]>;
+  const filter = isLinear(model) ? kalmanFilter(setup) : unscentedFilter(setup, sigmaPoints(model));
+  const { smoother } = filter;
   const longRun = filter.start(setup.rows.first);
   return {
     start: (row) => filter.start(row),
     predict: (belief, row) => filter.predict(belief, row),
     estimate: (belief, row) => filter.estimate(belief, row),
     update(prior, row) {
-      const plain = plainSighting(system, inverse, row);
-      const sighting = robust ? plain : dividedSighting(plain, longRun, inverse);
-      const tilted = withTilt(prior, sighting.tilt);
-      const guessed = takeSighting(setup, start, tilted.belief, sighting, row);
+      const plain = plainReading(system, inverse, row);
+      const reading = robust ? plain : dividedReading(plain, longRun, inverse);
+      const tilted = withTilt(prior, reading.tilt);
+      const guessed = takeGuess(setup, tilted.belief, reading);
       const updates = [guessed, ...(model.observations.length > 0 ? [filter.update(guessed.belief, row)] : [])];
       const { belief } = updates[updates.length - 1];
       const { partial } = presence(inverse, row);
-      const evidenceRatio = add(add(guessed.logLikelihood, tilted.logMass), sighting.logScale ?? 0);
+      const evidenceRatio = add(add(guessed.logLikelihood, tilted.logMass), reading.logScale ?? 0);
       const sum = updates.reduce((total, { logLikelihood }) => add(total, logLikelihood), ad.sum(belief.mean));
       return {
         belief,
         // Zero, unless the row failed.
         logLikelihood: ad.select(ad.equal(sum, sum), 0, sum),
-        memory: { updates: updates.map(({ memory }) => memory as Retraced), tilt: sighting.tilt },
-        monitors: { partial, ...(sighting.clipped && { clipped: sighting.clipped, evidenceRatio }) },
+        memory: { updates: updates.map(({ memory }) => memory as Memory), tilt: reading.tilt },
+        monitors: { partial, ...(reading.clipped && { clipped: reading.clipped, evidenceRatio }) },
       };
     },
     smoother: {
@@ -107,18 +106,12 @@ function withTilt(belief: KalmanBelief, tilt: Value | undefined): { belief: Kalm
   return { belief: { ...belief, mean: add(belief.mean, shift) }, logMass };
 }
 
-function takeSighting(
-  setup: Setup<unknown>,
-  start: AugmentedStart,
-  belief: KalmanBelief,
-  sighting: Sighting,
-  row: Row,
-) {
+function takeGuess(setup: Setup, belief: KalmanBelief, reading: GuessReading) {
   const observation = {
-    ...sighting,
-    predicted: matmul(sighting.loadings, belief.mean),
+    ...reading,
+    predicted: matmul(reading.loadings, belief.mean),
     logJacobian: ad.lift(0),
-    residual: (predicted: Value) => ad.select(sighting.seen, sub(sighting.values, predicted), 0),
+    residual: (predicted: Value) => ad.select(reading.seen, sub(reading.values, predicted), 0),
   };
-  return kalmanFilter(setup, start, { ...atTheMean(setup.system), observation: () => observation }).update(belief, row);
+  return updateOn(setup, belief, observation);
 }

@@ -6,7 +6,7 @@ import { asMatrix, gaussianOf, type InverseModel, type Row, type System } from "
 import type { Moments } from "../../numerics/gaussian/linearised.js";
 
 /** `values` is `loadings · x` plus noise, where it is `seen`. */
-export interface Sighting {
+export interface GuessReading {
   readonly loadings: Value;
   readonly values: Value;
   readonly noise: Value;
@@ -26,7 +26,7 @@ export function presence({ given }: InverseModel, row: Row): { whole: Value; par
 }
 
 /** The guess as it stands: the robust form. */
-export function plainSighting(system: System, inverse: InverseModel, row: Row): Sighting {
+export function plainReading(system: System, inverse: InverseModel, row: Row): GuessReading {
   const { layout } = system;
   const origin = ad.zeros([layout.size]);
   const { mean, covariance } = gaussianOf({ law: inverse.law(system.contextAt(origin, row)) });
@@ -42,7 +42,7 @@ const ROUNDING = 1e-9;
  * The guess N(f, Q) divided by the long-run N(m, S). Along directions in which S is 1 and Q is d, that is a sighting
  * with variance d / (1 − d) and a tilt. Cutting d to 1 is the paper's clip, which leaves the tilt alone.
  */
-export function dividedSighting(plain: Sighting, longRun: Moments, { span }: InverseModel): Sighting {
+export function dividedReading(plain: GuessReading, longRun: Moments, { span }: InverseModel): GuessReading {
   const { loadings: picks } = plain;
   const root = ad.attribute(
     ad.cholesky(matmul(matmul(picks, ad.mirrorLower(longRun.covariance)), transpose(picks))),

@@ -2,7 +2,9 @@
 import { counted } from "../../../diagnostics/index.js";
 import { flagSetting } from "../../../diagnostics/settings.js";
 import type { InverseModel, Model } from "../../../model/index.js";
-import { type Method, type Refusal, refuse, refuseDiffuse } from "../../engine/contract.js";
+import { filtering, type Findings, type Method, type Review, type Setup } from "../../engine/contract.js";
+import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
+import { KALMAN_NAMES } from "../../numerics/gaussian/filter.js";
 import { discriminativeFilter, isLinear, withoutInverse } from "./filter.js";
 
 interface DiscriminativeSettings {
@@ -48,24 +50,29 @@ export const discriminative: Method<DiscriminativeSettings> = {
   name: "discriminative",
   summary: "merges a guess at the states from each row, with no equation for what is recorded",
   settings: { robust: flagSetting(false) },
-  stochastic: false,
-  readsInverse: true,
-  noLikelihood: "a guess at the states does not say how likely the data is",
-  onLinearModels: { differs: "it needs a 'given' statement; its own tests show that an exact one gives the same" },
-  refusal,
-  suits: ({ inverse }) => inverse !== undefined,
-  build: (setup) => discriminativeFilter(setup, setup.settings.robust),
-  review({ monitors }, { robust }) {
-    const [partial, clipped] = [total(monitors.partial), robust ? 0 : total(monitors.clipped)];
-    const warnings = [];
-    if (partial > 0)
-      warnings.push(`there is no guess for ${counted(partial, "row")} with only some of the given values`);
-    if (clipped > 0) {
-      warnings.push(
-        `in ${counted(clipped, "row")} the guess was wider than the long-run distribution, and was cut to it`,
-      );
-    }
-    if (robust) return { warnings };
-    return { warnings, diagnostics: { clippedRows: clipped, logEvidenceRatio: total(monitors.evidenceRatio) } };
+  plan(model, settings) {
+    const build = (setup: Setup) => discriminativeFilter(setup, settings.robust);
+    return (
+      refusal(model, settings) ?? {
+        accuracy: "approximate",
+        suits: "the model guesses its states from each row",
+        operations: { ...filtering(build, KALMAN_NAMES), smoother: build, inverse: true },
+        lacks: { likelihood: "it has no likelihood, as a guess at the states does not say how likely the data is" },
+        review: (run) => review(run, settings),
+      }
+    );
   },
 };
+
+function review({ monitors }: Review, { robust }: DiscriminativeSettings): Findings {
+  const [partial, clipped] = [total(monitors.partial), robust ? 0 : total(monitors.clipped)];
+  const warnings = [];
+  if (partial > 0) warnings.push(`there is no guess for ${counted(partial, "row")} with only some of the given values`);
+  if (clipped > 0) {
+    warnings.push(
+      `in ${counted(clipped, "row")} the guess was wider than the long-run distribution, and was cut to it`,
+    );
+  }
+  if (robust) return { warnings };
+  return { warnings, diagnostics: { clippedRows: clipped, logEvidenceRatio: total(monitors.evidenceRatio) } };
+}

@@ -2,7 +2,7 @@
 import { range, sizeOf } from "../../../autodiff/index.js";
 import type { SettingSpec } from "../../../diagnostics/settings.js";
 import { type Model, type Series, withRole } from "../../../model/index.js";
-import type { Refusal } from "../../engine/contract.js";
+import type { Refusal } from "../../engine/refusals.js";
 
 type Table = readonly (readonly number[])[];
 

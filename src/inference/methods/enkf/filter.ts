@@ -4,7 +4,9 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { LOG_2PI, maskCovariance } from "../../../distributions/index.js";
 import { type GaussianObservation, gaussianObservation } from "../../../model/index.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Filter, Predicting, Setup, Smoothing } from "../../engine/contract.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { WeightedSample } from "../../marginals/sample.js";
 import { type Analysis, inObservationSpace, inSmallerSpace } from "./analysis.js";
 import { type Distance, geometryOf } from "./distance.js";
 import { Dynamics } from "./dynamics.js";
@@ -24,7 +26,7 @@ export interface EnsembleSettings {
 export function ensembleFilter(
   { system, settings, key }: Setup<EnsembleSettings>,
   draws: Draws = randomDraws(key, settings.particles),
-): Filter<Value, undefined, Value, Value> {
+): Filter<Value, undefined, Value> & Predicting<Value> & Smoothing<Value, Value, Value> {
   const { layout, model } = system;
   const dynamics = new Dynamics(system, draws, settings.inflation);
   const { angles, origin } = dynamics;
@@ -74,9 +76,9 @@ export function ensembleFilter(
       const { mean, deviations } = spreadOf(means, observation.angles);
       const noise = observation.covariance(origin);
       const spread = ad.div(ad.sum(ad.square(deviations), 1), settings.particles - 1);
-      return { mean, variance: ad.add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise)) };
+      return new GaussianMarginal(mean, ad.add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise)));
     },
-    estimate: (members) => ({ members }),
+    estimate: (members) => new WeightedSample(members),
     smoother: ensembleSmoother(dynamics, taper),
   };
 }

@@ -1,24 +1,16 @@
 // The ensemble Kalman filter, for nonlinear models with many states.
 import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { DISTRIBUTIONS } from "../../../distributions/index.js";
-import { type Model, type Obstacle, stateLayout } from "../../../model/index.js";
-import { FEW_STATES, type Method, type Refusal, refuse, refuseDiffuse, type Review } from "../../engine/contract.js";
+import { factsOf, type Model, type Obstacle } from "../../../model/index.js";
+import { filtering, type Method, type Review } from "../../engine/contract.js";
+import { lawThat, type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { distanceSetting, geometryOf, refuseDistance } from "./distance.js";
 import { ensembleFilter, type EnsembleSettings } from "./filter.js";
 import { INVALID_TAPER, isValidTaper } from "./taper.js";
 
 /** The update moves members by any amount, which a count cannot follow. */
 function countedState({ transitions }: Model): Obstacle | undefined {
-  const rule = transitions.find(
-    ({ distribution = "", targets }) =>
-      DISTRIBUTIONS.get(distribution)?.discrete || targets.some(({ kind }) => kind === "int"),
-  );
+  const rule = transitions.find((one) => factsOf(one).discrete || one.targets.some(({ kind }) => kind === "int"));
   return rule && { what: `'${rule.targets[0].name}' is a whole number`, span: rule.span };
-}
-
-function noiseWithoutVariance({ transitions }: Model): Obstacle | undefined {
-  const rule = transitions.find(({ distribution }) => distribution === "cauchy");
-  return rule && { what: `'${rule.targets[0].name}' has a 'cauchy' distribution`, span: rule.span };
 }
 
 function refuseTaper(model: Model, { taper, distance }: EnsembleSettings): Refusal | undefined {
@@ -48,25 +40,36 @@ export const enkf: Method<EnsembleSettings> = {
     distance: distanceSetting,
     inflation: numberSetting(1, "of at least 1, which is no inflation", (factor) => factor >= 1),
   },
-  stochastic: true,
-  predictsGaussian: true,
-  onLinearModels: { agreement: "monte-carlo", settings: { particles: 1000 } },
-  refusal(model, settings) {
+  plan(model, settings) {
     const { observation, constraint } = model.structure;
     return (
       refuse("Gaussian noise in the observations", observation.nonGaussian) ??
       refuse("observation noise that does not depend on the states", observation.stateDependentNoise) ??
       refuse("states that are free to take any value", constraint ?? countedState(model)) ??
-      refuse("noise that has a variance", noiseWithoutVariance(model)) ??
+      refuse(
+        "noise that has a variance",
+        lawThat(model.transitions, ({ noVariance }) => noVariance, "has none"),
+      ) ??
       refuseDiffuse(model) ??
-      refuseTaper(model, settings)
+      refuseTaper(model, settings) ?? {
+        accuracy: "approximate",
+        random: true,
+        members: settings.particles,
+        suits:
+          model.structure.name === "nonlinear-gaussian" ? "the noise is Gaussian, and the states are many" : undefined,
+        operations: {
+          ...filtering(ensembleFilter, ""),
+          likelihood: ensembleFilter,
+          smoother: ensembleFilter,
+          predictive: ensembleFilter,
+        },
+        review: (run) => ({ warnings: [...invalidTaper(model, settings), ...lostTrack(run)] }),
+      }
     );
   },
-  suits: (model) => model.structure.name === "nonlinear-gaussian" && stateLayout(model).size > FEW_STATES,
-  build: (setup) => ensembleFilter(setup),
-  review(review, { taper, distance }) {
-    const invalid = taper !== undefined && !isValidTaper(geometryOf(review.data.model, distance), taper);
-    const warnings = invalid ? [`${INVALID_TAPER.message}; ${INVALID_TAPER.hint}`] : [];
-    return { warnings: [...warnings, ...lostTrack(review)] };
-  },
 };
+
+function invalidTaper(model: Model, { taper, distance }: EnsembleSettings): string[] {
+  const invalid = taper !== undefined && !isValidTaper(geometryOf(model, distance), taper);
+  return invalid ? [`${INVALID_TAPER.message}; ${INVALID_TAPER.hint}`] : [];
+}

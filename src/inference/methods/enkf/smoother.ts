@@ -4,6 +4,7 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { linksOf, type Row } from "../../../model/index.js";
 import type { Smoother } from "../../engine/contract.js";
+import { WeightedSample } from "../../marginals/sample.js";
 import { type Analysis, inSmallerSpace } from "./analysis.js";
 import type { Dynamics } from "./dynamics.js";
 import { covarianceOf, spreadOf, wrapRows } from "./ensemble.js";
@@ -64,7 +65,7 @@ export function ensembleSmoother(dynamics: Dynamics, taper?: Taper): Smoother<Va
         () => filtered,
         () => smoothed(filtered, later, ahead),
       );
-      return { later: members, estimate: { members } };
+      return { later: members, estimate: new WeightedSample(members) };
     },
   };
 }

@@ -5,6 +5,7 @@ import type { Diagnostic } from "../../../diagnostics/index.js";
 import { centreChain, centreOf, nearestTurn, observationLogDensity, observedSeries } from "../../../model/index.js";
 import { type Row, startChain, type System } from "../../../model/index.js";
 import type { Filter, Setup } from "../../engine/contract.js";
+import { PointEstimate } from "../../marginals/sample.js";
 import { descentBy } from "./descent.js";
 import { type ImplicitSettings, optimizerOf } from "./settings.js";
 
@@ -81,6 +82,6 @@ export function implicitFilter(setup: Setup<ImplicitSettings>): Filter<Value> {
       // There is no likelihood, but it is through a row's term that its failure is noticed.
       return { belief, logLikelihood: ad.check(0, ad.less(size, Infinity), runaway, size) };
     },
-    estimate: (x) => ({ members: ad.asColumn(x) }),
+    estimate: (x) => new PointEstimate(ad.asColumn(x)),
   };
 }

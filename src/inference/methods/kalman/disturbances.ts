@@ -4,9 +4,10 @@ import * as ad from "../../../autodiff/index.js";
 import { add, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
 import { asMatrix, type Row, sandwich, shockChain, shockCovariance, type System } from "../../../model/index.js";
-import type { Disturbances, Setup } from "../../engine/contract.js";
+import type { BackwardRow, Disturbances, Setup } from "../../engine/contract.js";
+import { forwardPass } from "../../engine/passes.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { type KalmanBelief, kalmanFilter, type Later } from "../../numerics/gaussian/filter.js";
+import { type KalmanBelief, kalmanFilter, type Later, type Memory } from "../../numerics/gaussian/filter.js";
 import { type Solution, solveTriangle } from "../../numerics/gaussian/least-squares.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
 
@@ -22,26 +23,13 @@ const CONFOUNDED = 1e-10;
 export function kalmanDisturbances(setup: Setup<unknown>, start: AugmentedStart): Disturbances {
   const { system, rows } = setup;
   const filter = kalmanFilter(setup, start);
-  const smoother = filter.smoother as NonNullable<typeof filter.smoother>;
-  type Memory = Parameters<typeof smoother.step>[1];
-  const swept = rows.sweep<KalmanBelief, { prior: KalmanBelief; memory: Memory }>(
-    {
-      start: (row) => filter.start(row),
-      predict: (belief, row) => filter.predict(belief, row),
-      update(prior, row) {
-        const { belief, memory } = filter.update(prior, row);
-        return { belief, output: { prior, memory: memory as Memory } };
-      },
-    },
-    true,
-  );
-  const last = swept.last as KalmanBelief;
+  const { smoother } = filter;
+  const { last, watched } = forwardPass(setup, filter, ({ memory }, _, prior) => ({ prior, memory: memory as Memory }));
   const solution = last.unknown && solveTriangle(last.unknown.triangle);
 
-  const step = (later: Later, [{ prior, memory }, current, next]: readonly [typeof swept.outputs, Value, Value]) => {
-    const [row, ahead] = [rows.format.unpack(current), rows.format.unpack(next)];
-    const isLast = ad.equal(row.t, rows.last.t);
-    const earlier = smoother.step(later, memory, { row, ahead, isLast }).later;
+  const step = (later: Later, { prior, memory }: typeof watched, at: BackwardRow) => {
+    const { row, ahead, isLast } = at;
+    const earlier = smoother.step(later, memory, at).later;
     const { backward } = linearTransition(system, ahead);
     const after = ad.mapTree(scoreThrough(backward, later), (part) => select(isLast, 0, part));
     const hasTransition = system.model.start.anchor === 0 ? ad.lift(1) : ad.less(rows.first.t, row.t);
@@ -54,8 +42,7 @@ export function kalmanDisturbances(setup: Setup<unknown>, start: AugmentedStart)
       },
     };
   };
-  return ad.scan(step, smoother.start(last), [swept.outputs, rows.current, rows.ahead] as const, { reverse: true })
-    .outputs;
+  return rows.sweepBack(smoother.start(last), watched, step).outputs;
 }
 
 function scoreThrough(backward: (columns: Value) => Value, { r, n }: Later): Score {

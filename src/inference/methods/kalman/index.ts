@@ -3,11 +3,14 @@ import * as ad from "../../../autodiff/index.js";
 import { counted } from "../../../diagnostics/index.js";
 import { flagSetting } from "../../../diagnostics/settings.js";
 import { type Model, parameterShapes, probe, startRules } from "../../../model/index.js";
-import { type Method, refuse, type Setup } from "../../engine/contract.js";
+import type { Findings, Method, Plan, Review, Setup } from "../../engine/contract.js";
+import { refuseUnlessLinearGaussian } from "../../engine/refusals.js";
 import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
 import { kalmanDisturbances } from "./disturbances.js";
-import { kalmanFilter } from "../../numerics/gaussian/filter.js";
+import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
+import type { Dataset } from "../../panel/dataset.js";
+
 import { drawKalmanPath } from "./path.js";
 import { planShortcuts, type Shortcuts } from "./plan.js";
 import { withShortcuts } from "./shortcuts.js";
@@ -34,19 +37,11 @@ function largestStartVariance(model: Model): number {
 }
 
 /** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
-function watchedFilter(setup: Setup<KalmanSettings>) {
-  // The smoother squares the loss of digits, so it carries the whole start apart from the covariance.
-  const start = augmentedStart(setup, setup.smoothing ? 0 : setup.settings.vagueAbove);
-  const { planned } = setup.settings;
-  const filter = {
-    ...kalmanFilter(setup, start),
-    drawPath: (key: ad.Value) => drawKalmanPath(setup, start, key),
-    disturbances: () => kalmanDisturbances(setup, start),
-    forLikelihood: planned && (() => withShortcuts(setup, start, planned)),
-  };
-  const { size } = setup.system.layout;
+function watchedFilter(setup: Setup<KalmanSettings>): KalmanFilter {
+  const start = augmentedStart(setup, setup.settings.vagueAbove);
+  const filter = kalmanFilter(setup, start);
   // With one element, Joseph's form loses nothing.
-  if (size === 1 || setup.smoothing || setup.streaming) return filter;
+  if (setup.system.layout.size === 1 || setup.streaming) return filter;
   const startVariances = ad.diagonalOf(start.covariance);
   const update: typeof filter.update = (belief, row) => {
     const updated = filter.update(belief, row);
@@ -56,42 +51,57 @@ function watchedFilter(setup: Setup<KalmanSettings>) {
   return { ...filter, update };
 }
 
+/** The smoother squares the loss of digits, so it carries the whole start apart from the covariance. */
+const wholeStart = (setup: Setup) => augmentedStart(setup, 0);
+
+const operations: Plan<KalmanSettings>["operations"] = {
+  ...gaussianOperations(watchedFilter),
+  likelihood(setup) {
+    const { planned, vagueAbove } = setup.settings;
+    return planned ? withShortcuts(setup, augmentedStart(setup, vagueAbove), planned) : watchedFilter(setup);
+  },
+  smoother: (setup) => kalmanFilter(setup, wholeStart(setup)),
+  paths: (setup, key) => drawKalmanPath(setup, wholeStart(setup), key),
+  disturbances: (setup) => kalmanDisturbances(setup, wholeStart(setup)),
+  expectation: "linear",
+};
+
 export const kalman: Method<KalmanSettings> = {
   name: "kalman",
   summary: "the exact Kalman filter",
   settings: { shortcuts: flagSetting(undefined) },
-  stochastic: false,
-  predictsGaussian: true,
-  onLinearModels: { agreement: "exact" },
-  refusal: ({ structure: { whole, angle, constraint } }) =>
-    refuse("Gaussian noise", whole.nonGaussian) ??
-    refuse("a linear model", whole.nonlinear ?? angle) ??
-    refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
-    refuse("states that are free to take any value", constraint),
-  suits: () => true,
-  adapt(settings, data) {
-    const { model, scales } = data;
-    const planned = "packed" in data ? planShortcuts(data, settings.shortcuts) : undefined;
-    const smallest = scales.reduce((a, b) => Math.min(a, b));
-    // A power of ten, so that similar data share one compiled program.
-    const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
-    return { planned, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
-  },
-  build: watchedFilter,
-  review({ monitors }) {
-    const warnings: string[] = [];
-    const unsettled = monitors.unsettled?.[0];
-    if (unsettled) {
-      const what = counted(unsettled, "combination");
-      warnings.push(
-        `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
-      );
-    }
-    if (monitors.diluted?.includes(1)) {
-      warnings.push(
-        "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
-      );
-    }
-    return { warnings };
-  },
+  plan: (model, settings) =>
+    refuseUnlessLinearGaussian(model) ?? {
+      accuracy: "exact",
+      suits: "the model is linear and Gaussian",
+      operations,
+      adapt: (data) => adapted(settings, data),
+      review,
+    },
 };
+
+function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model" | "scales">): KalmanSettings {
+  const { model, scales } = data;
+  const planned = "packed" in data ? planShortcuts(data, settings.shortcuts) : undefined;
+  const smallest = scales.reduce((a, b) => Math.min(a, b));
+  // A power of ten, so that similar data share one compiled program.
+  const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
+  return { planned, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
+}
+
+function review({ monitors }: Review): Findings {
+  const warnings: string[] = [];
+  const unsettled = monitors.unsettled?.[0];
+  if (unsettled) {
+    const what = counted(unsettled, "combination");
+    warnings.push(
+      `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
+    );
+  }
+  if (monitors.diluted?.includes(1)) {
+    warnings.push(
+      "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
+    );
+  }
+  return { warnings };
+}

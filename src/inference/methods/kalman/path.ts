@@ -4,12 +4,14 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { gaussianOf, linksOf, type Row, shockChain, type System } from "../../../model/index.js";
-import { covarianceRoot, type Estimate, type GaussianEstimate } from "../../marginals/marginal.js";
+import { type Marginal } from "../../marginals/marginal.js";
 import type { Path, Setup } from "../../engine/contract.js";
-import { smoothBackwards } from "../../engine/backwards.js";
+import { bothPasses } from "../../engine/passes.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { kalmanFilter } from "../../numerics/gaussian/filter.js";
 import { atTheMean, type Linearisation } from "../../numerics/gaussian/linearised.js";
+import { covarianceRoot } from "../../numerics/gaussian/roots.js";
 
 const STREAMS = { start: 1, vague: 2, transition: 3, observation: 4 };
 
@@ -54,19 +56,19 @@ function shiftedRows(system: System, key: Value): Linearisation {
   };
 }
 
-function drawnState(estimate: Estimate): Value {
-  const { mean, flat } = estimate as GaussianEstimate;
+function drawnState(estimate: Marginal): Value {
+  const { mean, flat } = estimate as GaussianMarginal;
   return flat ? ad.select(ad.sum(ad.abs(flat), 1), Number.NaN, mean) : mean;
 }
 
 export function drawKalmanPath(setup: Setup<unknown>, start: AugmentedStart, key: Value): Path {
   const { system, rows } = setup;
   const filter = kalmanFilter(setup, shiftedStart(start, key), shiftedRows(system, key));
-  const { smoother, later, memories, outputs } = smoothBackwards(filter, rows, ({ estimate }) => drawnState(estimate));
+  const { later, memories, picked: outputs } = bothPasses(setup, filter, ({ estimate }) => drawnState(estimate));
   if (system.model.start.anchor === 1) return { states: outputs };
   // The start is one more row, in which nothing was seen.
   const nothingSeen = ad.mapTree(memories, ({ shape }) => ad.zeros(shape.slice(1))) as typeof memories;
   const memory = { ...nothingSeen, belief: filter.start(rows.first) };
-  const { estimate } = smoother.step(later, memory, { row: rows.first, ahead: rows.first, isLast: ad.lift(0) });
+  const { estimate } = filter.smoother.step(later, memory, { row: rows.first, ahead: rows.first, isLast: ad.lift(0) });
   return { states: outputs, before: drawnState(estimate) };
 }

@@ -2,8 +2,8 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Model, type RowFormat, stateLayout, System } from "../../../model/index.js";
+import { parameterMap } from "../../engine/series-problem.js";
 import type { Dataset } from "../../panel/dataset.js";
-import { parameterMap } from "../../engine/problem.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
 
 export interface Shortcuts {
@@ -46,7 +46,7 @@ export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortc
 }
 
 function hasMatrixTransition({ parameters, transitions }: Model): boolean {
-  const matrices = parameters.filter(({ shape, covariance }) => shape.length === 2 && !covariance);
+  const matrices = parameters.filter(({ shape, type }) => shape.length === 2 && !type.symmetric);
   return matrices.some(({ name }) => transitions.some(({ needs }) => needs.parameters.has(name)));
 }
 

@@ -1,7 +1,7 @@
 // The Kalman likelihood by way of a collapsed observation or the steady state. Rows with gaps go the long way.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import type { LikelihoodSteps, Setup } from "../../engine/contract.js";
+import type { Pass, Setup } from "../../engine/contract.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { collapse } from "./collapse.js";
 import { condition, type Measurement } from "../../numerics/gaussian/condition.js";
@@ -27,7 +27,7 @@ export function withShortcuts(
   setup: Setup<unknown>,
   start: AugmentedStart,
   { read, steady }: Shortcuts,
-): LikelihoodSteps<Belief, Whitened> {
+): Pass<Belief, Whitened> {
   const filter = kalmanFilter(setup, start);
   const linearisation = atTheMean(setup.system);
   const startVariances = ad.diagonalOf(start.covariance);

@@ -2,9 +2,9 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Bounds, type Model, slacksAt } from "../../../model/index.js";
+import { type Refusal, refuse } from "../../engine/refusals.js";
 import { noSlopeIn } from "../../numerics/truncation/box.js";
 import { type Arrival, invertedNoise, screenedNoise } from "../../numerics/truncation/noise.js";
-import { type Refusal, refuse } from "../../engine/contract.js";
 import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
 
 /** The pathwise form draws by inversion, and the score form by trying. */

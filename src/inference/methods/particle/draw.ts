@@ -1,8 +1,8 @@
 // Drawing one particle from a chain, in a form whose derivative estimates that of the likelihood.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { DISTRIBUTIONS, type Law } from "../../../distributions/index.js";
-import { type Chain, drawLink, type Link } from "../../../model/index.js";
+import { type Law } from "../../../distributions/index.js";
+import { type Chain, drawLink, factsOf, type Link } from "../../../model/index.js";
 
 /** `pathwise` differentiates the draws. `score` holds them fixed, and differentiates their density. */
 export type GradientForm = "pathwise" | "score";
@@ -31,8 +31,7 @@ export function drawParticle(chain: Chain, noise: Value, form: GradientForm): Dr
 
 /** A count has no path to differentiate. The score misses the movement of an upper end, as that of `uniform`. */
 function isScored({ rule, law }: Link, form: GradientForm): boolean {
-  const discrete = DISTRIBUTIONS.get(rule?.distribution ?? "")?.discrete === true;
-  return discrete || (form === "score" && !law.support?.upper);
+  return factsOf(rule ?? {}).discrete || (form === "score" && !law.support?.upper);
 }
 
 /** A pivot below this share of its variance is what rounding left of a singular covariance. */

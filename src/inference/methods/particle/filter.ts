@@ -2,8 +2,9 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../../model/index.js";
-import { smoothBackwards } from "../../engine/backwards.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Filter, Path, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
+import { bothPasses } from "../../engine/passes.js";
+import { WeightedSample } from "../../marginals/sample.js";
 import { drawBounded } from "./bounded.js";
 import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
 import {
@@ -47,7 +48,18 @@ interface Belief {
 
 const STREAMS = { start: 1, move: 2, resample: 3, observation: 4, smoother: 5 };
 
-export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, undefined, Generation, Paths> {
+export const PARTICLE_NAMES: SavedNames<Belief> = {
+  members: "members",
+  weights: { logs: "weights.logs", shares: "weights.shares" },
+  ancestors: "ancestors",
+  genealogy: { older: "genealogy.older", younger: "genealogy.younger" },
+  logWeights: "logWeights",
+  origin: { parents: "origin.parents", isStart: "origin.isStart" },
+};
+
+export function particleFilter(
+  setup: Setup<FilterSettings>,
+): Filter<Belief, undefined, Generation> & Smoothing<Belief, Generation, Paths> {
   const { system, settings } = setup;
   const { particles, resampleBelow, gradientForm } = settings;
   const guidance = settings.proposal === "optimal" ? guidanceOf(system.model) : undefined;
@@ -98,7 +110,7 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
     );
   }
 
-  const filter: Filter<Belief, undefined, Generation, Paths> = {
+  return {
     start(row) {
       const { state, score, logWeights } = draw(starting(row), observesStart);
       const weights = equalWeights(particles);
@@ -138,16 +150,16 @@ export function particleFilter(setup: Setup<FilterSettings>): Filter<Belief, und
         },
       };
     },
-    estimate: ({ members, weights }) => ({ members, weights: weights.shares }),
+    estimate: ({ members, weights }) => new WeightedSample(members, weights.shares),
     smoother: backwardSampler(system, ad.foldKey(setup.key, STREAMS.smoother)),
-    drawPath(key) {
-      // The smoother's paths are equally likely, so any one picked at random is a draw.
-      const picked = ad.floor(ad.mul(ad.randomUniform(key, [1]), particles));
-      const { outputs } = smoothBackwards(filter, setup.rows, ({ later }) =>
-        ad.flatten(ad.take(later.states, picked, 1)),
-      );
-      return { states: outputs };
-    },
   };
-  return filter;
+}
+
+/** The smoother's paths are equally likely, so any one picked at random is a draw. */
+export function drawParticlePath(setup: Setup<FilterSettings>, key: Value): Path {
+  const index = ad.floor(ad.mul(ad.randomUniform(key, [1]), setup.settings.particles));
+  const { picked } = bothPasses(setup, particleFilter(setup), ({ later }) =>
+    ad.flatten(ad.take(later.states, index, 1)),
+  );
+  return { states: picked };
 }

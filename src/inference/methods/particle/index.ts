@@ -1,11 +1,12 @@
 // Inference for any model that can be simulated and whose observations have a density.
 import { choiceSetting, numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { dependenceOf, type Model, parameterShapes, probe, type Rule } from "../../../model/index.js";
+import { dependenceOf, factsOf, type Model, parameterShapes, probe, type Rule } from "../../../model/index.js";
 import { isInvertible } from "../../numerics/truncation/noise.js";
-import { type Method, type Refusal, refuse, refuseDiffuse } from "../../engine/contract.js";
+import { filtering, type Method, type Setup } from "../../engine/contract.js";
+import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
-import { type FilterSettings, particleFilter } from "./filter.js";
+import { drawParticlePath, type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
 import { guidanceOf } from "./guidance.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
 
@@ -24,8 +25,9 @@ function refuseOptimal(model: Model): Refusal | undefined {
 }
 
 /** Whether a rule's density can jump as the states move, which a derivative along their paths cannot see. */
-function jumps(model: Model, { args, distribution, needs }: Rule): boolean {
-  if (distribution === "uniform") return needs.reads.some(({ series }) => series.role === "state");
+function jumps(model: Model, rule: Rule): boolean {
+  const { args, needs } = rule;
+  if (factsOf(rule).edges) return needs.reads.some(({ series }) => series.role === "state");
   if (!args) return false;
   const probed = probe(args, { parameterShape: parameterShapes(model.parameters) }, (values) => values);
   return dependenceOf(probed, ({ role, kind }) => role === "state" && kind !== "int").some((found) => found.jumps);
@@ -56,27 +58,39 @@ export const particle: Method<ParticleSettings> = {
     proposal: choiceSetting(undefined, ["bootstrap", "optimal"]),
     gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
   },
-  stochastic: true,
-  unbiased: true,
-  onLinearModels: { agreement: "monte-carlo" },
-  refusal(model, settings) {
-    const { bounds, observation } = model.structure;
-    const { proposal, gradientForm } = completed(model, settings);
-    const general =
-      refuseDiffuse(model) ??
-      (bounds &&
-        (refuse("noisy observations under constraints", observation.exact) ??
-          refuseBounds(model, bounds, gradientForm)));
-    if (general) return general;
-    if (proposal === "bootstrap") {
-      return refuse("noisy observations for the bootstrap proposal", observation.exact, 'use proposal: "optimal"');
-    }
-    const unscored = gradientForm === "score" ? observation.exact : undefined;
+  plan(model, asked) {
+    const settings = completed(model, asked);
+    const build = (setup: Setup) => particleFilter({ ...setup, settings });
     return (
-      refuseOptimal(model) ?? refuse("noisy observations for the score form", unscored, 'use gradientForm: "pathwise"')
+      refusal(model, settings) ?? {
+        accuracy: "unbiased",
+        random: true,
+        members: settings.particles,
+        suits: "it takes any model",
+        operations: {
+          ...filtering(build, PARTICLE_NAMES),
+          likelihood: build,
+          smoother: build,
+          paths: (setup, key) => drawParticlePath({ ...setup, settings }, key),
+        },
+        review: (run) => reviewParticles(run, settings.particles),
+      }
     );
   },
-  suits: () => true,
-  build: (setup) => particleFilter({ ...setup, settings: completed(setup.system.model, setup.settings) }),
-  review: (review, { particles }) => reviewParticles(review, particles),
 };
+
+function refusal(model: Model, { proposal, gradientForm }: FilterSettings): Refusal | undefined {
+  const { bounds, observation } = model.structure;
+  const general =
+    refuseDiffuse(model) ??
+    (bounds &&
+      (refuse("noisy observations under constraints", observation.exact) ?? refuseBounds(model, bounds, gradientForm)));
+  if (general) return general;
+  if (proposal === "bootstrap") {
+    return refuse("noisy observations for the bootstrap proposal", observation.exact, 'use proposal: "optimal"');
+  }
+  const unscored = gradientForm === "score" ? observation.exact : undefined;
+  return (
+    refuseOptimal(model) ?? refuse("noisy observations for the score form", unscored, 'use gradientForm: "pathwise"')
+  );
+}

@@ -5,6 +5,8 @@ import type { Value } from "../../../autodiff/index.js";
 import { type Link, nearestTurn, type Row, type System } from "../../../model/index.js";
 import { isInvertible, logDivisorOf } from "../../numerics/truncation/noise.js";
 import type { Smoother } from "../../engine/contract.js";
+import { WeightedSample } from "../../marginals/sample.js";
+import { metropolisAmong } from "../../numerics/particles/rejoin.js";
 import { effectiveSize, ownIndices, systematicIndices } from "../../numerics/particles/weights.js";
 
 /** The particles of one row, after its update. */
@@ -20,8 +22,6 @@ export interface Paths {
   readonly states: Value;
   readonly ancestors: Value;
 }
-
-const METROPOLIS_STEPS = 8;
 
 export function backwardSampler(system: System, key: Value): Smoother<{ readonly members: Value }, Generation, Paths> {
   return {
@@ -40,7 +40,7 @@ export function backwardSampler(system: System, key: Value): Smoother<{ readonly
       const visits = ad.scatterAdd(ad.filled([count], 1 / count), chosen, count);
       return {
         later: { states, ancestors: ad.take(ancestors, chosen) },
-        estimate: { members, weights: ad.select(isLast, shares, visits) },
+        estimate: new WeightedSample(members, ad.select(isLast, shares, visits)),
         monitors: { smoothedSize: effectiveSize(visits) },
       };
     },
@@ -66,26 +66,6 @@ function rejoin(system: System, ahead: Row, from: { members: Value; pool: Value;
       [ad.take(members, indices, 1), later.states],
     );
   return metropolisAmong(pool, later.ancestors, logDensities, key);
-}
-
-/** `pool` holds particles in proportion to their weights, so the acceptance ratio is that of transition densities. */
-export function metropolisAmong(pool: Value, own: Value, logDensities: (indices: Value) => Value, key: Value): Value {
-  const [count] = pool.shape;
-  const step = (current: { indices: Value; logDensity: Value }, label: Value) => {
-    const uniforms = ad.randomUniform(ad.foldKey(key, ad.add(label, 1)), [2, count]);
-    const indices = ad.take(pool, ad.min(ad.floor(ad.mul(ad.at(uniforms, 0), count)), count - 1));
-    const logDensity = logDensities(indices);
-    // A singular transition has no density. The ratio is then NaN, which accepts nothing.
-    const accepted = ad.less(ad.log(ad.at(uniforms, 1)), ad.sub(logDensity, current.logDensity));
-    return {
-      carry: {
-        indices: ad.select(accepted, indices, current.indices),
-        logDensity: ad.select(accepted, logDensity, current.logDensity),
-      },
-    };
-  };
-  const start = { indices: own, logDensity: logDensities(own) };
-  return ad.scan(step, start, ownIndices(METROPOLIS_STEPS)).carry.indices;
 }
 
 function transitionLogDensity(system: System, x: Value, next: Value, row: Row): Value {

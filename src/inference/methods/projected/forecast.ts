@@ -1,12 +1,14 @@
 // Forecasts by the filter's own prediction, repeated: each step is the Gaussian with the exact moments.
 import * as ad from "../../../autodiff/index.js";
 import { asMatrix, type Model, sandwich, shockChain, shockCovariance } from "../../../model/index.js";
-import type { MomentStep } from "../../engine/contract.js";
+import type { Operations } from "../../engine/contract.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+
 import { closedFormObstacle } from "./form.js";
 import { projectedRegression } from "../../numerics/gaussian/projected-moments.js";
 
 /** Absent where a future observation, which is as unknown as the states, has no closed form. */
-export function projectedForecast(model: Model): MomentStep | undefined {
+export function projectedForecast(model: Model): Operations["momentStep"] | undefined {
   return closedFormObstacle(model, model.equations, ({ role }) => role !== "input") ? undefined : step;
 }
 
@@ -19,7 +21,7 @@ const diverged = () => ({
   hint: "away from the data only a function's linear part remains, and that is unstable: forecast fewer steps, or fit again with another 'count'",
 });
 
-const step: MomentStep = (future, { mean, covariance }, row) => {
+const step: Operations["momentStep"] = (future, { mean, covariance }, row) => {
   const [size] = mean.shape;
   const shocks = shockCovariance(future.step(mean, row));
   const count = shocks?.shape[0] ?? 0;
@@ -31,5 +33,5 @@ const step: MomentStep = (future, { mean, covariance }, row) => {
   const spread = ad.mirrorLower(ad.add(explained, moved.scatter));
   const magnitude = ad.add(ad.sum(ad.square(moved.mean)), ad.sum(ad.diagonalOf(spread)));
   const isBounded = ad.not(ad.less(LARGEST_SQUARE, magnitude));
-  return { mean: ad.check(moved.mean, isBounded, diverged), covariance: spread };
+  return new GaussianMarginal(ad.check(moved.mean, isBounded, diverged), spread);
 };

@@ -1,7 +1,8 @@
 // The projected filter and smoother: the Kalman ones, on the exact moments of 'ridges' and 'radial' functions.
 import type { Model, Series } from "../../../model/index.js";
-import { refuseForGaussianFilter } from "../ekf/index.js";
-import { type Method, type Refusal, refuse } from "../../engine/contract.js";
+import { exactIfLinear, type Method, type Setup } from "../../engine/contract.js";
+import { type Refusal, refuse, refuseForGaussianFilter } from "../../engine/refusals.js";
+import { gaussianOperations } from "../../numerics/gaussian/filter.js";
 import { regressionFilter } from "../../numerics/gaussian/regression-filter.js";
 import { projectedForecast } from "./forecast.js";
 import { closedFormObstacle } from "./form.js";
@@ -22,19 +23,20 @@ function refusal(model: Model): Refusal | undefined {
   );
 }
 
+const build = (setup: Setup) =>
+  regressionFilter(setup, {
+    regress: ({ apply }, mean, covariance) => projectedRegression(apply, mean, covariance),
+    staysPositive: true,
+  });
+
 export const projected: Method<object> = {
   name: "projected",
   summary: "the projected filter, with exact moments for 'ridges' and 'radial' functions",
   settings: {},
-  stochastic: false,
-  predictsGaussian: true,
-  onLinearModels: { agreement: "exact" },
-  refusal,
-  suits: ({ structure }) => structure.name === "nonlinear-gaussian",
-  build: (setup) =>
-    regressionFilter(setup, {
-      regress: ({ apply }, mean, covariance) => projectedRegression(apply, mean, covariance),
-      staysPositive: true,
-    }),
-  momentStep: projectedForecast,
+  plan: (model) =>
+    refusal(model) ?? {
+      accuracy: exactIfLinear(model),
+      suits: "the moments of the nonlinear functions have closed forms",
+      operations: { ...gaussianOperations(build), momentStep: projectedForecast(model), expectation: "projected" },
+    },
 };

@@ -1,101 +1,73 @@
-// The filter and smoother for linear dynamics whose updates come from the slope and curvature of a log density.
+// The Kalman filter, with each row's log density replaced by a quadratic about the predicted mean.
+import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index.js";
-import { type Model, type Row, sandwich } from "../../../model/index.js";
-import { kalmanFilter } from "../../numerics/gaussian/filter.js";
-import { linearTransition, type Moments } from "../../numerics/gaussian/linearised.js";
-import { type Filter, type Monitors, type Refusal, refuse, refuseDiffuse, type Setup } from "../../engine/contract.js";
-import type { Smoother } from "../../engine/contract.js";
-import type { Correction, Prediction, Signal } from "../../numerics/gaussian/sites.js";
+import { type Row, sandwich } from "../../../model/index.js";
+import type { Setup } from "../../engine/contract.js";
+import { type KalmanBelief, kalmanFilter, type KalmanFilter, updateOn } from "../../numerics/gaussian/filter.js";
+import {
+  concave,
+  isSemiDefinite,
+  signalOf,
+  type Site,
+  siteAt,
+  siteObservation,
+} from "../../numerics/gaussian/sites.js";
 
-/** `rough` names the distributions whose log density a method cannot expand. */
-export function refuseForSites(model: Model, rough: readonly string[]): Refusal | undefined {
-  const { start, transition, observation, angle, constraint } = model.structure;
-  const unsmooth = model.observations.find(({ distribution = "" }) => rough.includes(distribution));
-  return (
-    refuse("Gaussian noise in the states", transition.nonGaussian ?? start.nonGaussian) ??
-    refuse("linear dynamics", transition.nonlinear ?? start.nonlinear ?? angle) ??
-    refuse(
-      "state noise that does not depend on the states",
-      transition.stateDependentNoise ?? start.stateDependentNoise,
-    ) ??
-    refuse("observations that have a density", observation.exact) ??
-    refuse(
-      "a smooth observation density",
-      unsmooth && { what: `'${unsmooth.distribution}' has a corner`, span: unsmooth.span },
-    ) ??
-    refuse("states that are free to take any value", constraint) ??
-    refuseDiffuse(model)
-  );
+const { add, div, matmul, mul, select, sub } = ad;
+
+/**
+ * The paper's update moves the mean by P g and the covariance by −P H P. The site (I − HS)⁻¹ (g, H) does the same,
+ * where S is the signal's covariance. `holds` is 0 where a variance would change by the whole of it, or more.
+ */
+function firstOrder(site: Site, covariance: Value): { site: Site; holds: Value } {
+  const identity = ad.eye(covariance.shape[0]);
+  const remaining = sub(identity, matmul(site.curvature, covariance));
+  const updated = matmul(covariance, remaining);
+  const isBounded = ad.and(isSemiDefinite(updated), isSemiDefinite(sub(mul(2, covariance), updated)));
+  const holds = ad.and(isBounded, ad.less(0, determinantOf(ad.stopGradient(remaining))));
+  const divisor = select(holds, remaining, identity);
+  const [slope, curvature] = [ad.asColumn(site.slope), site.curvature].map((part) => solved(divisor, part));
+  return { site: { ...site, slope: ad.flatten(slope), curvature: ad.symmetrize(curvature) }, holds };
 }
 
-interface Memory {
-  readonly belief: Moments;
-  readonly pull: Value;
-  readonly weight: Value;
-  /** PZ′ before the update. */
-  readonly cross: Value;
-}
+const determinantOf = (matrix: Value) => (matrix.shape[0] === 1 ? ad.sum(matrix) : ad.exp(ad.logDet(matrix)));
+const solved = (matrix: Value, columns: Value) =>
+  matrix.shape[0] === 1 ? div(columns, matrix) : ad.solve(matrix, columns);
 
-/** Durbin and Koopman's r and N. */
-interface Later {
-  readonly r: Value;
-  readonly n: Value;
-}
-
-export type SiteFilter = Filter<Moments, unknown, Memory, Later>;
-
-/** `beside` is this row of the filter's `alongside`. */
-type Corrector = (prediction: Prediction, row: Row, beside: unknown) => Correction & { readonly monitors?: Monitors };
-
-export function siteFilter(setup: Setup<unknown>, signal: Signal, correct: Corrector): SiteFilter {
-  const kalman = kalmanFilter(setup);
+export function scoreFilter(setup: Setup, damped: boolean): KalmanFilter {
+  const signal = signalOf(setup.system);
   const { loadings } = signal;
-  const moments = ({ mean, covariance }: Moments) => ({ mean, covariance });
-  return {
-    start: (row) => moments(kalman.start(row)),
-    predict: (belief, row) => moments(kalman.predict(belief, row)),
-    update(prior, row, beside) {
-      const covariance = ad.mirrorLower(prior.covariance);
-      const cross = matmul(covariance, transpose(loadings));
-      const prediction = { mean: matmul(loadings, prior.mean), covariance: matmul(loadings, cross) };
-      const { pull, weight, remaining, logLikelihood, monitors } = correct(prediction, row, beside);
-      const gain = matmul(cross, weight);
-      const subtracted = sub(covariance, matmul(gain, transpose(cross)));
-      // Zero in exact arithmetic. As in Joseph's form, it restores the digits that a sharp observation cancels.
-      const lost = sub(matmul(subtracted, transpose(loadings)), matmul(cross, remaining));
-      const belief = {
-        mean: add(prior.mean, matmul(cross, pull)),
-        covariance: ad.tril(sub(subtracted, ad.stopGradient(matmul(lost, transpose(gain))))),
-      };
-      return { belief, logLikelihood, monitors, memory: { belief, pull, weight, cross } };
-    },
-    estimate: ({ mean, covariance }) => ({ mean, covariance: ad.mirrorLower(covariance) }),
-    smoother: siteSmoother(setup, signal),
-  };
-}
 
-function siteSmoother({ system }: Setup<unknown>, { loadings }: Signal): Smoother<Moments, Memory, Later> {
-  const spread = (rows: Value) => matmul(transpose(loadings), rows);
-  return {
-    start: ({ mean, covariance }) => ({ r: ad.zeros(mean.shape), n: ad.zeros(covariance.shape) }),
-    step(later, { belief, pull, weight, cross }, { ahead }) {
-      // At the last row `ahead` is that row, and only zeros are carried back.
-      const { backward } = linearTransition(system, ahead);
-      const r = ad.flatten(backward(ad.asColumn(later.r)));
-      const n = sandwich(backward, later.n);
-      const filtered = ad.mirrorLower(belief.covariance);
-      const throughUpdate = (columns: Value) => sub(columns, spread(matmul(weight, matmul(transpose(cross), columns))));
-      return {
-        later: {
-          r: add(spread(pull), throughUpdate(r)),
-          n: ad.mirrorLower(add(spread(matmul(weight, loadings)), sandwich(throughUpdate, n))),
-        },
-        estimate: {
-          mean: add(belief.mean, matmul(filtered, r)),
-          covariance: ad.mirrorLower(sub(filtered, matmul(filtered, matmul(n, filtered)))),
-        },
-      };
-    },
-  };
+  /** Its likelihood is Laplace's at the updated mean. The quadratic alone can promise far more there than the density has. */
+  function dampedUpdate(prior: KalmanBelief, site: Site, row: Row) {
+    const observation = siteObservation(signal, site, prior.mean);
+    const { belief, memory } = updateOn(setup, prior, observation);
+    const step = sub(matmul(loadings, belief.mean), site.point);
+    const pull = sub(site.slope, matmul(site.curvature, step));
+    const narrowing = ad.sum(ad.log(select(observation.seen, mul(memory.precisions, observation.noise), 1)));
+    const logDensity = signal.logDensity(add(site.point, step), row);
+    return { belief, memory, logLikelihood: add(logDensity, mul(0.5, sub(narrowing, ad.dot(step, pull)))) };
+  }
+
+  function update(prior: KalmanBelief, row: Row) {
+    const site = siteAt(signal, matmul(loadings, prior.mean), row);
+    if (damped) return dampedUpdate(prior, concave(site), row);
+    const paper = firstOrder(
+      site,
+      sandwich((columns) => matmul(loadings, columns), ad.mirrorLower(prior.covariance)),
+    );
+    const used = ad.cond(
+      paper.holds,
+      () => paper.site,
+      () => concave(site),
+    );
+    const { belief, memory } = updateOn(setup, prior, siteObservation(signal, used, prior.mean));
+    return {
+      belief,
+      memory,
+      logLikelihood: site.logDensity,
+      monitors: { damped: ad.not(paper.holds), plugIn: ad.lift(1) },
+    };
+  }
+  return { ...kalmanFilter(setup), update };
 }

@@ -5,12 +5,12 @@ import * as ad from "../../../autodiff/index.js";
 import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { type Normal, part, type Selection } from "../../../distributions/index.js";
 import { asMatrix, type Row, startChain, type System } from "../../../model/index.js";
-import { skewedEstimate } from "../../marginals/marginal.js";
 import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { dilutionOf } from "../../numerics/gaussian/dilution.js";
 import { kalmanFilter, type Later, type RowUpdate, throughRow } from "../../numerics/gaussian/filter.js";
 import { atTheMean, type Linearisation, linearTransition } from "../../numerics/gaussian/linearised.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Filter, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
+import { SkewNormalMarginal } from "../../marginals/skew-normal.js";
 import { appended, type Kept, type Limits, logMassRatio, noneKept, prune } from "./pruning.js";
 import { mapped, selectionOfChain, selectionOfLaws, strengthsOf } from "../../numerics/skew-normal/selection.js";
 import { conditionedOn, type Memory, padded, skewedSmoother } from "./smoother.js";
@@ -22,6 +22,12 @@ interface Belief {
   /** The largest correlation that was dropped for lack of a place since the last update. */
   readonly lost: Value;
 }
+
+export const SKEWED_NAMES: SavedNames<Belief> = {
+  parent: { mean: "parent.mean", covariance: "parent.covariance" },
+  hidden: { mean: "hidden.mean", covariance: "hidden.covariance", cross: "hidden.cross", used: "hidden.used" },
+  lost: "lost",
+};
 
 /** The hidden variables of a row's skewed observation noise. */
 function noiseSelection(system: System, row: Row): Selection | undefined {
@@ -48,7 +54,7 @@ function withSkewedNoise(system: System): Linearisation {
   };
 }
 
-export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Belief, undefined, Memory> {
+export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Belief, undefined, Memory> & Smoothing {
   const { system } = setup;
   const { size } = system.layout;
   const start = augmentedStart(setup, undefined);
@@ -114,7 +120,7 @@ export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Beli
       };
     },
     estimate: ({ parent, hidden: { mean, covariance, cross } }) =>
-      skewedEstimate({
+      new SkewNormalMarginal({
         parent: { mean: parent.mean, covariance: ad.mirrorLower(parent.covariance) },
         selection: { mean, covariance, cross },
       }),

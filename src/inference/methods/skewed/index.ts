@@ -3,8 +3,16 @@ import { brief } from "../../../diagnostics/index.js";
 import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
 import { type Model, parameterShapes, probe, type Rule, stateLayout } from "../../../model/index.js";
 import { MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
-import { type Findings, type Method, refuse, refuseDiffuse, type Review } from "../../engine/contract.js";
-import { skewedFilter } from "./filter.js";
+import {
+  exactIfLinear,
+  filtering,
+  type Findings,
+  type Method,
+  type Review,
+  type Setup,
+} from "../../engine/contract.js";
+import { refuse, refuseConstraints, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js";
+import { SKEWED_NAMES, skewedFilter } from "./filter.js";
 import type { Limits } from "./pruning.js";
 
 interface SkewedSettings {
@@ -51,19 +59,18 @@ export const skewed: Method<SkewedSettings> = {
     tolerance: numberSetting(1e-4, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
     dimension: wholeSetting(undefined, 1, 512),
   },
-  stochastic: false,
-  onLinearModels: { agreement: "exact" },
-  refusal(model) {
-    const { whole, angle, constraint } = model.structure;
+  plan(model, settings) {
+    const build = (setup: Setup) => skewedFilter(setup, limitsFor(model, settings));
     return (
-      refuse("Gaussian or skew-normal noise", whole.nonSkewNormal) ??
-      refuse("a linear model", whole.nonlinear ?? angle) ??
-      refuse("noise that does not depend on the states", whole.stateDependentNoise) ??
-      refuse("states that are free to take any value", constraint) ??
-      refuseDiffuse(model)
+      refuse("Gaussian or skew-normal noise", model.structure.whole.nonSkewNormal) ??
+      refuseNonlinear(model) ??
+      refuseConstraints(model) ??
+      refuseDiffuse(model) ?? {
+        accuracy: exactIfLinear(model),
+        suits: "the model is linear, with skew-normal noise",
+        operations: { ...filtering(build, SKEWED_NAMES), likelihood: build, smoother: build },
+        review: (run) => review(run, settings),
+      }
     );
   },
-  suits: () => true,
-  build: (setup) => skewedFilter(setup, limitsFor(setup.system.model, setup.settings)),
-  review,
 };

@@ -5,10 +5,10 @@ import * as ad from "../../../autodiff/index.js";
 import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index.js";
 import type { Normal, Selection } from "../../../distributions/index.js";
 import { sandwich, type System } from "../../../model/index.js";
-import { skewedEstimate } from "../../marginals/marginal.js";
 import { type Later, type RowUpdate, throughRow } from "../../numerics/gaussian/filter.js";
 import { linearTransition } from "../../numerics/gaussian/linearised.js";
 import type { Smoother } from "../../engine/contract.js";
+import { SkewNormalMarginal } from "../../marginals/skew-normal.js";
 import { appended, type Kept, type Limits, noneKept, prune } from "./pruning.js";
 import { joined, mapped, selectionOfChain, strengthsOf } from "../../numerics/skew-normal/selection.js";
 
@@ -98,7 +98,7 @@ export function skewedSmoother(system: System, limits: Limits, noiseCount: numbe
       const selection = joined(past, besideState(coming), matmul(memory.hidden.cross, transpose(coming.cross)));
       return {
         later: beforeUpdate({ news, coming }, memory),
-        estimate: skewedEstimate({ parent, selection }),
+        estimate: new SkewNormalMarginal({ parent, selection }),
         monitors: { lostAhead: lost },
       };
     },

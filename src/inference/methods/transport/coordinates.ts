@@ -1,7 +1,8 @@
 // The draws of a chain as unconstrained coordinates, in which every value has a density.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { asMatrix, type Chain, type Link, toRange } from "../../../model/index.js";
+import { asMatrix, type Chain, type Link } from "../../../model/index.js";
+import { toRange } from "../../../model/parameter-types/array.js";
 import type { Point, Slots } from "./map.js";
 
 /** The link's flat value as it is held, and the log density of its coordinates, or of those that are `counted`. */

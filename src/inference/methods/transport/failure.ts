@@ -3,7 +3,8 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
-import type { ParameterValues, Problem, TraceContext } from "../../engine/problem.js";
+import { type ParameterValues, SeriesProblem, type TraceContext } from "../../engine/series-problem.js";
+
 import { fitAll, type Forward } from "./forward.js";
 
 /** A pass over a problem's rows. `name` tells apart all that `build` depends on, and `extras` are its vectors. */
@@ -18,7 +19,7 @@ const FAR_OUT =
   "the maps reach several standard deviations out, so the equations must hold at every value of the states; if they do, lower 'degree', or use 'particle'";
 
 /** The maps of all the rows and what they showed, or else why one could not be fitted. */
-export function runPass(problem: Problem, { name, values, extras, build }: Pass) {
+export function runPass(problem: SeriesProblem, { name, values, extras, build }: Pass) {
   const shapes = extras.map(({ length }) => [length]);
   const compiled = problem.compile(name, shapes, (stage, ...given) => {
     const { fitted, terms, monitors } = fitAll(build(stage, given), stage.rows);

@@ -2,8 +2,10 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import type { Model } from "../../../model/index.js";
-import type { Estimate } from "../../marginals/marginal.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Marginal } from "../../marginals/marginal.js";
+import type { Filter, Path, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { WeightedSample } from "../../marginals/sample.js";
 import { drawPaths, type Noise, sharesOf } from "./backward.js";
 import { undivided } from "./decomposition.js";
 import { type Belief, fitAll, type Forward, forwardPass } from "./forward.js";
@@ -14,17 +16,34 @@ import { type Later, pathSmoother } from "./smoother.js";
 import { type Fitted, Targets } from "./targets.js";
 import { variablesOf } from "./variables.js";
 
+export const TRANSPORT_NAMES: SavedNames<Belief> = {
+  last: {
+    coefficients: "last.coefficients",
+    past: {
+      count: "last.past.count",
+      first: "last.past.first",
+      previous: "last.past.previous",
+      running: "last.past.running",
+    },
+  },
+  running: "running",
+  inverses: "inverses",
+  logNormaliser: "logNormaliser",
+};
+
 /** How many paths `drawPath` chooses among by their weights. */
 const CANDIDATES = 256;
 
 /** On a linear-Gaussian model the maps are affine, so the members' moments are exact and say everything. */
-function estimateOf({ structure }: Model, members: Value, weights: Value): Estimate {
-  if (structure.name !== "linear-gaussian") return { members, weights };
+function estimateOf({ structure }: Model, members: Value, weights: Value): Marginal {
+  if (structure.name !== "linear-gaussian") return new WeightedSample(members, weights);
   const mean = ad.matmul(members, weights);
-  return { mean, covariance: ad.gram(ad.mul(ad.sub(members, ad.asColumn(mean)), ad.sqrt(weights))) };
+  return new GaussianMarginal(mean, ad.gram(ad.mul(ad.sub(members, ad.asColumn(mean)), ad.sqrt(weights))));
 }
 
-export function transportFilter(setup: Setup<TransportSettings>): Filter<Belief, undefined, Fitted, Later> & Forward {
+export function transportFilter(
+  setup: Setup<TransportSettings>,
+): Filter<Belief, undefined, Fitted> & Smoothing<Belief, Fitted, Later> & Forward & { drawPath(key: Value): Path } {
   const { system, settings, rows } = setup;
   const { model } = system;
   const { particles } = settings;
@@ -43,7 +62,10 @@ export function transportFilter(setup: Setup<TransportSettings>): Filter<Belief,
       const stateAt = (x: Value[]) => targets.at(past, row, targets.map.apply(coefficients, x).image).state;
       return estimateOf(model, ad.mapLast(stateAt, elementsOf(points)), weights);
     },
-    smoother: pathSmoother(targets, setup, (members, weights) => estimateOf(model, members, weights)),
+    smoother: {
+      ...pathSmoother(targets, setup, (members, weights) => estimateOf(model, members, weights)),
+      random: true,
+    },
     drawPath(pathKey) {
       const [noiseKey, choiceKey] = [1, 2].map((label) => ad.foldKey(pathKey, label));
       const noise: Noise = (label, size) => ad.randomNormal(ad.foldKey(noiseKey, label), [size, CANDIDATES]);

@@ -7,10 +7,11 @@ import type { Findings } from "../../engine/contract.js";
 import {
   parameterMap,
   type ParameterValues,
-  type Problem,
   RANDOM_STREAMS,
+  SeriesProblem,
   type TraceContext,
-} from "../../engine/problem.js";
+} from "../../engine/series-problem.js";
+
 import { drawPaths } from "./backward.js";
 import { runPass } from "./failure.js";
 import { forwardPass } from "./forward.js";
@@ -49,7 +50,7 @@ export class JointMaps {
   private readonly shapes: readonly ad.Shape[];
 
   constructor(
-    private readonly problem: Problem,
+    private readonly problem: SeriesProblem,
     private readonly held: ReadonlySet<string>,
     private readonly opening: Opening,
   ) {

@@ -1,6 +1,5 @@
 // The models that have the densities which the maps need, and the sizes that can be fitted.
 import { grouped } from "../../../diagnostics/index.js";
-import { DISTRIBUTIONS } from "../../../distributions/index.js";
 import {
   atLag,
   type Model,
@@ -10,7 +9,7 @@ import {
   stateLayout,
   withRole,
 } from "../../../model/index.js";
-import { type Refusal, refuse, refuseDiffuse } from "../../engine/contract.js";
+import { lawThat, type Refusal, refuse, refuseConstraints, refuseDiffuse, roughLaw } from "../../engine/refusals.js";
 import { Composition } from "./composition.js";
 import { TriangularMap } from "./map.js";
 import { keepsValue, type Variables } from "./variables.js";
@@ -19,15 +18,6 @@ const MOST_STATES = 24;
 const MOST_COEFFICIENTS = 1500;
 /** The most points in a rule that a user asks for. */
 const MOST_ASKED_POINTS = 100_000;
-
-function firstWith(
-  rules: readonly Rule[],
-  has: (distribution: string) => boolean,
-  fault: string,
-): Obstacle | undefined {
-  const rule = rules.find(({ distribution }) => distribution !== undefined && has(distribution));
-  return rule && { what: `'${rule.distribution}' ${fault}`, span: rule.span };
-}
 
 function firstDeepLag(readers: readonly Pick<Rule, "needs">[]): Obstacle | undefined {
   const read = readers.flatMap(({ needs }) => needs.reads).find((one) => one.series.role === "state" && one.oldest > 1);
@@ -43,7 +33,7 @@ export function refuseModel(model: Model): Refusal | undefined {
   const { size } = stateLayout(model);
   return (
     refuseDiffuse(model) ??
-    refuse("states that are free to take any value", structure.constraint) ??
+    refuseConstraints(model) ??
     refuse("states on a line", angle && { what: `'${angle.name}' is an angle, which wraps round`, span: angle.span }) ??
     refuse("observations that have a density", structure.observation.exact) ??
     refuse(
@@ -55,14 +45,10 @@ export function refuseModel(model: Model): Refusal | undefined {
     refuse("states that are read at most one row back", firstDeepLag([...equations, ...model.derived])) ??
     refuse(
       "continuous states",
-      firstWith(drawn, (name) => DISTRIBUTIONS.get(name)?.discrete === true, "gives whole numbers") ??
-        firstWith(drawn, (name) => name === "inv_wishart", "gives only symmetric matrices"),
+      lawThat(drawn, ({ discrete }) => discrete, "gives whole numbers") ??
+        lawThat(drawn, ({ symmetric }) => symmetric, "gives only symmetric matrices"),
     ) ??
-    refuse(
-      "smooth densities",
-      firstWith(equations, (name) => name === "uniform", "has edges") ??
-        firstWith([...drawn, ...equations], (name) => name === "laplace", "has a corner"),
-    ) ??
+    refuse("smooth densities", roughLaw(equations) ?? lawThat(drawn, ({ corner }) => corner, "has a corner")) ??
     refuse(
       `at most ${MOST_STATES} elements in the state`,
       size > MOST_STATES ? { what: `it has ${grouped(size)}`, span } : undefined,

@@ -1,7 +1,7 @@
 // The smoother: a sample of whole paths, and what their weights say about the error of all the maps together.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import type { Estimate } from "../../marginals/marginal.js";
+import type { Marginal } from "../../marginals/marginal.js";
 import type { Setup, Smoother } from "../../engine/contract.js";
 import type { Noise, Paths } from "./backward.js";
 import { carried, drawPaths, extendPaths, noiseSizes, openPaths, sharesOf, withLostAtZero } from "./backward.js";
@@ -32,7 +32,7 @@ function matchedNoise(key: Value, size: number, count: number, others: readonly 
 export function pathSmoother(
   targets: Targets,
   { key, rows, settings }: Setup<TransportSettings>,
-  estimateOf: (members: Value, weights: Value) => Estimate,
+  estimateOf: (members: Value, weights: Value) => Marginal,
 ): Smoother<Belief, Fitted, Later> {
   const { particles: count, reweight } = settings;
   const sizes = noiseSizes(targets);

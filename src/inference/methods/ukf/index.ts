@@ -2,8 +2,9 @@
 import { counted } from "../../../diagnostics/index.js";
 import { numberSetting } from "../../../diagnostics/settings.js";
 import { type Model, stateLayout } from "../../../model/index.js";
-import { refuseForGaussianFilter } from "../ekf/index.js";
-import { FEW_STATES, type Method, type Refusal, refuse } from "../../engine/contract.js";
+import { exactIfLinear, type Method } from "../../engine/contract.js";
+import { type Refusal, refuse, refuseForGaussianFilter } from "../../engine/refusals.js";
+import { gaussianOperations } from "../../numerics/gaussian/filter.js";
 import { unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
 import type { Weights } from "../../numerics/gaussian/unscented.js";
 
@@ -13,6 +14,9 @@ interface UnscentedSettings {
   /** By default 3 − n for n states, which matches a Gaussian's fourth moment along each direction. */
   readonly kappa: number | undefined;
 }
+
+/** Up to this many elements in the state, sigma points are a better default than an ensemble. */
+const FEW_STATES = 20;
 
 function weightsFor(model: Model, { alpha, beta, kappa }: UnscentedSettings): Weights {
   const spread = kappa === undefined ? 3 : stateLayout(model).size + kappa;
@@ -34,14 +38,16 @@ export const ukf: Method<UnscentedSettings> = {
     beta: numberSetting(1, "that is 0 or more", (beta) => beta >= 0),
     kappa: numberSetting(undefined, "that is finite", () => true),
   },
-  stochastic: false,
-  predictsGaussian: true,
-  onLinearModels: { agreement: "exact" },
-  refusal: (model, settings) =>
+  plan: (model, settings) =>
     refuseForGaussianFilter(model) ??
     // A variance averaged over the points can be negative, as the central point's weight is.
     refuse("noise that does not depend on the states", model.structure.whole.stateDependentNoise) ??
-    refuseKappa(model, settings),
-  suits: (model) => stateLayout(model).size <= FEW_STATES,
-  build: (setup) => unscentedFilter(setup, weightsFor(setup.system.model, setup.settings)),
+    refuseKappa(model, settings) ?? {
+      accuracy: exactIfLinear(model),
+      suits: stateLayout(model).size <= FEW_STATES ? "the noise is Gaussian, and the states are few" : undefined,
+      operations: {
+        ...gaussianOperations((setup) => unscentedFilter(setup, weightsFor(model, settings))),
+        expectation: "joint",
+      },
+    },
 };

@@ -11,10 +11,10 @@ import {
   shockChain,
   startChain,
 } from "../../../model/index.js";
-import { covarianceRoot } from "../../marginals/marginal.js";
 import type { Setup } from "../../engine/contract.js";
 import { absorb, emptyTriangle, leastSquaresTerms } from "./least-squares.js";
 import { linearObservation, linearTransition } from "./linearised.js";
+import { covarianceRoot } from "./roots.js";
 
 export interface AugmentedStart {
   readonly mean: Value;

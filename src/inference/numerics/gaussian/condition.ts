@@ -13,6 +13,8 @@ export interface Measurement {
   /** p × c: what was recorded, less what was predicted. */
   readonly innovations: Value;
   readonly seen: Value;
+  /** Whether a variance may be negative, as that of a site which widens the belief is. */
+  readonly signed?: boolean;
 }
 
 /** Observations taken together, after whitening: b blocks of k each, in order. The smoother retraces them. */
@@ -52,7 +54,7 @@ const determined = () => ({
 export function condition(covariance: Value, measurement: Measurement): Conditioned {
   const [count, size] = measurement.loadings.shape;
   const independent = measurement.noise.shape.length === 1;
-  const oneByOne = independent && (size <= SMALL_STATE || count === 1 || count > 2 * size);
+  const oneByOne = independent && (measurement.signed || size <= SMALL_STATE || count === 1 || count > 2 * size);
   return oneByOne ? conditionInTurn(covariance, measurement) : conditionJointly(covariance, measurement);
 }
 
@@ -78,6 +80,7 @@ function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
     const covariance = ad.mirrorLower(carry.covariance);
     const cross = matmul(covariance, z);
     const variance = add(ad.dot(z, cross), noise);
+    const magnitude = measurement.signed ? ad.abs(variance) : variance;
     const floor = select(noise, 0, mul(ROUNDING, ad.dot(ad.square(z), priorVariances)));
     // An infinite variance for a gap makes its gain zero.
     const divisor = select(seen, variance, Infinity);
@@ -86,21 +89,33 @@ function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
     const [gainColumn, crossColumn, row] = [ad.asColumn(gain), ad.asColumn(cross), ad.reshape(z, [1, size])];
     // Kept apart from the variance, so that the reverse pass need not repeat the test.
     // A variance that is NaN passes, so that its own cause is the one reported.
-    const constant = ad.check(mul(seen, LOG_2PI), ad.not(ad.and(ad.lessEqual(variance, floor), seen)), determined);
+    const constant = ad.check(mul(seen, LOG_2PI), ad.not(ad.and(ad.lessEqual(magnitude, floor), seen)), determined);
     return {
       carry: {
         shift: add(carry.shift, ad.outer(gain, innovation)),
         covariance: ad.tril(joseph(covariance, gainColumn, crossColumn, row, ad.reshape(noise, [1, 1]))),
-        logScale: add(carry.logScale, add(constant, ad.log(select(seen, variance, 1)))),
+        logScale: add(carry.logScale, add(constant, ad.log(select(seen, magnitude, 1)))),
       },
       output: { innovation, precision: div(1, divisor), gain },
     };
   };
   const unroll = count === 1 || count * (size * size + 10) <= UNROLLED_WORK;
-  const { carry, outputs } = ad.scan(step, start, measurement, { unroll });
+  const { carry, outputs } = ad.scan(step, start, { ...measurement, signed: undefined }, { unroll });
   const asBlocks = (rows: Value) => ad.reshape(rows, [count, 1, size]);
   const blocks = { loadings: asBlocks(measurement.loadings), gains: asBlocks(outputs.gain) };
   return { ...carry, innovations: outputs.innovation, precisions: outputs.precision, blocks };
+}
+
+/**
+ * With L L′ = `variance` and W = L⁻¹ Z P, the mean gains W′ L⁻¹ `errors` and the covariance loses W′ W. `cross` is Z P.
+ * With `mayIdle`, a reading that has neither noise nor slope says nothing.
+ */
+export function correction(cross: Value, variance: Value, errors: Value, mayIdle = false) {
+  const root = ad.cholesky(variance, { singular: true });
+  // An infinite pivot gives no weight.
+  const factor = mayIdle ? select(ad.and(ad.eye(root.shape[0]), ad.not(root)), Infinity, root) : root;
+  const [whiteGains, innovations] = [cross, errors].map((part) => ad.solveTriangular(factor, part));
+  return { factor, whiteGains, innovations, shift: matmul(transpose(whiteGains), innovations) };
 }
 
 function conditionJointly(covariance: Value, measurement: Measurement): Conditioned {
@@ -111,16 +126,17 @@ function conditionJointly(covariance: Value, measurement: Measurement): Conditio
   const noise = maskCovariance(asMatrix(measurement.noise), seen);
   const cross = matmul(covariance, transpose(loadings));
   const variance = add(matmul(loadings, cross), noise);
-  const factor = ad.cholesky(variance, { singular: true });
+  const { factor, whiteGains, innovations, shift } = correction(
+    transpose(cross),
+    variance,
+    hideGaps(measurement.innovations),
+  );
   const pivots = ad.diagonalOf(factor);
   const valid = ad.check(pivots, ad.less(mul(ROUNDING, ad.diagonalOf(variance)), ad.square(pivots)), determined);
-
-  const whiteGains = ad.solveTriangular(factor, transpose(cross));
   const gain = transpose(ad.solveTriangular(factor, whiteGains, { transpose: true }));
-  const innovations = ad.solveTriangular(factor, hideGaps(measurement.innovations));
   const asBlock = (rows: Value) => ad.reshape(rows, [1, count, size]);
   return {
-    shift: matmul(transpose(whiteGains), innovations),
+    shift,
     covariance: ad.tril(joseph(covariance, gain, cross, loadings, noise)),
     innovations,
     precisions: seen,

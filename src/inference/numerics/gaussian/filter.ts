@@ -3,8 +3,17 @@
 import * as ad from "../../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { type Row, sandwich, wrapWhere } from "../../../model/index.js";
-import { flatImage, type GaussianEstimate } from "../../marginals/marginal.js";
-import type { Filter, Setup, Smoother, Update } from "../../engine/contract.js";
+import {
+  type Filter,
+  filtering,
+  type Predicting,
+  type SavedNames,
+  type Setup,
+  type Smoother,
+  type Smoothing,
+  type Update,
+} from "../../engine/contract.js";
+import { GaussianMarginal, variancesThrough } from "../../marginals/gaussian.js";
 import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
 import { type Blocks, condition, type Conditioned, type Measurement } from "./condition.js";
 import {
@@ -18,6 +27,7 @@ import {
   type Triangle,
 } from "./least-squares.js";
 import { atTheMean, type Linearisation, type LinearObservation } from "./linearised.js";
+import { flatImage } from "./roots.js";
 
 /** The state given δ, the unknown part of the start: its mean is `mean + effect · δ`. */
 export interface KalmanBelief {
@@ -32,6 +42,30 @@ export interface KalmanBelief {
   };
 }
 
+export const KALMAN_NAMES: SavedNames<KalmanBelief> = {
+  mean: "mean",
+  covariance: "covariance",
+  unknown: {
+    effect: "unknown.effect",
+    reach: "unknown.reach",
+    triangle: {
+      pivots: "unknown.triangle.pivots",
+      upper: "unknown.triangle.upper",
+      squares: "unknown.triangle.squares",
+      misfit: "unknown.triangle.misfit",
+    },
+  },
+};
+
+export type KalmanFilter = Filter<KalmanBelief, Whitened, Memory> &
+  Predicting<KalmanBelief> &
+  Smoothing<KalmanBelief, Memory, Later>;
+
+/** The operations of a method that is the Kalman filter on some linear stand-in for the model. */
+export function gaussianOperations<Settings>(build: (setup: Setup<Settings>) => KalmanFilter) {
+  return { ...filtering(build, KALMAN_NAMES), likelihood: build, smoother: build, predictive: build };
+}
+
 export interface Whitened {
   readonly innovations: Value;
   readonly precisions: Value;
@@ -42,7 +76,7 @@ export interface RowUpdate extends Whitened {
   readonly blocks: Blocks;
 }
 
-interface Memory extends RowUpdate {
+export interface Memory extends RowUpdate {
   readonly belief: KalmanBelief;
 }
 
@@ -68,15 +102,16 @@ function withoutGaps(row: Row): Row {
 
 const monitorsOf = ({ pivots }: Triangle) => ({ unsettled: ad.sum(ad.not(pivots)) });
 
-function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianEstimate {
+function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianMarginal {
   const covariance = ad.mirrorLower(belief.covariance);
-  if (!belief.unknown || !solution) return { mean: belief.mean, covariance };
+  if (!belief.unknown || !solution) return new GaussianMarginal(belief.mean, covariance);
   const spread = matmul(belief.unknown.effect, solution.root);
-  return {
-    mean: matmul(columnsOf(belief), solution.best),
-    covariance: add(covariance, matmul(spread, transpose(spread))),
-    flat: flatImage(belief.unknown.reach, solution.unsettled),
-  };
+  const flat = flatImage(belief.unknown.reach, solution.unsettled);
+  return new GaussianMarginal(
+    matmul(columnsOf(belief), solution.best),
+    add(covariance, matmul(spread, transpose(spread))),
+    flat,
+  );
 }
 
 export function predictWith(
@@ -91,10 +126,10 @@ export function predictWith(
 }
 
 export function measurementOf({ unknown }: KalmanBelief, observation: LinearObservation): Measurement {
-  const { loadings, noise, seen } = observation;
+  const { loadings, noise, seen, signed } = observation;
   const residual = ad.asColumn(observation.residual(observation.predicted));
   const innovations = unknown ? ad.concat([ad.neg(matmul(loadings, unknown.effect)), residual], 1) : residual;
-  return { loadings, noise, seen, innovations };
+  return { loadings, noise, seen, signed, innovations };
 }
 
 export function updateWith(
@@ -117,11 +152,19 @@ export function updateWith(
   };
 }
 
+/** The one Gaussian update. A site takes part as `siteObservation` gives it. */
+export function updateOn(setup: Setup<unknown>, prior: KalmanBelief, observation: LinearObservation) {
+  const conditioned = condition(ad.mirrorLower(prior.covariance), measurementOf(prior, observation));
+  const { innovations, precisions, blocks } = conditioned;
+  const updated = updateWith(setup, prior, observation, conditioned);
+  return { ...updated, memory: { belief: updated.belief, innovations, precisions, blocks } };
+}
+
 export function kalmanFilter(
   setup: Setup<unknown>,
   start: AugmentedStart = augmentedStart(setup, undefined),
   linearisation: Linearisation = atTheMean(setup.system),
-): Filter<KalmanBelief, Whitened, Memory, Later> {
+): KalmanFilter {
   const { system } = setup;
   return {
     start() {
@@ -134,13 +177,7 @@ export function kalmanFilter(
       return { mean, covariance: ad.tril(covariance), unknown: augmented };
     },
     predict: (belief, row) => predictWith(belief, linearisation.transition(row, belief)),
-    update(prior, row) {
-      const observation = linearisation.observation(row, prior);
-      const conditioned = condition(ad.mirrorLower(prior.covariance), measurementOf(prior, observation));
-      const { innovations, precisions, blocks } = conditioned;
-      const updated = updateWith(setup, prior, observation, conditioned);
-      return { ...updated, memory: { belief: updated.belief, innovations, precisions, blocks } };
-    },
+    update: (prior, row) => updateOn(setup, prior, linearisation.observation(row, prior)),
     finish({ unknown }, deferred) {
       if (!unknown || !start.unknown) return { logLikelihood: ad.lift(0) };
       const prior = start.unknown.precisions;
@@ -167,16 +204,16 @@ export function kalmanFilter(
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
     predictObserved(prior, row) {
       const { predicted, loadings, noise } = linearisation.observation(withoutGaps(row), prior);
-      const spread = ad.sum(mul(matmul(loadings, ad.mirrorLower(prior.covariance)), loadings), 1);
+      const spread = variancesThrough(loadings, ad.mirrorLower(prior.covariance));
       const variance = add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
-      if (!prior.unknown) return { mean: predicted, variance };
+      if (!prior.unknown) return new GaussianMarginal(predicted, variance);
       const { best, root, unsettled } = solveTriangle(prior.unknown.triangle);
       const effect = matmul(loadings, prior.unknown.effect);
-      return {
-        mean: matmul(ad.concat([effect, ad.asColumn(predicted)], 1), best),
-        variance: add(variance, ad.sum(ad.square(matmul(effect, root)), 1)),
-        flat: flatImage(loadings, flatImage(prior.unknown.reach, unsettled)),
-      };
+      return new GaussianMarginal(
+        matmul(ad.concat([effect, ad.asColumn(predicted)], 1), best),
+        add(variance, ad.sum(ad.square(matmul(effect, root)), 1)),
+        flatImage(loadings, flatImage(prior.unknown.reach, unsettled)),
+      );
     },
     smoother: kalmanSmoother(setup, linearisation),
   };

@@ -57,7 +57,7 @@ function absorbRow(triangle: Triangle, newRow: Value, newWeight: Value): Triangl
   ) => {
     const entry = ad.sum(select(at, row, 0));
     const gained = mul(weight, ad.square(entry));
-    const counts = ad.less(select(pivot, -1, mul(DEPENDENT ** 2, square)), gained);
+    const counts = ad.less(select(pivot, -Infinity, mul(DEPENDENT ** 2, square)), gained);
     const total = select(counts, add(pivot, gained), 1);
     const rest = select(after, sub(row, mul(entry, upper)), 0);
     const [kept, taken] = [select(counts, div(pivot, total), 1), select(counts, div(mul(weight, entry), total), 0)];

@@ -65,6 +65,7 @@ export interface LinearObservation extends Pick<GaussianObservation, "seen" | "l
   readonly predicted: Value;
   readonly loadings: Value;
   readonly noise: Value;
+  readonly signed?: boolean;
 }
 
 export function atTheMean(system: System): Linearisation {

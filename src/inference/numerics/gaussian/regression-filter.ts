@@ -6,9 +6,9 @@ import { maskCovariance } from "../../../distributions/index.js";
 import { asMatrix, chainCovariance, gaussianObservation, type Model, type Obstacle } from "../../../model/index.js";
 import { type Row, shockChain, shockCovariance, startChain, stateLayout, System } from "../../../model/index.js";
 import { augmentedStart } from "./augmented-start.js";
-import { kalmanFilter, type KalmanBelief } from "./filter.js";
+import { type KalmanBelief, type KalmanFilter, kalmanFilter } from "./filter.js";
 import { atTheMean, type Linearisation, type Moments } from "./linearised.js";
-import type { Filter, Setup } from "../../engine/contract.js";
+import type { Setup } from "../../engine/contract.js";
 import { type Mapping, type Regression, staysPositive, unscented, type Weights } from "./unscented.js";
 
 /** Below this share of its value before the row, a variance is what rounding left of an exact observation. */
@@ -23,14 +23,14 @@ export interface Transform {
   readonly staysPositive: boolean;
 }
 
-export function unscentedFilter(setup: Setup<unknown>, weights: Weights): Filter {
+export function unscentedFilter(setup: Setup<unknown>, weights: Weights): KalmanFilter {
   return regressionFilter(setup, {
     regress: (mapping, mean, covariance) => unscented(mapping, mean, covariance, weights),
     staysPositive: staysPositive(weights),
   });
 }
 
-export function regressionFilter(setup: Setup<unknown>, transform: Transform): Filter {
+export function regressionFilter(setup: Setup<unknown>, transform: Transform): KalmanFilter {
   const { system, rows } = setup;
   const { start, transition, observation } = system.model.structure;
   const linear = atTheMean(system);
@@ -49,7 +49,7 @@ export function regressionFilter(setup: Setup<unknown>, transform: Transform): F
     update(prior: KalmanBelief, row) {
       const updated = filter.update(prior, row);
       const belief = withoutResidue(updated.belief, prior);
-      return { ...updated, belief, memory: { ...updated.memory, belief } };
+      return { ...updated, belief, memory: updated.memory && { ...updated.memory, belief } };
     },
   };
 }

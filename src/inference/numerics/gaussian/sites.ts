@@ -1,7 +1,8 @@
 // A row's observation log density as a quadratic in the states that it reads, and what that does to a Gaussian.
 import * as ad from "../../../autodiff/index.js";
-import { add, matmul, mul, sub, type Value } from "../../../autodiff/index.js";
+import { add, div, matmul, mul, select, sub, type Value } from "../../../autodiff/index.js";
 import { observationLogDensity, type Row, type System } from "../../../model/index.js";
+import type { LinearObservation } from "./linearised.js";
 
 /** The k elements of the state that the observations read. */
 export interface Signal {
@@ -58,42 +59,54 @@ export function concave(site: Site): Site {
   return { ...site, curvature: ad.cond(isSemiDefinite(curvature), () => curvature, clipped) };
 }
 
-/** What is believed about the signal before a row is seen. */
-export interface Prediction {
-  readonly mean: Value;
-  readonly covariance: Value;
-}
-
-/** An update of a Gaussian. With C = PZ′, the mean gains C · pull and the covariance loses C · weight · C′. */
-export interface Correction {
-  readonly pull: Value;
-  readonly weight: Value;
-  /** I − weight · ZC, the share of C that remains, computed without cancellation. */
-  readonly remaining: Value;
-  readonly logLikelihood: Value;
-}
-
-/** Multiplies the prediction by the site. The curvature is never inverted, so it may be singular or indefinite. */
-export function exactCorrection({ mean, covariance }: Prediction, site: Site): Correction {
-  const offset = sub(mean, site.point);
+/** The same quadratic, about another point. */
+export function recentred(site: Site, point: Value): Site {
+  const offset = sub(point, site.point);
   const slope = sub(site.slope, matmul(site.curvature, offset));
-  const { inverse, logSize } = invert(add(ad.eye(mean.shape[0]), matmul(site.curvature, covariance)));
-  const pull = matmul(inverse, slope);
-  const gained = sub(ad.dot(slope, matmul(covariance, pull)), logSize);
-  return {
-    pull,
-    weight: ad.symmetrize(matmul(inverse, site.curvature)),
-    remaining: inverse,
-    logLikelihood: add(siteLogDensity(site, offset), mul(0.5, gained)),
-  };
+  return { point, logDensity: siteLogDensity(site, offset), slope, curvature: site.curvature };
 }
 
-/** `logSize` is log|det|. An indefinite site can make one row's determinant negative, and a later row's cancels the sign. */
-function invert(matrix: Value): { inverse: Value; logSize: Value } {
-  const [size] = matrix.shape;
-  if (size === 1) return { inverse: ad.div(1, matrix), logSize: ad.log(ad.abs(ad.sum(matrix))) };
-  const signed = ad.logDet(ad.stopGradient(matrix));
-  const flipsFirstColumn = ad.constant(ad.range(size).map((i) => (i === 0 ? -1 : 1)));
-  const positive = mul(matrix, ad.select(ad.equal(signed, signed), 1, flipsFirstColumn));
-  return { inverse: ad.solve(matrix, ad.eye(size)), logSize: ad.logDet(positive) };
+/** What the earlier elements leave of a curvature or a slope is rounding error below this share of it. */
+const ROUNDING = 1e-12;
+
+/** A slope with no curvature is given this share of its square, which moves no digit of a variance. */
+const TILT = 1e-14;
+
+/**
+ * The site as independent readings of the state, whose mean is `mean`. With curvature = Σ w l l′ and slope = Σ s l,
+ * each l is read as s / w beyond the site's point, with the variance 1 / w. Their density lacks the site's constant.
+ */
+export function siteObservation({ loadings }: Signal, site: Site, mean: Value): LinearObservation {
+  const [size] = site.point.shape;
+  const floors = [ad.diagonalOf(site.curvature), site.slope].map((x) => mul(ROUNDING, ad.abs(x)));
+  const eliminate = (rest: { curvature: Value; slope: Value }, [unit, leastPivot, leastSlope]: readonly Value[]) => {
+    const column = matmul(rest.curvature, unit);
+    const [pivot, slope] = [column, rest.slope].map((x) => ad.dot(x, unit));
+    const isFlat = ad.lessEqual(ad.abs(pivot), leastPivot);
+    const direction = select(isFlat, unit, div(column, select(isFlat, 1, pivot)));
+    const seen = ad.not(ad.and(isFlat, ad.lessEqual(ad.abs(slope), leastSlope)));
+    const noise = div(1, select(seen, select(isFlat, mul(TILT, ad.square(slope)), pivot), 1));
+    return {
+      carry: {
+        curvature: sub(rest.curvature, ad.outer(direction, column)),
+        slope: sub(rest.slope, mul(slope, direction)),
+      },
+      output: { direction, seen, noise, beyond: mul(slope, noise) },
+    };
+  };
+  const whole = { curvature: site.curvature, slope: site.slope };
+  const { direction, seen, noise, beyond } = ad.scan(eliminate, whole, [ad.eye(size), ...floors], {
+    unroll: size <= 4,
+  }).outputs;
+  const predicted = matmul(direction, sub(matmul(loadings, mean), site.point));
+  const residual = (from: Value) => select(seen, sub(beyond, from), 0);
+  return {
+    loadings: matmul(direction, loadings),
+    noise,
+    seen,
+    signed: true,
+    predicted,
+    residual,
+    logJacobian: ad.lift(0),
+  };
 }

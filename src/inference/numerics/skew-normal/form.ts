@@ -55,11 +55,6 @@ function absorbing(form: SkewedForm, absorbed: number): Normal {
   return part({ mean, covariance }, absorbed, mean.shape[0]);
 }
 
-/** The vector's mean and covariance. They have no derivative. */
-export function momentsOf(form: SkewedForm): Normal {
-  return absorbing(form, form.selection.mean.shape[0]);
-}
-
 /** The mean and variance of the exponential of each element, from the moment generating function. */
 export function exponentialMoments({ parent, selection }: SkewedForm): { mean: Value; variance: Value } {
   const variances = ad.diagonalOf(parent.covariance);

@@ -1,9 +1,9 @@
 // Forecasting from each row in turn, as one stream, and scoring the forecasts against the rows that followed.
 import { type Label, sequence } from "../../../data/index.js";
 import { withRole } from "../../../model/index.js";
+import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
 import type { Column, Records } from "../../panel/records.js";
 import { forecastFrom } from "../forecast.js";
-import type { ParameterValues, Problem } from "../../engine/problem.js";
 import { intervalArgument } from "../states.js";
 import { RowFilter } from "../stream/index.js";
 import { Scorer } from "./scores.js";
@@ -24,7 +24,7 @@ export interface Backtest {
   readonly random: boolean;
 }
 
-export function runBacktest(problem: Problem, plan: Plan): Backtest {
+export function runBacktest(problem: SeriesProblem, plan: Plan): Backtest {
   const { model, data, choice, seed } = problem;
   const { initial, steps, level } = plan;
   const [, z] = intervalArgument(level);
@@ -34,7 +34,7 @@ export function runBacktest(problem: Problem, plan: Plan): Backtest {
   });
   const deepest = Math.max(...data.format.values.slots.map(({ depth }) => depth));
   const warnings = new Set<string>();
-  let random = choice.method.stochastic;
+  let random = choice.plan.random ?? false;
   let running: RowFilter | undefined;
 
   for (let origin = 1; origin < data.rows; origin++) {

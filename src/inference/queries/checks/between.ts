@@ -7,11 +7,12 @@ import type { Model, Rule } from "../../../model/index.js";
 import { toDataset } from "../../panel/dataset.js";
 import { type Column, type Records, withClocks } from "../../panel/records.js";
 import { valueFunction } from "../../engine/likelihood.js";
-import { type ParameterValues, Problem } from "../../engine/problem.js";
+import { Problem } from "../../engine/problem.js";
+import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
 
 export interface Widened {
   /** Over the data's rows and the new ones. */
-  readonly problem: Problem;
+  readonly problem: SeriesProblem;
   /** The row of each time asked for. */
   readonly rows: readonly number[];
 }
@@ -47,8 +48,8 @@ function readTime(given: Label, time: TimeAxis): { label: Label; order: number }
   throw refuse(`the time '${given}' in 'at' is not written like those of the data, such as ${time.labels.at(0)}`);
 }
 
-export function withTimes(problem: Problem, at: readonly Label[]): Widened {
-  const { model, data, method } = problem;
+export function withTimes(problem: SeriesProblem, at: readonly Label[]): Widened {
+  const { model, data, choice } = problem;
   refuseRowCounting(model);
   const recorded = timesOf(data.time);
   const asked = at.map((given) => readTime(given, data.time));
@@ -57,7 +58,7 @@ export function withTimes(problem: Problem, at: readonly Label[]): Widened {
   // An earlier row takes over the start, and only an exact likelihood can show that this changes nothing.
   const early = asked.find(({ order }) => order < recorded[0]);
   if (early && !isExact(problem)) {
-    throw refuse(`the time ${early.label} is before the first row, which '${method.name}' cannot go back from`);
+    throw refuse(`the time ${early.label} is before the first row, which '${choice.entry.name}' cannot go back from`);
   }
 
   const orders = Float64Array.from([...recorded, ...added.keys()]).sort();
@@ -77,7 +78,7 @@ export function withTimes(problem: Problem, at: readonly Label[]): Widened {
   // Of rows that share a time, the last has seen them all.
   const rowOf = new Map(Array.from(orders, (order, row) => [order, row]));
   return {
-    problem: new Problem(toDataset(withClocks(records)), problem.choice, problem.seed),
+    problem: new SeriesProblem(toDataset(withClocks(records)), problem.choice, problem.seed),
     rows: asked.map(({ order }) => rowOf.get(order) as number),
   };
 }
@@ -90,8 +91,8 @@ function spread({ values, columns }: Column, size: number, sources: Int32Array):
   return { values: wider, columns };
 }
 
-function isExact({ model, method }: Problem): boolean {
-  return model.structure.name === "linear-gaussian" && !method.stochastic;
+function isExact({ choice }: SeriesProblem): boolean {
+  return choice.plan.accuracy === "exact";
 }
 
 /** The change in the log-likelihood that rounding may cause, for each recorded value, and that is worth a warning. */
@@ -99,12 +100,15 @@ const ROUNDING = 1e-8;
 const NOTICEABLE = 0.01;
 
 /** Two short steps must amount to the long one that they replace, and then the likelihood stays as it was. */
-export function checkSplitSteps(problem: Problem, values: ParameterValues, widenedLoglik: number): string[] {
-  const { name, stochastic, noLikelihood } = problem.method;
-  if (noLikelihood)
+export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues, widenedLoglik: number): string[] {
+  const {
+    entry: { name },
+    plan,
+  } = problem.choice;
+  if (!plan.operations.likelihood)
     return [`'${name}' has no likelihood with which to check that the times in 'at' leave the model as it was`];
-  if (stochastic) return [];
-  const change = widenedLoglik - valueFunction(problem)(values);
+  if (plan.random) return [];
+  const change = widenedLoglik - valueFunction(Problem.of(problem))(values);
   const message = `the times in 'at' change the model: its log-likelihood moves by ${brief(change)}`;
   if (!isExact(problem)) return Math.abs(change) > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
   if (Math.abs(change) <= ROUNDING * (100 + problem.data.observations)) return [];

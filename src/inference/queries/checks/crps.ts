@@ -3,8 +3,8 @@ import * as ad from "../../../autodiff/index.js";
 import type { Primitive, Value } from "../../../autodiff/index.js";
 import { hostNormalCdf as normalCdf } from "../../../distributions/index.js";
 import { type Row, type Series, type System, wrapAngle } from "../../../model/index.js";
-import { asCloud, type Estimate, isSample } from "../../marginals/marginal.js";
-import { SUMMARY_DRAWS, weightsOf } from "../summary.js";
+import { type Marginal } from "../../marginals/marginal.js";
+import { asSample } from "../../marginals/sample.js";
 
 export function normalCrps(error: number, sd: number): number {
   if (sd === 0) return Math.abs(error);
@@ -56,10 +56,10 @@ const crpsOp: Primitive<undefined> = {
 export function drawnCrps(
   system: System,
   series: Series,
-  { estimate, row, key }: { estimate: Estimate; row: Row; key: Value },
+  { estimate, row, key }: { estimate: Marginal; row: Row; key: Value },
 ): Value {
-  const cloud = isSample(estimate) ? estimate : asCloud(estimate, key, SUMMARY_DRAWS);
-  const held = system.layout.part(cloud.members, series);
+  const sample = asSample(estimate, key);
+  const held = system.layout.part(sample.members, series);
   const errors = ad.sub(system.model.logged.has(series) ? ad.exp(held) : held, ad.asColumn(row.values(series)));
-  return ad.apply(crpsOp, [series.kind === "angle" ? wrapAngle(errors) : errors, weightsOf(cloud)], undefined)[0];
+  return ad.apply(crpsOp, [series.kind === "angle" ? wrapAngle(errors) : errors, sample.shares], undefined)[0];
 }

@@ -2,17 +2,25 @@
 import * as ad from "../../../autodiff/index.js";
 import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
-import { drawLink, exactValue, gaussianOf, type Model, nearestTurn, observedSeries } from "../../../model/index.js";
+import {
+  drawLink,
+  exactValue,
+  factsOf,
+  gaussianOf,
+  type Model,
+  nearestTurn,
+  observedSeries,
+} from "../../../model/index.js";
 import type { Row, Rule, System } from "../../../model/index.js";
-import { asCloud, type Estimate, flatImage, type GaussianEstimate, isCloud } from "../../marginals/marginal.js";
-import { type Interval, summariseMarginals, summariseSeries, type Summary, SUMMARY_DRAWS } from "../summary.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { type Interval, isClosedForm, type Marginal, type Summary } from "../../marginals/marginal.js";
+import { SUMMARY_DRAWS, WeightedSample } from "../../marginals/sample.js";
+import { summariseSeries } from "../summary.js";
 import { observedLayout } from "./observed.js";
 
-/** A small cloud is repeated, so that its noise is drawn often enough: up to so many members, and so many numbers. */
-const CLOUD_DRAWS = 1000;
-const MOST_CLOUD_NUMBERS = 1e5;
-/** Laws, other than Gaussian ones, whose elements depend on each other. */
-const DEPENDENT_LAWS = ["csn", "inv_wishart"];
+/** A small sample is repeated, so that its noise is drawn often enough: up to so many members, and so many numbers. */
+const SAMPLE_DRAWS = 1000;
+const MOST_SAMPLE_NUMBERS = 1e5;
 
 /** Whether gaps are summarised exactly from a Gaussian estimate. Otherwise they are drawn. */
 export function hasLinearGaps({ structure: { observation, whole, constraint } }: Model): boolean {
@@ -22,26 +30,22 @@ export function hasLinearGaps({ structure: { observation, whole, constraint } }:
 /** A summary for each of `observedSeries`, with NaN for the elements that were recorded. */
 export function summariseGaps(
   system: System,
-  { estimate, row, key }: { estimate: Estimate; row: Row; key: Value },
+  { estimate, row, key }: { estimate: Marginal; row: Row; key: Value },
   interval: Interval,
 ): Summary[] {
   const { model } = system;
   const layout = observedLayout(model);
   const series = observedSeries(model);
   function summaries(): Summary[] {
-    if (isCloud(estimate) || !hasLinearGaps(model)) {
-      const drawn = drawGaps(system, estimate, row, ad.foldKey(key, row.t));
-      return series.map((one) => summariseSeries(system.over(layout), one, drawn, interval));
-    }
-    const all = linearGaps(system, estimate, row);
-    return series.map((one) => {
-      const own = ad.mapTree(all, (part) => layout.part(part, one));
-      return summariseMarginals(model, one, own, interval);
-    });
+    const isExact = isClosedForm(estimate) && hasLinearGaps(model);
+    const gaps = isExact
+      ? linearGaps(system, estimate, row, interval)
+      : drawGaps(system, estimate, row, ad.foldKey(key, row.t));
+    return series.map((one) => summariseSeries({ model, layout }, one, gaps, interval));
   }
   const blank = (shape: ad.Shape): Summary => {
     const none = ad.filled([ad.sizeOf(shape)], Number.NaN);
-    return { mean: none, sd: none, lower: none, upper: none, known: none };
+    return { mean: none, sd: none, lower: none, upper: none };
   };
   const atGapsOnly = (summary: Summary, i: number) =>
     ad.mapTree(summary, (part) => ad.select(row.seen(series[i]), Number.NaN, part));
@@ -70,7 +74,7 @@ function givenSeen(system: System, rule: Rule, { x, row }: { x: Value; row: Row 
   const law = rule.law(system.contextAt(x, row));
   const seen = seenOf(row, rule.targets);
   if (!law.gaussian) {
-    return DEPENDENT_LAWS.includes(rule.distribution ?? "") ? ad.select(ad.sum(seen), Number.NaN, value) : value;
+    return factsOf(rule).coupled ? ad.select(ad.sum(seen), Number.NaN, value) : value;
   }
   if (law.gaussian.covariance.shape.length === 1) return value;
   const recorded = nearestTurn(law, rule.targets, ad.concat(rule.targets.map((series) => row.values(series))));
@@ -78,30 +82,27 @@ function givenSeen(system: System, rule: Rule, { x, row }: { x: Value; row: Row 
   return add(value, matmul(regressionOnSeen(law.gaussian.covariance, seen), ad.select(seen, sub(held, value), 0)));
 }
 
-function linearGaps(system: System, { mean, covariance, flat }: GaussianEstimate, row: Row) {
+function linearGaps(system: System, estimate: Marginal, row: Row, interval: Interval) {
   const { observations } = system.model;
   const gaussianAt = (x: Value, { law }: Rule) => gaussianOf({ law: law(system.contextAt(x, row)) });
   const expected = (x: Value) =>
     ad.concat(observations.map((rule) => givenSeen(system, rule, { x, row }, ad.flatten(gaussianAt(x, rule).mean))));
   const noises = observations.map((rule) => {
-    const noise = gaussianAt(mean, rule).covariance;
+    const noise = gaussianAt(ad.zeros([system.layout.size]), rule).covariance;
     if (noise.shape.length === 1) return noise;
     const explained = ad.mul(regressionOnSeen(noise, seenOf(row, rule.targets)), noise);
     return sub(ad.diagonalOf(noise), ad.sum(explained, 1));
   });
-  const slopes = ad.jacobian(expected)(mean);
-  return {
-    mean: expected(mean),
-    variance: add(ad.sum(ad.mul(matmul(slopes, covariance), slopes), 1), ad.concat(noises)),
-    flat: flat && flatImage(slopes, flat),
-  };
+  const image = estimate.image(expected);
+  const { mean, sd } = image.summary(interval);
+  return new GaussianMarginal(mean, add(ad.square(sd), ad.concat(noises)), image.flat);
 }
 
-function drawGaps(system: System, estimate: Estimate, row: Row, key: Value): Estimate {
+function drawGaps(system: System, estimate: Marginal, row: Row, key: Value): Marginal {
   const { observations, logged } = system.model;
   const width = Math.max(system.layout.size, observedLayout(system.model).size);
-  const count = isCloud(estimate) ? Math.min(CLOUD_DRAWS, Math.ceil(MOST_CLOUD_NUMBERS / width)) : SUMMARY_DRAWS;
-  const { members, weights } = asCloud(estimate, key, count);
+  const count = isClosedForm(estimate) ? SUMMARY_DRAWS : Math.min(SAMPLE_DRAWS, Math.ceil(MOST_SAMPLE_NUMBERS / width));
+  const { members, weights } = estimate.draws(key, count);
   const draws = observations.map((rule, i) => {
     const lawAt = (x: Value) => rule.law(system.contextAt(x, row));
     const { noiseSize } = lawAt(ad.at(members, 0, 1));
@@ -112,5 +113,5 @@ function drawGaps(system: System, estimate: Estimate, row: Row, key: Value): Est
     };
     return ad.mapLast(drawOne, [members, noise]);
   });
-  return { members: ad.concat(draws), weights };
+  return new WeightedSample(ad.concat(draws), weights);
 }

@@ -4,17 +4,16 @@ import type { Label, Table } from "../../../data/index.js";
 import { InferenceError, InputError } from "../../../diagnostics/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { type Column, type Records, futureTimeWarnings, withFuture } from "../../panel/records.js";
-import { isSample } from "../../marginals/marginal.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
-import { requireRecursive } from "../../engine/contract.js";
-import { asGivenBy, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
+import { WeightedSample } from "../../marginals/sample.js";
+import { blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
 import { toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
 
 export { isBrokenStep } from "./running.js";
-export { flatBelief, type TraceContext as StepContext } from "./steps.js";
+export { flatBelief, type StepContext } from "./steps.js";
 export { Running, type StreamSetup };
 
 export class RowFilter {
@@ -27,7 +26,6 @@ export class RowFilter {
   private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
 
   constructor(setup: StreamSetup) {
-    requireRecursive(setup.choice.method, "take rows one at a time", "use the method 'score' or 'particle'");
     this.setup = setup;
     this.history = new History(setup.model);
   }
@@ -100,15 +98,15 @@ export class RowFilter {
     let at = 1;
     const summaries = reported.map(({ shape }) => {
       const next = () => flat.subarray(at, (at += ad.sizeOf(shape)));
-      return { mean: next(), sd: next(), lower: next(), upper: next(), known: next() };
+      return { mean: next(), sd: next(), lower: next(), upper: next() };
     });
     if (summaries.slice(0, states.length).some(isBroken)) {
       throw new InferenceError({
         code: "not-a-number",
-        message: `at row ${history.rows}, '${choice.method.name}' gave an undefined estimate`,
+        message: `at row ${history.rows}, '${choice.entry.name}' gave an undefined estimate`,
       });
     }
-    const estimates = reported.map((series, i) => asGivenBy(choice.method, toSeriesEstimate(series, summaries[i])));
+    const estimates = reported.map((series, i) => toSeriesEstimate(series, summaries[i]));
     if (model.derived.length > 0) {
       const records = history.records();
       const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
@@ -122,7 +120,7 @@ export class RowFilter {
     if (!running) return [];
     const { model } = this.setup;
     const drawn =
-      model.derived.length > 0 && !isSample(running.steps.estimate().result)
+      model.derived.length > 0 && !(running.steps.estimate().result instanceof WeightedSample)
         ? drawnDerivedWarning(model, ({ role }) => role === "state")
         : [];
     return [...this.reviewed(), ...drawn];

@@ -4,9 +4,9 @@ import type { Binding, Numbers, Program } from "../../../backend/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import type { Model } from "../../../model/index.js";
 import { unstableStart } from "../../engine/likelihood.js";
-import type { Choice } from "../../methods/index.js";
-import type { ParameterValues } from "../../engine/problem.js";
+import type { Choice } from "../../engine/needs.js";
 import { failureOf, type Run } from "../../engine/programs.js";
+import type { ParameterValues } from "../../engine/series-problem.js";
 import type { History } from "./history.js";
 import { noiseScales, observedSize, Steps } from "./steps.js";
 
@@ -43,7 +43,6 @@ export class Running {
   /** From the blocks already reviewed. */
   readonly warnings = new Set<string>();
   private readonly setup: StreamSetup;
-  private readonly settings: unknown;
   private readonly stepProgram: ReturnType<Steps["step"]>;
   /** The log-likelihood terms and then each monitor, for the rows not yet reviewed. */
   private readonly block: Float64Array[];
@@ -51,14 +50,15 @@ export class Running {
   private blockCells = 0;
   private readonly firstFlag: number;
   private lastRow = 0;
+  private views: unknown;
 
   constructor(setup: StreamSetup, { format }: History, scales: Float64Array) {
     const { model, choice } = setup;
     this.setup = setup;
     this.scales = scales;
     this.firstFlag = format.values.size;
-    this.settings = choice.method.adapt?.(choice.settings, { model, scales }) ?? choice.settings;
-    this.steps = new Steps(model, choice.method, this.settings, format);
+    const settings = choice.plan.adapt?.({ model, scales }) ?? choice.settings;
+    this.steps = new Steps(model, choice, settings, format);
     this.stepProgram = this.steps.step();
     const [term, belief, ...monitors] = ad.leaves(this.stepProgram.result).map(({ shape }) => ad.sizeOf(shape));
     this.belief = new Float64Array(belief);
@@ -68,8 +68,8 @@ export class Running {
   /** At the anchor of the staged row. */
   static begin(setup: StreamSetup, history: History): Running {
     const { packed } = history.next;
-    // Measuring the scales takes a covariance, which a method without variances may have no room for.
-    const scales = setup.choice.method.noVariances
+    // Measuring the scales takes a covariance, which a method that holds members may have no room for.
+    const scales = setup.choice.plan.members
       ? new Float64Array(observedSize(setup.model)).fill(1)
       : noiseScales(setup.model, history.format).run([...setup.values, packed]);
     const running = new Running(setup, history, scales);
@@ -89,6 +89,31 @@ export class Running {
     }
     running.belief.set(parts.flatMap((part) => [...part]));
     return running;
+  }
+
+  /** The belief's tree, of views that follow it. */
+  get parts(): unknown {
+    const { template } = this.steps;
+    let at = 0;
+    this.views ??= ad.refill(
+      template,
+      ad.leaves(template).map(({ shape }) => this.belief.subarray(at, (at += ad.sizeOf(shape)))),
+    );
+    return this.views;
+  }
+
+  /** Each part under the name that a saved state has for it. */
+  savedParts(): [name: string, numbers: Float64Array][] {
+    const named = (part: unknown, names: unknown): [string, Float64Array][] =>
+      part instanceof Float64Array
+        ? [[names as string, part]]
+        : Object.entries(part ?? {}).flatMap(([key, branch]) =>
+            named(
+              branch,
+              typeof names === "string" ? `${names}.${key}` : (names as Record<string, unknown> | undefined)?.[key],
+            ),
+          );
+    return named(this.parts, this.setup.choice.plan.operations.saved);
   }
 
   /** The arguments that every program of `steps` begins with. */
@@ -144,7 +169,7 @@ export class Running {
     }
     const fault = stepper.blame(args, rows)?.diagnostic ?? {
       code: "not-a-number",
-      message: `'${this.setup.choice.method.name}' gave an undefined result`,
+      message: `'${this.setup.choice.entry.name}' gave an undefined result`,
     };
     return new InferenceError({ ...fault, message: `at row ${row}, ${fault.message}` });
   }
@@ -169,6 +194,6 @@ export class Running {
       observations: this.blockCells,
       place: (row: number) => `row ${this.lastRow - this.blockRows + row + 1}`,
     };
-    return choice.method.review?.({ monitors, rowLogLikelihoods: terms, data }, this.settings).warnings ?? [];
+    return choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }).warnings ?? [];
   }
 }

@@ -14,42 +14,39 @@ import {
 } from "../../../model/index.js";
 import { observedSeries } from "../../../model/index.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
-import type { Filter, Method } from "../../engine/contract.js";
-import { parameterMap, RANDOM_STREAMS } from "../../engine/problem.js";
+import type { Filter, Predicting } from "../../engine/contract.js";
+import { type Choice, operationOf } from "../../engine/needs.js";
 import { cachedProgram } from "../../engine/programs.js";
+import { parameterMap, RANDOM_STREAMS } from "../../engine/series-problem.js";
 import { intervalOf, reportedStates, summariseRow } from "../states.js";
 import { Rows } from "../../engine/sweep.js";
 
-export interface TraceContext {
-  readonly filter: Filter;
+export interface StepContext {
+  readonly filter: Filter & Partial<Predicting>;
   readonly system: System;
+  readonly rows: Rows;
   readonly row: Row;
   readonly seed: Value;
   /** The same filter at other parameters. */
-  at(parameters: readonly Value[]): Pick<TraceContext, "filter" | "system">;
+  at(parameters: readonly Value[]): Pick<StepContext, "filter" | "system">;
 }
 
 /** Every program takes the parameters, the scales, the seed and a packed row, and then any arguments of its own. */
 export class Steps {
-  private readonly model: Model;
-  private readonly method: Method;
-  private readonly settings: unknown;
-  readonly format: RowFormat;
-
-  constructor(model: Model, method: Method, settings: unknown, format: RowFormat) {
-    this.model = model;
-    this.method = method;
-    this.settings = settings;
-    this.format = format;
-  }
+  constructor(
+    private readonly model: Model,
+    private readonly choice: Choice,
+    private readonly settings: unknown,
+    readonly format: RowFormat,
+  ) {}
 
   /** `lookAhead` is the series that the method may study before it starts. Later programs have none. */
   private compile<Result>(
     name: string,
     extras: readonly ad.Shape[],
-    build: (stage: TraceContext, ...extras: Value[]) => Result,
+    build: (stage: StepContext, ...extras: Value[]) => Result,
   ): Program<Result> {
-    const { model, method, settings, format } = this;
+    const { model, choice, settings, format } = this;
     const shapes = [
       ...model.parameters.map(({ shape }) => shape),
       [observedSize(model)],
@@ -65,11 +62,16 @@ export class Steps {
       const key = ad.foldKey(seed, RANDOM_STREAMS.filter);
       const at = (values: readonly Value[]) => {
         const system = new System(model, stateLayout(model, true), parameterMap(model, values));
-        return { system, filter: method.build({ system, settings, rows, scales, key, streaming: true }) };
+        return {
+          system,
+          filter: operationOf(choice, "filter")({ system, settings, rows, scales, key, streaming: true }),
+        };
       };
-      return build({ ...at(parameters), at, row: rows.first, seed }, ...rest);
+      return build({ ...at(parameters), at, rows, row: rows.first, seed }, ...rest);
     };
-    return cachedProgram(model, JSON.stringify(["stream", name, method.name, settings]), () => program(shapes, trace));
+    return cachedProgram(model, JSON.stringify(["stream", name, choice.entry.name, settings]), () =>
+      program(shapes, trace),
+    );
   }
 
   /** The belief at the anchor, whose tree gives the others their layout, and whether the start exists. */
@@ -89,7 +91,7 @@ export class Steps {
   withBelief<Result>(
     name: string,
     extras: readonly ad.Shape[],
-    build: (stage: TraceContext, belief: unknown, ...extras: Value[]) => Result,
+    build: (stage: StepContext, belief: unknown, ...extras: Value[]) => Result,
   ) {
     const { template } = this;
     const shapes = ad.leaves(template).map(({ shape }) => shape);
@@ -102,23 +104,18 @@ export class Steps {
 
   /** The row's log-likelihood, the next belief and the monitors. Its flag is 0 where no transition comes first. */
   step() {
-    return this.withBelief("step", [[]], ({ filter, row }, belief, moves) => {
-      const predict = () => filter.predict(belief, row);
-      const prior = this.model.start.anchor === 0 ? predict() : ad.cond(moves, predict, () => belief);
-      const updated = filter.update(prior, row);
+    return this.withBelief("step", [[]], ({ filter, rows, row }, belief, moves) => {
+      const updated = filter.update(rows.moveTo(filter, belief, row, moves), row);
       return [updated.logLikelihood, flatBelief(updated.belief), updated.monitors ?? {}] as const;
     });
   }
 
-  /** After one idle number, for each reported series in turn: its means, deviations, lower and upper ends, and whether they are known. */
+  /** After one idle number, for each reported series in turn: its means, deviations, and lower and upper ends. */
   summary() {
     return this.withBelief("summary", [[2]], ({ filter, system, row, seed }, belief, level) => {
       const at = { estimate: filter.estimate(belief, row), row, seed };
       const summaries = summariseRow(system, reportedStates(this.model), at, intervalOf(level));
-      return ad.concat([
-        ad.zeros([1]),
-        ...summaries.flatMap(({ mean, sd, lower, upper, known }) => [mean, sd, lower, upper, known]),
-      ]);
+      return ad.concat([ad.zeros([1]), ...summaries.flatMap(({ mean, sd, lower, upper }) => [mean, sd, lower, upper])]);
     });
   }
 

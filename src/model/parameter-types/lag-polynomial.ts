@@ -1,12 +1,38 @@
 // Coefficients of stable autoregressions and invertible moving averages, through their partial autocorrelations,
 // each of which is free in (−1, 1) (Monahan 1984).
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { toRange } from "./array.js";
+import type { ParameterType } from "./type.js";
 
 /** `stable`: 1 − Σ cₖ zᵏ has no root in the unit disc. `invertible`: the same for 1 + Σ cₖ zᵏ. */
 export type LagPolynomial = "stable" | "invertible";
 
 const signOf = (kind: LagPolynomial) => (kind === "stable" ? 1 : -1);
+
+export function lagPolynomialType(kind: LagPolynomial): ParameterType {
+  return {
+    joint: `a '${kind}' vector takes no further bound`,
+    isFinite: true,
+    coordinates: (parameter) => ad.range(parameter.shape[0]).map((element) => ({ parameter, element, kind: "logit" })),
+    constrain(_, free) {
+      const partials = toRange(free, ad.filled(free.shape, -1), ad.ones(free.shape));
+      const { value, logJacobian } = fromPartials(kind, partials.value);
+      return { value, logJacobian: ad.add(logJacobian, partials.logJacobian) };
+    },
+    unconstrain: (_, value) =>
+      toPartials(kind, value).map((partial) => 2 * Math.atanh(Math.max(-1, Math.min(1, partial)))),
+    fault({ name }, value) {
+      // A fit may end on the edge of the region, and rounding can put that just outside.
+      if (toPartials(kind, value).every((partial) => Math.abs(partial) <= 1 + 1e-9)) return undefined;
+      const polynomial = kind === "stable" ? "1 − c₁z − c₂z² − …" : "1 + c₁z + c₂z² + …";
+      return `'${name}' is not ${kind}: ${polynomial} has a root inside the unit circle`;
+    },
+    // Coefficients whose sizes sum to less than 1 are always inside the region.
+    start: ({ shape: [length] }, guide) =>
+      Float64Array.from({ length }, () => (guide.isFirst ? 0.2 * guide.draw() : 2 * guide.draw() - 1) / length),
+  };
+}
 
 /** The Durbin–Levinson recursion, with the log Jacobian of the map. */
 export function fromPartials(kind: LagPolynomial, partials: Value): { value: Value; logJacobian: Value } {

@@ -1,0 +1,67 @@
+// Paths drawn from a guide, row by row, with the weights that make them draws from the model (Durbin and Koopman, 1997).
+import { Value } from "../../../autodiff/index.js";
+import * as ad from "../../../autodiff/index.js";
+import { observationLogDensity, type Row } from "../../../model/index.js";
+import { type Guide, type Kernel, noiseAt, NoiseForm } from "./guide.js";
+
+const { add, div, mul, sub } = ad;
+
+/** One path in each column, and the log of the model's density of its latest noise over the guide's. */
+export interface Arrivals {
+  readonly members: Value;
+  readonly logRatios: Value;
+}
+
+/** `standard` holds standard normal numbers, with a column for each path. */
+function noisesOf(root: Value, means: Value, standard: Value, precisions: Value) {
+  const noises = add(means, ad.solveTriangular(root, standard, { transpose: true }));
+  const squares = ad.sum(sub(ad.square(standard), mul(ad.asColumn(precisions), ad.square(noises))), 0);
+  return { noises, logRatios: mul(0.5, sub(squares, ad.choleskyLogDet(root))) };
+}
+
+export function drawFirst(form: NoiseForm, { first, logVolume }: Guide, standard: Value): Arrivals {
+  const mean = ad.asColumn(add(first.noise, first.step));
+  const { noises, logRatios } = noisesOf(first.root, mean, mul(ad.asColumn(first.free), standard), form.precisions);
+  return { members: ad.mapLast((noise) => form.first(noise), noises), logRatios: add(logRatios, logVolume) };
+}
+
+export function drawNext(form: NoiseForm, kernel: Kernel, ahead: Row, members: Value, standard: Value): Arrivals {
+  const means = ad.mapLast((x) => noiseAt(kernel, x), members);
+  const { noises, logRatios } = noisesOf(kernel.root, means, standard, ad.ones([form.noiseSize]));
+  return { members: ad.mapLast(([x, noise]) => form.next(x, noise, ahead), [members, noises]), logRatios };
+}
+
+/** Draws `pairs` paths and then their mirror images. No path is stored: `visit` gives what is kept of each row. */
+export function drawPaths<Kept>(
+  form: NoiseForm,
+  guide: Guide,
+  key: Value,
+  pairs: number,
+  visit?: (members: Value) => Kept,
+) {
+  const { rows, system } = form.setup;
+  const mirrored = (label: ad.Operand, size: number) => {
+    const half = ad.randomNormal(ad.foldKey(key, label), [size, pairs]);
+    return ad.concat([half, ad.neg(half)], 1);
+  };
+  const step = ({ members, logRatios }: Arrivals, [kernel, current, ahead]: readonly [Kernel, Value, Value]) => {
+    const row = rows.format.unpack(current);
+    const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
+    const next = drawNext(form, kernel, rows.format.unpack(ahead), members, mirrored(row.t, form.noiseSize));
+    const carry = { members: next.members, logRatios: add(add(logRatios, logDensities), next.logRatios) };
+    return { carry, output: visit?.(members) as Kept };
+  };
+  const start = drawFirst(form, guide, mirrored(0, form.precisions.shape[0]));
+  const { carry, outputs } = ad.scan(step, start, [guide.kernels, rows.current, rows.ahead] as const);
+  return { logWeights: carry.logRatios, kept: outputs };
+}
+
+/** The logarithm of the mean weight of mirrored paths, and its standard error. */
+export function meanWeight(logWeights: Value): { logMean: Value; standardError: Value } {
+  const pairs = logWeights.shape[0] / 2;
+  const logMean = sub(ad.logSumExp(logWeights), Math.log(2 * pairs));
+  // The pairs are independent, though the paths are not.
+  const ofPairs = ad.mean(ad.reshape(ad.exp(sub(logWeights, logMean)), [2, pairs]), 0);
+  const variance = div(ad.sum(ad.square(sub(ofPairs, 1))), pairs - 1);
+  return { logMean, standardError: ad.stopGradient(ad.sqrt(div(variance, pairs))) };
+}
