@@ -47,12 +47,12 @@ function partsOf(tree: unknown): Map<string, Float64Array> {
   return parts;
 }
 
-export function saveLearning({ learning, lessons, earlier, copies }: OnlineFilter): SavedLearning {
+export function saveLearning({ learning, rowsLearnt, earlier, copies }: OnlineFilter): SavedLearning {
   return {
     settings: plainSettings({ ...learning.settings }),
     fixed: [...learning.fixed],
     origin: written(learning.origin),
-    lessons,
+    lessons: rowsLearnt,
     earlier: written(earlier),
     copies: copies.map(({ logWeight, anchor, state }) => ({
       logWeight,
@@ -69,7 +69,7 @@ export function restoreLearning(filter: OnlineFilter, saved: SavedLearning): voi
   if (!Number.isInteger(rows) || rows >= window) damaged("online.earlier");
   if (saved.copies.length !== updaters.length) damaged("online.copies");
   filter.earlier = numbersOf(saved.earlier, saved.earlier.length, "online.earlier");
-  filter.lessons = saved.lessons;
+  filter.rowsLearnt = saved.lessons;
   filter.copies = saved.copies.map(({ logWeight, anchor, state }, j): Copy => {
     const { start, laterLayout = start } = updaters[j];
     const layout = saved.lessons > 0 ? laterLayout : start;

@@ -65,6 +65,5 @@ export function toSummaries(estimates: readonly SeriesEstimate[], blankRows = 0)
 
 /** One value of that shape, with null where it is undefined. */
 export function withNulls(values: ArrayLike<number>, shape: Shape): NestedOf<number | null> {
-  const cells = Array.from(values, (x) => (Number.isFinite(x) ? x : null));
-  return nest(cells, shape);
+  return nest(Array.from(values, finiteOrNull), shape);
 }

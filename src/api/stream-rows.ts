@@ -1,20 +1,15 @@
 // Gathering what a stream gives for each of several rows.
 import { sizeOf } from "../autodiff/index.js";
 import { grouped, InputError } from "../diagnostics/index.js";
-import type { SeriesEstimate } from "../inference/index.js";
+import { PARTS, type SeriesEstimate } from "../inference/index.js";
 import { type OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import type { Parameter } from "../model/index.js";
 import { type Series, type SeriesSummary, toSeries, toSummaries } from "./series.js";
 
-const PARTS = ["mean", "sd", "lower", "upper"] as const;
-
 export class GrowingEstimate {
-  private readonly first: SeriesEstimate;
   private readonly parts: number[][] = PARTS.map(() => []);
 
-  constructor(first: SeriesEstimate) {
-    this.first = first;
-  }
+  constructor(private readonly first: SeriesEstimate) {}
 
   add(row: SeriesEstimate): void {
     PARTS.forEach((part, p) => {
@@ -33,13 +28,15 @@ const MOST_LEARNED_NUMBERS = 50_000_000;
 
 /** The predictions and the parameters of a filter that learns, over its next `rows` rows. */
 export class LearningTrace {
-  private readonly filter: OnlineFilter;
-  private readonly interval: readonly number[];
   private readonly predicted: readonly GrowingEstimate[];
   private readonly learned: readonly { parameter: Parameter; current: Float64Array; all: Float64Array }[];
   private taken = 0;
 
-  constructor(filter: OnlineFilter, interval: readonly number[], rows: number) {
+  constructor(
+    private readonly filter: OnlineFilter,
+    private readonly interval: readonly number[],
+    rows: number,
+  ) {
     const { model, values } = filter.setup;
     const free = model.parameters
       .map((parameter, i) => ({ parameter, current: values[i] }))
@@ -52,8 +49,6 @@ export class LearningTrace {
         hint: `give at most ${grouped(Math.floor(MOST_LEARNED_NUMBERS / width))} rows at a time, or use 'fit', which keeps only the last values`,
       });
     }
-    this.filter = filter;
-    this.interval = interval;
     this.predicted = predictedEstimates(filter, interval).map((estimated) => new GrowingEstimate(estimated));
     this.learned = free.map((one) => ({ ...one, all: new Float64Array(rows * one.current.length) }));
   }

@@ -2,8 +2,7 @@
 import { batchRegion, ensureBatched } from "./batch.js";
 import { partition, spread } from "./flags.js";
 import { pushForward } from "./forward.js";
-import { lift } from "./graph.js";
-import type { Batched, Flow, Operand, Primitive, Region, Value } from "./graph.js";
+import { type Batched, type Flow, lift, type Operand, type Primitive, type Region, type Value } from "./graph.js";
 import { select, stopGradient } from "./primitives/elementwise.js";
 import { batchAll } from "./primitives/structure.js";
 import { dependentResults, evaluate, inline } from "./region.js";

@@ -125,6 +125,11 @@ export interface ControlRules<Attrs> {
   batch(inputs: readonly Value[], attrs: Attrs, batched: readonly boolean[], size: number): Batched;
 }
 
+/** A primitive whose results are constants to the derivative, such as an order or a quantile. */
+export function withoutDerivative<Attrs = undefined>(rules: Primitive<Attrs>): Primitive<Attrs> {
+  return { costly: true, influence: () => [], ...rules };
+}
+
 export function isCall<Attrs>(node: Node | undefined, primitive: Primitive<Attrs>): node is Node<Attrs> {
   return node?.primitive === primitive;
 }
@@ -148,6 +153,14 @@ export function lift(operand: Operand): Value {
 
 export function emptyTensor(shape: Shape): Tensor {
   return { shape, data: new Float64Array(sizeOf(shape)) };
+}
+
+/** What a primitive gives for plain numbers. */
+export function evaluateOnce<Attrs>(primitive: Primitive<Attrs>, inputs: readonly Tensor[], attrs: Attrs): Tensor[] {
+  const shapes = inputs.map(({ shape }) => shape);
+  const outputs = primitive.shapes(shapes, attrs).map(emptyTensor);
+  primitive.evaluate(inputs, outputs, attrs, 0);
+  return outputs;
 }
 
 export function hasNaN({ data }: Tensor): boolean {

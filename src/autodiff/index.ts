@@ -5,6 +5,7 @@ export * from "./cond.js";
 export * from "./flags.js";
 export * from "./graph.js";
 export * from "./matrices.js";
+export * from "./memo.js";
 export * from "./primitives/check.js";
 export * from "./primitives/decompositions.js";
 export * from "./primitives/equations.js";

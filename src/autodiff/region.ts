@@ -1,6 +1,6 @@
 // Walking a region: replaying it on new values, running it on numbers, and following dependence through it.
-import type { Flow, Node, Region, Tensor, Value } from "./graph.js";
-import { emptyTensor } from "./graph.js";
+import { emptyTensor, evaluateOnce, type Flow, type Node, type Region, type Tensor, type Value } from "./graph.js";
+import { memoized } from "./memo.js";
 import { withRows } from "./shape.js";
 import { apply, attribute, tensorOf } from "./trace.js";
 
@@ -66,12 +66,8 @@ export function influenceOf(node: Node, flags: readonly boolean[], flow: Flow): 
   return (asksRule && primitive.influence?.(flags, attrs, flow)) || outputs.map(() => any);
 }
 
-const usefulNodes = new WeakMap<Region, ReadonlySet<Node>>();
-
 /** The nodes whose derivatives can reach a result. What only feeds `stopGradient` or a comparison needs none. */
-export function differentiableNodes(region: Region): ReadonlySet<Node> {
-  const known = usefulNodes.get(region);
-  if (known) return known;
+export const differentiableNodes = memoized((region: Region): ReadonlySet<Node> => {
   const reaching = new Set(region.results);
   const nodes = new Set<Node>();
   for (const node of region.nodes.toReversed()) {
@@ -80,9 +76,8 @@ export function differentiableNodes(region: Region): ReadonlySet<Node> {
     nodes.add(node);
     for (const input of node.inputs) reaching.add(input);
   }
-  usefulNodes.set(region, nodes);
   return nodes;
-}
+});
 
 /** Which results of a region depend on its flagged inputs. */
 export function dependentResults(region: Region, flags: readonly boolean[], flow: Flow): boolean[] {
@@ -110,4 +105,14 @@ export function evaluateAll(region: Region, args: readonly Tensor[], rows: numbe
 
 export function evaluate(region: Region, args: readonly Tensor[], rows: number): Tensor[] {
   return region.results.map(evaluateAll(region, args, rows));
+}
+
+/** Where a node that only moves data puts each item, shown by running it on their serial numbers. Other inputs are constant. */
+export function rearrange<T>(node: Node, moved: readonly (readonly T[])[]): (T | undefined)[] {
+  let serial = 0;
+  const numbered = node.inputs.map((input, i) =>
+    moved[i] ? { shape: input.shape, data: Float64Array.from(moved[i], () => serial++) } : tensorOf(input),
+  );
+  const items = moved.flat();
+  return Array.from(evaluateOnce(node.primitive, numbered, node.attrs)[0].data, (source) => items[source] as T);
 }

@@ -1,7 +1,6 @@
 // The loop: a step function carried along the first axis of some arrays. It is traced once, whatever its length.
 import { partition } from "./flags.js";
-import { filled } from "./graph.js";
-import type { Primitive, Region, Tensor, Value } from "./graph.js";
+import { type Derivative, filled, type Primitive, type Region, type Tensor, type Value } from "./graph.js";
 import { at, stack } from "./primitives/structure.js";
 import { evaluate, inline } from "./region.js";
 import { batchScan, forwardScan, recordScan, settleFlags } from "./scan-rules.js";
@@ -135,6 +134,11 @@ function unrolled(init: readonly Value[], xs: readonly Value[], loop: Loop, step
   return [...carry, ...rows[0].map((_, i) => stack(rows.map((row) => row[i])))];
 }
 
+/** Applies `f` at each position along the first axis of `xs`, one after another, and stacks the results. */
+export function mapFirst<X, Y>(f: (x: X) => Y, xs: X): Y {
+  return scan((carry, x: X) => ({ carry, output: f(x) }), [], xs).outputs;
+}
+
 /** Applies `f` row by row. Arguments that are not series are the same in every row. */
 export function mapRows(args: readonly Value[], f: (rows: Value[]) => Value): Value {
   const series = args.filter((arg) => isSeries(arg.shape));
@@ -145,4 +149,9 @@ export function mapRows(args: readonly Value[], f: (rows: Value[]) => Value): Va
 
 export function zeros(shape: Shape): Value {
   return isSeries(shape) ? mapRows([], () => filled(shape.slice(1), 0)) : filled(shape, 0);
+}
+
+/** The derivatives of the values `like`, with zeros for those that are absent. */
+export function orZeros(derivatives: readonly Derivative[], like: readonly Value[]): Value[] {
+  return like.map((value, i) => derivatives[i] ?? zeros(value.shape));
 }

@@ -19,6 +19,10 @@ export function sizeOf(shape: Shape): number {
   return size;
 }
 
+export function totalSize(arrays: readonly { readonly shape: Shape }[]): number {
+  return arrays.reduce((total, { shape }) => total + sizeOf(shape), 0);
+}
+
 export function sameShape(a: Shape, b: Shape): boolean {
   return a.length === b.length && a.every((extent, axis) => extent === b[axis]);
 }

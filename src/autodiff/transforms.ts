@@ -1,12 +1,11 @@
 // Differentiating and batching functions of trees of values. The results are graph nodes, so they nest.
 import { batchRegion, ensureBatched } from "./batch.js";
 import { pushForward } from "./forward.js";
-import type { Derivative, Region, Value } from "./graph.js";
-import { lift } from "./graph.js";
+import { lift, type Region, type Value } from "./graph.js";
 import { eye } from "./matrices.js";
 import { moveAxis, reshape } from "./primitives/structure.js";
 import { record } from "./reverse.js";
-import { zeros } from "./scan.js";
+import { orZeros } from "./scan.js";
 import { type Shape, ShapeError, showShape, sizeOf } from "./shape.js";
 import { trace } from "./trace.js";
 import { assertSameShapes, leaves, mapTree, rebuild, type Traced } from "./tree.js";
@@ -23,10 +22,6 @@ function traceOn<X, Y>(f: (x: Traced<X>) => Y, x: X, shapes: readonly Shape[]): 
 
 function shapesOf(values: readonly Value[]): Shape[] {
   return values.map((value) => value.shape);
-}
-
-function orZeros(derivatives: readonly Derivative[], like: readonly Value[]): Value[] {
-  return like.map((value, i) => derivatives[i] ?? zeros(value.shape));
 }
 
 /** f(x), and its derivative in the direction `tangent`. */

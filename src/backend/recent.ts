@@ -1,11 +1,8 @@
 /** Keeps what was made for the latest few keys. A program owns memory that never shrinks, so no cache of them may grow. */
 export class Recent<T> {
   private readonly kept = new Map<string, T>();
-  private readonly limit: number;
 
-  constructor(limit: number) {
-    this.limit = limit;
-  }
+  constructor(private readonly limit: number) {}
 
   get(key: string, make: () => T): T {
     const { kept } = this;

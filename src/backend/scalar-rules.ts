@@ -39,17 +39,8 @@ function eachElement({ primitive, attrs }: Node, inputs: readonly (readonly Valu
   });
 }
 
-/** Runs the primitive on the elements' serial numbers to see where each one goes. */
 function rearrange(node: Node, moved: readonly (readonly Value[])[]): Value[] {
-  let serial = 0;
-  const numbered = node.inputs.map((input, i) => {
-    if (i >= moved.length) return ad.tensorOf(input);
-    return { shape: input.shape, data: Float64Array.from(moved[i], () => serial++) };
-  });
-  const out = ad.emptyTensor(node.outputs[0].shape);
-  node.primitive.evaluate(numbered, [out], node.attrs, 0);
-  const elements = moved.flat();
-  return Array.from(out.data, (source) => elements[source] ?? ad.lift(Number.NaN));
+  return ad.rearrange(node, moved).map((element) => element ?? ad.lift(Number.NaN));
 }
 
 function reduce(node: Node<readonly number[]>, x: readonly Value[], combine: (a: Value, b: Value) => Value): Value[] {

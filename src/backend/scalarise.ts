@@ -1,7 +1,7 @@
 // Rewrites a program so that its small arrays are separate scalars. Tracing folds and shares them as they are made.
 import * as ad from "../autodiff/index.js";
 import { isCall, type Node, type Region, type Shape, type Value } from "../autodiff/index.js";
-import { liveNodes, liveValues } from "./liveness.js";
+import { isOnlyScanned, liveNodes, liveValues, wordsOf } from "./liveness.js";
 import { elementOp, packOp, scalarRule } from "./scalar-rules.js";
 import { chooseSmall, type IsSmall, unrolls } from "./unrolling.js";
 
@@ -20,10 +20,6 @@ export function scalarise(program: Region, budget: number): Region {
 interface Passage {
   readonly value: Value;
   readonly split: boolean;
-}
-
-function pieceCount({ value: { shape }, split }: Passage): number {
-  return split ? ad.sizeOf(ad.isSeries(shape) ? shape.slice(1) : shape) : 1;
 }
 
 class Rewriter {
@@ -60,7 +56,7 @@ class Rewriter {
   }
 
   private receive(passages: readonly Passage[], pieces: readonly Value[]): void {
-    const groups = ad.partition(pieces, ...passages.map(pieceCount));
+    const groups = ad.partition(pieces, ...passages.map(({ value, split }) => (split ? wordsOf(value) : 1)));
     passages.forEach(({ value, split }, i) => {
       if (split) this.elements.set(value, groups[i]);
       else this.wholes.set(value, groups[i][0]);
@@ -126,14 +122,6 @@ class Rewriter {
     });
     this.receive([...carry(outputs), ...ys(outputs)], pieces);
   }
-}
-
-function isOnlyScanned(value: Value, region: Region): boolean {
-  if (!ad.isSeries(value.shape) || region.results.includes(value)) return false;
-  return region.nodes.every((node) => {
-    const firstCapture = isCall(node, ad.scanOp) ? node.attrs.body.params.length : 0;
-    return !node.inputs.includes(value, firstCapture);
-  });
 }
 
 function pack(parts: readonly Value[], shape: Shape): Value {

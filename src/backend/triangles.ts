@@ -1,6 +1,5 @@
 // Triangular structure in large square arrays: halves that are zero, and halves that nothing reads.
-import * as ad from "../autodiff/index.js";
-import { isCall, type Node, type Value } from "../autodiff/index.js";
+import { isCall, neg, type Node, select, transposeOp, type Value } from "../autodiff/index.js";
 
 /** Each half includes the diagonal. */
 export type Half = "lower" | "upper";
@@ -43,9 +42,9 @@ function halvesOfMask(mask: Value): readonly [Half | undefined, Half | undefined
 /** The half outside which a value is certainly zero. */
 export function nonZeroHalf({ node }: Value): Half | undefined {
   if (!node || !isSquare(node.outputs[0])) return undefined;
-  if (isCall(node, ad.transposeOp)) return opposite(nonZeroHalf(node.inputs[0]));
-  if (node.primitive === ad.neg.primitive) return nonZeroHalf(node.inputs[0]);
-  if (node.primitive !== ad.select.primitive) return undefined;
+  if (isCall(node, transposeOp)) return opposite(nonZeroHalf(node.inputs[0]));
+  if (node.primitive === neg.primitive) return nonZeroHalf(node.inputs[0]);
+  if (node.primitive !== select.primitive) return undefined;
   const [mask, onTrue, onFalse] = node.inputs;
   const [whereTrue, whereFalse] = halvesOfMask(mask);
   return onFalse.fill === 0 ? whereTrue : onTrue.fill === 0 ? whereFalse : undefined;
@@ -60,8 +59,8 @@ export function halvesRead(nodes: readonly Node[], results: readonly Value[]): M
     node.inputs.forEach((input, i) => {
       if (!isSquare(input)) return;
       let half: Half | undefined;
-      if (isCall(node, ad.transposeOp)) half = opposite(wanted);
-      else if (node.primitive === ad.select.primitive && i > 0) half = halvesOfMask(node.inputs[0])[i - 1] ?? wanted;
+      if (isCall(node, transposeOp)) half = opposite(wanted);
+      else if (node.primitive === select.primitive && i > 0) half = halvesOfMask(node.inputs[0])[i - 1] ?? wanted;
       else if (node.primitive.scalar) half = wanted;
       read.set(input, read.has(input) && read.get(input) !== half ? undefined : half);
     });

@@ -1,15 +1,7 @@
 // Choosing which arrays become scalars. Scalars let zeros, ones and unread halves fold away and keep values in
 // registers; arrays get vector instructions and compile in constant time.
-import {
-  isCall,
-  isSeries,
-  matmulOp,
-  type Node,
-  type Region,
-  type Shape,
-  sizeOf,
-  type Value,
-} from "../autodiff/index.js";
+import * as ad from "../autodiff/index.js";
+import { isCall, type Node, type Region, type Shape, type Value } from "../autodiff/index.js";
 import { liveNodes, regionsOf } from "./liveness.js";
 import { scalarRule } from "./scalar-rules.js";
 
@@ -26,7 +18,7 @@ export type IsSmall = (shape: Shape) => boolean;
 
 function upTo(limit: number): IsSmall {
   const longest = Math.max(LONGEST_AXIS, Math.sqrt(limit));
-  return (shape) => !isSeries(shape) && sizeOf(shape) <= limit && shape.every((extent) => extent <= longest);
+  return (shape) => !ad.isSeries(shape) && ad.sizeOf(shape) <= limit && shape.every((extent) => extent <= longest);
 }
 
 export function chooseSmall(program: Region, live: ReadonlySet<Value>, budget: number): IsSmall {
@@ -45,21 +37,18 @@ function unrolledCost(region: Region, live: ReadonlySet<Value>, isSmall: IsSmall
     for (const inner of regionsOf(node)) total += unrolledCost(inner, live, isSmall, true);
     if (node.primitive.movesData || !unrolls(node, isSmall)) continue;
     const work = operations(node);
-    const dense = isCall(node, matmulOp) && node.outputs[0].shape.every((extent) => extent > 1) && !hasConstant(node);
+    const dense =
+      isCall(node, ad.matmulOp) && !node.outputs[0].shape.includes(1) && !node.inputs.some(({ data }) => data);
     if (inLoop && dense && work >= 2 * DENSE_PRODUCT) return Infinity;
     total += work;
   }
   return total;
 }
 
-function hasConstant(node: Node): boolean {
-  return node.inputs.some((input) => input.data);
-}
-
 /** Roughly how many arithmetic operations a node takes, not counting constant zeros. */
 export function operations(node: Node): number {
-  const sizes = [...node.inputs, ...node.outputs].map((value) => sizeOf(value.shape));
-  if (isCall(node, matmulOp)) {
+  const sizes = [...node.inputs, ...node.outputs].map((value) => ad.sizeOf(value.shape));
+  if (isCall(node, ad.matmulOp)) {
     const density = (value: Value) => (value.data ? value.data.filter(Boolean).length / value.data.length : 1);
     const [a, b] = node.inputs;
     return 2 * sizes[0] * b.shape[1] * density(a) * density(b);

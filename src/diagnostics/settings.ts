@@ -21,6 +21,15 @@ export interface SettingSpec<T> {
 
 export type SettingSpecs<Settings> = { readonly [Name in keyof Settings]: SettingSpec<Settings[Name]> };
 
+/** The values that a table of settings gives, so that each setting is written in one place. */
+export type SettingsOf<Specs extends Record<keyof Specs, SettingSpec<unknown>>> = {
+  readonly [Name in keyof Specs]: Specs[Name]["fallback"];
+};
+
+export function badSetting(message: string, hint?: string, span?: Span): InputError {
+  return new InputError({ code: "bad-setting", message, span, hint });
+}
+
 export function wholeSetting<T extends number | undefined>(
   fallback: T,
   least: number,
@@ -44,6 +53,18 @@ export function numberSetting<T extends number | undefined>(
     fallback,
     accepts: (value) => typeof value === "number" && Number.isFinite(value) && within(value),
   };
+}
+
+export function positive<T extends number | undefined>(fallback: T): SettingSpec<number | T> {
+  return numberSetting(fallback, "above 0", (value) => value > 0);
+}
+
+export function nonNegative<T extends number | undefined>(fallback: T): SettingSpec<number | T> {
+  return numberSetting(fallback, "that is 0 or more", (value) => value >= 0);
+}
+
+export function shareSetting<T extends number | undefined>(fallback: T): SettingSpec<number | T> {
+  return numberSetting(fallback, "from 0 to 1", (value) => value >= 0 && value <= 1);
 }
 
 export function choiceSetting<const Choice extends string, T extends NoInfer<Choice> | undefined>(
@@ -78,11 +99,7 @@ export function readSettings<Settings>({ name, settings, span }: Call, specs: Se
     }
     if (!spec.accepts(value)) {
       const shown = typeof value === "number" ? value : JSON.stringify(value).slice(0, 40);
-      throw new InputError({
-        code: "bad-setting",
-        message: `'${key}' is ${shown}, but must be ${spec.expected}`,
-        span,
-      });
+      throw badSetting(`'${key}' is ${shown}, but must be ${spec.expected}`, undefined, span);
     }
   }
   const entries = [...known].map(([key, spec]) => [key, Object.hasOwn(settings, key) ? settings[key] : spec.fallback]);

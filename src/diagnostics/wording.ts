@@ -54,6 +54,11 @@ export function counted(count: number, singular: string, plural = `${singular}s`
   return `${count} ${count === 1 ? singular : plural}`;
 }
 
+/** Of remarks that are each written as `condition && text`, those whose condition holds. */
+export function thatApply(remarks: readonly (string | false | undefined)[]): string[] {
+  return remarks.filter((remark) => typeof remark === "string");
+}
+
 /** A number to six significant digits, without trailing zeros. */
 export function brief(value: number): string {
   return String(Number(value.toPrecision(6)));

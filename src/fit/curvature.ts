@@ -2,7 +2,7 @@
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
-import { dot } from "../optim/vector.js";
+import { dot, sumOf } from "../optim/vector.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { ParameterSpace } from "./space.js";
 
@@ -56,7 +56,7 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   if (!isDefined(rows)) return undefined;
   const directions = principalDirections(rows, moving, point.gradient);
   const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
-  return { directions, jacobian, gain: gains.reduce((total, gain) => total + gain, 0) };
+  return { directions, jacobian, gain: sumOf(gains) };
 }
 
 export function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {

@@ -1,5 +1,5 @@
 // The contract of a way to fit: what `learn` and `--optimizer` name.
-import { InputError } from "../diagnostics/index.js";
+import { InputError, type Span } from "../diagnostics/index.js";
 import { explainRefusal, type Needs, type ParameterValues, type Problem, type Refusal } from "../inference/index.js";
 import type { NamedValues } from "../model/index.js";
 import type { Assessment } from "./assess.js";
@@ -74,7 +74,15 @@ export const TO_FIT: Needs = {
   otherwise: "give the values with --params or --set (the option 'params')",
 };
 
+/** Converged, unless there is a `reason` why not. */
+export function verdict(reason: string | false | undefined): { converged: boolean; warnings: string[] } {
+  return { converged: !reason, warnings: reason ? [`the fit did not converge: ${reason}`] : [] };
+}
+
+export function cannotFit(message: string, hint: string | undefined, span?: Span): InputError {
+  return new InputError({ code: "optimizer-refused", message, span, hint });
+}
+
 export function refusedBy(learner: string, refusal: Refusal): InputError {
-  const { span, hint } = refusal;
-  return new InputError({ code: "optimizer-refused", message: explainRefusal(learner, refusal), span, hint });
+  return cannotFit(explainRefusal(learner, refusal), refusal.hint, refusal.span);
 }

@@ -1,6 +1,5 @@
 // What a fit maximises: the log-likelihood, plus any priors and marginal term. Its programs work on the scale declared.
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { add, grad, jvp, lift, mapLast, mul, not, type Value, vjp } from "../autodiff/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
 import { type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
@@ -38,20 +37,18 @@ export interface LikelihoodForm {
 const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
 
 export class Objective {
-  readonly problem: Problem;
-  readonly space: ParameterSpace;
   /** The parameters whose priors count. */
   readonly priors: readonly Parameter[];
   /** Pooled data sets are run one by one, and the priors count once over all of them. */
   private readonly priorShare: number;
-  private readonly form: LikelihoodForm;
   private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
   private hessianProgram: Compiled<Value[]> | undefined;
 
-  constructor(problem: Problem, space: ParameterSpace, form = BY_THE_METHOD) {
-    this.form = form;
-    this.problem = problem;
-    this.space = space;
+  constructor(
+    readonly problem: Problem,
+    readonly space: ParameterSpace,
+    private readonly form: LikelihoodForm = BY_THE_METHOD,
+  ) {
     this.priors = withLivePriors(problem.model, space.fixed);
     this.priorShare = this.priors.length > 0 ? 1 / problem.parts.length : 1;
   }
@@ -69,7 +66,7 @@ export class Objective {
   }
 
   /** The Hessian times each direction, all in the parameters as declared. */
-  hessianTimes(values: ParameterValues, directions: readonly ParameterValues[], seed?: number): ParameterValues[] {
+  hessianTimes(values: ParameterValues, directions: readonly ParameterValues[]): ParameterValues[] {
     if (directions.length === 0) return [];
     const { model } = this.problem;
     const batch = Math.max(
@@ -80,8 +77,8 @@ export class Objective {
       this.programName(`hessian ${batch}`),
       model.parameters.map(({ shape }) => [...shape, batch]),
       (stage, ...tangents) => {
-        const slope = ad.grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
-        return ad.mapLast((tangent: Value[]) => [...ad.jvp(slope, stage.parameters, tangent).tangent], tangents);
+        const slope = grad((at: readonly Value[]) => this.graph(stage, at).totals[0]);
+        return mapLast((tangent: Value[]) => [...jvp(slope, stage.parameters, tangent).tangent], tangents);
       },
       { unrollBudget: HESSIAN_UNROLL_BUDGET, compact: true },
     );
@@ -91,7 +88,7 @@ export class Objective {
       const columns = values.map(({ length }, p) =>
         new Float64Array(length * batch).map((_, at) => taken[at % batch]?.[p][Math.floor(at / batch)] ?? 0),
       );
-      const found = this.hessianProgram.run(values, columns, seed);
+      const found = this.hessianProgram.run(values, columns);
       taken.forEach((_, k) => products.push(values.map((value, p) => value.map((__, i) => found[p][i * batch + k]))));
     }
     return products;
@@ -116,9 +113,9 @@ export class Objective {
 
   private compiled() {
     return (this.gradientProgram ??= this.problem.compileSum(this.programName("objective"), [], (stage) => {
-      const { value, pullback } = ad.vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
-      const zero = ad.lift(0);
-      const gradient = pullback({ totals: [ad.lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
+      const { value, pullback } = vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
+      const zero = lift(0);
+      const gradient = pullback({ totals: [lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
       return { totals: value.totals, gradient: [...gradient], marginal: value.marginal };
     }));
   }
@@ -130,8 +127,8 @@ export class Objective {
   private graph(stage: TraceContext, parameters: readonly Value[]) {
     const { value, marginalTerm, quiet } = this.form.of(stage, parameters);
     const prior = logPrior(this.problem.model, this.priors, parameterMap(this.problem.model, parameters));
-    const total = ad.add(ad.add(value, marginalTerm ?? 0), ad.mul(this.priorShare, prior));
-    return { totals: [total, value, ad.not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
+    const total = add(add(value, marginalTerm ?? 0), mul(this.priorShare, prior));
+    return { totals: [total, value, not(quiet)], marginal: marginalTerm ? [marginalTerm] : [] };
   }
 }
 

@@ -1,6 +1,5 @@
 // The free parameters as one unconstrained vector, scaled so that a step of 1 is a large one in any units.
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { jvp, lift, partition, type Shape, type Value, vjp } from "../autodiff/index.js";
 import { type Program, program } from "../backend/index.js";
 import { cachedProgram, type ParameterValues, type Problem } from "../inference/index.js";
 import { constrain, type Coordinate, freeCoordinates, type Model, type NamedValues } from "../model/index.js";
@@ -13,7 +12,6 @@ export interface Axis extends Coordinate, Pick<ElementSize, "use" | "power"> {}
 /** The position 0 is the best guess from the data. An infinite component puts its element on a bound. */
 export class ParameterSpace {
   readonly model: Model;
-  readonly fixed: NamedValues;
   readonly sizes: Sizes;
   readonly axes: readonly Axis[];
   readonly size: number;
@@ -22,17 +20,15 @@ export class ParameterSpace {
   private readonly noGradient: ParameterValues;
   private mapProgram: Program<Value[]> | undefined;
 
-  constructor({ model, data }: Problem, fixed: NamedValues) {
+  constructor(
+    { model, data }: Problem,
+    readonly fixed: NamedValues,
+  ) {
     this.model = model;
-    this.fixed = fixed;
     this.sizes = sizesOf(data);
     const coordinates = freeCoordinates(model, fixed);
     const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
-    this.axes = coordinates.map((coordinate, i) => ({
-      ...coordinate,
-      use: described[i].use,
-      power: described[i].power,
-    }));
+    this.axes = described.map(({ use, power }, i) => ({ ...coordinates[i], use, power }));
     this.size = coordinates.length;
     this.units = Float64Array.from(coordinates, ({ kind }, i) => (kind === "linear" ? described[i].size : 1));
     const guess = guessValues(model, this.sizes, { given: fixed, declared: false, attempt: 0 });
@@ -72,7 +68,7 @@ export class ParameterSpace {
   /** How `pullBack` changes along one axis while `gradient` stays as it is. */
   bend(position: Float64Array, gradient: ParameterValues, axis: number): Float64Array {
     const compiled = this.compile("bend", [[this.size]], (pulledBack, free, direction) => [
-      ad.jvp((at: Value) => pulledBack(at)[0], free, direction).tangent,
+      jvp((at: Value) => pulledBack(at)[0], free, direction).tangent,
     ]);
     const direction = this.units.map((unit, i) => (i === axis ? unit : 0));
     return this.scaled(compiled.runFlat([...this.argumentsFor(position, gradient), direction], 0)[0], position);
@@ -103,7 +99,7 @@ export class ParameterSpace {
   /** `pulledBack` gives the gradient in the coordinates, whether they are allowed, and then the parameters. */
   private compile(
     name: string,
-    extras: readonly ad.Shape[],
+    extras: readonly Shape[],
     build: (pulledBack: (free: Value) => Value[], free: Value, ...extras: Value[]) => Value[],
   ): Program<Value[]> {
     const { model } = this;
@@ -111,14 +107,14 @@ export class ParameterSpace {
     const shapes = model.parameters.map(({ shape }) => shape);
     const heldShapes = names.map((held) => shapes[model.parameters.findIndex((one) => one.name === held)]);
     const trace = (free: Value, ...args: Value[]) => {
-      const [given, gradient, rest] = ad.partition(args, names.length, shapes.length);
+      const [given, gradient, rest] = partition(args, names.length, shapes.length);
       const held = new Map(names.map((one, i) => [one, given[i]]));
       const pulledBack = (at: Value) => {
-        const { value, pullback } = ad.vjp((x: Value) => {
+        const { value, pullback } = vjp((x: Value) => {
           const { allowed, parameters } = constrain(model, x, held);
           return [allowed, ...parameters];
         }, at);
-        return [pullback([ad.lift(0), ...gradient]), ...value];
+        return [pullback([lift(0), ...gradient]), ...value];
       };
       return build(pulledBack, free, ...rest);
     };
@@ -126,6 +122,18 @@ export class ParameterSpace {
       program([[this.size], ...heldShapes, ...shapes, ...extras], trace),
     );
   }
+}
+
+/** The parameters, with exact zeros at the elements `pruned`, which the map from a position may round away, and flags on those. */
+export function withZeros(space: ParameterSpace, position: Float64Array, pruned: readonly Coordinate[]) {
+  const values = space.values(position);
+  const held = new Map<string, Uint8Array>();
+  for (const { parameter, element } of pruned) {
+    const value = values[space.model.parameters.indexOf(parameter)];
+    value[element] = 0;
+    held.set(parameter.name, (held.get(parameter.name) ?? new Uint8Array(value.length)).fill(1, element, element + 1));
+  }
+  return { values, held };
 }
 
 /** An entry of a Cholesky factor has the size of its row's standard deviation. */

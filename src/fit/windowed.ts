@@ -1,7 +1,6 @@
 // The objective one window of rows at a time: Algorithm 4.2 of Chen, Sanz-Alonso and Willett, "Auto-differentiable
 // Ensemble Kalman Filters" (2022). Pooled data sets go side by side.
 import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
 import {
   addParts,
   beliefTemplate,
@@ -12,42 +11,30 @@ import {
 } from "../inference/index.js";
 import { type Part, type TraceContext, windowsOf } from "../inference/index.js";
 import { logPrior } from "../model/index.js";
+import { sumOf, type ValueAndGradient } from "../optim/vector.js";
 import type { Objective } from "./objective.js";
-
-export interface WindowTerm {
-  /** −∞ where it or its gradient is undefined. */
-  readonly value: number;
-  /** In the position. */
-  readonly gradient: Float64Array;
-}
-
-/** One data set on its way through its windows. */
-interface Sequence {
-  readonly length: number;
-  /** The window's value, and then its gradient in each parameter. */
-  advance(index: number, values: ParameterValues, seed: number): Float64Array[];
-}
 
 export class WindowedObjective {
   /** The number of windows in a pass. */
   readonly count: number;
-  private readonly objective: Objective;
-  private readonly sequences: readonly Sequence[];
+  private readonly sequences: readonly ReturnType<typeof sequenceOf>[];
   private index = 0;
 
-  constructor(objective: Objective, size: number) {
+  constructor(
+    private readonly objective: Objective,
+    size: number,
+  ) {
     const { parts, model, choice } = objective.problem;
     methods.require(model, choice, { operations: { filter: "be fitted in windows" } });
     const lengths = parts.map(({ problem }) => Math.ceil(problem.data.kept / size));
     // The priors count once in a pass.
-    const priorShare = 1 / lengths.reduce((total, length) => total + length);
-    this.objective = objective;
+    const priorShare = 1 / sumOf(lengths);
     this.count = lengths.reduce((most, length) => Math.max(most, length));
     this.sequences = parts.map((part) => sequenceOf(objective, part, size, priorShare));
   }
 
-  /** The term of the next window. After the last comes the first, from a new start. */
-  next(position: Float64Array, seed: number): WindowTerm {
+  /** The term of the next window, or −∞ where it is undefined. After the last comes the first, from a new start. */
+  next(position: Float64Array, seed: number): ValueAndGradient {
     const { index } = this;
     const { space } = this.objective;
     const rejected = { value: -Infinity, gradient: new Float64Array(position.length) };
@@ -62,12 +49,13 @@ export class WindowedObjective {
   }
 }
 
-function sequenceOf({ priors }: Objective, part: Part, size: number, priorShare: number): Sequence {
+/** One data set on its way through its windows. */
+function sequenceOf({ priors }: Objective, part: Part, size: number, priorShare: number) {
   const { model } = part.problem;
   const template = beliefTemplate(part.problem);
   const shapes = ad.leaves(template).map(({ shape }) => shape);
-  const build = (stage: TraceContext, resumes: Value, share: Value, ...held: Value[]) => {
-    const { value, pullback } = ad.vjp((parameters: readonly Value[]) => {
+  const build = (stage: TraceContext, resumes: ad.Value, share: ad.Value, ...held: ad.Value[]) => {
+    const { value, pullback } = ad.vjp((parameters: readonly ad.Value[]) => {
       const { logLikelihood, last } = filterWindow(stage, parameters, { resumes, belief: ad.rebuild(template, held) });
       const prior = logPrior(model, priors, parameterMap(model, parameters));
       return [ad.add(logLikelihood, ad.mul(share, prior)), ...ad.leaves(last)];
@@ -82,7 +70,8 @@ function sequenceOf({ priors }: Objective, part: Part, size: number, priorShare:
   let isSound = false;
   return {
     length: programs.length,
-    advance(index, values, seed) {
+    /** The window's value, and then its gradient in each parameter. */
+    advance(index: number, values: ParameterValues, seed: number) {
       const resumes = index > 0 && isSound;
       const results = programs[index].run(values, [[Number(resumes)], [priorShare], ...belief], part.seedFor(seed));
       const [terms, last] = ad.partition(results, 1 + values.length);

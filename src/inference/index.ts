@@ -1,7 +1,8 @@
 // Inference: the methods, the data that they run on, and the results that any of them gives.
 export * from "./panel/dataset.js";
 export * from "./panel/records.js";
-export * from "./marginals/marginal.js";
+export * from "./marginals/index.js";
+export * from "./queries/checks/index.js";
 export * from "./queries/forecast.js";
 export * from "./engine/likelihood.js";
 export { checkSteps } from "./engine/limits.js";
@@ -15,16 +16,15 @@ export * from "./engine/needs.js";
 export * from "./engine/passes.js";
 export * from "./engine/refusals.js";
 export * from "./engine/series-problem.js";
-export * from "./marginals/gaussian.js";
 export * from "./panel/panel.js";
 export * from "./queries/fit-review.js";
 export * from "./engine/problem.js";
 export * from "./engine/programs.js";
-
 export * from "./queries/simulate.js";
 export * from "./queries/states.js";
 export * from "./queries/stream/index.js";
 export * from "./queries/stream/reader.js";
 export { observedSize } from "./queries/stream/steps.js";
 export * from "./engine/windows.js";
+export * from "./numerics/gaussian/roots.js";
 export { correction } from "./numerics/gaussian/condition.js";

@@ -1,6 +1,5 @@
 // How each value of a probed formula depends on some of the series: not at all, affinely, or otherwise.
-import * as ad from "../autodiff/index.js";
-import { isCall, type Node, type Region, type Value } from "../autodiff/index.js";
+import { assign, condOp, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
 import type { Series } from "./model.js";
 import type { Probe } from "./probe.js";
@@ -52,16 +51,16 @@ function throughRegion(region: Region, found: Map<Value, Dependence>): Dependenc
 }
 
 function throughControl(node: Node, inputs: Dependence[], found: Map<Value, Dependence>): Dependence[] | undefined {
-  if (isCall(node, ad.condOp)) {
+  if (isCall(node, condOp)) {
     const [onTrue, onFalse] = node.attrs.map((branch) => throughRegion(branch, found));
     return onTrue.map((value, i) => combine(node, [value, onFalse[i]], [inputs[0]]));
   }
-  if (!isCall(node, ad.scanOp)) return undefined;
+  if (!isCall(node, scanOp)) return undefined;
   const { body, carries } = node.attrs;
   let args = inputs.slice(0, body.params.length);
   // Each pass can only add to what the carries depend on, so this ends.
   for (;;) {
-    ad.assign(found, body.params, args);
+    assign(found, body.params, args);
     const results = throughRegion(body, found);
     const next = args.map((arg, i) => (i < carries ? merge([arg, results[i]]) : arg));
     if (next.every((arg, i) => level(arg) === level(args[i])))

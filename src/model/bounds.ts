@@ -2,13 +2,12 @@
 // the noise reaches them. Slopes may depend on parameters and data, so they are examined at arbitrary values, which
 // show what holds for almost all. The filters check at each row that it holds there too.
 import * as ad from "../autodiff/index.js";
-import type { Shape, Value } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { dependenceOf } from "./affinity.js";
 import { type Chain, chainCovariance, drawChain, noiseSizeOf } from "./chain.js";
 import { stateLayout } from "./layout.js";
 import type { Constraint, Context, Model } from "./model.js";
-import { parameterShapes, probe } from "./probe.js";
+import { probeIn } from "./probe.js";
 import { type Row, RowFormat } from "./row.js";
 import { slackSlopes, slacksOf } from "./slack.js";
 import { startChain } from "./start.js";
@@ -48,14 +47,10 @@ export function findBounds(model: Model, isLinear: boolean): Bounds | undefined 
   const conditioned = commonMeaning(constraints);
   const notBox = (obstacle: Obstacle): Bounds => ({ conditioned, notBox: obstacle, directions: [], groups: [] });
 
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
   const owners: Constraint[] = [];
   for (const constraint of constraints) {
-    const probed = probe(
-      (context) => slacksOf(constraint, context).slacks,
-      options,
-      (slacks) => [slacks],
-    );
+    const formula = (context: Context) => slacksOf(constraint, context).slacks;
+    const probed = probeIn(model, formula, (slacks) => [slacks]);
     const [{ bend }] = dependenceOf(probed, ({ role }) => role === "state");
     if (bend) return notBox({ what: `this is not linear in '${bend.on.name}'`, span: bend.span ?? constraint.span });
     owners.push(...ad.range(probed.result.shape[0]).map(() => constraint));
@@ -92,7 +87,7 @@ function commonMeaning([first, ...others]: readonly Constraint[]): boolean {
 }
 
 /** The ways in which a row's state comes about: by the transition from `parent`, or as the start. */
-function arrivals(system: System, parent: Value, row: Row): Chain[] {
+function arrivals(system: System, parent: ad.Value, row: Row): Chain[] {
   return [system.transition(parent, row), ...(system.model.start.anchor === 1 ? [startChain(system, row)] : [])];
 }
 
@@ -113,11 +108,7 @@ function curvedInNoise(model: Model): Obstacle | undefined {
     });
   };
   const curved = model.constraints.find((constraint) => {
-    const probed = probe(
-      slacksOfNoise(constraint),
-      { parameterShape: parameterShapes(model.parameters) },
-      (all) => all,
-    );
+    const probed = probeIn(model, slacksOfNoise(constraint), (all) => all);
     return dependenceOf(probed, ({ name }) => name === "noise").some(({ bend }) => bend);
   });
   return curved && { what: "what this bounds is not Gaussian, given the row before", span: curved.span };
@@ -126,7 +117,7 @@ function curvedInNoise(model: Model): Obstacle | undefined {
 /** At two arbitrary points: the inner products of the slacks' slopes, and their covariance under each arrival. */
 function sampleSlopes(model: Model, withNoise: boolean, isLinear: boolean): { overlaps: Matrix; noises: Matrix[] }[] {
   const [layout, format] = [stateLayout(model), new RowFormat(model, false)];
-  const shapes: Shape[] = [[layout.size], [format.width - 1], [], ...model.parameters.map(({ shape }) => shape)];
+  const shapes: ad.Shape[] = [[layout.size], [format.width - 1], [], ...model.parameters.map(({ shape }) => shape)];
   const region = ad.traceProgram(shapes, ([parent, recorded, t, ...raw]) => {
     const parameters = model.parameters.map(({ name, type: { rank: covariance } }, i) => {
       return [name, covariance ? ad.add(ad.gram(raw[i]), ad.eye(raw[i].shape[0])) : raw[i]] as const;

@@ -35,7 +35,7 @@ export function featureCallAt(node: Node): FeatureCall | undefined {
 }
 
 /** Where the arguments lie. */
-interface Cloud {
+interface ArgumentSpread {
   readonly deviations: readonly number[];
   /** One of them, which differs from feature to feature. */
   readonly point: ArrayLike<number>;
@@ -45,15 +45,13 @@ interface Family {
   /** `shapes` has a row for each feature: one number, then one for each input. */
   project(shapes: Value, x: Value): Value;
   /** A feature's row, from a standard normal number for each input. */
-  shapeFor(cloud: Cloud, random: readonly number[]): number[];
+  shapeFor(spread: ArgumentSpread, random: readonly number[]): number[];
 }
 
 /** The same in every run. */
 function normalRows(count: number, width: number, label: number): number[][] {
-  const shape = [count * width];
-  const drawn = ad.emptyTensor(shape);
-  ad.randomOp.evaluate([{ shape: [], data: Float64Array.of(label) }], [drawn], { kind: "normal", shape }, 0);
-  return ad.range(count).map((i) => [...drawn.data.subarray(i * width, (i + 1) * width)]);
+  const drawn = ad.randomNumbers("normal", label, count * width);
+  return ad.range(count).map((i) => [...drawn.subarray(i * width, (i + 1) * width)]);
 }
 
 function deviationOf(values: readonly number[]): number {
@@ -76,8 +74,8 @@ function featureType(type: string, feature: string, family: Family): FunctionTyp
         if (element >= counts[0]) return "shape";
         return element % width > inputs ? "height" : "linear";
       };
-      function withShapes(value: Float64Array, cloudOf: (feature: number) => Cloud): Float64Array {
-        const shapes = normalRows(count, inputs, 1).flatMap((random, i) => family.shapeFor(cloudOf(i), random));
+      function withShapes(value: Float64Array, spreadFor: (feature: number) => ArgumentSpread): Float64Array {
+        const shapes = normalRows(count, inputs, 1).flatMap((random, i) => family.shapeFor(spreadFor(i), random));
         const shaped = value.slice();
         shaped.set(shapes, counts[0]);
         return shaped;

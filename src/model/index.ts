@@ -6,7 +6,7 @@ export * from "./bounds.js";
 export * from "./chain.js";
 export { type FeatureCall, featureCallAt } from "./features.js";
 export * from "./functions.js";
-export { kernelWeights, packExamples } from "./kernel-averages.js";
+export { type Examples, kernelWeights, packExamples } from "./kernel-averages.js";
 export * from "./layout.js";
 export * from "./model.js";
 export * from "./observation.js";

@@ -1,6 +1,5 @@
 // Nadaraya-Watson averages as learnable functions. The value holds examples, and those near the argument count most.
 import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
 import type { FunctionType, LearnableFunction } from "./functions.js";
 import { joinedArguments } from "./polynomial.js";
 
@@ -14,11 +13,10 @@ function partSizes({ inputs, outputs, points }: Sizes): number[] {
   return [1, inputs, points * inputs, points * outputs];
 }
 
-export function packExamples(
-  sizes: Sizes,
-  bandwidths: Float64Array,
-  examples: { readonly inputs: Float64Array; readonly outputs: Float64Array },
-): Float64Array {
+/** Each holds example after example. */
+export type Examples = Readonly<Record<"inputs" | "outputs", Float64Array>>;
+
+export function packExamples(sizes: Sizes, bandwidths: Float64Array, examples: Examples): Float64Array {
   const [one, widths, centres, values] = partSizes(sizes);
   const packed = new Float64Array(one + widths + centres + values);
   packed[0] = examples.inputs.length / sizes.inputs;
@@ -29,7 +27,7 @@ export function packExamples(
 }
 
 /** Gaussian weights from squared distances in bandwidths. The nearest has weight 1, so that they cannot all underflow. */
-export function kernelWeights(squaredDistances: Value): Value {
+export function kernelWeights(squaredDistances: ad.Value): ad.Value {
   const exponents = ad.mul(-0.5, squaredDistances);
   return ad.exp(ad.sub(exponents, ad.stopGradient(ad.largest(exponents))));
 }
@@ -41,7 +39,7 @@ const noExamples = () => ({
 });
 
 /** `values` has a row for each place, and `used` marks the places that hold an example. */
-function neighbourhood(sizes: Sizes, value: Value, args: readonly Value[]) {
+function neighbourhood(sizes: Sizes, value: ad.Value, args: readonly ad.Value[]) {
   const { inputs, outputs, points } = sizes;
   const [stored, bandwidths, centres, values] = ad.split(value, partSizes(sizes));
   const count = ad.reshape(stored, []);
@@ -54,7 +52,7 @@ function neighbourhood(sizes: Sizes, value: Value, args: readonly Value[]) {
 function kernelType(
   type: string,
   moment: string,
-  average: (near: ReturnType<typeof neighbourhood>) => Value,
+  average: (near: ReturnType<typeof neighbourhood>) => ad.Value,
 ): FunctionType {
   return {
     summary: `The ${moment} of the stored examples that lie near its argument.`,

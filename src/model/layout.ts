@@ -1,6 +1,5 @@
 // Where each series and its lags lie in the state vector.
-import * as ad from "../autodiff/index.js";
-import { sizeOf, type Value } from "../autodiff/index.js";
+import { concat, filled, range, sizeOf, slice, type Value, zeros } from "../autodiff/index.js";
 import { deepestLag, type Model, type Reading, type Series, withRole } from "./model.js";
 
 /** The latest `depth` values of a series, oldest first. */
@@ -43,22 +42,22 @@ export class Layout {
   positionsRead(readings: readonly Pick<Reading, "series" | "oldest" | "newest">[]): number[] {
     const held = readings.filter(({ series }) => this.slotOf(series));
     const ranges = held.map(({ series, oldest, newest }) => this.positions(series, oldest, newest));
-    return ad.range(this.size).filter((i) => ranges.some(([start, end]) => start <= i && i < end));
+    return range(this.size).filter((i) => ranges.some(([start, end]) => start <= i && i < end));
   }
 
   /** A series' values at its `positions` in the vector `x`, flat. */
   part(x: Value, series: Series, oldest = 0, newest = oldest): Value {
-    return ad.slice(x, ...this.positions(series, oldest, newest));
+    return slice(x, ...this.positions(series, oldest, newest));
   }
 
   /** The vector made of each slot's flat pieces. */
   join(pieces: (slot: Slot) => readonly Value[]): Value {
-    return this.slots.length === 0 ? ad.zeros([1]) : ad.concat(this.slots.flatMap(pieces));
+    return this.slots.length === 0 ? zeros([1]) : concat(this.slots.flatMap(pieces));
   }
 
   /** A constant vector with 1 at the elements of the series that `picks` chooses. */
   mask(picks: (series: Series) => boolean): Value {
-    return this.join(({ series, depth }) => [ad.filled([depth * sizeOf(series.shape)], Number(picks(series)))]);
+    return this.join(({ series, depth }) => [filled([depth * sizeOf(series.shape)], Number(picks(series)))]);
   }
 }
 

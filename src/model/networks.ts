@@ -19,10 +19,7 @@ function applyLayer(layer: Value, x: Value): Value {
  * `gain² / inputs`. They are the same in every run, and the biases are zero.
  */
 function scatteredLayer([outputs, columns]: ad.Shape, gain: number, label: number): Float64Array {
-  const uniform = new Float64Array(outputs * columns);
-  const key = { shape: [], data: Float64Array.of(label) };
-  const shape = [uniform.length];
-  ad.randomOp.evaluate([key], [{ shape, data: uniform }], { kind: "uniform", shape }, 0);
+  const uniform = ad.randomNumbers("uniform", label, outputs * columns);
   const reach = gain * Math.sqrt(3 / (columns - 1));
   return uniform.map((u, i) => (i % columns === 0 ? 0 : reach * (2 * u - 1)));
 }

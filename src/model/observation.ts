@@ -13,7 +13,7 @@ export function observedSeries(model: Model): Series[] {
   return model.observations.flatMap(({ targets }) => targets);
 }
 
-function angleMask(series: readonly Series[]): Value {
+export function angleMask(series: readonly Series[]): Value {
   return ad.concat(series.map(({ shape, kind }) => ad.filled([sizeOf(shape)], Number(kind === "angle"))));
 }
 

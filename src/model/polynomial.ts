@@ -20,7 +20,7 @@ export function monomials(inputs: number, degree: number): number[][] {
 
 /** The vector of all monomials of `x`. */
 function monomialValues(x: Value, degree: number): Value {
-  const elements = ad.range(x.shape[0]).map((i) => ad.at(x, i));
+  const elements = ad.unstack(x);
   const product = (factors: number[]) => factors.reduce((total, i) => ad.mul(total, elements[i]), ad.lift(1));
   return ad.stack(monomials(x.shape[0], degree).map(product));
 }

@@ -1,6 +1,5 @@
 // The log density of the parameters' priors, on the scale declared.
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { add, attribute, lift, sub, type Value } from "../autodiff/index.js";
 import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/index.js";
 import { factsOf, type Model, type Parameter, type Prior } from "./model.js";
 import { completed, hasReducedRank, projectorOf, type Ranks } from "./reduced-rank.js";
@@ -45,14 +44,14 @@ export function priorLaw(model: Model, parameter: Parameter, values: Parameters,
 /** The sum over the priors of `counted`, each truncated to its parameter's bounds. */
 export function logPrior(model: Model, counted: readonly Parameter[], values: Parameters, ranks?: Ranks): Value {
   const context = parameterContext(values);
-  let total = ad.lift(0);
+  let total = lift(0);
   for (const parameter of counted) {
     const { name, prior, lower, upper } = parameter;
     if (!prior) continue;
     const law = priorLaw(model, parameter, values, ranks);
     const density = law.logDensity(values.get(name) as Value);
     const mass = prior.truncated ? law.logMass?.(lower?.(context), upper?.(context)) : undefined;
-    total = ad.add(total, ad.attribute(ad.sub(density, mass ?? 0), prior.span));
+    total = add(total, attribute(sub(density, mass ?? 0), prior.span));
   }
   return total;
 }

@@ -1,8 +1,7 @@
 // Running a formula on unknown values, to learn its shape and what it reads.
-import * as ad from "../autodiff/index.js";
-import { type Region, type Shape, Value } from "../autodiff/index.js";
+import { exp, lift, type Region, type Shape, traceProgram, Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
-import type { Context, Formula, Needs, Reading, Series } from "./model.js";
+import type { Context, Formula, Model, Needs, Reading, Series } from "./model.js";
 
 export interface ProbeOptions {
   readonly parameterShape: (name: string) => Shape;
@@ -11,7 +10,6 @@ export interface ProbeOptions {
   /** Known values settle any `if` on them, so that only the side taken is read. */
   readonly knownRow?: number;
   readonly known?: (reading: Reading) => Value | undefined;
-  readonly knownParameter?: (name: string) => Value | undefined;
 }
 
 export interface Probe<Result> {
@@ -38,11 +36,11 @@ export function probe<Result>(
   const seriesLeaves = new Map<Value, Series>();
   let rowSpan: Span | undefined;
   let result: Result | undefined;
-  const region = ad.traceProgram([[]], ([row]) => {
+  const region = traceProgram([[]], ([row]) => {
     const unknown = (shape: Shape) => new Value(shape, row.scope);
     const context: Context = {
       parameter(name) {
-        const value = parameters.get(name) ?? options.knownParameter?.(name) ?? unknown(options.parameterShape(name));
+        const value = parameters.get(name) ?? unknown(options.parameterShape(name));
         parameters.set(name, value);
         return value;
       },
@@ -52,11 +50,11 @@ export function probe<Result>(
         if (known) return known;
         const leaf = unknown(shapeOfReading(reading));
         seriesLeaves.set(leaf, reading.series);
-        return options.logged?.has(reading.series) ? ad.exp(leaf) : leaf;
+        return options.logged?.has(reading.series) ? exp(leaf) : leaf;
       },
       row(span) {
         rowSpan ??= span;
-        return options.knownRow === undefined ? row : ad.lift(options.knownRow);
+        return options.knownRow === undefined ? row : lift(options.knownRow);
       },
     };
     result = formula(context);
@@ -72,7 +70,12 @@ export function parametersBehind({ region, parameterLeaves }: Probe<unknown>): s
   return [...parameterLeaves].filter(([, leaf]) => used.has(leaf)).map(([name]) => name);
 }
 
-export function parameterShapes(parameters: readonly { name: string; shape: Shape }[]): (name: string) => Shape {
-  const shapes = new Map(parameters.map(({ name, shape }) => [name, shape]));
-  return (name) => shapes.get(name) ?? [];
+/** For a formula of a model. Without `logged`, every series stands for itself. */
+export function probeIn<Result>(
+  model: Pick<Model, "parameters"> & Omit<ProbeOptions, "parameterShape">,
+  formula: Formula<Result>,
+  results?: (result: Result) => readonly Value[],
+): Probe<Result> {
+  const shapes = new Map(model.parameters.map(({ name, shape }) => [name, shape]));
+  return probe(formula, { ...model, parameterShape: (name) => shapes.get(name) ?? [] }, results);
 }

@@ -1,6 +1,5 @@
 // One row of data as a vector: the recorded values with their lags, which of them were seen, and the row's number.
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { at, ones, sizeOf, slice, type Value } from "../autodiff/index.js";
 import { Layout } from "./layout.js";
 import { deepestLag, type Model, type Series, gapSeries } from "./model.js";
 
@@ -44,11 +43,11 @@ export class RowFormat {
   unpack(packed: Value): Row {
     const { values, flags, width } = this;
     return {
-      t: ad.at(packed, width - 1),
+      t: at(packed, width - 1),
       values: (series, oldest, newest) => values.part(packed, series, oldest, newest),
       seen(series) {
-        if (!flags) return ad.ones([ad.sizeOf(series.shape)]);
-        return flags.part(ad.slice(packed, values.size, width - 1), series);
+        if (!flags) return ones([sizeOf(series.shape)]);
+        return flags.part(slice(packed, values.size, width - 1), series);
       },
     };
   }

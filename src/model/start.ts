@@ -11,10 +11,7 @@ import type { System } from "./system.js";
 
 /** The number of diffuse elements. */
 export function diffuseSize({ start }: Model): number {
-  return start.steps.reduce(
-    (total, step) => total + (step.kind === "diffuse" ? sizeOf(step.place.series.shape) : 0),
-    0,
-  );
+  return ad.totalSize(start.steps.flatMap((step) => (step.kind === "diffuse" ? step.place.series : [])));
 }
 
 /** The start for the first row kept. The diffuse elements take the values `diffuse`, or else zero. */

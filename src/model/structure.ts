@@ -4,7 +4,7 @@ import type { Law } from "../distributions/index.js";
 import { type Dependence, dependenceOf } from "./affinity.js";
 import { type Bounds, findBounds } from "./bounds.js";
 import type { Model, Rule, Series } from "./model.js";
-import { parameterShapes, probe } from "./probe.js";
+import { probeIn } from "./probe.js";
 import { startRules } from "./start-plan.js";
 
 export type StructureName =
@@ -106,8 +106,7 @@ export function isGaussianFor(model: Pick<Model, "logged">, rule: Rule, law: Law
 
 /** How the centre and the spread of a rule's law depend on the watched series. */
 function examine(model: Unstructured, rule: Rule, watches: Watch) {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-  const probed = probe(rule.law, options, (law) => {
+  const probed = probeIn(model, rule.law, (law) => {
     if (law.gaussian) return [law.gaussian.mean, law.gaussian.covariance];
     if (law.skewed) {
       const { parent, selection } = law.skewed;

@@ -1,9 +1,8 @@
 // The state-space form of a model at given parameters: a start, a transition and an observation of one state vector.
-import * as ad from "../autodiff/index.js";
-import { sizeOf, type Value } from "../autodiff/index.js";
+import { attribute, concat, exp, reshape, sizeOf, split, sub, type Value } from "../autodiff/index.js";
 import { wrapAngle } from "./angles.js";
 import { type Chain, exactValue, type Link } from "./chain.js";
-import type { Layout } from "./layout.js";
+import { type Layout, stateLayout } from "./layout.js";
 import type { Context, Model, Rule, Series } from "./model.js";
 import { shapeOfReading } from "./probe.js";
 import type { Row } from "./row.js";
@@ -30,14 +29,15 @@ export function parameterContext(parameters: Parameters): Context {
 }
 
 export class System {
-  readonly model: Model;
-  readonly layout: Layout;
-  readonly parameters: Parameters;
+  constructor(
+    readonly model: Model,
+    readonly layout: Layout,
+    readonly parameters: Parameters,
+  ) {}
 
-  constructor(model: Model, layout: Layout, parameters: Parameters) {
-    this.model = model;
-    this.layout = layout;
-    this.parameters = parameters;
+  /** `values` holds the parameters in the order declared. */
+  static of(model: Model, values: readonly Value[], layout = stateLayout(model)): System {
+    return new System(model, layout, new Map(model.parameters.map(({ name }, i) => [name, values[i]])));
   }
 
   /** The same model and parameters with another state vector. */
@@ -49,13 +49,13 @@ export class System {
   context(recall: Recall, row: Row, shift = 0): Context {
     return {
       ...parameterContext(this.parameters),
-      row: () => ad.sub(row.t, shift),
+      row: () => sub(row.t, shift),
       read: (reading) => {
         const { series, oldest, newest } = reading;
         const shape = shapeOfReading(reading);
-        if (!this.layout.slotOf(series)) return ad.reshape(row.values(series, oldest + shift, newest + shift), shape);
-        const held = ad.reshape(recall(series, oldest + shift, newest + shift), shape);
-        return this.model.logged.has(series) ? ad.exp(held) : held;
+        if (!this.layout.slotOf(series)) return reshape(row.values(series, oldest + shift, newest + shift), shape);
+        const held = reshape(recall(series, oldest + shift, newest + shift), shape);
+        return this.model.logged.has(series) ? exp(held) : held;
       },
     };
   }
@@ -77,7 +77,7 @@ export class System {
         const now = newest === 0 ? present.get(series) : undefined;
         return now ? [...past, now] : past;
       };
-      const context = this.context((...range) => ad.concat(pieces(...range)), row);
+      const context = this.context((...range) => concat(pieces(...range)), row);
       for (const rule of rules) {
         this.resolve(rule, context, choose).forEach((value, i) => present.set(rule.targets[i], value));
       }
@@ -88,8 +88,8 @@ export class System {
   /** The flat value of each of a rule's targets, as it is held. */
   resolve(rule: Rule, context: Context, choose: (link: Link) => Value, law = rule.law(context)): Value[] {
     const link = { rule, law, logged: this.model.logged.has(rule.targets[0]) };
-    const value = ad.attribute(rule.distribution === undefined ? exactValue(link) : choose(link), rule.span);
+    const value = attribute(rule.distribution === undefined ? exactValue(link) : choose(link), rule.span);
     const sizes = rule.targets.map(({ shape }) => sizeOf(shape));
-    return ad.split(value, sizes).map((part, i) => (rule.targets[i].kind === "angle" ? wrapAngle(part) : part));
+    return split(value, sizes).map((part, i) => (rule.targets[i].kind === "angle" ? wrapAngle(part) : part));
   }
 }

@@ -1,6 +1,5 @@
 // Between parameters as declared and unconstrained coordinates, in which optimisers and samplers move.
-import * as ad from "../autodiff/index.js";
-import { type Value } from "../autodiff/index.js";
+import { add, and, less, lift, not, ones, slice, sum, type Value } from "../autodiff/index.js";
 import type { Model, Parameter } from "./model.js";
 import type { Coordinate } from "./parameter-types/type.js";
 import { parameterContext, type Parameters } from "./system.js";
@@ -26,14 +25,14 @@ export interface Constrained {
 export function constrain(model: Model, position: Value, held: Parameters, counted = model.parameters): Constrained {
   const values = new Map(held);
   // A bound from a prior's support builds the whole prior, which may read later parameters that the bound ignores.
-  const known = new Map(model.parameters.map(({ name, shape }) => [name, held.get(name) ?? ad.ones(shape)]));
+  const known = new Map(model.parameters.map(({ name, shape }) => [name, held.get(name) ?? ones(shape)]));
   const context = parameterContext(known);
-  let [logJacobian, allowed] = [ad.lift(0), ad.lift(1)];
+  let [logJacobian, allowed] = [lift(0), lift(1)];
   let used = 0;
   for (const parameter of model.parameterOrder) {
     const counts = counted.includes(parameter);
     const demandOrder = (low: Value | undefined, high: Value | undefined) => {
-      if (counts && low && high) allowed = ad.and(allowed, ad.not(ad.sum(ad.less(high, low))));
+      if (counts && low && high) allowed = and(allowed, not(sum(less(high, low))));
     };
     const [lower, upper] = [parameter.lower?.(context), parameter.upper?.(context)];
     const given = held.get(parameter.name);
@@ -43,11 +42,11 @@ export function constrain(model: Model, position: Value, held: Parameters, count
       continue;
     }
     demandOrder(lower, upper);
-    const own = ad.slice(position, used, (used += parameter.type.coordinates(parameter).length));
+    const own = slice(position, used, (used += parameter.type.coordinates(parameter).length));
     const mapped = parameter.type.constrain(parameter, own, { lower, upper });
     values.set(parameter.name, mapped.value);
     known.set(parameter.name, mapped.value);
-    if (counts) logJacobian = ad.add(logJacobian, mapped.logJacobian);
+    if (counts) logJacobian = add(logJacobian, mapped.logJacobian);
   }
   return { parameters: model.parameters.map(({ name }) => values.get(name) as Value), logJacobian, allowed };
 }

@@ -1,6 +1,5 @@
 // Parameters as plain numbers: their declared start values, and whether given ones are allowed.
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { constant, emptyTensor, evaluate, traceProgram, type Value } from "../autodiff/index.js";
 import { brief, InputError } from "../diagnostics/index.js";
 import type { Formula, Model, Parameter } from "./model.js";
 import type { Limits } from "./parameter-types/type.js";
@@ -22,19 +21,19 @@ export function evaluateOn(
   const known = constantFormulas.get(formula);
   if (known) return known;
   // A bound that comes from a prior's support is found by building the prior, which may read other parameters.
-  const numbers = ad.traceProgram(
+  const numbers = traceProgram(
     model.parameters.map(({ shape }) => shape),
     (unknown) => {
       const given = model.parameters.map(({ name, shape }, i): [string, Value] => {
         const value = parameter.after.has(name) ? values.get(name) : undefined;
-        return [name, value ? ad.constant(value, shape) : unknown[i]];
+        return [name, value ? constant(value, shape) : unknown[i]];
       });
       return [formula(parameterContext(new Map(given)))];
     },
   );
-  const [{ data }] = ad.evaluate(
+  const [{ data }] = evaluate(
     numbers,
-    model.parameters.map(({ shape }) => ad.emptyTensor(shape)),
+    model.parameters.map(({ shape }) => emptyTensor(shape)),
     0,
   );
   if (parameter.after.size === 0) constantFormulas.set(formula, data);

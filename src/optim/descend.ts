@@ -1,11 +1,11 @@
 // The loop that drives a gradient optimiser over an objective that may be noisy, and undefined in places.
-import { InputError } from "../diagnostics/index.js";
-import { numberSetting, type SettingSpec, wholeSetting } from "../diagnostics/settings.js";
-import { History, type Sample, type Stretch } from "./history.js";
+import { badSetting, InputError, positive, shareSetting, wholeSetting } from "../diagnostics/index.js";
+import { History, type Stretch } from "./history.js";
 import { failAtStart } from "./lbfgs.js";
-import { type Groups, type Optimizer, positive, readOptions } from "./optimizer.js";
+import { type Groups, type Optimizer, readOptions } from "./optimizer.js";
+import { l1Penalty, penalisedSlopes, softThreshold } from "./proximal.js";
 import type { Schedule } from "./schedules.js";
-import { dot, softThreshold, zerosLike } from "./vector.js";
+import { dot, type Point, zerosLike } from "./vector.js";
 
 /** `step` counts from 1, and can seed the noise. A value or gradient that is not finite rejects the step. */
 export type NoisyObjective = (x: Float64Array, step: number) => { value: number; gradient: Float64Array };
@@ -59,8 +59,8 @@ export interface DescentResult {
 const DESCENT_SETTINGS = {
   steps: wholeSetting(1000, 1),
   clip: positive(undefined),
-  average: numberSetting(0.5, "from 0 to 1", (value) => value >= 0 && value <= 1),
-} satisfies Record<string, SettingSpec<unknown>>;
+  average: shareSetting(0.5),
+};
 
 /** Each rejection halves the last move, so after this many the move is not to blame. */
 const MOST_REJECTED_IN_A_ROW = 30;
@@ -88,10 +88,10 @@ export function descend(objective: NoisyObjective, start: ArrayLike<number>, opt
   const tolerances = forEachCoordinate("gradientTolerance", gradientTolerance ?? 0, position);
   let state = optimizer.init(position, groups);
   const history = new History();
-  let accepted: Sample | undefined;
+  let accepted: Point | undefined;
   let [iterations, rejected, rejectedInARow] = [0, 0, 0];
 
-  function advance(from: Sample): Float64Array {
+  function advance(from: Point): Float64Array {
     const update = optimizer.update(clipped(from.gradient, clip), state, from.position);
     state = update.state;
     const pace = schedule?.(iterations, steps) ?? 1;
@@ -160,16 +160,13 @@ function sampleAt(objective: NoisyObjective, position: Float64Array, step: numbe
   }
   // Optimisers square the gradient, so its square must be finite too.
   if (!Number.isFinite(value) || !Number.isFinite(dot(gradient, gradient))) return undefined;
-  return { position, value: value + dot(l1, position.map(Math.abs)), gradient: Float64Array.from(gradient) };
+  return { position, value: value + l1Penalty(l1, position), gradient: Float64Array.from(gradient) };
 }
 
-/** A penalised coordinate that was mostly 0 is 0, and its penalty can balance any slope up to its weight. */
+/** A penalised coordinate that was mostly 0 is 0. */
 function underPenalty(stretch: Stretch, l1: Float64Array): Stretch {
   const position = stretch.position.map((value, i) => (l1[i] > 0 && stretch.atZero[i] >= 0.5 ? 0 : value));
-  const gradient = stretch.gradient.map((slope, i) =>
-    position[i] === 0 ? softThreshold(slope, l1[i]) : slope + l1[i] * Math.sign(position[i]),
-  );
-  return { ...stretch, position, gradient };
+  return { ...stretch, position, gradient: penalisedSlopes(stretch.gradient, l1, position) };
 }
 
 export function clipped(gradient: Float64Array, limit: number | undefined): Float64Array {
@@ -186,5 +183,5 @@ function forEachCoordinate(name: string, given: number | ArrayLike<number>, posi
   const values = typeof given === "number" ? zerosLike(position).fill(given) : Float64Array.from(given);
   if (values.length === position.length && values.every((value) => value >= 0 && value < Infinity)) return values;
   const message = `'${name}' must be a number that is 0 or more, or one for each of the ${position.length} coordinates`;
-  throw new InputError({ code: "bad-setting", message });
+  throw badSetting(message);
 }

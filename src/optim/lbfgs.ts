@@ -1,7 +1,7 @@
 // Limited-memory BFGS, for smooth objectives that are costly and may be undefined in places.
 import { InferenceError, InputError } from "../diagnostics/index.js";
-import { lineSearch, roundingLevel, type Evaluate, type Point } from "./line-search.js";
-import { addScaled, dot, largest } from "./vector.js";
+import { lineSearch, roundingLevel, type Evaluate } from "./line-search.js";
+import { addScaled, dot, largest, type Point } from "./vector.js";
 
 /** A value or gradient that is not finite marks a point as infeasible. */
 export type Objective = (x: Float64Array) => { value: number; gradient: Float64Array };

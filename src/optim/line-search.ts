@@ -1,11 +1,5 @@
 // A line search for the strong Wolfe conditions, by bracketing and cubic interpolation.
-import { addScaled, dot } from "./vector.js";
-
-export interface Point {
-  readonly position: Float64Array;
-  readonly value: number;
-  readonly gradient: Float64Array;
-}
+import { addScaled, dot, type Point } from "./vector.js";
 
 /** Undefined where the value or the gradient is not finite. */
 export type Evaluate = (position: Float64Array) => Point | undefined;

@@ -1,6 +1,5 @@
 // The contract of a gradient optimiser: two pure functions over plain state. The caller owns the loop.
-import { InputError } from "../diagnostics/index.js";
-import { numberSetting, readSettings, type SettingSpec, type SettingSpecs } from "../diagnostics/settings.js";
+import { badSetting, numberSetting, readSettings, type SettingSpec, type SettingSpecs } from "../diagnostics/index.js";
 
 /** The sizes of consecutive runs of coordinates that belong together, such as the elements of one matrix. */
 export type Groups = readonly number[];
@@ -47,14 +46,6 @@ export function readOptions<Options>(name: string, given: object, specs: Setting
   return readSettings({ name, settings }, specs);
 }
 
-export function positive<T extends number | undefined>(fallback: T): SettingSpec<number | T> {
-  return numberSetting(fallback, "above 0", (value) => value > 0);
-}
-
-export function nonNegative<T extends number | undefined>(fallback: T): SettingSpec<number | T> {
-  return numberSetting(fallback, "that is 0 or more", (value) => value >= 0);
-}
-
 /** The share of a moving average that survives a step. */
 export function decay(fallback: number): SettingSpec<number> {
   return numberSetting(fallback, "from 0 to below 1", (value) => value >= 0 && value < 1);
@@ -67,8 +58,7 @@ export function rangesOf({ length }: Float64Array, groups: Groups = [length]): R
   let end = 0;
   const ranges = groups.map((size) => [end, (end += size)] as const);
   if (end !== length || groups.some((size) => !Number.isInteger(size) || size < 0)) {
-    const message = `the groups must be whole numbers that add up to the ${length} coordinates`;
-    throw new InputError({ code: "bad-setting", message });
+    throw badSetting(`the groups must be whole numbers that add up to the ${length} coordinates`);
   }
   return ranges.filter(([from, to]) => to > from);
 }

@@ -1,6 +1,6 @@
 // Schedules: how the size of the steps changes over a run.
-import { numberSetting, type SettingSpecs, wholeSetting } from "../diagnostics/settings.js";
-import { nonNegative, readOptions } from "./optimizer.js";
+import { nonNegative, type SettingSpecs, shareSetting, wholeSetting } from "../diagnostics/index.js";
+import { readOptions } from "./optimizer.js";
 
 /** The factor on the move at `step`, which counts from 1 to `steps`. */
 export type Schedule = (step: number, steps: number) => number;
@@ -16,7 +16,7 @@ const CONSTANT: ScheduleKind<object> = { name: "constant", options: {}, build: (
 /** Rises evenly for `warmup` steps, then falls along half a cosine wave towards `floor`. */
 const COSINE: ScheduleKind<{ warmup: number; floor: number }> = {
   name: "cosine",
-  options: { warmup: wholeSetting(0, 0), floor: numberSetting(0, "from 0 to 1", (value) => value >= 0 && value <= 1) },
+  options: { warmup: wholeSetting(0, 0), floor: shareSetting(0) },
   build:
     ({ warmup, floor }) =>
     (step, steps) => {

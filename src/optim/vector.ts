@@ -1,9 +1,38 @@
 // The little vector arithmetic that the optimisers share.
 
+/** An objective's value at some position, and its gradient there. */
+export interface ValueAndGradient {
+  readonly value: number;
+  readonly gradient: Float64Array;
+}
+
+export interface Point extends ValueAndGradient {
+  readonly position: Float64Array;
+}
+
+export function sumOf(values: Iterable<number>): number {
+  let total = 0;
+  for (const x of values) total += x;
+  return total;
+}
+
+export function meanOf(values: Float64Array | readonly number[]): number {
+  return sumOf(values) / values.length;
+}
+
+/** The mean squared deviation. */
+export function populationVariance(values: Float64Array | readonly number[]): number {
+  const mean = meanOf(values);
+  return meanOf(values.map((x) => (x - mean) ** 2));
+}
+
+export const varianceOf = (sample: Float64Array | readonly number[]) =>
+  (populationVariance(sample) * sample.length) / (sample.length - 1);
+
 export function dot(a: Float64Array, b: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return sum;
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
 }
 
 /** The largest component, in size. */
@@ -32,9 +61,4 @@ export function squares(a: Float64Array): Float64Array {
 /** a / b, where nothing divided by nothing is nothing: a coordinate that has had no gradient stays still. */
 export function ratio(a: number, b: number): number {
   return b === 0 ? 0 : a / b;
-}
-
-/** The point nearest to 0 within `threshold` of `value`: the proximal step of an L1 penalty. */
-export function softThreshold(value: number, threshold: number): number {
-  return Math.abs(value) <= threshold ? 0 : value - Math.sign(value) * threshold;
 }

@@ -6,7 +6,7 @@ import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
 import { anomalyTable, markedData } from "./anomalies.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
-import { constantStatesTable, courseChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
+import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
 import { type Block, type Fact, note, type Report, type Section } from "./report.js";
 import { residualCharts, testsTable } from "./residuals.js";
@@ -133,7 +133,7 @@ function fitBody(result: FitResult, objectives: readonly number[], context: Cont
       { title: "Data", blocks: data },
       {
         title: "Parameters",
-        blocks: [...estimatesTable(result), ...courseChart(objectives), ...constantStatesTable(result)],
+        blocks: [...estimatesTable(result), ...progressChart(objectives), ...constantStatesTable(result)],
       },
       smoothedSection(context, { params: result.params }),
       { title: "Residuals", blocks: [...testsTable(result), ...residuals] },

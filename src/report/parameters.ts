@@ -1,4 +1,4 @@
-// The parameters: their tables, the course of a fit, and a posterior's draws.
+// The parameters: their tables, the progress of a fit, and a posterior's draws.
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 import type { FitResult, ParameterSummary, Params, SampleResult } from "../api/index.js";
 import { POSTERIOR_COLUMNS } from "../api/posterior-columns.js";
@@ -58,7 +58,7 @@ export function constantStatesTable({ constantStates }: FitResult): Block[] {
   return table(quantities, new Map(), "constant state");
 }
 
-export function courseChart(objectives: readonly number[]): Block[] {
+export function progressChart(objectives: readonly number[]): Block[] {
   if (objectives.length < 2) return [];
   const y = objectives.map((value) => (Number.isFinite(value) ? value : null));
   const line: Layer = { mark: "line", label: "objective", tone: 0, y };

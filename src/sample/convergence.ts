@@ -1,22 +1,10 @@
 // Rank-normalised split R-hat and effective sample sizes, after Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 import FFT from "fft.js";
 import { standardNormalQuantile } from "../distributions/index.js";
+import { meanOf, varianceOf } from "../optim/vector.js";
 
 /** One number's draws in each chain. The chains are equally long. */
 type Chains = readonly Float64Array[];
-
-export function meanOf(values: Float64Array): number {
-  let total = 0;
-  for (const x of values) total += x;
-  return total / values.length;
-}
-
-export function varianceOf(values: Float64Array): number {
-  const mean = meanOf(values);
-  let total = 0;
-  for (const x of values) total += (x - mean) ** 2;
-  return total / (values.length - 1);
-}
 
 export function joined(chains: Chains): Float64Array {
   const all = new Float64Array(chains.length * chains[0].length);

@@ -1,6 +1,6 @@
 // The No-U-Turn sampler, on a likelihood from which a filter has integrated the states out.
-import { grouped } from "../diagnostics/index.js";
-import { choiceSetting, numberSetting, wholeSetting } from "../diagnostics/settings.js";
+import { grouped, thatApply } from "../diagnostics/index.js";
+import { choiceSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
 import { ParameterSpace } from "../fit/space.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
@@ -8,11 +8,12 @@ import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.j
 import { type Dynamics, leapfrog, phaseOf, transition } from "./trajectory.js";
 import { Shape, StepTuner, windowsOf } from "./tuning.js";
 
-interface NutsSettings {
-  readonly acceptance: number;
-  readonly maxDepth: number;
-  readonly metric: "dense" | "diagonal" | undefined;
-}
+const SETTINGS = {
+  acceptance: numberSetting(0.8, "between 0 and 1", (share) => share > 0 && share < 1),
+  maxDepth: wholeSetting(10, 1, 20),
+  metric: choiceSetting(undefined, ["dense", "diagonal"]),
+};
+type NutsSettings = SettingsOf<typeof SETTINGS>;
 
 /** Beyond this many elements, a usual warm-up is too short to learn their correlations. */
 const MOST_DENSE = 30;
@@ -20,11 +21,7 @@ const MOST_DENSE = 30;
 export const nuts: Sampler<NutsSettings> = {
   name: "nuts",
   summary: "the No-U-Turn sampler, with the states integrated out",
-  settings: {
-    acceptance: numberSetting(0.8, "between 0 and 1", (share) => share > 0 && share < 1),
-    maxDepth: wholeSetting(10, 1, 20),
-    metric: choiceSetting(undefined, ["dense", "diagonal"]),
-  },
+  settings: SETTINGS,
   needs: TO_SAMPLE,
   refusal(task) {
     const { choice, model } = task.problem;
@@ -41,19 +38,13 @@ export const nuts: Sampler<NutsSettings> = {
     const total = grouped(divergent.length);
     const diverged = divergent.filter(Boolean).length;
     const cut = treedepth.filter((depth) => depth >= maxDepth).length;
-    const warnings: string[] = [];
-    if (diverged > 0) {
-      const higher = acceptance < 0.95 ? 0.95 : Number((1 - (1 - acceptance) / 5).toPrecision(6));
-      warnings.push(
+    const higher = acceptance < 0.95 ? 0.95 : Number((1 - (1 - acceptance) / 5).toPrecision(6));
+    return thatApply([
+      diverged > 0 &&
         `${grouped(diverged)} of ${total} draws diverged, so part of the posterior may have been missed: try 'nuts(acceptance: ${higher})', or priors and bounds that keep the parameters where the model is defined`,
-      );
-    }
-    if (cut > 0.01 * treedepth.length) {
-      warnings.push(
+      cut > 0.01 * treedepth.length &&
         `${grouped(cut)} of ${total} trajectories reached the depth limit of ${maxDepth}, which makes the chains slow: raise 'maxDepth', or look for parameters that the data cannot tell apart`,
-      );
-    }
-    return warnings;
+    ]);
   },
 };
 
@@ -65,7 +56,7 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
   let point = startingPoint(task, posterior, random);
   let shape = Shape.round(space.size);
   const newTuner = (step: number) =>
-    new StepTuner(workableStep({ posterior, shape, step }, point, random), settings.acceptance, 10);
+    new StepTuner(workableStep({ posterior, shape, step }, point, random), settings.acceptance);
   let tuner = newTuner(1);
   let visited: Float64Array[] = [];
   for (let count = 0; ; count++) {

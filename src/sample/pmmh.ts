@@ -1,23 +1,25 @@
 // Particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein, 2010): a random walk on an estimated likelihood.
-import { brief, grouped } from "../diagnostics/index.js";
-import { wholeSetting } from "../diagnostics/settings.js";
+import { brief, grouped, type SettingsOf, wholeSetting } from "../diagnostics/index.js";
 import { hostNormalCdf } from "../distributions/index.js";
 import { methods, type Problem } from "../inference/index.js";
 import { ParameterSpace } from "../fit/space.js";
+import { varianceOf } from "../optim/vector.js";
 import { Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 import { Shape, windowsOf } from "./tuning.js";
 
-interface PmmhSettings {
+const FEWEST_PARTICLES = 32;
+
+const SETTINGS = {
   /** Proposals for each draw. */
-  readonly thin: number | undefined;
-  readonly maxParticles: number;
-}
+  thin: wholeSetting(undefined, 1, 10_000),
+  maxParticles: wholeSetting(8192, FEWEST_PARTICLES, 10_000_000),
+};
+type PmmhSettings = SettingsOf<typeof SETTINGS>;
 
 /** The variance of the log-likelihood's estimate at which a chain does about the most for its time. */
 const BEST_VARIANCE = 1;
-const FEWEST_PARTICLES = 32;
 const FIRST_PARTICLES = 128;
 /** How many estimates measure their variance. */
 const REPEATS = 40;
@@ -25,10 +27,7 @@ const REPEATS = 40;
 export const pmmh: Sampler<PmmhSettings> = {
   name: "pmmh",
   summary: "particle marginal Metropolis–Hastings",
-  settings: {
-    thin: wholeSetting(undefined, 1, 10_000),
-    maxParticles: wholeSetting(8192, FEWEST_PARTICLES, 10_000_000),
-  },
+  settings: SETTINGS,
   needs: { ...TO_SAMPLE, prefers: ({ plan }) => plan.accuracy === "unbiased" && plan.suits !== undefined },
   refusal: refuseReducedRank,
   suits: ({ problem }) => problem.choice.plan.random === true,
@@ -77,19 +76,16 @@ class Estimator {
 
   private measure(position: Float64Array, random: Random): void {
     const estimates = Array.from({ length: REPEATS }, () => this.posterior.at(position, random.seed()).logDensity);
-    const mean = estimates.reduce((total, x) => total + x) / REPEATS;
-    const variance = estimates.reduce((total, x) => total + (x - mean) ** 2, 0) / (REPEATS - 1);
+    const variance = varianceOf(estimates);
     this.variance = Number.isNaN(variance) ? Infinity : variance;
   }
 
   private resized(wanted: number): Posterior {
     this.particles = Math.round(Math.max(FEWEST_PARTICLES, Math.min(this.most, wanted)));
-    const {
-      model,
-      choice: { call },
-    } = this.problem;
-    const choice = methods.choose(model, {}, { ...call, settings: { ...call.settings, particles: this.particles } });
-    return new Posterior(this.problem.withChoice(choice), this.space, false);
+    const { problem, particles } = this;
+    const { call } = problem.choice;
+    const choice = methods.choose(problem.model, {}, { ...call, settings: { ...call.settings, particles } });
+    return new Posterior(problem.withChoice(choice), this.space, false);
   }
 }
 

@@ -1,7 +1,6 @@
 // Drawing parameters from their priors.
 import { Matrix } from "ml-matrix";
-import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import { foldKey, randomNormal, sizeOf, type Value } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
 import { InferenceError, InputError, quoted } from "../diagnostics/index.js";
 import { cachedProgram, failureOf, parameterMap, RANDOM_STREAMS } from "../inference/index.js";
@@ -53,12 +52,12 @@ function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key
   const compiled = cachedProgram(model, `prior ${name}`, () =>
     program([[], [], ...model.parameters.map((one) => one.shape)], (seed, attempt, ...all: Value[]) => {
       const law = priorLaw(model, parameter, parameterMap(model, all));
-      return law.draw(ad.randomNormal(ad.foldKey(seed, attempt), [law.noiseSize]));
+      return law.draw(randomNormal(foldKey(seed, attempt), [law.noiseSize]));
     }),
   );
-  const others = model.parameters.map((one) => values.get(one.name) ?? new Float64Array(ad.sizeOf(one.shape)));
+  const others = model.parameters.map((one) => values.get(one.name) ?? new Float64Array(sizeOf(one.shape)));
   const { lower, upper } = limitsOn(model, parameter, values);
-  const kept = new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
+  const kept = new Float64Array(sizeOf(shape)).fill(Number.NaN);
   for (let attempt = 0; attempt < MOST_TRIES; attempt++) {
     const args = [[key], [attempt], ...others];
     const drawn = compiled.run(args);

@@ -1,7 +1,6 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
 import type { Findings, Needs, ParameterValues } from "../inference/index.js";
-import type { FitTask } from "../fit/learner.js";
-import type { Procedure } from "../fit/procedure.js";
+import type { FitTask, Procedure } from "../fit/index.js";
 import type { Random } from "./random.js";
 
 export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start"> {

@@ -1,10 +1,11 @@
 // What the draws say about each parameter, and whether they can be trusted.
 import { range, sizeOf } from "../autodiff/index.js";
-import { counted, InputError, listed, quoted } from "../diagnostics/index.js";
+import { counted, InputError, listed, quoted, thatApply } from "../diagnostics/index.js";
 import type { Findings } from "../inference/index.js";
 import { elementName, hasReducedRank, isMirrored, type Parameter } from "../model/index.js";
+import { meanOf, varianceOf } from "../optim/vector.js";
 import type { Chain, SamplePlan } from "./chain.js";
-import { convergenceOf, joined, meanOf, quantileOf, varianceOf } from "./convergence.js";
+import { convergenceOf, joined, quantileOf } from "./convergence.js";
 import type { Sampler, SampleTask } from "./sampler.js";
 
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
@@ -78,31 +79,24 @@ function someOf(elements: readonly { name: string }[]): string {
 }
 
 function convergenceWarnings(elements: readonly (Measures & { name: string })[], chains: number): string[] {
-  const warnings: string[] = [];
   const stuck = elements.filter(({ rhat }) => Number.isNaN(rhat));
-  if (stuck.length > 0)
-    warnings.push(`the draws of ${someOf(stuck)} never change, so they say nothing of the posterior`);
-
   const apart = elements.filter(({ rhat }) => rhat > DOUBTFUL_RHAT).sort((a, b) => b.rhat - a.rhat);
-  if (apart.length > 0) {
-    const who = chains > 1 ? "the chains" : "the two halves of the chain";
-    const figure = `R-hat reaches ${apart[0].rhat.toFixed(3)}, and should be below ${DOUBTFUL_RHAT}`;
-    warnings.push(
-      apart[0].rhat > FAILED_RHAT
-        ? `${who} disagree about ${someOf(apart)} (${figure}), so do not use these results: run longer, and if that does not help, look for several modes or for parameters that need a prior`
-        : `${who} do not quite agree about ${someOf(apart)} (${figure}): take more draws`,
-    );
-  }
-
+  const who = chains > 1 ? "the chains" : "the two halves of the chain";
+  const worst = apart.at(0)?.rhat ?? 1;
+  const figure = `R-hat reaches ${worst.toFixed(3)}, and should be below ${DOUBTFUL_RHAT}`;
   const least = LEAST_ESS_PER_CHAIN * chains;
   const worth = ({ ess, essTail }: Measures) => Math.min(ess, essTail);
   const few = elements.filter((one) => worth(one) < least).sort((a, b) => worth(a) - worth(b));
-  if (few.length > 0) {
-    warnings.push(
+  return thatApply([
+    stuck.length > 0 && `the draws of ${someOf(stuck)} never change, so they say nothing of the posterior`,
+    worst > FAILED_RHAT &&
+      `${who} disagree about ${someOf(apart)} (${figure}), so do not use these results: run longer, and if that does not help, look for several modes or for parameters that need a prior`,
+    worst > DOUBTFUL_RHAT &&
+      worst <= FAILED_RHAT &&
+      `${who} do not quite agree about ${someOf(apart)} (${figure}): take more draws`,
+    few.length > 0 &&
       `the draws of ${someOf(few)} are worth as few as ${Math.round(worth(few[0]))} independent ones, and ${least} are needed for reliable means and quantiles: take more draws`,
-    );
-  }
-  return warnings;
+  ]);
 }
 
 /** What the user should know about the posterior itself. Throws if there is none to draw from. */
@@ -120,17 +114,14 @@ export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampl
     const message = `'${endless.name}' has no posterior: it has no prior, and there are no observations`;
     throw new InputError({ code: "improper", message, span: endless.span, hint: "give it a prior, with '~'" });
   }
-  const warnings: string[] = [];
-  if (flat.length > 0) {
-    const lack = flat.length === 1 ? "has no prior, so it is" : "have no prior, so each is";
-    const risk = endless ? "; without bounds, that gives a posterior only if the data rules out large values" : "";
-    warnings.push(`${quoted(flat.map(({ name }) => name))} ${lack} taken as flat on its declared range${risk}`);
-  }
-  if (model.structure.diffuseEffectVaries) {
-    warnings.push("the effect of the diffuse states depends on the parameters, so the marginal likelihood is used");
-  }
-  if (!sampler.usesOwnDensity && choice.plan.accuracy === "approximate") {
-    warnings.push(`'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`);
-  }
-  return warnings;
+  const lack = flat.length === 1 ? "has no prior, so it is" : "have no prior, so each is";
+  const risk = endless ? "; without bounds, that gives a posterior only if the data rules out large values" : "";
+  return thatApply([
+    flat.length > 0 && `${quoted(flat.map(({ name }) => name))} ${lack} taken as flat on its declared range${risk}`,
+    model.structure.diffuseEffectVaries &&
+      "the effect of the diffuse states depends on the parameters, so the marginal likelihood is used",
+    !sampler.usesOwnDensity &&
+      choice.plan.accuracy === "approximate" &&
+      `'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`,
+  ]);
 }

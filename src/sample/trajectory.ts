@@ -1,4 +1,5 @@
 // One transition of the No-U-Turn sampler, with multinomial choice along the trajectory (Betancourt, 2017).
+import { addScaled, dot } from "../optim/vector.js";
 import type { Point, Posterior } from "./posterior.js";
 import type { Random } from "./random.js";
 import type { Shape } from "./tuning.js";
@@ -17,9 +18,7 @@ export interface Phase {
 }
 
 export function phaseOf(point: Point, momentum: Float64Array): Phase {
-  let squares = 0;
-  for (const x of momentum) squares += x * x;
-  const energy = 0.5 * squares - point.logDensity;
+  const energy = 0.5 * dot(momentum, momentum) - point.logDensity;
   return { point, momentum, energy: Number.isNaN(energy) ? Infinity : energy };
 }
 
@@ -67,8 +66,7 @@ function join(inner: Stretch, outer: Stretch, random: Random, favourOuter: boole
   const larger = Math.max(inner.logWeight, outer.logWeight);
   const logWeight = larger + Math.log1p(Math.exp(-Math.abs(inner.logWeight - outer.logWeight)));
   const takesOuter = random.uniform() < Math.exp(outer.logWeight - (favourOuter ? inner.logWeight : logWeight));
-  const momentumSum = inner.momentumSum.slice();
-  for (let i = 0; i < momentumSum.length; i++) momentumSum[i] += outer.momentumSum[i];
+  const momentumSum = addScaled(inner.momentumSum, 1, outer.momentumSum);
   return { near: inner.near, far: outer.far, chosen: (takesOuter ? outer : inner).chosen, logWeight, momentumSum };
 }
 

@@ -1,6 +1,6 @@
 // Independent draws of the parameters and the states from transport maps, made exact by Metropolis steps.
-import { counted, grouped, InferenceError } from "../diagnostics/index.js";
-import { choiceSetting } from "../diagnostics/settings.js";
+import { memoized } from "../autodiff/index.js";
+import { choiceSetting, counted, grouped, InferenceError, thatApply } from "../diagnostics/index.js";
 import { onlySeriesOf, type Refusal, refusePooled } from "../inference/index.js";
 import { transport as method } from "../inference/methods/transport/index.js";
 import { BATCH, JointMaps } from "../inference/methods/transport/joint.js";
@@ -9,9 +9,8 @@ import { POOR_PATHS, rounded } from "../inference/methods/transport/review.js";
 import { DEFAULT_DEGREE, type TransportSettings } from "../inference/methods/transport/settings.js";
 import { variablesOf } from "../inference/methods/transport/variables.js";
 import { freeCoordinates } from "../model/index.js";
-import { ParameterSpace } from "../fit/space.js";
-import { startValues } from "../fit/start/index.js";
-import { meanOf, varianceOf } from "./convergence.js";
+import { ParameterSpace, startValues } from "../fit/index.js";
+import { meanOf, varianceOf } from "../optim/vector.js";
 import { refuseReducedRank } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
@@ -32,11 +31,7 @@ const OPENINGS = 2 ** 40;
 const MOST_FREE = 24;
 
 /** The maps depend on no random numbers, so the chains of a thread share them. */
-const fits = new WeakMap<SampleTask, { maps: JointMaps; space: ParameterSpace }>();
-
-function fitFor(task: SampleTask) {
-  const known = fits.get(task);
-  if (known) return known;
+const fitFor = memoized((task: SampleTask) => {
   const space = new ParameterSpace(task.problem, task.fixed);
   const values = startValues(task, space);
   // A start value on a bound has no coordinate, so the guess from the data stands in.
@@ -46,9 +41,8 @@ function fitFor(task: SampleTask) {
     centre,
     spread: space.units,
   });
-  fits.set(task, { maps, space });
   return { maps, space };
-}
+});
 
 function* proposals(maps: JointMaps, { origin, units }: ParameterSpace, random: Random): Generator<Proposal> {
   for (let index = Math.floor(random.uniform() * OPENINGS); ; index++) {
@@ -128,24 +122,15 @@ function diagnose({ proposal_log_weight: logWeights, accept_stat: accepted }: Re
 
 function review(stats: Readonly<Record<string, Float64Array>>, { correction }: SamplerSettings): string[] {
   const { divergence, lostDraws } = diagnose(stats);
-  const warnings: string[] = [];
-  if (correction === "none") {
-    warnings.push(
+  const all = counted(stats.log_weight.length, "draw");
+  return thatApply([
+    correction === "none" &&
       "the draws are not corrected, so the parameters may be off and their intervals too narrow: weigh them by exp(log_weight), or leave 'correction' out",
-    );
-  }
-  if (lostDraws > 0) {
-    const all = counted(stats.log_weight.length, "draw");
-    warnings.push(
+    lostDraws > 0 &&
       `${grouped(lostDraws)} of ${all} from the maps had no density and were rejected: try a lower 'degree'`,
-    );
-  }
-  if (divergence > POOR_PATHS) {
-    warnings.push(
+    divergence > POOR_PATHS &&
       `the maps are far from the posterior (divergence ${rounded(divergence)}), so the draws may miss its tails and the evidence may be too low: try another 'degree', or the sampler 'pmmh'`,
-    );
-  }
-  return warnings;
+  ]);
 }
 
 export const transport: Sampler<SamplerSettings> = {

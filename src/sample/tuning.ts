@@ -1,24 +1,21 @@
 // What samplers learn during warm-up: the length of a step, and the shape of the posterior.
-import { choleskyOp, emptyTensor, hasNaN } from "../autodiff/index.js";
+import { choleskyOp, evaluateOnce, hasNaN } from "../autodiff/index.js";
+import { dot, meanOf } from "../optim/vector.js";
 
 /** Dual averaging of the logarithm of a step, towards a mean acceptance probability (Hoffman and Gelman, 2014). */
 export class StepTuner {
-  /** The one to try next. */
-  step: number;
   private count = 0;
   private shortfall = 0;
   private logAverage: number;
   private readonly centre: number;
 
-  /** Early trials are drawn to `boldness` times the first step. */
+  /** `step` is the one to try next. Early trials are drawn to ten times the first. */
   constructor(
-    first: number,
+    public step: number,
     private readonly target: number,
-    boldness = 1,
   ) {
-    this.step = first;
-    this.logAverage = Math.log(first);
-    this.centre = Math.log(boldness * first);
+    this.logAverage = Math.log(step);
+    this.centre = Math.log(10 * step);
   }
 
   record(acceptance: number): void {
@@ -74,23 +71,18 @@ export class Shape {
     const moves = new Set(positions).size;
     const centred = Array.from({ length: size }, (_, i) => {
       const column = Float64Array.from(positions, (position) => position[i]);
-      const mean = column.reduce((total, x) => total + x, 0) / count;
+      const mean = meanOf(column);
       return column.map((x) => x - mean);
     });
-    const covariance = (i: number, j: number) => centred[i].reduce((sum, x, k) => sum + x * centred[j][k], 0) / count;
+    const covariance = (i: number, j: number) => dot(centred[i], centred[j]) / count;
     const scales = Float64Array.from(centred, (_, i) => Math.sqrt(covariance(i, i)));
     if (moves < 5 || !scales.every((scale) => scale > 0 && scale < Infinity)) return this;
     if (!dense) return new Shape(scales);
     // Correlations from few moves would flatten directions that have merely not been tried.
     const trust = 1 - (size / (size + moves)) ** 2;
-    const matrix = emptyTensor([size, size]);
-    for (let i = 0; i < size; i++) {
-      for (let j = 0; j < size; j++) {
-        matrix.data[i * size + j] = i === j ? 1 : (trust * covariance(i, j)) / (scales[i] * scales[j]);
-      }
-    }
-    const factor = emptyTensor([size, size]);
-    choleskyOp.evaluate([matrix], [factor], false, 0);
+    const entry = (i: number, j: number) => (i === j ? 1 : (trust * covariance(i, j)) / (scales[i] * scales[j]));
+    const data = Float64Array.from({ length: size * size }, (_, k) => entry(Math.floor(k / size), k % size));
+    const [factor] = evaluateOnce(choleskyOp, [{ shape: [size, size], data }], false);
     return new Shape(scales, hasNaN(factor) ? undefined : factor.data);
   }
 

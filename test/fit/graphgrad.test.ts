@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { compile, fit, likelihood, pooled, readFit, simulate } from "../../src/api/index.js";
 import { monomials } from "../../src/model/index.js";
-import { softThreshold } from "../../src/optim/vector.js";
+import { softThreshold } from "../../src/optim/proximal.js";
 import { scratch, ssm } from "../cli/support.js";
 import { expectClose, flat } from "../support/numbers.js";
 import { loadModel } from "../support/references.js";

@@ -1,7 +1,7 @@
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { describe, expect, it } from "vitest";
 import { adadelta, adagrad, adam, multiscale, novograd, rmsprop, sgd } from "../../src/optim/index.js";
-import { softThreshold } from "../../src/optim/vector.js";
+import { softThreshold } from "../../src/optim/proximal.js";
 import { expectClose } from "../support/numbers.js";
 import { feed, GRADIENTS, path, run } from "./runs.js";
 

@@ -1,8 +1,9 @@
 // LQ, symmetric eigen and singular value decompositions, with the conventions and the pullbacks of Seeger et al.,
 // "Auto-Differentiating Linear Algebra" (2017), sections 4.3 to 4.5. Their forward rules are the pullbacks transposed.
 import { EigenvalueDecomposition, Matrix, QrDecomposition, SingularValueDecomposition } from "ml-matrix";
-import { type Derivative, filled, type Primitive, type Tensor, type Value } from "../graph.js";
+import type { Primitive, Tensor, Value } from "../graph.js";
 import { asColumn, diagonalMatrix, diagonalOf, eye, mirrorLower, sideOf, symmetrize, tril } from "../matrices.js";
+import { orZeros } from "../scan.js";
 import { range, type Shape, ShapeError, showShape } from "../shape.js";
 import { apply } from "../trace.js";
 import { add, div, equal, max, mul, select, sub } from "./elementwise.js";
@@ -32,10 +33,6 @@ function setRow(target: Tensor, row: number, values: readonly number[], sign: nu
 /** The sign that makes the entry of largest magnitude positive. */
 function leadingSign(vector: readonly number[]): number {
   return Math.sign(vector.reduce((best, x) => (Math.abs(x) > Math.abs(best) ? x : best)));
-}
-
-function orZeros(bars: readonly Derivative[], outputs: readonly Value[]): Value[] {
-  return outputs.map((output, i) => bars[i] ?? filled(output.shape, 0));
 }
 
 const lqOp: Primitive<undefined> = {

@@ -54,12 +54,7 @@ export function take(x: Value, indices: Value, axis = 0): Value {
   return apply(takeOp, [x, indices], axis)[0];
 }
 
-export interface ScatterAttrs {
-  readonly axis: number;
-  readonly extent: number;
-}
-
-export const scatterAddOp: Primitive<ScatterAttrs> = {
+export const scatterAddOp: Primitive<{ readonly axis: number; readonly extent: number }> = {
   name: "scatterAdd",
   costly: true,
   shapes([shape, indices], { axis, extent }) {

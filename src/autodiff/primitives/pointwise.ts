@@ -1,6 +1,5 @@
 // How an element-by-element primitive is made from a scalar function and its partial derivatives.
-import { isCall, lift } from "../graph.js";
-import type { Call, Derivative, Operand, Primitive, Value } from "../graph.js";
+import { type Call, type Derivative, isCall, lift, type Operand, type Primitive, type Value } from "../graph.js";
 import { mapRows } from "../scan.js";
 import { commonShape, isSeries, sameShape, sizeOf } from "../shape.js";
 import { apply } from "../trace.js";

@@ -1,6 +1,6 @@
 // Counter-based random numbers. A draw is a pure function of its key and its position in the array, so a reverse
 // pass regenerates it and the order of work cannot change it.
-import { lift, type Operand, type Primitive, type Value } from "../graph.js";
+import { evaluateOnce, lift, type Operand, type Value, withoutDerivative } from "../graph.js";
 import { type Shape, ShapeError } from "../shape.js";
 import { apply } from "../trace.js";
 import { pointwise } from "./pointwise.js";
@@ -64,9 +64,8 @@ export interface RandomAttrs {
   readonly shape: Shape;
 }
 
-export const randomOp: Primitive<RandomAttrs> = {
+export const randomOp = withoutDerivative<RandomAttrs>({
   name: "random",
-  costly: true,
   shapes([key], { shape }) {
     if (key.length > 0) throw new ShapeError("a random key is a single number");
     return [shape];
@@ -76,8 +75,12 @@ export const randomOp: Primitive<RandomAttrs> = {
     const start = mix(whole(key.data[0]));
     for (let i = 0; i < data.length; i++) data[i] = draw(mix(start + BigInt(i + 1) * GOLDEN));
   },
-  influence: () => [false],
-};
+});
+
+/** Plain numbers, even while a graph is being traced. */
+export function randomNumbers(kind: RandomAttrs["kind"], key: number, count: number): Float64Array {
+  return evaluateOnce(randomOp, [{ shape: [], data: Float64Array.of(key) }], { kind, shape: [count] })[0].data;
+}
 
 /** Independent draws from (0, 1). */
 export function randomUniform(key: Operand, shape: Shape): Value {

@@ -1,6 +1,7 @@
 // Primitives that rearrange elements.
 import { filled, isCall, lift } from "../graph.js";
 import type { Call, Derivative, Operand, Primitive, Tensor, Value } from "../graph.js";
+import { orZeros } from "../scan.js";
 import { positions, range, sameShape, type Shape, ShapeError, showShape, sizeOf, stridesOf } from "../shape.js";
 import { apply } from "../trace.js";
 import { sum } from "./reduce.js";
@@ -109,13 +110,7 @@ export function repeatLast(x: Value, count: number): Value {
   return broadcast(reshape(x, [...x.shape, 1]), [...x.shape, count]);
 }
 
-export interface SliceAttrs {
-  readonly axis: number;
-  readonly start: number;
-  readonly end: number;
-}
-
-export const sliceOp: Primitive<SliceAttrs> = {
+export const sliceOp: Primitive<Readonly<Record<"axis" | "start" | "end", number>>> = {
   name: "slice",
   movesData: true,
   shapes([shape], { axis, start, end }) {
@@ -165,10 +160,7 @@ export function at(x: Value, index: number, axis = 0): Value {
 /** Cuts an axis into consecutive pieces of the given extents. */
 export function split(x: Value, extents: readonly number[], axis = 0): Value[] {
   let end = 0;
-  return extents.map((extent) => {
-    end += extent;
-    return slice(x, end - extent, end, axis);
-  });
+  return extents.map((extent) => slice(x, end, (end += extent), axis));
 }
 
 export const concatOp: Primitive<number> = {
@@ -191,10 +183,7 @@ export const concatOp: Primitive<number> = {
     }
   },
   simplify: (pieces) => (pieces.length === 1 ? pieces[0] : undefined),
-  forward({ inputs, attrs: axis }, tangents) {
-    const pieces = inputs.map((piece, i) => tangents[i] ?? filled(piece.shape, 0));
-    return [concat(pieces, axis)];
-  },
+  forward: ({ inputs, attrs: axis }, tangents) => [concat(orZeros(tangents, inputs), axis)],
   pullback({ inputs, attrs: axis }, [bar]) {
     const extents = inputs.map((piece) => piece.shape[axis]);
     return bar ? split(bar, extents, axis) : [];
@@ -213,6 +202,16 @@ export function stack(items: readonly Operand[]): Value {
 
 export function flatten(x: Value): Value {
   return reshape(x, [sizeOf(x.shape)]);
+}
+
+/** The inverse of `stack`. */
+export function unstack(x: Value): Value[] {
+  return range(x.shape[0]).map((i) => at(x, i));
+}
+
+/** With zeros after it along the first axis, up to that `extent`. */
+export function padTo(x: Value, extent: number): Value {
+  return extent === x.shape[0] ? x : concat([x, filled(x.shape.with(0, extent - x.shape[0]), 0)]);
 }
 
 /** Element i of the result is element i − shift of the input, wrapping round. */

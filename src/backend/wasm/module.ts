@@ -8,10 +8,8 @@ const MAX_LOCALS = 50_000;
 
 export class Local {
   readonly get: Code;
-  private readonly index: Code;
 
-  constructor(index: Code) {
-    this.index = index;
+  constructor(private readonly index: Code) {
     this.get = [0x20, index];
   }
 

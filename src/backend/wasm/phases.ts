@@ -2,7 +2,7 @@
 // stretch of rows: engines optimise a function only between calls, and stretches can be replayed from checkpoints.
 import * as ad from "../../autodiff/index.js";
 import { isCall, type Node, type Region, type ScanAttrs, type Value } from "../../autodiff/index.js";
-import { liveNodes, liveValues, regionsOf } from "../liveness.js";
+import { isOnlyScanned, liveNodes, liveValues, regionsOf, wordsOf } from "../liveness.js";
 import { operations } from "../unrolling.js";
 import { F64, f64, I32, WORD } from "./code.js";
 import { emitLoop, liveCarries, type Slot } from "./control.js";
@@ -54,10 +54,6 @@ type Scan = Node<ScanAttrs>;
 
 function isRowLoop(node: Node): node is Scan {
   return isCall(node, ad.scanOp) && node.attrs.length === ad.ROWS;
-}
-
-function wordsOf({ shape }: Value): number {
-  return ad.sizeOf(ad.isSeries(shape) ? shape.slice(1) : shape);
 }
 
 export function cutIntoPhases(program: Region, compact: boolean): Phased {
@@ -149,7 +145,8 @@ class Cutter {
       if (this.readersOf(output).length === 0) return unread;
       return reader && this.soleReader(output) === reader ? tape : kept;
     };
-    const scannedArguments = this.program.params.filter((one) => node.inputs.includes(one) && this.isOnlyScanned(one));
+    const live = { nodes: this.nodes, results: this.program.results };
+    const scannedArguments = this.program.params.filter((one) => node.inputs.includes(one) && isOnlyScanned(one, live));
     const buffers = emitLoop(lowering, node, { slots, first, count, tableFor });
     if (source) plan.keep(source.buffers);
 
@@ -174,11 +171,6 @@ class Cutter {
 
   private readersOf(series: Value): Node[] {
     return this.nodes.filter((node) => node.inputs.includes(series));
-  }
-
-  private isOnlyScanned(value: Value): boolean {
-    const scans = (node: Node) => isRowLoop(node) && !node.inputs.includes(value, node.attrs.body.params.length);
-    return ad.isSeries(value.shape) && !this.program.results.includes(value) && this.readersOf(value).every(scans);
   }
 
   private soleReader(series: Value): Node | undefined {

@@ -1,14 +1,13 @@
-// A fit's objective as a terrain, and the way back from a point on it to parameters and their curvature.
+// A fit's objective as a stochastic one, and the way back from a point on it to parameters and their curvature.
 import type { ParameterValues } from "../../inference/index.js";
-import { sizeOf } from "../../autodiff/index.js";
-import { zerosLike } from "../../optim/vector.js";
+import { type ValueAndGradient, zerosLike } from "../../optim/vector.js";
 import { type Curvature, type Direction, jacobianAt } from "../curvature.js";
 import type { Ending } from "../learner.js";
 import type { Objective } from "../objective.js";
-import type { Axis } from "../space.js";
+import { type Axis, withZeros } from "../space.js";
 import type { LocalOptimum } from "./maximise.js";
 import { FEW_COORDINATES, type FramedCurvature, restrained } from "./frame.js";
-import type { LossEvaluation, StochasticObjective } from "./stochastic-objective.js";
+import type { StochasticObjective } from "./stochastic-objective.js";
 
 const SPAN_OF_A_LOGARITHM = 1.5;
 /** In a frame that has settled, a curvature should be 1. Below this it is not known to be more than noise. */
@@ -24,16 +23,16 @@ export class FitObjective implements StochasticObjective {
   readonly sizes: Float64Array;
   readonly spans: Float64Array;
   readonly inward: Float64Array;
-  private readonly objective: Objective;
-  /** For each coordinate, its axis in the objective's space. */
-  private readonly order: readonly number[];
   private readonly origin: Float64Array;
   private seeds = 0;
 
-  constructor(objective: Objective, order: readonly number[], start: Float64Array) {
+  constructor(
+    private readonly objective: Objective,
+    /** For each coordinate, its axis in the objective's space. */
+    private readonly order: readonly number[],
+    start: Float64Array,
+  ) {
     const { space } = objective;
-    this.objective = objective;
-    this.order = order;
     this.axes = order.map((axis) => space.axes[axis]);
     this.origin = Float64Array.from(order, (axis) => space.origin[axis]);
     this.sizes = Float64Array.from(order, (axis) => space.units[axis]);
@@ -47,12 +46,12 @@ export class FitObjective implements StochasticObjective {
     });
   }
 
-  loss(position: Float64Array, seed: number): LossEvaluation {
+  loss(position: Float64Array, seed: number): ValueAndGradient {
     return this.lossOf(position, (inSpace) => this.objective.at(inSpace, seed));
   }
 
   /** The same for any function to be maximised over the objective's space. */
-  lossOf(position: Float64Array, objective: (inSpace: Float64Array) => LossEvaluation): LossEvaluation {
+  lossOf(position: Float64Array, objective: (inSpace: Float64Array) => ValueAndGradient): ValueAndGradient {
     const { value, gradient } = objective(this.inSpace(position));
     return { value: -value, gradient: this.sizes.map((size, i) => -gradient[this.order[i]] / size) };
   }
@@ -63,25 +62,16 @@ export class FitObjective implements StochasticObjective {
   }
 
   values(position: Float64Array): ParameterValues {
-    const { space } = this.objective;
-    const values = space.values(this.inSpace(position));
-    this.axes.forEach(({ parameter, element, kind }, i) => {
-      // The way through the space's own scale would leave rounding error on a pruned element.
-      if (kind === "linear" && !parameter.type.joint && position[i] === 0) {
-        values[space.model.parameters.indexOf(parameter)][element] = 0;
-      }
-    });
-    return values;
+    const zeros = this.axes.filter(
+      ({ parameter, kind }, i) => kind === "linear" && !parameter.type.joint && position[i] === 0,
+    );
+    return withZeros(this.objective.space, this.inSpace(position), zeros).values;
   }
 
   /** Flags on the elements that the penalty has set to 0. */
   pruned(position: Float64Array, l1: Float64Array): Map<string, Uint8Array> {
-    const flags = new Map<string, Uint8Array>();
-    this.axes.forEach(({ parameter: { name, shape }, element }, i) => {
-      if (l1[i] === 0 || position[i] !== 0) return;
-      flags.set(name, (flags.get(name) ?? new Uint8Array(sizeOf(shape))).fill(1, element, element + 1));
-    });
-    return flags;
+    const zeros = this.axes.filter((_, i) => l1[i] !== 0 && position[i] === 0);
+    return withZeros(this.objective.space, this.inSpace(position), zeros).held;
   }
 
   /** `level` lists the coordinates that are as good as on their bounds. */
@@ -100,12 +90,8 @@ export class FitObjective implements StochasticObjective {
     const { realEigenvalues, eigenvectorMatrix } = restrained(measured, spans);
     const directions = realEigenvalues.map((curvature, column): Direction => {
       const move = measured.frame.displacement(Float64Array.from(eigenvectorMatrix.getColumn(column)));
-      return {
-        step: this.moveInSpace(move),
-        curvature,
-        slope: 0,
-        kind: curvature > LEAST_CURVATURE ? "curved" : "flat",
-      };
+      const kind = curvature > LEAST_CURVATURE ? "curved" : "flat";
+      return { step: this.moveInSpace(move), curvature, slope: 0, kind };
     });
     return {
       directions: withoutLeaks(directions),

@@ -6,13 +6,10 @@ import { isDefined, spreadOf, type StochasticObjective } from "./stochastic-obje
 
 /** Its axes are the columns of diag(`scales`) × `mixing`. Without `mixing`, each follows one coordinate. */
 export class Frame {
-  readonly scales: Float64Array;
-  readonly mixing?: Matrix;
-
-  constructor(scales: Float64Array, mixing?: Matrix) {
-    this.scales = scales;
-    this.mixing = mixing;
-  }
+  constructor(
+    readonly scales: Float64Array,
+    readonly mixing?: Matrix,
+  ) {}
 
   /** The change of the coordinates for a move along the axes. */
   displacement(move: Float64Array): Float64Array {
@@ -92,8 +89,7 @@ export function firstFrame(target: StochasticObjective, position: Float64Array):
 function unitOf(target: StochasticObjective, position: Float64Array, index: number, guess: number): number {
   let [unit, tooShort, tooLong] = [guess, 0, Infinity];
   for (let trial = 0; trial < MOST_UNIT_TRIALS; trial++) {
-    const direction = zerosLike(position);
-    direction[index] = unit;
+    const direction = zerosLike(position).with(index, unit);
     const change = bend(target, position, direction)?.[index] ?? Infinity;
     const factor = 1 / Math.sqrt(Math.abs(change * unit) + (unit / target.spans[index]) ** 2);
     // Nothing depends on this coordinate here.

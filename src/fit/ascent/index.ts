@@ -4,17 +4,16 @@ import type { Refusal } from "../../inference/index.js";
 import { elementName, type Model } from "../../model/index.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
-import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { prepare } from "../start/index.js";
 import { WindowedObjective } from "../windowed.js";
-import { maximiseAtRate, maximiseInRounds, type LocalOptimum } from "./maximise.js";
+import { type LocalOptimum, maximiseAtRate, maximiseInRounds, maximiseInWindows } from "./maximise.js";
 import { OptimizerRun, type Plan } from "./optimizer-run.js";
 import { FitObjective } from "./fit-objective.js";
 import { opening } from "./opening.js";
 import { levelCoordinates } from "./plateau.js";
 import { type AscentSettings, groupsOf, optimizerOf, penaltyOf, ratesOf, scheduleOf, settingsOf } from "./settings.js";
 import { sampleGradients } from "./stochastic-objective.js";
-import { maximiseInWindows } from "./windows.js";
 
 export const ASCENT_LEARNERS: readonly Learner<AscentSettings>[] = OPTIMIZERS.map((kind) => ({
   name: kind.name,
@@ -45,14 +44,12 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
   const groups = groupsOf(settings, model, space.axes);
   const fitObjective = new FitObjective(objective, groups.flat(), start.position);
   const { axes } = fitObjective;
+  const rates = ratesOf(settings, model, axes);
   const plan: Plan = {
-    optimizer,
+    stepping: { optimizer, groups: groups.map(({ length }) => length), rates, clip: settings.clip },
     schedule,
     steps: settings.steps ?? (settings.rate === undefined ? 3000 : 1000),
-    groups: groups.map(({ length }) => length),
-    rates: ratesOf(settings, model, axes),
     l1: penaltyOf(settings, model, axes),
-    clip: settings.clip,
     average: settings.average,
     tolerance: settings.tolerance ?? (random ? 0.5 : 0.05),
   };
@@ -63,10 +60,9 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
   const windows = settings.window === undefined ? undefined : new WindowedObjective(objective, settings.window);
   const optimum = maximise(optimizerRun, fitObjective, settings.rate !== undefined, random, windows);
 
-  const converged = optimum.status === "converged";
-  const warnings = converged
-    ? []
-    : [`the fit did not converge: ${reasonFor(optimum, optimizerRun, kind.name, settings)}`];
+  const { converged, warnings } = verdict(
+    optimum.status !== "converged" && reasonFor(optimum, optimizerRun, kind.name, settings),
+  );
   if (optimizerRun.rejected > 0) {
     const count = `${optimizerRun.rejected} of ${counted(optimizerRun.iterations, "step")}`;
     const verb = optimizerRun.rejected === 1 ? "was" : "were";

@@ -1,9 +1,13 @@
-// The two ways to climb: in rounds that find their own step sizes, or at a rate that the user gives.
-import { largest, softThreshold, zerosLike } from "../../optim/vector.js";
+// The ways to maximise: in rounds that find their own step sizes, or at a rate that the user gives, perhaps by windows.
+import { descend } from "../../optim/index.js";
+import { l1Penalty, penalisedSlopes } from "../../optim/proximal.js";
+import { largest, zerosLike } from "../../optim/vector.js";
+import { WindowedObjective } from "../windowed.js";
+import { FitObjective } from "./fit-objective.js";
 import type { OptimizerRun, Epoch, View } from "./optimizer-run.js";
 import { FEW_COORDINATES, firstFrame, Frame, type Measurement, rescaled, whitened } from "./frame.js";
 import { levelCoordinates, plateauEdge } from "./plateau.js";
-import { spreadOf, type GradientSample, sampleGradients } from "./stochastic-objective.js";
+import { type GradientSample, isDefined, sampleGradients, spreadOf } from "./stochastic-objective.js";
 
 export interface LocalOptimum {
   readonly position: Float64Array;
@@ -40,7 +44,7 @@ export function maximiseInRounds(optimizerRun: OptimizerRun, start: GradientSamp
   for (let retry = 0; retry < MOST_RETRIES && optimum.measured; retry++) {
     const { frame } = optimum.measured;
     if (levelCoordinates(target, frame).length === 0) break;
-    // Leaving a bound may pay only once the other parameters have followed, so it takes another climb to know.
+    // Leaving a bound may pay only once the other parameters have followed, so it takes another ascent to know.
     const here = sampleGradients(target, optimum.position);
     const edge = here && plateauEdge(target, here, frame);
     if (!edge) break;
@@ -104,17 +108,56 @@ function rounds(optimizerRun: OptimizerRun, start: GradientSample): LocalOptimum
 export function maximiseAtRate(optimizerRun: OptimizerRun, start: Float64Array, average: number): LocalOptimum {
   const ones = zerosLike(start).fill(1);
   const view = { frame: new Frame(ones), reach: ones, steepness: ones };
-  const { position, status } = optimizerRun.run(start, view, { steps: optimizerRun.plan.steps, average });
-  if (status === "stopped" || status === "worsened") return { position, status };
-  return status === "stalled" ? { position, status: "undefined" } : inspect(optimizerRun, position);
+  return inspect(optimizerRun, optimizerRun.run(start, view, { steps: optimizerRun.plan.steps, average }));
+}
+
+/** With an update after each window of rows. The plan's steps, and its schedule, then count whole passes. */
+export function maximiseInWindows(
+  optimizerRun: OptimizerRun,
+  fitObjective: FitObjective,
+  windows: WindowedObjective,
+  average: number,
+): LocalOptimum {
+  const { stepping, schedule, steps: passes, l1: weights } = optimizerRun.plan;
+  const { count } = windows;
+  const l1 = weights?.map((weight) => weight / count);
+  let passLoss = 0;
+
+  const loss = (position: Float64Array) => {
+    const evaluation = fitObjective.lossOf(position, (inSpace) => windows.next(inSpace, fitObjective.freshSeed()));
+    passLoss += evaluation.value;
+    if (!isDefined(evaluation)) return evaluation;
+    // The losses of different windows cannot be compared, so the descent, which adds the penalty, is shown 0.
+    return { value: -l1Penalty(l1, position), gradient: evaluation.gradient };
+  };
+
+  let latestLoss = Infinity;
+  const ended = descend(loss, fitObjective.start, {
+    ...stepping,
+    steps: passes * count,
+    average,
+    l1,
+    schedule: schedule && ((step) => schedule(Math.ceil(step / count), passes)),
+    onIteration({ iteration, best }) {
+      if (iteration % count > 0) return false;
+      optimizerRun.iterations = iteration / count;
+      if (Number.isFinite(passLoss)) latestLoss = passLoss + optimizerRun.penalty(best());
+      else optimizerRun.rejected++;
+      passLoss = 0;
+      return optimizerRun.watch(optimizerRun.iterations, latestLoss, best) === false;
+    },
+  });
+  // The losses that it compared were those of different windows.
+  return inspect(optimizerRun, ended.status === "worsened" ? { ...ended, status: "iteration-limit" } : ended);
 }
 
 const MOST_SAMPLES = 16;
 
-/** Judges a position with fresh gradients. */
-export function inspect(optimizerRun: OptimizerRun, position: Float64Array): LocalOptimum {
+/** Judges where a descent ended, with fresh gradients. */
+function inspect(optimizerRun: OptimizerRun, { position, status }: Pick<Epoch, "position" | "status">): LocalOptimum {
+  if (status === "stopped" || status === "worsened") return { position, status };
   const { target, plan } = optimizerRun;
-  let here = sampleGradients(target, position);
+  let here = status === "stalled" ? undefined : sampleGradients(target, position);
   if (!here) return { position, status: "undefined" };
   const { frame, walled } = settledFrame(optimizerRun, here, firstFrame(target, position));
   if (walled) return { position, status: "undefined" };
@@ -136,13 +179,13 @@ export function inspect(optimizerRun: OptimizerRun, position: Float64Array): Loc
   return { position, status: "noisy" };
 }
 
-type DeferredTerms = Pick<Epoch, "slopes" | "errors">;
+type MeasuredSlopes = Pick<Epoch, "slopes" | "errors">;
 
-function isWithin({ slopes, errors }: DeferredTerms, tolerance: number): boolean {
+function isWithin({ slopes, errors }: MeasuredSlopes, tolerance: number): boolean {
   return slopes.every((slope, j) => Math.abs(slope) + 2.5 * errors[j] <= tolerance);
 }
 
-function shortfallOf({ slopes, errors }: DeferredTerms, tolerance: number): "far" | "noisy" {
+function shortfallOf({ slopes, errors }: MeasuredSlopes, tolerance: number): "far" | "noisy" {
   return slopes.some((slope, j) => Math.abs(slope) - 3 * errors[j] > tolerance / 2 && Math.abs(slope) > tolerance)
     ? "far"
     : "noisy";
@@ -155,11 +198,7 @@ function rise(optimizerRun: OptimizerRun, before: GradientSample, after: Gradien
 /** Less what the penalty balances. */
 function slopesAt({ plan }: OptimizerRun, { position, gradients }: GradientSample, frame: Frame): Slopes {
   const { mean, sd } = spreadOf(gradients.map((gradient) => frame.slopes(gradient)));
-  if (!plan.l1) return { mean, sd };
-  const weights = frame.slopes(plan.l1);
-  const left = (slope: number, j: number) =>
-    position[j] === 0 ? softThreshold(slope, weights[j]) : slope + weights[j] * Math.sign(position[j]);
-  return { mean: mean.map(left), sd };
+  return { mean: plan.l1 ? penalisedSlopes(mean, frame.slopes(plan.l1), position) : mean, sd };
 }
 
 /** Scales the problem so that the top is about 1 away and slopes, with their noise, are about 1. */

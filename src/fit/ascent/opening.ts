@@ -1,4 +1,4 @@
-// Two cheap moves before the climb. Far from the top, dynamics would otherwise bend to cover for means and noises.
+// Two cheap moves before the ascent. Far from the top, dynamics would otherwise bend to cover for means and noises.
 import { lbfgs } from "../../optim/lbfgs.js";
 import { addScaled, largest, zerosLike } from "../../optim/vector.js";
 import type { FitObjective } from "./fit-objective.js";

@@ -1,6 +1,6 @@
 // One run of an optimiser, in coordinates of any scale, with the counting that all runs of a fit share.
 import { descend, type DescentOptions, type DescentResult } from "../../optim/descend.js";
-import type { Groups, Optimizer } from "../../optim/optimizer.js";
+import { l1Penalty } from "../../optim/proximal.js";
 import type { Schedule } from "../../optim/schedules.js";
 import { addScaled, zerosLike } from "../../optim/vector.js";
 import type { Frame } from "./frame.js";
@@ -8,14 +8,12 @@ import type { StochasticObjective } from "./stochastic-objective.js";
 
 /** How to step, as the user asked for it. */
 export interface Plan {
-  readonly optimizer: Optimizer;
+  /** What every descent takes as it is. */
+  readonly stepping: Pick<DescentOptions, "optimizer" | "groups" | "rates" | "clip">;
   readonly steps: number;
-  readonly groups: Groups;
-  readonly rates: Float64Array;
   /** Absent if nothing is penalised. */
   readonly l1?: Float64Array;
   readonly schedule?: Schedule;
-  readonly clip?: number;
   readonly average?: number;
   /** In standard errors. */
   readonly tolerance: number;
@@ -35,7 +33,7 @@ export interface Epoch extends Pick<DescentResult, "position" | "status"> {
 }
 
 export type EpochOptions = Pick<DescentOptions, "steps" | "average"> & {
-  /** The slope, with its error, at which the leg ends early. */
+  /** The slope, with its error, at which the run ends early. */
   readonly aim?: number;
 };
 
@@ -43,17 +41,14 @@ export type EpochOptions = Pick<DescentOptions, "steps" | "average"> & {
 export type Watcher = (iteration: number, loss: number, best: () => Float64Array) => boolean | void;
 
 export class OptimizerRun {
-  readonly target: StochasticObjective;
-  readonly plan: Plan;
   iterations = 0;
   rejected = 0;
-  readonly watch: Watcher;
 
-  constructor(target: StochasticObjective, plan: Plan, watch: Watcher) {
-    this.target = target;
-    this.plan = plan;
-    this.watch = watch;
-  }
+  constructor(
+    readonly target: StochasticObjective,
+    readonly plan: Plan,
+    readonly watch: Watcher,
+  ) {}
 
   get stepsLeft(): number {
     return this.plan.steps - this.iterations;
@@ -61,12 +56,12 @@ export class OptimizerRun {
 
   /** The loss's penalty at a position. */
   penalty(position: Float64Array): number {
-    return this.plan.l1?.reduce((sum, weight, i) => sum + weight * Math.abs(position[i]), 0) ?? 0;
+    return l1Penalty(this.plan.l1, position);
   }
 
   run(from: Float64Array, view: View, { steps, average, aim }: EpochOptions): Epoch {
     const { target, plan, iterations: before } = this;
-    const { optimizer, groups, rates, clip, schedule } = plan;
+    const { stepping, schedule } = plan;
     const { frame, reach, steepness } = view;
     // Axes that follow the coordinates keep their origin, so that a penalty's 0 stays exactly 0.
     const origin = frame.mixing ? from : zerosLike(from);
@@ -83,16 +78,12 @@ export class OptimizerRun {
       const penalised = value + this.penalty(position);
       if (Number.isFinite(penalised)) latestLoss = penalised;
       // The descent adds the penalty as it sees it. Take that off, so that it compares true values.
-      const added = l1?.reduce((sum, weight, j) => sum + weight * Math.abs(x[j]), 0) ?? 0;
-      return { value: penalised - added, gradient: seen(gradient) };
+      return { value: penalised - l1Penalty(l1, x), gradient: seen(gradient) };
     };
     const result = descend(objective, start, {
-      optimizer,
+      ...stepping,
       steps,
       average,
-      groups,
-      rates,
-      clip,
       l1,
       schedule: schedule && ((step) => schedule(before + step, plan.steps)),
       gradientTolerance: aim === undefined ? undefined : steepness.map((value) => aim / value),

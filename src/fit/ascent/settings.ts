@@ -1,33 +1,22 @@
 // The settings that every gradient optimiser takes in a fit, and what they mean for each coordinate.
-import { didYouMean, InputError, listed, type Span } from "../../diagnostics/index.js";
+import { didYouMean, listed } from "../../diagnostics/index.js";
 import {
-  numberSetting,
+  badSetting,
+  nonNegative,
+  positive,
   readSettings,
+  type SettingsOf,
   type SettingSpec,
   type SettingSpecs,
+  shareSetting,
   wholeSetting,
 } from "../../diagnostics/settings.js";
 import type { Coordinate, MethodCall, Model } from "../../model/index.js";
-import { nonNegative, type OptimizerKind, positive } from "../../optim/optimizer.js";
+import type { OptimizerKind } from "../../optim/optimizer.js";
 import { type Schedule, SCHEDULES } from "../../optim/schedules.js";
 
 /** A number for all parameters, or `each(name: number, ...)`. */
 export type PerParameter = number | MethodCall | undefined;
-
-interface CommonSettings {
-  /** Without it, the fit finds its own step sizes. */
-  readonly rate: number | undefined;
-  readonly steps: number | undefined;
-  readonly schedule: string | MethodCall | undefined;
-  readonly clip: number | undefined;
-  readonly rates: PerParameter;
-  readonly l1: PerParameter;
-  readonly groups: string | MethodCall;
-  readonly average: number | undefined;
-  readonly tolerance: number | undefined;
-  /** The rows between updates. With it, `steps` and `schedule` count passes over the data. */
-  readonly window: number | undefined;
-}
 
 /** The optimiser's own options are beside these, and are undefined where they were not given. */
 export type AscentSettings = CommonSettings & Readonly<Record<string, unknown>>;
@@ -50,7 +39,8 @@ export function perParameter(entry: SettingSpec<unknown>): SettingSpec<PerParame
 
 const SCHEDULE_NAMES = SCHEDULES.map(({ name }) => name);
 
-export const COMMON: SettingSpecs<CommonSettings> = {
+export const COMMON = {
+  /** Without it, the fit finds its own step sizes. */
   rate: nonNegative(undefined),
   steps: wholeSetting(undefined, 1),
   schedule: {
@@ -58,7 +48,7 @@ export const COMMON: SettingSpecs<CommonSettings> = {
     choices: SCHEDULE_NAMES,
     fallback: undefined,
     accepts: (value) => SCHEDULE_NAMES.some((name) => name === (isCall(value) ? value.name : value)),
-  },
+  } as SettingSpec<string | MethodCall | undefined>,
   clip: positive(undefined),
   rates: perParameter(positive(undefined)),
   l1: perParameter(nonNegative(undefined)),
@@ -67,11 +57,13 @@ export const COMMON: SettingSpecs<CommonSettings> = {
     fallback: "parameters",
     accepts: (value) =>
       ["parameters", "all", "elements"].some((word) => word === value) || isEach(value, Number.isInteger),
-  },
-  average: numberSetting(undefined, "from 0 to 1", (share) => share >= 0 && share <= 1),
+  } as SettingSpec<string | MethodCall>,
+  average: shareSetting(undefined),
   tolerance: positive(undefined),
+  /** The rows between updates. With it, `steps` and `schedule` count passes over the data. */
   window: wholeSetting(undefined, 1),
 };
+type CommonSettings = SettingsOf<typeof COMMON>;
 
 export function settingsOf({ options }: OptimizerKind): SettingSpecs<AscentSettings> {
   const own = Object.entries<SettingSpec<unknown>>(options).map(([name, spec]) => [
@@ -94,17 +86,13 @@ export function scheduleOf({ schedule }: AscentSettings): Schedule | undefined {
   return call && kind?.build(readSettings(call, kind.options));
 }
 
-function refuse(message: string, span: Span | undefined, hint?: string): never {
-  throw new InputError({ code: "bad-setting", message, span, hint });
-}
-
 /** The numbers of an `each(...)`, by the names of parameters. */
 export function entriesOf(setting: string, { settings, span }: MethodCall, { parameters }: Model): Map<string, number> {
   const names = parameters.map(({ name }) => name);
   const unknown = Object.keys(settings).find((name) => !names.includes(name));
   if (unknown === undefined) return new Map(Object.entries(settings).map(([name, value]) => [name, Number(value)]));
   const hint = didYouMean(unknown, names) ?? `the parameters are ${listed(names)}`;
-  return refuse(`'${setting}' names '${unknown}', which is not a parameter`, span, hint);
+  throw badSetting(`'${setting}' names '${unknown}', which is not a parameter`, hint, span);
 }
 
 export function ratesOf({ rates = 1 }: AscentSettings, model: Model, axes: readonly Coordinate[]): Float64Array {
@@ -123,12 +111,12 @@ export function penaltyOf(
   const isFree = ({ kind, parameter }: Coordinate) => kind === "linear" && !parameter.type.joint;
   const hint = "only parameters without bounds can be pulled to 0";
   if (typeof l1 === "number") {
-    if (!axes.some(isFree)) refuse("'l1' has no parameter to act on", model.learn?.span, hint);
+    if (!axes.some(isFree)) throw badSetting("'l1' has no parameter to act on", hint, model.learn?.span);
     return Float64Array.from(axes, (axis) => (isFree(axis) ? l1 : 0));
   }
   const entries = entriesOf("l1", l1, model);
   const bounded = axes.find((axis) => entries.has(axis.parameter.name) && !isFree(axis));
-  if (bounded) refuse(`'l1' cannot act on '${bounded.parameter.name}'`, l1.span, hint);
+  if (bounded) throw badSetting(`'l1' cannot act on '${bounded.parameter.name}'`, hint, l1.span);
   return Float64Array.from(axes, ({ parameter }) => entries.get(parameter.name) ?? 0);
 }
 

@@ -1,15 +1,10 @@
 // The noisy objective that an ascent works on, and measuring its slope at one point.
-import { dot, zerosLike } from "../../optim/vector.js";
-
-export interface LossEvaluation {
-  readonly value: number;
-  readonly gradient: Float64Array;
-}
+import { dot, type ValueAndGradient, zerosLike } from "../../optim/vector.js";
 
 /** A negative log-likelihood over unconstrained coordinates. Optimisers minimise, so from here on the way is down. */
 export interface StochasticObjective {
   /** Equal seeds give equal noise. */
-  loss(position: Float64Array, seed: number): LossEvaluation;
+  loss(position: Float64Array, seed: number): ValueAndGradient;
   /** A seed that has not been used. */
   freshSeed(): number;
   /**
@@ -23,7 +18,7 @@ export interface StochasticObjective {
   readonly inward: Float64Array;
 }
 
-export function isDefined({ value, gradient }: LossEvaluation): boolean {
+export function isDefined({ value, gradient }: ValueAndGradient): boolean {
   return Number.isFinite(value) && Number.isFinite(dot(gradient, gradient));
 }
 

@@ -1,12 +1,11 @@
 // Ways to take the expected sum of squares of an equation's errors, over the smoothed Gaussian of the states.
 import * as ad from "../../autodiff/index.js";
 import { add, mul, type Value } from "../../autodiff/index.js";
+import type { Normal } from "../../distributions/index.js";
 import { projectedRegression } from "../../inference/numerics/gaussian/projected-moments.js";
 import { directionsOf } from "../../inference/numerics/gaussian/directions.js";
 
-export interface Smoothed {
-  readonly mean: Value;
-  readonly covariance: Value;
+export interface Smoothed extends Normal {
   /** The elements that the errors depend on. */
   readonly read: readonly number[];
 }

@@ -1,14 +1,9 @@
 // The parts of an M step that have a closed form, found from the surrogate's gradients and so for any parameterisation.
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
-import { type ParameterValues } from "../../inference/index.js";
+import type { ParameterValues } from "../../inference/index.js";
+import type { Point } from "../../optim/vector.js";
 import type { Moments } from "./expectation.js";
 import type { Surrogate } from "./surrogate.js";
-
-export interface Point {
-  readonly position: Float64Array;
-  readonly value: number;
-  readonly gradient: Float64Array;
-}
 
 interface Solution {
   readonly position: Float64Array;

@@ -2,7 +2,7 @@
 import { counted, quoted } from "../../diagnostics/index.js";
 import { curvatureAt } from "../curvature.js";
 import { movingAxes } from "../lbfgs/maximise.js";
-import type { Learned } from "../learner.js";
+import { type Learned, verdict } from "../learner.js";
 import type { Evaluation, Objective } from "../objective.js";
 import type { Axis } from "../space.js";
 import type { EmResult } from "./driver.js";
@@ -18,7 +18,7 @@ function collapsedNoises({ space }: Objective, position: Float64Array): number[]
   return [...space.axes.keys()].filter((i) => isCollapsed(space.axes[i], i));
 }
 
-/** For steps that do not end at a maximum of the likelihood, so that only their own course can tell. */
+/** For steps that do not end at a maximum of the likelihood, so that only their own progress can tell. */
 export function concludeRun(objective: Objective, result: EmResult, lasso: Lasso | undefined): Learned {
   const { position, iterations, status } = result;
   const reasons = {
@@ -32,9 +32,8 @@ export function concludeRun(objective: Objective, result: EmResult, lasso: Lasso
   const reason = runaways.length > 0 ? exactFit : status === "level" ? undefined : reasons[status];
   return {
     ...(lasso?.pruned(position) ?? { values: objective.space.values(position) }),
-    converged: reason === undefined,
+    ...verdict(reason),
     iterations,
-    warnings: reason ? [`the fit did not converge: ${reason}`] : [],
     whyNoErrors: lasso
       ? "'l1' pulls the estimate away from the maximum of the likelihood"
       : "on a nonlinear model EM ends near a maximum of the likelihood, not at it; 'lbfgs' can go on from there",
@@ -66,9 +65,8 @@ export function conclude(objective: Objective, result: EmResult): Learned {
   };
   return {
     values: objective.space.values(point.position),
-    converged,
+    ...verdict(!converged && reasons[status]),
     iterations,
-    warnings: converged ? [] : [`the fit did not converge: ${reasons[status]}`],
     ending: { objective, point, curvature, runaways: [] },
   };
 }

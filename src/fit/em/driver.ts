@@ -37,9 +37,7 @@ export interface EmResult extends EmState {
   readonly status: "level" | "fell" | "iteration-limit" | "stopped";
 }
 
-interface Point<Statistics> {
-  readonly position: Float64Array;
-  readonly objective: number;
+interface Point<Statistics> extends Omit<EmState, "iterations"> {
   readonly statistics: Statistics;
 }
 

@@ -2,17 +2,20 @@
 // The smoother runs on a state with one more lag, so that each equation's error is a function of one vector.
 import * as ad from "../../autodiff/index.js";
 import { add, select, sub, type Value } from "../../autodiff/index.js";
-import { type Gaussian, maskCovariance } from "../../distributions/index.js";
+import type { Gaussian } from "../../distributions/index.js";
+import { bothPasses, type GaussianMarginal, logLikelihoodOf, whitening } from "../../inference/index.js";
+import type { ParameterValues, SeriesProblem, TraceContext } from "../../inference/index.js";
+import type { Model, Row, Rule, Traits } from "../../model/index.js";
 import {
-  bothPasses,
-  type GaussianMarginal,
-  logLikelihoodOf,
-  parameterMap,
-  type ParameterValues,
-} from "../../inference/index.js";
-import type { SeriesProblem, TraceContext } from "../../inference/index.js";
-import { deepestLag, gaussianOf, Layout, longRunOf, type Model, type Row, type Rule } from "../../model/index.js";
-import { type Series, stateLayout, System, type Traits, wrapWhere } from "../../model/index.js";
+  angleMask,
+  deepestLag,
+  gaussianOf,
+  Layout,
+  longRunOf,
+  stateLayout,
+  System,
+  wrapWhere,
+} from "../../model/index.js";
 import { type AverageName, AVERAGES } from "./averages.js";
 
 /** The mean of each row's state, followed by its covariance. */
@@ -75,23 +78,9 @@ function termsOf(draw: Draw, layout: Layout, packed: Value, average: AverageName
   return { logDet, squares: AVERAGES[read.length > 0 ? average : "linear"](errors, { mean, covariance, read }), rigid };
 }
 
-/** The map that makes the errors of the elements that are `used` independent, with variance 1. */
-function whitening(noise: Value, used: Value) {
-  if (noise.shape.length === 1) {
-    const variances = select(used, noise, 1);
-    return { logDet: ad.sum(ad.log(variances)), whiten: (errors: Value) => ad.div(errors, ad.sqrt(variances)) };
-  }
-  const factor = ad.cholesky(maskCovariance(noise, used));
-  return { logDet: ad.choleskyLogDet(factor), whiten: (errors: Value) => ad.solveTriangular(factor, errors) };
-}
-
 /** The places in the state of what a rule reads and gives. */
 function elementsRead({ needs, targets }: Rule, layout: Layout): number[] {
   return layout.positionsRead([...needs.reads, ...targets.map((series) => ({ series, oldest: 0, newest: 0 }))]);
-}
-
-function anglesOf(series: readonly Series[]): Value {
-  return ad.concat(series.map(({ shape, kind }) => ad.filled([ad.sizeOf(shape)], Number(kind === "angle"))));
 }
 
 type IsFree = (rule: Rule) => boolean;
@@ -102,7 +91,7 @@ function rowDraws(system: System, row: Row, isFree: IsFree): Record<"transitions
   const transitions = model.transitions.filter(isFree).map((rule) => ({
     at: (x: Value) => ({ ...lawAt(rule, x), value: ad.concat(rule.targets.map((one) => layout.part(x, one))) }),
     counts: ad.lift(1),
-    angles: anglesOf(rule.targets),
+    angles: angleMask(rule.targets),
     rule,
   }));
   const observations = model.observations.filter(isFree).map((rule) => {
@@ -111,7 +100,7 @@ function rowDraws(system: System, row: Row, isFree: IsFree): Record<"transitions
     return {
       at: (x: Value) => ({ ...lawAt(rule, x), value }),
       counts: ad.concat(rule.targets.map((one) => row.seen(one))),
-      angles: anglesOf(rule.targets),
+      angles: angleMask(rule.targets),
       rule,
     };
   });
@@ -130,7 +119,7 @@ function startDraws(system: System, row: Row, isFree: IsFree): Draw[] {
       const value = ad.concat(step.places.flatMap((place) => (place ? [layout.part(x, place.series, place.lag)] : [])));
       return { ...gaussianOf({ law: step.rule.law(context) }), value };
     };
-    return [{ at, counts, angles: anglesOf(step.places.flatMap((place) => place?.series ?? [])) }];
+    return [{ at, counts, angles: angleMask(step.places.flatMap((place) => place?.series ?? [])) }];
   });
   if (!stationary?.equations.some(isFree)) return draws;
   const longRun = longRunOf(system, stationary, row);
@@ -161,7 +150,7 @@ export function expectedTerms(
   parameters: readonly Value[],
   { moments, first, isFree, average }: Expectation,
 ): Terms {
-  const system = new System(model, pairedLayout(model), parameterMap(model, parameters));
+  const system = System.of(model, parameters, pairedLayout(model));
   const { structure } = model;
   const over = (draws: readonly Draw[], packed: Value, { nonlinear }: Traits) =>
     sumOf(draws.map((draw) => termsOf(draw, system.layout, packed, nonlinear ? average : "linear")));

@@ -20,7 +20,6 @@ export const em: Learner<EmSettings> = {
   settings: EM_SETTINGS,
   needs: { operations: { ...TO_FIT.operations, expectation: "be fitted by 'em'" } },
   refusal,
-  suits: () => false,
   run,
 };
 

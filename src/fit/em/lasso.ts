@@ -1,11 +1,10 @@
 // A penalty on the sizes of parameters, and the proximal gradient steps that put some of them at exactly 0.
-import { sizeOf } from "../../autodiff/index.js";
-import type { ParameterValues } from "../../inference/index.js";
-import { addScaled, dot, softThreshold } from "../../optim/vector.js";
-import type { ParameterSpace } from "../space.js";
+import { l1Penalty, softThreshold } from "../../optim/proximal.js";
+import { addScaled, dot, type Point, type ValueAndGradient } from "../../optim/vector.js";
+import { type ParameterSpace, withZeros } from "../space.js";
 
 /** A function to maximise. Where it is undefined, its value is not finite. */
-export type Smooth = (position: Float64Array) => { value: number; gradient: Float64Array };
+export type Smooth = (position: Float64Array) => ValueAndGradient;
 
 /** The most times that one step is halved. */
 const MOST_HALVINGS = 60;
@@ -25,7 +24,7 @@ export class Lasso {
   }
 
   at(position: Float64Array): number {
-    return this.weights.reduce((sum, weight, i) => sum + (weight && weight * Math.abs(position[i] - this.zeros[i])), 0);
+    return l1Penalty(this.weights, addScaled(position, -1, this.zeros));
   }
 
   /** Steps that each raise `smooth` less the penalty. Only `axes` move. Undefined at the start, it gives NaN. */
@@ -45,27 +44,16 @@ export class Lasso {
     return point.position;
   }
 
-  /** The parameters, with the exact zeros that the map from a position may round away, and flags on those. */
-  pruned(position: Float64Array): { values: ParameterValues; held: Map<string, Uint8Array> } {
-    const { space } = this;
-    const values = space.values(position);
-    const held = new Map<string, Uint8Array>();
-    space.axes.forEach(({ parameter, element }, i) => {
-      if (this.weights[i] === 0 || position[i] !== this.zeros[i]) return;
-      values[space.model.parameters.indexOf(parameter)][element] = 0;
-      const flags = held.get(parameter.name) ?? new Uint8Array(sizeOf(parameter.shape));
-      flags[element] = 1;
-      held.set(parameter.name, flags);
-    });
-    return { values, held };
+  pruned(position: Float64Array) {
+    const { space, weights, zeros } = this;
+    return withZeros(
+      space,
+      position,
+      space.axes.filter((_, i) => weights[i] !== 0 && position[i] === zeros[i]),
+    );
   }
 
-  private backtrack(
-    smooth: Smooth,
-    from: ReturnType<Smooth> & { position: Float64Array },
-    axes: readonly number[],
-    longest: number,
-  ) {
+  private backtrack(smooth: Smooth, from: Point, axes: readonly number[], longest: number) {
     for (let halvings = 0, rate = longest; halvings < MOST_HALVINGS; halvings++, rate /= 2) {
       const position = from.position.slice();
       for (const i of axes) {

@@ -1,9 +1,9 @@
 // The M step for any parameterisation. Each closed form is tried, and checked by the gradient that it leaves: one that
 // does not fit the model is not tried again. A few quasi-Newton or proximal steps do whatever remains.
 import { lbfgs } from "../../optim/lbfgs.js";
-import { largest } from "../../optim/vector.js";
+import { largest, type Point } from "../../optim/vector.js";
 import type { Axis } from "../space.js";
-import { type ClosedForm, meanSquares, type Point, regression } from "./closed-forms.js";
+import { type ClosedForm, meanSquares, regression } from "./closed-forms.js";
 import type { Moments } from "./expectation.js";
 import type { Lasso, Smooth } from "./lasso.js";
 import type { Surrogate } from "./surrogate.js";

@@ -1,7 +1,5 @@
 // Starting the features of 'ridges' and 'radial' functions where their arguments lie, whatever the data's units.
-import * as ad from "../../autodiff/index.js";
-import type { Node, Value } from "../../autodiff/index.js";
-import { parameterMap } from "../../inference/index.js";
+import { type Node, range, ROWS, slice, type Value } from "../../autodiff/index.js";
 import { type FeatureCall, featureCallAt, gaussianOf, type Parameter, System } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import type { Axis } from "../space.js";
@@ -56,21 +54,17 @@ function placeFeatures(surrogate: Surrogate, position: Float64Array, parameters:
   const placed = model.parameters.map((parameter, p) => {
     if (!parameters.includes(parameter)) return values[p];
     const points = problem.parts.flatMap((part, i) => {
-      const compiled = part.problem.compile(`arguments of ${parameter.name}`, [[ad.ROWS, width]], (stage, series) => {
-        const system = new System(model, layout, parameterMap(model, stage.parameters));
-        const argumentsIn = (carry: Value, [packedRow, packed]: Value[]) => {
-          const context = system.contextAt(ad.slice(packed, 0, layout.size), stage.rows.format.unpack(packedRow));
+      const compiled = part.problem.compile(`arguments of ${parameter.name}`, [[ROWS, width]], (stage, series) => {
+        const system = System.of(model, stage.parameters, layout);
+        return stage.rows.map((row, packed) => {
+          const context = system.contextAt(slice(packed, 0, layout.size), row);
           const calls = callsBehind(model.equations.map(({ law }) => gaussianOf({ law: law(context) }).mean));
-          return {
-            carry,
-            output: calls.flatMap((call) => (call.parameter === stage.parameters[p] ? call.argument : [])),
-          };
-        };
-        return ad.scan(argumentsIn, ad.lift(0), [stage.rows.current, series]).outputs;
+          return calls.flatMap((call) => (call.parameter === stage.parameters[p] ? call.argument : []));
+        }, series);
       });
       const { kept } = part.problem.data;
       // Under the anchor 1, no transition leads to the first row.
-      const rows = ad.range(kept).slice(model.start.anchor);
+      const rows = range(kept).slice(model.start.anchor);
       return compiled.runFlat(values, [moments[i]]).flatMap((series) => {
         const inputs = series.length / kept;
         return rows.map((row) => series.subarray(row * inputs, (row + 1) * inputs));

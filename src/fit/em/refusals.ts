@@ -1,12 +1,12 @@
 // The parameters that EM cannot move, refused by name before it starts.
 import { InputError, type Span } from "../../diagnostics/index.js";
 import { type Model, type NamedValues, rankOf, type Rule } from "../../model/index.js";
+import { cannotFit } from "../learner.js";
 import { pairedLayout } from "./expectation.js";
 import { Surrogate } from "./surrogate.js";
 
 function stuck(name: string, why: string, span: Span | undefined): InputError {
-  const hint = "hold it fixed, or fit with 'lbfgs'";
-  return new InputError({ code: "optimizer-refused", message: `'em' cannot move '${name}': ${why}`, span, hint });
+  return cannotFit(`'em' cannot move '${name}': ${why}`, "hold it fixed, or fit with 'lbfgs'", span);
 }
 
 /** The smoothed states obey an equation without noise exactly, so any other value of its parameters is impossible. */
@@ -49,15 +49,10 @@ export function refuseNoiseless(surrogate: Surrogate, position: Float64Array): v
     if (surrogate.average === "joint" && isDefined(new Surrogate(surrogate.objective, "taylor"))) {
       const message = "'em' averages over sigma points of the smoothed states, but an equation is undefined at one";
       const hint = "use 'em(expectation: taylor)', which needs the equations only at the means";
-      throw new InputError({
-        code: "optimizer-refused",
-        message,
-        span: space.model.structure.whole.nonlinear?.span,
-        hint,
-      });
+      throw cannotFit(message, hint, space.model.structure.whole.nonlinear?.span);
     }
     const message = "'em' needs noise in every direction of the equations that it fits, but a covariance is singular";
-    throw new InputError({ code: "optimizer-refused", message, hint: "fit with 'lbfgs'" });
+    throw cannotFit(message, "fit with 'lbfgs'");
   }
   const slopes = surrogate.slopeOf("rigid", moments, space.values(position));
   const rigid = space.model.parameters.find(({ name }, p) => !space.fixed.has(name) && slopes[p].some(Boolean));

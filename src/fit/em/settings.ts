@@ -2,32 +2,25 @@
 import {
   choiceSetting,
   flagSetting,
-  numberSetting,
-  type SettingSpecs,
+  nonNegative,
+  positive,
+  type SettingsOf,
   wholeSetting,
 } from "../../diagnostics/settings.js";
-import { operationOf, type Problem, type Refusal, refuseConstraints } from "../../inference/index.js";
-import { refuse } from "../../inference/index.js";
-import { type AscentSettings, COMMON } from "../ascent/settings.js";
+import { operationOf, type Problem, type Refusal, refuse, refuseConstraints } from "../../inference/index.js";
+import { COMMON } from "../ascent/settings.js";
 import type { AverageName } from "./averages.js";
 import type { EmOptions } from "./driver.js";
 
-export interface EmSettings extends Pick<AscentSettings, "l1"> {
-  readonly steps: number | undefined;
-  readonly tolerance: number | undefined;
-  readonly accelerate: boolean | undefined;
-  readonly expectation: "joint" | "taylor" | undefined;
-  readonly ridge: number;
-}
-
-export const EM_SETTINGS: SettingSpecs<EmSettings> = {
+export const EM_SETTINGS = {
   steps: wholeSetting(undefined, 1),
-  tolerance: numberSetting(undefined, "above 0", (tolerance) => tolerance > 0),
+  tolerance: positive(undefined),
   accelerate: flagSetting(undefined),
   expectation: choiceSetting(undefined, ["joint", "taylor"]),
   l1: COMMON.l1,
-  ridge: numberSetting(1e-4, "that is 0 or more", (ridge) => ridge >= 0),
+  ridge: nonNegative(1e-4),
 };
+export type EmSettings = SettingsOf<typeof EM_SETTINGS>;
 
 export function refusal({ model }: Problem): Refusal | undefined {
   const { whole } = model.structure;

@@ -1,6 +1,5 @@
 // What the M step maximises: the expected complete-data log-likelihood, plus whatever the objective adds to the likelihood.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { add, div, dot, ROWS, stack, type Value, valueAndGrad } from "../../autodiff/index.js";
 import { addParts, parameterMap, type ParameterValues, type TraceContext } from "../../inference/index.js";
 import { logPrior, type Rule, startRules } from "../../model/index.js";
 import type { Objective } from "../objective.js";
@@ -72,16 +71,16 @@ export class Surrogate {
     const build = (stage: TraceContext, series: Value, first: Value, weight: Value) => {
       const weighted = (at: readonly Value[]) => {
         const terms = expectedTerms(model, stage, at, { moments: series, first, isFree, average });
-        const prior = ad.div(logPrior(model, priors, parameterMap(model, at)), parts.length);
-        const added = ad.add(prior, marginalTermOf(model, stage, at));
-        return ad.dot(weight, ad.stack([...TERMS.map((term) => terms[term]), added]));
+        const prior = div(logPrior(model, priors, parameterMap(model, at)), parts.length);
+        const added = add(prior, marginalTermOf(model, stage, at));
+        return dot(weight, stack([...TERMS.map((term) => terms[term]), added]));
       };
-      const { value, grad } = ad.valueAndGrad(weighted)(stage.parameters);
+      const { value, grad } = valueAndGrad(weighted)(stage.parameters);
       return [value, ...grad];
     };
     const options = average === "linear" ? {} : { unrollBudget: NONLINEAR_UNROLL_BUDGET };
     const results = parts.map((part, i) => {
-      const compiled = part.problem.compile(name, [[ad.ROWS, width], [width], [4]], build, options);
+      const compiled = part.problem.compile(name, [[ROWS, width], [width], [4]], build, options);
       return compiled.runFlat(values, [moments[i], moments[i].subarray(0, width), weights]);
     });
     return results.reduce(addParts);

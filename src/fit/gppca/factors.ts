@@ -1,7 +1,6 @@
 // A model whose only states are the independent processes of one `matern`, seen one factor at a time.
 import * as ad from "../../autodiff/index.js";
 import { div, matmul, select, type Value } from "../../autodiff/index.js";
-import { parameterMap } from "../../inference/index.js";
 import { linearObservation, linearTransition } from "../../inference/numerics/gaussian/linearised.js";
 import { chainCovariance, type Model, type Row, startChain, stateLayout, System, withRole } from "../../model/index.js";
 
@@ -30,13 +29,15 @@ export interface FactorRow {
 
 /** The state holds the factors stage by stage. Its matrices are given as blocks, stages × stages × factors. */
 export class Factors {
-  readonly count: number;
   readonly stages: number;
   private readonly system: System;
 
-  constructor(model: Model, parameters: readonly Value[], count: number) {
-    this.system = new System(model, stateLayout(model), parameterMap(model, parameters));
-    this.count = count;
+  constructor(
+    model: Model,
+    parameters: readonly Value[],
+    readonly count: number,
+  ) {
+    this.system = System.of(model, parameters);
     this.stages = this.system.layout.size / count;
   }
 

@@ -1,15 +1,14 @@
-// GPPCA: maximum likelihood for orthogonal loadings on Gaussian processes. It takes turns at climbing in the kernels'
+// GPPCA: maximum likelihood for orthogonal loadings on Gaussian processes. It takes turns at maximising in the kernels'
 // parameters and solving for the loadings.
 import type { Matrix } from "ml-matrix";
-import { counted } from "../../diagnostics/index.js";
-import { numberSetting, wholeSetting } from "../../diagnostics/settings.js";
+import { counted, positive, type SettingsOf, wholeSetting } from "../../diagnostics/index.js";
 import { type Dataset, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import type { ParameterValues, Problem, Refusal } from "../../inference/index.js";
 import { type NamedValues, observedSeries, type Parameter } from "../../model/index.js";
 import { maximise, type OptimizerRun, type LocalOptimum } from "../lbfgs/maximise.js";
 import { reasonFor } from "../lbfgs/index.js";
 import { confirmOptimum } from "../lbfgs/confirm.js";
-import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { prepare } from "../start/index.js";
@@ -19,15 +18,16 @@ import { bestLoadings } from "./loadings.js";
 import { OTHERWISE, planOf } from "./plan.js";
 import { firstLoadings, scanSizes } from "./start.js";
 
-interface GppcaSettings {
-  readonly steps: number;
-  readonly tolerance: number;
-}
+const SETTINGS = {
+  steps: wholeSetting(5000, 1),
+  tolerance: positive(1e-8),
+};
+type GppcaSettings = SettingsOf<typeof SETTINGS>;
 
 /** A later start must beat the best by this much, so that of equal maxima the first is kept. */
 const CLEARLY_BETTER = 1e-6;
 
-/** Where a climb ended. Its objective holds the loadings that it came to. */
+/** Where a search ended. Its objective holds the loadings that it came to. */
 interface Reached {
   readonly objective: Objective;
   readonly optimum: LocalOptimum;
@@ -106,9 +106,8 @@ function run(task: FitTask, settings: GppcaSettings): Learned {
   const tied = plan.isShared ? count * count : (count * (count + 1)) / 2;
   return {
     values: objective.space.values(point.position),
-    converged: isMaximum,
+    ...verdict(!isMaximum && reason),
     iterations,
-    warnings: isMaximum ? [] : [`the fit did not converge: ${reason}`],
     ending: { objective, point, curvature, runaways },
     solved: plan.loadings && { degrees: size * count - tied },
   };
@@ -145,12 +144,8 @@ function refusal(problem: Problem): Refusal | undefined {
 export const gppca: Learner<GppcaSettings> = {
   name: "gppca",
   summary: "orthogonal loadings on Gaussian-process factors",
-  settings: {
-    steps: wholeSetting(5000, 1),
-    tolerance: numberSetting(1e-8, "above 0", (tolerance) => tolerance > 0),
-  },
+  settings: SETTINGS,
   needs: TO_FIT,
   refusal,
-  suits: () => false,
   run,
 };

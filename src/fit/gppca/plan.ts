@@ -2,9 +2,8 @@
 import { Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import { abs, less, matmul, mul, sub, type Value } from "../../autodiff/index.js";
-import { type ParameterValues, type Problem, type Refusal } from "../../inference/index.js";
-import { reviewedLikelihood } from "../../inference/index.js";
-import type { Parameter } from "../../model/index.js";
+import { type ParameterValues, type Problem, type Refusal, reviewedLikelihood } from "../../inference/index.js";
+import type { Parameter, Row } from "../../model/index.js";
 import { type FitTask, refusedBy } from "../learner.js";
 import { ParameterSpace } from "../space.js";
 import { startValues } from "../start/index.js";
@@ -35,8 +34,8 @@ function examine(problem: Problem, count: number, values: ParameterValues, along
   const compiled = problem.compileSum("factor survey", [[along.length / count, count]], (stage, columns) => {
     const { rows } = stage;
     const factors = new Factors(problem.model, stage.parameters, count);
-    function look([current, ahead]: readonly Value[]) {
-      const { loadings, noise, residual } = factors.observation(rows.format.unpack(current));
+    function look(row: Row, ahead: Value) {
+      const { loadings, noise, residual } = factors.observation(row);
       const { carry } = factors.transition(rows.format.unpack(ahead));
       const { directions, sizes } = byColumns(loadings);
       const overlaps = ad.gram(ad.transpose(directions));
@@ -52,10 +51,9 @@ function examine(problem: Problem, count: number, values: ParameterValues, along
         loadings: ad.sum(loadings),
       };
     }
-    const { outputs } = ad.scan((carry, pair) => ({ carry, output: look(pair) }), 0, [rows.current, rows.ahead]);
     const total = (series: Value) =>
       ad.scan((sum, term: Value) => ({ carry: ad.add(sum, term) }), ad.zeros(series.shape.slice(1)), series).carry;
-    return ad.mapTree(outputs, total);
+    return ad.mapTree(rows.map(look, rows.ahead), total);
   });
   const { fingerprint, loadings, ...flags } = compiled.run(values, [along]);
   return {

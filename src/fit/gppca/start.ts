@@ -3,14 +3,10 @@ import { Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
 import { elementsOf } from "../../inference/index.js";
 import { observedSeries, type Parameter, withDeclaredStarts } from "../../model/index.js";
+import { sumOf } from "../../optim/vector.js";
 import type { FitTask } from "../learner.js";
 import type { Evaluation, Objective } from "../objective.js";
 import { leadingDirections, nearestOrthonormal } from "./loadings.js";
-
-function sumsOfStretches(values: Float64Array, length: number): number[] {
-  const sum = (from: number) => values.subarray(from, from + length).reduce((total, x) => total + x);
-  return range(Math.floor(values.length / length)).map((k) => sum(k * length));
-}
 
 /**
  * The loadings that were given or declared. Without those, the principal components of the rows, and then those of long
@@ -22,7 +18,9 @@ export function firstLoadings({ problem, start }: FitTask, { name, shape: [size,
   if (given?.some(Boolean)) return [nearestOrthonormal(Matrix.from1DArray(size, count, given))];
   const elements = observedSeries(model).flatMap((series) => elementsOf(data, series));
   return [1, Math.ceil(Math.sqrt(data.rows))].map((length) => {
-    const centred = new Matrix(elements.map((values) => sumsOfStretches(values, length))).center("row");
+    const sumsOf = (values: Float64Array) =>
+      range(Math.floor(values.length / length)).map((k) => sumOf(values.subarray(k * length, (k + 1) * length)));
+    const centred = new Matrix(elements.map(sumsOf)).center("row");
     return leadingDirections(centred.mmul(centred.transpose()), count);
   });
 }

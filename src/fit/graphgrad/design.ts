@@ -1,9 +1,9 @@
 // The sizes that the data gives the polynomial's terms and the states' steps, with observations standing in for states.
+import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { InputError } from "../../diagnostics/index.js";
-import { type Column, type Dataset, parameterMap, type ParameterValues, typicalChange } from "../../inference/index.js";
+import { type Column, type Dataset, type ParameterValues, typicalChange } from "../../inference/index.js";
 import { observedSeries, stateLayout, System } from "../../model/index.js";
 import { dot } from "../../optim/vector.js";
 import { elementsOf, nameOf, refused, type Setting, type Variable } from "./setting.js";
@@ -46,10 +46,8 @@ export function designOf(
 }
 
 function largestEigenvalue(columns: readonly Float64Array[]): number {
-  const gram = Float64Array.from(columns.flatMap((a) => columns.map((b) => dot(a, b))));
-  const shape = [columns.length, columns.length];
-  const eigenvalues = program([shape], (matrix) => ad.symmetricEigen(matrix).values, { backend: "interpreter" });
-  return Math.max(...eigenvalues.run([gram]));
+  const gram = new Matrix(columns.map((a) => columns.map((b) => dot(a, b))));
+  return Math.max(...new EigenvalueDecomposition(gram, { assumeSymmetric: true }).realEigenvalues);
 }
 
 /** Gives a variable's value in each row: as recorded, or for a state, from an observation that is linear in it alone. */
@@ -88,9 +86,9 @@ function tracker(data: Dataset, values: ParameterValues): (variable: Variable) =
 /** The observations' means and their slopes in the state, at the first row, where the state is all 0 and all 1. */
 function observationSlopes({ model, format, packed }: Dataset, values: ParameterValues) {
   const layout = stateLayout(model);
-  const trace = (x: Value, row: Value, ...parameters: Value[]) => {
-    const system = new System(model, layout, parameterMap(model, parameters));
-    const meanAt = (state: Value) => {
+  const trace = (x: ad.Value, row: ad.Value, ...parameters: ad.Value[]) => {
+    const system = System.of(model, parameters, layout);
+    const meanAt = (state: ad.Value) => {
       const context = system.contextAt(state, format.unpack(row));
       return ad.concat(model.observations.map(({ law }) => ad.flatten(law(context).moments().mean)));
     };

@@ -1,27 +1,28 @@
 // GraphGrad: finding the few terms of a polynomial transition, by proximal gradient ascent on a filter's likelihood.
-import { range, sizeOf } from "../../autodiff/index.js";
-import { InferenceError, InputError } from "../../diagnostics/index.js";
-import { choiceSetting, numberSetting, wholeSetting } from "../../diagnostics/settings.js";
+import { randomNumbers, range, sizeOf } from "../../autodiff/index.js";
+import { badSetting, InferenceError } from "../../diagnostics/index.js";
+import { choiceSetting, nonNegative, positive, type SettingsOf, wholeSetting } from "../../diagnostics/settings.js";
 import { type Dataset, firstRows, toDataset } from "../../inference/index.js";
 import { particle } from "../../inference/methods/particle/index.js";
 import { type MethodCall, withDeclaredStarts } from "../../model/index.js";
-import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { designOf } from "./design.js";
 import { describePolynomial } from "./equations.js";
 import { Journal } from "./journal.js";
-import { runSeries, uniformStart } from "./published.js";
+import { runSeries } from "./published.js";
 import { passesFor, runPass } from "./scaled.js";
 import { nameOf, type Setting, settingOf } from "./setting.js";
 import { type Filtering, slopeFunction } from "./slope.js";
 
 /** What is left out depends on the form. */
-interface GraphGradSettings {
-  readonly form: "scaled" | "series" | "batched";
-  readonly penalty?: number;
-  readonly steps?: number;
-  readonly rate?: number;
-  readonly batches?: number;
-}
+const SETTINGS = {
+  form: choiceSetting("scaled", ["scaled", "series", "batched"]),
+  penalty: nonNegative(undefined),
+  steps: wholeSetting(undefined, 12),
+  rate: positive(undefined),
+  batches: wholeSetting(undefined, 1, 100_000),
+};
+type GraphGradSettings = SettingsOf<typeof SETTINGS>;
 
 /** What both kinds of search start from. */
 interface Job {
@@ -68,7 +69,7 @@ function searchAsPublished(job: Job, settings: GraphGradSettings) {
   const filtering = job.filtering({ ...PARTICLES, gradientForm: "pathwise" });
   const journal = job.journalFor(batches * steps);
   const noise = Float64Array.from(setting.outputs, (output) => output.noise);
-  let found = job.given ?? uniformStart(setting.polynomial.shape, seed);
+  let found = job.given ?? randomNumbers("uniform", seed, sizeOf(setting.polynomial.shape)).map((u) => 2 * u - 1);
   for (const batch of range(batches)) {
     const stretchOf = (data: Dataset) =>
       toDataset(firstRows(data, data.skipped + Math.ceil(((batch + 1) * data.kept) / batches)));
@@ -79,8 +80,7 @@ function searchAsPublished(job: Job, settings: GraphGradSettings) {
 }
 
 function refuseIdleSettings({ form, rate, batches }: GraphGradSettings): void {
-  const idle = (name: string) =>
-    new InputError({ code: "bad-setting", message: `the ${form} form of 'graphgrad' has no setting '${name}'` });
+  const idle = (name: string) => badSetting(`the ${form} form of 'graphgrad' has no setting '${name}'`);
   if (rate !== undefined && form === "scaled") throw idle("rate");
   if (batches !== undefined && form !== "batched") throw idle("batches");
 }
@@ -118,12 +118,10 @@ function run(task: FitTask, settings: GraphGradSettings): Learned {
   };
   const { found, journal } = (settings.form === "scaled" ? searchScaled : searchAsPublished)(job, settings);
   if (journal.endsInOverflow && !journal.stopped) throw overflowed(settings);
-  const unsettled = journal.unsettled();
   return {
     values: valuesWith(found),
-    converged: !unsettled,
+    ...verdict(journal.unsettled()),
     iterations: journal.steps,
-    warnings: unsettled ? [`the fit did not converge: ${unsettled}`] : [],
     held: new Map([[name, Uint8Array.from(found, (coefficient) => Number(coefficient === 0))]]),
     discovery: describePolynomial(setting, found),
   };
@@ -132,16 +130,8 @@ function run(task: FitTask, settings: GraphGradSettings): Learned {
 export const graphgrad: Learner<GraphGradSettings> = {
   name: "graphgrad",
   summary: "finds the few terms of a polynomial transition",
-  settings: {
-    form: choiceSetting("scaled", ["scaled", "series", "batched"]),
-    penalty: numberSetting(undefined, "that is 0 or more", (penalty) => penalty >= 0),
-    steps: wholeSetting(undefined, 12),
-    rate: numberSetting(undefined, "above 0", (rate) => rate > 0),
-    batches: wholeSetting(undefined, 1, 100_000),
-  },
+  settings: SETTINGS,
   needs: { ...TO_FIT, prefers: ({ entry }) => entry === particle },
   // What it can take depends on which parameters are held, so `run` refuses.
-  refusal: () => undefined,
-  suits: () => false,
   run,
 };

@@ -1,6 +1,7 @@
 // The record of a search's steps: it reports progress, and judges at the end whether the search had settled.
 import { counted } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
+import { meanOf, varianceOf } from "../../optim/vector.js";
 import type { FitTask } from "../learner.js";
 
 /** The last steps are judged as two stretches of this share of all the steps each. */
@@ -45,19 +46,13 @@ export class Journal {
     if (overflowed > MOST_OVERFLOWED * last.length) {
       return `the filter overflowed in ${overflowed} of the last ${last.length} steps`;
     }
-    const [before, after] = [last.slice(0, length), last.slice(length)].map(meanAndSpread);
-    if (Math.abs(after.mean - before.mean) <= Math.max(LEAST_CHANGE, after.spread)) return undefined;
+    const [before, after] = [last.slice(0, length), last.slice(length)].map((part) => part.filter(Number.isFinite));
+    const spread = Math.sqrt(varianceOf(after));
+    if (Math.abs(meanOf(after) - meanOf(before)) <= Math.max(LEAST_CHANGE, spread)) return undefined;
     return "the log-likelihood was still moving at the end; give it more 'steps'";
   }
 
   private lastStretches(): number[] {
     return this.logliks.slice(-2 * Math.max(2, Math.floor(STRETCH * this.steps)));
   }
-}
-
-function meanAndSpread(logliks: readonly number[]): { mean: number; spread: number } {
-  const finite = logliks.filter(Number.isFinite);
-  const mean = finite.reduce((total, x) => total + x, 0) / finite.length;
-  const squares = finite.reduce((total, x) => total + (x - mean) ** 2, 0);
-  return { mean, spread: Math.sqrt(squares / (finite.length - 1)) };
 }

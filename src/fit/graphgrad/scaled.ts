@@ -2,7 +2,7 @@
 // It starts with much state noise, so that a poor polynomial can still follow the data, then prunes with a
 // reweighted threshold, and ends by refitting the terms that are left.
 import { range } from "../../autodiff/index.js";
-import { softThreshold } from "../../optim/vector.js";
+import { softThreshold } from "../../optim/proximal.js";
 import type { Design } from "./design.js";
 import type { Journal } from "./journal.js";
 import type { Setting } from "./setting.js";

@@ -1,6 +1,5 @@
 // How a model uses its polynomial: in which equation, on which series, and beside how much noise.
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { quoted, type Span } from "../../diagnostics/index.js";
 import type { Refusal } from "../../inference/index.js";
@@ -121,7 +120,7 @@ function examine(model: Model, rule: Rule, polynomial: Parameter, fixed: NamedVa
     known.set(name, entry);
     return entry.value;
   }
-  const contextWith = (coefficients: Value): Context => ({
+  const contextWith = (coefficients: ad.Value): Context => ({
     parameter(name) {
       const held = fixed.get(name);
       const shape = model.parameters.find((parameter) => parameter.name === name)?.shape ?? [];
@@ -134,8 +133,8 @@ function examine(model: Model, rule: Rule, polynomial: Parameter, fixed: NamedVa
     },
     row: () => ad.lift(2 + point),
   });
-  const gaussianAt = (coefficients: Value) => gaussianOf({ law: rule.law(contextWith(coefficients)) });
-  const meanAt = (coefficients: Value) => ad.flatten(gaussianAt(coefficients).mean);
+  const gaussianAt = (coefficients: ad.Value) => gaussianOf({ law: rule.law(contextWith(coefficients)) });
+  const meanAt = (coefficients: ad.Value) => ad.flatten(gaussianAt(coefficients).mean);
   const traced = program(
     [polynomial.shape],
     (at) => ({ mean: meanAt(at), slopes: ad.jacobian(meanAt)(at), variances: gaussianAt(at).covariance }),

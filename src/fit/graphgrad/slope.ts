@@ -1,18 +1,17 @@
 // The log-likelihood's gradient in the coefficients, with fresh draws at each call and a state noise of the caller's.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { foldKey, reshape, tensorOf, type Value, valueAndGrad } from "../../autodiff/index.js";
 import { normal } from "../../distributions/gaussian.js";
 import { type Dataset, logLikelihoodOf, methods, type ParameterValues, Problem } from "../../inference/index.js";
 import { ARRAY_TYPE, gaussianOf, type MethodCall, type Model, type Parameter, type Rule } from "../../model/index.js";
+import type { ValueAndGradient } from "../../optim/vector.js";
 import type { Setting } from "./setting.js";
 
-export interface Slope {
-  readonly value: number;
-  readonly gradient: Float64Array;
-}
-
 /** Absent where the filter overflowed. `step` seeds its draws. */
-export type SlopeFunction = (coefficients: Float64Array, noise: Float64Array, step: number) => Slope | undefined;
+export type SlopeFunction = (
+  coefficients: Float64Array,
+  noise: Float64Array,
+  step: number,
+) => ValueAndGradient | undefined;
 
 const loosened = new WeakMap<Rule, Model>();
 
@@ -31,7 +30,7 @@ function withNoiseParameter(model: Model, { rule, outputs }: Setting): Model {
     ...rule,
     law(context) {
       const { mean } = gaussianOf({ law: rule.law(context) });
-      const law = normal.bind([mean, ad.reshape(context.parameter(noise.name, rule.span), mean.shape)], mean.shape);
+      const law = normal.bind([mean, reshape(context.parameter(noise.name, rule.span), mean.shape)], mean.shape);
       return { ...law, gaussian: { ...gaussianOf({ law }), definite: true } };
     },
   };
@@ -62,10 +61,10 @@ export function slopeFunction(sets: readonly Dataset[], setting: Setting, filter
   const problem = new Problem(labelled, methods.choose(model, {}, call), seed);
   const compiled = problem.compileSum(`slope in ${setting.polynomial.name}`, [], (stage) => {
     const loglik = (coefficients: Value) => logLikelihoodOf(stage, stage.parameters.with(position, coefficients)).value;
-    return ad.valueAndGrad(loglik)(stage.parameters[position]);
+    return valueAndGrad(loglik)(stage.parameters[position]);
   });
   return (coefficients, noise, step) => {
-    const [key] = ad.tensorOf(ad.foldKey(seed, step)).data;
+    const [key] = tensorOf(foldKey(seed, step)).data;
     const { value, grad } = compiled.run([...values.with(position, coefficients), noise], [], key);
     return Number.isFinite(value[0]) && grad.every(Number.isFinite) ? { value: value[0], gradient: grad } : undefined;
   };

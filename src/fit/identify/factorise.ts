@@ -1,7 +1,6 @@
 // Running the two-view factorisation on numbers.
 import { Matrix, QrDecomposition } from "ml-matrix";
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { lift, type Shape, type Value } from "../../autodiff/index.js";
 import { program, Recent } from "../../backend/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import { conditionalGradient } from "./conditional-gradient.js";
@@ -39,10 +38,10 @@ const TOLERANCE = 1e-3;
 /** A program owns memory that never shrinks, so only those for up to this many cells outlive their use. */
 const MOST_CELLS_KEPT = 100_000;
 
-function searchProgram(widths: Widths, shapes: readonly ad.Shape[], rounds: number) {
+function searchProgram(widths: Widths, shapes: readonly Shape[], rounds: number) {
   const trace = (...args: Value[]) => {
     const [share, tolerance, loadings, paths, effects, recorded, earlier, later] = args;
-    const seen = args.at(8) ?? ad.lift(1);
+    const seen = args.at(8) ?? lift(1);
     const task = { widths, recorded, seen, regressors: [earlier, later] };
     return conditionalGradient(task, { loadings, paths, effects }, { share, tolerance, rounds });
   };

@@ -1,14 +1,12 @@
 // Reading a model and its data as velocities that are linear in the kernel, and the positions that they belong to.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { jvp, reshape, sizeOf, type Value, zeros } from "../../autodiff/index.js";
 import { type InputError, quoted } from "../../diagnostics/index.js";
-import { parameterMap, type ParameterValues, type Problem } from "../../inference/index.js";
-import { type Refusal, reviewedLikelihood } from "../../inference/index.js";
-import { gaussianObservation, type LearnableFunction, type Model, type NamedValues } from "../../model/index.js";
-import { type Parameter, type Reading, stateLayout, System } from "../../model/index.js";
+import { type ParameterValues, type Problem, type Refusal, reviewedLikelihood } from "../../inference/index.js";
+import { gaussianObservation, System } from "../../model/index.js";
+import type { LearnableFunction, Model, NamedValues, Parameter, Reading } from "../../model/index.js";
 import { largest } from "../../optim/vector.js";
 import { refusedBy } from "../learner.js";
-import type { Cloud } from "./pairs.js";
+import type { Configuration } from "./pairs.js";
 
 export interface Unknowns {
   readonly kernel: Parameter & { readonly type: { readonly function: LearnableFunction } };
@@ -18,7 +16,7 @@ export interface Unknowns {
 
 /** velocities = scales · (U φ) + noise, element by element, where every recorded element has the same noise. */
 export interface Frames {
-  readonly cloud: Cloud;
+  readonly configuration: Configuration;
   readonly velocities: Float64Array;
   readonly scales: Float64Array;
   /** 1 where the velocity was recorded. Elsewhere it and its scale are 0. */
@@ -65,8 +63,8 @@ export function unknownsOf(model: Model, fixed: NamedValues): Unknowns {
 /** The series that the equation reads and that could be the positions. */
 function candidatesIn(model: Model): Reading[] {
   const [{ needs, targets }] = model.equations;
-  const size = ad.sizeOf(targets[0].shape);
-  const fits = ({ series, stacked }: Reading) => !stacked && series.shape[0] > 1 && ad.sizeOf(series.shape) === size;
+  const size = sizeOf(targets[0].shape);
+  const fits = ({ series, stacked }: Reading) => !stacked && series.shape[0] > 1 && sizeOf(series.shape) === size;
   return targets.length === 1 ? needs.reads.filter(fits) : [];
 }
 
@@ -80,23 +78,20 @@ function examine(problem: Problem, { kernel }: Unknowns, values: ParameterValues
   const runs = problem.parts.map((part) => {
     const compiled = part.problem.compile(`interaction ${kernel.name}`, [kernel.shape], (stage, along) => {
       const { parameters, rows } = stage;
-      const step = (carry: Value, packed: Value) => {
-        const row = rows.format.unpack(packed);
-        const noState = ad.zeros([0]);
+      return rows.map((row) => {
+        const noState = zeros([0]);
         const observe = (table: Value) => {
-          const system = new System(model, stateLayout(model), parameterMap(model, parameters.with(index, table)));
+          const system = System.of(model, parameters.with(index, table));
           return gaussianObservation(system, row);
         };
-        const { value: mean, tangent } = ad.jvp((table) => observe(table).mean(noState), parameters[index], along);
+        const { value: mean, tangent } = jvp((table) => observe(table).mean(noState), parameters[index], along);
         const observation = observe(parameters[index]);
         const candidates = candidatesIn(model).flatMap(({ series, oldest }) => {
           const positions = row.values(series, oldest, oldest);
-          return [positions, kernel.type.function.call(along, [ad.reshape(positions, series.shape)])];
+          return [positions, kernel.type.function.call(along, [reshape(positions, series.shape)])];
         });
-        const own = [observation.residual(mean), observation.seen, observation.covariance(noState), tangent];
-        return { carry, output: [...own, ...candidates] };
-      };
-      return ad.scan(step, ad.lift(0), rows.current).outputs;
+        return [observation.residual(mean), observation.seen, observation.covariance(noState), tangent, ...candidates];
+      });
     });
     return compiled.run(values, [direction]);
   });
@@ -128,10 +123,6 @@ function gainsOf(a: Examined, b: Examined, candidate: number): Float64Array | un
   return explains(a) && explains(b) ? gains : undefined;
 }
 
-function median(values: Float64Array): number | undefined {
-  return values.toSorted().at(values.length >> 1);
-}
-
 /** Throws if the model is not one that can be learned. */
 export function framesOf(problem: Problem, fixed: NamedValues, unknowns: Unknowns): Frames {
   const { model } = problem;
@@ -161,12 +152,13 @@ export function framesOf(problem: Problem, fixed: NamedValues, unknowns: Unknown
 
   // Dividing by the usual gain turns steps into velocities, so that the nugget does not depend on the time step.
   const weights = a.variances.map((variance, i) => a.seen[i] / Math.sqrt(variance));
-  const usual = median(gains.map((gain, i) => Math.abs(gain) * weights[i]).filter(Boolean));
+  const sizes = gains.map((gain, i) => Math.abs(gain) * weights[i]).filter(Boolean);
+  const usual = sizes.toSorted().at(sizes.length >> 1);
   if (usual === undefined) throw nothingToLearn(unknowns);
   const whitened = (values: Float64Array) => values.map((value, i) => (value * weights[i]) / usual);
   const [particles, dimensions = 1] = candidatesIn(model)[candidate].series.shape;
   return {
-    cloud: { particles, dimensions, positions: a.positions[candidate] },
+    configuration: { particles, dimensions, positions: a.positions[candidate] },
     velocities: whitened(a.residuals),
     scales: whitened(gains),
     seen: a.seen,

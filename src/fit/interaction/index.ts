@@ -1,11 +1,11 @@
 // Sparse CG-GP: the kernel of a force between particles, as the posterior mean of a Gaussian process over distance.
 import { range as upTo } from "../../autodiff/index.js";
 import { brief, counted, InferenceError } from "../../diagnostics/index.js";
-import { numberSetting, wholeSetting } from "../../diagnostics/settings.js";
+import { numberSetting, positive, type SettingsOf, wholeSetting } from "../../diagnostics/settings.js";
 import { refuse } from "../../inference/index.js";
 import { checkValues, withRole } from "../../model/index.js";
 import { dot } from "../../optim/vector.js";
-import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { Objective, rejected } from "../objective.js";
 import { ParameterSpace } from "../space.js";
 import { framesOf, refused, unknownsOf } from "./frames.js";
@@ -13,16 +13,17 @@ import { pairsWithin } from "./pairs.js";
 import { likeliestNugget, varianceLeft } from "./posterior.js";
 import { type Solve, solverFor } from "./solver.js";
 
-interface InteractionSettings {
+const SETTINGS = {
   /** The reach by default. */
-  readonly range?: number;
+  range: positive(undefined),
   /** Estimated by default. */
-  readonly nugget?: number;
+  nugget: positive(undefined),
   /** How many of the table's points get a standard error. */
-  readonly errors: number;
-  readonly steps: number;
-  readonly tolerance: number;
-}
+  errors: wholeSetting(11, 0),
+  steps: wholeSetting(20_000, 1),
+  tolerance: numberSetting(1e-6, "between 0 and 1", (tolerance) => tolerance > 0 && tolerance < 1),
+};
+type InteractionSettings = SettingsOf<typeof SETTINGS>;
 
 /** A table whose squared residuals are this many times the noise's variance has lost much of the kernel. */
 const COARSE = 2;
@@ -46,7 +47,7 @@ function run(task: FitTask, settings: InteractionSettings): Learned {
     const what = "the equation holds exactly without any";
     throw refused({ needs: "a force to learn", what, span: model.equations[0].span, hint: "check the data" });
   }
-  const pairs = pairsWithin(frames.cloud, reach);
+  const pairs = pairsWithin(frames.configuration, reach);
   const solver = solverFor(pairs, frames.scales, settings.range ?? reach);
   const places = Float64Array.from(upTo(points), (i) => (reach * i) / (points - 1));
   const mostSteps = settings.steps;
@@ -61,7 +62,7 @@ function run(task: FitTask, settings: InteractionSettings): Learned {
   let stopped = false;
   function goesOn(reached: Solve): boolean {
     const best = () => frames.valuesFor(solver.kernelAt(places, reached.solution), nugget * kernelVariance(reached));
-    // Conjugate gradients climb v′z − z′Az / 2, which at each step equals v′z / 2.
+    // Conjugate gradients maximise v′z − z′Az / 2, which at each step equals v′z / 2.
     const objective = dot(velocities, reached.solution) / 2;
     stopped ||= task.onProgress?.({ iteration: reached.steps, objective, best }) === false;
     return !stopped;
@@ -99,31 +100,22 @@ function run(task: FitTask, settings: InteractionSettings): Learned {
   const reason = stopped
     ? "it was stopped"
     : `conjugate gradients needed over ${counted(mostSteps, "step")}; allow more 'steps', or give a larger 'nugget'`;
-  if (!found.converged) warnings.unshift(`the fit did not converge: ${reason}`);
-  else if (!settled) warnings.unshift("the fit did not converge: the nugget did not settle, so give one as 'nugget'");
+  const ended = verdict(found.converged ? !settled && "the nugget did not settle, so give one as 'nugget'" : reason);
   const objective = new Objective(problem, new ParameterSpace(problem, all));
   return {
     values,
-    converged: found.converged && settled,
+    converged: ended.converged,
     iterations: found.steps,
-    warnings,
+    warnings: [...ended.warnings, ...warnings],
     ending: { objective, point: rejected(new Float64Array(0)), runaways: [] },
     solved: { degrees: points + (noise ? 1 : 0), stderr: new Map([[kernel.name, stderr]]) },
   };
 }
 
-const isPositive = (value: number) => value > 0;
-
 export const interaction: Learner<InteractionSettings> = {
   name: "interaction",
   summary: "a force between particles, as a Gaussian process over their distance",
-  settings: {
-    range: numberSetting(undefined, "above 0", isPositive),
-    nugget: numberSetting(undefined, "above 0", isPositive),
-    errors: wholeSetting(11, 0),
-    steps: wholeSetting(20_000, 1),
-    tolerance: numberSetting(1e-6, "between 0 and 1", (tolerance) => tolerance > 0 && tolerance < 1),
-  },
+  settings: SETTINGS,
   // What it can take also depends on which parameters are held, so `run` refuses the rest.
   needs: TO_FIT,
   refusal({ model }) {
@@ -138,6 +130,5 @@ export const interaction: Learner<InteractionSettings> = {
       refuse("positions that are not angles", model.structure.angle, hint)
     );
   },
-  suits: () => false,
   run,
 };

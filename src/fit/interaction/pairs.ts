@@ -2,7 +2,7 @@
 import { grouped, InputError } from "../../diagnostics/index.js";
 
 /** Every particle of every frame, one after another. */
-export interface Cloud {
+export interface Configuration {
   /** The particles in one frame. */
   readonly particles: number;
   readonly dimensions: number;
@@ -13,7 +13,7 @@ export interface Cloud {
 export interface Pairs {
   /** Above 0, and ascending. */
   readonly distances: Float64Array;
-  /** Each pair's two rows in the cloud. */
+  /** Each pair's two rows of the positions. */
   readonly first: Float64Array;
   readonly second: Float64Array;
   /** A row for each pair: the second position less the first. */
@@ -23,7 +23,7 @@ export interface Pairs {
 /** These take about 2 GB in a solve. */
 const MOST_PAIRS = 10_000_000;
 
-export function pairsWithin({ particles, dimensions, positions }: Cloud, reach: number): Pairs {
+export function pairsWithin({ particles, dimensions, positions }: Configuration, reach: number): Pairs {
   const offset = (i: number, j: number, axis: number) =>
     positions[j * dimensions + axis] - positions[i * dimensions + axis];
   const distances: number[] = [];

@@ -31,11 +31,6 @@ const MOST_ROUNDS = 30;
 const SETTLED = 0.05;
 const ROUGH_TOLERANCE = 1e-4;
 
-function randomSigns(length: number, key: number): Float64Array {
-  const uniform = ad.tensorOf(ad.randomUniform(ad.lift(key), [length])).data;
-  return uniform.map((u) => (u < 0.5 ? -1 : 1));
-}
-
 /**
  * The nugget at which the marginal likelihood has no slope, by MacKay's fixed point. That needs no determinant, only
  * the trace of A⁻¹, which is estimated from a few vectors of random signs (Hutchinson).
@@ -43,7 +38,7 @@ function randomSigns(length: number, key: number): Float64Array {
 export function likeliestNugget(solver: Solver, frames: Frames, { scale, seed, mostSteps }: NuggetSearch) {
   const { velocities, seen } = frames;
   const count = dot(seen, seen);
-  const signs = randomSigns(PROBES * seen.length, seed);
+  const signs = ad.randomNumbers("uniform", seed, PROBES * seen.length).map((u) => (u < 0.5 ? -1 : 1));
   const probes = ad.range(PROBES).map((k) => seen.map((flag, i) => flag * signs[k * seen.length + i]));
   let nugget = NUGGETS.first * scale;
   for (let round = 0; round < MOST_ROUNDS; round++) {

@@ -1,7 +1,6 @@
 // The matrix-free products of sparse CG-GP (Gu, Liu, Fang and Tang, 2022, appendix 6.2). The velocities are U φ, where
 // φ holds the kernel at each pair's distance and has the correlation R. Each product is linear in the number of pairs.
-import * as ad from "../../autodiff/index.js";
-import { add, mul, sub, type Value } from "../../autodiff/index.js";
+import { add, asColumn, lift, mul, scan, scatterAdd, slice, sub, sum, take, type Value } from "../../autodiff/index.js";
 
 /** The pairs inside a graph. Velocities have a row for each particle of each frame. */
 export interface Design {
@@ -16,15 +15,15 @@ export interface Design {
 
 /** U g: the velocities under the kernel values g. */
 export function toParticles({ first, second, offsets, scales }: Design, g: Value): Value {
-  const pulls = mul(ad.asColumn(g), offsets);
+  const pulls = mul(asColumn(g), offsets);
   const [rows] = scales.shape;
-  return mul(scales, sub(ad.scatterAdd(pulls, first, rows), ad.scatterAdd(pulls, second, rows)));
+  return mul(scales, sub(scatterAdd(pulls, first, rows), scatterAdd(pulls, second, rows)));
 }
 
 /** U′ z. */
 export function toPairs({ first, second, offsets, scales }: Design, z: Value): Value {
   const scaled = mul(scales, z);
-  return ad.sum(mul(offsets, sub(ad.take(scaled, first), ad.take(scaled, second))), 1);
+  return sum(mul(offsets, sub(take(scaled, first), take(scaled, second))), 1);
 }
 
 /** The two halves of R g: over the pairs up to each one, and over those from it on. Nothing is divided, so ties are safe. */
@@ -35,8 +34,8 @@ export function runningSums({ links }: Design, g: Value): { upTo: Value; from: V
     return { carry: next, output: next };
   };
   return {
-    upTo: ad.scan(gather, ad.lift(0), [ad.slice(links, 0, count), g] as const).outputs,
-    from: ad.scan(gather, ad.lift(0), [ad.slice(links, 1, count + 1), g] as const, { reverse: true }).outputs,
+    upTo: scan(gather, lift(0), [slice(links, 0, count), g] as const).outputs,
+    from: scan(gather, lift(0), [slice(links, 1, count + 1), g] as const, { reverse: true }).outputs,
   };
 }
 

@@ -1,10 +1,9 @@
 // An updater whose step is a graph program.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { flatten, matmul, sub, transpose, type Value } from "../../autodiff/index.js";
 import { type Binding, program } from "../../backend/index.js";
 import { cachedProgram, correction } from "../../inference/index.js";
 import type { Model } from "../../model/index.js";
-import type { Lesson, Updater } from "./updater.js";
+import type { RowFeedback, Updater } from "./updater.js";
 
 type Arrays<Name extends string> = Readonly<Record<Name, Float64Array>>;
 type Values<Name extends string> = Readonly<Record<Name, Value>>;
@@ -15,7 +14,7 @@ export interface GraphRule<Part extends string, Argument extends string> {
   readonly key: unknown;
   readonly start: Arrays<Part | "position">;
   /** Absent if the row is to change nothing. */
-  argumentsFor(lesson: Lesson): Arrays<Argument> | undefined;
+  argumentsFor(feedback: RowFeedback): Arrays<Argument> | undefined;
   step(state: Values<Part | "position">, args: Values<Argument>): Values<Part | "position">;
 }
 
@@ -34,7 +33,7 @@ export function compiledUpdater<Part extends string, Argument extends string>(
     const shapes = arrays.map(({ length }) => [length]);
     const trace = (...values: Value[]) => {
       const next = rule.step(named(parts, values), named(names, values.slice(parts.length)));
-      return parts.map((part) => ad.flatten(next[part]));
+      return parts.map((part) => flatten(next[part]));
     };
     return cachedProgram(model, JSON.stringify(["updater", rule.key, shapes]), () => program(shapes, trace)).bind();
   }
@@ -50,8 +49,8 @@ export function compiledUpdater<Part extends string, Argument extends string>(
   return {
     start: rule.start,
     drifts: true,
-    update(state, lesson) {
-      const args = rule.argumentsFor(lesson);
+    update(state, feedback) {
+      const args = rule.argumentsFor(feedback);
       if (!args) return state;
       binding ??= bind(args);
       const { inputs, outputs } = binding;
@@ -67,12 +66,12 @@ export function compiledUpdater<Part extends string, Argument extends string>(
 
 /** A block of parameters' covariance P, with H P and H P H′ for its slopes H. */
 export function project(covariance: Value, slopes: Value) {
-  const cross = ad.matmul(slopes, covariance);
-  return { covariance, cross, spread: ad.matmul(cross, ad.transpose(slopes)) };
+  const cross = matmul(slopes, covariance);
+  return { covariance, cross, spread: matmul(cross, transpose(slopes)) };
 }
 
 /** The Gaussian update of a block, where `total` is the covariance of the errors. It stays exactly symmetric. */
 export function correct({ covariance, cross }: ReturnType<typeof project>, total: Value, errors: Value) {
   const { shift, whiteGains } = correction(cross, total, errors, true);
-  return { move: shift, covariance: ad.sub(covariance, ad.matmul(ad.transpose(whiteGains), whiteGains)) };
+  return { move: shift, covariance: sub(covariance, matmul(transpose(whiteGains), whiteGains)) };
 }

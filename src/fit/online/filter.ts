@@ -11,7 +11,7 @@ import { type Mixed, mixed, refuseOutOfRange, reweighted } from "./mixing.js";
 import { refuseMethod } from "./refusal.js";
 import { allFinite, Replay, type Stretch } from "./replay.js";
 import { type OnlineSettings, readUpdater } from "./settings.js";
-import type { Lesson, Updater, UpdaterState } from "./updater.js";
+import type { RowFeedback, Updater, UpdaterState } from "./updater.js";
 
 export interface Learning {
   readonly settings: OnlineSettings;
@@ -34,26 +34,27 @@ const ENOUGH_ROWS = 20;
 
 /** Its `setup.values` are its own, and are overwritten after each row with those of the copy that has most weight. */
 export class OnlineFilter extends RowFilter {
-  readonly learning: Learning;
   readonly updaters: readonly Updater[];
   copies: readonly Copy[];
   /** The latest packed rows, oldest first: at most one fewer than the window. */
   earlier: Float64Array = new Float64Array(0);
   /** How many rows have had a recorded value to learn from. */
-  lessons = 0;
+  rowsLearnt = 0;
   /** Of the last row, before it was seen. Absent until a row is taken. */
   prediction: Mixed | undefined;
   readonly window: number;
   private replaying: { readonly running: Running; readonly replay: Replay } | undefined;
   private readonly constrained: (position: Float64Array) => Float64Array[];
 
-  constructor(setup: StreamSetup, learning: Learning) {
+  constructor(
+    setup: StreamSetup,
+    readonly learning: Learning,
+  ) {
     super({ ...setup, values: setup.values.map((value) => value.slice()) });
     const { model } = setup;
     const { settings, fixed, origin } = learning;
     const { kind, options } = readUpdater(settings.updater);
     refuseMethod(setup, kind);
-    this.learning = learning;
     this.updaters = kind.build(options, { model, axes: freeCoordinates(model, fixed), origin });
     this.copies = this.updaters.map(({ start }) => ({ state: start, logWeight: -Math.log(this.updaters.length) }));
     // Without states, no earlier row affects a prediction.
@@ -74,14 +75,14 @@ export class OnlineFilter extends RowFilter {
 
     const states = copies.map(({ state }, j) => {
       if (seen === 0 && !this.updaters[j].drifts) return state;
-      const lesson: Lesson = {
-        index: this.lessons,
+      const feedback: RowFeedback = {
+        index: this.rowsLearnt,
         seen,
         squaredError: squaredErrors[j],
         gradient: () => replay.gradient(stretches[j]),
         measurement: (spreads) => replay.measurement(stretches[j], spreads),
       };
-      return this.updaters[j].update(state, lesson);
+      return this.updaters[j].update(state, feedback);
     });
     const oldWeights = copies.map(({ logWeight }) => logWeight);
     const logWeights =
@@ -100,7 +101,7 @@ export class OnlineFilter extends RowFilter {
     rows.set(earlier);
     rows.set(packed, earlier.length);
     this.earlier = isFull ? rows.subarray(packed.length) : rows;
-    this.lessons += Number(seen > 0);
+    this.rowsLearnt += Number(seen > 0);
     this.prediction = mixed(predictions, oldWeights);
     running.record(packed, predictions[leader].outputs.with(0, Float64Array.of(this.prediction.logLikelihood)));
     values.forEach((value, i) => this.setup.values[i].set(value));
@@ -108,8 +109,7 @@ export class OnlineFilter extends RowFilter {
 
   private replayFor(running: Running): Replay {
     if (this.replaying?.running === running) return this.replaying.replay;
-    const { fixed, origin } = this.learning;
-    const form = { model: this.setup.model, fixed, size: origin.length, looksBack: this.window > 1 };
+    const form = { ...this.learning, model: this.setup.model, looksBack: this.window > 1 };
     this.replaying = { running, replay: new Replay(running, form) };
     return this.replaying.replay;
   }
@@ -142,7 +142,7 @@ export class OnlineFilter extends RowFilter {
       freeCoordinates(model, fixed).flatMap(({ parameter }, i) => (hasMoved(i) ? [parameter] : [])),
     );
     const still = free.filter((parameter) => !moved.has(parameter)).map(({ name }) => name);
-    if (still.length > 0 && this.lessons >= ENOUGH_ROWS)
+    if (still.length > 0 && this.rowsLearnt >= ENOUGH_ROWS)
       warnings.push(`the updater has learnt nothing about ${quoted(still)}: the value given is the start value`);
     return warnings;
   }

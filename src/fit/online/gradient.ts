@@ -1,6 +1,5 @@
 // Any gradient optimiser as an updater: one step on each row's negative log-likelihood.
-import { InputError } from "../../diagnostics/index.js";
-import type { SettingSpecs } from "../../diagnostics/settings.js";
+import { badSetting, type SettingSpecs } from "../../diagnostics/index.js";
 import { clipped } from "../../optim/descend.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { zerosLike } from "../../optim/vector.js";
@@ -15,10 +14,6 @@ import {
 } from "../ascent/settings.js";
 import type { Updater, UpdaterKind, UpdaterState } from "./updater.js";
 
-interface State extends UpdaterState {
-  readonly optimizer: unknown;
-}
-
 export function gradientUpdater(kind: OptimizerKind): UpdaterKind<AscentSettings> {
   const { schedule, steps, clip, rates } = settingsOf(kind);
   const options: SettingSpecs<object> = { ...kind.options, schedule, steps, clip, rates };
@@ -32,12 +27,12 @@ export function gradientUpdater(kind: OptimizerKind): UpdaterKind<AscentSettings
       const factors = ratesOf(settings, model, axes);
       const sizes = groupsOf({ ...settings, groups: "parameters" }, model, axes).map(({ length }) => length);
       const first = optimizer.init(origin, sizes);
-      const updater: Updater<State> = {
+      const updater: Updater<UpdaterState & { readonly optimizer: unknown }> = {
         start: { position: origin, optimizer: first },
         laterLayout: { position: origin, optimizer: optimizer.update(zerosLike(origin), first, origin).state },
-        update({ position, optimizer: before }, lesson) {
-          const { move, state } = optimizer.update(clipped(lesson.gradient(), settings.clip), before, position);
-          const factor = factorAt(lesson.index + 1);
+        update({ position, optimizer: before }, feedback) {
+          const { move, state } = optimizer.update(clipped(feedback.gradient(), settings.clip), before, position);
+          const factor = factorAt(feedback.index + 1);
           return { position: position.map((x, i) => x + factor * factors[i] * move[i]), optimizer: state };
         },
       };
@@ -50,8 +45,7 @@ export function gradientUpdater(kind: OptimizerKind): UpdaterKind<AscentSettings
 function scheduled(settings: AscentSettings): (step: number) => number {
   const { schedule: asked, steps = Infinity } = settings;
   if ((isCall(asked) ? asked.name : asked) === "cosine" && steps === Infinity) {
-    const hint = "give 'steps', the number of rows over which it falls";
-    throw new InputError({ code: "bad-setting", message: "the schedule 'cosine' has no end", hint });
+    throw badSetting("the schedule 'cosine' has no end", "give 'steps', the number of rows over which it falls");
   }
   const schedule = scheduleOf(settings);
   return (step) => schedule?.(Math.min(step, steps), steps) ?? 1;

@@ -22,7 +22,6 @@ export const online: Learner<OnlineSettings> = {
     prefers: ({ plan }) => plan.accuracy === "exact",
   },
   refusal: (problem) => refusePooled(problem, "learn from each series on its own, or use another optimizer"),
-  suits: () => false,
   run(task, settings) {
     const { model, data, choice, seed } = task.problem;
     const setup = { model, choice, seed, values: startValues(task, new ParameterSpace(task.problem, task.fixed)) };

@@ -2,23 +2,22 @@
 // its start plus a part for each timescale. Arrays over the parts have a row for each timescale.
 import * as ad from "../../autodiff/index.js";
 import { add, div, mul, select, square, type Value } from "../../autodiff/index.js";
-import { brief, InputError } from "../../diagnostics/index.js";
-import { choiceSetting, wholeSetting } from "../../diagnostics/settings.js";
+import { badSetting, brief, choiceSetting, positive, type SettingsOf, wholeSetting } from "../../diagnostics/index.js";
 import { observedLayout } from "../../inference/queries/checks/index.js";
-import { positive } from "../../optim/optimizer.js";
-import { type PerParameter, perParameter } from "../ascent/settings.js";
+import { perParameter } from "../ascent/settings.js";
 import { compiledUpdater, correct, project } from "./compiled.js";
-import { type Annealed, annealed, byCoordinate, measurementWith, refuseLargeCovariance } from "./options.js";
+import { annealed, byCoordinate, measurementWith, refuseLargeCovariance } from "./options.js";
 import type { Subject, Updater, UpdaterKind } from "./updater.js";
 
-interface Options {
-  readonly form: "full" | "variational" | "extended";
-  readonly amplitude: PerParameter;
-  readonly shortest: number;
-  readonly longest: number;
-  readonly count: number;
-  readonly noise: Annealed | undefined;
-}
+const OPTIONS = {
+  form: choiceSetting("full", ["full", "variational", "extended"]),
+  amplitude: perParameter(positive(undefined)),
+  shortest: positive(2),
+  longest: positive(800),
+  count: wholeSetting(10, 1, 100),
+  noise: annealed(undefined),
+};
+type Options = SettingsOf<typeof OPTIONS>;
 
 /** The 1/f prior over all the parts. */
 class Prior {
@@ -64,10 +63,6 @@ class Prior {
   }
 }
 
-function refuse(message: string, hint: string): never {
-  throw new InputError({ code: "bad-setting", message, hint });
-}
-
 /** The Kalman filter over all the parts (equations 45 to 56). */
 function full(prior: Prior, { noise }: Options, { model }: Subject): Updater {
   const [count, size] = prior.shape;
@@ -78,7 +73,7 @@ function full(prior: Prior, { noise }: Options, { model }: Subject): Updater {
   return compiledUpdater(model, {
     key: ["multiscale full", prior.key],
     start: { ...prior.start, covariance },
-    argumentsFor: (lesson) => ({ ...measurementWith(noise, lesson) }),
+    argumentsFor: (feedback) => ({ ...measurementWith(noise, feedback) }),
     step(state, { slopes, errors, variances }) {
       const rows = ad.reshape(slopes, [errors.shape[0], size]);
       const repeated = ad.concat(new Array<Value>(count).fill(rows), 1);
@@ -97,12 +92,15 @@ function full(prior: Prior, { noise }: Options, { model }: Subject): Updater {
 /** The same step, after which only the diagonal of the precision is kept (equations 68 to 71). */
 function variational(prior: Prior, { noise }: Options, { model }: Subject): Updater {
   if (observedLayout(model).size > 1)
-    refuse("the form 'variational' takes one observed number in each row", "use the form 'extended' or 'full'");
+    throw badSetting(
+      "the form 'variational' takes one observed number in each row",
+      "use the form 'extended' or 'full'",
+    );
   const { decay, shocks, shape } = prior;
   return compiledUpdater(model, {
     key: ["multiscale variational", prior.key],
     start: { ...prior.start, variances: prior.variances },
-    argumentsFor: (lesson) => ({ ...measurementWith(noise, lesson, "none") }),
+    argumentsFor: (feedback) => ({ ...measurementWith(noise, feedback, "none") }),
     step(state, { slopes, errors, variances: ownNoise }) {
       const variances = ad.reshape(state.variances, shape);
       const cross = mul(slopes, variances);
@@ -124,14 +122,14 @@ const OVERSHOOT = 2;
 /** Each part is corrected on its own, by the diagonal of the Fisher information (equations 73 to 78). */
 function extended(prior: Prior, { noise }: Options, { model }: Subject): Updater {
   if (noise !== undefined)
-    refuse("the form 'extended' takes no 'noise'", "it uses the model's own; or use the form 'variational'");
+    throw badSetting("the form 'extended' takes no 'noise'", "it uses the model's own; or use the form 'variational'");
   const { decay, shocks, shape } = prior;
   const updater = compiledUpdater(model, {
     key: ["multiscale extended", prior.key],
     start: { ...prior.start, variances: prior.variances, mostRemoved: Float64Array.of(0) },
-    argumentsFor(lesson) {
-      const { slopes, variances } = lesson.measurement("fisher");
-      return { slopes, noises: variances, gradient: lesson.gradient() };
+    argumentsFor(feedback) {
+      const { slopes, variances } = feedback.measurement("fisher");
+      return { slopes, noises: variances, gradient: feedback.gradient() };
     },
     step(state, { slopes, noises, gradient }) {
       const precisions = ad.asColumn(select(noises, div(1, noises), 0));
@@ -156,19 +154,15 @@ const FORMS = { full, variational, extended };
 
 export const MULTISCALE_KALMAN: UpdaterKind<Options> = {
   name: "multiscale_kalman",
-  options: {
-    form: choiceSetting("full", ["full", "variational", "extended"]),
-    amplitude: perParameter(positive(undefined)),
-    shortest: positive(2),
-    longest: positive(800),
-    count: wholeSetting(10, 1, 100),
-    noise: annealed(undefined),
-  },
+  options: OPTIONS,
   measures: true,
   build(options, subject) {
     const { form, shortest, longest } = options;
     if (longest < shortest)
-      refuse(`'longest' is ${brief(longest)}, which is below 'shortest'`, `make it at least ${brief(shortest)}`);
+      throw badSetting(
+        `'longest' is ${brief(longest)}, which is below 'shortest'`,
+        `make it at least ${brief(shortest)}`,
+      );
     return [FORMS[form](new Prior(options, subject), options, subject)];
   },
 };

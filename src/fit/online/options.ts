@@ -1,10 +1,8 @@
 // The kinds of option that the Kalman updaters share.
-import { grouped, InputError } from "../../diagnostics/index.js";
-import { type SettingSpec, wholeSetting } from "../../diagnostics/settings.js";
+import { grouped, InputError, nonNegative, type SettingSpec, wholeSetting } from "../../diagnostics/index.js";
 import type { MethodCall } from "../../model/index.js";
-import { nonNegative } from "../../optim/optimizer.js";
 import { entriesOf, isCall, type PerParameter } from "../ascent/settings.js";
-import type { Lesson, Measurement, Spreads, Subject } from "./updater.js";
+import type { RowFeedback, Measurement, Spreads, Subject } from "./updater.js";
 
 /** A number, or `anneal(first: a, last: b, rows: n)`. */
 export type Annealed = number | MethodCall;
@@ -36,11 +34,11 @@ export function annealedAt(amount: Annealed, index: number): number {
 /** A `noise` that is given stands in for the model's variances, which are then not learnt. */
 export function measurementWith(
   noise: Annealed | undefined,
-  lesson: Lesson,
+  feedback: RowFeedback,
   spreads: Spreads = "bounded",
 ): Measurement {
-  const measurement = lesson.measurement(noise === undefined ? spreads : "none");
-  if (noise !== undefined) measurement.variances.fill(annealedAt(noise, lesson.index));
+  const measurement = feedback.measurement(noise === undefined ? spreads : "none");
+  if (noise !== undefined) measurement.variances.fill(annealedAt(noise, feedback.index));
   return measurement;
 }
 

@@ -34,10 +34,7 @@ export function predictedEstimates(filter: OnlineFilter, interval: readonly numb
   return observedSeries(model).map((series, i) => {
     const estimated = toSeriesEstimate(series, summaries[i]);
     if (!isGaussian) for (const end of [estimated.lower, estimated.upper]) end.fill(Number.NaN);
-    if (records) {
-      const rows = { first: filter.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
-      blankUndefined(estimated, lawAsDerived(model, series), records, rows);
-    }
+    if (records) blankUndefined(estimated, lawAsDerived(model, series), records, filter.lastRowOf(records));
     return estimated;
   });
 }

@@ -3,10 +3,12 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import type { Program } from "../../backend/index.js";
-import { InferenceError, InputError } from "../../diagnostics/index.js";
+import { InferenceError } from "../../diagnostics/index.js";
 import { flatBelief, isBrokenStep, predictedMoments, RANDOM_STREAMS } from "../../inference/index.js";
 import type { Filter, Running, StepContext } from "../../inference/index.js";
 import { constrain, gaussianObservation, type Model, type Row } from "../../model/index.js";
+import { cannotFit } from "../learner.js";
+import type { Learning } from "./filter.js";
 import type { Measurement, Spreads } from "./updater.js";
 
 /** Where a replay starts, and what it goes over. */
@@ -33,31 +35,20 @@ export interface Prediction {
   readonly nextAnchor: Float64Array;
 }
 
-interface Form {
-  readonly model: Model;
-  readonly fixed: ReadonlySet<string>;
-  readonly size: number;
-  /** Whether there can be earlier rows. */
-  readonly looksBack: boolean;
-}
-
 /** The replay inside a graph, up to the present row's prior. */
 type Approach = (position: Value) => ReturnType<StepContext["at"]> & { prior: unknown; beliefs?: Value };
 
 export class Replay {
-  private readonly running: Running;
-  private readonly form: Form;
-  private forward: Program<unknown> | undefined;
-  private gradientProgram: Program<unknown> | undefined;
-  private readonly measurers = new Map<Spreads, Program<unknown>>();
+  private readonly programs = new Map<string, Program<unknown>>();
 
-  constructor(running: Running, form: Form) {
-    this.running = running;
-    this.form = form;
-  }
+  constructor(
+    private readonly running: Running,
+    /** `looksBack` says whether there can be earlier rows. */
+    private readonly form: Learning & { readonly model: Model; readonly looksBack: boolean },
+  ) {}
 
   predict(stretch: Stretch): Prediction {
-    this.forward ??= this.compile("predict", (stage, approach, position) => {
+    const forward = this.compile("predict", (stage, approach, position) => {
       const { row, seed } = stage;
       const { filter, system, prior, beliefs } = approach(position);
       refuseRemainder(filter, prior, system.model);
@@ -68,29 +59,26 @@ export class Replay {
       return [logLikelihood, flatBelief(belief), monitors, mean, variance, errors, beliefs ?? flatBelief(belief)];
     });
     const { args, rows } = this.argumentsFor(stretch);
-    const outputs = this.forward.runFlat(args, rows);
-    if (isBrokenStep(outputs)) throw this.running.failure(outputs[0][0], stretch.packed, this.forward, args, rows);
+    const outputs = forward.runFlat(args, rows);
+    if (isBrokenStep(outputs)) throw this.running.failure(outputs[0][0], stretch.packed, forward, args, rows);
     const [mean, variance, errors, beliefs] = outputs.splice(-4);
     const nextAnchor = rows > 0 ? beliefs.slice(0, stretch.anchor.length) : outputs[1];
     return { outputs, mean, variance, errors, nextAnchor };
   }
 
   gradient(stretch: Stretch): Float64Array {
-    this.gradientProgram ??= this.compile("gradient", ({ row }, approach, position) => {
+    const program = this.compile("gradient", ({ row }, approach, position) => {
       const loss = (at: Value) => {
         const { filter, prior } = approach(at);
         return ad.neg(filter.update(prior, row).logLikelihood);
       };
       return ad.grad(loss)(position);
     });
-    return this.runFinite(this.gradientProgram, stretch, "the gradient of the log-likelihood")[0];
+    return this.runFinite(program, stretch, "the gradient of the log-likelihood")[0];
   }
 
   measurement(stretch: Stretch, spreads: Spreads): Measurement {
-    const measurer =
-      this.measurers.get(spreads) ??
-      this.compile(`measure ${spreads}`, (stage, approach, position) => measure(stage, approach, position, spreads));
-    this.measurers.set(spreads, measurer);
+    const measurer = this.compile(`measure ${spreads}`, (...args) => measure(...args, spreads));
     const [slopes, errors, variances] = this.runFinite(measurer, stretch, "the prediction, its variance or its slope");
     return { slopes, errors, variances };
   }
@@ -112,11 +100,13 @@ export class Replay {
   }
 
   private compile(name: string, build: (stage: StepContext, approach: Approach, position: Value) => unknown) {
-    const { model, fixed, size, looksBack } = this.form;
+    const known = this.programs.get(name);
+    if (known) return known;
+    const { model, fixed, origin, looksBack } = this.form;
     const { steps } = this.running;
-    const extras = [[size], [], ...(looksBack ? [[ad.ROWS, steps.format.width]] : [])];
+    const extras = [[origin.length], [], ...(looksBack ? [[ad.ROWS, steps.format.width]] : [])];
     const key = JSON.stringify(["online", name, [...fixed], looksBack]);
-    return steps.withBelief(key, extras, (stage, anchor, position, firstRow, earlier) => {
+    const made = steps.withBelief(key, extras, (stage, anchor, position, firstRow, earlier) => {
       const held = new Map([...stage.system.parameters].filter(([parameter]) => fixed.has(parameter)));
       const approach: Approach = (at) => {
         const { filter, system } = stage.at(constrain(model, at, held).parameters);
@@ -132,6 +122,8 @@ export class Replay {
       };
       return build(stage, approach, position);
     });
+    this.programs.set(name, made);
+    return made;
   }
 }
 
@@ -142,12 +134,11 @@ export function allFinite(numbers: Float64Array): boolean {
 
 function refuseRemainder(filter: Filter, belief: unknown, model: Model): void {
   if ((filter.remainder?.(belief).logLikelihood ?? ad.lift(0)).fill === 0) return;
-  throw new InputError({
-    code: "optimizer-refused",
-    message: "'online' needs a prediction for every row, which a diffuse or very wide start does not give",
-    span: model.structure.diffuse?.span,
-    hint: "give a start that covers the plausible values, as in 'x[1] ~ normal(0, 10)'",
-  });
+  throw cannotFit(
+    "'online' needs a prediction for every row, which a diffuse or very wide start does not give",
+    "give a start that covers the plausible values, as in 'x[1] ~ normal(0, 10)'",
+    model.structure.diffuse?.span,
+  );
 }
 
 /** The slopes, errors and variances of `Measurement`, with a reverse pass for each measurement. */

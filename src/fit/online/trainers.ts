@@ -1,12 +1,10 @@
 // Extended Kalman trainers, which take the parameters as a hidden state: Vural, Ergüt and Kozat, "An Efficient and
 // Effective Second-Order Training Algorithm for LSTM-based Adaptive Learning" (2020).
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
-import { numberSetting } from "../../diagnostics/settings.js";
+import { nonNegative, numberSetting, positive, type SettingsOf } from "../../diagnostics/index.js";
 import { observedLayout } from "../../inference/queries/checks/index.js";
 import type { Coordinate } from "../../model/index.js";
-import { nonNegative, positive } from "../../optim/optimizer.js";
-import { type PerParameter, perParameter } from "../ascent/settings.js";
+import { perParameter } from "../ascent/settings.js";
 import { compiledUpdater, correct, project } from "./compiled.js";
 import {
   type Annealed,
@@ -62,9 +60,9 @@ type Coupling = "shared" | "own" | "proportional";
 /** In Algorithm 1 a block's noise is this multiple of its own spread, so it removes at most a quarter of the error. */
 const NOISE_PER_SPREAD = 3;
 
-type StepArguments = Readonly<Record<keyof Measurement | "drift" | "seen", Value>>;
+type StepArguments = Readonly<Record<keyof Measurement | "drift" | "seen", ad.Value>>;
 
-function step(runs: readonly Run[], coupling: Coupling, covariance: Value, args: StepArguments) {
+function step(runs: readonly Run[], coupling: Coupling, covariance: ad.Value, args: StepArguments) {
   const { errors, variances, drift, seen } = args;
   const [measured] = errors.shape;
   const widths = runs.map(({ size, count }) => size * count);
@@ -114,12 +112,12 @@ function trainer({ runs, coupling, variances, drift, noise, threshold }: Design,
   return compiledUpdater(model, {
     key: ["ekf", runs, coupling],
     start: { position: origin, covariance: diagonalCovariances(runs, variances) },
-    argumentsFor(lesson) {
-      if (threshold !== undefined && lesson.squaredError <= 4 * threshold ** 2) return undefined;
+    argumentsFor(feedback) {
+      if (threshold !== undefined && feedback.squaredError <= 4 * threshold ** 2) return undefined;
       return {
-        ...measurementWith(noise, lesson),
-        drift: Float64Array.of(annealedAt(drift, lesson.index)),
-        seen: Float64Array.of(lesson.seen),
+        ...measurementWith(noise, feedback),
+        drift: Float64Array.of(annealedAt(drift, feedback.index)),
+        seen: Float64Array.of(feedback.seen),
       };
     },
     step(state, args) {
@@ -129,23 +127,17 @@ function trainer({ runs, coupling, variances, drift, noise, threshold }: Design,
   });
 }
 
-interface Options {
-  /** Of each coordinate, at the start. */
-  readonly variance: PerParameter;
-  /** What each row adds to that. */
-  readonly drift: Annealed;
-}
-
-const VARIANCE = perParameter(positive(undefined));
+/** `variance` is that of each coordinate at the start, and `drift` what each row adds to it. */
+const OPTIONS = { variance: perParameter(positive(undefined)), drift: annealed(1e-6), noise: annealed(undefined) };
 
 function plainTrainer(
   name: string,
   coupling: Coupling,
   blocksOf: (axes: readonly Coordinate[]) => Run[],
-): UpdaterKind<Options & { readonly noise: Annealed | undefined }> {
+): UpdaterKind<SettingsOf<typeof OPTIONS>> {
   return {
     name,
-    options: { variance: VARIANCE, drift: annealed(1e-6), noise: annealed(undefined) },
+    options: OPTIONS,
     measures: true,
     build({ variance, drift, noise }, subject) {
       const variances = byCoordinate("variance", variance, 1, subject);
@@ -154,13 +146,14 @@ function plainTrainer(
   };
 }
 
-interface ThresholdOptions extends Options {
-  readonly threshold: number;
+const THRESHOLD_OPTIONS = {
+  variance: OPTIONS.variance,
+  drift: annealed(1e-7),
   /** Added to each block's noise. The paper has none, and then every block takes its full quarter however small its slope. */
-  readonly floor: number;
-}
-
-const THRESHOLD_OPTIONS = { variance: VARIANCE, drift: annealed(1e-7), floor: nonNegative(0.5) };
+  floor: nonNegative(0.5),
+  threshold: nonNegative(0.01),
+};
+type ThresholdOptions = SettingsOf<typeof THRESHOLD_OPTIONS>;
 
 /** Algorithm 1. */
 function thresholded({ variance, drift, floor, threshold }: ThresholdOptions, subject: Subject): Updater {
@@ -171,7 +164,7 @@ function thresholded({ variance, drift, floor, threshold }: ThresholdOptions, su
 
 const THRESHOLDED: UpdaterKind<ThresholdOptions> = {
   name: "thresholded_ekf",
-  options: { ...THRESHOLD_OPTIONS, threshold: nonNegative(0.01) },
+  options: THRESHOLD_OPTIONS,
   measures: true,
   build: (options, subject) => [thresholded(options, subject)],
 };

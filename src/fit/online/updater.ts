@@ -1,5 +1,5 @@
 // The contract of an updater: what moves the parameters after each row.
-import type { SettingSpecs } from "../../diagnostics/settings.js";
+import type { SettingSpecs } from "../../diagnostics/index.js";
 import type { Coordinate, Model } from "../../model/index.js";
 
 /** A row as k noisy measurements of the position, made linear. One that is a gap has no slope and no error. */
@@ -17,7 +17,7 @@ export interface Measurement {
 export type Spreads = "none" | "fisher" | "bounded";
 
 /** What one row says about the position at which it was predicted. Derivatives are worked out only if asked for. */
-export interface Lesson {
+export interface RowFeedback {
   /** How many rows were learnt from before it. */
   readonly index: number;
   /** How many of its values were recorded. */
@@ -43,7 +43,7 @@ export interface Updater<State extends UpdaterState = UpdaterState> {
   /** Whether it takes the parameters to move in every row, and so is also shown the rows that are all gaps. */
   readonly drifts?: boolean;
   /** Leaves `state` as it is, but may write over any other state that it has made. */
-  update(state: State, lesson: Lesson): State;
+  update(state: State, feedback: RowFeedback): State;
   warnings?(state: State): string[];
 }
 

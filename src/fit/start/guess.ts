@@ -46,7 +46,7 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
   return model.parameters.map(({ name }) => values.get(name) as Float64Array);
 }
 
-/** Whether a parameter only sets skew, and sets none. A climb could never leave such a start. */
+/** Whether a parameter only sets skew, and sets none. An optimiser could never leave such a start. */
 export function isUnskewed(value: Float64Array, elements: readonly ElementSize[] = []): boolean {
   return value.every((x, i) => x === 0 && elements[i]?.use === "skew");
 }
@@ -81,7 +81,7 @@ function wishFor(
     case "inner":
       return centre + size * (first ? 0.1 * share : 2 * signed);
     case "skew":
-      // A climb seldom crosses zero skew, so the second attempt takes the other side.
+      // An optimiser seldom crosses zero skew, so the second attempt takes the other side.
       return size * (0.75 + 0.5 * share) * (first ? 1 : attempt === 1 ? -1 : Math.sign(signed));
     case "location":
       return 0.01 * size * share;

@@ -8,17 +8,10 @@ import { ParameterSpace } from "../space.js";
 import { guessValues, isUnskewed } from "./guess.js";
 import type { ElementSize } from "./sizes.js";
 
-export interface Prepared {
-  readonly space: ParameterSpace;
-  readonly objective: Objective;
-  /** Finite, and off every bound. */
-  readonly start: Evaluation;
-}
-
 const DAMPINGS = [1, 0.5, 0.1];
 const MOST_ATTEMPTS = 12;
 /** How far a start on a bound is moved in: see `offBounds`. */
-const JUST_INSIDE = 4;
+export const JUST_INSIDE = 4;
 
 /** The held values, then the caller's start values, then the declared ones, and for the rest a guess from the data. */
 export function startValues(
@@ -33,22 +26,28 @@ export function startValues(
   return guessValues(space.model, sizes, { given, declared: true, attempt, damping });
 }
 
-/** Throws the located error if the objective is finite at none of the starts tried. */
-export function prepare(task: FitTask, form?: LikelihoodForm): Prepared {
+/** The start is finite, and off every bound. Throws the located error if none of those tried is. */
+export function prepare(task: FitTask, form?: LikelihoodForm) {
   const space = new ParameterSpace(task.problem, task.fixed);
   const objective = new Objective(task.problem, space, form);
-  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
-    const start = firstFinite(objective, (damping) => startValues(task, space, attempt, damping));
-    if (start) return { space, objective, start };
-  }
+  const guessed = firstFinite(objective, guessedStarts(task, space));
+  if (guessed) return { space, objective, start: guessed };
   const start = unitSizedStarts(task, space)
     .map((position) => objective.at(position))
     .reduce((best, found) => (found.value > best.value ? found : best));
   if (start.value > -Infinity) return { space, objective, start };
-  const values = startValues(task, space);
-  checkValues(space.model, space.named(values));
-  const failure = objective.failure(values);
-  throw failure ? withStartHint(failure, space, values) : noStart(objective);
+  const what =
+    objective.priors.length > 0
+      ? "a prior is 0 or infinite, or the gradient is undefined,"
+      : "the gradient is undefined";
+  throw noStart(task, objective, `the fit cannot begin: ${what} at every start value tried`);
+}
+
+/** The positions that are worth trying as a start, the best guess first. */
+export function* guessedStarts(task: FitTask, space: ParameterSpace): Generator<Float64Array> {
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    for (const damping of DAMPINGS) yield space.position(startValues(task, space, attempt, damping));
+  }
 }
 
 /**
@@ -65,8 +64,14 @@ export function unitSizedStarts(task: FitTask, space: ParameterSpace): Float64Ar
 
 const MOST_STARTS_SHOWN = 6;
 
-/** The fault may lie in values that the user never saw. */
-export function withStartHint(failure: InferenceError, space: ParameterSpace, values: ParameterValues): InferenceError {
+/** What goes wrong at the first start values, which are shown because the user may never have seen them. */
+export function noStart(task: FitTask, objective: Objective, otherwise: string): InferenceError {
+  const { space } = objective;
+  const values = startValues(task, space);
+  checkValues(space.model, space.named(values));
+  const failure = objective.failure(values);
+  const hint = "declare start values, as in 'param a = 0.5'";
+  if (!failure) return new InferenceError({ code: "no-start", message: otherwise, hint });
   const free = [...space.named(values)].filter(([name]) => !space.fixed.has(name));
   if (free.length === 0) return failure;
   const shown = free
@@ -83,30 +88,19 @@ export function withStartHint(failure: InferenceError, space: ParameterSpace, va
 /** A start that owes nothing to the given ones. Each `attempt` gives another. */
 export function scatteredStart(objective: Objective, attempt: number): Evaluation | undefined {
   const { model, sizes, fixed } = objective.space;
-  return firstFinite(objective, (damping) =>
-    guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }),
-  );
+  const guess = (damping: number) =>
+    objective.space.position(guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }));
+  return firstFinite(objective, DAMPINGS.map(guess));
 }
 
-function firstFinite(objective: Objective, guess: (damping: number) => ParameterValues): Evaluation | undefined {
-  const { space } = objective;
+function firstFinite(objective: Objective, guesses: Iterable<Float64Array>): Evaluation | undefined {
   let previous: Float64Array | undefined;
-  for (const damping of DAMPINGS) {
-    const position = space.offBounds(space.position(guess(damping)), JUST_INSIDE);
-    if (previous?.every((x, i) => x === position[i])) break;
+  for (const guess of guesses) {
+    const position = objective.space.offBounds(guess, JUST_INSIDE);
+    if (previous?.every((x, i) => x === position[i])) continue;
     const found = objective.at(position);
     if (found.value > -Infinity) return found;
     previous = position;
   }
   return undefined;
-}
-
-function noStart({ priors }: Objective): InferenceError {
-  const what =
-    priors.length > 0 ? "a prior is 0 or infinite, or the gradient is undefined," : "the gradient is undefined";
-  return new InferenceError({
-    code: "no-start",
-    message: `the fit cannot begin: ${what} at every start value tried`,
-    hint: "declare start values, as in 'param a = 0.5'",
-  });
 }

@@ -1,8 +1,7 @@
 // What each element of each parameter does in the equations, and how its size follows from the data's.
-import * as ad from "../../autodiff/index.js";
-import { sizeOf, type Value } from "../../autodiff/index.js";
+import { memoized, ones, range, sizeOf, type Value } from "../../autodiff/index.js";
 import type { Law } from "../../distributions/index.js";
-import { type Formula, type Model, parameterShapes, probe, type Series } from "../../model/index.js";
+import { type Formula, type Model, probeIn, type Series } from "../../model/index.js";
 import { Analysis, type Balance, combined, isKnown, type Term, type Terms, type Use, WEAK } from "./terms.js";
 
 export interface ElementRole {
@@ -28,13 +27,7 @@ export interface Roles {
 /** Where an element has several uses, the first of these counts. */
 const USES: readonly Use[] = ["phase", "inner", "feedback", "loading", "noise", "skew", "size"];
 
-const known = new WeakMap<Model, Roles>();
-
-export function rolesOf(model: Model): Roles {
-  const roles = known.get(model) ?? analyse(model);
-  known.set(model, roles);
-  return roles;
-}
+export const rolesOf = memoized(analyse);
 
 function analyse(model: Model): Roles {
   const rowVariable = 1;
@@ -44,12 +37,12 @@ function analyse(model: Model): Roles {
   const seriesTerms = new Map<Series, Term[]>();
   for (const series of model.series) {
     seriesVariables.set(series, variables);
-    const terms = ad.range(sizeOf(series.shape)).map(() => ({ ...leaf(), onState: series.role === "state" }));
+    const terms = range(sizeOf(series.shape)).map(() => ({ ...leaf(), onState: series.role === "state" }));
     seriesTerms.set(series, terms);
   }
   const parameterTerms = new Map<string, Term[]>();
   for (const { name, shape } of model.parameters) {
-    const terms = ad.range(sizeOf(shape)).map(() => ({ ...leaf(), multiple: { variable: variables++, factor: 1 } }));
+    const terms = range(sizeOf(shape)).map(() => ({ ...leaf(), multiple: { variable: variables++, factor: 1 } }));
     parameterTerms.set(name, terms);
   }
 
@@ -58,8 +51,7 @@ function analyse(model: Model): Roles {
   const exponents = new Map<number, number>();
 
   function study(law: Formula<Law>, targets: readonly Term[], counts: boolean): void {
-    const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-    const probed = probe(law, options, centreAndSpread);
+    const probed = probeIn(model, law, centreAndSpread);
     const leaves = new Map<Value, Terms>([
       [probed.region.params[0], [{ form: new Map([[rowVariable, 1]]), sources: [] }]],
     ]);
@@ -68,7 +60,7 @@ function analyse(model: Model): Roles {
       const terms = seriesTerms.get(series) ?? [];
       leaves.set(
         value,
-        ad.range(sizeOf(value.shape)).map((i) => terms[i % terms.length]),
+        range(sizeOf(value.shape)).map((i) => terms[i % terms.length]),
       );
     }
     const [centres, spreads, slants = []] = analysis.through(probed.region, leaves);
@@ -121,5 +113,5 @@ function centreAndSpread(law: Law): Value[] {
   if (law.skewed) return [law.skewed.written.centre, law.skewed.written.variance, law.skewed.written.slant];
   const { mean, variance } = law.moments();
   // Where there are no moments, a draw still shows the location and the scale.
-  return [mean.data?.some((x) => !Number.isFinite(x)) ? law.draw(ad.ones([law.noiseSize])) : mean, variance];
+  return [mean.data?.some((x) => !Number.isFinite(x)) ? law.draw(ones([law.noiseSize])) : mean, variance];
 }

@@ -1,7 +1,7 @@
 // The sizes that the data suggests for the parameters. They change with its units as the parameters themselves do.
 import { type Dataset, elementsOf, typicalChange } from "../../inference/index.js";
 import type { Series } from "../../model/index.js";
-import { addScaled, dot } from "../../optim/vector.js";
+import { addScaled, dot, meanOf, populationVariance, squares } from "../../optim/vector.js";
 import { type ElementRole, type Roles, rolesOf } from "./roles.js";
 import { ONE } from "./terms.js";
 
@@ -19,7 +19,7 @@ const NOISE_SHARE = 0.5;
 export function sizesOf(data: Dataset): Sizes {
   const roles = rolesOf(data.model);
   const ofChanges = solve(roles, data, (values, { role }) =>
-    role === "observed" ? NOISE_SHARE * typicalChange(values) : deviationFrom(0, values),
+    role === "observed" ? NOISE_SHARE * typicalChange(values) : Math.sqrt(meanOf(squares(values))),
   );
   let ofSpreads: Float64Array | undefined;
   const sized = ({ use, power, variable, valueVariable }: ElementRole): ElementSize => {
@@ -29,13 +29,8 @@ export function sizesOf(data: Dataset): Sizes {
   return new Map([...roles.elements].map(([name, elements]) => [name, elements.map(sized)]));
 }
 
-function deviationFrom(centre: number, values: Float64Array): number {
-  return Math.sqrt(values.reduce((total, x) => total + (x - centre) ** 2, 0) / values.length);
-}
-
 function spread(values: Float64Array): number {
-  const mean = values.reduce((total, x) => total + x, 0) / values.length;
-  const deviation = deviationFrom(mean, values);
+  const [mean, deviation] = [meanOf(values), Math.sqrt(populationVariance(values))];
   return deviation > 1e-12 * Math.abs(mean) ? deviation : Math.abs(mean);
 }
 
@@ -66,11 +61,11 @@ function solve(roles: Roles, data: Dataset, measure: (values: Float64Array, seri
   let direction = residual;
   for (let step = 0; step < 300 && dot(residual, residual) > 1e-18; step++) {
     const change = slope(direction);
-    const squares = dot(residual, residual);
-    const length = squares / dot(direction, change);
+    const before = dot(residual, residual);
+    const length = before / dot(direction, change);
     logs = addScaled(logs, length, direction);
     residual = addScaled(residual, -length, change);
-    direction = addScaled(residual, dot(residual, residual) / squares, direction);
+    direction = addScaled(residual, dot(residual, residual) / before, direction);
   }
   return logs;
 }

@@ -104,7 +104,8 @@ export class Analysis {
 
   private throughNode(node: Node, inputs: Terms[]): Terms | undefined {
     const { name, movesData } = node.primitive;
-    if (name === "take" ? node.inputs[1].data : movesData) return moved(node, inputs);
+    if (name === "take" ? node.inputs[1].data : movesData)
+      return ad.rearrange(node, movesData ? inputs : inputs.slice(0, 1));
     if (name === "matmul") return this.matrixProduct(node, inputs);
     if (ad.isCall(node, ad.sumOp)) return this.reduced(node, inputs[0]);
     if (!node.primitive.scalar) return undefined;
@@ -174,18 +175,4 @@ export class Analysis {
     ad.positions(shape, ad.reductionStrides(shape, node.attrs)).forEach((target, i) => groups[target].push(terms[i]));
     return groups.map((group) => this.sum(group));
   }
-}
-
-/** An operation that only moves data shows where it puts each term when it is run on their places, counted from 1. */
-function moved({ primitive, attrs, inputs: values, outputs }: Node, inputs: Terms[]): Terms {
-  let count = 0;
-  const places = values.map((value, k) =>
-    primitive.name === "take" && k === 1
-      ? ad.tensorOf(value)
-      : { shape: value.shape, data: Float64Array.from(inputs[k], () => ++count) },
-  );
-  const result = ad.emptyTensor(outputs[0].shape);
-  primitive.evaluate(places, [result], attrs, 0);
-  const all = inputs.flat();
-  return Array.from(result.data, (place) => all[place - 1]);
 }

@@ -1,24 +1,26 @@
 // The rows that record both the guessed states and what the guess is given, and what the guess makes of them.
-import * as ad from "../../autodiff/index.js";
-import { sizeOf, type Value } from "../../autodiff/index.js";
+import { broadcast, concat, flatten, lift, range, sizeOf, type Value, zeros } from "../../autodiff/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
+import { type Column, type Dataset, onlySeriesOf, type ParameterValues, type Problem } from "../../inference/index.js";
 import {
-  type Column,
-  type Dataset,
-  onlySeriesOf,
-  parameterMap,
-  type ParameterValues,
-  type Problem,
-} from "../../inference/index.js";
-import type { Context, FunctionCall, InverseModel, Model, NamedValues, Parameter, Series } from "../../model/index.js";
-import { parametersBehind, parameterShapes, probe, stateLayout, System } from "../../model/index.js";
+  type Context,
+  type FunctionCall,
+  type InverseModel,
+  type Model,
+  type NamedValues,
+  type Parameter,
+  parametersBehind,
+  probeIn,
+  type Series,
+  System,
+} from "../../model/index.js";
+import { cannotFit } from "../learner.js";
 
 /** For each guessed state, the observed series that equals it, if there is one. */
 export function recordsOf(model: Model): (Series | undefined)[] {
-  const parameterShape = parameterShapes(model.parameters);
   const copies = model.observations.flatMap((rule) => {
     if (rule.distribution !== undefined || rule.needs.reads.some(({ oldest }) => oldest > 0)) return [];
-    const { result, seriesLeaves } = probe(rule.law, { parameterShape });
+    const { result, seriesLeaves } = probeIn({ parameters: model.parameters }, rule.law);
     return [[seriesLeaves.get(result.moments().mean), rule.targets[0]] as const];
   });
   return (model.inverse?.targets ?? []).map((state) => copies.find(([source]) => source === state)?.[1]);
@@ -31,7 +33,7 @@ export function exampleRows(data: Dataset, holdOut: number): { training: number[
   const { model, skipped, kept } = data;
   const needed = [...(recordsOf(model) as Series[]), ...(model.inverse as InverseModel).given];
   const isWhole = (row: number) => needed.every((series) => !cellsAt(data, series, row).includes(Number.NaN));
-  const rows = ad.range(kept).flatMap((i) => (isWhole(skipped + i) ? [skipped + i] : []));
+  const rows = range(kept).flatMap((i) => (isWhole(skipped + i) ? [skipped + i] : []));
   const isHeld = (_: number, i: number) => ((i + 1) * GOLDEN_RATIO) % 1 < holdOut;
   const split = { training: rows.filter((row, i) => !isHeld(row, i)), heldOut: rows.filter(isHeld) };
   if (split.training.length > 1 && (holdOut === 0 || split.heldOut.length > 1)) return split;
@@ -59,14 +61,10 @@ function guessIn(inverse: InverseModel, context: Context) {
 /** The free kernels. Their examples can be chosen only where one is the whole mean, or the whole covariance. */
 export function kernelsOf(model: Model, fixed: NamedValues): { mean?: Parameter; covariance?: Parameter } {
   const inverse = model.inverse as InverseModel;
-  const options = { parameterShape: parameterShapes(model.parameters) };
+  const guess = (context: Context) => guessIn(inverse, context);
   function kernelAs(type: string, place: "meanCall" | "spreadCall"): Parameter | undefined {
     const kernels = model.parameters.filter(({ name, type: { function: f } }) => f?.type === type && !fixed.has(name));
-    const probed = probe(
-      (context) => guessIn(inverse, context),
-      options,
-      (found) => found[place]?.args ?? [],
-    );
+    const probed = probeIn(model, guess, (found) => found[place]?.args ?? []);
     const { calls, [place]: call } = probed.result;
     const isAlone = ({ name }: Parameter) =>
       call?.name === name && calls.filter((one) => one.name === name).length === 1;
@@ -74,12 +72,11 @@ export function kernelsOf(model: Model, fixed: NamedValues): { mean?: Parameter;
     const misplaced = kernels.find((kernel) => !isAlone(kernel) || !isKnown);
     if (!misplaced) return kernels[0];
     const part = place === "meanCall" ? "mean" : "covariance";
-    throw new InputError({
-      code: "optimizer-refused",
-      message: `'supervised' needs '${misplaced.name}' to be the guess's whole ${part}, with no free parameter in its arguments`,
-      span: inverse.span,
-      hint: "write it as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q(x[t]))'",
-    });
+    throw cannotFit(
+      `'supervised' needs '${misplaced.name}' to be the guess's whole ${part}, with no free parameter in its arguments`,
+      "write it as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q(x[t]))'",
+      inverse.span,
+    );
   }
   return { mean: kernelAs("kernel_mean", "meanCall"), covariance: kernelAs("kernel_cov", "spreadCall") };
 }
@@ -94,24 +91,15 @@ export function examplesAt(problem: Problem, values: NamedValues, rows: readonly
   const { model, data } = problem;
   const records = recordsOf(model) as Series[];
   const compiled = onlySeriesOf(problem).compile("examples", [], (stage) => {
-    const system = new System(model, stateLayout(model), parameterMap(model, stage.parameters));
-    const joined = (parts: readonly Value[] = [ad.lift(0)]) => ad.concat(parts.map(ad.flatten));
-    const step = (carry: Value, packed: Value) => {
-      const row = stage.rows.format.unpack(packed);
-      const found = guessIn(model.inverse as InverseModel, system.contextAt(ad.zeros([system.layout.size]), row));
+    const system = System.of(model, stage.parameters);
+    const joined = (parts: readonly Value[] = [lift(0)]) => concat(parts.map(flatten));
+    return stage.rows.map((row) => {
+      const found = guessIn(model.inverse as InverseModel, system.contextAt(zeros([system.layout.size]), row));
       const states = joined(records.map((series) => row.values(series)));
-      const means = ad.broadcast(ad.flatten(found.mean), states.shape);
-      const output = {
-        states,
-        means,
-        meanInputs: joined(found.meanCall?.args),
-        spreadInputs: joined(found.spreadCall?.args),
-      };
-      return { carry, output };
-    };
-    return ad.scan(step, ad.lift(0), stage.rows.current).outputs;
+      const means = broadcast(flatten(found.mean), states.shape);
+      return [states, means, joined(found.meanCall?.args), joined(found.spreadCall?.args)];
+    });
   });
-  const { states, means, meanInputs, spreadInputs } = compiled.run(valuesInOrder(model, values));
   function picked(series: Float64Array): Float64Array {
     const width = series.length / data.kept;
     const result = new Float64Array(rows.length * width);
@@ -120,10 +108,6 @@ export function examplesAt(problem: Problem, values: NamedValues, rows: readonly
     );
     return result;
   }
-  return {
-    states: picked(states),
-    means: picked(means),
-    meanInputs: picked(meanInputs),
-    spreadInputs: picked(spreadInputs),
-  };
+  const [states, means, meanInputs, spreadInputs] = compiled.run(valuesInOrder(model, values)).map(picked);
+  return { states, means, meanInputs, spreadInputs };
 }

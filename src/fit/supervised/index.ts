@@ -1,8 +1,7 @@
 // Learning a model with a guess from rows in which its states were recorded: the equations first, and then the guess.
-import { counted } from "../../diagnostics/index.js";
-import { numberSetting } from "../../diagnostics/settings.js";
+import { counted, numberSetting } from "../../diagnostics/index.js";
 import { withoutInverse } from "../../inference/methods/discriminative/filter.js";
-import { type Refusal } from "../../inference/index.js";
+import type { Refusal } from "../../inference/index.js";
 import { type Model, withDeclaredStarts } from "../../model/index.js";
 import { assess } from "../assess.js";
 import type { FitTask, Learned, Learner } from "../learner.js";

@@ -3,14 +3,9 @@ import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { grouped, InferenceError, InputError } from "../../diagnostics/index.js";
-import { kernelWeights, type LearnableFunction, packExamples, type Parameter } from "../../model/index.js";
+import type { Examples, LearnableFunction, Parameter } from "../../model/index.js";
+import { kernelWeights, packExamples } from "../../model/index.js";
 import { spreadOf } from "./parts.js";
-
-interface Examples {
-  /** Example by example. */
-  readonly inputs: Float64Array;
-  readonly outputs: Float64Array;
-}
 
 /** In standard deviations of each input, from 0.01 to 10. */
 const BANDWIDTHS = ad.range(31).map((i) => 10 ** (i / 10 - 2));

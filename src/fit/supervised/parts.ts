@@ -1,6 +1,6 @@
 // The two ordinary models within one that has a guess: its equations, and the regression of its states on the data.
 import * as ad from "../../autodiff/index.js";
-import { readSettings } from "../../diagnostics/settings.js";
+import { readSettings } from "../../diagnostics/index.js";
 import { type Distribution, DISTRIBUTIONS } from "../../distributions/index.js";
 import { type Column, type Dataset, methods, Problem, type Records, toDataset } from "../../inference/index.js";
 import {
@@ -13,6 +13,7 @@ import {
   type Rule,
   type Series,
 } from "../../model/index.js";
+import { populationVariance } from "../../optim/vector.js";
 import { lbfgsLearner } from "../lbfgs/index.js";
 import { type FitTask, type Learned, TO_FIT } from "../learner.js";
 import { cellsAt, recordsOf, valuesInOrder } from "./examples.js";
@@ -58,8 +59,7 @@ export function regressionOf(data: Dataset, rows: readonly number[], leastSquare
 
 /** The standard deviation, or 1 where nothing varies. */
 export function spreadOf(values: readonly number[]): number {
-  const mean = values.reduce((total, value) => total + value, 0) / values.length;
-  return Math.sqrt(values.reduce((total, value) => total + (value - mean) ** 2, 0) / values.length) || 1;
+  return Math.sqrt(populationVariance(values)) || 1;
 }
 
 function withSpreads(inverse: InverseModel, spreads: readonly number[]): Rule {

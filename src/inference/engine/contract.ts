@@ -160,6 +160,14 @@ export function filtering<Settings, Belief>(
   return { filter, saved, last: filter };
 }
 
+/** Those of a filter that also has a likelihood and a smoother. */
+export function smoothing<Settings, Belief, Build>(
+  build: Build & ((setup: Setup<Settings>) => Filter<Belief>),
+  saved: SavedNames<NoInfer<Belief>>,
+) {
+  return { ...filtering<Settings, Belief>(build, saved), likelihood: build, smoother: build };
+}
+
 /** Series of standardised smoothed noises, with NaN where the data says nothing about one. */
 export interface Disturbances {
   /** Of the shocks that `shockChain` takes, if there are any. */

@@ -22,25 +22,21 @@ export interface Swept<Belief, Output> {
 
 /** The rows kept, inside a graph. */
 export class Rows {
-  readonly format: RowFormat;
   readonly first: Row;
   readonly last: Row;
   /** Series of packed rows: each row, and the one after it. The last row is its own successor. */
   readonly current: Value;
   readonly ahead: Value;
-  private readonly anchor: 0 | 1;
   /** Whether the transition may be undefined at some states. */
   private readonly partial: boolean;
 
   /** A series that goes on from earlier rows has the anchor 0, whatever the model's is. */
   constructor(
-    format: RowFormat,
+    readonly format: RowFormat,
     { start, structure: { transition } }: Model,
     [first, last, current, ahead]: readonly Value[],
-    anchor = start.anchor,
+    private readonly anchor = start.anchor,
   ) {
-    this.format = format;
-    this.anchor = anchor;
     this.partial = Boolean(transition.nonlinear ?? transition.stateDependentNoise ?? transition.nonGaussian);
     this.first = format.unpack(first);
     this.last = format.unpack(last);
@@ -74,6 +70,14 @@ export class Rows {
     const { carry, outputs } = ad.scan<unknown, typeof scanned, Output>(step, initial, scanned);
     const [final, last] = carry as Belief[];
     return { final, last, outputs };
+  }
+
+  /** `f` at each row on its own, beside that row of `series`. */
+  map<Output, Beside = undefined>(f: (row: Row, beside: Beside) => Output, series?: Beside): Output {
+    return ad.mapFirst(([row, beside]) => f(this.format.unpack(row), beside), [
+      this.current,
+      series as Beside,
+    ] as const);
   }
 
   /** From the last row to the first. `step` is given each row of `series`. */

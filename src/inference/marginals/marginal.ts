@@ -1,7 +1,6 @@
 // What a method believes about a vector, such as the state at one row. Each kind is a class whose fields are trees of
 // values, so it can be carried through a loop or returned by a program.
-import { Value } from "../../autodiff/index.js";
-import * as ad from "../../autodiff/index.js";
+import { max, sqrt, stack, sub, Value } from "../../autodiff/index.js";
 import type { Chain } from "../../model/index.js";
 import { WeightedSample } from "./sample.js";
 
@@ -55,10 +54,10 @@ export interface Interval {
 }
 
 export function sharesBelow({ tail }: Interval): Value {
-  return ad.stack([tail, ad.sub(1, tail)]);
+  return stack([tail, sub(1, tail)]);
 }
 
 /** Subtraction can leave a variance of zero a rounding error below it. */
 export function deviationOf(variance: Value): Value {
-  return ad.sqrt(ad.max(variance, 0));
+  return sqrt(max(variance, 0));
 }

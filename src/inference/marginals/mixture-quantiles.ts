@@ -1,7 +1,7 @@
 // Quantiles of mixtures of normal distributions.
-import * as ad from "../../autodiff/index.js";
-import type { Primitive, Value } from "../../autodiff/index.js";
+import { apply, sqrt, type Tensor, type Value, withoutDerivative } from "../../autodiff/index.js";
 import { normalCdf, standardNormalQuantile } from "../../distributions/host-normal.js";
+import type { ElementMoments } from "./marginal.js";
 import { weightedQuantiles } from "./quantiles.js";
 
 /** In deviations of the components. Newton's last step leaves about its square. */
@@ -45,7 +45,7 @@ function distributionAt(components: readonly Component[], x: number): { below: n
   let [below, density] = [0, 0];
   for (const { weight, centre, sd } of components) {
     const z = (x - centre) / sd;
-    if (z > REACH) below += weight;
+    if (z > REACH || (sd === 0 && x === centre)) below += weight;
     else if (z > -REACH) {
       below += weight * normalCdf(z);
       density += (weight * Math.exp(-0.5 * z * z)) / sd;
@@ -55,18 +55,16 @@ function distributionAt(components: readonly Component[], x: number): { below: n
 }
 
 /** Newton's method, which bisects where it would leave its bracket. */
-function solve(
+export function quantileOfMixture(
   components: readonly Component[],
   share: number,
-  near: { guess: number; low: number; high: number; sd: number },
+  { guess, low, high, lastStep }: Record<"guess" | "low" | "high" | "lastStep", number>,
 ) {
-  const { guess, sd } = near;
-  let { low, high } = near;
   let x = Math.min(high, Math.max(low, guess));
   for (let step = 0; step < MOST_STEPS; step++) {
     const { below, density } = distributionAt(components, x);
     const next = x + (share - below) / density;
-    if (Math.abs(next - x) < LAST_STEP * sd) return next;
+    if (Math.abs(next - x) < lastStep) return next;
     if (below < share) low = x;
     else high = x;
     x = low < next && next < high ? next : (low + high) / 2;
@@ -74,60 +72,47 @@ function solve(
   return x;
 }
 
-const mixtureQuantileOp: Primitive<undefined> = {
+const mixtureQuantileOp = withoutDerivative({
   name: "mixtureQuantiles",
-  costly: true,
   shapes: ([ofCentres]) => [ofCentres],
-  influence: () => [false],
   evaluate([ofCentres, centres, sds, means, spreads, weights, shares], [{ data: quantiles }]) {
     const [size, count] = centres.shape;
+    const isShared = sds.shape.length === 1;
     quantiles.set(ofCentres.data);
     for (let element = 0; element < size; element++) {
-      const [sd, mean, spread] = [sds, means, spreads].map(({ data }) => data[element]);
-      if (sd <= POINTLIKE * spread) continue;
-      const components = merged(centres.data.subarray(element * count, (element + 1) * count), weights.data, sd, mean);
-      shares.data.forEach((share, i) => {
-        const at = i * size + element;
-        const guess = mean + spread * standardNormalQuantile(share);
-        const [low, high] = [-REACH, REACH].map((reach) => ofCentres.data[at] + reach * sd);
-        quantiles[at] = solve(components, share, { guess, low, high, sd });
-      });
-    }
-  },
-};
-
-const unevenQuantileOp: Primitive<undefined> = {
-  name: "unevenMixtureQuantiles",
-  costly: true,
-  shapes: ([ofCentres]) => [ofCentres],
-  influence: () => [false],
-  evaluate([ofCentres, centres, sds, weights, shares], [{ data: quantiles }]) {
-    const [size, count] = centres.shape;
-    for (let element = 0; element < size; element++) {
-      const components = Array.from(weights.data, (weight, i) => ({
-        weight,
-        centre: centres.data[element * count + i],
-        sd: sds.data[element * count + i],
-      })).filter(({ weight }) => weight > 0);
+      const rowOf = ({ data }: Tensor) => data.subarray(element * count, (element + 1) * count);
+      const [mean, spread] = [means.data[element], spreads.data[element]];
+      const [points, own] = [rowOf(centres), isShared ? sds.data.subarray(element, element + 1) : rowOf(sds)];
+      if (isShared && own[0] <= POINTLIKE * spread) continue;
+      const components = isShared
+        ? merged(points, weights.data, own[0], mean)
+        : Array.from(weights.data, (weight, i) => ({ weight, centre: points[i], sd: own[i] })).filter(
+            (one) => one.weight > 0,
+          );
       const narrowest = components.reduce((least, { sd }) => Math.min(least, sd), Infinity);
       const widest = components.reduce((most, { sd }) => Math.max(most, sd), 0);
       shares.data.forEach((share, i) => {
-        const ofPoints = ofCentres.data[i * size + element];
-        const [low, high] = [ofPoints - REACH * widest, ofPoints + REACH * widest];
-        const guess = ofPoints + narrowest * standardNormalQuantile(share);
-        quantiles[i * size + element] = solve(components, share, { guess, low, high, sd: narrowest });
+        const at = i * size + element;
+        const guess = mean + spread * standardNormalQuantile(share);
+        const [low, high] = [-REACH, REACH].map((reach) => ofCentres.data[at] + reach * widest);
+        quantiles[at] = quantileOfMixture(components, share, { guess, low, high, lastStep: LAST_STEP * narrowest });
       });
     }
   },
-};
+});
 
 /** As `weightedQuantiles`, where each sample is the centre of a normal distribution. `sds` has one for each row, or for each sample. */
-export function mixtureQuantiles(centres: Value, sds: Value, weights: Value, shares: Value): Value {
+export function mixtureQuantiles(
+  centres: Value,
+  sds: Value,
+  weights: Value,
+  whole: ElementMoments,
+  shares: Value,
+): Value {
   const ofCentres = weightedQuantiles(centres, weights, shares);
-  if (sds.shape.length === 2)
-    return ad.apply(unevenQuantileOp, [ofCentres, centres, sds, weights, shares], undefined)[0];
-  const average = (samples: Value) => ad.sum(ad.select(weights, ad.mul(samples, weights), 0), 1);
-  const means = average(centres);
-  const spreads = ad.sqrt(ad.add(ad.square(sds), average(ad.square(ad.sub(centres, ad.asColumn(means))))));
-  return ad.apply(mixtureQuantileOp, [ofCentres, centres, sds, means, spreads, weights, shares], undefined)[0];
+  return apply(
+    mixtureQuantileOp,
+    [ofCentres, centres, sds, whole.mean, sqrt(whole.variance), weights, shares],
+    undefined,
+  )[0];
 }

@@ -34,8 +34,9 @@ export class GaussianMixture implements Marginal {
 
   summary(interval: Interval): Summary {
     const { members, shares } = this.centres;
-    const ends = mixtureQuantiles(members, deviationOf(this.each(ad.diagonalOf)), shares, sharesBelow(interval));
     const { mean, variance } = this.pooled((moments) => moments);
+    const sds = deviationOf(this.each(ad.diagonalOf));
+    const ends = mixtureQuantiles(members, sds, shares, { mean, variance }, sharesBelow(interval));
     return { mean, sd: ad.sqrt(variance), lower: ad.at(ends, 0), upper: ad.at(ends, 1) };
   }
 
@@ -72,6 +73,5 @@ function scatterOf(covariance: Value, noise: Value): Value {
   const [size, , members] = covariance.shape;
   const runs = ad.reshape(noise, [size, members, noise.shape[1] / members]);
   const byMember = [ad.moveAxis(covariance, 2, 0), ad.moveAxis(runs, 1, 0)];
-  const { outputs } = ad.scan((carry, member: Value[]) => ({ carry, output: scaled(member) }), 0, byMember);
-  return ad.reshape(ad.moveAxis(outputs, 0, 1), noise.shape);
+  return ad.reshape(ad.moveAxis(ad.mapFirst(scaled, byMember), 0, 1), noise.shape);
 }

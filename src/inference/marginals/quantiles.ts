@@ -1,6 +1,5 @@
 // Quantiles of weighted samples.
-import * as ad from "../../autodiff/index.js";
-import type { Primitive, Value } from "../../autodiff/index.js";
+import { apply, type Value, withoutDerivative } from "../../autodiff/index.js";
 
 /** The least value at which the weights, from below, reach `share`. Reorders both arrays; takes linear time. */
 function selectByWeight(values: Float64Array, weights: Float64Array, share: number): number {
@@ -29,11 +28,9 @@ function selectByWeight(values: Float64Array, weights: Float64Array, share: numb
   }
 }
 
-const quantileOp: Primitive<undefined> = {
+const quantileOp = withoutDerivative({
   name: "quantiles",
-  costly: true,
   shapes: ([samples, , shares]) => [[shares[0], samples[0]]],
-  influence: () => [false],
   evaluate([samples, weights, shares], [{ data: quantiles }]) {
     const [size, count] = samples.shape;
     for (let element = 0; element < size; element++) {
@@ -45,9 +42,9 @@ const quantileOp: Primitive<undefined> = {
       });
     }
   },
-};
+});
 
 /** For each of `shares`, a row with that quantile of each row of `samples`. The weights of the columns sum to 1. */
 export function weightedQuantiles(samples: Value, weights: Value, shares: Value): Value {
-  return ad.apply(quantileOp, [samples, weights, shares], undefined)[0];
+  return apply(quantileOp, [samples, weights, shares], undefined)[0];
 }

@@ -1,6 +1,5 @@
 // A closed skew-normal law.
-import { Value } from "../../autodiff/index.js";
-import * as ad from "../../autodiff/index.js";
+import { add, foldKey, matmul, randomNormal, slice, Value } from "../../autodiff/index.js";
 import { type Chain, chainCovariance, shockChain } from "../../model/index.js";
 import { covarianceRoot } from "../numerics/gaussian/roots.js";
 import {
@@ -22,7 +21,7 @@ export class SkewNormalMarginal implements ClosedForm {
   constructor(readonly form: SkewedForm) {}
 
   part(start: number, end: number): SkewNormalMarginal {
-    return this.image((x) => ad.slice(x, start, end));
+    return this.image((x) => slice(x, start, end));
   }
 
   image(map: (x: Value) => Value): SkewNormalMarginal {
@@ -48,10 +47,7 @@ export class SkewNormalMarginal implements ClosedForm {
   }
 
   draws(key: Value, count: number): WeightedSample {
-    const { mean, covariance, weights } = asMixture(this.form, ad.foldKey(key, 1), count);
-    return new WeightedSample(
-      ad.add(mean, ad.matmul(covarianceRoot(covariance), ad.randomNormal(key, mean.shape))),
-      weights,
-    );
+    const { mean, covariance, weights } = asMixture(this.form, foldKey(key, 1), count);
+    return new WeightedSample(add(mean, matmul(covarianceRoot(covariance), randomNormal(key, mean.shape))), weights);
   }
 }

@@ -1,7 +1,7 @@
 // Which elements of a formula's result a gap reaches, so that a blank in one element does not spoil the others.
 import * as ad from "../../autodiff/index.js";
 import { isCall, type Node, type Region, type Tensor, type Value } from "../../autodiff/index.js";
-import { type Context, type Formula, type Model, parameterShapes, probe, type Reading } from "../../model/index.js";
+import { type Context, type Formula, type Model, probeIn, type Reading } from "../../model/index.js";
 
 /** For each cell of a reading, 1 if it is a gap and otherwise 0. */
 export type Gaps = (read: Reading) => Float64Array;
@@ -17,12 +17,8 @@ export function reachOfGaps(model: Model, formula: Formula, gapsOf: Gaps): Float
       return leaf;
     },
   });
-  const options = { parameterShape: parameterShapes(model.parameters) };
-  const { region } = probe(
-    (context) => formula(watching(context)),
-    options,
-    (value) => [value],
-  );
+  const watched = (context: Context) => formula(watching(context));
+  const { region } = probeIn({ parameters: model.parameters }, watched, (value) => [value]);
   return throughRegion(region, reached)[0];
 }
 

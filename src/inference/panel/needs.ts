@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import { type Diagnostic, InputError } from "../../diagnostics/index.js";
 import type { Law } from "../../distributions/index.js";
-import { atLag, type Formula, type Model, type Needs, parameterShapes, probe } from "../../model/index.js";
+import { atLag, type Formula, type Model, type Needs, probeIn } from "../../model/index.js";
 import { type Reading, type Series, shapeOfReading } from "../../model/index.js";
 import { type Gaps, reachOfGaps } from "./gap-reach.js";
 import type { Records } from "./records.js";
@@ -72,10 +72,8 @@ export function firstLacking(
     const cells = cellsOf(records, read, row);
     return cells && !cells.some(Number.isNaN) ? ad.constant(cells, shapeOfReading(read)) : undefined;
   };
-  const parameterShape = parameterShapes(records.model.parameters);
-  return probe(use.formula, { parameterShape, knownRow: (records.before ?? 0) + row + 1, known }).needs.reads.find(
-    lacks,
-  );
+  const options = { parameters: records.model.parameters, knownRow: (records.before ?? 0) + row + 1, known };
+  return probeIn(options, use.formula).needs.reads.find(lacks);
 }
 
 /** The fewest leading rows to leave out, such that every lag that is evaluated exists. */

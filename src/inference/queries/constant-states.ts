@@ -1,14 +1,10 @@
 // States that never change, such as fixed regression coefficients. To the modeller they are estimates like any other.
-import { type Model, parameterShapes, probe, type Rule, type Series } from "../../model/index.js";
+import { memoized } from "../../autodiff/index.js";
+import { type Model, probeIn, type Rule, type Series } from "../../model/index.js";
 
-const known = new WeakMap<Model, readonly Series[]>();
-
-export function constantStates(model: Model): readonly Series[] {
-  const states =
-    known.get(model) ?? model.transitions.filter((rule) => isCopy(model, rule)).flatMap((rule) => rule.targets);
-  known.set(model, states);
-  return states;
-}
+export const constantStates = memoized((model: Model): readonly Series[] =>
+  model.transitions.filter((rule) => isCopy(model, rule)).flatMap((rule) => rule.targets),
+);
 
 /** Whether the rule gives a reported state its last value again, with no noise. */
 function isCopy(model: Model, { targets, needs, law }: Rule): boolean {
@@ -16,7 +12,7 @@ function isCopy(model: Model, { targets, needs, law }: Rule): boolean {
   if (targets.length > 1 || state.hidden || needs.parameters.size > 0) return false;
   if (!needs.reads.every(({ series, oldest, newest }) => series === state && oldest === 1 && newest === 1))
     return false;
-  const { result, seriesLeaves } = probe(law, { parameterShape: parameterShapes(model.parameters) });
+  const { result, seriesLeaves } = probeIn(model, law);
   const { gaussian } = result;
   if (gaussian?.scale !== "linear" || !seriesLeaves.has(gaussian.mean)) return false;
   const { fill, data } = gaussian.covariance;

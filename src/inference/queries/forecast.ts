@@ -1,6 +1,5 @@
 // Forecasts from any method's last estimate: in closed form where the future is linear, and otherwise by simulation.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { foldKey, leaves, partition, rebuild, ROWS, type Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import type { Table } from "../../data/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
@@ -10,7 +9,7 @@ import { refuseCircularDraws } from "./constrained-future.js";
 import { packRows } from "../panel/dataset.js";
 import { refuseNeededGaps } from "../panel/needs.js";
 import { futureTimeWarnings, type Records, withFuture } from "../panel/records.js";
-import { isClosedForm, type Marginal } from "../marginals/marginal.js";
+import { GaussianMarginal, isClosedForm, type Marginal, PointEstimate, SUMMARY_DRAWS } from "../marginals/index.js";
 import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
 import { Future } from "./future.js";
 import { readTrace } from "../engine/likelihood.js";
@@ -20,8 +19,6 @@ import { forwardPass } from "../engine/passes.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
 import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
 import { Rows } from "../engine/sweep.js";
-import { GaussianMarginal } from "../marginals/gaussian.js";
-import { PointEstimate, SUMMARY_DRAWS } from "../marginals/sample.js";
 import { blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toSeriesEstimate, type SeriesEstimate } from "./states.js";
 import { summariseSeries } from "./summary.js";
@@ -108,7 +105,7 @@ export function forecastFrom(
     !(isGaussian && model.structure.whole.nonGaussian);
   const isPoint = template instanceof PointEstimate;
   const { flat } = template;
-  if (!exact && flat && estimate.numbers[ad.leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
+  if (!exact && flat && estimate.numbers[leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
     const message = "the data has not settled every diffuse state, so the future cannot be simulated";
     throw new InferenceError({
       code: "still-diffuse",
@@ -122,25 +119,21 @@ export function forecastFrom(
   const observed = withRole(model, "observed");
   const [states, derived] = scored ? [[], []] : [reportedStates(model), model.derived];
   const drawsScores = scored && !isPoint && !(exact && isGaussian);
-  const estimateShapes = ad.leaves(template).map(({ shape }) => shape);
+  const estimateShapes = leaves(template).map(({ shape }) => shape);
   const shapes = [
     ...model.parameters.map(({ shape }) => shape),
     ...estimateShapes,
     [format.width],
-    [ad.ROWS, format.width],
+    [ROWS, format.width],
     [],
     [2],
   ];
   const trace = (...args: Value[]) => {
-    const [parameters, parts, [first, packed, key, argument]] = ad.partition(
-      args,
-      values.length,
-      estimateShapes.length,
-    );
+    const [parameters, parts, [first, packed, key, argument]] = partition(args, values.length, estimateShapes.length);
     const future = new Future(model, parameters, format);
     const { system } = future;
     const summarise = (ahead: Marginal, row: Row) => {
-      const at = { estimate: ahead, row, seed: key, key: ad.foldKey(key, RANDOM_STREAMS.summary) };
+      const at = { estimate: ahead, row, seed: key, key: foldKey(key, RANDOM_STREAMS.summary) };
       return {
         summaries: scored
           ? observed.map((series) => summariseSeries(system, series, ahead, intervalOf(argument)))
@@ -148,7 +141,7 @@ export function forecastFrom(
         crps: drawsScores ? observed.map((series) => drawnCrps(system, series, at)) : [],
       };
     };
-    const start = ad.rebuild(template, parts);
+    const start = rebuild(template, parts);
     const byMembers = () =>
       start instanceof PointEstimate ? byCentres(future, start) : byDraws(future, start, key, paths);
     const forecaster = exact && isClosedForm(start) ? byMoments(future, start, momentStep) : byMembers();

@@ -1,13 +1,10 @@
 // Ways to carry an estimate through future rows: by its moments, along one path, or by many drawn paths.
-import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
+import { foldKey, type Value } from "../../autodiff/index.js";
 import { centreChain, type Model, stateLayout } from "../../model/index.js";
 import type { Operations, Pass } from "../engine/contract.js";
 import { RANDOM_STREAMS } from "../engine/series-problem.js";
-import { GaussianMarginal } from "../marginals/gaussian.js";
+import { type ClosedForm, GaussianMarginal, type Marginal, PointEstimate, WeightedSample } from "../marginals/index.js";
 import { advanceWithin } from "./constrained-future.js";
-import type { ClosedForm, Marginal } from "../marginals/marginal.js";
-import { PointEstimate, WeightedSample } from "../marginals/sample.js";
 import { drawEach, type Future } from "./future.js";
 
 type Forecaster = Pick<Pass<Marginal>, "start" | "predict">;
@@ -38,8 +35,8 @@ export function affordablePaths(model: Model): number {
 }
 
 export function byDraws(future: Future, last: Marginal, seed: Value, paths: number): Forecaster {
-  const key = ad.foldKey(seed, RANDOM_STREAMS.future);
-  const first = last.draws(ad.foldKey(key, 0), paths);
+  const key = foldKey(seed, RANDOM_STREAMS.future);
+  const first = last.draws(foldKey(key, 0), paths);
   const isBounded = future.past.model.constraints.length > 0;
   return {
     start(next) {
@@ -48,7 +45,7 @@ export function byDraws(future: Future, last: Marginal, seed: Value, paths: numb
     },
     predict: (sample: WeightedSample, row) =>
       isBounded
-        ? advanceWithin(future, sample, row, ad.foldKey(key, row.t))
-        : sample.withMembers(drawEach(sample.members, (x) => future.step(x, row), ad.foldKey(key, row.t))),
+        ? advanceWithin(future, sample, row, foldKey(key, row.t))
+        : sample.withMembers(drawEach(sample.members, (x) => future.step(x, row), foldKey(key, row.t))),
   };
 }

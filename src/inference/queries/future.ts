@@ -1,6 +1,5 @@
 // Rows that have not been seen: the state joined by the observed series, all of them drawn by one transition.
-import * as ad from "../../autodiff/index.js";
-import { sizeOf, type Value } from "../../autodiff/index.js";
+import { at, log, mapLast, randomNormal, sizeOf, type Value, zeros } from "../../autodiff/index.js";
 import {
   type Chain,
   drawChain,
@@ -12,18 +11,19 @@ import {
 } from "../../model/index.js";
 import { type Rule, System } from "../../model/index.js";
 import { stateLayout } from "../../model/index.js";
-import { parameterMap } from "../engine/series-problem.js";
 
 export class Future {
   /** Over the filter's state, and over that state followed by the observed series. */
   readonly past: System;
   readonly system: System;
-  private readonly format: RowFormat;
 
-  constructor(model: Model, parameters: readonly Value[], format: RowFormat) {
-    this.past = new System(model, stateLayout(model, true), parameterMap(model, parameters));
+  constructor(
+    model: Model,
+    parameters: readonly Value[],
+    private readonly format: RowFormat,
+  ) {
+    this.past = System.of(model, parameters, stateLayout(model, true));
     this.system = this.past.over(futureLayout(model, this.past.layout));
-    this.format = format;
   }
 
   /** A state followed by the observations recorded before `next`. */
@@ -33,10 +33,10 @@ export class Future {
       if (past.layout.slotOf(series)) return [past.layout.part(x, series, depth - 1, 0)];
       // The next step drops any value that is older than the row's own lags.
       const recorded = Math.min(depth, (format.values.slotOf(series)?.depth ?? 1) - 1);
-      const dropped = recorded < depth ? [ad.zeros([(depth - recorded) * sizeOf(series.shape)])] : [];
+      const dropped = recorded < depth ? [zeros([(depth - recorded) * sizeOf(series.shape)])] : [];
       if (recorded === 0) return dropped;
       const values = next.values(series, recorded, 1);
-      return [...dropped, system.model.logged.has(series) ? ad.log(values) : values];
+      return [...dropped, system.model.logged.has(series) ? log(values) : values];
     });
   }
 
@@ -47,12 +47,12 @@ export class Future {
 
 /** One draw of a chain. */
 export function drawOnce(chain: Chain, key: Value): Value {
-  return drawChain(chain, ad.randomNormal(key, [Math.max(1, noiseSizeOf(chain))]));
+  return drawChain(chain, randomNormal(key, [Math.max(1, noiseSizeOf(chain))]));
 }
 
 /** A draw for each column of `members`, which `chainOf` turns into a chain. */
 export function drawEach(members: Value, chainOf: (x: Value) => Chain, key: Value): Value {
-  const noiseSize = noiseSizeOf(chainOf(ad.at(members, 0, 1)));
-  const noise = ad.randomNormal(key, [Math.max(1, noiseSize), members.shape[1]]);
-  return ad.mapLast(([x, own]) => drawChain(chainOf(x), own), [members, noise]);
+  const noiseSize = noiseSizeOf(chainOf(at(members, 0, 1)));
+  const noise = randomNormal(key, [Math.max(1, noiseSize), members.shape[1]]);
+  return mapLast(([x, own]) => drawChain(chainOf(x), own), [members, noise]);
 }

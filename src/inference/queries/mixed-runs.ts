@@ -1,6 +1,10 @@
 // The summary of an equal mixture of runs, each made at another draw of the parameters.
-import { hostNormalCdf, standardNormalQuantile } from "../../distributions/index.js";
-import type { SeriesEstimate } from "./states.js";
+import type { Numbers } from "../../backend/index.js";
+import { standardNormalQuantile } from "../../distributions/index.js";
+import { meanOf, populationVariance, squares } from "../../optim/vector.js";
+import type { Summary } from "../marginals/marginal.js";
+import { quantileOfMixture } from "../marginals/mixture-quantiles.js";
+import { blankSummary, PARTS, type SeriesEstimate } from "./states.js";
 
 /** One run's summary of a series. Its interval leaves out `tail` at each end. */
 export interface Component {
@@ -19,38 +23,21 @@ export function scatteredTails(count: number): number[] {
 }
 
 /** One element at one row, over the runs. */
-interface Cell {
-  readonly mean: Float64Array;
-  readonly sd: Float64Array;
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-}
+type Cell = Numbers<Summary>;
 
-const PARTS = ["mean", "sd", "lower", "upper"] as const;
 const TURN = 2 * Math.PI;
-
-function cellOf(length: number): Cell {
-  const [mean, sd, lower, upper] = PARTS.map(() => new Float64Array(length));
-  return { mean, sd, lower, upper };
-}
-
-function average(values: Float64Array, f = (x: number) => x): number {
-  let total = 0;
-  for (const x of values) total += f(x);
-  return total / values.length;
-}
 
 /** The tails must be `scatteredTails`. A value is undefined if it is in any run. */
 export function mixEstimates(components: readonly Component[], level: number, isAngle: boolean): SeriesEstimate {
   const [{ estimated: first }] = components;
-  const mixed = { ...first, ...cellOf(first.mean.length) };
-  const cell = cellOf(components.length);
+  const mixed = { ...first, ...blankSummary(first.mean.length) };
+  const cell = blankSummary(components.length);
   const reaches = Float64Array.from(components, ({ tail }) => -standardNormalQuantile(tail));
   for (let at = 0; at < first.mean.length; at++) {
     for (const part of PARTS) components.forEach(({ estimated }, k) => (cell[part][k] = estimated[part][at]));
     if (isAngle) gatherTurns(cell);
-    const mean = average(cell.mean);
-    const sd = Math.sqrt(average(cell.sd, (x) => x * x) + average(cell.mean, (x) => (x - mean) ** 2));
+    const mean = meanOf(cell.mean);
+    const sd = Math.sqrt(meanOf(squares(cell.sd)) + populationVariance(cell.mean));
     const [lower, upper] = Number.isNaN(mean) ? [mean, mean] : endsOf(cell, reaches, (1 - level) / 2);
     const turns = isAngle ? TURN * Math.ceil(mean / TURN - 0.5) : 0;
     mixed.mean[at] = mean - turns;
@@ -63,7 +50,7 @@ export function mixEstimates(components: readonly Component[], level: number, is
 
 /** Moves each run by whole turns, to lie nearest their mean direction. */
 function gatherTurns({ mean, lower, upper }: Cell): void {
-  const centre = Math.atan2(average(mean, Math.sin), average(mean, Math.cos));
+  const centre = Math.atan2(meanOf(mean.map(Math.sin)), meanOf(mean.map(Math.cos)));
   for (let k = 0; k < mean.length; k++) {
     const turns = TURN * Math.round((mean[k] - centre) / TURN);
     for (const part of [mean, lower, upper]) part[k] -= turns;
@@ -104,28 +91,13 @@ function normalMixtureEnds({ mean, sd }: Cell, tail: number): number[] {
   return [lowerQuantile(mean, sd, tail), -lowerQuantile(mirrored, sd, tail)];
 }
 
-const MOST_STEPS = 100;
-
-/** By Newton's method, kept between the least and the greatest of the components' own quantiles. */
+/** It lies between the least and the greatest of the components' own quantiles. */
 function lowerQuantile(mean: Float64Array, sd: Float64Array, tail: number): number {
   const z = standardNormalQuantile(tail);
   const own = mean.map((x, k) => x + z * sd[k]).sort();
-  let [low, high] = [own[0], own[own.length - 1]];
+  const [low, high] = [own[0], own[own.length - 1]];
   if (sd.every((x) => x === 0)) return own[Math.floor(tail * own.length)];
-  const tolerance = 1e-7 * (high - low);
-  let x = average(own);
-  for (let step = 0; step < MOST_STEPS && high - low > tolerance; step++) {
-    let [mass, density] = [0, 0];
-    for (let k = 0; k < mean.length; k++) {
-      const standard = (x - mean[k]) / sd[k];
-      mass += sd[k] > 0 ? hostNormalCdf(standard) : Number(x >= mean[k]);
-      if (sd[k] > 0) density += Math.exp(-0.5 * standard * standard) / (Math.sqrt(TURN) * sd[k]);
-    }
-    const change = (tail * mean.length - mass) / density;
-    if (Math.abs(change) <= tolerance) return x + change;
-    if (mass < tail * mean.length) low = x;
-    else high = x;
-    x = x + change > low && x + change < high ? x + change : (low + high) / 2;
-  }
-  return x;
+  if (!(low < high)) return meanOf(own);
+  const components = Array.from(mean, (centre, k) => ({ weight: 1 / mean.length, centre, sd: sd[k] }));
+  return quantileOfMixture(components, tail, { guess: meanOf(own), low, high, lastStep: 1e-7 * (high - low) });
 }

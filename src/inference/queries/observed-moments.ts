@@ -1,10 +1,8 @@
 // The mean and variance of a row's observations before they are seen, stacked and scaled as `gaussianObservation` does.
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import { gaussianObservation, type Row, type System } from "../../model/index.js";
 import type { Filter, Predicting } from "../engine/contract.js";
-import { GaussianMarginal, observedMoments } from "../marginals/gaussian.js";
-import { GaussianMixture } from "../marginals/mixture.js";
+import { GaussianMarginal, GaussianMixture, observedMoments } from "../marginals/index.js";
 
 /** The fewest draws that stand for a belief, where the method has no formula for its prediction. */
 const DRAWS = 1000;
@@ -17,14 +15,14 @@ export function predictedMoments(
   system: System,
   prior: unknown,
   row: Row,
-  key: Value,
+  key: ad.Value,
 ): GaussianMarginal {
   if (filter.predictObserved) return filter.predictObserved(prior, row);
   // A method may put off its transition until it sees the row, so it is shown one with nothing recorded.
   const unseen: Row = { ...row, seen: ({ shape }) => ad.zeros([ad.sizeOf(shape)]) };
   const estimate = filter.estimate(filter.update(prior, unseen).belief, unseen);
   const sample = estimate.draws(key, estimate instanceof GaussianMixture ? MIXTURE_DRAWS : DRAWS);
-  const each = ad.mapLast((x: Value) => observedMoments(system, x, row), sample.members);
+  const each = ad.mapLast((x: ad.Value) => observedMoments(system, x, row), sample.members);
   // Angles are averaged on the turn that is nearest to their mean direction.
   const turned = sample.withMembers(each.mean).unwrapped().members;
   const means = ad.select(ad.asColumn(gaussianObservation(system, row).angles), turned, each.mean);

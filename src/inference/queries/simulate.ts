@@ -1,6 +1,5 @@
 // One draw of every series from the model.
-import * as ad from "../../autodiff/index.js";
-import { sizeOf, type Shape, type Value } from "../../autodiff/index.js";
+import { cond, equal, foldKey, mapFirst, partition, ROWS, scan, sizeOf, type Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { counted, grouped, InputError, quoted } from "../../diagnostics/index.js";
 import {
@@ -21,13 +20,11 @@ import type { Column, Records } from "../panel/records.js";
 import { drawOnce, Future } from "./future.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
 import { type ParameterValues, RANDOM_STREAMS } from "../engine/series-problem.js";
+import type { Trace } from "./checks/observed.js";
+import { reportedAt } from "./paths.js";
 import { blankUndefined, reportedStates } from "./states.js";
 
-export interface SimulatedSeries {
-  readonly name: string;
-  readonly shape: Shape;
-  /** Row by row, with NaN where it is undefined. */
-  readonly values: Float64Array;
+export interface SimulatedSeries extends Trace {
   /** The columns that the model would read it from. */
   readonly columns?: readonly string[];
 }
@@ -55,7 +52,7 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
 
   const format = new RowFormat(model, false);
   const drawn = [...withRole(model, "observed"), ...reportedStates(model)];
-  const shapes = [...model.parameters.map(({ shape }) => shape), [format.width], [ad.ROWS, format.width], []];
+  const shapes = [...model.parameters.map(({ shape }) => shape), [format.width], [ROWS, format.width], []];
   const steps = records.rows - skipped;
   const candidates = candidateCount(model, steps * futureLayout(model, stateLayout(model, true)).size);
   if (candidates > 1) {
@@ -80,8 +77,7 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
   const series = [...drawn, ...model.derived].map(({ name, shape }, i): SimulatedSeries => {
     const derived = model.derived[i - drawn.length];
     const path = paths[i];
-    if (derived)
-      blankUndefined({ name, shape, mean: path, sd: path, lower: path, upper: path }, derived, records, rows);
+    if (derived) blankUndefined({ mean: path }, derived, records, rows);
     const recorded = records.series.get(drawn[i]);
     const whole = recorded?.values.slice() ?? new Float64Array(records.rows * sizeOf(shape)).fill(Number.NaN);
     whole.set(path, skipped * sizeOf(shape));
@@ -130,34 +126,27 @@ interface Plan {
 }
 
 function tracePath(model: Model, { format, drawn, candidates }: Plan, args: readonly Value[]): Value[] {
-  const [parameters, [first, packed, seed]] = ad.partition(args, model.parameters.length);
+  const [parameters, [first, packed, seed]] = partition(args, model.parameters.length);
   const future = new Future(model, parameters, format);
-  const key = ad.foldKey(seed, RANDOM_STREAMS.future);
+  const key = foldKey(seed, RANDOM_STREAMS.future);
   const firstRow = format.unpack(first);
-  function report(x: Value, row: Row): Value[] {
-    const context = future.system.contextAt(x, row);
-    const present = drawn.map((series) =>
-      context.read({ series, oldest: 0, newest: 0, stacked: false, span: series.span }),
-    );
-    return [...present, ...model.derived.map(({ value }) => value(context))];
-  }
+  const report = (x: Value, row: Row) => reportedAt(future.system, drawn, x, row);
   if (model.constraints.length > 0) {
     const states = pathWithin(future, { format, first: firstRow, packed }, { count: candidates, key });
-    const read = (carry: Value, [x, packedRow]: Value[]) => ({ carry, output: report(x, format.unpack(packedRow)) });
-    return ad.scan(read, ad.lift(0), [states, packed]).outputs;
+    return mapFirst(([x, row]) => report(x, format.unpack(row)), [states, packed]);
   }
 
-  const start = future.lift(drawOnce(startChain(future.past, firstRow), ad.foldKey(key, 0)), firstRow);
+  const start = future.lift(drawOnce(startChain(future.past, firstRow), foldKey(key, 0)), firstRow);
   function advance(x: Value, row: Row): Value {
-    const draw = (rules = model.equations) => drawOnce(future.step(x, row, rules), ad.foldKey(key, row.t));
+    const draw = (rules = model.equations) => drawOnce(future.step(x, row, rules), foldKey(key, row.t));
     if (model.start.anchor === 0) return draw();
     // The start is the state at the first row, so only its observations are left to draw.
-    return ad.cond(ad.equal(row.t, firstRow.t), () => draw(model.observations), draw);
+    return cond(equal(row.t, firstRow.t), () => draw(model.observations), draw);
   }
   const step = (before: Value, packedRow: Value) => {
     const row = format.unpack(packedRow);
     const x = advance(before, row);
     return { carry: x, output: report(x, row) };
   };
-  return ad.scan(step, start, packed).outputs;
+  return scan(step, start, packed).outputs;
 }

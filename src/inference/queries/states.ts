@@ -4,11 +4,11 @@ import { sizeOf, type Shape, type Value } from "../../autodiff/index.js";
 import type { Numbers } from "../../backend/index.js";
 import { quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
-import { observedSeries } from "../../model/index.js";
 import {
-  type Model,
-  type Reading,
   type DerivedSeries,
+  type Model,
+  observedSeries,
+  type Reading,
   type Row,
   type Series,
   type System,
@@ -27,13 +27,16 @@ import { PointEstimate, SUMMARY_DRAWS, WeightedSample } from "../marginals/sampl
 import { isAffine, summariseDerived, summariseSeries } from "./summary.js";
 
 /** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
-export interface SeriesEstimate {
+export interface SeriesEstimate extends Numbers<Summary> {
   readonly name: string;
   readonly shape: Shape;
-  readonly mean: Float64Array;
-  readonly sd: Float64Array;
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
+}
+
+export const PARTS = ["mean", "sd", "lower", "upper"] as const;
+
+export function blankSummary(length: number): Numbers<Summary> {
+  const [mean, sd, lower, upper] = PARTS.map(() => new Float64Array(length).fill(Number.NaN));
+  return { mean, sd, lower, upper };
 }
 
 export function reportedStates(model: Model): Series[] {
@@ -77,7 +80,7 @@ export function toSeriesEstimate({ name, shape }: Series | DerivedSeries, summar
 
 /** Blanks the values of a `let` series that read a gap, or a state from before the start. */
 export function blankUndefined(
-  estimated: SeriesEstimate,
+  { mean, sd = mean, lower = mean, upper = mean }: Pick<SeriesEstimate, "mean"> & Partial<SeriesEstimate>,
   derived: DerivedSeries,
   records: Records,
   rows: { first: number; from: number; unknownFrom: number },
@@ -85,13 +88,13 @@ export function blankUndefined(
   const { anchor, depths } = records.model.start;
   const earliest = (series: Series) => rows.first + anchor - (depths.get(series) ?? 0);
   const use = { formula: derived.value, needs: derived.needs, shift: 0 };
-  const size = sizeOf(estimated.shape);
+  const size = sizeOf(derived.shape);
   const reaches = new Map<string, Float64Array>();
   const { reads } = derived.needs;
   const readsGaps = reads.some(({ series }) => records.series.get(series)?.values.includes(Number.NaN));
   // With no gaps, only the rows whose lags reach before the start can be undefined.
   const lastAtRisk = readsGaps ? Infinity : rows.first + Math.max(0, ...reads.map(({ oldest }) => oldest));
-  for (let row = rows.from; row < rows.from + estimated.mean.length / size && row <= lastAtRisk; row++) {
+  for (let row = rows.from; row < rows.from + mean.length / size && row <= lastAtRisk; row++) {
     const isEarly = (read: Reading) => read.series.role === "state" && row - read.oldest < earliest(read.series);
     const lacks = (read: Reading) =>
       read.series.role === "state" ? isEarly(read) : hasGap(records, read, row, rows.unknownFrom);
@@ -104,7 +107,7 @@ export function blankUndefined(
     for (let element = 0; element < size; element++) {
       if (reach[element] === 0) continue;
       const at = (row - rows.from) * size + element;
-      for (const part of [estimated.mean, estimated.sd, estimated.lower, estimated.upper]) part[at] = Number.NaN;
+      for (const part of [mean, sd, lower, upper]) part[at] = Number.NaN;
     }
   }
 }

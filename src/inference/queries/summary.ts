@@ -5,8 +5,7 @@ import {
   dependenceOf,
   type DerivedSeries,
   type Model,
-  parameterShapes,
-  probe,
+  probeIn,
   type Row,
   type Series,
   System,
@@ -24,12 +23,8 @@ import { asSample, WeightedSample } from "../marginals/sample.js";
 
 /** Whether a `let` series is affine in the series that `unknown` picks. */
 export function isAffine(model: Model, derived: DerivedSeries, unknown: (series: Series) => boolean): boolean {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-  const [{ bend }] = dependenceOf(
-    probe(derived.value, options, (value) => [value]),
-    unknown,
-  );
-  return !bend;
+  const probed = probeIn(model, derived.value, (value) => [value]);
+  return !dependenceOf(probed, unknown)[0].bend;
 }
 
 /** The present value of a series, from the marginal of a vector that `layout` describes. */

@@ -70,9 +70,7 @@ function toCovariance(parameter: Parameter, free: Value) {
 }
 
 function factorOf({ shape }: Parameter, data: Float64Array): Float64Array {
-  const factor = ad.emptyTensor(shape);
-  ad.choleskyOp.evaluate([{ shape, data }], [factor], true, 0);
-  return factor.data;
+  return ad.evaluateOnce(ad.choleskyOp, [{ shape, data }], true)[0].data;
 }
 
 function fault(parameter: Parameter, value: Float64Array): string | undefined {

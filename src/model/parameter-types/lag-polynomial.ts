@@ -1,7 +1,6 @@
 // Coefficients of stable autoregressions and invertible moving averages, through their partial autocorrelations,
 // each of which is free in (−1, 1) (Monahan 1984).
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import { toRange } from "./array.js";
 import type { ParameterType } from "./type.js";
 
@@ -35,8 +34,8 @@ export function lagPolynomialType(kind: LagPolynomial): ParameterType {
 }
 
 /** The Durbin–Levinson recursion, with the log Jacobian of the map. */
-export function fromPartials(kind: LagPolynomial, partials: Value): { value: Value; logJacobian: Value } {
-  let coefficients: Value[] = [];
+export function fromPartials(kind: LagPolynomial, partials: ad.Value): { value: ad.Value; logJacobian: ad.Value } {
+  let coefficients: ad.Value[] = [];
   let logJacobian = ad.lift(0);
   for (let k = 0; k < partials.shape[0]; k++) {
     const partial = ad.at(partials, k);

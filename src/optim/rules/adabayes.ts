@@ -1,44 +1,38 @@
 // AdaBayes (Aitchison, 2020): a Kalman filter for each coordinate's best value, whose variance is the step size.
-import { brief, InputError } from "../../diagnostics/index.js";
-import { flagSetting } from "../../diagnostics/settings.js";
-import { decay, nonNegative, type OptimizerKind } from "../optimizer.js";
+import { brief } from "../../diagnostics/index.js";
+import { badSetting, flagSetting, nonNegative, type SettingsOf, type SettingSpec } from "../../diagnostics/settings.js";
+import { decay, type OptimizerKind } from "../optimizer.js";
 import { ratio, zerosLike } from "../vector.js";
 import { advanceMoments, type Moments, noMoments } from "./adam.js";
 
-export interface Options {
+const OPTIONS = {
   /** The size of Adam's steps, which well informed coordinates take. */
-  readonly rate: number;
+  rate: nonNegative(1e-3),
   /** The prior variance, which is also the rate of the plain steps that weakly informed coordinates take. */
-  readonly variance: number;
-  readonly beta1: number;
-  readonly beta2: number;
+  variance: {
+    expected: "a number above 0",
+    fallback: 0.1 / 128,
+    accepts: (value) => typeof value === "number" && value > 0,
+  } as SettingSpec<number>,
+  beta1: decay(0.9),
+  beta2: decay(0.999),
   /** The share by which the position shrinks towards 0 at each step. */
-  readonly shrink: number;
+  shrink: decay(0),
   /** Takes the filter's steady-state variance. The running one makes steps shrink as gradients grow past 1/rate. */
-  readonly steady: boolean;
-}
+  steady: flagSetting(true),
+};
+export type Options = SettingsOf<typeof OPTIONS>;
 
 export const ADABAYES: OptimizerKind<Options, { moments: Moments; prior: Float64Array }> = {
   name: "adabayes",
   summary: "a filter that moves between sgd and adam as the gradients grow",
-  options: {
-    rate: nonNegative(1e-3),
-    variance: {
-      expected: "a number above 0",
-      fallback: 0.1 / 128,
-      accepts: (value) => typeof value === "number" && value > 0,
-    },
-    beta1: decay(0.9),
-    beta2: decay(0.999),
-    shrink: decay(0),
-    steady: flagSetting(true),
-  },
+  options: OPTIONS,
   scaled: { rate: 0.3, variance: 0.4, beta1: 0.5 },
   build({ rate, variance, beta1, beta2, shrink, steady }) {
     const persistence = 1 - rate ** 2 / (2 * variance);
     if (!steady && !(persistence > 0 && variance < Infinity)) {
       const message = `'variance' is ${brief(variance)}, but must be finite and above rate²/2, which is ${brief(rate ** 2 / 2)}`;
-      throw new InputError({ code: "bad-setting", message, hint: "change one of them, or use 'steady: true'" });
+      throw badSetting(message, "change one of them, or use 'steady: true'");
     }
     const half = rate / (2 * variance);
     const steadyVariance = (meanSquare: number) => ratio(rate, half + Math.sqrt(half ** 2 + meanSquare));

@@ -1,5 +1,6 @@
 // Adam (Kingma and Ba, 2015): the mean of recent gradients, divided by their root mean square.
-import { decay, nonNegative, type OptimizerKind } from "../optimizer.js";
+import { nonNegative } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind } from "../optimizer.js";
 import { blend, ratio, squares, zerosLike } from "../vector.js";
 
 export interface Moments {

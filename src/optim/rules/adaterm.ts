@@ -1,23 +1,24 @@
 // AdaTerm (Ilboudo, Kobayashi and Matsubara, 2023): fits a Student-t to each group's gradients, and discounts outliers.
-import { choiceSetting, flagSetting } from "../../diagnostics/settings.js";
-import { decay, nonNegative, type OptimizerKind, positive, type Ranges, rangesOf } from "../optimizer.js";
+import { choiceSetting, flagSetting, nonNegative, positive, type SettingsOf } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind, type Ranges, rangesOf } from "../optimizer.js";
 import { zerosLike } from "../vector.js";
 
-export interface Options {
-  readonly rate: number;
-  readonly beta: number;
-  readonly epsilon: number;
+const OPTIONS = {
+  rate: nonNegative(1e-3),
+  beta: decay(0.9),
+  epsilon: positive(1e-5),
   /** Degrees of freedom are counted for each coordinate of a group. */
-  readonly leastDf: number;
-  readonly startDf: number | undefined;
-  readonly df: "learned" | "fixed" | "infinite";
+  leastDf: positive(1),
+  startDf: positive(undefined),
+  df: choiceSetting("learned", ["learned", "fixed", "infinite"]),
   /** Divides by the root mean square in place of the spread, which bounds the steps. */
-  readonly uncentered: boolean;
+  uncentered: flagSetting(false),
   /** Corrects the start's bias by the weights that were really used. */
-  readonly adaptiveBias: boolean;
+  adaptiveBias: flagSetting(false),
   /** `weighted` is the paper's AdaTerm2. */
-  readonly spread: "corrected" | "weighted";
-}
+  spread: choiceSetting("corrected", ["corrected", "weighted"]),
+};
+export type Options = SettingsOf<typeof OPTIONS>;
 
 /** The distribution fitted to one group's gradients. */
 interface Fit {
@@ -28,28 +29,13 @@ interface Fit {
   readonly weight: number;
 }
 
-export interface AdaTermState {
-  readonly ranges: Ranges;
-  readonly fits: readonly Fit[];
-}
-
 /** The least normal float32. It sets how fast the degrees of freedom adapt, so it stays the same in float64. */
 const LEAST_WEIGHT = 2 ** -126;
 
-export const ADATERM: OptimizerKind<Options, AdaTermState> = {
+export const ADATERM: OptimizerKind<Options, { ranges: Ranges; fits: readonly Fit[] }> = {
   name: "adaterm",
   summary: "discounts gradients that look like outliers",
-  options: {
-    rate: nonNegative(1e-3),
-    beta: decay(0.9),
-    epsilon: positive(1e-5),
-    leastDf: positive(1),
-    startDf: positive(undefined),
-    df: choiceSetting("learned", ["learned", "fixed", "infinite"]),
-    uncentered: flagSetting(false),
-    adaptiveBias: flagSetting(false),
-    spread: choiceSetting("corrected", ["corrected", "weighted"]),
-  },
+  options: OPTIONS,
   // With a small epsilon every early gradient is an outlier, and it barely moves for hundreds of steps.
   scaled: { rate: 0.2, beta: 0.7, epsilon: 0.5, leastDf: 10, uncentered: true },
   build: (options) => ({

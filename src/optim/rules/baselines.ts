@@ -1,5 +1,6 @@
 // AdaGrad, RMSProp and AdaDelta: gradients divided by a root of their past squares. Epsilon is inside each root.
-import { decay, nonNegative, type OptimizerKind, positive } from "../optimizer.js";
+import { nonNegative, positive } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind } from "../optimizer.js";
 import { addScaled, blend, ratio, squares, zerosLike } from "../vector.js";
 
 function dividedStep(gradient: Float64Array, pastSquares: Float64Array, rate: number, epsilon: number) {
@@ -21,11 +22,7 @@ export const ADAGRAD: OptimizerKind<{ rate: number; epsilon: number }, { sumOfSq
   }),
 };
 
-export interface MovingOptions {
-  readonly rate: number;
-  readonly beta: number;
-  readonly epsilon: number;
-}
+type MovingOptions = Readonly<Record<"rate" | "beta" | "epsilon", number>>;
 
 export const RMSPROP: OptimizerKind<MovingOptions, { meanSquare: Float64Array }> = {
   name: "rmsprop",

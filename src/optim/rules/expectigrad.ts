@@ -1,17 +1,18 @@
 // Expectigrad (Daley and Amato, 2020): steps scaled by all past gradients, so that rare large ones are not forgotten.
-import { choiceSetting } from "../../diagnostics/settings.js";
-import { decay, nonNegative, type OptimizerKind } from "../optimizer.js";
+import { choiceSetting, nonNegative, type SettingsOf } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind } from "../optimizer.js";
 import { blend, ratio, zerosLike } from "../vector.js";
 
-export interface Options {
-  readonly rate: number;
-  readonly beta: number;
-  readonly epsilon: number;
+const OPTIONS = {
+  rate: nonNegative(1e-3),
+  beta: decay(0.9),
+  epsilon: nonNegative(1e-8),
   /** Whether a step with a gradient of exactly 0 is left out of a coordinate's mean. */
-  readonly counter: "sparse" | "dense";
+  counter: choiceSetting("sparse", ["sparse", "dense"]),
   /** `outer` averages the scaled gradients. The others scale the average, with or without a bias correction. */
-  readonly momentum: "outer" | "inner" | "corrected";
-}
+  momentum: choiceSetting("outer", ["outer", "inner", "corrected"]),
+};
+export type Options = SettingsOf<typeof OPTIONS>;
 
 interface State {
   readonly steps: number;
@@ -23,13 +24,7 @@ interface State {
 export const EXPECTIGRAD: OptimizerKind<Options, State> = {
   name: "expectigrad",
   summary: "like adam, but it never forgets a rare large gradient",
-  options: {
-    rate: nonNegative(1e-3),
-    beta: decay(0.9),
-    epsilon: nonNegative(1e-8),
-    counter: choiceSetting("sparse", ["sparse", "dense"]),
-    momentum: choiceSetting("outer", ["outer", "inner", "corrected"]),
-  },
+  options: OPTIONS,
   scaled: { rate: 0.2, beta: 0.5 },
   build: ({ rate, beta, epsilon, counter, momentum }) => ({
     init: (position) => ({

@@ -1,16 +1,16 @@
 // The multiscale optimiser (Jones and others, 2023): each coordinate is its start plus parts that fade at their own pace.
-import { InputError } from "../../diagnostics/index.js";
-import type { SettingSpec } from "../../diagnostics/settings.js";
-import { nonNegative, type OptimizerKind } from "../optimizer.js";
+import { badSetting, nonNegative, type SettingsOf, type SettingSpec } from "../../diagnostics/index.js";
+import type { OptimizerKind } from "../optimizer.js";
 import { zerosLike } from "../vector.js";
 
-export interface Options {
-  readonly rate: number;
+const OPTIONS = {
+  rate: nonNegative(0.01),
   /** The share of each part that survives a step. */
-  readonly decays: readonly number[];
+  decays: listSetting([1, 0.9, 0.5], "numbers from 0 to 1", (value) => value >= 0 && value <= 1),
   /** Each part's rate, as a multiple of `rate`. A negative one gives momentum. */
-  readonly weights: readonly number[];
-}
+  weights: listSetting([1, 0.5, 0.5], "numbers", Number.isFinite),
+};
+export type Options = SettingsOf<typeof OPTIONS>;
 
 function listSetting(fallback: number[], what: string, within: (value: number) => boolean): SettingSpec<number[]> {
   return {
@@ -24,16 +24,12 @@ function listSetting(fallback: number[], what: string, within: (value: number) =
 export const MULTISCALE: OptimizerKind<Options, { parts: readonly Float64Array[] }> = {
   name: "multiscale",
   summary: "fast and slow weights, for parameters that drift on several timescales",
-  options: {
-    rate: nonNegative(0.01),
-    decays: listSetting([1, 0.9, 0.5], "numbers from 0 to 1", (value) => value >= 0 && value <= 1),
-    weights: listSetting([1, 0.5, 0.5], "numbers", Number.isFinite),
-  },
+  options: OPTIONS,
   scaled: { rate: 0.2 },
   build({ rate, decays, weights }) {
     if (decays.length !== weights.length) {
       const message = `'decays' has ${decays.length} numbers and 'weights' has ${weights.length}`;
-      throw new InputError({ code: "bad-setting", message, hint: "give one of each for every timescale" });
+      throw badSetting(message, "give one of each for every timescale");
     }
     // Under a steady gradient only the parts that never fade go on moving.
     const lasting = weights.filter((_, k) => decays[k] === 1);

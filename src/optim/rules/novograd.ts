@@ -1,5 +1,6 @@
 // NovoGrad (Ginsburg and others, 2019): momentum on gradients divided by their group's recent length.
-import { decay, nonNegative, type OptimizerKind, type Ranges, rangesOf } from "../optimizer.js";
+import { nonNegative } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind, type Ranges, rangesOf } from "../optimizer.js";
 import { dot, ratio, zerosLike } from "../vector.js";
 
 interface State {

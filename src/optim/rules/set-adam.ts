@@ -1,32 +1,26 @@
 // SET-Adam (Zhang, 2023): Adam with the step sizes in each group scaled, embedded and translated.
-import { flagSetting } from "../../diagnostics/settings.js";
-import { decay, nonNegative, type OptimizerKind, positive, type Ranges, rangesOf } from "../optimizer.js";
+import { flagSetting, nonNegative, positive, type SettingsOf } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind, type Ranges, rangesOf } from "../optimizer.js";
 import { dot, largest, zerosLike } from "../vector.js";
 import { advanceMoments, type Moments, noMoments } from "./adam.js";
 
-export interface Options {
-  readonly rate: number;
-  readonly beta1: number;
-  readonly beta2: number;
+const OPTIONS = {
+  rate: nonNegative(1e-3),
+  beta1: decay(0.9),
+  beta2: decay(0.999),
   /** It is inside the root, so it compares with the square of Adam's. */
-  readonly epsilon: number;
+  epsilon: positive(1e-5),
   /** The share of a group's least divisor that is taken off them all. */
-  readonly tau: number;
+  tau: decay(0.5),
   /** Without it, and with `tau` at 0, this is the paper's Adam*. */
-  readonly downscale: boolean;
-}
+  downscale: flagSetting(true),
+};
+export type Options = SettingsOf<typeof OPTIONS>;
 
 export const SET_ADAM: OptimizerKind<Options, { ranges: Ranges; moments: Moments }> = {
   name: "setadam",
   summary: "adam with a narrower range of step sizes, for large blocks of parameters",
-  options: {
-    rate: nonNegative(1e-3),
-    beta1: decay(0.9),
-    beta2: decay(0.999),
-    epsilon: positive(1e-5),
-    tau: decay(0.5),
-    downscale: flagSetting(true),
-  },
+  options: OPTIONS,
   scaled: { rate: 0.1, beta1: 0.5 },
   build: ({ rate, beta1, beta2, epsilon, tau, downscale }) => ({
     init: (position, groups) => ({ ranges: rangesOf(position, groups), moments: noMoments(position) }),

@@ -1,5 +1,6 @@
 // Gradient descent, with heavy-ball momentum on request.
-import { decay, nonNegative, type OptimizerKind } from "../optimizer.js";
+import { nonNegative } from "../../diagnostics/index.js";
+import { decay, type OptimizerKind } from "../optimizer.js";
 import { addScaled, zerosLike } from "../vector.js";
 
 export const SGD: OptimizerKind<{ rate: number; momentum: number }, { velocity: Float64Array }> = {

@@ -2,9 +2,7 @@
 import { InferenceError } from "../../diagnostics/index.js";
 import { onlySeriesOf, type ParameterValues } from "../../inference/index.js";
 import { rankOf } from "../../model/index.js";
-import { Objective } from "../../fit/objective.js";
-import { ParameterSpace } from "../../fit/space.js";
-import { startValues } from "../../fit/start/index.js";
+import { Objective, ParameterSpace, startValues } from "../../fit/index.js";
 import { startingPoint } from "../posterior.js";
 import type { Random } from "../random.js";
 import type { Draw, SampleTask } from "../sampler.js";

@@ -4,6 +4,7 @@ import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/ind
 import { logLikelihoodOf, parameterMap, type TraceContext } from "../../inference/index.js";
 import { constrain, logPrior, type Model, type Parameter, rangeProjector } from "../../model/index.js";
 import { type Ranks, reducedPrior, withLivePriors } from "../../model/index.js";
+import { whereDefined } from "../posterior.js";
 import type { GibbsPlan } from "./plan.js";
 
 /** A covariance that a conjugate update reshapes within its range needs only to be turned. */
@@ -50,6 +51,7 @@ export interface Target {
   readonly model: Model;
   readonly plan: GibbsPlan;
   readonly held: { has(name: string): boolean };
+  /** That of the prior of a covariance of reduced rank. */
   scaleOf(parameter: Parameter): Value;
 }
 
@@ -77,7 +79,5 @@ export function densityAfter(stage: TraceContext, target: Target, { ranks, coord
   const { value, marginalTerm } = logLikelihoodOf(stage, parameters);
   const prior = logPrior(model, withLivePriors(model, held), parameterMap(model, parameters), ranks);
   total = add(add(total, transform.logJacobian), add(prior, add(value, marginalTerm ?? 0)));
-  // A parameter that has overflowed may still have a finite density.
-  const isDefined = parameters.reduce((all, one) => ad.and(all, ad.less(ad.sum(ad.abs(one)), Infinity)), allowed);
-  return [ad.select(isDefined, total, -Infinity), logJacobian, misfit, ...parameters];
+  return [whereDefined(total, { parameters, allowed }), logJacobian, misfit, ...parameters];
 }

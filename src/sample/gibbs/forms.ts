@@ -1,16 +1,14 @@
 // The algebraic form in which a formula holds a parameter, read from its graph.
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
-import { dependenceOf, type Formula, type Model, type Parameter, parameterShapes } from "../../model/index.js";
-import { probe, type Probe, type Series } from "../../model/index.js";
+import { dependenceOf, type Formula, type Model, type Parameter, probeIn } from "../../model/index.js";
+import type { Probe, Series } from "../../model/index.js";
 
 /** The results of a formula, which are told apart by their positions. */
 export class Forms {
-  private readonly probed: Probe<readonly Value[]>;
+  private readonly probed: Probe<readonly ad.Value[]>;
 
-  constructor(model: Model, formula: Formula<readonly Value[]>) {
-    const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-    this.probed = probe(formula, options, (results) => results);
+  constructor(model: Model, formula: Formula<readonly ad.Value[]>) {
+    this.probed = probeIn(model, formula, (results) => results);
   }
 
   shapeOf(result: number): ad.Shape {
@@ -29,7 +27,7 @@ export class Forms {
   /** Whether the result is affine in all these parameters together. */
   isAffine(result: number, parameters: readonly Parameter[]): boolean {
     // The analysis is one of series, so the parameters pose as those.
-    const seriesLeaves = new Map<Value, Series>();
+    const seriesLeaves = new Map<ad.Value, Series>();
     for (const { name, shape, span } of parameters) {
       const leaf = this.probed.parameterLeaves.get(name);
       if (leaf) seriesLeaves.set(leaf, { name, shape, span, role: "state", kind: "real" });
@@ -40,7 +38,7 @@ export class Forms {
   /** Whether each element of the result is a multiple of one element of the parameter, or else free of it. */
   isProportional(result: number, parameter: Parameter): boolean {
     const reached = this.reached(parameter);
-    const holds = (value: Value): boolean => {
+    const holds = (value: ad.Value): boolean => {
       if (!reached.has(value) || !value.node) return true;
       const { primitive, inputs } = value.node;
       const moving = inputs.filter((input) => reached.has(input));
@@ -56,7 +54,7 @@ export class Forms {
   /** Whether the result is `parameter * g + h`, for vectors g and h that are free of the parameter. */
   isRegression(result: number, parameter: Parameter): boolean {
     const reached = this.reached(parameter);
-    const holds = (value: Value): boolean => {
+    const holds = (value: ad.Value): boolean => {
       if (!value.node || ad.sizeOf(value.shape) !== parameter.shape[0]) return false;
       const { primitive, inputs } = value.node;
       const moving = inputs.filter((input) => reached.has(input));
@@ -69,7 +67,7 @@ export class Forms {
   }
 
   /** The values that depend on the parameter. */
-  private reached({ name }: Parameter): Set<Value> {
+  private reached({ name }: Parameter): Set<ad.Value> {
     const leaf = this.probed.parameterLeaves.get(name);
     const reached = new Set(leaf ? [leaf] : []);
     for (const { inputs, outputs } of this.probed.region.nodes) {

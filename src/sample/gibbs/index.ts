@@ -1,9 +1,8 @@
 // Gibbs sampling for linear-Gaussian models, with Metropolis and reversible-jump moves for what is not conjugate.
-import { grouped } from "../../diagnostics/index.js";
-import { wholeSetting } from "../../diagnostics/settings.js";
+import { grouped, thatApply, wholeSetting } from "../../diagnostics/index.js";
 import { refuse, refusePooled, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import { hasReducedRank } from "../../model/index.js";
-import { meanOf } from "../convergence.js";
+import { meanOf } from "../../optim/vector.js";
 import { type Sampler, TO_SAMPLE } from "../sampler.js";
 import { chain, type GibbsSettings } from "./chain.js";
 
@@ -19,14 +18,11 @@ export const gibbs: Sampler<GibbsSettings> = {
   settings: { walks: wholeSetting(undefined, 1, 10_000) },
   needs: TO_SAMPLE,
   refusal({ problem }) {
-    const {
-      model,
-      choice: { entry, plan },
-    } = problem;
-    const inexact = { what: `'${entry.name}' was asked for`, span: model.span };
+    const { model, choice } = problem;
+    const inexact = { what: `'${choice.entry.name}' was asked for`, span: model.span };
     return (
       refuseUnlessLinearGaussian(model) ??
-      refuse("the Kalman filter's paths", plan.operations.expectation === "linear" ? undefined : inexact) ??
+      refuse("the Kalman filter's paths", choice.plan.operations.expectation === "linear" ? undefined : inexact) ??
       refusePooled(problem)
     );
   },
@@ -34,23 +30,16 @@ export const gibbs: Sampler<GibbsSettings> = {
   suits: ({ problem, fixed }) => problem.model.parameters.some((one) => hasReducedRank(one) && !fixed.has(one.name)),
   chain,
   review({ divergent, prior_misfit: misfit, jump_blocked: blocked }) {
-    const warnings: string[] = [];
     const failed = divergent.filter(Boolean).length;
-    if (failed > MOST_UNDONE * divergent.length) {
-      warnings.push(
+    return thatApply([
+      failed > MOST_UNDONE * divergent.length &&
         `in ${grouped(failed)} of ${grouped(divergent.length)} sweeps the conjugate updates came out undefined and were undone, so part of the posterior may have been missed: narrow very vague priors, and give a start to any diffuse state that the data does not settle`,
-      );
-    }
-    if (blocked && meanOf(blocked) > MOST_BLOCKED) {
-      warnings.push(
+      blocked &&
+        meanOf(blocked) > MOST_BLOCKED &&
         "at some ranks the observations have no density, so those ranks get no probability even if the data fits them exactly: give the observations noise of their own",
-      );
-    }
-    if (misfit && meanOf(misfit) > MOST_MISFIT) {
-      warnings.push(
+      misfit &&
+        meanOf(misfit) > MOST_MISFIT &&
         "the default prior of a covariance of reduced rank expects shocks of about 1, and the data asks for far smaller ones, so the prior distorts their size and their number: rescale the data or the states",
-      );
-    }
-    return warnings;
+    ]);
   },
 };

@@ -1,14 +1,13 @@
 // The three moves of a sweep. Each leaves the posterior of the parameters as it is.
 import * as ad from "../../autodiff/index.js";
-import type { Value } from "../../autodiff/index.js";
 import {
   type Compiled,
   onlySeriesOf,
   parameterMap,
   type ParameterValues,
   RANDOM_STREAMS,
+  type TraceContext,
 } from "../../inference/index.js";
-import type { TraceContext } from "../../inference/index.js";
 import { type Parameter, type Ranks, System } from "../../model/index.js";
 import type { ParameterSpace } from "../../fit/space.js";
 import type { Random } from "../random.js";
@@ -43,8 +42,8 @@ export class Moves {
   /** How many numbers make a step of the walk. */
   readonly stepSize: number;
   private readonly noTurn: Float64Array;
-  private readonly density: Compiled<Value[]>;
-  private readonly conjugate: Compiled<Value[]> | undefined;
+  private readonly density: Compiled<ad.Value[]>;
+  private readonly conjugate: Compiled<ad.Value[]> | undefined;
 
   /** `space` is that of the walked parameters, and `scaleOf` gives the scale of a default prior. */
   constructor(
@@ -59,7 +58,7 @@ export class Moves {
     this.stepSize = space.size + this.noTurn.length;
     const updates = plan.updates.map(({ kind, parameters }) => [kind, ...parameters.map(({ name }) => name)]);
     const key = JSON.stringify([[...fixed.keys()], updates, plan.reduced.map((one) => scaleOf(one).data)]);
-    const named = (ranks: Value): Ranks => new Map(plan.reduced.map(({ name }, i) => [name, ad.at(ranks, i)]));
+    const named = (ranks: ad.Value): Ranks => new Map(plan.reduced.map(({ name }, i) => [name, ad.at(ranks, i)]));
     const shapes = [plan.reduced.length, space.size, this.noTurn.length].map((size) => [size + 1]);
     this.density = onlySeriesOf(problem).compile(`gibbs density ${key}`, shapes, (stage, ranks, coordinates, turns) =>
       densityAfter(stage, target, { ranks: named(ranks), coordinates, turns }),
@@ -120,7 +119,7 @@ export class Moves {
   }
 }
 
-function afterUpdates(stage: TraceContext, target: Target, ranks: Ranks): Value[] {
+function afterUpdates(stage: TraceContext, target: Target, ranks: Ranks): ad.Value[] {
   const { model, plan } = target;
   const setup = stage.setup();
   const { system } = setup;

@@ -1,13 +1,6 @@
 // Which parameters have a conjugate update, given a path of the states. Any doubt leaves one to the Metropolis walk.
-import {
-  gaussianOf,
-  hasReducedRank,
-  type Model,
-  type Parameter,
-  parameterShapes,
-  startRules,
-} from "../../model/index.js";
-import { probe, type Rule } from "../../model/index.js";
+import { gaussianOf, hasReducedRank, type Model, type Parameter, probeIn, startRules } from "../../model/index.js";
+import type { Rule } from "../../model/index.js";
 import { Forms } from "./forms.js";
 
 /** `rules` are the equations that hold the parameters. */
@@ -103,7 +96,7 @@ class Finder {
   private variance(parameter: Parameter, rules: Rule[]): Update | undefined {
     const { prior, lower } = parameter;
     if (prior?.distribution !== "inv_gamma" || !lower) return undefined;
-    const bound = probe(lower, { parameterShape: parameterShapes(this.model.parameters) }).result.data;
+    const bound = probeIn(this.model, lower).result.data;
     if (!bound?.every((end) => end === 0)) return undefined;
     const scales = (forms: Forms) =>
       !forms.reads(MEAN, parameter) &&

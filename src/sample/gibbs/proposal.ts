@@ -10,7 +10,7 @@ export class Proposal {
   private readonly root: Float64Array;
   private length: number;
   private readonly target: number;
-  private lessons = 0;
+  private adaptations = 0;
   private readonly noise: Float64Array;
   private readonly step: Float64Array;
 
@@ -40,11 +40,11 @@ export class Proposal {
     const { root, size, noise, step } = this;
     const surprise = acceptance - this.target;
     // Vihola's rate falls faster, and leaves a long, thin shape half learnt after a usual warm-up.
-    const rate = Math.min(1, size / Math.sqrt(++this.lessons));
+    const rate = Math.min(1, size / Math.sqrt(++this.adaptations));
     const stretch = (Math.sqrt(1 + rate * surprise) - 1) / (this.length * dot(noise, noise));
     for (let i = 0; i < size; i++) {
       for (let j = 0; j < size; j++) root[i * size + j] += stretch * step[i] * noise[j];
     }
-    this.length *= Math.exp(surprise * this.lessons ** (-2 / 3));
+    this.length *= Math.exp(surprise * this.adaptations ** (-2 / 3));
   }
 }

@@ -40,14 +40,8 @@ export function birthCorrection(kept: readonly Eigenpair[], born: number): numbe
   return (spare - 1) * Math.log(born) + gaps + Math.log(kept[kept.length - 1].value) + halfSphere;
 }
 
-export interface Jump {
-  readonly matrix: Float64Array;
-  readonly rank: number;
-  readonly logCorrection: number;
-}
-
 /** The birth of a new smallest eigenvalue, or the death of the smallest. Absent where the rank would leave 1 … n. */
-export function proposeJump(matrix: Float64Array, rank: number, random: Random): Jump | undefined {
+export function proposeJump(matrix: Float64Array, rank: number, random: Random) {
   const n = Math.sqrt(matrix.length);
   const isBirth = random.uniform() < 0.5;
   if (rank === (isBirth ? n : 1)) return undefined;

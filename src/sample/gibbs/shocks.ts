@@ -1,7 +1,7 @@
 // The shock that a path of the states implies for each equation in each row, and sums of those over the rows.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import type { Path, SeriesProblem, TraceContext } from "../../inference/index.js";
+import { isDefinite, type Path, type SeriesProblem, type TraceContext } from "../../inference/index.js";
 import { gaussianOf, type Parameters, type Row, type Rule, System } from "../../model/index.js";
 
 export interface Shock {
@@ -68,12 +68,7 @@ export function definiteRules(problem: SeriesProblem, values: readonly Float64Ar
     const { system } = stage.setup();
     // The noise does not depend on the states.
     const path = { states: ad.zeros([ad.ROWS, system.layout.size]) };
-    const singularities: Terms = (shockAt) => {
-      const { covariance } = shockAt();
-      if (covariance.shape.length === 1) return [ad.sum(ad.not(ad.less(0, covariance)))];
-      const pivots = ad.square(ad.diagonalOf(ad.cholesky(covariance, { singular: true })));
-      return [ad.sum(ad.not(ad.less(ad.mul(NEARLY_SINGULAR, ad.diagonalOf(covariance)), pivots)))];
-    };
+    const singularities: Terms = (shockAt) => [ad.not(isDefinite(shockAt().covariance, NEARLY_SINGULAR))];
     return rules.map((rule) => sumOverPath({ system, rows, path }, [rule], [ad.lift(0)], singularities)[0]);
   });
   const counts = compiled.run(values);

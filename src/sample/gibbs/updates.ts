@@ -2,19 +2,18 @@
 import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, select, sub, transpose, type Value } from "../../autodiff/index.js";
 import { correlatedNormal, type Distribution, DISTRIBUTIONS, maskCovariance } from "../../distributions/index.js";
-import type { Path, TraceContext } from "../../inference/index.js";
+import { type Path, type TraceContext, whitening } from "../../inference/index.js";
 import { asMatrix, gaussianOf, hasReducedRank, type Parameter, priorArguments } from "../../model/index.js";
 import { priorLaw, projectorOf, type Ranks, type System } from "../../model/index.js";
+import type { Target } from "./density.js";
 import type { Update } from "./plan.js";
 import { type Shock, sumOverPath } from "./shocks.js";
 
-export interface Given {
+export interface Given extends Pick<Target, "scaleOf"> {
   readonly system: System;
   readonly rows: TraceContext["rows"];
   readonly path: Path;
   readonly ranks: Ranks;
-  /** That of the prior of a covariance of reduced rank. */
-  scaleOf(parameter: Parameter): Value;
   readonly key: Value;
 }
 
@@ -42,12 +41,6 @@ function drawFrom(distribution: string, args: readonly Value[], shape: ad.Shape,
   return law.draw(ad.randomNormal(key, [law.noiseSize]));
 }
 
-/** Columns that have the shock's covariance, made independent with variance 1. */
-function whitened({ covariance, seen }: Pick<Shock, "covariance" | "seen">, columns: Value): Value {
-  if (covariance.shape.length === 1) return ad.div(columns, ad.asColumn(ad.sqrt(select(seen, covariance, 1))));
-  return ad.solveTriangular(ad.cholesky(maskCovariance(covariance, seen)), columns);
-}
-
 /** Weighted least squares for the change from the present values, which keeps the sums small. */
 function drawCoefficients({ parameters, rules }: Update, given: Given): Value[] {
   const { system, ranks, key } = given;
@@ -64,9 +57,9 @@ function drawCoefficients({ parameters, rules }: Update, given: Given): Value[] 
   const priorPull = matmul(priorPrecision, sub(ad.concat(priors.map(({ mean }) => ad.flatten(mean))), present));
   const [precision, pull] = sumOverPath(given, rules, [priorPrecision, priorPull], (shockAt) => {
     const shock = shockAt();
-    const slopes = whitened(shock, ad.neg(ad.jacobian((flat) => shockAt(named(flat)).error)(present)));
-    const error = ad.flatten(whitened(shock, ad.asColumn(shock.error)));
-    return [matmul(transpose(slopes), slopes), matmul(transpose(slopes), error)];
+    const { whiten } = whitening(shock.covariance, shock.seen);
+    const slopes = whiten(ad.neg(ad.jacobian((flat) => shockAt(named(flat)).error)(present)));
+    return [matmul(transpose(slopes), slopes), matmul(transpose(slopes), whiten(shock.error))];
   });
   const root = ad.cholesky(precision);
   const noisy = add(ad.solveTriangular(root, pull), ad.randomNormal(key, [size]));

@@ -1,6 +1,6 @@
 // The loop nest that computes a lazy array into memory, reducing some of its axes if asked. One axis runs two lanes
 // at a time.
-import { range, type Shape, sizeOf, stridesOf } from "../../../autodiff/index.js";
+import { range, reductionStrides, type Shape, sizeOf } from "../../../autodiff/index.js";
 import type { Half } from "../../triangles.js";
 import { type Code, f64, f64x2, flow, I32, i32, V128, WORD } from "../code.js";
 import { withinHalf } from "../constants.js";
@@ -75,8 +75,7 @@ export function copied(emitter: Emitter, array: Lazy): View {
 
 export function reduced(emitter: Emitter, array: Lazy, axes: readonly number[], operation: "add" | "max"): View {
   const result = emitter.allocate(array.shape.filter((_, axis) => !axes.includes(axis)));
-  const kept = stridesOf(array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent)));
-  const strides = kept.map((stride, axis) => (axes.includes(axis) ? 0 : stride));
+  const strides = reductionStrides(array.shape, axes);
   compute(emitter, { ...result, shape: array.shape, strides }, array, { operation, resumes: false });
   return result;
 }

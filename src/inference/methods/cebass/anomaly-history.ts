@@ -13,9 +13,6 @@ interface Entry {
 }
 
 export class AnomalyHistory {
-  private readonly plan: Plan;
-  private readonly lag: number;
-  private readonly threshold: number;
   /** The histories of each stored set, the present one first. */
   private readonly sets: (Entry | undefined)[][] = [];
   private weights: number[] = [];
@@ -23,11 +20,10 @@ export class AnomalyHistory {
   private readonly times = new Map<number, Label>();
   private readonly reported = new WeakSet<Entry>();
 
-  constructor(plan: Plan, { lag, threshold }: { lag: number; threshold: number }) {
-    this.plan = plan;
-    this.lag = lag;
-    this.threshold = threshold;
-  }
+  constructor(
+    private readonly plan: Plan,
+    private readonly options: { lag: number; threshold: number },
+  ) {}
 
   /** Follows a filter that has just taken `row`, and judges the row that is `lag` before it. */
   record(belief: unknown, row: number, time: Label): FoundAnomaly[] {
@@ -43,7 +39,7 @@ export class AnomalyHistory {
     this.weights = histories.map((_, i) => Math.exp(logWeights[i]));
     this.times.set(row, time);
 
-    const due = row - this.lag;
+    const due = row - this.options.lag;
     if (due < 1) return [];
     const found = this.judge(due, new Set(), (entry) => this.reported.add(entry));
     this.times.delete(due);
@@ -88,7 +84,7 @@ export class AnomalyHistory {
       const here = weightOf((vote) => vote.row === row);
       const likelierLater = (vote?: Entry) => vote && vote.row > row && weightOf((to) => to.row === vote.row) > here;
       const probability = Math.min(weightOf(Boolean), 1);
-      if (probability < this.threshold || here === 0 || votes.some(likelierLater)) continue;
+      if (probability < this.options.threshold || here === 0 || votes.some(likelierLater)) continue;
       for (const vote of votes) if (vote) count(vote);
       found.push({ ...components[component], row, time, probability });
     }

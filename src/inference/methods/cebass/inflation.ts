@@ -1,6 +1,5 @@
 // How large an anomaly is. It adds a shock of variance 1/w, where w is its scale times a Gamma(2, 2) variable.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { ShockSensitivity } from "./shock-sensitivity.js";
 
 const SHAPE = 2;
@@ -8,18 +7,17 @@ const SHAPE = 2;
 const LOG_CONSTANT = Math.log(3 * Math.sqrt(Math.PI));
 
 export interface Inflation {
-  readonly precisions: Value;
   /** The variance of each shock, given the rows since. */
-  readonly variances: Value;
-  /** What each multiplies the weight of its shadow by. The derivative holds w fixed. */
-  readonly logFactors: Value;
+  readonly variances: ad.Value;
+  /** What each multiplies the weight of its particle by. The derivative holds w fixed. */
+  readonly logFactors: ad.Value;
 }
 
 /** Draws each w from near its posterior (the paper's Theorems 1, 2 and 5), or from its prior if the rows are silent. */
 export function drawInflation(
   seen: Pick<ShockSensitivity, "information" | "scores">,
-  scales: Value,
-  key: Value,
+  scales: ad.Value,
+  key: ad.Value,
 ): Inflation {
   const { information, scores } = seen;
   const [count] = scales.shape;
@@ -40,5 +38,5 @@ export function drawInflation(
   const precisions = ad.mul(scales, gammas);
   const variances = ad.div(1, ad.add(information, precisions));
   const logGain = ad.mul(0.5, ad.add(ad.log(ad.mul(precisions, variances)), ad.mul(ad.square(scores), variances)));
-  return { precisions, variances, logFactors: ad.select(informed, ad.add(logPriorOverProposal, logGain), 0) };
+  return { variances, logFactors: ad.select(informed, ad.add(logPriorOverProposal, logGain), 0) };
 }

@@ -1,15 +1,29 @@
 // What is fixed before any row: the noise components, and the explanations of a row that are tried.
 import { range, sizeOf } from "../../../autodiff/index.js";
-import { InputError } from "../../../diagnostics/index.js";
+import {
+  badSetting,
+  numberSetting,
+  type SettingsOf,
+  type SettingSpec,
+  wholeSetting,
+} from "../../../diagnostics/index.js";
 import { type Model, observedSeries, type Series, stateLayout } from "../../../model/index.js";
 
-export interface CebassSettings {
-  readonly particles: number;
-  readonly probability: number;
-  readonly power: number;
-  readonly horizons: readonly number[] | undefined;
-  readonly proposals: number;
-}
+const LONGEST_HORIZON = 1000;
+const isHorizon = (rows: unknown) => Number.isInteger(rows) && Number(rows) >= 1 && Number(rows) <= LONGEST_HORIZON;
+
+export const CEBASS_SETTINGS = {
+  particles: wholeSetting(20, 2, 100_000),
+  probability: numberSetting(1e-4, "from 0 to below 1", (chance) => chance >= 0 && chance < 1),
+  power: numberSetting(1, "of at least 1", (power) => power >= 1),
+  horizons: {
+    expected: `a list of whole numbers from 1 to ${LONGEST_HORIZON}, such as [1, 5, 20]`,
+    fallback: undefined,
+    accepts: (value) => Array.isArray(value) && value.length > 0 && value.every(isHorizon),
+  } as SettingSpec<readonly number[] | undefined>,
+  proposals: wholeSetting(1, 1, 100_000),
+};
+export type CebassSettings = SettingsOf<typeof CEBASS_SETTINGS>;
 
 /** One element of one equation's noise. */
 export interface NoiseComponent {
@@ -58,10 +72,6 @@ export function noiseComponents(model: Model): NoiseComponent[] {
   return [...componentsOf("reading", observedSeries(model)), ...componentsOf("jump", jumping)];
 }
 
-function refuse(message: string, hint: string): never {
-  throw new InputError({ code: "bad-setting", message, hint });
-}
-
 export function planOf(model: Model, settings: CebassSettings): Plan {
   const { particles, proposals } = settings;
   const components = noiseComponents(model);
@@ -73,13 +83,16 @@ export function planOf(model: Model, settings: CebassSettings): Plan {
   const logChance = settings.power * Math.log(settings.probability);
   const anyChance = components.length * Math.exp(logChance);
   if (anyChance >= 1) {
-    refuse(
+    throw badSetting(
       `'probability' leaves no chance of an ordinary row, as the model has ${components.length} noise components`,
       `keep it well below 1/${components.length}`,
     );
   }
   if (particles * Math.max(depth, components.length * horizons.length * proposals) > MOST_CANDIDATES) {
-    refuse("'cebass' would hold too many explanations of each row", "lower 'particles', 'proposals' or 'horizons'");
+    throw badSetting(
+      "'cebass' would hold too many explanations of each row",
+      "lower 'particles', 'proposals' or 'horizons'",
+    );
   }
 
   const family = (component: number, horizon: number, copies: number): Candidate[] =>

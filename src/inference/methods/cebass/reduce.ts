@@ -1,6 +1,5 @@
 // Fearnhead and Clifford's (2003) reduction of a weighted set: unbiased, and it keeps no member twice.
 import * as ad from "../../../autodiff/index.js";
-import type { Primitive, Value } from "../../../autodiff/index.js";
 
 function logAdd(a: number, b: number): number {
   const top = Math.max(a, b);
@@ -21,11 +20,9 @@ function logThreshold(logs: Float64Array, count: number): number {
   return threshold;
 }
 
-const reduceOp: Primitive<number> = {
+const reduceOp = ad.withoutDerivative<number>({
   name: "reduceCandidates",
-  costly: true,
   shapes: (_, count) => [[count], [count]],
-  influence: () => [false, false],
   evaluate([{ data: logs }, { data: uniform }], [{ data: indices }, { data: kept }], count) {
     indices.fill(0);
     if (logs.some(Number.isNaN)) return void kept.fill(Number.NaN);
@@ -47,10 +44,10 @@ const reduceOp: Primitive<number> = {
       keep(i);
     }
   },
-};
+});
 
 /** `count` of the candidates with their new log weights, which keep the old ones' derivatives. Spare places weigh 0. */
-export function reduceCandidates(logs: Value, count: number, key: Value): { indices: Value; logs: Value } {
+export function reduceCandidates(logs: ad.Value, count: number, key: ad.Value): { indices: ad.Value; logs: ad.Value } {
   const [indices, kept] = ad.apply(reduceOp, [ad.stopGradient(logs), ad.randomUniform(key, [])], count);
   return { indices, logs: ad.add(kept, ad.derivativeOnly(ad.take(logs, indices))) };
 }

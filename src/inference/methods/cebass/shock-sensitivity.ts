@@ -75,7 +75,7 @@ export function observeSensitivity(
   return { sensitivity: observed, logDensity: ad.mul(-0.5, ad.add(conditioned.logScale, distance)) };
 }
 
-/** The shadow whose shocks are in this row's readings, after the row. */
+/** The sensitivity whose shocks are in this row's readings, after the row. */
 export function observeBadReadings(
   { mean, covariance }: ShockSensitivity,
   sensor: Sensor,

@@ -1,6 +1,5 @@
 // The prior of each kind of anomaly, set from the filter's steady state so that a far outlier favours no kind.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Row, System } from "../../../model/index.js";
 import { condition } from "../../numerics/gaussian/condition.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
@@ -16,16 +15,16 @@ import {
 
 export interface Tuning {
   /** For each reading and then each jump: the mean of w, where an anomaly multiplies a variance by 1 + 1/w. */
-  readonly scales: Value;
+  readonly scales: ad.Value;
   /** Horizons × jumps: the share of each jump's probability that is proposed at each horizon. */
-  readonly shares: Value;
+  readonly shares: ad.Value;
 }
 
 /** They stand for a million rows. */
 const DOUBLINGS = 20;
 
 /** The filtered covariance after many rows like this one. Each step joins two equal spans of rows into one. */
-function steadyCovariance(system: System, row: Row, sensor: Sensor): Value {
+function steadyCovariance(system: System, row: Row, sensor: Sensor): ad.Value {
   const identity = ad.eye(system.layout.size);
   const { forward, noise } = linearTransition(system, row);
   const dynamics = forward(identity);

@@ -2,6 +2,7 @@
 // one covariance. Only bounded combinations are drawn, and only in the rows where they are bounded.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
+import { choiceSetting, type SettingsOf, shareSetting, wholeSetting } from "../../../diagnostics/index.js";
 import { chainCovariance, type Row, sandwich, shockChain, startChain } from "../../../model/index.js";
 import { condition } from "../../numerics/gaussian/condition.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
@@ -28,13 +29,12 @@ import { pin, type Pinned, withoutResidue } from "../../numerics/truncation/pin.
 import { estimateOf, type Mixture, mixtureSmoother, type Paths, type Trace } from "./smoother.js";
 import { drawInBox, logDivisor, logMassOf } from "../../numerics/truncation/truncate.js";
 
-export const VARIANTS = ["marginal", "temporal", "optimal", "bootstrap"] as const;
-
-export interface ConstrainedSettings {
-  readonly particles: number;
-  readonly resampleBelow: number;
-  readonly variant: (typeof VARIANTS)[number];
-}
+export const CONSTRAINED_SETTINGS = {
+  particles: wholeSetting(500, 1, 10_000_000),
+  resampleBelow: shareSetting(0.5),
+  variant: choiceSetting("marginal", ["marginal", "temporal", "optimal", "bootstrap"]),
+};
+export type ConstrainedSettings = SettingsOf<typeof CONSTRAINED_SETTINGS>;
 
 interface Particles {
   /** One in each column. */

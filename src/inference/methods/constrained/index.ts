@@ -1,18 +1,13 @@
 // Inference for linear-Gaussian models whose states keep within linear bounds.
-import { choiceSetting, numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
 import { filtering, type Method, type Setup } from "../../engine/contract.js";
 import { refuse, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
-import { CONSTRAINED_NAMES, constrainedFilter, type ConstrainedSettings, VARIANTS } from "./filter.js";
+import { CONSTRAINED_NAMES, CONSTRAINED_SETTINGS, constrainedFilter, type ConstrainedSettings } from "./filter.js";
 
 export const constrained: Method<ConstrainedSettings> = {
   name: "constrained",
   summary: "a Kalman filter with particles for the bounded directions",
-  settings: {
-    particles: wholeSetting(500, 1, 10_000_000),
-    resampleBelow: numberSetting(0.5, "from 0 to 1", (share) => share >= 0 && share <= 1),
-    variant: choiceSetting("marginal", VARIANTS),
-  },
+  settings: CONSTRAINED_SETTINGS,
   plan(model, asked) {
     const { whole, observation, bounds } = model.structure;
     const { variant } = asked;

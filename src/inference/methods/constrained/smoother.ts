@@ -4,12 +4,9 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Row, sandwich, type System } from "../../../model/index.js";
-import { type Marginal } from "../../marginals/marginal.js";
+import { GaussianMarginal, GaussianMixture, type Marginal, WeightedSample } from "../../marginals/index.js";
 import { linearTransition } from "../../numerics/gaussian/linearised.js";
 import type { Smoother } from "../../engine/contract.js";
-import { GaussianMarginal } from "../../marginals/gaussian.js";
-import { GaussianMixture } from "../../marginals/mixture.js";
-import { WeightedSample } from "../../marginals/sample.js";
 import { covarianceRoot } from "../../numerics/gaussian/roots.js";
 import { metropolisAmong } from "../../numerics/particles/rejoin.js";
 import { effectiveSize, ownIndices, systematicIndices } from "../../numerics/particles/weights.js";

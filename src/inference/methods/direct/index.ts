@@ -1,6 +1,5 @@
 // Models whose states have no noise, such as regressions and recurrent networks: their equations are simply run.
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { asColumn, lift, type Value } from "../../../autodiff/index.js";
 import {
   type Model,
   observationLogDensity,
@@ -11,15 +10,14 @@ import {
 } from "../../../model/index.js";
 import {
   type Filter,
-  filtering,
   type Method,
   type Predicting,
   type Setup,
+  smoothing,
   type Smoothing,
 } from "../../engine/contract.js";
 import { refuse, refuseConstraints, refuseDiffuse } from "../../engine/refusals.js";
-import { observedMoments } from "../../marginals/gaussian.js";
-import { WeightedSample } from "../../marginals/sample.js";
+import { observedMoments, WeightedSample } from "../../marginals/index.js";
 
 function randomState({ transitions, start }: Model): Obstacle | undefined {
   const drawn = [...transitions, ...startRules(start)].find(({ distribution }) => distribution !== undefined);
@@ -27,25 +25,20 @@ function randomState({ transitions, start }: Model): Obstacle | undefined {
   return start.stationary && { what: "a state starts as stationary", span: start.stationary.span };
 }
 
-interface Belief {
-  readonly state: Value;
-}
-
-function directFilter({
-  system,
-}: Setup<unknown>): Filter<Belief, undefined, Value> & Predicting<Belief> & Smoothing<Belief, Value, Value> {
-  const certain = (state: Value) => new WeightedSample(ad.asColumn(state));
+/** Its belief is the state itself. */
+function directFilter({ system }: Setup): Filter<Value, undefined, Value> & Predicting<Value> & Smoothing {
+  const certain = (state: Value) => new WeightedSample(asColumn(state));
   return {
-    start: (row) => ({ state: shockChain(startChain(system, row)) }),
-    predict: ({ state }, row) => ({ state: shockChain(system.transition(state, row)) }),
-    update: (belief, row) => ({
-      belief,
-      logLikelihood: observationLogDensity(system, belief.state, row),
-      memory: belief.state,
+    start: (row) => shockChain(startChain(system, row)),
+    predict: (state, row) => shockChain(system.transition(state, row)),
+    update: (state, row) => ({
+      belief: state,
+      logLikelihood: observationLogDensity(system, state, row),
+      memory: state,
     }),
-    estimate: ({ state }) => certain(state),
-    predictObserved: ({ state }, row) => observedMoments(system, state, row),
-    smoother: { start: () => ad.lift(0), step: (later, state) => ({ later, estimate: certain(state) }) },
+    estimate: certain,
+    predictObserved: (state, row) => observedMoments(system, state, row),
+    smoother: { start: () => lift(0), step: (later, state: Value) => ({ later, estimate: certain(state) }) },
   };
 }
 
@@ -60,11 +53,6 @@ export const direct: Method<object> = {
     refuseConstraints(model) ?? {
       accuracy: "exact",
       members: 1,
-      operations: {
-        ...filtering(directFilter, { state: "state" }),
-        likelihood: directFilter,
-        smoother: directFilter,
-        predictive: directFilter,
-      },
+      operations: { ...smoothing(directFilter, "state"), predictive: directFilter },
     },
 };

@@ -32,16 +32,12 @@ interface Retraced {
 /** The paper's sigma points: two along each direction, with equal weights. */
 const sigmaPoints = (model: Model) => ({ reach: Math.sqrt(stateLayout(model).size), shiftWeight: -1 });
 
-const remainders = new WeakMap<Model, Model>();
-
 /** The model without its guess, and without the equations of the series that the guess speaks for. */
-export function withoutInverse(model: Model): Model {
+export const withoutInverse = ad.memoized((model: Model): Model => {
   const isReplaced = ({ targets }: Rule) => targets.some((series) => model.inverse?.given.includes(series));
   const equations = model.equations.filter((rule) => !isReplaced(rule));
-  const rest = remainders.get(model) ?? assemble({ ...model, equations, inverse: undefined });
-  remainders.set(model, rest);
-  return rest;
-}
+  return assemble({ ...model, equations, inverse: undefined });
+});
 
 export function isLinear({ structure }: Model): boolean {
   return !structure.whole.nonlinear && !structure.angle;

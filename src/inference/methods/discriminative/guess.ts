@@ -13,7 +13,7 @@ export interface GuessReading {
   readonly seen: Value;
   /** The slope in the state of a further term of the log density. */
   readonly tilt?: Value;
-  /** What turns the log density of the sighting and the tilt into that of the guess over the long-run distribution. */
+  /** What turns the log density of the reading and the tilt into that of the guess over the long-run distribution. */
   readonly logScale?: Value;
   readonly clipped?: Value;
 }
@@ -39,7 +39,7 @@ export function plainReading(system: System, inverse: InverseModel, row: Row): G
 const ROUNDING = 1e-9;
 
 /**
- * The guess N(f, Q) divided by the long-run N(m, S). Along directions in which S is 1 and Q is d, that is a sighting
+ * The guess N(f, Q) divided by the long-run N(m, S). Along directions in which S is 1 and Q is d, that is a reading
  * with variance d / (1 − d) and a tilt. Cutting d to 1 is the paper's clip, which leaves the tilt alone.
  */
 export function dividedReading(plain: GuessReading, longRun: Moments, { span }: InverseModel): GuessReading {

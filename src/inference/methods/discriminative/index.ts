@@ -1,7 +1,7 @@
 // The discriminative Kalman filter (Burkhart et al., 2020), for a model that guesses its states from each row of data.
-import { counted } from "../../../diagnostics/index.js";
-import { flagSetting } from "../../../diagnostics/settings.js";
+import { counted, flagSetting, thatApply } from "../../../diagnostics/index.js";
 import type { InverseModel, Model } from "../../../model/index.js";
+import { sumOf } from "../../../optim/vector.js";
 import { filtering, type Findings, type Method, type Review, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { KALMAN_NAMES } from "../../numerics/gaussian/filter.js";
@@ -44,8 +44,6 @@ function refusal(model: Model, { robust }: DiscriminativeSettings): Refusal | un
   );
 }
 
-const total = (values: Float64Array) => values.reduce((sum, value) => sum + value, 0);
-
 export const discriminative: Method<DiscriminativeSettings> = {
   name: "discriminative",
   summary: "merges a guess at the states from each row, with no equation for what is recorded",
@@ -65,14 +63,12 @@ export const discriminative: Method<DiscriminativeSettings> = {
 };
 
 function review({ monitors }: Review, { robust }: DiscriminativeSettings): Findings {
-  const [partial, clipped] = [total(monitors.partial), robust ? 0 : total(monitors.clipped)];
-  const warnings = [];
-  if (partial > 0) warnings.push(`there is no guess for ${counted(partial, "row")} with only some of the given values`);
-  if (clipped > 0) {
-    warnings.push(
+  const [partial, clipped] = [sumOf(monitors.partial), robust ? 0 : sumOf(monitors.clipped)];
+  const warnings = thatApply([
+    partial > 0 && `there is no guess for ${counted(partial, "row")} with only some of the given values`,
+    clipped > 0 &&
       `in ${counted(clipped, "row")} the guess was wider than the long-run distribution, and was cut to it`,
-    );
-  }
+  ]);
   if (robust) return { warnings };
-  return { warnings, diagnostics: { clippedRows: clipped, logEvidenceRatio: total(monitors.evidenceRatio) } };
+  return { warnings, diagnostics: { clippedRows: clipped, logEvidenceRatio: sumOf(monitors.evidenceRatio) } };
 }

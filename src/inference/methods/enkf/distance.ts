@@ -1,6 +1,6 @@
 // Where the elements of the state lie, and how far apart, for the taper.
-import { range, sizeOf } from "../../../autodiff/index.js";
-import type { SettingSpec } from "../../../diagnostics/settings.js";
+import { range, sizeOf, totalSize } from "../../../autodiff/index.js";
+import type { SettingSpec } from "../../../diagnostics/index.js";
 import { type Model, type Series, withRole } from "../../../model/index.js";
 import type { Refusal } from "../../engine/refusals.js";
 
@@ -45,18 +45,10 @@ export interface Geometry {
   placesOf(series: Series): number[] | undefined;
 }
 
-function sizeOfSeries({ shape }: Series): number {
-  return sizeOf(shape);
-}
-
-function totalSize(states: readonly Series[]): number {
-  return states.reduce((total, series) => total + sizeOfSeries(series), 0);
-}
-
 /** A line or a ring has a place for each element of the largest state, or for each state if they are all scalars. */
 function countPlaces(states: readonly Series[], distance: Distance): number {
   if (typeof distance !== "string") return distance.length;
-  const largest = Math.max(1, ...states.map(sizeOfSeries));
+  const largest = Math.max(1, ...states.map(({ shape }) => sizeOf(shape)));
   return largest > 1 ? largest : states.length;
 }
 
@@ -76,7 +68,7 @@ export function geometryOf(model: Model, distance: Distance = "line"): Geometry 
     places,
     between: metric(distance, places),
     placesOf(series) {
-      const size = sizeOfSeries(series);
+      const size = sizeOf(series.shape);
       if (places !== totalSize(states)) return size === places ? range(size) : undefined;
       const first = totalSize(states.slice(0, states.indexOf(series)));
       return range(size).map((i) => first + i);
@@ -94,8 +86,8 @@ export function refuseDistance(model: Model, distance: Distance = "line"): Refus
   if (grid)
     return { needs, what: `'${grid.name}' is a matrix, which does not lie on a ${distance}`, span: grid.span, hint };
   const unplaced = states.filter((series) => !geometry.placesOf(series));
-  const misfit = unplaced.find((series) => sizeOfSeries(series) > 1 || unplaced.length === states.length);
+  const misfit = unplaced.find((series) => sizeOf(series.shape) > 1 || unplaced.length === states.length);
   if (!misfit) return undefined;
-  const what = `there are ${geometry.places} places and '${misfit.name}' has size ${sizeOfSeries(misfit)}`;
+  const what = `there are ${geometry.places} places and '${misfit.name}' has size ${sizeOf(misfit.shape)}`;
   return { needs, what, span: misfit.span, hint };
 }

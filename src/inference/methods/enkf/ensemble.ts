@@ -9,19 +9,15 @@ export interface Spread {
   readonly deviations: Value;
 }
 
-function hasAngles(angles: Value): boolean {
-  return ad.tensorOf(angles).data.includes(1);
-}
-
 /** The members with the rows wrapped where the constant vector `angles` is 1. */
 export function wrapRows(angles: Value, members: Value): Value {
-  return hasAngles(angles) ? wrapWhere(ad.asColumn(angles), members) : members;
+  return wrapWhere(ad.asColumn(angles), members);
 }
 
 /** Each angle is counted on the turn that lies nearest to the circular mean of its row. */
 export function spreadOf(members: Value, angles: Value): Spread {
   let unwrapped = members;
-  if (hasAngles(angles)) {
+  if (angles.fill !== 0) {
     const fixed = ad.stopGradient(members);
     const direction = ad.atan2(ad.sum(ad.sin(fixed), 1), ad.sum(ad.cos(fixed), 1));
     const centre = ad.asColumn(ad.select(angles, direction, 0));

@@ -2,26 +2,27 @@
 // "Auto-differentiable Ensemble Kalman Filters" (2022). With the draws fixed it is smooth in the parameters.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
+import { numberSetting, positive, type SettingsOf, wholeSetting } from "../../../diagnostics/index.js";
 import { LOG_2PI, maskCovariance } from "../../../distributions/index.js";
 import { type GaussianObservation, gaussianObservation } from "../../../model/index.js";
 import type { Filter, Predicting, Setup, Smoothing } from "../../engine/contract.js";
-import { GaussianMarginal } from "../../marginals/gaussian.js";
-import { WeightedSample } from "../../marginals/sample.js";
+import { GaussianMarginal, WeightedSample } from "../../marginals/index.js";
 import { type Analysis, inObservationSpace, inSmallerSpace } from "./analysis.js";
-import { type Distance, geometryOf } from "./distance.js";
+import { distanceSetting, geometryOf } from "./distance.js";
 import { Dynamics } from "./dynamics.js";
 import { type Draws, randomDraws, type Spread, spreadOf } from "./ensemble.js";
 import { ensembleSmoother } from "./smoother.js";
 import { readsOf, Taper } from "./taper.js";
 
-export interface EnsembleSettings {
-  readonly particles: number;
+export const ENSEMBLE_SETTINGS = {
+  particles: wholeSetting(100, 2),
   /** The distance at which covariances are damped to 5/24. From twice as far they are zero. */
-  readonly taper: number | undefined;
-  readonly distance: Distance | undefined;
+  taper: positive(undefined),
+  distance: distanceSetting,
   /** What the forecast covariance is multiplied by before an update. */
-  readonly inflation: number;
-}
+  inflation: numberSetting(1, "of at least 1, which is no inflation", (factor) => factor >= 1),
+};
+export type EnsembleSettings = SettingsOf<typeof ENSEMBLE_SETTINGS>;
 
 export function ensembleFilter(
   { system, settings, key }: Setup<EnsembleSettings>,

@@ -1,10 +1,9 @@
 // The ensemble Kalman filter, for nonlinear models with many states.
-import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
 import { factsOf, type Model, type Obstacle } from "../../../model/index.js";
-import { filtering, type Method, type Review } from "../../engine/contract.js";
+import { type Method, type Review, smoothing } from "../../engine/contract.js";
 import { lawThat, type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
-import { distanceSetting, geometryOf, refuseDistance } from "./distance.js";
-import { ensembleFilter, type EnsembleSettings } from "./filter.js";
+import { geometryOf, refuseDistance } from "./distance.js";
+import { ENSEMBLE_SETTINGS, ensembleFilter, type EnsembleSettings } from "./filter.js";
 import { INVALID_TAPER, isValidTaper } from "./taper.js";
 
 /** The update moves members by any amount, which a count cannot follow. */
@@ -34,12 +33,7 @@ function lostTrack({ monitors, data: { observations } }: Review): string[] {
 export const enkf: Method<EnsembleSettings> = {
   name: "enkf",
   summary: "the ensemble Kalman filter",
-  settings: {
-    particles: wholeSetting(100, 2),
-    taper: numberSetting(undefined, "above 0", (radius) => radius > 0),
-    distance: distanceSetting,
-    inflation: numberSetting(1, "of at least 1, which is no inflation", (factor) => factor >= 1),
-  },
+  settings: ENSEMBLE_SETTINGS,
   plan(model, settings) {
     const { observation, constraint } = model.structure;
     return (
@@ -57,12 +51,7 @@ export const enkf: Method<EnsembleSettings> = {
         members: settings.particles,
         suits:
           model.structure.name === "nonlinear-gaussian" ? "the noise is Gaussian, and the states are many" : undefined,
-        operations: {
-          ...filtering(ensembleFilter, ""),
-          likelihood: ensembleFilter,
-          smoother: ensembleFilter,
-          predictive: ensembleFilter,
-        },
+        operations: { ...smoothing(ensembleFilter, ""), predictive: ensembleFilter },
         review: (run) => ({ warnings: [...invalidTaper(model, settings), ...lostTrack(run)] }),
       }
     );

@@ -1,7 +1,6 @@
 // A few steps of any optimiser of the table, inside a graph. The graph gives each gradient, and the optimiser's own
 // code gives the move. Its state passes between steps as a vector, so that a step is a function of its inputs alone.
 import * as ad from "../../../autodiff/index.js";
-import type { Primitive, Value } from "../../../autodiff/index.js";
 import type { Diagnostic } from "../../../diagnostics/index.js";
 import type { Groups, Optimizer } from "../../../optim/optimizer.js";
 
@@ -52,7 +51,7 @@ const isFiniteTensor = ({ data }: ad.Tensor) => data.every(Number.isFinite);
 
 let primitivesMade = 0;
 
-function stepPrimitive(optimizer: Optimizer, groups: Groups, template: unknown): Primitive<undefined> {
+function stepPrimitive(optimizer: Optimizer, groups: Groups, template: unknown): ad.Primitive<undefined> {
   return {
     // Nodes with one name and the same inputs are taken to be the same.
     name: `optimizerStep${primitivesMade++}`,
@@ -72,7 +71,7 @@ function stepPrimitive(optimizer: Optimizer, groups: Groups, template: unknown):
 }
 
 /** Where `steps` steps down `loss` lead from `start`, with the optimiser started afresh. It has no derivative. */
-export type Descent = (loss: (position: Value) => Value, start: Value) => Value;
+export type Descent = (loss: (position: ad.Value) => ad.Value, start: ad.Value) => ad.Value;
 
 export function descentBy(optimizer: Optimizer, groups: Groups, steps: number): Descent {
   const origin = new Float64Array(groups.reduce((total, size) => total + size));
@@ -80,7 +79,7 @@ export function descentBy(optimizer: Optimizer, groups: Groups, steps: number): 
   const template = optimizer.update(origin, optimizer.init(origin, groups), origin).state;
   const primitive = stepPrimitive(optimizer, groups, template);
   return (loss, start) => {
-    const step = ([position, memory, taken]: Value[]) => {
+    const step = ([position, memory, taken]: ad.Value[]) => {
       const { value, grad } = ad.valueAndGrad(loss)(position);
       const moved = ad.apply(primitive, [position, memory, taken, value, grad], undefined);
       return { carry: [...moved, ad.add(taken, 1)] };

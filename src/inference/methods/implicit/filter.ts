@@ -1,6 +1,5 @@
 // The filter: move one state vector by the transition's mean, then take a few steps down the row's loss.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Diagnostic } from "../../../diagnostics/index.js";
 import { centreChain, centreOf, nearestTurn, observationLogDensity, observedSeries } from "../../../model/index.js";
 import { type Row, startChain, type System } from "../../../model/index.js";
@@ -10,7 +9,7 @@ import { descentBy } from "./descent.js";
 import { type ImplicitSettings, optimizerOf } from "./settings.js";
 
 /** Half the sum of the squared errors of the recorded cells, whatever their noise. */
-function squaredLoss(system: System, x: Value, row: Row): Value {
+function squaredLoss(system: System, x: ad.Value, row: Row): ad.Value {
   const context = system.contextAt(x, row);
   const terms = system.model.observations.map(({ law: lawIn, targets, span }) => {
     const law = lawIn(context);
@@ -41,7 +40,7 @@ function rangesRead({ model, layout }: System): [start: number, end: number][] {
   });
 }
 
-function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: Value, row: Row) => Value {
+function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: ad.Value, row: Row) => ad.Value {
   const ranges = rangesRead(system);
   if (ranges.length === 0 || settings.iterations === 0) return (predicted) => predicted;
   const groups = ranges.map(([start, end]) => end - start);
@@ -49,7 +48,7 @@ function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: V
   const loss = LOSSES[settings.loss];
   return (predicted, row) => {
     const kept = (start: number, end: number) => (end > start ? [ad.slice(predicted, start, end)] : []);
-    const whole = (moved: Value) =>
+    const whole = (moved: ad.Value) =>
       ad.concat([
         ...kept(0, ranges[0][0]),
         ...ad.split(moved, groups).flatMap((part, i) => {
@@ -70,7 +69,7 @@ const runaway = (): Diagnostic => ({
   hint: "check that the transition is stable at these parameters, or lower the optimiser's rate",
 });
 
-export function implicitFilter(setup: Setup<ImplicitSettings>): Filter<Value> {
+export function implicitFilter(setup: Setup<ImplicitSettings>): Filter<ad.Value> {
   const { system } = setup;
   const correct = corrector(setup);
   return {

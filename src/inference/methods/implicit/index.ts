@@ -1,6 +1,6 @@
 // Bencomo, Snell and Griffiths's (2023) implicit MAP filter, in which stopping an optimiser early stands for the prior.
-import { quoted } from "../../../diagnostics/index.js";
-import { centreOf, dependenceOf, type Model, type Obstacle, parameterShapes, probe } from "../../../model/index.js";
+import { quoted, thatApply } from "../../../diagnostics/index.js";
+import { centreOf, dependenceOf, type Model, type Obstacle, probeIn } from "../../../model/index.js";
 import { type Series, withRole } from "../../../model/index.js";
 import { filtering, type Findings, type Method, type Review } from "../../engine/contract.js";
 import { lawThat, refuse, refuseDiffuse } from "../../engine/refusals.js";
@@ -11,10 +11,9 @@ const isState = ({ role }: Series) => role === "state";
 
 /** An observation that reads the states only for its spread, as one of a volatility does. */
 function blindMean(model: Model): Obstacle | undefined {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
   const blind = model.observations.find((rule) => {
     if (!rule.needs.reads.some(({ series }) => isState(series))) return false;
-    const probed = probe(rule.law, options, (law) => [centreOf(law)]);
+    const probed = probeIn(model, rule.law, (law) => [centreOf(law)]);
     return !dependenceOf(probed, isState)[0].on;
   });
   return blind && { what: `the mean of '${blind.targets[0].name}' does not`, span: blind.span };
@@ -61,12 +60,11 @@ export const implicit: Method<ImplicitSettings> = {
 };
 
 function review({ data }: Review): Findings {
-  const warnings = [`'implicit' gives no variances, no intervals and no likelihood: ${ONE_VECTOR}`];
   const unread = unreadStates(data.model);
-  if (unread.length > 0) {
-    warnings.push(
+  const warnings = thatApply([
+    `'implicit' gives no variances, no intervals and no likelihood: ${ONE_VECTOR}`,
+    unread.length > 0 &&
       `'implicit' corrects only the states that an observation reads, so nothing but the transition moves ${quoted(unread, "and")}`,
-    );
-  }
+  ]);
   return { warnings };
 }

@@ -1,15 +1,9 @@
 // The settings of the implicit filter, one of which is an optimiser with settings of its own.
-import { listed } from "../../../diagnostics/index.js";
-import { choiceSetting, readSettings, type SettingSpecs, wholeSetting } from "../../../diagnostics/settings.js";
+import { listed, readSettings } from "../../../diagnostics/index.js";
+import { choiceSetting, type SettingsOf, type SettingSpec, wholeSetting } from "../../../diagnostics/settings.js";
 import type { MethodCall } from "../../../model/index.js";
 import type { Optimizer, OptimizerKind } from "../../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../../optim/optimizers.js";
-
-export interface ImplicitSettings {
-  readonly updater: string | MethodCall;
-  readonly iterations: number;
-  readonly loss: "nll" | "squared";
-}
 
 const NAMES = OPTIMIZERS.map(({ name }) => name);
 
@@ -19,16 +13,17 @@ function isOptimizerCall(value: unknown): boolean {
   return NAMES.includes(name) && typeof settings === "object" && settings !== null;
 }
 
-export const IMPLICIT_SETTINGS: SettingSpecs<ImplicitSettings> = {
+export const IMPLICIT_SETTINGS = {
   updater: {
     expected: `${listed(NAMES, "or")}, with any settings and no quotes, as in adam(rate: 0.1)`,
     choices: NAMES,
     fallback: { name: "adam", settings: { rate: 0.1 } },
     accepts: isOptimizerCall,
-  },
+  } as SettingSpec<string | MethodCall>,
   iterations: wholeSetting(50, 0, 100_000),
   loss: choiceSetting("nll", ["nll", "squared"]),
 };
+export type ImplicitSettings = SettingsOf<typeof IMPLICIT_SETTINGS>;
 
 /** Throws if the optimiser's own settings are wrong. */
 export function optimizerOf({ updater }: ImplicitSettings): Optimizer {

@@ -1,8 +1,9 @@
 // Collapsing a wide observation to as many numbers as it has states to tell of, after Jungbacker and Koopman (2015).
 import * as ad from "../../../autodiff/index.js";
-import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
+import { add, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/index.js";
 import type { LinearObservation } from "../../numerics/gaussian/linearised.js";
+import { isDefinite, whitening } from "../../numerics/gaussian/roots.js";
 
 /** Each state's loadings must keep this share of their square beside the earlier ones', or the basis would lose digits. */
 const INDEPENDENT = 1e-4;
@@ -17,18 +18,19 @@ export interface Collapsed {
 /** `read` holds the positions in the state that the observation can depend on. */
 export function collapse(wide: LinearObservation, read: readonly number[]): Collapsed {
   const [count, size] = wide.loadings.shape;
-  const noise = whitening(wide.noise);
+  const isNoisy = isDefinite(wide.noise, INDEPENDENT);
+  const noise = whitening(wide.noise, ad.broadcast(isNoisy, [count]));
   const white = noise.whiten(ad.take(wide.loadings, ad.constant(read), 1));
   const gram = matmul(transpose(white), white);
-  const isIndependent = hasPivots(gram, INDEPENDENT);
+  const isIndependent = isDefinite(gram, INDEPENDENT);
   const root = ad.cholesky(select(isIndependent, gram, ad.eye(read.length)));
   const basis = ad.solveTriangular(root, transpose(white));
   const loadings = ad.scatterAdd(transpose(root), ad.constant(read), size, 1);
   const logScale = add(noise.logDet, (count - read.length) * LOG_2PI);
   return {
-    usable: ad.and(noise.usable, isIndependent),
+    usable: ad.and(isNoisy, isIndependent),
     observation() {
-      const residual = ad.flatten(noise.whiten(ad.asColumn(wide.residual(wide.predicted))));
+      const residual = noise.whiten(wide.residual(wide.predicted));
       const within = matmul(basis, residual);
       // No state can explain this part, so it is noise alone.
       const beyond = sub(residual, matmul(within, basis));
@@ -42,24 +44,4 @@ export function collapse(wide: LinearObservation, read: readonly number[]): Coll
       };
     },
   };
-}
-
-/** Whether each pivot of the Cholesky factor keeps more than this share of its diagonal entry. */
-function hasPivots(matrix: Value, share: number): Value {
-  const fixed = ad.stopGradient(matrix);
-  const pivots = ad.square(ad.diagonalOf(ad.cholesky(fixed, { singular: true })));
-  return ad.not(ad.sum(ad.not(ad.less(mul(share, ad.diagonalOf(fixed)), pivots))));
-}
-
-/** What makes the noise standard normal, from its variances or its covariance. */
-function whitening(noise: Value) {
-  if (noise.shape.length === 1) {
-    const usable = ad.not(ad.sum(ad.not(ad.less(0, noise))));
-    const variances = select(usable, noise, 1);
-    const factors = ad.asColumn(div(1, ad.sqrt(variances)));
-    return { usable, logDet: ad.sum(ad.log(variances)), whiten: (columns: Value) => mul(factors, columns) };
-  }
-  const usable = hasPivots(noise, INDEPENDENT);
-  const root = ad.cholesky(select(usable, noise, ad.eye(noise.shape[0])));
-  return { usable, logDet: ad.choleskyLogDet(root), whiten: (columns: Value) => ad.solveTriangular(root, columns) };
 }

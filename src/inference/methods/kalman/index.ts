@@ -1,12 +1,12 @@
 // Exact inference for linear models with Gaussian noise.
 import * as ad from "../../../autodiff/index.js";
-import { counted } from "../../../diagnostics/index.js";
-import { flagSetting } from "../../../diagnostics/settings.js";
-import { type Model, parameterShapes, probe, startRules } from "../../../model/index.js";
+import { counted, flagSetting, thatApply } from "../../../diagnostics/index.js";
+import { type Model, probeIn, startRules } from "../../../model/index.js";
+import { largest } from "../../../optim/vector.js";
 import type { Findings, Method, Plan, Review, Setup } from "../../engine/contract.js";
 import { refuseUnlessLinearGaussian } from "../../engine/refusals.js";
 import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
+import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/condition.js";
 import { kalmanDisturbances } from "./disturbances.js";
 import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
 import type { Dataset } from "../../panel/dataset.js";
@@ -27,13 +27,9 @@ interface KalmanSettings {
 const VAGUE = 1e6;
 
 function largestStartVariance(model: Model): number {
-  const parameterShape = parameterShapes(model.parameters);
   const rules = new Set(startRules(model.start));
-  const covariances = [...rules].map((rule) => probe(rule.law, { parameterShape }).result.gaussian?.covariance);
-  return covariances.reduce(
-    (largest, covariance) => covariance?.data?.reduce((a, b) => Math.max(a, b), largest) ?? largest,
-    0,
-  );
+  const covariances = [...rules].map((rule) => probeIn(model, rule.law).result.gaussian?.covariance);
+  return Math.max(0, ...covariances.map((covariance) => (covariance?.data ? largest(covariance.data) : 0)));
 }
 
 /** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
@@ -90,18 +86,12 @@ function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model"
 }
 
 function review({ monitors }: Review): Findings {
-  const warnings: string[] = [];
   const unsettled = monitors.unsettled?.[0];
-  if (unsettled) {
-    const what = counted(unsettled, "combination");
-    warnings.push(
-      `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
-    );
-  }
-  if (monitors.diluted?.includes(1)) {
-    warnings.push(
+  const warnings = thatApply([
+    unsettled > 0 &&
+      `the data says nothing about ${counted(unsettled, "combination")} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
+    monitors.diluted?.includes(1) &&
       "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
-    );
-  }
+  ]);
   return { warnings };
 }

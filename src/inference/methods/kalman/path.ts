@@ -2,12 +2,10 @@
 // data, so it becomes a draw once each of those is shifted by a draw of its own noise. Shifting them, rather than
 // subtracting a simulated series, keeps the digits when the dynamics are explosive.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import { gaussianOf, linksOf, type Row, shockChain, type System } from "../../../model/index.js";
-import { type Marginal } from "../../marginals/marginal.js";
+import { GaussianMarginal, type Marginal } from "../../marginals/index.js";
 import type { Path, Setup } from "../../engine/contract.js";
 import { bothPasses } from "../../engine/passes.js";
-import { GaussianMarginal } from "../../marginals/gaussian.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { kalmanFilter } from "../../numerics/gaussian/filter.js";
 import { atTheMean, type Linearisation } from "../../numerics/gaussian/linearised.js";
@@ -16,14 +14,14 @@ import { covarianceRoot } from "../../numerics/gaussian/roots.js";
 const STREAMS = { start: 1, vague: 2, transition: 3, observation: 4 };
 
 /** `covariance` is a vector of variances, or a matrix that may be singular. */
-function noiseWith(covariance: Value, key: Value): Value {
+function noiseWith(covariance: ad.Value, key: ad.Value): ad.Value {
   const standard = ad.randomNormal(key, [covariance.shape[0]]);
   return covariance.shape.length === 1
     ? ad.mul(ad.sqrt(covariance), standard)
     : ad.matmul(covarianceRoot(covariance), standard);
 }
 
-function shiftedStart(start: AugmentedStart, key: Value): AugmentedStart {
+function shiftedStart(start: AugmentedStart, key: ad.Value): AugmentedStart {
   const mean = ad.add(start.mean, noiseWith(start.covariance, ad.foldKey(key, STREAMS.start)));
   if (!start.unknown) return { ...start, mean };
   // A flat prior is the same wherever it is centred.
@@ -32,7 +30,7 @@ function shiftedStart(start: AugmentedStart, key: Value): AugmentedStart {
   return { ...start, mean: ad.add(mean, ad.matmul(effect, vague)) };
 }
 
-function shiftedRows(system: System, key: Value): Linearisation {
+function shiftedRows(system: System, key: ad.Value): Linearisation {
   const exact = atTheMean(system);
   const keyFor = (stream: number, row: Row) => ad.foldKey(ad.foldKey(key, stream), row.t);
   return {
@@ -56,12 +54,12 @@ function shiftedRows(system: System, key: Value): Linearisation {
   };
 }
 
-function drawnState(estimate: Marginal): Value {
+function drawnState(estimate: Marginal): ad.Value {
   const { mean, flat } = estimate as GaussianMarginal;
   return flat ? ad.select(ad.sum(ad.abs(flat), 1), Number.NaN, mean) : mean;
 }
 
-export function drawKalmanPath(setup: Setup<unknown>, start: AugmentedStart, key: Value): Path {
+export function drawKalmanPath(setup: Setup<unknown>, start: AugmentedStart, key: ad.Value): Path {
   const { system, rows } = setup;
   const filter = kalmanFilter(setup, shiftedStart(start, key), shiftedRows(system, key));
   const { later, memories, picked: outputs } = bothPasses(setup, filter, ({ estimate }) => drawnState(estimate));

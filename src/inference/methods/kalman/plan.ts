@@ -1,8 +1,6 @@
 // Which shortcuts to the Kalman likelihood a model allows, and whether its data will repay compiling them.
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { dependentResults, traceProgram, type Value } from "../../../autodiff/index.js";
 import { type Model, type RowFormat, stateLayout, System } from "../../../model/index.js";
-import { parameterMap } from "../../engine/series-problem.js";
 import type { Dataset } from "../../panel/dataset.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
 
@@ -66,13 +64,13 @@ function wholeRows({ format: { values, flags, width }, packed, kept }: Dataset) 
 function variation(model: Model, format: RowFormat): { observation: boolean; transition: boolean } {
   const layout = stateLayout(model);
   const shapes = [[format.width], [layout.size, 1], ...model.parameters.map(({ shape }) => shape)];
-  const region = ad.traceProgram(shapes, ([packed, column, ...parameters]: Value[]) => {
-    const system = new System(model, layout, parameterMap(model, parameters));
+  const region = traceProgram(shapes, ([packed, column, ...parameters]: Value[]) => {
+    const system = System.of(model, parameters, layout);
     const { loadings, noise } = linearObservation(system, format.unpack(packed));
     const transition = linearTransition(system, format.unpack(packed));
     return [loadings, noise, transition.forward(column), transition.noise()];
   });
-  const [loadings, noise, slopes, shocks] = ad.dependentResults(
+  const [loadings, noise, slopes, shocks] = dependentResults(
     region,
     shapes.map((_, i) => i === 0),
     "value",

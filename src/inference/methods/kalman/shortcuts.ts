@@ -1,11 +1,9 @@
 // The Kalman likelihood by way of a collapsed observation or the steady state. Rows with gaps go the long way.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { collapse } from "./collapse.js";
-import { condition, type Measurement } from "../../numerics/gaussian/condition.js";
-import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
+import { condition, dilutionOf, type Measurement, MOST_DILUTION } from "../../numerics/gaussian/condition.js";
 import {
   type KalmanBelief,
   kalmanFilter,
@@ -48,8 +46,8 @@ export function withShortcuts(
       belief: "steadiness" in found ? { kalman: belief, steadiness: found.steadiness } : afresh(belief),
       logLikelihood,
       deferred: deferred && {
-        innovations: padded(deferred.innovations, count),
-        precisions: padded(deferred.precisions, count),
+        innovations: ad.padTo(deferred.innovations, count),
+        precisions: ad.padTo(deferred.precisions, count),
       },
       monitors: { diluted: ad.less(MOST_DILUTION, dilution) },
     };
@@ -86,13 +84,7 @@ export function withShortcuts(
   };
 }
 
-function conditionAsUsual(prior: Value, measurement: Measurement, startVariances: Value) {
+function conditionAsUsual(prior: ad.Value, measurement: Measurement, startVariances: ad.Value) {
   const conditioned = condition(ad.mirrorLower(prior), measurement);
   return { conditioned, dilution: dilutionOf(startVariances, conditioned) };
-}
-
-/** With rows of zeros, which have no weight, up to `count`. */
-function padded(rows: Value, count: number): Value {
-  const [present, ...rest] = rows.shape;
-  return present === count ? rows : ad.concat([rows, ad.zeros([count - present, ...rest])]);
 }

@@ -1,8 +1,7 @@
 // The steady state: once the covariance and its derivatives have stopped changing, only the means are updated.
 import * as ad from "../../../autodiff/index.js";
 import { matmul, mul, select, sub, type Value } from "../../../autodiff/index.js";
-import { condition, type Conditioned, type Measurement } from "../../numerics/gaussian/condition.js";
-import { dilutionOf } from "../../numerics/gaussian/dilution.js";
+import { condition, type Conditioned, dilutionOf, type Measurement } from "../../numerics/gaussian/condition.js";
 
 /** A covariance's errors, and those of its derivatives, shrink as the square of the probe. */
 const FORGOTTEN = 1e-8;

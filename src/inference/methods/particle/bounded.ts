@@ -1,6 +1,5 @@
 // The particle filter's draws under constraints.
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { add, foldKey, mapLast, sub, type Value, zeros } from "../../../autodiff/index.js";
 import { type Bounds, type Model, slacksAt } from "../../../model/index.js";
 import { type Refusal, refuse } from "../../engine/refusals.js";
 import { noSlopeIn } from "../../numerics/truncation/box.js";
@@ -11,8 +10,8 @@ import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
 export function drawBounded(arrival: Arrival, form: GradientForm, key: Value): Drawn & { logWeights: Value } {
   const { system, row, parents, chainOf } = arrival;
   const drawWith = (noise: Value) =>
-    ad.mapLast(([parent, own]) => drawParticle(chainOf(parent), own, form), [parents, noise]);
-  const { noise, logWeights = ad.zeros([parents.shape[1]]) } = (form === "pathwise" ? invertedNoise : screenedNoise)(
+    mapLast(([parent, own]) => drawParticle(chainOf(parent), own, form), [parents, noise]);
+  const { noise, logWeights = zeros([parents.shape[1]]) } = (form === "pathwise" ? invertedNoise : screenedNoise)(
     arrival,
     key,
   );
@@ -21,10 +20,10 @@ export function drawBounded(arrival: Arrival, form: GradientForm, key: Value): D
 
   // The slope of the log of a truncated transition's divisor is the mean score under it, which a second draw estimates.
   const isConditioned = system.model.structure.bounds?.conditioned;
-  const divisorScore = isConditioned ? 0 : drawWith(screenedNoise(arrival, ad.foldKey(key, -1)).noise).score;
-  const movingEdge = noSlopeIn(ad.mapLast((x) => slacksAt(system, x, row).slacks, state));
+  const divisorScore = isConditioned ? 0 : drawWith(screenedNoise(arrival, foldKey(key, -1)).noise).score;
+  const movingEdge = noSlopeIn(mapLast((x) => slacksAt(system, x, row).slacks, state));
   // A second draw that failed has no value to spoil, but its NaN reaches the gradient.
-  return { state, score: ad.add(ad.sub(score, divisorScore), movingEdge), logWeights };
+  return { state, score: add(sub(score, divisorScore), movingEdge), logWeights };
 }
 
 export function refuseBounds(model: Model, bounds: Bounds, form: GradientForm): Refusal | undefined {

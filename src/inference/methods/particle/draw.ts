@@ -1,19 +1,19 @@
 // Drawing one particle from a chain, in a form whose derivative estimates that of the likelihood.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
-import { type Law } from "../../../distributions/index.js";
+import type { Law } from "../../../distributions/index.js";
 import { type Chain, drawLink, factsOf, type Link } from "../../../model/index.js";
+import { isDefinite } from "../../numerics/gaussian/roots.js";
 
 /** `pathwise` differentiates the draws. `score` holds them fixed, and differentiates their density. */
 export type GradientForm = "pathwise" | "score";
 
 export interface Drawn {
-  readonly state: Value;
+  readonly state: ad.Value;
   /** The log density of the draws that were held fixed. Only its derivative counts. */
-  readonly score: Value;
+  readonly score: ad.Value;
 }
 
-export function drawParticle(chain: Chain, noise: Value, form: GradientForm): Drawn {
+export function drawParticle(chain: Chain, noise: ad.Value, form: GradientForm): Drawn {
   let used = 0;
   let score = ad.lift(0);
   const state = chain((link) => {
@@ -38,11 +38,9 @@ function isScored({ rule, law }: Link, form: GradientForm): boolean {
 const SINGULAR = 1e-10;
 
 /** 1 at the elements that have a density. The others are differentiated along their paths in either form. */
-function hasSpread({ gaussian, shape }: Law): Value {
+function hasSpread({ gaussian, shape }: Law): ad.Value {
   if (!gaussian || gaussian.definite) return ad.ones(shape);
   const covariance = ad.stopGradient(gaussian.covariance);
   if (covariance.shape.length === 1) return ad.reshape(ad.less(0, covariance), shape);
-  const pivots = ad.square(ad.diagonalOf(ad.cholesky(covariance, { singular: true })));
-  const exhausted = ad.lessEqual(pivots, ad.mul(SINGULAR, ad.diagonalOf(covariance)));
-  return ad.broadcast(ad.not(ad.sum(exhausted)), shape);
+  return ad.broadcast(isDefinite(covariance, SINGULAR), shape);
 }

@@ -1,13 +1,5 @@
 // Which Gaussian draws the row's observations are linear in. The optimal proposal conditions those on the row.
-import {
-  dependenceOf,
-  isGaussianFor,
-  type Link,
-  type Model,
-  parameterShapes,
-  probe,
-  startRules,
-} from "../../../model/index.js";
+import { dependenceOf, isGaussianFor, type Link, type Model, probeIn, startRules } from "../../../model/index.js";
 import type { Reading, Rule, Series } from "../../../model/index.js";
 
 /** A link of a chain, by its rule. The stationary block has none. */
@@ -52,8 +44,7 @@ function guidedSources(model: Model, sources: readonly Source[], isNew: (reading
 
 /** Whether a rule depends on the watched readings, and whether it is Gaussian with only its mean moved, linearly. */
 function effectOn(model: Model, rule: Rule, watches: (reading: Reading) => boolean) {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-  const probed = probe(rule.law, options, ({ gaussian }) => (gaussian ? [gaussian.mean, gaussian.covariance] : []));
+  const probed = probeIn(model, rule.law, ({ gaussian }) => (gaussian ? [gaussian.mean, gaussian.covariance] : []));
   const { reads } = probed.needs;
   const logsExact = rule.distribution === undefined && model.logged.has(rule.targets[0]);
   if (logsExact || !isGaussianFor(model, rule, probed.result)) {

@@ -1,8 +1,8 @@
 // Inference for any model that can be simulated and whose observations have a density.
-import { choiceSetting, numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { dependenceOf, factsOf, type Model, parameterShapes, probe, type Rule } from "../../../model/index.js";
+import { choiceSetting, shareSetting, wholeSetting } from "../../../diagnostics/index.js";
+import { dependenceOf, factsOf, type Model, probeIn, type Rule } from "../../../model/index.js";
 import { isInvertible } from "../../numerics/truncation/noise.js";
-import { filtering, type Method, type Setup } from "../../engine/contract.js";
+import { type Method, type Setup, smoothing } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
@@ -29,7 +29,7 @@ function jumps(model: Model, rule: Rule): boolean {
   const { args, needs } = rule;
   if (factsOf(rule).edges) return needs.reads.some(({ series }) => series.role === "state");
   if (!args) return false;
-  const probed = probe(args, { parameterShape: parameterShapes(model.parameters) }, (values) => values);
+  const probed = probeIn(model, args, (values) => values);
   return dependenceOf(probed, ({ role, kind }) => role === "state" && kind !== "int").some((found) => found.jumps);
 }
 
@@ -54,7 +54,7 @@ export const particle: Method<ParticleSettings> = {
   summary: "a differentiable particle filter",
   settings: {
     particles: wholeSetting(1000, 1, 10_000_000),
-    resampleBelow: numberSetting(0.5, "from 0 to 1", (share) => share >= 0 && share <= 1),
+    resampleBelow: shareSetting(0.5),
     proposal: choiceSetting(undefined, ["bootstrap", "optimal"]),
     gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
   },
@@ -68,9 +68,7 @@ export const particle: Method<ParticleSettings> = {
         members: settings.particles,
         suits: "it takes any model",
         operations: {
-          ...filtering(build, PARTICLE_NAMES),
-          likelihood: build,
-          smoother: build,
+          ...smoothing(build, PARTICLE_NAMES),
           paths: (setup, key) => drawParticlePath({ ...setup, settings }, key),
         },
         review: (run) => reviewParticles(run, settings.particles),

@@ -1,6 +1,5 @@
 // The optimal proposal: a particle's noise is drawn given the row, and its weight is the row's predictive density.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import { type Chain, drawChain, gaussianObservation, type Link, linksOf } from "../../../model/index.js";
 import { observationLogDensity, type Row, type System } from "../../../model/index.js";
 import { condition } from "../../numerics/gaussian/condition.js";
@@ -11,8 +10,8 @@ export interface Proposal {
   /** The links whose noise the observations are linear in. */
   readonly guided: ReadonlySet<Link["rule"]>;
   /** Standard normal numbers for the chain, and one for each observed element. */
-  readonly noise: Value;
-  readonly observationNoise: Value;
+  readonly noise: ad.Value;
+  readonly observationNoise: ad.Value;
 }
 
 export function proposeOptimally(system: System, row: Row, proposal: Proposal, form: GradientForm) {
@@ -34,8 +33,8 @@ function conditionNoise(system: System, row: Row, { chain, guided, noise, observ
   const flags = linksOf(chain).flatMap(({ rule, law }) => ad.range(law.noiseSize).map(() => Number(guided.has(rule))));
   const isGuided = flags.length > 0 ? ad.constant(Float64Array.from(flags), [flags.length]) : ad.zeros([1]);
   const observation = gaussianObservation(system, row);
-  const stateAt = (shocks: Value) => drawChain(chain, ad.select(isGuided, shocks, noise));
-  const meanAt = (shocks: Value) => observation.mean(stateAt(shocks));
+  const stateAt = (shocks: ad.Value) => drawChain(chain, ad.select(isGuided, shocks, noise));
+  const meanAt = (shocks: ad.Value) => observation.mean(stateAt(shocks));
 
   const origin = ad.zeros(noise.shape);
   const loadings = ad.jacobian(meanAt)(origin);

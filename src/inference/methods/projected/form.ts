@@ -1,7 +1,7 @@
 // Whether equations are affine in their unknowns and in Gaussian features of those, so that their moments are exact.
 import type { Value } from "../../../autodiff/index.js";
-import { dependenceOf, featureCallAt, gaussianOf, type Model, type Obstacle } from "../../../model/index.js";
-import { parameterShapes, probe, type Rule, type Series } from "../../../model/index.js";
+import { dependenceOf, featureCallAt, gaussianOf, type Model, type Obstacle, probeIn } from "../../../model/index.js";
+import type { Rule, Series } from "../../../model/index.js";
 
 /** The graph for a product of two radial features grows as the cube of this. */
 const MOST_RADIAL_INPUTS = 12;
@@ -23,8 +23,7 @@ export function closedFormObstacle(
 }
 
 function examine(model: Model, rule: Rule, isUnknown: (series: Series) => boolean, curved: ReadonlySet<Series>) {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
-  const probed = probe(rule.law, options, (law) => {
+  const probed = probeIn(model, rule.law, (law) => {
     const { mean, covariance } = gaussianOf({ law });
     return [mean, covariance];
   });

@@ -6,14 +6,14 @@ import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index
 import { type Normal, part, type Selection } from "../../../distributions/index.js";
 import { asMatrix, type Row, startChain, type System } from "../../../model/index.js";
 import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { dilutionOf } from "../../numerics/gaussian/dilution.js";
 import { kalmanFilter, type Later, type RowUpdate, throughRow } from "../../numerics/gaussian/filter.js";
 import { atTheMean, type Linearisation, linearTransition } from "../../numerics/gaussian/linearised.js";
 import type { Filter, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
 import { SkewNormalMarginal } from "../../marginals/skew-normal.js";
+import { dilutionOf } from "../../numerics/gaussian/condition.js";
 import { appended, type Kept, type Limits, logMassRatio, noneKept, prune } from "./pruning.js";
 import { mapped, selectionOfChain, selectionOfLaws, strengthsOf } from "../../numerics/skew-normal/selection.js";
-import { conditionedOn, type Memory, padded, skewedSmoother } from "./smoother.js";
+import { conditionedOn, type Memory, skewedSmoother } from "./smoother.js";
 
 interface Belief {
   /** Its covariance is the lower triangle. */
@@ -74,10 +74,10 @@ export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Beli
     if (!selection) return { prior: belief };
     const [more] = selection.mean.shape;
     const parent = {
-      mean: padded(belief.parent.mean, more),
+      mean: ad.padTo(belief.parent.mean, size + more),
       covariance: ad.blockDiagonal([belief.parent.covariance, ad.tril(selection.covariance)]),
     };
-    const hidden = mapped(belief.hidden, (columns) => padded(columns, more));
+    const hidden = mapped(belief.hidden, (columns) => ad.padTo(columns, size + more));
     const noise = { ...selection, cross: ad.concat([ad.zeros([more, size]), selection.covariance], 1) };
     return { prior: admit({ ...belief, parent, hidden }, noise), noise };
   }
@@ -115,7 +115,7 @@ export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Beli
         monitors: {
           dimension: ad.sum(hidden.used),
           lost: prior.lost,
-          dilution: dilutionOf(padded(ad.diagonalOf(start.covariance), width - size), update),
+          dilution: dilutionOf(ad.padTo(ad.diagonalOf(start.covariance), width), update),
         },
       };
     },

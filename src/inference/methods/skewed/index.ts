@@ -1,24 +1,24 @@
 // Deterministic inference for linear models with skew-normal noise.
-import { brief } from "../../../diagnostics/index.js";
-import { numberSetting, wholeSetting } from "../../../diagnostics/settings.js";
-import { type Model, parameterShapes, probe, type Rule, stateLayout } from "../../../model/index.js";
-import { MOST_DILUTION } from "../../numerics/gaussian/dilution.js";
+import { brief, numberSetting, type SettingsOf, thatApply, wholeSetting } from "../../../diagnostics/index.js";
+import { type Model, probeIn, type Rule, stateLayout } from "../../../model/index.js";
 import {
   exactIfLinear,
-  filtering,
   type Findings,
   type Method,
   type Review,
   type Setup,
+  smoothing,
 } from "../../engine/contract.js";
 import { refuse, refuseConstraints, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js";
+import { MOST_DILUTION } from "../../numerics/gaussian/condition.js";
 import { SKEWED_NAMES, skewedFilter } from "./filter.js";
 import type { Limits } from "./pruning.js";
 
-interface SkewedSettings {
-  readonly tolerance: number;
-  readonly dimension: number | undefined;
-}
+const SETTINGS = {
+  tolerance: numberSetting(1e-4, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
+  dimension: wholeSetting(undefined, 1, 512),
+};
+type SkewedSettings = SettingsOf<typeof SETTINGS>;
 
 /** By default there is room for the hidden variables of this many rows, within the bounds below. */
 const USUAL_ROWS = 8;
@@ -26,8 +26,7 @@ const FEWEST_PLACES = 32;
 const MOST_PLACES = 128;
 
 function limitsFor(model: Model, { tolerance, dimension }: SkewedSettings): Limits {
-  const parameterShape = parameterShapes(model.parameters);
-  const countIn = ({ law }: Rule) => probe(law, { parameterShape }).result.skewed?.selection.mean.shape[0] ?? 0;
+  const countIn = ({ law }: Rule) => probeIn(model, law).result.skewed?.selection.mean.shape[0] ?? 0;
   const perRow = model.equations.reduce((total, rule) => total + countIn(rule), 0);
   const usual = Math.min(MOST_PLACES, Math.max(FEWEST_PLACES, USUAL_ROWS * perRow));
   return { tolerance, dimension: dimension ?? (model.structure.whole.nonGaussian ? usual : 1) };
@@ -36,29 +35,24 @@ function limitsFor(model: Model, { tolerance, dimension }: SkewedSettings): Limi
 const largest = (numbers?: Float64Array) => numbers?.reduce((a, b) => Math.max(a, b), 0) ?? 0;
 
 function review({ monitors, data: { model } }: Review, settings: SkewedSettings): Findings {
-  const warnings: string[] = [];
   const lost = Math.max(largest(monitors.lost), largest(monitors.lostAhead));
-  if (lost > 0) {
-    const { dimension } = limitsFor(model, settings);
-    warnings.push(
-      `the skew dimension reached its cap of ${dimension}, so the skew of shocks with a correlation of up to ${brief(lost)} with the states was dropped: raise the cap, as in 'skewed(dimension: ${2 * dimension})'`,
-    );
-  }
+  const { dimension } = limitsFor(model, settings);
   // Only a smoother looks ahead, and it squares the loss of digits.
   const mostDilution = monitors.lostAhead ? Math.sqrt(MOST_DILUTION) : MOST_DILUTION;
-  if (stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution) {
-    warnings.push("the start is so much wider than the noise that rounding may spoil the results: narrow it");
-  }
+  const warnings = thatApply([
+    lost > 0 &&
+      `the skew dimension reached its cap of ${dimension}, so the skew of shocks with a correlation of up to ${brief(lost)} with the states was dropped: raise the cap, as in 'skewed(dimension: ${2 * dimension})'`,
+    stateLayout(model).size > 1 &&
+      largest(monitors.dilution) > mostDilution &&
+      "the start is so much wider than the noise that rounding may spoil the results: narrow it",
+  ]);
   return { warnings, diagnostics: { skewDimension: largest(monitors.dimension) } };
 }
 
 export const skewed: Method<SkewedSettings> = {
   name: "skewed",
   summary: "the pruned skewed Kalman filter",
-  settings: {
-    tolerance: numberSetting(1e-4, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
-    dimension: wholeSetting(undefined, 1, 512),
-  },
+  settings: SETTINGS,
   plan(model, settings) {
     const build = (setup: Setup) => skewedFilter(setup, limitsFor(model, settings));
     return (
@@ -68,7 +62,7 @@ export const skewed: Method<SkewedSettings> = {
       refuseDiffuse(model) ?? {
         accuracy: exactIfLinear(model),
         suits: "the model is linear, with skew-normal noise",
-        operations: { ...filtering(build, SKEWED_NAMES), likelihood: build, smoother: build },
+        operations: smoothing(build, SKEWED_NAMES),
         review: (run) => review(run, settings),
       }
     );

@@ -1,6 +1,5 @@
 // Keeping only the hidden variables that still matter, in a fixed number of places.
 import * as ad from "../../../autodiff/index.js";
-import type { Primitive, Value } from "../../../autodiff/index.js";
 import { logOrthant, maskCovariance, part, type Selection } from "../../../distributions/index.js";
 import { idle, joined, picked } from "../../numerics/skew-normal/selection.js";
 
@@ -13,24 +12,22 @@ export interface Limits {
 
 export interface Kept extends Selection {
   /** 1 at the places in use. After pruning they come first, in the order in which they were added. */
-  readonly used: Value;
+  readonly used: ad.Value;
 }
 
 export function noneKept(count: number, size: number): Kept {
   return { ...idle(count, size), used: ad.zeros([count]) };
 }
 
-export function appended(kept: Kept, more: Selection & Partial<Kept>, between?: Value): Kept {
+export function appended(kept: Kept, more: Selection & Partial<Kept>, between?: ad.Value): Kept {
   return { ...joined(kept, more, between), used: ad.concat([kept.used, more.used ?? ad.ones(more.mean.shape)]) };
 }
 
 // From the strengths, which are negative at unused places: the indices to keep, which of those are in use, and the
 // largest strength that found no place.
-const chooseOp: Primitive<Limits> = {
+const chooseOp = ad.withoutDerivative<Limits>({
   name: "chooseStrongest",
-  costly: true,
   shapes: (_, { dimension }) => [[dimension], [dimension], []],
-  influence: ([flag], _, flow) => Array<boolean>(3).fill(flag && flow === "value"),
   evaluate([{ data: strengths }], [indices, used, lost], { tolerance, dimension }) {
     const wanted: number[] = [];
     // NaN is kept, so that it is reported.
@@ -45,10 +42,14 @@ const chooseOp: Primitive<Limits> = {
       used.data[i] = 1;
     }
   },
-};
+});
 
 /** The choice has no derivative. `lost` is the largest strength that was dropped for lack of a place, or 0. */
-export function prune(all: Kept, strengths: Value, { tolerance, dimension }: Limits): { kept: Kept; lost: Value } {
+export function prune(
+  all: Kept,
+  strengths: ad.Value,
+  { tolerance, dimension }: Limits,
+): { kept: Kept; lost: ad.Value } {
   const [indices, used, lost] = ad.apply(chooseOp, [ad.select(all.used, strengths, -1)], { tolerance, dimension });
   const { mean, covariance, cross } = picked(all, indices);
   const kept = {
@@ -63,7 +64,7 @@ export function prune(all: Kept, strengths: Value, { tolerance, dimension }: Lim
 const SMALLEST_TIER = 8;
 
 /** log P(after ≥ 0) − log P(before ≥ 0) for the same variables. Its cost is cubic, so unused places are left out. */
-export function logMassRatio(after: Kept, before: Kept, tier = SMALLEST_TIER): Value {
+export function logMassRatio(after: Kept, before: Kept, tier = SMALLEST_TIER): ad.Value {
   const [places] = before.used.shape;
   const ratioOver = (count: number) => ad.sub(logOrthant(part(after, 0, count)), logOrthant(part(before, 0, count)));
   if (tier >= places) return ratioOver(places);

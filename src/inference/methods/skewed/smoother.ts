@@ -30,11 +30,6 @@ interface Ahead {
   readonly coming: Kept;
 }
 
-/** With `more` rows of zeros below. */
-export function padded(array: Value, more: number): Value {
-  return more === 0 ? array : ad.concat([array, ad.zeros(array.shape.with(0, more))]);
-}
-
 /** Variables that bear on some rows only through a state with this covariance, given what those rows say of it. */
 export function conditionedOn<Some extends Selection>({ r, n }: Later, hidden: Some, covariance: Value): Some {
   const weighed = matmul(hidden.cross, ad.mirrorLower(n));
@@ -64,7 +59,7 @@ function beforeUpdate({ news, coming }: Ahead, { update, noise }: Memory): Ahead
   const [count] = coming.used.shape;
   const more = noise?.mean.shape[0] ?? 0;
   // `cross` goes back as r does, but takes nothing from the innovations.
-  const columns = padded(ad.concat([news.r, transpose(coming.cross)], 1), more);
+  const columns = ad.padTo(ad.concat([news.r, transpose(coming.cross)], 1), size + more);
   const innovations = ad.concat([update.innovations, ad.zeros([update.innovations.shape[0], count])], 1);
   const wide = more > 0 ? ad.blockDiagonal([news.n, ad.zeros([more, more])]) : news.n;
   const earlier = throughRow({ r: columns, n: wide }, { ...update, innovations });

@@ -3,9 +3,10 @@
 import * as ad from "../../../autodiff/index.js";
 import { add, sub, type Value } from "../../../autodiff/index.js";
 import type { Row } from "../../../model/index.js";
+import type { BackwardRow } from "../../engine/contract.js";
 import type { Rows } from "../../engine/sweep.js";
 import { logStandardNormal } from "./fit.js";
-import { elementsOf, type Point } from "./map.js";
+import type { Point } from "./map.js";
 import type { Fitted, Past, Targets } from "./targets.js";
 
 /** Each number has one value for each path. */
@@ -26,7 +27,7 @@ function isSuperseded(targets: Targets, past: Past, isLast: Value): Value {
 export function openPaths(targets: Targets, fitted: Fitted, noise: Value): Paths {
   const { variables, map } = targets;
   const [, count] = noise.shape;
-  const given = elementsOf(noise);
+  const given = ad.unstack(noise);
   // The densities need the lasting unknowns at once, and the running map only approximates them.
   const compose = ({ lasting, isLast }: { lasting: Value[]; isLast: Value }, { past, coefficients }: Fitted) => {
     const moved = ad.mapLast((x) => map.apply(coefficients, x).image, lasting);
@@ -65,7 +66,7 @@ export function extendPaths(
     const gain = ad.select(isDrawn, 0, sub(add(logDensity, logDet), logStandardNormal(x)));
     return { state, reference: point.toSpliced(lastingCount, moving), logWeights: add(path.logWeights, gain) };
   };
-  const { state, reference, logWeights } = ad.mapLast(extend, [paths, elementsOf(at.noise)] as const);
+  const { state, reference, logWeights } = ad.mapLast(extend, [paths, ad.unstack(at.noise)] as const);
   return { paths: { lasting: paths.lasting, reference, logWeights }, states: state };
 }
 
@@ -81,14 +82,13 @@ export type Noise = (label: ad.Operand, size: number, others: Point) => Value;
 /** Independent paths through a series of maps, and the series of their states. */
 export function drawPaths(targets: Targets, fitted: Fitted, rows: Rows, draw: Noise) {
   const sizes = noiseSizes(targets);
-  const step = (paths: Paths, [own, packed]: readonly [Fitted, Value]) => {
-    const row = rows.format.unpack(packed);
+  const step = (paths: Paths, own: Fitted, { row, isLast }: BackwardRow) => {
     const noise = draw(row.t, sizes.row, carried(targets, paths));
-    const extended = extendPaths(targets, paths, own, { row, isLast: ad.equal(row.t, rows.last.t), noise });
+    const extended = extendPaths(targets, paths, own, { row, isLast, noise });
     return { carry: extended.paths, output: extended.states };
   };
   const opened = openPaths(targets, fitted, draw(0, sizes.opening, []));
-  const { carry, outputs } = ad.scan(step, opened, [fitted, rows.current] as const, { reverse: true });
+  const { carry, outputs } = rows.sweepBack(opened, fitted, step);
   return { ...carry, states: outputs };
 }
 

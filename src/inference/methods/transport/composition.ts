@@ -1,7 +1,6 @@
 // A row's map, made of one small map for each factor of its target. The last is applied first. Each has all the inputs
 // of its variables, so the whole is triangular too.
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { add, lift, range, slice, type Value } from "../../../autodiff/index.js";
 import { type Pattern, type Point, type Slots, TriangularMap } from "./map.js";
 
 export interface Piece {
@@ -31,7 +30,7 @@ export class Composition {
 
   split(coefficients: Value): Value[] {
     let used = 0;
-    return this.pieces.map(({ map }) => ad.slice(coefficients, used, (used += map.size)));
+    return this.pieces.map(({ map }) => slice(coefficients, used, (used += map.size)));
   }
 
   /** The image of `x`, which may be only the first variables, and the log determinant of the Jacobian there. */
@@ -41,12 +40,12 @@ export class Composition {
 
   /** The same through only as many pieces as have coefficients. */
   applyFirst(coefficients: readonly Value[], x: Point): { image: Point; logDet: Value } {
-    let [image, logDet] = [x, ad.lift(0)];
-    for (const i of ad.range(coefficients.length).reverse()) {
+    let [image, logDet] = [x, lift(0)];
+    for (const i of range(coefficients.length).reverse()) {
       const { variables, map } = this.pieces[i];
       const applied = map.apply(coefficients[i], valuesAt(image, variables));
       image = withValues(image, variables, applied.image);
-      logDet = ad.add(logDet, applied.logDet);
+      logDet = add(logDet, applied.logDet);
     }
     return { image, logDet };
   }

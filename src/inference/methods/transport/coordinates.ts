@@ -1,12 +1,10 @@
 // The draws of a chain as unconstrained coordinates, in which every value has a density.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
-import { asMatrix, type Chain, type Link } from "../../../model/index.js";
-import { toRange } from "../../../model/parameter-types/array.js";
+import { asMatrix, type Chain, type Link, toRange } from "../../../model/index.js";
 import type { Point, Slots } from "./map.js";
 
 /** The link's flat value as it is held, and the log density of its coordinates, or of those that are `counted`. */
-function place({ law, logged }: Link, coordinates: Value, counted?: Value) {
+function place({ law, logged }: Link, coordinates: ad.Value, counted?: ad.Value) {
   const { value, logJacobian } = toRange(ad.reshape(coordinates, law.shape), law.support?.lower, law.support?.upper);
   const logDensity = ad.add(law.logDensity(value, counted), logJacobian);
   return { held: logged ? coordinates : ad.flatten(value), logDensity };
@@ -31,7 +29,7 @@ export function follow(chain: Chain, slots: readonly Slots[], point: Point, own?
 }
 
 /** A typical value of the link's coordinates, and how far they stray from it. */
-function typical(link: Link): { centre: Value; spread: Value } {
+function typical(link: Link): { centre: ad.Value; spread: ad.Value } {
   const { law } = link;
   if (law.gaussian) {
     return { centre: ad.flatten(law.gaussian.mean), spread: ad.sqrt(ad.diagonalOf(asMatrix(law.gaussian.covariance))) };
@@ -47,12 +45,12 @@ function typical(link: Link): { centre: Value; spread: Value } {
 
 /** For each variable, a value and how far it would stray given the values of those before it. */
 export interface Sketch {
-  readonly point: Value[];
-  readonly spread: Value[];
+  readonly point: ad.Value[];
+  readonly spread: ad.Value[];
 }
 
 /** Runs the chain with each link `noise` spreads from its typical value, and writes into their slots of `sketch`. */
-export function followTypical(chain: Chain, slots: readonly Slots[], sketch: Sketch, noise: Point): Value {
+export function followTypical(chain: Chain, slots: readonly Slots[], sketch: Sketch, noise: Point): ad.Value {
   let next = 0;
   return chain((link) => {
     const taken = slots[next++];

@@ -4,7 +4,7 @@ import * as ad from "../../../autodiff/index.js";
 import { add, sub, type Value } from "../../../autodiff/index.js";
 import type { Row } from "../../../model/index.js";
 import { logStandardNormal } from "./fit.js";
-import { elementsOf, type Point, total } from "./map.js";
+import { type Point, total } from "./map.js";
 import { evenRule } from "./rules.js";
 import type { Fitted, Targets } from "./targets.js";
 
@@ -23,6 +23,6 @@ export function missedShare(targets: Targets, { past, coefficients }: Fitted, ro
     // A probe may fall where the equations are undefined, which is no mass.
     return ad.select(ad.and(isOutside, ad.less(0, mass)), mass, 0);
   };
-  const odds = ad.dot(weights, ad.mapLast(massOutside, elementsOf(points)));
+  const odds = ad.dot(weights, ad.mapLast(massOutside, ad.unstack(points)));
   return ad.stopGradient(sub(1, ad.div(1, add(1, odds))));
 }

@@ -1,7 +1,6 @@
 // Explaining a pass that failed. Replaying all its searches on the interpreter would take minutes, so the compiled
 // pass finds the row, and only that row's last density is replayed.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import { type ParameterValues, SeriesProblem, type TraceContext } from "../../engine/series-problem.js";
 
@@ -12,7 +11,7 @@ export interface Pass {
   readonly name: string;
   readonly values: ParameterValues;
   readonly extras: readonly Float64Array[];
-  build(stage: TraceContext, extras: Value[]): Forward;
+  build(stage: TraceContext, extras: ad.Value[]): Forward;
 }
 
 const FAR_OUT =

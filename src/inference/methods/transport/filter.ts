@@ -1,15 +1,12 @@
 // The maps as a filter and a smoother, at known parameters.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Model } from "../../../model/index.js";
-import type { Marginal } from "../../marginals/marginal.js";
+import { GaussianMarginal, type Marginal, WeightedSample } from "../../marginals/index.js";
 import type { Filter, Path, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
-import { GaussianMarginal } from "../../marginals/gaussian.js";
-import { WeightedSample } from "../../marginals/sample.js";
+import { pickByShare } from "../../numerics/particles/weights.js";
 import { drawPaths, type Noise, sharesOf } from "./backward.js";
 import { undivided } from "./decomposition.js";
 import { type Belief, fitAll, type Forward, forwardPass } from "./forward.js";
-import { elementsOf } from "./map.js";
 import { evenRule } from "./rules.js";
 import { degreeOf, hasClosedForm, type TransportSettings } from "./settings.js";
 import { type Later, pathSmoother } from "./smoother.js";
@@ -35,7 +32,7 @@ export const TRANSPORT_NAMES: SavedNames<Belief> = {
 const CANDIDATES = 256;
 
 /** On a linear-Gaussian model the maps are affine, so the members' moments are exact and say everything. */
-function estimateOf({ structure }: Model, members: Value, weights: Value): Marginal {
+function estimateOf({ structure }: Model, members: ad.Value, weights: ad.Value): Marginal {
   if (structure.name !== "linear-gaussian") return new WeightedSample(members, weights);
   const mean = ad.matmul(members, weights);
   return new GaussianMarginal(mean, ad.gram(ad.mul(ad.sub(members, ad.asColumn(mean)), ad.sqrt(weights))));
@@ -43,7 +40,7 @@ function estimateOf({ structure }: Model, members: Value, weights: Value): Margi
 
 export function transportFilter(
   setup: Setup<TransportSettings>,
-): Filter<Belief, undefined, Fitted> & Smoothing<Belief, Fitted, Later> & Forward & { drawPath(key: Value): Path } {
+): Filter<Belief, undefined, Fitted> & Smoothing<Belief, Fitted, Later> & Forward & { drawPath(key: ad.Value): Path } {
   const { system, settings, rows } = setup;
   const { model } = system;
   const { particles } = settings;
@@ -59,8 +56,8 @@ export function transportFilter(
     ...forward,
     estimate({ last: { past, coefficients } }, row) {
       const { points, weights } = evenRule(targets.map.dimension, particles);
-      const stateAt = (x: Value[]) => targets.at(past, row, targets.map.apply(coefficients, x).image).state;
-      return estimateOf(model, ad.mapLast(stateAt, elementsOf(points)), weights);
+      const stateAt = (x: ad.Value[]) => targets.at(past, row, targets.map.apply(coefficients, x).image).state;
+      return estimateOf(model, ad.mapLast(stateAt, ad.unstack(points)), weights);
     },
     smoother: {
       ...pathSmoother(targets, setup, (members, weights) => estimateOf(model, members, weights)),
@@ -70,9 +67,7 @@ export function transportFilter(
       const [noiseKey, choiceKey] = [1, 2].map((label) => ad.foldKey(pathKey, label));
       const noise: Noise = (label, size) => ad.randomNormal(ad.foldKey(noiseKey, label), [size, CANDIDATES]);
       const { states, logWeights } = drawPaths(targets, fitAll(forward, rows).fitted, rows, noise);
-      const shares = ad.cumsum(sharesOf(logWeights));
-      const passed = ad.sum(ad.less(shares, ad.randomUniform(choiceKey, [])));
-      const picked = ad.stack([ad.min(passed, CANDIDATES - 1)]);
+      const picked = pickByShare(sharesOf(logWeights), choiceKey);
       return { states: ad.mapRows([states], ([members]) => ad.flatten(ad.take(members, picked, 1))) };
     },
   };

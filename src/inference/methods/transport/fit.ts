@@ -2,7 +2,7 @@
 import * as ad from "../../../autodiff/index.js";
 import { add, mul, select, sub, type Value } from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/index.js";
-import { elementsOf, type Point, total, type TriangularMap } from "./map.js";
+import { type Point, total, type TriangularMap } from "./map.js";
 import { type Found, type Goal, maximise, withDerivatives } from "./maximise.js";
 import type { Quadrature } from "./rules.js";
 
@@ -10,12 +10,6 @@ import type { Quadrature } from "./rules.js";
 export type LogDensity = (point: Point) => Value;
 
 export type Effort = Pick<Goal, "tolerance" | "iterations">;
-
-/** Roughly where each variable lies, and how far it strays. */
-export interface Guess {
-  readonly centre: Value;
-  readonly spread: Value;
-}
 
 /** The result of a like fit to start from, if `usable`. */
 export interface Earlier extends Pick<Found, "point" | "inverse"> {
@@ -31,7 +25,7 @@ function logRatios(map: TriangularMap, coefficients: Value, logDensity: LogDensi
   return ad.mapLast((x) => {
     const { image, logDet } = map.apply(coefficients, x);
     return sub(add(logDensity(image), logDet), logStandardNormal(x));
-  }, elementsOf(points));
+  }, ad.unstack(points));
 }
 
 /** Estimates of the log of the density's integral, and of the Kullback–Leibler divergence of the map from it. */
@@ -49,12 +43,12 @@ const RENEWAL = { affine: 3, full: 25 };
 /** A fit tries these in turn. The second only prepares the third. */
 const STAGES = { fromEarlier: 0, affine: 1, fromAffine: 2, done: 3 };
 
-/** The map that takes the standard normal nearest to the density. */
+/** The map that takes the standard normal nearest to the density. `guess` is roughly where each variable lies. */
 export function fitToDensity(
   map: TriangularMap,
   logDensity: LogDensity,
   rule: Quadrature,
-  from: { readonly guess: Guess; readonly earlier: Earlier },
+  from: { readonly guess: Record<"centre" | "spread", Value>; readonly earlier: Earlier },
   effort: Effort,
 ): Found {
   const { guess, earlier } = from;
@@ -89,7 +83,7 @@ export function fitToDensity(
 
 /** The coefficients of the exact map to a Gaussian density: its mean, plus the Cholesky factor of its covariance. */
 export function fitToGaussian(map: TriangularMap, logDensity: LogDensity, centre: Value): Value {
-  const slope = ad.grad((point: Value) => logDensity(elementsOf(point)));
+  const slope = ad.grad((point: Value) => logDensity(ad.unstack(point)));
   const backwards = ad.constant(ad.range(map.dimension).reverse());
   const reversed = (matrix: Value) => ad.take(ad.take(matrix, backwards), backwards, 1);
   // Factoring the precision from its last variable gives the inverse of that factor, with no covariance formed.
@@ -106,7 +100,7 @@ export function fitToFunction(
   start: Value,
   effort: Effort,
 ) {
-  const images = (f: (x: Point) => Point) => ad.stack(ad.mapLast(f, elementsOf(points)));
+  const images = (f: (x: Point) => Point) => ad.stack(ad.mapLast(f, ad.unstack(points)));
   const values = images(wanted);
   const variances = ad.matmul(ad.square(sub(values, ad.asColumn(ad.matmul(values, weights)))), weights);
   const squaredError = (coefficients: Value) => {

@@ -1,7 +1,7 @@
 // Spantini, Bigoni and Marzouk's (2018) inference by low-dimensional couplings: for each row, a monotone triangular
 // map from the standard normal to the old and the new state together.
 import { InferenceError } from "../../../diagnostics/index.js";
-import { exactIfLinear, filtering, type Method } from "../../engine/contract.js";
+import { exactIfLinear, type Method, smoothing } from "../../engine/contract.js";
 import type { TraceContext } from "../../engine/series-problem.js";
 
 import { runPass } from "./failure.js";
@@ -21,9 +21,7 @@ export const transport: Method<TransportSettings> = {
       accuracy: exactIfLinear(model),
       members: settings.particles,
       operations: {
-        ...filtering(transportFilter, TRANSPORT_NAMES),
-        likelihood: transportFilter,
-        smoother: transportFilter,
+        ...smoothing(transportFilter, TRANSPORT_NAMES),
         paths: (setup, key) => transportFilter(setup).drawPath(key),
         failure(problem, values) {
           if (hasClosedForm(model, settings)) return undefined;

@@ -1,6 +1,5 @@
 // The parameters and the states together: one pass fits the maps, and each draw through them is then independent.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import { constrain, logPrior, stateLayout, System, withLivePriors } from "../../../model/index.js";
 import type { Findings } from "../../engine/contract.js";
@@ -15,7 +14,7 @@ import {
 import { drawPaths } from "./backward.js";
 import { runPass } from "./failure.js";
 import { forwardPass } from "./forward.js";
-import { elementsOf, type Point } from "./map.js";
+import type { Point } from "./map.js";
 import { reviewMaps } from "./review.js";
 import { DEFAULT_DEGREE, type TransportSettings } from "./settings.js";
 import { type Fitted, Targets } from "./targets.js";
@@ -56,7 +55,7 @@ export class JointMaps {
   ) {
     this.settings = problem.settings as TransportSettings;
     const { values, centre, spread } = opening;
-    const build = (stage: TraceContext, guess: Value[]) =>
+    const build = (stage: TraceContext, guess: ad.Value[]) =>
       forwardPass(this.targets(stage, guess), stage.rows.format, { ...this.settings, closedForm: false });
     const pass = runPass(problem, { name: this.programName("maps"), values, extras: [centre, spread], build });
     if (pass instanceof InferenceError) throw pass;
@@ -95,7 +94,7 @@ export class JointMaps {
   /** A program that takes the number of a draw. `narrow` picks the columns that it wants of that batch's noise. */
   private withPaths<Result>(
     name: string,
-    narrow: (noise: Value, column: Value) => Value,
+    narrow: (noise: ad.Value, column: ad.Value) => ad.Value,
     read: (paths: ReturnType<typeof drawPaths>, targets: Targets) => Result,
   ) {
     return this.problem.compile(
@@ -116,7 +115,7 @@ export class JointMaps {
     return JSON.stringify(["transport", kind, [...this.held]]);
   }
 
-  private targets(stage: TraceContext, [centre, spread]: readonly Value[]): Targets {
+  private targets(stage: TraceContext, [centre, spread]: readonly ad.Value[]): Targets {
     const { model } = this.problem;
     const given = new Map([...parameterMap(model, stage.parameters)].filter(([name]) => this.held.has(name)));
     const live = withLivePriors(model, given);
@@ -128,7 +127,7 @@ export class JointMaps {
       const density = ad.add(logPrior(model, priors, values), logJacobian);
       return { system: new System(model, layout, values), logPrior: ad.select(allowed, density, -Infinity) };
     };
-    const unknowns = { at, guess: { centre: elementsOf(centre), spread: elementsOf(spread) } };
+    const unknowns = { at, guess: { centre: ad.unstack(centre), spread: ad.unstack(spread) } };
     return new Targets(variablesOf(model, given), this.settings.degree ?? DEFAULT_DEGREE, unknowns, stage.rows.format);
   }
 }

@@ -50,10 +50,6 @@ export function total(terms: readonly Value[]): Value {
   return terms.reduce((sum, term) => add(sum, term), ad.lift(0));
 }
 
-export function elementsOf(vector: Value): Value[] {
-  return ad.range(vector.shape[0]).map((i) => ad.at(vector, i));
-}
-
 export class TriangularMap {
   readonly dimension: number;
   /** The number of coefficients. */
@@ -121,8 +117,7 @@ export class TriangularMap {
     const pieces = this.components.flatMap(({ inputs, parts }, k) => {
       const row = ad.at(root, k);
       const shift = [ad.at(mean, k), ...inputs.map((input) => ad.at(row, input))];
-      const padded = (given: Value[], count: number) => ad.stack(ad.range(count).map((i) => given[i] ?? 0));
-      return parts.map((count, part) => padded([shift, [ad.log(ad.at(row, k))]][part] ?? [], count));
+      return parts.map((count, part) => ad.padTo(ad.stack([shift, [ad.log(ad.at(row, k))]][part] ?? [0]), count));
     });
     return ad.concat(pieces);
   }

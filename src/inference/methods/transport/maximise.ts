@@ -57,12 +57,11 @@ export const isFinite = (x: Value): Value => less(ad.sum(ad.abs(x)), Infinity);
 
 /** The negated Hessian among the free elements, and the identity elsewhere. A row at a time, to spare memory. */
 function curvatureAt({ objective }: Goal, point: Value, free: Value): Value {
-  const identity = ad.eye(point.shape[0]);
-  const step = (carry: Value, [axis, isFree]: Value[]) => {
+  const rowOf = ([axis, isFree]: Value[]) => {
     const bend = () => select(free, ad.neg(ad.jvp(ad.grad(objective), point, axis).tangent), 0);
-    return { carry, output: ad.cond(isFree, bend, () => axis) };
+    return ad.cond(isFree, bend, () => axis);
   };
-  return ad.scan(step, ad.lift(0), [identity, free]).outputs;
+  return ad.mapFirst(rowOf, [ad.eye(point.shape[0]), free]);
 }
 
 /** The inverse with each eigenvalue made positive, so that a step goes uphill even where the function is not concave. */
@@ -101,17 +100,8 @@ function advance(goal: Goal, { free, period }: Attempt, search: Search): Search 
     const full = select(free, matmul(inverse, slope), 0);
     const step = ad.div(full, ad.max(1, ad.largest(mul(goal.limited, ad.abs(full)))));
     const patience = sub(select(isDue, period, search.patience), 1);
-    return {
-      point,
-      height,
-      slope,
-      inverse,
-      step,
-      distance: ad.dot(slope, full),
-      misses: ad.lift(0),
-      patience,
-      polished,
-    };
+    const distance = ad.dot(slope, full);
+    return { point, height, slope, inverse, step, distance, misses: ad.lift(0), patience, polished };
   };
   const retreat = (): Search => ({
     ...search,

@@ -1,5 +1,5 @@
 // What the maps' own measures say about their accuracy.
-import { brief, counted } from "../../../diagnostics/index.js";
+import { brief, counted, thatApply } from "../../../diagnostics/index.js";
 import type { Findings, Review } from "../../engine/contract.js";
 
 /** Past these divergences, of one row's map and of whole paths, the maps are far from their targets. */
@@ -15,52 +15,37 @@ export const rounded = (x: number): string => brief(Number(x.toPrecision(2)));
 
 export function reviewMaps({ monitors, data }: Review): Findings {
   const { rowDivergence, missed, misfit, divergence, evidence, lostDraws, effectiveDraws } = monitors;
-  const warnings: string[] = [];
-  function warnAbove(limit: number, figures: Float64Array, words: (where: string, worst: string) => string): void {
+  /** The rows whose figure is above the limit, if there are any, and the worst figure. */
+  function above(limit: number, figures: Float64Array = new Float64Array(0)) {
     const poor = [...figures.keys()].filter((row) => !(figures[row] <= limit));
-    if (poor.length === 0) return;
+    if (poor.length === 0) return undefined;
     const worst = poor.reduce((a, b) => (figures[b] > figures[a] ? b : a));
     const where = `${counted(poor.length, "row")}, most at ${data.place(data.skipped + worst)}`;
-    warnings.push(words(where, rounded(figures[worst])));
+    return { where, worst: rounded(figures[worst]) };
   }
-  warnAbove(
-    POOR_ROW,
-    rowDivergence,
-    (where, worst) =>
-      `the maps miss their targets in ${where} (divergence ${worst}): check the data there, try another 'degree', or compare with 'particle'`,
-  );
-  warnAbove(
-    MUCH_MISSED,
-    missed ?? new Float64Array(0),
-    (where, worst) =>
-      `the maps leave out a second mode or a long tail in ${where} (about ${worst} of the probability): use 'particle'`,
-  );
-  warnAbove(
-    POOR_MISFIT,
-    misfit ?? new Float64Array(0),
-    (where, worst) =>
-      `the running map of the constant unknowns is off in ${where} (by ${worst} standard deviations): try another 'degree'`,
-  );
+  const [far, partial, off] = [above(POOR_ROW, rowDivergence), above(MUCH_MISSED, missed), above(POOR_MISFIT, misfit)];
+  const ofRows = thatApply([
+    far &&
+      `the maps miss their targets in ${far.where} (divergence ${far.worst}): check the data there, try another 'degree', or compare with 'particle'`,
+    partial &&
+      `the maps leave out a second mode or a long tail in ${partial.where} (about ${partial.worst} of the probability): use 'particle'`,
+    off &&
+      `the running map of the constant unknowns is off in ${off.where} (by ${off.worst} standard deviations): try another 'degree'`,
+  ]);
   const summedDivergence = rowDivergence.reduce((total, one) => total + one, 0);
   // The smoother goes backwards, so its figures for the whole paths are those at the first row.
-  if (!divergence?.length) return { warnings, diagnostics: { summedDivergence } };
-  if (lostDraws[0] > 0) {
-    warnings.push(
-      `the smoother dropped ${counted(lostDraws[0], "path")} that went so far out as to have no density: lower 'degree'`,
-    );
-  }
+  if (!divergence?.length) return { warnings: ofRows, diagnostics: { summedDivergence } };
   const effective = effectiveDraws?.[0];
-  if (divergence[0] > POOR_PATHS) {
-    const fault = effective ? "may miss the tails, even with their weights" : "are far from exact";
-    warnings.push(
+  const fault = effective ? "may miss the tails, even with their weights" : "are far from exact";
+  const warnings = thatApply([
+    ...ofRows,
+    lostDraws[0] > 0 &&
+      `the smoother dropped ${counted(lostDraws[0], "path")} that went so far out as to have no density: lower 'degree'`,
+    divergence[0] > POOR_PATHS &&
       `the smoothed paths ${fault} (divergence ${rounded(divergence[0])}): try another 'degree', or compare with 'particle'`,
-    );
-  }
-  if (effective < FEW_EFFECTIVE) {
-    warnings.push(
+    effective < FEW_EFFECTIVE &&
       `the weighted paths are worth only ${rounded(effective)} independent ones, so the smoothed states are noisy: raise 'particles', try another 'degree', or leave 'reweight' out`,
-    );
-  }
+  ]);
   const ofPaths = { divergence: divergence[0], evidence: evidence[0], lostDraws: lostDraws[0] };
   return { warnings, diagnostics: { summedDivergence, ...ofPaths, ...(effective && { effectiveDraws: effective }) } };
 }

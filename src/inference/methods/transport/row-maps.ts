@@ -5,7 +5,7 @@ import type { Row } from "../../../model/index.js";
 import { valuesAt, withValues } from "./composition.js";
 import type { Sketch } from "./coordinates.js";
 import { assess, type Effort, fitToDensity, fitToFunction, fitToGaussian, logStandardNormal } from "./fit.js";
-import { elementsOf, type Point, total, type TriangularMap } from "./map.js";
+import { type Point, total, type TriangularMap } from "./map.js";
 import { defaultNodes, evenRule, MOST_POINTS, normalRule } from "./rules.js";
 import type { Fitted, Past, Targets } from "./targets.js";
 
@@ -76,7 +76,7 @@ export function rowMaps(targets: Targets, fitting: Fitting) {
     const nodes = nodesFor(map.pieces[0].map);
     const finer = nodes && (nodes + 2) ** dimension <= MOST_POINTS ? nodes + 2 : defaultNodes(dimension, degree);
     const origin = ad.zeros([dimension]);
-    const stacked = (x: Value) => ad.stack(composed(elementsOf(x)));
+    const stacked = (x: Value) => ad.stack(composed(ad.unstack(x)));
     const tangent = () => ad.stopGradient(runningMap.affine(stacked(origin), ad.jacobian(stacked)(origin)));
     const start = ad.cond(targets.holdsStart(past), tangent, () => running);
     return fitToFunction(runningMap, composed, normalRule(dimension, finer), start, effort);

@@ -1,7 +1,6 @@
 // Fixed points and weights for taking means: under the standard normal, and over the unit interval.
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { cholesky, constant, div, filled, gram, range, solveTriangular, type Value } from "../../../autodiff/index.js";
 import { standardNormalQuantile } from "../../../distributions/index.js";
 
 export interface Quadrature {
@@ -22,26 +21,26 @@ function gaussRule(count: number, link: (order: number) => number) {
 /** Over the interval from 0 to 1. */
 export function legendreRule(count: number): { nodes: Value; weights: Value } {
   const { nodes, weights } = gaussRule(count, (order) => order / Math.sqrt(4 * order ** 2 - 1));
-  return { nodes: ad.constant(nodes.map((node) => (1 + node) / 2)), weights: ad.constant(weights) };
+  return { nodes: constant(nodes.map((node) => (1 + node) / 2)), weights: constant(weights) };
 }
 
 /** The tensor Gauss–Hermite rule with `count` nodes on each axis. */
 export function hermiteRule(dimension: number, count: number): Quadrature {
   const { nodes, weights } = gaussRule(count, Math.sqrt);
-  const columns = ad.range(count ** dimension);
-  const axes = ad.range(dimension).map((axis) => columns.map((column) => Math.floor(column / count ** axis) % count));
+  const columns = range(count ** dimension);
+  const axes = range(dimension).map((axis) => columns.map((column) => Math.floor(column / count ** axis) % count));
   return {
-    points: ad.constant(
+    points: constant(
       axes.flat().map((index) => nodes[index]),
       [dimension, columns.length],
     ),
-    weights: ad.constant(columns.map((column) => axes.reduce((product, axis) => product * weights[axis[column]], 1))),
+    weights: constant(columns.map((column) => axes.reduce((product, axis) => product * weights[axis[column]], 1))),
   };
 }
 
 /** The rows of `noise`, changed as little as makes them uncorrelated with variance 1. Their means must be 0. */
 export function whitened(noise: Value): Value {
-  return ad.solveTriangular(ad.cholesky(ad.div(ad.gram(noise), noise.shape[1])), noise);
+  return solveTriangular(cholesky(div(gram(noise), noise.shape[1])), noise);
 }
 
 function primes(count: number): number[] {
@@ -61,12 +60,12 @@ export function evenRule(dimension: number, count: number): Quadrature {
   const rows = primes(dimension).map((prime, axis) => {
     // The first axis is often the only one that is read, so it gets the most even points that there are.
     const share = (i: number) => (axis === 0 ? (i + 0.5) / (2 * pairs) : ((i + 1) * Math.sqrt(prime)) % 1);
-    const half = ad.range(pairs).map((i) => standardNormalQuantile(share(i)));
+    const half = range(pairs).map((i) => standardNormalQuantile(share(i)));
     return [...half, ...half.map((x) => -x)];
   });
   return {
-    points: whitened(ad.constant(rows.flat(), [dimension, 2 * pairs])),
-    weights: ad.filled([2 * pairs], 1 / (2 * pairs)),
+    points: whitened(constant(rows.flat(), [dimension, 2 * pairs])),
+    weights: filled([2 * pairs], 1 / (2 * pairs)),
   };
 }
 

@@ -1,6 +1,5 @@
 // The smoother: a sample of whole paths, and what their weights say about the error of all the maps together.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Marginal } from "../../marginals/marginal.js";
 import type { Setup, Smoother } from "../../engine/contract.js";
 import type { Noise, Paths } from "./backward.js";
@@ -13,7 +12,7 @@ import type { Fitted, Targets } from "./targets.js";
 export interface Later {
   readonly paths: Paths;
   /** The weights that the paths will have once they are whole, if they are to be corrected. */
-  readonly correction?: Value;
+  readonly correction?: ad.Value;
 }
 
 /** No standard normal draw gets this far. A path that does is kept from disturbing the others' noise. */
@@ -23,7 +22,7 @@ const STRAY = 10;
  * Normal draws whose sample has exactly the mean 0, the covariance I and no correlation with `others`. Affine maps
  * then give exact moments, and other maps far less noisy ones.
  */
-function matchedNoise(key: Value, size: number, count: number, others: readonly Value[]): Value {
+function matchedNoise(key: ad.Value, size: number, count: number, others: readonly ad.Value[]): ad.Value {
   const tamed = others.map((other) => ad.stack([ad.select(ad.less(ad.abs(other), STRAY), other, 0)]));
   const all = ad.concat([...tamed, ad.randomNormal(key, [size, count])]);
   return ad.slice(whitened(ad.sub(all, ad.asColumn(ad.mean(all, 1)))), others.length, others.length + size);
@@ -32,7 +31,7 @@ function matchedNoise(key: Value, size: number, count: number, others: readonly 
 export function pathSmoother(
   targets: Targets,
   { key, rows, settings }: Setup<TransportSettings>,
-  estimateOf: (members: Value, weights: Value) => Marginal,
+  estimateOf: (members: ad.Value, weights: ad.Value) => Marginal,
 ): Smoother<Belief, Fitted, Later> {
   const { particles: count, reweight } = settings;
   const sizes = noiseSizes(targets);
@@ -50,7 +49,7 @@ export function pathSmoother(
       const logWeights = withLostAtZero(paths.logWeights);
       const isKept = ad.less(-Infinity, logWeights);
       const equal = ad.div(isKept, ad.sum(isKept));
-      const average = (values: Value) => ad.dot(equal, ad.select(isKept, values, 0));
+      const average = (values: ad.Value) => ad.dot(equal, ad.select(isKept, values, 0));
       return {
         later: { paths, correction },
         estimate: estimateOf(states, correction ?? equal),

@@ -1,8 +1,7 @@
 // The variables of a row's map, in order: the lasting unknowns, the new state, and the old state. The lasting ones are
 // any parameters being inferred, and the draws of the start that states with the equation `c[t] = c[t-1]` keep.
 import { range, sizeOf } from "../../../autodiff/index.js";
-import type { Model, Parameter, Rule, Series } from "../../../model/index.js";
-import { freeCoordinates, parameterShapes, probe } from "../../../model/index.js";
+import { freeCoordinates, type Model, type Parameter, probeIn, type Rule, type Series } from "../../../model/index.js";
 import { decompose, type Factor } from "./decomposition.js";
 import type { Pattern, Slots } from "./map.js";
 import { directPattern, minFillOrder } from "./sparsity.js";
@@ -27,7 +26,7 @@ export interface Variables {
 export function keepsValue(model: Model, { distribution, targets, needs, law }: Rule): boolean {
   const readsOwnLast = needs.reads.every(({ series, oldest }) => series === targets[0] && oldest === 1);
   if (distribution !== undefined || targets.length > 1 || !readsOwnLast) return false;
-  const { result, seriesLeaves } = probe(law, { parameterShape: parameterShapes(model.parameters) });
+  const { result, seriesLeaves } = probeIn(model, law);
   return seriesLeaves.has(result.moments().mean);
 }
 

@@ -1,6 +1,5 @@
 // The unscented Kalman filter, for nonlinear models with Gaussian noise and few states.
-import { counted } from "../../../diagnostics/index.js";
-import { numberSetting } from "../../../diagnostics/settings.js";
+import { counted, nonNegative, numberSetting, type SettingsOf } from "../../../diagnostics/index.js";
 import { type Model, stateLayout } from "../../../model/index.js";
 import { exactIfLinear, type Method } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseForGaussianFilter } from "../../engine/refusals.js";
@@ -8,12 +7,14 @@ import { gaussianOperations } from "../../numerics/gaussian/filter.js";
 import { unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
 import type { Weights } from "../../numerics/gaussian/unscented.js";
 
-interface UnscentedSettings {
-  readonly alpha: number;
-  readonly beta: number;
+const SETTINGS = {
+  // Rounding errors in the mean grow as 1 / alpha².
+  alpha: numberSetting(1, "from 0.0001 to 10", (alpha) => alpha >= 1e-4 && alpha <= 10),
+  beta: nonNegative(1),
   /** By default 3 − n for n states, which matches a Gaussian's fourth moment along each direction. */
-  readonly kappa: number | undefined;
-}
+  kappa: numberSetting(undefined, "that is finite", () => true),
+};
+type UnscentedSettings = SettingsOf<typeof SETTINGS>;
 
 /** Up to this many elements in the state, sigma points are a better default than an ensemble. */
 const FEW_STATES = 20;
@@ -32,12 +33,7 @@ function refuseKappa(model: Model, { kappa = 0 }: UnscentedSettings): Refusal | 
 export const ukf: Method<UnscentedSettings> = {
   name: "ukf",
   summary: "the unscented Kalman filter, which follows sigma points",
-  settings: {
-    // Rounding errors in the mean grow as 1 / alpha².
-    alpha: numberSetting(1, "from 0.0001 to 10", (alpha) => alpha >= 1e-4 && alpha <= 10),
-    beta: numberSetting(1, "that is 0 or more", (beta) => beta >= 0),
-    kappa: numberSetting(undefined, "that is finite", () => true),
-  },
+  settings: SETTINGS,
   plan: (model, settings) =>
     refuseForGaussianFilter(model) ??
     // A variance averaged over the points can be negative, as the central point's weight is.

@@ -144,3 +144,12 @@ function conditionJointly(covariance: Value, measurement: Measurement): Conditio
     blocks: { loadings: asBlock(ad.solveTriangular(factor, loadings)), gains: asBlock(whiteGains) },
   };
 }
+
+/** Past this ratio of a start variance to an innovation variance, under five digits of the covariance are left. */
+export const MOST_DILUTION = 1e11;
+
+/** The largest such ratio in a row. */
+export function dilutionOf(startVariances: Value, update: Pick<Conditioned, "blocks" | "precisions">): Value {
+  const loadings = ad.reshape(update.blocks.loadings, [update.precisions.shape[0], startVariances.shape[0]]);
+  return ad.largest(mul(matmul(ad.square(loadings), startVariances), update.precisions));
+}

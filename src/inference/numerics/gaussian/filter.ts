@@ -5,11 +5,11 @@ import { add, matmul, mul, sub, transpose, type Value } from "../../../autodiff/
 import { type Row, sandwich, wrapWhere } from "../../../model/index.js";
 import {
   type Filter,
-  filtering,
   type Predicting,
   type SavedNames,
   type Setup,
   type Smoother,
+  smoothing,
   type Smoothing,
   type Update,
 } from "../../engine/contract.js";
@@ -63,7 +63,7 @@ export type KalmanFilter = Filter<KalmanBelief, Whitened, Memory> &
 
 /** The operations of a method that is the Kalman filter on some linear stand-in for the model. */
 export function gaussianOperations<Settings>(build: (setup: Setup<Settings>) => KalmanFilter) {
-  return { ...filtering(build, KALMAN_NAMES), likelihood: build, smoother: build, predictive: build };
+  return { ...smoothing(build, KALMAN_NAMES), predictive: build };
 }
 
 export interface Whitened {
@@ -195,11 +195,7 @@ export function kalmanFilter(
     },
     remainder({ unknown }) {
       if (!unknown) return { logLikelihood: ad.lift(0) };
-      const { triangle } = unknown;
-      return {
-        logLikelihood: mul(-0.5, totalMisfit(triangle)),
-        monitors: monitorsOf(triangle),
-      };
+      return { logLikelihood: mul(-0.5, totalMisfit(unknown.triangle)), monitors: monitorsOf(unknown.triangle) };
     },
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
     predictObserved(prior, row) {

@@ -1,6 +1,5 @@
 // A model's transition and observation as linear maps: exactly if it is linear, and otherwise around a mean.
-import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
+import { inline, jacobian, jacobianTimes, mapLast, trace, type Value, vjp, zeros } from "../../../autodiff/index.js";
 import {
   chainCovariance,
   type GaussianObservation,
@@ -13,20 +12,20 @@ import {
 /** A linear model has the same slopes everywhere, and at a constant point they can be computed outside the loop. */
 function pointFor({ model, layout }: System, mean: Value | undefined): Value {
   const { nonlinear, stateDependentNoise } = model.structure.whole;
-  return mean && (nonlinear || stateDependentNoise) ? mean : ad.zeros([layout.size]);
+  return mean && (nonlinear || stateDependentNoise) ? mean : zeros([layout.size]);
 }
 
 export function linearTransition(system: System, row: Row, mean?: Value) {
   const point = pointFor(system, mean);
   // Traced once, as it is applied to several matrices.
-  const step = ad.trace([point.shape], ([x]) => [shockChain(system.transition(x, row))]);
-  const advance = (x: Value) => ad.inline(step, [x, ...step.captures])[0];
+  const step = trace([point.shape], ([x]) => [shockChain(system.transition(x, row))]);
+  const advance = (x: Value) => inline(step, [x, ...step.captures])[0];
   return {
     advance,
     /** T · columns. T is never formed, so stacked lags cost only copying. */
-    forward: (columns: Value) => ad.jacobianTimes(advance, point, columns),
+    forward: (columns: Value) => jacobianTimes(advance, point, columns),
     /** T′ · columns. */
-    backward: (columns: Value) => ad.mapLast((column) => ad.vjp(advance, point).pullback(column), columns),
+    backward: (columns: Value) => mapLast((column) => vjp(advance, point).pullback(column), columns),
     noise: () => chainCovariance(system.transition(point, row)),
   };
 }
@@ -36,7 +35,7 @@ export function linearObservation(system: System, row: Row, mean?: Value) {
   const observation = gaussianObservation(system, row);
   return {
     ...observation,
-    loadings: ad.jacobian((x) => observation.mean(x))(point),
+    loadings: jacobian((x) => observation.mean(x))(point),
     noise: observation.covariance(point),
   };
 }

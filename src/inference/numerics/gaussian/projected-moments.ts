@@ -36,18 +36,14 @@ export function projectedRegression(f: (x: Value) => Value, mean: Value, covaria
 /** A projection of zero leaves a feature as it is, so features of several kinds can be given the same number. */
 function sideBySide(projections: readonly Value[]): Value {
   const depth = Math.max(...projections.map(({ shape }) => shape[0]));
-  const padded = projections.map((own) => {
-    const [rows, count] = own.shape;
-    return rows < depth ? ad.concat([own, ad.zeros([depth - rows, count])]) : own;
-  });
+  const padded = projections.map((own) => ad.padTo(own, depth));
   return ad.concat(padded, 1);
 }
 
 /** Of the features exp(−|u|² / 2), for each column u of the affine function `project`. */
 function featureRegression(project: (x: Value) => Value, mean: Value, covariance: Value): Regression {
-  const rowsOf = (array: Value) => ad.range(array.shape[0]).map((i) => ad.at(array, i));
-  const centres = rowsOf(project(mean));
-  const loadings = rowsOf(ad.jacobian(project)(mean));
+  const centres = ad.unstack(project(mean));
+  const loadings = ad.unstack(ad.jacobian(project)(mean));
   const crosses = loadings.map((loading) => matmul(loading, covariance));
   const within = crosses.map((cross) => loadings.map((loading) => ad.sum(mul(cross, loading), 1)));
 

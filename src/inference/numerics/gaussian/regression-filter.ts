@@ -64,15 +64,14 @@ function withoutResidue(belief: KalmanBelief, prior: KalmanBelief): KalmanBelief
 
 /** Each method takes `bend`, the nonlinear expression that an error points at. */
 class Regressions {
-  private readonly system: System;
-  private readonly transform: Transform;
   private readonly frozen: System;
   private readonly angles: Value;
 
-  constructor(system: System, transform: Transform) {
+  constructor(
+    private readonly system: System,
+    private readonly transform: Transform,
+  ) {
     const parameters = [...system.parameters].map(([name, value]) => [name, ad.stopGradient(value)] as const);
-    this.system = system;
-    this.transform = transform;
     this.frozen = new System(system.model, system.layout, new Map(parameters));
     this.angles = system.layout.mask(({ kind }) => kind === "angle");
   }
@@ -130,7 +129,7 @@ class Regressions {
     const { size } = this.system.layout;
     const { sort, unsort } = factorOrder(this.system);
     const total = size + (shocks?.shape[0] ?? 0);
-    const padded = (x: Value) => (shocks ? ad.concat([sort(x), ad.zeros([total - size])]) : sort(x));
+    const padded = (x: Value) => ad.padTo(sort(x), total);
     const joined = (system: System, z: Value) =>
       f(system, unsort(ad.slice(z, 0, size)), shocks && ad.slice(z, size, total));
     const own = sort(sort(ad.mirrorLower(belief.covariance)), 1);
@@ -167,7 +166,7 @@ function explainedBy(slopes: Value, { covariance }: Moments): Value {
 }
 
 /** Whether one state's noise can pass through another's equation, and so needs sigma points of its own. */
-function hasSameStepReads({ transitions }: Model): boolean {
+export function hasSameStepReads({ transitions }: Model): boolean {
   return transitions.some(({ needs }) =>
     needs.reads.some(({ series, newest }) => series.role === "state" && newest === 0),
   );

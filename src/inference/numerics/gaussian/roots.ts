@@ -1,6 +1,7 @@
 // Roots of covariances that may be singular, and the directions in which a covariance is infinite.
-import { type Primitive, Value } from "../../../autodiff/index.js";
+import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
+import { maskCovariance } from "../../../distributions/index.js";
 
 /** Below this share of the size of its terms, a sum is what rounding left of zero. */
 const CANCELLED = 1e-8;
@@ -12,15 +13,31 @@ export function flatImage(matrix: Value, flat: Value): Value {
   return ad.select(ad.lessEqual(ad.abs(image), ad.mul(CANCELLED, size)), 0, image);
 }
 
+/** 1 if each variance, or each pivot of a matrix's Cholesky factor, keeps more than this share of its diagonal entry. */
+export function isDefinite(covariance: Value, share: number): Value {
+  const fixed = ad.stopGradient(covariance);
+  const pivots = fixed.shape.length === 1 ? fixed : ad.square(ad.diagonalOf(ad.cholesky(fixed, { singular: true })));
+  return ad.not(ad.sum(ad.not(ad.less(fixed.shape.length === 1 ? 0 : ad.mul(share, ad.diagonalOf(fixed)), pivots))));
+}
+
+/** What makes the `used` elements of a noise, or of columns like it, standard normal. It may be given by its variances. */
+export function whitening(noise: Value, used: Value): { logDet: Value; whiten: (errors: Value) => Value } {
+  if (noise.shape.length === 2) {
+    const factor = ad.cholesky(maskCovariance(noise, used));
+    return { logDet: ad.choleskyLogDet(factor), whiten: (errors) => ad.solveTriangular(factor, errors) };
+  }
+  const variances = ad.select(used, noise, 1);
+  const scales = ad.asColumn(ad.div(1, ad.sqrt(variances)));
+  return { logDet: ad.sum(ad.log(variances)), whiten: (errors) => ad.onColumns(errors, (x) => ad.mul(scales, x)) };
+}
+
 /** A variance that has fallen to this share of what it was is explained by the earlier columns. */
 const EXHAUSTED = 1e-14;
 
 // Cholesky with the largest remaining variance first, so that elements that are only rounding noise come last.
-const rootOp: Primitive<undefined> = {
+const rootOp = ad.withoutDerivative({
   name: "covarianceRoot",
-  costly: true,
   shapes: ([shape]) => [shape],
-  influence: () => [false],
   evaluate([{ data: covariance, shape }], [{ data: root }]) {
     const [n] = shape;
     if (covariance.some(Number.isNaN)) return void root.fill(Number.NaN);
@@ -40,7 +57,7 @@ const rootOp: Primitive<undefined> = {
       }
     }
   },
-};
+});
 
 /** An R with R R′ equal to a computed covariance, which may be singular or a rounding error short of it. No derivative. */
 export function covarianceRoot(covariance: Value): Value {

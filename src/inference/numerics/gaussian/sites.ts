@@ -37,10 +37,6 @@ export function siteAt(signal: Signal, point: Value, row: Row): Site {
   return { point, logDensity: value, slope: grad, curvature: ad.neg(ad.symmetrize(ad.hessian(density)(point))) };
 }
 
-export function siteLogDensity({ logDensity, slope, curvature }: Site, offset: Value): Value {
-  return add(logDensity, ad.dot(offset, sub(slope, mul(0.5, matmul(curvature, offset)))));
-}
-
 /** 1 if a symmetric matrix has no negative eigenvalue, beyond rounding. */
 export function isSemiDefinite(matrix: Value): Value {
   if (matrix.shape[0] === 1) return ad.lessEqual(0, ad.sum(matrix));
@@ -63,7 +59,8 @@ export function concave(site: Site): Site {
 export function recentred(site: Site, point: Value): Site {
   const offset = sub(point, site.point);
   const slope = sub(site.slope, matmul(site.curvature, offset));
-  return { point, logDensity: siteLogDensity(site, offset), slope, curvature: site.curvature };
+  const logDensity = add(site.logDensity, ad.dot(offset, sub(site.slope, mul(0.5, matmul(site.curvature, offset)))));
+  return { point, logDensity, slope, curvature: site.curvature };
 }
 
 /** What the earlier elements leave of a curvature or a slope is rounding error below this share of it. */

@@ -1,6 +1,6 @@
 // A closed skew-normal belief about a vector, and what results need from it.
 import * as ad from "../../../autodiff/index.js";
-import { add, div, mul, sub, transpose, type Primitive, type Value } from "../../../autodiff/index.js";
+import { add, div, mul, sub, transpose, type Value } from "../../../autodiff/index.js";
 import {
   drawExceeding,
   logNormalCdf,
@@ -19,20 +19,16 @@ export interface SkewedForm {
   readonly selection: Selection;
 }
 
-const ascendingOp: Primitive<undefined> = {
+const ascendingOp = ad.withoutDerivative({
   name: "ascendingOrder",
-  costly: true,
   shapes: ([shape]) => [shape],
-  influence: ([flag], _, flow) => [flag && flow === "value"],
   evaluate: ([{ data }], [order]) => order.data.set([...data.keys()].sort((i, j) => data[i] - data[j])),
-};
+});
 
 // The Gaussian of the hidden variables and the vector, once the first `absorbed` are replaced by their sites.
-const absorbOp: Primitive<{ hidden: number; absorbed: number }> = {
+const absorbOp = ad.withoutDerivative<{ hidden: number; absorbed: number }>({
   name: "absorbHidden",
-  costly: true,
   shapes: (shapes) => [...shapes],
-  influence: (flags, _, flow) => flags.map(() => flow === "value" && flags.includes(true)),
   evaluate([mean, covariance], outputs, { hidden, absorbed }) {
     const joint = { mean: outputs[0].data, covariance: outputs[1].data };
     joint.mean.set(mean.data);
@@ -40,7 +36,7 @@ const absorbOp: Primitive<{ hidden: number; absorbed: number }> = {
     const tied = tiedElements(joint, hidden);
     sitesOf(elementsOf(joint, tied)).forEach((site, i) => tied[i] < absorbed && applySite(joint, tied[i], site));
   },
-};
+});
 
 /** The hidden variables and then the vector, as one Gaussian. */
 export function jointOf({ parent, selection }: SkewedForm): Normal {

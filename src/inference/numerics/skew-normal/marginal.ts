@@ -1,8 +1,7 @@
 // The mean, deviation and quantiles of each element of a closed skew-normal vector. The mean is that of expectation
 // propagation, whose variance is less close. The rest comes from its Gaussian, corrected for what the sites miss given
 // the element's value. The variables that matter and the density's bends differ by row, so this runs on the host.
-import * as ad from "../../../autodiff/index.js";
-import type { Primitive, Value } from "../../../autodiff/index.js";
+import { apply, at, hasNaN, range, type Value, withoutDerivative } from "../../../autodiff/index.js";
 import { standardNormalQuantile } from "../../../distributions/index.js";
 import { jointOf, type SkewedForm } from "./form.js";
 import { spreadOf } from "./quadrature.js";
@@ -48,18 +47,16 @@ function standardSpread(joint: Joint, sites: readonly Site[], element: number, t
 }
 
 // From the hidden variables and the elements as one Gaussian, and the tail. The attribute counts the hidden variables.
-const marginalOp: Primitive<number> = {
+const marginalOp = withoutDerivative<number>({
   name: "skewedMarginals",
-  costly: true,
   shapes: ([[total]], hidden) => [[4, total - hidden]],
-  influence: (flags, _, flow) => [flow === "value" && flags.includes(true)],
   evaluate(inputs, [{ data: results, shape }], hidden) {
-    if (inputs.some(ad.hasNaN)) return void results.fill(Number.NaN);
+    if (inputs.some(hasNaN)) return void results.fill(Number.NaN);
     const [mean, covariance, [tail]] = inputs.map(({ data }) => data);
     const [, size] = shape;
     const tied = tiedElements({ mean, covariance }, hidden);
     const sites = sitesOf(elementsOf({ mean, covariance }, tied));
-    const joint = elementsOf({ mean, covariance }, [...tied, ...ad.range(size).map((i) => hidden + i)]);
+    const joint = elementsOf({ mean, covariance }, [...tied, ...range(size).map((i) => hidden + i)]);
     sites.forEach((site, j) => applySite(joint, j, site));
 
     for (let i = 0; i < size; i++) {
@@ -71,12 +68,12 @@ const marginalOp: Primitive<number> = {
       [centre, scale * sd, ...ends.map((end) => centre + scale * end)].forEach((x, k) => (results[k * size + i] = x));
     }
   },
-};
+});
 
 /** `tail` is the probability beyond each end of the interval. There is no derivative. */
 export function marginalsOf(form: SkewedForm, tail: Value) {
   const joint = jointOf(form);
-  const [results] = ad.apply(marginalOp, [joint.mean, joint.covariance, tail], form.selection.mean.shape[0]);
-  const [mean, sd, lower, upper] = ad.range(4).map((i) => ad.at(results, i));
+  const [results] = apply(marginalOp, [joint.mean, joint.covariance, tail], form.selection.mean.shape[0]);
+  const [mean, sd, lower, upper] = range(4).map((i) => at(results, i));
   return { mean, sd, lower, upper };
 }

@@ -1,6 +1,5 @@
 // The hidden variables of skew-normal draws: finding them in a model, joining them, and ranking them.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import type { Law, Selection } from "../../../distributions/index.js";
 import { type Chain, linksOf, shockChain } from "../../../model/index.js";
 
@@ -25,12 +24,12 @@ export function selectionOfChain(chain: Chain): Selection | undefined {
 }
 
 /** The same variables beside a linear image of the vector. `linear` multiplies the columns of a matrix. */
-export function mapped<Some extends Selection>(selection: Some, linear: (columns: Value) => Value): Some {
+export function mapped<Some extends Selection>(selection: Some, linear: (columns: ad.Value) => ad.Value): Some {
   return { ...selection, cross: ad.transpose(linear(ad.transpose(selection.cross))) };
 }
 
 /** `between` is the covariance of the first with the second, if they are not independent. */
-export function joined(first: Selection, second: Selection, between?: Value): Selection {
+export function joined(first: Selection, second: Selection, between?: ad.Value): Selection {
   const corner = between ?? ad.zeros([first.mean.shape[0], second.mean.shape[0]]);
   return {
     mean: ad.concat([first.mean, second.mean]),
@@ -42,7 +41,7 @@ export function joined(first: Selection, second: Selection, between?: Value): Se
   };
 }
 
-export function picked({ mean, covariance, cross }: Selection, indices: Value): Selection {
+export function picked({ mean, covariance, cross }: Selection, indices: ad.Value): Selection {
   return {
     mean: ad.take(mean, indices),
     covariance: ad.take(ad.take(covariance, indices), indices, 1),
@@ -56,7 +55,7 @@ export function idle(count: number, size: number): Selection {
 }
 
 /** Each variable's largest correlation, in size, with an element of a vector that has this covariance. */
-export function strengthsOf({ covariance: own, cross }: Selection, covariance: Value): Value {
+export function strengthsOf({ covariance: own, cross }: Selection, covariance: ad.Value): ad.Value {
   const variances = ad.diagonalOf(covariance);
   const weights = ad.select(ad.less(0, variances), ad.div(1, variances), 0);
   return ad.stopGradient(ad.sqrt(ad.div(ad.largest(ad.mul(ad.square(cross), weights), 1), ad.diagonalOf(own))));

@@ -8,7 +8,7 @@ import { intervalArgument } from "../states.js";
 import { RowFilter } from "../stream/index.js";
 import { Scorer } from "./scores.js";
 
-export interface Plan {
+export interface BacktestPlan {
   /** How many rows come before the first origin. */
   readonly initial: number;
   readonly steps: number;
@@ -24,7 +24,7 @@ export interface Backtest {
   readonly random: boolean;
 }
 
-export function runBacktest(problem: SeriesProblem, plan: Plan): Backtest {
+export function runBacktest(problem: SeriesProblem, plan: BacktestPlan): Backtest {
   const { model, data, choice, seed } = problem;
   const { initial, steps, level } = plan;
   const [, z] = intervalArgument(level);

@@ -1,7 +1,6 @@
 // Estimates at times that the data has no row for. Each becomes a row in which nothing is recorded.
 import { sizeOf } from "../../../autodiff/index.js";
-import { type Label, type TimeAxis, timeAxisOf } from "../../../data/index.js";
-import { timesOf } from "../../../data/time-axis.js";
+import { type Label, type TimeAxis, timeAxisOf, timesOf } from "../../../data/index.js";
 import { brief, InputError } from "../../../diagnostics/index.js";
 import type { Model, Rule } from "../../../model/index.js";
 import { toDataset } from "../../panel/dataset.js";
@@ -101,12 +100,9 @@ const NOTICEABLE = 0.01;
 
 /** Two short steps must amount to the long one that they replace, and then the likelihood stays as it was. */
 export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues, widenedLoglik: number): string[] {
-  const {
-    entry: { name },
-    plan,
-  } = problem.choice;
+  const { entry, plan } = problem.choice;
   if (!plan.operations.likelihood)
-    return [`'${name}' has no likelihood with which to check that the times in 'at' leave the model as it was`];
+    return [`'${entry.name}' has no likelihood with which to check that the times in 'at' leave the model as it was`];
   if (plan.random) return [];
   const change = widenedLoglik - valueFunction(Problem.of(problem))(values);
   const message = `the times in 'at' change the model: its log-likelihood moves by ${brief(change)}`;

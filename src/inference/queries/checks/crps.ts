@@ -1,10 +1,8 @@
 // The continuous ranked probability score, E|X − y| − ½ E|X − X′|, of a forecast X for the value y. Lower is better.
 import * as ad from "../../../autodiff/index.js";
-import type { Primitive, Value } from "../../../autodiff/index.js";
 import { hostNormalCdf as normalCdf } from "../../../distributions/index.js";
 import { type Row, type Series, type System, wrapAngle } from "../../../model/index.js";
-import { type Marginal } from "../../marginals/marginal.js";
-import { asSample } from "../../marginals/sample.js";
+import { asSample, type Marginal } from "../../marginals/index.js";
 
 export function normalCrps(error: number, sd: number): number {
   if (sd === 0) return Math.abs(error);
@@ -39,25 +37,23 @@ function weightedCrps(errors: Float64Array, weights: Float64Array): number {
   return score;
 }
 
-const crpsOp: Primitive<undefined> = {
+const crpsOp = ad.withoutDerivative({
   name: "crps",
-  costly: true,
   shapes: ([[size]]) => [[size]],
-  influence: () => [false],
   evaluate([errors, weights], [{ data: scores }]) {
     const [size, count] = errors.shape;
     for (let i = 0; i < size; i++) {
       scores[i] = weightedCrps(errors.data.subarray(i * count, (i + 1) * count), weights.data);
     }
   },
-};
+});
 
 /** By draws, for each element of a series that the layout holds, against the row's recorded value. */
 export function drawnCrps(
   system: System,
   series: Series,
-  { estimate, row, key }: { estimate: Marginal; row: Row; key: Value },
-): Value {
+  { estimate, row, key }: { estimate: Marginal; row: Row; key: ad.Value },
+): ad.Value {
   const sample = asSample(estimate, key);
   const held = system.layout.part(sample.members, series);
   const errors = ad.sub(system.model.logged.has(series) ? ad.exp(held) : held, ad.asColumn(row.values(series)));

@@ -15,14 +15,11 @@ export function disturbancesOf(problem: SeriesProblem, values: ParameterValues):
   const compiled = problem.compile("disturbances", [], (stage) => {
     const found = stage.operation("disturbances")(stage.setup());
     const shocks = new Layout(states.map((series) => [series, 1]));
-    const split = (carry: ad.Value, { observation, transition }: typeof found) => ({
-      carry,
-      output: [
-        ...observed.map((series) => observedLayout(model).part(observation, series)),
-        ...(transition ? states.map((series) => shocks.part(transition, series)) : []),
-      ],
-    });
-    return ad.scan(split, ad.lift(0), found).outputs;
+    const split = ({ observation, transition }: typeof found) => [
+      ...observed.map((series) => observedLayout(model).part(observation, series)),
+      ...(transition ? states.map((series) => shocks.part(transition, series)) : []),
+    ];
+    return ad.mapFirst(split, found);
   });
   const numbers = compiled.run(values);
   return [...observed, ...states].map(({ name, shape, isJointDraw }, i) => ({

@@ -1,6 +1,5 @@
 // One-step predictions of the observed series, and their standardised errors.
 import * as ad from "../../../autodiff/index.js";
-import type { Value } from "../../../autodiff/index.js";
 import { gaussianObservation, observedSeries, type Row, type System } from "../../../model/index.js";
 import { forwardPass } from "../../engine/passes.js";
 import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
@@ -10,7 +9,7 @@ import { summariseSeries } from "../summary.js";
 import { lawAsDerived, observedLayout, type Trace } from "./observed.js";
 
 /** Each element's error over its own deviation. There is none at a gap, or while its prediction is still diffuse. */
-export function standardised({ mean, variance, flat }: GaussianMarginal, row: Row, system: System): Value[] {
+export function standardised({ mean, variance, flat }: GaussianMarginal, row: Row, system: System): ad.Value[] {
   const observation = gaussianObservation(system, row);
   const isDefined = flat ? ad.and(observation.seen, ad.not(ad.sum(ad.abs(flat), 1))) : observation.seen;
   const residuals = ad.select(isDefined, ad.div(observation.residual(mean), ad.sqrt(variance)), Number.NaN);

@@ -22,7 +22,6 @@ export class History {
   current: Window;
   /** The next row is put together here, so that refusing it changes nothing. */
   next: Window;
-  private readonly model: Model;
   private readonly labels: Label[];
   private readonly slots: readonly {
     series: Series;
@@ -33,8 +32,7 @@ export class History {
     isRead: boolean;
   }[];
 
-  constructor(model: Model) {
-    this.model = model;
+  constructor(private readonly model: Model) {
     const format = (this.format = new RowFormat(model, true));
     const { values, flags, width } = format;
     const rules = [...model.equations, ...model.constraints, ...model.starts.filter((start) => start.kind === "law")];

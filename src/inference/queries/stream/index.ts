@@ -7,7 +7,7 @@ import { type Column, type Records, futureTimeWarnings, withFuture } from "../..
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
 import { WeightedSample } from "../../marginals/sample.js";
-import { blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
+import { blankSummary, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
 import { toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
@@ -17,7 +17,6 @@ export { flatBelief, type StepContext } from "./steps.js";
 export { Running, type StreamSetup };
 
 export class RowFilter {
-  readonly setup: StreamSetup;
   readonly history: History;
   /** Absent while the rows only supply lags. */
   running: Running | undefined;
@@ -25,8 +24,7 @@ export class RowFilter {
   skipped = 0;
   private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
 
-  constructor(setup: StreamSetup) {
-    this.setup = setup;
+  constructor(readonly setup: StreamSetup) {
     this.history = new History(setup.model);
   }
 
@@ -41,16 +39,17 @@ export class RowFilter {
     }
     if (mayLack) {
       const records = history.records(label);
-      refuseNeededGaps(records, {
-        first: this.skipped - (records.before ?? 0),
-        from: records.rows - 1,
-        unknownFrom: records.rows,
-      });
+      refuseNeededGaps(records, this.lastRowOf(records));
     }
     const running = this.running ?? Running.begin(this.setup, history);
     this.advance(running, history.next.packed);
     this.running = running;
     history.accept(label, now);
+  }
+
+  /** Where the last row lies among records that the history gave. */
+  lastRowOf({ before = 0, rows }: Records) {
+    return { first: this.skipped - before, from: rows - 1, unknownFrom: rows };
   }
 
   /** Takes the next of the rows that `records` holds. */
@@ -83,15 +82,7 @@ export class RowFilter {
     const states = reportedStates(model);
     const reported = [...states, ...model.derived];
     if (!running) {
-      const blank = (shape: ad.Shape) => new Float64Array(ad.sizeOf(shape)).fill(Number.NaN);
-      return reported.map(({ name, shape }) => ({
-        name,
-        shape,
-        mean: blank(shape),
-        sd: blank(shape),
-        lower: blank(shape),
-        upper: blank(shape),
-      }));
+      return reported.map(({ name, shape }) => ({ name, shape, ...blankSummary(ad.sizeOf(shape)) }));
     }
     this.summaryProgram ??= running.steps.summary();
     const flat = running.read(this.summaryProgram, history.current.packed, interval);
@@ -109,7 +100,7 @@ export class RowFilter {
     const estimates = reported.map((series, i) => toSeriesEstimate(series, summaries[i]));
     if (model.derived.length > 0) {
       const records = history.records();
-      const rows = { first: this.skipped - (records.before ?? 0), from: records.rows - 1, unknownFrom: records.rows };
+      const rows = this.lastRowOf(records);
       model.derived.forEach((derived, i) => blankUndefined(estimates[states.length + i], derived, records, rows));
     }
     return estimates;

@@ -1,5 +1,5 @@
 // Turning what a stream is given into rows of numbers. Plain numbers are read directly, and all else as any table is.
-import { sizeOf } from "../../../autodiff/index.js";
+import { totalSize } from "../../../autodiff/index.js";
 import {
   type DataOptions,
   type Label,
@@ -33,18 +33,17 @@ const JOINING_ROWS = 2;
 export class RowReader {
   private readonly tableWarnings = new Set<string>();
   private readonly watch: StepWatch;
-  private readonly filter: RowFilter;
-  private readonly options: DataOptions;
   private readonly series: readonly Series[];
   private readonly cells: Float64Array;
   /** Learnt from the first row object. */
   private sources: readonly Source[] | undefined;
 
-  constructor(filter: RowFilter, options: DataOptions) {
-    this.filter = filter;
-    this.options = options;
+  constructor(
+    private readonly filter: RowFilter,
+    private readonly options: DataOptions,
+  ) {
     this.series = filter.history.format.values.slots.map(({ series }) => series);
-    this.cells = new Float64Array(this.series.reduce((total, { shape }) => total + sizeOf(shape), 0));
+    this.cells = new Float64Array(totalSize(this.series));
     this.watch = new StepWatch(filter.setup.model, filter.history);
   }
 
@@ -76,11 +75,8 @@ export class RowReader {
       const now = times?.[row] ?? (typeof label === "number" ? label : 0);
       let at = 0;
       this.series.forEach(({ clock }, i) => {
-        const {
-          values,
-          columns: { length: size },
-        } = columns[i];
-        cells.set(values.subarray(row * size, (row + 1) * size), at);
+        const size = columns[i].columns.length;
+        cells.set(columns[i].values.subarray(row * size, (row + 1) * size), at);
         if (clock && history.rows > 0) cells[at] = clock === "time" ? now : now - history.now;
         at += size;
       });

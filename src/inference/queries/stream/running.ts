@@ -36,13 +36,11 @@ export function isBrokenStep(outputs: readonly Float64Array[]): boolean {
 
 export class Running {
   readonly steps: Steps;
-  readonly scales: Float64Array;
   readonly belief: Float64Array;
   /** The sum of the rows' terms. */
   total = 0;
   /** From the blocks already reviewed. */
   readonly warnings = new Set<string>();
-  private readonly setup: StreamSetup;
   private readonly stepProgram: ReturnType<Steps["step"]>;
   /** The log-likelihood terms and then each monitor, for the rows not yet reviewed. */
   private readonly block: Float64Array[];
@@ -52,10 +50,12 @@ export class Running {
   private lastRow = 0;
   private views: unknown;
 
-  constructor(setup: StreamSetup, { format }: History, scales: Float64Array) {
+  constructor(
+    private readonly setup: StreamSetup,
+    { format }: History,
+    readonly scales: Float64Array,
+  ) {
     const { model, choice } = setup;
-    this.setup = setup;
-    this.scales = scales;
     this.firstFlag = format.values.size;
     const settings = choice.plan.adapt?.({ model, scales }) ?? choice.settings;
     this.steps = new Steps(model, choice, settings, format);

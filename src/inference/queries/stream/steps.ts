@@ -6,18 +6,18 @@ import {
   asMatrix,
   isStable,
   type Model,
+  observedSeries,
   type Row,
   type RowFormat,
   sandwich,
   stateLayout,
   System,
 } from "../../../model/index.js";
-import { observedSeries } from "../../../model/index.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
 import type { Filter, Predicting } from "../../engine/contract.js";
 import { type Choice, operationOf } from "../../engine/needs.js";
 import { cachedProgram } from "../../engine/programs.js";
-import { parameterMap, RANDOM_STREAMS } from "../../engine/series-problem.js";
+import { RANDOM_STREAMS } from "../../engine/series-problem.js";
 import { intervalOf, reportedStates, summariseRow } from "../states.js";
 import { Rows } from "../../engine/sweep.js";
 
@@ -61,7 +61,7 @@ export class Steps {
       const rows = new Rows(format, model, [packed, packed, series, series]);
       const key = ad.foldKey(seed, RANDOM_STREAMS.filter);
       const at = (values: readonly Value[]) => {
-        const system = new System(model, stateLayout(model, true), parameterMap(model, values));
+        const system = System.of(model, values, stateLayout(model, true));
         return {
           system,
           filter: operationOf(choice, "filter")({ system, settings, rows, scales, key, streaming: true }),
@@ -138,7 +138,7 @@ export function flatBelief(belief: unknown): Value {
 
 /** The length of `Setup.scales`, which has one idle element where nothing is observed. */
 export function observedSize(model: Model): number {
-  return observedSeries(model).reduce((total, { shape }) => total + ad.sizeOf(shape), 0) || 1;
+  return ad.totalSize(observedSeries(model)) || 1;
 }
 
 /** Noise reaches the observations within this many steps in all but contrived models. */
@@ -152,7 +152,7 @@ export function noiseScales(model: Model, format: RowFormat): Program<Value> {
   const trace = (...args: Value[]) => {
     if (model.structure.name !== "linear-gaussian" || model.observations.length === 0)
       return ad.ones([observedSize(model)]);
-    const system = new System(model, stateLayout(model), parameterMap(model, args));
+    const system = System.of(model, args);
     const row = format.unpack(args[args.length - 1]);
     const { forward, noise } = linearTransition(system, row);
     let spread = noise();
