@@ -14,7 +14,7 @@ import {
 import { badOption, FRACTION, NUMBER, option, type Options } from "../schema/index.js";
 import { callOf, command, settle, type Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
-import { FITTING_OPTIONS, METHOD_OPTIONS, PARAMS, seedOf, type OptionsOf } from "./options.js";
+import { FITTING_OPTIONS, METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, writeParams } from "./params.js";
 import { choiceOf, problemOf, type Result, seriesOf } from "./problem.js";
 import { parametersFor } from "./states.js";
@@ -26,6 +26,7 @@ const STREAM_OPTIONS = {
   lag: option(NUMBER, "how many later rows are seen before a row is judged (default: all, except in a pipe)"),
   /** Values by name, or a whole fit. */
   params: PARAMS,
+  ...SAVED_OPTIONS,
   ...METHOD_OPTIONS,
   /** `cebass` with its settings. A fit that was made with another method gives its parameters, but not that method. */
   method: option(METHOD_OPTIONS.method, "as in 'cebass(horizons: [1, 5, 20])'", { default: "cebass" }),

@@ -4,13 +4,14 @@ import type { DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { Needs } from "../inference/index.js";
 import { type Checked, checkOptions, type Given, type Options } from "../schema/index.js";
+import { refuseOtherEquations } from "./fingerprint.js";
 import type { FitResult } from "./fit.js";
 import { type Model, withConstants } from "./model.js";
 import type { Call } from "./named.js";
 import { METHOD_OPTIONS, type MethodOptions, type OptionsOf } from "./options.js";
 import type { ParamsInput } from "./params.js";
 import type { Result } from "./problem.js";
-import { isFit, readFit, readSample } from "./saved.js";
+import { isFit, readFit, readSample, readStream } from "./saved.js";
 
 export interface Declaration<Table extends Options = Options> {
   readonly name: string;
@@ -25,6 +26,8 @@ export interface Declaration<Table extends Options = Options> {
   readonly pooling?: "together" | "fit first";
   /** Whether it draws data, so that each of many series needs a seed of its own. */
   readonly drawsData?: boolean;
+  /** About how many numbers its result holds where that can be very many, given the rows of `data` and of any other table. */
+  size?(model: Model, rows: Readonly<Record<string, number>>, options: Checked<Table>): number;
 }
 
 export interface Command<Table extends Options = Options, Found = Result, Data = DataInput> extends Declaration<Table> {
@@ -59,18 +62,30 @@ export function perform<Table extends Options, Found extends Pick<Result, "warni
   return result;
 }
 
-/** Checks the options. A whole fit among them brings its constants, and a fit or a sample brings its method. */
+/** Checks the options. A whole fit or a sample among them brings its constants and its method. */
 export function settle<Table extends Options>(
   { name, options: table }: Pick<Declaration<Table>, "name" | "options">,
   model: Model,
   given: object,
 ): { model: Model; options: Settled<Table>; warnings: string[] } {
   const checked = checkOptions<Options>(name, table, given);
-  const [fitName, sampleName] = ["fit", "sample"].map((form) =>
+  const [fitName, sampleName, stateName] = ["fit", "sample", "state"].map((form) =>
     Object.keys(table).find((key) => table[key].form === form && checked[key] !== undefined),
   );
   const fit = fitName !== undefined && isFit(checked[fitName]) ? readFit(checked[fitName]) : undefined;
-  const saved = sampleName === undefined ? fit : readSample(checked[sampleName]);
+  const sample = sampleName === undefined ? undefined : readSample(checked[sampleName]);
+  const state = stateName === undefined ? undefined : readStream(checked[stateName]);
+  // Start values do no harm, whatever they meant before.
+  if (table.editedModel && !checked.editedModel) {
+    for (const [key, one] of [
+      [fitName, fit],
+      [sampleName, sample],
+      [stateName, state],
+    ] as const) {
+      if (key && one) refuseOtherEquations(model, one, holderOf(key, one));
+    }
+  }
+  const saved = sample ?? fit;
   const options = {
     ...(saved && table.method && methodOf(saved, checked)),
     ...checked,
@@ -78,7 +93,7 @@ export function settle<Table extends Options>(
   };
   const isDoubtful = fit?.converged === false && fitName === "params";
   return {
-    model: fit ? withConstants(model, fit.constants) : model,
+    model: saved ? withConstants(model, saved.constants) : model,
     options: options as Settled<Table>,
     warnings: isDoubtful ? [`${holderOf(fitName, fit)} holds a fit that did not converge`] : [],
   };

@@ -12,7 +12,7 @@ import { problemOf, seriesOf } from "./problem.js";
 import { STATES_OPTIONS } from "./states.js";
 
 // Each model has parameters of its own, and all are fitted.
-const { params: _, ...WITHOUT_PARAMS } = STATES_OPTIONS;
+const { params: _, editedModel: __, ...WITHOUT_PARAMS } = STATES_OPTIONS;
 
 export const COMPARE = {
   name: "compare",

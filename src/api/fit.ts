@@ -18,6 +18,7 @@ import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/ind
 import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
 import { callOf, command, type Settled } from "./command.js";
+import { fingerprintOf } from "./fingerprint.js";
 import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
@@ -51,6 +52,8 @@ export interface FitResult extends Result, Partial<Discovery> {
   readonly format: 1;
   /** The model's name. */
   readonly model: string;
+  /** Stands for the model's equations, so that other ones can refuse this. Older files have none. */
+  readonly fingerprint?: string;
   readonly converged: boolean;
   /** The number of recorded values that the likelihood covers. */
   readonly nobs: number;
@@ -118,6 +121,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
   return {
     format: 1,
     model: checked.name,
+    fingerprint: fingerprintOf(model),
     converged: learned.converged,
     nobs,
     loglik,

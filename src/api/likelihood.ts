@@ -5,7 +5,7 @@ import { checkOptions, FLAG, option } from "../schema/index.js";
 import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";
 import type { NamedLikelihoodCall } from "./named.js";
-import { METHOD_OPTIONS, type MethodOptions, PARAMS, type OptionsOf } from "./options.js";
+import { METHOD_OPTIONS, type MethodOptions, PARAMS, SAVED_OPTIONS, type OptionsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
@@ -49,6 +49,7 @@ function evaluator(model: Model, data: DataInput | Pooled, options: MethodOption
 const OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out take their declared start values. */
   params: PARAMS,
+  ...SAVED_OPTIONS,
   grad: option(FLAG, "also give the gradient"),
   ...METHOD_OPTIONS,
 };

@@ -1,5 +1,5 @@
 // Compiling a model, and what can be said about it without data.
-import { array, type NestedInput, ShapeError, type Value } from "../autodiff/index.js";
+import { array, type NestedInput, ShapeError, sizeOf, type Value } from "../autodiff/index.js";
 import { Recent } from "../backend/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { Builder, type Names } from "../dsl/builder/builder.js";
@@ -187,6 +187,15 @@ export function checkedOf(model: Model): CheckedModel {
     message: "the first argument must be a model",
     hint: "make one with compile(source)",
   });
+}
+
+export function elementsOf(variables: readonly Variable[]): number {
+  return variables.reduce((total, { shape }) => total + sizeOf(shape), 0);
+}
+
+/** The elements of the states and the `let` series in one row. */
+export function widthOf(model: Model): number {
+  return elementsOf([...model.states, ...checkedOf(model).derived]);
 }
 
 export interface CheckResult {

@@ -2,7 +2,7 @@
 import { DATA_OPTIONS } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { DEFAULT_SEED } from "../inference/index.js";
-import { callback, demand, FRACTION, type Given, option, text, unchecked, whole } from "../schema/index.js";
+import { callback, demand, FLAG, FRACTION, type Given, option, text, unchecked, whole } from "../schema/index.js";
 import type { FitProgress, FitResult } from "./fit.js";
 import type { ParamsInput } from "./params.js";
 
@@ -24,6 +24,12 @@ export const FITTING_OPTIONS = {
 
 export const PARAMS = option(unchecked<ParamsInput | FitResult>("fit"), 'a saved fit, or a file of {"name": value}');
 
+/** Of the calls that take saved values as they are. */
+export const SAVED_OPTIONS = {
+  /** Use a saved fit, sample or state although the model's equations have changed since. */
+  editedModel: option(FLAG, "use saved values although the model's equations have changed since"),
+};
+
 /** Of the calls that search among the parameters. */
 export const START_OPTIONS = {
   /** Start values, or a whole fit, in place of the declared ones and of those guessed from the data. */
@@ -43,6 +49,7 @@ export const LEVEL_OPTIONS = {
 type Shared = typeof DATA_OPTIONS &
   typeof METHOD_OPTIONS &
   typeof FITTING_OPTIONS &
+  typeof SAVED_OPTIONS &
   typeof START_OPTIONS &
   typeof LEVEL_OPTIONS;
 

@@ -20,8 +20,9 @@ import {
 } from "../sample/index.js";
 import { callback, demand, NUMBER, option, text, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
+import { fingerprintOf } from "./fingerprint.js";
 import { plainSettings } from "./fit.js";
-import { checkedOf, type Model } from "./model.js";
+import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import { METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
 import { type Params, readParams } from "./params.js";
 import { drawPaths, refusePaths, type StatePaths } from "./paths.js";
@@ -63,6 +64,8 @@ export interface SampleResult extends Result {
   readonly format: 1;
   /** The model's name. */
   readonly model: string;
+  /** Stands for the model's equations, so that other ones can refuse this. Older files have none. */
+  readonly fingerprint?: string;
   readonly sampler: string;
   /** False if some R-hat is above 1.1. */
   readonly converged: boolean;
@@ -87,6 +90,7 @@ export interface SampleResult extends Result {
 
 export interface Plan extends SamplePlan {
   readonly paths: number;
+  readonly fingerprint: string;
   readonly warnings: readonly string[];
 }
 
@@ -105,7 +109,15 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
-  return { task, chains, draws, paths, warnings: posteriorWarnings(task, choice.entry), choice };
+  return {
+    task,
+    chains,
+    draws,
+    paths,
+    fingerprint: fingerprintOf(model),
+    warnings: posteriorWarnings(task, choice.entry),
+    choice,
+  };
 }
 
 function askedSampler(sampler: string | undefined): Asked<Sampler> | undefined {
@@ -141,6 +153,7 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
   return {
     format: 1,
     model: model.name,
+    fingerprint: plan.fingerprint,
     sampler: plan.choice.entry.name,
     converged,
     chains: plan.chains,
@@ -171,6 +184,8 @@ export const SAMPLE = command({
     return paths ? { ...needs, operations: { ...needs.operations, paths: "draw paths of the states" } } : needs;
   },
   pooling: "together",
+  size: (model, rows, { chains, draws, paths = 0 }) =>
+    chains * draws * elementsOf(model.parameters) + paths * rows.data * widthOf(model),
   run: runChains,
 });
 

@@ -2,6 +2,7 @@
 import type { Copy, OnlineFilter } from "../fit/online/index.js";
 import type { MethodCall } from "../model/index.js";
 import { plainSettings } from "./fit.js";
+import { checkPart } from "./saved-belief.js";
 import { damaged, isRecord, type Numbers, numbersOf, written } from "./saved.js";
 
 export interface SavedLearning {
@@ -73,11 +74,20 @@ export function restoreLearning(filter: OnlineFilter, saved: SavedLearning): voi
   filter.copies = saved.copies.map(({ logWeight, anchor, state }, j): Copy => {
     const { start, laterLayout = start } = updaters[j];
     const layout = saved.lessons > 0 ? laterLayout : start;
-    const read = (path: string, { length }: Float64Array) => numbersOf(state[path], length, `online.state.${path}`);
+    function read(path: string, initial: Float64Array): Float64Array {
+      const field = `online.state.${path}`;
+      const numbers = numbersOf(state[path], initial.length, field);
+      // Each updater packs its covariance in its own way, but all start it as a diagonal.
+      const variances = numbers.filter((_, i) => initial[i] > 0);
+      if (path.endsWith("covariance")) checkPart(field, variances, [1, 1, variances.length]);
+      return checkPart(field, numbers);
+    }
     const hasAnchor = anchor !== undefined || rows > 0;
     return {
       logWeight,
-      anchor: hasAnchor ? numbersOf(anchor, running?.belief.length ?? -1, "online.anchor") : undefined,
+      anchor: hasAnchor
+        ? checkPart("online.anchor", numbersOf(anchor, running?.belief.length ?? -1, "online.anchor"))
+        : undefined,
       state: mapParts(layout, read) as Copy["state"],
     };
   });

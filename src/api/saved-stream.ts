@@ -1,10 +1,11 @@
 // A stream's state as JSON, and reading it back.
-import { sizeOf } from "../autodiff/index.js";
+import { leaves, sizeOf } from "../autodiff/index.js";
 import { observedSize, type RowFilter, Running } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
+import { checkPart } from "./saved-belief.js";
 import { type SavedLearning, saveLearning } from "./saved-learning.js";
 import { damaged, type Numbers, numbersOf, refuseState as refuse, written } from "./saved.js";
 
@@ -12,6 +13,8 @@ export interface SavedStream {
   readonly format: 1;
   readonly kind: "filter state";
   readonly model: string;
+  /** Stands for the model's equations, so that other ones can refuse this. Older files have none. */
+  readonly fingerprint?: string;
   readonly constants: Record<string, NestedNumbers>;
   readonly params: Params;
   readonly method: string;
@@ -49,7 +52,7 @@ function layoutOf({ setup, history }: RowFilter): SavedStream["layout"] {
   return { states, data };
 }
 
-export function saveStream(filter: RowFilter): SavedStream {
+export function saveStream(filter: RowFilter, fingerprint: string): SavedStream {
   const { setup, history, running, skipped } = filter;
   const { model, choice, values, seed } = setup;
   const beliefOf = (started: Running) =>
@@ -59,6 +62,7 @@ export function saveStream(filter: RowFilter): SavedStream {
     format: 1,
     kind: "filter state",
     model: model.name,
+    fingerprint,
     constants: Object.fromEntries(model.constants),
     params: writeParams(model, values),
     method: choice.entry.name,
@@ -103,11 +107,17 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   filter.skipped = saved.skipped;
   if (!saved.filter) return;
 
-  const running = new Running(setup, history, numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
+  const scales = checkPart("scales", numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
+  const running = new Running(setup, history, scales);
   const parts = running.savedParts();
   if (parts.length !== Object.keys(saved.filter.belief).length) damaged("belief");
-  for (const [name, part] of parts) part.set(numbersOf(saved.filter.belief[name], part.length, `belief.${name}`));
+  const unit = scales.reduce((largest, scale) => Math.max(largest, scale ** 2), 0) || 1;
+  const values = leaves(running.steps.template);
+  for (const [i, [name, part]] of parts.entries()) {
+    const field = `belief.${name}`;
+    part.set(checkPart(field, numbersOf(saved.filter.belief[name], part.length, field), values[i].shape, unit));
+  }
   running.total = saved.filter.total;
-  for (const warning of saved.warnings) running.warnings.add(String(warning));
+  for (const warning of saved.warnings) running.warnings.add(warning);
   filter.running = running;
 }

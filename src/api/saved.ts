@@ -40,15 +40,26 @@ const RECORD = v.custom<Record<string, unknown>>(isRecord, "an object");
 const NUMBERS = byName(Number.isFinite, "finite numbers by name");
 const BY_CHAIN = v.check(isByChain, "lists by name and chain, equally long for each");
 
-const COMMON = { model: TEXT, constants: NUMBERS, method: TEXT, settings: RECORD, warnings: TEXTS };
+const COMMON = {
+  model: TEXT,
+  fingerprint: v.optional(TEXT),
+  constants: NUMBERS,
+  method: TEXT,
+  settings: RECORD,
+  warnings: TEXTS,
+};
 const RESULT = { ...COMMON, converged: FLAG, seed: v.optional(COUNT) };
 
 const FIT = v.object({
   params: NUMBERS,
   ...RESULT,
-  ...v.entriesFromList(["nobs", "loglik", "aic", "bic", "iterations"], NUMBER),
+  ...v.entriesFromList(["loglik", "aic", "bic"], NUMBER),
+  ...v.entriesFromList(["nobs", "iterations"], COUNT),
   ...v.entriesFromList(["fixed", "atBound", "unidentified"], TEXTS),
-  stderr: byName((leaf) => leaf === null || Number.isFinite(leaf), "numbers or nulls by name"),
+  stderr: byName(
+    (leaf) => leaf === null || (Number.isFinite(leaf) && (leaf as number) >= 0),
+    "numbers of 0 or more, or nulls, by name",
+  ),
   optimizer: TEXT,
 });
 
@@ -76,7 +87,8 @@ const STATE = v.pipe(
     ...COMMON,
     ...v.entriesFromList(["seed", "rows", "skipped"], COUNT),
     params: NUMBERS,
-    time: LIST,
+    time: v.array(v.union([TEXT, NUMBER], "a time"), "a list"),
+    timeColumn: v.optional(TEXT),
     filter: v.optional(v.object({ belief: RECORD, total: NUMBER }, "an object")),
     online: v.optional(v.object(LEARNING, "an object")),
   }),

@@ -9,9 +9,9 @@ import { drawFromPriors } from "../sample/index.js";
 import type { Names } from "../dsl/builder/builder.js";
 import { FLAG, option } from "../schema/index.js";
 import { command, perform, type Settled } from "./command.js";
-import { checkedOf, type Model } from "./model.js";
+import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import type { NamedOptions, NamedResult } from "./named.js";
-import { METHOD_OPTIONS, PARAMS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
+import { METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Result } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
@@ -21,6 +21,7 @@ const OPTIONS = {
   steps: option(STEPS, "the number of rows to draw; by default, as many as DATA has"),
   /** Values by name, or a whole fit. Any that are left out take their declared start values. */
   params: PARAMS,
+  ...SAVED_OPTIONS,
   /** Draws each parameter that is left out and has a prior from that prior. */
   priors: option(FLAG, "draw the parameters that are not given from their priors"),
   seed: METHOD_OPTIONS.seed,
@@ -49,6 +50,8 @@ export const SIMULATE = command({
   options: OPTIONS,
   data: "optional",
   drawsData: true,
+  size: (model, rows, { steps = rows.data }) =>
+    steps * (widthOf(model) + elementsOf([...model.observed, ...model.inputs])),
   run: drawSeries,
 });
 

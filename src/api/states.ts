@@ -20,8 +20,17 @@ import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
 import { callOf, command, perform, type Settled } from "./command.js";
 import { pickRows, toLazyTraces, withRecorded } from "./checks.js";
 import { askedLearner, learn, progressReporter } from "./fit.js";
-import type { Model } from "./model.js";
-import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, STEPS, stepsOf, type OptionsOf } from "./options.js";
+import { elementsOf, type Model, widthOf } from "./model.js";
+import {
+  FITTING_OPTIONS,
+  LEVEL_OPTIONS,
+  METHOD_OPTIONS,
+  PARAMS,
+  SAVED_OPTIONS,
+  STEPS,
+  stepsOf,
+  type OptionsOf,
+} from "./options.js";
 import { completeParams, type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
@@ -31,6 +40,7 @@ import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySumma
 export const STATES_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out are fitted first, and the result says so. */
   params: PARAMS,
+  ...SAVED_OPTIONS,
   ...LEVEL_OPTIONS,
   ...METHOD_OPTIONS,
   ...FITTING_OPTIONS,
@@ -247,6 +257,11 @@ function unpacked(result: LazyStatesResult) {
   return { ...result, time: result.time.slice(), ...mapSeries(result, (series) => series.slice()) };
 }
 
+/** The numbers in one row: each element has a mean, a deviation and two bounds. */
+function summariesOf(model: Model, withObserved = false): number {
+  return 4 * (widthOf(model) + (withObserved ? elementsOf(model.observed) : 0));
+}
+
 export const FILTER = command({
   name: "filter",
   summary: "estimate the states at each row, given the rows up to it",
@@ -259,6 +274,7 @@ export const FILTER = command({
   ],
   options: FILTER_OPTIONS,
   needs: ({ residuals }) => ({ operations: { filter: "filter", ...(residuals && { predictive: "give residuals" }) } }),
+  size: (model, rows, { residuals }) => rows.data * summariesOf(model, residuals),
   pooling: "fit first",
   run: (model, data: DataInput, options) => unpacked(lazyFilter(model, data, options)) as FilterResult,
 });
@@ -278,6 +294,7 @@ export const SMOOTH = command({
   needs: ({ disturbances }) => ({
     operations: { smoother: "smooth", ...(disturbances && { disturbances: "give disturbances" }) },
   }),
+  size: (model, rows) => rows.data * summariesOf(model, true),
   pooling: "fit first",
   run: (model, data: DataInput, options) => unpacked(lazySmooth(model, data, options)) as SmoothResult,
 });
@@ -311,6 +328,7 @@ export const FORECAST = command({
   ],
   options: FORECAST_OPTIONS,
   needs: () => ({ operations: { last: "forecast" } }),
+  size: (model, rows, { steps = rows.future ?? 0 }) => steps * summariesOf(model, true),
   pooling: "fit first",
   run: predict,
 });

@@ -9,7 +9,15 @@ import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclared
 import { unchecked } from "../schema/index.js";
 import type { Settled } from "./command.js";
 import { askedLearner, plainSettings } from "./fit.js";
-import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, seedOf, type OptionsOf } from "./options.js";
+import {
+  FITTING_OPTIONS,
+  LEVEL_OPTIONS,
+  METHOD_OPTIONS,
+  PARAMS,
+  SAVED_OPTIONS,
+  seedOf,
+  type OptionsOf,
+} from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./params.js";
 import { choiceOf } from "./problem.js";
 import { restoreLearning } from "./saved-learning.js";
@@ -19,6 +27,7 @@ import { refuseOtherModel, restoreStream, type SavedStream } from "./saved-strea
 export const STREAM_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out take their saved values, or else their declared start values. */
   params: PARAMS,
+  ...SAVED_OPTIONS,
   /** `"online(…)"` learns the parameters row by row, starting from `params`. `"none"` stops a resumed learner. */
   optimizer: FITTING_OPTIONS.optimizer,
   /** Parameters to hold at these values while the others are learnt. */

@@ -6,6 +6,7 @@ import { futureSteps, intervalArgument, reportedLoglik, RowReader, type SeriesEs
 import { OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import { checkOptions } from "../schema/index.js";
 import { settle } from "./command.js";
+import { fingerprintOf } from "./fingerprint.js";
 import { checkedOf, type Model } from "./model.js";
 import { stepsOf } from "./options.js";
 import { type Params, writeParams } from "./params.js";
@@ -118,7 +119,7 @@ export function stream(source: Model, given: StreamOptions = {}): Stream {
         states: toSummaries(found.estimates),
       };
     },
-    save: () => saveStream(filter),
+    save: () => saveStream(filter, fingerprintOf(model)),
   };
 }
 

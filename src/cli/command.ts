@@ -3,6 +3,7 @@ import { type Command as Runnable, type Declaration, perform } from "../api/comm
 import type { Result } from "../api/index.js";
 import type { Subject } from "../report/compose.js";
 import { option, type Options } from "../schema/index.js";
+import type { Output, Sections } from "./files.js";
 import type { Inputs } from "./inputs.js";
 import type { Io } from "./io.js";
 import { FLAGS, type Flags } from "./options.js";
@@ -31,8 +32,6 @@ export interface Tool extends Pick<Declaration, "name" | "summary" | "options" |
 export type Outcome = {
   /** What `--json` gives. */
   readonly result: Pick<Result, "warnings" | "seed"> & { readonly converged?: boolean };
-  /** The text of the JSON, where `result` holds only its warnings and its seed. */
-  json?(): Iterable<string>;
   /** As for a result that did not converge: it is still written, and its warnings say why, but the exit code is 1. */
   readonly failed?: boolean;
   /** What `--report` draws, for a command that takes it. */
@@ -46,11 +45,17 @@ export type Outcome = {
       /** With `--by`, what makes this series' line of CSV, in place of `result`. */
       readonly row?: object;
       /** What `--out` saves in place of the JSON. */
-      readonly files?: readonly { readonly path: string; readonly pieces: Iterable<string> }[];
+      readonly files?: readonly Output[];
+      /** Files that belong with those that `files` replaces. */
+      readonly outdated?: readonly string[];
     }
   | {
       /** The series, as pieces of CSV. */
       csv(): Iterable<string>;
+    }
+  | {
+      /** The text of many series as they finish. Only after it are `result` and `failed` complete. */
+      readonly sections: Sections;
     }
 );
 

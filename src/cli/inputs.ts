@@ -1,7 +1,7 @@
 // Reads what a command line names, and makes the options of the library's call.
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
 import { parseParquet, parseTable } from "../api/index.js";
-import { decodeText, isParquet, readMethodCall } from "../api/shell.js";
+import { decodeText, isParquet, originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { readBytes } from "../node/read.js";
 import type { Form } from "../schema/index.js";
@@ -101,7 +101,8 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
     invocation.data === undefined ? {} : await readData(invocation.data, io, flags, command.followsPipe && !needsAll);
   for (const name of typed("table")) options[name] = await loadTable(flags[name] as string, io, flags);
   const rivals = sources.slice(1).map((source) => configure(source, undefined, []).model);
-  return { model, rivals, ...rows, options, flags, set, files: inputPaths(invocation), io };
+  const imported = [model, ...rivals].flatMap((one) => Object.values(originOf(one).imported).map(({ file }) => file));
+  return { model, rivals, ...rows, options, flags, set, files: [...inputPaths(invocation), ...imported], io };
 }
 
 async function readData(

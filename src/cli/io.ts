@@ -5,9 +5,13 @@ export interface Io {
   stdin(): Promise<Uint8Array>;
   /** The same, piece by piece as it arrives. */
   stdinPieces?(): AsyncIterable<Uint8Array>;
+  /** Breaks off the wait for its next piece. */
+  closeStdin?(): void;
   /** Settles once the text has been taken, with `false` if nobody is reading any more. */
   stdout(text: string): Promise<boolean>;
   stderr(text: string): void;
+  /** Standard error, where control characters take effect. */
+  redraw?(text: string): void;
   /** The width of standard error, if it is a terminal. */
   terminalWidth(): number | undefined;
   /** The file that worker threads run. Without one, all work is done on this thread. */

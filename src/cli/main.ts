@@ -1,13 +1,13 @@
 // The entry of the `ssm` command: joins `run` to the process.
 import { dirname, join } from "node:path";
 import { isMainThread } from "node:worker_threads";
-import { InputError } from "../diagnostics/index.js";
+import { InputError, printable } from "../diagnostics/index.js";
 import { codeOf } from "../node/file-errors.js";
 import { threadHandler } from "../node/service.js";
 import { COMMANDS } from "./commands/index.js";
 import { servicesOf } from "./groups/index.js";
 import type { Io } from "./io.js";
-import { run } from "./run.js";
+import { EXIT, run } from "./run.js";
 
 async function stdin(): Promise<Uint8Array> {
   if (process.stdin.isTTY) process.stderr.write("note: reading from standard input; end it with Ctrl-D\n");
@@ -18,7 +18,7 @@ async function stdin(): Promise<Uint8Array> {
 
 function stdout(text: string): Promise<boolean> {
   return new Promise((resolve, reject) => {
-    process.stdout.write(text, (error) => {
+    process.stdout.write(process.stdout.isTTY ? printable(text) : text, (error) => {
       // A reader that stops early, as `head` does, is no fault.
       if (!error || codeOf(error) === "EPIPE") resolve(!error);
       else reject(new InputError({ code: "cannot-write", message: `cannot write the result: ${error.message}` }));
@@ -29,6 +29,7 @@ function stdout(text: string): Promise<boolean> {
 const io: Io = {
   stdin,
   stdinPieces: () => process.stdin,
+  closeStdin: () => process.stdin.destroy(),
   stdout,
   stderr: (text) => void process.stderr.write(text),
   terminalWidth: () => (process.stderr.isTTY ? process.stderr.columns || 80 : undefined),
@@ -43,6 +44,8 @@ if (isMainThread) {
 
   void run(process.argv.slice(2), io).then((code) => {
     process.exitCode = code;
+    // A shell stops its loop or script only for a process that the signal itself ended.
+    if (code > EXIT.signal) process.kill(process.pid, code - EXIT.signal);
   });
 }
 

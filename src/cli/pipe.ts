@@ -1,6 +1,7 @@
 // Standard input as tables, for a writer that sends its rows over time.
 import { type FileOptions, parseTable, type Table } from "../api/index.js";
 import { InputError } from "../diagnostics/index.js";
+import { catchStops } from "./interrupt.js";
 import type { Io } from "./io.js";
 
 /** Input that stays open this long after its last byte is taken to be live. Otherwise it is read whole, as a file is. */
@@ -93,12 +94,16 @@ async function* laterTables(
   }
 }
 
-/** Answers each table as it comes, under one header. Gives the last answer, without the warnings that it has told. */
+/**
+ * Answers each table as it comes, under one header, until the pipe closes or the user stops it. Gives the last answer,
+ * without the warnings that it has told. A feed cannot be read again, so `finish` runs however it ends.
+ */
 export async function follow<Found extends { readonly warnings: string[] }>(
   { first, later }: Live,
   answer: (table: Table) => Found,
   csv: (found: Found) => Iterable<string>,
   io: Io,
+  finish?: (isFaulty: boolean) => void,
 ): Promise<Found> {
   // A warning that counts rows would otherwise come again at every row.
   const told = new Set<string>();
@@ -111,6 +116,21 @@ export async function follow<Found extends { readonly warnings: string[] }>(
     return lines.length === 0 || io.stdout(lines.join(""));
   }
   let last = answer(first);
-  if (await tell(last, true)) for await (const table of later) if (!(await tell((last = answer(table)), false))) break;
+  const { signal, release } = catchStops();
+  signal.addEventListener("abort", () => io.closeStdin?.());
+  let isFaulty = false;
+  try {
+    if (await tell(last, true))
+      for await (const table of later) if (!(await tell((last = answer(table)), false))) break;
+  } catch (error) {
+    isFaulty = !signal.aborted;
+    if (isFaulty) throw error;
+  } finally {
+    try {
+      finish?.(isFaulty);
+    } finally {
+      release();
+    }
+  }
   return { ...last, warnings: [] };
 }

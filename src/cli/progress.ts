@@ -12,19 +12,21 @@ type Show = (text: string, share?: number) => void;
 
 export function progressLine(io: Io): { show: Show; clear(): void } {
   let drawnAt: number | undefined;
+  let isShown = false;
   const show: Show = (text, share) => {
     const width = io.terminalWidth();
     const now = Date.now();
     if (width === undefined || (drawnAt !== undefined && now - drawnAt < MILLISECONDS_BETWEEN_DRAWS)) return;
-    drawnAt = now;
+    [drawnAt, isShown] = [now, true];
     const line = share === undefined ? text : `[${bar(share)}] ${text}`;
     // A line that wrapped could not be cleared.
-    io.stderr(CLEAR_LINE + line.slice(0, width - 1));
+    io.redraw?.(CLEAR_LINE + line.slice(0, width - 1));
   };
   return {
     show,
     clear() {
-      if (drawnAt !== undefined) io.stderr(CLEAR_LINE);
+      if (isShown) io.redraw?.(CLEAR_LINE);
+      isShown = false;
     },
   };
 }

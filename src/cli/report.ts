@@ -2,9 +2,9 @@
 import { basename } from "node:path";
 import { type Declaration, methodOptionsOf } from "../api/command.js";
 import { readText } from "../node/read.js";
-import { writeAtomically } from "../node/write.js";
 import { assetPath } from "./assets.js";
 import type { Outcome } from "./command.js";
+import { writeFiles } from "./files.js";
 import { dataOf, type Inputs } from "./inputs.js";
 
 export async function writeReport(declared: Declaration, { subject }: Outcome, inputs: Inputs): Promise<void> {
@@ -27,6 +27,6 @@ export async function writeReport(declared: Declaration, { subject }: Outcome, i
     script: readText(assetPath(io, "report/view.js")),
     style: readText(assetPath(io, "report/view.css")),
   };
-  writeAtomically(path, [reportHtml(report, viewer)]);
+  await writeFiles([{ path, pieces: [reportHtml(report, viewer)] }]);
   io.stderr(`note: wrote ${path}\n`);
 }

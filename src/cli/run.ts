@@ -1,22 +1,27 @@
 // From the words of a command line to an exit code.
+import { constants } from "node:os";
 import { Command as Parser, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
-import { InputError, SsmError } from "../diagnostics/index.js";
+import { InputError, printable, SsmError } from "../diagnostics/index.js";
 import { withoutPasswords } from "../node/groups/redis.js";
 import { catalogues } from "./catalogues.js";
 import { type Command, flagsOf, hasFailed, type Tool } from "./command.js";
 import { COMMANDS, TOOLS } from "./commands/index.js";
+import { checkOutputs } from "./destinations.js";
 import { checkGroupFlags, runByGroup } from "./groups/index.js";
-import { type Invocation, readInputs } from "./inputs.js";
+import { inputPaths, type Invocation, readInputs } from "./inputs.js";
+import { Stopped } from "./interrupt.js";
 import type { Io } from "./io.js";
 import { DATA_HELP, type Flags, toFlag } from "./options.js";
-import { checkOutputs, deliver } from "./output.js";
+import { deliver } from "./output.js";
 import { writeReport } from "./report.js";
 
-const EXIT = { success: 0, failure: 1, badInput: 2 };
+export const EXIT = { success: 0, failure: 1, badInput: 2, signal: 128 };
 
 /** `argv` holds the words after `ssm`. */
-export async function run(argv: readonly string[], io: Io, commands = COMMANDS): Promise<number> {
+export async function run(argv: readonly string[], given: Io, commands = COMMANDS): Promise<number> {
+  // Messages quote keys, names and paths, which must not steer a terminal.
+  const io: Io = { ...given, stderr: (text) => given.stderr(printable(text)), redraw: given.stderr };
   try {
     const request = parse(argv, io, commands);
     if ("text" in request) {
@@ -28,11 +33,13 @@ export async function run(argv: readonly string[], io: Io, commands = COMMANDS):
     }
     const { command, flags } = request;
     checkGroupFlags(request);
-    checkOutputs(request);
+    checkOutputs(request, inputPaths(request));
     const inputs = await readInputs(request, io);
+    // Only now are the imported files known.
+    checkOutputs(request, inputs.files);
     const outcome = await (flags.by === undefined ? command.show(inputs) : runByGroup(command, inputs, flags.by));
     await deliver(outcome, flags, io);
-    outcome.afterwards?.();
+    await outcome.afterwards?.();
     await writeReport(command, outcome, inputs);
     return hasFailed(outcome) ? EXIT.failure : EXIT.success;
   } catch (error) {
@@ -41,6 +48,7 @@ export async function run(argv: readonly string[], io: Io, commands = COMMANDS):
 }
 
 function explain(error: unknown, io: Io): number {
+  if (error instanceof Stopped) return EXIT.signal + constants.signals[error.signal];
   // Commander has written its own message.
   if (error instanceof CommanderError) return EXIT.badInput;
   if (error instanceof SsmError) {

@@ -34,7 +34,7 @@ export function readSaved(form: "fit" | keyof typeof READERS, { text, file }: So
   const read = (one: unknown): Omit<Saved, "file" | "whole"> =>
     form === "fit" ? readParams(one, file) : blaming(file, () => READERS[form](one));
   const each = savedGroups(json);
-  if (!each) return { ...read(json), file, whole: isFit(json) ? { ...json, file } : json };
+  if (!each) return { ...read(json), file, whole: form !== "fit" || isFit(json) ? { ...json, file } : json };
   // One model and one method serve every series.
   const shared = [...each.values()]
     .map(read)

@@ -15,8 +15,7 @@ export interface PlainTable {
   readonly delimiter?: string;
   readonly evidence: Evidence;
   readonly blankRows?: readonly number[];
-  /** Where each row is in the whole table, for messages. */
-  readonly rows: readonly number[];
+  readonly rows: number;
   readonly columns: readonly PlainCell[][];
 }
 
@@ -29,6 +28,8 @@ export interface Split {
   readonly warnings: readonly string[];
   /** It has no rows if the key is absent. */
   part(key: string): PlainTable;
+  /** Where its rows are in the whole table. A part does not say, so that it stays the same when other series change. */
+  rowsOf(key: string): readonly number[];
 }
 
 /** The key column is left out of the parts, lest it be taken for the time, unless it is among those `needed`. */
@@ -39,7 +40,8 @@ export function splitBy(data: DataInput, by: string, needed: readonly string[] =
   const isNeeded = needed.some((name) => table.spelling(name) === column);
   const part = partsOf(table, isNeeded ? undefined : column);
   const warnings = table.source.warnings ?? [];
-  return { column, keys: [...rowsByKey.keys()], warnings, part: (key) => part(rowsByKey.get(key) ?? []) };
+  const rowsOf = (key: string) => rowsByKey.get(key) ?? [];
+  return { column, keys: [...rowsByKey.keys()], warnings, rowsOf, part: (key) => part(rowsOf(key)) };
 }
 
 /** For a table that serves every series alike. */
@@ -88,7 +90,7 @@ function partsOf(table: LazyTable, without?: string): (rows: readonly number[]) 
   const { file, delimiter } = table.source;
   return (rows) => {
     const columns = readers.map((cells) => rows.map((row) => toPlain(cells(row))));
-    return { names, file, delimiter, evidence, rows, columns };
+    return { names, file, delimiter, evidence, rows: rows.length, columns };
   };
 }
 
@@ -108,11 +110,6 @@ function fromPlain(cell: PlainCell): unknown {
   return cell.number === undefined ? cell : Number(cell.number);
 }
 
-export function tableFromPlain({ rows, columns, ...rest }: PlainTable): Table {
-  return new LazyTable({
-    ...rest,
-    rows: rows.length,
-    columnAt: (index) => (row) => fromPlain(columns[index][row]),
-    rowName: (row) => `row ${rows[row] + 1}`,
-  });
+export function tableFromPlain({ columns, ...rest }: PlainTable, rowName?: (row: number) => string): Table {
+  return new LazyTable({ ...rest, columnAt: (index) => (row) => fromPlain(columns[index][row]), rowName });
 }

@@ -8,7 +8,12 @@ export function render(diagnostic: Diagnostic): string {
     lines.push(`${location(note.span)}: note: ${note.message}`, ...underline(note.span));
   }
   if (hint) lines.push(`  hint: ${hint}`);
-  return lines.join("\n");
+  return printable(lines.join("\n"));
+}
+
+/** With every control character but tabs and line ends spelt out, so that a user's text cannot steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\t\n]/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
 function location({ file, line, column }: Span): string {

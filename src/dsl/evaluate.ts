@@ -28,12 +28,20 @@ export function evaluate(expression: Expression, frame: Frame): Value {
       hint,
     });
   }
-  if (++work.depth > DEEPEST) {
-    const hint = "a function that calls itself needs an 'if' on constants to end it; write a long sum with 'sum'";
+  const { world } = frame.scope;
+  const { depth = 0 } = world;
+  if (depth >= DEEPEST) {
+    const hint =
+      "a function that calls itself needs an 'if' on constants to end it; write a long sum with 'sum'; declare a constant before those that use it";
     fail({ code: "too-deep", message: `expressions are nested more than ${DEEPEST} deep here`, span, hint });
   }
-  const value = located(span, () => evaluateKind(expression, frame));
-  work.depth--;
+  let value: Value;
+  try {
+    world.depth = depth + 1;
+    value = located(span, () => evaluateKind(expression, frame));
+  } finally {
+    world.depth = depth;
+  }
   if (expression.kind !== "name" && (work.numbers += value.data?.length ?? 0) > MOST_NUMBERS) {
     const message = `this works out over ${MOST_NUMBERS.toLocaleString("en")} numbers from constants`;
     fail({ code: "too-large", message, span, hint: "use smaller arrays, or give a repeated part a name with 'const'" });

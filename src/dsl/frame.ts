@@ -15,7 +15,6 @@ export type Thing = Value | Callable;
 /** Shared by all the frames of one formula. */
 export interface Work {
   steps: number;
-  depth: number;
   /** How many numbers have been worked out from constants. */
   numbers: number;
   /** The values of `let` names, by the name and then by how far back it was evaluated. */
@@ -37,7 +36,7 @@ export interface Frame {
 }
 
 export function frameIn(scope: Scope, context: Context, atStart = false): Frame {
-  const work = { steps: 0, depth: 0, numbers: 0, definitions: new Map() };
+  const work = { steps: 0, numbers: 0, definitions: new Map() };
   return { scope, context, atStart, locals: new Map(), shift: 0, within: [], work };
 }
 

@@ -34,6 +34,8 @@ export interface World {
   /** The series `time` and `elapsed`. */
   clock(name: "time" | "elapsed", span: Span): Series;
   parameterShape(name: string): Shape;
+  /** How deep evaluation is. It counts across formulas, as a constant is worked out where it is first used. */
+  depth?: number;
 }
 
 export class Scope {

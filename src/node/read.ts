@@ -1,5 +1,5 @@
 // Reading text and JSON from files.
-import { readFileSync } from "node:fs";
+import { readFileSync, readSync } from "node:fs";
 import { dirname, isAbsolute, join, normalize } from "node:path";
 import { decodeText } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
@@ -7,6 +7,19 @@ import { onFile } from "./file-errors.js";
 
 export function readBytes(path: string): Uint8Array {
   return onFile("read", path, () => readFileSync(path));
+}
+
+const BLOCK_BYTES = 1 << 20;
+
+/** An open file from its start, for one that need not fit in memory. */
+export function* blocksIn(file: number): Generator<Buffer> {
+  for (let at = 0; ;) {
+    const block = Buffer.allocUnsafe(BLOCK_BYTES);
+    const length = readSync(file, block, 0, BLOCK_BYTES, at);
+    if (length === 0) return;
+    at += length;
+    yield block.subarray(0, length);
+  }
 }
 
 export function readText(path: string): string {

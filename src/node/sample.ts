@@ -4,7 +4,7 @@ import { type Chain, planAgain, planPortably, type PortableSample, runChain, sam
 import { drain, localPool, threadCount } from "./threads.js";
 
 export interface ParallelSampleOptions extends SampleOptions {
-  /** The most to use. By default, one for each core. It changes nothing in the result. */
+  /** The most to use. There is never more than one for each core, which is the default. It changes nothing in the result. */
   readonly threads?: number;
   /** Stops the chains, and rejects with its reason. */
   readonly signal?: AbortSignal;

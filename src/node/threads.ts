@@ -20,8 +20,9 @@ export interface Workers {
   readonly script: string | URL | undefined;
 }
 
+/** More threads than cores would gain nothing, and each takes its own memory. */
 export function threadCount(threads = availableParallelism()): number {
-  return demand("threads", whole(1), threads);
+  return Math.min(demand("threads", whole(1), threads), availableParallelism());
 }
 
 export async function localPool({ services, script }: Workers, threads: number): Promise<Pool> {

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { fileFault, onFile } from "./file-errors.js";
 
-/** Throws if `writeAtomically` could not write here, so that long work is not done in vain. */
+/** Throws if a draft could not be written here, so that long work is not done in vain. */
 export function checkWritable(path: string): void {
   if (path === "" || /[/\\]$/.test(path)) throw fileFault("write", path, "it does not name a file");
   onFile("write", path, () => {
@@ -16,41 +16,78 @@ export function checkWritable(path: string): void {
   });
 }
 
-/** A link is written through, and a file keeps its permissions. */
-export function writeAtomically(path: string, pieces: Iterable<string>): void {
-  checkWritable(path);
-  onFile("write", path, () => {
-    const existing = fs.statSync(path, { throwIfNoEntry: false });
-    // A pipe or a device must not be replaced.
-    if (existing && !existing.isFile()) return withFile(path, "w", (file) => writeAll(file, pieces));
-
-    const target = existing ? fs.realpathSync(path) : path;
-    // A rename is atomic only within one file system, hence the same folder.
-    const draft = join(dirname(target), `.ssm-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`);
-    try {
-      withFile(draft, "wx", (file) => {
-        if (existing) fs.fchmodSync(file, existing.mode);
-        writeAll(file, pieces);
-        fs.fsyncSync(file);
-      });
-      fs.renameSync(draft, target);
-    } finally {
-      fs.rmSync(draft, { force: true });
-    }
-  });
+/** A pipe or a device must not be replaced, and has no place beside it. */
+export function isSpecial(path: string): boolean {
+  return fs.statSync(path, { throwIfNoEntry: false })?.isFile() === false;
 }
 
-function withFile(path: string, flags: string, work: (file: number) => void): void {
-  const file = fs.openSync(path, flags);
-  try {
-    work(file);
-  } finally {
-    fs.closeSync(file);
+/** A rename is atomic only within one file system, hence the same folder. */
+export function hiddenBeside(path: string): string {
+  const folder = dirname(fs.existsSync(path) ? fs.realpathSync(path) : path);
+  return join(folder, `.ssm-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`);
+}
+
+/** A file's new contents, hidden until they are whole. A link is written through, and a file keeps its permissions. */
+export class Draft {
+  private readonly path: string;
+  private readonly hidden: string | undefined;
+  private file: number | undefined;
+
+  constructor(path: string) {
+    checkWritable(path);
+    this.path = path;
+    this.hidden = isSpecial(path) ? undefined : hiddenBeside(path);
+    this.attempt(() => {
+      this.file = this.hidden ? fs.openSync(this.hidden, "wx") : fs.openSync(path, "w");
+      if (this.hidden && fs.existsSync(path)) fs.fchmodSync(this.file, fs.statSync(path).mode);
+    });
+  }
+
+  add(block: string | Uint8Array): void {
+    this.attempt(() => fs.writeFileSync(this.file as number, block));
+  }
+
+  end(): void {
+    if (this.hidden) this.attempt(() => fs.fsyncSync(this.file as number));
+    this.close();
+  }
+
+  /** After `end`. */
+  publish(): void {
+    const { hidden, path } = this;
+    if (hidden) this.attempt(() => fs.renameSync(hidden, fs.existsSync(path) ? fs.realpathSync(path) : path));
+  }
+
+  /** Changes nothing once it is published. */
+  discard(): void {
+    this.close();
+    if (this.hidden) fs.rmSync(this.hidden, { force: true });
+  }
+
+  private close(): void {
+    if (this.file !== undefined) fs.closeSync(this.file);
+    this.file = undefined;
+  }
+
+  private attempt(work: () => void): void {
+    try {
+      onFile("write", this.path, work);
+    } catch (error) {
+      this.discard();
+      throw error;
+    }
   }
 }
 
-function writeAll(file: number, pieces: Iterable<string>): void {
-  for (const block of inBlocks(pieces)) fs.writeFileSync(file, block);
+export function writeAtomically(path: string, pieces: Iterable<string>): void {
+  const draft = new Draft(path);
+  try {
+    for (const block of inBlocks(pieces)) draft.add(block);
+    draft.end();
+    draft.publish();
+  } finally {
+    draft.discard();
+  }
 }
 
 const BLOCK_LENGTH = 1 << 16;

@@ -87,6 +87,14 @@ describe("a user's mistake exits with 2 and says what is wrong", () => {
   });
 });
 
+test("a long chain of constants is refused, and says what to do", async () => {
+  const chain = Array.from({ length: 3000 }, (_, i) => `const a${i} = a${i + 1}`);
+  const source = (lines) => ({ input: `model M {\n${lines.join("\n")}\nobserve y\ny[t] ~ normal(a0, 1)\n}` });
+  const { code, stderr } = await ssm(["check", "-"], source([...chain, "const a3000 = 1"]));
+  expect([code, stderr]).toEqual([2, expect.stringContaining("declare a constant before those that use it")]);
+  expect((await ssm(["check", "-"], source(["const a3000 = 1", ...chain.toReversed()]))).code).toBe(0);
+});
+
 test("our own fault is called a bug", async () => {
   const stdin = () => Promise.reject(new TypeError("oops"));
   const { code, stderr } = await ssm(["check", "-"], { stdin });

@@ -1,9 +1,11 @@
 // `--by` and `--pooled`, on this thread.
-import { appendFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { parse } from "csv-parse/sync";
 import { describe, expect, test } from "vitest";
 import { compare, compile, fit, forecast, loglik, pooled, simulate, smooth } from "../../src/api/index.js";
 import { callByGroup } from "../../src/node/groups/calls.js";
+import { threadCount } from "../../src/node/threads.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { json, scratch, ssm } from "./support.js";
 
@@ -196,6 +198,23 @@ describe("a journal", () => {
     expect((await run(journal, { threads: 7 })).resumed).toBe(4);
   });
 
+  test("keeps the other series when one loses a row, and counts their rows afresh", async () => {
+    const journal = file("shorter.journal");
+    const data = rows.with(-1, { shop: "NA", y: "oops" });
+    expect((await run(journal, { data })).result.errors.NA).toContain("row 80,");
+    const { result, resumed } = await run(journal, { data: data.slice(1) });
+    expect(resumed).toBe(3);
+    expect(result.errors.NA).toContain("row 79,");
+    expect(result).toEqual((await run(undefined, { data: data.slice(1) })).result);
+  });
+
+  test("begins again if it is removed under a run", async () => {
+    const journal = file("removed.journal");
+    const onProgress = ({ done }) => done === 1 && rmSync(journal);
+    await callByGroup(undefined, "loglik", model, rows, { by: "shop", journal, onProgress });
+    expect((await run(journal)).resumed).toBe(3);
+  });
+
   test("does not replace a file that is no journal", async () => {
     const out = file("mine.csv");
     file("mine.csv.journal", "my diary\n");
@@ -224,4 +243,56 @@ test("compare sets the models side by side for each series", async () => {
   expect(groups["30"]).toEqual(alone("30"));
   const rows = parse((await ssm(["compare", MODEL, rival, DATA, ...BY])).stdout, { columns: true });
   expect(rows.map((row) => Number(row[`${rival}.aic`]))).toEqual(KEYS.map((key) => alone(key).models[1].fit.aic));
+});
+
+test("results saved by one column are refused under another", async () => {
+  const both = table(
+    "both.csv",
+    LINES.map((line) => `${line.split(",")[0]},${line}`),
+    "Region,shop,day,y",
+  );
+  const saved = file("by-shop.json");
+  await ssm(["fit", MODEL, both, ...BY, "--out", saved]);
+  const { code, stdout, stderr } = await ssm(["loglik", MODEL, both, "--by", "region", "--params", saved]);
+  expect([code, stdout]).toEqual([2, ""]);
+  expect(stderr).toContain("by-shop.json holds a result for each 'shop', but this run is by 'Region'");
+});
+
+describe("large runs", () => {
+  const ahead = (steps, data = DATA) => ["forecast", MODEL, data, ...BY, ...VALUES, "--steps", String(steps)];
+  const many = Array.from({ length: 200 }, (_, shop) => ({ shop, y: 1 }));
+
+  test("a series is written before the later ones are worked out", async () => {
+    const last = table("last.csv", [...LINES, "bad,1,oops"]);
+    const blocks = [];
+    const stdout = async (text) => blocks.push(text) < 0;
+    // The reader stops at once, so the run never meets the faulty series.
+    expect(await ssm(ahead(2, last), { stdout })).toMatchObject({ code: 0, stderr: "" });
+    expect(blocks).toHaveLength(1);
+    expect(blocks[0]).toMatch(/^shop,day,y\.mean.*\n30,21,.*\n30,22,.*\n$/);
+    expect((await ssm(ahead(2, last))).code).toBe(1);
+  });
+
+  test("what is past a limit is refused", async () => {
+    const crowd = table(
+      "crowd.csv",
+      many.map(({ shop }) => `${shop},1`),
+      "shop,y",
+    );
+    expect((await ssm(ahead(1_250_001))).stderr).toMatch(
+      /one series would hold 10,000,008 numbers.*at most 10,000,000/,
+    );
+    expect((await ssm(ahead(1e6, crowd))).stderr).toMatch(/all the series would hold 1,600,000,000 numbers/);
+    const inMemory = callByGroup(undefined, "forecast", model, many, { by: "shop", steps: 40_000 });
+    await expect(inMemory).rejects.toThrow("64,000,000 numbers, but may hold at most 50,000,000");
+  });
+
+  test("there are no more threads than cores", () => {
+    expect([threadCount(1), threadCount(100_000)]).toEqual([1, availableParallelism()]);
+  });
+});
+
+test("a key cannot steer the terminal", async () => {
+  const { stderr } = await ssm(["loglik", MODEL, table("red.csv", [...LINES, "\u001b[31mB\u009b,1,oops"]), ...BY]);
+  expect(stderr).toContain("shop '\\u001b[31mB\\u009b'");
 });

@@ -60,6 +60,14 @@ test.skipIf(process.platform === "win32")("Ctrl-C keeps the best fit so far", as
   expect(JSON.parse(again.stdout).loglik).toBeCloseTo(saved.loglik, 6);
 });
 
+test.skipIf(!process.features.require_module)("CommonJS can require every entry", () => {
+  const script = `for (const entry of ["/node", "/builder", "/autodiff", "/optim"]) require("ssmlang" + entry);
+    const { compile, loglik } = require("ssmlang");
+    console.log(loglik(compile("model M {\\nobserve y\\ny[t] ~ normal(0, 1)\\n}"), { y: [2] }).loglik);`;
+  const { stdout, stderr } = node([file("user.cjs", script)]);
+  expect(Number(stdout), stderr).toBeCloseTo(-2 - Math.log(2 * Math.PI) / 2, 12);
+});
+
 test("the command runs when its code cache is of no use", () => {
   writeFileSync(file("dist/command.cjs.cache"), "from another version");
   expect(node([command, "check", NILE[0]])).toMatchObject({ status: 0, stderr: "" });

@@ -1,11 +1,14 @@
 // Many series on real threads, and on worker processes behind a real Redis that these tests start.
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { appendFileSync, cpSync, existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
+import { createServer as createTlsServer } from "node:tls";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Redis } from "ioredis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { buildOf } from "../../src/node/groups/build.js";
+import { connect } from "../../src/node/groups/redis.js";
 import { generator } from "../support/numbers.js";
 import { buildInto, install } from "./built.js";
 import { scratch } from "./support.js";
@@ -95,6 +98,23 @@ test("the library's threads give the command's results, and stop when told", asy
   expect([found.groups, found.errors]).toEqual([expected.groups, expected.errors]);
 });
 
+test("builds are told apart by their code, and the command and the library are of one", () => {
+  cpSync(file("dist"), file("copy"), { recursive: true });
+  expect(buildOf(file("copy/worker.js"))).toBe(buildOf(command));
+  appendFileSync(file("copy/command.cjs"), ";");
+  expect(buildOf(file("copy/ssm.js"))).not.toBe(buildOf(command));
+});
+
+test("TLS sends the host's name", async () => {
+  const names = [];
+  const SNICallback = (name, done) => done(new Error(`no certificate for ${names.push(name)}`));
+  const server = createTlsServer({ SNICallback }).listen(0, "localhost");
+  await once(server, "listening");
+  await expect(connect(`rediss://localhost:${server.address().port}`, false)).rejects.toThrow("cannot use Redis");
+  server.close();
+  expect(names).toEqual(["localhost"]);
+});
+
 const HAS_REDIS = spawnSync("redis-server", ["--version"]).status === 0;
 if (!HAS_REDIS) console.warn("skipped the tests of --queue: there is no redis-server on the PATH");
 
@@ -139,12 +159,39 @@ describe.skipIf(!HAS_REDIS)("a queue (needs redis-server)", () => {
     doomed.child.kill("SIGKILL");
 
     expect(await run.ended).toEqual(local);
-    expect(await redis.keys("bull:*:*-*-*-*-*")).toEqual([]);
-    redis.disconnect();
     survivor.child.kill("SIGTERM");
     const { code, stderr } = await survivor.ended;
+    expect(await redis.keys("*:*-*-*-*-*")).toEqual([]);
+    const [events] = await redis.keys("*:events");
+    expect(JSON.stringify(await redis.xrange(events, "-", "+"))).not.toContain("loglik");
+    redis.disconnect();
     expect(code).toBe(0);
     expect(stderr).not.toContain("sesame");
+  });
+
+  test("data expires if its run is killed, and goes at once if the run is stopped or loses a job", async () => {
+    const redis = new Redis({ host: "127.0.0.1", port, password: PASSWORD });
+    const orders = () => redis.keys("ssmlang:*");
+    async function waiting() {
+      const run = ssm([...FIT, "--queue", url]);
+      await until(async () => (await redis.keys("bull:*:*-*-*-*-*")).length === 256);
+      return run;
+    }
+    const stopped = await waiting();
+    // This is all that a killed run would leave.
+    for (const key of await orders()) expect(await redis.ttl(key)).toBeGreaterThan(0);
+    expect(await orders()).toHaveLength(256);
+    stopped.child.kill("SIGINT");
+    await stopped.ended;
+    expect([stopped.child.signalCode, await redis.keys("*:*-*-*-*-*")]).toEqual(["SIGINT", []]);
+
+    for (const pattern of ["ssmlang:*", "bull:*"]) {
+      const run = await waiting();
+      await redis.del(await redis.keys(pattern));
+      expect(await run.ended).toMatchObject({ code: 1, stderr: expect.stringContaining("gone from the queue") });
+      expect(await orders()).toEqual([]);
+    }
+    redis.disconnect();
   });
 
   test("reports a wrong password, a server that is lost and one that is gone, and shows no password", async () => {

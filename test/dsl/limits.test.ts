@@ -73,7 +73,8 @@ describe("names that JavaScript's objects have", () => {
       await run("simulate", "--priors"),
       await sampled(given),
     ];
-    return JSON.stringify(all);
+    // A fingerprint is a digest of the names, among the rest.
+    return JSON.stringify(all, (field, value) => (field === "fingerprint" ? undefined : value));
   }
 
   const NAMES = [

@@ -160,7 +160,7 @@ test("a state that does not fit is refused", () => {
       stream(model, { ...options, resume: { ...saved, ...changes } });
   expect(resuming({ format: 2 })).toThrow("saved in format 2");
   expect(resuming({ recent: [1] })).toThrow("'recent' is missing or damaged");
-  expect(resuming({}, modelOf("observe y\ny[t] ~ normal(0, 1)"))).toThrow("have changed");
+  expect(resuming({}, modelOf("observe y\ny[t] ~ normal(0, 1)"), { editedModel: true })).toThrow("have changed");
   expect(resuming({}, MODEL, { method: "ukf" })).toThrow("keeps its method");
 });
 

@@ -51,7 +51,7 @@ test.for(STATES)("%s opens whole, and carries on as a filter that never stopped"
   const saved = read(name);
   const model = loadModel(MODELS[saved.model]);
   const resumed = stream(model, { resume: read(name) });
-  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual(saved);
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual({ ...saved, fingerprint: expect.any(String) });
 
   const updater = saved.online?.settings.updater;
   const learning = updater ? { optimizer: `online(updater: ${updater}, window: 3)` } : { params: saved.params };

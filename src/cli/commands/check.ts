@@ -1,6 +1,6 @@
 import { methodOptionsOf } from "../../api/command.js";
 import { check, type CheckResult, type Model, type Variable } from "../../api/index.js";
-import { METHOD_OPTIONS, PARAMS } from "../../api/options.js";
+import { METHOD_OPTIONS, PARAMS, SAVED_OPTIONS } from "../../api/options.js";
 import { checkMethod } from "../../api/shell.js";
 import { quoted } from "../../diagnostics/index.js";
 import { option } from "../../schema/index.js";
@@ -11,7 +11,11 @@ export const checkCommand: Command = {
   name: "check",
   summary: "find a model's errors, its structure and the methods that apply",
   data: "none",
-  options: { params: PARAMS, method: option(METHOD_OPTIONS.method, "check that this method can take the model") },
+  options: {
+    params: PARAMS,
+    ...SAVED_OPTIONS,
+    method: option(METHOD_OPTIONS.method, "check that this method can take the model"),
+  },
   flags: { out: SAVES_JSON },
   examples: ["ssm check nile.ssm", "ssm check lorenz.ssm --set n=40"],
   show({ model, options }) {

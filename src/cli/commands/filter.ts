@@ -1,12 +1,13 @@
 import { type FilterOptions, stream, type StreamOptions, type StreamResult } from "../../api/index.js";
 import { FILTER } from "../../api/states.js";
 import { STREAM_OPTIONS } from "../../api/stream-setup.js";
-import { InputError } from "../../diagnostics/index.js";
+import { counted, InputError } from "../../diagnostics/index.js";
 import { jsonText } from "../../node/json.js";
 import { writeAtomically } from "../../node/write.js";
 import { option } from "../../schema/index.js";
 import type { Outcome, View } from "../command.js";
 import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
+import { writeFiles } from "../files.js";
 import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, learnsOnline } from "../inputs.js";
 import { FLAGS, OUTPUT } from "../options.js";
@@ -48,20 +49,29 @@ async function filterByRows(inputs: Inputs<StreamOptions>, learns: boolean): Pro
   // Any other optimizer is for fitting first, or stops a resumed learner.
   const learning = learns ? { fixed: set } : { optimizer: resume?.online ? optimizer : undefined };
   const running = stream(model, { ...options, ...learning });
-  const afterwards = () => typeof saveState === "string" && writeAtomically(saveState, jsonText(running.save()));
+  const state = () => jsonText(running.save());
   const outcomeOf = (found: StreamResult) => {
     const result = {
       ...found,
       ...(converged !== undefined && { converged }),
       warnings: [...warnings, ...found.warnings],
     };
-    return { result, subject: { kind: "filter", result, resumed: resume !== undefined } as const, afterwards };
+    return { result, subject: { kind: "filter", result, resumed: resume !== undefined } as const };
   };
 
   const first = dataOf(inputs);
-  if (later) return { ...outcomeOf(await follow({ first, later }, running.extend, rowsCsv, io)), csv: () => [] };
-  const found = running.extend(first);
-  return { ...outcomeOf(found), csv: () => rowsCsv(found) };
+  if (!later) {
+    const found = running.extend(first);
+    const afterwards = () => typeof saveState === "string" && writeFiles([{ path: saveState, pieces: state() }]);
+    return { ...outcomeOf(found), csv: () => rowsCsv(found), afterwards };
+  }
+  const last = await follow({ first, later }, running.extend, rowsCsv, io, (isFaulty) => {
+    if (typeof saveState !== "string") return;
+    // In one go, which no signal can cut short.
+    writeAtomically(saveState, state());
+    if (isFaulty) io.stderr(`note: ${saveState} holds the state after ${counted(running.rows, "row")}\n`);
+  });
+  return { ...outcomeOf(last), csv: () => [] };
 }
 
 function rowsCsv(found: StreamResult): Iterable<string> {

@@ -1,8 +1,8 @@
 import { format } from "../../api/index.js";
 import { InputError } from "../../diagnostics/index.js";
-import { writeAtomically } from "../../node/write.js";
 import { FLAG, option } from "../../schema/index.js";
 import type { Tool } from "../command.js";
+import { writeFiles } from "../files.js";
 import { loadText } from "../inputs.js";
 
 export const formatTool: Tool = {
@@ -30,7 +30,7 @@ export const formatTool: Tool = {
       files.push({ path, text, formatted: format(text, { file }) });
     }
     const changed = files.filter(({ text, formatted }) => text !== formatted);
-    if (write) for (const { path, formatted } of changed) writeAtomically(path, [formatted]);
+    if (write) await writeFiles(changed.map(({ path, formatted }) => ({ path, pieces: [formatted] })));
     else if (check) await io.stdout(changed.map(({ path }) => `${path}\n`).join(""));
     else await io.stdout(files.map(({ formatted }) => formatted).join("\n"));
     return !check || changed.length === 0;

@@ -6,9 +6,10 @@ import { pooledOf } from "../../node/groups/gather.js";
 import { jsonText } from "../../node/json.js";
 import { option } from "../../schema/index.js";
 import type { Tool } from "../command.js";
+import { checkDestination } from "../destinations.js";
 import { loadTable } from "../inputs.js";
 import { DATA_HELP, FLAGS, type Flags } from "../options.js";
-import { checkDestination, deliver } from "../output.js";
+import { deliver } from "../output.js";
 import { aligned, fields, figure } from "../tables.js";
 
 export const identifyTool: Tool = {

@@ -5,11 +5,12 @@ import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { sampleWith } from "../../node/sample.js";
 import { checkOptions, option } from "../../schema/index.js";
 import type { View } from "../command.js";
+import { checkDestination } from "../destinations.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
+import { earlierChains } from "../earlier-chains.js";
 import { flatten } from "../../api/elements.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
-import { checkDestination } from "../output.js";
 import { progressLine } from "../progress.js";
 import { aligned, fields, parameterTable } from "../tables.js";
 
@@ -23,17 +24,17 @@ export const sample: View = {
     report: FLAGS.report,
   },
   async show(inputs) {
-    const csvPaths = plannedFiles(inputs);
+    const { planned, outdated } = plannedFiles(inputs);
     const result = await sampleWithProgress(inputs);
     const contents = (i: number) =>
       result.paths && i === result.chains ? pathsCsv(result.paths) : chainCsv(result, i);
-    const files = csvPaths?.map((path, i) => ({ path, pieces: contents(i) }));
-    return { result, subject: { kind: "sample", result }, table: () => describe(result), files };
+    const files = planned?.map((path, i) => ({ path, pieces: contents(i) }));
+    return { result, subject: { kind: "sample", result }, table: () => describe(result), files, outdated };
   },
 };
 
 /** The CSV files to write, if any, each checked before the work is done. */
-function plannedFiles({ options, flags: { out, json }, files }: Inputs): string[] | undefined {
+function plannedFiles({ options, flags: { out, json }, files }: Inputs) {
   const { chains, paths } = checkOptions("sample", SAMPLE.options, options);
   if (paths && out === undefined && !json) {
     throw new InputError({
@@ -42,10 +43,11 @@ function plannedFiles({ options, flags: { out, json }, files }: Inputs): string[
       hint: "add --out FILE or --json",
     });
   }
-  if (!out || !/\.csv$/i.test(out)) return undefined;
+  if (!out || !/\.csv$/i.test(out)) return {};
   const planned = [...chainFiles(out, chains), ...(paths ? [pathsFile(out)] : [])];
-  for (const path of planned) checkDestination(path, files);
-  return planned;
+  const outdated = earlierChains(out, planned);
+  for (const path of [...planned, ...outdated]) checkDestination(path, files);
+  return { planned, outdated };
 }
 
 async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {

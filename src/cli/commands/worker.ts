@@ -1,12 +1,12 @@
 import { counted, InputError } from "../../diagnostics/index.js";
+import { buildOf } from "../../node/groups/build.js";
 import { serveQueue } from "../../node/groups/queue.js";
 import { thisThread, threadCount, threadPool } from "../../node/threads.js";
 import { option } from "../../schema/index.js";
 import type { Command, Tool } from "../command.js";
 import { servicesOf } from "../groups/index.js";
+import { catchStops } from "../interrupt.js";
 import { FLAGS } from "../options.js";
-
-const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 export function workerTool(commands: readonly Command[]): Tool {
   return {
@@ -25,17 +25,12 @@ export function workerTool(commands: readonly Command[]): Tool {
       const pool = script === undefined ? thisThread(servicesOf(commands)) : await threadPool(script, concurrency);
       const tell = (news: string) => io.stderr(`note: ${news}\n`);
 
-      const stopping = new AbortController();
-      // With the listeners gone, a second signal ends the process at once.
-      const release = () => STOP_SIGNALS.forEach((name) => process.off(name, stop));
-      function stop(): void {
-        release();
-        tell(`finishing up to ${counted(concurrency, "job")} in hand; stop again to leave that to other workers`);
-        stopping.abort();
-      }
-      for (const name of STOP_SIGNALS) process.on(name, stop);
+      const { signal, release } = catchStops();
+      signal.addEventListener("abort", () =>
+        tell(`finishing up to ${counted(concurrency, "job")} in hand; stop again to leave that to other workers`),
+      );
       try {
-        await serveQueue(queue, { pool, concurrency, signal: stopping.signal, tell });
+        await serveQueue(queue, { build: buildOf(script), pool, concurrency, signal, tell });
       } finally {
         release();
         await pool.close();

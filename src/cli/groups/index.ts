@@ -1,20 +1,23 @@
 // `--by COLUMN`, for any command that reads data.
-import { statSync } from "node:fs";
 import { seedOf, type Split, splitBy } from "../../api/shell.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { callEach, serveCalls } from "../../node/groups/calls.js";
 import { inputNames, pooledOf, summarise } from "../../node/groups/gather.js";
 import { removeJournal } from "../../node/groups/journal.js";
+import type { Venue } from "../../node/groups/series.js";
+import { MOST_WRITTEN } from "../../node/groups/sizes.js";
 import { serveChains } from "../../node/sample.js";
 import type { Services } from "../../node/service.js";
+import { isSpecial } from "../../node/write.js";
 import { type Command, flagsOf, type Outcome } from "../command.js";
 import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, type Invocation } from "../inputs.js";
+import { catchStops } from "../interrupt.js";
 import { flagName } from "../options.js";
 import { wantsJson } from "../output.js";
 import { progressLine } from "../progress.js";
 import { commandService, type Extra, type Written } from "./job.js";
-import { type Gathered, groupsCsv, groupsJson, oddOnesOut } from "./writing.js";
+import { csvWriter, type Groups, headerOf, jsonWriter } from "./writing.js";
 
 /** All that the command's workers do. */
 export function servicesOf(commands: readonly Command[]): Services {
@@ -57,73 +60,87 @@ export async function runByGroup(command: Command, inputs: Inputs, by: string): 
     return outcome;
   }
   const { options, converged, warnings } = fittedFirst(command, together, ", to all the series together");
-  const outcome = await runEach(
-    command,
-    { ...inputs, options },
-    { ...split, warnings: [...split.warnings, ...warnings] },
-  );
-  return { ...outcome, failed: outcome.failed || converged === false };
+  const warned = { ...split, warnings: [...split.warnings, ...warnings] };
+  return runEach(command, { ...inputs, options }, warned, converged === false);
 }
 
-async function runEach(command: Command, inputs: Inputs, split: Split): Promise<Outcome> {
+function runEach(command: Command, inputs: Inputs, split: Split, failed = false): Outcome {
   const { model, rivals, options, flags, set, io } = inputs;
   const { column: by, keys } = split;
-  const journal = journalBeside(flags.out);
-  const line = progressLine(io);
-  let resumed = 0;
+  const { out = "-" } = flags;
+  const journal = out === "-" || isSpecial(out) ? undefined : `${out}.journal`;
   const extra: Extra = { json: wantsJson(flags), set };
-  const { groups, errors } = await callEach<Written>(command, { models: [model, ...rivals], options, extra }, split, {
-    workers: { script: io.workerScript, services: servicesOf([command]) },
-    service: "commands",
-    threads: flags.threads,
-    queue: flags.queue,
-    journal,
-    onIdle: () =>
-      io.stderr("note: waiting for a worker; start one of the same release with 'ssm worker --queue URL'\n"),
-    onProgress({ done, total, resumed: fromJournal }) {
-      resumed = fromJournal;
-      line.show(`${command.name}: ${grouped(done)} of ${grouped(total)} series`, done / total);
-    },
-  }).finally(line.clear);
-  if (resumed > 0) io.stderr(`note: ${grouped(resumed)} of the ${grouped(keys.length)} series came from ${journal}\n`);
+  const result: { warnings: string[]; seed?: number } = { warnings: [] };
+  // The texts are let go once they are written.
+  const heads: Groups[number][] = [];
+  const errors: (readonly [key: string, message: string])[] = [];
 
-  const odd = new Set(oddOnesOut(groups));
-  const mismatch = "the columns are not those of the header; name the time column with --time";
-  const warnings = summarise(split, groups, (one, key) => (odd.has(key) ? [...one.warnings, mismatch] : one.warnings));
-  const gathered: Gathered = {
-    by,
-    method: groups[0]?.[1].method ?? options.method ?? "none",
-    groups,
-    errors,
-    warnings: [...split.warnings, ...firstFew(warnings, "warnings; --json gives each series its own")],
-  };
-  const isRandom = command.drawsData || groups.some(([, { seed }]) => seed !== undefined);
-  const unconverged = groups.filter(([, { failed }]) => failed).length;
+  async function* sections() {
+    const writer = (extra.json ? jsonWriter : csvWriter)(by);
+    const line = progressLine(io);
+    // A run through a queue takes its data out of Redis before it stops.
+    const stops = flags.queue === undefined ? undefined : catchStops();
+    let resumed = 0;
+    const venue: Venue = {
+      workers: { script: io.workerScript, services: servicesOf([command]) },
+      service: "commands",
+      threads: flags.threads,
+      queue: flags.queue,
+      journal,
+      signal: stops?.signal,
+      onIdle: (build) =>
+        io.stderr(`note: waiting for a worker; start one of build ${build} with 'ssm worker --queue URL'\n`),
+      onProgress({ done, total, resumed: fromJournal }) {
+        resumed = fromJournal;
+        line.show(`${command.name}: ${grouped(done)} of ${grouped(total)} series`, done / total);
+      },
+    };
+    let header: string | undefined;
+    try {
+      const call = { models: [model, ...rivals], options, extra };
+      for await (const finished of callEach<Written>(command, call, split, venue, MOST_WRITTEN)) {
+        for (const error of finished.errors) errors.push(error);
+        for (const [key, one] of finished.groups) {
+          const odd = headerOf(one) === (header ??= headerOf(one)) ? [] : [OTHER_COLUMNS];
+          heads.push([key, { ...one, json: undefined, csv: undefined, warnings: [...one.warnings, ...odd] }]);
+        }
+        if (out === "-" && finished.groups.some(([, { row }]) => !row)) line.clear();
+        yield writer.add(finished.groups);
+      }
+    } finally {
+      line.clear();
+      stops?.release();
+    }
+    if (resumed > 0)
+      io.stderr(`note: ${grouped(resumed)} of the ${grouped(keys.length)} series came from ${journal}\n`);
+    const warnings = summarise(split, heads, (one) => one.warnings);
+    result.warnings.push(...split.warnings, ...firstFew(warnings, "warnings; --json gives each series its own"));
+    if (command.drawsData || heads.some(([, { seed }]) => seed !== undefined)) result.seed = seedOf(options);
+    yield writer.end({ method: options.method ?? "none", errors, warnings: result.warnings });
+  }
+
+  const unconverged = () => heads.filter(([, one]) => one.failed).length;
   return {
-    result: { warnings: gathered.warnings, ...(isRandom && { seed: seedOf(options) }) },
-    failed: errors.length + unconverged > 0,
-    json: () => groupsJson(gathered),
-    csv: () => groupsCsv(gathered),
+    result,
+    sections: sections(),
+    get failed() {
+      return failed || errors.length + unconverged() > 0;
+    },
     afterwards() {
       if (journal !== undefined) removeJournal(journal);
-      for (const note of summarise(split, groups, ({ notes }) => notes)) io.stderr(`note: ${note}\n`);
+      for (const note of summarise(split, heads, ({ notes }) => notes)) io.stderr(`note: ${note}\n`);
       const lines = errors.map(([key, message]) => `${by} '${key}': ${message}`);
       for (const text of firstFew(lines, "errors; --json gives them all")) io.stderr(`${text}\n`);
       const tally = [
         errors.length > 0 && `${grouped(errors.length)} failed`,
-        unconverged > 0 && `${grouped(unconverged)} did not converge or had a log-likelihood of −∞`,
+        unconverged() > 0 && `${grouped(unconverged())} did not converge or had a log-likelihood of −∞`,
       ].filter(Boolean);
       if (tally.length > 0) io.stderr(`of ${counted(keys.length, "series", "series")}, ${tally.join(", and ")}\n`);
     },
   };
 }
 
-/** Standard output, a pipe and a device have no place beside them. */
-function journalBeside(out: string | undefined): string | undefined {
-  if (out === undefined || out === "-") return undefined;
-  return statSync(out, { throwIfNoEntry: false })?.isFile() === false ? undefined : `${out}.journal`;
-}
-
+const OTHER_COLUMNS = "the columns are not those of the header; name the time column with --time";
 const MOST_SHOWN = 20;
 
 function firstFew(texts: readonly string[], others: string): string[] {

@@ -36,7 +36,7 @@ export function commandService(commands: readonly Command[]) {
     if (json) return { ...head, json: [...jsonText(result)].join("") };
     return "csv" in outcome
       ? { ...head, csv: [...outcome.csv()].join("") }
-      : { ...head, row: rowOf(outcome.row ?? result) };
+      : { ...head, row: rowOf(("row" in outcome && outcome.row) || result) };
   });
 }
 

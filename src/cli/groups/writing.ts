@@ -1,54 +1,77 @@
-// The results of many series as one JSON object or one CSV table, in the order of the input.
+// The results of many series as one JSON object or one CSV table, written as they come, in the order of the input.
 import { csvLines } from "../../api/shell.js";
 import type { Written } from "./job.js";
 
-export interface Gathered {
-  readonly by: string;
+export type Groups = readonly (readonly [key: string, written: Written])[];
+
+export interface Ending {
+  /** For where no series has a result that names one. */
   readonly method: string;
-  readonly groups: readonly (readonly [key: string, written: Written])[];
   readonly errors: readonly (readonly [key: string, message: string])[];
-  readonly warnings: string[];
+  readonly warnings: readonly string[];
+}
+
+/** It writes nothing before the first result, as a run may yet be refused as a whole. */
+export interface Writer {
+  add(groups: Groups): Iterable<string>;
+  end(ending: Ending): Iterable<string>;
 }
 
 /** Written piece by piece, since an object would put keys such as `17` in numerical order. */
-export function* groupsJson({ by, method, groups, errors, warnings }: Gathered): Generator<string> {
-  yield `{\n  "by": ${JSON.stringify(by)},\n  "method": ${JSON.stringify(method)},\n  "groups": `;
-  yield* objectOf(groups, ({ json = "" }) => json.trimEnd().replaceAll("\n", "\n    "));
-  yield `,\n  "errors": `;
-  yield* objectOf(errors, (message) => JSON.stringify(message));
-  yield `,\n  "warnings": ${JSON.stringify(warnings)}\n}\n`;
+export function jsonWriter(by: string): Writer {
+  let count = 0;
+  const opening = (method: string) =>
+    `{\n  "by": ${JSON.stringify(by)},\n  "method": ${JSON.stringify(method)},\n  "groups": {`;
+  const field = (index: number, key: string) => `${index > 0 ? "," : ""}\n    ${JSON.stringify(key)}: `;
+  const closing = (fields: number) => (fields > 0 ? "\n  }" : "}");
+  return {
+    *add(groups) {
+      for (const [key, { method = "none", json = "" }] of groups) {
+        if (count === 0) yield opening(method);
+        yield field(count++, key);
+        yield json.trimEnd().replaceAll("\n", "\n    ");
+      }
+    },
+    *end({ method, errors, warnings }) {
+      yield `${count === 0 ? opening(method) : ""}${closing(count)},\n  "errors": {`;
+      for (const [i, [key, message]] of errors.entries()) yield field(i, key) + JSON.stringify(message);
+      yield `${closing(errors.length)},\n  "warnings": ${JSON.stringify(warnings)}\n}\n`;
+    },
+  };
 }
 
-function* objectOf<T>(entries: readonly (readonly [string, T])[], text: (value: T) => string): Generator<string> {
-  yield "{";
-  for (const [i, [key, value]] of entries.entries()) {
-    yield `${i > 0 ? "," : ""}\n    ${JSON.stringify(key)}: ${text(value)}`;
-  }
-  yield entries.length > 0 ? "\n  }" : "}";
+/** Series of rows go out at once. Single rows wait for the end, as a later one may bring another column. */
+export function csvWriter(by: string): Writer {
+  const single: Groups[number][] = [];
+  let hasHeader = false;
+  return {
+    *add(groups) {
+      for (const [key, written] of groups) {
+        if (written.csv === undefined) {
+          single.push([key, written]);
+          continue;
+        }
+        const [byCell, keyCell] = Array.from(csvLines([by], [[key]]), (line) => line.slice(0, -1));
+        const records = recordsOf(written.csv);
+        const header = records.next().value;
+        if (!hasHeader) yield `${byCell},${header}`;
+        hasHeader = true;
+        for (const record of records) yield `${keyCell},${record}`;
+      }
+    },
+    end() {
+      const columns = new Set(single.flatMap(([, { row = [] }]) => row.map(([column]) => column)));
+      const rows = single.map(([key, { row }]) => {
+        const cells = new Map(row);
+        return [key, ...Array.from(columns, (column) => cells.get(column) ?? null)];
+      });
+      return hasHeader ? [] : csvLines([by, ...columns], rows);
+    },
+  };
 }
 
-export function* groupsCsv({ by, groups }: Gathered): Generator<string> {
-  if (groups[0]?.[1].csv === undefined) {
-    const columns = new Set(groups.flatMap(([, { row = [] }]) => row.map(([column]) => column)));
-    const rows = groups.map(([key, { row }]) => {
-      const cells = new Map(row);
-      return [key, ...Array.from(columns, (column) => cells.get(column) ?? null)];
-    });
-    yield* csvLines([by, ...columns], rows);
-    return;
-  }
-  for (const [i, [key, { csv = "" }]] of groups.entries()) {
-    const [byCell, keyCell] = Array.from(csvLines([by], [[key]]), (line) => line.slice(0, -1));
-    const [header, ...rows] = recordsOf(csv);
-    if (i === 0) yield `${byCell},${header}`;
-    for (const row of rows) yield `${keyCell},${row}`;
-  }
-}
-
-/** The series whose columns are not the first one's, as when only some have times. */
-export function oddOnesOut(groups: Gathered["groups"]): string[] {
-  const headers = groups.map(([, { csv = "" }]) => recordsOf(csv).next().value);
-  return groups.filter((_, i) => headers[i] !== headers[0]).map(([key]) => key);
+export function headerOf({ csv = "" }: Written): string | undefined {
+  return recordsOf(csv).next().value;
 }
 
 /** Each with its line end. One inside quotes ends no record. */

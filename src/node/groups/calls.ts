@@ -5,10 +5,11 @@ import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/i
 import { compileAgain, type Origin, originOf, type PlainTable, seedOf, type Split } from "../../api/shell.js";
 import { splitBy, tableFromPlain } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
-import { COLUMN, demand, oneOf } from "../../schema/index.js";
+import { checkOptions, COLUMN, demand, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
-import { inputNames, partsFor, savedGroups, seedApart, summarise } from "./gather.js";
+import { inputNames, partsFor, refuseOtherColumn, savedGroups, seedApart, summarise } from "./gather.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
+import { checkSizes, MOST_IN_MEMORY } from "./sizes.js";
 
 export type CallName = keyof typeof COMMANDS;
 export type CallResult<Name extends CallName> = ReturnType<(typeof COMMANDS)[Name]["run"]>;
@@ -47,8 +48,23 @@ type Job =
   | { readonly data: PlainTable; readonly tables: Record<string, PlainTable>; readonly own: MethodOptions }
   | { readonly lackingIn: string };
 
-export async function callEach<Output>(declared: Declaration, call: Call<unknown>, split: Split, venue: Venue) {
+/**
+ * A worker writes this in place of a row's number in the file, which it is not told. Its result then stays good in a
+ * journal when the rows of other series come and go. Unicode keeps these two characters for such private use.
+ */
+const rowMark = (table: string) => (row: number) => `row \uFDD0${table}:${row}\uFDD1`;
+const ROW_MARKS = /\uFDD0(\w*):(\d+)\uFDD1/g;
+
+/** Gives the series in order, a few at a time, as they finish. `mostNumbers` limits all their results together. */
+export async function* callEach<Output>(
+  declared: Declaration,
+  call: Call<unknown>,
+  split: Split,
+  venue: Venue,
+  mostNumbers: number,
+) {
   const { models, options, extra } = call;
+  const checked = checkOptions(declared.name, declared.options, options);
   // Sorted, so that their order does not keep a journal from being resumed.
   const given = Object.entries(options).toSorted(([a], [b]) => (a < b ? -1 : 1));
   const formOf = (name: string) => declared.options[name]?.form;
@@ -57,7 +73,10 @@ export async function callEach<Output>(declared: Declaration, call: Call<unknown
   );
   const saved = given.flatMap(([name, value]) => {
     const groups = savedGroups(value);
-    return groups ? [{ name, groups, holder: holderOf(name, value as object) }] : [];
+    if (!groups) return [];
+    const holder = holderOf(name, value as object);
+    refuseOtherColumn(value as { by: string }, split, holder);
+    return [{ name, groups, holder }];
   });
   const shared = given.filter(([name, value]) => formOf(name) !== "table" && !savedGroups(value));
 
@@ -70,16 +89,32 @@ export async function callEach<Output>(declared: Declaration, call: Call<unknown
       // Only a fit or a sample is taken whole, and only by an option that can take one.
       own[name] = formOf(name) && "format" in result ? result : (result.params ?? result);
     }
-    return { data: split.part(key), tables: Object.fromEntries(tables.map(([name, part]) => [name, part(key)])), own };
+    return {
+      data: split.part(key),
+      tables: Object.fromEntries(tables.map(([name, { part }]) => [name, part(key)])),
+      own,
+    };
   }
   const setup = { command: declared.name, origins: models.map(originOf), options: Object.fromEntries(shared), extra };
-  const finished = await runSeries<Output>({ ...venue, setup, count: split.keys.length, job });
-  return {
-    groups: finished.flatMap((one, i) => ("output" in one ? [[split.keys[i], one.output] as const] : [])),
-    errors: finished.flatMap((one, i) =>
-      "fault" in one ? [[split.keys[i], errorOf(one.fault).message] as const] : [],
-    ),
-  };
+  const parts = new Map([["data", split], ...tables]);
+  const amend = (index: number, result: string) =>
+    result.replace(ROW_MARKS, (mark, table: string, row: string) => {
+      const place = parts.get(table)?.rowsOf(split.keys[index])[Number(row)];
+      return place === undefined ? mark : String(place + 1);
+    });
+  const sizes = split.keys.map((key) => {
+    const rows = [...parts].map(([name, { rowsOf }]) => [name, rowsOf(key).length]);
+    return declared.size?.(models[0], Object.fromEntries(rows), checked) ?? 0;
+  });
+  const work = { ...venue, setup, count: sizes.length, mostAtOnce: checkSizes(sizes, mostNumbers), job, amend };
+  for await (const finished of runSeries<Output>(work)) {
+    yield {
+      groups: finished.flatMap(([i, one]) => ("output" in one ? [[split.keys[i], one.output] as const] : [])),
+      errors: finished.flatMap(([i, one]) =>
+        "fault" in one ? [[split.keys[i], errorOf(one.fault).message] as const] : [],
+      ),
+    };
+  }
 }
 
 /** The workers' side of `callEach`. */
@@ -95,9 +130,11 @@ export function callService<Declared extends Declaration, Extra>(
       if ("lackingIn" in job) {
         throw new InputError({ code: "no-saved-group", message: `${job.lackingIn} has nothing for this series` });
       }
-      const tables = Object.entries(job.tables).map(([name, table]) => [name, tableFromPlain(table)] as const);
+      const tables = Object.entries(job.tables).map(
+        ([name, table]) => [name, tableFromPlain(table, rowMark(name))] as const,
+      );
       const own = { ...options, ...job.own, ...Object.fromEntries(tables) };
-      return run(declared, { models, options: own, extra }, tableFromPlain(job.data));
+      return run(declared, { models, options: own, extra }, tableFromPlain(job.data, rowMark("data")));
     };
   });
 }
@@ -119,12 +156,15 @@ export async function callByGroup<Name extends CallName>(
   const workers = { script, services: { calls: serveCalls } };
   const venue = { workers, service: "calls", threads, queue, journal, signal, onProgress };
   const call = { models: [model], options };
-  const { groups, errors } = await callEach<CallResult<Name> & Result>(COMMANDS[name], call, split, venue);
+  const parts = [];
+  for await (const part of callEach<CallResult<Name> & Result>(COMMANDS[name], call, split, venue, MOST_IN_MEMORY))
+    parts.push(part);
+  const groups = parts.flatMap((part) => part.groups);
   return {
     by: split.column,
     method: groups[0]?.[1].method,
     groups: Object.fromEntries(groups),
-    errors: Object.fromEntries(errors),
+    errors: Object.fromEntries(parts.flatMap((part) => part.errors)),
     warnings: [...split.warnings, ...summarise(split, groups, ({ warnings }) => warnings)],
   };
 }

@@ -1,14 +1,15 @@
 // What the command line and the library share in splitting a run by a column, and in reporting on its series.
 import type { DataInput, Model } from "../../api/index.js";
-import { type PlainTable, plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../../api/shell.js";
+import { plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../../api/shell.js";
 import { grouped, InputError, listed } from "../../diagnostics/index.js";
 import { digest } from "./journal.js";
 
 /** The part of a further table, such as the future inputs, for each series. Without the key column, it serves all. */
-export function partsFor(table: DataInput, by: string, model: Model): (key: string) => PlainTable {
-  if (toTable(table).has(by)) return splitBy(table, by, inputNames(model)).part;
+export function partsFor(table: DataInput, by: string, model: Model): Pick<Split, "part" | "rowsOf"> {
+  if (toTable(table).has(by)) return splitBy(table, by, inputNames(model));
   const whole = plainTable(table);
-  return () => whole;
+  const rows = Array.from({ length: whole.rows }, (_, row) => row);
+  return { part: () => whole, rowsOf: () => rows };
 }
 
 export function inputNames(model: Model): string[] {
@@ -22,9 +23,20 @@ export function savedGroups(json: unknown): ReadonlyMap<string, { params?: unkno
   return isGrouped ? new Map(Object.entries(groups)) : undefined;
 }
 
-export function pooledOf({ column, keys, part }: Split): Pooled {
+/** Two columns may have the same keys, such as 1 and 2, for unrelated series. */
+export function refuseOtherColumn({ by }: { by: string }, { column }: Split, holder: string): void {
+  if (by.toLowerCase() === column.toLowerCase()) return;
+  throw new InputError({
+    code: "other-column",
+    message: `${holder} holds a result for each '${by}', but this run is by '${column}'`,
+    hint: `run by '${by}'; or, if the column was only renamed, change the saved field 'by'`,
+  });
+}
+
+export function pooledOf({ column, keys, part, rowsOf }: Split): Pooled {
   if (keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
-  return new Pooled(keys.map((key) => ({ label: `${column} '${key}'`, data: tableFromPlain(part(key)) })));
+  const tableOf = (key: string) => tableFromPlain(part(key), (row) => `row ${rowsOf(key)[row] + 1}`);
+  return new Pooled(keys.map((key) => ({ label: `${column} '${key}'`, data: tableOf(key) })));
 }
 
 /** Simulated series must not all get the same noise. A series' seed does not depend on which others there are. */

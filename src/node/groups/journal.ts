@@ -1,13 +1,14 @@
 // A file of finished results, from which a stopped run carries on. Each line is a digest of all that a result depends
 // on, a check, and the result; so an entry can only ever stand in for the very same work.
 import { createHash } from "node:crypto";
-import { appendFileSync, existsSync, rmSync, truncateSync } from "node:fs";
+import * as fs from "node:fs";
 import { fileFault, onFile } from "../file-errors.js";
-import { readBytes } from "../read.js";
+import { blocksIn } from "../read.js";
 import { checkWritable } from "../write.js";
 
 const FIRST_LINE = "ssmlang journal 1\n";
 const NEWLINE = 10;
+const DIGEST_LENGTH = 43;
 
 export function digest(...texts: readonly string[]): string {
   const hash = createHash("sha256");
@@ -16,42 +17,57 @@ export function digest(...texts: readonly string[]): string {
 }
 
 export interface Journal {
-  /** What earlier runs finished, by digest. */
-  readonly earlier: ReadonlyMap<string, string>;
+  /** What an earlier run finished under that digest. */
+  earlier(id: string): string | undefined;
   /** Each result is one line of text. */
   add(entries: readonly (readonly [id: string, result: string])[]): void;
+  close(): void;
 }
 
+/** Only the lines' places are kept in memory. */
 export function openJournal(path: string): Journal {
   checkWritable(path);
-  const bytes = existsSync(path) ? Buffer.from(readBytes(path)) : Buffer.alloc(0);
-  if (!FIRST_LINE.startsWith(bytes.toString("utf8", 0, FIRST_LINE.length))) {
-    throw fileFault("write", path, "the run's journal goes there, but it is some other file", "move it away");
+  const file = fs.existsSync(path) ? onFile("read", path, () => fs.openSync(path, "r")) : undefined;
+  const close = () => (file === undefined ? undefined : fs.closeSync(file));
+  function read(start: number, length: number): string {
+    const bytes = Buffer.allocUnsafe(length);
+    return bytes.toString("utf8", 0, fs.readSync(file as number, bytes, 0, length, start));
   }
-  const earlier = new Map<string, string>();
-  const whole = bytes.lastIndexOf(NEWLINE) + 1;
-  for (let start = FIRST_LINE.length; start < whole;) {
-    const end = bytes.indexOf(NEWLINE, start);
-    const line = bytes.toString("utf8", start, end);
-    const [id, check] = line.split(" ", 2);
-    const result = line.slice(`${id} ${check} `.length);
-    // A line that a power cut has damaged is done again.
-    if (check === digest(id, result)) earlier.set(id, result);
-    start = end + 1;
+  const lines = new Map<string, readonly [start: number, length: number]>();
+  if (file !== undefined) {
+    if (!FIRST_LINE.startsWith(read(0, FIRST_LINE.length))) {
+      close();
+      throw fileFault("write", path, "the run's journal goes there, but it is some other file", "move it away");
+    }
+    let [start, size] = [0, 0];
+    for (const block of blocksIn(file)) {
+      for (let at = block.indexOf(NEWLINE); at >= 0; at = block.indexOf(NEWLINE, at + 1)) {
+        lines.set(read(start, DIGEST_LENGTH), [start, size + at - start]);
+        start = size + at + 1;
+      }
+      size += block.length;
+    }
+    if (start < size) onFile("write", path, () => fs.truncateSync(path, start));
   }
-  if (whole < bytes.length) onFile("write", path, () => truncateSync(path, whole));
-
-  let heading = whole === 0 ? FIRST_LINE : "";
   return {
-    earlier,
-    add(entries) {
-      const lines = entries.map(([id, result]) => `${id} ${digest(id, result)} ${result}\n`);
-      onFile("write", path, () => appendFileSync(path, heading + lines.join("")));
-      heading = "";
+    earlier(id) {
+      const place = lines.get(id);
+      if (!place) return undefined;
+      const line = read(...place);
+      const result = line.slice(2 * (DIGEST_LENGTH + 1));
+      // A line that a power cut has damaged is done again.
+      return line.startsWith(`${id} ${digest(id, result)} `) ? result : undefined;
     },
+    add(entries) {
+      const text = entries.map(([id, result]) => `${id} ${digest(id, result)} ${result}\n`).join("");
+      // Another run with the same name may have removed the file since the last entry.
+      const isBegun = () => fs.statSync(path, { throwIfNoEntry: false })?.size;
+      onFile("write", path, () => fs.appendFileSync(path, isBegun() ? text : FIRST_LINE + text));
+    },
+    close,
   };
 }
 
 export function removeJournal(path: string): void {
-  onFile("write", path, () => rmSync(path, { force: true }));
+  onFile("write", path, () => fs.rmSync(path, { force: true }));
 }

@@ -1,4 +1,5 @@
 // Connecting to Redis, with messages that never show a password.
+import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import { InputError } from "../../diagnostics/index.js";
 import { codeOf } from "../file-errors.js";
@@ -35,13 +36,15 @@ export async function connect(address: string, patient: boolean): Promise<Connec
 
   let wasReached = false;
   let firstError: unknown;
+  const host = url.hostname.replace(/^\[|\]$/g, "");
   const client = new Redis({
-    host: url.hostname.replace(/^\[|\]$/g, ""),
+    host,
     port: Number(url.port || 6379),
     db: Number(url.pathname.slice(1)),
     username: username || undefined,
     password: password || undefined,
-    tls: url.protocol === "rediss:" ? {} : undefined,
+    // Servers that share an address choose by the name, which Node sends only if told. RFC 6066 allows no address there.
+    tls: url.protocol === "rediss:" ? { servername: isIP(host) ? undefined : host } : undefined,
     lazyConnect: true,
     maxRetriesPerRequest: null,
     commandTimeout: patient ? undefined : MILLISECONDS_FOR_A_REPLY,

@@ -3,7 +3,8 @@
 import manifest from "../../../package.json" with { type: "json" };
 import { InferenceError, InputError, SsmError } from "../../diagnostics/index.js";
 import { errorOf, type Fault, faultOf, type Service } from "../service.js";
-import { drain, localPool, type Pool, threadCount, type Workers } from "../threads.js";
+import { localPool, type Pool, threadCount, type Workers } from "../threads.js";
+import { buildOf } from "./build.js";
 import { digest, openJournal } from "./journal.js";
 import { queuePool } from "./queue.js";
 
@@ -15,7 +16,7 @@ export interface GroupProgress {
 }
 
 export interface Placement {
-  /** The most to use. By default, one for each core. It changes nothing in the result. */
+  /** The most to use. There is never more than one for each core, which is the default. It changes nothing in the result. */
   readonly threads?: number;
   /** The URL of a Redis server. The series are then left to the `ssm worker` processes that serve it. */
   readonly queue?: string;
@@ -31,14 +32,18 @@ export interface Venue extends Placement {
   /** One that `seriesService` made. */
   readonly service: string;
   /** Called once if nothing serves the queue. */
-  readonly onIdle?: () => void;
+  readonly onIdle?: (build: string) => void;
 }
 
 interface SeriesWork extends Venue {
   /** What all the series share. */
   readonly setup: unknown;
   readonly count: number;
+  /** How many series may be in hand at once, for the size of their results. */
+  readonly mostAtOnce: number;
   job(index: number): unknown;
+  /** Adds to a result's text what its job was not told. */
+  amend(index: number, result: string): string;
 }
 
 type Finished<Output> = { readonly output: Output } | { readonly fault: Fault };
@@ -52,59 +57,112 @@ interface Batch {
 const MILLISECONDS_A_BATCH = 40;
 const LARGEST_BATCH = 200;
 
+/** No more series are begun while results of this length wait for an earlier one, or for their reader. */
+const MOST_CHARACTERS_WAITING = 32_000_000;
+
 /** In the order of the jobs. If every series is refused for one reason, the fault lies elsewhere, and is thrown. */
-export async function runSeries<Output>(work: SeriesWork): Promise<Finished<Output>[]> {
-  const { service, count, signal } = work;
-  const threads = threadCount(work.threads);
+export async function* runSeries<Output>(work: SeriesWork): AsyncGenerator<[index: number, Finished<Output>][]> {
+  let common: string | undefined;
+  let isCommon = true;
+  for await (const results of inOrder(work)) {
+    yield results.map(([index, text]) => {
+      const finished = fromJson(text) as Finished<Output>;
+      isCommon &&= "fault" in finished && finished.fault.isInput && (common ??= text) === text;
+      return [index, finished];
+    });
+  }
+  if (isCommon) throw errorOf((fromJson(common as string) as { fault: Fault }).fault);
+}
+
+async function* inOrder(work: SeriesWork): AsyncGenerator<[index: number, result: string][]> {
+  const { service, count, signal, queue } = work;
+  const threads = Math.min(threadCount(work.threads), count, work.mostAtOnce);
   signal?.throwIfAborted();
   if (count === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
   const setup = toJson(work.setup);
-  const setupId = digest(manifest.version, service, setup);
-  const journal = work.journal === undefined ? undefined : openJournal(work.journal);
+  const build = (queue ?? work.journal) === undefined ? "" : buildOf(work.workers.script);
+  const setupId = digest(build, service, setup);
 
-  const results = new Array<string>(count);
-  let [next, done, resumed, batchSize] = [0, 0, 0, 1];
+  const ready = new Map<number, string>();
+  let [next, given, done, resumed, running, waiting, batchSize] = [0, 0, 0, 0, 0, 0, 1];
+  let ending: { readonly reason?: unknown } | undefined;
+  let wake = () => {};
+  function end(reason?: unknown): void {
+    ending ??= { reason };
+    wake();
+  }
+  function keep(index: number, result: string): void {
+    ready.set(index, result);
+    waiting += result.length;
+    done++;
+  }
   const report = () => work.onProgress?.({ done, resumed, total: count });
+  const mayBegin = () => !ending && next < count && waiting < MOST_CHARACTERS_WAITING;
 
   function take(size: number): { index: number; id: string; job: string }[] {
     const taken = [];
-    for (; next < count && taken.length < size; next++) {
+    for (; mayBegin() && taken.length < size; next++) {
       const job = JSON.stringify(work.job(next));
       const id = journal ? digest(setupId, job) : "";
-      const known = journal?.earlier.get(id);
+      const known = journal?.earlier(id);
       if (known === undefined) taken.push({ index: next, id, job });
-      else [results[next], done, resumed] = [known, done + 1, resumed + 1];
+      else {
+        keep(next, known);
+        resumed++;
+      }
     }
     return taken;
   }
 
   async function run(pool: Pool, taken: ReturnType<typeof take>): Promise<void> {
+    running++;
     const batch = (await pool.run({ service, setupId, setup, task: taken.map(({ job }) => job) })) as Batch;
+    if (ending) return;
+    running--;
     journal?.add(taken.map(({ id }, i) => [id, batch.results[i]]));
-    taken.forEach(({ index }, i) => (results[index] = batch.results[i]));
+    taken.forEach(({ index }, i) => keep(index, batch.results[i]));
     const fitting = Math.ceil((MILLISECONDS_A_BATCH * taken.length) / (batch.milliseconds || 1));
     batchSize = Math.min(fitting, 2 * taken.length, LARGEST_BATCH);
-    done += taken.length;
     report();
+    fill(pool);
+    wake();
   }
 
-  const pool = await (work.queue === undefined
-    ? localPool(work.workers, Math.min(threads, count))
-    : queuePool(work.queue, work.onIdle));
-  const startNext = () => {
-    // The last batches shrink, so that the workers finish together.
-    const taken = take(Math.min(batchSize, Math.ceil((count - next) / pool.width)));
-    return taken.length > 0 ? run(pool, taken) : undefined;
-  };
-  await drain(pool, startNext, signal);
-  if (resumed > 0) report();
-
-  const finished = results.map((text) => fromJson(text) as Finished<Output>);
-  const [first] = finished;
-  if ("fault" in first && first.fault.isInput && results.every((text) => text === results[0])) {
-    throw errorOf(first.fault);
+  function fill(pool: Pool): void {
+    const width = Math.min(pool.width, work.mostAtOnce);
+    while (running < width && mayBegin()) {
+      // The last batches shrink, so that the workers finish together.
+      const taken = take(Math.min(batchSize, Math.ceil(Math.min(count - next, work.mostAtOnce) / width)));
+      if (taken.length > 0) run(pool, taken).catch(end);
+    }
   }
-  return finished;
+
+  const journal = work.journal === undefined ? undefined : openJournal(work.journal);
+  const onAbort = () => end(signal?.reason);
+  signal?.addEventListener("abort", onAbort);
+  let pool: Pool | undefined;
+  try {
+    pool = await (queue === undefined
+      ? localPool(work.workers, threads)
+      : queuePool(queue, build, () => work.onIdle?.(build)));
+    while (given < count) {
+      fill(pool);
+      while (!ending && !ready.has(given)) await new Promise<void>((resolve) => (wake = resolve));
+      if (ending) throw ending.reason;
+      const results: [number, string][] = [];
+      for (let result; (result = ready.get(given)) !== undefined; ready.delete(given++)) {
+        results.push([given, work.amend(given, result)]);
+        waiting -= result.length;
+      }
+      yield results;
+    }
+    if (resumed > 0) report();
+  } finally {
+    end();
+    signal?.removeEventListener("abort", onAbort);
+    journal?.close();
+    await pool?.close();
+  }
 }
 
 /** The workers' side of `runSeries`. A series that fails leaves the others to go on. */
