@@ -5,13 +5,13 @@ import { build } from "esbuild";
 const BANNER =
   "/* ssmlang, under the MIT licence. NOTICES.txt holds the licences of the packages that this includes. */";
 
-/** Writes `ssmlang.js` into `outdir/browser`, and beside it the decoder that only `parseParquet` fetches. */
+/** Writes `ssmlang.js` into `outdir/browser`, and beside it the decoders that only Parquet and workbooks need. */
 export function buildForBrowser(outdir) {
   return build({
     absWorkingDir: fileURLToPath(new URL("..", import.meta.url)),
     outdir: `${outdir}/browser`,
-    entryPoints: { ssmlang: "src/api/index.ts", "parquet-library": "src/data/parquet-library.ts" },
-    external: ["./parquet-library.js"],
+    entryPoints: { ssmlang: "src/api/index.ts", decoders: "src/data/files/decoders.ts" },
+    external: ["./decoders.js"],
     // Browsers bring the tables of the older encodings themselves.
     alias: { "@exodus/bytes/encoding.js": "@exodus/bytes/encoding-browser.js" },
     bundle: true,

@@ -48,8 +48,6 @@ export function buildPlayground(outdir) {
       { in: "src/playground/worker.ts", out: "worker" },
     ],
     loader: { ".html": "copy" },
-    // The playground reads no Parquet.
-    external: ["./parquet-library.js"],
     define: { GALLERY: JSON.stringify(gallery()) },
     banner: {
       js: "/* NOTICES.txt holds the licences of the packages that this includes. */",

@@ -39,12 +39,12 @@ const library = await build({
   chunkNames: "chunks/[name]-[hash]",
 });
 
-// The command is one CommonJS script, because V8's code cache takes scripts only. The Parquet decoder is a second
+// The command is one CommonJS script, because V8's code cache takes scripts only. What decodes Parquet and workbooks is a second
 // script, which the first requires when it meets such a file: a cached script cannot use `import()`.
-const parquetApart = {
-  name: "parquet-apart",
+const decodersApart = {
+  name: "decoders-apart",
   setup(bundler) {
-    bundler.onResolve({ filter: /^\.\/parquet-library\.js$/ }, () => ({ path: "./parquet.cjs", external: true }));
+    bundler.onResolve({ filter: /^\.\/decoders\.js$/ }, () => ({ path: "./decoders.cjs", external: true }));
   },
 };
 // So is the language server.
@@ -65,14 +65,14 @@ const editor = await build({
 });
 const commandLine = await build({
   ...shared,
-  entryPoints: { command: "src/cli/main.ts", parquet: "src/data/parquet-library.ts" },
+  entryPoints: { command: "src/cli/main.ts", decoders: "src/data/files/decoders.ts" },
   outExtension: { ".js": ".cjs" },
   format: "cjs",
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
   supported: { "dynamic-import": false },
-  plugins: [editorApart, parquetApart],
+  plugins: [editorApart, decodersApart],
 });
 const browser = await buildForBrowser(outdir);
 const viewer = await buildReportViewer(outdir);

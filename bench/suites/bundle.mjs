@@ -9,11 +9,11 @@ export const summary = "the size of the library in a browser";
 const dist = fileURLToPath(new URL("../../dist", import.meta.url));
 const kilobytes = ({ length }) => length / 1000;
 
-/** What esbuild makes of a page's imports from the installed package. The Parquet decoder is a chunk of its own. */
+/** What esbuild makes of a page's imports from the installed package. What decodes Parquet and workbooks is a chunk of its own. */
 async function bundled(names) {
   const { outputFiles } = await build({
     stdin: { contents: `export ${names} from "./index.js"`, resolveDir: dist },
-    external: ["./parquet-library-*"],
+    external: ["./decoders-*"],
     bundle: true,
     minify: true,
     format: "esm",

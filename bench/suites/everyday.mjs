@@ -50,6 +50,13 @@ export async function run(context) {
     context.note(`reading the states after each: ${figure(rows / 10 / withStates)} rows a second`);
   });
 
+  await context.measure("the same stream with dates as text", () => {
+    const running = stream(compile(TRACKER));
+    const time = (row) => new Date(Date.UTC(2020, 0, 1, 0, row)).toISOString();
+    const dated = Array.from({ length: rows }, (_, row) => ({ time: time(row), ...reading(row) }));
+    context.atLeast("rows a second", rows / seconds(() => dated.forEach((row) => running.push(row))), 500_000);
+  });
+
   await context.measure("Matérn 5/2", () => {
     const time = Float64Array.from({ length: rows }, (_, i) => i / 10 + 0.04 * Math.sin(i));
     const y = time.map((at) => Math.sin(at) + 0.3 * Math.sin(at * at));

@@ -99,7 +99,7 @@ function follow(
   const found: FoundAnomaly[] = [];
   return {
     extend(data) {
-      reader.takeTable(toTable(data), (time) => {
+      reader.take(reader.read(toTable(data)), (time) => {
         if (filter.running) found.push(...anomalyHistory.record(filter.running.parts, history.rows, time));
       });
       const { running } = filter;

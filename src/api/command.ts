@@ -62,7 +62,7 @@ export function perform<Table extends Options, Found extends Pick<Result, "warni
   return result;
 }
 
-/** Checks the options. A whole fit or a sample among them brings its constants and its method. */
+/** Checks the options. A whole fit or a sample among them brings its constants and its method, and a fit its calendar. */
 export function settle<Table extends Options>(
   { name, options: table }: Pick<Declaration<Table>, "name" | "options">,
   model: Model,
@@ -88,6 +88,7 @@ export function settle<Table extends Options>(
   const saved = sample ?? fit;
   const options = {
     ...(saved && table.method && methodOf(saved, checked)),
+    ...(fit && { calendar: fit.calendar, ...(fit.fill === false && { fill: false }) }),
     ...checked,
     ...(fit && { [fitName as string]: fit.params }),
   };

@@ -1,6 +1,6 @@
 // Estimating a model's parameters.
 import type { NestedOf } from "../autodiff/index.js";
-import type { DataInput } from "../data/index.js";
+import type { Calendar, DataInput } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/queries/checks/index.js";
@@ -74,6 +74,10 @@ export interface FitResult extends Result, Partial<Discovery> {
   /** Elements, named as in `A[2, 1]`. */
   readonly atBound: string[];
   readonly unidentified: string[];
+  /** The pattern of the data's times, which the parameters go with. Absent where there is none, and for pooled data. */
+  readonly calendar?: Calendar;
+  /** Present if the rows were taken as consecutive. */
+  readonly fill?: false;
   /** For each observed element that has enough residuals. Absent where the method gives none, and for pooled data. */
   readonly residualTests?: Record<string, ResidualTests>;
   /** States that never change, such as fixed regression coefficients, given all the rows. Null where the data leaves one open. */
@@ -109,6 +113,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
   };
   const { learner, learned } = learn(task, asked);
   const series = problem.onlySeries;
+  const time = series?.data.time;
   const review =
     series && !learned.assessment ? reviewFit(series, learned.values, options.residualTests !== false) : undefined;
   const assessment = learned.assessment ?? assess(task, learned, review);
@@ -136,6 +141,8 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     fixed: checked.parameters.map(({ name }) => name).filter((name) => fixed.has(name)),
     atBound,
     unidentified,
+    ...(time?.column !== undefined && time.calendar && { calendar: time.calendar }),
+    ...(options.fill === false && { fill: false as const }),
     ...(residualTests && { residualTests }),
     ...constantStatesOf(review?.constants),
     ...learned.discovery,

@@ -1,10 +1,12 @@
 // `ssmlang`: compile a model, then fit it, filter, smooth, forecast or simulate. Nothing here needs Node.
 export {
+  type Calendar,
   type DataInput,
   type DataOptions,
   type FileOptions,
   parseParquet,
   parseTable,
+  readTable,
   type Table,
 } from "../data/index.js";
 export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from "../diagnostics/index.js";

@@ -4,6 +4,7 @@ import type { Labelled } from "../inference/index.js";
 import { settle, type Settled } from "./command.js";
 import { compileAgain, type Model, type Origin, originOf } from "./model.js";
 import { Pooled } from "./pooled.js";
+import { wantsOf } from "./recorded.js";
 import { type Plan, planSample, SAMPLE, type SampleOptions } from "./sample.js";
 
 export { type Chain, runChain } from "../sample/index.js";
@@ -19,9 +20,10 @@ export interface PortableSample {
 export function planPortably(source: Model, data: DataInput | Pooled, given: SampleOptions) {
   const { model, options } = settle(SAMPLE, source, given);
   const plan = planSample(model, data, options);
+  const plain = (one: DataInput) => plainTable(one, options, wantsOf([model], one));
   const portable: PortableSample = {
     origin: originOf(model),
-    data: data instanceof Pooled ? data.sets.map((set) => ({ ...set, data: plainTable(set.data) })) : plainTable(data),
+    data: data instanceof Pooled ? data.sets.map((set) => ({ ...set, data: plain(set.data) })) : plain(data),
     options: { ...options, paths: 0, onProgress: undefined },
   };
   return { plan, portable };

@@ -1,6 +1,6 @@
-// The observed series as a model reads them from data, for drawing beside results.
-import { type DataInput, type DataOptions, type Sequence, toTable } from "../data/index.js";
-import { readRecords } from "../inference/index.js";
+// What a model reads from data: its columns, and the observed series for drawing beside results.
+import { type DataInput, type DataOptions, type Sequence, toTable, type Wants } from "../data/index.js";
+import { readRecords, timingOf } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 
 export interface Recorded {
@@ -22,5 +22,15 @@ export function recordedSeries(model: Model, data: DataInput, options: DataOptio
     time: time.labels,
     timeColumn: time.column,
     series: observed.map(([{ name, shape }, { columns, values }]) => ({ name, shape, columns, values })),
+  };
+}
+
+/** The columns that any of some models read, for a part of the data to keep. */
+export function wantsOf(models: readonly Model[], data: DataInput): Wants {
+  const each = models.map((model) => timingOf(checkedOf(model), toTable(data)));
+  return {
+    observed: each.flatMap(({ observed }) => observed),
+    inputs: each.flatMap(({ inputs }) => inputs),
+    readsTime: each.some(({ readsTime }) => readsTime),
   };
 }

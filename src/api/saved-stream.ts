@@ -1,5 +1,6 @@
 // A stream's state as JSON, and reading it back.
 import { leaves, sizeOf } from "../autodiff/index.js";
+import { type Calendar, findCalendar, type Notation, timeAxisOf } from "../data/index.js";
 import { observedSize, type RowFilter, Running } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
@@ -24,6 +25,10 @@ export interface SavedStream {
   readonly rows: number;
   readonly skipped: number;
   readonly timeColumn?: string;
+  /** That by which the rows have been counted, how their times are written, and whether absent ones are filled in. */
+  readonly calendar?: Calendar;
+  readonly dates?: Notation;
+  readonly fill?: boolean;
   /** The latest times, and the last as a number. */
   readonly time: (string | number)[];
   readonly now: number | string;
@@ -71,6 +76,9 @@ export function saveStream(filter: RowFilter, fingerprint: string): SavedStream 
     rows: history.rows,
     skipped,
     ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
+    ...(history.calendar && { calendar: history.calendar }),
+    ...(history.notation && { dates: history.notation }),
+    ...(history.options.fill !== undefined && { fill: history.options.fill }),
     time: history.latestLabels(),
     now: written([history.now])[0],
     layout: layoutOf(filter),
@@ -104,6 +112,8 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   packed.set(numbersOf(saved.filled, packed.length, "filled"));
   history.timeColumn = saved.timeColumn;
   history.restore(saved.rows, saved.time, numbersOf([saved.now], 1, "now")[0]);
+  history.notation = saved.dates;
+  history.calendar = saved.calendar ?? findCalendar(timeAxisOf(saved.time).times);
   filter.skipped = saved.skipped;
   if (!saved.filter) return;
 

@@ -1,6 +1,8 @@
 // The formats of saved fits, samples and filter states, and checking parsed JSON against them.
 import * as v from "valibot";
+import { DATA_OPTIONS } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
+import type { Option } from "../schema/index.js";
 import type { FitResult } from "./fit.js";
 import type { SampleResult } from "./sample.js";
 import type { SavedStream } from "./saved-stream.js";
@@ -40,6 +42,13 @@ const RECORD = v.custom<Record<string, unknown>>(isRecord, "an object");
 const NUMBERS = byName(Number.isFinite, "finite numbers by name");
 const BY_CHAIN = v.check(isByChain, "lists by name and chain, equally long for each");
 
+const asOption = (option: Option) => v.optional(v.custom((value) => option.accepts(value), option.expected));
+const TIMING = {
+  calendar: asOption(DATA_OPTIONS.calendar),
+  dates: asOption(DATA_OPTIONS.dates),
+  fill: asOption(DATA_OPTIONS.fill),
+};
+
 const COMMON = {
   model: TEXT,
   fingerprint: v.optional(TEXT),
@@ -53,6 +62,7 @@ const RESULT = { ...COMMON, converged: FLAG, seed: v.optional(COUNT) };
 const FIT = v.object({
   params: NUMBERS,
   ...RESULT,
+  ...TIMING,
   ...v.entriesFromList(["loglik", "aic", "bic"], NUMBER),
   ...v.entriesFromList(["nobs", "iterations"], COUNT),
   ...v.entriesFromList(["fixed", "atBound", "unidentified"], TEXTS),
@@ -89,6 +99,7 @@ const STATE = v.pipe(
     params: NUMBERS,
     time: v.array(v.union([TEXT, NUMBER], "a time"), "a list"),
     timeColumn: v.optional(TEXT),
+    ...TIMING,
     filter: v.optional(v.object({ belief: RECORD, total: NUMBER }, "an object")),
     online: v.optional(v.object(LEARNING, "an object")),
   }),

@@ -4,13 +4,23 @@ import { methods } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { type ParamsInput, readParams } from "./params.js";
 
-export { csvLines, decodeText, FILE_OPTIONS, isParquet, isSequence, type Sequence } from "../data/index.js";
+export {
+  binaryFormOf,
+  csvLines,
+  decodeText,
+  FILE_OPTIONS,
+  isSequence,
+  keyOf,
+  pickRows,
+  type Sequence,
+} from "../data/index.js";
 export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain, toTable } from "../data/index.js";
 export { Recent } from "../backend/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
 export { compileAgain, departures, type Origin, originOf } from "./model.js";
 export { seedOf } from "./options.js";
 export { Pooled } from "./pooled.js";
+export { wantsOf } from "./recorded.js";
 export { componentName } from "./anomalies.js";
 export { isFit, isRecord, readStream } from "./saved.js";
 export type { LazySeries } from "./series.js";

@@ -44,7 +44,6 @@ function refuse(message: string, hint?: string): never {
 }
 
 export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>): RowFilter {
-  if (options.fill) refuse("a stream cannot fill in absent rows", "give it a row of gaps for each");
   const saved = options.resume === undefined ? undefined : readStream(options.resume);
   if (saved) refuseOtherModel(saved, model);
   const learner = learnerFor(model, options, saved);

@@ -52,7 +52,7 @@ export function stream(source: Model, given: StreamOptions = {}): Stream {
   const { model, options, warnings: doubts } = settle({ name: "stream", options: STREAM_OPTIONS }, source, given);
   const filter = filterFor(checkedOf(model), options);
   const { history, setup } = filter;
-  const reader = new RowReader(filter, options);
+  const reader = new RowReader(filter, { fill: options.resume?.fill, ...options });
   const { level } = options;
   const interval = intervalArgument(level);
   const { choice } = setup;
@@ -82,11 +82,11 @@ export function stream(source: Model, given: StreamOptions = {}): Stream {
     },
     push: (row) => reader.takeRow(row),
     extend(data) {
-      const table = toTable(data);
+      const records = reader.read(toTable(data));
       const time: (string | number)[] = [];
       const estimates = filter.estimates(interval).map((estimated) => new GrowingEstimate(estimated));
-      const course = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, table.rows) : undefined;
-      reader.takeTable(table, (label) => {
+      const course = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, records.rows) : undefined;
+      reader.take(records, (label) => {
         time.push(label);
         filter.estimates(interval).forEach((estimated, i) => estimates[i].add(estimated));
         course?.add();

@@ -66,7 +66,7 @@ export const SAVES_JSON = option(FLAGS.out, "also save the result, as JSON");
 
 /** Every flag of a command. */
 export function flagsOf({ options, data, pooling, flags }: Command): Options {
-  const { set, particles, encoding, by, pooled, threads, queue, out, json } = FLAGS;
+  const { set, particles, encoding, sheet, by, pooled, threads, queue, out, json } = FLAGS;
   const holds = option(set, "set a constant, or hold a parameter fixed; repeatable");
   return {
     ...Object.fromEntries(Object.entries(options).filter(([, { help }]) => help !== undefined)),
@@ -75,6 +75,7 @@ export function flagsOf({ options, data, pooling, flags }: Command): Options {
     ...(data !== "none" && {
       ...(options.method && { particles }),
       encoding,
+      sheet,
       by,
       ...(pooling && { pooled }),
       threads,

@@ -1,7 +1,7 @@
 // Reads what a command line names, and makes the options of the library's call.
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
-import { parseParquet, parseTable } from "../api/index.js";
-import { decodeText, isParquet, originOf, readMethodCall } from "../api/shell.js";
+import { readTable } from "../api/index.js";
+import { binaryFormOf, decodeText, originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { readBytes } from "../node/read.js";
 import type { Form } from "../schema/index.js";
@@ -47,12 +47,17 @@ async function load(path: string, io: Io) {
   return path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
 }
 
-function tableOf({ bytes, file }: { bytes: Uint8Array; file: string }, flags: Flags) {
-  return isParquet(bytes) ? parseParquet(bytes, file) : parseTable(bytes, file, flags);
+/** Text is decoded first, so that the bytes of a large file can be freed while it is parsed. */
+function decodedIfText({ bytes, file }: { bytes: Uint8Array; file: string }, { encoding }: Flags) {
+  return { content: binaryFormOf(bytes) ? bytes : decodeText(bytes, file, encoding), file };
+}
+
+function tableOf({ content, file }: ReturnType<typeof decodedIfText>, { encoding, sheet }: Flags) {
+  return readTable(content, file, { encoding, sheet });
 }
 
 export async function loadTable(path: string, io: Io, flags: Flags): Promise<Table> {
-  return tableOf(await load(path, io), flags);
+  return tableOf(await load(path, io).then((loaded) => decodedIfText(loaded, flags)), flags);
 }
 
 export async function loadText(path: string, io: Io): Promise<Source> {
@@ -93,9 +98,9 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   else if (command.options.fixed)
     Object.assign(options, { start: withValues(fitted?.whole ?? {}, model, {}), fixed: set });
 
-  // A fit, a filled calendar, JSON and a file that is replaced in one step all need every row first.
+  // A fit, JSON and a file that is replaced in one step all need every row first.
   const needsAll =
-    ["json", "fill", "report", "at", "residuals", "by", "out"].some((name) => name in flags) ||
+    ["json", "report", "at", "residuals", "by", "out"].some((name) => name in flags) ||
     (!learnsOnline(options) && model.parameters.some(({ name }) => !Object.hasOwn({ ...saved?.params, ...set }, name)));
   const rows =
     invocation.data === undefined ? {} : await readData(invocation.data, io, flags, command.followsPipe && !needsAll);
@@ -114,7 +119,7 @@ async function readData(
   if (path !== "-" || !mayFollow || !io.stdinPieces) return { data: await loadTable(path, io, flags) };
   const piped = await readPipe(io.stdinPieces(), flags);
   return "bytes" in piped
-    ? { data: await tableOf({ ...piped, file: "standard input" }, flags) }
+    ? { data: await tableOf({ content: piped.bytes, file: "standard input" }, flags) }
     : { data: piped.first, later: piped.later };
 }
 
@@ -129,7 +134,7 @@ function refuseMuddledPaths(invocation: Invocation): void {
   if (inputPaths(invocation).filter((path) => path === "-").length > 1) {
     throw new InputError({ code: "usage", message: "only one file can be read from standard input ('-')" });
   }
-  if (/\.(csv|tsv|jsonl?|parquet)$/i.test(invocation.models[0])) {
+  if (/\.(csv|tsv|jsonl?|parquet|xlsx|gz)$/i.test(invocation.models[0])) {
     const message = `'${invocation.models[0]}' is given as the model`;
     throw new InputError({ code: "usage", message, hint: "the .ssm file comes first, and the data second" });
   }

@@ -1,10 +1,10 @@
 // The flags that belong to the command line alone, and how any option becomes a flag.
 import { InvalidArgumentError, Option as Flag } from "commander";
 import { FILE_OPTIONS } from "../api/shell.js";
-import { COLUMN, FLAG, type Form, type Given, NUMBER, type Option, option } from "../schema/index.js";
+import { FLAG, type Form, type Given, KEY_COLUMNS, NUMBER, type Option, option } from "../schema/index.js";
 import { text, unchecked } from "../schema/index.js";
 
-export const DATA_HELP = "a CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input";
+export const DATA_HELP = "a CSV, TSV, JSON, JSON Lines, Parquet or .xlsx file, or - for standard input";
 
 export const OUTPUT = unchecked<string>("output");
 
@@ -12,7 +12,7 @@ export const FLAGS = {
   ...FILE_OPTIONS,
   set: option(unchecked<readonly string[]>("list", "NAME=JSON"), "set a constant or a parameter; repeatable"),
   particles: option(NUMBER, "the number of particles or ensemble members"),
-  by: option(COLUMN, "take the rows with each value of this column as a series of their own"),
+  by: option(KEY_COLUMNS, "take the rows with each value of this column as a series of their own; repeatable"),
   pooled: option(FLAG, "with --by, give all the series one set of parameters"),
   threads: option(NUMBER, "the most threads to use; by default one for each core"),
   queue: option(text("URL"), "with --by, hand the series to 'ssm worker' through this Redis server"),
@@ -50,7 +50,12 @@ export function flagName(name: string, { flag = name }: Option): string {
   return `--${flag.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
 }
 
-export function toFlag(name: string, declared: Option): Flag {
+export function toFlags(name: string, declared: Option): Flag[] {
+  const { helpIfOff } = declared;
+  return [toFlag(name, declared), ...(helpIfOff === undefined ? [] : [new Flag(`--no-${name}`, helpIfOff)])];
+}
+
+function toFlag(name: string, declared: Option): Flag {
   const { form = "text", operand, help, default: usual } = declared;
   const flag = new Flag(
     flagName(name, declared) + (form === "switch" ? "" : ` <${operand}>`),

@@ -12,7 +12,7 @@ import { checkGroupFlags, runByGroup } from "./groups/index.js";
 import { inputPaths, type Invocation, readInputs } from "./inputs.js";
 import { Stopped } from "./interrupt.js";
 import type { Io } from "./io.js";
-import { DATA_HELP, type Flags, toFlag } from "./options.js";
+import { DATA_HELP, type Flags, toFlags } from "./options.js";
 import { deliver } from "./output.js";
 import { writeReport } from "./report.js";
 
@@ -125,7 +125,8 @@ function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
     .showHelpAfterError(`usage: ssm ${command.name} ${usage}; see 'ssm ${command.name} --help'`)
     .addHelpText("after", examples(command.examples));
   for (const [operand, help] of command.operands) subparser.argument(operand, help);
-  for (const [name, one] of Object.entries(command.options)) subparser.addOption(toFlag(name, one));
+  for (const [name, one] of Object.entries(command.options))
+    for (const flag of toFlags(name, one)) subparser.addOption(flag);
   return subparser;
 }
 

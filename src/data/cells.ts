@@ -27,6 +27,12 @@ export function isDecimal(text: string): boolean {
   return DECIMAL.test(text);
 }
 
+/** Blank for anything but text, a number or a truth value. */
+export function textOf(cell: unknown): string {
+  if (typeof cell === "string") return cell.trim();
+  return typeof cell === "number" || typeof cell === "bigint" || typeof cell === "boolean" ? String(cell) : "";
+}
+
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 }

@@ -1,7 +1,7 @@
 // Finds the columns of a model's series and reads them as numbers.
 import { counted, InputError } from "../diagnostics/index.js";
 import { isGap, isList } from "./cells.js";
-import { numberReader } from "./column.js";
+import { readNumbers } from "./numbers/column.js";
 import { toTable } from "./forms.js";
 import type { DataOptions } from "./options.js";
 import { firstIndex } from "./sequence.js";
@@ -43,11 +43,13 @@ export function readSeries(given: Table, request: SeriesRequest, options: DataOp
   }
 
   const width = columns.length;
+  if (width === 1 && absent === undefined)
+    return { values: readNumbers(table, columns[0], table.column(columns[0]), options), columns };
   const values = new Float64Array(table.rows * width).fill(NaN);
   columns.forEach((column, element) => {
     if (!table.has(column)) return;
-    const read = numberReader(table, column, table.column(column), options);
-    for (let row = 0; row < table.rows; row++) values[row * width + element] = read(row);
+    const read = readNumbers(table, column, table.column(column), options);
+    for (let row = 0; row < table.rows; row++) values[row * width + element] = read[row];
   });
   return { values, columns };
 }
@@ -102,8 +104,8 @@ function readRows(table: LazyTable, name: string, size: number, options: DataOpt
   const columns = numbered(size, `${name}[`, "]");
   const values = new Float64Array(table.rows * size);
   columns.forEach((column, element) => {
-    const read = numberReader(table, column, (row) => rows[row]?.[element], options);
-    for (let row = 0; row < table.rows; row++) values[row * size + element] = read(row);
+    const read = readNumbers(table, column, (row) => rows[row]?.[element], options);
+    for (let row = 0; row < table.rows; row++) values[row * size + element] = read[row];
   });
   return { values, columns };
 }

@@ -1,7 +1,7 @@
 // Named columns of raw cells.
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
 import { isGarbled, ON_ENCODING } from "./cells.js";
-import type { Evidence } from "./decimal-mark.js";
+import type { Conventions } from "./conventions.js";
 import { firstIndex } from "./sequence.js";
 
 /** Cells stay as they were given until their column is asked for, so an unused column can hold anything. */
@@ -19,6 +19,9 @@ export interface Table {
 /** The cell at each row of one column. */
 export type Cells = (row: number) => unknown;
 
+/** Times are text. */
+export type ColumnType = "text" | "integer" | "other";
+
 export interface TableSource {
   readonly rows: number;
   readonly names: readonly string[];
@@ -27,15 +30,26 @@ export interface TableSource {
   /** The rows of a file that have nothing in them, and may be either gaps or spacing. */
   readonly blankRows?: readonly number[];
   readonly warnings?: readonly string[];
-  /** For a part of a table: what the whole shows of its decimal mark. */
-  readonly evidence?: Evidence;
+  /** The names in any further rows of the header, by which a column can be read too. */
+  readonly otherNames?: readonly (readonly string[])[];
+  /** The time zones that the file names, by column. */
+  readonly zones?: Readonly<Record<string, string>>;
+  /** For a part of a table: what was decided from the whole. */
+  readonly conventions?: Conventions;
+  /** Whether the option `where` has been applied. */
+  readonly isPicked?: boolean;
+  /** For a file that stores its types, and whose columns should not be opened to see what they hold. */
+  readonly typeOf?: (index: number) => ColumnType;
+  /** For a part of a table: where each row is in the whole. */
+  readonly origin?: (row: number) => number;
   readonly columnAt: (index: number) => Cells;
   /** How a message names a row, if not by its number. */
   readonly rowName?: (row: number) => string;
 }
 
-function folded(name: string): string {
-  const plain = name.normalize("NFC").replace(/[\u200b\ufeff]/g, "");
+/** Also without the apostrophe that keeps a spreadsheet from taking a name for a formula. */
+export function folded(name: string): string {
+  const plain = name.normalize("NFC").replace(/[\u200b\ufeff]|^'(?=\s*[=+\-@])/g, "");
   return plain.trim().replace(/\s+/g, " ").toLowerCase();
 }
 
@@ -69,8 +83,10 @@ export class LazyTable implements Table {
     const exact = this.exact.get(name);
     if (exact) return exact;
     this.loose ??= indexesBy(this.names, folded);
+    const key = folded(name);
+    const others = () => this.source.otherNames?.map((row) => indexesBy(row, folded).get(key)).find(Boolean);
     // A temperature `T` that is absent must not be read from the time `t`.
-    return (this.loose.get(folded(name)) ?? []).filter((index) => name !== "T" || this.names[index] !== "t");
+    return (this.loose.get(key) ?? others() ?? []).filter((index) => name !== "T" || this.names[index] !== "t");
   }
 
   has(name: string): boolean {
@@ -98,6 +114,38 @@ export class LazyTable implements Table {
     return Array.from({ length: this.rows }, (_, row) => cells(row));
   }
 
+  mayHoldText(name: string): boolean {
+    return (this.source.typeOf?.(this.matches(name)[0]) ?? "text") === "text";
+  }
+
+  mayHoldYears(name: string): boolean {
+    return this.source.typeOf?.(this.matches(name)[0]) !== "other";
+  }
+
+  /** A look at a column that may never be read, so that one which cannot be decoded is no fault yet. */
+  peek(name: string, row = 0): unknown {
+    try {
+      return this.column(name)(row);
+    } catch (error) {
+      if (error instanceof InputError) return undefined;
+      throw error;
+    }
+  }
+
+  /** A table of the columns with these names. */
+  keep(names: readonly string[]): LazyTable {
+    const { otherNames, columnAt, typeOf } = this.source;
+    const wanted = new Set(names);
+    const kept = [...this.names.keys()].filter((index) => wanted.has(this.names[index]));
+    return new LazyTable({
+      ...this.source,
+      names: kept.map((index) => this.names[index]),
+      otherNames: otherNames?.map((row) => kept.map((index) => row[index] ?? "")),
+      columnAt: (index) => columnAt(kept[index]),
+      typeOf: typeOf && ((index) => typeOf(kept[index])),
+    });
+  }
+
   rowName(row: number): string {
     return this.source.rowName?.(row) ?? `row ${row + 1}`;
   }
@@ -113,6 +161,7 @@ export class LazyTable implements Table {
       ...this.source,
       rows: indexes.length,
       blankRows: undefined,
+      origin: (row) => this.source.origin?.(indexes[row]) ?? indexes[row],
       columnAt: (index) => {
         const cells = this.source.columnAt(index);
         return (row) => (indexes[row] < 0 ? null : cells(indexes[row]));
@@ -146,7 +195,7 @@ const ROWS_SEARCHED_FOR_HEADER = 50;
 function lowerHeader(table: LazyTable, name: string): string | undefined {
   const columns = table.names.map((_, index) => table.source.columnAt(index));
   const isName = (cell: unknown) => typeof cell === "string" && folded(cell) === folded(name);
-  const rows = Math.min(table.rows, ROWS_SEARCHED_FOR_HEADER);
+  const rows = table.source.typeOf ? 0 : Math.min(table.rows, ROWS_SEARCHED_FOR_HEADER);
   const row = firstIndex(rows, (one) => columns.some((cells) => isName(cells(one))));
   return row === undefined
     ? undefined

@@ -1,6 +1,8 @@
 // Inference: the methods, the data that they run on, and the results that any of them gives.
 export * from "./panel/dataset.js";
+export { futureSteps, withFuture } from "./panel/ahead.js";
 export * from "./panel/records.js";
+export { timingOf } from "./panel/timing.js";
 export * from "./marginals/index.js";
 export * from "./queries/checks/index.js";
 export * from "./queries/forecast.js";

@@ -1,6 +1,6 @@
 // The worker's entry: all compiling and computing happens here, off the page's thread.
 import { check, compile, type DataInput, fit, type FitProgress, forecast, type Model } from "../api/index.js";
-import { parseTable, sample, type SampleProgress, simulate, SsmError } from "../api/index.js";
+import { readTable, sample, type SampleProgress, simulate, SsmError } from "../api/index.js";
 import { scalarRanges } from "../api/ranges.js";
 import { lazySmoother } from "../api/shell.js";
 import { compose, type Setting, settingOf, type Subject } from "../report/compose.js";
@@ -21,13 +21,14 @@ function lastMade<Value>() {
 }
 
 const models = lastMade<Model>();
+const tables = lastMade<Promise<DataInput>>();
 const settings = lastMade<Setting>();
 const smoothers = lastMade<ReturnType<typeof lazySmoother>>();
 
 const modelOf = (source: string) => models(source, () => compile(source));
 
-function tableOf(data: DataSource): DataInput {
-  if ("contents" in data) return parseTable(data.contents, data.name);
+async function tableOf(data: DataSource): Promise<DataInput> {
+  if ("contents" in data) return readTable(data.contents, data.name);
   const model = compile(data.source);
   const { series } = simulate(model, { params: data.params, steps: data.steps });
   const rowAt = (row: number) => Object.fromEntries(model.observed.map(({ name }) => [name, series[name][row]]));
@@ -64,11 +65,10 @@ function subjectOf({ action, params, steps }: Run, setting: Setting): Subject {
   }
 }
 
-function run(asked: Run): Finished {
+async function run(asked: Run): Promise<Finished> {
   const model = modelOf(asked.source);
-  const setting = settings(`${asked.data.id} ${asked.source}`, () =>
-    settingOf(model, tableOf(asked.data), asked.data.name),
-  );
+  const table = await tables(asked.data.id, () => tableOf(asked.data));
+  const setting = settings(`${asked.data.id} ${asked.source}`, () => settingOf(model, table, asked.data.name));
   const subject = subjectOf(asked, setting);
   const report = compose(subject, setting);
   if (!("params" in subject.result)) return { report };
@@ -76,11 +76,14 @@ function run(asked: Run): Finished {
   return { report, params, ranges: scalarRanges(model, params) };
 }
 
-self.addEventListener("message", ({ data: { name, argument } }: MessageEvent<Request>) => {
+async function answer({ name, argument }: Request): Promise<void> {
   try {
-    reply({ value: name === "check" ? check(modelOf(argument)) : run(argument) });
+    reply({ value: name === "check" ? check(modelOf(argument)) : await run(argument) });
   } catch (error) {
     if (!(error instanceof SsmError)) throw error;
     reply({ fault: { message: error.message, diagnostics: error.diagnostics } });
   }
-});
+}
+
+// A promise that is merely rejected would not tell the page.
+self.addEventListener("message", ({ data }: MessageEvent<Request>) => void answer(data).catch(reportError));

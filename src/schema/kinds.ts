@@ -15,6 +15,24 @@ export const NUMBER = kind<number>(v.number(), "a number", "number", "N");
 export const COLUMN = text("COLUMN", "a column's name");
 export const COLUMNS = kind<readonly string[]>(v.array(v.string()), "an array of columns' names", "list", "NAMES");
 export const CELLS = kind<readonly (string | number)[]>(v.array(label), "an array of text and numbers", "list", "TEXT");
+export const KEY_COLUMNS = kind<string | readonly string[]>(
+  v.union([v.string(), v.pipe(v.array(v.string()), v.minLength(1))]),
+  "a column's name, or an array of them",
+  "list",
+  "COLUMN",
+);
+export const CONDITIONS = kind<
+  Readonly<Record<string, string | number | readonly (string | number)[]>> | readonly string[]
+>(
+  v.lazy((given) =>
+    Array.isArray(given)
+      ? v.array(v.pipe(v.string(), v.includes("=")))
+      : v.record(v.string(), v.union([label, v.array(label)])),
+  ),
+  "values by column, or a list of COLUMN=VALUE",
+  "list",
+  "COLUMN=VALUE",
+);
 export const TIMES = kind<readonly (number | string)[] | Float64Array>(
   v.pipe(v.union([v.array(label), v.instance(Float64Array)]), v.minLength(1)),
   "a list of one or more times",

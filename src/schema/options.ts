@@ -12,6 +12,8 @@ export interface Option<Value = unknown> {
   readonly default?: Value;
   /** An option without help is the library's alone, and has no flag. */
   readonly help?: string;
+  /** For a switch that can also be turned off, with `--no-NAME`. */
+  readonly helpIfOff?: string;
   readonly form?: Form;
   /** What stands for the value in the help, such as `N`. */
   readonly operand?: string;

@@ -9,7 +9,7 @@ const { file } = scratch();
 const fixture = (name) => new URL(`fixtures/${name}.parquet`, import.meta.url).pathname;
 
 function contents(given, options = {}) {
-  const { table, time } = onTimeline(given, options, ["y"]);
+  const { table, time } = onTimeline(given, options, { observed: ["y"] });
   const { values } = readSeries(table, { name: "y", size: undefined }, options);
   return { time: [...time.labels], y: [...values], warnings: time.warnings };
 }
@@ -123,7 +123,7 @@ describe("Parquet", () => {
   it("refuses a file that is cut short, or given as text", async () => {
     const bytes = readFileSync(fixture("snappy"));
     await expect(parseParquet(bytes.subarray(0, 200), "f.parquet")).rejects.toThrow(/f.parquet cannot be read as/);
-    expect(() => parseTable(bytes)).toThrow(/parseParquet/);
+    expect(() => parseTable(bytes)).toThrow(/readTable/);
   });
 });
 
@@ -147,11 +147,11 @@ describe("what is in doubt", () => {
     ["x;y\n1;1.234\n2;2,5", /'1.234' is ambiguous/],
     ["x;y\n1;1.5\n2;2,5", /row 2.*'2,5' has another decimal mark than '1.5' in row 1/],
     ["x;y\n1;$1\n2;€2", /row 2.*is in €, but earlier rows are in \$/],
-    ["When,What\nyear,y\n2020,1", /no column 'y'.*\n.*if row 1 is the header/],
+    ["a,b\n1,2\n3,4\nyear,y\n2020,1", /no column 'y'.*\n.*if row 3 is the header/],
     ["x,y\n1,-", /zero or a gap.*--missing='-'/],
     ["Sales\n\nyear,y\n2021,1.2.3\n2020,1", /row 1 \(line 4\), column 'y' of f.csv: '1.2.3'/],
     ["date,y\n13/01/2024,1\n01/14/2024,1", /row 2.*'01\/14\/2024' is not a valid time.*order dmy/],
-    [Buffer.from("PK\x03\x04\0"), /not text.*\n.*spreadsheet as CSV/],
+    [Buffer.from("\xd0\xcf\x11\xe0\0", "latin1"), /not text.*\n.*spreadsheet as .xlsx or CSV/],
   ])("refuses %j", (text, message) => expect(() => read(text)).toThrow(message));
 
   it("day or month first", () => {
@@ -187,7 +187,7 @@ describe("through the library and the command", () => {
   it("fills absent rows as gaps", () => {
     const uneven = { month: ["2020-11", "2020-12", "2021-03"], y: [1, 2, 3] };
     const whole = { month: ["2020-11", "2020-12", "2021-01", "2021-02", "2021-03"], y: [1, 2, null, null, 3] };
-    expect(filter(level, uneven).warnings).toEqual([expect.stringMatching(/uneven.*--fill/)]);
+    expect(filter(level, uneven).warnings).toEqual([expect.stringMatching(/2 times are absent.*--no-fill/)]);
     expect(filter(level, uneven, { fill: true })).toEqual(filter(level, whole));
     expect(forecast(level, uneven, { fill: true, steps: 1 }).time).toEqual(["2021-04"]);
     expect(simulate(level, uneven, { fill: true })).toEqual(simulate(level, whole));

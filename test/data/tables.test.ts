@@ -3,7 +3,7 @@ import { parse } from "csv-parse/sync";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { formatCsv, onTimeline, parseTable, readSeries, toTable } from "../../src/data/index.js";
-import { Grid } from "../../src/data/grid.js";
+import { Grid } from "../../src/data/files/grid.js";
 import { InputError } from "../../src/diagnostics/index.js";
 
 const read = (data, request = {}) => [...readSeries(toTable(data), { name: "y", size: undefined, ...request }).values];

@@ -1,20 +1,14 @@
 // Finding, checking, continuing and counting times.
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import {
-  continueTime,
-  onTimeline,
-  parseTable,
-  timeAxisOf,
-  timeValues,
-  toTable,
-  unevenSteps,
-} from "../../src/data/index.js";
+import { onTimeline, parseTable, timeAxisOf, timesAhead, timeValues, toTable } from "../../src/data/index.js";
 
 function find(data, { column, exclude, ...options } = {}) {
-  const { time } = onTimeline(toTable(data), { time: column, ...options }, exclude);
+  const { time } = onTimeline(toTable(data), { time: column, ...options }, { observed: exclude });
   return { ...time, labels: [...time.labels] };
 }
+
+const continueTime = (axis, steps) => [...timesAhead(axis, steps).labels];
 
 describe("finding the axis", () => {
   it.each([
@@ -34,6 +28,46 @@ describe("finding the axis", () => {
     [{ y: [1, 2], Datum: ["02.01.2020", "01.01.2020"] }, {}, "Datum", ["2020-01-01", "2020-01-02"]],
     [{ y: [1, 2], opened: ["2020-01-01", "2020-01-01"] }, {}, undefined, [1, 2]],
     [{ Jahr: [1990, 1991] }, {}, "Jahr", [1990, 1991]],
+    [{ year: [2021, 2020, 2022] }, {}, "year", [2020, 2021, 2022]],
+    [{ t: [1, 2, 3], date: ["2020-01", "2020-02", "2020-03"] }, {}, "t", [1, 2, 3]],
+    [
+      { t: [1, 2, 3], date: ["2020-01", "2020-02", "2020-04"] },
+      { fill: true },
+      "date",
+      ["2020-01", "2020-02", "2020-03", "2020-04"],
+    ],
+    [{ updated: ["2024-01-05", "2024-01-09", "2024-01-03"], year: [2001, 2002, 2003] }, {}, "year", [2001, 2002, 2003]],
+    [{ y: [1, 2, 3, 4], census: [2000, 1990, 1980, 1970] }, {}, "census", [1970, 1980, 1990, 2000]],
+    [{ date: ["11/1/2020", "12/1/2020", "1/1/2021"] }, {}, "date", ["2020-11-01", "2020-12-01", "2021-01-01"]],
+    [{ month: ["Nov", "Dec", "Jan"] }, {}, undefined, [1, 2, 3]],
+    [{ period: ["before", "after"], T: [2, 1] }, {}, undefined, [1, 2]],
+    [{ geo: ["A", "A"], TIME_PERIOD: [2021, 2020] }, {}, "TIME_PERIOD", [2020, 2021]],
+    [{ year: [2020, 2021], week: [53, 1] }, {}, "date", ["2020-12-28", "2021-01-04"]],
+    [{ week: [202_352, 202_401] }, {}, "week", ["2023-12-25", "2024-01-01"]],
+    [{ year: [2023, 2024], doy: [365, 1] }, {}, "date", ["2023-12-31", "2024-01-01"]],
+    [{ Year: [2023, 2024], Period: ["M12", "M01"] }, {}, "date", ["2023-12", "2024-01"]],
+    [{ Date: [2020.09, 2020.1, 2020.11] }, {}, "Date", ["2020-09", "2020-10", "2020-11"]],
+    [{ Date: ["2020.9", "2020.10", "2020.11"] }, {}, "Date", ["2020-09", "2020-10", "2020-11"]],
+    [{ year: [2020.3, 2020.4, 2021.1] }, {}, "year", ["2020Q3", "2020Q4", "2021Q1"]],
+    [{ year: [2020.25, 2020.5, 2020.75] }, {}, "year", [2020.25, 2020.5, 2020.75]],
+    [{ year: ["2001/02", "2002/03"] }, {}, "year", ["2001/2002", "2002/2003"]],
+    [{ date: ["janv. 2024", "février 2024", "März 2024"] }, {}, "date", ["2024-01", "2024-02", "2024-03"]],
+    [{ date: [1_704_672_000, 1_704_758_400] }, {}, "date", ["2024-01-08", "2024-01-09"]],
+    [{ t: [202_001, 202_002] }, {}, "t", [202_001, 202_002]],
+    [{ date: [202_001, 202_002] }, { dates: "numbers" }, "date", [202_001, 202_002]],
+    [{ date: [20_240_131, 20_240_131], time: [2330, 2400] }, {}, "datetime", ["2024-01-31 23:30", "2024-02-01 00:00"]],
+    [
+      { date: ["2024-01-01", "2024-01-02", "2024-01-03"], hour: [14, 9, 16] },
+      {},
+      "date",
+      ["2024-01-01", "2024-01-02", "2024-01-03"],
+    ],
+    [
+      { YY: [2024, 2024], MM: [1, 1], DD: [2, 2], hh: [0, 0], mm: [10, 20] },
+      {},
+      "datetime",
+      ["2024-01-02 00:10", "2024-01-02 00:20"],
+    ],
     [{ date: [45_299, 45_300] }, { dates: "serial" }, "date", ["2024-01-08", "2024-01-09"]],
   ])("case %#", (data, options, column, labels) => {
     expect(find(data, options)).toMatchObject({ column, labels, warnings: [] });
@@ -41,9 +75,20 @@ describe("finding the axis", () => {
 
   it.each([
     [{ week: ["2024-01-01", "2024-01-08", "2024-01-15", "2024-01-01"] }, {}, /row 4.*backwards.*\n.*--by/],
-    [{ year: [1, 3, 2] }, {}, /row 3, column 'year': time goes backwards.*\n.*sort.*--time none/],
-    [{ day: [9, 8, 6, 7, 5, 4] }, {}, /row 4.*newest row is first, but here time goes forwards/],
-    [{ day: [1, 2, 4, 3, 5] }, {}, /row 4/],
+    [{ year: [1, 3, 2, 3] }, {}, /row 3, column 'year': time goes backwards.*repeated\n.*--by.*--time none/],
+    [{ day: [9, 8, 6, 7, 5, 5] }, {}, /row 4.*newest row is first, but here time goes forwards/],
+    [{ time: [12.3, 9.81, 10.7, 15.2, 9.9] }, {}, /row 2.*backwards.*\n.*sort/],
+    [{ time: ["22:00", "23:00", "00:00", "02:00"] }, {}, /row 4.*absent between '00:00' and '02:00'/],
+    [{ label: ["Δεκ 2023", "Νοε 2023", "Οκτ 2023"] }, {}, /row 1, column 'label'.*not a number or a date/],
+    [{ month: ["Nov-29", "Dec-29", "Jan-30"] }, {}, /row 3.*century of 'Jan-30'/],
+    [{ hour: [1, 2, 3, 4, 1, 2, 3, 1, 2] }, {}, /row 8.*absent between 3 and 1/],
+    [{ month: ["Jan", "Feb", "Apr"] }, {}, /row 3.*absent between 'Feb' and 'Apr'/],
+    [{ month: ["Mar", "Feb", "Jan"] }, {}, /row 1, column 'month'/],
+    [{ date: ["spring", "summer"] }, {}, /'spring' is not a number or a date.*\n.*--time 'date'/],
+    [{ y: [1, 2, 3], seen: ["2020-01-01", "2020-02-30", "2020-03-01"] }, {}, /row 2, column 'seen'/],
+    [{ date: [20_230_227, 20_230_228, 20_230_229, 20_230_301] }, {}, /row 3, column 'date': 20230229/],
+    [{ t: [1, 2, 3, 4, 5, 5.5, 6, 7, 8, 9, 10, 11, 12] }, {}, /row 6.*from 5 to 5.5 is uneven/],
+    [{ year: [2019, 2020, 2021, 20_222] }, {}, /row 4.*18,200 rows would be inserted.*\n.*slip/],
     [{ month: [11, 12, 1] }, { column: "month" }, /row 3/],
     [{ t: [1, null] }, {}, /row 2, column 't': the time is missing/],
     [{ date: [1] }, { column: "dtae" }, /did you mean 'date'/],
@@ -53,15 +98,17 @@ describe("finding the axis", () => {
     expect(() => find({ date: ["2021-01-01", label] })).toThrow(`row 2, column 'date': '${label}'`);
   });
 
-  it.each([[["spring", "summer"]], [["2001/02", "2002/03"]]])("keeps %j as text", (labels) => {
-    const axis = find({ date: labels });
+  it("keeps text as labels, in a column that is named", () => {
+    const labels = ["spring", "summer"];
+    const axis = find({ date: labels }, { column: "date" });
     expect(axis.warnings).toEqual([expect.stringContaining(`row 1, column 'date': '${labels[0]}'`)]);
     expect(continueTime(axis, 2)).toEqual([3, 4]);
-    expect(() => timeValues(axis, "day")).toThrow(/row 1/);
+    expect(() => timeValues(axis, "day")).toThrow(/'spring' in column 'date'/);
   });
 
   it.each([
-    [{ year: [2021, 2020, 2020] }, /rows that share a time are taken last to first/],
+    [{ day: [1, 2, 4, 3, 5] }, /out of order, so the rows are sorted/],
+    [{ t: [0, 3.1, 4.4, 11.9, 12.5] }, /uneven, and follow no calendar/],
     [{ t: [3, 2, 1] }, /fall, so the rows are taken last to first/],
     [{ date: [45_299, 45_300] }, /--dates serial/],
     [{ month: ["Jan-49", "Feb-49"] }, /'Jan-49' is read as 1949-01/],
@@ -88,7 +135,7 @@ describe("finding the axis", () => {
     ["us_macro_growth", "2009Q4"],
   ])("continues %s", (name, next) => {
     const axis = find(parseTable(readFileSync(`models/data/${name}.csv`, "utf8")));
-    expect(unevenSteps(axis)).toBeUndefined();
+    expect(axis.warnings).toEqual([]);
     expect(continueTime(axis, 1)).toEqual([next]);
   });
 });
@@ -107,12 +154,12 @@ describe("filling", () => {
     const filled = onTimeline(toTable({ time, copy: time }), { fill: true });
     expect([...filled.time.labels].join(" ")).toBe(expected);
     expect(filled.table.cells("copy")).toEqual([...filled.time.labels].map((one) => (time.includes(one) ? one : null)));
-    expect(unevenSteps(filled.time)).toBeUndefined();
+    expect(filled.time.warnings.filter((one) => one.includes("absent"))).toEqual([]);
   });
 
   it.each([
-    [{ t: [1, 2, 2] }, /row 3.*from 2 to 2 is zero/],
-    [{ t: [0, 60, 121] }, /row 3.*not a whole number of the shortest step/],
+    [{ t: [1, 2, 2] }, /row 3.*the time 2 is repeated/],
+    [{ t: [0, 61, 150, 171, 278] }, /row 3.*fits no regular step/],
     [{ t: [0, 1, 1e9] }, /row 3.*999,999,998 rows would be inserted/],
     [{ y: [1, 2] }, /no time column/],
     [{ t: ["a", "b"] }, /'a' is not a number or a date/],
@@ -129,6 +176,9 @@ describe("steps", () => {
       [1949, 1949.083, 1949.167, 1949.25],
       [1949.333, 1949.417],
     ],
+    [["2020-S1", "2020-S2"], ["2021-S1"]],
+    [["2001/2002"], ["2002/2003"]],
+    [["23:00", "23:30"], ["24:00"]],
     [["1949-11"], ["1949-12", "1950-01"]],
     [
       ["1959-Q2", "1959-Q3"],
@@ -150,17 +200,9 @@ describe("steps", () => {
     [["2024-03-31T00:00+01:00", "2024-03-31T01:00+01:00", "2024-03-31T03:00+02:00"], ["2024-03-31T04:00+02:00"]],
     [["2024-03-30T00:00+01:00", "2024-03-31T00:00+01:00", "2024-04-01T00:00+02:00"], ["2024-04-02T00:00+02:00"]],
   ])("continues the even times %j", (labels, next) => {
-    expect(unevenSteps(timeAxisOf(labels))).toBeUndefined();
-    expect(continueTime(timeAxisOf(labels), next.length)).toEqual(next);
-  });
-
-  it.each([
-    [[0, 1, 11], /from 1 to 11 \(row 3\)/, 4],
-    [[5, 5, 5], /rows 1 and 2 are both at 5/, 4],
-    [["2020-01", "2020-03", "2020-04", "2020-05"], /\(row 2\) is longer/, "2020-06"],
-  ])("warns of %j", (labels, message, next) => {
-    expect(unevenSteps(timeAxisOf(labels))).toMatch(message);
-    expect(continueTime(timeAxisOf(labels), 1)).toEqual([next]);
+    const axis = find({ time: labels });
+    expect(axis).toMatchObject({ labels, warnings: [] });
+    expect(continueTime(axis, next.length)).toEqual(next);
   });
 
   it.each([

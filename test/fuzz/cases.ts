@@ -2,13 +2,23 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { runInNewContext } from "node:vm";
-import { check, compile, forecast, format, parseParquet, parseTable, SsmError } from "../../src/api/index.js";
+import { unzipSync, zipSync } from "fflate";
+import {
+  check,
+  compile,
+  forecast,
+  format,
+  parseParquet,
+  parseTable,
+  readTable,
+  SsmError,
+} from "../../src/api/index.js";
 import { splitBy, tableFromPlain } from "../../src/data/index.js";
 import { DISTRIBUTIONS } from "../../src/distributions/index.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { generator } from "../support/numbers.js";
 import { ROOT } from "../support/references.js";
-import { generatedModel, generatedTable, mutated, mutatedBytes } from "./text.js";
+import { generatedLayout, generatedModel, generatedTable, mutated, mutatedBytes } from "./text.js";
 
 function filesIn(folder, ending) {
   const names = readdirSync(join(ROOT, folder)).filter((name) => name.endsWith(ending));
@@ -20,8 +30,9 @@ const TABLES = filesIn("models/data", ".csv").map((bytes) =>
   String(bytes).replace(/,\w+/, ",y").split("\n", 12).join("\n"),
 );
 const PARQUET = filesIn("test/data/fixtures", ".parquet");
+const WORKBOOK = unzipSync(filesIn("test/data/fixtures", ".xlsx")[0]);
 const VOCABULARY = { functions: [...FUNCTION_NAMES], laws: [...DISTRIBUTIONS.keys()] };
-const READER = compile("model Reader {\n observe y\n y[t] ~ normal(0, 1)\n}");
+const READER = compile("model Reader {\n observe y\n use x = level(sd: 1)\n y[t] ~ normal(x[t], 1)\n}");
 
 function tryModel(source) {
   const once = format(source);
@@ -44,6 +55,9 @@ const READINGS = [
   { dates: "mdy" },
   { dates: "serial" },
   { by: true },
+  { fill: false },
+  { dates: "yyyyww" },
+  { where: { id: 1 } },
 ];
 
 /** Each makes an input from random numbers, and gives the function that tries it. */
@@ -66,6 +80,18 @@ export const TARGETS = {
     ])();
     const options = random.pick(READINGS);
     return { input, run: () => tryTable(parseTable(input), options) };
+  },
+  layouts(random) {
+    const text = generatedLayout(random);
+    const input = random.uniform() < 0.5 ? text : mutated(random, text, generatedLayout(random));
+    const options = random.pick(READINGS);
+    return { input, run: () => tryTable(parseTable(input), options) };
+  },
+  workbooks(random) {
+    // Damage to the archive stops at its checks, so it is the parts inside that are damaged.
+    const name = random.pick(Object.keys(WORKBOOK));
+    const input = zipSync({ ...WORKBOOK, [name]: mutatedBytes(random, Buffer.from(WORKBOOK[name])) });
+    return { input, run: async () => tryTable(await readTable(input, "f", { sheet: random.pick(["1", "2"]) }), {}) };
   },
   parquet(random) {
     const input = mutatedBytes(random, random.pick(PARQUET));

@@ -146,3 +146,70 @@ export function generatedTable(random) {
     () => JSON.stringify(Object.fromEntries(names.map((name, i) => [name, rows.map((row) => row[i])]))),
   ])();
 }
+
+const STAMPS = [
+  (date) => ({ date: date.toISOString() }),
+  (date) => ({ when: date.toISOString().replace(/\D/g, "").slice(0, 12) }),
+  (date) => ({ Date: `${date.getUTCFullYear()}.${date.getUTCMonth() + 1}` }),
+  (date) => ({ date: date.getTime() }),
+  (date) => ({ year: date.getUTCFullYear(), week: date.getUTCDate() }),
+  (date) => ({
+    year: date.getUTCFullYear(),
+    month: date.getUTCMonth() + 1,
+    day: date.getUTCDate(),
+    hour: date.getUTCHours(),
+  }),
+  (date) => ({ day: date.toISOString().slice(0, 10), time: date.toISOString().slice(11, 16) }),
+  (date) => ({ time: date.toISOString().slice(11, 23) }),
+];
+
+/** Rows on some calendar or none, in the layouts that need more than a header and a delimiter. */
+export function generatedLayout(random) {
+  const step = 60_000 * random.pick([1e-4, 1, 60, 1440, 10_080, 21_900, 43_800, 525_960]);
+  const [stamp, stray] = [random.pick(STAMPS), random.pick([0, 0.1, 0.6])];
+  let now = Date.UTC(random.pick([1800, 1969, 2024, 9990]), 0, random.integer(1, 60));
+  const records = some(random, 1, 30, () => {
+    now += step * (random.uniform() < stray ? random.pick([0, 0.5, 1.1, 2, 3, 40, -1]) : 1);
+    return {
+      ...stamp(new Date(now)),
+      y: random.uniform() < 0.03 ? random.pick([...CELLS, "1 p", -999]) : random.integer(0, 9),
+    };
+  });
+  const [names, rows] = [Object.keys(records[0]), records.map((record) => Object.values(record))];
+  const lines = (all, delimiter) => all.map((row) => row.join(delimiter)).join("\n");
+  return random.pick([
+    () => lines([["# missing: -999"], names, names.map(() => "(m)"), ...rows], " "),
+    () => lines([names.map((name) => `"${name}"`), ...rows.map((row, i) => [`"${i}"`, ...row])], " "),
+    () =>
+      lines(
+        [
+          ["name", ...rows.map(([first]) => first)],
+          ["y", ...records.map(({ y }) => y)],
+        ],
+        ",",
+      ),
+    () =>
+      lines(
+        [[...names.slice(0, -1), "value", "series"], ...rows.map((row) => [...row, random.pick(["y", "y", "z"])])],
+        ";",
+      ),
+    () =>
+      JSON.stringify(
+        Object.fromEntries(
+          names.map((name, i) => [
+            name,
+            Object.assign(
+              {},
+              rows.map((row) => row[i]),
+            ),
+          ]),
+        ),
+      ),
+    () =>
+      JSON.stringify({
+        columns: names.slice(1),
+        index: rows.map(([first]) => first),
+        data: rows.map((row) => row.slice(1)),
+      }),
+  ])();
+}

@@ -98,14 +98,15 @@ describe("uneven steps", () => {
     expect(() => forecast(model, data, { steps: 2 })).toThrow("future times are not known");
   });
 
-  test("cannot go backwards", () => {
-    expect(() => growth(model, { time: [0, 2, 1] })).toThrow("row 3, column 'time': time goes backwards");
+  test("never go backwards: distinct times are sorted, and others refused", () => {
+    expectClose(growth(model, { time: [0, 2.5, 1] }), [0, 1, 2.5], 1e-14);
+    expect(() => growth(model, { time: [0, 2, 0] })).toThrow("row 3, column 'time': time goes backwards");
   });
 
-  test("give a warning if the equations step by row, or the time column is not found", () => {
+  test("are filled in if the equations step by row, and give a warning if the time column is not found", () => {
     const byRow = brownian("x[1] = 0\nlet when_[t] = time[t]", "1");
     const found = filter(byRow, { time: [0, 1, 11], y: blank });
-    expect(found.states.when_.mean).toEqual([0, 1, 11]);
+    expect(found.states.when_.mean).toEqual([...Array(12).keys()]);
     expect(found.warnings).toHaveLength(1);
     expect(filter(model, { time: [0, 1, 11], y: blank }).warnings).toEqual([]);
     expect(filter(model, { seconds: [0, 1, 11], y: blank }).warnings.join()).toContain("no time column was found");
@@ -195,16 +196,18 @@ describe("forecasts with inputs", () => {
     for (const year of [
       [2012, 2013],
       [2011, 2013],
-      [2010, 2011],
     ]) {
-      expect(planned(year).warnings).toEqual([expect.stringContaining("do not continue the data's even steps")]);
+      const every = forecast(model, dated, { future: { u: [0, 0, 0] } }).observed.y.sd;
+      expectClose(
+        planned(year).observed.y.sd,
+        year.map((one) => every[one - 2011]),
+        1e-14,
+      );
     }
     expect(() => planned([2009, 2010])).toThrow(
       "row 1, column 'year' of the future data: 2009 is before the last time",
     );
-    expect(() => planned(["2011-01", "2012-01"])).toThrow(
-      "2011-01 is not written like the last time in the data, 2010",
-    );
+    expect(() => planned(["2011-01", "2012-01"])).toThrow("2011-01 is not written like the last time so far, 2010");
   });
 
   test("need every future input", () => {

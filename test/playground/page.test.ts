@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { buildPlayground } from "../../scripts/build-pages.mjs";
 import { serveFolder } from "../../src/node/serve.js";
@@ -81,6 +82,16 @@ describe.skipIf(!HAS_CHROMIUM)(`in a browser${NEEDS_CHROMIUM}`, () => {
     await heading(page, "Smoothed");
     const moved = file("moved.json", { ...params, var_level: params.var_level * 10 ** 1.5 });
     expect(await loglikOn(page)).toBeCloseTo((await json(["loglik", ...files, "--params", moved])).loglik, 3);
+  });
+
+  test("a compressed Parquet file is read", async () => {
+    const page = await open(url);
+    await page.getByLabel("Model").fill(readFileSync(NILE[0], "utf8").replace("observe flow", 'observe flow from "y"'));
+    const buffer = gzipSync(readFileSync(new URL("../data/fixtures/index.parquet", import.meta.url)));
+    await page.setInputFiles("#file", { name: "mine.parquet.gz", mimeType: "application/gzip", buffer });
+    await page.locator("#data-name", { hasText: "mine.parquet.gz" }).waitFor();
+    await page.click("#forecast");
+    await heading(page, "Forecast from mine.parquet.gz, 4 rows");
   });
 
   test("a long run shows progress and is cancelled, and a dropped file is then forecast", async () => {

@@ -51,7 +51,11 @@ test.for(STATES)("%s opens whole, and carries on as a filter that never stopped"
   const saved = read(name);
   const model = loadModel(MODELS[saved.model]);
   const resumed = stream(model, { resume: read(name) });
-  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual({ ...saved, fingerprint: expect.any(String) });
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual({
+    ...saved,
+    fingerprint: expect.any(String),
+    calendar: { measure: "month", step: 1, marks: [0] },
+  });
 
   const updater = saved.online?.settings.updater;
   const learning = updater ? { optimizer: `online(updater: ${updater}, window: 3)` } : { params: saved.params };

@@ -75,6 +75,6 @@ describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
     const bytes = readFileSync(join(ROOT, "test/data/fixtures/zstd.parquet"));
     const names = await call(`(await ssm.parseParquet(Uint8Array.of(${bytes.join()}))).names`);
     expect(names).toEqual((await source.parseParquet(bytes)).names);
-    expect(fetched).toEqual(["ssmlang.js", "parquet-library.js"]);
+    expect(fetched).toEqual(["ssmlang.js", "decoders.js"]);
   });
 });

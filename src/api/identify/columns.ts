@@ -1,6 +1,6 @@
 // Which columns `identify` takes, as what, and their numbers in standard units.
 import { type DataInput, type DataOptions, type LazyTable, onTimeline, readSeries } from "../../data/index.js";
-import { type Timeline, toTable, unevenSteps } from "../../data/index.js";
+import { pickRows, type Timeline, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { labelledWarnings, labelling } from "../../inference/index.js";
 import { KINDS, type Panel } from "../../fit/identify/index.js";
@@ -23,7 +23,7 @@ function refuse(message: string, hint: string): never {
   throw new InputError({ code: "bad-column", message, hint });
 }
 
-function rolesIn({ table, time }: Timeline, options: ColumnOptions): Roles {
+function rolesIn({ table, timeColumns }: Timeline, options: ColumnOptions): Roles {
   const spelt = (option: keyof ColumnOptions) => {
     const names = options[option] ?? [];
     // Asking for a column that is absent gives the error that lists the others.
@@ -35,9 +35,7 @@ function rolesIn({ table, time }: Timeline, options: ColumnOptions): Roles {
   const twice = special.find((name, i) => special.indexOf(name) < i);
   if (twice !== undefined) refuse(`the column '${twice}' has two roles`, "name it as counts, as binary or as an input");
 
-  // A time column that the table lacks was joined from a date and a time of day.
-  const timeParts = time.column === undefined ? [] : table.has(time.column) ? [time.column] : ["date", "time"];
-  const isTime = (name: string) => timeParts.some((part) => table.spelling(part) === name);
+  const isTime = (name: string) => timeColumns.includes(name);
   const chosen =
     options.columns === undefined ? table.names.filter((name) => name !== "" && !isTime(name)) : spelt("columns");
   const real = chosen.filter((name) => !special.includes(name));
@@ -119,7 +117,9 @@ const UNNAMED = "a column that has no name was left out, as such a column usuall
 export function readPanel(data: DataInput | Pooled, columns: ColumnOptions, options: DataOptions) {
   const sets = data instanceof Pooled ? data.sets : [{ label: undefined, data }];
   const named = Object.keys(COLUMN_OPTIONS).flatMap((name) => columns[name as keyof ColumnOptions] ?? []);
-  const timelines = sets.map((set) => labelling(set.label, () => onTimeline(toTable(set.data), options, named)));
+  const timelines = sets.map((set) =>
+    labelling(set.label, () => onTimeline(pickRows(toTable(set.data), options), options, { observed: named })),
+  );
   const roles = labelling(sets[0].label, () => rolesIn(timelines[0], columns));
 
   const read = (role: Role) =>
@@ -141,10 +141,7 @@ export function readPanel(data: DataInput | Pooled, columns: ColumnOptions, opti
   const widths = { real: roles.real.length, count: roles.count.length, binary: roles.binary.length };
   const panel: Panel = { widths, series };
   const units: Units = { observed: observed.map(({ unit }) => unit), inputs: inputs.map(({ unit }) => unit) };
-  const warnings = timelines.map(({ time }, i) => {
-    const uneven = time.column === undefined ? undefined : unevenSteps(time);
-    return { label: sets[i].label, data: uneven ? [...time.warnings, uneven] : time.warnings };
-  });
+  const warnings = timelines.map(({ time }, i) => ({ label: sets[i].label, data: time.warnings }));
   const [{ table, time }] = timelines;
   const dropsUnnamed = columns.columns === undefined && table.names.includes("") && time.column !== "";
   return { roles, panel, units, warnings: [...labelledWarnings(warnings), ...(dropsUnnamed ? [UNNAMED] : [])] };

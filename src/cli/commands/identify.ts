@@ -1,5 +1,5 @@
 import { COLUMN_OPTIONS, IDENTIFY_OPTIONS } from "../../api/identify/types.js";
-import { identify, type IdentifyResult, type Table } from "../../api/index.js";
+import { type DataOptions, identify, type IdentifyResult, type Table } from "../../api/index.js";
 import { splitBy } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
 import { pooledOf } from "../../node/groups/gather.js";
@@ -17,8 +17,9 @@ export const identifyTool: Tool = {
   summary: "find a linear model, and its order, for series that have no equations",
   operands: [["<DATA>", DATA_HELP]],
   options: {
-    ...IDENTIFY_OPTIONS,
+    ...Object.fromEntries(Object.entries(IDENTIFY_OPTIONS).filter(([, { help }]) => help !== undefined)),
     encoding: FLAGS.encoding,
+    sheet: FLAGS.sheet,
     by: option(FLAGS.by, "take the rows with each value of this column as a series; all share one system"),
     pooled: option(FLAGS.pooled, "changes nothing, as --by always pools here"),
     out: option(FLAGS.out, "write the model to NAME.ssm, and its parameters to NAME.params.json"),
@@ -31,7 +32,7 @@ export const identifyTool: Tool = {
   async run([path], flags, io) {
     const destinations = destinationsOf(flags, path);
     const table = await loadTable(path, io, flags);
-    const split = flags.by === undefined ? undefined : splitBy(table, flags.by);
+    const split = flags.by === undefined ? undefined : splitBy(table, flags.by, flags as DataOptions);
     const options = Object.keys(IDENTIFY_OPTIONS).map((name) => [
       name,
       name in COLUMN_OPTIONS ? columnsNamed(table, flags[name] as string[]) : flags[name],

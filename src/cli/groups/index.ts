@@ -1,8 +1,8 @@
 // `--by COLUMN`, for any command that reads data.
-import { seedOf, type Split, splitBy } from "../../api/shell.js";
+import { seedOf, type Split, splitBy, wantsOf } from "../../api/shell.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { callEach, serveCalls } from "../../node/groups/calls.js";
-import { inputNames, pooledOf, summarise } from "../../node/groups/gather.js";
+import { pooledOf, summarise } from "../../node/groups/gather.js";
 import { removeJournal } from "../../node/groups/journal.js";
 import type { Venue } from "../../node/groups/series.js";
 import { MOST_WRITTEN } from "../../node/groups/sizes.js";
@@ -49,8 +49,8 @@ export function checkGroupFlags({ command, flags, data }: Invocation): void {
   if (single) refuse(`${flagName(...single)} is for one series, so it cannot go with --by`);
 }
 
-export async function runByGroup(command: Command, inputs: Inputs, by: string): Promise<Outcome> {
-  const split = splitBy(dataOf(inputs), by, [inputs.model, ...inputs.rivals].flatMap(inputNames));
+export async function runByGroup(command: Command, inputs: Inputs, by: string | readonly string[]): Promise<Outcome> {
+  const split = splitBy(dataOf(inputs), by, inputs.options, wantsOf([inputs.model, ...inputs.rivals], dataOf(inputs)));
   if (!inputs.flags.pooled) return runEach(command, inputs, split);
 
   const together = { ...inputs, data: pooledOf(split) };
@@ -76,7 +76,7 @@ function runEach(command: Command, inputs: Inputs, split: Split, failed = false)
   const errors: (readonly [key: string, message: string])[] = [];
 
   async function* sections() {
-    const writer = (extra.json ? jsonWriter : csvWriter)(by);
+    const writer = (extra.json ? jsonWriter : csvWriter)(split);
     const line = progressLine(io);
     // A run through a queue takes its data out of Redis before it stops.
     const stops = flags.queue === undefined ? undefined : catchStops();

@@ -1,5 +1,5 @@
 // The results of many series as one JSON object or one CSV table, written as they come, in the order of the input.
-import { csvLines } from "../../api/shell.js";
+import { csvLines, type Split } from "../../api/shell.js";
 import type { Written } from "./job.js";
 
 export type Groups = readonly (readonly [key: string, written: Written])[];
@@ -18,7 +18,7 @@ export interface Writer {
 }
 
 /** Written piece by piece, since an object would put keys such as `17` in numerical order. */
-export function jsonWriter(by: string): Writer {
+export function jsonWriter({ column: by }: Split): Writer {
   let count = 0;
   const opening = (method: string) =>
     `{\n  "by": ${JSON.stringify(by)},\n  "method": ${JSON.stringify(method)},\n  "groups": {`;
@@ -41,7 +41,7 @@ export function jsonWriter(by: string): Writer {
 }
 
 /** Series of rows go out at once. Single rows wait for the end, as a later one may bring another column. */
-export function csvWriter(by: string): Writer {
+export function csvWriter({ columns: by, valuesOf }: Split): Writer {
   const single: Groups[number][] = [];
   let hasHeader = false;
   return {
@@ -51,7 +51,7 @@ export function csvWriter(by: string): Writer {
           single.push([key, written]);
           continue;
         }
-        const [byCell, keyCell] = Array.from(csvLines([by], [[key]]), (line) => line.slice(0, -1));
+        const [byCell, keyCell] = Array.from(csvLines(by, [valuesOf(key)]), (line) => line.slice(0, -1));
         const records = recordsOf(written.csv);
         const header = records.next().value;
         if (!hasHeader) yield `${byCell},${header}`;
@@ -63,9 +63,9 @@ export function csvWriter(by: string): Writer {
       const columns = new Set(single.flatMap(([, { row = [] }]) => row.map(([column]) => column)));
       const rows = single.map(([key, { row }]) => {
         const cells = new Map(row);
-        return [key, ...Array.from(columns, (column) => cells.get(column) ?? null)];
+        return [...valuesOf(key), ...Array.from(columns, (column) => cells.get(column) ?? null)];
       });
-      return hasHeader ? [] : csvLines([by, ...columns], rows);
+      return hasHeader ? [] : csvLines([...by, ...columns], rows);
     },
   };
 }

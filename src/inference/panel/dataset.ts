@@ -2,7 +2,7 @@
 import { counted, InputError } from "../../diagnostics/index.js";
 import { observedSeries, RowFormat, type Series } from "../../model/index.js";
 import { refuseNeededGaps, rowsSetAside } from "./needs.js";
-import { type Column, type Records, timeWarnings } from "./records.js";
+import type { Column, Records } from "./records.js";
 
 export interface Dataset extends Records {
   /** The leading rows that only supply lags. */
@@ -34,7 +34,7 @@ export function toDataset(records: Records): Dataset {
   const packed = packRows(records, format, skipped);
   // Arrays cannot be empty, and a model with a guess need observe nothing.
   const scales = elements.length > 0 ? Float64Array.from(elements, typicalChange) : Float64Array.of(1);
-  return { ...records, skipped, kept, format, packed, observations, scales, warnings: timeWarnings(records) };
+  return { ...records, skipped, kept, format, packed, observations, scales, warnings: records.time.warnings };
 }
 
 /** The recorded values of each element of an observed series, on the scale on which it is Gaussian. Not to be changed. */

@@ -6,6 +6,7 @@ import { atLag, type Formula, type Model, type Needs, probeIn } from "../../mode
 import { type Reading, type Series, shapeOfReading } from "../../model/index.js";
 import { type Gaps, reachOfGaps } from "./gap-reach.js";
 import type { Records } from "./records.js";
+import { readsOwnPast } from "./timing.js";
 
 interface Use {
   readonly formula: Formula<unknown>;
@@ -127,9 +128,18 @@ function reachesLaw(model: Model, formula: Formula<Law>, seen: Float64Array | un
   return reachOfGaps(model, whatMatters, gaps).includes(1);
 }
 
+/** As `refuseNeededGaps`, for a forecast. What would be observed at a time that it skips matters only to later rows. */
+export function refuseGapsAhead(records: Records, { first, from }: { first: number; from: number }): void {
+  const isUnseen = readsOwnPast(records.model) ? undefined : records.time.isInserted;
+  refuseNeededGaps(records, { first, from, unknownFrom: from, isUnseen });
+}
+
 /** Refuses any gap that the rows from `from` on need. `first` is the first row kept. */
-export function refuseNeededGaps(records: Records, rows: { first: number; from: number; unknownFrom: number }): void {
-  const { first, from, unknownFrom } = rows;
+export function refuseNeededGaps(
+  records: Records,
+  rows: { first: number; from: number; unknownFrom: number; isUnseen?: (row: number) => boolean },
+): void {
+  const { first, from, unknownFrom, isUnseen } = rows;
   const { start, transition, everyRow } = usesOf(records.model);
   const gappy = new Set(
     [...records.series].filter(([, { values }]) => values.includes(Number.NaN)).map(([series]) => series),
@@ -162,7 +172,7 @@ export function refuseNeededGaps(records: Records, rows: { first: number; from: 
   if (transitions.length + others.length === 0) return;
   for (let row = from; row < records.rows; row++) {
     if (row >= first + records.model.start.anchor) for (const use of transitions) examine(use, row);
-    for (const use of others) examine(use, row);
+    for (const use of others) if (!use.observed || !isUnseen?.(row)) examine(use, row);
   }
 }
 
@@ -188,6 +198,15 @@ function gapError(records: Records, read: Reading, row: number, cell: number): D
   const columns = records.series.get(series)?.columns ?? [];
   const lag = oldest - Math.floor(cell / columns.length);
   const where = records.place(row - lag, columns[cell % columns.length]);
+  if (records.time.isInserted?.(row - lag)) {
+    const remedy = series.role === "input" ? `add the row, with '${series.name}'` : "add the row";
+    return {
+      code: "needed-gap",
+      message: `${where} is blank, as that time is absent, but the model needs it as '${atLag(series, lag)}'`,
+      span,
+      hint: `${remedy}; or pass --no-fill (the option 'fill: false') to take the rows as consecutive`,
+    };
+  }
   return {
     code: "needed-gap",
     message: `${where} is blank, but row ${(records.before ?? 0) + row + 1} needs it as '${atLag(series, lag)}'`,

@@ -1,5 +1,5 @@
 // Forecasts from any method's last estimate: in closed form where the future is linear, and otherwise by simulation.
-import { foldKey, leaves, partition, rebuild, ROWS, type Value } from "../../autodiff/index.js";
+import { sizeOf, foldKey, leaves, partition, rebuild, ROWS, type Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import type { Table } from "../../data/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
@@ -7,8 +7,9 @@ import { hasLinearFuture, type Row, RowFormat, withRole } from "../../model/inde
 import { drawnCrps } from "./checks/crps.js";
 import { refuseCircularDraws } from "./constrained-future.js";
 import { packRows } from "../panel/dataset.js";
-import { refuseNeededGaps } from "../panel/needs.js";
-import { futureTimeWarnings, type Records, withFuture } from "../panel/records.js";
+import { refuseGapsAhead } from "../panel/needs.js";
+import { withFuture } from "../panel/ahead.js";
+import type { Records } from "../panel/records.js";
 import { GaussianMarginal, isClosedForm, type Marginal, PointEstimate, SUMMARY_DRAWS } from "../marginals/index.js";
 import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
 import { Future } from "./future.js";
@@ -41,7 +42,7 @@ export interface Horizon {
 export function futureRecords({ data }: Pick<SeriesProblem, "data">, { steps, future }: Horizon): Records {
   checkSteps(data.model, steps, "forecast");
   const records = withFuture(data, steps, future);
-  refuseNeededGaps(records, { first: data.skipped, from: data.rows, unknownFrom: data.rows });
+  refuseGapsAhead(records, { first: data.skipped, from: data.rows });
   return records;
 }
 
@@ -68,8 +69,7 @@ export function forecast(problem: SeriesProblem, values: ParameterValues, horizo
     level: horizon.level,
     paths: horizon.paths,
   });
-  const misdated = horizon.future ? futureTimeWarnings(data, records) : [];
-  const warnings = [...outcome.warnings, ...misdated, ...ahead.warnings];
+  const warnings = [...outcome.warnings, ...ahead.warnings];
   return { ...outcome, ...ahead, warnings, random: problem.choice.plan.random || ahead.random };
 }
 
@@ -177,14 +177,24 @@ export function forecastFrom(
   derived.forEach((one, i) => blankUndefined(estimates[own + i], one, records, { ...rows, unknownFrom: rows.from }));
   const simulated = isPoint ? [] : [`the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`];
   const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
-  const time = records.time.labels.slice(rows.from);
+  // The times between those that were asked for have to pass, but are not reported.
+  const isAsked = (step: number) => scored || !records.time.isInserted?.(rows.from + step);
+  const asked = estimates.map((estimated) => atSteps(estimated, isAsked));
   return {
-    observed: estimates.slice(0, observed.length),
-    estimates: estimates.slice(observed.length),
-    time,
+    observed: asked.slice(0, observed.length),
+    estimates: asked.slice(observed.length),
+    time: records.time.labels.slice(rows.from).filter((_, step) => isAsked(step)),
     warnings,
     random: warnings.length > 0 || drawsScores,
     isPoint,
     ...(drawsScores && { crps }),
   };
+}
+
+function atSteps(estimated: SeriesEstimate, isKept: (step: number) => boolean): SeriesEstimate {
+  const size = sizeOf(estimated.shape);
+  const [mean, sd, lower, upper] = [estimated.mean, estimated.sd, estimated.lower, estimated.upper].map((part) =>
+    part.filter((_, at) => isKept(Math.floor(at / size))),
+  );
+  return { ...estimated, mean, sd, lower, upper };
 }

@@ -3,11 +3,11 @@ import { type Command, type Declaration, holderOf, perform } from "../../api/com
 import { COMMANDS } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type PlainTable, seedOf, type Split } from "../../api/shell.js";
-import { splitBy, tableFromPlain } from "../../api/shell.js";
+import { splitBy, wantsOf, tableFromPlain } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
-import { checkOptions, COLUMN, demand, oneOf } from "../../schema/index.js";
+import { checkOptions, demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
-import { inputNames, partsFor, refuseOtherColumn, savedGroups, seedApart, summarise } from "./gather.js";
+import { partsFor, refuseOtherColumn, savedGroups, seedApart, summarise } from "./gather.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
 import { checkSizes, MOST_IN_MEMORY } from "./sizes.js";
 
@@ -16,8 +16,8 @@ export type CallResult<Name extends CallName> = ReturnType<(typeof COMMANDS)[Nam
 
 /** Any other option is the call's own. `params`, `start`, `fixed` and `draws` may be results of `byGroup`. */
 export interface GroupOptions extends Placement, MethodOptions {
-  /** The column that names each row's series. */
-  readonly by: string;
+  /** The column or columns that name each row's series. */
+  readonly by: string | readonly string[];
 }
 
 export interface GroupsResult<Each> {
@@ -69,7 +69,7 @@ export async function* callEach<Output>(
   const given = Object.entries(options).toSorted(([a], [b]) => (a < b ? -1 : 1));
   const formOf = (name: string) => declared.options[name]?.form;
   const tables = given.flatMap(([name, table]) =>
-    table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split.column, models[0])] as const] : [],
+    table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split, options, models[0])] as const] : [],
   );
   const saved = given.flatMap(([name, value]) => {
     const groups = savedGroups(value);
@@ -152,7 +152,7 @@ export async function callByGroup<Name extends CallName>(
 ): Promise<GroupsResult<CallResult<Name>>> {
   demand("call", oneOf("NAME", Object.keys(COMMANDS)), name);
   originOf(model);
-  const split = splitBy(data, demand("by", COLUMN, by), inputNames(model));
+  const split = splitBy(data, demand("by", KEY_COLUMNS, by), options, wantsOf([model], data));
   const workers = { script, services: { calls: serveCalls } };
   const venue = { workers, service: "calls", threads, queue, journal, signal, onProgress };
   const call = { models: [model], options };

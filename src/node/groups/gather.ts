@@ -1,19 +1,33 @@
 // What the command line and the library share in splitting a run by a column, and in reporting on its series.
-import type { DataInput, Model } from "../../api/index.js";
+import type { DataInput, DataOptions, Model } from "../../api/index.js";
 import { plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../../api/shell.js";
+import { keyOf, pickRows, wantsOf } from "../../api/shell.js";
 import { grouped, InputError, listed } from "../../diagnostics/index.js";
 import { digest } from "./journal.js";
 
-/** The part of a further table, such as the future inputs, for each series. Without the key column, it serves all. */
-export function partsFor(table: DataInput, by: string, model: Model): Pick<Split, "part" | "rowsOf"> {
-  if (toTable(table).has(by)) return splitBy(table, by, inputNames(model));
-  const whole = plainTable(table);
-  const rows = Array.from({ length: whole.rows }, (_, row) => row);
-  return { part: () => whole, rowsOf: () => rows };
-}
-
-export function inputNames(model: Model): string[] {
-  return model.inputs.map(({ name }) => name);
+/** The part of a further table, such as the future inputs, for each series, by whichever key columns it has. */
+export function partsFor(
+  data: DataInput,
+  split: Split,
+  options: DataOptions,
+  model: Model,
+): Pick<Split, "part" | "rowsOf"> {
+  const table = toTable(data);
+  const shared = split.columns.filter((name) => table.has(name));
+  if (shared.length === 0) {
+    const whole = plainTable(table, options);
+    const rows = Array.from({ length: whole.rows }, (_, row) => row);
+    return { part: () => whole, rowsOf: () => rows };
+  }
+  const { inputs } = wantsOf([model], table);
+  const { part, rowsOf } = splitBy(
+    pickRows(table, options, {}, true),
+    shared,
+    { ...options, where: undefined },
+    { inputs },
+  );
+  const own = (key: string) => keyOf(split.valuesOf(key).filter((_, i) => shared.includes(split.columns[i])));
+  return { part: (key) => part(own(key)), rowsOf: (key) => rowsOf(own(key)) };
 }
 
 /** Each series' own, if this is the JSON of a run by a column. No parameter's value is text or an object. */

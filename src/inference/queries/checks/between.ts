@@ -40,7 +40,7 @@ function refuseRowCounting(model: Model): void {
 
 /** The label as the axis writes it, and its place in the axis's order. */
 function readTime(given: Label, time: TimeAxis): { label: Label; order: number } {
-  const formOf = ({ scale }: TimeAxis) => (scale.kind === "dates" ? scale.form : scale.kind);
+  const formOf = ({ times }: TimeAxis) => times.form;
   const isBlank = typeof given === "number" ? !Number.isFinite(given) : given.trim() === "";
   const axis = isBlank ? undefined : timeAxisOf([given]);
   if (axis && formOf(axis) === formOf(time)) return { label: axis.labels.at(0) as Label, order: timesOf(axis)[0] };

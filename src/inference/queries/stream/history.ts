@@ -1,10 +1,16 @@
 // The little that a stream remembers of its data: the values that lags can still read, and the latest times.
-import { type Label, timeAxisOf } from "../../../data/index.js";
+import {
+  type Calendar,
+  type DataOptions,
+  findCalendar,
+  type Label,
+  type Notation,
+  ROW_NUMBERS,
+  ROWS_REMEMBERED,
+  timeAxisOf,
+} from "../../../data/index.js";
 import { type Model, RowFormat, type Series } from "../../../model/index.js";
 import type { Column, Records } from "../../panel/records.js";
-
-/** Enough times to see their usual step. */
-const FEWEST_LABELS = 24;
 
 /** The lag windows as `RowFormat` lays them out: as recorded, and packed with their gaps filled. */
 export interface Window {
@@ -17,6 +23,11 @@ export class History {
   /** How many rows have been taken. */
   rows = 0;
   timeColumn: string | undefined;
+  /** That by which the rows have been counted. Absent until they show one, and if they show that there is none. */
+  calendar: Calendar | undefined;
+  notation: Notation | undefined;
+  /** How rows are read. */
+  options: DataOptions = {};
   /** The numeric time of the last row, if the model reads the time. */
   now = Number.NaN;
   current: Window;
@@ -55,7 +66,7 @@ export class History {
       packed: new Float64Array(width).fill(1),
     });
     [this.current, this.next] = [blank(), blank()];
-    this.labels = new Array<Label>(Math.max(FEWEST_LABELS, ...values.slots.map(({ depth }) => depth + 1))).fill(0);
+    this.labels = new Array<Label>(Math.max(ROWS_REMEMBERED, ...values.slots.map(({ depth }) => depth + 1))).fill(0);
   }
 
   /** `cells` holds the new row's values, series by series as the format orders them. Says if an equation may meet a gap. */
@@ -108,7 +119,7 @@ export class History {
 
   /** The latest rows as records, ending with the staged one if its time is given. Values too old to be read are gaps. */
   records(staged?: Label): Records {
-    const { model, timeColumn } = this;
+    const { model, timeColumn, calendar: known, notation, options } = this;
     const labels = staged === undefined ? this.latestLabels() : [...this.latestLabels(), staged];
     const { recorded } = staged === undefined ? this.current : this.next;
     const rows = labels.length;
@@ -131,8 +142,12 @@ export class History {
       before,
       series: new Map(this.slots.map(columnOf)),
       place,
+      options,
       get time() {
-        return (axis ??= { ...timeAxisOf(labels), column: timeColumn });
+        if (axis) return axis;
+        const own = timeAxisOf(labels);
+        const calendar = timeColumn === undefined ? ROW_NUMBERS : findCalendar(own.times, { known });
+        return (axis = { ...own, column: timeColumn, notation, calendar });
       },
     };
   }

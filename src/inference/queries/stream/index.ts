@@ -2,8 +2,9 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Label, Table } from "../../../data/index.js";
 import { InferenceError, InputError } from "../../../diagnostics/index.js";
-import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
-import { type Column, type Records, futureTimeWarnings, withFuture } from "../../panel/records.js";
+import { refuseGapsAhead, refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
+import { withFuture } from "../../panel/ahead.js";
+import type { Column, Records } from "../../panel/records.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
 import { WeightedSample } from "../../marginals/sample.js";
@@ -142,9 +143,7 @@ export class RowFilter {
     checkSteps(past.model, steps, "forecast");
     const records = withFuture(past, steps, future);
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
-    refuseNeededGaps(records, { ...rows, unknownFrom: past.rows });
-    const ahead = forecastFrom(estimate, records, rows, { ...this.setup, level });
-    const misdated = future ? futureTimeWarnings(past, records) : [];
-    return { ...ahead, warnings: [...misdated, ...ahead.warnings] };
+    refuseGapsAhead(records, rows);
+    return forecastFrom(estimate, records, rows, { ...this.setup, level });
   }
 }

@@ -1,19 +1,14 @@
-// Turning what a stream is given into rows of numbers. Plain numbers are read directly, and all else as any table is.
+// Turning what a stream is given into rows of numbers. Plain rows are read directly, and all else as any table is.
 import { totalSize } from "../../../autodiff/index.js";
-import {
-  type DataOptions,
-  type Label,
-  type Table,
-  TIME_UNITS,
-  timeAxisOf,
-  timeValues,
-  toTable,
-} from "../../../data/index.js";
+import { type DataOptions, type Label, sentinelTest, type Table, timeValues, toTable } from "../../../data/index.js";
 import { InputError } from "../../../diagnostics/index.js";
 import type { Series } from "../../../model/index.js";
-import { type Column, readRecords } from "../../panel/records.js";
+import { appended } from "../../panel/ahead.js";
+import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
+import { type Column, laterOptions, readRecords, type Records } from "../../panel/records.js";
+import { unitOf } from "../../panel/timing.js";
 import type { RowFilter } from "./index.js";
-import { StepWatch } from "./step-watch.js";
+import { NextTime } from "./next-time.js";
 
 /** Where one number of a row object is, and what it may be. */
 interface Source {
@@ -27,16 +22,16 @@ interface Source {
 }
 
 const MOST_WARNINGS = 5;
-/** A table's first two rows tie its own spacing to that of the rows before it. */
-const JOINING_ROWS = 2;
 
 export class RowReader {
   private readonly tableWarnings = new Set<string>();
-  private readonly watch: StepWatch;
   private readonly series: readonly Series[];
   private readonly cells: Float64Array;
+  private readonly isSentinel: ((value: number) => boolean) | undefined;
   /** Learnt from the first row object. */
   private sources: readonly Source[] | undefined;
+  /** Made when a row object follows a table. */
+  private next: NextTime | undefined;
 
   constructor(
     private readonly filter: RowFilter,
@@ -44,32 +39,42 @@ export class RowReader {
   ) {
     this.series = filter.history.format.values.slots.map(({ series }) => series);
     this.cells = new Float64Array(totalSize(this.series));
-    this.watch = new StepWatch(filter.setup.model, filter.history);
+    this.isSentinel = sentinelTest(options);
+    filter.history.options = options;
   }
 
   get warnings(): string[] {
-    const { tableWarnings, watch } = this;
-    return watch.warning === undefined ? [...tableWarnings] : [...tableWarnings, watch.warning];
+    return [...this.tableWarnings];
   }
 
-  /** Takes each row of a table, calling `after` once it is in. */
-  takeTable(table: Table, after?: (label: Label) => void): readonly Column[] {
+  /** The rows that a table adds, with those of any absent times before and among them. It changes nothing. */
+  read(table: Table): Records {
+    const { history, setup, running, skipped } = this.filter;
+    const past = history.rows > 0 ? history.records() : undefined;
+    const after = past && { ...past.time, calendar: history.calendar };
+    const options = after ? laterOptions(this.options, after) : this.options;
+    const records = readRecords(setup.model, table, { ...options, after, mayBeEmpty: true });
+    if (!records.time.isInserted || ![...Array(records.rows).keys()].some(records.time.isInserted)) return records;
+    // Once an absent time has been passed it cannot be given, so none is until the rows after it are known to do without.
+    const all = past ? appended(past, records) : records;
+    const first = running ? skipped - (all.before ?? 0) : rowsSetAside(all);
+    refuseNeededGaps(all, { first, from: Math.max(first, past?.rows ?? 0), unknownFrom: all.rows });
+    return records;
+  }
+
+  /** Takes the rows that `read` gave, calling `after` once each is in. */
+  take(records: Records, after?: (label: Label) => void): void {
     const { filter, cells } = this;
     const { history, setup } = filter;
-    const time = history.rows > 0 ? (history.timeColumn ?? "none") : this.options.time;
-    const records = readRecords(setup.model, table, { ...this.options, time });
-    const { column, labels } = records.time;
-    if (column !== undefined && records.rows > 0) this.refuseEarlier(labels.at(0) as Label);
+    const { column, labels, calendar, notation } = records.time;
     for (const warning of records.time.warnings) {
       if (this.tableWarnings.size < MOST_WARNINGS) this.tableWarnings.add(warning);
     }
-    this.watch.checkComing(records.time);
-    const unit = TIME_UNITS.find((known) => known === setup.model.clock?.unit);
-    const times =
-      column !== undefined && this.series.some(({ clock }) => clock) ? timeValues(records.time, unit) : undefined;
+    const readsTimes = column !== undefined && this.series.some(({ clock }) => clock);
+    const times = readsTimes ? timeValues(records.time, unitOf(setup.model)) : undefined;
     const columns = this.series.map((series) => records.series.get(series) as Column);
 
-    history.timeColumn = column;
+    this.next = undefined;
     for (let row = 0; row < records.rows; row++) {
       const label = column === undefined ? history.rows + 1 : (labels.at(row) as Label);
       const now = times?.[row] ?? (typeof label === "number" ? label : 0);
@@ -81,25 +86,10 @@ export class RowReader {
         at += size;
       });
       filter.take(cells, label, now);
-      if (row < JOINING_ROWS) this.watch.checkLatest();
+      history.timeColumn = column;
+      history.calendar = column === undefined ? undefined : calendar;
+      history.notation = notation ?? history.notation;
       after?.(label);
-    }
-    return columns;
-  }
-
-  private refuseEarlier(label: Label): void {
-    const last = this.filter.history.lastLabel();
-    if (last === undefined) return;
-    try {
-      timeAxisOf([last, label]);
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      const message = `the time ${label} cannot follow ${last}, that of row ${this.filter.history.rows}`;
-      throw new InputError({
-        code: "bad-time",
-        message,
-        hint: "give only rows that come after those already filtered",
-      });
     }
   }
 
@@ -111,11 +101,12 @@ export class RowReader {
         hint: 'as in {"flow": 1120}',
       });
     }
-    if (this.sources && this.takePlain(row, this.sources)) return;
+    if (this.sources && this.options.where === undefined && this.takePlain(row, this.sources)) return;
     // Once a column has been seen, its absence is a gap and not a slip.
     const gaps = Object.fromEntries((this.sources ?? []).flatMap(({ key, clock }) => (clock ? [] : [[key, null]])));
-    const columns = this.takeTable(toTable([{ ...gaps, ...row }]));
-    this.sources ??= this.series.flatMap((series, i) => this.sourcesOf(series, columns[i], row));
+    const records = this.read(toTable([{ ...gaps, ...row }]));
+    this.take(records);
+    this.sources ??= this.series.flatMap((series) => this.sourcesOf(series, records.series.get(series) as Column, row));
   }
 
   private sourcesOf(series: Series, { columns }: Column, row: Readonly<Record<string, unknown>>): Source[] {
@@ -137,13 +128,13 @@ export class RowReader {
     }));
   }
 
-  /** False, with nothing changed, unless the row holds only numbers and gaps that need no message. */
+  /** False, with nothing changed, unless the row holds the next time, and only numbers and gaps that need no message. */
   private takePlain(row: Readonly<Record<string, unknown>>, sources: readonly Source[]): boolean {
     const { cells } = this;
     const { history } = this.filter;
-    const now = history.timeColumn === undefined ? history.rows + 1 : row[history.timeColumn];
-    if (typeof now !== "number" || typeof history.lastLabel() !== "number" || !(now >= history.now && now < Infinity))
-      return false;
+    const next = (this.next ??= new NextTime(history, this.filter.setup.model));
+    if (!next.read(row)) return false;
+    const { now } = next;
     for (let i = 0; i < sources.length; i++) {
       const { key, element, listLength, clock, isWhole, isPositive } = sources[i];
       let cell = clock ? (clock === "time" ? now : now - history.now) : row[key];
@@ -152,13 +143,12 @@ export class RowReader {
         cell = (cell as unknown[])[element];
       }
       const value = cell ?? Number.NaN;
-      if (typeof value !== "number" || Math.abs(value) === Infinity) return false;
+      if (typeof value !== "number" || Math.abs(value) === Infinity || this.isSentinel?.(value)) return false;
       if ((isWhole && Math.abs(value % 1) > 0) || (isPositive && value <= 0)) return false;
       cells[i] = value;
     }
-    const step = now - history.now;
-    this.filter.take(cells, now, now);
-    this.watch.checkStep(step);
+    this.filter.take(cells, next.label, now);
+    next.accept();
     return true;
   }
 }

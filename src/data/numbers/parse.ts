@@ -1,6 +1,6 @@
 // Numbers as people write them: with either decimal mark, thousands separators and a currency sign.
-import { isDecimal } from "./cells.js";
-import type { DecimalMark } from "./options.js";
+import { isDecimal } from "../cells.js";
+import type { DecimalMark } from "../options.js";
 
 export const CURRENCY = /\p{Sc}/u;
 
@@ -14,6 +14,7 @@ function grammar(mark: string, separators: string): RegExp {
 
 const GRAMMARS = { point: grammar(".", ", '"), comma: grammar(",", ". '") };
 const SIGNED = /^(?<before>[+-]?)(?:\p{Sc} ?(?<inside>-?))?(?<digits>[\d.,].*?)(?<after>-?)(?: ?\p{Sc})?$/u;
+const PLAIN_WITH_COMMA = /^-?\d+,\d+$/;
 const FULL_WIDTH_OFFSET = 0xff01 - 0x21;
 const LONGEST_NUMBER = 400;
 
@@ -28,6 +29,7 @@ function inAscii(text: string): string {
 /** The number that trimmed text spells if its decimal mark is `mark`. It may be infinite. */
 export function parseNumber(text: string, mark: DecimalMark): number | undefined {
   if (isDecimal(text) && (mark === "point" || !text.includes("."))) return Number(text);
+  if (mark === "comma" && PLAIN_WITH_COMMA.test(text)) return Number(text.replace(",", "."));
   const signed = text.length > LONGEST_NUMBER ? undefined : SIGNED.exec(inAscii(text))?.groups;
   const parts = signed && GRAMMARS[mark].exec(signed.digits)?.groups;
   if (!signed || !parts) return undefined;
@@ -35,6 +37,14 @@ export function parseNumber(text: string, mark: DecimalMark): number | undefined
   const { whole, fraction = "", power = "" } = parts;
   const plain = `${before}${inside}${after}${whole.replace(/\D/g, "")}.${fraction}${power}`;
   return isDecimal(plain) ? Number(plain) : undefined;
+}
+
+/** The letters by which agencies mark a value as provisional, estimated and so on. None is a multiplier, as k and m are. */
+const FLAG = /(?<=[\d:])(?: ?[*†]+| ?[([](?![kmb]n?[)\]])[a-z]{1,3}[)\]]| (?!bn)[bcdefnprsuz]{1,3}| ?[epr]| [AEFPR])$/;
+
+/** 100.4 from "100.4 p", and Eurostat's gap from ": c". */
+export function withoutFlag(text: string): string {
+  return /\d$/.test(text) ? text : text.replace(FLAG, "");
 }
 
 export function looksLikeNumber(text: string): boolean {
@@ -47,6 +57,7 @@ export function markShownBy(text: string): DecimalMark | "either" | undefined {
     if (!text.includes(".")) return undefined;
     return /^[+-]?[1-9]\d{0,2}\.\d{3}$/.test(text) ? "either" : "point";
   }
+  if (PLAIN_WITH_COMMA.test(text)) return /^-?[1-9]\d{0,2},\d{3}$/.test(text) ? "either" : "comma";
   const [point, comma] = [parseNumber(text, "point"), parseNumber(text, "comma")];
   if (point === comma) return undefined;
   if (point === undefined) return "comma";

@@ -1,25 +1,26 @@
 // Reads the content of a file into a table, in whichever form of text it is.
 import { legacyHookDecode, normalizeEncoding } from "@exodus/bytes/encoding.js";
-import { InputError } from "../diagnostics/index.js";
-import { type Given, option, text as textOf } from "../schema/index.js";
-import { parseDelimited } from "./delimited.js";
-import { ON_ENCODING, shown } from "./cells.js";
+import { InputError } from "../../diagnostics/index.js";
+import type { FileOptions } from "../options.js";
+import { parseDelimited } from "./sheet.js";
+import { ON_ENCODING, shown } from "../cells.js";
 import { parseJsonTable } from "./json.js";
-import type { Table } from "./table.js";
+import type { Table } from "../table.js";
 
 const JSON_START = /^(\{|\[\s*([{[\]"\d-]|null|$))/;
 /** Whole lines that are comments or code fences. No line of JSON can start so. */
 const ASIDES = /(?<=^|[\r\n])[ \t]*(\/\/|```)[^\r\n]*/g;
 
-const ON_BINARY = "unpack an archive, save a spreadsheet as CSV, and in the library give Parquet to parseParquet";
 /** Just under the longest string that V8 allows. */
-const MOST_BYTES = 500_000_000;
+export const MOST_BYTES = 500_000_000;
 
-export const FILE_OPTIONS = {
-  /** That of text with no byte-order mark, such as `"windows-1252"`. By default, UTF-8. */
-  encoding: option(textOf("NAME"), "that of text that is not UTF-8, such as windows-1252"),
-};
-export type FileOptions = Given<typeof FILE_OPTIONS>;
+/** Those that `readTable` reads, by their first bytes. A column may be called PAR1 too, but text follows that. */
+export function binaryFormOf(bytes: Uint8Array): "gzip" | "zip" | "Parquet" | undefined {
+  const start = String.fromCharCode(...bytes.subarray(0, 5));
+  if (start.startsWith("\x1f\x8b")) return "gzip";
+  if (start.startsWith("PK\x03\x04")) return "zip";
+  return /^PAR1[^\t\r\n\P{Cc}]/u.test(start) ? "Parquet" : undefined;
+}
 
 /** A byte that is not of the encoding becomes U+FFFD, which is refused where it is read. */
 export function decodeText(bytes: Uint8Array, file = "the data", encoding = "utf-8"): string {
@@ -35,6 +36,11 @@ export function decodeText(bytes: Uint8Array, file = "the data", encoding = "utf
 /** CSV and its kin, JSON or JSON Lines. The form is found from the content; `fileName` is for messages. */
 export function parseTable(content: string | Uint8Array, fileName?: string, { encoding }: FileOptions = {}): Table {
   const source = fileName ?? "the data";
+  const form = typeof content === "string" ? undefined : binaryFormOf(content);
+  if (form) {
+    const hint = "read it with 'await readTable(bytes)'";
+    throw new InputError({ code: "data-encoding", message: `${source} is a ${form} file, not text`, hint });
+  }
   const text = typeof content === "string" ? content.replace(/^\uFEFF/, "") : decodeText(content, source, encoding);
   const start = text.search(/\S/);
   if (start < 0) throw new InputError({ code: "empty-data", message: `${source} is empty` });
@@ -42,7 +48,7 @@ export function parseTable(content: string | Uint8Array, fileName?: string, { en
     throw new InputError({
       code: "data-encoding",
       message: `${source} is not text, or was decoded wrongly`,
-      hint: typeof content === "string" ? "pass the file's bytes instead of a string" : `${ON_BINARY}; ${ON_ENCODING}`,
+      hint: `save a spreadsheet as .xlsx or CSV; ${ON_ENCODING}`,
     });
   }
   const bare = text.slice(start, start + 10_000).replace(ASIDES, "");

@@ -2,8 +2,26 @@
 // which the parser found them are kept.
 import Papa from "papaparse";
 
-export class Grid {
+/** Cells in records, as a file or a spreadsheet has them before its header is found. */
+export interface Sheet {
   /** Counting blank lines. */
+  readonly records: number;
+  readonly delimiter?: string;
+  width(record: number): number;
+  /** As text, without the space round it. Blank beyond the end of the record. */
+  cell(record: number, column: number): string;
+  /** The same, but a number where the file stores one. */
+  value(record: number, column: number): unknown;
+  cells(record: number): string[];
+  /** Whether it has no separator and no quotes, only space. */
+  isEmptyLine(record: number): boolean;
+  /** Whether its cells, from the column `from` on, are all blank. */
+  isBlank(record: number, from?: number): boolean;
+  /** Counting from 1, as an editor does. */
+  lineOf(record: number): number;
+}
+
+export class Grid implements Sheet {
   records = 0;
   /** The record in which a quote opens and does not close at the end of a cell. It is the last. */
   unclosed: number | undefined;
@@ -13,13 +31,13 @@ export class Grid {
   /** For each record, the index of its first cell. */
   private readonly firstCells: Uint32Array;
 
-  /** With no delimiter, each line is one cell. */
+  /** With no delimiter, each line is one cell. A space stands for any run of spaces and tabs. */
   constructor(
     given: string,
     readonly delimiter: string | undefined,
   ) {
     const separator = delimiter ?? "\0";
-    const text = (this.text = tidied(given, separator));
+    const text = (this.text = separator === " " ? singleSpaced(given) : tidied(given, separator));
     this.firstCells = new Uint32Array(occurrences(text, "\n") + 2);
     this.cellStarts = new Uint32Array(this.firstCells.length + occurrences(text, separator));
     let [cells, at] = [0, 0];
@@ -43,7 +61,6 @@ export class Grid {
     return this.firstCells[record + 1] - this.firstCells[record];
   }
 
-  /** Without its quotes and the space round it. Blank beyond the end of the record. */
   cell(record: number, column: number): string {
     const text = this.written(record, column);
     return text[0] === '"' && text.at(-1) === '"' ? text.slice(1, -1).replaceAll('""', '"').trim() : text;
@@ -53,18 +70,23 @@ export class Grid {
     return Array.from({ length: this.width(record) }, (_, column) => this.cell(record, column));
   }
 
-  /** Whether it has no separator and no quotes, only space. */
+  value(record: number, column: number): string {
+    return this.cell(record, column);
+  }
+
+  isQuoted(record: number, column: number): boolean {
+    return this.written(record, column).startsWith('"');
+  }
+
   isEmptyLine(record: number): boolean {
     return this.width(record) === 1 && this.written(record, 0) === "";
   }
 
-  /** Whether its cells, from the column `from` on, are all blank. */
   isBlank(record: number, from = 0): boolean {
     for (let column = from; column < this.width(record); column++) if (this.cell(record, column) !== "") return false;
     return true;
   }
 
-  /** Counting from 1, as an editor does. */
   lineOf(record: number): number {
     return 1 + occurrences(this.text.slice(0, this.cellStarts[this.firstCells[record]]), "\n");
   }
@@ -81,6 +103,15 @@ function tidied(text: string, separator: string): string {
   if (!/\r(?!\n)/.test(text) && !text.includes(' "')) return text;
   const quotedOrReturn = new RegExp(`(?<=^|[\r\n${separator}]) *((?:"[^"]*")+)|\r(?!\n)`, "g");
   return text.replace(quotedOrReturn, (_, quoted?: string) => quoted ?? "\n");
+}
+
+function singleSpaced(text: string): string {
+  if (!/[\t\r]|  |^ | $/m.test(text)) return text;
+  const lines = text.replace(/\r\n?/g, "\n");
+  const single = lines.includes('"')
+    ? lines.replace(/("[^"\n]*")|[ \t]+/g, (_, quoted?: string) => quoted ?? " ")
+    : lines.replace(/[ \t]{2,}|\t/g, " ");
+  return single.replace(/^ | $/gm, "");
 }
 
 function occurrences(text: string, part: string): number {

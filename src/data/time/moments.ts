@@ -1,0 +1,152 @@
+// Reads and spells times in their ISO forms, without ever consulting the machine's time zone.
+import { tzOffset } from "@date-fns/tz";
+
+export const HOUR = 3_600_000;
+export const DAY = 24 * HOUR;
+
+export interface Moment {
+  /** A `span` is a financial year. A `duration` is also a time of day with no date. */
+  readonly form: "span" | "half" | "quarter" | "month" | "date" | "zoned" | "duration";
+  /** What the clock read, in milliseconds from 1970-01-01. */
+  readonly clock: number;
+  /** The same in UTC. A time with no zone is taken to be in UTC. */
+  readonly instant: number;
+}
+
+const DATE = /^\d{4}-\d\d(?:-\d\d(?:[T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?:Z|[+-][\d:]+)?)?)?$/;
+const ZONE = /(?<=[T ][\d:.]+)(?:Z|([+-])([01]\d)(?::?([0-5]\d))?)$/;
+const PART_OF_YEAR = /^(\d{4})[- ]?(?:Q([1-4])|[HS]([12]))$/i;
+const SPAN = /^(\d{4})\/(\d{4})$/;
+const DURATION = /^(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$/;
+
+export function parseMoment(text: string): Moment | undefined {
+  if (DATE.test(text)) return parseDate(text);
+  const at = (form: Moment["form"], clock: number) => ({ form, clock, instant: clock });
+  const [, year, quarter, half] = PART_OF_YEAR.exec(text) ?? [];
+  if (quarter) return at("quarter", monthStart((Number(year) - 1970) * 12 + (Number(quarter) - 1) * 3));
+  if (half) return at("half", monthStart((Number(year) - 1970) * 12 + (Number(half) - 1) * 6));
+  const [, from, to] = SPAN.exec(text) ?? [];
+  if (Number(from) + 1 === Number(to)) return at("span", monthStart((Number(from) - 1970) * 12));
+  const [, sign, hours, minutes, seconds = "0"] = DURATION.exec(text) ?? [];
+  if (hours === undefined) return undefined;
+  return at("duration", (sign ? -1 : 1) * (Number(hours) * HOUR + Number(minutes) * 60_000 + Number(seconds) * 1000));
+}
+
+/** By position, since a file or a stream may have millions. */
+function parseDate(text: string): Moment | undefined {
+  const two = (at: number) => (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
+  const [month, day] = [two(5), text.length > 7 ? two(8) : 1];
+  const months = (two(0) * 100 + two(2) - 1970) * 12 + month - 1;
+  let clock = monthStart(months) + (day - 1) * DAY;
+  if (month < 1 || month > 12 || day < 1 || (day > 28 && clock >= monthStart(months + 1))) return undefined;
+  if (text.length <= 10) return { form: text.length > 7 ? "date" : "month", clock, instant: clock };
+
+  let end = text[16] === ":" ? 19 : 16;
+  clock += two(11) * HOUR + two(14) * 60_000 + (end === 19 ? two(17) * 1000 : 0);
+  if (text[end] === ".") {
+    for (end++; text[end] >= "0" && text[end] <= "9";) end++;
+    clock += Number(text.slice(20, end)) * 10 ** (23 - end);
+  }
+  if (end === text.length) return { form: "date", clock, instant: clock };
+  if (text[end] === "Z") return { form: "zoned", clock, instant: clock };
+  const [, sign, hours, minutes = "0"] = /^([+-])([01]\d)(?::?([0-5]\d))?$/.exec(text.slice(end)) ?? [];
+  const offset = (sign === "-" ? -1 : 1) * (Number(hours) * HOUR + Number(minutes) * 60_000);
+  return sign ? { form: "zoned", clock, instant: clock - offset } : undefined;
+}
+
+const YEAR_10000 = Date.UTC(10_000, 0);
+
+/** Spells times in the manner of the most precise of some labels. Beyond the year 9999 there is no label. */
+export function speller(labels: readonly string[]): (clock: number, instant: number) => string | undefined {
+  const sample = labels.map((label) => label.replace(ZONE, "")).reduce((a, b) => (b.length >= a.length ? b : a));
+  const zone = labels.map((label) => ZONE.exec(label)?.[0]).findLast((one) => one !== undefined);
+  const form = parseMoment(sample)?.form;
+  const places = /\.(\d+)$/.exec(sample)?.[1].length ?? 0;
+  return (clock, instant) => {
+    if (form === "duration")
+      return durationText(clock, places).replace(sample.split(":").length > 2 ? /$/ : /:00$/, "");
+    if (!(Math.abs(clock) < YEAR_10000)) return undefined;
+    const iso = clockText(clock, places);
+    const [year, month] = [iso.slice(0, 4), Number(iso.slice(5, 7))];
+    if (form === "span") return `${year}/${Number(year) + 1}`;
+    if (form === "quarter" || form === "half") return year + sample.slice(4, -1) + Math.ceil(month / MONTHS_IN[form]);
+    const body = iso.slice(0, sample.length).replace("T", sample.charAt(10));
+    return zone === undefined || (zone === "Z" && clock === instant)
+      ? body + (zone ?? "")
+      : body + offsetText(clock - instant);
+  };
+}
+
+export const MONTHS_IN = { month: 1, quarter: 3, half: 6, year: 12, span: 12 };
+
+export function twoDigits(value: number | string): string {
+  return String(value).padStart(2, "0");
+}
+
+/** Whole seconds, and the fraction that remains as it is written after them. */
+function inSeconds(milliseconds: number, places: number): [number, string] {
+  const whole = Math.floor(milliseconds / 1000);
+  const fraction = ((milliseconds - whole * 1000) / 1000).toFixed(Math.min(places, 9));
+  return [whole + Number(fraction[0]), fraction.slice(1)];
+}
+
+/** 2024-01-31T09:30:00, with so many decimal places. */
+export function clockText(clock: number, places = 0): string {
+  const [seconds, fraction] = inSeconds(clock, places);
+  return (new Date(seconds * 1000).toJSON()?.slice(0, -5) ?? "") + fraction;
+}
+
+/** 26:30:00 */
+export function durationText(milliseconds: number, places = 0): string {
+  const [seconds, fraction] = inSeconds(Math.abs(milliseconds), places);
+  const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
+  return (milliseconds < 0 ? "-" : "") + parts.map(twoDigits).join(":") + fraction;
+}
+
+/** +01:00 */
+export function offsetText(offset: number): string {
+  return (offset < 0 ? "" : "+") + durationText(Math.round(offset / 60_000) * 60_000).slice(0, -3);
+}
+
+/** How far the clocks of a named zone are ahead of UTC at an instant. NaN if the zone is unknown. */
+export function zoneOffset(zone: string, instant: number): number {
+  return Math.round(tzOffset(zone, new Date(instant))) * 60_000;
+}
+
+/** Whole months from January 1970. */
+export function monthOf(clock: number): number {
+  const date = new Date(Math.floor(clock));
+  return (date.getUTCFullYear() - 1970) * 12 + date.getUTCMonth();
+}
+
+export function monthStart(months: number): number {
+  return Date.UTC(1970, months);
+}
+
+export function remainder(value: number, period: number): number {
+  return value - Math.floor(value / period) * period;
+}
+
+/** Monday is 0. */
+export function weekdayOf(clock: number): number {
+  return remainder(Math.floor(clock / DAY) + 3, 7);
+}
+
+/** The clock reading `offset` after the start of a month, or the same time on its last day if it is too short. */
+export function withinMonth(months: number, offset: number): number {
+  return Math.min(monthStart(months) + offset, monthStart(months + 1) - DAY + remainder(offset, DAY));
+}
+
+export function offsetInMonth(clock: number): number {
+  return clock - monthStart(monthOf(clock));
+}
+
+/** The offset into the month that all the clock readings share, if they do. Month ends count as the 31st. */
+export function sharedMonthOffset(clocks: Float64Array): number | undefined {
+  if (clocks.length === 0) return undefined;
+  // Two different readings within four weeks settle it, without a look at millions more.
+  if (clocks.some((clock, i) => i > 0 && clock > clocks[i - 1] && clock - clocks[i - 1] < 28 * DAY)) return undefined;
+  const latest = clocks.reduce((most, clock) => Math.max(most, offsetInMonth(clock)), 0);
+  const monthEnd = 30 * DAY + remainder(latest, DAY);
+  return [monthEnd, latest].find((offset) => clocks.every((clock) => withinMonth(monthOf(clock), offset) === clock));
+}
