@@ -21,7 +21,8 @@ export function batchRegion(region: Region, args: readonly Value[], flags: reado
 function batchNode(node: Node, inputs: readonly Value[], flags: readonly boolean[], size: number): Batched {
   const { primitive, attrs } = node;
   if (!flags.includes(true)) return { outputs: reapply(node, inputs), batched: [] };
-  if (primitive.control) return primitive.control.batch(inputs, attrs, flags, size);
+  const controlled = primitive.control?.batch(inputs, attrs, flags, size);
+  if (controlled) return controlled;
   const outputs = primitive.batch?.(inputs, attrs, flags, size) ?? loopOverBatch(node, inputs, flags, size);
   return { outputs, batched: outputs.map(() => true) };
 }

@@ -122,7 +122,8 @@ export interface ControlRules<Attrs> {
   retrace(inputs: readonly Value[], attrs: Attrs): readonly Value[];
   record(inputs: readonly Value[], attrs: Attrs, active: readonly boolean[]): Recording;
   forward(inputs: readonly Value[], attrs: Attrs, tangents: readonly Derivative[]): Duals;
-  batch(inputs: readonly Value[], attrs: Attrs, batched: readonly boolean[], size: number): Batched;
+  /** Where it gives nothing, it is looped. */
+  batch(inputs: readonly Value[], attrs: Attrs, batched: readonly boolean[], size: number): Batched | undefined;
 }
 
 /** A primitive whose results are constants to the derivative, such as an order or a quantile. */

@@ -11,7 +11,11 @@ import { isSeries } from "./shape.js";
 import { trace } from "./trace.js";
 
 /** Dependence reaches a carry from its first value or from any earlier step, so flags spread until they settle. */
-export function settleFlags({ body, carries }: ScanAttrs, flags: readonly boolean[], flow: Flow) {
+export function settleFlags(
+  { body, carries }: Pick<ScanAttrs, "body" | "carries">,
+  flags: readonly boolean[],
+  flow: Flow,
+) {
   let inputs = [...flags];
   for (;;) {
     const results = dependentResults(body, inputs, flow);

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { describeShape, erf, logGamma, normalCdf, normalQuantile } from "../distributions/index.js";
 import { wrapAngle } from "../model/index.js";
-import { diffusion } from "./integrators.js";
+import { diffusion } from "./diffusion.js";
 import { checkSize, elementwise, Misfit, wholeNumber } from "./operators.js";
 
 export interface Builtin {

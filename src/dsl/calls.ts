@@ -2,14 +2,13 @@
 import * as ad from "../autodiff/index.js";
 import { Value } from "../autodiff/index.js";
 import { counted, InputError, type Span } from "../diagnostics/index.js";
-import { describeShape, exactly } from "../distributions/index.js";
 import { type Context, shapeOfReading } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { type Builtin, BUILTINS } from "./builtins.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
 import type { Callable, Frame, Thing } from "./frame.js";
 import { seriesReader } from "./indexing.js";
-import { integrate, STEPPER_PARAMETERS, STEPPERS } from "./integrators.js";
+import { INTEGRATORS } from "./integrators.js";
 import { Misfit } from "./operators.js";
 import { type Declared, fail } from "./scope.js";
 import type { Expression, ExpressionOf, Name } from "./syntax.js";
@@ -17,13 +16,8 @@ import type { Expression, ExpressionOf, Name } from "./syntax.js";
 type Call = ExpressionOf<"call">;
 
 /** A built-in function that takes its arguments as they are written, and not their values. */
-interface Form extends Omit<Builtin, "apply"> {
+export interface Form extends Omit<Builtin, "apply"> {
   evaluate(call: Call, frame: Frame): Value;
-}
-
-function stepping(rule: string): Form {
-  const summary = `Follows dx/dt = \`field(x)\` for the time \`span\` by ${rule}, in equal steps: one by default.`;
-  return { summary, parameters: STEPPER_PARAMETERS, evaluate: evaluateIntegral };
 }
 
 const FORMS = new Map(
@@ -33,8 +27,7 @@ const FORMS = new Map(
       parameters: ["series", "count"],
       evaluate: evaluateLags,
     },
-    euler: stepping("Euler's rule"),
-    rk4: stepping("the classical Runge–Kutta rule"),
+    ...INTEGRATORS,
   }),
 );
 
@@ -61,6 +54,7 @@ export function evaluateCall(call: Call, frame: Frame): Value {
   return callable.call(
     given.map((argument) => (takesFunctions ? evaluateThing : evaluate)(argument, frame)),
     span,
+    frame,
   );
 }
 
@@ -84,7 +78,8 @@ export function callableNamed({ text: name }: Name, frame: Frame): Callable | un
   const local = frame.locals.get(name);
   if (local) return local instanceof Value ? undefined : local;
   const declared = frame.scope.find(name);
-  if (declared?.kind === "function") return { name, call: (args, span) => callDefined(declared, args, frame, span) };
+  if (declared?.kind === "function")
+    return { name, call: (args, span, caller) => callDefined(declared, args, caller, span) };
   if (declared?.kind === "parameter") {
     const learnable = declared.type().type.function;
     return (
@@ -163,19 +158,4 @@ function evaluateLags(call: Call, frame: Frame): Value {
   const lags = evaluateWhole(count, frame, "the number of lags", 1);
   const oldestFirst = read(lags, 1, true, call.span);
   return ad.concat(ad.range(lags).map((i) => ad.slice(oldestFirst, lags - 1 - i, lags - i)));
-}
-
-function evaluateIntegral(call: Call, frame: Frame): Value {
-  const [fieldName, x, span, steps] = matchArguments(call, STEPPER_PARAMETERS, ["steps"]);
-  const field = fieldName?.kind === "name" ? callableNamed(fieldName.name, frame) : undefined;
-  const stepper = STEPPERS.get(call.name.text);
-  if (!field || !stepper || !x || !span) {
-    const message = `'${call.name.text}' needs the name of a function that gives the rate of change`;
-    return fail({ code: "not-a-function", message, span: fieldName?.span, hint: "define it with 'fn field(x) = …'" });
-  }
-  const start = evaluate(x, frame);
-  const rate = (point: Value) => exactly(field.call([point], call.span), point.shape, `the result of '${field.name}'`);
-  const duration = evaluate(span, frame);
-  if (duration.shape.length > 0) throw new Misfit(`the span must be a number, but is ${describeShape(duration.shape)}`);
-  return integrate(stepper, rate, start, duration, steps ? evaluateWhole(steps, frame, "the number of steps", 1) : 1);
 }

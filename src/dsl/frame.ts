@@ -7,7 +7,7 @@ import { type Declared, fail, type Scope } from "./scope.js";
 /** A function as an argument: a `fn`, a learnable parameter or a built-in. */
 export interface Callable {
   readonly name: string;
-  call(args: readonly Thing[], span: Span): Value;
+  call(args: readonly Thing[], span: Span, caller: Frame): Value;
 }
 
 export type Thing = Value | Callable;

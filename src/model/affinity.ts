@@ -1,5 +1,5 @@
 // How each value of a probed formula depends on some of the series: not at all, affinely, or otherwise.
-import { assign, condOp, isCall, type Node, type Region, scanOp, type Value } from "../autodiff/index.js";
+import { assign, condOp, isCall, type Node, type Region, scanOp, stopGradient, whileOp, type Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
 import type { Series } from "./model.js";
 import type { Probe } from "./probe.js";
@@ -40,9 +40,11 @@ export function dependenceOf(probed: Probe<unknown>, watches: (series: Series) =
   return throughRegion(probed.region, found);
 }
 
-function throughRegion(region: Region, found: Map<Value, Dependence>): Dependence[] {
+/** `steers` is set inside an adaptive loop, where what has no derivative only chooses the steps. */
+function throughRegion(region: Region, found: Map<Value, Dependence>, steers = false): Dependence[] {
   const lookUp = (value: Value) => found.get(value) ?? {};
   for (const node of region.nodes) {
+    if (steers && node.primitive === stopGradient.primitive) continue;
     const inputs = node.inputs.map(lookUp);
     const outputs = throughControl(node, inputs, found);
     node.outputs.forEach((output, i) => found.set(output, outputs?.[i] ?? throughOperation(node, inputs)));
@@ -55,13 +57,15 @@ function throughControl(node: Node, inputs: Dependence[], found: Map<Value, Depe
     const [onTrue, onFalse] = node.attrs.map((branch) => throughRegion(branch, found));
     return onTrue.map((value, i) => combine(node, [value, onFalse[i]], [inputs[0]]));
   }
-  if (!isCall(node, scanOp)) return undefined;
-  const { body, carries } = node.attrs;
+  const adaptive = isCall(node, whileOp) && node.attrs.most ? node.attrs : undefined;
+  const loop = isCall(node, scanOp) ? node.attrs : adaptive && { body: adaptive, carries: adaptive.params.length };
+  if (!loop) return undefined;
+  const { body, carries } = loop;
   let args = inputs.slice(0, body.params.length);
   // Each pass can only add to what the carries depend on, so this ends.
   for (;;) {
     assign(found, body.params, args);
-    const results = throughRegion(body, found);
+    const results = throughRegion(body, found, adaptive !== undefined);
     const next = args.map((arg, i) => (i < carries ? merge([arg, results[i]]) : arg));
     if (next.every((arg, i) => level(arg) === level(args[i])))
       return results.map((r, i) => (i < carries ? next[i] : r));
