@@ -35,6 +35,16 @@ export class Value {
   ) {
     this.id = fill === undefined ? (valuesMade++).toString(36) : `${fill}@${shape.join("x")}`;
   }
+
+  /** JavaScript would take it for NaN or for text, and a derivative would be wrong without a word. */
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === "string") return `a value of shape ${showShape(this.shape)}`;
+    throw new TypeError(
+      "JavaScript's operators and Math functions cannot take a value of 'ssmlang/autodiff': " +
+        "write mul(x, x) for x * x, exp(x) for Math.exp(x) and cond(greater(x, 0), …) for a choice, " +
+        "and read a result with toNested",
+    );
+  }
 }
 
 export type Operand = Value | number;
