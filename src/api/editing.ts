@@ -3,7 +3,7 @@ import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js"
 import type { SettingSpec } from "../diagnostics/settings.js";
 import * as analysis from "../dsl/analysis/index.js";
 import type { Document, Found, Place, Word } from "../dsl/analysis/index.js";
-import { parseFile } from "../dsl/parse.js";
+import { salvageFile } from "../dsl/parse.js";
 import { namesIn } from "../dsl/syntax.js";
 import { methods, METHODS } from "../inference/index.js";
 import { LEARNERS } from "../fit/index.js";
@@ -46,7 +46,7 @@ export function diagnose(document: Document): Finding[] {
     return faults.map((fault): Finding => ({ ...broughtHome(fault, outline, imports), severity: "error" }));
   };
   try {
-    const syntax = parseFile(text, file);
+    const { syntax } = salvageFile(text, file);
     const { model } = syntax;
     if (!model) return errors(analysis.faultsOfComponents(syntax, resolve));
     const checked = checkedOf(compile(text, { file, imports: resolve }));

@@ -1,6 +1,6 @@
 // Checks each statement of a model and of the components that it uses, gathering every fault, and yields the model.
 import { sizeOf, type Value } from "../autodiff/index.js";
-import { didYouMean, grouped, InputError, quoted, type Span } from "../diagnostics/index.js";
+import { type Diagnostic, didYouMean, grouped, InputError, quoted, type Span } from "../diagnostics/index.js";
 import { assemble, probe } from "../model/index.js";
 import type * as model from "../model/index.js";
 import { checkConstraint } from "./constraints.js";
@@ -45,10 +45,12 @@ export class Checker implements World {
     this.declared = new Declarations(modules, overrides, this);
   }
 
-  check(file: FileSyntax): model.Model {
+  /** With `earlier` faults the model is known to be incomplete, so it is not judged as a whole. */
+  check(file: FileSyntax, earlier: readonly Diagnostic[] = []): model.Model {
     const { declared } = this;
     const { faults, units } = declared;
     const block = modelOf(file);
+    faults.push(...earlier);
     declared.declareModel(block, file);
     this.checkOverrides();
     this.checkRequirements();

@@ -1,9 +1,10 @@
 // Model text to a checked model.
+import { type Diagnostic, InputError } from "../diagnostics/index.js";
 import type { MethodCall, Model } from "../model/index.js";
 import { Checker } from "./checker.js";
 import type { Overrides } from "./declarations.js";
 import { Modules, type Resolver } from "./modules.js";
-import { modelOf, parseApplication, parseFile } from "./parse.js";
+import { type Damage, inOrder, modelOf, parseApplication, salvageFile } from "./parse.js";
 import { fail, Scope } from "./scope.js";
 import { methodCall } from "./settings.js";
 
@@ -20,13 +21,32 @@ export interface ReadOptions {
 
 /** Throws an InputError with every fault that it finds. */
 export function readModel(text: string, { file = "model", constants = new Map(), resolve }: ReadOptions = {}): Model {
-  const syntax = parseFile(text, file);
-  return new Checker(new Modules(syntax, resolve), constants).check(syntax);
+  const { syntax, damage } = salvageFile(text, file);
+  const check = () => new Checker(new Modules(syntax, resolve), constants).check(syntax, damage?.faults);
+  if (!damage) return check();
+  try {
+    return check();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    throw new InputError(
+      inOrder([...damage.faults, ...error.diagnostics.filter((fault) => standsAlone(fault, damage))]),
+    );
+  }
+}
+
+/** What follows from a name that has lost its declaration or its equation. */
+const ECHOES = ["unknown-name", "needs-call", "needs-time", "not-a-function", "not-a-series", "missing-equation"];
+
+/** Whether a fault would remain once the statements that do not parse were mended. */
+function standsAlone({ code, span }: Diagnostic, { names }: Damage): boolean {
+  if (!span) return code === "more-errors";
+  const [name] = span.lineText.slice(span.column - 1).split(/[^\p{L}\p{N}\p{M}_]/u);
+  return !(ECHOES.includes(code) && names.has(name));
 }
 
 /** The names of a model's constants, which are known even if it does not check until one of them is set. */
 export function constantNames(text: string, file = "model"): string[] {
-  const { statements } = modelOf(parseFile(text, file));
+  const { statements } = modelOf(salvageFile(text, file).syntax);
   return statements.flatMap((statement) => (statement.kind === "const" ? [statement.name.text] : []));
 }
 

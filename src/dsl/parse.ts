@@ -86,16 +86,34 @@ function outerRule(word: string): Rule<Statement | Heading> | undefined {
   return new Map<string, Rule<Statement | Heading>>(Object.entries(rules)).get(word);
 }
 
+/** The statements of a model that do not parse. The others can be checked without them. */
+export interface Damage {
+  readonly faults: readonly Diagnostic[];
+  /** Any of these may have been declared there, or given its equation. */
+  readonly names: ReadonlySet<string>;
+}
+
 /** Everything in a file, in order. Throws an InputError with all its syntax errors. */
 export function parseEntries(text: string, file: string): { entries: Entry[]; comments: readonly Comment[] } {
+  const { damage, ...parsed } = readEntries(text, file);
+  if (damage) throw new InputError(damage.faults);
+  return parsed;
+}
+
+function readEntries(text: string, file: string): { entries: Entry[]; comments: readonly Comment[]; damage?: Damage } {
   const reader = new Reader(text, file);
   const entries: Entry[] = [];
+  const names = new Set<string>();
+  let isFramed = true;
   let heading: Line | undefined;
   let [depth, blocks] = [0, 0];
   for (const line of withBracesJoined(reader.lines)) {
     const [first, last] = [line.tokens[0], line.tokens[line.tokens.length - 1]];
-    const add = (item: Entry["item"] | undefined) =>
-      item && entries.push({ item, firstLine: first.startLine ?? 1, lastLine: last.startLine ?? 1 });
+    const add = (item: Entry["item"] | undefined) => {
+      if (item) return void entries.push({ item, firstLine: first.startLine ?? 1, lastLine: last.startLine ?? 1 });
+      for (const { image } of line.tokens) names.add(image);
+      isFramed &&= depth > 0 ? heading?.tokens[0].image === "model" && last.image !== "{" : first.image === "fn";
+    };
     if (depth > 0) {
       // A block brought from another language is reported where it opens, and its end is passed over.
       if (first.image !== "}") add(reader.read(line, PARSER.statement));
@@ -110,6 +128,7 @@ export function parseEntries(text: string, file: string): { entries: Entry[]; co
         blocks > 0 ? "this is outside the model" : "a model begins with 'model' and its name",
         FRAME,
       );
+      isFramed = false;
       break;
     }
     add(reader.read(line, rule));
@@ -122,8 +141,9 @@ export function parseEntries(text: string, file: string): { entries: Entry[]; co
       "add '}' after its last statement",
     );
   }
-  if (reader.faults.length > 0) throw new InputError(inOrder(reader.faults));
-  return { entries, comments: reader.comments };
+  const faults = inOrder(reader.faults);
+  if (faults.length > 0 && (!isFramed || depth > 0)) throw new InputError(faults);
+  return { entries, comments: reader.comments, damage: faults.length > 0 ? { faults, names } : undefined };
 }
 
 /** A statement, a heading or a closing brace. Only one that parses has its `item`. */
@@ -144,10 +164,18 @@ export function parseLoosely(text: string, file: string): { source: Source; entr
 }
 
 export function parseFile(text: string, file: string): FileSyntax {
+  const { syntax, damage } = salvageFile(text, file);
+  if (damage) throw new InputError(damage.faults);
+  return syntax;
+}
+
+/** Passes over the statements of the model that do not parse. Any other syntax error is thrown. */
+export function salvageFile(text: string, file: string): { syntax: FileSyntax; damage?: Damage } {
+  const { entries, damage } = readEntries(text, file);
   const blocks: (Block & { statements: Statement[] })[] = [];
   const outer: (Statement | Heading)[] = [];
   let isInside = false;
-  for (const { item } of parseEntries(text, file).entries) {
+  for (const { item } of entries) {
     if (item.kind === "model" || item.kind === "component") blocks.push({ ...item, statements: [] });
     else if (item.kind !== "end")
       (isInside && item.kind !== "import" ? blocks[blocks.length - 1].statements : outer).push(item as Statement);
@@ -156,13 +184,15 @@ export function parseFile(text: string, file: string): FileSyntax {
   const [model, second] = blocks.filter(({ kind }) => kind === "model");
   if (second)
     throw new InputError({ code: "syntax", message: "a file can hold only one model", span: second.name.span });
-  return {
+  const syntax = {
     file,
     model,
     components: blocks.filter(({ kind }) => kind === "component"),
     imports: outer.flatMap((item) => (item.kind === "import" ? [item.path] : [])),
     functions: outer.filter((item) => item.kind === "fn"),
   };
+  if (damage && !model) throw new InputError(damage.faults);
+  return { syntax, damage };
 }
 
 export function modelOf({ model, file }: FileSyntax): Block {

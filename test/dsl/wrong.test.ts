@@ -38,3 +38,13 @@ test.each([
 ])("limit %# is reported", (statement, message) => {
   expect(() => modelOf(`observe y\ny[t] ~ normal(0, 1)\n${statement}`)).toThrow(message);
 });
+
+test.each([
+  ["a declaration", "param sd >\nparam mean <", [5, 6, 8]],
+  ["a use", "param sd, mean\nuse x2 = level(sd 1)\nlet z[t] = x2.level[t]", [6, 9]],
+  ["a start", "param sd, mean\nx[1] ~ normal(0 1)", [6, 8]],
+  ["an equation", "param sd, mean\nstate z\nz[t] ~ normal(0 1)", [7, 9]],
+])("a syntax error in %s hides no other error, and brings no false one", (_, broken, lines) => {
+  const source = `model M {\nstate x\nobserve y\nx[t] ~ normal(x[t-1] + mean, sd)\n${broken}\n\ny[t] ~ normal(x[t], nose)\n}`;
+  expect(faultIn(source, "a").diagnostics.map(({ span }) => span.line)).toEqual(lines);
+});
