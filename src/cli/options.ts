@@ -46,8 +46,8 @@ const PARSERS: Partial<Record<Form, (given: string, earlier: never) => unknown>>
 
 export const isInput = ({ form = "text" }: Option) => ["table", "fit", "sample", "state"].includes(form);
 
-export function flagName(name: string, { flag = name }: Option): string {
-  return `--${flag.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+export function flagName(name: string, { flag }: Option): string {
+  return `--${flag ?? name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
 }
 
 export function toFlags(name: string, declared: Option): Flag[] {

@@ -3,6 +3,6 @@ import { createConnection } from "vscode-languageserver/node";
 import { serve } from "./server.js";
 
 /** Returns at once. The process ends when the editor says so, or closes standard input. */
-export function serveOnStandardStreams(): void {
-  serve(createConnection(process.stdin, process.stdout));
+export function serveEditor(hasOwnChannel: boolean): void {
+  serve(hasOwnChannel ? createConnection() : createConnection(process.stdin, process.stdout));
 }

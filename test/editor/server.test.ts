@@ -1,4 +1,5 @@
 // `ssm lsp` as it is built, over the protocol. In a text, ‸ marks the cursor.
+import { fork } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
@@ -17,7 +18,7 @@ let client;
 
 beforeAll(async () => {
   buildInto(folder);
-  client = new Client([file("dist/ssm.js"), "lsp", "--stdio"]);
+  client = new Client([file("dist/ssm.js"), "lsp", "--stdio", `--clientProcessId=${process.pid}`]);
   await client.request("initialize", { processId: null, rootUri: null, capabilities: {} });
   client.notify("initialized", {});
 });
@@ -146,6 +147,14 @@ describe("diagnostics", () => {
     expect(await client.diagnostics(MAIN)).toEqual([]);
     expect((await check(user(), "untitled:Untitled-1"))[0].message).toMatch(/^save this file/);
   });
+});
+
+test("it talks over another channel if the editor asks for that", async ({ onTestFinished }) => {
+  const child = fork(file("dist/ssm.js"), ["lsp", "--node-ipc"], { execArgv: [] });
+  onTestFinished(() => void child.kill());
+  child.send({ jsonrpc: "2.0", id: 1, method: "initialize", params: { processId: null, capabilities: {} } });
+  const [reply] = await once(child, "message");
+  expect(reply.result.serverInfo.name).toBe("ssm");
 });
 
 describe("hover", () => {

@@ -1,4 +1,5 @@
 // The browser's file is a build of its own, and must give exactly what the source gives.
+import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -56,8 +57,36 @@ test.for(["kalman", "particle"])("it forecasts with %s", (method) => {
   expectSame((ssm) => ssm.forecast(ssm.compile(NOISY), { y }, { method, steps: 1, params: { a: 0.6, sd: 0.5 } }));
 });
 
+test.skipIf(process.platform !== "linux")("under a limit on addresses, the command says what to do", () => {
+  const command = [process.execPath, file("dist/ssm.js"), "fit", "models/nile_local_level.ssm", "models/data/nile.csv"];
+  const limited = (NODE_OPTIONS) =>
+    spawnSync("sh", ["-c", 'ulimit -v 4000000; exec "$@"', "sh", ...command], {
+      cwd: ROOT,
+      env: { NODE_OPTIONS },
+      encoding: "utf8",
+    });
+  const { status, stderr } = limited("");
+  expect([status, stderr]).toEqual([2, expect.stringContaining("'ulimit -v'")]);
+  expect(limited(/NODE_OPTIONS=(\S+)/.exec(stderr)[1]).status).toBe(0);
+});
+
 describe.skipIf(!HAS_CHROMIUM)(`in a page${NEEDS_CHROMIUM}`, () => {
   const open = browserPages();
+
+  test("it says what a content policy must allow", async ({ onTestFinished }) => {
+    const policy = `<meta http-equiv="Content-Security-Policy" content="script-src 'self'">`;
+    const script = '<script type="module" src="fit.js"></script>';
+    file("dist/browser/index.html", `<!doctype html>${policy}<link rel="icon" href="data:,">${script}`);
+    file(
+      "dist/browser/fit.js",
+      `import * as ssm from "./ssmlang.js";
+      try { ssm.fit(ssm.compile(${JSON.stringify(NOISY)}), ${JSON.stringify({ y })}, { method: "kalman" }); }
+      catch (error) { document.title = error.message; }`,
+    );
+    const { url, server } = await serveFolder(file("dist/browser"), 0);
+    onTestFinished(() => void server.close());
+    expect(await (await open(url)).title()).toContain("add 'wasm-unsafe-eval' to script-src");
+  });
 
   test("it fits a model, and fetches the Parquet decoder only when asked", async ({ onTestFinished }) => {
     file("dist/browser/index.html", '<!doctype html><link rel="icon" href="data:,"><title>Bundle</title>');

@@ -1,6 +1,7 @@
 // Where code is being written: the module, its memory plan, and the current place in the current function.
 import { type Shape, sizeOf } from "../../autodiff/index.js";
 import { type Code, F64, f64, f64x2, I32, i32, V128, WORD } from "./code.js";
+import { newMemory } from "./engine.js";
 import { denseView, type View } from "./lazy.js";
 import { MemoryPlan, type Storage } from "./memory.js";
 import { type Func, type Local, ModuleBuilder } from "./module.js";
@@ -10,7 +11,7 @@ export class Emitter {
   readonly module = new ModuleBuilder();
   readonly plan = new MemoryPlan();
   /** Its buffer is replaced whenever it grows. */
-  readonly memory = new WebAssembly.Memory({ initial: 0 });
+  readonly memory = newMemory();
   /** Holds the number of rows, as an i32. */
   readonly rows = this.plan.permanent(1);
   func = this.module.func();

@@ -2,6 +2,7 @@
 import { InputError } from "../../diagnostics/index.js";
 import { ByteWriter } from "./bytes.js";
 import { type Code, END, flow, I32, i32, unsigned, type ValueType } from "./code.js";
+import { instantiate } from "./engine.js";
 
 /** The most that engines accept in one function. */
 const MAX_LOCALS = 50_000;
@@ -132,7 +133,7 @@ export class ModuleBuilder {
 
   instantiate(memory: WebAssembly.Memory): WebAssembly.Exports {
     const hosts = Object.fromEntries(this.imports.map(({ host }, i) => [i, host]));
-    return new WebAssembly.Instance(new WebAssembly.Module(this.encode()), { host: { ...hosts, memory } }).exports;
+    return instantiate(this.encode(), { host: { ...hosts, memory } });
   }
 
   /** Each function has a type of its own, numbered like itself. */

@@ -5,6 +5,7 @@ import type { Binding, CompileOptions, Executable } from "../executable.js";
 import { scalarise } from "../scalarise.js";
 import { UNROLL_BUDGET } from "../unrolling.js";
 import { WORD } from "./code.js";
+import { grow } from "./engine.js";
 import type { Column } from "./lowering.js";
 import { Buffer, type Table } from "./memory.js";
 import { cutIntoPhases, type LoopPhase, type Phased, type Port } from "./phases.js";
@@ -109,7 +110,7 @@ class Machine implements Executable {
     }
     const { memory } = this.phased.emitter;
     const missing = Math.ceil((bytes - memory.buffer.byteLength) / PAGE);
-    if (missing > 0) memory.grow(missing);
+    if (missing > 0) grow(memory, missing);
     this.words = new Float64Array(memory.buffer);
     this.addresses = new Int32Array(memory.buffer);
   }
