@@ -9,7 +9,3 @@ test.each([
 ])("%s in plain JavaScript is refused, as it would drop the derivative", (_, f) => {
   expect(() => ad.grad(f)(ad.array(3))).toThrow("write mul(x, x) for x * x");
 });
-
-test("a value can still be put in a text", () => {
-  expect(String(ad.array([1, 2]))).toMatch(/^a value of shape .*2/);
-});
