@@ -1,11 +1,12 @@
 // What the draws say about each parameter, and whether they can be trusted.
 import { range, sizeOf } from "../autodiff/index.js";
-import { counted, InputError, listed, quoted, thatApply } from "../diagnostics/index.js";
+import { counted, InferenceError, InputError, listed, quoted, thatApply } from "../diagnostics/index.js";
 import type { Findings } from "../inference/index.js";
 import { elementName, hasReducedRank, isMirrored, type Parameter } from "../model/index.js";
 import { meanOf, varianceOf } from "../optim/vector.js";
 import type { Chain, SamplePlan } from "./chain.js";
 import { convergenceOf, joined, quantileOf } from "./convergence.js";
+import { improperElements } from "./improper.js";
 import type { Sampler, SampleTask } from "./sampler.js";
 
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
@@ -32,7 +33,9 @@ function measuresOf(chains: readonly Float64Array[]): Measures {
   return { mean: meanOf(sorted), sd: Math.sqrt(varianceOf(sorted)), q5, q50, q95, ...convergenceOf(chains) };
 }
 
-export function summarise({ task, choice, draws }: SamplePlan, chains: readonly Chain[]): PosteriorSummary {
+export function summarise(plan: SamplePlan, chains: readonly Chain[]): PosteriorSummary {
+  const { task, choice, draws } = plan;
+  refuseImproper(improperElements(plan, chains));
   const { model } = task.problem;
   const parameters = model.parameters.flatMap((parameter, index) => {
     if (task.fixed.has(parameter.name)) return [];
@@ -71,6 +74,15 @@ export function summarise({ task, choice, draws }: SamplePlan, chains: readonly 
       ...convergenceWarnings(judged, chains.length),
     ],
   };
+}
+
+function refuseImproper(names: readonly string[]): void {
+  if (names.length === 0) return;
+  throw new InferenceError({
+    code: "improper",
+    message: `there is no posterior: with a flat prior, the data does not rule out ever more extreme values of ${someOf(names.map((name) => ({ name })))}`,
+    hint: "give each a prior with '~', or narrower bounds",
+  });
 }
 
 function someOf(elements: readonly { name: string }[]): string {
