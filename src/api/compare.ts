@@ -2,7 +2,7 @@
 import { type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, listed } from "../diagnostics/index.js";
 import { type Column, labelling, type SeriesProblem } from "../inference/index.js";
-import { diffuseSize, factsOf, withRole } from "../model/index.js";
+import { diffuseEffect, diffuseSize, factsOf, withRole } from "../model/index.js";
 import { checkOptions, type Given } from "../schema/index.js";
 import { backtest, type BacktestResult, SCHEDULE_OPTIONS, scheduleOf } from "./backtest.js";
 import { fit, type FitResult } from "./fit.js";
@@ -96,12 +96,16 @@ function obstaclesIn(entries: readonly { name: string; problem: SeriesProblem }[
   }
   const advised = (obstacle?: string) => obstacle && `${obstacle}: go by the backtest`;
   const varying = entries.find(({ problem }) => problem.model.structure.diffuseEffectVaries);
+  const effects = new Set(entries.map(({ problem }) => diffuseEffect(problem.model)));
   const diffuse =
     differing(({ model }) => `has ${counted(diffuseSize(model), "diffuse value")}`, "are not", "the starts differ") ??
     // The same number of diffuse values, in other coordinates, shifts the log-likelihood by a constant.
     differing(diffuseStates, "may not be", "the diffuse states differ") ??
     (varying &&
-      `the log-likelihoods, AIC and BIC may not be comparable, as the effect of the diffuse states of '${varying.name}' depends on its parameters`);
+      `the log-likelihoods, AIC and BIC may not be comparable, as the effect of the diffuse states of '${varying.name}' depends on its parameters`) ??
+    (effects.size > 1 || effects.has(undefined)
+      ? "the log-likelihoods, AIC and BIC are not comparable, as the diffuse states act on the data differently, so that the gap would change with its units"
+      : undefined);
   return [
     differing((problem) => `observes ${listed(observedColumns(problem))}`, "are not", "the data differs") ??
       advised(differing(measureOf, "are not", "probabilities are not densities")),
@@ -121,7 +125,10 @@ function diffuseStates({ model }: SeriesProblem): string {
   return `has ${listed([...new Set(names)].sort())}`;
 }
 
-function measureOf({ model }: SeriesProblem): string {
+function measureOf({ model, data }: SeriesProblem): string {
   const counts = model.observations.filter((rule) => factsOf(rule).discrete);
-  return `has ${counted(counts.length, "series of counts", "series of counts")}`;
+  const columns = counts.flatMap(({ targets }) =>
+    targets.flatMap((series) => (data.series.get(series) as Column).columns),
+  );
+  return columns.length > 0 ? `has counts in ${listed(columns.sort())}` : "has no counts";
 }

@@ -1,6 +1,6 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, type Sequence, toTable } from "../data/index.js";
-import { grouped, InputError, quoted } from "../diagnostics/index.js";
+import { counted, grouped, InferenceError, InputError, quoted } from "../diagnostics/index.js";
 import { assess } from "../fit/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
 import {
@@ -14,7 +14,8 @@ import {
   reportedLoglik,
   SeriesProblem,
 } from "../inference/index.js";
-import type { StateResult } from "../inference/index.js";
+import type { SeriesEstimate, StateResult } from "../inference/index.js";
+import { diffuseSize } from "../model/index.js";
 import { averageOver, type Run } from "../sample/index.js";
 import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
 import { callOf, command, perform, type Settled } from "./command.js";
@@ -347,10 +348,23 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
   const { used, found } = runAsAsked(problem, options, (one, values, level) =>
     forecastRows(one, values, { ...horizon, level }),
   );
+  refuseBlank(problem, found.observed);
   return {
     ...commonFields(problem, used, found, horizon.level),
     time: [...found.time],
     observed: toSummaries(found.observed),
     states: toSummaries(found.estimates),
   };
+}
+
+function refuseBlank({ model }: SeriesProblem, observed: readonly SeriesEstimate[]): void {
+  const { diffuse } = model.structure;
+  const blank = observed.find(({ mean }) => mean.every(Number.isNaN));
+  if (!blank || !diffuse) return;
+  throw new InferenceError({
+    code: "still-diffuse",
+    message: `'${blank.name}' cannot be forecast: it depends on diffuse states that the data has not settled`,
+    span: diffuse.span,
+    hint: `the model has ${counted(diffuseSize(model), "diffuse value")}, and each needs a recorded one: give more rows, or a proper start`,
+  });
 }

@@ -1,7 +1,7 @@
 // Arithmetic on angles, which are radians in (−π, π].
 import { ceil, div, mul, select, sub, type Value } from "../autodiff/index.js";
 
-const TURN = 2 * Math.PI;
+export const TURN = 2 * Math.PI;
 
 export function wrapAngle(x: Value): Value {
   return sub(x, mul(TURN, ceil(div(sub(x, Math.PI), TURN))));

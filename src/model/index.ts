@@ -1,6 +1,7 @@
 // The checked model and its state-space form.
 export * from "./affinity.js";
 export * from "./angles.js";
+export * from "./effects.js";
 export * from "./assemble.js";
 export * from "./bounds.js";
 export * from "./chain.js";
@@ -26,3 +27,4 @@ export * from "./structure.js";
 export * from "./system.js";
 export * from "./transforms.js";
 export * from "./values.js";
+export * from "./wrapping.js";

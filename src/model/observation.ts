@@ -1,38 +1,31 @@
 // What a row's recorded values say about a state.
 import * as ad from "../autodiff/index.js";
-import { sizeOf, type Value } from "../autodiff/index.js";
-import type { Law } from "../distributions/index.js";
+import type { Value } from "../autodiff/index.js";
 import { wrapWhere } from "./angles.js";
 import { gaussianOf, joinCovariances } from "./chain.js";
 import type { Model, Series } from "./model.js";
 import type { Row } from "./row.js";
 import type { System } from "./system.js";
+import { angleMask, wrappedLogDensity } from "./wrapping.js";
 
 /** The observed series in the order in which their elements are stacked. */
 export function observedSeries(model: Model): Series[] {
   return model.observations.flatMap(({ targets }) => targets);
 }
 
-export function angleMask(series: readonly Series[]): Value {
-  return ad.concat(series.map(({ shape, kind }) => ad.filled([sizeOf(shape)], Number(kind === "angle"))));
-}
-
-/** Of all the turns that each angle among the flat `values` could stand for, the one nearest the law's centre. */
-export function nearestTurn(law: Law, targets: readonly Series[], values: Value): Value {
-  if (!targets.some(({ kind }) => kind === "angle")) return values;
-  const centre = ad.stopGradient(ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
-  return ad.stopGradient(ad.add(centre, wrapWhere(angleMask(targets), ad.sub(values, centre))));
+/** Where a row has no reading, a mean that is not linear may be undefined, as the logarithm of a dose of 0 is. */
+function ifSeen(system: System, seen: Value, shape: ad.Shape, work: () => Value): Value {
+  return ad.cond(system.model.structure.observation.nonlinear ? ad.sum(seen) : 1, work, () => ad.zeros(shape));
 }
 
 /** The log density of the row's recorded cells, given the state. `rules` may be only some of the equations. */
 export function observationLogDensity(system: System, x: Value, row: Row, rules = system.model.observations): Value {
   const context = system.contextAt(x, row);
-  const terms = rules.map(({ law: lawIn, targets, span }) => {
-    const law = lawIn(context);
+  const terms = rules.map(({ law, targets, span }) => {
     const seen = ad.concat(targets.map((series) => row.seen(series)));
-    const values = nearestTurn(law, targets, ad.concat(targets.map((series) => row.values(series))));
-    const mask = seen.fill === 1 ? undefined : ad.reshape(seen, law.shape);
-    return ad.attribute(law.logDensity(ad.reshape(values, law.shape), mask), span);
+    const values = ad.concat(targets.map((series) => row.values(series)));
+    const mask = seen.fill === 1 ? undefined : seen;
+    return ifSeen(system, seen, [], () => ad.attribute(wrappedLogDensity(law(context), targets, values, mask), span));
   });
   return terms.reduce((total, term) => ad.add(total, term), ad.lift(0));
 }
@@ -46,6 +39,8 @@ export interface GaussianObservation {
   /** What turns the log density of `values` into that of the data as recorded. */
   readonly logJacobian: Value;
   mean(x: Value): Value;
+  /** The same for an update, which needs none of an equation whose series are all missing. */
+  seenMean(x: Value): Value;
   /** A vector of variances if the noises are independent, else a matrix. */
   covariance(x: Value): Value;
   /** `values − predicted`, with angles wrapped and zero at the gaps. */
@@ -70,6 +65,15 @@ export function gaussianObservation(system: System, row: Row): GaussianObservati
     angles,
     logJacobian: logs.reduce((total, term) => ad.sub(total, term), ad.lift(0)),
     mean: (x) => ad.concat(laws(x).map(({ mean }) => ad.flatten(mean))),
+    seenMean(x) {
+      const means = model.observations.map(({ law, targets }) => {
+        const own = ad.concat(targets.map((one) => row.seen(one)));
+        return ifSeen(system, own, own.shape, () =>
+          ad.flatten(gaussianOf({ law: law(system.contextAt(x, row)) }).mean),
+        );
+      });
+      return ad.concat(means);
+    },
     covariance: (x) => joinCovariances(laws(x).map(({ covariance }) => covariance)),
     residual: (predicted) => ad.select(seen, wrapWhere(angles, ad.sub(values, predicted)), 0),
   };

@@ -69,7 +69,7 @@ export function findStructure(model: Unstructured): Structure {
     angle: angle && { what: `'${angle.name}' is an angle, which wraps round`, span: angle.span },
     constraint: model.constraints[0] && { what: "the model has a constraint", span: model.constraints[0].span },
     diffuse: diffuse && { what: `'${diffuse.place.series.name}' starts as diffuse`, span: diffuse.span },
-    diffuseEffectVaries: diffuseEffectVaries(model, starts),
+    diffuseEffectVaries: diffuseEffectVaries(model),
   };
   const name = classify(found);
   const bounds = findBounds({ ...model, structure: { name, ...found } }, name === "linear-constrained");
@@ -167,7 +167,9 @@ function refuseIllFormed(model: Unstructured, traitsIn: (rules: readonly Rule[])
   if (faults.length > 0) throw new InputError(faults);
 }
 
-function diffuseEffectVaries(model: Unstructured, starts: readonly Rule[]): boolean {
+/** The states that the diffuse values reach, and the equations and starts that read those. */
+export function diffuseCarriers(model: Unstructured): { reached: Set<Series>; carriers: Set<Rule> } {
+  const starts = startRules(model.start);
   const reached = new Set(model.start.steps.flatMap((step) => (step.kind === "diffuse" ? [step.place.series] : [])));
   const carriers = new Set<Rule>();
   // A set visits what is added to it during the loop.
@@ -178,5 +180,10 @@ function diffuseEffectVaries(model: Unstructured, starts: readonly Rule[]): bool
       for (const target of rule.targets.filter(isState)) reached.add(target);
     }
   }
+  return { reached, carriers };
+}
+
+function diffuseEffectVaries(model: Unstructured): boolean {
+  const { reached, carriers } = diffuseCarriers(model);
   return [...carriers].some((rule) => examine(model, rule, (series) => reached.has(series)).centre.slopeOnParameters);
 }

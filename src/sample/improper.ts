@@ -18,11 +18,11 @@ const RUNAWAY = 1e100;
 export function improperElements({ task, draws }: SamplePlan, [first, ...others]: readonly Chain[]): string[] {
   const { problem, fixed } = task;
   const { parameters } = problem.model;
-  const flat = parameters.filter(({ name, prior, lagPolynomial }) => !prior && !lagPolynomial && !fixed.has(name));
+  const flat = parameters.filter(({ name, prior, type }) => !prior && !type.isFinite && !fixed.has(name));
   const runaways = flat.filter((parameter) =>
     [first, ...others].some(({ values }) => values[parameters.indexOf(parameter)].some((x) => Math.abs(x) > RUNAWAY)),
   );
-  const plain = flat.filter(({ covariance }) => !covariance);
+  const plain = flat.filter(({ type }) => !type.joint);
   if (runaways.length > 0 || plain.length === 0 || refuseReducedRank(task)) return runaways.map(({ name }) => name);
 
   const space = new ParameterSpace(problem, fixed);

@@ -129,9 +129,24 @@ describe("comparing models", () => {
     ["observe flow\nflow[t] ~ normal(flow[t-1], 150)", /sets aside 0 rows; 'Test 2' sets aside 1 row/],
     ["observe flow\nflow[t] ~ normal(900, 150)", /has 1 diffuse value; 'Test 2' has 0 diffuse values/],
     ["observe other\nother[t] ~ normal(900, 150)", /observes flow; 'Test 2' observes other/],
+    [
+      walk(40).replace("normal(level[t], sd)", "lognormal(level[t], sd)").replace("40", "0.04"),
+      /act on the data differently/,
+    ],
+    [walk(40).replace("normal(level[t], sd)", "normal(10 * level[t], sd)"), /act on the data differently/],
   ])("warns where the likelihoods are of different things: %#", (source, warning) => {
     const { comparable, warnings } = compare([loose, modelOf(source)], { flow, other: flow });
     expect([comparable, warnings.join("\n")]).toEqual([false, expect.stringMatching(warning)]);
+  });
+
+  test("a stationary part or a mean leaves the likelihoods comparable", () => {
+    const wider = modelOf(`use ar = arima(p: 1)\n${walk(40).replace("level[t], sd", "level[t] + ar[t] + 3, sd")}`);
+    expect(compare([loose, wider], { flow }).comparable).toBe(true);
+  });
+
+  test("the command does not print likelihoods that cannot rank the models", async () => {
+    const plain = file("plain.ssm", "model Plain {\nobserve flow\nflow[t] ~ normal(900, 150)\n}");
+    expect((await ssm(["compare", NILE[0], plain, NILE[1]])).stdout).toMatch(/^The log-likelihoods.* are left out/);
   });
 
   test("from the command line", async () => {

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, fit, pooled, readFit } from "../../src/api/index.js";
 import { testResiduals } from "../../src/inference/queries/checks/index.js";
 import { json, NILE, NILE_VALUES, ssm } from "../cli/support.js";
+import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { loadModel, ownData } from "../support/references.js";
 
@@ -112,4 +113,33 @@ test("a method without Gaussian predictions says that it has no residuals", () =
   }`,
   );
   expect(() => filter(counts, { y: [1, 2] }, { residuals: true })).toThrow(/'particle' cannot give residuals/);
+});
+
+describe("Ljung-Box", () => {
+  const random = generator(5);
+  const y = random.vector(240);
+  const ljungBoxOf = (statements, data, options) =>
+    fit(modelOf(`observe y\n${statements}`), data, options).residualTests.y.ljungBox;
+  const AR = "param mu, b\ninput x\nuse m = arima(p: 2)\ny[t] = mu + b * x[t] + m[t]";
+
+  test("loses a degree for each fitted coefficient of the dynamics, and none for a mean or a regressor", () => {
+    const data = { y, x: random.vector(240) };
+    const { lags, df, statistic, p } = ljungBoxOf(AR, data);
+    expect([lags, df]).toEqual([10, 8]);
+    // The tail of a chi-squared with 8 degrees of freedom is a Poisson sum.
+    const half = statistic / 2;
+    expectClose(p, Math.exp(-half) * (1 + half + half ** 2 / 2 + half ** 3 / 6), 1e-10);
+    expect(ljungBoxOf(AR, data, { fixed: { "m.ar": [0, 0] } }).df).toBe(10);
+  });
+
+  test.each([
+    ["months", (row) => `${2000 + Math.floor(row / 12)}-${String((row % 12) + 1).padStart(2, "0")}`, 240, 24],
+    ["few months", (row) => `${2000 + Math.floor(row / 12)}-${String((row % 12) + 1).padStart(2, "0")}`, 36, 12],
+    ["decimal years", (row) => 2000 + row / 12, 240, 24],
+    ["days", (row) => new Date(Date.UTC(2020, 0, 1 + row)).toISOString().slice(0, 10), 240, 14],
+    ["hours", (row) => new Date(Date.UTC(2020, 0, 1, row)).toISOString().slice(0, 16), 240, 48],
+  ])("reaches the season of %s", (_, timeOf, rows, lags) => {
+    const data = { time: y.slice(0, rows).map((_, row) => timeOf(row)), y: y.slice(0, rows) };
+    expect(ljungBoxOf("y[t] ~ normal(0, 1)", data).lags).toBe(lags);
+  });
 });

@@ -22,7 +22,7 @@ export const compareCommand: Command = {
 function rowOf({ models, comparable }: CompareResult): object {
   const figures = models.map(({ name, fit: { loglik, aic, bic }, backtest }) => [
     name,
-    { loglik, aic, bic, ...backtest.scores },
+    { ...(comparable ? { loglik, aic, bic } : { loglik: null, aic: null, bic: null }), ...backtest.scores },
   ]);
   return { comparable, ...Object.fromEntries(figures) };
 }
@@ -42,8 +42,9 @@ function describe({ models, comparable }: CompareResult): string[] {
   });
   const again = first.refit === undefined ? "" : " and refitted";
   return [
-    ...aligned([["model", "log-likelihood", "AIC", "BIC"], ...fits]),
-    ...(comparable ? [] : ["Do not rank the models by these: see the warnings."]),
+    ...(comparable
+      ? aligned([["model", "log-likelihood", "AIC", "BIC"], ...fits])
+      : ["The log-likelihoods, AIC and BIC cannot rank these models, and are left out: see the warnings."]),
     "",
     `Forecasts ${describeOrigins(first)}, and parameters fitted${again} to earlier rows:`,
     ...aligned([["model", "series", "ahead", "count", ...SCORE_HEADINGS], ...scores], [1]),

@@ -95,6 +95,14 @@ export function readColumn(model: Model, table: LazyTable, series: Series, optio
       "correct the cell, or remove the type",
     );
   }
+  if (kind === "angle") {
+    refuseAny(
+      // A full turn may have been rounded up.
+      (value) => Math.abs(value) > 6.3,
+      `'${name}' is an 'angle', in radians, and that is more than a full turn`,
+      "multiply degrees by π / 180, or take whole turns of 2π off radians",
+    );
+  }
   if (model.logged.has(series)) {
     refuseAny(
       (value) => value <= 0,

@@ -7,6 +7,7 @@ import { LOG_2PI, maskCovariance } from "../../../distributions/index.js";
 import { type GaussianObservation, gaussianObservation } from "../../../model/index.js";
 import type { Filter, Predicting, Setup, Smoothing } from "../../engine/contract.js";
 import { GaussianMarginal, WeightedSample } from "../../marginals/index.js";
+import { onTheCircle } from "../../numerics/gaussian/angles.js";
 import { type Analysis, inObservationSpace, inSmallerSpace } from "./analysis.js";
 import { distanceSetting, geometryOf } from "./distance.js";
 import { Dynamics } from "./dynamics.js";
@@ -34,10 +35,9 @@ export function ensembleFilter(
   const taper =
     settings.taper === undefined ? undefined : new Taper(layout, geometryOf(model, settings.distance), settings.taper);
 
-  function analyse(states: Spread, predicted: Spread, observation: GaussianObservation): Analysis {
+  function analyse(states: Spread, predicted: Spread, observation: GaussianObservation, noise: Value): Analysis {
     const { seen } = observation;
     const mean = (x: Value) => observation.mean(x);
-    const noise = observation.covariance(origin);
     const prediction = {
       states: states.deviations,
       observed: whereSeen(seen, predicted.deviations),
@@ -56,19 +56,21 @@ export function ensembleFilter(
       const observation = gaussianObservation(system, row);
       const { seen } = observation;
       const members = dynamics.inflated(forecast, row);
-      const means = ad.mapLast((x) => observation.mean(x), members);
+      const means = ad.mapLast((x) => observation.seenMean(x), members);
       const predicted = spreadOf(means, observation.angles);
-      const analysis = analyse(spreadOf(members, angles), predicted, observation);
+      const spread = () => ad.div(ad.sum(ad.square(predicted.deviations), 1), settings.particles - 1);
+      const reading = { residual: observation.residual(predicted.mean), noise: observation.covariance(origin) };
+      const { residual, noise, logRatio } = onTheCircle(observation, reading, spread);
+      const analysis = analyse(spreadOf(members, angles), predicted, observation, noise);
 
       // Each member is moved towards its own noisy copy of the row, which keeps the spread right.
-      const residual = observation.residual(predicted.mean);
-      const perturbations = coloured(observation.covariance(origin), draws("observation", row, seen.shape[0]));
+      const perturbations = coloured(noise, draws("observation", row, seen.shape[0]));
       const misfits = ad.add(ad.asColumn(residual), whereSeen(seen, ad.sub(perturbations, predicted.deviations)));
       const belief = dynamics.shifted(members, analysis.gain(misfits));
 
       const squaredError = analysis.squaredLength(residual);
       const deviance = ad.add(ad.add(squaredError, analysis.logDet), ad.mul(LOG_2PI, ad.sum(seen)));
-      const logLikelihood = ad.sub(observation.logJacobian, ad.mul(0.5, deviance));
+      const logLikelihood = ad.sub(ad.add(observation.logJacobian, logRatio), ad.mul(0.5, deviance));
       return { belief, logLikelihood, memory: belief, monitors: { squaredError } };
     },
     predictObserved(forecast, row) {

@@ -2,7 +2,7 @@
 // draw, and takes Metropolis steps among the row's particles. Where the transition has no density, it stays there.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { type Link, nearestTurn, type Row, type System } from "../../../model/index.js";
+import { type Link, type Row, type System, wrappedLogDensity } from "../../../model/index.js";
 import { isInvertible, logDivisorOf } from "../../numerics/truncation/noise.js";
 import type { Smoother } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
@@ -73,8 +73,7 @@ function transitionLogDensity(system: System, x: Value, next: Value, row: Row): 
   const follow = ({ rule, law, logged }: Link) => {
     const targets = rule?.targets ?? [];
     const held = ad.concat(targets.map((series) => system.layout.part(next, series)));
-    const values = logged ? ad.exp(held) : nearestTurn(law, targets, held);
-    total = ad.add(total, law.logDensity(ad.reshape(values, law.shape)));
+    total = ad.add(total, wrappedLogDensity(law, targets, logged ? ad.exp(held) : held));
     return held;
   };
   const chain = system.transition(x, row);

@@ -14,6 +14,7 @@ import {
   type Update,
 } from "../../engine/contract.js";
 import { GaussianMarginal, variancesThrough } from "../../marginals/gaussian.js";
+import { onTheCircle } from "./angles.js";
 import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
 import { type Blocks, condition, type Conditioned, type Measurement } from "./condition.js";
 import {
@@ -125,6 +126,14 @@ export function predictWith(
   };
 }
 
+function withTurns(observation: LinearObservation, { covariance }: KalmanBelief): LinearObservation {
+  const { loadings, predicted, logJacobian } = observation;
+  const spread = () => ad.sum(mul(matmul(loadings, ad.mirrorLower(covariance)), loadings), 1);
+  const reading = { residual: observation.residual(predicted), noise: observation.noise };
+  const { residual, noise, logRatio } = onTheCircle(observation, reading, spread);
+  return { ...observation, noise, residual: () => residual, logJacobian: add(logJacobian, logRatio) };
+}
+
 export function measurementOf({ unknown }: KalmanBelief, observation: LinearObservation): Measurement {
   const { loadings, noise, seen, signed } = observation;
   const residual = ad.asColumn(observation.residual(observation.predicted));
@@ -177,7 +186,7 @@ export function kalmanFilter(
       return { mean, covariance: ad.tril(covariance), unknown: augmented };
     },
     predict: (belief, row) => predictWith(belief, linearisation.transition(row, belief)),
-    update: (prior, row) => updateOn(setup, prior, linearisation.observation(row, prior)),
+    update: (prior, row) => updateOn(setup, prior, withTurns(linearisation.observation(row, prior), prior)),
     finish({ unknown }, deferred) {
       if (!unknown || !start.unknown) return { logLikelihood: ad.lift(0) };
       const prior = start.unknown.precisions;

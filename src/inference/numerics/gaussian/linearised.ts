@@ -35,7 +35,7 @@ export function linearObservation(system: System, row: Row, mean?: Value) {
   const observation = gaussianObservation(system, row);
   return {
     ...observation,
-    loadings: jacobian((x) => observation.mean(x))(point),
+    loadings: jacobian((x) => observation.seenMean(x))(point),
     noise: observation.covariance(point),
   };
 }
@@ -61,6 +61,7 @@ export interface Linearisation {
 }
 
 export interface LinearObservation extends Pick<GaussianObservation, "seen" | "logJacobian" | "residual"> {
+  readonly angles?: Value;
   readonly predicted: Value;
   readonly loadings: Value;
   readonly noise: Value;
@@ -75,7 +76,7 @@ export function atTheMean(system: System): Linearisation {
     },
     observation(row, { mean }) {
       const linear = linearObservation(system, row, mean);
-      return { ...linear, predicted: linear.mean(mean) };
+      return { ...linear, predicted: linear.seenMean(mean) };
     },
   };
 }

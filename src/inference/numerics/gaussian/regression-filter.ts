@@ -103,7 +103,7 @@ class Regressions {
 
   observation(row: Row, belief: Moments, bend: Obstacle): ReturnType<Linearisation["observation"]> {
     const observation = gaussianObservation(this.system, row);
-    const observe = (system: System, x: Value) => gaussianObservation(system, row).mean(x);
+    const observe = (system: System, x: Value) => gaussianObservation(system, row).seenMean(x);
     const { mean, slopes, scatter } = this.regress(observe, observation.angles, belief);
     const total = maskCovariance(add(scatter, asMatrix(observation.covariance(belief.mean))), observation.seen);
     const noise = this.positive(total, explainedBy(slopes, belief), bend);

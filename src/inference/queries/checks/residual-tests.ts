@@ -5,8 +5,8 @@ import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/
 export interface ResidualTests {
   /** How many residuals are defined. */
   readonly count: number;
-  /** Against autocorrelation up to `lags` rows apart. */
-  readonly ljungBox: { readonly lags: number; readonly statistic: number; readonly p: number };
+  /** Against autocorrelation up to `lags` rows apart. `df` is that less the parameters fitted to the dynamics. */
+  readonly ljungBox: { readonly lags: number; readonly df: number; readonly statistic: number; readonly p: number };
   /** Against a skewness other than 0 or a kurtosis other than 3. */
   readonly jarqueBera: {
     readonly skewness: number;
@@ -19,17 +19,28 @@ export interface ResidualTests {
 }
 
 const FEWEST_RESIDUALS = 10;
-const MOST_LAGS = 10;
+const USUAL_LAGS = 10;
+const FEWEST_DEGREES = 3;
+
+export interface Dynamics {
+  /** The rows in a season, or 1. */
+  readonly season: number;
+  /** How many fitted numbers could shape the autocorrelations. */
+  readonly fitted: number;
+}
 
 /** `residuals` has NaN in the rows that have none. Absent if they are too few, or too alike, to test. */
-export function testResiduals(residuals: Float64Array): ResidualTests | undefined {
+export function testResiduals(
+  residuals: Float64Array,
+  dynamics: Dynamics = { season: 1, fitted: 0 },
+): ResidualTests | undefined {
   const defined = residuals.filter(Number.isFinite);
   const count = defined.length;
   if (count < FEWEST_RESIDUALS) return undefined;
   const mean = defined.reduce((total, x) => total + x, 0) / count;
   const centred = (x: number) => x - mean;
   const tests = {
-    ljungBox: ljungBox(residuals.map(centred), count),
+    ljungBox: ljungBox(residuals.map(centred), count, dynamics),
     jarqueBera: jarqueBera(defined.map(centred)),
     heteroskedasticity: heteroskedasticity(defined),
   };
@@ -41,8 +52,11 @@ function chiSquaredTail(statistic: number, degrees: number): number {
 }
 
 /** Rows keep their distance across gaps, and each lag is weighed by the number of pairs that it has. */
-function ljungBox(centred: Float64Array, count: number): ResidualTests["ljungBox"] {
-  const lags = Math.min(MOST_LAGS, Math.floor(count / 5));
+function ljungBox(centred: Float64Array, count: number, { season, fitted }: Dynamics): ResidualTests["ljungBox"] {
+  // Two seasons, within a fifth of the series (Hyndman and Athanasopoulos). A short series goes further to be of any use.
+  const usual = Math.min(Math.max(USUAL_LAGS, 2 * season), count / 5);
+  const needed = Math.max(season <= count / 2 ? season : 0, fitted > 0 ? fitted + FEWEST_DEGREES : 0);
+  const lags = Math.floor(Math.max(usual, Math.min(needed, count / 2)));
   const squares = productsAt(centred, 0).sum;
   let [total, degrees] = [0, 0];
   for (let lag = 1; lag <= lags; lag++) {
@@ -52,7 +66,8 @@ function ljungBox(centred: Float64Array, count: number): ResidualTests["ljungBox
     degrees++;
   }
   const statistic = count * (count + 2) * total;
-  return { lags, statistic, p: chiSquaredTail(statistic, degrees) };
+  const df = Math.max(1, degrees - fitted);
+  return { lags, df, statistic, p: chiSquaredTail(statistic, df) };
 }
 
 function productsAt(values: Float64Array, lag: number): { sum: number; pairs: number } {
