@@ -126,9 +126,9 @@ function diffuseStates({ model }: SeriesProblem): string {
 }
 
 function measureOf({ model, data }: SeriesProblem): string {
-  const counts = model.observations.filter((rule) => factsOf(rule).discrete);
+  const counts = model.observations.filter((rule) => factsOf(rule).discrete || factsOf(rule).atoms);
   const columns = counts.flatMap(({ targets }) =>
     targets.flatMap((series) => (data.series.get(series) as Column).columns),
   );
-  return columns.length > 0 ? `has counts in ${listed(columns.sort())}` : "has no counts";
+  return columns.length > 0 ? `has counts or limits in ${listed(columns.sort())}` : "has no counts";
 }

@@ -3,7 +3,16 @@ import * as ad from "../autodiff/index.js";
 import { add, div, log, mul, neg, select, square, sub, type Value } from "../autodiff/index.js";
 import { independent, momentRatio } from "./independent.js";
 import { LOWER_END, POSITIVE, POSITIVE_FINITE, timesLog, timesLogComplement, UPPER_END } from "./ranges.js";
-import { erf, inlineLog1p, logBeta, logGamma, logNormalCdf, logNormalDensity, normalCdf } from "./special.js";
+import {
+  erf,
+  inlineLog1p,
+  logBeta,
+  logGamma,
+  logNormalCdf,
+  logNormalDensity,
+  normalCdf,
+  quantileOfLog,
+} from "./special.js";
 import { ABOVE, betaLogitQuantile, betaLogTail, gammaLogQuantile, gammaLogTail } from "./tails.js";
 
 const SHAPE = { name: "shape", range: POSITIVE_FINITE };
@@ -11,9 +20,9 @@ const RATE = { name: "rate", range: POSITIVE };
 
 // With a small shape, draws would round to an end of the support, where the density is not finite. They stop short.
 const LARGEST_LOG = 700;
-const LARGEST_LOGIT = 36;
+export const LARGEST_LOGIT = 36;
 
-function clamped(logarithm: Value, most = LARGEST_LOG): Value {
+export function clamped(logarithm: Value, most = LARGEST_LOG): Value {
   return ad.min(ad.max(logarithm, -LARGEST_LOG), most);
 }
 
@@ -21,6 +30,7 @@ export const gamma = independent({
   name: "gamma",
   summary: "A positive amount. The mean is `shape` / `rate`.",
   parameters: [SHAPE, RATE],
+  drawsQuantile: true,
   formulas: (shape, rate) => ({
     support: { lower: 0 },
     logDensity: (x) => add(sub(timesLog(sub(shape, 1), x), logGamma(shape)), sub(mul(shape, log(rate)), mul(rate, x))),
@@ -34,6 +44,7 @@ export const inverseGamma = independent({
   name: "inv_gamma",
   summary: "The reciprocal of `gamma(shape, scale)`.",
   parameters: [SHAPE, { name: "scale", range: POSITIVE }],
+  drawsQuantile: true,
   formulas: (shape, scale) => ({
     support: { lower: 0 },
     logDensity(x) {
@@ -55,6 +66,7 @@ export const exponential = independent({
   name: "exponential",
   summary: "A waiting time. The mean is 1 / `rate`.",
   parameters: [RATE],
+  drawsQuantile: true,
   formulas: (rate) => ({
     support: { lower: 0 },
     logDensity: (x) => sub(log(rate), mul(rate, x)),
@@ -75,6 +87,7 @@ export const halfNormal = independent({
     support: { lower: 0 },
     logDensity: (x) => add(logNormalDensity(div(x, sd)), sub(Math.LN2, log(sd))),
     draw: (z) => mul(sd, ad.abs(z)),
+    quantile: (z) => neg(mul(sd, quantileOfLog(sub(logNormalCdf(neg(z)), Math.LN2)))),
     moments: () => ({ mean: mul(Math.sqrt(2 / Math.PI), sd), variance: mul(1 - 2 / Math.PI, square(sd)) }),
     logTail(side, x) {
       const z = div(x, sd);
@@ -90,6 +103,7 @@ export const beta = independent({
     { name: "a", words: "first shape", range: POSITIVE_FINITE },
     { name: "b", words: "second shape", range: POSITIVE_FINITE },
   ],
+  drawsQuantile: true,
   formulas: (a, b) => ({
     support: { lower: 0, upper: 1 },
     logDensity: (x) => sub(add(timesLog(sub(a, 1), x), timesLogComplement(sub(b, 1), x)), logBeta(a, b)),
@@ -110,6 +124,7 @@ export const uniform = independent({
     { name: "upper", words: "upper end", range: UPPER_END },
   ],
   edges: true,
+  drawsQuantile: true,
   formulas(lower, upper) {
     const width = sub(upper, lower);
     return {

@@ -2,12 +2,11 @@
 import * as ad from "../autodiff/index.js";
 import { add, isCall, mul, select, type Shape, sub, type Value } from "../autodiff/index.js";
 import { describeShape, exactly, requiring, stretched } from "./arguments.js";
+import { type Invertible, logMassOf } from "./formulas.js";
 import { LOG_2PI } from "./host-normal.js";
 import type { Distribution, Law } from "./law.js";
 import { inRange, logOfSafe, POSITIVE } from "./ranges.js";
 import { logNormalCdf, logNormalDensity } from "./special.js";
-import type { Side } from "./tails.js";
-import { type Ends, logProbabilityWithin } from "./truncation.js";
 
 export { LOG_2PI };
 
@@ -44,6 +43,10 @@ function hidesRoot(value: Value): boolean {
 
 const HAS_DENSITY = { ...POSITIVE, words: "above 0 for the value to have a density" };
 
+function withElement(element: Invertible): Pick<Law, "element" | "logMass"> {
+  return { element, logMass: (lower, upper) => ad.sum(add(logMassOf(element, { lower, upper }), element.guard)) };
+}
+
 function independentNormal(location: Value, deviation: Value, shape: Shape, name: string) {
   const what = `the standard deviation of '${name}'`;
   const mean = stretched(location, shape, `the mean of '${name}'`);
@@ -53,16 +56,20 @@ function independentNormal(location: Value, deviation: Value, shape: Shape, name
   const { safe, guard } = inRange(deviation, HAS_DENSITY, what);
   const standardised = (error: Value) => ad.div(error, stretched(safe, shape, what));
 
-  /** For a value whose `transform` is what is normal. */
-  function logMass(bounds: Ends, support: Ends, transform: (x: Value) => Value): Value {
-    const logTail = (side: Side, x: Value) => logNormalCdf(mul(-side, standardised(sub(transform(x), mean))));
-    return ad.sum(add(logProbabilityWithin(bounds, support, logTail), stretched(guard, shape, what)));
-  }
+  const logScale = stretched(add(logOfSafe(deviation, safe), guard), shape, what);
+  const quantile = (z: Value) => add(mean, mul(stretched(safe, shape, what), z));
+  const element: Invertible = {
+    guard: stretched(guard, shape, what),
+    logDensity: (x) => sub(logNormalDensity(standardised(sub(x, mean))), logScale),
+    draw: quantile,
+    quantile,
+    moments: () => ({ mean, variance }),
+    logTail: (side, x) => logNormalCdf(mul(-side, standardised(sub(x, mean)))),
+  };
 
   const law: Law = {
     shape,
     logDensity(x, seen) {
-      const logScale = stretched(add(logOfSafe(deviation, safe), guard), shape, what);
       const z = standardised(seen ? select(seen, sub(x, mean), 0) : sub(x, mean));
       const terms = sub(logNormalDensity(z), logScale);
       return ad.sum(seen ? select(seen, terms, 0) : terms);
@@ -70,10 +77,10 @@ function independentNormal(location: Value, deviation: Value, shape: Shape, name
     noiseSize: ad.sizeOf(shape),
     draw: (noise) => add(mean, mul(valid(deviation), ad.reshape(noise, shape))),
     moments: () => ({ mean, variance }),
-    logMass: (lower, upper) => logMass({ lower, upper }, {}, (x) => x),
+    ...withElement(element),
     gaussian: { scale: "linear", mean, covariance: ad.flatten(variance) },
   };
-  return { law, logMass };
+  return { law, element };
 }
 
 export const normal: Distribution = {
@@ -88,7 +95,8 @@ export const lognormal: Distribution = {
   parameters: ["mean", "sd"],
   gaussianScale: "log",
   bind([location, sd], shape) {
-    const { law: logs, logMass } = independentNormal(location, sd, shape, "lognormal");
+    const { law: logs, element } = independentNormal(location, sd, shape, "lognormal");
+    const quantile = (z: Value) => ad.exp(element.quantile(z));
     return {
       shape,
       logDensity(x, seen) {
@@ -101,7 +109,18 @@ export const lognormal: Distribution = {
       draw: (noise) => ad.exp(logs.draw(noise)),
       moments: () => lognormalMoments(logs.moments()),
       support: { lower: ad.zeros(shape) },
-      logMass: (lower, upper) => logMass({ lower, upper }, { lower: 0 }, ad.log),
+      ...withElement({
+        guard: element.guard,
+        support: { lower: 0 },
+        logDensity(x) {
+          const logX = ad.log(select(x, x, 1));
+          return select(x, sub(element.logDensity(logX), logX), -Infinity);
+        },
+        draw: quantile,
+        quantile,
+        moments: () => lognormalMoments(logs.moments()),
+        logTail: (side, x) => element.logTail(side, ad.log(x)),
+      }),
       gaussian: logs.gaussian && { ...logs.gaussian, scale: "log" },
     };
   },

@@ -21,6 +21,15 @@ export function standardNormalQuantile(p: number): number {
   return x < -4 && p > 0 ? x - (logNormalCdf(x) - Math.log(p)) / millsTerm(0, x) : x;
 }
 
+/** The x at which log Φ(x) is this, which may be far below the logarithm of the least number. */
+export function quantileOfLog(logP: number): number {
+  if (logP > -Math.LN2) return -standardNormalQuantile(-Math.expm1(logP));
+  if (!(logP < -700 && logP > -Infinity)) return standardNormalQuantile(Math.exp(logP));
+  let x = -Math.sqrt(-2 * logP);
+  for (let i = 0; i < 4; i++) x -= (logNormalCdf(x) - logP) / millsTerm(0, x);
+  return x;
+}
+
 /**
  * The terms of Laplace's continued fraction: r₀ = φ(x) / Φ(x), r₁ = x + r₀, and from there rₖ₊₁ = x + k / rₖ.
  * That recurrence cancels in the lower tail, so there it runs backwards.

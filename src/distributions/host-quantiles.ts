@@ -1,6 +1,6 @@
 // Quantiles on plain numbers. The level is a standard normal point z, and the smaller tail is the one matched.
 import { logGammaDerivative } from "./host-gamma.js";
-import { logNormalCdf, normalCdf } from "./host-normal.js";
+import { logNormalCdf, normalCdf, quantileOfLog } from "./host-normal.js";
 import { ABOVE, BELOW, betaLogDensity, betaLogTail, gammaLogDensity, gammaLogTail, type Side } from "./host-tails.js";
 
 type LogTail = (side: Side, x: number) => number;
@@ -8,7 +8,7 @@ type LogTail = (side: Side, x: number) => number;
 const MOST_STEPS = 200;
 
 /** Newton's method on the log tail, which is concave. Steps are limited, and kept inside what is known of the root. */
-function invert(z: number, start: number, logTail: LogTail, logDensity: (u: number) => number): number {
+export function invert(z: number, start: number, logTail: LogTail, logDensity: (u: number) => number): number {
   const side = z < 0 ? BELOW : ABOVE;
   const target = logNormalCdf(-Math.abs(z));
   let [u, low, high, reach] = [start, -Infinity, Infinity, 2];
@@ -51,6 +51,13 @@ export function betaLogitQuantile(z: number, a: number, b: number): number {
     (side, u) => betaLogTail(side, u, a, b),
     (u) => betaLogDensity(u, a, b),
   );
+}
+
+/** df / (df + t²) is a beta variable, whose lower tail is both tails of t. */
+export function studentQuantile(z: number, df: number): number {
+  if (z === 0) return 0;
+  const logit = betaLogitQuantile(quantileOfLog(Math.min(Math.LN2 + logNormalCdf(-Math.abs(z)), -1e-300)), df / 2, 0.5);
+  return Math.sign(z) * Math.sqrt(df) * Math.exp(-logit / 2);
 }
 
 interface Count {

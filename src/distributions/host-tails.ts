@@ -16,7 +16,7 @@ const MOST_TERMS = 1e6;
 const LARGE_SHAPE = 1e6;
 
 /** log(1 − eˣ), where rounding may have taken x above 0. */
-const logComplement = (x: number) => log1mexp(Math.min(x, 0));
+export const logComplement = (x: number) => log1mexp(Math.min(x, 0));
 const logLogistic = (x: number) => -log1pexp(-x);
 
 /** eˣ − 1 − x. */

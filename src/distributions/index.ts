@@ -1,9 +1,11 @@
 // The table of distributions.
 import { beta, exponential, gamma, halfNormal, inverseGamma, uniform } from "./bounded.js";
-import { bernoulli, binomial, negativeBinomial, poisson } from "./counts.js";
+import { vonMises, wrappedCauchy } from "./circular.js";
+import { bernoulli, betaBinomial, binomial, negativeBinomial, poisson } from "./counts.js";
 import { lognormal, mvnormal, normal } from "./gaussian.js";
-import type { Distribution } from "./law.js";
+import type { Distribution, Modifier } from "./law.js";
 import { inverseWishart, matrixNormal } from "./matrix.js";
+import { censored, truncated, zeroInflated } from "./modified.js";
 import { cauchy, laplace, studentT } from "./real.js";
 import { centredCsn, centredSkewNormal, csn, skewNormal } from "./skewed.js";
 
@@ -39,8 +41,15 @@ const BY_NAME = {
   half_normal: halfNormal,
   inv_wishart: inverseWishart,
   matrix_normal: matrixNormal,
+  beta_binomial: betaBinomial,
+  von_mises: vonMises,
+  wrapped_cauchy: wrappedCauchy,
 };
 
-export type DistributionName = keyof typeof BY_NAME;
+const MODIFIERS_BY_NAME = { truncated, censored, zero_inflated: zeroInflated };
+
+export type DistributionName = keyof typeof BY_NAME | keyof typeof MODIFIERS_BY_NAME;
 
 export const DISTRIBUTIONS: ReadonlyMap<string, Distribution> = new Map(Object.entries(BY_NAME));
+export const MODIFIERS: ReadonlyMap<string, Modifier> = new Map(Object.entries(MODIFIERS_BY_NAME));
+export const DISTRIBUTION_NAMES = [...DISTRIBUTIONS.keys(), ...MODIFIERS.keys()];

@@ -1,5 +1,6 @@
 // What a distribution is to the rest of the project: a way to build graph programs for its density, draws and moments.
 import type { Shape, Value } from "../autodiff/index.js";
+import type { Element } from "./formulas.js";
 
 /** Gaussian noise is carried as a variance, which stays differentiable at zero where a deviation does not. */
 export interface Gaussian {
@@ -52,12 +53,20 @@ export interface Law {
   logMass?(lower: Value | undefined, upper: Value | undefined): Value;
   readonly gaussian?: Gaussian;
   readonly skewed?: Skewed;
+  /** Present where the elements are independent. */
+  readonly element?: Element;
+  /** The law that this one modifies, whose arguments say where a fit should start. */
+  readonly parent?: Law;
 }
 
 /** What methods need to know of a distribution to tell whether they can take it. */
 export interface LawFacts {
   /** Its values are whole numbers. */
   readonly discrete?: boolean;
+  /** Some single values have a probability of their own, whatever the others have. */
+  readonly atoms?: boolean;
+  /** Its density repeats with each turn of an angle. */
+  readonly circular?: boolean;
   /** Its density jumps at ends that its arguments move. */
   readonly edges?: boolean;
   /** Its log density has no slope at some point. */
@@ -79,4 +88,12 @@ export interface Distribution extends LawFacts {
   readonly parameters: readonly string[];
   /** Gives values of shape `shape`, or throws a ShapeError that says in a modeller's words why it cannot. */
   bind(args: readonly Value[], shape: Shape): Law;
+}
+
+/** Makes a distribution from another, which is its first argument. */
+export interface Modifier extends Pick<Distribution, "summary" | "parameters"> {
+  /** Whether its other arguments are limits, of which some may be left out. */
+  readonly limits?: boolean;
+  /** The result takes the arguments of `inner`, and then those that are `given`. */
+  around(inner: Distribution, given: readonly string[]): Distribution;
 }

@@ -1,18 +1,20 @@
 // Families on the whole line, each a standard law with a location and a scale.
 import * as ad from "../autodiff/index.js";
 import { add, div, less, mul, neg, select, square, sub, type Value } from "../autodiff/index.js";
-import { type Formulas, independent, momentRatio, type Parameter } from "./independent.js";
+import type { Formulas } from "./formulas.js";
+import { independent, momentRatio, type Parameter } from "./independent.js";
 import { POSITIVE, POSITIVE_FINITE } from "./ranges.js";
 import { inlineLog1p, logNormalCdf } from "./special.js";
-import { studentLogDensity, studentLogTail } from "./tails.js";
+import { studentLogDensity, studentLogTail, studentQuantile } from "./tails.js";
 
 const LOCATION_AND_SCALE: Parameter[] = [{ name: "location" }, { name: "scale", range: POSITIVE }];
 
 export function shiftedAndScaled(
-  standard: Required<Omit<Formulas, "support">>,
+  standard: Formulas & Required<Pick<Formulas, "logTail">>,
   location: Value,
   scale: Value,
 ): Formulas {
+  const { quantile } = standard;
   const standardised = (x: Value) => div(sub(x, location), scale);
   return {
     logDensity: (x) => sub(standard.logDensity(standardised(x)), ad.log(scale)),
@@ -27,6 +29,7 @@ export function shiftedAndScaled(
       };
     },
     logTail: (side, x) => standard.logTail(side, standardised(x)),
+    quantile: quantile && ((z) => add(location, mul(scale, quantile(z)))),
   };
 }
 
@@ -52,6 +55,7 @@ function student(df: Value, location: Value, scale: Value): Formulas {
         };
       },
       logTail: (side, t) => studentLogTail(side, t, df),
+      quantile: (z) => studentQuantile(z, df),
     },
     location,
     scale,
@@ -95,5 +99,6 @@ export const laplace = independent({
   summary: "The double exponential. The variance is 2 `scale`².",
   parameters: LOCATION_AND_SCALE,
   corner: true,
-  formulas: (location, scale) => shiftedAndScaled(STANDARD_LAPLACE, location, scale),
+  formulas: (location, scale) =>
+    shiftedAndScaled({ ...STANDARD_LAPLACE, quantile: STANDARD_LAPLACE.draw }, location, scale),
 });

@@ -17,7 +17,7 @@ function smooth(name: string, scalar: (x: number) => number, slope: (x: Value, r
 }
 
 /** A function and its derivatives, numbered by their order. */
-function derivatives(name: string, scalar: (order: number, x: number) => number): Sequence {
+export function derivatives(name: string, scalar: (order: number, x: number) => number): Sequence {
   const sequence: Sequence = pointwise(name, scalar, {
     partials: [undefined, (d, _, order, x) => mul(d, sequence(add(order, 1), x))],
     costly: true,
@@ -86,6 +86,11 @@ export const inverseMillsRatio: Unary = smooth(
 /** The inverse of Φ. */
 export const normalQuantile: Unary = smooth("normalQuantile", hostNormal.standardNormalQuantile, (_, x) =>
   ad.exp(neg(logNormalDensity(x))),
+);
+
+/** The inverse of log Φ. */
+export const quantileOfLog: Unary = smooth("quantileOfLog", hostNormal.quantileOfLog, (_, x) =>
+  ad.div(1, millsTerm(0, x)),
 );
 
 /** log(1 + x) without the call to the host that `log1p` costs. What 1 + x loses to rounding is added back. */

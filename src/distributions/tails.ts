@@ -33,7 +33,12 @@ function pointSlope(side: Value, logTail: Value, logDensity: Value): Value {
   return neg(mul(side, ad.exp(sub(logDensity, logTail))));
 }
 
-function logTailOperation(name: string, scalar: (...args: number[]) => number, shapes: number, logDensity: LogDensity) {
+export function logTailOperation(
+  name: string,
+  scalar: (...args: number[]) => number,
+  shapes: number,
+  logDensity: LogDensity,
+) {
   const inPoint: ad.Partial = (d, result, side, x, ...args) => mul(d, pointSlope(side, result, logDensity(x, ...args)));
   const inShapes = ad.range(shapes).map((i): ad.Partial => {
     return (d, _, side, x, ...args) => {
@@ -46,7 +51,7 @@ function logTailOperation(name: string, scalar: (...args: number[]) => number, s
 }
 
 /** The x whose tails are those of the standard normal point z. Its derivatives are those that keep that so. */
-function quantileOperation(
+export function quantileOperation(
   name: string,
   scalar: (...args: number[]) => number,
   shapes: number,
@@ -88,6 +93,10 @@ export function studentLogDensity(t: Value, df: Value): Value {
 }
 
 export const studentLogTail = logTailOperation("studentLogTail", tails.studentLogTail, 1, studentLogDensity);
+export const studentQuantile = quantileOperation("studentQuantile", quantiles.studentQuantile, 1, {
+  logDensity: studentLogDensity,
+  logTail: studentLogTail,
+});
 
 export function skewNormalLogDensity(z: Value, shape: Value): Value {
   return add(add(special.logNormalDensity(z), special.logNormalCdf(mul(shape, z))), Math.LN2);

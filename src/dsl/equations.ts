@@ -8,7 +8,7 @@ import type { Unit } from "./declarations.js";
 import { evaluate, located } from "./evaluate.js";
 import { constantContext, type Frame, frameIn } from "./frame.js";
 import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
-import { distributionOf, evaluateLaw, lawArguments, START_WORDS } from "./laws.js";
+import { evaluateLaw, lawArguments, lawWritten, START_WORDS } from "./laws.js";
 import { fail, type Scope } from "./scope.js";
 import type { StatementOf, Target } from "./syntax.js";
 
@@ -136,12 +136,19 @@ export function ruleOf(
 
   const distribution = statement.law.name.text;
   const whole = targets.find(({ kind, role }) => kind === "int" && role === "state");
-  if (whole && !distributionOf(statement.law).discrete) {
+  const { distribution: facts, limits } = lawWritten(statement.law);
+  if (whole && !facts.discrete) {
     const message = `'${whole.name}' is an 'int', but '${distribution}' does not give whole numbers`;
     fail({ code: "type", message, span, related: [{ span: whole.span, message: "it is declared here" }] });
   }
+  if (facts.circular && targets.some(({ kind }) => kind !== "angle")) {
+    const message = `'${distribution}' gives an angle, but '${first.name}' is not declared as one`;
+    fail({ code: "type", message, span, hint: "add the type ': angle' to its declaration" });
+  }
+  const limitReads = checker.probe((context) => limits.map((limit) => evaluate(limit, frameOf(context)))).needs.reads;
+  const edges = facts.edges || limitReads.some(({ series }) => series.role === "state");
   const args = (context: Context) => lawArguments(statement.law, frameOf(context));
-  return { targets, distribution, law, args, needs, span };
+  return { targets, distribution, facts: { ...facts, edges }, law, args, needs, span };
 }
 
 /** Where states and observations are drawn together, the draw of each observation becomes a state that it equals. */

@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { ShapeError, Value } from "../autodiff/index.js";
 import { didYouMean, InferenceError, type Span } from "../diagnostics/index.js";
-import { describeShape, DISTRIBUTIONS } from "../distributions/index.js";
+import { describeShape, DISTRIBUTION_NAMES } from "../distributions/index.js";
 import { callableNamed, evaluateCall, FUNCTION_NAMES } from "./calls.js";
 import { type Frame, type Thing, timeless } from "./frame.js";
 import { evaluateIndex, seriesReader } from "./indexing.js";
@@ -154,7 +154,7 @@ const OTHER_SPELLINGS = new Map(
 );
 
 export function unknownName({ text, span }: Name, frame: Frame, called = false): never {
-  if (called ? DISTRIBUTIONS.has(text) : START_WORDS.some((word) => word === text)) {
+  if (called ? DISTRIBUTION_NAMES.includes(text) : START_WORDS.some((word) => word === text)) {
     const hint = called
       ? `a distribution stands alone after '~', as in 'x[t] ~ ${text}(…)'; put the other terms inside it`
       : `write '~' in place of '=', as in 'x[1] ~ ${text}'`;

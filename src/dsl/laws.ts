@@ -2,13 +2,13 @@
 import type { Shape, Value } from "../autodiff/index.js";
 import * as ad from "../autodiff/index.js";
 import { didYouMean, listed } from "../diagnostics/index.js";
-import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/index.js";
-import { requiredArguments } from "./arguments.js";
+import { type Distribution, DISTRIBUTION_NAMES, DISTRIBUTIONS, type Law, MODIFIERS } from "../distributions/index.js";
+import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluate, located } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { Misfit } from "./operators.js";
 import { fail } from "./scope.js";
-import type { Application } from "./syntax.js";
+import type { Application, Expression } from "./syntax.js";
 
 export const START_WORDS = ["diffuse", "stationary"] as const;
 
@@ -19,7 +19,42 @@ const OTHER_SPELLINGS = new Map([
   ["multi_normal", "mvnormal"],
 ]);
 
-export function distributionOf({ name }: Application): Distribution {
+interface Written {
+  readonly distribution: Distribution;
+  /** In the order that it takes them. */
+  args(): Expression[];
+  /** Those of them that are limits of a modifier. */
+  readonly limits: readonly Expression[];
+}
+
+/** A distribution as it is written, with any modifiers around it. */
+export function lawWritten(application: Application): Written {
+  const modifier = MODIFIERS.get(application.name.text);
+  if (!modifier) {
+    const distribution = plainDistribution(application);
+    return { distribution, args: () => requiredArguments(application, distribution.parameters), limits: [] };
+  }
+  const names = modifier.parameters.slice(1);
+  const [first, ...rest] = matchArguments(application, modifier.parameters, modifier.limits ? names : []);
+  if (first?.kind !== "call") {
+    const message = `the first argument of '${application.name.text}' is a distribution, such as normal(m, s)`;
+    return fail({ code: "arguments", message, span: first?.span });
+  }
+  const inner = lawWritten(first);
+  const own = rest.filter((argument) => argument !== undefined);
+  return {
+    distribution: modifier.around(
+      inner.distribution,
+      names.filter((_, i) => rest[i]),
+    ),
+    args: () => [...inner.args(), ...own],
+    limits: [...inner.limits, ...(modifier.limits ? own : [])],
+  };
+}
+
+export const distributionOf = (application: Application) => lawWritten(application).distribution;
+
+function plainDistribution({ name }: Application): Distribution {
   const { text, span } = name;
   const distribution = DISTRIBUTIONS.get(text);
   if (distribution) return distribution;
@@ -31,7 +66,7 @@ export function distributionOf({ name }: Application): Distribution {
       hint: `as in 'x[1] ~ ${text}'`,
     });
   }
-  const names = [...DISTRIBUTIONS.keys(), ...START_WORDS];
+  const names = [...DISTRIBUTION_NAMES, ...START_WORDS];
   const hint =
     didYouMean(OTHER_SPELLINGS.get(text) ?? text, names) ??
     `write '=' for an exact value, or use ${listed(names, "or")}`;
@@ -39,7 +74,9 @@ export function distributionOf({ name }: Application): Distribution {
 }
 
 export function lawArguments(law: Application, frame: Frame): Value[] {
-  return requiredArguments(law, distributionOf(law).parameters).map((argument) => evaluate(argument, frame));
+  return lawWritten(law)
+    .args()
+    .map((argument) => evaluate(argument, frame));
 }
 
 /** A hint for taking one of the two normal distributions for the other. */

@@ -85,10 +85,20 @@ function checkPrior(
   checker: Checker,
 ): Prior {
   const { span } = application;
-  if (distributionOf(application).discrete) {
+  const { discrete, atoms, circular } = distributionOf(application);
+  if (circular) {
+    const hint = "give the parameter the range of one turn, as in 'param a in (-pi, pi)', and a prior such as 'normal'";
     fail({
       code: "prior",
-      message: `'${application.name.text}' gives whole numbers, but a parameter is continuous`,
+      message: `'${application.name.text}' is for a series of angles, and cannot be a prior`,
+      span,
+      hint,
+    });
+  }
+  if (discrete || atoms) {
+    fail({
+      code: "prior",
+      message: `'${application.name.text}' gives ${discrete ? "whole numbers" : "some values a probability of their own"}, but a parameter is continuous`,
       span,
     });
   }

@@ -91,6 +91,8 @@ export interface Rule {
   readonly targets: readonly Series[];
   /** Absent where the value is exact. */
   readonly distribution?: string;
+  /** Where they do not follow from that name alone, as for a law that modifies another. */
+  readonly facts?: LawFacts;
   readonly law: Formula<Law>;
   /** The distribution's arguments, in its own order. */
   readonly args?: Formula<Value[]>;
@@ -205,6 +207,6 @@ export function atLag({ name }: Series, lag: number): string {
 }
 
 /** Of the law of an equation, a start or a prior. An exact value has none. */
-export function factsOf({ distribution }: { readonly distribution?: string }): LawFacts {
-  return DISTRIBUTIONS.get(distribution ?? "") ?? {};
+export function factsOf({ distribution, facts }: Pick<Rule, "distribution" | "facts">): LawFacts {
+  return facts ?? DISTRIBUTIONS.get(distribution ?? "") ?? {};
 }

@@ -44,6 +44,7 @@ const TURNS = 3;
 /** The log density of the targets' flat `values`. Angles that are drawn together are each wrapped given the others. */
 export function wrappedLogDensity(law: Law, targets: readonly Series[], values: Value, seen?: Value): Value {
   const at = (point: Value) => law.logDensity(ad.reshape(point, law.shape), seen && ad.reshape(seen, law.shape));
+  if (law.element?.circular) return at(values);
   const nearest = nearestTurn(law, targets, values);
   const plain = at(nearest);
   const isAlone = values.shape[0] === 1;

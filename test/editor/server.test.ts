@@ -212,6 +212,8 @@ describe("hover", () => {
 describe("completion", () => {
   test.each([
     ["y[t] ~ ‸", ["normal", "poisson"], ["diffuse", "sd", "exp"]],
+    ["y[t] ~ censored(‸", ["normal", "truncated"], ["sd"]],
+    ["y[t] ~ censored(normal(‸", ["mean:", "sd"], ["poisson"]],
     ["x[0] ~ sta‸", ["stationary", "normal"], ["state"]],
     ["param a: ‸", ["cov", "network", "vector"], ["int", "sd"]],
     ["state a, b:‸", ["int", "matrix"], ["cov"]],

@@ -1,6 +1,7 @@
 // What is at a place in a file, and what could be written there. The file need not parse.
 import type { IToken } from "chevrotain";
 import type { Span } from "../../diagnostics/index.js";
+import { MODIFIERS } from "../../distributions/index.js";
 import type { Resolver } from "../modules.js";
 import { NumberToken, Source } from "../tokens.js";
 import { declaredWord, headingWord, Imports, localsAt, wordsIn } from "./names.js";
@@ -70,6 +71,8 @@ class Reading {
         const callee = this.callee(role.callee);
         const labels = (callee?.labels ?? []).slice(role.unnamed).filter(({ name }) => !role.labels.includes(name));
         const needsLabel = role.labels.length > 0 || callee?.kind === "method" || callee?.kind === "optimiser";
+        if (role.unnamed === 0 && !needsLabel && callee?.kind === "distribution" && MODIFIERS.has(callee.name))
+          return language.distributionWords(false);
         return needsLabel ? labels : [...labels, ...this.values(at)];
       }
       case "labelled": {
@@ -98,7 +101,7 @@ class Reading {
     const { tokens } = this.entry;
     const { kind } = roleAt(tokens, at);
     if (kind !== "argument" && kind !== "labelled") return this.wordAt(at);
-    return this.values(at).find(({ name }) => name === tokens[at].image);
+    return [...this.values(at), ...language.distributionWords(false)].find(({ name }) => name === tokens[at].image);
   }
 
   private declared(at: number): Word[] {

@@ -1,6 +1,6 @@
 // Running the checker for an editor: on a component that no model uses, and for the shapes of names.
 import { brief, type Diagnostic, InputError, type Span } from "../../diagnostics/index.js";
-import { describeShape } from "../../distributions/index.js";
+import { describeShape, DISTRIBUTION_NAMES } from "../../distributions/index.js";
 import { FUNCTION_NAMES } from "../calls.js";
 import { Checker } from "../checker.js";
 import { evaluateDefinition, unknownName } from "../evaluate.js";
@@ -112,7 +112,7 @@ function undeclaredIn(statement: Statement, scope: Scope): Diagnostic[] {
     return [...faultsOf(() => unknownName(name, frame, kind === "call")), ...faults];
   }
   const parameters = statement.kind === "fn" ? statement.parameters.map(({ text }) => text) : [];
-  const known = [...scope.names(), ...parameters, ...FUNCTION_NAMES, "pi", "time", "elapsed"];
+  const known = [...scope.names(), ...parameters, ...FUNCTION_NAMES, ...DISTRIBUTION_NAMES, "pi", "time", "elapsed"];
   return expressionsIn(statement).flatMap((expression) => search(expression, known));
 }
 

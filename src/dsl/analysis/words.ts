@@ -1,6 +1,6 @@
 // A word that can be written in a model, and the words that the language itself has.
 import type { Span } from "../../diagnostics/index.js";
-import { DISTRIBUTIONS } from "../../distributions/index.js";
+import { DISTRIBUTIONS, MODIFIERS } from "../../distributions/index.js";
 import { FUNCTION_TYPES } from "../../model/index.js";
 import { FUNCTIONS } from "../calls.js";
 import { TIME_UNITS } from "../settings.js";
@@ -93,7 +93,9 @@ const STARTS = [
 ];
 
 export function distributionWords(isStart: boolean): Word[] {
-  const laws = [...DISTRIBUTIONS].map(([name, one]) => taking("distribution", name, one.summary, one.parameters));
+  const laws = [...DISTRIBUTIONS, ...MODIFIERS].map(([name, one]) =>
+    taking("distribution", name, one.summary, one.parameters),
+  );
   return isStart ? [...STARTS, ...laws] : laws;
 }
 

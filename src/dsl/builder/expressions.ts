@@ -13,7 +13,7 @@ export type Operand = Expr | number | readonly Operand[];
 export type Labelled = Readonly<Record<string, Operand | string | boolean | Call | undefined>>;
 
 /** Arguments in order, and then any by name. */
-export type Arguments = readonly Operand[] | readonly [...Operand[], Labelled];
+export type Arguments = readonly (Operand | Call)[] | readonly [...(Operand | Call)[], Labelled];
 
 function refuse(message: string): never {
   throw new InputError({ code: "builder", message });
@@ -44,6 +44,7 @@ export function treeOf(operand: Operand): Expression {
 
 export function argumentsOf(args: Arguments): Argument[] {
   return args.flatMap((argument): Argument[] => {
+    if (argument instanceof Call) return [{ value: settingOf(argument) }];
     const isLabelled = typeof argument === "object" && !(argument instanceof Expr) && !Array.isArray(argument);
     if (!isLabelled) return [{ value: treeOf(argument as Operand) }];
     return Object.entries(argument as Labelled).flatMap(([label, value]) =>

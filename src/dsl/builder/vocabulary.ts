@@ -1,5 +1,5 @@
 // The language's own names, made from the tables that the checker uses.
-import { type DistributionName, DISTRIBUTIONS } from "../../distributions/index.js";
+import { DISTRIBUTION_NAMES, type DistributionName } from "../../distributions/index.js";
 import type { BuiltinName } from "../builtins.js";
 import { FUNCTION_NAMES } from "../calls.js";
 import { PARAMETER_TYPES, type ParameterTypeName } from "../types.js";
@@ -22,7 +22,7 @@ export const math = {
 
 /** The distributions, and the two starts that are not one. */
 export const dist = {
-  ...makers<DistributionName, Call>(DISTRIBUTIONS.keys(), applied),
+  ...makers<DistributionName, Call>(DISTRIBUTION_NAMES, applied),
   diffuse: new Call("diffuse"),
   stationary: new Call("stationary"),
 };

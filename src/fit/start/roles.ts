@@ -109,6 +109,7 @@ function analyse(model: Model): Roles {
 }
 
 function centreAndSpread(law: Law): Value[] {
+  if (law.parent) return centreAndSpread(law.parent);
   if (law.gaussian) return [law.gaussian.mean, law.gaussian.covariance];
   if (law.skewed) return [law.skewed.written.centre, law.skewed.written.variance, law.skewed.written.slant];
   const { mean, variance } = law.moments();

@@ -65,7 +65,13 @@ export function spreadOf(values: readonly number[]): number {
 function withSpreads(inverse: InverseModel, spreads: readonly number[]): Rule {
   const args = (context: Context) => [ad.flatten(inverse.args?.(context)[0] as ad.Value), ad.constant(spreads)];
   const normal = DISTRIBUTIONS.get("normal") as Distribution;
-  return { ...inverse, distribution: "normal", args, law: (context) => normal.bind(args(context), [spreads.length]) };
+  return {
+    ...inverse,
+    distribution: "normal",
+    facts: normal,
+    args,
+    law: (context) => normal.bind(args(context), [spreads.length]),
+  };
 }
 
 /** Fits the parameters of a part that `values` lacks, and adds them to it. */

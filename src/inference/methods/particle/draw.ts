@@ -29,9 +29,10 @@ export function drawParticle(chain: Chain, noise: ad.Value, form: GradientForm):
   return { state, score };
 }
 
-/** A count has no path to differentiate. The score misses the movement of an upper end, as that of `uniform`. */
+/** A count or an atom has no path to differentiate. The score misses the movement of an end, as that of `uniform`. */
 function isScored({ rule, law }: Link, form: GradientForm): boolean {
-  return factsOf(rule ?? {}).discrete || (form === "score" && !law.support?.upper);
+  const { discrete, atoms, edges } = factsOf(rule ?? {});
+  return discrete || atoms || (form === "score" && !edges && !law.support?.upper);
 }
 
 /** A pivot below this share of its variance is what rounding left of a singular covariance. */

@@ -46,6 +46,7 @@ export function refuseModel(model: Model): Refusal | undefined {
     refuse(
       "continuous states",
       lawThat(drawn, ({ discrete }) => discrete, "gives whole numbers") ??
+        lawThat(drawn, ({ atoms }) => atoms, "gives some values a probability of their own") ??
         lawThat(drawn, ({ symmetric }) => symmetric, "gives only symmetric matrices"),
     ) ??
     refuse("smooth densities", roughLaw(equations) ?? lawThat(drawn, ({ corner }) => corner, "has a corner")) ??
