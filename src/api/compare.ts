@@ -126,9 +126,11 @@ function diffuseStates({ model }: SeriesProblem): string {
 }
 
 function measureOf({ model, data }: SeriesProblem): string {
-  const counts = model.observations.filter((rule) => factsOf(rule).discrete || factsOf(rule).atoms);
-  const columns = counts.flatMap(({ targets }) =>
-    targets.flatMap((series) => (data.series.get(series) as Column).columns),
-  );
-  return columns.length > 0 ? `has counts or limits in ${listed(columns.sort())}` : "has no counts";
+  const each = model.observations.flatMap((rule) => {
+    const { discrete, atoms } = factsOf(rule);
+    const columns = rule.targets.flatMap((series) => (data.series.get(series) as Column).columns);
+    const kinds = [...(discrete ? ["counts"] : []), ...(atoms ? [`probability at ${atoms}`] : [])];
+    return columns.flatMap((column) => kinds.map((kind) => `${kind} in ${column}`));
+  });
+  return `has ${each.length > 0 ? listed(each.sort()) : "only densities"}`;
 }

@@ -63,8 +63,8 @@ export interface Law {
 export interface LawFacts {
   /** Its values are whole numbers. */
   readonly discrete?: boolean;
-  /** Some single values have a probability of their own, whatever the others have. */
-  readonly atoms?: boolean;
+  /** Set where some single values have a probability of their own: those values, as they are written. */
+  readonly atoms?: string;
   /** Its density repeats with each turn of an angle. */
   readonly circular?: boolean;
   /** Its density jumps at ends that its arguments move. */
@@ -94,6 +94,6 @@ export interface Distribution extends LawFacts {
 export interface Modifier extends Pick<Distribution, "summary" | "parameters"> {
   /** Whether its other arguments are limits, of which some may be left out. */
   readonly limits?: boolean;
-  /** The result takes the arguments of `inner`, and then those that are `given`. */
-  around(inner: Distribution, given: readonly string[]): Distribution;
+  /** The result takes the arguments of `inner`, and then those that are `given`, whose text is `written`. */
+  around(inner: Distribution, given: readonly string[], written: string): Distribution;
 }

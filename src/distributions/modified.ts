@@ -13,7 +13,7 @@ import type { Ends } from "./truncation.js";
 
 interface Modification extends Pick<Modifier, "summary" | "parameters" | "limits"> {
   readonly name: string;
-  facts(inner: LawFacts): LawFacts;
+  facts(inner: LawFacts, written: string): LawFacts;
   /** `args` are by name, and lack those that were left out. */
   modify(inner: Element, args: Partial<Record<string, Value>>): Element;
 }
@@ -21,10 +21,10 @@ interface Modification extends Pick<Modifier, "summary" | "parameters" | "limits
 function modifier({ name, facts, modify, ...described }: Modification): Modifier {
   return {
     ...described,
-    around: (inner, given): Distribution => ({
+    around: (inner, given, written): Distribution => ({
       summary: described.summary,
       parameters: [...inner.parameters, ...given],
-      ...facts(inner),
+      ...facts(inner, written),
       bind(args, shape) {
         const [first, own] = ad.partition(args, inner.parameters.length);
         const parent = inner.bind(first, shape);
@@ -101,7 +101,7 @@ export const censored = modifier({
     "`dist`, where a value at or beyond `lower` or `upper` says only that it reached that limit. Either may be left out.",
   parameters: ["dist", "lower", "upper"],
   limits: true,
-  facts: (inner) => ({ ...inherited(inner), atoms: true }),
+  facts: (inner, written) => ({ ...inherited(inner), atoms: written }),
   modify(element, args) {
     const [inner, given] = withLimits("censored", element, args);
     const ends = inner.discrete ? mapEnds(given, ad.floor, ad.ceil) : given;
@@ -152,11 +152,12 @@ export const zeroInflated = modifier({
   name: "zero_inflated",
   summary: "Exactly 0 with probability `p`, and otherwise `dist`. A count may then be 0 too.",
   parameters: ["dist", "p"],
-  facts: (inner) => ({ ...inherited(inner), atoms: true }),
+  facts: (inner) => ({ ...inherited(inner), atoms: inner.discrete ? undefined : "0" }),
   modify(inner, args) {
     const { safe: p, guard } = inRange(args.p as Value, PROBABILITY, "the probability of 'zero_inflated'");
     const one = ad.lift(1);
     return {
+      discrete: inner.discrete,
       guard: add(inner.guard, guard),
       noises: (inner.noises ?? 1) + 1,
       logDensity(x) {

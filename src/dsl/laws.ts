@@ -7,6 +7,7 @@ import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluate, located } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { Misfit } from "./operators.js";
+import { printExpression } from "./print-expression.js";
 import { fail } from "./scope.js";
 import type { Application, Expression } from "./syntax.js";
 
@@ -41,11 +42,13 @@ export function lawWritten(application: Application): Written {
     return fail({ code: "arguments", message, span: first?.span });
   }
   const inner = lawWritten(first);
+  const given = names.filter((_, i) => rest[i]);
   const own = rest.filter((argument) => argument !== undefined);
   return {
     distribution: modifier.around(
       inner.distribution,
-      names.filter((_, i) => rest[i]),
+      given,
+      own.map((argument, i) => `${given[i]}: ${printExpression(argument)}`).join(", "),
     ),
     args: () => [...inner.args(), ...own],
     limits: [...inner.limits, ...(modifier.limits ? own : [])],

@@ -139,6 +139,16 @@ describe("comparing models", () => {
     expect([comparable, warnings.join("\n")]).toEqual([false, expect.stringMatching(warning)]);
   });
 
+  test("censored values are probabilities, and other values are densities", () => {
+    const [plain, cut, wide] = [
+      "normal(900, 150)",
+      "censored(normal(900, 150), 700)",
+      "censored(normal(900, 200), lower: 700)",
+    ].map((law) => modelOf(`observe flow\nflow[t] ~ ${law}`));
+    const few = { flow: flow.slice(0, 12) };
+    expect([compare([plain, cut], few).comparable, compare([cut, wide], few).comparable]).toEqual([false, true]);
+  });
+
   test("a stationary part or a mean leaves the likelihoods comparable", () => {
     const wider = modelOf(`use ar = arima(p: 1)\n${walk(40).replace("level[t], sd", "level[t] + ar[t] + 3, sd")}`);
     expect(compare([loose, wider], { flow }).comparable).toBe(true);

@@ -32,7 +32,7 @@ export function drawParticle(chain: Chain, noise: ad.Value, form: GradientForm):
 /** A count or an atom has no path to differentiate. The score misses the movement of an end, as that of `uniform`. */
 function isScored({ rule, law }: Link, form: GradientForm): boolean {
   const { discrete, atoms, edges } = factsOf(rule ?? {});
-  return discrete || atoms || (form === "score" && !edges && !law.support?.upper);
+  return discrete || atoms !== undefined || (form === "score" && !edges && !law.support?.upper);
 }
 
 /** A pivot below this share of its variance is what rounding left of a singular covariance. */
