@@ -47,6 +47,7 @@ const CASES = [
   ["cholesky(A * A')", [[5 ** 0.5, 0], [11 / 5 ** 0.5, 2 / 5 ** 0.5]]], ["logdet(A * A')", Math.log(4)],
   ["expm([[0, a], [-a, 0]])", [[Math.cos(a), Math.sin(a)], [-Math.sin(a), Math.cos(a)]]],
   ["euler(decay, b, a, steps: 3)", b * 0.9 ** 3],
+  ["ode(decay, b, a, 1e-12)", b * Math.exp(-a)],
   ["rk4(decay, b, a, 1)", b * (1 - a + a ** 2 / 2 - a ** 3 / 6 + a ** 4 / 24)],
   ["twice(decay, a)", a], ["twice(exp, a)", e ** (e ** a)], ["gap(low: a, high: b)", -2.8], ["factorial(5)", 120],
 ];

@@ -25,6 +25,7 @@ function refusal(model: Model): Refusal | undefined {
 
 const build = (setup: Setup) =>
   regressionFilter(setup, {
+    readsGraph: true,
     regress: ({ apply }, mean, covariance) => projectedRegression(apply, mean, covariance),
     staysPositive: true,
   });

@@ -21,6 +21,8 @@ export interface Transform {
   regress(mapping: Mapping, mean: Value, covariance: Value): Regression;
   /** Whether the scatter is positive semi-definite for any function. */
   readonly staysPositive: boolean;
+  /** Whether it finds terms in the function's graph, where a branch on the gaps would hide them. */
+  readonly readsGraph?: boolean;
 }
 
 export function unscentedFilter(setup: Setup<unknown>, weights: Weights): KalmanFilter {
@@ -103,7 +105,10 @@ class Regressions {
 
   observation(row: Row, belief: Moments, bend: Obstacle): ReturnType<Linearisation["observation"]> {
     const observation = gaussianObservation(this.system, row);
-    const observe = (system: System, x: Value) => gaussianObservation(system, row).seenMean(x);
+    const observe = (system: System, x: Value) => {
+      const { mean, seenMean } = gaussianObservation(system, row);
+      return this.transform.readsGraph ? mean(x) : seenMean(x);
+    };
     const { mean, slopes, scatter } = this.regress(observe, observation.angles, belief);
     const total = maskCovariance(add(scatter, asMatrix(observation.covariance(belief.mean))), observation.seen);
     const noise = this.positive(total, explainedBy(slopes, belief), bend);
