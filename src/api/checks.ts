@@ -44,7 +44,11 @@ function fittedDynamics({ model }: SeriesProblem, held: readonly string[]): numb
 }
 
 /** By element, named as in `y[2]`. `held` names the parameters that were fixed or ended on a bound. */
-export function residualTestsOf(problem: SeriesProblem, residuals: readonly Trace[], held: readonly string[]): Record<string, ResidualTests> {
+export function residualTestsOf(
+  problem: SeriesProblem,
+  residuals: readonly Trace[],
+  held: readonly string[],
+): Record<string, ResidualTests> {
   const dynamics = { season: seasonOf(problem), fitted: fittedDynamics(problem, held) };
   const tests = new Map<string, ResidualTests>();
   for (const trace of residuals) {

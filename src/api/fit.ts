@@ -118,7 +118,8 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     series && !learned.assessment ? reviewFit(series, learned.values, options.residualTests !== false) : undefined;
   const assessment = learned.assessment ?? assess(task, learned, review);
   const { loglik, degrees, atBound, unidentified } = assessment;
-  const residualTests = series && review?.residuals && residualTestsOf(series, review.residuals, [...fixed.keys(), ...atBound]);
+  const residualTests =
+    series && review?.residuals && residualTestsOf(series, review.residuals, [...fixed.keys(), ...atBound]);
   const nobs = problem.data.observations;
   const stderr = checked.parameters.map(
     ({ name, shape }, i) => [name, withNulls(assessment.stderr[i], shape)] as const,

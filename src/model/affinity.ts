@@ -1,5 +1,15 @@
 // How each value of a probed formula depends on some of the series: not at all, affinely, or otherwise.
-import { assign, condOp, isCall, type Node, type Region, scanOp, stopGradient, whileOp, type Value } from "../autodiff/index.js";
+import {
+  assign,
+  condOp,
+  isCall,
+  type Node,
+  type Region,
+  scanOp,
+  stopGradient,
+  whileOp,
+  type Value,
+} from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
 import type { Series } from "./model.js";
 import type { Probe } from "./probe.js";

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Law } from "../distributions/index.js";
 import { dependenceOf } from "./affinity.js";
 import type { Formula, Model, Reading, Rule } from "./model.js";
-import { parameterShapes, probe, shapeOfReading } from "./probe.js";
+import { probeIn, shapeOfReading } from "./probe.js";
 import { diffuseCarriers } from "./structure.js";
 
 function momentsOf(law: Law) {
@@ -13,9 +13,8 @@ function momentsOf(law: Law) {
 
 /** The parameters that bear on the series' covariances, as a slope or a noise does and a mean or a regressor's does not. */
 export function dynamicParameters(model: Model): Set<string> {
-  const options = { parameterShape: parameterShapes(model.parameters), logged: model.logged };
   const names = model.equations.flatMap(({ law }) => {
-    const probed = probe(law, options, momentsOf);
+    const probed = probeIn(model, law, momentsOf);
     return [...probed.parameterLeaves].flatMap(([name, leaf]) => {
       const alone = { ...probed, parameterLeaves: new Map([[name, leaf]]) };
       const [centre, spread] = dependenceOf(alone, ({ role }) => role !== "input");
@@ -50,10 +49,9 @@ export function diffuseEffect(model: Model): string | undefined {
       });
       return ad.constant(model.logged.has(series) ? held.map(Math.exp) : held, shape);
     };
-    const parameterShape = parameterShapes(model.parameters);
-    const knownParameter = (name: string) => ad.filled(parameterShape(name), 0.5);
-    const centre: Formula = (context) => momentsOf(law(context))[0];
-    return probe(centre, { parameterShape, known, knownParameter, knownRow: 17 }).result.data;
+    const parameter = (name: string) => ad.filled(model.parameters.find((one) => one.name === name)?.shape ?? [], 0.5);
+    const centre: Formula = (context) => momentsOf(law({ ...context, parameter }))[0];
+    return probeIn({ ...model, known, knownRow: 17 }, centre).result.data;
   }
   const effects = [...carriers].map((rule) => {
     const [before, after] = [centreOf(rule, false), centreOf(rule, true)];
