@@ -20,12 +20,12 @@ const LONGEST_SEASON = 400;
 
 /** From the usual step of the times, or else from the furthest that the model looks back. */
 function seasonOf({ model, data: { time } }: SeriesProblem): number {
-  const isDated = time.scale.kind === "dates";
-  const times = time.column === undefined || time.scale.kind === "text" ? [] : timeValues(time, "day").slice(0, 100);
+  const { form } = time.times;
+  const times = time.column === undefined || form === "text" ? [] : timeValues(time, "day").slice(0, 100);
   const steps = Array.from(times.slice(1), (now, row) => now - times[row]).sort((a, b) => a - b);
   const step = steps[steps.length >> 1] ?? 1;
   // Hours make up a day, and the decimals of a number make up a year.
-  const named = isDated ? SEASONS.find(([days]) => Math.abs(step / days - 1) < 0.1)?.[1] : undefined;
+  const named = form !== "number" ? SEASONS.find(([days]) => Math.abs(step / days - 1) < 0.1)?.[1] : undefined;
   const lags = model.equations.flatMap(({ needs }) => needs.reads.map(({ oldest }) => oldest + 1));
   const seasons = [named ?? Math.round(1 / step), ...lags].filter((rows) => rows <= LONGEST_SEASON);
   return Math.max(1, ...seasons);
