@@ -89,6 +89,7 @@ export function settle<Table extends Options>(
   const options = {
     ...(saved && table.method && methodOf(saved, checked)),
     ...(fit && { calendar: fit.calendar, ...(fit.fill === false && { fill: false }) }),
+    ...(saved?.rowCount && (sample ?? fitName !== "start") && { rowCount: saved.rowCount }),
     ...checked,
     ...(fit && { [fitName as string]: fit.params }),
   };

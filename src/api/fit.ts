@@ -23,7 +23,7 @@ import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
-import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { type Counted, countOf, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import { withNulls } from "./series.js";
 
 export interface FitProgress {
@@ -48,7 +48,7 @@ const OPTIONS = {
 export type FitOptions = OptionsOf<typeof OPTIONS>;
 
 /** Plain JSON. Written to a file, it is a saved fit. */
-export interface FitResult extends Result, Partial<Discovery> {
+export interface FitResult extends Result, Counted, Partial<Discovery> {
   readonly format: 1;
   /** The model's name. */
   readonly model: string;
@@ -143,6 +143,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     atBound,
     unidentified,
     ...(time?.column !== undefined && time.calendar && { calendar: time.calendar }),
+    ...countOf(problem),
     ...(options.fill === false && { fill: false as const }),
     ...(residualTests && { residualTests }),
     ...constantStatesOf(review?.constants),

@@ -1,5 +1,5 @@
 // From a call's model, data and options to the problem that inference works on.
-import { type DataInput, toTable } from "../data/index.js";
+import { type DataInput, type RowCount, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
@@ -12,6 +12,7 @@ import {
   onlySeriesOf,
   Problem,
   readRecords,
+  rowCountOf,
   SeriesProblem,
   toDataset,
 } from "../inference/index.js";
@@ -71,6 +72,17 @@ export function seriesOf(problem: Problem): SeriesProblem {
 export function refuseNoRows({ data }: Problem): void {
   if (data.rows > 0) return;
   throw new InputError({ code: "no-rows", message: "the data has no rows" });
+}
+
+/** What saved parameters hold of the rows that they go with. */
+export interface Counted {
+  /** Present if the equations read `t`, so that it can carry on in a later file. */
+  readonly rowCount?: RowCount;
+}
+
+export function countOf({ sets }: Problem): Counted {
+  const rowCount = rowCountOf(sets.map(({ data }) => data));
+  return rowCount ? { rowCount } : {};
 }
 
 /** The fields that every result has. */

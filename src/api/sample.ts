@@ -27,7 +27,7 @@ import { METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
 import { type Params, readParams } from "./params.js";
 import { drawPaths, refusePaths, type StatePaths } from "./paths.js";
 import type { Pooled } from "./pooled.js";
-import { problemOf, type Result, resultOf } from "./problem.js";
+import { type Counted, countOf, problemOf, type Result, resultOf } from "./problem.js";
 import { withNulls } from "./series.js";
 
 export interface SampleProgress {
@@ -60,7 +60,7 @@ export type SampleOptions = OptionsOf<typeof OPTIONS>;
 export type ParameterSummary = Record<keyof Measures, NestedOf<number | null>>;
 
 /** Plain JSON. Written to a file, it is a saved sample. */
-export interface SampleResult extends Result {
+export interface SampleResult extends Result, Counted {
   readonly format: 1;
   /** The model's name. */
   readonly model: string;
@@ -163,6 +163,7 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     constants: Object.fromEntries(model.constants),
     settings: plainSettings(problem.choice.call.settings),
     samplerSettings: plainSettings(plan.choice.call.settings),
+    ...countOf(problem),
     fixed: Object.fromEntries(held),
     ...resultOf(problem, { warnings: [...plan.warnings, ...warnings], diagnostics, random: true }),
     draws: Object.fromEntries(draws) as SampleResult["draws"],

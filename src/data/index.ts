@@ -7,7 +7,14 @@ export { csvLines, formatCsv } from "./format.js";
 export { type DataInput, toTable } from "./forms.js";
 export { keyOf, pickRows, plainTable, type Split, splitBy } from "./groups.js";
 export { sentinelTest } from "./numbers/column.js";
-export { DATA_OPTIONS, type DataOptions, FILE_OPTIONS, type FileOptions, type Notation } from "./options.js";
+export {
+  DATA_OPTIONS,
+  type DataOptions,
+  FILE_OPTIONS,
+  type FileOptions,
+  type Notation,
+  type RowCount,
+} from "./options.js";
 export { type PlainTable, tableFromPlain } from "./plain.js";
 export { withSeriesAsColumns } from "./reshape.js";
 export { isSequence, type Sequence, sequence } from "./sequence.js";

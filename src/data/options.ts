@@ -1,5 +1,6 @@
 // The options that say how data is to be read.
 import { CELLS, COLUMN, CONDITIONS, FLAG, type Given, oneOf, type Option, option, text } from "../schema/index.js";
+import { isRecord } from "./cells.js";
 import { type Calendar, isCalendar } from "./time/calendar.js";
 
 export const NOTATIONS = [
@@ -21,6 +22,18 @@ export const NOTATIONS = [
 ] as const;
 
 const CALENDAR: Option<Calendar> = { accepts: isCalendar, expected: "a calendar as a fit or a stream saves it" };
+
+/** The time at which `t` is 1, and whether each row after it was one step of the calendar. */
+export interface RowCount {
+  readonly from: string | number;
+  readonly even: boolean;
+}
+
+const ROW_COUNT: Option<RowCount> = {
+  accepts: (value): value is RowCount =>
+    isRecord(value) && ["string", "number"].includes(typeof value.from) && typeof value.even === "boolean",
+  expected: "a count of the rows as a fit saves it",
+};
 
 export const DATA_OPTIONS = {
   /** The time column, or `"none"` for the order of the rows. By default one is looked for. */
@@ -45,6 +58,8 @@ export const DATA_OPTIONS = {
   missing: option(CELLS, "another spelling of a gap, such as -999; repeatable"),
   /** That of a fit, for rows too few to show their own. A whole fit in `params` brings it. */
   calendar: CALENDAR,
+  /** That of a fit whose model reads `t`, which then carries on in later rows. A whole fit or sample brings it. */
+  rowCount: ROW_COUNT,
 };
 
 export const FILE_OPTIONS = {

@@ -15,6 +15,8 @@ export interface SeriesRequest {
   readonly columns?: readonly string[];
   /** Whether an absent column is read as gaps. */
   readonly optional?: boolean;
+  /** Whether a cell such as `<0.5` is read as its number, and noted in `signs`. */
+  readonly censored?: boolean;
 }
 
 export interface Series {
@@ -22,6 +24,8 @@ export interface Series {
   values: Float64Array;
   /** A label for each element, for messages. */
   columns: string[];
+  /** By the place in `values`. */
+  signs?: Map<number, "<" | ">">;
 }
 
 export function readSeries(given: Table, request: SeriesRequest, options: DataOptions = {}): Series {
@@ -43,15 +47,25 @@ export function readSeries(given: Table, request: SeriesRequest, options: DataOp
   }
 
   const width = columns.length;
-  if (width === 1 && absent === undefined)
-    return { values: readNumbers(table, columns[0], table.column(columns[0]), options), columns };
+  const signs = request.censored ? new Map<number, "<" | ">">() : undefined;
+  function numbersIn(column: string, element: number): Float64Array {
+    const cells = table.column(column);
+    const unsigned = (row: number) => {
+      const cell = cells(row);
+      const [, sign, rest] = (typeof cell === "string" && /^\s*([<≤>≥])=?\s*(.*\d.*)$/.exec(cell)) || [];
+      if (sign) signs?.set(row * width + element, "<≤".includes(sign) ? "<" : ">");
+      return rest ?? cell;
+    };
+    return readNumbers(table, column, signs ? unsigned : cells, options);
+  }
+  if (width === 1 && absent === undefined) return { values: numbersIn(columns[0], 0), columns, signs };
   const values = new Float64Array(table.rows * width).fill(NaN);
   columns.forEach((column, element) => {
     if (!table.has(column)) return;
-    const read = readNumbers(table, column, table.column(column), options);
+    const read = numbersIn(column, element);
     for (let row = 0; row < table.rows; row++) values[row * width + element] = read[row];
   });
-  return { values, columns };
+  return { values, columns, signs };
 }
 
 /** One column for each element: those the model names, or else the spelling of which the table has the most. */

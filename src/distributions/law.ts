@@ -55,6 +55,8 @@ export interface Law {
   readonly skewed?: Skewed;
   /** Present where the elements are independent. */
   readonly element?: Element;
+  /** The limits at which values are censored. */
+  readonly censoring?: { readonly lower?: Value; readonly upper?: Value };
   /** The law that this one modifies, whose arguments say where a fit should start. */
   readonly parent?: Law;
 }

@@ -13,12 +13,13 @@ import type { Ends } from "./truncation.js";
 
 interface Modification extends Pick<Modifier, "summary" | "parameters" | "limits"> {
   readonly name: string;
+  readonly censors?: boolean;
   facts(inner: LawFacts, written: string): LawFacts;
   /** `args` are by name, and lack those that were left out. */
   modify(inner: Element, args: Partial<Record<string, Value>>): Element;
 }
 
-function modifier({ name, facts, modify, ...described }: Modification): Modifier {
+function modifier({ name, facts, modify, censors, ...described }: Modification): Modifier {
   return {
     ...described,
     around: (inner, given, written): Distribution => ({
@@ -34,7 +35,7 @@ function modifier({ name, facts, modify, ...described }: Modification): Modifier
         const fitted = (arg: Value, key: string) =>
           arg.shape.length === 0 ? arg : stretched(arg, shape, `'${key}' of '${name}'`);
         const named = Object.fromEntries(given.map((key, i) => [key, fitted(own[i], key)]));
-        return { ...lawOf(modify(parent.element, named), shape), parent };
+        return { ...lawOf(modify(parent.element, named), shape), parent, censoring: censors ? named : undefined };
       },
     }),
   };
@@ -97,6 +98,7 @@ export const truncated = modifier({
 
 export const censored = modifier({
   name: "censored",
+  censors: true,
   summary:
     "`dist`, where a value at or beyond `lower` or `upper` says only that it reached that limit. Either may be left out.",
   parameters: ["dist", "lower", "upper"],

@@ -30,3 +30,4 @@ export { observedSize } from "./queries/stream/steps.js";
 export * from "./engine/windows.js";
 export * from "./numerics/gaussian/roots.js";
 export { correction } from "./numerics/gaussian/condition.js";
+export { rowCountOf } from "./panel/row-count.js";

@@ -111,3 +111,20 @@ test.each([
 ])("%s is refused", (statement, message) => {
   expect(() => loglik(modelOf(`observe y\n${statement}`), { y: [1.5] })).toThrow(message);
 });
+
+describe("cells that are written as beyond a limit", () => {
+  const at = (limits, y) =>
+    loglik(modelOf(`input low\nobserve y\ny[t] ~ censored(lognormal(0, 1), ${limits})\ninfer direct`), {
+      y,
+      low: [0.5, 0.2, 0.2],
+    }).loglik;
+
+  test("are values at that limit", () => {
+    expect(at("low[t], 9", ["< 0.5", "<0.2", ">=9"])).toBe(at("low[t], 9", [0.5, 0.2, 9]));
+  });
+
+  test("are refused where the model has another limit, or none", () => {
+    expect(() => at("0.2", ["1.5", "<0.5", "<0.2"])).toThrow(/row 2.* is <0.5, but the model has the lower limit 0.2/);
+    expect(() => at("0.2", ["1.5", ">9", "1"])).toThrow(/is >9, but the model has no upper limit/);
+  });
+});

@@ -87,6 +87,8 @@ function adviceOn(text: string, row: number, mark: DecimalMark): string | undefi
   const asGap = `if it marks a gap, pass --missing=${shown(text)} (the option 'missing')`;
   if (/^[-–—]+$/.test(text)) return `a dash may mean zero or a gap: write 0 for zero; ${asGap}`;
   if (/^#[A-Z/0]+[!?]$/.test(text)) return `this is a spreadsheet's error: correct the formula; ${asGap}`;
+  if (/^[<≤>≥].*\d/.test(text))
+    return "for readings beyond a limit, write the law as in 'censored(normal(m, s), lower: 0.5)'";
   if (/^\(.*\d.*\)$/.test(text)) return "brackets may mean a negative number or a footnote: write a minus sign instead";
   if (/\d\s*%$/.test(text)) return "5% may stand for 5 or for 0.05: format the column as plain numbers";
   if (looksLikeNumber(text) && parseNumber(text, mark) === undefined) return `the decimal mark is set to '${mark}'`;

@@ -23,7 +23,7 @@ export class Problem {
   readonly parts: readonly Part[];
 
   constructor(
-    private readonly sets: readonly Labelled<Dataset>[],
+    readonly sets: readonly Labelled<Dataset>[],
     readonly choice: Choice,
     readonly seed = DEFAULT_SEED,
   ) {

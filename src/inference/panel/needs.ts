@@ -54,7 +54,7 @@ function isRecorded({ series }: Reading): boolean {
 }
 
 /** The cells that a reading covers at a row, or nothing if it reaches back before the first. */
-function cellsOf(records: Records, { series, oldest, newest }: Reading, row: number): Float64Array | undefined {
+export function cellsOf(records: Records, { series, oldest, newest }: Reading, row: number): Float64Array | undefined {
   const column = records.series.get(series);
   if (!column || row < oldest || row - newest >= records.rows) return undefined;
   const width = column.columns.length;

@@ -4,6 +4,8 @@ import { readSeries, refuseSharedColumns, sliceRows, type Table, type TimeAxis }
 import { timeAxisOf, timeValues, toTable, withSeriesAsColumns } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import type { Model, Series } from "../../model/index.js";
+import { refuseOtherLimits, ruleWithAtoms } from "./censored-cells.js";
+import { rowsBefore } from "./row-count.js";
 import { readsClock, recordedSeries, requestOf, timingOf, unitOf } from "./timing.js";
 
 export interface Column {
@@ -11,6 +13,8 @@ export interface Column {
   readonly values: Float64Array;
   /** A label for each element. */
   readonly columns: readonly string[];
+  /** The cells that were written as beyond a limit, by their place in `values`. */
+  readonly signs?: ReadonlyMap<number, "<" | ">">;
 }
 
 export interface Records {
@@ -50,7 +54,10 @@ export function readRecords(model: Model, given: Table, options: ReadOptions = {
   const time = isGuessed ? { ...found, warnings: [...found.warnings, NO_TIME_COLUMN] } : found;
   const series = new Map(recorded.map((one) => [one, readColumn(model, table, one, options)]));
   const place = (row: number, column?: string) => table.place(row, column);
-  return withClocks({ model, rows: table.rows, time, series, options, place });
+  const before = options.after ? 0 : rowsBefore(model, time, options.rowCount);
+  const records = withClocks({ model, rows: table.rows, before, time, series, options, place });
+  refuseOtherLimits(records);
+  return records;
 }
 
 /** The rows that are asked for, with a column for each series that the model reads. */
@@ -80,7 +87,11 @@ function refuseSerialDays(model: Model, time: TimeAxis, { dates }: DataOptions):
 export function readColumn(model: Model, table: LazyTable, series: Series, options: ReadOptions = {}): Column {
   const { name, kind } = series;
   const optional = series.role === "observed" && options.observedOptional;
-  const column = readSeries(table, { ...requestOf(series), optional }, options);
+  const column = readSeries(
+    table,
+    { ...requestOf(series), optional, censored: ruleWithAtoms(model, series) !== undefined },
+    options,
+  );
   const refuseAny = (isWrong: (value: number) => boolean, why: string, hint: string) => {
     const at = column.values.findIndex(isWrong);
     if (at < 0) return;

@@ -5,6 +5,7 @@ import { InferenceError, InputError } from "../../../diagnostics/index.js";
 import { refuseGapsAhead, refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { withFuture } from "../../panel/ahead.js";
 import type { Column, Records } from "../../panel/records.js";
+import { refuseLateStart } from "../../panel/row-count.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
 import { WeightedSample } from "../../marginals/sample.js";
@@ -54,7 +55,9 @@ export class RowFilter {
   }
 
   /** Takes the next of the rows that `records` holds. */
-  takeNext({ series, time }: Records): void {
+  takeNext(records: Records): void {
+    refuseLateStart(records);
+    const { series, time } = records;
     const { rows: row, format } = this.history;
     const cells = format.values.slots.flatMap((slot) => {
       const { values, columns } = series.get(slot.series) as Column;

@@ -6,6 +6,7 @@ import type { Series } from "../../../model/index.js";
 import { appended } from "../../panel/ahead.js";
 import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { type Column, laterOptions, readRecords, type Records } from "../../panel/records.js";
+import { refuseLateStart } from "../../panel/row-count.js";
 import { unitOf } from "../../panel/timing.js";
 import type { RowFilter } from "./index.js";
 import { NextTime } from "./next-time.js";
@@ -54,6 +55,7 @@ export class RowReader {
     const after = past && { ...past.time, calendar: history.calendar };
     const options = after ? laterOptions(this.options, after) : this.options;
     const records = readRecords(setup.model, table, { ...options, after, mayBeEmpty: true });
+    refuseLateStart(records);
     if (!records.time.isInserted || ![...Array(records.rows).keys()].some(records.time.isInserted)) return records;
     // Once an absent time has been passed it cannot be given, so none is until the rows after it are known to do without.
     const all = past ? appended(past, records) : records;
