@@ -106,12 +106,14 @@ describe("a saved fit", () => {
 });
 
 describe("where no start of the data's size will do", () => {
-  const epidemic = modelOf(`param beta, gamma > 0; state S, I, infected, recovered: int; observe y: int
+  const epidemicWith = (prior) =>
+    modelOf(`param beta, gamma > 0 ${prior}; state S, I, infected, recovered: int; observe y: int
     S[0] = 100000; I[0] = 20
     infected[t] ~ binomial(S[t-1], 1 - exp(-beta * I[t-1] / 100000))
     recovered[t] ~ binomial(I[t-1], 1 - exp(-gamma))
     S[t] = S[t-1] - infected[t]; I[t] = I[t-1] + infected[t] - recovered[t]
     y[t] ~ poisson(infected[t])`);
+  const epidemic = epidemicWith("");
   const options = { particles: 100, onProgress: () => false };
 
   test("an epidemic starts from rates near 1", () => {
@@ -122,7 +124,9 @@ describe("where no start of the data's size will do", () => {
 
   test("a chain starts there too", () => {
     const few = { particles: 100, chains: 1, warmup: 10, draws: 10 };
-    expect(sample(epidemic, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, few).summary.beta.mean).toBeLessThan(10);
+    // The likelihood levels off as gamma grows, so a posterior needs a prior.
+    const proper = epidemicWith("~ half_normal(1000)");
+    expect(sample(proper, { y: [7, 9, 12, 11, 17, 20, 26, 29, 37, 44] }, few).summary.beta.mean).toBeLessThan(10);
     expect(() => sample(epidemic, { y: [7, 9, -12] }, few)).toThrow("began at beta = ");
   });
 
