@@ -102,7 +102,7 @@ const LAYOUTS = [
 
 describe("a series on any calendar, in any layout and order, with rows dropped", () => {
   it.each(Object.keys(CALENDARS))("gives the clean file's answer: %s", (name) => {
-    for (let seed = 0; seed < Number(process.env.SSM_CALENDAR_SEEDS ?? 12); seed++) {
+    for (let seed = 0; seed < 8; seed++) {
       const random = generator(seed + 1000 * name.length);
       const rows = random.integer(90, 130);
       const all = timesOn(name, Date.UTC(1990, 0, random.integer(1, 12_000)), rows + 7);

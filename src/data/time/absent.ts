@@ -2,9 +2,9 @@
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { sequence } from "../sequence.js";
 import { type Label, type TimeAxis, warned } from "./axis.js";
-import { type Calendar, evenDistance, labeller, stepCounts, timeAfter, timeOfDay } from "./calendar.js";
+import { type Calendar, labeller, stepCounts, timeAfter, timeOfDay } from "./calendar.js";
 import { DAY } from "./moments.js";
-import { ROWS_REMEMBERED } from "./patterns.js";
+import { ROWS_REMEMBERED, tally } from "./patterns.js";
 
 const MOST_INSERTED = 10_000_000;
 const ON_CLOCKS = "if the clocks went back, write each time with its offset, as in 02:00+01:00; ";
@@ -57,7 +57,7 @@ export function fillAbsent(axis: TimeAxis, filling: Filling): Filled {
     return { axis: warned(axis, `${uneven}; to allow for the time between rows, ${onUneven}`) };
   }
 
-  if (evenDistance(calendar, times) === calendar.step) return { axis };
+  if (tally(calendar, times).singles === labels.length - 1) return { axis };
   const counts = stepCounts(calendar, times).fill(1, 0, first - 1);
   const stray = counts.findIndex(Number.isNaN);
   if (stray >= 0) {

@@ -81,32 +81,23 @@ export function stepsIn(distance: number, step: number): number {
   return count > 0 && Math.abs(distance / step - count) <= 0.1 * (count + 1) + 1e-9 ? count : Number.NaN;
 }
 
+/** Gives the distance from each row to the next, in the calendar's measure. Millions of them are never held at once. */
+export function distances(calendar: Calendar, { clocks, instants }: Times): (row: number) => number {
+  let [at, position] = [-1, 0];
+  return (row) => {
+    const before = at === row ? position : positionOf(calendar, clocks[row], instants[row]);
+    at = row + 1;
+    position = positionOf(calendar, clocks[at], instants[at]);
+    return position - before;
+  };
+}
+
 /** For each row but the last, the steps to the next. */
 export function stepCounts(calendar: Calendar, times: Times): Float64Array {
-  const counts = distances(calendar, times);
-  for (let i = 0; i < counts.length; i++) counts[i] = stepsIn(counts[i], calendar.step);
+  const distance = distances(calendar, times);
+  const counts = new Float64Array(Math.max(0, times.clocks.length - 1));
+  for (let row = 0; row < counts.length; row++) counts[row] = stepsIn(distance(row), calendar.step);
   return counts;
-}
-
-/** The distance between rows, if it is always the same. That is the usual case, and needs no copy of millions of times. */
-export function evenDistance(calendar: Calendar, { clocks, instants }: Times): number | undefined {
-  const at = (row: number) => positionOf(calendar, clocks[row], instants[row]);
-  const distance = at(1) - at(0);
-  for (let row = 2, before = at(1); row < clocks.length; row++) {
-    if (at(row) !== (before += distance)) return undefined;
-  }
-  return distance > 0 && distance < Infinity ? distance : undefined;
-}
-
-export function distances(calendar: Calendar, { clocks, instants }: Times): Float64Array {
-  const found = new Float64Array(Math.max(0, clocks.length - 1));
-  let before = found.length > 0 ? positionOf(calendar, clocks[0], instants[0]) : 0;
-  for (let row = 1; row < clocks.length; row++) {
-    const position = positionOf(calendar, clocks[row], instants[row]);
-    found[row - 1] = position - before;
-    before = position;
-  }
-  return found;
 }
 
 /** The clock reading and the instant that are so many steps after a time. */

@@ -85,22 +85,31 @@ export function twoDigits(value: number | string): string {
 
 /** Whole seconds, and the fraction that remains as it is written after them. */
 function inSeconds(milliseconds: number, places: number): [number, string] {
+  if (places === 0) return [Math.round(milliseconds / 1000), ""];
   const whole = Math.floor(milliseconds / 1000);
   const fraction = ((milliseconds - whole * 1000) / 1000).toFixed(Math.min(places, 9));
   return [whole + Number(fraction[0]), fraction.slice(1)];
 }
 
+/** Spelling a date is slow, and the next time is mostly on the same one. */
+let lastDay: { day: number; text?: string } = { day: Number.NaN };
+
 /** 2024-01-31T09:30:00, with so many decimal places. */
 export function clockText(clock: number, places = 0): string {
   const [seconds, fraction] = inSeconds(clock, places);
-  return (new Date(seconds * 1000).toJSON()?.slice(0, -5) ?? "") + fraction;
+  const day = Math.floor(seconds / 86_400);
+  if (day !== lastDay.day) lastDay = { day, text: new Date(day * DAY).toJSON()?.slice(0, -13) };
+  return lastDay.text === undefined ? "" : lastDay.text + hoursText(seconds - day * 86_400) + fraction;
+}
+
+function hoursText(seconds: number): string {
+  return `${twoDigits(Math.floor(seconds / 3600))}:${twoDigits(Math.floor(seconds / 60) % 60)}:${twoDigits(seconds % 60)}`;
 }
 
 /** 26:30:00 */
 export function durationText(milliseconds: number, places = 0): string {
   const [seconds, fraction] = inSeconds(Math.abs(milliseconds), places);
-  const parts = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
-  return (milliseconds < 0 ? "-" : "") + parts.map(twoDigits).join(":") + fraction;
+  return (milliseconds < 0 ? "-" : "") + hoursText(seconds) + fraction;
 }
 
 /** +01:00 */

@@ -1,6 +1,6 @@
 // Finds the calendar that some times follow.
 import { mapTimes, type Times } from "./axis.js";
-import { A_MONDAY, type Calendar, distances, evenDistance, markAt, PERIODS, stepsIn, timeOfDay } from "./calendar.js";
+import { A_MONDAY, type Calendar, distances, markAt, PERIODS, stepsIn, timeOfDay } from "./calendar.js";
 import { DAY, monthOf, MONTHS_IN, offsetInMonth, remainder, sharedMonthOffset, weekdayOf } from "./moments.js";
 
 /** How the steps between some times sit on a calendar. */
@@ -63,21 +63,16 @@ function ownCalendar(times: Times, insists: boolean): Calendar | undefined {
   const fit = fixed && tally(fixed, times);
   if (fit && fit.inexact + fit.absent === 0) return fixed;
   const monthly = fit?.inexact === 0 ? undefined : withinMonths(times, insists);
-  return monthly ?? withClosures(fixed, times);
+  return monthly ?? withClosures(fixed, fit, times);
 }
 
-export function tally(calendar: Calendar, times: Times): Tally {
-  const isEven = evenDistance(calendar, times) === calendar.step;
-  return isEven
-    ? { singles: times.clocks.length - 1, strays: 0, inexact: 0, absent: 0 }
-    : tallyOf(distances(calendar, times), calendar.step);
-}
-
-function tallyOf(steps: Float64Array, step: number, exactness = 1e-3): Tally {
+export function tally(calendar: Calendar, times: Times, exactness = 1e-3): Tally {
+  const distance = distances(calendar, times);
   const found = { singles: 0, strays: 0, inexact: 0, absent: 0 };
-  for (let i = 0; i < steps.length; i++) {
-    const count = stepsIn(steps[i], step);
-    if (!(Math.abs(steps[i] / step - count) <= exactness)) found.inexact++;
+  for (let row = 0; row < times.clocks.length - 1; row++) {
+    const steps = distance(row) / calendar.step;
+    const count = stepsIn(steps, 1);
+    if (!(Math.abs(steps - count) <= exactness)) found.inexact++;
     if (count === 1) found.singles++;
     else if (count > 1) found.absent += count - 1;
     else found.strays++;
@@ -92,27 +87,30 @@ const DIVISIONS = [1, 2, 3, 4];
 
 /** The usual step if all are multiples of it, or else the shortest, if enough rows take that. */
 function withStep(pattern: Omit<Calendar, "step">, times: Times, insists: boolean): Calendar | undefined {
-  const even = evenDistance({ ...pattern, step: 1 }, times);
-  if (even !== undefined) return { ...pattern, step: even };
-  const steps = distances({ ...pattern, step: 1 }, times);
-  const { length } = steps;
-  const least = steps.reduce((a, b) => Math.min(a, b));
-  if (!(least > 0 && least < Infinity)) return undefined;
+  const distance = distances({ ...pattern, step: 1 }, times);
+  const length = times.clocks.length - 1;
+  let [least, most] = [Infinity, 0];
+  for (let row = 0; row < length; row++) {
+    const step = distance(row);
+    least = Math.min(least, step);
+    most = Math.max(most, step);
+  }
+  if (!(least > 0 && most < Infinity)) return undefined;
+  if (least === most) return { ...pattern, step: least };
   // The golden ratio keeps the sample out of step with any cycle.
-  const sample =
-    length <= STEPS_SAMPLED
-      ? steps
-      : new Float64Array(STEPS_SAMPLED).map((_, i) => steps[Math.floor(((i * GOLDEN_RATIO) % 1) * length)]);
+  const sample = new Float64Array(Math.min(length, STEPS_SAMPLED)).map((_, i) =>
+    distance(length <= STEPS_SAMPLED ? i : Math.floor(((i * GOLDEN_RATIO) % 1) * length)),
+  );
   const median = sample.toSorted()[(sample.length - 1) >> 1];
-  const refined = (guess: number) => (pattern.measure === "number" ? meanNear(steps, guess) : guess);
+  const refined = (guess: number) => (pattern.measure === "number" ? meanNear(distance, length, guess) : guess);
   const isCommon = ({ singles }: Tally) => insists || singles >= length / 2 || singles >= Math.max(3, length / 10);
 
   const usual = refined(median);
-  const fit = tallyOf(steps, usual, 0.05);
+  const fit = tally({ ...pattern, step: usual }, times, 0.05);
   if (fit.strays === 0 && isCommon(fit)) return { ...pattern, step: usual };
   for (const division of insists ? DIVISIONS : [1]) {
     const step = refined(least) / division;
-    const finer = tallyOf(steps, step, 0.05);
+    const finer = tally({ ...pattern, step }, times, 0.05);
     if (finer.inexact === 0 && isCommon(finer) && (!pattern.marks || Number.isInteger(step)))
       return { ...pattern, step };
   }
@@ -120,11 +118,12 @@ function withStep(pattern: Omit<Calendar, "step">, times: Times, insists: boolea
 }
 
 /** The mean undoes the rounding of single steps, as in 1949.083 and 1949.167. */
-function meanNear(steps: Float64Array, guess: number): number {
+function meanNear(distance: (row: number) => number, length: number, guess: number): number {
   let [excess, count] = [0, 0];
-  for (let i = 0; i < steps.length; i++) {
-    if (Math.abs(steps[i] - guess) > guess / 10) continue;
-    excess += steps[i] - guess;
+  for (let row = 0; row < length; row++) {
+    const over = distance(row) - guess;
+    if (Math.abs(over) > guess / 10) continue;
+    excess += over;
     count++;
   }
   return guess + excess / count;
@@ -188,7 +187,7 @@ function marksIn(clocks: Float64Array, period: number): number[] | undefined {
 }
 
 /** Leaves out the hours, then the weekdays, then the hours of some weekdays, at which there is never a row. */
-function withClosures(fixed: Calendar | undefined, times: Times): Calendar | undefined {
+function withClosures(fixed: Calendar | undefined, fit: Tally | undefined, times: Times): Calendar | undefined {
   const { clocks } = times;
   const isDaily = fixed !== undefined && stepsIn(fixed.step, DAY) === 1;
   // A daily reading may be taken a little earlier or later.
@@ -207,19 +206,21 @@ function withClosures(fixed: Calendar | undefined, times: Times): Calendar | und
   const candidates: Calendar[] = [{ measure: "day", step: 1, marks: hours }, workingWeek, weekly(days)];
   if (exact) candidates.push({ measure: "week", step: 1, marks: exact });
 
-  const misfitOf = ({ absent, inexact }: Tally) => absent + inexact;
-  let [best, misfit] = [fixed, fixed ? misfitOf(tally(fixed, times)) : Infinity];
+  let [best, misfit] = [fixed, fit ? fit.absent + fit.inexact : Infinity];
   for (const calendar of candidates) {
-    if (misfit === 0) break;
-    const fit = tally(calendar, times);
-    if (fit.strays > 0 || fit.absent >= misfit || fit.singles < clocks.length / 3) continue;
+    // Each tally is a pass over every row, so none is made for marks that close nothing, or that close a day with rows.
+    const period = calendar.measure === "day" ? DAY : PERIODS.week;
+    const closesNothing = fit?.inexact === 0 && (calendar.marks?.length ?? 0) * (fixed?.step ?? 0) >= period;
+    if (misfit === 0 || closesNothing || (calendar === workingWeek && days.some((day) => day > 4))) continue;
+    const { strays, absent, singles } = tally(calendar, times);
+    if (strays > 0 || absent >= misfit || singles < clocks.length / 3) continue;
     // Weekends are so often left out that one is sign enough, where the hours of a day are not in doubt.
     const isWeekend =
       calendar === workingWeek && (isDaily || best?.measure === "day" || clocks.length > 2 * hours.length);
     // Rows that are absent at the same hour of two Mondays are a coincidence, and to close that hour would lose them.
-    const explained = misfit - fit.absent;
+    const explained = misfit - absent;
     if (!isWeekend && explained < (calendar.marks === exact ? 6 : 3)) continue;
-    if (isNoAccident(calendar, clocks.length, fit.absent, isWeekend)) [best, misfit] = [calendar, fit.absent];
+    if (isNoAccident(calendar, clocks.length, absent, isWeekend)) [best, misfit] = [calendar, absent];
   }
   return best;
 }
