@@ -23,17 +23,25 @@ let valuesMade = 0;
 export class Value {
   /** Equal for values known to be the same. */
   readonly id: string;
+  #data: Float64Array | undefined;
 
   constructor(
     readonly shape: Shape,
     /** Absent for constants, which belong everywhere. */
     readonly scope: Scope | undefined,
     readonly node?: Node,
-    readonly data?: Float64Array,
+    data?: Float64Array,
     /** For a constant whose elements are all equal, that number. */
     readonly fill?: number,
   ) {
     this.id = fill === undefined ? (valuesMade++).toString(36) : `${fill}@${shape.join("x")}`;
+    this.#data = data;
+  }
+
+  /** A constant's numbers. One that repeats is written out only on demand, as it may span a batch of particles. */
+  get data(): Float64Array | undefined {
+    if (this.fill !== undefined) this.#data ??= new Float64Array(sizeOf(this.shape)).fill(this.fill);
+    return this.#data;
   }
 
   /** JavaScript would take it for NaN or for text, and a derivative would be wrong without a word. */
@@ -149,13 +157,18 @@ export function constant(data: ArrayLike<number>, shape: Shape = [data.length]):
   if (data.length !== sizeOf(shape)) {
     throw new ShapeError(`${data.length} numbers do not fill the shape ${showShape(shape)}`);
   }
-  const copy = Float64Array.from(data);
-  const uniform = copy.every((element) => element === copy[0]);
-  return new Value(shape, undefined, undefined, copy, uniform ? copy[0] : undefined);
+  return asConstant({ shape, data: new Float64Array(data) });
+}
+
+/** Takes the numbers over, so nothing may write to them afterwards. */
+export function asConstant({ shape, data }: Tensor): Value {
+  let same = 0;
+  while (same < data.length && data[same] === data[0]) same++;
+  return new Value(shape, undefined, undefined, data, same === data.length ? data[0] : undefined);
 }
 
 export function filled(shape: Shape, fill: number): Value {
-  return new Value(shape, undefined, undefined, new Float64Array(sizeOf(shape)).fill(fill), fill);
+  return new Value(shape, undefined, undefined, undefined, fill);
 }
 
 export function lift(operand: Operand): Value {

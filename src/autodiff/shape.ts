@@ -73,5 +73,8 @@ export function positions(shape: Shape, strides: readonly number[], offset = 0):
 }
 
 export function range(count: number): number[] {
-  return Array.from({ length: count }, (_, i) => i);
+  // `Array.from` is several times slower, and tracing calls this at almost every node.
+  const numbers: number[] = [];
+  for (let i = 0; i < count; i++) numbers.push(i);
+  return numbers;
 }

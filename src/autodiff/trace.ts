@@ -1,7 +1,7 @@
 // Building graphs. A node is folded if its inputs are constant, shared if it exists already, and placed in the
 // outermost scope that has its inputs, which hoists loop-invariant work as it is written.
 import { InferenceError, type Span } from "../diagnostics/index.js";
-import { constant, emptyTensor, hasNaN, Value } from "./graph.js";
+import { asConstant, emptyTensor, filled, hasNaN, Value } from "./graph.js";
 import type { Node, Primitive, Region, Scope, Tensor } from "./graph.js";
 import { isSeries, type Shape, ShapeError, sizeOf } from "./shape.js";
 
@@ -62,13 +62,15 @@ function fold<Attrs>(
   attrs: Attrs,
   shapes: readonly Shape[],
 ): Value[] | undefined {
-  if (inputs.some((input) => !input.data)) return undefined;
+  if (inputs.some((input) => input.fill === undefined && !input.data)) return undefined;
   const tracing = open.length > 0;
   if (shapes.some(isSeries) || (tracing && primitive.control)) return undefined;
   if (tracing && sizeOf(shapes[0]) > LARGEST_EXPANDED_CONSTANT) {
     const stretches = primitive.name === "broadcast" && inputs[0].fill === undefined;
     if (stretches || primitive.name === "random") return undefined;
   }
+  const fill = commonResult(primitive, inputs);
+  if (!Number.isNaN(fill)) return [filled(shapes[0], fill)];
   const tensors = inputs.map(tensorOf);
   const outputs = shapes.map(emptyTensor);
   primitive.evaluate(tensors, outputs, attrs, 0);
@@ -77,7 +79,15 @@ function fold<Attrs>(
     if (tracing) return undefined;
     if (primitive.explain) throw new InferenceError(primitive.explain(tensors, attrs));
   }
-  return outputs.map(({ data, shape }) => constant(data, shape));
+  return outputs.map(asConstant);
+}
+
+/** The number in every element of the result, where that follows from each input repeating one. Otherwise NaN. */
+function commonResult<Attrs>(primitive: Primitive<Attrs>, inputs: readonly Value[]): number {
+  const fills = inputs.map(({ fill }) => fill ?? Number.NaN);
+  if (fills.some(Number.isNaN)) return Number.NaN;
+  if (primitive.scalar) return primitive.scalar(...fills);
+  return primitive.movesData && fills.every((fill) => fill === fills[0]) ? fills[0] : Number.NaN;
 }
 
 export function tensorOf(value: Value): Tensor {

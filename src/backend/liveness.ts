@@ -15,7 +15,7 @@ export function liveValues(program: Region): Set<Value> {
   const sources = new Map<Value, Value[]>();
 
   for (let value = pending.pop(); value; value = pending.pop()) {
-    if (live.has(value) || value.data) continue;
+    if (live.has(value) || !value.scope) continue;
     live.add(value);
     const { node } = value;
     if (!node) {

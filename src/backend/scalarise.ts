@@ -37,7 +37,7 @@ class Rewriter {
   }
 
   whole(old: Value): Value {
-    if (old.data) return old;
+    if (!old.scope) return old;
     return this.wholes.get(old) ?? pack(this.parts(old), old.shape);
   }
 

@@ -1,4 +1,5 @@
 // What kind of model the equations make, and which expression stands in the way of a simpler kind.
+import { memoized } from "../autodiff/index.js";
 import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { Law } from "../distributions/index.js";
 import { type Dependence, dependenceOf } from "./affinity.js";
@@ -85,11 +86,11 @@ function classify({ whole, angle, constraint }: Pick<Structure, "whole" | "angle
 }
 
 /** Whether future rows are linear in Gaussian or skew-normal noise, where lagged observations are as unknown as the states. */
-export function hasLinearFuture(model: Model): boolean {
+export const hasLinearFuture = memoized((model: Model): boolean => {
   const traits = firstOfEach(model.equations.map((rule) => traitsOf(model, rule, ({ role }) => role !== "input")));
   const { angle, constraint } = model.structure;
   return !(traits.nonSkewNormal ?? traits.nonlinear ?? traits.stateDependentNoise ?? angle ?? constraint);
-}
+});
 
 function firstOfEach(all: readonly Traits[]): Traits {
   return Object.assign(

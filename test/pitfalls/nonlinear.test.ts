@@ -1,23 +1,23 @@
 // Faults that nonlinear models invite, for every method that takes the model.
 import { describe, expect, test } from "vitest";
 import { check, compile, filter, InferenceError, likelihood, smooth } from "../../src/api/index.js";
-import { METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose } from "../support/numbers.js";
+import { plansFor } from "../support/problems.js";
 
 function methodsFor(model) {
   const { methods } = check(model);
   expect(methods).toEqual(expect.arrayContaining(["ekf", "ukf"]));
   // One without a likelihood or variances has nothing to compare here, and meets these faults in its own tests.
-  return methods.filter((method) => !METHODS.find(({ name }) => name === method).noVariances);
+  const plans = plansFor(model);
+  return methods.filter((method) => !plans[method].lacks?.likelihood);
 }
 
 /** A failed run is replayed on the interpreter, which is slow for a large sample or a long search. */
-function cheaply(method) {
+function cheaply(model, method) {
   // Affine maps are what docs/transport.md prescribes for a state with next to no noise.
   if (method === "transport") return { method: "transport(degree: 1)" };
-  const { stochastic } = METHODS.find(({ name }) => name === method);
-  return { method, particles: stochastic ? 20 : undefined };
+  return { method, particles: plansFor(model)[method].random ? 20 : undefined };
 }
 
 describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (anchor) => {
@@ -33,12 +33,12 @@ describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (a
     y[t] ~ normal(z[t], 1)
   }`);
   const y = [1, 2, 2, 2, 1, 0, 0, 0, 0];
+  // Given no values, `smooth` fits them first, which for transport means new maps at every point of the search.
+  const smoothed = (data, method) =>
+    smooth(model, data, { ...cheaply(model, method), params: method === "transport" ? { drop: 1 } : undefined });
 
   test.each(methodsFor(model))("is named by %s, with its row and its value", (method) => {
-    const runs = [
-      () => likelihood(model, { y }, cheaply(method)).valueAndGrad(),
-      () => smooth(model, { y }, cheaply(method)),
-    ];
+    const runs = [() => likelihood(model, { y }, cheaply(model, method)).valueAndGrad(), () => smoothed({ y }, method)];
     for (const run of runs) {
       const error = failureOf(run);
       expect(error).toBeInstanceOf(InferenceError);
@@ -52,8 +52,8 @@ describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (a
 
   test.each(methodsFor(model))("does not trouble %s if the data ends before that row", (method) => {
     const data = { y: y.slice(0, 6) };
-    const { value, grad } = likelihood(model, data, cheaply(method)).valueAndGrad();
-    expect([value, grad.drop, ...smooth(model, data, cheaply(method)).states.z.mean].every(Number.isFinite)).toBe(true);
+    const { value, grad } = likelihood(model, data, cheaply(model, method)).valueAndGrad();
+    expect([value, grad.drop, ...smoothed(data, method).states.z.mean].every(Number.isFinite)).toBe(true);
   });
 });
 

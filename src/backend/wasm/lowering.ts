@@ -58,9 +58,9 @@ export class Lowering {
   }
 
   array(value: Value): Lazy {
-    const { shape, data, fill } = value;
+    const { shape, fill } = value;
     if (fill !== undefined) return { kind: "repeated", shape, scalar: constantScalar(fill) };
-    if (data) return constantView(this.emitter.plan, data, shape);
+    if (value.data) return constantView(this.emitter.plan, value.data, shape);
     const lowered = this.lowered.get(value);
     if (!lowered || lowered.kind === "column") throw new Error("expected an array");
     if (lowered.kind !== "scalar") return lowered;

@@ -65,12 +65,22 @@ class Machine implements Executable {
   }
 
   run(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
-    const { inputs, phases, outputs } = this.phased;
+    const { inputs, outputs } = this.phased;
     const budget = this.runs++ === 0 ? Math.min(this.tapeBudget, FIRST_TAPE_BUDGET) : this.tapeBudget;
     if (rows !== this.rows || this.runs === 2) this.placeTables(rows, budget);
     inputs.forEach((port, i) => {
       if (port.isRead && !this.inWindow(port)) this.words.set(args[i], this.firstWord(port));
     });
+    if (this.windows.size > 0) return this.runThroughWindows(args);
+    this.runPhases();
+    return outputs.map((port) => this.read(port));
+  }
+
+  private runThroughWindows(args: readonly ArrayLike<number>[]): Float64Array[] {
+    const {
+      phased: { inputs, outputs },
+      rows,
+    } = this;
     const passed = outputs.map((port) => (this.inWindow(port) ? new Float64Array(rows * port.words) : undefined));
     this.entering = inputs.flatMap((port, i) =>
       port.isRead && this.inWindow(port) ? [{ ...port, series: args[i] }] : [],
@@ -78,14 +88,18 @@ class Machine implements Executable {
     this.leaving = outputs.flatMap((port, i) =>
       this.inWindow(port) && passed[i] ? [{ ...port, series: passed[i] }] : [],
     );
-    for (const phase of phases) {
+    this.runPhases();
+    [this.entering, this.leaving] = [[], []];
+    return outputs.map((port, i) => passed[i] ?? this.read(port));
+  }
+
+  private runPhases(): void {
+    for (const phase of this.phased.phases) {
       if (phase.kind === "straight") this.functions[phase.name]();
       else if (this.stretches.has(phase)) this.runWithCheckpoints(phase);
       else if (phase.source && this.stretches.has(phase.source)) this.runFromCheckpoints(phase, phase.source);
-      else this.runRows(phase, 0, rows);
+      else this.runRows(phase, 0, this.rows);
     }
-    [this.entering, this.leaving] = [[], []];
-    return outputs.map((port, i) => passed[i] ?? this.read(port));
   }
 
   bind(): Binding {

@@ -1,0 +1,18 @@
+// Operations on constants, which are carried out while tracing.
+import { expect, test } from "vitest";
+import * as ad from "../../src/autodiff/index.js";
+
+test("operations on repeated numbers give every element", () => {
+  const [twos, threes] = [ad.filled([2], 2), ad.filled([2], 3)];
+  expect(ad.toNested(ad.div(threes, twos))).toEqual([1.5, 1.5]);
+  expect(ad.toNested(ad.concat([twos, twos]))).toEqual([2, 2, 2, 2]);
+  expect(ad.toNested(ad.concat([twos, threes]))).toEqual([2, 2, 3, 3]);
+  expect(ad.toNested(ad.sum(threes))).toBe(6);
+  expect(ad.toNested(ad.log(ad.filled([2], -1)))).toEqual([Number.NaN, Number.NaN]);
+});
+
+test("a repeated number is not written out, however far it is stretched", () => {
+  const shape = [2 ** 20, 2 ** 20];
+  const { results } = ad.traceProgram([], () => [ad.transpose(ad.mul(ad.broadcast(2, shape), 3))]);
+  expect([results[0].shape, results[0].fill]).toEqual([shape, 6]);
+});
