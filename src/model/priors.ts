@@ -2,7 +2,7 @@
 import { add, attribute, lift, sub, type Value } from "../autodiff/index.js";
 import { type Distribution, DISTRIBUTIONS, type Law } from "../distributions/index.js";
 import { factsOf, type Model, type Parameter, type Prior } from "./model.js";
-import { completed, hasReducedRank, projectorOf, type Ranks } from "./reduced-rank.js";
+import { completedParameter, hasReducedRank, type Ranks } from "./reduced-rank.js";
 import { parameterContext, type Parameters } from "./system.js";
 
 /** The parameters whose prior density changes with those that are not held. */
@@ -25,10 +25,7 @@ export function priorArguments(model: Model, parameter: Parameter, values: Param
   const singular = toComplete(model, prior);
   if (singular.length === 0) return args;
   const whole = new Map(values);
-  for (const one of singular) {
-    const value = values.get(one.name) as Value;
-    whole.set(one.name, completed(value, projectorOf(one, value, ranks)));
-  }
+  for (const one of singular) whole.set(one.name, completedParameter(one, values.get(one.name) as Value, ranks));
   const { completes = 0 } = factsOf(prior);
   return args.with(completes, prior.args(parameterContext(whole))[completes]);
 }

@@ -5,8 +5,17 @@ import { matmul, mul, select, sub, type Value } from "../autodiff/index.js";
 import { logGamma } from "../distributions/index.js";
 import type { Parameter } from "./model.js";
 
-/** The present rank of some covariances, by name, where a sampler carries it. */
-export type Ranks = ReadonlyMap<string, Value>;
+/** What a sampler carries beside a covariance. */
+export interface Carried {
+  readonly rank: Value;
+  /** The deviation that is 1 to its prior, in each element. */
+  readonly units: Value;
+  /** Multiplies the scale of its prior. */
+  readonly level: Value;
+}
+
+/** By the covariance's name. */
+export type Ranks = ReadonlyMap<string, Carried>;
 
 export function hasReducedRank({ type: { rank }, shape }: Pick<Parameter, "type" | "shape">): boolean {
   return rank !== undefined && rank !== shape[0];
@@ -38,17 +47,38 @@ export function rangeProjector(matrix: Value, rank: Value | undefined): Value {
   return ad.scan(step, { rest: matrix, projector: ad.zeros([n, n]) }, ad.constant(ad.range(n))).carry.projector;
 }
 
-/** For a covariance parameter's value. The rank is the one carried, else the one declared, else the one it shows. */
-export function projectorOf(parameter: Parameter, value: Value, ranks?: Ranks): Value {
-  if (!hasReducedRank(parameter)) return ad.eye(parameter.shape[0]);
+/**
+ * A covariance parameter in its prior's units, with the projector onto its range there. Where no sampler carries them,
+ * the rank is the one declared or else the one it shows, and the unit is the mean of the eigenvalues that are not 0.
+ */
+function standardised(parameter: Parameter, value: Value, ranks?: Ranks) {
+  const carried = ranks?.get(parameter.name);
+  if (carried) {
+    const matrix = ad.div(value, ad.outer(carried.units, carried.units));
+    return { matrix, units: carried.units, projector: rangeProjector(matrix, carried.rank) };
+  }
   const declared = parameter.type.rank;
-  const rank = ranks?.get(parameter.name) ?? (typeof declared === "number" ? ad.lift(declared) : undefined);
-  return rangeProjector(value, rank);
+  const projector = rangeProjector(value, typeof declared === "number" ? ad.lift(declared) : undefined);
+  const [total, rank] = [value, projector].map((one) => ad.sum(ad.diagonalOf(one)));
+  const variance = select(ad.less(0, total), ad.div(total, ad.max(rank, 1)), 1);
+  return { matrix: ad.div(value, variance), units: ad.broadcast(ad.sqrt(variance), [value.shape[0]]), projector };
 }
 
-/** The covariance with a variance of 1 in every direction where it has none. */
-export function completed(matrix: Value, projector: Value): Value {
+/** Onto the range of a covariance parameter's value, along the directions in which `completedParameter` adds variance. */
+export function projectorOf(parameter: Parameter, value: Value, ranks?: Ranks): Value {
+  if (!hasReducedRank(parameter)) return ad.eye(parameter.shape[0]);
+  const { projector, units } = standardised(parameter, value, ranks);
+  return mul(projector, ad.outer(units, ad.div(1, units)));
+}
+
+function completed(matrix: Value, projector: Value): Value {
   return ad.symmetrize(ad.add(matrix, sub(ad.eye(matrix.shape[0]), projector)));
+}
+
+/** The covariance with a variance of one unit in every direction where it has none. */
+export function completedParameter(parameter: Parameter, value: Value, ranks?: Ranks): Value {
+  const { matrix, projector, units } = standardised(parameter, value, ranks);
+  return mul(completed(matrix, projector), ad.outer(units, units));
 }
 
 export interface ReducedPrior {

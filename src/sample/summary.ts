@@ -50,13 +50,16 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
       .filter((_, element) => !isMirrored(parameter, element)),
   );
   const ranks = new Map<string, Record<string, number>>();
+  const disputes: string[] = [];
   for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
     const columns = chains.map((chain) => chain.ranks[name]);
     const all = joined(columns);
     const shares = range(shape[0] + 1).map((rank) => [rank, all.filter((x) => x === rank).length / all.length]);
     ranks.set(name, Object.fromEntries(shares.filter(([rank, share]) => rank > 0 || share > 0)));
+    const dispute = rankDispute(name, columns);
+    if (dispute) disputes.push(dispute);
     // A rank that never changes may simply be certain.
-    if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
+    else if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
   }
   const stats = Object.keys(chains[0].stats).map(
     (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
@@ -66,11 +69,12 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
   return {
     parameters,
     ranks: Object.fromEntries(ranks),
-    converged: judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    converged: disputes.length === 0 && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
     diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
     warnings: [
       ...(findings?.warnings ?? []),
       ...(choice.entry.review?.(Object.fromEntries(stats), choice.settings) ?? []),
+      ...disputes,
       ...convergenceWarnings(judged, chains.length),
     ],
   };
@@ -83,6 +87,20 @@ function refuseImproper(names: readonly string[]): void {
     message: `there is no posterior: with a flat prior, the data does not rule out ever more extreme values of ${someOf(names.map((name) => ({ name })))}`,
     hint: "give each a prior with '~', or narrower bounds",
   });
+}
+
+/** The most by which two chains may differ on the probability of a rank. */
+const MOST_RANK_GAP = 0.5;
+
+/** R-hat says little of a number with so few values, and nothing where each chain stays at its own. */
+function rankDispute(name: string, chains: readonly Float64Array[]): string | undefined {
+  for (const rank of new Set(joined(chains))) {
+    const shares = chains.map((draws) => meanOf(draws.map((x) => Number(x === rank))));
+    const [least, most] = [Math.min(...shares), Math.max(...shares)];
+    if (most - least <= MOST_RANK_GAP) continue;
+    return `the chains disagree about the rank of '${name}' (they give rank ${rank} probabilities from ${least.toFixed(2)} to ${most.toFixed(2)}), so do not use these results: run a longer warm-up, or compare models of declared rank`;
+  }
+  return undefined;
 }
 
 function someOf(elements: readonly { name: string }[]): string {

@@ -6,10 +6,12 @@ import * as ad from "../../src/autodiff/index.js";
 import { program } from "../../src/backend/index.js";
 import { DISTRIBUTIONS } from "../../src/distributions/index.js";
 import { birthCorrection, drawReduced, matrixOf, proposeJump } from "../../src/sample/gibbs/ranks.js";
+import { summarise } from "../../src/sample/index.js";
+import { problemFor } from "../support/problems.js";
 import { Random } from "../../src/sample/random.js";
 import { rangeProjector, reducedPrior } from "../../src/model/index.js";
 import { loadModel } from "../support/references.js";
-import { endPoints, fixture, movesFor, PRIOR_ROOT, SCALE } from "./invariance.js";
+import { endPoints, endPointsInUnits, fixture, movesFor, PLAIN_SIZES, PRIOR_ROOT, SCALE } from "./invariance.js";
 
 const scale = ad.constant(SCALE.to1DArray(), [3, 3]);
 const priorProgram = program([[3, 3], []], (q, rank) => reducedPrior(q, rank, scale).logDensity);
@@ -29,7 +31,7 @@ describe("the default prior", () => {
     const f = Float64Array.of(0.6, 0.1, 0, 0, 0.5, -0.2, 0.1, 0, 0.4);
     const moves = movesFor(fixture(), [[null, null, null]], [before, f]);
     const density = (q, rank) =>
-      moves.at({ values: [q, f], ranks: [rank], position: moves.space.position([q, f]) }).logDensity;
+      moves.at({ values: [q, f], ranks: [rank], ...PLAIN_SIZES, position: moves.space.position([q, f]) }).logDensity;
     expect(density(after, 2) - density(before, 1) + birthCorrection(kept, 0.5)).toBeCloseTo(2.956695, 6);
     const death = proposeJump(after, 2, { uniform: () => 0.9 });
     expect(density(death.matrix, death.rank) - density(after, 2) + death.logCorrection).toBeCloseTo(-2.956695, 6);
@@ -89,6 +91,15 @@ test.each([
   expect(Math.abs(meanOf(ends.map(({ traceOfF }) => traceOfF)) - 9)).toBeLessThan(0.3 * slack);
 });
 
+test("so do jumps that trade with the noise, under a prior with units", () => {
+  const ends = endPointsInUnits(1500);
+  for (const name of ["rank", "q", "f", "v"]) {
+    const numbers = ends.map((end) => end[name]);
+    const error = Math.sqrt(meanOf(numbers.map((x) => (x - 1) ** 2)) / numbers.length);
+    expect(Math.abs(meanOf(numbers) - 1), name).toBeLessThan(3.5 * error);
+  }
+});
+
 describe("with one shock in two series", () => {
   const ofRank = (rank) =>
     compile(`model M {
@@ -119,8 +130,8 @@ describe("with one shock in two series", () => {
     const objective = ([a, b, ...f]) => {
       const [variance, F] = [a * a + b * b, [f.slice(0, 2), f.slice(2)]];
       const along = ad.range(2).map((j) => (a * F[0][j] + b * F[1][j]) ** 2 / variance ** 2);
-      const across = ad.range(2).map((j) => (a * F[1][j] - b * F[0][j]) ** 2 / variance);
-      const prior = -Math.log(variance) - [...along, ...across].reduce((s, x) => s + x) / 8;
+      const across = ad.range(2).map((j) => (a * F[1][j] - b * F[0][j]) ** 2 / variance ** 2);
+      const prior = -2 * Math.log(variance) - [...along, ...across].reduce((s, x) => s + x) / 8;
       return (
         exact.value({
           Q: [
@@ -169,10 +180,73 @@ describe("with one shock in two series", () => {
     });
   });
 
-  test("units far from the prior's draw a warning", () => {
-    const small = y.map((row) => row.map((x) => x / 100));
-    const warned = (data) => sample(unknown, { y: data }, short).warnings.some((text) => text.includes("rescale"));
-    expect([warned(y), warned(small)]).toEqual([false, true]);
+  test("the rank and the shock do not depend on each series' units", () => {
+    const inUnits = compile(`model M {
+      param unit: vector[2]
+      param Q: cov[2, rank: unknown]
+      param F: matrix[2, 2] ~ matrix_normal(0, Q, diag(4 ./ unit .^ 2))
+      state x: vector[2]
+      observe y: vector[2]
+      x[1] ~ normal(0, unit)
+      x[t] ~ mvnormal(F * x[t-1], Q)
+      y[t] ~ normal(x[t], 0.2 * unit)
+    }`);
+    for (const unit of [
+      [1e-3, 1e-3],
+      [30, 30],
+      [1e4, 0.01],
+    ]) {
+      const data = { y: y.map((row) => row.map((x, i) => x * unit[i])) };
+      const { rank, summary } = sample(inUnits, data, { ...short, fixed: { unit } });
+      expect(rank.Q[1]).toBeGreaterThan(0.9);
+      expect(Math.abs(summary.Q.mean[0][1] - 2 * unit[0] * unit[1])).toBeLessThan(3 * summary.Q.sd[0][1]);
+    }
+  });
+
+  test("a weak second shock is neither lost nor inflated", () => {
+    const exact = compile(`model M {
+      param Q: cov[2, rank: unknown]
+      state x: vector[2]
+      observe y: vector[2]
+      x[1] ~ normal(0, 1)
+      x[t] ~ mvnormal(0.5 * x[t-1], Q)
+      y[t] ~ normal(x[t], 0.01)
+    }`);
+    const data = {
+      y: simulate(exact, {
+        steps: 100,
+        params: {
+          Q: [
+            [1.001, 1],
+            [1, 1.001],
+          ],
+        },
+      }).series.y,
+    };
+    const { rank, draws } = sample(exact, data, short);
+    expect(rank.Q[2]).toBe(1);
+    // An estimate from 100 rows has a relative error of about 0.15.
+    expect(Math.abs(Math.log(meanOf(draws.Q[0].map((q) => singularValues(q)[1])) / 0.001))).toBeLessThan(0.5);
+  });
+
+  test("chains that each keep to their own rank fail the run", () => {
+    const task = {
+      problem: problemFor(unknown, { y }),
+      fixed: new Map([
+        ["Q", []],
+        ["F", []],
+      ]),
+    };
+    const judged = (...ranks) =>
+      summarise(
+        { task, choice: { entry: {} }, draws: 50 },
+        ranks.map((rank) => ({ values: [], stats: {}, ranks: { Q: new Float64Array(50).fill(rank) } })),
+      );
+    expect(judged(1, 1, 1, 1)).toMatchObject({ converged: true, warnings: [] });
+    expect(judged(1, 1, 2, 2)).toMatchObject({
+      converged: false,
+      warnings: [expect.stringMatching(/disagree about the rank of 'Q'/)],
+    });
   });
 
   test("a rank that leaves the observations no density draws a warning", () => {

@@ -19,6 +19,9 @@ export const SCALE = new Matrix([
 export const PRIOR_ROOT = new CholeskyDecomposition(inverse(SCALE).add(inverse(SCALE).transpose()).div(2))
   .lowerTriangularMatrix;
 
+/** Those of the exact checks. */
+export const PLAIN_SIZES = { units: [Float64Array.of(1, 1, 1)], levels: [1] };
+
 export const fixture = (noise = "Q") =>
   compile(`model Fixture {
     param Q: cov[3, rank: unknown]
@@ -74,7 +77,7 @@ export function endPoints(repeats: number, noise = "Q"): EndPoint[] {
     const values = [q, Float64Array.from(f.to1DArray())];
     const moves = movesFor(model, y, values, plan);
     plan = moves.plan;
-    let state = moves.at({ values, ranks: [rank], position: moves.space.position(values) });
+    let state = moves.at({ values, ranks: [rank], ...PLAIN_SIZES, position: moves.space.position(values) });
     for (let sweep = 0; sweep < 10; sweep++) {
       const step = random.normals(moves.stepSize).map((z, i) => (i < 9 ? 0.1 / moves.space.units[i] : 0.15) * z);
       state = moves.walk(moves.jump(state, random).state, step, random).state;
@@ -88,6 +91,73 @@ export function endPoints(repeats: number, noise = "Q"): EndPoint[] {
       traceOfQ: endRank * precision(0).mmul(SCALE).trace(),
       traceOfF: precision(1).mmul(deviation).mmul(deviation.transpose()).trace() / 0.1,
       jumped: endRank !== rank,
+    };
+  });
+}
+
+/** The same with an unknown noise, and a prior whose units differ by element. Under the prior each figure has the mean 1. */
+export function endPointsInUnits(repeats: number) {
+  const model = compile(`model Noisy {
+    param Q: cov[3, rank: unknown]
+    param F: matrix[3, 3] ~ matrix_normal(0, Q, 0.1 * eye(3))
+    param v > 0 ~ inv_gamma(2, 2)
+    state x: vector[3]
+    observe y: vector[3]
+    x[1] ~ normal(0, 1)
+    x[t] ~ mvnormal(F * x[t-1], Q)
+    y[t] ~ normal(x[t], sqrt(v))
+  }`);
+  const [units, level, random] = [Float64Array.of(0.3, 1, 2), 2, new Random(1)];
+  const [grow, shrink] = [1, -1].map((power) => Matrix.diag(Array.from(units, (x) => x ** power)));
+  const normals = (columns: number) => Matrix.from1DArray(3, columns, random.normals(3 * columns));
+  let plan: GibbsPlan | undefined;
+  return Array.from({ length: repeats }, () => {
+    const rank = Math.ceil(3 * random.uniform());
+    const q = drawReduced(rank, PRIOR_ROOT, random).map((x) => level * x);
+    const v = -2 / Math.log(random.uniform() * random.uniform());
+    const f = grow
+      .mmul(spectral(q, rank, Math.sqrt, 1))
+      .mmul(normals(3))
+      .mul(Math.sqrt(0.1));
+    const shocks = grow.mmul(spectral(q, rank, Math.sqrt, 0));
+    const states = [normals(1)];
+    for (const t of [0, 1]) states.push(f.mmul(states[t]).add(shocks.mmul(normals(1))));
+    const y = states.map((x) => normals(1).mul(Math.sqrt(v)).add(x).to1DArray());
+    const values = [
+      grow
+        .mmul(Matrix.from1DArray(3, 3, q))
+        .mmul(grow)
+        .to1DArray(),
+      f.to1DArray(),
+      [v],
+    ].map((one) => Float64Array.from(one));
+    const moves = movesFor(model, y, values, plan);
+    plan = moves.plan;
+    let state = moves.at({
+      values,
+      ranks: [rank],
+      units: [units],
+      levels: [level],
+      position: moves.space.position(values),
+    });
+    for (let sweep = 0; sweep < 5; sweep++) {
+      for (let i = 0; i < 4; i++) state = moves.jump(state, random).state;
+      state = moves.redraw(state, random) ?? state;
+    }
+    const [endRank] = state.ranks;
+    const standard = Float64Array.from(
+      shrink
+        .mmul(Matrix.from1DArray(3, 3, state.values[0]))
+        .mmul(shrink)
+        .to1DArray(),
+    );
+    const precision = (rest: number) => spectral(standard, endRank, (value) => 1 / value, rest);
+    const deviation = shrink.mmul(Matrix.from1DArray(3, 3, state.values[1]));
+    return {
+      rank: endRank / 2,
+      q: (level * precision(0).mmul(SCALE).trace()) / 3,
+      f: precision(1).mmul(deviation).mmul(deviation.transpose()).trace() / 0.9,
+      v: 1 / state.values[2][0],
     };
   });
 }

@@ -16,10 +16,11 @@ export type Sizes = ReadonlyMap<string, readonly ElementSize[]>;
 /** Several noises usually share a series' typical change, so each starts with this part of it. */
 const NOISE_SHARE = 0.5;
 
-export function sizesOf(data: Dataset): Sizes {
+/** `changeOf` measures how far an observed series moves in one row. */
+export function sizesOf(data: Dataset, changeOf = typicalChange): Sizes {
   const roles = rolesOf(data.model);
   const ofChanges = solve(roles, data, (values, { role }) =>
-    role === "observed" ? NOISE_SHARE * typicalChange(values) : Math.sqrt(meanOf(squares(values))),
+    role === "observed" ? NOISE_SHARE * changeOf(values) : Math.sqrt(meanOf(squares(values))),
   );
   let ofSpreads: Float64Array | undefined;
   const sized = ({ use, power, variable, valueVariable }: ElementRole): ElementSize => {

@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../autodiff/index.js";
 import { logLikelihoodOf, parameterMap, type TraceContext } from "../../inference/index.js";
 import { constrain, logPrior, type Model, type Parameter, rangeProjector } from "../../model/index.js";
-import { type Ranks, reducedPrior, withLivePriors } from "../../model/index.js";
+import { type Carried, type Ranks, reducedPrior, withLivePriors } from "../../model/index.js";
 import { whereDefined } from "../posterior.js";
 import type { GibbsPlan } from "./plan.js";
 
@@ -55,29 +55,32 @@ export interface Target {
   scaleOf(parameter: Parameter): Value;
 }
 
-/** The log density, the log Jacobian of the step, the largest misfit of a default prior, and then the parameters. */
+/** The log density, the log Jacobian of the step, the misfit of each default prior and a 0, and then the parameters. */
 export function densityAfter(stage: TraceContext, target: Target, { ranks, coordinates, turns }: Step): Value[] {
   const { model, plan, held } = target;
   const others = parameterMap(model, stage.parameters);
   for (const { name } of plan.walked) others.delete(name);
-  let [total, logJacobian, misfit] = [ad.lift(0), ad.lift(0), ad.lift(0)];
+  let [total, logJacobian] = [ad.lift(0), ad.lift(0)];
+  const misfits: Value[] = [];
   const sizes = turnSizes(plan);
   let used = 0;
   plan.reduced.forEach((parameter, i) => {
     const [n] = parameter.shape;
-    const rank = ranks.get(parameter.name) as Value;
+    const { rank, units, level } = ranks.get(parameter.name) as Carried;
+    const sizing = ad.outer(units, units);
     // A single variance cannot turn.
     const numbers = sizes[i] > 0 ? ad.slice(turns, used, (used += sizes[i])) : ad.zeros([1]);
     const generator = onlyTurns(plan, parameter) ? skewSymmetric(numbers, n) : ad.reshape(numbers, [n, n]);
-    const moved = turned(others.get(parameter.name) as Value, rank, generator, target.scaleOf(parameter));
-    others.set(parameter.name, moved.value);
+    const standard = ad.div(others.get(parameter.name) as Value, sizing);
+    const moved = turned(standard, rank, generator, mul(level, target.scaleOf(parameter)));
+    others.set(parameter.name, mul(moved.value, sizing));
     total = add(total, moved.prior.logDensity);
     logJacobian = add(logJacobian, moved.logJacobian);
-    misfit = ad.max(misfit, ad.div(moved.prior.misfit, mul(n, rank)));
+    misfits.push(ad.div(moved.prior.misfit, mul(n, rank)));
   });
   const { parameters, allowed, ...transform } = constrain(model, coordinates, others);
   const { value, marginalTerm } = logLikelihoodOf(stage, parameters);
   const prior = logPrior(model, withLivePriors(model, held), parameterMap(model, parameters), ranks);
   total = add(add(total, transform.logJacobian), add(prior, add(value, marginalTerm ?? 0)));
-  return [whereDefined(total, { parameters, allowed }), logJacobian, misfit, ...parameters];
+  return [whereDefined(total, { parameters, allowed }), logJacobian, ad.stack([...misfits, ad.lift(0)]), ...parameters];
 }

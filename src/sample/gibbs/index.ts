@@ -39,7 +39,7 @@ export const gibbs: Sampler<GibbsSettings> = {
         "at some ranks the observations have no density, so those ranks get no probability even if the data fits them exactly: give the observations noise of their own",
       misfit &&
         meanOf(misfit) > MOST_MISFIT &&
-        "the default prior of a covariance of reduced rank expects shocks of about 1, and the data asks for far smaller ones, so the prior distorts their size and their number: rescale the data or the states",
+        "the data asks for shocks far smaller than the default prior of a covariance of reduced rank could be brought to expect, so the prior distorts their size and their number: declare a lower rank, or give the observations noise of their own",
     ]);
   },
 };

@@ -14,22 +14,29 @@ import type { Random } from "../random.js";
 import type { SampleTask } from "../sampler.js";
 import { densityAfter, type Target, turnSizes } from "./density.js";
 import type { GibbsPlan } from "./plan.js";
-import { proposeJump } from "./ranks.js";
+import { proposeJump, resized } from "./ranks.js";
 import { drawUpdate } from "./updates.js";
 
 export interface State {
   readonly values: ParameterValues;
   /** For each of the plan's `reduced`. They are carried, since eigenvalues cannot tell a small variance from none. */
   readonly ranks: readonly number[];
+  /** For each of them, the deviation that is 1 to its prior in each element. */
+  readonly units: readonly Float64Array[];
+  /** For each of them, the scale of its prior in those units. */
+  readonly levels: readonly number[];
   /** In the space of the walked parameters. */
   readonly position: Float64Array;
   /** −∞ where the model is undefined. */
   readonly logDensity: number;
-  /** The largest `misfit` of a default prior, over its degrees of freedom. */
-  readonly misfit: number;
+  /** The `misfit` of each default prior, over its degrees of freedom. */
+  readonly misfits: Float64Array;
 }
 
-type Place = Pick<State, "values" | "ranks" | "position">;
+type Place = Pick<State, "values" | "ranks" | "units" | "levels" | "position">;
+
+/** Of the jumps, the share that also trade variance with the other noises, and the largest deviation of that step. */
+const TRADING = { share: 0.5, step: 1 };
 
 /** A program's arguments cannot be empty, so each vector has one idle element at its end. */
 function padded(numbers: ArrayLike<number>): Float64Array {
@@ -38,10 +45,13 @@ function padded(numbers: ArrayLike<number>): Float64Array {
   return longer;
 }
 
+const carriedBy = ({ ranks, units, levels }: Place) => ranks.flatMap((rank, i) => [rank, levels[i], ...units[i]]);
+
 export class Moves {
   /** How many numbers make a step of the walk. */
   readonly stepSize: number;
   private readonly noTurn: Float64Array;
+  private readonly isUpdated: readonly boolean[];
   private readonly density: Compiled<ad.Value[]>;
   private readonly conjugate: Compiled<ad.Value[]> | undefined;
 
@@ -56,10 +66,20 @@ export class Moves {
     const target = { model: problem.model, plan, held: fixed, scaleOf };
     this.noTurn = new Float64Array(turnSizes(plan).reduce((a, b) => a + b, 0));
     this.stepSize = space.size + this.noTurn.length;
+    this.isUpdated = space.axes.map(({ parameter }) => plan.updates.some((one) => one.parameters.includes(parameter)));
     const updates = plan.updates.map(({ kind, parameters }) => [kind, ...parameters.map(({ name }) => name)]);
     const key = JSON.stringify([[...fixed.keys()], updates, plan.reduced.map((one) => scaleOf(one).data)]);
-    const named = (ranks: ad.Value): Ranks => new Map(plan.reduced.map(({ name }, i) => [name, ad.at(ranks, i)]));
-    const shapes = [plan.reduced.length, space.size, this.noTurn.length].map((size) => [size + 1]);
+    const sizes = plan.reduced.map(({ shape }) => 2 + shape[0]);
+    const named = (carried: ad.Value): Ranks => {
+      const parts = ad.split(carried, [...sizes, 1]);
+      return new Map(
+        plan.reduced.map(({ name }, i) => [
+          name,
+          { rank: ad.at(parts[i], 0), level: ad.at(parts[i], 1), units: ad.slice(parts[i], 2, sizes[i]) },
+        ]),
+      );
+    };
+    const shapes = [sizes.reduce((a, b) => a + b, 0), space.size, this.noTurn.length].map((size) => [size + 1]);
     this.density = onlySeriesOf(problem).compile(`gibbs density ${key}`, shapes, (stage, ranks, coordinates, turns) =>
       densityAfter(stage, target, { ranks: named(ranks), coordinates, turns }),
     );
@@ -87,10 +107,16 @@ export class Moves {
     this.plan.reduced.forEach((parameter, i) => {
       if (parameter.type.rank !== "unknown") return;
       const index = this.space.model.parameters.indexOf(parameter);
-      const jump = proposeJump(state.values[index], state.ranks[i], random);
+      const jump = proposeJump(resized(state.values[index], state.units[i], -1), state.ranks[i], random);
       if (!jump) return;
-      const values = state.values.with(index, jump.matrix);
-      const proposed = this.at({ ...state, values, ranks: state.ranks.with(i, jump.rank) });
+      const values = state.values.with(index, resized(jump.matrix, state.units[i], 1));
+      // A spurious shock may stand in for the other noises, and can then die only if they grow by as much.
+      const trade = random.uniform() < TRADING.share ? TRADING.step * random.uniform() * Math.abs(random.normal()) : 0;
+      const position = state.position.map((x, k) => {
+        const { use, kind, power } = this.space.axes[k];
+        return use === "noise" && kind !== "linear" ? x + 0.5 * power * trade * (state.ranks[i] - jump.rank) : x;
+      });
+      const proposed = this.at({ ...state, values, position, ranks: state.ranks.with(i, jump.rank) });
       blocked ||= proposed.logDensity === -Infinity;
       if (Math.log(random.uniform()) < proposed.logDensity - state.logDensity + jump.logCorrection) state = proposed;
     });
@@ -100,20 +126,29 @@ export class Moves {
   /** Draws a path, makes the conjugate updates, and forgets the path. Absent if that leads where the model is undefined. */
   redraw(from: State, random: Random): State | undefined {
     if (!this.conjugate) return from;
-    const values = this.conjugate.runFlat(from.values, [padded(from.ranks)], random.seed());
+    const values = this.conjugate.runFlat(from.values, [padded(carriedBy(from))], random.seed());
     if (!values.every((value) => value.every(Number.isFinite))) return undefined;
-    // A bounded parameter keeps its position, which its value may have rounded away. No update moves such a one.
+    // A bounded parameter keeps its position, which its value may have rounded away, unless an update moved it.
     const fresh = this.space.position(values);
-    const position = from.position.map((x, i) => (this.space.axes[i].kind === "linear" ? fresh[i] : x));
-    const state = this.at({ values, ranks: from.ranks, position });
+    const position = from.position.map((x, i) => (this.isUpdated[i] ? fresh[i] : x));
+    const state = this.at({ ...from, values, position });
     return state.logDensity > -Infinity ? state : undefined;
   }
 
-  private after({ values: before, ranks, position }: Place, turns: Float64Array) {
-    const extras = [ranks, this.space.coordinates(position), turns].map(padded);
-    const [[density], [logJacobian], [misfit], ...values] = this.density.runFlat(before, extras);
+  private after(place: Place, turns: Float64Array) {
+    const { values: before, ranks, units, levels, position } = place;
+    const extras = [carriedBy(place), this.space.coordinates(position), turns].map(padded);
+    const [[density], [logJacobian], misfits, ...values] = this.density.runFlat(before, extras);
     return {
-      state: { values, ranks, position, logDensity: Number.isFinite(density) ? density : -Infinity, misfit },
+      state: {
+        values,
+        ranks,
+        units,
+        levels,
+        position,
+        logDensity: Number.isFinite(density) ? density : -Infinity,
+        misfits,
+      },
       logJacobian,
     };
   }

@@ -44,7 +44,10 @@ export function planGibbs(model: Model, circumstances: Circumstances): GibbsPlan
     if (block < 0) updates.push(update);
     else updates[block] = finder.joined(updates[block], update) as Update;
   }
-  const isComplete = (update: Update) => update.kind !== "matrix-normal" || !hasReducedRank(update.noise);
+  // Given the states, a variance cannot trade with a covariance's smallest shocks.
+  const isJumping = free.some(({ type }) => type.rank === "unknown");
+  const isComplete = (update: Update) =>
+    update.kind === "matrix-normal" ? !hasReducedRank(update.noise) : update.kind !== "inverse-gamma" || !isJumping;
   const covered = new Set(updates.filter(isComplete).flatMap(({ parameters }) => parameters));
   return {
     updates,

@@ -24,6 +24,12 @@ export function matrixOf(pairs: readonly Eigenpair[]): Float64Array {
   return Float64Array.from({ length: n * n }, (_, k) => entry(Math.floor(k / n), k % n));
 }
 
+/** A covariance with each element's deviation multiplied by its unit to this power. */
+export function resized(matrix: Float64Array, units: Float64Array, power: number): Float64Array {
+  const n = units.length;
+  return matrix.map((x, k) => x * (units[Math.floor(k / n)] * units[k % n]) ** power);
+}
+
 /** The nearest matrix of a lower rank. */
 export function truncated(matrix: Float64Array, rank: number): Float64Array {
   return matrixOf(eigenpairsOf(matrix).slice(0, rank));

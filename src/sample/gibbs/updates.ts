@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { add, matmul, mul, select, sub, transpose, type Value } from "../../autodiff/index.js";
 import { correlatedNormal, type Distribution, DISTRIBUTIONS, maskCovariance } from "../../distributions/index.js";
 import { type Path, type TraceContext, whitening } from "../../inference/index.js";
-import { asMatrix, gaussianOf, hasReducedRank, type Parameter, priorArguments } from "../../model/index.js";
+import { asMatrix, gaussianOf, type Parameter, priorArguments } from "../../model/index.js";
 import { priorLaw, projectorOf, type Ranks, type System } from "../../model/index.js";
 import type { Target } from "./density.js";
 import type { Update } from "./plan.js";
@@ -120,9 +120,12 @@ function drawCovariance(
   given: Given,
 ): Value {
   const [n] = parameter.shape;
-  const rank = given.ranks.get(parameter.name) as Value;
-  let [degrees, scale] = hasReducedRank(parameter)
-    ? [sub(2 * n, rank), mul(rank, given.scaleOf(parameter))]
+  const carried = given.ranks.get(parameter.name);
+  let [degrees, scale] = carried
+    ? [
+        sub(2 * n, carried.rank),
+        mul(mul(mul(carried.rank, carried.level), given.scaleOf(parameter)), ad.outer(carried.units, carried.units)),
+      ]
     : argumentsOf(given, parameter);
   for (const child of children) {
     const [centre, , columnCovariance] = argumentsOf(given, child);
@@ -138,5 +141,5 @@ function drawCovariance(
   });
   const drawn = drawFrom("inv_wishart", args, parameter.shape, ad.foldKey(given.key, 0));
   const projector = projectorOf(parameter, valueOf(given, parameter), given.ranks);
-  return ad.mirrorLower(matmul(projector, matmul(drawn, projector)));
+  return ad.mirrorLower(matmul(projector, matmul(drawn, transpose(projector))));
 }
