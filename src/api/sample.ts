@@ -67,7 +67,7 @@ export interface SampleResult extends Result, Counted {
   /** Stands for the model's equations, so that other ones can refuse this. Older files have none. */
   readonly fingerprint?: string;
   readonly sampler: string;
-  /** False if some R-hat is above 1.1. */
+  /** False if some R-hat is above 1.1, or the chains disagree about a rank. */
   readonly converged: boolean;
   readonly chains: number;
   readonly warmup: number;

@@ -120,13 +120,19 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   const scales = checkPart("scales", numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
   const running = new Running(setup, history, scales);
   const parts = running.savedParts();
-  if (parts.length !== Object.keys(saved.filter.belief).length) damaged("belief");
+  const { migration } = setup.choice.plan.operations;
+  const names = Object.keys(saved.filter.belief);
+  const isLater = (name: string) => migration !== undefined && name.startsWith(migration.lacks);
+  const lacking = names.some(isLater) ? [] : parts.map(([name]) => name).filter(isLater);
+  if (parts.length !== names.length + lacking.length) damaged("belief");
   const unit = scales.reduce((largest, scale) => Math.max(largest, scale ** 2), 0) || 1;
   const values = leaves(running.steps.template);
   for (const [i, [name, part]] of parts.entries()) {
+    if (lacking.includes(name)) continue;
     const field = `belief.${name}`;
     part.set(checkPart(field, numbersOf(saved.filter.belief[name], part.length, field), values[i].shape, unit));
   }
+  if (lacking.length > 0) migration?.fill((name) => new Map(parts).get(name) as Float64Array);
   running.total = saved.filter.total;
   for (const warning of saved.warnings) running.warnings.add(warning);
   filter.running = running;

@@ -40,6 +40,8 @@ export interface Operations<Settings = unknown> {
   filter(setup: Setup<Settings>): Filter;
   /** The name of each part of that belief in a saved state. Files hold these, so they never change. */
   readonly saved: SavedNames<unknown>;
+  /** For states from before the parts whose names begin with `lacks`: it fills those in, and may change the others. */
+  readonly migration: { readonly lacks: string; fill(part: (name: string) => Float64Array): void };
   /** Its estimate is right at the last row, which is all that a forecast needs. */
   last(setup: Setup<Settings>): Filter;
   smoother(setup: Setup<Settings>): Filter & Smoothing;

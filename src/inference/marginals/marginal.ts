@@ -15,6 +15,8 @@ export interface Marginal {
   summary(interval: Interval): Summary;
   /** The moments of each element's exponential. */
   exponentialMoments(): ElementMoments;
+  /** Each element's continuous ranked probability score for its value, where that needs no draws. */
+  crps?(values: Value): Value;
   /** At least `count` members that stand for it. Flat directions are left out. */
   draws(key: Value, count: number): WeightedSample;
 }

@@ -10,7 +10,7 @@ import {
   withNoise,
   withRoom,
 } from "../numerics/skew-normal/form.js";
-import { marginalsOf } from "../numerics/skew-normal/marginal.js";
+import { crpsOf, marginalsOf } from "../numerics/skew-normal/marginal.js";
 import type { ClosedForm, ElementMoments, Interval, Summary } from "./marginal.js";
 import { WeightedSample } from "./sample.js";
 
@@ -40,6 +40,10 @@ export class SkewNormalMarginal implements ClosedForm {
 
   summary({ tail }: Interval): Summary {
     return marginalsOf(this.form, tail);
+  }
+
+  crps(values: Value): Value {
+    return crpsOf(this.form, values);
   }
 
   exponentialMoments(): ElementMoments {

@@ -4,7 +4,7 @@ import { program } from "../../backend/index.js";
 import type { Table } from "../../data/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import { hasLinearFuture, type Row, RowFormat, withRole } from "../../model/index.js";
-import { drawnCrps } from "./checks/crps.js";
+import { drawnCrps, isScoredByDraws } from "./checks/crps.js";
 import { refuseCircularDraws } from "./constrained-future.js";
 import { packRows } from "../panel/dataset.js";
 import { refuseGapsAhead } from "../panel/needs.js";
@@ -185,7 +185,7 @@ export function forecastFrom(
     estimates: asked.slice(observed.length),
     time: records.time.labels.slice(rows.from).filter((_, step) => isAsked(step)),
     warnings,
-    random: warnings.length > 0 || drawsScores,
+    random: warnings.length > 0 || (drawsScores && observed.some((series) => isScoredByDraws(model, series, template))),
     isPoint,
     ...(drawsScores && { crps }),
   };

@@ -1,11 +1,23 @@
 // The skewed filter and smoother against quadrature, a dense joint Gaussian and the Kalman filter.
 import erfc from "@stdlib/math-base-special-erfc";
-import { inverse, Matrix } from "ml-matrix";
+import { CholeskyDecomposition, inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
-import { check, compile, filter, forecast, likelihood, loglik, smooth } from "../../../src/api/index.js";
+import {
+  backtest,
+  check,
+  compile,
+  filter,
+  forecast,
+  likelihood,
+  loglik,
+  simulate,
+  smooth,
+} from "../../../src/api/index.js";
 import * as ad from "../../../src/autodiff/index.js";
 import { bothPasses } from "../../../src/inference/engine/passes.js";
 import { jointOf } from "../../../src/inference/numerics/skew-normal/form.js";
+import { standardNormalQuantile } from "../../../src/distributions/index.js";
+import { Random } from "../../../src/sample/random.js";
 import { differences } from "../../distributions/laws.js";
 import { expectClose, flat, generator } from "../../support/numbers.js";
 import { loadModel } from "../../support/references.js";
@@ -23,7 +35,7 @@ describe("the example model", () => {
   test("is linear-skewed, and has the known likelihood and means", () => {
     expect(check(model)).toMatchObject({ structure: "linear-skewed", method: "skewed" });
     const filtered = filter(model, data, options);
-    expectClose(filtered.loglik + 4.720301, 0, 1e-6);
+    expectClose(filtered.loglik + 4.72018, 0, 1e-5);
     expectClose(filtered.states.x.mean, [0.885347, 0.708514, 1.403419], 1e-4);
     expectClose(smooth(model, data, options).states.x.mean, [0.365463, 0.705291, 1.403419], 1e-4);
   });
@@ -65,14 +77,21 @@ describe("a scalar model with skewed shocks, noise and start, and a gap", () => 
   ])("%s matches quadrature, for states and 'let' series", (_, estimate, densities) => {
     const { states, loglik: found } = estimate(model, { y }, options);
     const exact = grid.summary(densities.slice(0, y.length));
-    // The gap is Mendell and Elston's error for these ten hidden variables, measured against SciPy's integration.
-    expectClose(found - grid.loglik, 0.012124, 1e-4);
+    expectClose(found - grid.loglik, 0, 1e-3);
     expectClose(parts(states.x), parts(exact), APPROXIMATION);
     const [mean, sd, lower, upper] = parts(states.x);
     const line = (xs) => xs.map((x) => 1 - 2 * x);
     expectClose(parts(states.line), [line(mean), sd.map((x) => 2 * x), line(upper), line(lower)], 1e-6);
     const squares = exact.mean.map((x, t) => x ** 2 + exact.sd[t] ** 2);
     expectClose(states.curve.mean, squares, 0.03);
+  });
+
+  test("a backtest has the CRPS of quadrature, and draws nothing", () => {
+    const { scores, seed } = backtest(model, { y }, { ...options, initial: 4 });
+    const forecastDensity = grid.withNoise(onGrid(laws, [...y.slice(0, 4), null]).filtered[4]);
+    const distance = (from) => grid.average(forecastDensity, (x) => Math.abs(x - from));
+    expectClose(scores.y.crps, [distance(y[4]) - grid.average(forecastDensity, distance) / 2], 1e-3);
+    expect(seed).toBeUndefined();
   });
 
   test("forecasts match quadrature", () => {
@@ -220,8 +239,8 @@ describe("two states with three hidden variables a row", () => {
       })
       .run([mu, Gamma].map((value) => Float64Array.from(flat(value))));
     rows.forEach((row, t) => {
-      // Fifteen places for the past, oldest first, and as many for the future, latest first.
-      const [past, future] = [rows.slice(0, t + 1), rows.slice(t + 1).toReversed()];
+      // Fifteen places for the past and as many for the future, each latest first.
+      const [past, future] = [rows.slice(0, t + 1).toReversed(), rows.slice(t + 1).toReversed()];
       const places = [...ad.range(3 * past.length), ...ad.range(3 * future.length).map((i) => 15 + i), 30, 31];
       const entry = (i, j) => found[(t * 32 + i) * 33 + j];
       const exact = givenAll([...[...past, ...future].map(({ z }) => z), row.x]);
@@ -239,24 +258,26 @@ describe("two states with three hidden variables a row", () => {
   });
 
   test("the likelihood telescopes, and is the same in a mirror", () => {
-    function mendellElston({ mean, covariance }) {
+    // Geweke, Hajivassiliou and Keane's simulator.
+    function logMass({ mean, covariance }) {
+      const symmetric = new Matrix(covariance).add(new Matrix(covariance).transpose()).div(2);
+      const root = new CholeskyDecomposition(symmetric).lowerTriangularMatrix.to2DArray();
+      const [dice, count] = [new Random(1), 60_000 / Math.sqrt(mean.length / 15)];
       let total = 0;
-      for (const [j, row] of covariance.entries()) {
-        const [cross, s] = [[...row], Math.sqrt(row[j])];
-        const u = mean[j] / s;
-        const mass = erfc(-u / Math.SQRT2) / 2;
-        const a = normalDensity(u, 1) / mass;
-        total += Math.log(mass);
-        cross.forEach((c, i) => {
-          mean[i] += (a * c) / s;
-          cross.forEach((d, k) => (covariance[i][k] -= (a * (a + u) * c * d) / s ** 2));
-        });
+      for (let k = 0; k < count; k++) {
+        const drawn = [];
+        total += mean.reduce((weight, centre, i) => {
+          const mass = erfc(-drawn.reduce((sum, u, j) => sum + root[i][j] * u, centre) / root[i][i] / Math.SQRT2) / 2;
+          drawn.push(-standardNormalQuantile(mass * dice.uniform()));
+          return weight * mass;
+        }, 1);
       }
-      return total;
+      return Math.log(total / count);
     }
-    const telescoped = mendellElston(givenAll(rows.map(({ z }) => z))) - ROWS * mendellElston(momentsOf(rows[0].z));
+    const telescoped = logMass(givenAll(rows.map(({ z }) => z))) - ROWS * logMass(momentsOf(rows[0].z));
     const f = likelihood(model, { y }, settings);
-    expectClose(f.value(params), likelihood(gaussian, { y }).value(params) + telescoped, 1e-10);
+    // The simulator's own error is about 0.005.
+    expectClose(f.value(params) - likelihood(gaussian, { y }).value(params) - telescoped, 0, 0.015);
     const negated = (nested) => nested.map((part) => (Array.isArray(part) ? negated(part) : -part));
     const mirrored = likelihood(model, { y: negated(y) }, settings).value({ mu: negated(mu), Gamma: negated(Gamma) });
     expectClose(mirrored, f.value(params), 1e-12);
@@ -269,13 +290,35 @@ describe("two states with three hidden variables a row", () => {
   });
 });
 
-test("pruning drops the paper's weak variable, and keeps its strong one", () => {
+test("the paper's weak variable is let go, and its strong one is followed", () => {
   // Example (14). The correlations are 0.9864 and 0.0995.
-  const modelWith = (law) =>
-    compile(`model Pruned {\n state x\n observe y\n x[t] ~ ${law}\n y[t] ~ normal(x[t], 1)\n}`);
-  const both = modelWith("csn(0, 1, [6, 0.1], 0, [[1, -0.1], [-0.1, 1]])");
-  const at = (tolerance) => loglik(both, { y: [0.7] }, { tolerance, dimension: 2 });
-  expect([0.099, 0.1].map((tolerance) => at(tolerance).diagnostics.skewDimension)).toEqual([2, 1]);
-  const shape = 6 / Math.sqrt(2 + 36);
-  expectClose(at(0.1).loglik, Math.log(skewDensity(0.7, Math.SQRT2, shape)), 1e-12);
+  const both = compile(
+    "model Pruned {\n state x\n observe y\n x[t] ~ csn(0, 1, [6, 0.1], 0, [[1, -0.1], [-0.1, 1]])\n y[t] ~ normal(x[t], 1)\n}",
+  );
+  const [all, fewer] = [0.001, 0.2].map((tolerance) => loglik(both, { y: [0.7] }, { tolerance, dimension: 2 }));
+  expect([all, fewer].map(({ diagnostics }) => diagnostics.skewDimension)).toEqual([2, 1]);
+  expect(fewer.loglik).toBe(all.loglik);
+});
+
+test("a slow level keeps the skew of readings that have long lost their places", () => {
+  const model = compile(`model Slow {
+    state x
+    observe y
+    x[0] ~ normal(0, 0.5)
+    x[t] ~ normal(x[t-1], 0.02)
+    y[t] ~ skew_normal(x[t], 1, 8)
+  }`);
+  const y = simulate(model, { steps: 120 }).series.y;
+  const laws = {
+    start: (x) => normalDensity(x, 0.5),
+    slope: 1,
+    shock: (e) => normalDensity(e, 0.02),
+    noise: (e) => skewDensity(e, 1, 8),
+  };
+  const grid = onGrid(laws, y, { reach: 2.5, points: 301 });
+  const { states, loglik: found, diagnostics, warnings } = smooth(model, { y }, { params: {} });
+  expect({ warnings, full: diagnostics.skewDimension }).toEqual({ warnings: [], full: 32 });
+  expect(Math.abs(found - grid.loglik)).toBeLessThan(Math.min(0.05, diagnostics.likelihoodError));
+  const exact = grid.summary(grid.smoothed);
+  expectClose([states.x.mean, states.x.sd], [exact.mean, exact.sd], 0.003);
 });

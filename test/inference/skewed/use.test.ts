@@ -1,4 +1,5 @@
 // The skewed filter as a modeller meets it: its structure, its warnings, fitting, sampling and checking by particles.
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import {
   check,
@@ -73,10 +74,9 @@ test("particles agree, with correlated shocks, lags, a same-row dependence and s
   });
 });
 
-test("a full cap is reported, and a long forecast keeps its moments past any cap", () => {
+test("a long forecast keeps its moments past any cap", () => {
   const model = scalar("centred_skew_normal(x[t-1], 0.2, 5)");
   const data = { y: [0.1, 0.3, 0.2, 0.6, 0.5] };
-  expect(loglik(model, data, { dimension: 2 }).warnings).toEqual([expect.stringMatching(/cap of 2.*dimension: 4/)]);
   const options = { params: {}, dimension: 4 };
   const now = filter(model, data, options);
   expect(now.warnings).toEqual([]);
@@ -89,6 +89,29 @@ test("a full cap is reported, and a long forecast keeps its moments past any cap
   running.extend(data);
   const resumed = stream(model, { resume: JSON.parse(JSON.stringify(running.save())) });
   expectClose(resumed.forecast({ steps: 2 }).states.x.upper, x.upper.slice(0, 2), 1e-9);
+});
+
+const slow = compile(`model Slow {
+  state x
+  observe y
+  x[1] ~ normal(0, 1)
+  x[t] ~ normal(x[t-1], 0.1)
+  y[t] ~ skew_normal(x[t], 1, 5)
+}`);
+
+test("too few places for the stated error are reported", () => {
+  const data = { y: simulate(slow, { steps: 200 }).series.y };
+  expect(loglik(slow, data, { dimension: 1 }).warnings).toEqual([expect.stringMatching(/may be off by.*dimension: 2/)]);
+  expect(loglik(slow, data).warnings).toEqual([]);
+});
+
+test("a state that was saved without sites carries on as a filter that never stopped", () => {
+  const resume = JSON.parse(readFileSync(new URL("state-without-sites.json", import.meta.url), "utf8"));
+  const unbroken = stream(slow, { params: {}, method: "skewed(dimension: 6)" });
+  const before = unbroken.extend({ y: [1.7, 0.9, 0.2, 1.1] }).loglik;
+  const [found, expected] = [stream(slow, { resume }), unbroken].map((running) => running.extend({ y: [0.1, 0.8] }));
+  expectClose([found.states.x.mean, found.states.x.sd], [expected.states.x.mean, expected.states.x.sd], 1e-4);
+  expectClose(found.loglik - resume.filter.total, expected.loglik - before, 1e-3);
 });
 
 test("exact observations give the shocks' own likelihood, in any units", () => {

@@ -1,5 +1,5 @@
 // Deterministic inference for linear models with skew-normal noise.
-import { brief, numberSetting, type SettingsOf, thatApply, wholeSetting } from "../../../diagnostics/index.js";
+import { brief, numberSetting, type SettingsOf, wholeSetting } from "../../../diagnostics/index.js";
 import { type Model, probeIn, type Rule, stateLayout } from "../../../model/index.js";
 import {
   exactIfLinear,
@@ -12,10 +12,11 @@ import {
 import { refuse, refuseConstraints, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js";
 import { MOST_DILUTION } from "../../numerics/gaussian/condition.js";
 import { SKEWED_NAMES, skewedFilter } from "./filter.js";
+import { fitMissingSites } from "./migrate.js";
 import type { Limits } from "./pruning.js";
 
 const SETTINGS = {
-  tolerance: numberSetting(1e-4, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
+  tolerance: numberSetting(1e-3, "from 0 to below 1", (tolerance) => tolerance >= 0 && tolerance < 1),
   dimension: wholeSetting(undefined, 1, 512),
 };
 type SkewedSettings = SettingsOf<typeof SETTINGS>;
@@ -34,19 +35,32 @@ function limitsFor(model: Model, { tolerance, dimension }: SkewedSettings): Limi
 
 const largest = (numbers?: Float64Array) => numbers?.reduce((a, b) => Math.max(a, b), 0) ?? 0;
 
-function review({ monitors, data: { model } }: Review, settings: SkewedSettings): Findings {
-  const lost = Math.max(largest(monitors.lost), largest(monitors.lostAhead));
-  const { dimension } = limitsFor(model, settings);
+const total = (numbers?: Float64Array) => numbers?.reduce((a, b) => a + b, 0) ?? 0;
+
+const ALLOWED_ERROR = { base: 0.5, perRow: 0.002 };
+/** Against quadrature, the terms left out of the pairs' series come to less than its last term and this share of its first. */
+const LEFT_OUT = 0.1;
+
+function errorOf({ third, fourth, lost }: Review["monitors"]): number {
+  return LEFT_OUT * Math.abs(total(third)) + Math.abs(total(fourth)) + 2 * Math.sqrt(total(lost));
+}
+
+function review({ monitors, rowLogLikelihoods, data: { model } }: Review, settings: SkewedSettings): Findings {
+  const warnings: string[] = [];
+  const likelihoodError = errorOf(monitors);
+  const allowed = ALLOWED_ERROR.base + ALLOWED_ERROR.perRow * rowLogLikelihoods.length;
+  if (likelihoodError > allowed) {
+    const { dimension } = limitsFor(model, settings);
+    warnings.push(
+      `the log-likelihood may be off by ${brief(likelihoodError)}, and ${brief(allowed)} is allowed: follow more hidden variables, as in 'skewed(dimension: ${2 * dimension})', or use 'particle'`,
+    );
+  }
   // Only a smoother looks ahead, and it squares the loss of digits.
   const mostDilution = monitors.lostAhead ? Math.sqrt(MOST_DILUTION) : MOST_DILUTION;
-  const warnings = thatApply([
-    lost > 0 &&
-      `the skew dimension reached its cap of ${dimension}, so the skew of shocks with a correlation of up to ${brief(lost)} with the states was dropped: raise the cap, as in 'skewed(dimension: ${2 * dimension})'`,
-    stateLayout(model).size > 1 &&
-      largest(monitors.dilution) > mostDilution &&
-      "the start is so much wider than the noise that rounding may spoil the results: narrow it",
-  ]);
-  return { warnings, diagnostics: { skewDimension: largest(monitors.dimension) } };
+  if (stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution) {
+    warnings.push("the start is so much wider than the noise that rounding may spoil the results: narrow it");
+  }
+  return { warnings, diagnostics: { skewDimension: largest(monitors.dimension), likelihoodError } };
 }
 
 export const skewed: Method<SkewedSettings> = {
@@ -62,7 +76,7 @@ export const skewed: Method<SkewedSettings> = {
       refuseDiffuse(model) ?? {
         accuracy: exactIfLinear(model),
         suits: "the model is linear, with skew-normal noise",
-        operations: smoothing(build, SKEWED_NAMES),
+        operations: { ...smoothing(build, SKEWED_NAMES), migration: { lacks: "sites.", fill: fitMissingSites } },
         review: (run) => review(run, settings),
       }
     );

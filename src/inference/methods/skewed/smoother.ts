@@ -1,99 +1,143 @@
-// The smoother. Given all the rows, a state is jointly Gaussian with the hidden variables of the draws before it, which
-// the filter kept, and of those after it, which are gathered and pruned on the way back. So its cost is linear in the
-// number of rows. Everything follows from the Kalman smoother's r and N, and nothing is inverted.
+// The smoother: Durbin and Koopman's r and N for the state and the filter's hidden variables together, in which a change
+// of the sites is one more observation. The variables of later draws are gathered and pruned on the way back, since they
+// too shape a state's law. So its cost is linear in the number of rows, and nothing is inverted.
 import * as ad from "../../../autodiff/index.js";
-import { add, matmul, sub, transpose, type Value } from "../../../autodiff/index.js";
-import type { Normal, Selection } from "../../../distributions/index.js";
-import { sandwich, type System } from "../../../model/index.js";
-import { type Later, type RowUpdate, throughRow } from "../../numerics/gaussian/filter.js";
+import { add, matmul, mul, sub, transpose, type Value } from "../../../autodiff/index.js";
+import { type Normal, part } from "../../../distributions/index.js";
 import { linearTransition } from "../../numerics/gaussian/linearised.js";
-import type { Smoother } from "../../engine/contract.js";
+import type { Setup, Smoother } from "../../engine/contract.js";
 import { SkewNormalMarginal } from "../../marginals/skew-normal.js";
+import { withoutSites } from "../../numerics/skew-normal/form.js";
+import { joined, mapped, strengthsOf } from "../../numerics/skew-normal/selection.js";
+import { combined, noSites, type Sites } from "./propagation.js";
 import { appended, type Kept, type Limits, noneKept, prune } from "./pruning.js";
-import { joined, mapped, selectionOfChain, strengthsOf } from "../../numerics/skew-normal/selection.js";
+import { type Joint, type SkewedSteps } from "./steps.js";
 
-export interface Memory {
-  /** The filtered belief. The parent's covariance is the lower triangle. */
-  readonly parent: Normal;
-  readonly hidden: Kept;
-  readonly update: RowUpdate;
-  /** The variables of the row's skewed noise, beside the state followed by them. */
-  readonly noise?: Selection;
+export function marginalOf({ parent, hidden }: Joint): SkewNormalMarginal {
+  return new SkewNormalMarginal(withoutSites({ parent, selection: hidden }, hidden.sites));
 }
 
+/** What the later rows say of a vector s: the state, and then the hidden variables. */
 interface Ahead {
-  readonly news: Later;
+  /** One column. */
+  readonly r: Value;
+  readonly n: Value;
+  /** What they go on to add to each variable's site. */
+  readonly change: Sites;
   /**
-   * The variables of later draws, given all the rows. For anything v that bears on later rows only through the state x,
-   * their covariance with v given all the rows is `cross` times that of x with v given the earlier rows.
+   * The variables of later draws, given all the rows. For anything v that bears on later rows only through s, their
+   * covariance with v given all the rows is `cross` times that of s with v given the earlier rows.
    */
   readonly coming: Kept;
 }
 
-/** Variables that bear on some rows only through a state with this covariance, given what those rows say of it. */
-export function conditionedOn<Some extends Selection>({ r, n }: Later, hidden: Some, covariance: Value): Some {
-  const weighed = matmul(hidden.cross, ad.mirrorLower(n));
+function stacked({ parent, hidden }: Joint): Normal {
+  return joined({ ...parent, cross: parent.covariance }, hidden, transpose(hidden.cross));
+}
+
+/** For the vector that a linear step starts from. `back` multiplies columns by the step's transpose. */
+function pulledBack({ r, n, change, coming }: Ahead, back: (columns: Value) => Value): Ahead {
+  return { r: back(r), n: back(transpose(back(n))), change, coming: mapped(coming, back) };
+}
+
+function smoothed({ r, n }: Ahead, { mean, covariance }: Normal): Normal {
   return {
-    ...hidden,
-    mean: add(hidden.mean, ad.flatten(matmul(hidden.cross, r))),
-    covariance: sub(hidden.covariance, matmul(weighed, transpose(hidden.cross))),
-    cross: sub(hidden.cross, matmul(weighed, covariance)),
+    mean: add(mean, ad.flatten(matmul(covariance, r))),
+    covariance: ad.symmetrize(sub(covariance, matmul(covariance, matmul(n, covariance)))),
   };
 }
 
-/** Adds the variables of a draw that has just entered the state. `isDrawn` is 0 if there is no such draw. */
-function gathered({ news, coming }: Ahead, added: Selection | undefined, isDrawn = ad.lift(1)): Kept {
-  if (!added) return coming;
-  const given = conditionedOn(news, added, ad.zeros(news.n.shape));
-  const own = {
-    ...given,
-    cross: ad.neg(matmul(added.cross, ad.mirrorLower(news.n))),
-    used: ad.broadcast(isDrawn, added.mean.shape),
-  };
-  return appended(coming, own, matmul(coming.cross, transpose(added.cross)));
-}
-
-/** From just after a row's update to just before it. */
-function beforeUpdate({ news, coming }: Ahead, { update, noise }: Memory): Ahead {
-  const [size] = news.r.shape;
-  const [count] = coming.used.shape;
-  const more = noise?.mean.shape[0] ?? 0;
-  // `cross` goes back as r does, but takes nothing from the innovations.
-  const columns = ad.padTo(ad.concat([news.r, transpose(coming.cross)], 1), size + more);
-  const innovations = ad.concat([update.innovations, ad.zeros([update.innovations.shape[0], count])], 1);
-  const wide = more > 0 ? ad.blockDiagonal([news.n, ad.zeros([more, more])]) : news.n;
-  const earlier = throughRow({ r: columns, n: wide }, { ...update, innovations });
-  const [r, cross] = ad.split(earlier.r, [1, count], 1);
-  const all = gathered({ news: { r, n: earlier.n }, coming: { ...coming, cross: transpose(cross) } }, noise);
-  const ofState = (rows: Value) => ad.slice(rows, 0, size);
-  return { news: { r: ofState(r), n: ad.slice(ofState(earlier.n), 0, size, 1) }, coming: mapped(all, ofState) };
-}
-
-export function skewedSmoother(system: System, limits: Limits, noiseCount: number): Smoother<unknown, Memory, Ahead> {
+export function skewedSmoother(
+  { system, rows }: Setup<unknown>,
+  steps: SkewedSteps,
+  limits: Limits,
+): Smoother<unknown, Joint, Ahead> {
   const { size } = system.layout;
-  return {
-    start: () => ({
-      news: { r: ad.zeros([size, 1]), n: ad.zeros([size, size]) },
-      coming: noneKept(limits.dimension + noiseCount, size),
-    }),
-    step(later, memory, { ahead, isLast }) {
-      const { backward } = linearTransition(system, ahead);
-      // Past the last row the transition may be undefined, and there is nothing to carry back.
-      const back = (columns: Value) => ad.select(isLast, 0, backward(columns));
-      const shocks = selectionOfChain(system.transition(ad.zeros([size]), ahead));
-      const all = mapped(gathered(later, shocks, ad.not(isLast)), back);
-      const news = { r: back(later.news.r), n: ad.tril(sandwich(back, ad.mirrorLower(later.news.n))) };
+  const places = limits.dimension;
 
-      const filtered = ad.mirrorLower(memory.parent.covariance);
-      const state = conditionedOn(news, { mean: memory.parent.mean, covariance: filtered, cross: filtered }, filtered);
-      const parent = { mean: state.mean, covariance: ad.mirrorLower(state.covariance) };
-      const besideState = (coming: Kept) => ({ ...coming, cross: matmul(coming.cross, filtered) });
-      const { kept: coming, lost } = prune(all, strengthsOf(besideState(all), parent.covariance), limits);
-      const past = conditionedOn(news, memory.hidden, filtered);
-      const selection = joined(past, besideState(coming), matmul(memory.hidden.cross, transpose(coming.cross)));
+  function beforePruning(ahead: Ahead, { wide, indices, result }: ReturnType<SkewedSteps["predict"]>): Ahead {
+    const sources = ad.asColumn(ad.constant(ad.range(wide.hidden.used.shape[0])));
+    const scatter = mul(ad.equal(sources, indices), result.hidden.used);
+    const back = (columns: Value) => {
+      const [state, hidden] = ad.split(columns, [size, places]);
+      return ad.concat([state, matmul(scatter, hidden)]);
+    };
+    return { ...pulledBack(ahead, back), change: combined(ahead.change, ahead.change, (x) => matmul(scatter, x)) };
+  }
+
+  /** The newest variables of `wide` become coming ones. `back` is for the state. */
+  function beforeDraws(ahead: Ahead, wide: Joint, back = (columns: Value) => columns): Ahead {
+    const count = wide.hidden.used.shape[0] - places;
+    const total = size + count + places;
+    const older = (columns: Value) =>
+      ad.concat([back(ad.slice(columns, 0, size)), ad.slice(columns, size + count, total)]);
+    if (count === 0) return pulledBack(ahead, older);
+    const prior = stacked(wide);
+    const own = (matrix: Value) => ad.slice(matrix, size, size + count);
+    const drawn = {
+      ...part(smoothed(ahead, prior), size, size + count),
+      cross: sub(own(ad.eye(total)), matmul(own(prior.covariance), ahead.n)),
+      used: ad.ones([count]),
+      sites: combined(wide.hidden.sites, ahead.change, (a, b) => ad.slice(add(a, b), 0, count)),
+    };
+    const coming = appended(ahead.coming, drawn, matmul(ahead.coming.cross, transpose(own(prior.covariance))));
+    const change = combined(ahead.change, ahead.change, (x) => ad.slice(x, count, count + places));
+    return pulledBack({ ...ahead, change, coming }, older);
+  }
+
+  function beforeUpdate(ahead: Ahead, update: ReturnType<SkewedSteps["update"]>): Ahead {
+    const { prior, news, wide } = update;
+    const swept = stacked(wide);
+    const change = combined(wide.hidden.sites, prior.hidden.sites, sub);
+    const { precision, pull } = combined(change, change, (x) => ad.concat([ad.zeros([size]), x]));
+    const unpruned = beforePruning(ahead, update);
+    const throughSites = (columns: Value) => sub(columns, mul(ad.asColumn(precision), matmul(swept.covariance, columns)));
+    const seen = pulledBack(unpruned, throughSites);
+    const withSites = {
+      r: add(seen.r, ad.asColumn(sub(pull, mul(precision, swept.mean)))),
+      n: add(seen.n, throughSites(mul(precision, ad.eye(precision.shape[0])))),
+      change: combined(unpruned.change, change, add),
+      coming: seen.coming,
+    };
+    const reach = matmul(news.n, ad.slice(stacked(prior).covariance, 0, news.r.shape[0]));
+    const unseen = pulledBack(withSites, (columns) => sub(columns, ad.padTo(matmul(reach, columns), columns.shape[0])));
+    const r = add(unseen.r, ad.asColumn(ad.padTo(news.r, unseen.r.shape[0])));
+    const n = ad.symmetrize(add(unseen.n, ad.blockDiagonal([news.n, ad.zeros([places, places])])));
+    return beforeDraws({ ...unseen, r, n }, prior);
+  }
+
+  const nothing = (room: number): Ahead => ({
+    r: ad.zeros([size + places, 1]),
+    n: ad.zeros([size + places, size + places]),
+    change: noSites(places),
+    coming: noneKept(room, size + places),
+  });
+
+  return {
+    start: () => nothing(places + steps.noiseCount(rows.first)),
+    step(later, predicted, { row, ahead, isLast }) {
+      const update = steps.update(predicted, row);
+      const next = steps.predict(update.result, ahead);
+      const carried = beforeDraws(beforePruning(later, next), next.wide, linearTransition(system, ahead).backward);
+      // Past the last row the transition may be undefined, and there is nothing to carry back.
+      const all = ad.cond(isLast, () => nothing(carried.coming.used.shape[0]), () => carried);
+
+      const filtered = stacked(update.result);
+      const joint = smoothed(all, filtered);
+      const parent = part(joint, 0, size);
+      const besideState = (coming: Kept) => ({ ...coming, cross: matmul(coming.cross, ad.slice(filtered.covariance, 0, size, 1)) });
+      const { kept: coming, lost } = prune(all.coming, strengthsOf(besideState(all.coming), parent.covariance), limits);
+      const ofHidden = (matrix: Value) => ad.slice(matrix, size, size + places);
+      const past = {
+        ...part(joint, size, size + places),
+        cross: ad.slice(ofHidden(joint.covariance), 0, size, 1),
+        used: update.result.hidden.used,
+        sites: combined(update.result.hidden.sites, all.change, add),
+      };
+      const between = matmul(ofHidden(filtered.covariance), transpose(coming.cross));
       return {
-        later: beforeUpdate({ news, coming }, memory),
-        estimate: new SkewNormalMarginal({ parent, selection }),
+        later: beforeUpdate({ ...all, coming }, update),
+        estimate: marginalOf({ parent, hidden: appended(past, besideState(coming), between) }),
         monitors: { lostAhead: lost },
       };
     },

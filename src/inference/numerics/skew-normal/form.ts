@@ -43,6 +43,31 @@ export function jointOf({ parent, selection }: SkewedForm): Normal {
   return joined(selection, { ...parent, cross: parent.covariance }, selection.cross);
 }
 
+// A Gaussian divided by the sites of its first elements.
+const divideOp = ad.withoutDerivative<undefined>({
+  name: "withoutSites",
+  shapes: ([mean, covariance]) => [mean, covariance],
+  evaluate([mean, covariance, precisions, pulls], outputs) {
+    const joint = { mean: outputs[0].data, covariance: outputs[1].data };
+    joint.mean.set(mean.data);
+    joint.covariance.set(covariance.data);
+    precisions.data.forEach((x, i) => x !== 0 && applySite(joint, i, { precision: -x, pull: -pulls.data[i] }));
+  },
+});
+
+function formOf(joint: Normal, hidden: number): SkewedForm {
+  const [size] = joint.mean.shape;
+  const cross = ad.slice(ad.slice(joint.covariance, 0, hidden), hidden, size, 1);
+  return { parent: part(joint, hidden, size), selection: { ...part(joint, 0, hidden), cross } };
+}
+
+/** The form that a Gaussian stands for, in which sites have taken the place of the conditions z ≥ 0. */
+export function withoutSites(sited: SkewedForm, { precision, pull }: Record<"precision" | "pull", Value>): SkewedForm {
+  const joint = jointOf(sited);
+  const [mean, covariance] = ad.apply(divideOp, [joint.mean, joint.covariance, precision, pull], undefined);
+  return formOf({ mean, covariance }, precision.shape[0]);
+}
+
 /** The other hidden variables and the vector, once the first `absorbed` count only by their effect on two moments. */
 function absorbing(form: SkewedForm, absorbed: number): Normal {
   const joint = jointOf(form);
@@ -67,10 +92,7 @@ function narrowed(form: SkewedForm, count: number): SkewedForm {
   const [present] = form.selection.mean.shape;
   if (present <= count) return form;
   const [order] = ad.apply(ascendingOp, [strengthsOf(form.selection, form.parent.covariance)], undefined);
-  const joint = absorbing({ ...form, selection: picked(form.selection, order) }, present - count);
-  const [size] = joint.mean.shape;
-  const cross = ad.slice(ad.slice(joint.covariance, 0, count), count, size, 1);
-  return { parent: part(joint, count, size), selection: { ...part(joint, 0, count), cross } };
+  return formOf(absorbing({ ...form, selection: picked(form.selection, order) }, present - count), count);
 }
 
 /** The form of an affine function of the vector. */

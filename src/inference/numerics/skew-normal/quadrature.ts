@@ -97,13 +97,36 @@ function quantile(cells: readonly Cell[], masses: readonly number[], mass: numbe
   return x;
 }
 
-/** For a roughly standard density: its deviation, and the points with `tail` below and above them, less its mean. */
-export function spreadOf(logDensity: (x: number) => number, tail: number): number[] {
+/** E|X − y| − ½ E|X − X′|, which is twice the mean of (X − y) · (1[X > y] − F(X)). */
+function crpsOf(cells: readonly Cell[], masses: readonly number[], total: number, y: number): number {
+  let [score, before] = [0, 0];
+  cells.forEach((cell, i) => {
+    const kink = Math.max(cell.start, Math.min(cell.end, y));
+    for (const [from, to] of [
+      [cell.start, kink],
+      [kink, cell.end],
+    ]) {
+      for (const { at, weight } of RULE) {
+        const x = from + at * (to - from);
+        const below = (before + massBetween(cell, cell.start, x)) / total;
+        score += weight * (to - from) * Math.exp(cell.logDensity(x)) * (x - y) * (Number(x > y) - below);
+      }
+    }
+    before += masses[i];
+  });
+  return (2 * score) / total;
+}
+
+/**
+ * For a roughly standard density, less its mean: its deviation, the points with `tail` below and above them, and its CRPS
+ * for the value `scored` if there is one.
+ */
+export function spreadOf(logDensity: (x: number) => number, tail: number, scored?: number): number[] {
   const atCentre = logDensity(0);
   const floor = Math.log(tail) - NEGLIGIBLE;
   const panels = panelsOf((x) => logDensity(x) - atCentre, floor);
   const cells = panels.flatMap((panel) => cellsOf(panel, floor));
-  if (cells.length === 0) return [Number.NaN, Number.NaN, Number.NaN];
+  if (cells.length === 0) return [Number.NaN, Number.NaN, Number.NaN, Number.NaN];
   let [total, first, second] = [0, 0, 0];
   const masses = cells.map(({ start, end, logDensity: inCell }) => {
     let mass = 0;
@@ -119,5 +142,6 @@ export function spreadOf(logDensity: (x: number) => number, tail: number): numbe
   });
   const mean = first / total;
   const deviation = Math.sqrt(second / total - mean * mean);
-  return [deviation, ...[-1, 1].map((side) => quantile(cells, masses, tail * total, side) - mean)];
+  const crps = scored === undefined ? 0 : crpsOf(cells, masses, total, mean + scored);
+  return [deviation, ...[-1, 1].map((side) => quantile(cells, masses, tail * total, side) - mean), crps];
 }

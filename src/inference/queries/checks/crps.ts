@@ -1,7 +1,7 @@
 // The continuous ranked probability score, E|X − y| − ½ E|X − X′|, of a forecast X for the value y. Lower is better.
 import * as ad from "../../../autodiff/index.js";
 import { hostNormalCdf as normalCdf } from "../../../distributions/index.js";
-import { type Row, type Series, type System, wrapAngle } from "../../../model/index.js";
+import { type Model, type Row, type Series, type System, wrapAngle } from "../../../model/index.js";
 import { asSample, type Marginal } from "../../marginals/index.js";
 
 export function normalCrps(error: number, sd: number): number {
@@ -48,12 +48,20 @@ const crpsOp = ad.withoutDerivative({
   },
 });
 
-/** By draws, for each element of a series that the layout holds, against the row's recorded value. */
+export function isScoredByDraws({ logged }: Model, series: Series, estimate: Marginal): boolean {
+  return !estimate.crps || logged.has(series) || series.kind === "angle";
+}
+
+/** For each element of a series that the layout holds, against the row's recorded value. */
 export function drawnCrps(
   system: System,
   series: Series,
   { estimate, row, key }: { estimate: Marginal; row: Row; key: ad.Value },
 ): ad.Value {
+  const own = isScoredByDraws(system.model, series, estimate)
+    ? undefined
+    : estimate.part(...system.layout.positions(series)).crps?.(row.values(series));
+  if (own) return own;
   const sample = asSample(estimate, key);
   const held = system.layout.part(sample.members, series);
   const errors = ad.sub(system.model.logged.has(series) ? ad.exp(held) : held, ad.asColumn(row.values(series)));
