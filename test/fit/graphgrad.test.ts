@@ -1,9 +1,11 @@
+import { Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { compile, fit, likelihood, pooled, readFit, simulate } from "../../src/api/index.js";
+import { Subset } from "../../src/fit/graphgrad/subsets.js";
 import { monomials } from "../../src/model/index.js";
 import { softThreshold } from "../../src/optim/proximal.js";
 import { scratch, ssm } from "../cli/support.js";
-import { expectClose, flat } from "../support/numbers.js";
+import { expectClose, flat, generator } from "../support/numbers.js";
 import { loadModel } from "../support/references.js";
 
 const DT = 0.02;
@@ -25,7 +27,7 @@ function forced({ unit = 1, mean = "x[t-1] + 0.5 * f(x[t-1], u[t])", seen = "2 *
   x[t] ~ normal(${mean}, 0.1 * unit)
   y[t] ~ normal(${seen}, 0.4 * unit)
   ${more}
-  learn graphgrad(steps: 360)
+  learn graphgrad()
 }`;
 }
 const model = compile(forced({}));
@@ -33,8 +35,8 @@ const TRUTH = [[0, -0.6, 1, 0, 0.4, 0]];
 const u = Array.from({ length: 80 }, (_, t) => Math.sin(t / 3) + 0.5 * Math.cos(t * 1.7));
 const draw = (seed) => ({ u, y: simulate(model, { u }, { params: { f: TRUTH }, seed }).series.y });
 const data = draw(1);
-const FEW = { particles: 50 };
-const found = fit(model, data, FEW);
+const FEW = { method: "particle", particles: 50 };
+const found = fit(model, data);
 
 test("the terms are counted and ordered as published", () => {
   expect([monomials(3, 3).length, 20 * monomials(20, 2).length, 20 * monomials(20, 3).length]).toEqual([
@@ -87,7 +89,6 @@ describe("the default form", () => {
   });
 
   test("gives the same answer in other units", () => {
-    // Resampling would turn a difference in rounding into one of Monte Carlo size.
     const inUnits = (unit) => {
       const { params } = fit(compile(forced({ unit })), { u, y: data.y.map((y) => y * unit) }, { method: "ekf" });
       const powers = [1, 0, 1, -1, 0, 1];
@@ -109,13 +110,100 @@ describe("the default form", () => {
     expectClose(dense.params.f, best.params.f, 1e-3);
   });
 
-  test("says so when it is stopped, or has too few steps", () => {
-    const stopped = fit(model, data, { ...FEW, onProgress: ({ iteration }) => iteration < 30 });
-    expect(stopped).toMatchObject({ converged: false, iterations: 30 });
-    expect(stopped.warnings[0]).toMatch(/stopped after 30 steps/);
-    const hasty = fit(model, data, { method: "ekf", optimizer: "graphgrad(steps: 12)" });
-    expect(hasty.warnings[0]).toMatch(/still moving/);
+  test("refits the terms that it keeps, to the maximum likelihood of a model that has only those", () => {
+    const written = forced({
+      mean: "x[t-1] + 0.5 * (a * x[t-1] + b * u[t] + c * x[t-1] * u[t])",
+      more: "param a, b, c",
+    });
+    const best = fit(compile(written.replace(/^ *(param f|learn).*$/gm, "")), data, { method: found.method });
+    const kept = (numbers) => [1, 2, 4].map((j) => numbers[0][j]);
+    expectClose(kept(found.params.f), Object.values(best.params), 1e-4);
+    expectClose(kept(found.stderr.f), Object.values(best.stderr), 1e-3);
   });
+
+  test("finds the same terms with particles, and through noise that is not Gaussian", () => {
+    const heavy = compile(forced({}).replace("y[t] ~ normal(", "y[t] ~ student_t(8, "));
+    const { params, method } = fit(heavy, data, { method: "particle", particles: 200 });
+    expect([method, support(params.f)]).toEqual(["particle", support(TRUTH)]);
+  });
+
+  const oscillator = (equations, observed = "observe y\n y[t] ~ normal(x[t][1], 0.05)") =>
+    compile(`model Oscillator {
+      state x: vector[2]
+      x[0] ~ normal([2, 0], 0.1)
+      ${equations}
+      ${observed}
+      learn graphgrad()
+    }`);
+  const whole = "param f: polynomial[2, 2, degree: 3]\n x[t] ~ normal(x[t-1] + 0.1 * f(x[t-1]), 0.02)";
+  const VAN_DER_POL = [
+    [0, 0, 1, 0, 0, 0, 0, 0, 0, 0],
+    [0, -1, 1, 0, 0, 0, 0, -1, 0, 0],
+  ];
+
+  test("crosses gaps in which most cubics overflow", () => {
+    const seen = oscillator(whole, "observe y: vector[2]\n y[t] ~ normal(x[t], 0.1)");
+    const { y } = simulate(seen, { params: { f: VAN_DER_POL }, steps: 300 }).series;
+    const { params, converged } = fit(
+      seen,
+      { y: y.map((row, t) => (t % 50 > 35 ? [null, null] : row)) },
+      { stderr: "none" },
+    );
+    expect([converged, support(params.f)]).toEqual([true, support(VAN_DER_POL)]);
+  });
+
+  test("finds the terms of a state that is never observed", () => {
+    const hidden = oscillator(whole);
+    const { y } = simulate(hidden, { params: { f: VAN_DER_POL }, steps: 300 }).series;
+    const { loglik, params } = fit(hidden, { y }, { stderr: "none" });
+    // Other coordinates for the hidden state give other terms, so only their number and the likelihood are fixed.
+    expect(support(params.f).filter(Boolean).length).toBeLessThanOrEqual(5);
+    expect(loglik).toBeGreaterThan(likelihood(hidden, { y }, { method: "ukf" }).value({ f: VAN_DER_POL }) - 3);
+  });
+
+  test("screens the terms where there are too many to weigh at once", () => {
+    const ring = compile(`model Ring {
+      param f: polynomial[6, 6, degree: 2]
+      state x: vector[6]
+      observe y: vector[6]
+      x[0] ~ normal([1, 2, 3, 4, 5, 6], 0.1)
+      x[t] ~ normal(x[t-1] + 0.02 * f(x[t-1]), 0.05)
+      y[t] ~ normal(x[t], 0.05)
+      learn graphgrad()
+    }`);
+    const f = [0, 1, 2, 3, 4, 5].map((i) => {
+      const key = (...shifts) =>
+        shifts
+          .map((shift) => (i + shift + 6) % 6)
+          .sort((a, b) => a - b)
+          .join();
+      const row = { "": 6, [key(0)]: -1, [key(-1, 1)]: 1, [key(-1, -2)]: -1 };
+      return monomials(6, 2).map((factors) => row[factors.join()] ?? 0);
+    });
+    const { y } = simulate(ring, { params: { f }, steps: 250 }).series;
+    expect(support(fit(ring, { y }, { method: "ekf", stderr: "none" }).params.f)).toEqual(support(f));
+  });
+
+  test("says so when it is stopped", () => {
+    const stopped = fit(model, data, { onProgress: ({ iteration }) => iteration < 2 });
+    expect(stopped).toMatchObject({ converged: false, iterations: 2 });
+    expect(stopped.warnings[0]).toMatch(/stopped after 2 steps/);
+  });
+});
+
+test("the search among subsets has the best of them all, by brute force", () => {
+  const random = generator(4);
+  const design = new Matrix(random.matrix(30, 6)).addColumnVector(random.vector(30));
+  const response = design.mmul(Matrix.columnVector([2, 0, -1, 0, 0.3, 0])).add(Matrix.columnVector(random.vector(30)));
+  const [information, pull] = [design, response].map((right) => design.transpose().mmul(right));
+  const subsets = Array.from({ length: 63 }, (_, k) => {
+    const terms = [0, 1, 2, 3, 4, 5].filter((i) => ((k + 1) >> i) & 1);
+    const slopes = solve(information.selection(terms, terms), pull.subMatrixRow(terms));
+    return { slopes, score: slopes.dot(pull.subMatrixRow(terms)) / 2 - 3 * terms.length };
+  });
+  const [best] = subsets.sort((a, b) => b.score - a.score);
+  const found = Subset.of(Float64Array.from(information.to1DArray()), pull.to1DArray(), Array(6).fill(0), 3).best();
+  expectClose([found.score, found.coefficients.filter(Boolean)], [best.score, best.slopes.to1DArray()], 1e-9);
 });
 
 describe("the published forms", () => {
@@ -161,7 +249,6 @@ test.each([
   [{}, { fixed: { f: TRUTH } }, /needs a polynomial to learn/],
   [{ mean: "f(sin(x[t-1]), u[t])" }, {}, /arguments here are not plain series/],
   [{ mean: "x[t-1] * f(x[t-1], u[t])" }, {}, /not just scaled by a constant/],
-  [{ seen: "x[t]^2" }, {}, /no observation is linear in 'x' alone/],
   [{ seen: "f(x[t], u[t])" }, {}, /a second equation reads it/],
   [{}, { optimizer: "graphgrad(rate: 0.1)" }, /scaled form of 'graphgrad' has no setting 'rate'/],
 ])("refuses %j with %j", (parts, options, message) => {
@@ -170,7 +257,7 @@ test.each([
 
 describe("ssm fit", () => {
   const { file } = scratch();
-  const argv = () => ["fit", file("forced.ssm", forced({})), file("forced.json", data), "--particles", "50"];
+  const argv = () => ["fit", file("forced.ssm", forced({})), file("forced.json", data)];
 
   test("prints the equations and the drivers", async () => {
     const { code, stdout } = await ssm(argv());

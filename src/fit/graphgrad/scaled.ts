@@ -1,94 +1,145 @@
-// The default search: accelerated proximal gradient on coefficients scaled by the sizes of their terms.
-// It starts with much state noise, so that a poor polynomial can still follow the data, then prunes with a
-// reweighted threshold, and ends by refitting the terms that are left.
+// The default form. The terms are chosen first with a state noise that may rise above the model's, so that a poor
+// polynomial can still follow the data, and then with the model's own noise and method.
 import { range } from "../../autodiff/index.js";
-import { softThreshold } from "../../optim/proximal.js";
-import type { Design } from "./design.js";
-import type { Journal } from "./journal.js";
-import type { Setting } from "./setting.js";
-import type { SlopeFunction } from "./slope.js";
+import { counted } from "../../diagnostics/index.js";
+import { standardNormalQuantile } from "../../distributions/index.js";
+import type { ParameterValues } from "../../inference/index.js";
+import type { FitTask } from "../learner.js";
+import { informationOf } from "./information.js";
+import { type Evaluated, type Place, refit, refitByDraws, type Surface } from "./refit.js";
+import { nameOf, type Setting } from "./setting.js";
+import { slopeFunction, standInProblem } from "./slope.js";
+import { criterionOf, type Search, stepwise, termsOf, whiteningOf } from "./stepwise.js";
 
-/** One pass, over the first `terms` columns. The other fields are numbers of steps. */
-export interface Pass {
-  readonly terms: number;
-  /** The first of the `free` steps, during which the state noise falls to the model's. */
-  readonly cooling: number;
-  readonly free: number;
-  readonly pruning: number;
-  /** The last of the `pruning` steps. A term stays if it was not 0 in most of them. */
-  readonly voting: number;
-  readonly refitting: number;
-}
-
-const MOMENTUM = 0.9;
-/** The penalty is λ Σ log(|θ| + floor), with a floor of this many deviations of the state noise. */
-const FLOOR = 0.07;
-
-/** A polynomial above degree 2 overflows from a cold start, so each further degree starts from the one before. */
-export function passesFor({ terms }: Setting, steps: number, isWarm: boolean): Pass[] {
-  const twelfths = (count: number) => Math.round((count * steps) / 12);
-  const highest = terms[terms.length - 1].length;
-  const lowest = isWarm ? highest : Math.min(2, highest);
-  return range(highest - lowest + 1).map((i) => ({
-    terms: terms.filter((factors) => factors.length <= lowest + i).length,
-    cooling: i === 0 ? twelfths(4) : 0,
-    free: twelfths(i === 0 ? 5 : 2),
-    pruning: twelfths(5),
-    voting: twelfths(1),
-    refitting: twelfths(2),
-  }));
-}
-
-export interface Search {
+export interface Job {
+  readonly task: FitTask;
   readonly setting: Setting;
-  readonly design: Design;
-  readonly slope: SlopeFunction;
-  readonly journal: Journal;
-  readonly penalty: number;
+  /** The caller's or the declared start. */
+  readonly given: Float64Array | undefined;
+  valuesWith(coefficients: Float64Array): ParameterValues;
 }
 
-export function runPass({ setting, design, slope, journal, penalty }: Search, pass: Pass, start: Float64Array) {
+export interface Found {
+  /** Absent if the filter overflowed wherever it was tried. */
+  readonly coefficients: Float64Array | undefined;
+  readonly iterations: number;
+  /** Why it has not converged, if it has not. */
+  readonly unsettled: string | undefined;
+}
+
+/** The chance of keeping any term that is not there. */
+const FALSE_TERMS = 0.01;
+const FIRST_HEATS = [0.5, 1.5, 2.5, 3.5, 5, 7, 9, 12];
+const TOLERANCES = { hot: 0.05, cold: 0.01, last: 1e-5 };
+
+/** BIC's cost, or Bonferroni's where the candidates are so many that BIC would keep some by chance. */
+function usualCost(observations: number, candidates: number): number {
+  return 0.5 * Math.max(Math.log(observations), standardNormalQuantile(FALSE_TERMS / (2 * candidates)) ** 2);
+}
+
+/** The position of the term that is an output's own state, or else of the constant, in its row of the coefficients. */
+const ownTermOf = ({ inputs, outputs }: Setting, row: number) =>
+  1 + inputs.findIndex((input) => nameOf(input) === nameOf(outputs[row].state));
+
+/** The coefficients under which each state keeps its value. */
+function standingStill(setting: Setting): Float64Array {
+  const entries = setting.outputs.flatMap(({ gain, isWhole }, row) =>
+    setting.terms.map((_, term) => (isWhole && term > 0 && term === ownTermOf(setting, row) ? 1 / gain : 0)),
+  );
+  return Float64Array.from(entries);
+}
+
+const highest = (fits: readonly (Evaluated | undefined)[], cost = 0) =>
+  fits.reduce((best, fit) => (fit && !(best && criterionOf(best, cost) >= criterionOf(fit, cost)) ? fit : best), undefined);
+
+/**
+ * A state that no observation feels has no slope in any of its terms. So each such state starts as a driver of one that is
+ * felt, with either sign, and as strongly as makes its wandering over some rows as large as that one's steps.
+ */
+function startsFrom(search: Search, still: Evaluated): Place[] {
+  const { setting } = search;
   const { outputs, terms } = setting;
-  const rowOf = (at: number) => Math.floor(at / terms.length);
-  // θ is a term's typical contribution to its state's mean.
-  const units = start.map((_, at) => outputs[rowOf(at)].gain * design.sizes[at % terms.length]);
-  const coefficientsOf = (scaled: Float64Array) => scaled.map((theta, at) => theta / units[at] || 0);
-  const curvature = design.curvature(pass.terms);
-  let allowed = Array.from(start, (_, at) => at % terms.length < pass.terms);
-  let current = start.map((coefficient, at) => coefficient * units[at]);
-  let previous = current;
-
-  function advance(heat: number, weight: number): void {
-    const noise = Float64Array.from(outputs, (output, i) => {
-      return output.noise * Math.max(1, design.changes[i] / output.noise) ** heat;
-    });
-    const ahead = current.map((theta, at) => (allowed[at] ? theta + MOMENTUM * (theta - previous[at]) : 0));
-    const found = slope(coefficientsOf(ahead), noise, journal.steps);
-    const moved = (gradient: Float64Array) =>
-      ahead.map((theta, at) => {
-        const rate = noise[rowOf(at)] ** 2 / curvature;
-        const threshold = (rate * weight) / (Math.abs(current[at]) + FLOOR * outputs[rowOf(at)].noise);
-        return allowed[at] ? softThreshold(theta + (rate * gradient[at]) / units[at], threshold) : 0;
+  const constants = range(outputs.length).map((row) => row * terms.length);
+  const { matrix } = search.informationAt(still, constants);
+  const isFelt = (row: number) => matrix[row * (outputs.length + 1)] > 0;
+  const felt = range(outputs.length).filter(isFelt);
+  const hidden = range(outputs.length).filter((row) => !isFelt(row) && ownTermOf(setting, row) > 0);
+  if (hidden.length === 0 || felt.length === 0) return [still];
+  return felt.flatMap((_, first) =>
+    [1, -1].map((sign) => {
+      const coefficients = still.coefficients.slice();
+      hidden.forEach((row, k) => {
+        const driven = felt[(first + k) % felt.length];
+        const { noise, gain } = outputs[driven];
+        coefficients[driven * terms.length + ownTermOf(setting, row)] = (0.3 * sign * noise) / (gain * outputs[row].noise);
       });
-    [previous, current] = found ? [current, moved(found.gradient)] : [previous, previous];
-    journal.record(found?.value, () => coefficientsOf(current));
-  }
+      return { coefficients, heat: still.heat };
+    }),
+  ).slice(0, MOST_STARTS);
+}
 
-  /** The mean of `measure` over some steps. */
-  function averaged(steps: number, weight: number, measure: (theta: number) => number): Float64Array {
-    const mean = new Float64Array(start.length);
-    for (let step = 0; step < steps && !journal.stopped; step++) {
-      advance(0, weight);
-      current.forEach((theta, at) => (mean[at] += measure(theta) / steps));
-    }
-    return mean;
-  }
+const MOST_STARTS = 6;
 
-  for (let step = 0; step < pass.free + pass.pruning - pass.voting && !journal.stopped; step++) {
-    advance(step < pass.cooling ? 1 - step / pass.cooling : 0, step < pass.free ? 0 : penalty);
+export function searchScaled(job: Job, { penalty, steps = 200 }: { penalty?: number; steps?: number }): Found {
+  const { setting, given, valuesWith } = job;
+  const { problem, onProgress } = job.task;
+  const { outputs } = setting;
+  const standIn = standInProblem(problem, setting);
+  const [roughSlope, ownSlope] = [standIn, problem].map((one) => slopeFunction(one, setting));
+  const noisesAt = (heat: Float64Array) => heat.map((x, i) => outputs[i].noise * Math.cosh(x));
+  const roughValues = ({ coefficients, heat }: Place) => [...valuesWith(coefficients), noisesAt(heat)];
+  const hot: Surface = (place) => {
+    const found = roughSlope(roughValues(place));
+    const ofHeat = found?.ofNoise?.map((x, i) => x * outputs[i].noise * Math.sinh(place.heat[i]));
+    return found && { ...place, ...found, ofHeat };
+  };
+  const cold: Surface = (place) => {
+    const found = problem.choice.plan.random ? roughSlope(roughValues(place)) : ownSlope(valuesWith(place.coefficients));
+    return found && { ...place, ...found, ofHeat: undefined };
+  };
+
+  const still = given ?? standingStill(setting);
+  const cost = penalty ?? usualCost(problem.data.observations, still.length);
+  let [iterations, isStopped] = [0, false];
+  const searchOf = (surface: Surface, tolerance: number): Search => {
+    const limit = iterations + steps;
+    return {
+      setting,
+      surface,
+      cost,
+      tolerance,
+      heatUnit: 1 / Math.sqrt(problem.data.rows),
+      informationAt: (place, pool) => informationOf(standIn, setting, roughValues(place), pool),
+      goesOn({ value, coefficients }) {
+        if (isStopped) return false;
+        iterations++;
+        isStopped = onProgress?.({ iteration: iterations, objective: value, best: () => valuesWith(coefficients) }) === false;
+        return !isStopped && iterations <= limit;
+      },
+    };
+  };
+
+  const first = highest(FIRST_HEATS.map((heat) => hot({ coefficients: still, heat: new Float64Array(outputs.length).fill(heat) })));
+  const ends = (first ? startsFrom(searchOf(hot, TOLERANCES.hot), first) : []).map((place) => {
+    const start = hot(place);
+    const warm = start && stepwise(searchOf(hot, TOLERANCES.hot), start).fit;
+    const cooled = warm && cold({ coefficients: warm.coefficients, heat: new Float64Array(outputs.length) });
+    return { warm, ...(cooled && stepwise(searchOf(cold, TOLERANCES.cold), cooled)) };
+  });
+  const fit = highest(ends.map((end) => end.fit), cost);
+  if (!fit) {
+    const { coefficients } = highest(ends.map(({ warm }) => warm), cost) ?? {};
+    return { coefficients, iterations, unsettled: "the filter follows the data only with more state noise than the model has" };
   }
-  const votes = averaged(pass.voting, penalty, (theta) => Number(theta !== 0));
-  allowed = Array.from(votes, (share) => share > 0.5);
-  const refitted = averaged(pass.refitting, 0, (theta) => theta);
-  return coefficientsOf(journal.stopped ? current : refitted.map((theta, at) => (allowed[at] ? theta : 0)));
+  if (isStopped) return { coefficients: fit.coefficients, iterations, unsettled: `it was stopped after ${counted(iterations, "step")}` };
+
+  const last = searchOf(cold, TOLERANCES.last);
+  const whitening = whiteningOf(termsOf(fit), last.informationAt(fit, termsOf(fit)));
+  const { coefficients } = refit(cold, fit, whitening, last);
+  const drawn = (at: Float64Array, seed: number) => ownSlope(valuesWith(at), seed);
+  return {
+    coefficients: problem.choice.plan.random ? refitByDraws(drawn, coefficients, whitening, problem.seed) : coefficients,
+    iterations,
+    unsettled: ends.some((end) => end.fit === fit && end.isSettled) ? undefined : "the terms were still changing at the end; give it more 'steps'",
+  };
 }
