@@ -1,6 +1,6 @@
 // An identified system as the text of a model and its parameters. A column's name enters the text only as a plain name
 // or as quoted text, and never in a comment.
-import type { Matrix } from "ml-matrix";
+import { Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
 import { formatSource } from "../../dsl/index.js";
 import { quote } from "../../dsl/print-expression.js";
@@ -93,7 +93,7 @@ export function sourceOf(roles: Roles, units: Units, order: number, startSd?: re
   });
   const lines = [
     "# A linear system found by 'ssm identify'. Give its parameters with --params.",
-    "# Its order may well be too high, and its states mean nothing by themselves.",
+    "# Its states mean nothing by themselves.",
     "model Identified {",
     `const order = ${order}`,
     startSd
@@ -138,4 +138,13 @@ export function paramsOf({ A, B, C, D, R, level }: LinearSystem, widths: Widths,
     if (R && kind === "real") params.R = rows.map((i) => rows.map((j) => R.get(i, j) * (scales[i] * scales[j])));
   }
   return params;
+}
+
+/** The inverse of `paramsOf`, for standard units. */
+export function systemOf(params: Params, startSd: number[]): LinearSystem {
+  const rowsOf = (stem: string) => KINDS.flatMap((kind) => (params[stem + WORDING[kind].suffix] ?? []) as number[][]);
+  const [A, B, C, D, R] = ["A", "B", "C", "D", "R"]
+    .map(rowsOf)
+    .map((rows) => (rows.length > 0 ? new Matrix(rows) : undefined));
+  return { A: A as Matrix, B, C: C as Matrix, D, R, level: rowsOf("level").flat(), startSd };
 }

@@ -23,8 +23,8 @@ export type Roles = Readonly<Record<Role, string[]>>;
 
 export const IDENTIFY_OPTIONS = {
   ...COLUMN_OPTIONS,
-  /** The most states to keep. */
-  order: option(whole(1), "the most states to keep"),
+  /** The most states to keep. By default, as many as the data shows. */
+  order: option(whole(1), "the most states to keep (default: as many as the data shows)"),
   /** Between 0 and 1; a larger one gives fewer states. By default, the one that best predicts the last fifth of the rows. */
   penalty: option(FRACTION, "from 0 to 1; more gives fewer states (default: chosen)", {
     hint: "1 would leave no states; try 0.1",
@@ -40,7 +40,7 @@ export interface IdentifyResult {
   /** The text of the model, for `compile`. */
   readonly source: string;
   readonly params: Params;
-  /** The number of states. It is often higher than the true one. */
+  /** The number of states. */
   readonly order: number;
   readonly penalty: number;
   /** The share of the factorisation's objective by which it may exceed its minimum. */

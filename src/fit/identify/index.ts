@@ -3,6 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
 import { factoriser } from "./factorise.js";
 import { byFamily } from "./families.js";
+import { orderOf } from "./order.js";
 import { byColumns, type Panel, pairsOf, type Reading, transitionsOf, viewsOf } from "./pairs.js";
 import { type LinearSystem, recover } from "./recover.js";
 
@@ -13,7 +14,8 @@ export { type LinearSystem, spectralRadius } from "./recover.js";
 export interface Plan {
   /** As a share of the least one that would leave no states. By default it is chosen. */
   readonly penalty?: number;
-  readonly mostStates: number;
+  /** By default, as many as the canonical correlations show. */
+  readonly mostStates?: number;
   readonly rounds: number;
   /** The mean of the states at each row, given the rows up to it. */
   filter(system: LinearSystem, rows: readonly Reading[]): number[][];
@@ -36,12 +38,14 @@ export interface Identified {
   readonly warnings: string[];
 }
 
+type Settled = Plan & { readonly mostStates: number };
+
 const PENALTIES = [0.3, 0.1, 0.03, 0.01, 0.003];
 const FITTED_SHARE = 0.8;
 const FEWEST_TRANSITIONS = 8;
 
 /** Gives the system at any penalty. `rows` names the panel's rows, for a message. */
-function identifier(panel: Panel, plan: Plan, rows: string, hint: string) {
+function identifier(panel: Panel, plan: Settled, rows: string, hint: string) {
   const pairs = pairsOf(panel);
   const transitions = transitionsOf(pairs).length;
   const inputs = pairs[0]?.[0].inputs.length ?? 0;
@@ -85,7 +89,7 @@ function heldOutError({ series, widths }: Panel, system: LinearSystem, plan: Pla
 
 const SKIP_THE_CHOICE = "give --penalty (the option 'penalty'), such as 0.1, so that no rows are held out";
 
-function tryPenalties(panel: Panel, plan: Plan): { candidates: Candidate[]; warnings: string[] } {
+function tryPenalties(panel: Panel, plan: Settled): { candidates: Candidate[]; warnings: string[] } {
   const earlier = { ...panel, series: panel.series.map((rows) => rows.slice(0, fittedRows(rows))) };
   const identify = identifier(earlier, plan, "the first four fifths of the data have", SKIP_THE_CHOICE);
   const heldOut = panel.series.flatMap((rows) => rows.slice(fittedRows(rows)));
@@ -109,7 +113,14 @@ function tryPenalties(panel: Panel, plan: Plan): { candidates: Candidate[]; warn
   return { candidates, warnings };
 }
 
-export function identifySystem(panel: Panel, plan: Plan): Identified {
+export function identifySystem(panel: Panel, asked: Plan): Identified {
+  const order = asked.mostStates ?? orderOf(panel);
+  const found = identifyWithin(panel, { ...asked, mostStates: Math.max(order, 1) });
+  const unshown = "the rows show no dependence on earlier ones that chance would not explain, so the one state may be noise";
+  return order > 0 ? found : { ...found, warnings: [unshown, ...found.warnings] };
+}
+
+function identifyWithin(panel: Panel, plan: Settled): Identified {
   const identify = identifier(panel, plan, "the data has", "give more rows, or more series");
   if (plan.penalty !== undefined) {
     return { ...identify(plan.penalty), penalty: plan.penalty, candidates: [], warnings: [] };

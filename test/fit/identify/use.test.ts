@@ -4,6 +4,7 @@ import { Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { backtest, compile, filter, fit, forecast, format, identify, loglik } from "../../../src/api/index.js";
 import { pooled, simulate, smooth } from "../../../src/api/index.js";
+import { orderOf } from "../../../src/fit/identify/order.js";
 import { json, scratch, ssm } from "../../cli/support.js";
 import { failureOf } from "../../support/failures.js";
 import { modelOf } from "../../support/inline.js";
@@ -42,11 +43,11 @@ const data = drawn(rotating, 300, 1);
 const other = drawn(rotating, 400, 2);
 
 describe("the identified model", () => {
-  test("predicts nearly as well as the true one, by the penalty that did best, and says that its order may be high", () => {
+  test("predicts nearly as well as the true one, by the penalty that did best, and has its order", () => {
     const found = identify(data);
     expect(Math.max(...errorRatios(found, rotating, other))).toBeLessThan(MOST_RATIO);
     expect(found.penalty).toBe(found.candidates.toSorted((p, q) => p.error - q.error)[0].penalty);
-    expect(found.warnings[0]).toContain(`the order found, ${found.order}, may well be too high`);
+    expect(found.order).toBe(2);
     expect(format(found.source)).toBe(found.source);
   });
 
@@ -91,7 +92,7 @@ describe("the identified model", () => {
     const { mean } = forecast(compile(source), data, { params, steps: 1 }).observed.a;
     // Each view has a level of its own, and the two differ by about one part in the number of rows.
     expectClose(mean[0] - params.level[0], older * centred.at(-2) + newer * centred.at(-1), 1 / 300);
-    expect(warnings[1]).toContain("no more than two states for each column");
+    expect(warnings[0]).toContain("no more than two states for each column");
   });
 
   test("comes from data with gaps", () => {
@@ -99,7 +100,9 @@ describe("the identified model", () => {
     const gappy = mapValues(data, (values) =>
       values.map((x, row) => (row % 50 === 9 || random.uniform() < 0.1 ? null : x)),
     );
-    expect(Math.max(...errorRatios(identify(gappy, { penalty: 0.1 }), rotating, other))).toBeLessThan(MOST_RATIO);
+    const found = identify(gappy, { penalty: 0.1 });
+    expect(found.order).toBe(2);
+    expect(Math.max(...errorRatios(found, rotating, other))).toBeLessThan(MOST_RATIO);
   });
 
   test("comes from many short series, without joining one's end to the next one's start", () => {
@@ -120,10 +123,11 @@ describe("the identified model", () => {
       .vector(2000)
       .map((z) => 50 + 5 * z);
     const { x: _, ...series } = simulate(driven, { u }, { seed: 3 }).series;
-    const { params, source, columns } = identify(series, { inputs: ["u"], penalty: 0.03 });
+    const { params, source, columns, order } = identify(series, { inputs: ["u"], penalty: 0.03 });
     const delayed = params.C.map((row) => row.reduce((sum, loading, i) => sum + loading * params.B[i][0], 0));
     // A direct effect is a regression through the states' own spread of 2, so its standard error is 0.01.
     expectClose([params.D, delayed], [0, -0.3, 0.2, 0], 0.03);
+    expect(order).toBe(2);
     expect(columns).toEqual({ real: ["a", "b"], count: [], binary: [], input: ["u"] });
     const { observed } = forecast(compile(source), series, { params, future: { u: [60] } });
     const truth = forecast(driven, series, { future: { u: [60] } }).observed;
@@ -162,6 +166,34 @@ describe("the identified model", () => {
     ];
     expect(flat(later.map(({ mean, sd }) => [mean, sd])).every(Number.isFinite)).toBe(true);
   });
+});
+
+test.each([
+  [6, 1],
+  [5, 3],
+  [2, 3],
+  [4, 0],
+])("the order of %i series is that of their %i states", (width, states) => {
+  const orders = Array.from({ length: 20 }, (_, seed) => {
+    const random = generator(seed + 1);
+    const loadings = new Matrix(random.matrix(width, 3));
+    let x = [0, 0, 0];
+    const rows = Array.from({ length: 500 }, () => {
+      x = [0.9 * x[0], 0.5 * x[1] + 0.8 * x[2], 0.5 * x[2] - 0.8 * x[1]].map((mean, i) =>
+        i < states ? mean + random.normal() : 0,
+      );
+      return {
+        observed: loadings
+          .mmul(Matrix.columnVector(x))
+          .to1DArray()
+          .map((mean) => mean + 0.3 * random.normal()),
+        inputs: [],
+      };
+    });
+    return orderOf({ widths: { real: width, count: 0, binary: 0 }, series: [rows] });
+  });
+  // Chance passes the test about once in two hundred series.
+  expect(orders.filter((order) => order === states).length).toBeGreaterThanOrEqual(19);
 });
 
 test("columns' names stay text, whatever they are", () => {
