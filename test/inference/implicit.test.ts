@@ -107,6 +107,34 @@ describe("the update", () => {
   });
 });
 
+describe("the default steps", () => {
+  test.each([1e-4, 1, 1e4])("have the Kalman filter's steady gain in each element, in units of %d", (unit) => {
+    const model = modelOf(`state x: vector[2]
+      observe y: vector[2]
+      x[0] ~ normal([0, 0], 1)
+      x[t] ~ normal([0.9, 0.5] .* x[t-1], [${unit}, 0.3])
+      y[t] ~ normal([1, 2] .* x[t], [${3 * unit}, 0.1])`);
+    const data = { y: simulate(model, { steps: 80 }).series.y };
+    const [found, exact] = ["implicit", "kalman"].map((method) =>
+      filter(model, data, { method })
+        .states.x.mean.slice(-10)
+        .map(([a, b]) => [a / unit, b]),
+    );
+    expectClose(found, exact, 1e-6);
+  });
+
+  test("track a volatility about as well as particles do", () => {
+    const model = modelOf(
+      "state x\nobserve y\nx[0] ~ normal(0, 0.1)\nx[t] ~ normal(0.97 * x[t-1], 0.2)\ny[t] ~ normal(0, exp(x[t] / 2))",
+    );
+    const { x, y: returns } = simulate(model, { steps: 300 }).series;
+    const [found, best] = ["implicit", "particle"].map((method) =>
+      Math.hypot(...filter(model, { y: returns }, { method }).states.x.mean.map((mean, row) => mean - x[row])),
+    );
+    expect(found / best).toBeLessThan(1.1);
+  });
+});
+
 // A step of rate 1 in z, where x = root·z, is a step in x that root·root′ preconditions.
 describe.each([2, 6])("with %i observations of 4 states, descent is Kalman's update", (size) => {
   const random = generator(size);

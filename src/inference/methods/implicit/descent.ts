@@ -35,7 +35,7 @@ function unpack(template: unknown, memory: Float64Array): unknown {
   );
 }
 
-const IMPOSSIBLE: Diagnostic = {
+export const IMPOSSIBLE: Diagnostic = {
   code: "impossible-row",
   message: "the loss or its slope is infinite at the predicted states",
   hint: "check the row's values against the range of their distribution; if they are within it, the states have run away, so lower the optimiser's rate",

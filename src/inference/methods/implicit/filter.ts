@@ -6,6 +6,7 @@ import { type Row, startChain, type System } from "../../../model/index.js";
 import type { Filter, Setup } from "../../engine/contract.js";
 import { PointEstimate } from "../../marginals/sample.js";
 import { descentBy } from "./descent.js";
+import { matchedDescent, shocksAt } from "./matched.js";
 import { type ImplicitSettings, optimizerOf } from "./settings.js";
 
 /** Half the sum of the squared errors of the recorded cells, whatever their noise. */
@@ -19,6 +20,17 @@ function squaredLoss(system: System, x: ad.Value, row: Row): ad.Value {
     return ad.attribute(ad.sum(ad.square(ad.select(seen, errors, 0))), span);
   });
   return ad.mul(0.5, ad.sum(ad.stack(terms)));
+}
+
+/** For readings a deviation to either side of what `predicted` gives. Its curvature there is about Fisher's information. */
+function typicalLoss(system: System, x: ad.Value, row: Row, predicted: ad.Value): ad.Value {
+  const terms = system.model.observations.flatMap(({ law: lawIn, targets }) => {
+    const [law, expected] = [x, predicted].map((state) => lawIn(system.contextAt(state, row)));
+    const seen = ad.concat(targets.map((series) => row.seen(series)));
+    const mask = seen.fill === 1 ? undefined : ad.reshape(seen, law.shape);
+    return [-1, 1].map((side) => law.logDensity(ad.stopGradient(expected.draw(ad.filled([law.noiseSize], side))), mask));
+  });
+  return ad.mul(-0.5, ad.sum(ad.stack(terms)));
 }
 
 const LOSSES: Record<ImplicitSettings["loss"], typeof squaredLoss> = {
@@ -40,11 +52,16 @@ function rangesRead({ model, layout }: System): [start: number, end: number][] {
   });
 }
 
+const [MATCHED_STEPS, OPTIMIZER_STEPS] = [10, 50];
+
 function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: ad.Value, row: Row) => ad.Value {
   const ranges = rangesRead(system);
   if (ranges.length === 0 || settings.iterations === 0) return (predicted) => predicted;
   const groups = ranges.map(([start, end]) => end - start);
-  const descend = descentBy(optimizerOf(settings), groups, settings.iterations);
+  const optimizer = optimizerOf(settings);
+  const steps = settings.iterations ?? (optimizer ? OPTIMIZER_STEPS : MATCHED_STEPS);
+  const descend = optimizer && descentBy(optimizer, groups, steps);
+  const read = (x: ad.Value) => ad.concat(ranges.map((range) => ad.slice(x, ...range)));
   const loss = LOSSES[settings.loss];
   return (predicted, row) => {
     const kept = (start: number, end: number) => (end > start ? [ad.slice(predicted, start, end)] : []);
@@ -56,9 +73,15 @@ function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: a
           return [part, ...kept(ranges[i][1], next)];
         }),
       ]);
-    const start = ad.concat(ranges.map((range) => ad.slice(predicted, ...range)));
+    const lossAt = (moved: ad.Value) => loss(system, whole(moved), row);
+    function matched() {
+      const { variance, persistence } = shocksAt(system, predicted, row);
+      const shocks = { variance: ad.mul(read(variance), Number(settings.loss === "nll")), persistence: read(persistence) };
+      const typical = settings.loss === "nll" ? (moved: ad.Value) => typicalLoss(system, whole(moved), row, predicted) : lossAt;
+      return matchedDescent({ loss: lossAt, typical }, read(predicted), shocks, steps);
+    }
     const recorded = ad.sum(ad.concat(observedSeries(system.model).map((series) => row.seen(series))));
-    const corrected = () => whole(descend((moved) => loss(system, whole(moved), row), start));
+    const corrected = () => whole(descend ? descend(lossAt, read(predicted)) : matched());
     return ad.cond(recorded, corrected, () => predicted);
   };
 }

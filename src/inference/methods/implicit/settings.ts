@@ -17,16 +17,17 @@ export const IMPLICIT_SETTINGS = {
   updater: {
     expected: `${listed(NAMES, "or")}, with any settings and no quotes, as in adam(rate: 0.1)`,
     choices: NAMES,
-    fallback: { name: "adam", settings: { rate: 0.1 } },
+    fallback: undefined,
     accepts: isOptimizerCall,
-  } as SettingSpec<string | MethodCall>,
-  iterations: wholeSetting(50, 0, 100_000),
+  } as SettingSpec<string | MethodCall | undefined>,
+  iterations: wholeSetting(undefined, 0, 100_000),
   loss: choiceSetting("nll", ["nll", "squared"]),
 };
 export type ImplicitSettings = SettingsOf<typeof IMPLICIT_SETTINGS>;
 
-/** Throws if the optimiser's own settings are wrong. */
-export function optimizerOf({ updater }: ImplicitSettings): Optimizer {
+/** Absent for the default steps. Throws if the optimiser's own settings are wrong. */
+export function optimizerOf({ updater }: ImplicitSettings): Optimizer | undefined {
+  if (updater === undefined) return undefined;
   const call = typeof updater === "string" ? { name: updater, settings: {} } : updater;
   const kind = OPTIMIZERS.find(({ name }) => name === call.name) as OptimizerKind;
   return kind.build(readSettings(call, kind.options));
