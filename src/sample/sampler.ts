@@ -24,6 +24,8 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   chain(task: SampleTask, settings: Settings, random: Random): Iterable<Draw>;
   /** Warnings, from each statistic over the kept draws of all chains. */
   review?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string[];
+  /** Why the same statistics show that the run has failed, if they do. */
+  fault?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string | undefined;
   /** Figures from the same statistics. They join the result, under `diagnostics`. */
   diagnose?(stats: Readonly<Record<string, Float64Array>>): Findings["diagnostics"];
   /** Whether it weighs draws by the model's own density, so that the method's likelihood being approximate is no matter. */

@@ -50,14 +50,14 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
       .filter((_, element) => !isMirrored(parameter, element)),
   );
   const ranks = new Map<string, Record<string, number>>();
-  const disputes: string[] = [];
+  const faults: string[] = [];
   for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
     const columns = chains.map((chain) => chain.ranks[name]);
     const all = joined(columns);
     const shares = range(shape[0] + 1).map((rank) => [rank, all.filter((x) => x === rank).length / all.length]);
     ranks.set(name, Object.fromEntries(shares.filter(([rank, share]) => rank > 0 || share > 0)));
     const dispute = rankDispute(name, columns);
-    if (dispute) disputes.push(dispute);
+    if (dispute) faults.push(dispute);
     // A rank that never changes may simply be certain.
     else if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
   }
@@ -65,16 +65,18 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
     (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
   );
   const [{ findings }] = chains;
+  const fault = choice.entry.fault?.(Object.fromEntries(stats), choice.settings);
+  if (fault) faults.push(fault);
   const diagnosed = choice.entry.diagnose?.(Object.fromEntries(stats));
   return {
     parameters,
     ranks: Object.fromEntries(ranks),
-    converged: disputes.length === 0 && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    converged: faults.length === 0 && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
     diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
     warnings: [
       ...(findings?.warnings ?? []),
       ...(choice.entry.review?.(Object.fromEntries(stats), choice.settings) ?? []),
-      ...disputes,
+      ...faults,
       ...convergenceWarnings(judged, chains.length),
     ],
   };

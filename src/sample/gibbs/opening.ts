@@ -1,6 +1,7 @@
 // How a chain with covariances of reduced rank finds the posterior, and the size of their priors.
 import { rankOf } from "../../model/index.js";
-import { meanOf, quantileOf } from "../convergence.js";
+import { meanOf } from "../../optim/vector.js";
+import { quantileOf } from "../convergence.js";
 import type { Random } from "../random.js";
 import type { Moves, State } from "./moves.js";
 import { resized, truncated } from "./ranks.js";

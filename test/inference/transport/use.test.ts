@@ -4,6 +4,8 @@ import { compile, filter, fit, likelihood, pooled, sample, smooth } from "../../
 import { pathDrawer } from "../../../src/inference/index.js";
 import { scratch, ssm } from "../../cli/support.js";
 import { failureOf } from "../../support/failures.js";
+import * as ad from "../../../src/autodiff/index.js";
+import { TriangularMap } from "../../../src/inference/methods/transport/map.js";
 import { expectClose } from "../../support/numbers.js";
 import { evenly, momentsOf, normalDensity, onGrid } from "./grid.js";
 import { seriesFor } from "../../support/problems.js";
@@ -228,4 +230,29 @@ describe("trouble", () => {
     expect(diagnostics.summedDivergence).toBeLessThan(0.001);
     expect(filter(model, { y: [9] }, { method: "transport(degree: 1)" }).warnings).toHaveLength(1);
   });
+});
+
+test("a map stays straight far beyond the points that it was fitted at", () => {
+  const map = new TriangularMap([[], [0]], 4);
+  const coefficients = ad.constant(Array.from({ length: map.size }, (_, i) => 0.1 * Math.sin(i + 1)));
+  const at = (x) => ad.toNested(map.apply(coefficients, [ad.lift(x), ad.lift(0)]).image[1]);
+  expectClose(at(3000) - at(2000), at(2000) - at(1000), 1e-3);
+});
+
+test("the sampler fails where its maps miss part of the posterior", () => {
+  const funnel = compile(`model Funnel {
+    param spread ~ normal(0, 2)
+    state x
+    observe y
+    x[t] ~ normal(0, exp(spread))
+    y[t] ~ normal(x[t], 1)
+  }`);
+  const y = Array.from({ length: 40 }, (_, t) => 1.4 * Math.sin(t * t));
+  const { converged, warnings } = sample(
+    funnel,
+    { y },
+    { sampler: "transport", degree: 1, chains: 1, warmup: 0, draws: 4000 },
+  );
+  expect(converged).toBe(false);
+  expect(warnings.join()).toMatch(/the maps miss part of the posterior/);
 });

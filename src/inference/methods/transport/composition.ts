@@ -19,10 +19,10 @@ export class Composition {
   /** The number of coefficients: those of each piece in turn. */
   readonly size: number;
 
-  constructor(pattern: Pattern, factors: readonly Pick<Piece, "variables">[], degree: number) {
+  constructor(pattern: Pattern, factors: readonly Pick<Piece, "variables">[], degree: number, edge?: number) {
     this.pieces = factors.map(({ variables }) => {
       const own = variables.map((variable) => pattern[variable].map((input) => variables.indexOf(input)));
-      return { variables, map: new TriangularMap(own, degree) };
+      return { variables, map: new TriangularMap(own, degree, edge) };
     });
     this.dimension = pattern.length;
     this.size = this.pieces.reduce((size, { map }) => size + map.size, 0);

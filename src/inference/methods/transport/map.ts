@@ -37,6 +37,18 @@ function powersOf(variables: number, degree: number): number[][] {
   return ad.range(degree + 1).flatMap((rest) => powersOf(variables - 1, rest).map((tail) => [degree - rest, ...tail]));
 }
 
+/**
+ * Beyond so many standard deviations the polynomials' arguments level off, within one more. A polynomial is wild beyond the
+ * points that it was fitted at, and each row's map would feed that to the next. Only two variables get a rule that reaches far.
+ */
+export const EDGES = { far: 3.8, near: 2.6 };
+
+function levelled(x: Value, edge: number): Value {
+  const within = ad.max(-edge, ad.min(edge, x));
+  const beyond = ad.sub(x, within);
+  return add(within, ad.div(beyond, ad.sqrt(add(1, ad.square(beyond)))));
+}
+
 /** The orthonormal Hermite polynomials at `x`, from degree 0 up. */
 function hermite(x: Value, degree: number): Value[] {
   const values = [ad.lift(1), x];
@@ -61,6 +73,7 @@ export class TriangularMap {
   constructor(
     pattern: Pattern,
     readonly degree: number,
+    private readonly edge = EDGES.far,
   ) {
     let size = 0;
     this.components = pattern.map((inputs) => {
@@ -92,10 +105,13 @@ export class TriangularMap {
     const { inputs, offset, parts } = this.components[k];
     const basis = this.basis(inputs.map((input) => earlier[input]));
     let used = offset;
-    const [shift, ...byPower] = parts.map((count) =>
-      ad.dot(ad.slice(coefficients, used, (used += count)), ad.stack(basis.slice(0, count))),
+    // The affine terms of a never level off, so a Gaussian's map is exact.
+    const ofShift = basis.toSpliced(1, inputs.length, ...inputs.map((input) => earlier[input]));
+    const [shift, ...byPower] = parts.map((count, part) =>
+      ad.dot(ad.slice(coefficients, used, (used += count)), ad.stack((part === 0 ? ofShift : basis).slice(0, count))),
     );
-    const logSlope = (own: Value) => total(hermite(own, this.degree - 1).map((term, j) => mul(byPower[j], term)));
+    const logSlope = (own: Value) =>
+      total(hermite(levelled(own, this.edge), this.degree - 1).map((term, j) => mul(byPower[j], term)));
     return (own) => {
       const slopes = ad.exp(logSlope(mul(own, rule.nodes)));
       const meanSlope = this.degree === 1 ? slopes : ad.dot(rule.weights, slopes);
@@ -105,7 +121,7 @@ export class TriangularMap {
 
   /** In order of degree, so that the terms of a lower degree are the first ones. */
   private basis(inputs: Point): Value[] {
-    const polynomials = inputs.map((input) => hermite(input, this.degree));
+    const polynomials = inputs.map((input) => hermite(levelled(input, this.edge), this.degree));
     return ad
       .range(this.degree + 1)
       .flatMap((degree) => powersOf(inputs.length, degree))

@@ -8,7 +8,7 @@ import { Composition, valuesAt } from "./composition.js";
 import { follow, followTypical, type Sketch } from "./coordinates.js";
 import { type Factor, undivided } from "./decomposition.js";
 import { logStandardNormal } from "./fit.js";
-import { type Point, type Slots, TriangularMap } from "./map.js";
+import { EDGES, type Point, type Slots, TriangularMap } from "./map.js";
 import type { Term, Variables } from "./variables.js";
 
 /** The parameters that are inferred along with the states. With none, there are no coordinates. */
@@ -49,8 +49,9 @@ export class Targets {
     private readonly format: RowFormat,
   ) {
     const { pattern, factors, lasting } = variables;
-    this.map = new Composition(pattern, factors, degree);
-    this.runningMap = new TriangularMap(pattern.slice(0, lasting), degree);
+    const edge = factors.some((factor) => factor.variables.length > 2) ? EDGES.near : EDGES.far;
+    this.map = new Composition(pattern, factors, degree, edge);
+    this.runningMap = new TriangularMap(pattern.slice(0, lasting), degree, edge);
     this.model = unknowns.at(unknowns.guess.centre).system.model;
     this.whole = undivided(factors);
   }
