@@ -110,6 +110,10 @@ function convolve(v: Value, w: Value): Value {
 }
 
 const BY_NAME = {
+  sized: ofAny(
+    "x. As the whole of a start value, it has a fit multiply each element by the size that the data suggests for it.",
+    (x) => x,
+  ),
   abs: ofAny("The absolute value.", ad.abs),
   sign: ofAny("−1, 0 or 1.", ad.sign),
   floor: ofAny("Rounds down.", ad.floor),

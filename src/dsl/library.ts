@@ -285,7 +285,7 @@ const reservoir = `
 component reservoir(u, size, G, Gin, b, sd) {
   ${RESERVOIR_BASE}
   param G: matrix[size, size] = first_G
-  param Gin: matrix[size, inputs] = first_Gin
+  param Gin: matrix[size, inputs] = sized(first_Gin)
   param b: vector[size] = first_b
   param sd > 0 = 0.01
   state reservoir: vector[size]

@@ -70,6 +70,8 @@ export interface Parameter {
   readonly lower?: Formula;
   readonly upper?: Formula;
   readonly start?: Formula;
+  /** Whether a fit multiplies the start by the size that the data suggests for each element. */
+  readonly isSized?: boolean;
   readonly prior?: Prior;
   /** The parameters that its bounds and its start value read. */
   readonly after: ReadonlySet<string>;

@@ -1,7 +1,7 @@
 // The reservoir components, the option model, and the unscented smoother at the settings of their paper.
 import { EigenvalueDecomposition, Matrix, SingularValueDecomposition } from "ml-matrix";
-import { describe, test } from "vitest";
-import { filter, simulate, smooth } from "../../src/api/index.js";
+import { describe, expect, test } from "vitest";
+import { filter, fit, forecast, simulate, smooth } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import { completeParams, writeParams } from "../../src/api/params.js";
 import { textbookRun, unscented } from "../inference/textbook-filters.js";
@@ -50,6 +50,28 @@ test("without recurrent weights a row owes nothing to the others", () => {
     moments(smooth(plain, data, { params }).states.c),
     moments(filter(plain, data, { params }).states.c),
     1e-12,
+  );
+});
+
+test.each([1, 1000])("'em' with its defaults learns a heater, from an input in units of %d", (unit) => {
+  const dice = generator(8);
+  const power = Array.from({ length: 200 }, () => dice.uniform());
+  let warmth = 0.3;
+  const truth = power.map((u) => (warmth = 0.7 * warmth + 0.2 * u * u + 0.02));
+  const seen = {
+    u: power.slice(0, 160).map((u) => unit * u),
+    y: truth.slice(0, 160).map((x) => x + 0.05 * dice.normal()),
+  };
+  const { params, converged } = fit(plain, seen, { optimizer: "em" });
+  const { mean } = forecast(plain, seen, { params, future: { u: power.slice(160).map((u) => unit * u) } }).observed.y;
+  expect(converged).toBe(true);
+  // The warmth itself has a deviation of 0.08, and each reading one of 0.05.
+  expect(Math.hypot(...mean.map((x, i) => x - truth[160 + i])) / Math.sqrt(40)).toBeLessThan(0.025);
+});
+
+test("a sized start must be free to take any size", () => {
+  expect(() => modelOf("param a > 0 = sized(1)\nobserve y\ny[t] ~ normal(a, 1)")).toThrow(
+    /'sized' could take 'a' out of its range/,
   );
 });
 

@@ -7,6 +7,7 @@ import { prepare } from "../start/index.js";
 import { conclude, concludeRun, ontoBounds } from "./conclusion.js";
 import { type EmState, type EmSteps, runEm } from "./driver.js";
 import type { Moments } from "./expectation.js";
+import { finished, isCrawling, OPENING_STEPS } from "./finish.js";
 import { Lasso } from "./lasso.js";
 import { maximiser } from "./maximisation.js";
 import { warmedUp } from "./placement.js";
@@ -50,6 +51,10 @@ function run(task: FitTask, settings: EmSettings): Learned {
       best: () => lasso?.pruned(position).values ?? space.values(position),
     });
   const first = warmedUp(task, surrogate, steps.expect, start.position);
+  if (options.mayFall && settings.steps === undefined && isCrawling(objective)) {
+    const opened = runEm(steps, first, { ...options, steps: OPENING_STEPS, onProgress });
+    return concludeRun(objective, finished(objective, opened, { ...options, lasso, onProgress }), lasso);
+  }
   if (options.mayFall || lasso) return concludeRun(objective, runEm(steps, first, { ...options, onProgress }), lasso);
 
   // Towards a bound the gains shrink ever more slowly, so the maximum there is looked for from time to time.

@@ -9,6 +9,9 @@ export type Smooth = (position: Float64Array) => ValueAndGradient;
 /** The most times that one step is halved. */
 const MOST_HALVINGS = 60;
 
+/** The width of the penalty's rounded corner, in the position. Within three widths of 0, the slope was below the penalty's. */
+const CORNER = 1e-3;
+
 export class Lasso {
   /** For each axis: the penalty on a unit of the position, and the position at which its element is 0. */
   readonly weights: Float64Array;
@@ -25,6 +28,18 @@ export class Lasso {
 
   at(position: Float64Array): number {
     return l1Penalty(this.weights, addScaled(position, -1, this.zeros));
+  }
+
+  /** The penalty with its corner rounded, for a method that needs a gradient. */
+  rounded(position: Float64Array): ValueAndGradient {
+    const offsets = addScaled(position, -1, this.zeros).map((x, i) => (this.weights[i] ? x : 0));
+    const sizes = offsets.map((x) => Math.hypot(x, CORNER));
+    return { value: dot(this.weights, sizes), gradient: offsets.map((x, i) => (this.weights[i] * x) / sizes[i]) };
+  }
+
+  /** What the rounded corner held near 0, put at 0. */
+  snapped(position: Float64Array): Float64Array {
+    return position.map((x, i) => (this.weights[i] && Math.abs(x - this.zeros[i]) < 3 * CORNER ? this.zeros[i] : x));
   }
 
   /** Steps that each raise `smooth` less the penalty. Only `axes` move. Undefined at the start, it gives NaN. */

@@ -20,8 +20,9 @@ export function guessValues(model: Model, sizes: Sizes, options: GuessOptions): 
   const draw = () => evenlySpread(options.attempt, drawn++);
   for (const parameter of model.parameterOrder) {
     if (values.has(parameter.name)) continue;
-    const declared = options.declared ? evaluateOn(model, parameter, parameter.start, values) : undefined;
     const elements = sizes.get(parameter.name) ?? [];
+    const written = options.declared ? evaluateOn(model, parameter, parameter.start, values) : undefined;
+    const declared = parameter.isSized ? written?.map((x, i) => x * elements[i].size) : written;
     const { lower, upper } = limitsOn(model, parameter, values);
     const guide: StartGuide = {
       isFirst: options.attempt === 0,

@@ -1,7 +1,7 @@
 // The mean, deviation and quantiles of each element of a closed skew-normal vector. The mean is that of expectation
 // propagation, whose variance is less close. The rest comes from its Gaussian, corrected for what the sites miss given
 // the element's value. The variables that matter and the density's bends differ by row, so this runs on the host.
-import { apply, at, hasNaN, range, type Value, withoutDerivative } from "../../../autodiff/index.js";
+import { apply, at, hasNaN, lift, range, type Value, withoutDerivative } from "../../../autodiff/index.js";
 import { standardNormalQuantile } from "../../../distributions/index.js";
 import { jointOf, type SkewedForm } from "./form.js";
 import { spreadOf } from "./quadrature.js";
