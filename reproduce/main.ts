@@ -1,6 +1,6 @@
 // `npm run reproduce -- [NAME [WORD]]`: runs every paper's experiments, or one's, or those with WORD in their title.
 import { readdirSync } from "node:fs";
-import type { Experiment, Figure } from "./experiment.js";
+import { type Experiment, type Figure, STANDINGS } from "./experiment.js";
 
 const names = readdirSync(new URL("papers", import.meta.url))
   .filter((file) => file.endsWith(".ts"))
@@ -11,11 +11,13 @@ if (asked !== undefined && !names.includes(asked)) {
   process.exit(2);
 }
 
-function describe({ name, paper, ours, mark }: Figure): string {
-  const verdict = mark ? `  ${mark.passed ? "pass" : "FAIL"} (needs ${mark.needs})` : "";
-  return `  ${name}: ${ours}${paper ? `; paper ${paper}` : ""}${verdict}`;
+function describe({ name, paper, ours, guard }: Figure): string {
+  const standing = paper && `; paper ${paper.says}: ${paper.standing}${paper.cause ? ` (${paper.cause})` : ""}`;
+  const held = guard && (guard.passed ? `  [guard: ${guard.needs}]` : `  [WORSE than its guard: ${guard.needs}]`);
+  return `  ${name}: ${ours}${standing ?? ""}${held ?? ""}`;
 }
 
+const all: Figure[] = [];
 for (const name of asked === undefined ? names : [asked]) {
   const { experiments } = (await import(`./papers/${name}.js`)) as { experiments: readonly Experiment[] };
   const chosen = experiments.filter(({ title }) => title.includes(word));
@@ -31,6 +33,8 @@ for (const name of asked === undefined ? names : [asked]) {
     const figures: Figure[] = typeof found === "string" ? [{ name: "skipped", ours: found }] : found;
     for (const figure of figures) console.log(describe(figure));
     console.error(`  ${((performance.now() - start) / 1000).toFixed(1)} s`);
-    if (figures.some(({ mark }) => mark && !mark.passed)) process.exitCode = 1;
+    all.push(...figures);
   }
 }
+console.log(STANDINGS.map((word) => `${all.filter(({ paper }) => paper?.standing === word).length} ${word}`).join(", "));
+if (all.some(({ guard }) => guard && !guard.passed)) process.exitCode = 1;

@@ -3,6 +3,7 @@
 import { adabayes } from "../../src/optim/index.js";
 import { generator } from "../../test/support/numbers.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { ar1Figures, iterate } from "../support/optimisers.js";
 import { mean } from "../support/statistics.js";
 
@@ -17,9 +18,9 @@ function againstSteadyState(sd: number, steady: boolean): Figure {
   const allowed = sd > 10 ? 0.1 : 0.03;
   return {
     name: `${steady ? "steady" : "running"} variance over equation 20, gradients of sd ${sd}`,
-    paper: "about 1",
+    paper: claim("about 1", Math.abs(ratio - 1) <= allowed),
     ours: ratio.toFixed(4),
-    mark: { needs: `1 ± ${allowed}`, passed: Math.abs(ratio - 1) <= allowed },
+    guard: { needs: `1 ± ${allowed}`, passed: Math.abs(ratio - 1) <= allowed },
   };
 }
 

@@ -4,6 +4,7 @@ import { adam, adaterm, type Optimizer } from "../../src/optim/index.js";
 import type { AdaTermState } from "../../src/optim/rules/adaterm.js";
 import { generator } from "../../test/support/numbers.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { arrivalFigure, fitAr1, iterate } from "../support/optimisers.js";
 import { median } from "../support/statistics.js";
 
@@ -32,19 +33,19 @@ function rosenbrock(): Figure[] {
     {
       name: "AdaTerm's error, 15% noisy",
       ours: robust.toPrecision(2),
-      paper: "barely hurt",
-      mark: { needs: "below 0.01", passed: robust < 0.01 },
+      paper: claim("barely hurt", robust < 0.01),
+      guard: { needs: "below 0.01", passed: robust < 0.01 },
     },
     {
       name: "Adam's error, 15% noisy",
       ours: baseline.toPrecision(2),
-      paper: "much hurt",
-      mark: { needs: "above 0.3", passed: baseline > 0.3 },
+      paper: claim("much hurt", baseline > 0.3),
+      guard: { needs: "above 0.3", passed: baseline > 0.3 },
     },
     ...dfs.map((df, k) => ({
       name: `degrees of freedom, ${100 * CHANCES[k]}% noisy`,
       ours: df.toFixed(2),
-      mark: {
+      guard: {
         needs: `within 15% of ${EXPECTED_DF[k]}, and falling`,
         passed: Math.abs(df / EXPECTED_DF[k] - 1) <= 0.15 && df < (dfs[k - 1] ?? Infinity),
       },

@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { anomalies, type Anomaly, compile, loglik, simulate, stream } from "../../src/api/index.js";
 import { SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim, guarded } from "../support/figures.js";
 import { mean, median } from "../support/statistics.js";
-import { marked } from "../support/figures.js";
 
 /** One noise term, which is set to `size` at `row`. `element` counts from 1. */
 type Fault = readonly [row: number, kind: Anomaly["kind"], element: number, size: number];
@@ -102,10 +102,16 @@ function simulations(): Figure[] {
     const [gap, cleanGap, hits] = [average("gap"), average("cleanGap"), Math.round(10 * average("hits"))];
     const name = `model ${i + 1}`;
     return [
-      marked(`${name}: score less the clean Kalman filter's`, gap.toFixed(4), `over ${leastGap}`, gap > leastGap),
+      guarded(`${name}: score less the clean Kalman filter's`, gap.toFixed(4), `over ${leastGap}`, gap > leastGap),
       { name: `${name}: the same for the Kalman filter`, ours: average("kalmanGap").toFixed(2) },
-      marked(`${name}: without anomalies`, cleanGap.toFixed(4), "within 0.001", Math.abs(cleanGap) < 0.001, "a tie"),
-      marked(`${name}: exact row, kind and component`, `${hits} of 40`, "at least 37", hits >= 37),
+      guarded(
+        `${name}: without anomalies`,
+        cleanGap.toFixed(4),
+        "within 0.001",
+        Math.abs(cleanGap) < 0.001,
+        claim("a tie", Math.abs(cleanGap) < 0.001),
+      ),
+      guarded(`${name}: exact row, kind and component`, `${hits} of 40`, "at least 37", hits >= 37),
     ];
   });
 }
@@ -119,7 +125,7 @@ function slopeChange(): Figure[] {
       ({ kind, element, row }) => kind === "jump" && element[0] === 2 && Math.abs(row - 100) <= 10,
     ),
   ).length;
-  return [marked("runs that find it within 10 rows", `${hits} of 20`, "all", hits === 20)];
+  return [guarded("runs that find it within 10 rows", `${hits} of 20`, "all", hits === 20)];
 }
 
 const TEMPERATURES = join(SHARED, "data", "machine_temperature.csv");
@@ -146,9 +152,15 @@ function machineTemperature(): Figure[] | string {
   const isExpected = jumps === found.length && jumps >= 6 && jumps <= 8;
   return [
     { name: "rows", ours: found.map(({ row }) => row).join(", ") },
-    marked("anomalies that are jumps", `${jumps} of ${found.length}`, "all, and 6 to 8", isExpected),
-    marked("labelled windows with one within 100 rows", String(met), "all 4", met === 4, "3 events and a drop"),
-    marked("anomalies in rows 4500 to 15500", String(within(4500, 15_500)), "none", within(4500, 15_500) === 0),
+    guarded("anomalies that are jumps", `${jumps} of ${found.length}`, "all, and 6 to 8", isExpected),
+    guarded(
+      "labelled windows with one within 100 rows",
+      String(met),
+      "all 4",
+      met === 4,
+      claim("3 events and a drop", met === 4),
+    ),
+    guarded("anomalies in rows 4500 to 15500", String(within(4500, 15_500)), "none", within(4500, 15_500) === 0),
   ];
 }
 

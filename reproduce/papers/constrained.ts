@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { compile, filter, likelihood } from "../../src/api/index.js";
 import { SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/statistics.js";
-import { marked } from "../support/figures.js";
+import { against, claim, figure, guarded } from "../support/figures.js";
+import { deviation, type Estimate, mean, meanOfRuns, overRuns } from "../support/statistics.js";
 
 const FILE = join(SHARED, "data", "us-unemployment-quarterly.csv");
 const SOURCE = readFileSync(new URL("../../models/unemployment_ar2.ssm", import.meta.url), "utf8");
@@ -16,15 +16,18 @@ const CALIBRATED = { intercept: 0.404, s_rate: 0.286, s_1: 0.047, s_2: 0.044 };
 const SEEDS = Array.from({ length: 200 }, (_, i) => i + 1);
 
 const PERSISTENCE = { "1969Q3": 0.9337, "1974Q4": 0.9751, "1980Q2": 0.9753, "2001Q1": 0.8617, "2009Q1": 0.9872 };
+/** The log-likelihood, its deviation between runs, and that of the persistence at 2001Q1. */
 const VARIANTS = {
-  bootstrap: { loglik: "-54.14 (0.77)", sd: "2.8e-3" },
-  optimal: { loglik: "-53.91 (0.48)", sd: "2.5e-3" },
-  temporal: { loglik: "-53.93 (0.40)", sd: "5.1e-5" },
-  marginal: { loglik: "-53.89 (0.37)", sd: "2.5e-6" },
+  bootstrap: { loglik: "-54.14", spread: "0.77", sd: "2.8e-3" },
+  optimal: { loglik: "-53.91", spread: "0.48", sd: "2.5e-3" },
+  temporal: { loglik: "-53.93", spread: "0.40", sd: "5.1e-5" },
+  marginal: { loglik: "-53.89", spread: "0.37", sd: "2.5e-6" },
 };
 
-const deviation = (xs: readonly number[]) =>
-  Math.sqrt((mean(xs.map((x) => (x - mean(xs)) ** 2)) * xs.length) / (xs.length - 1));
+/** The paper's figures come from runs like ours, so they are taken to have the same error. */
+const likeOurs = (ours: Estimate, printed: string, better?: "lower") =>
+  against(ours, printed, { error: ours.error, better });
+
 /** From 1968Q3, since the two lags use up two rows. */
 function readSample() {
   const rows = readFileSync(FILE, "utf8")
@@ -54,14 +57,17 @@ function table(): Figure[] {
   const spread = ({ logliks }: typeof marginal) => deviation(logliks);
   const noise = (result: typeof marginal, quarter: string, needs: string, passes: (sd: number) => boolean) => {
     const sd = deviation(result.at(quarter));
-    const paper = quarter === "2001Q1" ? result.paper.sd : "0";
-    return marked(`${result.variant}, sd between runs at ${quarter}`, sd.toExponential(1), needs, passes(sd), paper);
+    const paper =
+      quarter === "2001Q1"
+        ? likeOurs(overRuns(result.at(quarter), deviation), result.paper.sd, "lower")
+        : claim("none", sd < 1e-12);
+    return guarded(`${result.variant}, sd between runs at ${quarter}`, sd.toExponential(1), needs, passes(sd), paper);
   };
   const bounded = data.bounded.filter(Boolean).length;
   const loglik = mean(marginal.logliks);
   return [
-    marked("bounded quarters", String(bounded), "31", bounded === 31, "31"),
-    marked(
+    guarded("bounded quarters", String(bounded), "31", bounded === 31, against(bounded, "31")),
+    guarded(
       "log-likelihood without the bound",
       kalman.toFixed(4),
       "-54.4394 ± 0.001",
@@ -69,21 +75,28 @@ function table(): Figure[] {
     ),
     ...Object.entries(PERSISTENCE).map(([quarter, paper]) => {
       const ours = mean(marginal.at(quarter));
-      return marked(
+      return guarded(
         `persistence at ${quarter}`,
         ours.toFixed(4),
         "within 0.001",
         Math.abs(ours - paper) < 1e-3,
-        String(paper),
+        likeOurs(meanOfRuns(marginal.at(quarter)), String(paper)),
       );
     }),
-    ...results.map(({ variant, paper, logliks }) => ({
-      name: `${variant}, log-likelihood (sd)`,
-      ours: `${mean(logliks).toFixed(2)} (${deviation(logliks).toFixed(2)})`,
-      paper: paper.loglik,
-    })),
-    marked("marginal, log-likelihood", loglik.toFixed(3), "-54.0 to -53.7", loglik > -54 && loglik < -53.7),
-    marked(
+    ...results.flatMap(({ variant, paper, logliks }) => {
+      const [centre, between] = [meanOfRuns(logliks), overRuns(logliks, deviation)];
+      // A log of an unbiased estimate is low by half its variance, so the higher mean is the nearer.
+      const ofMean = against(centre, paper.loglik, {
+        error: Number(paper.spread) / Math.sqrt(SEEDS.length),
+        better: "higher",
+      });
+      return [
+        figure(`${variant}, log-likelihood`, centre, ofMean),
+        figure(`${variant}, its sd between runs`, between, likeOurs(between, paper.spread, "lower")),
+      ];
+    }),
+    guarded("marginal, log-likelihood", loglik.toFixed(3), "-54.0 to -53.7", loglik > -54 && loglik < -53.7),
+    guarded(
       "sd of bootstrap, optimal and marginal",
       [bootstrap, optimal, marginal].map((result) => spread(result).toFixed(3)).join(", "),
       "falling, to under 0.40",
@@ -106,7 +119,13 @@ function profile(): Figure[] {
   const conditioned = compile(SOURCE.replace(/^ *constrain .*$/m, "$& by conditioning"));
   const given = mean(SEEDS.map((seed) => likelihood(conditioned, data, { seed }).value(PARAMS)));
   return [
-    marked("s_rate at the peak", peak.toFixed(3), "0.245 to 0.262", peak >= 0.245 && peak <= 0.262, "near 0.25"),
+    guarded(
+      "s_rate at the peak",
+      peak.toFixed(3),
+      "0.245 to 0.262",
+      peak >= 0.245 && peak <= 0.262,
+      against(peak, "0.25"),
+    ),
     { name: "log-likelihood by conditioning", ours: given.toFixed(2) },
   ];
 }

@@ -4,6 +4,8 @@ import { readFileSync } from "node:fs";
 import { Matrix } from "ml-matrix";
 import { compile, type Model, sample, simulate, smooth } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { against, claim, figure } from "../support/figures.js";
+import { deviation, mean } from "../support/statistics.js";
 
 const source = readFileSync(new URL("../../models/degenerate.ssm", import.meta.url), "utf8");
 const RUN = { sampler: "gibbs", chains: 1, warmup: 5000, draws: 5000 };
@@ -70,13 +72,38 @@ function firstFigures(): Figure[] {
     ({ rankTwo, overFull, overTrue, noise }) =>
       rankTwo > 0.95 && overFull < 0.9 && overTrue < 1.06 && noise >= 0.024 && noise <= 0.037,
   ).length;
+  // The paper has one data set, which differs from the mean as ours do from each other.
+  const compared = (name: string, field: "error" | "overFull", paper: string, cause?: string) => {
+    const values = runs.map((run) => run[field]);
+    return figure(
+      name,
+      shown(field),
+      against(mean(values), paper, {
+        error: deviation(values) * Math.sqrt(1 + 1 / runs.length),
+        better: "lower",
+        cause,
+      }),
+    );
+  };
   return [
-    { name: "probability of rank 2 (above 0.95)", ours: shown("rankTwo") },
-    { name: "error of the mean path", paper: "3.15", ours: shown("error") },
-    { name: "over that at full rank (below 0.90)", paper: "0.83", ours: shown("overFull") },
+    figure(
+      "probability of rank 2 (above 0.95)",
+      shown("rankTwo"),
+      claim(
+        "stays at 2",
+        runs.every(({ rankTwo }) => rankTwo > 0.95),
+      ),
+    ),
+    compared(
+      "error of the mean path",
+      "error",
+      "3.15",
+      "the paper's is below that of the smoother at the true parameters",
+    ),
+    compared("over that at full rank (below 0.90)", "overFull", "0.83"),
     { name: "over that at the true parameters (below 1.06)", ours: shown("overTrue") },
     { name: "observation variance (0.024 to 0.037)", ours: shown("noise") },
-    { name: "data sets within all four limits", ours: `${passes} of 5`, mark: { needs: "4", passed: passes >= 4 } },
+    { name: "data sets within all four limits", ours: `${passes} of 5`, guard: { needs: "4", passed: passes >= 4 } },
     { name: "CPU seconds for 10,000 sweeps", ours: shown("seconds") },
   ];
 }
@@ -89,8 +116,15 @@ function secondFigures(): Figure[] {
   });
   const passes = ranks.filter((shares) => shares[3] === Math.max(...Object.values(shares))).length;
   return [
-    { name: "probability of rank 3", ours: ranks.map((shares) => shares[3].toFixed(3)).join(", ") },
-    { name: "data sets where it is likeliest", ours: `${passes} of 3`, mark: { needs: "2", passed: passes >= 2 } },
+    {
+      name: "probability of rank 3",
+      ours: ranks.map((shares) => shares[3].toFixed(3)).join(", "),
+      paper: claim(
+        "much of the weight",
+        ranks.every((shares) => shares[3] > 0.5),
+      ),
+    },
+    { name: "data sets where it is likeliest", ours: `${passes} of 3`, guard: { needs: "2", passed: passes >= 2 } },
   ];
 }
 

@@ -3,6 +3,7 @@
 import { adam, expectigrad, type Optimizer } from "../../src/optim/index.js";
 import { generator } from "../../test/support/numbers.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { ar1Figures, iterate } from "../support/optimisers.js";
 
 const OPTIONS = { rate: 3e-4, epsilon: 1e-3 };
@@ -24,7 +25,12 @@ function race(optimizer: Optimizer) {
 }
 
 function place(name: string, x: number, paper: string, needs: string, passed: boolean): Figure {
-  return { name: `${name}, x after 1e7 steps`, ours: x.toFixed(6), paper, mark: { needs, passed } };
+  return {
+    name: `${name}, x after 1e7 steps`,
+    ours: x.toFixed(6),
+    paper: claim(paper, paper === (x < 0 ? "falls" : "rises")),
+    guard: { needs, passed },
+  };
 }
 
 export const experiments: Experiment[] = [
@@ -37,7 +43,7 @@ export const experiments: Experiment[] = [
         {
           name: "Expectigrad, periodic, first step at −1",
           ours: String(ours.arrival),
-          mark: { needs: "3530473 ± 100", passed: onTime },
+          guard: { needs: "3530473 ± 100", passed: onTime },
         },
         place(
           "Expectigrad, periodic",

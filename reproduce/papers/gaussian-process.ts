@@ -4,7 +4,8 @@ import { readFileSync } from "node:fs";
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { compile, fit, simulate, smooth } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/statistics.js";
+import { against, claim } from "../support/figures.js";
+import { mean, overRuns } from "../support/statistics.js";
 
 const sourceOf = (name: string) => readFileSync(new URL(`../../models/${name}.ssm`, import.meta.url), "utf8");
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i);
@@ -47,15 +48,16 @@ function figure2(): Figure[] {
   const found = smooth(model, { time, y }, { at, params: { "wiggle.range": 0.5, "wiggle.sd": 1, sd: 0.01 } });
   const { mean: means, sd } = found.states.signal as Record<"mean" | "sd", number[]>;
   const dense = denseProcess(time, y, at);
-  const below = (name: string, gap: number, limit: number, paper?: string): Figure => ({
+  const below = (name: string, gap: number, limit: number, paper?: Figure["paper"]): Figure => ({
     name,
     paper,
     ours: gap.toExponential(1),
-    mark: { needs: `under ${limit.toExponential()}`, passed: gap < limit },
+    guard: { needs: `under ${limit.toExponential()}`, passed: gap < limit },
   });
   const varianceGaps = sd.map((deviation, i) => Math.abs(deviation ** 2 / dense.variances[i] - 1));
+  const gap = rms(means.map((x, i) => x - dense.means[i]));
   return [
-    below("RMS gap between the Kalman and dense means", rms(means.map((x, i) => x - dense.means[i])), 1e-9, "5.98e-12"),
+    below("RMS gap between the Kalman and dense means", gap, 1e-9, claim("5.98e-12, which is rounding", gap < 1e-10)),
     below("relative gap in the log-likelihood", Math.abs(found.loglik / dense.loglik - 1), 1e-9),
     below("largest relative gap in the variances", Math.max(...varianceGaps), 1e-6),
   ];
@@ -117,7 +119,7 @@ const TEST_POINTS = 1000;
 const REPEATS = 10;
 
 /** One column of Table 1, in the order of the starts. */
-function column(law: Law, n: number, frames: number, papers: readonly number[], isMarked = false): Figure[] {
+function column(law: Law, n: number, frames: number, papers: readonly number[], isGuarded = false): Figure[] {
   const dt = law.step(n);
   // Twice the extent takes in every pair, and puts a point of the table on each test point.
   const model = compile(sourceOf("particles"), {
@@ -133,15 +135,19 @@ function column(law: Law, n: number, frames: number, papers: readonly number[], 
       const optimizer = "interaction(range: 5, nugget: 1e-5, errors: 0)";
       return fit(model, { x: trajectory(law, start, dt, frames) }, { optimizer, residualTests: false });
     });
-    const errors = fits.flatMap(({ params }) => truth.map((value, i) => (params.pull as number[])[i + 1] - value));
-    const error = rms(errors) / spread;
+    const errors = fits.map(
+      ({ params }) => rms(truth.map((value, i) => (params.pull as number[])[i + 1] - value)) / spread,
+    );
+    const estimate = overRuns(errors, rms);
+    const error = estimate.value;
     const unconverged = fits.filter(({ converged }) => !converged).length;
     const passed = unconverged === 0 && error <= 1.5 * papers[k] && error >= papers[k] / 1.5;
     return {
       name: `NRMSE, n = ${n}, L = ${frames}, ${design} starts`,
-      paper: String(papers[k]),
+      // The paper has as many repeats, and so about the same error.
+      paper: against(estimate, String(papers[k]), { error: estimate.error, better: "lower" }),
       ours: error.toPrecision(2) + (unconverged > 0 ? `, ${unconverged} unconverged` : ""),
-      ...(isMarked && { mark: { needs: "within a factor 1.5", passed } }),
+      ...(isGuarded && { guard: { needs: "within a factor 1.5", passed } }),
     };
   });
 }

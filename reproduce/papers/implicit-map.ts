@@ -4,7 +4,8 @@
 import { filter, type Model, simulate } from "../../src/api/index.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/statistics.js";
+import { against, guarded } from "../support/figures.js";
+import { type Estimate, mean, meanOfRuns } from "../support/statistics.js";
 
 type Rows = (number | number[])[];
 
@@ -19,19 +20,21 @@ function simulated(model: Model) {
 }
 
 /** Each series' root mean squared error over its rows and coordinates, averaged over the series. */
-function score(model: Model, series: ReturnType<typeof simulated>, optimizer: string, steps: number): number {
+function score(model: Model, series: ReturnType<typeof simulated>, optimizer: string, steps: number): Estimate {
   const method = `implicit(updater: ${optimizer}, iterations: ${steps}, loss: "squared")`;
   const errors = series.map(({ x, y }) => {
     const found = (filter(model, { y }, { method }).states.x.mean as Rows).flat();
     return Math.sqrt(mean(x.flat().map((truth, i) => (truth - found[i]) ** 2)));
   });
-  return mean(errors);
+  return meanOfRuns(errors);
 }
 
-function figure(name: string, found: number, paper: string, [low, high]: readonly number[]): Figure {
+function figure(name: string, found: Estimate, paper: string, [low, high]: readonly number[]): Figure {
   const closed = high === Infinity ? `above ${low}` : `${low} to ${high}`;
   const needs = low === 0 ? `below ${high}` : closed;
-  return { name, paper, ours: found.toFixed(3), mark: { needs, passed: low <= found && found <= high } };
+  // The paper has as many series, and so about the same error.
+  const standing = against(found, paper, { error: found.error, better: "lower" });
+  return guarded(name, found, needs, low <= found.value && found.value <= high, standing);
 }
 
 const SOLVERS = { "one Euler step": 0, "no motion": -1, "one Runge-Kutta step": 1 };

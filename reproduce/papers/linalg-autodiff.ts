@@ -18,7 +18,7 @@ function agreement(name: string, found: ad.Nested, expected: ad.Nested, toleranc
   return {
     name,
     ours: `${typeof found === "number" ? `${found.toFixed(12)}, ` : ""}off by ${error.toExponential(1)}`,
-    mark: { needs: `at most ${tolerance}`, passed: error <= tolerance },
+    guard: { needs: `at most ${tolerance}`, passed: error <= tolerance },
   };
 }
 
@@ -61,7 +61,7 @@ function regressionFigures({ criterion, point, expected, exceeds }: (typeof regr
   const bound = { needs: `above ${expected.toFixed(6)}`, passed: value > expected };
   return [
     exceeds
-      ? { name: "negative bound", ours: value.toFixed(6), mark: bound }
+      ? { name: "negative bound", ours: value.toFixed(6), guard: bound }
       : agreement("negative log-likelihood", value, expected, 1e-10),
     agreement("gradient against central differences", gradient, centralDifferences(ofList, point), 1e-7),
   ];

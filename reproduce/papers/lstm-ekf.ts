@@ -4,6 +4,7 @@ import { type ParamsInput, stream } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { median } from "../support/statistics.js";
 
 const model = loadModel("binary_addition");
@@ -46,16 +47,21 @@ const listed = (rows: readonly number[]) => rows.map((count) => (count < Infinit
 
 function asWritten(): Figure[] {
   const rows = rowsToLearn(1, 20_000, "online");
-  return [{ name: "rows to learn", ours: listed([rows]), mark: { needs: "within 20000", passed: rows < Infinity } }];
+  return [{ name: "rows to learn", ours: listed([rows]), guard: { needs: "within 20000", passed: rows < Infinity } }];
 }
 
 function fullTrainer(): Figure[] {
   // A run that is longer than the pass mark is above a passing median, however long it is.
   const rows = seeds(5).map((seed) => rowsToLearn(seed, 10_000, "online", randomWeights(seed, [-0.5, 0.5, -0.5])));
-  const mark = { needs: "at most 7000", passed: median(rows) <= 7000 };
+  const guard = { needs: "at most 7000", passed: median(rows) <= 7000 };
   return [
-    { name: "rows to learn, of 10000", paper: "2651 to 5995", ours: listed(rows) },
-    { name: "median", paper: "4205", ours: listed([median(rows)]), mark },
+    { name: "rows to learn, of 10000", ours: listed(rows) },
+    {
+      name: "median",
+      paper: claim("4205, among runs of 2651 to 5995", median(rows) <= 5995),
+      ours: listed([median(rows)]),
+      guard,
+    },
   ];
 }
 
@@ -64,8 +70,16 @@ function mixture(): Figure[] {
   const rows = seeds(6).map((seed) => rowsToLearn(seed, 20_000, optimizer, randomWeights(seed, [0.5, 0.5])));
   const done = rows.filter((count) => count < Infinity).length;
   return [
-    { name: "rows to learn, of 20000", paper: "5510 to 8245, by a variant", ours: listed(rows) },
-    { name: "seeds done", ours: `${done} of 6`, mark: { needs: "at least 3", passed: done >= 3 } },
+    {
+      name: "rows to learn, of 20000",
+      ours: listed(rows),
+      paper: claim(
+        "5510 to 8245",
+        median(rows) <= 8245,
+        "the paper's come from a variant in its authors' code, not from its text",
+      ),
+    },
+    { name: "seeds done", ours: `${done} of 6`, guard: { needs: "at least 3", passed: done >= 3 } },
   ];
 }
 

@@ -2,6 +2,7 @@
 // and the 1/f Kalman learner on the tasks of its section 5.
 import { multiscale, sgd } from "../../src/optim/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { classification, regression } from "../support/drifting-tasks.js";
 import { ar1Figures, iterate } from "../support/optimisers.js";
 
@@ -12,8 +13,8 @@ function momentumAsTwoTimescales(): Figure[] {
     sgd({ rate: 0.1 * (1 - 0.9), momentum: 0.9 }),
   ].map((optimizer) => iterate(optimizer, gradientAt, [1, -2], 100).position);
   const gap = Math.hypot(...twoScales.map((value, i) => value - momentum[i]));
-  const mark = { needs: "at most 1e-10", passed: gap <= 1e-10 };
-  return [{ name: "distance after 100 steps", paper: "0", ours: gap.toExponential(1), mark }];
+  const guard = { needs: "at most 1e-10", passed: gap <= 1e-10 };
+  return [{ name: "distance after 100 steps", paper: claim("none", guard.passed), ours: gap.toExponential(1), guard }];
 }
 
 export const experiments: Experiment[] = [

@@ -7,7 +7,8 @@ import { compile, filter, identify, simulate } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean } from "../support/statistics.js";
+import { against, between, figure } from "../support/figures.js";
+import { mean, meanOfRuns } from "../support/statistics.js";
 
 const SERIES = 100;
 const STEPS = 200;
@@ -57,20 +58,21 @@ function figuresOf(setting: Setting): Figure[] {
   const { paper, mostRatio } = setting;
   const trials = Array.from({ length: SERIES }, (_, i) => trial(setting, i + 1));
   const average = (field: "error" | "knownError" | "order" | "gap") => mean(trials.map((one) => one[field]));
+  const error = meanOfRuns(trials.map((one) => one.error));
+  const order = meanOfRuns(trials.map((one) => one.order));
   const ratio = average("error") / average("knownError");
   return [
-    {
-      name: "mean normalised squared error",
-      paper: String(paper),
-      ours: average("error").toFixed(3),
-      mark: { needs: `at most ${paper}`, passed: average("error") <= paper },
-    },
+    figure(
+      "mean normalised squared error",
+      error,
+      against(error, String(paper), { error: error.error, better: "lower" }),
+    ),
     {
       name: `as a multiple of the true system's, ${average("knownError").toFixed(3)}`,
       ours: ratio.toFixed(2),
-      mark: { needs: `at most ${mostRatio}`, passed: ratio <= mostRatio },
+      guard: { needs: `at most ${mostRatio}`, passed: ratio <= mostRatio },
     },
-    { name: `mean order found, where the true one is ${STATES}`, ours: average("order").toFixed(1) },
+    between(`mean order found, where the true one is ${STATES}`, order, [STATES - 0.1, STATES + 0.1]),
     { name: "mean gap", ours: `${(100 * average("gap")).toFixed(2)}%` },
   ];
 }

@@ -2,6 +2,7 @@
 // the Van der Pol oscillator, learned from 125 noisy rows and forecast for the next 125. The paper gives only plots.
 import { compile, fit, forecast, type Model, simulate } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { claim } from "../support/figures.js";
 import { rootMeanSquare, sourceOf, upTo, vanDerPol } from "../support/dynamics.js";
 import { mean, median } from "../support/statistics.js";
 
@@ -36,23 +37,27 @@ function oscillator(): Figure[] {
     {
       name: "forecast RMSE with 15 ridges",
       ours: `median ${median(errors).toFixed(3)}, ${range(errors, 3)}`,
-      mark: { needs: "a median of at most 0.15", passed: median(errors) <= 0.15 },
+      guard: { needs: "a median of at most 0.15", passed: median(errors) <= 0.15 },
     },
     {
       name: "forecast RMSE of the linear model",
       ours: `median ${median(linearErrors).toFixed(3)}, ${range(linearErrors, 3)}`,
-      mark: { needs: "a median of at least 0.8", passed: median(linearErrors) >= 0.8 },
+      guard: { needs: "a median of at least 0.8", passed: median(linearErrors) >= 0.8 },
     },
     {
       name: "log-likelihood gained over the linear model",
-      paper: "significant at p < 0.01",
+      // Half the 1% point of χ², for the 15 ridges' 75 further numbers.
+      paper: claim(
+        "significant at p < 0.01",
+        gains.every((gain) => gain > 53.2),
+      ),
       ours: range(gains, 0),
-      mark: { needs: "at least 90 on every seed", passed: gains.every((gain) => gain >= 90) },
+      guard: { needs: "at least 90 on every seed", passed: gains.every((gain) => gain >= 90) },
     },
     {
       name: "median share of the clean path within the forecast's 95% bands",
       ours: coverage.toFixed(2),
-      mark: { needs: "at least 0.85", passed: coverage >= 0.85 },
+      guard: { needs: "at least 0.85", passed: coverage >= 0.85 },
     },
   ];
 }
@@ -69,7 +74,7 @@ const LORENZ = `model Lorenz {
 
 function lorenz(): Figure[] {
   const { y } = simulate(compile(LORENZ), { steps: 300, seed: 1 }).series;
-  return ["ridges", "radial"].map((type) => {
+  const [ridges, radial] = ["ridges", "radial"].map((type) => {
     const model = compile(`model Learned {
       param f: ${type}[3, 3, count: 5]
       param Q, R: cov[3]
@@ -81,13 +86,17 @@ function lorenz(): Figure[] {
     }`);
     const before = process.cpuUsage();
     const { loglik } = fit(model, { y }, { optimizer: "em(steps: 50)", residualTests: false });
-    const seconds = process.cpuUsage(before).user / 1e6;
-    return {
-      name: `log-likelihood and CPU time with '${type}'`,
-      paper: type === "ridges" ? "the higher and the faster" : undefined,
-      ours: `${loglik.toFixed(0)} in ${seconds.toFixed(1)} s`,
-    };
+    return { loglik, seconds: process.cpuUsage(before).user / 1e6 };
   });
+  const both = (field: "loglik" | "seconds") => `${ridges[field].toFixed(1)} and ${radial[field].toFixed(1)}`;
+  return [
+    {
+      name: "log-likelihood with 'ridges' and 'radial'",
+      ours: both("loglik"),
+      paper: claim("ridges are higher", ridges.loglik > radial.loglik),
+    },
+    { name: "CPU seconds", ours: both("seconds") },
+  ];
 }
 
 export const experiments: Experiment[] = [

@@ -3,8 +3,9 @@
 import { EigenvalueDecomposition, Matrix, SingularValueDecomposition } from "ml-matrix";
 import { compile, filter, fit, type Model, type Params, simulate } from "../../src/api/index.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { against, atMost } from "../support/figures.js";
+import { mean, meanOfRuns } from "../support/statistics.js";
 import { market, type Market, rootMeanSquare, sourceOf, upTo } from "../support/dynamics.js";
-import { mean } from "../support/statistics.js";
 
 const DAYS = 200;
 const TEST_DAYS = 25;
@@ -81,8 +82,13 @@ function trial(model: Model, series: Market, start: Params) {
 }
 
 function errorFigure(name: string, paper: string | undefined, errors: readonly number[], most: number): Figure {
-  const error = mean(errors);
-  return { name, paper, ours: error.toFixed(4), mark: { needs: `at most ${most}`, passed: error <= most } };
+  const error = meanOfRuns(errors);
+  return atMost(
+    name,
+    error,
+    most,
+    paper === undefined ? undefined : against(error, paper, { error: error.error, better: "lower" }),
+  );
 }
 
 function offline(first: number, paper: readonly string[], most: number): Figure[] {
@@ -99,7 +105,7 @@ function offline(first: number, paper: readonly string[], most: number): Figure[
     {
       name: "least gain in log-likelihood",
       ours: leastGain.toFixed(0),
-      mark: { needs: "above 0", passed: leastGain > 0 },
+      guard: { needs: "above 0", passed: leastGain > 0 },
     },
   ];
 }

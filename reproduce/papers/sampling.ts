@@ -15,6 +15,6 @@ export const experiments: Experiment[] = SAMPLERS.map(({ name: sampler }) => ({
     Object.entries(rankCounts(sampler, REPLICATIONS, BINS)).map(([name, counts]) => ({
       name,
       ours: `χ² ${chiSquare(counts).toFixed(1)} for ${counts.join(" ")}`,
-      mark: { needs: `below ${LIMIT}`, passed: chiSquare(counts) < LIMIT },
+      guard: { needs: `below ${LIMIT}`, passed: chiSquare(counts) < LIMIT },
     })),
 }));

@@ -3,8 +3,8 @@
 import { filter, fit, type Model, simulate, smooth } from "../../src/api/index.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
-import { mean, median } from "../support/statistics.js";
-import { between } from "../support/figures.js";
+import { against, between, figure } from "../support/figures.js";
+import { mean, meanOfRuns, median } from "../support/statistics.js";
 
 type Values = Record<string, number>;
 
@@ -52,6 +52,14 @@ function trials(design: Design, count: number, start?: Values) {
   return Array.from({ length: count }, (_, i) => trial(design, i + 1, start));
 }
 
+/** The least mean squared error that any filter can have: the Kalman filter's, with Fisher's information for a reading. */
+function cramerRaoBound({ phi, var_level, var_noise, nu }: Values): number {
+  const information = (nu * (nu + 1)) / ((nu - 2) * (nu + 3) * var_noise);
+  let variance = var_level;
+  for (let row = 0; row < 100; row++) variance = 1 / (1 / (phi ** 2 * variance + var_level) + information);
+  return variance;
+}
+
 function gaussianErrors(runs: ReturnType<typeof trials>, share: number): Figure[] {
   const table = [
     ["prediction", 0.1189],
@@ -61,9 +69,9 @@ function gaussianErrors(runs: ReturnType<typeof trials>, share: number): Figure[
   return table.map(([kind, paper]) =>
     between(
       `mean squared error of the ${kind}`,
-      mean(runs.map((run) => run[kind])),
+      meanOfRuns(runs.map((run) => run[kind])),
       [paper * (1 - share), paper * (1 + share)],
-      String(paper),
+      against(meanOfRuns(runs.map((run) => run[kind])), paper.toFixed(4), { better: "lower" }),
     ),
   );
 }
@@ -98,9 +106,15 @@ export const experiments: Experiment[] = [
       const truth = { drift: 0.001, phi: 0.98, var_level: 0.01, var_noise: 0.05, nu: 5 };
       const start = { drift: 0.001, phi: 0.976, var_level: 0.003, var_noise: 0.15, nu: 12 };
       const runs = trials({ model: loadModel("robust_level"), state: "level", observed: "y", truth }, 50, start);
-      // The paper's figure is below the Bayesian Cramér-Rao bound of 0.0152. The Kalman filter's is 0.0174.
+      const error = meanOfRuns(runs.map(({ update }) => update));
+      const paper = against(error, "0.0134", {
+        better: "lower",
+        cause: "the paper's is below the Bayesian Cramér-Rao bound",
+      });
+      // The Kalman filter's is 0.0174.
       return [
-        between("mean squared error of the update", mean(runs.map(({ update }) => update)), [0.0152, 0.0172], "0.0134"),
+        between("mean squared error of the update", error, [0.0152, 0.0172], paper),
+        figure("that bound", cramerRaoBound(truth)),
       ];
     },
   },

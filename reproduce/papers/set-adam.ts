@@ -12,7 +12,7 @@ const SIZES = Float64Array.from({ length: LAYERS * WIDTH }, (_, k) => {
   return 10 ** (-4 + layer / 5 - entry / (WIDTH - 1));
 });
 
-function stepSizeRange(name: string, optimizer: Optimizer, expected: readonly number[], paper?: string): Figure {
+function stepSizeRange(name: string, optimizer: Optimizer, expected: readonly number[]): Figure {
   const groups = Array<number>(LAYERS).fill(WIDTH);
   const { gain } = iterate(optimizer, (_, step) => SIZES.map((size) => (-1) ** step * size), SIZES, 200, groups);
   const means = groups.map((_, layer) => mean(gain.subarray(layer * WIDTH, (layer + 1) * WIDTH)));
@@ -20,9 +20,8 @@ function stepSizeRange(name: string, optimizer: Optimizer, expected: readonly nu
   const passed = range.every((value, i) => Math.abs(value / expected[i] - 1) <= 1e-6);
   return {
     name,
-    paper,
     ours: range.map((value) => value.toFixed(6)).join(" to "),
-    mark: { needs: `${expected.join(" to ")}, to 1e-6`, passed },
+    guard: { needs: `${expected.join(" to ")}, to 1e-6`, passed },
   };
 }
 
@@ -30,10 +29,10 @@ export const experiments: Experiment[] = [
   {
     title: "range of the layers' mean step sizes",
     run: () => [
-      stepSizeRange("Adam", adam({ rate: 1 }), [394.116008, 39389.74383], "190 to 1000 on VGG11"),
+      stepSizeRange("Adam", adam({ rate: 1 }), [394.116008, 39389.74383]),
       stepSizeRange("Adam, epsilon 1e-3", adam({ rate: 1, epsilon: 1e-3 }), [260.366763, 962.656309]),
       stepSizeRange("Adam*", setadam({ rate: 1, tau: 0, downscale: false }), [213.569183, 316.192848]),
-      stepSizeRange("SET-Adam, tau 0", setadam({ rate: 1, tau: 0 }), [249.331945, 316.213158], "mostly near 320"),
+      stepSizeRange("SET-Adam, tau 0", setadam({ rate: 1, tau: 0 }), [249.331945, 316.213158]),
       stepSizeRange("SET-Adam", setadam({ rate: 1 }), [437.617747, 632.398431]),
     ],
   },

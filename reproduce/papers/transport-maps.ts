@@ -6,13 +6,15 @@ import { filter, sample, simulate, smooth } from "../../src/api/index.js";
 import { evenly, momentsOf, normalDensity, onGrid, volatility } from "../../test/inference/transport/grid.js";
 import { loadModel, SHARED } from "../../test/support/references.js";
 import type { Experiment, Figure } from "../experiment.js";
+import { against, guarded } from "../support/figures.js";
 import { mean } from "../support/statistics.js";
-import { marked } from "../support/figures.js";
 
 const FILE = join(SHARED, "data", "pound_dollar.csv");
 const model = loadModel("pound_dollar");
 const [MU, PHI] = [-0.9, 0.95];
 const params = { mu: MU, persistence: 2 * Math.atanh(PHI) };
+
+const LOWER_DEGREE = "the paper's maps have degree 7, and took two days on 64 cores";
 
 type Numbers = Record<string, number>;
 
@@ -23,11 +25,11 @@ const withReturns = (run: (y: number[]) => Figure[]) => () => {
 };
 
 const near = (name: string, found: number, wanted: number, within: number) =>
-  marked(name, found, `${Number(wanted.toFixed(4))} ± ${within}`, Math.abs(found - wanted) <= within);
-const below = (name: string, found: number, limit: number, paper?: string) =>
-  marked(name, found, `below ${limit}`, found < limit, paper);
-const above = (name: string, found: number, limit: number, paper?: string) =>
-  marked(name, found, `above ${limit}`, found > limit, paper);
+  guarded(name, found, `${Number(wanted.toFixed(4))} ± ${within}`, Math.abs(found - wanted) <= within);
+const below = (name: string, found: number, limit: number, paper?: Figure["paper"]) =>
+  guarded(name, found, `below ${limit}`, found < limit, paper);
+const above = (name: string, found: number, limit: number, paper?: Figure["paper"]) =>
+  guarded(name, found, `above ${limit}`, found > limit, paper);
 
 function atFixedParameters(y: number[]): Figure[] {
   const exact = onGrid(volatility(MU, PHI), y);
@@ -76,7 +78,13 @@ export const experiments: Experiment[] = [
     run: withReturns((y) => {
       const { divergence, mapEvidence } = jointly(y, 1, "none").figures;
       return [
-        marked("divergence", divergence, "1.3 to 2.2", divergence >= 1.3 && divergence <= 2.2, "1.77"),
+        guarded(
+          "divergence",
+          divergence,
+          "1.3 to 2.2",
+          divergence >= 1.3 && divergence <= 2.2,
+          against(divergence, "1.77", { better: "lower", error: 0.05 }),
+        ),
         near("sum of the log normalisers", mapEvidence, -931.08, 0.05),
       ];
     }),
@@ -88,12 +96,22 @@ export const experiments: Experiment[] = [
       const [raw, corrected] = ["none", "metropolis"].map((correction) => jointly(y, 3, correction));
       return [
         near("log evidence of the grid", exact.evidence, -929.2, 0.01),
-        below("divergence", raw.figures.divergence, 0.6, "0.107 at degree 7"),
+        below(
+          "divergence",
+          raw.figures.divergence,
+          0.6,
+          against(raw.figures.divergence, "0.107", { better: "lower", cause: LOWER_DEGREE }),
+        ),
         near("log evidence by importance sampling", raw.figures.evidence, -929.2, 0.2),
         near("mean of mu", raw.mu.mean, exact.mu.mean, 0.06),
         near("mean of phi", raw.phi, exact.phi.mean, 0.01),
         above("sd of mu", raw.mu.sd, 0.12),
-        above("Metropolis acceptance", corrected.figures.acceptance, 0.4, "0.75 at degree 7"),
+        above(
+          "Metropolis acceptance",
+          corrected.figures.acceptance,
+          0.4,
+          against(corrected.figures.acceptance, "0.75", { better: "higher", cause: LOWER_DEGREE }),
+        ),
         { name: "sd of mu after Metropolis", ours: `${corrected.mu.sd.toFixed(3)} (grid ${exact.mu.sd.toFixed(3)})` },
         {
           name: "mean of phi after Metropolis",
@@ -108,7 +126,12 @@ export const experiments: Experiment[] = [
       const y = simulate(model, { params, steps: 9009 }).series.y as number[];
       const { loglik, diagnostics } = smooth(model, { y }, { params, particles: 500 });
       return [
-        below("divergence", (diagnostics as Numbers).divergence, 0.119, "0.119 at degree 7"),
+        below(
+          "divergence",
+          (diagnostics as Numbers).divergence,
+          0.119,
+          against((diagnostics as Numbers).divergence, "0.119", { better: "lower" }),
+        ),
         near("log evidence", loglik, onGrid(volatility(MU, PHI), y).loglik, 0.05),
       ];
     },

@@ -3,8 +3,8 @@ import { compile, simulate, stream } from "../../src/api/index.js";
 import { generator } from "../../test/support/numbers.js";
 import { loadModel } from "../../test/support/references.js";
 import type { Figure } from "../experiment.js";
-import { mean } from "./statistics.js";
-import { between } from "./figures.js";
+import { mean, overRuns } from "./statistics.js";
+import { against, between } from "./figures.js";
 
 const FEATURES = 10;
 const CLASSES = 10;
@@ -48,13 +48,23 @@ export function regression(): Figure[] {
   const [full, variational, sgd] = (["full", "variational", "sgd"] as const).map((key) =>
     mean(runs.map((run) => run[key])),
   );
+  // The paper has one run, which differs from the mean as ours do from each other.
+  function ratio(over: "full" | "variational", under: "full" | "sgd", limits: number[], paper: string): Figure {
+    const ours = overRuns(runs, (some) => mean(some.map((run) => run[over])) / mean(some.map((run) => run[under])));
+    return between(
+      `${over} / ${under}`,
+      ours,
+      limits,
+      against(ours, paper, { error: ours.error * Math.sqrt(runs.length), better: "higher" }),
+    );
+  }
   return [
     {
       name: "variance explained by full, variational and tuned sgd",
       ours: [full, variational, sgd].map((x) => x.toFixed(3)).join(", "),
     },
-    between("variational / full", variational / full, [0.962, 0.98], "0.969"),
-    between("full / sgd", full / sgd, [1.18, 1.38], "1.257"),
+    ratio("variational", "full", [0.962, 0.98], "0.969"),
+    ratio("full", "sgd", [1.18, 1.38], "1.257"),
   ];
 }
 
@@ -96,7 +106,7 @@ export function classification(): Figure[] {
     {
       name: "data sets on which it beats sgd",
       ours: `${wins} of 20`,
-      mark: { needs: "at least 16", passed: wins >= 16 },
+      guard: { needs: "at least 16", passed: wins >= 16 },
     },
   ];
 }

@@ -69,7 +69,7 @@ export function ar1Figures(optimizer: string, expectedArrival?: number): Figure[
     {
       name: `${optimizer}, distance from the maximum`,
       ours: distance.toExponential(1),
-      mark: { needs: "at most 1e-6", passed: distance <= 1e-6 },
+      guard: { needs: "at most 1e-6", passed: distance <= 1e-6 },
     },
     arrivalFigure(optimizer, arrival, expectedArrival),
   ];
@@ -79,7 +79,7 @@ export function arrivalFigure(optimizer: string, arrival: number | undefined, ex
   return {
     name: `${optimizer}, steps to come within 0.001 of its log-likelihood`,
     ours: String(arrival ?? "never"),
-    mark:
+    guard:
       expected === undefined
         ? undefined
         : { needs: `${expected} ± 1`, passed: Math.abs((arrival ?? Infinity) - expected) <= 1 },
