@@ -36,5 +36,7 @@ for (const name of asked === undefined ? names : [asked]) {
     all.push(...figures);
   }
 }
-console.log(STANDINGS.map((word) => `${all.filter(({ paper }) => paper?.standing === word).length} ${word}`).join(", "));
+console.log(
+  STANDINGS.map((word) => `${all.filter(({ paper }) => paper?.standing === word).length} ${word}`).join(", "),
+);
 if (all.some(({ guard }) => guard && !guard.passed)) process.exitCode = 1;

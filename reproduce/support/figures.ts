@@ -42,12 +42,24 @@ export function figure(name: string, found: Estimate | number | string, paper?: 
   return { name, ours: textOf(found), paper };
 }
 
-export function guarded(name: string, found: Estimate | number | string, needs: string, passed: boolean, paper?: Paper): Figure {
+export function guarded(
+  name: string,
+  found: Estimate | number | string,
+  needs: string,
+  passed: boolean,
+  paper?: Paper,
+): Figure {
   return { ...figure(name, found, paper), guard: { needs, passed } };
 }
 
 export function between(name: string, found: Estimate | number, [low, high]: readonly number[], paper?: Paper): Figure {
-  return guarded(name, found, `${shown(low)} to ${shown(high)}`, valueOf(found) >= low && valueOf(found) <= high, paper);
+  return guarded(
+    name,
+    found,
+    `${shown(low)} to ${shown(high)}`,
+    valueOf(found) >= low && valueOf(found) <= high,
+    paper,
+  );
 }
 
 export function atMost(name: string, found: Estimate | number, most: number, paper?: Paper): Figure {

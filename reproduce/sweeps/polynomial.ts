@@ -14,22 +14,88 @@ interface Flow {
 const FLOWS: Flow[] = [
   { name: "van der Pol", dt: 0.08, start: [2, 0], equations: [{ y: 1 }, { x: -1, y: 1.2, xxy: -1.2 }] },
   { name: "Duffing", dt: 0.04, start: [2, 0], equations: [{ y: 1 }, { x: 1, y: -0.3, xxx: -1 }] },
-  { name: "Lotka-Volterra", dt: 0.03, start: [3, 1], equations: [{ x: 1.2, xy: -0.7 }, { y: -1, xy: 0.5 }] },
-  { name: "Lorenz", dt: 0.012, start: [-6, 5, 25], equations: [{ x: -10, y: 10 }, { x: 28, y: -1, xz: -1 }, { z: -2.7, xy: 1 }] },
-  { name: "Rossler", dt: 0.035, start: [6, 0, 1], equations: [{ y: -1, z: -1 }, { x: 1, y: 0.2 }, { "": 1, z: -4.5, xz: 1 }] },
-  { name: "Brusselator", dt: 0.04, start: [1, 1], equations: [{ "": 1, x: -4, xxy: 1 }, { x: 3, xxy: -1 }] },
-  { name: "FitzHugh-Nagumo", dt: 0.08, start: [-1, 1], equations: [{ x: 3, y: -3, xxx: -1 }, { "": 0.2, x: 0.5 }] },
-  { name: "Hopf", dt: 0.04, start: [2.5, 0], equations: [{ x: 1, y: -2, xxx: -0.5 }, { x: 2, yyy: -0.5 }] },
+  {
+    name: "Lotka-Volterra",
+    dt: 0.03,
+    start: [3, 1],
+    equations: [
+      { x: 1.2, xy: -0.7 },
+      { y: -1, xy: 0.5 },
+    ],
+  },
+  {
+    name: "Lorenz",
+    dt: 0.012,
+    start: [-6, 5, 25],
+    equations: [
+      { x: -10, y: 10 },
+      { x: 28, y: -1, xz: -1 },
+      { z: -2.7, xy: 1 },
+    ],
+  },
+  {
+    name: "Rossler",
+    dt: 0.035,
+    start: [6, 0, 1],
+    equations: [
+      { y: -1, z: -1 },
+      { x: 1, y: 0.2 },
+      { "": 1, z: -4.5, xz: 1 },
+    ],
+  },
+  {
+    name: "Brusselator",
+    dt: 0.04,
+    start: [1, 1],
+    equations: [
+      { "": 1, x: -4, xxy: 1 },
+      { x: 3, xxy: -1 },
+    ],
+  },
+  {
+    name: "FitzHugh-Nagumo",
+    dt: 0.08,
+    start: [-1, 1],
+    equations: [
+      { x: 3, y: -3, xxx: -1 },
+      { "": 0.2, x: 0.5 },
+    ],
+  },
+  {
+    name: "Hopf",
+    dt: 0.04,
+    start: [2.5, 0],
+    equations: [
+      { x: 1, y: -2, xxx: -0.5 },
+      { x: 2, yyy: -0.5 },
+    ],
+  },
   { name: "rigid body", dt: 0.03, start: [2, 1, 1.5], equations: [{ yz: -1 }, { xz: 1.5 }, { xy: -0.7 }] },
-  { name: "cubic damping", dt: 0.02, start: [1.8, 0], equations: [{ xxx: -0.2, yyy: 2 }, { xxx: -2, yyy: -0.2 }] },
+  {
+    name: "cubic damping",
+    dt: 0.02,
+    start: [1.8, 0],
+    equations: [
+      { xxx: -0.2, yyy: 2 },
+      { xxx: -2, yyy: -0.2 },
+    ],
+  },
 ];
 const ROWS = 400;
 
-function simulated({ dt, start }: Flow, terms: number[][], coefficients: number[][], shock: number, dice: Dice): number[][] {
+function simulated(
+  { dt, start }: Flow,
+  terms: number[][],
+  coefficients: number[][],
+  shock: number,
+  dice: Dice,
+): number[][] {
   let x = start;
   return Array.from({ length: ROWS }, () => {
     const values = terms.map((factors) => factors.reduce((product, k) => product * x[k], 1));
-    const next = x.map((one, i) => one + dt * values.reduce((sum, v, j) => sum + v * coefficients[i][j], 0) + shock * dice.normal());
+    const next = x.map(
+      (one, i) => one + dt * values.reduce((sum, v, j) => sum + v * coefficients[i][j], 0) + shock * dice.normal(),
+    );
     x = next;
     return next;
   });
@@ -62,7 +128,9 @@ export const polynomial: Sweep = {
     const { params, converged } = fit(model, { y });
     const found = params.f as number[][];
     const mistakes = truth.flatMap((row, i) =>
-      row.flatMap((x, j) => ((x === 0) === (found[i][j] === 0) ? [] : `${x === 0 ? "adds" : "lacks"} ${names[j] || 1} in ${"xyz"[i]}'`)),
+      row.flatMap((x, j) =>
+        (x === 0) === (found[i][j] === 0) ? [] : `${x === 0 ? "adds" : "lacks"} ${names[j] || 1} in ${"xyz"[i]}'`,
+      ),
     );
     return {
       isRight: converged && mistakes.length === 0,

@@ -31,7 +31,14 @@ export const skewed: Sweep = {
     const dice = new Dice(2, system);
     const shock = dice.sized(0.03, 3);
     const a = shock < 0.2 ? dice.within(0.97, 1) : dice.within(-0.5, 0.97);
-    const params = { a, unit, shock, noise: 1, shock_shape: dice.sign() * dice.sized(1, 15), noise_shape: dice.sign() * dice.sized(1, 15) };
+    const params = {
+      a,
+      unit,
+      shock,
+      noise: 1,
+      shock_shape: dice.sign() * dice.sized(1, 15),
+      noise_shape: dice.sign() * dice.sized(1, 15),
+    };
     const [shocks, noises] = [centred(shock, params.shock_shape, dice), centred(1, params.noise_shape, dice)];
     const states = [dice.normal()];
     while (states.length < ROWS) states.push(a * states[states.length - 1] + shocks.draw());

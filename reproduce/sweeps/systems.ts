@@ -56,7 +56,13 @@ export interface ScalarModel {
 }
 
 /** The log-likelihood by the midpoint rule, on so many cells from `low` to `high`. */
-export function gridLoglik(model: ScalarModel, readings: readonly number[], low: number, high: number, cells: number): number {
+export function gridLoglik(
+  model: ScalarModel,
+  readings: readonly number[],
+  low: number,
+  high: number,
+  cells: number,
+): number {
   const width = (high - low) / cells;
   const xs = Float64Array.from({ length: cells }, (_, i) => low + (i + 0.5) * width);
   const kernel = Array.from(xs, (from) => xs.map((to) => width * model.step(to, from)));

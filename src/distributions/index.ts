@@ -15,7 +15,16 @@ export { normalCdf as hostNormalCdf } from "./host-normal.js";
 export type { Distribution, Gaussian, Law, LawFacts, Selection } from "./law.js";
 export { logOrthant, type Normal, part } from "./orthant.js";
 export { drawExceeding } from "./orthant-draw.js";
-export { erf, erfc, logGamma, inverseMillsRatio, logNormalCdf, normalCdf, normalQuantile, standardNormalQuantile } from "./special.js";
+export {
+  erf,
+  erfc,
+  logGamma,
+  inverseMillsRatio,
+  logNormalCdf,
+  normalCdf,
+  normalQuantile,
+  standardNormalQuantile,
+} from "./special.js";
 export { FAR, logNormalMass, type StandardInterval, truncatedNormalPoint } from "./truncated-normal.js";
 
 const BY_NAME = {

@@ -75,7 +75,12 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
   const isSized = statement.start?.kind === "call" && statement.start.name.text === "sized";
   if (isSized && (lower || upper || type.joint)) {
     const hint = "give a plain start value, or none";
-    fail({ code: "bound", message: `'sized' could take '${name}' out of its range`, span: statement.start?.span, hint });
+    fail({
+      code: "bound",
+      message: `'sized' could take '${name}' out of its range`,
+      span: statement.start?.span,
+      hint,
+    });
   }
   return { name, span: written.span, type, shape, lower, upper, start, isSized, prior, after };
 }

@@ -52,7 +52,9 @@ function pilotOf(maps: JointMaps) {
   const batches = range(PILOT_BATCHES).map((index) => maps.batch(OPENINGS + index, true));
   return qualityOf(
     Float64Array.from(batches.flatMap(({ logWeights }) => [...logWeights])),
-    Float64Array.from(batches.flatMap(({ mapLogWeights, widened }) => [...mapLogWeights.filter((_, i) => !widened[i])])),
+    Float64Array.from(
+      batches.flatMap(({ mapLogWeights, widened }) => Array.from(mapLogWeights).filter((_, i) => !widened[i])),
+    ),
   );
 }
 
@@ -70,7 +72,9 @@ function bestMaps(degree: number, fitted: (degree: number) => JointMaps): JointM
   });
   const found = attempts.flatMap((attempt) => (attempt instanceof InferenceError ? [] : attempt));
   if (found.length === 0) throw attempts[0] as InferenceError;
-  return found.reduce((best, one) => (one.divergence < best.divergence && one.efficiency > best.efficiency ? one : best)).maps;
+  return found.reduce((best, one) =>
+    one.divergence < best.divergence && one.efficiency > best.efficiency ? one : best,
+  ).maps;
 }
 
 /** The maps depend only on the task, so the chains of a thread share them. */
@@ -81,13 +85,21 @@ const fitFor = memoized((task: SampleTask) => {
   const centre = space.coordinates(space.position(values).map((x) => (Number.isFinite(x) ? x : 0)));
   const opening = { values, centre, spread: space.units };
   const { degree = DEFAULT_DEGREE } = task.problem.choice.settings as TransportSettings;
-  const maps = bestMaps(degree, (tried) => new JointMaps(onlySeriesOf(task.problem), new Set(task.fixed.keys()), opening, tried));
+  const maps = bestMaps(
+    degree,
+    (tried) => new JointMaps(onlySeriesOf(task.problem), new Set(task.fixed.keys()), opening, tried),
+  );
   const lowered = maps.degree < degree && `no higher degree gave better maps than ${maps.degree}, so that was used`;
   const warnings = thatApply([lowered, ...(maps.findings.warnings ?? [])]);
   return { maps, space, findings: { warnings, diagnostics: { ...maps.findings.diagnostics, degree: maps.degree } } };
 });
 
-function* proposals(maps: JointMaps, { origin, units }: ParameterSpace, isWide: boolean, random: Random): Generator<Proposal> {
+function* proposals(
+  maps: JointMaps,
+  { origin, units }: ParameterSpace,
+  isWide: boolean,
+  random: Random,
+): Generator<Proposal> {
   for (let index = Math.floor(random.uniform() * OPENINGS); ; index++) {
     const { coordinates, logWeights, mapLogWeights, widened } = maps.batch(index, isWide);
     if (!logWeights.some(Number.isFinite)) {

@@ -19,7 +19,10 @@ const FEW_WEIGHTS = 8;
 const [PATIENCE, LAST_STEPS] = [100, 20];
 
 export function isCrawling({ space }: Objective): boolean {
-  return space.axes.some(({ use }) => use === "inner") && !space.axes.some(({ parameter }) => parameter.type.function?.features);
+  return (
+    space.axes.some(({ use }) => use === "inner") &&
+    !space.axes.some(({ parameter }) => parameter.type.function?.features)
+  );
 }
 
 type Options = Pick<EmOptions, "tolerance" | "onProgress"> & { readonly lasso: Lasso | undefined };
@@ -34,7 +37,10 @@ function climb(
   const descent = (position: Float64Array) => {
     const { value, gradient } = objective.at(position);
     const penalty = lasso?.rounded(position);
-    return { value: (penalty?.value ?? 0) - value, gradient: gradient.map((slope, i) => (penalty?.gradient[i] ?? 0) - slope) };
+    return {
+      value: (penalty?.value ?? 0) - value,
+      gradient: gradient.map((slope, i) => (penalty?.gradient[i] ?? 0) - slope),
+    };
   };
   if (from.status === "stopped") return from;
   if (!Number.isFinite(descent(from.position).value)) return { ...from, status: "fell" };
@@ -46,7 +52,9 @@ function climb(
     onIteration({ iteration, value, position }) {
       values.push(value);
       isStopped = onProgress?.({ iterations: from.iterations + iteration, position, objective: -value }) === false;
-      return isStopped || isEnough(position, iteration) || (values.at(-1 - WINDOW) ?? Infinity) - value < WINDOW * tolerance;
+      return (
+        isStopped || isEnough(position, iteration) || (values.at(-1 - WINDOW) ?? Infinity) - value < WINDOW * tolerance
+      );
     },
   });
   const status = isStopped ? "stopped" : found.status === "iteration-limit" ? found.status : "level";

@@ -30,10 +30,12 @@ function trace(stage: TraceContext, { polynomial, outputs, terms }: Setting, row
 
   /** The terms, and what a change in each coefficient does to the next state. */
   function effectsAt(x: Value, row: Row) {
-    const next = (changed: Value) => shockChain(stage.setup(stage.parameters.with(position, changed)).system.transition(x, row));
+    const next = (changed: Value) =>
+      shockChain(stage.setup(stage.parameters.with(position, changed)).system.transition(x, row));
     const first = (changed: Value) => ad.at(next(changed), layout.positions(state.series)[0] + state.element);
     const values = ad.div(ad.at(ad.grad(first)(coefficients), 0), gain);
-    const withConstants = (constants: Value) => next(ad.add(coefficients, ad.outer(constants, ad.padTo(ad.ones([1]), terms.length))));
+    const withConstants = (constants: Value) =>
+      next(ad.add(coefficients, ad.outer(constants, ad.padTo(ad.ones([1]), terms.length))));
     const ofOutputs = ad.jacobian(withConstants)(ad.zeros([outputs.length]));
     return { values, effects: mul(ad.take(ofOutputs, rowOf, 1), ad.take(values, termOf)) };
   }
@@ -48,7 +50,13 @@ function trace(stage: TraceContext, { polynomial, outputs, terms }: Setting, row
       const transition = linearisation.transition(row, belief);
       const { mean, covariance } = predictWith(belief, transition);
       const { values: ofTerms, effects } = effectsAt(belief.mean, row);
-      return { ...belief, mean, covariance, values: ofTerms, effect: ad.add(transition.forward(belief.effect), effects) };
+      return {
+        ...belief,
+        mean,
+        covariance,
+        values: ofTerms,
+        effect: ad.add(transition.forward(belief.effect), effects),
+      };
     },
     update(prior, row) {
       const { loadings, noise, seen, predicted, residual } = linearisation.observation(row, prior);
@@ -69,7 +77,12 @@ function trace(stage: TraceContext, { polynomial, outputs, terms }: Setting, row
 }
 
 /** `pool` holds positions among all the coefficients. */
-export function informationOf({ parts }: Problem, setting: Setting, values: ParameterValues, pool: readonly number[]): Information {
+export function informationOf(
+  { parts }: Problem,
+  setting: Setting,
+  values: ParameterValues,
+  pool: readonly number[],
+): Information {
   const width = setting.terms.length;
   const all = width * setting.outputs.length;
   const count = Math.min(all, BATCH * Math.max(1, Math.ceil(pool.length / BATCH)));
@@ -77,13 +90,18 @@ export function informationOf({ parts }: Problem, setting: Setting, values: Para
   const extras = [padded.map((at) => Math.floor(at / width)), padded.map((at) => at % width)];
   const runs = parts.map(({ problem }) =>
     problem
-      .compile(`information ${count}`, [[count], [count]], (stage, rowOf, termOf) => trace(stage, setting, rowOf, termOf))
+      .compile(`information ${count}`, [[count], [count]], (stage, rowOf, termOf) =>
+        trace(stage, setting, rowOf, termOf),
+      )
       .runFlat(values, extras),
   );
   const entry = (k: number) => Math.floor(k / pool.length) * count + (k % pool.length);
-  const column = (term: number) => Float64Array.from(runs.flatMap(([, rows]) => ad.range(rows.length / width).map((t) => rows[t * width + term])));
+  const column = (term: number) =>
+    Float64Array.from(runs.flatMap(([, rows]) => ad.range(rows.length / width).map((t) => rows[t * width + term])));
   return {
-    matrix: Float64Array.from({ length: pool.length ** 2 }, (_, k) => runs.reduce((sum, [matrix]) => sum + matrix[entry(k)], 0)),
+    matrix: Float64Array.from({ length: pool.length ** 2 }, (_, k) =>
+      runs.reduce((sum, [matrix]) => sum + matrix[entry(k)], 0),
+    ),
     columns: count < all ? ad.range(width).map(column) : [],
   };
 }

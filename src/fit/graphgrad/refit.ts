@@ -62,7 +62,12 @@ export interface Effort {
 const MOST_ITERATIONS = 25;
 
 /** The highest place found. */
-export function refit(surface: Surface, start: Evaluated, whitening: Whitening, { tolerance, heatUnit }: Effort): Evaluated {
+export function refit(
+  surface: Surface,
+  start: Evaluated,
+  whitening: Whitening,
+  { tolerance, heatUnit }: Effort,
+): Evaluated {
   const count = whitening.terms.length;
   const size = count + (start.ofHeat?.length ?? 0);
   let best = start;
@@ -75,7 +80,8 @@ export function refit(surface: Surface, start: Evaluated, whitening: Whitening, 
     const slopes = [...whitening.slope(found.gradient), ...(found.ofHeat ?? []).map((x) => x * heatUnit)];
     return { value: start.value - found.value, gradient: Float64Array.from(slopes, (x) => -x) };
   };
-  if (size > 0) lbfgs(objective, new Float64Array(size), { maxIterations: MOST_ITERATIONS, gradientTolerance: tolerance });
+  if (size > 0)
+    lbfgs(objective, new Float64Array(size), { maxIterations: MOST_ITERATIONS, gradientTolerance: tolerance });
   return best;
 }
 
@@ -99,7 +105,10 @@ export function refitByDraws(
     const mean = Float64Array.from(byTerm, meanOf);
     const share = 1 - (2 * sumOf(byTerm.map((slopes) => varianceOf(slopes)))) / DRAWS / dot(mean, mean);
     if (!(share > 0)) break;
-    coefficients = whitening.moved(coefficients, mean.map((x) => share * x));
+    coefficients = whitening.moved(
+      coefficients,
+      mean.map((x) => share * x),
+    );
   }
   return coefficients;
 }

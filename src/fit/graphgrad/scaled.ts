@@ -50,7 +50,10 @@ function standingStill(setting: Setting): Float64Array {
 }
 
 const highest = (fits: readonly (Evaluated | undefined)[], cost = 0) =>
-  fits.reduce((best, fit) => (fit && !(best && criterionOf(best, cost) >= criterionOf(fit, cost)) ? fit : best), undefined);
+  fits.reduce(
+    (best, fit) => (fit && !(best && criterionOf(best, cost) >= criterionOf(fit, cost)) ? fit : best),
+    undefined,
+  );
 
 /**
  * A state that no observation feels has no slope in any of its terms. So each such state starts as a driver of one that is
@@ -65,17 +68,20 @@ function startsFrom(search: Search, still: Evaluated): Place[] {
   const felt = range(outputs.length).filter(isFelt);
   const hidden = range(outputs.length).filter((row) => !isFelt(row) && ownTermOf(setting, row) > 0);
   if (hidden.length === 0 || felt.length === 0) return [still];
-  return felt.flatMap((_, first) =>
-    [1, -1].map((sign) => {
-      const coefficients = still.coefficients.slice();
-      hidden.forEach((row, k) => {
-        const driven = felt[(first + k) % felt.length];
-        const { noise, gain } = outputs[driven];
-        coefficients[driven * terms.length + ownTermOf(setting, row)] = (0.3 * sign * noise) / (gain * outputs[row].noise);
-      });
-      return { coefficients, heat: still.heat };
-    }),
-  ).slice(0, MOST_STARTS);
+  return felt
+    .flatMap((_, first) =>
+      [1, -1].map((sign) => {
+        const coefficients = still.coefficients.slice();
+        hidden.forEach((row, k) => {
+          const driven = felt[(first + k) % felt.length];
+          const { noise, gain } = outputs[driven];
+          coefficients[driven * terms.length + ownTermOf(setting, row)] =
+            (0.3 * sign * noise) / (gain * outputs[row].noise);
+        });
+        return { coefficients, heat: still.heat };
+      }),
+    )
+    .slice(0, MOST_STARTS);
 }
 
 const MOST_STARTS = 6;
@@ -94,7 +100,9 @@ export function searchScaled(job: Job, { penalty, steps = 200 }: { penalty?: num
     return found && { ...place, ...found, ofHeat };
   };
   const cold: Surface = (place) => {
-    const found = problem.choice.plan.random ? roughSlope(roughValues(place)) : ownSlope(valuesWith(place.coefficients));
+    const found = problem.choice.plan.random
+      ? roughSlope(roughValues(place))
+      : ownSlope(valuesWith(place.coefficients));
     return found && { ...place, ...found, ofHeat: undefined };
   };
 
@@ -113,33 +121,56 @@ export function searchScaled(job: Job, { penalty, steps = 200 }: { penalty?: num
       goesOn({ value, coefficients }) {
         if (isStopped) return false;
         iterations++;
-        isStopped = onProgress?.({ iteration: iterations, objective: value, best: () => valuesWith(coefficients) }) === false;
+        isStopped =
+          onProgress?.({ iteration: iterations, objective: value, best: () => valuesWith(coefficients) }) === false;
         return !isStopped && iterations <= limit;
       },
     };
   };
 
-  const first = highest(FIRST_HEATS.map((heat) => hot({ coefficients: still, heat: new Float64Array(outputs.length).fill(heat) })));
+  const first = highest(
+    FIRST_HEATS.map((heat) => hot({ coefficients: still, heat: new Float64Array(outputs.length).fill(heat) })),
+  );
   const ends = (first ? startsFrom(searchOf(hot, TOLERANCES.hot), first) : []).map((place) => {
     const start = hot(place);
     const warm = start && stepwise(searchOf(hot, TOLERANCES.hot), start).fit;
     const cooled = warm && cold({ coefficients: warm.coefficients, heat: new Float64Array(outputs.length) });
     return { warm, ...(cooled && stepwise(searchOf(cold, TOLERANCES.cold), cooled)) };
   });
-  const fit = highest(ends.map((end) => end.fit), cost);
+  const fit = highest(
+    ends.map((end) => end.fit),
+    cost,
+  );
   if (!fit) {
-    const { coefficients } = highest(ends.map(({ warm }) => warm), cost) ?? {};
-    return { coefficients, iterations, unsettled: "the filter follows the data only with more state noise than the model has" };
+    const { coefficients } =
+      highest(
+        ends.map(({ warm }) => warm),
+        cost,
+      ) ?? {};
+    return {
+      coefficients,
+      iterations,
+      unsettled: "the filter follows the data only with more state noise than the model has",
+    };
   }
-  if (isStopped) return { coefficients: fit.coefficients, iterations, unsettled: `it was stopped after ${counted(iterations, "step")}` };
+  if (isStopped)
+    return {
+      coefficients: fit.coefficients,
+      iterations,
+      unsettled: `it was stopped after ${counted(iterations, "step")}`,
+    };
 
   const last = searchOf(cold, TOLERANCES.last);
   const whitening = whiteningOf(termsOf(fit), last.informationAt(fit, termsOf(fit)));
   const { coefficients } = refit(cold, fit, whitening, last);
   const drawn = (at: Float64Array, seed: number) => ownSlope(valuesWith(at), seed);
   return {
-    coefficients: problem.choice.plan.random ? refitByDraws(drawn, coefficients, whitening, problem.seed) : coefficients,
+    coefficients: problem.choice.plan.random
+      ? refitByDraws(drawn, coefficients, whitening, problem.seed)
+      : coefficients,
     iterations,
-    unsettled: ends.some((end) => end.fit === fit && end.isSettled) ? undefined : "the terms were still changing at the end; give it more 'steps'",
+    unsettled: ends.some((end) => end.fit === fit && end.isSettled)
+      ? undefined
+      : "the terms were still changing at the end; give it more 'steps'",
   };
 }

@@ -20,7 +20,10 @@ export function slopeFunction(problem: Problem, { polynomial }: Setting) {
   const positions = moving.filter((position) => position >= 0);
   const compiled = problem.compileSum(`slope in ${polynomial.name}`, [], (stage) => {
     const loglik = (free: Value[]) =>
-      logLikelihoodOf(stage, stage.parameters.map((held, i) => free[positions.indexOf(i)] ?? held)).value;
+      logLikelihoodOf(
+        stage,
+        stage.parameters.map((held, i) => free[positions.indexOf(i)] ?? held),
+      ).value;
     const { value, grad } = valueAndGrad(loglik)(positions.map((position) => stage.parameters[position]));
     return [value, ...grad];
   });
@@ -40,7 +43,13 @@ const standIns = new WeakMap<Rule, Model>();
 function standInFor(model: Model, { rule, outputs }: Setting): Model {
   const known = standIns.get(rule);
   if (known) return known;
-  const noise: Parameter = { name: NOISE, shape: [outputs.length], type: ARRAY_TYPE, span: rule.span, after: new Set() };
+  const noise: Parameter = {
+    name: NOISE,
+    shape: [outputs.length],
+    type: ARRAY_TYPE,
+    span: rule.span,
+    after: new Set(),
+  };
   const noisy: Rule = {
     ...rule,
     law(context) {

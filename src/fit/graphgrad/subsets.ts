@@ -32,12 +32,23 @@ export class Subset {
       const pull = row.reduce((sum, x, j) => sum + x * point[j], slope[i]);
       return Float64Array.of(...row.map((x, j) => x / scales[j]), pull).map((x) => x / scales[i]);
     });
-    return new Subset(table, scales, cost, point.map(() => false));
+    return new Subset(
+      table,
+      scales,
+      cost,
+      point.map(() => false),
+    );
   }
 
   /** With these terms taken in or out, but for any that depend on those that are in. */
   toggled(terms: readonly number[]): Subset {
-    const copy = new Subset(this.table.map((row) => row.slice()), this.scales, this.cost, [...this.isIn], this.score);
+    const copy = new Subset(
+      this.table.map((row) => row.slice()),
+      this.scales,
+      this.cost,
+      [...this.isIn],
+      this.score,
+    );
     for (const term of terms) copy.sweep(term);
     return copy;
   }
@@ -72,7 +83,8 @@ export class Subset {
     return far.score > near.score + LEAST_GAIN ? far : near;
   }
 
-  private climbed(): this {
+  /** Makes the best move until none gains. It changes this subset. */
+  climbed(): this {
     // Rounding could otherwise keep an exchange going.
     for (let step = 0; step < 10 * this.isIn.length; step++) {
       const [move] = this.moves(LEAST_GAIN);

@@ -116,7 +116,8 @@ function tryPenalties(panel: Panel, plan: Settled): { candidates: Candidate[]; w
 export function identifySystem(panel: Panel, asked: Plan): Identified {
   const order = asked.mostStates ?? orderOf(panel);
   const found = identifyWithin(panel, { ...asked, mostStates: Math.max(order, 1) });
-  const unshown = "the rows show no dependence on earlier ones that chance would not explain, so the one state may be noise";
+  const unshown =
+    "the rows show no dependence on earlier ones that chance would not explain, so the one state may be noise";
   return order > 0 ? found : { ...found, warnings: [unshown, ...found.warnings] };
 }
 

@@ -36,12 +36,15 @@ function standardised({ series, widths }: Panel): Reading[][] {
     const seen = values.filter((x) => !Number.isNaN(x));
     return { mean: meanOf(seen), sd: Math.sqrt(varianceOf(seen)) };
   });
-  const standard = (x: number, column: number) => (steadied(x, column) - moments[column].mean) / moments[column].sd || 0;
+  const standard = (x: number, column: number) =>
+    (steadied(x, column) - moments[column].mean) / moments[column].sd || 0;
   return series.map((rows) => rows.map(({ observed, inputs }) => ({ observed: observed.map(standard), inputs })));
 }
 
 function orderAt(series: readonly Reading[][], lags: number): number {
-  const windows = series.flatMap((rows) => range(Math.max(0, rows.length - 2 * lags + 1)).map((t) => rows.slice(t, t + 2 * lags)));
+  const windows = series.flatMap((rows) =>
+    range(Math.max(0, rows.length - 2 * lags + 1)).map((t) => rows.slice(t, t + 2 * lags)),
+  );
   const most = Math.min(MOST_COLUMNS, Math.floor(windows.length / ROWS_PER_COLUMN));
   if (most < 1 || (lags > 1 && lags * series[0][0].observed.length > most)) return 0;
   const stacked = (cells: (window: Reading[]) => number[]) => new Matrix(windows.map(cells));

@@ -28,7 +28,9 @@ function typicalLoss(system: System, x: ad.Value, row: Row, predicted: ad.Value)
     const [law, expected] = [x, predicted].map((state) => lawIn(system.contextAt(state, row)));
     const seen = ad.concat(targets.map((series) => row.seen(series)));
     const mask = seen.fill === 1 ? undefined : ad.reshape(seen, law.shape);
-    return [-1, 1].map((side) => law.logDensity(ad.stopGradient(expected.draw(ad.filled([law.noiseSize], side))), mask));
+    return [-1, 1].map((side) =>
+      law.logDensity(ad.stopGradient(expected.draw(ad.filled([law.noiseSize], side))), mask),
+    );
   });
   return ad.mul(-0.5, ad.sum(ad.stack(terms)));
 }
@@ -76,8 +78,12 @@ function corrector({ system, settings }: Setup<ImplicitSettings>): (predicted: a
     const lossAt = (moved: ad.Value) => loss(system, whole(moved), row);
     function matched() {
       const { variance, persistence } = shocksAt(system, predicted, row);
-      const shocks = { variance: ad.mul(read(variance), Number(settings.loss === "nll")), persistence: read(persistence) };
-      const typical = settings.loss === "nll" ? (moved: ad.Value) => typicalLoss(system, whole(moved), row, predicted) : lossAt;
+      const shocks = {
+        variance: ad.mul(read(variance), Number(settings.loss === "nll")),
+        persistence: read(persistence),
+      };
+      const typical =
+        settings.loss === "nll" ? (moved: ad.Value) => typicalLoss(system, whole(moved), row, predicted) : lossAt;
       return matchedDescent({ loss: lossAt, typical }, read(predicted), shocks, steps);
     }
     const recorded = ad.sum(ad.concat(observedSeries(system.model).map((series) => row.seen(series))));

@@ -15,7 +15,10 @@ const MOST_OVER_A_WALK = 2;
 
 function probes(size: number): Value {
   const count = Math.min(size, MOST_PROBES);
-  return ad.constant(Float64Array.from({ length: size * count }, (_, k) => Number(Math.floor(k / count) % count === k % count)), [size, count]);
+  return ad.constant(
+    Float64Array.from({ length: size * count }, (_, k) => Number(Math.floor(k / count) % count === k % count)),
+    [size, count],
+  );
 }
 
 /** Each element's variance, if `f` were linear and its argument standard normal. */
@@ -30,7 +33,8 @@ export function shocksAt(system: System, x: Value, row: Row): { variance: Value;
   if (noises === 0) return { variance: ad.zeros(x.shape), persistence: ad.ones(x.shape) };
   const variance = variancesOf((noise) => drawChain(chain, noise), noises);
   // Chaos passes errors between the elements, and one row's slopes do not show how fast they will grow.
-  if (system.model.structure.transition.nonlinear) return { variance, persistence: ad.broadcast(MOST_OVER_A_WALK, x.shape) };
+  if (system.model.structure.transition.nonlinear)
+    return { variance, persistence: ad.broadcast(MOST_OVER_A_WALK, x.shape) };
   const moved = (at: Value) => centreChain(system.transition(at, row));
   const slopes = ad.jacobianTimes(moved, x, mul(ad.asColumn(ad.sqrt(variance)), probes(x.shape[0])));
   // The errors that a row carries over lie between independent and fully correlated.
@@ -65,9 +69,21 @@ export function matchedDescent(
     const next = at(sub(carry.position, mul(carry.length, mul(rates, carry.grad))), carry.length);
     const isLower = ad.and(ad.less(next.value, carry.value), ad.less(ad.sum(ad.abs(next.grad)), Infinity));
     const kept = (name: keyof Carry) => ad.select(isLower, next[name], carry[name]);
-    return { carry: { position: kept("position"), value: kept("value"), grad: kept("grad"), length: mul(carry.length, ad.select(isLower, 1, 0.25)) } };
+    return {
+      carry: {
+        position: kept("position"),
+        value: kept("value"),
+        grad: kept("grad"),
+        length: mul(carry.length, ad.select(isLower, 1, 0.25)),
+      },
+    };
   };
   const first = at(start, ad.lift(1));
   const { position } = ad.scan(step, first, undefined, { length: steps }).carry;
-  return ad.check(position, ad.less(add(ad.abs(first.value), ad.sum(ad.abs(first.grad))), Infinity), () => IMPOSSIBLE, first.value);
+  return ad.check(
+    position,
+    ad.less(add(ad.abs(first.value), ad.sum(ad.abs(first.grad))), Infinity),
+    () => IMPOSSIBLE,
+    first.value,
+  );
 }

@@ -55,7 +55,13 @@ export function skewedFilter(setup: Setup<unknown>, limits: Limits): Filter<Beli
         belief: beliefOf(result, ad.lift(0)),
         logLikelihood,
         memory,
-        monitors: { dimension: ad.sum(result.hidden.used), lost: ad.add(predicted.lost, lost), third, fourth, dilution },
+        monitors: {
+          dimension: ad.sum(result.hidden.used),
+          lost: ad.add(predicted.lost, lost),
+          third,
+          fourth,
+          dilution,
+        },
       };
     },
     estimate: (belief) => marginalOf(jointIn(belief)),

@@ -24,7 +24,8 @@ export function fitMissingSites(part: (name: string) => Float64Array): void {
     part("sites.pull")[used[k]] = site.pull;
   });
   entries.forEach(([numbers, at], k) => (numbers[at] = joint.covariance[k]));
-  for (const i of range(places)) for (const j of range(i)) hiddenCovariance[j * places + i] = hiddenCovariance[i * places + j];
+  for (const i of range(places))
+    for (const j of range(i)) hiddenCovariance[j * places + i] = hiddenCovariance[i * places + j];
   hiddenMean.set(joint.mean.subarray(0, places));
   mean.set(joint.mean.subarray(places));
 }

@@ -58,7 +58,8 @@ function siteFor({ variance, margin }: ReturnType<typeof cavityOf>): Sites {
   const near = truncatedAt(margin);
   const isFar = ad.less(margin, FAR);
   const inverse = div(-1, ad.min(margin, FAR));
-  const series = (...terms: number[]) => terms.reduceRight((sum: Value, term) => add(term, mul(ad.square(inverse), sum)), ad.lift(0));
+  const series = (...terms: number[]) =>
+    terms.reduceRight((sum: Value, term) => add(term, mul(ad.square(inverse), sum)), ad.lift(0));
   const height = ad.select(isFar, mul(inverse, series(1, -2, 10, -74)), near.height);
   const shift = ad.select(isFar, sub(height, margin), near.shift);
   const left = ad.select(isFar, mul(ad.square(inverse), series(1, -6, 50, -518)), near.left);

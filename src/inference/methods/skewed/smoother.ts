@@ -91,7 +91,8 @@ export function skewedSmoother(
     const change = combined(wide.hidden.sites, prior.hidden.sites, sub);
     const { precision, pull } = combined(change, change, (x) => ad.concat([ad.zeros([size]), x]));
     const unpruned = beforePruning(ahead, update);
-    const throughSites = (columns: Value) => sub(columns, mul(ad.asColumn(precision), matmul(swept.covariance, columns)));
+    const throughSites = (columns: Value) =>
+      sub(columns, mul(ad.asColumn(precision), matmul(swept.covariance, columns)));
     const seen = pulledBack(unpruned, throughSites);
     const withSites = {
       r: add(seen.r, ad.asColumn(sub(pull, mul(precision, swept.mean)))),
@@ -120,12 +121,19 @@ export function skewedSmoother(
       const next = steps.predict(update.result, ahead);
       const carried = beforeDraws(beforePruning(later, next), next.wide, linearTransition(system, ahead).backward);
       // Past the last row the transition may be undefined, and there is nothing to carry back.
-      const all = ad.cond(isLast, () => nothing(carried.coming.used.shape[0]), () => carried);
+      const all = ad.cond(
+        isLast,
+        () => nothing(carried.coming.used.shape[0]),
+        () => carried,
+      );
 
       const filtered = stacked(update.result);
       const joint = smoothed(all, filtered);
       const parent = part(joint, 0, size);
-      const besideState = (coming: Kept) => ({ ...coming, cross: matmul(coming.cross, ad.slice(filtered.covariance, 0, size, 1)) });
+      const besideState = (coming: Kept) => ({
+        ...coming,
+        cross: matmul(coming.cross, ad.slice(filtered.covariance, 0, size, 1)),
+      });
       const { kept: coming, lost } = prune(all.coming, strengthsOf(besideState(all.coming), parent.covariance), limits);
       const ofHidden = (matrix: Value) => ad.slice(matrix, size, size + places);
       const past = {
