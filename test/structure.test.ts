@@ -28,7 +28,6 @@ test("only the table, and a learner or a sampler that is built on one method, im
     crossing.map(({ from, to }) => (from === "inference/methods/index.ts" ? "the table" : `${from}: ${methodOf(to)}`)),
   );
   expect([...importers].toSorted()).toEqual([
-    "fit/graphgrad/index.ts: particle",
     "fit/supervised/index.ts: discriminative",
     "sample/transport.ts: transport",
     "the table",
