@@ -2,7 +2,7 @@
 import type { DataInput } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
-import { firstRows, labelling, SeriesProblem, toDataset } from "../inference/index.js";
+import { estimateStates, firstRows, labelling, mayGiveWay, reliably, SeriesProblem, toDataset } from "../inference/index.js";
 import { withRole } from "../model/index.js";
 import { demand, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
@@ -74,23 +74,26 @@ export const BACKTEST = command({
 export const backtest = callOf(BACKTEST);
 
 function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): BacktestResult {
-  const problem = seriesOf(problemOf(model, data, options, BACKTEST));
-  const { initial, steps, refit } = scheduleOf(problem, options);
+  const posed = seriesOf(problemOf(model, data, options, BACKTEST));
+  const { initial, steps, refit } = scheduleOf(posed, options);
   const { level } = options;
-  const given = readParams(problem.model, options.params);
-  const fitted = problem.model.parameters.map(({ name }) => name).filter((name) => !given.has(name));
+  const given = readParams(posed.model, options.params);
+  const fitted = posed.model.parameters.map(({ name }) => name).filter((name) => !given.has(name));
   if (refit !== undefined && fitted.length === 0) {
     throw new InputError({ code: "bad-option", message: "'refit' has nothing to fit, as every parameter has a value" });
   }
 
   const fits: (ReturnType<typeof parametersFor> & { rows: number })[] = [];
-  function parametersAt(rows: number) {
-    if ((rows - initial) % (refit ?? Infinity) !== 0) return undefined;
-    const past = new SeriesProblem(toDataset(firstRows(problem.data, rows)), problem.choice, problem.seed);
+  function fitTo(rows: number) {
+    const past = new SeriesProblem(toDataset(firstRows(posed.data, rows)), posed.choice, posed.seed);
     const used = labelling(fitLabel(rows), () => parametersFor(past, options));
     fits.push({ ...used, rows });
     return used.values;
   }
+  const first = fitTo(initial);
+  const parametersAt = (rows: number) =>
+    rows === initial ? first : (rows - initial) % (refit ?? Infinity) === 0 ? fitTo(rows) : undefined;
+  const problem = mayGiveWay(posed.choice) ? reliably(posed, (one) => estimateStates(one, first, false, level)).problem : posed;
   const found = runBacktest(problem, { initial, steps, level, parametersAt });
   const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(problem, found.scorers)];
   return {

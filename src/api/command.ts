@@ -102,7 +102,8 @@ export function settle<Table extends Options>(
 }
 
 /** Saved settings belong to their method, and give way to any that the caller gives. */
-function methodOf(saved: Pick<FitResult, "method" | "settings">, { method }: MethodOptions): MethodOptions {
+function methodOf(saved: Pick<FitResult, "method" | "settings" | "chosen">, { method }: MethodOptions): MethodOptions {
+  if (saved.chosen) return {};
   const asked = readMethodCall(method ?? saved.method, "method");
   if (asked.name !== saved.method) return {};
   const inherited = Object.entries(saved.settings).filter(([name]) => !Object.hasOwn(asked.settings, name));

@@ -7,7 +7,8 @@ import { salvageFile } from "../dsl/parse.js";
 import { namesIn } from "../dsl/syntax.js";
 import { methods, METHODS } from "../inference/index.js";
 import { LEARNERS } from "../fit/index.js";
-import { checkedOf, compile, unusedDeclarations } from "./model.js";
+import { unusedDeclarations } from "./check.js";
+import { checkedOf, compile } from "./model.js";
 
 export type { Document, Found, Place, Span, Word };
 

@@ -1,19 +1,10 @@
 // Estimating a model's parameters.
 import type { NestedOf } from "../autodiff/index.js";
 import type { Calendar, DataInput } from "../data/index.js";
-import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/queries/checks/index.js";
-import {
-  type Asked,
-  methods,
-  type Needs,
-  type Problem,
-  readCall,
-  reviewFit,
-  type SeriesEstimate,
-} from "../inference/index.js";
-import { assess, chooseProcedure, type Discovery, type FitTask, type Learner, LEARNER_MENU } from "../fit/index.js";
+import { type Asked, type Needs, readCall, reviewFit, type SeriesEstimate } from "../inference/index.js";
+import { type Discovery, fitReliably, type FitTask, type Learner, LEARNER_MENU } from "../fit/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
 import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
@@ -101,22 +92,22 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
   const checked = checkedOf(model);
   const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
-  const problem = problemOf(model, data, options, FIT);
-  refuseNoRows(problem);
   const fixed = readParams(checked, options.fixed);
   const task: FitTask = {
-    problem,
+    problem: problemOf(model, data, options, FIT),
     fixed,
     start: options.start === undefined ? new Map() : readParams(checked, options.start),
     onProgress,
     withoutErrors: options.stderr === "none",
   };
-  const { learner, learned } = learn(task, asked);
+  refuseNoRows(task.problem);
+  const { problem, learner, learned, assessment, review } = fitReliably(
+    task,
+    asked,
+    ({ onlySeries }, { values }) => onlySeries && reviewFit(onlySeries, values, options.residualTests !== false),
+  );
   const series = problem.onlySeries;
   const time = series?.data.time;
-  const review =
-    series && !learned.assessment ? reviewFit(series, learned.values, options.residualTests !== false) : undefined;
-  const assessment = learned.assessment ?? assess(task, learned, review);
   const { loglik, degrees, atBound, unidentified } = assessment;
   const residualTests =
     series && review?.residuals && residualTestsOf(series, review.residuals, [...fixed.keys(), ...atBound]);
@@ -173,19 +164,6 @@ export function askedLearner(model: CheckedModel, optimizer?: string): Asked<Lea
   // Naming the model's own optimizer again keeps the settings that the model gives it.
   const inherited = model.learn?.name === call.name ? model.learn.settings : {};
   return readCall(LEARNER_MENU, { name: call.name, settings: { ...inherited, ...call.settings } });
-}
-
-export function learn(task: FitTask, asked: Asked<Learner> | undefined) {
-  const { problem } = task;
-  const { entry: learner, settings } = chooseProcedure(LEARNER_MENU, problem, asked);
-  methods.require(problem.model, problem.choice, learner.needs);
-  refuseNothingSeen(problem, task.fixed.size);
-  return { learner, learned: learner.run(task, settings) };
-}
-
-function refuseNothingSeen({ data, model }: Problem, held: number): void {
-  if (data.observations > 0 || held === model.parameters.length || model.parameters.some(({ prior }) => prior)) return;
-  throw new InputError({ code: "no-rows", message: "every observation is missing, so there is nothing to fit to" });
 }
 
 /** Without the places in the source that nested calls carry. */

@@ -19,7 +19,8 @@ export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js
 export { identify } from "./identify/index.js";
 export type { IdentifyOptions, IdentifyResult } from "./identify/types.js";
 export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikResult } from "./likelihood.js";
-export { check, type CheckResult, compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
+export { check, type CheckResult, type MethodChoice } from "./check.js";
+export { compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
 export type { MethodOptions } from "./options.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";

@@ -1,6 +1,6 @@
 // The log-likelihood at given parameters.
 import type { DataInput } from "../data/index.js";
-import { gradientFunction, type Needs, reviewedLikelihood, valueFunction } from "../inference/index.js";
+import { gradientFunction, mayGiveWay, type Needs, reliably, reviewedLikelihood, valueFunction } from "../inference/index.js";
 import { checkOptions, FLAG, option } from "../schema/index.js";
 import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";
@@ -13,6 +13,7 @@ import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 const needs = (): Needs => ({ operations: { likelihood: "score the data" } });
 
 export interface Likelihood {
+  /** A default that is not exact is checked at the first parameters given, and may give way to another then. */
   readonly method: string;
   /** −∞ where the data is impossible, or stationary states are unstable. Never NaN: that throws, naming its cause. */
   value(params?: ParamsInput): number;
@@ -24,21 +25,31 @@ export interface Likelihood {
 export const likelihood = evaluator as NamedLikelihoodCall;
 
 function evaluator(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
-  const problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {
+  let problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {
     options: METHOD_OPTIONS,
     needs,
   });
+  let isSettled = !mayGiveWay(problem.choice);
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
+  // The method then stays, so that the function is smooth.
+  function settleAt(params?: ParamsInput) {
+    const values = completeParams(problem.model, params);
+    if (!isSettled) ({ problem } = reliably(problem, (one) => reviewedLikelihood(one, values)));
+    isSettled = true;
+    return values;
+  }
   return {
-    method: problem.choice.entry.name,
+    get method() {
+      return problem.choice.entry.name;
+    },
     value(params) {
-      const values = completeParams(problem.model, params);
+      const values = settleAt(params);
       value ??= valueFunction(problem);
       return value(values);
     },
     valueAndGrad(params) {
-      const values = completeParams(problem.model, params);
+      const values = settleAt(params);
       gradient ??= gradientFunction(problem);
       const found = gradient(values);
       return { value: found.value, grad: writeParams(problem.model, found.gradient) };
@@ -74,10 +85,10 @@ export const LOGLIK = command({
   needs,
   pooling: "together",
   run(model, data: DataInput | Pooled, options): LoglikResult {
-    const problem = problemOf(model, data, options, LOGLIK);
-    refuseNoRows(problem);
-    const values = completeParams(problem.model, options.params);
-    const outcome = reviewedLikelihood(problem, values);
+    const posed = problemOf(model, data, options, LOGLIK);
+    refuseNoRows(posed);
+    const values = completeParams(posed.model, options.params);
+    const { problem, found: outcome } = reliably(posed, (one) => reviewedLikelihood(one, values));
     const gradient = options.grad && !outcome.impossible ? gradientFunction(problem)(values).gradient : undefined;
     return {
       loglik: outcome.loglik,

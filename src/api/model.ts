@@ -5,8 +5,8 @@ import { InputError } from "../diagnostics/index.js";
 import { Builder, type Names } from "../dsl/builder/builder.js";
 import { formatSource, readModel, type Resolver } from "../dsl/index.js";
 import { LEARNER_MENU } from "../fit/index.js";
-import { explainRefusal, isRefusal, methods, readCall } from "../inference/index.js";
-import { type Model as CheckedModel, type NestedNumbers, stateLayout, type StructureName } from "../model/index.js";
+import { methods, readCall } from "../inference/index.js";
+import { type Model as CheckedModel, type NestedNumbers, type StructureName } from "../model/index.js";
 import { checkOptions, type Given, text, unchecked } from "../schema/index.js";
 
 type Constants = Readonly<Record<string, NestedInput>>;
@@ -198,54 +198,3 @@ export function widthOf(model: Model): number {
   return elementsOf([...model.states, ...checkedOf(model).derived]);
 }
 
-export interface CheckResult {
-  readonly model: string;
-  readonly structure: StructureName;
-  /** The length of the state vector, once lags are stacked. */
-  readonly stateSize: number;
-  /** The one used when none is asked for. */
-  readonly method: string;
-  /** All that apply. */
-  readonly methods: string[];
-  /** Why each of the others does not, and where in the source. */
-  readonly refused: Record<string, { readonly reason: string; readonly line: number; readonly column: number }>;
-  readonly warnings: string[];
-}
-
-export function check(model: Model): CheckResult {
-  const checked = checkedOf(model);
-  const refused = methods.survey(checked).flatMap(({ entry: { name }, plan: refusal }) => {
-    if (!isRefusal(refusal)) return [];
-    const { line, column } = refusal.span;
-    return [[name, { reason: explainRefusal(name, refusal), line, column }] as const];
-  });
-  const layout = stateLayout(checked);
-  return {
-    model: checked.name,
-    structure: checked.structure.name,
-    stateSize: layout.slots.length > 0 ? layout.size : 0,
-    method: methods.choose(checked).entry.name,
-    methods: methods.survey(checked).flatMap(({ entry, plan }) => (isRefusal(plan) ? [] : entry.name)),
-    refused: Object.fromEntries(refused),
-    warnings: unusedDeclarations(checked).map(({ message }) => message),
-  };
-}
-
-export function unusedDeclarations(checked: CheckedModel): { name: string; message: string }[] {
-  const { parameters, series, equations, starts, constraints, derived } = checked;
-  const priors = parameters.flatMap(({ prior }) => prior ?? []);
-  const readers = [
-    ...equations,
-    ...(checked.inverse ? [checked.inverse] : []),
-    ...constraints,
-    ...priors,
-    ...starts.filter((start) => start.kind === "law"),
-  ];
-  const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
-  const read = new Set([...readers, ...derived].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
-  const inputs = series.filter((one) => one.role === "input" && !read.has(one));
-  return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => ({
-    name,
-    message: `'${name}' is declared, but no equation uses it`,
-  }));
-}

@@ -88,6 +88,10 @@ export function countOf({ sets }: Problem): Counted {
 /** The fields that every result has. */
 export interface Result {
   readonly method: string;
+  /** How the method's log-likelihood and states stand to the model's own. Absent from files of earlier releases. */
+  readonly accuracy?: Accuracy;
+  /** Present if no method was named. A later command that is given this result then makes its own choice. */
+  readonly chosen?: true;
   /** Present where the result depends on it. */
   readonly seed?: number;
   /** What the method saw of its own accuracy. */
@@ -101,6 +105,8 @@ export function resultOf(
 ): Result {
   return {
     method: problem.choice.entry.name,
+    accuracy: problem.choice.plan.accuracy,
+    ...(!problem.choice.isNamed && { chosen: true }),
     ...((random ?? problem.choice.plan.random) && { seed: problem.seed }),
     ...(diagnostics && { diagnostics }),
     warnings: [...problem.data.warnings, ...warnings],

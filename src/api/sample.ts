@@ -2,9 +2,9 @@
 import { nest, type Nested, type NestedOf, range, sizeOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
-import { chooseProcedure } from "../fit/index.js";
-import { type Asked, type Needs, readCall } from "../inference/index.js";
-import type { NestedNumbers, Setting } from "../model/index.js";
+import { chooseProcedure, fitReliably } from "../fit/index.js";
+import { type Asked, mayGiveWay, methods, type Needs, Problem, readCall } from "../inference/index.js";
+import { isRegular, type NestedNumbers, type Setting } from "../model/index.js";
 import {
   type Chain,
   type Measures,
@@ -15,6 +15,7 @@ import {
   type SamplePlan,
   type Sampler,
   SAMPLER_MENU,
+  type SampleTask,
   summarise,
   TO_SAMPLE,
 } from "../sample/index.js";
@@ -99,7 +100,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   const checked = checkedOf(model);
   const { sampler, chains, draws, warmup, paths = 0 } = options;
   const asked = askedSampler(sampler);
-  const task = {
+  const posed = {
     problem: problemOf(model, data, options, SAMPLE),
     fixed: readParams(checked, options.fixed),
     start: readParams(checked, options.start),
@@ -107,6 +108,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   };
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
+  const task = { ...posed, problem: piloted(posed) };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
   return {
@@ -118,6 +120,16 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
     warnings: posteriorWarnings(task, choice.entry),
     choice,
   };
+}
+
+/** A default that may give way is tried at the posterior's mode. Its settings are the sampler's to tune. */
+function piloted(task: SampleTask): Problem {
+  const { problem } = task;
+  const { model, choice } = problem;
+  const isCertain = choice.plan.random || (choice.plan.operations.corrected && isRegular(model));
+  if (!mayGiveWay(choice) || isCertain || problem.data.observations === 0) return problem;
+  const { entry } = fitReliably({ ...task, isNear: true, withoutErrors: true }, undefined).problem.choice;
+  return problem.withChoice({ ...methods.choose(model, choice.needs, { name: entry.name }), isNamed: false });
 }
 
 function askedSampler(sampler: string | undefined): Asked<Sampler> | undefined {
@@ -166,6 +178,7 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     ...countOf(problem),
     fixed: Object.fromEntries(held),
     ...resultOf(problem, { warnings: [...plan.warnings, ...warnings], diagnostics, random: true }),
+    ...(chains[0].stats.kept && { accuracy: "unbiased" }),
     draws: Object.fromEntries(draws) as SampleResult["draws"],
     stats: Object.fromEntries([...columns("stats", ""), ...columns("ranks", "rank_")]),
     ...(plan.paths > 0 && { paths: drawPaths(plan, chains, plan.paths) }),

@@ -57,7 +57,7 @@ const COMMON = {
   settings: RECORD,
   warnings: TEXTS,
 };
-const RESULT = { ...COMMON, converged: FLAG, seed: v.optional(COUNT), rowCount: asOption(DATA_OPTIONS.rowCount) };
+const RESULT = { ...COMMON, converged: FLAG, chosen: v.optional(FLAG), seed: v.optional(COUNT), rowCount: asOption(DATA_OPTIONS.rowCount) };
 
 const FIT = v.object({
   params: NUMBERS,

@@ -1,16 +1,18 @@
 // Filtering, smoothing and forecasting.
 import { type DataInput, type Sequence, toTable } from "../data/index.js";
 import { counted, grouped, InferenceError, InputError, quoted } from "../diagnostics/index.js";
-import { assess } from "../fit/index.js";
+import { fitReliably } from "../fit/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
 import {
   estimateStates,
   forecast as forecastRows,
   futureRecords,
   futureSteps,
+  mayGiveWay,
   methods,
   type ParameterValues,
   Problem,
+  reliably,
   reportedLoglik,
   SeriesProblem,
 } from "../inference/index.js";
@@ -20,7 +22,7 @@ import { averageOver, type Run } from "../sample/index.js";
 import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
 import { callOf, command, perform, type Settled } from "./command.js";
 import { pickRows, toLazyTraces, withRecorded } from "./checks.js";
-import { askedLearner, learn, progressReporter } from "./fit.js";
+import { askedLearner, progressReporter } from "./fit.js";
 import { elementsOf, type Model, widthOf } from "./model.js";
 import {
   FITTING_OPTIONS,
@@ -121,8 +123,7 @@ export function parametersFor(
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
   const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };
-  const { learned } = learn(task, learner);
-  const assessment = learned.assessment ?? assess(task, learned);
+  const { learned, assessment } = fitReliably(task, learner);
   const notice =
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
@@ -139,13 +140,16 @@ function runAsAsked<Found extends StateResult>(
   const { level } = options;
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
-    return { used, found: run(problem, used.values, level) };
+    return { used, ...reliably(problem, (one) => run(one, used.values, level)) };
   }
   const draws = drawsOf(problem.model, options.draws, options.params);
-  const { found, means, used } = averageOver(problem, draws, level, run);
+  const checked = mayGiveWay(problem.choice)
+    ? reliably(problem, (one) => run(one, draws.at(0), level)).problem
+    : problem;
+  const { found, means, used } = averageOver(checked, draws, level, run);
   const share = used < draws.count ? `${grouped(used)} of the ${grouped(draws.count)}` : grouped(used);
   const notice = `the intervals include the parameters' uncertainty, from ${share} draws`;
-  return { used: { values: means, draws: used, warnings: [notice, ...draws.warnings] }, found };
+  return { used: { values: means, draws: used, warnings: [notice, ...draws.warnings] }, found, problem: checked };
 }
 
 function commonFields(problem: SeriesProblem, used: UsedParameters, found: StateResult, level: number) {
@@ -200,17 +204,17 @@ export function lazySmoother(model: Model, data: DataInput) {
     statesOf(problem, { ...options, level: LEVEL_OPTIONS.level.default }, true);
 }
 
-function statesOf(problem: SeriesProblem, options: EitherOptions, smoothed: boolean): LazyStatesResult {
+function statesOf(asked: SeriesProblem, options: EitherOptions, smoothed: boolean): LazyStatesResult {
   const { level } = options;
   refuseChecks(options);
   // Parameters are fitted to the data's own rows, and only the estimates are made over the wider ones.
-  const widened = options.at && withTimes(problem, Array.from<string | number>(options.at));
-  const shown = widened?.problem ?? problem;
-  const { used, found } = runAsAsked(problem, options, (one, values, share) => {
+  const widened = options.at && withTimes(asked, Array.from<string | number>(options.at));
+  const { used, found, problem } = runAsAsked(asked, options, (one, values, share) => {
     if (!widened) return estimateStates(one, values, smoothed, share);
-    const wide = estimateStates(new SeriesProblem(shown.data, one.choice, one.seed), values, smoothed, share);
+    const wide = estimateStates(new SeriesProblem(widened.problem.data, one.choice, one.seed), values, smoothed, share);
     return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
   });
+  const shown = widened?.problem.withChoice(problem.choice) ?? problem;
   const { time, skipped } = shown.data;
   const predictions = options.residuals ? predictionsOf(shown, used.values, level) : undefined;
   const result: LazyStatesResult = {
@@ -338,14 +342,14 @@ export const FORECAST = command({
 export const forecast = callOf(FORECAST);
 
 function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>): ForecastResult {
-  const problem = seriesOf(problemOf(model, data, options, FORECAST));
+  const posed = seriesOf(problemOf(model, data, options, FORECAST));
   const future = options.future && toTable(options.future);
-  const asked = options.steps ?? (future && futureSteps(problem.data, future));
+  const asked = options.steps ?? (future && futureSteps(posed.data, future));
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
   const horizon = { steps, future, level: options.level, paths: options.draws && PATHS_FOR_EACH_DRAW };
   // A fault in the future rows should not wait for a fit.
-  futureRecords(problem, horizon);
-  const { used, found } = runAsAsked(problem, options, (one, values, level) =>
+  futureRecords(posed, horizon);
+  const { used, found, problem } = runAsAsked(posed, options, (one, values, level) =>
     forecastRows(one, values, { ...horizon, level }),
   );
   refuseBlank(problem, found.observed);

@@ -1,4 +1,5 @@
 // Aligned text for people to read.
+import type { Result } from "../api/problem.js";
 import { figure } from "../report/report.js";
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 
@@ -100,4 +101,8 @@ function cellsOf(name: string, value: unknown): Cell[] {
     element,
     Number.isFinite(numbers[i]) ? numbers[i] : null,
   ]);
+}
+
+export function methodUsed({ method, accuracy }: Pick<Result, "method" | "accuracy">): string {
+  return accuracy ? `${method} (${accuracy})` : method;
 }

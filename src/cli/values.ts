@@ -19,6 +19,7 @@ export interface Saved {
   readonly constants?: ParamsInput;
   readonly method?: string;
   readonly settings?: object;
+  readonly chosen?: boolean;
   /** For a result of `--by`, which has no parameters of its own. */
   readonly by?: string;
 }
@@ -35,10 +36,10 @@ export function readSaved(form: "fit" | keyof typeof READERS, { text, file }: So
     form === "fit" ? readParams(one, file) : blaming(file, () => READERS[form](one));
   const each = savedGroups(json);
   if (!each) return { ...read(json), file, whole: form !== "fit" || isFit(json) ? { ...json, file } : json };
-  // One model and one method serve every series.
+  // One model, and any method that was named, serve every series.
   const shared = [...each.values()]
     .map(read)
-    .map(({ constants, method, settings }) => ({ constants, method, settings }));
+    .map(({ constants, method, settings, chosen }) => ({ constants, ...(!chosen && { method, settings }) }));
   if (new Set(shared.map((one) => JSON.stringify(one))).size > 1) {
     const message = `the series in ${file} differ in their constants, method or settings`;
     throw new InputError({ code: "bad-params", message, hint: "give the result of a single run" });

@@ -176,6 +176,7 @@ export function validCovariance(matrix: Value, what: string): Value {
 export const mvnormal: Distribution = {
   summary: "A Gaussian vector. `cov` may be singular unless the method needs a density.",
   parameters: ["mean", "cov"],
+  coupled: true,
   gaussianScale: "linear",
   bind([mean, cov], shape) {
     if (shape.length !== 1) throw new ad.ShapeError(`'mvnormal' gives a vector, but ${describeShape(shape)} is needed`);

@@ -74,9 +74,11 @@ export interface LawFacts {
   /** Its log density has no slope at some point. */
   readonly corner?: boolean;
   readonly noVariance?: boolean;
+  /** Its log density curves upwards far out, so that an outlier may be followed or ignored. */
+  readonly heavyTails?: boolean;
   /** The scale on which it is Gaussian, if it is. */
   readonly gaussianScale?: Gaussian["scale"];
-  /** It is not Gaussian, and its elements depend on each other. */
+  /** Its elements depend on each other. */
   readonly coupled?: boolean;
   /** Its values are symmetric matrices. */
   readonly symmetric?: boolean;

@@ -17,6 +17,7 @@ function kronecker(a: Value, b: Value): Value {
 export const matrixNormal: Distribution = {
   summary: "Entries (i, j) and (k, l) have covariance `row_cov[i, k] * column_cov[j, l]`.",
   parameters: ["mean", "row_cov", "column_cov"],
+  coupled: true,
   completes: 1,
   bind([location, rowCov, columnCov], shape) {
     if (shape.length !== 2) {

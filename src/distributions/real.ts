@@ -64,6 +64,7 @@ function student(df: Value, location: Value, scale: Value): Formulas {
 
 export const studentT = independent({
   name: "student_t",
+  heavyTails: true,
   summary: "Heavy tails. The variance is `scale`² `df` / (`df` − 2), for `df` above 2.",
   parameters: [{ name: "df", words: "number of degrees of freedom", range: POSITIVE_FINITE }, ...LOCATION_AND_SCALE],
   noises: 2,
@@ -75,6 +76,7 @@ export const cauchy = independent({
   summary: "`student_t` with `df` = 1. It has no mean.",
   parameters: LOCATION_AND_SCALE,
   noVariance: true,
+  heavyTails: true,
   noises: 2,
   formulas: (location, scale) => student(ad.lift(1), location, scale),
 });

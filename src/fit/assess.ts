@@ -1,6 +1,6 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
 import { counted, quoted } from "../diagnostics/index.js";
-import { type Findings, type Outcome, type ParameterValues, reviewedLikelihood } from "../inference/index.js";
+import { type Findings, type Outcome, type ParameterValues } from "../inference/index.js";
 import { diffuseSize, elementName, isMirrored, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
@@ -27,14 +27,12 @@ const FLAT_SHARE = 1e-3;
 
 const nameOf = ({ parameter, element }: Axis) => elementName(parameter, element);
 
-/** `reviewed` saves a run at the estimate, if the caller has made one. */
-export function assess(task: FitTask, learned: Learned, reviewed?: Outcome): Assessment {
+/** `outcome` is that of a run at the estimate. */
+export function assess(task: FitTask, learned: Learned, outcome: Outcome): Assessment {
   const { problem } = task;
   const ending = learned.ending ?? endingAt(task, learned.values);
   const { objective, point, runaways } = ending;
   const { axes } = objective.space;
-  const { quiet, loglik } = point;
-  const outcome: Outcome = reviewed ?? (quiet ? { loglik, warnings: [] } : reviewedLikelihood(problem, learned.values));
   if (outcome.impossible) throw outcome.impossible;
 
   const estimated = [...axes.keys()].filter((i) => !learned.held?.get(axes[i].parameter.name)?.[axes[i].element]);

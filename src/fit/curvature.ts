@@ -28,8 +28,8 @@ export interface Curvature {
 
 /** The Hessian takes a share of a run for each free element, and time of their number cubed. */
 export const MOST_FOR_HESSIAN = 400;
-/** Curvatures below this are rounding error. */
-const ROUNDING = 1e-10;
+/** Curvatures below this are rounding error, and below the second, the error of differences of a gradient. */
+const [ROUNDING, DIFFERENCED] = [1e-10, 1e-6];
 const ALMOST_ON_BOUND = 25;
 
 /** Over the axes `moving`. Absent if there are too many, or if a second derivative is undefined. */
@@ -54,7 +54,7 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
     rows = informationAt(space.values(space.offBounds(point.position, ALMOST_ON_BOUND)));
   }
   if (!isDefined(rows)) return undefined;
-  const directions = principalDirections(rows, moving, point.gradient);
+  const directions = principalDirections(rows, moving, point.gradient, objective.problem.choice.plan.firstOrder ? DIFFERENCED : ROUNDING);
   const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
   return { directions, jacobian, gain: sumOf(gains) };
 }
@@ -83,7 +83,7 @@ function isBent({ axes }: ParameterSpace, position: Float64Array): boolean {
   });
 }
 
-function principalDirections(information: number[][], moving: readonly number[], gradient: Float64Array): Direction[] {
+function principalDirections(information: number[][], moving: readonly number[], gradient: Float64Array, error: number): Direction[] {
   const stepOf = (axes: readonly number[], components: readonly number[]) => {
     const step = new Float64Array(gradient.length);
     axes.forEach((k, i) => (step[moving[k]] = components[i]));
@@ -91,7 +91,7 @@ function principalDirections(information: number[][], moving: readonly number[],
   };
   // Where the objective levels off for ever, slope and curvature fade together.
   const isFlat = (k: number) =>
-    Math.abs(information[k][k]) <= ROUNDING + Math.min(10 * Math.abs(gradient[moving[k]]), 1e-4);
+    Math.abs(information[k][k]) <= error + Math.min(10 * Math.abs(gradient[moving[k]]), 1e-4);
   const all = [...moving.keys()];
   const flat = all.filter(isFlat).map((k): Direction => {
     return { step: stepOf([k], [1]), curvature: 0, slope: gradient[moving[k]], kind: "flat" };
@@ -108,7 +108,7 @@ function principalDirections(information: number[][], moving: readonly number[],
   });
   // Beside a ridge that bends, the curvature along it is of the order of the gradient that is left.
   const leftOver = Math.max(...live.map((k, i) => Math.abs(gradient[moving[k]]) * units[i]));
-  const least = ROUNDING + Math.min(10 * leftOver, 1e-4);
+  const least = error + Math.min(10 * leftOver, 1e-4);
   const found = realEigenvalues.map((curvature, column): Direction => {
     const step = stepOf(
       live,

@@ -6,3 +6,4 @@ export * from "./objective.js";
 export * from "./space.js";
 export * from "./start/index.js";
 export * from "./procedure.js";
+export * from "./reliable.js";

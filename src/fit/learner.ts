@@ -23,6 +23,8 @@ export interface FitTask {
   readonly fixed: NamedValues;
   /** Start values from the caller, which go before the declared ones. */
   readonly start: NamedValues;
+  /** Whether the first start will do, as when it is another method's estimate. */
+  readonly isNear?: boolean;
   /** Leaves out the standard errors, and any Hessian that only they and the check of the maximum need. */
   readonly withoutErrors?: boolean;
   /** Returning `false` stops the fit, which keeps its best result. */

@@ -4,6 +4,7 @@ import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
 import { type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
 import { logPrior, type Parameter, stateLayout, withLivePriors } from "../model/index.js";
+import { addScaled } from "../optim/vector.js";
 import type { ParameterSpace } from "./space.js";
 
 export interface Evaluation {
@@ -26,6 +27,9 @@ const BATCHED_NUMBERS = 2048;
 
 /** The Hessian is run only a few times, so it is worth less compiling than the gradient. */
 const HESSIAN_UNROLL_BUDGET = 2000;
+
+/** A share of a direction that is a large step for its parameter. */
+const DIFFERENCE = 1e-5;
 
 /** How the log-likelihood is computed. A learner that knows more of the model's structure may have a quicker way. */
 export interface LikelihoodForm {
@@ -68,7 +72,8 @@ export class Objective {
   /** The Hessian times each direction, all in the parameters as declared. */
   hessianTimes(values: ParameterValues, directions: readonly ParameterValues[]): ParameterValues[] {
     if (directions.length === 0) return [];
-    const { model } = this.problem;
+    const { model, choice } = this.problem;
+    if (choice.plan.firstOrder) return directions.map((direction) => this.slopeChange(values, direction));
     const batch = Math.max(
       1,
       Math.min(this.space.size, MOST_DIRECTIONS, Math.floor(BATCHED_NUMBERS / stateLayout(model).size ** 2)),
@@ -92,6 +97,18 @@ export class Objective {
       taken.forEach((_, k) => products.push(values.map((value, p) => value.map((__, i) => found[p][i * batch + k]))));
     }
     return products;
+  }
+
+  /** By central differences of the exact gradient. One side serves where the other is out of bounds. */
+  private slopeChange(values: ParameterValues, direction: ParameterValues): ParameterValues {
+    const [ahead, behind] = [DIFFERENCE, -DIFFERENCE].map((wanted) => {
+      const at = (step: number) => this.compiled().run(values.map((value, p) => addScaled(value, step, direction[p])));
+      const found = at(wanted);
+      return Number.isFinite(found.totals[0][0]) ? { step: wanted, ...found } : { step: 0, ...at(0) };
+    });
+    return ahead.gradient.map((part, p) =>
+      part.map((x, i) => (x - behind.gradient[p][i]) / (ahead.step - behind.step)),
+    );
   }
 
   /** The objective inside another program. Over pooled data sets, these add up to the whole. */

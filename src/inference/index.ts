@@ -31,3 +31,4 @@ export * from "./engine/windows.js";
 export * from "./numerics/gaussian/roots.js";
 export { correction } from "./numerics/gaussian/condition.js";
 export { rowCountOf } from "./panel/row-count.js";
+export * from "./engine/reliability.js";

@@ -50,6 +50,15 @@ export function dependenceOf(probed: Probe<unknown>, watches: (series: Series) =
   return throughRegion(probed.region, found);
 }
 
+/** The values of a region that are affine in its first argument, and are either a result or read by something that is not. */
+export function affineFrontier(region: Region, on: Series): Value[] {
+  const found = new Map<Value, Dependence>([[region.params[0], { on }]]);
+  throughRegion(region, found);
+  const isAffine = (value: Value) => Boolean(found.get(value)?.on) && !found.get(value)?.bend;
+  const bent = region.nodes.filter(({ outputs }) => outputs.some((output) => found.get(output)?.bend));
+  return [...new Set([...bent.flatMap(({ inputs }) => inputs), ...region.results])].filter(isAffine);
+}
+
 /** `steers` is set inside an adaptive loop, where what has no derivative only chooses the steps. */
 function throughRegion(region: Region, found: Map<Value, Dependence>, steers = false): Dependence[] {
   const lookUp = (value: Value) => found.get(value) ?? {};
@@ -98,12 +107,12 @@ function throughOperation(node: Node, inputs: readonly Dependence[]): Dependence
 
 function combine(node: Node, linear: readonly Dependence[], held: readonly Dependence[]): Dependence {
   const all = merge([...linear, ...held]);
-  const coefficient = merge(held);
+  const [moved, coefficient] = [merge(linear), merge(held)];
   return {
     ...all,
     bend: all.bend ?? (coefficient.on && { span: node.origin, on: coefficient.on }),
     jumps: all.jumps || (all.on && STEPS.has(node.primitive.name)),
-    slopeOnParameters: all.slopeOnParameters || (all.on && coefficient.onParameters),
+    slopeOnParameters: all.slopeOnParameters || (moved.on && !moved.bend && coefficient.onParameters),
   };
 }
 

@@ -28,3 +28,4 @@ export * from "./system.js";
 export * from "./transforms.js";
 export * from "./values.js";
 export * from "./wrapping.js";
+export * from "./signals.js";

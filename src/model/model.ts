@@ -1,7 +1,7 @@
 // The checked model: what is declared, and each equation as a function that builds its graph.
 import type { Shape, Value } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
-import { DISTRIBUTIONS, type Law, type LawFacts } from "../distributions/index.js";
+import { type Distribution, DISTRIBUTIONS, type Law, type LawFacts } from "../distributions/index.js";
 import type { ParameterType } from "./parameter-types/type.js";
 import type { StartPlan } from "./start-plan.js";
 import type { Structure } from "./structure.js";
@@ -93,8 +93,8 @@ export interface Rule {
   readonly targets: readonly Series[];
   /** Absent where the value is exact. */
   readonly distribution?: string;
-  /** Where they do not follow from that name alone, as for a law that modifies another. */
-  readonly facts?: LawFacts;
+  /** The distribution itself, which the name alone does not give for one that modifies another. */
+  readonly facts?: Distribution;
   readonly law: Formula<Law>;
   /** The distribution's arguments, in its own order. */
   readonly args?: Formula<Value[]>;

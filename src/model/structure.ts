@@ -92,6 +92,12 @@ export const hasLinearFuture = memoized((model: Model): boolean => {
   return !(traits.nonSkewNormal ?? traits.nonlinear ?? traits.stateDependentNoise ?? angle ?? constraint);
 });
 
+/** Whether the states are linear in Gaussian noise, whatever the observations are. */
+export function hasLinearDynamics({ structure: { start, transition, constraint }, series }: Model): boolean {
+  const isCurved = [start, transition].some((one) => one.nonlinear ?? one.nonGaussian ?? one.stateDependentNoise);
+  return !isCurved && !constraint && !series.some((one) => isState(one) && one.kind === "angle");
+}
+
 function firstOfEach(all: readonly Traits[]): Traits {
   return Object.assign(
     {},

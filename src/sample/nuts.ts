@@ -2,6 +2,7 @@
 import { grouped, thatApply } from "../diagnostics/index.js";
 import { choiceSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
 import { ParameterSpace } from "../fit/space.js";
+import { Correction, SURROGATE } from "./correction.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
@@ -33,6 +34,7 @@ export const nuts: Sampler<NutsSettings> = {
     };
   },
   suits: () => true,
+  corrects: true,
   chain,
   review({ divergent, treedepth }, { maxDepth, acceptance }) {
     const total = grouped(divergent.length);
@@ -50,7 +52,10 @@ export const nuts: Sampler<NutsSettings> = {
 
 function* chain(task: SampleTask, settings: NutsSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
-  const posterior = new Posterior(task.problem, space, true);
+  const { accuracy, operations } = task.problem.choice.plan;
+  const corrects = operations.corrected && accuracy !== "exact";
+  const posterior = new Posterior(task.problem, space, true, corrects ? SURROGATE : undefined);
+  let correction: Correction | undefined;
   const dense = settings.metric ? settings.metric === "dense" : space.size <= MOST_DENSE;
   const windows = windowsOf(task.warmup);
   let point = startingPoint(task, posterior, random);
@@ -62,7 +67,10 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
   for (let count = 0; ; count++) {
     const step = count < task.warmup ? tuner.step : tuner.settled;
     const moved = transition({ posterior, shape, step }, point, settings.maxDepth, random);
-    point = moved.chosen.point;
+    // The warm-up only tunes the steps, for which the surrogate serves.
+    if (corrects && count === task.warmup) correction = new Correction(task.problem, space, point, random);
+    const isKept = correction?.accepts(moved.chosen.point) ?? true;
+    if (isKept) point = moved.chosen.point;
     if (count < task.warmup) tuner.record(moved.acceptance);
     if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
     if (count + 1 === windows[0]?.to) {
@@ -81,6 +89,7 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
         n_leapfrog: moved.leapfrogs,
         divergent: Number(moved.diverged),
         energy: moved.chosen.energy,
+        ...(correction && { kept: Number(isKept), particles: correction.particles, loglik_sd: Math.sqrt(correction.variance) }),
       },
     };
   }

@@ -3,7 +3,7 @@ import { brief, grouped, type SettingsOf, wholeSetting } from "../diagnostics/in
 import { hostNormalCdf } from "../distributions/index.js";
 import { methods, type Problem } from "../inference/index.js";
 import { ParameterSpace } from "../fit/space.js";
-import { varianceOf } from "../optim/vector.js";
+import { varianceOfEstimates } from "./correction.js";
 import { Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
@@ -76,8 +76,7 @@ class Estimator {
 
   private measure(position: Float64Array, random: Random): void {
     const estimates = Array.from({ length: REPEATS }, () => this.posterior.at(position, random.seed()).logDensity);
-    const variance = varianceOf(estimates);
-    this.variance = Number.isNaN(variance) ? Infinity : variance;
+    this.variance = varianceOfEstimates(estimates);
   }
 
   private resized(wanted: number): Posterior {

@@ -2,7 +2,15 @@
 import { abs, add, and, less, mul, select, sum, type Value, valueAndGrad } from "../autodiff/index.js";
 import type { Compiled, ParameterValues, Problem, Refusal, TraceContext } from "../inference/index.js";
 import { constrain, type Constrained, hasReducedRank } from "../model/index.js";
-import { guessedStarts, JUST_INSIDE, noStart, Objective, type ParameterSpace, unitSizedStarts } from "../fit/index.js";
+import {
+  guessedStarts,
+  JUST_INSIDE,
+  type LikelihoodForm,
+  noStart,
+  Objective,
+  type ParameterSpace,
+  unitSizedStarts,
+} from "../fit/index.js";
 import type { Random } from "./random.js";
 import type { SampleTask } from "./sampler.js";
 
@@ -32,9 +40,10 @@ export class Posterior {
     problem: Problem,
     readonly space: ParameterSpace,
     withGradient: boolean,
+    form?: LikelihoodForm,
   ) {
     const { model } = problem;
-    this.objective = new Objective(problem, space);
+    this.objective = new Objective(problem, space, form);
     this.held = space.values(new Float64Array(space.size));
     const share = 1 / problem.parts.length;
     const logDensity = (stage: TraceContext, free: Value) => {
@@ -44,7 +53,7 @@ export class Posterior {
       const total = add(this.objective.value(stage, parameters), mul(share, logJacobian));
       return whereDefined(total, { parameters, allowed });
     };
-    const name = JSON.stringify(["posterior", withGradient, share, [...space.fixed.keys()]]);
+    const name = JSON.stringify(["posterior", form?.name, withGradient, share, [...space.fixed.keys()]]);
     this.compiled = problem.compileSum(name, [[space.size]], (stage, free) => {
       if (!withGradient) return [logDensity(stage, free)];
       const { value, grad } = valueAndGrad((at: Value) => logDensity(stage, at))(free);

@@ -30,8 +30,13 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   diagnose?(stats: Readonly<Record<string, Float64Array>>): Findings["diagnostics"];
   /** Whether it weighs draws by the model's own density, so that the method's likelihood being approximate is no matter. */
   readonly usesOwnDensity?: boolean;
+  /** Whether it corrects an approximate likelihood, where the method has the means. */
+  readonly corrects?: boolean;
   /** For one that draws the states too: the state vector at each row, in the draw that had these statistics. */
   statesOf?(task: SampleTask, stats: Draw["stats"]): Float64Array;
 }
 
-export const TO_SAMPLE: Needs = { operations: { likelihood: "draw from a posterior" } };
+export const TO_SAMPLE: Needs = {
+  operations: { likelihood: "draw from a posterior" },
+  prefers: ({ plan }) => plan.suits !== undefined && (plan.accuracy === "exact" || plan.operations.corrected !== undefined),
+};

@@ -153,6 +153,7 @@ export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampl
     model.structure.diffuseEffectVaries &&
       "the effect of the diffuse states depends on the parameters, so the marginal likelihood is used",
     !sampler.usesOwnDensity &&
+      !(sampler.corrects && choice.plan.operations.corrected) &&
       choice.plan.accuracy === "approximate" &&
       `'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`,
   ]);

@@ -112,7 +112,7 @@ test("a method without Gaussian predictions says that it has no residuals", () =
     y[t] ~ poisson(exp(x[t]))
   }`,
   );
-  expect(() => filter(counts, { y: [1, 2] }, { residuals: true })).toThrow(/'particle' cannot give residuals/);
+  expect(() => filter(counts, { y: [1, 2] }, { residuals: true })).toThrow(/'adf' cannot give residuals/);
 });
 
 describe("Ljung-Box", () => {

@@ -1,6 +1,6 @@
 // The method that is used when none is asked for.
 import { expect, test } from "vitest";
-import { check, compile } from "../../src/api/index.js";
+import { check, compile, filter } from "../../src/api/index.js";
 import { loadModel } from "../support/references.js";
 import { FEATURES } from "./conformance-models.js";
 
@@ -13,8 +13,8 @@ test.each([
   ["a nonlinear transition", "nonlinear-gaussian", "ukf"],
   ["a nonlinear observation", "nonlinear-gaussian", "ukf"],
   ["heavy tails", "general", "particle"],
-  ["noise that follows a state", "general", "particle"],
-  ["counts", "general", "particle"],
+  ["noise that follows a state", "general", "laplace"],
+  ["counts", "general", "laplace"],
 ])("a model with %s is %s, and gets %s", (name, ...expected) => {
   expect(chosen(compile(FEATURES.find(({ feature }) => feature === name).source))).toEqual(expected);
 });
@@ -29,19 +29,27 @@ function field({ size = 1, start = "normal(0, 1)", noise = "1" }) {
   }`);
 }
 
-test("a nonlinear model gets ukf up to 20 states, and enkf beyond", () => {
-  expect([20, 21].map((size) => check(field({ size })).method)).toEqual(["ukf", "enkf"]);
+test("a nonlinear model gets ukf up to 300 states, and enkf beyond", () => {
+  expect([300, 301].map((size) => check(field({ size })).method)).toEqual(["ukf", "enkf"]);
   expect(["pendulum", "radar_tracker"].map((name) => check(loadModel(name)).method)).toEqual(["ukf", "ukf"]);
 });
 
-test("a state's noise that follows a state gets particle, though ekf applies", () => {
-  const model = field({ noise: "exp(x[t-1])" });
-  expect(chosen(model)).toEqual(["general", "particle"]);
-  expect(check(model).methods).toContain("ekf");
+test("each command has its own choice, with a reason and the methods that stand behind it", () => {
+  const { commands } = check(loadModel("van_drivers_poisson"));
+  expect(commands.fit).toEqual({
+    method: "laplace",
+    accuracy: "approximate",
+    reason: expect.stringContaining("smooth"),
+    fallbacks: ["ep", "adf", "particle"],
+  });
+  expect([commands.filter.method, commands.backtest.method]).toEqual(["adf", "adf"]);
+  expect(check(field({})).commands).toMatchObject({ fit: { method: "ukf" }, sample: { method: "laplace" } });
 });
 
-test("a nonlinear model with a diffuse start is asked for a proper one", () => {
-  expect(() => check(field({ start: "diffuse" }))).toThrow(/no method can take this model: .* needs a proper start/);
+test("a nonlinear model with a diffuse start can be smoothed, and is asked for a proper one to be filtered", () => {
+  const model = field({ start: "diffuse" });
+  expect(check(model).commands.smooth.method).toBe("laplace");
+  expect(() => filter(model, { y: [1] })).toThrow(/cannot filter.*give 'x' a start/s);
 });
 
 test("a component's diffuse start is shown at its use, with the starts to write", () => {

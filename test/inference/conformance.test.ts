@@ -20,6 +20,10 @@ const LARGEST_ERROR = { likelihood: 0.05, gradient: 0.1, filter: 0.03, smooth: 0
 const ROUNDING = 1e-9;
 
 const linear = Object.entries(LINEAR_MODELS).map(([title, source]) => ({ title, source, model: compile(source) }));
+const separate = linear.map(({ title, source }) => ({
+  title: `${title} and independent readings`,
+  model: compile(source.replace(/mvnormal\((.*), R\)/, "normal($1, sqrt([R[1, 1], R[2, 2]]))")),
+}));
 const features = FEATURES.map((entry) => ({ ...entry, model: compile(entry.source) }));
 const namesFor = (model) => Object.keys(plansFor(model));
 
@@ -29,6 +33,9 @@ const ON_LINEAR_MODELS = {
   particle: { agreement: "monte-carlo" },
   // It is the Kalman filter only as anomalies become impossible.
   cebass: { agreement: "monte-carlo", settings: { probability: 1e-12 }, except: { smooth: "it has no smoother" } },
+  // Their moments come from quadrature.
+  ep: { tolerance: 1e-6 },
+  adf: { tolerance: 1e-6, except: { smooth: "it has no smoother" } },
   score: { settings: { damped: true } },
   // A degree makes it search for the maps, where it would otherwise write them down.
   transport: { settings: { degree: 1, tolerance: 1e-12 } },
@@ -92,7 +99,7 @@ describe.each(METHODS)("$name", (method) => {
   const options = { method: name, ...onLinearModels.settings };
 
   const dense = { title: "the anchor 1 and densities", model: compile(WITH_DENSITIES) };
-  const compared = name === "transport" ? [linear[0], dense] : linear;
+  const compared = { transport: [linear[0], dense], ep: separate, adf: separate }[name] ?? linear;
 
   describe.each(name === "kalman" ? [] : compared)("on a linear model with $title", ({ model }) => {
     for (const [quantity, measure] of Object.entries(QUANTITIES)) {
@@ -103,7 +110,7 @@ describe.each(METHODS)("$name", (method) => {
         const exactly = onLinearModels.agreement === "exact";
         const runs = SEEDS.slice(0, exactly ? 1 : undefined).map((seed) => measure(model, { ...options, seed }));
         expect(Object.keys(runs[0])).toEqual(Object.keys(exact));
-        if (exactly) expectClose(Object.values(runs[0]), Object.values(exact), ROUNDING);
+        if (exactly) expectClose(Object.values(runs[0]), Object.values(exact), onLinearModels.tolerance ?? ROUNDING);
         else expectWithinError(runs, exact, LARGEST_ERROR[quantity]);
       });
     }

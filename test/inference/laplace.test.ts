@@ -7,6 +7,7 @@ import { expectClose } from "../support/numbers.js";
 import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../support/references.js";
 
 const method = "laplace";
+const PLAIN = "laplace(particles: 0)";
 const counts = loadModel("van_drivers_poisson");
 const volatility = loadModel("stochastic_volatility");
 const total = (terms) => terms.reduce((sum, term) => sum + term, 0);
@@ -19,10 +20,12 @@ describe.skipIf(!HAS_SHARED)(`on the van drivers${NEEDS_SHARED}`, () => {
 
   test("it has the reference's approximate likelihood and, corrected, the exact one", () => {
     const { reference, data, params } = load();
-    expect(Math.abs(loglik(counts, data, { method, params }).loglik - reference.loglik_laplace)).toBeLessThan(1e-6);
+    expect(Math.abs(loglik(counts, data, { method: PLAIN, params }).loglik - reference.loglik_laplace)).toBeLessThan(
+      1e-6,
+    );
     const corrected = loglik(counts, data, { method, params, particles: 10_000 });
     expect(Math.abs(corrected.loglik - reference.loglik)).toBeLessThan(0.002);
-    expect(corrected).toMatchObject({ seed: 1, warnings: [] });
+    expect([corrected.seed, corrected.warnings]).toEqual([undefined, []]);
   });
 
   test("its estimate and standard error are within 1% of the exact ones", () => {
@@ -64,7 +67,7 @@ test("with two states, a gap and outliers, it matches the dense computation", ()
   const expected = density - 0.5 * (mode.dot(precision.mmul(mode)) + Math.log(determinant(spread)));
   const covariance = Matrix.sub(ofLevel, ofLevel.mmul(inverse(spread)).mmul(curvature).mmul(ofLevel));
 
-  const found = smooth(model, { y }, { method });
+  const found = smooth(model, { y }, { method: PLAIN });
   expectClose(found.loglik, expected, 1e-9);
   expectClose(found.states.level.mean, ofLevel.mmul(precision).mmul(mode).to1DArray(), 1e-9);
   expectClose(variancesOf(found.states.level), covariance.diag(), 1e-9);
@@ -77,13 +80,16 @@ describe("on returns, one of them zero", () => {
   const differences = (f, at) =>
     names.map((name) => [1e-5, -1e-5].map((step) => f({ ...at, [name]: at[name] + step })));
 
-  test.each([{}, { particles: 20 }])("the gradient matches differences, with the settings %o", (settings) => {
-    const objective = likelihood(volatility, { returns }, { method, ...settings });
-    const slopes = differences((at) => objective.valueAndGrad(at).value, params).map(
-      ([up, down]) => (up - down) / 2e-5,
-    );
-    expectClose(Object.values(objective.valueAndGrad(params).grad), slopes, 1e-6);
-  });
+  test.each([{ particles: 0 }, {}, { method: "ep" }, { method: "adf" }])(
+    "the gradient matches differences, with the settings %o",
+    (settings) => {
+      const objective = likelihood(volatility, { returns }, { method, ...settings });
+      const slopes = differences((at) => objective.valueAndGrad(at).value, params).map(
+        ([up, down]) => (up - down) / 2e-5,
+      );
+      expectClose(Object.values(objective.valueAndGrad(params).grad), slopes, 1e-6);
+    },
+  );
 
   test("the standard errors match differences of the gradient", () => {
     const fitted = fit(volatility, { returns }, { method });
@@ -112,11 +118,10 @@ describe("on returns, one of them zero", () => {
     expect(Math.abs(diagnostics.correction)).toBeGreaterThan(8 * diagnostics.standardError);
   });
 
-  test("a correction that rests on a few paths is warned of", () => {
-    const options = { method, particles: 20, params: { ...params, sigma: 4 } };
-    expect(loglik(volatility, { returns }, options).warnings).toEqual([
-      expect.stringContaining("rests on a few paths"),
-    ]);
+  test("a correction that rests on a few paths is warned of, and one that rests on one fails", () => {
+    const at = (sigma) => loglik(volatility, { returns }, { method, particles: 20, params: { ...params, sigma } });
+    expect(at(1).warnings).toEqual([expect.stringContaining("rests on a few paths")]);
+    expect(() => at(4)).toThrow("rests on a few paths");
   });
 });
 
@@ -125,7 +130,7 @@ describe("the search for the mode", () => {
   const params = { var_level: 1 };
 
   test("gets there from a start at which Newton's step overflows", () => {
-    const { mean } = smooth(counts, { deaths }, { method, params }).states.level;
+    const { mean } = smooth(counts, { deaths }, { method: PLAIN, params }).states.level;
     const pull = (i) => (mean[i - 1] ?? 2) - mean[i] + (mean[i + 1] ?? mean[i]) - mean[i];
     expectClose(
       mean.map(Math.exp),
@@ -150,11 +155,11 @@ describe("the search for the mode", () => {
   });
 });
 
-test("nuts draws from the posterior that its likelihood gives", () => {
+test("nuts corrects its draws to the model's own posterior", () => {
   const model = modelOf(`param s > 0 ~ half_normal(0.5)\nstate x\nobserve y: int
     x[1] ~ normal(1, 1)\nx[t] ~ normal(x[t-1], s)\ny[t] ~ poisson(exp(x[t]))`);
   const data = { y: [2, 5, 3, 9, 4, 12, 30, 8] };
-  const objective = likelihood(model, data, { method });
+  const objective = likelihood(model, data, { method, particles: 1000 });
   const grid = Array.from({ length: 300 }, (_, i) => (i + 0.5) / 100);
   const weights = grid.map((s) => Math.exp(objective.value({ s }) - 2 * s * s));
   const { sampler, summary } = sample(model, data, { method, chains: 2, warmup: 150, draws: 400 });

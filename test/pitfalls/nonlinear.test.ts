@@ -1,23 +1,23 @@
 // Faults that nonlinear models invite, for every method that takes the model.
 import { describe, expect, test } from "vitest";
-import { check, compile, filter, InferenceError, likelihood, smooth } from "../../src/api/index.js";
+import { compile, filter, InferenceError, likelihood, smooth } from "../../src/api/index.js";
 import { failureOf } from "../support/failures.js";
 import { expectClose } from "../support/numbers.js";
 import { plansFor } from "../support/problems.js";
 
 function methodsFor(model) {
-  const { methods } = check(model);
-  expect(methods).toEqual(expect.arrayContaining(["ekf", "ukf"]));
-  // One without a likelihood or variances has nothing to compare here, and meets these faults in its own tests.
   const plans = plansFor(model);
-  return methods.filter((method) => !plans[method].lacks?.likelihood);
+  const methods = Object.keys(plans);
+  expect(methods).toEqual(expect.arrayContaining(["ekf", "ukf"]));
+  // One without a likelihood or a smoother has nothing to compare here, and meets these faults in its own tests.
+  return methods.filter((method) => plans[method].operations.likelihood && plans[method].operations.smoother);
 }
 
 /** A failed run is replayed on the interpreter, which is slow for a large sample or a long search. */
 function cheaply(model, method) {
   // Affine maps are what docs/transport.md prescribes for a state with next to no noise.
   if (method === "transport") return { method: "transport(degree: 1)" };
-  return { method, particles: plansFor(model)[method].random ? 20 : undefined };
+  return { method, particles: ["enkf", "particle", "laplace"].includes(method) ? 20 : undefined };
 }
 
 describe.each([0, 1])("a logarithm of a negative state, under the anchor %i", (anchor) => {

@@ -41,10 +41,11 @@ test("a sample opens whole, and a forecast averages over all its draws", async (
   expectClose(found.params.a, saved.summary.a.mean, 1e-12);
 });
 
-test("every method that can save a state has one here", () => {
+test("every method of that release that can save a state has one here", () => {
   const plans = Object.values(MODELS).flatMap((file) => Object.entries(plansFor(loadModel(file))));
   const batchOnly = plans.filter(([, { operations }]) => !operations.filter).map(([name]) => name);
-  const recursive = METHODS.map(({ name }) => name).filter((name) => !batchOnly.includes(name));
+  const later = ["adf"];
+  const recursive = METHODS.map(({ name }) => name).filter((name) => ![...batchOnly, ...later].includes(name));
   expect(new Set(STATES.map((name) => read(name).method))).toEqual(new Set(recursive));
 });
 

@@ -2,7 +2,7 @@ import { BACKTEST, type BacktestResult } from "../../api/backtest.js";
 import { performed, SAVES_JSON, type View } from "../command.js";
 import { FLAGS } from "../options.js";
 import { describeOrigins, describeParameters, SCORE_HEADINGS, scoreRows } from "../../report/scores.js";
-import { aligned, fields } from "../tables.js";
+import { aligned, fields, methodUsed } from "../tables.js";
 
 export const backtest: View = {
   flags: { out: SAVES_JSON, report: FLAGS.report },
@@ -14,7 +14,7 @@ export const backtest: View = {
 
 function describe(result: BacktestResult): string[] {
   const head = fields([
-    ["method", result.method],
+    ["method", methodUsed(result)],
     ["forecasts", describeOrigins(result)],
     ["parameters", describeParameters(result)],
   ]);

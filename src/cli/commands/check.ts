@@ -36,10 +36,22 @@ function describe(model: Model, result: CheckResult): string[] {
     ["observed", variables(model.observed)],
     ["inputs", variables(model.inputs)],
     ["method", result.method],
+    ...choiceLines(result).map((line, i): [string, string] => [i === 0 ? "by command" : "", line]),
     ["also possible", others.join(", ")],
     ...refusalLines(result).map((line, i): [string, string] => [i === 0 ? "not possible" : "", line]),
   ];
   return fields(rows.filter(([, text]) => text !== ""));
+}
+
+/** One line for all the commands that choose alike. */
+function choiceLines({ commands }: CheckResult): string[] {
+  const byChoice = new Map<string, string[]>();
+  for (const [command, { method, accuracy, reason, fallbacks }] of Object.entries(commands)) {
+    const otherwise = fallbacks.length > 0 ? `; if it fails its check, ${fallbacks.join(", then ")}` : "";
+    const text = `${method} (${accuracy}), as ${reason}${otherwise}`;
+    byChoice.set(text, [...(byChoice.get(text) ?? []), command]);
+  }
+  return [...byChoice].map(([text, names]) => `${names.join(", ")}: ${text}`);
 }
 
 /** One line for all the methods that are refused for the same reason. */

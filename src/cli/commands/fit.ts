@@ -11,7 +11,7 @@ import { dataOf, type Inputs } from "../inputs.js";
 import { untilInterrupted } from "../interrupt.js";
 import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
-import { aligned, fields, parameterTable } from "../tables.js";
+import { aligned, fields, methodUsed, parameterTable } from "../tables.js";
 
 export const fit: View = {
   flags: {
@@ -76,7 +76,7 @@ function describe(result: FitResult): string[] {
   const { params, stderr, converged, iterations, optimizer } = result;
   const head = fields([
     ["model", result.model],
-    ["method", result.method],
+    ["method", methodUsed(result)],
     ["converged", `${converged ? "yes" : "no"} (${optimizer}, ${counted(iterations, "iteration")})`],
     ["observations", String(result.nobs)],
     ["log-likelihood", result.loglik.toFixed(4)],

@@ -1,6 +1,6 @@
 import { LOGLIK, type LoglikResult } from "../../api/likelihood.js";
 import { performed, SAVES_JSON, type View } from "../command.js";
-import { fields, figure, parameterTable } from "../tables.js";
+import { fields, figure, methodUsed, parameterTable } from "../tables.js";
 
 export const loglik: View = {
   flags: { out: SAVES_JSON },
@@ -10,13 +10,14 @@ export const loglik: View = {
   },
 };
 
-function describe({ loglik: value, nobs, method, gradient, diagnostics }: LoglikResult): string[] {
+function describe(result: LoglikResult): string[] {
+  const { loglik: value, nobs, gradient, diagnostics } = result;
   const error = diagnostics?.loglikError;
   const head = fields([
     ["log-likelihood", figure(value, 12)],
     ...(typeof error === "number" ? [["Monte Carlo error", figure(error, 2)] as const] : []),
     ["observations", String(nobs)],
-    ["method", method],
+    ["method", methodUsed(result)],
   ]);
   return [...head, ...(gradient ? parameterTable([{ heading: "gradient", values: gradient, digits: 8 }]) : [])];
 }

@@ -12,7 +12,7 @@ import { flatten } from "../../api/elements.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { progressLine } from "../progress.js";
-import { aligned, fields, parameterTable } from "../tables.js";
+import { aligned, fields, methodUsed, parameterTable } from "../tables.js";
 
 export const sample: View = {
   flags: {
@@ -79,7 +79,7 @@ function describe(result: SampleResult): string[] {
   const worst = flatten(summaries.map(([, { rhat }]) => rhat)).reduce<number>((a, b) => Math.max(a, b ?? Infinity), 0);
   const head = fields([
     ["model", result.model],
-    ["method", result.method],
+    ["method", methodUsed(result)],
     ["sampler", result.sampler],
     ["draws", `${counted(result.chains, "chain")} of ${grouped(kept)}, after ${grouped(result.warmup)} of warm-up`],
     ["largest R-hat", Number.isFinite(worst) ? worst.toFixed(3) : "-"],

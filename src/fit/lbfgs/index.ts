@@ -55,7 +55,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   };
 
   let best = maximiseFrom(start, runUntil());
-  const restarts = settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random);
+  const restarts = task.isNear ? 0 : settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random);
   // Where the first start was given, the guess from the data is the first of the others.
   const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
   for (let restart = 0; restart < restarts && !stopped && best.runaways.length === 0; restart++) {

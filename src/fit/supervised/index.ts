@@ -1,7 +1,7 @@
 // Learning a model with a guess from rows in which its states were recorded: the equations first, and then the guess.
 import { counted, numberSetting } from "../../diagnostics/index.js";
 import { withoutInverse } from "../../inference/methods/discriminative/filter.js";
-import type { Refusal } from "../../inference/index.js";
+import { type Refusal, reviewedLikelihood } from "../../inference/index.js";
 import { type Model, withDeclaredStarts } from "../../model/index.js";
 import { assess } from "../assess.js";
 import type { FitTask, Learned, Learner } from "../learner.js";
@@ -66,7 +66,7 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
   const notice = `the guess was learned from ${rows}, and has no standard errors; 'loglik' is that of the equations alone`;
   const found = valuesInOrder(model, withDeclaredStarts(model, values));
   const warnings = parts.flatMap(({ learned }) => learned.warnings);
-  const assessment = assess(equations.task, equations.learned);
+  const assessment = assess(equations.task, equations.learned, reviewedLikelihood(equations.task.problem, equations.learned.values));
   const stderr = new Map(equations.task.problem.model.parameters.map(({ name }, i) => [name, assessment.stderr[i]]));
   return {
     values: found,

@@ -2,7 +2,7 @@
 import { Value } from "../../autodiff/index.js";
 import type { Label } from "../../data/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
-import { type Model, type Row, type Series, System } from "../../model/index.js";
+import { type MethodCall, type Model, type Row, type Series, System } from "../../model/index.js";
 import { GaussianMarginal } from "../marginals/gaussian.js";
 import type { Marginal } from "../marginals/marginal.js";
 import type { Dataset } from "../panel/dataset.js";
@@ -24,6 +24,8 @@ export interface Plan<Settings = unknown> extends Candidacy {
   readonly accuracy: Accuracy;
   /** Whether its results depend on the seed. */
   readonly random?: boolean;
+  /** Whether only the first derivatives of its likelihood are exact. */
+  readonly firstOrder?: boolean;
   /** How many copies of the state it holds, if it holds those in place of a covariance. */
   readonly members?: number;
   readonly operations: Partial<Operations<Settings>>;
@@ -36,6 +38,8 @@ export interface Plan<Settings = unknown> extends Candidacy {
 
 export interface Operations<Settings = unknown> {
   likelihood(setup: Setup<Settings>): Pass;
+  /** A quick and smooth stand-in for the likelihood, and a random estimate of it that is right on average. */
+  readonly corrected: { surrogate(setup: Setup<Settings>): Pass; unbiased(setup: Setup<Settings>, particles: number): Pass };
   /** Its belief at each row rests only on the rows so far, so it can also take them one at a time. */
   filter(setup: Setup<Settings>): Filter;
   /** The name of each part of that belief in a saved state. Files hold these, so they never change. */
@@ -44,6 +48,8 @@ export interface Operations<Settings = unknown> {
   readonly migration: { readonly lacks: string; fill(part: (name: string) => Float64Array): void };
   /** Its estimate is right at the last row, which is all that a forecast needs. */
   last(setup: Setup<Settings>): Filter;
+  /** Where `last` is costly: an estimate there of which only the mean and the variances are right. */
+  lastMoments(setup: Setup<Settings>): Filter;
   smoother(setup: Setup<Settings>): Filter & Smoothing;
   predictive(setup: Setup<Settings>): Filter & Predicting;
   /** One draw of all the states together, given all the rows. */
@@ -212,7 +218,21 @@ export interface Review {
   readonly data: Pick<Dataset, "model" | "skipped" | "observations" | "place">;
 }
 
+/** Why a run may not be good enough. */
+export interface Doubt {
+  /**
+   * `broken`: its numbers mean nothing, and are never given. `rough`: they are given, with a warning, only to those who
+   * named the method. `unsure`: they stand unless a better method says otherwise.
+   */
+  readonly grade: "broken" | "rough" | "unsure";
+  readonly reason: string;
+  readonly hint?: string;
+  /** Settings that spend more, if those might mend it at a bearable cost. */
+  readonly settings?: MethodCall["settings"];
+}
+
 export interface Findings {
+  readonly doubt?: Doubt;
   readonly warnings?: readonly string[];
   /** Joins the result, under `diagnostics`. */
   readonly diagnostics?: Readonly<Record<string, number | readonly (number | null)[]>>;

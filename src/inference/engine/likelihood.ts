@@ -8,6 +8,7 @@ import { labelledError, labelledWarnings, labelling } from "../panel/panel.js";
 import type { Findings } from "./contract.js";
 import { type FilterTrace, forwardPass, logLikelihoodOf } from "./passes.js";
 import { type Problem } from "./problem.js";
+import { Breakdown, warningsOf } from "./reliability.js";
 import { type ParameterValues, SeriesProblem } from "./series-problem.js";
 
 export function valueFunction(problem: Problem): (values: ParameterValues, seed?: number) => number {
@@ -70,9 +71,10 @@ export function readTrace(problem: SeriesProblem, trace: Numbers<FilterTrace>, f
     return impossible(new InferenceError({ code: "impossible-row", message, hint }));
   }
   const [loglik] = trace.total;
+  const findings = choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }) ?? {};
+  if (findings.doubt?.grade === "broken") throw new Breakdown(findings.doubt);
   if (Number.isNaN(loglik)) throw failure();
-  const findings = choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data });
-  return { loglik, ...findings, warnings: findings?.warnings ?? [] };
+  return { ...findings, loglik, warnings: warningsOf(findings) };
 }
 
 export function unstableStart(model: Model): InferenceError {
@@ -105,6 +107,7 @@ export function reviewedLikelihood({ parts, seed }: Problem, values: ParameterVa
   const failed = outcomes.findIndex((outcome) => outcome.impossible);
   if (failed >= 0) return impossible(labelledError(parts[failed].label, outcomes[failed].impossible as InferenceError));
   return {
+    doubt: (outcomes.find(({ doubt }) => doubt?.grade === "rough") ?? outcomes.find(({ doubt }) => doubt))?.doubt,
     loglik: outcomes.reduce((total, { loglik }) => total + loglik, 0),
     warnings: labelledWarnings(outcomes.map(({ warnings }, i) => ({ label: parts[i].label, data: warnings }))),
   };

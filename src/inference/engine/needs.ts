@@ -3,13 +3,15 @@ import { InputError, listed } from "../../diagnostics/index.js";
 import type { MethodCall, Model } from "../../model/index.js";
 import { type Asked, choose, type Menu, ranked, readCall, survey } from "./choice.js";
 import type { Method, OperationName, Operations, Plan } from "./contract.js";
-import { checkMethodSize } from "./limits.js";
+import { sizeFault } from "./limits.js";
 import { explainRefusal, type Refusal } from "./refusals.js";
 
 export interface Choice extends Asked<Method> {
   readonly plan: Plan;
-  /** Whether the caller or the model named it. */
+  /** Whether the caller or the model named it, or gave it settings. Otherwise it may give way to a better one. */
   readonly isNamed?: boolean;
+  /** What it was chosen for. */
+  readonly needs?: Needs;
 }
 
 export interface Needs {
@@ -60,7 +62,7 @@ export class MethodChooser {
 
   /** The method that `call` or the model names, or else the best. `call` may give settings and no name. */
   choose(model: Model, needs: Needs = {}, call: Partial<MethodCall> = {}): Choice {
-    const name = call.name ?? model.infer?.name ?? this.best(model, needs).entry.name;
+    const name = call.name ?? model.infer?.name ?? this.best(model, needs, call.settings).entry.name;
     // Naming the model's own method again keeps the settings that the model gives it.
     const own = model.infer?.name === name ? model.infer : undefined;
     const isOwn = call.name === undefined && Object.keys(call.settings ?? {}).length === 0;
@@ -72,14 +74,27 @@ export class MethodChooser {
       (one) => this.planOf(model, one),
       () => this.alternatives(model, needs, name),
     );
-    checkMethodSize(model, choice);
+    const tooLarge = sizeFault(model, choice);
+    if (tooLarge) throw tooLarge;
     this.require(model, choice, needs);
-    return { ...choice, isNamed: (call.name ?? model.infer) !== undefined };
+    return { ...choice, needs, isNamed: (call.name ?? model.infer) !== undefined || !isOwn };
   }
 
   /** For another job of the same command, such as the fit that comes first. */
   chooseAgain(model: Model, { isNamed, call }: Choice, needs: Needs): Choice {
-    return this.choose(model, needs, isNamed ? call : { settings: call.settings });
+    return this.choose(model, needs, isNamed ? call : {});
+  }
+
+  /** The defaults that come after this one, for the same job. */
+  fallbacks(model: Model, { entry, needs }: Choice): Choice[] {
+    const defaults = this.candidates(model, needs).filter(({ plan }) => plan.suits);
+    const later = defaults.slice(defaults.findIndex((one) => one.entry === entry) + 1);
+    return later.flatMap((one) => (sizeFault(model, one) ? [] : { ...one, needs }));
+  }
+
+  /** A default again, with settings that the caller did not give. */
+  spendingMore(model: Model, { call, needs }: Choice, settings: MethodCall["settings"]): Choice {
+    return { ...this.choose(model, needs, { ...call, settings: { ...call.settings, ...settings } }), isNamed: false };
   }
 
   /** Throws unless the choice meets the needs, and names the methods that do. */
@@ -90,7 +105,7 @@ export class MethodChooser {
     throw new InputError({
       code: `no-${operation}`,
       message: `'${choice.entry.name}' cannot ${needs.operations?.[operation]}: ${reason}`,
-      hint: this.alternatives(model, needs, choice.entry.name) || undefined,
+      hint: this.alternatives(model, needs, choice.entry.name) || this.generalRefusal(model).hint,
     });
   }
 
@@ -108,11 +123,24 @@ export class MethodChooser {
     return { needs: "an equation for what is recorded", what, span: model.inverse.span };
   }
 
-  private best(model: Model, needs: Needs): Choice {
+  private generalRefusal(model: Model): Refusal {
+    return this.survey(model).find(({ entry }) => entry === this.general(model))?.plan as Refusal;
+  }
+
+  /** The best of those that lack the fewest operations. */
+  private nearest(model: Model, { operations = {} }: Needs): Choice | undefined {
+    const lacks = ({ plan }: Choice) => Object.keys(operations).filter((name) => !(name in plan.operations)).length;
+    return this.candidates(model).toSorted((a, b) => lacks(a) - lacks(b))[0];
+  }
+
+  private best(model: Model, needs: Needs, settings: object = {}): Choice {
+    const able = this.candidates(model, needs);
+    const takes = ({ entry, plan }: Choice) =>
+      plan.suits && Object.keys(settings).every((name) => Object.hasOwn(entry.settings as object, name));
     // Where none meets the needs, the usual one is asked, and says which it cannot meet.
-    const best = this.candidates(model, needs).at(0) ?? this.candidates(model).at(0);
+    const best = able.find(takes) ?? able.at(0) ?? this.nearest(model, needs);
     if (best) return best;
-    const refusal = this.survey(model).find(({ entry }) => entry === this.general(model))?.plan as Refusal;
+    const refusal = this.generalRefusal(model);
     const message = `no method can take this model: ${explainRefusal(this.general(model).name, refusal)}`;
     throw new InputError({ code: "no-method", message, span: refusal.span, hint: refusal.hint });
   }

@@ -68,9 +68,9 @@ export interface LogLikelihood {
 }
 
 /** It keeps nothing of each row, so it is the pass to repeat and to differentiate. */
-export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[]): LogLikelihood {
+export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[], build = stage.operation("likelihood")): LogLikelihood {
   const setup = stage.setup(parameters);
-  const filter = stage.operation("likelihood")(setup);
+  const filter = build(setup);
   const { final, outputs } = stage.rows.sweep({
     start: (row) => ({ belief: filter.start(row), total: ad.lift(0), noise: ad.lift(0) }),
     predict: (running, row) => ({ ...running, belief: filter.predict(running.belief, row) }),
@@ -92,7 +92,8 @@ export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[
   return {
     value: ad.select(isStable(setup.system, stage.rows.first), total, -Infinity),
     marginalTerm: finished?.marginalTerm,
-    quiet: ad.not(withSizes(final.noise, finished?.monitors)),
+    // Whole series of monitors come from a check, which would cost as much again.
+    quiet: Object.values(finished?.monitors ?? {}).some(({ shape }) => ad.isSeries(shape)) ? ad.lift(0) : ad.not(withSizes(final.noise, finished?.monitors)),
   };
 }
 

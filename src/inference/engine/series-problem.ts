@@ -73,6 +73,10 @@ export class SeriesProblem {
     this.allRows = rowArguments(data, data.kept);
   }
 
+  withChoice(choice: Choice): SeriesProblem {
+    return new SeriesProblem(this.data, choice, this.seed);
+  }
+
   /**
    * The program that `build` traces, with further arguments of the shapes `extras`. It is shared with other data for
    * the same model and method, so `name` must tell apart anything else that `build` depends on.

@@ -3,15 +3,8 @@ import { Value } from "../../autodiff/index.js";
 import * as ad from "../../autodiff/index.js";
 import { lognormalMoments } from "../../distributions/index.js";
 import { sandwich } from "../../model/index.js";
-import { covarianceRoot } from "../numerics/gaussian/roots.js";
-import {
-  deviationOf,
-  type ElementMoments,
-  type Interval,
-  type Marginal,
-  sharesBelow,
-  type Summary,
-} from "./marginal.js";
+import { covarianceRoot, flatImage } from "../numerics/gaussian/roots.js";
+import { deviationOf, type ElementMoments, type Interval, type Marginal, sharesBelow, type Summary } from "./marginal.js";
 import { mixtureQuantiles } from "./mixture-quantiles.js";
 import { WeightedSample } from "./sample.js";
 
@@ -20,6 +13,7 @@ export class GaussianMixture implements Marginal {
   constructor(
     readonly centres: WeightedSample,
     readonly covariance: Value,
+    readonly flat?: Value,
   ) {}
 
   part(start: number, end: number): Marginal {
@@ -29,7 +23,7 @@ export class GaussianMixture implements Marginal {
   image(map: (x: Value) => Value): GaussianMixture {
     const origin = ad.at(this.centres.members, 0, 1);
     const through = (one: Value) => sandwich((columns) => ad.jacobianTimes(map, origin, columns), one);
-    return new GaussianMixture(this.centres.image(map), this.each(through));
+    return new GaussianMixture(this.centres.image(map), this.each(through), this.flat && flatImage(ad.jacobian(map)(origin), this.flat));
   }
 
   summary(interval: Interval): Summary {

@@ -17,6 +17,7 @@ export class WeightedSample implements Marginal {
   constructor(
     readonly members: Value,
     readonly weights?: Value,
+    readonly flat?: Value,
   ) {}
 
   get shares(): Value {
@@ -29,7 +30,8 @@ export class WeightedSample implements Marginal {
   }
 
   part(start: number, end: number): WeightedSample {
-    return this.withMembers(ad.slice(this.members, start, end));
+    const members = ad.slice(this.members, start, end);
+    return this.flat ? new WeightedSample(members, this.weights, ad.slice(this.flat, start, end)) : this.withMembers(members);
   }
 
   /** The function need not be affine. */

@@ -1,12 +1,15 @@
 // The table of inference methods.
 import type { Method } from "../engine/contract.js";
 import { MethodChooser } from "../engine/needs.js";
+import { type Compared, firstReliable, type Posed } from "../engine/reliability.js";
+import { adf } from "./adf/index.js";
 import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
 import { direct } from "./direct/index.js";
 import { discriminative } from "./discriminative/index.js";
 import { ekf } from "./ekf/index.js";
 import { enkf } from "./enkf/index.js";
+import { ep } from "./ep/index.js";
 import { implicit } from "./implicit/index.js";
 import { kalman } from "./kalman/index.js";
 import { laplace } from "./laplace/index.js";
@@ -20,20 +23,29 @@ import { ukf } from "./ukf/index.js";
 /** In order of preference. */
 export const METHODS: readonly Method[] = [
   kalman,
+  direct,
   skewed,
   constrained,
   projected,
   ukf,
+  laplace,
+  ep,
+  adf,
   enkf,
   ekf,
   particle,
-  laplace,
   score,
   cebass,
   transport,
-  direct,
   discriminative,
   implicit,
 ];
 
 export const methods = new MethodChooser(METHODS, ({ inverse }) => (inverse ? discriminative : particle));
+
+export function reliably<Task extends Posed<Task>, Found extends Compared>(
+  problem: Task,
+  run: (problem: Task) => Found,
+) {
+  return firstReliable(methods, problem, run);
+}

@@ -34,7 +34,7 @@ export function reviewFit(
   const build = (stage: TraceContext) => {
     const setup = stage.setup();
     const predicting = predicts ? stage.operation("predictive")(setup) : undefined;
-    const filter = predicting ?? stage.operation("last")(setup);
+    const filter = predicting ?? stage.operation(operations.lastMoments ? "lastMoments" : "last")(setup);
     const { trace, last, watched } = forwardPass(setup, filter, (_, row, prior) =>
       predicting ? standardised(predicting.predictObserved(prior, row), row, setup.system) : [],
     );

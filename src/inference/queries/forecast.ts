@@ -11,7 +11,7 @@ import { refuseGapsAhead } from "../panel/needs.js";
 import { withFuture } from "../panel/ahead.js";
 import type { Records } from "../panel/records.js";
 import { GaussianMarginal, isClosedForm, type Marginal, PointEstimate, SUMMARY_DRAWS } from "../marginals/index.js";
-import { affordablePaths, byCentres, byDraws, byMoments } from "./forecasters.js";
+import { affordablePaths, byCentres, byDraws, byMoments, type Forecaster } from "./forecasters.js";
 import { Future } from "./future.js";
 import { readTrace } from "../engine/likelihood.js";
 import { checkSteps } from "../engine/limits.js";
@@ -20,6 +20,7 @@ import { forwardPass } from "../engine/passes.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
 import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
 import { Rows } from "../engine/sweep.js";
+import { byCommonDraws, hasFreeRunningStates } from "./common-draws.js";
 import { blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toSeriesEstimate, type SeriesEstimate } from "./states.js";
 import { summariseSeries } from "./summary.js";
@@ -105,7 +106,8 @@ export function forecastFrom(
     !(isGaussian && model.structure.whole.nonGaussian);
   const isPoint = template instanceof PointEstimate;
   const { flat } = template;
-  if (!exact && flat && estimate.numbers[leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
+  const runsFree = !exact && !isPoint && hasFreeRunningStates(model);
+  if (!exact && !runsFree && flat && estimate.numbers[leaves(template).indexOf(flat)].some((entry) => entry !== 0)) {
     const message = "the data has not settled every diffuse state, so the future cannot be simulated";
     throw new InferenceError({
       code: "still-diffuse",
@@ -142,10 +144,15 @@ export function forecastFrom(
       };
     };
     const start = rebuild(template, parts);
-    const byMembers = () =>
-      start instanceof PointEstimate ? byCentres(future, start) : byDraws(future, start, key, paths);
-    const forecaster = exact && isClosedForm(start) ? byMoments(future, start, momentStep) : byMembers();
-    const update = (belief: Marginal, row: Row) => ({ belief, output: summarise(belief, row) });
+    const forecaster = ((): Forecaster<unknown> => {
+      if (exact && isClosedForm(start)) return byMoments(future, start, momentStep);
+      if (start instanceof PointEstimate) return byCentres(future, start);
+      return (runsFree ? byCommonDraws : byDraws)(future, start, key, paths);
+    })();
+    const update = (belief: unknown, row: Row) => ({
+      belief,
+      output: summarise(forecaster.estimate?.(belief) ?? (belief as Marginal), row),
+    });
     return new Rows(format, model, [first, first, packed, packed], 0).sweep({ ...forecaster, update }).outputs;
   };
   const compiled = cachedProgram(

@@ -7,7 +7,10 @@ import { type ClosedForm, GaussianMarginal, type Marginal, PointEstimate, Weight
 import { advanceWithin } from "./constrained-future.js";
 import { drawEach, type Future } from "./future.js";
 
-type Forecaster = Pick<Pass<Marginal>, "start" | "predict">;
+export interface Forecaster<Belief = Marginal> extends Pick<Pass<Belief>, "start" | "predict"> {
+  /** Absent if the belief is the estimate. */
+  estimate?(belief: Belief): Marginal;
+}
 
 export function byMoments(future: Future, last: ClosedForm, step?: Operations["momentStep"]): Forecaster {
   return {
@@ -49,3 +52,4 @@ export function byDraws(future: Future, last: Marginal, seed: Value, paths: numb
         : sample.withMembers(drawEach(sample.members, (x) => future.step(x, row), foldKey(key, row.t))),
   };
 }
+

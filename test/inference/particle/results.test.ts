@@ -1,6 +1,6 @@
 // What the particle filter reports: states, its own accuracy, warnings and refusals.
 import { describe, expect, test } from "vitest";
-import { compile, filter, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
+import { compile, filter, likelihood, loglik, simulate, smooth, stream } from "../../../src/api/index.js";
 import { expectClose } from "../../support/numbers.js";
 import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../../support/references.js";
 import { cells, expectCentredOn, mean, normalDensity, overGrid, range, spread } from "./support.js";
@@ -22,7 +22,7 @@ describe.skipIf(!HAS_SHARED)(`on the van drivers' counts${NEEDS_SHARED}`, () => 
     const { reference, modelName, dataPath } = loadReference("van_drivers_poisson");
     const found = smooth(loadModel(modelName), loadTable(dataPath), {
       params: reference.parameters,
-      particles: 20_000,
+      method: 'particle(particles: 20000, proposal: "bootstrap")',
     });
     expect(found.method).toBe("particle");
     expect(Math.abs(found.loglik - reference.loglik)).toBeLessThan(0.3);
@@ -46,13 +46,14 @@ describe("the reported error", () => {
     ["resampling always", plain, series, { proposal: "bootstrap", resampleBelow: 1 }],
     ["the optimal proposal", plain, series, {}],
     ["a long memory", slow, slowSeries, { proposal: "bootstrap" }],
-  ])("is the spread over seeds, with %s", (_, model, data, options) => {
+  ])("is the root mean square error over seeds, with %s", (_, model, data, options) => {
     // The spread of 100 runs is itself uncertain by 7%.
     const runs = range(100).map((seed) =>
       loglik(model, data, { method: "particle", particles: 300, ...options, seed }),
     );
     const reported = Math.sqrt(mean(runs.map(({ diagnostics }) => diagnostics.loglikError ** 2)));
-    expectClose(reported / spread(runs.map((run) => run.loglik)), 1, 0.25);
+    const exact = loglik(model, data).loglik;
+    expectClose(reported / Math.sqrt(mean(runs.map((run) => (run.loglik - exact) ** 2))), 1, 0.25);
   });
 
   test("is zero, and the sample whole, where the weights cannot differ", () => {
@@ -62,12 +63,11 @@ describe("the reported error", () => {
 });
 
 describe("weights that vanish", () => {
-  test("leave a finite log-likelihood and a warning that names the row", () => {
-    const { loglik: value, warnings, diagnostics } = loglik(plain, { y: [0, 50, 0] }, BOOTSTRAP);
-    expect(value).toBeGreaterThan(-1300);
-    expect(value).toBeLessThan(-745);
-    expect(warnings).toEqual([expect.stringMatching(/collapsed at row 2 /)]);
-    expect(diagnostics.ess[1]).toBeLessThan(5);
+  test("are an error that names the row, in a file or a stream", () => {
+    expect(() => loglik(plain, { y: [0, 50, 0] }, BOOTSTRAP)).toThrow(/collapsed at row 2 /);
+    const running = stream(plain, BOOTSTRAP);
+    running.push({ y: 0 });
+    expect(() => running.push({ y: 50 })).toThrow(/collapsed at row 2 /);
   });
 
   test.each([0, 0.5, 1])("give -Infinity for an impossible row, with resampleBelow %d", (resampleBelow) => {
@@ -103,13 +103,19 @@ describe("the smoother", () => {
     expect(error("sd")).toBeLessThan(0.1 * mean(exact.sd));
   });
 
-  test.each([
-    ["stacked lags", "~ normal(0.6 * x[t-1] + 0.3 * x[t-2], 0.5)"],
-    ["no noise", "~ normal(x[t-1], 0)"],
-  ])("warns that ancestral paths have degenerated, with %s", (_, step) => {
-    const model = scalar({ step, start: "~ normal(0, 10)" });
+  test("warns that ancestral paths have degenerated, with stacked lags", () => {
+    const model = scalar({ step: "~ normal(0.6 * x[t-1] + 0.3 * x[t-2], 0.5)", start: "~ normal(0, 10)" });
     const { warnings } = smooth(model, series, { ...BOOTSTRAP, particles: 300 });
     expect(warnings).toContainEqual(expect.stringMatching(/paths have degenerated/));
+  });
+
+  test("fails once a state without noise has lost its values, which guided particles keep", () => {
+    const model = scalar({ step: "~ normal(x[t-1], 0)", start: "~ normal(0, 10)" });
+    expect(() => smooth(model, series, { ...BOOTSTRAP, particles: 300 })).toThrow(/a few distinct values/);
+    const [found, exact] = [{ method: 'particle(proposal: "guided")' }, {}].map((options) =>
+      smooth(model, series, options),
+    );
+    expectClose(found.states.x.sd, exact.states.x.sd, 0.1, 0);
   });
 
   test("follows a lognormal state", () => {

@@ -16,6 +16,7 @@ import {
   smoothing,
   type Smoothing,
 } from "../../engine/contract.js";
+import { forwardPass } from "../../engine/passes.js";
 import { refuse, refuseConstraints, refuseDiffuse } from "../../engine/refusals.js";
 import { observedMoments, WeightedSample } from "../../marginals/index.js";
 
@@ -53,6 +54,11 @@ export const direct: Method<object> = {
     refuseConstraints(model) ?? {
       accuracy: "exact",
       members: 1,
-      operations: { ...smoothing(directFilter, "state"), predictive: directFilter },
+      suits: "the states follow from the data, with no noise of their own",
+      operations: {
+        ...smoothing(directFilter, "state"),
+        predictive: directFilter,
+        paths: (setup) => ({ states: forwardPass(setup, directFilter(setup), ({ belief }) => belief).watched }),
+      },
     },
 };

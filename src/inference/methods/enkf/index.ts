@@ -1,7 +1,9 @@
 // The ensemble Kalman filter, for nonlinear models with many states.
-import { factsOf, type Model, type Obstacle } from "../../../model/index.js";
-import { type Method, type Review, smoothing } from "../../engine/contract.js";
+import { factsOf, type Model, type Obstacle, stateLayout } from "../../../model/index.js";
+import { type Doubt, type Method, type Review, smoothing } from "../../engine/contract.js";
+import { moreParticles } from "../../engine/limits.js";
 import { lawThat, type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
+import { excessErrors } from "../../numerics/gaussian/regression-filter.js";
 import { geometryOf, refuseDistance } from "./distance.js";
 import { ENSEMBLE_SETTINGS, ensembleFilter, type EnsembleSettings } from "./filter.js";
 import { INVALID_TAPER, isValidTaper } from "./taper.js";
@@ -19,15 +21,27 @@ function refuseTaper(model: Model, { taper, distance }: EnsembleSettings): Refus
   return { needs: "a 'taper' to use 'distance'", what: "there is none", span: model.infer?.span ?? model.span, hint };
 }
 
+/** With fewer states, particles are the better way to spend more. */
+const MANY_STATES = 20;
+/** Without a taper, chance correlations spoil an ensemble with fewer members than this. */
+const MEMBERS_FOR_A_STATE = 10;
+
 /** An ensemble that has collapsed ignores the data while it reports small deviations. Its forecast errors show it. */
-function lostTrack({ monitors, data: { observations } }: Review): string[] {
-  const ratio = monitors.squaredError.reduce((total, error) => total + error, 0) / observations;
-  // The ratio should be 1, with the deviation of a chi-squared over its degrees of freedom.
-  if (!(ratio > 2 + 6 * Math.sqrt(2 / observations))) return [];
-  return [
-    `the errors of the ensemble's forecasts are ${Math.sqrt(ratio).toFixed(1)} times as large as it expects: ` +
-      "if the parameters are right it has lost track, and needs more 'particles', a 'taper' or 'inflation'",
-  ];
+function doubtOf(run: Review, { particles, taper }: EnsembleSettings): Doubt | undefined {
+  const wanted = taper === undefined ? MEMBERS_FOR_A_STATE * stateLayout(run.data.model).size : 0;
+  const settings = moreParticles(run, particles, Math.max(wanted, 4 * particles));
+  const excess = excessErrors(run);
+  if (!excess)
+    return particles < wanted
+      ? { grade: "unsure", reason: "the ensemble is small for its state", settings }
+      : undefined;
+  const reason = `the errors of the ensemble's forecasts are ${excess.toFixed(1)} times as large as it expects`;
+  return {
+    grade: "rough",
+    reason,
+    hint: "if the parameters are right it has lost track, and needs more 'particles', a 'taper' or 'inflation'",
+    settings,
+  };
 }
 
 export const enkf: Method<EnsembleSettings> = {
@@ -50,9 +64,14 @@ export const enkf: Method<EnsembleSettings> = {
         random: true,
         members: settings.particles,
         suits:
-          model.structure.name === "nonlinear-gaussian" ? "the noise is Gaussian, and the states are many" : undefined,
-        operations: { ...smoothing(ensembleFilter, ""), predictive: ensembleFilter },
-        review: (run) => ({ warnings: [...invalidTaper(model, settings), ...lostTrack(run)] }),
+          model.structure.name === "nonlinear-gaussian" && stateLayout(model).size > MANY_STATES
+            ? "the noise is Gaussian, and the states are many"
+            : undefined,
+        operations: {
+          ...smoothing(ensembleFilter, ""),
+          predictive: ensembleFilter,
+        },
+        review: (run) => ({ warnings: invalidTaper(model, settings), doubt: doubtOf(run, settings) }),
       }
     );
   },

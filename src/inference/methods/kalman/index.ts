@@ -1,6 +1,6 @@
 // Exact inference for linear models with Gaussian noise.
 import * as ad from "../../../autodiff/index.js";
-import { counted, flagSetting, thatApply } from "../../../diagnostics/index.js";
+import { flagSetting, thatApply } from "../../../diagnostics/index.js";
 import { type Model, probeIn, startRules } from "../../../model/index.js";
 import { largest } from "../../../optim/vector.js";
 import type { Findings, Method, Plan, Review, Setup } from "../../engine/contract.js";
@@ -9,6 +9,7 @@ import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/condition.js";
 import { kalmanDisturbances } from "./disturbances.js";
 import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
+import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import type { Dataset } from "../../panel/dataset.js";
 
 import { drawKalmanPath } from "./path.js";
@@ -86,10 +87,8 @@ function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model"
 }
 
 function review({ monitors }: Review): Findings {
-  const unsettled = monitors.unsettled?.[0];
   const warnings = thatApply([
-    unsettled > 0 &&
-      `the data says nothing about ${counted(unsettled, "combination")} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
+    ...unsettledWarning(monitors),
     monitors.diluted?.includes(1) &&
       "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
   ]);

@@ -2,30 +2,17 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../../model/index.js";
-import type { Filter, Path, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
-import { bothPasses } from "../../engine/passes.js";
+import type { Filter, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
+import { backwardSampler, type Generation, type Paths } from "../../numerics/particles/backward.js";
 import { drawBounded } from "./bounded.js";
 import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
-import {
-  addedVariance,
-  descend,
-  foundFamilies,
-  type Genealogy,
-  renewFamilies,
-} from "../../numerics/particles/genealogy.js";
+import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "../../numerics/particles/genealogy.js";
 import { guidanceOf } from "./guidance.js";
 import { type Proposal, proposeOptimally } from "./optimal.js";
-import { backwardSampler, type Generation, type Paths } from "./smoother.js";
-import {
-  effectiveSize,
-  equalWeights,
-  ownIndices,
-  resample,
-  reweigh,
-  type Weights,
-  withScore,
-} from "../../numerics/particles/weights.js";
+import { effectiveSize, equalWeights, ownIndices, resample, reweigh, type Weights, withScore } from "../../numerics/particles/weights.js";
+import { distinctAmong, lastingStates } from "./lasting.js";
+import { rejoinUnder } from "./smoother.js";
 
 export interface FilterSettings {
   readonly particles: number;
@@ -63,6 +50,7 @@ export function particleFilter(
   const { system, settings } = setup;
   const { particles, resampleBelow, gradientForm } = settings;
   const guidance = settings.proposal === "optimal" ? guidanceOf(system.model) : undefined;
+  const lasting = particles > 1 ? lastingStates(system.model) : [];
   const observesStart = system.model.start.anchor === 1;
   const keyFor = (stream: number, row: Row) => ad.foldKey(ad.foldKey(setup.key, stream), row.t);
   const noParents = ad.zeros([system.layout.size, particles]);
@@ -146,20 +134,13 @@ export function particleFilter(
         memory: { members, shares, ancestors: belief.ancestors },
         monitors: {
           effectiveSize: effectiveSize(shares),
+          ...(lasting.length > 0 && { distinct: distinctAmong(ad.concat(lasting.map((one) => system.layout.part(members, one))), shares) }),
           addedVariance: addedVariance(belief.genealogy, belief.weights.shares, shares),
         },
       };
     },
     estimate: ({ members, weights }) => new WeightedSample(members, weights.shares),
-    smoother: backwardSampler(system, ad.foldKey(setup.key, STREAMS.smoother)),
+    smoother: backwardSampler(ad.foldKey(setup.key, STREAMS.smoother), rejoinUnder(system)),
   };
 }
 
-/** The smoother's paths are equally likely, so any one picked at random is a draw. */
-export function drawParticlePath(setup: Setup<FilterSettings>, key: Value): Path {
-  const index = ad.floor(ad.mul(ad.randomUniform(key, [1]), setup.settings.particles));
-  const { picked } = bothPasses(setup, particleFilter(setup), ({ later }) =>
-    ad.flatten(ad.take(later.states, index, 1)),
-  );
-  return { states: picked };
-}

@@ -1,17 +1,24 @@
 // Inference for any model that can be simulated and whose observations have a density.
 import { choiceSetting, shareSetting, wholeSetting } from "../../../diagnostics/index.js";
-import { dependenceOf, factsOf, type Model, probeIn, type Rule } from "../../../model/index.js";
+import { dependenceOf, factsOf, isRegular, type Model, probeIn, type Rule } from "../../../model/index.js";
 import { isInvertible } from "../../numerics/truncation/noise.js";
-import { type Method, type Setup, smoothing } from "../../engine/contract.js";
+import { filtering, type Method, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
+import { drawPathOf } from "../../numerics/particles/backward.js";
 import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
-import { drawParticlePath, type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
+import { type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
 import { guidanceOf } from "./guidance.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
+import { marginalTermOf, NoiseForm } from "../../numerics/paths/guide.js";
+import { guidedParticles } from "../../numerics/paths/guided-particles.js";
+import { checkedSearch, guideAtMode, MOST_PASSES, refuseForGuide, reviewSearch } from "../../numerics/paths/mode.js";
 
 /** The proposal and the gradient's form are chosen from the model where they are not given. */
-export type ParticleSettings = Pick<FilterSettings, "particles" | "resampleBelow"> & Partial<FilterSettings>;
+export interface ParticleSettings extends Pick<FilterSettings, "particles" | "resampleBelow"> {
+  readonly proposal?: FilterSettings["proposal"] | "guided";
+  readonly gradientForm?: GradientForm;
+}
 
 function refuseOptimal(model: Model): Refusal | undefined {
   const { observation, transition, angle, constraint } = model.structure;
@@ -45,7 +52,8 @@ function defaultForm(model: Model): GradientForm {
 
 function completed(model: Model, settings: ParticleSettings): FilterSettings {
   const { observation } = model.structure;
-  const proposal = settings.proposal ?? (observation.exact || !refuseOptimal(model) ? "optimal" : "bootstrap");
+  const asked = settings.proposal === "guided" ? undefined : settings.proposal;
+  const proposal = asked ?? (observation.exact || !refuseOptimal(model) ? "optimal" : "bootstrap");
   return { ...settings, proposal, gradientForm: settings.gradientForm ?? defaultForm(model) };
 }
 
@@ -55,27 +63,46 @@ export const particle: Method<ParticleSettings> = {
   settings: {
     particles: wholeSetting(1000, 1, 10_000_000),
     resampleBelow: shareSetting(0.5),
-    proposal: choiceSetting(undefined, ["bootstrap", "optimal"]),
+    proposal: choiceSetting(undefined, ["bootstrap", "optimal", "guided"]),
     gradientForm: choiceSetting(undefined, ["pathwise", "score"]),
   },
   plan(model, asked) {
     const settings = completed(model, asked);
-    const build = (setup: Setup) => particleFilter({ ...setup, settings });
-    return (
-      refusal(model, settings) ?? {
-        accuracy: "unbiased",
-        random: true,
-        members: settings.particles,
-        suits: "it takes any model",
-        operations: {
-          ...smoothing(build, PARTICLE_NAMES),
-          paths: (setup, key) => drawParticlePath({ ...setup, settings }, key),
-        },
-        review: (run) => reviewParticles(run, settings.particles),
-      }
-    );
+    const blind = refusal(model, settings);
+    const unguided = refuseForGuide(model);
+    const isOpen =
+      asked.proposal === undefined && asked.gradientForm === undefined && settings.proposal === "bootstrap";
+    const guided = asked.proposal === "guided" || (isOpen && !unguided && isRegular(model));
+    const refused = guided ? unguided : blind;
+    if (refused) return refused;
+    const step = (setup: Setup) => particleFilter({ ...setup, settings });
+    const build = guided ? (setup: Setup) => guidedAtMode(setup, settings) : step;
+    return {
+      accuracy: "unbiased",
+      random: true,
+      firstOrder: guided,
+      members: settings.particles,
+      suits: model.structure.name === "linear-gaussian" ? undefined : "it takes any model",
+      operations: {
+        ...(!blind && filtering(step, PARTICLE_NAMES)),
+        likelihood: build,
+        last: build,
+        smoother: build,
+        paths: (setup, key) => drawPathOf<unknown>(setup, build(setup), key),
+      },
+      lacks: { filter: blind && `row by row it needs ${blind.needs}, but ${blind.what}` },
+      review: (run) => reviewSearch(run) ?? reviewParticles(run, settings.particles),
+    };
   },
 };
+
+/** Where all the rows are at hand, the Gaussian approximation at their mode guides the particles. */
+function guidedAtMode(setup: Setup, settings: FilterSettings) {
+  const form = new NoiseForm(setup);
+  const { guide, search } = guideAtMode(form, MOST_PASSES);
+  const filter = guidedParticles(form, guide, { ...settings, key: setup.key });
+  return { ...filter, finish: () => ({ ...checkedSearch(search), marginalTerm: marginalTermOf(form) }) };
+}
 
 function refusal(model: Model, { proposal, gradientForm }: FilterSettings): Refusal | undefined {
   const { bounds, observation } = model.structure;

@@ -2,6 +2,7 @@
 import * as ad from "../../../autodiff/index.js";
 import { asMatrix, type Model, sandwich, shockChain, shockCovariance } from "../../../model/index.js";
 import type { Operations } from "../../engine/contract.js";
+import { ENDLESS_GROWTH } from "../../engine/reliability.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
 
 import { closedFormObstacle } from "./form.js";
@@ -16,7 +17,7 @@ export function projectedForecast(model: Model): Operations["momentStep"] | unde
 const LARGEST_SQUARE = 1e100;
 
 const diverged = () => ({
-  code: "forecast-diverged",
+  code: ENDLESS_GROWTH,
   message: "the forecast has grown without bound",
   hint: "away from the data only a function's linear part remains, and that is unstable: forecast fewer steps, or fit again with another 'count'",
 });

@@ -3,7 +3,7 @@ import type { Model, Series } from "../../../model/index.js";
 import { exactIfLinear, type Method, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseForGaussianFilter } from "../../engine/refusals.js";
 import { gaussianOperations } from "../../numerics/gaussian/filter.js";
-import { regressionFilter } from "../../numerics/gaussian/regression-filter.js";
+import { regressionFilter, reviewRegression } from "../../numerics/gaussian/regression-filter.js";
 import { projectedForecast } from "./forecast.js";
 import { closedFormObstacle } from "./form.js";
 import { projectedRegression } from "../../numerics/gaussian/projected-moments.js";
@@ -37,7 +37,8 @@ export const projected: Method<object> = {
   plan: (model) =>
     refusal(model) ?? {
       accuracy: exactIfLinear(model),
-      suits: "the moments of the nonlinear functions have closed forms",
+      suits: model.structure.whole.nonlinear && "the moments of the nonlinear functions have closed forms",
       operations: { ...gaussianOperations(build), momentStep: projectedForecast(model), expectation: "projected" },
+      review: reviewRegression,
     },
 };

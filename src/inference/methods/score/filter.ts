@@ -7,13 +7,17 @@ import { type KalmanBelief, kalmanFilter, type KalmanFilter, updateOn } from "..
 import {
   concave,
   isSemiDefinite,
+  recentred,
   signalOf,
   type Site,
   siteAt,
+  siteAtRowMode,
+  siteLogDensity,
   siteObservation,
+  solved,
 } from "../../numerics/gaussian/sites.js";
 
-const { add, div, matmul, mul, select, sub } = ad;
+const { add, matmul, mul, select, sub } = ad;
 
 /**
  * The paper's update moves the mean by P g and the covariance by −P H P. The site (I − HS)⁻¹ (g, H) does the same,
@@ -31,8 +35,9 @@ function firstOrder(site: Site, covariance: Value): { site: Site; holds: Value }
 }
 
 const determinantOf = (matrix: Value) => (matrix.shape[0] === 1 ? ad.sum(matrix) : ad.exp(ad.logDet(matrix)));
-const solved = (matrix: Value, columns: Value) =>
-  matrix.shape[0] === 1 ? div(columns, matrix) : ad.solve(matrix, columns);
+
+/** In log density. */
+const OVERSHOOT = 1;
 
 export function scoreFilter(setup: Setup, damped: boolean): KalmanFilter {
   const signal = signalOf(setup.system);
@@ -42,25 +47,32 @@ export function scoreFilter(setup: Setup, damped: boolean): KalmanFilter {
   function dampedUpdate(prior: KalmanBelief, site: Site, row: Row) {
     const observation = siteObservation(signal, site, prior.mean);
     const { belief, memory } = updateOn(setup, prior, observation);
-    const step = sub(matmul(loadings, belief.mean), site.point);
-    const pull = sub(site.slope, matmul(site.curvature, step));
+    const [point, step] = [matmul(loadings, belief.mean), matmul(loadings, sub(belief.mean, prior.mean))];
     const narrowing = ad.sum(ad.log(select(observation.seen, mul(memory.precisions, observation.noise), 1)));
-    const logDensity = signal.logDensity(add(site.point, step), row);
-    return { belief, memory, logLikelihood: add(logDensity, mul(0.5, sub(narrowing, ad.dot(step, pull)))) };
+    const gained = sub(narrowing, ad.dot(step, recentred(site, point).slope));
+    return { belief, memory, logLikelihood: add(signal.logDensity(point, row), mul(0.5, gained)) };
+  }
+
+  /** One Newton step from the prediction, unless it would land where the density is far below what the site promised. */
+  function dampedSite(prior: KalmanBelief, given: Site, covariance: Value, row: Row): Site {
+    const site = concave(given);
+    const spread = add(ad.eye(covariance.shape[0]), matmul(site.curvature, covariance));
+    const step = matmul(covariance, ad.flatten(solved(spread, ad.asColumn(site.slope))));
+    const misfit = sub(signal.logDensity(add(site.point, step), row), siteLogDensity(site, step));
+    return ad.cond(
+      ad.less(ad.abs(misfit), OVERSHOOT),
+      () => site,
+      () => siteAtRowMode(signal, prior, row),
+    );
   }
 
   function update(prior: KalmanBelief, row: Row) {
     const site = siteAt(signal, matmul(loadings, prior.mean), row);
-    if (damped) return dampedUpdate(prior, concave(site), row);
-    const paper = firstOrder(
-      site,
-      sandwich((columns) => matmul(loadings, columns), ad.mirrorLower(prior.covariance)),
-    );
-    const used = ad.cond(
-      paper.holds,
-      () => paper.site,
-      () => concave(site),
-    );
+    const covariance = sandwich((columns) => matmul(loadings, columns), ad.mirrorLower(prior.covariance));
+    const safe = () => dampedSite(prior, site, covariance, row);
+    if (damped) return dampedUpdate(prior, safe(), row);
+    const paper = firstOrder(site, covariance);
+    const used = ad.cond(paper.holds, () => paper.site, safe);
     const { belief, memory } = updateOn(setup, prior, siteObservation(signal, used, prior.mean));
     return {
       belief,

@@ -75,7 +75,7 @@ export const skewed: Method<SkewedSettings> = {
       refuseConstraints(model) ??
       refuseDiffuse(model) ?? {
         accuracy: exactIfLinear(model),
-        suits: "the model is linear, with skew-normal noise",
+        suits: model.structure.whole.nonGaussian && "the model is linear, with skew-normal noise",
         operations: { ...smoothing(build, SKEWED_NAMES), migration: { lacks: "sites.", fill: fitMissingSites } },
         review: (run) => review(run, settings),
       }

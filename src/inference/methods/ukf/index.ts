@@ -2,9 +2,10 @@
 import { counted, nonNegative, numberSetting, type SettingsOf } from "../../../diagnostics/index.js";
 import { type Model, stateLayout } from "../../../model/index.js";
 import { exactIfLinear, type Method } from "../../engine/contract.js";
+import { needsEnsemble } from "../../engine/limits.js";
 import { type Refusal, refuse, refuseForGaussianFilter } from "../../engine/refusals.js";
 import { gaussianOperations } from "../../numerics/gaussian/filter.js";
-import { unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
+import { reviewRegression, unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
 import type { Weights } from "../../numerics/gaussian/unscented.js";
 
 const SETTINGS = {
@@ -15,9 +16,6 @@ const SETTINGS = {
   kappa: numberSetting(undefined, "that is finite", () => true),
 };
 type UnscentedSettings = SettingsOf<typeof SETTINGS>;
-
-/** Up to this many elements in the state, sigma points are a better default than an ensemble. */
-const FEW_STATES = 20;
 
 function weightsFor(model: Model, { alpha, beta, kappa }: UnscentedSettings): Weights {
   const spread = kappa === undefined ? 3 : stateLayout(model).size + kappa;
@@ -40,10 +38,14 @@ export const ukf: Method<UnscentedSettings> = {
     refuse("noise that does not depend on the states", model.structure.whole.stateDependentNoise) ??
     refuseKappa(model, settings) ?? {
       accuracy: exactIfLinear(model),
-      suits: stateLayout(model).size <= FEW_STATES ? "the noise is Gaussian, and the states are few" : undefined,
+      suits:
+        !needsEnsemble(model) && model.structure.name !== "linear-gaussian"
+          ? "the model is nonlinear, with Gaussian noise"
+          : undefined,
       operations: {
         ...gaussianOperations((setup) => unscentedFilter(setup, weightsFor(model, settings))),
         expectation: "joint",
       },
+      review: reviewRegression,
     },
 };

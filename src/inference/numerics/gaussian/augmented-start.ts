@@ -2,18 +2,10 @@
 // variance is so large that a covariance matrix could not hold it beside the others.
 import * as ad from "../../../autodiff/index.js";
 import { matmul, mul, select, type Value } from "../../../autodiff/index.js";
-import {
-  chainCovariance,
-  diffuseSize,
-  gaussianOf,
-  joinCovariances,
-  linksOf,
-  shockChain,
-  startChain,
-} from "../../../model/index.js";
+import { chainCovariance, diffuseSize, gaussianOf, joinCovariances, linksOf, type Row, shockChain, startChain } from "../../../model/index.js";
 import type { Setup } from "../../engine/contract.js";
 import { absorb, emptyTriangle, leastSquaresTerms } from "./least-squares.js";
-import { linearObservation, linearTransition } from "./linearised.js";
+import { type LinearObservation, linearObservation, linearTransition } from "./linearised.js";
 import { covarianceRoot } from "./roots.js";
 
 export interface AugmentedStart {
@@ -65,7 +57,9 @@ export function augmentedStart(setup: Setup<unknown>, vagueAbove: number | undef
   }
   const effect = ad.concat(effects, 1);
   const prior = ad.constant([...Array<number>(diffuse).fill(Infinity), ...vague.map(() => 1)]);
-  const finite = ad.min(ad.div(FINITE_SHARE, ad.square(earlyEffects(setup, effect))), mul(0.5, prior));
+  const { nonGaussian, stateDependentNoise } = system.model.structure.observation;
+  // Observations of those kinds are taken in by sites, which are never exact.
+  const finite = nonGaussian || stateDependentNoise ? ad.zeros(prior.shape) : ad.min(ad.div(FINITE_SHARE, ad.square(earlyEffects(setup, effect))), mul(0.5, prior));
 
   const modest = covariances.map((part, i) => (roots[i] ? ad.zeros([part.shape[0]]) : part));
   const noise = chainCovariance(chain, modest.length > 0 ? joinCovariances(modest) : undefined);
@@ -80,17 +74,20 @@ export function augmentedStart(setup: Setup<unknown>, vagueAbove: number | undef
   };
 }
 
+type Reader = (row: Row) => Pick<LinearObservation, "loadings" | "seen">;
+
 /** Follows the effect of δ on the observations through the rows, without any updating. */
 function sweepEffects<Tally, Output>(
   { system, rows }: Setup<unknown>,
   start: { effect: Value; tally: Tally },
   count: (tally: Tally, onObservations: Value, seen: Value) => { tally: Tally; output: Output },
+  reading: Reader = (row) => linearObservation(system, row),
 ) {
   return rows.sweep({
     start: () => start,
     predict: ({ effect, tally }, row) => ({ effect: linearTransition(system, row).forward(effect), tally }),
     update({ effect, tally }, row) {
-      const { loadings, seen } = linearObservation(system, row);
+      const { loadings, seen } = reading(row);
       const counted = count(tally, matmul(loadings, effect), seen);
       return { belief: { effect, tally: counted.tally }, output: counted.output };
     },
@@ -119,7 +116,7 @@ function earlyEffects(setup: Setup<unknown>, effect: Value): Value {
   return ad.stopGradient(select(largest, largest, select(ad.largest(largest), ad.largest(largest), 1)));
 }
 
-function marginalTerm(setup: Setup<unknown>, effect: Value): Value {
+export function marginalTerm(setup: Setup<unknown>, effect: Value, reading?: Reader): Value {
   const noPrior = ad.zeros([effect.shape[1]]);
   const { final, outputs } = sweepEffects(
     setup,
@@ -128,6 +125,7 @@ function marginalTerm(setup: Setup<unknown>, effect: Value): Value {
       const rows = ad.concat([onObservations, ad.zeros([seen.shape[0], 1])], 1);
       return { tally: absorb(triangle, rows, seen), output: { rows, seen } };
     },
+    reading,
   );
   return mul(0.5, leastSquaresTerms(final.tally, outputs.rows, outputs.seen, noPrior).logDet);
 }

@@ -35,6 +35,8 @@ export interface KalmanBelief {
   readonly mean: Value;
   /** The lower triangle. */
   readonly covariance: Value;
+  /** Outside streams: the largest share of a predicted variance that the last transition owed to its curvature. */
+  readonly bent?: Value;
   readonly unknown?: {
     readonly effect: Value;
     /** The effect if no row had been seen, which is what remains of it in an unsettled direction. */
@@ -44,6 +46,7 @@ export interface KalmanBelief {
 }
 
 export const KALMAN_NAMES: SavedNames<KalmanBelief> = {
+  bent: "bent",
   mean: "mean",
   covariance: "covariance",
   unknown: {

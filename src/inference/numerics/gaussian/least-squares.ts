@@ -2,7 +2,9 @@
 // It is accumulated by Givens rotations in Gentleman's (1973) form, which needs no square roots.
 import * as ad from "../../../autodiff/index.js";
 import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
+import { counted } from "../../../diagnostics/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
+import type { Review } from "../../engine/contract.js";
 
 /** Σ w V′V = U′ D U on the first q rows, for a U with a unit diagonal. It carries no derivative. */
 export interface Triangle {
@@ -152,4 +154,11 @@ function unsettledLogDet({ pivots }: Triangle, basis: () => Value): Value {
     () => ad.choleskyLogDet(ad.lq(padded()).l),
     () => ad.lift(0),
   );
+}
+
+/** For a run whose monitor `unsettled` counts the diffuse directions that the rows leave open. */
+export function unsettledWarning({ unsettled }: Review["monitors"]): string[] {
+  if (!unsettled?.[0]) return [];
+  const what = counted(unsettled[0], "combination");
+  return [`the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`];
 }

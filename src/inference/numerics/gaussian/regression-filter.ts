@@ -6,9 +6,9 @@ import { maskCovariance } from "../../../distributions/index.js";
 import { asMatrix, chainCovariance, gaussianObservation, type Model, type Obstacle } from "../../../model/index.js";
 import { type Row, shockChain, shockCovariance, startChain, stateLayout, System } from "../../../model/index.js";
 import { augmentedStart } from "./augmented-start.js";
-import { type KalmanBelief, type KalmanFilter, kalmanFilter } from "./filter.js";
-import { atTheMean, type Linearisation, type Moments } from "./linearised.js";
-import type { Setup } from "../../engine/contract.js";
+import { type KalmanBelief, type KalmanFilter, kalmanFilter, predictWith, updateOn } from "./filter.js";
+import { atTheMean, type Linearisation, type LinearObservation, type Moments } from "./linearised.js";
+import type { Findings, Review, Setup } from "../../engine/contract.js";
 import { type Mapping, type Regression, staysPositive, unscented, type Weights } from "./unscented.js";
 
 /** Below this share of its value before the row, a variance is what rounding left of an exact observation. */
@@ -46,14 +46,55 @@ export function regressionFilter(setup: Setup<unknown>, transform: Transform): K
         ? regressed.observation(row, belief, observation.nonlinear)
         : linear.observation(row, belief),
   });
+  const bend = setup.streaming ? undefined : transition.nonlinear;
   return {
     ...filter,
-    update(prior: KalmanBelief, row) {
-      const updated = filter.update(prior, row);
+    start: (row) => ({ ...filter.start(row), bent: bend ? ad.lift(0) : undefined }),
+    predict(belief, row) {
+      if (!bend) return filter.predict(belief, row);
+      const moved = regressed.transition(row, belief, bend);
+      const predicted = predictWith(belief, moved);
+      return { ...predicted, bent: largestShare(moved.scatter, ad.diagonalOf(predicted.covariance)) };
+    },
+    update(prior, row) {
+      const read = observation.nonlinear && regressed.observation(row, prior, observation.nonlinear);
+      const updated = updateOn(setup, prior, read ?? linear.observation(row, prior));
       const belief = withoutResidue(updated.belief, prior);
-      return { ...updated, belief, memory: updated.memory && { ...updated.memory, belief } };
+      const { innovations, precisions } = updated.memory;
+      const ofReading = read ? largestShare(ad.mul(read.seen, read.scatter), ad.diagonalOf(asMatrix(read.noise))) : 0;
+      const monitors = { bent: ad.max(prior.bent ?? 0, ofReading), squaredError: ad.dot(ad.square(ad.flatten(innovations)), precisions) };
+      return { ...updated, belief, memory: { ...updated.memory, belief }, monitors };
     },
   };
+}
+
+function largestShare(parts: Value, wholes: Value): Value {
+  return ad.stopGradient(ad.largest(ad.select(ad.less(0, wholes), ad.div(parts, wholes), 0)));
+}
+
+/** A Gaussian is a safe stand-in while curvature gives less than these shares of the variances: on average, and in any row. */
+const USUAL_BEND = 0.01;
+const LARGEST_BEND = 0.1;
+
+/** For the monitor `bent`. */
+export function isBent({ bent = new Float64Array(0) }: Review["monitors"]): boolean {
+  return bent.some((share) => share > LARGEST_BEND) || bent.reduce((total, share) => total + share, 0) > USUAL_BEND * bent.length;
+}
+
+/** For the monitor `squaredError`: how many times as large as expected the errors are, if that is clearly too large. */
+export function excessErrors({ monitors, data: { observations } }: Review): number | undefined {
+  const ratio = monitors.squaredError.reduce((total, error) => total + error, 0) / observations;
+  // The ratio should be 1, with the deviation of a chi-squared over its degrees of freedom.
+  return ratio > 2 + 6 * Math.sqrt(2 / observations) ? Math.sqrt(ratio) : undefined;
+}
+
+export function reviewRegression(run: Review): Findings {
+  if (!isBent(run.monitors)) return {};
+  const excess = excessErrors(run);
+  const reason = "the equations bend sharply within the states' uncertainty";
+  if (!excess) return { doubt: { grade: "unsure", reason } };
+  const lost = `${reason}, and the errors are ${excess.toFixed(1)} times as large as expected, so the filter may have lost track`;
+  return { doubt: { grade: "rough", reason: lost, hint: "check the parameters, or use the method 'particle'" } };
 }
 
 /** A factor would make a direction out of the rounding errors in an element that was observed exactly. */
@@ -62,6 +103,11 @@ function withoutResidue(belief: KalmanBelief, prior: KalmanBelief): KalmanBelief
   const known = ad.lessEqual(ad.diagonalOf(covariance), ad.mul(ROUNDED_AWAY, ad.diagonalOf(prior.covariance)));
   const residue = ad.select(ad.or(ad.asColumn(known), known), covariance, 0);
   return { ...belief, covariance: ad.sub(covariance, ad.stopGradient(residue)) };
+}
+
+/** The variances that a function's curvature adds to those of its regression. */
+interface Bending {
+  readonly scatter: Value;
 }
 
 /** Each method takes `bend`, the nonlinear expression that an error points at. */
@@ -89,12 +135,13 @@ class Regressions {
     return { mean, covariance: this.positive(covariance, ad.diagonalOf(covariance), bend) };
   }
 
-  transition(row: Row, belief: Moments, bend: Obstacle): ReturnType<Linearisation["transition"]> {
+  transition(row: Row, belief: Moments, bend: Obstacle): ReturnType<Linearisation["transition"]> & Bending {
     const chain = this.system.transition(belief.mean, row);
     const shocks = hasSameStepReads(this.system.model) ? shockCovariance(chain) : undefined;
     const advance = (system: System, x: Value, shock?: Value) => shockChain(system.transition(x, row), shock);
-    const { mean, slopes, scatter } = this.regress(advance, this.angles, belief, shocks);
+    const { mean, slopes, scatter, curvature } = this.regress(advance, this.angles, belief, shocks);
     return {
+      scatter: curvature,
       predicted: () => mean,
       forward: (columns) => matmul(slopes, columns),
       backward: (columns) => matmul(transpose(slopes), columns),
@@ -103,7 +150,7 @@ class Regressions {
     };
   }
 
-  observation(row: Row, belief: Moments, bend: Obstacle): ReturnType<Linearisation["observation"]> {
+  observation(row: Row, belief: Moments, bend: Obstacle): LinearObservation & Bending {
     const observation = gaussianObservation(this.system, row);
     const observe = (system: System, x: Value) => {
       const { mean, seenMean } = gaussianObservation(system, row);
@@ -114,6 +161,7 @@ class Regressions {
     const noise = this.positive(total, explainedBy(slopes, belief), bend);
     return {
       ...observation,
+      scatter: ad.diagonalOf(scatter),
       predicted: mean,
       loadings: slopes,
       noise: noise.shape[0] === 1 ? ad.flatten(noise) : noise,
@@ -130,7 +178,7 @@ class Regressions {
     anglesOut: Value,
     belief: Moments,
     shocks?: Value,
-  ): Regression {
+  ): Regression & { curvature: Value } {
     const { size } = this.system.layout;
     const { sort, unsort } = factorOrder(this.system);
     const total = size + (shocks?.shape[0] ?? 0);
@@ -143,6 +191,7 @@ class Regressions {
     const { mean, slopes, scatter } = this.transform.regress(mapping, padded(belief.mean), covariance);
     return {
       mean,
+      curvature: ad.diagonalOf(scatter),
       slopes: unsort(ad.slice(slopes, 0, size, 1), 1),
       scatter: shocks ? add(scatter, through(ad.slice(slopes, size, total, 1), asMatrix(shocks))) : scatter,
     };

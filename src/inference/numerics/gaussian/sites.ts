@@ -1,8 +1,8 @@
 // A row's observation log density as a quadratic in the states that it reads, and what that does to a Gaussian.
 import * as ad from "../../../autodiff/index.js";
 import { add, div, matmul, mul, select, sub, type Value } from "../../../autodiff/index.js";
-import { observationLogDensity, type Row, type System } from "../../../model/index.js";
-import type { LinearObservation } from "./linearised.js";
+import { observationLogDensity, type Row, sandwich, type System } from "../../../model/index.js";
+import type { LinearObservation, Moments } from "./linearised.js";
 
 /** The k elements of the state that the observations read. */
 export interface Signal {
@@ -37,6 +37,10 @@ export function siteAt(signal: Signal, point: Value, row: Row): Site {
   return { point, logDensity: value, slope: grad, curvature: ad.neg(ad.symmetrize(ad.hessian(density)(point))) };
 }
 
+export function siteLogDensity({ logDensity, slope, curvature }: Site, offset: Value): Value {
+  return add(logDensity, ad.dot(offset, sub(slope, mul(0.5, matmul(curvature, offset)))));
+}
+
 /** 1 if a symmetric matrix has no negative eigenvalue, beyond rounding. */
 export function isSemiDefinite(matrix: Value): Value {
   if (matrix.shape[0] === 1) return ad.lessEqual(0, ad.sum(matrix));
@@ -59,8 +63,7 @@ export function concave(site: Site): Site {
 export function recentred(site: Site, point: Value): Site {
   const offset = sub(point, site.point);
   const slope = sub(site.slope, matmul(site.curvature, offset));
-  const logDensity = add(site.logDensity, ad.dot(offset, sub(site.slope, mul(0.5, matmul(site.curvature, offset)))));
-  return { point, logDensity, slope, curvature: site.curvature };
+  return { point, logDensity: siteLogDensity(site, offset), slope, curvature: site.curvature };
 }
 
 /** What the earlier elements leave of a curvature or a slope is rounding error below this share of it. */
@@ -106,4 +109,61 @@ export function siteObservation({ loadings }: Signal, site: Site, mean: Value): 
     residual,
     logJacobian: ad.lift(0),
   };
+}
+
+/** A heavy tail's slope, squared and times this, is about the weight that reweighted least squares gives an outlier. */
+const OUTLIER_WEIGHT = 0.25;
+
+/** A curvature under which Newton's step goes uphill, and goes somewhere even if every reading is an outlier. */
+export function safeCurvature(site: Site): Value {
+  const { slope, curvature } = site;
+  return select(
+    isSemiDefinite(curvature),
+    curvature,
+    add(concave(site).curvature, mul(OUTLIER_WEIGHT, ad.outer(slope, slope))),
+  );
+}
+
+const MOST_ROW_STEPS = 100;
+/** In squared deviations. */
+const NEAR_ROW_MODE = 1e-8;
+
+/** The row's site at the mode of its density times the prediction, without upward curvature. */
+export function siteAtRowMode(signal: Signal, prior: Moments, row: Row): Site {
+  const mean = matmul(signal.loadings, prior.mean);
+  const covariance = sandwich((columns) => matmul(signal.loadings, columns), ad.mirrorLower(prior.covariance));
+  // A point is held as mean + covariance · pull, so that the covariance is never inverted.
+  const pointOf = (pull: Value) => add(mean, matmul(covariance, pull));
+  const newton = (pull: Value) => {
+    const site = concave(siteAt(signal, pointOf(pull), row));
+    const excess = sub(site.slope, pull);
+    const step = ad.flatten(
+      solved(add(ad.eye(mean.shape[0]), matmul(site.curvature, covariance)), ad.asColumn(excess)),
+    );
+    const height = sub(site.logDensity, mul(0.5, ad.dot(pull, matmul(covariance, pull))));
+    return { pull, step, height, distance: ad.dot(excess, matmul(covariance, step)), stride: ad.lift(1) };
+  };
+  const none = ad.zeros(mean.shape);
+  const start = { pull: none, step: none, height: ad.lift(-Infinity), distance: ad.lift(Infinity), stride: ad.lift(1) };
+  const advance = (search: typeof start) => {
+    const trial = newton(add(search.pull, mul(search.stride, search.step)));
+    return ad.cond(
+      ad.less(search.height, trial.height),
+      () => trial,
+      () => ({ ...search, stride: mul(0.5, search.stride) }),
+    );
+  };
+  const { pull, distance } = ad.whileLoop(
+    (search) => ad.less(NEAR_ROW_MODE, search.distance),
+    advance,
+    start,
+    MOST_ROW_STEPS,
+  );
+  // The search has no derivative, but one more step has the mode's.
+  const last = select(ad.less(distance, 1), newton(pull).step, 0);
+  return concave(siteAt(signal, pointOf(add(pull, last)), row));
+}
+
+export function solved(matrix: Value, columns: Value): Value {
+  return matrix.shape[0] === 1 ? div(columns, matrix) : ad.solve(matrix, columns);
 }

@@ -1,7 +1,8 @@
 // Paths drawn from a guide, row by row, with the weights that make them draws from the model (Durbin and Koopman, 1997).
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { observationLogDensity, type Row } from "../../../model/index.js";
+import { observationLogDensity } from "../../../model/index.js";
+import type { BackwardRow } from "../../engine/contract.js";
 import { type Guide, type Kernel, noiseAt, NoiseForm } from "./guide.js";
 
 const { add, div, mul, sub } = ad;
@@ -25,10 +26,17 @@ export function drawFirst(form: NoiseForm, { first, logVolume }: Guide, standard
   return { members: ad.mapLast((noise) => form.first(noise), noises), logRatios: add(logRatios, logVolume) };
 }
 
-export function drawNext(form: NoiseForm, kernel: Kernel, ahead: Row, members: Value, standard: Value): Arrivals {
-  const means = ad.mapLast((x) => noiseAt(kernel, x), members);
+export function drawNext(form: NoiseForm, kernel: Kernel, at: Pick<BackwardRow, "row" | "ahead">, members: Value, standard: Value): Arrivals {
+  const { point, reaction } = kernel;
+  const move = (x: Value) => form.after(x, kernel.noise, at);
+  // The feedback is linear. The noise also takes back what the curvature adds, or a precise reading would reject the path.
+  const bend = (x: Value) => {
+    const { value, tangent } = ad.jvp(move, point, sub(x, point));
+    return sub(move(x), add(value, tangent));
+  };
+  const means = ad.mapLast((x) => add(noiseAt(kernel, x), reaction ? ad.matmul(reaction, bend(x)) : 0), members);
   const { noises, logRatios } = noisesOf(kernel.root, means, standard, ad.ones([form.noiseSize]));
-  return { members: ad.mapLast(([x, noise]) => form.next(x, noise, ahead), [members, noises]), logRatios };
+  return { members: ad.mapLast(([x, noise]) => form.after(x, noise, at), [members, noises]), logRatios };
 }
 
 /** Draws `pairs` paths and then their mirror images. No path is stored: `visit` gives what is kept of each row. */
@@ -39,20 +47,21 @@ export function drawPaths<Kept>(
   pairs: number,
   visit?: (members: Value) => Kept,
 ) {
-  const { rows, system } = form.setup;
+  const { system } = form.setup;
   const mirrored = (label: ad.Operand, size: number) => {
     const half = ad.randomNormal(ad.foldKey(key, label), [size, pairs]);
     return ad.concat([half, ad.neg(half)], 1);
   };
-  const step = ({ members, logRatios }: Arrivals, [kernel, current, ahead]: readonly [Kernel, Value, Value]) => {
-    const row = rows.format.unpack(current);
+  const step = ({ members, logRatios }: Arrivals, [kernel, packed]: readonly [Kernel, readonly Value[]]) => {
+    const at = form.stepAt(packed);
+    const { row } = at;
     const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
-    const next = drawNext(form, kernel, rows.format.unpack(ahead), members, mirrored(row.t, form.noiseSize));
+    const next = drawNext(form, kernel, at, members, mirrored(row.t, form.noiseSize));
     const carry = { members: next.members, logRatios: add(add(logRatios, logDensities), next.logRatios) };
     return { carry, output: visit?.(members) as Kept };
   };
   const start = drawFirst(form, guide, mirrored(0, form.precisions.shape[0]));
-  const { carry, outputs } = ad.scan(step, start, [guide.kernels, rows.current, rows.ahead] as const);
+  const { carry, outputs } = ad.scan(step, start, [guide.kernels, form.steps] as const);
   return { logWeights: carry.logRatios, kept: outputs };
 }
 
@@ -62,6 +71,9 @@ export function meanWeight(logWeights: Value): { logMean: Value; standardError: 
   const logMean = sub(ad.logSumExp(logWeights), Math.log(2 * pairs));
   // The pairs are independent, though the paths are not.
   const ofPairs = ad.mean(ad.reshape(ad.exp(sub(logWeights, logMean)), [2, pairs]), 0);
-  const variance = div(ad.sum(ad.square(sub(ofPairs, 1))), pairs - 1);
-  return { logMean, standardError: ad.stopGradient(ad.sqrt(div(variance, pairs))) };
+  const seen = div(ad.sum(ad.square(sub(ofPairs, 1))), pairs - 1);
+  // A few weights understate their own variance. Their logarithms do not, and give it if they are normal.
+  const logs = ad.log(ad.max(ofPairs, 1e-30));
+  const implied = ad.expm1(ad.mean(ad.square(sub(logs, ad.mean(logs)))));
+  return { logMean, standardError: ad.stopGradient(ad.sqrt(div(ad.max(seen, implied), pairs))) };
 }

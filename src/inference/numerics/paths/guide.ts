@@ -7,12 +7,13 @@
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
-import { diffuseSize, drawChain, noiseSizeOf, type Row, sandwich, startChain } from "../../../model/index.js";
-import type { Setup } from "../../engine/contract.js";
+import { diffuseSize, drawChain, hasLinearDynamics, noiseSizeOf, type Row, sandwich, shockChain, signalFacts, signalsOf, startChain } from "../../../model/index.js";
+import type { BackwardRow, Setup } from "../../engine/contract.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { marginalTerm } from "../gaussian/augmented-start.js";
 import { directionsOf } from "../gaussian/directions.js";
 import { flatImage } from "../gaussian/roots.js";
-import { recentred, type Signal, type Site } from "../gaussian/sites.js";
+import { recentred, type Signal, signalOf, type Site } from "../gaussian/sites.js";
 
 const { add, matmul, mul, select, sub, transpose } = ad;
 
@@ -23,6 +24,7 @@ export class NoiseForm {
   readonly noiseSize: number;
   /** Whether the states are not linear in the noises. */
   readonly isCurved: boolean;
+  readonly signal: Signal;
   private readonly sizes: readonly number[];
 
   constructor(readonly setup: Setup) {
@@ -34,8 +36,8 @@ export class NoiseForm {
     const diffuse = diffuseSize(model);
     this.sizes = [diffuse, ofStart, model.start.anchor === 0 ? this.noiseSize : 0];
     this.precisions = ad.constant(ad.range(diffuse + ofStart + this.sizes[2]).map((i) => Number(i >= diffuse)));
-    const { start, transition } = model.structure;
-    this.isCurved = [start, transition].some((one) => one.nonlinear ?? one.nonGaussian ?? one.stateDependentNoise);
+    this.isCurved = !hasLinearDynamics(model);
+    this.signal = signalOf(system);
   }
 
   /** The state at the first row kept. */
@@ -51,6 +53,21 @@ export class NoiseForm {
   next(x: Value, noise: Value, row: Row): Value {
     return drawChain(this.setup.system.transition(x, row), noise);
   }
+
+  /** The same for the row `ahead` of `row`. Past the last row nothing is read, and the equations may be undefined. */
+  after(x: Value, noise: Value, { row, ahead }: Pick<BackwardRow, "row" | "ahead">): Value {
+    return ad.cond(this.isCurved ? ad.equal(row.t, ahead.t) : 0, () => x, () => this.next(x, noise, ahead));
+  }
+
+  /** A series of pairs of packed rows, for `stepAt`. */
+  get steps(): readonly Value[] {
+    return [this.setup.rows.current, this.setup.rows.ahead];
+  }
+
+  stepAt(packed: readonly Value[]): Pick<BackwardRow, "row" | "ahead"> {
+    const [row, ahead] = packed.map((one) => this.setup.rows.format.unpack(one));
+    return { row, ahead };
+  }
 }
 
 /** A noise given the state x that it moves: its mean is noise + step + feedback · (x − point), and its precision root · root′. */
@@ -59,6 +76,8 @@ export interface Kernel {
   readonly noise: Value;
   readonly step: Value;
   readonly feedback: Value;
+  /** Under curved dynamics: how the mean answers a push on the next state. */
+  readonly reaction?: Value;
   readonly root: Value;
 }
 
@@ -108,14 +127,13 @@ const SHORTFALL = 1e-9;
  */
 export function guideAbout(
   form: NoiseForm,
-  { loadings }: Signal,
   path: NoisePath,
   sites: Site,
   exact = ad.lift(1),
 ): Guide {
   const { rows, system } = form.setup;
   const { size } = system.layout;
-  const { noiseSize, precisions } = form;
+  const { noiseSize, precisions, signal: { loadings } } = form;
   const bending = form.isCurved ? exact : undefined;
   const spread = (columns: Value) => matmul(transpose(loadings), columns);
   const none = {
@@ -130,7 +148,7 @@ export function guideAbout(
     { later: none, distance: ad.lift(0) },
     series,
     (after, { point, noise, site: given }, at) => {
-      const move = (z: Value) => form.next(ad.slice(z, 0, size), ad.slice(z, size, size + noiseSize), at.ahead);
+      const move = (z: Value) => form.after(ad.slice(z, 0, size), ad.slice(z, size, size + noiseSize), at);
       const joint = through(after.later, move, ad.concat([point, noise]), bending);
       const [stateSlope, noiseSlope] = ad.split(joint.slope, [size, noiseSize]);
       const [top, bottom] = ad.split(joint.curvature, [size, noiseSize]);
@@ -138,6 +156,8 @@ export function guideAbout(
       const root = ad.cholesky(add(ad.eye(noiseSize), own));
       const [pull, tie] = [sub(noiseSlope, noise), cross].map((part) => ad.solveTriangular(root, part));
       const [step, feedback] = [pull, ad.neg(tie)].map((part) => ad.solveTriangular(root, part, { transpose: true }));
+      const moveBy = (own: Value) => form.after(point, own, at);
+      const reaction = bending && ad.neg(ad.choleskySolve(root, matmul(transpose(ad.jacobian(moveBy)(noise)), after.later.curvature)));
       const gained = sub(ad.dot(pull, pull), add(ad.dot(noise, noise), ad.choleskyLogDet(root)));
       const future = {
         point,
@@ -154,7 +174,7 @@ export function guideAbout(
       };
       return {
         carry: { later, distance: add(after.distance, ad.dot(pull, pull)) },
-        output: { kernels: { point, noise, step, feedback, root }, futures: future },
+        output: { kernels: { point, noise, step, feedback, reaction, root }, futures: future },
       };
     },
   );
@@ -208,27 +228,41 @@ export function noiseAt({ point, noise, step, feedback }: Kernel, x: Value, stri
 
 /** The path that obeys the equations and takes a share of each step. */
 export function follow(form: NoiseForm, guide: Pick<Guide, "first" | "kernels">, stride: ad.Operand = 1): NoisePath {
-  const { rows } = form.setup;
   const first = add(guide.first.noise, mul(stride, guide.first.step));
-  const step = (x: Value, [kernel, ahead]: readonly [Kernel, Value]) => {
+  const step = (x: Value, [kernel, packed]: readonly [Kernel, readonly Value[]]) => {
     const noise = noiseAt(kernel, x, stride);
-    return { carry: form.next(x, noise, rows.format.unpack(ahead)), output: { points: x, noises: noise } };
+    return { carry: form.after(x, noise, form.stepAt(packed)), output: { points: x, noises: noise } };
   };
-  return { first, ...ad.scan(step, form.first(first), [guide.kernels, rows.ahead] as const).outputs };
+  return { first, ...ad.scan(step, form.first(first), [guide.kernels, form.steps] as const).outputs };
 }
 
-/** The approximation's own marginals, about the path that it was made at: the first row's, and each later row's from the one before. */
-export function guideMarginals(form: NoiseForm, { first, unsettled }: Guide) {
+/** The series of the approximation's own marginals, to first order about the path that it was made at. */
+export function guideMarginals(form: NoiseForm, { first, unsettled, kernels }: Guide): GaussianMarginal {
   const scatterOf = (move: (noise: Value) => Value, { noise, root }: Pick<Kernel, "noise" | "root">, free: Value) =>
     ad.gram(ad.jacobianTimes(move, noise, ad.solveTriangular(root, ad.diagonalMatrix(free), { transpose: true })));
   const begin = (noise: Value) => form.first(noise);
   const flat = unsettled.fill === 0 ? undefined : flatImage(ad.jacobian(begin)(first.noise), unsettled);
-  return {
-    start: new GaussianMarginal(begin(add(first.noise, first.step)), scatterOf(begin, first, first.free), flat),
-    advance(before: GaussianMarginal, kernel: Kernel, ahead: Row): GaussianMarginal {
-      const { mean, covariance, flat: later } = before.through((x) => form.next(x, noiseAt(kernel, x), ahead));
-      const scatter = scatterOf((noise) => form.next(kernel.point, noise, ahead), kernel, ad.ones(kernel.noise.shape));
-      return new GaussianMarginal(mean, ad.mirrorLower(add(covariance, scatter)), later);
-    },
+  const start = new GaussianMarginal(begin(add(first.noise, first.step)), scatterOf(begin, first, first.free), flat);
+  const step = (here: unknown, [kernel, packed]: readonly [Kernel, readonly Value[]]) => {
+    const [before, at] = [here as GaussianMarginal, form.stepAt(packed)];
+    const { mean, covariance } = before.through((x) => form.after(x, noiseAt(kernel, x), at));
+    const scatter = scatterOf((noise) => form.after(kernel.point, noise, at), kernel, ad.ones(kernel.noise.shape));
+    // No row feels a flat direction, so the feedback leaves it alone.
+    const { flat: later } = before.through((x) => form.after(x, kernel.noise, at));
+    return { carry: new GaussianMarginal(mean, ad.mirrorLower(add(covariance, scatter)), later) as object, output: before };
   };
+  return ad.scan(step, start as object, [kernels, form.steps] as const).outputs;
+}
+
+/** What fitting adds where the effect of the diffuse states on the signals depends on the parameters. */
+export function marginalTermOf(form: NoiseForm): Value | undefined {
+  const { setup } = form;
+  const { model, layout } = setup.system;
+  if (!model.structure.diffuseEffectVaries || form.isCurved || signalFacts(model).obstacle) return undefined;
+  const diffuse = (delta: Value) => shockChain(startChain(setup.system, setup.rows.first, delta));
+  const effect = ad.jacobian(diffuse)(ad.zeros([diffuseSize(model)]));
+  return marginalTerm(setup, effect, (row) => {
+    const { at, seen } = signalsOf(setup.system, row);
+    return { loadings: ad.jacobian(at)(ad.zeros([layout.size])), seen };
+  });
 }

@@ -1,8 +1,13 @@
 // The most probable noises of the whole path, by Newton's method with step halving.
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { concave, type Signal, type Site, siteAt } from "../gaussian/sites.js";
-import { follow, type Guide, guideAbout, type Kernel, NoiseForm, type NoisePath } from "./guide.js";
+import { counted } from "../../../diagnostics/index.js";
+import { isRegular, type Model, type Row, signalFacts, withRole } from "../../../model/index.js";
+import type { Findings, Remainder, Review } from "../../engine/contract.js";
+import { type Refusal, refuse, refuseConstraints, refuseDiffuse, roughLaw } from "../../engine/refusals.js";
+import { type KalmanBelief, kalmanFilter, updateOn } from "../gaussian/filter.js";
+import { safeCurvature, type Site, siteAt, siteAtRowMode, siteObservation } from "../gaussian/sites.js";
+import { follow, type Guide, guideAbout, NoiseForm, type NoisePath } from "./guide.js";
 
 const { add, mul, select, sub } = ad;
 
@@ -28,8 +33,7 @@ const SMALLEST_STRIDE = 2 ** -60;
 const isFinite = (x: Value) => ad.less(ad.abs(x), Infinity);
 
 function sitesAlong(
-  { setup: { rows } }: NoiseForm,
-  signal: Signal,
+  { setup: { rows }, signal }: NoiseForm,
   { points }: NoisePath,
   change = (site: Site) => site,
 ): Site {
@@ -40,14 +44,31 @@ function sitesAlong(
   return ad.scan(step, ad.lift(0), [points, rows.current]).outputs;
 }
 
+function selectTree<Tree>(flag: Value, found: Tree, kept: Tree): Tree {
+  const old = ad.leaves(kept);
+  return ad.rebuild(
+    found,
+    ad.leaves(found).map((leaf, i) => select(flag, leaf, old[i])),
+  );
+}
+
+/** One of two trees of series. */
+export function selectSeries<Tree>(flag: Value, found: Tree, kept: Tree): Tree {
+  const step = (carry: Value, [one, other]: unknown[]) => ({
+    carry,
+    output: selectTree(flag, one as Tree, other as Tree),
+  });
+  return ad.scan(step, ad.lift(0), [found, kept] as unknown[]).outputs;
+}
+
 /** Tries a share of the step. If the density rises it moves there, and otherwise it halves the share. */
-function advance(form: NoiseForm, signal: Signal, search: Search): Search {
+function advance(form: NoiseForm, search: Search): Search {
   const path = follow(form, search.best, search.stride);
-  const sites = sitesAlong(form, signal, path, (site) => ({
+  const sites = sitesAlong(form, path, (site) => ({
     ...site,
-    curvature: select(search.exact, site.curvature, concave(site).curvature),
+    curvature: select(search.exact, site.curvature, safeCurvature(site)),
   }));
-  const { first, kernels, distance } = guideAbout(form, signal, path, sites, search.exact);
+  const { first, kernels, distance } = guideAbout(form, path, sites, search.exact);
   const addRow = (total: Value, [logDensity, noise]: Value[]) => ({
     carry: add(total, sub(logDensity, mul(0.5, ad.dot(noise, noise)))),
   });
@@ -58,20 +79,13 @@ function advance(form: NoiseForm, signal: Signal, search: Search): Search {
   const rises = ad.and(isFinite(height), ad.or(ad.less(search.height, height), ad.less(search.distance, SHORT)));
   const moves = ad.and(rises, isFinite(distance));
   const triesAgain = ad.and(ad.and(rises, search.exact), ad.not(moves));
-  const pick = <Tree>(found: Tree, kept: Tree) => {
-    const old = ad.leaves(kept);
-    return ad.rebuild(
-      found,
-      ad.leaves(found).map((leaf, i) => select(moves, leaf, old[i])),
-    );
-  };
-  const pickRow = (carry: Value, [found, kept]: Kernel[]) => ({ carry, output: pick(found, kept) });
+  const pick = <Tree>(found: Tree, kept: Tree) => selectTree(moves, found, kept);
   // Where even the first path has no density there is nothing to go back to.
   const shorter = select(isFinite(search.height), mul(select(triesAgain, 1, 0.5), search.stride), 0);
   return {
     best: {
       first: pick(first, search.best.first),
-      kernels: ad.scan(pickRow, ad.lift(0), [kernels, search.best.kernels]).outputs,
+      kernels: selectSeries(moves, kernels, search.best.kernels),
     },
     ...pick(
       { height, distance, before: search.distance, stride: ad.lift(1), exact: ad.less(distance, 1) },
@@ -81,7 +95,7 @@ function advance(form: NoiseForm, signal: Signal, search: Search): Search {
 }
 
 /** A guide whose path has every noise at 0. */
-function atRest({ setup, noiseSize, precisions }: NoiseForm): Search["best"] {
+function atRest({ setup, noiseSize, precisions, isCurved }: NoiseForm): Search["best"] {
   const { size } = setup.system.layout;
   const rows = (...shape: number[]) => ad.zeros([ad.ROWS, ...shape]);
   const none = ad.zeros(precisions.shape);
@@ -92,29 +106,82 @@ function atRest({ setup, noiseSize, precisions }: NoiseForm): Search["best"] {
       noise: rows(noiseSize),
       step: rows(noiseSize),
       feedback: rows(noiseSize, size),
+      reaction: isCurved ? rows(noiseSize, size) : undefined,
       root: rows(noiseSize, noiseSize),
     },
   };
 }
 
-/** The approximation at the mode, with exact derivatives up to the order `order`, and whether the search got there. */
-export function guideAtMode(
-  form: NoiseForm,
-  signal: Signal,
-  most: number,
-  order: number,
-): { guide: Guide; reached: Value } {
+/**
+ * A guide about the path that a filter would follow. Where the density may have several peaks, the search should start in
+ * the valley that the data has marked out. From rest, a chaotic system would wander off.
+ */
+function alongFilter(form: NoiseForm): Search["best"] {
+  const { setup, signal, noiseSize, precisions } = form;
+  const update = (prior: KalmanBelief, row: Row) => {
+    const { belief } = updateOn(setup, prior, siteObservation(signal, siteAtRowMode(signal, prior, row), prior.mean));
+    return { belief, output: belief.mean };
+  };
+  const { outputs: points } = setup.rows.sweep({ ...kalmanFilter(setup), update });
+  const path = { first: ad.zeros(precisions.shape), points, noises: ad.zeros([ad.ROWS, noiseSize]) };
+  const { first, kernels } = guideAbout(
+    form,
+    path,
+    sitesAlong(form, path, (site) => ({ ...site, curvature: safeCurvature(site) })),
+    ad.lift(0),
+  );
+  return { first, kernels };
+}
+
+/** Flags: whether the first path had a density, and whether the search got from there to the mode. */
+export type SearchEnd = Record<"started" | "reached", Value>;
+
+export const MOST_PASSES = 200;
+
+/** The approximation at the mode, with exact first derivatives. */
+export function guideAtMode(form: NoiseForm, most: number): { guide: Guide; search: SearchEnd } {
+  const { model } = form.setup.system;
   const [zero, far] = [ad.lift(0), ad.lift(Infinity)];
-  const { best, before } = ad.whileLoop<Search>(
+  const start = isRegular(model) || model.structure.diffuse ? atRest(form) : alongFilter(form);
+  const { best, before, height } = ad.whileLoop<Search>(
     (search) => ad.and(ad.less(REACHED, search.before), ad.less(SMALLEST_STRIDE, search.stride)),
-    (search) => advance(form, signal, search),
-    { best: atRest(form), height: ad.neg(far), distance: far, before: far, stride: ad.lift(1), exact: zero },
+    (search) => advance(form, search),
+    { best: start, height: ad.neg(far), distance: far, before: far, stride: ad.lift(1), exact: zero },
     most,
   );
   const reached = ad.lessEqual(before, REACHED);
-  const about = (path: NoisePath) => guideAbout(form, signal, path, sitesAlong(form, signal, path));
-  // The search has no derivative. Each full Newton step squares the error, and so makes one more order exact.
-  let guide = about({ first: best.first.noise, points: best.kernels.point, noises: best.kernels.noise });
-  for (let i = 0; i < order; i++) guide = about(follow(form, guide, reached));
-  return { guide, reached };
+  const found = { first: best.first.noise, points: best.kernels.point, noises: best.kernels.noise };
+  const about = (path: NoisePath) => guideAbout(form, path, sitesAlong(form, path));
+  // The search has no derivative. A full Newton step squares the error, and so makes the first derivative exact.
+  const guide = about(follow(form, about(found), reached));
+  return { guide, search: { started: isFinite(height), reached } };
+}
+
+/** Adds nothing to the log-likelihood, or NaN where the mode was not reached. */
+export function checkedSearch(search: SearchEnd): Remainder {
+  return { logLikelihood: select(search.reached, 0, Number.NaN), monitors: search };
+}
+
+/** A search that could not start is left to the replay, which names the expression at fault. */
+export function reviewSearch({ monitors: { started, reached } }: Review, most = MOST_PASSES): Findings | undefined {
+  if (!started?.[0] || reached[0]) return undefined;
+  const reason = `the search did not reach the most probable states in ${counted(most, "iteration")}`;
+  return {
+    doubt: { grade: "broken", reason, hint: "centre the start nearer to the data, or use a method that needs no mode" },
+  };
+}
+
+/** What the approximation at the mode cannot take. */
+export function refuseForGuide(model: Model): Refusal | undefined {
+  const { start, transition, observation } = model.structure;
+  const angle = withRole(model, "state").find(({ kind }) => kind === "angle");
+  return (
+    refuse("Gaussian noise in the states", transition.nonGaussian ?? start.nonGaussian) ??
+    refuse("states on a line", angle && model.structure.angle) ??
+    refuse("observations that have a density", observation.exact) ??
+    refuse("a smooth observation density", roughLaw(model.observations)) ??
+    refuseConstraints(model) ??
+    // The search for a diffuse state starts at 0, which says nothing of where a range or a bearing was taken.
+    (signalFacts(model).obstacle && observation.nonlinear && refuseDiffuse(model))
+  );
 }

@@ -6,6 +6,7 @@ import type { Model } from "../../../model/index.js";
 import { unstableStart } from "../../engine/likelihood.js";
 import type { Choice } from "../../engine/needs.js";
 import { failureOf, type Run } from "../../engine/programs.js";
+import { Breakdown, warningsOf } from "../../engine/reliability.js";
 import type { ParameterValues } from "../../engine/series-problem.js";
 import type { History } from "./history.js";
 import { noiseScales, observedSize, Steps } from "./steps.js";
@@ -145,6 +146,7 @@ export class Running {
   record(packed: Float64Array, outputs: readonly Float64Array[]): void {
     const { block } = this;
     const term = outputs[0][0];
+    if (this.setup.choice.plan.random) this.refuseBreakdown(packed[packed.length - 1], outputs);
     this.belief.set(outputs[1]);
     this.total += term;
     this.lastRow = packed[packed.length - 1];
@@ -154,6 +156,14 @@ export class Running {
     if (++this.blockRows < BLOCK) return;
     for (const warning of this.review(false)) if (this.warnings.size < MOST_WARNINGS) this.warnings.add(warning);
     [this.blockRows, this.blockCells] = [0, 0];
+  }
+
+  private refuseBreakdown(row: number, [rowLogLikelihoods, , ...parts]: readonly Float64Array[]): void {
+    const { model, choice } = this.setup;
+    const data = { model, skipped: 0, observations: 0, place: () => `row ${row}` };
+    const monitors = ad.refill(this.stepProgram.result[2], parts);
+    const { doubt } = choice.plan.review?.({ monitors, rowLogLikelihoods, data }) ?? {};
+    if (doubt?.grade === "broken") throw new Breakdown(doubt);
   }
 
   /** The error for a broken step, which `stepper` gave for `args` with series of `rows` rows. */
@@ -194,6 +204,6 @@ export class Running {
       observations: this.blockCells,
       place: (row: number) => `row ${this.lastRow - this.blockRows + row + 1}`,
     };
-    return choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }).warnings ?? [];
+    return warningsOf(choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }) ?? {});
   }
 }

@@ -1,0 +1,61 @@
+// A fit whose method is checked at the estimate, and which goes on with a better method if that one is wanting.
+import { type Asked, mayGiveWay, methods, type Outcome, type Problem, reliably, reviewedLikelihood } from "../inference/index.js";
+import { InputError } from "../diagnostics/index.js";
+import { type Assessment, assess } from "./assess.js";
+import type { FitTask, Learned, Learner } from "./learner.js";
+import { LEARNER_MENU } from "./learners.js";
+import { chooseProcedure } from "./procedure.js";
+
+export interface Fitted<Review> {
+  /** With the method that was found good at the estimate. */
+  readonly problem: Problem;
+  readonly learner: Learner;
+  readonly learned: Learned;
+  readonly assessment: Assessment;
+  readonly review?: Review;
+}
+
+/** Each refit moves the estimate less, so the choice soon settles. */
+const MOST_REFITS = 3;
+
+/** `review` is a run at the estimate that gives more than the log-likelihood, where there is more to give. */
+export function fitReliably<Review extends Outcome>(
+  given: FitTask,
+  asked: Asked<Learner> | undefined,
+  review?: (problem: Problem, learned: Learned) => Review | undefined,
+): Fitted<Review> {
+  refuseNothingSeen(given);
+  let task = given;
+  for (let refits = 0; ; refits++) {
+    const climbed = reliably(task.problem, (problem) => ({ ...learn({ ...task, problem }, asked), loglik: 0, warnings: [] }));
+    const { learner, learned } = climbed.found;
+    if (learned.assessment) return { problem: climbed.problem, learner, learned, assessment: learned.assessment };
+    const { problem, found } = reliably(climbed.problem, (one) => {
+      const full = review?.(one, learned);
+      const point = one === climbed.problem ? learned.ending?.point : undefined;
+      const quick = point?.quiet && !mayGiveWay(one.choice) ? { loglik: point.loglik, warnings: [] } : undefined;
+      return { ...(full ?? quick ?? reviewedLikelihood(one, learned.values)), full };
+    });
+    // More particles measure the log-likelihood better, but the fit has already averaged their noise away.
+    const isSame = problem.choice.entry === climbed.problem.choice.entry && problem.choice.plan.random;
+    if (problem === climbed.problem || isSame || refits === MOST_REFITS) {
+      const assessment = assess({ ...task, problem: climbed.problem }, learned, found);
+      return { problem, learner, learned, assessment, review: found.full };
+    }
+    const start = new Map(problem.model.parameters.map(({ name }, i) => [name, learned.values[i]]));
+    task = { ...given, problem, start, isNear: true };
+  }
+}
+
+function learn(task: FitTask, asked: Asked<Learner> | undefined) {
+  const { problem } = task;
+  const { entry: learner, settings } = chooseProcedure(LEARNER_MENU, problem, asked);
+  methods.require(problem.model, problem.choice, learner.needs);
+  return { learner, learned: learner.run(task, settings) };
+}
+
+function refuseNothingSeen({ problem: { data, model }, fixed }: FitTask): void {
+  const hasNoNeed = fixed.size === model.parameters.length || model.parameters.some(({ prior }) => prior);
+  if (data.observations > 0 || hasNoNeed) return;
+  throw new InputError({ code: "no-rows", message: "every observation is missing, so there is nothing to fit to" });
+}

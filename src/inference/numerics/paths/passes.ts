@@ -1,0 +1,76 @@
+// A guide behind the contract of a method. It has seen all the rows, so its passes only hand out what it knows.
+import { Value } from "../../../autodiff/index.js";
+import * as ad from "../../../autodiff/index.js";
+import { System } from "../../../model/index.js";
+import type { Filter, Pass, Remainder, Setup, Smoothing } from "../../engine/contract.js";
+import { forwardPass } from "../../engine/passes.js";
+import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { WeightedSample } from "../../marginals/sample.js";
+import { drawPathOf } from "../particles/backward.js";
+import { type Guide, guideMarginals, marginalTermOf, NoiseForm } from "./guide.js";
+import { guidedParticles } from "./guided-particles.js";
+
+
+/** The same for every seed, which makes a fit smooth and repeatable. */
+export const FIXED_KEY = 20_200_613;
+
+/** As many paths as cost about so many numbers in each row, within limits. */
+export function pathsFor({ layout }: System, most: number): number {
+  return Math.min(most, Math.max(200, 2 * Math.round(20_000 / layout.size)));
+}
+
+const noDensity = () => ({
+  code: "no-mode",
+  message: "the data is impossible at the prior mean of the states, where the search for their mode starts",
+  hint: "check the row's values against the range of their distribution, or centre the start nearer to the data",
+});
+
+/** `marginals` is a series. The diagnostics count the diffuse directions that the rows leave open. */
+export function passOf(
+  form: NoiseForm,
+  guide: Guide,
+  remainder: Remainder,
+  marginals = guideMarginals(form, guide),
+): Filter<GaussianMarginal, undefined, GaussianMarginal> & Smoothing<GaussianMarginal, GaussianMarginal, Value> {
+  return {
+    start: () => ad.mapTree(marginals, ({ shape }) => ad.zeros(shape.slice(1))),
+    predict: (belief) => belief,
+    alongside: [marginals, guide.sites.logDensity],
+    update(_, __, beside) {
+      const [belief, logDensity] = beside as [GaussianMarginal, Value];
+      // Other states might explain the row, so a likelihood of zero would be a guess.
+      return { belief, memory: belief, logLikelihood: ad.check(0, ad.not(ad.equal(logDensity, -Infinity)), noDensity) };
+    },
+    finish: () => ({
+      ...remainder,
+      marginalTerm: marginalTermOf(form),
+      monitors: { ...remainder.monitors, unsettled: ad.sum(ad.not(guide.first.free)) },
+    }),
+    estimate: (belief) => belief,
+    smoother: { start: () => ad.lift(0), step: (later, estimate) => ({ later, estimate }) },
+  };
+}
+
+/** The pass, with guided particles as its last estimate. They keep the skew that a Gaussian would lose in a forecast. */
+export function withLastSample(form: NoiseForm, guide: Guide, pass: ReturnType<typeof passOf>): Filter {
+  const { setup } = form;
+  if (setup.system.model.structure.name === "linear-gaussian") return pass;
+  const guided = guidedParticles(form, guide, { particles: pathsFor(setup.system, 10_000), key: ad.lift(FIXED_KEY) });
+  const { members, weights } = forwardPass(setup, guided).last;
+  return { ...pass, estimate: ({ flat }: GaussianMarginal) => new WeightedSample(members, weights.shares, flat) };
+}
+
+
+/** The operations that draw from a guide. `build` gives one for a setup, with what its failure adds to a likelihood. */
+export function guidedOperations(build: (form: NoiseForm) => { guide: Guide; checked: Remainder }) {
+  const guided = (setup: Setup, particles: number) => {
+    const form = new NoiseForm(setup);
+    const { guide, checked } = build(form);
+    const filter = guidedParticles(form, guide, { particles, key: setup.key });
+    return { ...filter, finish: () => ({ ...checked, marginalTerm: marginalTermOf(form) }) };
+  };
+  return {
+    unbiased: (setup: Setup, particles: number): Pass => guided(setup, particles),
+    paths: (setup: Setup, key: Value) => drawPathOf(setup, guided(setup, pathsFor(setup.system, 256)), key),
+  };
+}
