@@ -2,7 +2,15 @@
 import type { DataInput } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
-import { estimateStates, firstRows, labelling, mayGiveWay, reliably, SeriesProblem, toDataset } from "../inference/index.js";
+import {
+  estimateStates,
+  firstRows,
+  labelling,
+  mayGiveWay,
+  reliably,
+  SeriesProblem,
+  toDataset,
+} from "../inference/index.js";
 import { withRole } from "../model/index.js";
 import { demand, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
@@ -93,7 +101,9 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   const first = fitTo(initial);
   const parametersAt = (rows: number) =>
     rows === initial ? first : (rows - initial) % (refit ?? Infinity) === 0 ? fitTo(rows) : undefined;
-  const problem = mayGiveWay(posed.choice) ? reliably(posed, (one) => estimateStates(one, first, false, level)).problem : posed;
+  const problem = mayGiveWay(posed.choice)
+    ? reliably(posed, (one) => estimateStates(one, first, false, level)).problem
+    : posed;
   const found = runBacktest(problem, { initial, steps, level, parametersAt });
   const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(problem, found.scorers)];
   return {

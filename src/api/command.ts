@@ -34,8 +34,15 @@ export interface Command<Table extends Options = Options, Found = Result, Data =
   run(model: Model, data: Data, options: Settled<Table>): Found;
 }
 
+/** A symbol, as any other key would be taken for a method's setting. */
+export const WHOLE_FIT = Symbol("the fit that the parameters come from");
+
 /** Checked options, in which a whole fit has given way to its parameters. */
-export type Settled<Table> = Checked<Table> & { readonly params?: ParamsInput; readonly start?: ParamsInput };
+export type Settled<Table> = Checked<Table> & {
+  readonly params?: ParamsInput;
+  readonly start?: ParamsInput;
+  readonly [WHOLE_FIT]?: FitResult;
+};
 
 /** Only infers the types. */
 export function command<Table extends Options, Found, Data>(declared: Command<Table, Found, Data>) {
@@ -91,7 +98,7 @@ export function settle<Table extends Options>(
     ...(fit && { calendar: fit.calendar, ...(fit.fill === false && { fill: false }) }),
     ...(saved?.rowCount && (sample ?? fitName !== "start") && { rowCount: saved.rowCount }),
     ...checked,
-    ...(fit && { [fitName as string]: fit.params }),
+    ...(fit && { [fitName as string]: fit.params, [WHOLE_FIT]: fit }),
   };
   const isDoubtful = fit?.converged === false && fitName === "params";
   return {

@@ -10,6 +10,7 @@ import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
 import { callOf, command, type Settled } from "./command.js";
 import { fingerprintOf } from "./fingerprint.js";
+import { type SavedErrorPoints, saveErrorPoints } from "./fit-error.js";
 import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
@@ -69,6 +70,8 @@ export interface FitResult extends Result, Counted, Partial<Discovery> {
   readonly calendar?: Calendar;
   /** Present if the rows were taken as consecutive. */
   readonly fill?: false;
+  /** Values round the estimate, by which later commands include its error. Absent where there are no standard errors. */
+  readonly errorPoints?: SavedErrorPoints;
   /** For each observed element that has enough residuals. Absent where the method gives none, and for pooled data. */
   readonly residualTests?: Record<string, ResidualTests>;
   /** States that never change, such as fixed regression coefficients, given all the rows. Null where the data leaves one open. */
@@ -136,6 +139,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     ...(time?.column !== undefined && time.calendar && { calendar: time.calendar }),
     ...countOf(problem),
     ...(options.fill === false && { fill: false as const }),
+    ...(assessment.errorPoints && { errorPoints: saveErrorPoints(checked, learned.values, assessment.errorPoints) }),
     ...(residualTests && { residualTests }),
     ...constantStatesOf(review?.constants),
     ...learned.discovery,

@@ -1,6 +1,13 @@
 // The log-likelihood at given parameters.
 import type { DataInput } from "../data/index.js";
-import { gradientFunction, mayGiveWay, type Needs, reliably, reviewedLikelihood, valueFunction } from "../inference/index.js";
+import {
+  gradientFunction,
+  mayGiveWay,
+  type Needs,
+  reliably,
+  reviewedLikelihood,
+  valueFunction,
+} from "../inference/index.js";
 import { checkOptions, FLAG, option } from "../schema/index.js";
 import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";

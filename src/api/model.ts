@@ -197,4 +197,3 @@ export function elementsOf(variables: readonly Variable[]): number {
 export function widthOf(model: Model): number {
   return elementsOf([...model.states, ...checkedOf(model).derived]);
 }
-

@@ -24,7 +24,12 @@ export function planPortably(source: Model, data: DataInput | Pooled, given: Sam
   const portable: PortableSample = {
     origin: originOf(model),
     data: data instanceof Pooled ? data.sets.map((set) => ({ ...set, data: plain(set.data) })) : plain(data),
-    options: { ...options, method: options.method ?? plan.task.problem.choice.entry.name, paths: 0, onProgress: undefined },
+    options: {
+      ...options,
+      method: options.method ?? plan.task.problem.choice.entry.name,
+      paths: 0,
+      onProgress: undefined,
+    },
   };
   return { plan, portable };
 }

@@ -3,6 +3,7 @@ import { type DataInput, type RowCount, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
+  type Accuracy,
   type Choice,
   type Findings,
   type Labelled,

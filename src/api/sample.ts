@@ -108,7 +108,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   };
   const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
-  const task = { ...posed, problem: piloted(posed) };
+  const task = { ...posed, problem: !asked || asked.entry.corrects ? piloted(posed) : posed.problem };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
   return {

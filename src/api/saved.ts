@@ -57,7 +57,13 @@ const COMMON = {
   settings: RECORD,
   warnings: TEXTS,
 };
-const RESULT = { ...COMMON, converged: FLAG, chosen: v.optional(FLAG), seed: v.optional(COUNT), rowCount: asOption(DATA_OPTIONS.rowCount) };
+const RESULT = {
+  ...COMMON,
+  converged: FLAG,
+  chosen: v.optional(FLAG),
+  seed: v.optional(COUNT),
+  rowCount: asOption(DATA_OPTIONS.rowCount),
+};
 
 const FIT = v.object({
   params: NUMBERS,
@@ -71,6 +77,17 @@ const FIT = v.object({
     "numbers of 0 or more, or nulls, by name",
   ),
   optimizer: TEXT,
+  errorPoints: v.optional(
+    v.object(
+      {
+        centre: NUMBERS,
+        moved: v.array(NUMBERS, "a list"),
+        flat: v.array(NUMBERS, "a list"),
+        inflation: v.pipe(NUMBER, v.minValue(1, "a number of 1 or more")),
+      },
+      "an object",
+    ),
+  ),
 });
 
 const SAMPLE = v.object({

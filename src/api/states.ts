@@ -5,6 +5,7 @@ import { fitReliably } from "../fit/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
 import {
   estimateStates,
+  type Forecast,
   forecast as forecastRows,
   futureRecords,
   futureSteps,
@@ -14,14 +15,17 @@ import {
   Problem,
   reliably,
   reportedLoglik,
+  Scenario,
   SeriesProblem,
+  TO_CONDITION,
+  withRecorded,
 } from "../inference/index.js";
 import type { SeriesEstimate, StateResult } from "../inference/index.js";
 import { diffuseSize } from "../model/index.js";
 import { averageOver, type Run } from "../sample/index.js";
 import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
-import { callOf, command, perform, type Settled } from "./command.js";
-import { pickRows, toLazyTraces, withRecorded } from "./checks.js";
+import { callOf, command, perform, type Settled, WHOLE_FIT } from "./command.js";
+import { pickRows, toLazyTraces } from "./checks.js";
 import { askedLearner, progressReporter } from "./fit.js";
 import { elementsOf, type Model, widthOf } from "./model.js";
 import {
@@ -38,6 +42,7 @@ import { completeParams, type Params, readParams, writeParams } from "./params.j
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
 import { drawsOf } from "./draws.js";
+import { type FitError, saveErrorPoints, withFitError } from "./fit-error.js";
 import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
 
 export const STATES_OPTIONS = {
@@ -50,8 +55,14 @@ export const STATES_OPTIONS = {
 };
 export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
 
-const DRAWS_OPTIONS = {
+const INTERVAL_OPTIONS = {
   ...STATES_OPTIONS,
+  /** Deviations and intervals include the error of parameters that come from a fit, unless this is set. */
+  knownParams: option(FLAG, "leave the error of fitted parameters out of the intervals"),
+};
+
+const DRAWS_OPTIONS = {
+  ...INTERVAL_OPTIONS,
   /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
   draws: option(unchecked<SampleResult>("sample"), "a saved sample, to include the parameters' uncertainty"),
 };
@@ -64,7 +75,7 @@ const AT_TIMES = {
 };
 
 const FILTER_OPTIONS = {
-  ...STATES_OPTIONS,
+  ...INTERVAL_OPTIONS,
   ...AT_TIMES,
   /** Also give the one-step predictions and their standardised errors. */
   residuals: option(FLAG, "also give one-step predictions and their standardised errors"),
@@ -84,7 +95,7 @@ type EitherOptions = Settled<typeof FILTER_OPTIONS & typeof SMOOTH_OPTIONS>;
 export interface StatesResult<Rows = Series> extends Result {
   /** Null if the method has no likelihood. */
   readonly loglik: number | null;
-  /** Those that were used. Intervals take them as known, unless `draws` is present. */
+  /** Those that were used. */
   readonly params: Params;
   /** How many of a sample's draws were averaged over. `params` and `loglik` are then means over those. */
   readonly draws?: number;
@@ -102,6 +113,8 @@ interface UsedParameters {
   readonly values: ParameterValues;
   readonly converged?: boolean;
   readonly draws?: number;
+  /** Present if they come from a fit. */
+  readonly error?: FitError;
   readonly warnings: string[];
 }
 
@@ -119,7 +132,8 @@ export function parametersFor(
     methods.require(model, problem.choice, { operations: { likelihood }, otherwise });
   }
   const onProgress = progressReporter(model, options);
-  if (lacking.length === 0) return { values: completeParams(model, options.params), warnings: [] };
+  if (lacking.length === 0)
+    return { values: completeParams(model, options.params), error: options[WHOLE_FIT], warnings: [] };
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
   const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };
@@ -128,7 +142,9 @@ export function parametersFor(
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
       : `${quoted(lacking)} ${lacking.length === 1 ? "was not given, so it was" : "were not given, so they were"} fitted first`;
-  return { values: learned.values, converged: learned.converged, warnings: [notice, ...assessment.warnings] };
+  const errorPoints = assessment.errorPoints && saveErrorPoints(model, learned.values, assessment.errorPoints);
+  const error = { errorPoints, unidentified: assessment.unidentified };
+  return { values: learned.values, converged: learned.converged, error, warnings: [notice, ...assessment.warnings] };
 }
 
 /** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
@@ -136,11 +152,21 @@ function runAsAsked<Found extends StateResult>(
   problem: SeriesProblem,
   options: Settled<typeof DRAWS_OPTIONS>,
   run: Run<Found>,
+  isForecast = false,
 ) {
   const { level } = options;
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
-    return { used, ...reliably(problem, (one) => run(one, used.values, level)) };
+    const { values, error } = used;
+    const { problem: checked, found } = reliably(problem, (one) => run(one, values, level));
+    const job = {
+      model: problem.model,
+      values,
+      level,
+      isForecast,
+      run: (at: ParameterValues) => run(checked, at, level),
+    };
+    return { used, problem: checked, found: error && !options.knownParams ? withFitError(found, error, job) : found };
   }
   const draws = drawsOf(problem.model, options.draws, options.params);
   const checked = mayGiveWay(problem.choice)
@@ -310,8 +336,11 @@ export const smooth = callOf(SMOOTH);
 const FORECAST_OPTIONS = {
   /** By default, as many as `future` has rows. */
   steps: option(STEPS, "how many rows ahead; by default, as many as --future has"),
-  /** The inputs of the future rows, and their times if the steps are uneven. */
-  future: option(unchecked<DataInput>("table"), "the inputs and times of the future rows"),
+  /** The inputs of the future rows, and their times if the steps are uneven. Any observed values in it are conditioned on. */
+  future: option(
+    unchecked<DataInput>("table"),
+    "the inputs and times of the future rows, and any observed values to assume",
+  ),
   ...DRAWS_OPTIONS,
 };
 export type ForecastOptions = OptionsOf<typeof FORECAST_OPTIONS>;
@@ -348,10 +377,11 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
   const horizon = { steps, future, level: options.level, paths: options.draws && PATHS_FOR_EACH_DRAW };
   // A fault in the future rows should not wait for a fit.
-  futureRecords(posed, horizon);
-  const { used, found, problem } = runAsAsked(posed, options, (one, values, level) =>
-    forecastRows(one, values, { ...horizon, level }),
-  );
+  const scenario = Scenario.of(posed.data, futureRecords(posed, horizon));
+  const able = scenario ? posed.withChoice(methods.chooseAgain(posed.model, posed.choice, TO_CONDITION)) : posed;
+  const run: Run<Forecast> = (one, values, level) =>
+    scenario ? scenario.forecast(one, values, level) : forecastRows(one, values, { ...horizon, level });
+  const { used, found, problem } = runAsAsked(able, options, run, true);
   refuseBlank(problem, found.observed);
   return {
     ...commonFields(problem, used, found, horizon.level),

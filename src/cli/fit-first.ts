@@ -12,7 +12,8 @@ export function fittedFirst<Options extends StatesOptions>(declared: Declaration
   if (model.parameters.every(({ name }) => Object.hasOwn(fixed, name))) return { options, warnings: [] };
   const shared = methodOptionsOf(declared, model, options);
   const asked = { ...shared, fixed, optimizer: options.optimizer, residualTests: false };
-  const { params, converged, warnings } = performed(FIT, { ...inputs, options: asked });
+  const params = performed(FIT, { ...inputs, options: asked });
+  const { converged, warnings } = params;
   return {
     options: { ...options, ...shared, params },
     converged,

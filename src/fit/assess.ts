@@ -1,10 +1,11 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
 import { counted, quoted } from "../diagnostics/index.js";
-import { type Findings, type Outcome, type ParameterValues } from "../inference/index.js";
+import type { ErrorPoints, Findings, Outcome, ParameterValues } from "../inference/index.js";
 import { diffuseSize, elementName, isMirrored, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
+import { errorPointsOf } from "./error-points.js";
 import type { Ending, FitTask, Learned } from "./learner.js";
 import { Objective, rejected } from "./objective.js";
 import { type Axis, ParameterSpace } from "./space.js";
@@ -17,6 +18,8 @@ export interface Assessment extends Findings {
   readonly stderr: ParameterValues;
   readonly atBound: string[];
   readonly unidentified: string[];
+  /** Absent where there are no standard errors. */
+  readonly errorPoints?: ErrorPoints;
   readonly warnings: string[];
 }
 
@@ -57,12 +60,19 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
   const atBound = [...pinned, ...runaways].sort((a, b) => a - b).map((i) => nameOf(axes[i]));
 
   let unidentified: string[] = [];
+  let errorPoints: ErrorPoints | undefined;
   const diffuse = diffuseSize(problem.model) * problem.parts.length;
   const informative = Math.max(0, problem.data.observations - diffuse);
   const lacksPrior = (i: number) => !axes[i].parameter.prior;
   const unknowns = estimated.filter(lacksPrior).length;
   if (unknowns > informative) {
     unidentified = moving.filter(lacksPrior).map((i) => nameOf(axes[i]));
+    const unknown = moving.filter(lacksPrior).map((i) => new Float64Array(axes.length).with(i, 1));
+    errorPoints = errorPointsOf(
+      ending,
+      unknown.map((step) => ({ step, curvature: 0, kind: "flat" })),
+      [],
+    );
     const beyond = informative < problem.data.observations ? " beyond those that the diffuse start takes" : "";
     warnings.push(
       `the data has ${counted(informative, "value")}${beyond}, too few to identify ${counted(unknowns, "parameter")}: give more data or priors, or hold some fixed`,
@@ -70,11 +80,23 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
   } else if (learned.converged && !task.withoutErrors && moving.length > 0) {
     const curvature = learned.whyNoErrors ?? usableCurvature(ending, moving);
     if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
-    else unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
+    else {
+      unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
+      errorPoints = errorPointsOf(ending, curvature.directions, pinned);
+    }
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
-  }
+  } else if (learned.converged && !task.withoutErrors) errorPoints = errorPointsOf(ending, [], pinned);
   const degrees = estimated.length + diffuse + (learned.solved?.degrees ?? 0);
-  return { loglik: outcome.loglik, diagnostics: outcome.diagnostics, degrees, stderr, atBound, unidentified, warnings };
+  return {
+    loglik: outcome.loglik,
+    diagnostics: outcome.diagnostics,
+    degrees,
+    stderr,
+    atBound,
+    unidentified,
+    errorPoints,
+    warnings,
+  };
 }
 
 function endingAt({ problem, fixed }: FitTask, values: ParameterValues): Ending {

@@ -2,7 +2,7 @@
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
-import { dot, sumOf } from "../optim/vector.js";
+import { addScaled, dot, sumOf, zerosLike } from "../optim/vector.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { ParameterSpace } from "./space.js";
 
@@ -31,6 +31,9 @@ export const MOST_FOR_HESSIAN = 400;
 /** Curvatures below this are rounding error, and below the second, the error of differences of a gradient. */
 const [ROUNDING, DIFFERENCED] = [1e-10, 1e-6];
 const ALMOST_ON_BOUND = 25;
+const MOST_STRETCHES = 3;
+/** Effects that cancel to within 12 digits count as collinear. */
+const LEAST_STRETCHED = 1e-8;
 
 /** Over the axes `moving`. Absent if there are too many, or if a second derivative is undefined. */
 export function curvatureAt(objective: Objective, point: Evaluation, moving: readonly number[]): Curvature | undefined {
@@ -39,22 +42,55 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
   const bends = isBent(space, point.position);
-  const tangents = moving.map((axis) => jacobian.map((elements) => Float64Array.from(elements, (row) => row[axis])));
-  const informationAt = (at: ParameterValues) =>
-    objective.hessianTimes(at, tangents).map((product, k) => {
-      const axis = moving[k];
-      const row = space.pullBack(point.position, product);
-      const bend = bends ? space.bend(point.position, point.declaredGradient, axis) : undefined;
-      return moving.map((other) => -(row[other] + (bend?.[other] ?? 0)));
+  const turning = bends ? moving.map((axis) => space.bend(point.position, point.declaredGradient, axis)) : [];
+  const informationAt = (at: ParameterValues, basis: readonly Float64Array[]) => {
+    const tangents = basis.map((step) =>
+      jacobian.map((elements) => Float64Array.from(elements, (row) => dot(row, step))),
+    );
+    return objective.hessianTimes(at, tangents).map((product, k) => {
+      const row = turning.reduce(
+        (sum, bend, i) => addScaled(sum, basis[k][moving[i]], bend),
+        space.pullBack(point.position, product),
+      );
+      return basis.map((step) => -dot(row, step));
     });
+  };
   const isDefined = (matrix: number[][]) => matrix.every((row) => row.every(Number.isFinite));
-  let rows = informationAt(values);
+  const axes = moving.map((axis) => new Float64Array(space.size).with(axis, 1));
+  let at = values;
+  let rows = informationAt(at, axes);
   // The slope of a square root is infinite at its bound, which spoils the other derivatives. Their limit is wanted.
   if (!isDefined(rows) && !point.position.every(Number.isFinite)) {
-    rows = informationAt(space.values(space.offBounds(point.position, ALMOST_ON_BOUND)));
+    at = space.values(space.offBounds(point.position, ALMOST_ON_BOUND));
+    rows = informationAt(at, axes);
   }
   if (!isDefined(rows)) return undefined;
-  const directions = principalDirections(rows, moving, point.gradient, objective.problem.choice.plan.firstOrder ? DIFFERENCED : ROUNDING);
+  const error = objective.problem.choice.plan.firstOrder ? DIFFERENCED : ROUNDING;
+  let directions = principalDirections(rows, axes, point.gradient, error);
+
+  // Powers of a calendar year are so nearly collinear that their curvature is lost to rounding. It shows once the
+  // Hessian is taken along the directions themselves, and the objective can confirm it.
+  for (let round = 0; round < MOST_STRETCHES; round++) {
+    if (!directions.some(({ kind, step }) => kind === "flat" && step.filter(Boolean).length > 1)) break;
+    const basis = directions.map(({ step, curvature }) =>
+      step.map((x) => x / Math.sqrt(Math.max(Math.abs(curvature), 1e-16))),
+    );
+    const stretched = informationAt(at, basis);
+    const isHidden = directions.map(
+      ({ kind }, k) =>
+        kind === "flat" && stretched[k][k] > LEAST_STRETCHED && isParabola(objective, point, basis[k], stretched[k][k]),
+    );
+    if (!isHidden.includes(true) || !isDefined(stretched)) break;
+    const kept = [...basis.keys()].filter((k) => isHidden[k] || directions[k].kind !== "flat");
+    const part = kept.map((a) => kept.map((b) => stretched[a][b]));
+    const found = principalDirections(
+      part,
+      kept.map((k) => basis[k]),
+      point.gradient,
+      error,
+    );
+    directions = [...found, ...directions.filter((_, k) => !kept.includes(k))];
+  }
   const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
   return { directions, jacobian, gain: sumOf(gains) };
 }
@@ -83,18 +119,34 @@ function isBent({ axes }: ParameterSpace, position: Float64Array): boolean {
   });
 }
 
-function principalDirections(information: number[][], moving: readonly number[], gradient: Float64Array, error: number): Direction[] {
-  const stepOf = (axes: readonly number[], components: readonly number[]) => {
-    const step = new Float64Array(gradient.length);
-    axes.forEach((k, i) => (step[moving[k]] = components[i]));
-    return step;
-  };
+/** Whether the objective falls as this curvature says, a standard error to either side. */
+function isParabola(
+  objective: Objective,
+  { position, value }: Evaluation,
+  step: Float64Array,
+  curvature: number,
+): boolean {
+  const [ahead, behind] = [1, -1].map(
+    (sign) => objective.at(addScaled(position, sign / Math.sqrt(curvature), step)).value,
+  );
+  return Math.abs(2 * value - ahead - behind - 1) < 0.5;
+}
+
+/** `information` is along the steps of `basis`. */
+function principalDirections(
+  information: number[][],
+  basis: readonly Float64Array[],
+  gradient: Float64Array,
+  error: number,
+): Direction[] {
+  const slopes = basis.map((step) => dot(step, gradient));
+  const stepOf = (parts: readonly number[], components: readonly number[]) =>
+    parts.reduce<Float64Array>((step, k, i) => addScaled(step, components[i], basis[k]), zerosLike(gradient));
   // Where the objective levels off for ever, slope and curvature fade together.
-  const isFlat = (k: number) =>
-    Math.abs(information[k][k]) <= error + Math.min(10 * Math.abs(gradient[moving[k]]), 1e-4);
-  const all = [...moving.keys()];
+  const isFlat = (k: number) => Math.abs(information[k][k]) <= error + Math.min(10 * Math.abs(slopes[k]), 1e-4);
+  const all = [...basis.keys()];
   const flat = all.filter(isFlat).map((k): Direction => {
-    return { step: stepOf([k], [1]), curvature: 0, slope: gradient[moving[k]], kind: "flat" };
+    return { step: stepOf([k], [1]), curvature: 0, slope: slopes[k], kind: "flat" };
   });
   const live = all.filter((k) => !isFlat(k));
   if (live.length === 0) return flat;
@@ -107,7 +159,7 @@ function principalDirections(information: number[][], moving: readonly number[],
     assumeSymmetric: true,
   });
   // Beside a ridge that bends, the curvature along it is of the order of the gradient that is left.
-  const leftOver = Math.max(...live.map((k, i) => Math.abs(gradient[moving[k]]) * units[i]));
+  const leftOver = Math.max(...live.map((k, i) => Math.abs(slopes[k]) * units[i]));
   const least = error + Math.min(10 * leftOver, 1e-4);
   const found = realEigenvalues.map((curvature, column): Direction => {
     const step = stepOf(

@@ -1,5 +1,13 @@
 // A fit whose method is checked at the estimate, and which goes on with a better method if that one is wanting.
-import { type Asked, mayGiveWay, methods, type Outcome, type Problem, reliably, reviewedLikelihood } from "../inference/index.js";
+import {
+  type Asked,
+  mayGiveWay,
+  methods,
+  type Outcome,
+  type Problem,
+  reliably,
+  reviewedLikelihood,
+} from "../inference/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { type Assessment, assess } from "./assess.js";
 import type { FitTask, Learned, Learner } from "./learner.js";
@@ -27,7 +35,11 @@ export function fitReliably<Review extends Outcome>(
   refuseNothingSeen(given);
   let task = given;
   for (let refits = 0; ; refits++) {
-    const climbed = reliably(task.problem, (problem) => ({ ...learn({ ...task, problem }, asked), loglik: 0, warnings: [] }));
+    const climbed = reliably(task.problem, (problem) => ({
+      ...learn({ ...task, problem }, asked),
+      loglik: 0,
+      warnings: [],
+    }));
     const { learner, learned } = climbed.found;
     if (learned.assessment) return { problem: climbed.problem, learner, learned, assessment: learned.assessment };
     const { problem, found } = reliably(climbed.problem, (one) => {

@@ -32,3 +32,5 @@ export * from "./numerics/gaussian/roots.js";
 export { correction } from "./numerics/gaussian/condition.js";
 export { rowCountOf } from "./panel/row-count.js";
 export * from "./engine/reliability.js";
+export * from "./queries/fit-error.js";
+export * from "./queries/scenario.js";

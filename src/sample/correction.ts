@@ -34,7 +34,8 @@ export class Correction {
     for (let particles = FEWEST_PARTICLES; ; particles *= 4) {
       this.posterior = new Posterior(problem, space, false, {
         name: `unbiased ${particles}`,
-        of: (stage, parameters) => logLikelihoodOf(stage, parameters, (setup) => corrected(stage).unbiased(setup, particles)),
+        of: (stage, parameters) =>
+          logLikelihoodOf(stage, parameters, (setup) => corrected(stage).unbiased(setup, particles)),
       });
       this.particles = particles;
       this.variance = varianceOfEstimates(Array.from({ length: REPEATS }, () => this.weigh(start)));

@@ -89,7 +89,11 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
         n_leapfrog: moved.leapfrogs,
         divergent: Number(moved.diverged),
         energy: moved.chosen.energy,
-        ...(correction && { kept: Number(isKept), particles: correction.particles, loglik_sd: Math.sqrt(correction.variance) }),
+        ...(correction && {
+          kept: Number(isKept),
+          particles: correction.particles,
+          loglik_sd: Math.sqrt(correction.variance),
+        }),
       },
     };
   }

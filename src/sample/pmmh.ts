@@ -28,7 +28,11 @@ export const pmmh: Sampler<PmmhSettings> = {
   name: "pmmh",
   summary: "particle marginal Metropolis–Hastings",
   settings: SETTINGS,
-  needs: { ...TO_SAMPLE, prefers: ({ plan }) => plan.accuracy === "unbiased" && plan.suits !== undefined },
+  needs: {
+    ...TO_SAMPLE,
+    prefers: ({ entry, plan }) =>
+      plan.accuracy === "unbiased" && (plan.suits !== undefined || entry.name === "particle"),
+  },
   refusal: refuseReducedRank,
   suits: ({ problem }) => problem.choice.plan.random === true,
   chain,

@@ -38,5 +38,6 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
 
 export const TO_SAMPLE: Needs = {
   operations: { likelihood: "draw from a posterior" },
-  prefers: ({ plan }) => plan.suits !== undefined && (plan.accuracy === "exact" || plan.operations.corrected !== undefined),
+  prefers: ({ plan }) =>
+    plan.suits !== undefined && (plan.accuracy === "exact" || plan.operations.corrected !== undefined),
 };

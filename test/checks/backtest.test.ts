@@ -40,7 +40,10 @@ test("the scores are those of separate forecasts, with gaps, inputs, lags and un
   for (const ahead of [1, 2]) {
     const origins = range(9, 17 - ahead).filter((origin) => data.y[origin + ahead - 1] !== null);
     const cases = origins.map((origin) => {
-      const { y } = forecast(model, rows(0, origin), { future: rows(origin, origin + ahead), level: 0.5 }).observed;
+      const { y } = forecast(model, rows(0, origin), {
+        future: { ...rows(origin, origin + ahead), y: new Array(ahead).fill(null), w: new Array(ahead).fill(null) },
+        level: 0.5,
+      }).observed;
       const [value, centre, sd] = [data.y[origin + ahead - 1], y.mean.at(-1), y.sd.at(-1)];
       const crps = crpsOf((x) => hostNormalCdf((x - centre) / sd), value, -25, 25);
       const last = data.y.slice(0, origin).findLast((one) => one !== null);

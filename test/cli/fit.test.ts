@@ -89,7 +89,13 @@ describe("a saved fit", () => {
   test("brings its method and settings, unless others are named", async () => {
     const plain = ["--set", "n=1"];
     await json(["fit", ...files, ...plain, "--out", file("exact.json")]);
-    const recorded = { ...read(file("exact.json")), params: { mu: 0 }, method: "enkf", settings: { particles: 7 } };
+    const recorded = {
+      ...read(file("exact.json")),
+      params: { mu: 0 },
+      chosen: undefined,
+      method: "enkf",
+      settings: { particles: 7 },
+    };
     const fromFit = ["--params", file("ensemble.json", recorded)];
     const [seven, nine] = [7, 9].map((size) => ["--method", `enkf(particles: ${size})`]);
     expect(await loglik(...fromFit)).toBe(await loglik(...plain, ...seven));

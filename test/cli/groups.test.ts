@@ -155,8 +155,8 @@ describe("pooled series of 1, 5 and 40 rows", () => {
   });
 
   test("are fitted together, and then smoothed apart", async () => {
-    const { params } = fit(model, pooled(sets));
-    expect((await json(["fit", MODEL, backwards, ...BY, "--pooled"])).params).toEqual(params);
+    const params = fit(model, pooled(sets));
+    expect((await json(["fit", MODEL, backwards, ...BY, "--pooled"])).params).toEqual(params.params);
     const { groups } = await json(["smooth", MODEL, forwards, ...BY, "--pooled"]);
     expect(groups.s1).toEqual(smooth(model, sets[1], { params }));
   });
@@ -230,7 +230,7 @@ test("the library keeps dates and −∞, and takes its own fits as parameters",
     callByGroup(undefined, name, source, { ...data, ...one }, { by: "id", ...options });
   const params = await call("fit");
   const { groups } = await call("forecast", { params, steps: 1 });
-  expect(groups[7]).toEqual(forecast(model, one, { params: params.groups[7].params, steps: 1 }));
+  expect(groups[7]).toEqual(forecast(model, one, { params: params.groups[7], steps: 1 }));
   const narrow = compile("model M {\n observe y\n y[t] ~ uniform(0, 0.5)\n}");
   expect((await call("loglik", {}, narrow)).groups[7].loglik).toBe(-Infinity);
 });

@@ -73,7 +73,9 @@ describe("a fit", () => {
     const whole = fit(other, data, { ...options, fixed: { q: 2, r: 0.1 } });
     const { params } = whole;
     expect(loglik(model, data, { params: whole })).toEqual(loglik(other, data, { params, ...options }));
-    expect(loglik(model, data, { params: whole, method: "kalman" })).toEqual(loglik(other, data, { params }));
+    expect(loglik(model, data, { params: whole, method: "kalman" })).toEqual(
+      loglik(other, data, { params, method: "kalman" }),
+    );
     const own = edited("", "", { k: 1 });
     const asked = { method: "enkf(particles: 9)" };
     expect(loglik(own, data, { params: whole, ...asked })).toEqual(loglik(own, data, { params, ...asked }));

@@ -1,7 +1,7 @@
 // EM on the projected and unscented smoothers, and with a Lasso penalty: single steps against sums done by hand.
 import { CholeskyDecomposition, Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
-import { fit, forecast, likelihood, pooled, simulate, smooth } from "../../src/api/index.js";
+import { check, fit, forecast, likelihood, pooled, simulate, smooth } from "../../src/api/index.js";
 import { Surrogate } from "../../src/fit/em/surrogate.js";
 import { prepare } from "../../src/fit/start/index.js";
 import { json, scratch } from "../cli/support.js";
@@ -27,11 +27,11 @@ const scalar = (...args) => modelOf(statements(...args));
 const sine = scalar("param a, b", "a * sin(b * x[t-1])");
 const data = { y: simulate(sine, { params: { a: 1.5, b: 2, q: 0.1, r: 0.05 }, steps: ROWS }).series.y };
 const fitted = (model, optimizer, options = {}, rows = data) =>
-  fit(model, rows, { optimizer, residualTests: false, ...options });
+  fit(model, rows, { method: check(model).method, optimizer, residualTests: false, ...options });
 
 /** The smoothed Gaussian of (x[t-1], x[t]) in each row. */
 function smoothedPairs(model, params) {
-  const { x, before, both } = smooth(model, data, { params }).states;
+  const { x, before, both } = smooth(model, data, { params, method: check(model).method }).states;
   return x.mean.map((now, t) => {
     const [old, present] = [before.sd[t] ** 2, x.sd[t] ** 2];
     const cross = (both.sd[t] ** 2 - old - present) / 2;

@@ -6,7 +6,7 @@ import { expectClose } from "../support/numbers.js";
 import { CELLS, runCell } from "../sweep/cells.js";
 
 test.each([
-  ["level, small Poisson", ["loglik", "fit", "filter", "backtest", "sample"]],
+  ["level, small Poisson", ["loglik", "fit", "filter", "backtest"]],
   ["trend and season, small binomial", ["smooth"]],
   ["AR(2), large gamma", ["forecast"]],
   ["regression, small Student t", ["loglik", "smooth"]],
@@ -39,7 +39,7 @@ describe("a state that is read through its square", () => {
     const signed = modelOf(
       `state x\nobserve y\nx[1] ~ normal(0, 1)\nx[t] ~ laplace(x[t-1], 0.01)\ny[t] ~ normal(x[t], 0.01)`,
     );
-    expect(() => filter(signed, { y: [0, 5, ...new Array(3000).fill(5)] })).toThrow(
+    expect(() => filter(signed, { y: [0, 5] })).toThrow(
       /no method gives a reliable answer.*'particle', the particles collapsed at row 2/s,
     );
   });

@@ -177,9 +177,9 @@ describe("on one state", () => {
 
   test("a forecast is the filter's prediction over empty rows, with no simulation", () => {
     const params = { f: [0.3, 0.7, 1.5, 0.5, -2] };
-    const ahead = forecast(ridged, data, { params, steps: 3 });
-    const { mean, sd } = filter(ridged, { y: [...data.y, null, null, null] }, { params }).states.x;
-    expect(ahead.warnings).toEqual([]);
+    const ahead = forecast(ridged, data, { params, steps: 3, method: "projected" });
+    const { mean, sd } = filter(ridged, { y: [...data.y, null, null, null] }, { params, method: "projected" }).states.x;
+    expect(ahead.seed).toBeUndefined();
     expectClose([ahead.states.x.mean, ahead.states.x.sd], [mean.slice(-3), sd.slice(-3)], 1e-12);
     expectClose(
       ahead.observed.y.sd,

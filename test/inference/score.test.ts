@@ -133,7 +133,9 @@ describe("one update", () => {
 
   test("is damped where an outlier would more than double the variance", () => {
     const { moments, diagnostics } = updated(outlier[0], 2);
-    expectClose([moments, diagnostics.dampedRows], [a + 2 * outlier[1], 2, 1], 1e-12);
+    // One step would overshoot the reading, so the mean is the row's mode, where the two pulls balance.
+    const error = y - moments[0][0];
+    expectClose([(moments[0][0] - a) / 2, diagnostics.dampedRows], [((nu + 1) * error) / (v + error ** 2), 1], 1e-6);
   });
 
   test("if damped, gains no likelihood from a step that overshoots", () => {

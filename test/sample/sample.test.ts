@@ -20,7 +20,8 @@ const y = [2, 5, 3, 9, 4, 12, 30, 8];
 
 describe("pmmh", () => {
   test("is chosen for a particle likelihood, and takes the particles that the noise calls for", () => {
-    const run = (data) => sample(counts, { y: data }, { chains: 1, warmup: 200, draws: 10 });
+    const run = (data) =>
+      sample(counts, { y: data }, { method: 'particle(proposal: "bootstrap")', chains: 1, warmup: 200, draws: 10 });
     const [few, many] = [run(y.slice(0, 2)), run(Array(8).fill(y).flat())];
     expect(few).toMatchObject({ sampler: "pmmh", method: "particle" });
     expect(many.stats.particles[0][0]).toBeGreaterThan(few.stats.particles[0][0]);
@@ -28,7 +29,7 @@ describe("pmmh", () => {
   });
 
   test("keeps a number of particles that is given, and warns if it is too small", () => {
-    const { stats, warnings } = sample(counts, { y }, { ...short, particles: 2 });
+    const { stats, warnings } = sample(counts, { y }, { ...short, particles: 2, proposal: "bootstrap" });
     expect(new Set(stats.particles.flat())).toEqual(new Set([2]));
     expect(warnings[0]).toMatch(/^with 2 particles the estimate .* so the chains stick/);
   });
@@ -87,7 +88,7 @@ test.each([
   [located, { paths: 5000 }, /'paths' is 5000, but must be a whole number from 0 to 4,000/],
   [located, { paths: 1, method: "ekf" }, /'ekf' cannot draw paths/],
   [located, { fixed: { a: 1 } }, /nothing to sample: every parameter is held/],
-  [counts, { sampler: "nuts" }, /'nuts' needs a likelihood without noise.*use pmmh/s],
+  [counts, { sampler: "nuts", method: "particle" }, /'nuts' needs a likelihood without noise.*use pmmh/s],
   [observing("param a\nparam Q: cov[2, rank: 1]"), { sampler: "pmmh" }, /needs covariances of full rank/],
 ])("refuses bad input %#", (model, options, message) => {
   const error = failureOf(() => sample(model, { y }, options));

@@ -27,14 +27,21 @@ function situationOf(cell) {
   const narrow = compile(sourceOf({ ...cell, start: "narrow" }));
   const drawn = simulate(narrow, { u: u.slice(0, ROWS) }, { params, seed: cell.seed }).series.y;
   const ys = drawn.map((y, row) => (cell.hasGaps && GAPS.includes(row) ? null : y));
-  return { model: compile(sourceOf(cell)), data: { y: ys, ...inputs(0, ROWS) }, ys, params, future: inputs(ROWS, ROWS + 3) };
+  return {
+    model: compile(sourceOf(cell)),
+    data: { y: ys, ...inputs(0, ROWS) },
+    ys,
+    params,
+    future: inputs(ROWS, ROWS + 3),
+  };
 }
 
 const apart = ({ mean, sd }, at, right) =>
   Math.max(Math.abs(mean[at] - right.mean) / right.sd / ALLOWED.mean, Math.abs(sd[at] / right.sd - 1) / ALLOWED.sd);
 
 /** The logarithm of the posterior density of log q. */
-const logPosterior = (cell, ys, q) => reference(cell, q, ys, 4000).loglik - 0.5 * (Math.log(q / NOISE) / PRIOR_SPREAD) ** 2;
+const logPosterior = (cell, ys, q) =>
+  reference(cell, q, ys, 4000).loglik - 0.5 * (Math.log(q / NOISE) / PRIOR_SPREAD) ** 2;
 
 export const COMMANDS = {
   loglik(cell, { model, data, ys, params }) {
@@ -54,18 +61,29 @@ export const COMMANDS = {
   filter(cell, { model, data, ys, params }) {
     const found = filter(model, data, { params });
     const rows = [13, ROWS - 1];
-    return [found, Math.max(...rows.map((row) => apart(found.states.signal, row, reference(cell, NOISE, ys.slice(0, row + 1)).rows[row])))];
+    return [
+      found,
+      Math.max(
+        ...rows.map((row) => apart(found.states.signal, row, reference(cell, NOISE, ys.slice(0, row + 1)).rows[row])),
+      ),
+    ];
   },
   smooth(cell, { model, data, ys, params }) {
     const found = smooth(model, data, { params });
-    return [found, Math.max(...reference(cell, NOISE, ys).rows.map((right, row) => apart(found.states.signal, row, right)))];
+    return [
+      found,
+      Math.max(...reference(cell, NOISE, ys).rows.map((right, row) => apart(found.states.signal, row, right))),
+    ];
   },
   forecast(cell, { model, data, ys, params, future }) {
     const found = forecast(model, data, { params, steps: 3, future });
     const { mean, sd } = found.observed.y;
     const ahead = reference(cell, NOISE, [...ys, null, null, null]).rows.slice(ROWS);
     const each = ahead.map((right, step) =>
-      Math.max(apart(found.states.signal, step, right), Math.abs(mean[step] - right.observed) / sd[step] / ALLOWED.mean),
+      Math.max(
+        apart(found.states.signal, step, right),
+        Math.abs(mean[step] - right.observed) / sd[step] / ALLOWED.mean,
+      ),
     );
     return [found, Math.max(...each)];
   },

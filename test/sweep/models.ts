@@ -57,7 +57,8 @@ export const DYNAMICS = {
     },
   },
   Ricker: {
-    source: (_, base) => `state x\n x[1] ~ normal(${base}, 0.3)\n x[t] ~ normal(x[t-1] + 0.8 * (1 - exp(x[t-1] - (${base}))), q)`,
+    source: (_, base) =>
+      `state x\n x[1] ~ normal(${base}, 0.3)\n x[t] ~ normal(x[t-1] + 0.8 * (1 - exp(x[t-1] - (${base}))), q)`,
     signal: "x[t]",
     next: (x, base) => x + 0.8 * (1 - Math.exp(x - base)),
     signals(rows, q, base, _, noise) {
@@ -85,7 +86,8 @@ export const OBSERVATIONS = {
       base: -0.3,
       law: `binomial(${n}, logistic(SIGNAL))`,
       kind: ": int",
-      logDensity: (y, s) => y * s - n * Math.log1p(Math.exp(s)) + logFactorial(n) - logFactorial(y) - logFactorial(n - y),
+      logDensity: (y, s) =>
+        y * s - n * Math.log1p(Math.exp(s)) + logFactorial(n) - logFactorial(y) - logFactorial(n - y),
       mean: (s) => n * logistic(s),
     };
   },
@@ -93,7 +95,8 @@ export const OBSERVATIONS = {
     base: large ? 7 : 1,
     law: "negative_binomial(exp(SIGNAL), 8)",
     kind: ": int",
-    logDensity: (y, s) => y * s + 8 * Math.log(8) - (y + 8) * Math.log(8 + Math.exp(s)) + gammaln(y + 8) - gammaln(8) - logFactorial(y),
+    logDensity: (y, s) =>
+      y * s + 8 * Math.log(8) - (y + 8) * Math.log(8 + Math.exp(s)) + gammaln(y + 8) - gammaln(8) - logFactorial(y),
     mean: Math.exp,
   }),
   gamma: (large) => ({

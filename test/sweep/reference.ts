@@ -23,7 +23,9 @@ function byGrid({ dynamics, observation }, q, ys) {
   const step = 0.008;
   const points = range(500).map((i) => base - 2.2 + i * step);
   const normal = (x, mean, sd) => (step * Math.exp(-0.5 * ((x - mean) / sd) ** 2)) / (sd * Math.sqrt(2 * Math.PI));
-  const moves = new Matrix(points.map((from) => points.map((to) => normal(to, DYNAMICS[dynamics].next(from, base), q))));
+  const moves = new Matrix(
+    points.map((from) => points.map((to) => normal(to, DYNAMICS[dynamics].next(from, base), q))),
+  );
   const likelihoods = ys.map((y) => points.map((s) => (y === null ? 1 : Math.exp(logDensity(y, s)))));
   let loglik = 0;
   let belief = points.map((s) => normal(s, base, 0.3));
@@ -35,12 +37,18 @@ function byGrid({ dynamics, observation }, q, ys) {
     return joint;
   });
   let later = points.map(() => 1);
-  const rows = range(ys.length).toReversed().map((row) => {
-    const smoothed = summary(observation, points, filtered[row].map((p, i) => p * later[i]));
-    const back = moves.mmul(Matrix.columnVector(later.map((p, i) => p * likelihoods[row][i])));
-    later = back.div(back.max()).to1DArray();
-    return smoothed;
-  });
+  const rows = range(ys.length)
+    .toReversed()
+    .map((row) => {
+      const smoothed = summary(
+        observation,
+        points,
+        filtered[row].map((p, i) => p * later[i]),
+      );
+      const back = moves.mmul(Matrix.columnVector(later.map((p, i) => p * likelihoods[row][i])));
+      later = back.div(back.max()).to1DArray();
+      return smoothed;
+    });
   return { loglik, rows: rows.toReversed() };
 }
 
@@ -55,10 +63,15 @@ function priorOf({ dynamics, observation, start }, q, rows) {
   };
   const mean = path(-1);
   const effects = new Matrix(range(count).map((unit) => path(unit).map((s, row) => s - mean[row])));
-  return { mean, covariance: effects.transpose().mmul(effects), widening: start === "diffuse" ? starts * Math.log(DIFFUSE) : 0 };
+  return {
+    mean,
+    covariance: effects.transpose().mmul(effects),
+    widening: start === "diffuse" ? starts * Math.log(DIFFUSE) : 0,
+  };
 }
 
-const rootOf = (matrix) => new CholeskyDecomposition(Matrix.add(matrix, matrix.transpose()).div(2)).lowerTriangularMatrix;
+const rootOf = (matrix) =>
+  new CholeskyDecomposition(Matrix.add(matrix, matrix.transpose()).div(2)).lowerTriangularMatrix;
 const logDeterminant = (root) => sum(root.diag().map(Math.log));
 
 function bySampling(cell, q, ys, draws) {

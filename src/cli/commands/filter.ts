@@ -35,7 +35,7 @@ export const filter: View = {
   },
 };
 
-async function filterByRows(inputs: Inputs<StreamOptions>, learns: boolean): Promise<Outcome> {
+async function filterByRows(inputs: Inputs<FilterOptions & StreamOptions>, learns: boolean): Promise<Outcome> {
   const {
     model,
     later,
@@ -44,8 +44,11 @@ async function filterByRows(inputs: Inputs<StreamOptions>, learns: boolean): Pro
     io,
   } = inputs;
   const { resume, optimizer } = inputs.options;
-  const { options, converged, warnings } =
-    learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
+  const {
+    options: { knownParams: _, ...options },
+    converged,
+    warnings,
+  } = learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
   // Any other optimizer is for fitting first, or stops a resumed learner.
   const learning = learns ? { fixed: set } : { optimizer: resume?.online ? optimizer : undefined };
   const running = stream(model, { ...options, ...learning });

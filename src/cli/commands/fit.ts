@@ -109,9 +109,9 @@ function constantStateLines({ constantStates }: FitResult): string[] {
 
 const MOST_TESTED_LISTED = 12;
 
-function residualLines({ residualTests, method }: FitResult, model: Model): string[] {
+function residualLines({ residualTests, method, chosen }: FitResult, model: Model): string[] {
   if (!residualTests) {
-    const other = filterInPlaceOf(model, method);
+    const other = !chosen && filterInPlaceOf(model, method);
     const backtest = other ? `ssm backtest --method ${other}` : "ssm backtest";
     return ["", `There are no residual tests with '${method}'; '${backtest}' checks its forecasts.`];
   }

@@ -24,7 +24,9 @@ export const ROWS_THAT_SET_THE_FORM = 3;
 export function readAxis(table: LazyTable, name: string, options: DataOptions): TimeAxis {
   const column = table.spelling(name);
   const reading = { table, column, cells: table.column(name) };
-  const notation = options.dates ?? table.source.conventions?.notations[column] ?? findNotation(table, column);
+  const { notations = {} } = table.source.conventions ?? {};
+  const notation =
+    options.dates ?? (Object.hasOwn(notations, column) ? notations[column] : undefined) ?? findNotation(table, column);
   const iso = isoReader(notation);
   for (let row = 0; row < Math.min(table.rows, ROWS_THAT_SET_THE_FORM); row++) {
     const cell = reading.cells(row);

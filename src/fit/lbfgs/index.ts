@@ -5,9 +5,11 @@ import { elementName } from "../../model/index.js";
 import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
-import { prepare, scatteredStart } from "../start/index.js";
+import { JUST_INSIDE, prepare, scatteredStart } from "../start/index.js";
+import { alongCommonFactors } from "./cancelling.js";
 import { alongAxes, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
 import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
+import { scanPhases } from "./phases.js";
 
 interface LbfgsSettings {
   /** The most from any one start. */
@@ -55,7 +57,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   };
 
   let best = maximiseFrom(start, runUntil());
-  const restarts = task.isNear ? 0 : settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random);
+  const restarts = task.isNear ? 0 : (settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random));
   // Where the first start was given, the guess from the data is the first of the others.
   const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
   for (let restart = 0; restart < restarts && !stopped && best.runaways.length === 0; restart++) {
@@ -68,6 +70,13 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
         runUntil((now) => isBelow(now, point)),
       );
     if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) best = optimum;
+  }
+  for (const values of task.isNear || settings.restarts === 0
+    ? []
+    : alongCommonFactors(space.model, space.values(best.point.position))) {
+    const other = stopped ? undefined : objective.at(space.offBounds(space.position(values), JUST_INSIDE));
+    const optimum = other && other.value > -Infinity ? maximise(runUntil(), other) : best;
+    if (optimum.point.value > best.point.value + CLEARLY_BETTER) best = optimum;
   }
   const confirmed = confirmOptimum(
     runUntil(),
@@ -114,20 +123,6 @@ function fitAllButSkew(optimizerRun: OptimizerRun, point: Evaluation) {
   if (others.length === axes.length) return { point, status: "level" } as const;
   const limits = { tolerance: 1, maxStep: 1, maxIterations: 10 + others.length };
   return searchSubspace(optimizerRun, point, { ...alongAxes(point.position, others), ...limits });
-}
-
-/** The likelihood of a frequency has many peaks, so each is tried over a grid. */
-function scanPhases({ objective }: OptimizerRun, start: Evaluation): Evaluation {
-  let best = start;
-  for (const [axis, { use, kind }] of objective.space.axes.entries()) {
-    if (use !== "phase") continue;
-    const { position } = best;
-    for (let offset = -4; offset <= 4; offset += 0.125) {
-      const found = objective.at(position.with(axis, kind === "linear" ? Math.exp(offset / 2 - 1) - 1 : offset));
-      if (found.value > best.value) best = found;
-    }
-  }
-  return best;
 }
 
 export function reasonFor(

@@ -66,7 +66,11 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
   const notice = `the guess was learned from ${rows}, and has no standard errors; 'loglik' is that of the equations alone`;
   const found = valuesInOrder(model, withDeclaredStarts(model, values));
   const warnings = parts.flatMap(({ learned }) => learned.warnings);
-  const assessment = assess(equations.task, equations.learned, reviewedLikelihood(equations.task.problem, equations.learned.values));
+  const assessment = assess(
+    equations.task,
+    equations.learned,
+    reviewedLikelihood(equations.task.problem, equations.learned.values),
+  );
   const stderr = new Map(equations.task.problem.model.parameters.map(({ name }, i) => [name, assessment.stderr[i]]));
   return {
     values: found,
@@ -75,6 +79,7 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
     warnings,
     assessment: {
       ...assessment,
+      errorPoints: undefined,
       stderr: model.parameters.map(({ name }, i) => stderr.get(name) ?? found[i].map(() => Number.NaN)),
       warnings: [...new Set([...assessment.warnings, ...warnings, notice])],
     },

@@ -39,7 +39,10 @@ export interface Plan<Settings = unknown> extends Candidacy {
 export interface Operations<Settings = unknown> {
   likelihood(setup: Setup<Settings>): Pass;
   /** A quick and smooth stand-in for the likelihood, and a random estimate of it that is right on average. */
-  readonly corrected: { surrogate(setup: Setup<Settings>): Pass; unbiased(setup: Setup<Settings>, particles: number): Pass };
+  readonly corrected: {
+    surrogate(setup: Setup<Settings>): Pass;
+    unbiased(setup: Setup<Settings>, particles: number): Pass;
+  };
   /** Its belief at each row rests only on the rows so far, so it can also take them one at a time. */
   filter(setup: Setup<Settings>): Filter;
   /** The name of each part of that belief in a saved state. Files hold these, so they never change. */

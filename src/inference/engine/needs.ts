@@ -135,10 +135,14 @@ export class MethodChooser {
 
   private best(model: Model, needs: Needs, settings: object = {}): Choice {
     const able = this.candidates(model, needs);
-    const takes = ({ entry, plan }: Choice) =>
-      plan.suits && Object.keys(settings).every((name) => Object.hasOwn(entry.settings as object, name));
+    const usual = able.filter((choice) => choice.plan.suits ?? needs.prefers?.(choice));
+    const taking = usual.filter(({ entry }) =>
+      Object.keys(settings).every((name) => Object.hasOwn(entry.settings as object, name)),
+    );
+    // A number of particles is meant for a method that is made of them.
+    const meant = Object.hasOwn(settings, "particles") ? taking.find(({ plan }) => plan.random) : undefined;
     // Where none meets the needs, the usual one is asked, and says which it cannot meet.
-    const best = able.find(takes) ?? able.at(0) ?? this.nearest(model, needs);
+    const best = meant ?? taking.at(0) ?? able.at(0) ?? this.nearest(model, needs);
     if (best) return best;
     const refusal = this.generalRefusal(model);
     const message = `no method can take this model: ${explainRefusal(this.general(model).name, refusal)}`;

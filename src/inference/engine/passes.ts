@@ -68,7 +68,11 @@ export interface LogLikelihood {
 }
 
 /** It keeps nothing of each row, so it is the pass to repeat and to differentiate. */
-export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[], build = stage.operation("likelihood")): LogLikelihood {
+export function logLikelihoodOf(
+  stage: TraceContext,
+  parameters: readonly Value[],
+  build = stage.operation("likelihood"),
+): LogLikelihood {
   const setup = stage.setup(parameters);
   const filter = build(setup);
   const { final, outputs } = stage.rows.sweep({
@@ -93,7 +97,9 @@ export function logLikelihoodOf(stage: TraceContext, parameters: readonly Value[
     value: ad.select(isStable(setup.system, stage.rows.first), total, -Infinity),
     marginalTerm: finished?.marginalTerm,
     // Whole series of monitors come from a check, which would cost as much again.
-    quiet: Object.values(finished?.monitors ?? {}).some(({ shape }) => ad.isSeries(shape)) ? ad.lift(0) : ad.not(withSizes(final.noise, finished?.monitors)),
+    quiet: Object.values(finished?.monitors ?? {}).some(({ shape }) => ad.isSeries(shape))
+      ? ad.lift(0)
+      : ad.not(withSizes(final.noise, finished?.monitors)),
   };
 }
 

@@ -59,8 +59,10 @@ export function firstReliable<Task extends Posed<Task>, Found extends Compared>(
     const doubt = error instanceof Breakdown ? error.doubt : found?.doubt;
     // An error says more than a likelihood of zero does.
     if (fault && found?.impossible) break;
-    if (error?.diagnostics[0].code === ENDLESS_GROWTH) throw error;
     fault = doubt ? undefined : error;
+    // A method that approximates nothing meets only the model's own faults.
+    if (fault && !standing && (choice.plan.accuracy === "unbiased" || fault.diagnostics[0].code === ENDLESS_GROWTH))
+      break;
     if (found && (!doubt || doubt.grade === "unsure")) {
       if (standing && agree(standing.found, found)) return standing;
       if (!doubt) return { problem, found };

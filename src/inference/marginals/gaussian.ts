@@ -81,3 +81,43 @@ export function observedMoments(system: System, x: Value, row: Row): GaussianMar
   const stacked = (moment: "mean" | "variance") => ad.concat(parts.map((part) => ad.flatten(part[moment])));
   return new GaussianMarginal(stacked("mean"), stacked("variance"));
 }
+
+/**
+ * A Gaussian of which one part is kept as a root. Nearly collinear coefficients have huge variances that cancel in any
+ * prediction, and a root loses only half as many digits to that as a covariance does.
+ */
+export class SpreadGaussian extends GaussianMarginal {
+  constructor(
+    mean: Value,
+    readonly rest: Value,
+    readonly spread: Value,
+    flat?: Value,
+  ) {
+    super(mean, ad.add(rest, ad.gram(spread)), flat);
+  }
+
+  override image(map: (x: Value) => Value): GaussianMarginal {
+    const { mean, variance, flat } = this.core.image(map);
+    return new GaussianMarginal(
+      mean,
+      ad.add(variance, ad.sum(ad.square(ad.jacobianTimes(map, this.mean, this.spread)), 1)),
+      flat,
+    );
+  }
+
+  override through(map: (x: Value) => Value): SpreadGaussian {
+    return this.around(this.core.through(map), map);
+  }
+
+  override advance(chainOf: (x: Value) => Chain): SpreadGaussian {
+    return this.around(this.core.advance(chainOf), (x) => shockChain(chainOf(x)));
+  }
+
+  private get core(): GaussianMarginal {
+    return new GaussianMarginal(this.mean, this.rest, this.flat);
+  }
+
+  private around({ mean, covariance, flat }: GaussianMarginal, map: (x: Value) => Value): SpreadGaussian {
+    return new SpreadGaussian(mean, covariance, ad.jacobianTimes(map, this.mean, this.spread), flat);
+  }
+}

@@ -4,7 +4,14 @@ import * as ad from "../../autodiff/index.js";
 import { lognormalMoments } from "../../distributions/index.js";
 import { sandwich } from "../../model/index.js";
 import { covarianceRoot, flatImage } from "../numerics/gaussian/roots.js";
-import { deviationOf, type ElementMoments, type Interval, type Marginal, sharesBelow, type Summary } from "./marginal.js";
+import {
+  deviationOf,
+  type ElementMoments,
+  type Interval,
+  type Marginal,
+  sharesBelow,
+  type Summary,
+} from "./marginal.js";
 import { mixtureQuantiles } from "./mixture-quantiles.js";
 import { WeightedSample } from "./sample.js";
 
@@ -23,7 +30,11 @@ export class GaussianMixture implements Marginal {
   image(map: (x: Value) => Value): GaussianMixture {
     const origin = ad.at(this.centres.members, 0, 1);
     const through = (one: Value) => sandwich((columns) => ad.jacobianTimes(map, origin, columns), one);
-    return new GaussianMixture(this.centres.image(map), this.each(through), this.flat && flatImage(ad.jacobian(map)(origin), this.flat));
+    return new GaussianMixture(
+      this.centres.image(map),
+      this.each(through),
+      this.flat && flatImage(ad.jacobian(map)(origin), this.flat),
+    );
   }
 
   summary(interval: Interval): Summary {

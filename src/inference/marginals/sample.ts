@@ -31,7 +31,9 @@ export class WeightedSample implements Marginal {
 
   part(start: number, end: number): WeightedSample {
     const members = ad.slice(this.members, start, end);
-    return this.flat ? new WeightedSample(members, this.weights, ad.slice(this.flat, start, end)) : this.withMembers(members);
+    return this.flat
+      ? new WeightedSample(members, this.weights, ad.slice(this.flat, start, end))
+      : this.withMembers(members);
   }
 
   /** The function need not be affine. */

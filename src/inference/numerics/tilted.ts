@@ -7,7 +7,6 @@ import { factsOf, type Model, signalFacts, type Signals } from "../../model/inde
 import { type Refusal, refuse } from "../engine/refusals.js";
 import { refuseForGuide } from "./paths/mode.js";
 
-
 const { add, div, mul, select, sub } = ad;
 
 /** Vectors with an element for each signal. A precision of 0 is flat. */
@@ -45,7 +44,15 @@ type Densities = Signals["logDensities"];
 function peakOf(logDensities: Densities, seen: Value, cavity: Cavity, reach: Value, near: Value) {
   const slopesAt = ad.grad((signals: Value) => ad.sum(logDensities(signals)));
   const far = ad.filled(seen.shape, Infinity);
-  const start = { point: cavity.mean, low: ad.neg(far), high: far, last: far, reach, curvature: ad.ones(seen.shape), open: seen };
+  const start = {
+    point: cavity.mean,
+    low: ad.neg(far),
+    high: far,
+    last: far,
+    reach,
+    curvature: ad.ones(seen.shape),
+    open: seen,
+  };
   const step = (search: typeof start) => {
     const { point } = search;
     const own = ad.jvp(slopesAt, point, ad.ones(seen.shape));
@@ -57,23 +64,54 @@ function peakOf(logDensities: Densities, seen: Value, cavity: Cavity, reach: Val
     const isThere = ad.and(ad.less(curvature, Infinity), ad.less(ad.square(slope), mul(near, curvature)));
     const newton = div(slope, curvature);
     const isBracketed = ad.less(sub(high, low), Infinity);
-    const longest = select(isBracketed, mul(0.5, ad.min(search.last, sub(high, low))), ad.min(search.reach, mul(0.9, search.last)));
+    const longest = select(
+      isBracketed,
+      mul(0.5, ad.min(search.last, sub(high, low))),
+      ad.min(search.reach, mul(0.9, search.last)),
+    );
     const isSafe = ad.and(ad.less(0, curvature), ad.lessEqual(ad.abs(newton), longest));
-    const blind = select(isBracketed, sub(mul(0.5, add(low, high)), point), select(rises, search.reach, ad.neg(search.reach)));
+    const blind = select(
+      isBracketed,
+      sub(mul(0.5, add(low, high)), point),
+      select(rises, search.reach, ad.neg(search.reach)),
+    );
     const open = ad.and(search.open, ad.not(isThere));
     const move = select(open, select(isSafe, newton, blind), 0);
     const wider = select(isSafe, search.reach, mul(2, search.reach));
-    return { point: add(point, move), low, high, last: ad.abs(move), reach: wider, curvature: select(seen, curvature, 1), open };
+    return {
+      point: add(point, move),
+      low,
+      high,
+      last: ad.abs(move),
+      reach: wider,
+      curvature: select(seen, curvature, 1),
+      open,
+    };
   };
   const { point, curvature } = ad.whileLoop(({ open }) => ad.sum(open), step, start, MOST_STEPS);
-  return { peak: point, width: div(1, ad.sqrt(curvature)) };
+  // With a flat cavity there may be no peak, as for the volatility of a return of 0.
+  const isEndless = ad.and(
+    ad.not(cavity.precision),
+    ad.not(ad.and(ad.less(0, curvature), ad.less(curvature, Infinity))),
+  );
+  return { peak: select(isEndless, cavity.mean, point), width: select(isEndless, 1, div(1, ad.sqrt(curvature))) };
 }
 
-export function matchMoments({ logDensities, seen }: Pick<Signals, "logDensities" | "seen">, given: Cavity, isHeavy: boolean): Matched {
+export function matchMoments(
+  { logDensities, seen }: Pick<Signals, "logDensities" | "seen">,
+  given: Cavity,
+  isHeavy: boolean,
+): Matched {
   const isFlat = ad.and(seen, ad.not(given.precision));
   const known = select(ad.and(seen, given.precision), given.precision, 1);
   const searched = { mean: given.mean, precision: isHeavy ? ad.zeros(seen.shape) : select(isFlat, 0, known) };
-  const { peak, width } = peakOf(logDensities, seen, searched, div(1, ad.sqrt(known)), select(isFlat, NEAR_PEAK.flat, NEAR_PEAK.proper));
+  const { peak, width } = peakOf(
+    logDensities,
+    seen,
+    searched,
+    div(1, ad.sqrt(known)),
+    select(isFlat, NEAR_PEAK.flat, NEAR_PEAK.proper),
+  );
   const mean = select(isFlat, peak, given.mean);
   const precision = select(isFlat, div(1, ad.square(mul(STAND_IN, width))), known);
 
@@ -81,18 +119,25 @@ export function matchMoments({ logDensities, seen }: Pick<Signals, "logDensities
   // A heavy tail leaves the mass on the cavity, or draws it part of the way to the reading.
   const pulled = add(fixedMean, ad.max(ad.neg(spread), ad.min(spread, sub(peak, fixedMean))));
   const reach = isHeavy ? spread : ad.min(spread, mul(PEAK_REACH, width));
-  const ends = isHeavy ? [sub(ad.min(fixedMean, pulled), reach), add(ad.max(fixedMean, pulled), reach)] : [sub(peak, reach), add(peak, reach)];
+  const ends = isHeavy
+    ? [sub(ad.min(fixedMean, pulled), reach), add(ad.max(fixedMean, pulled), reach)]
+    : [sub(peak, reach), add(peak, reach)];
   const scale = mul(2, width);
   const [from, to] = ends.map((end) => asinh(div(sub(end, peak), scale)));
   const count = isHeavy ? NODES.heavy : NODES.light;
-  const growth = ad.exp(add(ad.asColumn(from), ad.outer(sub(to, from), ad.constant(ad.range(count).map((j) => (j + 0.5) / count)))));
+  const growth = ad.exp(
+    add(ad.asColumn(from), ad.outer(sub(to, from), ad.constant(ad.range(count).map((j) => (j + 0.5) / count)))),
+  );
   const [sinh, cosh] = [sub, add].map((join) => mul(ad.asColumn(mul(0.5, scale)), join(growth, div(1, growth))));
   const nodes = add(ad.asColumn(peak), sinh);
 
   const offsets = sub(nodes, ad.asColumn(mean));
   const own = ad.mapLast(logDensities, nodes);
   // Far out a rate may overflow, where its density is as good as 0.
-  const logs = sub(select(ad.equal(own, own), own, -Infinity), mul(ad.asColumn(mul(0.5, precision)), ad.square(offsets)));
+  const logs = sub(
+    select(ad.equal(own, own), own, -Infinity),
+    mul(ad.asColumn(mul(0.5, precision)), ad.square(offsets)),
+  );
   const top = ad.stopGradient(ad.largest(logs, 1));
   const masses = mul(cosh, ad.exp(sub(logs, ad.asColumn(top))));
   const total = ad.sum(masses, 1);
@@ -105,7 +150,10 @@ export function matchMoments({ logDensities, seen }: Pick<Signals, "logDensities
   const excess = sub(div(average(ad.square(squares)), ad.square(variance)), 3);
   // The site's integral against the cavity is the density's.
   const logMass = add(top, ad.log(mul(total, div(sub(to, from), count))));
-  const logScale = add(sub(logMass, mul(0.5, add(LOG_2PI, ad.log(variance)))), mul(mul(0.5, precision), ad.square(shift)));
+  const logScale = add(
+    sub(logMass, mul(0.5, add(LOG_2PI, ad.log(variance)))),
+    mul(mul(0.5, precision), ad.square(shift)),
+  );
   const ifSeen = (value: Value) => select(seen, value, 0);
   return {
     centre: select(seen, add(mean, shift), given.mean),
@@ -128,5 +176,8 @@ export function hasHeavyTails({ observations }: Model): boolean {
 
 /** What matching moments cannot take, whatever the dynamics. */
 export function refuseForMatching(model: Model): Refusal | undefined {
-  return refuseForGuide(model) ?? refuse("observations that each read one linear combination of the states", signalFacts(model).obstacle);
+  return (
+    refuseForGuide(model) ??
+    refuse("observations that each read one linear combination of the states", signalFacts(model).obstacle)
+  );
 }

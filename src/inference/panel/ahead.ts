@@ -2,7 +2,7 @@
 import { hasTimeColumn, joinAxes, LazyTable, onTimeline, sliceRows, type Table } from "../../data/index.js";
 import { stepCounts, type Timeline, timesAhead, toTable } from "../../data/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
-import { type Series, withRole } from "../../model/index.js";
+import { observedSeries, type Series, withRole } from "../../model/index.js";
 import { arranged, type Column, laterOptions, readColumn, type Records, withClocks } from "./records.js";
 import { readsClock, timingOf } from "./timing.js";
 
@@ -26,7 +26,7 @@ export function appended(past: Records, later: Pick<Records, "rows" | "time" | "
 }
 
 /**
- * The records followed by `steps` rows whose observations are unknown, with inputs and times from `given`.
+ * The records followed by `steps` rows with inputs, times and any observations from `given`.
  * The times that those leave out get rows too, which the axis marks as inserted.
  */
 export function withFuture(records: Records, steps: number, given: Table | undefined): Records {
@@ -52,7 +52,12 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     rows,
     time: future.time.column === undefined ? nextTimes(records, rows) : sliceRows(future.time, 0, rows),
     // An input that is only read at a lag may need no future values, so their absence is judged where they are read.
-    series: new Map(inputs.map((one) => [one, readColumn(model, table, one, records.options)])),
+    series: new Map(
+      [...inputs, ...observedSeries(model)].map((one) => [
+        one,
+        readColumn(model, table, one, { ...records.options, observedOptional: true }),
+      ]),
+    ),
     place: (row, column) => table.place(row, column),
   });
 }

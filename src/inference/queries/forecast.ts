@@ -198,7 +198,7 @@ export function forecastFrom(
   };
 }
 
-function atSteps(estimated: SeriesEstimate, isKept: (step: number) => boolean): SeriesEstimate {
+export function atSteps(estimated: SeriesEstimate, isKept: (step: number) => boolean): SeriesEstimate {
   const size = sizeOf(estimated.shape);
   const [mean, sd, lower, upper] = [estimated.mean, estimated.sd, estimated.lower, estimated.upper].map((part) =>
     part.filter((_, at) => isKept(Math.floor(at / size))),

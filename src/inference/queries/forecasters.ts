@@ -52,4 +52,3 @@ export function byDraws(future: Future, last: Marginal, seed: Value, paths: numb
         : sample.withMembers(drawEach(sample.members, (x) => future.step(x, row), foldKey(key, row.t))),
   };
 }
-

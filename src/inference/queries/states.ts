@@ -18,12 +18,13 @@ import { hasLinearGaps, summariseGaps } from "./checks/gaps.js";
 import { lawAsDerived } from "./checks/observed.js";
 import { reachOfGaps } from "../panel/gap-reach.js";
 import { firstLacking, gapsAt, hasGap } from "../panel/needs.js";
-import type { Records } from "../panel/records.js";
+import type { Column, Records } from "../panel/records.js";
 import { type Interval, type Marginal, NO_DEVIATION, type Summary } from "../marginals/marginal.js";
 import { type Outcome, readTrace } from "../engine/likelihood.js";
 import { bothPasses, forwardPass } from "../engine/passes.js";
 import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
 import { PointEstimate, SUMMARY_DRAWS, WeightedSample } from "../marginals/sample.js";
+import type { Dataset } from "../panel/dataset.js";
 import { isAffine, summariseDerived, summariseSeries } from "./summary.js";
 
 /** A series' summary over some rows. Each array is row by row, with NaN where it is undefined. */
@@ -189,4 +190,27 @@ export function estimateStates(
     random: choice.plan.random || drawsBack || drawn.length > 0,
     isPoint,
   };
+}
+
+/** The observed series over all the rows: as recorded, with no uncertainty, and from `gaps` where they were not. */
+export function withRecorded(data: Dataset, gaps: readonly SeriesEstimate[] = []): SeriesEstimate[] {
+  return withRole(data.model, "observed").map((series) => {
+    const { name, shape } = series;
+    const { values } = data.series.get(series) as Column;
+    const none = values.map((value) => (Number.isNaN(value) ? value : 0));
+    const estimated = gaps.find((estimated) => estimated.name === name);
+    const filled = (recorded: Float64Array, part?: Float64Array) => {
+      if (!part) return recorded;
+      const offset = recorded.length - part.length;
+      return recorded.map((value, at) => (Number.isNaN(value) && at >= offset ? part[at - offset] : value));
+    };
+    return {
+      name,
+      shape,
+      mean: filled(values, estimated?.mean),
+      sd: filled(none, estimated?.sd),
+      lower: filled(values, estimated?.lower),
+      upper: filled(values, estimated?.upper),
+    };
+  });
 }

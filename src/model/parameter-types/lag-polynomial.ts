@@ -7,12 +7,16 @@ import type { ParameterType } from "./type.js";
 /** `stable`: 1 − Σ cₖ zᵏ has no root in the unit disc. `invertible`: the same for 1 + Σ cₖ zᵏ. */
 export type LagPolynomial = "stable" | "invertible";
 
+/** How far inside the unit circle a given root may lie. A moving average's likelihood is smooth across the circle. */
+const MARGINS = { stable: 1e-6, invertible: 0.01 };
+
 const signOf = (kind: LagPolynomial) => (kind === "stable" ? 1 : -1);
 
 export function lagPolynomialType(kind: LagPolynomial): ParameterType {
   return {
     joint: `a '${kind}' vector takes no further bound`,
     isFinite: true,
+    polynomial: kind,
     coordinates: (parameter) => ad.range(parameter.shape[0]).map((element) => ({ parameter, element, kind: "logit" })),
     constrain(_, free) {
       const partials = toRange(free, ad.filled(free.shape, -1), ad.ones(free.shape));
@@ -22,8 +26,9 @@ export function lagPolynomialType(kind: LagPolynomial): ParameterType {
     unconstrain: (_, value) =>
       toPartials(kind, value).map((partial) => 2 * Math.atanh(Math.max(-1, Math.min(1, partial)))),
     fault({ name }, value) {
-      // A fit may end on the edge of the region, and rounding can put that just outside.
-      if (toPartials(kind, value).every((partial) => Math.abs(partial) <= 1 + 1e-9)) return undefined;
+      // A fit may end on the edge of the region, and printing its digits can put that just outside.
+      const shrunk = value.map((coefficient, k) => coefficient * (1 - MARGINS[kind]) ** (k + 1));
+      if (toPartials(kind, shrunk).every((partial) => Math.abs(partial) <= 1 + 1e-9)) return undefined;
       const polynomial = kind === "stable" ? "1 − c₁z − c₂z² − …" : "1 + c₁z + c₂z² + …";
       return `'${name}' is not ${kind}: ${polynomial} has a root inside the unit circle`;
     },

@@ -34,6 +34,8 @@ export interface ParameterType {
   readonly joint?: string;
   /** Whether its values lie in a finite region, even without bounds. */
   readonly isFinite?: boolean;
+  /** Set for the coefficients of a lag polynomial. */
+  readonly polynomial?: "stable" | "invertible";
   /** Set for a covariance, whose coordinates are those of a root. */
   readonly rank?: number | "unknown";
   /** Whether each element repeats the one across the diagonal. */

@@ -16,13 +16,23 @@ const KINDS = {
   "over 16 states, seen by one series": { ...small, states: [17], observed: [1], starts: ["known"] },
   "over 16 diffuse states, seen jointly": { ...small, states: [17], observed: [6], starts: ["diffuse"], gaps: 0.2 },
   "too many observations to unroll": { states: [5], observed: [44], noises: ["independent"], rows: 2, gaps: 0.25 },
-  "more diffuse states than values": { ...small, states: [3, 2], observed: [1], starts: ["diffuse"], rows: 4 },
+  "more diffuse states than values": {
+    ...small,
+    states: [3, 2],
+    observed: [1],
+    starts: ["diffuse"],
+    rows: 4,
+    isUnforeseeable: true,
+  },
 };
 
 describe("the Kalman filter agrees with the dense joint Gaussian", () => {
   test.each(seeds(8))("on the random model %d", (seed) => void expectAgreement(randomModel(seed)));
 
   describe.each(Object.entries(KINDS))("with %s", (_, wishes) => {
-    test.each(seeds(1))("model %d", (seed) => expect(expectAgreement(randomModel(seed, wishes))).toBe(true));
+    const { isUnforeseeable } = wishes;
+    test.each(seeds(1))("model %d", (seed) =>
+      expect(expectAgreement({ ...randomModel(seed, wishes), isUnforeseeable })).toBe(true),
+    );
   });
 });

@@ -91,7 +91,9 @@ export const CHECKS = {
     }
   },
   forecast(model, dense, compiled) {
-    const found = forecast(compiled, dense.data, { params: PARAMS, future: dense.future });
+    const ahead = () => forecast(compiled, dense.data, { params: PARAMS, future: dense.future });
+    if (model.isUnforeseeable) return expect(ahead).toThrow("diffuse states that the data has not settled");
+    const found = ahead();
     const [given, series] = [dense.givenRows(model.rows), [...model.states, ...model.observed]];
     for (const step of rowsFrom(1, HORIZON)) {
       const row = { t: model.rows + step, index: step - 1, given, series, label: "forecast" };

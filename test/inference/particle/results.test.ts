@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, likelihood, loglik, simulate, smooth, stream } from "../../../src/api/index.js";
 import { expectClose } from "../../support/numbers.js";
 import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../../support/references.js";
-import { cells, expectCentredOn, mean, normalDensity, overGrid, range, spread } from "./support.js";
+import { cells, expectCentredOn, mean, normalDensity, overGrid, range } from "./support.js";
 
 function scalar({
   start = "~ normal(0, 1)",

@@ -4,16 +4,29 @@ import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/host-normal.js";
 import { hasLinearDynamics, signalFacts, type Signals, signalsOf } from "../../../model/index.js";
-import { type Doubt, type Filter, filtering, type Findings, type Method, type Review, type Setup } from "../../engine/contract.js";
+import {
+  type Doubt,
+  type Filter,
+  filtering,
+  type Findings,
+  type Method,
+  type Review,
+  type Setup,
+} from "../../engine/contract.js";
 import { refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
 import { augmentedStart, type AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { KALMAN_NAMES, type KalmanBelief, kalmanFilter, updateOn, type Whitened } from "../../numerics/gaussian/filter.js";
-import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
+import {
+  KALMAN_NAMES,
+  type KalmanBelief,
+  kalmanFilter,
+  updateOn,
+  type Whitened,
+} from "../../numerics/gaussian/filter.js";
+import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import { isBent, unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
 import { marginalTermOf, NoiseForm } from "../../numerics/paths/guide.js";
 import { hasHeavyTails, matchMoments, refuseForMatching } from "../../numerics/tilted.js";
-
 
 const { add, div, mul, select, sub } = ad;
 
@@ -34,7 +47,9 @@ function startOf(setup: Setup): AugmentedStart {
 function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
   const { system } = setup;
   const { model, layout } = system;
-  const kalman = hasLinearDynamics(model) ? kalmanFilter(setup, startOf(setup)) : unscentedFilter(setup, { reach: Math.sqrt(3), shiftWeight: 0 });
+  const kalman = hasLinearDynamics(model)
+    ? kalmanFilter(setup, startOf(setup))
+    : unscentedFilter(setup, { reach: Math.sqrt(3), shiftWeight: 0 });
 
   /** Takes in the one signal that `unit` picks. */
   function takeSignal(signals: Signals, prior: KalmanBelief, unit: Value) {
@@ -44,7 +59,8 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
     const before = kalman.estimate(prior, setup.rows.first).image(signalAt) as GaussianMarginal;
     const isFlat = before.flat ? ad.sum(ad.abs(before.flat), 1) : 0;
     const everywhere = (signal: Value) => select(unit, signal, signals.at(prior.mean));
-    const logDensities = (signal: Value) => ad.flatten(ad.sum(select(unit, signals.logDensities(everywhere(signal)), 0)));
+    const logDensities = (signal: Value) =>
+      ad.flatten(ad.sum(select(unit, signals.logDensities(everywhere(signal)), 0)));
     // A signal that is known exactly has nothing to learn.
     const isOpen = ad.and(seen, ad.or(isFlat, ad.less(0, before.variance)));
     const precision = select(isFlat, 0, div(1, select(isOpen, before.variance, 1)));
@@ -55,7 +71,10 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
     const noise = div(1, select(counts, weight, 1));
     const beyond = mul(site.slope, noise);
     // What the site has and the density of its reading lacks.
-    const scale = add(site.logScale, select(counts, mul(0.5, add(mul(site.slope, beyond), add(LOG_2PI, ad.log(ad.abs(noise))))), 0));
+    const scale = add(
+      site.logScale,
+      select(counts, mul(0.5, add(mul(site.slope, beyond), add(LOG_2PI, ad.log(ad.abs(noise))))), 0),
+    );
     const { belief, logLikelihood, deferred } = updateOn(setup, prior, {
       loadings: ad.jacobian(signalAt)(ad.zeros([layout.size])),
       noise,
@@ -65,7 +84,10 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
       residual: (predicted) => select(counts, sub(add(site.centre, beyond), predicted), 0),
       logJacobian: ad.sum(select(isOpen, scale, logDensities(before.mean))),
     });
-    return { carry: { ...prior, ...belief }, output: { logLikelihood, deferred, divergence: select(isFlat, 0, site.divergence) } };
+    return {
+      carry: { ...prior, ...belief },
+      output: { logLikelihood, deferred, divergence: select(isFlat, 0, site.divergence) },
+    };
   }
 
   return {
@@ -80,7 +102,8 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
       return {
         belief,
         logLikelihood: add(signals.rest, ad.sum(logLikelihood)),
-        deferred: deferred && ad.mapTree(deferred, (stacked) => ad.reshape(stacked, [count, ...stacked.shape.slice(2)])),
+        deferred:
+          deferred && ad.mapTree(deferred, (stacked) => ad.reshape(stacked, [count, ...stacked.shape.slice(2)])),
         monitors: { divergence: ad.sum(divergence), ...(belief.bent && { bent: belief.bent }) },
       };
     },
@@ -95,7 +118,10 @@ export const adf: Method<object> = {
     const { start, transition } = model.structure;
     return (
       refuseForMatching(model) ??
-      refuse("state noise that does not depend on the states", transition.stateDependentNoise ?? start.stateDependentNoise) ??
+      refuse(
+        "state noise that does not depend on the states",
+        transition.stateDependentNoise ?? start.stateDependentNoise,
+      ) ??
       (hasLinearDynamics(model) ? undefined : refuseDiffuse(model)) ?? {
         accuracy: "approximate",
         firstOrder: true,
@@ -113,5 +139,5 @@ function review({ monitors, data }: Review): Findings {
   const isSkewed = usual > USUAL_DIVERGENCE || divergence.some((one) => one > LARGEST_DIVERGENCE);
   const mayBeWrong = isSkewed || isBent(monitors) || !(hasHeavyTails(data.model) || signalFacts(data.model).isRegular);
   const doubt: Doubt = { grade: "unsure", reason: "the states are far from Gaussian in some rows" };
-  return { warnings: unsettledWarning(monitors), doubt: mayBeWrong ? doubt : undefined };
+  return { warnings: unsettledWarning(monitors), doubt: collinearDoubt(monitors) ?? (mayBeWrong ? doubt : undefined) };
 }

@@ -3,14 +3,15 @@ import * as ad from "../../../autodiff/index.js";
 import { flagSetting, thatApply } from "../../../diagnostics/index.js";
 import { type Model, probeIn, startRules } from "../../../model/index.js";
 import { largest } from "../../../optim/vector.js";
-import type { Findings, Method, Plan, Review, Setup } from "../../engine/contract.js";
+import type { Doubt, Findings, Method, Plan, Review, Setup } from "../../engine/contract.js";
 import { refuseUnlessLinearGaussian } from "../../engine/refusals.js";
-import { augmentedStart } from "../../numerics/gaussian/augmented-start.js";
-import { dilutionOf, MOST_DILUTION } from "../../numerics/gaussian/condition.js";
+import { type AugmentedStart, augmentedStart } from "../../numerics/gaussian/augmented-start.js";
+import { dilutionGrade, dilutionOf } from "../../numerics/gaussian/condition.js";
 import { kalmanDisturbances } from "./disturbances.js";
 import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
-import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
+import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import type { Dataset } from "../../panel/dataset.js";
+import { acrossLeadingGap, hasLeadingGap } from "./leading-gap.js";
 
 import { drawKalmanPath } from "./path.js";
 import { planShortcuts, type Shortcuts } from "./plan.js";
@@ -22,6 +23,7 @@ interface KalmanSettings {
   /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
   readonly shortcuts?: boolean;
   readonly planned?: Shortcuts;
+  readonly leadingGap?: boolean;
 }
 
 /** A start variance this many times that of a typical change would cost the covariance over six of its digits. */
@@ -33,17 +35,22 @@ function largestStartVariance(model: Model): number {
   return Math.max(0, ...covariances.map((covariance) => (covariance?.data ? largest(covariance.data) : 0)));
 }
 
+function filterFrom(setup: Setup<KalmanSettings>, start: AugmentedStart): KalmanFilter {
+  const filter = kalmanFilter(setup, start);
+  return setup.settings.leadingGap ? acrossLeadingGap(setup, filter) : filter;
+}
+
 /** The filter, watching for a vague start that `adapt` cannot see: one that is scaled by a parameter or an input. */
 function watchedFilter(setup: Setup<KalmanSettings>): KalmanFilter {
-  const start = augmentedStart(setup, setup.settings.vagueAbove);
-  const filter = kalmanFilter(setup, start);
+  const start = augmentedStart(setup, setup.settings.vagueAbove, setup.settings.leadingGap);
+  const filter = filterFrom(setup, start);
   // With one element, Joseph's form loses nothing.
   if (setup.system.layout.size === 1 || setup.streaming) return filter;
   const startVariances = ad.diagonalOf(start.covariance);
   const update: typeof filter.update = (belief, row) => {
     const updated = filter.update(belief, row);
     if (!updated.memory) return updated;
-    return { ...updated, monitors: { diluted: ad.less(MOST_DILUTION, dilutionOf(startVariances, updated.memory)) } };
+    return { ...updated, monitors: { diluted: dilutionGrade(dilutionOf(startVariances, updated.memory)) } };
   };
   return { ...filter, update };
 }
@@ -57,7 +64,7 @@ const operations: Plan<KalmanSettings>["operations"] = {
     const { planned, vagueAbove } = setup.settings;
     return planned ? withShortcuts(setup, augmentedStart(setup, vagueAbove), planned) : watchedFilter(setup);
   },
-  smoother: (setup) => kalmanFilter(setup, wholeStart(setup)),
+  smoother: (setup) => filterFrom(setup, augmentedStart(setup, 0, setup.settings.leadingGap)),
   paths: (setup, key) => drawKalmanPath(setup, wholeStart(setup), key),
   disturbances: (setup) => kalmanDisturbances(setup, wholeStart(setup)),
   expectation: "linear",
@@ -79,18 +86,25 @@ export const kalman: Method<KalmanSettings> = {
 
 function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model" | "scales">): KalmanSettings {
   const { model, scales } = data;
-  const planned = "packed" in data ? planShortcuts(data, settings.shortcuts) : undefined;
+  const leadingGap = ("packed" in data && hasLeadingGap(data)) || undefined;
+  const planned = "packed" in data && !leadingGap ? planShortcuts(data, settings.shortcuts) : undefined;
   const smallest = scales.reduce((a, b) => Math.min(a, b));
   // A power of ten, so that similar data share one compiled program.
   const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
-  return { planned, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
+  return { planned, leadingGap, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
 }
+
+const DILUTED: Doubt = {
+  grade: "broken",
+  reason: "the start is so much wider than the noise that rounding would spoil the results",
+  hint: "narrow it, or write '~ diffuse'",
+};
 
 function review({ monitors }: Review): Findings {
   const warnings = thatApply([
     ...unsettledWarning(monitors),
     monitors.diluted?.includes(1) &&
-      "the start is so much wider than the noise that rounding may spoil the results: narrow it, or write '~ diffuse'",
+      "the start is so much wider than the noise that rounding may leave the results only a few digits: narrow it, or write '~ diffuse'",
   ]);
-  return { warnings };
+  return { warnings, doubt: monitors.diluted?.includes(2) ? DILUTED : collinearDoubt(monitors) };
 }

@@ -3,7 +3,7 @@ import * as ad from "../../../autodiff/index.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import type { AugmentedStart } from "../../numerics/gaussian/augmented-start.js";
 import { collapse } from "./collapse.js";
-import { condition, dilutionOf, type Measurement, MOST_DILUTION } from "../../numerics/gaussian/condition.js";
+import { condition, dilutionGrade, dilutionOf, type Measurement } from "../../numerics/gaussian/condition.js";
 import {
   type KalmanBelief,
   kalmanFilter,
@@ -49,7 +49,7 @@ export function withShortcuts(
         innovations: ad.padTo(deferred.innovations, count),
         precisions: ad.padTo(deferred.precisions, count),
       },
-      monitors: { diluted: ad.less(MOST_DILUTION, dilution) },
+      monitors: { diluted: dilutionGrade(dilution) },
     };
   }
 

@@ -7,10 +7,24 @@ import { WeightedSample } from "../../marginals/sample.js";
 import { backwardSampler, type Generation, type Paths } from "../../numerics/particles/backward.js";
 import { drawBounded } from "./bounded.js";
 import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
-import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "../../numerics/particles/genealogy.js";
+import {
+  addedVariance,
+  descend,
+  foundFamilies,
+  type Genealogy,
+  renewFamilies,
+} from "../../numerics/particles/genealogy.js";
 import { guidanceOf } from "./guidance.js";
 import { type Proposal, proposeOptimally } from "./optimal.js";
-import { effectiveSize, equalWeights, ownIndices, resample, reweigh, type Weights, withScore } from "../../numerics/particles/weights.js";
+import {
+  effectiveSize,
+  equalWeights,
+  ownIndices,
+  resample,
+  reweigh,
+  type Weights,
+  withScore,
+} from "../../numerics/particles/weights.js";
 import { distinctAmong, lastingStates } from "./lasting.js";
 import { rejoinUnder } from "./smoother.js";
 
@@ -134,7 +148,9 @@ export function particleFilter(
         memory: { members, shares, ancestors: belief.ancestors },
         monitors: {
           effectiveSize: effectiveSize(shares),
-          ...(lasting.length > 0 && { distinct: distinctAmong(ad.concat(lasting.map((one) => system.layout.part(members, one))), shares) }),
+          ...(lasting.length > 0 && {
+            distinct: distinctAmong(ad.concat(lasting.map((one) => system.layout.part(members, one))), shares),
+          }),
           addedVariance: addedVariance(belief.genealogy, belief.weights.shares, shares),
         },
       };
@@ -143,4 +159,3 @@ export function particleFilter(
     smoother: backwardSampler(ad.foldKey(setup.key, STREAMS.smoother), rejoinUnder(system)),
   };
 }
-

@@ -13,6 +13,7 @@ import { reviewParticles } from "../../numerics/particles/review.js";
 import { marginalTermOf, NoiseForm } from "../../numerics/paths/guide.js";
 import { guidedParticles } from "../../numerics/paths/guided-particles.js";
 import { checkedSearch, guideAtMode, MOST_PASSES, refuseForGuide, reviewSearch } from "../../numerics/paths/mode.js";
+import { minding } from "../../numerics/paths/passes.js";
 
 /** The proposal and the gradient's form are chosen from the model where they are not given. */
 export interface ParticleSettings extends Pick<FilterSettings, "particles" | "resampleBelow"> {
@@ -101,7 +102,10 @@ function guidedAtMode(setup: Setup, settings: FilterSettings) {
   const form = new NoiseForm(setup);
   const { guide, search } = guideAtMode(form, MOST_PASSES);
   const filter = guidedParticles(form, guide, { ...settings, key: setup.key });
-  return { ...filter, finish: () => ({ ...checkedSearch(search), marginalTerm: marginalTermOf(form) }) };
+  return minding(form, guide, {
+    ...filter,
+    finish: () => ({ ...checkedSearch(search), marginalTerm: marginalTermOf(form) }),
+  });
 }
 
 function refusal(model: Model, { proposal, gradientForm }: FilterSettings): Refusal | undefined {

@@ -15,6 +15,8 @@ export interface Measurement {
   readonly seen: Value;
   /** Whether a variance may be negative, as that of a site which widens the belief is. */
   readonly signed?: boolean;
+  /** Where readings may be exact: the size of each one's terms. One that only repeats what is known is then passed over. */
+  readonly sizes?: Value;
 }
 
 /** Observations taken together, after whitening: b blocks of k each, in order. The smoother retraces them. */
@@ -40,6 +42,10 @@ export interface Conditioned {
 
 /** Up to this many states, scalar updates unroll into less work than matrix kernels take. */
 const SMALL_STATE = 16;
+/** Up to this many readings that may be exact are taken in turn too, which can tell a repeat from a contradiction. */
+const FEW_EXACT = 4;
+/** An exact reading may differ by this share from the value that is already known. */
+const REPEATS = 1e-9;
 /** Roughly the most operations that are worth writing out for one row. */
 const UNROLLED_WORK = 1500;
 /** A variance below this share of the terms that made it is rounding error. */
@@ -48,13 +54,15 @@ const ROUNDING = 1e-13;
 const determined = () => ({
   code: "determined-observation",
   message: "an observation has no variance left, given the start and the observations before it",
-  hint: "it has no density: give it, or a state that it reads, some noise",
+  hint: "if it contradicts those, correct the data; otherwise give it, or a state that it reads, some noise",
 });
 
 export function condition(covariance: Value, measurement: Measurement): Conditioned {
   const [count, size] = measurement.loadings.shape;
   const independent = measurement.noise.shape.length === 1;
-  const oneByOne = independent && (measurement.signed || size <= SMALL_STATE || count === 1 || count > 2 * size);
+  const oneByOne =
+    independent &&
+    (measurement.signed || size <= SMALL_STATE || count <= (measurement.sizes ? FEW_EXACT : 1) || count > 2 * size);
   return oneByOne ? conditionInTurn(covariance, measurement) : conditionJointly(covariance, measurement);
 }
 
@@ -76,16 +84,23 @@ function conditionInTurn(prior: Value, measurement: Measurement): Conditioned {
     covariance: ad.tril(prior),
     logScale: ad.lift(0),
   };
-  const step = (carry: typeof start, { loadings: z, noise, innovations, seen }: Measurement) => {
+  const step = (carry: typeof start, { loadings: z, noise, innovations, seen: recorded, sizes }: Measurement) => {
     const covariance = ad.mirrorLower(carry.covariance);
     const cross = matmul(covariance, z);
     const variance = add(ad.dot(z, cross), noise);
     const magnitude = measurement.signed ? ad.abs(variance) : variance;
     const floor = select(noise, 0, mul(ROUNDING, ad.dot(ad.square(z), priorVariances)));
+    const innovation = sub(innovations, matmul(z, carry.shift));
+    const repeats =
+      sizes &&
+      ad.and(
+        ad.lessEqual(magnitude, floor),
+        ad.lessEqual(ad.abs(ad.at(innovation, innovation.shape[0] - 1)), mul(REPEATS, sizes)),
+      );
+    const seen = repeats ? ad.and(recorded, ad.not(repeats)) : recorded;
     // An infinite variance for a gap makes its gain zero.
     const divisor = select(seen, variance, Infinity);
     const gain = div(cross, divisor);
-    const innovation = sub(innovations, matmul(z, carry.shift));
     const [gainColumn, crossColumn, row] = [ad.asColumn(gain), ad.asColumn(cross), ad.reshape(z, [1, size])];
     // Kept apart from the variance, so that the reverse pass need not repeat the test.
     // A variance that is NaN passes, so that its own cause is the one reported.
@@ -152,4 +167,9 @@ export const MOST_DILUTION = 1e11;
 export function dilutionOf(startVariances: Value, update: Pick<Conditioned, "blocks" | "precisions">): Value {
   const loadings = ad.reshape(update.blocks.loadings, [update.precisions.shape[0], startVariances.shape[0]]);
   return ad.largest(mul(matmul(ad.square(loadings), startVariances), update.precisions));
+}
+
+/** 1 past `MOST_DILUTION`, where five digits are left, and 2 where fewer than three are. */
+export function dilutionGrade(dilution: Value): Value {
+  return add(ad.less(MOST_DILUTION, dilution), ad.less(100 * MOST_DILUTION, dilution));
 }

@@ -2,7 +2,7 @@
 // how it is made linear.
 import * as ad from "../../../autodiff/index.js";
 import { add, matmul, mul, sub, transpose, type Value } from "../../../autodiff/index.js";
-import { type Row, sandwich, wrapWhere } from "../../../model/index.js";
+import { type Model, observedSeries, type Row, sandwich, wrapWhere } from "../../../model/index.js";
 import {
   type Filter,
   type Predicting,
@@ -13,7 +13,7 @@ import {
   type Smoothing,
   type Update,
 } from "../../engine/contract.js";
-import { GaussianMarginal, variancesThrough } from "../../marginals/gaussian.js";
+import { GaussianMarginal, SpreadGaussian, variancesThrough } from "../../marginals/gaussian.js";
 import { onTheCircle } from "./angles.js";
 import { type AugmentedStart, augmentedStart } from "./augmented-start.js";
 import { type Blocks, condition, type Conditioned, type Measurement } from "./condition.js";
@@ -104,18 +104,21 @@ function withoutGaps(row: Row): Row {
   return { ...row, seen: ({ shape }) => ad.ones([ad.sizeOf(shape)]) };
 }
 
-const monitorsOf = ({ pivots }: Triangle) => ({ unsettled: ad.sum(ad.not(pivots)) });
+function monitorsOf(triangle: Triangle) {
+  const unsettled = ad.sum(ad.not(triangle.pivots));
+  return { unsettled, ...(triangle.pivots.shape[0] > 1 && { collinear: solveTriangle(triangle).isLost }) };
+}
+
+function flatOf(reach: Value, { unsettled, isLost }: Solution): Value {
+  return ad.select(isLost, reach, flatImage(reach, unsettled));
+}
 
 function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianMarginal {
   const covariance = ad.mirrorLower(belief.covariance);
   if (!belief.unknown || !solution) return new GaussianMarginal(belief.mean, covariance);
   const spread = matmul(belief.unknown.effect, solution.root);
-  const flat = flatImage(belief.unknown.reach, solution.unsettled);
-  return new GaussianMarginal(
-    matmul(columnsOf(belief), solution.best),
-    add(covariance, matmul(spread, transpose(spread))),
-    flat,
-  );
+  const flat = flatOf(belief.unknown.reach, solution);
+  return new SpreadGaussian(matmul(columnsOf(belief), solution.best), covariance, spread, flat);
 }
 
 export function predictWith(
@@ -129,7 +132,7 @@ export function predictWith(
   };
 }
 
-function withTurns(observation: LinearObservation, { covariance }: KalmanBelief): LinearObservation {
+export function withTurns(observation: LinearObservation, { covariance }: KalmanBelief): LinearObservation {
   const { loadings, predicted, logJacobian } = observation;
   const spread = () => ad.sum(mul(matmul(loadings, ad.mirrorLower(covariance)), loadings), 1);
   const reading = { residual: observation.residual(predicted), noise: observation.noise };
@@ -137,11 +140,16 @@ function withTurns(observation: LinearObservation, { covariance }: KalmanBelief)
   return { ...observation, noise, residual: () => residual, logJacobian: add(logJacobian, logRatio) };
 }
 
-export function measurementOf({ unknown }: KalmanBelief, observation: LinearObservation): Measurement {
+export function measurementOf(
+  { mean, unknown }: KalmanBelief,
+  observation: LinearObservation,
+  mayRepeat = false,
+): Measurement {
   const { loadings, noise, seen, signed } = observation;
   const residual = ad.asColumn(observation.residual(observation.predicted));
   const innovations = unknown ? ad.concat([ad.neg(matmul(loadings, unknown.effect)), residual], 1) : residual;
-  return { loadings, noise, seen, signed, innovations };
+  const sizes = mayRepeat ? add(matmul(ad.abs(loadings), ad.abs(mean)), ad.abs(ad.flatten(residual))) : undefined;
+  return { loadings, noise, seen, signed, innovations, sizes };
 }
 
 export function updateWith(
@@ -164,9 +172,17 @@ export function updateWith(
   };
 }
 
+/** With one observed element, a repeat means that the model has no noise at all. */
+function mayRepeat(model: Model): boolean {
+  return model.structure.observation.exact !== undefined && ad.totalSize(observedSeries(model)) > 1;
+}
+
 /** The one Gaussian update. A site takes part as `siteObservation` gives it. */
 export function updateOn(setup: Setup<unknown>, prior: KalmanBelief, observation: LinearObservation) {
-  const conditioned = condition(ad.mirrorLower(prior.covariance), measurementOf(prior, observation));
+  const conditioned = condition(
+    ad.mirrorLower(prior.covariance),
+    measurementOf(prior, observation, mayRepeat(setup.system.model)),
+  );
   const { innovations, precisions, blocks } = conditioned;
   const updated = updateWith(setup, prior, observation, conditioned);
   return { ...updated, memory: { belief: updated.belief, innovations, precisions, blocks } };
@@ -215,12 +231,13 @@ export function kalmanFilter(
       const spread = variancesThrough(loadings, ad.mirrorLower(prior.covariance));
       const variance = add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
       if (!prior.unknown) return new GaussianMarginal(predicted, variance);
-      const { best, root, unsettled } = solveTriangle(prior.unknown.triangle);
+      const solution = solveTriangle(prior.unknown.triangle);
+      const { best, root } = solution;
       const effect = matmul(loadings, prior.unknown.effect);
       return new GaussianMarginal(
         matmul(ad.concat([effect, ad.asColumn(predicted)], 1), best),
         add(variance, ad.sum(ad.square(matmul(effect, root)), 1)),
-        flatImage(loadings, flatImage(prior.unknown.reach, unsettled)),
+        flatImage(loadings, flatOf(prior.unknown.reach, solution)),
       );
     },
     smoother: kalmanSmoother(setup, linearisation),

@@ -4,7 +4,7 @@ import * as ad from "../../../autodiff/index.js";
 import { add, div, matmul, mul, select, sub, transpose, type Value } from "../../../autodiff/index.js";
 import { counted } from "../../../diagnostics/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
-import type { Review } from "../../engine/contract.js";
+import type { Doubt, Review } from "../../engine/contract.js";
 
 /** Σ w V′V = U′ D U on the first q rows, for a U with a unit diagonal. It carries no derivative. */
 export interface Triangle {
@@ -19,7 +19,11 @@ export interface Triangle {
 }
 
 /** A column is dependent on the earlier ones while what they leave of it is below this share of its length. */
-const DEPENDENT = 1e-10;
+const DEPENDENT = 1e-12;
+/** An element of an unsettled direction is rounding error below this share. */
+const NO_PART = 1e-8;
+/** Past the first of these condition numbers rounding spoils δ. Past the second, a dependent column may only be a weak one. */
+const [MOST_CONDITION, MOST_BESIDE_DEPENDENT] = [1e10, 1e8];
 const MOST_UNROLLED = 6;
 
 /** Before any row: `precisions` are those of the prior, with 0 for a diffuse element. */
@@ -82,6 +86,8 @@ export interface Solution {
   readonly root: Value;
   /** q × q: its columns that are not zero span the unsettled directions. */
   readonly unsettled: Value;
+  /** 1 where the effects are so nearly collinear that none of this can be trusted. */
+  readonly isLost: Value;
 }
 
 export function solveTriangle({ pivots, upper, squares }: Triangle): Solution {
@@ -91,13 +97,16 @@ export function solveTriangle({ pivots, upper, squares }: Triangle): Solution {
   const inverse = ad.solveTriangular(lower, ad.eye(size), { transpose: true });
   const lengths = ad.sqrt(squares);
   // In an unsettled direction, an element whose effect is only rounding error takes no part.
-  const matters = ad.or(
-    ad.eye(size),
-    ad.less(mul(100 * DEPENDENT, lengths), mul(ad.abs(inverse), ad.asColumn(lengths))),
-  );
+  const matters = ad.or(ad.eye(size), ad.less(mul(NO_PART, lengths), mul(ad.abs(inverse), ad.asColumn(lengths))));
+  const root = mul(inverse, select(pivots, div(1, ad.sqrt(pivots)), 0));
+  const hasDependent = ad.sum(ad.and(ad.not(pivots), squares));
   return {
+    isLost: ad.less(
+      select(hasDependent, MOST_BESIDE_DEPENDENT, MOST_CONDITION),
+      ad.largest(mul(ad.abs(root), ad.asColumn(lengths))),
+    ),
     best: ad.concat([ad.neg(matmul(inverse, ad.at(above, size, 1))), ad.ones([1])]),
-    root: mul(inverse, select(pivots, div(1, ad.sqrt(pivots)), 0)),
+    root,
     unsettled: select(ad.and(matters, ad.not(pivots)), inverse, 0),
   };
 }
@@ -160,5 +169,18 @@ function unsettledLogDet({ pivots }: Triangle, basis: () => Value): Value {
 export function unsettledWarning({ unsettled }: Review["monitors"]): string[] {
   if (!unsettled?.[0]) return [];
   const what = counted(unsettled[0], "combination");
-  return [`the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`];
+  return [
+    `the data says nothing about ${what} of the diffuse states: what depends on that is undefined, and the log-likelihood leaves it out`,
+  ];
+}
+
+/** For a run with the monitor `collinear`. */
+export function collinearDoubt({ collinear }: Review["monitors"]): Doubt | undefined {
+  if (!collinear?.[0]) return undefined;
+  return {
+    grade: "broken",
+    reason:
+      "the effects of the diffuse states are so nearly collinear over these rows that rounding would spoil the result",
+    hint: "give more rows, use fewer harmonics or regressors, centre the regressors, or give those states a proper start",
+  };
 }

@@ -6,7 +6,7 @@ import { maskCovariance } from "../../../distributions/index.js";
 import { asMatrix, chainCovariance, gaussianObservation, type Model, type Obstacle } from "../../../model/index.js";
 import { type Row, shockChain, shockCovariance, startChain, stateLayout, System } from "../../../model/index.js";
 import { augmentedStart } from "./augmented-start.js";
-import { type KalmanBelief, type KalmanFilter, kalmanFilter, predictWith, updateOn } from "./filter.js";
+import { type KalmanBelief, type KalmanFilter, kalmanFilter, predictWith, updateOn, withTurns } from "./filter.js";
 import { atTheMean, type Linearisation, type LinearObservation, type Moments } from "./linearised.js";
 import type { Findings, Review, Setup } from "../../engine/contract.js";
 import { type Mapping, type Regression, staysPositive, unscented, type Weights } from "./unscented.js";
@@ -58,11 +58,14 @@ export function regressionFilter(setup: Setup<unknown>, transform: Transform): K
     },
     update(prior, row) {
       const read = observation.nonlinear && regressed.observation(row, prior, observation.nonlinear);
-      const updated = updateOn(setup, prior, read ?? linear.observation(row, prior));
+      const updated = updateOn(setup, prior, withTurns(read ?? linear.observation(row, prior), prior));
       const belief = withoutResidue(updated.belief, prior);
       const { innovations, precisions } = updated.memory;
       const ofReading = read ? largestShare(ad.mul(read.seen, read.scatter), ad.diagonalOf(asMatrix(read.noise))) : 0;
-      const monitors = { bent: ad.max(prior.bent ?? 0, ofReading), squaredError: ad.dot(ad.square(ad.flatten(innovations)), precisions) };
+      const monitors = {
+        bent: ad.max(prior.bent ?? 0, ofReading),
+        squaredError: ad.dot(ad.square(ad.flatten(innovations)), precisions),
+      };
       return { ...updated, belief, memory: { ...updated.memory, belief }, monitors };
     },
   };
@@ -78,7 +81,10 @@ const LARGEST_BEND = 0.1;
 
 /** For the monitor `bent`. */
 export function isBent({ bent = new Float64Array(0) }: Review["monitors"]): boolean {
-  return bent.some((share) => share > LARGEST_BEND) || bent.reduce((total, share) => total + share, 0) > USUAL_BEND * bent.length;
+  return (
+    bent.some((share) => share > LARGEST_BEND) ||
+    bent.reduce((total, share) => total + share, 0) > USUAL_BEND * bent.length
+  );
 }
 
 /** For the monitor `squaredError`: how many times as large as expected the errors are, if that is clearly too large. */

@@ -48,13 +48,31 @@ export function unscented(
   const bends = div(add(up, down), 2 * reach);
 
   const limit = whereDetermined(mapping, mean, covariance, directions);
-  const shift = add(div(ad.sum(bends, 1), reach), limit.shift);
+  const shift = add(div(resolved(ad.sum(bends, 1), centre, rises, reach), reach), limit.shift);
   const ofFree = sub(rises, matmul(limit.slopes, directions.columns));
   return {
     mean: wrapWhere(mapping.anglesOut, add(centre, shift)),
     slopes: add(limit.slopes, ad.solveTriangular(directions.factor, ofFree, { right: true })),
     scatter: add(ad.gram(bends), mul(shiftWeight, ad.outer(shift, shift))),
   };
+}
+
+/** The share of a deviation by which rounding may move a mean in one row. */
+const MOST_ROUNDING = 1e-3;
+
+/** The mean's shift is a difference of near values over reach², which magnifies their rounding. */
+function resolved(bends: Value, centre: Value, rises: Value, reach: number): Value {
+  if (reach >= 0.5) return bends;
+  const deviations = ad.sqrt(ad.sum(ad.square(rises), 1));
+  const isLost = ad.and(
+    deviations,
+    ad.less(mul(MOST_ROUNDING, deviations), mul(Number.EPSILON / reach ** 2, ad.abs(centre))),
+  );
+  return ad.check(bends, ad.not(isLost), () => ({
+    code: "sigma-points-too-close",
+    message: "'alpha' is too small for values this far from 0: rounding would spoil the mean",
+    hint: "raise 'alpha', or leave the settings of 'ukf' at their defaults",
+  }));
 }
 
 /** The function at the mean, and how far it moves from there for each column of `steps`. */

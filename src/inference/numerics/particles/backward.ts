@@ -8,7 +8,6 @@ import { bothPasses } from "../../engine/passes.js";
 import { WeightedSample } from "../../marginals/sample.js";
 import { effectiveSize, ownIndices, systematicIndices } from "./weights.js";
 
-
 /** The particles of one row, after its update. */
 export interface Generation {
   readonly members: Value;
@@ -50,9 +49,12 @@ export function backwardSampler(key: Value, rejoin?: Rejoin): Smoother<{ readonl
   };
 }
 
-
 /** The smoother's paths are equally likely, so any one picked at random is a draw. */
-export function drawPathOf<Belief>(setup: Setup, filter: Pass<Belief, unknown, Generation> & Smoothing<Belief, Generation, Paths>, key: Value): Path {
+export function drawPathOf<Belief>(
+  setup: Setup,
+  filter: Pass<Belief, unknown, Generation> & Smoothing<Belief, Generation, Paths>,
+  key: Value,
+): Path {
   const pick = ({ later: { states } }: { later: Paths }) =>
     ad.flatten(ad.take(states, ad.floor(ad.mul(ad.randomUniform(key, [1]), states.shape[1])), 1));
   return { states: bothPasses(setup, filter, pick).picked };

@@ -26,7 +26,13 @@ export function drawFirst(form: NoiseForm, { first, logVolume }: Guide, standard
   return { members: ad.mapLast((noise) => form.first(noise), noises), logRatios: add(logRatios, logVolume) };
 }
 
-export function drawNext(form: NoiseForm, kernel: Kernel, at: Pick<BackwardRow, "row" | "ahead">, members: Value, standard: Value): Arrivals {
+export function drawNext(
+  form: NoiseForm,
+  kernel: Kernel,
+  at: Pick<BackwardRow, "row" | "ahead">,
+  members: Value,
+  standard: Value,
+): Arrivals {
   const { point, reaction } = kernel;
   const move = (x: Value) => form.after(x, kernel.noise, at);
   // The feedback is linear. The noise also takes back what the curvature adds, or a precise reading would reject the path.

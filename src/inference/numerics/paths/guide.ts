@@ -7,7 +7,18 @@
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { maskCovariance } from "../../../distributions/index.js";
-import { diffuseSize, drawChain, hasLinearDynamics, noiseSizeOf, type Row, sandwich, shockChain, signalFacts, signalsOf, startChain } from "../../../model/index.js";
+import {
+  diffuseSize,
+  drawChain,
+  hasLinearDynamics,
+  noiseSizeOf,
+  type Row,
+  sandwich,
+  shockChain,
+  signalFacts,
+  signalsOf,
+  startChain,
+} from "../../../model/index.js";
 import type { BackwardRow, Setup } from "../../engine/contract.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
 import { marginalTerm } from "../gaussian/augmented-start.js";
@@ -56,7 +67,11 @@ export class NoiseForm {
 
   /** The same for the row `ahead` of `row`. Past the last row nothing is read, and the equations may be undefined. */
   after(x: Value, noise: Value, { row, ahead }: Pick<BackwardRow, "row" | "ahead">): Value {
-    return ad.cond(this.isCurved ? ad.equal(row.t, ahead.t) : 0, () => x, () => this.next(x, noise, ahead));
+    return ad.cond(
+      this.isCurved ? ad.equal(row.t, this.setup.rows.last.t) : 0,
+      () => x,
+      () => this.next(x, noise, ahead),
+    );
   }
 
   /** A series of pairs of packed rows, for `stepAt`. */
@@ -125,15 +140,14 @@ const SHORTFALL = 1e-9;
  * Where `exact` is 0 the equations are taken as linear, as in Gauss and Newton's method.
  * It is NaN if the quadratic has no maximum.
  */
-export function guideAbout(
-  form: NoiseForm,
-  path: NoisePath,
-  sites: Site,
-  exact = ad.lift(1),
-): Guide {
+export function guideAbout(form: NoiseForm, path: NoisePath, sites: Site, exact = ad.lift(1)): Guide {
   const { rows, system } = form.setup;
   const { size } = system.layout;
-  const { noiseSize, precisions, signal: { loadings } } = form;
+  const {
+    noiseSize,
+    precisions,
+    signal: { loadings },
+  } = form;
   const bending = form.isCurved ? exact : undefined;
   const spread = (columns: Value) => matmul(transpose(loadings), columns);
   const none = {
@@ -157,7 +171,8 @@ export function guideAbout(
       const [pull, tie] = [sub(noiseSlope, noise), cross].map((part) => ad.solveTriangular(root, part));
       const [step, feedback] = [pull, ad.neg(tie)].map((part) => ad.solveTriangular(root, part, { transpose: true }));
       const moveBy = (own: Value) => form.after(point, own, at);
-      const reaction = bending && ad.neg(ad.choleskySolve(root, matmul(transpose(ad.jacobian(moveBy)(noise)), after.later.curvature)));
+      const reaction =
+        bending && ad.neg(ad.choleskySolve(root, matmul(transpose(ad.jacobian(moveBy)(noise)), after.later.curvature)));
       const gained = sub(ad.dot(pull, pull), add(ad.dot(noise, noise), ad.choleskyLogDet(root)));
       const future = {
         point,
@@ -249,7 +264,10 @@ export function guideMarginals(form: NoiseForm, { first, unsettled, kernels }: G
     const scatter = scatterOf((noise) => form.after(kernel.point, noise, at), kernel, ad.ones(kernel.noise.shape));
     // No row feels a flat direction, so the feedback leaves it alone.
     const { flat: later } = before.through((x) => form.after(x, kernel.noise, at));
-    return { carry: new GaussianMarginal(mean, ad.mirrorLower(add(covariance, scatter)), later) as object, output: before };
+    return {
+      carry: new GaussianMarginal(mean, ad.mirrorLower(add(covariance, scatter)), later) as object,
+      output: before,
+    };
   };
   return ad.scan(step, start as object, [kernels, form.steps] as const).outputs;
 }

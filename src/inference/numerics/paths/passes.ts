@@ -1,7 +1,7 @@
 // A guide behind the contract of a method. It has seen all the rows, so its passes only hand out what it knows.
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { System } from "../../../model/index.js";
+import { isRegular, System } from "../../../model/index.js";
 import type { Filter, Pass, Remainder, Setup, Smoothing } from "../../engine/contract.js";
 import { forwardPass } from "../../engine/passes.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
@@ -9,7 +9,6 @@ import { WeightedSample } from "../../marginals/sample.js";
 import { drawPathOf } from "../particles/backward.js";
 import { type Guide, guideMarginals, marginalTermOf, NoiseForm } from "./guide.js";
 import { guidedParticles } from "./guided-particles.js";
-
 
 /** The same for every seed, which makes a fit smooth and repeatable. */
 export const FIXED_KEY = 20_200_613;
@@ -32,13 +31,13 @@ export function passOf(
   remainder: Remainder,
   marginals = guideMarginals(form, guide),
 ): Filter<GaussianMarginal, undefined, GaussianMarginal> & Smoothing<GaussianMarginal, GaussianMarginal, Value> {
-  return {
+  return minding<ReturnType<typeof passOf>>(form, guide, {
     start: () => ad.mapTree(marginals, ({ shape }) => ad.zeros(shape.slice(1))),
     predict: (belief) => belief,
     alongside: [marginals, guide.sites.logDensity],
     update(_, __, beside) {
       const [belief, logDensity] = beside as [GaussianMarginal, Value];
-      // Other states might explain the row, so a likelihood of zero would be a guess.
+      // Other states might explain the row, so a likelihood of zero would be a guess. `minding` knows where they cannot.
       return { belief, memory: belief, logLikelihood: ad.check(0, ad.not(ad.equal(logDensity, -Infinity)), noDensity) };
     },
     finish: () => ({
@@ -48,7 +47,34 @@ export function passOf(
     }),
     estimate: (belief) => belief,
     smoother: { start: () => ad.lift(0), step: (later, estimate) => ({ later, estimate }) },
+  });
+}
+
+/** Under a regular model, a row that is impossible on one path is so on all, and the log-likelihood is −∞. */
+export function minding<Whole extends Pass>({ setup }: NoiseForm, guide: Guide, pass: Whole): Whole {
+  if (!isRegular(setup.system.model)) return pass;
+  const isImpossible = (logDensity: Value) => ad.equal(logDensity, -Infinity);
+  const anyIs = ad.scan(
+    (any, one: Value) => ({ carry: ad.or(any, isImpossible(one)) }),
+    ad.lift(0),
+    guide.sites.logDensity,
+  ).carry;
+  const minded: Pick<Pass, "alongside" | "update" | "finish"> = {
+    alongside: [pass.alongside, guide.sites.logDensity],
+    update(belief, row, both) {
+      const [beside, logDensity] = both as [unknown, Value];
+      const updated = pass.update(belief, row, beside);
+      return {
+        ...updated,
+        logLikelihood: ad.select(anyIs, ad.select(isImpossible(logDensity), -Infinity, 0), updated.logLikelihood),
+      };
+    },
+    finish(belief, deferred) {
+      const finished = pass.finish?.(belief, deferred);
+      return { ...finished, logLikelihood: ad.select(anyIs, 0, finished?.logLikelihood ?? 0) };
+    },
   };
+  return { ...pass, ...minded };
 }
 
 /** The pass, with guided particles as its last estimate. They keep the skew that a Gaussian would lose in a forecast. */
@@ -59,7 +85,6 @@ export function withLastSample(form: NoiseForm, guide: Guide, pass: ReturnType<t
   const { members, weights } = forwardPass(setup, guided).last;
   return { ...pass, estimate: ({ flat }: GaussianMarginal) => new WeightedSample(members, weights.shares, flat) };
 }
-
 
 /** The operations that draw from a guide. `build` gives one for a setup, with what its failure adds to a likelihood. */
 export function guidedOperations(build: (form: NoiseForm) => { guide: Guide; checked: Remainder }) {

@@ -9,6 +9,7 @@ import { refuseLateStart } from "../../panel/row-count.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
 import { WeightedSample } from "../../marginals/sample.js";
+import { observedAhead } from "../scenario.js";
 import { blankSummary, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
 import { toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { History } from "./history.js";
@@ -145,6 +146,15 @@ export class RowFilter {
     const past = history.records();
     checkSteps(past.model, steps, "forecast");
     const records = withFuture(past, steps, future);
+    const [given] = observedAhead(records, past.rows);
+    if (given !== undefined) {
+      const message = `a stream's forecast cannot be conditioned on future values of '${given}'`;
+      throw new InputError({
+        code: "future-observed",
+        message,
+        hint: "leave that column out, or call 'forecast' with all the rows",
+      });
+    }
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseGapsAhead(records, rows);
     return forecastFrom(estimate, records, rows, { ...this.setup, level });

@@ -1,0 +1,83 @@
+// Intervals that include the error of fitted parameters, and forecasts that are given part of the future.
+import { describe, expect, test } from "vitest";
+import { filter, fit, forecast, smooth, stream } from "../../src/api/index.js";
+import { modelOf } from "../support/inline.js";
+import { expectClose, generator } from "../support/numbers.js";
+
+const random = generator(3);
+
+describe("a fitted line", () => {
+  const line = modelOf("param a, b\nparam sd > 0\nobserve y\ny[t] ~ normal(a + b * t, sd)");
+  const n = 40;
+  const data = { y: random.vector(n).map((noise, i) => 2 + 0.5 * i + noise) };
+  const fitted = JSON.parse(JSON.stringify(fit(line, data)));
+  const ahead = (options) => forecast(line, data, { steps: 30, ...options }).observed.y;
+
+  test("has the prediction interval of least squares, within the error of its variance", () => {
+    const leverage = 1 / n + (n + 30 - (n + 1) / 2) ** 2 / ((n * (n * n - 1)) / 12);
+    const sd = fitted.params.sd * Math.sqrt((n / (n - 2)) * (1 + leverage));
+    const found = ahead({});
+    // Student's t with 38 degrees of freedom.
+    expectClose(found.upper[29] - found.mean[29], 2.024 * sd, 0.04, 0);
+    expect(ahead({ params: fitted })).toEqual(found);
+  });
+
+  test("has the plain interval with 'knownParams', or with plain values", () => {
+    const known = ahead({ params: fitted, knownParams: true });
+    expectClose(known.sd[29], fitted.params.sd, 1e-12);
+    expect(ahead({ params: fitted.params })).toEqual(known);
+    expect(known.mean).toEqual(ahead({}).mean);
+  });
+
+  test("takes a value that was set afterwards as known", () => {
+    const found = ahead({ params: { ...fitted, params: { ...fitted.params, a: 100, b: 0 } } });
+    expectClose([found.mean[29], found.sd[29]], [100, fitted.params.sd * Math.sqrt(n / (n - 2))], 0.04, 0);
+  });
+
+  test("says so where its fit has no errors to give", () => {
+    const { warnings } = forecast(line, data, { steps: 1, params: fit(line, data, { stderr: "none" }) });
+    expect(warnings).toEqual([expect.stringContaining("take them as known")]);
+  });
+});
+
+test("a variance that was estimated as 0 still widens the states and the forecast", () => {
+  const level = modelOf(
+    "param q > 0\nstate x\nobserve y\nx[1] ~ diffuse\nx[t] ~ normal(x[t-1], q)\ny[t] ~ normal(x[t], 1)",
+  );
+  const data = { y: Array.from({ length: 20 }, (_, i) => (i % 2) - 0.5) };
+  const params = fit(level, data);
+  expect(params.atBound).toEqual(["q"]);
+  for (const run of [filter, smooth]) {
+    const [wide, known] = [false, true].map((knownParams) => run(level, data, { params, knownParams }).states.x.sd[19]);
+    expect(wide).toBeGreaterThan(1.1 * known);
+  }
+});
+
+test("a forecast is refused only where it depends on what the data does not identify", () => {
+  const model = modelOf("param a, b\ninput u\nobserve y\ny[t] ~ normal(a + b * u[t], 1)");
+  const data = { u: [2, 2, 2, 2], y: [1, 3, 2, 6] };
+  expectClose(forecast(model, data, { future: { u: [2] } }).observed.y.mean, [3], 1e-5);
+  expect(() => forecast(model, data, { future: { u: [2, 3] } })).toThrow(/'y' at step 2 is arbitrary.*'a' or 'b'/);
+});
+
+describe("observed columns among the future rows", () => {
+  const model = modelOf(`state x\nobserve a, b\nx[1] ~ normal(0, 1)\nx[t] ~ normal(0, 1)
+    a[t] ~ normal(x[t], 1)\nb[t] ~ normal(x[t], 1)`);
+  const data = { a: [1], b: [0] };
+
+  test("are conditioned on", () => {
+    const { observed, time } = forecast(model, data, { future: { b: [null, 2] } });
+    expect(time).toEqual([2, 3]);
+    expectClose(
+      [observed.a.mean, observed.a.sd, observed.b.mean, observed.b.sd],
+      [0, 1, 2 ** 0.5, 1.5 ** 0.5, 0, 2, 2 ** 0.5, 0],
+      1e-10,
+    );
+  });
+
+  test("are refused by a stream", () => {
+    const running = stream(model);
+    running.extend(data);
+    expect(() => running.forecast({ future: { b: [2] } })).toThrow("cannot be conditioned on future values of 'b'");
+  });
+});
