@@ -1,4 +1,4 @@
-// What a user gets who names no method. `npm run sweep` runs every cell, and this a few of them.
+// What a user gets who names no method. `npm run sweep:defaults` runs every cell, and this a few of them.
 import { describe, expect, test } from "vitest";
 import { filter, fit, forecast, loglik, simulate, smooth } from "../../src/api/index.js";
 import { modelOf } from "../support/inline.js";

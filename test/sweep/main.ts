@@ -1,4 +1,4 @@
-// `npm run sweep -- [--only TEXT] [--commands fit,smooth]`: every cell of the sweep. It fails if any is out of bounds.
+// `npm run sweep:defaults -- [--only TEXT] [--commands fit,smooth]`: every cell of the sweep. It fails if any is out of bounds.
 import { parseArgs } from "node:util";
 import { CELLS, COMMANDS, runCell } from "./cells.js";
 
