@@ -13,12 +13,15 @@ export function combine(terms) {
   const sum = constant(0);
   for (const [weight, form] of terms) {
     sum.constant += weight * form.constant;
-    for (const part of ["shocks", "unknowns"]) {
-      while (sum[part].length < form[part].length) sum[part].push(0);
-      for (let i = 0; i < form[part].length; i++) sum[part][i] += weight * form[part][i];
-    }
+    addTo(sum.shocks, weight, form.shocks);
+    addTo(sum.unknowns, weight, form.unknowns);
   }
   return sum;
+}
+
+function addTo(total, weight, loadings) {
+  while (total.length < loadings.length) total.push(0);
+  for (let i = 0; i < loadings.length; i++) total[i] += weight * loadings[i];
 }
 
 const unit = (index) => Array.from({ length: index + 1 }, (_, i) => Number(i === index));

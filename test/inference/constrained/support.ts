@@ -13,9 +13,9 @@ export const conditioned = (source) => source.replace(/^ *constrain .*$/gm, "$& 
 /** The rate's model by quadrature. */
 export function rateOnGrid([persistence, sRate, sObs], ys, isConditioned) {
   const { width, points } = cells(0, 5, 250);
+  const inside = new Map([0.2, ...points].map((from) => [from, normalCdf((persistence * from) / sRate)]));
   const move = (to, from) =>
-    (width * normalDensity(to, persistence * from, sRate)) /
-    (isConditioned ? 1 : normalCdf((persistence * from) / sRate));
+    (width * normalDensity(to, persistence * from, sRate)) / (isConditioned ? 1 : inside.get(from));
   return overGrid({ points, start: (x) => move(x, 0.2), move, observe: (y, x) => normalDensity(y, x, sObs) }, ys);
 }
 
