@@ -11,6 +11,7 @@ export { choleskyInverse, choleskyLogDet, choleskySolve, lq, svd, symmetricEigen
 export { expm, logDet, lyapunov, solve, foldKey, randomNormal, randomUniform } from "../autodiff/index.js";
 export { cond, grad, hessian, jacobian, jvp, scan, stopGradient, valueAndGrad, vjp, vmap } from "../autodiff/index.js";
 export { ShapeError } from "../autodiff/index.js";
-export type { Operand, Shape, Value } from "../autodiff/index.js";
+export type { Operand, Shape, Traced, Value } from "../autodiff/index.js";
 export { array, type Nested, toNested } from "../autodiff/index.js";
 export { jit, type JitOptions } from "./jit.js";
+export { type CompiledObjective, objective } from "./objective.js";

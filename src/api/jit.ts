@@ -3,6 +3,7 @@ import * as ad from "../autodiff/index.js";
 import { type Program, program, Recent } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
 
+/** How `jit` compiles. */
 export interface JitOptions {
   /** The interpreter is slow, and serves as a reference. */
   readonly backend?: "wasm" | "interpreter";
@@ -17,12 +18,13 @@ const PROGRAMS_KEPT = 16;
 export function jit<Args extends unknown[], Result>(
   f: (...args: Args) => Result,
   { backend, series = [] }: JitOptions = {},
-): (...args: Args) => Result {
+): (...args: Args | ad.Untraced<Args>) => Result {
   const programs = new Recent<Program<Result>>(PROGRAMS_KEPT);
-  return (...args) => {
+  return (...given) => {
+    const args = given as Args;
     const values = ad.leaves(args);
     // Inside another traced function, it simply becomes part of that one.
-    if (values.some((value) => !value.data)) return f(...args);
+    if (values.some((value) => !value.data)) return f(...ad.rebuild(args, values));
 
     const isSeries = args.flatMap((arg, position) => ad.leaves(arg).map(() => series.includes(position)));
     const lengths = new Set(ad.chosen(values, isSeries).map((value) => value.shape[0]));

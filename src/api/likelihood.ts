@@ -1,6 +1,8 @@
 // The log-likelihood at given parameters.
+import type { Operand, Value } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
 import {
+  curvatureFunction,
   gradientFunction,
   mayGiveWay,
   type Needs,
@@ -8,7 +10,7 @@ import {
   reviewedLikelihood,
   valueFunction,
 } from "../inference/index.js";
-import { checkOptions, FLAG, option } from "../schema/index.js";
+import { checkOptions, demand, FLAG, option, unchecked } from "../schema/index.js";
 import { callOf, command } from "./command.js";
 import type { Model } from "./model.js";
 import type { NamedLikelihoodCall } from "./named.js";
@@ -16,19 +18,23 @@ import { METHOD_OPTIONS, type MethodOptions, PARAMS, SAVED_OPTIONS, type Options
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
+import { type Derivatives, isTraced, tracedLikelihood, type TracedParams } from "./traced-likelihood.js";
 
 const needs = (): Needs => ({ operations: { likelihood: "score the data" } });
 
+/** The log-likelihood of some data, as a function of the parameters. A random one draws anew for each `seed`. */
 export interface Likelihood {
   /** A default that is not exact is checked at the first parameters given, and may give way to another then. */
   readonly method: string;
   /** −∞ where the data is impossible, or stationary states are unstable. Never NaN: that throws, naming its cause. */
-  value(params?: ParamsInput): number;
+  value(params?: ParamsInput, options?: { readonly seed?: number }): number;
+  /** Given any value of `ssmlang/autodiff`, it gives one, so `grad` and `jit` pass through it. */
+  value(params: TracedParams, options?: { readonly seed?: number | Value }): Value;
   /** `grad` is laid out like the parameters, and is zero where the value is −∞. */
-  valueAndGrad(params?: ParamsInput): { value: number; grad: Params };
+  valueAndGrad(params?: ParamsInput, options?: { readonly seed?: number }): { value: number; grad: Params };
 }
 
-/** The log-likelihood for many evaluations. Each of its two functions is compiled at its first use. */
+/** The log-likelihood for many evaluations. Each of its functions is compiled at its first use. */
 export const likelihood = evaluator as NamedLikelihoodCall;
 
 function evaluator(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
@@ -39,6 +45,7 @@ function evaluator(model: Model, data: DataInput | Pooled, options: MethodOption
   let isSettled = !mayGiveWay(problem.choice);
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;
+  let curvature: ReturnType<typeof curvatureFunction> | undefined;
   // The method then stays, so that the function is smooth.
   function settleAt(params?: ParamsInput) {
     const values = completeParams(problem.model, params);
@@ -46,23 +53,43 @@ function evaluator(model: Model, data: DataInput | Pooled, options: MethodOption
     isSettled = true;
     return values;
   }
+  const compiled: Derivatives = {
+    value(params, seed) {
+      const values = settleAt(params);
+      value ??= valueFunction(problem);
+      return value(values, checkedSeed(seed));
+    },
+    gradient(params, seed) {
+      const values = settleAt(params);
+      gradient ??= gradientFunction(problem);
+      return gradient(values, checkedSeed(seed));
+    },
+    curvature(params, direction, seed) {
+      const values = settleAt(params);
+      curvature ??= curvatureFunction(problem);
+      return curvature(values, direction, checkedSeed(seed));
+    },
+  };
+  const traced = tracedLikelihood(problem.model, compiled);
+  const seedIn = (given?: object) =>
+    (given && checkOptions("likelihood", { seed: unchecked<Operand>() }, given).seed) ?? problem.seed;
+  function valueAt(params: TracedParams = {}, given?: object) {
+    const seed = seedIn(given);
+    return isTraced(params, seed) ? traced(params, seed) : compiled.value(params as ParamsInput, seed as number);
+  }
   return {
     get method() {
       return problem.choice.entry.name;
     },
-    value(params) {
-      const values = settleAt(params);
-      value ??= valueFunction(problem);
-      return value(values);
-    },
-    valueAndGrad(params) {
-      const values = settleAt(params);
-      gradient ??= gradientFunction(problem);
-      const found = gradient(values);
+    value: valueAt as Likelihood["value"],
+    valueAndGrad(params, given) {
+      const found = compiled.gradient(params, seedIn(given) as number);
       return { value: found.value, grad: writeParams(problem.model, found.gradient) };
     },
   };
 }
+
+const checkedSeed = (seed: number) => demand("seed", METHOD_OPTIONS.seed, seed);
 
 const OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out take their declared start values. */

@@ -16,24 +16,24 @@ export function readParams(model: Model, params: ParamsInput = {}): NamedValues 
   const values = new Map<string, Float64Array>();
   for (const name of Object.keys(params)) {
     if (params[name] === undefined) continue;
-    const parameter = model.parameters.find((one) => one.name === name);
-    if (!parameter) throw unknownParameter(model, name);
-    values.set(name, numbersFor(parameter, params[name]));
+    values.set(name, numbersFor(parameterNamed(model, name), params[name]));
   }
   checkValues(model, values);
   return values;
 }
 
-function unknownParameter(model: Model, name: string): InputError {
+export function parameterNamed(model: Model, name: string): Parameter {
+  const found = model.parameters.find((one) => one.name === name);
+  if (found) return found;
   const names = model.parameters.map((parameter) => parameter.name);
   const known = names.length > 0 ? `its parameters are ${quoted(names, "and")}` : "it has none";
   const hint = model.constants.has(name)
     ? "it is a constant, which is set when the model is compiled"
     : (didYouMean(name, names) ?? known);
-  return new InputError({ code: "unknown-parameter", message: `the model has no parameter '${name}'`, hint });
+  throw new InputError({ code: "unknown-parameter", message: `the model has no parameter '${name}'`, hint });
 }
 
-function numbersFor({ name, shape, span }: Parameter, given: NestedInput): Float64Array {
+export function numbersFor({ name, shape, span }: Parameter, given: NestedInput): Float64Array {
   if (typeof given === "number" && sizeOf(shape) === 1) return Float64Array.of(given);
   let found = "is not made of numbers in rows of equal length";
   if (typeof given !== "object" || given === null)

@@ -7,6 +7,7 @@ import { OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import { checkOptions } from "../schema/index.js";
 import { settle } from "./command.js";
 import { fingerprintOf } from "./fingerprint.js";
+import type { NamedStreamCall } from "./named.js";
 import { checkedOf, type Model } from "./model.js";
 import { stepsOf } from "./options.js";
 import { type Params, writeParams } from "./params.js";
@@ -48,7 +49,9 @@ export interface Stream {
 }
 
 /** A filter that takes one row at a time, at a cost that does not grow. */
-export function stream(source: Model, given: StreamOptions = {}): Stream {
+export const stream = openStream as NamedStreamCall;
+
+function openStream(source: Model, given: StreamOptions = {}): Stream {
   const { model, options, warnings: doubts } = settle({ name: "stream", options: STREAM_OPTIONS }, source, given);
   const filter = filterFor(checkedOf(model), options);
   const { history, setup } = filter;

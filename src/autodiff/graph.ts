@@ -172,7 +172,12 @@ export function filled(shape: Shape, fill: number): Value {
 }
 
 export function lift(operand: Operand): Value {
-  return typeof operand === "number" ? filled([], operand) : operand;
+  if (operand instanceof Value) return operand;
+  if (typeof operand === "number") return filled([], operand);
+  const found = Array.isArray(operand) || ArrayBuffer.isView(operand) ? "a list" : typeof operand;
+  throw new TypeError(
+    `expected a number or a value, but found ${found}: array(…) makes a value of numbers, and stack(…) one of values`,
+  );
 }
 
 export function emptyTensor(shape: Shape): Tensor {

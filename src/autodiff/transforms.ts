@@ -8,7 +8,7 @@ import { record } from "./reverse.js";
 import { orZeros } from "./scan.js";
 import { type Shape, ShapeError, showShape, sizeOf } from "./shape.js";
 import { trace } from "./trace.js";
-import { assertSameShapes, leaves, mapTree, rebuild, type Traced } from "./tree.js";
+import { assertSameShapes, leaves, mapTree, rebuild, type Traced, type Untraced } from "./tree.js";
 
 /** Traces `f` on a tree like `x` whose leaves have the given shapes. `template` is laid out like its result. */
 function traceOn<X, Y>(f: (x: Traced<X>) => Y, x: X, shapes: readonly Shape[]): { region: Region; template: Y } {
@@ -51,9 +51,15 @@ export function vjp<X, Y>(f: (x: Traced<X>) => Y, x: X): { value: Y; pullback: (
   };
 }
 
-export function valueAndGrad<X>(f: (x: X) => Value): (x: X) => { value: Value; grad: X } {
-  return (x) => {
-    const { value, pullback } = vjp(f as (x: Traced<X>) => Value, x);
+/** A function of one tree, which derivatives are taken by, and of any further arguments, which they are not. */
+type Differentiable<X, Rest extends unknown[]> = (x: X, ...rest: Rest) => Value;
+
+/** The function that gives both `f`, which must return one number, and its gradient by its first argument. */
+export function valueAndGrad<X, Rest extends unknown[] = []>(
+  f: Differentiable<X, Rest>,
+): (x: X | Untraced<X>, ...rest: Rest) => { value: Value; grad: X } {
+  return (x, ...rest) => {
+    const { value, pullback } = vjp((traced) => lift(f(traced as X, ...rest)), x);
     if (value.shape.length > 0) {
       throw new ShapeError(`grad needs a function that returns one number, not ${showShape(value.shape)}`);
     }
@@ -61,8 +67,11 @@ export function valueAndGrad<X>(f: (x: X) => Value): (x: X) => { value: Value; g
   };
 }
 
-export function grad<X>(f: (x: X) => Value): (x: X) => X {
-  return (x) => valueAndGrad(f)(x).grad;
+/** The function that gives the gradient of `f` by its first argument, laid out like that argument. */
+export function grad<X, Rest extends unknown[] = []>(
+  f: Differentiable<X, Rest>,
+): (x: X | Untraced<X>, ...rest: Rest) => X {
+  return (x, ...rest) => valueAndGrad(f)(x, ...rest).grad;
 }
 
 /** Applies `f` to each position along the last axis of every leaf of `x`. Results have that axis last too. */
@@ -80,11 +89,12 @@ export function mapLast<X, Y>(f: (x: X) => Y, x: X): Y {
   return rebuild(template, ensureBatched(results, all, size));
 }
 
-/** The function that applies `f` to each position along the first axis of every leaf. */
-export function vmap<X, Y>(f: (x: X) => Y): (x: X) => Y {
-  return (x) => {
-    const members = mapTree(x, (leaf) => moveAxis(leaf, 0, leaf.shape.length - 1));
-    return mapTree(mapLast(f, members), (leaf) => moveAxis(leaf, leaf.shape.length - 1, 0));
+/** The function that applies `f` to each position along the first axis of every leaf of every argument. */
+export function vmap<Args extends unknown[], Y>(f: (...args: Args) => Y): (...args: Args | Untraced<Args>) => Y {
+  return (...args) => {
+    const members = mapTree(args as Args, (leaf) => moveAxis(leaf, 0, leaf.shape.length - 1));
+    const results = mapLast((member) => f(...member), members);
+    return mapTree(results, (leaf) => moveAxis(leaf, leaf.shape.length - 1, 0));
   };
 }
 
@@ -94,14 +104,20 @@ export function jacobianTimes(f: (x: Value) => Value, x: Value, columns: Value):
 }
 
 /** The function giving all first derivatives of `f`, with the axes of the result before those of the argument. */
-export function jacobian(f: (x: Value) => Value): (x: Value) => Value {
-  return (x) => {
+export function jacobian<Rest extends unknown[] = []>(
+  f: Differentiable<Value, Rest>,
+): (x: Untraced<Value>, ...rest: Rest) => Value {
+  return (given, ...rest) => {
+    const x = lift(mapTree(given, (leaf) => leaf) as Value);
     const size = sizeOf(x.shape);
-    const columns = jacobianTimes(f, x, reshape(eye(size), [...x.shape, size]));
+    const columns = jacobianTimes((at) => f(at, ...rest), x, reshape(eye(size), [...x.shape, size]));
     return reshape(columns, [...columns.shape.slice(0, -1), ...x.shape]);
   };
 }
 
-export function hessian(f: (x: Value) => Value): (x: Value) => Value {
-  return jacobian(grad(f));
+/** The function giving all second derivatives of `f`, which must return one number, by its first argument. */
+export function hessian<Rest extends unknown[] = []>(
+  f: Differentiable<Value, Rest>,
+): (x: Untraced<Value>, ...rest: Rest) => Value {
+  return jacobian<Rest>(grad(f));
 }

@@ -1,6 +1,6 @@
 // Nested arrays and records of values, as functions take and return them.
-import { lift, Value } from "./graph.js";
-import { sameShape, ShapeError, showShape } from "./shape.js";
+import { constant, lift, Value } from "./graph.js";
+import { sameShape, ShapeError, showShape, sizeOf } from "./shape.js";
 
 /** The tree `T` with each leaf replaced by a `Leaf`. */
 export type Mapped<T, Leaf> = T extends Value | number
@@ -9,11 +9,19 @@ export type Mapped<T, Leaf> = T extends Value | number
     ? undefined
     : { [K in keyof T]: Mapped<T[K], Leaf> };
 
-/** The tree `T` inside a traced function, where numbers have become values. */
-export type Traced<T> = T extends Value ? T : T extends number ? Value : { [K in keyof T]: Traced<T[K]> };
+/** The tree `T` inside a traced function, where numbers and typed arrays have become values. */
+export type Traced<T> = T extends Value
+  ? T
+  : T extends number | Float64Array
+    ? Value
+    : { [K in keyof T]: Traced<T[K]> };
 
-function walk(tree: unknown, visit: (leaf: Value) => unknown): unknown {
-  if (tree instanceof Value || typeof tree === "number") return visit(lift(tree));
+/** What may be passed for the tree `T`: in place of any value, a number or a typed array. */
+export type Untraced<T> = T extends Value ? Value | number | Float64Array : { [K in keyof T]: Untraced<T[K]> };
+
+function walk(tree: unknown, visit: (leaf: Value, given: unknown) => unknown): unknown {
+  if (tree instanceof Value || typeof tree === "number") return visit(lift(tree), tree);
+  if (ArrayBuffer.isView(tree)) return visit(constant(tree as Float64Array), tree);
   if (tree === undefined) return undefined;
   if (Array.isArray(tree)) return tree.map((branch) => walk(branch, visit));
   if (typeof tree !== "object" || tree === null) {
@@ -43,7 +51,17 @@ export function rebuild<T>(template: T, values: readonly Value[]): T {
 }
 
 export function mapTree<T>(tree: T, change: (leaf: Value) => Value): T {
-  return walk(tree, change) as T;
+  return walk(tree, (leaf) => change(leaf)) as T;
+}
+
+/** A tree like `template` that holds `numbers`. Each leaf keeps its form: a number, a typed array or a value. */
+export function unflatten<T>(template: T, numbers: Float64Array): T {
+  let at = 0;
+  return walk(template, ({ shape }, given) => {
+    const own = numbers.slice(at, (at += sizeOf(shape)));
+    if (given instanceof Value) return constant(own, shape);
+    return typeof given === "number" ? own[0] : own;
+  }) as T;
 }
 
 export function assertSameShapes(expected: readonly Value[], found: readonly Value[], what: string): void {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import * as b from "../../src/api/builder.js";
 import { compile, format, likelihood, simulate } from "../../src/api/index.js";
+import { DISTRIBUTIONS } from "../../src/distributions/index.js";
 import { scratch } from "../cli/support.js";
 import { expectClose } from "../support/numbers.js";
 import { loadModel, ownData, ROOT } from "../support/references.js";
@@ -71,10 +72,25 @@ test("a misspelt name does not compile", () => {
     [MANUAL, ...slips.map((slip) => `// @ts-expect-error\n${slip};`), ...sound.map((line) => `${line};`)].join("\n"),
   );
   const flags = "--ignoreConfig --noEmit --strict --skipLibCheck --target es2023 --module nodenext".split(" ");
-  expect(spawnSync(join(ROOT, "node_modules/.bin/tsc"), [...flags, source], { encoding: "utf8" })).toMatchObject({
+  expect(
+    spawnSync(join(ROOT, "node_modules/.bin/tsc"), [...flags, source, join(ROOT, "test/dsl/builder-types.mts")], {
+      encoding: "utf8",
+    }),
+  ).toMatchObject({
     stdout: "",
     status: 0,
   });
+});
+
+test("the types give each distribution the arguments that the checker takes", () => {
+  const [, table] = /interface Positional \{(.*?)\}/s.exec(
+    readFileSync(join(ROOT, "src/dsl/builder/vocabulary.ts"), "utf8"),
+  );
+  const typed = [...table.matchAll(/(\w+): \[(.*?)\]/gs)].map(([, name, list]) => [name, list.match(/\w+(?=:)/g)]);
+  expect(Object.fromEntries([...DISTRIBUTIONS].map(([name, { parameters }]) => [name, parameters]))).toMatchObject(
+    Object.fromEntries(typed),
+  );
+  expect(typed.length).toBeGreaterThan(20);
 });
 
 test("every kind of statement and expression can be built", () => {

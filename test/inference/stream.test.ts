@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { filter, forecast, stream } from "../../src/api/index.js";
+import { compile, filter, forecast, stream } from "../../src/api/index.js";
 import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
@@ -208,4 +208,14 @@ describe("on the command line", () => {
     const batch = await ssm(["filter", NILE[0], file("three.csv", part(0, 3)), ...NILE_VALUES]);
     expectClose(cells(output), cells(batch.stdout), 1e-12);
   });
+});
+
+test("a misspelt key in a later row is refused, and a column that is only left out is a gap", () => {
+  const running = stream(compile("model Noise {\n  observe flow\n  flow[t] ~ normal(0, 1)\n}"));
+  running.push({ flow: 1, depth: 2 });
+  expect(() => running.push({ flwo: 1 })).toThrow("did you mean 'flow'");
+  expect(() => running.push({ value: 1 })).toThrow("row 2 has no 'flow', but has 'value'");
+  running.push({ depth: 3, note: "gauge down" });
+  expect(running.rows).toBe(2);
+  expect(running.loglik).toBeCloseTo(-0.5 - Math.log(2 * Math.PI) / 2, 12);
 });

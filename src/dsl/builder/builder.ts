@@ -8,6 +8,7 @@ import {
   Named,
   nameOf,
   type Operand,
+  type Rank,
   Series,
   span,
   textOf,
@@ -22,7 +23,14 @@ export interface Names {
   readonly observed: string;
   /** What data must have. */
   readonly columns: string;
+  /** Those whose declarations show their rank. That of a `let` series or a component's part is known only once compiled. */
+  readonly scalars: string;
+  readonly vectors: string;
+  readonly matrices: string;
 }
+
+/** Files names under the rank of their type, if that is one rank. */
+type Ranked<Name, Of extends Rank> = { readonly [Kind in Rank]: [Of] extends [Kind] ? Name : never };
 
 type NoNames = { readonly [Kind in keyof Names]: never };
 type Adding<N extends Names, More extends Partial<Names>> = {
@@ -34,16 +42,16 @@ type OneOrMore<Name> = Name | readonly Name[];
 /** A value, or a function that makes it from the names declared so far. */
 type From<Scope, Made> = Made | ((scope: Scope) => Made);
 
-export interface ParameterOptions {
-  readonly type?: Call;
+export interface ParameterOptions<Of extends Rank = Rank> {
+  readonly type?: Call<Of>;
   readonly above?: Operand;
   readonly below?: Operand;
   readonly start?: Operand;
   readonly prior?: Call;
 }
 
-export interface DataOptions<Column extends string> {
-  readonly type?: Call;
+export interface DataOptions<Column extends string, Of extends Rank = Rank> {
+  readonly type?: Call<Of>;
   readonly from?: readonly Column[];
 }
 
@@ -106,10 +114,10 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
     );
   }
 
-  param<const Name extends string>(
+  param<const Name extends string, Of extends Rank = "scalars">(
     names: OneOrMore<Name>,
-    options: From<Scope, ParameterOptions> = {},
-  ): Builder<Scope & Record<Name, Named>, Adding<N, { parameters: Name }>> {
+    options: From<Scope, ParameterOptions<Of>> = {},
+  ): Builder<Scope & Record<Name, Named>, Adding<N, { parameters: Name } & Ranked<Name, NoInfer<Of>>>> {
     const declared = [names].flat().map((name) => new Named(name));
     const { type, above, below, start, prior } = this.given(options);
     const range = { lower: optional(above), upper: optional(below), start: optional(start) };
@@ -128,24 +136,30 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
     );
   }
 
-  state<const Name extends string>(
+  state<const Name extends string, Of extends Rank = "scalars">(
     names: OneOrMore<Name>,
-    options: From<Scope, { readonly type?: Call }> = {},
-  ): Builder<Scope & Record<Name, Series>, Adding<N, { states: Name }>> {
+    options: From<Scope, { readonly type?: Call<Of> }> = {},
+  ): Builder<Scope & Record<Name, Series>, Adding<N, { states: Name } & Ranked<Name, NoInfer<Of>>>> {
     return this.series("state", names, options);
   }
 
-  observe<const Name extends string, const Column extends string = never>(
+  observe<const Name extends string, const Column extends string = never, Of extends Rank = "scalars">(
     names: OneOrMore<Name>,
-    options: From<Scope, DataOptions<Column>> = {},
-  ): Builder<Scope & Record<Name, Series>, Adding<N, { observed: Name; columns: Columns<Name, NoInfer<Column>> }>> {
+    options: From<Scope, DataOptions<Column, Of>> = {},
+  ): Builder<
+    Scope & Record<Name, Series>,
+    Adding<N, { observed: Name; columns: Columns<Name, NoInfer<Column>> } & Ranked<Name, NoInfer<Of>>>
+  > {
     return this.series("observe", names, options);
   }
 
-  input<const Name extends string, const Column extends string = never>(
+  input<const Name extends string, const Column extends string = never, Of extends Rank = "scalars">(
     names: OneOrMore<Name>,
-    options: From<Scope, DataOptions<Column>> = {},
-  ): Builder<Scope & Record<Name, Series>, Adding<N, { columns: Columns<Name, NoInfer<Column>> }>> {
+    options: From<Scope, DataOptions<Column, Of>> = {},
+  ): Builder<
+    Scope & Record<Name, Series>,
+    Adding<N, { columns: Columns<Name, NoInfer<Column>> } & Ranked<Name, NoInfer<Of>>>
+  > {
     return this.series("input", names, options);
   }
 
@@ -235,6 +249,7 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
   }
 }
 
+/** An empty model, to add declarations to. */
 export function model(name: string): Builder<object, NoNames> {
   return new Builder({
     heading: { kind: "model", name: nameOf(name), parameters: [] },

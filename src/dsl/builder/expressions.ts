@@ -60,8 +60,12 @@ function settingOf(value: Operand | string | boolean | Call): Expression {
   return isPlainName(text) ? { kind: "name", name: nameOf(text), span } : { kind: "text", value: textOf(text), span };
 }
 
+export type Rank = "scalars" | "vectors" | "matrices";
+
 /** A distribution, a type or a method, with its arguments. */
-export class Call {
+export class Call<Of extends Rank = Rank> {
+  /** Only for the type checker: what a type declares. */
+  declare readonly rank?: Of;
   readonly tree: Application;
 
   constructor(name: string, args?: Arguments) {

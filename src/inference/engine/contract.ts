@@ -12,7 +12,8 @@ import type { Refusal } from "./refusals.js";
 import { type ParameterValues, SeriesProblem } from "./series-problem.js";
 import { Rows } from "./sweep.js";
 
-export interface Method<Settings = unknown> extends Entry<Settings> {
+export interface Method<Settings = unknown, Name extends string = string> extends Entry<Settings> {
+  readonly name: Name;
   /** What it can do for this model, or why it cannot take it. */
   plan(model: Model, settings: Settings): Plan<Settings> | Refusal;
 }

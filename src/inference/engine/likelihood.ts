@@ -52,6 +52,29 @@ export function gradientFunction(problem: Problem): (values: ParameterValues, se
   };
 }
 
+/** The Hessian of the log-likelihood times a direction, which is laid out like the parameters. */
+export function curvatureFunction(
+  problem: Problem,
+): (values: ParameterValues, direction: ParameterValues, seed?: number) => ParameterValues {
+  const { parameters } = problem.model;
+  const symmetric = (parts: readonly Value[]) =>
+    parts.map((part, i) => (parameters[i].type.symmetric ? ad.symmetrize(part) : part));
+  const shapes = parameters.map(({ shape }) => shape);
+  const compiled = problem.compileSum("curvature", shapes, (stage, ...direction) => {
+    const both = ad.valueAndGrad((values: readonly Value[]) => logLikelihoodOf(stage, values).value);
+    const { value, tangent } = ad.jvp(both, stage.parameters, symmetric(direction));
+    return [value.value, ...symmetric(tangent.grad)];
+  });
+  return (values, direction, seed) => {
+    const [[value], ...product] = compiled.run(values, direction, seed);
+    if (value === -Infinity) return product.map((part) => part.fill(0));
+    if (Number.isNaN(value)) throw compiled.failure(values, direction, seed);
+    if (!product.some((part) => part.includes(Number.NaN))) return product;
+    const hint = "a function such as sqrt or abs is at a point where it has no slope; move the parameters a little";
+    throw new InferenceError({ code: "no-gradient", message: "the second derivatives are undefined here", hint });
+  };
+}
+
 export interface Outcome extends Findings {
   readonly loglik: number;
   readonly warnings: readonly string[];

@@ -20,8 +20,7 @@ import { skewed } from "./skewed/index.js";
 import { transport } from "./transport/index.js";
 import { ukf } from "./ukf/index.js";
 
-/** In order of preference. */
-export const METHODS: readonly Method[] = [
+const LISTED = [
   kalman,
   direct,
   skewed,
@@ -39,7 +38,13 @@ export const METHODS: readonly Method[] = [
   transport,
   discriminative,
   implicit,
-];
+] as const;
+
+/** Any one of them, with its name and settings in its type. */
+export type ListedMethod = (typeof LISTED)[number];
+
+/** In order of preference. */
+export const METHODS: readonly Method[] = LISTED;
 
 export const methods = new MethodChooser(METHODS, ({ inverse }) => (inverse ? discriminative : particle));
 

@@ -6,7 +6,7 @@ import { AnomalyHistory } from "./anomaly-history.js";
 import { CEBASS_NAMES, cebassFilter } from "./filter.js";
 import { CEBASS_SETTINGS, type CebassSettings, noiseComponents, planOf } from "./plan.js";
 
-export const cebass: Method<CebassSettings> = {
+export const cebass: Method<CebassSettings, "cebass"> = {
   name: "cebass",
   summary: "a Kalman filter that survives bad readings and real jumps",
   settings: CEBASS_SETTINGS,

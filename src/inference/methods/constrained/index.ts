@@ -4,7 +4,7 @@ import { refuse, refuseDiffuse, refuseNonlinear } from "../../engine/refusals.js
 import { reviewParticles } from "../../numerics/particles/review.js";
 import { CONSTRAINED_NAMES, CONSTRAINED_SETTINGS, constrainedFilter, type ConstrainedSettings } from "./filter.js";
 
-export const constrained: Method<ConstrainedSettings> = {
+export const constrained: Method<ConstrainedSettings, "constrained"> = {
   name: "constrained",
   summary: "a Kalman filter with particles for the bounded directions",
   settings: CONSTRAINED_SETTINGS,

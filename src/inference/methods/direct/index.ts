@@ -43,7 +43,7 @@ function directFilter({ system }: Setup): Filter<Value, undefined, Value> & Pred
   };
 }
 
-export const direct: Method<object> = {
+export const direct: Method<object, "direct"> = {
   name: "direct",
   summary: "runs the equations of states that have no noise",
   settings: {},

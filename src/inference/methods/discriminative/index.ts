@@ -7,7 +7,7 @@ import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { KALMAN_NAMES } from "../../numerics/gaussian/filter.js";
 import { discriminativeFilter, isLinear, withoutInverse } from "./filter.js";
 
-interface DiscriminativeSettings {
+export interface DiscriminativeSettings {
   /** Takes the guess as a likelihood, and so does not divide the long-run distribution out of it. */
   readonly robust: boolean;
 }
@@ -44,7 +44,7 @@ function refusal(model: Model, { robust }: DiscriminativeSettings): Refusal | un
   );
 }
 
-export const discriminative: Method<DiscriminativeSettings> = {
+export const discriminative: Method<DiscriminativeSettings, "discriminative"> = {
   name: "discriminative",
   summary: "merges a guess at the states from each row, with no equation for what is recorded",
   settings: { robust: flagSetting(false) },

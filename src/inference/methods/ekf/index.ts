@@ -3,7 +3,7 @@ import { exactIfLinear, type Method } from "../../engine/contract.js";
 import { refuseForGaussianFilter } from "../../engine/refusals.js";
 import { gaussianOperations, kalmanFilter } from "../../numerics/gaussian/filter.js";
 
-export const ekf: Method<object> = {
+export const ekf: Method<object, "ekf"> = {
   name: "ekf",
   summary: "the extended Kalman filter, which linearises at the mean",
   settings: {},

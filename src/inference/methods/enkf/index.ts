@@ -44,7 +44,7 @@ function doubtOf(run: Review, { particles, taper }: EnsembleSettings): Doubt | u
   };
 }
 
-export const enkf: Method<EnsembleSettings> = {
+export const enkf: Method<EnsembleSettings, "enkf"> = {
   name: "enkf",
   summary: "the ensemble Kalman filter",
   settings: ENSEMBLE_SETTINGS,

@@ -34,7 +34,7 @@ function unreadStates(model: Model): string[] {
 
 const ONE_VECTOR = "it keeps one state vector, and no distribution";
 
-export const implicit: Method<ImplicitSettings> = {
+export const implicit: Method<ImplicitSettings, "implicit"> = {
   name: "implicit",
   summary: "a few steps of an optimiser at each row, with no variances and no likelihood",
   settings: IMPLICIT_SETTINGS,

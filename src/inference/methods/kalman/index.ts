@@ -17,7 +17,7 @@ import { drawKalmanPath } from "./path.js";
 import { planShortcuts, type Shortcuts } from "./plan.js";
 import { withShortcuts } from "./shortcuts.js";
 
-interface KalmanSettings {
+export interface KalmanSettings {
   /** Worked out from the data: see `augmentedStart`. */
   readonly vagueAbove?: number;
   /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
@@ -70,7 +70,7 @@ const operations: Plan<KalmanSettings>["operations"] = {
   expectation: "linear",
 };
 
-export const kalman: Method<KalmanSettings> = {
+export const kalman: Method<KalmanSettings, "kalman"> = {
   name: "kalman",
   summary: "the exact Kalman filter",
   settings: { shortcuts: flagSetting(undefined) },

@@ -23,7 +23,7 @@ import { checkedSearch, guideAtMode, MOST_PASSES, refuseForGuide, reviewSearch }
 import { FIXED_KEY, guidedOperations, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
 import { hasHeavyTails } from "../../numerics/tilted.js";
 
-interface LaplaceSettings {
+export interface LaplaceSettings {
   /** The most passes that the search for the mode may make. */
   readonly iterations: number;
   /** The paths that correct the likelihood. With 0 nothing is corrected, and the states are the mode. */
@@ -98,7 +98,7 @@ function correctedStates(setup: Setup, settings: LaplaceSettings, paths: number)
   );
 }
 
-export const laplace: Method<LaplaceSettings> = {
+export const laplace: Method<LaplaceSettings, "laplace"> = {
   name: "laplace",
   summary: "the Gaussian approximation at the mode, corrected by importance sampling",
   settings: { iterations: wholeSetting(MOST_PASSES, 2, 100_000), particles: wholeSetting(128, 0, 1e6) },

@@ -58,7 +58,7 @@ function completed(model: Model, settings: ParticleSettings): FilterSettings {
   return { ...settings, proposal, gradientForm: settings.gradientForm ?? defaultForm(model) };
 }
 
-export const particle: Method<ParticleSettings> = {
+export const particle: Method<ParticleSettings, "particle"> = {
   name: "particle",
   summary: "a differentiable particle filter",
   settings: {

@@ -30,7 +30,7 @@ const build = (setup: Setup) =>
     staysPositive: true,
   });
 
-export const projected: Method<object> = {
+export const projected: Method<object, "projected"> = {
   name: "projected",
   summary: "the projected filter, with exact moments for 'ridges' and 'radial' functions",
   settings: {},

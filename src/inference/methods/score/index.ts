@@ -14,14 +14,14 @@ import { lawThat, refuse, refuseDiffuse, refuseUnlessLinearDynamics } from "../.
 import { KALMAN_NAMES } from "../../numerics/gaussian/filter.js";
 import { scoreFilter } from "./filter.js";
 
-interface ScoreSettings {
+export interface ScoreSettings {
   readonly damped: boolean;
 }
 
 const PLUG_IN =
   "'score' gives the log density at the predicted states, not the log-likelihood: compare it with no other method's, and expect fitted noise to be too large";
 
-export const score: Method<ScoreSettings> = {
+export const score: Method<ScoreSettings, "score"> = {
   name: "score",
   summary: "the score-driven filter, for linear dynamics with any smooth observation density",
   settings: { damped: flagSetting(false) },

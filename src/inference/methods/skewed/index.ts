@@ -63,7 +63,7 @@ function review({ monitors, rowLogLikelihoods, data: { model } }: Review, settin
   return { warnings, diagnostics: { skewDimension: largest(monitors.dimension), likelihoodError } };
 }
 
-export const skewed: Method<SkewedSettings> = {
+export const skewed: Method<SkewedSettings, "skewed"> = {
   name: "skewed",
   summary: "the pruned skewed Kalman filter",
   settings: SETTINGS,

@@ -11,7 +11,7 @@ import { reviewMaps } from "./review.js";
 import { degreeOf, hasClosedForm, SETTINGS, type TransportSettings } from "./settings.js";
 import { variablesOf } from "./variables.js";
 
-export const transport: Method<TransportSettings> = {
+export const transport: Method<TransportSettings, "transport"> = {
   name: "transport",
   summary: "monotone triangular maps, for a few states with smooth densities",
   settings: SETTINGS,

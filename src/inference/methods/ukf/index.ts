@@ -28,7 +28,7 @@ function refuseKappa(model: Model, { kappa = 0 }: UnscentedSettings): Refusal | 
   return { needs: `'kappa' above ${-size} for ${counted(size, "state")}`, what: `it is ${kappa}`, span: model.span };
 }
 
-export const ukf: Method<UnscentedSettings> = {
+export const ukf: Method<UnscentedSettings, "ukf"> = {
   name: "ukf",
   summary: "the unscented Kalman filter, which follows sigma points",
   settings: SETTINGS,

@@ -1,7 +1,15 @@
 // Turning what a stream is given into rows of numbers. Plain rows are read directly, and all else as any table is.
 import { totalSize } from "../../../autodiff/index.js";
-import { type DataOptions, type Label, sentinelTest, type Table, timeValues, toTable } from "../../../data/index.js";
-import { InputError } from "../../../diagnostics/index.js";
+import {
+  type DataOptions,
+  isList,
+  type Label,
+  sentinelTest,
+  type Table,
+  timeValues,
+  toTable,
+} from "../../../data/index.js";
+import { didYouMean, InputError } from "../../../diagnostics/index.js";
 import type { Series } from "../../../model/index.js";
 import { appended } from "../../panel/ahead.js";
 import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
@@ -31,6 +39,7 @@ export class RowReader {
   private readonly isSentinel: ((value: number) => boolean) | undefined;
   /** Learnt from the first row object. */
   private sources: readonly Source[] | undefined;
+  private firstKeys: ReadonlySet<string> = new Set();
   /** Made when a row object follows a table. */
   private next: NextTime | undefined;
 
@@ -103,17 +112,34 @@ export class RowReader {
         hint: 'as in {"flow": 1120}',
       });
     }
+    for (const { key, clock } of this.sources ?? []) if (!clock && !(key in row)) this.refuseSlip(row, key);
     if (this.sources && this.options.where === undefined && this.takePlain(row, this.sources)) return;
     // Once a column has been seen, its absence is a gap and not a slip.
     const gaps = Object.fromEntries((this.sources ?? []).flatMap(({ key, clock }) => (clock ? [] : [[key, null]])));
     const records = this.read(toTable([{ ...gaps, ...row }]));
     this.take(records);
-    this.sources ??= this.series.flatMap((series) => this.sourcesOf(series, records.series.get(series) as Column, row));
+    if (this.sources) return;
+    this.sources = this.series.flatMap((series) => this.sourcesOf(series, records.series.get(series) as Column, row));
+    this.firstKeys = new Set([...Object.keys(row), ...this.sources.map(({ key }) => key)]);
+  }
+
+  /** A column that is left out is a gap, unless a new key seems to hold its value. */
+  private refuseSlip(row: Readonly<Record<string, unknown>>, lacking: string): void {
+    for (const [key, cell] of Object.entries(row)) {
+      if (this.firstKeys.has(key) || cell === null || cell === undefined) continue;
+      const suggestion = didYouMean(key, [lacking]);
+      if (!suggestion && typeof cell !== "number" && !isList(cell)) continue;
+      throw new InputError({
+        code: "missing-column",
+        message: `row ${this.filter.history.rows + 1} has no '${lacking}', but has '${key}', which the first row did not`,
+        hint: `${suggestion ?? "rename it; or"} for a gap, give '${lacking}' as null`,
+      });
+    }
   }
 
   private sourcesOf(series: Series, { columns }: Column, row: Readonly<Record<string, unknown>>): Source[] {
     const { name, clock, kind } = series;
-    const isList = series.shape.length > 0 && !Object.hasOwn(row, columns[0]) && Object.hasOwn(row, name);
+    const inList = series.shape.length > 0 && !Object.hasOwn(row, columns[0]) && Object.hasOwn(row, name);
     const rules = {
       clock,
       isWhole: kind === "int",
@@ -125,8 +151,8 @@ export class RowReader {
       Object.keys(row).find((key) => key.trim().toLowerCase() === column.toLowerCase());
     return columns.map((column, i) => ({
       ...rules,
-      key: isList ? name : (spelt(column) ?? column),
-      element: isList ? i : -1,
+      key: inList ? name : (spelt(column) ?? column),
+      element: inList ? i : -1,
     }));
   }
 
