@@ -22,22 +22,54 @@ const shared = {
   metafile: true,
 };
 
+// A bundler drops the chunks that a page does not use, but little from within one. Each of these modules is made an entry
+// point only so that what it alone needs becomes a chunk.
+const PARTS = [
+  ...["anomalies", "backtest", "compare", "export/index", "fit", "identify/index", "likelihood", "model"].map(
+    (name) => `api/${name}`,
+  ),
+  ...["sample", "simulate", "states", "stream"].map((name) => `api/${name}`),
+  ...["parquet", "read", "text"].map((name) => `data/files/${name}`),
+  "diagnostics/index",
+];
+
+// The tables of the older encodings weigh as much as a quarter of the rest. The package's `browser` field swaps them for
+// the browser's own.
+const encodingApart = {
+  name: "encoding-apart",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^@exodus\/bytes\/encoding\.js$/ }, () => ({ path: "../encoding.js", external: true }));
+  },
+};
+const encodings = await build({
+  ...shared,
+  entryPoints: { encoding: "@exodus/bytes/encoding.js", "encoding-browser": "@exodus/bytes/encoding-browser.js" },
+  platform: "browser",
+});
+
 // The library's entry points share chunks, so that a value made through one is understood by the others.
 const library = await build({
   ...shared,
   entryPoints: {
     index: "src/api/index.ts",
+    async: "src/api/async.ts",
+    "async-worker": "src/api/async-worker.ts",
+    "async-node": "src/node/async.ts",
+    "async-thread": "src/node/async-thread.ts",
     autodiff: "src/api/autodiff.ts",
     builder: "src/api/builder.ts",
     optim: "src/optim/index.ts",
     node: "src/node/index.ts",
     worker: "src/node/worker.ts",
+    ...Object.fromEntries(PARTS.map((part, i) => [`parts/${i}`, `src/${part}.ts`])),
   },
+  plugins: [encodingApart],
   platform: "browser",
   external: ["node:*"],
   splitting: true,
   chunkNames: "chunks/[name]-[hash]",
 });
+rmSync(`${outdir}/parts`, { recursive: true });
 
 // The command is one CommonJS script, because V8's code cache takes scripts only. What decodes Parquet and workbooks is a second
 // script, which the first requires when it meets such a file: a cached script cannot use `import()`.
@@ -77,7 +109,7 @@ const commandLine = await build({
 const browser = await buildForBrowser(outdir);
 const viewer = await buildReportViewer(outdir);
 const playground = await buildPlayground(outdir);
-writeFileSync(`${outdir}/NOTICES.txt`, notices(root, [library, editor, commandLine, viewer, playground]));
+writeFileSync(`${outdir}/NOTICES.txt`, notices(root, [library, encodings, editor, commandLine, viewer, playground]));
 // These folders may be published by themselves.
 writeFileSync(`${outdir}/browser/NOTICES.txt`, notices(root, [browser]));
 writeFileSync(`${outdir}/playground/NOTICES.txt`, notices(root, [playground]));

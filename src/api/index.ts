@@ -15,6 +15,7 @@ export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, Anomaly
 export { anomalies, anomalyStream } from "./anomalies.js";
 export { backtest, type BacktestOptions, type BacktestResult, type Scores, type SeriesScores } from "./backtest.js";
 export { compare, type Compared, type CompareOptions, type CompareResult } from "./compare.js";
+export { exportFilter, type ExportOptions, type ExportResult } from "./export/index.js";
 export { fit, type FitOptions, type FitProgress, type FitResult } from "./fit.js";
 export { identify } from "./identify/index.js";
 export type { IdentifyOptions, IdentifyResult } from "./identify/types.js";

@@ -120,6 +120,12 @@ export type Call<Options, Result, OtherData = never> = <N extends Names, const A
   options?: NamedOptions<NoInfer<N>, Options, Asked>,
 ) => NamedResult<N, Result>;
 
+export type AsyncCall<Options, Result, OtherData = never> = <N extends Names, const Asked extends string = string>(
+  model: Model<N>,
+  data: NamedData<NoInfer<N>> | OtherData,
+  options?: NamedOptions<NoInfer<N>, Options, Asked>,
+) => Promise<NamedResult<N, Result>>;
+
 export interface NamedLikelihood<N extends Names> extends Omit<Likelihood, "value" | "valueAndGrad"> {
   /** −∞ where the data is impossible, or stationary states are unstable. Never NaN: that throws, naming its cause. */
   value(params?: SomeParams<N>, options?: { readonly seed?: number }): number;

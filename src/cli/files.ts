@@ -11,12 +11,15 @@ export type Sections = AsyncIterable<Iterable<string>>;
 
 export interface Output {
   readonly path: string;
-  readonly pieces: Iterable<string>;
+  readonly pieces: Iterable<string> | Uint8Array;
 }
 
 /** All are replaced or none is. The `outdated` files are removed with the old ones. */
 export function writeFiles(files: readonly Output[], outdated: readonly string[] = []): Promise<void> {
-  const contents = files.map(({ path, pieces }) => ({ path, blocks: inBlocks(pieces) }));
+  const contents = files.map(({ path, pieces }) => ({
+    path,
+    blocks: pieces instanceof Uint8Array ? [pieces] : inBlocks(pieces),
+  }));
   return replace(contents, outdated);
 }
 

@@ -103,7 +103,7 @@ export type HostFunction = (...args: number[]) => number | void;
 
 export class ModuleBuilder {
   private readonly functions: Func[] = [];
-  private readonly imports: (Signature & { host: HostFunction })[] = [];
+  readonly imports: (Signature & { name: string; host: HostFunction })[] = [];
   private readonly exports: number[] = [];
   private readonly shared = new Map<unknown, Callable>();
 
@@ -119,8 +119,8 @@ export class ModuleBuilder {
     return String(this.exports.push(this.functions.indexOf(func)) - 1);
   }
 
-  import(host: HostFunction, signature: Signature): Callable {
-    const index = this.imports.push({ ...signature, host }) - 1;
+  import(name: string, host: HostFunction, signature: Signature): Callable {
+    const index = this.imports.push({ ...signature, name, host }) - 1;
     return { call: (...args) => [args, 0x10, unsigned(index)] };
   }
 
@@ -137,7 +137,7 @@ export class ModuleBuilder {
   }
 
   /** Each function has a type of its own, numbered like itself. */
-  private encode(): Uint8Array<ArrayBuffer> {
+  encode(): Uint8Array<ArrayBuffer> {
     const signatures = [...this.imports, ...this.functions];
     const first = this.imports.length;
     const imported = this.imports.map((_, i) => [name("host"), name(String(i)), 0x00, unsigned(i)]);

@@ -78,6 +78,9 @@ function scalarFunction(emitter: Emitter, primitive: Primitive<unknown>, arity: 
       return func;
     }
     if (!primitive.scalar) throw new Error(`'${primitive.name}' does not act element by element`);
-    return module.import(primitive.scalar, { params: new Array<typeof F64>(arity).fill(F64), results: [F64] });
+    return module.import(primitive.name, primitive.scalar, {
+      params: new Array<typeof F64>(arity).fill(F64),
+      results: [F64],
+    });
   });
 }

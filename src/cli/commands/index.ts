@@ -7,6 +7,7 @@ import { anomalies } from "./anomalies.js";
 import { backtest } from "./backtest.js";
 import { checkCommand } from "./check.js";
 import { compareCommand } from "./compare.js";
+import { exportCommand } from "./export.js";
 import { filter } from "./filter.js";
 import { fit } from "./fit.js";
 import { formatTool } from "./format.js";
@@ -40,6 +41,11 @@ export function withView(declared: Declared): Command {
   return { ...declared, ...(VIEWS[declared.name] ?? { flags: { out: SAVES_JSON }, show }) };
 }
 
-export const COMMANDS = [checkCommand, ...Object.values<Declared>(DECLARED).map(withView), compareCommand];
+export const COMMANDS = [
+  checkCommand,
+  ...Object.values<Declared>(DECLARED).map(withView),
+  compareCommand,
+  exportCommand,
+];
 
 export const TOOLS: readonly Tool[] = [identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

@@ -53,3 +53,10 @@ export function refuseLateStart({ model, before, options }: Records): void {
   const why = `as a filter that runs row by row counts from its first, but the fit counted from ${from}`;
   throw restarts(model, why, `give the rows from ${from} on, or resume a state that has seen them; ${ALONE}`);
 }
+
+/** For a filter that is given no times, and so cannot tell where its rows lie in the fit's count. */
+export function refuseRestartedCount(model: Model, rowCount: RowCount | undefined): void {
+  if (!rowCount || !whereCounted(model)) return;
+  const why = `as an exported filter counts from its first row, but the fit counted from ${rowCount.from}`;
+  throw restarts(model, why, `write the model in 'time[t]'; ${ALONE}`);
+}

@@ -28,6 +28,6 @@ export function callHost(emitter: Emitter, node: Node, args: readonly Lazy[]): V
     for (const { data } of into) data.fill(0);
     primitive.evaluate(from, into, attrs, 0);
   }
-  emitter.emit(emitter.module.import(run, { params: [], results: [] }).call());
+  emitter.emit(emitter.module.import(primitive.name, run, { params: [], results: [] }).call());
   return outputs;
 }

@@ -137,7 +137,8 @@ export function leastSquaresTerms(triangle: Triangle, rows: Value, weights: Valu
   const correction = unsettledLogDet(triangle, () => {
     // Zero, but for its derivative: the directions can turn with the parameters.
     const turn = ad.choleskySolve(factor, select(ad.outer(settled, ad.not(pivots)), information, 0));
-    return sub(ad.stopGradient(unsettled), matmul(ad.stopGradient(root), turn));
+    const basis = sub(ad.stopGradient(unsettled), matmul(ad.stopGradient(root), turn));
+    return ad.choleskyLogDet(ad.lq(ad.concat([transpose(basis), ad.diagonalMatrix(settled)], 1)).l);
   });
   return {
     logDet: add(settledLogDet, correction),
@@ -147,7 +148,12 @@ export function leastSquaresTerms(triangle: Triangle, rows: Value, weights: Valu
 
 /** The sum of those two terms, less the prior's log determinant, from the triangle alone. */
 export function totalMisfit(triangle: Triangle): Value {
-  const correction = unsettledLogDet(triangle, () => solveTriangle(triangle).unsettled);
+  const [size] = triangle.pivots.shape;
+  // No derivative is needed here, so rotations serve, and an exported filter needs no decomposition.
+  const correction = unsettledLogDet(triangle, () => {
+    const rows = ad.concat([solveTriangle(triangle).unsettled, ad.zeros([size, 1])], 1);
+    return logDetOf(absorb(emptyTriangle(ad.not(ad.not(triangle.pivots))), rows, ad.ones([size])).pivots);
+  });
   return add(add(logDetOf(triangle.pivots), correction), triangle.misfit);
 }
 
@@ -155,14 +161,8 @@ export function totalMisfit(triangle: Triangle): Value {
  * Where S is singular, the product of its positive eigenvalues has the further factor |N′N|, for the basis N of the
  * unsettled directions. Without it the result would depend on the order in which the states are declared.
  */
-function unsettledLogDet({ pivots }: Triangle, basis: () => Value): Value {
-  if (pivots.shape[0] === 1) return ad.lift(0);
-  const padded = () => ad.concat([transpose(basis()), ad.diagonalMatrix(ad.not(ad.not(pivots)))], 1);
-  return ad.cond(
-    ad.sum(ad.not(pivots)),
-    () => ad.choleskyLogDet(ad.lq(padded()).l),
-    () => ad.lift(0),
-  );
+function unsettledLogDet({ pivots }: Triangle, logDet: () => Value): Value {
+  return pivots.shape[0] === 1 ? ad.lift(0) : ad.cond(ad.sum(ad.not(pivots)), logDet, () => ad.lift(0));
 }
 
 /** For a run whose monitor `unsettled` counts the diffuse directions that the rows leave open. */

@@ -34,7 +34,7 @@ export class History {
   /** The next row is put together here, so that refusing it changes nothing. */
   next: Window;
   private readonly labels: Label[];
-  private readonly slots: readonly {
+  readonly slots: readonly {
     series: Series;
     start: number;
     newest: number;

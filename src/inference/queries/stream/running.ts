@@ -19,7 +19,7 @@ export interface StreamSetup {
 }
 
 /** The start is shown the first row this many times over, in place of the rows to come. */
-const LOOK_AHEAD = 40;
+export const LOOK_AHEAD = 40;
 /** Monitors are reviewed in blocks of this many rows. */
 const BLOCK = 4096;
 const MOST_WARNINGS = 10;
