@@ -17,6 +17,7 @@ import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { runInNewContext } from "node:vm";
 import { build } from "esbuild";
+import { useExamples } from "./examples.mjs";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 /** Durbin and Koopman's estimate of the Nile's observation variance. */
@@ -57,6 +58,9 @@ async function useBrowserBundle(project) {
   const options = { bundle: true, platform: "browser", globalName: "page", write: false };
   const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: project } });
   expectNileFit(runInNewContext(`${outputFiles[0].text}; page.result`, { TextDecoder, TextEncoder }));
+  // Each is text from a part that this page does not call.
+  for (const unused of ["an exported filter", "No-U-turn", "jis0208"])
+    assert.ok(!outputFiles[0].text.includes(unused), `the page's bundle holds '${unused}'`);
 }
 
 async function tryInstalling(project, source) {
@@ -71,10 +75,20 @@ async function tryInstalling(project, source) {
   console.log(`installed and used: ${source}`);
 }
 
+/** The package is ES modules alone, which TypeScript's older ways of resolving cannot see. */
+function lintPackage(tarball) {
+  const tool = (name, ...args) => execFileSync(join(root, "node_modules/.bin", name), args, { stdio: "inherit" });
+  tool("publint", "run", tarball, "--strict");
+  tool("attw", tarball, "--profile", "esm-only", "--format", "table-flipped");
+}
+
 const folder = mkdtempSync(join(tmpdir(), "ssm-install-"));
 try {
   runIn(root, "npm", "pack", "--loglevel", "warn", "--pack-destination", folder);
-  await tryInstalling(join(folder, "packed"), join(folder, readdirSync(folder)[0]));
+  const tarball = join(folder, readdirSync(folder)[0]);
+  lintPackage(tarball);
+  await tryInstalling(join(folder, "packed"), tarball);
+  await useExamples(root, join(folder, "packed"));
   await tryInstalling(join(folder, "cloned"), `git+${pathToFileURL(root).href.replace(/\/$/, "")}`);
 } finally {
   rmSync(folder, { recursive: true, force: true });

@@ -1,6 +1,6 @@
-// A user's program, which imports every entry point. It is compiled against the installed package.
+// A user's program, which imports the entry points. It is compiled against the installed package.
 import { compile, fit, loglik, sample, simulate } from "ssmlang";
-import { array, jit, square, sub, sum, toNested, type Value, valueAndGrad } from "ssmlang/autodiff";
+import { objective, square, sub, sum } from "ssmlang/autodiff";
 import { dist, math, model } from "ssmlang/builder";
 import { loadData, loadModel, sampleInParallel } from "ssmlang/node";
 import { lbfgs } from "ssmlang/optim";
@@ -19,11 +19,8 @@ const nile = model("Nile")
   ]);
 const { params } = fit(compile(nile), data);
 
-const bowl = jit(valueAndGrad((x: Value) => sum(square(sub(x, 3)))));
-const { position } = lbfgs((x) => {
-  const { value, grad } = bowl(array([...x]));
-  return { value: toNested(value) as number, gradient: Float64Array.from(toNested(grad) as number[]) };
-}, Float64Array.of(0));
+const bowl = objective((x) => sum(square(sub(x, 3))), new Float64Array(1));
+const { position } = lbfgs(bowl, bowl.start);
 
 const withPriors = loadModel(`${MODELS}/nile_priors.ssm`);
 // What a simulation gives must pass for data.
