@@ -31,11 +31,14 @@ const STREAM_OPTIONS = {
   /** `cebass` with its settings. A fit that was made with another method gives its parameters, but not that method. */
   method: option(METHOD_OPTIONS.method, "as in 'cebass(horizons: [1, 5, 20])'", { default: "cebass" }),
 };
+/** The options of `anomalyStream`. */
 export type AnomalyStreamOptions = OptionsOf<typeof STREAM_OPTIONS>;
 
 const OPTIONS = { ...STREAM_OPTIONS, ...FITTING_OPTIONS };
+/** The options of `anomalies`. */
 export type AnomaliesOptions = OptionsOf<typeof OPTIONS>;
 
+/** One outlier or sudden change, with its probability. */
 export interface Anomaly {
   readonly time: string | number;
   /** Counted from 1. */
@@ -48,6 +51,7 @@ export interface Anomaly {
   readonly probability: number;
 }
 
+/** What `anomalies` gives. */
 export interface AnomaliesResult extends Result {
   readonly loglik: number;
   readonly params: Params;
@@ -59,6 +63,7 @@ export interface AnomaliesResult extends Result {
   readonly anomalies: Anomaly[];
 }
 
+/** Finds anomalies one row at a time. */
 export interface AnomalyStream {
   /** Takes rows, and gives the anomalies that are now `lag` rows old. Each is given once. */
   extend(data: DataInput): AnomaliesResult;

@@ -37,6 +37,7 @@ const OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out are fitted to the rows before the first origin. */
   params: PARAMS,
 };
+/** The options of `backtest`. */
 export type BacktestOptions = OptionsOf<typeof OPTIONS>;
 
 /** Each has an entry for one step ahead, then for two, and so on. */
@@ -48,6 +49,7 @@ export interface Scores {
   readonly coverage: Series;
 }
 
+/** The scores of one observed series, beside those of the naive forecast. */
 export interface SeriesScores extends Scores {
   /** How many forecasts were scored. */
   readonly count: Series;
@@ -55,6 +57,7 @@ export interface SeriesScores extends Scores {
   readonly naive: Scores;
 }
 
+/** What `backtest` gives. */
 export interface BacktestResult extends Result {
   readonly initial: number;
   readonly steps: number;

@@ -21,9 +21,11 @@ export const COMPARE = {
   options: { ...SCHEDULE_OPTIONS, ...WITHOUT_PARAMS },
 };
 
+/** The options of `compare`. */
 export type CompareOptions = OptionsOf<typeof COMPARE.options> &
   Given<typeof SCHEDULE_OPTIONS> & { readonly params?: never };
 
+/** One model's line in a comparison. */
 export interface Compared {
   readonly name: string;
   /** To all the rows. */
@@ -32,6 +34,7 @@ export interface Compared {
   readonly backtest: BacktestResult;
 }
 
+/** What `compare` gives. */
 export interface CompareResult {
   readonly models: Compared[];
   /** Whether the log-likelihoods, AICs and BICs are of the same thing. If not, the warnings say why. */

@@ -18,6 +18,7 @@ import type { Pooled } from "./pooled.js";
 import { type Counted, countOf, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import { withNulls } from "./series.js";
 
+/** What `onProgress` is told after an iteration of a fit. */
 export interface FitProgress {
   readonly iteration: number;
   /** How many iterations there will be at most, where that is a useful guide. */
@@ -37,6 +38,7 @@ const OPTIONS = {
   /** `"none"` leaves out the standard errors, and with them the Hessian that confirms the maximum. */
   stderr: option(oneOf("KIND", ["hessian", "none"]), "'none' leaves out the standard errors, for speed"),
 };
+/** The options of `fit`. */
 export type FitOptions = OptionsOf<typeof OPTIONS>;
 
 /** Plain JSON. Written to a file, it is a saved fit. */

@@ -98,8 +98,10 @@ const OPTIONS = {
   grad: option(FLAG, "also give the gradient"),
   ...METHOD_OPTIONS,
 };
+/** The options of `loglik`. */
 export type LoglikOptions = OptionsOf<typeof OPTIONS>;
 
+/** What `loglik` gives. */
 export interface LoglikResult extends Result {
   readonly loglik: number;
   /** Present if it was asked for and the log-likelihood is finite. */

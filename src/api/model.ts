@@ -19,6 +19,7 @@ const OPTIONS = {
   /** The text of each file that the model imports, by the path written; or a function that finds it. */
   imports: unchecked<Readonly<Record<string, string>> | Resolver>(),
 };
+/** The options of `compile`. */
 export type CompileOptions = Given<typeof OPTIONS>;
 
 /** A parameter or a series. The shape is `[]` for a number, `[n]` for a vector and `[rows, columns]` for a matrix. */

@@ -12,6 +12,7 @@ export const METHOD_OPTIONS = {
   seed: option(whole(0), "the random seed; by default a fixed one"),
   ...DATA_OPTIONS,
 };
+/** The method with its settings, the seed, and how the data is read. */
 export type MethodOptions = OptionsOf<typeof METHOD_OPTIONS>;
 
 /** Of every call that may fit. */

@@ -5,7 +5,9 @@ import { describeShape } from "../distributions/index.js";
 import type { ParameterValues } from "../inference/index.js";
 import { checkValues, type Model, type NamedValues, type Parameter, withDeclaredStarts } from "../model/index.js";
 
+/** Parameters' values by name. A typed array will do for a list. */
 export type ParamsInput = Readonly<Record<string, NestedInput>>;
+/** Each parameter's value, as a number, a list or a list of rows. */
 export type Params = Record<string, Nested>;
 
 /** Whichever parameters are given, checked against their shapes and ranges. */

@@ -4,6 +4,7 @@ import { onlySeriesOf, pathDrawer, type Problem, RANDOM_STREAMS } from "../infer
 import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../sample/index.js";
 import { type Series, toSeries } from "./series.js";
 
+/** Joint draws of the states from their posterior. */
 export interface StatePaths {
   readonly time: (string | number)[];
   /** For each path, the chain and the draw whose parameters it belongs with, counted from 0. */

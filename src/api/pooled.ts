@@ -4,6 +4,7 @@ import { InputError } from "../diagnostics/index.js";
 import type { Labelled } from "../inference/index.js";
 
 // A class, so that it cannot be confused with data that has a column of the same name.
+/** Data sets that share their parameters, as `pooled` makes them. */
 export class Pooled {
   constructor(readonly sets: readonly Labelled<DataInput>[]) {}
 }

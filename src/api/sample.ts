@@ -31,6 +31,7 @@ import type { Pooled } from "./pooled.js";
 import { type Counted, countOf, problemOf, type Result, resultOf } from "./problem.js";
 import { withNulls } from "./series.js";
 
+/** What `onProgress` is told of a sample: the iterations done, of all the chains' total. */
 export interface SampleProgress {
   /** Draws made so far over all chains, warm-up included. */
   readonly done: number;
@@ -55,6 +56,7 @@ const OPTIONS = {
   ...METHOD_OPTIONS,
   onProgress: callback<(progress: SampleProgress) => void>(),
 };
+/** The options of `sample`. */
 export type SampleOptions = OptionsOf<typeof OPTIONS>;
 
 /** Each is laid out like the parameter, with null where it is undefined. `ess` is the bulk effective sample size. */

@@ -10,6 +10,7 @@ import { checkPart } from "./saved-belief.js";
 import { type SavedLearning, saveLearning } from "./saved-learning.js";
 import { damaged, type Numbers, numbersOf, refuseState as refuse, written } from "./saved.js";
 
+/** A stream's whole state as plain JSON, for the option `resume`. */
 export interface SavedStream {
   readonly format: 1;
   readonly kind: "filter state";

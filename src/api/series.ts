@@ -9,6 +9,7 @@ export type Series = NestedOf<number | null>[];
 /** The same, with each row made when it is asked for. */
 export type LazySeries = Sequence<Series[number]>;
 
+/** The mean, the deviation and the interval of a series. */
 export interface SeriesSummary<Rows = Series> {
   readonly mean: Rows;
   readonly sd: Rows;

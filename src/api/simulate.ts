@@ -27,8 +27,10 @@ const OPTIONS = {
   seed: METHOD_OPTIONS.seed,
   ...DATA_OPTIONS,
 };
+/** The options of `simulate`. */
 export type SimulateOptions = OptionsOf<typeof OPTIONS>;
 
+/** What `simulate` gives. */
 export interface SimulateResult extends Result {
   /** Those that were used. Present with `priors`. */
   readonly params?: Params;

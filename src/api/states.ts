@@ -53,6 +53,7 @@ export const STATES_OPTIONS = {
   ...METHOD_OPTIONS,
   ...FITTING_OPTIONS,
 };
+/** The options that `filter`, `smooth` and `forecast` share. */
 export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
 
 const INTERVAL_OPTIONS = {
@@ -80,6 +81,7 @@ const FILTER_OPTIONS = {
   /** Also give the one-step predictions and their standardised errors. */
   residuals: option(FLAG, "also give one-step predictions and their standardised errors"),
 };
+/** The options of `filter`. */
 export type FilterOptions = OptionsOf<typeof FILTER_OPTIONS>;
 
 const SMOOTH_OPTIONS = {
@@ -88,10 +90,12 @@ const SMOOTH_OPTIONS = {
   /** Also give each equation's standardised smoothed noise, which shows outliers and breaks. */
   disturbances: option(FLAG, "also give each equation's standardised noise, for outliers and breaks"),
 };
+/** The options of `smooth`. */
 export type SmoothOptions = OptionsOf<typeof SMOOTH_OPTIONS>;
 
 type EitherOptions = Settled<typeof FILTER_OPTIONS & typeof SMOOTH_OPTIONS>;
 
+/** What `filter`, `smooth` and `forecast` all give. */
 export interface StatesResult<Rows = Series> extends Result {
   /** Null if the method has no likelihood. */
   readonly loglik: number | null;
@@ -191,6 +195,7 @@ function commonFields(problem: SeriesProblem, used: UsedParameters, found: State
   };
 }
 
+/** What `filter` gives. */
 export interface FilterResult<Rows = Series> extends StatesResult<Rows> {
   /** With the option `residuals`: each observation given the rows before it, with its noise. */
   readonly predicted?: Record<string, SeriesSummary<Rows>>;
@@ -198,6 +203,7 @@ export interface FilterResult<Rows = Series> extends StatesResult<Rows> {
   readonly residuals?: Record<string, Rows>;
 }
 
+/** What `smooth` gives. */
 export interface SmoothResult<Rows = Series> extends StatesResult<Rows> {
   /** As recorded, with a deviation of 0, and estimated where they are missing. */
   readonly observed: Record<string, SeriesSummary<Rows>>;
@@ -343,8 +349,10 @@ const FORECAST_OPTIONS = {
   ),
   ...DRAWS_OPTIONS,
 };
+/** The options of `forecast`. */
 export type ForecastOptions = OptionsOf<typeof FORECAST_OPTIONS>;
 
+/** What `forecast` gives. */
 export interface ForecastResult extends StatesResult {
   /** These intervals include the observation noise. */
   readonly observed: Record<string, SeriesSummary>;

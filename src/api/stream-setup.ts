@@ -37,6 +37,7 @@ export const STREAM_OPTIONS = {
   resume: unchecked<SavedStream>("state"),
   ...METHOD_OPTIONS,
 };
+/** The options of `stream`. */
 export type StreamOptions = OptionsOf<typeof STREAM_OPTIONS>;
 
 function refuse(message: string, hint?: string): never {

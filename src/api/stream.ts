@@ -17,6 +17,7 @@ import { FORECAST, type ForecastOptions, type ForecastResult, type StatesResult 
 import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
 import { filterFor, STREAM_OPTIONS, type StreamOptions } from "./stream-setup.js";
 
+/** What a stream's `extend` gives. */
 export interface StreamResult extends StatesResult {
   /** From a stream that learns: each row's observations as they were predicted, before it was learnt from. */
   readonly predicted?: Record<string, SeriesSummary>;
@@ -26,6 +27,7 @@ export interface StreamResult extends StatesResult {
 
 type RowSummaries = Record<string, SeriesSummary<NestedOf<number | null>>>;
 
+/** A filter that takes one row at a time. */
 export interface Stream {
   readonly method: string;
   /** How many rows it has taken. */

@@ -55,6 +55,7 @@ export class Value {
   }
 }
 
+/** A value, or a number in its place. */
 export type Operand = Value | number;
 
 /** A tangent or cotangent. Absent means zero, and costs nothing. */

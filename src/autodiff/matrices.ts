@@ -5,6 +5,7 @@ import { concat, gatherStrided, reshape, transpose } from "./primitives/structur
 import { type Shape, ShapeError, showShape, stridesOf } from "./shape.js";
 import { apply } from "./trace.js";
 
+/** An array of ones. */
 export function ones(shape: Shape): Value {
   return filled(shape, 1);
 }
@@ -24,6 +25,7 @@ function band(size: number, below: number): Value {
   return mask;
 }
 
+/** The identity matrix. */
 export function eye(size: number): Value {
   return band(size, 0);
 }
@@ -66,6 +68,7 @@ export function symmetrize(a: Value): Value {
   return mul(0.5, add(a, transpose(a)));
 }
 
+/** The square matrix with `v` on its diagonal. */
 export function diagonalMatrix(v: Value): Value {
   return select(eye(v.shape[0]), v, 0);
 }
@@ -90,6 +93,7 @@ export const diagonalOp: Primitive<undefined> = {
   batch: (inputs) => apply(diagonalOp, inputs, undefined),
 };
 
+/** The diagonal of a square matrix. */
 export function diagonalOf(a: Value): Value {
   sideOf(a.shape, "diagonalOf");
   return apply(diagonalOp, [a], undefined)[0];
@@ -100,6 +104,7 @@ export function asColumn(v: Value): Value {
   return reshape(v, [v.shape[0], 1]);
 }
 
+/** The matrix u v′. */
 export function outer(u: Value, v: Value): Value {
   return mul(asColumn(u), v);
 }

@@ -147,6 +147,7 @@ export function mapRows(args: readonly Value[], f: (rows: Value[]) => Value): Va
   ])[0];
 }
 
+/** An array of zeros. */
 export function zeros(shape: Shape): Value {
   return isSeries(shape) ? mapRows([], () => filled(shape.slice(1), 0)) : filled(shape, 0);
 }

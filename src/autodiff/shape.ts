@@ -1,10 +1,12 @@
 // Shapes of arrays. Data is stored row by row: the last axis varies fastest.
 
+/** The length of each axis: `[]` for a number, `[rows, columns]` for a matrix. */
 export type Shape = readonly number[];
 
 /** As the first entry of a shape: as many rows as the data has, which is known only at run time. */
 export const ROWS = -1;
 
+/** An operation was given arrays whose shapes do not fit. */
 export class ShapeError extends Error {
   override readonly name = "ShapeError";
 }

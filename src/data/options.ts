@@ -69,7 +69,9 @@ export const FILE_OPTIONS = {
   sheet: option(text("NAME"), "the sheet of a workbook that has several, by name or number"),
 };
 
+/** How a table's times, gaps and numbers are read. */
 export type DataOptions = Given<typeof DATA_OPTIONS>;
+/** How a file's bytes are read. */
 export type FileOptions = Given<typeof FILE_OPTIONS>;
 export type DecimalMark = NonNullable<DataOptions["decimal"]>;
 export type Notation = (typeof NOTATIONS)[number];

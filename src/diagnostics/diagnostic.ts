@@ -10,6 +10,7 @@ export interface Span {
   readonly lineText: string;
 }
 
+/** One fault: what is wrong, where, and what to do. */
 export interface Diagnostic {
   /** A stable name for the kind of fault, such as `unknown-name`. */
   readonly code: string;

@@ -2,6 +2,7 @@
 import type { Diagnostic } from "./diagnostic.js";
 import { render } from "./render.js";
 
+/** Any fault that this package reports, with its diagnostics. */
 export class SsmError extends Error {
   readonly diagnostics: readonly Diagnostic[];
 

@@ -21,6 +21,7 @@ import { writeAtomically } from "./write.js";
 
 export type { GroupOptions, GroupsResult, ParallelSampleOptions };
 
+/** `compile` of a file, whose imports are found beside it. */
 export function loadModel(path: string, options: CompileOptions = {}): Model {
   return compile(readText(path), { file: path, imports: readImport, ...options });
 }
@@ -30,6 +31,7 @@ export function loadData(path: string, options?: FileOptions): Table {
   return parseTable(readBytes(path), path, options);
 }
 
+/** Reads and checks a saved fit. */
 export function loadFit(path: string): FitResult {
   const json = parseJson(readText(path), path);
   return blaming(path, () => readFit(json));
@@ -40,11 +42,13 @@ export function saveFit(path: string, fit: FitResult): void {
   writeAtomically(path, jsonText(readFit(fit)));
 }
 
+/** Reads and checks a saved sample. */
 export function loadSample(path: string): SampleResult {
   const json = parseJson(readText(path), path);
   return blaming(path, () => readSample(json));
 }
 
+/** As `saveFit`, for a sample. */
 export function saveSample(path: string, sample: SampleResult): void {
   writeAtomically(path, jsonText(readSample(sample)));
 }

@@ -3,6 +3,7 @@ import type { DataInput, Model, Pooled, SampleOptions, SampleResult } from "../a
 import { type Chain, planAgain, planPortably, type PortableSample, runChain, sampleResult } from "../api/portable.js";
 import { drain, localPool, threadCount } from "./threads.js";
 
+/** The options of `sampleInParallel`. */
 export interface ParallelSampleOptions extends SampleOptions {
   /** The most to use. There is never more than one for each core, which is the default. It changes nothing in the result. */
   readonly threads?: number;

@@ -10,6 +10,7 @@ import { dot, type Point, zerosLike } from "./vector.js";
 /** `step` counts from 1, and can seed the noise. A value or gradient that is not finite rejects the step. */
 export type NoisyObjective = (x: Float64Array, step: number) => { value: number; gradient: Float64Array };
 
+/** What `onIteration` is told after a step of `descend`. */
 export interface DescentProgress {
   readonly iteration: number;
   /** The latest value that was finite. */
@@ -18,6 +19,7 @@ export interface DescentProgress {
   best(): Float64Array;
 }
 
+/** The options of `descend`. */
 export interface DescentOptions {
   readonly optimizer: Optimizer;
   /** The most steps, rejected ones included. Default 1000. */
@@ -41,6 +43,7 @@ export interface DescentOptions {
   readonly onIteration?: (progress: DescentProgress) => boolean | void;
 }
 
+/** Where `descend` ended, and why. */
 export interface DescentResult {
   position: Float64Array;
   /** The mean over the steps that were averaged, with the penalty. */

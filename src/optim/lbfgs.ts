@@ -6,6 +6,7 @@ import { addScaled, dot, largest, type Point } from "./vector.js";
 /** A value or gradient that is not finite marks a point as infeasible. */
 export type Objective = (x: Float64Array) => { value: number; gradient: Float64Array };
 
+/** The options of `lbfgs`. */
 export interface LbfgsOptions {
   /** Default 1000. */
   readonly maxIterations?: number;
@@ -19,6 +20,7 @@ export interface LbfgsOptions {
   readonly onIteration?: (progress: { iteration: number; value: number; position: Float64Array }) => boolean | void;
 }
 
+/** Where `lbfgs` ended, and why. */
 export interface LbfgsResult {
   position: Float64Array;
   value: number;

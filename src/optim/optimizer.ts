@@ -4,6 +4,7 @@ import { badSetting, numberSetting, readSettings, type SettingSpec, type Setting
 /** The sizes of consecutive runs of coordinates that belong together, such as the elements of one matrix. */
 export type Groups = readonly number[];
 
+/** An optimiser's move for one gradient, and its next state. */
 export interface OptimizerUpdate<State> {
   /** To be added to the position. */
   readonly move: Float64Array;

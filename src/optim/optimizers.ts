@@ -25,14 +25,25 @@ export const OPTIMIZERS: readonly OptimizerKind[] = [
   ADADELTA,
 ];
 
+/** Adam: momentum, divided by the root of the recent squared gradients. */
 export const adam = maker(ADAM);
+/** Gradient descent. */
 export const sgd = maker(SGD);
+/** NovoGrad, which normalises the gradient of each group of coordinates. */
 export const novograd = maker(NOVOGRAD);
+/** Expectigrad, which divides by the root mean square of all the gradients so far. */
 export const expectigrad = maker(EXPECTIGRAD);
+/** AdaTerm: like Adam, but robust to outlying gradients. */
 export const adaterm = maker(ADATERM);
+/** SET-Adam: Adam with a narrower range of step sizes in each group. */
 export const setadam = maker(SET_ADAM);
+/** AdaBayes: plain steps where gradients are small, and Adam's where they are large. */
 export const adabayes = maker(ADABAYES);
+/** Fast and slow weights, of which the fast ones fade back to the start. */
 export const multiscale = maker(MULTISCALE);
+/** RMSProp, which divides by the root of the recent squared gradients. */
 export const rmsprop = maker(RMSPROP);
+/** AdaGrad, which divides by the root of all the squared gradients so far. */
 export const adagrad = maker(ADAGRAD);
+/** Adadelta, which scales its steps by its recent ones. */
 export const adadelta = maker(ADADELTA);

@@ -42,5 +42,7 @@ function maker<Options>({ name, options: specs, build }: ScheduleKind<Options>) 
   return (options: Partial<Options> = {}): Schedule => build(readOptions(name, options, specs));
 }
 
+/** A factor on the rate that falls along half a cosine. */
 export const cosineSchedule = maker(COSINE);
+/** A factor on the rate that falls as a power of the step. */
 export const powerSchedule = maker(POWER);

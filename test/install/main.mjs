@@ -66,7 +66,7 @@ async function useBrowserBundle(project) {
 async function tryInstalling(project, source) {
   mkdirSync(project);
   writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }));
-  runIn(project, "npm", "install", "--no-audit", "--no-fund", "--prefer-offline", source);
+  runIn(project, "npm", "install", "--allow-git=root", "--no-audit", "--no-fund", "--prefer-offline", source);
   assert.ok(existsSync(join(project, "node_modules/ssmlang/LICENSE")));
   assert.match(readFileSync(join(project, "node_modules/ssmlang/dist/NOTICES.txt"), "utf8"), /^chevrotain /m);
   useCommand(project);

@@ -33,6 +33,7 @@ export const IDENTIFY_OPTIONS = {
   rounds: option(whole(1, 1000), "the most rounds of the search", { default: 25 }),
   ...DATA_OPTIONS,
 };
+/** The options of `identify`. */
 export type IdentifyOptions = OptionsOf<typeof IDENTIFY_OPTIONS>;
 
 /** Plain JSON. */

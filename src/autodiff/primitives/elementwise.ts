@@ -12,11 +12,13 @@ function undo(name: string, value: Value): Value | undefined {
 
 const same = (d: Value) => d;
 
+/** −x. */
 export const neg: Unary = pointwise("neg", (x: number) => -x, {
   partials: [(d) => neg(d)],
   simplify: (x) => undo("neg", x),
 });
 
+/** x + y. */
 export const add: Binary = pointwise("add", (x: number, y: number) => x + y, {
   partials: [same, same],
   simplify(x, y) {
@@ -29,6 +31,7 @@ export const add: Binary = pointwise("add", (x: number, y: number) => x + y, {
   },
 });
 
+/** x − y. */
 export const sub: Binary = pointwise("sub", (x: number, y: number) => x - y, {
   partials: [same, (d) => neg(d)],
   simplify(x, y) {
@@ -39,6 +42,7 @@ export const sub: Binary = pointwise("sub", (x: number, y: number) => x - y, {
   },
 });
 
+/** x · y, element by element. */
 export const mul: Binary = pointwise("mul", (x: number, y: number) => x * y, {
   partials: [(d, _, __, y) => mul(d, y), (d, _, x) => mul(d, x)],
   simplify(x, y) {
@@ -56,6 +60,7 @@ export const mul: Binary = pointwise("mul", (x: number, y: number) => x * y, {
   },
 });
 
+/** x / y, element by element. */
 export const div: Binary = pointwise("div", (x: number, y: number) => x / y, {
   partials: [(d, _, __, y) => div(d, y), (d, ratio, _, y) => neg(mul(div(d, y), ratio))],
   simplify(x, y) {
@@ -66,13 +71,21 @@ export const div: Binary = pointwise("div", (x: number, y: number) => x / y, {
   },
 });
 
+/** 1 where x < y, and 0 elsewhere. */
 export const less: Binary = pointwise("less", (x: number, y: number) => Number(x < y));
+/** 1 where x ≤ y, and 0 elsewhere. */
 export const lessEqual: Binary = pointwise("lessEqual", (x: number, y: number) => Number(x <= y));
+/** 1 where x = y, and 0 elsewhere. */
 export const equal: Binary = pointwise("equal", (x: number, y: number) => Number(x === y));
+/** 1 where x > y, and 0 elsewhere. */
 export const greater = (x: Operand, y: Operand): Value => less(y, x);
+/** 1 where x ≥ y, and 0 elsewhere. */
 export const greaterEqual = (x: Operand, y: Operand): Value => lessEqual(y, x);
+/** 1 where x is 0, and 0 elsewhere. */
 export const not = (x: Operand): Value => equal(x, 0);
+/** Of conditions that are 0 or 1. */
 export const and = (x: Operand, y: Operand): Value => mul(x, y);
+/** Of conditions that are 0 or 1. */
 export const or = (x: Operand, y: Operand): Value => max(x, y);
 
 /** `onTrue` where the condition is not zero, else `onFalse`. Both are computed; `cond` computes only one. */
@@ -88,19 +101,25 @@ export const select: Pointwise<[number, number, number]> = pointwise(
   },
 );
 
+/** The smaller of the two, element by element. */
 export const min: Binary = pointwise("min", (x: number, y: number) => Math.min(x, y), {
   partials: [(d, _, x, y) => select(lessEqual(x, y), d, 0), (d, _, x, y) => select(lessEqual(x, y), 0, d)],
 });
 
+/** The larger of the two, element by element. */
 export const max: Binary = pointwise("max", (x: number, y: number) => Math.max(x, y), {
   partials: [(d, _, x, y) => select(lessEqual(y, x), d, 0), (d, _, x, y) => select(lessEqual(y, x), 0, d)],
 });
 
+/** Rounds down. */
 export const floor: Unary = pointwise("floor", Math.floor);
+/** Rounds up. */
 export const ceil: Unary = pointwise("ceil", Math.ceil);
+/** −1, 0 or 1. */
 export const sign = (x: Operand): Value => sub(less(0, x), less(x, 0));
 /** To the nearest whole number, with halves away from zero. */
 export const round: Unary = pointwise("round", (x: number) => Math.sign(x) * Math.round(Math.abs(x)));
+/** |x|. */
 export const abs: Unary = pointwise("abs", Math.abs, { partials: [(d, _, x) => mul(d, sign(x))] });
 
 /** The same numbers, with no derivative. */
@@ -113,26 +132,41 @@ function smooth(name: string, scalar: (x: number) => number, slope: (x: Value, r
   return pointwise(name, scalar, { partials: [(d, result, x) => mul(d, slope(x, result))], costly: true });
 }
 
+/** The square root. */
 export const sqrt: Unary = smooth("sqrt", Math.sqrt, (_, root) => div(0.5, root));
+/** eˣ. */
 export const exp: Unary = smooth("exp", Math.exp, (_, result) => result);
+/** eˣ − 1, accurate near 0. */
 export const expm1: Unary = smooth("expm1", Math.expm1, (x) => exp(x));
+/** log(1 + x), accurate near 0. */
 export const log1p: Unary = smooth("log1p", Math.log1p, (x) => div(1, add(1, x)));
+/** The sine, of radians. */
 export const sin: Unary = smooth("sin", Math.sin, (x) => cos(x));
+/** The cosine, of radians. */
 export const cos: Unary = smooth("cos", Math.cos, (x) => neg(sin(x)));
+/** The tangent, of radians. */
 export const tan: Unary = smooth("tan", Math.tan, (_, result) => add(1, square(result)));
+/** The inverse sine. */
 export const asin: Unary = smooth("asin", Math.asin, (x) => div(1, sqrt(sub(1, square(x)))));
+/** The inverse cosine. */
 export const acos: Unary = smooth("acos", Math.acos, (x) => div(-1, sqrt(sub(1, square(x)))));
+/** The inverse tangent. */
 export const atan: Unary = smooth("atan", Math.atan, (x) => div(1, add(1, square(x))));
+/** The hyperbolic sine. */
 export const sinh: Unary = smooth("sinh", Math.sinh, (x) => cosh(x));
+/** The hyperbolic cosine. */
 export const cosh: Unary = smooth("cosh", Math.cosh, (x) => sinh(x));
+/** The hyperbolic tangent. */
 export const tanh: Unary = smooth("tanh", Math.tanh, (_, result) => sub(1, square(result)));
 
+/** The natural logarithm. */
 export const log: Unary = pointwise("log", Math.log, {
   partials: [(d, _, x) => div(d, x)],
   simplify: (x) => undo("exp", x),
   costly: true,
 });
 
+/** The angle of a point, given its y and then its x. */
 export const atan2: Binary = pointwise("atan2", Math.atan2, {
   partials: [
     (d, _, y, x) => div(mul(d, x), add(square(x), square(y))),
@@ -141,6 +175,7 @@ export const atan2: Binary = pointwise("atan2", Math.atan2, {
   costly: true,
 });
 
+/** x to the power y. */
 export const pow: Binary = pointwise("pow", Math.pow, {
   partials: [
     (d, _, x, y) => mul(d, mul(y, pow(x, select(equal(y, 0), 1, sub(y, 1))))),
@@ -162,6 +197,7 @@ function wholePower(x: Value, exponent: number): Value {
   return exponent % 2 === 1 ? mul(even, x) : even;
 }
 
+/** x². */
 export function square(x: Operand): Value {
   return mul(x, x);
 }

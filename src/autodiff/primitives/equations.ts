@@ -53,6 +53,7 @@ const logDetOp: Primitive<undefined> = {
   pullback: ({ inputs: [a] }, [bar]) => [bar && mul(bar, inverseTransposed(a))],
 };
 
+/** The logarithm of a square matrix's determinant, which must be positive. */
 export function logDet(a: Value): Value {
   return apply(logDetOp, [a], undefined)[0];
 }

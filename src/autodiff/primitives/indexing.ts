@@ -97,6 +97,7 @@ export const cumsumOp: Primitive<boolean> = {
   batch: (inputs, reverse) => apply(cumsumOp, inputs, reverse),
 };
 
+/** The running sums along an axis. */
 export function cumsum(x: Value, axis = 0): Value {
   return moveAxis(apply(cumsumOp, [moveAxis(x, axis, 0)], false)[0], 0, axis);
 }

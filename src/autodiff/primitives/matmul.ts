@@ -52,6 +52,7 @@ export function matmul(a: Value, b: Value): Value {
   return reshape(apply(matmulOp, [left, right], undefined)[0], [...a.shape.slice(0, -1), ...b.shape.slice(1)]);
 }
 
+/** The inner product of two vectors. */
 export function dot(u: Value, v: Value): Value {
   return sum(mul(u, v));
 }

@@ -71,10 +71,12 @@ export function sum(x: Value, axes?: Axes | number): Value {
   return apply(sumOp, [x], axesOf(x, axes))[0];
 }
 
+/** The greatest element along some axes, or of all. */
 export function largest(x: Value, axes?: Axes | number): Value {
   return apply(largestOp, [x], axesOf(x, axes))[0];
 }
 
+/** The mean along some axes, or of all. */
 export function mean(x: Value, axes?: Axes | number): Value {
   const total = sum(x, axes);
   return div(total, sizeOf(x.shape) / sizeOf(total.shape));

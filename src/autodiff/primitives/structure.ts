@@ -30,6 +30,7 @@ export const reshapeOp: Primitive<Shape> = {
   batch: ([x], shape, _, size) => [reshape(x, [...shape, size])],
 };
 
+/** The same elements, row by row, in another shape. */
 export function reshape(x: Value, shape: Shape): Value {
   return sameShape(x.shape, shape) ? x : apply(reshapeOp, [x], shape)[0];
 }
@@ -191,6 +192,7 @@ export const concatOp: Primitive<number> = {
   batch: (inputs, axis, batched, size) => [concat(batchAll(inputs, batched, size), axis)],
 };
 
+/** The pieces end to end, along an axis that they have. */
 export function concat(pieces: readonly Value[], axis = 0): Value {
   return apply(concatOp, pieces, axis)[0];
 }

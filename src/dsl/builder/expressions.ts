@@ -82,6 +82,7 @@ function indexOf(position: Position): Index {
   return { from: treeOf(from), to: to === undefined ? undefined : treeOf(to), span };
 }
 
+/** An expression of the language. Its methods are the operators. */
 export class Expr {
   readonly tree: Expression;
 
@@ -205,6 +206,7 @@ export function value(operand: Operand): Expr {
   return new Expr(treeOf(operand));
 }
 
+/** `if condition then onTrue else onFalse`. */
 export function choose(condition: Operand, onTrue: Operand, onFalse: Operand): Expr {
   return new Expr({ kind: "if", condition: treeOf(condition), onTrue: treeOf(onTrue), onFalse: treeOf(onFalse), span });
 }

@@ -20,6 +20,7 @@ export interface GroupOptions extends Placement, MethodOptions {
   readonly by: string | readonly string[];
 }
 
+/** What `byGroup` gives: each series' result or error, by its key. */
 export interface GroupsResult<Each> {
   readonly by: string;
   /** Absent if every series failed. */

@@ -2,6 +2,7 @@
 // They are those of Durbin and Koopman (2012), section 2.12.
 import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/host-tails.js";
 
+/** Whether a series' residuals are independent, normal and of constant variance. */
 export interface ResidualTests {
   /** How many residuals are defined. */
   readonly count: number;
