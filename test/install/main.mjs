@@ -59,7 +59,7 @@ async function useBrowserBundle(project) {
   const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: project } });
   expectNileFit(runInNewContext(`${outputFiles[0].text}; page.result`, { TextDecoder, TextEncoder }));
   // Each is text from a part that this page does not call.
-  for (const unused of ["an exported filter", "No-U-turn", "jis0208"])
+  for (const unused of ["which an exported filter lacks", "No-U-Turn", "jis0208"])
     assert.ok(!outputFiles[0].text.includes(unused), `the page's bundle holds '${unused}'`);
 }
 
