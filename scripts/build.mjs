@@ -25,7 +25,7 @@ const shared = {
 // A bundler drops the chunks that a page does not use, but little from within one. Each of these modules is made an entry
 // point only so that what it alone needs becomes a chunk.
 const PARTS = [
-  ...["anomalies", "backtest", "compare", "export/index", "fit", "identify/index", "likelihood", "model"].map(
+  ...["anomalies", "backtest", "check", "compare", "export/index", "fit", "identify/index", "likelihood", "model"].map(
     (name) => `api/${name}`,
   ),
   ...["sample", "simulate", "states", "stream"].map((name) => `api/${name}`),
@@ -33,12 +33,12 @@ const PARTS = [
   "diagnostics/index",
 ];
 
-// The tables of the older encodings weigh as much as a quarter of the rest. The package's `browser` field swaps them for
-// the browser's own.
+// The tables of the older encodings weigh as much as a quarter of the rest. In a page's bundle, the package's `imports`
+// swap them for the browser's own.
 const encodingApart = {
   name: "encoding-apart",
   setup(bundler) {
-    bundler.onResolve({ filter: /^@exodus\/bytes\/encoding\.js$/ }, () => ({ path: "../encoding.js", external: true }));
+    bundler.onResolve({ filter: /^@exodus\/bytes\/encoding\.js$/ }, () => ({ path: "#encoding", external: true }));
   },
 };
 const encodings = await build({

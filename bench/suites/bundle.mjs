@@ -18,6 +18,8 @@ async function bundled(names) {
     minify: true,
     format: "esm",
     write: false,
+    // Outside node_modules, it warns of each chunk that it drops.
+    logLevel: "error",
   });
   return outputFiles[0].contents;
 }
@@ -27,6 +29,11 @@ export async function run(context) {
   await context.measure("dist/browser/ssmlang.js", () => {
     const contents = readFileSync(`${dist}/browser/ssmlang.js`);
     context.note(`${gzipped(contents)}, ${figure(kilobytes(brotliCompressSync(contents)))} kB with Brotli`);
+  });
+  await context.measure("the exported filter of the Nile model", async () => {
+    const { compile, exportFilter } = await import("../../dist/index.js");
+    const source = readFileSync(new URL("../../models/nile_local_level.ssm", import.meta.url), "utf8");
+    context.note(gzipped(exportFilter(compile(source), { params: { var_level: 1469.1, var_obs: 15_099 } }).code));
   });
   await context.measure("a page's own bundle, by esbuild", async () => {
     context.note(`every call: ${gzipped(await bundled("*"))}`);

@@ -6,6 +6,7 @@ import type { Declaration } from "./command.js";
 import { COMMANDS } from "./commands.js";
 import { checkedOf, type Model } from "./model.js";
 
+/** The method that a command uses when none is named. */
 export interface MethodChoice {
   readonly method: string;
   readonly accuracy: Accuracy;
@@ -14,6 +15,7 @@ export interface MethodChoice {
   readonly fallbacks: string[];
 }
 
+/** What `check` gives. */
 export interface CheckResult {
   readonly model: string;
   readonly structure: StructureName;
@@ -30,6 +32,7 @@ export interface CheckResult {
   readonly warnings: string[];
 }
 
+/** The model's structure, its default method, and why others do not apply. */
 export function check(model: Model): CheckResult {
   const checked = checkedOf(model);
   const refused = methods.survey(checked).flatMap(({ entry: { name }, plan: refusal }) => {

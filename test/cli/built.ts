@@ -16,8 +16,8 @@ import { ROOT } from "../support/references.js";
 
 /** Only the packages that it depends on are within its reach. */
 export function buildInto(folder) {
-  const { type, name, exports, dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-  writeFileSync(join(folder, "package.json"), JSON.stringify({ type, name, exports }));
+  const { type, name, exports, imports, dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  writeFileSync(join(folder, "package.json"), JSON.stringify({ type, name, exports, imports }));
   install(folder, Object.keys(dependencies));
   cpSync(builtOnce(), join(folder, "dist"), { recursive: true });
 }

@@ -4,7 +4,10 @@ import { dist, model, types } from "../../src/api/builder.js";
 import * as ssm from "../../src/api/index.js";
 
 type Same<A, B> = [A, B] extends [B, A] ? true : false;
-declare function is<Expected>(): <Found>(found: Found, ...same: Same<Found, Expected> extends true ? [] : [never]) => void;
+declare function is<Expected>(): <Found>(
+  found: Found,
+  ...same: Same<Found, Expected> extends true ? [] : [never]
+) => void;
 type Cell = number | null;
 
 const built = ssm.compile(

@@ -40,8 +40,12 @@ const LISTED = [
   implicit,
 ] as const;
 
-/** Any one of them, with its name and settings in its type. */
-export type ListedMethod = (typeof LISTED)[number];
+// A method whose type lacks its name fails to compile below.
+type Named<One extends Method> = string extends One["name"] ? "give each method's name in its type" : One;
+type Checked<One extends Method> = One;
+
+/** Any one of them, with its name and settings in its type, as in `Method<Settings, "ekf">`. */
+export type ListedMethod = Checked<Named<(typeof LISTED)[number]>>;
 
 /** In order of preference. */
 export const METHODS: readonly Method[] = LISTED;

@@ -110,7 +110,7 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
   };
 }
 
-export const adf: Method<object> = {
+export const adf: Method<object, "adf"> = {
   name: "adf",
   summary: "the assumed-density filter, which matches the moments that each value gives",
   settings: {},

@@ -19,7 +19,7 @@ import { type Cavity, hasHeavyTails, type Matched, matchMoments, refuseForMatchi
 
 const { add, div, matmul, mul, select, sub, transpose } = ad;
 
-interface EpSettings {
+export interface EpSettings {
   /** The most sweeps over the rows. */
   readonly iterations: number;
 }
@@ -186,7 +186,7 @@ function approximation(setup: Setup, { iterations }: EpSettings) {
   return { form, guide, pass: passOf(form, guide, { logLikelihood: add(checked.logLikelihood, total), monitors }) };
 }
 
-export const ep: Method<EpSettings> = {
+export const ep: Method<EpSettings, "ep"> = {
   name: "ep",
   summary: "expectation propagation, which matches each value's moments given all the others",
   settings: { iterations: wholeSetting(500, 2, 100_000) },
