@@ -207,13 +207,13 @@ function correction(): Figure[] {
 
   const oneStep = compile(
     sourceOf("lorenz96_correction")
-      .replace(/x\[0\] ~ .*\n.*/, "input from: vector[n]\n x[t] = rk4(field, from[t], 0.05, steps: 1)")
+      .replace(/x\[0\] ~ .*\n.*/, "input before: vector[n]\n x[t] = rk4(field, before[t], 0.05, steps: 1)")
       .replace(/ *(infer|learn) .*\n/g, ""),
     { constants: { n: SIZE, a } },
   );
   const forecastError = (values: Params) =>
     rootMeanSquare(
-      (simulate(oneStep, { from: test.x.slice(0, -1) }, { params: values }).series.x as number[][]).flat(),
+      (simulate(oneStep, { before: test.x.slice(0, -1) }, { params: values }).series.x as number[][]).flat(),
       test.x.slice(1).flat(),
     );
   const filterError = (one: Model, values: Params) => {

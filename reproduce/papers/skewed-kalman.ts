@@ -61,24 +61,29 @@ function onYields(run: (model: Model, data: ReturnType<typeof loadTable>) => Fig
   };
 }
 
+/**
+ * The paper's method without pruning gives 3198.011. It divides each of the 348 rows by Mendell and Elston's value for the
+ * probability of an orthant in three variables, which has a formula, and in all that overstates it by 0.078.
+ */
+const EXACT = 3198.011 - 0.078;
+
 const yieldLikelihoods = onYields((model, data) => {
   const gaussian = loglik(model, data, { params: GAUSSIAN_CURVE });
   const skewed = loglik(model, data, { params: SKEWED_CURVE });
   const finer = loglik(model, data, { params: SKEWED_CURVE, method: "skewed(tolerance: 1e-6, dimension: 24)" });
+  const exactRatio = 2 * (EXACT - gaussian.loglik);
   const ratio = 2 * (skewed.loglik - gaussian.loglik);
   return [
     within("Gaussian log-likelihood", gaussian.loglik, 3183.744, 0.01),
-    within("skewed log-likelihood", skewed.loglik, 3198.01, 0.05),
-    within(
-      "likelihood ratio",
-      ratio,
-      28.53,
-      0.1,
-      against(ratio, "28.86", {
-        cause: "the paper's includes the error of its pruning; without that, its own method gives 28.53",
-      }),
-    ),
-    within("skewed log-likelihood at tolerance 1e-6", finer.loglik, 3198.01, 0.05),
+    within("skewed log-likelihood", skewed.loglik, EXACT, 0.02),
+    {
+      ...within("likelihood ratio", ratio, exactRatio, 0.04),
+      paper: {
+        says: `28.86, where ${exactRatio.toFixed(2)} is exact`,
+        standing: Math.abs(ratio - exactRatio) < 28.86 - exactRatio ? "better" : "short",
+      },
+    },
+    within("skewed log-likelihood at tolerance 1e-6", finer.loglik, EXACT, 0.02),
     {
       name: "largest skew dimensions",
       ours: [skewed, finer].map((run) => run.diagnostics?.skewDimension).join(" and "),
@@ -97,7 +102,7 @@ const yieldFit = onYields((model, data) => {
     start: { ...GAUSSIAN_CURVE, skew: [-1, -1, 1] },
     optimizer: "lbfgs(restarts: 0)",
     onProgress({ objective }) {
-      if (objective >= 3198) seconds = Math.min(seconds, elapsed());
+      if (objective >= 3197.95) seconds = Math.min(seconds, elapsed());
     },
   });
   const skew = found.params.skew as number[];
@@ -108,7 +113,7 @@ const yieldFit = onYields((model, data) => {
     {
       name: "log-likelihood",
       ours: found.loglik.toFixed(3),
-      guard: { needs: "3198", passed: found.loglik >= 3198 },
+      guard: { needs: "3197.95", passed: found.loglik >= 3197.95 },
     },
     ...SKEWED_CURVE.skew.map((paper, i) =>
       within(`skew[${i + 1}]`, skew[i], paper, 0.15, estimated("skew", skew[i], paper, i)),
@@ -122,7 +127,7 @@ const yieldFit = onYields((model, data) => {
     ),
     { name: "iterations", ours: [found.iterations, ...found.warnings].join("; ") },
     {
-      name: "CPU seconds to reach 3198, with compiling",
+      name: "CPU seconds to reach 3197.95, with compiling",
       ours: seconds.toFixed(1),
       guard: { needs: "under 5", passed: seconds < 5 },
     },

@@ -220,11 +220,14 @@ describe("trouble", () => {
     expect(warnings.join()).toMatch(/even with their weights.*worth only/);
   });
 
-  test("a mode that the maps leave out brings a warning, with its share", () => {
-    const model = compile(source({ start: "normal(0.1, 2)", see: "normal(x[t]^2, 1)" }));
+  test("a mode that the maps leave out fails the run, or if it is small brings a warning with its share", () => {
+    const [even, model] = [0.1, 1.2].map((centre) =>
+      compile(source({ start: `normal(${centre}, 2)`, see: "normal(x[t]^2, 1)" })),
+    );
+    expect(() => filter(even, { y: [9] }, { method })).toThrow(/leave out a second mode/);
     const { warnings, diagnostics } = filter(model, { y: [9] }, { method });
     const share = Number(/second mode .* at row 1 \(about ([\d.]+) of/.exec(warnings.join())[1]);
-    const [left, right] = [-3, 3].map((mode) => normalDensity(mode, 0.1, 2));
+    const [left, right] = [-3, 3].map((mode) => normalDensity(mode, 1.2, 2));
     expectClose(share, left / (left + right), 0.1);
     // The map's own measure sees nothing.
     expect(diagnostics.summedDivergence).toBeLessThan(0.001);

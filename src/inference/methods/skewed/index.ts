@@ -2,6 +2,7 @@
 import { brief, numberSetting, type SettingsOf, wholeSetting } from "../../../diagnostics/index.js";
 import { type Model, probeIn, type Rule, stateLayout } from "../../../model/index.js";
 import {
+  type Doubt,
   exactIfLinear,
   type Findings,
   type Method,
@@ -49,18 +50,22 @@ function review({ monitors, rowLogLikelihoods, data: { model } }: Review, settin
   const warnings: string[] = [];
   const likelihoodError = errorOf(monitors);
   const allowed = ALLOWED_ERROR.base + ALLOWED_ERROR.perRow * rowLogLikelihoods.length;
-  if (likelihoodError > allowed) {
-    const { dimension } = limitsFor(model, settings);
-    warnings.push(
-      `the log-likelihood may be off by ${brief(likelihoodError)}, and ${brief(allowed)} is allowed: follow more hidden variables, as in 'skewed(dimension: ${2 * dimension})', or use 'particle'`,
-    );
-  }
+  const dimension = 2 * limitsFor(model, settings).dimension;
+  // More places mend only what was lost for lack of them.
+  const helps = dimension <= 2 * MOST_PLACES && errorOf({ third: monitors.third, fourth: monitors.fourth }) < allowed;
+  const doubt: Doubt = {
+    grade: "rough",
+    reason: `the log-likelihood may be off by ${brief(likelihoodError)}, and ${brief(allowed)} is allowed`,
+    hint: helps ? `follow more hidden variables, as in 'skewed(dimension: ${dimension})'` : "use 'particle'",
+    settings: helps ? { dimension } : undefined,
+  };
   // Only a smoother looks ahead, and it squares the loss of digits.
   const mostDilution = monitors.lostAhead ? Math.sqrt(MOST_DILUTION) : MOST_DILUTION;
   if (stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution) {
     warnings.push("the start is so much wider than the noise that rounding may spoil the results: narrow it");
   }
-  return { warnings, diagnostics: { skewDimension: largest(monitors.dimension), likelihoodError } };
+  const diagnostics = { skewDimension: largest(monitors.dimension), likelihoodError };
+  return { warnings, diagnostics, doubt: likelihoodError > allowed ? doubt : undefined };
 }
 
 export const skewed: Method<SkewedSettings, "skewed"> = {

@@ -1,12 +1,14 @@
 // What the maps' own measures say about their accuracy.
 import { brief, counted, thatApply } from "../../../diagnostics/index.js";
-import type { Findings, Review } from "../../engine/contract.js";
+import type { Doubt, Findings, Review } from "../../engine/contract.js";
 
 /** Past these divergences, of one row's map and of whole paths, the maps are far from their targets. */
 const POOR_ROW = 0.1;
 export const POOR_PATHS = 0.5;
 /** Of a row's target. */
 const MUCH_MISSED = 0.05;
+/** A filter that has left out this much is wrong from there on. */
+const MOST_MISSED = 0.25;
 const FEW_EFFECTIVE = 100;
 /** In standard deviations of the lasting unknowns. */
 const POOR_MISFIT = 0.1;
@@ -32,9 +34,15 @@ export function reviewMaps({ monitors, data }: Review): Findings {
     off &&
       `the running map of the constant unknowns is off in ${off.where} (by ${off.worst} standard deviations): try another 'degree'`,
   ]);
+  const lost = above(MOST_MISSED, missed);
+  const doubt: Doubt | undefined = lost && {
+    grade: "broken",
+    reason: `the maps leave out a second mode or a long tail in ${lost.where} (about ${lost.worst} of the probability)`,
+    hint: "use 'particle'",
+  };
   const summedDivergence = rowDivergence.reduce((total, one) => total + one, 0);
   // The smoother goes backwards, so its figures for the whole paths are those at the first row.
-  if (!divergence?.length) return { warnings: ofRows, diagnostics: { summedDivergence } };
+  if (!divergence?.length) return { warnings: ofRows, doubt, diagnostics: { summedDivergence } };
   const effective = effectiveDraws?.[0];
   const fault = effective ? "may miss the tails, even with their weights" : "are far from exact";
   const warnings = thatApply([
@@ -47,5 +55,9 @@ export function reviewMaps({ monitors, data }: Review): Findings {
       `the weighted paths are worth only ${rounded(effective)} independent ones, so the smoothed states are noisy: raise 'particles', try another 'degree', or leave 'reweight' out`,
   ]);
   const ofPaths = { divergence: divergence[0], evidence: evidence[0], lostDraws: lostDraws[0] };
-  return { warnings, diagnostics: { summedDivergence, ...ofPaths, ...(effective && { effectiveDraws: effective }) } };
+  return {
+    warnings,
+    doubt,
+    diagnostics: { summedDivergence, ...ofPaths, ...(effective && { effectiveDraws: effective }) },
+  };
 }
