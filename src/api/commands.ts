@@ -1,8 +1,13 @@
 // The commands that take one model and its data, in the order that `--help` lists them.
 import { ANOMALIES } from "./anomalies.js";
 import { BACKTEST } from "./backtest.js";
+import { EFFECT } from "./effect.js";
 import { FIT } from "./fit.js";
 import { LOGLIK } from "./likelihood.js";
+import { LOO } from "./loo.js";
+import { NEWS } from "./news.js";
+import { PROFILE } from "./profile.js";
+import { RESPONSES } from "./responses.js";
 import { SAMPLE } from "./sample.js";
 import { SIMULATE } from "./simulate.js";
 import { FILTER, FORECAST, SMOOTH } from "./states.js";
@@ -11,10 +16,15 @@ export const COMMANDS = {
   simulate: SIMULATE,
   loglik: LOGLIK,
   fit: FIT,
+  profile: PROFILE,
   filter: FILTER,
   smooth: SMOOTH,
   forecast: FORECAST,
+  effect: EFFECT,
+  responses: RESPONSES,
+  news: NEWS,
   sample: SAMPLE,
+  loo: LOO,
   backtest: BACKTEST,
   anomalies: ANOMALIES,
 };

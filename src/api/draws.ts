@@ -7,7 +7,9 @@ import type { SampleResult } from "./sample.js";
 
 /** Its draws, chain after chain, with `params` in place of the sample's own values. */
 export function drawsOf(model: Model, sample: SampleResult, params: ParamsInput = {}): Draws & { warnings: string[] } {
-  const columns = Object.entries(sample.draws).map(([name, chains]) => [name, chains.flat()] as const);
+  const columns = Object.entries(sample.draws)
+    .filter(([name]) => !sample.derived?.includes(name))
+    .map(([name, chains]) => [name, chains.flat()] as const);
   const covered = { ...sample.fixed, ...sample.draws, ...params };
   const lacking = model.parameters.map(({ name }) => name).filter((name) => !Object.hasOwn(covered, name));
   if (lacking.length > 0) {

@@ -1,6 +1,6 @@
 // The error of a fit's parameters: as a fit saves it, and as it enters the results of later commands.
 import { sizeOf } from "../autodiff/index.js";
-import { InferenceError, InputError, quoted } from "../diagnostics/index.js";
+import { InferenceError, quoted } from "../diagnostics/index.js";
 import {
   type ErrorPoints,
   firstArbitrary,
@@ -9,6 +9,7 @@ import {
   Widening,
 } from "../inference/index.js";
 import type { Model } from "../model/index.js";
+import { attempt } from "./answer.js";
 import { completeParams, type Params, type ParamsInput, writeParams } from "./params.js";
 
 /** Each point holds the parameters that were fitted. `centre` is the estimate, so that a value set later can be told from it. */
@@ -55,9 +56,7 @@ export function withFitError<Found extends StateResult>(
   if (!errorPoints)
     return noted("the fit gives no measure of its parameters' error, so the intervals take them as known");
   const used = writeParams(model, job.values);
-  const kept = Object.keys(errorPoints.centre).filter(
-    (name) => String(used[name]) === String(errorPoints.centre[name]),
-  );
+  const kept = keptOf(used, errorPoints);
   if (kept.length === 0) return found;
   const runAt = (point: Params) =>
     attempt(() => job.run(completeParams(model, { ...used, ...pick(point, kept) } as ParamsInput)));
@@ -85,13 +84,19 @@ export function withFitError<Found extends StateResult>(
   return lost > 0 ? noted(warning, widened) : widened;
 }
 
-function attempt<Found>(run: () => Found): Found | undefined {
-  try {
-    return run();
-  } catch (error) {
-    if (error instanceof InferenceError || error instanceof InputError) return undefined;
-    throw error;
-  }
+/** The parameters whose values are still the fit's own. */
+function keptOf(used: Params, { centre }: SavedErrorPoints): string[] {
+  return Object.keys(centre).filter((name) => String(used[name]) === String(centre[name]));
+}
+
+/** The points round `values` that stand for their error. One that other values given have put out of range stays at them. */
+export function movedValues(model: Model, values: ParameterValues, errorPoints?: SavedErrorPoints): ParameterValues[] {
+  const used = writeParams(model, values);
+  const kept = errorPoints ? keptOf(used, errorPoints) : [];
+  if (!errorPoints || kept.length === 0) return [];
+  return errorPoints.moved.map(
+    (point) => attempt(() => completeParams(model, { ...used, ...pick(point, kept) } as ParamsInput)) ?? values,
+  );
 }
 
 function refuseArbitrary(one: StateResult | undefined, other: StateResult | undefined, names: readonly string[]): void {

@@ -3,8 +3,24 @@ import type { NestedOf } from "../autodiff/index.js";
 import type { Calendar, DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/queries/checks/index.js";
-import { type Asked, type Needs, readCall, reviewFit, type SeriesEstimate } from "../inference/index.js";
-import { type Discovery, fitReliably, type FitTask, type Learner, LEARNER_MENU } from "../fit/index.js";
+import {
+  type Asked,
+  derivedValuesOf,
+  type Needs,
+  type ParameterValues,
+  readCall,
+  reviewFit,
+  type SeriesEstimate,
+} from "../inference/index.js";
+import {
+  type Assessment,
+  type Discovery,
+  fitReliably,
+  type FitTask,
+  type Learner,
+  LEARNER_MENU,
+  refuseScoreErrors,
+} from "../fit/index.js";
 import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
 import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
@@ -35,8 +51,11 @@ const OPTIONS = {
   ...FITTING_OPTIONS,
   /** `false` leaves out the tests of the residuals, which take one more program and one more run. */
   residualTests: FLAG,
-  /** `"none"` leaves out the standard errors, and with them the Hessian that confirms the maximum. */
-  stderr: option(oneOf("KIND", ["hessian", "none"]), "'none' leaves out the standard errors, for speed"),
+  /** `"robust"` gives sandwich errors, and `"opg"` those of the scores' outer product. `"none"` leaves out the standard errors, and with them the Hessian that confirms the maximum. */
+  stderr: option(
+    oneOf("KIND", ["hessian", "robust", "opg", "none"]),
+    "'robust' for sandwich errors, 'opg' for the scores' outer product, or 'none' for speed",
+  ),
 };
 /** The options of `fit`. */
 export type FitOptions = OptionsOf<typeof OPTIONS>;
@@ -58,6 +77,8 @@ export interface FitResult extends Result, Counted, Partial<Discovery> {
   readonly params: Params;
   /** Laid out like `params`, with null where a standard error would mean nothing. */
   readonly stderr: Record<string, NestedOf<number | null>>;
+  /** Each `let` of parameters, with its error by the delta method. Absent if the model has none. */
+  readonly derived?: Record<string, Record<"value" | "stderr", NestedOf<number | null>>>;
   readonly constants: Record<string, NestedNumbers>;
   /** The method's, as they were asked for. */
   readonly settings: Record<string, Setting>;
@@ -104,8 +125,10 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     start: options.start === undefined ? new Map() : readParams(checked, options.start),
     onProgress,
     withoutErrors: options.stderr === "none",
+    scoreErrors: options.stderr === "robust" || options.stderr === "opg" ? options.stderr : undefined,
   };
   refuseNoRows(task.problem);
+  if (task.scoreErrors) refuseScoreErrors(task.problem, fixed, task.scoreErrors);
   const { problem, learner, learned, assessment, review } = fitReliably(
     task,
     asked,
@@ -131,6 +154,7 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     bic: degrees * Math.log(Math.max(nobs, 1)) - 2 * loglik,
     params: writeParams(checked, learned.values),
     stderr: Object.fromEntries(stderr),
+    ...derivedOf(checked, learned.values, assessment),
     constants: Object.fromEntries(checked.constants),
     settings: plainSettings(problem.choice.call.settings),
     optimizer: learner.name,
@@ -147,6 +171,19 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     ...learned.discovery,
     ...resultOf(problem, assessment),
   };
+}
+
+function derivedOf(
+  model: CheckedModel,
+  values: ParameterValues,
+  { derivedErrors }: Assessment,
+): Pick<FitResult, "derived"> {
+  const entries = derivedValuesOf(model).map((one) => {
+    const value = one.at(values);
+    const stderr = derivedErrors?.get(one.name) ?? value.map(() => Number.NaN);
+    return [one.name, { value: withNulls(value, one.shape), stderr: withNulls(stderr, one.shape) }] as const;
+  });
+  return entries.length > 0 ? { derived: Object.fromEntries(entries) } : {};
 }
 
 function constantStatesOf(estimates: readonly SeriesEstimate[] = []): Pick<FitResult, "constantStates"> {

@@ -37,3 +37,9 @@ export { forecast, type ForecastOptions, type ForecastResult } from "./states.js
 export { smooth, type SmoothOptions, type SmoothResult } from "./states.js";
 export type { StreamOptions } from "./stream-setup.js";
 export { type Stream, stream, type StreamResult } from "./stream.js";
+export { profile, type ProfileOptions, type ProfileResult } from "./profile.js";
+export { effect, type EffectOptions, type EffectResult } from "./effect.js";
+export { loo, type LooOptions, type LooResult } from "./loo.js";
+export { news, type NewsItem, type NewsOptions, type NewsResult } from "./news.js";
+export { type ByShock, responses, type ResponsesOptions, type ResponsesResult } from "./responses.js";
+export type { Total } from "./totals.js";

@@ -43,6 +43,9 @@ interface Keys<N extends Names> {
   observed: N["observed"];
   predicted: N["observed"];
   residuals: N["observed"];
+  pit: N["observed"];
+  effect: N["observed"];
+  expected: N["observed"];
   scores: N["observed"];
   series: N["states"] | N["observed"] | N["columns"];
 }

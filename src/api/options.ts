@@ -70,3 +70,9 @@ export function stepsOf(steps: number | undefined, hint: string): number {
   if (steps !== undefined) return demand("steps", STEPS, steps);
   throw new InputError({ code: "bad-option", message: "the number of steps is not given", hint });
 }
+
+/** For an option that a command cannot do without. */
+export function required<Value>(value: Value | undefined, name: string, what: string): Value {
+  if (value !== undefined) return value;
+  throw new InputError({ code: "bad-option", message: `say ${what} with --${name} (the option '${name}')` });
+}

@@ -7,6 +7,7 @@ import { type Asked, mayGiveWay, methods, type Needs, Problem, readCall } from "
 import { isRegular, type NestedNumbers, type Setting } from "../model/index.js";
 import {
   type Chain,
+  derivedDraws,
   type Measures,
   MEASURES,
   posteriorWarnings,
@@ -83,7 +84,9 @@ export interface SampleResult extends Result, Counted {
   readonly samplerSettings: Record<string, Setting>;
   /** The parameters that were held, with their values. */
   readonly fixed: Params;
-  /** For each of the others, its value by chain and then by draw. */
+  /** The names in `summary` and `draws` that are `let` values of the parameters. Absent if there are none. */
+  readonly derived?: string[];
+  /** For each of the other parameters and each derived value, its value by chain and then by draw. */
   readonly draws: Record<string, Nested[][]>;
   /** The sampler's own figures, and `rank_NAME` for an unknown rank, by chain and then by draw. */
   readonly stats: Record<string, (number | null)[][]>;
@@ -144,7 +147,9 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
   const { problem, fixed, warmup } = plan.task;
   const { model } = problem;
   const { parameters, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
-  const summary = parameters.map(({ parameter: { name, shape }, elements }) => {
+  const { derived, warnings: leftOut } = derivedDraws(plan, chains);
+  const measured = [...parameters.map(({ parameter, elements }) => ({ ...parameter, elements })), ...derived];
+  const summary = measured.map(({ name, shape, elements }) => {
     const laidOut = (measure: keyof Measures) =>
       withNulls(
         elements.map((one) => one[measure]),
@@ -156,6 +161,8 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     const index = model.parameters.indexOf(parameter);
     return [parameter.name, chains.map(({ values }) => nest(values[index], [plan.draws, ...parameter.shape]))] as const;
   });
+  for (const one of derived)
+    draws.push([one.name, one.chains.map((values) => nest(values, [plan.draws, ...one.shape]))]);
   const columns = (kind: "stats" | "ranks", prefix: string) =>
     Object.keys(chains[0][kind]).map(
       (name) => [prefix + name, chains.map((chain) => Array.from(chain[kind][name], orNull))] as const,
@@ -179,7 +186,8 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     samplerSettings: plainSettings(plan.choice.call.settings),
     ...countOf(problem),
     fixed: Object.fromEntries(held),
-    ...resultOf(problem, { warnings: [...plan.warnings, ...warnings], diagnostics, random: true }),
+    ...(derived.length > 0 && { derived: derived.map(({ name }) => name) }),
+    ...resultOf(problem, { warnings: [...plan.warnings, ...warnings, ...leftOut], diagnostics, random: true }),
     ...(chains[0].stats.kept && { accuracy: "unbiased" }),
     draws: Object.fromEntries(draws) as SampleResult["draws"],
     stats: Object.fromEntries([...columns("stats", ""), ...columns("ranks", "rank_")]),

@@ -96,6 +96,7 @@ const SAMPLE = v.object({
   ...v.entriesFromList(["chains", "warmup"], COUNT),
   ...v.entriesFromList(["summary", "rank", "samplerSettings"], RECORD),
   sampler: TEXT,
+  derived: v.optional(TEXTS),
   fixed: NUMBERS,
   stats: v.pipe(RECORD, BY_CHAIN),
 });

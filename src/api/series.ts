@@ -12,6 +12,10 @@ export type LazySeries = Sequence<Series[number]>;
 /** The mean, the deviation and the interval of a series. */
 export interface SeriesSummary<Rows = Series> {
   readonly mean: Rows;
+  /** From `smooth` and `forecast`. */
+  readonly median?: Rows;
+  /** With the option `quantiles`: for each row, a list in the order asked. */
+  readonly quantiles?: Rows;
   readonly sd: Rows;
   /** The ends of the equal-tailed interval. */
   readonly lower: Rows;
@@ -37,10 +41,17 @@ export function toSeries(values: Float64Array, shape: Shape, blankRows = 0): Ser
 }
 
 export function mapParts<From, To>(
-  { mean, sd, lower, upper }: SeriesSummary<From>,
+  { mean, median, sd, lower, upper, quantiles }: SeriesSummary<From>,
   f: (part: From) => To,
 ): SeriesSummary<To> {
-  return { mean: f(mean), sd: f(sd), lower: f(lower), upper: f(upper) };
+  return {
+    mean: f(mean),
+    ...(median && { median: f(median) }),
+    sd: f(sd),
+    lower: f(lower),
+    upper: f(upper),
+    ...(quantiles && { quantiles: f(quantiles) }),
+  };
 }
 
 export function toLazySummaries(
@@ -55,7 +66,7 @@ export function toLazySummaries(
   );
 }
 
-function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<string, SeriesSummary> {
+export function inArrays(summaries: Record<string, SeriesSummary<LazySeries>>): Record<string, SeriesSummary> {
   const entries = Object.entries(summaries);
   return Object.fromEntries(entries.map(([name, summary]) => [name, mapParts(summary, (part) => part.slice())]));
 }

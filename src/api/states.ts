@@ -4,11 +4,13 @@ import { counted, grouped, InferenceError, InputError, quoted } from "../diagnos
 import { fitReliably } from "../fit/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
 import {
+  drawsPredictions,
   estimateStates,
   type Forecast,
   forecast as forecastRows,
   futureRecords,
   futureSteps,
+  JointFuture,
   mayGiveWay,
   methods,
   type ParameterValues,
@@ -22,11 +24,12 @@ import {
 } from "../inference/index.js";
 import type { SeriesEstimate, StateResult } from "../inference/index.js";
 import { diffuseSize } from "../model/index.js";
-import { averageOver, type Run } from "../sample/index.js";
-import { FLAG, option, TIMES, unchecked } from "../schema/index.js";
+import { averageOver, refuseTooMany, type Run } from "../sample/index.js";
+import { FLAG, option, TIMES, unchecked, whole } from "../schema/index.js";
 import { callOf, command, perform, type Settled, WHOLE_FIT } from "./command.js";
 import { pickRows, toLazyTraces } from "./checks.js";
 import { askedLearner, progressReporter } from "./fit.js";
+import { aboutMedians } from "./quantiles.js";
 import { elementsOf, type Model, widthOf } from "./model.js";
 import {
   FITTING_OPTIONS,
@@ -41,9 +44,13 @@ import {
 import { completeParams, type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
+import type { Answer } from "./answer.js";
+import { covarianceOf, refuseCovariance } from "./covariance.js";
 import { drawsOf } from "./draws.js";
-import { type FitError, saveErrorPoints, withFitError } from "./fit-error.js";
-import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries, toSummaries } from "./series.js";
+import { type FitError, movedValues, saveErrorPoints, withFitError } from "./fit-error.js";
+import { collapsed, isSymmetric, QUANTILE_OPTIONS, refuseQuantiles, withQuantiles } from "./quantiles.js";
+import { inArrays, type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries } from "./series.js";
+import { futurePaths, PATHS_FOR_EACH_DRAW, type Total, totalsOf, toTotals } from "./totals.js";
 
 export const STATES_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out are fitted first, and the result says so. */
@@ -56,13 +63,13 @@ export const STATES_OPTIONS = {
 /** The options that `filter`, `smooth` and `forecast` share. */
 export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
 
-const INTERVAL_OPTIONS = {
+export const INTERVAL_OPTIONS = {
   ...STATES_OPTIONS,
   /** Deviations and intervals include the error of parameters that come from a fit, unless this is set. */
   knownParams: option(FLAG, "leave the error of fitted parameters out of the intervals"),
 };
 
-const DRAWS_OPTIONS = {
+export const DRAWS_OPTIONS = {
   ...INTERVAL_OPTIONS,
   /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
   draws: option(unchecked<SampleResult>("sample"), "a saved sample, to include the parameters' uncertainty"),
@@ -75,8 +82,14 @@ const AT_TIMES = {
   }),
 };
 
+const COVARIANCE = {
+  /** Also give the joint covariance of the states at each row. */
+  covariance: option(FLAG, "also give the covariance of all the states at each row"),
+};
+
 const FILTER_OPTIONS = {
   ...INTERVAL_OPTIONS,
+  ...COVARIANCE,
   ...AT_TIMES,
   /** Also give the one-step predictions and their standardised errors. */
   residuals: option(FLAG, "also give one-step predictions and their standardised errors"),
@@ -86,6 +99,8 @@ export type FilterOptions = OptionsOf<typeof FILTER_OPTIONS>;
 
 const SMOOTH_OPTIONS = {
   ...DRAWS_OPTIONS,
+  ...COVARIANCE,
+  ...QUANTILE_OPTIONS,
   ...AT_TIMES,
   /** Also give each equation's standardised smoothed noise, which shows outliers and breaks. */
   disturbances: option(FLAG, "also give each equation's standardised noise, for outliers and breaks"),
@@ -111,6 +126,9 @@ export interface StatesResult<Rows = Series> extends Result {
   readonly timeColumn?: string;
   /** The states and the `let` series. */
   readonly states: Record<string, SeriesSummary<Rows>>;
+  /** From `filter` and `smooth` with the option `covariance`: a matrix for each row, over the elements named. */
+  readonly covariance?: Rows;
+  readonly covarianceNames?: string[];
 }
 
 interface UsedParameters {
@@ -152,37 +170,64 @@ export function parametersFor(
 }
 
 /** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
-function runAsAsked<Found extends StateResult>(
+export function runAsAsked<Found extends StateResult>(
   problem: SeriesProblem,
   options: Settled<typeof DRAWS_OPTIONS>,
   run: Run<Found>,
   isForecast = false,
-) {
+): Answer<Found> & { used: UsedParameters } {
   const { level } = options;
   if (options.draws === undefined) {
     const used = parametersFor(problem, options);
     const { values, error } = used;
     const { problem: checked, found } = reliably(problem, (one) => run(one, values, level));
-    const job = {
-      model: problem.model,
-      values,
-      level,
-      isForecast,
-      run: (at: ParameterValues) => run(checked, at, level),
+    const counts = options.knownParams ? undefined : error;
+    function widened<Other extends StateResult>(
+      other: Run<Other>,
+      share: number,
+      centre = other(checked, values, share),
+    ) {
+      const job = {
+        model: problem.model,
+        values,
+        level: share,
+        isForecast,
+        run: (at: ParameterValues) => other(checked, at, share),
+      };
+      return counts ? withFitError(centre, counts, job) : centre;
+    }
+    const whole = widened(run, level, found);
+    let middle: Found | undefined;
+    return {
+      used,
+      problem: checked,
+      found: whole,
+      atLevel(share) {
+        middle ??= isSymmetric(found) ? collapsed(found) : run(checked, values, 0);
+        return share === 0 ? middle : share === level ? whole : widened(aboutMedians(run, found, middle), share);
+      },
+      ask: (other) => widened(other, level),
+      spread: () => ({ centre: values, moved: movedValues(problem.model, values, counts?.errorPoints) }),
     };
-    return { used, problem: checked, found: error && !options.knownParams ? withFitError(found, error, job) : found };
   }
   const draws = drawsOf(problem.model, options.draws, options.params);
   const checked = mayGiveWay(problem.choice)
     ? reliably(problem, (one) => run(one, draws.at(0), level)).problem
     : problem;
-  const { found, means, used } = averageOver(checked, draws, level, run);
+  const { found, means, used, atLevel } = averageOver(checked, draws, level, run);
   const share = used < draws.count ? `${grouped(used)} of the ${grouped(draws.count)}` : grouped(used);
   const notice = `the intervals include the parameters' uncertainty, from ${share} draws`;
-  return { used: { values: means, draws: used, warnings: [notice, ...draws.warnings] }, found, problem: checked };
+  return {
+    used: { values: means, draws: used, warnings: [notice, ...draws.warnings] },
+    found,
+    problem: checked,
+    atLevel,
+    ask: (other) => averageOver(checked, draws, level, other).found,
+    spread: () => ({ draws }),
+  };
 }
 
-function commonFields(problem: SeriesProblem, used: UsedParameters, found: StateResult, level: number) {
+export function commonFields(problem: SeriesProblem, used: UsedParameters, found: StateResult, level: number) {
   const { column } = problem.data.time;
   return {
     ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
@@ -199,7 +244,9 @@ function commonFields(problem: SeriesProblem, used: UsedParameters, found: State
 export interface FilterResult<Rows = Series> extends StatesResult<Rows> {
   /** With the option `residuals`: each observation given the rows before it, with its noise. */
   readonly predicted?: Record<string, SeriesSummary<Rows>>;
-  /** The errors of those predictions over their deviations. */
+  /** The predictive distribution's value at each observation, randomised for counts. It is uniform if the model is right. */
+  readonly pit?: Record<string, Rows>;
+  /** The normal quantiles of `pit`. Under a Gaussian prediction, each is its error over its deviation. */
   readonly residuals?: Record<string, Rows>;
 }
 
@@ -241,22 +288,32 @@ function statesOf(asked: SeriesProblem, options: EitherOptions, smoothed: boolea
   refuseChecks(options);
   // Parameters are fitted to the data's own rows, and only the estimates are made over the wider ones.
   const widened = options.at && withTimes(asked, Array.from<string | number>(options.at));
-  const { used, found, problem } = runAsAsked(asked, options, (one, values, share) => {
+  refuseQuantiles(options.quantiles);
+  if (options.covariance) refuseCovariance(asked);
+  const answer = runAsAsked(asked, options, (one, values, share) => {
     if (!widened) return estimateStates(one, values, smoothed, share);
     const wide = estimateStates(new SeriesProblem(widened.problem.data, one.choice, one.seed), values, smoothed, share);
     return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
   });
+  const { used, problem } = answer;
+  const found = {
+    ...answer.found,
+    random: answer.found.random || (options.residuals === true && drawsPredictions(problem)),
+  };
+  const summarise = smoothed ? withQuantiles(answer, options.quantiles) : undefined;
   const shown = widened?.problem.withChoice(problem.choice) ?? problem;
   const { time, skipped } = shown.data;
   const predictions = options.residuals ? predictionsOf(shown, used.values, level) : undefined;
   const result: LazyStatesResult = {
     ...commonFields(problem, used, found, level),
     time: widened ? pickRows(time.labels, widened.rows) : time.labels,
-    states: toLazySummaries(found.estimates, skipped),
-    ...(smoothed && { observed: toLazySummaries(withRecorded(shown.data, found.observed)) }),
+    states: summarise?.(({ estimates }) => estimates, skipped) ?? toLazySummaries(found.estimates, skipped),
+    ...(summarise && { observed: summarise(({ observed }) => withRecorded(shown.data, observed)) }),
+    ...(options.covariance && covarianceOf(answer, shown, smoothed)),
     ...(predictions && {
       predicted: toLazySummaries(predictions.predicted, skipped),
       residuals: toLazyTraces(predictions.residuals, skipped),
+      pit: toLazyTraces(predictions.pit, skipped),
     }),
     ...(options.disturbances && { disturbances: toLazyTraces(disturbancesOf(shown, used.values), skipped) }),
   };
@@ -277,7 +334,7 @@ function refuseChecks({ disturbances, draws }: EitherOptions): void {
 
 /** The fields of a result that hold series, with each series changed. */
 function mapSeries<To>(result: LazyStatesResult, change: (series: LazySeries) => To) {
-  const { states, observed, predicted, residuals, disturbances } = result;
+  const { states, observed, predicted, residuals, pit, disturbances, covariance } = result;
   const each = <From, Changed>(named: Record<string, From>, f: (entry: From) => Changed) =>
     Object.fromEntries(Object.entries(named).map(([name, entry]) => [name, f(entry)]));
   const parts = (summary: SeriesSummary<LazySeries>) => mapParts(summary, change);
@@ -286,6 +343,8 @@ function mapSeries<To>(result: LazyStatesResult, change: (series: LazySeries) =>
     ...(observed && { observed: each(observed, parts) }),
     ...(predicted && { predicted: each(predicted, parts) }),
     ...(residuals && { residuals: each(residuals, change) }),
+    ...(pit && { pit: each(pit, change) }),
+    ...(covariance && { covariance: change(covariance) }),
     ...(disturbances && { disturbances: each(disturbances, change) }),
   };
 }
@@ -310,7 +369,7 @@ export const FILTER = command({
     "tail -f -n +1 log.csv | ssm filter nile.ssm - --params fit.json",
   ],
   options: FILTER_OPTIONS,
-  needs: ({ residuals }) => ({ operations: { filter: "filter", ...(residuals && { predictive: "give residuals" }) } }),
+  needs: ({ residuals }) => ({ operations: { filter: "filter", ...(residuals && { likelihood: "give residuals" }) } }),
   size: (model, rows, { residuals }) => rows.data * summariesOf(model, residuals),
   pooling: "fit first",
   run: (model, data: DataInput, options) => unpacked(lazyFilter(model, data, options)) as FilterResult,
@@ -347,6 +406,11 @@ const FORECAST_OPTIONS = {
     unchecked<DataInput>("table"),
     "the inputs and times of the future rows, and any observed values to assume",
   ),
+  /** Also give each observed series' sum over the steps. */
+  total: option(FLAG, "also give each observed series' total over the steps"),
+  /** How many joint draws of the future to give. */
+  paths: option(whole(1, 1e7), "also draw so many paths of the observed series"),
+  ...QUANTILE_OPTIONS,
   ...DRAWS_OPTIONS,
 };
 /** The options of `forecast`. */
@@ -356,10 +420,11 @@ export type ForecastOptions = OptionsOf<typeof FORECAST_OPTIONS>;
 export interface ForecastResult extends StatesResult {
   /** These intervals include the observation noise. */
   readonly observed: Record<string, SeriesSummary>;
+  /** With the option `total`, for each observed series but angles. */
+  readonly total?: Record<string, Total>;
+  /** With the option `paths`: for each observed series, by path and then by row. */
+  readonly paths?: Record<string, Series[]>;
 }
-
-/** Hundreds of runs are mixed, so each needs fewer paths than one on its own. */
-const PATHS_FOR_EACH_DRAW = 1000;
 
 export const FORECAST = command({
   name: "forecast",
@@ -370,7 +435,8 @@ export const FORECAST = command({
   ],
   options: FORECAST_OPTIONS,
   needs: () => ({ operations: { last: "forecast" } }),
-  size: (model, rows, { steps = rows.future ?? 0 }) => steps * summariesOf(model, true),
+  size: (model, rows, { steps = rows.future ?? 0, paths = 0 }) =>
+    steps * (summariesOf(model, true) + paths * elementsOf(model.observed)),
   pooling: "fit first",
   run: predict,
 });
@@ -385,21 +451,37 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
   const horizon = { steps, future, level: options.level, paths: options.draws && PATHS_FOR_EACH_DRAW };
   // A fault in the future rows should not wait for a fit.
-  const scenario = Scenario.of(posed.data, futureRecords(posed, horizon));
+  const records = futureRecords(posed, horizon);
+  const scenario = Scenario.of(posed.data, records);
+  refuseQuantiles(options.quantiles);
+  refuseTooMany((options.paths ?? 0) * steps * elementsOf(model.observed), "ask for fewer paths");
+  const joint = options.total || options.paths ? new JointFuture(records, posed.data.rows) : undefined;
   const able = scenario ? posed.withChoice(methods.chooseAgain(posed.model, posed.choice, TO_CONDITION)) : posed;
   const run: Run<Forecast> = (one, values, level) =>
     scenario ? scenario.forecast(one, values, level) : forecastRows(one, values, { ...horizon, level });
-  const { used, found, problem } = runAsAsked(able, options, run, true);
+  const answer = runAsAsked(able, options, run, true);
+  const { used, found, problem } = answer;
   refuseBlank(problem, found.observed);
+  const summarise = withQuantiles(answer, options.quantiles);
+  const paths = joint && options.paths ? futurePaths(answer, joint, records, options.paths) : undefined;
+  const summed = joint && options.total ? totalsOf(answer, joint, options.paths) : undefined;
+  const random = found.random || paths !== undefined || summed?.random === true;
   return {
-    ...commonFields(problem, used, found, horizon.level),
+    ...commonFields(
+      problem,
+      used,
+      { ...found, random, warnings: [...found.warnings, ...(summed?.warnings ?? [])] },
+      horizon.level,
+    ),
     time: [...found.time],
-    observed: toSummaries(found.observed),
-    states: toSummaries(found.estimates),
+    observed: inArrays(summarise(({ observed }) => observed)),
+    states: inArrays(summarise(({ estimates }) => estimates)),
+    ...(summed && { total: toTotals(summed.totals) }),
+    ...(paths && { paths }),
   };
 }
 
-function refuseBlank({ model }: SeriesProblem, observed: readonly SeriesEstimate[]): void {
+export function refuseBlank({ model }: SeriesProblem, observed: readonly SeriesEstimate[]): void {
   const { diffuse } = model.structure;
   const blank = observed.find(({ mean }) => mean.every(Number.isNaN));
   if (!blank || !diffuse) return;

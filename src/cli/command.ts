@@ -14,6 +14,8 @@ export interface View {
   readonly flags?: Options;
   /** Whether one or more further models come between MODEL and DATA. */
   readonly takesRivals?: boolean;
+  /** For a command that takes two tables: their names in the usage, and the option that the second one is. */
+  readonly lastOperand?: { readonly option: string; readonly operands: readonly [string, string] };
   /** Whether it can answer the rows of standard input as they arrive. */
   readonly followsPipe?: boolean;
   show(inputs: Inputs): Outcome | Promise<Outcome>;

@@ -1,7 +1,8 @@
 // Series as CSV: a row for each time, and a column for each element.
-import type { Model, Series, SeriesSummary, SimulateResult } from "../api/index.js";
+import type { Model, Series, SeriesSummary, SimulateResult, Total } from "../api/index.js";
 import { csvLines, type LazySeries, type Sequence } from "../api/shell.js";
 import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { mapParts } from "../api/series.js";
 
 interface Timed {
   readonly time: Sequence<string | number>;
@@ -93,4 +94,61 @@ function write(columns: readonly Column[], { time }: Timed): Iterable<string> {
   }
   const header = columns.map(({ name }) => name);
   return csvLines(header, rows());
+}
+
+/** `x.q10` and `x.q90` for each element of each series, where `shares` are 0.1 and 0.9. */
+export function quantileColumns(
+  summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>,
+  shares: readonly number[] = [],
+): Column[] {
+  return Object.entries(summaries).flatMap(([name, { mean, quantiles }]) => {
+    if (!quantiles) return [];
+    const read = elementReader(quantiles);
+    const elements = elementNames(name, shapeOf(mean.at(0) ?? null));
+    return elements.flatMap((element, i) =>
+      shares.map((share, k) => ({
+        name: `${element}.q${Number((100 * share).toPrecision(12))}`,
+        cell: (row: number) => read(row, k * elements.length + i),
+      })),
+    );
+  });
+}
+
+/** `cov(a,b)` for each pair of elements. */
+export function covarianceColumns({
+  covariance,
+  covarianceNames: names = [],
+}: {
+  covariance?: LazySeries;
+  covarianceNames?: readonly string[];
+}): Column[] {
+  if (!covariance) return [];
+  const read = elementReader(covariance);
+  return names.flatMap((one, i) =>
+    names
+      .slice(i)
+      .map((other, j) => ({
+        name: `cov(${one},${other})`,
+        cell: (row: number) => read(row, i * names.length + i + j),
+      })),
+  );
+}
+
+/** A total stands in the last row, where its sum is complete. */
+export function totalColumns({
+  total = {},
+  time,
+}: Timed & { readonly total?: Readonly<Record<string, Total>> }): Column[] {
+  const asRows = Object.entries(total).map(([name, one]) => [name, mapParts(one, (part) => [part])] as const);
+  return summaryColumns(Object.fromEntries(asRows), ".total").map(({ name, cell }) => ({
+    name,
+    cell: (row) => (row === time.length - 1 ? cell(0) : null),
+  }));
+}
+
+/** `y.path1`, `y.path2` and so on. */
+export function pathColumns(paths: Readonly<Record<string, Series[]>> = {}): Column[] {
+  return Object.entries(paths).flatMap(([name, all]) =>
+    all.flatMap((path, k) => seriesColumns({ [name]: path }, `.path${k + 1}`)),
+  );
 }

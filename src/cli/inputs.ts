@@ -100,7 +100,7 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
 
   // A fit, JSON and a file that is replaced in one step all need every row first.
   const needsAll =
-    ["json", "report", "at", "residuals", "by", "out"].some((name) => name in flags) ||
+    ["json", "report", "at", "residuals", "covariance", "by", "out"].some((name) => name in flags) ||
     (!learnsOnline(options) && model.parameters.some(({ name }) => !Object.hasOwn({ ...saved?.params, ...set }, name)));
   const rows =
     invocation.data === undefined ? {} : await readData(invocation.data, io, flags, command.followsPipe && !needsAll);

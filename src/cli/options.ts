@@ -41,6 +41,7 @@ const PARSERS: Partial<Record<Form, (given: string, earlier: never) => unknown>>
   number,
   text: (given) => given,
   list: (given, earlier: string[] = []) => [...earlier, given],
+  numbers: (given, earlier: number[] = []) => [...earlier, ...given.split(",").map(number)],
   commas: (given, earlier: string[] = []) => [...earlier, ...given.split(",")],
 };
 

@@ -85,7 +85,15 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
     .exitOverride();
   for (const command of commands) {
     const subparser = declare(parser, { ...command, operands: operandsOf(command), options: flagsOf(command) });
-    subparser.action(() => void (request = { command, ...pathsIn(subparser.args, command), flags: subparser.opts() }));
+    subparser.action(() => {
+      const { args } = subparser;
+      const last = command.lastOperand && args.length > 2 ? { [command.lastOperand.option]: args[2] } : undefined;
+      request = {
+        command,
+        ...pathsIn(last ? args.slice(0, 2) : args, command),
+        flags: { ...subparser.opts(), ...last },
+      };
+    });
   }
   for (const tool of TOOLS) {
     const subparser = declare(parser, tool);
@@ -99,7 +107,15 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
   return request ?? { text };
 }
 
-function operandsOf({ data: need, takesRivals }: Command): Tool["operands"] {
+function operandsOf({ data: need, takesRivals, lastOperand }: Command): Tool["operands"] {
+  if (lastOperand) {
+    const [first, second] = lastOperand.operands;
+    return [
+      ["<MODEL>", "a .ssm file"],
+      [`<${first}>`, DATA_HELP],
+      [`[${second}]`, "a second file of the same kind"],
+    ];
+  }
   if (takesRivals) return [["<FILE...>", "two or more .ssm files, and then the data"]];
   const data = need === "none" ? [] : [[need === "optional" ? "[DATA]" : "<DATA>", DATA_HELP] as const];
   return [["<MODEL>", "a .ssm file"], ...data];

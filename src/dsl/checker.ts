@@ -26,6 +26,7 @@ export class Checker implements World {
   readonly starters = new Map<model.Series, Unit>();
   readonly declared: Declarations;
   private readonly derived: model.DerivedSeries[] = [];
+  private readonly derivedValues: model.DerivedSeries[] = [];
   private readonly constraints: model.Constraint[] = [];
   /** Where each series is given a value: for row `t`, and at each lag of the start. */
   private readonly claims = new Map<model.Series, Map<number | undefined, Span>>();
@@ -79,8 +80,8 @@ export class Checker implements World {
     this.checkCoverage(block.name);
     if (faults.length > 0) throw new InputError(inOrder(faults));
 
-    const { series, equations, starts, derived, constraints, choices } = this;
-    const parts = { constants, parameters, series, equations, starts, derived, constraints, ...choices };
+    const { series, equations, starts, derived, derivedValues, constraints, choices } = this;
+    const parts = { constants, parameters, series, equations, starts, derived, derivedValues, constraints, ...choices };
     const checked = declared.attempt(units[0], () =>
       assemble({ name: block.name.text, span: block.name.span, ...parts }),
     );
@@ -189,8 +190,10 @@ export class Checker implements World {
     const declared = { kind: "definition", statement, scope, span } as const;
     const value: model.Formula = (context) => evaluateDefinition(declared, frameIn(scope, context), 0, span);
     const { result, needs } = this.probe(value);
-    if (statement.isSeries && isReported(unit, text))
-      this.derived.push({ name: fullName(unit, text), shape: result.shape, value, needs, span });
+    const defined = { name: fullName(unit, text), shape: result.shape, value, needs, span };
+    if (statement.isSeries && isReported(unit, text)) this.derived.push(defined);
+    const isOfParameters = needs.parameters.size > 0 && needs.reads.length === 0 && !needs.row;
+    if (!statement.isSeries && !unit.use && isOfParameters) this.derivedValues.push(defined);
   }
 
   private checkOverrides(): void {

@@ -1,13 +1,20 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
 import { counted, quoted } from "../diagnostics/index.js";
-import type { ErrorPoints, Findings, Outcome, ParameterValues } from "../inference/index.js";
-import { diffuseSize, elementName, isMirrored, type Parameter } from "../model/index.js";
+import {
+  derivedValuesOf,
+  type ErrorPoints,
+  type Findings,
+  type Outcome,
+  type ParameterValues,
+} from "../inference/index.js";
+import { diffuseSize, elementName, isMirrored, type NamedValues, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
 import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
 import { errorPointsOf } from "./error-points.js";
 import type { Ending, FitTask, Learned } from "./learner.js";
 import { Objective, rejected } from "./objective.js";
+import { byScores } from "./robust.js";
 import { type Axis, ParameterSpace } from "./space.js";
 
 export interface Assessment extends Findings {
@@ -16,6 +23,8 @@ export interface Assessment extends Findings {
   readonly degrees: number;
   /** NaN where there is none. */
   readonly stderr: ParameterValues;
+  /** Those of the derived values, by name. */
+  readonly derivedErrors?: NamedValues;
   readonly atBound: string[];
   readonly unidentified: string[];
   /** Absent where there are no standard errors. */
@@ -61,6 +70,7 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
 
   let unidentified: string[] = [];
   let errorPoints: ErrorPoints | undefined;
+  let derivedErrors: NamedValues | undefined;
   const diffuse = diffuseSize(problem.model) * problem.parts.length;
   const informative = Math.max(0, problem.data.observations - diffuse);
   const lacksPrior = (i: number) => !axes[i].parameter.prior;
@@ -78,11 +88,14 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
       `the data has ${counted(informative, "value")}${beyond}, too few to identify ${counted(unknowns, "parameter")}: give more data or priors, or hold some fixed`,
     );
   } else if (learned.converged && !task.withoutErrors && moving.length > 0) {
-    const curvature = learned.whyNoErrors ?? usableCurvature(ending, moving);
+    const usual = learned.whyNoErrors ?? usableCurvature(ending, moving);
+    const curvature = task.scoreErrors && typeof usual !== "string" ? byScores(ending, usual, task.scoreErrors) : usual;
     if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
     else {
       unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
       errorPoints = errorPointsOf(ending, curvature.directions, pinned);
+      // The curvature leaves out the parameters that were solved for.
+      if (!learned.solved) derivedErrors = byDeltaMethod(ending, curvature, learned.values);
     }
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
   } else if (learned.converged && !task.withoutErrors) errorPoints = errorPointsOf(ending, [], pinned);
@@ -92,6 +105,7 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
     diagnostics: outcome.diagnostics,
     degrees,
     stderr,
+    derivedErrors,
     atBound,
     unidentified,
     errorPoints,
@@ -134,19 +148,42 @@ function fillErrors(
   parameters.forEach((parameter, p) =>
     jacobian[p].forEach((row, element) => {
       const name = elementName(parameter, element);
-      let [variance, flat, whole] = [0, 0, 0];
-      for (const { step, curvature, kind } of directions) {
-        const change = dot(row, step) ** 2;
-        whole += change;
-        if (kind === "curved") variance += change / curvature;
-        else flat += change;
-      }
-      if (whole === 0 || atBound.includes(name)) return;
-      if (flat <= FLAT_SHARE ** 2 * whole) stderr[p][element] = Math.sqrt(variance);
+      const error = errorAlong(row, directions);
+      if (error === 0 || atBound.includes(name)) return;
+      if (error < Infinity) stderr[p][element] = error;
       else if (!isMirrored(parameter, element)) unidentified.push(name);
     }),
   );
   return unidentified;
+}
+
+/** The standard error of a number with this gradient in the position. It is infinite if a flat direction moves it. */
+function errorAlong(gradient: Float64Array, directions: Curvature["directions"]): number {
+  let [variance, flat, whole] = [0, 0, 0];
+  for (const { step, curvature, kind } of directions) {
+    const change = dot(gradient, step) ** 2;
+    whole += change;
+    if (kind === "curved") variance += change / curvature;
+    else flat += change;
+  }
+  return flat <= FLAT_SHARE ** 2 * whole ? Math.sqrt(variance) : Infinity;
+}
+
+function byDeltaMethod(
+  { objective: { space }, point }: Ending,
+  { directions }: Curvature,
+  values: ParameterValues,
+): NamedValues {
+  return new Map(
+    derivedValuesOf(space.model).map((one) => {
+      const errorOf = (element: number) =>
+        errorAlong(space.pullBack(point.position, one.gradient(values, element)), directions);
+      return [
+        one.name,
+        one.at(values).map((value, element) => (Number.isFinite(value) && errorOf(element)) || Number.NaN),
+      ];
+    }),
+  );
 }
 
 function boundWarnings(pinned: readonly Axis[]): string[] {

@@ -13,6 +13,8 @@ export interface Direction {
   /** Minus the second derivative along the step. */
   readonly curvature: number;
   readonly slope: number;
+  /** For errors from the scores: how many times less this curvature is than the objective's own. */
+  readonly inflation?: number;
   readonly kind: "curved" | "flat" | "upward";
 }
 

@@ -16,17 +16,21 @@ const MOST_WALKED = 40;
  */
 export function errorPointsOf(
   { objective, point }: Ending,
-  directions: readonly Pick<Direction, "step" | "curvature" | "kind">[],
+  directions: readonly Pick<Direction, "step" | "curvature" | "kind" | "inflation">[],
   pinned: readonly number[],
 ): ErrorPoints {
   const { space, problem } = objective;
   const walks = !problem.choice.plan.random && directions.length <= MOST_WALKED;
 
-  function walk(place: (length: number) => Float64Array, first: number): ParameterValues {
+  function walk(place: (length: number) => Float64Array, first: number, inflation = 1): ParameterValues {
     let [near, far, length] = [0, Infinity, first];
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const isAllowed = () => space.allowedValues(place(length)) !== undefined;
-      const share = walks ? (point.value - objective.at(place(length)).value) / DROP : isAllowed() ? 1 : Infinity;
+      const share = walks
+        ? (point.value - objective.at(place(length)).value) / (DROP * inflation)
+        : isAllowed()
+          ? 1
+          : Infinity;
       if (Math.abs(share - 1) < 0.2) return space.values(place(length));
       [near, far] = share < 1 ? [length, far] : [near, length];
       const guess = length * Math.max(0.1, Math.min(far < Infinity ? 1 : 3, 1 / Math.sqrt(Math.max(share, 0))));
@@ -48,7 +52,9 @@ export function errorPointsOf(
   return {
     inflation: noises > 0 && values > used ? Math.sqrt(values / (values - used)) : 1,
     moved: [
-      ...bothWays("curved").map(({ step, curvature }) => walk(along(step), ERROR_POINT_REACH / Math.sqrt(curvature))),
+      ...bothWays("curved").map(({ step, curvature, inflation }) =>
+        walk(along(step), ERROR_POINT_REACH / Math.sqrt(curvature), inflation),
+      ),
       ...inwards,
       ...inwards,
     ],

@@ -7,3 +7,4 @@ export * from "./space.js";
 export * from "./start/index.js";
 export * from "./procedure.js";
 export * from "./reliable.js";
+export * from "./robust.js";

@@ -6,6 +6,7 @@ import type { Assessment } from "./assess.js";
 import type { Curvature } from "./curvature.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { Procedure } from "./procedure.js";
+import type { ScoreErrors } from "./robust.js";
 
 export interface Progress {
   readonly iteration: number;
@@ -27,6 +28,8 @@ export interface FitTask {
   readonly isNear?: boolean;
   /** Leaves out the standard errors, and any Hessian that only they and the check of the maximum need. */
   readonly withoutErrors?: boolean;
+  /** Takes the standard errors from the rows' scores, and not from the Hessian alone. */
+  readonly scoreErrors?: ScoreErrors;
   /** Returning `false` stops the fit, which keeps its best result. */
   readonly onProgress?: (progress: Progress) => boolean | void;
 }

@@ -163,6 +163,8 @@ export interface Draft {
   readonly equations: readonly Rule[];
   readonly starts: readonly Start[];
   readonly derived: readonly DerivedSeries[];
+  /** The `let` values that read parameters, and nothing that changes from row to row. */
+  readonly derivedValues: readonly DerivedSeries[];
   readonly constraints: readonly Constraint[];
   readonly inverse?: InverseModel;
   readonly clock?: Clock;

@@ -25,6 +25,8 @@ export interface Averaged<Found> {
   /** The parameters' means over those draws, and how many they were. */
   readonly means: ParameterValues;
   readonly used: number;
+  /** The same runs, mixed for other intervals. */
+  atLevel(level: number): Found;
 }
 
 /** Runs that draw at random are slow, and each gives only two values towards the quantiles. */
@@ -60,24 +62,24 @@ export function averageOver<Found extends WithEstimates>(
   });
 
   const angles = new Set(problem.model.series.filter(({ kind }) => kind === "angle").map(({ name }) => name));
-  const mixed = (estimatesOf: (found: Found) => readonly SeriesEstimate[]) =>
+  const mixed = (estimatesOf: (found: Found) => readonly SeriesEstimate[], share: number) =>
     estimatesOf(first).map(({ name }, i) => {
       const components = runs.map((found, k) => ({ estimated: estimatesOf(found)[i], tail: tails[k] }));
-      return mixEstimates(components, level, angles.has(name));
+      return mixEstimates(components, share, angles.has(name));
     });
-  const found = {
+  const atLevel = (share: number) => ({
     ...first,
     diagnostics: undefined,
     loglik: runs.reduce((total, { loglik }) => total + loglik / runs.length, 0),
     warnings: sharedWarnings(runs),
-    estimates: mixed(({ estimates }) => estimates),
-    ...(first.observed && { observed: mixed(({ observed = [] }) => observed) }),
-  };
+    estimates: mixed(({ estimates }) => estimates, share),
+    ...(first.observed && { observed: mixed(({ observed = [] }) => observed, share) }),
+  });
   // Measured from the first draw, so that a held parameter keeps its value exactly.
   const means = picked[0].map((value, i) =>
     value.map((x, j) => x + picked.reduce((total, one) => total + (one[i][j] - x), 0) / used),
   );
-  return { found, means, used };
+  return { found: atLevel(level), means, used, atLevel };
 }
 
 /** One of each kind. Those that differ only in their numbers are of a kind. */

@@ -27,7 +27,7 @@ const MOST_NUMBERS = 2e7;
 
 export function refuseTooMany(numbers: number, hint: string): void {
   if (numbers <= MOST_NUMBERS) return;
-  const message = `the draws would hold ${Math.ceil(numbers / 1e6)} million numbers, and the limit is ${MOST_NUMBERS / 1e6} million`;
+  const message = `the result would hold ${Math.ceil(numbers / 1e6)} million numbers, and the limit is ${MOST_NUMBERS / 1e6} million`;
   throw new InputError({ code: "too-large", message, hint });
 }
 

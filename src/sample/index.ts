@@ -6,3 +6,5 @@ export * from "./random.js";
 export * from "./sampler.js";
 export * from "./samplers.js";
 export * from "./summary.js";
+export * from "./derived.js";
+export * from "./pareto.js";

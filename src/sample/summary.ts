@@ -27,7 +27,7 @@ const DOUBTFUL_RHAT = 1.01;
 const FAILED_RHAT = 1.1;
 const LEAST_ESS_PER_CHAIN = 100;
 
-function measuresOf(chains: readonly Float64Array[]): Measures {
+export function measuresOf(chains: readonly Float64Array[]): Measures {
   const sorted = joined(chains).sort();
   const [q5, q50, q95] = [0.05, 0.5, 0.95].map((share) => quantileOf(sorted, share));
   return { mean: meanOf(sorted), sd: Math.sqrt(varianceOf(sorted)), q5, q50, q95, ...convergenceOf(chains) };

@@ -40,6 +40,14 @@ export const TIMES = kind<readonly (number | string)[] | Float64Array>(
   "TIMES",
 );
 
+export const TIME = kind<number | string>(label, "a time", "text", "TIME");
+export const NUMBERS = kind<readonly number[]>(
+  v.pipe(v.array(v.number()), v.minLength(1)),
+  "a list of one or more numbers",
+  "numbers",
+  "LIST",
+);
+
 export function whole(least: number, most = Infinity): Option<number> {
   const range = most === Infinity ? `, ${least} or more` : ` from ${grouped(least)} to ${grouped(most)}`;
   const schema = v.pipe(v.number(), v.safeInteger(), v.minValue(least), v.maxValue(most));

@@ -2,7 +2,8 @@
 import { didYouMean, InputError, listed } from "../diagnostics/index.js";
 
 /** How the command line gives a value. From `table` on, each is the name of a file. */
-export type Form = "switch" | "number" | "text" | "list" | "commas" | "table" | "fit" | "sample" | "state" | "output";
+export type Form =
+  "switch" | "number" | "text" | "list" | "commas" | "numbers" | "table" | "fit" | "sample" | "state" | "output";
 
 export interface Option<Value = unknown> {
   accepts(value: unknown): value is Value;

@@ -34,8 +34,8 @@ describe("on the Nile, as in statsmodels", () => {
     const { stdout } = await ssm(["fit", ...NILE, ...NILE_VALUES]);
     expect(stdout).toMatch(/flow +13\.20 \(p = 0\.213\) +0\.05 \(p = 0\.977\) +0\.61 \(p = 0\.165\)/);
     const [header, first] = (await ssm(["filter", ...NILE, ...NILE_VALUES, "--residuals"])).stdout.split("\n");
-    expect(header).toMatch(/level\.upper,flow\.predicted\.mean,.*,flow\.predicted\.upper,flow\.residual$/);
-    expect(first).toMatch(/\d,,,,,$/);
+    expect(header).toMatch(/level\.upper,flow\.predicted\.mean,.*,flow\.predicted\.upper,flow\.residual,flow\.pit$/);
+    expect(first).toMatch(/\d,,,,,,$/);
     const { residuals } = await json(["filter", ...NILE, ...NILE_VALUES, "--residuals"]);
     expectClose(residuals.flow[1], 0.22477905682, 1e-9);
   });
@@ -102,7 +102,7 @@ test("a fit has no tests when told so, for pooled data or for a short series, an
   expect(fit(nile, { flow: [1, 3, 2] }, { fixed: params }).residualTests).toEqual({});
 });
 
-test("a method without Gaussian predictions says that it has no residuals", () => {
+test("a method without a likelihood says that it has no residuals", () => {
   const counts = compile(
     `model M {
     state x
@@ -112,7 +112,9 @@ test("a method without Gaussian predictions says that it has no residuals", () =
     y[t] ~ poisson(exp(x[t]))
   }`,
   );
-  expect(() => filter(counts, { y: [1, 2] }, { residuals: true })).toThrow(/'adf' cannot give residuals/);
+  expect(() => filter(counts, { y: [1, 2] }, { residuals: true, method: "implicit" })).toThrow(
+    /'implicit' cannot give residuals/,
+  );
 });
 
 describe("Ljung-Box", () => {

@@ -25,12 +25,13 @@ export const filter: View = {
   },
   show(inputs: Inputs<FilterOptions & StreamOptions>) {
     const { later, options, flags } = inputs;
-    const { at, residuals, resume } = options;
+    const { resume } = options;
     const learns = learnsOnline(options);
     if (!later && !resume && !learns && flags.saveState === undefined) return showStates("filter", inputs);
-    if (!at && !residuals) return filterByRows(inputs, learns);
+    const extra = (["at", "residuals", "covariance"] as const).find((name) => options[name]);
+    if (!extra) return filterByRows(inputs, learns);
     const other = resume ? "--resume" : learns ? "online learning" : "--save-state";
-    const message = `${at ? "--at" : "--residuals"} cannot go with ${other}`;
+    const message = `--${extra} cannot go with ${other}`;
     throw new InputError({ code: "usage", message });
   },
 };

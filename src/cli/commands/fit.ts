@@ -95,7 +95,17 @@ function describe(result: FitResult): string[] {
     { heading: "estimate", values: params, digits: 6 },
     ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
   ];
-  return [...head, ...parameterTable(quantities, notes), ...constantStateLines(result)];
+  return [...head, ...parameterTable(quantities, notes), ...derivedLines(result), ...constantStateLines(result)];
+}
+
+function derivedLines({ derived = {} }: FitResult): string[] {
+  const each = (part: "value" | "stderr") =>
+    Object.fromEntries(Object.entries(derived).map(([name, one]) => [name, one[part]]));
+  const quantities = [
+    { heading: "estimate", values: each("value"), digits: 6 },
+    { heading: "std. error", values: each("stderr"), digits: 4 },
+  ];
+  return parameterTable(quantities, new Map(), "derived");
 }
 
 function constantStateLines({ constantStates }: FitResult): string[] {

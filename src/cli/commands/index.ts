@@ -15,6 +15,8 @@ import { identifyTool } from "./identify.js";
 import { loglik } from "./loglik.js";
 import { lspTool } from "./lsp.js";
 import { playgroundTool } from "./playground.js";
+import { profile } from "./profile.js";
+import { effect, loo, news, responses } from "./questions.js";
 import { sample } from "./sample.js";
 import { simulate } from "./simulate.js";
 import { forecast, smooth } from "./states.js";
@@ -24,10 +26,15 @@ const VIEWS: Partial<Record<string, View>> = {
   simulate,
   loglik,
   fit,
+  profile,
   filter,
   smooth,
   forecast,
+  effect,
+  responses,
+  news,
   sample,
+  loo,
   backtest,
   anomalies,
 };

@@ -76,7 +76,9 @@ function describe(result: SampleResult): string[] {
   const kept = Object.values(result.draws)[0][0].length;
   const held = Object.keys(result.fixed);
   const summaries = Object.entries(result.summary);
-  const worst = flatten(summaries.map(([, { rhat }]) => rhat)).reduce<number>((a, b) => Math.max(a, b ?? Infinity), 0);
+  const worst = flatten(
+    summaries.flatMap(([name, { rhat }]) => (result.derived?.includes(name) ? [] : [rhat])),
+  ).reduce<number>((a, b) => Math.max(a, b ?? Infinity), 0);
   const head = fields([
     ["model", result.model],
     ["method", methodUsed(result)],

@@ -1,9 +1,19 @@
 // `smooth` and `forecast`, and what they share with `filter`.
 import { flatten } from "../../api/elements.js";
+import type { SmoothOptions } from "../../api/index.js";
 import { type LazySeries, lazyStates, type LazyStatesResult } from "../../api/shell.js";
 import { FORECAST } from "../../api/states.js";
 import { type Outcome, performed, type View } from "../command.js";
-import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
+import {
+  type Column,
+  covarianceColumns,
+  csvOf,
+  pathColumns,
+  quantileColumns,
+  seriesColumns,
+  summaryColumns,
+  totalColumns,
+} from "../csv.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
@@ -17,7 +27,7 @@ export const forecast: View = {
     return {
       result,
       subject: { kind: "forecast", result, options: inputs.options },
-      csv: () => statesCsv(result, true),
+      csv: () => statesCsv(result, inputs, true, [...totalColumns(result), ...pathColumns(result.paths)]),
     };
   },
 };
@@ -28,17 +38,27 @@ export function showStates(kind: "filter" | "smooth", inputs: Inputs): Outcome {
     lazyStates(model, dataOf(inputs), { ...options, onProgress }, kind === "smooth"),
   );
   // Series that share one table must have the same columns, whichever of them have gaps.
-  return { result, subject: { kind, result }, csv: () => statesCsv(result, isOneOfMany) };
+  return { result, subject: { kind, result }, csv: () => statesCsv(result, inputs, isOneOfMany) };
 }
 
 /** `keepsRecorded` keeps the observed series that have no uncertainty. After `smooth`, those only repeat the data. */
-function statesCsv(result: LazyStatesResult, keepsRecorded: boolean): Iterable<string> {
+function statesCsv(
+  result: LazyStatesResult,
+  { options }: Inputs<SmoothOptions>,
+  keepsRecorded: boolean,
+  more: Column[] = [],
+): Iterable<string> {
   const observed = Object.entries(result.observed ?? {}).filter(([, { sd }]) => keepsRecorded || hasGaps(sd));
+  const summaries = { ...Object.fromEntries(observed), ...result.states };
   return csvOf(result, [
-    ...summaryColumns({ ...Object.fromEntries(observed), ...result.states }),
+    ...summaryColumns(summaries),
     ...summaryColumns(result.predicted ?? {}, ".predicted"),
     ...seriesColumns(result.residuals ?? {}, ".residual"),
     ...seriesColumns(result.disturbances ?? {}, ".disturbance"),
+    ...seriesColumns(result.pit ?? {}, ".pit"),
+    ...quantileColumns(summaries, options.quantiles),
+    ...covarianceColumns(result),
+    ...more,
   ]);
 }
 

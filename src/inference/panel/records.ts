@@ -162,3 +162,15 @@ export function firstRows(records: Records, rows: number): Records {
   const series = new Map([...records.series].map(([one, column]) => [one, shorten(column)]));
   return { ...records, rows, series, time: sliceRows(records.time, 0, rows) };
 }
+
+/** With nothing observed in the rows from `from` up to `to`. */
+export function withBlanks(records: Records, from: number, to: number): Records {
+  const blanked = ({ values, columns }: Column) => ({
+    values: values.slice().fill(Number.NaN, from * columns.length, to * columns.length),
+    columns,
+  });
+  const series = new Map(
+    [...records.series].map(([one, column]) => [one, one.role === "observed" ? blanked(column) : column]),
+  );
+  return { ...records, series };
+}

@@ -60,7 +60,9 @@ export class Widening {
       const typical = inflation * sd[i] + Math.max(0, this.sdShifts[i]);
       const stretch = sd[i] > 0 ? Math.sqrt(typical ** 2 + z * z * this.sdSquares[i]) / sd[i] : 1;
       const [below, above] = [mean[i] - lower[i], upper[i] - mean[i]];
-      const widened = (side: number) => Math.hypot(side * stretch, z * Math.sqrt(this.meanSquares[i]));
+      // A narrow interval of a skewed law may lie wholly to one side of the mean, and it too must grow.
+      const widened = (side: number) =>
+        Math.hypot(side * stretch, z * Math.sqrt(this.meanSquares[i])) + 2 * Math.min(side, 0);
       sd[i] = Math.sqrt(typical ** 2 + this.sdSquares[i] + this.meanSquares[i]);
       [lower[i], upper[i]] = [mean[i] - widened(below), mean[i] + widened(above)];
       // The short side of a lopsided interval faces a bound, which no run crosses.

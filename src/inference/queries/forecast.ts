@@ -48,8 +48,11 @@ export function futureRecords({ data }: Pick<SeriesProblem, "data">, { steps, fu
 }
 
 export function forecast(problem: SeriesProblem, values: ParameterValues, horizon: Horizon): Forecast {
-  const { data } = problem;
-  const records = futureRecords(problem, horizon);
+  return forecastOver(problem, values, futureRecords(problem, horizon), horizon);
+}
+
+/** The estimate at the last row, as its form and its numbers. */
+export function lastEstimate(problem: SeriesProblem, values: ParameterValues) {
   const compiled = problem.compile("last", [], (stage) => {
     const setup = stage.setup(stage.parameters, true);
     const filter = stage.operation("last")(setup);
@@ -59,11 +62,20 @@ export function forecast(problem: SeriesProblem, values: ParameterValues, horizo
   const numbers = compiled.run(values);
   const outcome = readTrace(problem, numbers[1], () => compiled.failure(values));
   if (outcome.impossible) throw outcome.impossible;
+  return { outcome, estimate: { template: compiled.result[2], numbers: arraysIn(numbers[2]) } };
+}
 
-  const template = compiled.result[2];
-  const estimate = arraysIn(numbers[2]);
+/** `records` are the problem's data and then the future rows. */
+export function forecastOver(
+  problem: SeriesProblem,
+  values: ParameterValues,
+  records: Records,
+  horizon: Pick<Horizon, "level" | "paths">,
+): Forecast {
+  const { data } = problem;
+  const { outcome, estimate } = lastEstimate(problem, values);
   const rows = { first: data.skipped, from: data.rows };
-  const ahead = forecastFrom({ template, numbers: estimate }, records, rows, {
+  const ahead = forecastFrom(estimate, records, rows, {
     choice: problem.choice,
     values,
     seed: problem.seed,

@@ -98,12 +98,18 @@ function linearGaps(system: System, estimate: Marginal, row: Row, interval: Inte
   return new GaussianMarginal(mean, add(ad.square(sd), ad.concat(noises)), image.flat);
 }
 
-function drawGaps(system: System, estimate: Marginal, row: Row, key: Value): Marginal {
+export function drawGaps(
+  system: System,
+  estimate: Marginal,
+  row: Row,
+  key: Value,
+  draws = SUMMARY_DRAWS,
+): WeightedSample {
   const { observations, logged } = system.model;
   const width = Math.max(system.layout.size, observedLayout(system.model).size);
-  const count = isClosedForm(estimate) ? SUMMARY_DRAWS : Math.min(SAMPLE_DRAWS, Math.ceil(MOST_SAMPLE_NUMBERS / width));
+  const count = isClosedForm(estimate) ? draws : Math.min(SAMPLE_DRAWS, Math.ceil(MOST_SAMPLE_NUMBERS / width));
   const { members, weights } = estimate.draws(key, count);
-  const draws = observations.map((rule, i) => {
+  const parts = observations.map((rule, i) => {
     const lawAt = (x: Value) => rule.law(system.contextAt(x, row));
     const { noiseSize } = lawAt(ad.at(members, 0, 1));
     const noise = ad.randomNormal(ad.foldKey(key, i + 1), [Math.max(1, noiseSize), members.shape[1]]);
@@ -113,5 +119,5 @@ function drawGaps(system: System, estimate: Marginal, row: Row, key: Value): Mar
     };
     return ad.mapLast(drawOne, [members, noise]);
   });
-  return new WeightedSample(ad.concat(draws), weights);
+  return new WeightedSample(ad.concat(parts), weights);
 }

@@ -6,6 +6,8 @@ import { type ParameterValues, SeriesProblem } from "../../engine/series-problem
 import { GaussianMarginal } from "../../marginals/gaussian.js";
 import { blankUndefined, intervalArgument, intervalOf, toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { summariseSeries } from "../summary.js";
+import { drawnPredictions } from "./pit.js";
+import { hostNormalCdf } from "../../../distributions/index.js";
 import { lawAsDerived, observedLayout, type Trace } from "./observed.js";
 
 /** Each element's error over its own deviation. There is none at a gap, or while its prediction is still diffuse. */
@@ -21,12 +23,13 @@ export function toTraces({ model }: SeriesProblem, residuals: readonly Float64Ar
   return observedSeries(model).map(({ name, shape }, i) => ({ name, shape, values: residuals[i] }));
 }
 
-export function predictionsOf(
-  problem: SeriesProblem,
-  values: ParameterValues,
-  level: number,
-): { predicted: SeriesEstimate[]; residuals: Trace[] } {
-  const { model, data } = problem;
+/** Whether the predictions come from draws, for want of a Gaussian that stands for them. */
+export function drawsPredictions({ model, choice }: SeriesProblem): boolean {
+  return !choice.plan.operations.predictive || model.structure.whole.nonGaussian !== undefined;
+}
+
+function gaussianPredictions(problem: SeriesProblem, values: ParameterValues, level: number) {
+  const { model } = problem;
   const layout = observedLayout(model);
   const compiled = problem.compile("predictions", [[2]], (stage, argument) => {
     const setup = stage.setup();
@@ -41,12 +44,28 @@ export function predictionsOf(
       };
     }).watched;
   });
-  const { residuals, summaries } = compiled.run(values, [intervalArgument(level)]);
+  return compiled.run(values, [intervalArgument(level)]);
+}
+
+/** A residual is the normal quantile of its `pit`, the predictive distribution's value at the observation. */
+export function predictionsOf(
+  problem: SeriesProblem,
+  values: ParameterValues,
+  level: number,
+): { predicted: SeriesEstimate[]; residuals: Trace[]; pit: Trace[] } {
+  const { model, data } = problem;
+  const layout = observedLayout(model);
+  const { residuals, summaries } = (drawsPredictions(problem) ? drawnPredictions : gaussianPredictions)(
+    problem,
+    values,
+    level,
+  );
+  const pit = residuals.map((own) => own.map((residual) => hostNormalCdf(residual)));
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   const predicted = layout.slots.map(({ series }, i) => {
     const estimated = toSeriesEstimate(series, summaries[i]);
     blankUndefined(estimated, lawAsDerived(model, series), data, rows);
     return estimated;
   });
-  return { predicted, residuals: toTraces(problem, residuals) };
+  return { predicted, residuals: toTraces(problem, residuals), pit: toTraces(problem, pit) };
 }
