@@ -33,8 +33,15 @@ export interface Standalone {
 /** Their functions read nothing but `Math`. */
 const SELF_CONTAINED = new Set(["logistic", "softplus", "round"]);
 
+/** Size matters more than speed here. Unrolling shortens a small program, as zeros fold away, and lengthens a large one. */
 export function standalone(program: Region): Standalone {
-  const { emitter, phases, inputs, outputs } = cutIntoPhases(scalarise(program, UNROLL_BUDGET), false);
+  const [unrolled, looped] = [UNROLL_BUDGET, 0].map((budget) => encoded(program, budget));
+  const canLoop = looped.imports.every(({ source }) => source !== undefined);
+  return canLoop && looped.bytes.length < unrolled.bytes.length ? looped : unrolled;
+}
+
+function encoded(program: Region, unrollBudget: number): Standalone {
+  const { emitter, phases, inputs, outputs } = cutIntoPhases(scalarise(program, unrollBudget), true);
   const { plan, module } = emitter;
   const words = Math.ceil(plan.layOut() / WORD);
   const tables = [...plan.tables];
