@@ -8,12 +8,14 @@ import { anomalyTable, markedData } from "./anomalies.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
 import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
-import { type Block, type Fact, note, type Report, type Section } from "./report.js";
+import { type Block, type Body, type Fact, note, type Report, type Section } from "./report.js";
+import { type Question, questionBody } from "./questions.js";
 import { residualCharts, testsTable } from "./residuals.js";
 import { dataCharts, forecastCharts, stateCharts } from "./series.js";
 import { type Axis, timeAxis } from "./time.js";
 
 export type Subject =
+  | Question
   | { readonly kind: "fit"; readonly result: FitResult; readonly objectives: readonly number[] }
   | { readonly kind: "filter" | "smooth"; readonly result: LazyStatesResult; readonly resumed?: boolean }
   | { readonly kind: "forecast"; readonly result: ForecastResult; readonly options: ForecastOptions }
@@ -39,12 +41,6 @@ export function settingOf(model: Model, data: DataInput, dataName: string, infer
 interface Context extends Setting {
   /** Those of the further runs are added. */
   readonly warnings: Set<string>;
-}
-
-interface Body {
-  readonly heading: string;
-  readonly facts: Fact[];
-  readonly sections: Section[];
 }
 
 export function compose(subject: Subject, setting: Setting): Report {
@@ -78,6 +74,8 @@ function bodyOf(subject: Subject, context: Context): Body {
       return anomaliesBody(subject.result, context);
     case "sample":
       return sampleBody(subject.result, context);
+    default:
+      return questionBody(subject, context.recorded, context.axis);
   }
 }
 
@@ -202,11 +200,13 @@ function backtestBody(result: BacktestResult, { recorded, axis }: Context): Body
 }
 
 const INNER_LEVEL = 0.5;
+const ONLY_INTERVALS = { total: undefined, paths: undefined, quantiles: undefined };
 
 function forecastBody(result: ForecastResult, options: ForecastOptions, context: Context): Body {
   const { model, data, recorded } = context;
   const params = options.draws ? options.params : result.params;
-  const inner = () => forecast(model, data, { ...options, params, level: INNER_LEVEL, onProgress: undefined });
+  const inner = () =>
+    forecast(model, data, { ...options, ...ONLY_INTERVALS, params, level: INNER_LEVEL, onProgress: undefined });
   const fan = result.level > INNER_LEVEL ? [result, inner()] : [result];
   const ahead = timeAxis(result.time, result.timeColumn);
   return {

@@ -55,6 +55,13 @@ export interface Report {
   readonly sections: readonly Section[];
 }
 
+/** The part of a report that depends on its kind. */
+export interface Body {
+  readonly heading: string;
+  readonly facts: Fact[];
+  readonly sections: Section[];
+}
+
 export const note = (text: string): Block => ({ kind: "note", text });
 
 /** A number to so many significant digits, or a dash where there is none. */

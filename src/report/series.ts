@@ -44,7 +44,7 @@ interface Style {
   readonly after?: number;
 }
 
-function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style: Style): [Band, Layer] {
+export function bandAndLine(summary: SeriesSummary<LazySeries>, element: number, style: Style): [Band, Layer] {
   const { label, level, tone, after = 0 } = style;
   const part = (rows: LazySeries) => blanks(after).concat(elementOf(rows, element));
   return [

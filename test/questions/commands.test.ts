@@ -1,6 +1,8 @@
 // The questions on the command line: their tables, their CSV, and many series.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { compile, effect } from "../../src/api/index.js";
+import { compose, settingOf } from "../../src/report/compose.js";
 import { json, scratch, ssm } from "../cli/support.js";
 import { DATA, SOURCE } from "./dense.js";
 
@@ -63,6 +65,14 @@ test.for(QUESTIONS)(
     expect((await json(each)).groups.q).toEqual(await json(one));
   },
 );
+
+test("an effect's chart puts each forecast at its own row", () => {
+  const inputs = [compile(SOURCE), DATA];
+  const result = effect(...inputs, { params: { a: 0.8 }, from: 9 });
+  const [both, own] = compose({ kind: "effect", result }, settingOf(...inputs, "data")).sections[1].blocks;
+  expect(both.layers.at(-1).y).toEqual([...Array(8).fill(null), ...result.expected.y.mean]);
+  expect(own).toMatchObject({ x: [9, 10], layers: [{ y: result.effect.y.lower }, { y: result.effect.y.mean }] });
+});
 
 test("a name that ends in .csv saves CSV", async () => {
   const out = file("responses.csv");

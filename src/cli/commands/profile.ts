@@ -1,12 +1,13 @@
 import { PROFILE, type ProfileResult } from "../../api/profile.js";
 import { performed, SAVES_JSON, type View } from "../command.js";
+import { FLAGS } from "../options.js";
 import { aligned, fields, figure, methodUsed } from "../tables.js";
 
 export const profile: View = {
-  flags: { out: SAVES_JSON },
+  flags: { out: SAVES_JSON, report: FLAGS.report },
   show(inputs) {
     const result = performed(PROFILE, inputs);
-    return { result, table: () => describe(result) };
+    return { result, subject: { kind: "profile", result }, table: () => describe(result) };
   },
 };
 

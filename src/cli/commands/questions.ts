@@ -6,6 +6,8 @@ import { LOO } from "../../api/loo.js";
 import { NEWS } from "../../api/news.js";
 import { RESPONSES } from "../../api/responses.js";
 import { csvLines } from "../../api/shell.js";
+import type { Question } from "../../report/questions.js";
+import { percent } from "../../report/report.js";
 import { option } from "../../schema/index.js";
 import { type Outcome, performed, type View } from "../command.js";
 import { csvOf, seriesColumns, summaryColumns, totalColumns } from "../csv.js";
@@ -13,23 +15,26 @@ import type { Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { aligned, fields, figure, methodUsed, parameterTable } from "../tables.js";
 
-const FLAGS_OF_ALL = { out: option(FLAGS.out, "also save the result: as JSON, or as CSV if the name ends in .csv") };
+const FLAGS_OF_ALL = {
+  out: option(FLAGS.out, "also save the result: as JSON, or as CSV if the name ends in .csv"),
+  report: FLAGS.report,
+};
 
 function shown(
-  result: Outcome["result"],
+  subject: Question,
   { flags: { out }, isOneOfMany }: Inputs,
   table: () => string[],
   csv?: () => Iterable<string>,
 ): Outcome {
+  const { result } = subject;
   if (isOneOfMany && csv) return { result, csv };
   return {
     result,
+    subject,
     table,
     files: csv && out !== undefined && /\.csv$/i.test(out) ? [{ path: out, pieces: csv() }] : undefined,
   };
 }
-
-const percent = (share: number) => `${figure(100 * share, 6)}%`;
 
 const MOST_ROWS = 40;
 
@@ -51,7 +56,7 @@ export const effect: View = {
         ...summaryColumns(result.expected, ".expected"),
         ...totalColumns(result),
       ]);
-    return shown(result, inputs, () => effectLines(result), csv);
+    return shown({ kind: "effect", result }, inputs, () => effectLines(result), csv);
   },
 };
 
@@ -85,7 +90,7 @@ export const responses: View = {
     const result = performed(RESPONSES, inputs);
     const csv = () =>
       csvLines(["shock", "series", "step", "response", "sd", "lower", "upper", "share"], responseRows(result));
-    return shown(result, inputs, () => responseLines(result), csv);
+    return shown({ kind: "responses", result }, inputs, () => responseLines(result), csv);
   },
 };
 
@@ -144,7 +149,7 @@ export const news: View = {
         [...NEWS_COLUMNS, "previous", "revisions", "updated"],
         (rows.length > 0 ? rows : [NEWS_COLUMNS.map(() => null)]).map((row) => [...row, ...whole]),
       );
-    return shown(result, inputs, () => newsLines(result), csv);
+    return shown({ kind: "news", result }, inputs, () => newsLines(result), csv);
   },
 };
 
@@ -180,7 +185,7 @@ export const loo: View = {
     const { pointwise, paretoK } = result;
     // Many series are compared by their sums, so each gets one row.
     const csv = inputs.isOneOfMany ? undefined : () => csvOf(result, seriesColumns({ pointwise, paretoK }, ""));
-    return shown(result, inputs, () => looLines(result), csv);
+    return shown({ kind: "loo", result }, inputs, () => looLines(result), csv);
   },
 };
 
