@@ -1,14 +1,16 @@
 // Drawing data from a model.
-import { nest } from "../autodiff/index.js";
+import { nest, range } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
-import { checkSteps } from "../inference/index.js";
+import { checkSteps, RANDOM_STREAMS } from "../inference/index.js";
 import type { Model as CheckedModel } from "../model/index.js";
-import { drawFromPriors } from "../sample/index.js";
+import { drawFromPriors, foldSeed, Random, refuseTooMany } from "../sample/index.js";
 import type { Names } from "../dsl/builder/builder.js";
-import { FLAG, option } from "../schema/index.js";
+import { FLAG, option, unchecked, whole } from "../schema/index.js";
 import { command, perform, type Settled } from "./command.js";
+import { drawsOf } from "./draws.js";
+import type { SampleResult } from "./sample.js";
 import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import type { NamedOptions, NamedResult } from "./named.js";
 import { METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
@@ -24,6 +26,10 @@ const OPTIONS = {
   ...SAVED_OPTIONS,
   /** Draws each parameter that is left out and has a prior from that prior. */
   priors: option(FLAG, "draw the parameters that are not given from their priors"),
+  /** The result of `sample`. Each data set is drawn at another of its draws. */
+  draws: option(unchecked<SampleResult>("sample"), "a saved sample, to draw data from the posterior"),
+  /** How many data sets to draw. */
+  paths: option(whole(1, 1e6), "draw so many data sets, and give their observed series"),
   seed: METHOD_OPTIONS.seed,
   ...DATA_OPTIONS,
 };
@@ -32,7 +38,7 @@ export type SimulateOptions = OptionsOf<typeof OPTIONS>;
 
 /** What `simulate` gives. */
 export interface SimulateResult extends Result {
-  /** Those that were used. Present with `priors`. */
+  /** Those that were used. Present with `priors` or `draws`. */
   readonly params?: Params;
   readonly time: (string | number)[];
   readonly timeColumn?: string;
@@ -40,6 +46,8 @@ export interface SimulateResult extends Result {
   readonly series: Record<string, Series>;
   /** For each series that the model reads `from` other columns, their names. */
   readonly columns: Record<string, string[]>;
+  /** With the option `paths`: for each observed series, by data set and then by row. `series` is of the first. */
+  readonly paths?: Record<string, Series[]>;
 }
 
 export const SIMULATE = command({
@@ -52,8 +60,8 @@ export const SIMULATE = command({
   options: OPTIONS,
   data: "optional",
   drawsData: true,
-  size: (model, rows, { steps = rows.data }) =>
-    steps * (widthOf(model) + elementsOf([...model.observed, ...model.inputs])),
+  size: (model, rows, { steps = rows.data, paths = 0 }) =>
+    steps * (paths * elementsOf(model.observed) + widthOf(model) + elementsOf([...model.observed, ...model.inputs])),
   run: drawSeries,
 });
 
@@ -76,9 +84,21 @@ function drawSeries(model: Model, data: DataInput | undefined, options: Settled<
   const checked = checkedOf(model);
   const records = rowsToFill(checked, data, options);
   const seed = seedOf(options);
-  const drawn = options.priors ? withPriorDraws(checked, options.params, seed) : undefined;
-  const values = completeParams(checked, drawn?.params ?? options.params);
-  const { series, warnings } = draw(records, values, seed);
+  const { paths: count = 1 } = options;
+  if (options.paths) refuseTooMany(count * records.rows * elementsOf(model.observed), "ask for fewer paths");
+  const posterior = options.draws && posteriorOf(checked, options.draws, options);
+  function drawSet(path: number) {
+    const own = path === 0 ? seed : foldSeed(seed, RANDOM_STREAMS.paths, path);
+    const drawn = options.priors ? withPriorDraws(checked, options.params, own) : undefined;
+    const index = Math.floor(new Random(foldSeed(own, RANDOM_STREAMS.mixture)).uniform() * (posterior?.count ?? 0));
+    const values = posterior?.at(index) ?? completeParams(checked, drawn?.params ?? options.params);
+    return { ...draw(records, values, own), values, drawn: drawn ?? posterior };
+  }
+  const { series, warnings, values, drawn } = drawSet(0);
+  const observedOf = (all: typeof series) =>
+    all.slice(0, model.observed.length).map((one) => toSeries(one.values, one.shape));
+  const sets = range(options.paths ?? 0).map((path) => observedOf(path === 0 ? series : drawSet(path).series));
+  const paths = sets[0]?.map((_, i) => [series[i].name, sets.map((set) => set[i])] as const);
   const { labels, column } = records.time;
   return {
     method: "simulate",
@@ -89,7 +109,22 @@ function drawSeries(model: Model, data: DataInput | undefined, options: Settled<
     ...(column !== undefined && { timeColumn: column }),
     series: Object.fromEntries(series.map((one) => [one.name, toSeries(one.values, one.shape)])),
     columns: Object.fromEntries(series.flatMap(({ name, columns }) => (columns ? [[name, [...columns]]] : []))),
+    ...(paths && { paths: Object.fromEntries(paths) }),
   };
+}
+
+function posteriorOf(model: CheckedModel, sample: SampleResult, { params, priors }: Settled<typeof OPTIONS>) {
+  if (priors)
+    throw new InputError({ code: "usage", message: "--priors and --draws both give the parameters; use one of them" });
+  const { diffuse } = model.structure;
+  if (!diffuse) return drawsOf(model, sample, params);
+  throw new InputError({
+    code: "still-diffuse",
+    message:
+      "a diffuse start has no distribution, so data drawn from the posterior would not start where the real data does",
+    span: diffuse.span,
+    hint: "give the state a proper start, as in 'x[1] ~ normal(1000, 300)'",
+  });
 }
 
 /** A column of data is a list, which no option is. */

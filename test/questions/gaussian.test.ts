@@ -1,6 +1,18 @@
 // The questions that have exact answers under a linear-Gaussian model, against dense algebra.
 import { describe, expect, test } from "vitest";
-import { compile, effect, filter, fit, forecast, loo, news, responses, sample, smooth } from "../../src/api/index.js";
+import {
+  compile,
+  effect,
+  filter,
+  fit,
+  forecast,
+  loo,
+  news,
+  responses,
+  sample,
+  simulate,
+  smooth,
+} from "../../src/api/index.js";
 import { smoothedHarmonicMean } from "../../src/sample/index.js";
 import { expectClose } from "../support/numbers.js";
 import { cellsOf, conditional, DATA, deviation, logDensity, mean, PAIR, ROWS, SOURCE, sum } from "./dense.js";
@@ -238,6 +250,15 @@ describe("a sample", () => {
     expectClose(found.elpd, sum(found.pointwise), 1e-12);
     expect(found.converged).toBe(true);
     expect(found.warnings.join()).toContain("at 1, so the model was sampled again");
+  });
+
+  test("gives data sets that each have parameters of their own", () => {
+    const model = compile("model M {\n param mu ~ normal(0, 1)\n observe y\n y[t] ~ normal(mu, 1)\n}");
+    const data = { y: [2, 1, 3] };
+    const { paths } = simulate(model, data, { draws: sample(model, data, { chains: 2, warmup: 200 }), paths: 1000 });
+    // The posterior is normal, with the mean 6/4 and the variance 1/4.
+    expectClose([mean(paths.y.map(sum)), deviation(paths.y.map(sum))], [4.5, Math.sqrt(3 + 9 / 4)], 0.07);
+    expectClose(deviation(simulate(model, data, { priors: true, paths: 500 }).paths.y.map(sum)), Math.sqrt(3 + 9), 0.1);
   });
 
   test("fails where one row sways the parameters", () => {
