@@ -1,24 +1,34 @@
 // Several models on the same data, side by side.
 import { type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, listed } from "../diagnostics/index.js";
-import { type Column, labelling, type SeriesProblem } from "../inference/index.js";
+import { type Column, labelling, refuseLeavingOut, type SeriesProblem } from "../inference/index.js";
 import { diffuseEffect, diffuseSize, factsOf, withRole } from "../model/index.js";
-import { checkOptions, type Given } from "../schema/index.js";
+import { checkOptions, FLAG, type Given, option, unchecked } from "../schema/index.js";
 import { backtest, type BacktestResult, SCHEDULE_OPTIONS, scheduleOf } from "./backtest.js";
+import { ranked, type RankedLoo } from "./compare-loo.js";
+import { loo } from "./loo.js";
+import { sample, type SampleResult } from "./sample.js";
 import { fit, type FitResult } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
-import type { OptionsOf } from "./options.js";
+import type { MethodOptions, OptionsOf } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { STATES_OPTIONS } from "./states.js";
 
 // Each model has parameters of its own, and all are fitted.
 const { params: _, editedModel: __, ...WITHOUT_PARAMS } = STATES_OPTIONS;
 
+const LOO_OPTIONS = {
+  /** Also sample each model, and rank them by leave-one-out cross-validation. */
+  loo: option(FLAG, "also sample each model, and rank them by leaving one row out"),
+  /** A sample of each model, in their order, to rank them by in place of new ones. */
+  samples: unchecked<readonly SampleResult[]>(),
+};
+
 export const COMPARE = {
   name: "compare",
   summary: "fit and backtest several models on the same data",
   examples: ["ssm compare level.ssm trend.ssm nile.csv --steps 5"],
-  options: { ...SCHEDULE_OPTIONS, ...WITHOUT_PARAMS },
+  options: { ...SCHEDULE_OPTIONS, ...WITHOUT_PARAMS, ...LOO_OPTIONS },
 };
 
 /** The options of `compare`. */
@@ -32,6 +42,8 @@ export interface Compared {
   readonly fit: FitResult;
   /** With parameters fitted to the rows before its origins. */
   readonly backtest: BacktestResult;
+  /** With the option `loo` or `samples`. */
+  readonly loo?: RankedLoo;
 }
 
 /** What `compare` gives. */
@@ -49,7 +61,7 @@ export function compare(
   given: CompareOptions = {},
 ): CompareResult {
   const table = toTable(data);
-  const options = checkOptions("compare", COMPARE.options, given);
+  const { loo: wantsLoo, samples, ...options } = checkOptions("compare", COMPARE.options, given);
   const entries = namedModels(models).map(([name, model]) => ({
     name,
     model,
@@ -57,10 +69,13 @@ export function compare(
   }));
   const initial = Math.max(...entries.map(({ problem }) => scheduleOf(problem, options).initial));
   const fitOptions = { ...options, steps: undefined, initial: undefined, refit: undefined, level: undefined };
-  const compared = entries.map(({ name, model }) =>
+  const { optimizer: _optimizer, onProgress: _onProgress, ...shared } = fitOptions;
+  const scores = wantsLoo || samples ? leftOut(entries, table, shared, samples) : undefined;
+  const compared = entries.map(({ name, model }, i) =>
     labelling(`'${name}'`, () => ({
       name,
       fit: fit(model, table, fitOptions),
+      ...(scores && { loo: scores[i] }),
       backtest: backtest(model, table, {
         ...options,
         initial,
@@ -70,12 +85,40 @@ export function compare(
   );
   const obstacles = obstaclesIn(entries);
   const passedOn = compared.flatMap((one) =>
-    [...new Set([...one.fit.warnings, ...one.backtest.warnings])].map((warning) => `'${one.name}': ${warning}`),
+    [...new Set([...one.fit.warnings, ...one.backtest.warnings, ...(one.loo?.warnings ?? [])])].map(
+      (warning) => `'${one.name}': ${warning}`,
+    ),
   );
   const estimated = entries
     .filter(({ problem }) => problem.choice.plan.random)
     .map(({ name }) => `'${name}': the log-likelihood is a random estimate, so a small difference means nothing`);
   return { models: compared, comparable: obstacles.length === 0, warnings: [...passedOn, ...estimated, ...obstacles] };
+}
+
+function leftOut(
+  entries: readonly { name: string; model: Model; problem: SeriesProblem }[],
+  data: DataInput,
+  options: MethodOptions,
+  samples?: readonly SampleResult[],
+): RankedLoo[] {
+  if (samples && samples.length !== entries.length) {
+    throw new InputError({
+      code: "bad-option",
+      message: `'samples' must be a list of ${entries.length} samples, one for each model`,
+    });
+  }
+  if (new Set(entries.map(({ problem }) => JSON.stringify([observedColumns(problem), measureOf(problem)]))).size > 1) {
+    const message = "'loo' ranks only models that observe the same columns, with probabilities for the same values";
+    throw new InputError({ code: "no-loo", message, hint: "go by the backtest" });
+  }
+  for (const { name, problem } of entries) labelling(`'${name}'`, () => refuseLeavingOut(problem));
+  return ranked(
+    entries.map(({ name, model }, i) =>
+      labelling(`'${name}'`, () =>
+        loo(model, data, { ...options, draws: samples?.[i] ?? sample(model, data, options) }),
+      ),
+    ),
+  );
 }
 
 function namedModels(models: readonly Model[] | Readonly<Record<string, Model>>): [string, Model][] {

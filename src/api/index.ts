@@ -43,3 +43,4 @@ export { loo, type LooOptions, type LooResult } from "./loo.js";
 export { news, type NewsItem, type NewsOptions, type NewsResult } from "./news.js";
 export { type ByShock, responses, type ResponsesOptions, type ResponsesResult } from "./responses.js";
 export type { Total } from "./totals.js";
+export type { RankedLoo } from "./compare-loo.js";

@@ -1,6 +1,7 @@
 // The questions that have exact answers under a linear-Gaussian model, against dense algebra.
 import { describe, expect, test } from "vitest";
 import {
+  compare,
   compile,
   effect,
   filter,
@@ -250,6 +251,25 @@ describe("a sample", () => {
     expectClose(found.elpd, sum(found.pointwise), 1e-12);
     expect(found.converged).toBe(true);
     expect(found.warnings.join()).toContain("at 1, so the model was sampled again");
+  });
+
+  test("ranks models, with the error of each difference", () => {
+    const withNoise = (sd) => compile(`model M {\n param mu ~ normal(0, 1)\n observe y\n y[t] ~ normal(mu, ${sd})\n}`);
+    const y = DATA.z.filter((value) => value !== null);
+    const exact = (sd) =>
+      y.map((value) => {
+        const share = 1 / (sd * sd + y.length - 1);
+        const variance = sd * sd * (1 + share);
+        return -0.5 * (Math.log(2 * Math.PI * variance) + (value - share * (sum(y) - value)) ** 2 / variance);
+      });
+    const gaps = exact(5).map((score, row) => score - exact(1.5)[row]);
+    const [wide, near] = compare([withNoise(5), withNoise(1.5)], { y }, { loo: true }).models.map((one) => one.loo);
+    expect(near).toMatchObject({ rank: 1, difference: 0, differenceError: 0 });
+    expectClose(
+      [wide.rank, wide.difference, wide.differenceError],
+      [2, sum(gaps), (9 * deviation(gaps)) / Math.sqrt(8)],
+      0.03,
+    );
   });
 
   test("gives data sets that each have parameters of their own", () => {

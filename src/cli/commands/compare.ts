@@ -14,17 +14,31 @@ export const compareCommand: Command = {
     const { model, rivals, options, io } = inputs;
     const models = Object.fromEntries([model, ...rivals].map((one) => [originOf(one).options.file, one]));
     const result = withFitProgress(io, (onProgress) => compare(models, dataOf(inputs), { ...options, onProgress }));
-    const failed = result.models.some(({ fit, backtest }) => !fit.converged || backtest.converged === false);
+    const failed = result.models.some(
+      ({ fit, backtest, loo }) => !fit.converged || loo?.converged === false || backtest.converged === false,
+    );
     return { result, failed, table: () => describe(result), row: rowOf(result) };
   },
 };
 
 function rowOf({ models, comparable }: CompareResult): object {
-  const figures = models.map(({ name, fit: { loglik, aic, bic }, backtest }) => [
+  const figures = models.map(({ name, fit: { loglik, aic, bic }, backtest, loo }) => [
     name,
-    { ...(comparable ? { loglik, aic, bic } : { loglik: null, aic: null, bic: null }), ...backtest.scores },
+    {
+      ...(comparable ? { loglik, aic, bic } : { loglik: null, aic: null, bic: null }),
+      ...backtest.scores,
+      ...(loo && { elpd: loo.elpd, difference: loo.difference, differenceError: loo.differenceError }),
+    },
   ]);
   return { comparable, ...Object.fromEntries(figures) };
+}
+
+function looLines(models: CompareResult["models"]): string[] {
+  const rows = models
+    .flatMap(({ name, loo }) => (loo ? [{ name, ...loo }] : []))
+    .sort((a, b) => a.rank - b.rank)
+    .map((one) => [one.name, ...[one.elpd, one.difference, one.differenceError].map((x) => x.toFixed(2))]);
+  return rows.length > 0 ? ["", ...aligned([["model", "elpd", "difference", "its error"], ...rows])] : [];
 }
 
 function describe({ models, comparable }: CompareResult): string[] {
@@ -45,6 +59,7 @@ function describe({ models, comparable }: CompareResult): string[] {
     ...(comparable
       ? aligned([["model", "log-likelihood", "AIC", "BIC"], ...fits])
       : ["The log-likelihoods, AIC and BIC cannot rank these models, and are left out: see the warnings."]),
+    ...looLines(models),
     "",
     `Forecasts ${describeOrigins(first)}, and parameters fitted${again} to earlier rows:`,
     ...aligned([["model", "series", "ahead", "count", ...SCORE_HEADINGS], ...scores], [1]),
