@@ -12,7 +12,7 @@ function momentsOf(law: Law) {
 }
 
 /** The parameters that bear on the series' covariances, as a slope or a noise does and a mean or a regressor's does not. */
-export function dynamicParameters(model: Model): Set<string> {
+export const dynamicParameters = ad.memoized((model: Model): ReadonlySet<string> => {
   const names = model.equations.flatMap(({ law }) => {
     const probed = probeIn(model, law, momentsOf);
     return [...probed.parameterLeaves].flatMap(([name, leaf]) => {
@@ -22,7 +22,7 @@ export function dynamicParameters(model: Model): Set<string> {
     });
   });
   return new Set(names);
-}
+});
 
 /** A number between 1 and 2 that depends only on the text. */
 function numberFor(text: string): number {

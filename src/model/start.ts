@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { sizeOf, type Value } from "../autodiff/index.js";
 import { correlatedNormal, type Law } from "../distributions/index.js";
+import { autoregression } from "./autoregression.js";
 import { type Chain, chainCovariance, shockChain } from "./chain.js";
 import { Layout } from "./layout.js";
 import type { Model, Rule, Series } from "./model.js";
@@ -59,25 +60,39 @@ export function startChain(system: System, row: Row, diffuse?: Value): Chain {
   };
 }
 
+/** With fewer lags the general solution costs little, and keeps more digits beside a unit root. */
+const LONG_LAGS = 8;
+
 export function longRunOf(whole: System, block: StationaryBlock, row: Row) {
   const layout = new Layout(block.depths);
   const system = whole.over(layout);
   const step = (x: Value) => system.transition(x, row, block.equations);
   const origin = ad.zeros([layout.size]);
   const dynamics = ad.jacobian((x) => shockChain(step(x)))(origin);
-  const covariance = ad.attribute(ad.lyapunov(dynamics, chainCovariance(step(origin))), block.span);
+  const noise = chainCovariance(step(origin));
+  const present = layout.size - 1;
+  const isOneSeries = layout.slots.length === 1 && layout.slots[0].depth === layout.size && layout.size >= LONG_LAGS;
+  const lagged = isOneSeries ? autoregression(ad.at(dynamics, present)) : undefined;
+  const solved = lagged
+    ? ad.check(ad.mul(lagged.covariance, ad.at(ad.at(noise, present), present)), lagged.isStable, ad.unstable)
+    : ad.lyapunov(dynamics, noise);
+  const covariance = ad.attribute(solved, block.span);
   const drift = shockChain(step(origin));
   const mean =
     drift.fill === 0 ? drift : ad.attribute(ad.solve(ad.sub(ad.eye(layout.size), dynamics), drift), block.span);
-  return { layout, dynamics, mean, covariance: ad.symmetrize(covariance) };
+  return { layout, dynamics, mean, covariance: ad.symmetrize(covariance), isStable: lagged?.isStable };
 }
 
 /** 0 if the stationary states have no long-run distribution at these parameters, and otherwise 1. */
 export function isStable(system: System, row: Row): Value {
   const block = system.model.start.stationary;
   if (!block) return ad.lift(1);
-  const dynamics = ad.stopGradient(longRunOf(system, block, row).dynamics);
+  const longRun = longRunOf(system, block, row);
+  const dynamics = ad.stopGradient(longRun.dynamics);
   const isNumber = (x: Value) => ad.equal(ad.sum(x), ad.sum(x));
   // Dynamics that are themselves undefined are a fault to report, not instability.
-  return ad.or(isNumber(ad.lyapunov(dynamics, ad.eye(dynamics.shape[0]))), ad.not(isNumber(dynamics)));
+  return ad.or(
+    longRun.isStable ?? isNumber(ad.lyapunov(dynamics, ad.eye(dynamics.shape[0]))),
+    ad.not(isNumber(dynamics)),
+  );
 }

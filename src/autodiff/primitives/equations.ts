@@ -116,7 +116,7 @@ export function expm(a: Value): Value {
 /** Enough for the powers of any matrix whose spectral radius is measurably below 1 to vanish. */
 const MAX_DOUBLINGS = 62;
 
-const unstable = () => ({
+export const unstable = () => ({
   code: "unstable",
   message: "the dynamics are not stable, so they have no long-run distribution",
 });

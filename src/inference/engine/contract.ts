@@ -6,6 +6,7 @@ import { type MethodCall, type Model, type Row, type Series, System } from "../.
 import { GaussianMarginal } from "../marginals/gaussian.js";
 import type { Marginal } from "../marginals/marginal.js";
 import type { Dataset } from "../panel/dataset.js";
+import type { Forecaster } from "../queries/forecasters.js";
 import { Future } from "../queries/future.js";
 import type { Candidacy, Entry } from "./choice.js";
 import type { Refusal } from "./refusals.js";
@@ -55,9 +56,15 @@ export interface Operations<Settings = unknown> {
   /** Where `last` is costly: an estimate there of which only the mean and the variances are right. */
   lastMoments(setup: Setup<Settings>): Filter;
   smoother(setup: Setup<Settings>): Filter & Smoothing;
+  /** The same, where only the elements `positions` of each estimate will be read. */
+  partialSmoother(setup: Setup<Settings>, positions: readonly number[]): Filter & Smoothing;
   predictive(setup: Setup<Settings>): Filter & Predicting;
   /** One draw of all the states together, given all the rows. */
   paths(setup: Setup<Settings>, key: Value): Path;
+  /** A series: state vectors whose finite elements are the most probable sequence, given all the rows. */
+  likeliest(setup: Setup<Settings>): Value;
+  /** Carries its own last estimate through future rows, better than drawn paths would. */
+  forecaster(future: Future, last: Marginal, seed: Value, paths: number): Forecaster<unknown>;
   disturbances(setup: Setup<Settings>): Disturbances;
   /** Takes a Gaussian over the states and the observed series to the next row of a nonlinear future, without draws. */
   momentStep(future: Future, estimate: GaussianMarginal, row: Row): GaussianMarginal;
@@ -231,6 +238,8 @@ export interface Doubt {
   readonly grade: "broken" | "rough" | "unsure";
   readonly reason: string;
   readonly hint?: string;
+  /** Set where the fault is the model's, so that no other method is tried. */
+  readonly isFinal?: boolean;
   /** Settings that spend more, if those might mend it at a bearable cost. */
   readonly settings?: MethodCall["settings"];
 }

@@ -11,10 +11,12 @@ import { kalmanDisturbances } from "./disturbances.js";
 import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
 import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import type { Dataset } from "../../panel/dataset.js";
+import { byDifferences, differencesOf } from "./differences.js";
 import { acrossLeadingGap, hasLeadingGap } from "./leading-gap.js";
+import { partialSmoother } from "./partial-smoother.js";
 
 import { drawKalmanPath } from "./path.js";
-import { planShortcuts, type Shortcuts } from "./plan.js";
+import { planDifferences, planShortcuts, type Shortcuts } from "./plan.js";
 import { withShortcuts } from "./shortcuts.js";
 
 export interface KalmanSettings {
@@ -23,6 +25,7 @@ export interface KalmanSettings {
   /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
   readonly shortcuts?: boolean;
   readonly planned?: Shortcuts;
+  readonly byDifferences?: boolean;
   readonly leadingGap?: boolean;
 }
 
@@ -58,13 +61,29 @@ function watchedFilter(setup: Setup<KalmanSettings>): KalmanFilter {
 /** The smoother squares the loss of digits, so it carries the whole start apart from the covariance. */
 const wholeStart = (setup: Setup) => augmentedStart(setup, 0);
 
+const smoother = (setup: Setup<KalmanSettings>) =>
+  filterFrom(setup, augmentedStart(setup, 0, setup.settings.leadingGap));
+
+/** A shorter state is smoothed whole in about the same time. */
+const LONG_STATE = 16;
+
 const operations: Plan<KalmanSettings>["operations"] = {
   ...gaussianOperations(watchedFilter),
   likelihood(setup) {
     const { planned, vagueAbove } = setup.settings;
+    const differences = setup.settings.byDifferences && differencesOf(setup.system.model);
+    if (differences) return byDifferences(setup, differences);
     return planned ? withShortcuts(setup, augmentedStart(setup, vagueAbove), planned) : watchedFilter(setup);
   },
-  smoother: (setup) => filterFrom(setup, augmentedStart(setup, 0, setup.settings.leadingGap)),
+  smoother,
+  partialSmoother(setup, positions) {
+    const { leadingGap, shortcuts } = setup.settings;
+    const pays =
+      shortcuts ?? (setup.system.layout.size >= LONG_STATE && 2 * positions.length <= setup.system.layout.size);
+    return pays && !leadingGap && positions.length > 0
+      ? partialSmoother(setup, smoother(setup), positions)
+      : smoother(setup);
+  },
   paths: (setup, key) => drawKalmanPath(setup, wholeStart(setup), key),
   disturbances: (setup) => kalmanDisturbances(setup, wholeStart(setup)),
   expectation: "linear",
@@ -87,11 +106,18 @@ export const kalman: Method<KalmanSettings, "kalman"> = {
 function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model" | "scales">): KalmanSettings {
   const { model, scales } = data;
   const leadingGap = ("packed" in data && hasLeadingGap(data)) || undefined;
+  if ("packed" in data && planDifferences(data, settings.shortcuts))
+    return { byDifferences: true, shortcuts: settings.shortcuts };
   const planned = "packed" in data && !leadingGap ? planShortcuts(data, settings.shortcuts) : undefined;
   const smallest = scales.reduce((a, b) => Math.min(a, b));
   // A power of ten, so that similar data share one compiled program.
   const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
-  return { planned, leadingGap, vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined };
+  return {
+    planned,
+    leadingGap,
+    shortcuts: settings.shortcuts,
+    vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined,
+  };
 }
 
 const DILUTED: Doubt = {
@@ -100,7 +126,9 @@ const DILUTED: Doubt = {
   hint: "narrow it, or write '~ diffuse'",
 };
 
-function review({ monitors }: Review): Findings {
+function review({ monitors, rowLogLikelihoods }: Review): Findings {
+  // An undefined row has a cause of its own, which is the one to report.
+  if (rowLogLikelihoods.some(Number.isNaN)) return {};
   const warnings = thatApply([
     ...unsettledWarning(monitors),
     monitors.diluted?.includes(1) &&

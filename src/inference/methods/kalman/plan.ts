@@ -1,8 +1,9 @@
 // Which shortcuts to the Kalman likelihood a model allows, and whether its data will repay compiling them.
-import { dependentResults, traceProgram, type Value } from "../../../autodiff/index.js";
-import { type Model, type RowFormat, stateLayout, System } from "../../../model/index.js";
+import { dependentResults, memoized, traceProgram, type Value } from "../../../autodiff/index.js";
+import { diffuseSize, type Model, RowFormat, stateLayout, System } from "../../../model/index.js";
 import type { Dataset } from "../../panel/dataset.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
+import { type Differences, differencesOf } from "./differences.js";
 
 export interface Shortcuts {
   /** To collapse the observation: the positions in the state that it reads. */
@@ -21,9 +22,31 @@ const SETTLING_ROWS = 100;
 /** With fewer observations and a sparse transition, a row costs little more than testing for the steady state does. */
 const SEVERAL = 4;
 
+/** Over more rows, a moving average with a double unit root would cost the differences too many digits. */
+const MOST_DIFFERENCED_ROWS = 2000;
+/** A smaller state is filtered as quickly. */
+const LEAST_DIFFERENCED_STATE = 4;
+
+export function planDifferences(
+  { model, format, kept, scales }: Dataset,
+  asked: boolean | undefined,
+): Differences | undefined {
+  const { start, structure } = model;
+  const isShaped =
+    scales.length === 1 &&
+    structure.observation.exact &&
+    !structure.diffuseEffectVaries &&
+    start.anchor === 1 &&
+    start.steps.every(({ kind }) => kind === "diffuse");
+  const isWhole = !format.flags && kept > diffuseSize(model) && kept <= MOST_DIFFERENCED_ROWS;
+  if (!isShaped || !isWhole || !(asked ?? stateLayout(model).size >= LEAST_DIFFERENCED_STATE)) return undefined;
+  const varies = variation(model);
+  return varies.observation || varies.transition ? undefined : differencesOf(model);
+}
+
 /** `asked` overrides the judgement of what pays. */
 export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortcuts | undefined {
-  const { model, format, kept } = data;
+  const { model, kept } = data;
   const layout = stateLayout(model);
   const { size } = layout;
   const count = data.scales.length;
@@ -36,7 +59,7 @@ export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortc
   const maySettle = asked ?? ((count >= SEVERAL || hasMatrixTransition(model)) && 2 * rows.settled > kept);
   if (!isWide && !maySettle) return undefined;
 
-  const varies = variation(model, format);
+  const varies = variation(model);
   if (varies.observation) return undefined;
   // Steady gains are a matrix with a column for each observation.
   const steady = maySettle && !varies.transition && (isWide || count <= WIDE * size);
@@ -61,7 +84,8 @@ function wholeRows({ format: { values, flags, width }, packed, kept }: Dataset) 
 }
 
 /** Whether the slopes or the noises change from row to row. Terms that only shift a mean may. */
-function variation(model: Model, format: RowFormat): { observation: boolean; transition: boolean } {
+const variation = memoized((model: Model): { observation: boolean; transition: boolean } => {
+  const format = new RowFormat(model, false);
   const layout = stateLayout(model);
   const shapes = [[format.width], [layout.size, 1], ...model.parameters.map(({ shape }) => shape)];
   const region = traceProgram(shapes, ([packed, column, ...parameters]: Value[]) => {
@@ -76,4 +100,4 @@ function variation(model: Model, format: RowFormat): { observation: boolean; tra
     "value",
   );
   return { observation: loadings || noise, transition: slopes || shocks };
-}
+});

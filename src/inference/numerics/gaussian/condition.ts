@@ -51,7 +51,7 @@ const UNROLLED_WORK = 1500;
 /** A variance below this share of the terms that made it is rounding error. */
 const ROUNDING = 1e-13;
 
-const determined = () => ({
+export const determined = () => ({
   code: "determined-observation",
   message: "an observation has no variance left, given the start and the observations before it",
   hint: "if it contradicts those, correct the data; otherwise give it, or a state that it reads, some noise",

@@ -85,11 +85,11 @@ export interface Memory extends RowUpdate {
 }
 
 /** The columns that are updated alike: one for each element of δ, and the mean. */
-function columnsOf({ mean, unknown }: KalmanBelief): Value {
+export function columnsOf({ mean, unknown }: KalmanBelief): Value {
   return unknown ? ad.concat([unknown.effect, ad.asColumn(mean)], 1) : ad.asColumn(mean);
 }
 
-function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
+export function withColumns(belief: KalmanBelief, columns: Value): KalmanBelief {
   const last = columns.shape[1] - 1;
   const unknown = belief.unknown && { ...belief.unknown, effect: ad.slice(columns, 0, last, 1) };
   return { ...belief, mean: ad.at(columns, last, 1), unknown };
@@ -113,7 +113,7 @@ function flatOf(reach: Value, { unsettled, isLost }: Solution): Value {
   return ad.select(isLost, reach, flatImage(reach, unsettled));
 }
 
-function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianMarginal {
+export function estimateOf(belief: KalmanBelief, solution: Solution | undefined): GaussianMarginal {
   const covariance = ad.mirrorLower(belief.covariance);
   if (!belief.unknown || !solution) return new GaussianMarginal(belief.mean, covariance);
   const spread = matmul(belief.unknown.effect, solution.root);
