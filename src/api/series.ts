@@ -20,6 +20,10 @@ export interface SeriesSummary<Rows = Series> {
   /** The ends of the equal-tailed interval. */
   readonly lower: Rows;
   readonly upper: Rows;
+  /** For a category: the probability of each of its values. */
+  readonly probabilities?: Rows;
+  /** From `smooth`, for a state with finitely many values: the most probable sequence. */
+  readonly path?: Rows;
 }
 
 const finiteOrNull = (value: number) => (Number.isFinite(value) ? value : null);
@@ -41,7 +45,7 @@ export function toSeries(values: Float64Array, shape: Shape, blankRows = 0): Ser
 }
 
 export function mapParts<From, To>(
-  { mean, median, sd, lower, upper, quantiles }: SeriesSummary<From>,
+  { mean, median, sd, lower, upper, quantiles, probabilities, path }: SeriesSummary<From>,
   f: (part: From) => To,
 ): SeriesSummary<To> {
   return {
@@ -51,6 +55,8 @@ export function mapParts<From, To>(
     lower: f(lower),
     upper: f(upper),
     ...(quantiles && { quantiles: f(quantiles) }),
+    ...(probabilities && { probabilities: f(probabilities) }),
+    ...(path && { path: f(path) }),
   };
 }
 
@@ -61,7 +67,13 @@ export function toLazySummaries(
   return Object.fromEntries(
     estimates.map((estimated) => [
       estimated.name,
-      mapParts(estimated, (part) => toLazySeries(part, estimated.shape, blankRows)),
+      mapParts(estimated, (part) =>
+        toLazySeries(
+          part,
+          part === estimated.probabilities ? [part.length / estimated.mean.length] : estimated.shape,
+          blankRows,
+        ),
+      ),
     ]),
   );
 }

@@ -44,7 +44,7 @@ import {
 import { completeParams, type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
-import type { Answer } from "./answer.js";
+import { type Answer, attempt } from "./answer.js";
 import { covarianceOf, refuseCovariance } from "./covariance.js";
 import { drawsOf } from "./draws.js";
 import { type FitError, movedValues, saveErrorPoints, withFitError } from "./fit-error.js";
@@ -192,7 +192,11 @@ export function runAsAsked<Found extends StateResult>(
         values,
         level: share,
         isForecast,
-        run: (at: ParameterValues) => other(checked, at, share),
+        // A default that breaks down at one of these values gives way there alone.
+        run: (at: ParameterValues) =>
+          mayGiveWay(checked.choice)
+            ? (attempt(() => other(checked, at, share)) ?? reliably(checked, (one) => other(one, at, share)).found)
+            : other(checked, at, share),
       };
       return counts ? withFitError(centre, counts, job) : centre;
     }
@@ -389,6 +393,7 @@ export const SMOOTH = command({
   options: SMOOTH_OPTIONS,
   needs: ({ disturbances }) => ({
     operations: { smoother: "smooth", ...(disturbances && { disturbances: "give disturbances" }) },
+    ...(disturbances && { otherwise: "leave out --disturbances (the option 'disturbances')" }),
   }),
   size: (model, rows) => rows.data * summariesOf(model, true),
   pooling: "fit first",

@@ -8,6 +8,7 @@ import { type Series, type SeriesSummary, toSeries, toSummaries } from "./series
 
 export class GrowingEstimate {
   private readonly parts: number[][] = PARTS.map(() => []);
+  private readonly probabilities: number[] = [];
 
   constructor(private readonly first: SeriesEstimate) {}
 
@@ -15,11 +16,19 @@ export class GrowingEstimate {
     PARTS.forEach((part, p) => {
       for (let i = 0; i < sizeOf(row.shape); i++) this.parts[p].push(row[part][i]);
     });
+    if (row.probabilities) this.probabilities.push(...row.probabilities);
   }
 
   finish(): SeriesEstimate {
     const [mean, sd, lower, upper] = this.parts.map((part) => Float64Array.from(part));
-    return { ...this.first, mean, sd, lower, upper };
+    return {
+      ...this.first,
+      mean,
+      sd,
+      lower,
+      upper,
+      ...(this.first.probabilities && { probabilities: Float64Array.from(this.probabilities) }),
+    };
   }
 }
 

@@ -90,17 +90,17 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
       const records = reader.read(toTable(data));
       const time: (string | number)[] = [];
       const estimates = filter.estimates(interval).map((estimated) => new GrowingEstimate(estimated));
-      const course = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, records.rows) : undefined;
+      const trace = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, records.rows) : undefined;
       reader.take(records, (label) => {
         time.push(label);
         filter.estimates(interval).forEach((estimated, i) => estimates[i].add(estimated));
-        course?.add();
+        trace?.add();
       });
       return {
         ...common(),
         time,
         states: toSummaries(estimates.map((estimated) => estimated.finish())),
-        ...course?.finish(),
+        ...trace?.finish(),
       };
     },
     states: () => rowSummaries(filter.estimates(interval)),

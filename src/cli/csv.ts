@@ -16,13 +16,19 @@ export interface Column {
 
 const PARTS = ["mean", "sd", "lower", "upper"] as const;
 
-/** `x.mean`, `x.sd`, `x.lower` and `x.upper` for each element of each series. */
+/** `x.mean`, `x.sd`, `x.lower` and `x.upper` for each element of each series, and any probabilities and path. */
 export function summaryColumns(summaries: Readonly<Record<string, SeriesSummary<LazySeries>>>, suffix = ""): Column[] {
   return Object.entries(summaries).flatMap(([name, summary]) => {
     const parts = PARTS.map((part) => elementReader(summary[part]));
-    return elementNames(name, shapeOf(summary.mean.at(0) ?? null)).flatMap((element, i) =>
+    const own = elementNames(name, shapeOf(summary.mean.at(0) ?? null)).flatMap((element, i) =>
       PARTS.map((part, p) => ({ name: `${element}${suffix}.${part}`, cell: (row: number) => parts[p](row, i) })),
     );
+    const { probabilities, path } = summary;
+    const more = {
+      ...(probabilities && { [`${name}${suffix}.probabilities`]: probabilities }),
+      ...(path && { [`${name}${suffix}.path`]: path }),
+    };
+    return [...own, ...seriesColumns(more, "")];
   });
 }
 
@@ -125,12 +131,10 @@ export function covarianceColumns({
   if (!covariance) return [];
   const read = elementReader(covariance);
   return names.flatMap((one, i) =>
-    names
-      .slice(i)
-      .map((other, j) => ({
-        name: `cov(${one},${other})`,
-        cell: (row: number) => read(row, i * names.length + i + j),
-      })),
+    names.slice(i).map((other, j) => ({
+      name: `cov(${one},${other})`,
+      cell: (row: number) => read(row, i * names.length + i + j),
+    })),
   );
 }
 

@@ -81,7 +81,18 @@ function grid(matrix: readonly Numbers[], digits: number): string[] {
 export type Cell = readonly [column: string, value: string | number | null];
 
 /** These are too long for a row, or the same in each. */
-const NOT_IN_ROWS = ["format", "seed", "constants", "settings", "diagnostics", "draws", "paths", "fixed"];
+const NOT_IN_ROWS = [
+  "format",
+  "chosen",
+  "errorPoints",
+  "seed",
+  "constants",
+  "settings",
+  "diagnostics",
+  "draws",
+  "paths",
+  "fixed",
+];
 
 /** The numbers and flags of a result, each named by its place in the JSON: `loglik`, `params.beta[2]`. */
 export function rowOf(result: object): Cell[] {

@@ -1,6 +1,7 @@
 // The table of distributions.
 import { beta, exponential, gamma, halfNormal, inverseGamma, uniform } from "./bounded.js";
 import { vonMises, wrappedCauchy } from "./circular.js";
+import { categorical, dirichlet, multinomial } from "./categories.js";
 import { bernoulli, betaBinomial, binomial, negativeBinomial, poisson } from "./counts.js";
 import { lognormal, mvnormal, normal } from "./gaussian.js";
 import type { Distribution, Modifier } from "./law.js";
@@ -9,6 +10,7 @@ import { censored, truncated, zeroInflated } from "./modified.js";
 import { cauchy, laplace, studentT } from "./real.js";
 import { centredCsn, centredSkewNormal, csn, skewNormal } from "./skewed.js";
 
+export { SUM_TOLERANCE } from "./categories.js";
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
 export { normalCdf as hostNormalCdf } from "./host-normal.js";
@@ -53,6 +55,9 @@ const BY_NAME = {
   beta_binomial: betaBinomial,
   von_mises: vonMises,
   wrapped_cauchy: wrappedCauchy,
+  categorical,
+  multinomial,
+  dirichlet,
 };
 
 const MODIFIERS_BY_NAME = { truncated, censored, zero_inflated: zeroInflated };

@@ -51,6 +51,8 @@ export interface Law {
   readonly support?: { readonly lower?: Value; readonly upper?: Value };
   /** The log probability that every element lies within its bounds, for truncation. */
   logMass?(lower: Value | undefined, upper: Value | undefined): Value;
+  /** Of each value, for a law over categories. */
+  readonly probabilities?: Value;
   readonly gaussian?: Gaussian;
   readonly skewed?: Skewed;
   /** Present where the elements are independent. */

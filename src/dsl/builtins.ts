@@ -153,6 +153,9 @@ const BY_NAME = {
   mean: ofAny("The mean of all elements.", ad.mean),
   norm: ofAny("The root of the sum of squares of all elements.", (x) => ad.sqrt(ad.sum(ad.square(x)))),
   length: ofAny("A vector's elements, or a matrix's rows. It can be a size.", (x) => ad.lift(x.shape[0] ?? 1)),
+  softmax: ofAny("Probabilities in proportion to the exponentials of a vector.", (x) =>
+    ad.exp(ad.sub(x, ad.logSumExp(vector(x, "softmax")))),
+  ),
   cumsum: ofAny("The running sums of a vector.", (x) => ad.cumsum(vector(x, "cumsum"))),
   diag: ofAny("The diagonal matrix of a vector, or the diagonal of a matrix.", diag),
   dot: taking(["v", "w"], "Σ vᵢ wᵢ.", (v, w) => elementwise("dot", ad.dot)(vector(v, "dot"), vector(w, "dot"))),

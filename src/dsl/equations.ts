@@ -131,7 +131,12 @@ export function ruleOf(
     const value = evaluate(statement.value, frame);
     return exact(located(span, () => stretched(value, shape, "the right side")));
   }
-  const { needs } = checker.probe(law);
+  const { needs, result } = checker.probe(law);
+  const offered = result.probabilities?.shape[0];
+  if (first.categories && statement.kind === "draw" && offered !== first.categories) {
+    const message = `'${first.name}' has ${first.categories} categories, so it is drawn from 'categorical' with as many probabilities`;
+    fail({ code: "type", message, span, related: [{ span: first.span, message: "it is declared here" }] });
+  }
   if (statement.kind === "exact") return { targets, law, needs, span };
 
   const distribution = statement.law.name.text;

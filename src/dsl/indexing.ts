@@ -142,6 +142,8 @@ function elementsOf(target: Expression, indices: readonly Index[], frame: Frame)
   return value;
 }
 
+const FEW_CHOICES = 12;
+
 function alongAxis(array: Value, axis: number, { from, to, span }: Index, frame: Frame): Value {
   if (!from) return array;
   const extent = array.shape[axis];
@@ -164,6 +166,11 @@ function alongAxis(array: Value, axis: number, { from, to, span }: Index, frame:
   index.data?.forEach(inRange);
   if (isSingle && index.fill !== undefined) return ad.at(array, index.fill - 1, axis);
   const valid = ad.equal(index, ad.min(ad.max(ad.floor(index), 1), extent));
+  if (isSingle && extent <= FEW_CHOICES) {
+    // A choice shows which element does what, and runs side by side for many indices.
+    const pick = (rest: Value, k: number) => ad.select(ad.equal(index, k + 1), ad.at(array, k, axis), rest);
+    return ad.range(extent).reduce(pick, ad.check(0, valid, outside, index));
+  }
   const picked = ad.take(array, ad.flatten(ad.sub(ad.check(index, valid, outside), 1)), axis);
   return isSingle ? ad.reshape(picked, array.shape.toSpliced(axis, 1)) : picked;
 }

@@ -8,6 +8,8 @@ import {
   type FunctionTypeName,
   lagPolynomialType,
   learnableType,
+  ORDERED_TYPE,
+  PROBABILITIES_TYPE,
   type Series,
 } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
@@ -27,15 +29,37 @@ export const ARRAY_TYPES = new Map([
   ["matrix", ["rows", "columns"]],
 ]);
 
-export type ParameterTypeName = "cov" | "stable" | "invertible" | FunctionTypeName;
+export type ParameterTypeName =
+  "cov" | "stable" | "invertible" | "simplex" | "transition" | "ordered" | FunctionTypeName;
 
-export const PARAMETER_TYPES = ["cov", "stable", "invertible", ...FUNCTION_TYPES.keys()];
+export const PARAMETER_TYPES = [
+  "cov",
+  "stable",
+  "invertible",
+  "simplex",
+  "transition",
+  "ordered",
+  ...FUNCTION_TYPES.keys(),
+];
 
 const LONGEST_POLYNOMIAL = 100;
 
 function sizeIn(scope: Scope, size: Expression, least = 1): number {
   const context = constantContext("a size", "use numbers and 'const' names");
   return evaluateWhole(size, frameIn(scope, context), "a size", least);
+}
+
+const MOST_CATEGORIES = 100;
+
+function categoriesIn(type: Application, scope: Scope): number {
+  const [size] = requiredArguments(type, ["size"]);
+  const count = sizeIn(scope, size, 2);
+  if (count <= MOST_CATEGORIES) return count;
+  return fail({
+    code: "type",
+    message: `the size of '${type.name.text}' can be at most ${MOST_CATEGORIES}`,
+    span: size.span,
+  });
 }
 
 function numberIn(scope: Scope, expression: Expression): number {
@@ -62,11 +86,12 @@ export function seriesType(
   type: Application | undefined,
   scope: Scope,
   mayBeEmpty: boolean,
-): Pick<Series, "shape" | "kind"> {
+): Pick<Series, "shape" | "kind" | "categories"> {
   if (!type) return { shape: [], kind: "real" };
   const { text } = type.name;
+  if (text === "category") return { shape: [], kind: "int", categories: categoriesIn(type, scope) };
   return {
-    shape: arrayShape(type, scope, [...ARRAY_TYPES.keys()], mayBeEmpty),
+    shape: arrayShape(type, scope, [...ARRAY_TYPES.keys(), "category"], mayBeEmpty),
     kind: text === "int" || text === "angle" ? text : "real",
   };
 }
@@ -74,7 +99,7 @@ export function seriesType(
 export function parameterType(type: Application | undefined, scope: Scope, mayBeEmpty: boolean): ShapedType {
   if (!type) return { shape: [], type: ARRAY_TYPE };
   const { text, span } = type.name;
-  if (text === "int") {
+  if (text === "int" || text === "category") {
     const hint = "declare it with 'const', and compare fits for the values that you set";
     fail({
       code: "type",
@@ -82,6 +107,13 @@ export function parameterType(type: Application | undefined, scope: Scope, mayBe
       span,
       hint,
     });
+  }
+  if (text === "simplex" || text === "transition" || text === "ordered") {
+    const size = categoriesIn(type, scope);
+    return {
+      shape: text === "transition" ? [size, size] : [size],
+      type: text === "ordered" ? ORDERED_TYPE : PROBABILITIES_TYPE,
+    };
   }
   if (text === "cov") return readCovariance(type, scope);
   if (text === "stable" || text === "invertible") {

@@ -35,23 +35,23 @@ export function fitReliably<Review extends Outcome>(
   refuseNothingSeen(given);
   let task = given;
   for (let refits = 0; ; refits++) {
-    const climbed = reliably(task.problem, (problem) => ({
+    const searched = reliably(task.problem, (problem) => ({
       ...learn({ ...task, problem }, asked),
       loglik: 0,
       warnings: [],
     }));
-    const { learner, learned } = climbed.found;
-    if (learned.assessment) return { problem: climbed.problem, learner, learned, assessment: learned.assessment };
-    const { problem, found } = reliably(climbed.problem, (one) => {
+    const { learner, learned } = searched.found;
+    if (learned.assessment) return { problem: searched.problem, learner, learned, assessment: learned.assessment };
+    const { problem, found } = reliably(searched.problem, (one) => {
       const full = review?.(one, learned);
-      const point = one === climbed.problem ? learned.ending?.point : undefined;
+      const point = one === searched.problem ? learned.ending?.point : undefined;
       const quick = point?.quiet && !mayGiveWay(one.choice) ? { loglik: point.loglik, warnings: [] } : undefined;
       return { ...(full ?? quick ?? reviewedLikelihood(one, learned.values)), full };
     });
     // More particles measure the log-likelihood better, but the fit has already averaged their noise away.
-    const isSame = problem.choice.entry === climbed.problem.choice.entry && problem.choice.plan.random;
-    if (problem === climbed.problem || isSame || refits === MOST_REFITS) {
-      const assessment = assess({ ...task, problem: climbed.problem }, learned, found);
+    const isSame = problem.choice.entry === searched.problem.choice.entry && problem.choice.plan.random;
+    if (problem === searched.problem || isSame || refits === MOST_REFITS) {
+      const assessment = assess({ ...task, problem: searched.problem }, learned, found);
       return { problem, learner, learned, assessment, review: found.full };
     }
     const start = new Map(problem.model.parameters.map(({ name }, i) => [name, learned.values[i]]));

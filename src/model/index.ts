@@ -29,3 +29,5 @@ export * from "./transforms.js";
 export * from "./values.js";
 export * from "./wrapping.js";
 export * from "./signals.js";
+export * from "./parameter-types/regimes.js";
+export * from "./finite.js";

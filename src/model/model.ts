@@ -13,6 +13,8 @@ export interface Series {
   readonly role: Role;
   readonly shape: Shape;
   readonly kind: "real" | "int" | "angle";
+  /** For a `category`, which is an `int` from 1 to this. */
+  readonly categories?: number;
   readonly span: Span;
   /** The columns named after `from`. */
   readonly columns?: readonly string[];

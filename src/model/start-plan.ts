@@ -1,5 +1,6 @@
 // Works out which values the first row needs, and which statement gives each.
 import { type Diagnostic, InputError } from "../diagnostics/index.js";
+import { finiteValues, longRunRule } from "./finite.js";
 import { atLag, deepestLag, type Draft, type Rule, type Series, type Start, withRole } from "./model.js";
 
 /** A value of a state, by how many rows before the first it lies. */
@@ -49,12 +50,14 @@ type Parts = Pick<Draft, "series" | "starts" | "constraints"> & {
 export function planStart(parts: Parts): StartPlan {
   const { starts, transitions } = parts;
   const anchor = starts.length === 0 || starts.some((start) => start.lags.includes(0)) ? 1 : 0;
-  const planner = new Planner(parts, anchor);
   const depths = new Map<Series, number>();
   for (const series of withRole(parts, "state")) {
     const observedLag = deepestLag([...parts.observations, ...parts.constraints], series);
     const depth = Math.max(deepestLag(transitions, series), observedLag + anchor, anchor);
     depths.set(series, depth);
+  }
+  const planner = new Planner(parts, anchor, depths);
+  for (const [series, depth] of depths) {
     for (let back = 0; back < depth; back++) planner.demand({ series, lag: 1 - anchor + back });
   }
   if (planner.faults.size > 0) throw new InputError([...planner.faults.values()]);
@@ -77,7 +80,11 @@ class Planner {
   private readonly parts: Parts;
   private readonly anchorLag: number;
 
-  constructor(parts: Parts, anchor: number) {
+  constructor(
+    parts: Parts,
+    anchor: number,
+    private readonly depths: ReadonlyMap<Series, number>,
+  ) {
     this.parts = parts;
     this.anchorLag = 1 - anchor;
     this.block = this.findStationaryBlock();
@@ -99,6 +106,7 @@ class Planner {
     const statement = own ?? anchored;
     if (statement?.kind === "law") this.addStatement(statement, place, own ? 0 : lag - this.anchorLag);
     else if (statement?.kind === "diffuse") this.steps.push({ kind: "diffuse", place, span: statement.span });
+    else if (statement && finiteValues(this.parts, series)) this.addChain(place);
     else if (blockDepth !== undefined && (statement || !this.hasStart(series))) {
       this.block?.depths.set(series, Math.max(blockDepth, lag - this.anchorLag + 1));
     } else if (readsPast(this.equationOf(series))) this.faults.set(series, this.missing(series));
@@ -114,6 +122,21 @@ class Planner {
       return further === 0 || repeats ? place : undefined;
     });
     this.addLaw(rule, 0, places, wanted);
+  }
+
+  /** A stationary chain: its oldest value has the long-run law, and the later ones follow its equation. */
+  private addChain(place: Place): void {
+    const { series, lag } = place;
+    const equation = this.equationOf(series);
+    const { reads, row } = equation.needs;
+    const other = reads.find((read) => read.series !== series || read.oldest !== 1);
+    if (other || row)
+      this.faults.set(
+        series,
+        notClosed(series, other ? atLag(other.series, other.oldest) : "t", other?.span ?? equation.span, undefined),
+      );
+    else if (lag < this.anchorLag + (this.depths.get(series) ?? 0) - 1) this.addLaw(equation, lag, [place], place);
+    else this.addLaw(longRunRule(equation, finiteValues(this.parts, series) ?? []), lag, [place], place);
   }
 
   private addEquation(rule: Rule, wanted: Place): void {
@@ -174,7 +197,9 @@ class Planner {
 
   /** The states that say `stationary`, with the shocks that drive them and have no start of their own. */
   private findStationaryBlock(): Planner["block"] {
-    const statements = this.parts.starts.filter((start) => start.kind === "stationary");
+    const statements = this.parts.starts.filter(
+      (start) => start.kind === "stationary" && !start.targets.every((one) => finiteValues(this.parts, one)),
+    );
     if (statements.length === 0) return undefined;
     const members = new Set(statements.flatMap((start) => start.targets));
     for (const series of members) {
@@ -198,13 +223,16 @@ class Planner {
   }
 }
 
-function notClosed({ name }: Series, read: string, span: Start["span"], isState: boolean): Diagnostic {
+function notClosed({ name }: Series, read: string, span: Start["span"], isState: boolean | undefined): Diagnostic {
   return {
     code: "not-stationary",
     message: `'${name}' has no long-run distribution of its own, because it depends on '${read}'`,
     span,
-    hint: isState
-      ? "start both as stationary, or give this one another start"
-      : "move that term to the observation, or give this state another start",
+    hint:
+      isState === undefined
+        ? "give it another start, such as categorical([0.5, 0.5])"
+        : isState
+          ? "start both as stationary, or give this one another start"
+          : "move that term to the observation, or give this state another start",
   };
 }

@@ -194,3 +194,9 @@ function diffuseEffectVaries(model: Unstructured): boolean {
   const { reached, carriers } = diffuseCarriers(model);
   return [...carriers].some((rule) => examine(model, rule, (series) => reached.has(series)).centre.slopeOnParameters);
 }
+
+/** The traits of all the equations and starts of the other series, were the states that `isKnown` picks recorded. */
+export function traitsGiven(model: Model, isKnown: Watch): Traits {
+  const rules = [...model.equations, ...startRules(model.start)].filter(({ targets }) => !targets.some(isKnown));
+  return firstOfEach(rules.map((rule) => traitsOf(model, rule, (series) => isState(series) && !isKnown(series))));
+}

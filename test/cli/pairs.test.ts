@@ -17,7 +17,7 @@ const noisy = file(
   x[t] given y[t] ~ normal(0.8 * y[t], sqrt(0.2))
 }`,
 );
-// The one method that cannot take that model, as it needs states without noise.
+// For the methods that cannot take that model, as they need states without noise, or regimes.
 const noiseless = file(
   "noiseless.ssm",
   `model Decay {
@@ -28,6 +28,16 @@ const noiseless = file(
   x[t] = a * x[t-1]
   y[t] ~ normal(x[t], 0.5)
 }`,
+);
+const chain = (name) => `state ${name}: category[2]
+  ${name}[1] ~ stationary
+  ${name}[t] ~ categorical([[0.8, 0.2], [0.3, 0.7]][${name}[t-1]])`;
+const withRegimes = (name, body) =>
+  file(name, `model M {\nparam a in (-1, 1) = 0.6 ~ uniform(-0.9, 0.9)\nobserve y\n${body}\n}`);
+const hidden = withRegimes("hidden.ssm", `${chain("x")}\ny[t] ~ normal(a * (x[t] - 1), 1)`);
+const switching = withRegimes(
+  "switching.ssm",
+  `${chain("s")}\nstate x\nx[1] ~ normal(0, 1)\nx[t] ~ normal(a * x[t-1], 0.5 * s[t])\ny[t] ~ normal(x[t], 0.5)`,
 );
 const data = file("data.csv", "t,y\n1,0.3\n2,1.1\n3,\n4,0.9\n5,-0.2\n6,-1.3\n7,-0.6\n8,0.4\n");
 
@@ -52,7 +62,7 @@ const COMMANDS = [
 const refused = [];
 
 describe.each(METHODS)("$name", ({ name }) => {
-  const model = name === "direct" ? noiseless : noisy;
+  const model = { direct: noiseless, hmm: hidden, kim: switching, imm: switching, rbpf: switching }[name] ?? noisy;
 
   test.for(COMMANDS)("$title", async ({ words: [command, ...more], fields, title }) => {
     const { code, stdout, stderr } = await ssm([command, model, data, ...more, "--method", name, "--json"]);

@@ -11,6 +11,8 @@ const SAME_AS_MATH = "sqrt exp expm1 log log1p log2 log10 sin cos tan asin acos 
 
 // prettier-ignore
 const CASES = [
+  ["softmax(log([1, 3]))", [0.25, 0.75]],
+  ["sized(v)", [1, -2, 4]],
   ["a + b", -2.2], ["a - b - 1", 1.8], ["a * b", -0.75], ["b / 5 / 2", -0.25], ["b^2", 6.25], ["+b", b],
   ["-b^2", -6.25], ["2^-a", 2 ** -a], ["2^3^2", 512], ["1 + 2 * b", -4], ["(1 + 2) * b", -7.5],
   ["1.5e-1 + .5 + 2.", 2.65], ["pi", Math.PI],

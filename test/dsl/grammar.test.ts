@@ -52,7 +52,7 @@ test("the page lists the reserved words", () => {
 });
 
 test("the page lists the types", () => {
-  expect(namesIn(firstColumn("Types"))).toEqual(new Set([...ARRAY_TYPES.keys(), ...PARAMETER_TYPES]));
+  expect(namesIn(firstColumn("Types"))).toEqual(new Set([...ARRAY_TYPES.keys(), "category", ...PARAMETER_TYPES]));
 });
 
 test("the page lists the built-in functions, with the names of their arguments", () => {

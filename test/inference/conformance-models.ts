@@ -94,3 +94,11 @@ export const FEATURES = [
   { feature: "no state noise", line: 6, source: scalarModel({}).replaceAll(/(x\[.\]) ~ normal\((.*), .*/g, "$1 = $2") },
 ];
 export const FEATURE_DATA = { y: [1, 0, 2, 1] };
+
+const REGIME = "state s: category[2]\n  s[1] ~ stationary\n  s[t] ~ categorical([[0.8, 0.2], [0.3, 0.7]][s[t-1]])";
+
+/** For the methods that need a discrete state: one with a continuous state too, and one without. */
+export const WITH_REGIMES = [
+  scalarModel({ observation: "normal(x[t], s[t])", more: REGIME }),
+  `model Regime {\n  param a = 0.8\n  observe y\n  ${REGIME}\n  y[t] ~ normal(a * s[t], 1)\n}`,
+];

@@ -10,7 +10,7 @@ import { failureOf } from "../support/failures.js";
 import { expectClose, flat } from "../support/numbers.js";
 import { plansFor } from "../support/problems.js";
 import { FEATURE_DATA, FEATURES, LINEAR_DATA, LINEAR_FUTURE, LINEAR_MODELS } from "./conformance-models.js";
-import { WITH_DENSITIES } from "./conformance-models.js";
+import { WITH_DENSITIES, WITH_REGIMES } from "./conformance-models.js";
 
 const SEEDS = Array.from({ length: 16 }, (_, i) => i + 1);
 /** Student's t with 15 degrees of freedom passes this once in 100,000 times, and a method makes about 400 comparisons. */
@@ -39,6 +39,10 @@ const ON_LINEAR_MODELS = {
   score: { settings: { damped: true } },
   // A degree makes it search for the maps, where it would otherwise write them down.
   transport: { settings: { degree: 1, tolerance: 1e-12 } },
+  hmm: { differs: "it takes only discrete states" },
+  kim: { differs: "it needs a discrete state" },
+  imm: { differs: "it needs a discrete state" },
+  rbpf: { agreement: "monte-carlo", differs: "it needs a state that is not linear and Gaussian" },
   direct: { differs: "it takes only states without noise" },
   discriminative: { differs: "it needs a 'given' statement; its own tests show that an exact one gives the same" },
   implicit: { differs: "its gain comes from the optimiser's settings, not from the model's noise" },
@@ -92,7 +96,11 @@ function expectWithinError(runs, exact, largestError) {
 describe.each(METHODS)("$name", (method) => {
   const { name, settings } = method;
   const onLinearModels = { agreement: "exact", ...ON_LINEAR_MODELS[name] };
-  const { random: stochastic = false, lacks } = [...linear, ...features]
+  const { random: stochastic = false, lacks } = [
+    ...linear,
+    ...features,
+    ...WITH_REGIMES.map((source) => ({ model: compile(source) })),
+  ]
     .map(({ model }) => plansFor(model)[name])
     .find(Boolean);
   const { filter: notRecursive, likelihood: noLikelihood } = lacks ?? {};
@@ -121,6 +129,7 @@ describe.each(METHODS)("$name", (method) => {
     const all = [
       ...linear.map((entry) => ({ ...entry, data: LINEAR_DATA })),
       ...features.map((entry) => ({ ...entry, data: FEATURE_DATA })),
+      ...WITH_REGIMES.map((source) => ({ source, model: compile(source), data: FEATURE_DATA })),
     ];
     // A method that is exact on linear models draws nothing on them.
     const drawsOnlyWhenBounded = stochastic && onLinearModels.agreement === "exact";

@@ -69,6 +69,11 @@ describe("counts", () => {
     expectClose(mean[39], Math.exp(1.5 + 0.08 / 0.75), 0.01);
   });
 
+  test("that are all 0 put no limit on a diffuse level, which is an error", () => {
+    const level = modelOf("observe y: int\nuse level = level()\ny[t] ~ poisson(exp(level[t]))");
+    expect(() => forecast(level, { y: [0, 0, 0, 0, 0] }, { steps: 1 })).toThrow("no limit on some diffuse state");
+  });
+
   test("have a fit that leaves later commands to choose, unless its method was named", () => {
     expect(filter(model, data, { params: fit(model, data) }).method).toMatch(/adf|particle/);
     expect(smooth(model, data, { params: fit(model, data, { method: "ep" }) }).method).toBe("ep");

@@ -60,10 +60,11 @@ describe("covariances are not lost to cancellation", () => {
     }
   });
 
-  test("a start that the filter cannot hold apart gives a warning", () => {
+  test("a start that the filter cannot hold apart gives a warning, and then an error", () => {
     const model = trend("normal(0, wide)");
     expect(loglik(model, { y }, { params: { wide: 1e3 } }).warnings).toEqual([]);
-    expect(loglik(model, { y }, { params: { wide: 1e7 } }).warnings.join()).toContain("rounding may spoil");
+    expect(loglik(model, { y }, { params: { wide: 1e6 } }).warnings.join()).toContain("only a few digits");
+    expect(() => loglik(model, { y }, { params: { wide: 1e7 } })).toThrow("rounding would spoil");
   });
 });
 

@@ -44,7 +44,7 @@ test("a sample opens whole, and a forecast averages over all its draws", async (
 test("every method of that release that can save a state has one here", () => {
   const plans = Object.values(MODELS).flatMap((file) => Object.entries(plansFor(loadModel(file))));
   const batchOnly = plans.filter(([, { operations }]) => !operations.filter).map(([name]) => name);
-  const later = ["adf"];
+  const later = ["adf", "hmm", "kim", "imm", "rbpf"];
   const recursive = METHODS.map(({ name }) => name).filter((name) => ![...batchOnly, ...later].includes(name));
   expect(new Set(STATES.map((name) => read(name).method))).toEqual(new Set(recursive));
 });

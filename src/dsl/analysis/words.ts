@@ -105,7 +105,11 @@ const ARRAY_TYPES = [
   taking("type", "vector", "A column of numbers.", ["size"]),
   taking("type", "matrix", "Rows of numbers.", ["rows", "columns"]),
 ];
-const SERIES_TYPES = [...ARRAY_TYPES, taking("type", "int", "A whole number.", [])];
+const SERIES_TYPES = [
+  ...ARRAY_TYPES,
+  taking("type", "int", "A whole number.", []),
+  taking("type", "category", "One of the values 1 to `size`. It can be an index.", ["size"]),
+];
 
 const COVARIANCE = "A covariance matrix. It takes no bound, and one number starts it as that multiple of the identity.";
 const PARAMETER_TYPES: Word[] = [
@@ -114,6 +118,11 @@ const PARAMETER_TYPES: Word[] = [
     ...taking("type", "cov", `${COVARIANCE} The rank may be left out, or be \`unknown\`.`, ["size", "rank"]),
     labels: [...wordsOf("label", ["size"]), { name: "rank", kind: "label", choices: ["unknown"] }],
   },
+  taking("type", "simplex", "Probabilities that sum to 1.", ["size"]),
+  taking("type", "transition", "A square matrix, whose row i holds the probabilities of going from i to each value.", [
+    "size",
+  ]),
+  taking("type", "ordered", "A vector whose elements rise, which gives regimes their order.", ["size"]),
   taking("type", "stable", "Coefficients c such that 1 − Σ cₖ zᵏ has no root inside the unit circle.", ["size"]),
   taking("type", "invertible", "Coefficients c such that 1 + Σ cₖ zᵏ has no root inside the unit circle.", ["size"]),
   ...[...FUNCTION_TYPES].map(([name, { summary, parameters, defaults = {} }]) => {

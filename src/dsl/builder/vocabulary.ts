@@ -75,6 +75,10 @@ interface Ranks {
   vector: "vectors";
   stable: "vectors";
   invertible: "vectors";
+  simplex: "vectors";
+  ordered: "vectors";
+  transition: "matrices";
+  category: "scalars";
   matrix: "matrices";
   cov: "matrices";
 }
@@ -87,7 +91,7 @@ type Types = {
 
 /** The types of parameters and series. */
 export const types = {
-  ...(makers<keyof Types, Call>(["vector", "matrix", ...PARAMETER_TYPES], applied) as Types),
+  ...(makers<keyof Types, Call>(["vector", "matrix", "category", ...PARAMETER_TYPES], applied) as Types),
   real: new Call<"scalars">("real"),
   int: new Call<"scalars">("int"),
   angle: new Call<"scalars">("angle"),

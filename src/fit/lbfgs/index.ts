@@ -1,7 +1,7 @@
 // Fitting by L-BFGS on exact gradients, from several starts.
 import { counted, quoted } from "../../diagnostics/index.js";
 import { wholeSetting } from "../../diagnostics/settings.js";
-import { elementName } from "../../model/index.js";
+import { elementName, hasRegimes } from "../../model/index.js";
 import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
@@ -19,6 +19,10 @@ interface LbfgsSettings {
 
 /** A later start must beat the best by this much, so that of equal maxima the first is kept. */
 const CLEARLY_BETTER = 1e-6;
+/** Regimes give many maxima: so many further starts are tried, unless the first few agree. */
+const [REGIME_RESTARTS, REGIME_AGREEMENTS] = [16, 3];
+/** A search that is cut short on the slope of a known maximum ends this near it. */
+const SAME_MAXIMUM = 0.1;
 
 export const lbfgsLearner: Learner<LbfgsSettings> = {
   name: "lbfgs",
@@ -60,7 +64,14 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const restarts = task.isNear ? 0 : (settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random));
   // Where the first start was given, the guess from the data is the first of the others.
   const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
-  for (let restart = 0; restart < restarts && !stopped && best.runaways.length === 0; restart++) {
+  const regimes = hasRegimes(space.model);
+  // Where the first few all come back to one maximum, the likelihood gives no reason to try more.
+  let untilSure = settings.restarts ?? (regimes ? REGIME_AGREEMENTS : Math.max(1, shapingOf(space) - 1));
+  for (
+    let restart = 0;
+    restart < restarts && restart < untilSure && !stopped && (regimes || best.runaways.length === 0);
+    restart++
+  ) {
     const other = scatteredStart(objective, firstAttempt + restart);
     const { point } = best;
     const optimum =
@@ -69,7 +80,10 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
         other,
         runUntil((now) => isBelow(now, point)),
       );
-    if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) best = optimum;
+    if (!optimum || Math.abs(optimum.point.value - point.value) > SAME_MAXIMUM) untilSure = restarts;
+    // A regime that has shrunk onto one row has an endless likelihood, and is no answer.
+    const spikes = regimes && optimum ? Math.sign(optimum.runaways.length) - Math.sign(best.runaways.length) : 0;
+    if (optimum && (spikes < 0 || (spikes === 0 && optimum.point.value > point.value + CLEARLY_BETTER))) best = optimum;
   }
   for (const values of task.isNear || settings.restarts === 0
     ? []
@@ -93,19 +107,22 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   };
 }
 
+const shapingOf = ({ axes }: ParameterSpace) => axes.filter(({ use }) => use !== "noise" && use !== "location").length;
+
 /** Noises and locations alone seldom give more than two maxima. Dynamics give many. */
-function usualRestarts({ axes }: ParameterSpace, stochastic = false): number {
-  const shaping = axes.filter(({ use }) => use !== "noise" && use !== "location").length;
+function usualRestarts(space: ParameterSpace, stochastic = false): number {
+  const [{ axes }, shaping] = [space, shapingOf(space)];
   if (stochastic || axes.length > 100) return 0;
+  if (hasRegimes(space.model)) return REGIME_RESTARTS;
   if (shaping === 0) return Math.min(axes.length - 1, 2);
   return axes.length > 30 ? 2 : Math.min(2 + 2 * shaping, 8);
 }
 
-/** Whether a climb has come onto the slope just below a known summit. */
+/** Whether a search has come onto the slope just below a known maximum. */
 function isBelow(point: Evaluation, optimum: Evaluation): boolean {
   const shortfall = optimum.value - point.value;
   const isClose = (x: number, i: number) => x === optimum.position[i] || Math.abs(x - optimum.position[i]) < 0.2;
-  return shortfall > -CLEARLY_BETTER && shortfall < 0.1 && point.position.every(isClose);
+  return shortfall > -CLEARLY_BETTER && shortfall < SAME_MAXIMUM && point.position.every(isClose);
 }
 
 /** Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for them. */

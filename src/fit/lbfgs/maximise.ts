@@ -1,17 +1,17 @@
-// Climbing to the nearest maximum, which may have elements exactly on their bounds.
+// The search for the nearest maximum, which may have elements exactly on their bounds.
 import { lbfgs } from "../../optim/index.js";
 import type { Evaluation, Objective } from "../objective.js";
 
-/** What the climbs of one fit share. */
+/** What the searches of one fit share. */
 export interface OptimizerRun {
   readonly objective: Objective;
-  /** Told of each step. Returning true ends the climb. */
+  /** Told of each step. Returning true ends the search. */
   step(point: Evaluation): boolean;
 }
 
 export interface LocalOptimum {
   readonly point: Evaluation;
-  /** `ended`: by the course. */
+  /** `ended`: by the caller. */
   readonly status: "level" | "stalled" | "ended";
   /** The axes along which the objective rises without limit towards a bound. They were held short of it. */
   readonly runaways: readonly number[];
@@ -36,14 +36,14 @@ export function movingAxes(position: Float64Array, held: readonly number[] = [])
 
 export interface SubspaceSearch {
   readonly size: number;
-  /** The position at an offset from the start of the leg. */
+  /** The position at an offset from the start of the search. */
   place(offset: Float64Array): Float64Array;
   /** The gradient in the offset. */
   project(gradient: Float64Array): Float64Array;
   readonly tolerance?: number;
   readonly maxStep?: number;
   readonly maxIterations?: number;
-  /** May end the leg by giving the point to go on from. */
+  /** May end the search by giving the point to go on from. */
   divert?(point: Evaluation, before: Evaluation): Evaluation | undefined;
 }
 

@@ -61,7 +61,7 @@ function evenlySpread(attempt: number, index: number): number {
 
 /** No two elements are equal and none is 0, since symmetry between factors or their signs makes saddle points. */
 function wishFor(
-  { use, size, power, centre }: ElementSize,
+  { use, switches, size, power, centre }: ElementSize,
   share: number,
   options: GuessOptions,
   count: number,
@@ -69,6 +69,8 @@ function wishFor(
   const { attempt, damping = 1 } = options;
   const signed = 2 * share - 1;
   const first = attempt === 0;
+  if (switches && (use === "location" || use === "inner")) return centre + 1.5 * size * signed;
+  if (switches && use === "noise") return size * Math.exp(power * (0.5 + signed));
   switch (use) {
     case "noise":
       return size * Math.exp(power * (first ? 0.1 * signed : 0.7 - 4 * share));

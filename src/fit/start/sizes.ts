@@ -1,11 +1,12 @@
 // The sizes that the data suggests for the parameters. They change with its units as the parameters themselves do.
 import { type Dataset, elementsOf, typicalChange } from "../../inference/index.js";
-import type { Series } from "../../model/index.js";
+import { observedSeries, type Series } from "../../model/index.js";
 import { addScaled, dot, meanOf, populationVariance, squares } from "../../optim/vector.js";
 import { type ElementRole, type Roles, rolesOf } from "./roles.js";
 import { ONE } from "./terms.js";
 
 export interface ElementSize extends Pick<ElementRole, "use" | "power"> {
+  readonly switches?: boolean;
   readonly size: number;
   /** 0, unless the element is exponentiated: then the value that gives the result its size. */
   readonly centre: number;
@@ -23,9 +24,13 @@ export function sizesOf(data: Dataset, changeOf = typicalChange): Sizes {
     role === "observed" ? NOISE_SHARE * changeOf(values) : Math.sqrt(meanOf(squares(values))),
   );
   let ofSpreads: Float64Array | undefined;
-  const sized = ({ use, power, variable, valueVariable }: ElementRole): ElementSize => {
+  const sized = ({ use, switches, power, variable, valueVariable }: ElementRole): ElementSize => {
     const logs = use === "location" ? (ofSpreads ??= solve(roles, data, spread)) : ofChanges;
-    return { use, power, size: Math.exp(logs[variable]), centre: logs[valueVariable] };
+    const size = Math.exp(logs[variable]);
+    if (!switches || use !== "location") return { use, switches, power, size, centre: logs[valueVariable] };
+    // A regime that starts far from the data gets no rows, and so no slope by which to come nearer.
+    const [values] = elementsOf(data, observedSeries(data.model)[0]);
+    return { use, switches, power, size, centre: (size * meanOf(values)) / (spread(values) || 1) || 0 };
   };
   return new Map([...roles.elements].map(([name, elements]) => [name, elements.map(sized)]));
 }

@@ -59,6 +59,7 @@ export function firstReliable<Task extends Posed<Task>, Found extends Compared>(
     const doubt = error instanceof Breakdown ? error.doubt : found?.doubt;
     // An error says more than a likelihood of zero does.
     if (fault && found?.impossible) break;
+    if (doubt?.isFinal) throw error;
     fault = doubt ? undefined : error;
     // A method that approximates nothing meets only the model's own faults.
     if (fault && !standing && (choice.plan.accuracy === "unbiased" || fault.diagnostics[0].code === ENDLESS_GROWTH))

@@ -44,6 +44,8 @@ export interface Summary {
   readonly sd: Value;
   readonly lower: Value;
   readonly upper: Value;
+  /** For a category: of each of its values. */
+  readonly probabilities?: Value;
 }
 
 /** The `sd` of an element that has none: it is still flat, or the method gives no variances. */

@@ -5,6 +5,10 @@ import { type Compared, firstReliable, type Posed } from "../engine/reliability.
 import { adf } from "./adf/index.js";
 import { cebass } from "./cebass/index.js";
 import { constrained } from "./constrained/index.js";
+import { hmm } from "./hmm/index.js";
+import { imm } from "./imm/index.js";
+import { kim } from "./kim/index.js";
+import { rbpf } from "./rbpf/index.js";
 import { direct } from "./direct/index.js";
 import { discriminative } from "./discriminative/index.js";
 import { ekf } from "./ekf/index.js";
@@ -23,6 +27,9 @@ import { ukf } from "./ukf/index.js";
 const LISTED = [
   kalman,
   direct,
+  hmm,
+  kim,
+  imm,
   skewed,
   constrained,
   projected,
@@ -32,6 +39,7 @@ const LISTED = [
   adf,
   enkf,
   ekf,
+  rbpf,
   particle,
   score,
   cebass,

@@ -106,6 +106,14 @@ export function readColumn(model: Model, table: LazyTable, series: Series, optio
       "correct the cell, or remove the type",
     );
   }
+  const { categories } = series;
+  if (categories) {
+    refuseAny(
+      (value) => value < 1 || value > categories,
+      `'${name}' is a category from 1 to ${categories}`,
+      "number the categories from 1",
+    );
+  }
   if (kind === "angle") {
     refuseAny(
       // A full turn may have been rounded up.

@@ -1,4 +1,4 @@
-// Forecasts of linear-Gaussian states that are read through any distribution, as counts are.
+// Forecasts of linear-Gaussian or finite states that are read through any distribution, as counts are.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { GaussianMarginal, type Marginal, WeightedSample } from "../marginals/index.js";
@@ -14,17 +14,20 @@ import {
 } from "../../model/index.js";
 import { RANDOM_STREAMS } from "../engine/series-problem.js";
 import { covarianceRoot, flatImage } from "../numerics/gaussian/roots.js";
+import { Regimes } from "../numerics/regimes.js";
 import type { Forecaster } from "./forecasters.js";
 import type { Future } from "./future.js";
 
-/** Whether the states go on in closed form, and no series reads an earlier observation. */
-export function hasFreeRunningStates(model: Model): boolean {
+/** Whether no state reads an observation, and no series an earlier one. */
+export function readsNoObservation(model: Model): boolean {
   const readsObserved = (least: number) => (one: Pick<Rule, "needs">) =>
     one.needs.reads.some(({ series, oldest }) => series.role === "observed" && oldest >= least);
   const feedsBack =
     model.transitions.some(readsObserved(0)) || [...model.observations, ...model.derived].some(readsObserved(1));
-  return hasLinearDynamics(model) && !feedsBack;
+  return !feedsBack;
 }
+
+export const hasFreeRunningStates = (model: Model) => hasLinearDynamics(model) && readsNoObservation(model);
 
 interface Scattered {
   /** The states are these members, each with the Gaussian scatter about it. */
@@ -90,4 +93,38 @@ function withObservedFlat({ past, system }: Future, flat: Value, row: Row): Valu
       return ad.broadcast(ad.sum(ad.abs(reached), 0), [depth * ad.sizeOf(series.shape), flat.shape[1]]);
     }),
   );
+}
+
+/** The fewest observations that are drawn in each regime. */
+const FEWEST_DRAWS = 16;
+
+/** For a last estimate whose members are the regimes. Their probabilities go on exactly, and only the observations are drawn. */
+export function byRegimes(
+  future: Future,
+  last: Marginal,
+  seed: Value,
+  paths: number,
+): Forecaster<{ shares: Value; sample: WeightedSample }> {
+  const regimes = new Regimes(future.past);
+  const pairs = Math.max(FEWEST_DRAWS, Math.ceil(paths / regimes.count / 2));
+  const spread = (each: Value) => new WeightedSample(regimes.vectors, each).draws(seed, 2 * pairs * regimes.count);
+  function observed(shares: Value, row: Row) {
+    const { members, weights } = spread(shares);
+    const chainOf = (x: Value) => future.step(future.lift(x, row), row, future.past.model.observations);
+    const size = Math.max(1, noiseSizeOf(chainOf(ad.at(members, 0, 1))));
+    const half = ad.randomNormal(ad.foldKey(seed, RANDOM_STREAMS.future), [size, regimes.count, pairs]);
+    const noise = ad.reshape(ad.concat([half, ad.neg(half)], 2), [size, members.shape[1]]);
+    return {
+      shares,
+      sample: new WeightedSample(
+        ad.mapLast(([x, own]) => drawChain(chainOf(x), own), [members, noise]),
+        weights,
+      ),
+    };
+  }
+  return {
+    start: (row) => observed((last as WeightedSample).shares, row),
+    predict: ({ shares }, row) => observed(ad.sum(regimes.pairs(shares, row), 0), row),
+    estimate: ({ sample }) => sample,
+  };
 }

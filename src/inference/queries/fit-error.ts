@@ -25,6 +25,7 @@ export class Widening {
   private readonly meanSquares: Float64Array;
   private readonly sdShifts: Float64Array;
   private readonly sdSquares: Float64Array;
+  private readonly widest: Float64Array;
   private readonly lowest: Float64Array;
   private readonly highest: Float64Array;
 
@@ -34,7 +35,7 @@ export class Widening {
   ) {
     this.kind = model.series.find(({ name }) => name === centre.name)?.kind;
     [this.meanSquares, this.sdShifts, this.sdSquares] = [0, 0, 0].map(() => new Float64Array(centre.mean.length));
-    [this.lowest, this.highest] = [centre.lower.slice(), centre.upper.slice()];
+    [this.widest, this.lowest, this.highest] = [centre.sd.slice(), centre.lower.slice(), centre.upper.slice()];
   }
 
   add({ mean, sd, lower, upper }: SeriesEstimate): void {
@@ -45,6 +46,7 @@ export class Widening {
       this.meanSquares[i] += WEIGHT * (shift - 2 * Math.PI * turns) ** 2;
       this.sdShifts[i] += WEIGHT * widening;
       this.sdSquares[i] += WEIGHT * widening ** 2;
+      this.widest[i] = Math.max(this.widest[i], sd[i]);
       this.lowest[i] = Math.min(this.lowest[i], lower[i]);
       this.highest[i] = Math.max(this.highest[i], upper[i]);
     }
@@ -52,13 +54,19 @@ export class Widening {
 
   /** An uncertain deviation also fattens the tails, as in Student's t. */
   result(level: number, inflation: number): SeriesEstimate {
+    if (this.centre.probabilities) return this.centre;
     const z = standardNormalQuantile((1 + level) / 2);
     const { mean } = this.centre;
     const [sd, lower, upper] = [this.centre.sd.slice(), this.centre.lower.slice(), this.centre.upper.slice()];
     for (let i = 0; i < mean.length; i++) {
       if (this.meanSquares[i] + this.sdSquares[i] === 0) continue;
       const typical = inflation * sd[i] + Math.max(0, this.sdShifts[i]);
-      const stretch = sd[i] > 0 ? Math.sqrt(typical ** 2 + z * z * this.sdSquares[i]) / sd[i] : 1;
+      // However uncertain the deviation, a mixture has no longer tails than its widest part.
+      const fattened = Math.min(
+        Math.sqrt(typical ** 2 + z * z * this.sdSquares[i]),
+        Math.max(typical, inflation * this.widest[i]),
+      );
+      const stretch = sd[i] > 0 ? fattened / sd[i] : 1;
       const [below, above] = [mean[i] - lower[i], upper[i] - mean[i]];
       // A narrow interval of a skewed law may lie wholly to one side of the mean, and it too must grow.
       const widened = (side: number) =>
@@ -68,6 +76,7 @@ export class Widening {
       // The short side of a lopsided interval faces a bound, which no run crosses.
       if (below < (1 - LOPSIDED) * above) lower[i] = Math.max(lower[i], this.lowest[i]);
       if (above < (1 - LOPSIDED) * below) upper[i] = Math.min(upper[i], this.highest[i]);
+      if (this.kind === "int" && this.lowest[i] >= 0) lower[i] = Math.max(lower[i], 0);
       if (this.kind === "int") [lower[i], upper[i]] = [Math.round(lower[i]) + 0, Math.round(upper[i])];
     }
     return { ...this.centre, sd, lower, upper };

@@ -159,7 +159,7 @@ export function forecastFrom(
     const forecaster = ((): Forecaster<unknown> => {
       if (exact && isClosedForm(start)) return byMoments(future, start, momentStep);
       if (start instanceof PointEstimate) return byCentres(future, start);
-      return (runsFree ? byCommonDraws : byDraws)(future, start, key, paths);
+      return (plan.operations.forecaster ?? (runsFree ? byCommonDraws : byDraws))(future, start, key, paths);
     })();
     const update = (belief: unknown, row: Row) => ({
       belief,
@@ -169,7 +169,15 @@ export function forecastFrom(
   };
   const compiled = cachedProgram(
     model,
-    JSON.stringify(["forecast", scored, exact, paths, template.constructor.name, estimateShapes]),
+    JSON.stringify([
+      "forecast",
+      scored,
+      exact,
+      "forecaster" in plan.operations,
+      paths,
+      template.constructor.name,
+      estimateShapes,
+    ]),
     () => program(shapes, trace),
   );
 
@@ -215,5 +223,16 @@ export function atSteps(estimated: SeriesEstimate, isKept: (step: number) => boo
   const [mean, sd, lower, upper] = [estimated.mean, estimated.sd, estimated.lower, estimated.upper].map((part) =>
     part.filter((_, at) => isKept(Math.floor(at / size))),
   );
-  return { ...estimated, mean, sd, lower, upper };
+  const { probabilities, path } = estimated;
+  const kept = (part: Float64Array) =>
+    part.filter((_, at) => isKept(Math.floor((at * estimated.mean.length) / part.length)));
+  return {
+    ...estimated,
+    mean,
+    sd,
+    lower,
+    upper,
+    ...(probabilities && { probabilities: kept(probabilities) }),
+    ...(path && { path: kept(path) }),
+  };
 }

@@ -30,7 +30,11 @@ const TURN = 2 * Math.PI;
 /** The tails must be `scatteredTails`. A value is undefined if it is in any run. */
 export function mixEstimates(components: readonly Component[], level: number, isAngle: boolean): SeriesEstimate {
   const [{ estimated: first }] = components;
-  const mixed = { ...first, ...blankSummary(first.mean.length) };
+  const probabilities = first.probabilities?.map((_, at) =>
+    meanOf(components.map(({ estimated }) => estimated.probabilities?.[at] ?? 0)),
+  );
+  // One draw's most probable sequence is not the posterior's.
+  const mixed = { ...first, ...blankSummary(first.mean.length), probabilities, path: undefined };
   const cell = blankSummary(components.length);
   const reaches = Float64Array.from(components, ({ tail }) => -standardNormalQuantile(tail));
   for (let at = 0; at < first.mean.length; at++) {

@@ -1,11 +1,12 @@
 // The states and the `let` series at each row, given the rows so far or all of them.
 import * as ad from "../../autodiff/index.js";
-import { sizeOf, type Shape, type Value } from "../../autodiff/index.js";
+import { mapFirst, type Shape, sizeOf, type Value } from "../../autodiff/index.js";
 import type { Numbers } from "../../backend/index.js";
 import { quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
 import {
   type DerivedSeries,
+  finiteValues,
   type Model,
   observedSeries,
   type Reading,
@@ -31,6 +32,8 @@ import { isAffine, summariseDerived, summariseSeries } from "./summary.js";
 export interface SeriesEstimate extends Numbers<Summary> {
   readonly name: string;
   readonly shape: Shape;
+  /** For a state with finitely many values, from a smoother: the most probable sequence. */
+  readonly path?: Float64Array;
 }
 
 export const PARTS = ["mean", "sd", "lower", "upper"] as const;
@@ -132,6 +135,16 @@ export interface StateResult extends Outcome {
   readonly isPoint: boolean;
 }
 
+function likeliestOf(problem: SeriesProblem, values: ParameterValues, states: readonly Series[]) {
+  const compiled = problem.compile("likeliest", [], (stage) => {
+    const setup = stage.setup();
+    const parts = (x: Value) =>
+      states.map((one) => (finiteValues(problem.model, one) ? setup.system.layout.part(x, one) : undefined));
+    return mapFirst(parts, stage.operation("likeliest")(setup));
+  });
+  return compiled.run(values);
+}
+
 export function estimateStates(
   problem: SeriesProblem,
   values: ParameterValues,
@@ -160,7 +173,12 @@ export function estimateStates(
       );
       return [trace.total, watched, trace, kind] as const;
     }
-    const filter = stage.operation("smoother")(setup);
+    const reads = [...model.derived, ...model.observations].flatMap(({ needs }) => needs.reads);
+    const positions = setup.system.layout.positionsRead([
+      ...reads,
+      ...states.map((series) => ({ series, oldest: 0, newest: 0 })),
+    ]);
+    const filter = choice.plan.operations.partialSmoother?.(setup, positions) ?? stage.operation("smoother")(setup);
     const { trace, picked } = bothPasses(setup, filter, ({ estimate }, row) => summarise(estimate, row));
     return [trace.total, picked, trace, { ...kind, drawsBack: Number(filter.smoother.random ?? 0) }] as const;
   });
@@ -174,6 +192,9 @@ export function estimateStates(
   if (summaries.slice(0, states.length).some(isBroken)) throw failure();
 
   const estimates = [...states, ...model.derived].map((series, i) => toSeriesEstimate(series, summaries[i]));
+  if (smooth && choice.plan.operations.likeliest) {
+    likeliestOf(problem, values, states).forEach((path, i) => path && (estimates[i] = { ...estimates[i], path }));
+  }
   const rows = { first: data.skipped, from: data.skipped, unknownFrom: data.rows };
   model.derived.forEach((derived, i) => blankUndefined(estimates[states.length + i], derived, data, rows));
   const drawn = isSample ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");

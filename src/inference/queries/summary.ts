@@ -19,6 +19,7 @@ import {
   NO_DEVIATION,
   type Summary,
 } from "../marginals/marginal.js";
+import { GaussianMixture } from "../marginals/mixture.js";
 import { asSample, WeightedSample } from "../marginals/sample.js";
 
 /** Whether a `let` series is affine in the series that `unknown` picks. */
@@ -35,6 +36,11 @@ export function summariseSeries(
   interval: Interval,
 ): Summary {
   const held = whole.part(...layout.positions(series));
+  const drawn = held instanceof GaussianMixture ? held.centres : held;
+  if (series.categories && drawn instanceof WeightedSample) {
+    const values = ad.asColumn(ad.constant(ad.range(series.categories).map((k) => k + 1)));
+    return { ...drawn.summary(interval), probabilities: drawn.average(ad.equal(values, drawn.members)) };
+  }
   const isAngle = series.kind === "angle";
   const summary = (isAngle && held instanceof WeightedSample ? held.unwrapped() : held).summary(interval);
   if (model.logged.has(series)) return hideFlat(exponentiated(summary, held.exponentialMoments()), held.flat);

@@ -25,7 +25,7 @@ import {
   type Weights,
   withScore,
 } from "../../numerics/particles/weights.js";
-import { distinctAmong, lastingStates } from "./lasting.js";
+import { distinctAmong, lastingStates } from "../../numerics/particles/lasting.js";
 import { rejoinUnder } from "./smoother.js";
 
 export interface FilterSettings {

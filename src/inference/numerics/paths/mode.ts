@@ -134,7 +134,7 @@ function alongFilter(form: NoiseForm): Search["best"] {
 }
 
 /** Flags: whether the first path had a density, and whether the search got from there to the mode. */
-export type SearchEnd = Record<"started" | "reached", Value>;
+export type SearchEnd = Record<"started" | "reached", Value> & { readonly endless?: Value };
 
 export const MOST_PASSES = 200;
 
@@ -143,18 +143,23 @@ export function guideAtMode(form: NoiseForm, most: number): { guide: Guide; sear
   const { model } = form.setup.system;
   const [zero, far] = [ad.lift(0), ad.lift(Infinity)];
   const start = isRegular(model) || model.structure.diffuse ? atRest(form) : alongFilter(form);
-  const { best, before, height } = ad.whileLoop<Search>(
+  const { best, before, distance, height } = ad.whileLoop<Search>(
     (search) => ad.and(ad.less(REACHED, search.before), ad.less(SMALLEST_STRIDE, search.stride)),
     (search) => advance(form, search),
     { best: start, height: ad.neg(far), distance: far, before: far, stride: ad.lift(1), exact: zero },
     most,
   );
-  const reached = ad.lessEqual(before, REACHED);
+  const isLevel = ad.lessEqual(before, REACHED);
+  // Near a mode each step squares the error. Where the density only levels off, it shrinks by a constant factor.
+  const endless = model.structure.diffuse
+    ? ad.and(isLevel, ad.less(ad.max(mul(0.2, before), 0.05 * REACHED), distance))
+    : zero;
+  const reached = ad.and(isLevel, ad.not(endless));
   const found = { first: best.first.noise, points: best.kernels.point, noises: best.kernels.noise };
   const about = (path: NoisePath) => guideAbout(form, path, sitesAlong(form, path));
   // The search has no derivative. A full Newton step squares the error, and so makes the first derivative exact.
   const guide = about(follow(form, about(found), reached));
-  return { guide, search: { started: isFinite(height), reached } };
+  return { guide, search: { started: isFinite(height), reached, endless } };
 }
 
 /** Adds nothing to the log-likelihood, or NaN where the mode was not reached. */
@@ -163,8 +168,15 @@ export function checkedSearch(search: SearchEnd): Remainder {
 }
 
 /** A search that could not start is left to the replay, which names the expression at fault. */
-export function reviewSearch({ monitors: { started, reached } }: Review, most = MOST_PASSES): Findings | undefined {
+export function reviewSearch(
+  { monitors: { started, reached, endless } }: Review,
+  most = MOST_PASSES,
+): Findings | undefined {
   if (!started?.[0] || reached[0]) return undefined;
+  if (endless?.[0]) {
+    const reason = "the data puts no limit on some diffuse state, as when all the counts that it reaches are 0";
+    return { doubt: { grade: "broken", reason, hint: "give it a proper start, such as normal(0, 3)", isFinal: true } };
+  }
   const reason = `the search did not reach the most probable states in ${counted(most, "iteration")}`;
   return {
     doubt: { grade: "broken", reason, hint: "centre the start nearer to the data, or use a method that needs no mode" },

@@ -87,14 +87,22 @@ export class RowFilter {
     const states = reportedStates(model);
     const reported = [...states, ...model.derived];
     if (!running) {
-      return reported.map(({ name, shape }) => ({ name, shape, ...blankSummary(ad.sizeOf(shape)) }));
+      return reported.map((series) => ({
+        name: series.name,
+        shape: series.shape,
+        ...blankSummary(ad.sizeOf(series.shape)),
+        ...("categories" in series && series.categories ? { probabilities: blankSummary(series.categories).mean } : {}),
+      }));
     }
     this.summaryProgram ??= running.steps.summary();
     const flat = running.read(this.summaryProgram, history.current.packed, interval);
     let at = 1;
-    const summaries = reported.map(({ shape }) => {
-      const next = () => flat.subarray(at, (at += ad.sizeOf(shape)));
-      return { mean: next(), sd: next(), lower: next(), upper: next() };
+    const summaries = reported.map((series) => {
+      const next = (size = ad.sizeOf(series.shape)) => flat.subarray(at, (at += size));
+      const summary = { mean: next(), sd: next(), lower: next(), upper: next() };
+      return "categories" in series && series.categories
+        ? { ...summary, probabilities: next(series.categories) }
+        : summary;
     });
     if (summaries.slice(0, states.length).some(isBroken)) {
       throw new InferenceError({

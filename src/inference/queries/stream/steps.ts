@@ -115,7 +115,16 @@ export class Steps {
     return this.withBelief("summary", [[2]], ({ filter, system, row, seed }, belief, level) => {
       const at = { estimate: filter.estimate(belief, row), row, seed };
       const summaries = summariseRow(system, reportedStates(this.model), at, intervalOf(level));
-      return ad.concat([ad.zeros([1]), ...summaries.flatMap(({ mean, sd, lower, upper }) => [mean, sd, lower, upper])]);
+      return ad.concat([
+        ad.zeros([1]),
+        ...summaries.flatMap(({ mean, sd, lower, upper, probabilities }) => [
+          mean,
+          sd,
+          lower,
+          upper,
+          ...(probabilities ? [probabilities] : []),
+        ]),
+      ]);
     });
   }
 

@@ -2,7 +2,7 @@
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { factsOf, type Model, probeIn, type Rule, type Series, startRules } from "../../../model/index.js";
-import { effectiveSize } from "../../numerics/particles/weights.js";
+import { effectiveSize } from "./weights.js";
 
 export function lastingStates(model: Model): Series[] {
   const isNoiseless = ({ law }: Rule) => {

@@ -1,0 +1,85 @@
+// Hidden Markov models: exact inference where every state has finitely many values, by the forward and backward recursions.
+import * as ad from "../../../autodiff/index.js";
+import type { Value } from "../../../autodiff/index.js";
+import { finiteValues, observationLogDensity, withRole } from "../../../model/index.js";
+import {
+  type Filter,
+  type Method,
+  type Predicting,
+  type Setup,
+  smoothing,
+  type Smoothing,
+} from "../../engine/contract.js";
+import { refuse } from "../../engine/refusals.js";
+import { GaussianMarginal, observedMoments, WeightedSample } from "../../marginals/index.js";
+import {
+  likeliestPath,
+  MOST_PAIRS,
+  refuseRegimes,
+  Regimes,
+  type Remembered,
+  weighed,
+  withinColumns,
+} from "../../numerics/regimes.js";
+import { byRegimes, readsNoObservation } from "../../queries/common-draws.js";
+
+interface Belief extends Remembered {
+  readonly shares: Value;
+}
+
+function hmmFilter({
+  system,
+}: Setup): Filter<Belief, undefined, Belief> & Predicting<Belief> & Smoothing<Belief, Belief, Value> {
+  const regimes = new Regimes(system);
+  const believing = (pairs: Value) => ({ shares: ad.sum(pairs, 0), origins: ad.stopGradient(withinColumns(pairs)) });
+  const sampleOf = (shares: Value) => new WeightedSample(regimes.vectors, shares);
+  return {
+    start: (row) => believing(regimes.staying(regimes.start(row))),
+    predict: ({ shares }, row) => believing(regimes.pairs(shares, row)),
+    update({ shares, origins }, row) {
+      const { posterior, logLikelihood } = weighed(
+        shares,
+        ad.mapLast((x) => observationLogDensity(system, x, row), regimes.vectors),
+      );
+      const belief = { shares: posterior, origins };
+      return { belief, logLikelihood, memory: belief };
+    },
+    estimate: ({ shares }) => sampleOf(shares),
+    predictObserved({ shares }, row) {
+      const each = ad.mapLast((x: Value) => observedMoments(system, x, row), regimes.vectors);
+      const { mean, variance } = new WeightedSample(each.mean, shares).moments();
+      return new GaussianMarginal(mean, ad.add(variance, ad.matmul(each.covariance, shares)));
+    },
+    smoother: {
+      start: ({ shares }) => shares,
+      step: (shares, { origins }) => ({ later: regimes.earlier(ad.mul(origins, shares)), estimate: sampleOf(shares) }),
+    },
+  };
+}
+
+export const hmm: Method<object, "hmm"> = {
+  name: "hmm",
+  summary: "the exact forward and backward recursions of a hidden Markov model",
+  settings: {},
+  plan(model) {
+    const other = withRole(model, "state").find((series) => !finiteValues(model, series));
+    return (
+      refuseRegimes(model, MOST_PAIRS.hmm) ??
+      refuse(
+        "states that all have finitely many values",
+        other && { what: `'${other.name}' has not`, span: other.span },
+      ) ??
+      refuse("observations with a density", model.structure.observation.exact) ?? {
+        accuracy: "exact",
+        members: 1,
+        suits: "every state has finitely many values",
+        operations: {
+          ...smoothing(hmmFilter, { shares: "shares", origins: "origins" }),
+          predictive: hmmFilter,
+          likeliest: (setup) => likeliestPath(setup, hmmFilter(setup)),
+          ...(readsNoObservation(model) && { forecaster: byRegimes }),
+        },
+      }
+    );
+  },
+};

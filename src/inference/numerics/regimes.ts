@@ -1,0 +1,221 @@
+// The joint values of the finite states and their lags, called regimes here, and the chain that they follow.
+import * as ad from "../../autodiff/index.js";
+import type { Value } from "../../autodiff/index.js";
+import { grouped } from "../../diagnostics/index.js";
+import {
+  finiteValues,
+  type Layout,
+  type Model,
+  probabilitiesOf,
+  type Row,
+  type Rule,
+  type Series,
+  startRules,
+  stateLayout,
+  type System,
+} from "../../model/index.js";
+import type { Pass, Setup } from "../engine/contract.js";
+import { forwardPass } from "../engine/passes.js";
+import { type Refusal, refuse, refuseConstraints, refuseDiffuse } from "../engine/refusals.js";
+
+/** A row weighs every pair of a regime and one that can come before it. */
+export const MOST_PAIRS = { hmm: 65_536, gaussian: 1024 };
+
+function finiteSlots(model: Model, { slots }: Layout) {
+  return slots.flatMap((slot) => {
+    const values = finiteValues(model, slot.series);
+    return values ? [{ ...slot, values }] : [];
+  });
+}
+
+/** What stops the finite states from being a chain of their own, with at most `most` pairs. */
+export function refuseRegimes(model: Model, most: number): Refusal | undefined {
+  const slots = finiteSlots(model, stateLayout(model, true));
+  const isFinite = (series: Series) => slots.some((slot) => slot.series === series);
+  const pairs = slots.reduce((count, { values, depth }) => count * values.length ** (depth + 1), 1);
+  const rules = [...model.transitions, ...startRules(model.start)].filter(({ targets }) => targets.some(isFinite));
+  const [steering] = rules
+    .flatMap(({ needs }) => needs.reads)
+    .filter(({ series }) => series.role === "state" && !isFinite(series));
+  const { span } = model;
+  return (
+    refuse(
+      "a state with finitely many values, such as a 'category'",
+      slots.length === 0 ? { what: "there is none", span } : undefined,
+    ) ??
+    refuse(
+      "regimes that read no continuous state",
+      steering && { what: `one reads '${steering.series.name}'`, span: steering.span },
+    ) ??
+    refuse(
+      `at most ${grouped(most)} pairs of regimes in successive rows`,
+      pairs > most ? { what: `there are ${grouped(pairs)}`, span } : undefined,
+    ) ??
+    refuseDiffuse(model) ??
+    refuseConstraints(model)
+  );
+}
+
+const product = (lists: readonly (readonly number[])[]) =>
+  lists.reduce<number[][]>((all, list) => all.flatMap((before) => list.map((value) => [...before, value])), [[]]);
+
+export class Regimes {
+  /** J, and the M regimes that can come before any one. */
+  readonly count: number;
+  readonly origins: number;
+  /** A state vector in each column, with 0 in its other elements; and 1 at the finite ones. */
+  readonly vectors: Value;
+  readonly isFinite: Value;
+  /** For each of the M · J pairs, origin by origin: the regime before, and the one after. */
+  readonly before: Value;
+  readonly after: Value;
+  private readonly slots: ReturnType<typeof finiteSlots>;
+
+  constructor(private readonly system: System) {
+    const { layout, model } = system;
+    this.slots = finiteSlots(model, layout);
+    const places = this.slots.flatMap(({ offset, depth, values }) =>
+      ad.range(depth).map((i) => ({ at: offset + i, values })),
+    );
+    const vectors = product(places.map(({ values }) => values)).map((chosen) => {
+      const vector = new Array<number>(layout.size).fill(0);
+      places.forEach(({ at }, i) => (vector[at] = chosen[i]));
+      return vector;
+    });
+    const numbers = new Map(vectors.map((vector, j) => [String(vector), j]));
+    const earlier = product(this.slots.map(({ values }) => values)).map((dropped) =>
+      vectors.map((vector) => {
+        const past = [...vector];
+        this.slots.forEach(({ offset, depth }, i) =>
+          past.copyWithin(offset + 1, offset, offset + depth - 1).fill(dropped[i], offset, offset + 1),
+        );
+        return numbers.get(String(past)) as number;
+      }),
+    );
+    [this.count, this.origins] = [vectors.length, earlier.length];
+    this.vectors = ad.transpose(ad.array(vectors));
+    this.isFinite = layout.mask((series) => this.valuesOf(series) !== undefined);
+    this.before = ad.constant(earlier.flat());
+    this.after = ad.constant(earlier.flatMap(() => ad.range(this.count)));
+  }
+
+  valuesOf(series: Series): readonly number[] | undefined {
+    return this.slots.find((slot) => slot.series === series)?.values;
+  }
+
+  /** The probability of each regime at the anchor. */
+  start(row: Row): Value {
+    const { layout, model } = this.system;
+    const { anchor, steps } = model.start;
+    return ad.mapLast((x) => {
+      const given = new Set<number>();
+      const recall = (series: Series, oldest: number, newest: number) =>
+        layout.part(x, series, oldest + anchor - 1, newest + anchor - 1);
+      const masses = steps.flatMap((step) => {
+        const place = step.kind === "law" ? step.places[0] : undefined;
+        if (step.kind !== "law" || !place || !this.valuesOf(place.series)) return [];
+        given.add(layout.positions(place.series, place.lag + anchor - 1)[0]);
+        return [
+          this.massOf(
+            step.rule,
+            this.system.context(recall, row, step.shift),
+            recall(place.series, place.lag, place.lag),
+          ),
+        ];
+      });
+      // A lag that nothing needs yet takes its first value.
+      const idle = this.slots.flatMap(({ offset, depth, values }) =>
+        ad.range(depth).flatMap((i) => (given.has(offset + i) ? [] : [ad.equal(ad.at(x, offset + i), values[0])])),
+      );
+      return [...masses, ...idle].reduce((all, one) => ad.mul(all, one));
+    }, this.vectors);
+  }
+
+  /** M × J: the probability of each pair, where `shares` were the regimes' at the row before. */
+  pairs(shares: Value, row: Row): Value {
+    const { layout, model } = this.system;
+    const rules = model.transitions.filter(({ targets }) => this.valuesOf(targets[0]));
+    const moves = ad.mapLast(
+      ([from, to]) => {
+        const recall = (series: Series, oldest: number, newest: number) =>
+          ad.concat(
+            ad
+              .range(oldest - newest + 1)
+              .map((i) => (oldest - i > 0 ? layout.part(from, series, oldest - i - 1) : layout.part(to, series))),
+          );
+        const context = this.system.context(recall, row);
+        return rules
+          .map((rule) => this.massOf(rule, context, layout.part(to, rule.targets[0])))
+          .reduce((all, one) => ad.mul(all, one));
+      },
+      [this.before, this.after].map((regimes) => ad.take(this.vectors, regimes, 1)),
+    );
+    return ad.reshape(ad.mul(ad.take(shares, this.before), moves), [this.origins, this.count]);
+  }
+
+  /** The same where no step is taken. */
+  staying(shares: Value): Value {
+    return ad.broadcast(ad.div(shares, this.origins), [this.origins, this.count]);
+  }
+
+  /** The regimes' probabilities at the row before, from those of the pairs. */
+  earlier(pairs: Value): Value {
+    return ad.scatterAdd(ad.flatten(pairs), this.before, this.count);
+  }
+
+  private massOf(rule: Rule, context: Parameters<Rule["law"]>[0], value: Value): Value {
+    const values = this.valuesOf(rule.targets[0]) ?? [];
+    return ad.attribute(
+      ad.dot(probabilitiesOf(rule, rule.law(context), values), ad.equal(ad.constant([...values]), value)),
+      rule.span,
+    );
+  }
+}
+
+/** Each column as shares of its total. One of no weight is spread evenly. */
+export function withinColumns(pairs: Value): Value {
+  const totals = ad.sum(pairs, 0);
+  return ad.select(totals, ad.div(pairs, ad.select(totals, totals, 1)), 1 / pairs.shape[0]);
+}
+
+/** Bayes' rule, on the scale of the likeliest term so that nothing underflows. */
+export function weighed(prior: Value, logDensities: Value): { posterior: Value; logLikelihood: Value } {
+  const top = ad.stopGradient(ad.largest(ad.select(prior, logDensities, -Infinity)));
+  const isPossible = ad.not(ad.equal(top, -Infinity));
+  // A regime that is ruled out keeps its slope, which a probability on its bound needs.
+  const joint = ad.mul(prior, ad.exp(ad.min(ad.sub(logDensities, ad.select(isPossible, top, 0)), 600)));
+  const total = ad.sum(joint);
+  return { posterior: ad.select(isPossible, ad.div(joint, total), prior), logLikelihood: ad.add(top, ad.log(total)) };
+}
+
+/** What a row leaves for the way back: M × J probabilities of the regime before, given the one at the row. */
+export interface Remembered {
+  readonly origins: Value;
+}
+
+/** A series: the state vector of the likeliest sequence of regimes, by Viterbi's algorithm. */
+export function likeliestPath<Belief extends { readonly shares: Value }>(
+  setup: Setup,
+  filter: Pass<Belief, unknown, Remembered>,
+): Value {
+  const regimes = new Regimes(setup.system);
+  const { watched, last } = forwardPass(setup, filter, ({ memory }) => (memory as Remembered).origins);
+  const shape = [regimes.origins, regimes.count];
+  /** Of the columns of `scores`, the one of `labels` beside the highest. */
+  const best = (scores: Value, labels: Value) =>
+    ad.neg(ad.largest(ad.select(ad.equal(scores, ad.largest(scores, 0)), ad.neg(labels), -Infinity), 0));
+  const step = ({ scores, moves }: Record<"scores" | "moves", Value>, origins: Value) => {
+    const joint = ad.select(moves, ad.add(ad.reshape(ad.take(scores, regimes.before), shape), ad.log(origins)), 0);
+    return {
+      carry: { scores: ad.largest(joint, 0), moves: ad.lift(1) },
+      output: best(joint, ad.reshape(regimes.before, shape)),
+    };
+  };
+  const { carry, outputs } = ad.scan(step, { scores: ad.zeros([regimes.count]), moves: ad.lift(0) }, watched);
+  const final = ad.flatten(best(ad.add(carry.scores, ad.log(last.shares)), ad.constant(ad.range(regimes.count))));
+  const back = (regime: Value, sources: Value) => ({
+    carry: ad.take(sources, regime),
+    output: ad.flatten(ad.take(regimes.vectors, regime, 1)),
+  });
+  return ad.scan(back, final, outputs, { reverse: true }).outputs;
+}

@@ -1,0 +1,57 @@
+// The likelihood by differences, the partial smoother and the Yule–Walker start, against the general filter.
+import { expect, test } from "vitest";
+import { likelihood, loglik, smooth } from "../../../src/api/index.js";
+import { modelOf } from "../../support/inline.js";
+import { expectClose, generator } from "../../support/numbers.js";
+import { seriesFor } from "../../support/problems.js";
+
+const random = generator(4);
+const data = { y: random.vector(40).map((noise, t) => 50 + t + noise), u: random.vector(40) };
+
+test.each([
+  [
+    "a seasonal ARIMA with a regression",
+    "param b = 0.5\ninput u\nuse e = arima(p: 1, d: 1, q: 1, P: 1, D: 1, Q: 1, period: 4)\ny[t] = b * u[t] + e[t]",
+    { "e.ar": [0.5], "e.ma": [-0.3], "e.seasonal_ar": [-0.2], "e.seasonal_ma": [-0.6], "e.sd": 1.3 },
+  ],
+  [
+    "an ARMA with a mean",
+    "param m = 70\nuse e = arima(p: 2, q: 3)\ny[t] = m + e[t]",
+    { "e.ar": [1.1, -0.2], "e.ma": [0.3, 0.1, -0.2], "e.sd": 2 },
+  ],
+  [
+    "a trend and a cycle written by hand",
+    `param q = 0.4\nparam phi = 0.6\nstate level, slope, c\nlevel[1] ~ diffuse\nslope[1] ~ diffuse\nc[1] ~ stationary
+    slope[t] ~ normal(slope[t-1] + 0.01, 0.1)\nlevel[t] ~ normal(level[t-1] + 2 * slope[t-1] + c[t-1], q)
+    c[t] ~ normal(1 + phi * c[t-1] - 0.2 * c[t-2], 1)\ny[t] = 3 * level[t] + c[t]`,
+    {},
+  ],
+])("%s has the general filter's likelihood and gradient", (_, body, params) => {
+  const model = modelOf(`observe y\n${body}`);
+  expect(seriesFor(model, data).settings.byDifferences).toBe(true);
+  expect(seriesFor(model, { ...data, y: data.y.with(7, null) }).settings.byDifferences).toBeUndefined();
+  const [found, general] = [undefined, false].map((shortcuts) =>
+    likelihood(model, data, { shortcuts }).valueAndGrad(params),
+  );
+  expectClose([found.value, Object.values(found.grad)], [general.value, Object.values(general.grad)], 1e-9);
+});
+
+test("smoothing a few elements of a long state gives what smoothing all does, with gaps", () => {
+  const model = modelOf(`observe y\nuse level = level(sd: 0.5)\nuse season = seasonal(period: 20, sd: 0.2)
+    let change[t] = level[t] + season[t] - season[t-3]\ny[t] ~ normal(level[t] + season[t], 1)`);
+  const y = data.y.with(3, null).with(25, null);
+  const [few, all] = [undefined, false].map((shortcuts) => smooth(model, { y }, { shortcuts }));
+  const moments = ({ states, observed }) =>
+    Object.values({ ...states, ...observed }).map(({ mean, sd }) => [mean.slice(3), sd.slice(3)]);
+  expectClose(moments(few), moments(all), 1e-9);
+});
+
+test("a long autoregression starts from its own variance, and is impossible if it is not stable", () => {
+  const model = modelOf(
+    "param a\nstate x\nobserve y\nx[1] ~ stationary\nx[t] ~ normal(a * x[t-12], 2)\ny[t] ~ normal(x[t], 1)",
+  );
+  const at = (a) => loglik(model, { y: [1.5] }, { params: { a } }).loglik;
+  const variance = 4 / (1 - 0.7 ** 2) + 1;
+  expectClose(at(0.7), -0.5 * (Math.log(2 * Math.PI * variance) + 1.5 ** 2 / variance), 1e-12);
+  expect([at(1), at(-1.2)]).toEqual([-Infinity, -Infinity]);
+});

@@ -1,0 +1,163 @@
+// Discrete states, against sums over all their paths.
+import { determinant, Matrix, solve } from "ml-matrix";
+import { describe, expect, test } from "vitest";
+import { check, filter, fit, forecast, likelihood, loglik, simulate, smooth, stream } from "../../src/api/index.js";
+import { modelOf } from "../support/inline.js";
+import { expectClose } from "../support/numbers.js";
+
+const total = (terms) => terms.reduce((sum, term) => sum + term, 0);
+const normal = (x, variance) => Math.exp((-x * x) / (2 * variance)) / Math.sqrt(2 * Math.PI * variance);
+const pathsOf = (length) =>
+  Array.from({ length: 2 ** length }, (_, code) => Array.from({ length }, (__, t) => (code >> t) & 1));
+const P = [
+  [0.8, 0.2],
+  [0.4, 0.6],
+];
+const chance = (path) => path.reduce((p, s, t) => p * (t > 0 ? P[path[t - 1]][s] : [2 / 3, 1 / 3][s]), 1);
+const CHAIN =
+  "param P: transition[2]\nstate s: category[2]\nobserve y\ns[1] ~ stationary\ns[t] ~ categorical(P[s[t-1]])";
+
+describe("hmm, with a lag of the regime and a gap", () => {
+  const model = modelOf(`${CHAIN}\nparam mu: ordered[2]\ny[t] ~ normal(mu[s[t]] - 0.5 * mu[s[t-1]], s[t])`);
+  const [y, params] = [[0.1, 2.4, null, 1.2, -1.5, 0.3], { P, mu: [-1, 2] }];
+  const density = (path, t) =>
+    y[t] === null ? 1 : normal(y[t] - params.mu[path[t + 1]] + 0.5 * params.mu[path[t]], (path[t + 1] + 1) ** 2);
+  const paths = pathsOf(y.length + 3);
+  const weightsTo = (rows) =>
+    paths.map((path) => y.slice(0, rows).reduce((p, _, t) => p * density(path, t), chance(path)));
+  const sharesAt = (weights, t) =>
+    [0, 1].map((s) => total(weights.filter((_, i) => paths[i][t + 1] === s)) / total(weights));
+  const whole = weightsTo(y.length);
+
+  test("is the default, and filters, smooths and forecasts exactly", () => {
+    const smoothed = smooth(model, { y }, { params });
+    expect(smoothed).toMatchObject({ method: "hmm", accuracy: "exact" });
+    expectClose(smoothed.loglik, Math.log(total(whole)), 1e-12);
+    expectClose(
+      smoothed.states.s.probabilities,
+      y.map((_, t) => sharesAt(whole, t)),
+      1e-12,
+    );
+    expectClose(
+      filter(model, { y }, { params }).states.s.probabilities,
+      y.map((_, t) => sharesAt(weightsTo(t + 1), t)),
+      1e-12,
+    );
+    expectClose(
+      forecast(model, { y }, { params, steps: 2 }).states.s.probabilities,
+      [6, 7].map((t) => sharesAt(whole, t)),
+      1e-12,
+    );
+  });
+
+  test("gives the most probable path", () => {
+    const short = pathsOf(y.length + 1);
+    const weights = short.map((path) => y.reduce((p, _, t) => p * density(path, t), chance(path)));
+    const best = short[weights.indexOf(Math.max(...weights))];
+    expect(smooth(model, { y }, { params }).states.s.path).toEqual(best.slice(1).map((s) => s + 1));
+  });
+
+  test("streams across a save, with its probabilities", () => {
+    const first = stream(model, { params });
+    first.extend({ y: y.slice(0, 3) });
+    const { states } = stream(model, { resume: first.save() }).extend({ y: y.slice(3) });
+    expectClose(states.s.probabilities.at(-1), sharesAt(whole, 5), 1e-12);
+  });
+
+  test("names a row of probabilities that does not sum to 1, and regimes out of order", () => {
+    expect(() => loglik(model, { y }, { params: { ...params, P: [P[0], [0.5, 0.6]] } })).toThrow(
+      "row 2 of 'P' sums to 1.1",
+    );
+    expect(() => loglik(model, { y }, { params: { P, mu: [2, 1] } })).toThrow("its elements do not rise");
+  });
+});
+
+describe("a level whose drift and noise switch", () => {
+  const model = modelOf(`${CHAIN}\nparam a\nstate x\nx[1] ~ normal(0, 1)
+    x[t] ~ normal(x[t-1] + a * (s[t] - 1), 0.3 * s[t])\ny[t] ~ normal(x[t], 0.5)`);
+  const all = [0.2, 1.4, 2.6, 2.4, 2.7, 4];
+  const params = { P, a: 1 };
+
+  /** A Kalman filter along each path. */
+  function exact(y, a = params.a) {
+    const ends = pathsOf(y.length).map((path) => {
+      let [mean, variance, weight] = [0, 1, chance(path)];
+      y.forEach((value, t) => {
+        if (t > 0) [mean, variance] = [mean + a * path[t], variance + (0.3 * (path[t] + 1)) ** 2];
+        weight *= normal(value - mean, variance + 0.25);
+        [mean, variance] = [
+          mean + (variance * (value - mean)) / (variance + 0.25),
+          (variance * 0.25) / (variance + 0.25),
+        ];
+      });
+      return { mean, weight };
+    });
+    const mass = total(ends.map(({ weight }) => weight));
+    return { loglik: Math.log(mass), mean: total(ends.map(({ mean, weight }) => mean * weight)) / mass };
+  }
+
+  test("goes to kim, which is exact until it first merges", () => {
+    expect(check(model).commands.fit).toMatchObject({ method: "kim", fallbacks: ["rbpf", "particle"] });
+    const y = all.slice(0, 3);
+    const found = filter(model, { y }, { params, method: "kim" });
+    expectClose([found.loglik, found.states.x.mean[2]], Object.values(exact(y)), 1e-12);
+  });
+
+  test.each([
+    ["kim", 0.01],
+    ["imm", 0.03],
+    ["rbpf(particles: 20000)", 0.03],
+  ])("%s is near the sum over the paths, and so is its gradient", (method, error) => {
+    const found = filter(model, { y: all }, { params, method });
+    expectClose([found.loglik - exact(all).loglik, found.states.x.mean[5] - exact(all).mean], [0, 0], error);
+    const slope = (exact(all, 1.0001).loglik - exact(all, 0.9999).loglik) / 0.0002;
+    expectClose(likelihood(model, { y: all }, { method }).valueAndGrad(params).grad.a, slope, 3 * error);
+  });
+
+  test.each([undefined, "kim"])("smoothing by %s is near a sum over the paths", (method) => {
+    // The level at the first row has its reading, and all the later ones, whose errors are correlated.
+    const covarianceOn = (path) =>
+      new Matrix(
+        all.map((_, i) =>
+          all.map(
+            (__, j) =>
+              1 + total(path.slice(1, Math.min(i, j) + 1).map((s) => (0.3 * (s + 1)) ** 2)) + 0.25 * Number(i === j),
+          ),
+        ),
+      );
+    const each = pathsOf(all.length).map((path) => {
+      const errors = Matrix.columnVector(all.map((value, t) => value - total(path.slice(1, t + 1))));
+      const scaled = solve(covarianceOn(path), errors);
+      return {
+        mean: scaled.sum(),
+        weight: (chance(path) * Math.exp(-0.5 * errors.dot(scaled))) / Math.sqrt(determinant(covarianceOn(path))),
+      };
+    });
+    const right = total(each.map(({ mean, weight }) => mean * weight)) / total(each.map(({ weight }) => weight));
+    const { mean, sd } = smooth(model, { y: all }, { params, method }).states.x;
+    // Kim's own recursion is the rougher, which is why a default checks it.
+    expect(Math.abs(mean[0] - right) / sd[0]).toBeLessThan(method ? 0.3 : 0.15);
+  });
+});
+
+test("a fit finds regimes far from the origin, with no start values", () => {
+  const model = modelOf(`${CHAIN}\nparam mu: ordered[2]\nparam sd: vector[2] > 0\ny[t] ~ normal(mu[s[t]], sd[s[t]])`);
+  const params = { P, mu: [1000, 1003], sd: [0.5, 1] };
+  const data = { y: simulate(model, { params, steps: 300 }).series.y };
+  const found = fit(model, data);
+  expect(found.converged).toBe(true);
+  expect(found.loglik).toBeGreaterThan(loglik(model, data, { params }).loglik);
+  found.params.mu.forEach((mu, k) => expect(Math.abs(mu - params.mu[k])).toBeLessThan(4 * found.stderr.mu[k]));
+});
+
+test("recorded categories and counts have their frequencies as estimates, and a prior adds its own", () => {
+  const recorded = modelOf("param p: simplex[3] ~ dirichlet([2, 1, 3])\nobserve y: category[3]\ny[t] ~ categorical(p)");
+  expectClose(fit(recorded, { y: [1, 2, 2, 3, 2] }).params.p, [2 / 8, 3 / 8, 3 / 8], 1e-5);
+  expect(() => fit(recorded, { y: [0, 1] })).toThrow("is a category from 1 to 3");
+  const counted = modelOf("param v: vector[3]\nobserve y: vector[3]\ny[t] ~ multinomial(4, softmax(v))");
+  const params = { v: [0, Math.log(2), 0] };
+  expectClose(loglik(counted, { y: [[1, 3, 0]] }, { params }).loglik, Math.log(4 * 0.25 * 0.5 ** 3), 1e-12);
+  const { y } = simulate(counted, { params, steps: 2000 }).series;
+  expect(new Set(y.map(total))).toEqual(new Set([4]));
+  expectClose(total(y.map((row) => row[1])) / 2000, 2, 0.05);
+});
