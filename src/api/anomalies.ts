@@ -17,7 +17,7 @@ import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, type OptionsOf } from "./options.js";
 import { completeParams, type Params, writeParams } from "./params.js";
 import { choiceOf, problemOf, type Result, seriesOf } from "./problem.js";
-import { parametersFor } from "./states.js";
+import { parametersFor } from "./used-parameters.js";
 
 const STREAM_OPTIONS = {
   /** The least probability that is listed. 0.1 by default. */

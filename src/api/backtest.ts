@@ -19,7 +19,7 @@ import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
-import { parametersFor, STATES_OPTIONS } from "./states.js";
+import { parametersFor, STATES_OPTIONS } from "./used-parameters.js";
 
 // The data sets the ranges.
 export const SCHEDULE_OPTIONS = {

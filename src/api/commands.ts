@@ -10,7 +10,8 @@ import { PROFILE } from "./profile.js";
 import { RESPONSES } from "./responses.js";
 import { SAMPLE } from "./sample.js";
 import { SIMULATE } from "./simulate.js";
-import { FILTER, FORECAST, SMOOTH } from "./states.js";
+import { FILTER, SMOOTH } from "./states.js";
+import { FORECAST } from "./forecast.js";
 
 export const COMMANDS = {
   simulate: SIMULATE,

@@ -12,7 +12,7 @@ import { fit, type FitResult } from "./fit.js";
 import { checkedOf, type Model } from "./model.js";
 import type { MethodOptions, OptionsOf } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
-import { STATES_OPTIONS } from "./states.js";
+import { STATES_OPTIONS } from "./used-parameters.js";
 
 // Each model has parameters of its own, and all are fitted.
 const { params: _, editedModel: __, ...WITHOUT_PARAMS } = STATES_OPTIONS;

@@ -21,7 +21,9 @@ import { elementsOf, type Model } from "./model.js";
 import { type OptionsOf, required } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { type SeriesSummary, toSummaries } from "./series.js";
-import { commonFields, DRAWS_OPTIONS, refuseBlank, runAsAsked, type StatesResult } from "./states.js";
+import { commonFields, DRAWS_OPTIONS, runAsAsked } from "./used-parameters.js";
+import { refuseBlank } from "./forecast.js";
+import { type StatesResult } from "./states.js";
 import { PATHS_FOR_EACH_DRAW, type Total, totalsOf, toTotals } from "./totals.js";
 
 const OPTIONS = {

@@ -21,7 +21,7 @@ import type { Model } from "./model.js";
 import { METHOD_OPTIONS, type OptionsOf, required, SAVED_OPTIONS } from "./options.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { type Plan, planSample, type SampleResult, sampleResult } from "./sample.js";
-import { DRAWS_OPTIONS } from "./states.js";
+import { DRAWS_OPTIONS } from "./used-parameters.js";
 
 const OPTIONS = {
   /** The result of `sample` on the same data. */

@@ -20,7 +20,8 @@ import { checkedOf, type Model } from "./model.js";
 import { type OptionsOf, required } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { mapParts, type SeriesSummary } from "./series.js";
-import { commonFields, INTERVAL_OPTIONS, runAsAsked, type StatesResult } from "./states.js";
+import { commonFields, INTERVAL_OPTIONS, runAsAsked } from "./used-parameters.js";
+import { type StatesResult } from "./states.js";
 
 const OPTIONS = {
   /** The new release, with all the rows of the old one. */

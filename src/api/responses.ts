@@ -18,7 +18,8 @@ import { checkedOf, type Model } from "./model.js";
 import { type OptionsOf, required } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
-import { commonFields, DRAWS_OPTIONS, runAsAsked, type StatesResult } from "./states.js";
+import { commonFields, DRAWS_OPTIONS, runAsAsked } from "./used-parameters.js";
+import { type StatesResult } from "./states.js";
 
 const OPTIONS = {
   /** The last step to give. The shock acts at step 0. */

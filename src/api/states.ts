@@ -1,79 +1,19 @@
-// Filtering, smoothing and forecasting.
-import { type DataInput, type Sequence, toTable } from "../data/index.js";
-import { counted, grouped, InferenceError, InputError, quoted } from "../diagnostics/index.js";
-import { fitReliably } from "../fit/index.js";
+// Filtering and smoothing.
+import { type DataInput, type Sequence } from "../data/index.js";
+import { InputError } from "../diagnostics/index.js";
 import { checkSplitSteps, disturbancesOf, predictionsOf, withTimes } from "../inference/queries/checks/index.js";
-import {
-  drawsPredictions,
-  estimateStates,
-  type Forecast,
-  forecast as forecastRows,
-  futureRecords,
-  futureSteps,
-  JointFuture,
-  mayGiveWay,
-  methods,
-  type ParameterValues,
-  Problem,
-  reliably,
-  reportedLoglik,
-  Scenario,
-  SeriesProblem,
-  TO_CONDITION,
-  withRecorded,
-} from "../inference/index.js";
-import type { SeriesEstimate, StateResult } from "../inference/index.js";
-import { diffuseSize } from "../model/index.js";
-import { averageOver, refuseTooMany, type Run } from "../sample/index.js";
-import { FLAG, option, TIMES, unchecked, whole } from "../schema/index.js";
-import { callOf, command, perform, type Settled, WHOLE_FIT } from "./command.js";
+import { drawsPredictions, estimateStates, SeriesProblem, withRecorded } from "../inference/index.js";
+import { FLAG, option, TIMES } from "../schema/index.js";
+import { callOf, command, perform, type Settled } from "./command.js";
 import { pickRows, toLazyTraces } from "./checks.js";
-import { askedLearner, progressReporter } from "./fit.js";
-import { aboutMedians } from "./quantiles.js";
 import { elementsOf, type Model, widthOf } from "./model.js";
-import {
-  FITTING_OPTIONS,
-  LEVEL_OPTIONS,
-  METHOD_OPTIONS,
-  PARAMS,
-  SAVED_OPTIONS,
-  STEPS,
-  stepsOf,
-  type OptionsOf,
-} from "./options.js";
-import { completeParams, type Params, readParams, writeParams } from "./params.js";
-import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
-import type { SampleResult } from "./sample.js";
-import { type Answer, attempt } from "./answer.js";
+import { LEVEL_OPTIONS, type OptionsOf } from "./options.js";
+import { type Params } from "./params.js";
+import { problemOf, type Result, seriesOf } from "./problem.js";
 import { covarianceOf, refuseCovariance } from "./covariance.js";
-import { drawsOf } from "./draws.js";
-import { type FitError, movedValues, saveErrorPoints, withFitError } from "./fit-error.js";
-import { collapsed, isSymmetric, QUANTILE_OPTIONS, refuseQuantiles, withQuantiles } from "./quantiles.js";
-import { inArrays, type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries } from "./series.js";
-import { futurePaths, PATHS_FOR_EACH_DRAW, type Total, totalsOf, toTotals } from "./totals.js";
-
-export const STATES_OPTIONS = {
-  /** Values by name, or a whole fit. Any that are left out are fitted first, and the result says so. */
-  params: PARAMS,
-  ...SAVED_OPTIONS,
-  ...LEVEL_OPTIONS,
-  ...METHOD_OPTIONS,
-  ...FITTING_OPTIONS,
-};
-/** The options that `filter`, `smooth` and `forecast` share. */
-export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
-
-export const INTERVAL_OPTIONS = {
-  ...STATES_OPTIONS,
-  /** Deviations and intervals include the error of parameters that come from a fit, unless this is set. */
-  knownParams: option(FLAG, "leave the error of fitted parameters out of the intervals"),
-};
-
-export const DRAWS_OPTIONS = {
-  ...INTERVAL_OPTIONS,
-  /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
-  draws: option(unchecked<SampleResult>("sample"), "a saved sample, to include the parameters' uncertainty"),
-};
+import { QUANTILE_OPTIONS, refuseQuantiles, withQuantiles } from "./quantiles.js";
+import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries } from "./series.js";
+import { commonFields, DRAWS_OPTIONS, INTERVAL_OPTIONS, runAsAsked } from "./used-parameters.js";
 
 const AT_TIMES = {
   /** For a model that reads the time: the result is for these times, in place of the data's rows. */
@@ -129,119 +69,6 @@ export interface StatesResult<Rows = Series> extends Result {
   /** From `filter` and `smooth` with the option `covariance`: a matrix for each row, over the elements named. */
   readonly covariance?: Rows;
   readonly covarianceNames?: string[];
-}
-
-interface UsedParameters {
-  readonly values: ParameterValues;
-  readonly converged?: boolean;
-  readonly draws?: number;
-  /** Present if they come from a fit. */
-  readonly error?: FitError;
-  readonly warnings: string[];
-}
-
-export function parametersFor(
-  problem: SeriesProblem,
-  options: Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>,
-): UsedParameters {
-  const { model } = problem;
-  const fixed = readParams(model, options.params);
-  const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
-  const learner = askedLearner(model, options.optimizer);
-  if (options.optimizer !== undefined && learner?.entry.needs.operations?.likelihood) {
-    const likelihood = "use --optimizer (the option 'optimizer')";
-    const otherwise = `give the method's own settings after its name, as in "${problem.choice.entry.name}(…)"`;
-    methods.require(model, problem.choice, { operations: { likelihood }, otherwise });
-  }
-  const onProgress = progressReporter(model, options);
-  if (lacking.length === 0)
-    return { values: completeParams(model, options.params), error: options[WHOLE_FIT], warnings: [] };
-  // The fit is the one that `fit` would make.
-  const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
-  const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };
-  const { learned, assessment } = fitReliably(task, learner);
-  const notice =
-    fixed.size === 0
-      ? "no parameters were given, so they were fitted first"
-      : `${quoted(lacking)} ${lacking.length === 1 ? "was not given, so it was" : "were not given, so they were"} fitted first`;
-  const errorPoints = assessment.errorPoints && saveErrorPoints(model, learned.values, assessment.errorPoints);
-  const error = { errorPoints, unidentified: assessment.unidentified };
-  return { values: learned.values, converged: learned.converged, error, warnings: [notice, ...assessment.warnings] };
-}
-
-/** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
-export function runAsAsked<Found extends StateResult>(
-  problem: SeriesProblem,
-  options: Settled<typeof DRAWS_OPTIONS>,
-  run: Run<Found>,
-  isForecast = false,
-): Answer<Found> & { used: UsedParameters } {
-  const { level } = options;
-  if (options.draws === undefined) {
-    const used = parametersFor(problem, options);
-    const { values, error } = used;
-    const { problem: checked, found } = reliably(problem, (one) => run(one, values, level));
-    const counts = options.knownParams ? undefined : error;
-    function widened<Other extends StateResult>(
-      other: Run<Other>,
-      share: number,
-      centre = other(checked, values, share),
-    ) {
-      const job = {
-        model: problem.model,
-        values,
-        level: share,
-        isForecast,
-        // A default that breaks down at one of these values gives way there alone.
-        run: (at: ParameterValues) =>
-          mayGiveWay(checked.choice)
-            ? (attempt(() => other(checked, at, share)) ?? reliably(checked, (one) => other(one, at, share)).found)
-            : other(checked, at, share),
-      };
-      return counts ? withFitError(centre, counts, job) : centre;
-    }
-    const whole = widened(run, level, found);
-    let middle: Found | undefined;
-    return {
-      used,
-      problem: checked,
-      found: whole,
-      atLevel(share) {
-        middle ??= isSymmetric(found) ? collapsed(found) : run(checked, values, 0);
-        return share === 0 ? middle : share === level ? whole : widened(aboutMedians(run, found, middle), share);
-      },
-      ask: (other) => widened(other, level),
-      spread: () => ({ centre: values, moved: movedValues(problem.model, values, counts?.errorPoints) }),
-    };
-  }
-  const draws = drawsOf(problem.model, options.draws, options.params);
-  const checked = mayGiveWay(problem.choice)
-    ? reliably(problem, (one) => run(one, draws.at(0), level)).problem
-    : problem;
-  const { found, means, used, atLevel } = averageOver(checked, draws, level, run);
-  const share = used < draws.count ? `${grouped(used)} of the ${grouped(draws.count)}` : grouped(used);
-  const notice = `the intervals include the parameters' uncertainty, from ${share} draws`;
-  return {
-    used: { values: means, draws: used, warnings: [notice, ...draws.warnings] },
-    found,
-    problem: checked,
-    atLevel,
-    ask: (other) => averageOver(checked, draws, level, other).found,
-    spread: () => ({ draws }),
-  };
-}
-
-export function commonFields(problem: SeriesProblem, used: UsedParameters, found: StateResult, level: number) {
-  const { column } = problem.data.time;
-  return {
-    ...resultOf(problem, { ...found, warnings: [...new Set([...used.warnings, ...found.warnings])] }),
-    loglik: reportedLoglik(problem.choice, found.loglik),
-    params: writeParams(problem.model, used.values),
-    ...(used.converged !== undefined && { converged: used.converged }),
-    ...(used.draws !== undefined && { draws: used.draws }),
-    level,
-    ...(column !== undefined && { timeColumn: column }),
-  };
 }
 
 /** What `filter` gives. */
@@ -358,7 +185,7 @@ function unpacked(result: LazyStatesResult) {
 }
 
 /** The numbers in one row: each element has a mean, a deviation and two bounds. */
-function summariesOf(model: Model, withObserved = false): number {
+export function summariesOf(model: Model, withObserved = false): number {
   return 4 * (widthOf(model) + (withObserved ? elementsOf(model.observed) : 0));
 }
 
@@ -402,98 +229,3 @@ export const SMOOTH = command({
 
 /** The states at each row, given all the rows. */
 export const smooth = callOf(SMOOTH);
-
-const FORECAST_OPTIONS = {
-  /** By default, as many as `future` has rows. */
-  steps: option(STEPS, "how many rows ahead; by default, as many as --future has"),
-  /** The inputs of the future rows, and their times if the steps are uneven. Any observed values in it are conditioned on. */
-  future: option(
-    unchecked<DataInput>("table"),
-    "the inputs and times of the future rows, and any observed values to assume",
-  ),
-  /** Also give each observed series' sum over the steps. */
-  total: option(FLAG, "also give each observed series' total over the steps"),
-  /** How many joint draws of the future to give. */
-  paths: option(whole(1, 1e7), "also draw so many paths of the observed series"),
-  ...QUANTILE_OPTIONS,
-  ...DRAWS_OPTIONS,
-};
-/** The options of `forecast`. */
-export type ForecastOptions = OptionsOf<typeof FORECAST_OPTIONS>;
-
-/** What `forecast` gives. */
-export interface ForecastResult extends StatesResult {
-  /** These intervals include the observation noise. */
-  readonly observed: Record<string, SeriesSummary>;
-  /** With the option `total`, for each observed series but angles. */
-  readonly total?: Record<string, Total>;
-  /** With the option `paths`: for each observed series, by path and then by row. */
-  readonly paths?: Record<string, Series[]>;
-}
-
-export const FORECAST = command({
-  name: "forecast",
-  summary: "predict future rows, with intervals that include observation noise",
-  examples: [
-    "ssm forecast nile.ssm nile.csv --steps 10",
-    "ssm forecast sales.ssm sales.csv --params fit.json --future prices.csv",
-  ],
-  options: FORECAST_OPTIONS,
-  needs: () => ({ operations: { last: "forecast" } }),
-  size: (model, rows, { steps = rows.future ?? 0, paths = 0 }) =>
-    steps * (summariesOf(model, true) + paths * elementsOf(model.observed)),
-  pooling: "fit first",
-  run: predict,
-});
-
-/** The rows after the last. */
-export const forecast = callOf(FORECAST);
-
-function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>): ForecastResult {
-  const posed = seriesOf(problemOf(model, data, options, FORECAST));
-  const future = options.future && toTable(options.future);
-  const asked = options.steps ?? (future && futureSteps(posed.data, future));
-  const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
-  const horizon = { steps, future, level: options.level, paths: options.draws && PATHS_FOR_EACH_DRAW };
-  // A fault in the future rows should not wait for a fit.
-  const records = futureRecords(posed, horizon);
-  const scenario = Scenario.of(posed.data, records);
-  refuseQuantiles(options.quantiles);
-  refuseTooMany((options.paths ?? 0) * steps * elementsOf(model.observed), "ask for fewer paths");
-  const joint = options.total || options.paths ? new JointFuture(records, posed.data.rows) : undefined;
-  const able = scenario ? posed.withChoice(methods.chooseAgain(posed.model, posed.choice, TO_CONDITION)) : posed;
-  const run: Run<Forecast> = (one, values, level) =>
-    scenario ? scenario.forecast(one, values, level) : forecastRows(one, values, { ...horizon, level });
-  const answer = runAsAsked(able, options, run, true);
-  const { used, found, problem } = answer;
-  refuseBlank(problem, found.observed);
-  const summarise = withQuantiles(answer, options.quantiles);
-  const paths = joint && options.paths ? futurePaths(answer, joint, records, options.paths) : undefined;
-  const summed = joint && options.total ? totalsOf(answer, joint, options.paths) : undefined;
-  const random = found.random || paths !== undefined || summed?.random === true;
-  return {
-    ...commonFields(
-      problem,
-      used,
-      { ...found, random, warnings: [...found.warnings, ...(summed?.warnings ?? [])] },
-      horizon.level,
-    ),
-    time: [...found.time],
-    observed: inArrays(summarise(({ observed }) => observed)),
-    states: inArrays(summarise(({ estimates }) => estimates)),
-    ...(summed && { total: toTotals(summed.totals) }),
-    ...(paths && { paths }),
-  };
-}
-
-export function refuseBlank({ model }: SeriesProblem, observed: readonly SeriesEstimate[]): void {
-  const { diffuse } = model.structure;
-  const blank = observed.find(({ mean }) => mean.every(Number.isNaN));
-  if (!blank || !diffuse) return;
-  throw new InferenceError({
-    code: "still-diffuse",
-    message: `'${blank.name}' cannot be forecast: it depends on diffuse states that the data has not settled`,
-    span: diffuse.span,
-    hint: `the model has ${counted(diffuseSize(model), "diffuse value")}, and each needs a recorded one: give more rows, or a proper start`,
-  });
-}

@@ -13,7 +13,8 @@ import { stepsOf } from "./options.js";
 import { type Params, writeParams } from "./params.js";
 import { type SavedStream, saveStream } from "./saved-stream.js";
 import { mapParts, type Series, type SeriesSummary, toSummaries, withNulls } from "./series.js";
-import { FORECAST, type ForecastOptions, type ForecastResult, type StatesResult } from "./states.js";
+import { FORECAST, type ForecastOptions, type ForecastResult } from "./forecast.js";
+import { type StatesResult } from "./states.js";
 import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
 import { filterFor, STREAM_OPTIONS, type StreamOptions } from "./stream-setup.js";
 

@@ -6,7 +6,8 @@ import type { Origin } from "../model.js";
 import type { Params } from "../params.js";
 import type { PortableData } from "../portable-data.js";
 import { SAMPLE } from "../sample.js";
-import { FILTER, FORECAST, SMOOTH } from "../states.js";
+import { FILTER, SMOOTH } from "../states.js";
+import { FORECAST } from "../forecast.js";
 
 export const LONG_CALLS = {
   fit: FIT,

@@ -2,7 +2,7 @@
 import { flatten } from "../../api/elements.js";
 import type { SmoothOptions } from "../../api/index.js";
 import { type LazySeries, lazyStates, type LazyStatesResult } from "../../api/shell.js";
-import { FORECAST } from "../../api/states.js";
+import { FORECAST } from "../../api/forecast.js";
 import { type Outcome, performed, type View } from "../command.js";
 import {
   type Column,
