@@ -220,7 +220,10 @@ function correction(): Figure[] {
     const { mean: means } = filter(one, { y: test.y }, { params: values, particles: 50 }).states.x;
     return rootMeanSquare((means as number[][]).slice(60).flat(), test.x.slice(60).flat());
   };
-  const [before, after] = [forecastError({}), forecastError(params)];
+  const [before, after] = [
+    forecastError({ ...params, last: (params.last as number[][]).map((row) => row.map(() => 0)) }),
+    forecastError(params),
+  ];
   const [learned, known] = [filterError(model, params), filterError(truth, { forcing: 8, s_state: 0.05 })];
   return [
     figure("error of one step under the wrong equations", before),

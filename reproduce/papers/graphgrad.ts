@@ -69,8 +69,15 @@ const BELOW_THE_BOUND = "the paper's is below that of least squares given the tr
 
 function recovery(fits: Discoveries, paper: string, leastF1: number, mostError: number): Figure[] {
   const [f1, error] = [overFits(fits, "f1"), overFits(fits, "error")];
+  // Among a few fits, one bad one would widen the error enough to match.
   return [
-    guarded("F1 of the terms", f1, `at least ${leastF1}`, f1.value >= leastF1, against(f1, "1.00")),
+    guarded(
+      "F1 of the terms",
+      f1,
+      `at least ${leastF1}`,
+      f1.value >= leastF1,
+      against(fits.length < 10 ? f1.value : f1, "1.00", { cause: "the search is local" }),
+    ),
     atMost(
       "RMSE of the coefficients",
       error,
