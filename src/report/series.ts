@@ -111,6 +111,17 @@ function limitsOnceSettled({ y, upper }: Band): Chart["limits"] {
   return usual > 0 && settled > 0 ? limitsAround(y.slice(settled).concat(upper.slice(settled))) : undefined;
 }
 
+/** The mean of a category's numbers would say little. */
+function probabilityLines(probabilities: LazySeries): Layer[] {
+  const [count] = shapeOf(probabilities.at(0) ?? null);
+  return Array.from({ length: Math.min(count, MOST_ELEMENTS) }, (_, k) => ({
+    mark: "line",
+    label: String(k + 1),
+    tone: k,
+    y: elementOf(probabilities, k),
+  }));
+}
+
 export function stateCharts(states: Summaries, axis: Axis, level: number, tone: Tone = 0): Block[] {
   const named = Object.entries(states).map(([name, summary]) => ({
     summary,
@@ -119,6 +130,8 @@ export function stateCharts(states: Summaries, axis: Axis, level: number, tone: 
   const wide = named.flatMap(({ names }) => names).length === 1;
   return named.flatMap(({ summary, names }) =>
     firstFew(names, (name, i) => {
+      if (summary.probabilities)
+        return chart(`${name}: probabilities`, axis, probabilityLines(summary.probabilities), { wide, limits: [0, 1] });
       const layers = bandAndLine(summary, i, { label: "mean", level, tone });
       return chart(name, axis, layers, { wide, limits: limitsOnceSettled(layers[0]) });
     }),
