@@ -55,3 +55,10 @@ test("a long autoregression starts from its own variance, and is impossible if i
   expectClose(at(0.7), -0.5 * (Math.log(2 * Math.PI * variance) + 1.5 ** 2 / variance), 1e-12);
   expect([at(1), at(-1.2)]).toEqual([-Infinity, -Infinity]);
 });
+
+test("roots that cancel on the unit circle are refused, where rounding would pass for a higher likelihood", () => {
+  const model = modelOf("observe y\nuse e = arima(p: 1, q: 3)\ny[t] = e[t]");
+  const at = (ar) => loglik(model, data, { params: { "e.ar": [ar], "e.ma": [1, 0, 0], "e.sd": 1 } });
+  expect(at(-0.9999).loglik).toBeGreaterThan(-Infinity);
+  expect(() => at(-1 + 1e-12)).toThrow("so near a unit root");
+});

@@ -7,17 +7,7 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { program } from "../../../backend/index.js";
 import { LOG_2PI } from "../../../distributions/host-normal.js";
-import {
-  type Chain,
-  diffuseSize,
-  gaussianObservation,
-  type Model,
-  RowFormat,
-  shockChain,
-  shockCovariance,
-  startChain,
-  System,
-} from "../../../model/index.js";
+import { asMatrix, type Chain, diffuseSize, gaussianObservation, type Model, RowFormat, shockChain, shockCovariance, startChain, System } from "../../../model/index.js";
 import { largest, sumOf } from "../../../optim/vector.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import { determined } from "../../numerics/gaussian/condition.js";
@@ -93,6 +83,14 @@ function covarianceTimes(chain: Chain, vector: Value): Value {
     .tangent;
 }
 
+/** Of that combination of the chain's elements, were its shocks not to cancel. */
+function largestVariance(chain: Chain, combination: Value): Value {
+  const covariance = shockCovariance(chain);
+  if (!covariance) return ad.lift(0);
+  const felt = ad.vjp((shocks: Value) => shockChain(chain, shocks), ad.zeros([covariance.shape[0]])).pullback(combination);
+  return ad.dot(ad.square(felt), ad.diagonalOf(asMatrix(covariance)));
+}
+
 const shiftedIn = (window: Value, value: Value) =>
   window.shape[0] > 1 ? ad.concat([ad.slice(window, 1, window.shape[0]), ad.flatten(value)]) : ad.flatten(value);
 
@@ -129,6 +127,8 @@ function autocovariances({ system, rows: { first } }: Setup, weights: Value) {
   // The diffuse states' share of a tail is never felt, and would only grow.
   const advance = (tail: Value) => ad.select(isStationary, forward(tail), 0);
   return {
+    /** Of the terms that w's variance is made from. */
+    size: ad.stopGradient(largestVariance(startChain(system, first), slopes)),
     sequence: {
       head: ad.slice(ad.concat([within.outputs, beyond.outputs]), span - 1, 2 * span - 1),
       tail: ad.select(isStationary, within.carry.state, 0),
@@ -167,8 +167,17 @@ function differenced({ system, rows }: Setup, weights: readonly number[]) {
 /** The covariances of the later w with this row's innovation and with its backward error, and their predictions. */
 type Belief = Record<"ahead" | "behind" | "predicted", Sequence>;
 
+/** A variance below this share of its terms has too few digits left. A search could otherwise climb on their rounding. */
+const CANCELLED = 1e-9;
+
+const imprecise = () => ({
+  code: "near-unit-root",
+  message: "the stationary states are so near a unit root that rounding would spoil the likelihood",
+  hint: "difference the series, or start those states as diffuse",
+});
+
 export function byDifferences(setup: Setup, { weights, offset }: Differences): Pass<Belief> {
-  const { sequence, shift } = autocovariances(setup, ad.constant([...weights]));
+  const { size, sequence, shift } = autocovariances(setup, ad.constant([...weights]));
   const plus = (a: Sequence, scale: Value, b: Sequence) => ({
     head: add(a.head, mul(scale, b.head)),
     tail: add(a.tail, mul(scale, b.tail)),
@@ -189,7 +198,8 @@ export function byDifferences(setup: Setup, { weights, offset }: Differences): P
       const earlier = shift(behind);
       const reflection = ad.neg(div(ad.at(earlier.head, 0), variance));
       const constant = ad.check(LOG_2PI, ad.not(ad.lessEqual(variance, 0)), determined);
-      const term = mul(-0.5, add(add(constant, ad.log(variance)), div(ad.square(error), variance)));
+      const precise = ad.check(constant, ad.not(ad.less(variance, mul(CANCELLED, size))), imprecise);
+      const term = mul(-0.5, add(add(precise, ad.log(variance)), div(ad.square(error), variance)));
       return {
         belief: {
           ahead: plus(ahead, reflection, earlier),
