@@ -40,8 +40,9 @@ function powersOf(variables: number, degree: number): number[][] {
 /**
  * Beyond so many standard deviations the polynomials' arguments level off, within one more. A polynomial is wild beyond the
  * points that it was fitted at, and each row's map would feed that to the next. Only two variables get a rule that reaches far.
+ * Much nearer, and the posterior's own tails are cut short.
  */
-export const EDGES = { far: 3.8, near: 2.6 };
+export const EDGES = { far: 3.8, near: 3.3 };
 
 function levelled(x: Value, edge: number): Value {
   const within = ad.max(-edge, ad.min(edge, x));
