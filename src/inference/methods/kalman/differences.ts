@@ -7,7 +7,18 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { program } from "../../../backend/index.js";
 import { LOG_2PI } from "../../../distributions/host-normal.js";
-import { asMatrix, type Chain, diffuseSize, gaussianObservation, type Model, RowFormat, shockChain, shockCovariance, startChain, System } from "../../../model/index.js";
+import {
+  asMatrix,
+  type Chain,
+  diffuseSize,
+  gaussianObservation,
+  type Model,
+  RowFormat,
+  shockChain,
+  shockCovariance,
+  startChain,
+  System,
+} from "../../../model/index.js";
 import { largest, sumOf } from "../../../optim/vector.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import { determined } from "../../numerics/gaussian/condition.js";
@@ -87,7 +98,9 @@ function covarianceTimes(chain: Chain, vector: Value): Value {
 function largestVariance(chain: Chain, combination: Value): Value {
   const covariance = shockCovariance(chain);
   if (!covariance) return ad.lift(0);
-  const felt = ad.vjp((shocks: Value) => shockChain(chain, shocks), ad.zeros([covariance.shape[0]])).pullback(combination);
+  const felt = ad
+    .vjp((shocks: Value) => shockChain(chain, shocks), ad.zeros([covariance.shape[0]]))
+    .pullback(combination);
   return ad.dot(ad.square(felt), ad.diagonalOf(asMatrix(covariance)));
 }
 
