@@ -14,6 +14,7 @@ import {
 } from "../../model/index.js";
 import { RANDOM_STREAMS } from "../engine/series-problem.js";
 import { covarianceRoot, flatImage } from "../numerics/gaussian/roots.js";
+import { mirroredNormals } from "../numerics/mirrored.js";
 import { Regimes } from "../numerics/regimes.js";
 import type { Forecaster } from "./forecasters.js";
 import type { Future } from "./future.js";
@@ -49,10 +50,8 @@ export function byCommonDraws(future: Future, last: Marginal, seed: Value, paths
   const pairs = isGaussian ? Math.ceil(paths / 2) : first.members.shape[1];
   const twice = (x: Value, axis: number) => ad.concat([x, x], axis);
   const weights = first.weights && ad.mul(0.5, twice(first.weights, 0));
-  const mirrored = (label: number, count: number) => {
-    const half = ad.randomNormal(ad.foldKey(key, label), [Math.max(1, count), pairs]);
-    return ad.concat([half, ad.neg(half)], 1);
-  };
+  const mirrored = (label: number, count: number) =>
+    mirroredNormals(ad.foldKey(key, label), [Math.max(1, count), pairs]);
   const width = last.flat?.shape[1];
   const sampleOf = (members: Value, flat?: Value) => new WeightedSample(members, weights, flat);
   return {
@@ -112,8 +111,8 @@ export function byRegimes(
     const { members, weights } = spread(shares);
     const chainOf = (x: Value) => future.step(future.lift(x, row), row, future.past.model.observations);
     const size = Math.max(1, noiseSizeOf(chainOf(ad.at(members, 0, 1))));
-    const half = ad.randomNormal(ad.foldKey(seed, RANDOM_STREAMS.future), [size, regimes.count, pairs]);
-    const noise = ad.reshape(ad.concat([half, ad.neg(half)], 2), [size, members.shape[1]]);
+    const normals = mirroredNormals(ad.foldKey(seed, RANDOM_STREAMS.future), [size, regimes.count, pairs]);
+    const noise = ad.reshape(normals, [size, members.shape[1]]);
     return {
       shares,
       sample: new WeightedSample(

@@ -2,7 +2,7 @@
 // the covariance, and not the whole.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { type Chain, sandwich } from "../../../model/index.js";
+import { type Chain } from "../../../model/index.js";
 import type { Filter, Setup, Smoothing } from "../../engine/contract.js";
 import type { ClosedForm, Interval, Marginal } from "../../marginals/index.js";
 import {
@@ -13,6 +13,7 @@ import {
   type Later,
   type Memory,
   throughRow,
+  throughTransition,
   withColumns,
 } from "../../numerics/gaussian/filter.js";
 import { type Solution, solveTriangle } from "../../numerics/gaussian/least-squares.js";
@@ -87,9 +88,7 @@ export function partialSmoother(
         return filter.smoother.start(last);
       },
       step(later, { belief, ...update }, { ahead, isLast }) {
-        const { backward } = linearTransition(system, ahead);
-        const r = ad.select(isLast, 0, backward(later.r));
-        const n = ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n)));
+        const { r, n } = throughTransition(later, linearTransition(system, ahead).backward, isLast);
         const rows = belief.covariance;
         const covariance = sub(rowsOf(rows, 1), matmul(matmul(rows, n), transpose(rows)));
         const smoothed = withColumns({ ...belief, covariance }, add(columnsOf(belief), matmul(rows, r)));

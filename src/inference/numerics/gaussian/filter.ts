@@ -259,10 +259,7 @@ function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Sm
       return { r: ad.zeros(columnsOf(last).shape), n: ad.zeros(last.covariance.shape) };
     },
     step(later, { belief, ...update }, { ahead, isLast }) {
-      const { backward } = linearisation.transition(ahead, belief);
-      // Past the last row the transition may be undefined, and there is nothing to carry back.
-      const r = ad.select(isLast, 0, backward(later.r));
-      const n = ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n)));
+      const { r, n } = throughTransition(later, linearisation.transition(ahead, belief).backward, isLast);
       const filtered = ad.mirrorLower(belief.covariance);
       const covariance = sub(filtered, matmul(filtered, matmul(ad.mirrorLower(n), filtered)));
       const smoothed = withColumns({ ...belief, covariance }, add(columnsOf(belief), matmul(filtered, r)));
@@ -272,6 +269,15 @@ function kalmanSmoother(setup: Setup<unknown>, linearisation: Linearisation): Sm
         estimate: estimateOf(withAnglesWrapped(setup, smoothed), solution),
       };
     },
+  };
+}
+
+/** From r and N just before the next row's update to those just after this row's. This N is the whole matrix. */
+export function throughTransition(later: Later, backward: (columns: Value) => Value, isLast: Value) {
+  // Past the last row the transition may be undefined, and there is nothing to carry back.
+  return {
+    r: ad.select(isLast, 0, backward(later.r)),
+    n: ad.select(isLast, 0, sandwich(backward, ad.mirrorLower(later.n))),
   };
 }
 

@@ -3,6 +3,7 @@ import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { observationLogDensity } from "../../../model/index.js";
 import type { BackwardRow } from "../../engine/contract.js";
+import { mirroredNormals } from "../mirrored.js";
 import { type Guide, type Kernel, noiseAt, NoiseForm } from "./guide.js";
 
 const { add, div, mul, sub } = ad;
@@ -54,10 +55,7 @@ export function drawPaths<Kept>(
   visit?: (members: Value) => Kept,
 ) {
   const { system } = form.setup;
-  const mirrored = (label: ad.Operand, size: number) => {
-    const half = ad.randomNormal(ad.foldKey(key, label), [size, pairs]);
-    return ad.concat([half, ad.neg(half)], 1);
-  };
+  const mirrored = (label: ad.Operand, size: number) => mirroredNormals(ad.foldKey(key, label), [size, pairs]);
   const step = ({ members, logRatios }: Arrivals, [kernel, packed]: readonly [Kernel, readonly Value[]]) => {
     const at = form.stepAt(packed);
     const { row } = at;
