@@ -20,9 +20,9 @@ const components = new Imports(() => undefined).components(new Outline("", "")).
 /** For each page, its tables by the title of their first column. */
 export const TABLES: Record<string, Record<string, readonly Entry[]>> = {
   "grammar.md": { Type: [...typeWords(false), ...typeWords(true)], Function: FUNCTION_WORDS },
-  "docs/distributions.md": { Distribution: distributionWords(false) },
-  "docs/components.md": { Component: components.map(({ name, comment }) => ({ name, summary: comment })) },
-  "docs/methods.md": { Method: METHODS, Optimiser: LEARNERS, Sampler: SAMPLERS },
+  "docs/reference/distributions.md": { Distribution: distributionWords(false) },
+  "docs/reference/components.md": { Component: components.map(({ name, comment }) => ({ name, summary: comment })) },
+  "docs/reference/methods.md": { Method: METHODS, Optimiser: LEARNERS, Sampler: SAMPLERS },
 };
 
 const cellsOf = (line: string) =>

@@ -44,7 +44,7 @@ describe("help", () => {
   test.each([...COMMANDS, ...TOOLS].map(({ name }) => name))(
     "the manual has %s, and each of its flags",
     async (name) => {
-      const manual = readFileSync(`${ROOT}/docs/commands.md`, "utf8");
+      const manual = readFileSync(`${ROOT}/docs/reference/commands.md`, "utf8");
       expect(manual).toContain(`ssm ${name} `);
       const { stdout } = await ssm([name, "--help"]);
       for (const flag of stdout.match(/(?<=^ {2})--[\w-]+(?: <[^>]+>)?/gm))

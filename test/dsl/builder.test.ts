@@ -12,7 +12,7 @@ import { loadModel, ownData, ROOT } from "../support/references.js";
 const { file } = scratch();
 const { dist, math, types } = b;
 
-const MANUAL = [...readFileSync(join(ROOT, "docs", "builder.md"), "utf8").matchAll(/```ts\n(.*?)```/gs)]
+const MANUAL = [...readFileSync(join(ROOT, "docs", "reference", "builder.md"), "utf8").matchAll(/```ts\n(.*?)```/gs)]
   .map(([, code]) => code)
   .join("\n")
   .replace('"ssmlang"', JSON.stringify(join(ROOT, "src/api/index.js")))

@@ -15,7 +15,7 @@ function methodsFor(model) {
 
 /** A failed run is replayed on the interpreter, which is slow for a large sample or a long search. */
 function cheaply(model, method) {
-  // Affine maps are what docs/transport.md prescribes for a state with next to no noise.
+  // Affine maps are what docs/methods/transport.md prescribes for a state with next to no noise.
   if (method === "transport") return { method: "transport(degree: 1)" };
   return { method, particles: ["enkf", "particle", "laplace"].includes(method) ? 20 : undefined };
 }
