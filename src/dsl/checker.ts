@@ -10,7 +10,7 @@ import { evaluateDefinition } from "./evaluate.js";
 import { frameIn } from "./frame.js";
 import { checkInverseModel } from "./inverse-model.js";
 import type { Modules } from "./modules.js";
-import { checkParameter } from "./parameters.js";
+import { checkParameter, sharingFaults } from "./parameters.js";
 import { inOrder, modelOf } from "./parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
 import { clockOf, evaluateConstant, methodCall, numbersOf } from "./settings.js";
@@ -74,6 +74,7 @@ export class Checker implements World {
     const parameters = typed.flatMap(
       (declaration) => declared.attempt(declaration.unit, () => checkParameter(declaration, this)) ?? [],
     );
+    faults.push(...sharingFaults(parameters));
     for (const unit of units) {
       for (const statement of unit.statements) declared.attempt(unit, () => this.checkStatement(statement, unit));
     }

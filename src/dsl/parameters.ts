@@ -1,6 +1,7 @@
 // Checks a `param` statement: its bounds, its start value and its prior.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
+import type { Diagnostic } from "../diagnostics/index.js";
 import { stretched } from "../distributions/index.js";
 import {
   type Context,
@@ -28,6 +29,7 @@ export interface ParameterDeclaration {
 export function checkParameter(declaration: ParameterDeclaration, checker: Checker): Parameter {
   const { name, written, statement, scope } = declaration;
   const { type, shape } = declaration.type();
+  const { perSeries } = statement;
   const formula = (expression: Expression | undefined, what: string): Formula | undefined =>
     expression &&
     ((context) => {
@@ -44,6 +46,14 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
       message: `'${name}' may be singular, and '${statement.prior.name.text}' gives no singular covariances`,
       span: statement.prior.span,
       hint: "remove the prior, since a covariance of reduced rank has its own; or remove the rank",
+    });
+  }
+  if (statement.perSeries && !statement.prior) {
+    fail({
+      code: "per-series",
+      message: `'${name}' is per series, so it needs a prior to tie the series together`,
+      span: written.span,
+      hint: `write 'param ${written.text} ~ normal(centre, spread) per series', and declare those two with 'param'`,
     });
   }
   const prior = statement.prior && checkPrior(statement.prior, declaration, checker);
@@ -82,7 +92,18 @@ export function checkParameter(declaration: ParameterDeclaration, checker: Check
       hint,
     });
   }
-  return { name, span: written.span, type, shape, lower, upper, start, isSized, prior, after };
+  return { name, span: written.span, type, shape, lower, upper, start, isSized, prior, after, perSeries };
+}
+
+/** A shared parameter has one value for all the series, so it cannot depend on one series' own. */
+export function sharingFaults(parameters: readonly Parameter[]): Diagnostic[] {
+  const own = parameters.filter(({ perSeries }) => perSeries);
+  return parameters.flatMap(({ name, span, perSeries, after, prior }) => {
+    const read = !perSeries && own.find((one) => after.has(one.name) || prior?.needs.parameters.has(one.name));
+    if (!read) return [];
+    const message = `'${name}' is shared by all the series, but depends on '${read.name}', which each has for itself`;
+    return [{ code: "per-series", message, span, hint: `add 'per series' to '${name}' too` }];
+  });
 }
 
 function narrowest(pick: (a: Value, b: Value) => Value, a?: Formula, b?: Formula): Formula | undefined {

@@ -70,6 +70,11 @@ export class Parser extends ExpressionParser {
       this.CONSUME(word("~"));
       return this.SUBRULE(this.application);
     });
+    // Neither word is reserved: no other name can follow a declaration.
+    const perSeries = this.OPTION5({
+      GATE: () => this.LA(1).image === "per" && this.LA(2).image === "series",
+      DEF: () => [this.CONSUME(NameToken, { LABEL: "per" }), this.CONSUME2(NameToken, { LABEL: "series" })],
+    });
     return {
       kind: "param",
       names,
@@ -78,6 +83,7 @@ export class Parser extends ExpressionParser {
       upper: bounds?.upper,
       start,
       prior,
+      perSeries: perSeries !== undefined,
       span: this.since(first),
     };
   });

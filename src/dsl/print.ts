@@ -42,7 +42,7 @@ export function printStatement(statement: Statement | Heading): string {
     case "param": {
       const { names, type, lower, upper, start, prior } = statement;
       const ending = `${start ? ` = ${printSum(start)}` : ""}${prior ? ` ~ ${printApplication(prior)}` : ""}`;
-      return `param ${printNames(names)}${printType(type)}${printBounds(lower, upper)}${ending}`;
+      return `param ${printNames(names)}${printType(type)}${printBounds(lower, upper)}${ending}${statement.perSeries ? " per series" : ""}`;
     }
     case "series": {
       const columns = statement.columns?.map(({ text }) => (isPlainName(text) ? text : quote(text))).join(", ");

@@ -76,6 +76,7 @@ export type Statement = { readonly span: Span } & (
       readonly type?: Application;
       readonly start?: Expression;
       readonly prior?: Application;
+      readonly perSeries?: boolean;
     } & Bounds)
   | {
       readonly kind: "series";

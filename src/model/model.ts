@@ -75,6 +75,8 @@ export interface Parameter {
   /** Whether a fit multiplies the start by the size that the data suggests for each element. */
   readonly isSized?: boolean;
   readonly prior?: Prior;
+  /** Whether each series has its own value. It then has a prior, and no shared parameter reads it. */
+  readonly perSeries?: boolean;
   /** The parameters that its bounds and its start value read. */
   readonly after: ReadonlySet<string>;
 }

@@ -57,6 +57,7 @@ class Reading {
         return [
           ...language.JOINING_WORDS,
           ...wordsOf("keyword", tokens[0].image === "constrain" ? ["by conditioning"] : []),
+          ...wordsOf("keyword", tokens[0].image === "param" ? ["per series"] : []),
         ];
       case "distribution":
         return language.distributionWords(role.isStart);

@@ -50,7 +50,7 @@ function statement(code: string, summary: string, labels?: Word[]): Word {
 export const OUTER_WORDS = wordsOf("keyword", ["model", "component", "import", "fn"]);
 export const STATEMENT_WORDS = [
   statement("const n = 40", "A known number or array, usable as a size or a lag. The caller can override it."),
-  statement("param a, b: TYPE BOUND = START ~ PRIOR", "Unknowns. Each part after the names is optional."),
+  statement("param a, b: TYPE BOUND = START ~ PRIOR per series", "Unknowns. Each part after the names is optional."),
   statement("state x: TYPE", "A hidden series."),
   statement("observe y: TYPE from c1, c2", "A recorded series, which may have gaps."),
   statement("input u: TYPE from c1, c2", "A known series. A gap is an error where an equation needs it."),

@@ -48,6 +48,8 @@ export interface ParameterOptions<Of extends Rank = Rank> {
   readonly below?: Operand;
   readonly start?: Operand;
   readonly prior?: Call;
+  /** Each series has its own value, and the prior ties them together. */
+  readonly perSeries?: boolean;
 }
 
 export interface DataOptions<Column extends string, Of extends Rank = Rank> {
@@ -119,7 +121,7 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
     options: From<Scope, ParameterOptions<Of>> = {},
   ): Builder<Scope & Record<Name, Named>, Adding<N, { parameters: Name } & Ranked<Name, NoInfer<Of>>>> {
     const declared = [names].flat().map((name) => new Named(name));
-    const { type, above, below, start, prior } = this.given(options);
+    const { type, above, below, start, prior, perSeries } = this.given(options);
     const range = { lower: optional(above), upper: optional(below), start: optional(start) };
     return this.adding(
       [
@@ -129,6 +131,7 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
           type: type?.tree,
           ...range,
           prior: prior?.tree,
+          perSeries,
           span,
         },
       ],
@@ -226,7 +229,11 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
     return this.adding([{ kind: "require", condition: treeOf(this.given(condition)), message: textOf(message), span }]);
   }
 
-  time(options: { readonly unit?: string; readonly origin?: number | string }): Builder<Scope, N> {
+  time(options: {
+    readonly unit?: string;
+    readonly origin?: number | string;
+    readonly step?: number;
+  }): Builder<Scope, N> {
     return this.adding([{ kind: "time", args: argumentsOf([options]), span }]);
   }
 
