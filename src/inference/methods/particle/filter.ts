@@ -7,24 +7,17 @@ import { WeightedSample } from "../../marginals/sample.js";
 import { backwardSampler, type Generation, type Paths } from "../../numerics/particles/backward.js";
 import { drawBounded } from "./bounded.js";
 import { type Drawn, drawParticle, type GradientForm } from "./draw.js";
-import {
-  addedVariance,
-  descend,
-  foundFamilies,
-  type Genealogy,
-  renewFamilies,
-} from "../../numerics/particles/genealogy.js";
 import { guidanceOf } from "./guidance.js";
 import { type Proposal, proposeOptimally } from "./optimal.js";
 import {
-  effectiveSize,
-  equalWeights,
-  ownIndices,
-  resample,
-  reweigh,
-  type Weights,
-  withScore,
-} from "../../numerics/particles/weights.js";
+  founded,
+  type Population,
+  POPULATION_NAMES,
+  resampled,
+  scored,
+  weighed,
+} from "../../numerics/particles/population.js";
+import { ownIndices } from "../../numerics/particles/weights.js";
 import { distinctAmong, lastingStates } from "../../numerics/particles/lasting.js";
 import { rejoinUnder } from "./smoother.js";
 
@@ -35,12 +28,10 @@ export interface FilterSettings {
   readonly gradientForm: GradientForm;
 }
 
-interface Belief {
+interface Belief extends Population {
   /** One particle in each column. */
   readonly members: Value;
-  readonly weights: Weights;
   readonly ancestors: Value;
-  readonly genealogy: Genealogy;
   /** Under constraints: what the members' draws add to their log weights, at the update. */
   readonly logWeights?: Value;
   /** For the optimal proposal, which draws again once it has seen the row: the states that the members came from. */
@@ -51,9 +42,8 @@ const STREAMS = { start: 1, move: 2, resample: 3, observation: 4, smoother: 5 };
 
 export const PARTICLE_NAMES: SavedNames<Belief> = {
   members: "members",
-  weights: { logs: "weights.logs", shares: "weights.shares" },
+  ...POPULATION_NAMES,
   ancestors: "ancestors",
-  genealogy: { older: "genealogy.older", younger: "genealogy.younger" },
   logWeights: "logWeights",
   origin: { parents: "origin.parents", isStart: "origin.isStart" },
 };
@@ -115,43 +105,40 @@ export function particleFilter(
   return {
     start(row) {
       const { state, score, logWeights } = draw(starting(row), observesStart);
-      const weights = equalWeights(particles);
+      const population = founded(particles);
       return {
         members: state,
-        weights: guidance && observesStart ? weights : withScore(weights, score),
+        ...(guidance && observesStart ? population : scored(population, score)),
         ancestors: ownIndices(particles),
-        genealogy: foundFamilies(particles),
         logWeights,
         origin: guidance && { parents: noParents, isStart: ad.lift(1) },
       };
     },
     predict(belief, row) {
-      const { ancestors, weights } = resample(belief.weights, resampleBelow, keyFor(STREAMS.resample, row));
+      const { ancestors, population } = resampled(belief, resampleBelow, keyFor(STREAMS.resample, row));
       const parents = ad.take(belief.members, ancestors, 1);
       const { state, score, logWeights } = draw(moving(parents, row));
       return {
         members: state,
-        weights: guidance ? weights : withScore(weights, score),
+        ...(guidance ? population : scored(population, score)),
         ancestors,
-        genealogy: descend(belief.genealogy, ancestors),
         logWeights,
         origin: guidance && { parents, isStart: ad.lift(0) },
       };
     },
     update(belief, row) {
       const { state: members, logWeight } = weigh(belief, row);
-      const { weights, logMean } = reweigh(belief.weights, logWeight);
-      const { shares } = weights;
+      const { population, logLikelihood, monitors } = weighed(belief, logWeight);
+      const { shares } = population.weights;
       return {
-        belief: { ...belief, members, weights, genealogy: renewFamilies(belief.genealogy, shares) },
-        logLikelihood: logMean,
+        belief: { ...belief, members, ...population },
+        logLikelihood,
         memory: { members, shares, ancestors: belief.ancestors },
         monitors: {
-          effectiveSize: effectiveSize(shares),
+          ...monitors,
           ...(lasting.length > 0 && {
             distinct: distinctAmong(ad.concat(lasting.map((one) => system.layout.part(members, one))), shares),
           }),
-          addedVariance: addedVariance(belief.genealogy, belief.weights.shares, shares),
         },
       };
     },

@@ -22,23 +22,16 @@ import { type Refusal, refuse, refuseConstraints, refuseDiffuse } from "../../en
 import { GaussianMixture, WeightedSample } from "../../marginals/index.js";
 import { Conditional, type Supply } from "../../numerics/gaussian/conditional.js";
 import type { Moments } from "../../numerics/gaussian/linearised.js";
-import {
-  addedVariance,
-  descend,
-  foundFamilies,
-  type Genealogy,
-  renewFamilies,
-} from "../../numerics/particles/genealogy.js";
 import { lastingStates } from "../../numerics/particles/lasting.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
 import {
-  effectiveSize,
-  equalWeights,
-  resample,
-  reweigh,
-  type Weights,
-  withScore,
-} from "../../numerics/particles/weights.js";
+  founded,
+  type Population,
+  POPULATION_NAMES,
+  resampled,
+  scored,
+  weighed,
+} from "../../numerics/particles/population.js";
 import { linearStates } from "./split.js";
 
 export interface RbpfSettings {
@@ -46,10 +39,7 @@ export interface RbpfSettings {
 }
 
 /** The moments have a last axis over the particles. */
-interface Belief extends Moments {
-  readonly weights: Weights;
-  readonly genealogy: Genealogy;
-}
+interface Belief extends Moments, Population {}
 
 const RESAMPLE_BELOW = 0.5;
 /** Each particle holds a covariance, so a larger state is no good default. */
@@ -59,8 +49,7 @@ const MOST_NUMBERS = 100_000_000;
 const NAMES: SavedNames<Belief> = {
   mean: "mean",
   covariance: "covariance",
-  weights: { logs: "weights.logs", shares: "weights.shares" },
-  genealogy: { older: "genealogy.older", younger: "genealogy.younger" },
+  ...POPULATION_NAMES,
 };
 
 function rbpfFilter(setup: Setup<RbpfSettings>): Filter<Belief> {
@@ -103,10 +92,10 @@ function rbpfFilter(setup: Setup<RbpfSettings>): Filter<Belief> {
         },
         noiseFor(0, row, whole),
       );
-      return { ...moments, weights: withScore(equalWeights(particles), score), genealogy: foundFamilies(particles) };
+      return { ...moments, ...scored(founded(particles), score) };
     },
     predict(belief, row) {
-      const { ancestors, weights } = resample(belief.weights, RESAMPLE_BELOW, keyFor(1, row));
+      const { ancestors, population } = resampled(belief, RESAMPLE_BELOW, keyFor(1, row));
       const parents = {
         mean: ad.take(belief.mean, ancestors, 1),
         covariance: ad.take(belief.covariance, ancestors, 2),
@@ -120,20 +109,12 @@ function rbpfFilter(setup: Setup<RbpfSettings>): Filter<Belief> {
         parents,
         noiseFor(2, row, system.transition(ad.at(belief.mean, 0, 1), row)),
       ] as const);
-      return { ...moments, weights: withScore(weights, score), genealogy: descend(belief.genealogy, ancestors) };
+      return { ...moments, ...scored(population, score) };
     },
-    update({ weights: before, genealogy, ...prior }, row) {
+    update({ weights, genealogy, ...prior }, row) {
       const { logDensity, ...moments } = ad.mapLast((one: Moments) => conditional.observe(one, row), prior);
-      const { weights, logMean } = reweigh(before, logDensity);
-      const { shares } = weights;
-      return {
-        belief: { ...moments, weights, genealogy: renewFamilies(genealogy, shares) },
-        logLikelihood: logMean,
-        monitors: {
-          effectiveSize: effectiveSize(shares),
-          addedVariance: addedVariance(genealogy, before.shares, shares),
-        },
-      };
+      const { population, logLikelihood, monitors } = weighed({ weights, genealogy }, logDensity);
+      return { belief: { ...moments, ...population }, logLikelihood, monitors };
     },
     estimate: ({ mean, covariance, weights }) =>
       new GaussianMixture(new WeightedSample(mean, weights.shares), covariance),

@@ -8,18 +8,16 @@ import type { Filter, Smoothing } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
 import { type Site, siteLogDensity } from "../gaussian/sites.js";
 import { backwardSampler, type Generation, type Paths } from "../particles/backward.js";
-import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "../particles/genealogy.js";
-import { effectiveSize, equalWeights, ownIndices, resample, reweigh, type Weights } from "../particles/weights.js";
+import { founded, type Population, resampled, weighed } from "../particles/population.js";
+import { ownIndices } from "../particles/weights.js";
 import { type Arrivals, drawFirst, drawNext } from "./draws.js";
 import { type Guide, type Kernel, NoiseForm } from "./guide.js";
 
-interface Belief {
+interface Belief extends Population {
   /** At the row that was last weighed. */
   readonly members: Value;
-  readonly weights: Weights;
-  readonly genealogy: Genealogy;
   /** Their successors, with each one's ancestor and weight, and the guide's word on it that the next row takes back. */
-  readonly next: Arrivals & { readonly ancestors: Value; readonly weights: Weights; readonly genealogy: Genealogy };
+  readonly next: Arrivals & Population & { readonly ancestors: Value };
 }
 
 export interface GuidedSettings {
@@ -38,7 +36,7 @@ export function guidedParticles(
   const normals = (label: ad.Operand, size: number) => ad.randomNormal(keyFor(1, label), [size, particles]);
   return {
     start() {
-      const counted = { weights: equalWeights(particles), genealogy: foundFamilies(particles) };
+      const counted = founded(particles);
       const first = drawFirst(form, guide, normals(0, form.precisions.shape[0]));
       return { members: first.members, ...counted, next: { ...first, ...counted, ancestors: ownIndices(particles) } };
     },
@@ -49,10 +47,9 @@ export function guidedParticles(
       const { members } = here;
       const expected = ad.mapLast((x) => siteLogDensity(future, ad.sub(x, future.point)), members);
       const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
-      const { weights, logMean } = reweigh(here.weights, ad.add(ad.add(here.logRatios, logDensities), expected));
-      const { shares } = weights;
-      const genealogy = renewFamilies(here.genealogy, shares);
-      const { ancestors, weights: kept } = resample(weights, resampleBelow, keyFor(2, row.t));
+      const logFactors = ad.add(ad.add(here.logRatios, logDensities), expected);
+      const { population, logLikelihood, monitors } = weighed(here, logFactors);
+      const { ancestors, population: kept } = resampled(population, resampleBelow, keyFor(2, row.t));
       const moved = drawNext(
         form,
         kernel,
@@ -61,21 +58,12 @@ export function guidedParticles(
         normals(row.t, form.noiseSize),
       );
       const logRatios = ad.sub(moved.logRatios, ad.take(expected, ancestors));
-      const next = {
-        members: moved.members,
-        logRatios,
-        ancestors,
-        weights: kept,
-        genealogy: descend(genealogy, ancestors),
-      };
+      const next = { members: moved.members, logRatios, ancestors, ...kept };
       return {
-        belief: { members, weights, genealogy, next },
-        logLikelihood: logMean,
-        memory: { members, shares, ancestors: here.ancestors },
-        monitors: {
-          effectiveSize: effectiveSize(shares),
-          addedVariance: addedVariance(here.genealogy, here.weights.shares, shares),
-        },
+        belief: { members, ...population, next },
+        logLikelihood,
+        memory: { members, shares: population.weights.shares, ancestors: here.ancestors },
+        monitors,
       };
     },
     estimate: ({ members, weights }) => new WeightedSample(members, weights.shares),
