@@ -4,9 +4,9 @@ import { basename, dirname } from "node:path";
 import { InputError } from "../diagnostics/index.js";
 import { fileFault } from "../node/file-errors.js";
 import { checkWritable, isSpecial } from "../node/write.js";
-import { flagsOf } from "./command.js";
-import type { Invocation } from "./inputs.js";
-import { flagName } from "./options.js";
+import { flagsOf } from "../commands/command.js";
+import type { Invocation } from "../commands/inputs.js";
+import { flagName } from "../commands/options.js";
 
 const [STANDARD_INPUT, STANDARD_OUTPUT] = [0, 1];
 

@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { fileFault, onFile } from "../node/file-errors.js";
 import { blocksIn } from "../node/read.js";
 import { isSpecial } from "../node/write.js";
-import { pathsFile } from "./draws-csv.js";
+import { pathsFile } from "../commands/draws-csv.js";
 
 function beginningOf(path: string): string {
   if (isSpecial(path)) return "";

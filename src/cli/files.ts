@@ -1,18 +1,11 @@
 // Writing a command's files so that no stop or failure leaves a part of one.
 import * as fs from "node:fs";
 import { setImmediate as turn } from "node:timers/promises";
+import type { Output, Sections } from "../commands/command.js";
 import { onFile } from "../node/file-errors.js";
 import { blocksIn } from "../node/read.js";
 import { Draft, hiddenBeside, inBlocks, isSpecial } from "../node/write.js";
 import { catchStops } from "./interrupt.js";
-
-/** Text whose sections arrive over time. */
-export type Sections = AsyncIterable<Iterable<string>>;
-
-export interface Output {
-  readonly path: string;
-  readonly pieces: Iterable<string> | Uint8Array;
-}
 
 /** All are replaced or none is. The `outdated` files are removed with the old ones. */
 export function writeFiles(files: readonly Output[], outdated: readonly string[] = []): Promise<void> {

@@ -6,7 +6,7 @@ import { codeOf } from "../node/file-errors.js";
 import { threadHandler } from "../node/service.js";
 import { COMMANDS } from "./commands/index.js";
 import { servicesOf } from "./groups/index.js";
-import type { Io } from "./io.js";
+import type { Io } from "../commands/io.js";
 import { EXIT, run } from "./run.js";
 
 async function stdin(): Promise<Uint8Array> {

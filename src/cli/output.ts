@@ -1,11 +1,11 @@
 // Where a command's result and warnings go.
 import { listed } from "../diagnostics/index.js";
-import { jsonText } from "../node/json.js";
+import { jsonText } from "../api/json.js";
 import { inBlocks } from "../node/write.js";
-import type { Outcome } from "./command.js";
+import type { Outcome } from "../commands/command.js";
 import { blocksOf, writeFiles, writeSections } from "./files.js";
-import type { Io } from "./io.js";
-import type { Flags } from "./options.js";
+import type { Io } from "../commands/io.js";
+import type { Flags } from "../commands/options.js";
 
 export const wantsJson = ({ json, out = "" }: Flags) => json === true || /\.json$/i.test(out);
 

@@ -2,7 +2,7 @@
 import { type FileOptions, parseTable, type Table } from "../api/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { catchStops } from "./interrupt.js";
-import type { Io } from "./io.js";
+import type { Io } from "../commands/io.js";
 
 /** Input that stays open this long after its last byte is taken to be live. Otherwise it is read whole, as a file is. */
 const PAUSE_MS = 150;

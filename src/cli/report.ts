@@ -3,9 +3,9 @@ import { basename } from "node:path";
 import { type Declaration, methodOptionsOf } from "../api/command.js";
 import { readText } from "../node/read.js";
 import { assetPath } from "./assets.js";
-import type { Outcome } from "./command.js";
+import type { Outcome } from "../commands/command.js";
 import { writeFiles } from "./files.js";
-import { dataOf, type Inputs } from "./inputs.js";
+import { dataOf, type Inputs } from "../commands/inputs.js";
 
 export async function writeReport(declared: Declaration, { subject }: Outcome, inputs: Inputs): Promise<void> {
   const {

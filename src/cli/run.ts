@@ -5,14 +5,17 @@ import manifest from "../../package.json" with { type: "json" };
 import { InputError, printable, SsmError } from "../diagnostics/index.js";
 import { withoutPasswords } from "../node/groups/redis.js";
 import { catalogues } from "./catalogues.js";
-import { type Command, flagsOf, hasFailed, type Tool } from "./command.js";
+import { type Command, flagsOf, hasFailed, type Tool } from "../commands/command.js";
 import { COMMANDS, TOOLS } from "./commands/index.js";
-import { checkOutputs } from "./destinations.js";
-import { checkGroupFlags, runByGroup } from "./groups/index.js";
-import { inputPaths, type Invocation, readInputs } from "./inputs.js";
+import { checkDestination, checkOutputs } from "./destinations.js";
+import { checkGroupFlags, runByGroup } from "../commands/groups/index.js";
+import { runEach } from "./groups/index.js";
+import { inputPaths, type Invocation, readInputs } from "../commands/inputs.js";
+import { diskReader } from "./disk.js";
 import { Stopped } from "./interrupt.js";
-import type { Io } from "./io.js";
-import { DATA_HELP, type Flags, toFlags } from "./options.js";
+import type { Io } from "../commands/io.js";
+import { DATA_HELP, type Flags } from "../commands/options.js";
+import { toFlags } from "./flags.js";
 import { deliver } from "./output.js";
 import { writeReport } from "./report.js";
 
@@ -34,10 +37,13 @@ export async function run(argv: readonly string[], given: Io, commands = COMMAND
     const { command, flags } = request;
     checkGroupFlags(request);
     checkOutputs(request, inputPaths(request));
-    const inputs = await readInputs(request, io);
+    const inputs = await readInputs(request, diskReader(io), io);
     // Only now are the imported files known.
     checkOutputs(request, inputs.files);
-    const outcome = await (flags.by === undefined ? command.show(inputs) : runByGroup(command, inputs, flags.by));
+    const outcome = await (flags.by === undefined
+      ? command.show(inputs)
+      : runByGroup(command, inputs, flags.by, runEach));
+    for (const { path } of ("files" in outcome && outcome.files) || []) checkDestination(path, inputs.files);
     await deliver(outcome, flags, io);
     await outcome.afterwards?.();
     await writeReport(command, outcome, inputs);

@@ -14,8 +14,8 @@ import {
   type Table,
 } from "../api/index.js";
 import { callByGroup, type CallName, type CallResult, type GroupOptions, type GroupsResult } from "./groups/calls.js";
-import { jsonText } from "./json.js";
-import { blaming, parseJson, readBytes, readImport, readText } from "./read.js";
+import { blaming, jsonText, parseJson } from "../api/json.js";
+import { readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
 import { writeAtomically } from "./write.js";
 

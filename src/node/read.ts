@@ -2,7 +2,6 @@
 import { readFileSync, readSync } from "node:fs";
 import { dirname, isAbsolute, join, normalize } from "node:path";
 import { decodeText } from "../api/shell.js";
-import { InputError } from "../diagnostics/index.js";
 import { onFile } from "./file-errors.js";
 
 export function readBytes(path: string): Uint8Array {
@@ -34,24 +33,4 @@ export function importedFile(path: string, from: string): string {
 export function readImport(path: string, from: string): { file: string; text: string } {
   const file = importedFile(path, from);
   return { file, text: readText(file) };
-}
-
-export function parseJson(text: string, file: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    if (!(error instanceof SyntaxError)) throw error;
-    const fault = text.trim() === "" ? "is empty" : `is not valid JSON: ${error.message.replace(/\s+/g, " ")}`;
-    throw new InputError({ code: "bad-json", message: `${file} ${fault}` });
-  }
-}
-
-/** Runs `work`, and says in any complaint which file it is about. */
-export function blaming<T>(file: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    throw new InputError(error.diagnostics.map((fault) => ({ ...fault, message: `in ${file}, ${fault.message}` })));
-  }
 }

@@ -2,7 +2,7 @@ import { linkSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { loglik, parseTable } from "../../src/api/index.js";
 import { COMMANDS, TOOLS } from "../../src/cli/commands/index.js";
-import { parameterTable } from "../../src/cli/tables.js";
+import { parameterTable } from "../../src/commands/tables.js";
 import { loadModel } from "../../src/node/index.js";
 import { ROOT } from "../support/references.js";
 import { json, NILE, NILE_VALUES, scratch, ssm } from "./support.js";

@@ -1,7 +1,7 @@
 // All that a command gets from being declared, shown on one that the product does not have.
 import { expect, test } from "vitest";
 import { callOf, command } from "../../src/api/command.js";
-import { withView } from "../../src/cli/commands/index.js";
+import { withView } from "../../src/commands/views/index.js";
 import { toTable } from "../../src/data/index.js";
 import { loadModel } from "../../src/node/index.js";
 import { option, unchecked, whole } from "../../src/schema/index.js";

@@ -1,9 +1,9 @@
 import { format } from "../../api/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { FLAG, option } from "../../schema/index.js";
-import type { Tool } from "../command.js";
+import type { Tool } from "../../commands/command.js";
 import { writeFiles } from "../files.js";
-import { loadText } from "../inputs.js";
+import { loadText } from "../disk.js";
 
 export const formatTool: Tool = {
   name: "format",

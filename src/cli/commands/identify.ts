@@ -2,15 +2,15 @@ import { COLUMN_OPTIONS, IDENTIFY_OPTIONS } from "../../api/identify/types.js";
 import { type DataOptions, identify, type IdentifyResult, type Table } from "../../api/index.js";
 import { splitBy } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
-import { pooledOf } from "../../node/groups/gather.js";
-import { jsonText } from "../../node/json.js";
+import { pooledOf } from "../../api/groups/gather.js";
+import { jsonText } from "../../api/json.js";
 import { option } from "../../schema/index.js";
-import type { Tool } from "../command.js";
+import type { Tool } from "../../commands/command.js";
 import { checkDestination } from "../destinations.js";
-import { loadTable } from "../inputs.js";
-import { DATA_HELP, FLAGS, type Flags } from "../options.js";
+import { loadTable } from "../disk.js";
+import { DATA_HELP, FLAGS, type Flags } from "../../commands/options.js";
 import { deliver } from "../output.js";
-import { aligned, fields, figure } from "../tables.js";
+import { aligned, fields, figure } from "../../commands/tables.js";
 
 export const identifyTool: Tool = {
   name: "identify",

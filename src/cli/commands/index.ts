@@ -1,58 +1,23 @@
-// The commands, in the order that `--help` lists them.
-import type { Command as Declared } from "../../api/command.js";
-import { COMMANDS as DECLARED } from "../../api/commands.js";
-import { type Command, performed, SAVES_JSON, type Tool, type View } from "../command.js";
-import { fields, rowOf } from "../tables.js";
-import { anomalies } from "./anomalies.js";
-import { backtest } from "./backtest.js";
-import { checkCommand } from "./check.js";
-import { compareCommand } from "./compare.js";
-import { exportCommand } from "./export.js";
-import { filter } from "./filter.js";
-import { fit } from "./fit.js";
+// The commands and the tools, in the order that `--help` lists them.
+import type { Command, Tool, View } from "../../commands/command.js";
+import { COMMANDS as SHARED } from "../../commands/views/index.js";
+import { followingAnomalies, followingFilter } from "./following.js";
+import { interruptibleFit } from "./interruptible.js";
+import { parallelSample } from "./parallel.js";
 import { formatTool } from "./format.js";
 import { identifyTool } from "./identify.js";
-import { loglik } from "./loglik.js";
 import { lspTool } from "./lsp.js";
 import { playgroundTool } from "./playground.js";
-import { profile } from "./profile.js";
-import { effect, loo, news, responses } from "./questions.js";
-import { sample } from "./sample.js";
-import { simulate } from "./simulate.js";
-import { forecast, smooth } from "./states.js";
 import { workerTool } from "./worker.js";
 
-const VIEWS: Partial<Record<string, View>> = {
-  simulate,
-  loglik,
-  fit,
-  profile,
-  filter,
-  smooth,
-  forecast,
-  effect,
-  responses,
-  news,
-  sample,
-  loo,
-  backtest,
-  anomalies,
+/** What these do with signals, pipes, threads and the disk, which a browser lacks. */
+const IN_NODE: Partial<Record<string, View>> = {
+  fit: interruptibleFit,
+  filter: followingFilter,
+  sample: parallelSample,
+  anomalies: followingAnomalies,
 };
 
-/** A command with no view of its own lists the numbers of its result. */
-export function withView(declared: Declared): Command {
-  const show: View["show"] = (inputs) => {
-    const result = performed(declared, inputs);
-    return { result, table: () => fields(rowOf(result).map(([name, value]) => [name, String(value)])) };
-  };
-  return { ...declared, ...(VIEWS[declared.name] ?? { flags: { out: SAVES_JSON }, show }) };
-}
-
-export const COMMANDS = [
-  checkCommand,
-  ...Object.values<Declared>(DECLARED).map(withView),
-  compareCommand,
-  exportCommand,
-];
+export const COMMANDS = SHARED.map((command): Command => ({ ...command, ...IN_NODE[command.name] }));
 
 export const TOOLS: readonly Tool[] = [identifyTool, workerTool(COMMANDS), formatTool, lspTool, playgroundTool];

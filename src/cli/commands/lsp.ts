@@ -1,5 +1,5 @@
 import { FLAG, option, text, whole } from "../../schema/index.js";
-import type { Tool } from "../command.js";
+import type { Tool } from "../../commands/command.js";
 
 export const lspTool: Tool = {
   name: "lsp",

@@ -1,6 +1,6 @@
 import { NUMBER, option } from "../../schema/index.js";
 import { assetPath } from "../assets.js";
-import type { Tool } from "../command.js";
+import type { Tool } from "../../commands/command.js";
 
 export const playgroundTool: Tool = {
   name: "playground",

@@ -3,10 +3,10 @@ import { buildOf } from "../../node/groups/build.js";
 import { serveQueue } from "../../node/groups/queue.js";
 import { thisThread, threadCount, threadPool } from "../../node/threads.js";
 import { option } from "../../schema/index.js";
-import type { Command, Tool } from "../command.js";
+import type { Command, Tool } from "../../commands/command.js";
 import { servicesOf } from "../groups/index.js";
 import { catchStops } from "../interrupt.js";
-import { FLAGS } from "../options.js";
+import { FLAGS } from "../../commands/options.js";
 
 export function workerTool(commands: readonly Command[]): Tool {
   return {

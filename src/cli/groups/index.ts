@@ -1,70 +1,28 @@
-// `--by COLUMN`, for any command that reads data.
-import { seedOf, type Split, splitBy, wantsOf } from "../../api/shell.js";
-import { counted, grouped, InputError } from "../../diagnostics/index.js";
+// Runs a command on each series of `--by`, on threads or through a queue, and writes the results as they come.
+import { seedOf, type Split } from "../../api/shell.js";
+import { counted, grouped } from "../../diagnostics/index.js";
 import { callEach, serveCalls } from "../../node/groups/calls.js";
-import { pooledOf, summarise } from "../../node/groups/gather.js";
+import { summarise } from "../../api/groups/gather.js";
 import { removeJournal } from "../../node/groups/journal.js";
 import type { Venue } from "../../node/groups/series.js";
 import { MOST_WRITTEN } from "../../node/groups/sizes.js";
 import { serveChains } from "../../node/sample.js";
 import type { Services } from "../../node/service.js";
 import { isSpecial } from "../../node/write.js";
-import { type Command, flagsOf, type Outcome } from "../command.js";
-import { fittedFirst } from "../fit-first.js";
-import { dataOf, type Inputs, type Invocation } from "../inputs.js";
+import { type Command, type Outcome } from "../../commands/command.js";
+import { type Inputs } from "../../commands/inputs.js";
 import { catchStops } from "../interrupt.js";
-import { flagName } from "../options.js";
 import { wantsJson } from "../output.js";
-import { progressLine } from "../progress.js";
-import { commandService, type Extra, type Written } from "./job.js";
-import { csvWriter, type Groups, headerOf, jsonWriter } from "./writing.js";
+import { progressLine } from "../../commands/progress.js";
+import { commandService, type Extra } from "./job.js";
+import { csvWriter, type Groups, headerOf, jsonWriter, type Written } from "../../commands/groups/writing.js";
 
 /** All that the command's workers do. */
 export function servicesOf(commands: readonly Command[]): Services {
   return { commands: commandService(commands), calls: serveCalls, chains: serveChains };
 }
 
-/** Refuses flags that make no sense together, before anything is read. */
-export function checkGroupFlags({ command, flags, data }: Invocation): void {
-  const refuse = (message: string, hint?: string) => {
-    throw new InputError({ code: "usage", message, hint });
-  };
-  const given = Object.entries(flagsOf(command)).filter(([name]) => name in flags);
-  if (flags.by === undefined) {
-    const idle = ["pooled", "threads", "queue"].find((name) => name in flags && !command.flags?.[name]);
-    if (idle) refuse(`--${idle} needs --by COLUMN`, "name the column that says which series each row is in");
-    return;
-  }
-  if (data === undefined) refuse("--by needs DATA, whose column names the series");
-  const isOneJob = flags.pooled && command.pooling === "together";
-  if (isOneJob && flags.queue !== undefined) {
-    refuse("--pooled makes one job of all the series, so --queue cannot share it out");
-  }
-  if (flags.pooled && given.some(([, { form }]) => form === "sample")) {
-    refuse("--pooled and --draws both give the parameters; use one of them");
-  }
-  const single = given.find(
-    ([name, one]) => (one.forOneSeries && !isOneJob) || (one.form === "output" && name !== "out"),
-  );
-  if (single) refuse(`${flagName(...single)} is for one series, so it cannot go with --by`);
-}
-
-export async function runByGroup(command: Command, inputs: Inputs, by: string | readonly string[]): Promise<Outcome> {
-  const split = splitBy(dataOf(inputs), by, inputs.options, wantsOf([inputs.model, ...inputs.rivals], dataOf(inputs)));
-  if (!inputs.flags.pooled) return runEach(command, inputs, split);
-
-  const together = { ...inputs, data: pooledOf(split) };
-  if (command.pooling === "together") {
-    const outcome = await command.show(together);
-    outcome.result.warnings.unshift(...split.warnings);
-    return outcome;
-  }
-  const { options, converged, warnings } = fittedFirst(command, together, ", to all the series together");
-  const warned = { ...split, warnings: [...split.warnings, ...warnings] };
-  return runEach(command, { ...inputs, options }, warned, converged === false);
-}
-
-function runEach(command: Command, inputs: Inputs, split: Split, failed = false): Outcome {
+export function runEach(command: Command, inputs: Inputs, split: Split, failed = false): Outcome {
   const { model, rivals, options, flags, set, io } = inputs;
   const { column: by, keys } = split;
   const { out = "-" } = flags;

@@ -1,25 +1,14 @@
 // One series of a run with `--by`: the command is run on it as on any other data, and its outcome is put in writing.
-import type { ParamsInput, Result } from "../../api/index.js";
+import type { ParamsInput } from "../../api/index.js";
 import { type Call, callService } from "../../node/groups/calls.js";
-import { jsonText } from "../../node/json.js";
-import { type Command, hasFailed } from "../command.js";
-import type { Io } from "../io.js";
-import { type Cell, rowOf } from "../tables.js";
+import { type Command } from "../../commands/command.js";
+import { mutedIo } from "../../commands/io.js";
+import { type Written, writtenOf } from "../../commands/groups/writing.js";
 
 /** Whoever can reach a queue can write a job, so a worker takes no flag from one but this, and touches no file. */
 export interface Extra {
   readonly json: boolean;
   readonly set: ParamsInput;
-}
-
-/** It has one of `json`, `csv` and `row`. */
-export interface Written extends Pick<Result, "seed" | "warnings"> {
-  readonly method?: string;
-  readonly failed: boolean;
-  readonly notes: string[];
-  readonly json?: string;
-  readonly csv?: string;
-  readonly row?: readonly Cell[];
 }
 
 export function commandService(commands: readonly Command[]) {
@@ -29,22 +18,6 @@ export function commandService(commands: readonly Command[]) {
     const notes: string[] = [];
     const io = mutedIo(notes);
     const inputs = { model, rivals, data, options, flags: { json }, set, files: [], io, isOneOfMany: true };
-    const outcome = await command.show(inputs);
-    const { result } = outcome;
-    const { method } = result as Partial<Result>;
-    const head = { method, seed: result.seed, warnings: result.warnings, failed: hasFailed(outcome), notes };
-    if (json) return { ...head, json: [...jsonText(result)].join("") };
-    return "csv" in outcome
-      ? { ...head, csv: [...outcome.csv()].join("") }
-      : { ...head, row: rowOf(("row" in outcome && outcome.row) || result) };
+    return writtenOf(await command.show(inputs), json, notes);
   });
-}
-
-function mutedIo(notes: string[]): Io {
-  return {
-    stdin: async () => new Uint8Array(),
-    stdout: async () => false,
-    stderr: (text) => void notes.push(text.replace(/^note: /, "").trimEnd()),
-    terminalWidth: () => undefined,
-  };
 }

@@ -1,13 +1,13 @@
 // A command, run for each series of a table. The library keeps each result, and the command line puts each in writing.
-import { type Command, type Declaration, holderOf, perform } from "../../api/command.js";
+import { type Command, type Declaration, perform } from "../../api/command.js";
 import { COMMANDS } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
-import { compileAgain, type Origin, originOf, type PlainTable, seedOf, type Split } from "../../api/shell.js";
-import { splitBy, wantsOf, tableFromPlain } from "../../api/shell.js";
-import { InputError } from "../../diagnostics/index.js";
+import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
+import { splitBy, wantsOf } from "../../api/shell.js";
 import { checkOptions, demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
-import { partsFor, refuseOtherColumn, savedGroups, seedApart, summarise } from "./gather.js";
+import { summarise } from "../../api/groups/gather.js";
+import { type Job, jobsOf, openJob } from "../../api/groups/jobs.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
 import { checkSizes, MOST_IN_MEMORY } from "./sizes.js";
 
@@ -44,11 +44,6 @@ interface Setup<Extra> extends Omit<Call<Extra>, "models"> {
   readonly origins: readonly Origin[];
 }
 
-/** A series' rows, with the options that differ between series; or the name of the saved result that lacks it. */
-type Job =
-  | { readonly data: PlainTable; readonly tables: Record<string, PlainTable>; readonly own: MethodOptions }
-  | { readonly lackingIn: string };
-
 /**
  * A worker writes this in place of a row's number in the file, which it is not told. Its result then stays good in a
  * journal when the rows of other series come and go. Unicode keeps these two characters for such private use.
@@ -66,37 +61,8 @@ export async function* callEach<Output>(
 ) {
   const { models, options, extra } = call;
   const checked = checkOptions(declared.name, declared.options, options);
-  // Sorted, so that their order does not keep a journal from being resumed.
-  const given = Object.entries(options).toSorted(([a], [b]) => (a < b ? -1 : 1));
-  const formOf = (name: string) => declared.options[name]?.form;
-  const tables = given.flatMap(([name, table]) =>
-    table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split, options, models[0])] as const] : [],
-  );
-  const saved = given.flatMap(([name, value]) => {
-    const groups = savedGroups(value);
-    if (!groups) return [];
-    const holder = holderOf(name, value as object);
-    refuseOtherColumn(value as { by: string }, split, holder);
-    return [{ name, groups, holder }];
-  });
-  const shared = given.filter(([name, value]) => formOf(name) !== "table" && !savedGroups(value));
-
-  function job(index: number): Job {
-    const key = split.keys[index];
-    const own: Record<string, unknown> = declared.drawsData ? { seed: seedApart(seedOf(options), key) } : {};
-    for (const { name, groups, holder } of saved) {
-      const result = groups.get(key);
-      if (!result) return { lackingIn: holder };
-      // Only a fit or a sample is taken whole, and only by an option that can take one.
-      own[name] = formOf(name) && "format" in result ? result : (result.params ?? result);
-    }
-    return {
-      data: split.part(key),
-      tables: Object.fromEntries(tables.map(([name, { part }]) => [name, part(key)])),
-      own,
-    };
-  }
-  const setup = { command: declared.name, origins: models.map(originOf), options: Object.fromEntries(shared), extra };
+  const { shared, tables, job } = jobsOf(declared, models[0], options, split);
+  const setup = { command: declared.name, origins: models.map(originOf), options: shared, extra };
   const parts = new Map([["data", split], ...tables]);
   const amend = (index: number, result: string) =>
     result.replace(ROW_MARKS, (mark, table: string, row: string) => {
@@ -128,14 +94,8 @@ export function callService<Declared extends Declaration, Extra>(
     if (!declared) throw new Error(`there is no command '${command}'`);
     const models = origins.map(compileAgain);
     return (job: Job) => {
-      if ("lackingIn" in job) {
-        throw new InputError({ code: "no-saved-group", message: `${job.lackingIn} has nothing for this series` });
-      }
-      const tables = Object.entries(job.tables).map(
-        ([name, table]) => [name, tableFromPlain(table, rowMark(name))] as const,
-      );
-      const own = { ...options, ...job.own, ...Object.fromEntries(tables) };
-      return run(declared, { models, options: own, extra }, tableFromPlain(job.data, rowMark("data")));
+      const { data, own } = openJob(job, rowMark);
+      return run(declared, { models, options: { ...options, ...own }, extra }, data);
     };
   });
 }

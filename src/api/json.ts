@@ -1,5 +1,6 @@
-// JSON that is pleasant to read: a line for each field, with each array on one line.
-import { isSequence, type Sequence } from "../api/shell.js";
+// Reading JSON, and writing it so that it is pleasant to read: a line for each field, with each array on one line.
+import { isSequence, type Sequence } from "../data/index.js";
+import { InputError } from "../diagnostics/index.js";
 
 /** The text comes in pieces, so that a long result need not fit in one string. */
 export function* jsonText(value: unknown): Generator<string> {
@@ -34,4 +35,24 @@ function* pieces(value: unknown, indent: string): Generator<string> {
     yield* pieces(field, inner);
   }
   yield `\n${indent}}`;
+}
+
+export function parseJson(text: string, file: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+    const fault = text.trim() === "" ? "is empty" : `is not valid JSON: ${error.message.replace(/\s+/g, " ")}`;
+    throw new InputError({ code: "bad-json", message: `${file} ${fault}` });
+  }
+}
+
+/** Runs `work`, and says in any complaint which file it is about. */
+export function blaming<T>(file: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    throw new InputError(error.diagnostics.map((fault) => ({ ...fault, message: `in ${file}, ${fault.message}` })));
+  }
 }

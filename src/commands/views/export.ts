@@ -1,9 +1,7 @@
-import { basename, dirname, join } from "node:path";
 import { EXPORT_OPTIONS, exportFilter } from "../../api/export/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { FLAG, option } from "../../schema/index.js";
 import type { Command } from "../command.js";
-import { checkDestination } from "../destinations.js";
 import { FLAGS } from "../options.js";
 import { fields } from "../tables.js";
 
@@ -17,20 +15,19 @@ export const exportCommand: Command = {
     wasmFiles: option(FLAG, "import the code from .wasm files, for runtimes that cannot compile bytes"),
   },
   examples: ["ssm export nile.ssm --params fit.json --out nile.mjs"],
-  show({ model, options, flags, files: inputs }) {
-    const [out, stem, flavour] = /^(.+)\.(m?)js$/.exec(flags.out ?? "") ?? [];
+  show({ model, options, flags }) {
+    const [out, folder, stem, flavour] = /^(.*?)([^/\\]+)\.(m?)js$/.exec(flags.out ?? "") ?? [];
     if (out === undefined) {
       const message = "'export' needs --out, with a name that ends in .mjs or .js";
       throw new InputError({ code: "usage", message, hint: "as in --out filter.mjs" });
     }
-    const wasm = flags.wasmFiles ? basename(stem) : undefined;
+    const wasm = flags.wasmFiles ? stem : undefined;
     const { method, warnings, ...made } = exportFilter(model, { ...options, wasm });
     const files = [
       { path: out, pieces: [made.code] },
-      { path: `${stem}.d.${flavour}ts`, pieces: [made.types] },
-      ...Object.entries(made.wasm).map(([name, bytes]) => ({ path: join(dirname(out), name), pieces: bytes })),
+      { path: `${folder}${stem}.d.${flavour}ts`, pieces: [made.types] },
+      ...Object.entries(made.wasm).map(([name, bytes]) => ({ path: folder + name, pieces: bytes })),
     ];
-    for (const { path } of files) checkDestination(path, inputs);
     const result = { method, files: files.map(({ path }) => path), warnings };
     return { result, files, table: () => fields([["method", method]]) };
   },

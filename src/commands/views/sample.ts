@@ -1,13 +1,11 @@
-import type { ParameterSummary, SampleProgress, SampleResult } from "../../api/index.js";
+import { sample as sampleModel } from "../../api/index.js";
+import type { ParameterSummary, SampleOptions, SampleProgress, SampleResult } from "../../api/index.js";
 import { POSTERIOR_COLUMNS } from "../../api/posterior-columns.js";
 import { SAMPLE } from "../../api/sample.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
-import { sampleWith } from "../../node/sample.js";
 import { checkOptions, option } from "../../schema/index.js";
-import type { View } from "../command.js";
-import { checkDestination } from "../destinations.js";
+import type { Outcome, View } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
-import { earlierChains } from "../earlier-chains.js";
 import { flatten } from "../../api/elements.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
@@ -23,18 +21,21 @@ export const sample: View = {
     ),
     report: FLAGS.report,
   },
-  async show(inputs) {
-    const { planned, outdated } = plannedFiles(inputs);
-    const result = await sampleWithProgress(inputs);
-    const contents = (i: number) =>
-      result.paths && i === result.chains ? pathsCsv(result.paths) : chainCsv(result, i);
-    const files = planned?.map((path, i) => ({ path, pieces: contents(i) }));
-    return { result, subject: { kind: "sample", result }, table: () => describe(result), files, outdated };
-  },
+  show: (inputs) => showSample(inputs, (options) => sampleModel(inputs.model, dataOf(inputs), options)),
 };
 
-/** The CSV files to write, if any, each checked before the work is done. */
-function plannedFiles({ options, flags: { out, json }, files }: Inputs) {
+type Sampler = (options: SampleOptions) => SampleResult | Promise<SampleResult>;
+
+export async function showSample(inputs: Inputs, run: Sampler): Promise<Outcome> {
+  const planned = plannedFiles(inputs);
+  const result = await sampleWithProgress(inputs, run);
+  const contents = (i: number) => (result.paths && i === result.chains ? pathsCsv(result.paths) : chainCsv(result, i));
+  const files = planned?.map((path, i) => ({ path, pieces: contents(i) }));
+  return { result, subject: { kind: "sample", result }, table: () => describe(result), files };
+}
+
+/** The CSV files to write, if any. */
+export function plannedFiles({ options, flags: { out, json } }: Inputs): string[] | undefined {
   const { chains, paths } = checkOptions("sample", SAMPLE.options, options);
   if (paths && out === undefined && !json) {
     throw new InputError({
@@ -43,20 +44,16 @@ function plannedFiles({ options, flags: { out, json }, files }: Inputs) {
       hint: "add --out FILE or --json",
     });
   }
-  if (!out || !/\.csv$/i.test(out)) return {};
-  const planned = [...chainFiles(out, chains), ...(paths ? [pathsFile(out)] : [])];
-  const outdated = earlierChains(out, planned);
-  for (const path of [...planned, ...outdated]) checkDestination(path, files);
-  return { planned, outdated };
+  if (!out || !/\.csv$/i.test(out)) return undefined;
+  return [...chainFiles(out, chains), ...(paths ? [pathsFile(out)] : [])];
 }
 
-async function sampleWithProgress(inputs: Inputs): Promise<SampleResult> {
-  const { model, options, flags, io } = inputs;
+async function sampleWithProgress({ options, io }: Inputs, run: Sampler): Promise<SampleResult> {
   const line = progressLine(io);
   const onProgress = ({ done, total }: SampleProgress) =>
     line.show(`sampling: ${grouped(done)} of ${grouped(total)} draws`, done / total);
   try {
-    return await sampleWith(io.workerScript, model, dataOf(inputs), { ...options, threads: flags.threads, onProgress });
+    return await run({ ...options, onProgress });
   } finally {
     line.clear();
   }

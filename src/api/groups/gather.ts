@@ -1,9 +1,9 @@
 // What the command line and the library share in splitting a run by a column, and in reporting on its series.
-import type { DataInput, DataOptions, Model } from "../../api/index.js";
-import { plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../../api/shell.js";
-import { keyOf, pickRows, wantsOf } from "../../api/shell.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import type { DataInput, DataOptions, Model } from "../index.js";
+import { plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../shell.js";
+import { keyOf, pickRows, wantsOf } from "../shell.js";
 import { grouped, InputError, listed } from "../../diagnostics/index.js";
-import { digest } from "./journal.js";
 
 /** The part of a further table, such as the future inputs, for each series, by whichever key columns it has. */
 export function partsFor(
@@ -55,7 +55,8 @@ export function pooledOf({ column, keys, part, rowsOf }: Split): Pooled {
 
 /** Simulated series must not all get the same noise. A series' seed does not depend on which others there are. */
 export function seedApart(seed: number, key: string): number {
-  return Buffer.from(digest(String(seed), key), "base64url").readUInt32BE();
+  const text = [String(seed), key].map((part) => `${part.length}:${part}`).join("");
+  return new DataView(sha256(new TextEncoder().encode(text)).buffer).getUint32(0);
 }
 
 const MOST_KEYS_NAMED = 3;

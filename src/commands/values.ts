@@ -1,14 +1,16 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
-import { compile, type Model, type ParamsInput, readFit, readSample } from "../api/index.js";
+import { type Model, type ParamsInput, readFit, readSample } from "../api/index.js";
 import { checkParams, constantNames, departures, isFit, isRecord, readStream } from "../api/shell.js";
 import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
-import { savedGroups } from "../node/groups/gather.js";
-import { blaming, parseJson, readImport } from "../node/read.js";
+import { savedGroups } from "../api/groups/gather.js";
+import { blaming, parseJson } from "../api/json.js";
 
 export interface Source {
   readonly text: string;
   readonly file: string;
 }
+
+export type Compiler = (source: Source, constants: ParamsInput) => Model;
 
 /** A fit, a sample, a filter's state or plain parameters, as a file holds them. */
 export interface Saved {
@@ -71,14 +73,13 @@ export function withValues(whole: object, model: Model, set: ParamsInput): objec
 }
 
 /** Compiles a model with the constants of a saved fit and of `--set`, and checks the parameters of both. */
-export function configure(source: Source, saved: Saved | undefined, assignments: readonly string[]) {
+export function configure(source: Source, saved: Saved | undefined, assignments: readonly string[], compile: Compiler) {
   const given = Object.fromEntries(assignments.map(readAssignment));
   const anyGiven = Object.keys({ ...given, ...saved?.constants }).length > 0;
   const names = anyGiven ? constantNames(source.text, source.file) : [];
   const isConstant = (name: string) => names.includes(name);
 
-  const compileWith = (constants: ParamsInput) =>
-    compile(source.text, { file: source.file, imports: readImport, constants });
+  const compileWith = (constants: ParamsInput) => compile(source, constants);
   const inherited = pick(
     departures(pick(saved?.constants, isConstant), compileWith),
     (name) => !Object.hasOwn(given, name),

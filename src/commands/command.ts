@@ -1,9 +1,8 @@
-// What the command line adds to a command's declaration: any flags of its own, and how its result is shown.
+// What the command line and the playground add to a command's declaration: any flags of its own, and how its result is shown.
 import { type Command as Runnable, type Declaration, perform } from "../api/command.js";
 import type { Result } from "../api/index.js";
 import type { Subject } from "../report/compose.js";
 import { option, type Options } from "../schema/index.js";
-import type { Output, Sections } from "./files.js";
 import type { Inputs } from "./inputs.js";
 import type { Io } from "./io.js";
 import { FLAGS, type Flags } from "./options.js";
@@ -29,6 +28,14 @@ export interface Tool extends Pick<Declaration, "name" | "summary" | "options" |
   readonly operands: readonly (readonly [string, string])[];
   /** Gives `false` for the exit code 1. */
   run(operands: readonly string[], flags: Flags, io: Io): Promise<boolean | void>;
+}
+
+/** Text whose sections arrive over time. */
+export type Sections = AsyncIterable<Iterable<string>>;
+
+export interface Output {
+  readonly path: string;
+  readonly pieces: Iterable<string> | Uint8Array;
 }
 
 export type Outcome = {

@@ -1,15 +1,12 @@
 // Reads what a command line names, and makes the options of the library's call.
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
-import { readTable } from "../api/index.js";
-import { binaryFormOf, decodeText, originOf, readMethodCall } from "../api/shell.js";
+import { originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
-import { readBytes } from "../node/read.js";
 import type { Form } from "../schema/index.js";
 import { type Command, flagsOf } from "./command.js";
 import type { Io } from "./io.js";
 import { type Flags, isInput } from "./options.js";
-import { readPipe } from "./pipe.js";
-import { configure, readSaved, type Source, withValues } from "./values.js";
+import { type Compiler, configure, readSaved, type Source, withValues } from "./values.js";
 
 export interface Invocation {
   readonly command: Command;
@@ -43,29 +40,16 @@ export function inputPaths({ command, models, data, flags }: Invocation): string
   return [...models, data, ...named].filter((path) => typeof path === "string");
 }
 
-async function load(path: string, io: Io) {
-  return path === "-" ? { bytes: await io.stdin(), file: "standard input" } : { bytes: readBytes(path), file: path };
+/** Where the files that a command names come from. */
+export interface Reader {
+  text(path: string): Promise<Source>;
+  table(path: string, flags: Flags): Promise<Table>;
+  /** For a command that can answer rows as they arrive: the first of them, and any that are still to come. */
+  rows?(path: string, flags: Flags): Promise<Pick<Inputs, "data" | "later">>;
+  readonly compile: Compiler;
 }
 
-/** Text is decoded first, so that the bytes of a large file can be freed while it is parsed. */
-function decodedIfText({ bytes, file }: { bytes: Uint8Array; file: string }, { encoding }: Flags) {
-  return { content: binaryFormOf(bytes) ? bytes : decodeText(bytes, file, encoding), file };
-}
-
-function tableOf({ content, file }: ReturnType<typeof decodedIfText>, { encoding, sheet }: Flags) {
-  return readTable(content, file, { encoding, sheet });
-}
-
-export async function loadTable(path: string, io: Io, flags: Flags): Promise<Table> {
-  return tableOf(await load(path, io).then((loaded) => decodedIfText(loaded, flags)), flags);
-}
-
-export async function loadText(path: string, io: Io): Promise<Source> {
-  const { bytes, file } = await load(path, io);
-  return { text: decodeText(bytes, file), file };
-}
-
-export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs> {
+export async function readInputs(invocation: Invocation, reader: Reader, io: Io): Promise<Inputs> {
   const { command, flags } = invocation;
   refuseMuddledPaths(invocation);
   const declared = flagsOf(command);
@@ -74,12 +58,12 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   if (flags.particles !== undefined) options.particles = flags.particles;
   async function readOption(form: "fit" | "sample" | "state") {
     const [name] = typed(form);
-    const found = name === undefined ? undefined : readSaved(form, await loadText(flags[name] as string, io));
+    const found = name === undefined ? undefined : readSaved(form, await reader.text(flags[name] as string));
     if (found) options[name] = found.whole;
     return found;
   }
 
-  const sources = await Promise.all(invocation.models.map((path) => loadText(path, io)));
+  const sources = await Promise.all(invocation.models.map((path) => reader.text(path)));
   if (typed("fit").length + typed("sample").length > 1) {
     throw new InputError({ code: "usage", message: "--params and --draws both give the parameters; use one of them" });
   }
@@ -92,7 +76,7 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
       : "name the column of the series with --by";
     throw new InputError({ code: "bad-params", message: `${saved.file} holds a result for each of many series`, hint });
   }
-  const { model, set, notes } = configure(sources[0], saved, flags.set ?? []);
+  const { model, set, notes } = configure(sources[0], saved, flags.set ?? [], reader.compile);
   for (const note of notes) io.stderr(`note: ${note}\n`);
   if (command.options.params) options.params = withValues(fitted?.whole ?? {}, model, set);
   else if (command.options.fixed)
@@ -102,25 +86,14 @@ export async function readInputs(invocation: Invocation, io: Io): Promise<Inputs
   const needsAll =
     ["json", "report", "at", "residuals", "covariance", "by", "out"].some((name) => name in flags) ||
     (!learnsOnline(options) && model.parameters.some(({ name }) => !Object.hasOwn({ ...saved?.params, ...set }, name)));
+  const { data: path } = invocation;
+  const following = command.followsPipe && !needsAll ? reader.rows : undefined;
   const rows =
-    invocation.data === undefined ? {} : await readData(invocation.data, io, flags, command.followsPipe && !needsAll);
-  for (const name of typed("table")) options[name] = await loadTable(flags[name] as string, io, flags);
-  const rivals = sources.slice(1).map((source) => configure(source, undefined, []).model);
+    path === undefined ? {} : ((await following?.(path, flags)) ?? { data: await reader.table(path, flags) });
+  for (const name of typed("table")) options[name] = await reader.table(flags[name] as string, flags);
+  const rivals = sources.slice(1).map((source) => configure(source, undefined, [], reader.compile).model);
   const imported = [model, ...rivals].flatMap((one) => Object.values(originOf(one).imported).map(({ file }) => file));
   return { model, rivals, ...rows, options, flags, set, files: [...inputPaths(invocation), ...imported], io };
-}
-
-async function readData(
-  path: string,
-  io: Io,
-  flags: Flags,
-  mayFollow = false,
-): Promise<Pick<Inputs, "data" | "later">> {
-  if (path !== "-" || !mayFollow || !io.stdinPieces) return { data: await loadTable(path, io, flags) };
-  const piped = await readPipe(io.stdinPieces(), flags);
-  return "bytes" in piped
-    ? { data: await tableOf({ content: piped.bytes, file: "standard input" }, flags) }
-    : { data: piped.first, later: piped.later };
 }
 
 /** Whether `filter` is to learn the parameters row by row. */

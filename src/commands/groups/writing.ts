@@ -1,6 +1,29 @@
 // The results of many series as one JSON object or one CSV table, written as they come, in the order of the input.
 import { csvLines, type Split } from "../../api/shell.js";
-import type { Written } from "./job.js";
+import type { Result } from "../../api/index.js";
+import { jsonText } from "../../api/json.js";
+import { hasFailed, type Outcome } from "../command.js";
+import { type Cell, rowOf } from "../tables.js";
+
+/** It has one of `json`, `csv` and `row`. */
+export interface Written extends Pick<Result, "seed" | "warnings"> {
+  readonly method?: string;
+  readonly failed: boolean;
+  readonly notes: string[];
+  readonly json?: string;
+  readonly csv?: string;
+  readonly row?: readonly Cell[];
+}
+
+export function writtenOf(outcome: Outcome, json: boolean, notes: string[]): Written {
+  const { result } = outcome;
+  const { method } = result as Partial<Result>;
+  const head = { method, seed: result.seed, warnings: result.warnings, failed: hasFailed(outcome), notes };
+  if (json) return { ...head, json: [...jsonText(result)].join("") };
+  return "csv" in outcome
+    ? { ...head, csv: [...outcome.csv()].join("") }
+    : { ...head, row: rowOf(("row" in outcome && outcome.row) || result) };
+}
 
 export type Groups = readonly (readonly [key: string, written: Written])[];
 

@@ -14,6 +14,7 @@ export function progressLine(io: Io): { show: Show; clear(): void } {
   let drawnAt: number | undefined;
   let isShown = false;
   const show: Show = (text, share) => {
+    io.progress?.(text, share);
     const width = io.terminalWidth();
     const now = Date.now();
     if (width === undefined || (drawnAt !== undefined && now - drawnAt < MILLISECONDS_BETWEEN_DRAWS)) return;
@@ -29,6 +30,11 @@ export function progressLine(io: Io): { show: Show; clear(): void } {
       isShown = false;
     },
   };
+}
+
+/** For a note that must be written before the work has ended. */
+export function clearProgress(io: Io): void {
+  if (io.terminalWidth() !== undefined) io.redraw?.(CLEAR_LINE);
 }
 
 function bar(share: number): string {

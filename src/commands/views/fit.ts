@@ -1,14 +1,11 @@
-import { methodOptionsOf } from "../../api/command.js";
-import { FIT } from "../../api/fit.js";
-import { fit as fitModel, type FitResult, type Params, type Model } from "../../api/index.js";
-import { counted, InferenceError, InputError } from "../../diagnostics/index.js";
+import { fit as fitModel, type FitProgress, type FitResult, type Model } from "../../api/index.js";
+import { counted, InputError } from "../../diagnostics/index.js";
 import { FLAG, option } from "../../schema/index.js";
-import type { View } from "../command.js";
+import type { Outcome, View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
-import { compileAgain, filterInPlaceOf, originOf, Pooled } from "../../api/shell.js";
+import { filterInPlaceOf, Pooled } from "../../api/shell.js";
 import { dataOf, type Inputs } from "../inputs.js";
-import { untilInterrupted } from "../interrupt.js";
 import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
 import { aligned, fields, methodUsed, parameterTable } from "../tables.js";
@@ -19,57 +16,37 @@ export const fit: View = {
     report: FLAGS.report,
     dot: option(FLAG, "after graphgrad, print which state drives which as Graphviz DOT", { forOneSeries: true }),
   },
-  show(inputs) {
-    const { dot, json, out } = inputs.flags;
-    if (dot && (json || out === "-")) {
-      const message = "the graph and the JSON cannot both go to standard output";
-      throw new InputError({ code: "bad-option", message, hint: "use --dot with --out FILE" });
-    }
-    const objectives: number[] = [];
-    const result = fitUntilInterrupted(inputs, objectives);
-    const { drivers } = result;
-    if (dot && !drivers) result.warnings.push("there is no graph for --dot: only a finished 'graphgrad' fit has one");
-    const table = () =>
-      dot && drivers
-        ? driversAsDot(drivers)
-        : [
-            ...describe(result),
-            ...(inputs.data instanceof Pooled ? [] : residualLines(result, inputs.model)),
-            ...discoveryLines(result),
-          ];
-    return { result, subject: { kind: "fit", result, objectives }, table };
-  },
+  show: (inputs) =>
+    showFit(inputs, (onProgress) => fitModel(inputs.model, dataOf(inputs), { ...inputs.options, onProgress })),
 };
 
-/** Adds to `objectives` at each iteration. */
-function fitUntilInterrupted(inputs: Inputs, objectives: number[]): FitResult {
-  const { model, options, io } = inputs;
-  if (inputs.isOneOfMany) return fitModel(model, dataOf(inputs), options);
-
-  let reached: { iterations: number; params: Params } | undefined;
-  const finished = withFitProgress(io, (show) =>
-    untilInterrupted(() =>
-      fitModel(model, dataOf(inputs), {
-        ...options,
-        onProgress(progress) {
-          reached = { iterations: progress.iteration, params: progress.params() };
+/** `run` makes the fit, and tells of each iteration unless the series is one of many. */
+export function showFit(inputs: Inputs, run: (onProgress?: (progress: FitProgress) => void) => FitResult): Outcome {
+  const { dot, json, out } = inputs.flags;
+  if (dot && (json || out === "-")) {
+    const message = "the graph and the JSON cannot both go to standard output";
+    throw new InputError({ code: "bad-option", message, hint: "use --dot with --out FILE" });
+  }
+  const objectives: number[] = [];
+  const result = inputs.isOneOfMany
+    ? run()
+    : withFitProgress(inputs.io, (show) =>
+        run((progress) => {
           objectives.push(progress.objective);
           show(progress);
-        },
-      }),
-    ),
-  );
-  if (finished) return finished;
-  if (!reached)
-    throw new InferenceError({ code: "interrupted", message: "the fit was interrupted before its first step" });
-
-  io.stderr("note: keeping the best result so far; press Ctrl-C again to quit without it\n");
-  // The model's programs may have been stopped halfway, so they are not used again.
-  const fresh = compileAgain(originOf(model));
-  const shared = { ...methodOptionsOf(FIT, model, options), fixed: inputs.set };
-  const kept = fitModel(fresh, dataOf(inputs), { ...shared, start: reached.params, optimizer: "none" });
-  const warning = `the fit was interrupted after ${counted(reached.iterations, "iteration")}; give it to --params to carry on`;
-  return { ...kept, iterations: reached.iterations, warnings: [warning, ...kept.warnings] };
+        }),
+      );
+  const { drivers } = result;
+  if (dot && !drivers) result.warnings.push("there is no graph for --dot: only a finished 'graphgrad' fit has one");
+  const table = () =>
+    dot && drivers
+      ? driversAsDot(drivers)
+      : [
+          ...describe(result),
+          ...(inputs.data instanceof Pooled ? [] : residualLines(result, inputs.model)),
+          ...discoveryLines(result),
+        ];
+  return { result, subject: { kind: "fit", result, objectives }, table };
 }
 
 function describe(result: FitResult): string[] {
