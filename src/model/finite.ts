@@ -30,15 +30,25 @@ export function probabilitiesOf({ distribution }: Rule, law: Law, values: readon
   return ad.check(matches, ad.sum(matches), complain, mean);
 }
 
-/** The law that a chain settles to. Its equation reads only its own last value and the parameters. */
+/** Whether an equation reads only its own last value and the parameters. */
+export function isHomogeneous({ needs, targets }: Rule): boolean {
+  return !needs.row && needs.reads.every(({ series, oldest }) => series === targets[0] && oldest === 1);
+}
+
+/** The transition matrix of such an equation, with a row for each value that it leaves. */
+export function movesOf(equation: Rule, values: readonly number[], context: Context): Value {
+  const from = (value: number) =>
+    equation.law({ ...context, read: ({ stacked }) => ad.filled(stacked ? [1] : [], value) });
+  return ad.stack(values.map((value) => probabilitiesOf(equation, from(value), values)));
+}
+
+/** The law that its chain settles to. */
 export function longRunRule(equation: Rule, values: readonly number[]): Rule {
   const size = values.length;
   const distribution = values[0] === 0 ? "bernoulli" : "categorical";
   const facts = DISTRIBUTIONS.get(distribution) as Distribution;
   const args = (context: Context) => {
-    const from = (value: number) =>
-      equation.law({ ...context, read: ({ stacked }) => ad.filled(stacked ? [1] : [], value) });
-    const moves = ad.stack(values.map((value) => probabilitiesOf(equation, from(value), values)));
+    const moves = movesOf(equation, values, context);
     const shares = ad.max(ad.solve(ad.add(ad.sub(ad.eye(size), ad.transpose(moves)), 1), ad.ones([size])), 0);
     const settled = ad.check(shares, ad.equal(ad.sum(shares), ad.sum(shares)), () => ({
       code: "unstable",

@@ -8,8 +8,9 @@ import { anomalyTable, markedData } from "./anomalies.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
 import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
-import { type Block, type Body, type Fact, note, type Report, type Section } from "./report.js";
+import { type Block, type Body, type Fact, type Layer, note, type Report, type Section } from "./report.js";
 import { type Question, questionBody } from "./questions.js";
+import { regimesOf } from "./regimes.js";
 import { residualCharts, testsTable } from "./residuals.js";
 import { dataCharts, forecastCharts, stateCharts } from "./series.js";
 import { type Axis, timeAxis } from "./time.js";
@@ -95,28 +96,46 @@ function orWhyNot(draw: () => Block[]): Block[] {
   }
 }
 
-function smoothedSection({ model, data, inference, axis, warnings }: Context, options: SmoothOptions): Section {
+/** The states' sections, and the shading by regime that goes with them. */
+function stateSections(title: string, result: LazyStatesResult, model: Model, axis: Axis) {
+  const { shades, section } = regimesOf(model, result);
+  return {
+    shades,
+    sections: [{ title, blocks: stateCharts(result.states, { ...axis, shades }, result.level) }, section],
+  };
+}
+
+function smoothedSections({ model, data, inference, axis, warnings }: Context, options: SmoothOptions) {
+  const title = "Smoothed states";
+  let drawn: ReturnType<typeof stateSections> | undefined;
   const blocks = orWhyNot(() => {
     const found = lazyStates(model, data, { ...inference, ...options }, true);
     if (!options.draws) for (const warning of found.warnings) warnings.add(warning);
-    return stateCharts(found.states, axis, found.level);
+    drawn = stateSections(title, found, model, axis);
+    return [];
   });
-  return { title: "Smoothed states", blocks };
+  return drawn ?? { shades: [], sections: [{ title, blocks }] };
 }
 
 /** The data with its one-step predictions, and their residuals. */
-function predictionBlocks({ model, data, inference, recorded, axis }: Context, params: Params, asked?: number) {
+function predictionBlocks(context: Context, params: Params, shades: readonly Layer[], asked?: number) {
+  const { model, data, inference, recorded, axis } = context;
   let charts: Block[] | undefined;
   const residuals = orWhyNot(() => {
     const found = lazyStates(model, data, { ...inference, params, level: asked, residuals: true }, false);
-    charts = dataCharts(recorded, axis, { of: "rows", level: found.level, observed: found.predicted ?? {} });
+    charts = dataCharts(
+      recorded,
+      { ...axis, shades },
+      { of: "rows", level: found.level, observed: found.predicted ?? {} },
+    );
     return residualCharts(recorded, axis, found.residuals ?? {});
   });
-  return { data: charts ?? dataCharts(recorded, axis), residuals };
+  return { data: charts ?? dataCharts(recorded, { ...axis, shades }), residuals };
 }
 
 function fitBody(result: FitResult, objectives: readonly number[], context: Context): Body {
-  const { data, residuals } = predictionBlocks(context, result.params);
+  const smoothed = smoothedSections(context, { params: result.params });
+  const { data, residuals } = predictionBlocks(context, result.params, smoothed.shades);
   return {
     heading: "Fitted to",
     facts: [
@@ -133,7 +152,7 @@ function fitBody(result: FitResult, objectives: readonly number[], context: Cont
         title: "Parameters",
         blocks: [...estimatesTable(result), ...progressChart(objectives), ...constantStatesTable(result)],
       },
-      smoothedSection(context, { params: result.params }),
+      ...smoothed.sections,
       { title: "Residuals", blocks: [...testsTable(result), ...residuals] },
     ],
   };
@@ -154,16 +173,18 @@ function filterBody(result: LazyStatesResult, resumed: boolean, context: Context
   // The rows before a saved state are not at hand, so its predictions cannot be made again. Nor can a learner's.
   const own =
     "learned" in result ? ({ of: "rows", level: result.level, observed: result.predicted ?? {} } as const) : undefined;
+  const axis = timeAxis(result.time.slice(), result.timeColumn);
+  const filtered = stateSections("Filtered states", result, context.model, axis);
+  const shades = hasDataTimes(result, context) ? filtered.shades : [];
   const { data, residuals } =
     resumed || own
-      ? { data: dataCharts(context.recorded, context.axis, own), residuals: [] }
-      : predictionBlocks(context, result.params, result.level);
-  const axis = timeAxis(result.time.slice(), result.timeColumn);
+      ? { data: dataCharts(context.recorded, { ...context.axis, shades }, own), residuals: [] }
+      : predictionBlocks(context, result.params, shades, result.level);
   return {
     heading: "Filtered over",
     facts: likelihoodFacts(result),
     sections: [
-      { title: "Filtered states", blocks: stateCharts(result.states, axis, result.level) },
+      ...filtered.sections,
       { title: "Data", blocks: data },
       { title: "Residuals", blocks: residuals },
       parametersUsed(result),
@@ -176,12 +197,13 @@ function smoothBody(result: LazyStatesResult, context: Context): Body {
   const isAligned = hasDataTimes(result, context);
   const axis = isAligned ? context.axis : timeAxis(result.time.slice(), result.timeColumn);
   const gaps = isAligned && observed ? ({ of: "gaps", level, observed } as const) : undefined;
+  const { shades, sections } = stateSections("Smoothed states", result, context.model, axis);
   return {
     heading: "Smoothed over",
     facts: likelihoodFacts(result),
     sections: [
-      { title: "Smoothed states", blocks: stateCharts(result.states, axis, level) },
-      { title: "Data", blocks: dataCharts(context.recorded, context.axis, gaps) },
+      ...sections,
+      { title: "Data", blocks: dataCharts(context.recorded, isAligned ? { ...axis, shades } : context.axis, gaps) },
       parametersUsed(result),
     ],
   };
@@ -233,6 +255,7 @@ function anomaliesBody(result: AnomaliesResult, { recorded, axis }: Context): Bo
 }
 
 function sampleBody(result: SampleResult, context: Context): Body {
+  const { shades, sections } = smoothedSections(context, { draws: result });
   return {
     heading: "Posterior given",
     facts: [
@@ -246,8 +269,8 @@ function sampleBody(result: SampleResult, context: Context): Body {
       { title: "Posterior", blocks: [...posteriorTable(result), ...valuesTable(result.fixed, "held at")] },
       { title: "Rank", blocks: rankCharts(result) },
       { title: "Draws", blocks: drawCharts(result) },
-      smoothedSection(context, { draws: result }),
-      { title: "Data", blocks: dataCharts(context.recorded, context.axis) },
+      ...sections,
+      { title: "Data", blocks: dataCharts(context.recorded, { ...context.axis, shades }) },
     ],
   };
 }

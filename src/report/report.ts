@@ -8,6 +8,8 @@ export type Tone = "data" | number;
 
 export type Layer = { readonly label: string; readonly tone: Tone; readonly y: Values } & (
   | { readonly mark: "line" | "area" | "bars" }
+  /** The background, tinted by a probability. */
+  | { readonly mark: "shade" }
   | { readonly mark: "points" | "joined"; readonly large?: boolean }
   | { readonly mark: "band"; readonly upper: Values }
 );

@@ -63,10 +63,18 @@ export function dataLayer({ values, columns }: Recorded["series"][number], eleme
   return { mark: "points", label: "data", tone: "data", y };
 }
 
-export function chart(title: string, axis: Axis, layers: Layer[], extra: Partial<Chart> = {}): Chart {
+/** An axis, with what lies behind every chart over it. */
+export type Backdrop = Axis & { readonly shades?: readonly Layer[] };
+
+export function chart(
+  title: string,
+  { shades = [], ...axis }: Backdrop,
+  layers: Layer[],
+  extra: Partial<Chart> = {},
+): Chart {
   // A method without variances leaves its bands empty, and the legend should not promise them.
   const drawn = layers.filter(({ mark, y }) => mark !== "band" || y.some((value) => value !== null));
-  return thinned(inOrder({ kind: "chart", title, ...axis, layers: drawn, ...extra }));
+  return thinned(inOrder({ kind: "chart", title, ...axis, layers: [...drawn, ...shades], ...extra }));
 }
 
 export interface Fitted {
@@ -76,7 +84,7 @@ export interface Fitted {
   readonly observed: Summaries;
 }
 
-export function dataCharts(recorded: Recorded, axis: Axis, fitted?: Fitted): Block[] {
+export function dataCharts(recorded: Recorded, axis: Backdrop, fitted?: Fitted): Block[] {
   const wide = recorded.series.flatMap(({ columns }) => columns).length < 4;
   return recorded.series.flatMap((series) =>
     firstFew(series.columns, (column, i) => {
@@ -122,7 +130,7 @@ function probabilityLines(probabilities: LazySeries): Layer[] {
   }));
 }
 
-export function stateCharts(states: Summaries, axis: Axis, level: number, tone: Tone = 0): Block[] {
+export function stateCharts(states: Summaries, axis: Backdrop, level: number, tone: Tone = 0): Block[] {
   const named = Object.entries(states).map(([name, summary]) => ({
     summary,
     names: elementNames(name, shapeOf(summary.mean.at(0) ?? null)),
@@ -130,8 +138,10 @@ export function stateCharts(states: Summaries, axis: Axis, level: number, tone: 
   const wide = named.flatMap(({ names }) => names).length === 1;
   return named.flatMap(({ summary, names }) =>
     firstFew(names, (name, i) => {
-      if (summary.probabilities)
-        return chart(`${name}: probabilities`, axis, probabilityLines(summary.probabilities), { wide, limits: [0, 1] });
+      if (summary.probabilities) {
+        const lines = probabilityLines(summary.probabilities);
+        return chart(`${name}: probabilities`, { ...axis, shades: [] }, lines, { wide, limits: [0, 1] });
+      }
       const layers = bandAndLine(summary, i, { label: "mean", level, tone });
       return chart(name, axis, layers, { wide, limits: limitsOnceSettled(layers[0]) });
     }),

@@ -62,6 +62,30 @@ test("only the gaps are estimated after smoothing", async () => {
   expect(blocks("Data")[0].layers[2].y).toEqual([null, expect.closeTo(result.observed.flow.mean[1], 6), null]);
 });
 
+test("the data is shaded by the rarer regime, and each has its expected stay", async () => {
+  const values = file("cycle.json", {
+    P: [
+      [0.75, 0.25],
+      [0.05, 0.95],
+    ],
+    mu: [-2, 2],
+    sd: 0.5,
+  });
+  const data = file("growth.json", { gdp: [2, 2, -2, -2, -2, 2, 2, -2, 2, 2] });
+  const { result, blocks } = await reported(["smooth", modelPath("business_cycle"), data, "--params", values]);
+  const shades = blocks("Data")[0].layers.filter(({ mark }) => mark === "shade");
+  expect(shades.map(({ label }) => label)).toEqual(["regime = 1"]);
+  expectClose(
+    shades[0].y,
+    result.states.regime.probabilities.map(([slow]) => slow),
+    1e-8,
+  );
+  expect(blocks("Regimes")[0].rows).toEqual([
+    ["1", "40%", "4", "2", "2"],
+    ["2", "60%", "20", "3", "2"],
+  ]);
+});
+
 test("a backtest's report sets its scores beside the naive ones", async () => {
   const { result, blocks } = await reported(["backtest", ...NILE, ...NILE_VALUES, "--steps", "3"]);
   const { layers } = blocks("Scores").find(({ kind }) => kind === "chart");

@@ -2,6 +2,7 @@
 import uPlot from "uplot";
 import { type Chart, type Layer, tickLabels, type Tone, type Values } from "../report.js";
 import { drawBand } from "./band.js";
+import { drawShade } from "./shade.js";
 
 const FONT = "12px system-ui, sans-serif";
 const DIGIT_WIDTH = 7;
@@ -31,6 +32,8 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
     case "band":
       // Its two ends only set the scale, and `drawBands` paints it.
       return columnsOf(layer).map(() => ({ paths: () => null, points: { show: false } }));
+    case "shade":
+      return [{ auto: false, paths: () => null, points: { show: false } }];
     case "points":
     case "joined": {
       const usualSize = isDense ? 2.5 : 4.5;
@@ -51,8 +54,11 @@ function seriesOf(layer: Layer, chart: Chart): uPlot.Series[] {
   }
 }
 
-function drawBands(plot: uPlot, { layers }: Chart): void {
-  const bands = layers.filter(({ mark }) => mark === "band");
+function drawBands(plot: uPlot, chart: Chart): void {
+  const bands = chart.layers.filter(({ mark }) => mark === "band");
+  inDrawingOrder(chart).forEach(({ mark, tone }, i) => {
+    if (mark === "shade") drawShade(plot, 1 + bands.length + i, paint(toneVariable(tone), "38")());
+  });
   bands.forEach(({ tone }, i) => drawBand(plot, 1 + 2 * i, paint(toneVariable(tone), "38")()));
 }
 
