@@ -4,7 +4,7 @@ import type { Shape, Value } from "../autodiff/index.js";
 import { describeShape, exactly, requiring, stretched } from "./arguments.js";
 import { gamma } from "./bounded.js";
 import { binomial } from "./counts.js";
-import type { Distribution } from "./law.js";
+import type { Distribution, Law } from "./law.js";
 import { logGamma, normalCdf } from "./special.js";
 
 const { add, div, mul, select, sub } = ad;
@@ -29,7 +29,7 @@ const weightedLogs = (counts: Value, p: Value) => ad.sum(mul(counts, ad.log(sele
 /** A vector whose elements depend on each other is recorded whole or not at all. */
 function ifWhole(name: string, density: Value, seen: Value | undefined): Value {
   if (!seen) return density;
-  const whole = ad.check(density, ad.not(ad.sum(ad.not(seen))), () => ({
+  const whole = ad.check(density, ad.or(ad.not(ad.sum(seen)), ad.not(ad.sum(ad.not(seen)))), () => ({
     code: "partly-missing",
     message: `a vector that follows '${name}' has some elements missing`,
     hint: "give all of its elements, or leave them all blank",
@@ -94,6 +94,55 @@ export const multinomial: Distribution = {
         return ad.scan(step, { left: n, mass: ad.lift(1) }, [p, noise]).outputs;
       },
       moments: () => ({ mean: mul(n, p), variance: mul(mul(n, p), sub(1, p)) }),
+    };
+  },
+};
+
+export const eulerMultinomial: Distribution = {
+  summary: "How many of `n` leave by each of several competing routes, at these `rates`, within the time `span`.",
+  parameters: ["n", "rates", "span"],
+  discrete: true,
+  coupled: true,
+  bind([trials, given, length], shape) {
+    const size = ad.sizeOf(shape);
+    const nonNegative = (value: Value, name: string, wanted: Shape) => {
+      const what = `the '${name}' of 'euler_multinomial'`;
+      const fitted = exactly(value, wanted, what);
+      return requiring(fitted, ad.lessEqual(0, fitted), fitted, what, "0 or more");
+    };
+    const [rates, span] = [nonNegative(given, "rates", [size]), nonNegative(length, "span", [])];
+    const n = exactly(trials, [], "the 'n' of 'euler_multinomial'");
+    // Of those who have not left by an earlier route, each takes the next with its share of what is then possible.
+    const total = ad.sum(rates);
+    const staying = ad.exp(ad.neg(mul(total, span)));
+    const p = mul(rates, select(total, div(ad.neg(ad.expm1(ad.neg(mul(total, span)))), select(total, total, 1)), span));
+    const chance = (route: number) => {
+      const possible = route === 0 ? ad.lift(1) : add(staying, ad.sum(ad.slice(p, route, size)));
+      return div(ad.at(p, route), select(possible, possible, 1));
+    };
+    function inTurn(count: (law: Law, route: number, left: Value) => Value): Value[] {
+      let left = n;
+      return ad.range(size).map((route) => {
+        const taken = count(binomial.bind([left, ad.min(chance(route), 1)], []), route, left);
+        left = sub(left, taken);
+        return taken;
+      });
+    }
+    return {
+      shape,
+      logDensity(x, seen) {
+        let density = ad.lift(0);
+        inTurn((law, route, left) => {
+          const count = ad.at(ad.flatten(x), route);
+          density = add(density, law.logDensity(count));
+          // An impossible count has already made the density 0, and must leave the next route some to choose from.
+          return ad.min(ad.max(ad.floor(count), 0), left);
+        });
+        return ifWhole("euler_multinomial", density, seen);
+      },
+      noiseSize: size,
+      draw: (noise) => ad.reshape(ad.stack(inTurn((law, route) => law.draw(ad.slice(noise, route, route + 1)))), shape),
+      moments: () => ({ mean: ad.reshape(mul(n, p), shape), variance: ad.reshape(mul(mul(n, p), sub(1, p)), shape) }),
     };
   },
 };

@@ -1,7 +1,7 @@
 // The table of distributions.
 import { beta, exponential, gamma, halfNormal, inverseGamma, uniform } from "./bounded.js";
 import { vonMises, wrappedCauchy } from "./circular.js";
-import { categorical, dirichlet, multinomial } from "./categories.js";
+import { categorical, dirichlet, eulerMultinomial, multinomial } from "./categories.js";
 import { bernoulli, betaBinomial, binomial, negativeBinomial, poisson } from "./counts.js";
 import { lognormal, mvnormal, normal } from "./gaussian.js";
 import type { Distribution, Modifier } from "./law.js";
@@ -57,6 +57,7 @@ const BY_NAME = {
   wrapped_cauchy: wrappedCauchy,
   categorical,
   multinomial,
+  euler_multinomial: eulerMultinomial,
   dirichlet,
 };
 

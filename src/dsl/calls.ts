@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { Value } from "../autodiff/index.js";
 import { counted, InputError, type Span } from "../diagnostics/index.js";
-import { type Context, shapeOfReading } from "../model/index.js";
+import { type Formula, shapeOfReading } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { type Builtin, BUILTINS } from "./builtins.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
@@ -10,7 +10,8 @@ import type { Callable, Frame, Thing } from "./frame.js";
 import { seriesReader } from "./indexing.js";
 import { INTEGRATORS } from "./integrators.js";
 import { Misfit } from "./operators.js";
-import { type Declared, fail } from "./scope.js";
+import { type Declared, fail, type Scope } from "./scope.js";
+import { ACCUMULATED } from "./substeps.js";
 import type { Expression, ExpressionOf, Name } from "./syntax.js";
 
 type Call = ExpressionOf<"call">;
@@ -27,6 +28,7 @@ const FORMS = new Map(
       parameters: ["series", "count"],
       evaluate: evaluateLags,
     },
+    accumulated: ACCUMULATED,
     ...INTEGRATORS,
   }),
 );
@@ -139,13 +141,16 @@ function callDefined(
 /** Only the shape is wanted, so the argument is not read, and the result can be a size. */
 function evaluateLength(call: Call, frame: Frame): Value {
   const [argument] = requiredArguments(call, ["x"]);
-  const context: Context = {
-    parameter: (name) => ad.ones(frame.scope.world.parameterShape(name)),
+  const work = { ...frame.work, definitions: new Map() };
+  return ad.lift(shapeOf((context) => evaluate(argument, { ...frame, context, work }), frame.scope)[0] ?? 1);
+}
+
+export function shapeOf(formula: Formula, { world }: Scope): ad.Shape {
+  return formula({
+    parameter: (name) => ad.ones(world.parameterShape(name)),
     read: (reading) => ad.ones(shapeOfReading(reading)),
     row: () => ad.lift(1),
-  };
-  const work = { ...frame.work, definitions: new Map() };
-  return ad.lift(evaluate(argument, { ...frame, context, work }).shape[0] ?? 1);
+  }).shape;
 }
 
 function evaluateLags(call: Call, frame: Frame): Value {

@@ -14,6 +14,7 @@ import { checkParameter, sharingFaults } from "./parameters.js";
 import { inOrder, modelOf } from "./parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
 import { clockOf, evaluateConstant, methodCall, numbersOf } from "./settings.js";
+import { defineSum, substepFaults, type Summand } from "./substeps.js";
 import type { FileSyntax, Name, Statement, StatementOf } from "./syntax.js";
 
 const MOST_ELEMENTS = 50_000_000;
@@ -38,6 +39,7 @@ export class Checker implements World {
     infer?: model.MethodCall;
     learn?: model.MethodCall;
   } = {};
+  private readonly sums = new Map<unknown, { series: model.Series; of: Summand }>();
   private readonly overrides: Overrides;
   private elements = 0;
 
@@ -75,9 +77,14 @@ export class Checker implements World {
       (declaration) => declared.attempt(declaration.unit, () => checkParameter(declaration, this)) ?? [],
     );
     faults.push(...sharingFaults(parameters));
-    for (const unit of units) {
-      for (const statement of unit.statements) declared.attempt(unit, () => this.checkStatement(statement, unit));
+    // How time is counted decides what some expressions mean, so it comes first.
+    for (const isClock of [true, false]) {
+      for (const unit of units) {
+        const statements = unit.statements.filter(({ kind }) => (kind === "time") === isClock);
+        for (const statement of statements) declared.attempt(unit, () => this.checkStatement(statement, unit));
+      }
     }
+    this.checkSubsteps();
     this.checkCoverage(block.name);
     if (faults.length > 0) throw new InputError(inOrder(faults));
 
@@ -94,11 +101,23 @@ export class Checker implements World {
     return this.declared.parameters.get(name)?.type().shape ?? [];
   }
 
-  clock(clock: "time" | "elapsed", span: Span): model.Series {
+  clock(clock: NonNullable<model.Series["clock"]>, span: Span): model.Series {
     const known = this.series.find((series) => series.clock === clock);
     if (known) return known;
     const series = { name: clock, role: "input", shape: [], kind: "real", span, clock, hidden: true } as const;
     this.series.push(series);
+    return series;
+  }
+
+  sumOf(key: unknown, summand: () => Summand): model.Series | undefined {
+    if (this.choices.clock?.step === undefined) return undefined;
+    const known = this.sums.get(key);
+    if (known) return known.series;
+    const of = summand();
+    const { shape, span } = of;
+    const series = { name: `accumulated(${of.name})`, role: "state", shape, kind: "real", span, hidden: true } as const;
+    this.series.push(series);
+    this.sums.set(key, { series, of });
     return series;
   }
 
@@ -195,6 +214,21 @@ export class Checker implements World {
     if (statement.isSeries && isReported(unit, text)) this.derived.push(defined);
     const isOfParameters = needs.parameters.size > 0 && needs.reads.length === 0 && !needs.row;
     if (!statement.isSeries && !unit.use && isOfParameters) this.derivedValues.push(defined);
+  }
+
+  private checkSubsteps(): void {
+    const { declared, choices } = this;
+    const { clock, inverse } = choices;
+    if (clock?.step === undefined) return;
+    this.clock("time", clock.span);
+    this.clock("elapsed", clock.span);
+    for (const { series, of } of this.sums.values()) {
+      this.targeted.add(series.name);
+      declared.attempt(declared.units[0], () => defineSum(series, of, this));
+    }
+    const starts = this.starts.filter((start) => start.kind === "law");
+    const readers = [...this.equations, ...starts, ...this.derived, ...this.constraints, ...(inverse ? [inverse] : [])];
+    declared.faults.push(...substepFaults(clock, readers, this));
   }
 
   private checkOverrides(): void {

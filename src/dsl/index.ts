@@ -54,6 +54,7 @@ export function constantNames(text: string, file = "model"): string[] {
 export function readMethodCall(text: string, origin: string): MethodCall {
   const scope = new Scope({
     clock: (name, span) => fail({ code: "not-constant", message: `a setting cannot read '${name}'`, span }),
+    sumOf: () => undefined,
     parameterShape: () => [],
   });
   return methodCall(parseApplication(text, origin), scope);

@@ -2,6 +2,7 @@
 import type { Shape, Value } from "../autodiff/index.js";
 import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { Parameter, Series } from "../model/index.js";
+import type { Summand } from "./substeps.js";
 import type { Name, StatementOf } from "./syntax.js";
 
 export type ShapedType = Pick<Parameter, "type" | "shape">;
@@ -31,8 +32,10 @@ interface Alias {
 
 /** What every scope of a model shares. */
 export interface World {
-  /** The series `time` and `elapsed`. */
-  clock(name: "time" | "elapsed", span: Span): Series;
+  /** A series that comes from the time axis. */
+  clock(name: NonNullable<Series["clock"]>, span: Span): Series;
+  /** The state that holds a sum over the steps since the row before. Absent where each row is one step. */
+  sumOf(key: Declared | string, summand: () => Summand): Series | undefined;
   parameterShape(name: string): Shape;
   /** How deep evaluation is. It counts across formulas, as a constant is worked out where it is first used. */
   depth?: number;

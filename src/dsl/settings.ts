@@ -55,16 +55,34 @@ function settingOf(expression: Expression, scope: Scope): Setting {
 export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"];
 
 export function clockOf({ args, span }: StatementOf<"time">, scope: Scope): Clock {
-  const names = ["unit", "origin"];
-  const [unitGiven, originGiven] = matchArguments({ name: { text: "time", span }, args, span }, names, names);
+  const names = ["unit", "origin", "step"];
+  const [unitGiven, originGiven, stepGiven] = matchArguments(
+    { name: { text: "time", span }, args, span },
+    names,
+    names,
+  );
   const unit = unitGiven?.kind === "name" ? unitGiven.name.text : unitGiven && settingOf(unitGiven, scope);
   if (unit !== undefined && (typeof unit !== "string" || !TIME_UNITS.includes(unit))) {
     const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
     fail({ code: "time-unit", message: "this is not a unit of time", span: unitGiven?.span, hint });
   }
-  if (!originGiven) return { unit, span };
-  if (originGiven.kind === "text") return { unit, origin: originGiven.value, span };
-  const origin = numbersOf(evaluateConstant(originGiven, scope, "the origin"));
-  if (typeof origin === "number") return { unit, origin, span };
-  return fail({ code: "time-origin", message: "the origin must be a number or a quoted date", span: originGiven.span });
+  return {
+    unit,
+    origin: originGiven && originOf(originGiven, scope),
+    step: stepGiven && stepOf(stepGiven, scope),
+    span,
+  };
+}
+
+function originOf(given: Expression, scope: Scope): number | string {
+  if (given.kind === "text") return given.value;
+  const origin = numbersOf(evaluateConstant(given, scope, "the origin"));
+  if (typeof origin === "number") return origin;
+  return fail({ code: "time-origin", message: "the origin must be a number or a quoted date", span: given.span });
+}
+
+function stepOf(given: Expression, scope: Scope): number {
+  const step = numbersOf(evaluateConstant(given, scope, "the step"));
+  if (typeof step === "number" && step > 0 && step < Infinity) return step;
+  return fail({ code: "time-step", message: "the step must be a number above 0", span: given.span });
 }

@@ -24,6 +24,7 @@ export * from "./slack.js";
 export * from "./start.js";
 export * from "./start-plan.js";
 export * from "./structure.js";
+export * from "./substeps.js";
 export * from "./system.js";
 export * from "./transforms.js";
 export * from "./values.js";

@@ -18,8 +18,8 @@ export interface Series {
   readonly span: Span;
   /** The columns named after `from`. */
   readonly columns?: readonly string[];
-  /** Set for the inputs that come from the time axis. */
-  readonly clock?: "time" | "elapsed";
+  /** Set for the inputs that come from the time axis. `carried` is 0 at the first step after a row, and 1 at the others. */
+  readonly clock?: "time" | "elapsed" | "carried";
   /** Made by the compiler or private to a component, and so not reported. */
   readonly hidden?: boolean;
   /** For a state that stands for an observation drawn together with states. */
@@ -154,6 +154,8 @@ export interface Clock {
   readonly unit?: string;
   /** The time of the step before the first row. */
   readonly origin?: number | string;
+  /** The longest step. Without it, the states move once for each row. */
+  readonly step?: number;
   readonly span: Span;
 }
 

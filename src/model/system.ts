@@ -49,7 +49,7 @@ export class System {
   context(recall: Recall, row: Row, shift = 0): Context {
     return {
       ...parameterContext(this.parameters),
-      row: () => sub(row.t, shift),
+      row: () => sub(row.number, shift),
       read: (reading) => {
         const { series, oldest, newest } = reading;
         const shape = shapeOfReading(reading);

@@ -73,7 +73,7 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     ...place,
     keys: series.columns ?? [series.name],
     isList: series.shape.length > 0 && !series.columns,
-    role: series.clock ?? (series.role as "observed" | "input"),
+    role: series.clock === "carried" ? "elapsed" : (series.clock ?? (series.role as "observed" | "input")),
     mayLack: !isRead && !needed.has(series),
     range: series.kind === "int" ? "whole number" : checked.logged.has(series) ? "number above 0" : "number",
   }));

@@ -61,10 +61,11 @@ export const STATEMENT_WORDS = [
   statement('require(COND, "TEXT")', "Stops with this message unless a condition on constants holds."),
   statement("infer METHOD(…)", "The default method, with its settings by name."),
   statement("learn OPTIMISER(…)", "The default way to fit."),
-  statement('time unit: day, origin: "2024-01-01"', "How time is counted.", [
-    { name: "unit", kind: "label", choices: TIME_UNITS },
-    ...wordsOf("label", ["origin"]),
-  ]),
+  statement(
+    'time unit: day, origin: "2024-01-01"',
+    "How time is counted. With `step`, the states move between the rows.",
+    [{ name: "unit", kind: "label", choices: TIME_UNITS }, ...wordsOf("label", ["origin", "step"])],
+  ),
 ];
 const VALUE_KEYWORDS = [
   statement("if C then A else B", "A choice on one number. The side that is not taken may be undefined."),

@@ -23,7 +23,7 @@ const applied = (name: string, args: Arguments) => new Call(name, args);
 
 /** The built-in functions, and `pi`. */
 export const math = {
-  ...makers<BuiltinName | "lags" | "euler" | "rk4" | "ode", Expr>(FUNCTION_NAMES, (name, args) =>
+  ...makers<BuiltinName | "lags" | "accumulated" | "euler" | "rk4" | "ode", Expr>(FUNCTION_NAMES, (name, args) =>
     new Named(name).call(...args),
   ),
   pi: new Named("pi") as Expr,

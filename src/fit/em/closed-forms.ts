@@ -49,7 +49,7 @@ export function regression(ridge: number): ClosedForm {
  */
 function ridgeOnHeights({ objective }: Surrogate, axes: readonly number[], information: Matrix): Matrix {
   const { space, problem } = objective;
-  const rows = problem.parts.reduce((total, part) => total + part.problem.data.kept, 0);
+  const rows = problem.parts.reduce((total, part) => total + part.problem.data.steps, 0);
   const evaluations = axes.flatMap((axis, place) => {
     const { parameter, element } = space.axes[axis];
     const features = parameter.type.function?.features;

@@ -30,13 +30,18 @@ export function pairedLayout(model: Model): Layout {
 }
 
 export function smoothedMoments(problem: SeriesProblem, values: ParameterValues): Moments {
-  const compiled = problem.compile("paired moments", [], (stage) => {
-    const setup = stage.setup(stage.parameters, pairedLayout(problem.model));
-    return bothPasses(setup, stage.operation("smoother")(setup), ({ estimate }) => {
-      const { mean, covariance } = estimate as GaussianMarginal;
-      return ad.concat([mean, ad.flatten(covariance)]);
-    }).picked;
-  });
+  const compiled = problem.compile(
+    "paired moments",
+    [],
+    (stage) => {
+      const setup = stage.setup(stage.parameters, pairedLayout(problem.model));
+      return bothPasses(setup, stage.operation("smoother")(setup), ({ estimate }) => {
+        const { mean, covariance } = estimate as GaussianMarginal;
+        return ad.concat([mean, ad.flatten(covariance)]);
+      }).picked;
+    },
+    { everyStep: true },
+  );
   return compiled.run(values);
 }
 

@@ -54,19 +54,24 @@ function placeFeatures(surrogate: Surrogate, position: Float64Array, parameters:
   const placed = model.parameters.map((parameter, p) => {
     if (!parameters.includes(parameter)) return values[p];
     const points = problem.parts.flatMap((part, i) => {
-      const compiled = part.problem.compile(`arguments of ${parameter.name}`, [[ROWS, width]], (stage, series) => {
-        const system = System.of(model, stage.parameters, layout);
-        return stage.rows.map((row, packed) => {
-          const context = system.contextAt(slice(packed, 0, layout.size), row);
-          const calls = callsBehind(model.equations.map(({ law }) => gaussianOf({ law: law(context) }).mean));
-          return calls.flatMap((call) => (call.parameter === stage.parameters[p] ? call.argument : []));
-        }, series);
-      });
-      const { kept } = part.problem.data;
+      const compiled = part.problem.compile(
+        `arguments of ${parameter.name}`,
+        [[ROWS, width]],
+        (stage, series) => {
+          const system = System.of(model, stage.parameters, layout);
+          return stage.rows.map((row, packed) => {
+            const context = system.contextAt(slice(packed, 0, layout.size), row);
+            const calls = callsBehind(model.equations.map(({ law }) => gaussianOf({ law: law(context) }).mean));
+            return calls.flatMap((call) => (call.parameter === stage.parameters[p] ? call.argument : []));
+          }, series);
+        },
+        { everyStep: true },
+      );
+      const { steps } = part.problem.data;
       // Under the anchor 1, no transition leads to the first row.
-      const rows = range(kept).slice(model.start.anchor);
+      const rows = range(steps).slice(model.start.anchor);
       return compiled.runFlat(values, [moments[i]]).flatMap((series) => {
-        const inputs = series.length / kept;
+        const inputs = series.length / steps;
         return rows.map((row) => series.subarray(row * inputs, (row + 1) * inputs));
       });
     });

@@ -110,7 +110,8 @@ export class Replay {
       const held = new Map([...stage.system.parameters].filter(([parameter]) => fixed.has(parameter)));
       const approach: Approach = (at) => {
         const { filter, system } = stage.at(constrain(model, at, held).parameters);
-        const moveTo = (belief: unknown, row: Row) => stage.rows.moveTo(filter, belief, row, ad.less(firstRow, row.t));
+        const moveTo = (belief: unknown, row: Row) =>
+          stage.rows.moveTo(filter, belief, row, ad.less(firstRow, row.number)).belief;
         if (!looksBack) return { filter, system, prior: moveTo(anchor, stage.row) };
         const step = (before: unknown, packed: Value) => {
           const row = steps.format.unpack(packed);

@@ -5,6 +5,7 @@ import { type CompileOptions, type Numbers, program } from "../../backend/index.
 import type { InferenceError } from "../../diagnostics/index.js";
 import { Layout, type Model, stateLayout, System } from "../../model/index.js";
 import type { Dataset } from "../panel/dataset.js";
+import { pickSteps, rowOfStep, stepsAtRows } from "../panel/substeps.js";
 import type { OperationName, Operations, Setup } from "./contract.js";
 import { type Choice, operationOf } from "./needs.js";
 import { cachedProgram, failureOf } from "./programs.js";
@@ -53,6 +54,11 @@ export interface Compiled<Result> {
   failure(...args: Arguments): InferenceError;
 }
 
+export interface RunOptions extends CompileOptions {
+  /** Series among the results keep the steps between the rows too. Those among the arguments always have them. */
+  readonly everyStep?: boolean;
+}
+
 interface Replayable<Result> extends Compiled<Result> {
   /** As `failure`, but from a replay of this very program, even where the method has a quicker way. */
   blame(...args: Arguments): InferenceError;
@@ -62,6 +68,8 @@ export class SeriesProblem {
   readonly model: Model;
   readonly settings: unknown;
   private readonly allRows: readonly Float64Array[];
+  /** Absent where every step is a row. */
+  private readonly atRows: readonly number[] | undefined;
 
   constructor(
     readonly data: Dataset,
@@ -70,7 +78,8 @@ export class SeriesProblem {
   ) {
     this.model = data.model;
     this.settings = choice.plan.adapt?.(data) ?? choice.settings;
-    this.allRows = rowArguments(data, data.kept);
+    this.allRows = rowArguments(data, data.steps);
+    this.atRows = data.steps > data.kept ? stepsAtRows(data.packed, data.format.width) : undefined;
   }
 
   withChoice(choice: Choice): SeriesProblem {
@@ -85,7 +94,7 @@ export class SeriesProblem {
     name: string,
     extras: readonly Shape[],
     build: (stage: TraceContext, ...extras: Value[]) => Result,
-    options: CompileOptions = {},
+    { everyStep, ...options }: RunOptions = {},
   ): Replayable<Result> {
     const { model, data, choice, settings } = this;
     const { format } = data;
@@ -110,24 +119,31 @@ export class SeriesProblem {
     const compiled = cachedProgram(model, key, () => program(shapes, trace, options));
     const argumentsFor = (rows: number, ...[values, more = [], seed = this.seed]: Arguments) => [
       ...values,
-      ...(rows === data.kept ? this.allRows : rowArguments(data, rows)),
+      ...(rows === data.steps ? this.allRows : rowArguments(data, rows)),
       data.scales,
       [seed],
       ...more,
     ];
+    const picked = everyStep ? undefined : this.atRows;
+    const runFlat = (...args: Arguments) => {
+      const results = compiled.runFlat(argumentsFor(data.steps, ...args), data.steps);
+      if (!picked) return results;
+      const isSeries = compiled.graph.results.map(({ shape }) => ad.isSeries(shape));
+      return results.map((numbers, i) => (isSeries[i] ? pickSteps(numbers, data.steps, picked) : numbers));
+    };
     const made: Replayable<Result> = {
       result: compiled.result,
-      run: (...args) => compiled.run(argumentsFor(data.kept, ...args), data.kept),
-      runFlat: (...args) => compiled.runFlat(argumentsFor(data.kept, ...args), data.kept),
+      run: (...args) => ad.refill(compiled.result, runFlat(...args)),
+      runFlat,
       failure: (...args) => choice.plan.operations.failure?.(this, args[0]) ?? made.blame(...args),
       blame(...args) {
         // Under the anchor 1 a step ends by predicting the next row, which a run that stops at this one never uses.
         const failsAhead = (step: number) =>
           model.start.anchor === 1 &&
-          step + 1 < data.kept &&
+          step + 1 < data.steps &&
           !Number.isNaN(compiled.runFlat(argumentsFor(step + 1, ...args), step + 1)[0][0]);
-        const rowNumber = (step: number) => data.skipped + step + (failsAhead(step) ? 2 : 1);
-        const run = { args: argumentsFor(data.kept, ...args), rows: data.kept, rowNumber };
+        const rowNumber = (step: number) => rowOfStep(data, step + Number(failsAhead(step))) + 1;
+        const run = { args: argumentsFor(data.steps, ...args), rows: data.steps, rowNumber };
         return failureOf(compiled, run, `'${choice.entry.name}' gave an undefined result at these parameters`);
       },
     };
@@ -135,7 +151,7 @@ export class SeriesProblem {
   }
 }
 
-/** What `Rows` is made from, for the first `count` rows kept. */
+/** What `Rows` is made from, for the first `count` steps. */
 function rowArguments({ packed, format: { width } }: Dataset, count: number): Float64Array[] {
   const end = count * width;
   const last = Math.max(0, end - width);

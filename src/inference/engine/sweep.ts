@@ -1,8 +1,8 @@
 // Going through the rows in order. This is the one place that knows where the first transition comes.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import type { Model, Row, RowFormat } from "../../model/index.js";
-import type { BackwardRow, Pass } from "./contract.js";
+import { type Model, type Row, type RowFormat, throughSteps } from "../../model/index.js";
+import type { BackwardRow, Pass, Update } from "./contract.js";
 
 export interface Recursion<Belief, Output> {
   start(row: Row): Belief;
@@ -20,7 +20,10 @@ export interface Swept<Belief, Output> {
   readonly outputs: Output;
 }
 
-/** The rows kept, inside a graph. */
+/** A belief that has reached a row, and what the steps before that row add to the log-likelihood. */
+type Moved<Belief> = Pick<Update<Belief>, "belief" | "logLikelihood">;
+
+/** The rows kept, inside a graph. Under `time step:` each step is one. */
 export class Rows {
   readonly first: Row;
   readonly last: Row;
@@ -100,8 +103,18 @@ export class Rows {
   }
 
   /** For rows that are taken one at a time: the belief moved on to `row`. `follows` is 0 at the first row kept. */
-  moveTo<Belief>(pass: Pick<Pass<Belief>, "predict">, belief: Belief, row: Row, follows: Value): Belief {
-    const predict = () => pass.predict(belief, row);
-    return this.anchor === 0 ? predict() : (ad.cond(follows, predict, () => belief) as Belief);
+  moveTo<Belief>(pass: Pass<Belief>, belief: Belief, row: Row, follows: Value): Moved<Belief> {
+    const move = (before: Moved<Belief>, step: Row) => {
+      const moved = { ...before, belief: pass.predict(before.belief, step) };
+      // A step with nothing observed may still resample, or condition on a constraint.
+      const passOver = () => {
+        const updated = pass.update(moved.belief, step);
+        return { belief: updated.belief, logLikelihood: ad.add(moved.logLikelihood, updated.logLikelihood) };
+      };
+      return ad.cond(step.substep?.isLast ?? 1, () => moved, passOver) as Moved<Belief>;
+    };
+    const start = { belief, logLikelihood: ad.lift(0) };
+    const predict = () => throughSteps(row, start, move);
+    return ad.cond(this.anchor === 0 ? 1 : follows, predict, () => start) as Moved<Belief>;
   }
 }

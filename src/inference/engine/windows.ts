@@ -4,6 +4,7 @@ import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import type { Row } from "../../model/index.js";
+import { stepsAtRows } from "../panel/substeps.js";
 import { type Filter } from "./contract.js";
 import { forwardPass } from "./passes.js";
 import { SeriesProblem, type TraceContext } from "./series-problem.js";
@@ -11,11 +12,14 @@ import { SeriesProblem, type TraceContext } from "./series-problem.js";
 /** The same problem on each `size` rows in turn. They share their compiled programs. */
 export function windowsOf({ data, choice, seed }: SeriesProblem, size: number): SeriesProblem[] {
   const { width } = data.format;
+  const ends = stepsAtRows(data.packed, width);
   return ad.range(Math.ceil(data.kept / size)).map((i) => {
     const from = i * size;
     const kept = Math.min(size, data.kept - from);
-    const packed = data.packed.subarray(from * width, (from + kept + 1) * width);
-    return new SeriesProblem({ ...data, skipped: data.skipped + from, kept, packed }, choice, seed);
+    const first = (ends[from - 1] ?? -1) + 1;
+    const steps = ends[from + kept - 1] + 1 - first;
+    const packed = data.packed.subarray(first * width, (first + steps + 1) * width);
+    return new SeriesProblem({ ...data, skipped: data.skipped + from, kept, steps, packed }, choice, seed);
   });
 }
 

@@ -3,13 +3,16 @@ import { counted, InputError } from "../../diagnostics/index.js";
 import { observedSeries, RowFormat, type Series } from "../../model/index.js";
 import { refuseNeededGaps, rowsSetAside } from "./needs.js";
 import type { Column, Records } from "./records.js";
+import { cutIntoSteps, substepCounts } from "./substeps.js";
 
 export interface Dataset extends Records {
   /** The leading rows that only supply lags. */
   readonly skipped: number;
   readonly kept: number;
   readonly format: RowFormat;
-  /** The rows kept, and the last of them once more. */
+  /** How many steps lead to the rows kept. Only under `time step:` is it more than `kept`. */
+  readonly steps: number;
+  /** The steps, and the last of them once more. */
   readonly packed: Float64Array;
   /** How many recorded cells the likelihood covers. */
   readonly observations: number;
@@ -30,11 +33,15 @@ export function toDataset(records: Records): Dataset {
   const elements = observedSeries(model).flatMap((series) => elementsOf(records, series, skipped));
   const observations = elements.reduce((total, values) => total + values.length, 0);
   const kept = rows - skipped;
-  const format = new RowFormat(model, observations < kept * elements.length || model.inverse !== undefined);
-  const packed = packRows(records, format, skipped);
+  const counts = substepCounts(records, skipped, true);
+  const hasGaps = observations < kept * elements.length || model.inverse !== undefined || counts !== undefined;
+  const format = new RowFormat(model, hasGaps);
+  const whole = packRows(records, format, skipped);
+  const packed = counts ? cutIntoSteps(whole, format, counts) : whole;
+  const steps = packed.length / format.width - 1;
   // Arrays cannot be empty, and a model with a guess need observe nothing.
   const scales = elements.length > 0 ? Float64Array.from(elements, typicalChange) : Float64Array.of(1);
-  return { ...records, skipped, kept, format, packed, observations, scales, warnings: records.time.warnings };
+  return { ...records, skipped, kept, steps, format, packed, observations, scales, warnings: records.time.warnings };
 }
 
 /** The recorded values of each element of an observed series, on the scale on which it is Gaussian. Not to be changed. */

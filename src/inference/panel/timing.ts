@@ -23,7 +23,8 @@ export function unitOf({ clock }: Model): TimeUnit | undefined {
 }
 
 /** Whether some equation takes one step at each row, however much time has passed. */
-export function stepsByRow({ equations }: Model): boolean {
+export function stepsByRow({ equations, clock }: Model): boolean {
+  if (clock?.step !== undefined) return false;
   const follows = ({ needs }: Rule) => needs.reads.some(({ series }) => series.clock);
   const longestLag = ({ needs }: Rule) => Math.max(0, ...needs.reads.map(({ oldest }) => oldest));
   const followsClock = equations.some((rule) => follows(rule) && longestLag(rule) > 0);

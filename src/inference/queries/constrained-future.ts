@@ -2,7 +2,15 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { InputError } from "../../diagnostics/index.js";
-import { type Bounds, drawChain, type Model, type Row, type RowFormat, startChain } from "../../model/index.js";
+import {
+  type Bounds,
+  drawChain,
+  type Model,
+  type Row,
+  type RowFormat,
+  startChain,
+  throughSteps,
+} from "../../model/index.js";
 import { WeightedSample } from "../marginals/sample.js";
 import { drawEach, type Future } from "./future.js";
 import { equalWeights, ownIndices, pickByShare, resample, reweigh } from "../numerics/particles/weights.js";
@@ -85,7 +93,12 @@ export function pathWithin(
   const step = ({ members, shares }: { members: Value; shares: Value }, packedRow: Value) => {
     const row = format.unpack(packedRow);
     const rowKey = ad.foldKey(key, row.t);
-    const move = () => arrive({ system, row, parents: members, chainOf: (x) => future.step(x, row) }, shares, rowKey);
+    const move = () =>
+      throughSteps(row, { members, shares, ancestors: ownIndices(count) }, (before, at) => {
+        const arrival = { system, row: at, parents: before.members, chainOf: (x: Value) => future.step(x, at) };
+        const next = arrive(arrival, before.shares, ad.foldKey(key, at.t));
+        return { members: next.members, shares: next.shares, ancestors: ad.take(before.ancestors, next.ancestors) };
+      });
     // Under the anchor 1 the start is the state at the first row, so only its observations are left to draw.
     const observe = () => ({
       members: drawEach(members, (x) => future.step(x, row, system.model.observations), rowKey),

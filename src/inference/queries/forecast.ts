@@ -19,7 +19,6 @@ import type { Choice } from "../engine/needs.js";
 import { forwardPass } from "../engine/passes.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
 import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
-import { Rows } from "../engine/sweep.js";
 import { byCommonDraws, hasFreeRunningStates } from "./common-draws.js";
 import { blankUndefined, drawnDerivedWarning, intervalArgument, intervalOf, isBroken } from "./states.js";
 import { reportedStates, type StateResult, summariseRow, toSeriesEstimate, type SeriesEstimate } from "./states.js";
@@ -165,7 +164,7 @@ export function forecastFrom(
       belief,
       output: summarise(forecaster.estimate?.(belief) ?? (belief as Marginal), row),
     });
-    return new Rows(format, model, [first, first, packed, packed], 0).sweep({ ...forecaster, update }).outputs;
+    return future.sweep(first, packed, { ...forecaster, update });
   };
   const compiled = cachedProgram(
     model,

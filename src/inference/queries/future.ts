@@ -10,7 +10,8 @@ import {
   type RowFormat,
 } from "../../model/index.js";
 import { type Rule, System } from "../../model/index.js";
-import { stateLayout } from "../../model/index.js";
+import { stateLayout, throughSteps } from "../../model/index.js";
+import { type Recursion, Rows } from "../engine/sweep.js";
 
 export class Future {
   /** Over the filter's state, and over that state followed by the observed series. */
@@ -42,6 +43,14 @@ export class Future {
 
   step(x: Value, row: Row, rules: readonly Rule[] = this.system.model.equations): Chain {
     return this.system.transition(x, row, rules);
+  }
+
+  /** What `update` gives at each of the `packed` rows, of which `first` is the first. */
+  sweep<Belief, Output>(first: Value, packed: Value, recursion: Recursion<Belief, Output>): Output {
+    const predict = (belief: Belief, row: Row) =>
+      throughSteps(row, belief, (before, step) => recursion.predict(before, step));
+    return new Rows(this.format, this.system.model, [first, first, packed, packed], 0).sweep({ ...recursion, predict })
+      .outputs;
   }
 }
 

@@ -12,6 +12,7 @@ import {
   type Row,
   RowFormat,
   type Series,
+  throughSteps,
   withRole,
 } from "../../model/index.js";
 import { meanOf, varianceOf } from "../../optim/vector.js";
@@ -165,7 +166,9 @@ export class JointFuture {
         const { carry, outputs } = ahead.fold(
           [members, ad.zeros([this.layout.size, BATCH])],
           ([before, total], row, [weights]) => {
-            const next = drawEach(before, (x) => future.step(x, row), ad.foldKey(key, row.t));
+            const next = throughSteps(row, before, (all, step) =>
+              drawEach(all, (x) => future.step(x, step), ad.foldKey(key, step.t)),
+            );
             const held = ad.mapLast((x: Value) => ahead.observed(x), next);
             const drawn = ad.select(ad.asColumn(logged), ad.exp(held), held);
             return {
@@ -271,10 +274,13 @@ function gaussianTotal(ahead: Ahead, width: number, isScenario: boolean): Gaussi
   const start = (ahead.start as GaussianMarginal).through((x) => ad.concat([future.lift(x, first), ad.zeros([width])]));
   const plain = (one: GaussianMarginal) => new GaussianMarginal(one.mean, one.covariance, one.flat);
   const { carry } = ahead.fold(isScenario ? plain(start) : start, (belief, row, [weights, given, seen]) => {
-    const moved = belief.advance((joint): Chain => (choose) => {
-      const x = future.step(ad.slice(joint, 0, size), row)(choose);
-      return ad.concat([x, ad.add(ad.slice(joint, size, size + width), ad.mul(weights, ahead.observed(x)))]);
-    });
+    const moved = throughSteps(row, belief, (before, step) =>
+      before.advance((joint): Chain => (choose) => {
+        const x = future.step(ad.slice(joint, 0, size), step)(choose);
+        const counted = ad.mul(ad.mul(weights, step.substep?.isLast ?? 1), ahead.observed(x));
+        return ad.concat([x, ad.add(ad.slice(joint, size, size + width), counted)]);
+      }),
+    );
     if (!isScenario) return { carry: moved };
     const observed = (joint: Value) => ahead.observed(ad.slice(joint, 0, size));
     const cross = ad.select(ad.asColumn(seen), ad.mapLast(observed, moved.covariance), 0);

@@ -11,6 +11,8 @@ import {
   RowFormat,
   type Series,
   startChain,
+  startingStep,
+  throughSteps,
   withRole,
 } from "../../model/index.js";
 import { candidateCount, pathWithin, refuseCircularDraws } from "./constrained-future.js";
@@ -129,7 +131,7 @@ function tracePath(model: Model, { format, drawn, candidates }: Plan, args: read
   const [parameters, [first, packed, seed]] = partition(args, model.parameters.length);
   const future = new Future(model, parameters, format);
   const key = foldKey(seed, RANDOM_STREAMS.future);
-  const firstRow = format.unpack(first);
+  const firstRow = startingStep(format.unpack(first), model.start.anchor);
   const report = (x: Value, row: Row) => reportedAt(future.system, drawn, x, row);
   if (model.constraints.length > 0) {
     const states = pathWithin(future, { format, first: firstRow, packed }, { count: candidates, key });
@@ -138,10 +140,12 @@ function tracePath(model: Model, { format, drawn, candidates }: Plan, args: read
 
   const start = future.lift(drawOnce(startChain(future.past, firstRow), foldKey(key, 0)), firstRow);
   function advance(x: Value, row: Row): Value {
-    const draw = (rules = model.equations) => drawOnce(future.step(x, row, rules), foldKey(key, row.t));
-    if (model.start.anchor === 0) return draw();
+    const draw = (before: Value, step: Row, rules = model.equations) =>
+      drawOnce(future.step(before, step, rules), foldKey(key, step.t));
+    const move = () => throughSteps(row, x, draw);
+    if (model.start.anchor === 0) return move();
     // The start is the state at the first row, so only its observations are left to draw.
-    return cond(equal(row.t, firstRow.t), () => draw(model.observations), draw);
+    return cond(equal(row.t, firstRow.t), () => draw(x, row, model.observations), move);
   }
   const step = (before: Value, packedRow: Value) => {
     const row = format.unpack(packedRow);

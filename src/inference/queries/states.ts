@@ -9,6 +9,7 @@ import {
   finiteValues,
   type Model,
   observedSeries,
+  onlyAtRows,
   type Reading,
   type Row,
   type Series,
@@ -153,7 +154,8 @@ export function estimateStates(
 ): StateResult {
   const { model, data, choice } = problem;
   const states = reportedStates(model);
-  const gappy = smooth && data.format.flags ? observedSeries(model) : [];
+  const gappy =
+    smooth && data.observations < data.kept * ad.totalSize(observedSeries(model)) ? observedSeries(model) : [];
   const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], ({ seed, ...stage }, argument) => {
     const setup = stage.setup(stage.parameters, true);
     const kind = { isSample: 0, isPoint: 0, drawsBack: 0 };
@@ -161,10 +163,10 @@ export function estimateStates(
       [kind.isSample, kind.isPoint] = [WeightedSample, PointEstimate].map((one) => Number(estimate instanceof one));
       const interval = intervalOf(argument);
       const key = ad.foldKey(seed, RANDOM_STREAMS.gaps);
-      return [
+      return onlyAtRows(row, () => [
         ...summariseRow(setup.system, states, { estimate, row, seed }, interval),
         ...(gappy.length > 0 ? summariseGaps(setup.system, { estimate, row, key }, interval) : []),
-      ];
+      ]);
     };
     if (!smooth) {
       const filter = stage.operation("filter")(setup);

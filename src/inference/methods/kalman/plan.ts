@@ -46,17 +46,17 @@ export function planDifferences(
 
 /** `asked` overrides the judgement of what pays. */
 export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortcuts | undefined {
-  const { model, kept } = data;
+  const { model, steps } = data;
   const layout = stateLayout(model);
   const { size } = layout;
   const count = data.scales.length;
-  const work = kept * (size ** 3 + count * (size ** 2 + PER_OBSERVATION));
+  const work = steps * (size ** 3 + count * (size ** 2 + PER_OBSERVATION));
   if (asked === false || (!asked && work < WORTH_COMPILING)) return undefined;
   const read = layout.positionsRead(model.observations.flatMap(({ needs }) => needs.reads));
   const rows = wholeRows(data);
   const isWide =
-    read.length > 0 && (asked ? count > read.length : count >= WIDE * read.length && 2 * rows.whole > kept);
-  const maySettle = asked ?? ((count >= SEVERAL || hasMatrixTransition(model)) && 2 * rows.settled > kept);
+    read.length > 0 && (asked ? count > read.length : count >= WIDE * read.length && 2 * rows.whole > steps);
+  const maySettle = asked ?? ((count >= SEVERAL || hasMatrixTransition(model)) && 2 * rows.settled > steps);
   if (!isWide && !maySettle) return undefined;
 
   const varies = variation(model);
@@ -72,9 +72,9 @@ function hasMatrixTransition({ parameters, transitions }: Model): boolean {
 }
 
 /** How many rows have no gap, and how many of those come long after the last that has one. */
-function wholeRows({ format: { values, flags, width }, packed, kept }: Dataset) {
+function wholeRows({ format: { values, flags, width }, packed, steps }: Dataset) {
   let [whole, settled, run] = [0, 0, 0];
-  for (let row = 0; row < kept; row++) {
+  for (let row = 0; row < steps; row++) {
     const start = row * width + values.size;
     run = flags && packed.subarray(start, start + flags.size).includes(0) ? 0 : run + 1;
     if (run > 0) whole++;

@@ -1,6 +1,7 @@
 // Explaining a pass that failed. Replaying all its searches on the interpreter would take minutes, so the compiled
 // pass finds the row, and only that row's last density is replayed.
 import * as ad from "../../../autodiff/index.js";
+import { rowOfStep } from "../../panel/substeps.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import { type ParameterValues, SeriesProblem, type TraceContext } from "../../engine/series-problem.js";
 
@@ -20,10 +21,15 @@ const FAR_OUT =
 /** The maps of all the rows and what they showed, or else why one could not be fitted. */
 export function runPass(problem: SeriesProblem, { name, values, extras, build }: Pass) {
   const shapes = extras.map(({ length }) => [length]);
-  const compiled = problem.compile(name, shapes, (stage, ...given) => {
-    const { fitted, terms, monitors } = fitAll(build(stage, given), stage.rows);
-    return { fitted, leaves: ad.leaves(fitted), terms, monitors };
-  });
+  const compiled = problem.compile(
+    name,
+    shapes,
+    (stage, ...given) => {
+      const { fitted, terms, monitors } = fitAll(build(stage, given), stage.rows);
+      return { fitted, leaves: ad.leaves(fitted), terms, monitors };
+    },
+    { everyStep: true },
+  );
   const { leaves, terms, monitors } = compiled.run(values, extras);
   const template = compiled.result.fitted;
   const broken = terms.findIndex(Number.isNaN);
@@ -40,6 +46,6 @@ export function runPass(problem: SeriesProblem, { name, values, extras, build }:
     return build(stage, given).faultsOf(ad.rebuild(template, parts), stage.rows.format.unpack(packed));
   });
   const [fault] = replay.blame(values, [...extras, ...rowNumbers]).diagnostics;
-  const message = `at row ${data.skipped + broken + 1}, ${fault.message}`;
+  const message = `at row ${rowOfStep(data, broken) + 1}, ${fault.message}`;
   return new InferenceError({ ...fault, message, hint: fault.code === "not-a-number" ? FAR_OUT : fault.hint });
 }

@@ -50,7 +50,7 @@ export function transportFilter(
   // A map that needs no quadrature costs less whole than in pieces.
   const factors = closedForm ? [undivided(variables.factors)] : variables.factors;
   const targets = new Targets({ ...variables, factors }, degreeOf(model, settings), known, rows.format);
-  const forward = forwardPass(targets, rows.format, { ...settings, closedForm });
+  const forward = forwardPass(targets, { ...settings, closedForm });
 
   return {
     ...forward,

@@ -2,7 +2,7 @@
 import * as ad from "../../../autodiff/index.js";
 import { add, select, type Value } from "../../../autodiff/index.js";
 import { counted } from "../../../diagnostics/index.js";
-import type { Row, RowFormat } from "../../../model/index.js";
+import type { Row } from "../../../model/index.js";
 import type { Filter } from "../../engine/contract.js";
 import type { Rows } from "../../engine/sweep.js";
 import { missedShare } from "./coverage.js";
@@ -23,11 +23,6 @@ export interface Forward extends Pick<Filter<Belief, undefined, Fitted>, "start"
   faultsOf(fitted: Fitted, row: Row): Value[];
 }
 
-function packed({ values, flags }: RowFormat, row: Row): Value {
-  const recorded = values.join(({ series, depth }) => [row.values(series, depth - 1, 0)]);
-  return ad.concat([recorded, ...(flags ? [flags.join(({ series }) => [row.seen(series)])] : []), ad.stack([row.t])]);
-}
-
 const noDensity = () => ({
   code: "no-map",
   message: "the data is impossible at the predicted states, where 'transport' starts its search",
@@ -46,7 +41,7 @@ function checked(logNormaliser: Value, reached: ad.Operand, iterations: number):
   return ad.check(possible, reached, notReached);
 }
 
-export function forwardPass(targets: Targets, format: RowFormat, fitting: Fitting): Forward {
+export function forwardPass(targets: Targets, fitting: Fitting): Forward {
   const { map, runningMap } = targets;
   const { closedForm, iterations } = fitting;
   const maps = rowMaps(targets, fitting);
@@ -55,7 +50,7 @@ export function forwardPass(targets: Targets, format: RowFormat, fitting: Fittin
     start(row) {
       const identity = ad.zeros([map.size]);
       const running = runningMap.size > 0 ? ad.zeros([runningMap.size]) : undefined;
-      const past = { count: ad.lift(-1), first: packed(format, row), previous: identity, running };
+      const past = { count: ad.lift(-1), first: row.packed, previous: identity, running };
       const inverses = closedForm ? undefined : map.pieces.map((piece) => ad.eye(piece.map.size));
       return { last: { past, coefficients: identity }, running, inverses, logNormaliser: ad.lift(0) };
     },

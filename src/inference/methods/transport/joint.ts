@@ -81,7 +81,7 @@ export class JointMaps {
     this.settings = problem.settings as TransportSettings;
     const { values, centre, spread } = opening;
     const build = (stage: TraceContext, guess: ad.Value[]) =>
-      forwardPass(this.targets(stage, guess), stage.rows.format, { ...this.settings, closedForm: false });
+      forwardPass(this.targets(stage, guess), { ...this.settings, closedForm: false });
     const pass = runPass(problem, { name: this.programName("maps"), values, extras: [centre, spread], build });
     if (pass instanceof InferenceError) throw pass;
     const { template, leaves, terms, monitors } = pass;
@@ -144,6 +144,7 @@ export class JointMaps {
           narrow(label === 0 ? opening.wide : normals(label, size), ad.sub(draw, ad.mul(index, BATCH)));
         return read({ ...drawPaths(targets, ad.rebuild(this.template, rest), stage.rows, noise), ...opening }, targets);
       },
+      { everyStep: true },
     );
   }
 

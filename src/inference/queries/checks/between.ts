@@ -29,6 +29,8 @@ function refuseRowCounting(model: Model): void {
       hint: STEP_HINT,
     });
   }
+  const sum = model.series.find(({ clock }) => clock === "carried");
+  if (sum) throw refuse("'at' would add rows, and so cut short the sums of 'accumulated'", { span: sum.span });
   const countsRows = ({ distribution, needs: { reads, row } }: Rule) =>
     row !== undefined ||
     (distribution !== undefined && reads.some(({ oldest }) => oldest > 0) && !reads.some(({ series }) => series.clock));

@@ -4,7 +4,6 @@ import type { Value } from "../../../autodiff/index.js";
 import { type Program, program } from "../../../backend/index.js";
 import { type DerivedSeries, hasLinearFuture, type Model, RowFormat, withRole } from "../../../model/index.js";
 import { unstableStart } from "../../engine/likelihood.js";
-import { Rows } from "../../engine/sweep.js";
 import { GaussianMarginal, type Marginal, type Summary } from "../../marginals/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { byMoments } from "../forecasters.js";
@@ -57,8 +56,7 @@ export function portableFilter(setup: StreamSetup, level: number) {
       const at = { estimate: ahead, row, seed: ad.lift(seed) };
       return { belief: ahead, output: kept(summariseRow(future.system, [...observed, ...states], at, interval)) };
     };
-    const sweep = new Rows(futureFormat, model, [first, first, rows, rows], 0);
-    return sweep.sweep({ ...byMoments(future, estimate), update }).outputs;
+    return future.sweep(first, rows, { ...byMoments(future, estimate), update });
   }
   const template = steps.estimate().result;
   const isGaussian = template instanceof GaussianMarginal;

@@ -10,6 +10,7 @@ import {
   type Row,
   type RowFormat,
   sandwich,
+  startingStep,
   stateLayout,
   System,
 } from "../../../model/index.js";
@@ -79,7 +80,8 @@ export class Steps {
     return this.compile(
       "start",
       [[ad.ROWS, this.format.width]],
-      ({ filter, system, row }) => [filter.start(row), isStable(system, row)] as const,
+      ({ filter, system, row }) =>
+        [filter.start(startingStep(row, this.model.start.anchor)), isStable(system, row)] as const,
     );
   }
 
@@ -105,8 +107,13 @@ export class Steps {
   /** The row's log-likelihood, the next belief and the monitors. Its flag is 0 where no transition comes first. */
   step() {
     return this.withBelief("step", [[]], ({ filter, rows, row }, belief, moves) => {
-      const updated = filter.update(rows.moveTo(filter, belief, row, moves), row);
-      return [updated.logLikelihood, flatBelief(updated.belief), updated.monitors ?? {}] as const;
+      const moved = rows.moveTo(filter, belief, row, moves);
+      const updated = filter.update(moved.belief, row);
+      return [
+        ad.add(moved.logLikelihood, updated.logLikelihood),
+        flatBelief(updated.belief),
+        updated.monitors ?? {},
+      ] as const;
     });
   }
 
