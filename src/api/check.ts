@@ -70,7 +70,7 @@ export function unusedDeclarations(checked: CheckedModel): { name: string; messa
   ];
   const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
   const read = new Set([...readers, ...derived].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
-  const inputs = series.filter((one) => one.role === "input" && !read.has(one));
+  const inputs = series.filter((one) => one.role === "input" && !one.clock && !read.has(one));
   return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => ({
     name,
     message: `'${name}' is declared, but no equation uses it`,
