@@ -11,6 +11,8 @@ export {
   FILE_OPTIONS,
   isSequence,
   keyOf,
+  type Moment,
+  parseMoment,
   pickRows,
   type Sequence,
 } from "../data/index.js";

@@ -23,7 +23,7 @@ export { LazyTable, place, type Table, type TableSource } from "./table.js";
 export { joinAxes, type Label, ROW_NUMBERS, sliceRows, timeAxisOf, type TimeAxis, timesOf } from "./time/axis.js";
 export { type Calendar, positionOf, stepCounts, stepsIn, timesAhead } from "./time/calendar.js";
 export type { Wants } from "./time/candidates.js";
-export type { Moment } from "./time/moments.js";
+export { type Moment, parseMoment } from "./time/moments.js";
 export { momentReader } from "./time/notation.js";
 export { findCalendar, ROWS_REMEMBERED } from "./time/patterns.js";
 export { looksSerial } from "./time/read.js";

@@ -6,6 +6,7 @@ import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
 import { anomalyTable, markedData } from "./anomalies.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
+import { withColumnNames } from "./columns.js";
 import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
 import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
 import { type Block, type Body, type Fact, type Layer, note, type Report, type Section } from "./report.js";
@@ -50,13 +51,14 @@ export function compose(subject: Subject, setting: Setting): Report {
   const inference = { ...setting.inference, method: setting.inference.method ?? method };
   const warnings = new Set(subject.result.warnings);
   const { heading, facts, sections } = bodyOf(subject, { ...setting, inference, warnings });
-  return {
+  const report: Report = {
     title: model.name,
     subtitle: `${heading} ${dataName}, ${recorded.time.length.toLocaleString("en")} rows`,
     facts: [["method", method], ...facts, ...(seed === undefined ? [] : [["seed", String(seed)] as const])],
     warnings: [...warnings],
     sections: sections.filter(({ blocks }) => blocks.length > 0),
   };
+  return withColumnNames(report, recorded);
 }
 
 function bodyOf(subject: Subject, context: Context): Body {

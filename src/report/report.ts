@@ -18,9 +18,11 @@ export interface Chart {
   readonly kind: "chart";
   readonly title: string;
   readonly xLabel: string;
-  /** In rising order. Dates are seconds since 1970, in UTC. */
+  /** In rising order. Dates are seconds since 1970, in UTC. Quarters and halves are years, such as 1959.25. */
   readonly x: number[];
-  readonly xKind?: "dates" | "whole";
+  readonly xKind?: "dates" | "whole" | "quarters" | "halves";
+  /** For dates in a zone: each time from which the clocks are so many seconds ahead of UTC. */
+  readonly offsets?: readonly (readonly [from: number, offset: number])[];
   readonly layers: readonly Layer[];
   /** Heights at which to draw a dashed line. */
   readonly rules?: readonly number[];
@@ -80,5 +82,9 @@ export function tickLabels(ticks: readonly number[]): string[] {
   if (!labels.some((label) => label.includes("e"))) return labels;
   return labels.map((label) => (label === "0" ? label : Number(label).toExponential()));
 }
+
+/** Seconds ahead of UTC, as in `+09:00`. */
+export const offsetText = (offset: number) =>
+  (offset < 0 ? "-" : "+") + new Date(1000 * Math.abs(offset)).toISOString().slice(11, 16);
 
 export const percent = (share: number) => `${figure(100 * share, 4)}%`;

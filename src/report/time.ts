@@ -1,25 +1,43 @@
 // Time labels as positions along an axis.
-import type { Chart } from "./report.js";
+import { type Moment, parseMoment } from "../api/shell.js";
+import { type Chart, offsetText } from "./report.js";
 
-export type Axis = Pick<Chart, "x" | "xKind" | "xLabel">;
+export type Axis = Pick<Chart, "x" | "xKind" | "xLabel" | "offsets">;
 
-/** NaN unless the label is an ISO date or a quarter. A time with no zone is taken as it reads. */
-function secondsOf(label: string): number {
-  const quarter = /^(\d{4})-?Q([1-4])$/i.exec(label);
-  if (quarter) return Date.UTC(Number(quarter[1]), 3 * (Number(quarter[2]) - 1)) / 1000;
-  if (!/^\d{4}-\d\d/.test(label)) return Number.NaN;
-  const lacksZone = /[T ]\d\d:[\d:.]+$/.test(label);
-  return Date.parse(lacksZone ? `${label.replace(" ", "T")}Z` : label) / 1000;
-}
+const MOST_OFFSETS_NAMED = 3;
 
 /** Labels that are neither numbers nor dates give way to row numbers. */
 export function timeAxis(labels: readonly (string | number)[], column = "row"): Axis {
   if (labels.every((label) => typeof label === "number")) {
     return { x: [...labels], xLabel: column, ...(labels.every(Number.isInteger) && { xKind: "whole" }) };
   }
-  const x = labels.map((label) => secondsOf(String(label)));
-  if (x.every(Number.isFinite)) return { x, xLabel: column, xKind: "dates" };
-  return countingAxis(labels.length, "row");
+  const moments = labels.map((label) => parseMoment(String(label)));
+  if (!moments.every((moment) => moment !== undefined) || moments[0].form === "duration") {
+    return countingAxis(labels.length, "row");
+  }
+  const { form } = moments[0];
+  if (form === "quarter" || form === "half") {
+    const x = moments
+      .map(({ clock }) => new Date(clock))
+      .map((date) => date.getUTCFullYear() + date.getUTCMonth() / 12);
+    return { x, xLabel: column, xKind: form === "half" ? "halves" : "quarters" };
+  }
+  const x = moments.map(({ instant }) => instant / 1000);
+  if (!moments.some((moment) => moment.form === "zoned")) return { x, xLabel: column, xKind: "dates" };
+  const offsets = offsetsOf(moments);
+  const zones = [...new Set(offsets.map(([, offset]) => `UTC${offset === 0 ? "" : offsetText(offset)}`))];
+  const zone = zones.length > MOST_OFFSETS_NAMED ? "local time" : zones.join(", ");
+  return { x, xLabel: `${column} (${zone})`, xKind: "dates", offsets };
+}
+
+/** The rows stay at their instants, so that they rise even where the clocks go back. */
+function offsetsOf(moments: readonly Moment[]): NonNullable<Chart["offsets"]> {
+  const changes: [number, number][] = [];
+  for (const { clock, instant } of moments) {
+    const offset = Math.round((clock - instant) / 1000);
+    if (offset !== changes.at(-1)?.[1]) changes.push([instant / 1000, offset]);
+  }
+  return changes;
 }
 
 export function countingAxis(length: number, xLabel: string): Axis {

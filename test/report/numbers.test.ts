@@ -38,7 +38,7 @@ test("autocorrelations pass over gaps", () => {
 
 test("times become positions", () => {
   const seconds = (...parts) => Date.UTC(...parts) / 1000;
-  expect(timeAxis(["1959Q2", "1959Q3"]).x).toEqual([seconds(1959, 3), seconds(1959, 6)]);
+  expect(timeAxis(["1959Q2", "1959Q3"])).toMatchObject({ x: [1959.25, 1959.5], xKind: "quarters" });
   expect(timeAxis(["2024-01", "2024-02"]).x).toEqual([seconds(2024, 0), seconds(2024, 1)]);
   expect(timeAxis(["2024-01-31 10:30"]).x).toEqual([seconds(2024, 0, 31, 10, 30)]);
   expect(timeAxis(["spring", "summer"], "season")).toEqual({ x: [1, 2], xKind: "whole", xLabel: "row" });
@@ -47,4 +47,18 @@ test("times become positions", () => {
 test("an axis has one notation", () => {
   expect(tickLabels([0, 0.00005, 0.0001, 0.00015])).toEqual(["0", "5e-5", "1e-4", "1.5e-4"]);
   expect(tickLabels([0, 0.1, 0.2, 0.1 + 0.2])).toEqual(["0", "0.1", "0.2", "0.3"]);
+});
+
+test("times in a zone keep their order and their own clocks when those go back", () => {
+  const axis = timeAxis(["2024-10-27T02:30+02:00", "2024-10-27T02:00+01:00", "2024-10-27T02:30+01:00"], "at");
+  const start = Date.UTC(2024, 9, 27, 0, 30) / 1000;
+  expect(axis).toEqual({
+    x: [start, start + 1800, start + 3600],
+    xKind: "dates",
+    xLabel: "at (UTC+02:00, UTC+01:00)",
+    offsets: [
+      [start, 7200],
+      [start + 1800, 3600],
+    ],
+  });
 });

@@ -3,7 +3,7 @@ import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
 import { buildReportViewer } from "../../scripts/build-pages.mjs";
 import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
-import { browserPages, HAS_CHROMIUM, NEEDS_CHROMIUM, tableCells } from "../support/browser.js";
+import { browserPages, chartTexts, HAS_CHROMIUM, NEEDS_CHROMIUM, tableCells } from "../support/browser.js";
 import { expectClose } from "../support/numbers.js";
 import { modelPath } from "../support/references.js";
 
@@ -96,6 +96,25 @@ test("a backtest's report sets its scores beside the naive ones", async () => {
   );
 });
 
+test.each([["fit"], ["backtest", "--steps", "2"]])(
+  "the report of %s names a vector's elements by their columns",
+  async (...command) => {
+    const source =
+      'model V {\nparam s > 0\nobserve growth: vector[2] from "gdp", "jobs"\ngrowth[t] ~ normal([0, 0], s)\n}';
+    const wave = (speed) => Array.from({ length: 30 }, (_, i) => Math.sin(speed * i));
+    const { blocks } = await reported([
+      ...command,
+      file("v.ssm", source),
+      file("v.json", { gdp: wave(1), jobs: wave(2) }),
+    ]);
+    const shown = blocks(command[0] === "fit" ? "Residuals" : "Scores");
+    expect(new Set(shown.find(({ kind }) => kind === "table").rows.map(([name]) => name))).toEqual(
+      new Set(["gdp", "jobs"]),
+    );
+    expect(JSON.stringify(shown)).not.toContain("growth[");
+  },
+);
+
 test("the vague first rows of a filter do not set a chart's scale", async () => {
   const source = readFileSync(NILE[0], "utf8").replace("~ diffuse", "~ normal(0, 1e6)");
   const data = file("late.csv", "t,flow\n1,\n2,900\n3,1000\n4,950\n5,990\n");
@@ -163,6 +182,46 @@ describe.skipIf(!HAS_CHROMIUM)(`in a browser${NEEDS_CHROMIUM}`, () => {
     expect(await page.locator("h3").allTextContents()).toEqual(
       expect.arrayContaining(["var_level: trace", "var_obs: density", "level"]),
     );
+  });
+
+  const axisOf = async (times, title, ...command) => {
+    const data = file(
+      "timed.csv",
+      ["time,flow", ...times.map((time, i) => `${time},${900 + 50 * Math.sin(i)}`)].join("\n"),
+    );
+    const page = await open((await reported([...command, NILE[0], data, ...NILE_VALUES])).url);
+    const texts = await chartTexts(page, title);
+    return {
+      page,
+      ticks: texts.slice(
+        1,
+        texts.findIndex((text) => /^[\d.]{3,}$/.test(text) && Number(text) < 1500),
+      ),
+      label: texts[0],
+    };
+  };
+
+  test("times with an offset have an axis in their own time, which names it", async () => {
+    const hours = ["09", "10", "11", "12"];
+    const { page, ticks, label } = await axisOf(
+      hours.map((hour) => `2024-03-01T${hour}:00+09:00`),
+      "level",
+      "smooth",
+    );
+    expect(label).toBe("time (UTC+09:00)");
+    expect(ticks).toEqual(["09:00", "1 Mar 2024", "10:00", "11:00", "12:00"]);
+    await page
+      .locator(".u-over")
+      .first()
+      .hover({ position: { x: 1, y: 50 } });
+    expect(await page.locator(".position").first().textContent()).toBe("2024-03-01T09:00:00+09:00");
+  });
+
+  test("quarters have quarters' ticks, and a forecast of one step has its own time", async () => {
+    const quarters = ["2023Q2", "2023Q3", "2023Q4", "2024Q1"];
+    const { page, ticks } = await axisOf(quarters, "flow", "forecast", "--steps", "1");
+    expect(ticks).toEqual(["2023 Q2", "2023 Q3", "2023 Q4", "2024 Q1", "2024 Q2"]);
+    expect((await chartTexts(page, "level")).filter((text) => /^20\d\d/.test(text))).toEqual(["2024 Q2"]);
   });
 
   test("a column named like a script stays text", async () => {

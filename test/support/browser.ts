@@ -31,10 +31,33 @@ export function browserPages() {
     context.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
     context.on("console", (message) => message.type() === "error" && faults.push(message.text()));
     context.on("weberror", (error) => faults.push(String(error.error())));
+    await context.addInitScript(recordTexts);
     const page = await context.newPage();
     await page.goto(url);
     return page;
   };
+}
+
+/** Runs in a page, before its scripts: each canvas then has the `texts` of its last drawing. */
+function recordTexts() {
+  const { prototype } = CanvasRenderingContext2D;
+  const { fillText, clearRect } = prototype;
+  prototype.clearRect = function (...rest) {
+    this.canvas.texts = [];
+    clearRect.apply(this, rest);
+  };
+  prototype.fillText = function (text, ...rest) {
+    (this.canvas.texts ??= []).push(String(text));
+    fillText.call(this, text, ...rest);
+  };
+}
+
+/** The labels of a chart's axes. */
+export async function chartTexts(page, title) {
+  const canvas = page
+    .locator(".chart", { has: page.getByRole("heading", { name: title, exact: true }) })
+    .locator("canvas");
+  return canvas.first().evaluate((one) => one.texts);
 }
 
 /** The cells of the first table's body. */

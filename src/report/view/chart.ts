@@ -3,6 +3,7 @@ import uPlot from "uplot";
 import { type Chart, figure, type Layer } from "../report.js";
 import { element } from "./dom.js";
 import { plotData, plotOptions, toneVariable } from "./plot-options.js";
+import { placeOf } from "./x-axis.js";
 
 export class ChartView {
   readonly root: HTMLElement;
@@ -18,7 +19,10 @@ export class ChartView {
   private isInSight = true;
   private isBehind = false;
 
-  constructor(private chart: Chart) {
+  constructor(
+    private chart: Chart,
+    onSave?: (chart: Chart) => void,
+  ) {
     this.readings = chart.layers.map(() => element("span", "reading"));
     const keys = chart.layers.map((layer, i) => {
       const swatch = element("i", `swatch ${layer.mark}`);
@@ -28,6 +32,12 @@ export class ChartView {
       return element("span", "key", swatch, layer.label, this.readings[i]);
     });
     const caption = element("figcaption", "", element("h3", "", chart.title), this.position);
+    if (onSave) {
+      const save = element("button", "save", "PNG");
+      save.ariaLabel = `Save the chart ${chart.title} as PNG`;
+      save.addEventListener("click", () => onSave(this.chart));
+      caption.append(save);
+    }
     this.root = element("figure", chart.wide ? "chart wide" : "chart", caption, element("div", "legend", ...keys));
     this.root.append(this.frame);
     this.frame.role = "img";
@@ -46,13 +56,18 @@ export class ChartView {
   }
 
   private catchUp(): void {
-    if (!this.isBehind || !this.isInSight) return;
+    if (this.isBehind && this.isInSight) this.draw();
+  }
+
+  private draw(): void {
     this.isBehind = false;
     this.plot?.setData(plotData(this.chart));
   }
 
+  /** Even if it is out of sight. */
   repaint(): void {
-    this.plot?.redraw();
+    if (this.isBehind) this.draw();
+    else this.plot?.redraw();
   }
 
   destroy(): void {
@@ -76,13 +91,9 @@ export class ChartView {
   }
 
   private read(row?: number): void {
-    const { x, xKind, xLabel, layers } = this.chart;
-    const place = (value: number) =>
-      xKind === "dates"
-        ? new Date(value * 1000).toISOString().replace(/(T00:00:00)?(\.000)?Z$/, "")
-        : `${xLabel} ${figure(value, xKind ? 15 : 6)}`;
+    const { x, layers } = this.chart;
     const isShown = row !== undefined && row < x.length;
-    this.position.textContent = isShown ? place(x[row]) : "";
+    this.position.textContent = isShown ? placeOf(this.chart, x[row]) : "";
     layers.forEach((layer, i) => (this.readings[i].textContent = isShown ? reading(layer, row) : ""));
   }
 }

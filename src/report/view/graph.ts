@@ -29,11 +29,14 @@ export function driversGraph(drivers: Readonly<Record<string, readonly string[]>
   );
   const reach = radius + NODE_RADIUS + 8;
   const frame = { viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}`, width: 2 * reach, role: "img" };
+  const links = Object.entries(drivers).map(
+    ([state, causes]) => `${state} is driven by ${causes.join(", ") || "nothing"}`,
+  );
   const caption = "Each arrow runs from a cause to its effect. A heavy ring marks a state that drives itself.";
   return element(
     "figure",
     "graph wide",
-    svgElement("svg", frame, head, ...arrows, ...nodes),
+    svgElement("svg", { ...frame, "aria-label": links.join("; ") }, head, ...arrows, ...nodes),
     element("p", "note", caption),
   );
 }

@@ -3,16 +3,16 @@ import uPlot from "uplot";
 import { type Chart, type Layer, tickLabels, type Tone, type Values } from "../report.js";
 import { drawBand } from "./band.js";
 import { drawShade } from "./shade.js";
+import { xAxis } from "./x-axis.js";
 
 const FONT = "12px system-ui, sans-serif";
 const DIGIT_WIDTH = 7;
-const WHOLE_STEPS = Array.from({ length: 15 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 const TONES = 6;
 
 export const toneVariable = (tone: Tone) => (tone === "data" ? "--data" : `--tone-${tone % TONES}`);
 
 /** Read at each drawing, so that a change of theme needs only a redraw. `alpha` is two hex digits. */
-const paint = (variable: string, alpha = "") => {
+export const paint = (variable: string, alpha = "") => {
   return () => getComputedStyle(document.documentElement).getPropertyValue(variable).trim() + alpha;
 };
 
@@ -82,8 +82,8 @@ function drawRules(plot: uPlot, rules: readonly number[]): void {
 export function plotOptions(current: () => Chart, onCursor: (row?: number) => void): Omit<uPlot.Options, "width"> {
   const chart = current();
   const series = [{}, ...inDrawingOrder(chart).flatMap((layer) => seriesOf(layer, chart))];
-  const hasBars = chart.layers.some(({ mark }) => mark === "bars");
-  const standsOnZero = hasBars || chart.layers.some(({ mark }) => mark === "area");
+  const across = xAxis(current);
+  const standsOnZero = chart.layers.some(({ mark }) => mark === "bars" || mark === "area");
   const yRange: uPlot.Range.Function = (_, low, high) => {
     const [floor, ceiling] = current().limits ?? [-Infinity, Infinity];
     const shown = [
@@ -106,26 +106,21 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
   const widest = (_: uPlot, labels: string[] | null) => Math.max(4, ...(labels ?? []).map((label) => label.length));
   return {
     height: chart.wide ? 250 : 190,
-    padding: [8, 16, 0, 0],
+    padding: [8, 26, 0, 0],
     // Snapping to whole pixels would turn a gentle slope into stairs.
     series: series.map((one) => ({ ...one, pxAlign: 0 })),
     legend: { show: false },
     cursor: { y: false, points: { show: false } },
-    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
-    scales: {
-      x: { time: chart.xKind === "dates", ...(hasBars && { range: (_, low, high) => [low - 0.6, high + 0.6] }) },
-      y: { range: yRange },
-    },
+    tzDate: across.tzDate,
+    scales: { x: across.scale, y: { range: yRange } },
     axes: [
       {
         ...axis,
-        space: 64,
+        ...across.axis,
         size: (_, labels) => (labels?.some((label) => label?.includes("\n")) ? 38 : 22),
         label: chart.xLabel,
         labelFont: FONT,
         labelSize: 16,
-        ...(chart.xKind === "dates" ? { values: DATE_TICKS } : { values }),
-        ...(chart.xKind === "whole" && { incrs: WHOLE_STEPS }),
       },
       { ...axis, values, size: (plot, labels) => 12 + DIGIT_WIDTH * widest(plot, labels) },
     ],
@@ -136,15 +131,3 @@ export function plotOptions(current: () => Chart, onCursor: (row?: number) => vo
     },
   };
 }
-
-const DAY = 86_400;
-
-/** For each least spacing in seconds: a tick's form, then what is added where the year, the month or the day changes. */
-const DATE_TICKS = [
-  [365 * DAY, "{YYYY}", null, null, null, null, null, null, 1],
-  [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
-  [DAY, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
-  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
-  [1, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
-  [0.001, "{mm}:{ss}.{fff}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
-];

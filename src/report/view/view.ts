@@ -8,14 +8,29 @@ export class ReportView {
   private readonly grids = new Map<string, HTMLElement>();
   private charts = new Map<string, ChartView>();
 
-  constructor(private readonly root: HTMLElement) {
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  /** With `onSave`, each chart has a button that calls it. */
+  constructor(
+    private readonly root: HTMLElement,
+    private readonly onSave?: (chart: Chart) => void,
+  ) {
+    const repaint = () => {
       for (const chart of this.charts.values()) chart.repaint();
-    });
+    };
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaint);
+    // Paper shows the charts that are out of sight too, and is white whatever the theme.
+    for (const event of ["beforeprint", "afterprint"]) {
+      addEventListener(event, () => {
+        document.documentElement.classList.toggle("printing", event === "beforeprint");
+        repaint();
+      });
+    }
   }
 
-  /** A chart that the last report had too is kept and given the new numbers, which is far quicker than making it. */
-  show({ title, subtitle, facts, warnings, sections }: Report): void {
+  /**
+   * A chart that the last report had too is kept and given the new numbers, which is far quicker than making it.
+   * `own` may have elements of the page's own, to follow the header and the first section.
+   */
+  show({ title, subtitle, facts, warnings, sections }: Report, own: readonly Element[] = []): void {
     const earlier = this.charts;
     this.charts = new Map();
     const chartOf = (chart: Chart) => {
@@ -24,23 +39,27 @@ export class ReportView {
       const kept = earlier.get(key);
       earlier.delete(key);
       kept?.update(chart);
-      const view = kept ?? new ChartView(chart);
+      const view = kept ?? new ChartView(chart, this.onSave);
       this.charts.set(key, view);
       return view.root;
     };
     const pairs = facts.map(([label, value]) => element("div", "", element("dt", "", label), element("dd", "", value)));
     const cautions = warnings.map((warning) => element("li", "", element("b", "", "Warning: "), warning));
+    const shown = sections.map((section) => {
+      const grid = this.gridOf(section.title);
+      setChildren(
+        grid,
+        section.blocks.map((block) => (block.kind === "chart" ? chartOf(block) : still(block))),
+      );
+      return grid.parentElement as HTMLElement;
+    });
     setChildren(this.root, [
       element("header", "", element("h1", "", title), element("p", "note", subtitle), element("dl", "", ...pairs)),
       ...(cautions.length > 0 ? [element("ul", "warnings", ...cautions)] : []),
-      ...sections.map((section) => {
-        const grid = this.gridOf(section.title);
-        setChildren(
-          grid,
-          section.blocks.map((block) => (block.kind === "chart" ? chartOf(block) : still(block))),
-        );
-        return grid.parentElement as HTMLElement;
-      }),
+      ...own.slice(0, 1),
+      ...shown.slice(0, 1),
+      ...own.slice(1),
+      ...shown.slice(1),
     ]);
     for (const chart of earlier.values()) chart.destroy();
   }
@@ -71,5 +90,8 @@ function table({ header, rows }: TableBlock): HTMLElement {
     element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
   const body = element("tbody", "", ...rows.map((cells) => row("td", cells)));
   const whole = element("table", "", element("thead", "", row("th", header)), body);
-  return element("div", header.length > 4 ? "table wide" : "table", whole);
+  const frame = element("div", header.length > 4 ? "table wide" : "table", whole);
+  // It may scroll, which the keyboard must be able to do too.
+  frame.tabIndex = 0;
+  return frame;
 }
