@@ -1,4 +1,4 @@
-// The exact second derivatives of the objective at a point, and the directions in which it is curved or flat.
+// The second derivatives of the objective at a point, and the directions in which it is curved or flat.
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
@@ -43,6 +43,9 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const { space } = objective;
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
+  const axes = moving.map((axis) => new Float64Array(space.size).with(axis, 1));
+  const differenced = moving.length >= MANY_AXES && byDifferences(objective, point, moving, axes);
+  if (differenced) return curvatureOf(differenced, jacobian);
   const bends = isBent(space, point.position);
   const turning = bends ? moving.map((axis) => space.bend(point.position, point.declaredGradient, axis)) : [];
   const informationAt = (at: ParameterValues, basis: readonly Float64Array[]) => {
@@ -58,7 +61,6 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
     });
   };
   const isDefined = (matrix: number[][]) => matrix.every((row) => row.every(Number.isFinite));
-  const axes = moving.map((axis) => new Float64Array(space.size).with(axis, 1));
   let at = values;
   let rows = informationAt(at, axes);
   // The slope of a square root is infinite at its bound, which spoils the other derivatives. Their limit is wanted.
@@ -93,8 +95,46 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
     );
     directions = [...found, ...directions.filter((_, k) => !kept.includes(k))];
   }
+  return curvatureOf(directions, jacobian);
+}
+
+function curvatureOf(directions: readonly Direction[], jacobian: Curvature["jacobian"]): Curvature {
   const gains = directions.map(({ kind, slope, curvature }) => (kind === "curved" ? slope ** 2 / (2 * curvature) : 0));
   return { directions, jacobian, gain: sumOf(gains) };
+}
+
+/** From this many axes, a gradient for each is much quicker than compiling and running the exact Hessian. */
+const MANY_AXES = 30;
+const STEP = 1e-7;
+/** In standard errors. */
+const PROBE = 1e-3;
+/** The share of the least curvature that the differences' error may reach. */
+const TRUSTED = 1e-3;
+
+/** By forward differences of the exact gradient, at a clear maximum. A longer step along all axes shows their error. */
+function byDifferences(
+  objective: Objective,
+  { position, gradient }: Evaluation,
+  moving: readonly number[],
+  axes: readonly Float64Array[],
+): Direction[] | undefined {
+  const rows: number[][] = [];
+  for (const [i, axis] of moving.entries()) {
+    const moved = objective.at(position.with(axis, position[axis] + STEP));
+    rows.push(moving.map((other) => (gradient[other] - moved.gradient[other]) / STEP));
+    if (moved.value === -Infinity || !(rows[i][i] > DIFFERENCED / TRUSTED)) return undefined;
+  }
+  const units = Float64Array.from(rows, (row, i) => 1 / Math.sqrt(row[i]));
+  const probe = axes.reduce((sum, axis, i) => addScaled(sum, units[i], axis), zerosLike(position));
+  const [ahead, behind] = [PROBE, -PROBE].map((share) => objective.at(addScaled(position, share, probe)).gradient);
+  const misses = moving.map(
+    (axis, i) => units[i] * ((behind[axis] - ahead[axis]) / (2 * PROBE) - dot(Float64Array.from(rows[i]), units)),
+  );
+  const error = Math.max(...misses.map(Math.abs));
+  const directions = principalDirections(rows, axes, gradient, DIFFERENCED);
+  return directions.every(({ kind, curvature }) => kind === "curved" && TRUSTED * curvature > error)
+    ? directions
+    : undefined;
 }
 
 export function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {
@@ -142,8 +182,15 @@ function principalDirections(
   error: number,
 ): Direction[] {
   const slopes = basis.map((step) => dot(step, gradient));
-  const stepOf = (parts: readonly number[], components: readonly number[]) =>
-    parts.reduce<Float64Array>((step, k, i) => addScaled(step, components[i], basis[k]), zerosLike(gradient));
+  // The steps of a basis are mostly single axes.
+  const supports = basis.map((step) => [...step.keys()].filter((axis) => step[axis] !== 0));
+  const stepOf = (parts: readonly number[], components: readonly number[]) => {
+    const step = zerosLike(gradient);
+    parts.forEach((k, i) => {
+      for (const axis of supports[k]) step[axis] += components[i] * basis[k][axis];
+    });
+    return step;
+  };
   // Where the objective levels off for ever, slope and curvature fade together.
   const isFlat = (k: number) => Math.abs(information[k][k]) <= error + Math.min(10 * Math.abs(slopes[k]), 1e-4);
   const all = [...basis.keys()];

@@ -21,6 +21,7 @@ export * from "./probe.js";
 export * from "./reduced-rank.js";
 export * from "./row.js";
 export * from "./slack.js";
+export * from "./sparsity.js";
 export * from "./start.js";
 export * from "./start-plan.js";
 export * from "./structure.js";

@@ -7,6 +7,7 @@ import { type Chain, chainCovariance, shockChain } from "./chain.js";
 import { Layout } from "./layout.js";
 import type { Model, Rule, Series } from "./model.js";
 import type { Row } from "./row.js";
+import { lyapunovByBlocks } from "./sparsity.js";
 import type { StationaryBlock } from "./start-plan.js";
 import type { System } from "./system.js";
 
@@ -75,7 +76,7 @@ export function longRunOf(whole: System, block: StationaryBlock, row: Row) {
   const lagged = isOneSeries ? autoregression(ad.at(dynamics, present)) : undefined;
   const solved = lagged
     ? ad.check(ad.mul(lagged.covariance, ad.at(ad.at(noise, present), present)), lagged.isStable, ad.unstable)
-    : ad.lyapunov(dynamics, noise);
+    : lyapunovByBlocks(dynamics, noise);
   const covariance = ad.attribute(solved, block.span);
   const drift = shockChain(step(origin));
   const mean =
@@ -92,7 +93,7 @@ export function isStable(system: System, row: Row): Value {
   const isNumber = (x: Value) => ad.equal(ad.sum(x), ad.sum(x));
   // Dynamics that are themselves undefined are a fault to report, not instability.
   return ad.or(
-    longRun.isStable ?? isNumber(ad.lyapunov(dynamics, ad.eye(dynamics.shape[0]))),
+    longRun.isStable ?? isNumber(lyapunovByBlocks(dynamics, ad.eye(dynamics.shape[0]))),
     ad.not(isNumber(dynamics)),
   );
 }

@@ -18,8 +18,15 @@ export function multiplySquare(a: Float64Array, b: Float64Array, n: number): Flo
   return multiply(a, b, n, new Float64Array(n * n));
 }
 
-export function transposeSquare(a: Float64Array, n: number): Float64Array {
-  return a.map((_, i) => a[(i % n) * n + Math.floor(i / n)]);
+/** out += A B′, for square matrices. */
+export function addTimesTransposed(a: Float64Array, b: Float64Array, n: number, out: Float64Array): void {
+  for (let i = 0; i < n; i++) {
+    for (let j = 0; j < n; j++) {
+      let sum = 0;
+      for (let p = 0; p < n; p++) sum += a[i * n + p] * b[j * n + p];
+      out[i * n + j] += sum;
+    }
+  }
 }
 
 export function identity(n: number): Float64Array {

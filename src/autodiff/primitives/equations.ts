@@ -4,7 +4,7 @@ import { eye, sideOf } from "../matrices.js";
 import { sameShape, ShapeError, showShape } from "../shape.js";
 import { apply } from "../trace.js";
 import { check } from "./check.js";
-import { eliminate, identity, multiplySquare, transposeSquare } from "./dense.js";
+import { addTimesTransposed, eliminate, identity, multiply, multiplySquare } from "./dense.js";
 import { abs, add, div, equal, less, mul, neg, select, stopGradient, sub } from "./elementwise.js";
 import { dot, matmul } from "./matmul.js";
 import { accumulate } from "./pointwise.js";
@@ -133,13 +133,15 @@ const lyapunovOp: Primitive<undefined> = {
   // It ends when the power underflows to zero, which needs no tolerance.
   evaluate([a, q], [{ data: x }]) {
     const n = a.shape[0];
-    let power = a.data;
+    let [power, spare]: Float64Array[] = [a.data.slice(), new Float64Array(n * n)];
     x.set(q.data);
-    for (let i = 0; i < MAX_DOUBLINGS && power.every(Number.isFinite); i++) {
-      if (power.every((entry) => entry === 0)) return;
-      const later = multiplySquare(multiplySquare(power, x, n), transposeSquare(power, n), n);
-      later.forEach((term, k) => (x[k] += term));
-      power = multiplySquare(power, power, n);
+    for (let i = 0; i < MAX_DOUBLINGS; i++) {
+      let size = 0;
+      for (let k = 0; k < n * n; k++) size = Math.max(size, Math.abs(power[k]));
+      if (size === 0) return;
+      if (!Number.isFinite(size)) break;
+      addTimesTransposed(multiply(power, x, n, spare), power, n, x);
+      [power, spare] = [multiply(power, power, n, spare), power];
     }
     x.fill(Number.NaN);
   },

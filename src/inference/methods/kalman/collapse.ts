@@ -45,3 +45,43 @@ export function collapse(wide: LinearObservation, read: readonly number[]): Coll
     },
   };
 }
+
+/** Readings with independent noises. Each matrix has a row for each signal, and a column for each reading. */
+interface Independent {
+  readonly slopes: Value;
+  /** 0 at the slopes that are 0 whatever the parameters are. */
+  readonly reach: Value;
+  readonly variances: Value;
+  readonly seen: Value;
+}
+
+/**
+ * The same for one row by itself, by weighted least squares on its `errors`, so that any readings may be missing.
+ * `placed` turns loadings on the signals into loadings on the state.
+ */
+export function collapseWithGaps({ slopes, reach, variances, seen }: Independent, errors: Value) {
+  const used = ad.and(seen, ad.less(0, variances));
+  const divisors = select(used, variances, 1);
+  const weights = ad.div(used, divisors);
+  const weighted = mul(slopes, weights);
+  // A signal that no reading reaches is a gap in the collapsed observation.
+  const felt = ad.less(0, matmul(reach, seen));
+  const gram = add(matmul(weighted, transpose(slopes)), ad.diagonalMatrix(ad.not(felt)));
+  return {
+    usable: ad.and(ad.equal(ad.sum(used), ad.sum(seen)), isDefinite(gram, INDEPENDENT)),
+    observation(placed: (loadings: Value) => Value): LinearObservation {
+      const root = ad.cholesky(gram);
+      const within = ad.solveTriangular(root, matmul(weighted, errors));
+      const beyond = sub(errors, matmul(ad.solveTriangular(root, within, { transpose: true }), slopes));
+      const misfit = ad.sum(add(ad.log(divisors), mul(weights, ad.square(beyond))));
+      return {
+        loadings: placed(transpose(root)),
+        noise: ad.ones(felt.shape),
+        seen: felt,
+        predicted: ad.zeros(felt.shape),
+        residual: (predicted) => sub(within, predicted),
+        logJacobian: mul(-0.5, add(misfit, mul(sub(ad.sum(seen), ad.sum(felt)), LOG_2PI))),
+      };
+    },
+  };
+}

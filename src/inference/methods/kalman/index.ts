@@ -13,6 +13,8 @@ import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-
 import type { Dataset } from "../../panel/dataset.js";
 import { byDifferences, differencesOf } from "./differences.js";
 import { acrossLeadingGap, hasLeadingGap } from "./leading-gap.js";
+import { withOwnNoise } from "./own-noise.js";
+import { type OwnNoise, planOwnNoise } from "./own-noise-plan.js";
 import { partialSmoother } from "./partial-smoother.js";
 
 import { drawKalmanPath } from "./path.js";
@@ -25,6 +27,7 @@ export interface KalmanSettings {
   /** Whether the likelihood takes the shortcuts that the model allows. By default, those that the data is likely to repay. */
   readonly shortcuts?: boolean;
   readonly planned?: Shortcuts;
+  readonly ownNoise?: OwnNoise;
   readonly byDifferences?: boolean;
   readonly leadingGap?: boolean;
 }
@@ -70,9 +73,10 @@ const LONG_STATE = 16;
 const operations: Plan<KalmanSettings>["operations"] = {
   ...gaussianOperations(watchedFilter),
   likelihood(setup) {
-    const { planned, vagueAbove } = setup.settings;
+    const { planned, ownNoise, vagueAbove } = setup.settings;
     const differences = setup.settings.byDifferences && differencesOf(setup.system.model);
     if (differences) return byDifferences(setup, differences);
+    if (ownNoise) return withOwnNoise(setup, augmentedStart(setup, vagueAbove), ownNoise);
     return planned ? withShortcuts(setup, augmentedStart(setup, vagueAbove), planned) : watchedFilter(setup);
   },
   smoother,
@@ -112,11 +116,14 @@ function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model"
   const smallest = scales.reduce((a, b) => Math.min(a, b));
   // A power of ten, so that similar data share one compiled program.
   const vagueAbove = 10 ** Math.floor(Math.log10(VAGUE * smallest ** 2));
+  const isVague = largestStartVariance(model) > vagueAbove;
+  const ownNoise = "packed" in data && !leadingGap && !planned?.read && planOwnNoise(data, settings.shortcuts);
   return {
-    planned,
+    // A vague start is not held in the covariance, where an element's own noise is looked for.
+    ...(ownNoise && !(isVague && ownNoise.lags > 0) ? { ownNoise } : { planned }),
     leadingGap,
     shortcuts: settings.shortcuts,
-    vagueAbove: largestStartVariance(model) > vagueAbove ? vagueAbove : undefined,
+    vagueAbove: isVague ? vagueAbove : undefined,
   };
 }
 

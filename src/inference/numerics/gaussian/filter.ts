@@ -123,7 +123,7 @@ export function estimateOf(belief: KalmanBelief, solution: Solution | undefined)
 
 export function predictWith(
   { covariance, unknown }: KalmanBelief,
-  { predicted, forward, noise }: ReturnType<Linearisation["transition"]>,
+  { predicted, forward, noise }: Omit<ReturnType<Linearisation["transition"]>, "backward">,
 ): KalmanBelief {
   return {
     mean: predicted(),
@@ -173,7 +173,7 @@ export function updateWith(
 }
 
 /** With one observed element, a repeat means that the model has no noise at all. */
-function mayRepeat(model: Model): boolean {
+export function mayRepeat(model: Model): boolean {
   return model.structure.observation.exact !== undefined && ad.totalSize(observedSeries(model)) > 1;
 }
 
