@@ -18,6 +18,12 @@ function ifSeen(system: System, seen: Value, shape: ad.Shape, work: () => Value)
   return ad.cond(system.model.structure.observation.nonlinear ? ad.sum(seen) : 1, work, () => ad.zeros(shape));
 }
 
+/** Not 0 if the row has a recorded cell. */
+export function isAnySeen(model: Model, row: Row): Value {
+  const flags = observedSeries(model).map((series) => row.seen(series));
+  return flags.reduce((total, seen) => ad.add(total, ad.sum(seen)), ad.lift(0));
+}
+
 /** The log density of the row's recorded cells, given the state. `rules` may be only some of the equations. */
 export function observationLogDensity(system: System, x: Value, row: Row, rules = system.model.observations): Value {
   const context = system.contextAt(x, row);

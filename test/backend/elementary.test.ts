@@ -32,6 +32,7 @@ describe("exp and log", () => {
 
 test.for([
   ["tanh", Math.tanh],
+  ["expm1", Math.expm1],
   ["logistic", (x) => (x < -700 ? Math.exp(x) : 1 / (1 + Math.exp(-x)))],
 ])("%s is within four units in the last place, far into both tails", ([name, reference]) => {
   const spread = [600, 20, 1, 1e-8].flatMap((scale) => ad.range(2000).map(() => scale * (2 * random.uniform() - 1)));

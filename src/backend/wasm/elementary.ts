@@ -63,6 +63,19 @@ export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
   ];
 }
 
+/** Below this the series 1/2!, 1/3!, … 1/15! is exact to rounding, and above it eˣ − 1 hardly cancels. */
+const EXPM1_SMALL = 0.5;
+const factorial = (k: number): number => (k < 2 ? 1 : k * factorial(k - 1));
+const EXPM1_SERIES = Array.from({ length: 14 }, (_, k) => 1 / factorial(k + 2));
+
+export function vectorExpm1(emitter: Emitter, func: Func, argument: Code): Code {
+  const x = func.local(V128);
+  const one = emitter.vectorConstant(1);
+  const series = mul(x.get, add(one, mul(x.get, polynomial(emitter, func, x, EXPM1_SERIES))));
+  const isSmall = f64x2.lt(f64x2.abs(x.get), emitter.vectorConstant(EXPM1_SMALL));
+  return [x.set(argument), f64x2.blend(series, sub(vectorExp(emitter, func, x.get), one), isSmall)];
+}
+
 /** 2/3, 2/5, … 2/21: enough for |s| ≤ 3 − 2√2. */
 const LOG_SERIES = Array.from({ length: 10 }, (_, k) => 2 / (2 * k + 3));
 

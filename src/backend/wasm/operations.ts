@@ -2,8 +2,9 @@
 // the primitive's own scalar function on the host.
 import type { Primitive } from "../../autodiff/index.js";
 import { type Code, F64, f64, f64x2, flow, V128 } from "./code.js";
-import { vectorExp, vectorLog, vectorLogistic, vectorTanh } from "./elementary.js";
+import { vectorExp, vectorExpm1, vectorLog, vectorLogistic, vectorTanh } from "./elementary.js";
 import type { Emitter } from "./emitter.js";
+import { binomialQuantile, poissonQuantile } from "./kernels/counts.js";
 import { foldKeyFunction } from "./kernels/random.js";
 import type { Callable, Func } from "./module.js";
 import { type Scalar, truthOf } from "./scalars.js";
@@ -16,9 +17,15 @@ const COMPARISONS = new Map<string, "lt" | "le" | "eq">([
 ]);
 const ELEMENTARY = new Map([
   ["exp", vectorExp],
+  ["expm1", vectorExpm1],
   ["log", vectorLog],
   ["logistic", vectorLogistic],
   ["tanh", vectorTanh],
+]);
+/** These settle most cases themselves, and call the host for the rest. */
+const COUNTS = new Map([
+  ["binomialQuantile", binomialQuantile],
+  ["poissonQuantile", poissonQuantile],
 ]);
 
 /** The code for one element, and its truth as an i32 if it is a comparison. Each argument is read at most once. */
@@ -60,6 +67,8 @@ export function vectorOperation(
   if (name === "stopGradient") return args[0];
   const elementary = ELEMENTARY.get(name);
   if (elementary) return elementary(emitter, func, args[0]);
+  const count = COUNTS.get(name);
+  if (count) return count(emitter, func, args, hostFunction(emitter, primitive, args.length));
 
   const scalar = scalarFunction(emitter, primitive, args.length);
   const held = args.map(() => func.local(V128));
@@ -71,16 +80,16 @@ function scalarFunction(emitter: Emitter, primitive: Primitive<unknown>, arity: 
   const { module } = emitter;
   return module.once(primitive, () => {
     if (primitive.name === "foldKey") return foldKeyFunction(module);
-    const elementary = ELEMENTARY.get(primitive.name);
-    if (elementary) {
-      const func = module.func([F64]);
-      func.body.push(f64x2.lane(elementary(emitter, func, f64x2.splat(func.param(F64).get)), 0));
-      return func;
-    }
-    if (!primitive.scalar) throw new Error(`'${primitive.name}' does not act element by element`);
-    return module.import(primitive.name, primitive.scalar, {
-      params: new Array<typeof F64>(arity).fill(F64),
-      results: [F64],
-    });
+    if (!ELEMENTARY.has(primitive.name) && !COUNTS.has(primitive.name)) return hostFunction(emitter, primitive, arity);
+    const func = module.func([F64]);
+    const args = Array.from({ length: arity }, () => f64x2.splat(func.param(F64).get));
+    func.body.push(f64x2.lane(vectorOperation(emitter, func, primitive, args), 0));
+    return func;
   });
+}
+
+function hostFunction({ module }: Emitter, { name, scalar }: Primitive<unknown>, arity: number): Callable {
+  if (!scalar) throw new Error(`'${name}' does not act element by element`);
+  const params = new Array<typeof F64>(arity).fill(F64);
+  return module.once(scalar, () => module.import(name, scalar, { params, results: [F64] }));
 }

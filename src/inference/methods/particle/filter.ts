@@ -1,7 +1,14 @@
 // The differentiable particle filter: resample, move, weigh.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { type Chain, noiseSizeOf, observationLogDensity, type Row, startChain } from "../../../model/index.js";
+import {
+  type Chain,
+  isAnySeen,
+  noiseSizeOf,
+  observationLogDensity,
+  type Row,
+  startChain,
+} from "../../../model/index.js";
 import type { Filter, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
 import { backwardSampler, type Generation, type Paths } from "../../numerics/particles/backward.js";
@@ -15,9 +22,11 @@ import {
   POPULATION_NAMES,
   resampled,
   scored,
+  unweighed,
+  type Weighed,
   weighed,
 } from "../../numerics/particles/population.js";
-import { ownIndices } from "../../numerics/particles/weights.js";
+import { isDue, ownIndices } from "../../numerics/particles/weights.js";
 import { distinctAmong, lastingStates } from "../../numerics/particles/lasting.js";
 import { rejoinUnder } from "./smoother.js";
 
@@ -102,6 +111,32 @@ export function particleFilter(
     );
   }
 
+  /** A row without readings costs no weighing, unless constraints weigh the draws themselves. */
+  function observe(belief: Belief, row: Row): Weighed & { members?: Value } {
+    const { origin } = belief;
+    const read = () => {
+      const { state, logWeight } = weigh(belief, row);
+      return { ...weighed(belief, logWeight), members: origin && state };
+    };
+    const pass = () => {
+      const drawn = origin && drawFreely(moving(origin.parents, row));
+      return { ...unweighed(drawn ? scored(belief, drawn.score) : belief), members: drawn?.state };
+    };
+    const isStart = origin && observesStart ? origin.isStart : 0;
+    return isBounded ? read() : ad.cond(ad.add(isAnySeen(system.model, row), isStart), read, pass);
+  }
+
+  function selected({ members, weights, genealogy }: Belief, row: Row) {
+    return ad.cond(
+      isDue(weights.shares, resampleBelow),
+      () => {
+        const { ancestors, population } = resampled({ weights, genealogy }, 1, keyFor(STREAMS.resample, row));
+        return { ancestors, population, parents: ad.take(members, ancestors, 1) };
+      },
+      () => ({ ancestors: ownIndices(particles), population: { weights, genealogy }, parents: members }),
+    );
+  }
+
   return {
     start(row) {
       const { state, score, logWeights } = draw(starting(row), observesStart);
@@ -115,8 +150,7 @@ export function particleFilter(
       };
     },
     predict(belief, row) {
-      const { ancestors, population } = resampled(belief, resampleBelow, keyFor(STREAMS.resample, row));
-      const parents = ad.take(belief.members, ancestors, 1);
+      const { ancestors, population, parents } = selected(belief, row);
       const { state, score, logWeights } = draw(moving(parents, row));
       return {
         members: state,
@@ -127,8 +161,7 @@ export function particleFilter(
       };
     },
     update(belief, row) {
-      const { state: members, logWeight } = weigh(belief, row);
-      const { population, logLikelihood, monitors } = weighed(belief, logWeight);
+      const { members = belief.members, population, logLikelihood, monitors } = observe(belief, row);
       const { shares } = population.weights;
       return {
         belief: { ...belief, members, ...population },

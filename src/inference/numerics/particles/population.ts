@@ -1,5 +1,5 @@
 // What every particle filter keeps beside its particles' states, and the steps that change it.
-import type { Value } from "../../../autodiff/index.js";
+import { lift, type Value } from "../../../autodiff/index.js";
 import type { Monitors, SavedNames } from "../../engine/contract.js";
 import { addedVariance, descend, foundFamilies, type Genealogy, renewFamilies } from "./genealogy.js";
 import { effectiveSize, equalWeights, resample, reweigh, type Weights, withScore } from "./weights.js";
@@ -34,6 +34,12 @@ export interface Weighed {
   readonly logLikelihood: Value;
   /** Those that `reviewParticles` reads. */
   readonly monitors: Monitors;
+}
+
+/** For a row that says nothing. */
+export function unweighed({ weights, genealogy }: Population): Weighed {
+  const monitors = { effectiveSize: effectiveSize(weights.shares), addedVariance: lift(0) };
+  return { population: { weights, genealogy }, logLikelihood: lift(0), monitors };
 }
 
 /** Weighs each particle by a row's factor. */

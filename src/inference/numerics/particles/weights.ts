@@ -91,7 +91,7 @@ export function resample(weights: Weights, below: number, key: Value): Resampled
   };
 }
 
-function isDue(shares: Value, below: number): Value {
+export function isDue(shares: Value, below: number): Value {
   if (below === 0 || below === 1) return ad.lift(below);
   const uneven = ad.less(effectiveSize(shares), below * shares.shape[0]);
   // A particle of no weight is dropped at once: left to run on, it could overflow.
