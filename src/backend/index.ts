@@ -43,11 +43,15 @@ export function program<Result>(
   let binding: Binding | undefined;
   const compiled = () =>
     (executable ??= options.backend === "interpreter" ? interpret(region) : compileToWasm(region, options));
+  const sizes = shapes.map((shape) => {
+    const fixed = sizeOf(withRows(shape, 0));
+    return { fixed, perRow: sizeOf(withRows(shape, 1)) - fixed };
+  });
   function runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
-    shapes.forEach((shape, i) => {
-      if (args[i].length === sizeOf(withRows(shape, rows))) return;
-      throw new ShapeError(`argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shape)}`);
-    });
+    for (let i = 0; i < sizes.length; i++) {
+      if (args[i].length === sizes[i].fixed + rows * sizes[i].perRow) continue;
+      throw new ShapeError(`argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shapes[i])}`);
+    }
     return compiled().run(args, rows);
   }
   return {

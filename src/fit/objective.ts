@@ -1,10 +1,10 @@
 // What a fit maximises: the log-likelihood, plus any priors and marginal term. Its programs work on the scale declared.
-import { add, grad, jvp, lift, mapLast, mul, not, type Value, vjp } from "../autodiff/index.js";
+import { add, grad, jvp, lift, mapLast, mul, not, stack, type Value, vjp } from "../autodiff/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
 import { type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
 import { logPrior, type Parameter, stateLayout, withLivePriors } from "../model/index.js";
-import { addScaled } from "../optim/vector.js";
+import { addScaled, allFinite, tabulate } from "../optim/vector.js";
 import type { ParameterSpace } from "./space.js";
 
 export interface Evaluation {
@@ -45,7 +45,7 @@ export class Objective {
   readonly priors: readonly Parameter[];
   /** Pooled data sets are run one by one, and the priors count once over all of them. */
   private readonly priorShare: number;
-  private gradientProgram: Compiled<{ totals: Value[]; gradient: Value[]; marginal: Value[] }> | undefined;
+  private gradientProgram: Compiled<readonly [totals: Value, gradient: Value[], marginal: Value[]]> | undefined;
   private hessianProgram: Compiled<Value[]> | undefined;
 
   constructor(
@@ -61,12 +61,13 @@ export class Objective {
   at(position: Float64Array, seed?: number): Evaluation {
     const values = this.space.allowedValues(position);
     if (!values) return rejected(position);
-    const { totals, gradient: declaredGradient } = this.compiled().run(values, [], seed);
-    const [[value], [loglik], [noise]] = totals;
-    if (!Number.isFinite(value)) return rejected(position);
+    const results = this.compiled().runFlat(values, undefined, seed);
+    const totals = results[0];
+    if (!Number.isFinite(totals[0])) return rejected(position);
+    const declaredGradient = results.slice(1, 1 + values.length);
     const gradient = this.space.pullBack(position, declaredGradient);
-    if (!gradient.every(Number.isFinite)) return rejected(position);
-    return { value, gradient, position, loglik, declaredGradient, quiet: noise === 0 };
+    if (!allFinite(gradient)) return rejected(position);
+    return { value: totals[0], gradient, position, loglik: totals[1], declaredGradient, quiet: totals[2] === 0 };
   }
 
   /** The Hessian times each direction, all in the parameters as declared. */
@@ -91,10 +92,10 @@ export class Objective {
     for (let from = 0; from < directions.length; from += batch) {
       const taken = directions.slice(from, from + batch);
       const columns = values.map(({ length }, p) =>
-        new Float64Array(length * batch).map((_, at) => taken[at % batch]?.[p][Math.floor(at / batch)] ?? 0),
+        tabulate(length * batch, (at) => taken[at % batch]?.[p][Math.floor(at / batch)] ?? 0),
       );
-      const found = this.hessianProgram.run(values, columns);
-      taken.forEach((_, k) => products.push(values.map((value, p) => value.map((__, i) => found[p][i * batch + k]))));
+      const found = this.hessianProgram.runFlat(values, columns);
+      taken.forEach((_, k) => products.push(values.map(({ length }, p) => tabulate(length, (i) => found[p][i * batch + k]))));
     }
     return products;
   }
@@ -103,8 +104,8 @@ export class Objective {
   private slopeChange(values: ParameterValues, direction: ParameterValues): ParameterValues {
     const [ahead, behind] = [DIFFERENCE, -DIFFERENCE].map((wanted) => {
       const at = (step: number) => this.compiled().run(values.map((value, p) => addScaled(value, step, direction[p])));
-      const found = at(wanted);
-      return Number.isFinite(found.totals[0][0]) ? { step: wanted, ...found } : { step: 0, ...at(0) };
+      const [[value], gradient] = at(wanted);
+      return Number.isFinite(value) ? { step: wanted, gradient } : { step: 0, gradient: at(0)[1] };
     });
     return ahead.gradient.map((part, p) =>
       part.map((x, i) => (x - behind.gradient[p][i]) / (ahead.step - behind.step)),
@@ -117,14 +118,14 @@ export class Objective {
   }
 
   get hasMarginalTerm(): boolean {
-    return this.problem.model.structure.diffuse !== undefined && this.compiled().result.marginal.length > 0;
+    return this.problem.model.structure.diffuse !== undefined && this.compiled().result[2].length > 0;
   }
 
   /** Why the likelihood or a prior is not finite at these values, if one is not. */
   failure(values: ParameterValues): InferenceError | undefined {
     const { impossible } = reviewedLikelihood(this.problem, values);
     if (impossible) return impossible;
-    const [[value]] = this.compiled().run(values).totals;
+    const [[value]] = this.compiled().run(values);
     return Number.isNaN(value) ? this.compiled().failure(values) : undefined;
   }
 
@@ -133,7 +134,7 @@ export class Objective {
       const { value, pullback } = vjp((at: readonly Value[]) => this.graph(stage, at), stage.parameters);
       const zero = lift(0);
       const gradient = pullback({ totals: [lift(1), zero, zero], marginal: value.marginal.map(() => zero) });
-      return { totals: value.totals, gradient: [...gradient], marginal: value.marginal };
+      return [stack(value.totals), [...gradient], value.marginal] as const;
     }));
   }
 

@@ -1,9 +1,10 @@
 // The free parameters as one unconstrained vector, scaled so that a step of 1 is a large one in any units.
 import { jvp, lift, partition, type Shape, type Value, vjp } from "../autodiff/index.js";
-import { type Program, program } from "../backend/index.js";
+import { type Binding, type Program, program } from "../backend/index.js";
 import { cachedProgram, type ParameterValues, type Problem } from "../inference/index.js";
 import { constrain, type Coordinate, freeCoordinates, type Model, type NamedValues } from "../model/index.js";
 import { unconstrain } from "../model/index.js";
+import { copyOf, tabulate } from "../optim/vector.js";
 import { guessValues } from "./start/guess.js";
 import { type ElementSize, type Sizes, sizesOf } from "./start/sizes.js";
 
@@ -17,8 +18,8 @@ export class ParameterSpace {
   readonly size: number;
   readonly origin: Float64Array;
   readonly units: Float64Array;
-  private readonly noGradient: ParameterValues;
-  private mapProgram: Program<Value[]> | undefined;
+  private binding: Binding | undefined;
+  private readonly held: readonly Float64Array[];
 
   constructor(
     { model, data }: Problem,
@@ -30,10 +31,11 @@ export class ParameterSpace {
     const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
     this.axes = described.map(({ use, power }, i) => ({ ...coordinates[i], use, power }));
     this.size = coordinates.length;
-    this.units = Float64Array.from(coordinates, ({ kind }, i) => (kind === "linear" ? described[i].size : 1));
+    this.units = tabulate(this.size, (i) => (coordinates[i].kind === "linear" ? described[i].size : 1));
     const guess = guessValues(model, this.sizes, { given: fixed, declared: false, attempt: 0 });
-    this.origin = unconstrain(model, this.named(guess), fixed).map((x) => (Number.isFinite(x) ? x : 0));
-    this.noGradient = guess.map((value) => new Float64Array(value.length));
+    const origin = unconstrain(model, this.named(guess), fixed);
+    this.origin = tabulate(this.size, (i) => (Number.isFinite(origin[i]) ? origin[i] : 0));
+    this.held = [...fixed.values()];
   }
 
   named(values: ParameterValues): NamedValues {
@@ -41,18 +43,19 @@ export class ParameterSpace {
   }
 
   position(values: ParameterValues): Float64Array {
-    return unconstrain(this.model, this.named(values), this.fixed).map((x, i) => (x - this.origin[i]) / this.units[i]);
+    const free = unconstrain(this.model, this.named(values), this.fixed);
+    return tabulate(this.size, (i) => (free[i] - this.origin[i]) / this.units[i]);
   }
 
   /** Every parameter, the held ones too. */
   values(position: Float64Array): ParameterValues {
-    return this.map(position, this.noGradient).slice(2);
+    return parametersIn(this.map(position));
   }
 
   /** The same, unless bounds that read other parameters are broken there. */
   allowedValues(position: Float64Array): ParameterValues | undefined {
-    const [, [allowed], ...values] = this.map(position, this.noGradient);
-    return allowed ? values : undefined;
+    const outputs = this.map(position);
+    return outputs[1][0] ? parametersIn(outputs) : undefined;
   }
 
   /** Moves each element that is on a bound inside, to e^−depth of its guess's distance (squared for a variance). */
@@ -62,7 +65,7 @@ export class ParameterSpace {
 
   /** Turns a gradient in the parameters as declared into one in the position. It is 0 for an element on its bound. */
   pullBack(position: Float64Array, gradient: ParameterValues): Float64Array {
-    return this.scaled(this.map(position, gradient)[0], position);
+    return this.scaled(copyOf(this.map(position, gradient)[0]), position);
   }
 
   /** How `pullBack` changes along one axis while `gradient` stays as it is. */
@@ -71,12 +74,12 @@ export class ParameterSpace {
       jvp((at: Value) => pulledBack(at)[0], free, direction).tangent,
     ]);
     const direction = this.units.map((unit, i) => (i === axis ? unit : 0));
-    return this.scaled(compiled.runFlat([...this.argumentsFor(position, gradient), direction], 0)[0], position);
+    const args = [this.coordinates(position), ...this.held, ...gradient, direction];
+    return this.scaled(compiled.runFlat(args, 0)[0], position);
   }
 
   /** The position in the coordinates that `constrain` takes. */
-  coordinates(position: Float64Array): Float64Array {
-    const free = new Float64Array(this.size);
+  coordinates(position: Float64Array, free: Float64Array = new Float64Array(this.size)): Float64Array {
     for (let i = 0; i < this.size; i++) free[i] = this.origin[i] + this.units[i] * position[i];
     return free;
   }
@@ -87,13 +90,15 @@ export class ParameterSpace {
     return gradient;
   }
 
-  private map(position: Float64Array, gradient: ParameterValues): Float64Array[] {
-    this.mapProgram ??= this.compile("map", [], (pulledBack, free) => pulledBack(free));
-    return this.mapProgram.runFlat(this.argumentsFor(position, gradient), 0);
-  }
-
-  private argumentsFor(position: Float64Array, gradient: ParameterValues): Float64Array[] {
-    return [this.coordinates(position), ...this.fixed.values(), ...gradient];
+  /** The results are overwritten by the next call. Without a gradient, the first means nothing. */
+  private map(position: Float64Array, gradient: ParameterValues = []): readonly Float64Array[] {
+    const { inputs, outputs, call } = (this.binding ??= this.compile("map", [], (pulledBack, free) => pulledBack(free)).bind());
+    const { held } = this;
+    this.coordinates(position, inputs[0]);
+    for (let p = 0; p < held.length; p++) copyOf(held[p], inputs[1 + p]);
+    for (let p = 0; p < gradient.length; p++) copyOf(gradient[p], inputs[1 + held.length + p]);
+    call();
+    return outputs;
   }
 
   /** `pulledBack` gives the gradient in the coordinates, whether they are allowed, and then the parameters. */
@@ -123,6 +128,8 @@ export class ParameterSpace {
     );
   }
 }
+
+const parametersIn = (outputs: readonly Float64Array[]) => outputs.slice(2).map((output) => copyOf(output));
 
 /** The parameters, with exact zeros at the elements `pruned`, which the map from a position may round away, and flags on those. */
 export function withZeros(space: ParameterSpace, position: Float64Array, pruned: readonly Coordinate[]) {

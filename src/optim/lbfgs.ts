@@ -1,7 +1,7 @@
 // Limited-memory BFGS, for smooth objectives that are costly and may be undefined in places.
 import { InferenceError, InputError } from "../diagnostics/index.js";
 import { lineSearch, roundingLevel, type Evaluate } from "./line-search.js";
-import { addScaled, dot, largest, type Point } from "./vector.js";
+import { addScaled, allFinite, dot, largest, type Point, times, zerosLike } from "./vector.js";
 
 /** A value or gradient that is not finite marks a point as infeasible. */
 export type Objective = (x: Float64Array) => { value: number; gradient: Float64Array };
@@ -36,7 +36,12 @@ interface Pair {
   readonly step: Float64Array;
   readonly change: Float64Array;
   readonly curvature: number;
+  /** Passes from the first loop of the recursion to the second. */
+  weight: number;
 }
+
+/** A long memory saves evaluations. */
+export const MEMORY = 100;
 
 type Settings = Required<Omit<LbfgsOptions, "onIteration">>;
 
@@ -44,31 +49,48 @@ type Settings = Required<Omit<LbfgsOptions, "onIteration">>;
 export function lbfgs(objective: Objective, start: ArrayLike<number>, options: LbfgsOptions = {}): LbfgsResult {
   const settings = settle(options);
   let evaluations = 0;
-  let lowest: Point | undefined;
   const evaluate: Evaluate = (position) => {
-    if (!position.every(Number.isFinite)) return undefined;
     evaluations++;
-    const point = evaluateAt(objective, position);
-    if (point && (!lowest || point.value < lowest.value)) lowest = point;
+    return evaluateAt(objective, position);
+  };
+  const first = Float64Array.from(start);
+  const { point, iterations, status } = minimise(
+    evaluate,
+    (allFinite(first) ? evaluate(first) : undefined) ?? failAtStart(),
+    settings,
+    ({ value, position }, iteration) => options.onIteration?.({ iteration, value, position: position.slice() }) === true,
+  );
+  return { ...point, iterations, evaluations, status };
+}
+
+/** `lbfgs` for a caller that never changes an array, and may keep more in each point. `onStep` returns true to stop. */
+export function minimise<Found extends Point>(
+  evaluateFinite: (position: Float64Array) => Found | undefined,
+  start: Found,
+  settings: Settings,
+  onStep: (point: Found, iteration: number) => boolean,
+): { point: Found; iterations: number; status: LbfgsResult["status"] } {
+  let lowest = start;
+  const evaluate: Evaluate = (position) => {
+    const point = allFinite(position) ? evaluateFinite(position) : undefined;
+    if (point && point.value < lowest.value) lowest = point;
     return point;
   };
 
-  let current = evaluate(Float64Array.from(start)) ?? failAtStart();
+  let current = start;
   let iterations = 0;
-  const finish = (status: LbfgsResult["status"]) => ({ ...current, iterations, evaluations, status });
+  const finish = (status: LbfgsResult["status"]) => ({ point: current, iterations, status });
   const advance = stepper(evaluate, settings);
-  const isStuck = progressWatch(10 + start.length);
+  const isStuck = progressWatch(10 + start.position.length);
 
   while (largest(current.gradient) > settings.gradientTolerance) {
     if (iterations >= settings.maxIterations) return finish("iteration-limit");
     if (isStuck(current)) return finish("stalled");
-    let next = advance(current) ?? current;
-    if (lowest && lowest.value < next.value - roundingLevel(lowest.value)) next = lowest;
+    let next = (advance(current) ?? current) as Found;
+    if (lowest.value < next.value - roundingLevel(lowest.value)) next = lowest;
     if (next === current) return finish("stalled");
     current = next;
-    iterations++;
-    const progress = { iteration: iterations, value: current.value, position: current.position.slice() };
-    if (options.onIteration?.(progress) === true) return finish("stopped");
+    if (onStep(current, ++iterations)) return finish("stopped");
   }
   return finish("converged");
 }
@@ -77,11 +99,11 @@ export function lbfgs(objective: Objective, start: ArrayLike<number>, options: L
 function stepper(evaluate: Evaluate, settings: Settings): (from: Point) => Point | undefined {
   let pairs: Pair[] = [];
   // Components held still at a wall while the others slide along it.
-  let held = new Set<number>();
+  let held: readonly number[] = [];
   let wallsInARow = 0;
-  const free = (vector: Float64Array) => vector.map((value, i) => (held.has(i) ? 0 : value));
-  const restart = (components: Iterable<number>) => {
-    held = new Set(components);
+  const free = (vector: Float64Array) => held.length === 0 ? vector : vector.map((value, i) => (held.includes(i) ? 0 : value));
+  const restart = (components: readonly number[]) => {
+    held = components;
     pairs = [];
     wallsInARow = 0;
   };
@@ -98,7 +120,8 @@ function stepper(evaluate: Evaluate, settings: Settings): (from: Point) => Point
       const step = addScaled(point.position, -1, from.position);
       const change = addScaled(free(point.gradient), -1, gradient);
       const curvature = dot(step, change);
-      if (curvature > 0) pairs = [...pairs, { step, change, curvature }].slice(-settings.memory);
+      if (curvature > 0) pairs.push({ step, change, curvature, weight: 0 });
+      if (pairs.length > settings.memory) pairs.shift();
     }
     wallsInARow = wall === undefined ? 0 : wallsInARow + 1;
     if (wall !== undefined && (!point || wallsInARow >= 3)) {
@@ -110,12 +133,12 @@ function stepper(evaluate: Evaluate, settings: Settings): (from: Point) => Point
   }
 
   return (from) => {
-    let released = held.size === 0;
+    let released = held.length === 0;
     for (;;) {
-      const before = { held: held.size, pairs: pairs.length };
+      const before = { held: held.length, pairs: pairs.length };
       const point = attempt(from);
       if (point) return point;
-      if (held.size > before.held) continue;
+      if (held.length > before.held) continue;
       if (before.pairs > 0) {
         restart(held);
       } else {
@@ -134,21 +157,23 @@ function descentDirection(gradient: Float64Array, pairs: readonly Pair[]): Float
   if (!latest) {
     // Scaled in two stages, since the square of a huge gradient overflows.
     const size = largest(gradient);
-    const scaled = gradient.map((g) => -g / size);
+    const scaled = zerosLike(gradient);
+    for (let i = 0; i < scaled.length; i++) scaled[i] = -gradient[i] / size;
     const length = Math.sqrt(dot(scaled, scaled));
-    return scaled.map((value) => value / length);
+    for (let i = 0; i < scaled.length; i++) scaled[i] /= length;
+    return scaled;
   }
-  let direction: Float64Array = gradient.map((g) => -g);
-  const weights = new Float64Array(pairs.length);
+  const direction = times(-1, gradient);
   for (let k = pairs.length - 1; k >= 0; k--) {
-    weights[k] = dot(pairs[k].step, direction) / pairs[k].curvature;
-    direction = addScaled(direction, -weights[k], pairs[k].change);
+    const pair = pairs[k];
+    pair.weight = dot(pair.step, direction) / pair.curvature;
+    addScaled(direction, -pair.weight, pair.change, direction);
   }
   const scale = latest.curvature / dot(latest.change, latest.change);
-  direction = direction.map((value) => value * scale);
-  pairs.forEach(({ step, change, curvature }, k) => {
-    direction = addScaled(direction, weights[k] - dot(change, direction) / curvature, step);
-  });
+  for (let i = 0; i < direction.length; i++) direction[i] *= scale;
+  for (const { step, change, curvature, weight } of pairs) {
+    addScaled(direction, weight - dot(change, direction) / curvature, step, direction);
+  }
   return direction;
 }
 
@@ -195,7 +220,7 @@ export function failAtStart(): never {
 }
 
 function settle(options: LbfgsOptions): Settings {
-  const { maxIterations = 1000, memory = 100, gradientTolerance = 1e-6, maxStep = Infinity } = options;
+  const { maxIterations = 1000, memory = MEMORY, gradientTolerance = 1e-6, maxStep = Infinity } = options;
   const demand = (holds: boolean, message: string) => {
     if (!holds) throw new InputError({ code: "bad-option", message });
   };

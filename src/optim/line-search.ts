@@ -1,5 +1,5 @@
 // A line search for the strong Wolfe conditions, by bracketing and cubic interpolation.
-import { addScaled, dot, type Point } from "./vector.js";
+import { addScaled, areEqual, dot, type Point } from "./vector.js";
 
 /** Undefined where the value or the gradient is not finite. */
 export type Evaluate = (position: Float64Array) => Point | undefined;
@@ -38,7 +38,7 @@ export function lineSearch(evaluate: Evaluate, from: Point, direction: Float64Ar
 
   for (let count = 0; count < MOST_TRIALS; count++) {
     const position = addScaled(from.position, step, direction);
-    if (position.every((x, i) => x === low.point.position[i])) break;
+    if (areEqual(position, low.point.position)) break;
     const point = evaluate(position);
     if (!point) {
       wall = step;

@@ -10,6 +10,8 @@ export interface Point extends ValueAndGradient {
   readonly position: Float64Array;
 }
 
+// A small fit spends most of its time in these. A typed array's own `map`, `reduce` and `every` are several times slower.
+
 export function sumOf(values: Iterable<number>): number {
   let total = 0;
   for (const x of values) total += x;
@@ -37,12 +39,39 @@ export function dot(a: Float64Array, b: Float64Array): number {
 
 /** The largest component, in size. */
 export function largest(a: Float64Array): number {
-  return a.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  let most = 0;
+  for (let i = 0; i < a.length; i++) most = Math.max(most, Math.abs(a[i]));
+  return most;
 }
 
-/** a + scale · b. */
-export function addScaled(a: Float64Array, scale: number, b: Float64Array): Float64Array {
-  return a.map((value, i) => value + scale * b[i]);
+export const allFinite = (a: Float64Array) => largest(a) < Infinity;
+
+export function areEqual(a: Float64Array, b: Float64Array): boolean {
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
+}
+
+export function tabulate(length: number, entry: (index: number) => number): Float64Array {
+  const entries = new Float64Array(length);
+  for (let i = 0; i < length; i++) entries[i] = entry(i);
+  return entries;
+}
+
+export function copyOf(a: Float64Array, copy = zerosLike(a)): Float64Array {
+  for (let i = 0; i < a.length; i++) copy[i] = a[i];
+  return copy;
+}
+
+export function times(scale: number, a: Float64Array): Float64Array {
+  const product = new Float64Array(a.length);
+  for (let i = 0; i < a.length; i++) product[i] = scale * a[i];
+  return product;
+}
+
+/** a + scale · b, which is written to `sum` if that is given. */
+export function addScaled(a: Float64Array, scale: number, b: Float64Array, sum = zerosLike(a)): Float64Array {
+  for (let i = 0; i < a.length; i++) sum[i] = a[i] + scale * b[i];
+  return sum;
 }
 
 export function zerosLike({ length }: Float64Array): Float64Array {

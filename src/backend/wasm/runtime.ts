@@ -21,6 +21,8 @@ const PASSING_BUDGET = 32 * 2 ** 20;
 const WINDOW_ROWS = 1024;
 /** A call does about this much work, so that the engine's optimised code takes over within a first run. */
 const OPERATIONS_PER_CALL = 200_000;
+/** So few numbers are copied sooner by a loop than by a call. */
+const FEW_WORDS = 16;
 
 export function compileToWasm(program: Region, options: CompileOptions): Executable {
   const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET), options.compact ?? false);
@@ -68,9 +70,9 @@ class Machine implements Executable {
     const { inputs, outputs } = this.phased;
     const budget = this.runs++ === 0 ? Math.min(this.tapeBudget, FIRST_TAPE_BUDGET) : this.tapeBudget;
     if (rows !== this.rows || this.runs === 2) this.placeTables(rows, budget);
-    inputs.forEach((port, i) => {
-      if (port.isRead && !this.inWindow(port)) this.words.set(args[i], this.firstWord(port));
-    });
+    for (let i = 0; i < inputs.length; i++) {
+      if (inputs[i].isRead && !this.inWindow(inputs[i])) this.write(inputs[i], args[i]);
+    }
     if (this.windows.size > 0) return this.runThroughWindows(args);
     this.runPhases();
     return outputs.map((port) => this.read(port));
@@ -168,9 +170,21 @@ class Machine implements Executable {
     return place instanceof Buffer ? place.offset / WORD : (this.places.get(place.table) ?? 0) / WORD + place.offset;
   }
 
+  private write(port: Port, numbers: ArrayLike<number>): void {
+    const first = this.firstWord(port);
+    if (numbers.length > FEW_WORDS) this.words.set(numbers, first);
+    else for (let i = 0; i < numbers.length; i++) this.words[first + i] = numbers[i];
+  }
+
   private read(port: Port): Float64Array {
     const { place, words } = port;
-    if (place instanceof Buffer) return this.words.slice(this.firstWord(port), this.firstWord(port) + words);
+    if (place instanceof Buffer) {
+      const first = this.firstWord(port);
+      if (words > FEW_WORDS) return this.words.slice(first, first + words);
+      const numbers = new Float64Array(words);
+      for (let i = 0; i < words; i++) numbers[i] = this.words[first + i];
+      return numbers;
+    }
     const series = new Float64Array(this.rows * words);
     this.copyOut({ place, words, series }, 0, this.rows);
     return series;

@@ -1,5 +1,7 @@
 // The search for the nearest maximum, which may have elements exactly on their bounds.
-import { lbfgs } from "../../optim/index.js";
+import { range } from "../../autodiff/index.js";
+import { failAtStart, MEMORY, minimise } from "../../optim/lbfgs.js";
+import { copyOf } from "../../optim/vector.js";
 import type { Evaluation, Objective } from "../objective.js";
 
 /** What the searches of one fit share. */
@@ -31,14 +33,14 @@ const LOST_IN_ROUNDING = 27;
 
 /** The axes that are neither on a bound nor among `held`. */
 export function movingAxes(position: Float64Array, held: readonly number[] = []): number[] {
-  return [...position.keys()].filter((i) => Number.isFinite(position[i]) && !held.includes(i));
+  return range(position.length).filter((i) => Number.isFinite(position[i]) && !held.includes(i));
 }
 
 export interface SubspaceSearch {
   readonly size: number;
   /** The position at an offset from the start of the search. */
   place(offset: Float64Array): Float64Array;
-  /** The gradient in the offset. */
+  /** The gradient in the offset, as a new array. */
   project(gradient: Float64Array): Float64Array;
   readonly tolerance?: number;
   readonly maxStep?: number;
@@ -51,7 +53,7 @@ export function alongAxes(from: Float64Array, axes: readonly number[]): Subspace
   return {
     size: axes.length,
     place(offset) {
-      const position = from.slice();
+      const position = copyOf(from);
       for (let k = 0; k < axes.length; k++) position[axes[k]] += offset[k];
       return position;
     },
@@ -66,25 +68,29 @@ export function alongAxes(from: Float64Array, axes: readonly number[]): Subspace
 /** One run of L-BFGS. */
 export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, search: SubspaceSearch) {
   let point = from;
-  let tried: Evaluation[] = [];
   let diverted: Evaluation | undefined;
-  const descent = (offset: Float64Array) => {
-    const found = offset.every((x) => x === 0) ? from : optimizerRun.objective.at(search.place(offset));
-    tried.push(found);
-    return { value: -found.value, gradient: search.project(found.gradient).map((x) => -x) };
+  const downhill = (offset: Float64Array, found: Evaluation) => {
+    const gradient = search.project(found.gradient);
+    for (let k = 0; k < gradient.length; k++) gradient[k] = -gradient[k];
+    return { position: offset, value: -found.value, gradient, found };
   };
-  const { status } = lbfgs(descent, new Float64Array(search.size), {
+  const descent = (offset: Float64Array) => {
+    const found = optimizerRun.objective.at(search.place(offset));
+    return found.value > -Infinity ? downhill(offset, found) : undefined;
+  };
+  const settings = {
     gradientTolerance: search.tolerance ?? GRADIENT_TOLERANCE,
-    maxStep: search.maxStep,
+    maxStep: search.maxStep ?? Infinity,
     maxIterations: search.maxIterations ?? 100 + STEPS_PER_AXIS * search.size,
-    onIteration({ value, position }) {
-      const before = point;
-      point = tried.findLast((one) => one.value === -value) ?? optimizerRun.objective.at(search.place(position));
-      tried = [];
-      if (optimizerRun.step(point)) return true;
-      diverted = search.divert?.(point, before);
-      return diverted !== undefined;
-    },
+    memory: MEMORY,
+  };
+  if (from.value === -Infinity) failAtStart();
+  const { status } = minimise(descent, downhill(new Float64Array(search.size), from), settings, ({ found }) => {
+    const before = point;
+    point = found;
+    if (optimizerRun.step(point)) return true;
+    diverted = search.divert?.(point, before);
+    return diverted !== undefined;
   });
   if (diverted) return { point: diverted, status: "diverted" } as const;
   return { point, status: status === "converged" ? "level" : status === "stopped" ? "ended" : "stalled" } as const;
@@ -146,7 +152,8 @@ class Bounds {
 
   /** Frees an element that its bound does not hold back. The slope is taken just inside: a deviation's is 0 at 0. */
   release(point: Evaluation): Evaluation | undefined {
-    for (const [axis, x] of point.position.entries()) {
+    for (let axis = 0; axis < point.position.length; axis++) {
+      const x = point.position[axis];
       if (Number.isFinite(x) || this.releases[axis] >= 3) continue;
       const { power, use } = this.objective.space.axes[axis];
       const at = (depth: number) => this.objective.at(point.position.with(axis, Math.sign(x) * depth * power));

@@ -117,16 +117,15 @@ export class SeriesProblem {
       return build({ parameters, rows, seed, setup, operation: (wanted) => operationOf(choice, wanted) }, ...rest);
     };
     const compiled = cachedProgram(model, key, () => program(shapes, trace, options));
-    const argumentsFor = (rows: number, ...[values, more = [], seed = this.seed]: Arguments) => [
-      ...values,
-      ...(rows === data.steps ? this.allRows : rowArguments(data, rows)),
-      data.scales,
-      [seed],
-      ...more,
-    ];
+    const argumentsFor = (rows: number, values: ParameterValues, more?: Arguments[1], seed = this.seed) => {
+      const args: ArrayLike<number>[] = values.slice();
+      const packed = rows === data.steps ? this.allRows : rowArguments(data, rows);
+      args.push(...packed, data.scales, [seed]);
+      return more ? args.concat(more) : args;
+    };
     const picked = everyStep ? undefined : this.atRows;
-    const runFlat = (...args: Arguments) => {
-      const results = compiled.runFlat(argumentsFor(data.steps, ...args), data.steps);
+    const runFlat: Compiled<Result>["runFlat"] = (values, more, seed) => {
+      const results = compiled.runFlat(argumentsFor(data.steps, values, more, seed), data.steps);
       if (!picked) return results;
       const isSeries = compiled.graph.results.map(({ shape }) => ad.isSeries(shape));
       return results.map((numbers, i) => (isSeries[i] ? pickSteps(numbers, data.steps, picked) : numbers));
