@@ -76,8 +76,9 @@ export function settle<Table extends Options>(
   given: object,
 ): { model: Model; options: Settled<Table>; warnings: string[] } {
   const checked = checkOptions<Options>(name, table, given);
+  const present = Object.keys(table).filter((key) => Object.hasOwn(checked, key));
   const [fitName, sampleName, stateName] = ["fit", "sample", "state"].map((form) =>
-    Object.keys(table).find((key) => table[key].form === form && checked[key] !== undefined),
+    present.find((key) => table[key].form === form),
   );
   const fit = fitName !== undefined && isFit(checked[fitName]) ? readFit(checked[fitName]) : undefined;
   const sample = sampleName === undefined ? undefined : readSample(checked[sampleName]);

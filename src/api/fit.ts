@@ -101,12 +101,14 @@ export interface FitResult extends Result, Counted, Partial<Discovery> {
   readonly constantStates?: Record<"mean" | "sd", Record<string, NestedOf<number | null>>>;
 }
 
+const NO_NEEDS: Needs = {};
+
 export const FIT = command({
   name: "fit",
   summary: "estimate the parameters, by maximum likelihood or maximum posterior",
   examples: ["ssm fit nile.ssm nile.csv --out fit.json", "ssm fit nile.ssm nile.csv --set var_obs=15000"],
   options: OPTIONS,
-  needs: ({ optimizer }, model): Needs => askedLearner(model, optimizer)?.entry.needs ?? {},
+  needs: ({ optimizer }, model): Needs => askedLearner(model, optimizer)?.entry.needs ?? NO_NEEDS,
   pooling: "together",
   run: estimate,
 });

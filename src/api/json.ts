@@ -4,37 +4,44 @@ import { InputError } from "../diagnostics/index.js";
 
 /** The text comes in pieces, so that a long result need not fit in one string. */
 export function* jsonText(value: unknown): Generator<string> {
-  yield* pieces(value, "");
-  yield "\n";
+  const parts: Part[] = [];
+  const last = layOut(value, "\n", "", parts);
+  for (const { before, entries } of parts) {
+    yield `${before}[`;
+    for (let from = 0; from < entries.length; from += ENTRIES_AT_ONCE) {
+      yield (from === 0 ? "" : ",") + JSON.stringify(entries.slice(from, from + ENTRIES_AT_ONCE)).slice(1, -1);
+    }
+    yield "]";
+  }
+  yield `${last}\n`;
 }
 
 const ENTRIES_AT_ONCE = 1000;
+const SHORT_ARRAY = 16;
 
-function* arrayPieces(entries: Sequence<unknown>): Generator<string> {
-  yield "[";
-  for (let from = 0; from < entries.length; from += ENTRIES_AT_ONCE) {
-    yield (from === 0 ? "" : ",") + JSON.stringify(entries.slice(from, from + ENTRIES_AT_ONCE)).slice(1, -1);
-  }
-  yield "]";
+/** An array that is written only when its turn comes. */
+interface Part {
+  readonly before: string;
+  readonly entries: Sequence<unknown>;
 }
 
-function* pieces(value: unknown, indent: string): Generator<string> {
+/** Adds the value to `text`, and gives the text since the last of the parts. */
+function layOut(value: unknown, newLine: string, text: string, parts: Part[]): string {
+  if (typeof value !== "object" || value === null || (Array.isArray(value) && value.length <= SHORT_ARRAY))
+    return text + JSON.stringify(value);
   if (isSequence(value)) {
-    yield* arrayPieces(value);
-    return;
+    parts.push({ before: text, entries: value });
+    return "";
   }
-  const isRecord = typeof value === "object" && value !== null;
-  const fields = isRecord ? Object.entries(value).filter(([, field]) => field !== undefined) : [];
-  if (fields.length === 0) {
-    yield JSON.stringify(value);
-    return;
+  const inner = `${newLine}  `;
+  let [written, opening] = [text, "{"];
+  for (const name of Object.keys(value)) {
+    const field = (value as Record<string, unknown>)[name];
+    if (field === undefined) continue;
+    written = layOut(field, inner, `${written}${opening}${inner}${JSON.stringify(name)}: `, parts);
+    opening = ",";
   }
-  const inner = `${indent}  `;
-  for (const [i, [name, field]] of fields.entries()) {
-    yield `${i === 0 ? "{" : ","}\n${inner}${JSON.stringify(name)}: `;
-    yield* pieces(field, inner);
-  }
-  yield `\n${indent}}`;
+  return opening === "{" ? text + JSON.stringify(value) : `${written}${newLine}}`;
 }
 
 export function parseJson(text: string, file: string): unknown {

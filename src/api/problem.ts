@@ -48,16 +48,16 @@ export function choiceOf<Table extends Options>(
   options: Settled<Table> & MethodOptions,
   declared: Asking<Table>,
 ): Choice {
-  const own = Object.keys({ ...METHOD_OPTIONS, ...declared.options });
+  const isOwn = (name: string) => Object.hasOwn(METHOD_OPTIONS, name) || Object.hasOwn(declared.options, name);
   const asked = options.method === undefined ? undefined : readMethodCall(options.method, "method");
-  const extra = Object.entries(options).filter(([name, value]) => value !== undefined && !own.includes(name));
+  const extra = Object.entries(options).filter(([name, value]) => value !== undefined && !isOwn(name));
   for (const [name] of extra) {
     if (METHODS.some(({ settings }) => Object.hasOwn(settings as object, name))) continue;
     const settings = METHODS.flatMap((one) => Object.keys(one.settings as object));
     throw new InputError({
       code: "unknown-option",
       message: `there is no option '${name}' here`,
-      hint: didYouMean(name, [...own, ...settings]),
+      hint: didYouMean(name, [...Object.keys({ ...METHOD_OPTIONS, ...declared.options }), ...settings]),
     });
   }
   const settings = { ...asked?.settings, ...(Object.fromEntries(extra) as Record<string, Setting>) };

@@ -50,7 +50,9 @@ export function program<Result>(
   function runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
     for (let i = 0; i < sizes.length; i++) {
       if (args[i].length === sizes[i].fixed + rows * sizes[i].perRow) continue;
-      throw new ShapeError(`argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shapes[i])}`);
+      throw new ShapeError(
+        `argument ${i + 1} has ${args[i].length} numbers, which do not fill ${showShape(shapes[i])}`,
+      );
     }
     return compiled().run(args, rows);
   }

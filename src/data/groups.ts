@@ -133,8 +133,15 @@ function groupRows(table: LazyTable, columns: readonly string[]) {
   const readers = columns.map((name) => valueReader(table, name));
   const blank = new Set(table.source.blankRows);
   const groups = new Map<string, { values: string[]; rows: number[] }>();
+  const cells = columns.map((name) => table.column(name));
+  let last: { cells: unknown[]; rows: number[] } | undefined;
   for (let row = 0; row < table.rows; row++) {
     if (blank.has(row)) continue;
+    // The rows of a series mostly come together.
+    if (last?.cells.every((cell, i) => cell === cells[i](row))) {
+      last.rows.push(row);
+      continue;
+    }
     const values = readers.map((at) => at(row));
     if (values.includes("")) {
       const column = columns[values.indexOf("")];
@@ -143,9 +150,9 @@ function groupRows(table: LazyTable, columns: readonly string[]) {
       const message = `${table.place(row, column)} is ${found}, so the row belongs to no series`;
       throw new InputError({ code: "bad-key", message, hint: "give every row the name of its series" });
     }
-    const group = groups.get(keyOf(values));
-    if (group) group.rows.push(row);
-    else groups.set(keyOf(values), { values, rows: [row] });
+    const group = groups.get(keyOf(values)) ?? { values, rows: [] };
+    if (group.rows.push(row) === 1) groups.set(keyOf(values), group);
+    last = { cells: cells.map((at) => at(row)), rows: group.rows };
   }
   return groups;
 }

@@ -38,6 +38,6 @@ function fromPlain(cell: PlainCell): unknown {
   return cell.number === undefined ? cell : Number(cell.number);
 }
 
-export function tableFromPlain({ columns, ...rest }: PlainTable, rowName?: (row: number) => string): Table {
-  return new LazyTable({ ...rest, columnAt: (index) => (row) => fromPlain(columns[index][row]), rowName });
+export function tableFromPlain(plain: PlainTable, rowName?: (row: number) => string): Table {
+  return new LazyTable({ columnAt: (index) => (row) => fromPlain(plain.columns[index][row]), rowName, ...plain });
 }

@@ -1,8 +1,9 @@
 // The second derivatives of the objective at a point, and the directions in which it is curved or flat.
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
+import { range } from "../autodiff/index.js";
 import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
-import { addScaled, dot, sumOf, zerosLike } from "../optim/vector.js";
+import { addScaled, dot, sumOf, tabulate, zerosLike } from "../optim/vector.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { ParameterSpace } from "./space.js";
 
@@ -50,7 +51,7 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const turning = bends ? moving.map((axis) => space.bend(point.position, point.declaredGradient, axis)) : [];
   const informationAt = (at: ParameterValues, basis: readonly Float64Array[]) => {
     const tangents = basis.map((step) =>
-      jacobian.map((elements) => Float64Array.from(elements, (row) => dot(row, step))),
+      jacobian.map((elements) => tabulate(elements.length, (i) => dot(elements[i], step))),
     );
     return objective.hessianTimes(at, tangents).map((product, k) => {
       const row = turning.reduce(
@@ -140,7 +141,7 @@ function byDifferences(
 export function jacobianAt(space: ParameterSpace, position: Float64Array, values: ParameterValues): Float64Array[][] {
   const unit = values.map((value) => new Float64Array(value.length));
   return unit.map((elements) =>
-    Array.from(elements, (_, i) => {
+    range(elements.length).map((i) => {
       elements[i] = 1;
       const row = space.pullBack(position, unit);
       elements[i] = 0;

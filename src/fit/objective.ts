@@ -95,7 +95,9 @@ export class Objective {
         tabulate(length * batch, (at) => taken[at % batch]?.[p][Math.floor(at / batch)] ?? 0),
       );
       const found = this.hessianProgram.runFlat(values, columns);
-      taken.forEach((_, k) => products.push(values.map(({ length }, p) => tabulate(length, (i) => found[p][i * batch + k]))));
+      taken.forEach((_, k) =>
+        products.push(values.map(({ length }, p) => tabulate(length, (i) => found[p][i * batch + k]))),
+      );
     }
     return products;
   }

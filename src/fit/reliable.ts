@@ -36,9 +36,9 @@ export function fitReliably<Review extends Outcome>(
   let task = given;
   for (let refits = 0; ; refits++) {
     const searched = reliably(task.problem, (problem) => ({
-      ...learn({ ...task, problem }, asked),
       loglik: 0,
       warnings: [],
+      ...learn({ ...task, problem }, asked),
     }));
     const { learner, learned } = searched.found;
     if (learned.assessment) return { problem: searched.problem, learner, learned, assessment: learned.assessment };
@@ -46,7 +46,7 @@ export function fitReliably<Review extends Outcome>(
       const full = review?.(one, learned);
       const point = one === searched.problem ? learned.ending?.point : undefined;
       const quick = point?.quiet && !mayGiveWay(one.choice) ? { loglik: point.loglik, warnings: [] } : undefined;
-      return { ...(full ?? quick ?? reviewedLikelihood(one, learned.values)), full };
+      return { full, ...(full ?? quick ?? reviewedLikelihood(one, learned.values)) };
     });
     // More particles measure the log-likelihood better, but the fit has already averaged their noise away.
     const isSame = problem.choice.entry === searched.problem.choice.entry && problem.choice.plan.random;

@@ -29,7 +29,7 @@ export class ParameterSpace {
     this.sizes = sizesOf(data);
     const coordinates = freeCoordinates(model, fixed);
     const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
-    this.axes = described.map(({ use, power }, i) => ({ ...coordinates[i], use, power }));
+    this.axes = described.map(({ use, power }, i) => ({ use, power, ...coordinates[i] }));
     this.size = coordinates.length;
     this.units = tabulate(this.size, (i) => (coordinates[i].kind === "linear" ? described[i].size : 1));
     const guess = guessValues(model, this.sizes, { given: fixed, declared: false, attempt: 0 });
@@ -92,7 +92,9 @@ export class ParameterSpace {
 
   /** The results are overwritten by the next call. Without a gradient, the first means nothing. */
   private map(position: Float64Array, gradient: ParameterValues = []): readonly Float64Array[] {
-    const { inputs, outputs, call } = (this.binding ??= this.compile("map", [], (pulledBack, free) => pulledBack(free)).bind());
+    const { inputs, outputs, call } = (this.binding ??= this.compile("map", [], (pulledBack, free) =>
+      pulledBack(free),
+    ).bind());
     const { held } = this;
     this.coordinates(position, inputs[0]);
     for (let p = 0; p < held.length; p++) copyOf(held[p], inputs[1 + p]);

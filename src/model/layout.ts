@@ -1,5 +1,5 @@
 // Where each series and its lags lie in the state vector.
-import { concat, filled, range, sizeOf, slice, type Value, zeros } from "../autodiff/index.js";
+import { concat, filled, memoized, range, sizeOf, slice, type Value, zeros } from "../autodiff/index.js";
 import { deepestLag, type Model, type Reading, type Series, withRole } from "./model.js";
 
 /** The latest `depth` values of a series, oldest first. */
@@ -61,12 +61,17 @@ export class Layout {
   }
 }
 
+type Equations = Pick<Model, "series" | "transitions" | "observations" | "constraints" | "derived">;
+
 /** The state of a filter. With `derived`, it also holds the lags that only `let` series read. */
-export function stateLayout(
-  model: Pick<Model, "series" | "transitions" | "observations" | "constraints" | "derived">,
-  derived = false,
-): Layout {
-  const readers = [...model.observations, ...model.constraints, ...(derived ? model.derived : [])];
+export function stateLayout(model: Equations, derived = false): Layout {
+  return derived ? layoutFor(model, model.derived) : filterLayout(model);
+}
+
+const filterLayout = memoized((model: Equations) => layoutFor(model, []));
+
+function layoutFor(model: Equations, derived: Equations["derived"]): Layout {
+  const readers = [...model.observations, ...model.constraints, ...derived];
   const depth = (series: Series) => Math.max(1, deepestLag(model.transitions, series), deepestLag(readers, series) + 1);
   return new Layout(withRole(model, "state").map((series) => [series, depth(series)]));
 }

@@ -9,9 +9,9 @@ import type { System } from "./system.js";
 import { angleMask, wrappedLogDensity } from "./wrapping.js";
 
 /** The observed series in the order in which their elements are stacked. */
-export function observedSeries(model: Model): Series[] {
-  return model.observations.flatMap(({ targets }) => targets);
-}
+export const observedSeries = ad.memoized((model: Model): readonly Series[] =>
+  model.observations.flatMap(({ targets }) => targets),
+);
 
 /** Where a row has no reading, a mean that is not linear may be undefined, as the logarithm of a dose of 0 is. */
 function ifSeen(system: System, seen: Value, shape: ad.Shape, work: () => Value): Value {

@@ -1,6 +1,6 @@
 // Between parameters as declared and unconstrained coordinates, in which optimisers and samplers move.
 import { add, and, less, lift, not, ones, slice, sum, type Value } from "../autodiff/index.js";
-import type { Model, Parameter } from "./model.js";
+import type { Model } from "./model.js";
 import type { Coordinate } from "./parameter-types/type.js";
 import { parameterContext, type Parameters } from "./system.js";
 import { limitsOn, type NamedValues } from "./values.js";
@@ -53,12 +53,11 @@ export function constrain(model: Model, position: Value, held: Parameters, count
 
 /** The inverse of `constrain`, on numbers. `values` holds every parameter. */
 export function unconstrain(model: Model, values: NamedValues, held: { has(name: string): boolean }): Float64Array {
-  const free = model.parameterOrder.filter(({ name }) => !held.has(name));
-  const coordinatesOf = (parameter: Parameter) =>
-    parameter.type.unconstrain(
-      parameter,
-      values.get(parameter.name) as Float64Array,
-      limitsOn(model, parameter, values),
-    );
-  return Float64Array.from(free.flatMap(coordinatesOf));
+  const position: number[] = [];
+  for (const parameter of model.parameterOrder) {
+    if (held.has(parameter.name)) continue;
+    const value = values.get(parameter.name) as Float64Array;
+    for (const x of parameter.type.unconstrain(parameter, value, limitsOn(model, parameter, values))) position.push(x);
+  }
+  return new Float64Array(position);
 }

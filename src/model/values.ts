@@ -17,9 +17,10 @@ export function evaluateOn(
   formula: Formula | undefined,
   values: NamedValues,
 ): Float64Array | undefined {
-  if (!formula || [...parameter.after].some((name) => !values.has(name))) return undefined;
+  if (!formula) return undefined;
   const known = constantFormulas.get(formula);
   if (known) return known;
+  if ([...parameter.after].some((name) => !values.has(name))) return undefined;
   // A bound that comes from a prior's support is found by building the prior, which may read other parameters.
   const numbers = traceProgram(
     model.parameters.map(({ shape }) => shape),
@@ -59,8 +60,10 @@ export function elementName({ name, shape }: Pick<Parameter, "name" | "shape">, 
 }
 
 export function limitsOn(model: Model, parameter: Parameter, values: NamedValues): Limits<Float64Array> {
-  const [lower, upper] = [parameter.lower, parameter.upper].map((bound) => evaluateOn(model, parameter, bound, values));
-  return { lower, upper };
+  return {
+    lower: evaluateOn(model, parameter, parameter.lower, values),
+    upper: evaluateOn(model, parameter, parameter.upper, values),
+  };
 }
 
 /** Refuses values outside their declared range. A value may sit on its bound, as a fitted variance of 0 does. */

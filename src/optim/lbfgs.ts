@@ -58,7 +58,8 @@ export function lbfgs(objective: Objective, start: ArrayLike<number>, options: L
     evaluate,
     (allFinite(first) ? evaluate(first) : undefined) ?? failAtStart(),
     settings,
-    ({ value, position }, iteration) => options.onIteration?.({ iteration, value, position: position.slice() }) === true,
+    ({ value, position }, iteration) =>
+      options.onIteration?.({ iteration, value, position: position.slice() }) === true,
   );
   return { ...point, iterations, evaluations, status };
 }
@@ -101,7 +102,8 @@ function stepper(evaluate: Evaluate, settings: Settings): (from: Point) => Point
   // Components held still at a wall while the others slide along it.
   let held: readonly number[] = [];
   let wallsInARow = 0;
-  const free = (vector: Float64Array) => held.length === 0 ? vector : vector.map((value, i) => (held.includes(i) ? 0 : value));
+  const free = (vector: Float64Array) =>
+    held.length === 0 ? vector : vector.map((value, i) => (held.includes(i) ? 0 : value));
   const restart = (components: readonly number[]) => {
     held = components;
     pairs = [];

@@ -72,8 +72,8 @@ export function checkOptions<Table extends Options>(call: string, table: Table, 
       throw new InputError({ code: "unknown-option", message: `'${call}' has no option '${name}'`, hint });
     }
   }
-  const defaults = Object.entries(table).flatMap(([name, one]) => ("default" in one ? [[name, one.default]] : []));
-  return Object.fromEntries([...defaults, ...present]) as Checked<Table>;
+  const defaults = Object.keys(table).filter((name) => "default" in table[name]);
+  return Object.fromEntries([...defaults.map((name) => [name, table[name].default]), ...present]) as Checked<Table>;
 }
 
 /** Also for a range that is known only once the data has been read. */

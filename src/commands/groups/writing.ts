@@ -19,7 +19,7 @@ export function writtenOf(outcome: Outcome, json: boolean, notes: string[]): Wri
   const { result } = outcome;
   const { method } = result as Partial<Result>;
   const head = { method, seed: result.seed, warnings: result.warnings, failed: hasFailed(outcome), notes };
-  if (json) return { ...head, json: [...jsonText(result)].join("") };
+  if (json) return { json: [...jsonText(result)].join(""), ...head };
   return "csv" in outcome
     ? { ...head, csv: [...outcome.csv()].join("") }
     : { ...head, row: rowOf(("row" in outcome && outcome.row) || result) };

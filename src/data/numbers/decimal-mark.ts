@@ -1,6 +1,6 @@
 // Settles whether a column's decimal mark is a point or a comma, or says why that cannot be known.
 import { InputError } from "../../diagnostics/index.js";
-import { shown } from "../cells.js";
+import { isDecimal, shown } from "../cells.js";
 import type { DecimalMark } from "../options.js";
 import type { Cells, LazyTable } from "../table.js";
 import { markShownBy, parseNumber, withoutFlag } from "./parse.js";
@@ -23,7 +23,7 @@ const FEWEST_ROWS = 3;
 function gather(evidence: Evidence, cells: Cells, rows: number): Evidence {
   for (let row = 0; row < rows; row++) {
     const cell = cells(row);
-    if (typeof cell !== "string" || !/[.,]/.test(cell)) continue;
+    if (typeof cell !== "string" || (evidence.point && isDecimal(cell)) || !/[.,]/.test(cell)) continue;
     const text = withoutFlag(cell.trim());
     const mark = markShownBy(text);
     if (mark === undefined) continue;

@@ -29,6 +29,7 @@ export function hasTimeColumn(table: LazyTable, name: string, { observed }: Want
 export function findTimeColumn(given: LazyTable, options: DataOptions, wants: Wants): TimeColumn | undefined {
   const { time } = options;
   const usable = usableColumns(given, wants.observed);
+  if (usable.length === 0 && time === undefined) return undefined;
   const joined = time !== undefined && given.has(time) ? undefined : joinTimes(given, usable, time);
   const table = joined?.table ?? given;
   const read = (column: string): TimeColumn => {

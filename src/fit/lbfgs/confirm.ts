@@ -34,7 +34,7 @@ export function confirmOptimum(
     if (isClear || !improved || round === MOST_ROUNDS) {
       const isLevel = ({ kind, slope }: Direction) =>
         kind === "curved" || (kind === "flat" && Math.abs(slope) < NEGLIGIBLE_SLOPE);
-      return { ...optimum, curvature, isMaximum: gain < NEGLIGIBLE_GAIN && directions.every(isLevel) };
+      return { point, status, runaways, curvature, isMaximum: gain < NEGLIGIBLE_GAIN && directions.every(isLevel) };
     }
     const from = offSaddle(optimizerRun, point, directions) ?? point;
     const search = searchSubspace(optimizerRun, from, whitened(from.position, directions));

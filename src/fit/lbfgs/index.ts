@@ -1,4 +1,5 @@
 // Fitting by L-BFGS on exact gradients, from several starts.
+import { range } from "../../autodiff/index.js";
 import { counted, quoted } from "../../diagnostics/index.js";
 import { wholeSetting } from "../../diagnostics/settings.js";
 import { elementName, hasRegimes } from "../../model/index.js";
@@ -128,15 +129,16 @@ function isBelow(point: Evaluation, optimum: Evaluation): boolean {
 /** Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for them. */
 function fitLocations(optimizerRun: OptimizerRun, point: Evaluation) {
   const { axes } = optimizerRun.objective.space;
-  const locations = [...axes.keys()].filter((i) => axes[i].use === "location");
-  const search = { ...alongAxes(point.position, locations), tolerance: 0.1, maxIterations: 10 + 3 * locations.length };
-  return searchSubspace(optimizerRun, point, search);
+  const locations = range(axes.length).filter((i) => axes[i].use === "location");
+  if (locations.length === 0) return { point, status: "level" } as const;
+  const limits = { tolerance: 0.1, maxIterations: 10 + 3 * locations.length };
+  return searchSubspace(optimizerRun, point, { ...limits, ...alongAxes(point.position, locations) });
 }
 
 /** While the variances are far off, a skew would shrink to cover for them, and at zero it has no slope to return by. */
 function fitAllButSkew(optimizerRun: OptimizerRun, point: Evaluation) {
   const { axes } = optimizerRun.objective.space;
-  const others = [...axes.keys()].filter((i) => axes[i].use !== "skew");
+  const others = range(axes.length).filter((i) => axes[i].use !== "skew");
   if (others.length === axes.length) return { point, status: "level" } as const;
   const limits = { tolerance: 1, maxStep: 1, maxIterations: 10 + others.length };
   return searchSubspace(optimizerRun, point, { ...alongAxes(point.position, others), ...limits });

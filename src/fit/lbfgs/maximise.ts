@@ -102,9 +102,9 @@ export function maximise(optimizerRun: OptimizerRun, start: Evaluation): LocalOp
   for (;;) {
     const axes = movingAxes(point.position, bounds.runaways);
     const search = searchSubspace(optimizerRun, point, {
-      ...alongAxes(point.position, axes),
       maxStep: LONGEST_STEP,
       divert: (now, before) => bounds.pinDrifting(now, before, axes),
+      ...alongAxes(point.position, axes),
     });
     point = search.point;
     if (search.status === "diverted") continue;

@@ -88,9 +88,11 @@ export function noStart(task: FitTask, objective: Objective, otherwise: string):
 /** A start that owes nothing to the given ones. Each `attempt` gives another. */
 export function scatteredStart(objective: Objective, attempt: number): Evaluation | undefined {
   const { model, sizes, fixed } = objective.space;
-  const guess = (damping: number) =>
-    objective.space.position(guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }));
-  return firstFinite(objective, DAMPINGS.map(guess));
+  function* guesses() {
+    for (const damping of DAMPINGS)
+      yield objective.space.position(guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }));
+  }
+  return firstFinite(objective, guesses());
 }
 
 function firstFinite(objective: Objective, guesses: Iterable<Float64Array>): Evaluation | undefined {

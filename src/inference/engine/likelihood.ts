@@ -97,7 +97,7 @@ export function readTrace(problem: SeriesProblem, trace: Numbers<FilterTrace>, f
   const findings = choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }) ?? {};
   if (findings.doubt?.grade === "broken") throw new Breakdown(findings.doubt);
   if (Number.isNaN(loglik)) throw failure();
-  return { ...findings, loglik, warnings: warningsOf(findings) };
+  return Object.assign({ loglik }, findings, { warnings: warningsOf(findings) });
 }
 
 export function unstableStart(model: Model): InferenceError {

@@ -1,4 +1,5 @@
 // What a command needs of a method, and the method that meets those needs.
+import { memoized } from "../../autodiff/index.js";
 import { InputError, listed } from "../../diagnostics/index.js";
 import type { MethodCall, Model } from "../../model/index.js";
 import { type Asked, choose, type Menu, ranked, readCall, survey } from "./choice.js";
@@ -38,6 +39,9 @@ export class MethodChooser {
   private readonly menu: Menu<Method>;
   /** Asking every method means tracing the model, which would be a sixth of the cost of each small fit. */
   private readonly surveys = new WeakMap<Model, (Asked<Method> & { plan: Plan | Refusal })[]>();
+  private readonly defaults = memoized((model: Model) =>
+    memoized((needs: Needs) => this.chooseAfresh(model, needs, {})),
+  );
 
   /** `general` gives the method that takes the most models like this one, so its refusal says what must change for any to apply. */
   constructor(
@@ -62,6 +66,11 @@ export class MethodChooser {
 
   /** The method that `call` or the model names, or else the best. `call` may give settings and no name. */
   choose(model: Model, needs: Needs = {}, call: Partial<MethodCall> = {}): Choice {
+    const isDefault = call.name === undefined && Object.keys(call.settings ?? {}).length === 0;
+    return isDefault ? this.defaults(model)(needs) : this.chooseAfresh(model, needs, call);
+  }
+
+  private chooseAfresh(model: Model, needs: Needs, call: Partial<MethodCall>): Choice {
     const name = call.name ?? model.infer?.name ?? this.best(model, needs, call.settings).entry.name;
     // Naming the model's own method again keeps the settings that the model gives it.
     const own = model.infer?.name === name ? model.infer : undefined;

@@ -60,8 +60,9 @@ export class Problem {
     const parts = this.parts.map((part) => ({ ...part, compiled: part.problem.compile(name, extras, build, options) }));
     const { result } = parts[0].compiled;
     const runFlat: Compiled<Result>["runFlat"] = (values, more, seed = this.seed) =>
-      parts.length === 1 ? parts[0].compiled.runFlat(values, more, seed) :
-      parts.map((part) => part.compiled.runFlat(values, more, part.seedFor(seed))).reduce(addParts);
+      parts.length === 1
+        ? parts[0].compiled.runFlat(values, more, seed)
+        : parts.map((part) => part.compiled.runFlat(values, more, part.seedFor(seed))).reduce(addParts);
     return {
       result,
       runFlat,

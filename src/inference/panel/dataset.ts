@@ -40,15 +40,16 @@ export function toDataset(records: Records): Dataset {
   const packed = counts ? cutIntoSteps(whole, format, counts) : whole;
   const steps = packed.length / format.width - 1;
   // Arrays cannot be empty, and a model with a guess need observe nothing.
-  const scales = elements.length > 0 ? Float64Array.from(elements, typicalChange) : Float64Array.of(1);
-  return { ...records, skipped, kept, steps, format, packed, observations, scales, warnings: records.time.warnings };
+  const scales = elements.length > 0 ? new Float64Array(elements.map(typicalChange)) : Float64Array.of(1);
+  const { warnings } = records.time;
+  return Object.assign({}, records, { skipped, kept, steps, format, packed, observations, scales, warnings });
 }
 
 /** The recorded values of each element of an observed series, on the scale on which it is Gaussian. Not to be changed. */
 export function elementsOf(records: Records, series: Series, from = 0): Float64Array[] {
   const { values, columns } = records.series.get(series) as Column;
   if (columns.length === 1 && !records.model.logged.has(series) && !values.includes(Number.NaN)) {
-    return [values.subarray(from)];
+    return [from > 0 ? values.subarray(from) : values];
   }
   return columns.map((_, element) => {
     const seen = new Float64Array(records.rows - from);

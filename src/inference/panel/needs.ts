@@ -21,7 +21,7 @@ interface Use {
   readonly shift: number;
 }
 
-function usesOf(model: Model): { start: Use[]; transition: Use[]; everyRow: Use[] } {
+const usesOf = ad.memoized((model: Model): { start: Use[]; transition: Use[]; everyRow: Use[] } => {
   const start = model.start.steps.flatMap((step) => (step.kind === "law" ? [step] : []));
   const constraints = model.constraints.map(({ value, lower, upper, when, needs }): Use => ({
     formula: (context) => when?.(context).fill === 0 || [value, lower, upper].map((part) => part?.(context)),
@@ -47,7 +47,7 @@ function usesOf(model: Model): { start: Use[]; transition: Use[]; everyRow: Use[
     transition: readingData(model.transitions.map(({ law, needs }) => ({ formula: law, law, needs, shift: 0 }))),
     everyRow: readingData([...observations, ...constraints, ...guesses]),
   };
-}
+});
 
 function isRecorded({ series }: Reading): boolean {
   return series.role !== "state";
@@ -141,6 +141,7 @@ export function refuseNeededGaps(
 ): void {
   const { first, from, unknownFrom, isUnseen } = rows;
   const { start, transition, everyRow } = usesOf(records.model);
+  if (start.length + transition.length + everyRow.length === 0) return;
   const gappy = new Set(
     [...records.series].filter(([, { values }]) => values.includes(Number.NaN)).map(([series]) => series),
   );

@@ -48,7 +48,7 @@ export function readRecords(model: Model, given: Table, options: ReadOptions = {
     whole,
     recorded.flatMap((one) => columnsOf(whole, requestOf(one))),
   );
-  const { table, time: found } = onTimeline(whole, options, { ...timingOf(model, whole), after: options.after });
+  const { table, time: found } = onTimeline(whole, options, { after: options.after, ...timingOf(model, whole) });
   refuseSerialDays(model, found, options);
   const isGuessed = readsClock(model) && found.column === undefined && options.time === undefined;
   const time = isGuessed ? { ...found, warnings: [...found.warnings, NO_TIME_COLUMN] } : found;
@@ -89,7 +89,7 @@ export function readColumn(model: Model, table: LazyTable, series: Series, optio
   const optional = series.role === "observed" && options.observedOptional;
   const column = readSeries(
     table,
-    { ...requestOf(series), optional, censored: ruleWithAtoms(model, series) !== undefined },
+    { optional, censored: ruleWithAtoms(model, series) !== undefined, ...requestOf(series) },
     options,
   );
   const refuseAny = (isWrong: (value: number) => boolean, why: string, hint: string) => {

@@ -1,5 +1,5 @@
 // What a model needs of the times in its data.
-import { sizeOf } from "../../autodiff/index.js";
+import { memoized, sizeOf } from "../../autodiff/index.js";
 import { columnsOf, type SeriesRequest, type Table, TIME_UNITS, type TimeUnit, type Timing } from "../../data/index.js";
 import { type Model, type Rule, type Series, withRole } from "../../model/index.js";
 
@@ -10,9 +10,9 @@ export function requestOf({ name, shape, columns }: Series): SeriesRequest {
   return { name, size: shape.length > 0 ? sizeOf(shape) : undefined, columns };
 }
 
-export function recordedSeries(model: Model): Series[] {
-  return model.series.filter(({ role, clock }) => role !== "state" && !clock);
-}
+export const recordedSeries = memoized((model: Model): readonly Series[] =>
+  model.series.filter(({ role, clock }) => role !== "state" && !clock),
+);
 
 export function readsClock(model: Model): boolean {
   return model.series.some(({ clock }) => clock);
@@ -23,7 +23,7 @@ export function unitOf({ clock }: Model): TimeUnit | undefined {
 }
 
 /** Whether some equation takes one step at each row, however much time has passed. */
-export function stepsByRow({ equations, clock }: Model): boolean {
+export const stepsByRow = memoized(({ equations, clock }: Model): boolean => {
   if (clock?.step !== undefined) return false;
   const follows = ({ needs }: Rule) => needs.reads.some(({ series }) => series.clock);
   const longestLag = ({ needs }: Rule) => Math.max(0, ...needs.reads.map(({ oldest }) => oldest));
@@ -34,7 +34,7 @@ export function stepsByRow({ equations, clock }: Model): boolean {
       ? longestLag(rule) > (rule.distribution === undefined ? 1 : 0)
       : longestLag(rule) > 0 || rule.needs.row !== undefined;
   return equations.some((rule) => !follows(rule) && counts(rule));
-}
+});
 
 /** The columns that a model reads in a table, and how it takes the times. */
 export function timingOf(model: Model, table: Table): Timing & Required<Pick<Timing, "observed" | "inputs">> {

@@ -45,9 +45,10 @@ export function reviewFit(
   };
   const compiled = problem.compile(`fit review ${predicts}`, [], build, RUN_ONCE);
   const [, trace, residuals, constants] = compiled.run(values);
+  const outcome = readTrace(problem, trace, () => compiled.failure(values));
   return {
-    ...readTrace(problem, trace, () => compiled.failure(values)),
     residuals: predicts ? toTraces(problem, residuals) : undefined,
     constants: constants.map((summary, i) => toSeriesEstimate(states[i], summary)),
+    ...outcome,
   };
 }

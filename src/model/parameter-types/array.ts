@@ -12,12 +12,13 @@ export const ARRAY_TYPE: ParameterType = {
   },
   constrain: ({ shape }, free, { lower, upper }) => toRange(ad.reshape(free, shape), lower, upper),
   unconstrain: (_, value, { lower, upper }) =>
-    Array.from(value, (x, i) => {
+    ad.range(value.length).map((i) => {
+      const x = value[i];
       if (lower && upper) return Math.log(x - lower[i]) - Math.log(upper[i] - x);
       if (lower) return Math.log(x - lower[i]);
       return upper ? Math.log(upper[i] - x) : x;
     }),
-  start: ({ shape }, guide) => Float64Array.from(ad.range(ad.sizeOf(shape)), (index) => guide.element(index)),
+  start: ({ shape }, guide) => new Float64Array(ad.range(ad.sizeOf(shape)).map((index) => guide.element(index))),
 };
 
 export function learnableType(learnable: LearnableFunction): ParameterType {

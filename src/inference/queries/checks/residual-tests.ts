@@ -35,14 +35,17 @@ export function testResiduals(
   residuals: Float64Array,
   dynamics: Dynamics = { season: 1, fitted: 0 },
 ): ResidualTests | undefined {
-  const defined = residuals.filter(Number.isFinite);
+  // Plain lists are much cheaper to make than typed arrays are, and every small fit comes here.
+  const [defined, centred, centredRows]: number[][] = [[], [], []];
+  for (let row = 0; row < residuals.length; row++) if (Number.isFinite(residuals[row])) defined.push(residuals[row]);
   const count = defined.length;
   if (count < FEWEST_RESIDUALS) return undefined;
   const mean = defined.reduce((total, x) => total + x, 0) / count;
-  const centred = (x: number) => x - mean;
+  for (let row = 0; row < residuals.length; row++) centredRows.push(residuals[row] - mean);
+  for (let i = 0; i < count; i++) centred.push(defined[i] - mean);
   const tests = {
-    ljungBox: ljungBox(residuals.map(centred), count, dynamics),
-    jarqueBera: jarqueBera(defined.map(centred)),
+    ljungBox: ljungBox(centredRows, count, dynamics),
+    jarqueBera: jarqueBera(centred),
     heteroskedasticity: heteroskedasticity(defined),
   };
   return Object.values(tests).every(({ statistic }) => Number.isFinite(statistic)) ? { count, ...tests } : undefined;
@@ -53,7 +56,7 @@ function chiSquaredTail(statistic: number, degrees: number): number {
 }
 
 /** Rows keep their distance across gaps, and each lag is weighed by the number of pairs that it has. */
-function ljungBox(centred: Float64Array, count: number, { season, fitted }: Dynamics): ResidualTests["ljungBox"] {
+function ljungBox(centred: readonly number[], count: number, { season, fitted }: Dynamics): ResidualTests["ljungBox"] {
   // Two seasons, within a fifth of the series (Hyndman and Athanasopoulos). A short series goes further to be of any use.
   const usual = Math.min(Math.max(USUAL_LAGS, 2 * season), count / 5);
   const needed = Math.max(season <= count / 2 ? season : 0, fitted > 0 ? fitted + FEWEST_DEGREES : 0);
@@ -71,7 +74,7 @@ function ljungBox(centred: Float64Array, count: number, { season, fitted }: Dyna
   return { lags, df, statistic, p: chiSquaredTail(statistic, df) };
 }
 
-function productsAt(values: Float64Array, lag: number): { sum: number; pairs: number } {
+function productsAt(values: readonly number[], lag: number): { sum: number; pairs: number } {
   let [sum, pairs] = [0, 0];
   for (let row = lag; row < values.length; row++) {
     const product = values[row] * values[row - lag];
@@ -82,7 +85,7 @@ function productsAt(values: Float64Array, lag: number): { sum: number; pairs: nu
   return { sum, pairs };
 }
 
-function jarqueBera(centred: Float64Array): ResidualTests["jarqueBera"] {
+function jarqueBera(centred: readonly number[]): ResidualTests["jarqueBera"] {
   const count = centred.length;
   let [second, third, fourth] = [0, 0, 0];
   for (const x of centred) {
@@ -96,10 +99,10 @@ function jarqueBera(centred: Float64Array): ResidualTests["jarqueBera"] {
   return { skewness, kurtosis, statistic, p: chiSquaredTail(statistic, 2) };
 }
 
-function heteroskedasticity(residuals: Float64Array): ResidualTests["heteroskedasticity"] {
+function heteroskedasticity(residuals: readonly number[]): ResidualTests["heteroskedasticity"] {
   const third = Math.round(residuals.length / 3);
-  const squares = (part: Float64Array) => productsAt(part, 0).sum;
-  const statistic = squares(residuals.subarray(-third)) / squares(residuals.subarray(0, third));
+  const squares = (part: readonly number[]) => productsAt(part, 0).sum;
+  const statistic = squares(residuals.slice(-third)) / squares(residuals.slice(0, third));
   // The logarithm of an F variable with equal degrees of freedom is the logit of a symmetric beta variable.
   const distance = Math.abs(Math.log(statistic));
   const tail = Number.isFinite(distance) ? Math.exp(betaLogTail(BELOW, -distance, third / 2, third / 2)) : 0;
