@@ -22,6 +22,8 @@ export interface Declaration<Table extends Options = Options> {
   needs?(options: Settled<Table>, model: CheckedModel): Needs;
   /** It requires data unless this says otherwise. One that reads data gets `--by`. */
   readonly data?: "optional" | "none";
+  /** For a command that takes no model: one that reads the columns that it is to work on. */
+  readonly modelFor?: (data: DataInput, options: MethodOptions) => Model;
   /** What `--pooled` does: hand it all the series at once, or fit to them all and then run it on each. */
   readonly pooling?: "together" | "fit first";
   /** Whether it draws data, so that each of many series needs a seed of its own. */

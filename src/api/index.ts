@@ -13,6 +13,7 @@ export { type Diagnostic, InferenceError, InputError, type Span, SsmError } from
 export type { ResidualTests } from "../inference/queries/checks/index.js";
 export type { AnomaliesOptions, AnomaliesResult, Anomaly, AnomalyStream, AnomalyStreamOptions } from "./anomalies.js";
 export { anomalies, anomalyStream } from "./anomalies.js";
+export { auto, type AutoCandidate, type AutoChoice, type AutoOptions, type AutoResult } from "./auto/index.js";
 export { backtest, type BacktestOptions, type BacktestResult, type Scores, type SeriesScores } from "./backtest.js";
 export { compare, type Compared, type CompareOptions, type CompareResult } from "./compare.js";
 export { exportFilter, type ExportOptions, type ExportResult } from "./export/index.js";

@@ -2,7 +2,7 @@
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
 import { originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
-import type { Form } from "../schema/index.js";
+import { checkOptions, type Form } from "../schema/index.js";
 import { type Command, flagsOf } from "./command.js";
 import type { Io } from "./io.js";
 import { type Flags, isInput } from "./options.js";
@@ -10,7 +10,7 @@ import { type Compiler, configure, readSaved, type Source, withValues } from "./
 
 export interface Invocation {
   readonly command: Command;
-  /** One, but for a command that `takesRivals`. */
+  /** One, but for a command that `takesRivals` or has `modelFor`. */
   readonly models: readonly string[];
   readonly data?: string;
   readonly flags: Flags;
@@ -63,6 +63,16 @@ export async function readInputs(invocation: Invocation, reader: Reader, io: Io)
     return found;
   }
 
+  async function readTables() {
+    for (const name of typed("table")) options[name] = await reader.table(flags[name] as string, flags);
+  }
+
+  if (command.modelFor) {
+    const data = await reader.table(invocation.data as string, flags);
+    await readTables();
+    const model = command.modelFor(data, { ...checkOptions(command.name, command.options, options), by: flags.by });
+    return { model, rivals: [], data, options, flags, set: {}, files: inputPaths(invocation), io };
+  }
   const sources = await Promise.all(invocation.models.map((path) => reader.text(path)));
   if (typed("fit").length + typed("sample").length > 1) {
     throw new InputError({ code: "usage", message: "--params and --draws both give the parameters; use one of them" });
@@ -90,7 +100,7 @@ export async function readInputs(invocation: Invocation, reader: Reader, io: Io)
   const following = command.followsPipe && !needsAll ? reader.rows : undefined;
   const rows =
     path === undefined ? {} : ((await following?.(path, flags)) ?? { data: await reader.table(path, flags) });
-  for (const name of typed("table")) options[name] = await reader.table(flags[name] as string, flags);
+  await readTables();
   const rivals = sources.slice(1).map((source) => configure(source, undefined, [], reader.compile).model);
   const imported = [model, ...rivals].flatMap((one) => Object.values(originOf(one).imported).map(({ file }) => file));
   return { model, rivals, ...rows, options, flags, set, files: [...inputPaths(invocation), ...imported], io };
@@ -106,6 +116,10 @@ export function learnsOnline({ optimizer, resume }: { optimizer?: string; resume
 function refuseMuddledPaths(invocation: Invocation): void {
   if (inputPaths(invocation).filter((path) => path === "-").length > 1) {
     throw new InputError({ code: "usage", message: "only one file can be read from standard input ('-')" });
+  }
+  if (invocation.command.modelFor && /\.ssm$/i.test(invocation.data ?? "")) {
+    const message = `'${invocation.command.name}' takes the data, and no model`;
+    throw new InputError({ code: "usage", message, hint: "to use a model of your own, see 'ssm forecast --help'" });
   }
   if (/\.(csv|tsv|jsonl?|parquet|xlsx|gz)$/i.test(invocation.models[0])) {
     const message = `'${invocation.models[0]}' is given as the model`;

@@ -116,6 +116,44 @@ component arima(p, d, q, P, D, Q, period, ar, ma, seasonal_ar, seasonal_ma, sd) 
   let arima[t] = if sum_lags > 0 then _summed[t][1] else _arma[t]
 }`;
 
+const ets = `
+# Exponential smoothing: one error moves the series, its level, and any slope and season.
+component ets(trend, damped, period, alpha, beta, gamma, damping, sd) {
+  const damped = 0
+  const trend = damped
+  const period = 1
+  require((trend == 0 or trend == 1) and (damped == 0 or damped == trend), "trend and damped are 0 or 1, and only a trend can be damped")
+  require(period >= 1 and period == round(period), "the period must be a whole number; 'harmonics' takes any")
+  const seasons = period > 1
+  param alpha in (0, 1) = 0.3
+  param beta: vector[trend] in (0, 1) = 0.1
+  param gamma: vector[seasons] in (0, 1) = 0.1
+  param damping: vector[damped] in (0, 1) = 0.9
+  param sd > 0
+
+  # The level, the slope and the season are as they stood before the row's error.
+  state _error, level
+  state _steady: vector[trend - damped]
+  state _fading: vector[damped]
+  state _season: vector[period - 1]
+  let slope[t] = (if damped then sum(_fading[t]) else if trend then sum(_steady[t]) else 0)
+  let season[t] = if seasons then _season[t][1] else 0
+  let _turn[t] = if trend then alpha * sum(beta) * _error[t-1] else 0
+  let _shift[t] = if seasons then (1 - alpha) * sum(gamma) * _error[t-1] else 0
+  _error[1] ~ stationary
+  level[1] ~ diffuse
+  _steady[1] ~ diffuse
+  _fading[1] ~ stationary
+  _season[1] ~ diffuse
+  _error[t] ~ normal(0, sd)
+  level[t] = level[t-1] + slope[t-1] + alpha * _error[t-1] + _shift[t] / period
+  _steady[t] = _steady[t-1] + _turn[t]
+  _fading[t] = sum(damping) * (_fading[t-1] + _turn[t])
+  # The effects of this row and the next ones. That of the row before makes them sum to 0.
+  _season[t] = concat(_season[t-1], -sum(_season[t-1]))[2:period] - _shift[t] / period
+  let ets[t] = level[t] + slope[t] + season[t] + _error[t]
+}`;
+
 const autoregression = `
 # A stationary vector autoregression. The columns of A multiply the latest values first.
 component var(size, order, A, Q) {
@@ -324,6 +362,7 @@ export const LIBRARY: ReadonlyMap<string, string> = new Map(
     harmonics,
     cycle,
     arima,
+    ets,
     var: autoregression,
     regression,
     factor,

@@ -1,10 +1,11 @@
 // From a result to its report. Whatever else the report needs is computed here, at the result's parameters.
-import type { AnomaliesResult, BacktestResult, DataInput, FitResult, ForecastOptions } from "../api/index.js";
+import type { AnomaliesResult, AutoResult, BacktestResult, DataInput, FitResult, ForecastOptions } from "../api/index.js";
 import type { ForecastResult, MethodOptions, Model, Params, SampleResult, SmoothOptions } from "../api/index.js";
 import { forecast, SsmError } from "../api/index.js";
 import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
 import { anomalyTable, markedData } from "./anomalies.js";
+import { autoBody } from "./auto.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
 import { withColumnNames } from "./columns.js";
 import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
@@ -21,6 +22,7 @@ export type Subject =
   | { readonly kind: "fit"; readonly result: FitResult; readonly objectives: readonly number[] }
   | { readonly kind: "filter" | "smooth"; readonly result: LazyStatesResult; readonly resumed?: boolean }
   | { readonly kind: "forecast"; readonly result: ForecastResult; readonly options: ForecastOptions }
+  | { readonly kind: "auto"; readonly result: AutoResult }
   | { readonly kind: "anomalies"; readonly result: AnomaliesResult }
   | { readonly kind: "sample"; readonly result: SampleResult }
   | { readonly kind: "backtest"; readonly result: BacktestResult };
@@ -73,6 +75,8 @@ function bodyOf(subject: Subject, context: Context): Body {
       return backtestBody(subject.result, context);
     case "forecast":
       return forecastBody(subject.result, subject.options, context);
+    case "auto":
+      return autoBody(subject.result, context.recorded);
     case "anomalies":
       return anomaliesBody(subject.result, context);
     case "sample":

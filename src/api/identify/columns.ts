@@ -4,6 +4,7 @@ import { pickRows, type Timeline, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { labelledWarnings, labelling } from "../../inference/index.js";
 import { KINDS, type Panel } from "../../fit/identify/index.js";
+import { refuseLineBreaks } from "../column-names.js";
 import { Pooled } from "../pooled.js";
 import { COLUMN_OPTIONS, type ColumnOptions, type Role, type Roles } from "./types.js";
 
@@ -42,10 +43,7 @@ function rolesIn({ table, timeColumns }: Timeline, options: ColumnOptions): Role
   if (real.length + count.length + binary.length === 0) {
     refuse("there is no column to model", "name some with --columns (the option 'columns')");
   }
-  const broken = [...real, ...special].find((name) => /[\r\n]/.test(name));
-  if (broken !== undefined) {
-    refuse(`the column ${JSON.stringify(broken)} has a line break in its name, which a model cannot hold`, "rename it");
-  }
+  refuseLineBreaks([...real, ...special]);
   return { real, count, binary, input };
 }
 

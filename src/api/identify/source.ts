@@ -3,9 +3,8 @@
 import { Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
 import { formatSource } from "../../dsl/index.js";
-import { quote } from "../../dsl/print-expression.js";
-import { isPlainName, KEYWORDS } from "../../dsl/tokens.js";
 import { type Kind, KINDS, kindsOf, type LinearSystem, type Widths } from "../../fit/identify/index.js";
+import { declarationOf, seriesNames } from "../column-names.js";
 import type { Params } from "../params.js";
 import type { Units } from "./columns.js";
 import type { Roles } from "./types.js";
@@ -32,38 +31,16 @@ const DECLARED = [STATE, "order", "start_sd", "input_mean", "A", "B", "R"];
 const BUILT_IN = ["dot", "sqrt", "exp", "logistic", "true"];
 
 const TAKEN = [
-  ...KEYWORDS,
   ...DECLARED,
   ...BUILT_IN,
   ...KINDS.flatMap((kind) => ["level", "C", "D"].map((name) => name + WORDING[kind].suffix)),
 ];
 
-/** A series' name for each column: its own where it can be, and otherwise one like it. */
-function seriesNames(columns: readonly string[]): Map<string, string> {
-  const taken = new Set<string>(TAKEN);
-  // A dot would lead to a part of a component.
-  const plain = columns.filter((column) => isPlainName(column) && !column.includes(".") && !taken.has(column));
-  const names = new Map(plain.map((column) => [column, column]));
-  for (const column of plain) taken.add(column);
-  for (const column of columns.filter((one) => !names.has(one))) {
-    const words = (column.match(/[\p{L}0-9]+/gu) ?? []).join("_");
-    const stem = [words, `y_${words}`].find(isPlainName) ?? "y";
-    let name = stem;
-    for (let copy = 2; taken.has(name); copy++) name = `${stem}_${copy}`;
-    taken.add(name);
-    names.set(column, name);
-  }
-  return names;
-}
-
 /** Without `startSd`, the start's spread is left as a parameter, so that one model serves every system of its order. */
 export function sourceOf(roles: Roles, units: Units, order: number, startSd?: readonly number[]): string {
   const kinds = KINDS.filter((kind) => roles[kind].length > 0);
-  const names = seriesNames([...kinds.flatMap((kind) => roles[kind]), ...roles.input]);
-  const declare = (word: string, type: string) => (column: string) => {
-    const name = names.get(column);
-    return `${word} ${name}${type}${name === column ? "" : ` from ${quote(column)}`}`;
-  };
+  const names = seriesNames([...kinds.flatMap((kind) => roles[kind]), ...roles.input], TAKEN);
+  const declare = (word: string, type: string) => (column: string) => declarationOf(word, column, names, type);
   const vectorOf = (columns: readonly string[], time: string) =>
     `[${columns.map((column) => `${names.get(column)}[${time}]`).join(", ")}]`;
   const inputs = roles.input.length;

@@ -4,6 +4,7 @@ import { COMMANDS as SHARED } from "../../commands/views/index.js";
 import { followingAnomalies, followingFilter } from "./following.js";
 import { interruptibleFit } from "./interruptible.js";
 import { parallelSample } from "./parallel.js";
+import { savingAuto } from "./saving.js";
 import { formatTool } from "./format.js";
 import { identifyTool } from "./identify.js";
 import { lspTool } from "./lsp.js";
@@ -12,6 +13,7 @@ import { workerTool } from "./worker.js";
 
 /** What these do with signals, pipes, threads and the disk, which a browser lacks. */
 const IN_NODE: Partial<Record<string, View>> = {
+  auto: savingAuto,
   fit: interruptibleFit,
   filter: followingFilter,
   sample: parallelSample,

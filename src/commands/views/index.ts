@@ -1,9 +1,10 @@
-// Every command that starts from a model, with its view, in the order that `--help` lists them.
+// Every command that runs a model, with its view, in the order that `--help` lists them.
 import type { Command as Declared } from "../../api/command.js";
 import { COMMANDS as DECLARED } from "../../api/commands.js";
 import { type Command, performed, SAVES_JSON, type View } from "../command.js";
 import { fields, rowOf } from "../tables.js";
 import { anomalies } from "./anomalies.js";
+import { autoCommand } from "./auto.js";
 import { backtest } from "./backtest.js";
 import { checkCommand } from "./check.js";
 import { compareCommand } from "./compare.js";
@@ -44,6 +45,7 @@ export function withView(declared: Declared): Command {
 }
 
 export const COMMANDS = [
+  autoCommand,
   checkCommand,
   ...Object.values<Declared>(DECLARED).map(withView),
   compareCommand,

@@ -1,0 +1,51 @@
+// Fitting one candidate and forecasting from it, without the restarts, checks and errors that `fit` pays for.
+import { Recent } from "../../backend/index.js";
+import { rowAxis } from "../../data/time/axis.js";
+import { readModel } from "../../dsl/index.js";
+import { prepare } from "../../fit/index.js";
+import { alongAxes, searchSubspace } from "../../fit/lbfgs/maximise.js";
+import { type Choice, firstRows, forecastOver, methods, type ParameterValues } from "../../inference/index.js";
+import { Problem, type Records, SeriesProblem, toDataset } from "../../inference/index.js";
+import type { Model } from "../../model/index.js";
+
+/** Each series by its name in the model, over the past rows and then the future ones. */
+export type Rows = Readonly<Record<string, Float64Array>>;
+
+const compiled = new Recent<{ model: Model; choice: Choice }>(48);
+
+/** A slope this small in the log-likelihood is far within the estimates' own error. */
+const SEARCH = { tolerance: 0.02, maxStep: 2 };
+/** For counts. Only their mean and its spread are simulated, and those vary little. */
+const PATHS = 400;
+
+/** `known` are parameters from an earlier fit, to use as they are. */
+export function fitAndForecast(source: string, rows: Rows, steps: number, known?: ParameterValues) {
+  const { model, choice } = compiled.get(source, () => {
+    const made = readModel(source);
+    return { model: made, choice: methods.choose(made) };
+  });
+  const recorded = model.series.filter(({ role }) => role !== "state");
+  const records: Records = {
+    model,
+    rows: rows.y.length,
+    time: rowAxis(rows.y.length),
+    series: new Map(recorded.map((one) => [one, { values: rows[one.name], columns: [one.name] }])),
+    place: (row) => `row ${row + 1}`,
+  };
+  const series = new SeriesProblem(toDataset(firstRows(records, records.rows - steps)), choice);
+  const values = known ?? estimate(Problem.of(series));
+  const { observed, estimates, loglik } = forecastOver(series, values, records, { level: 0.5, paths: PATHS });
+  return {
+    values,
+    loglik,
+    parameter: (name: string) => values[model.parameters.findIndex((one) => one.name === name)],
+    ahead: (name: string) => [...observed, ...estimates].find((one) => one.name === name) as (typeof observed)[number],
+  };
+}
+
+function estimate(problem: Problem): ParameterValues {
+  const { space, objective, start } = prepare({ problem, fixed: new Map(), start: new Map() });
+  const search = { ...alongAxes(start.position, [...start.position.keys()]), ...SEARCH };
+  const run = { objective, step: () => false };
+  return space.values(searchSubspace(run, start, { ...search, maxIterations: 30 + 4 * space.size }).point.position);
+}

@@ -1,0 +1,59 @@
+// The automatic forecast of one column.
+import { counted, listed, quoted } from "../../diagnostics/index.js";
+import type { Column, ParameterValues, Records } from "../../inference/index.js";
+import { type Combination, combine } from "./combine.js";
+import { type Member, membersFor, supportOf } from "./members.js";
+import { periodsOfTimes, periodsOfValues } from "./periods.js";
+
+export interface Forecasted extends Combination {
+  readonly members: readonly Member[];
+  readonly periods: readonly number[];
+  /** The inputs that it could use. */
+  readonly inputs: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export interface Task {
+  /** The past rows, and then at least `steps` more for the inputs. */
+  readonly records: Records;
+  readonly rows: number;
+  readonly steps: number;
+  readonly period?: readonly number[];
+  /** Parameters to keep from an earlier fit, by the candidates' names. */
+  readonly known?: ReadonlyMap<string, ParameterValues>;
+}
+
+export function columnsWith({ series }: Records, role: "observed" | "input"): Column[] {
+  return [...series].flatMap(([one, column]) => (one.role === role ? [column] : []));
+}
+
+const FEW_VALUES = 4;
+
+/** Undefined if the column has no values. */
+export function forecastColumn(column: Column, { records, rows, steps, period, known }: Task): Forecasted | undefined {
+  const from = column.values.subarray(0, rows).findIndex((value) => !Number.isNaN(value));
+  if (from < 0) return undefined;
+  const values = column.values.subarray(from, rows);
+  const seen = [...values.keys()].filter((row) => !Number.isNaN(values[row]));
+  const [name] = column.columns;
+
+  const wanted = period?.filter((one) => one > 1) ?? periodsOfTimes(records.time) ?? periodsOfValues(values);
+  const spans = (one: number) => seen[seen.length - 1] + 1 >= 2 * Math.round(one) && seen.length > one + 2;
+  const periods = [...new Set(wanted.filter(spans))].sort((a, b) => a - b);
+  const tooLong = period?.filter((one) => one > 1 && !spans(one)) ?? [];
+
+  const all = columnsWith(records, "input").map((one) => ({ name: one.columns[0], values: one.values.subarray(from, rows + steps) }));
+  const inputs = all.filter((input) => seen.some((row) => input.values[row] !== input.values[seen[0]]));
+  // One that never changes at all makes no difference.
+  const unknown = all.filter((input) => !inputs.includes(input) && input.values.subarray(-steps).some((value) => value !== input.values[seen[0]]));
+
+  const support = supportOf(values);
+  const history = { values, first: from + 1, inputs: inputs.map((input) => input.values), steps, periods };
+  const members = membersFor(history, support, known);
+  const warnings = [
+    seen.length < FEW_VALUES && `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
+    tooLong.length > 0 && `'${name}' is too short to show a season of ${listed(tooLong.map(String))} rows, which takes two cycles`,
+    unknown.length > 0 && `the forecast of '${name}' ignores ${quoted(unknown.map((input) => input.name))}, which never changed while it was recorded`,
+  ].filter((warning) => warning !== false);
+  return { ...combine(members, support, seen.length), members, periods, inputs: inputs.map((input) => input.name), warnings };
+}
