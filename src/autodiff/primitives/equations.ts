@@ -130,17 +130,22 @@ const lyapunovOp: Primitive<undefined> = {
     return [q];
   },
   // Doubling sums Aᵏ Q A′ᵏ. Unlike a direct solve, it cannot return an indefinite answer for an unstable A.
-  // It ends when the power underflows to zero, which needs no tolerance.
+  // It ends when the power contracts, and its term changes no digit of the sum.
   evaluate([a, q], [{ data: x }]) {
     const n = a.shape[0];
-    let [power, spare]: Float64Array[] = [a.data.slice(), new Float64Array(n * n)];
+    let [power, spare] = [a.data.slice(), new Float64Array(n * n)];
+    const before = new Float64Array(n * n);
     x.set(q.data);
     for (let i = 0; i < MAX_DOUBLINGS; i++) {
-      let size = 0;
-      for (let k = 0; k < n * n; k++) size = Math.max(size, Math.abs(power[k]));
-      if (size === 0) return;
-      if (!Number.isFinite(size)) break;
+      before.set(x);
       addTimesTransposed(multiply(power, x, n, spare), power, n, x);
+      let [size, hasChanged] = [0, false];
+      for (let k = 0; k < x.length; k++) {
+        size += Math.abs(power[k]);
+        hasChanged ||= x[k] !== before[k];
+      }
+      if (size < 1 && !hasChanged) return;
+      if (!Number.isFinite(size)) break;
       [power, spare] = [multiply(power, power, n, spare), power];
     }
     x.fill(Number.NaN);
