@@ -87,7 +87,14 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
     .helpCommand("help [COMMAND]", "show a command's options and examples")
     .configureHelp({ subcommandTerm: (one) => `${one.name()} ${one.usage().replace(/ ?\[options\] ?/, "")}` })
     .configureOutput({ writeOut: (piece) => (text += piece), writeErr: (piece) => io.stderr(withoutPasswords(piece)) })
-    .addHelpText("after", examples(["ssm auto sales.csv --steps 12", "ssm fit nile.ssm nile.csv", "ssm forecast nile.ssm nile.csv --steps 10"]))
+    .addHelpText(
+      "after",
+      examples([
+        "ssm auto sales.csv --steps 12",
+        "ssm fit nile.ssm nile.csv",
+        "ssm forecast nile.ssm nile.csv --steps 10",
+      ]),
+    )
     .exitOverride();
   for (const command of commands) {
     const subparser = declare(parser, { ...command, operands: operandsOf(command), options: flagsOf(command) });
@@ -128,7 +135,10 @@ function operandsOf({ data: need, takesRivals, lastOperand, modelFor }: Command)
   return [["<MODEL>", "a .ssm file"], ...data];
 }
 
-function pathsIn(operands: readonly string[], { name, takesRivals, modelFor }: Command): Pick<Invocation, "models" | "data"> {
+function pathsIn(
+  operands: readonly string[],
+  { name, takesRivals, modelFor }: Command,
+): Pick<Invocation, "models" | "data"> {
   if (modelFor) return { models: [], data: operands[0] };
   const models = operands.slice(0, Math.max(1, operands.length - 1));
   const data = operands.at(models.length);

@@ -8,7 +8,11 @@ export function autoBody(result: AutoResult, recorded: Recorded): Body {
   const series = recorded.series.slice(0, MOST_ELEMENTS).map((one) => ({ ...one, name: one.columns[0] }));
   const models = firstFew(Object.keys(result.models), (name): Block[] => {
     const { reason, candidates, source } = result.models[name];
-    const rows = candidates.map(({ summary, weight, error }) => [summary, `${(100 * weight).toFixed(1)}%`, figure(error, 4)]);
+    const rows = candidates.map(({ summary, weight, error }) => [
+      summary,
+      `${(100 * weight).toFixed(1)}%`,
+      figure(error, 4),
+    ]);
     return [
       note(`The best single model of '${name}' is ${reason}.`),
       { kind: "table", header: ["candidate", "weight", "error one step ahead"], rows },

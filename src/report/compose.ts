@@ -1,5 +1,12 @@
 // From a result to its report. Whatever else the report needs is computed here, at the result's parameters.
-import type { AnomaliesResult, AutoResult, BacktestResult, DataInput, FitResult, ForecastOptions } from "../api/index.js";
+import type {
+  AnomaliesResult,
+  AutoResult,
+  BacktestResult,
+  DataInput,
+  FitResult,
+  ForecastOptions,
+} from "../api/index.js";
 import type { ForecastResult, MethodOptions, Model, Params, SampleResult, SmoothOptions } from "../api/index.js";
 import { forecast, SsmError } from "../api/index.js";
 import { type Recorded, recordedSeries } from "../api/recorded.js";

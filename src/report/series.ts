@@ -149,7 +149,10 @@ export function stateCharts(states: Summaries, axis: Backdrop, level: number, to
 }
 
 /** The last of the data, and then a band for each of `fan`, which are the same forecast at several levels. */
-export function forecastCharts(recorded: Recorded, fan: readonly Pick<ForecastResult, "time" | "observed" | "level">[]): Block[] {
+export function forecastCharts(
+  recorded: Recorded,
+  fan: readonly Pick<ForecastResult, "time" | "observed" | "level">[],
+): Block[] {
   const { time } = fan[0];
   const after = Math.min(recorded.time.length, Math.max(LEAST_HISTORY, HISTORY_FOR_EACH_STEP * time.length));
   const from = recorded.time.length - after;

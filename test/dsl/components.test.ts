@@ -39,6 +39,8 @@ const WRITTEN_OUT = {
   "arima(p: 1, q: 1, P: 1, period: 3, ar: [0.5], ma: [0.4], seasonal_ar: [-0.3], sd: 0.7)": `state c, e\nc[1] ~ stationary
     e[t] ~ normal(0, 0.7)\nc[t] = 0.5 * c[t-1] - 0.3 * c[t-3] + 0.15 * c[t-4] + e[t] + 0.4 * e[t-1]`,
   "arima(0, 2, 1, ma: [-0.4], sd: 0.7)": `state c, e\nc[1] ~ diffuse\ne[t] ~ normal(0, 0.7)\nc[t] = 2 * c[t-1] - c[t-2] + e[t] - 0.4 * e[t-1]`,
+  "ets(trend: 1, alpha: 0.5, beta: [0.4], sd: 0.7)": `state c, e\nc[1] ~ diffuse\ne[t] ~ normal(0, 0.7)
+    c[t] = 2 * c[t-1] - c[t-2] + e[t] - 1.3 * e[t-1] + 0.5 * e[t-2]`,
   "var(1, order: 2, A: [[0.5, 0.2]], Q: [[0.49]])":
     "state c\nc[1] ~ stationary\nc[t] ~ normal(0.5 * c[t-1] + 0.2 * c[t-2], 0.7)",
   "regression([u[t], v[t]], sd: [0.1, 0])": `state a, b\na[1] ~ diffuse\nb[1] ~ diffuse\na[t] ~ normal(a[t-1], 0.1)\nb[t] = b[t-1]

@@ -1,6 +1,13 @@
 // Which columns `auto` forecasts. It reads them through a model, so that times, gaps and future rows follow the usual rules.
 import { isGap } from "../../data/cells.js";
-import { type DataInput, type DataOptions, type LazyTable, onTimeline, pickRows, readSeries } from "../../data/index.js";
+import {
+  type DataInput,
+  type DataOptions,
+  type LazyTable,
+  onTimeline,
+  pickRows,
+  readSeries,
+} from "../../data/index.js";
 import { splitBy, tableFromPlain, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { attempt } from "../answer.js";
@@ -27,7 +34,10 @@ function spelt(table: LazyTable, lists: readonly string[]): string[] {
 /** All that have a name and a number, but for the time, the keys and the inputs. */
 function numericColumns(whole: LazyTable, inputs: readonly string[], options: Asked): string[] {
   const split = options.by === undefined ? undefined : splitBy(whole, options.by, options);
-  const longest = split?.keys.reduce((a, b) => (split.rowsOf(b).length > split.rowsOf(a).length ? b : a), split.keys[0]);
+  const longest = split?.keys.reduce(
+    (a, b) => (split.rowsOf(b).length > split.rowsOf(a).length ? b : a),
+    split.keys[0],
+  );
   const one = split && longest !== undefined ? tableFromPlain(split.part(longest)) : pickRows(whole, options);
   const { timeColumns } = onTimeline(one, options, { inputs, stepsByRow: false });
   const others = ["", ...timeColumns, ...inputs, ...(split?.columns ?? [])];
@@ -35,7 +45,8 @@ function numericColumns(whole: LazyTable, inputs: readonly string[], options: As
   const holdsNumbers = (name: string) => {
     const cells = whole.column(name);
     const filled = [...Array(Math.min(whole.rows, ROWS_SEARCHED)).keys()].filter((row) => !isGap(cells(row)));
-    const isNumber = (row: number) => attempt(() => readSeries(whole.select([row]), { name, size: undefined }, options));
+    const isNumber = (row: number) =>
+      attempt(() => readSeries(whole.select([row]), { name, size: undefined }, options));
     const areNumbers = () => attempt(() => readSeries(whole, { name, size: undefined }, options));
     return filled.slice(0, CELLS_TRIED).some(isNumber) || areNumbers() !== undefined;
   };
@@ -48,9 +59,11 @@ export function readerFor(data: DataInput, options: Asked): Model {
   const table = toTable(data);
   const inputs = spelt(table, options.inputs ?? []);
   const columns = options.columns ? spelt(table, options.columns) : numericColumns(table, inputs, options);
-  if (columns.length === 0) refuse("there is no column of numbers to forecast", "name one with --columns (the option 'columns')");
+  if (columns.length === 0)
+    refuse("there is no column of numbers to forecast", "name one with --columns (the option 'columns')");
   const twice = columns.find((name) => inputs.includes(name));
-  if (twice !== undefined) refuse(`the column '${twice}' is both forecast and an input`, "an input must be known in advance");
+  if (twice !== undefined)
+    refuse(`the column '${twice}' is both forecast and an input`, "an input must be known in advance");
   refuseLineBreaks([...columns, ...inputs]);
   const names = namesFor([...columns, ...inputs]);
   const mean = ["x[t]", ...inputs.map((column) => `${names.get(column)}[t]`)];

@@ -42,7 +42,8 @@ export function combine(members: readonly Member[], support: Support, count: num
 
   function quantile(share: number): Float64Array {
     const z = standardNormalQuantile(share);
-    if (support === "counts" || support === "sparse") return mean.map((level, step) => skewed(z, level, sd[step], support));
+    if (support === "counts" || support === "sparse")
+      return mean.map((level, step) => skewed(z, level, sd[step], support));
     const own = average((member, step) => Math.max(least, at(member, step, z * (sd[step] / within[step] || 1))));
     return own;
   }
@@ -54,5 +55,7 @@ function skewed(z: number, mean: number, sd: number, support: Support): number {
   const variance = sd ** 2;
   if (!(mean > 1e-9 * sd) || sd === 0) return sd === 0 ? mean : 0;
   if (support === "sparse") return (Math.exp(gammaLogQuantile(z, mean ** 2 / variance)) * variance) / mean;
-  return variance > 1.001 * mean ? negativeBinomialQuantile(z, mean, mean ** 2 / (variance - mean)) : poissonQuantile(z, mean);
+  return variance > 1.001 * mean
+    ? negativeBinomialQuantile(z, mean, mean ** 2 / (variance - mean))
+    : poissonQuantile(z, mean);
 }

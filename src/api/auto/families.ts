@@ -39,7 +39,11 @@ export const FAMILIES: readonly Family[] = [
   {
     name: "holt",
     summary: "exponential smoothing with a trend",
-    lines: () => [ALPHA, "param beta in (0, 1) = 0.1 ~ beta(1.5, 10)", "use x = ets(trend: 1, alpha: alpha, beta: beta)"],
+    lines: () => [
+      ALPHA,
+      "param beta in (0, 1) = 0.1 ~ beta(1.5, 10)",
+      "use x = ets(trend: 1, alpha: alpha, beta: beta)",
+    ],
     weights: [0.3, 0],
   },
   {

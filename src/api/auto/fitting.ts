@@ -4,7 +4,14 @@ import { rowAxis } from "../../data/time/axis.js";
 import { readModel } from "../../dsl/index.js";
 import { prepare } from "../../fit/index.js";
 import { alongAxes, searchSubspace } from "../../fit/lbfgs/maximise.js";
-import { type Choice, firstRows, forecastOver, methods, type ParameterValues } from "../../inference/index.js";
+import {
+  type Choice,
+  firstRows,
+  forecastFrom,
+  lastEstimate,
+  methods,
+  type ParameterValues,
+} from "../../inference/index.js";
 import { Problem, type Records, SeriesProblem, toDataset } from "../../inference/index.js";
 import type { Model } from "../../model/index.js";
 
@@ -34,10 +41,24 @@ export function fitAndForecast(source: string, rows: Rows, steps: number, known?
   };
   const series = new SeriesProblem(toDataset(firstRows(records, records.rows - steps)), choice);
   const values = known ?? estimate(Problem.of(series));
-  const { observed, estimates, loglik } = forecastOver(series, values, records, { level: 0.5, paths: PATHS });
+  const last = lastEstimate(series, values);
+  // A Gaussian forecast of the observed series alone is far cheaper than one with all the states.
+  const prospect = {
+    choice,
+    values,
+    seed: series.seed,
+    level: 0.5,
+    paths: PATHS,
+    scored: !model.structure.whole.nonGaussian,
+  };
+  const { observed, estimates } = forecastFrom(
+    last.estimate,
+    records,
+    { first: series.data.skipped, from: series.data.rows },
+    prospect,
+  );
   return {
     values,
-    loglik,
     parameter: (name: string) => values[model.parameters.findIndex((one) => one.name === name)],
     ahead: (name: string) => [...observed, ...estimates].find((one) => one.name === name) as (typeof observed)[number],
   };

@@ -2,7 +2,17 @@
 import { DATA_OPTIONS, type DataInput, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { futureRecords, futureSteps, readRecords, toDataset } from "../../inference/index.js";
-import { badOption, checkOptions, COLUMNS, NUMBER, NUMBERS, type Option, option, unchecked, whole } from "../../schema/index.js";
+import {
+  badOption,
+  checkOptions,
+  COLUMNS,
+  NUMBER,
+  NUMBERS,
+  type Option,
+  option,
+  unchecked,
+  whole,
+} from "../../schema/index.js";
 import { command, type Settled } from "../command.js";
 import { checkedOf, type Model } from "../model.js";
 import { LEVEL_OPTIONS, type OptionsOf, stepsOf } from "../options.js";
@@ -87,7 +97,8 @@ export const AUTO = command({
   examples: ["ssm auto sales.csv --steps 12", "ssm auto shops.csv --by shop --steps 28 --out ahead.csv"],
   options: OPTIONS,
   modelFor: readerFor,
-  size: ({ observed }, rows, { steps = rows.future ?? 0, quantiles = [] }) => observed.length * steps * (5 + quantiles.length),
+  size: ({ observed }, rows, { steps = rows.future ?? 0, quantiles = [] }) =>
+    observed.length * steps * (5 + quantiles.length),
   run: predict,
 });
 
@@ -111,17 +122,27 @@ function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS
   const passed = records.rows - past.rows;
   const kept = [...Array(passed).keys()].filter((step) => !records.time.isInserted?.(past.rows + step));
   const task = { records, rows: past.rows, steps: passed, period: periodsIn(options) };
-  const found = columnsWith(records, "observed").map((column) => [column.columns[0], forecastColumn(column, task)] as const);
+  const found = columnsWith(records, "observed").map(
+    (column) => [column.columns[0], forecastColumn(column, task)] as const,
+  );
   const blank = found.flatMap(([name, one]) => (one ? [] : [`'${name}' has no values, so it cannot be forecast`]));
   if (blank.length === found.length) throw new InputError({ code: "no-values", message: blank[0] });
 
-  const rowsOf = (values?: Float64Array) => toSeries(Float64Array.from(kept, (step) => values?.[step] ?? Number.NaN), []);
+  const rowsOf = (values?: Float64Array) =>
+    toSeries(
+      Float64Array.from(kept, (step) => values?.[step] ?? Number.NaN),
+      [],
+    );
   function summarise(one?: Forecasted) {
-    const [median, lower, upper, ...more] = [0.5, (1 - level) / 2, (1 + level) / 2, ...(quantiles ?? [])].map((share) => rowsOf(one?.quantile(share)));
+    const [median, lower, upper, ...more] = [0.5, (1 - level) / 2, (1 + level) / 2, ...(quantiles ?? [])].map((share) =>
+      rowsOf(one?.quantile(share)),
+    );
     const each = quantiles && { quantiles: kept.map((_, row) => more.map((values) => values[row])) };
     return { mean: rowsOf(one?.mean), median, sd: rowsOf(one?.sd), lower, upper, ...each };
   }
-  const assumed = columnsWith(records, "observed").some(({ values }) => values.subarray(past.rows).some((value) => !Number.isNaN(value)));
+  const assumed = columnsWith(records, "observed").some(({ values }) =>
+    values.subarray(past.rows).some((value) => !Number.isNaN(value)),
+  );
   return {
     method: "auto",
     level,

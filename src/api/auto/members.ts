@@ -83,9 +83,13 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
   });
   // These read their own past, and so cannot step over a gap.
   const takesCounts = support === "counts" && seen.length === recent.values.length;
-  const factors = takesCounts ? findSeasons(values, history.first, periods, true).filter(({ waves }) => waves.length > 0) : [];
+  const factors = takesCounts
+    ? findSeasons(values, history.first, periods, true).filter(({ waves }) => waves.length > 0)
+    : [];
   const others = sumOf(gaussian.map((member) => member?.weight ?? 0));
-  const counted = takesCounts ? COUNT_FAMILIES.map((counts) => fit({ counts, seasons: factors }, counts.weight * others)) : [];
+  const counted = takesCounts
+    ? COUNT_FAMILIES.map((counts) => fit({ counts, seasons: factors }, counts.weight * others))
+    : [];
   const members = [...gaussian, ...counted].filter(
     (member): member is Member => member !== undefined && Number.isFinite(sumOf([...member.mean, ...member.sd])),
   );
@@ -128,7 +132,13 @@ function withoutInputs(history: History, support: Support): Float64Array {
   let net = values;
   // An input that follows the seasons is at first mistaken for them.
   for (let passes = periods.length > 0 ? 2 : 1; passes > 0; passes--) {
-    const pilot = { family: SIMPLE, period: 1, seasons: findSeasons(net, first, periods, isLogged), isLogged, drift: 0 };
+    const pilot = {
+      family: SIMPLE,
+      period: 1,
+      seasons: findSeasons(net, first, periods, isLogged),
+      isLogged,
+      drift: 0,
+    };
     const effects = attempt(() => run(pilot, history).found.parameter("effects"));
     if (!effects) break;
     const centres = inputs.map((input) => meanOf(recordedIn(input)));
@@ -140,7 +150,8 @@ function withoutInputs(history: History, support: Support): Float64Array {
 
 function effectsOfAll(seasons: readonly Season[], multiplies: boolean, first: number, rows: number): Float64Array {
   return seasons.reduce<Float64Array>(
-    (total, season) => effectsOf(season, first, rows).map((one, row) => (multiplies ? one * total[row] : one + total[row])),
+    (total, season) =>
+      effectsOf(season, first, rows).map((one, row) => (multiplies ? one * total[row] : one + total[row])),
     new Float64Array(rows).fill(multiplies ? 1 : 0),
   );
 }
@@ -161,7 +172,10 @@ function run(candidate: Candidate, history: History, known?: ParameterValues) {
   const { values, season, ...undo } = adjusted(candidate, history);
   const y = season.map((_, row) => values[row] ?? Number.NaN);
   const rows = { y, season, ...Object.fromEntries(history.inputs.map((input, i) => [`u${i + 1}`, input])) };
-  return { ...undo, found: fitAndForecast(sharedSourceOf(candidate, history.inputs.length), rows, history.steps, known) };
+  return {
+    ...undo,
+    found: fitAndForecast(sharedSourceOf(candidate, history.inputs.length), rows, history.steps, known),
+  };
 }
 
 function memberOf(candidate: Candidate, history: History, weight: number, known?: ParameterValues): Member {
@@ -176,7 +190,9 @@ function memberOf(candidate: Candidate, history: History, weight: number, known?
   }
   const { mean, sd } = found.ahead("y");
   // The geometric mean of the slope of the way back to the series' units.
-  const logSlopes = values.map((value, row) => Math.log(candidate.isLogged || Number.isNaN(value) ? value : scale[row]));
+  const logSlopes = values.map((value, row) =>
+    Math.log(candidate.isLogged || Number.isNaN(value) ? value : scale[row]),
+  );
   return {
     ...head,
     error: sd[0] * Math.exp(meanOf(recordedIn(logSlopes))),

@@ -13,7 +13,9 @@ export function periodsOfTimes({ calendar, times }: TimeAxis): number[] | undefi
   const areYears = times.clocks.every((time) => time >= 1500 && time < 2200);
   const inYear = 1 / calendar.step;
   // Whole numbers in that range may also count rows.
-  return areYears && inYear > 1.5 ? usable([Math.abs(inYear / Math.round(inYear) - 1) < 0.02 ? Math.round(inYear) : inYear]) : undefined;
+  return areYears && inYear > 1.5
+    ? usable([Math.abs(inYear / Math.round(inYear) - 1) < 0.02 ? Math.round(inYear) : inYear])
+    : undefined;
 }
 
 /** The two shortest cycles that span several rows. Longer ones move too slowly to matter beside those. */

@@ -80,7 +80,8 @@ export function interpolated(values: Float64Array): Float64Array {
   for (let row = 0; row < values.length; row++) {
     if (Number.isNaN(values[row])) continue;
     for (let gap = last + 1; gap < row; gap++)
-      filled[gap] = last < 0 ? values[row] : values[last] + ((values[row] - values[last]) * (gap - last)) / (row - last);
+      filled[gap] =
+        last < 0 ? values[row] : values[last] + ((values[row] - values[last]) * (gap - last)) / (row - last);
     last = row;
   }
   return filled.fill(values[last], last);

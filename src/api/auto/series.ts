@@ -42,18 +42,33 @@ export function forecastColumn(column: Column, { records, rows, steps, period, k
   const periods = [...new Set(wanted.filter(spans))].sort((a, b) => a - b);
   const tooLong = period?.filter((one) => one > 1 && !spans(one)) ?? [];
 
-  const all = columnsWith(records, "input").map((one) => ({ name: one.columns[0], values: one.values.subarray(from, rows + steps) }));
+  const all = columnsWith(records, "input").map((one) => ({
+    name: one.columns[0],
+    values: one.values.subarray(from, rows + steps),
+  }));
   const inputs = all.filter((input) => seen.some((row) => input.values[row] !== input.values[seen[0]]));
   // One that never changes at all makes no difference.
-  const unknown = all.filter((input) => !inputs.includes(input) && input.values.subarray(-steps).some((value) => value !== input.values[seen[0]]));
+  const unknown = all.filter(
+    (input) =>
+      !inputs.includes(input) && input.values.subarray(-steps).some((value) => value !== input.values[seen[0]]),
+  );
 
   const support = supportOf(values);
   const history = { values, first: from + 1, inputs: inputs.map((input) => input.values), steps, periods };
   const members = membersFor(history, support, known);
   const warnings = [
-    seen.length < FEW_VALUES && `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
-    tooLong.length > 0 && `'${name}' is too short to show a season of ${listed(tooLong.map(String))} rows, which takes two cycles`,
-    unknown.length > 0 && `the forecast of '${name}' ignores ${quoted(unknown.map((input) => input.name))}, which never changed while it was recorded`,
+    seen.length < FEW_VALUES &&
+      `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
+    tooLong.length > 0 &&
+      `'${name}' is too short to show a season of ${listed(tooLong.map(String))} rows, which takes two cycles`,
+    unknown.length > 0 &&
+      `the forecast of '${name}' ignores ${quoted(unknown.map((input) => input.name))}, which never changed while it was recorded`,
   ].filter((warning) => warning !== false);
-  return { ...combine(members, support, seen.length), members, periods, inputs: inputs.map((input) => input.name), warnings };
+  return {
+    ...combine(members, support, seen.length),
+    members,
+    periods,
+    inputs: inputs.map((input) => input.name),
+    warnings,
+  };
 }

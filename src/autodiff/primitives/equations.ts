@@ -133,7 +133,7 @@ const lyapunovOp: Primitive<undefined> = {
   // It ends when the power contracts, and its term changes no digit of the sum.
   evaluate([a, q], [{ data: x }]) {
     const n = a.shape[0];
-    let [power, spare] = [a.data.slice(), new Float64Array(n * n)];
+    let [power, spare]: Float64Array[] = [a.data.slice(), new Float64Array(n * n)];
     const before = new Float64Array(n * n);
     x.set(q.data);
     for (let i = 0; i < MAX_DOUBLINGS; i++) {

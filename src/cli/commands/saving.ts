@@ -17,7 +17,11 @@ export const savingAuto: View = {
     const columns = inputs.model.observed.map(({ name }) => name);
     if (columns.length > 1) {
       const message = `--save-model writes the model of one series, but ${quoted(columns)} are forecast`;
-      throw new InputError({ code: "usage", message, hint: "name one with --columns; --json gives every model's text" });
+      throw new InputError({
+        code: "usage",
+        message,
+        hint: "name one with --columns; --json gives every model's text",
+      });
     }
     const outcome = showAuto(inputs);
     const [{ source }] = Object.values(outcome.result.models);

@@ -10,7 +10,9 @@ export function showAuto(inputs: Inputs) {
   const result = performed(AUTO, inputs);
   // Many series share a note only if it leaves out their own figures.
   for (const [name, { reason, candidates }] of Object.entries(result.models))
-    inputs.io.stderr(`note: the best single model of '${name}' is ${inputs.isOneOfMany ? `'${candidates[0].name}'` : reason}\n`);
+    inputs.io.stderr(
+      `note: the best single model of '${name}' is ${inputs.isOneOfMany ? `'${candidates[0].name}'` : reason}\n`,
+    );
   return { result, subject: { kind: "auto", result } as const, csv: () => csvOf(result, columnsOf(result, inputs)) };
 }
 
