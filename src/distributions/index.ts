@@ -16,6 +16,7 @@ export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } fr
 export { normalCdf as hostNormalCdf } from "./host-normal.js";
 export type { Distribution, Gaussian, Law, LawFacts, Selection } from "./law.js";
 export { logOrthant, type Normal, part } from "./orthant.js";
+export { type Definition, elementShapes, ownDistribution } from "./own/index.js";
 export { drawExceeding } from "./orthant-draw.js";
 export {
   erf,

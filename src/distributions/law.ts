@@ -1,5 +1,6 @@
 // What a distribution is to the rest of the project: a way to build graph programs for its density, draws and moments.
 import type { Shape, Value } from "../autodiff/index.js";
+import type { Diagnostic } from "../diagnostics/index.js";
 import type { Element } from "./formulas.js";
 
 /** Gaussian noise is carried as a variance, which stays differentiable at zero where a deviation does not. */
@@ -59,7 +60,7 @@ export interface Law {
   readonly element?: Element;
   /** The limits at which values are censored. */
   readonly censoring?: { readonly lower?: Value; readonly upper?: Value };
-  /** The law that this one modifies, whose arguments say where a fit should start. */
+  /** The law that this one modifies or resembles, whose arguments say where a fit should start. */
   readonly parent?: Law;
 }
 
@@ -76,6 +77,8 @@ export interface LawFacts {
   /** Its log density has no slope at some point. */
   readonly corner?: boolean;
   readonly noVariance?: boolean;
+  /** Why it has a density, but no draws or moments. */
+  readonly undrawable?: Diagnostic;
   /** Its log density curves upwards far out, so that an outlier may be followed or ignored. */
   readonly heavyTails?: boolean;
   /** The scale on which it is Gaussian, if it is. */

@@ -41,7 +41,14 @@ function modifier({ name, facts, modify, censors, ...described }: Modification):
   };
 }
 
-const inherited = ({ discrete, edges, corner, noVariance }: LawFacts) => ({ discrete, edges, corner, noVariance });
+const inherited = ({ discrete, edges, corner, noVariance, heavyTails, undrawable }: LawFacts) => ({
+  discrete,
+  edges,
+  corner,
+  noVariance,
+  heavyTails,
+  undrawable,
+});
 
 function withLimits(
   name: string,

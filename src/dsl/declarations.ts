@@ -4,6 +4,7 @@ import { counted, type Diagnostic, InputError, type Span } from "../diagnostics/
 import type { Series } from "../model/index.js";
 import { matchArguments } from "./arguments.js";
 import type { Modules } from "./modules.js";
+import { OwnLaw } from "./own-laws.js";
 import type { ParameterDeclaration } from "./parameters.js";
 import { type Declared, fail, isPrivate, lazily, Scope, type World } from "./scope.js";
 import { evaluateConstant } from "./settings.js";
@@ -68,6 +69,7 @@ export class Declarations {
   /** Components whose requirements are not met. Their other faults would only follow from that. */
   readonly abandoned = new Set<Unit>();
   private readonly fileScopes = new Map<FileSyntax, Scope>();
+  private readonly laws = new Map<Block, OwnLaw>();
   private readonly modules: Modules;
   private readonly overrides: Overrides;
   private readonly world: World;
@@ -103,14 +105,25 @@ export class Declarations {
   }
 
   private scopeIn(home: FileSyntax): Scope {
-    let outer = this.fileScopes.get(home);
-    if (!outer) {
-      outer = new Scope(this.world);
-      this.fileScopes.set(home, outer);
-      for (const statement of home.functions)
-        outer.declare(statement.name, { kind: "function", statement, scope: outer });
-    }
-    return new Scope(this.world, outer);
+    return new Scope(this.world, this.fileScope(home));
+  }
+
+  private fileScope(home: FileSyntax): Scope {
+    const known = this.fileScopes.get(home);
+    if (known) return known;
+    const laws = { names: this.modules.names("distributions", home), find: (name: Name) => this.lawNamed(name, home) };
+    const scope = new Scope(this.world, undefined, laws);
+    this.fileScopes.set(home, scope);
+    for (const statement of home.functions) scope.declare(statement.name, { kind: "function", statement, scope });
+    return scope;
+  }
+
+  private lawNamed(name: Name, user: FileSyntax): OwnLaw | undefined {
+    const found = this.modules.find("distributions", name, user);
+    if (!found) return undefined;
+    const law = this.laws.get(found.block) ?? new OwnLaw(found.block, this.fileScope(found.home));
+    this.laws.set(found.block, law);
+    return law;
   }
 
   private declare(statement: Statement, written: Name, position: number, unit: Unit): void {

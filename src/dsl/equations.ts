@@ -8,7 +8,7 @@ import type { Unit } from "./declarations.js";
 import { evaluate, located } from "./evaluate.js";
 import { constantContext, type Frame, frameIn } from "./frame.js";
 import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
-import { evaluateLaw, lawArguments, lawWritten, START_WORDS } from "./laws.js";
+import { distributionOf, evaluateLaw, lawArguments, lawWritten, START_WORDS } from "./laws.js";
 import { fail, type Scope } from "./scope.js";
 import type { StatementOf, Target } from "./syntax.js";
 
@@ -125,9 +125,10 @@ export function ruleOf(
   const shape =
     targets.length === 1 ? first.shape : [targets.reduce((total, target) => total + sizeOf(target.shape), 0)];
   const { span } = statement.kind === "draw" ? statement.law : statement.value;
+  const subject = { shape, isCount: targets.every(({ kind }) => kind === "int") };
   function law(context: Context): Law {
     const frame = frameOf(context);
-    if (statement.kind === "draw") return evaluateLaw(statement.law, shape, frame);
+    if (statement.kind === "draw") return evaluateLaw(statement.law, subject, frame);
     const value = evaluate(statement.value, frame);
     return exact(located(span, () => stretched(value, shape, "the right side")));
   }
@@ -141,7 +142,18 @@ export function ruleOf(
 
   const distribution = statement.law.name.text;
   const whole = targets.find(({ kind, role }) => kind === "int" && role === "state");
-  const { distribution: facts, limits } = lawWritten(statement.law);
+  const { facts, limits } = checker.probe((context) => {
+    const frame = frameOf(context);
+    return {
+      facts: distributionOf(statement.law, subject, frame),
+      limits: lawWritten(statement.law, frame.scope).limits,
+    };
+  }).result;
+  const state = targets.find(({ role }) => role === "state");
+  if (state && facts.undrawable) {
+    const message = `'${state.name}' is a state, so it is drawn, but its distribution has no quantile`;
+    fail({ ...facts.undrawable, message, related: [{ span, message: "it is used here" }] });
+  }
   if (whole && !facts.discrete) {
     const message = `'${whole.name}' is an 'int', but '${distribution}' does not give whole numbers`;
     fail({ code: "type", message, span, related: [{ span: whole.span, message: "it is declared here" }] });

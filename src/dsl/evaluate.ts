@@ -154,7 +154,8 @@ const OTHER_SPELLINGS = new Map(
 );
 
 export function unknownName({ text, span }: Name, frame: Frame, called = false): never {
-  if (called ? DISTRIBUTION_NAMES.includes(text) : START_WORDS.some((word) => word === text)) {
+  const laws = [...DISTRIBUTION_NAMES, ...(frame.scope.laws?.names ?? [])];
+  if (called ? laws.includes(text) : START_WORDS.some((word) => word === text)) {
     const hint = called
       ? `a distribution stands alone after '~', as in 'x[t] ~ ${text}(…)'; put the other terms inside it`
       : `write '~' in place of '=', as in 'x[1] ~ ${text}'`;

@@ -10,7 +10,7 @@ import type { Heading, Statement } from "./syntax.js";
 const WITHOUT_BEARING = ["const", "infer", "learn", "require"];
 
 /** Places, spellings, spare brackets, start values and the names of columns. */
-const DECORATION = ["span", "bracketed", "start", "columns"];
+const DECORATION = ["span", "bracketed", "start", "columns", "isBare"];
 
 interface Part {
   readonly item: Statement | Heading;
@@ -19,7 +19,7 @@ interface Part {
 }
 
 /**
- * A key for each declaration and equation, and for each `let`, function and component that those reach, in any order.
+ * A key for each declaration and equation, and for each `let`, function, component and distribution that those reach, in any order.
  * The first source holds the model, and the others are what it imports.
  */
 export function statementKeys(sources: readonly { text: string; file: string }[]): { key: string; span: Span }[] {
@@ -32,8 +32,9 @@ export function statementKeys(sources: readonly { text: string; file: string }[]
     if (statement.kind === "let" || statement.kind === "fn") define(statement.name.text, partsOf(statement));
     else if (!WITHOUT_BEARING.includes(statement.kind)) for (const part of partsOf(statement)) reached.add(part);
   }
-  for (const { name, parameters, statements } of files.flatMap(({ components }) => components)) {
-    const heading: Part = { item: { kind: "component", name, parameters }, span: name.span };
+  const blocks = files.flatMap(({ components, distributions }) => [...components, ...distributions]);
+  for (const { kind, name, parameters, statements } of blocks) {
+    const heading: Part = { item: { kind, name, parameters }, span: name.span };
     const body = statements.flatMap((one) => (one.kind === "require" ? [] : partsOf(one, name.text)));
     define(name.text, [heading, ...body]);
   }

@@ -8,7 +8,7 @@ import { evaluate, located } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { Misfit } from "./operators.js";
 import { printExpression } from "./print-expression.js";
-import { fail } from "./scope.js";
+import { fail, type Scope } from "./scope.js";
 import type { Application, Expression } from "./syntax.js";
 
 export const START_WORDS = ["diffuse", "stationary"] as const;
@@ -20,20 +20,38 @@ const OTHER_SPELLINGS = new Map([
   ["multi_normal", "mvnormal"],
 ]);
 
+/** What a law is for. */
+export interface Subject {
+  readonly shape: Shape;
+  /** Whether its values are declared to be whole numbers. */
+  readonly isCount?: boolean;
+}
+
 interface Written {
-  readonly distribution: Distribution;
+  /** One of the modeller's own is known only with its use. */
+  distribution(args: readonly Value[], subject: Subject): Distribution;
   /** In the order that it takes them. */
-  args(): Expression[];
+  readonly args: readonly Expression[];
   /** Those of them that are limits of a modifier. */
   readonly limits: readonly Expression[];
 }
 
 /** A distribution as it is written, with any modifiers around it. */
-export function lawWritten(application: Application): Written {
+export function lawWritten(application: Application, scope: Scope): Written {
+  const ownLaw = scope.laws?.find(application.name);
+  if (ownLaw) {
+    const distribution: Written["distribution"] = (args, { shape, isCount = false }) =>
+      ownLaw.distribution(args, shape, isCount);
+    return { distribution, args: requiredArguments(application, ownLaw.parameters), limits: [] };
+  }
   const modifier = MODIFIERS.get(application.name.text);
   if (!modifier) {
-    const distribution = plainDistribution(application);
-    return { distribution, args: () => requiredArguments(application, distribution.parameters), limits: [] };
+    const distribution = plainDistribution(application, scope);
+    return {
+      distribution: () => distribution,
+      args: requiredArguments(application, distribution.parameters),
+      limits: [],
+    };
   }
   const names = modifier.parameters.slice(1);
   const [first, ...rest] = matchArguments(application, modifier.parameters, modifier.limits ? names : []);
@@ -41,23 +59,26 @@ export function lawWritten(application: Application): Written {
     const message = `the first argument of '${application.name.text}' is a distribution, such as normal(m, s)`;
     return fail({ code: "arguments", message, span: first?.span });
   }
-  const inner = lawWritten(first);
+  const inner = lawWritten(first, scope);
   const given = names.filter((_, i) => rest[i]);
   const own = rest.filter((argument) => argument !== undefined);
   return {
-    distribution: modifier.around(
-      inner.distribution,
-      given,
-      own.map((argument, i) => `${given[i]}: ${printExpression(argument)}`).join(", "),
-    ),
-    args: () => [...inner.args(), ...own],
+    distribution: (args, subject) =>
+      modifier.around(
+        inner.distribution(args.slice(0, inner.args.length), subject),
+        given,
+        own.map((argument, i) => `${given[i]}: ${printExpression(argument)}`).join(", "),
+      ),
+    args: [...inner.args, ...own],
     limits: [...inner.limits, ...(modifier.limits ? own : [])],
   };
 }
 
-export const distributionOf = (application: Application) => lawWritten(application).distribution;
+export function distributionOf(application: Application, subject: Subject, frame: Frame): Distribution {
+  return lawWritten(application, frame.scope).distribution(lawArguments(application, frame), subject);
+}
 
-function plainDistribution({ name }: Application): Distribution {
+function plainDistribution({ name }: Application, scope: Scope): Distribution {
   const { text, span } = name;
   const distribution = DISTRIBUTIONS.get(text);
   if (distribution) return distribution;
@@ -69,7 +90,7 @@ function plainDistribution({ name }: Application): Distribution {
       hint: `as in 'x[1] ~ ${text}'`,
     });
   }
-  const names = [...DISTRIBUTION_NAMES, ...START_WORDS];
+  const names = [...(scope.laws?.names ?? []), ...DISTRIBUTION_NAMES, ...START_WORDS];
   const hint =
     didYouMean(OTHER_SPELLINGS.get(text) ?? text, names) ??
     `write '=' for an exact value, or use ${listed(names, "or")}`;
@@ -77,9 +98,7 @@ function plainDistribution({ name }: Application): Distribution {
 }
 
 export function lawArguments(law: Application, frame: Frame): Value[] {
-  return lawWritten(law)
-    .args()
-    .map((argument) => evaluate(argument, frame));
+  return lawWritten(law, frame.scope).args.map((argument) => evaluate(argument, frame));
 }
 
 /** A hint for taking one of the two normal distributions for the other. */
@@ -89,11 +108,12 @@ function otherNormal(name: string, spread: Value | undefined, shape: Shape): str
   return name === "mvnormal" && !isMatrix ? "for independent noise, write 'normal(mean, sd)'" : undefined;
 }
 
-export function evaluateLaw(application: Application, shape: Shape, frame: Frame): Law {
+export function evaluateLaw(application: Application, subject: Subject, frame: Frame): Law {
+  const { shape } = subject;
   const args = lawArguments(application, frame);
   const law = located(application.span, () => {
     try {
-      return distributionOf(application).bind(args, shape);
+      return lawWritten(application, frame.scope).distribution(args, subject).bind(args, shape);
     } catch (error) {
       if (!(error instanceof ad.ShapeError)) throw error;
       throw new Misfit(error.message, otherNormal(application.name.text, args[1], shape));

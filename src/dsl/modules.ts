@@ -1,4 +1,4 @@
-// The files that a model is made from, and finding a component among them.
+// The files that a model is made from, and finding a component or a distribution among them.
 import { didYouMean, listed } from "../diagnostics/index.js";
 import { LIBRARY } from "./library.js";
 import { parseFile } from "./parse.js";
@@ -13,6 +13,8 @@ export interface Component {
   readonly home: FileSyntax;
   readonly isBuiltIn: boolean;
 }
+
+type Parts = "components" | "distributions";
 
 const MOST_FILES = 100;
 const builtIn = new Map<string, FileSyntax>();
@@ -58,24 +60,29 @@ export class Modules {
     return syntax;
   }
 
-  /** A file's own component, or else one that it imports, or else a built-in one. */
-  component({ text, span }: Name, user: FileSyntax): Component {
+  /** The names that a file can use, beside the built-in ones. */
+  names(kind: Parts, user: FileSyntax): string[] {
+    return [user, ...(this.imported.get(user) ?? [])].flatMap((home) => home[kind].map(({ name }) => name.text));
+  }
+
+  /** A file's own, or else one that it imports. */
+  find(kind: Parts, { text, span }: Name, user: FileSyntax): Omit<Component, "isBuiltIn"> | undefined {
     const named = (home: FileSyntax) =>
-      home.components.filter(({ name }) => name.text === text).map((block) => ({ block, home }));
-    const imports = [...new Set(this.imported.get(user))];
-    const [found, rival] = named(user).length > 0 ? named(user) : imports.flatMap(named);
-    if (rival) {
-      const related = [found, rival].map(({ block }) => ({ span: block.name.span, message: "one is here" }));
-      fail({ code: "repeated-name", message: `there are two components called '${text}'`, span, related });
-    }
+      home[kind].filter(({ name }) => name.text === text).map((block) => ({ block, home }));
+    const [found, rival] = named(user).length > 0 ? named(user) : [...new Set(this.imported.get(user))].flatMap(named);
+    if (!rival) return found;
+    const related = [found, rival].map(({ block }) => ({ span: block.name.span, message: "one is here" }));
+    return fail({ code: "repeated-name", message: `there are two ${kind} called '${text}'`, span, related });
+  }
+
+  component(name: Name, user: FileSyntax): Component {
+    const { text, span } = name;
+    const found = this.find("components", name, user);
     if (found) return { ...found, isBuiltIn: false };
 
     const source = LIBRARY.get(text);
     if (source === undefined) {
-      const names = [
-        ...[user, ...imports].flatMap(({ components }) => components.map(({ name }) => name.text)),
-        ...LIBRARY.keys(),
-      ];
+      const names = [...this.names("components", user), ...LIBRARY.keys()];
       const hint = didYouMean(text, names) ?? `the components are ${listed(names, "and")}`;
       return fail({ code: "unknown-component", message: `there is no component '${text}'`, span, hint });
     }

@@ -116,7 +116,10 @@ function checkPrior(
   checker: Checker,
 ): Prior {
   const { span } = application;
-  const { discrete, atoms, circular } = distributionOf(application);
+  const frame = (context: Context) => frameIn(scope, timeless(context, `the prior of '${name}'`));
+  const { discrete, atoms, circular } = checker.probe((context) =>
+    distributionOf(application, type(), frame(context)),
+  ).result;
   if (circular) {
     const hint = "give the parameter the range of one turn, as in 'param a in (-pi, pi)', and a prior such as 'normal'";
     fail({
@@ -133,8 +136,7 @@ function checkPrior(
       span,
     });
   }
-  const frame = (context: Context) => frameIn(scope, timeless(context, `the prior of '${name}'`));
-  const law = (context: Context) => evaluateLaw(application, type().shape, frame(context));
+  const law = (context: Context) => evaluateLaw(application, type(), frame(context));
   const { needs, result } = checker.probe(law);
   if (needs.parameters.has(name))
     fail({ code: "cycle", message: `the prior of '${name}' depends on '${name}' itself`, span });

@@ -4,7 +4,7 @@ import { type Diagnostic, InputError } from "../diagnostics/index.js";
 import type { Rule } from "./expression-parser.js";
 import { type Line, splitLines } from "./lines.js";
 import { Parser } from "./parser.js";
-import type { Application, Block, FileSyntax, Heading, Statement } from "./syntax.js";
+import { type Application, type Block, type FileSyntax, type Heading, opensBlock, type Statement } from "./syntax.js";
 import { syntaxError } from "./syntax-errors.js";
 import { Source } from "./tokens.js";
 
@@ -80,10 +80,22 @@ function withBracesJoined(lines: readonly Line[]): Line[] {
   });
 }
 
-/** What can stand outside any block. `component` and `import` are not reserved. */
+/** What can stand outside any block. Only `model` and `fn` are reserved. */
 function outerRule(word: string): Rule<Statement | Heading> | undefined {
-  const rules = { model: PARSER.heading, component: PARSER.component, import: PARSER.import, fn: PARSER.function };
+  const rules = {
+    model: PARSER.heading,
+    component: PARSER.part,
+    distribution: PARSER.part,
+    import: PARSER.import,
+    fn: PARSER.function,
+  };
   return new Map<string, Rule<Statement | Heading>>(Object.entries(rules)).get(word);
+}
+
+/** What can stand in a block that this word opened. */
+function innerRule({ tokens: [first, second] }: Line, block: string | undefined): Rule<Statement> {
+  const isFormula = block === "distribution" && second?.image === "(" && first.image !== "require";
+  return isFormula ? PARSER.formula : PARSER.statement;
 }
 
 /** The statements of a model that do not parse. The others can be checked without them. */
@@ -116,7 +128,7 @@ function readEntries(text: string, file: string): { entries: Entry[]; comments: 
     };
     if (depth > 0) {
       // A block brought from another language is reported where it opens, and its end is passed over.
-      if (first.image !== "}") add(reader.read(line, PARSER.statement));
+      if (first.image !== "}") add(reader.read(line, innerRule(line, heading?.tokens[0].image)));
       else if (--depth === 0) add({ kind: "end" });
       if (last.image === "{") depth++;
       continue;
@@ -132,7 +144,7 @@ function readEntries(text: string, file: string): { entries: Entry[]; comments: 
       break;
     }
     add(reader.read(line, rule));
-    if (first.image === "model" || first.image === "component") [heading, depth, blocks] = [line, 1, blocks + 1];
+    if (opensBlock({ kind: first.image })) [heading, depth, blocks] = [line, 1, blocks + 1];
   }
   if (heading && depth > 0) {
     reader.complain(
@@ -155,9 +167,12 @@ export interface LooseEntry {
 /** For an editor: reads each entry by itself, whatever is wrong with the others. */
 export function parseLoosely(text: string, file: string): { source: Source; entries: LooseEntry[] } {
   const reader = new Reader(text, file);
+  let block: string | undefined;
   const entries = withBracesJoined(reader.lines).map((line) => {
     const [first, second] = line.tokens;
-    const rule = (second?.image !== "[" && outerRule(first.image)) || PARSER.statement;
+    const outer = second?.image !== "[" && outerRule(first.image);
+    if (outer && opensBlock({ kind: first.image })) block = first.image;
+    const rule = outer || innerRule(line, block);
     return { tokens: line.tokens, item: first.image === "}" ? undefined : reader.read(line, rule) };
   });
   return { source: reader.source, entries };
@@ -176,10 +191,10 @@ export function salvageFile(text: string, file: string): { syntax: FileSyntax; d
   const outer: (Statement | Heading)[] = [];
   let isInside = false;
   for (const { item } of entries) {
-    if (item.kind === "model" || item.kind === "component") blocks.push({ ...item, statements: [] });
+    if (opensBlock(item)) blocks.push({ ...item, statements: [] });
     else if (item.kind !== "end")
       (isInside && item.kind !== "import" ? blocks[blocks.length - 1].statements : outer).push(item as Statement);
-    isInside = item.kind === "model" || item.kind === "component" || (isInside && item.kind !== "end");
+    isInside = opensBlock(item) || (isInside && item.kind !== "end");
   }
   const [model, second] = blocks.filter(({ kind }) => kind === "model");
   if (second)
@@ -188,6 +203,7 @@ export function salvageFile(text: string, file: string): { syntax: FileSyntax; d
     file,
     model,
     components: blocks.filter(({ kind }) => kind === "component"),
+    distributions: blocks.filter(({ kind }) => kind === "distribution"),
     imports: outer.flatMap((item) => (item.kind === "import" ? [item.path] : [])),
     functions: outer.filter((item) => item.kind === "fn"),
   };

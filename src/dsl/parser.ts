@@ -1,7 +1,7 @@
 // The grammar of statements. Each is parsed by itself, from the tokens of its line.
 import type { TokenType } from "chevrotain";
 import { ExpressionParser, type Rule, unquote } from "./expression-parser.js";
-import type { Application, Bounds, Comparison, Heading, Name, Statement, Target } from "./syntax.js";
+import type { Application, BlockHeading, Bounds, Comparison, Heading, Name, Statement, Target } from "./syntax.js";
 import { NameToken, TextToken, word } from "./tokens.js";
 
 export class Parser extends ExpressionParser {
@@ -18,14 +18,25 @@ export class Parser extends ExpressionParser {
     return { kind: "model", name, parameters: [] };
   });
 
-  readonly component: Rule<Heading> = this.RULE("component", (): Heading => {
-    this.CONSUME(NameToken, { LABEL: "component" });
-    const name = this.name(1);
+  /** Of a component or a distribution. */
+  readonly part: Rule<Heading> = this.RULE("part", (): Heading => {
+    const opens = (kind: "component" | "distribution", index: number) => ({
+      GATE: () => this.LA(1).image === kind,
+      ALT: () => this.consume(index, NameToken, { LABEL: kind }) && kind,
+      IGNORE_AMBIGUITIES: true,
+    });
+    const kind = this.OR([opens("component", 1), opens("distribution", 2)]);
+    const signature = this.SUBRULE(this.signature);
+    this.CONSUME(word("{"));
+    return { kind, ...signature };
+  });
+
+  readonly signature: Rule<BlockHeading> = this.RULE("signature", () => {
+    const name = this.name();
     this.CONSUME(word("("));
     const parameters = this.OPTION(() => this.SUBRULE(this.names)) ?? [];
     this.CONSUME(word(")"));
-    this.CONSUME(word("{"));
-    return { kind: "component", name, parameters };
+    return { name, parameters };
   });
 
   readonly import: Rule<Heading> = this.RULE("import", (): Heading => {
@@ -144,12 +155,16 @@ export class Parser extends ExpressionParser {
 
   readonly function: Rule<Statement> = this.RULE("function", (): Statement => {
     const first = this.CONSUME(word("fn"));
-    const name = this.name();
-    this.CONSUME(word("("));
-    const parameters = this.OPTION(() => this.SUBRULE(this.names)) ?? [];
-    this.CONSUME(word(")"));
+    const signature = this.SUBRULE(this.signature);
     this.CONSUME(word("="));
-    return { kind: "fn", name, parameters, body: this.SUBRULE(this.expression), span: this.since(first) };
+    return { kind: "fn", ...signature, body: this.SUBRULE(this.expression), span: this.since(first) };
+  });
+
+  readonly formula: Rule<Statement> = this.RULE("formula", (): Statement => {
+    const first = this.peek();
+    const signature = this.SUBRULE(this.signature);
+    this.CONSUME(word("="));
+    return { kind: "fn", ...signature, body: this.SUBRULE(this.expression), isBare: true, span: this.since(first) };
   });
 
   readonly equation: Rule<Statement> = this.RULE("equation", (): Statement => {

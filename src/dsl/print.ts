@@ -1,7 +1,15 @@
 // Statements and whole files as text. Formatting a file keeps its comments and its blank lines.
 import { type Entry, parseEntries } from "./parse.js";
 import { LEVELS, printApplication, printArguments, printExpression, printPosition, quote } from "./print-expression.js";
-import type { Application, Expression, Heading, Name, Statement, Target } from "./syntax.js";
+import {
+  type Application,
+  type Expression,
+  type Heading,
+  type Name,
+  opensBlock,
+  type Statement,
+  type Target,
+} from "./syntax.js";
 import { isPlainName } from "./tokens.js";
 import { wrap } from "./wrap.js";
 
@@ -34,7 +42,8 @@ export function printStatement(statement: Statement | Heading): string {
     case "model":
       return `model ${statement.name.text} {`;
     case "component":
-      return `component ${statement.name.text}(${printNames(statement.parameters)}) {`;
+    case "distribution":
+      return `${statement.kind} ${statement.name.text}(${printNames(statement.parameters)}) {`;
     case "import":
       return `import ${quote(statement.path.text)}`;
     case "const":
@@ -51,7 +60,7 @@ export function printStatement(statement: Statement | Heading): string {
     case "let":
       return `let ${statement.name.text}${statement.isSeries ? "[t]" : ""} = ${printExpression(statement.value)}`;
     case "fn":
-      return `fn ${statement.name.text}(${printNames(statement.parameters)}) = ${printExpression(statement.body)}`;
+      return `${statement.isBare ? "" : "fn "}${statement.name.text}(${printNames(statement.parameters)}) = ${printExpression(statement.body)}`;
     case "draw": {
       const given = statement.given ? ` given ${printList(statement.given)}` : "";
       return `${printTargets(statement.targets)}${given} ~ ${printApplication(statement.law)}`;
@@ -76,7 +85,7 @@ export function printStatement(statement: Statement | Heading): string {
   }
 }
 
-/** A model or a component, with a blank line where its statements turn from declarations to equations or back. */
+/** A block, with a blank line where its statements turn from declarations to equations or back. */
 export function printBlock(heading: Heading, statements: readonly Statement[]): string {
   const isEquation = ({ kind }: Statement) => kind === "draw" || kind === "exact" || kind === "constrain";
   const lines = statements.flatMap((statement, i) => {
@@ -92,10 +101,10 @@ export function formatSource(text: string, file: string): string {
   const lines: string[] = [];
   let [indent, lastLine, nextComment] = ["", 0, 0];
   function keepGap(line: number): void {
-    if (line > lastLine + 1 && lines.length > 0 && !opensBlock) lines.push("");
-    [lastLine, opensBlock] = [line, false];
+    if (line > lastLine + 1 && lines.length > 0 && !isOpening) lines.push("");
+    [lastLine, isOpening] = [line, false];
   }
-  let opensBlock = false;
+  let isOpening = false;
   function commentsBefore(line: number, keepsGaps: boolean): void {
     for (; comments[nextComment]?.line < line; nextComment++) {
       if (keepsGaps) keepGap(comments[nextComment].line);
@@ -114,8 +123,8 @@ export function formatSource(text: string, file: string): string {
     const endsLine = entries[i + 1]?.firstLine !== entry.lastLine;
     if (endsLine && comments[nextComment]?.line === entry.lastLine)
       lines.push(`${lines.pop()}  ${comments[nextComment++].text}`);
-    opensBlock = item.kind === "model" || item.kind === "component";
-    if (opensBlock) indent = INDENT;
+    isOpening = opensBlock(item);
+    if (isOpening) indent = INDENT;
     lastLine = entry.lastLine;
   });
   commentsBefore(Infinity, true);

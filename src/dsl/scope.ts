@@ -2,6 +2,7 @@
 import type { Shape, Value } from "../autodiff/index.js";
 import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { Parameter, Series } from "../model/index.js";
+import type { OwnLaw } from "./own-laws.js";
 import type { Summand } from "./substeps.js";
 import type { Name, StatementOf } from "./syntax.js";
 
@@ -41,14 +42,22 @@ export interface World {
   depth?: number;
 }
 
+/** The modeller's own distributions that a file can use. */
+export interface OwnLaws {
+  readonly names: readonly string[];
+  find(name: Name): OwnLaw | undefined;
+}
+
 export class Scope {
   readonly world: World;
+  readonly laws: OwnLaws | undefined;
   private readonly declared = new Map<string, (Meaning | Alias) & { readonly span: Span }>();
   /** The functions of the file. */
   private readonly outer: Scope | undefined;
   private readonly resolving = new Set<string>();
 
-  constructor(world: World, outer?: Scope) {
+  constructor(world: World, outer?: Scope, laws = outer?.laws) {
+    this.laws = laws;
     this.world = world;
     this.outer = outer;
   }

@@ -86,7 +86,14 @@ export type Statement = { readonly span: Span } & (
       readonly columns?: readonly Name[];
     }
   | { readonly kind: "let"; readonly name: Name; readonly isSeries: boolean; readonly value: Expression }
-  | { readonly kind: "fn"; readonly name: Name; readonly parameters: readonly Name[]; readonly body: Expression }
+  | {
+      readonly kind: "fn";
+      readonly name: Name;
+      readonly parameters: readonly Name[];
+      readonly body: Expression;
+      /** Written without `fn`, as a distribution's formulas are. */
+      readonly isBare?: boolean;
+    }
   | {
       readonly kind: "draw";
       readonly targets: readonly Target[];
@@ -120,10 +127,17 @@ export interface BlockHeading {
 export type Heading =
   | ({ readonly kind: "model" } & BlockHeading)
   | ({ readonly kind: "component" } & BlockHeading)
+  | ({ readonly kind: "distribution" } & BlockHeading)
   | { readonly kind: "import"; readonly path: Name };
 
+export const BLOCKS = ["model", "component", "distribution"] as const;
+
+export function opensBlock<Item extends { readonly kind: string }>(item: Item): item is Item & { kind: Block["kind"] } {
+  return BLOCKS.some((kind) => kind === item.kind);
+}
+
 export interface Block extends BlockHeading {
-  readonly kind: "model" | "component";
+  readonly kind: (typeof BLOCKS)[number];
   readonly statements: readonly Statement[];
 }
 
@@ -132,6 +146,7 @@ export interface FileSyntax {
   readonly imports: readonly Name[];
   readonly functions: readonly StatementOf<"fn">[];
   readonly components: readonly Block[];
+  readonly distributions: readonly Block[];
   readonly model?: Block;
 }
 

@@ -48,6 +48,7 @@ class Reading {
     switch (role.kind) {
       case "statement":
         if (!section) return language.OUTER_WORDS;
+        if (section.block.kind === "distribution") return language.DISTRIBUTION_STATEMENTS;
         return [...this.declared(at).filter(({ kind }) => SERIES.includes(kind)), ...language.STATEMENT_WORDS];
       case "declaration":
         return at === 1 && section?.heading.tokens === tokens ? [headingWord({ outline, section })] : this.declared(at);
@@ -60,11 +61,11 @@ class Reading {
           ...wordsOf("keyword", tokens[0].image === "param" ? ["per series"] : []),
         ];
       case "distribution":
-        return language.distributionWords(role.isStart);
+        return this.laws(role.isStart);
       case "type":
         return language.typeWords(role.isParameter);
       case "component":
-        return this.imports.components(outline).map(headingWord);
+        return this.imports.blocks("component", outline).map(headingWord);
       case "infer":
       case "learn":
         return this.methods[role.kind];
@@ -73,7 +74,7 @@ class Reading {
         const labels = (callee?.labels ?? []).slice(role.unnamed).filter(({ name }) => !role.labels.includes(name));
         const needsLabel = role.labels.length > 0 || callee?.kind === "method" || callee?.kind === "optimiser";
         if (role.unnamed === 0 && !needsLabel && callee?.kind === "distribution" && MODIFIERS.has(callee.name))
-          return language.distributionWords(false);
+          return this.laws(false);
         return needsLabel ? labels : [...labels, ...this.values(at)];
       }
       case "labelled": {
@@ -102,7 +103,14 @@ class Reading {
     const { tokens } = this.entry;
     const { kind } = roleAt(tokens, at);
     if (kind !== "argument" && kind !== "labelled") return this.wordAt(at);
-    return [...this.values(at), ...language.distributionWords(false)].find(({ name }) => name === tokens[at].image);
+    return [...this.values(at), ...this.laws(false)].find(({ name }) => name === tokens[at].image);
+  }
+
+  private laws(isStart: boolean): Word[] {
+    return [
+      ...this.imports.blocks("distribution", this.outline).map(headingWord),
+      ...language.distributionWords(isStart),
+    ];
   }
 
   private declared(at: number): Word[] {
@@ -161,7 +169,7 @@ export function wordAt({ text, file, resolve }: Document, place: Place, methods:
   const word = reading.wordAt(at, parts);
   const { section } = entry;
   function shape(): string | undefined {
-    if (!section || !DECLARED_VALUES.includes(word?.kind)) return undefined;
+    if (!section || section.block.kind === "distribution" || !DECLARED_VALUES.includes(word?.kind)) return undefined;
     const found = shapeIn(section.block, parts.join("."), outline.syntax, resolve);
     const hasDefaults = section.heading.parameters.length > 0;
     return found && hasDefaults ? `${found}, with the default arguments` : found;

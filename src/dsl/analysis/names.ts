@@ -2,12 +2,12 @@
 import { LIBRARY } from "../library.js";
 import type { Resolver } from "../modules.js";
 import { isPrivate } from "../scope.js";
-import type { Name } from "../syntax.js";
+import type { Block, Name } from "../syntax.js";
 import { type Declaration, type Entry, isName, Outline, type Section } from "./outline.js";
 import { openBrackets } from "./role.js";
 import type { Word } from "./words.js";
 
-/** A model or a component, with its file. */
+/** A block, with its file. */
 export interface Home {
   readonly outline: Outline;
   readonly section: Section;
@@ -52,13 +52,14 @@ export function wordsIn({ outline, section }: Home): Word[] {
 }
 
 /** The counters of the comprehensions around a token, innermost first, and the arguments of its function. */
-export function localsAt({ tokens }: Entry, at: number, outline: Outline): Word[] {
+export function localsAt({ tokens, section }: Entry, at: number, outline: Outline): Word[] {
   const around = openBrackets(tokens, at);
   const counters = tokens.flatMap((token, i) => {
     const depth = token.image === "for" ? around.indexOf(openBrackets(tokens, i).at(-1) ?? -1) : -1;
     return depth >= 0 && isName(tokens[i + 1]) ? [{ depth, name: outline.nameOf(tokens[i + 1]) }] : [];
   });
-  const parameters = tokens[0].image === "fn" && at > 1 ? outline.parametersIn(tokens) : [];
+  const isFormula = section?.block.kind === "distribution" && tokens[1]?.image === "(" && tokens[0].image !== "require";
+  const parameters = (tokens[0].image === "fn" || isFormula) && at > 1 ? outline.parametersIn(tokens) : [];
   const names = [...counters.sort((a, b) => b.depth - a.depth).map(({ name }) => name), ...parameters];
   return names.map((name) => localWord(name, outline));
 }
@@ -101,10 +102,10 @@ export class Imports {
   }
 
   /** Those that a file can use. An earlier one hides a later one of the same name. */
-  components(user: Outline): Home[] {
+  blocks(kind: Block["kind"], user: Outline): Home[] {
     const imported = user.syntax.imports.flatMap((path) => this.open(path, user) ?? []);
     return [user, ...imported, ...builtInOutlines()].flatMap((outline) =>
-      outline.sections.filter(({ block }) => block.kind === "component").map((section) => ({ outline, section })),
+      outline.sections.filter(({ block }) => block.kind === kind).map((section) => ({ outline, section })),
     );
   }
 
@@ -113,7 +114,7 @@ export class Imports {
     const [head, ...rest] = path;
     const use = user.section.declarations.find(({ keyword, name }) => keyword === "use" && name.text === head);
     const called = use?.tokens[3]?.image;
-    const home = this.components(user.outline).find(({ section }) => section.heading.name.text === called);
+    const home = this.blocks("component", user.outline).find(({ section }) => section.heading.name.text === called);
     return home && rest.length > 0 ? this.usedAs(rest, home) : home;
   }
 

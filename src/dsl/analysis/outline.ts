@@ -1,20 +1,20 @@
 // What a file declares, and where. It is read from the tokens, so a half-typed statement still declares its names.
 import type { IToken } from "chevrotain";
 import { type LooseEntry, parseLoosely } from "../parse.js";
-import type { Block, FileSyntax, Name, Statement, StatementOf } from "../syntax.js";
+import { type Block, BLOCKS, type FileSyntax, type Name, type Statement, type StatementOf } from "../syntax.js";
 import { NameToken, type Source } from "../tokens.js";
 
 export const DECLARING = ["const", "param", "state", "observe", "input", "let", "fn", "use"] as const;
 
 export interface Declaration {
-  readonly keyword: (typeof DECLARING)[number] | "model" | "component";
+  readonly keyword: (typeof DECLARING)[number] | Block["kind"];
   readonly name: Name;
   readonly tokens: readonly IToken[];
-  /** Of a function or a component. */
+  /** Of a function, a component or a distribution. */
   readonly parameters: readonly Name[];
 }
 
-/** A model or a component. */
+/** A block. */
 export interface Section {
   readonly heading: Declaration;
   readonly declarations: Declaration[];
@@ -50,7 +50,8 @@ export class Outline {
     let section: Section | undefined;
     for (const { tokens, item } of entries) {
       const keyword = tokens[0].image;
-      if (keyword === "model" || (keyword === "component" && isName(tokens[1]))) section = this.open(keyword, tokens);
+      const kind = BLOCKS.find((word) => word === keyword);
+      if (kind && (kind === "model" || isName(tokens[1]))) section = this.open(kind, tokens);
       else if (keyword === "}") section = undefined;
       else if (item?.kind === "import") imports.push(item.path);
       else if (section) {
@@ -63,8 +64,8 @@ export class Outline {
       this.entries.push({ tokens, item, section });
     }
     const blocks = this.sections.map(({ block }) => block);
-    const components = blocks.filter(({ kind }) => kind === "component");
-    this.syntax = { file, imports, functions, components, model: blocks.find(({ kind }) => kind === "model") };
+    const [[model], components, distributions] = BLOCKS.map((word) => blocks.filter(({ kind }) => kind === word));
+    this.syntax = { file, imports, functions, components, distributions, model };
   }
 
   nameOf(token: IToken): Name {
@@ -88,7 +89,7 @@ export class Outline {
     return comments.map((text) => text.replace(/^\s*#+/, "").trim()).join("\n") || undefined;
   }
 
-  private open(keyword: "model" | "component", tokens: readonly IToken[]): Section {
+  private open(keyword: Block["kind"], tokens: readonly IToken[]): Section {
     const name = this.nameOf(isName(tokens[1]) ? tokens[1] : tokens[0]);
     const parameters = this.parametersIn(tokens);
     const block = { kind: keyword, name, parameters, statements: [] };
@@ -104,9 +105,10 @@ export class Outline {
     return this.listAt(tokens, 1).map((name) => ({ keyword, name, tokens, parameters }));
   }
 
-  /** The names in brackets after a keyword and a name. */
+  /** The names in brackets after a name, which may have a keyword before it. */
   parametersIn(tokens: readonly IToken[]): Name[] {
-    return tokens[2]?.image === "(" ? this.listAt(tokens, 3) : [];
+    const bracket = [1, 2].find((i) => tokens[i]?.image === "(");
+    return bracket ? this.listAt(tokens, bracket + 1) : [];
   }
 
   private listAt(tokens: readonly IToken[], start: number): Name[] {

@@ -1,5 +1,6 @@
 // What kind of word belongs at a place in a statement, judged from the tokens before it, which need not parse.
 import type { IToken } from "chevrotain";
+import { BLOCKS } from "../syntax.js";
 import { NumberToken, TextToken } from "../tokens.js";
 import { DECLARING, isName } from "./outline.js";
 
@@ -12,7 +13,7 @@ export type Role =
   | { readonly kind: "labelled"; readonly callee: number; readonly label: string };
 
 const TYPED = ["param", "state", "observe", "input"];
-const NAMING: readonly string[] = [...DECLARING, "model", "component"];
+const NAMING: readonly string[] = [...DECLARING, ...BLOCKS];
 
 /** The indices of the brackets that are open at `end`, outermost first. */
 export function openBrackets(tokens: readonly IToken[], end: number): number[] {
@@ -58,7 +59,7 @@ function roleOutside(tokens: readonly IToken[], at: number): Role | undefined {
 }
 
 function roleInside(tokens: readonly IToken[], open: number, at: number): Role | undefined {
-  if (open === 2 && ["fn", "component"].includes(tokens[0].image)) return { kind: "declaration" };
+  if (open === 2 && ["fn", "component", "distribution"].includes(tokens[0].image)) return { kind: "declaration" };
   const callee = open - 1;
   if (!isName(tokens[callee])) return undefined;
   // Square brackets hold arguments only after a type, and otherwise an index.

@@ -112,7 +112,16 @@ function undeclaredIn(statement: Statement, scope: Scope): Diagnostic[] {
     return [...faultsOf(() => unknownName(name, frame, kind === "call")), ...faults];
   }
   const parameters = statement.kind === "fn" ? statement.parameters.map(({ text }) => text) : [];
-  const known = [...scope.names(), ...parameters, ...FUNCTION_NAMES, ...DISTRIBUTION_NAMES, "pi", "time", "elapsed"];
+  const known = [
+    ...scope.names(),
+    ...parameters,
+    ...FUNCTION_NAMES,
+    ...DISTRIBUTION_NAMES,
+    ...(scope.laws?.names ?? []),
+    "pi",
+    "time",
+    "elapsed",
+  ];
   return expressionsIn(statement).flatMap((expression) => search(expression, known));
 }
 

@@ -11,7 +11,7 @@ export interface Word {
   readonly name: string;
   readonly kind:
     | Declaration["keyword"]
-    | ("keyword" | "builtin" | "distribution" | "type" | "method" | "optimiser")
+    | ("keyword" | "builtin" | "type" | "method" | "optimiser")
     // A `local` is an argument or a counter where it is read, and a `label` is an argument where it is given.
     | ("local" | "label" | "choice" | "file");
   /** The source text that declares it, or how a word of the language is written. */
@@ -47,7 +47,7 @@ function statement(code: string, summary: string, labels?: Word[]): Word {
   return { name: code.split(/\W/)[0], kind: "keyword", code, summary, labels };
 }
 
-export const OUTER_WORDS = wordsOf("keyword", ["model", "component", "import", "fn"]);
+export const OUTER_WORDS = wordsOf("keyword", ["model", "component", "distribution", "import", "fn"]);
 export const STATEMENT_WORDS = [
   statement("const n = 40", "A known number or array, usable as a size or a lag. The caller can override it."),
   statement("param a, b: TYPE BOUND = START ~ PRIOR per series", "Unknowns. Each part after the names is optional."),
@@ -66,6 +66,12 @@ export const STATEMENT_WORDS = [
     "How time is counted. With `step`, the states move between the rows.",
     [{ name: "unit", kind: "label", choices: TIME_UNITS }, ...wordsOf("label", ["origin", "step"])],
   ),
+];
+export const DISTRIBUTION_STATEMENTS = [
+  statement("log_density(x) = EXPR", "The logarithm of the density, with all its constants."),
+  statement("quantile(u) = EXPR", "The value that a share `u` of the draws lie below. Without it, there are no draws."),
+  statement('require(COND, "TEXT")', "The range of the arguments. Outside it, a run fails with this message."),
+  ...STATEMENT_WORDS.filter(({ name }) => ["const", "let", "fn"].includes(name)),
 ];
 const VALUE_KEYWORDS = [
   statement("if C then A else B", "A choice on one number. The side that is not taken may be undefined."),

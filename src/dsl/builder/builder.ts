@@ -2,6 +2,7 @@
 import { printBlock, printStatement } from "../print.js";
 import type { Heading, Statement } from "../syntax.js";
 import {
+  type Arguments,
   argumentsOf,
   Call,
   type Labelled,
@@ -37,7 +38,7 @@ type Adding<N extends Names, More extends Partial<Names>> = {
   readonly [Kind in keyof Names]: N[Kind] | (Kind extends keyof More ? More[Kind] & string : never);
 };
 
-type Declared = Readonly<Record<string, Named>>;
+type Declared = Readonly<Record<string, Named | ((...args: Arguments) => Call)>>;
 type OneOrMore<Name> = Name | readonly Name[];
 /** A value, or a function that makes it from the names declared so far. */
 type From<Scope, Made> = Made | ((scope: Scope) => Made);
@@ -61,7 +62,7 @@ type Columns<Name, Column> = [Column] extends [never] ? Name : Column;
 
 interface Parts {
   readonly heading: Heading;
-  /** Imports and components, as text. */
+  /** Imports, components and distributions, as text. */
   readonly preamble: readonly string[];
   readonly statements: readonly Statement[];
   readonly scope: Declared;
@@ -213,6 +214,41 @@ export class Builder<Scope extends object = object, N extends Names = Names> {
     const preamble = [...new Set([...this.parts.preamble, ...(typeof used === "string" ? [] : used.blocks())])];
     const next = new Builder<Scope, N>({ ...this.parts, preamble });
     return next.adding([{ kind: "use", name: nameOf(name), component: call.tree, span }], [new Series(name)]);
+  }
+
+  /** A distribution of one's own, which is then called like a function. Its formulas are given its arguments by name. */
+  distribution<Name extends string, const Argument extends string>(
+    name: Name,
+    args: readonly Argument[],
+    formulas: {
+      readonly logDensity: (x: Named, args: Record<Argument, Named>) => Operand;
+      readonly quantile?: (u: Named, args: Record<Argument, Named>) => Operand;
+    },
+  ): Builder<Scope & Record<Name, (...args: Arguments) => Call>, N> {
+    const own = Object.fromEntries(args.map((text) => [text, new Named(text)])) as Record<Argument, Named>;
+    const formula = (text: string, letter: string, body?: (typeof formulas)["logDensity"]): Statement[] => {
+      let variable = letter;
+      while (variable in own) variable += "_";
+      const parameters = [nameOf(variable)];
+      return body
+        ? [
+            {
+              kind: "fn",
+              name: nameOf(text),
+              parameters,
+              body: treeOf(body(new Named(variable), own)),
+              isBare: true,
+              span,
+            },
+          ]
+        : [];
+    };
+    const block = printBlock({ kind: "distribution", name: nameOf(name), parameters: args.map(nameOf) }, [
+      ...formula("log_density", "x", formulas.logDensity),
+      ...formula("quantile", "u", formulas.quantile),
+    ]);
+    const scope = { ...this.parts.scope, [name]: (...given: Arguments) => new Call(name, given) };
+    return new Builder({ ...this.parts, preamble: [...this.parts.preamble, block], scope });
   }
 
   import(path: string): Builder<Scope, N> {

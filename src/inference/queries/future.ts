@@ -1,8 +1,10 @@
 // Rows that have not been seen: the state joined by the observed series, all of them drawn by one transition.
 import { at, log, mapLast, randomNormal, sizeOf, type Value, zeros } from "../../autodiff/index.js";
+import { InputError } from "../../diagnostics/index.js";
 import {
   type Chain,
   drawChain,
+  factsOf,
   futureLayout,
   type Model,
   noiseSizeOf,
@@ -23,6 +25,8 @@ export class Future {
     parameters: readonly Value[],
     private readonly format: RowFormat,
   ) {
+    const lacking = model.observations.flatMap((rule) => factsOf(rule).undrawable ?? []);
+    if (lacking.length > 0) throw new InputError(lacking[0]);
     this.past = System.of(model, parameters, stateLayout(model, true));
     this.system = this.past.over(futureLayout(model, this.past.layout));
   }
