@@ -6,6 +6,7 @@ import { chooseProcedure, fitReliably } from "../fit/index.js";
 import { type Asked, mayGiveWay, methods, type Needs, Problem, readCall } from "../inference/index.js";
 import { isRegular, type NestedNumbers, type Setting } from "../model/index.js";
 import {
+  aligned,
   type Chain,
   derivedDraws,
   type Measures,
@@ -143,7 +144,8 @@ function askedSampler(sampler: string | undefined): Asked<Sampler> | undefined {
 
 const orNull = (x: number) => (Number.isFinite(x) ? x : null);
 
-export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult {
+export function sampleResult(plan: Plan, drawn: readonly Chain[]): SampleResult {
+  const { chains, warnings: moved } = aligned(plan, drawn);
   const { problem, fixed, warmup } = plan.task;
   const { model } = problem;
   const { parameters, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
@@ -187,7 +189,11 @@ export function sampleResult(plan: Plan, chains: readonly Chain[]): SampleResult
     ...countOf(problem),
     fixed: Object.fromEntries(held),
     ...(derived.length > 0 && { derived: derived.map(({ name }) => name) }),
-    ...resultOf(problem, { warnings: [...plan.warnings, ...warnings, ...leftOut], diagnostics, random: true }),
+    ...resultOf(problem, {
+      warnings: [...plan.warnings, ...moved, ...warnings, ...leftOut],
+      diagnostics,
+      random: true,
+    }),
     ...(chains[0].stats.kept && { accuracy: "unbiased" }),
     draws: Object.fromEntries(draws) as SampleResult["draws"],
     stats: Object.fromEntries([...columns("stats", ""), ...columns("ranks", "rank_")]),
