@@ -1,5 +1,5 @@
 // What further questions need of a run: the same parameters, with the same error.
-import { InferenceError, InputError } from "../diagnostics/index.js";
+import { attempt, InferenceError } from "../diagnostics/index.js";
 import { ERROR_POINT_REACH, type ParameterValues, type SeriesProblem, type StateResult } from "../inference/index.js";
 import { completeParams, writeParams } from "./params.js";
 import type { Draws, Random, Run } from "../sample/index.js";
@@ -18,16 +18,6 @@ export interface Answer<Found = StateResult> {
 /** The parameters' error: a sample's draws, or an estimate and pairs of points round it. There are none if it is known. */
 export type Spread =
   { readonly draws: Draws } | { readonly centre: ParameterValues; readonly moved: readonly ParameterValues[] };
-
-/** Undefined where the model is. */
-export function attempt<Found>(run: () => Found): Found | undefined {
-  try {
-    return run();
-  } catch (error) {
-    if (error instanceof InferenceError || error instanceof InputError) return undefined;
-    throw error;
-  }
-}
 
 const MOST_TRIES = 100;
 

@@ -14,12 +14,13 @@ import {
 import { withRole } from "../model/index.js";
 import { demand, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
+import { errorAround } from "./fit-error.js";
 import type { Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
-import { parametersFor, STATES_OPTIONS } from "./used-parameters.js";
+import { INTERVAL_OPTIONS, parametersFor } from "./used-parameters.js";
 
 // The data sets the ranges.
 export const SCHEDULE_OPTIONS = {
@@ -33,7 +34,7 @@ export const SCHEDULE_OPTIONS = {
 
 const OPTIONS = {
   ...SCHEDULE_OPTIONS,
-  ...STATES_OPTIONS,
+  ...INTERVAL_OPTIONS,
   /** Values by name, or a whole fit. Any that are left out are fitted to the rows before the first origin. */
   params: PARAMS,
 };
@@ -99,13 +100,15 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
     const past = new SeriesProblem(toDataset(firstRows(posed.data, rows)), posed.choice, posed.seed);
     const used = labelling(fitLabel(rows), () => parametersFor(past, options));
     fits.push({ ...used, rows });
-    return used.values;
+    const error = options.knownParams ? undefined : errorAround(posed.model, used.values, used.error);
+    // A forecast that rests on an arbitrary value is scored like any other, and its fit has said so.
+    return { values: used.values, error: error && { ...error, flat: [] } };
   }
   const first = fitTo(initial);
   const parametersAt = (rows: number) =>
     rows === initial ? first : (rows - initial) % (refit ?? Infinity) === 0 ? fitTo(rows) : undefined;
   const problem = mayGiveWay(posed.choice)
-    ? reliably(posed, (one) => estimateStates(one, first, false, level)).problem
+    ? reliably(posed, (one) => estimateStates(one, first.values, false, level)).problem
     : posed;
   const found = runBacktest(problem, { initial, steps, level, parametersAt });
   const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(problem, found.scorers)];

@@ -1,8 +1,8 @@
 // The states' joint covariance at each row, with the error of the parameters.
 import { range, sizeOf } from "../autodiff/index.js";
-import { InputError } from "../diagnostics/index.js";
+import { attempt, InputError } from "../diagnostics/index.js";
 import {
-  ERROR_POINT_REACH,
+  ERROR_POINT_WEIGHT,
   jointMoments,
   type ParameterValues,
   reportedStates,
@@ -10,7 +10,7 @@ import {
 } from "../inference/index.js";
 import type { Model } from "../model/index.js";
 import { evenlySpaced, refuseTooMany } from "../sample/index.js";
-import { type Answer, attempt } from "./answer.js";
+import type { Answer } from "./answer.js";
 import { elementNames } from "./elements.js";
 import { toLazySeries } from "./series.js";
 
@@ -43,7 +43,7 @@ export function covarianceOf(answer: Answer, shown: SeriesProblem, smoothed: boo
     ? evenlySpaced(Math.min(MOST_DRAWS, spread.draws.count), spread.draws.count).map((i) => spread.draws.at(i))
     : spread.moved;
   const centre = at(isSample ? points[0] : spread.centre);
-  const weight = isSample ? 1 / points.length : 1 / (2 * ERROR_POINT_REACH ** 2);
+  const weight = isSample ? 1 / points.length : ERROR_POINT_WEIGHT;
   const total = isSample ? new Float64Array(centre.covariance.length) : centre.covariance;
   const drift = new Float64Array(centre.mean.length);
   const cells = (i: number) => [Math.floor(i / n), Math.floor(i / n ** 2) * n + (i % n)];

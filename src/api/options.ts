@@ -39,6 +39,11 @@ export const START_OPTIONS = {
   fixed: unchecked<ParamsInput>(),
 };
 
+export const ERROR_OPTIONS = {
+  /** Deviations and intervals include the error of parameters that come from a fit, unless this is set. */
+  knownParams: option(FLAG, "leave the error of fitted parameters out of the intervals"),
+};
+
 export const LEVEL_OPTIONS = {
   /** The probability that each interval covers. 0.95 by default. */
   level: option(FRACTION, "the probability that an interval covers", {

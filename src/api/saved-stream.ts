@@ -1,14 +1,23 @@
 // A stream's state as JSON, and reading it back.
 import { leaves, sizeOf } from "../autodiff/index.js";
 import { type Calendar, findCalendar, type Notation, timeAxisOf } from "../data/index.js";
-import { observedSize, type RowFilter, Running } from "../inference/index.js";
+import { observedSize, type RowFilter, Running, type StreamSetup } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
+import type { FitError } from "./fit-error.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
 import { checkPart } from "./saved-belief.js";
 import { type SavedLearning, saveLearning } from "./saved-learning.js";
 import { damaged, type Numbers, numbersOf, refuseState as refuse, written } from "./saved.js";
+
+interface SavedFilter {
+  readonly scales: Numbers;
+  /** The sum of the rows' terms of the log-likelihood. */
+  readonly total: number;
+  /** The method's belief, part by part. */
+  readonly belief: Record<string, Numbers>;
+}
 
 /** A stream's whole state as plain JSON, for the option `resume`. */
 export interface SavedStream {
@@ -20,6 +29,8 @@ export interface SavedStream {
   readonly constants: Record<string, NestedNumbers>;
   readonly params: Params;
   readonly method: string;
+  /** Present if no method was named, so that it goes on checking itself. */
+  readonly chosen?: true;
   readonly settings: Record<string, Setting>;
   readonly seed: number;
   /** How many rows have been taken, and how many of the first only supplied lags. */
@@ -39,13 +50,9 @@ export interface SavedStream {
   readonly recent: Numbers;
   readonly filled: Numbers;
   /** Absent until the filter has started. */
-  readonly filter?: {
-    readonly scales: Numbers;
-    /** The sum of the rows' terms of the log-likelihood. */
-    readonly total: number;
-    /** The method's belief, part by part. */
-    readonly belief: Record<string, Numbers>;
-  };
+  readonly filter?: SavedFilter;
+  /** For parameters from a fit: their error, and the filter at each of its points, with null for one that has failed. */
+  readonly error?: FitError & { readonly filters?: Record<"moved" | "flat", (SavedFilter | null)[]> };
   /** For a stream that learns: what it takes to go on learning. */
   readonly online?: SavedLearning;
   readonly warnings: string[];
@@ -58,11 +65,16 @@ function layoutOf({ setup, history }: RowFilter): SavedStream["layout"] {
   return { states, data };
 }
 
-export function saveStream(filter: RowFilter, fingerprint: string): SavedStream {
-  const { setup, history, running, skipped } = filter;
+function saveFilter(running: Running): SavedFilter {
+  const belief = Object.fromEntries(running.savedParts().map(([name, part]) => [name, written(part)]));
+  return { scales: written(running.scales), total: running.total, belief };
+}
+
+export function saveStream(filter: RowFilter, fingerprint: string, error?: FitError): SavedStream {
+  const { setup, history, running, skipped, others } = filter;
   const { model, choice, values, seed } = setup;
-  const beliefOf = (started: Running) =>
-    Object.fromEntries(started.savedParts().map(([name, part]) => [name, written(part)]));
+  const saveEach = (all: readonly (Running | undefined)[]) => all.map((one) => (one ? saveFilter(one) : null));
+  const filters = others && { moved: saveEach(others.moved), flat: saveEach(others.flat) };
   const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
   return {
     format: 1,
@@ -72,6 +84,7 @@ export function saveStream(filter: RowFilter, fingerprint: string): SavedStream 
     constants: Object.fromEntries(model.constants),
     params: writeParams(model, values),
     method: choice.entry.name,
+    ...(!choice.isNamed && { chosen: true }),
     settings: plainSettings(choice.call.settings),
     seed,
     rows: history.rows,
@@ -85,7 +98,8 @@ export function saveStream(filter: RowFilter, fingerprint: string): SavedStream 
     layout: layoutOf(filter),
     recent: written(history.current.recorded),
     filled: written(history.current.packed),
-    ...(running && { filter: { scales: written(running.scales), total: running.total, belief: beliefOf(running) } }),
+    ...(running && { filter: saveFilter(running) }),
+    ...(error && setup.error && { error: { ...error, ...(filters && { filters }) } }),
     ...(online && { online }),
     warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
   };
@@ -103,7 +117,7 @@ export function refuseOtherModel(saved: SavedStream, { name, constants }: Model)
     );
 }
 
-export function restoreStream(filter: RowFilter, saved: SavedStream): void {
+export function restoreStream(filter: RowFilter, saved: SavedStream, error?: FitError): void {
   const { history, setup } = filter;
   if (JSON.stringify(saved.layout) !== JSON.stringify(layoutOf(filter))) {
     refuse("the model's series or their lags have changed since this state was saved", "filter the earlier rows again");
@@ -118,11 +132,29 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   filter.skipped = saved.skipped;
   if (!saved.filter) return;
 
-  const scales = checkPart("scales", numbersOf(saved.filter.scales, observedSize(setup.model), "scales"));
+  const { filter: own } = saved;
+  filter.running = restoreFilter(setup, history, own);
+  for (const warning of saved.warnings) filter.running.warnings.add(warning);
+  const points = setup.error;
+  if (!points) return;
+  // The points of another fit apply from the next row on, as its parameters do.
+  const isSame = JSON.stringify(error?.errorPoints) === JSON.stringify(saved.error?.errorPoints);
+  const [moved, flat] = (["moved", "flat"] as const).map((kind) =>
+    points[kind].map((values, i) => {
+      const held = isSame ? saved.error?.filters?.[kind][i] : own;
+      if (held === undefined) return damaged(`error.filters.${kind}`);
+      return values && held ? restoreFilter({ ...setup, values }, history, held) : undefined;
+    }),
+  );
+  filter.others = { ...points, moved, flat };
+}
+
+function restoreFilter(setup: StreamSetup, history: RowFilter["history"], saved: SavedFilter): Running {
+  const scales = checkPart("scales", numbersOf(saved.scales, observedSize(setup.model), "scales"));
   const running = new Running(setup, history, scales);
   const parts = running.savedParts();
   const { migration } = setup.choice.plan.operations;
-  const names = Object.keys(saved.filter.belief);
+  const names = Object.keys(saved.belief);
   const isLater = (name: string) => migration !== undefined && name.startsWith(migration.lacks);
   const lacking = names.some(isLater) ? [] : parts.map(([name]) => name).filter(isLater);
   if (parts.length !== names.length + lacking.length) damaged("belief");
@@ -131,10 +163,9 @@ export function restoreStream(filter: RowFilter, saved: SavedStream): void {
   for (const [i, [name, part]] of parts.entries()) {
     if (lacking.includes(name)) continue;
     const field = `belief.${name}`;
-    part.set(checkPart(field, numbersOf(saved.filter.belief[name], part.length, field), values[i].shape, unit));
+    part.set(checkPart(field, numbersOf(saved.belief[name], part.length, field), values[i].shape, unit));
   }
   if (lacking.length > 0) migration?.fill((name) => new Map(parts).get(name) as Float64Array);
-  running.total = saved.filter.total;
-  for (const warning of saved.warnings) running.warnings.add(warning);
-  filter.running = running;
+  running.total = saved.total;
+  return running;
 }

@@ -65,6 +65,16 @@ const RESULT = {
   rowCount: asOption(DATA_OPTIONS.rowCount),
 };
 
+const ERROR_POINTS = v.object(
+  {
+    centre: NUMBERS,
+    moved: v.array(NUMBERS, "a list"),
+    flat: v.array(NUMBERS, "a list"),
+    inflation: v.pipe(NUMBER, v.minValue(1, "a number of 1 or more")),
+  },
+  "an object",
+);
+
 const FIT = v.object({
   params: NUMBERS,
   ...RESULT,
@@ -77,17 +87,7 @@ const FIT = v.object({
     "numbers of 0 or more, or nulls, by name",
   ),
   optimizer: TEXT,
-  errorPoints: v.optional(
-    v.object(
-      {
-        centre: NUMBERS,
-        moved: v.array(NUMBERS, "a list"),
-        flat: v.array(NUMBERS, "a list"),
-        inflation: v.pipe(NUMBER, v.minValue(1, "a number of 1 or more")),
-      },
-      "an object",
-    ),
-  ),
+  errorPoints: v.optional(ERROR_POINTS),
 });
 
 const SAMPLE = v.object({
@@ -109,6 +109,14 @@ const LEARNING = {
   copies: v.array(v.object({ logWeight: NUMBER, state: RECORD }, "an object"), "a list"),
 };
 
+const FILTER = v.object({ belief: RECORD, total: NUMBER }, "an object");
+const FILTERS = v.array(v.nullable(FILTER), "a list");
+const ERROR = {
+  errorPoints: ERROR_POINTS,
+  unidentified: TEXTS,
+  filters: v.optional(v.object({ moved: FILTERS, flat: FILTERS }, "an object")),
+};
+
 /** The lengths of its arrays are checked against the model, as they are restored. */
 const STATE = v.pipe(
   v.object({
@@ -118,7 +126,9 @@ const STATE = v.pipe(
     time: v.array(v.union([TEXT, NUMBER], "a time"), "a list"),
     timeColumn: v.optional(TEXT),
     ...TIMING,
-    filter: v.optional(v.object({ belief: RECORD, total: NUMBER }, "an object")),
+    chosen: v.optional(FLAG),
+    filter: v.optional(FILTER),
+    error: v.optional(v.object(ERROR, "an object")),
     online: v.optional(v.object(LEARNING, "an object")),
   }),
   v.forward(

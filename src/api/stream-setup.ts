@@ -1,15 +1,29 @@
 // From a stream's options to its filter: a new one or a resumed one, which may learn as it goes.
 import { sizeOf } from "../autodiff/index.js";
-import { InputError, quoted } from "../diagnostics/index.js";
+import { attempt, InputError, quoted } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import { type Learner, LEARNER_MENU } from "../fit/index.js";
-import { type Asked, type Needs, readCall, RowFilter, type StreamSetup } from "../inference/index.js";
+import {
+  type Asked,
+  estimateStates,
+  mayGiveWay,
+  type Needs,
+  readCall,
+  type Records,
+  reliably,
+  RowFilter,
+  SeriesProblem,
+  type StreamSetup,
+  toDataset,
+} from "../inference/index.js";
 import { online, OnlineFilter, type OnlineSettings, originOf } from "../fit/online/index.js";
 import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclaredStarts } from "../model/index.js";
 import { unchecked } from "../schema/index.js";
-import type { Settled } from "./command.js";
+import { type Settled, WHOLE_FIT } from "./command.js";
+import { errorAround, type FitError } from "./fit-error.js";
 import { askedLearner, plainSettings } from "./fit.js";
 import {
+  ERROR_OPTIONS,
   FITTING_OPTIONS,
   LEVEL_OPTIONS,
   METHOD_OPTIONS,
@@ -33,6 +47,7 @@ export const STREAM_OPTIONS = {
   /** Parameters to hold at these values while the others are learnt. */
   fixed: unchecked<ParamsInput>(),
   ...LEVEL_OPTIONS,
+  ...ERROR_OPTIONS,
   /** What `save` gave. The stream carries on from there, with its method, settings and seed. */
   resume: unchecked<SavedStream>("state"),
   ...METHOD_OPTIONS,
@@ -44,6 +59,12 @@ function refuse(message: string, hint?: string): never {
   throw new InputError({ code: "bad-option", message, hint });
 }
 
+/** That of a whole fit among the options, or else that which a resumed state holds. */
+export function fitErrorOf(options: Settled<typeof STREAM_OPTIONS>): FitError | undefined {
+  const error = options.knownParams ? undefined : (options[WHOLE_FIT] ?? options.resume?.error);
+  return error && { errorPoints: error.errorPoints, unidentified: error.unidentified };
+}
+
 export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>): RowFilter {
   const saved = options.resume === undefined ? undefined : readStream(options.resume);
   if (saved) refuseOtherModel(saved, model);
@@ -52,8 +73,9 @@ export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>)
   const fixed = readParams(model, options.fixed);
   const params = { ...saved?.params, ...options.params, ...options.fixed };
   if (!learner) {
-    const filter = new RowFilter({ ...method, values: completeParams(model, params) });
-    if (saved) restoreStream(filter, saved);
+    const [values, error] = [completeParams(model, params), fitErrorOf(options)];
+    const filter = new RowFilter({ ...method, values, error: errorAround(model, values, error) });
+    if (saved) restoreStream(filter, saved, error);
     return filter;
   }
 
@@ -110,7 +132,8 @@ function methodFor(
   const choice = choiceOf(model, asked, { options: STREAM_OPTIONS, needs });
   const { settings } = choice.call;
   if (saved && JSON.stringify(settings) !== JSON.stringify({ ...settings, ...saved.settings })) changes();
-  return { model, choice, seed: seedOf(asked) };
+  const isNamed = choice.isNamed && !(saved?.chosen && options.method === undefined);
+  return { model, choice: { ...choice, isNamed }, seed: seedOf(asked) };
 }
 
 /** A function starts where a fit would start it. Other parameters need a value, as there is no data to guess from. */
@@ -141,4 +164,15 @@ function refuseChanges({ model, values }: StreamSetup, saved: SavedStream, newly
   const changed = model.parameters.filter((_, p) => values[p].some((value, i) => value !== before[p][i]));
   const names = [...new Set([...changed.map(({ name }) => name), ...newlyHeld])];
   if (names.length > 0) refuse(`a resumed learner keeps its parameters, so ${quoted(names)} cannot be set`, RESTART);
+}
+
+/** A filter that has taken no row, with the method that `filter` would find good for these first ones. */
+export function triedOn(filter: RowFilter, records: Records): RowFilter {
+  const { choice, values, seed } = filter.setup;
+  if (filter.history.rows > 0 || filter instanceof OnlineFilter || !mayGiveWay(choice)) return filter;
+  // Any fault is the stream's to report, at its row.
+  const tried = attempt(() =>
+    reliably(new SeriesProblem(toDataset(records), choice, seed), (one) => estimateStates(one, values, false, 0.5)),
+  );
+  return tried ? new RowFilter({ ...filter.setup, choice: tried.problem.choice }) : filter;
 }

@@ -2,11 +2,19 @@
 import type { NestedOf } from "../autodiff/index.js";
 import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { futureSteps, intervalArgument, reportedLoglik, RowReader, type SeriesEstimate } from "../inference/index.js";
+import {
+  futureSteps,
+  intervalArgument,
+  reportedLoglik,
+  type RowFilter,
+  RowReader,
+  type SeriesEstimate,
+} from "../inference/index.js";
 import { OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import { checkOptions } from "../schema/index.js";
 import { settle } from "./command.js";
 import { fingerprintOf } from "./fingerprint.js";
+import { unknownError } from "./fit-error.js";
 import type { NamedStreamCall } from "./named.js";
 import { checkedOf, type Model } from "./model.js";
 import { stepsOf } from "./options.js";
@@ -16,7 +24,7 @@ import { mapParts, type Series, type SeriesSummary, toSummaries, withNulls } fro
 import { FORECAST, type ForecastOptions, type ForecastResult } from "./forecast.js";
 import { type StatesResult } from "./states.js";
 import { GrowingEstimate, LearningTrace } from "./stream-rows.js";
-import { filterFor, STREAM_OPTIONS, type StreamOptions } from "./stream-setup.js";
+import { filterFor, fitErrorOf, STREAM_OPTIONS, type StreamOptions, triedOn } from "./stream-setup.js";
 
 /** What a stream's `extend` gives. */
 export interface StreamResult extends StatesResult {
@@ -30,6 +38,7 @@ type RowSummaries = Record<string, SeriesSummary<NestedOf<number | null>>>;
 
 /** A filter that takes one row at a time. */
 export interface Stream {
+  /** A default may still change it at a first `extend`, to the one that `filter` would use on those rows. */
   readonly method: string;
   /** How many rows it has taken. */
   readonly rows: number;
@@ -56,32 +65,45 @@ export const stream = openStream as NamedStreamCall;
 
 function openStream(source: Model, given: StreamOptions = {}): Stream {
   const { model, options, warnings: doubts } = settle({ name: "stream", options: STREAM_OPTIONS }, source, given);
-  const filter = filterFor(checkedOf(model), options);
-  const { history, setup } = filter;
-  const reader = new RowReader(filter, { fill: options.resume?.fill, ...options });
+  const reading = (of: RowFilter) => new RowReader(of, { fill: options.resume?.fill, ...options });
+  let filter = filterFor(checkedOf(model), options);
+  let reader = reading(filter);
   const { level } = options;
   const interval = intervalArgument(level);
-  const { choice } = setup;
+  const error = filter instanceof OnlineFilter ? undefined : fitErrorOf(options);
+  doubts.push(...unknownError(filter.setup.model, error));
   const warnings = () => [...doubts, ...reader.warnings, ...filter.warnings()];
-  const common = (random = false, more: readonly string[] = []) => ({
-    method: choice.entry.name,
-    ...((random || choice.plan.random) && { seed: setup.seed }),
-    warnings: [...new Set([...warnings(), ...more])],
-    loglik: reportedLoglik(choice, filter.loglik()),
-    params: writeParams(setup.model, setup.values),
-    level,
-    ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
-  });
+  /** The filter, unless its numbers are not to be given. */
+  function reliable(): RowFilter {
+    filter.running?.refuseUnreliable();
+    return filter;
+  }
+  const loglik = () => reportedLoglik(filter.setup.choice, reliable().loglik());
+  const params = () => writeParams(filter.setup.model, filter.setup.values);
+  function common(random = false, more: readonly string[] = []) {
+    const { history, setup } = filter;
+    return {
+      method: setup.choice.entry.name,
+      ...((random || setup.choice.plan.random) && { seed: setup.seed }),
+      warnings: [...new Set([...warnings(), ...more])],
+      loglik: loglik(),
+      params: params(),
+      level,
+      ...(history.timeColumn !== undefined && { timeColumn: history.timeColumn }),
+    };
+  }
   return {
-    method: choice.entry.name,
+    get method() {
+      return filter.setup.choice.entry.name;
+    },
     get rows() {
-      return history.rows;
+      return filter.history.rows;
     },
     get loglik() {
-      return reportedLoglik(choice, filter.loglik());
+      return loglik();
     },
     get params() {
-      return writeParams(setup.model, setup.values);
+      return params();
     },
     get warnings() {
       return warnings();
@@ -89,12 +111,14 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
     push: (row) => reader.takeRow(row),
     extend(data) {
       const records = reader.read(toTable(data));
+      const tried = triedOn(filter, records);
+      if (tried !== filter) [filter, reader] = [tried, reading(tried)];
       const time: (string | number)[] = [];
-      const estimates = filter.estimates(interval).map((estimated) => new GrowingEstimate(estimated));
+      const estimates = filter.estimates(level).map((estimated) => new GrowingEstimate(estimated));
       const trace = filter instanceof OnlineFilter ? new LearningTrace(filter, interval, records.rows) : undefined;
       reader.take(records, (label) => {
         time.push(label);
-        filter.estimates(interval).forEach((estimated, i) => estimates[i].add(estimated));
+        filter.estimates(level).forEach((estimated, i) => estimates[i].add(estimated));
         trace?.add();
       });
       return {
@@ -104,7 +128,7 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
         ...trace?.finish(),
       };
     },
-    states: () => rowSummaries(filter.estimates(interval)),
+    states: () => rowSummaries(reliable().estimates(level)),
     predicted() {
       if (filter instanceof OnlineFilter) return rowSummaries(predictedEstimates(filter, interval));
       const hint = "give the option 'optimizer', as in \"online\"; or call forecast({ steps: 1 }) before the row";
@@ -114,10 +138,10 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
       checkOptions("forecast", { steps: FORECAST.options.steps, future: FORECAST.options.future }, horizon);
       const future = horizon.future && toTable(horizon.future);
       const steps = stepsOf(
-        horizon.steps ?? (future && futureSteps(history.records(), future)),
+        horizon.steps ?? (future && futureSteps(filter.history.records(), future)),
         "give the option 'steps'",
       );
-      const found = filter.forecast(steps, future, level);
+      const found = reliable().forecast(steps, future, level);
       return {
         ...common(found.random, found.warnings),
         time: [...found.time],
@@ -125,7 +149,7 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
         states: toSummaries(found.estimates),
       };
     },
-    save: () => saveStream(filter, fingerprintOf(model)),
+    save: () => saveStream(filter, fingerprintOf(model), error),
   };
 }
 

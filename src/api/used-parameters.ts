@@ -1,5 +1,5 @@
 // The parameters that a result is made at: given, fitted first, or drawn. It also carries their error into the result.
-import { grouped, quoted } from "../diagnostics/index.js";
+import { attempt, grouped, quoted } from "../diagnostics/index.js";
 import { fitReliably } from "../fit/index.js";
 import {
   mayGiveWay,
@@ -9,21 +9,29 @@ import {
   reliably,
   reportedLoglik,
   SeriesProblem,
+  withParameterError,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
 import { averageOver, type Run } from "../sample/index.js";
-import { FLAG, option, unchecked } from "../schema/index.js";
+import { option, unchecked } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
 import { askedLearner, progressReporter } from "./fit.js";
-import { aboutMedians } from "./quantiles.js";
-import { FITTING_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, type OptionsOf } from "./options.js";
+import {
+  ERROR_OPTIONS,
+  FITTING_OPTIONS,
+  LEVEL_OPTIONS,
+  METHOD_OPTIONS,
+  PARAMS,
+  SAVED_OPTIONS,
+  type OptionsOf,
+} from "./options.js";
 import { completeParams, readParams, writeParams } from "./params.js";
 import { resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
-import { type Answer, attempt } from "./answer.js";
+import type { Answer } from "./answer.js";
 import { drawsOf } from "./draws.js";
-import { type FitError, movedValues, saveErrorPoints, withFitError } from "./fit-error.js";
-import { collapsed, isSymmetric } from "./quantiles.js";
+import { errorAround, type FitError, saveErrorPoints, unknownError } from "./fit-error.js";
+import { aboutMedians, collapsed, isSymmetric } from "./quantiles.js";
 
 export const STATES_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out are fitted first, and the result says so. */
@@ -36,11 +44,7 @@ export const STATES_OPTIONS = {
 /** The options that `filter`, `smooth` and `forecast` share. */
 export type StatesOptions = OptionsOf<typeof STATES_OPTIONS>;
 
-export const INTERVAL_OPTIONS = {
-  ...STATES_OPTIONS,
-  /** Deviations and intervals include the error of parameters that come from a fit, unless this is set. */
-  knownParams: option(FLAG, "leave the error of fitted parameters out of the intervals"),
-};
+export const INTERVAL_OPTIONS = { ...STATES_OPTIONS, ...ERROR_OPTIONS };
 
 export const DRAWS_OPTIONS = {
   ...INTERVAL_OPTIONS,
@@ -98,7 +102,8 @@ export function runAsAsked<Found extends StateResult>(
     const used = parametersFor(problem, options);
     const { values, error } = used;
     const { problem: checked, found } = reliably(problem, (one) => run(one, values, level));
-    const counts = options.knownParams ? undefined : error;
+    const counts = options.knownParams || found.isPoint ? undefined : error;
+    const around = errorAround(problem.model, values, counts);
     function widened<Other extends StateResult>(
       other: Run<Other>,
       share: number,
@@ -106,21 +111,21 @@ export function runAsAsked<Found extends StateResult>(
     ) {
       const job = {
         model: problem.model,
-        values,
         level: share,
         isForecast,
         // A default that breaks down at one of these values gives way there alone.
         run: (at: ParameterValues) =>
-          mayGiveWay(checked.choice)
-            ? (attempt(() => other(checked, at, share)) ?? reliably(checked, (one) => other(one, at, share)).found)
-            : other(checked, at, share),
+          attempt(() => other(checked, at, share)) ??
+          (mayGiveWay(checked.choice)
+            ? attempt(() => reliably(checked, (one) => other(one, at, share)).found)
+            : undefined),
       };
-      return counts ? withFitError(centre, counts, job) : centre;
+      return around ? withParameterError(centre, around, job) : centre;
     }
     const whole = widened(run, level, found);
     let middle: Found | undefined;
     return {
-      used,
+      used: { ...used, warnings: [...used.warnings, ...unknownError(problem.model, counts)] },
       problem: checked,
       found: whole,
       atLevel(share) {
@@ -128,7 +133,7 @@ export function runAsAsked<Found extends StateResult>(
         return share === 0 ? middle : share === level ? whole : widened(aboutMedians(run, found, middle), share);
       },
       ask: (other) => widened(other, level),
-      spread: () => ({ centre: values, moved: movedValues(problem.model, values, counts?.errorPoints) }),
+      spread: () => ({ centre: values, moved: around?.moved.map((point) => point ?? values) ?? [] }),
     };
   }
   const draws = drawsOf(problem.model, options.draws, options.params);

@@ -22,3 +22,13 @@ export class InputError extends SsmError {
 export class InferenceError extends SsmError {
   override readonly name = "InferenceError";
 }
+
+/** Undefined where `run` fails on account of the model, its parameters or the data. */
+export function attempt<Found>(run: () => Found): Found | undefined {
+  try {
+    return run();
+  } catch (error) {
+    if (error instanceof InferenceError || error instanceof InputError) return undefined;
+    throw error;
+  }
+}

@@ -45,3 +45,4 @@ export * from "./queries/checks/left-out.js";
 export * from "./panel/row-at.js";
 export { refuseGapsAhead } from "./panel/needs.js";
 export { isAffine } from "./queries/summary.js";
+export * from "./queries/widening.js";

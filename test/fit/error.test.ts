@@ -1,6 +1,7 @@
 // Intervals that include the error of fitted parameters, and forecasts that are given part of the future.
+import { runInNewContext } from "node:vm";
 import { describe, expect, test } from "vitest";
-import { filter, fit, forecast, smooth, stream } from "../../src/api/index.js";
+import { backtest, exportFilter, filter, fit, forecast, smooth, stream } from "../../src/api/index.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
 
@@ -37,6 +38,73 @@ describe("a fitted line", () => {
   test("says so where its fit has no errors to give", () => {
     const { warnings } = forecast(line, data, { steps: 1, params: fit(line, data, { stderr: "none" }) });
     expect(warnings).toEqual([expect.stringContaining("take them as known")]);
+  });
+});
+
+test("a lognormal series has the interval of its logarithm", () => {
+  const logs = random.vector(8).map((noise, i) => 0.1 * i + noise);
+  const [plain, logged] = [
+    ["normal", logs],
+    ["lognormal", logs.map(Math.exp)],
+  ].map(([law, y]) => {
+    const model = modelOf(`param a, b\nparam sd > 0\nobserve y\ny[t] ~ ${law}(a + b * t, sd)`);
+    return forecast(model, { y }, { steps: 3 }).observed.y;
+  });
+  expectClose([...logged.lower, ...logged.upper].map(Math.log), [...plain.lower, ...plain.upper], 1e-3);
+});
+
+describe("an autoregression that was fitted with its mean", () => {
+  const model = modelOf(`param m\nparam phi in (-1, 1)\nparam sd > 0\nstate x\nobserve y
+    x[1] ~ stationary\nx[t] ~ normal(phi * x[t-1], sd)\ny[t] = m + x[t]`);
+  const noise = generator(5);
+  let x = 0;
+  const y = [...noise.vector(40)].map((shock) => (x = 0.8 * x + shock));
+  const [early, later] = [{ y: y.slice(0, 30) }, { y: y.slice(30) }];
+  const params = fit(model, early);
+  const ends = ({ observed, states }) => [observed.y, states.x].flatMap(({ sd, lower, upper }) => [sd, lower, upper]);
+  const expected = ends(forecast(model, { y }, { params, steps: 4 }));
+
+  test("has error points that lean towards the unit root, as its posterior does", () => {
+    const free = (phi) => Math.atanh(phi);
+    const { centre, moved } = params.errorPoints;
+    const shift = moved.reduce((total, { phi }) => total + (free(phi) - free(centre.phi)) / 6, 0);
+    // The mean and the noise are integrated out by formula, and phi over a grid.
+    const grid = Array.from({ length: 400 }, (_, i) => Math.tanh(i / 100 - 1));
+    const masses = grid.map((phi) => {
+      const first = Math.sqrt(1 - phi ** 2);
+      const rows = early.y.map((now, t) => (t ? [now - phi * y[t - 1], 1 - phi] : [first * now, first]));
+      const sum = (i, j) => rows.reduce((total, row) => total + row[i] * row[j], 0);
+      return (first / Math.sqrt(sum(1, 1))) * (sum(0, 0) - sum(0, 1) ** 2 / sum(1, 1)) ** -14.5;
+    });
+    const peak = grid[masses.indexOf(Math.max(...masses))];
+    expectClose(shift, free(peak) - free(centre.phi), 0.3, 0);
+  });
+
+  test("has the same intervals in a stream, also across a saved state", () => {
+    const first = stream(model, { params });
+    first.extend(early);
+    const resume = JSON.parse(JSON.stringify(first.save()));
+    const running = stream(model, { resume });
+    expectClose(running.extend(later).states.x.sd, filter(model, { y }, { params }).states.x.sd.slice(30), 1e-8);
+    expectClose(ends(running.forecast({ steps: 4 })).flat(), expected.flat(), 1e-8);
+    const known = stream(model, { resume, knownParams: true }).forecast({ steps: 1 });
+    expectClose(known.observed.y.sd, [params.params.sd], 1e-8);
+    resume.error.filters.moved.pop();
+    expect(() => stream(model, { resume })).toThrow("'error.filters.moved' is missing or damaged");
+  });
+
+  test("has them in an exported filter", async () => {
+    const { code } = exportFilter(model, { params });
+    const running = await runInNewContext(`${code.replace("export const start", "const start")}; start()`, { atob });
+    for (const one of y) running.push({ y: one });
+    expectClose([...ends(running.forecast({ steps: 4 })).flat()], expected.flat(), 1e-8);
+  });
+
+  test("is scored by them in a backtest", () => {
+    const { mean, upper } = forecast(model, early, { params, steps: 1 }).observed.y;
+    const inside = { y: [...early.y, upper[0] - 0.001 * (upper[0] - mean[0])] };
+    const coverage = (knownParams) => backtest(model, inside, { initial: 30, knownParams }).scores.y.coverage;
+    expect([coverage(false), coverage(true)]).toEqual([[1], [0]]);
   });
 });
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { compile, filter, forecast, stream } from "../../src/api/index.js";
+import { compile, filter, forecast, simulate, stream } from "../../src/api/index.js";
 import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
@@ -218,4 +218,35 @@ test("a misspelt key in a later row is refused, and a column that is only left o
   running.push({ depth: 3, note: "gauge down" });
   expect(running.rows).toBe(2);
   expect(running.loglik).toBeCloseTo(-0.5 - Math.log(2 * Math.PI) / 2, 12);
+});
+
+describe("a default method that loses track", () => {
+  const model = compile(`model Growth {
+    state x
+    observe y
+    x[1] ~ normal(0, 2)
+    x[t] ~ normal(x[t-1] / 2 + 25 * x[t-1] / (1 + x[t-1]^2) + 8 * cos(1.2 * t), 1)
+    y[t] ~ normal(x[t]^2 / 20, 0.5)
+  }`);
+  const { y } = simulate(model, { steps: 25, seed: 1 }).series;
+  const pushed = (options, rows = y) => {
+    const running = stream(model, options);
+    for (const one of rows) running.push({ y: one });
+    return running;
+  };
+
+  test("keeps its rows and refuses to be read, also after a resume, unless it is named", () => {
+    const lost = pushed({});
+    expect(lost.rows).toBe(25);
+    for (const read of [() => lost.states(), () => lost.loglik, () => lost.forecast({ steps: 1 })])
+      expect(read).toThrow("may have lost track");
+    expect(() => pushed({ resume: pushed({}, y.slice(0, 2)).save() }, y.slice(2)).states()).toThrow("lost track");
+    expect(pushed({ method: "ukf" }).states().x.mean).toBeTypeOf("number");
+  });
+
+  test("gives way to a better one where the first rows come together", () => {
+    const running = stream(model);
+    const found = running.extend({ y });
+    expect([running.method, found.loglik]).toEqual(["particle", expect.closeTo(filter(model, { y }).loglik, 6)]);
+  });
 });

@@ -73,3 +73,14 @@ test.for(STATES)("%s opens whole, and carries on as a filter that never stopped"
   const numbers = ({ states, loglik: total }) => [total, ...Object.values(states).map(({ mean, sd }) => [mean, sd])];
   expectClose(numbers(found), numbers(expected), 1e-6);
 });
+
+test("a state with the error of a fit opens whole, and keeps its intervals", () => {
+  const saved = read("fitted-state.json");
+  const model = loadModel(MODEL);
+  const resumed = stream(model, { resume: read("fitted-state.json") });
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual(saved);
+  const [wide, known] = [resumed, stream(model, { resume: saved, knownParams: true })].map(
+    (running) => Object.values(running.forecast({ steps: 1 }).observed)[0].sd[0],
+  );
+  expect(wide).toBeGreaterThan(1.01 * known);
+});

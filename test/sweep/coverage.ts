@@ -1,4 +1,4 @@
-// `npm run sweep:coverage -- [--repeats N]`: how often the 95% forecast intervals of fitted models hold the truth.
+// `npm run sweep:coverage -- [--only TEXT] [--repeats N]`: how often the 95% forecast intervals of fitted models hold the truth.
 import { parseArgs } from "node:util";
 import { compile, fit, forecast, simulate } from "../../src/api/index.js";
 
@@ -13,13 +13,16 @@ const KINDS = {
     "param ma: invertible[1]\nparam sd > 0\nstate x, e\nobserve y\nx[1] ~ START\ne[1] ~ normal(0, sd)\ne[t] ~ normal(0, sd)\nx[t] = x[t-1] + e[t] + ma[1] * e[t-1]\ny[t] = x[t]",
     { ma: [-0.6], sd: 1 },
   ],
+  "lognormal line": ["param a, b\nparam sd > 0\nobserve y\ny[t] ~ lognormal(a + b * t, sd)", { a: 1, b: 0.02, sd: 1 }],
   "Poisson trend": ["param a, b\nobserve y: int\ny[t] ~ poisson(exp(a + b * t))", { a: 4, b: 0.005 }],
 };
 const STEPS = 10;
 
-const { values } = parseArgs({ options: { repeats: { type: "string", default: "300" } } });
+const { values } = parseArgs({
+  options: { only: { type: "string", default: "" }, repeats: { type: "string", default: "300" } },
+});
 const repeats = Number(values.repeats);
-for (const [kind, [body, params]] of Object.entries(KINDS)) {
+for (const [kind, [body, params]] of Object.entries(KINDS).filter(([name]) => name.includes(values.only))) {
   const [truth, model] = ["normal(0, 1)", "diffuse"].map((start) =>
     compile(`model M {\n${body.replace("START", start)}\n}`),
   );

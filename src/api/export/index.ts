@@ -2,13 +2,15 @@
 import { type Standalone, standalone } from "../../backend/index.js";
 import type { RowCount } from "../../data/index.js";
 import { InputError, quoted } from "../../diagnostics/index.js";
-import { portableFilter, refuseRestartedCount, reportedLoglik } from "../../inference/index.js";
+import { portableFilter, refuseRestartedCount, reportedLoglik, widening, wideningRule } from "../../inference/index.js";
+import type { Series } from "../../model/index.js";
 import { text } from "../../schema/index.js";
 import { settle } from "../command.js";
+import { unknownError } from "../fit-error.js";
 import { checkedOf, type Model } from "../model.js";
-import { LEVEL_OPTIONS, METHOD_OPTIONS, type OptionsOf, PARAMS, SAVED_OPTIONS } from "../options.js";
+import { ERROR_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, type OptionsOf, PARAMS, SAVED_OPTIONS } from "../options.js";
 import { writeParams } from "../params.js";
-import { filterFor } from "../stream-setup.js";
+import { filterFor, fitErrorOf } from "../stream-setup.js";
 import { declarations } from "./declarations.js";
 import { type Description, load, open, type Slot } from "./runtime.js";
 
@@ -17,6 +19,7 @@ export const EXPORT_OPTIONS = {
   params: PARAMS,
   ...SAVED_OPTIONS,
   ...LEVEL_OPTIONS,
+  ...ERROR_OPTIONS,
   method: METHOD_OPTIONS.method,
   /** The module then imports its code from files whose names start with this, in place of holding it. */
   wasm: text("NAME"),
@@ -51,6 +54,10 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
   if (choice.plan.random) refuse(`'${method}' draws random numbers, and an exported filter cannot`);
   const origin = checked.clock?.origin ?? Number.NaN;
   if (typeof origin !== "number") refuse("an exported filter takes times as numbers, but the model's origin is a date");
+  if (setup.error?.flat.length) {
+    const message = `the data does not identify ${quoted(setup.error.unidentified, "or")}, and an exported filter cannot tell when a result rests on that`;
+    throw new InputError({ code: "export", message, hint: "hold it fixed in the fit, or give --known-params" });
+  }
   const filter = portableFilter(setup, options.level);
 
   const wasm: Record<string, Uint8Array> = {};
@@ -77,6 +84,8 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     mayLack: !isRead && !needed.has(series),
     range: series.kind === "int" ? "whole number" : checked.logged.has(series) ? "number above 0" : "number",
   }));
+  const described = ({ name, shape }: Pick<Series, "name" | "shape">) =>
+    [name, shape, wideningRule(checked, name, options.level, setup.error?.inflation ?? 1)] as const;
   const about: Description = {
     method,
     level: options.level,
@@ -89,10 +98,12 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     mostSteps: MOST_STEPS,
     origin,
     hasLikelihood: reportedLoglik(choice, 0) !== null,
-    observed: filter.observed.map(({ name, shape }) => [name, shape]),
-    states: filter.reported.map(({ name, shape }) => [name, shape]),
+    points: filter.points,
+    observed: filter.observed.map(described),
+    states: filter.reported.map(described),
   };
 
+  warnings.push(...unknownError(checked, fitErrorOf(streaming)));
   const left = checked.derived.filter((one) => !filter.derived.includes(one)).map(({ name }) => name);
   if (left.length > 0) {
     const why = "it keeps only the 'let' series that are linear in the states, and read no lag or observation";
@@ -103,11 +114,12 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
   const code = `// The filter '${method}' for the model ${checked.name}, written by ssmlang.
 ${imports.join("")}const load = ${String(load)};
 const open = ${String(open)};
+const widen = ${filter.points > 1 ? String(widening) : undefined};
 const about = ${literal(about)};
 const loadAll = async () => ({
 ${loads.join("")}});
 let programs;
-export const start = async () => open(about, await (programs ??= loadAll()));
+export const start = async () => open(about, await (programs ??= loadAll()), widen);
 `;
   return { method, code, types: declarations(about, model.parameters, hasForecast), wasm, warnings };
 }

@@ -1,5 +1,6 @@
 // What an exported filter runs. The text of these functions is copied into it, so they use nothing from outside themselves.
 import type { Layout, StandalonePort } from "../../backend/index.js";
+import type { widening, WideningRule } from "../../inference/index.js";
 
 export type Runner = (args: readonly ArrayLike<number>[], rows?: number) => Float64Array[];
 
@@ -65,18 +66,27 @@ export interface Description {
   readonly mostSteps: number;
   readonly origin: number;
   readonly hasLikelihood: boolean;
-  readonly observed: readonly (readonly [name: string, shape: readonly number[]])[];
+  /** At how many values of the parameters it runs: the estimate, and then those that stand for its error. */
+  readonly points: number;
+  readonly observed: readonly (readonly [name: string, shape: readonly number[], rule: WideningRule])[];
   readonly states: Description["observed"];
 }
 
 export type Programs = Record<"start" | "step" | "remainder" | "summary", Runner> & { forecast?: Runner };
+interface Run {
+  readonly point: number[];
+  readonly scales: Float64Array;
+  readonly belief: Float64Array;
+  readonly total: number;
+}
 type Row = Readonly<Record<string, unknown>>;
 
-export function open(about: Description, programs: Programs) {
+export function open(about: Description, programs: Programs, widen?: typeof widening) {
   const { slots, width, values } = about;
   const readsTime = slots.some(({ role }) => role === "time" || role === "elapsed");
   let last = { packed: new Float64Array(width).fill(1), rows: 0, time: about.origin };
-  let running: { scales: Float64Array; belief: Float64Array; total: number } | undefined;
+  /** Absent until a row has been filtered. A point at which the model has become undefined is dropped. */
+  let runs: Run[] | undefined;
 
   function cellsOf({ keys, isList, size, mayLack, range }: Slot, row: Row, where: string): number[] {
     return keys.flatMap((key) => {
@@ -115,16 +125,19 @@ export function open(about: Description, programs: Programs) {
     return { packed, rows, time };
   }
 
-  function begin(packed: Float64Array) {
+  function begin(packed: Float64Array): Run[] {
     const ahead = new Float64Array(about.lookAhead * width);
     for (let row = 0; row < about.lookAhead; row++) {
       ahead.set(packed, row * width);
       ahead.fill(1, row * width + values, (row + 1) * width - 1);
       ahead[(row + 1) * width - 1] += row;
     }
-    const [[isStable], scales, belief] = programs.start([packed, ahead], about.lookAhead);
-    if (isStable) return { scales, belief, total: 0 };
-    throw new Error("the states that start as stationary are not stable at these parameters");
+    return Array.from({ length: about.points }, (_, i) => [i]).flatMap((point) => {
+      const [[isStable], scales, belief] = programs.start([point, packed, ahead], about.lookAhead);
+      if (isStable) return [{ point, scales, belief, total: 0 }];
+      if (point[0] > 0) return [];
+      throw new Error("the states that start as stationary are not stable at these parameters");
+    });
   }
 
   function nest(cells: (number | null)[], [length, ...inner]: readonly number[]): unknown {
@@ -150,7 +163,24 @@ export function open(about: Description, programs: Programs) {
     return Object.fromEntries(entries);
   }
 
-  const read = (program: Runner) => running && program([running.scales, last.packed, running.belief]);
+  const read = (program: Runner, { point, scales, belief }: Run, ahead: Float64Array[] = [], steps = 0) =>
+    program([point, scales, last.packed, belief, ...ahead], steps);
+
+  /** The four parts of each series from the first run, widened by those from the others. */
+  function widened(series: Description["states"], [own, ...others]: Float64Array[][]): Float64Array[] {
+    if (!widen) return own;
+    return series.flatMap(([, , rule], at) => {
+      const cellsOf = (parts: Float64Array[]) => {
+        const [mean, sd, lower, upper] = parts.slice(4 * at);
+        return { mean, sd, lower, upper };
+      };
+      const wide = widen(cellsOf(own), rule);
+      for (const other of others) wide.add(cellsOf(other));
+      const { mean, sd, lower, upper } = wide.result();
+      return [mean, sd, lower, upper];
+    });
+  }
+
   return {
     method: about.method,
     level: about.level,
@@ -159,24 +189,36 @@ export function open(about: Description, programs: Programs) {
       return last.rows;
     },
     get loglik() {
-      return about.hasLikelihood ? (running?.total ?? 0) + (read(programs.remainder)?.[0][0] ?? 0) : null;
+      return about.hasLikelihood ? (runs ? runs[0].total + read(programs.remainder, runs[0])[0][0] : 0) : null;
     },
     push(row: Row): void {
       const next = follow(last, row, false);
       if (next.rows > about.skipped) {
-        const { scales, belief: prior, total } = running ?? begin(next.packed);
-        const [[term], belief] = programs.step([scales, next.packed, prior, [Number(running !== undefined)]]);
-        if (term === -Infinity) throw new Error(`row ${next.rows} is impossible under the model at these parameters`);
-        if (Number.isNaN(term) || belief.includes(Number.NaN))
+        const moves = [Number(runs !== undefined)];
+        runs = (runs ?? begin(next.packed)).flatMap(({ point, scales, belief: prior, total }) => {
+          const [[term], belief] = programs.step([point, scales, next.packed, prior, moves]);
+          if (term > -Infinity && !belief.includes(Number.NaN)) return [{ point, scales, belief, total: total + term }];
+          if (point[0] > 0) return [];
+          if (term === -Infinity) throw new Error(`row ${next.rows} is impossible under the model at these parameters`);
           throw new Error(`at row ${next.rows}, '${about.method}' gave an undefined result`);
-        running = { scales, belief, total: total + term };
+        });
       }
       last = next;
     },
-    states: () => summaries(about.states, read(programs.summary), []),
+    states: () =>
+      summaries(
+        about.states,
+        runs &&
+          widened(
+            about.states,
+            runs.map((run) => read(programs.summary, run)),
+          ),
+        [],
+      ),
     forecast({ future, steps = future?.length ?? 0 }: { steps?: number; future?: readonly Row[] } = {}) {
-      if (!programs.forecast) throw new Error("this model's forecast is simulated, which an exported filter cannot do");
-      if (!running) throw new Error("a forecast needs a row to start from, besides those that the lags use up");
+      const { forecast } = programs;
+      if (!forecast) throw new Error("this model's forecast is simulated, which an exported filter cannot do");
+      if (!runs) throw new Error("a forecast needs a row to start from, besides those that the lags use up");
       if (!Number.isInteger(steps) || steps < 1 || steps > about.mostSteps)
         throw new Error(`'steps' must be a whole number from 1 to ${about.mostSteps}`);
       if (slots.some(({ role }) => role !== "observed") && !(future && future.length >= steps))
@@ -188,7 +230,8 @@ export function open(about: Description, programs: Programs) {
         packed.set([...row.packed.subarray(0, values), row.rows], step * (values + 1));
         return row.time;
       });
-      const parts = programs.forecast([running.scales, last.packed, running.belief, packed, packed], steps);
+      const each = runs.map((run) => read(forecast, run, [packed, packed], steps));
+      const parts = widened([...about.observed, ...about.states], each);
       const states = summaries(about.states, parts.splice(4 * about.observed.length), [steps]);
       return { time, observed: summaries(about.observed, parts, [steps]), states };
     },

@@ -37,11 +37,8 @@ export function openStream(inputs: FilterInputs) {
     const other = resume ? "--resume" : learns ? "online learning" : "--save-state";
     throw new InputError({ code: "usage", message: `--${extra} cannot go with ${other}` });
   }
-  const {
-    options: { knownParams: _, ...options },
-    converged,
-    warnings,
-  } = learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
+  const { options, converged, warnings } =
+    learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
   // Any other optimizer is for fitting first, or stops a resumed learner.
   const learning = learns ? { fixed: set } : { optimizer: resume?.online ? optimizer : undefined };
   const running = stream(model, { ...options, ...learning });

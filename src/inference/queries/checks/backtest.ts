@@ -1,11 +1,10 @@
 // Forecasting from each row in turn, as one stream, and scoring the forecasts against the rows that followed.
 import { type Label, sequence } from "../../../data/index.js";
 import { withRole } from "../../../model/index.js";
-import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
+import { SeriesProblem } from "../../engine/series-problem.js";
 import type { Column, Records } from "../../panel/records.js";
-import { forecastFrom } from "../forecast.js";
 import { intervalArgument } from "../states.js";
-import { RowFilter } from "../stream/index.js";
+import { RowFilter, type StreamSetup } from "../stream/index.js";
 import { Scorer } from "./scores.js";
 
 export interface BacktestPlan {
@@ -14,7 +13,7 @@ export interface BacktestPlan {
   readonly steps: number;
   readonly level: number;
   /** New parameters to use once so many rows are known, if they change there. The first origin must have some. */
-  parametersAt(rows: number): ParameterValues | undefined;
+  parametersAt(rows: number): Pick<StreamSetup, "values" | "error"> | undefined;
 }
 
 export interface Backtest {
@@ -40,15 +39,15 @@ export function runBacktest(problem: SeriesProblem, plan: BacktestPlan): Backtes
   for (let origin = 1; origin < data.rows; origin++) {
     for (const scorer of scorers) scorer.see(origin - 1);
     if (origin < initial) continue;
-    const values = plan.parametersAt(origin);
-    if (values) running = new RowFilter({ model, choice, values, seed });
+    const parameters = plan.parametersAt(origin);
+    if (parameters) running = new RowFilter({ model, choice, seed, ...parameters });
     const filter = running as RowFilter;
     while (filter.history.rows < origin) filter.takeNext(data);
 
     const before = Math.max(0, origin - deepest);
     const window = rowsBetween(data, before, Math.min(data.rows, origin + steps));
     const rows = { first: data.skipped - before, from: origin - before };
-    const found = forecastFrom(filter.estimate(), window, rows, { ...filter.setup, level, scored: true });
+    const found = filter.forecastOver(window, rows, { level, scored: true });
     scorers.forEach((scorer, i) => scorer.score(origin, found.observed[i], found.crps?.[i]));
     for (const warning of found.warnings) warnings.add(warning);
     random ||= found.random;

@@ -1,16 +1,24 @@
 // Filtering one row at a time, in constant time and memory.
 import * as ad from "../../../autodiff/index.js";
 import type { Label, Table } from "../../../data/index.js";
-import { InferenceError, InputError } from "../../../diagnostics/index.js";
+import { attempt, InferenceError, InputError } from "../../../diagnostics/index.js";
 import { refuseGapsAhead, refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { withFuture } from "../../panel/ahead.js";
 import type { Column, Records } from "../../panel/records.js";
 import { refuseLateStart } from "../../panel/row-count.js";
+import { type Estimated, mapPoints, type ParameterError, withParameterError } from "../fit-error.js";
 import { arraysIn, forecastFrom } from "../forecast.js";
 import { checkSteps } from "../../engine/limits.js";
 import { WeightedSample } from "../../marginals/sample.js";
 import { observedAhead } from "../scenario.js";
-import { blankSummary, blankUndefined, drawnDerivedWarning, isBroken, reportedStates } from "../states.js";
+import {
+  blankSummary,
+  blankUndefined,
+  drawnDerivedWarning,
+  intervalArgument,
+  isBroken,
+  reportedStates,
+} from "../states.js";
 import { toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { History } from "./history.js";
 import { Running, type StreamSetup } from "./running.js";
@@ -25,7 +33,8 @@ export class RowFilter {
   running: Running | undefined;
   /** How many did. */
   skipped = 0;
-  private summaryProgram: ReturnType<Running["steps"]["summary"]> | undefined;
+  /** The filter at each value that stands for the parameters' error. One that has failed is undefined. */
+  others: ParameterError<Running> | undefined;
 
   constructor(readonly setup: StreamSetup) {
     this.history = new History(setup.model);
@@ -46,6 +55,7 @@ export class RowFilter {
     }
     const running = this.running ?? Running.begin(this.setup, history);
     this.advance(running, history.next.packed);
+    this.advanceOthers();
     this.running = running;
     history.accept(label, now);
   }
@@ -73,6 +83,27 @@ export class RowFilter {
     running.advance(packed, running === this.running);
   }
 
+  private advanceOthers(): void {
+    const { history, setup, running } = this;
+    if (!setup.error) return;
+    const others =
+      this.others ?? mapPoints(setup.error, (values) => attempt(() => Running.begin({ ...setup, values }, history)));
+    this.others = mapPoints(others, (other) =>
+      attempt(() => {
+        other.advance(history.next.packed, running !== undefined);
+        return other;
+      }),
+    );
+  }
+
+  /** What `run` finds, with the error of the parameters. */
+  private widened<Found extends Estimated>(level: number, run: (running: Running) => Found): Found {
+    const found = run(this.started());
+    if (!this.others || found.isPoint) return found;
+    const job = { model: this.setup.model, level, isForecast: found.observed !== undefined };
+    return withParameterError(found, this.others, { ...job, run: (other) => attempt(() => run(other)) });
+  }
+
   loglik(): number {
     const { running, history } = this;
     return running
@@ -80,22 +111,28 @@ export class RowFilter {
       : 0;
   }
 
-  /** The states and the `let` series at the last row. `interval` comes from `intervalArgument`. */
-  estimates(interval: readonly number[]): SeriesEstimate[] {
-    const { running, history } = this;
-    const { model, choice } = this.setup;
-    const states = reportedStates(model);
-    const reported = [...states, ...model.derived];
-    if (!running) {
-      return reported.map((series) => ({
+  /** The states and the `let` series at the last row. */
+  estimates(level: number): readonly SeriesEstimate[] {
+    const { model } = this.setup;
+    if (!this.running) {
+      return [...reportedStates(model), ...model.derived].map((series) => ({
         name: series.name,
         shape: series.shape,
         ...blankSummary(ad.sizeOf(series.shape)),
         ...("categories" in series && series.categories ? { probabilities: blankSummary(series.categories).mean } : {}),
       }));
     }
-    this.summaryProgram ??= running.steps.summary();
-    const flat = running.read(this.summaryProgram, history.current.packed, interval);
+    const interval = intervalArgument(level);
+    return this.widened(level, (running) => ({ estimates: this.estimatesOf(running, interval), warnings: [] }))
+      .estimates;
+  }
+
+  private estimatesOf(running: Running, interval: readonly number[]): SeriesEstimate[] {
+    const { history } = this;
+    const { model, choice } = this.setup;
+    const states = reportedStates(model);
+    const reported = [...states, ...model.derived];
+    const flat = running.read(running.summary(), history.current.packed, interval);
     let at = 1;
     const summaries = reported.map((series) => {
       const next = (size = ad.sizeOf(series.shape)) => flat.subarray(at, (at += size));
@@ -136,21 +173,30 @@ export class RowFilter {
     return running ? [...new Set([...running.warnings, ...running.review(history.current.packed)])] : [];
   }
 
-  /** Of the state at the last row, for a forecast. */
-  estimate(): Parameters<typeof forecastFrom>[0] {
-    const { running, history } = this;
-    if (!running)
-      throw new InputError({
-        code: "too-few-rows",
-        message: "a forecast needs a row to start from, besides those that the lags use up",
-      });
-    const reader = running.steps.estimate();
-    return { template: reader.result, numbers: arraysIn(running.read(reader, history.current.packed)) };
+  private started(): Running {
+    if (this.running) return this.running;
+    throw new InputError({
+      code: "too-few-rows",
+      message: "a forecast needs a row to start from, besides those that the lags use up",
+    });
+  }
+
+  /** The rows of `records` from `rows.from` on, which follow the last row taken. */
+  forecastOver(
+    records: Records,
+    rows: Parameters<typeof forecastFrom>[2],
+    asked: { readonly level: number; readonly scored?: boolean },
+  ): ReturnType<typeof forecastFrom> {
+    return this.widened(asked.level, (running) => {
+      const reader = running.steps.estimate();
+      const numbers = arraysIn(running.read(reader, this.history.current.packed));
+      return forecastFrom({ template: reader.result, numbers }, records, rows, { ...running.setup, ...asked });
+    });
   }
 
   forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {
     const { history } = this;
-    const estimate = this.estimate();
+    this.started();
     const past = history.records();
     checkSteps(past.model, steps, "forecast");
     const records = withFuture(past, steps, future);
@@ -165,6 +211,6 @@ export class RowFilter {
     }
     const rows = { first: this.skipped - (past.before ?? 0), from: past.rows };
     refuseGapsAhead(records, rows);
-    return forecastFrom(estimate, records, rows, { ...this.setup, level });
+    return this.forecastOver(records, rows, { level });
   }
 }

@@ -18,19 +18,29 @@ export function portableFilter(setup: StreamSetup, level: number) {
   const { model, choice, values, seed } = setup;
   const history = new History(model);
   const { format } = history;
-  const parameters = model.parameters.map(({ shape }, i) => ad.constant(values[i], shape));
+  const points = [values, ...(setup.error?.moved ?? []).flatMap((point) => (point ? [point] : []))];
+  /** Each program's first argument picks a point. Where there is one alone, whatever depends only on it is computed now. */
+  const parametersAt = (point: Value) =>
+    model.parameters.map(({ shape }, i) => {
+      const isFixed = points.every((one) => one[i].every((x, j) => x === values[i][j]));
+      if (isFixed) return ad.constant(values[i], shape);
+      const all = ad.constant(
+        points.flatMap((one) => [...one[i]]),
+        [points.length, values[i].length],
+      );
+      return ad.reshape(ad.take(all, point), shape);
+    });
   const interval = intervalOf(ad.constant(intervalArgument(level)));
   const scaling = noiseScales(model, format);
   // The scales at a row of ones only choose among equivalent forms. Those that are computed with come from the first row.
   const { steps, belief } = new Running(setup, history, scaling.run([...values, history.next.packed]));
 
-  /** With the parameters as constants, whatever depends on them alone is computed now. */
-  function call<Result>({ graph, result }: Program<Result>, scales: Value, ...args: Value[]): Result {
-    return ad.rebuild(result, ad.inline(graph, [...parameters, scales, ad.lift(seed), ...args]));
+  function call<Result>({ graph, result }: Program<Result>, point: Value, scales: Value, ...args: Value[]): Result {
+    return ad.rebuild(result, ad.inline(graph, [...parametersAt(point), scales, ad.lift(seed), ...args]));
   }
-  const start = program([[format.width], [ad.ROWS, format.width]], (row, ahead) => {
-    const [scales] = ad.inline(scaling.graph, [...parameters, row]);
-    const [first, isStable] = call(steps.start(), scales, row, ahead);
+  const start = program([[1], [format.width], [ad.ROWS, format.width]], (point, row, ahead) => {
+    const [scales] = ad.inline(scaling.graph, [...parametersAt(point), row]);
+    const [first, isStable] = call(steps.start(), point, scales, row, ahead);
     return [isStable, scales, flatBelief(first)];
   });
   if (start.result[0].fill === 0) throw unstableStart(model);
@@ -46,12 +56,12 @@ export function portableFilter(setup: StreamSetup, level: number) {
     kept(summariseRow(system, states, { estimate: filter.estimate(held, row), row, seed: key }, interval)),
   );
 
-  const shapes = [[observedSize(model)], [format.width], [belief.length]];
+  const shapes = [[1], [observedSize(model)], [format.width], [belief.length]];
   const observed = withRole(model, "observed");
   const futureFormat = new RowFormat(model, false);
-  function forecast(scales: Value, last: Value, held: Value, first: Value, rows: Value): Value[] {
-    const estimate = call(steps.estimate(), scales, last, held) as GaussianMarginal;
-    const future = new Future(model, parameters, futureFormat);
+  function forecast(point: Value, scales: Value, last: Value, held: Value, first: Value, rows: Value): Value[] {
+    const estimate = call(steps.estimate(), point, scales, last, held) as GaussianMarginal;
+    const future = new Future(model, parametersAt(point), futureFormat);
     const update = (ahead: Marginal, row: Parameters<Future["step"]>[1]) => {
       const at = { estimate: ahead, row, seed: ad.lift(seed) };
       return { belief: ahead, output: kept(summariseRow(future.system, [...observed, ...states], at, interval)) };
@@ -64,6 +74,7 @@ export function portableFilter(setup: StreamSetup, level: number) {
 
   return {
     method: choice.entry.name,
+    points: points.length,
     format,
     slots: history.slots,
     lookAhead: LOOK_AHEAD,
@@ -71,12 +82,16 @@ export function portableFilter(setup: StreamSetup, level: number) {
     observed,
     reported: [...states, ...derived],
     derived,
-    /** After `start`, each takes the scales, a packed row and the belief. */
+    /** After `start`, each takes a point, the scales, a packed row and the belief. */
     programs: {
       start,
-      step: program([...shapes, []], (scales, ...args) => call(steps.step(), scales, ...args).slice(0, 2)),
-      remainder: program(shapes, (scales, ...args) => [call(steps.remainder(), scales, ...args).logLikelihood]),
-      summary: program(shapes, (scales, ...args) => call(summary, scales, ...args)),
+      step: program([...shapes, []], (point, scales, ...args) =>
+        call(steps.step(), point, scales, ...args).slice(0, 2),
+      ),
+      remainder: program(shapes, (point, scales, ...args) => [
+        call(steps.remainder(), point, scales, ...args).logLikelihood,
+      ]),
+      summary: program(shapes, (point, scales, ...args) => call(summary, point, scales, ...args)),
       forecast: hasForecast
         ? program([...shapes, [futureFormat.width], [ad.ROWS, futureFormat.width]], forecast)
         : undefined,

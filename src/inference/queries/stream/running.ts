@@ -3,11 +3,13 @@ import * as ad from "../../../autodiff/index.js";
 import type { Binding, Numbers, Program } from "../../../backend/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import type { Model } from "../../../model/index.js";
+import type { Doubt, Findings } from "../../engine/contract.js";
 import { unstableStart } from "../../engine/likelihood.js";
 import type { Choice } from "../../engine/needs.js";
 import { failureOf, type Run } from "../../engine/programs.js";
-import { Breakdown, warningsOf } from "../../engine/reliability.js";
+import { Breakdown, mayGiveWay, warningsOf } from "../../engine/reliability.js";
 import type { ParameterValues } from "../../engine/series-problem.js";
+import type { ParameterError } from "../fit-error.js";
 import type { History } from "./history.js";
 import { noiseScales, observedSize, Steps } from "./steps.js";
 
@@ -16,6 +18,8 @@ export interface StreamSetup {
   readonly choice: Choice;
   readonly values: ParameterValues;
   readonly seed: number;
+  /** Of values that come from a fit. */
+  readonly error?: ParameterError;
 }
 
 /** The start is shown the first row this many times over, in place of the rows to come. */
@@ -50,9 +54,12 @@ export class Running {
   private readonly firstFlag: number;
   private lastRow = 0;
   private views: unknown;
+  private summaryProgram: ReturnType<Steps["summary"]> | undefined;
+  /** The first of those blocks whose numbers were not good enough. */
+  private failing: Doubt | undefined;
 
   constructor(
-    private readonly setup: StreamSetup,
+    readonly setup: StreamSetup,
     { format }: History,
     readonly scales: Float64Array,
   ) {
@@ -155,6 +162,7 @@ export class Running {
     for (let i = 1; i < block.length; i++) block[i].set(outputs[i + 1], this.blockRows * outputs[i + 1].length);
     if (++this.blockRows < BLOCK) return;
     for (const warning of this.review(false)) if (this.warnings.size < MOST_WARNINGS) this.warnings.add(warning);
+    this.failing ??= this.fault();
     [this.blockRows, this.blockCells] = [0, 0];
   }
 
@@ -184,13 +192,38 @@ export class Running {
     return new InferenceError({ ...fault, message: `at row ${row}, ${fault.message}` });
   }
 
+  summary() {
+    return (this.summaryProgram ??= this.steps.summary());
+  }
+
   /** Runs a program that reads the belief. `packed` is the last row taken. */
   read<Result>(reader: Program<Result>, packed: Float64Array, ...extras: ArrayLike<number>[]): Numbers<Result> {
     return reader.run([...this.common(packed), this.belief, ...extras]);
   }
 
+  /** A default cannot give way to a better method here, as the earlier rows are gone. So it refuses to be read. */
+  refuseUnreliable(): void {
+    const { choice } = this.setup;
+    const fault = mayGiveWay(choice) ? (this.failing ?? this.fault()) : undefined;
+    if (!fault) return;
+    throw new InferenceError({
+      code: "no-reliable-method",
+      message: `with '${choice.entry.name}', ${fault.reason}`,
+      hint: `a stream cannot change its method: ${fault.hint ?? "check the parameters"}; or name '${choice.entry.name}' to have its numbers all the same`,
+    });
+  }
+
+  private fault(): Doubt | undefined {
+    const { doubt } = this.blockRows > 0 ? this.findings(false) : {};
+    return doubt?.grade === "unsure" ? undefined : doubt;
+  }
+
   /** The method's warnings about the rows of the present block, and with `packed` about the belief too. */
   review(packed: Float64Array | false): readonly string[] {
+    return warningsOf(this.findings(packed));
+  }
+
+  private findings(packed: Float64Array | false): Findings {
     const { model, choice } = this.setup;
     const [terms, ...parts] = this.block.map((part) => part.subarray(0, (part.length / BLOCK) * this.blockRows));
     const final = packed ? this.read(this.steps.remainder(), packed) : undefined;
@@ -204,6 +237,6 @@ export class Running {
       observations: this.blockCells,
       place: (row: number) => `row ${this.lastRow - this.blockRows + row + 1}`,
     };
-    return warningsOf(choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }) ?? {});
+    return choice.plan.review?.({ monitors, rowLogLikelihoods: terms, data }) ?? {};
   }
 }
