@@ -47,7 +47,7 @@ test("a lognormal series has the interval of its logarithm", () => {
     ["normal", logs],
     ["lognormal", logs.map(Math.exp)],
   ].map(([law, y]) => {
-    const model = modelOf(`param a, b\nparam sd > 0\nobserve y\ny[t] ~ ${law}(a + b * t, sd)`);
+    const model = modelOf(`param a, b\nparam sd > 0\nobserve y\ny[t] ~ ${String(law)}(a + b * t, sd)`);
     return forecast(model, { y }, { steps: 3 }).observed.y;
   });
   expectClose([...logged.lower, ...logged.upper].map(Math.log), [...plain.lower, ...plain.upper], 1e-3);
@@ -97,7 +97,7 @@ describe("an autoregression that was fitted with its mean", () => {
     const { code } = exportFilter(model, { params });
     const running = await runInNewContext(`${code.replace("export const start", "const start")}; start()`, { atob });
     for (const one of y) running.push({ y: one });
-    expectClose([...ends(running.forecast({ steps: 4 })).flat()], expected.flat(), 1e-8);
+    expectClose(ends(running.forecast({ steps: 4 })).flat(), expected.flat(), 1e-8);
   });
 
   test("is scored by them in a backtest", () => {

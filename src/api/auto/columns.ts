@@ -9,8 +9,7 @@ import {
   readSeries,
 } from "../../data/index.js";
 import { splitBy, tableFromPlain, toTable } from "../../data/index.js";
-import { InputError } from "../../diagnostics/index.js";
-import { attempt } from "../answer.js";
+import { attempt, InputError } from "../../diagnostics/index.js";
 import { declarationOf, refuseLineBreaks } from "../column-names.js";
 import { compile, type Model } from "../model.js";
 import { namesFor } from "./source.js";
