@@ -15,6 +15,7 @@ export * from "./queries/observed-moments.js";
 export * from "./queries/paths.js";
 export * from "./engine/choice.js";
 export * from "./engine/needs.js";
+export * from "./own/marginal.js";
 export * from "./engine/passes.js";
 export * from "./engine/refusals.js";
 export * from "./engine/series-problem.js";

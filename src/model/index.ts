@@ -11,6 +11,7 @@ export { type Examples, kernelWeights, packExamples } from "./kernel-averages.js
 export * from "./layout.js";
 export * from "./model.js";
 export * from "./observation.js";
+export * from "./own.js";
 export * from "./parameter-types/array.js";
 export * from "./parameter-types/covariance.js";
 export { lagPolynomialType } from "./parameter-types/lag-polynomial.js";

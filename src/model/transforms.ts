@@ -36,6 +36,7 @@ export function constrain(model: Model, position: Value, held: Parameters, count
     };
     const [lower, upper] = [parameter.lower?.(context), parameter.upper?.(context)];
     const given = held.get(parameter.name);
+    if (given && parameter.perSeries) continue;
     if (given) {
       demandOrder(lower, given);
       demandOrder(given, upper);

@@ -114,9 +114,13 @@ function impossible(error: InferenceError): Outcome {
   };
 }
 
-/** The log-likelihood, with the method's warnings and diagnostics. */
-export function reviewedLikelihood({ parts, seed }: Problem, values: ParameterValues): Outcome {
-  const outcomes = parts.map(({ problem, label, seedFor }) => {
+/** The log-likelihood, with the method's warnings and diagnostics. Each part may have values of its own. */
+export function reviewedLikelihood(
+  { parts, seed }: Problem,
+  given: ParameterValues | ((part: number) => ParameterValues),
+): Outcome {
+  const outcomes = parts.map(({ problem, label, seedFor }, part) => {
+    const values = typeof given === "function" ? given(part) : given;
     const compiled = problem.compile("review", [], (stage) => {
       const setup = stage.setup();
       const { trace } = forwardPass(setup, stage.operation("likelihood")(setup));

@@ -2,18 +2,31 @@
 import { foldKey, refill, type Shape, tensorOf, Value } from "../../autodiff/index.js";
 import type { CompileOptions } from "../../backend/executable.js";
 import { InputError } from "../../diagnostics/index.js";
-import type { Model } from "../../model/index.js";
+import type { Model, Parameter } from "../../model/index.js";
 import type { Dataset } from "../panel/dataset.js";
 import { endToEnd, inOwnOrder, type Labelled, labelledError } from "../panel/panel.js";
 import type { Choice } from "./needs.js";
 import type { Refusal } from "./refusals.js";
-import { type Compiled, DEFAULT_SEED, SeriesProblem, type TraceContext } from "./series-problem.js";
+import { type Compiled, DEFAULT_SEED, type ParameterValues, SeriesProblem, type TraceContext } from "./series-problem.js";
 
 export interface Part {
   readonly problem: SeriesProblem;
   readonly label?: string;
   /** Each series has its own random numbers. */
   seedFor(seed: number): number;
+}
+
+/** Other threads that hold the same series. */
+export interface Crew {
+  /** What `job.fill` writes for all the series. It is good until the next call. */
+  fill(job: SharedJob, values: ParameterValues): Float64Array;
+}
+
+export interface SharedJob {
+  readonly problem: Problem;
+  readonly own: readonly Parameter[];
+  readonly width: number;
+  fill(table: Float64Array, values: ParameterValues, first: number, end: number): boolean;
 }
 
 export class Problem {
@@ -26,6 +39,7 @@ export class Problem {
     readonly sets: readonly Labelled<Dataset>[],
     readonly choice: Choice,
     readonly seed = DEFAULT_SEED,
+    readonly crew?: Crew,
   ) {
     const ordered = inOwnOrder(sets);
     this.data = endToEnd(ordered);
@@ -47,7 +61,7 @@ export class Problem {
   }
 
   withChoice(choice: Choice): Problem {
-    return new Problem(this.sets, choice, this.seed);
+    return new Problem(this.sets, choice, this.seed, this.crew);
   }
 
   /** As a series' `compile`, for a program whose results add up over the series. */
