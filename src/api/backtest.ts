@@ -1,6 +1,6 @@
 // Judging a model by forecasts of rows that it has not seen.
 import type { DataInput } from "../data/index.js";
-import { counted, InputError, quoted } from "../diagnostics/index.js";
+import { attempt, counted, InputError, quoted } from "../diagnostics/index.js";
 import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
 import {
   estimateStates,
@@ -18,6 +18,7 @@ import { errorAround } from "./fit-error.js";
 import type { Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
+import { Pooled } from "./pooled.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
 import { INTERVAL_OPTIONS, parametersFor } from "./used-parameters.js";
@@ -79,6 +80,7 @@ export const BACKTEST = command({
   examples: ["ssm backtest nile.ssm nile.csv --steps 5", "ssm backtest nile.ssm nile.csv --initial 30 --refit 10"],
   options: OPTIONS,
   needs: () => ({ operations: { filter: "take rows one at a time" } }),
+  fitsTo: rowsBeforeOrigins,
   run: score,
 });
 
@@ -123,6 +125,15 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
     ...(fitted.length > 0 && { converged: fits.every(({ converged }) => converged) }),
     scores: Object.fromEntries(found.scorers.map((scorer) => [scorer.series.name, scoresOf(scorer)])),
   };
+}
+
+/** A series that is too short to be scored gives all its rows, and its own run says why it fails. */
+function rowsBeforeOrigins(model: Model, data: Pooled, options: Settled<typeof OPTIONS>): Pooled {
+  const { parts } = problemOf(model, data, options, BACKTEST);
+  const initials = new Map(
+    parts.map(({ label, problem }) => [label, attempt(() => scheduleOf(problem, options).initial)]),
+  );
+  return new Pooled(data.sets.map((set) => ({ ...set, rows: initials.get(set.label) })));
 }
 
 export function scheduleOf(

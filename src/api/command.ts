@@ -10,6 +10,7 @@ import { type Model, withConstants } from "./model.js";
 import type { Call } from "./named.js";
 import { METHOD_OPTIONS, type MethodOptions, type OptionsOf } from "./options.js";
 import type { ParamsInput } from "./params.js";
+import type { Pooled } from "./pooled.js";
 import type { Result } from "./problem.js";
 import { isFit, readFit, readSample, readStream } from "./saved.js";
 
@@ -26,6 +27,8 @@ export interface Declaration<Table extends Options = Options> {
   readonly modelFor?: (data: DataInput, options: MethodOptions) => Model;
   /** What `--pooled` does: hand it all the series at once, or fit to them all and then run it on each. */
   readonly pooling?: "together" | "fit first";
+  /** For one that must not see its later rows: those that parameters shared by many series are fitted to. */
+  fitsTo?(model: Model, data: Pooled, options: Settled<Table>): Pooled;
   /** Whether it draws data, so that each of many series needs a seed of its own. */
   readonly drawsData?: boolean;
   /** About how many numbers its result holds where that can be very many, given the rows of `data` and of any other table. */

@@ -5,7 +5,7 @@ import { readMethodCall } from "../dsl/index.js";
 import type { ResidualTests } from "../inference/queries/checks/index.js";
 import {
   type Asked,
-  derivedValuesOf,
+  type DerivedValue,
   type Needs,
   type ParameterValues,
   readCall,
@@ -21,7 +21,7 @@ import {
   LEARNER_MENU,
   refuseScoreErrors,
 } from "../fit/index.js";
-import type { Model as CheckedModel, NestedNumbers, Setting } from "../model/index.js";
+import { type Model as CheckedModel, type NestedNumbers, ownParameters, type Setting } from "../model/index.js";
 import { FLAG, type Given, oneOf, option } from "../schema/index.js";
 import { residualTestsOf } from "./checks.js";
 import { callOf, command, type Settled } from "./command.js";
@@ -29,7 +29,8 @@ import { fingerprintOf } from "./fingerprint.js";
 import { type SavedErrorPoints, saveErrorPoints } from "./fit-error.js";
 import { checkedOf, type Model } from "./model.js";
 import { FITTING_OPTIONS, METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
-import { type Params, readParams, writeParams } from "./params.js";
+import { columnOf, derivedBy, type SeriesFit, seriesFits } from "./own.js";
+import { type Params, readParams, sharedParameters, writeParams } from "./params.js";
 import type { Pooled } from "./pooled.js";
 import { type Counted, countOf, problemOf, refuseNoRows, type Result, resultOf } from "./problem.js";
 import { withNulls } from "./series.js";
@@ -79,6 +80,10 @@ export interface FitResult extends Result, Counted, Partial<Discovery> {
   readonly stderr: Record<string, NestedOf<number | null>>;
   /** Each `let` of parameters, with its error by the delta method. Absent if the model has none. */
   readonly derived?: Record<string, Record<"value" | "stderr", NestedOf<number | null>>>;
+  /** For a model with parameters `per series`: each series' own, by its key. `params` then has the shared ones. */
+  readonly series?: Record<string, SeriesFit>;
+  /** The column that gave those keys. */
+  readonly by?: string;
   readonly constants: Record<string, NestedNumbers>;
   /** The method's, as they were asked for. */
   readonly settings: Record<string, Setting>;
@@ -118,9 +123,10 @@ export const fit = callOf(FIT);
 
 function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): FitResult {
   const checked = checkedOf(model);
-  const onProgress = progressReporter(checked, options);
   const asked = askedLearner(checked, options.optimizer);
   const fixed = readParams(checked, options.fixed);
+  const [own, shared] = [ownParameters(checked, fixed), sharedParameters(checked, fixed)];
+  const onProgress = progressReporter(checked, options, shared);
   const task: FitTask = {
     problem: problemOf(model, data, options, FIT),
     fixed,
@@ -131,19 +137,20 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
   };
   refuseNoRows(task.problem);
   if (task.scoreErrors) refuseScoreErrors(task.problem, fixed, task.scoreErrors);
-  const { problem, learner, learned, assessment, review } = fitReliably(
+  const fitted = fitReliably(
     task,
     asked,
     ({ onlySeries }, { values }) => onlySeries && reviewFit(onlySeries, values, options.residualTests !== false),
   );
+  const { problem, learner, learned, assessment, review } = fitted;
   const series = problem.onlySeries;
   const time = series?.data.time;
   const { loglik, degrees, atBound, unidentified } = assessment;
   const residualTests =
     series && review?.residuals && residualTestsOf(series, review.residuals, [...fixed.keys(), ...atBound]);
   const nobs = problem.data.observations;
-  const stderr = checked.parameters.map(
-    ({ name, shape }, i) => [name, withNulls(assessment.stderr[i], shape)] as const,
+  const stderr = shared.map(
+    (one) => [one.name, withNulls(assessment.stderr[checked.parameters.indexOf(one)], one.shape)] as const,
   );
   return {
     format: 1,
@@ -154,9 +161,9 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     loglik,
     aic: 2 * degrees - 2 * loglik,
     bic: degrees * Math.log(Math.max(nobs, 1)) - 2 * loglik,
-    params: writeParams(checked, learned.values),
+    params: writeParams(checked, learned.values, shared),
     stderr: Object.fromEntries(stderr),
-    ...derivedOf(checked, learned.values, assessment),
+    ...derivedOf(derivedBy(checked, own, false), learned.values, assessment),
     constants: Object.fromEntries(checked.constants),
     settings: plainSettings(problem.choice.call.settings),
     optimizer: learner.name,
@@ -172,15 +179,16 @@ function estimate(model: Model, data: DataInput | Pooled, options: Settled<typeo
     ...constantStatesOf(review?.constants),
     ...learned.discovery,
     ...resultOf(problem, assessment),
+    ...(own.length > 0 && { accuracy: "approximate", ...columnOf(data), series: seriesFits(fitted, data) }),
   };
 }
 
 function derivedOf(
-  model: CheckedModel,
+  derived: readonly DerivedValue[],
   values: ParameterValues,
   { derivedErrors }: Assessment,
 ): Pick<FitResult, "derived"> {
-  const entries = derivedValuesOf(model).map((one) => {
+  const entries = derived.map((one) => {
     const value = one.at(values);
     const stderr = derivedErrors?.get(one.name) ?? value.map(() => Number.NaN);
     return [one.name, { value: withNulls(value, one.shape), stderr: withNulls(stderr, one.shape) }] as const;
@@ -197,9 +205,10 @@ function constantStatesOf(estimates: readonly SeriesEstimate[] = []): Pick<FitRe
 export function progressReporter(
   model: CheckedModel,
   { onProgress }: Given<typeof FITTING_OPTIONS>,
+  reported = model.parameters,
 ): FitTask["onProgress"] {
   if (onProgress === undefined) return undefined;
-  return ({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(model, best()) });
+  return ({ best, ...rest }) => onProgress({ ...rest, params: () => writeParams(model, best(), reported) });
 }
 
 /** The learner that the caller names, or else the model. */

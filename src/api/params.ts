@@ -54,22 +54,32 @@ export function numbersFor({ name, shape, span }: Parameter, given: NestedInput)
   });
 }
 
-/** All the parameters: those given, and for the others their declared start values. */
-export function completeParams(model: Model, params?: ParamsInput): ParameterValues {
+/** All the parameters: those given, and for the others their declared start values. Those `open` get zeros. */
+export function completeParams(model: Model, params?: ParamsInput, open: readonly Parameter[] = []): ParameterValues {
   let values = readParams(model, params);
   if (values.size < model.parameters.length) {
     values = withDeclaredStarts(model, values);
     checkValues(model, values);
   }
-  const lacking = model.parameters.filter(({ name }) => !values.has(name)).map(({ name }) => name);
-  if (lacking.length === 0) return model.parameters.map(({ name }) => values.get(name) as Float64Array);
+  const without = model.parameters.filter((one) => !values.has(one.name) && !open.includes(one));
+  if (without.length === 0)
+    return model.parameters.map(({ name, shape }) => values.get(name) ?? new Float64Array(sizeOf(shape)));
+  const lacking = without.map(({ name }) => name);
+  const hint = without.some(({ perSeries }) => perSeries)
+    ? "each series has its own, which cannot be worked out here: give one series' values from a joint fit with --params or --set (the option 'params')"
+    : `give values with --params or --set (the option 'params'), or declare one, as in 'param ${lacking[0]} = 1'`;
   throw new InputError({
     code: "missing-parameters",
     message: `there is no value for ${quoted(lacking, "or")}`,
-    hint: `give values with --params or --set (the option 'params'), or declare one, as in 'param ${lacking[0]} = 1'`,
+    hint,
   });
 }
 
-export function writeParams({ parameters }: Model, values: ParameterValues): Params {
-  return Object.fromEntries(parameters.map(({ name, shape }, i) => [name, nest(values[i], shape)]));
+export function writeParams({ parameters }: Model, values: ParameterValues, some = parameters): Params {
+  return Object.fromEntries(some.map((one) => [one.name, nest(values[parameters.indexOf(one)], one.shape)]));
+}
+
+/** The parameters that have one value for all the series, which includes any `per series` that is held. */
+export function sharedParameters(model: Model, held: { has(name: string): boolean }): Parameter[] {
+  return model.parameters.filter(({ name, perSeries }) => !perSeries || held.has(name));
 }

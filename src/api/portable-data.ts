@@ -7,12 +7,11 @@ import {
   type Table,
   tableFromPlain,
 } from "../data/index.js";
-import type { Labelled } from "../inference/index.js";
 import type { Model } from "./model.js";
-import { Pooled } from "./pooled.js";
+import { Pooled, type PooledSet } from "./pooled.js";
 import { wantsOf } from "./recorded.js";
 
-export type PortableData = PlainTable | Labelled<PlainTable>[];
+export type PortableData = PlainTable | PooledSet<PlainTable>[];
 
 export function portableData(model: Model, data: DataInput | Pooled, options: DataOptions): PortableData {
   const plain = (one: DataInput) => plainTable(one, options, wantsOf([model], one));

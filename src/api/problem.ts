@@ -6,7 +6,7 @@ import {
   type Accuracy,
   type Choice,
   type Findings,
-  type Labelled,
+  firstRows,
   labelling,
   methods,
   METHODS,
@@ -22,7 +22,7 @@ import type { Options } from "../schema/index.js";
 import type { Declaration, Settled } from "./command.js";
 import { checkedOf, type Model } from "./model.js";
 import { METHOD_OPTIONS, type MethodOptions, seedOf } from "./options.js";
-import { Pooled } from "./pooled.js";
+import { Pooled, type PooledSet } from "./pooled.js";
 
 type Asking<Table extends Options> = Pick<Declaration<Table>, "options" | "needs">;
 
@@ -33,12 +33,16 @@ export function problemOf<Table extends Options>(
   declared: Asking<Table>,
 ): Problem {
   const choice = choiceOf(checkedOf(model), options, declared);
-  const read = (one: DataInput) => toDataset(readRecords(checkedOf(model), toTable(one), options));
-  const sets: readonly Labelled<DataInput>[] = data instanceof Pooled ? data.sets : [{ data }];
+  function read({ data: one, rows }: Partial<PooledSet>) {
+    const records = readRecords(checkedOf(model), toTable(one as DataInput), options);
+    return toDataset(rows === undefined ? records : firstRows(records, rows));
+  }
+  const sets: readonly Partial<PooledSet>[] = data instanceof Pooled ? data.sets : [{ data }];
   return new Problem(
-    sets.map(({ label, data: one }) => ({ label, data: labelling(label, () => read(one)) })),
+    sets.map((set) => ({ label: set.label, data: labelling(set.label, () => read(set)) })),
     choice,
     seedOf(options),
+    data instanceof Pooled ? data.crew : undefined,
   );
 }
 

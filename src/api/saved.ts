@@ -65,11 +65,14 @@ const RESULT = {
   rowCount: asOption(DATA_OPTIONS.rowCount),
 };
 
+const POINTS = { moved: v.array(NUMBERS, "a list"), flat: v.array(NUMBERS, "a list") };
+const eachSeries = (schema: v.GenericSchema, expected: string) =>
+  v.optional(v.custom((all) => isRecord(all) && Object.values(all).every((one) => v.is(schema, one)), expected));
+
 const ERROR_POINTS = v.object(
   {
     centre: NUMBERS,
-    moved: v.array(NUMBERS, "a list"),
-    flat: v.array(NUMBERS, "a list"),
+    ...POINTS,
     inflation: v.pipe(NUMBER, v.minValue(1, "a number of 1 or more")),
   },
   "an object",
@@ -88,6 +91,11 @@ const FIT = v.object({
   ),
   optimizer: TEXT,
   errorPoints: v.optional(ERROR_POINTS),
+  by: v.optional(TEXT),
+  series: eachSeries(
+    v.object({ params: NUMBERS, stderr: RECORD, errorPoints: v.optional(v.object(POINTS)) }),
+    "each series' 'params' and 'stderr', by its key",
+  ),
 });
 
 const SAMPLE = v.object({

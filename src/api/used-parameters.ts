@@ -12,6 +12,7 @@ import {
   withParameterError,
 } from "../inference/index.js";
 import type { StateResult } from "../inference/index.js";
+import { type NamedValues, ownParameters } from "../model/index.js";
 import { averageOver, type Run } from "../sample/index.js";
 import { option, unchecked } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
@@ -25,7 +26,8 @@ import {
   SAVED_OPTIONS,
   type OptionsOf,
 } from "./options.js";
-import { completeParams, readParams, writeParams } from "./params.js";
+import { withOwnValues } from "./own.js";
+import { completeParams, readParams, sharedParameters, writeParams } from "./params.js";
 import { resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
 import type { Answer } from "./answer.js";
@@ -61,13 +63,20 @@ export interface UsedParameters {
   readonly warnings: string[];
 }
 
-export function parametersFor(
-  problem: SeriesProblem,
-  options: Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>,
-): UsedParameters {
+type FittingOptions = Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>;
+
+export function parametersFor(problem: SeriesProblem, options: FittingOptions): UsedParameters {
+  const fixed = readParams(problem.model, options.params);
+  const own = ownParameters(problem.model, fixed);
+  const shared = sharedValuesFor(problem, fixed, options);
+  return own.length > 0 ? withOwnValues(problem, own, shared) : shared;
+}
+
+function sharedValuesFor(problem: SeriesProblem, fixed: NamedValues, options: FittingOptions): UsedParameters {
   const { model } = problem;
-  const fixed = readParams(model, options.params);
-  const lacking = model.parameters.map(({ name }) => name).filter((name) => !fixed.has(name));
+  const lacking = sharedParameters(model, fixed)
+    .map(({ name }) => name)
+    .filter((name) => !fixed.has(name));
   const learner = askedLearner(model, options.optimizer);
   if (options.optimizer !== undefined && learner?.entry.needs.operations?.likelihood) {
     const likelihood = "use --optimizer (the option 'optimizer')";
@@ -76,7 +85,11 @@ export function parametersFor(
   }
   const onProgress = progressReporter(model, options);
   if (lacking.length === 0)
-    return { values: completeParams(model, options.params), error: options[WHOLE_FIT], warnings: [] };
+    return {
+      values: completeParams(model, options.params, ownParameters(model, fixed)),
+      error: options[WHOLE_FIT],
+      warnings: [],
+    };
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
   const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };

@@ -3,6 +3,7 @@ import { constants } from "node:os";
 import { Command as Parser, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { InputError, printable, SsmError } from "../diagnostics/index.js";
+import { sharedAmong } from "../node/groups/crew.js";
 import { withoutPasswords } from "../node/groups/redis.js";
 import { catalogues } from "./catalogues.js";
 import { type Command, flagsOf, hasFailed, type Tool } from "../commands/command.js";
@@ -42,7 +43,13 @@ export async function run(argv: readonly string[], given: Io, commands = COMMAND
     checkOutputs(request, inputs.files);
     const outcome = await (flags.by === undefined
       ? command.show(inputs)
-      : runByGroup(command, inputs, flags.by, runEach));
+      : runByGroup(
+          command,
+          inputs,
+          flags.by,
+          runEach,
+          sharedAmong({ script: io.workerScript, threads: flags.threads }),
+        ));
     for (const { path } of ("files" in outcome && outcome.files) || []) checkDestination(path, inputs.files);
     await deliver(outcome, flags, io);
     await outcome.afterwards?.();

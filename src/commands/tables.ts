@@ -1,5 +1,6 @@
 // Aligned text for people to read.
 import type { Result } from "../api/problem.js";
+import { grouped, printable } from "../diagnostics/index.js";
 import { figure } from "../report/report.js";
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 
@@ -64,6 +65,28 @@ export function parameterTable(
   const header = [kind, ...quantities.map(({ heading }) => heading)];
   const list = rows.length > 0 ? ["", ...aligned([header, ...rows], [header.length])] : [];
   return [...list, ...grids, ...(cut ? ["", "Use --json or --out for every element."] : [])];
+}
+
+type ByName = Readonly<Record<string, Numbers>>;
+const MOST_SERIES = { rows: 12, elements: 4 };
+
+/** A line for each of the first few series, with its own values and their errors. */
+export function seriesTable(
+  by = "series",
+  all: readonly (readonly [key: string, values: ByName, errors: ByName])[],
+  errorHeading: string,
+): string[] {
+  if (all.length === 0) return [];
+  const names = Object.entries(all[0][1]).flatMap(([name, value]) => elementNames(name, shapeOf(value)));
+  const shown = names.slice(0, MOST_SERIES.elements);
+  const rows = all.slice(0, MOST_SERIES.rows).map(([key, ...parts]) => {
+    const [values, errors] = parts.map((part) => Object.values(part).flatMap(flatten));
+    return [printable(key), ...shown.flatMap((_, i) => [figure(values[i], 6), figure(errors[i], 4)])];
+  });
+  const more = all.length > rows.length ? [[`… ${grouped(all.length - rows.length)} more`]] : [];
+  const isCut = more.length > 0 || names.length > shown.length;
+  const header = [printable(by), ...shown.flatMap((name) => [name, errorHeading])];
+  return ["", ...aligned([header, ...rows, ...more]), ...(isCut ? ["", "Use --json or --out for them all."] : [])];
 }
 
 /** The top left corner of a matrix. */

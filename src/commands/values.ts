@@ -59,7 +59,8 @@ function readParams(json: unknown, file: string) {
     const hint = "give it to 'smooth' or 'forecast' with --draws";
     throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
   }
-  return isFit(json) ? blaming(file, () => readFit(json)) : { params: json as ParamsInput };
+  // The `by` of a joint fit does not keep it from serving one new series.
+  return isFit(json) ? { ...blaming(file, () => readFit(json)), by: undefined } : { params: json as ParamsInput };
 }
 
 /** Plain parameters, a fit, or a fit for each series, with `set` on top and under the model's constants. */

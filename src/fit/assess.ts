@@ -29,6 +29,9 @@ export interface Assessment extends Findings {
   readonly unidentified: string[];
   /** Absent where there are no standard errors. */
   readonly errorPoints?: ErrorPoints;
+  /** Where the errors were taken, and the directions that they rest on if there are any errors. */
+  readonly ending?: Ending;
+  readonly directions?: Curvature["directions"];
   readonly warnings: string[];
 }
 
@@ -70,6 +73,7 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
 
   let unidentified: string[] = [];
   let errorPoints: ErrorPoints | undefined;
+  let directions: Curvature["directions"] | undefined;
   let derivedErrors: NamedValues | undefined;
   const diffuse = diffuseSize(problem.model) * problem.parts.length;
   const informative = Math.max(0, problem.data.observations - diffuse);
@@ -93,12 +97,13 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
     if (typeof curvature === "string") warnings.push(`there are no standard errors: ${curvature}`);
     else {
       unidentified = fillErrors(problem.model.parameters, curvature, atBound, stderr);
-      errorPoints = errorPointsOf(ending, curvature.directions, pinned);
+      ({ directions } = curvature);
+      errorPoints = errorPointsOf(ending, directions, pinned);
       // The curvature leaves out the parameters that were solved for.
       if (!learned.solved) derivedErrors = byDeltaMethod(ending, curvature, learned.values);
     }
     if (unidentified.length > 0) warnings.push(unidentifiedWarning(unidentified));
-  } else if (learned.converged && !task.withoutErrors) errorPoints = errorPointsOf(ending, [], pinned);
+  } else if (learned.converged && !task.withoutErrors) errorPoints = errorPointsOf(ending, (directions = []), pinned);
   const degrees = estimated.length + diffuse + (learned.solved?.degrees ?? 0);
   return {
     loglik: outcome.loglik,
@@ -109,6 +114,8 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
     atBound,
     unidentified,
     errorPoints,
+    ending,
+    directions,
     warnings,
   };
 }

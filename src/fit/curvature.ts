@@ -70,7 +70,7 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
     rows = informationAt(at, axes);
   }
   if (!isDefined(rows)) return undefined;
-  const error = objective.problem.choice.plan.firstOrder ? DIFFERENCED : ROUNDING;
+  const error = objective.isFirstOrder ? DIFFERENCED : ROUNDING;
   let directions = principalDirections(rows, axes, point.gradient, error);
 
   // Powers of a calendar year are so nearly collinear that their curvature is lost to rounding. It shows once the

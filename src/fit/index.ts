@@ -8,3 +8,4 @@ export * from "./start/index.js";
 export * from "./procedure.js";
 export * from "./reliable.js";
 export * from "./robust.js";
+export * from "./joint.js";

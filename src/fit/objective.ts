@@ -2,9 +2,10 @@
 import { add, grad, jvp, lift, mapLast, mul, not, stack, type Value, vjp } from "../autodiff/index.js";
 import type { InferenceError } from "../diagnostics/index.js";
 import { type Compiled, logLikelihoodOf, parameterMap, type ParameterValues } from "../inference/index.js";
-import { type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
+import { MarginalLikelihood, type Problem, reviewedLikelihood, type TraceContext } from "../inference/index.js";
 import { logPrior, type Parameter, stateLayout, withLivePriors } from "../model/index.js";
 import { addScaled, allFinite, tabulate } from "../optim/vector.js";
+import { jointObjective } from "./joint.js";
 import type { ParameterSpace } from "./space.js";
 
 export interface Evaluation {
@@ -43,6 +44,10 @@ const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
 export class Objective {
   /** The parameters whose priors count. */
   readonly priors: readonly Parameter[];
+  /** Set where each series has values of its own. */
+  readonly integrated?: MarginalLikelihood;
+  /** Whether its second derivatives come from differences of the gradient. */
+  readonly isFirstOrder: boolean;
   /** Pooled data sets are run one by one, and the priors count once over all of them. */
   private readonly priorShare: number;
   private gradientProgram: Compiled<readonly [totals: Value, gradient: Value[], marginal: Value[]]> | undefined;
@@ -55,13 +60,15 @@ export class Objective {
   ) {
     this.priors = withLivePriors(problem.model, space.fixed);
     this.priorShare = this.priors.length > 0 ? 1 / problem.parts.length : 1;
+    if (space.own.length > 0) this.integrated = new MarginalLikelihood(problem, space.own);
+    this.isFirstOrder = problem.choice.plan.firstOrder === true || this.integrated !== undefined;
   }
 
   /** The value and the gradient. `seed` is the problem's by default. */
   at(position: Float64Array, seed?: number): Evaluation {
     const values = this.space.allowedValues(position);
     if (!values) return rejected(position);
-    const results = this.compiled().runFlat(values, undefined, seed);
+    const results = this.evaluate(values, seed);
     const totals = results[0];
     if (!Number.isFinite(totals[0])) return rejected(position);
     const declaredGradient = results.slice(1, 1 + values.length);
@@ -73,8 +80,8 @@ export class Objective {
   /** The Hessian times each direction, all in the parameters as declared. */
   hessianTimes(values: ParameterValues, directions: readonly ParameterValues[]): ParameterValues[] {
     if (directions.length === 0) return [];
-    const { model, choice } = this.problem;
-    if (choice.plan.firstOrder) return directions.map((direction) => this.slopeChange(values, direction));
+    const { model } = this.problem;
+    if (this.isFirstOrder) return directions.map((direction) => this.slopeChange(values, direction));
     const batch = Math.max(
       1,
       Math.min(this.space.size, MOST_DIRECTIONS, Math.floor(BATCHED_NUMBERS / stateLayout(model).size ** 2)),
@@ -105,9 +112,10 @@ export class Objective {
   /** By central differences of the exact gradient. One side serves where the other is out of bounds. */
   private slopeChange(values: ParameterValues, direction: ParameterValues): ParameterValues {
     const [ahead, behind] = [DIFFERENCE, -DIFFERENCE].map((wanted) => {
-      const at = (step: number) => this.compiled().run(values.map((value, p) => addScaled(value, step, direction[p])));
-      const [[value], gradient] = at(wanted);
-      return Number.isFinite(value) ? { step: wanted, gradient } : { step: 0, gradient: at(0)[1] };
+      const at = (step: number) => this.evaluate(values.map((value, p) => addScaled(value, step, direction[p])));
+      const [[value], ...gradient] = at(wanted);
+      const [step, found] = Number.isFinite(value) ? [wanted, gradient] : [0, at(0).slice(1)];
+      return { step, gradient: found.slice(0, values.length) };
     });
     return ahead.gradient.map((part, p) =>
       part.map((x, i) => (x - behind.gradient[p][i]) / (ahead.step - behind.step)),
@@ -120,15 +128,24 @@ export class Objective {
   }
 
   get hasMarginalTerm(): boolean {
+    if (this.integrated) return this.problem.model.structure.diffuseEffectVaries;
     return this.problem.model.structure.diffuse !== undefined && this.compiled().result[2].length > 0;
   }
 
   /** Why the likelihood or a prior is not finite at these values, if one is not. */
   failure(values: ParameterValues): InferenceError | undefined {
+    if (this.integrated) return this.integrated.reviewed(values).impossible;
     const { impossible } = reviewedLikelihood(this.problem, values);
     if (impossible) return impossible;
     const [[value]] = this.compiled().run(values);
     return Number.isNaN(value) ? this.compiled().failure(values) : undefined;
+  }
+
+  /** The totals, and then the gradient in each parameter. */
+  private evaluate(values: ParameterValues, seed?: number): Float64Array[] {
+    if (!this.integrated) return this.compiled().runFlat(values, undefined, seed);
+    const { value, loglik, gradient } = jointObjective(this.integrated, this.priors, values);
+    return [Float64Array.of(value, loglik, 1), ...gradient];
   }
 
   private compiled() {

@@ -5,6 +5,7 @@ import { didYouMean, InferenceError, InputError } from "../diagnostics/index.js"
 import { type Distribution, DISTRIBUTIONS, standardNormalQuantile } from "../distributions/index.js";
 import { type Asked, derivedValuesOf, type ParameterValues, Problem } from "../inference/index.js";
 import { ARRAY_TYPE, type Context, elementName, type Formula, type Model, type Parameter } from "../model/index.js";
+import { ownParameters } from "../model/index.js";
 import type { FitTask, Learner } from "./learner.js";
 import { type Fitted, fitReliably } from "./reliable.js";
 
@@ -52,11 +53,16 @@ export function profile(given: FitTask, learner: Asked<Learner> | undefined, nam
   if ([...quantity.reads].every((read) => given.fixed.has(read))) {
     throw new InputError({ code: "bad-option", message: `'${name}' is held fixed, so it has no profile` });
   }
+  const own = ownParameters(model, given.fixed).find((one) => quantity.reads.has(one.name));
+  if (own) {
+    const message = `'${name}' has a value for each series, so it has no one profile`;
+    throw new InputError({ code: "bad-option", message, span: own.span, hint: "profile a parameter of its law" });
+  }
   const plain = withParameters(model, []);
   const sprung = withParameters(model, springOn(model, quantity));
   const named = (values: ParameterValues) => new Map(model.parameters.map((one, i) => [one.name, values[i]]));
   const reach = standardNormalQuantile((1 + level) / 2);
-  const warnings = model.parameters.some(({ prior }) => prior)
+  const warnings = model.parameters.some(({ prior, perSeries }) => prior && !perSeries)
     ? ["a profile is of the likelihood alone, so the priors are left out"]
     : [];
 
@@ -210,7 +216,7 @@ function springOn({ span }: Model, { formula, reads }: Quantity): Parameter[] {
 
 /** The model without its own priors, and with further parameters. */
 function withParameters(model: Model, more: readonly Parameter[]): Model {
-  const bare = new Map(model.parameters.map((one) => [one, { ...one, prior: undefined }]));
+  const bare = new Map(model.parameters.map((one) => [one, one.perSeries ? one : { ...one, prior: undefined }]));
   const listed = (all: readonly Parameter[]) => [...all.map((one) => bare.get(one) as Parameter), ...more];
   return { ...model, parameters: listed(model.parameters), parameterOrder: listed(model.parameterOrder) };
 }

@@ -1,7 +1,9 @@
 // A fit whose method is checked at the estimate, and which goes on with a better method if that one is wanting.
 import {
   type Asked,
+  MarginalLikelihood,
   mayGiveWay,
+  refuseRough,
   methods,
   type Outcome,
   type Problem,
@@ -9,7 +11,9 @@ import {
   reviewedLikelihood,
 } from "../inference/index.js";
 import { InputError } from "../diagnostics/index.js";
+import { ownParameters } from "../model/index.js";
 import { type Assessment, assess } from "./assess.js";
+import { refuseJointFit } from "./joint.js";
 import type { FitTask, Learned, Learner } from "./learner.js";
 import { LEARNER_MENU } from "./learners.js";
 import { chooseProcedure } from "./procedure.js";
@@ -33,6 +37,8 @@ export function fitReliably<Review extends Outcome>(
   review?: (problem: Problem, learned: Learned) => Review | undefined,
 ): Fitted<Review> {
   refuseNothingSeen(given);
+  refuseJointFit(given, asked?.entry);
+  const own = ownParameters(given.problem.model, given.fixed);
   let task = given;
   for (let refits = 0; ; refits++) {
     const searched = reliably(task.problem, (problem) => ({
@@ -43,6 +49,7 @@ export function fitReliably<Review extends Outcome>(
     const { learner, learned } = searched.found;
     if (learned.assessment) return { problem: searched.problem, learner, learned, assessment: learned.assessment };
     const { problem, found } = reliably(searched.problem, (one) => {
+      if (own.length > 0) return { ...new MarginalLikelihood(one, own).reviewed(learned.values), full: undefined };
       const full = review?.(one, learned);
       const point = one === searched.problem ? learned.ending?.point : undefined;
       const quick = point?.quiet && !mayGiveWay(one.choice) ? { loglik: point.loglik, warnings: [] } : undefined;
@@ -61,13 +68,15 @@ export function fitReliably<Review extends Outcome>(
 
 function learn(task: FitTask, asked: Asked<Learner> | undefined) {
   const { problem } = task;
+  refuseRough(problem, ownParameters(problem.model, task.fixed));
   const { entry: learner, settings } = chooseProcedure(LEARNER_MENU, problem, asked);
   methods.require(problem.model, problem.choice, learner.needs);
   return { learner, learned: learner.run(task, settings) };
 }
 
 function refuseNothingSeen({ problem: { data, model }, fixed }: FitTask): void {
-  const hasNoNeed = fixed.size === model.parameters.length || model.parameters.some(({ prior }) => prior);
+  const hasNoNeed =
+    fixed.size === model.parameters.length || model.parameters.some(({ prior, perSeries }) => prior && !perSeries);
   if (data.observations > 0 || hasNoNeed) return;
   throw new InputError({ code: "no-rows", message: "every observation is missing, so there is nothing to fit to" });
 }

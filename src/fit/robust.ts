@@ -2,7 +2,7 @@
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { InputError } from "../diagnostics/index.js";
 import { type Problem, rowDensities } from "../inference/index.js";
-import { type NamedValues, withLivePriors } from "../model/index.js";
+import { type NamedValues, ownParameters, withLivePriors } from "../model/index.js";
 import { addScaled, dot, zerosLike } from "../optim/vector.js";
 import type { Curvature, Direction } from "./curvature.js";
 import type { Ending } from "./learner.js";
@@ -17,6 +17,12 @@ const LEAST_SHARE = 1e-6;
 export function refuseScoreErrors({ model, choice }: Problem, fixed: NamedValues, kind: ScoreErrors): void {
   const refuse = (reason: string, hint: string) =>
     new InputError({ code: "no-scores", message: `'${kind}' errors ${reason}`, hint });
+  const [own] = ownParameters(model, fixed);
+  if (own)
+    throw refuse(
+      `need each row's own term of the likelihood, but '${own.name}' ties a series' rows together`,
+      "leave out --stderr",
+    );
   const [first] = withLivePriors(model, fixed);
   if (first)
     throw refuse(`are for maximum likelihood, but '${first.name}' has a prior`, "take out the priors, or use 'sample'");

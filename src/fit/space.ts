@@ -3,7 +3,7 @@ import { jvp, lift, partition, type Shape, type Value, vjp } from "../autodiff/i
 import { type Binding, type Program, program } from "../backend/index.js";
 import { cachedProgram, type ParameterValues, type Problem } from "../inference/index.js";
 import { constrain, type Coordinate, freeCoordinates, type Model, type NamedValues } from "../model/index.js";
-import { unconstrain } from "../model/index.js";
+import { ownParameters, type Parameter, unconstrain } from "../model/index.js";
 import { copyOf, tabulate } from "../optim/vector.js";
 import { guessValues } from "./start/guess.js";
 import { type ElementSize, type Sizes, sizesOf } from "./start/sizes.js";
@@ -13,6 +13,10 @@ export interface Axis extends Coordinate, Pick<ElementSize, "use" | "power"> {}
 /** The position 0 is the best guess from the data. An infinite component puts its element on a bound. */
 export class ParameterSpace {
   readonly model: Model;
+  /** With a stand-in for each of `own`. */
+  readonly fixed: NamedValues;
+  /** The parameters of which each series has its own value. They are integrated out, and so have no axes. */
+  readonly own: readonly Parameter[];
   readonly sizes: Sizes;
   readonly axes: readonly Axis[];
   readonly size: number;
@@ -21,18 +25,18 @@ export class ParameterSpace {
   private binding: Binding | undefined;
   private readonly held: readonly Float64Array[];
 
-  constructor(
-    { model, data }: Problem,
-    readonly fixed: NamedValues,
-  ) {
+  constructor({ model, data }: Problem, given: NamedValues) {
     this.model = model;
     this.sizes = sizesOf(data);
+    this.own = ownParameters(model, given);
+    const guess = guessValues(model, this.sizes, { given, declared: false, attempt: 0 });
+    const standIns = this.own.map((one) => [one.name, guess[model.parameters.indexOf(one)]] as const);
+    const fixed = (this.fixed = new Map([...given, ...standIns]));
     const coordinates = freeCoordinates(model, fixed);
     const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
     this.axes = described.map(({ use, power }, i) => ({ use, power, ...coordinates[i] }));
     this.size = coordinates.length;
     this.units = tabulate(this.size, (i) => (coordinates[i].kind === "linear" ? described[i].size : 1));
-    const guess = guessValues(model, this.sizes, { given: fixed, declared: false, attempt: 0 });
     const origin = unconstrain(model, this.named(guess), fixed);
     this.origin = tabulate(this.size, (i) => (Number.isFinite(origin[i]) ? origin[i] : 0));
     this.held = [...fixed.values()];

@@ -44,8 +44,15 @@ export interface OwnValues {
  * Each unconstrained coordinate is a centre plus a spread times a score. A Laplace approximation is the same in either,
  * but in the scores it stays sound as the spread goes to 0. What `values` holds for `own` is not read.
  */
-export function fromScores(model: Model, own: readonly Parameter[], values: readonly Value[], scores: Value): OwnValues {
-  const known = new Map(model.parameters.map((one, i) => [one.name, own.includes(one) ? ad.ones(one.shape) : values[i]]));
+export function fromScores(
+  model: Model,
+  own: readonly Parameter[],
+  values: readonly Value[],
+  scores: Value,
+): OwnValues {
+  const known = new Map(
+    model.parameters.map((one, i) => [one.name, own.includes(one) ? ad.ones(one.shape) : values[i]]),
+  );
   const context = parameterContext(known);
   let [used, logDensity] = [0, ad.lift(0)];
   const free = own.map((parameter) => {
@@ -82,7 +89,12 @@ function isGaussian({ type }: Parameter, { gaussian }: Law, { lower, upper }: Li
 }
 
 /** From the quantiles a deviation to either side. Those have no higher derivatives, so they may read no own value. */
-function byQuantiles({ type, prior, shape }: Parameter, { element }: Law, ends: Limits<Value>, own: readonly Parameter[]) {
+function byQuantiles(
+  { type, prior, shape }: Parameter,
+  { element }: Law,
+  ends: Limits<Value>,
+  own: readonly Parameter[],
+) {
   if (type.joint || !element?.quantile || !element.logTail || !prior || readsAny(prior.needs, own)) return undefined;
   const invertible = element as Invertible;
   const [low, high] = [-1, 1].map((z) => {

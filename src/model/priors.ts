@@ -8,7 +8,8 @@ import { parameterContext, type Parameters } from "./system.js";
 /** The parameters whose prior density changes with those that are not held. The law of a series' own is part of its likelihood. */
 export function withLivePriors(model: Model, held: { has(name: string): boolean }): Parameter[] {
   return model.parameters.filter(
-    ({ name, prior, after, perSeries }) => prior && !perSeries && [name, ...prior.needs.parameters, ...after].some((read) => !held.has(read)),
+    ({ name, prior, after, perSeries }) =>
+      prior && !perSeries && [name, ...prior.needs.parameters, ...after].some((read) => !held.has(read)),
   );
 }
 

@@ -41,11 +41,14 @@ export function evaluateOn(
   return data;
 }
 
-/** The given values, with the declared start value of each other parameter that has one. */
+/** The given values, with the declared start value of each other parameter that has one. That of one `per series` is no series' value. */
 export function withDeclaredStarts(model: Model, given: NamedValues): Map<string, Float64Array> {
   const values = new Map(given);
   for (const parameter of model.parameterOrder) {
-    const start = values.has(parameter.name) ? undefined : evaluateOn(model, parameter, parameter.start, values);
+    const start =
+      values.has(parameter.name) || parameter.perSeries
+        ? undefined
+        : evaluateOn(model, parameter, parameter.start, values);
     if (start) values.set(parameter.name, start);
   }
   return values;

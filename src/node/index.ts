@@ -13,7 +13,7 @@ import {
   type SampleResult,
   type Table,
 } from "../api/index.js";
-import { callByGroup, type CallName, type CallResult, type GroupOptions, type GroupsResult } from "./groups/calls.js";
+import { type ByGroup, callByGroup, type CallName, type GroupOptions, type GroupsResult } from "./groups/calls.js";
 import { blaming, jsonText, parseJson } from "../api/json.js";
 import { readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
@@ -68,6 +68,6 @@ export function byGroup<Name extends CallName>(
   model: Model,
   data: DataInput,
   options: GroupOptions,
-): Promise<GroupsResult<CallResult<Name>>> {
+): Promise<ByGroup<Name>> {
   return callByGroup(new URL("./worker.js", import.meta.url), call, model, data, options ?? {});
 }

@@ -1,6 +1,7 @@
 // The entry of the library's worker threads.
 import { serveCalls } from "./groups/calls.js";
+import { serveCrew } from "./groups/crew.js";
 import { serveChains } from "./sample.js";
 import { threadHandler } from "./service.js";
 
-export default threadHandler({ chains: serveChains, calls: serveCalls });
+export default threadHandler({ chains: serveChains, calls: serveCalls, crew: serveCrew });

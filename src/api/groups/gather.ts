@@ -1,7 +1,7 @@
 // What the command line and the library share in splitting a run by a column, and in reporting on its series.
 import { sha256 } from "@noble/hashes/sha2.js";
 import type { DataInput, DataOptions, Model } from "../index.js";
-import { plainTable, Pooled, type Split, splitBy, tableFromPlain, toTable } from "../shell.js";
+import { plainTable, type Split, splitBy, toTable } from "../shell.js";
 import { keyOf, pickRows, wantsOf } from "../shell.js";
 import { grouped, InputError, listed } from "../../diagnostics/index.js";
 
@@ -38,19 +38,13 @@ export function savedGroups(json: unknown): ReadonlyMap<string, { params?: unkno
 }
 
 /** Two columns may have the same keys, such as 1 and 2, for unrelated series. */
-export function refuseOtherColumn({ by }: { by: string }, { column }: Split, holder: string): void {
-  if (by.toLowerCase() === column.toLowerCase()) return;
+export function refuseOtherColumn({ by }: { by?: string }, { column }: Split, holder: string): void {
+  if (by === undefined || by.toLowerCase() === column.toLowerCase()) return;
   throw new InputError({
     code: "other-column",
     message: `${holder} holds a result for each '${by}', but this run is by '${column}'`,
     hint: `run by '${by}'; or, if the column was only renamed, change the saved field 'by'`,
   });
-}
-
-export function pooledOf({ column, keys, part, rowsOf }: Split): Pooled {
-  if (keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
-  const tableOf = (key: string) => tableFromPlain(part(key), (row) => `row ${rowsOf(key)[row] + 1}`);
-  return new Pooled(keys.map((key) => ({ label: `${column} '${key}'`, data: tableOf(key) })));
 }
 
 /** Simulated series must not all get the same noise. A series' seed does not depend on which others there are. */

@@ -5,6 +5,7 @@ import { type Declaration, holderOf } from "../command.js";
 import type { Model } from "../model.js";
 import { type MethodOptions, seedOf } from "../options.js";
 import { partsFor, refuseOtherColumn, savedGroups, seedApart } from "./gather.js";
+import { savedJointly } from "./joint.js";
 
 /** A series' rows, with the options that differ between series; or the name of the saved result that lacks it. */
 export type Job =
@@ -20,13 +21,14 @@ export function jobsOf(declared: Declaration, model: Model, options: MethodOptio
     table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split, options, model)] as const] : [],
   );
   const saved = given.flatMap(([name, value]) => {
-    const groups = savedGroups(value);
+    const joint = formOf(name) && savedJointly(value);
+    const groups = joint ? { get: joint } : savedGroups(value);
     if (!groups) return [];
     const holder = holderOf(name, value as object);
-    refuseOtherColumn(value as { by: string }, split, holder);
+    refuseOtherColumn(value as { by?: string }, split, holder);
     return [{ name, groups, holder }];
   });
-  const shared = given.filter(([name, value]) => formOf(name) !== "table" && !savedGroups(value));
+  const shared = given.filter(([name]) => formOf(name) !== "table" && !saved.some((one) => one.name === name));
 
   function job(index: number): Job {
     const key = split.keys[index];

@@ -1,8 +1,7 @@
 import { COLUMN_OPTIONS, IDENTIFY_OPTIONS } from "../../api/identify/types.js";
 import { type DataOptions, identify, type IdentifyResult, type Table } from "../../api/index.js";
-import { splitBy } from "../../api/shell.js";
+import { pooledOf, splitBy } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
-import { pooledOf } from "../../api/groups/gather.js";
 import { jsonText } from "../../api/json.js";
 import { option } from "../../schema/index.js";
 import type { Tool } from "../../commands/command.js";

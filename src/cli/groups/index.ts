@@ -2,6 +2,7 @@
 import { seedOf, type Split } from "../../api/shell.js";
 import { counted, grouped } from "../../diagnostics/index.js";
 import { callEach, serveCalls } from "../../node/groups/calls.js";
+import { serveCrew } from "../../node/groups/crew.js";
 import { summarise } from "../../api/groups/gather.js";
 import { removeJournal } from "../../node/groups/journal.js";
 import type { Venue } from "../../node/groups/series.js";
@@ -19,7 +20,7 @@ import { csvWriter, type Groups, headerOf, jsonWriter, type Written } from "../.
 
 /** All that the command's workers do. */
 export function servicesOf(commands: readonly Command[]): Services {
-  return { commands: commandService(commands), calls: serveCalls, chains: serveChains };
+  return { commands: commandService(commands), calls: serveCalls, chains: serveChains, crew: serveCrew };
 }
 
 export function runEach(command: Command, inputs: Inputs, split: Split, failed = false): Outcome {

@@ -1,33 +1,42 @@
 // `--by COLUMN`, for any command that reads data: whether the series are taken together or each alone.
-import { pooledOf } from "../../api/groups/gather.js";
-import { type Split, splitBy, wantsOf } from "../../api/shell.js";
+import { FIT } from "../../api/fit.js";
+import { alone, isJoint, type JointCall, refuseQueue, type Search, withSharedValues } from "../../api/groups/joint.js";
+import { pooledOf, type Split, splitBy, wantsOf } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
-import { type Command, flagsOf, type Outcome } from "../command.js";
+import { type Command, flagsOf, type Outcome, performed } from "../command.js";
 import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, type Invocation } from "../inputs.js";
-import { flagName } from "../options.js";
+import { flagName, type Flags } from "../options.js";
+
+function refuse(message: string, hint?: string): never {
+  throw new InputError({ code: "usage", message, hint });
+}
+
+const givenFlags = (command: Command, flags: Flags) =>
+  Object.entries(flagsOf(command)).filter(([name]) => name in flags);
 
 /** Refuses flags that make no sense together, before anything is read. */
 export function checkGroupFlags({ command, flags, data }: Invocation): void {
-  const refuse = (message: string, hint?: string) => {
-    throw new InputError({ code: "usage", message, hint });
-  };
-  const given = Object.entries(flagsOf(command)).filter(([name]) => name in flags);
   if (flags.by === undefined) {
     const idle = ["pooled", "threads", "queue"].find((name) => name in flags && !command.flags?.[name]);
     if (idle) refuse(`--${idle} needs --by COLUMN`, "name the column that says which series each row is in");
     return;
   }
   if (data === undefined) refuse("--by needs DATA, whose column names the series");
-  const isOneJob = flags.pooled && command.pooling === "together";
-  if (isOneJob && flags.queue !== undefined) {
+  if (flags.pooled && command.pooling === "together" && flags.queue !== undefined) {
     refuse("--pooled makes one job of all the series, so --queue cannot share it out");
   }
-  if (flags.pooled && given.some(([, { form }]) => form === "sample")) {
+  if (flags.pooled && givenFlags(command, flags).some(([, { form }]) => form === "sample")) {
     refuse("--pooled and --draws both give the parameters; use one of them");
   }
-  const single = given.find(
-    ([name, one]) => (one.forOneSeries && !isOneJob) || (one.form === "output" && name !== "out"),
+}
+
+/** Only the model says whether the series make one job, of which there can be a report. */
+function refuseFlagsOfOneSeries(command: Command, { flags, model }: Inputs): void {
+  const isTogether = command.pooling === "together";
+  if (isTogether && isJoint(model)) return;
+  const single = givenFlags(command, flags).find(
+    ([name, one]) => (one.forOneSeries && !(flags.pooled && isTogether)) || (one.form === "output" && name !== "out"),
   );
   if (single) refuse(`${flagName(...single)} is for one series, so it cannot go with --by`);
 }
@@ -40,17 +49,25 @@ export async function runByGroup<Each>(
   inputs: Inputs,
   by: string | readonly string[],
   runEach: RunEach<Each>,
+  search: Search = alone,
 ): Promise<Outcome | Each> {
+  refuseFlagsOfOneSeries(command, inputs);
   const split = splitBy(dataOf(inputs), by, inputs.options, wantsOf([inputs.model, ...inputs.rivals], dataOf(inputs)));
-  if (!inputs.flags.pooled) return runEach(command, inputs, split);
+  const joint = [inputs.model, ...inputs.rivals].find(isJoint);
+  if (!inputs.flags.pooled && !joint) return runEach(command, inputs, split);
 
-  const together = { ...inputs, data: pooledOf(split) };
+  const call = { declared: command, model: joint ?? inputs.model, data: pooledOf(split), options: inputs.options };
   if (command.pooling === "together") {
-    const outcome = await command.show(together);
+    refuseQueue(inputs.flags.queue);
+    const outcome = await search(call, (data) => command.show({ ...inputs, data }));
     outcome.result.warnings.unshift(...split.warnings);
     return outcome;
   }
-  const { options, converged, warnings } = fittedFirst(command, together, ", to all the series together");
+  const fit = (asked: JointCall) =>
+    search(asked, (data) => performed(FIT, { ...inputs, data, options: asked.options }));
+  const { options, converged, warnings } = joint
+    ? await withSharedValues(call, fit)
+    : fittedFirst(command, { ...inputs, data: call.data }, ", to all the series together");
   const warned = { ...split, warnings: [...split.warnings, ...warnings] };
   return runEach(command, { ...inputs, options }, warned, converged === false);
 }

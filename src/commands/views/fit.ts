@@ -8,7 +8,7 @@ import { filterInPlaceOf, Pooled } from "../../api/shell.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
-import { aligned, fields, methodUsed, parameterTable } from "../tables.js";
+import { aligned, fields, methodUsed, parameterTable, seriesTable } from "../tables.js";
 
 export const fit: View = {
   flags: {
@@ -43,7 +43,7 @@ export function showFit(inputs: Inputs, run: (onProgress?: (progress: FitProgres
       ? driversAsDot(drivers)
       : [
           ...describe(result),
-          ...(inputs.data instanceof Pooled ? [] : residualLines(result, inputs.model)),
+          ...(inputs.data instanceof Pooled || result.series ? [] : residualLines(result, inputs.model)),
           ...discoveryLines(result),
         ];
   return { result, subject: { kind: "fit", result, objectives }, table };
@@ -72,7 +72,13 @@ function describe(result: FitResult): string[] {
     { heading: "estimate", values: params, digits: 6 },
     ...(anyErrors ? [{ heading: "std. error", values: stderr, digits: 4 }] : []),
   ];
-  return [...head, ...parameterTable(quantities, notes), ...derivedLines(result), ...constantStateLines(result)];
+  return [
+    ...head,
+    ...parameterTable(quantities, notes),
+    ...derivedLines(result),
+    ...constantStateLines(result),
+    ...seriesLines(result),
+  ];
 }
 
 function derivedLines({ derived = {} }: FitResult): string[] {
@@ -83,6 +89,11 @@ function derivedLines({ derived = {} }: FitResult): string[] {
     { heading: "std. error", values: each("stderr"), digits: 4 },
   ];
   return parameterTable(quantities, new Map(), "derived");
+}
+
+function seriesLines({ series, by }: FitResult): string[] {
+  const entries = Object.entries(series ?? {}).map(([key, { params, stderr }]) => [key, params, stderr] as const);
+  return seriesTable(by, entries, "std. error");
 }
 
 function constantStateLines({ constantStates }: FitResult): string[] {

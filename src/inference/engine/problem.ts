@@ -7,7 +7,13 @@ import type { Dataset } from "../panel/dataset.js";
 import { endToEnd, inOwnOrder, type Labelled, labelledError } from "../panel/panel.js";
 import type { Choice } from "./needs.js";
 import type { Refusal } from "./refusals.js";
-import { type Compiled, DEFAULT_SEED, type ParameterValues, SeriesProblem, type TraceContext } from "./series-problem.js";
+import {
+  type Compiled,
+  DEFAULT_SEED,
+  type ParameterValues,
+  SeriesProblem,
+  type TraceContext,
+} from "./series-problem.js";
 
 export interface Part {
   readonly problem: SeriesProblem;
@@ -18,15 +24,17 @@ export interface Part {
 
 /** Other threads that hold the same series. */
 export interface Crew {
-  /** What `job.fill` writes for all the series. It is good until the next call. */
-  fill(job: SharedJob, values: ParameterValues): Float64Array;
+  /** What `job.fill` writes for all the series. It is good until the next call, and absent if they could not do it. */
+  fill(job: SharedJob, values: ParameterValues): Float64Array | undefined;
 }
 
 export interface SharedJob {
   readonly problem: Problem;
   readonly own: readonly Parameter[];
+  /** How many numbers each parameter has, and each series' result. */
+  readonly sizes: readonly number[];
   readonly width: number;
-  fill(table: Float64Array, values: ParameterValues, first: number, end: number): boolean;
+  fill(table: Float64Array, values: ParameterValues, first: number, end: number): void;
 }
 
 export class Problem {

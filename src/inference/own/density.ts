@@ -29,7 +29,7 @@ export class JointDensity {
 
   /** The row, and its derivatives along a direction in the scores. Only with the second has it the parameters' part. */
   along(values: ParameterValues, scores: Float64Array, direction: Float64Array, order: 1 | 2): Float64Array[] {
-    if (!this.part.problem.choice.plan.firstOrder && !process.env.FD)
+    if (!this.part.problem.choice.plan.firstOrder)
       return this.compiled(order).runFlat(values, [scores, direction], this.seed);
     const [behind, here, ahead] = [-DIFFERENCE, 0, DIFFERENCE].map(
       (step) => this.compiled(0).runFlat(values, [addScaled(scores, step, direction), direction], this.seed)[0],

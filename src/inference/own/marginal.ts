@@ -3,8 +3,9 @@ import * as ad from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { InferenceError, InputError, quoted } from "../../diagnostics/index.js";
 import { factsOf, fromScores, type Model, ownSize, type Parameter } from "../../model/index.js";
+import { sumOf } from "../../optim/vector.js";
 import { type Outcome, reviewedLikelihood } from "../engine/likelihood.js";
-import type { Problem } from "../engine/problem.js";
+import type { Problem, SharedJob } from "../engine/problem.js";
 import { cachedProgram } from "../engine/programs.js";
 import type { ParameterValues } from "../engine/series-problem.js";
 import { labelledError } from "../panel/panel.js";
@@ -28,8 +29,8 @@ export interface MarginalPoint {
 }
 
 /** What its methods are given for the own parameters is not read. */
-export class MarginalLikelihood {
-  /** The numbers that a series' integral is kept in, where other threads can write them. */
+export class MarginalLikelihood implements SharedJob {
+  readonly sizes: readonly number[];
   readonly width: number;
   private readonly densities: readonly JointDensity[];
   private readonly size: number;
@@ -41,8 +42,13 @@ export class MarginalLikelihood {
     refuseRough(problem, own);
     this.densities = problem.parts.map((part) => new JointDensity(part, own));
     this.size = ownSize(own);
-    const elements = problem.model.parameters.reduce((total, { shape }) => total + ad.sizeOf(shape), 0);
-    this.width = 2 + this.size * (1 + this.size) + elements;
+    this.sizes = problem.model.parameters.map(({ shape }) => ad.sizeOf(shape));
+    this.width = MarginalLikelihood.widthOf(this.size, sumOf(this.sizes));
+  }
+
+  /** The integrals are kept as rows of one table, where other threads can write them. */
+  static widthOf(scores: number, elements: number): number {
+    return 2 + scores * (1 + scores) + elements;
   }
 
   at(values: ParameterValues): MarginalPoint {
@@ -52,17 +58,22 @@ export class MarginalLikelihood {
     const { value, loglik, gradient } = this.read(sums, 0);
     let used = 0;
     const parts = values.map(({ length }) => gradient.subarray(used, (used += length)));
-    return Number.isNaN(value) ? { value: -Infinity, loglik: -Infinity, gradient: parts } : { value, loglik, gradient: parts };
+    return Number.isNaN(value)
+      ? { value: -Infinity, loglik: -Infinity, gradient: parts }
+      : { value, loglik, gradient: parts };
   }
 
   /** In the order of the problem's parts. Throws where a series has none. */
   integrals(values: ParameterValues): Integral[] {
-    const table = this.table(values).slice();
-    return this.densities.map((density, i) => {
-      const integral = this.read(table, i);
-      if (Number.isNaN(integral.value)) throw this.failure(density, values);
-      return integral;
-    });
+    const { all, failed } = this.found(values);
+    if (failed >= 0) throw this.failure(this.densities[failed], values);
+    return all;
+  }
+
+  /** The same, but absent there. */
+  modes(values: ParameterValues): Mode[] | undefined {
+    const { all, failed } = this.found(values);
+    return failed < 0 ? all : undefined;
   }
 
   /** The log-likelihood, with what the method has to say of each series at its own values. */
@@ -74,19 +85,24 @@ export class MarginalLikelihood {
   }
 
   /** Writes the integrals of the series from `first` up to `end`, and stops at one that has none, whose value is NaN. */
-  fill(table: Float64Array, values: ParameterValues, first: number, end: number): boolean {
+  fill(table: Float64Array, values: ParameterValues, first: number, end: number): void {
     for (let i = first; i < end; i++) {
       const found = integralOf(this.densities[i], values);
       let at = i * this.width;
       table[at++] = found?.value ?? Number.NaN;
-      if (!found) return false;
+      if (!found) return;
       table[at++] = found.loglik;
       for (const part of [found.scores, ...found.steps, found.gradient]) {
         table.set(part, at);
         at += part.length;
       }
     }
-    return true;
+  }
+
+  private found(values: ParameterValues) {
+    const table = this.table(values).slice();
+    const all = this.densities.map((_, i) => this.read(table, i));
+    return { all, failed: all.findIndex(({ value }) => Number.isNaN(value)) };
   }
 
   private table(values: ParameterValues): Float64Array {
@@ -98,7 +114,7 @@ export class MarginalLikelihood {
   }
 
   private read(table: Float64Array, series: number): Integral {
-    const [value, loglik] = table.subarray(series * this.width);
+    const [value, loglik] = table.subarray(series * this.width, series * this.width + 2);
     let at = series * this.width + 2;
     const [scores, ...steps] = ad.range(1 + this.size).map(() => table.subarray(at, (at += this.size)));
     return { value, loglik, scores, steps, gradient: table.subarray(at, (series + 1) * this.width) };
@@ -121,11 +137,13 @@ export class MarginalLikelihood {
 export type { Integral, Mode };
 
 /** The approximation rests on the curvature at a peak. */
-function refuseRough({ choice }: Problem, own: readonly Parameter[]): void {
+export function refuseRough({ choice }: Problem, own: readonly Parameter[]): void {
+  if (own.length === 0) return;
   const [{ name, span }] = own;
   if (choice.plan.random || !choice.plan.operations.likelihood) {
     const message = `'${name}' has a value for each series, which needs a smooth likelihood, and '${choice.entry.name}' gives none`;
-    const hint = "name a method that draws nothing, such as 'ukf' or 'laplace'; or write it as a state that never changes";
+    const hint =
+      "name a method that draws nothing, such as 'ukf' or 'laplace'; or write it as a state that never changes";
     throw new (choice.isNamed ? InputError : InferenceError)({ code: "not-smooth", message, span, hint });
   }
   const pointed = own.find(({ prior }) => prior && factsOf(prior).corner);

@@ -3,11 +3,14 @@ import { type Command, type Declaration, perform } from "../../api/command.js";
 import { COMMANDS } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
-import { splitBy, wantsOf } from "../../api/shell.js";
+import { pooledOf, splitBy, wantsOf } from "../../api/shell.js";
 import { checkOptions, demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
 import { summarise } from "../../api/groups/gather.js";
 import { type Job, jobsOf, openJob } from "../../api/groups/jobs.js";
+import { isJoint, type JointCall, withSharedValues } from "../../api/groups/joint.js";
+import { sharedAmong } from "./crew.js";
+import { callJointly } from "./joint.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
 import { checkSizes, MOST_IN_MEMORY } from "./sizes.js";
 
@@ -30,6 +33,9 @@ export interface GroupsResult<Each> {
   readonly errors: Record<string, string>;
   readonly warnings: string[];
 }
+
+/** For a model with parameters `per series`, `fit`, `sample`, `loglik` and `profile` give their one joint result. */
+export type ByGroup<Name extends CallName> = GroupsResult<CallResult<Name>> & Partial<CallResult<Name>>;
 
 export interface Call<Extra> {
   /** One, but for a command that compares several. */
@@ -110,13 +116,23 @@ export async function callByGroup<Name extends CallName>(
   model: Model,
   data: DataInput,
   { by, threads, queue, journal, signal, onProgress, ...options }: GroupOptions,
-): Promise<GroupsResult<CallResult<Name>>> {
+): Promise<ByGroup<Name>> {
   demand("call", oneOf("NAME", Object.keys(COMMANDS)), name);
   originOf(model);
   const split = splitBy(data, demand("by", KEY_COLUMNS, by), options, wantsOf([model], data));
+  const declared: Command = COMMANDS[name];
+  const first = { options: options as MethodOptions, warnings: [] as string[] };
+  if (isJoint(model)) {
+    const placement = { script, threads, queue, signal };
+    if (declared.pooling === "together")
+      return (await callJointly(placement, split, declared, model, options)) as ByGroup<Name>;
+    const search = sharedAmong(placement);
+    const fit = (call: JointCall) => search(call, (all) => perform(COMMANDS.fit, model, all, call.options));
+    Object.assign(first, await withSharedValues({ declared, model, data: pooledOf(split), options }, fit));
+  }
   const workers = { script, services: { calls: serveCalls } };
   const venue = { workers, service: "calls", threads, queue, journal, signal, onProgress };
-  const call = { models: [model], options };
+  const call = { models: [model], options: first.options };
   const parts = [];
   for await (const part of callEach<CallResult<Name> & Result>(COMMANDS[name], call, split, venue, MOST_IN_MEMORY))
     parts.push(part);
@@ -126,6 +142,6 @@ export async function callByGroup<Name extends CallName>(
     method: groups[0]?.[1].method,
     groups: Object.fromEntries(groups),
     errors: Object.fromEntries(parts.flatMap((part) => part.errors)),
-    warnings: [...split.warnings, ...summarise(split, groups, ({ warnings }) => warnings)],
-  };
+    warnings: [...split.warnings, ...first.warnings, ...summarise(split, groups, ({ warnings }) => warnings)],
+  } as ByGroup<Name>;
 }
