@@ -35,10 +35,15 @@ export function identity(n: number): Float64Array {
 
 /**
  * Gaussian elimination with row pivoting. Overwrites `b` (n rows, possibly no columns) with A⁻¹B, or with NaN if A
- * is singular. Gives log det A, which is NaN where the determinant is negative.
+ * is singular. Gives log det A, which is NaN where the determinant is negative. It works in `a`.
  */
-export function eliminate(matrix: Float64Array, b: Float64Array, n: number): number {
-  const a = matrix.slice();
+export function eliminate(
+  matrix: Float64Array,
+  b: Float64Array,
+  n: number,
+  a: Float64Array = new Float64Array(n * n),
+): number {
+  a.set(matrix);
   const width = b.length / n;
   let logDet = 0;
   let negative = false;

@@ -4,7 +4,7 @@ import { eye, sideOf } from "../matrices.js";
 import { sameShape, ShapeError, showShape } from "../shape.js";
 import { apply } from "../trace.js";
 import { check } from "./check.js";
-import { addTimesTransposed, eliminate, identity, multiply, multiplySquare } from "./dense.js";
+import { addTimesTransposed, eliminate, multiply } from "./dense.js";
 import { abs, add, div, equal, less, mul, neg, select, stopGradient, sub } from "./elementwise.js";
 import { dot, matmul } from "./matmul.js";
 import { accumulate } from "./pointwise.js";
@@ -62,31 +62,60 @@ export function logDet(a: Value): Value {
 const PADE_DEGREE = 13;
 const PADE_RADIUS = 5.37;
 
-function exponential(a: Float64Array, n: number): Float64Array {
+const PADE_COEFFICIENTS = [1];
+for (let k = 1; k <= PADE_DEGREE; k++)
+  PADE_COEFFICIENTS.push((PADE_COEFFICIENTS[k - 1] * (PADE_DEGREE - k + 1)) / (k * (2 * PADE_DEGREE - k + 1)));
+
+/** By side. A model may take an exponential at every row, where allocating would cost more than the arithmetic. */
+const workspaces = new Map<number, Float64Array[]>();
+
+/** The approximant is (V − U)⁻¹(V + U), where U has the odd powers and V the even. Six products make them. */
+function exponential(a: Float64Array, n: number, out: Float64Array): void {
   let norm = 0;
   for (let i = 0; i < n; i++) {
-    const rowSum = a.subarray(i * n, (i + 1) * n).reduce((total, x) => total + Math.abs(x), 0);
+    let rowSum = 0;
+    for (let j = 0; j < n; j++) rowSum += Math.abs(a[i * n + j]);
     norm = Math.max(norm, rowSum);
   }
-  if (!Number.isFinite(norm)) return a.map(() => Number.NaN);
+  if (!Number.isFinite(norm)) return void out.fill(Number.NaN);
   const halvings = Math.max(0, Math.ceil(Math.log2(norm / PADE_RADIUS)));
-  const scaled = a.map((x) => x / 2 ** halvings);
+  const work = workspaces.get(n) ?? Array.from({ length: 7 }, () => new Float64Array(n * n));
+  workspaces.set(n, work);
+  const [a1, a2, a4, a6, spare, odd, even] = work;
+  const shrink = 2 ** -halvings;
+  for (let i = 0; i < a.length; i++) a1[i] = a[i] * shrink;
+  multiplySparse(a1, a1, n, a2);
+  multiplySparse(a2, a2, n, a4);
+  multiplySparse(a2, a4, n, a6);
+  const c = PADE_COEFFICIENTS;
+  /** Σ c[first + 2k] A²ᵏ. */
+  function series(first: number, sum: Float64Array): Float64Array {
+    for (let i = 0; i < a.length; i++) spare[i] = c[first + 8] * a2[i] + c[first + 10] * a4[i] + c[first + 12] * a6[i];
+    multiplySparse(a6, spare, n, sum);
+    for (let i = 0; i < a.length; i++) sum[i] += c[first + 2] * a2[i] + c[first + 4] * a4[i] + c[first + 6] * a6[i];
+    for (let i = 0; i < a.length; i += n + 1) sum[i] += c[first];
+    return sum;
+  }
+  multiplySparse(a1, series(1, even), n, odd);
+  series(0, even);
+  for (let i = 0; i < a.length; i++) {
+    out[i] = even[i] + odd[i];
+    even[i] -= odd[i];
+  }
+  eliminate(even, out, n, even);
+  for (let i = 0; i < halvings; i++) out.set(multiplySparse(out, out, n, spare));
+}
 
-  let result = identity(n);
-  const denominator = identity(n);
-  let power = identity(n);
-  let coefficient = 1;
-  for (let k = 1; k <= PADE_DEGREE; k++) {
-    coefficient *= (PADE_DEGREE - k + 1) / (k * (2 * PADE_DEGREE - k + 1));
-    power = multiplySquare(power, scaled, n);
-    for (let i = 0; i < power.length; i++) {
-      result[i] += coefficient * power[i];
-      denominator[i] += (k % 2 === 0 ? coefficient : -coefficient) * power[i];
+/** out = A B, for finite square matrices. Those of derivatives and of compartments are mostly zeros. */
+function multiplySparse(a: Float64Array, b: Float64Array, n: number, out: Float64Array): Float64Array {
+  for (let i = 0; i < n * n; i += n) {
+    for (let j = 0; j < n; j++) out[i + j] = 0;
+    for (let p = 0; p < n; p++) {
+      const factor = a[i + p];
+      if (factor !== 0) for (let j = 0; j < n; j++) out[i + j] += factor * b[p * n + j];
     }
   }
-  eliminate(denominator, result, n);
-  for (let i = 0; i < halvings; i++) result = multiplySquare(result, result, n);
-  return result;
+  return out;
 }
 
 /** The derivative of expm at A in the direction E is the upper right block of expm([[A, E], [0, A]]). */
@@ -103,7 +132,7 @@ const expmOp: Primitive<undefined> = {
   name: "expm",
   costly: true,
   shapes: ([a]) => [[sideOf(a, "expm"), a[1]]],
-  evaluate: ([a], [out]) => out.data.set(exponential(a.data, a.shape[0])),
+  evaluate: ([a], [out]) => exponential(a.data, a.shape[0], out.data),
   forward: ({ inputs: [a] }, [da]) => [da && exponentialDerivative(a, da)],
   pullback: ({ inputs: [a] }, [bar]) => [bar && exponentialDerivative(transpose(a), bar)],
 };

@@ -19,7 +19,7 @@ export interface LocalOptimum {
   readonly runaways: readonly number[];
 }
 
-const GRADIENT_TOLERANCE = 1e-6;
+const [GRADIENT_TOLERANCE, INTEGRAL_TOLERANCE] = [1e-6, 2e-5];
 /** Changes in the objective below this are ties. */
 export const TIE = 1e-9;
 /** No step changes a variance by more than e to this power. */
@@ -65,6 +65,12 @@ export function alongAxes(from: Float64Array, axes: readonly number[]): Subspace
   };
 }
 
+/** An integral over each series' own values has a gradient that is only so exact, and a curvature that grows with their number. */
+function toleranceOf({ integrated, problem }: Objective, asked?: number): number {
+  if (!integrated) return asked ?? GRADIENT_TOLERANCE;
+  return Math.max(INTEGRAL_TOLERANCE, asked ?? INTEGRAL_TOLERANCE * Math.sqrt(problem.parts.length));
+}
+
 /** One run of L-BFGS. */
 export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, search: SubspaceSearch) {
   let point = from;
@@ -79,7 +85,7 @@ export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, sea
     return found.value > -Infinity ? downhill(offset, found) : undefined;
   };
   const settings = {
-    gradientTolerance: search.tolerance ?? GRADIENT_TOLERANCE,
+    gradientTolerance: toleranceOf(optimizerRun.objective, search.tolerance),
     maxStep: search.maxStep ?? Infinity,
     maxIterations: search.maxIterations ?? 100 + STEPS_PER_AXIS * search.size,
     memory: MEMORY,

@@ -11,33 +11,46 @@ import type { Compiled, ParameterValues, TraceContext } from "../engine/series-p
 /** Where things are in a row of derivatives: the log density, its marginal term, and then its gradient in the scores and in the parameters. */
 export const [LOG_DENSITY, MARGINAL_TERM, GRADIENT] = [0, 1, 2];
 
-/** For a method with only first derivatives, in standard deviations. Its error is this squared times that of the approximation itself. */
-const DIFFERENCE = 3e-3;
+/**
+ * The highest derivative is a central difference of the one below, which is as quick to run and halves the compiling.
+ * These are its steps in standard deviations: with exact second derivatives, and for a method that has only the first.
+ */
+const [FINE_STEP, COARSE_STEP] = [1e-4, 3e-3];
 
 export class JointDensity {
   readonly size: number;
-  private readonly programs: Compiled<Value[]>[] = [];
+  private readonly isFirstOrder: boolean;
   private readonly seed: number;
+  private program: Compiled<Value[]> | undefined;
 
   constructor(
     readonly part: Part,
     readonly own: readonly Parameter[],
   ) {
     this.size = ownSize(own);
+    this.isFirstOrder = part.problem.choice.plan.firstOrder === true;
     this.seed = part.seedFor(part.problem.seed);
   }
 
-  /** The row, and its derivatives along a direction in the scores. Only with the second has it the parameters' part. */
+  /** The row, and its derivatives along a direction in the scores, up to at least this order. */
   along(values: ParameterValues, scores: Float64Array, direction: Float64Array, order: 1 | 2): Float64Array[] {
-    if (!this.part.problem.choice.plan.firstOrder)
-      return this.compiled(order).runFlat(values, [scores, direction], this.seed);
-    const [behind, here, ahead] = [-DIFFERENCE, 0, DIFFERENCE].map(
-      (step) => this.compiled(0).runFlat(values, [addScaled(scores, step, direction), direction], this.seed)[0],
-    );
+    const compiled = (this.program ??= this.compile());
+    const at = (step: number) => compiled.runFlat(values, [addScaled(scores, step, direction), direction], this.seed);
+    if (this.isFirstOrder) {
+      const [[behind], [here], [ahead]] = [-COARSE_STEP, 0, COARSE_STEP].map(at);
+      return [
+        here,
+        here.map((_, i) => (ahead[i] - behind[i]) / (2 * COARSE_STEP)),
+        here.map((x, i) => (ahead[i] - 2 * x + behind[i]) / COARSE_STEP ** 2),
+      ];
+    }
+    if (order === 1) return at(0);
+    const [[row, first], [rowAhead, firstAhead]] = [at(-FINE_STEP), at(FINE_STEP)];
+    const second = firstAhead.map((x, i) => (x - first[i]) / (2 * FINE_STEP));
     return [
-      here,
-      here.map((_, i) => (ahead[i] - behind[i]) / (2 * DIFFERENCE)),
-      here.map((x, i) => (ahead[i] - 2 * x + behind[i]) / DIFFERENCE ** 2),
+      row.map((x, i) => (x + rowAhead[i] - FINE_STEP ** 2 * second[i]) / 2),
+      first.map((x, i) => (x + firstAhead[i]) / 2),
+      second,
     ];
   }
 
@@ -50,27 +63,20 @@ export class JointDensity {
     return isUndefined ? compiled.blame(values, [scores], this.seed) : undefined;
   }
 
-  private compiled(order: number): Compiled<Value[]> {
-    const shapes = [[this.size], [this.size]];
-    return (this.programs[order] ??= this.part.problem.compile(this.name(order), shapes, (stage, scores, direction) => {
+  private compile(): Compiled<Value[]> {
+    return this.part.problem.compile(this.name("slopes"), [[this.size], [this.size]], (stage, scores, direction) => {
       const row = (at: Value) => {
-        const { value, pullback } = ad.vjp(
-          ([moved, ...parameters]: Value[]) => this.graph(stage, order === 1 ? stage.parameters : parameters, moved),
-          order === 1 ? [at] : [at, ...stage.parameters],
-        );
+        const density = ([moved, ...parameters]: Value[]) => this.graph(stage, parameters, moved);
+        const { value, pullback } = ad.vjp(density, [at, ...stage.parameters]);
         return ad.concat([...value, ...pullback([ad.lift(1), ad.lift(0)])].map(ad.flatten));
       };
-      const first = (at: Value) => {
-        const { value, tangent } = ad.jvp(row, at, direction);
-        return [value, tangent];
-      };
-      if (order < 2) return order === 0 ? [row(scores)] : first(scores);
-      const { value, tangent } = ad.jvp(first, scores, direction);
-      return [...value, tangent[1]];
-    }));
+      if (this.isFirstOrder) return [row(scores)];
+      const { value, tangent } = ad.jvp(row, scores, direction);
+      return [value, tangent];
+    });
   }
 
-  private name(kind: string | number): string {
+  private name(kind: string): string {
     return ["joint", kind, ...this.own.map(({ name }) => name)].join(" ");
   }
 
