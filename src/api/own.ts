@@ -88,7 +88,8 @@ function withOwnPoints(shared: SavedErrorPoints, params: Params, own: OwnPoints)
 }
 
 /** A joint fit as the fit of one series. That has only the shared parameters if the series is new, or if one of them has been set since. */
-export function fitOfSeries({ series = {}, by: _, ...fit }: FitResult, key: string): FitResult {
+export function fitOfSeries(whole: FitResult, key: string): FitResult {
+  const { series = {}, by: _, ...fit } = whole;
   const centre = Object.entries(fit.errorPoints?.centre ?? {});
   const isEdited = centre.some(([name, value]) => String(fit.params[name]) !== String(value));
   if (isEdited || !Object.hasOwn(series, key)) return fit;
