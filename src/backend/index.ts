@@ -7,6 +7,7 @@ import { interpret, tensorsFor } from "./interpreter.js";
 import { compileToWasm } from "./wasm/runtime.js";
 
 export { Recent } from "./recent.js";
+export { scalarsOf } from "./scalar-rules.js";
 export { type Layout, type Standalone, standalone, type StandalonePort } from "./wasm/standalone.js";
 export type { Binding, CompileOptions, Fault };
 

@@ -21,6 +21,8 @@ type ScalarRule = (inputs: readonly (readonly Value[])[]) => Value[];
 
 export function scalarRule(node: Node): ScalarRule | undefined {
   if (node.primitive.scalar) return (inputs) => eachElement(node, inputs);
+  const run = asRun(node);
+  if (run) return run;
   if (node.primitive.movesData) return (inputs) => rearrange(node, inputs);
   if (isCall(node, ad.takeOp) && node.inputs[1].data) return (inputs) => rearrange(node, inputs.slice(0, 1));
   if (isCall(node, ad.sumOp)) return ([x]) => reduce(node, x, ad.add);
@@ -29,6 +31,15 @@ export function scalarRule(node: Node): ScalarRule | undefined {
   if (isCall(node, ad.choleskyOp)) return ([a]) => factorise(a, node.inputs[0].shape[0], node.attrs);
   if (isCall(node, ad.solveLowerOp)) return ([l, b]) => substitute(l, b, node.inputs[0].shape[0], node.attrs);
   return undefined;
+}
+
+/** Most moves keep the elements in their order, and so need not be followed one by one. */
+function asRun(node: Node): ScalarRule | undefined {
+  if (node.primitive.name === "reshape" || (isCall(node, ad.concatOp) && node.attrs === 0))
+    return (inputs) => ([] as Value[]).concat(...inputs);
+  if (!isCall(node, ad.sliceOp) || node.attrs.axis !== 0) return undefined;
+  const width = ad.sizeOf(node.inputs[0].shape.slice(1));
+  return ([x]) => x.slice(node.attrs.start * width, node.attrs.end * width);
 }
 
 function eachElement({ primitive, attrs }: Node, inputs: readonly (readonly Value[])[]): Value[] {
@@ -108,4 +119,18 @@ function substitute(l: readonly Value[], b: readonly Value[], n: number, transpo
     }
   });
   return x;
+}
+
+/** The elements of an array that is being traced. Those that the graph shows to be constants come out as constants. */
+export function scalarsOf(array: Value): readonly Value[] {
+  const elements = ad.memoized((value: Value): readonly Value[] => {
+    if (value.data) return Array.from(value.data, ad.lift);
+    const { node } = value;
+    const rule = node && node.primitive.name !== "stopGradient" && scalarRule(node);
+    if (!node || !rule) return ad.unstack(ad.flatten(value));
+    const parts = rule(node.inputs.map(elements));
+    ad.keepOrigin(node, parts);
+    return parts;
+  });
+  return elements(array);
 }

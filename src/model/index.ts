@@ -34,3 +34,4 @@ export * from "./wrapping.js";
 export * from "./signals.js";
 export * from "./parameter-types/regimes.js";
 export * from "./finite.js";
+export { autocovariances } from "./autoregression.js";

@@ -40,6 +40,8 @@ export interface Plan<Settings = unknown> extends Candidacy {
 
 export interface Operations<Settings = unknown> {
   likelihood(setup: Setup<Settings>): Pass;
+  /** Where that pass finds them on its way: the standardised errors of the only observed element, in order but not by row. */
+  innovations(setup: Setup<Settings>): Pass<unknown, unknown, Value> | undefined;
   /** A quick and smooth stand-in for the likelihood, and a random estimate of it that is right on average. */
   readonly corrected: {
     surrogate(setup: Setup<Settings>): Pass;
@@ -124,6 +126,8 @@ export interface Pass<Belief = unknown, DeferredTerms = unknown, Memory = unknow
   update(belief: Belief, row: Row, beside?: unknown): Update<Belief, DeferredTerms, Memory>;
   /** A tree of series that was worked out from all the rows. */
   readonly alongside?: unknown;
+  /** 0 where the states that start as stationary are not stable, from a pass that finds this out anyway. */
+  readonly isStable?: Value;
   /** For a log-likelihood that is more than the sum of its rows. `belief` may have been predicted past the last row. */
   finish?(belief: Belief, deferred: DeferredTerms): Remainder;
 }

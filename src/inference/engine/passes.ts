@@ -31,7 +31,7 @@ export function forwardPass<Belief, Memory, Watched = undefined>(
   const sum = ad.scan((total, term: Value) => ({ carry: ad.add(total, term) }), 0, terms).carry;
   const trace: FilterTrace = {
     total: ad.add(sum, finished?.logLikelihood ?? 0),
-    stable: isStable(system, rows.first),
+    stable: pass.isStable ?? isStable(system, rows.first),
     terms,
     monitors: { ...monitors, ...finished?.monitors },
   };
@@ -94,7 +94,7 @@ export function logLikelihoodOf(
   const finished = filter.finish?.(final.belief, outputs);
   const total = ad.add(final.total, finished?.logLikelihood ?? 0);
   return {
-    value: ad.select(isStable(setup.system, stage.rows.first), total, -Infinity),
+    value: ad.select(filter.isStable ?? isStable(setup.system, stage.rows.first), total, -Infinity),
     marginalTerm: finished?.marginalTerm,
     // Whole series of monitors come from a check, which would cost as much again.
     quiet: Object.values(finished?.monitors ?? {}).some(({ shape }) => ad.isSeries(shape))

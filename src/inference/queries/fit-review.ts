@@ -11,7 +11,7 @@ import { intervalArgument, intervalOf, type SeriesEstimate, toSeriesEstimate } f
 import { summariseSeries } from "./summary.js";
 
 export interface FitReview extends Outcome {
-  /** Absent where they were not wanted, or the method gives none. */
+  /** In order, though perhaps not by row. Absent where they were not wanted, or the method gives none. */
   readonly residuals?: readonly Trace[];
   /** One row for each state that never changes: what the filter knows at the end is all that the data says. */
   readonly constants: readonly SeriesEstimate[];
@@ -33,6 +33,11 @@ export function reviewFit(
   if (!predicts && states.length === 0) return undefined;
   const build = (stage: TraceContext) => {
     const setup = stage.setup();
+    const quick = states.length === 0 ? operations.innovations?.(setup) : undefined;
+    if (quick) {
+      const { trace, watched } = forwardPass(setup, quick, ({ memory }) => [memory as ad.Value]);
+      return [trace.total, trace, watched, []] as const;
+    }
     const predicting = predicts ? stage.operation("predictive")(setup) : undefined;
     const filter = predicting ?? stage.operation(operations.lastMoments ? "lastMoments" : "last")(setup);
     const { trace, last, watched } = forwardPass(setup, filter, (_, row, prior) =>

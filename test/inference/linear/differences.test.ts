@@ -1,6 +1,6 @@
 // The likelihood by differences, the partial smoother and the Yule–Walker start, against the general filter.
 import { expect, test } from "vitest";
-import { likelihood, loglik, smooth } from "../../../src/api/index.js";
+import { fit, likelihood, loglik, smooth } from "../../../src/api/index.js";
 import { modelOf } from "../../support/inline.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { seriesFor } from "../../support/problems.js";
@@ -26,6 +26,14 @@ test.each([
     c[t] ~ normal(1 + phi * c[t-1] - 0.2 * c[t-2], 1)\ny[t] = 3 * level[t] + c[t]`,
     {},
   ],
+  [
+    "a turning cycle and a trend with correlated shocks",
+    `param r = 0.8\nparam w = 0.5\nparam S: cov[2] = [[1, 0.3], [0.3, 0.5]]\nstate c: vector[2]\nstate x: vector[2]
+    c[1] ~ stationary\nc[t] ~ mvnormal(r * [[cos(w), sin(w)], [-sin(w), cos(w)]] * c[t-1], S)
+    x[1] ~ diffuse\nx[t] ~ mvnormal([[1, 1], [0, 1]] * x[t-1], S)\ninput u\ny[t] = 0.2 * u[t] + x[t][1] + c[t][1] - 0.4 * c[t-1][2]`,
+    {},
+  ],
+  ["a long difference", "use e = arima(p: 1, d: 1, D: 1, period: 28)\ny[t] = e[t]", { "e.ar": [0.5], "e.sd": 1.3 }],
 ])("%s has the general filter's likelihood and gradient", (_, body, params) => {
   const model = modelOf(`observe y\n${body}`);
   expect(seriesFor(model, data).settings.byDifferences).toBe(true);
@@ -34,6 +42,25 @@ test.each([
     likelihood(model, data, { shortcuts }).valueAndGrad(params),
   );
   expectClose([found.value, Object.values(found.grad)], [general.value, Object.values(general.grad)], 1e-9);
+});
+
+test("slopes that change with the row, or a diffuse state's that is a parameter, are left to the general filter", () => {
+  const takes = (body) =>
+    seriesFor(modelOf(`observe y\ninput u\nparam a\nstate x\nx[1] ~ diffuse\n${body}\ny[t] = x[t]`), data).settings
+      .byDifferences;
+  expect(takes("x[t] ~ normal(x[t-4] + a * u[t], 1)")).toBe(true);
+  expect(takes("x[t] ~ normal(x[t-4], exp(a * u[t]))")).toBeUndefined();
+  expect(takes("x[t] ~ normal(a * x[t-4], 1)")).toBeUndefined();
+});
+
+test("the residuals of the differences give the general filter's tests", () => {
+  const model = modelOf("observe y\nuse e = arima(p: 1, q: 1, D: 1, period: 4)\ny[t] = e[t]");
+  const fixed = { "e.ar": [0.5], "e.ma": [-0.3], "e.sd": 1.3 };
+  const [found, general] = [undefined, false].map((shortcuts) => {
+    const { count, ...tests } = fit(model, data, { fixed, shortcuts }).residualTests.y;
+    return [count, ...Object.values(tests).flatMap(Object.values)];
+  });
+  expectClose(found, general, 1e-9);
 });
 
 test("smoothing a few elements of a long state gives what smoothing all does, with gaps", () => {
@@ -56,9 +83,12 @@ test("a long autoregression starts from its own variance, and is impossible if i
   expect([at(1), at(-1.2)]).toEqual([-Infinity, -Infinity]);
 });
 
+const EXPLOSIVE = "observe y\nstate x\nparam a = 1.1\nx[1] ~ stationary\nx[t] ~ normal(a * x[t-5], 1)\ny[t] = x[t]";
+
 test("roots that cancel on the unit circle are refused, where rounding would pass for a higher likelihood", () => {
   const model = modelOf("observe y\nuse e = arima(p: 1, q: 3)\ny[t] = e[t]");
   const at = (ar) => loglik(model, data, { params: { "e.ar": [ar], "e.ma": [1, 0, 0], "e.sd": 1 } });
   expect(at(-0.9999).loglik).toBeGreaterThan(-Infinity);
+  expect(loglik(modelOf(EXPLOSIVE), data).loglik).toBe(-Infinity);
   expect(() => at(-1 + 1e-12)).toThrow("so near a unit root");
 });

@@ -11,7 +11,8 @@ import { kalmanDisturbances } from "./disturbances.js";
 import { gaussianOperations, type KalmanFilter, kalmanFilter } from "../../numerics/gaussian/filter.js";
 import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import type { Dataset } from "../../panel/dataset.js";
-import { byDifferences, differencesOf } from "./differences.js";
+import { arimaFormOf } from "./arima-form.js";
+import { byDifferences } from "./differences.js";
 import { acrossLeadingGap, hasLeadingGap } from "./leading-gap.js";
 import { withOwnNoise } from "./own-noise.js";
 import { type OwnNoise, planOwnNoise } from "./own-noise-plan.js";
@@ -70,15 +71,21 @@ const smoother = (setup: Setup<KalmanSettings>) =>
 /** A shorter state is smoothed whole in about the same time. */
 const LONG_STATE = 16;
 
+function innovations(setup: Setup<KalmanSettings>) {
+  const form = setup.settings.byDifferences ? arimaFormOf(setup.system.model) : undefined;
+  return form && byDifferences(setup, form);
+}
+
 const operations: Plan<KalmanSettings>["operations"] = {
   ...gaussianOperations(watchedFilter),
   likelihood(setup) {
     const { planned, ownNoise, vagueAbove } = setup.settings;
-    const differences = setup.settings.byDifferences && differencesOf(setup.system.model);
-    if (differences) return byDifferences(setup, differences);
+    const differenced = innovations(setup);
+    if (differenced) return differenced;
     if (ownNoise) return withOwnNoise(setup, augmentedStart(setup, vagueAbove), ownNoise);
     return planned ? withShortcuts(setup, augmentedStart(setup, vagueAbove), planned) : watchedFilter(setup);
   },
+  innovations,
   smoother,
   partialSmoother(setup, positions) {
     const { leadingGap, shortcuts } = setup.settings;

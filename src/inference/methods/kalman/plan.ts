@@ -3,7 +3,7 @@ import { dependentResults, memoized, traceProgram, type Value } from "../../../a
 import { diffuseSize, type Model, RowFormat, stateLayout, System } from "../../../model/index.js";
 import type { Dataset } from "../../panel/dataset.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
-import { type Differences, differencesOf } from "./differences.js";
+import { arimaFormOf } from "./arima-form.js";
 
 export interface Shortcuts {
   /** To collapse the observation: the positions in the state that it reads. */
@@ -27,10 +27,7 @@ const MOST_DIFFERENCED_ROWS = 2000;
 /** A smaller state is filtered as quickly. */
 const LEAST_DIFFERENCED_STATE = 4;
 
-export function planDifferences(
-  { model, format, kept, scales }: Dataset,
-  asked: boolean | undefined,
-): Differences | undefined {
+export function planDifferences({ model, format, kept, scales }: Dataset, asked: boolean | undefined): boolean {
   const { start, structure } = model;
   const isShaped =
     scales.length === 1 &&
@@ -39,9 +36,8 @@ export function planDifferences(
     start.anchor === 1 &&
     start.steps.every(({ kind }) => kind === "diffuse");
   const isWhole = !format.flags && kept > diffuseSize(model) && kept <= MOST_DIFFERENCED_ROWS;
-  if (!isShaped || !isWhole || !(asked ?? stateLayout(model).size >= LEAST_DIFFERENCED_STATE)) return undefined;
-  const varies = variation(model);
-  return varies.observation || varies.transition ? undefined : differencesOf(model);
+  const pays = asked ?? stateLayout(model).size >= LEAST_DIFFERENCED_STATE;
+  return Boolean(isShaped) && isWhole && pays && arimaFormOf(model) !== undefined;
 }
 
 /** `asked` overrides the judgement of what pays. */
