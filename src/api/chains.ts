@@ -2,7 +2,7 @@
 import { diagonalOf } from "../autodiff/index.js";
 import { program } from "../backend/index.js";
 import { parameterMap } from "../inference/index.js";
-import { finiteValues, isHomogeneous, movesOf, parameterContext } from "../model/index.js";
+import { finiteValues, isFixedChain, movesOf, parameterContext } from "../model/index.js";
 import { checkedOf, type Model } from "./model.js";
 import { completeParams, type Params } from "./params.js";
 
@@ -19,7 +19,7 @@ export function finiteChains(model: Model, params: Params): FiniteChain[] {
     const [series] = equation.targets;
     const values = finiteValues(checked, series);
     if (!values) return [];
-    if (!isHomogeneous(equation)) return { name: series.name, values };
+    if (!isFixedChain(checked, equation)) return { name: series.name, values };
     const [staying] = program(
       checked.parameters.map(({ shape }) => shape),
       (...at) => [diagonalOf(movesOf(equation, values, parameterContext(parameterMap(checked, at))))],

@@ -25,6 +25,7 @@ export function scalarRule(node: Node): ScalarRule | undefined {
   if (run) return run;
   if (node.primitive.movesData) return (inputs) => rearrange(node, inputs);
   if (isCall(node, ad.takeOp) && node.inputs[1].data) return (inputs) => rearrange(node, inputs.slice(0, 1));
+  if (isCall(node, ad.scatterAddOp) && node.inputs[1].data) return ([x]) => scatter(node, x);
   if (isCall(node, ad.sumOp)) return ([x]) => reduce(node, x, ad.add);
   if (isCall(node, ad.largestOp)) return ([x]) => reduce(node, x, ad.max);
   if (isCall(node, ad.matmulOp)) return ([a, b]) => multiply(a, b, node.inputs[0].shape[0]);
@@ -64,6 +65,13 @@ function reduce(node: Node<readonly number[]>, x: readonly Value[], combine: (a:
 }
 
 const ZERO = ad.lift(0);
+
+function scatter({ inputs: [, indices], outputs: [{ shape }], attrs }: Node<{ axis: number }>, x: readonly Value[]) {
+  const out = new Array<Value>(ad.sizeOf(shape)).fill(ZERO);
+  const places = ad.tensorOf(ad.take(ad.constant(Float64Array.from(out.keys()), shape), indices, attrs.axis)).data;
+  places.forEach((place, i) => (out[place || 0] = ad.add(out[place || 0], Number.isNaN(place) ? place : x[i])));
+  return out;
+}
 
 function multiply(a: readonly Value[], b: readonly Value[], m: number): Value[] {
   const k = a.length / m;

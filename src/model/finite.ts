@@ -30,8 +30,9 @@ export function probabilitiesOf({ distribution }: Rule, law: Law, values: readon
   return ad.check(matches, ad.sum(matches), complain, mean);
 }
 
-/** Whether an equation reads only its own last value and the parameters. */
-export function isHomogeneous({ needs, targets }: Rule): boolean {
+/** Whether it is the equation of a finite state that reads only its own last value and the parameters. */
+export function isFixedChain(model: Equations, { needs, targets }: Rule): boolean {
+  if (!finiteValues(model, targets[0])) return false;
   return !needs.row && needs.reads.every(({ series, oldest }) => series === targets[0] && oldest === 1);
 }
 

@@ -1,7 +1,7 @@
 // Going through the rows in order. This is the one place that knows where the first transition comes.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
-import { type Model, type Row, type RowFormat, throughSteps } from "../../model/index.js";
+import { isFixedChain, type Model, type Row, type RowFormat, throughSteps } from "../../model/index.js";
 import type { BackwardRow, Pass, Update } from "./contract.js";
 
 export interface Recursion<Belief, Output> {
@@ -36,11 +36,13 @@ export class Rows {
   /** A series that goes on from earlier rows has the anchor 0, whatever the model's is. */
   constructor(
     readonly format: RowFormat,
-    { start, structure: { transition } }: Model,
+    model: Model,
     [first, last, current, ahead]: readonly Value[],
-    private readonly anchor = start.anchor,
+    private readonly anchor = model.start.anchor,
   ) {
-    this.partial = Boolean(transition.nonlinear ?? transition.stateDependentNoise ?? transition.nonGaussian);
+    const { nonlinear, stateDependentNoise, nonGaussian } = model.structure.transition;
+    const isChain = model.transitions.every((equation) => isFixedChain(model, equation));
+    this.partial = !isChain && Boolean(nonlinear ?? stateDependentNoise ?? nonGaussian);
     this.first = format.unpack(first);
     this.last = format.unpack(last);
     this.current = current;
