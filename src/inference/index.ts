@@ -47,3 +47,4 @@ export * from "./panel/row-at.js";
 export { refuseGapsAhead } from "./panel/needs.js";
 export { isAffine } from "./queries/summary.js";
 export * from "./queries/widening.js";
+export * from "./queries/occupancy.js";

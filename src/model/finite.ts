@@ -62,3 +62,7 @@ export function longRunRule(equation: Rule, values: readonly number[]): Rule {
 }
 
 export const hasRegimes = (model: Model) => model.series.some((series) => finiteValues(model, series));
+
+/** Every way to take one from each list. The last list's changes fastest. */
+export const jointValues = (lists: readonly (readonly number[])[]) =>
+  lists.reduce<number[][]>((all, list) => all.flatMap((before) => list.map((value) => [...before, value])), [[]]);

@@ -35,3 +35,4 @@ export * from "./signals.js";
 export * from "./parameter-types/regimes.js";
 export * from "./finite.js";
 export { autocovariances } from "./autoregression.js";
+export * from "./labels.js";

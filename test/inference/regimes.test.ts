@@ -150,6 +150,36 @@ test("a fit finds regimes far from the origin, with no start values", () => {
   found.params.mu.forEach((mu, k) => expect(Math.abs(mu - params.mu[k])).toBeLessThan(4 * found.stderr.mu[k]));
 });
 
+describe("the default fit", () => {
+  const FREE = `${CHAIN}\nparam mu: vector[2]\nparam sd: vector[2] > 0\ny[t] ~ normal(mu[s[t]], sd[s[t]])`;
+  const free = modelOf(FREE);
+  const params = { P, mu: [3, -1], sd: [0.5, 1] };
+  const { y } = simulate(free, { params, steps: 150 }).series;
+
+  test("puts the regimes in order, unless the start values name them", () => {
+    const [own, named] = [fit(free, { y }), fit(free, { y }, { start: params })];
+    expect(named.params.mu[0]).toBeGreaterThan(2);
+    expectClose(own.params.mu, named.params.mu.toReversed(), 1e-4);
+    expectClose(own.params.P.flat(), named.params.P.flat().toReversed(), 1e-4);
+    expectClose(fit(free, { y: y.map((one) => -Number(one)) }).params.sd, own.params.sd.toReversed(), 1e-4);
+  });
+
+  test("gives no regime to an outlier alone", () => {
+    const found = fit(free, { y: y.with(70, 12) });
+    expect(found.converged).toBe(true);
+    const { probabilities } = smooth(free, { y: y.with(70, 12) }, { params: found.params }).states.s;
+    for (const k of [0, 1]) expect(total(probabilities.map((row) => row[k]))).toBeGreaterThan(20);
+  });
+
+  test("finds the drifts of a level that has wandered far", () => {
+    const model = modelOf(`${CHAIN}\nparam d: vector[2]\nparam q > 0\nstate x\nx[1] ~ normal(0, 10)
+      x[t] ~ normal(x[t-1] + d[s[t]], q)\ny[t] ~ normal(x[t], 0.3)\ninfer imm`);
+    const truth = { P, d: [-0.5, 1.5], q: 0.2 };
+    const data = { y: simulate(model, { params: truth, steps: 150 }).series.y };
+    expect(fit(model, data).loglik).toBeGreaterThan(loglik(model, data, { params: truth }).loglik);
+  });
+});
+
 test("recorded categories and counts have their frequencies as estimates, and a prior adds its own", () => {
   const recorded = modelOf("param p: simplex[3] ~ dirichlet([2, 1, 3])\nobserve y: category[3]\ny[t] ~ categorical(p)");
   expectClose(fit(recorded, { y: [1, 2, 2, 3, 2] }).params.p, [2 / 8, 3 / 8, 3 / 8], 1e-5);

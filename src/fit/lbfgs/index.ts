@@ -3,13 +3,15 @@ import { range } from "../../autodiff/index.js";
 import { counted, quoted } from "../../diagnostics/index.js";
 import { wholeSetting } from "../../diagnostics/settings.js";
 import { elementName, hasRegimes } from "../../model/index.js";
-import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
-import { JUST_INSIDE, prepare, scatteredStart } from "../start/index.js";
+import { hasGivenStart, JUST_INSIDE, prepare, scatteredStart } from "../start/index.js";
 import { alongCommonFactors } from "./cancelling.js";
 import { alongAxes, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
 import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
+import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
+import { searchRegimes } from "./regimes.js";
 import { scanPhases } from "./phases.js";
 
 interface LbfgsSettings {
@@ -18,12 +20,8 @@ interface LbfgsSettings {
   readonly restarts: number | undefined;
 }
 
-/** A later start must beat the best by this much, so that of equal maxima the first is kept. */
-const CLEARLY_BETTER = 1e-6;
-/** Regimes give many maxima: so many further starts are tried, unless the first few agree. */
-const [REGIME_RESTARTS, REGIME_AGREEMENTS] = [16, 3];
-/** A search that is cut short on the slope of a known maximum ends this near it. */
-const SAME_MAXIMUM = 0.1;
+/** More free elements than this get one start. */
+const MOST_TO_RESTART = 100;
 
 export const lbfgsLearner: Learner<LbfgsSettings> = {
   name: "lbfgs",
@@ -61,31 +59,32 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     return maximise(optimizerRun, scaled.point);
   };
 
-  let best = maximiseFrom(start, runUntil());
-  const restarts = task.isNear ? 0 : (settings.restarts ?? usualRestarts(space, task.problem.choice.plan.random));
-  // Where the first start was given, the guess from the data is the first of the others.
-  const firstAttempt = task.start.size > 0 || space.axes.some(({ parameter }) => parameter.start) ? 0 : 1;
-  const regimes = hasRegimes(space.model);
-  // Where the first few all come back to one maximum, the likelihood gives no reason to try more.
-  let untilSure = settings.restarts ?? (regimes ? REGIME_AGREEMENTS : Math.max(1, shapingOf(space) - 1));
-  for (
-    let restart = 0;
-    restart < restarts && restart < untilSure && !stopped && (regimes || best.runaways.length === 0);
-    restart++
-  ) {
-    const other = scatteredStart(objective, firstAttempt + restart);
-    const { point } = best;
-    const optimum =
-      other &&
-      maximiseFrom(
-        other,
-        runUntil((now) => isBelow(now, point)),
-      );
-    if (!optimum || Math.abs(optimum.point.value - point.value) > SAME_MAXIMUM) untilSure = restarts;
-    // A regime that has shrunk onto one row has an endless likelihood, and is no answer.
-    const spikes = regimes && optimum ? Math.sign(optimum.runaways.length) - Math.sign(best.runaways.length) : 0;
-    if (optimum && (spikes < 0 || (spikes === 0 && optimum.point.value > point.value + CLEARLY_BETTER))) best = optimum;
+  /** Of a model without regimes. */
+  function restarted(first: LocalOptimum): LocalOptimum {
+    let top = first;
+    const most = restarts ?? usualRestarts(space);
+    // Where the first start was given, the guess from the data is the first of the others.
+    const firstAttempt = hasGivenStart(task, space) ? 0 : 1;
+    // Where the first few all come back to one maximum, the likelihood gives no reason to try more.
+    let untilSure = restarts ?? Math.max(1, shapingOf(space) - 1);
+    for (let restart = 0; restart < most && restart < untilSure && !stopped && top.runaways.length === 0; restart++) {
+      const other = scatteredStart(objective, firstAttempt + restart);
+      const { point } = top;
+      const isKnown = (now: Evaluation) => isJustBelow(now, point) && isNear(now.position, point.position);
+      const optimum = other && maximiseFrom(other, runUntil(isKnown));
+      if (!optimum || Math.abs(optimum.point.value - point.value) > SAME_MAXIMUM) untilSure = most;
+      if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) top = optimum;
+    }
+    return top;
   }
+
+  const isCostly = task.problem.choice.plan.random === true || space.size > MOST_TO_RESTART;
+  const restarts = task.isNear ? 0 : (settings.restarts ?? (isCostly ? 0 : undefined));
+  const first = maximiseFrom(start, runUntil());
+  const regimes = hasRegimes(space.model)
+    ? searchRegimes(task, { runUntil, isStopped: () => stopped }, first, restarts)
+    : undefined;
+  let best = regimes?.best ?? restarted(first);
   for (const values of task.isNear || settings.restarts === 0
     ? []
     : alongCommonFactors(space.model, space.values(best.point.position))) {
@@ -99,11 +98,14 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     task.withoutErrors,
   );
   const { point, curvature, runaways, isMaximum } = confirmed;
+  const { converged, warnings } = verdict(
+    regimes?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
+  );
   return {
     values: space.values(point.position),
-    converged: isMaximum,
+    converged,
     iterations,
-    warnings: isMaximum ? [] : [`the fit did not converge: ${reasonFor(confirmed, space, stopped, settings)}`],
+    warnings: [...warnings, ...(regimes?.warnings ?? [])],
     ending: { objective, point, curvature, runaways },
   };
 }
@@ -111,19 +113,10 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
 const shapingOf = ({ axes }: ParameterSpace) => axes.filter(({ use }) => use !== "noise" && use !== "location").length;
 
 /** Noises and locations alone seldom give more than two maxima. Dynamics give many. */
-function usualRestarts(space: ParameterSpace, stochastic = false): number {
+function usualRestarts(space: ParameterSpace): number {
   const [{ axes }, shaping] = [space, shapingOf(space)];
-  if (stochastic || axes.length > 100) return 0;
-  if (hasRegimes(space.model)) return REGIME_RESTARTS;
   if (shaping === 0) return Math.min(axes.length - 1, 2);
   return axes.length > 30 ? 2 : Math.min(2 + 2 * shaping, 8);
-}
-
-/** Whether a search has come onto the slope just below a known maximum. */
-function isBelow(point: Evaluation, optimum: Evaluation): boolean {
-  const shortfall = optimum.value - point.value;
-  const isClose = (x: number, i: number) => x === optimum.position[i] || Math.abs(x - optimum.position[i]) < 0.2;
-  return shortfall > -CLEARLY_BETTER && shortfall < SAME_MAXIMUM && point.position.every(isClose);
 }
 
 /** Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for them. */

@@ -53,7 +53,7 @@ export function isUnskewed(value: Float64Array, elements: readonly ElementSize[]
 }
 
 /** A number in (0, 1). For any one index, successive attempts fill the interval evenly, each index in its own order. */
-function evenlySpread(attempt: number, index: number): number {
+export function evenlySpread(attempt: number, index: number): number {
   const fraction = (x: number) => x - Math.floor(x);
   const stride = 0.25 + 0.5 * fraction((index + 1) * Math.SQRT2);
   return 0.01 + 0.98 * fraction((index + 1) * 0.618034 + attempt * stride);

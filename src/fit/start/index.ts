@@ -26,6 +26,11 @@ export function startValues(
   return guessValues(space.model, sizes, { given, declared: true, attempt, damping });
 }
 
+/** Whether the caller or the model gave any start value. */
+export function hasGivenStart({ start }: FitTask, { axes }: ParameterSpace): boolean {
+  return start.size > 0 || axes.some(({ parameter }) => parameter.start);
+}
+
 /** The start is finite, and off every bound. Throws the located error if none of those tried is. */
 export function prepare(task: FitTask, form?: LikelihoodForm) {
   const space = new ParameterSpace(task.problem, task.fixed);

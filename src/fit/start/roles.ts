@@ -1,13 +1,13 @@
 // What each element of each parameter does in the equations, and how its size follows from the data's.
 import { memoized, ones, range, sizeOf, type Value } from "../../autodiff/index.js";
 import type { Law } from "../../distributions/index.js";
-import { type Formula, hasRegimes, type Model, probeIn, type Series } from "../../model/index.js";
+import { type Formula, labelsOf, type Model, probeIn, type Series } from "../../model/index.js";
 import { Analysis, type Balance, combined, isKnown, type Term, type Terms, type Use, WEAK } from "./terms.js";
 
 export interface ElementRole {
   /** A `location` is added to a mean, perhaps times something recorded. */
-  readonly use: Exclude<Use, "switch"> | "location";
-  /** Whether it holds in only some regimes. */
+  readonly use: Use | "location";
+  /** Whether it counts in only one regime. */
   readonly switches: boolean;
   /** 2 for a variance, 1 for a standard deviation and for anything that is no noise. */
   readonly power: number;
@@ -27,7 +27,7 @@ export interface Roles {
 }
 
 /** Where an element has several uses, the first of these counts. */
-const USES: readonly Exclude<Use, "switch">[] = ["phase", "inner", "feedback", "loading", "noise", "skew", "size"];
+const USES: readonly Use[] = ["phase", "inner", "feedback", "loading", "noise", "skew", "size"];
 
 export const rolesOf = memoized(analyse);
 
@@ -99,13 +99,18 @@ function analyse(model: Model): Roles {
     if (prior && prior.needs.parameters.size > 0) study(prior.law, parameterTerms.get(name) ?? [], false);
   }
 
+  const switching = new Set(
+    labelsOf(model)
+      .flatMap(({ own }) => own.flat())
+      .map(({ parameter, element }) => parameterTerms.get(model.parameters[parameter].name)?.[element]),
+  );
   const roleOf = (term: Term): ElementRole => {
     const [variable] = term.form.keys();
     const use = USES.find((one) => analysis.uses.get(one)?.has(term)) ?? "location";
     const power = use === "noise" && exponents.get(variable) === 1 ? 2 : 1;
     return {
       use,
-      switches: hasRegimes(model) && (analysis.uses.get("switch")?.has(term) ?? false),
+      switches: switching.has(term),
       power,
       variable,
       valueVariable: variable + 1,

@@ -8,15 +8,14 @@ export type Form = ReadonlyMap<number, number>;
 /** The variable whose value is 1. */
 export const ONE = 0;
 
-/** How a number is used. `size`: it must keep away from 0. `inner`: it passes through a function that has no units. `switch`: a state chooses it, besides its other use. `skew`: at 0 the likelihood is level in it. */
-export type Use = "noise" | "size" | "loading" | "feedback" | "phase" | "inner" | "skew" | "switch";
+/** How a number is used. `size`: it must keep away from 0. `inner`: it passes through a function that has no units. `skew`: at 0 the likelihood is level in it. */
+export type Use = "noise" | "size" | "loading" | "feedback" | "phase" | "inner" | "skew";
 
 /** One number of a graph. An exact zero, which has any size, is `undefined`. */
 export interface Term {
   readonly form: Form;
   readonly sources: readonly Term[];
   readonly onState?: boolean;
-  readonly comparesState?: boolean;
   readonly constant?: number;
   /** Set where the term is `factor` times a parameter's element. `variable` stands for that element's own value. */
   readonly multiple?: { readonly variable: number; readonly factor: number };
@@ -118,10 +117,7 @@ export class Analysis {
     const [a, b] = args;
     if (SUMS.has(name)) return this.sum(args);
     if (KEEP_SIZE.has(name)) return a;
-    if (COMPARISONS.has(name))
-      return { ...derived(PURE, []), comparesState: args.some((term) => term?.onState ?? term?.comparesState) };
-    if (name === "select" && (a?.comparesState ?? a?.onState))
-      for (const side of args.slice(1)) this.mark(side, "switch");
+    if (COMPARISONS.has(name)) return derived(PURE, []);
     if (name === "select") return !a ? args[2] : a.constant ? b : this.sum(args.slice(1));
     if (name === "neg") return this.product(a, constantTerm(-1));
     if (name === "mul") return this.product(a, b);

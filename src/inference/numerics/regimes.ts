@@ -4,6 +4,7 @@ import type { Value } from "../../autodiff/index.js";
 import { grouped } from "../../diagnostics/index.js";
 import {
   finiteValues,
+  jointValues,
   type Layout,
   type Model,
   probabilitiesOf,
@@ -56,9 +57,6 @@ export function refuseRegimes(model: Model, most: number): Refusal | undefined {
   );
 }
 
-const product = (lists: readonly (readonly number[])[]) =>
-  lists.reduce<number[][]>((all, list) => all.flatMap((before) => list.map((value) => [...before, value])), [[]]);
-
 export class Regimes {
   /** J, and the M regimes that can come before any one. */
   readonly count: number;
@@ -77,13 +75,13 @@ export class Regimes {
     const places = this.slots.flatMap(({ offset, depth, values }) =>
       ad.range(depth).map((i) => ({ at: offset + i, values })),
     );
-    const vectors = product(places.map(({ values }) => values)).map((chosen) => {
+    const vectors = jointValues(places.map(({ values }) => values)).map((chosen) => {
       const vector = new Array<number>(layout.size).fill(0);
       places.forEach(({ at }, i) => (vector[at] = chosen[i]));
       return vector;
     });
     const numbers = new Map(vectors.map((vector, j) => [String(vector), j]));
-    const earlier = product(this.slots.map(({ values }) => values)).map((dropped) =>
+    const earlier = jointValues(this.slots.map(({ values }) => values)).map((dropped) =>
       vectors.map((vector) => {
         const past = [...vector];
         this.slots.forEach(({ offset, depth }, i) =>
@@ -180,12 +178,17 @@ export function withinColumns(pairs: Value): Value {
 
 /** Bayes' rule, on the scale of the likeliest term so that nothing underflows. */
 export function weighed(prior: Value, logDensities: Value): { posterior: Value; logLikelihood: Value } {
-  const top = ad.stopGradient(ad.largest(ad.select(prior, logDensities, -Infinity)));
-  const isPossible = ad.not(ad.equal(top, -Infinity));
+  const top = ad.stopGradient(ad.max(ad.largest(ad.select(prior, logDensities, -Infinity)), -Number.MAX_VALUE));
   // A regime that is ruled out keeps its slope, which a probability on its bound needs.
-  const joint = ad.mul(prior, ad.exp(ad.min(ad.sub(logDensities, ad.select(isPossible, top, 0)), 600)));
+  const excess = ad.stopGradient(ad.min(ad.sub(logDensities, top), 600));
+  const joint = ad.mul(prior, ad.exp(ad.add(excess, ad.derivativeOnly(logDensities))));
   const total = ad.sum(joint);
-  return { posterior: ad.select(isPossible, ad.div(joint, total), prior), logLikelihood: ad.add(top, ad.log(total)) };
+  const isImpossible = ad.not(total);
+  const posterior = ad.mul(
+    ad.add(joint, ad.mul(isImpossible, ad.stopGradient(prior))),
+    ad.div(1, ad.add(total, isImpossible)),
+  );
+  return { posterior, logLikelihood: ad.add(top, ad.log(total)) };
 }
 
 /** What a row leaves for the way back: M × J probabilities of the regime before, given the one at the row. */

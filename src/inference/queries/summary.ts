@@ -28,6 +28,16 @@ export function isAffine(model: Model, derived: DerivedSeries, unknown: (series:
   return !dependenceOf(probed, unknown)[0].bend;
 }
 
+/** The members of a sample or of a mixture, which are all that there is to a discrete element. */
+export function drawnPart(held: Marginal): WeightedSample | undefined {
+  const drawn = held instanceof GaussianMixture ? held.centres : held;
+  return drawn instanceof WeightedSample ? drawn : undefined;
+}
+
+export function probabilitiesIn(drawn: WeightedSample, values: readonly number[]): Value {
+  return drawn.average(ad.equal(ad.asColumn(ad.constant([...values])), drawn.members));
+}
+
 /** The present value of a series, from the marginal of a vector that `layout` describes. */
 export function summariseSeries(
   { model, layout }: Pick<System, "model" | "layout">,
@@ -36,10 +46,10 @@ export function summariseSeries(
   interval: Interval,
 ): Summary {
   const held = whole.part(...layout.positions(series));
-  const drawn = held instanceof GaussianMixture ? held.centres : held;
-  if (series.categories && drawn instanceof WeightedSample) {
-    const values = ad.asColumn(ad.constant(ad.range(series.categories).map((k) => k + 1)));
-    return { ...drawn.summary(interval), probabilities: drawn.average(ad.equal(values, drawn.members)) };
+  const drawn = series.categories ? drawnPart(held) : undefined;
+  if (drawn) {
+    const values = ad.range(series.categories ?? 0).map((k) => k + 1);
+    return { ...drawn.summary(interval), probabilities: probabilitiesIn(drawn, values) };
   }
   const isAngle = series.kind === "angle";
   const summary = (isAngle && held instanceof WeightedSample ? held.unwrapped() : held).summary(interval);
