@@ -15,7 +15,7 @@ interface Entry {
   readonly summary?: string;
 }
 
-const components = new Imports(() => undefined).components(new Outline("", "")).map(headingWord);
+const components = new Imports(() => undefined).blocks("component", new Outline("", "")).map(headingWord);
 
 /** For each page, its tables by the title of their first column. */
 export const TABLES: Record<string, Record<string, readonly Entry[]>> = {

@@ -11,7 +11,7 @@ import {
   SeriesProblem,
   toDataset,
 } from "../inference/index.js";
-import { withRole } from "../model/index.js";
+import { recordedInputs } from "../model/index.js";
 import { demand, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
 import { errorAround } from "./fit-error.js";
@@ -173,7 +173,7 @@ function fitWarnings(fits: readonly { rows: number; warnings: readonly string[] 
 }
 
 function caveats({ model }: SeriesProblem, scorers: readonly Scorer[]): string[] {
-  const inputs = withRole(model, "input").flatMap(({ name, clock }) => (clock ? [] : [name]));
+  const inputs = recordedInputs(model).map(({ name }) => name);
   const unscored = scorers.reduce((total, scorer) => total + scorer.unscored, 0);
   return [
     ...(inputs.length > 0 ? [`the forecasts take the recorded values of ${quoted(inputs)} as known in advance`] : []),

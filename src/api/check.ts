@@ -1,7 +1,7 @@
 // What can be said of a model without data: its structure, and the method that each command would choose.
 import type { Model as CheckedModel } from "../model/index.js";
 import { type Accuracy, explainRefusal, isRefusal, mayGiveWay, methods } from "../inference/index.js";
-import { stateLayout, type StructureName } from "../model/index.js";
+import { recordedInputs, stateLayout, type StructureName } from "../model/index.js";
 import type { Declaration } from "./command.js";
 import { COMMANDS } from "./commands.js";
 import { checkedOf, type Model } from "./model.js";
@@ -59,7 +59,7 @@ export function check(model: Model): CheckResult {
 }
 
 export function unusedDeclarations(checked: CheckedModel): { name: string; message: string }[] {
-  const { parameters, series, equations, starts, constraints, derived } = checked;
+  const { parameters, equations, starts, constraints, derived } = checked;
   const priors = parameters.flatMap(({ prior }) => prior ?? []);
   const readers = [
     ...equations,
@@ -69,8 +69,10 @@ export function unusedDeclarations(checked: CheckedModel): { name: string; messa
     ...starts.filter((start) => start.kind === "law"),
   ];
   const used = new Set(readers.flatMap(({ needs }) => [...needs.parameters]));
-  const read = new Set([...readers, ...derived].flatMap(({ needs }) => needs.reads.map((reading) => reading.series)));
-  const inputs = series.filter((one) => one.role === "input" && !one.clock && !read.has(one));
+  const read = new Set(
+    [...readers, ...derived].flatMap(({ needs }) => needs.reads.map(({ series }) => series.lead?.of ?? series)),
+  );
+  const inputs = recordedInputs(checked).filter((one) => !read.has(one));
   return [...parameters.filter(({ name }) => !used.has(name)), ...inputs].map(({ name }) => ({
     name,
     message: `'${name}' is declared, but no equation uses it`,

@@ -1,4 +1,5 @@
 // Drawing data from a model.
+import { recordedInputs } from "../model/index.js";
 import { nest, range } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
@@ -151,7 +152,7 @@ function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: S
     "say how many rows to draw with --steps (the option 'steps'), or give data",
   );
   checkSteps(model, steps, "simulate");
-  const inputs = model.series.filter(({ role, clock }) => role === "input" && !clock).map(({ name }) => name);
+  const inputs = recordedInputs(model).map(({ name }) => name);
   if (inputs.length > 0 && (given?.rows ?? 0) < steps) {
     const supply = given ? `the data has ${counted(given.rows, "row")}` : "no data is given";
     throw new InputError({

@@ -17,7 +17,14 @@ import {
   toDataset,
 } from "../inference/index.js";
 import { online, OnlineFilter, type OnlineSettings, originOf } from "../fit/online/index.js";
-import { checkValues, freeCoordinates, type MethodCall, type Model, withDeclaredStarts } from "../model/index.js";
+import {
+  atLag,
+  checkValues,
+  freeCoordinates,
+  type MethodCall,
+  type Model,
+  withDeclaredStarts,
+} from "../model/index.js";
 import { unchecked } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
 import { errorAround, type FitError } from "./fit-error.js";
@@ -66,6 +73,16 @@ export function fitErrorOf(options: Settled<typeof STREAM_OPTIONS>): FitError | 
 }
 
 export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>): RowFilter {
+  const ahead = model.series.find(({ lead }) => lead);
+  if (ahead) {
+    const message = `a stream takes one row at a time, so it cannot read '${atLag(ahead, 0)}'`;
+    throw new InputError({
+      code: "future-value",
+      message,
+      span: ahead.span,
+      hint: "give the later values as a column of their own",
+    });
+  }
   const saved = options.resume === undefined ? undefined : readStream(options.resume);
   if (saved) refuseOtherModel(saved, model);
   const learner = learnerFor(model, options, saved);

@@ -29,4 +29,4 @@ export { findCalendar, ROWS_REMEMBERED } from "./time/patterns.js";
 export { looksSerial } from "./time/read.js";
 export { hasTimeColumn } from "./time/search.js";
 export { onTimeline, type Timeline, type Timing } from "./time/timeline.js";
-export { MILLISECONDS, TIME_UNITS, type TimeUnit, timeValues } from "./time/units.js";
+export { clockValues, MILLISECONDS, TIME_UNITS, type TimeUnit, timeValues } from "./time/units.js";

@@ -5,6 +5,7 @@ import { counted, InputError, type Span } from "../diagnostics/index.js";
 import { type Formula, shapeOfReading } from "../model/index.js";
 import { matchArguments, requiredArguments } from "./arguments.js";
 import { type Builtin, BUILTINS } from "./builtins.js";
+import { CALENDAR } from "./calendar.js";
 import { evaluate, evaluateThing, evaluateWhole, unknownName } from "./evaluate.js";
 import type { Callable, Frame, Thing } from "./frame.js";
 import { seriesReader } from "./indexing.js";
@@ -30,6 +31,7 @@ const FORMS = new Map(
     },
     accumulated: ACCUMULATED,
     ...INTEGRATORS,
+    ...CALENDAR,
   }),
 );
 

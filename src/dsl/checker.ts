@@ -13,7 +13,7 @@ import type { Modules } from "./modules.js";
 import { checkParameter, sharingFaults } from "./parameters.js";
 import { inOrder, modelOf } from "./parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
-import { clockOf, evaluateConstant, methodCall, numbersOf } from "./settings.js";
+import { clockOf, evaluateConstant, methodCall, numbersOf, unitOf } from "./settings.js";
 import { defineSum, substepFaults, type Summand } from "./substeps.js";
 import type { FileSyntax, Name, Statement, StatementOf } from "./syntax.js";
 
@@ -41,6 +41,7 @@ export class Checker implements World {
   } = {};
   private readonly sums = new Map<unknown, { series: model.Series; of: Summand }>();
   private readonly overrides: Overrides;
+  private calendar?: { readonly unit: string; readonly calendar: Span };
   private elements = 0;
 
   constructor(modules: Modules, overrides: Overrides) {
@@ -84,6 +85,7 @@ export class Checker implements World {
         for (const statement of statements) declared.attempt(unit, () => this.checkStatement(statement, unit));
       }
     }
+    if (this.calendar) this.choices.clock = { span: this.calendar.calendar, ...this.choices.clock, ...this.calendar };
     this.checkSubsteps();
     this.checkCoverage(block.name);
     if (faults.length > 0) throw new InputError(inOrder(faults));
@@ -107,6 +109,31 @@ export class Checker implements World {
     const series = { name: clock, role: "input", shape: [], kind: "real", span, clock, hidden: true } as const;
     this.series.push(series);
     return series;
+  }
+
+  lead(of: model.Series, rows: number, span: Span): model.Series {
+    const known = this.series.find(({ lead }) => lead?.of === of && lead.rows === rows);
+    if (known) return known;
+    const { shape, kind, categories } = of;
+    const series = {
+      name: of.name,
+      role: "input",
+      shape,
+      kind,
+      categories,
+      span,
+      lead: { of, rows },
+      hidden: true,
+    } as const;
+    this.series.push(series);
+    return series;
+  }
+
+  calendarUnit(span: Span): string {
+    const [{ statements, scope }] = this.declared.units;
+    const statement = statements.find((one) => one.kind === "time");
+    this.calendar ??= { unit: (statement && unitOf(statement, scope)) ?? "day", calendar: span };
+    return this.calendar.unit;
   }
 
   sumOf(key: unknown, summand: () => Summand): model.Series | undefined {

@@ -1,5 +1,5 @@
 // Model text to a checked model.
-import { type Diagnostic, InputError } from "../diagnostics/index.js";
+import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { MethodCall, Model } from "../model/index.js";
 import { Checker } from "./checker.js";
 import type { Overrides } from "./declarations.js";
@@ -52,8 +52,12 @@ export function constantNames(text: string, file = "model"): string[] {
 
 /** A method and its settings, written as after `infer`. `origin` says where the text came from. */
 export function readMethodCall(text: string, origin: string): MethodCall {
+  const refuse = (what: string, span: Span) =>
+    fail({ code: "not-constant", message: `a setting cannot read ${what}`, span });
   const scope = new Scope({
-    clock: (name, span) => fail({ code: "not-constant", message: `a setting cannot read '${name}'`, span }),
+    clock: (name, span) => refuse(`'${name}'`, span),
+    lead: ({ name }, _, span) => refuse(`'${name}'`, span),
+    calendarUnit: (span) => refuse("the calendar", span),
     sumOf: () => undefined,
     parameterShape: () => [],
   });

@@ -22,7 +22,8 @@ export function seriesReader({ text, span: nameSpan }: Name, frame: Frame): Read
   const checked =
     (read: Reader): Reader =>
     (oldest, newest, stacked, span) => {
-      if (oldest + frame.shift > LONGEST_LAG) throw new Misfit(`a lag can be at most ${LONGEST_LAG} rows`);
+      if (Math.max(oldest + frame.shift, -newest - frame.shift) > LONGEST_LAG)
+        throw new Misfit(`a lag can be at most ${LONGEST_LAG} rows`);
       return read(oldest, newest, stacked, span);
     };
   if (declared?.kind === "definition" && declared.statement.isSeries) {
@@ -36,12 +37,27 @@ export function seriesReader({ text, span: nameSpan }: Name, frame: Frame): Read
       const series = find();
       refuseEmpty({ text, span }, series.shape);
       if (stacked && series.shape.length > 1) throw new Misfit("a range of matrices has too many axes");
-      checkSize([oldest + 1, ad.sizeOf(series.shape)]);
-      return frame.context.read({ series, oldest: oldest + frame.shift, newest: newest + frame.shift, stacked, span });
+      checkSize([oldest + 1 - Math.min(newest, 0), ad.sizeOf(series.shape)]);
+      const [first, last] = [oldest + frame.shift, newest + frame.shift];
+      if (last >= 0) return frame.context.read({ series, oldest: first, newest: last, stacked, span });
+      const values = ad.range(first - last + 1).map((i) => readAhead(series, i - first, frame, span));
+      return stacked ? arrayOf(values) : values[0];
     });
   if (declared?.kind === "series") return fromContext(declared.series);
   if (declared || (text !== "time" && text !== "elapsed")) return undefined;
   return fromContext(() => frame.scope.world.clock(text, nameSpan));
+}
+
+/** Only what is known in advance can be read `rows` ahead. */
+function readAhead(series: Series, rows: number, { context, scope }: Frame, span: Span): Value {
+  if (series.role !== "input" || series.clock) {
+    const hint = series.clock
+      ? "add to 'time[t]', as in 'time[t] + 1'"
+      : "shift the whole equation back, so that the latest time in it is 't'; only an input can be read ahead";
+    fail({ code: "future-value", message: `this reads the future of '${series.name}'`, span, hint });
+  }
+  const [read, lag] = rows > 0 ? [scope.world.lead(series, rows, span), 0] : [series, 0 - rows];
+  return context.read({ series: read, oldest: lag, newest: lag, stacked: false, span });
 }
 
 export function evaluateIndex({ target, indices, span }: ExpressionOf<"index">, frame: Frame): Value {
@@ -114,14 +130,14 @@ function lagOf(name: string, index: Expression, frame: Frame): number {
       hint,
     });
   }
-  const lag = relative ? 0 - offset : 1 - offset;
-  if (lag < 0) {
-    const hint = relative
-      ? "shift the whole equation back, so that the latest time in it is 't'"
-      : "a start can read up to row 1";
-    fail({ code: "future-value", message: `this reads the future of '${name}'`, span, hint });
-  }
-  return lag;
+  if (!relative && offset > 1)
+    fail({
+      code: "future-value",
+      message: `this reads the future of '${name}'`,
+      span,
+      hint: "a start can read up to row 1",
+    });
+  return relative ? 0 - offset : 1 - offset;
 }
 
 function elementsOf(target: Expression, indices: readonly Index[], frame: Frame): Value {

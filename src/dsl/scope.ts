@@ -37,6 +37,10 @@ export interface World {
   clock(name: NonNullable<Series["clock"]>, span: Span): Series;
   /** The state that holds a sum over the steps since the row before. Absent where each row is one step. */
   sumOf(key: Declared | string, summand: () => Summand): Series | undefined;
+  /** The input that holds a later value of another. */
+  lead(series: Series, rows: number, span: Span): Series;
+  /** The unit of time, for a function of the calendar that stands at `span`. */
+  calendarUnit(span: Span): string;
   parameterShape(name: string): Shape;
   /** How deep evaluation is. It counts across formulas, as a constant is worked out where it is first used. */
   depth?: number;

@@ -54,23 +54,26 @@ function settingOf(expression: Expression, scope: Scope): Setting {
 
 export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"];
 
-export function clockOf({ args, span }: StatementOf<"time">, scope: Scope): Clock {
+function clockArguments({ args, span }: StatementOf<"time">) {
   const names = ["unit", "origin", "step"];
-  const [unitGiven, originGiven, stepGiven] = matchArguments(
-    { name: { text: "time", span }, args, span },
-    names,
-    names,
-  );
-  const unit = unitGiven?.kind === "name" ? unitGiven.name.text : unitGiven && settingOf(unitGiven, scope);
-  if (unit !== undefined && (typeof unit !== "string" || !TIME_UNITS.includes(unit))) {
-    const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
-    fail({ code: "time-unit", message: "this is not a unit of time", span: unitGiven?.span, hint });
-  }
+  return matchArguments({ name: { text: "time", span }, args, span }, names, names);
+}
+
+export function unitOf(statement: StatementOf<"time">, scope: Scope): string | undefined {
+  const [given] = clockArguments(statement);
+  const unit = given?.kind === "name" ? given.name.text : given && settingOf(given, scope);
+  if (unit === undefined || (typeof unit === "string" && TIME_UNITS.includes(unit))) return unit;
+  const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
+  return fail({ code: "time-unit", message: "this is not a unit of time", span: given?.span, hint });
+}
+
+export function clockOf(statement: StatementOf<"time">, scope: Scope): Clock {
+  const [, origin, step] = clockArguments(statement);
   return {
-    unit,
-    origin: originGiven && originOf(originGiven, scope),
-    step: stepGiven && stepOf(stepGiven, scope),
-    span,
+    unit: unitOf(statement, scope),
+    origin: origin && originOf(origin, scope),
+    step: step && stepOf(step, scope),
+    span: statement.span,
   };
 }
 

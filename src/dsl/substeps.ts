@@ -86,6 +86,10 @@ export function substepFaults(
 ): Diagnostic[] {
   const lags = readers.flatMap(({ needs }) =>
     needs.reads.flatMap(({ series, oldest, span }) => {
+      if (series.lead) {
+        const message = `a later value of '${series.name}' has no meaning under 'time step:', where lags count steps and not rows`;
+        return [{ code: "time-step", message, span, hint: "give the later values as a column of their own" }];
+      }
       const deepest = series.role === "observed" || series.clock === "elapsed" ? 0 : 1;
       if (series.role === "state" || oldest <= deepest) return [];
       const message = `'${atLag(series, oldest)}' has no value under 'time step:', where lags count steps and not rows`;

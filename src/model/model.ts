@@ -20,6 +20,8 @@ export interface Series {
   readonly columns?: readonly string[];
   /** Set for the inputs that come from the time axis. `carried` is 0 at the first step after a row, and 1 at the others. */
   readonly clock?: "time" | "elapsed" | "carried";
+  /** Set for an input that holds the value that another has some rows later. It has the same name. */
+  readonly lead?: { readonly of: Series; readonly rows: number };
   /** Made by the compiler or private to a component, and so not reported. */
   readonly hidden?: boolean;
   /** For a state that stands for an observation drawn together with states. */
@@ -156,6 +158,8 @@ export interface Clock {
   readonly origin?: number | string;
   /** The longest step. Without it, the states move once for each row. */
   readonly step?: number;
+  /** Where it uses the calendar, if it does. `time` is then what the data's clock reads, whatever its zone. */
+  readonly calendar?: Span;
   readonly span: Span;
 }
 
@@ -212,8 +216,14 @@ export function deepestLag(readers: readonly { readonly needs: Needs }[], series
 }
 
 /** A series at a lag, as it is written in a model. */
-export function atLag({ name }: Series, lag: number): string {
+export function atLag({ name, lead }: Series, lag: number): string {
+  if (lead) return `${name}[t+${lead.rows}]`;
   return lag === 0 ? `${name}[t]` : `${name}[t-${lag}]`;
+}
+
+/** Those that have columns in the data. */
+export function recordedInputs(model: Pick<Model, "series">): Series[] {
+  return model.series.filter(({ role, hidden }) => role === "input" && !hidden);
 }
 
 /** Of the law of an equation, a start or a prior. An exact value has none. */

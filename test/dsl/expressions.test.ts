@@ -1,6 +1,7 @@
 // Every operator and built-in against plain numbers: folded as a constant, and compiled with values from the data.
 import { describe, expect, test } from "vitest";
 import { simulate } from "../../src/api/index.js";
+import { CALENDAR } from "../../src/dsl/calendar.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
@@ -87,7 +88,11 @@ describe("operators and built-ins", () => {
 
   test("no built-in is left out", () => {
     const texts = CASES.map(([text]) => text).join(" ");
-    expect(FUNCTION_NAMES.filter((name) => !new RegExp(`\\b${name}\\(`).test(texts))).toEqual(["lags", "accumulated"]);
+    expect(FUNCTION_NAMES.filter((name) => !new RegExp(`\\b${name}\\(`).test(texts))).toEqual([
+      "lags",
+      "accumulated",
+      ...Object.keys(CALENDAR),
+    ]);
   });
 });
 

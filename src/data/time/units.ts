@@ -44,8 +44,17 @@ function calendarMonths({ clocks, instants }: Times): Float64Array {
   // Dates on one day of the month are whole months apart, however long those months are.
   const offset = sharedMonthOffset(clocks);
   if (offset !== undefined) return clocks.map((clock) => monthOf(clock) + offset / (31 * DAY));
-  return instants.map((instant) => {
-    const month = monthOf(instant);
-    return month + (instant - monthStart(month)) / (monthStart(month + 1) - monthStart(month));
-  });
+  return instants.map(monthsAt);
+}
+
+function monthsAt(clock: number): number {
+  const month = monthOf(clock);
+  return month + (clock - monthStart(month)) / (monthStart(month + 1) - monthStart(month));
+}
+
+/** What the clock read at each date, in `unit`. Unlike `timeValues`, each can be turned back into its date. */
+export function clockValues({ clocks }: Times, unit: TimeUnit): Float64Array {
+  if (unit === "month" || unit === "quarter" || unit === "year")
+    return clocks.map((clock) => monthsAt(clock) / MONTHS_IN[unit]);
+  return clocks.map((clock) => clock / (MILLISECONDS[unit] as number));
 }

@@ -1,6 +1,7 @@
 // The language's own names, made from the tables that the checker uses.
 import { DISTRIBUTION_NAMES, type DistributionName } from "../../distributions/index.js";
 import type { BuiltinName } from "../builtins.js";
+import type { CALENDAR } from "../calendar.js";
 import { FUNCTION_NAMES } from "../calls.js";
 import { PARAMETER_TYPES, type ParameterTypeName } from "../types.js";
 import {
@@ -23,8 +24,9 @@ const applied = (name: string, args: Arguments) => new Call(name, args);
 
 /** The built-in functions, and `pi`. */
 export const math = {
-  ...makers<BuiltinName | "lags" | "accumulated" | "euler" | "rk4" | "ode", Expr>(FUNCTION_NAMES, (name, args) =>
-    new Named(name).call(...args),
+  ...makers<BuiltinName | "lags" | "accumulated" | "euler" | "rk4" | "ode" | keyof typeof CALENDAR, Expr>(
+    FUNCTION_NAMES,
+    (name, args) => new Named(name).call(...args),
   ),
   pi: new Named("pi") as Expr,
 };

@@ -2,8 +2,17 @@
 import { hasTimeColumn, joinAxes, LazyTable, onTimeline, sliceRows, type Table } from "../../data/index.js";
 import { stepCounts, type Timeline, timesAhead, toTable } from "../../data/index.js";
 import { counted, InputError, quoted } from "../../diagnostics/index.js";
-import { observedSeries, type Series, withRole } from "../../model/index.js";
-import { arranged, type Column, laterOptions, readColumn, type Records, withClocks } from "./records.js";
+import { observedSeries, recordedInputs, type Series } from "../../model/index.js";
+import {
+  arranged,
+  type Column,
+  firstRows,
+  laterOptions,
+  readColumn,
+  type Records,
+  withClocks,
+  withLeads,
+} from "./records.js";
 import { readsClock, timingOf } from "./timing.js";
 
 /** A weekend and two holidays. A longer leap among future rows is a choice of days, and those between do pass. */
@@ -22,7 +31,7 @@ export function appended(past: Records, later: Pick<Records, "rows" | "time" | "
   const place = (row: number, column?: string) =>
     row < past.rows ? past.place(row, column) : later.place(row - past.rows, column);
   const time = joinAxes(past.time, later.time);
-  return withClocks({ model: past.model, rows, before: past.before, time, series, place });
+  return withLeads(withClocks({ model: past.model, rows, before: past.before, time, series, place }));
 }
 
 /**
@@ -31,7 +40,7 @@ export function appended(past: Records, later: Pick<Records, "rows" | "time" | "
  */
 export function withFuture(records: Records, steps: number, given: Table | undefined): Records {
   const { model } = records;
-  const inputs = withRole(model, "input").filter(({ clock }) => !clock);
+  const inputs = recordedInputs(model);
   if (!given)
     return appended(records, {
       rows: steps,
@@ -47,8 +56,9 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     const message = `${table.file} has ${counted(asked.length, "row")}, but ${steps} are to be forecast`;
     throw new InputError({ code: "future-inputs", message, hint: "give a row for each step" });
   }
-  const rows = asked[steps - 1] + 1;
-  return appended(records, {
+  const wanted = steps > 0 ? asked[steps - 1] + 1 : 0;
+  const rows = Math.min(table.rows, wanted + longestLead(records));
+  const longer = appended(records, {
     rows,
     time: future.time.column === undefined ? nextTimes(records, rows) : sliceRows(future.time, 0, rows),
     // An input that is only read at a lag may need no future values, so their absence is judged where they are read.
@@ -60,6 +70,11 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     ),
     place: (row, column) => table.place(row, column),
   });
+  return rows > wanted ? firstRows(longer, records.rows + wanted) : longer;
+}
+
+export function longestLead({ model }: Records): number {
+  return Math.max(0, ...model.series.map(({ lead }) => lead?.rows ?? 0));
 }
 
 function nextTimes({ model, time, before }: Records, steps: number) {
@@ -115,10 +130,15 @@ function askedRows({ table, time }: Timeline): number[] {
   return [...Array(table.rows).keys()].filter((row) => !time.isInserted?.(row));
 }
 
-/** How many rows a table gives to forecast, not counting blank ones. */
+/** How many rows a table gives to forecast, not counting blank ones, or the last if they are only read ahead. */
 export function futureSteps(records: Records, future: Table): number {
   const steps = askedRows(futureTimeline(records, future)).length;
-  if (steps > 0) return steps;
-  const message = `${future.file ?? "the future data"} has no rows for this series`;
+  const lead = longestLead(records);
+  if (steps > lead) return steps - lead;
+  const lacks =
+    steps > 0
+      ? `only ${counted(steps, "row")}, and the model reads an input ${counted(lead, "row")} ahead`
+      : "no rows for this series";
+  const message = `${future.file ?? "the future data"} has ${lacks}`;
   throw new InputError({ code: "future-inputs", message, hint: "give a row for each step to forecast" });
 }

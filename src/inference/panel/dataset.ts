@@ -1,6 +1,7 @@
 // Data as a model's programs take it: one packed vector for each row that is kept.
 import { counted, InputError } from "../../diagnostics/index.js";
 import { observedSeries, RowFormat, type Series } from "../../model/index.js";
+import { withKnownLeads } from "./leads.js";
 import { refuseNeededGaps, rowsSetAside } from "./needs.js";
 import type { Column, Records } from "./records.js";
 import { cutIntoSteps, substepCounts } from "./substeps.js";
@@ -21,7 +22,8 @@ export interface Dataset extends Records {
   readonly warnings: readonly string[];
 }
 
-export function toDataset(records: Records): Dataset {
+export function toDataset(given: Records): Dataset {
+  const records = withKnownLeads(given);
   const { model, rows } = records;
   const skipped = rowsSetAside(records);
   if (skipped > 0 && skipped >= rows) {

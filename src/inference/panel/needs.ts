@@ -1,6 +1,6 @@
 // Which recorded values the equations need: the leading rows that lags use up, and gaps that cannot be left.
 import * as ad from "../../autodiff/index.js";
-import { type Diagnostic, InputError } from "../../diagnostics/index.js";
+import { counted, type Diagnostic, InputError } from "../../diagnostics/index.js";
 import type { Law } from "../../distributions/index.js";
 import { atLag, type Formula, type Model, type Needs, probeIn } from "../../model/index.js";
 import { type Reading, type Series, shapeOfReading } from "../../model/index.js";
@@ -198,8 +198,14 @@ function gapError(records: Records, read: Reading, row: number, cell: number): D
   }
   const columns = records.series.get(series)?.columns ?? [];
   const lag = oldest - Math.floor(cell / columns.length);
-  const where = records.place(row - lag, columns[cell % columns.length]);
-  if (records.time.isInserted?.(row - lag)) {
+  const source = row - lag + (series.lead?.rows ?? 0);
+  if (source >= records.rows) {
+    const message = `row ${(records.before ?? 0) + row + 1} needs '${atLag(series, lag)}', which is not given`;
+    const hint = `give '${series.name}' for ${counted(series.lead?.rows ?? 0, "row")} after the last step`;
+    return { code: "future-inputs", message, span, hint };
+  }
+  const where = records.place(source, columns[cell % columns.length]);
+  if (records.time.isInserted?.(source)) {
     const remedy = series.role === "input" ? `add the row, with '${series.name}'` : "add the row";
     return {
       code: "needed-gap",

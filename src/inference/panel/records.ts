@@ -1,7 +1,7 @@
 // The numbers of a model's observed and input series, read from a table.
 import { columnsOf, type DataOptions, type LazyTable, looksSerial, onTimeline, pickRows } from "../../data/index.js";
 import { readSeries, refuseSharedColumns, sliceRows, type Table, type TimeAxis } from "../../data/index.js";
-import { timeAxisOf, timeValues, toTable, withSeriesAsColumns } from "../../data/index.js";
+import { clockValues, timeAxisOf, timeValues, toTable, withSeriesAsColumns } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import type { Model, Series } from "../../model/index.js";
 import { refuseOtherLimits, ruleWithAtoms } from "./censored-cells.js";
@@ -25,7 +25,7 @@ export interface Records {
   readonly time: TimeAxis;
   readonly series: ReadonlyMap<Series, Column>;
   /** How they were read, and so how future rows are to be. */
-  readonly options?: DataOptions;
+  readonly options?: ReadOptions;
   /** Names a cell for a message. Rows count from 0. */
   place(row: number, column?: string): string;
 }
@@ -36,6 +36,8 @@ export interface ReadOptions extends DataOptions {
   /** For rows that continue others: the times of those, and that `where` may pick none of these. */
   readonly after?: TimeAxis;
   readonly mayBeEmpty?: boolean;
+  /** The rows to forecast, whose inputs the last rows of the data may read. */
+  readonly future?: Parameters<typeof toTable>[0];
 }
 
 const NO_TIME_COLUMN =
@@ -55,7 +57,7 @@ export function readRecords(model: Model, given: Table, options: ReadOptions = {
   const series = new Map(recorded.map((one) => [one, readColumn(model, table, one, options)]));
   const place = (row: number, column?: string) => table.place(row, column);
   const before = options.after ? 0 : rowsBefore(model, time, options.rowCount);
-  const records = withClocks({ model, rows: table.rows, before, time, series, options, place });
+  const records = withLeads(withClocks({ model, rows: table.rows, before, time, series, options, place }));
   refuseOtherLimits(records);
   return records;
 }
@@ -132,6 +134,21 @@ export function readColumn(model: Model, table: LazyTable, series: Series, optio
   return column;
 }
 
+/** Fills in the later values of inputs, as far as the rows reach. Any that are known already stay. */
+export function withLeads(records: Records): Records {
+  const leading = records.model.series.filter(({ lead }) => lead);
+  if (leading.length === 0) return records;
+  const series = new Map(records.series);
+  for (const one of leading) {
+    const { of, rows } = one.lead as NonNullable<Series["lead"]>;
+    const { values: source, columns } = series.get(of) as Column;
+    const values = series.get(one)?.values.slice() ?? source.map(() => Number.NaN);
+    values.set(source.subarray(rows * columns.length));
+    series.set(one, { values, columns });
+  }
+  return { ...records, series };
+}
+
 /** Fills in `time` and `elapsed`, if the model reads them. */
 export function withClocks(records: Records): Records {
   const { model, time } = records;
@@ -139,11 +156,24 @@ export function withClocks(records: Records): Records {
   const times = timeValues(time, unitOf(model));
   const origin = originOf(records, times[0]);
   const elapsed = times.map((now, row) => now - (row > 0 ? times[row - 1] : origin));
+  const shown = model.clock?.calendar ? datesOf(records) : times;
   const series = new Map(records.series);
   for (const one of model.series) {
-    if (one.clock) series.set(one, { values: one.clock === "time" ? times : elapsed, columns: [one.clock] });
+    if (one.clock) series.set(one, { values: one.clock === "time" ? shown : elapsed, columns: [one.clock] });
   }
   return { ...records, series };
+}
+
+function datesOf({ model, time: { times, column, labels }, rows }: Records): Float64Array {
+  if (times.form !== "number" || rows === 0) return clockValues(times, unitOf(model) ?? "day");
+  const found =
+    column === undefined ? "the data has no time column" : `column '${column}' holds numbers, such as ${labels.at(0)}`;
+  throw new InputError({
+    code: "calendar",
+    message: `the calendar needs dates, but ${found}`,
+    span: model.clock?.calendar,
+    hint: "give a column of dates such as 2024-01-31; name it with --time, and say how it is written with --dates",
+  });
 }
 
 function originOf({ model, time, rows }: Records, first: number): number {

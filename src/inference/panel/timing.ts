@@ -1,7 +1,7 @@
 // What a model needs of the times in its data.
 import { memoized, sizeOf } from "../../autodiff/index.js";
 import { columnsOf, type SeriesRequest, type Table, TIME_UNITS, type TimeUnit, type Timing } from "../../data/index.js";
-import { type Model, type Rule, type Series, withRole } from "../../model/index.js";
+import { type Model, type Reading, type Rule, type Series, withRole } from "../../model/index.js";
 
 /** The longest that an exchange stays shut for a holiday, with the weekends round it. */
 const HOLIDAY_DAYS = 14;
@@ -11,7 +11,7 @@ export function requestOf({ name, shape, columns }: Series): SeriesRequest {
 }
 
 export const recordedSeries = memoized((model: Model): readonly Series[] =>
-  model.series.filter(({ role, clock }) => role !== "state" && !clock),
+  model.series.filter(({ role, clock, lead }) => role !== "state" && !clock && !lead),
 );
 
 export function readsClock(model: Model): boolean {
@@ -25,7 +25,9 @@ export function unitOf({ clock }: Model): TimeUnit | undefined {
 /** Whether some equation takes one step at each row, however much time has passed. */
 export const stepsByRow = memoized(({ equations, clock }: Model): boolean => {
   if (clock?.step !== undefined) return false;
-  const follows = ({ needs }: Rule) => needs.reads.some(({ series }) => series.clock);
+  // To ask what day it is says nothing of how long a step takes.
+  const asksDate = ({ series, oldest }: Reading) => clock?.calendar && series.clock === "time" && oldest === 0;
+  const follows = ({ needs }: Rule) => needs.reads.some((read) => read.series.clock && !asksDate(read));
   const longestLag = ({ needs }: Rule) => Math.max(0, ...needs.reads.map(({ oldest }) => oldest));
   const followsClock = equations.some((rule) => follows(rule) && longestLag(rule) > 0);
   // Beside equations that follow the time, an exact one with one lag only carries a constant along.

@@ -8,6 +8,7 @@ import {
   stateLayout,
   type Model,
   type Row,
+  recordedInputs,
   RowFormat,
   type Series,
   startChain,
@@ -88,7 +89,7 @@ export function simulate(given: Records, values: ParameterValues, seed: number):
       warnings.push(`'${name}' grows too large to hold at row ${Math.floor(overflow / sizeOf(shape)) + 1}`);
     return { name, shape, values: whole, columns: drawn[i]?.columns };
   });
-  const inputs = withRole(model, "input").filter(({ clock }) => !clock);
+  const inputs = recordedInputs(model);
   const inputSeries = inputs.map((input) => ({ ...input, values: (records.series.get(input) as Column).values }));
   return { series: series.toSpliced(withRole(model, "observed").length, 0, ...inputSeries), warnings };
 }

@@ -36,7 +36,8 @@ export class NextTime {
     };
     // Without a calendar, the first rows have yet to show one, and later ones have shown that there is none.
     const isSettled = !this.countsRows || this.calendar !== undefined || history.rows > 2;
-    this.canRead = isSettled && form !== "text" && (form === "number" || !Number.isNaN(this.unitLength));
+    const isLocal = form === "zoned" && model.clock?.calendar;
+    this.canRead = isSettled && !isLocal && form !== "text" && (form === "number" || !Number.isNaN(this.unitLength));
   }
 
   /** False unless the row's time is the next, and needs no message. */

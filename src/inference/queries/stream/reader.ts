@@ -93,7 +93,8 @@ export class RowReader {
       this.series.forEach(({ clock }, i) => {
         const size = columns[i].columns.length;
         cells.set(columns[i].values.subarray(row * size, (row + 1) * size), at);
-        if (clock && history.rows > 0) cells[at] = clock === "time" ? now : now - history.now;
+        const isDate = clock === "time" && setup.model.clock?.calendar;
+        if (clock && history.rows > 0 && !isDate) cells[at] = clock === "time" ? now : now - history.now;
         at += size;
       });
       filter.take(cells, label, now);
