@@ -107,7 +107,7 @@ export function assess(task: FitTask, learned: Learned, outcome: Outcome): Asses
   const degrees = estimated.length + diffuse + (learned.solved?.degrees ?? 0);
   return {
     loglik: outcome.loglik,
-    diagnostics: outcome.diagnostics,
+    diagnostics: learned.diagnostics ? { ...outcome.diagnostics, ...learned.diagnostics } : outcome.diagnostics,
     degrees,
     stderr,
     derivedErrors,

@@ -44,6 +44,8 @@ export interface Learned {
   readonly held?: ReadonlyMap<string, Uint8Array>;
   /** Why the values have no standard errors even if it converged. */
   readonly whyNoErrors?: string;
+  /** They join those of the method. */
+  readonly diagnostics?: Readonly<Record<string, number>>;
   readonly discovery?: Discovery;
   /** Saves working this out again from `values`. */
   readonly ending?: Ending;

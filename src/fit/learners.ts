@@ -5,6 +5,7 @@ import { em } from "./em/index.js";
 import { gppca } from "./gppca/index.js";
 import { graphgrad } from "./graphgrad/index.js";
 import { interaction } from "./interaction/index.js";
+import { iterated } from "./iterated/index.js";
 import { lbfgsLearner } from "./lbfgs/index.js";
 import { type Learner, TO_FIT, verdict } from "./learner.js";
 import { online } from "./online/index.js";
@@ -29,6 +30,7 @@ const none: Learner<object> = {
 export const LEARNERS: readonly Learner[] = [
   supervised,
   lbfgsLearner,
+  iterated,
   ...ASCENT_LEARNERS,
   em,
   graphgrad,

@@ -1,10 +1,15 @@
-// Particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein, 2010): a random walk on an estimated likelihood.
-import { brief, grouped, type SettingsOf, wholeSetting } from "../diagnostics/index.js";
+// Particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein, 2010): a random walk on an estimated likelihood,
+// with jumps across the whole posterior once its shape is known.
+import { brief, grouped, readSettings, type SettingsOf, wholeSetting } from "../diagnostics/index.js";
 import { hostNormalCdf } from "../distributions/index.js";
-import { methods, type Problem } from "../inference/index.js";
+import { Problem } from "../inference/index.js";
+import { iterated } from "../fit/iterated/index.js";
+import { HillSearch } from "../fit/iterated/search.js";
+import { hasOpenParticleCount, withParticles } from "../fit/particle-count.js";
 import { ParameterSpace } from "../fit/space.js";
+import { dot, meanOf } from "../optim/vector.js";
 import { varianceOfEstimates } from "./correction.js";
-import { Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
+import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 import { Shape, windowsOf } from "./tuning.js";
@@ -54,7 +59,6 @@ class Estimator {
   /** 0 for a method that has none. */
   particles: number;
   variance = 0;
-  /** A number that the user gave stays. */
   private readonly isTunable: boolean;
 
   constructor(
@@ -63,8 +67,7 @@ class Estimator {
     private readonly most: number,
   ) {
     this.particles = problem.choice.plan.members ?? 0;
-    this.isTunable =
-      problem.choice.plan.accuracy === "unbiased" && problem.choice.call.settings.particles === undefined;
+    this.isTunable = hasOpenParticleCount(problem);
     this.posterior = this.isTunable ? this.resized(FIRST_PARTICLES) : new Posterior(problem, space, false);
   }
 
@@ -85,24 +88,31 @@ class Estimator {
 
   private resized(wanted: number): Posterior {
     this.particles = Math.round(Math.max(FEWEST_PARTICLES, Math.min(this.most, wanted)));
-    const { problem, particles } = this;
-    const { call } = problem.choice;
-    const choice = methods.choose(problem.model, {}, { ...call, settings: { ...call.settings, particles } });
-    return new Posterior(problem.withChoice(choice), this.space, false);
+    return new Posterior(withParticles(this.problem, this.particles), this.space, false);
   }
 }
+
+/** Of the Student-t law that jumps are drawn from. Its tails should be heavier than the posterior's. */
+const JUMP_DEGREES = 5;
+/** Jumps do the work of a long walk if they are accepted this share as often as the estimate's noise allows. */
+const GOOD_JUMPS = 0.4;
+const FEWEST_JUMPS_JUDGED = 20;
 
 function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
   const estimator = new Estimator(task.problem, space, settings.maxParticles);
-  const thin = settings.thin ?? 2 + space.size;
   const windows = windowsOf(task.warmup);
   // The best step for a Gaussian posterior whose shape is known.
   const usualStep = 2.4 / Math.sqrt(space.size);
-  let point = startingPoint(task, estimator.posterior, random);
+  const found = windows.length > 0 ? byIteratedFiltering(task, estimator.posterior, random) : undefined;
+  let point = found ?? startingPoint(task, estimator.posterior, random);
   let shape = Shape.round(space.size);
+  /** The posterior's mean, once a window has given it. */
+  let centre: Float64Array | undefined;
   let step = 0.1 * usualStep;
+  let thin = settings.thin ?? 2 + space.size;
   let visited: Float64Array[] = [];
+  let jumped: number[] = [];
   let tunedFor = 0;
   retune(point.position);
 
@@ -113,35 +123,49 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
     if (again.logDensity > -Infinity) point = again;
   }
 
+  /** Gives the probability of the move. `logOdds` is that of proposing the way back, against the way there. */
+  function propose(position: Float64Array, logOdds = 0): number {
+    const proposal = estimator.posterior.at(position, random.seed());
+    const probability = Math.min(1, Math.exp(proposal.logDensity - point.logDensity + logOdds));
+    // The present estimate is kept, never redrawn: that is what makes the chain exact.
+    if (random.uniform() < probability) point = proposal;
+    return probability;
+  }
+
+  function jump(about: Float64Array): number {
+    const normals = random.normals(JUMP_DEGREES);
+    const position = shape.move(about, Math.sqrt(JUMP_DEGREES / dot(normals, normals)), random.normals(space.size));
+    const logDensity = (at: Float64Array) =>
+      -0.5 * (JUMP_DEGREES + space.size) * Math.log1p(shape.squaredDistance(at, about) / JUMP_DEGREES);
+    return propose(position, logDensity(point.position) - logDensity(position));
+  }
+
   for (let count = 0; ; count++) {
-    let acceptance = 0;
-    for (let i = 0; i < thin; i++) {
-      const proposal = estimator.posterior.at(
-        shape.move(point.position, step, random.normals(space.size)),
-        random.seed(),
-      );
-      const probability = Math.min(1, Math.exp(proposal.logDensity - point.logDensity));
-      // The present estimate is kept, never redrawn: that is what makes the chain exact.
-      if (random.uniform() < probability) point = proposal;
-      acceptance += probability / thin;
-      if (count >= task.warmup) continue;
-      step *= Math.exp((probability - targetAcceptance(estimator.variance)) / Math.sqrt(++tunedFor));
+    const isWarming = count < task.warmup;
+    const probabilities = centre && thin > 1 ? [jump(centre)] : [];
+    if (isWarming) jumped.push(...probabilities);
+    while (probabilities.length < thin) {
+      const probability = propose(shape.move(point.position, step, random.normals(space.size)));
+      probabilities.push(probability);
+      if (isWarming) step *= Math.exp((probability - targetAcceptance(estimator.variance)) / Math.sqrt(++tunedFor));
+    }
+    if (isWarming && jumped.length >= FEWEST_JUMPS_JUDGED) {
+      thin = settings.thin ?? (meanOf(jumped) > GOOD_JUMPS * bestAcceptance(estimator.variance) ? 2 : 2 + space.size);
     }
     if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
     if (count + 1 === windows[0]?.to) {
+      const mean = point.position.map((_, i) => meanOf(visited.map((one) => one[i])));
       const learned = shape.learn(visited, true);
-      step = learned === shape ? step : usualStep;
-      shape = learned;
-      retune(point.position.map((_, i) => visited.reduce((total, one) => total + one[i], 0) / visited.length));
-      visited = [];
-      tunedFor = 10;
+      if (learned !== shape) [shape, centre, step] = [learned, mean, usualStep];
+      retune(mean);
+      [visited, jumped, tunedFor] = [[], [], 10];
       windows.shift();
     }
     yield {
       values: space.values(point.position),
       stats: {
         lp: point.logDensity,
-        accept_stat: acceptance,
+        accept_stat: meanOf(probabilities),
         stepsize: step,
         particles: estimator.particles,
         loglik_sd: Math.sqrt(estimator.variance),
@@ -150,8 +174,23 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
   }
 }
 
-/** A share of what the estimate's noise would allow even to a step of zero, so that noise cannot shrink the step away. */
+/** Away from its hill the likelihood of counts is level or nearly 0, and a walk would not find the way. */
+function byIteratedFiltering(task: SampleTask, posterior: Posterior, random: Random): Point | undefined {
+  const { sets, choice, data } = task.problem;
+  const problem = new Problem(sets, choice, random.seed());
+  const settings = readSettings({ name: iterated.name, settings: {} }, iterated.settings);
+  if (data.observations === 0 || !iterated.suits?.(problem) || iterated.refusal?.(problem, settings)) return undefined;
+  const search = new HillSearch({ ...task, problem }, settings);
+  const point = posterior.at(search.coordinates.inSpace(search.feet()[0].position), random.seed());
+  return point.logDensity > -Infinity ? point : undefined;
+}
+
+/** What the estimate's noise would allow even to a step of zero. */
+function bestAcceptance(variance: number): number {
+  return 2 * hostNormalCdf(-Math.sqrt(variance / 2));
+}
+
+/** A share of the best, so that noise cannot shrink the step away. */
 function targetAcceptance(variance: number): number {
-  const ceiling = 2 * hostNormalCdf(-Math.sqrt(variance / 2));
-  return Math.max(0.02, Math.min(0.3, 0.45 * ceiling));
+  return Math.max(0.02, Math.min(0.3, 0.45 * bestAcceptance(variance)));
 }

@@ -99,6 +99,18 @@ export class Shape {
     return moved;
   }
 
+  /** The squared length of L⁻¹(position − centre). */
+  squaredDistance(position: Float64Array, centre: Float64Array): number {
+    const { scales, correlation } = this;
+    const size = scales.length;
+    const direction = position.map((x, i) => (x - centre[i]) / scales[i]);
+    for (let i = 0; correlation && i < size; i++) {
+      for (let j = 0; j < i; j++) direction[i] -= correlation[i * size + j] * direction[j];
+      direction[i] /= correlation[i * size + i];
+    }
+    return dot(direction, direction);
+  }
+
   /** Adds step · L′ · gradient to `momentum`. */
   kick(momentum: Float64Array, step: number, gradient: Float64Array): void {
     const { scales, correlation } = this;

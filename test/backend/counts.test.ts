@@ -1,7 +1,7 @@
 // The compiled draws of counts, which are quantiles at a standard normal point.
 import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
-import { binomial, poisson } from "../../src/distributions/counts.js";
+import { binomial, negativeBinomial, poisson } from "../../src/distributions/counts.js";
 import { normalCdf } from "../../src/distributions/host-normal.js";
 import { run } from "../support/backends.js";
 import { generator } from "../support/numbers.js";
@@ -46,4 +46,6 @@ test("they are the interpreter's at any size, and at the ends of their ranges", 
   const reference = { backend: "interpreter" };
   expect(draws(binomial, z, [n, p])).toEqual(draws(binomial, z, [n, p], reference));
   expect(draws(poisson, z, [rate])).toEqual(draws(poisson, z, [rate], reference));
+  const overdispersed = [z.map(() => between(0.01, 1e5)), z.map(() => between(0.05, 1e6))];
+  expect(draws(negativeBinomial, z, overdispersed)).toEqual(draws(negativeBinomial, z, overdispersed, reference));
 });

@@ -4,7 +4,7 @@ import type { Primitive } from "../../autodiff/index.js";
 import { type Code, F64, f64, f64x2, flow, V128 } from "./code.js";
 import { vectorExp, vectorExpm1, vectorLog, vectorLogistic, vectorTanh } from "./elementary.js";
 import type { Emitter } from "./emitter.js";
-import { binomialQuantile, poissonQuantile } from "./kernels/counts.js";
+import { binomialQuantile, negativeBinomialQuantile, poissonQuantile } from "./kernels/counts.js";
 import { foldKeyFunction } from "./kernels/random.js";
 import type { Callable, Func } from "./module.js";
 import { type Scalar, truthOf } from "./scalars.js";
@@ -25,6 +25,7 @@ const ELEMENTARY = new Map([
 /** These settle most cases themselves, and call the host for the rest. */
 const COUNTS = new Map([
   ["binomialQuantile", binomialQuantile],
+  ["negativeBinomialQuantile", negativeBinomialQuantile],
   ["poissonQuantile", poissonQuantile],
 ]);
 

@@ -57,6 +57,7 @@ function describe(result: FitResult): string[] {
     ["converged", `${converged ? "yes" : "no"} (${optimizer}, ${counted(iterations, "iteration")})`],
     ["observations", String(result.nobs)],
     ["log-likelihood", result.loglik.toFixed(4)],
+    ...monteCarloFields(result),
     ["AIC", result.aic.toFixed(2)],
     ["BIC", result.bic.toFixed(2)],
   ]);
@@ -79,6 +80,14 @@ function describe(result: FitResult): string[] {
     ...constantStateLines(result),
     ...seriesLines(result),
   ];
+}
+
+function monteCarloFields({ diagnostics: { loglikError, estimateError } = {} }: FitResult): [string, string][] {
+  const errors = [
+    ...(typeof loglikError === "number" ? [`${loglikError.toFixed(2)} in the log-likelihood`] : []),
+    ...(typeof estimateError === "number" ? [`${estimateError.toFixed(2)} standard errors in the estimates`] : []),
+  ];
+  return estimateError === undefined ? [] : [["Monte Carlo error", errors.join("; ")]];
 }
 
 function derivedLines({ derived = {} }: FitResult): string[] {

@@ -84,14 +84,15 @@ export class FitObjective implements StochasticObjective {
     return { objective, point, curvature, runaways: level.map((i) => this.order[i]) };
   }
 
-  private curvatureOf(measured: FramedCurvature, at: Float64Array, level: readonly number[]): Curvature {
+  /** `error` is the Monte Carlo error of the position, in standard errors, which it widens. */
+  curvatureOf(measured: FramedCurvature, at: Float64Array, level: readonly number[], error = 0): Curvature {
     const { space } = this.objective;
     const spans = this.spans.map((span, i) => (level.includes(i) ? span : Infinity));
     const { realEigenvalues, eigenvectorMatrix } = restrained(measured, spans);
     const directions = realEigenvalues.map((curvature, column): Direction => {
       const move = measured.frame.displacement(Float64Array.from(eigenvectorMatrix.getColumn(column)));
       const kind = curvature > LEAST_CURVATURE ? "curved" : "flat";
-      return { step: this.moveInSpace(move), curvature, slope: 0, kind };
+      return { step: this.moveInSpace(move), curvature: curvature / (1 + error ** 2), slope: 0, kind };
     });
     return {
       directions: withoutLeaks(directions),
@@ -101,7 +102,7 @@ export class FitObjective implements StochasticObjective {
     };
   }
 
-  private inSpace(position: Float64Array): Float64Array {
+  inSpace(position: Float64Array): Float64Array {
     return this.moveInSpace(position.map((value, i) => value - this.origin[i]));
   }
 

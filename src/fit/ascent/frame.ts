@@ -1,6 +1,6 @@
 // Axes along which a unit is about one standard error, found from how the gradient changes. They free the ascent
 // from the parameters' units, and let it say how far it is from the top.
-import { EigenvalueDecomposition, Matrix } from "ml-matrix";
+import { EigenvalueDecomposition, inverse, Matrix } from "ml-matrix";
 import { addScaled, largest, zerosLike } from "../../optim/vector.js";
 import { isDefined, spreadOf, type StochasticObjective } from "./stochastic-objective.js";
 
@@ -15,6 +15,13 @@ export class Frame {
   displacement(move: Float64Array): Float64Array {
     const mixed = this.mixing?.mmul(Matrix.columnVector(Array.from(move))).getColumn(0) ?? move;
     return this.scales.map((scale, i) => scale * mixed[i]);
+  }
+
+  /** Changes of the coordinates as moves along the axes. */
+  along(changes: readonly Float64Array[]): Float64Array[] {
+    const scaled = new Matrix(changes.map((change) => Array.from(change, (value, i) => value / this.scales[i])));
+    const moves = this.mixing ? scaled.mmul(inverse(this.mixing).transpose()) : scaled;
+    return moves.to2DArray().map((move) => Float64Array.from(move));
   }
 
   /** A gradient as slopes along the axes. */

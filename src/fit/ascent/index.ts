@@ -1,7 +1,7 @@
 // Fitting by gradient ascent, with fresh noise at each step: one learner for each optimiser in the table.
-import { counted, quoted } from "../../diagnostics/index.js";
+import { counted } from "../../diagnostics/index.js";
 import type { Refusal } from "../../inference/index.js";
-import { elementName, type Model } from "../../model/index.js";
+import type { Model } from "../../model/index.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
 import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
@@ -11,7 +11,7 @@ import { type LocalOptimum, maximiseAtRate, maximiseInRounds, maximiseInWindows 
 import { OptimizerRun, type Plan } from "./optimizer-run.js";
 import { FitObjective } from "./fit-objective.js";
 import { opening } from "./opening.js";
-import { levelCoordinates } from "./plateau.js";
+import { levelCoordinates, levelWarnings } from "./plateau.js";
 import { type AscentSettings, groupsOf, optimizerOf, penaltyOf, ratesOf, scheduleOf, settingsOf } from "./settings.js";
 import { sampleGradients } from "./stochastic-objective.js";
 
@@ -69,11 +69,7 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
     warnings.push(`${count} ${verb} rejected, since the likelihood or its gradient was not finite there`);
   }
   const level = optimum.measured ? levelCoordinates(fitObjective, optimum.measured.frame) : [];
-  if (level.length > 0) {
-    const names = quoted(level.map((i) => elementName(axes[i].parameter, axes[i].element)));
-    const state = level.length === 1 ? "its bound, so it has" : "their bounds, so they have";
-    warnings.push(`${names} cannot be told from ${state} no standard error`);
-  }
+  warnings.push(...levelWarnings(level.map((i) => axes[i])));
   return {
     values: fitObjective.values(optimum.position),
     converged,

@@ -1,4 +1,6 @@
 // Near a bound the loss is level in the logarithm, whether or not the best value is there. Slopes cannot tell.
+import { quoted } from "../../diagnostics/index.js";
+import { type Coordinate, elementName } from "../../model/index.js";
 import { addScaled, dot, largest } from "../../optim/vector.js";
 import type { Frame } from "./frame.js";
 import { type GradientSample, sampleGradients, type StochasticObjective } from "./stochastic-objective.js";
@@ -10,6 +12,12 @@ export function levelCoordinates({ spans, inward }: StochasticObjective, frame: 
     const row = frame.slopes(spans.map((_, k) => (k === i ? 1 : 0)));
     return dot(row, row) > 0.45 * spans[i] ** 2;
   });
+}
+
+export function levelWarnings(level: readonly Coordinate[]): string[] {
+  const names = quoted(level.map(({ parameter, element }) => elementName(parameter, element)));
+  const state = level.length === 1 ? "its bound, so it has" : "their bounds, so they have";
+  return level.length > 0 ? [`${names} cannot be told from ${state} no standard error`] : [];
 }
 
 const MOST_TRIALS = 12;

@@ -1,12 +1,15 @@
-// Binomial and Poisson quantiles, which are how counts are drawn, in a time that does not grow with their size.
+// The quantiles of counts, which are how they are drawn, in a time that does not grow with their size.
 // Each way here bounds its own error, and answers only where that cannot change the count. The few draws that are left
 // go to the primitive's own function, so the result is always that function's.
 import { type Code, F64, f64, f64x2, flow, I32, i32, i64, V128, type ValueType, WORD } from "../code.js";
-import { vectorExp } from "../elementary.js";
+import { vectorExp, vectorLog } from "../elementary.js";
 import type { Emitter } from "../emitter.js";
 import type { Callable, Func } from "../module.js";
 
-/** A count by its mean and its chance p ≤ ½, which is 0 for a Poisson one. `z` is the level, as a standard normal point. */
+/**
+ * A count by its mean and its chance p ≤ ½, which is 0 for a Poisson one and −mean / size for a negative binomial one.
+ * `z` is the level, as a standard normal point.
+ */
 type Count = Record<"z" | "mean" | "p", Code>;
 
 /** Arithmetic on one number or on two lanes. What is held is computed in `steps`, and can then be read repeatedly. */
@@ -27,7 +30,8 @@ const onLanes = (emitter: Emitter, func: Func) => arithmetic(func, V128, (value)
 
 /**
  * From this variance, and within this many deviations, the expansion is out by less than `REMAINDER` (2 + z²)³ / σ³.
- * Against the incomplete beta function over p, σ and z, the largest factor is 0.0012.
+ * A dispersion d = 1 − p above 1 multiplies that variance by d² and that error by d⁴. Against the incomplete beta function
+ * over p, σ and z, the largest factor is 0.0012.
  */
 const [LEAST_VARIANCE, FURTHEST, REMAINDER] = [0.25, 8, 0.002];
 
@@ -43,10 +47,11 @@ function byExpansion(emitter: Emitter, func: Func, { z, mean, p }: Count): Code 
   const second = sub(polynomial(pq, [-2 / 72, 14 / 72]), mul(square, polynomial(pq, [1 / 72, 2 / 72])));
   const third = mul(mul(skew, add(number(2), pq)), polynomial(square, [-16 / 1620, 7 / 1620, 3 / 1620]));
   const smooth = hold(add(mean, series(inverse, [first, mul(z, add(variance, second)), third])));
-  const base = hold(mul(add(number(2), square), inverse));
-  const error = hold(mul(mul(base, base), mul(base, number(REMAINDER))));
+  const excess = hold(f64x2.quickMax(q, number(1)));
+  const base = hold(mul(mul(add(number(2), square), excess), inverse));
+  const error = hold(mul(mul(base, base), mul(base, mul(excess, number(REMAINDER)))));
   const count = hold(floor(add(smooth, error)));
-  const isSure = and(le(number(LEAST_VARIANCE), variance), le(count, sub(smooth, error)));
+  const isSure = and(le(mul(mul(excess, excess), number(LEAST_VARIANCE)), variance), le(count, sub(smooth, error)));
   const otherwise = blend(number(0), number(Number.NaN), eq(mean, number(0)));
   return [steps, blend(blend(count, otherwise, isSure), number(Number.NaN), lt(square, number(FURTHEST ** 2)))];
 }
@@ -66,9 +71,9 @@ function normalTable(): Float64Array {
   return Float64Array.from(table);
 }
 
-/** artanh(s) / s in powers of s², to 10⁻¹³ for s ≤ ⅓. */
+/** artanh(s) / s in powers of s², to 10⁻¹³ for |s| ≤ ⅓. */
 const ARTANH_SERIES = Array.from({ length: 13 }, (_, k) => 1 / (2 * k + 1));
-/** Up to this mean, adding up probabilities is quicker than a tail probability. The margin is over Φ's error and theirs. */
+/** Up to this mean less p, adding up probabilities is quicker than a tail probability. The margin is over Φ's error and theirs. */
 const [LARGEST_SUMMED, MARGIN] = [100, 1e-9];
 
 /** A function of one count, which takes the probabilities of 0, 1, 2… from Φ(z) until none is left. NaN if in doubt. */
@@ -93,10 +98,14 @@ function bySumming(emitter: Emitter): Callable {
   // With s = p / (2 − p), n log(1 − p) is −2 n artanh s, which holds its digits as p vanishes.
   const share = hold(div(number(1), sub(number(2), p)));
   const s = hold(mul(p, share));
-  const logOfNone = mul(mul(mul(mean, number(-2)), share), polynomial(hold(mul(s, s)), ARTANH_SERIES));
+  const squared = hold(mul(s, s));
+  const logOfNone = func.local(F64);
+  const onOneLane = (f: typeof vectorExp, x: Code) => f64x2.lane(f(emitter, func, f64x2.splat(x)), 0);
   const ratio = div(sub(mean, mul(k.get, p)), mul(sub(number(1), p), k.tee(add(k.get, number(1)))));
   steps.push(
-    probability.set(f64x2.lane(vectorExp(emitter, func, f64x2.splat(logOfNone)), 0)),
+    logOfNone.set(mul(mul(mul(mean, number(-2)), share), polynomial(squared, ARTANH_SERIES))),
+    flow.when(f64.lt(p, number(-1)), logOfNone.set(mul(div(mean, p), onOneLane(vectorLog, sub(number(1), p))))),
+    probability.set(onOneLane(vectorExp, logOfNone.get)),
     flow.loop([
       rest.set(sub(rest.get, probability.get)),
       flow.when(f64.lt(rest.get, number(-MARGIN)), flow.leave(k.get)),
@@ -104,7 +113,7 @@ function bySumming(emitter: Emitter): Callable {
       flow.branchIf(0, f64.lt(number(MARGIN), rest.get)),
     ]),
   );
-  const applies = i32.and(f64.lt(mean, number(LARGEST_SUMMED)), f64.lt(f64.abs(z), number(TABLE_REACH)));
+  const applies = i32.and(f64.lt(sub(mean, p), number(LARGEST_SUMMED)), f64.lt(f64.abs(z), number(TABLE_REACH)));
   func.body.push(flow.when(applies, steps), number(Number.NaN));
   return func;
 }
@@ -132,6 +141,13 @@ export const poissonQuantile: CountKernel = (emitter, func, args, host) => {
   const { number, steps, hold } = onLanes(emitter, func);
   const [z, mean] = args.map(hold);
   return [steps, orElse(func, quickly(emitter, func, { z, mean, p: number(0) }), host, [z, mean])];
+};
+
+export const negativeBinomialQuantile: CountKernel = (emitter, func, args, host) => {
+  const { div, steps, hold } = onLanes(emitter, func);
+  const [z, mean, size] = args.map(hold);
+  const p = hold(f64x2.neg(div(mean, size)));
+  return [steps, orElse(func, quickly(emitter, func, { z, mean, p }), host, [z, mean, size])];
 };
 
 /** Where successes are likelier, it counts the failures. */
