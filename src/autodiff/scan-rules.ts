@@ -89,12 +89,15 @@ export function recordScan(inputs: readonly Value[], attrs: ScanAttrs, flags: re
     const yBars = cotangents.slice(carries);
     const yGiven = yBars.map(Boolean);
     const scanned = [...tape, ...xs, ...materialise(yBars, outputs.slice(carries), yGiven)];
+    const given = cotangents.map(Boolean);
+    const isFelt = feltCotangents(joint, barResults.slice(0, lastBars.length), chosen(given, active.outputs));
     const backwards = { length: attrs.length, reverse: !attrs.reverse };
 
     const results = scanFlat([...lastBars, ...totals], scanned, backwards, (running, row) => {
-      const [carryBars, sums] = partition(running, lastBars.length);
-      const [known, given] = partition(row, stored.length + xs.length);
-      const rowBars = materialise(spread(given, yGiven), body.results.slice(carries), active.outputs.slice(carries));
+      const [held, sums] = partition(running, lastBars.length);
+      const carryBars = held.map((bar, i) => (isFelt[i] ? bar : zeros(bar.shape)));
+      const [known, own] = partition(row, stored.length + xs.length);
+      const rowBars = materialise(spread(own, yGiven), body.results.slice(carries), active.outputs.slice(carries));
       const env = new Map<Value, Value>();
       assign(env, [...stored, ...xParams, ...barParams], [...known, ...carryBars, ...rowBars]);
       const bars = replay(joint, env, barResults);
@@ -106,6 +109,17 @@ export function recordScan(inputs: readonly Value[], attrs: ScanAttrs, flags: re
   }
 
   return { outputs, pullback };
+}
+
+/**
+ * Which of a step's cotangents, its last parameters, can be other than zero: those `given`, and the carries' that they
+ * reach through `earlier`, the carries' cotangents a step before. The others' share of the reverse pass folds away.
+ */
+function feltCotangents(joint: Region, earlier: readonly Value[], given: readonly boolean[]): readonly boolean[] {
+  const primal = joint.params.slice(given.length).map(() => false);
+  const reached = dependentResults({ ...joint, results: earlier }, [...primal, ...given], "value");
+  const grown = given.map((flag, i) => flag || reached[i]);
+  return countTrue(grown) === countTrue(given) ? given : feltCotangents(joint, earlier, grown);
 }
 
 /** The values of the forward step that its pullback reads and should not recompute. */

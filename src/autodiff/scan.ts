@@ -1,6 +1,6 @@
 // The loop: a step function carried along the first axis of some arrays. It is traced once, whatever its length.
 import { partition } from "./flags.js";
-import { type Derivative, filled, type Primitive, type Region, type Tensor, type Value } from "./graph.js";
+import { type Derivative, filled, isCall, type Primitive, type Region, type Tensor, type Value } from "./graph.js";
 import { at, stack } from "./primitives/structure.js";
 import { evaluate, inline } from "./region.js";
 import { batchScan, forwardScan, recordScan, settleFlags } from "./scan-rules.js";
@@ -71,6 +71,15 @@ export function stepArguments(inputs: readonly Tensor[], carry: readonly Tensor[
 
 type FlatStep = (carry: Value[], x: Value[]) => readonly Value[];
 
+/** The constant that an earlier scan gave in every row, if it did. What reads that can fold. */
+function constantRow(stacked: Value): Value | undefined {
+  const { node } = stacked;
+  if (!node || !isCall(node, scanOp)) return undefined;
+  const index = node.outputs.indexOf(stacked);
+  const row = node.attrs.body.results[index];
+  return index >= node.attrs.carries && row.data ? row : undefined;
+}
+
 /** A scan over lists: `step` returns the carries followed by the outputs, and so does the scan. */
 export function scanFlat(init: readonly Value[], xs: readonly Value[], loop: Loop, step: FlatStep): readonly Value[] {
   const { length, reverse } = loop;
@@ -78,7 +87,12 @@ export function scanFlat(init: readonly Value[], xs: readonly Value[], loop: Loo
   const misfit = xs.find((x) => x.shape[0] !== length);
   if (misfit) throw new ShapeError(`cannot scan ${showShape(misfit.shape)} in ${showShape([length])} steps`);
   const shapes = [...init.map((value) => value.shape), ...xs.map((x) => x.shape.slice(1))];
-  const body = trace(shapes, (params) => step(params.slice(0, carries), params.slice(carries)));
+  const body = trace(shapes, (params) =>
+    step(
+      params.slice(0, carries),
+      xs.map((x, i) => constantRow(x) ?? params[carries + i]),
+    ),
+  );
   assertSameShapes(init, body.results.slice(0, carries), "the carry of a scan before and after a step");
   if (body.results.some((result) => isSeries(result.shape))) {
     throw new ShapeError("a step of a scan cannot return a whole series");

@@ -33,6 +33,8 @@ export interface SignalFacts {
   readonly obstacle?: Obstacle;
   /** Whether each observation's density is known to have one peak in the states, and light tails. */
   readonly isRegular: boolean;
+  /** Whether some law reads its signal through a function that the parameters or the inputs may reshape, and not just shift. */
+  readonly linkVaries?: boolean;
 }
 
 const known = new WeakMap<Model, SignalFacts>();
@@ -50,6 +52,7 @@ export function signalFacts(model: Model): SignalFacts {
   const facts = {
     obstacle: each.find(({ obstacle }) => obstacle)?.obstacle,
     isRegular: each.every(({ isRegular }) => isRegular),
+    linkVaries: each.some(({ linkVaries }) => linkVaries),
   };
   known.set(model, facts);
   return facts;
@@ -77,7 +80,19 @@ function factsOfRule(rule: Rule, { region, frontier }: Traced): SignalFacts {
   return {
     obstacle: hasSignals ? undefined : { what, span: rule.span },
     isRegular: !isAngle && (isLinearGaussian || (hasSignals && !heavyTails && after.every(isMonotone))),
+    linkVaries: after.some(
+      (node) => node.inputs.some((input) => !moving.has(input) && !input.data) && !isExponential(node, moving),
+    ),
   };
+}
+
+const KEEP_EXPONENTIALS = new Set(["mul", "div", "sqrt", "check", "reshape", "broadcast"]);
+
+/** Whether it gives a multiple of e to a multiple of the signal, so that another factor only shifts that. */
+function isExponential({ primitive: { name }, inputs }: ad.Node, moving: ReadonlySet<Value>): boolean {
+  const { node } = inputs.find((input) => moving.has(input)) ?? {};
+  if (name === "exp") return !node?.inputs.some((input) => moving.has(input));
+  return KEEP_EXPONENTIALS.has(name) && node !== undefined && isExponential(node, moving);
 }
 
 /** A row's signals, for a model whose `signalFacts` have no obstacle. */

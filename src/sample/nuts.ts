@@ -1,27 +1,33 @@
-// The No-U-Turn sampler, on a likelihood from which a filter has integrated the states out.
+// The No-U-Turn sampler. A filter integrates the states out, or they move with the parameters where it cannot do so exactly.
 import { grouped, thatApply } from "../diagnostics/index.js";
-import { choiceSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
+import { choiceSetting, flagSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
 import { ParameterSpace } from "../fit/space.js";
 import { Correction, SURROGATE } from "./correction.js";
+import { JointPosterior } from "./joint.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
-import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
-import { type Dynamics, leapfrog, phaseOf, transition } from "./trajectory.js";
-import { Shape, StepTuner, windowsOf } from "./tuning.js";
+import { type Draw, isCorrected, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
+import { type Dynamics, launched, leapfrog, transition } from "./trajectory.js";
+import { centreOf, Shape, StepTuner, windowsOf } from "./tuning.js";
 
 const SETTINGS = {
   acceptance: numberSetting(0.8, "between 0 and 1", (share) => share > 0 && share < 1),
   maxDepth: wholeSetting(10, 1, 20),
   metric: choiceSetting(undefined, ["dense", "diagonal"]),
+  /** Whether the states move with the parameters, where the model allows it. */
+  joint: flagSetting(true),
 };
 type NutsSettings = SettingsOf<typeof SETTINGS>;
 
 /** Beyond this many elements, a usual warm-up is too short to learn their correlations. */
 const MOST_DENSE = 30;
+const FIRST_DRAWS = 75;
+/** Once the shape is known, a step below this shows that the states' numbers are far from normal. */
+const SHORT_STEP = 0.42;
 
 export const nuts: Sampler<NutsSettings> = {
   name: "nuts",
-  summary: "the No-U-Turn sampler, with the states integrated out",
+  summary: "the No-U-Turn sampler",
   settings: SETTINGS,
   needs: TO_SAMPLE,
   refusal(task) {
@@ -50,31 +56,45 @@ export const nuts: Sampler<NutsSettings> = {
   },
 };
 
+/** What the trajectories follow, and whether their moves are then to be corrected. */
+function targetOf(task: SampleTask, space: ParameterSpace, settings: NutsSettings, random: Random) {
+  const corrects = isCorrected(task, nuts);
+  const joint = settings.joint && corrects ? JointPosterior.of(task.problem, space) : undefined;
+  if (joint) return { joint, start: joint.start(task, random), at: joint.at.bind(joint), corrects: false };
+  const posterior = new Posterior(task.problem, space, true, corrects ? SURROGATE : undefined);
+  const at: Dynamics["at"] = (position) => posterior.at(position);
+  return { start: startingPoint(task, posterior, random), at, corrects };
+}
+
 function* chain(task: SampleTask, settings: NutsSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
-  const { accuracy, operations } = task.problem.choice.plan;
-  const corrects = operations.corrected && accuracy !== "exact";
-  const posterior = new Posterior(task.problem, space, true, corrects ? SURROGATE : undefined);
+  const { joint, start, at, corrects } = targetOf(task, space, settings, random);
   let correction: Correction | undefined;
   const dense = settings.metric ? settings.metric === "dense" : space.size <= MOST_DENSE;
   const windows = windowsOf(task.warmup);
-  let point = startingPoint(task, posterior, random);
+  let point = start;
   let shape = Shape.round(space.size);
   const newTuner = (step: number) =>
-    new StepTuner(workableStep({ posterior, shape, step }, point, random), settings.acceptance);
+    new StepTuner(workableStep({ at, shape, step }, point, random), settings.acceptance);
   let tuner = newTuner(1);
   let visited: Float64Array[] = [];
   for (let count = 0; ; count++) {
     const step = count < task.warmup ? tuner.step : tuner.settled;
-    const moved = transition({ posterior, shape, step }, point, settings.maxDepth, random);
+    // The states need half a turn to forget where they were. Tuning can do with less.
+    const least = joint && count >= task.warmup ? Math.log2(Math.PI / step) : 0;
+    const moved = transition({ at, shape, step }, point, { least, most: settings.maxDepth }, random);
     // The warm-up only tunes the steps, for which the surrogate serves.
     if (corrects && count === task.warmup) correction = new Correction(task.problem, space, point, random);
     const isKept = correction?.accepts(moved.chosen.point) ?? true;
     if (isKept) point = moved.chosen.point;
     if (count < task.warmup) tuner.record(moved.acceptance);
+    // A chain covers most ground at first.
+    if (joint && count < Math.min(task.warmup, FIRST_DRAWS)) point = joint.recentred(point, point.position);
     if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
     if (count + 1 === windows[0]?.to) {
       shape = shape.learn(visited, dense);
+      if (joint)
+        point = joint.recentred(point, centreOf(visited), count > task.warmup / 3 && tuner.settled < SHORT_STEP);
       tuner = newTuner(step);
       visited = [];
       windows.shift();
@@ -103,7 +123,7 @@ const MOST_DOUBLINGS = 100;
 
 /** Doubles or halves the step until one leapfrog's acceptance probability crosses a half. */
 function workableStep(dynamics: Dynamics, point: Point, random: Random): number {
-  const start = phaseOf(point, random.normals(point.position.length));
+  const start = launched(point, random);
   const isShort = (step: number) => start.energy - leapfrog(dynamics, start, step).energy > -Math.LN2;
   let { step } = dynamics;
   const grows = isShort(step);

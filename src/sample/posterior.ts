@@ -20,12 +20,24 @@ export interface Point {
   readonly logDensity: number;
   /** Empty unless it was asked for. */
   readonly gradient: Float64Array;
+  /** Further numbers that are sampled too. `logDensity` and both gradients leave out their standard normal density. */
+  readonly latent?: { readonly position: Float64Array; readonly gradient: Float64Array };
 }
 
 /** The log density, or −∞ outside the bounds. A parameter that has overflowed may still have a finite density. */
 export function whereDefined(logDensity: Value, { parameters, allowed }: Omit<Constrained, "logJacobian">): Value {
   const isDefined = parameters.reduce((all, one) => and(all, less(sum(abs(one)), Infinity)), allowed);
   return select(isDefined, logDensity, -Infinity);
+}
+
+/** Inside a program, at the coordinates `free`. Over pooled data sets, these add up to the whole. */
+export function logPosterior(objective: Objective, stage: TraceContext, free: Value): Value {
+  const { model, parts } = objective.problem;
+  const given = model.parameters.map(({ name }, i) => [name, stage.parameters[i]] as const);
+  const held = new Map(given.filter(([name]) => objective.space.fixed.has(name)));
+  const { parameters, logJacobian, allowed } = constrain(model, free, held);
+  const total = add(objective.value(stage, parameters), mul(1 / parts.length, logJacobian));
+  return whereDefined(total, { parameters, allowed });
 }
 
 const NO_GRADIENT = new Float64Array(0);
@@ -42,18 +54,10 @@ export class Posterior {
     withGradient: boolean,
     form?: LikelihoodForm,
   ) {
-    const { model } = problem;
     this.objective = new Objective(problem, space, form);
     this.held = space.values(new Float64Array(space.size));
-    const share = 1 / problem.parts.length;
-    const logDensity = (stage: TraceContext, free: Value) => {
-      const given = model.parameters.map(({ name }, i) => [name, stage.parameters[i]] as const);
-      const held = new Map(given.filter(([name]) => space.fixed.has(name)));
-      const { parameters, logJacobian, allowed } = constrain(model, free, held);
-      const total = add(this.objective.value(stage, parameters), mul(share, logJacobian));
-      return whereDefined(total, { parameters, allowed });
-    };
-    const name = JSON.stringify(["posterior", form?.name, withGradient, share, [...space.fixed.keys()]]);
+    const logDensity = (stage: TraceContext, free: Value) => logPosterior(this.objective, stage, free);
+    const name = JSON.stringify(["posterior", form?.name, withGradient, problem.parts.length, [...space.fixed.keys()]]);
     this.compiled = problem.compileSum(name, [[space.size]], (stage, free) => {
       if (!withGradient) return [logDensity(stage, free)];
       const { value, grad } = valueAndGrad((at: Value) => logDensity(stage, at))(free);

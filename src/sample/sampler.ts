@@ -36,6 +36,12 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   statesOf?(task: SampleTask, stats: Draw["stats"]): Float64Array;
 }
 
+/** Whether the posterior is the model's own, though the method's likelihood is approximate. */
+export function isCorrected({ problem }: SampleTask, { corrects }: Sampler): boolean {
+  const { accuracy, operations } = problem.choice.plan;
+  return corrects === true && operations.corrected !== undefined && accuracy !== "exact";
+}
+
 export const TO_SAMPLE: Needs = {
   operations: { likelihood: "draw from a posterior" },
   prefers: ({ plan }) =>

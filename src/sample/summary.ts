@@ -7,7 +7,7 @@ import { meanOf, varianceOf } from "../optim/vector.js";
 import type { Chain, SamplePlan } from "./chain.js";
 import { convergenceOf, joined, quantileOf } from "./convergence.js";
 import { improperElements } from "./improper.js";
-import type { Sampler, SampleTask } from "./sampler.js";
+import { isCorrected, type Sampler, type SampleTask } from "./sampler.js";
 
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
 export type Measures = Record<(typeof MEASURES)[number], number>;
@@ -132,7 +132,8 @@ function convergenceWarnings(elements: readonly (Measures & { name: string })[],
 }
 
 /** What the user should know about the posterior itself. Throws if there is none to draw from. */
-export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampler): string[] {
+export function posteriorWarnings(task: SampleTask, sampler: Sampler): string[] {
+  const { problem, fixed } = task;
   const { model, choice, data } = problem;
   const free = model.parameters.filter(({ name }) => !fixed.has(name));
   if (free.length === 0) {
@@ -153,7 +154,7 @@ export function posteriorWarnings({ problem, fixed }: SampleTask, sampler: Sampl
     model.structure.diffuseEffectVaries &&
       "the effect of the diffuse states depends on the parameters, so the marginal likelihood is used",
     !sampler.usesOwnDensity &&
-      !(sampler.corrects && choice.plan.operations.corrected) &&
+      !isCorrected(task, sampler) &&
       choice.plan.accuracy === "approximate" &&
       `'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`,
   ]);

@@ -1,11 +1,11 @@
 // One transition of the No-U-Turn sampler, with multinomial choice along the trajectory (Betancourt, 2017).
 import { addScaled, dot } from "../optim/vector.js";
-import type { Point, Posterior } from "./posterior.js";
+import type { Point } from "./posterior.js";
 import type { Random } from "./random.js";
 import type { Shape } from "./tuning.js";
 
 export interface Dynamics {
-  readonly posterior: Posterior;
+  readonly at: (position: Float64Array, latent?: Float64Array) => Point;
   readonly shape: Shape;
   readonly step: number;
 }
@@ -14,20 +14,49 @@ export interface Dynamics {
 export interface Phase {
   readonly point: Point;
   readonly momentum: Float64Array;
+  /** It has no say in where a trajectory turns back: its own turn comes at a known time. */
+  readonly latentMomentum?: Float64Array;
   readonly energy: number;
 }
 
-export function phaseOf(point: Point, momentum: Float64Array): Phase {
-  const energy = 0.5 * dot(momentum, momentum) - point.logDensity;
-  return { point, momentum, energy: Number.isNaN(energy) ? Infinity : energy };
+function phaseOf(point: Point, momentum: Float64Array, latentMomentum?: Float64Array): Phase {
+  const latent = point.latent?.position;
+  const ofLatent = latent && latentMomentum ? dot(latent, latent) + dot(latentMomentum, latentMomentum) : 0;
+  const energy = 0.5 * (dot(momentum, momentum) + ofLatent) - point.logDensity;
+  return { point, momentum, latentMomentum, energy: Number.isNaN(energy) ? Infinity : energy };
 }
 
-export function leapfrog({ posterior, shape }: Dynamics, from: Phase, step: number): Phase {
+export function launched(point: Point, random: Random): Phase {
+  const { position, latent } = point;
+  return phaseOf(point, random.normals(position.length), latent && random.normals(latent.position.length));
+}
+
+export function leapfrog({ at, shape }: Dynamics, from: Phase, step: number): Phase {
   const momentum = from.momentum.slice();
   shape.kick(momentum, step / 2, from.point.gradient);
-  const point = posterior.at(shape.move(from.point.position, step, momentum));
+  const turned = turn(from, step);
+  const point = at(shape.move(from.point.position, step, momentum), turned?.position);
   shape.kick(momentum, step / 2, point.gradient);
-  return phaseOf(point, momentum);
+  if (turned && point.latent) addScaled(turned.momentum, step / 2, point.latent.gradient, turned.momentum);
+  return phaseOf(point, momentum, turned?.momentum);
+}
+
+/**
+ * Half a kick to the latent numbers, and then their exact motion under the standard normal density, which is a rotation
+ * (Shahbaba and others, 2014). So the step need not shrink as they grow in number.
+ */
+function turn({ point: { latent }, latentMomentum }: Phase, step: number) {
+  if (!latent || !latentMomentum) return undefined;
+  const [cos, sin, { length }] = [Math.cos(step), Math.sin(step), latentMomentum];
+  const both = new Float64Array(2 * length);
+  const [position, momentum] = [both.subarray(0, length), both.subarray(length)];
+  const { position: before, gradient } = latent;
+  for (let i = 0; i < length; i++) {
+    const kicked = latentMomentum[i] + 0.5 * step * gradient[i];
+    position[i] = cos * before[i] + sin * kicked;
+    momentum[i] = cos * kicked - sin * before[i];
+  }
+  return { position, momentum };
 }
 
 /** Consecutive phases, from `near` to `far` in the direction in which they are being extended. */
@@ -79,8 +108,14 @@ export interface Transition {
   readonly diverged: boolean;
 }
 
-export function transition(dynamics: Dynamics, from: Point, maxDepth: number, random: Random): Transition {
-  const start = phaseOf(from, random.normals(from.position.length));
+/** A stretch of the depth `least` is the shortest that may end a trajectory by turning back. */
+export function transition(
+  dynamics: Dynamics,
+  from: Point,
+  { least, most }: Record<"least" | "most", number>,
+  random: Random,
+): Transition {
+  const start = launched(from, random);
   const tally = { leapfrogs: 0, acceptance: 0, diverged: false };
   const single = (phase: Phase): Stretch => ({
     near: phase,
@@ -101,13 +136,14 @@ export function transition(dynamics: Dynamics, from: Point, maxDepth: number, ra
     }
     const inner = extend(edge, step, depth - 1);
     const outer = inner && extend(inner.far, step, depth - 1);
-    return inner && outer && !turnsBack(inner, outer) ? join(inner, outer, random, false) : undefined;
+    if (!inner || !outer || (depth >= least && turnsBack(inner, outer))) return undefined;
+    return join(inner, outer, random, false);
   }
 
   let whole = single(start);
   let step = dynamics.step;
   let depth = 0;
-  while (depth < maxDepth) {
+  while (depth < most) {
     if (random.uniform() < 0.5) {
       whole = { ...whole, near: whole.far, far: whole.near };
       step = -step;
@@ -115,7 +151,7 @@ export function transition(dynamics: Dynamics, from: Point, maxDepth: number, ra
     const outer = extend(whole.far, step, depth);
     if (!outer) break;
     depth++;
-    const isDone = turnsBack(whole, outer);
+    const isDone = depth >= least && turnsBack(whole, outer);
     whole = join(whole, outer, random, true);
     if (isDone) break;
   }

@@ -52,6 +52,10 @@ export function windowsOf(warmup: number): Window[] {
   return windows;
 }
 
+export function centreOf(positions: readonly Float64Array[]): Float64Array {
+  return positions[0].map((_, i) => meanOf(positions.map((position) => position[i])));
+}
+
 /** A root L of the posterior's covariance. In the coordinates L⁻¹x the posterior is about round. */
 export class Shape {
   /** `correlation` is the lower Cholesky factor of the correlations, if they are used. */

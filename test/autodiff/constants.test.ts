@@ -16,3 +16,12 @@ test("a repeated number is not written out, however far it is stretched", () => 
   const { results } = ad.traceProgram([], () => [ad.transpose(ad.mul(ad.broadcast(2, shape), 3))]);
   expect([results[0].shape, results[0].fill]).toEqual([shape, 6]);
 });
+
+test("a loop's reverse pass follows a cotangent through several carries, and leaves out those that none reaches", () => {
+  const last = (x) => {
+    const step = ([a, b, c]) => ({ carry: [ad.mul(a, x), ad.add(a, b), ad.add(b, c), ad.sqrt(ad.sub(a, a))] });
+    return ad.scan(step, [x, ad.lift(0), ad.lift(0), x], [], { length: 4 }).carry[2];
+  };
+  // It is 3x + 2x² + x³.
+  expect(ad.toNested(ad.grad(last)(ad.lift(2)))).toBe(23);
+});

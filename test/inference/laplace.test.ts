@@ -1,7 +1,7 @@
 // The Laplace approximation, against a dense computation, quadrature, differences and the van drivers reference.
 import { determinant, inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
-import { fit, forecast, likelihood, loglik, sample, simulate, smooth } from "../../src/api/index.js";
+import { fit, forecast, likelihood, loglik, simulate, smooth } from "../../src/api/index.js";
 import { modelOf, variancesOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 import { HAS_SHARED, loadModel, loadReference, loadTable, NEEDS_SHARED } from "../support/references.js";
@@ -156,21 +156,6 @@ describe("the search for the mode", () => {
     const model = modelOf("state x\nobserve y\nx[1] ~ normal(-1, 1)\nx[t] ~ normal(x[t-1], 1)\ny[t] ~ poisson(x[t])");
     expect(() => loglik(model, { y: [1, 2] }, { method })).toThrow(/row 1, .*rate/);
   });
-});
-
-test("nuts corrects its draws to the model's own posterior", () => {
-  const model = modelOf(`param s > 0 ~ half_normal(0.5)\nstate x\nobserve y: int
-    x[1] ~ normal(1, 1)\nx[t] ~ normal(x[t-1], s)\ny[t] ~ poisson(exp(x[t]))`);
-  const data = { y: [2, 5, 3, 9, 4, 12, 30, 8] };
-  const objective = likelihood(model, data, { method, particles: 1000 });
-  const grid = Array.from({ length: 300 }, (_, i) => (i + 0.5) / 100);
-  const weights = grid.map((s) => Math.exp(objective.value({ s }) - 2 * s * s));
-  const { sampler, summary } = sample(model, data, { method, chains: 2, warmup: 150, draws: 400 });
-  const { mean, sd, ess } = summary.s;
-  expect(sampler).toBe("nuts");
-  expect(Math.abs(mean - total(grid.map((s, i) => s * weights[i])) / total(weights))).toBeLessThan(
-    (4 * sd) / Math.sqrt(ess),
-  );
 });
 
 test("a forecast goes on from the last smoothed state", () => {

@@ -47,6 +47,22 @@ export interface Operations<Settings = unknown> {
     surrogate(setup: Setup<Settings>): Pass;
     unbiased(setup: Setup<Settings>, particles: number): Pass;
   };
+  /** The states as a smooth function of numbers that are nearly standard normal given the rows, for a sampler to move. */
+  readonly standardised: {
+    /** The series of the signals at the most probable path, and zeros for the first numbers and for one row's. */
+    mode(setup: Setup<Settings>): { signals: Value; reached: Value; zeros: Standard };
+    /** Series: the log density behind each signal, its slope, and its downward curvature. */
+    sites(setup: Setup<Settings>, signals: Value): Record<"logDensity" | "slope" | "weight", Value>;
+    /**
+     * The log density of the rows and the numbers, less the numbers' standard normal one. The function takes Newton's `steps`
+     * from a guess at those signals: each row of the series `terms`, times `factors`.
+     */
+    logWeight(
+      setup: Setup<Settings>,
+      guess: { terms: Value; factors: Value; steps: number },
+      standard: Standard,
+    ): { value: Value; marginalTerm?: Value };
+  };
   /** Its belief at each row rests only on the rows so far, so it can also take them one at a time. */
   filter(setup: Setup<Settings>): Filter;
   /** The name of each part of that belief in a saved state. Files hold these, so they never change. */
@@ -79,6 +95,9 @@ export interface Operations<Settings = unknown> {
   /** Why the filter gives NaN at these parameters, for a method that is too slow to replay. */
   failure(problem: SeriesProblem, values: ParameterValues): InferenceError | undefined;
 }
+
+/** Numbers that stand for a path: those of its first state, and those that move it on from each row. */
+export type Standard = Record<"first" | "later", Value>;
 
 export type OperationName = keyof Operations;
 

@@ -4,20 +4,21 @@ import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
 import { brief, counted } from "../../../diagnostics/index.js";
 import { wholeSetting } from "../../../diagnostics/settings.js";
-import { signalFacts, type Signals, signalsOf } from "../../../model/index.js";
+import { signalFacts, type Signals } from "../../../model/index.js";
 import type { Findings, Method, Review, Setup } from "../../engine/contract.js";
 import { forwardPass } from "../../engine/passes.js";
 import { refuseUnlessLinearDynamics } from "../../engine/refusals.js";
 import { GaussianMarginal } from "../../marginals/gaussian.js";
 import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import { loglikErrorOf } from "../../numerics/particles/review.js";
-import { type Guide, guideAbout, guideMarginals, NoiseForm } from "../../numerics/paths/guide.js";
+import { type Guide, guideMarginals, NoiseForm } from "../../numerics/paths/guide.js";
 import { guidedParticles } from "../../numerics/paths/guided-particles.js";
 import { checkedSearch, selectSeries } from "../../numerics/paths/mode.js";
 import { FIXED_KEY, guidedOperations, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
-import { type Cavity, hasHeavyTails, type Matched, matchMoments, refuseForMatching } from "../../numerics/tilted.js";
+import { guideOnSignals, mapSignals, type SignalSites } from "../../numerics/paths/signal-sites.js";
+import { type Cavity, hasHeavyTails, matchMoments, refuseForMatching } from "../../numerics/tilted.js";
 
-const { add, div, matmul, mul, select, sub, transpose } = ad;
+const { add, div, mul, select, sub } = ad;
 
 export interface EpSettings {
   /** The most sweeps over the rows. */
@@ -25,7 +26,7 @@ export interface EpSettings {
 }
 
 /** Series, with an element for each signal. */
-type Sites = Pick<Matched, "centre" | "slope" | "weight">;
+type Sites = SignalSites;
 
 /** The sweeps end when no site moves its signal by more than this, in deviations. */
 const SETTLED = 1e-7;
@@ -45,19 +46,9 @@ class Propagation {
     this.isHeavy = hasHeavyTails(form.setup.system.model);
   }
 
-  /** `visit` is given each row's signals and its row of `series`. */
-  private eachRow<Series, Output>(series: Series, visit: (signals: Signals, beside: Series) => Output): Output {
-    const { system, rows } = this.form.setup;
-    const step = (carry: Value, [packed, beside]: readonly [Value, unknown]) => ({
-      carry,
-      output: visit(signalsOf(system, rows.format.unpack(packed)), beside as Series),
-    });
-    return ad.scan(step, ad.lift(0), [rows.current, series as unknown] as const).outputs;
-  }
-
   /** From each density alone. */
   firstSites(): Sites {
-    return this.eachRow(undefined, (signals) => {
+    return mapSignals(this.form.setup, undefined, (signals) => {
       const { centre, slope, weight } = matchMoments(signals, this.flatCavity(signals), this.isHeavy);
       return { centre, slope, weight: ad.max(weight, 0) };
     });
@@ -67,27 +58,13 @@ class Propagation {
     return { mean: ad.zeros(seen.shape), precision: ad.zeros(seen.shape) };
   }
 
-  /** `points` is any series of states near the result, so that nothing cancels. */
   guideFor(sites: Sites, points: Value): Guide {
-    const { form } = this;
-    const { loadings } = form.signal;
-    const onStates = this.eachRow({ sites, points }, (signals, { sites: { centre, slope, weight }, points: x }) => {
-      const slopes = matmul(ad.jacobian(signals.at)(ad.zeros(x.shape)), transpose(loadings));
-      const offset = sub(signals.at(x), centre);
-      return {
-        point: matmul(loadings, x),
-        logDensity: add(signals.rest, ad.dot(offset, sub(slope, mul(mul(0.5, weight), offset)))),
-        slope: matmul(sub(slope, mul(weight, offset)), slopes),
-        curvature: matmul(mul(transpose(slopes), weight), slopes),
-      };
-    });
-    const path = { first: ad.zeros(form.precisions.shape), points, noises: ad.zeros([ad.ROWS, form.noiseSize]) };
-    return guideAbout(form, path, onStates);
+    return guideOnSignals(this.form, points, sites, (_, own) => own);
   }
 
   /** The sites that each row's density asks for, how far they would move each signal, and the cavities. */
   private rematch(sites: Sites, marginals: GaussianMarginal) {
-    return this.eachRow({ sites, marginals }, (signals, { sites: old, marginals: state }) => {
+    return mapSignals(this.form.setup, { sites, marginals }, (signals, { sites: old, marginals: state }) => {
       const { mean, variance } = state.image(signals.at);
       const seen = ad.and(signals.seen, ad.less(0, variance));
       const whole = div(1, select(seen, variance, 1));
@@ -156,7 +133,7 @@ class Propagation {
     const { sites, points, search } = this.settle(most);
     const guide = this.guideFor(sites, points);
     const { cavity, seen, mean, variance } = this.rematch(sites, guideMarginals(this.form, guide));
-    const terms = this.eachRow({ sites, cavity, seen, mean, variance }, (signals, row) => {
+    const terms = mapSignals(this.form.setup, { sites, cavity, seen, mean, variance }, (signals, row) => {
       const held = ad.mapTree(row, ad.stopGradient);
       const { logScale, centre, slope, weight, logMass } = matchMoments(
         { ...signals, seen: held.seen },

@@ -22,6 +22,7 @@ import { guideMarginals, NoiseForm } from "../../numerics/paths/guide.js";
 import { checkedSearch, guideAtMode, MOST_PASSES, refuseForGuide, reviewSearch } from "../../numerics/paths/mode.js";
 import { FIXED_KEY, guidedOperations, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
 import { hasHeavyTails } from "../../numerics/tilted.js";
+import { standardised } from "./standardised.js";
 
 export interface LaplaceSettings {
   /** The most passes that the search for the mode may make. */
@@ -123,6 +124,7 @@ export const laplace: Method<LaplaceSettings, "laplace"> = {
           lastMoments: (setup) => correctedStates(setup, settings, 0),
           smoother: (setup) => correctedStates(setup, settings, pathsFor(setup.system, SMOOTHING_PATHS)),
           corrected: { surrogate: (setup) => likelihood(setup, { ...settings, particles: 0 }), unbiased },
+          standardised: standardised(model, settings.iterations),
           paths,
         },
         lacks: { filter: "it approximates every row around the states that are most probable given all the rows" },

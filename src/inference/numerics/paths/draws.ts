@@ -1,7 +1,7 @@
 // Paths drawn from a guide, row by row, with the weights that make them draws from the model (Durbin and Koopman, 1997).
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { observationLogDensity } from "../../../model/index.js";
+import { observationLogDensity, type Row } from "../../../model/index.js";
 import type { BackwardRow } from "../../engine/contract.js";
 import { mirroredNormals } from "../mirrored.js";
 import { type Guide, type Kernel, noiseAt, NoiseForm } from "./guide.js";
@@ -54,18 +54,34 @@ export function drawPaths<Kept>(
   pairs: number,
   visit?: (members: Value) => Kept,
 ) {
-  const { system } = form.setup;
   const mirrored = (label: ad.Operand, size: number) => mirroredNormals(ad.foldKey(key, label), [size, pairs]);
-  const step = ({ members, logRatios }: Arrivals, [kernel, packed]: readonly [Kernel, readonly Value[]]) => {
+  const first = mirrored(0, form.precisions.shape[0]);
+  return followStandards(form, guide, first, undefined, (row) => mirrored(row.t, form.noiseSize), visit);
+}
+
+/** The paths that standard normal numbers stand for. `standardAt` gives a row's, and is handed its row of `series`. */
+export function followStandards<Series, Kept>(
+  form: NoiseForm,
+  guide: Guide,
+  first: Value,
+  series: Series,
+  standardAt: (row: Row, beside: Series) => Value,
+  visit?: (members: Value) => Kept,
+) {
+  const { system } = form.setup;
+  const step = (
+    { members, logRatios }: Arrivals,
+    [kernel, packed, beside]: readonly [Kernel, readonly Value[], unknown],
+  ) => {
     const at = form.stepAt(packed);
     const { row } = at;
     const logDensities = ad.mapLast((x) => observationLogDensity(system, x, row), members);
-    const next = drawNext(form, kernel, at, members, mirrored(row.t, form.noiseSize));
+    const next = drawNext(form, kernel, at, members, standardAt(row, beside as Series));
     const carry = { members: next.members, logRatios: add(add(logRatios, logDensities), next.logRatios) };
     return { carry, output: visit?.(members) as Kept };
   };
-  const start = drawFirst(form, guide, mirrored(0, form.precisions.shape[0]));
-  const { carry, outputs } = ad.scan(step, start, [guide.kernels, form.steps] as const);
+  const scanned = [guide.kernels, form.steps, series as unknown] as const;
+  const { carry, outputs } = ad.scan(step, drawFirst(form, guide, first), scanned);
   return { logWeights: carry.logRatios, kept: outputs };
 }
 

@@ -141,6 +141,17 @@ const SHORTFALL = 1e-9;
  * It is NaN if the quadratic has no maximum.
  */
 export function guideAbout(form: NoiseForm, path: NoisePath, sites: Site, exact = ad.lift(1)): Guide {
+  return { ...guideMaking(form, path, sites, (site) => site, exact), sites };
+}
+
+/** The same, where each row's site is made on the way, from its row of `series`. */
+export function guideMaking<Series>(
+  form: NoiseForm,
+  path: NoisePath,
+  series: Series,
+  siteOf: (beside: Series, row: Row, point: Value) => Site,
+  exact = ad.lift(1),
+): Guide {
   const { rows, system } = form.setup;
   const { size } = system.layout;
   const {
@@ -157,11 +168,11 @@ export function guideAbout(form: NoiseForm, path: NoisePath, sites: Site, exact 
     curvature: ad.zeros([size, size]),
   };
 
-  const series = { point: path.points, noise: path.noises, site: sites };
   const { carry, outputs } = rows.sweepBack(
     { later: none, distance: ad.lift(0) },
-    series,
-    (after, { point, noise, site: given }, at) => {
+    { point: path.points, noise: path.noises, beside: series },
+    (after, { point, noise, beside }, at) => {
+      const given = siteOf(beside, at.row, point);
       const move = (z: Value) => form.after(ad.slice(z, 0, size), ad.slice(z, size, size + noiseSize), at);
       const joint = through(after.later, move, ad.concat([point, noise]), bending);
       const [stateSlope, noiseSlope] = ad.split(joint.slope, [size, noiseSize]);
@@ -189,7 +200,7 @@ export function guideAbout(form: NoiseForm, path: NoisePath, sites: Site, exact 
       };
       return {
         carry: { later, distance: add(after.distance, ad.dot(pull, pull)) },
-        output: { kernels: { point, noise, step, feedback, reaction, root }, futures: future },
+        output: { kernels: { point, noise, step, feedback, reaction, root }, sites: given, futures: future },
       };
     },
   );
@@ -202,7 +213,6 @@ export function guideAbout(form: NoiseForm, path: NoisePath, sites: Site, exact 
   const gained = sub(ad.dot(pull, pull), add(ad.dot(prior, path.first), ad.choleskyLogDet(root)));
   return {
     ...outputs,
-    sites,
     first: { noise: path.first, step: ad.solveTriangular(root, pull, { transpose: true }), root, free },
     unsettled,
     logLikelihood: add(add(logDensity, mul(0.5, gained)), logVolume),
