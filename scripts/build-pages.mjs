@@ -1,4 +1,5 @@
 // Bundles what runs in a browser's page. The command reads these files only when it is asked for a page.
+import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -13,44 +14,51 @@ const shared = {
   metafile: true,
 };
 
+const viewer = {
+  ...shared,
+  entryPoints: [
+    { in: "src/report/view/standalone.ts", out: "view" },
+    { in: "src/report/view/report.css", out: "view" },
+  ],
+  banner: { js: "/* Includes uPlot, (c) Leon Sorokin, under the MIT licence. */" },
+};
+
 export function buildReportViewer(outdir) {
-  return build({
-    ...shared,
-    outdir: `${outdir}/report`,
-    entryPoints: [
-      { in: "src/report/view/standalone.ts", out: "view" },
-      { in: "src/report/view/report.css", out: "view" },
-    ],
-    banner: { js: "/* Includes uPlot, (c) Leon Sorokin, under the MIT licence. */" },
-  });
+  return build({ ...viewer, outdir: `${outdir}/report` });
 }
 
-/** Each example with its model's text, and with its data's unless that is to be simulated. */
+/** Each example with the texts of its model and its files. */
 function gallery() {
   const read = (path) => readFileSync(`${root}${path}`, "utf8");
-  return JSON.parse(read("src/playground/gallery.json")).map(({ model, data, ...rest }) => ({
+  return JSON.parse(read("src/playground/gallery.json")).map(({ model, files = [], ...rest }) => ({
     ...rest,
     source: read(`models/${model}.ssm`),
-    dataName: data ?? "simulated data",
-    contents: data && read(`models/data/${data}`),
+    texts: Object.fromEntries(files.map((name) => [name, read(`models/data/${name}`)])),
   }));
 }
 
 /** A folder that any static host can serve. */
-export function buildPlayground(outdir) {
-  return build({
+export async function buildPlayground(folder) {
+  const outdir = `${folder}/playground`;
+  const { outputFiles } = await build({ ...viewer, outdir, write: false });
+  const [script, style] = [".js", ".css"].map((ending) => outputFiles.find(({ path }) => path.endsWith(ending)).text);
+  const built = await build({
     ...shared,
-    outdir: `${outdir}/playground`,
+    outdir,
     entryPoints: [
       { in: "src/playground/index.html", out: "index" },
-      { in: "src/playground/main.ts", out: "page" },
+      { in: "src/playground/main.tsx", out: "page" },
       { in: "src/playground/page.css", out: "page" },
-      { in: "src/playground/worker.ts", out: "worker" },
+      { in: "src/playground/worker/main.ts", out: "worker" },
     ],
     loader: { ".html": "copy" },
-    define: { GALLERY: JSON.stringify(gallery()) },
-    banner: {
-      js: "/* NOTICES.txt holds the licences of the packages that this includes. */",
-    },
+    define: { GALLERY: JSON.stringify(gallery()), VIEWER: JSON.stringify({ script, style }) },
+    banner: { js: "/* NOTICES.txt holds the licences of the packages that this includes. */" },
   });
+  const files = ["page.js", "page.css", "worker.js"];
+  const hash = createHash("sha256");
+  for (const name of ["index.html", ...files]) hash.update(readFileSync(`${outdir}/${name}`));
+  const define = { BUILD: JSON.stringify({ files: ["./", ...files], digest: hash.digest("hex").slice(0, 16) }) };
+  await build({ ...shared, outdir, entryPoints: ["src/playground/offline.ts"], define });
+  return built;
 }

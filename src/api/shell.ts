@@ -7,6 +7,7 @@ import { type ParamsInput, readParams } from "./params.js";
 export {
   binaryFormOf,
   csvLines,
+  DATA_OPTIONS,
   decodeText,
   FILE_OPTIONS,
   isSequence,
@@ -26,7 +27,7 @@ export { wantsOf } from "./recorded.js";
 export { componentName } from "./anomalies.js";
 export { isFit, isRecord, readStream } from "./saved.js";
 export type { LazySeries } from "./series.js";
-export { lazySmoother, lazyStates, type LazyStatesResult } from "./states.js";
+export { lazyStates, type LazyStatesResult } from "./states.js";
 
 /** Throws unless each value has its parameter's shape and range. */
 export function checkParams(model: Model, params: ParamsInput): void {

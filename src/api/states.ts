@@ -7,7 +7,7 @@ import { FLAG, option, TIMES } from "../schema/index.js";
 import { callOf, command, perform, type Settled } from "./command.js";
 import { pickRows, toLazyTraces } from "./checks.js";
 import { elementsOf, type Model, widthOf } from "./model.js";
-import { LEVEL_OPTIONS, type OptionsOf } from "./options.js";
+import { type OptionsOf } from "./options.js";
 import { type Params } from "./params.js";
 import { problemOf, type Result, seriesOf } from "./problem.js";
 import { covarianceOf, refuseCovariance } from "./covariance.js";
@@ -105,13 +105,6 @@ function lazyFilter(model: Model, data: DataInput, options: Settled<typeof FILTE
 
 function lazySmooth(model: Model, data: DataInput, options: Settled<typeof SMOOTH_OPTIONS>): LazyStatesResult {
   return statesOf(seriesOf(problemOf(model, data, options, SMOOTH)), options, true);
-}
-
-/** For smoothing the same data at many values of the parameters, without reading it again. */
-export function lazySmoother(model: Model, data: DataInput) {
-  const problem = seriesOf(problemOf(model, data, { level: LEVEL_OPTIONS.level.default }, SMOOTH));
-  return (options: Pick<EitherOptions, "params" | "onProgress">) =>
-    statesOf(problem, { ...options, level: LEVEL_OPTIONS.level.default }, true);
 }
 
 function statesOf(asked: SeriesProblem, options: EitherOptions, smoothed: boolean): LazyStatesResult {

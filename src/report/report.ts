@@ -28,6 +28,8 @@ export interface Chart {
   readonly rules?: readonly number[];
   /** Heights beyond which the chart is cut off. */
   readonly limits?: readonly [number, number];
+  /** Whether rows were left out, as too many to draw. */
+  readonly isThinned?: boolean;
   /** Whether it takes a whole row of the page. */
   readonly wide?: boolean;
 }

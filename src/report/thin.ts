@@ -28,7 +28,7 @@ function rowsToKeep(columns: readonly Values[], length: number): number[] {
 export function thinned(chart: Chart): Chart {
   if (chart.x.length <= MOST_POINTS) return chart;
   const columns = chart.layers.flatMap((layer) => (layer.mark === "band" ? [layer.y, layer.upper] : [layer.y]));
-  return withRows(chart, rowsToKeep(columns, chart.x.length));
+  return { ...withRows(chart, rowsToKeep(columns, chart.x.length)), isThinned: true };
 }
 
 /** Times that a user asks for may come in any order. */

@@ -59,7 +59,7 @@ export function text(operand: string, expected = "text"): Option<string> {
 }
 
 export function oneOf<const Word extends string>(operand: string, words: readonly Word[]): Option<Word> {
-  return kind(v.picklist(words), quoted(words, "or"), "text", operand);
+  return { ...kind<Word>(v.picklist(words), quoted(words, "or"), "text", operand), choices: words };
 }
 
 export function callback<Call>(): Option<Call> {

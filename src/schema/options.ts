@@ -16,6 +16,8 @@ export interface Option<Value = unknown> {
   /** For a switch that can also be turned off, with `--no-NAME`. */
   readonly helpIfOff?: string;
   readonly form?: Form;
+  /** All that it accepts, where that is a few words. */
+  readonly choices?: readonly string[];
   /** What stands for the value in the help, such as `N`. */
   readonly operand?: string;
   /** The flag's name, where that is not the option's. */

@@ -257,7 +257,7 @@ describe("completion", () => {
   test("it knows imported components, but not their private parts", async () => {
     expect(await offered(user("use q = ‸"))).toContain("pull");
     expect(await offered(user("let a = p.‸"))).toEqual(["rate", "target"]);
-    expect(await offered("‸")).toEqual(["model", "component", "import", "fn"]);
+    expect(await offered("‸")).toEqual(["model", "component", "distribution", "import", "fn"]);
   });
 });
 

@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { loglik, readFit, readSample, stream } from "../../src/api/index.js";
 import { METHODS } from "../../src/inference/index.js";
 import { loadData, loadModel } from "../../src/node/index.js";
+import { unpack } from "../../src/playground/project/archive.js";
 import { json } from "../cli/support.js";
 import { expectClose } from "../support/numbers.js";
 import { plansFor } from "../support/problems.js";
@@ -25,6 +26,15 @@ test("a fit opens whole, and brings its constants, method and settings", async (
   expect(
     Math.abs(loglik(loadModel(MODEL), loadData(EARLIER), { params: saved.params }).loglik - saved.loglik),
   ).toBeGreaterThan(0.01);
+});
+
+test("a playground's project opens whole", async () => {
+  const { files, ...project } = unpack(readFileSync(path("project.zip")));
+  const settings = { data: { fill: false, missing: ["-999"] }, forecast: { steps: "3" } };
+  const source = readFileSync(MODEL, "utf8");
+  expect(project).toMatchObject({ name: "Kept", source, data: "earlier.csv", command: "forecast", settings });
+  expect(files.map(({ name }) => name)).toEqual(["earlier.csv"]);
+  expect(await files[0].blob.text()).toBe(readFileSync(EARLIER, "utf8"));
 });
 
 test("the fits of many series give each its own parameters", async () => {

@@ -4,28 +4,34 @@ import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, afterEach, beforeAll, expect } from "vitest";
 
-const executablePath = (process.env.PATH ?? "")
-  .split(delimiter)
-  .map((folder) => join(folder, "chromium"))
-  .find((path) => existsSync(path));
+export const onPath = (program) =>
+  (process.env.PATH ?? "")
+    .split(delimiter)
+    .map((folder) => join(folder, program))
+    .find((path) => existsSync(path));
+
+const executablePath = onPath("chromium");
 
 export const HAS_CHROMIUM = executablePath !== undefined;
 export const NEEDS_CHROMIUM = HAS_CHROMIUM ? "" : " (skipped: there is no chromium on PATH)";
 
-/** Gives `open(url)`. A test fails if a page logs an error, or asks for anything that is not under `url`. */
-export function browserPages() {
+/**
+ * Gives `open(url)`. A test fails if a page logs an error, or asks for anything that is not under `url`.
+ * With `lasting`, pages stay open from one test to the next.
+ */
+export function browserPages({ lasting = false } = {}) {
   let browser;
   const faults = [];
   beforeAll(async () => {
     browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   });
   afterEach(async () => {
-    for (const context of browser.contexts()) await context.close();
+    if (!lasting) for (const context of browser.contexts()) await context.close();
     expect(faults.splice(0)).toEqual([]);
   });
   afterAll(() => browser?.close());
 
-  return async function open(url) {
+  return async function open(url, prepare?) {
     const context = await browser.newContext();
     context.setDefaultTimeout(120_000);
     context.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
@@ -33,6 +39,7 @@ export function browserPages() {
     context.on("weberror", (error) => faults.push(String(error.error())));
     await context.addInitScript(recordTexts);
     const page = await context.newPage();
+    await prepare?.(page);
     await page.goto(url);
     return page;
   };

@@ -6,7 +6,7 @@ import { serveCrew } from "../../node/groups/crew.js";
 import { summarise } from "../../api/groups/gather.js";
 import { removeJournal } from "../../node/groups/journal.js";
 import type { Venue } from "../../node/groups/series.js";
-import { MOST_WRITTEN } from "../../node/groups/sizes.js";
+import { MOST_WRITTEN } from "../../api/groups/sizes.js";
 import { serveChains } from "../../node/sample.js";
 import type { Services } from "../../node/service.js";
 import { isSpecial } from "../../node/write.js";

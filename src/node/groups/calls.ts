@@ -4,7 +4,7 @@ import { COMMANDS } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
 import { pooledOf, splitBy, wantsOf } from "../../api/shell.js";
-import { checkOptions, demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
+import { demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
 import { summarise } from "../../api/groups/gather.js";
 import { type Job, jobsOf, openJob } from "../../api/groups/jobs.js";
@@ -12,7 +12,7 @@ import { isJoint, type JointCall, withSharedValues } from "../../api/groups/join
 import { sharedAmong } from "./crew.js";
 import { callJointly } from "./joint.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
-import { checkSizes, MOST_IN_MEMORY } from "./sizes.js";
+import { checkSizes, MOST_IN_MEMORY, sizesOf } from "../../api/groups/sizes.js";
 
 export type CallName = keyof typeof COMMANDS;
 export type CallResult<Name extends CallName> = ReturnType<(typeof COMMANDS)[Name]["run"]>;
@@ -66,7 +66,6 @@ export async function* callEach<Output>(
   mostNumbers: number,
 ) {
   const { models, options, extra } = call;
-  const checked = checkOptions(declared.name, declared.options, options);
   const { shared, tables, job } = jobsOf(declared, models[0], options, split);
   const setup = { command: declared.name, origins: models.map(originOf), options: shared, extra };
   const parts = new Map([["data", split], ...tables]);
@@ -75,10 +74,7 @@ export async function* callEach<Output>(
       const place = parts.get(table)?.rowsOf(split.keys[index])[Number(row)];
       return place === undefined ? mark : String(place + 1);
     });
-  const sizes = split.keys.map((key) => {
-    const rows = [...parts].map(([name, { rowsOf }]) => [name, rowsOf(key).length]);
-    return declared.size?.(models[0], Object.fromEntries(rows), checked) ?? 0;
-  });
+  const sizes = sizesOf(declared, models[0], options, split.keys, parts);
   const work = { ...venue, setup, count: sizes.length, mostAtOnce: checkSizes(sizes, mostNumbers), job, amend };
   for await (const finished of runSeries<Output>(work)) {
     yield {

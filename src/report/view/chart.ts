@@ -5,6 +5,9 @@ import { element } from "./dom.js";
 import { plotData, plotOptions, toneVariable } from "./plot-options.js";
 import { placeOf } from "./x-axis.js";
 
+/** Buttons for each chart, by their labels. */
+export type ChartActions = Readonly<Record<string, (chart: Chart) => unknown>>;
+
 export class ChartView {
   readonly root: HTMLElement;
   private readonly frame = element("div", "plot");
@@ -21,7 +24,7 @@ export class ChartView {
 
   constructor(
     private chart: Chart,
-    onSave?: (chart: Chart) => void,
+    actions: ChartActions,
   ) {
     this.readings = chart.layers.map(() => element("span", "reading"));
     const keys = chart.layers.map((layer, i) => {
@@ -32,11 +35,11 @@ export class ChartView {
       return element("span", "key", swatch, layer.label, this.readings[i]);
     });
     const caption = element("figcaption", "", element("h3", "", chart.title), this.position);
-    if (onSave) {
-      const save = element("button", "save", "PNG");
-      save.ariaLabel = `Save the chart ${chart.title} as PNG`;
-      save.addEventListener("click", () => onSave(this.chart));
-      caption.append(save);
+    for (const [label, act] of Object.entries(actions)) {
+      const button = element("button", "", label);
+      button.ariaLabel = `${label} of ${chart.title}`;
+      button.addEventListener("click", () => act(this.chart));
+      caption.append(button);
     }
     this.root = element("figure", chart.wide ? "chart wide" : "chart", caption, element("div", "legend", ...keys));
     this.root.append(this.frame);

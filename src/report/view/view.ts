@@ -1,6 +1,6 @@
 // A report on the page.
 import type { Block, Chart, Report, TableBlock } from "../report.js";
-import { ChartView } from "./chart.js";
+import { type ChartActions, ChartView } from "./chart.js";
 import { element, setChildren } from "./dom.js";
 import { driversGraph } from "./graph.js";
 
@@ -8,10 +8,9 @@ export class ReportView {
   private readonly grids = new Map<string, HTMLElement>();
   private charts = new Map<string, ChartView>();
 
-  /** With `onSave`, each chart has a button that calls it. */
   constructor(
     private readonly root: HTMLElement,
-    private readonly onSave?: (chart: Chart) => void,
+    private readonly actions: ChartActions = {},
   ) {
     const repaint = () => {
       for (const chart of this.charts.values()) chart.repaint();
@@ -39,7 +38,7 @@ export class ReportView {
       const kept = earlier.get(key);
       earlier.delete(key);
       kept?.update(chart);
-      const view = kept ?? new ChartView(chart, this.onSave);
+      const view = kept ?? new ChartView(chart, this.actions);
       this.charts.set(key, view);
       return view.root;
     };

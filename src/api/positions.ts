@@ -1,7 +1,11 @@
-// Between the protocol's positions, which count UTF-16 units of the text as it is, from 0, and the compiler's, which
+// Between an editor's positions, which count UTF-16 units of the text as it is, from 0, and the compiler's, which
 // count from 1 in the text as the lexer sees it: in NFC, and without a byte-order mark.
-import type { Position, Range } from "vscode-languageserver";
-import type { Place, Span } from "../api/editing.js";
+import type { Place, Span } from "./editing.js";
+
+interface Position {
+  readonly line: number;
+  readonly character: number;
+}
 
 export class Positions {
   private readonly lines: readonly string[];
@@ -18,7 +22,7 @@ export class Positions {
     };
   }
 
-  range({ line, column, length }: Span): Range {
+  range({ line, column, length }: Span): { start: Position; end: Position } {
     return { start: this.position(line - 1, column), end: this.position(line - 1, column + length) };
   }
 

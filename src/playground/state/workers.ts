@@ -1,47 +1,51 @@
-// Calls to a worker, one at a time.
-import type { Answer, Calls, Progress, Reply } from "./messages.js";
+// The page's two workers, so that the model is still checked while a long run goes on.
+import type { Answer, Calls, Progress, Reply, Request } from "../messages.js";
 
 interface Call {
-  readonly request: unknown;
+  readonly request: Request;
   readonly onProgress?: (progress: Progress) => void;
-  settle(answer: Answer<unknown> | undefined): void;
+  settle(answer: Answer<unknown>): void;
 }
 
-export class Runner {
+/** Makes its calls one at a time. */
+class Caller {
   private worker?: Worker;
   private running?: Call;
-  private waiting?: Call;
+  private waiting: Call[] = [];
 
-  /** Gives undefined if the call is cancelled, or if a later one takes its place before it starts. */
+  /** It cancels any call of the same name that has yet to start. */
   call<Name extends keyof Calls>(name: Name, argument: Parameters<Calls[Name]>[0], onProgress?: Call["onProgress"]) {
-    return new Promise<Answer<ReturnType<Calls[Name]>> | undefined>((settle) => {
-      this.waiting?.settle(undefined);
-      this.waiting = { request: { name, argument }, onProgress, settle: settle as Call["settle"] };
+    return new Promise<Answer<ReturnType<Calls[Name]>>>((settle) => {
+      this.drop(({ request }) => request.name === name);
+      this.waiting.push({ request: { name, argument }, onProgress, settle: settle as Call["settle"] });
       if (!this.running) this.next();
     });
   }
 
   /** A computation never yields, so the only way to stop it is to end its worker. */
   cancel(): void {
-    if (!this.running) return;
-    this.waiting?.settle(undefined);
-    this.waiting = undefined;
-    this.abandon(undefined);
+    this.drop(() => true);
+    if (this.running) this.abandon({});
   }
 
-  private abandon(answer: Answer<unknown> | undefined): void {
+  private drop(test: (call: Call) => boolean): void {
+    for (const call of this.waiting.filter(test)) call.settle({});
+    this.waiting = this.waiting.filter((call) => !test(call));
+  }
+
+  private abandon(answer: Answer<unknown>): void {
     this.worker?.terminate();
     this.worker = undefined;
     this.finish(answer);
   }
 
-  private finish(answer: Answer<unknown> | undefined): void {
+  private finish(answer: Answer<unknown>): void {
     this.running?.settle(answer);
     this.next();
   }
 
   private next(): void {
-    [this.running, this.waiting] = [this.waiting, undefined];
+    this.running = this.waiting.shift();
     if (!this.running) return;
     this.worker ??= this.start();
     this.worker.postMessage(this.running.request);
@@ -55,11 +59,13 @@ export class Runner {
       else this.finish(data);
     });
     worker.addEventListener("error", ({ message }) => {
-      const text = message
+      const fault = message
         ? `internal error: ${message}\nThis is a bug in ssm. Please report it with the model.`
         : "error: worker.js could not be loaded; is the page's server still running?";
-      if (worker === this.worker) this.abandon({ fault: { message: text, diagnostics: [] } });
+      if (worker === this.worker) this.abandon({ fault });
     });
     return worker;
   }
 }
+
+export const [helper, runner] = [new Caller(), new Caller()];

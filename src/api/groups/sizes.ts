@@ -1,10 +1,29 @@
 // How large the results of many series may be. Past that, a run is refused before it starts.
+import type { Split } from "../../data/index.js";
 import { grouped, InputError } from "../../diagnostics/index.js";
+import { checkOptions } from "../../schema/index.js";
+import type { Declaration } from "../command.js";
+import type { Model } from "../model.js";
 
 /** One series' result travels as one text, and a text has at most about 500,000,000 characters. */
 const MOST_IN_A_SERIES = 10_000_000;
 export const MOST_IN_MEMORY = 50_000_000;
 export const MOST_WRITTEN = 1_000_000_000;
+
+/** About how many numbers each series' result will hold. `parts` splits the data and each other table, by name. */
+export function sizesOf(
+  declared: Declaration,
+  model: Model,
+  options: object,
+  keys: readonly string[],
+  parts: ReadonlyMap<string, Pick<Split, "rowsOf">>,
+): number[] {
+  const checked = checkOptions(declared.name, declared.options, options);
+  return keys.map((key) => {
+    const rows = [...parts].map(([name, { rowsOf }]) => [name, rowsOf(key).length]);
+    return declared.size?.(model, Object.fromEntries(rows), checked) ?? 0;
+  });
+}
 
 /** `sizes` counts the numbers of each series' result. Gives how many series may be in hand at once. */
 export function checkSizes(sizes: readonly number[], mostInAll: number): number {

@@ -1,10 +1,8 @@
-// A slider for each parameter that is a single number.
-import type { Range } from "../api/ranges.js";
-import { figure } from "../report/report.js";
-import { element } from "../report/view/dom.js";
+// Where each value of a parameter lies along its slider.
+import type { Range } from "../../api/ranges.js";
 
 const DECADES = 3;
-const NOTCHES = 200;
+export const NOTCHES = 200;
 
 /** The value at each position from 0 to 1, and the position of the present one. */
 export function scaleOf({ value, lower, upper }: Range): { start: number; valueAt(position: number): number } {
@@ -22,16 +20,9 @@ export function scaleOf({ value, lower, upper }: Range): { start: number; valueA
   return { start: 0.5, valueAt: (position) => bound + (value - bound) * 10 ** (DECADES * (2 * position - 1)) };
 }
 
-export function slider(range: Range, onMove: (value: number) => void): HTMLElement {
-  const { start, valueAt } = scaleOf(range);
-  const shown = element("span", "value", figure(range.value, 4));
-  const input = element("input", "");
-  Object.assign(input, { type: "range", min: "0", max: "1", step: String(1 / NOTCHES), ariaLabel: range.name });
-  input.valueAsNumber = start;
-  input.addEventListener("input", () => {
-    const value = valueAt(input.valueAsNumber);
-    input.ariaValueText = shown.textContent = figure(value, 4);
-    onMove(value);
-  });
-  return element("label", "", element("span", "", range.name), input, shown);
+/** The position of the notch that is nearest to a value. */
+export function notchOf(range: Range, value: number): number {
+  const { valueAt } = scaleOf(range);
+  const distances = Array.from({ length: NOTCHES + 1 }, (_, notch) => Math.abs(valueAt(notch / NOTCHES) - value));
+  return distances.indexOf(Math.min(...distances)) / NOTCHES;
 }

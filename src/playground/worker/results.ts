@@ -1,0 +1,135 @@
+// A run's result, as the page shows it and as it is downloaded.
+import { methodOptionsOf } from "../../api/command.js";
+import { InputError, type Params, parseTable } from "../../api/index.js";
+import { scalarRanges } from "../../api/ranges.js";
+import { Recent } from "../../api/shell.js";
+import { type Command, hasFailed } from "../../commands/command.js";
+import { dataOf } from "../../commands/inputs.js";
+import { columnNamer } from "../../report/columns.js";
+import { compose, type Setting, settingOf } from "../../report/compose.js";
+import type { Report, Section } from "../../report/report.js";
+import type { Progress, Rows, Run, Shown, Viewed } from "../messages.js";
+import { SAVED_FILES } from "../project/project.js";
+import { keyOf } from "../project/runs.js";
+import { columnCharts } from "./data.js";
+import { pageOf } from "./paging.js";
+import { type Many, perform, type Performed, type Single } from "./perform.js";
+import { recipeOf } from "./recipe.js";
+
+/** Every run is seeded, so one that this worker does not hold can be made again with the same result. */
+export function results(onProgress: (progress: Progress) => void) {
+  const held = new Recent<Promise<Performed>>(1);
+  const performed = (run: Run) => held.get(keyOf(run), () => perform(run, onProgress));
+  return {
+    show: async (viewed: Viewed) => show(viewed, await performed(viewed.run)),
+    async rows({ run, series, from }: Viewed & { from: number }) {
+      const done = await performed(run);
+      return rowsOf(done, pick(done, series).one, from);
+    },
+    download: async ({ run, form }: { run: Run; form: "csv" | "json" }) =>
+      new Blob([...(await performed(run))[form]()]),
+  };
+}
+
+/** Of many series, the first that has a result, unless one is named. */
+function pick(done: Performed, series?: string): { key: string; one: Single | string } {
+  if ("single" in done) return { key: "", one: done.single };
+  const { split, each } = done;
+  const key = series ?? split.keys.find((one) => typeof each.get(one) !== "string") ?? split.keys[0];
+  if (key === undefined) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  return { key, one: each.get(key) as Single | string };
+}
+
+async function show({ run, series }: Viewed, done: Performed): Promise<Shown> {
+  const { command } = done.invocation;
+  const { key, one } = pick(done, series);
+  const name = "single" in done ? run.data : `${done.split.column} '${key}' of ${run.data}`;
+  const common = {
+    files: done.files,
+    recipe: recipeOf(run, done),
+    rows: rowsOf(done, one, 0),
+    series: "single" in done ? undefined : listOf(done, key),
+    saved: Object.hasOwn(SAVED_FILES, command.name) && series === undefined ? new Blob([...done.json()]) : undefined,
+  };
+  if (typeof one === "string") {
+    const report = {
+      title: done.inputs.model.name,
+      subtitle: `No result for ${name}`,
+      facts: [],
+      warnings: [],
+      sections: [],
+    };
+    return { ...common, report, fault: one, notes: [], found: [] };
+  }
+  const report = await reportOf(command, one, name);
+  const { params, draws } = one.outcome.result as { params?: Params; draws?: unknown };
+  const hasValues = params && !draws && done.invocation.flags.by === undefined;
+  return {
+    ...common,
+    report: "single" in done ? report : { ...report, warnings: [...done.split.warnings, ...report.warnings] },
+    notes: one.notes,
+    values: hasValues ? { params, ranges: scalarRanges(one.inputs.model, params) } : undefined,
+    found: done.invocation.models.length > 0 ? [] : equationsIn(one.outcome.result),
+  };
+}
+
+/** `identify` finds one model, and `auto` one for each column. */
+function equationsIn({
+  source,
+  models = {},
+}: {
+  warnings: unknown;
+  source?: string;
+  models?: Record<string, { source: string }>;
+}) {
+  if (source !== undefined) return [{ of: "the data", source }];
+  return Object.entries(models).map(([of, one]) => ({ of, source: one.source }));
+}
+
+function listOf({ split, each }: Many, shown: string) {
+  const all = Array.from(each, ([key, one]) => ({
+    key,
+    trouble: typeof one === "string" ? "failed" : hasFailed(one.outcome) ? "did not converge" : undefined,
+  }));
+  return { column: split.column, shown, all };
+}
+
+/** No report is drawn of several series together. */
+const isReported = ({ outcome, inputs }: Single) => outcome.subject !== undefined && inputs.flags.by === undefined;
+
+/** The last one is kept, since the sliders would otherwise read the data once more at each move. */
+let last: Setting | undefined;
+
+function settingFor(command: Command, { inputs }: Single): Setting {
+  const { model, options } = inputs;
+  const [data, inference] = [dataOf(inputs), methodOptionsOf(command, model, options)];
+  const isSame =
+    last?.model === model && last.data === data && JSON.stringify(last.inference) === JSON.stringify(inference);
+  return (last = isSame && last ? last : settingOf(model, data, "", inference));
+}
+
+/** A command that draws no report is shown as the command line prints it. */
+async function reportOf(command: Command, one: Single, dataName = "no data"): Promise<Report> {
+  const { inputs } = one;
+  // One of many series may have left out what only a report needs.
+  const lacksSubject = inputs.isOneOfMany && !one.outcome.subject && command.flags?.report;
+  const outcome = lacksSubject ? await command.show({ ...inputs, isOneOfMany: false }) : one.outcome;
+  if (outcome.subject && isReported({ ...one, outcome }))
+    return compose(outcome.subject, { ...settingFor(command, one), dataName });
+  const sections: Section[] = [];
+  if ("table" in outcome)
+    sections.push({ title: "Result", blocks: [{ kind: "code", text: outcome.table().join("\n") }] });
+  if ("csv" in outcome)
+    sections.push({ title: "Series", blocks: columnCharts(parseTable([...outcome.csv()].join(""))) });
+  const subtitle = command.data === "none" ? command.name : `${command.name}, with ${dataName}`;
+  return { title: inputs.model.name, subtitle, facts: [], warnings: outcome.result.warnings, sections };
+}
+
+/** A page of the CSV: that of the series in view if it has rows of its own, or else that of the whole run. */
+function rowsOf(done: Performed, one: Single | string, from: number): Rows | undefined {
+  if (typeof one === "string") return undefined;
+  const records = "csv" in one.outcome ? one.outcome.csv() : done.hasRows ? done.csv() : undefined;
+  const page = records && pageOf(records, from);
+  if (!page || !isReported(one)) return page;
+  return { ...page, header: page.header.map(columnNamer(settingFor(done.invocation.command, one).recorded)) };
+}
