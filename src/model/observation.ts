@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { wrapWhere } from "./angles.js";
-import { gaussianOf, joinCovariances } from "./chain.js";
+import { gaussianOf, joinCovariances, type Link } from "./chain.js";
 import type { Model, Series } from "./model.js";
 import type { Row } from "./row.js";
 import type { System } from "./system.js";
@@ -34,6 +34,11 @@ export function observationLogDensity(system: System, x: Value, row: Row, rules 
     return ifSeen(system, seen, [], () => ad.attribute(wrappedLogDensity(law(context), targets, values, mask), span));
   });
   return terms.reduce((total, term) => ad.add(total, term), ad.lift(0));
+}
+
+/** That of a link's value, as it is held. */
+export function linkLogDensity({ rule, law, logged }: Link, held: Value): Value {
+  return wrappedLogDensity(law, rule?.targets ?? [], logged ? ad.exp(held) : held);
 }
 
 /** All of a row's observations as one vector, on the scale on which they are Gaussian. */

@@ -195,8 +195,12 @@ function diffuseEffectVaries(model: Unstructured): boolean {
   return [...carriers].some((rule) => examine(model, rule, (series) => reached.has(series)).centre.slopeOnParameters);
 }
 
-/** The traits of all the equations and starts of the other series, were the states that `isKnown` picks recorded. */
-export function traitsGiven(model: Model, isKnown: Watch): Traits {
-  const rules = [...model.equations, ...startRules(model.start)].filter(({ targets }) => !targets.some(isKnown));
+/** The traits of the other series' rules, were the states that `isKnown` picks recorded. By default, of all their rules. */
+export function traitsGiven(
+  model: Model,
+  isKnown: Watch,
+  among: readonly Rule[] = [...model.equations, ...startRules(model.start)],
+): Traits {
+  const rules = among.filter(({ targets }) => !targets.some(isKnown));
   return firstOfEach(rules.map((rule) => traitsOf(model, rule, (series) => isState(series) && !isKnown(series))));
 }

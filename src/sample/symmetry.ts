@@ -7,6 +7,7 @@ import { methods, type ParameterValues } from "../inference/index.js";
 import { checkValues, type Model } from "../model/index.js";
 import { meanOf, populationVariance } from "../optim/vector.js";
 import { type Chain, evenlySpaced, type SamplePlan } from "./chain.js";
+import { labelSymmetries } from "./labels.js";
 import type { SampleTask } from "./sampler.js";
 import { signSymmetries } from "./signs.js";
 
@@ -30,7 +31,7 @@ export interface SymmetrySearch {
 /** It gives only moves that have passed `isSymmetry`. */
 export type SymmetryFinder = (search: SymmetrySearch) => Symmetry[];
 
-const FINDERS: readonly SymmetryFinder[] = [signSymmetries];
+const FINDERS: readonly SymmetryFinder[] = [signSymmetries, labelSymmetries];
 
 const TRIALS = 4;
 /** In log density. It allows for rounding, and for a method's own tolerance. */

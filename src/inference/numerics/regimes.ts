@@ -15,8 +15,6 @@ import {
   stateLayout,
   type System,
 } from "../../model/index.js";
-import type { Pass, Setup } from "../engine/contract.js";
-import { forwardPass } from "../engine/passes.js";
 import { type Refusal, refuse, refuseConstraints, refuseDiffuse } from "../engine/refusals.js";
 
 /** A row weighs every pair of a regime and one that can come before it. */
@@ -194,31 +192,4 @@ export function weighed(prior: Value, logDensities: Value): { posterior: Value; 
 /** What a row leaves for the way back: M × J probabilities of the regime before, given the one at the row. */
 export interface Remembered {
   readonly origins: Value;
-}
-
-/** A series: the state vector of the likeliest sequence of regimes, by Viterbi's algorithm. */
-export function likeliestPath<Belief extends { readonly shares: Value }>(
-  setup: Setup,
-  filter: Pass<Belief, unknown, Remembered>,
-): Value {
-  const regimes = new Regimes(setup.system);
-  const { watched, last } = forwardPass(setup, filter, ({ memory }) => (memory as Remembered).origins);
-  const shape = [regimes.origins, regimes.count];
-  /** Of the columns of `scores`, the one of `labels` beside the highest. */
-  const best = (scores: Value, labels: Value) =>
-    ad.neg(ad.largest(ad.select(ad.equal(scores, ad.largest(scores, 0)), ad.neg(labels), -Infinity), 0));
-  const step = ({ scores, moves }: Record<"scores" | "moves", Value>, origins: Value) => {
-    const joint = ad.select(moves, ad.add(ad.reshape(ad.take(scores, regimes.before), shape), ad.log(origins)), 0);
-    return {
-      carry: { scores: ad.largest(joint, 0), moves: ad.lift(1) },
-      output: best(joint, ad.reshape(regimes.before, shape)),
-    };
-  };
-  const { carry, outputs } = ad.scan(step, { scores: ad.zeros([regimes.count]), moves: ad.lift(0) }, watched);
-  const final = ad.flatten(best(ad.add(carry.scores, ad.log(last.shares)), ad.constant(ad.range(regimes.count))));
-  const back = (regime: Value, sources: Value) => ({
-    carry: ad.take(sources, regime),
-    output: ad.flatten(ad.take(regimes.vectors, regime, 1)),
-  });
-  return ad.scan(back, final, outputs, { reverse: true }).outputs;
 }

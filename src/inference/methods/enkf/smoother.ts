@@ -4,7 +4,7 @@ import { add, cond, diagonalMatrix, div, mul, select, square, sub, sum, type Val
 import { linksOf, type Row } from "../../../model/index.js";
 import type { Smoother } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
-import { hasSameStepReads } from "../../numerics/gaussian/regression-filter.js";
+import { hasSameStepReads } from "../../numerics/gaussian/regressions.js";
 import { type Analysis, inSmallerSpace } from "./analysis.js";
 import type { Dynamics } from "./dynamics.js";
 import { covarianceOf, spreadOf, wrapRows } from "./ensemble.js";

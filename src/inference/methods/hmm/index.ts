@@ -5,22 +5,17 @@ import { finiteValues, observationLogDensity, withRole } from "../../../model/in
 import {
   type Filter,
   type Method,
+  type Path,
   type Predicting,
   type Setup,
   smoothing,
   type Smoothing,
 } from "../../engine/contract.js";
+import { forwardPass } from "../../engine/passes.js";
 import { refuse } from "../../engine/refusals.js";
 import { GaussianMarginal, observedMoments, WeightedSample } from "../../marginals/index.js";
-import {
-  likeliestPath,
-  MOST_PAIRS,
-  refuseRegimes,
-  Regimes,
-  type Remembered,
-  weighed,
-  withinColumns,
-} from "../../numerics/regimes.js";
+import { MOST_PAIRS, refuseRegimes, Regimes, type Remembered, weighed, withinColumns } from "../../numerics/regimes.js";
+import { likeliestPath } from "../../numerics/likeliest.js";
 import { byRegimes, readsNoObservation } from "../../queries/common-draws.js";
 
 interface Belief extends Remembered {
@@ -57,6 +52,25 @@ function hmmFilter({
   };
 }
 
+/** The last row's regime, and then each one's origin. */
+function drawPath(setup: Setup, key: Value): Path {
+  const { vectors, before, count } = new Regimes(setup.system);
+  const { watched, last } = forwardPass(setup, hmmFilter(setup), ({ belief }) => belief.origins);
+  const drawn = (shares: Value, label: Value) => {
+    const sums = ad.cumsum(shares);
+    const level = ad.mul(ad.randomUniform(ad.foldKey(key, label), [1]), ad.largest(sums));
+    return ad.flatten(ad.sum(ad.less(sums, level)));
+  };
+  const { outputs } = setup.rows.sweepBack(drawn(last.shares, ad.lift(0)), watched, (regime, origins, { row }) => {
+    const origin = drawn(ad.flatten(ad.take(origins, regime, 1)), row.t);
+    return {
+      carry: ad.take(before, ad.add(ad.mul(origin, count), regime)),
+      output: ad.flatten(ad.take(vectors, regime, 1)),
+    };
+  });
+  return { states: outputs };
+}
+
 export const hmm: Method<object, "hmm"> = {
   name: "hmm",
   summary: "the exact forward and backward recursions of a hidden Markov model",
@@ -76,6 +90,7 @@ export const hmm: Method<object, "hmm"> = {
         operations: {
           ...smoothing(hmmFilter, { shares: "shares", origins: "origins" }),
           predictive: hmmFilter,
+          paths: drawPath,
           likeliest: (setup) => likeliestPath(setup, hmmFilter(setup)),
           ...(readsNoObservation(model) && { forecaster: byRegimes }),
         },

@@ -1,10 +1,11 @@
 // Inference for any model that can be simulated and whose observations have a density.
 import { choiceSetting, shareSetting, wholeSetting } from "../../../diagnostics/index.js";
-import { dependenceOf, factsOf, isRegular, type Model, probeIn, type Rule } from "../../../model/index.js";
+import { dependenceOf, factsOf, hasRegimes, isRegular, type Model, probeIn, type Rule } from "../../../model/index.js";
 import { isInvertible } from "../../numerics/truncation/noise.js";
 import { filtering, type Method, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { drawPathOf } from "../../numerics/particles/backward.js";
+import { likeliestAmong } from "../../numerics/likeliest.js";
 import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
 import { type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
@@ -90,6 +91,9 @@ export const particle: Method<ParticleSettings, "particle"> = {
         last: build,
         smoother: build,
         paths: (setup, key) => drawPathOf<unknown>(setup, build(setup), key),
+        ...(hasRegimes(model) && {
+          likeliest: (setup: Setup) => likeliestAmong(setup, step(setup), ({ states }) => states),
+        }),
       },
       lacks: { filter: blind && `row by row it needs ${blind.needs}, but ${blind.what}` },
       review: (run) => reviewSearch(run) ?? reviewParticles(run, settings.particles),

@@ -1,7 +1,7 @@
 // The Metropolis steps of the smoother's paths. Where the transition has no density, a path stays with its ancestors.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { type Link, type Row, type System, wrappedLogDensity } from "../../../model/index.js";
+import { type Link, linkLogDensity, type Row, type System } from "../../../model/index.js";
 import type { Rejoin } from "../../numerics/particles/backward.js";
 import { isInvertible, logDivisorOf } from "../../numerics/truncation/noise.js";
 import { metropolisAmong } from "../../numerics/particles/rejoin.js";
@@ -32,10 +32,9 @@ function rejoin(system: System, ...[ahead, { members, pool, later }, key]: Param
 
 function transitionLogDensity(system: System, x: Value, next: Value, row: Row): Value {
   let total = ad.lift(0);
-  const follow = ({ rule, law, logged }: Link) => {
-    const targets = rule?.targets ?? [];
-    const held = ad.concat(targets.map((series) => system.layout.part(next, series)));
-    total = ad.add(total, wrappedLogDensity(law, targets, logged ? ad.exp(held) : held));
+  const follow = (link: Link) => {
+    const held = ad.concat((link.rule?.targets ?? []).map((series) => system.layout.part(next, series)));
+    total = ad.add(total, linkLogDensity(link, held));
     return held;
   };
   const chain = system.transition(x, row);

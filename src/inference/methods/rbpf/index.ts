@@ -8,6 +8,7 @@ import {
   chainCovariance,
   drawLink,
   factsOf,
+  hasRegimes,
   type Link,
   type Model,
   noiseSizeOf,
@@ -17,10 +18,17 @@ import {
   stateLayout,
   withRole,
 } from "../../../model/index.js";
-import { type Filter, filtering, type Method, type SavedNames, type Setup } from "../../engine/contract.js";
+import {
+  type Filter,
+  type Method,
+  type SavedNames,
+  type Setup,
+  smoothing,
+  type Smoothing,
+} from "../../engine/contract.js";
 import { type Refusal, refuse, refuseConstraints, refuseDiffuse } from "../../engine/refusals.js";
 import { GaussianMixture, WeightedSample } from "../../marginals/index.js";
-import { Conditional, type Supply } from "../../numerics/gaussian/conditional.js";
+import { Conditional, type Supply, takeMoments } from "../../numerics/gaussian/conditional.js";
 import type { Moments } from "../../numerics/gaussian/linearised.js";
 import { lastingStates } from "../../numerics/particles/lasting.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
@@ -32,6 +40,9 @@ import {
   scored,
   weighed,
 } from "../../numerics/particles/population.js";
+import { ownIndices } from "../../numerics/particles/weights.js";
+import { likeliestAmong } from "../../numerics/likeliest.js";
+import { type Futures, type Generation, rbpfSmoother } from "./smoother.js";
 import { linearStates } from "./split.js";
 
 export interface RbpfSettings {
@@ -39,7 +50,10 @@ export interface RbpfSettings {
 }
 
 /** The moments have a last axis over the particles. */
-interface Belief extends Moments, Population {}
+interface Belief extends Moments, Population {
+  /** For each, the particle of the row before that it came from. */
+  readonly ancestors: Value;
+}
 
 const RESAMPLE_BELOW = 0.5;
 /** Each particle holds a covariance, so a larger state is no good default. */
@@ -49,10 +63,13 @@ const MOST_NUMBERS = 100_000_000;
 const NAMES: SavedNames<Belief> = {
   mean: "mean",
   covariance: "covariance",
+  ancestors: "ancestors",
   ...POPULATION_NAMES,
 };
 
-function rbpfFilter(setup: Setup<RbpfSettings>): Filter<Belief> {
+function rbpfFilter(
+  setup: Setup<RbpfSettings>,
+): Filter<Belief, undefined, Generation> & Smoothing<Belief, Generation, Futures> {
   const {
     system,
     settings: { particles },
@@ -92,32 +109,33 @@ function rbpfFilter(setup: Setup<RbpfSettings>): Filter<Belief> {
         },
         noiseFor(0, row, whole),
       );
-      return { ...moments, ...scored(founded(particles), score) };
+      return { ...moments, ancestors: ownIndices(particles), ...scored(founded(particles), score) };
     },
     predict(belief, row) {
       const { ancestors, population } = resampled(belief, RESAMPLE_BELOW, keyFor(1, row));
-      const parents = {
-        mean: ad.take(belief.mean, ancestors, 1),
-        covariance: ad.take(belief.covariance, ancestors, 2),
-      };
       const move = ([from, noise]: readonly [Moments, Value]) => {
         const { supply, score } = drawn(system.transition(from.mean, row), noise);
         const { mean, covariance } = conditional.step(from, row, supply);
         return { mean, covariance, score };
       };
       const { score, ...moments } = ad.mapLast(move, [
-        parents,
+        takeMoments(belief, ancestors),
         noiseFor(2, row, system.transition(ad.at(belief.mean, 0, 1), row)),
       ] as const);
-      return { ...moments, ...scored(population, score) };
+      return { ...moments, ancestors, ...scored(population, score) };
     },
-    update({ weights, genealogy, ...prior }, row) {
-      const { logDensity, ...moments } = ad.mapLast((one: Moments) => conditional.observe(one, row), prior);
+    update({ weights, genealogy, ancestors, ...prior }, row) {
+      const { logDensity, ...moments } = ad.mapLast((one: Moments) => {
+        const { mean, covariance, logDensity: own } = conditional.observe(one, row);
+        return { mean, covariance, logDensity: own };
+      }, prior);
       const { population, logLikelihood, monitors } = weighed({ weights, genealogy }, logDensity);
-      return { belief: { ...moments, ...population }, logLikelihood, monitors };
+      const memory = { ...prior, ancestors, shares: population.weights.shares };
+      return { belief: { ...moments, ancestors, ...population }, logLikelihood, memory, monitors };
     },
     estimate: ({ mean, covariance, weights }) =>
       new GaussianMixture(new WeightedSample(mean, weights.shares), covariance),
+    smoother: rbpfSmoother(setup, conditional),
   };
 }
 
@@ -158,7 +176,12 @@ export const rbpf: Method<RbpfSettings, "rbpf"> = {
         random: true,
         members: particles,
         suits: size <= FEW_STATES && keepsAll() ? "some states are linear and Gaussian given the others" : undefined,
-        operations: { ...filtering(rbpfFilter, NAMES), likelihood: rbpfFilter },
+        operations: {
+          ...smoothing(rbpfFilter, NAMES),
+          ...(hasRegimes(model) && {
+            likeliest: (setup: Setup<RbpfSettings>) => likeliestAmong(setup, rbpfFilter(setup), ({ mean }) => mean),
+          }),
+        },
         review: (run) => reviewParticles(run, particles),
       }
     );

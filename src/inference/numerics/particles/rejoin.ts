@@ -6,7 +6,13 @@ import { ownIndices } from "./weights.js";
 const METROPOLIS_STEPS = 8;
 
 /** `pool` holds particles in proportion to their weights, so the acceptance ratio is that of transition densities. */
-export function metropolisAmong(pool: Value, own: Value, logDensities: (indices: Value) => Value, key: Value): Value {
+export function metropolisAmong(
+  pool: Value,
+  own: Value,
+  logDensities: (indices: Value) => Value,
+  key: Value,
+  steps = METROPOLIS_STEPS,
+): Value {
   const [count] = pool.shape;
   const step = (current: { indices: Value; logDensity: Value }, label: Value) => {
     const uniforms = ad.randomUniform(ad.foldKey(key, ad.add(label, 1)), [2, count]);
@@ -22,5 +28,5 @@ export function metropolisAmong(pool: Value, own: Value, logDensities: (indices:
     };
   };
   const start = { indices: own, logDensity: logDensities(own) };
-  return ad.scan(step, start, ownIndices(METROPOLIS_STEPS)).carry.indices;
+  return ad.scan(step, start, ownIndices(steps)).carry.indices;
 }
