@@ -1,7 +1,18 @@
 // Discrete states, against sums over all their paths.
 import { determinant, Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
-import { check, filter, fit, forecast, likelihood, loglik, simulate, smooth, stream } from "../../src/api/index.js";
+import {
+  check,
+  filter,
+  fit,
+  forecast,
+  likelihood,
+  loglik,
+  sample,
+  simulate,
+  smooth,
+  stream,
+} from "../../src/api/index.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -114,7 +125,13 @@ describe("a level whose drift and noise switch", () => {
     expectClose(likelihood(model, { y: all }, { method }).valueAndGrad(params).grad.a, slope, 3 * error);
   });
 
-  test.each([undefined, "kim"])("smoothing by %s is near a sum over the paths", (method) => {
+  test.each([
+    [undefined, 0.05],
+    ["rbpf(particles: 4000)", 0.02],
+    ["imm", 0.05],
+    // Kim's own recursion is the rougher, which is why a default does not stop at it.
+    ["kim", 0.3],
+  ])("smoothing by %s is near a sum over the paths", (method, error) => {
     // The level at the first row has its reading, and all the later ones, whose errors are correlated.
     const covarianceOn = (path) =>
       new Matrix(
@@ -134,10 +151,65 @@ describe("a level whose drift and noise switch", () => {
       };
     });
     const right = total(each.map(({ mean, weight }) => mean * weight)) / total(each.map(({ weight }) => weight));
-    const { mean, sd } = smooth(model, { y: all }, { params, method }).states.x;
-    // Kim's own recursion is the rougher, which is why a default checks it.
-    expect(Math.abs(mean[0] - right) / sd[0]).toBeLessThan(method ? 0.3 : 0.15);
+    const { states, warnings } = smooth(model, { y: all }, { params, method });
+    expect(Math.abs(states.x.mean[0] - right) / states.x.sd[0]).toBeLessThan(error);
+    expect(warnings).toHaveLength(Number(method === "kim"));
+    if (method === "kim") return;
+    const weights = each.map(({ weight }) => weight);
+    const quick = all.map((_, t) => total(weights.filter((__, i) => (i >> t) & 1)) / total(weights));
+    expectClose(
+      states.s.probabilities.map((row, t) => row[1] - quick[t]),
+      all.map(() => 0),
+      0.03,
+    );
+    expect(states.s.path).toEqual(pathsOf(all.length)[weights.indexOf(Math.max(...weights))].map((s) => s + 1));
   });
+});
+
+test("imm on a nonlinear model is the recursion of Blom and Bar-Shalom over unscented filters", () => {
+  const model = modelOf(`${CHAIN}\nstate x\nx[1] ~ normal(1, 0.5)
+    x[t] ~ normal(x[t-1] + s[t] * sin(x[t-1]), 0.2 * s[t])\ny[t] ~ normal(x[t] + x[t]^2 / 10, 0.4)`);
+  const y = [1.3, 2.5, 3.9, 4.2, 3.6];
+  /** Three points, which match a Gaussian's first four moments. */
+  function through(f, mean, variance) {
+    const points = [0, 1, -1].map((side) => [side ? 1 / 6 : 2 / 3, side * Math.sqrt(3 * variance)]);
+    const average = (g) => total(points.map(([weight, step]) => weight * g(f(mean + step), step)));
+    const centre = average((value) => value);
+    const own = average((value) => (value - centre) ** 2) + (f(mean) - centre) ** 2;
+    return [centre, own, average((value, step) => (value - centre) * step)];
+  }
+  let [filters, sum] = [[2 / 3, 1 / 3].map((share) => ({ share, mean: 1, variance: 0.25 })), 0];
+  y.forEach((value, t) => {
+    const updated = filters.map(({ share, mean, variance }, j) => {
+      if (t > 0) {
+        share = total(filters.map((one, i) => one.share * P[i][j]));
+        const mixed = (g) => total(filters.map((one, i) => one.share * P[i][j] * g(one))) / share;
+        const centre = mixed((one) => one.mean);
+        const spread = mixed((one) => one.variance + (one.mean - centre) ** 2);
+        [mean, variance] = through((x) => x + (j + 1) * Math.sin(x), centre, spread);
+        variance += (0.2 * (j + 1)) ** 2;
+      }
+      const [expected, own, cross] = through((x) => x + x ** 2 / 10, mean, variance);
+      const gain = cross / (own + 0.16);
+      share *= normal(value - expected, own + 0.16);
+      return { share, mean: mean + gain * (value - expected), variance: variance - gain * cross };
+    });
+    const mass = total(updated.map(({ share }) => share));
+    [filters, sum] = [updated.map((one) => ({ ...one, share: one.share / mass })), sum + Math.log(mass)];
+  });
+  expect(check(model).commands.filter.method).toBe("imm");
+  const found = filter(model, { y }, { params: { P }, method: "imm" });
+  expectClose([found.loglik, found.states.x.mean[4]], [sum, total(filters.map((one) => one.share * one.mean))], 1e-10);
+});
+
+test("chains that label the regimes differently agree, and their paths follow", () => {
+  const model = modelOf(`${CHAIN}\nparam mu: vector[2] ~ normal(0, 5)\ny[t] ~ normal(mu[s[t]], 0.5)`);
+  const { y } = simulate(model, { params: { P, mu: [-2, 2] }, steps: 60 }).series;
+  const { converged, summary, paths, method } = sample(model, { y }, { chains: 6, draws: 100, warmup: 100, paths: 6 });
+  expect({ converged, method }).toEqual({ converged: true, method: "hmm" });
+  expectClose(summary.mu.mean.toSorted(), [-2, 2], 0.15);
+  const nearest = y.map((one) => (one * summary.mu.mean[0] > 0 ? 1 : 2));
+  for (const path of paths.states.s) expect(path).toEqual(nearest);
 });
 
 test("a fit finds regimes far from the origin, with no start values", () => {

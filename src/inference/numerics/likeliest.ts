@@ -3,8 +3,8 @@ import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { finiteValues } from "../../model/index.js";
 import type { Pass, Setup, Smoothing } from "../engine/contract.js";
-import { bothPasses, forwardPass } from "../engine/passes.js";
-import { Regimes, type Remembered, withinColumns } from "./regimes.js";
+import { bothPasses } from "../engine/passes.js";
+import { Regimes, withinColumns } from "./regimes.js";
 
 /**
  * A series: the number of each row's regime. `origins` is a series of the probabilities of the regimes `before`, given
@@ -28,14 +28,25 @@ function viterbi(origins: Value, before: Value, last: Value): Value {
   return ad.scan(back, final, outputs, { reverse: true }).outputs;
 }
 
-/** A series of state vectors, from a filter that weighs every regime. */
-export function likeliestPath<Belief extends { readonly shares: Value }>(
+/** A series of state vectors, from the origins of every row's regimes, and their probabilities at the last. */
+export function likeliestPath({ system }: Setup, origins: Value, last: Value): Value {
+  const { before, vectors } = new Regimes(system);
+  return ad.mapFirst((regime: Value) => ad.flatten(ad.take(vectors, regime, 1)), viterbi(origins, before, last));
+}
+
+/** The same from a smoother that gives the origins of the row after, as `joins`. */
+export function likeliestSmoothed<Belief, Memory, Later extends Record<"joins" | "shares", Value>>(
   setup: Setup,
-  filter: Pass<Belief, unknown, Remembered>,
+  filter: Pass<Belief, unknown, Memory> & Smoothing<Belief, Memory, Later>,
 ): Value {
-  const { before, vectors } = new Regimes(setup.system);
-  const { watched, last } = forwardPass(setup, filter, ({ memory }) => (memory as Remembered).origins);
-  return ad.mapFirst((regime: Value) => ad.flatten(ad.take(vectors, regime, 1)), viterbi(watched, before, last.shares));
+  const { picked } = bothPasses(setup, filter, ({ later: { joins, shares } }) => ({ joins, shares }));
+  const first = ad.mapTree(picked, ({ shape }) => ad.ones(shape.slice(1)));
+  const { carry, outputs } = ad.scan(
+    (earlier, row: typeof picked) => ({ carry: row, output: earlier.joins }),
+    first,
+    picked,
+  );
+  return likeliestPath(setup, outputs, carry.shares);
 }
 
 /** The same from a smoother's paths, for each finite state by itself: that of the chain which makes their moves as often. */

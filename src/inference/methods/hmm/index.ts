@@ -52,16 +52,22 @@ function hmmFilter({
   };
 }
 
+/** Given the data, the regimes are a chain that runs backwards. */
+function chainBack(setup: Setup): [origins: Value, last: Value] {
+  const { watched, last } = forwardPass(setup, hmmFilter(setup), ({ belief }) => belief.origins);
+  return [watched, last.shares];
+}
+
 /** The last row's regime, and then each one's origin. */
 function drawPath(setup: Setup, key: Value): Path {
   const { vectors, before, count } = new Regimes(setup.system);
-  const { watched, last } = forwardPass(setup, hmmFilter(setup), ({ belief }) => belief.origins);
+  const [watched, last] = chainBack(setup);
   const drawn = (shares: Value, label: Value) => {
     const sums = ad.cumsum(shares);
     const level = ad.mul(ad.randomUniform(ad.foldKey(key, label), [1]), ad.largest(sums));
     return ad.flatten(ad.sum(ad.less(sums, level)));
   };
-  const { outputs } = setup.rows.sweepBack(drawn(last.shares, ad.lift(0)), watched, (regime, origins, { row }) => {
+  const { outputs } = setup.rows.sweepBack(drawn(last, ad.lift(0)), watched, (regime, origins, { row }) => {
     const origin = drawn(ad.flatten(ad.take(origins, regime, 1)), row.t);
     return {
       carry: ad.take(before, ad.add(ad.mul(origin, count), regime)),
@@ -91,7 +97,7 @@ export const hmm: Method<object, "hmm"> = {
           ...smoothing(hmmFilter, { shares: "shares", origins: "origins" }),
           predictive: hmmFilter,
           paths: drawPath,
-          likeliest: (setup) => likeliestPath(setup, hmmFilter(setup)),
+          likeliest: (setup) => likeliestPath(setup, ...chainBack(setup)),
           ...(readsNoObservation(model) && { forecaster: byRegimes }),
         },
       }

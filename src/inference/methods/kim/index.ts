@@ -1,4 +1,18 @@
 // Kim's (1994) filter for switching linear models.
-import { switching } from "../../numerics/switching/method.js";
+import { choiceSetting, type SettingsOf } from "../../../diagnostics/index.js";
+import type { Method } from "../../engine/contract.js";
+import { switchingPlan } from "../../numerics/switching/method.js";
 
-export const kim = switching("kim", "Kim's filter, with a Kalman update for each pair of regimes", false);
+const SETTINGS = { smoother: choiceSetting("kim", ["kim", "two_filter"]) };
+
+export const kim: Method<SettingsOf<typeof SETTINGS>, "kim"> = {
+  name: "kim",
+  summary: "Kim's filter, with a Kalman update for each pair of regimes",
+  settings: SETTINGS,
+  plan: (model, { smoother }) =>
+    switchingPlan(
+      model,
+      { mergesFirst: false, twoFilter: smoother === "two_filter" },
+      "the model is linear and Gaussian given its regimes",
+    ),
+};

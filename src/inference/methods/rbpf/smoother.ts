@@ -6,7 +6,7 @@ import { linkLogDensity, type Row } from "../../../model/index.js";
 import type { Setup, Smoother } from "../../engine/contract.js";
 import { GaussianMixture, WeightedSample } from "../../marginals/index.js";
 import { type Conditional, type Supply, takeMoments } from "../../numerics/gaussian/conditional.js";
-import { directionsOf } from "../../numerics/gaussian/directions.js";
+import { against, type LaterRows, rootOf, smoothedBy } from "../../numerics/gaussian/later-rows.js";
 import { throughRow } from "../../numerics/gaussian/filter.js";
 import type { Moments } from "../../numerics/gaussian/linearised.js";
 import { metropolisAmong } from "../../numerics/particles/rejoin.js";
@@ -18,13 +18,8 @@ export interface Generation extends Moments {
   readonly ancestors: Value;
 }
 
-/** At the row after: Durbin and Koopman's r and a root of their N, which weigh the later rows against these predicted moments. */
-interface Future extends Moments {
-  readonly r: Value;
-  readonly root: Value;
-}
-
-export interface Futures extends Future {
+/** At the row after, for its predicted moments. */
+export interface Futures extends LaterRows {
   /** The particle of this row that made each path's prediction. */
   readonly ancestors: Value;
 }
@@ -33,32 +28,15 @@ export interface Futures extends Future {
 const SAME = 1e-10;
 /** Each is a Kalman step and a factorisation. */
 const METROPOLIS_STEPS = 4;
-
-/** The same later rows against other predicted moments, and the logarithm of how much likelier those make them. */
-function against(future: Future, predicted: Moments) {
-  const { r, root } = future;
-  const [shift, widening] = [sub(predicted.mean, future.mean), sub(predicted.covariance, future.covariance)];
-  const inner = add(ad.eye(r.shape[0]), matmul(transpose(root), matmul(widening, root)));
-  const factor = ad.cholesky(inner);
-  const newRoot = transpose(ad.solveTriangular(factor, transpose(root)));
-  const moved = matmul(transpose(root), shift);
-  const error = sub(r, matmul(root, moved));
-  const spread = matmul(widening, error);
-  const whitened = matmul(transpose(newRoot), spread);
-  const squares = sub(dot(error, spread), add(dot(whitened, whitened), dot(moved, moved)));
-  return {
-    r: sub(error, matmul(newRoot, whitened)),
-    root: newRoot,
-    logRatio: add(dot(shift, r), mul(0.5, sub(squares, ad.choleskyLogDet(factor)))),
-  };
-}
+/** More particles are for the sake of rare events, which the paths meet whatever their number. */
+const MOST_PATHS = 2000;
 
 export function rbpfSmoother(
   { system: { layout }, key }: Setup,
   conditional: Conditional,
 ): Smoother<Moments, Generation, Futures> {
   /** A filtered particle, stepped to the drawn states of a path. */
-  function joined(filtered: Moments, future: Future, ahead: Row) {
+  function joined(filtered: Moments, future: LaterRows, ahead: Row) {
     const densities: Value[] = [];
     const supply: Supply = (link, place) => {
       const held = ad.concat((link.rule?.targets ?? []).map((series) => layout.part(future.mean, series)));
@@ -79,15 +57,13 @@ export function rbpfSmoother(
   }
 
   return {
-    start: ({ mean, covariance }) => ({
-      mean,
-      covariance,
-      r: ad.zeros(mean.shape),
-      root: ad.zeros(covariance.shape),
-      ancestors: ownIndices(mean.shape[1]),
-    }),
+    start(last) {
+      const ancestors = ownIndices(Math.min(MOST_PATHS, last.mean.shape[1]));
+      const { mean, covariance } = takeMoments(last, ancestors);
+      return { mean, covariance, r: ad.zeros(mean.shape), root: ad.zeros(covariance.shape), ancestors };
+    },
     step({ ancestors: parents, ...futures }, { shares, ancestors, ...priors }, { row, ahead, isLast }) {
-      const [count] = shares.shape;
+      const [[count], [paths]] = [shares.shape, parents.shape];
       const rowKey = ad.foldKey(ad.foldKey(key, 3), row.t);
       const pool = systematicIndices(shares, ad.foldKey(rowKey, 0));
       const filtered = ad.mapLast((prior: Moments) => {
@@ -101,29 +77,22 @@ export function rbpfSmoother(
         ] as const);
       const chosen = ad.cond(
         isLast,
-        () => pool,
+        () => ad.take(pool, ad.constant(ad.range(paths).map((k) => Math.floor(((k + 0.5) * count) / paths)))),
         () => metropolisAmong(pool, parents, logDensities, rowKey, METROPOLIS_STEPS),
       );
-      const back = ([prior, future]: readonly [Moments, Future]) => {
+      const back = ([prior, future]: readonly [Moments, LaterRows]) => {
         const { mean, covariance, update } = conditional.observe(prior, row);
         const next = joined({ mean, covariance }, future, ahead);
         // Past the last row the transition may be undefined, and there is nothing to carry back.
         const [r, root] = [next.r, next.root].map((part) => ad.select(isLast, 0, matmul(next.backward, part)));
         const earlier = throughRow({ r: ad.asColumn(r), n: ad.tril(ad.gram(root)) }, update);
         return {
-          smoothed: {
-            mean: add(mean, matmul(covariance, r)),
-            covariance: sub(covariance, ad.gram(matmul(covariance, root))),
-          },
-          future: {
-            ...prior,
-            r: ad.flatten(earlier.r),
-            root: directionsOf(ad.zeros(r.shape), ad.mirrorLower(earlier.n)).columns,
-          },
+          smoothed: smoothedBy({ mean, covariance, r, root }),
+          future: { ...prior, r: ad.flatten(earlier.r), root: rootOf(earlier.n) },
         };
       };
       const { smoothed, future } = ad.mapLast(back, [takeMoments(priors, chosen), futures] as const);
-      const even = ad.filled([count], 1 / count);
+      const even = ad.filled([paths], 1 / paths);
       return {
         later: { ...future, ancestors: ad.take(ancestors, chosen) },
         estimate: new GaussianMixture(new WeightedSample(smoothed.mean, even), smoothed.covariance),

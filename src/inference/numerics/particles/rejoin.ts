@@ -15,7 +15,7 @@ export function metropolisAmong(
 ): Value {
   const [count] = pool.shape;
   const step = (current: { indices: Value; logDensity: Value }, label: Value) => {
-    const uniforms = ad.randomUniform(ad.foldKey(key, ad.add(label, 1)), [2, count]);
+    const uniforms = ad.randomUniform(ad.foldKey(key, ad.add(label, 1)), [2, own.shape[0]]);
     const indices = ad.take(pool, ad.min(ad.floor(ad.mul(ad.at(uniforms, 0), count)), count - 1));
     const logDensity = logDensities(indices);
     // A singular transition has no density. The ratio is then NaN, which accepts nothing.

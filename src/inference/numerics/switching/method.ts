@@ -1,17 +1,17 @@
 // Models that are Gaussian given their regimes, behind the contract of a method.
 import { finiteValues, type Model, type Rule, startRules, traitsGiven } from "../../../model/index.js";
 import { meanOf } from "../../../optim/vector.js";
-import { type Findings, type Method, type Review, type Setup, smoothing } from "../../engine/contract.js";
+import { type Findings, type Plan, type Review, type Setup, smoothing } from "../../engine/contract.js";
 import { type Refusal, refuse } from "../../engine/refusals.js";
 import { reviewRegression } from "../gaussian/regression-filter.js";
-import { likeliestPath } from "../likeliest.js";
+import { likeliestSmoothed } from "../likeliest.js";
 import { MOST_PAIRS, refuseRegimes } from "../regimes.js";
-import { switchingFilter } from "./filter.js";
+import { switchingFilter, type SwitchingForm } from "./filter.js";
 
 const givenRegimes = (model: Model, rules?: readonly Rule[]) =>
   traitsGiven(model, (series) => finiteValues(model, series) !== undefined, rules);
 
-function refusal(model: Model, mayBend: boolean): Refusal | undefined {
+export function refuseSwitching(model: Model, mayBend: boolean): Refusal | undefined {
   const general = refuseRegimes(model, MOST_PAIRS.gaussian);
   if (general) return general;
   const { nonlinear, nonGaussian, stateDependentNoise } = givenRegimes(model);
@@ -23,40 +23,42 @@ function refusal(model: Model, mayBend: boolean): Refusal | undefined {
   );
 }
 
-/** A default asks another method too where more than this share of a variance lies between the merged Gaussians, on average. */
-const USUAL_MERGED = 0.05;
+/**
+ * A default asks another method too where more of a variance than this lies between the merged Gaussians, on average:
+ * in the filter, and in the smoother. Below these, the states of random switching models are within about 0.1 deviations.
+ */
+const [USUAL_MERGED, USUAL_MERGED_BACK] = [0.02, 0.1];
 
 function review(run: Review): Findings {
-  const { merged, smoothed } = run.monitors;
+  const { merged, mergedBack, rough } = run.monitors;
+  if (rough) {
+    const reason = "Kim's smoother passes the later rows back only through the regimes, and can be a deviation out";
+    const hint = `use 'kim(smoother: "two_filter")', or leave the method to the default`;
+    return { doubt: { grade: "rough", reason, hint, settings: { smoother: "two_filter" } } };
+  }
   const bending = reviewRegression(run);
   if (bending.doubt) return bending;
-  if (smoothed)
-    return { doubt: { grade: "unsure", reason: "the smoother passes the later rows back only through the regimes" } };
   const reason = "the Gaussians that are merged lie far apart";
-  return meanOf(merged) > USUAL_MERGED ? { doubt: { grade: "unsure", reason } } : {};
+  const isFar = meanOf(merged) > USUAL_MERGED || (mergedBack && meanOf(mergedBack) > USUAL_MERGED_BACK);
+  return isFar ? { doubt: { grade: "unsure", reason } } : {};
 }
 
-export function switching<Name extends string>(
-  name: Name,
-  summary: string,
-  mergesFirst: boolean,
-): Method<object, Name> {
-  const build = (setup: Setup) => switchingFilter(setup, mergesFirst);
-  return {
-    name,
-    summary,
-    settings: {},
-    plan: (model) =>
-      refusal(model, mergesFirst) ?? {
-        accuracy: "approximate",
-        suits: mergesFirst
-          ? refusal(model, false) && "the model is nonlinear, and Gaussian given its regimes"
-          : "the model is linear and Gaussian given its regimes",
-        operations: {
-          ...smoothing(build, { mean: "mean", covariance: "covariance", shares: "shares", waiting: "waiting" }),
-          likeliest: (setup) => likeliestPath(setup, build(setup)),
-        },
-        review,
+/** `suits` is why it is a good default, if it is. */
+export function switchingPlan<Settings>(
+  model: Model,
+  form: SwitchingForm,
+  suits: string | undefined,
+): Plan<Settings> | Refusal {
+  const build = (setup: Setup) => switchingFilter(setup, form);
+  return (
+    refuseSwitching(model, form.mergesFirst) ?? {
+      accuracy: "approximate",
+      suits,
+      operations: {
+        ...smoothing(build, { mean: "mean", covariance: "covariance", shares: "shares", waiting: "waiting" }),
+        likeliest: (setup) => likeliestSmoothed(setup, build(setup)),
       },
-  };
+      review,
+    }
+  );
 }
