@@ -7,6 +7,8 @@ import {
   fit,
   forecast,
   loglik,
+  news,
+  responses,
   simulate,
   smooth,
   stream,
@@ -123,6 +125,43 @@ test("a resumed stream and an exported filter take the same steps", async () => 
 test("a backtest's horizon counts rows", () => {
   const { scores } = backtest(stepped, rows, { params, initial: 7, steps: 3 });
   expectClose(scores.total.rmse[2], Math.abs(atRows(expectedAhead().mean, 7)[2] - TOTALS[9]), 1e-9);
+});
+
+test("responses go row by row, and their shares count every step's shocks", () => {
+  // The last row takes two steps of 0.3, and each keeps 0.88 of the flow.
+  const [kick, keep] = [0.5 * Math.sqrt(0.3), 0.88];
+  const ofFirst = [1 + keep, keep ** 2 + keep ** 3].map((sum) => kick * sum);
+  const ofSecond = [1, keep + keep ** 2].map((sum) => kick * sum);
+  const found = responses(stepped, rows, { params, steps: 1 });
+  expectClose(found.responses.flow.total, ofFirst.map((one, row) => (one + ofSecond[row]) / Math.SQRT2), 1e-12);
+  expectClose(found.responses.total.total, [0.7, 0], 1e-12);
+  const variance = Math.hypot(...ofFirst, ...ofSecond) ** 2;
+  expectClose(found.shares.flow.total[1], variance / (variance + 0.7 ** 2), 1e-12);
+});
+
+test("news has the weights of the padded data", () => {
+  const old = rows.map((row, i) => (i > 7 ? { ...row, total: null } : row));
+  const weights = (model, cut) =>
+    news(model, cut(old), { params, newer: cut(rows), at: 7.7, of: "flow" }).news.map(({ weight }) => weight);
+  expectClose(weights(stepped, (some) => some), weights(padded, everyStep), 1e-9);
+});
+
+test("a guess is learned from the rows, and the equations at their own step", () => {
+  const guessing = (clock) =>
+    modelOf(`${clock}
+      param b, c = 0.5
+      param q, r > 0 = 1
+      state x
+      input u
+      observe y
+      x[1] ~ stationary
+      x[t] ~ normal(c * x[t-1], q)
+      x[t] given u[t] ~ normal(b * u[t], r)
+      y[t] = x[t]`);
+  const y = [0.3, 1.1, 1, 0.9, -0.2, -1.3, -0.6, -0.4, 0.8, 1.5, 0.7, 0.1];
+  const data = { y, u: y.map((value, i) => value + Math.sin(7 * i) / 3) };
+  const [halves, whole] = ["time step: 0.5", ""].map((clock) => fit(guessing(clock), data).params);
+  expectClose([halves.b, halves.r, halves.c ** 2], [whole.b, whole.r, whole.c], 1e-4);
 });
 
 const decay = (step) =>

@@ -18,7 +18,7 @@ import { lbfgsLearner } from "../lbfgs/index.js";
 import { type FitTask, type Learned, TO_FIT } from "../learner.js";
 import { cellsAt, recordsOf, valuesInOrder } from "./examples.js";
 
-/** The model with only the parameters and series that its equations use. */
+/** The model with only the parameters and series that its equations use, and the clocks, which `time step:` needs. */
 export function ownPart(draft: Draft): Model {
   const rules = [...draft.equations, ...draft.starts.filter((start) => start.kind === "law")];
   const names = new Set(rules.flatMap(({ needs }) => [...needs.parameters]));
@@ -31,7 +31,7 @@ export function ownPart(draft: Draft): Model {
   return assemble({
     ...draft,
     parameters: draft.parameters.filter(({ name }) => names.has(name)),
-    series: draft.series.filter((series) => used.has(series)),
+    series: draft.series.filter((series) => used.has(series) || series.clock),
     derived: [],
     inverse: undefined,
     infer: undefined,

@@ -11,7 +11,9 @@ import {
   probeIn,
   type Model,
   noiseSizeOf,
+  type Row,
   type Series,
+  startingStep,
   withRole,
 } from "../../model/index.js";
 import type { ParameterValues, SeriesProblem } from "../engine/series-problem.js";
@@ -54,7 +56,10 @@ export function shocksOf(model: Model): string[] {
   });
 }
 
-/** Coefficients that change from row to row are held as they are at the last one. */
+/**
+ * Coefficients that change from row to row are held as they are at the last one. Under `time step:` every row is as long
+ * as that one, and a shock is spread evenly over the steps that lead to its row.
+ */
 export function responsesOf(problem: SeriesProblem, values: ParameterValues, steps: number): Response[] {
   const { model } = problem;
   const { held, derived } = respondingSeries(model);
@@ -69,25 +74,36 @@ export function responsesOf(problem: SeriesProblem, values: ParameterValues, ste
         ...held.map((one) => system.layout.part(x, one)),
         ...derived.map(({ value }) => ad.flatten(value(system.contextAt(x, rows.last)))),
       ]);
+    const transitionAt = (step: Row) => ad.jacobian((x: Value) => drawChain(future.step(x, step), calm))(rest);
     return [
       ad.jacobian((noise: Value) => drawChain(chain, noise))(calm),
-      ad.jacobian((x: Value) => drawChain(future.step(x, rows.last), calm))(rest),
+      transitionAt(startingStep(rows.last, 0)),
+      transitionAt(rows.last),
       ad.jacobian(reported)(rest),
+      ad.reshape(rows.last.substep?.count ?? ad.lift(1), [1, 1]),
     ];
   });
   const numbers = compiled.run(values);
   if (!numbers.every((matrix) => matrix.every(Number.isFinite))) {
     throw new InferenceError({ code: "no-responses", message: "the equations are undefined at these parameters" });
   }
-  const [impact, transition, reading] = compiled.result.map(({ shape }, i) =>
+  const [impact, opening, later, reading, count] = compiled.result.map(({ shape }, i) =>
     Matrix.from1DArray(shape[0], shape[1], numbers[i]),
   );
+  // What the shocks of each step, from the last to the first, have become by the row.
+  const impacts = [impact];
+  let transition = opening;
+  while (impacts.length < count.get(0, 0)) {
+    impacts.push(later.mmul(impacts[impacts.length - 1]));
+    transition = later.mmul(transition);
+  }
+  const spread = spreadOver(impacts);
   const effects: Matrix[] = [];
   const shares: Matrix[] = [];
   const squares = Matrix.zeros(reading.rows, impact.columns);
-  for (let [step, state] = [0, impact]; step <= steps; [step, state] = [step + 1, transition.mmul(state)]) {
-    effects.push(reading.mmul(state));
-    squares.add(Matrix.mul(effects[step], effects[step]));
+  for (let [step, ahead] = [0, reading]; step <= steps; [step, ahead] = [step + 1, ahead.mmul(transition)]) {
+    effects.push(ahead.mmul(spread));
+    for (const one of impacts) squares.add(ahead.mmul(one).pow(2));
     shares.push(squares.clone().divColumnVector(squares.sum("row")));
   }
   return shocksOf(model).flatMap((shock, column) => {
@@ -100,4 +116,11 @@ export function responsesOf(problem: SeriesProblem, values: ParameterValues, ste
       return { shock, name, shape, values: gather(effects), shares: gather(shares) };
     });
   });
+}
+
+/** Equal parts whose squares add up to 1, at the steps where a shock reaches the row: for a reading, only the last. */
+function spreadOver(impacts: readonly Matrix[]): Matrix {
+  const total = impacts.reduce((sum, one) => Matrix.add(sum, one));
+  const reaching = (shock: number) => impacts.filter((one) => one.getColumn(shock).some(Boolean)).length;
+  return total.clone().divRowVector(ad.range(total.columns).map((shock) => Math.sqrt(reaching(shock) || 1)));
 }
