@@ -1,9 +1,10 @@
 // `euler`, `rk4` and `ode`, on equations whose solutions are known.
 import { describe, expect, test } from "vitest";
-import { compile, likelihood, loglik, simulate } from "../../src/api/index.js";
+import { compile, fit, likelihood, loglik, simulate } from "../../src/api/index.js";
 import * as ad from "../../src/autodiff/index.js";
 import { EXPLICIT, IMPLICIT } from "../../src/dsl/ode.js";
 import { expectClose } from "../support/numbers.js";
+import { loadModel, ownData } from "../support/references.js";
 
 const params = { rate: 1.3, first: 0.2, span: 1.5 };
 const solution = ({ rate, first, span }) => 1 / (1 + (1 / first - 1) * Math.exp(-rate * span));
@@ -186,4 +187,28 @@ test.each([
     return [ad.toNested(next) - exact(0.5 + h), ad.toNested(error)];
   });
   expect(coarse.map((error, i) => Math.round(Math.log2(error / fine[i])))).toEqual([order + 1, order]);
+});
+
+describe("a fit through 'ode'", () => {
+  const bare = { stderr: "none", residualTests: false };
+  const model = compile(`model Runaway {
+    param k > 0
+    state x
+    observe y
+    fn field(v) = k * v^2
+    x[1] = 1
+    x[t] = ode(field, x[t-1], 1)
+    y[t] ~ normal(x[t], 0.05)
+  }`);
+  // The solution is infinite within the data for any k above 0.1.
+  const data = { y: ad.range(11).map((time) => 1 / (1 - 0.095 * time)) };
+
+  test("rejects the steps at which the solution runs away", () => {
+    expectClose(fit(model, data, { ...bare, start: { k: 0.02 } }).params.k, 0.095, 1e-5, 0);
+  });
+
+  test("tells the faster of two rates from the slower", () => {
+    const { absorption, volume } = fit(loadModel("dosing"), ownData("dosing"), bare).params;
+    expectClose([absorption, volume], [1.2, 30], 0.1);
+  });
 });

@@ -89,6 +89,13 @@ test.each(["particle", "enkf"])("%s filters as the exact method does, and the sa
   expectClose(live.states().flow.mean, found.states.flow.mean.at(-1), 1e-9);
 });
 
+test("particles smooth as the exact method does, from the rows' ancestors alone", () => {
+  const found = smooth(stepped, rows, { params, method: "particle", particles: 64_000 }).states.flow;
+  const { mean, sd } = smooth(stepped, rows, { params }).states.flow;
+  found.mean.forEach((value, i) => expect(Math.abs(value - mean[i])).toBeLessThan(0.25 * sd[i]));
+  expectClose(found.sd, sd, 0.15, 0);
+});
+
 test("residuals are those of the rows", () => {
   const { residuals } = filter(stepped, rows, { params, residuals: true });
   const expected = filter(padded, everyStep(rows), { params, residuals: true }).residuals;
@@ -133,7 +140,11 @@ test("responses go row by row, and their shares count every step's shocks", () =
   const ofFirst = [1 + keep, keep ** 2 + keep ** 3].map((sum) => kick * sum);
   const ofSecond = [1, keep + keep ** 2].map((sum) => kick * sum);
   const found = responses(stepped, rows, { params, steps: 1 });
-  expectClose(found.responses.flow.total, ofFirst.map((one, row) => (one + ofSecond[row]) / Math.SQRT2), 1e-12);
+  expectClose(
+    found.responses.flow.total,
+    ofFirst.map((one, row) => (one + ofSecond[row]) / Math.SQRT2),
+    1e-12,
+  );
   expectClose(found.responses.total.total, [0.7, 0], 1e-12);
   const variance = Math.hypot(...ofFirst, ...ofSecond) ** 2;
   expectClose(found.shares.flow.total[1], variance / (variance + 0.7 ** 2), 1e-12);
@@ -143,7 +154,11 @@ test("news has the weights of the padded data", () => {
   const old = rows.map((row, i) => (i > 7 ? { ...row, total: null } : row));
   const weights = (model, cut) =>
     news(model, cut(old), { params, newer: cut(rows), at: 7.7, of: "flow" }).news.map(({ weight }) => weight);
-  expectClose(weights(stepped, (some) => some), weights(padded, everyStep), 1e-9);
+  expectClose(
+    weights(stepped, (some) => some),
+    weights(padded, everyStep),
+    1e-9,
+  );
 });
 
 test("a guess is learned from the rows, and the equations at their own step", () => {

@@ -2,13 +2,14 @@
 // estimates of the likelihood find its top, its curvature and the Monte Carlo error.
 import { brief, counted, grouped } from "../../diagnostics/index.js";
 import type { ParameterValues, Problem, Refusal } from "../../inference/index.js";
-import { refuse, refuseConstraints, refuseDiffuse } from "../../inference/index.js";
+import { refuse, refuseConstraints, refuseDiffuse, reviewedLikelihood } from "../../inference/index.js";
 import { elementName, factsOf, finiteValues, freeCoordinates } from "../../model/index.js";
 import { FEW_COORDINATES } from "../ascent/frame.js";
 import { levelCoordinates, levelWarnings } from "../ascent/plateau.js";
 import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { rejected } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
+import { noStart } from "../start/index.js";
 import type { Summit } from "./climb.js";
 import type { EstimatedLoss } from "./estimated-loss.js";
 import { HillSearch, SEARCH_SETTINGS, type SearchSettings } from "./search.js";
@@ -46,6 +47,10 @@ function run(task: FitTask, settings: SearchSettings): Learned {
   if (space.size === 0) return { values: coordinates.values(coordinates.start), ...verdict(false), iterations: 0 };
   const [summit, ...lower] = search.summits();
   const { position, frame, measured } = summit;
+  const values = coordinates.values(position);
+  if (!measured && target.at(position) === Infinity && reviewedLikelihood(task.problem, values).impossible) {
+    throw noStart(task, objective, "the fit cannot begin: no particle produces the data at any value tried", values);
+  }
   const { converged, warnings } = verdict(!measured && reasonFor(summit, target));
   const level = measured ? levelCoordinates(target, frame) : [];
   warnings.push(...levelWarnings(level.map((i) => space.axes[i])));
@@ -54,7 +59,7 @@ function run(task: FitTask, settings: SearchSettings): Learned {
   const point = rejected(coordinates.inSpace(position));
   const curvature = measured && coordinates.curvatureOf(measured.curvature, point.position, level, measured.error);
   return {
-    values: coordinates.values(position),
+    values,
     converged,
     iterations: search.iterations,
     warnings,

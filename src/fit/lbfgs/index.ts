@@ -6,7 +6,7 @@ import { elementName, hasRegimes } from "../../model/index.js";
 import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
-import { hasGivenStart, JUST_INSIDE, prepare, scatteredStart } from "../start/index.js";
+import { hasGivenStart, JUST_INSIDE, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
 import { alongCommonFactors } from "./cancelling.js";
 import { alongAxes, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
 import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
@@ -74,6 +74,12 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
       const optimum = other && maximiseFrom(other, runUntil(isKnown));
       if (!optimum || Math.abs(optimum.point.value - point.value) > SAME_MAXIMUM) untilSure = most;
       if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) top = optimum;
+    }
+    // Starts that are scattered about one guess can share its mistake, such as which of two rates is the faster.
+    if (most > 0 && restarts === undefined && !stopped && space.model.structure.transition.nonlinear) {
+      const other = objective.at(unitSizedStarts(task, space)[0]);
+      const optimum = other.value > -Infinity ? maximiseFrom(other, runUntil()) : top;
+      if (optimum.point.value > top.point.value + CLEARLY_BETTER) top = optimum;
     }
     return top;
   }

@@ -1,6 +1,6 @@
 // Setting a fit up: its space, its objective, and a point where that is finite.
 import { brief, InferenceError } from "../../diagnostics/index.js";
-import type { ParameterValues } from "../../inference/index.js";
+import { Breakdown, type ParameterValues } from "../../inference/index.js";
 import { checkValues } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import { type Evaluation, type LikelihoodForm, Objective } from "../objective.js";
@@ -67,14 +67,32 @@ export function unitSizedStarts(task: FitTask, space: ParameterSpace): Float64Ar
   );
 }
 
+/** A run that is undefined throws its fault. One that has broken down is left to do so, as another method may serve. */
+function faultAt(objective: Objective, values: ParameterValues): InferenceError | undefined {
+  try {
+    return objective.failure(values);
+  } catch (error) {
+    if (error instanceof InferenceError && !(error instanceof Breakdown)) return error;
+    throw error;
+  }
+}
+
 const MOST_STARTS_SHOWN = 6;
 
-/** What goes wrong at the first start values, which are shown because the user may never have seen them. */
-export function noStart(task: FitTask, objective: Objective, otherwise: string): InferenceError {
+/**
+ * What goes wrong at the first start values, or at those that a search has `reached` from them. The first are shown because
+ * the user may never have seen them.
+ */
+export function noStart(
+  task: FitTask,
+  objective: Objective,
+  otherwise: string,
+  reached?: ParameterValues,
+): InferenceError {
   const { space } = objective;
   const values = startValues(task, space);
   checkValues(space.model, space.named(values));
-  const failure = objective.failure(values);
+  const failure = faultAt(objective, reached ?? values);
   const hint = "declare start values, as in 'param a = 0.5'";
   if (!failure) return new InferenceError({ code: "no-start", message: otherwise, hint });
   const free = [...space.named(values)].filter(([name]) => !space.fixed.has(name));

@@ -76,6 +76,8 @@ export interface Operations<Settings = unknown> {
   smoother(setup: Setup<Settings>): Filter & Smoothing;
   /** The same, where only the elements `positions` of each estimate will be read. */
   partialSmoother(setup: Setup<Settings>, positions: readonly number[]): Filter & Smoothing;
+  /** The same again, on rows that are not cut into the steps of `time step:`, so that it remembers only the rows. */
+  rowSmoother(setup: Setup<Settings>): Filter & Smoothing;
   predictive(setup: Setup<Settings>): Filter & Predicting;
   /** One draw of all the states together, given all the rows. */
   paths(setup: Setup<Settings>, key: Value): Path;

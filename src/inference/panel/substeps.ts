@@ -52,6 +52,12 @@ export function stepsAtRows(packed: Float64Array, width: number): number[] {
   return steps;
 }
 
+/** The same data with one step for each row, which a pass must then cut for itself. */
+export function uncut(data: Dataset): Dataset {
+  const { packed, steps, format, kept } = data;
+  return { ...data, steps: kept, packed: pickSteps(packed, steps + 1, [...stepsAtRows(packed, format.width), steps]) };
+}
+
 /** The row that a step leads to, counted from 0. */
 export function rowOfStep({ packed, format: { width }, before = 0 }: Dataset, step: number): number {
   return Math.ceil(packed[(step + 1) * width - 1]) - before - 1;

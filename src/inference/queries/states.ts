@@ -26,6 +26,7 @@ import { type Outcome, readTrace } from "../engine/likelihood.js";
 import { bothPasses, forwardPass } from "../engine/passes.js";
 import { type ParameterValues, RANDOM_STREAMS, SeriesProblem } from "../engine/series-problem.js";
 import { PointEstimate, SUMMARY_DRAWS, WeightedSample } from "../marginals/sample.js";
+import { uncut } from "../panel/substeps.js";
 import type { Dataset } from "../panel/dataset.js";
 import { isAffine, summariseDerived, summariseSeries } from "./summary.js";
 
@@ -147,12 +148,14 @@ function likeliestOf(problem: SeriesProblem, values: ParameterValues, states: re
 }
 
 export function estimateStates(
-  problem: SeriesProblem,
+  given: SeriesProblem,
   values: ParameterValues,
   smooth: boolean,
   level: number,
 ): StateResult {
-  const { model, data, choice } = problem;
+  const { model, data, choice } = given;
+  const rowSmoother = smooth ? choice.plan.operations.rowSmoother : undefined;
+  const problem = rowSmoother ? new SeriesProblem(uncut(data), choice, given.seed) : given;
   const states = reportedStates(model);
   const gappy =
     smooth && data.observations < data.kept * ad.totalSize(observedSeries(model)) ? observedSeries(model) : [];
@@ -180,7 +183,10 @@ export function estimateStates(
       ...reads,
       ...states.map((series) => ({ series, oldest: 0, newest: 0 })),
     ]);
-    const filter = choice.plan.operations.partialSmoother?.(setup, positions) ?? stage.operation("smoother")(setup);
+    const filter =
+      rowSmoother?.(setup) ??
+      choice.plan.operations.partialSmoother?.(setup, positions) ??
+      stage.operation("smoother")(setup);
     const { trace, picked } = bothPasses(setup, filter, ({ estimate }, row) => summarise(estimate, row));
     return [trace.total, picked, trace, { ...kind, drawsBack: Number(filter.smoother.random ?? 0) }] as const;
   });

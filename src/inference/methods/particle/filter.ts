@@ -8,6 +8,7 @@ import {
   observationLogDensity,
   type Row,
   startChain,
+  startingStep,
 } from "../../../model/index.js";
 import type { Filter, SavedNames, Setup, Smoothing } from "../../engine/contract.js";
 import { WeightedSample } from "../../marginals/sample.js";
@@ -177,5 +178,23 @@ export function particleFilter(
     },
     estimate: ({ members, weights }) => new WeightedSample(members, weights.shares),
     smoother: backwardSampler(ad.foldKey(setup.key, STREAMS.smoother), rejoinUnder(system)),
+  };
+}
+
+/** Where paths keep to their ancestors, a smoother needs only each particle's ancestor at the row before, not every step's. */
+export function byWholeRows(setup: Setup<FilterSettings>): ReturnType<typeof particleFilter> {
+  const filter = particleFilter(setup);
+  const tracing = {
+    ...filter,
+    predict(belief: Belief, step: Row): Belief {
+      const moved = filter.predict(belief, step);
+      return { ...moved, ancestors: ad.take(belief.ancestors, moved.ancestors) };
+    },
+  };
+  const ancestors = ownIndices(setup.settings.particles);
+  return {
+    ...filter,
+    start: (row) => filter.start(startingStep(row, setup.system.model.start.anchor)),
+    predict: (belief, row) => setup.rows.moveTo(tracing, { ...belief, ancestors }, row, ad.lift(1)).belief,
   };
 }

@@ -1,6 +1,15 @@
 // Inference for any model that can be simulated and whose observations have a density.
 import { choiceSetting, shareSetting, wholeSetting } from "../../../diagnostics/index.js";
-import { dependenceOf, factsOf, hasRegimes, isRegular, type Model, probeIn, type Rule } from "../../../model/index.js";
+import {
+  dependenceOf,
+  factsOf,
+  hasRegimes,
+  isRegular,
+  type Model,
+  probeIn,
+  type Rule,
+  stateLayout,
+} from "../../../model/index.js";
 import { isInvertible } from "../../numerics/truncation/noise.js";
 import { filtering, type Method, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
@@ -8,7 +17,8 @@ import { drawPathOf } from "../../numerics/particles/backward.js";
 import { likeliestAmong } from "../../numerics/likeliest.js";
 import { refuseBounds } from "./bounded.js";
 import type { GradientForm } from "./draw.js";
-import { type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
+import { byWholeRows, type FilterSettings, PARTICLE_NAMES, particleFilter } from "./filter.js";
+import { canRejoin } from "./smoother.js";
 import { guidanceOf } from "./guidance.js";
 import { reviewParticles } from "../../numerics/particles/review.js";
 import { marginalTermOf, NoiseForm } from "../../numerics/paths/guide.js";
@@ -79,6 +89,12 @@ export const particle: Method<ParticleSettings, "particle"> = {
     if (refused) return refused;
     const step = (setup: Setup) => particleFilter({ ...setup, settings });
     const build = guided ? (setup: Setup) => guidedAtMode(setup, settings) : step;
+    // Constraints weigh the particles at every step.
+    const isRowsEnough =
+      model.clock?.step !== undefined &&
+      !guided &&
+      !model.structure.constraint &&
+      !canRejoin({ model, layout: stateLayout(model, true) });
     return {
       accuracy: "unbiased",
       random: true,
@@ -90,6 +106,7 @@ export const particle: Method<ParticleSettings, "particle"> = {
         likelihood: build,
         last: build,
         smoother: build,
+        rowSmoother: isRowsEnough ? (setup) => byWholeRows({ ...setup, settings }) : undefined,
         paths: (setup, key) => drawPathOf<unknown>(setup, build(setup), key),
         ...(hasRegimes(model) && {
           likeliest: (setup: Setup) => likeliestAmong(setup, step(setup), ({ states }) => states),

@@ -7,7 +7,7 @@ import { isInvertible, logDivisorOf } from "../../numerics/truncation/noise.js";
 import { metropolisAmong } from "../../numerics/particles/rejoin.js";
 
 /** Whether a state could have come from any particle: it holds no lag, and nothing in it is fixed by the past. */
-function canRejoin({ model, layout }: System): boolean {
+export function canRejoin({ model, layout }: Pick<System, "model" | "layout">): boolean {
   const fixedByPast = model.transitions.some(
     ({ distribution, needs }) =>
       distribution === undefined && needs.reads.some(({ series, oldest }) => series.role === "state" && oldest > 0),
