@@ -1,4 +1,5 @@
-// One forecast from the candidates' own: a weighted mean of their quantiles, widened by their disagreement.
+// One forecast from the candidates' own: the middle of theirs, with a spread that is widened by their disagreement.
+// The constants come from backtests: see docs/methods/auto.md.
 import { standardNormalQuantile } from "../../distributions/host-normal.js";
 import { gammaLogQuantile, negativeBinomialQuantile, poissonQuantile } from "../../distributions/host-quantiles.js";
 import { sumOf } from "../../optim/vector.js";
@@ -13,7 +14,13 @@ export interface Combination {
 }
 
 /** A candidate's weight falls as this power of its error. Full Bayesian weights would bet all on one. */
-const SHARPNESS = 8;
+const SHARPNESS = 6;
+/** The share of the weight that is dropped at each end, so that a wild candidate does not move the forecast. */
+const TRIMMED = 0.2;
+/** The candidates share their data and most of their faults, so they are nearer to each other than to the truth. */
+const DISAGREEMENT = 4;
+/** Real errors have heavier tails than a normal's. The two agree at the ends of a 95% interval. */
+const heavyTailed = (z: number) => (1.96 * Math.sinh(0.6 * z)) / Math.sinh(0.6 * 1.96);
 
 function weightsOf(members: readonly Member[]): number[] {
   const least = Math.min(...members.map(({ error }) => error).filter((error) => !Number.isNaN(error)));
@@ -22,30 +29,54 @@ function weightsOf(members: readonly Member[]): number[] {
   return weights.map((weight) => weight / total);
 }
 
-const isLogged = ({ candidate }: Member) => "isLogged" in candidate && candidate.isLogged;
+function trimmedMean(values: readonly number[], weights: readonly number[]): number {
+  const inside = (share: number) => Math.min(Math.max(share, TRIMMED), 1 - TRIMMED);
+  const order = [...values.keys()].sort((a, b) => values[a] - values[b]);
+  let [below, rise] = [0, 0];
+  for (const i of order) {
+    rise += (values[i] - values[order[0]]) * (inside(below + weights[i]) - inside(below));
+    below += weights[i];
+  }
+  return values[order[0]] + rise / (1 - 2 * TRIMMED);
+}
+
+/** So many deviations from a member's median. Past a factor of e it rises in a line, as a lognormal's tail would swamp the rest. */
+function valueAt({ isLogged, mean, sd }: Member, step: number, z: number): number {
+  const offset = z * sd[step];
+  if (!isLogged) return mean[step] + offset;
+  return Math.exp(mean[step] + Math.min(offset, 1)) * Math.max(offset, 1);
+}
 
 /** `count` is how many values the candidates were fitted to. */
 export function combine(members: readonly Member[], support: Support, count: number): Combination {
   const weights = weightsOf(members);
-  const least = support === "real" ? -Infinity : 0;
-  const average = (part: (member: Member, step: number) => number) =>
-    members[0].mean.map((_, step) => sumOf(members.map((member, i) => weights[i] * part(member, step))));
-  const at = (member: Member, step: number, z: number) => {
-    const value = member.mean[step] + z * member.sd[step];
-    return isLogged(member) ? Math.exp(value) : value;
-  };
-  const median = average((member, step) => Math.max(least, at(member, step, 0)));
-  const mean = average((member, step) => Math.max(least, at(member, step, isLogged(member) ? member.sd[step] / 2 : 0)));
-  const between = average((member, step) => (Math.max(least, at(member, step, 0)) - median[step]) ** 2);
-  const within = average((member, step) => (at(member, step, 1) - at(member, step, -1)) / 2);
-  const sd = within.map((spread, step) => Math.sqrt(spread ** 2 * (1 + 4 / count) + between[step]));
+  const allowed = (value: number) => (support === "real" ? value : Math.max(0, value));
+  const isSparse = support === "counts" || support === "sparse";
+  const eachStep = (value: (step: number) => number) => members[0].mean.map((_, step) => value(step));
+  const average = (part: (member: Member) => number) => sumOf(members.map((member, i) => weights[i] * part(member)));
+  const middle = (part: (member: Member) => number) => trimmedMean(members.map(part), weights);
+  const at = (step: number, z: number) => average((member) => allowed(valueAt(member, step, z)));
+
+  const median = eachStep((step) => middle((member) => allowed(valueAt(member, step, 0))));
+  const mean = eachStep((step) => middle((one) => allowed(valueAt(one, step, one.isLogged ? one.sd[step] / 2 : 0))));
+  const centre = eachStep((step) => at(step, 0));
+  const within = eachStep((step) => average((member) => valueAt(member, step, 1) - valueAt(member, step, -1)) / 2);
+  const sd = eachStep((step) => {
+    const between = average((member) => (allowed(valueAt(member, step, 0)) - centre[step]) ** 2);
+    // The error of the parameters. That of a slope grows with the steps, but sparse series are given none.
+    const estimation = (3 + (isSparse ? 0 : step)) / count;
+    return Math.sqrt(within[step] ** 2 * (1 + estimation) + (isSparse ? 1 : DISAGREEMENT) * between);
+  });
 
   function quantile(share: number): Float64Array {
     const z = standardNormalQuantile(share);
-    if (support === "counts" || support === "sparse")
-      return mean.map((level, step) => skewed(z, level, sd[step], support));
-    const own = average((member, step) => Math.max(least, at(member, step, z * (sd[step] / within[step] || 1))));
-    return own;
+    if (isSparse) return eachStep((step) => skewed(z, mean[step], sd[step], support));
+    return eachStep((step) => {
+      const offset = at(step, heavyTailed(z) * (sd[step] / within[step] || 1)) - centre[step];
+      // A positive series' lower limits shrink by a factor, and so reach 0 no sooner than the candidates' do.
+      const factor = support !== "real" && offset < 0 ? median[step] / centre[step] : 1;
+      return allowed(median[step] + factor * offset);
+    });
   }
   return { weights, mean, sd, quantile };
 }
@@ -53,9 +84,9 @@ export function combine(members: readonly Member[], support: Support, count: num
 /** Of the negative binomial or gamma distribution with these moments. */
 function skewed(z: number, mean: number, sd: number, support: Support): number {
   const variance = sd ** 2;
-  if (!(mean > 1e-9 * sd) || sd === 0) return sd === 0 ? mean : 0;
+  if (sd === 0) return mean;
+  if (!(mean > 1e-9 * sd)) return 0;
   if (support === "sparse") return (Math.exp(gammaLogQuantile(z, mean ** 2 / variance)) * variance) / mean;
-  return variance > 1.001 * mean
-    ? negativeBinomialQuantile(z, mean, mean ** 2 / (variance - mean))
-    : poissonQuantile(z, mean);
+  const isOverdispersed = variance > 1.001 * mean;
+  return isOverdispersed ? negativeBinomialQuantile(z, mean, mean ** 2 / (variance - mean)) : poissonQuantile(z, mean);
 }

@@ -27,7 +27,8 @@ export interface Member {
   readonly weight: number;
   /** The deviation of its errors one step ahead, in the series' units. */
   readonly error: number;
-  /** The forecast's, in logarithms for a candidate that takes them. */
+  /** Whether `mean` and `sd`, which are the forecast's, are of the logarithms. */
+  readonly isLogged: boolean;
   readonly mean: Float64Array;
   readonly sd: Float64Array;
 }
@@ -117,6 +118,7 @@ function naive({ values, steps }: History, seen: Float64Array): Member {
   return {
     candidate: { family, period: 1, seasons: [], isLogged: false, drift: 0 },
     params: [],
+    isLogged: false,
     weight: 1,
     error,
     mean: new Float64Array(steps).fill(last),
@@ -181,7 +183,7 @@ function run(candidate: Candidate, history: History, known?: ParameterValues) {
 function memberOf(candidate: Candidate, history: History, weight: number, known?: ParameterValues): Member {
   const { found, scale, shift } = run(candidate, history, known);
   const { values } = history;
-  const head = { candidate, params: found.values, weight };
+  const head = { candidate, params: found.values, weight, isLogged: "isLogged" in candidate && candidate.isLogged };
   if ("counts" in candidate) {
     // The count's own noise is known exactly, given its mean.
     const [{ mean, sd }, [size]] = [found.ahead("expected"), found.parameter("size")];
