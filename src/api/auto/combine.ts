@@ -4,6 +4,7 @@ import { standardNormalQuantile } from "../../distributions/host-normal.js";
 import { gammaLogQuantile, negativeBinomialQuantile, poissonQuantile } from "../../distributions/host-quantiles.js";
 import { sumOf } from "../../optim/vector.js";
 import type { Member, Support } from "./members.js";
+import { nameOf } from "./source.js";
 
 export interface Combination {
   /** For each member. They sum to 1. */
@@ -12,6 +13,17 @@ export interface Combination {
   readonly sd: Float64Array;
   quantile(share: number): Float64Array;
 }
+
+/** What a backtest within the series showed. */
+export interface Trial {
+  readonly origins: number;
+  /** A factor on each candidate's weight, by its name. */
+  readonly skills: ReadonlyMap<string, number>;
+  /** A factor on the spread. */
+  scaleAt(step: number): number;
+}
+
+export const UNTRIED: Trial = { origins: 0, skills: new Map(), scaleAt: () => 1 };
 
 /** A candidate's weight falls as this power of its error. Full Bayesian weights would bet all on one. */
 const SHARPNESS = 6;
@@ -22,9 +34,12 @@ const DISAGREEMENT = 4;
 /** Real errors have heavier tails than a normal's. The two agree at the ends of a 95% interval. */
 const heavyTailed = (z: number) => (1.96 * Math.sinh(0.6 * z)) / Math.sinh(0.6 * 1.96);
 
-function weightsOf(members: readonly Member[]): number[] {
+function weightsOf(members: readonly Member[], { skills }: Trial): number[] {
   const least = Math.min(...members.map(({ error }) => error).filter((error) => !Number.isNaN(error)));
-  const weights = members.map(({ weight, error }) => weight * (error > least ? (least / error) ** SHARPNESS : 1));
+  const weights = members.map(
+    ({ candidate, weight, error }) =>
+      weight * (skills.get(nameOf(candidate)) ?? 1) * (error > least ? (least / error) ** SHARPNESS : 1),
+  );
   const total = sumOf(weights);
   return weights.map((weight) => weight / total);
 }
@@ -41,15 +56,15 @@ function trimmedMean(values: readonly number[], weights: readonly number[]): num
 }
 
 /** So many deviations from a member's median. Past a factor of e it rises in a line, as a lognormal's tail would swamp the rest. */
-function valueAt({ isLogged, mean, sd }: Member, step: number, z: number): number {
+export function valueAt({ isLogged, mean, sd }: Member, step: number, z: number): number {
   const offset = z * sd[step];
   if (!isLogged) return mean[step] + offset;
   return Math.exp(mean[step] + Math.min(offset, 1)) * Math.max(offset, 1);
 }
 
 /** `count` is how many values the candidates were fitted to. */
-export function combine(members: readonly Member[], support: Support, count: number): Combination {
-  const weights = weightsOf(members);
+export function combine(members: readonly Member[], support: Support, count: number, trial: Trial): Combination {
+  const weights = weightsOf(members, trial);
   const allowed = (value: number) => (support === "real" ? value : Math.max(0, value));
   const isSparse = support === "counts" || support === "sparse";
   const eachStep = (value: (step: number) => number) => members[0].mean.map((_, step) => value(step));
@@ -65,14 +80,16 @@ export function combine(members: readonly Member[], support: Support, count: num
     const between = average((member) => (allowed(valueAt(member, step, 0)) - centre[step]) ** 2);
     // The error of the parameters. That of a slope grows with the steps, but sparse series are given none.
     const estimation = (3 + (isSparse ? 0 : step)) / count;
-    return Math.sqrt(within[step] ** 2 * (1 + estimation) + (isSparse ? 1 : DISAGREEMENT) * between);
+    return (
+      trial.scaleAt(step) * Math.sqrt(within[step] ** 2 * (1 + estimation) + (isSparse ? 1 : DISAGREEMENT) * between)
+    );
   });
 
   function quantile(share: number): Float64Array {
-    const z = standardNormalQuantile(share);
-    if (isSparse) return eachStep((step) => skewed(z, mean[step], sd[step], support));
+    if (isSparse) return eachStep((step) => skewed(share, mean[step], sd[step], support));
+    const z = heavyTailed(standardNormalQuantile(share));
     return eachStep((step) => {
-      const offset = at(step, heavyTailed(z) * (sd[step] / within[step] || 1)) - centre[step];
+      const offset = at(step, z * (sd[step] / within[step] || 1)) - centre[step];
       // A positive series' lower limits shrink by a factor, and so reach 0 no sooner than the candidates' do.
       const factor = support !== "real" && offset < 0 ? median[step] / centre[step] : 1;
       return allowed(median[step] + factor * offset);
@@ -81,12 +98,19 @@ export function combine(members: readonly Member[], support: Support, count: num
   return { weights, mean, sd, quantile };
 }
 
-/** Of the negative binomial or gamma distribution with these moments. */
-function skewed(z: number, mean: number, sd: number, support: Support): number {
-  const variance = sd ** 2;
+/** Of the negative binomial distribution with these moments, or of a gamma with some zeros. */
+function skewed(share: number, mean: number, sd: number, support: Support): number {
+  const [z, variance] = [standardNormalQuantile(share), sd ** 2];
   if (sd === 0) return mean;
   if (!(mean > 1e-9 * sd)) return 0;
-  if (support === "sparse") return (Math.exp(gammaLogQuantile(z, mean ** 2 / variance)) * variance) / mean;
-  const isOverdispersed = variance > 1.001 * mean;
-  return isOverdispersed ? negativeBinomialQuantile(z, mean, mean ** 2 / (variance - mean)) : poissonQuantile(z, mean);
+  if (support === "counts") {
+    const size = mean ** 2 / (variance - mean);
+    return variance > 1.001 * mean ? negativeBinomialQuantile(z, mean, size) : poissonQuantile(z, mean);
+  }
+  // There are as many zeros as in a Poisson sum of exponential amounts.
+  const some = -Math.expm1((-2 * mean ** 2) / variance);
+  if (share <= 1 - some) return 0;
+  const amount = mean / some;
+  const shape = amount ** 2 / ((variance + mean ** 2) / some - amount ** 2);
+  return (Math.exp(gammaLogQuantile(standardNormalQuantile(1 - (1 - share) / some), shape)) * amount) / shape;
 }

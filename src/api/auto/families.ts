@@ -9,6 +9,8 @@ export interface Family {
   readonly hasSeason?: boolean;
   /** The share of the slope of the line through the data that is added to `x` at each row. */
   readonly drift?: number;
+  /** For one whose parts a short series cannot tell apart. */
+  readonly fewestValues?: number;
   /** Before the data is seen: of the model of the values, and of the model of their logarithms. */
   readonly weights: readonly [plain: number, logged: number];
 }
@@ -73,6 +75,20 @@ export const FAMILIES: readonly Family[] = [
       "let x[t] = centre[t] + swing[t]",
     ],
     weights: [0, 0.3],
+  },
+  {
+    name: "structural",
+    summary: "a structural model: a wandering level, a swing that dies away, and noise",
+    lines: () => [
+      "param ar in (0, 1) = 0.7 ~ beta(3, 1.5)",
+      "use centre = level()",
+      "use swing = arima(p: 1, ar: [ar])",
+      "use noise = arima()",
+      "let x[t] = centre[t] + swing[t] + noise[t]",
+    ],
+    drift: 0.5,
+    fewestValues: 150,
+    weights: [1, 1],
   },
   {
     name: "holt-winters",

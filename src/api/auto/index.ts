@@ -163,10 +163,11 @@ export function periodsIn({ period }: Pick<AutoOptions, "period">): readonly num
   return period === undefined ? undefined : [period].flat();
 }
 
-function choiceOf(observed: string, { members, weights, periods, inputs }: Forecasted): AutoChoice {
+function choiceOf(observed: string, { members, weights, trial, periods, inputs }: Forecasted): AutoChoice {
   const ranked = members.map((member, i) => ({ ...member, weight: weights[i] })).sort((a, b) => b.weight - a.weight);
   const [{ candidate, weight }] = ranked;
-  const share = `has ${Math.round(100 * weight)}% of the weight among ${ranked.length} candidates, by their errors one step ahead`;
+  const tried = trial.origins > 0 ? ` and their forecasts from ${trial.origins} earlier rows` : "";
+  const share = `has ${Math.round(100 * weight)}% of the weight among ${ranked.length} candidates, by their errors one step ahead${tried}`;
   return {
     source: sourceOf(candidate, { observed, inputs }),
     reason: `${summaryOf(candidate)}${ranked.length > 1 ? `; it ${share}` : ", as the values are too few or too alike for more"}`,

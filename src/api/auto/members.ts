@@ -43,7 +43,7 @@ const LONGEST_CHANGING_SEASON = 24;
 const FEWEST_VALUES = 4;
 const [SPARSE_SHARE, SMALL_COUNT] = [0.1, 5];
 
-const recordedIn = (values: Float64Array) => values.filter((value) => !Number.isNaN(value));
+export const recordedIn = (values: Float64Array) => values.filter((value) => !Number.isNaN(value));
 
 export function supportOf(all: Float64Array): Support {
   const values = recordedIn(all);
@@ -55,6 +55,10 @@ export function supportOf(all: Float64Array): Support {
   if (zeros >= SPARSE_SHARE * values.length) return areWhole ? "counts" : "sparse";
   if (areWhole && varies && mean < SMALL_COUNT && zeros > 0) return "counts";
   return zeros > 0 ? "not negative" : "positive";
+}
+
+export function paramsOf(members: readonly Member[]): Map<string, ParameterValues> {
+  return new Map(members.map(({ candidate, params }) => [nameOf(candidate), params]));
 }
 
 /** `known` holds the parameters of an earlier fit, by the candidates' names. */
@@ -69,7 +73,9 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
   const net = withoutInputs(history, support);
   const seasons = findSeasons(net, history.first, periods, support === "positive");
   const changes = Number.isInteger(periods[0]) && periods[0] <= LONGEST_CHANGING_SEASON;
-  const gaussian = FAMILIES.filter(({ hasSeason }) => !hasSeason || changes).flatMap((family) => {
+  const suits = ({ name, hasSeason, fewestValues = 0 }: Family) =>
+    (!hasSeason || changes) && (seen.length >= fewestValues || known?.has(name));
+  const gaussian = FAMILIES.filter(suits).flatMap((family) => {
     const [plain, logged] = family.weights;
     const fixed = seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
     const form = (isLogged: boolean): Candidate => {

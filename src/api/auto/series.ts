@@ -1,12 +1,14 @@
 // The automatic forecast of one column.
 import { counted, listed, quoted } from "../../diagnostics/index.js";
-import type { Column, ParameterValues, Records } from "../../inference/index.js";
-import { type Combination, combine } from "./combine.js";
-import { type Member, membersFor, supportOf } from "./members.js";
+import type { Column, Records } from "../../inference/index.js";
+import { type Combination, combine, type Trial } from "./combine.js";
+import { type Member, membersFor, paramsOf, supportOf } from "./members.js";
 import { periodsOfTimes, periodsOfValues } from "./periods.js";
+import { tryOut } from "./trial.js";
 
 export interface Forecasted extends Combination {
   readonly members: readonly Member[];
+  readonly trial: Trial;
   readonly periods: readonly number[];
   /** The inputs that it could use. */
   readonly inputs: readonly string[];
@@ -19,8 +21,8 @@ export interface Task {
   readonly rows: number;
   readonly steps: number;
   readonly period?: readonly number[];
-  /** Parameters to keep from an earlier fit, by the candidates' names. */
-  readonly known?: ReadonlyMap<string, ParameterValues>;
+  /** A forecast from fewer rows, whose parameters and trial are kept. */
+  readonly earlier?: Forecasted;
 }
 
 export function columnsWith({ series }: Records, role: "observed" | "input"): Column[] {
@@ -30,7 +32,10 @@ export function columnsWith({ series }: Records, role: "observed" | "input"): Co
 const FEW_VALUES = 4;
 
 /** Undefined if the column has no values. */
-export function forecastColumn(column: Column, { records, rows, steps, period, known }: Task): Forecasted | undefined {
+export function forecastColumn(
+  column: Column,
+  { records, rows, steps, period, earlier }: Task,
+): Forecasted | undefined {
   const from = column.values.subarray(0, rows).findIndex((value) => !Number.isNaN(value));
   if (from < 0) return undefined;
   const values = column.values.subarray(from, rows);
@@ -55,7 +60,8 @@ export function forecastColumn(column: Column, { records, rows, steps, period, k
 
   const support = supportOf(values);
   const history = { values, first: from + 1, inputs: inputs.map((input) => input.values), steps, periods };
-  const members = membersFor(history, support, known);
+  const members = membersFor(history, support, earlier && paramsOf(earlier.members));
+  const trial = earlier?.trial ?? tryOut(history, support, members);
   const warnings = [
     seen.length < FEW_VALUES &&
       `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
@@ -65,8 +71,9 @@ export function forecastColumn(column: Column, { records, rows, steps, period, k
       `the forecast of '${name}' ignores ${quoted(unknown.map((input) => input.name))}, which never changed while it was recorded`,
   ].filter((warning) => warning !== false);
   return {
-    ...combine(members, support, seen.length),
+    ...combine(members, support, seen.length, trial),
     members,
+    trial,
     periods,
     inputs: inputs.map((input) => input.name),
     warnings,

@@ -17,7 +17,7 @@ export interface Columns {
 
 /** What the texts declare, and the built-in names that a series would hide from them. */
 const TAKEN =
-  `x alpha beta gamma damping ar ma seasonal_ar seasonal_ma centre swing drift effects season waves rate base
+  `x alpha beta gamma damping ar ma seasonal_ar seasonal_ma centre swing noise drift effects season waves rate base
   size scale expected pattern1 pattern2 pattern3 pattern4 orders1 orders2 orders3 orders4 cosines1 cosines2 cosines3 cosines4
   sines1 sines2 sines3 sines4 cos sin dot exp log max mod pi sum time elapsed true`.split(/\s+/);
 
