@@ -28,7 +28,7 @@ const PARTS = [
   ...["anomalies", "backtest", "check", "compare", "export/index", "fit", "identify/index", "likelihood", "model"].map(
     (name) => `api/${name}`,
   ),
-  ...["auto/index", "sample", "simulate", "states", "stream"].map((name) => `api/${name}`),
+  ...["auto/index", "auto/backtest", "sample", "simulate", "states", "stream"].map((name) => `api/${name}`),
   ...["parquet", "read", "text"].map((name) => `data/files/${name}`),
   "diagnostics/index",
 ];

@@ -1,7 +1,7 @@
 // Judging a model by forecasts of rows that it has not seen.
-import type { DataInput } from "../data/index.js";
+import type { DataInput, TimeAxis } from "../data/index.js";
 import { attempt, counted, InputError, quoted } from "../diagnostics/index.js";
-import { runBacktest, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
+import { isDue, runBacktest, type Schedule, type Scorer } from "../inference/queries/checks/index.js";
 import {
   estimateStates,
   firstRows,
@@ -12,15 +12,17 @@ import {
   toDataset,
 } from "../inference/index.js";
 import { recordedInputs } from "../model/index.js";
-import { demand, NUMBER, option, whole } from "../schema/index.js";
+import { refuseTooMany } from "../sample/index.js";
+import { demand, FLAG, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
 import { errorAround } from "./fit-error.js";
-import type { Model } from "./model.js";
+import { elementsOf, type Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
+import { naivePeriod, PERIODS, periodsIn, periodsOfTimes } from "./periods.js";
 import { Pooled } from "./pooled.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
-import { type Series, toSeries } from "./series.js";
+import { forecastsOf, meanScores, scoresOf, type SeriesScores, type SingleForecast } from "./scores.js";
 import { INTERVAL_OPTIONS, parametersFor } from "./used-parameters.js";
 
 // The data sets the ranges.
@@ -31,10 +33,20 @@ export const SCHEDULE_OPTIONS = {
   initial: option(NUMBER, "how many rows come before the first forecast (default: half)"),
   /** Fit again, to all the rows so far, after every so many. */
   refit: option(NUMBER, "fit again after every N rows (default: never)"),
+  /** The rows between origins. 1 by default. */
+  stride: option(NUMBER, "forecast only from every Nth row (default: 1)"),
+};
+
+export const SCORING_OPTIONS = {
+  /** The rows in a season, for MASE and the seasonal naive forecast; 1 for none. By default it is found from the times. */
+  period: option(PERIODS, "the rows in a season, for MASE and the seasonal naive forecast (default: from the times)"),
+  /** Also give each single forecast. */
+  forecasts: option(FLAG, "give the single forecasts as CSV, in place of the table of scores"),
 };
 
 const OPTIONS = {
   ...SCHEDULE_OPTIONS,
+  ...SCORING_OPTIONS,
   ...INTERVAL_OPTIONS,
   /** Values by name, or a whole fit. Any that are left out are fitted to the rows before the first origin. */
   params: PARAMS,
@@ -42,27 +54,11 @@ const OPTIONS = {
 /** The options of `backtest`. */
 export type BacktestOptions = OptionsOf<typeof OPTIONS>;
 
-/** Each has an entry for one step ahead, then for two, and so on. */
-export interface Scores {
-  readonly rmse: Series;
-  /** The continuous ranked probability score, in the series' units. Lower is better. */
-  readonly crps: Series;
-  /** The share of the values that fell within their intervals. */
-  readonly coverage: Series;
-}
-
-/** The scores of one observed series, beside those of the naive forecast. */
-export interface SeriesScores extends Scores {
-  /** How many forecasts were scored. */
-  readonly count: Series;
-  /** Of a random walk from the last recorded value, on the same rows. */
-  readonly naive: Scores;
-}
-
 /** What `backtest` gives. */
 export interface BacktestResult extends Result {
   readonly initial: number;
   readonly steps: number;
+  readonly stride: number;
   readonly refit?: number;
   readonly level: number;
   /** Those used at the first origin. */
@@ -72,6 +68,8 @@ export interface BacktestResult extends Result {
   /** Whether every fit converged. Absent if there was none. */
   readonly converged?: boolean;
   readonly scores: Record<string, SeriesScores>;
+  /** With the option `forecasts`. */
+  readonly forecasts?: SingleForecast[];
 }
 
 export const BACKTEST = command({
@@ -81,16 +79,23 @@ export const BACKTEST = command({
   options: OPTIONS,
   needs: () => ({ operations: { filter: "take rows one at a time" } }),
   fitsTo: rowsBeforeOrigins,
+  size: (model, { data }, options) => forecastsSize(model, data, options),
+  overall: {
+    part: (result) => (result as BacktestResult).scores,
+    whole: (parts) => meanScores(parts as BacktestResult["scores"][]),
+  },
   run: score,
 });
 
-/** Forecasts from each row after the first few, given only the rows before it, and scores the forecasts. */
+/** Of a model. The library's call also takes "auto". */
 export const backtest = callOf(BACKTEST);
 
 function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): BacktestResult {
   const posed = seriesOf(problemOf(model, data, options, BACKTEST));
-  const { initial, steps, refit } = scheduleOf(posed, options);
-  const { level } = options;
+  const schedule = scheduleOf(posed, options);
+  const { initial, refit } = schedule;
+  const { level, forecasts: keeps } = options;
+  refuseTooMany(forecastsSize(model, posed.data.rows, options), "ask for fewer steps, or a longer stride");
   const given = readParams(posed.model, options.params);
   const fitted = posed.model.parameters.map(({ name }) => name).filter((name) => !given.has(name));
   if (refit !== undefined && fitted.length === 0) {
@@ -108,23 +113,39 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   }
   const first = fitTo(initial);
   const parametersAt = (rows: number) =>
-    rows === initial ? first : (rows - initial) % (refit ?? Infinity) === 0 ? fitTo(rows) : undefined;
+    rows === initial ? first : isDue(schedule, fits[fits.length - 1].rows, rows) ? fitTo(rows) : undefined;
   const problem = mayGiveWay(posed.choice)
     ? reliably(posed, (one) => estimateStates(one, first.values, false, level)).problem
     : posed;
-  const found = runBacktest(problem, { initial, steps, level, parametersAt });
-  const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(problem, found.scorers)];
+  const period = naivePeriod(periodsIn(options) ?? periodsOfTimes(problem.data.time) ?? [], initial);
+  const found = runBacktest(problem, { ...schedule, level, period, keeps, parametersAt });
+  const inputs = recordedInputs(problem.model).map(({ name }) => name);
+  const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(inputs, found.scorers)];
   return {
     ...resultOf(problem, { warnings, random: found.random }),
-    initial,
-    steps,
-    ...(refit !== undefined && { refit }),
+    ...schedule,
     level,
     params: writeParams(problem.model, fits[0].values),
     fitted,
     ...(fitted.length > 0 && { converged: fits.every(({ converged }) => converged) }),
-    scores: Object.fromEntries(found.scorers.map((scorer) => [scorer.series.name, scoresOf(scorer)])),
+    ...scoredBy(found.scorers, problem.data.time),
   };
+}
+
+export function scoredBy(scorers: readonly Scorer[], time: TimeAxis): Pick<BacktestResult, "scores" | "forecasts"> {
+  return {
+    scores: Object.fromEntries(scorers.map((scorer) => [scorer.series.name, scoresOf(scorer)])),
+    ...(scorers[0].scoring.keeps && { forecasts: scorers.flatMap((scorer) => forecastsOf(scorer, time)) }),
+  };
+}
+
+const FIELDS_OF_A_FORECAST = 8;
+
+/** About how many numbers the single forecasts take. */
+export function forecastsSize(model: Model, rows: number, options: Partial<Schedule> & { forecasts?: boolean }): number {
+  const { forecasts, initial = rows / 2, stride = 1, steps = 1 } = options;
+  const origins = Math.ceil((rows - initial) / Math.max(1, stride));
+  return forecasts ? origins * Math.min(steps, rows) * elementsOf(model.observed) * FIELDS_OF_A_FORECAST : 0;
 }
 
 /** A series that is too short to be scored gives all its rows, and its own run says why it fails. */
@@ -146,7 +167,11 @@ export function scheduleOf(
     throw new InputError({ code: "nothing-observed", message, span: model.span, hint });
   }
   // The naive forecast needs two rows, and the filter one besides those that the lags use up.
-  const fewest = Math.max(2, skipped + 1);
+  return scheduleWithin(rows, Math.max(2, skipped + 1), options);
+}
+
+/** `fewest` rows must come before the first origin. */
+export function scheduleWithin(rows: number, fewest: number, options: Settled<typeof SCHEDULE_OPTIONS>): Schedule {
   if (rows <= fewest) {
     const message = `the data has ${counted(rows, "row")}, but a backtest needs at least ${fewest + 1}`;
     throw new InputError({ code: "too-few-rows", message });
@@ -156,7 +181,8 @@ export function scheduleOf(
   return {
     initial,
     steps: demand("steps", whole(1, rows - initial), options.steps, left),
-    refit: options.refit === undefined ? undefined : demand("refit", whole(1, rows), options.refit),
+    stride: demand("stride", whole(1), options.stride ?? 1),
+    ...(options.refit !== undefined && { refit: demand("refit", whole(1, rows), options.refit) }),
   };
 }
 
@@ -172,8 +198,7 @@ function fitWarnings(fits: readonly { rows: number; warnings: readonly string[] 
   return [...firstWith].map(([warning, rows]) => `in ${fitLabel(rows)}, ${warning}`);
 }
 
-function caveats({ model }: SeriesProblem, scorers: readonly Scorer[]): string[] {
-  const inputs = recordedInputs(model).map(({ name }) => name);
+export function caveats(inputs: readonly string[], scorers: readonly Scorer[]): string[] {
   const unscored = scorers.reduce((total, scorer) => total + scorer.unscored, 0);
   return [
     ...(inputs.length > 0 ? [`the forecasts take the recorded values of ${quoted(inputs)} as known in advance`] : []),
@@ -183,11 +208,3 @@ function caveats({ model }: SeriesProblem, scorers: readonly Scorer[]): string[]
   ];
 }
 
-function scoresOf({ series: { shape }, counts, own, naive }: Scorer): SeriesScores {
-  const inRows = ({ rmse, crps, coverage }: ScoreTable) => ({
-    rmse: toSeries(rmse, shape),
-    crps: toSeries(crps, shape),
-    coverage: toSeries(coverage, shape),
-  });
-  return { count: toSeries(counts, shape), ...inRows(own.means(counts)), naive: inRows(naive.means(counts)) };
-}

@@ -29,6 +29,8 @@ export interface Declaration<Table extends Options = Options> {
   readonly pooling?: "together" | "fit first";
   /** For one that must not see its later rows: those that parameters shared by many series are fitted to. */
   fitsTo?(model: Model, data: Pooled, options: Settled<Table>): Pooled;
+  /** A summary of a run by a column: what is kept of each series' result, as JSON, and what all of those make. */
+  readonly overall?: { part(result: object): unknown; whole(parts: readonly unknown[]): object };
   /** Whether it draws data, so that each of many series needs a seed of its own. */
   readonly drawsData?: boolean;
   /** About how many numbers its result holds where that can be very many, given the rows of `data` and of any other table. */

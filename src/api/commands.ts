@@ -1,5 +1,7 @@
 // The commands that take one model and its data, in the order that `--help` lists them.
 import { ANOMALIES } from "./anomalies.js";
+import { AUTO_BACKTEST } from "./auto/backtest.js";
+import { AUTO } from "./auto/index.js";
 import { BACKTEST } from "./backtest.js";
 import { EFFECT } from "./effect.js";
 import { FIT } from "./fit.js";
@@ -29,3 +31,6 @@ export const COMMANDS = {
   backtest: BACKTEST,
   anomalies: ANOMALIES,
 };
+
+/** Those that choose their own models. */
+export const WITHOUT_MODEL = { auto: AUTO, backtest: AUTO_BACKTEST };

@@ -120,11 +120,18 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
     subparser.action(() => void (request = { tool, operands: subparser.args, flags: subparser.opts() }));
   }
   try {
-    parser.parse(argv, { from: "user" });
+    parser.parse(withWholeName(argv, commands), { from: "user" });
   } catch (error) {
     if (!(error instanceof CommanderError) || error.exitCode !== 0) throw error;
   }
   return request ?? { text };
+}
+
+/** To the parser, a name of two words such as `backtest auto` is one. */
+function withWholeName(argv: readonly string[], commands: readonly Command[]): readonly string[] {
+  const second = argv.findIndex((word) => commands.some(({ name }) => name === `${argv[0]} ${word}`));
+  const isValue = second > 1 && /^--(?!json|forecasts)[^=]+$/.test(argv[second - 1]);
+  return second < 0 || isValue ? argv : [`${argv[0]} ${argv[second]}`, ...argv.slice(1).toSpliced(second - 1, 1)];
 }
 
 function operandsOf({ data: need, takesRivals, lastOperand, modelFor }: Command): Tool["operands"] {
@@ -159,7 +166,8 @@ function pathsIn(
 function declare(parser: Parser, command: Omit<Tool, "run">): Parser {
   const usage = [...command.operands.map(([operand]) => operand.replace(/[<>]/g, "")), "[options]"].join(" ");
   const subparser = parser
-    .command(command.name)
+    .command("any")
+    .name(command.name)
     .description(command.summary)
     .usage(usage)
     .addHelpText("after", catalogues)

@@ -17,6 +17,8 @@ export interface View {
   readonly lastOperand?: { readonly option: string; readonly operands: readonly [string, string] };
   /** Whether it can answer the rows of standard input as they arrive. */
   readonly followsPipe?: boolean;
+  /** Lines for a person to read, of what `overall` made. */
+  describeOverall?(summary: object): string[];
   show(inputs: Inputs): Outcome | Promise<Outcome>;
 }
 

@@ -63,11 +63,15 @@ export function sampleInParallel(
 }
 
 /** Makes the named call for each series of the data, on worker threads or through a queue. */
-export function byGroup<Name extends CallName>(
+export function byGroup<Name extends Exclude<CallName, "auto">>(
   call: Name,
-  model: Model,
+  model: Name extends "backtest" ? Model | "auto" : Model,
   data: DataInput,
   options: GroupOptions,
-): Promise<ByGroup<Name>> {
+): Promise<ByGroup<Name>>;
+/** `auto` takes no model. */
+export function byGroup(call: "auto", data: DataInput, options: GroupOptions): Promise<ByGroup<"auto">>;
+export function byGroup(call: CallName, ...given: unknown[]): Promise<unknown> {
+  const [model, data, options] = (call === "auto" ? [call, ...given] : given) as [Model, DataInput, GroupOptions];
   return callByGroup(new URL("./worker.js", import.meta.url), call, model, data, options ?? {});
 }

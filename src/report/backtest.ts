@@ -2,16 +2,14 @@
 import { elementNames, shapeOf } from "../api/elements.js";
 import type { BacktestResult } from "../api/index.js";
 import { type Block, type Layer, note, percent } from "./report.js";
-import { describeOrigins, describeParameters, SCORE_HEADINGS, scoreRows } from "./scores.js";
+import { describeOrigins, describeParameters, scoreTables } from "./scores.js";
 import { chart, elementOf, firstFew } from "./series.js";
 import { countingAxis } from "./time.js";
 
 export function scoresTable(result: BacktestResult): Block[] {
-  const header = ["series", "ahead", "count", ...SCORE_HEADINGS, ...SCORE_HEADINGS.map((name) => `naive ${name}`)];
-  const rows = scoreRows(result).map((row) => [row.element, String(row.ahead), row.count, ...row.own, ...row.naive]);
   return [
     note(`Forecasts are ${describeOrigins(result)}. Parameters: ${describeParameters(result)}.`),
-    { kind: "table", header, rows },
+    ...scoreTables(result).map(([header, ...rows]): Block => ({ kind: "table", header, rows })),
   ];
 }
 
@@ -24,6 +22,9 @@ export function scoreCharts({ scores, steps, level }: BacktestResult): Block[] {
       const lines = (score: "crps" | "coverage"): Layer[] => [
         { mark: "line", label: "model", tone: 0, y: elementOf(series[score], i) },
         { mark: "line", label: "naive", tone: "data", y: elementOf(series.naive[score], i) },
+        ...(series.seasonalNaive
+          ? [{ mark: "line", label: "seasonal naive", tone: 1, y: elementOf(series.seasonalNaive[score], i) } as const]
+          : []),
       ];
       return [
         chart(`${element}: CRPS (lower is better)`, axis, lines("crps")),

@@ -1,14 +1,11 @@
 // Forecasting with no model from the user: several are fitted to each series, and their forecasts are combined.
-import { DATA_OPTIONS, type DataInput, toTable } from "../../data/index.js";
+import { DATA_OPTIONS, type DataInput, type DataOptions, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { futureRecords, futureSteps, readRecords, toDataset } from "../../inference/index.js";
 import {
   badOption,
   checkOptions,
   COLUMNS,
-  NUMBER,
-  NUMBERS,
-  type Option,
   option,
   unchecked,
   whole,
@@ -17,23 +14,14 @@ import { command, type Settled } from "../command.js";
 import { checkedOf, type Model } from "../model.js";
 import { LEVEL_OPTIONS, type OptionsOf, stepsOf } from "../options.js";
 import { QUANTILE_OPTIONS, refuseQuantiles } from "../quantiles.js";
+import { PERIODS, periodsIn } from "../periods.js";
 import type { Result } from "../problem.js";
 import { type Series, type SeriesSummary, toSeries } from "../series.js";
 import { readerFor } from "./columns.js";
 import { columnsWith, forecastColumn, type Forecasted } from "./series.js";
 import { nameOf, sourceOf, summaryOf } from "./source.js";
 
-const MOST_PERIODS = 4;
 const MOST_STEPS = 100_000;
-
-const PERIODS: Option<number | readonly number[]> = {
-  ...NUMBERS,
-  accepts: (value): value is number | readonly number[] =>
-    (NUMBER.accepts(value) || NUMBERS.accepts(value)) &&
-    [value].flat().length <= MOST_PERIODS &&
-    [value].flat().every((period) => period === 1 || (period >= 2 && period < Infinity)),
-  expected: `1 for no season, or up to ${MOST_PERIODS} numbers of rows, each 2 or more`,
-};
 
 /** Which series to forecast, and with what. */
 export const CHOOSING_OPTIONS = {
@@ -108,11 +96,16 @@ export function auto(data: DataInput, options: AutoOptions = {}): AutoResult {
   return predict(readerFor(data, checked), data, checked);
 }
 
+export function pastOf(reader: Model, data: DataInput, options: DataOptions) {
+  const past = toDataset(readRecords(checkedOf(reader), toTable(data), options));
+  if (past.rows === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  return past;
+}
+
 function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS>): AutoResult {
   const { level, quantiles } = options;
   refuseQuantiles(quantiles);
-  const past = toDataset(readRecords(checkedOf(reader), toTable(data), options));
-  if (past.rows === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  const past = pastOf(reader, data, options);
   const future = options.future && toTable(options.future);
   const asked = options.steps ?? (future && futureSteps(past, future));
   const steps = stepsOf(asked, "say how far to forecast with --steps (the option 'steps')");
@@ -157,10 +150,6 @@ function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS
       ...(assumed ? ["the future rows hold values of a series that is forecast, which are not used"] : []),
     ],
   };
-}
-
-export function periodsIn({ period }: Pick<AutoOptions, "period">): readonly number[] | undefined {
-  return period === undefined ? undefined : [period].flat();
 }
 
 function choiceOf(observed: string, { members, weights, trial, periods, inputs }: Forecasted): AutoChoice {

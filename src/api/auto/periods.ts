@@ -1,37 +1,6 @@
-// The seasonal periods of a series, in rows: from the pattern of its times, or else from its values.
-import { type Calendar, MILLISECONDS, type TimeAxis } from "../../data/index.js";
+// The seasonal periods of a series whose times say nothing of them, and its slope.
 import { meanOf, sumOf } from "../../optim/vector.js";
 import { interpolated } from "./seasons.js";
-
-const [HOUR, DAY, WEEK] = [MILLISECONDS.hour, MILLISECONDS.day, MILLISECONDS.week] as number[];
-const YEAR = 365.25 * DAY;
-
-/** Undefined if the times say nothing of seasons, as row numbers do not. */
-export function periodsOfTimes({ calendar, times }: TimeAxis): number[] | undefined {
-  if (!calendar || times.form === "duration") return undefined;
-  if (calendar.measure !== "number") return usable(rowsInCycles(calendar));
-  const areYears = times.clocks.every((time) => time >= 1500 && time < 2200);
-  const inYear = 1 / calendar.step;
-  // Whole numbers in that range may also count rows.
-  return areYears && inYear > 1.5
-    ? usable([Math.abs(inYear / Math.round(inYear) - 1) < 0.02 ? Math.round(inYear) : inYear])
-    : undefined;
-}
-
-/** The two shortest cycles that span several rows. Longer ones move too slowly to matter beside those. */
-function usable(periods: readonly number[]): number[] {
-  const rounded = periods.map((period) => Number(period.toFixed(4)));
-  return [...new Set(rounded)].filter((period) => period >= 2).slice(0, 2);
-}
-
-function rowsInCycles({ measure, step, marks = [] }: Calendar): number[] {
-  if (measure === "month") return [marks.length, 12 * marks.length].map((rows) => rows / step);
-  if (measure === "day") return [DAY, WEEK, YEAR].map((cycle) => (marks.length * cycle) / DAY / step);
-  if (measure !== "week") return [...(step < HOUR / 30 ? [HOUR] : []), DAY, WEEK, YEAR].map((cycle) => cycle / step);
-  const days = new Set(marks.map((mark) => Math.floor(mark / DAY))).size;
-  const inDay = marks.length % days === 0 ? marks.length / days : 1;
-  return [inDay, marks.length, (marks.length * YEAR) / WEEK].map((rows) => rows / step);
-}
 
 const [LONGEST_SOUGHT, ROWS_SEARCHED, FEWEST_CYCLES] = [400, 3000, 3];
 /** In standard deviations. Hundreds of periods are tried, so chance alone often gives 3. */

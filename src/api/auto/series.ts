@@ -1,9 +1,10 @@
 // The automatic forecast of one column.
 import { counted, listed, quoted } from "../../diagnostics/index.js";
 import type { Column, Records } from "../../inference/index.js";
+import { periodsOfTimes } from "../periods.js";
 import { type Combination, combine, type Trial } from "./combine.js";
 import { type Member, membersFor, paramsOf, supportOf } from "./members.js";
-import { periodsOfTimes, periodsOfValues } from "./periods.js";
+import { periodsOfValues } from "./periods.js";
 import { tryOut } from "./trial.js";
 
 export interface Forecasted extends Combination {

@@ -30,6 +30,7 @@ export function runEach(command: Command, inputs: Inputs, split: Split, failed =
   const journal = out === "-" || isSpecial(out) ? undefined : `${out}.journal`;
   const extra: Extra = { json: wantsJson(flags), set };
   const result: { warnings: string[]; seed?: number } = { warnings: [] };
+  let summary: object | undefined;
   // The texts are let go once they are written.
   const heads: Groups[number][] = [];
   const errors: (readonly [key: string, message: string])[] = [];
@@ -75,7 +76,8 @@ export function runEach(command: Command, inputs: Inputs, split: Split, failed =
     const warnings = summarise(split, heads, (one) => one.warnings);
     result.warnings.push(...split.warnings, ...firstFew(warnings, "warnings; --json gives each series its own"));
     if (command.drawsData || heads.some(([, { seed }]) => seed !== undefined)) result.seed = seedOf(options);
-    yield writer.end({ method: options.method ?? "none", errors, warnings: result.warnings });
+    if (heads.length > 0) summary = command.overall?.whole(heads.map(([, { part }]) => part));
+    yield writer.end({ method: options.method ?? "none", errors, warnings: result.warnings, summary });
   }
 
   const unconverged = () => heads.filter(([, one]) => one.failed).length;
@@ -88,6 +90,8 @@ export function runEach(command: Command, inputs: Inputs, split: Split, failed =
     afterwards() {
       if (journal !== undefined) removeJournal(journal);
       for (const note of summarise(split, heads, ({ notes }) => notes)) io.stderr(`note: ${note}\n`);
+      const means = summary && !extra.json ? command.describeOverall?.(summary) : undefined;
+      if (means) io.stderr(`note: the means over ${counted(heads.length, "series", "series")} are\n${means.join("\n")}\n`);
       const lines = errors.map(([key, message]) => `${by} '${key}': ${message}`);
       for (const text of firstFew(lines, "errors; --json gives them all")) io.stderr(`${text}\n`);
       const tally = [

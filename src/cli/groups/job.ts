@@ -18,6 +18,7 @@ export function commandService(commands: readonly Command[]) {
     const notes: string[] = [];
     const io = mutedIo(notes);
     const inputs = { model, rivals, data, options, flags: { json }, set, files: [], io, isOneOfMany: true };
-    return writtenOf(await command.show(inputs), json, notes);
+    const outcome = await command.show(inputs);
+    return { part: command.overall?.part(outcome.result), ...writtenOf(outcome, json, notes) };
   });
 }

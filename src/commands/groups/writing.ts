@@ -10,6 +10,8 @@ export interface Written extends Pick<Result, "seed" | "warnings"> {
   readonly method?: string;
   readonly failed: boolean;
   readonly notes: string[];
+  /** For the command's `overall`. */
+  readonly part?: unknown;
   readonly json?: string;
   readonly csv?: string;
   readonly row?: readonly Cell[];
@@ -32,6 +34,7 @@ export interface Ending {
   readonly method: string;
   readonly errors: readonly (readonly [key: string, message: string])[];
   readonly warnings: readonly string[];
+  readonly summary?: object;
 }
 
 /** It writes nothing before the first result, as a run may yet be refused as a whole. */
@@ -55,8 +58,10 @@ export function jsonWriter({ column: by }: Split): Writer {
         yield json.trimEnd().replaceAll("\n", "\n    ");
       }
     },
-    *end({ method, errors, warnings }) {
-      yield `${count === 0 ? opening(method) : ""}${closing(count)},\n  "errors": {`;
+    *end({ method, errors, warnings, summary }) {
+      yield `${count === 0 ? opening(method) : ""}${closing(count)},\n  `;
+      if (summary) yield `"summary": ${[...jsonText(summary)].join("").trimEnd().replaceAll("\n", "\n  ")},\n  `;
+      yield '"errors": {';
       for (const [i, [key, message]] of errors.entries()) yield field(i, key) + JSON.stringify(message);
       yield `${closing(errors.length)},\n  "warnings": ${JSON.stringify(warnings)}\n}\n`;
     },

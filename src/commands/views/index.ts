@@ -5,7 +5,7 @@ import { type Command, performed, SAVES_JSON, type View } from "../command.js";
 import { fields, rowOf } from "../tables.js";
 import { anomalies } from "./anomalies.js";
 import { autoCommand } from "./auto.js";
-import { backtest } from "./backtest.js";
+import { autoBacktestCommand, backtest } from "./backtest.js";
 import { checkCommand } from "./check.js";
 import { compareCommand } from "./compare.js";
 import { exportCommand } from "./export.js";
@@ -48,6 +48,7 @@ export const COMMANDS = [
   autoCommand,
   checkCommand,
   ...Object.values<Declared>(DECLARED).map(withView),
+  autoBacktestCommand,
   compareCommand,
   exportCommand,
 ];

@@ -1,6 +1,6 @@
 // A command, run for each series of a table. The library keeps each result, and the command line puts each in writing.
 import { type Command, type Declaration, perform } from "../../api/command.js";
-import { COMMANDS } from "../../api/commands.js";
+import { COMMANDS, WITHOUT_MODEL } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
 import { pooledOf, splitBy, wantsOf } from "../../api/shell.js";
@@ -14,8 +14,9 @@ import { callJointly } from "./joint.js";
 import { type Placement, runSeries, seriesService, type Venue } from "./series.js";
 import { checkSizes, MOST_IN_MEMORY, sizesOf } from "../../api/groups/sizes.js";
 
-export type CallName = keyof typeof COMMANDS;
-export type CallResult<Name extends CallName> = ReturnType<(typeof COMMANDS)[Name]["run"]>;
+type Calls = typeof COMMANDS & Pick<typeof WITHOUT_MODEL, "auto">;
+export type CallName = keyof Calls;
+export type CallResult<Name extends CallName> = ReturnType<Calls[Name]["run"]>;
 
 /** Any other option is the call's own. `params`, `start`, `fixed` and `draws` may be results of `byGroup`. */
 export interface GroupOptions extends Placement, MethodOptions {
@@ -29,6 +30,8 @@ export interface GroupsResult<Each> {
   /** Absent if every series failed. */
   readonly method?: string;
   readonly groups: Record<string, Each>;
+  /** From `backtest`: its scores, as means over the series. */
+  readonly summary?: Each extends { scores: infer Scores } ? Scores : never;
   /** The message for each series that has no result. */
   readonly errors: Record<string, string>;
   readonly warnings: string[];
@@ -102,21 +105,24 @@ export function callService<Declared extends Declaration, Extra>(
   });
 }
 
-export const serveCalls = callService(Object.values<Command>(COMMANDS), (declared, { models, options }, data) =>
+const CALLS = [...Object.values<Command>(COMMANDS), ...Object.values<Command>(WITHOUT_MODEL)];
+
+export const serveCalls = callService(CALLS, (declared, { models, options }, data) =>
   perform(declared, models[0], data, options),
 );
 
 export async function callByGroup<Name extends CallName>(
   script: URL | undefined,
   name: Name,
-  model: Model,
+  given: Model | "auto",
   data: DataInput,
   { by, threads, queue, journal, signal, onProgress, ...options }: GroupOptions,
 ): Promise<ByGroup<Name>> {
-  demand("call", oneOf("NAME", Object.keys(COMMANDS)), name);
+  demand("call", oneOf("NAME", Object.keys(given === "auto" ? WITHOUT_MODEL : COMMANDS)), name);
+  const declared: Command = given === "auto" ? WITHOUT_MODEL[name as keyof typeof WITHOUT_MODEL] : COMMANDS[name as keyof typeof COMMANDS];
+  const model = declared.modelFor?.(data, { ...checkOptions(name, declared.options, options), by }) ?? (given as Model);
   originOf(model);
   const split = splitBy(data, demand("by", KEY_COLUMNS, by), options, wantsOf([model], data));
-  const declared: Command = COMMANDS[name];
   const first = { options: options as MethodOptions, warnings: [] as string[] };
   if (isJoint(model)) {
     const placement = { script, threads, queue, signal };
@@ -130,13 +136,15 @@ export async function callByGroup<Name extends CallName>(
   const venue = { workers, service: "calls", threads, queue, journal, signal, onProgress };
   const call = { models: [model], options: first.options };
   const parts = [];
-  for await (const part of callEach<CallResult<Name> & Result>(COMMANDS[name], call, split, venue, MOST_IN_MEMORY))
+  for await (const part of callEach<CallResult<Name> & Result>(declared, call, split, venue, MOST_IN_MEMORY))
     parts.push(part);
+  const { overall } = declared;
   const groups = parts.flatMap((part) => part.groups);
   return {
     by: split.column,
     method: groups[0]?.[1].method,
     groups: Object.fromEntries(groups),
+    ...(overall && groups.length > 0 && { summary: overall.whole(groups.map(([, one]) => overall.part(one))) }),
     errors: Object.fromEntries(parts.flatMap((part) => part.errors)),
     warnings: [...split.warnings, ...first.warnings, ...summarise(split, groups, ({ warnings }) => warnings)],
   } as ByGroup<Name>;

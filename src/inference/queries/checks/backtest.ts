@@ -3,15 +3,22 @@ import { type Label, sequence } from "../../../data/index.js";
 import { withRole } from "../../../model/index.js";
 import { SeriesProblem } from "../../engine/series-problem.js";
 import type { Column, Records } from "../../panel/records.js";
-import { intervalArgument } from "../states.js";
 import { RowFilter, type StreamSetup } from "../stream/index.js";
-import { Scorer } from "./scores.js";
+import { Scorer, type Scoring } from "./scores.js";
 
-export interface BacktestPlan {
+export interface Schedule {
   /** How many rows come before the first origin. */
   readonly initial: number;
   readonly steps: number;
-  readonly level: number;
+  /** The rows between origins, and at least between fits. */
+  readonly stride: number;
+  readonly refit?: number;
+}
+
+/** Whether parameters that were fitted to so many rows are to be fitted again, now that there are `rows`. */
+export const isDue = ({ refit = Infinity }: Schedule, fitted: number, rows: number) => rows - fitted >= refit;
+
+export interface BacktestPlan extends Schedule, Omit<Scoring, "logged"> {
   /** New parameters to use once so many rows are known, if they change there. The first origin must have some. */
   parametersAt(rows: number): Pick<StreamSetup, "values" | "error"> | undefined;
 }
@@ -25,20 +32,17 @@ export interface Backtest {
 
 export function runBacktest(problem: SeriesProblem, plan: BacktestPlan): Backtest {
   const { model, data, choice, seed } = problem;
-  const { initial, steps, level } = plan;
-  const [, z] = intervalArgument(level);
+  const { initial, stride, steps, level } = plan;
   const scorers = withRole(model, "observed").map((series) => {
     const { values } = data.series.get(series) as Column;
-    return new Scorer(series, values, { steps, z, logged: model.logged.has(series) });
+    return new Scorer(series, values, { ...plan, logged: model.logged.has(series) });
   });
   const deepest = Math.max(...data.format.values.slots.map(({ depth }) => depth));
   const warnings = new Set<string>();
   let random = choice.plan.random ?? false;
   let running: RowFilter | undefined;
 
-  for (let origin = 1; origin < data.rows; origin++) {
-    for (const scorer of scorers) scorer.see(origin - 1);
-    if (origin < initial) continue;
+  for (let origin = initial; origin < data.rows; origin += stride) {
     const parameters = plan.parametersAt(origin);
     if (parameters) running = new RowFilter({ model, choice, seed, ...parameters });
     const filter = running as RowFilter;
