@@ -104,6 +104,7 @@ const commandLine = await build({
   mainFields: ["module", "main"],
   minify: true,
   supported: { "dynamic-import": false },
+  define: { "import.meta.url": "__filename" },
   plugins: [editorApart, decodersApart],
 });
 const browser = await buildForBrowser(outdir);

@@ -142,7 +142,11 @@ export function scoredBy(scorers: readonly Scorer[], time: TimeAxis): Pick<Backt
 const FIELDS_OF_A_FORECAST = 8;
 
 /** About how many numbers the single forecasts take. */
-export function forecastsSize(model: Model, rows: number, options: Partial<Schedule> & { forecasts?: boolean }): number {
+export function forecastsSize(
+  model: Model,
+  rows: number,
+  options: Partial<Schedule> & { forecasts?: boolean },
+): number {
   const { forecasts, initial = rows / 2, stride = 1, steps = 1 } = options;
   const origins = Math.ceil((rows - initial) / Math.max(1, stride));
   return forecasts ? origins * Math.min(steps, rows) * elementsOf(model.observed) * FIELDS_OF_A_FORECAST : 0;
@@ -207,4 +211,3 @@ export function caveats(inputs: readonly string[], scorers: readonly Scorer[]): 
       : []),
   ];
 }
-

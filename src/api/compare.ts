@@ -68,7 +68,14 @@ export function compare(
     problem: labelling(`'${name}'`, () => seriesOf(problemOf(model, table, options, COMPARE))),
   }));
   const initial = Math.max(...entries.map(({ problem }) => scheduleOf(problem, options).initial));
-  const fitOptions = { ...options, steps: undefined, initial: undefined, refit: undefined, stride: undefined, level: undefined };
+  const fitOptions = {
+    ...options,
+    steps: undefined,
+    initial: undefined,
+    refit: undefined,
+    stride: undefined,
+    level: undefined,
+  };
   const { optimizer: _optimizer, onProgress: _onProgress, ...shared } = fitOptions;
   const scores = wantsLoo || samples ? leftOut(entries, table, shared, samples) : undefined;
   const compared = entries.map(({ name, model }, i) =>

@@ -51,7 +51,14 @@ export interface SingleForecast {
 const eachScore = (series: (name: keyof Scores) => Series) =>
   Object.fromEntries(SCORE_NAMES.map((name) => [name, series(name)])) as Record<keyof Scores, Series>;
 
-export function scoresOf({ series: { shape }, scoring: { period }, counts, own, naive, seasonal }: Scorer): SeriesScores {
+export function scoresOf({
+  series: { shape },
+  scoring: { period },
+  counts,
+  own,
+  naive,
+  seasonal,
+}: Scorer): SeriesScores {
   const inRows = (table: ScoreTable) => eachScore((name) => toSeries(table[name], shape));
   return {
     count: toSeries(counts, shape),
@@ -89,11 +96,20 @@ function across(all: readonly Series[], total: (values: number[]) => number): Se
 
 /** Each series counts alike. One that has no season is its own seasonal naive forecast. */
 export function meanScores(groups: readonly Record<string, SeriesScores>[]): Record<string, SeriesScores> {
-  const means = (all: readonly Scores[]) => eachScore((name) => across(all.map((one) => one[name]), meanOf));
+  const means = (all: readonly Scores[]) =>
+    eachScore((name) =>
+      across(
+        all.map((one) => one[name]),
+        meanOf,
+      ),
+    );
   const entries = [...new Set(groups.flatMap((scores) => Object.keys(scores)))].map((name) => {
     const all = groups.flatMap((scores) => (Object.hasOwn(scores, name) ? [scores[name]] : []));
     const seasonalNaive = all.some(({ period }) => period) && means(all.map((one) => one.seasonalNaive ?? one.naive));
-    const count = across(all.map((one) => one.count), sumOf);
+    const count = across(
+      all.map((one) => one.count),
+      sumOf,
+    );
     const naive = means(all.map((one) => one.naive));
     return [name, { count, ...means(all), naive, ...(seasonalNaive && { seasonalNaive }) }] as const;
   });

@@ -1,6 +1,7 @@
 // Reads what a command line names, and makes the options of the library's call.
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
 import { originOf, readMethodCall } from "../api/shell.js";
+import { isCountryCode } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { checkOptions, type Form } from "../schema/index.js";
 import { type Command, flagsOf } from "./command.js";
@@ -64,7 +65,8 @@ export async function readInputs(invocation: Invocation, reader: Reader, io: Io)
   }
 
   async function readTables() {
-    for (const name of typed("table")) options[name] = await reader.table(flags[name] as string, flags);
+    const files = typed("table").filter((name) => name !== "holidays" || !isCountryCode(flags[name] as string));
+    for (const name of files) options[name] = await reader.table(flags[name] as string, flags);
   }
 
   if (command.modelFor) {

@@ -25,6 +25,8 @@ export { type Calendar, positionOf, stepCounts, stepsIn, timesAhead } from "./ti
 export type { Wants } from "./time/candidates.js";
 export { type Moment, parseMoment } from "./time/moments.js";
 export { momentReader } from "./time/notation.js";
+export { isCountryCode } from "./time/countries.js";
+export { marksOf } from "./time/holidays.js";
 export { findCalendar, ROWS_REMEMBERED } from "./time/patterns.js";
 export { looksSerial } from "./time/read.js";
 export { hasTimeColumn } from "./time/search.js";

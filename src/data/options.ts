@@ -1,6 +1,8 @@
 // The options that say how data is to be read.
 import { CELLS, COLUMN, CONDITIONS, FLAG, type Given, oneOf, type Option, option, text } from "../schema/index.js";
+import { unchecked } from "../schema/index.js";
 import { isRecord } from "./cells.js";
+import type { DataInput } from "./forms.js";
 import { type Calendar, isCalendar } from "./time/calendar.js";
 
 export const NOTATIONS = [
@@ -56,6 +58,11 @@ export const DATA_OPTIONS = {
   ),
   /** Further spellings of a gap, such as `"-"` or `-999`. */
   missing: option(CELLS, "another spelling of a gap, such as -999; repeatable"),
+  /** A table of dates and names; or, in Node, a country's code such as `"US"`. They fill the inputs named after them. */
+  holidays: option(
+    unchecked<DataInput | string>("table", "FILE|CODE"),
+    "mark holidays as inputs: a file of dates and names, or a country's code such as US",
+  ),
   /** That of a fit, for rows too few to show their own. A whole fit in `params` brings it. */
   calendar: CALENDAR,
   /** That of a fit whose model reads `t`, which then carries on in later rows. A whole fit or sample brings it. */

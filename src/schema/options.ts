@@ -92,3 +92,7 @@ function shown(value: unknown): string {
   if (typeof value === "function") return "a function";
   return typeof value === "string" || typeof value === "object" ? JSON.stringify(value) : String(value as number);
 }
+
+/** An option that takes a table may take a name for one instead, such as a country's for its holidays. */
+export const isTable = (declared: Option | undefined, value: unknown) =>
+  declared?.form === "table" && typeof value === "object" && value !== null;

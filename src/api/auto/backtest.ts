@@ -14,7 +14,7 @@ import { readerFor } from "./columns.js";
 import type { Combination } from "./combine.js";
 import { CHOOSING_OPTIONS, pastOf } from "./index.js";
 import { naivePeriod, periodsIn } from "../periods.js";
-import { columnsWith, forecastColumn, type Forecasted } from "./series.js";
+import { columnsWith, forecastColumn, type Forecasted, holidaysOf } from "./series.js";
 
 /** Each costs about as much as a forecast does. */
 const USUAL_ORIGINS = 30;
@@ -37,7 +37,8 @@ export const AUTO_BACKTEST = command({
   examples: ["ssm backtest auto sales.csv --steps 12", "ssm backtest auto shops.csv --by shop --steps 7 --refit 28"],
   options: OPTIONS,
   modelFor: readerFor,
-  size: (model, { data }, options) => forecastsSize(model, data, { stride: Math.ceil(data / 2 / USUAL_ORIGINS), ...options }),
+  size: (model, { data }, options) =>
+    forecastsSize(model, data, { stride: Math.ceil(data / 2 / USUAL_ORIGINS), ...options }),
   overall: BACKTEST.overall,
   run: score,
 });
@@ -87,12 +88,13 @@ function scoreColumn(
   const { initial, stride, steps } = schedule;
   const { level, forecasts: keeps } = options;
   const [name] = column.columns;
+  const holidays = holidaysOf(records, options);
   let scorer: Scorer | undefined;
   let fit: { rows: number; found: Forecasted } | undefined;
   for (let rows = initial; rows < records.rows; rows += stride) {
     // One that had too few values for the models has nothing worth keeping.
     const isKept = fit && fit.found.members.length > 1 && !isDue(schedule, fit.rows, rows);
-    const task = { records, rows, steps: Math.min(steps, records.rows - rows), period: periodsIn(options) };
+    const task = { records, rows, steps: Math.min(steps, records.rows - rows), period: periodsIn(options), holidays };
     const found = forecastColumn(column, { ...task, earlier: isKept ? fit?.found : undefined });
     if (!found) continue;
     if (!isKept) fit = { rows, found };

@@ -2,14 +2,7 @@
 import { DATA_OPTIONS, type DataInput, type DataOptions, toTable } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
 import { futureRecords, futureSteps, readRecords, toDataset } from "../../inference/index.js";
-import {
-  badOption,
-  checkOptions,
-  COLUMNS,
-  option,
-  unchecked,
-  whole,
-} from "../../schema/index.js";
+import { badOption, checkOptions, COLUMNS, option, unchecked, whole } from "../../schema/index.js";
 import { command, type Settled } from "../command.js";
 import { checkedOf, type Model } from "../model.js";
 import { LEVEL_OPTIONS, type OptionsOf, stepsOf } from "../options.js";
@@ -18,7 +11,7 @@ import { PERIODS, periodsIn } from "../periods.js";
 import type { Result } from "../problem.js";
 import { type Series, type SeriesSummary, toSeries } from "../series.js";
 import { readerFor } from "./columns.js";
-import { columnsWith, forecastColumn, type Forecasted } from "./series.js";
+import { columnsWith, forecastColumn, type Forecasted, holidaysOf } from "./series.js";
 import { nameOf, sourceOf, summaryOf } from "./source.js";
 
 const MOST_STEPS = 100_000;
@@ -96,8 +89,9 @@ export function auto(data: DataInput, options: AutoOptions = {}): AutoResult {
   return predict(readerFor(data, checked), data, checked);
 }
 
+/** The reader has no inputs for the holidays, as only the times say which there are. */
 export function pastOf(reader: Model, data: DataInput, options: DataOptions) {
-  const past = toDataset(readRecords(checkedOf(reader), toTable(data), options));
+  const past = toDataset(readRecords(checkedOf(reader), toTable(data), { ...options, holidays: undefined }));
   if (past.rows === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
   return past;
 }
@@ -114,7 +108,13 @@ function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS
   // The times between those that were asked for have to pass, but are not reported.
   const passed = records.rows - past.rows;
   const kept = [...Array(passed).keys()].filter((step) => !records.time.isInserted?.(past.rows + step));
-  const task = { records, rows: past.rows, steps: passed, period: periodsIn(options) };
+  const task = {
+    records,
+    rows: past.rows,
+    steps: passed,
+    period: periodsIn(options),
+    holidays: holidaysOf(records, options),
+  };
   const found = columnsWith(records, "observed").map(
     (column) => [column.columns[0], forecastColumn(column, task)] as const,
   );

@@ -38,6 +38,7 @@ export type Support = "real" | "not negative" | "positive" | "sparse" | "counts"
 
 /** Only so many of the latest rows are fitted to, or more for a long forecast. Older ones say little of the present. */
 const [ROWS_FITTED, ROWS_FOR_EACH_STEP] = [1000, 4];
+const ROWS_BEFORE_A_CHANGE = 200;
 /** A longer season would be too many states. */
 const LONGEST_CHANGING_SEASON = 24;
 const FEWEST_VALUES = 4;
@@ -103,11 +104,14 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
   return members.length > 0 ? members : [naive(recent, seen)];
 }
 
-/** So many rows, from a recorded one. */
+/** So many rows, from a recorded one; or more, to reach back to the last change of each input. */
 function latest(history: History, rows: number): History {
   const { values, first, inputs } = history;
   const end = values.findLastIndex((value) => !Number.isNaN(value)) + 1;
-  const from = values.findIndex((value, row) => row >= end - rows && !Number.isNaN(value));
+  const lastChange = (input: Float64Array) =>
+    values.findLastIndex((value, row) => !Number.isNaN(value) && input[row] !== input[end - 1]);
+  const earliest = Math.min(end - rows, ...inputs.map((input) => lastChange(input) - ROWS_BEFORE_A_CHANGE));
+  const from = values.findIndex((value, row) => row >= earliest && !Number.isNaN(value));
   const cut = (series: Float64Array) => series.subarray(from);
   return { ...history, values: cut(values), first: first + from, inputs: inputs.map(cut) };
 }

@@ -1,4 +1,5 @@
 // The automatic forecast of one column.
+import { type DataOptions, marksOf } from "../../data/index.js";
 import { counted, listed, quoted } from "../../diagnostics/index.js";
 import type { Column, Records } from "../../inference/index.js";
 import { periodsOfTimes } from "../periods.js";
@@ -22,6 +23,7 @@ export interface Task {
   readonly rows: number;
   readonly steps: number;
   readonly period?: readonly number[];
+  readonly holidays: readonly Column[];
   /** A forecast from fewer rows, whose parameters and trial are kept. */
   readonly earlier?: Forecasted;
 }
@@ -30,12 +32,21 @@ export function columnsWith({ series }: Records, role: "observed" | "input"): Co
   return [...series].flatMap(([one, column]) => (one.role === role ? [column] : []));
 }
 
+/** Each has its own effect, unless they are so many that they must share one. */
+const MOST_HOLIDAYS = 30;
+
+export function holidaysOf({ time }: Records, options: DataOptions): Column[] {
+  if (options.holidays === undefined) return [];
+  const { names, of } = marksOf(options.holidays, time, options);
+  return (names.length > MOST_HOLIDAYS ? ["holiday"] : names).map((name) => ({ values: of(name), columns: [name] }));
+}
+
 const FEW_VALUES = 4;
 
 /** Undefined if the column has no values. */
 export function forecastColumn(
   column: Column,
-  { records, rows, steps, period, earlier }: Task,
+  { records, rows, steps, period, holidays, earlier }: Task,
 ): Forecasted | undefined {
   const from = column.values.subarray(0, rows).findIndex((value) => !Number.isNaN(value));
   if (from < 0) return undefined;
@@ -48,7 +59,15 @@ export function forecastColumn(
   const periods = [...new Set(wanted.filter(spans))].sort((a, b) => a - b);
   const tooLong = period?.filter((one) => one > 1 && !spans(one)) ?? [];
 
-  const all = columnsWith(records, "input").map((one) => ({
+  // Christmas is no more than a part of December's effect.
+  const isSeasonal = ({ values: days }: Column) =>
+    periods
+      .filter(Number.isInteger)
+      .some((one) => days.subarray(from + one, rows + steps).every((count, row) => count === days[from + row]));
+  const given = columnsWith(records, "input");
+  const taken = [column, ...given].map(({ columns }) => columns[0]);
+  const marked = holidays.filter((one) => !isSeasonal(one) && !taken.includes(one.columns[0]));
+  const all = [...given, ...marked].map((one) => ({
     name: one.columns[0],
     values: one.values.subarray(from, rows + steps),
   }));

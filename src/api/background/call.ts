@@ -7,6 +7,7 @@ import { originOf } from "../model.js";
 import type { AsyncCall } from "../named.js";
 import type { MethodOptions, OptionsOf } from "../options.js";
 import type { Pooled } from "../pooled.js";
+import { isTable } from "../../schema/index.js";
 import { portableData } from "../portable-data.js";
 import { LONG_CALLS, type Reply, type Request } from "./messages.js";
 
@@ -39,13 +40,13 @@ export function longCall<Name extends Request["name"]>(spawn: Spawn, name: Name)
       portableData(settled.model, table as DataInput, settled.options as MethodOptions);
     const { onProgress, ...rest } = given as { onProgress?: (progress: object) => unknown };
     const entries = Object.entries(rest).filter(([, value]) => value !== undefined);
-    const isTable = ([option]: [string, unknown]) => declared.options[option]?.form === "table";
+    const holdsTable = ([option, value]: [string, unknown]) => isTable(declared.options[option], value);
     const request: Request = {
       name,
       origin: originOf(model),
       data: portable(data),
-      options: Object.fromEntries(entries.filter((entry) => !isTable(entry))),
-      tables: entries.filter(isTable).map(([option, table]) => [option, portable(table)]),
+      options: Object.fromEntries(entries.filter((entry) => !holdsTable(entry))),
+      tables: entries.filter(holdsTable).map(([option, table]) => [option, portable(table)]),
       reportsProgress: onProgress !== undefined,
     };
     let isOver = false;

@@ -1,6 +1,7 @@
 // What each series of a run by a column is given: its rows, and its part of any further table or saved result.
 import { type DataInput, type PlainTable, type Split, tableFromPlain } from "../../data/index.js";
 import { InputError } from "../../diagnostics/index.js";
+import { isTable } from "../../schema/index.js";
 import { type Declaration, holderOf } from "../command.js";
 import type { Model } from "../model.js";
 import { type MethodOptions, seedOf } from "../options.js";
@@ -18,7 +19,9 @@ export function jobsOf(declared: Declaration, model: Model, options: MethodOptio
   const given = Object.entries(options).toSorted(([a], [b]) => (a < b ? -1 : 1));
   const formOf = (name: string) => declared.options[name]?.form;
   const tables = given.flatMap(([name, table]) =>
-    table && formOf(name) === "table" ? [[name, partsFor(table as DataInput, split, options, model)] as const] : [],
+    isTable(declared.options[name], table)
+      ? [[name, partsFor(table as DataInput, split, options, model)] as const]
+      : [],
   );
   const saved = given.flatMap(([name, value]) => {
     const joint = formOf(name) && savedJointly(value);
@@ -28,7 +31,9 @@ export function jobsOf(declared: Declaration, model: Model, options: MethodOptio
     refuseOtherColumn(value as { by?: string }, split, holder);
     return [{ name, groups, holder }];
   });
-  const shared = given.filter(([name]) => formOf(name) !== "table" && !saved.some((one) => one.name === name));
+  const shared = given.filter(
+    ([name, value]) => !isTable(declared.options[name], value) && !saved.some((one) => one.name === name),
+  );
 
   function job(index: number): Job {
     const key = split.keys[index];

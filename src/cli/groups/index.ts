@@ -91,7 +91,8 @@ export function runEach(command: Command, inputs: Inputs, split: Split, failed =
       if (journal !== undefined) removeJournal(journal);
       for (const note of summarise(split, heads, ({ notes }) => notes)) io.stderr(`note: ${note}\n`);
       const means = summary && !extra.json ? command.describeOverall?.(summary) : undefined;
-      if (means) io.stderr(`note: the means over ${counted(heads.length, "series", "series")} are\n${means.join("\n")}\n`);
+      if (means)
+        io.stderr(`note: the means over ${counted(heads.length, "series", "series")} are\n${means.join("\n")}\n`);
       const lines = errors.map(([key, message]) => `${by} '${key}': ${message}`);
       for (const text of firstFew(lines, "errors; --json gives them all")) io.stderr(`${text}\n`);
       const tally = [

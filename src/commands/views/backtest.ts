@@ -12,20 +12,33 @@ const COLUMNS = ["observed", "origin", "ahead", "time", "actual", "mean", "lower
 
 function viewOf(run: (inputs: Inputs) => BacktestResult): View {
   return {
-    flags: { out: option(FLAGS.out, "also save the result, as JSON; with --forecasts or --by, write the CSV"), report: FLAGS.report },
+    flags: {
+      out: option(FLAGS.out, "also save the result, as JSON; with --forecasts or --by, write the CSV"),
+      report: FLAGS.report,
+    },
     describeOverall: (scores) => tables({ scores: scores as BacktestResult["scores"] }),
     show(inputs) {
       const result = run(inputs);
       const head = { result, subject: { kind: "backtest", result } as const };
       const { forecasts } = result;
       if (!forecasts) return { ...head, table: () => describe(result) };
-      return { ...head, csv: () => csvLines(COLUMNS, forecasts.map((one) => COLUMNS.map((name) => one[name]))) };
+      return {
+        ...head,
+        csv: () =>
+          csvLines(
+            COLUMNS,
+            forecasts.map((one) => COLUMNS.map((name) => one[name])),
+          ),
+      };
     },
   };
 }
 
 export const backtest = viewOf((inputs) => performed(BACKTEST, inputs));
-export const autoBacktestCommand: Command = { ...AUTO_BACKTEST, ...viewOf((inputs) => performed(AUTO_BACKTEST, inputs)) };
+export const autoBacktestCommand: Command = {
+  ...AUTO_BACKTEST,
+  ...viewOf((inputs) => performed(AUTO_BACKTEST, inputs)),
+};
 
 const tables = (result: Pick<BacktestResult, "scores">) =>
   scoreTables(result).flatMap((rows, i) => ["", ...aligned(rows, i > 0 ? [1] : [])]);

@@ -13,6 +13,7 @@ import {
   withClocks,
   withLeads,
 } from "./records.js";
+import { HolidayInputs } from "./holidays.js";
 import { readsClock, timingOf } from "./timing.js";
 
 /** A weekend and two holidays. A longer leap among future rows is a choice of days, and those between do pass. */
@@ -31,7 +32,8 @@ export function appended(past: Records, later: Pick<Records, "rows" | "time" | "
   const place = (row: number, column?: string) =>
     row < past.rows ? past.place(row, column) : later.place(row - past.rows, column);
   const time = joinAxes(past.time, later.time);
-  return withLeads(withClocks({ model: past.model, rows, before: past.before, time, series, place }));
+  const whole = withLeads(withClocks({ model: past.model, rows, before: past.before, time, series, place }));
+  return new HolidayInputs(time, past.options).fill(whole);
 }
 
 /**
@@ -41,12 +43,18 @@ export function appended(past: Records, later: Pick<Records, "rows" | "time" | "
 export function withFuture(records: Records, steps: number, given: Table | undefined): Records {
   const { model } = records;
   const inputs = recordedInputs(model);
+  const holidays = new HolidayInputs(records.time, records.options);
   if (!given)
     return appended(records, {
       rows: steps,
       time: nextTimes(records, steps),
       series: new Map(),
-      place: (_, column) => refuseNoInputs(records, inputs, column),
+      place: (_, column) =>
+        refuseNoInputs(
+          records,
+          inputs.filter((one) => !holidays.has(one)),
+          column,
+        ),
     });
 
   const future = futureTimeline(records, given);
@@ -65,7 +73,7 @@ export function withFuture(records: Records, steps: number, given: Table | undef
     series: new Map(
       [...inputs, ...observedSeries(model)].map((one) => [
         one,
-        readColumn(model, table, one, { ...records.options, observedOptional: true }),
+        readColumn(model, table, one, { ...records.options, observedOptional: true }, holidays),
       ]),
     ),
     place: (row, column) => table.place(row, column),
@@ -73,8 +81,12 @@ export function withFuture(records: Records, steps: number, given: Table | undef
   return rows > wanted ? firstRows(longer, records.rows + wanted) : longer;
 }
 
-export function longestLead({ model }: Records): number {
-  return Math.max(0, ...model.series.map(({ lead }) => lead?.rows ?? 0));
+export function longestLead({ model, time, options }: Records): number {
+  const leading = model.series.filter(({ lead }) => lead);
+  if (leading.length === 0) return 0;
+  // Holidays are known however far ahead.
+  const holidays = new HolidayInputs(time, options);
+  return Math.max(0, ...leading.map((one) => (holidays.has(one) ? 0 : (one.lead?.rows ?? 0))));
 }
 
 function nextTimes({ model, time, before }: Records, steps: number) {

@@ -5,6 +5,7 @@ import { clockValues, timeAxisOf, timeValues, toTable, withSeriesAsColumns } fro
 import { InputError } from "../../diagnostics/index.js";
 import type { Model, Series } from "../../model/index.js";
 import { refuseOtherLimits, ruleWithAtoms } from "./censored-cells.js";
+import { HolidayInputs } from "./holidays.js";
 import { rowsBefore } from "./row-count.js";
 import { readsClock, recordedSeries, requestOf, timingOf, unitOf } from "./timing.js";
 
@@ -53,11 +54,15 @@ export function readRecords(model: Model, given: Table, options: ReadOptions = {
   const { table, time: found } = onTimeline(whole, options, { after: options.after, ...timingOf(model, whole) });
   refuseSerialDays(model, found, options);
   const isGuessed = readsClock(model) && found.column === undefined && options.time === undefined;
-  const time = isGuessed ? { ...found, warnings: [...found.warnings, NO_TIME_COLUMN] } : found;
-  const series = new Map(recorded.map((one) => [one, readColumn(model, table, one, options)]));
+  const holidays = new HolidayInputs(found, options);
+  const warnings = [...(isGuessed ? [NO_TIME_COLUMN] : []), ...holidays.warningsFor(recorded)];
+  const time = warnings.length > 0 ? { ...found, warnings: [...found.warnings, ...warnings] } : found;
+  const series = new Map(recorded.map((one) => [one, readColumn(model, table, one, options, holidays)]));
   const place = (row: number, column?: string) => table.place(row, column);
   const before = options.after ? 0 : rowsBefore(model, time, options.rowCount);
-  const records = withLeads(withClocks({ model, rows: table.rows, before, time, series, options, place }));
+  const records = holidays.fill(
+    withLeads(withClocks({ model, rows: table.rows, before, time, series, options, place })),
+  );
   refuseOtherLimits(records);
   return records;
 }
@@ -86,9 +91,15 @@ function refuseSerialDays(model: Model, time: TimeAxis, { dates }: DataOptions):
   });
 }
 
-export function readColumn(model: Model, table: LazyTable, series: Series, options: ReadOptions = {}): Column {
+export function readColumn(
+  model: Model,
+  table: LazyTable,
+  series: Series,
+  options: ReadOptions,
+  holidays: HolidayInputs,
+): Column {
   const { name, kind } = series;
-  const optional = series.role === "observed" && options.observedOptional;
+  const optional = series.role === "observed" ? options.observedOptional : holidays.has(series);
   const column = readSeries(
     table,
     { optional, censored: ruleWithAtoms(model, series) !== undefined, ...requestOf(series) },

@@ -119,7 +119,8 @@ export async function callByGroup<Name extends CallName>(
   { by, threads, queue, journal, signal, onProgress, ...options }: GroupOptions,
 ): Promise<ByGroup<Name>> {
   demand("call", oneOf("NAME", Object.keys(given === "auto" ? WITHOUT_MODEL : COMMANDS)), name);
-  const declared: Command = given === "auto" ? WITHOUT_MODEL[name as keyof typeof WITHOUT_MODEL] : COMMANDS[name as keyof typeof COMMANDS];
+  const declared: Command =
+    given === "auto" ? WITHOUT_MODEL[name as keyof typeof WITHOUT_MODEL] : COMMANDS[name as keyof typeof COMMANDS];
   const model = declared.modelFor?.(data, { ...checkOptions(name, declared.options, options), by }) ?? (given as Model);
   originOf(model);
   const split = splitBy(data, demand("by", KEY_COLUMNS, by), options, wantsOf([model], data));

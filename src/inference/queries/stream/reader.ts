@@ -114,7 +114,8 @@ export class RowReader {
       });
     }
     for (const { key, clock } of this.sources ?? []) if (!clock && !(key in row)) this.refuseSlip(row, key);
-    if (this.sources && this.options.where === undefined && this.takePlain(row, this.sources)) return;
+    const { where, holidays } = this.options;
+    if (this.sources && where === undefined && holidays === undefined && this.takePlain(row, this.sources)) return;
     // Once a column has been seen, its absence is a gap and not a slip.
     const gaps = Object.fromEntries((this.sources ?? []).flatMap(({ key, clock }) => (clock ? [] : [[key, null]])));
     const records = this.read(toTable([{ ...gaps, ...row }]));
