@@ -76,6 +76,29 @@ test("the naive forecast is a random walk with the variance of the steps so far"
   expectClose([naive.rmse, naive.crps, naive.coverage], [3, 3, crps, crps, 1, 1], 1e-5);
 });
 
+test("the point and interval scores, and the seasonal naive forecast, are as worked by hand", () => {
+  const y = [1, 5, 3, 6, 4, 9, 2];
+  const options = { initial: 4, stride: 2, period: 2, level: 0.5, forecasts: true };
+  const { scores, forecasts } = backtest(modelOf("observe y\ny[t] ~ normal(4.5, 1)"), { y }, options);
+  const { mae, mase, smape, intervalScore, seasonalNaive } = scores.y;
+  // The rows forecast hold 4 and 2. The seasonal differences before them are 2, 1 and then also 1, 3.
+  const z = 0.6744897501960817;
+  const expected = [1.5, (0.5 / 1.5 + 2.5 / 1.75) / 2, 100 * (0.5 / 8.5 + 2.5 / 6.5), 2 * z + (4 * (2.5 - z)) / 2];
+  expectClose([mae, mase, smape, intervalScore], expected, 1e-9);
+  expectClose([seasonalNaive.rmse, seasonalNaive.mase], [Math.sqrt(2.5), (1 / 1.5 + 2 / 1.75) / 2], 1e-12);
+  expect(forecasts[1]).toMatchObject({ observed: "y", origin: 6, ahead: 1, time: 7, actual: 2, mean: 4.5 });
+});
+
+test("with --by, the scores are also averaged over the series, and the forecasts make one table", async () => {
+  const model = file("zero.ssm", "model Zero {\nobserve y\ny[t] ~ normal(0, 1)\n}");
+  const words = ["backtest", model, file("two.csv", "k,y\na,0\na,1\na,2\nb,0\nb,1\nb,5\nb,7\n"), "--by", "k"];
+  const { summary } = await json(words);
+  expect([summary.y.count, summary.y.mae, summary.y.naive.mae]).toEqual([[3], [4], [2]]);
+  const { stdout, stderr } = await ssm([...words, "--forecasts"]);
+  expect(stdout).toMatch(/^k,observed,origin,ahead,time,actual,mean,lower,upper\na,y,2,1,3,2,0,/);
+  expect(stderr).toMatch(/the means over 2 series[^]*\ny +model +[\d.]+ +4 /);
+});
+
 test.each([
   ["lognormal(0.5, 0.4)", (x) => hostNormalCdf((Math.log(x) - 0.5) / 0.4), 1e-5],
   ["exponential(1)", (x) => 1 - Math.exp(-x), 0.03],

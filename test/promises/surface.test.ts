@@ -82,6 +82,7 @@ function results() {
     smooth: library.smooth(model, data, { params, disturbances: true }),
     forecast: library.forecast(model, data, { params, steps: 1 }),
     sample: library.sample(model, data, { chains: 2, warmup: 20, draws: 20, paths: 1 }),
+    auto: library.auto(data, { steps: 1 }),
     backtest: library.backtest(model, data, { params }),
     compare: library.compare([model, loadModel("nile_local_level")], data),
     anomalies: library.anomalies(model, { flow: [1100, 1120, 9000, 1110, 1090] }, { params }),

@@ -32,7 +32,7 @@ const TRIMMED = 0.2;
 /** The candidates share their data and most of their faults, so they are nearer to each other than to the truth. */
 const DISAGREEMENT = 4;
 /** Real errors have heavier tails than a normal's. The two agree at the ends of a 95% interval. */
-const heavyTailed = (z: number) => (1.96 * Math.sinh(0.6 * z)) / Math.sinh(0.6 * 1.96);
+const heavyTailed = (z: number) => (1.96 * Math.sinh(0.4 * z)) / Math.sinh(0.4 * 1.96);
 
 function weightsOf(members: readonly Member[], { skills }: Trial): number[] {
   const least = Math.min(...members.map(({ error }) => error).filter((error) => !Number.isNaN(error)));

@@ -7,6 +7,8 @@ export interface Family {
   lines(period: number): string[];
   /** Whether `x` carries the shortest season itself, so that it can change. */
   readonly hasSeason?: boolean;
+  /** Whether it takes no fixed season: what looks like one may be a cycle, whose phase wanders. */
+  readonly isCyclic?: boolean;
   /** The share of the slope of the line through the data that is added to `x` at each row. */
   readonly drift?: number;
   /** For one whose parts a short series cannot tell apart. */
@@ -21,6 +23,9 @@ const SLOPE = ["param beta in (0, 1) = 0.15 ~ beta(2, 6)", "param damping in (0,
 const MA = "param ma in (-1, 1) = -0.3 ~ normal(-0.2, 0.5)";
 const ARMA = ["param ar in (0, 1) = 0.7 ~ beta(4, 1.3)", "param ma in (-1, 1) = -0.1 ~ normal(-0.2, 0.4)"];
 const SEASONAL_MA = "param seasonal_ma in (-1, 1) = -0.6 ~ normal(-0.7, 0.2)";
+
+/** From so many rows on, a series shows more than a level and a slope, and can be backtested within itself. */
+export const LONG = 150;
 
 export const SIMPLE: Family = {
   name: "ses",
@@ -87,8 +92,16 @@ export const FAMILIES: readonly Family[] = [
       "let x[t] = centre[t] + swing[t] + noise[t]",
     ],
     drift: 0.5,
-    fewestValues: 150,
+    fewestValues: LONG,
     weights: [1, 1],
+  },
+  {
+    name: "cycle",
+    summary: "ARMA(2, 1) about a fixed mean, which can cycle",
+    lines: () => ["use centre = level(sd: 0)", "use swing = arima(p: 2, q: 1)", "let x[t] = centre[t] + swing[t]"],
+    isCyclic: true,
+    fewestValues: LONG,
+    weights: [1, 0],
   },
   {
     name: "holt-winters",

@@ -3,7 +3,7 @@ import { Recent } from "../../backend/index.js";
 import { rowAxis } from "../../data/time/axis.js";
 import { readModel } from "../../dsl/index.js";
 import { prepare } from "../../fit/index.js";
-import { alongAxes, searchSubspace } from "../../fit/lbfgs/maximise.js";
+import { alongAxes, type OptimizerRun, searchSubspace } from "../../fit/lbfgs/maximise.js";
 import {
   type Choice,
   firstRows,
@@ -22,6 +22,8 @@ const compiled = new Recent<{ model: Model; choice: Choice }>(48);
 
 /** A slope this small in the log-likelihood is far within the estimates' own error. */
 const SEARCH = { tolerance: 0.02, maxStep: 2 };
+/** The search ends where the errors are this share of a typical change. It would otherwise go on until rounding spoilt it. */
+const NO_NOISE = 1e-4;
 /** For counts. Only their mean and its spread are simulated, and those vary little. */
 const PATHS = 400;
 
@@ -40,7 +42,7 @@ export function fitAndForecast(source: string, rows: Rows, steps: number, known?
     place: (row) => `row ${row + 1}`,
   };
   const series = new SeriesProblem(toDataset(firstRows(records, records.rows - steps)), choice);
-  const values = known ?? estimate(Problem.of(series));
+  const values = known ?? estimate(series);
   const last = lastEstimate(series, values);
   // A Gaussian forecast of the observed series alone is far cheaper than one with all the states.
   const prospect = {
@@ -64,9 +66,11 @@ export function fitAndForecast(source: string, rows: Rows, steps: number, known?
   };
 }
 
-function estimate(problem: Problem): ParameterValues {
+function estimate(series: SeriesProblem): ParameterValues {
+  const problem = Problem.of(series);
   const { space, objective, start } = prepare({ problem, fixed: new Map(), start: new Map() });
   const search = { ...alongAxes(start.position, [...start.position.keys()]), ...SEARCH };
-  const run = { objective, step: () => false };
+  const exact = -series.data.observations * Math.log(NO_NOISE * series.data.scales[0]);
+  const run: OptimizerRun = { objective, step: ({ loglik }) => loglik > exact };
   return space.values(searchSubspace(run, start, { ...search, maxIterations: 30 + 4 * space.size }).point.position);
 }

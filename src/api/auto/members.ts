@@ -75,10 +75,10 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
   const seasons = findSeasons(net, history.first, periods, support === "positive");
   const changes = Number.isInteger(periods[0]) && periods[0] <= LONGEST_CHANGING_SEASON;
   const suits = ({ name, hasSeason, fewestValues = 0 }: Family) =>
-    (!hasSeason || changes) && (seen.length >= fewestValues || known?.has(name));
+    (!hasSeason || changes) && (known ? known.has(name) || !fewestValues : seen.length >= fewestValues);
   const gaussian = FAMILIES.filter(suits).flatMap((family) => {
     const [plain, logged] = family.weights;
-    const fixed = seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
+    const fixed = family.isCyclic ? [] : seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
     const form = (isLogged: boolean): Candidate => {
       const whole = { family, period: periods[0], seasons: fixed, isLogged, drift: 0 };
       if (!family.drift) return whole;

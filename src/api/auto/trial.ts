@@ -2,11 +2,10 @@
 import { range } from "../../autodiff/index.js";
 import { meanOf } from "../../optim/vector.js";
 import { combine, type Trial, UNTRIED, valueAt } from "./combine.js";
+import { LONG } from "./families.js";
 import { type History, type Member, membersFor, paramsOf, recordedIn, type Support } from "./members.js";
 import { nameOf } from "./source.js";
 
-/** In a shorter series, so few forecasts can be tried that their luck would outweigh the models. */
-const FEWEST_ROWS = 150;
 const [FEWEST_ORIGINS, MOST_ORIGINS] = [3, 12];
 /** So few forecasts seldom meet the rare shocks, so their errors' variance is taken to be this much larger. */
 const UNSEEN_SHOCKS = 1.2;
@@ -17,7 +16,7 @@ const WILDEST = 5;
 export function tryOut(history: History, support: Support, members: readonly Member[]): Trial {
   const { values, inputs, periods } = history;
   const rows = values.findLastIndex((value) => !Number.isNaN(value)) + 1;
-  if (rows < FEWEST_ROWS || members.length === 1) return UNTRIED;
+  if (rows < LONG || members.length === 1) return UNTRIED;
   const room = rows - Math.max(Math.ceil(rows / 2), ...periods.map((period) => 2 * Math.ceil(period)));
   const steps = Math.min(history.steps, Math.floor(room / FEWEST_ORIGINS));
   // The errors one step ahead have already judged the nearest rows, and by far more of them.

@@ -40,16 +40,16 @@ function rulesOf(code: string): Rules {
 
 const known = new Map<string, { rules: Rules; years: Map<number, Holiday[]> }>();
 
-/** A day off in the place of a holiday goes by that holiday's name. */
+/** A day off in the place of a holiday is named apart, as it seldom has the same effect. */
 export function holidaysIn(code: string, year: number): readonly Holiday[] {
   const country = known.get(code) ?? { rules: rulesOf(code), years: new Map<number, Holiday[]>() };
   known.set(code, country);
   const holidays =
     country.years.get(year) ??
-    country.rules.getHolidays(year).flatMap(({ date, start, end, name }) =>
+    country.rules.getHolidays(year).flatMap(({ date, start, end, name, substitute }) =>
       Array.from({ length: Math.max(1, Math.round((+end - +start) / DAY)) }, (_, later) => ({
         day: Date.parse(date.slice(0, 10)) / DAY + later,
-        name: name.replace(/ \(substitute day\)$/, ""),
+        name: substitute ? "substitute day" : name,
       })),
     );
   country.years.set(year, holidays);
