@@ -52,7 +52,11 @@ export async function buildPlayground(folder) {
       { in: "src/playground/worker/main.ts", out: "worker" },
     ],
     loader: { ".html": "copy" },
-    define: { GALLERY: JSON.stringify(gallery()), VIEWER: JSON.stringify({ script, style }) },
+    define: {
+      "import.meta.url": "location.href",
+      GALLERY: JSON.stringify(gallery()),
+      VIEWER: JSON.stringify({ script, style }),
+    },
     banner: { js: "/* NOTICES.txt holds the licences of the packages that this includes. */" },
   });
   const files = ["page.js", "page.css", "worker.js"];

@@ -94,6 +94,7 @@ const editor = await build({
   platform: "node",
   mainFields: ["module", "main"],
   minify: true,
+  define: { "import.meta.url": "__filename" },
 });
 const commandLine = await build({
   ...shared,

@@ -17,6 +17,7 @@ export {
   pickRows,
   type Sequence,
 } from "../data/index.js";
+export { isCountryCode } from "../data/index.js";
 export { type PlainTable, plainTable, type Split, splitBy, tableFromPlain, toTable } from "../data/index.js";
 export { Recent } from "../backend/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";

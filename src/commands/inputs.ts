@@ -1,7 +1,6 @@
 // Reads what a command line names, and makes the options of the library's call.
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
-import { originOf, readMethodCall } from "../api/shell.js";
-import { isCountryCode } from "../data/index.js";
+import { isCountryCode, originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
 import { checkOptions, type Form } from "../schema/index.js";
 import { type Command, flagsOf } from "./command.js";

@@ -60,7 +60,7 @@ export const DATA_OPTIONS = {
   missing: option(CELLS, "another spelling of a gap, such as -999; repeatable"),
   /** A table of dates and names; or, in Node, a country's code such as `"US"`. They fill the inputs named after them. */
   holidays: option(
-    unchecked<DataInput | string>("table", "FILE|CODE"),
+    unchecked<DataInput | string>("table"),
     "mark holidays as inputs: a file of dates and names, or a country's code such as US",
   ),
   /** That of a fit, for rows too few to show their own. A whole fit in `params` brings it. */

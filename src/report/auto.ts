@@ -8,8 +8,8 @@ export function autoBody(result: AutoResult, recorded: Recorded): Body {
   const series = recorded.series.slice(0, MOST_ELEMENTS).map((one) => ({ ...one, name: one.columns[0] }));
   const models = firstFew(Object.keys(result.models), (name): Block[] => {
     const { reason, candidates, source } = result.models[name];
-    const rows = candidates.map(({ summary, weight, error }) => [
-      summary,
+    const rows = candidates.map(({ name: own, weight, error }) => [
+      own,
       `${(100 * weight).toFixed(1)}%`,
       figure(error, 4),
     ]);

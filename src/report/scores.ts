@@ -2,7 +2,6 @@
 import type { BacktestResult, Scores, SeriesScores } from "../api/index.js";
 import { counted, quoted } from "../diagnostics/index.js";
 import { elementNames, flatten, shapeOf } from "../api/elements.js";
-import { sumOf } from "../optim/vector.js";
 import { figure } from "./report.js";
 
 const HEADINGS: Record<keyof Scores, string> = {
@@ -15,6 +14,8 @@ const HEADINGS: Record<keyof Scores, string> = {
   coverage: "coverage",
 };
 export const SCORE_HEADINGS = Object.values(HEADINGS);
+
+const sumOf = (values: readonly number[]) => values.reduce((a, b) => a + b, 0);
 
 type Scored = Pick<BacktestResult, "scores">;
 

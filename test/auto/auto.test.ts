@@ -87,7 +87,10 @@ describe("an awkward series", () => {
   });
 
   test("that falls towards 0 gets no negative limit", () => {
-    const { lower } = ahead(range(20).map((t) => 41 - 2 * t + noise[t] / 4), { steps: 12, period: 1 });
+    const { lower } = ahead(
+      range(20).map((t) => 41 - 2 * t + noise[t] / 4),
+      { steps: 12, period: 1 },
+    );
     expect(Math.min(...lower)).toBeGreaterThanOrEqual(0);
   });
 

@@ -25,7 +25,10 @@ test.each([
 });
 
 test("a country's holidays go by name, in the future and at a lead", () => {
-  const model = marking("holiday, thanksgiving_day", "holiday[t] + 10 * thanksgiving_day[t] + 100 * thanksgiving_day[t+1]");
+  const model = marking(
+    "holiday, thanksgiving_day",
+    "holiday[t] + 10 * thanksgiving_day[t] + 100 * thanksgiving_day[t+1]",
+  );
   const data = { date: days("2023-11-17", 4), y: [0, 0, 0, 0] };
   // The fourth Thursday was the 23rd.
   expectClose(forecast(model, data, { holidays: "US", steps: 2 }).observed.y.mean, [0, 100], 1e-12);
@@ -43,7 +46,15 @@ test("a stream marks each row that it is given", () => {
 test("the command takes a file or a code, for each of many series", async () => {
   const model = file("any.ssm", "model M {\ninput holiday\nobserve y\ny[t] ~ normal(holiday[t], 1)\n}");
   const rows = ["a", "b"].flatMap((shop) => days("2023-12-21", 3).map((date) => `${shop},${date},0`));
-  const words = ["forecast", model, file("shops.csv", `shop,date,y\n${rows.join("\n")}`), "--by", "shop", "--steps", "2"];
+  const words = [
+    "forecast",
+    model,
+    file("shops.csv", `shop,date,y\n${rows.join("\n")}`),
+    "--by",
+    "shop",
+    "--steps",
+    "2",
+  ];
   const meanWith = async (holidays) => (await json([...words, "--holidays", holidays])).groups.b.observed.y.mean;
   expect(await meanWith("us")).toEqual([0, 1]);
   expect(await meanWith(file("own.csv", "Tag;Fest\n24.12.2023;Heiligabend\n"))).toEqual([1, 0]);
@@ -59,7 +70,11 @@ test("the command takes a file or a code, for each of many series", async () => 
 
 test("holidays that cannot be used are not passed over", () => {
   expect(() => simulate(any, { t: [1, 2, 3] }, { holidays: FAIRS })).toThrow(/holidays need dates/);
-  const { warnings } = forecast(marking("u", "0 * u[t-1]"), { date: days("2024-01-01", 3), u: [1, 1, 1], y: [0, 0, 0] }, { holidays: FAIRS, steps: 1 });
+  const { warnings } = forecast(
+    marking("u", "0 * u[t-1]"),
+    { date: days("2024-01-01", 3), u: [1, 1, 1], y: [0, 0, 0] },
+    { holidays: FAIRS, steps: 1 },
+  );
   expect(warnings.join()).toMatch(/the holidays are not used/);
 });
 

@@ -48,7 +48,7 @@ describe("help", () => {
       expect(manual).toContain(`ssm ${name} `);
       const { stdout } = await ssm([name, "--help"]);
       for (const flag of stdout.match(/(?<=^ {2})--[\w-]+(?: <[^>]+>)?/gm))
-        expect(manual).toContain(`\`${flag.replace(/[<>]/g, "").replace("|", "\\|")}\``);
+        expect(manual).toContain(`\`${flag.replace(/[<>]/g, "")}\``);
     },
   );
 });

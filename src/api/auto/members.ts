@@ -78,7 +78,9 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
     (!hasSeason || changes) && (known ? known.has(name) || !fewestValues : seen.length >= fewestValues);
   const gaussian = FAMILIES.filter(suits).flatMap((family) => {
     const [plain, logged] = family.weights;
-    const fixed = family.isCyclic ? [] : seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
+    const fixed = family.isCyclic
+      ? []
+      : seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
     const form = (isLogged: boolean): Candidate => {
       const whole = { family, period: periods[0], seasons: fixed, isLogged, drift: 0 };
       if (!family.drift) return whole;

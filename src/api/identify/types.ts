@@ -4,6 +4,9 @@ import { COLUMNS, FRACTION, type Given, option, whole } from "../../schema/index
 import type { OptionsOf } from "../options.js";
 import type { Params } from "../params.js";
 
+// Its inputs are columns of the data.
+const { holidays: _, ...READING_OPTIONS } = DATA_OPTIONS;
+
 export const COLUMN_OPTIONS = {
   /** The columns to model. By default, all but the time and the inputs. */
   columns: option(COLUMNS, "the columns to model (default: all); repeatable"),
@@ -31,7 +34,7 @@ export const IDENTIFY_OPTIONS = {
   }),
   /** The most rounds of the search, each of which may add a state. 25 by default. */
   rounds: option(whole(1, 1000), "the most rounds of the search", { default: 25 }),
-  ...DATA_OPTIONS,
+  ...READING_OPTIONS,
 };
 /** The options of `identify`. */
 export type IdentifyOptions = OptionsOf<typeof IDENTIFY_OPTIONS>;

@@ -4,7 +4,7 @@ import { COMMANDS, WITHOUT_MODEL } from "../../api/commands.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
 import { pooledOf, splitBy, wantsOf } from "../../api/shell.js";
-import { demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
+import { checkOptions, demand, KEY_COLUMNS, oneOf } from "../../schema/index.js";
 import { errorOf } from "../service.js";
 import { summarise } from "../../api/groups/gather.js";
 import { type Job, jobsOf, openJob } from "../../api/groups/jobs.js";
