@@ -3,10 +3,9 @@ import { type DataInput, type Label, toTable } from "../data/index.js";
 import { didYouMean, InferenceError, InputError } from "../diagnostics/index.js";
 import {
   type Cell,
-  isAffine,
+  isLinearInData,
   readRecords,
   type Records,
-  refuseNews,
   Releases,
   reportedStates,
   rowFrom,
@@ -28,7 +27,7 @@ const OPTIONS = {
   newer: option(unchecked<DataInput>("table"), "the new release, if it is not given as NEW"),
   /** It may be after the last row. */
   at: option(TIME, "the time of the estimate, which may be after the last row"),
-  /** An observed series, a state or a `let` series, or an element such as `"x[2]"`. */
+  /** An observed series, a state or a `let` series, an element such as `"x[2]"`, or the column that one is read from. */
   of: option(text("NAME", "a name"), "the series to estimate"),
   ...INTERVAL_OPTIONS,
 };
@@ -40,10 +39,11 @@ export interface NewsItem {
   readonly series: string;
   readonly time: string | number;
   readonly value: number;
-  /** Given the old cells as revised. */
+  /** Given the old cells as revised; and where the model is not linear and Gaussian, the new values before this one. */
   readonly expected: number;
   readonly surprise: number;
-  readonly weight: number;
+  /** Null where the values are taken one by one, and this one was no surprise. */
+  readonly weight: number | null;
   /** The weight times the surprise. */
   readonly impact: number;
 }
@@ -73,9 +73,11 @@ export const NEWS = command({
 /** `data` is the old release, and the option `newer` the new one. */
 export const news = callOf(NEWS);
 
+const IN_ORDER =
+  "the estimate is not linear in the data, so each impact is that of adding its value to those listed before it";
+
 function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): NewsResult {
   const checked = checkedOf(model);
-  refuseNews(checked);
   const of = required(options.of, "of", "which series to estimate");
   const element = elementOf(checked, of);
   const old = seriesOf(problemOf(model, data, options, NEWS));
@@ -90,7 +92,7 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   const [previous, updated] = [0, 1].map((i) => mapParts(found.estimates[0], (part) => part[i]));
   const labelOf = (at: number) => records.time.labels.at(at) as Label;
   if (
-    ![previous.mean, updated.mean, revised, ...added.map(({ expected, weight }) => expected * weight)].every(
+    ![previous.mean, updated.mean, revised, ...added.map(({ expected, impact }) => expected * impact)].every(
       Number.isFinite,
     )
   ) {
@@ -103,7 +105,11 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
       used,
       {
         ...found,
-        warnings: [...newer.time.warnings.filter((one) => !old.data.warnings.includes(one)), ...found.warnings],
+        warnings: [
+          ...newer.time.warnings.filter((one) => !old.data.warnings.includes(one)),
+          ...found.warnings,
+          ...(isLinearInData(checked, target.name) ? [] : [IN_ORDER]),
+        ],
       },
       options.level,
     ),
@@ -113,7 +119,7 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
     updated: updated.mean,
     intervals: { previous, updated },
     revisions: revised - previous.mean,
-    news: added.map(({ name, shape, value, expected, weight, ...cell }) => {
+    news: added.map(({ name, shape, value, expected, weight, impact, ...cell }) => {
       const surprise = value - expected;
       return {
         series: elementNames(name, shape)[cell.element],
@@ -121,8 +127,8 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
         value,
         expected,
         surprise,
-        weight,
-        impact: weight * surprise,
+        weight: Number.isFinite(weight) ? weight : null,
+        impact,
       };
     }),
   };
@@ -135,7 +141,10 @@ function elementOf(model: CheckedModel, given: string): Omit<Cell, "row"> {
       elementNames(name, shape).map((key, element) => [key, { name, shape, element }] as const),
     ),
   );
-  const found = elements.get(given.replaceAll(" ", ""));
+  const byColumn = withRole(model, "observed").flatMap(({ name, shape, columns = [] }) =>
+    columns.map((column, element) => [column, { name, shape, element }] as const),
+  );
+  const found = elements.get(given.replaceAll(" ", "")) ?? new Map(byColumn).get(given);
   if (!found) {
     const names = [...elements.keys()];
     const first = names.find((name) => name.startsWith(`${given}[`));
@@ -146,13 +155,7 @@ function elementOf(model: CheckedModel, given: string): Omit<Cell, "row"> {
       hint: first ? `name an element, such as '${first}'` : didYouMean(given, names),
     });
   }
-  const derived = model.derived.find(({ name }) => name === found.name);
-  if (!derived || isAffine(model, derived, ({ role }) => role !== "input")) return found;
-  throw new InputError({
-    code: "no-news",
-    message: `'${given}' is not linear in the states, so its move is not a sum over the new values`,
-    span: derived.span,
-  });
+  return found;
 }
 
 const MOST_ROWS_AHEAD = 10_000;

@@ -1,8 +1,11 @@
 // Impulse responses and the decomposition of the forecast's variance.
 import { sizeOf } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
-import { quoted, thatApply } from "../diagnostics/index.js";
+import { grouped, quoted, thatApply } from "../diagnostics/index.js";
 import {
+  hasExactResponses,
+  intervalArgument,
+  lastEstimate,
   refuseResponses,
   respondingSeries,
   type Response,
@@ -10,6 +13,7 @@ import {
   type SeriesEstimate,
   shocksOf,
   type StateResult,
+  SUMMARY_DRAWS,
 } from "../inference/index.js";
 import { refuseTooMany, type Run } from "../sample/index.js";
 import { option, whole } from "../schema/index.js";
@@ -18,6 +22,7 @@ import { checkedOf, type Model } from "./model.js";
 import { type OptionsOf, required } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
+import { PATHS_FOR_EACH_DRAW } from "./totals.js";
 import { commonFields, DRAWS_OPTIONS, runAsAsked } from "./used-parameters.js";
 import { type StatesResult } from "./states.js";
 
@@ -36,7 +41,7 @@ export type ByShock = Record<string, Record<string, Series>>;
 export interface ResponsesResult extends Omit<StatesResult, "states" | "time" | "timeColumn" | "loglik"> {
   /** To a shock of one standard deviation. */
   readonly responses: ByShock;
-  /** The error of each response, which is that of the parameters. */
+  /** The error of each response, which is that of the parameters and of any simulation. */
   readonly sd: ByShock;
   readonly lower: ByShock;
   readonly upper: ByShock;
@@ -49,6 +54,7 @@ export const RESPONSES = command({
   summary: "give each series' response to each shock, and the shocks' shares of its variance",
   examples: ["ssm responses economy.ssm economy.csv --steps 12"],
   options: OPTIONS,
+  needs: (_, model) => (hasExactResponses(model) ? {} : { operations: { last: "give the state that a shock meets" } }),
   pooling: "fit first",
   run: respond,
 });
@@ -64,18 +70,30 @@ function respond(model: Model, data: DataInput, options: Settled<typeof OPTIONS>
   const width = [...held, ...derived].reduce((total, { shape }) => total + sizeOf(shape), 0);
   refuseTooMany(5 * (steps + 1) * width * shocksOf(checked).length, "ask for fewer steps");
 
-  const run: Run<StateResult & { all: Response[] }> = (problem, values) => {
-    const all = responsesOf(problem, values, steps);
-    const known = ({ shock, name, shape }: Response, mean: Float64Array): SeriesEstimate => ({
+  const random = !hasExactResponses(checked);
+  const paths = options.draws ? PATHS_FOR_EACH_DRAW : SUMMARY_DRAWS;
+  const run: Run<StateResult & { all: Response[] }> = (problem, values, level) => {
+    const all = responsesOf(problem, values, steps, paths);
+    const [, z] = intervalArgument(level);
+    const around = (
+      { shock, name, shape }: Response,
+      mean: Float64Array,
+      sd: Float64Array = mean.map(() => 0),
+    ): SeriesEstimate => ({
       name: `${name} after ${shock}`,
       shape,
       mean,
-      sd: new Float64Array(mean.length),
-      lower: mean,
-      upper: mean,
+      sd,
+      lower: mean.map((x, i) => x - z * sd[i]),
+      upper: mean.map((x, i) => x + z * sd[i]),
     });
-    const estimates = [...all.map((one) => known(one, one.values)), ...all.map((one) => known(one, one.shares))];
-    return { all, estimates, loglik: 0, warnings: [], random: false, isPoint: false };
+    // Over draws, the error of the simulation is in the runs' spread already.
+    const estimates = [
+      ...all.map((one) => around(one, one.values, options.draws ? undefined : one.errors)),
+      ...all.map((one) => around(one, one.shares)),
+    ];
+    const outcome = random ? lastEstimate(problem, values).outcome : { loglik: 0, warnings: [] };
+    return { ...outcome, all, estimates, random, isPoint: false };
   };
   const { used, found, problem } = runAsAsked(seriesOf(problemOf(model, data, options, RESPONSES)), options, run);
   const byShock = (part: "mean" | "sd" | "lower" | "upper", offset = 0): ByShock => {
@@ -92,6 +110,8 @@ function respond(model: Model, data: DataInput, options: Settled<typeof OPTIONS>
   };
   const logged = held.filter((one) => checked.logged.has(one)).map(({ name }) => name);
   const notes = thatApply([
+    random &&
+      `the responses are to a shock in the row after the last, and are means over ${grouped(paths)} simulated paths`,
     logged.length > 0 && `the responses of ${quoted(logged, "and")} are on the log scale`,
     checked.equations.some(({ needs }) => needs.row ?? needs.reads.some(({ series }) => series.role === "input")) &&
       "any coefficient or deviation that changes with the inputs or the time is held as it is at the last row",

@@ -13,6 +13,7 @@ import { problemOf, type Result, seriesOf } from "./problem.js";
 import { covarianceOf, refuseCovariance } from "./covariance.js";
 import { QUANTILE_OPTIONS, refuseQuantiles, withQuantiles } from "./quantiles.js";
 import { type LazySeries, mapParts, type Series, type SeriesSummary, toLazySummaries } from "./series.js";
+import { filteredStates } from "./early-rows.js";
 import { commonFields, DRAWS_OPTIONS, INTERVAL_OPTIONS, runAsAsked } from "./used-parameters.js";
 
 const AT_TIMES = {
@@ -115,8 +116,10 @@ function statesOf(asked: SeriesProblem, options: EitherOptions, smoothed: boolea
   refuseQuantiles(options.quantiles);
   if (options.covariance) refuseCovariance(asked);
   const answer = runAsAsked(asked, options, (one, values, share) => {
-    if (!widened) return estimateStates(one, values, smoothed, share);
-    const wide = estimateStates(new SeriesProblem(widened.problem.data, one.choice, one.seed), values, smoothed, share);
+    const estimate = (posed: SeriesProblem) =>
+      smoothed ? estimateStates(posed, values, true, share) : filteredStates(posed, values, share);
+    if (!widened) return estimate(one);
+    const wide = estimate(new SeriesProblem(widened.problem.data, one.choice, one.seed));
     return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
   });
   const { used, problem } = answer;

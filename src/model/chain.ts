@@ -2,7 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import type { Gaussian, Law } from "../distributions/index.js";
-import type { Rule } from "./model.js";
+import { factsOf, type Rule } from "./model.js";
 
 /** One draw of a chain. */
 export interface Link {
@@ -110,4 +110,12 @@ export function chainCovariance(chain: Chain, shocks = shockCovariance(chain)): 
 export function exactValue({ law, logged }: Link): Value {
   const value = ad.flatten(law.moments().mean);
   return logged ? ad.log(value) : value;
+}
+
+/** How many of a rule's elements can be moved up by a standard deviation: not a count, an angle or a value with an upper end. */
+export function shockSizeOf(rule: Rule, law: Law): number {
+  if (rule.distribution === undefined) return 0;
+  if (law.gaussian) return law.noiseSize;
+  const { discrete, atoms, circular, noVariance, coupled } = factsOf(rule);
+  return discrete || atoms || circular || noVariance || coupled || law.support?.upper ? 0 : ad.sizeOf(law.shape);
 }

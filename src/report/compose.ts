@@ -15,8 +15,9 @@ import { anomalyTable, markedData } from "./anomalies.js";
 import { autoBody } from "./auto.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
 import { withColumnNames } from "./columns.js";
+import { correlationCharts, pathCharts, quantileCharts, totalBlocks } from "./joint.js";
 import { constantStatesTable, progressChart, discoveryBlocks, drawCharts, estimatesTable } from "./parameters.js";
-import { posteriorTable, rankCharts, valuesTable } from "./parameters.js";
+import { derivedTable, posteriorTable, rankCharts, valuesTable } from "./parameters.js";
 import { type Block, type Body, type Fact, type Layer, note, type Report, type Section } from "./report.js";
 import { type Question, questionBody } from "./questions.js";
 import { regimesOf } from "./regimes.js";
@@ -114,7 +115,11 @@ function stateSections(title: string, result: LazyStatesResult, model: Model, ax
   const { shades, section } = regimesOf(model, result);
   return {
     shades,
-    sections: [{ title, blocks: stateCharts(result.states, { ...axis, shades }, result.level) }, section],
+    sections: [
+      { title, blocks: stateCharts(result.states, { ...axis, shades }, result.level) },
+      { title: "Correlations", blocks: correlationCharts(result, axis) },
+      section,
+    ],
   };
 }
 
@@ -147,7 +152,7 @@ function predictionBlocks(context: Context, params: Params, shades: readonly Lay
 }
 
 function fitBody(result: FitResult, objectives: readonly number[], context: Context): Body {
-  const smoothed = smoothedSections(context, { params: result.params });
+  const smoothed = smoothedSections(context, { params: result.errorPoints ? result : result.params });
   const { data, residuals } = predictionBlocks(context, result.params, smoothed.shades);
   return {
     heading: "Fitted to",
@@ -163,7 +168,12 @@ function fitBody(result: FitResult, objectives: readonly number[], context: Cont
       { title: "Data", blocks: data },
       {
         title: "Parameters",
-        blocks: [...estimatesTable(result), ...progressChart(objectives), ...constantStatesTable(result)],
+        blocks: [
+          ...estimatesTable(result),
+          ...derivedTable(result),
+          ...progressChart(objectives),
+          ...constantStatesTable(result),
+        ],
       },
       ...smoothed.sections,
       { title: "Residuals", blocks: [...testsTable(result), ...residuals] },
@@ -239,9 +249,9 @@ const ONLY_INTERVALS = { total: undefined, paths: undefined, quantiles: undefine
 
 function forecastBody(result: ForecastResult, options: ForecastOptions, context: Context): Body {
   const { model, data, recorded } = context;
-  const params = options.draws ? options.params : result.params;
+  // The result's own values would be taken as known, so any fit is made again.
   const inner = () =>
-    forecast(model, data, { ...options, ...ONLY_INTERVALS, params, level: INNER_LEVEL, onProgress: undefined });
+    forecast(model, data, { ...options, ...ONLY_INTERVALS, level: INNER_LEVEL, onProgress: undefined });
   const fan = result.level > INNER_LEVEL ? [result, inner()] : [result];
   const ahead = timeAxis(result.time, result.timeColumn);
   return {
@@ -249,6 +259,9 @@ function forecastBody(result: ForecastResult, options: ForecastOptions, context:
     facts: [["steps", String(result.time.length)], ...likelihoodFacts(result)],
     sections: [
       { title: "Forecast", blocks: forecastCharts(recorded, fan) },
+      { title: "Quantiles", blocks: quantileCharts(result, ahead, options.quantiles) },
+      { title: "Total", blocks: totalBlocks(result, ahead) },
+      { title: "Paths", blocks: pathCharts(result.paths, ahead) },
       { title: "States ahead", blocks: stateCharts(result.states, ahead, result.level, 1) },
       parametersUsed(result),
     ],

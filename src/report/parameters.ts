@@ -49,6 +49,16 @@ export function estimatesTable({ params, stderr, unidentified, atBound, fixed }:
   return table(quantities, new Map(notes));
 }
 
+export function derivedTable({ derived = {} }: FitResult): Block[] {
+  const part = (name: "value" | "stderr") =>
+    Object.fromEntries(Object.entries(derived).map(([key, one]) => [key, one[name]]));
+  const quantities: Quantity[] = [
+    ["estimate", part("value"), 6],
+    ["std. error", part("stderr"), 4],
+  ];
+  return table(quantities, new Map(), "derived value");
+}
+
 export function constantStatesTable({ constantStates }: FitResult): Block[] {
   if (!constantStates) return [];
   const quantities: Quantity[] = [

@@ -1,7 +1,15 @@
 // The charts of a profile, an effect, responses, news and leave-one-out scores.
 import { elementNames, shapeOf } from "../api/elements.js";
-import type { EffectResult, LooResult, NewsResult, ProfileResult, ResponsesResult } from "../api/index.js";
+import type {
+  EffectResult,
+  LooResult,
+  NewsResult,
+  ProfileResult,
+  ResponsesResult,
+  SimulateResult,
+} from "../api/index.js";
 import type { Recorded } from "../api/recorded.js";
+import { pathCharts, totalsTable } from "./joint.js";
 import { type Block, type Body, figure, type Layer, note, percent } from "./report.js";
 import { bandAndLine, chart, dataLayer, elementOf, firstFew } from "./series.js";
 import { type Axis, timeAxis } from "./time.js";
@@ -11,6 +19,7 @@ export type Question =
   | { readonly kind: "effect"; readonly result: EffectResult }
   | { readonly kind: "responses"; readonly result: ResponsesResult }
   | { readonly kind: "news"; readonly result: NewsResult }
+  | { readonly kind: "simulate"; readonly result: SimulateResult }
   | { readonly kind: "loo"; readonly result: LooResult };
 
 export function questionBody(question: Question, recorded: Recorded, axis: Axis): Body {
@@ -23,6 +32,8 @@ export function questionBody(question: Question, recorded: Recorded, axis: Axis)
       return responsesBody(question.result);
     case "news":
       return newsBody(question.result);
+    case "simulate":
+      return simulateBody(question.result, recorded);
     case "loo":
       return looBody(question.result, axis);
   }
@@ -74,17 +85,11 @@ function effectBody(
       ];
     }),
   );
-  const rows = Object.entries(total).flatMap(([name, { mean, sd, lower, upper }]) =>
-    elementNames(name, shapeOf(mean)).map((element, i) => [
-      element,
-      ...[mean, sd, lower, upper].map((part) => figure(elementOf([part], i)[0], 5)),
-    ]),
-  );
   return {
     heading: "An intervention in",
     facts: [["from", String(time[0])]],
     sections: [
-      { title: "Total effect", blocks: [{ kind: "table", header: ["series", "mean", "sd", "lower", "upper"], rows }] },
+      { title: "Total effect", blocks: [totalsTable(total)] },
       { title: "Row by row", blocks },
     ],
   };
@@ -164,4 +169,14 @@ function looBody({ elpd, stderr, pointwise, paretoK }: LooResult, axis: Axis): B
     ],
     sections: [{ title: "Rows", blocks }],
   };
+}
+
+function simulateBody({ time, timeColumn, paths, series }: SimulateResult, recorded: Recorded): Body {
+  const drawn = paths ?? Object.fromEntries(Object.entries(series).map(([name, one]) => [name, [one]]));
+  const blocks = pathCharts(
+    drawn,
+    timeAxis(time, timeColumn),
+    time.length === recorded.time.length ? recorded : undefined,
+  );
+  return { heading: "Simulated beside", facts: [], sections: [{ title: "Data sets", blocks }] };
 }

@@ -5,11 +5,13 @@ import { appendFileSync, cpSync, existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { createServer as createTlsServer } from "node:tls";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Worker } from "bullmq";
 import { Redis } from "ioredis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { buildOf } from "../../src/node/groups/build.js";
 import { connect } from "../../src/node/groups/redis.js";
 import { generator } from "../support/numbers.js";
+import { queuePool } from "../../src/node/groups/queue.js";
 import { buildInto, install } from "./built.js";
 import { scratch } from "./support.js";
 
@@ -167,6 +169,22 @@ describe.skipIf(!HAS_REDIS)("a queue (needs redis-server)", () => {
     redis.disconnect();
     expect(code).toBe(0);
     expect(stderr).not.toContain("sesame");
+  });
+
+  test("removes the job of a worker that died between its reply and the job's end", async () => {
+    const redis = new Redis({ host: "127.0.0.1", port, password: PASSWORD, maxRetriesPerRequest: null });
+    const pool = await queuePool(url, "dying");
+    const output = pool.run({});
+    const worker = new Worker("ssmlang-dying", null, { connection: redis });
+    let job;
+    await until(async () => (job = await worker.getNextJob("token", { block: false })) !== undefined);
+    await redis.set(`ssmlang:${job.id}`, '!{"output":7}');
+    expect(await output).toBe(7);
+    await pool.close();
+    expect(await redis.keys(`*${job.id}*`)).toEqual([]);
+    await redis.del(await redis.keys("bull:ssmlang-dying:*"));
+    await worker.close(true);
+    redis.disconnect();
   });
 
   test("data expires if its run is killed, and goes at once if the run is stopped or loses a job", async () => {

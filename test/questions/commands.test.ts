@@ -1,7 +1,7 @@
 // The questions on the command line: their tables, their CSV, and many series.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { compile, effect } from "../../src/api/index.js";
+import { compile, effect, forecast, smooth } from "../../src/api/index.js";
 import { compose, settingOf } from "../../src/report/compose.js";
 import { json, scratch, ssm } from "../cli/support.js";
 import { DATA, SOURCE } from "./dense.js";
@@ -96,4 +96,22 @@ test.for([
   ["loo", "--draws"],
 ])("%s asks for %s", async ([name, flag]) => {
   expect(await ssm([name, model, data])).toMatchObject({ code: 2, stderr: expect.stringContaining(flag) });
+});
+
+test("totals, paths and correlations are drawn from the result's own numbers", () => {
+  const inputs = [compile(SOURCE), DATA];
+  const layersIn = (subject, title) =>
+    compose(subject, settingOf(...inputs, "data"))
+      .sections.find((section) => section.title === title)
+      .blocks.find(({ kind }) => kind === "chart")
+      .layers.map(({ y }) => y);
+  const options = { params: { a: 0.8 }, steps: 3, total: true, paths: 2 };
+  const result = forecast(...inputs, options);
+  const { mean, lower, upper } = result.total.y;
+  const ends = layersIn({ kind: "forecast", result, options }, "Total").map((y) => y.at(-1));
+  expect(ends).toEqual([expect.closeTo(mean, 9), lower, upper]);
+  expect(layersIn({ kind: "forecast", result, options }, "Paths")).toEqual(result.paths.y);
+  const smoothed = smooth(...inputs, { params: options.params, covariance: true });
+  const [[a, b], [, c]] = smoothed.covariance[4];
+  expect(layersIn({ kind: "smooth", result: smoothed }, "Correlations")[0][4]).toBeCloseTo(b / Math.sqrt(a * c), 9);
 });

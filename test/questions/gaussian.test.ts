@@ -185,10 +185,12 @@ describe("responses", () => {
     );
   });
 
-  test("are refused where a shock's effect depends on the state", () => {
-    expect(() => responses(compile(SOURCE.replace("a * x[t-1]", "a * sin(x[t-1])")), DATA, { steps: 2 })).toThrow(
-      "linear equations",
-    );
+  test("are the same by simulation, for a model that only looks curved", () => {
+    const curved = compile(SOURCE.replace("a * x[t-1]", "a * x[t-1] + 1e-12 * sin(x[t-1])"));
+    const [found, exact] = [curved, PAIR].map((model) => responses(model, DATA, { params, steps: 2 }));
+    const numbers = (result) => Object.values(result.responses).flatMap((own) => Object.values(own));
+    expect(found.warnings).toContainEqual(expect.stringContaining("simulated paths"));
+    expectClose(numbers(found), numbers(exact), 1e-9);
   });
 });
 

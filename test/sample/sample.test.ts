@@ -58,7 +58,7 @@ describe("warns", () => {
   });
 
   test("of chains in different modes, and does not call that converged", () => {
-    const twoModes = observing("param a = 0 ~ normal(0, 3)", "normal(a^2, 0.05)");
+    const twoModes = observing("param a = 0 ~ normal(0.1, 3)", "normal(a^2, 0.05)");
     const result = sample(twoModes, { y: [4] }, { ...short, chains: 12 });
     expect(result.converged).toBe(false);
     expect(result.warnings.join("\n")).toMatch(/the chains disagree about 'a' .* do not use these results/);

@@ -1,9 +1,11 @@
-// `effect`, `responses`, `news` and `loo`. Each prints a table for a person, and CSV for a file or for many series.
+// `profile`, `effect`, `responses`, `news` and `loo`. Each prints a table for a person, and CSV for a file or for many series.
 import { EFFECT } from "../../api/effect.js";
 import { elementNames, flatten, shapeOf } from "../../api/elements.js";
 import type { EffectResult, LooResult, NewsResult, ResponsesResult } from "../../api/index.js";
 import { LOO } from "../../api/loo.js";
+import { checkedOf, type Model } from "../../api/model.js";
 import { NEWS } from "../../api/news.js";
+import { PROFILE, type ProfileResult } from "../../api/profile.js";
 import { RESPONSES } from "../../api/responses.js";
 import { csvLines } from "../../api/shell.js";
 import type { Question } from "../../report/questions.js";
@@ -149,11 +151,16 @@ export const news: View = {
         [...NEWS_COLUMNS, "previous", "revisions", "updated"],
         (rows.length > 0 ? rows : [NEWS_COLUMNS.map(() => null)]).map((row) => [...row, ...whole]),
       );
-    return shown({ kind: "news", result }, inputs, () => newsLines(result), csv);
+    return shown({ kind: "news", result }, inputs, () => newsLines(result, inputs.model), csv);
   },
 };
 
-function newsLines(result: NewsResult): string[] {
+function newsLines(result: NewsResult, model: Model): string[] {
+  const columnOf = new Map(
+    checkedOf(model).series.flatMap(({ name, shape, columns = [] }) =>
+      columns.map((column, i) => [elementNames(name, shape)[i], column]),
+    ),
+  );
   const { previous, updated } = result.intervals;
   const estimate = ({ mean, lower, upper }: typeof previous) =>
     `${figure(mean, 5)} (${percent(result.level)}: ${figure(lower, 4)} to ${figure(upper, 4)})`;
@@ -171,7 +178,7 @@ function newsLines(result: NewsResult): string[] {
     ["updated", estimate(updated)],
   ]);
   const rows = result.news.map(({ series, time, ...item }) => [
-    series,
+    columnOf.get(series) ?? series,
     String(time),
     ...[item.value, item.expected, item.surprise, item.weight, item.impact].map((x) => figure(x, 4)),
   ]);
@@ -199,4 +206,30 @@ function looLines(result: LooResult): string[] {
     ["draws", String(result.draws)],
     ["largest Pareto k", shapes.reduce((a, b) => Math.max(a, b), -Infinity).toFixed(2)],
   ]);
+}
+
+export const profile: View = {
+  flags: FLAGS_OF_ALL,
+  show(inputs) {
+    const result = performed(PROFILE, inputs);
+    const rows = result.values.map((value, i) => [value, result.loglik[i]]);
+    // Many series are compared by their intervals, so each gets one row.
+    const csv = inputs.isOneOfMany ? undefined : () => csvLines([result.of, "loglik"], rows);
+    return shown({ kind: "profile", result }, inputs, () => profileLines(result), csv);
+  },
+};
+
+function profileLines(result: ProfileResult): string[] {
+  const { of, values, loglik } = result;
+  const [lower, upper] = [result.lower, result.upper].map((end) => (end === null ? "no limit" : figure(end, 5)));
+  const head = fields([
+    ["method", methodUsed(result)],
+    ["estimate", figure(result.estimate, 6)],
+    [`${figure(100 * result.level, 6)}% interval`, `${lower} to ${upper}`],
+  ]);
+  return [
+    ...head,
+    "",
+    ...aligned([[of, "log-likelihood"], ...values.map((value, i) => [figure(value, 6), loglik[i].toFixed(4)])]),
+  ];
 }

@@ -270,6 +270,8 @@ export interface Doubt {
 }
 
 export interface Findings {
+  /** Where a filter may be rough: every step up to `from`, and perhaps those up to `until`. The smoother of `method` is not. */
+  readonly revision?: { readonly method: string; readonly from: number; readonly until: number };
   readonly doubt?: Doubt;
   readonly warnings?: readonly string[];
   /** Joins the result, under `diagnostics`. */

@@ -29,7 +29,7 @@ import { intervalArgument, intervalOf, type SeriesEstimate, type StateResult, to
 import { summariseSeries } from "./summary.js";
 
 /** Paths are drawn so many at a time, so that one program serves any number of them. */
-const BATCH = 100;
+export const BATCH = 100;
 
 /** Whether a cell of the records counts towards its series' total. */
 export type Counts = (series: Series, row: number, element: number) => boolean;
@@ -153,33 +153,46 @@ export class JointFuture {
   private batches(
     estimate: Last,
     values: ParameterValues,
-    { seed, paths, keepsRows }: { seed: number; paths: number; keepsRows: boolean },
+    { keepsRows, ...asked }: { seed: number; paths: number; keepsRows: boolean },
+  ): Float64Array[] {
+    const logged = this.layout.mask((series) => this.model.logged.has(series));
+    return this.drawn(estimate, values, { ...asked, name: `paths ${keepsRows}` }, (ahead, members) => {
+      const { future, seed: key } = ahead;
+      const { carry, outputs } = ahead.fold(
+        [members, ad.zeros([this.layout.size, BATCH])],
+        ([before, total], row, [weights]) => {
+          const next = throughSteps(row, before, (all, step) =>
+            drawEach(all, (x) => future.step(x, step), ad.foldKey(key, step.t)),
+          );
+          const held = ad.mapLast((x: Value) => ahead.observed(x), next);
+          const drawn = ad.select(ad.asColumn(logged), ad.exp(held), held);
+          return {
+            carry: [next, ad.add(total, ad.mul(ad.asColumn(weights), drawn))],
+            output: keepsRows ? drawn : undefined,
+          };
+        },
+      );
+      return keepsRows ? (outputs as Value) : carry[1];
+    });
+  }
+
+  /** For each batch of `paths`, what `follow` makes of its draws of the last state. `name` tells its program from others. */
+  drawn(
+    estimate: Last,
+    values: ParameterValues,
+    { name, seed, paths }: { name: string; seed: number; paths: number },
+    follow: (ahead: Ahead, members: Value) => Value,
   ): Float64Array[] {
     this.refuseToDraw(estimate);
-    const logged = this.layout.mask((series) => this.model.logged.has(series));
-    const run = this.compile(
-      `paths ${keepsRows}`,
-      estimate,
-      values,
-      ({ future, start, first, seed: key, ...ahead }) => {
-        const members = ad.mapLast((x: Value) => future.lift(x, first), equallyWeighted(start, ad.foldKey(key, 0)));
-        const { carry, outputs } = ahead.fold(
-          [members, ad.zeros([this.layout.size, BATCH])],
-          ([before, total], row, [weights]) => {
-            const next = throughSteps(row, before, (all, step) =>
-              drawEach(all, (x) => future.step(x, step), ad.foldKey(key, step.t)),
-            );
-            const held = ad.mapLast((x: Value) => ahead.observed(x), next);
-            const drawn = ad.select(ad.asColumn(logged), ad.exp(held), held);
-            return {
-              carry: [next, ad.add(total, ad.mul(ad.asColumn(weights), drawn))],
-              output: keepsRows ? drawn : undefined,
-            };
-          },
-        );
-        return [keepsRows ? (outputs as Value) : carry[1]];
-      },
-    );
+    const run = this.compile(name, estimate, values, (ahead) => {
+      const draws = equallyWeighted(ahead.start, ad.foldKey(ahead.seed, 0));
+      return [
+        follow(
+          ahead,
+          ad.mapLast((x: Value) => ahead.future.lift(x, ahead.first), draws),
+        ),
+      ];
+    });
     const stream = ad.foldKey(seed, RANDOM_STREAMS.future);
     return ad.range(Math.ceil(paths / BATCH)).map((batch) => {
       const { numbers, failure } = run(ad.tensorOf(ad.foldKey(stream, batch)).data[0]);

@@ -1,11 +1,12 @@
-// How a new release of the data moves one estimate (Bańbura and Modugno 2014). The estimate is linear in the data, so
-// the weight of a new value is the move that a unit more of it makes.
+// How a new release of the data moves one estimate (Bańbura and Modugno 2014). Where the estimate is linear in the
+// data, the weight of a new value is the move that a unit more of it makes. Otherwise the values are taken one by one.
 import { sizeOf } from "../../autodiff/index.js";
 import { grouped, InputError } from "../../diagnostics/index.js";
 import { type Model, type Series, withRole } from "../../model/index.js";
 import { type ParameterValues, SeriesProblem } from "../engine/series-problem.js";
 import { toDataset } from "../panel/dataset.js";
 import type { Column, Records } from "../panel/records.js";
+import { isAffine } from "./summary.js";
 import { estimateStates, type StateResult, withRecorded } from "./states.js";
 
 export interface Cell {
@@ -19,21 +20,17 @@ export interface NewValue extends Cell {
   readonly value: number;
   readonly expected: number;
   readonly weight: number;
+  readonly impact: number;
 }
 
 /** Each takes a run of the smoother. */
 const MOST_NEW_VALUES = 2000;
 
-export function refuseNews({ structure, logged }: Model): void {
-  const [lognormal] = logged;
-  if (structure.name === "linear-gaussian" && !lognormal) return;
-  throw new InputError({
-    code: "no-news",
-    message: "news needs a linear-Gaussian model, as otherwise a move is not a sum over the new values",
-    hint: lognormal
-      ? `give the logarithm of '${lognormal.name}' a normal equation`
-      : "compare the results of 'smooth' or 'forecast' on the two files",
-  });
+/** Whether the estimate of the series of this name is a weighted sum of the recorded values. */
+export function isLinearInData(model: Model, name: string): boolean {
+  const derived = model.derived.find((one) => one.name === name);
+  const isLinear = !derived || isAffine(model, derived, ({ role }) => role !== "input");
+  return isLinear && model.structure.name === "linear-gaussian" && model.logged.size === 0;
 }
 
 /** Two releases on the rows of the later one, which may have blank ones after its own. */
@@ -41,7 +38,7 @@ export class Releases {
   private readonly old: Records;
   /** The old cells, with their new values. */
   private readonly revised: Records;
-  private readonly added: (Cell & { series: Series })[] = [];
+  private readonly added: (Cell & { series: Series; value: number })[] = [];
 
   constructor(
     earlier: Records,
@@ -81,6 +78,7 @@ export class Releases {
         if (Number.isNaN(value) || !Number.isNaN(oldValues(series)[i])) return;
         this.added.push({
           series,
+          value,
           name: series.name,
           shape: series.shape,
           row: Math.floor(i / size),
@@ -110,18 +108,40 @@ export class Releases {
   /** The target given the revised cells alone, and the part of each new value. */
   decompose(problem: SeriesProblem, values: ParameterValues, target: Cell): { revised: number; news: NewValue[] } {
     const meanGiven = (records: Records) => smoothed(problem, records, values).read;
-    const [before, updated] = [meanGiven(this.revised), meanGiven(this.latest)(target)];
-    const news = this.added.map(({ series, ...cell }) => {
-      const at = cell.row * sizeOf(cell.shape) + cell.element;
-      const value = (this.latest.series.get(series) as Column).values[at];
-      const step = before(cell, "sd") || Math.abs(value) || 1;
-      const moved = mapped(this.latest, (one, column) =>
-        one === series ? column.values.with(at, value + step) : column.values,
-      );
-      return { ...cell, value, expected: before(cell), weight: (meanGiven(moved)(target) - updated) / step };
-    });
+    const before = meanGiven(this.revised);
+    const news = isLinearInData(problem.model, target.name)
+      ? this.together(meanGiven, before, target)
+      : this.oneByOne(meanGiven, before, target);
     return { revised: before(target), news };
   }
+
+  private oneByOne(meanGiven: (records: Records) => Reader, revised: Reader, target: Cell): NewValue[] {
+    let [records, after] = [this.revised, revised];
+    return this.added.map(({ series, value, ...cell }) => {
+      const before = after;
+      records = withValue(records, series, cell, value);
+      after = meanGiven(records);
+      const [expected, impact] = [before(cell), after(target) - before(target)];
+      return { ...cell, value, expected, impact, weight: impact / (value - expected) };
+    });
+  }
+
+  private together(meanGiven: (records: Records) => Reader, before: Reader, target: Cell): NewValue[] {
+    const updated = meanGiven(this.latest)(target);
+    return this.added.map(({ series, value, ...cell }) => {
+      const step = before(cell, "sd") || Math.abs(value) || 1;
+      const weight = (meanGiven(withValue(this.latest, series, cell, value + step))(target) - updated) / step;
+      return { ...cell, value, expected: before(cell), weight, impact: weight * (value - before(cell)) };
+    });
+  }
+}
+
+type Reader = ReturnType<typeof smoothed>["read"];
+
+function withValue(records: Records, series: Series, { row, shape, element }: Cell, value: number): Records {
+  return mapped(records, (one, { values }) =>
+    one === series ? values.with(row * sizeOf(shape) + element, value) : values,
+  );
 }
 
 function mapped(records: Records, change: (series: Series, column: Column) => Float64Array): Records {

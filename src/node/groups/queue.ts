@@ -37,7 +37,7 @@ export async function queuePool(url: string, build: string, onIdle?: () => void)
   const queue = new bullmq.Queue(queueOf(build), { connection: client, streams: { events: { maxLen: 10 } } });
   // The command that fails reports it.
   queue.on("error", () => {});
-  const placed = new Set<string>();
+  const [placed, answered] = [new Set<string>(), new Set<string>()];
   const waiting = new Map<string, { resolve(reply: Reply): void; reject(error: unknown): void }>();
   let isClosed = false;
 
@@ -51,7 +51,7 @@ export async function queuePool(url: string, build: string, onIdle?: () => void)
     await client.del(key);
     waiting.get(job)?.resolve(text?.startsWith(REPLY) ? (JSON.parse(text.slice(1)) as Reply) : VANISHED);
     waiting.delete(job);
-    if (text?.startsWith(REPLY)) placed.delete(job);
+    if (text?.startsWith(REPLY) && placed.delete(job)) answered.add(job);
     idleAt = Infinity;
   }
 
@@ -75,6 +75,14 @@ export async function queuePool(url: string, build: string, onIdle?: () => void)
     for (const { reject } of waiting.values()) reject(error);
   });
 
+  /** A worker that died just after its reply has left its job locked, and no other may ever come to free it. */
+  async function removeAbandoned(): Promise<void> {
+    const held = async () => (await queue.getRanges(["active"], 0, -1)).filter((job) => answered.has(job));
+    if ((await held()).length === 0) return;
+    await sleep(MILLISECONDS_BETWEEN_CHECKS);
+    for (const job of await held()) await client.del(`${queue.toKey(job)}:lock`).then(() => queue.remove(job));
+  }
+
   async function run(order: Order): Promise<unknown> {
     const jobId = randomUUID();
     placed.add(jobId);
@@ -91,7 +99,7 @@ export async function queuePool(url: string, build: string, onIdle?: () => void)
     async close() {
       isClosed = true;
       const removals = Array.from(placed, (job) => [client.del(keyOf(job)), queue.remove(job)]);
-      await Promise.allSettled([collecting, ...removals.flat()]);
+      await Promise.allSettled([collecting, removeAbandoned(), ...removals.flat()]);
       await queue.close().catch(() => {});
       client.disconnect();
     },

@@ -37,6 +37,9 @@ const LEAST_WEIGHT = 1e-6;
 const USUAL_DIVERGENCE = 0.005;
 const LARGEST_DIVERGENCE = 0.2;
 
+/** About how long a poor match goes on showing. */
+const ROUGH_ROWS = 64;
+
 /** The diffuse states' effect is that on the signals. */
 function startOf(setup: Setup): AugmentedStart {
   const { unknown, ...known } = augmentedStart(setup, undefined);
@@ -86,7 +89,13 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
     });
     return {
       carry: { ...prior, ...belief },
-      output: { logLikelihood, deferred, divergence: select(isFlat, 0, site.divergence) },
+      output: {
+        logLikelihood,
+        deferred,
+        divergence: select(isFlat, 0, site.divergence),
+        // What the match loses lasts longest where the value says more than all before it.
+        lasting: select(ad.less(precision, site.weight), site.divergence, 0),
+      },
     };
   }
 
@@ -97,14 +106,18 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
       const [count] = signals.seen.shape;
       const step = (belief: unknown, unit: Value) => takeSignal(signals, belief as KalmanBelief, unit);
       const { carry, outputs } = ad.scan(step, prior as object, ad.eye(count), { unroll: count === 1 });
-      const { deferred, logLikelihood, divergence } = outputs;
+      const { deferred, logLikelihood, divergence, lasting } = outputs;
       const belief = carry as KalmanBelief;
       return {
         belief,
         logLikelihood: add(signals.rest, ad.sum(logLikelihood)),
         deferred:
           deferred && ad.mapTree(deferred, (stacked) => ad.reshape(stacked, [count, ...stacked.shape.slice(2)])),
-        monitors: { divergence: ad.sum(divergence), ...(belief.bent && { bent: belief.bent }) },
+        monitors: {
+          divergence: ad.sum(divergence),
+          lasting: ad.sum(lasting),
+          ...(belief.bent && { bent: belief.bent }),
+        },
       };
     },
   };
@@ -139,5 +152,12 @@ function review({ monitors, data }: Review): Findings {
   const isSkewed = usual > USUAL_DIVERGENCE || divergence.some((one) => one > LARGEST_DIVERGENCE);
   const mayBeWrong = isSkewed || isBent(monitors) || !(hasHeavyTails(data.model) || signalFacts(data.model).isRegular);
   const doubt: Doubt = { grade: "unsure", reason: "the states are far from Gaussian in some rows" };
-  return { warnings: unsettledWarning(monitors), doubt: collinearDoubt(monitors) ?? (mayBeWrong ? doubt : undefined) };
+  const last = monitors.lasting.findLastIndex((one) => one > USUAL_DIVERGENCE);
+  const revision =
+    last < 0 ? undefined : { method: "ep", from: Math.min(last, ROUGH_ROWS), until: 2 * last + ROUGH_ROWS };
+  return {
+    revision,
+    warnings: unsettledWarning(monitors),
+    doubt: collinearDoubt(monitors) ?? (mayBeWrong ? doubt : undefined),
+  };
 }

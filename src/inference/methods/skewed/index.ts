@@ -46,8 +46,13 @@ function errorOf({ third, fourth, lost }: Review["monitors"]): number {
   return LEFT_OUT * Math.abs(total(third)) + Math.abs(total(fourth)) + 2 * Math.sqrt(total(lost));
 }
 
+const DILUTED: Doubt = {
+  grade: "rough",
+  reason: "the start is so much wider than the noise that rounding may spoil the results",
+  hint: "narrow it",
+};
+
 function review({ monitors, rowLogLikelihoods, data: { model } }: Review, settings: SkewedSettings): Findings {
-  const warnings: string[] = [];
   const likelihoodError = errorOf(monitors);
   const allowed = ALLOWED_ERROR.base + ALLOWED_ERROR.perRow * rowLogLikelihoods.length;
   const dimension = 2 * limitsFor(model, settings).dimension;
@@ -61,11 +66,9 @@ function review({ monitors, rowLogLikelihoods, data: { model } }: Review, settin
   };
   // Only a smoother looks ahead, and it squares the loss of digits.
   const mostDilution = monitors.lostAhead ? Math.sqrt(MOST_DILUTION) : MOST_DILUTION;
-  if (stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution) {
-    warnings.push("the start is so much wider than the noise that rounding may spoil the results: narrow it");
-  }
+  const isDiluted = stateLayout(model).size > 1 && largest(monitors.dilution) > mostDilution;
   const diagnostics = { skewDimension: largest(monitors.dimension), likelihoodError };
-  return { warnings, diagnostics, doubt: likelihoodError > allowed ? doubt : undefined };
+  return { diagnostics, doubt: isDiluted ? DILUTED : likelihoodError > allowed ? doubt : undefined };
 }
 
 export const skewed: Method<SkewedSettings, "skewed"> = {

@@ -99,6 +99,8 @@ function isExact({ choice }: SeriesProblem): boolean {
 /** The change in the log-likelihood that rounding may cause, for each recorded value, and that is worth a warning. */
 const ROUNDING = 1e-8;
 const NOTICEABLE = 0.01;
+/** Beyond this the data tells the two models apart, so approximate steps are no excuse. */
+const OTHER_MODEL = 2;
 
 /** Two short steps must amount to the long one that they replace, and then the likelihood stays as it was. */
 export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues, widenedLoglik: number): string[] {
@@ -108,7 +110,8 @@ export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues,
   if (plan.random) return [];
   const change = widenedLoglik - valueFunction(Problem.of(problem))(values);
   const message = `the times in 'at' change the model: its log-likelihood moves by ${brief(change)}`;
-  if (!isExact(problem)) return Math.abs(change) > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
+  if (!isExact(problem) && Math.abs(change) <= OTHER_MODEL)
+    return Math.abs(change) > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
   if (Math.abs(change) <= ROUNDING * (100 + problem.data.observations)) return [];
   throw refuse(message, {
     hint: "two short steps must amount to one long one, and a time before the first row needs a start that holds at any time",
