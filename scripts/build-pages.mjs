@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
+const read = (path) => readFileSync(`${root}${path}`, "utf8");
 const shared = {
   absWorkingDir: root,
   bundle: true,
@@ -29,7 +30,6 @@ export function buildReportViewer(outdir) {
 
 /** Each example with the texts of its model and its files. */
 function gallery() {
-  const read = (path) => readFileSync(`${root}${path}`, "utf8");
   return JSON.parse(read("src/playground/gallery.json")).map(({ model, files = [], ...rest }) => ({
     ...rest,
     source: read(`models/${model}.ssm`),
@@ -54,6 +54,7 @@ export async function buildPlayground(folder) {
     loader: { ".html": "copy" },
     define: {
       "import.meta.url": "location.href",
+      VERSION: JSON.stringify(JSON.parse(read("package.json")).version),
       GALLERY: JSON.stringify(gallery()),
       VIEWER: JSON.stringify({ script, style }),
     },

@@ -28,6 +28,9 @@ function listen(): void {
       if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
       event.preventDefault();
       event.stopPropagation();
+      // A list takes what was typed into it only at this event.
+      if (event.target instanceof HTMLInputElement && event.target.type === "text")
+        event.target.dispatchEvent(new Event("change"));
       void start();
     },
     { capture: true },

@@ -48,7 +48,7 @@ export interface Viewed {
   readonly series?: string;
 }
 
-export const ROWS_IN_A_PAGE = 100;
+export const ROWS_IN_A_PAGE = 25;
 
 export interface Rows extends Pick<TableBlock, "header" | "rows"> {
   readonly from: number;

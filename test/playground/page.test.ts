@@ -196,7 +196,7 @@ describe.skipIf(!HAS_CHROMIUM)(`in Chromium${NEEDS_CHROMIUM}`, () => {
     await page.keyboard.press("Control+Enter");
     const fault = page.locator(".bar .fault");
     expect(await fault.textContent()).toBe(
-      "the number of steps is not given\n  hint: say how far to forecast with Steps",
+      "the number of steps is not given\nHint: say how far to forecast with Steps",
     );
     const { y, height } = await fault.boundingBox();
     expect([y > 0, y + height < 720, await page.locator(".outputs").evaluate((one) => one.scrollTop > 300)]).toEqual([
@@ -362,7 +362,7 @@ describe.skipIf(!HAS_CHROMIUM)(`in Chromium${NEEDS_CHROMIUM}`, () => {
     await run("smooth");
     await shown("100,000 rows");
     await button("Next").click();
-    await says(".rows", "Rows 101 to 200");
+    await says(".rows", "Rows 26 to 50");
     expect(await page.locator("*").count()).toBeLessThan(2000);
 
     await editor().fill(

@@ -40,7 +40,7 @@ function open(archive: Uint8Array) {
     if (v.parse(v.pick(CONTENTS, ["format"]), json).format > FORMAT) {
       throw refusal("the project was saved by a later release", "open it with that one");
     }
-    return { contents: v.parse(CONTENTS, json), source: strFromU8(model.subarray()), others };
+    return { contents: v.parse(CONTENTS, json), source: strFromU8(v.parse(v.instance(Uint8Array), model)), others };
   } catch (error) {
     if (error instanceof InputError) throw error;
     throw refusal("this is not a whole project", "the file or the link may have been cut short");

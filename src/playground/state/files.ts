@@ -1,5 +1,5 @@
 // Bringing files into the project, and taking them out of the page.
-import { fileOf, freeName, isModel, MODEL_FILE, type ProjectFile, READING, withFile } from "../project/project.js";
+import { fileOf, freeName, isModel, MODEL_FILE, type ProjectFile, READING, SHARED, withFile } from "../project/project.js";
 import { edit, notice, open, project } from "./projects.js";
 import { helper } from "./workers.js";
 
@@ -12,11 +12,15 @@ export async function addFile(file: File): Promise<ProjectFile | undefined> {
   return added;
 }
 
+const without = (scope: string) => ({ ...project.value.settings, [scope]: {} });
+
 /** What was set for another file could misread this one, and say nothing. */
 export function useAsData(name?: string): void {
-  const { data, settings } = project.value;
+  const { data, about } = project.value;
   const isOther = data !== undefined && data !== name;
-  edit({ data: name, about: undefined, settings: isOther ? { ...settings, [READING]: {} } : settings });
+  // An example's name, line and values were for its own data.
+  if (about && name) edit({ name: name.replace(/\..*/, ""), about: undefined, settings: without(SHARED) });
+  edit({ data: name, ...(isOther && { settings: without(READING) }) });
 }
 
 export function pasted(text: string, stem: string): File {
@@ -38,12 +42,12 @@ export async function keepCopy(): Promise<string> {
   return copy.name;
 }
 
-/** The model that it replaces is kept. */
+/** The model that it replaces is kept, but not the method and the values that were set for that one. */
 export async function useAsModel(source: string): Promise<void> {
   const earlier = project.value.source;
   if (earlier === source) return;
   if (earlier.trim() !== "") notice.value = `The model that was in the editor is under Files, as ${await keepCopy()}.`;
-  edit({ source, about: undefined });
+  edit({ source, about: undefined, settings: without(SHARED) });
 }
 
 export async function openArchive(archive: Uint8Array): Promise<boolean> {

@@ -8,6 +8,9 @@ import { useAsModel } from "./files.js";
 import { command, commands, isKept, openings, project, update } from "./projects.js";
 import { runner } from "./workers.js";
 
+/** The build fills this in. A result that another release kept is made again, as it may differ in form or in its numbers. */
+declare const VERSION: string;
+
 export interface Result {
   readonly run: Run;
   readonly shown: Shown;
@@ -91,7 +94,7 @@ function present(made: Result): void {
   const { run, shown } = made;
   if (busy.value || !isKept.value) return;
   // It can be made again, so it is no loss where there is no room for it.
-  saveResult(project.value.id, { key: keyOf(run), command: run.command, shown }).catch(() => {});
+  saveResult(project.value.id, { key: VERSION + keyOf(run), command: run.command, shown }).catch(() => {});
 }
 
 /** Makes the result in view again at these values, or smooths if that result takes none. */
@@ -118,7 +121,7 @@ async function restore(opening: number): Promise<void> {
   const kept = await loadResult(project.value.id).catch(() => undefined);
   if (!kept || opening !== openings.value || result.value) return;
   const run = commands.value.some(({ name }) => name === kept.command) && askedNow(kept.command);
-  if (run && keyOf(run) === kept.key) result.value = { run, shown: kept.shown };
+  if (run && VERSION + keyOf(run) === kept.key) result.value = { run, shown: kept.shown };
 }
 
 effect(() => {

@@ -4,6 +4,7 @@ import { imageOf } from "../../report/view/image.js";
 import type { Shown } from "../messages.js";
 import { MODEL_FILE } from "../project/project.js";
 import { addFile, download, useAsModel } from "../state/files.js";
+import { notice } from "../state/projects.js";
 import { type Result, working } from "../state/result.js";
 import { helper, runner } from "../state/workers.js";
 import { CopyButton } from "./parts.js";
@@ -16,6 +17,11 @@ export function Downloads({ made: { run, shown } }: { made: Result }) {
   const save = (ending: string) => (contents: BlobPart) => download(`${run.command}.${ending}`, contents);
   const numbers = (form: "csv" | "json") => () =>
     working(run, (onProgress) => runner.call("download", { run, form }, onProgress), save(form));
+  async function saveReport(): Promise<void> {
+    const { value, fault } = await helper.call("reportPage", report);
+    if (value) save("html")(value);
+    else notice.value = fault;
+  }
   async function adopt(equations: string): Promise<void> {
     // Such as the values of their parameters.
     for (const file of files) await addFile(file);
@@ -30,7 +36,7 @@ export function Downloads({ made: { run, shown } }: { made: Result }) {
         <button onClick={numbers("json")}>JSON</button>
         {charts.length > 0 && <button onClick={() => imageOf(charts).then(save("png"))}>Image</button>}
         {source && <button onClick={() => download(MODEL_FILE, source)}>Model</button>}
-        <button onClick={() => working(run, () => helper.call("reportPage", report), save("html"))}>Report</button>
+        <button onClick={saveReport}>Report</button>
         {files.map((file) => (
           <button onClick={() => download(file.name, file)}>{file.name}</button>
         ))}

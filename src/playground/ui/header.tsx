@@ -109,7 +109,7 @@ function Share() {
   return (
     <>
       <h3>As a link</h3>
-      <p class="note">It holds the model and the settings in its own text, so nothing is uploaded.</p>
+      <p class="note">It holds the project's models and settings in its own text, so nothing is uploaded.</p>
       <label class="row">
         <input type="checkbox" checked={hasData} onChange={() => setHasData(!hasData)} />
         Include the data, for anyone who has the link

@@ -20,6 +20,7 @@ export function inPageWords(message: string, controls: readonly Control[]): (str
   const text = message
     .replace(/^error: /, "")
     .replace(/ \(the option '[^']*'\)| or the option '[^']*'/g, "")
+    .replace(/^ {2}hint: /gm, "Hint: ")
     .replace(/--json or --out/g, "the JSON download")
     .replace(/\b(pass|add) (?=--)/g, "choose ");
   const pieces: (string | Mention)[] = [];
