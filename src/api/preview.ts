@@ -1,7 +1,7 @@
 // How a table is understood: its time axis, and what each column is to a model.
 import { type Calendar, type DataOptions, type LazyTable, onTimeline, pickRows, readSeries } from "../data/index.js";
 import { type Table, type TimeAxis, toTable } from "../data/index.js";
-import { counted, InputError } from "../diagnostics/index.js";
+import { attempt, counted, InputError } from "../diagnostics/index.js";
 import { arranged, readRecords, timingOf } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 
@@ -49,10 +49,7 @@ export function understand(given: Table, options: DataOptions, model?: Model): U
       if (isAmong(column, inputs)) return "input";
       return isAmong(column, observed) && !states?.includes(column) ? "observed" : "not read";
     },
-    numbersIn(name) {
-      const series = orFault(() => readSeries(table, { name, size: undefined }, options));
-      return series instanceof InputError ? undefined : series.values;
-    },
+    numbersIn: (name) => attempt(() => readSeries(table, { name, size: undefined }, options).values),
     fault: read instanceof InputError ? read : undefined,
   };
 }

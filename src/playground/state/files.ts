@@ -1,5 +1,14 @@
 // Bringing files into the project, and taking them out of the page.
-import { fileOf, freeName, isModel, MODEL_FILE, type ProjectFile, READING, SHARED, withFile } from "../project/project.js";
+import {
+  fileOf,
+  freeName,
+  isModel,
+  MODEL_FILE,
+  type ProjectFile,
+  READING,
+  SHARED,
+  withFile,
+} from "../project/project.js";
 import { edit, notice, open, project } from "./projects.js";
 import { helper } from "./workers.js";
 

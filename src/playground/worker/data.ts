@@ -13,7 +13,7 @@ import { splitBy, tableFromPlain, wantsOf } from "../../api/shell.js";
 import { simulationCsv } from "../../commands/csv.js";
 import type { Flags } from "../../commands/options.js";
 import { configure } from "../../commands/values.js";
-import { grouped } from "../../diagnostics/index.js";
+import { attempt, grouped } from "../../diagnostics/index.js";
 import { type Chart, type Fact, figure, type TableBlock } from "../../report/report.js";
 import { chart, dataLayer } from "../../report/series.js";
 import { timeAxis } from "../../report/time.js";
@@ -30,8 +30,7 @@ export async function preview(run: Run): Promise<Preview> {
   const whole = await reader.table(run.data as string, flags);
   const source = await reader.text(MODEL_FILE);
   // The editor tells of a fault in the model.
-  const compiled = orFault(() => configure(source, undefined, flags.set ?? [], reader.compile).model);
-  const model = compiled instanceof InputError ? undefined : compiled;
+  const model = attempt(() => configure(source, undefined, flags.set ?? [], reader.compile).model);
   const first = orFault(() => firstSeries(whole, flags, model));
   const { table, facts } = first instanceof InputError ? { table: whole, facts: [] } : first;
   const found = understand(table, flags as DataOptions, model);
