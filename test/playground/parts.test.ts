@@ -29,7 +29,7 @@ test("every command of the command line is offered, with a control for each data
   expect(commands.map(({ name }) => name)).toEqual([...COMMANDS.map(({ name }) => name), "identify"]);
   const reading = controlsOf("forecast").filter(({ scope }) => scope === "data");
   expect(reading.map(({ flag }) => flag.slice(2))).toEqual(
-    expect.arrayContaining("time fill where decimal dates missing encoding sheet by future".split(" ")),
+    expect.arrayContaining("time fill where decimal dates missing holidays encoding sheet by future".split(" ")),
   );
 });
 
@@ -52,6 +52,8 @@ const SCALED = NILE_MODEL.replace("  state", "  const scale = 1\n  state").repla
   "sqrt(var_obs)",
   "scale * sqrt(var_obs)",
 );
+const HOLIDAY_MODEL = "model M {\n  input holiday\n  observe y\n  y[t] ~ normal(9 * holiday[t], 1)\n}";
+const HOLIDAY_TEXTS = { "y.csv": "date,y\n2024-12-24,1\n2024-12-25,9", "days.csv": "date,name\n2024-12-25,Christmas" };
 const SHORT = NILE_ROWS.split("\n").slice(0, 21).join("\n");
 
 test.each([
@@ -77,10 +79,19 @@ test.each([
       texts: { "old.csv": SHORT, "new.csv": `${SHORT}\n1891,900` },
     },
   ],
+  [
+    "backtest auto",
+    {
+      settings: { "backtest auto": { initial: "3" }, data: { by: ["shop"] } },
+      texts: { "flat.csv": ["shop,y", ...Array.from("aaaabbbb", (shop) => `${shop},5`)].join("\n") },
+    },
+  ],
+  ["loglik", { source: HOLIDAY_MODEL, settings: { data: { holidays: "days.csv" } }, texts: HOLIDAY_TEXTS }],
   ["identify", { settings: { identify: { penalty: "0.3" } } }],
 ])("the command line and the TypeScript that are shown for %s give its result", async (command, parts) => {
   const project = projectOf(parts);
   const run = runOf(project, commands, command);
+  expect((await preview(readingOf(project, commands))).fault ?? "").not.toContain("holiday");
   const { recipe } = await worker.show({ run });
   const own = await (await worker.download({ run, form: "json" })).text();
   writeAll(file(command), unzipSync(await pack(project)));

@@ -9,7 +9,7 @@ import { inPlainWords } from "./wording.js";
 
 type Props = { readonly control: Control };
 
-export const idOf = ({ scope, name }: Control) => `${scope}-${name}`;
+export const idOf = ({ scope, name }: Control) => `${scope.replace(" ", "-")}-${name}`;
 
 const ids = (control: Control) => ({ id: idOf(control), "aria-describedby": `${idOf(control)}-help` });
 const textsIn = (control: Control) => [typedIn(control) ?? []].flat().map(String);
@@ -104,6 +104,11 @@ const pickFile: typeof type = (control, name) => {
   for (const scope of ["forecast", "auto"]) type({ scope, name: "steps" });
 };
 
+const EXAMPLES: Readonly<Record<string, string>> = {
+  future: "price\n9.5\n9.0",
+  holidays: "date,name\n2024-12-25,Christmas",
+};
+
 function FileChoice({ control, choices }: Props & { choices: readonly string[] }) {
   const take = (file: File) => addFile(file).then((added) => added && pickFile(control, added.name));
   return (
@@ -113,7 +118,7 @@ function FileChoice({ control, choices }: Props & { choices: readonly string[] }
       {control.form === "table" && (
         <PasteButton
           title={control.label}
-          example={"price\n9.5\n9.0"}
+          example={EXAMPLES[control.name]}
           onText={(text) => take(pasted(text, control.name))}
         />
       )}

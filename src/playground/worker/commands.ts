@@ -42,6 +42,12 @@ const LABELS: Readonly<Record<string, string>> = {
   newer: "New release",
 };
 
+/** Where the command line's would mislead. The rules of countries' holidays are not in the page. */
+const HELPS: Readonly<Record<string, string>> = {
+  holidays: "dates and names, to mark as inputs",
+  newer: "the data again, with its new and revised values",
+};
+
 const RIVALS: Omit<Control, "scope"> = {
   name: "rivals",
   flag: "--rivals",
@@ -63,7 +69,7 @@ function controlOf(command: Command, name: string, option: Option): Control {
     name,
     flag,
     label: LABELS[name] ?? words[0].toUpperCase() + words.slice(1),
-    help: help.replace(/; repeatable$/, ""),
+    help: HELPS[name] ?? help.replace(/; repeatable$/, ""),
     form,
     scope,
     placeholder: usual === undefined ? (operand.includes("=") ? operand : undefined) : String(usual as string),

@@ -28,12 +28,13 @@ export async function preview(run: Run): Promise<Preview> {
   const { flags } = invocationOf(run);
   const reader = await readerOf(run);
   const whole = await reader.table(run.data as string, flags);
+  const holidays = typeof flags.holidays === "string" ? await reader.table(flags.holidays, flags) : undefined;
   const source = await reader.text(MODEL_FILE);
   // The editor tells of a fault in the model.
   const model = attempt(() => configure(source, undefined, flags.set ?? [], reader.compile).model);
   const first = orFault(() => firstSeries(whole, flags, model));
   const { table, facts } = first instanceof InputError ? { table: whole, facts: [] } : first;
-  const found = understand(table, flags as DataOptions, model);
+  const found = understand(table, { ...flags, holidays }, model);
   const columns = columnsOf(found);
   return {
     names: whole.names,

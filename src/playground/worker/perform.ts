@@ -33,6 +33,8 @@ export interface Many extends Written {
   readonly split: Split;
   /** Each series' outcome, or the message that it failed with. */
   readonly each: ReadonlyMap<string, Single | string>;
+  /** Lines that sum the series up, from a command that does. */
+  readonly overall?: readonly string[];
 }
 
 export type Performed = Written & {
@@ -118,11 +120,19 @@ async function runEach(command: Command, all: Inputs, split: Split): Promise<Man
   }
   const done = [...each].flatMap(([key, one]) => (typeof one === "string" ? [] : [[key, one.outcome] as const]));
   const errors = [...each].flatMap(([key, one]) => (typeof one === "string" ? [[key, one] as const] : []));
+  const { overall } = command;
+  const summary = done.length > 0 ? overall?.whole(done.map(([, { result }]) => overall.part(result))) : undefined;
   function* written(asJson: boolean) {
     const writer = (asJson ? jsonWriter : csvWriter)(split);
     for (const [key, outcome] of done) yield* writer.add([[key, writtenOf(outcome, asJson, [])]]);
     const warnings = [...split.warnings, ...summarise(split, done, ({ result }) => result.warnings)];
-    yield* writer.end({ method: all.options.method ?? "none", errors, warnings });
+    yield* writer.end({ method: all.options.method ?? "none", errors, warnings, summary });
   }
-  return { split, each, csv: () => written(false), json: () => written(true) };
+  return {
+    split,
+    each,
+    overall: summary && command.describeOverall?.(summary),
+    csv: () => written(false),
+    json: () => written(true),
+  };
 }

@@ -17,7 +17,7 @@ export function recipeOf(
   const earlier = run.files.flatMap(({ name, madeBy }) => (madeBy ? [{ ...invocationOf(madeBy), out: name }] : []));
   const last = { ...invocation, out: invocation.command.name === "export" ? inputs.flags.out : undefined };
   const steps = [...earlier, last];
-  const hasCalls = steps.every((step) => hasCall(step, inputs));
+  const hasCalls = steps.every((step) => hasCall(step, inputs, earlier));
   return {
     shell: steps.map((step) => join(["ssm", ...wordsOf(step)])).join("\n"),
     typescript: hasCalls ? calling(steps, inputs) : spawning(steps),
@@ -33,7 +33,7 @@ function wordsOf({ command, models, data, flags, out }: Step): string[] {
     if (form === "switch") return value ? [flag] : [flag.replace("--", "--no-")];
     return (form === "list" ? (value as string[]) : [String(value)]).flatMap((one) => [flag, one]);
   });
-  return [command.name, ...models, ...(data === undefined ? [] : [data]), ...options];
+  return [...command.name.split(" "), ...models, ...(data === undefined ? [] : [data]), ...options];
 }
 
 const literal = (value: unknown) => JSON.stringify(value);
@@ -45,10 +45,11 @@ const fieldsOf = (values: object) =>
 const call = (name: string, ...given: (string | false | undefined)[]) => `${name}(${given.filter(Boolean).join(", ")})`;
 
 /** The command line does more than one call of the library where it pools, streams, or reads a file of its own kind. */
-function hasCall({ command, flags }: Step, { options, set }: Inputs): boolean {
-  const setsOverFile = flags.params !== undefined && Object.keys(set).length > 0;
+function hasCall({ command, flags }: Step, { options, set }: Inputs, earlier: readonly Step[]): boolean {
+  const setsOverFile =
+    flags.params !== undefined && !earlier.some(({ out }) => out === flags.params) && Object.keys(set).length > 0;
   const isStream = command.name === "filter" && (flags.resume !== undefined || learnsOnline(options as object));
-  const lacksByGroup = flags.by !== undefined && !(command.name in WITH_CALLS);
+  const lacksByGroup = flags.by !== undefined && !(command.name in WITH_CALLS || command.modelFor);
   const checksMore = command.name === "check" && Object.keys(flags).some((name) => name !== "set");
   return !(flags.pooled || setsOverFile || isStream || lacksByGroup || checksMore);
 }
@@ -99,19 +100,23 @@ function calling(steps: readonly Step[], { model, set }: Inputs): string {
       if (form === "table") return `${name}: ${table(value)}`;
       return form === "fit" || form === "sample" ? `${name}: ${saved(value)}` : fieldsOf({ [name]: value });
     });
-    if (Object.keys(set).length > 0)
+    // The fit that comes first holds what was set.
+    if (Object.keys(set).length > 0 && flags.params === undefined)
       fields.push(`${command.options.fixed ? "fixed" : "params"}: ${record(fieldsOf(set))}`);
+    // In `backtest auto`, the second word stands for the model.
+    const [name, standIn] = command.name.split(" ");
     const subject = command.takesRivals
       ? record(models.map((one) => `${literal(one)}: ${load(one)}`))
-      : models.length > 0 && "model";
+      : standIn
+        ? literal(standIn)
+        : models.length > 0 && "model";
     const given = [
       subject,
       path !== undefined && "data",
       fields.length > 0 && command.name !== "check" && record(fields),
     ];
-    if (flags.by !== undefined)
-      return `await ${call(from("ssmlang/node", "byGroup"), literal(command.name), ...given)}`;
-    return call(from("ssmlang", command.name === "export" ? "exportFilter" : command.name), ...given);
+    if (flags.by !== undefined) return `await ${call(from("ssmlang/node", "byGroup"), literal(name), ...given)}`;
+    return call(from("ssmlang", name === "export" ? "exportFilter" : name), ...given);
   }
 
   const body = [

@@ -1,20 +1,16 @@
 // A run's result, as the page shows it and as it is downloaded.
-import { methodOptionsOf } from "../../api/command.js";
-import { InputError, type Params, parseTable } from "../../api/index.js";
+import { type AutoResult, type IdentifyResult, InputError, type Params } from "../../api/index.js";
 import { scalarRanges } from "../../api/ranges.js";
 import { Recent } from "../../api/shell.js";
-import { type Command, hasFailed } from "../../commands/command.js";
-import { dataOf } from "../../commands/inputs.js";
-import { columnNamer } from "../../report/columns.js";
-import { compose, type Setting, settingOf } from "../../report/compose.js";
-import type { Report, Section } from "../../report/report.js";
+import { hasFailed } from "../../commands/command.js";
+import type { Report } from "../../report/report.js";
 import type { Progress, Rows, Run, Shown, Viewed } from "../messages.js";
 import { SAVED_FILES } from "../project/project.js";
 import { keyOf } from "../project/runs.js";
-import { columnCharts } from "./data.js";
 import { pageOf } from "./paging.js";
 import { type Many, perform, type Performed, type Single } from "./perform.js";
 import { recipeOf } from "./recipe.js";
+import { namerOf, printed, reportOf } from "./report.js";
 
 /** Every run is seeded, so one that this worker does not hold can be made again with the same result. */
 export function results(onProgress: (progress: Progress) => void) {
@@ -66,7 +62,7 @@ async function show({ run, series }: Viewed, done: Performed): Promise<Shown> {
   const hasValues = params && !draws && done.invocation.flags.by === undefined;
   return {
     ...common,
-    report: "single" in done ? report : { ...report, warnings: [...done.split.warnings, ...report.warnings] },
+    report: "single" in done ? report : amongMany(report, done),
     notes: one.notes,
     values: hasValues ? { params, ranges: scalarRanges(one.inputs.model, params) } : undefined,
     found: done.invocation.models.length > 0 ? [] : equationsIn(one.outcome.result),
@@ -74,16 +70,16 @@ async function show({ run, series }: Viewed, done: Performed): Promise<Shown> {
 }
 
 /** `identify` finds one model, and `auto` one for each column. */
-function equationsIn({
-  source,
-  models = {},
-}: {
-  warnings: unknown;
-  source?: string;
-  models?: Record<string, { source: string }>;
-}) {
+function equationsIn(result: object) {
+  const { source, models = {} } = result as Partial<Pick<IdentifyResult, "source"> & Pick<AutoResult, "models">>;
   if (source !== undefined) return [{ of: "the data", source }];
   return Object.entries(models).map(([of, one]) => ({ of, source: one.source }));
+}
+
+/** With what is said of the whole run. */
+function amongMany(report: Report, { split, overall }: Many): Report {
+  const means = overall ? [printed("Means over all the series", overall)] : [];
+  return { ...report, warnings: [...split.warnings, ...report.warnings], sections: [...means, ...report.sections] };
 }
 
 function listOf({ split, each }: Many, shown: string) {
@@ -94,42 +90,10 @@ function listOf({ split, each }: Many, shown: string) {
   return { column: split.column, shown, all };
 }
 
-/** No report is drawn of several series together. */
-const isReported = ({ outcome, inputs }: Single) => outcome.subject !== undefined && inputs.flags.by === undefined;
-
-/** The last one is kept, since the sliders would otherwise read the data once more at each move. */
-let last: Setting | undefined;
-
-function settingFor(command: Command, { inputs }: Single): Setting {
-  const { model, options } = inputs;
-  const [data, inference] = [dataOf(inputs), methodOptionsOf(command, model, options)];
-  const isSame =
-    last?.model === model && last.data === data && JSON.stringify(last.inference) === JSON.stringify(inference);
-  return (last = isSame && last ? last : settingOf(model, data, "", inference));
-}
-
-/** A command that draws no report is shown as the command line prints it. */
-async function reportOf(command: Command, one: Single, dataName = "no data"): Promise<Report> {
-  const { inputs } = one;
-  // One of many series may have left out what only a report needs.
-  const lacksSubject = inputs.isOneOfMany && !one.outcome.subject && command.flags?.report;
-  const outcome = lacksSubject ? await command.show({ ...inputs, isOneOfMany: false }) : one.outcome;
-  if (outcome.subject && isReported({ ...one, outcome }))
-    return compose(outcome.subject, { ...settingFor(command, one), dataName });
-  const sections: Section[] = [];
-  if ("table" in outcome)
-    sections.push({ title: "Result", blocks: [{ kind: "code", text: outcome.table().join("\n") }] });
-  if ("csv" in outcome)
-    sections.push({ title: "Series", blocks: columnCharts(parseTable([...outcome.csv()].join(""))) });
-  const subtitle = command.data === "none" ? command.name : `${command.name}, with ${dataName}`;
-  return { title: inputs.model.name, subtitle, facts: [], warnings: outcome.result.warnings, sections };
-}
-
 /** A page of the CSV: that of the series in view if it has rows of its own, or else that of the whole run. */
 function rowsOf(done: Performed, one: Single | string, from: number): Rows | undefined {
   if (typeof one === "string") return undefined;
   const records = "csv" in one.outcome ? one.outcome.csv() : done.hasRows ? done.csv() : undefined;
   const page = records && pageOf(records, from);
-  if (!page || !isReported(one)) return page;
-  return { ...page, header: page.header.map(columnNamer(settingFor(done.invocation.command, one).recorded)) };
+  return page && { ...page, header: page.header.map(namerOf(done.invocation.command, one)) };
 }
