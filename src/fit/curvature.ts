@@ -45,8 +45,9 @@ export function curvatureAt(objective: Objective, point: Evaluation, moving: rea
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
   const axes = moving.map((axis) => new Float64Array(space.size).with(axis, 1));
-  const differenced = moving.length >= MANY_AXES && byDifferences(objective, point, moving, axes);
-  if (differenced) return curvatureOf(differenced, jacobian);
+  const differenced = byDifferences(objective, point, moving, axes);
+  const quick = differenced && curvatureOf(differenced, jacobian);
+  if (quick && (moving.length >= MANY_AXES || quick.gain < AT_THE_TOP)) return quick;
   const bends = isBent(space, point.position);
   const turning = bends ? moving.map((axis) => space.bend(point.position, point.declaredGradient, axis)) : [];
   const informationAt = (at: ParameterValues, basis: readonly Float64Array[]) => {
@@ -104,15 +105,18 @@ function curvatureOf(directions: readonly Direction[], jacobian: Curvature["jaco
   return { directions, jacobian, gain: sumOf(gains) };
 }
 
-/** From this many axes, a gradient for each is much quicker than compiling and running the exact Hessian. */
-const MANY_AXES = 30;
+/** With fewer axes, differences serve only at the very top: elsewhere they also feel the bend of the map to the parameters. */
+const [MANY_AXES, AT_THE_TOP] = [30, 1e-6];
 const STEP = 1e-7;
 /** In standard errors. */
 const PROBE = 1e-3;
 /** The share of the least curvature that the differences' error may reach. */
 const TRUSTED = 1e-3;
 
-/** By forward differences of the exact gradient, at a clear maximum. A longer step along all axes shows their error. */
+/**
+ * By forward differences of the exact gradient, at a clear maximum, which is much quicker than compiling and running the exact
+ * Hessian. A longer step along all axes shows their error.
+ */
 function byDifferences(
   objective: Objective,
   { position, gradient }: Evaluation,

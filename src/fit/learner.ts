@@ -68,7 +68,7 @@ export interface Ending {
   readonly point: Evaluation;
   /** Over the axes that are not on a bound. */
   readonly curvature?: Curvature;
-  /** The axes along which the objective rises without limit towards a bound. */
+  /** The axes along which the objective rises without limit towards a bound, or levels off where it is undefined. */
   readonly runaways: readonly number[];
 }
 

@@ -43,7 +43,10 @@ interface Pair {
 /** A long memory saves evaluations. */
 export const MEMORY = 100;
 
-type Settings = Required<Omit<LbfgsOptions, "onIteration">>;
+interface Settings extends Required<Omit<LbfgsOptions, "onIteration">> {
+  /** Whether the Hessian is known to be about the identity, so that the first step can be Newton's. */
+  readonly isWhite?: boolean;
+}
 
 /** Minimises `objective`. The result is the lowest point seen; values within 1e-13 of their size count as ties. */
 export function lbfgs(objective: Objective, start: ArrayLike<number>, options: LbfgsOptions = {}): LbfgsResult {
@@ -113,7 +116,7 @@ function stepper(evaluate: Evaluate, settings: Settings): (from: Point) => Point
   function attempt(from: Point): Point | undefined {
     const gradient = free(from.gradient);
     if (largest(gradient) <= settings.gradientTolerance) return undefined;
-    const direction = descentDirection(gradient, pairs);
+    const direction = settings.isWhite && pairs.length === 0 ? times(-1, gradient) : descentDirection(gradient, pairs);
     if (!(dot(direction, gradient) < 0)) return undefined;
     const longestStep = settings.maxStep / largest(direction);
     const { point, wall } = lineSearch(evaluate, from, direction, longestStep);

@@ -1,8 +1,7 @@
 // Likelihoods on which a search is easily lost.
 import { expect, test } from "vitest";
 import { fit, loglik } from "../../src/api/index.js";
-import { checkedOf } from "../../src/api/model.js";
-import { alongCommonFactors } from "../../src/fit/lbfgs/cancelling.js";
+import { withFactors } from "../../src/fit/lbfgs/cancelling.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
 
@@ -25,18 +24,42 @@ test.each([
 
 const arma = modelOf("observe y\nuse e = arima(p: 2, q: 2)\ny[t] = e[t]");
 
-test("roots that cancel are moved along their ridge, where the likelihood stays the same", () => {
+test("a common factor leaves the likelihood as it was", () => {
   const data = { y: random.vector(30) };
-  // (1 − 0.5 z)(1 + 0.3 z) and (1 − 0.5 z)(1 + 0.8 z).
-  const start = [Float64Array.of(0.2, 0.15), Float64Array.of(0.3, -0.4), Float64Array.of(1)];
+  const lower = [Float64Array.of(-0.3, 0), Float64Array.of(0.8, 0), Float64Array.of(1)];
   const at = ([ar, ma]) => loglik(arma, data, { params: { "e.ar": [...ar], "e.ma": [...ma], "e.sd": 1 } }).loglik;
-  const moved = alongCommonFactors(checkedOf(arma), start);
-  expect(new Set(moved.map(String)).size).toBe(3);
-  expectClose(
-    moved.map(at),
-    moved.map(() => at(start)),
-    1e-9,
-  );
+  const moved = withFactors(lower, [0, 1], [1, -0.5]);
+  // (1 − 0.5 z)(1 + 0.3 z) and (1 − 0.5 z)(1 + 0.8 z).
+  expectClose([...moved[0], ...moved[1]], [0.2, 0.15, 0.3, -0.4], 1e-12);
+  expectClose(at(moved), at(lower), 1e-9);
+});
+
+test("an ARMA's maxima beside common factors are as high as the best from starts all round the unit circle", () => {
+  const noise = generator(2);
+  for (let series = 0; series < 3; series++) {
+    const data = { y: noise.vector(80) };
+    const fromWave = (k) => {
+      const wave = [1.8 * Math.cos((Math.PI * (k + 0.5)) / 12), -0.81];
+      const start = { "e.ar": wave, "e.ma": wave.map((c) => -c) };
+      return fit(arma, data, { start, optimizer: "lbfgs(restarts: 0)", stderr: "none" }).loglik;
+    };
+    const highest = Math.max(...Array.from({ length: 12 }, (_, k) => fromWave(k)));
+    expect(fit(arma, data).loglik).toBeGreaterThan(highest - 0.05);
+  }
+});
+
+test("a fixed season, which a seasonal ARMA reaches only in the limit, converges with that root at its edge", () => {
+  // Noise that undoes its own last season leaves the pattern nothing to drift by.
+  const y = generator(1)
+    .vector(120)
+    .map((e, t, all) => e - 0.5 * (all[t - 4] ?? 0) + [3, -2, 1, -2][t % 4]);
+  const found = fit(modelOf("observe y\nuse e = arima(d: 1, q: 1, P: 1, Q: 1, period: 4)\ny[t] = e[t]"), { y });
+  // The limit holds a regression on seasons that are drawn from one normal law.
+  const limit = modelOf(`param a > 0\nparam s > 0\nstate c: vector[4]\nstate m\nobserve y\nc[1] ~ normal(zeros(4), a)
+    c[t] = roll(c[t-1], 1)\nm[1] ~ diffuse\nm[t] = m[t-1]\ny[t] ~ normal(m[t] + c[t][1], s)`);
+  expect(found.converged).toBe(true);
+  expect(found.atBound).toEqual(["e.ma[1]", "e.seasonal_ar[1]"]);
+  expect(found.loglik).toBeGreaterThan(fit(limit, { y }).loglik - 0.03);
 });
 
 test("a moving average may have a root that rounding has put just inside the unit circle", () => {

@@ -1,72 +1,152 @@
-// Where a root of an autoregression cancels one of a moving average, the search is on a ridge: any common factor fits as well.
-// Better maxima often lie off another part of that ridge.
-import { EigenvalueDecomposition, Matrix } from "ml-matrix";
+// An autoregression and a moving average with a common factor fit just as the model without it does, whatever the factor is.
+// Their many maxima lie off that ridge, mostly where the factor's roots are near the unit circle.
+import { range } from "../../autodiff/index.js";
+import { quoted } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
-import type { Model } from "../../model/index.js";
+import { elementName } from "../../model/index.js";
+import type { Evaluation, Objective } from "../objective.js";
+import type { ParameterSpace } from "../space.js";
+import { JUST_INSIDE } from "../start/index.js";
+import { type ConfirmedOptimum, confirmOptimum } from "./confirm.js";
+import { maximise, type OptimizerRun } from "./maximise.js";
 
-/** Inverse roots this near count as cancelling. */
-const NEAR = 0.15;
-/** The common factors that are tried, as the c of 1 − Σ cₖ zᵏ: for one real root, and for a complex pair. */
-const FACTORS = [
-  [[0], [0.7], [-0.7]],
-  [
-    [0, 0],
-    [1.2, -0.7],
-    [-1.2, -0.7],
-    [0, -0.7],
-  ],
-];
+/** The places among the parameters of a stable polynomial and an invertible one. */
+type Pair = readonly [ar: number, ma: number];
 
-type Root = readonly [real: number, imaginary: number];
+/** Of the inverse roots of the factors that are tried. */
+const RADIUS = 0.95;
+/** A dip in the spectrum is felt for with the moving average's roots this much further out, and the others as much further in. */
+const APART = 0.04;
+/** How many frequencies are felt at, and how many of them become starts. */
+const [FREQUENCIES, WAVES] = [48, 4];
+/** Where a dip loses, a peak gains about this share as much. */
+const PEAK_SHARE = 0.2;
 
-/** One of each conjugate pair. */
-function inverseRoots(coefficients: readonly number[]): Root[] {
-  const companion = new Matrix(
-    coefficients.map((_, row) => coefficients.map((c, column) => (row === 0 ? c : Number(column === row - 1)))),
-  );
-  const { realEigenvalues, imaginaryEigenvalues } = new EigenvalueDecomposition(companion);
-  return realEigenvalues
-    .map((real, i): Root => [real, imaginaryEigenvalues[i]])
-    .filter(([, imaginary]) => imaginary >= 0);
+function at(objective: Objective, values: ParameterValues): Evaluation {
+  const { space } = objective;
+  return objective.at(space.offBounds(space.position(values), JUST_INSIDE));
 }
 
-const factorOf = ([real, imaginary]: Root) => (imaginary === 0 ? [real] : [2 * real, -(real ** 2 + imaginary ** 2)]);
-
-function product(factors: readonly (readonly number[])[]): number[] {
-  const times = (a: number[], factor: readonly number[]) => {
-    const b = [1, ...factor.map((c) => -c)];
-    return Array.from({ length: a.length + factor.length }, (_, k) =>
-      b.reduce((sum, x, i) => sum + x * (a[k - i] ?? 0), 0),
-    );
-  };
-  return factors
-    .reduce(times, [1])
-    .slice(1)
-    .map((c) => -c);
+/** `factor` begins with 1. The polynomial's last coefficients, which must be 0, make room for it. */
+function times(coefficients: Float64Array, sign: number, factor: readonly number[]): Float64Array {
+  const term = (power: number) => (power === 0 ? 1 : sign * (coefficients[power - 1] ?? 0));
+  return coefficients.map((_, k) => sign * factor.reduce((sum, x, i) => sum + x * term(k + 1 - i), 0));
 }
 
-/** Values with each cancelling pair of roots moved elsewhere. Empty if none cancel. */
-export function alongCommonFactors({ parameters }: Model, values: ParameterValues): ParameterValues[] {
-  const ofKind = (kind: string, sign: number) =>
-    parameters.flatMap(({ type }, p) =>
-      type.polynomial === kind ? [{ p, sign, roots: inverseRoots(Array.from(values[p], (c) => sign * c)) }] : [],
-    );
-  const pairs = ofKind("stable", 1).flatMap((ar) => ofKind("invertible", -1).map((ma) => [ar, ma]));
-  return pairs.flatMap((pair) =>
-    pair[0].roots.flatMap((root) => {
-      const cancels = (other: Root) =>
-        (root[1] === 0) === (other[1] === 0) && Math.hypot(root[0] - other[0], root[1] - other[1]) < NEAR;
-      const dropped = [root, pair[1].roots.find(cancels)];
-      if (!dropped[1]) return [];
-      return FACTORS[Number(root[1] > 0)].map((factor) =>
-        pair.reduce((all, { p, sign, roots }, side) => {
-          const kept = roots.filter((one) => one !== dropped[side]).map(factorOf);
-          return all.with(
-            p,
-            Float64Array.from(product([...kept, factor]), (c) => sign * c),
-          );
-        }, values),
-      );
-    }),
+export function withFactors(values: ParameterValues, [ar, ma]: Pair, ofAr: readonly number[], ofMa = ofAr) {
+  return values.with(ar, times(values[ar], -1, ofAr)).with(ma, times(values[ma], 1, ofMa));
+}
+
+/** The free polynomials that are in the same lag, as the likelihood shows: a seasonal one cancels no other. */
+export function cancellingPairs(objective: Objective, { position }: Evaluation): Pair[] {
+  const { model, fixed } = objective.space;
+  const [stable, invertible] = ["stable", "invertible"].map((kind) =>
+    model.parameters.flatMap(({ name, type }, p) => (type.polynomial === kind && !fixed.has(name) ? [p] : [])),
   );
+  if (stable.length === 0 || invertible.length === 0) return [];
+  const plain = objective.space
+    .values(position)
+    .map((value, p) => (stable.includes(p) || invertible.includes(p) ? value.fill(0) : value));
+  const { loglik } = at(objective, plain);
+  const cancels = (pair: Pair) =>
+    Math.abs(at(objective, withFactors(plain, pair, [1, 0.5])).loglik - loglik) < 1e-8 * Math.abs(loglik);
+  return stable.flatMap((ar) => invertible.map((ma): Pair => [ar, ma])).filter(cancels);
+}
+
+/**
+ * Whether scattered starts would add nothing. With one noise, an autoregression has one maximum, and a moving average of
+ * order 1 has another only at its bound, where every search looks. Up to the order 2, the starts on a ridge cover all of it.
+ */
+export function isRidgeEnough({ axes, model: { parameters } }: ParameterSpace, pairs: readonly Pair[]): boolean {
+  const others = axes.filter(({ use, element, parameter }) => {
+    const { polynomial } = parameter.type;
+    if (polynomial !== "invertible") return !polynomial && use !== "location";
+    return element > 0 && !pairs.some(([ar, ma]) => parameters[ma] === parameter && element < parameters[ar].shape[0]);
+  });
+  const isShort = pairs.flat().every((p) => parameters[p].shape[0] <= 2);
+  return isShort && others.length === 1 && others[0].use === "noise";
+}
+
+/** Starts on the ridge, with a real factor and with complex ones. `climb` fits the model of lower orders. */
+export function* onRidge(
+  objective: Objective,
+  from: Evaluation,
+  pair: Pair,
+  climb: (from: Evaluation, held: readonly number[]) => Evaluation,
+): Generator<Evaluation> {
+  const { axes, model, origin } = objective.space;
+  const polynomials = pair.map((p) => model.parameters[p]);
+  for (const degree of [1, 2]) {
+    if (polynomials.some(({ shape }) => shape[0] < degree)) return;
+    // A polynomial whose last partial autocorrelations are 0 has a lower order.
+    const held = range(axes.length).filter((i) => {
+      const { parameter, element } = axes[i];
+      return polynomials.includes(parameter) && element >= parameter.shape[0] - degree;
+    });
+    const lowered = objective.at(from.position.map((x, i) => (held.includes(i) ? -origin[i] : x)));
+    if (lowered.value === -Infinity) continue;
+    const lower = climb(lowered, held);
+    const values = objective.space.values(lower.position);
+    const factors =
+      degree === 1
+        ? [-RADIUS, RADIUS].map((root) => [1, root])
+        : strongestWaves(objective, values, pair, lower.value).map((angle) => wave(RADIUS, angle));
+    for (const factor of factors) yield at(objective, withFactors(values, pair, factor));
+  }
+}
+
+const wave = (radius: number, angle: number) => [1, -2 * radius * Math.cos(angle), radius ** 2];
+
+/** The frequencies at which a narrow dip or peak in the spectrum would gain most. */
+function strongestWaves(objective: Objective, values: ParameterValues, pair: Pair, level: number): number[] {
+  const angles = range(FREQUENCIES).map((k) => (Math.PI * (k + 0.5)) / FREQUENCIES);
+  const changes = angles.map(
+    (angle) =>
+      at(objective, withFactors(values, pair, wave(RADIUS - APART, angle), wave(RADIUS + APART, angle))).value - level,
+  );
+  const isTurn = (k: number) =>
+    [k - 1, k + 1].every((side) => !(Math.sign(changes[k]) * (changes[side] - changes[k]) > 0));
+  const gain = (k: number) => (changes[k] > 0 ? changes[k] : -changes[k] * PEAK_SHARE);
+  return range(FREQUENCIES)
+    .filter((k) => Number.isFinite(changes[k]) && isTurn(k))
+    .sort((a, b) => gain(b) - gain(a))
+    .slice(0, WAVES)
+    .map((k) => angles[k]);
+}
+
+/** A partial autocorrelation is within 1e-4 of ±1 from this logit, and each further try holds it 4.5 times as near. */
+const [EDGE, NEARER] = [10, 1.5];
+/** The most that holding it may lose. */
+const LEVEL = 0.03;
+
+/**
+ * The likelihood may level off all the way to an autoregression's unit root, where a moving average cancels that. It is
+ * undefined there, and rounding spoils it just before, so such a root is held a little short.
+ */
+export function offEdge(optimizerRun: OptimizerRun, optimum: ConfirmedOptimum): ConfirmedOptimum {
+  if (optimum.isMaximum || optimum.status === "ended" || optimum.runaways.length > 0) return optimum;
+  const { objective } = optimizerRun;
+  const { axes, origin } = objective.space;
+  const { position, value } = optimum.point;
+  const logit = (i: number) => origin[i] + position[i];
+  const held = range(axes.length).filter(
+    (i) => axes[i].parameter.type.polynomial === "stable" && Math.abs(logit(i)) > EDGE,
+  );
+  for (let depth = EDGE; held.some((i) => Math.abs(logit(i)) > depth); depth += NEARER) {
+    const back = (i: number) => Math.sign(logit(i)) * Math.min(depth, Math.abs(logit(i))) - origin[i];
+    const from = objective.at(position.map((x, i) => (held.includes(i) ? back(i) : x)));
+    const short = from.value > -Infinity && maximise(optimizerRun, from, held);
+    if (!short || short.point.value < value - LEVEL) continue;
+    const confirmed = confirmOptimum(optimizerRun, short);
+    return confirmed.isMaximum ? confirmed : optimum;
+  }
+  return optimum;
+}
+
+export function edgeWarnings({ axes }: ParameterSpace, held: readonly number[]): string[] {
+  if (held.length === 0) return [];
+  const names = quoted(held.map((i) => elementName(axes[i].parameter, axes[i].element)));
+  return [
+    `the autoregression has a unit root that the moving average cancels, so there is no standard error for ${names}: the series has a fixed level, trend or season, which a difference or a term of its own would state more simply`,
+  ];
 }

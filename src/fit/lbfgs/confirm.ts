@@ -22,25 +22,26 @@ export function confirmOptimum(
   let optimum = first;
   let improved = true;
   for (let round = 0; ; round++) {
-    const { point, runaways, status } = optimum;
+    const { point, runaways, status, held } = optimum;
     if (status === "ended" || runaways.length > 0) return { ...optimum, curvature: undefined, isMaximum: false };
     const curvature =
       withoutHessian && status === "level"
         ? undefined
-        : curvatureAt(optimizerRun.objective, point, movingAxes(point.position));
+        : curvatureAt(optimizerRun.objective, point, movingAxes(point.position, held));
     if (!curvature) return { ...optimum, curvature, isMaximum: status === "level" };
     const { directions, gain } = curvature;
     const isClear = gain < TIE && directions.every(({ kind }) => kind === "curved");
     if (isClear || !improved || round === MOST_ROUNDS) {
       const isLevel = ({ kind, slope }: Direction) =>
         kind === "curved" || (kind === "flat" && Math.abs(slope) < NEGLIGIBLE_SLOPE);
-      return { point, status, runaways, curvature, isMaximum: gain < NEGLIGIBLE_GAIN && directions.every(isLevel) };
+      const isMaximum = gain < NEGLIGIBLE_GAIN && directions.every(isLevel);
+      return { point, status, runaways, held, curvature, isMaximum };
     }
     const from = offSaddle(optimizerRun, point, directions) ?? point;
     const search = searchSubspace(optimizerRun, from, whitened(from.position, directions));
     improved = search.point.value > point.value + TIE;
     if (search.status === "ended") optimum = { ...optimum, point: search.point, status: "ended" };
-    else optimum = improved ? maximise(optimizerRun, search.point) : { ...optimum, point: search.point };
+    else optimum = improved ? maximise(optimizerRun, search.point, held) : { ...optimum, point: search.point };
   }
 }
 

@@ -6,10 +6,11 @@ import { elementName, hasRegimes } from "../../model/index.js";
 import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
-import { hasGivenStart, JUST_INSIDE, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
-import { alongCommonFactors } from "./cancelling.js";
-import { alongAxes, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
+import { hasGivenStart, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
+import { cancellingPairs, edgeWarnings, isRidgeEnough, offEdge, onRidge } from "./cancelling.js";
+import { alongAxes, approach, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
 import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
+import { hasLags, rescaled } from "./information.js";
 import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
 import { searchRegimes } from "./regimes.js";
 import { scanPhases } from "./phases.js";
@@ -51,18 +52,18 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
       },
     };
   };
-  const maximiseFrom = (point: Evaluation, optimizerRun: OptimizerRun): LocalOptimum => {
+  const regimes = hasRegimes(space.model);
+  const maximiseFrom = (point: Evaluation, optimizerRun: OptimizerRun, climb = maximise): LocalOptimum => {
     const located = fitLocations(optimizerRun, point);
     if (located.status === "ended") return { point: located.point, status: "ended", runaways: [] };
     const scaled = fitAllButSkew(optimizerRun, scanPhases(optimizerRun, located.point));
     if (scaled.status === "ended") return { point: scaled.point, status: "ended", runaways: [] };
-    return maximise(optimizerRun, scaled.point);
+    return climb(optimizerRun, scaled.point);
   };
 
   /** Of a model without regimes. */
-  function restarted(first: LocalOptimum): LocalOptimum {
+  function restarted(first: LocalOptimum, most = restarts ?? usualRestarts(space), climb = maximise): LocalOptimum {
     let top = first;
-    const most = restarts ?? usualRestarts(space);
     // Where the first start was given, the guess from the data is the first of the others.
     const firstAttempt = hasGivenStart(task, space) ? 0 : 1;
     // Where the first few all come back to one maximum, the likelihood gives no reason to try more.
@@ -71,7 +72,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
       const other = scatteredStart(objective, firstAttempt + restart);
       const { point } = top;
       const isKnown = (now: Evaluation) => isJustBelow(now, point) && isNear(now.position, point.position);
-      const optimum = other && maximiseFrom(other, runUntil(isKnown));
+      const optimum = other && maximiseFrom(other, runUntil(isKnown), climb);
       if (!optimum || Math.abs(optimum.point.value - point.value) > SAME_MAXIMUM) untilSure = most;
       if (optimum && optimum.point.value > point.value + CLEARLY_BETTER) top = optimum;
     }
@@ -84,35 +85,50 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     return top;
   }
 
+  /** Of a model with lag polynomials. Where it has many maxima each is only approached, and the best alone is reached. */
+  function amongLags(): LocalOptimum {
+    const pairs = restarts === 0 ? [] : cancellingPairs(objective, start);
+    const climb = pairs.length > 0 ? approach : maximise;
+    const needed = isRidgeEnough(space, pairs) ? Number(hasGivenStart(task, space)) : undefined;
+    let top = restarted(maximiseFrom(rescaled(objective, start), runUntil(), climb), restarts ?? needed, climb);
+    const lower = (from: Evaluation, held: readonly number[]) => approach(runUntil(), from, held).point;
+    const searchRidges = (from?: Evaluation) => {
+      for (const pair of pairs) {
+        for (const other of stopped ? [] : onRidge(objective, from ?? top.point, pair, lower)) {
+          const optimum = other.value > -Infinity && !stopped ? approach(runUntil(), other) : top;
+          if (optimum.point.value > top.point.value + CLEARLY_BETTER) top = optimum;
+        }
+      }
+    };
+    // At higher orders the model without the factor has many maxima too.
+    if (needed === undefined) searchRidges(start);
+    searchRidges();
+    return pairs.length > 0 && !stopped ? maximise(runUntil(), top.point) : top;
+  }
+
   const isCostly = task.problem.choice.plan.random === true || space.size > MOST_TO_RESTART;
   const restarts = task.isNear ? 0 : (settings.restarts ?? (isCostly ? 0 : undefined));
-  const first = maximiseFrom(start, runUntil());
-  const regimes = hasRegimes(space.model)
-    ? searchRegimes(task, { runUntil, isStopped: () => stopped }, first, restarts)
+  const first = () => maximiseFrom(start, runUntil());
+  const switching = regimes
+    ? searchRegimes(task, { runUntil, isStopped: () => stopped }, first(), restarts)
     : undefined;
-  let best = regimes?.best ?? restarted(first);
-  for (const values of task.isNear || settings.restarts === 0
-    ? []
-    : alongCommonFactors(space.model, space.values(best.point.position))) {
-    const other = stopped ? undefined : objective.at(space.offBounds(space.position(values), JUST_INSIDE));
-    const optimum = other && other.value > -Infinity ? maximise(runUntil(), other) : best;
-    if (optimum.point.value > best.point.value + CLEARLY_BETTER) best = optimum;
-  }
-  const confirmed = confirmOptimum(
+  const best = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
+  const reached = confirmOptimum(
     runUntil(),
     stopped ? { point: highest, status: "ended", runaways: [] } : best,
     task.withoutErrors,
   );
-  const { point, curvature, runaways, isMaximum } = confirmed;
+  const confirmed = offEdge(runUntil(), reached);
+  const { point, curvature, runaways, held = [], isMaximum } = confirmed;
   const { converged, warnings } = verdict(
-    regimes?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
+    switching?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
   );
   return {
     values: space.values(point.position),
     converged,
     iterations,
-    warnings: [...warnings, ...(regimes?.warnings ?? [])],
-    ending: { objective, point, curvature, runaways },
+    warnings: [...warnings, ...edgeWarnings(space, held), ...(switching?.warnings ?? [])],
+    ending: { objective, point, curvature, runaways: runaways.concat(held) },
   };
 }
 

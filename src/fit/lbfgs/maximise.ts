@@ -3,6 +3,8 @@ import { range } from "../../autodiff/index.js";
 import { failAtStart, MEMORY, minimise } from "../../optim/lbfgs.js";
 import { copyOf } from "../../optim/vector.js";
 import type { Evaluation, Objective } from "../objective.js";
+import { CLEARLY_BETTER } from "./known.js";
+import { byInformation, rescaled } from "./information.js";
 
 /** What the searches of one fit share. */
 export interface OptimizerRun {
@@ -17,9 +19,13 @@ export interface LocalOptimum {
   readonly status: "level" | "stalled" | "ended";
   /** The axes along which the objective rises without limit towards a bound. They were held short of it. */
   readonly runaways: readonly number[];
+  /** The axes that the caller held. */
+  readonly held?: readonly number[];
 }
 
 const [GRADIENT_TOLERANCE, INTEGRAL_TOLERANCE] = [1e-6, 2e-5];
+/** In standard errors. */
+const APPROACH_TOLERANCE = 0.03;
 /** Changes in the objective below this are ties. */
 export const TIE = 1e-9;
 /** No step changes a variance by more than e to this power. */
@@ -28,6 +34,8 @@ const LONGEST_STEP = 4;
 const STEPS_PER_AXIS = 30;
 // Distances from a bound, as logarithms of a share of the guess. For a variance they count twice.
 const NEAR = 1.5;
+/** A bound that was worse is tried again this much nearer, and one that was left only to look round, from this depth. */
+const [FURTHER, RETURNED] = [0.7, 5];
 const TOUCHING = 14;
 const LOST_IN_ROUNDING = 27;
 
@@ -41,10 +49,12 @@ export interface SubspaceSearch {
   /** The position at an offset from the start of the search. */
   place(offset: Float64Array): Float64Array;
   /** The gradient in the offset, as a new array. */
-  project(gradient: Float64Array): Float64Array;
+  project(gradient: Float64Array, offset: Float64Array): Float64Array;
   readonly tolerance?: number;
   readonly maxStep?: number;
   readonly maxIterations?: number;
+  /** Whether the curvature along each component of the offset is about 1. */
+  readonly isWhite?: boolean;
   /** May end the search by giving the point to go on from. */
   divert?(point: Evaluation, before: Evaluation): Evaluation | undefined;
 }
@@ -76,7 +86,7 @@ export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, sea
   let point = from;
   let diverted: Evaluation | undefined;
   const downhill = (offset: Float64Array, found: Evaluation) => {
-    const gradient = search.project(found.gradient);
+    const gradient = search.project(found.gradient, offset);
     for (let k = 0; k < gradient.length; k++) gradient[k] = -gradient[k];
     return { position: offset, value: -found.value, gradient, found };
   };
@@ -89,6 +99,7 @@ export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, sea
     maxStep: search.maxStep ?? Infinity,
     maxIterations: search.maxIterations ?? 100 + STEPS_PER_AXIS * search.size,
     memory: MEMORY,
+    isWhite: search.isWhite,
   };
   if (from.value === -Infinity) failAtStart();
   const { status } = minimise(descent, downhill(new Float64Array(search.size), from), settings, ({ found }) => {
@@ -102,20 +113,39 @@ export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, sea
   return { point, status: status === "converged" ? "level" : status === "stopped" ? "ended" : "stalled" } as const;
 }
 
-export function maximise(optimizerRun: OptimizerRun, start: Evaluation): LocalOptimum {
+const subspaceOf = (objective: Objective, { position }: Evaluation, axes: readonly number[], isWary?: boolean) =>
+  byInformation(objective, position, axes, isWary) ?? alongAxes(position, axes);
+
+/** Near enough to a maximum to compare it with others. Nothing is put on a bound. */
+export function approach(optimizerRun: OptimizerRun, start: Evaluation, held: readonly number[] = []): LocalOptimum {
+  const from = rescaled(optimizerRun.objective, start);
+  const axes = movingAxes(from.position, held);
+  const { point, status } = searchSubspace(optimizerRun, from, {
+    ...subspaceOf(optimizerRun.objective, from, axes),
+    tolerance: APPROACH_TOLERANCE,
+    maxIterations: 10 + 4 * axes.length,
+  });
+  return { point, status: status === "ended" ? status : "stalled", runaways: [] };
+}
+
+export function maximise(optimizerRun: OptimizerRun, start: Evaluation, held: readonly number[] = []): LocalOptimum {
   const bounds = new Bounds(optimizerRun.objective);
   let point = start;
+  // The highest point at which a search has ended, since a look round from a bound may end lower.
+  let best: LocalOptimum | undefined;
   for (;;) {
-    const axes = movingAxes(point.position, bounds.runaways);
+    const axes = movingAxes(point.position, held.concat(bounds.runaways));
     const search = searchSubspace(optimizerRun, point, {
       maxStep: LONGEST_STEP,
       divert: (now, before) => bounds.pinDrifting(now, before, axes),
-      ...alongAxes(point.position, axes),
+      ...subspaceOf(optimizerRun.objective, point, axes, bounds.releases.some(Boolean)),
     });
     point = search.point;
     if (search.status === "diverted") continue;
+    const found = { point, status: search.status, runaways: [...bounds.runaways], held };
+    if (!best || point.value >= best.point.value - CLEARLY_BETTER) best = found;
     const next = search.status === "ended" ? undefined : (bounds.pinNear(point) ?? bounds.release(point));
-    if (!next) return { point, status: search.status, runaways: bounds.runaways };
+    if (!next) return search.status === "ended" ? { ...best, status: "ended" } : best;
     point = next;
   }
 }
@@ -124,11 +154,15 @@ export function maximise(optimizerRun: OptimizerRun, start: Evaluation): LocalOp
 class Bounds {
   readonly runaways: number[] = [];
   private readonly objective: Objective;
-  private readonly releases: Uint8Array;
+  /** How often each element has come off its bound. */
+  readonly releases: Uint8Array;
+  /** The depth from which each element's bound is worth trying, or trying again. */
+  private readonly nextTry: Float64Array;
 
   constructor(objective: Objective) {
     this.objective = objective;
     this.releases = new Uint8Array(objective.space.size);
+    this.nextTry = new Float64Array(objective.space.size);
   }
 
   /** Pins an element that is moving fast towards a bound with little left to gain, if the bound is no worse. */
@@ -137,10 +171,11 @@ class Bounds {
       const depth = this.depth(point, axis);
       if (depth < NEAR) continue;
       const push = Math.sign(point.position[axis]) * point.gradient[axis];
-      const isDrifting = push > 0 && push < 1 && depth - this.depth(before, axis) > 0.1 && this.releases[axis] === 0;
+      const isDrifting = push > 0 && push < 1 && depth - this.depth(before, axis) > 0.1 && depth > this.nextTry[axis];
       const isLost = push > 0 && depth > LOST_IN_ROUNDING;
       const pinned = isDrifting || isLost ? this.pinned(point, axis) : undefined;
       if (pinned) return pinned;
+      if (isDrifting) this.nextTry[axis] = depth + FURTHER;
       if (!isLost || push < 0.1) continue;
       this.runaways.push(axis);
       return point;
@@ -161,22 +196,25 @@ class Bounds {
     for (let axis = 0; axis < point.position.length; axis++) {
       const x = point.position[axis];
       if (Number.isFinite(x) || this.releases[axis] >= 3) continue;
-      const { power, use } = this.objective.space.axes[axis];
+      const { power, use, parameter } = this.objective.space.axes[axis];
       const at = (depth: number) => this.objective.at(point.position.with(axis, Math.sign(x) * depth * power));
       let best = at(TOUCHING);
       const push = Math.sign(x) * best.gradient[axis] * Math.exp((use === "noise" ? 2 : 1) * TOUCHING);
-      if (push > 1e-3) continue;
+      // A moving average's likelihood is always level at its bound, and may be higher beyond a dip just inside.
+      if (push > 1e-3 && !parameter.type.polynomial) continue;
       for (let depth = TOUCHING - 2; depth >= 0 && push < 0; depth -= 2) {
         const further = at(depth);
         if (further.value < best.value - TIE) break;
         best = further;
       }
       // With no slope either way it may be the end of a ridge, which shows only away from the bound.
-      if (best.value <= point.value + TIE) {
+      const isRising = best.value > point.value + TIE;
+      if (!isRising) {
         if (this.releases[axis] > 0) continue;
-        best = at(1);
+        best = at(parameter.type.polynomial ? 2 : 1);
       }
       this.releases[axis]++;
+      this.nextTry[axis] = isRising ? Infinity : RETURNED;
       if (best.value > -Infinity) return best;
     }
     return undefined;
