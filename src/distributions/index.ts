@@ -27,6 +27,7 @@ export {
   normalCdf,
   normalQuantile,
   standardNormalQuantile,
+  quantileOfLog,
 } from "./special.js";
 export { FAR, logNormalMass, type StandardInterval, truncatedNormalPoint } from "./truncated-normal.js";
 

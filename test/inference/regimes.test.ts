@@ -13,6 +13,7 @@ import {
   smooth,
   stream,
 } from "../../src/api/index.js";
+import { hostNormalCdf } from "../../src/distributions/index.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -59,6 +60,16 @@ describe("hmm, with a lag of the regime and a gap", () => {
       [6, 7].map((t) => sharesAt(whole, t)),
       1e-12,
     );
+  });
+
+  test.each(["hmm", "kim", "imm"])("%s places each value in the mixture that predicted it", (method) => {
+    const places = y.map((value, t) => {
+      const below = (path) =>
+        hostNormalCdf((value - params.mu[path[t + 1]] + 0.5 * params.mu[path[t]]) / (path[t + 1] + 1));
+      const weights = weightsTo(t);
+      return value === null ? null : total(paths.map((path, i) => weights[i] * below(path))) / total(weights);
+    });
+    expectClose(filter(model, { y }, { params, method, residuals: true }).pit.y, places, 1e-10);
   });
 
   test("gives the most probable path", () => {

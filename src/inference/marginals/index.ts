@@ -4,3 +4,4 @@ export * from "./marginal.js";
 export * from "./mixture.js";
 export * from "./sample.js";
 export * from "./skew-normal.js";
+export * from "./mixed-prediction.js";

@@ -2,7 +2,13 @@
 import * as ad from "../../autodiff/index.js";
 import { gaussianObservation, type Row, type System } from "../../model/index.js";
 import type { Filter, Predicting } from "../engine/contract.js";
-import { GaussianMarginal, GaussianMixture, observedMoments } from "../marginals/index.js";
+import {
+  type GaussianMarginal,
+  GaussianMixture,
+  MixedPrediction,
+  observedMoments,
+  onOneTurn,
+} from "../marginals/index.js";
 
 /** The fewest draws that stand for a belief, where the method has no formula for its prediction. */
 const DRAWS = 1000;
@@ -23,12 +29,6 @@ export function predictedMoments(
   const estimate = filter.estimate(filter.update(prior, unseen).belief, unseen);
   const sample = estimate.draws(key, estimate instanceof GaussianMixture ? MIXTURE_DRAWS : DRAWS);
   const each = ad.mapLast((x: ad.Value) => observedMoments(system, x, row), sample.members);
-  // Angles are averaged on the turn that is nearest to their mean direction.
-  const turned = sample.withMembers(each.mean).unwrapped().members;
-  const means = ad.select(ad.asColumn(gaussianObservation(system, row).angles), turned, each.mean);
-  const mean = sample.average(means);
-  return new GaussianMarginal(
-    mean,
-    sample.average(ad.add(each.covariance, ad.square(ad.sub(means, ad.asColumn(mean))))),
-  );
+  const mean = onOneTurn(each.mean, sample.shares, gaussianObservation(system, row).angles);
+  return new MixedPrediction({ mean, variance: each.covariance }, sample.shares);
 }

@@ -1,7 +1,7 @@
 // Hidden Markov models: exact inference where every state has finitely many values, by the forward and backward recursions.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { finiteValues, observationLogDensity, withRole } from "../../../model/index.js";
+import { finiteValues, gaussianObservation, observationLogDensity, withRole } from "../../../model/index.js";
 import {
   type Filter,
   type Method,
@@ -13,7 +13,13 @@ import {
 } from "../../engine/contract.js";
 import { forwardPass } from "../../engine/passes.js";
 import { refuse } from "../../engine/refusals.js";
-import { GaussianMarginal, observedMoments, WeightedSample } from "../../marginals/index.js";
+import {
+  GaussianMarginal,
+  MixedPrediction,
+  observedMoments,
+  onOneTurn,
+  WeightedSample,
+} from "../../marginals/index.js";
 import { MOST_PAIRS, refuseRegimes, Regimes, type Remembered, weighed, withinColumns } from "../../numerics/regimes.js";
 import { likeliestPath } from "../../numerics/likeliest.js";
 import { byRegimes, readsNoObservation } from "../../queries/common-draws.js";
@@ -42,8 +48,9 @@ function hmmFilter({
     estimate: ({ shares }) => sampleOf(shares),
     predictObserved({ shares }, row) {
       const each = ad.mapLast((x: Value) => observedMoments(system, x, row), regimes.vectors);
-      const { mean, variance } = new WeightedSample(each.mean, shares).moments();
-      return new GaussianMarginal(mean, ad.add(variance, ad.matmul(each.covariance, shares)));
+      const mean = onOneTurn(each.mean, shares, gaussianObservation(system, row).angles);
+      const mixed = new MixedPrediction({ mean, variance: each.covariance }, shares);
+      return system.model.structure.observation.nonGaussian ? new GaussianMarginal(mixed.mean, mixed.variance) : mixed;
     },
     smoother: {
       start: ({ shares }) => shares,

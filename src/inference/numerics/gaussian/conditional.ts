@@ -15,7 +15,7 @@ import {
   traitsGiven,
 } from "../../../model/index.js";
 import type { Setup } from "../../engine/contract.js";
-import { type RowUpdate, updateOn, withTurns } from "./filter.js";
+import { predictedVariances, type RowUpdate, updateOn, withoutGaps, withTurns } from "./filter.js";
 import type { Moments } from "./linearised.js";
 import { bendOfReading, largestShare, onSigmaPoints, Regressions } from "./regressions.js";
 
@@ -89,6 +89,13 @@ export class Conditional {
       bent: read ? bendOfReading(read) : ad.lift(0),
       update: memory,
     };
+  }
+
+  /** Of each observed element, before the row is seen. */
+  expected(prior: Moments, row: Row): { mean: Value; variance: Value } {
+    const [bend, whole] = [this.bends.observation, withoutGaps(row)];
+    const observation = bend ? this.regressions.observation(whole, prior, bend) : this.linearReading(prior.mean, whole);
+    return { mean: observation.predicted, variance: predictedVariances(observation, prior) };
   }
 
   private linearStep(mean: Value, row: Row, supply: Supply) {

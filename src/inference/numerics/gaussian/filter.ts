@@ -100,8 +100,13 @@ function withAnglesWrapped({ system }: Setup<unknown>, belief: KalmanBelief): Ka
   return { ...belief, mean: wrapWhere(angles, belief.mean) };
 }
 
-function withoutGaps(row: Row): Row {
+export function withoutGaps(row: Row): Row {
   return { ...row, seen: ({ shape }) => ad.ones([ad.sizeOf(shape)]) };
+}
+
+export function predictedVariances({ loadings, noise }: LinearObservation, { covariance }: KalmanBelief): Value {
+  const spread = variancesThrough(loadings, ad.mirrorLower(covariance));
+  return add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
 }
 
 function monitorsOf(triangle: Triangle) {
@@ -227,9 +232,8 @@ export function kalmanFilter(
     },
     estimate: (belief) => estimateOf(belief, belief.unknown && solveTriangle(belief.unknown.triangle)),
     predictObserved(prior, row) {
-      const { predicted, loadings, noise } = linearisation.observation(withoutGaps(row), prior);
-      const spread = variancesThrough(loadings, ad.mirrorLower(prior.covariance));
-      const variance = add(spread, noise.shape.length === 1 ? noise : ad.diagonalOf(noise));
+      const observation = linearisation.observation(withoutGaps(row), prior);
+      const [{ predicted, loadings }, variance] = [observation, predictedVariances(observation, prior)];
       if (!prior.unknown) return new GaussianMarginal(predicted, variance);
       const solution = solveTriangle(prior.unknown.triangle);
       const { best, root } = solution;

@@ -1,8 +1,16 @@
 // A Gaussian for each regime. Each row splits them by the regime that follows, and merges them again by their moments.
 import * as ad from "../../../autodiff/index.js";
 import { mul, select, type Value } from "../../../autodiff/index.js";
-import { chainCovariance, type Row, type Rule, shockChain, startChain } from "../../../model/index.js";
-import type { Filter, Setup, Smoothing } from "../../engine/contract.js";
+import {
+  chainCovariance,
+  gaussianObservation,
+  type Row,
+  type Rule,
+  shockChain,
+  startChain,
+} from "../../../model/index.js";
+import type { Filter, Predicting, Setup, Smoothing } from "../../engine/contract.js";
+import { MixedPrediction, onOneTurn } from "../../marginals/index.js";
 import { type Stepped, takeMoments } from "../gaussian/conditional.js";
 import type { Moments } from "../gaussian/linearised.js";
 import { weighed, withinColumns } from "../regimes.js";
@@ -23,7 +31,9 @@ export interface SwitchingForm {
 export function switchingFilter(
   setup: Setup,
   { mergesFirst, twoFilter }: SwitchingForm,
-): Filter<SwitchingBelief, undefined, Memory> & Smoothing<SwitchingBelief, Memory, Joined> {
+): Filter<SwitchingBelief, undefined, Memory> &
+  Predicting<SwitchingBelief> &
+  Smoothing<SwitchingBelief, Memory, Joined> {
   const { system } = setup;
   const { layout, model } = system;
   const gaussians = new RegimeGaussians(setup);
@@ -77,6 +87,14 @@ export function switchingFilter(
     return { pairs: regimes.staying(belief.shares), mean, covariance, bent: none, lost: none };
   }
 
+  const arrived = (belief: SwitchingBelief, row: Row) =>
+    ad.cond(
+      belief.waiting,
+      () => predicted(belief, row),
+      () => unmoved(belief),
+    );
+  const sharesOf = (pairs: Value) => (mergesFirst ? ad.sum(pairs, 0) : ad.flatten(pairs));
+
   function observed(prior: Moments, row: Row) {
     const { mean, covariance, logDensity, bent, update } = conditional.observe(prior, row);
     const squaredError = ad.dot(ad.square(ad.flatten(update.innovations)), update.precisions);
@@ -91,16 +109,9 @@ export function switchingFilter(
     }),
     predict: (belief) => ({ ...belief, waiting: ad.lift(1) }),
     update(belief, row) {
-      const { pairs, bent, lost, ...prior } = ad.cond(
-        belief.waiting,
-        () => predicted(belief, row),
-        () => unmoved(belief),
-      );
+      const { pairs, bent, lost, ...prior } = arrived(belief, row);
       const updated = ad.mapLast((one: Moments) => observed(one, row), prior);
-      const { posterior, logLikelihood } = weighed(
-        mergesFirst ? ad.sum(pairs, 0) : ad.flatten(pairs),
-        updated.logDensity,
-      );
+      const { posterior, logLikelihood } = weighed(sharesOf(pairs), updated.logDensity);
       const kept = mergesFirst ? { ...updated, shares: posterior, lost } : gaussians.merged(updated, posterior, after);
       const mixed = { mean: kept.mean, covariance: kept.covariance, shares: kept.shares };
       const averaged = (each: Value) => ad.sum(select(posterior, mul(posterior, each), 0));
@@ -114,6 +125,12 @@ export function switchingFilter(
           squaredError: averaged(updated.squaredError),
         },
       };
+    },
+    predictObserved(belief, row) {
+      const { pairs, mean, covariance } = arrived(belief, row);
+      const each = ad.mapLast((one: Moments) => conditional.expected(one, row), { mean, covariance });
+      const turned = onOneTurn(each.mean, sharesOf(pairs), gaussianObservation(system, row).angles);
+      return new MixedPrediction({ ...each, mean: turned }, sharesOf(pairs));
     },
     estimate: (belief) => gaussians.estimate(belief),
     smoother: twoFilter ? twoFilterSmoother(gaussians) : kimSmoother(gaussians),

@@ -3,7 +3,7 @@ import * as ad from "../../../autodiff/index.js";
 import { add, mul, select, sub, type Value } from "../../../autodiff/index.js";
 import { type Row, type Rule, wrapWhere } from "../../../model/index.js";
 import type { Setup } from "../../engine/contract.js";
-import { GaussianMixture, WeightedSample } from "../../marginals/index.js";
+import { GaussianMixture, onOneTurn, WeightedSample } from "../../marginals/index.js";
 import { Conditional } from "../gaussian/conditional.js";
 import type { Moments } from "../gaussian/linearised.js";
 import { largestShare } from "../gaussian/regressions.js";
@@ -69,8 +69,6 @@ export class RegimeGaussians {
   }
 
   estimate({ mean, covariance, shares }: Mixed): GaussianMixture {
-    const centres = new WeightedSample(mean, shares);
-    const members = this.angles.fill === 0 ? mean : select(ad.asColumn(this.angles), centres.unwrapped().members, mean);
-    return new GaussianMixture(centres.withMembers(members), covariance);
+    return new GaussianMixture(new WeightedSample(onOneTurn(mean, shares, this.angles), shares), covariance);
   }
 }

@@ -56,6 +56,7 @@ export function switchingPlan<Settings>(
       suits,
       operations: {
         ...smoothing(build, { mean: "mean", covariance: "covariance", shares: "shares", waiting: "waiting" }),
+        predictive: build,
         likeliest: (setup) => likeliestSmoothed(setup, build(setup)),
       },
       review,

@@ -90,8 +90,8 @@ export function twoFilterSmoother(gaussians: RegimeGaussians): Smoother<Mixed, M
     };
   }
 
-  function stepBack({ shares: later, joins: _, ...futures }: Future & Joined, filtered: Mixed, ahead: Row) {
-    const ofPairs = ad.mapTree(futures, (part) => ad.take(part, after, part.shape.length - 1));
+  function stepBack(later: Future & Joined, filtered: Mixed, ahead: Row) {
+    const ofPairs = ad.mapTree({ ...later, joins: undefined }, (part) => ad.take(part, after, part.shape.length - 1));
     const each = ad.mapLast(([regime, from, future]) => back(regime, from, future, ahead), [
       targets,
       takeMoments(filtered, before),
@@ -103,7 +103,7 @@ export function twoFilterSmoother(gaussians: RegimeGaussians): Smoother<Mixed, M
       -Number.MAX_VALUE,
     );
     const joins = withinColumns(ad.exp(sub(logs, ad.largest(logs, 0))));
-    const { shares, gather } = gaussians.averaging(mul(joins, later), before);
+    const { shares, gather } = gaussians.averaging(mul(joins, later.shares), before);
     const r = gather(each.r);
     const between = ad.mapLast((one: Value) => ad.outer(one, one), sub(each.r, ad.take(r, before, 1)));
     const [root, scatter] = [each.n, add(each.spread, between)].map((terms) => ad.mapLast(rootOf, gather(terms)));

@@ -1,9 +1,9 @@
 // One-step predictions of the observed series, and their standardised errors.
 import * as ad from "../../../autodiff/index.js";
-import { gaussianObservation, observedSeries, type Row, type System } from "../../../model/index.js";
+import { gaussianObservation, hasRegimes, observedSeries, type Row, type System } from "../../../model/index.js";
 import { forwardPass } from "../../engine/passes.js";
 import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
-import { GaussianMarginal } from "../../marginals/gaussian.js";
+import { type GaussianMarginal, MixedPrediction } from "../../marginals/index.js";
 import { blankUndefined, intervalArgument, intervalOf, toSeriesEstimate, type SeriesEstimate } from "../states.js";
 import { summariseSeries } from "../summary.js";
 import { drawnPredictions } from "./pit.js";
@@ -11,10 +11,15 @@ import { hostNormalCdf } from "../../../distributions/index.js";
 import { lawAsDerived, observedLayout, type Trace } from "./observed.js";
 
 /** Each element's error over its own deviation. There is none at a gap, or while its prediction is still diffuse. */
-export function standardised({ mean, variance, flat }: GaussianMarginal, row: Row, system: System): ad.Value[] {
+export function standardised(predicted: GaussianMarginal, row: Row, system: System): ad.Value[] {
+  const { mean, variance, flat } = predicted;
   const observation = gaussianObservation(system, row);
   const isDefined = flat ? ad.and(observation.seen, ad.not(ad.sum(ad.abs(flat), 1))) : observation.seen;
-  const residuals = ad.select(isDefined, ad.div(observation.residual(mean), ad.sqrt(variance)), Number.NaN);
+  const errors =
+    predicted instanceof MixedPrediction
+      ? predicted.standardise((centre) => observation.residual(centre))
+      : ad.div(observation.residual(mean), ad.sqrt(variance));
+  const residuals = ad.select(isDefined, errors, Number.NaN);
   const layout = observedLayout(system.model);
   return layout.slots.map(({ series }) => layout.part(residuals, series));
 }
@@ -25,7 +30,9 @@ export function toTraces({ model }: SeriesProblem, residuals: readonly Float64Ar
 
 /** Whether the predictions come from draws, for want of a Gaussian that stands for them. */
 export function drawsPredictions({ model, choice }: SeriesProblem): boolean {
-  return !choice.plan.operations.predictive || model.structure.whole.nonGaussian !== undefined;
+  // A method for regimes predicts with a Gaussian in each.
+  const { nonGaussian } = hasRegimes(model) ? model.structure.observation : model.structure.whole;
+  return !choice.plan.operations.predictive || nonGaussian !== undefined;
 }
 
 function gaussianPredictions(problem: SeriesProblem, values: ParameterValues, level: number) {
@@ -36,10 +43,11 @@ function gaussianPredictions(problem: SeriesProblem, values: ParameterValues, le
     const filter = stage.operation("predictive")(setup);
     return forwardPass(setup, filter, (_, row, prior) => {
       const predicted = filter.predictObserved(prior, row);
+      const law = predicted instanceof MixedPrediction ? predicted.mixture : predicted;
       return {
         residuals: standardised(predicted, row, setup.system),
         summaries: layout.slots.map(({ series }) =>
-          summariseSeries({ model, layout }, series, predicted, intervalOf(argument)),
+          summariseSeries({ model, layout }, series, law, intervalOf(argument)),
         ),
       };
     }).watched;
