@@ -1,6 +1,6 @@
 // Judging a model by forecasts of rows that it has not seen.
 import type { DataInput, TimeAxis } from "../data/index.js";
-import { attempt, counted, InputError, quoted } from "../diagnostics/index.js";
+import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { isDue, runBacktest, type Schedule, type Scorer } from "../inference/queries/checks/index.js";
 import {
   estimateStates,
@@ -20,7 +20,7 @@ import { elementsOf, type Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
 import { naivePeriod, PERIODS, periodsIn, periodsOfTimes } from "./periods.js";
-import { Pooled } from "./pooled.js";
+import { firstRowsOfEach } from "./pooled.js";
 import { problemOf, type Result, resultOf, seriesOf } from "./problem.js";
 import { forecastsOf, meanScores, scoresOf, type SeriesScores, type SingleForecast } from "./scores.js";
 import { INTERVAL_OPTIONS, parametersFor } from "./used-parameters.js";
@@ -78,7 +78,12 @@ export const BACKTEST = command({
   examples: ["ssm backtest nile.ssm nile.csv --steps 5", "ssm backtest nile.ssm nile.csv --initial 30 --refit 10"],
   options: OPTIONS,
   needs: () => ({ operations: { filter: "take rows one at a time" } }),
-  fitsTo: rowsBeforeOrigins,
+  fitsTo: (model, data, options) =>
+    firstRowsOfEach(
+      data,
+      problemOf(model, data, options, { options: OPTIONS }),
+      (one) => scheduleOf(one, options).initial,
+    ),
   size: (model, { data }, options) => forecastsSize(model, data, options),
   overall: {
     part: (result) => (result as BacktestResult).scores,
@@ -127,7 +132,7 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
     level,
     params: writeParams(problem.model, fits[0].values),
     fitted,
-    ...(fitted.length > 0 && { converged: fits.every(({ converged }) => converged) }),
+    ...(fits[0].converged !== undefined && { converged: fits.every(({ converged }) => converged) }),
     ...scoredBy(found.scorers, problem.data.time),
   };
 }
@@ -150,15 +155,6 @@ export function forecastsSize(
   const { forecasts, initial = rows / 2, stride = 1, steps = 1 } = options;
   const origins = Math.ceil((rows - initial) / Math.max(1, stride));
   return forecasts ? origins * Math.min(steps, rows) * elementsOf(model.observed) * FIELDS_OF_A_FORECAST : 0;
-}
-
-/** A series that is too short to be scored gives all its rows, and its own run says why it fails. */
-function rowsBeforeOrigins(model: Model, data: Pooled, options: Settled<typeof OPTIONS>): Pooled {
-  const { parts } = problemOf(model, data, options, BACKTEST);
-  const initials = new Map(
-    parts.map(({ label, problem }) => [label, attempt(() => scheduleOf(problem, options).initial)]),
-  );
-  return new Pooled(data.sets.map((set) => ({ ...set, rows: initials.get(set.label) })));
 }
 
 export function scheduleOf(

@@ -28,7 +28,7 @@ export interface Declaration<Table extends Options = Options> {
   /** What `--pooled` does: hand it all the series at once, or fit to them all and then run it on each. */
   readonly pooling?: "together" | "fit first";
   /** For one that must not see its later rows: those that parameters shared by many series are fitted to. */
-  fitsTo?(model: Model, data: Pooled, options: Settled<Table>): Pooled;
+  fitsTo?(this: void, model: Model, data: Pooled, options: Settled<Table>): Pooled;
   /** A summary of a run by a column: what is kept of each series' result, as JSON, and what all of those make. */
   readonly overall?: { part(result: object): unknown; whole(parts: readonly unknown[]): object };
   /** Whether it draws data, so that each of many series needs a seed of its own. */

@@ -19,6 +19,7 @@ import { option, TIME } from "../schema/index.js";
 import { callOf, command, type Settled, WHOLE_FIT } from "./command.js";
 import { elementsOf, type Model } from "./model.js";
 import { type OptionsOf, required } from "./options.js";
+import { firstRowsOfEach } from "./pooled.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { type SeriesSummary, toSummaries } from "./series.js";
 import { commonFields, DRAWS_OPTIONS, runAsAsked } from "./used-parameters.js";
@@ -51,14 +52,22 @@ export const EFFECT = command({
   options: OPTIONS,
   needs: () => ({ operations: { last: "forecast" } }),
   size: (model, rows) => 8 * rows.data * elementsOf(model.observed),
+  fitsTo: (model, data, options) =>
+    firstRowsOfEach(
+      data,
+      problemOf(model, data, options, { options: OPTIONS }),
+      ({ data: { time } }) => rowFrom(time, startOf(options), "from").row,
+    ),
   run: measure,
 });
 
 /** The recorded less the expected values, from a given time on. */
 export const effect = callOf(EFFECT);
 
+const startOf = ({ from }: Settled<typeof OPTIONS>) => required(from, "from", "when the intervention began");
+
 function measure(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): EffectResult {
-  const from = required(options.from, "from", "when the intervention began");
+  const from = startOf(options);
   const { data: whole, choice, seed } = seriesOf(problemOf(model, data, options, EFFECT));
   const { labels } = whole.time;
   const { row } = rowFrom(whole.time, from, "from");

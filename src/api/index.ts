@@ -26,6 +26,7 @@ export { type Likelihood, likelihood, loglik, type LoglikOptions, type LoglikRes
 export { check, type CheckResult, type MethodChoice } from "./check.js";
 export { compile, type CompileOptions, format, type Model, type Variable } from "./model.js";
 export type { MethodOptions } from "./options.js";
+export type { SeriesSample } from "./sample.js";
 export type { SeriesFit } from "./own.js";
 export type { Params, ParamsInput } from "./params.js";
 export type { StatePaths } from "./paths.js";

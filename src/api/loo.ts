@@ -94,7 +94,9 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   );
   const most = mostParetoK(used);
   const swaying = rows.flatMap((one, row) => (one && !(one.k <= most) ? [row] : []));
-  const plan = swaying.length > 0 && swaying.length <= MOST_REFITS ? planAgain(model, data, options) : undefined;
+  // The other series of a joint sample are not at hand.
+  const mayRefit = swaying.length <= MOST_REFITS && !problem.model.parameters.some(({ perSeries }) => perSeries);
+  const plan = swaying.length > 0 && mayRefit ? planAgain(model, data, options) : undefined;
   const again = new Map(swaying.map((row) => [row, plan && sampledWithout(plan, problem, row - skipped)]));
   const pointwise = rows.map((one, row) => again.get(row) ?? one?.value ?? null);
   const scores = pointwise.filter((value) => value !== null);

@@ -1,15 +1,26 @@
 // Each series' own values: as a joint fit saves them, and as later commands take them up or work them out.
-import { type NestedOf, sizeOf } from "../autodiff/index.js";
+import { type NestedOf, range, sizeOf } from "../autodiff/index.js";
 import { quoted } from "../diagnostics/index.js";
 import { type Fitted, ownErrorPoints, ownErrors } from "../fit/index.js";
 import { atScores, derivedValuesOf, type ErrorPoints, MarginalLikelihood } from "../inference/index.js";
-import { type Outcome, type ParameterValues, Problem, reliably, type SeriesProblem } from "../inference/index.js";
-import { type Model, type Parameter, readsAny } from "../model/index.js";
+import {
+  type Outcome,
+  type ParameterValues,
+  Problem,
+  RANDOM_STREAMS,
+  reliably,
+  type SeriesProblem,
+} from "../inference/index.js";
+import { type Model, ownParameters, type Parameter, readsAny } from "../model/index.js";
+import { addScaled } from "../optim/vector.js";
 import { joined } from "../sample/convergence.js";
+import { drawFromPriors, type Draws, foldSeed, Random } from "../sample/index.js";
 import { errorAround, type SavedErrorPoints } from "./fit-error.js";
 import type { FitResult } from "./fit.js";
-import { type Params, writeParams } from "./params.js";
+import { checkedOf, type Model as CompiledModel } from "./model.js";
+import { completeParams, type Params, writeParams } from "./params.js";
 import { Pooled } from "./pooled.js";
+import type { SampleResult } from "./sample.js";
 import { withNulls } from "./series.js";
 import type { UsedParameters } from "./used-parameters.js";
 
@@ -104,6 +115,38 @@ export function fitOfSeries(whole: FitResult, key: string): FitResult {
   };
 }
 
+/** The same of a joint sample. */
+export function sampleOfSeries(whole: SampleResult, key: string): SampleResult {
+  const { series = {}, by: _, ...sample } = whole;
+  if (!Object.hasOwn(series, key)) return sample;
+  const { summary, derived = [], draws } = series[key];
+  return {
+    ...sample,
+    summary: { ...sample.summary, ...summary },
+    derived: [...(sample.derived ?? []), ...derived],
+    draws: { ...sample.draws, ...draws },
+  };
+}
+
+/** For a series that a sample has not seen: its own values from their Gaussian approximation at each draw of the shared ones. */
+export function withOwnDraws(series: SeriesProblem, own: readonly Parameter[], shared: Draws): Draws {
+  const likelihood = new MarginalLikelihood(Problem.of(series), own);
+  const placed = atScores(series.model, own);
+  function at(index: number): ParameterValues {
+    const values = shared.at(index);
+    const [{ scores, steps }] = likelihood.integrals(values);
+    const random = new Random(foldSeed(series.seed, RANDOM_STREAMS.priors, index));
+    return placed(
+      values,
+      steps.reduce((sum, step) => addScaled(sum, random.normal(), step), scores),
+    );
+  }
+  return { count: shared.count, at };
+}
+
+export const fromOwnRows = (own: readonly Parameter[]) =>
+  `${quoted(own.map(({ name }) => name))} came from the series' own rows, given the shared parameters`;
+
 const NO_ERROR: SavedErrorPoints = { centre: {}, moved: [], flat: [], inflation: 1 };
 
 /** Adds the own values that the rows of one series give at the shared parameters, and their error. */
@@ -116,8 +159,7 @@ export function withOwnValues(series: SeriesProblem, own: readonly Parameter[], 
   const modes = likelihood.integrals(shared);
   const values = atScores(model, own)(shared, modes[0].scores);
   const write = (all: ParameterValues) => writeParams(model, all, own);
-  const notice = `${quoted(own.map(({ name }) => name))} came from the series' own rows, given the shared parameters`;
-  const warnings = [...used.warnings, notice];
+  const warnings = [...used.warnings, fromOwnRows(own)];
   const saved = error.errorPoints;
   if (!saved) return { ...used, values, warnings };
   const around = errorAround(model, values, error);
@@ -126,4 +168,27 @@ export function withOwnValues(series: SeriesProblem, own: readonly Parameter[], 
   const [ownPoints] = ownErrorPoints(likelihood, shared, modes, points, write);
   const errorPoints = withOwnPoints(saved, write(values), ownPoints);
   return { ...used, values, warnings, error: { ...error, errorPoints } };
+}
+
+/** A series without values of its own is a new one from the same population. */
+export function withOwnFromLaws(
+  model: Model,
+  open: readonly Parameter[],
+  values: ParameterValues,
+  seed: number,
+): ParameterValues {
+  if (open.length === 0) return values;
+  const given = new Map(
+    model.parameters.flatMap((one, i) => (open.includes(one) ? [] : [[one.name, values[i]] as const])),
+  );
+  const all = drawFromPriors(model, given, seed);
+  return model.parameters.map(({ name }) => all.get(name) as Float64Array);
+}
+
+/** The parameters of so many new series. */
+export function drawnFromLaws(source: CompiledModel, shared: Params, count: number): Params[] {
+  const model = checkedOf(source);
+  const open = ownParameters(model, { has: (name) => Object.hasOwn(shared, name) });
+  const values = completeParams(model, shared, open);
+  return range(count).map((seed) => writeParams(model, withOwnFromLaws(model, open, values, seed), open));
 }

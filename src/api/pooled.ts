@@ -1,7 +1,7 @@
 // Several data sets that share one set of parameters.
 import { type DataInput, type Split, splitBy, tableFromPlain } from "../data/index.js";
-import { InputError } from "../diagnostics/index.js";
-import type { Crew, Labelled } from "../inference/index.js";
+import { attempt, InputError } from "../diagnostics/index.js";
+import type { Crew, Labelled, Problem, SeriesProblem } from "../inference/index.js";
 import { demand, KEY_COLUMNS } from "../schema/index.js";
 
 export interface PooledSet<Data = DataInput> extends Labelled<Data> {
@@ -41,4 +41,19 @@ export function pooledOf({ column, keys, part, rowsOf }: Split): Pooled {
   if (keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
   const tableOf = (key: string) => tableFromPlain(part(key), (row) => `row ${rowsOf(key)[row] + 1}`);
   return new Pooled(keys.map((key) => ({ key, by: column, label: `${column} '${key}'`, data: tableOf(key) })));
+}
+
+/** A series for which `count` fails, or finds no row, gives all its rows. Its own run then says what is wrong. */
+export function firstRowsOfEach(
+  { sets }: Pooled,
+  { parts }: Problem,
+  count: (series: SeriesProblem) => number,
+): Pooled {
+  const counts = new Map(parts.map(({ label, problem }) => [label, attempt(() => count(problem)) ?? -1]));
+  return new Pooled(
+    sets.flatMap((set) => {
+      const rows = counts.get(set.label) ?? -1;
+      return rows === 0 ? [] : [{ ...set, rows: rows < 0 ? undefined : rows }];
+    }),
+  );
 }

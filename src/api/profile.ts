@@ -3,6 +3,7 @@ import type { DataInput } from "../data/index.js";
 import { profile as traceProfile } from "../fit/profile.js";
 import type { Needs } from "../inference/index.js";
 import { option, text } from "../schema/index.js";
+import { ownParameters } from "../model/index.js";
 import { callOf, command } from "./command.js";
 import { askedLearner } from "./fit.js";
 import { checkedOf } from "./model.js";
@@ -62,6 +63,7 @@ export const PROFILE = command({
       values: found.points.map(({ value }) => value),
       loglik: found.points.map(({ loglik }) => loglik),
       ...resultOf(found.problem, found),
+      ...(ownParameters(checked, task.fixed).length > 0 && { accuracy: "approximate" }),
     };
   },
 });

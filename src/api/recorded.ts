@@ -1,6 +1,6 @@
 // What a model reads from data: its columns, and the observed series for drawing beside results.
 import { type DataInput, type DataOptions, type Sequence, toTable, type Wants } from "../data/index.js";
-import { readRecords, timingOf } from "../inference/index.js";
+import { censoredCells, readRecords, timingOf } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
 
 export interface Recorded {
@@ -12,16 +12,25 @@ export interface Recorded {
     shape: readonly number[];
     columns: readonly string[];
     values: Float64Array;
+    /** Laid out like `values`: 1 where the value says only that a limit was reached. */
+    censored?: Uint8Array;
   }[];
 }
 
 export function recordedSeries(model: Model, data: DataInput, options: DataOptions): Recorded {
-  const { time, series } = readRecords(checkedOf(model), toTable(data), options);
+  const records = readRecords(checkedOf(model), toTable(data), options);
+  const { time, series } = records;
   const observed = [...series].filter(([{ role }]) => role === "observed");
   return {
     time: time.labels,
     timeColumn: time.column,
-    series: observed.map(([{ name, shape }, { columns, values }]) => ({ name, shape, columns, values })),
+    series: observed.map(([one, { columns, values }]) => ({
+      name: one.name,
+      shape: one.shape,
+      columns,
+      values,
+      censored: censoredCells(records, one),
+    })),
   };
 }
 

@@ -1,15 +1,27 @@
 // Drawing from the posterior of a model's parameters.
-import { nest, type Nested, type NestedOf, range, sizeOf } from "../autodiff/index.js";
+import { nest, type Nested, type NestedOf, range } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
+import { InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
-import { chooseProcedure, fitReliably } from "../fit/index.js";
-import { type Asked, mayGiveWay, methods, type Needs, Problem, readCall } from "../inference/index.js";
-import { isRegular, type NestedNumbers, type Setting } from "../model/index.js";
+import { chooseProcedure, fitReliably, refuseOneSeries } from "../fit/index.js";
+import {
+  type Asked,
+  type DerivedValue,
+  mayGiveWay,
+  methods,
+  type Needs,
+  Problem,
+  readCall,
+} from "../inference/index.js";
+import { isRegular, type NestedNumbers, ownParameters, type Parameter, type Setting } from "../model/index.js";
 import {
   aligned,
   type Chain,
+  chainsOfPart,
+  type DerivedDraws,
   derivedDraws,
   isCorrected,
+  type Measured,
   type Measures,
   MEASURES,
   posteriorWarnings,
@@ -28,6 +40,7 @@ import { fingerprintOf } from "./fingerprint.js";
 import { plainSettings } from "./fit.js";
 import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import { METHOD_OPTIONS, START_OPTIONS, type OptionsOf } from "./options.js";
+import { columnOf, derivedBy, keysOf } from "./own.js";
 import { type Params, readParams } from "./params.js";
 import { drawPaths, refusePaths, type StatePaths } from "./paths.js";
 import type { Pooled } from "./pooled.js";
@@ -94,11 +107,20 @@ export interface SampleResult extends Result, Counted {
   readonly stats: Record<string, (number | null)[][]>;
   /** Present if paths were asked for. */
   readonly paths?: StatePaths;
+  /** For a model with parameters `per series`: each series' own, by its key. The rest is then of the shared ones. */
+  readonly series?: Record<string, SeriesSample>;
+  /** The column that gave those keys. */
+  readonly by?: string;
 }
+
+/** What a joint sample gives for one series: its `per series` parameters, and each `let` that reads one. */
+export type SeriesSample = Pick<SampleResult, "summary" | "derived" | "draws">;
 
 export interface Plan extends SamplePlan {
   readonly paths: number;
   readonly fingerprint: string;
+  readonly keys: ReturnType<typeof keysOf>;
+  readonly by?: string;
   readonly warnings: readonly string[];
 }
 
@@ -113,7 +135,10 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
     start: readParams(checked, options.start),
     warmup,
   };
-  const numbers = checked.parameters.reduce((total, { shape }) => total + sizeOf(shape), 0);
+  const own = ownParameters(checked, posed.fixed);
+  const { length } = posed.problem.parts;
+  const numbers = elementsOf(checked.parameters) + (length - 1) * elementsOf(own);
+  if (own.length > 0) refuseJointSample(posed, own, paths);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
   const task = { ...posed, problem: !asked || asked.entry.corrects ? piloted(posed) : posed.problem };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
@@ -124,9 +149,32 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
     draws,
     paths,
     fingerprint: fingerprintOf(model),
+    keys: keysOf(task.problem, data),
+    ...columnOf(data),
     warnings: posteriorWarnings(task, choice.entry),
     choice,
   };
+}
+
+function refuseJointSample(
+  { problem, fixed }: SampleTask,
+  [{ name, span }]: readonly Parameter[],
+  paths: number,
+): void {
+  const { model, parts } = problem;
+  refuseOneSeries(parts.length, model.parameters, fixed);
+  if (model.parameters.every((one) => one.perSeries || fixed.has(one.name))) {
+    const message = `there is nothing to sample jointly: no parameter that the series share is free`;
+    throw new InputError({
+      code: "nothing-to-sample",
+      message,
+      span,
+      hint: "'fit' gives each series' values and their errors",
+    });
+  }
+  if (paths === 0) return;
+  const message = `a sample with '${name}' for each series draws no paths of the states`;
+  throw new InputError({ code: "bad-option", message, span, hint: "give the sample to 'smooth' with --draws" });
 }
 
 /** A default that may give way is tried at the posterior's mode. Its settings are the sampler's to tune. */
@@ -145,27 +193,48 @@ function askedSampler(sampler: string | undefined): Asked<Sampler> | undefined {
 
 const orNull = (x: number) => (Number.isFinite(x) ? x : null);
 
+/** Some parameters and derived values as a result has them. */
+function written(
+  plan: Plan,
+  chains: readonly Chain[],
+  parameters: readonly Measured[],
+  wanted: readonly DerivedValue[],
+) {
+  const { derived, warnings } = derivedDraws(plan, chains, wanted);
+  const all = parameters.map(({ parameter, elements }): DerivedDraws => {
+    const index = plan.task.problem.model.parameters.indexOf(parameter);
+    return { ...parameter, elements, chains: chains.map(({ values }) => values[index]) };
+  });
+  const byName = <Entry>(write: (one: DerivedDraws) => Entry) =>
+    Object.fromEntries([...all, ...derived].map((one) => [one.name, write(one)]));
+  const summaryOf = ({ elements, shape }: DerivedDraws) =>
+    Object.fromEntries(
+      MEASURES.map((measure) => [
+        measure,
+        withNulls(
+          elements.map((one) => one[measure]),
+          shape,
+        ),
+      ]),
+    );
+  const sample: SeriesSample = {
+    summary: byName(summaryOf) as SeriesSample["summary"],
+    ...(derived.length > 0 && { derived: derived.map(({ name }) => name) }),
+    draws: byName((one) => one.chains.map((values) => nest(values, [plan.draws, ...one.shape]) as Nested[])),
+  };
+  return { sample, warnings };
+}
+
 export function sampleResult(plan: Plan, drawn: readonly Chain[]): SampleResult {
   const { chains, warnings: moved } = aligned(plan, drawn);
   const { problem, fixed, warmup } = plan.task;
   const { model } = problem;
-  const { parameters, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
-  const { derived, warnings: leftOut } = derivedDraws(plan, chains);
-  const measured = [...parameters.map(({ parameter, elements }) => ({ ...parameter, elements })), ...derived];
-  const summary = measured.map(({ name, shape, elements }) => {
-    const laidOut = (measure: keyof Measures) =>
-      withNulls(
-        elements.map((one) => one[measure]),
-        shape,
-      );
-    return [name, Object.fromEntries(MEASURES.map((measure) => [measure, laidOut(measure)]))] as const;
-  });
-  const draws = parameters.map(({ parameter }) => {
-    const index = model.parameters.indexOf(parameter);
-    return [parameter.name, chains.map(({ values }) => nest(values[index], [plan.draws, ...parameter.shape]))] as const;
-  });
-  for (const one of derived)
-    draws.push([one.name, one.chains.map((values) => nest(values, [plan.draws, ...one.shape]))]);
+  const { parameters, series, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
+  const own = ownParameters(model, fixed);
+  const shared = written(plan, chains, parameters, derivedBy(model, own, false));
+  const ofSeries = derivedBy(model, own, true);
+  const each = series.map((measured, part) => written(plan, chainsOfPart(chains, part), measured, ofSeries));
+  const leftOut = [...shared.warnings, ...(each.find((one) => one.warnings.length > 0)?.warnings ?? [])];
   const columns = (kind: "stats" | "ranks", prefix: string) =>
     Object.keys(chains[0][kind]).map(
       (name) => [prefix + name, chains.map((chain) => Array.from(chain[kind][name], orNull))] as const,
@@ -182,21 +251,25 @@ export function sampleResult(plan: Plan, drawn: readonly Chain[]): SampleResult 
     converged,
     chains: plan.chains,
     warmup,
-    summary: Object.fromEntries(summary) as SampleResult["summary"],
+    summary: shared.sample.summary,
     rank: ranks,
     constants: Object.fromEntries(model.constants),
     settings: plainSettings(problem.choice.call.settings),
     samplerSettings: plainSettings(plan.choice.call.settings),
     ...countOf(problem),
     fixed: Object.fromEntries(held),
-    ...(derived.length > 0 && { derived: derived.map(({ name }) => name) }),
+    ...(shared.sample.derived && { derived: shared.sample.derived }),
     ...resultOf(problem, {
       warnings: [...plan.warnings, ...moved, ...warnings, ...leftOut],
       diagnostics,
       random: true,
     }),
     ...(isCorrected(plan.task, plan.choice.entry) && { accuracy: "unbiased" }),
-    draws: Object.fromEntries(draws) as SampleResult["draws"],
+    draws: shared.sample.draws,
+    ...(own.length > 0 && {
+      by: plan.by,
+      series: Object.fromEntries(plan.keys.map(([key, part]) => [key, each[part].sample])),
+    }),
     stats: Object.fromEntries([...columns("stats", ""), ...columns("ranks", "rank_")]),
     ...(plan.paths > 0 && { paths: drawPaths(plan, chains, plan.paths) }),
   };

@@ -104,6 +104,11 @@ const SAMPLE = v.object({
   ...v.entriesFromList(["chains", "warmup"], COUNT),
   ...v.entriesFromList(["summary", "rank", "samplerSettings"], RECORD),
   sampler: TEXT,
+  by: v.optional(TEXT),
+  series: eachSeries(
+    v.object({ summary: RECORD, derived: v.optional(TEXTS), draws: v.pipe(NUMBERS, BY_CHAIN) }),
+    "each series' 'summary' and 'draws', by its key",
+  ),
   derived: v.optional(TEXTS),
   fixed: NUMBERS,
   stats: v.pipe(RECORD, BY_CHAIN),

@@ -23,6 +23,7 @@ export { Recent } from "../backend/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
 export { compileAgain, departures, type Origin, originOf } from "./model.js";
 export { seedOf } from "./options.js";
+export { drawnFromLaws } from "./own.js";
 export { Pooled, pooledOf } from "./pooled.js";
 export { wantsOf } from "./recorded.js";
 export { componentName } from "./anomalies.js";

@@ -5,16 +5,17 @@ import { DATA_OPTIONS, type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
 import { checkSteps, RANDOM_STREAMS } from "../inference/index.js";
-import type { Model as CheckedModel } from "../model/index.js";
+import type { Model as CheckedModel, Parameter } from "../model/index.js";
 import { drawFromPriors, foldSeed, Random, refuseTooMany } from "../sample/index.js";
 import type { Names } from "../dsl/builder/builder.js";
 import { FLAG, option, unchecked, whole } from "../schema/index.js";
 import { command, perform, type Settled } from "./command.js";
-import { drawsOf } from "./draws.js";
+import { drawsOf, ownLacking } from "./draws.js";
 import type { SampleResult } from "./sample.js";
 import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import type { NamedOptions, NamedResult } from "./named.js";
 import { METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
+import { withOwnFromLaws } from "./own.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Result } from "./problem.js";
 import { type Series, toSeries } from "./series.js";
@@ -39,7 +40,7 @@ export type SimulateOptions = OptionsOf<typeof OPTIONS>;
 
 /** What `simulate` gives. */
 export interface SimulateResult extends Result {
-  /** Those that were used. Present with `priors` or `draws`. */
+  /** Those that were used. Present with `priors` or `draws`, or where values `per series` were drawn. */
   readonly params?: Params;
   readonly time: (string | number)[];
   readonly timeColumn?: string;
@@ -87,12 +88,14 @@ function drawSeries(model: Model, data: DataInput | undefined, options: Settled<
   const seed = seedOf(options);
   const { paths: count = 1 } = options;
   if (options.paths) refuseTooMany(count * records.rows * elementsOf(model.observed), "ask for fewer paths");
-  const posterior = options.draws && posteriorOf(checked, options.draws, options);
+  const open = options.priors ? [] : ownLacking(checked, options.draws, options.params);
+  const posterior = options.draws && posteriorOf(checked, options.draws, options, open);
   function drawSet(path: number) {
     const own = path === 0 ? seed : foldSeed(seed, RANDOM_STREAMS.paths, path);
     const drawn = options.priors ? withPriorDraws(checked, options.params, own) : undefined;
     const index = Math.floor(new Random(foldSeed(own, RANDOM_STREAMS.mixture)).uniform() * (posterior?.count ?? 0));
-    const values = posterior?.at(index) ?? completeParams(checked, drawn?.params ?? options.params);
+    const shared = posterior?.at(index) ?? completeParams(checked, drawn?.params ?? options.params, open);
+    const values = withOwnFromLaws(checked, open, shared, own);
     return { ...draw(records, values, own), values, drawn: drawn ?? posterior };
   }
   const { series, warnings, values, drawn } = drawSet(0);
@@ -105,7 +108,7 @@ function drawSeries(model: Model, data: DataInput | undefined, options: Settled<
     method: "simulate",
     seed,
     warnings: [...(drawn?.warnings ?? []), ...warnings],
-    ...(drawn && { params: writeParams(checked, values) }),
+    ...((drawn ?? open.length > 0) && { params: writeParams(checked, values) }),
     time: [...labels],
     ...(column !== undefined && { timeColumn: column }),
     series: Object.fromEntries(series.map((one) => [one.name, toSeries(one.values, one.shape)])),
@@ -114,11 +117,16 @@ function drawSeries(model: Model, data: DataInput | undefined, options: Settled<
   };
 }
 
-function posteriorOf(model: CheckedModel, sample: SampleResult, { params, priors }: Settled<typeof OPTIONS>) {
+function posteriorOf(
+  model: CheckedModel,
+  sample: SampleResult,
+  { params, priors }: Settled<typeof OPTIONS>,
+  open: readonly Parameter[],
+) {
   if (priors)
     throw new InputError({ code: "usage", message: "--priors and --draws both give the parameters; use one of them" });
   const { diffuse } = model.structure;
-  if (!diffuse) return drawsOf(model, sample, params);
+  if (!diffuse) return drawsOf(model, sample, params, open);
   throw new InputError({
     code: "still-diffuse",
     message:

@@ -26,12 +26,12 @@ import {
   SAVED_OPTIONS,
   type OptionsOf,
 } from "./options.js";
-import { withOwnValues } from "./own.js";
+import { fromOwnRows, withOwnDraws, withOwnValues } from "./own.js";
 import { completeParams, readParams, sharedParameters, writeParams } from "./params.js";
 import { resultOf } from "./problem.js";
 import type { SampleResult } from "./sample.js";
 import type { Answer } from "./answer.js";
-import { drawsOf } from "./draws.js";
+import { drawsOf, ownLacking } from "./draws.js";
 import { errorAround, type FitError, saveErrorPoints, unknownError } from "./fit-error.js";
 import { aboutMedians, collapsed, isSymmetric } from "./quantiles.js";
 
@@ -149,7 +149,10 @@ export function runAsAsked<Found extends StateResult>(
       spread: () => ({ centre: values, moved: around?.moved.map((point) => point ?? values) ?? [] }),
     };
   }
-  const draws = drawsOf(problem.model, options.draws, options.params);
+  const own = ownLacking(problem.model, options.draws, options.params);
+  const saved = drawsOf(problem.model, options.draws, options.params, own);
+  const draws =
+    own.length > 0 ? { ...withOwnDraws(problem, own, saved), warnings: [fromOwnRows(own), ...saved.warnings] } : saved;
   const checked = mayGiveWay(problem.choice)
     ? reliably(problem, (one) => run(one, draws.at(0), level)).problem
     : problem;

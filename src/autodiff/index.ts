@@ -9,6 +9,7 @@ export * from "./memo.js";
 export * from "./primitives/check.js";
 export * from "./primitives/decompositions.js";
 export * from "./primitives/equations.js";
+export * from "./primitives/exponential.js";
 export * from "./primitives/indexing.js";
 export * from "./primitives/matmul.js";
 export * from "./primitives/pointwise.js";

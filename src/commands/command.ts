@@ -1,6 +1,6 @@
 // What the command line and the playground add to a command's declaration: any flags of its own, and how its result is shown.
 import { type Command as Runnable, type Declaration, perform } from "../api/command.js";
-import type { Result } from "../api/index.js";
+import type { Pooled, Result } from "../api/index.js";
 import type { Subject } from "../report/compose.js";
 import { option, type Options } from "../schema/index.js";
 import type { Inputs } from "./inputs.js";
@@ -47,6 +47,8 @@ export type Outcome = {
   readonly failed?: boolean;
   /** What `--report` draws, for a command that takes it. */
   readonly subject?: Subject;
+  /** The series, where one result is of them all. */
+  readonly together?: Pooled;
   /** Runs once the result has been written. */
   afterwards?(): unknown;
 } & (

@@ -20,10 +20,10 @@ function byColumns(value: Numbers): (number | null)[] {
   return rows === undefined ? cells : cells.map((_, i) => cells[(i % rows) * columns + Math.floor(i / rows)]);
 }
 
-function stanNames(name: string, value: Numbers): string[] {
+function stanNames(name: string, value: Numbers, index: string): string[] {
   const [rows, columns] = shapeOf(value);
   // To a reader of these files, a dot begins an index.
-  const stem = name.replaceAll(".", "_");
+  const stem = name.replaceAll(".", "_") + index;
   if (rows === undefined) return [stem];
   const place = (i: number) => (columns === undefined ? `${i + 1}` : `${(i % rows) + 1}.${Math.floor(i / rows) + 1}`);
   return flatten(value).map((_, i) => `${stem}.${place(i)}`);
@@ -31,7 +31,12 @@ function stanNames(name: string, value: Numbers): string[] {
 
 export function* chainCsv(result: SampleResult, chain: number): Generator<string> {
   const stats = Object.entries(result.stats);
-  const parameters = Object.entries(result.draws);
+  // As in Stan, a series is the first index, by its place among the keys.
+  const series = Object.entries(result.series ?? {});
+  const own = series.flatMap(([, { draws }], i) =>
+    Object.entries(draws).map(([name, chains]) => [name, chains, `.${i + 1}`] as const),
+  );
+  const parameters = [...Object.entries(result.draws).map(([name, chains]) => [name, chains, ""] as const), ...own];
   const count = parameters[0][1][chain].length;
   const configuration = {
     model: result.model,
@@ -48,11 +53,12 @@ export function* chainCsv(result: SampleResult, chain: number): Generator<string
     ssmlang_settings: JSON.stringify(result.settings),
     ssmlang_constants: JSON.stringify(result.constants),
     ssmlang_fixed: JSON.stringify(result.fixed),
+    ...(result.series && { ssmlang_series: JSON.stringify(series.map(([key]) => key)) }),
   };
   for (const [name, value] of Object.entries(configuration)) yield `# ${name} = ${value}\n`;
   const header = [
     ...stats.map(([name]) => `${name.replaceAll(".", "_")}__`),
-    ...parameters.flatMap(([name, chains]) => stanNames(name, chains[chain][0])),
+    ...parameters.flatMap(([name, chains, index]) => stanNames(name, chains[chain][0], index)),
   ];
   function* rows() {
     for (let draw = 0; draw < count; draw++) {

@@ -1,6 +1,7 @@
 // Aligned text for people to read.
 import type { Result } from "../api/problem.js";
 import { grouped, printable } from "../diagnostics/index.js";
+import { type Member, ownValuesTable } from "../report/members.js";
 import { figure } from "../report/report.js";
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 
@@ -67,26 +68,15 @@ export function parameterTable(
   return [...list, ...grids, ...(cut ? ["", "Use --json or --out for every element."] : [])];
 }
 
-type ByName = Readonly<Record<string, Numbers>>;
-const MOST_SERIES = { rows: 12, elements: 4 };
+const MOST_SERIES = 12;
 
 /** A line for each of the first few series, with its own values and their errors. */
-export function seriesTable(
-  by = "series",
-  all: readonly (readonly [key: string, values: ByName, errors: ByName])[],
-  errorHeading: string,
-): string[] {
-  if (all.length === 0) return [];
-  const names = Object.entries(all[0][1]).flatMap(([name, value]) => elementNames(name, shapeOf(value)));
-  const shown = names.slice(0, MOST_SERIES.elements);
-  const rows = all.slice(0, MOST_SERIES.rows).map(([key, ...parts]) => {
-    const [values, errors] = parts.map((part) => Object.values(part).flatMap(flatten));
-    return [printable(key), ...shown.flatMap((_, i) => [figure(values[i], 6), figure(errors[i], 4)])];
-  });
-  const more = all.length > rows.length ? [[`… ${grouped(all.length - rows.length)} more`]] : [];
-  const isCut = more.length > 0 || names.length > shown.length;
-  const header = [printable(by), ...shown.flatMap((name) => [name, errorHeading])];
-  return ["", ...aligned([header, ...rows, ...more]), ...(isCut ? ["", "Use --json or --out for them all."] : [])];
+export function seriesTable(members: readonly Member[], by = "series", errorHeading: string): string[] {
+  if (members.length === 0) return [];
+  const { header, rows, isCut } = ownValuesTable(members, [by, errorHeading], MOST_SERIES);
+  const more = members.length > rows.length ? [[`… ${grouped(members.length - rows.length)} more`]] : [];
+  const lines = aligned([header, ...rows, ...more].map((row) => row.map(printable)));
+  return ["", ...lines, ...(isCut ? ["", "Use --json or --out for them all."] : [])];
 }
 
 /** The top left corner of a matrix. */

@@ -37,7 +37,9 @@ export function readSaved(form: "fit" | keyof typeof READERS, { text, file }: So
   const read = (one: unknown): Omit<Saved, "file" | "whole"> =>
     form === "fit" ? readParams(one, file) : blaming(file, () => READERS[form](one));
   const each = savedGroups(json);
-  if (!each) return { ...read(json), file, whole: form !== "fit" || isFit(json) ? { ...json, file } : json };
+  // The `by` of a joint result does not keep it from serving one new series.
+  if (!each)
+    return { ...read(json), by: undefined, file, whole: form !== "fit" || isFit(json) ? { ...json, file } : json };
   // One model, and any method that was named, serve every series.
   const shared = [...each.values()]
     .map(read)
@@ -59,8 +61,7 @@ function readParams(json: unknown, file: string) {
     const hint = "give it to 'smooth' or 'forecast' with --draws";
     throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
   }
-  // The `by` of a joint fit does not keep it from serving one new series.
-  return isFit(json) ? { ...blaming(file, () => readFit(json)), by: undefined } : { params: json as ParamsInput };
+  return isFit(json) ? blaming(file, () => readFit(json)) : { params: json as ParamsInput };
 }
 
 /** Plain parameters, a fit, or a fit for each series, with `set` on top and under the model's constants. */

@@ -44,7 +44,7 @@ const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
 export class Objective {
   /** The parameters whose priors count. */
   readonly priors: readonly Parameter[];
-  /** Set where each series has values of its own. */
+  /** Set where each series has values of its own, unless another form of the likelihood sees to them. */
   readonly integrated?: MarginalLikelihood;
   /** Whether its second derivatives come from differences of the gradient. */
   readonly isFirstOrder: boolean;
@@ -60,7 +60,7 @@ export class Objective {
   ) {
     this.priors = withLivePriors(problem.model, space.fixed);
     this.priorShare = this.priors.length > 0 ? 1 / problem.parts.length : 1;
-    if (space.own.length > 0) this.integrated = new MarginalLikelihood(problem, space.own);
+    if (space.own.length > 0 && form === BY_THE_METHOD) this.integrated = new MarginalLikelihood(problem, space.own);
     this.isFirstOrder = problem.choice.plan.firstOrder === true || this.integrated !== undefined;
   }
 

@@ -48,3 +48,4 @@ export { refuseGapsAhead } from "./panel/needs.js";
 export { isAffine } from "./queries/summary.js";
 export * from "./queries/widening.js";
 export * from "./queries/occupancy.js";
+export { censoredCells } from "./panel/censored-cells.js";

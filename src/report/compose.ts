@@ -136,7 +136,7 @@ function smoothedSections({ model, data, inference, axis, warnings }: Context, o
 }
 
 /** The data with its one-step predictions, and their residuals. */
-function predictionBlocks(context: Context, params: Params, shades: readonly Layer[], asked?: number) {
+export function predictionBlocks(context: Setting, params: Params, shades: readonly Layer[], asked?: number) {
   const { model, data, inference, recorded, axis } = context;
   let charts: Block[] | undefined;
   const residuals = orWhyNot(() => {
@@ -151,18 +151,20 @@ function predictionBlocks(context: Context, params: Params, shades: readonly Lay
   return { data: charts ?? dataCharts(recorded, { ...axis, shades }), residuals };
 }
 
+export const fitFacts = (result: FitResult): Fact[] => [
+  ["converged", yesOrNo(result.converged)],
+  ["log-likelihood", result.loglik.toFixed(4)],
+  ["AIC", result.aic.toFixed(2)],
+  ["BIC", result.bic.toFixed(2)],
+  ["optimizer", result.optimizer],
+];
+
 function fitBody(result: FitResult, objectives: readonly number[], context: Context): Body {
   const smoothed = smoothedSections(context, { params: result.errorPoints ? result : result.params });
   const { data, residuals } = predictionBlocks(context, result.params, smoothed.shades);
   return {
     heading: "Fitted to",
-    facts: [
-      ["converged", yesOrNo(result.converged)],
-      ["log-likelihood", result.loglik.toFixed(4)],
-      ["AIC", result.aic.toFixed(2)],
-      ["BIC", result.bic.toFixed(2)],
-      ["optimizer", result.optimizer],
-    ],
+    facts: fitFacts(result),
     sections: [
       { title: "Equations found", blocks: discoveryBlocks(result) },
       { title: "Data", blocks: data },
@@ -280,17 +282,19 @@ function anomaliesBody(result: AnomaliesResult, { recorded, axis }: Context): Bo
   };
 }
 
+export const sampleFacts = (result: SampleResult): Fact[] => [
+  ["sampler", result.sampler],
+  ["converged", yesOrNo(result.converged)],
+  ["chains", String(result.chains)],
+  ["draws in each", String(Object.values(result.draws)[0][0].length)],
+  ["warm-up", String(result.warmup)],
+];
+
 function sampleBody(result: SampleResult, context: Context): Body {
   const { shades, sections } = smoothedSections(context, { draws: result });
   return {
     heading: "Posterior given",
-    facts: [
-      ["sampler", result.sampler],
-      ["converged", yesOrNo(result.converged)],
-      ["chains", String(result.chains)],
-      ["draws in each", String(Object.values(result.draws)[0][0].length)],
-      ["warm-up", String(result.warmup)],
-    ],
+    facts: sampleFacts(result),
     sections: [
       { title: "Posterior", blocks: [...posteriorTable(result), ...valuesTable(result.fixed, "held at")] },
       { title: "Rank", blocks: rankCharts(result) },

@@ -63,6 +63,18 @@ export function dataLayer({ values, columns }: Recorded["series"][number], eleme
   return { mark: "points", label: "data", tone: "data", y };
 }
 
+/** Marks those of the `data` that say only that a limit was reached. */
+function censoredMarks(
+  { censored, columns }: Recorded["series"][number],
+  element: number,
+  data: Layer,
+  from = 0,
+): Layer[] {
+  if (!censored) return [];
+  const y = data.y.map((value, row) => (censored[(from + row) * columns.length + element] ? value : null));
+  return y.some((value) => value !== null) ? [{ mark: "points", label: "censored", tone: 3, y, large: true }] : [];
+}
+
 /** An axis, with what lies behind every chart over it. */
 export type Backdrop = Axis & { readonly shades?: readonly Layer[] };
 
@@ -89,14 +101,16 @@ export function dataCharts(recorded: Recorded, axis: Backdrop, fitted?: Fitted):
   return recorded.series.flatMap((series) =>
     firstFew(series.columns, (column, i) => {
       const data = dataLayer(series, i);
+      const marks = censoredMarks(series, i, data);
       if (!fitted || (fitted.of === "gaps" && !data.y.includes(null)))
-        return chart(column, axis, [{ ...data, mark: "joined" }], { wide });
+        return chart(column, axis, [{ ...data, mark: "joined" }, ...marks], { wide });
       const style = { label: "one-step prediction", level: fitted.level, tone: 0 };
       const [band, line] = bandAndLine(fitted.observed[series.name], i, style);
-      if (fitted.of === "rows") return chart(column, axis, [data, band, line], { wide, limits: limitsAround(data.y) });
+      if (fitted.of === "rows")
+        return chart(column, axis, [data, ...marks, band, line], { wide, limits: limitsAround(data.y) });
       const inGaps = (values: Values) => values.map((value, row) => (data.y[row] === null ? value : null));
       const estimate: Layer = { ...line, mark: "points", label: "estimate of a gap", y: inGaps(line.y) };
-      return chart(column, axis, [data, { ...band, y: inGaps(band.y) }, estimate], { wide });
+      return chart(column, axis, [data, ...marks, { ...band, y: inGaps(band.y) }, estimate], { wide });
     }),
   );
 }
@@ -165,7 +179,7 @@ export function forecastCharts(
       const pairs = fan.map(({ observed, level }) =>
         bandAndLine(observed[series.name], i, { label: "forecast", level, tone: 1, after }),
       );
-      const layers = [past, ...pairs.map(([band]) => band), pairs[0][1]];
+      const layers = [past, ...censoredMarks(series, i, past, from), ...pairs.map(([band]) => band), pairs[0][1]];
       return chart(column, axis, layers, { wide: true });
     }),
   );

@@ -2,6 +2,7 @@
 import { sizeOf } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { type Asked, type Findings, RANDOM_STREAMS } from "../inference/index.js";
+import { ownParameters } from "../model/index.js";
 import { foldSeed, Random } from "./random.js";
 import type { Sampler, SampleTask } from "./sampler.js";
 
@@ -17,6 +18,8 @@ export interface SamplePlan {
 export interface Chain {
   /** For each parameter, in the order declared. */
   readonly values: readonly Float64Array[];
+  /** With parameters `per series`: the same for each of the problem's parts. */
+  readonly series: readonly (readonly Float64Array[])[];
   readonly stats: Readonly<Record<string, Float64Array>>;
   readonly ranks: Readonly<Record<string, Float64Array>>;
   readonly findings?: Findings;
@@ -35,6 +38,10 @@ export function refuseTooMany(numbers: number, hint: string): void {
 export function* runChain({ task, choice, draws }: SamplePlan, index: number): Generator<void, Chain> {
   const { model, seed } = task.problem;
   const values = model.parameters.map(({ shape }) => new Float64Array(draws * sizeOf(shape)));
+  const own = ownParameters(model, task.fixed).map((one) => model.parameters.indexOf(one));
+  const series = (own.length > 0 ? task.problem.parts : []).map(() =>
+    values.map((shared, i) => (own.includes(i) ? shared.slice() : shared)),
+  );
   const stats: Record<string, Float64Array> = {};
   // A parameter may be called `__proto__`.
   const ranks: Record<string, Float64Array> = Object.create(null);
@@ -50,6 +57,7 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
   for (const draw of choice.entry.chain(task, choice.settings, random)) {
     if (kept >= 0) {
       draw.values.forEach((value, i) => values[i].set(value, kept * value.length));
+      draw.series?.forEach((all, part) => own.forEach((i) => series[part][i].set(all[i], kept * all[i].length)));
       keep(stats, draw.stats);
       keep(ranks, draw.ranks);
       findings = draw.findings;
@@ -57,8 +65,12 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
     yield;
     if (++kept === draws) break;
   }
-  return { values, stats, ranks, findings };
+  return { values, series, stats, ranks, findings };
 }
+
+/** The chains as one series has them. */
+export const chainsOfPart = (chains: readonly Chain[], part: number): Chain[] =>
+  chains.map((chain) => ({ ...chain, values: chain.series[part] }));
 
 /** `count` of the indices below `total`, as far apart as they can be. */
 export function evenlySpaced(count: number, total: number): number[] {

@@ -1,6 +1,6 @@
 // The derived values at each draw.
 import { range, sizeOf } from "../autodiff/index.js";
-import { type DerivedValue, derivedValuesOf } from "../inference/index.js";
+import type { DerivedValue } from "../inference/index.js";
 import type { Chain, SamplePlan } from "./chain.js";
 import { type Measures, measuresOf } from "./summary.js";
 
@@ -14,11 +14,12 @@ export interface DerivedDraws extends Pick<DerivedValue, "name" | "shape"> {
 export function derivedDraws(
   { task, draws }: SamplePlan,
   chains: readonly Chain[],
+  wanted: readonly DerivedValue[],
 ): { derived: DerivedDraws[]; warnings: string[] } {
   const { model } = task.problem;
   const sizes = model.parameters.map(({ shape }) => sizeOf(shape));
   const warnings: string[] = [];
-  const derived = derivedValuesOf(model).flatMap((one) => {
+  const derived = wanted.flatMap((one) => {
     const { name, shape } = one;
     const size = sizeOf(shape);
     let undefinedAt = 0;

@@ -4,6 +4,7 @@ import { choiceSetting, flagSetting, numberSetting, type SettingsOf, wholeSettin
 import { ParameterSpace } from "../fit/space.js";
 import { Correction, SURROGATE } from "./correction.js";
 import { JointPosterior } from "./joint.js";
+import { OwnPosterior } from "./own.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, isCorrected, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
@@ -59,8 +60,9 @@ export const nuts: Sampler<NutsSettings> = {
 /** What the trajectories follow, and whether their moves are then to be corrected. */
 function targetOf(task: SampleTask, space: ParameterSpace, settings: NutsSettings, random: Random) {
   const corrects = isCorrected(task, nuts);
-  const joint = settings.joint && corrects ? JointPosterior.of(task.problem, space) : undefined;
-  if (joint) return { joint, start: joint.start(task, random), at: joint.at.bind(joint), corrects: false };
+  const own = space.own.length > 0 ? new OwnPosterior(task.problem, space) : undefined;
+  const joint = own ?? (settings.joint && corrects ? JointPosterior.of(task.problem, space) : undefined);
+  if (joint) return { joint, own, start: joint.start(task, random), at: joint.at.bind(joint), corrects: false };
   const posterior = new Posterior(task.problem, space, true, corrects ? SURROGATE : undefined);
   const at: Dynamics["at"] = (position) => posterior.at(position);
   return { start: startingPoint(task, posterior, random), at, corrects };
@@ -68,7 +70,7 @@ function targetOf(task: SampleTask, space: ParameterSpace, settings: NutsSetting
 
 function* chain(task: SampleTask, settings: NutsSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
-  const { joint, start, at, corrects } = targetOf(task, space, settings, random);
+  const { joint, own, start, at, corrects } = targetOf(task, space, settings, random);
   let correction: Correction | undefined;
   const dense = settings.metric ? settings.metric === "dense" : space.size <= MOST_DENSE;
   const windows = windowsOf(task.warmup);
@@ -101,6 +103,7 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
     }
     yield {
       values: space.values(point.position),
+      series: count < task.warmup ? undefined : own?.values(point),
       stats: {
         lp: point.logDensity,
         accept_stat: moved.acceptance,

@@ -11,7 +11,7 @@ import { dot, meanOf } from "../optim/vector.js";
 import { varianceOfEstimates } from "./correction.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
-import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
+import { refuseOwn, type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 import { Shape, windowsOf } from "./tuning.js";
 
 const FEWEST_PARTICLES = 32;
@@ -38,7 +38,7 @@ export const pmmh: Sampler<PmmhSettings> = {
     prefers: ({ entry, plan }) =>
       plan.accuracy === "unbiased" && (plan.suits !== undefined || entry.name === "particle"),
   },
-  refusal: refuseReducedRank,
+  refusal: (task) => refuseOwn(task) ?? refuseReducedRank(task),
   suits: ({ problem }) => problem.choice.plan.random === true,
   chain,
   review({ loglik_sd: noise, particles }) {

@@ -1,5 +1,6 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
-import type { Findings, Needs, ParameterValues } from "../inference/index.js";
+import type { Findings, Needs, ParameterValues, Refusal } from "../inference/index.js";
+import { ownParameters } from "../model/index.js";
 import type { FitTask, Procedure } from "../fit/index.js";
 import type { Random } from "./random.js";
 
@@ -11,6 +12,8 @@ export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start">
 export interface Draw {
   /** Every parameter, the held ones too. */
   readonly values: ParameterValues;
+  /** With parameters `per series`: the same for each of the problem's parts. In `values` they then stand for nothing. */
+  readonly series?: readonly ParameterValues[];
   /** The same names in every draw. CmdStan's names, less their `__`, are used where they fit. */
   readonly stats: Readonly<Record<string, number>>;
   /** For each covariance of unknown rank. */
@@ -37,9 +40,18 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
 }
 
 /** Whether the posterior is the model's own, though the method's likelihood is approximate. */
-export function isCorrected({ problem }: SampleTask, { corrects }: Sampler): boolean {
+export function isCorrected({ problem, fixed }: SampleTask, { corrects }: Sampler): boolean {
   const { accuracy, operations } = problem.choice.plan;
+  if (ownParameters(problem.model, fixed).length > 0) return false;
   return corrects === true && operations.corrected !== undefined && accuracy !== "exact";
+}
+
+/** For the samplers that have one value of each parameter. */
+export function refuseOwn({ problem, fixed }: SampleTask): Refusal | undefined {
+  const [own] = ownParameters(problem.model, fixed);
+  return (
+    own && { needs: "parameters that all the series share", what: `'${own.name}' is 'per series'`, span: own.span }
+  );
 }
 
 export const TO_SAMPLE: Needs = {

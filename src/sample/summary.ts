@@ -3,8 +3,8 @@ import { range, sizeOf } from "../autodiff/index.js";
 import { counted, InferenceError, InputError, listed, quoted, thatApply } from "../diagnostics/index.js";
 import type { Findings } from "../inference/index.js";
 import { elementName, hasReducedRank, isMirrored, type Parameter } from "../model/index.js";
-import { meanOf, varianceOf } from "../optim/vector.js";
-import type { Chain, SamplePlan } from "./chain.js";
+import { meanOf, tabulate, varianceOf } from "../optim/vector.js";
+import { type Chain, chainsOfPart, type SamplePlan } from "./chain.js";
 import { convergenceOf, joined, quantileOf } from "./convergence.js";
 import { improperElements } from "./improper.js";
 import { isCorrected, type Sampler, type SampleTask } from "./sampler.js";
@@ -12,9 +12,16 @@ import { isCorrected, type Sampler, type SampleTask } from "./sampler.js";
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
 export type Measures = Record<(typeof MEASURES)[number], number>;
 
+export interface Measured {
+  readonly parameter: Parameter;
+  readonly elements: readonly Measures[];
+}
+
 export interface PosteriorSummary {
-  /** For each parameter that is not held, element by element. */
-  readonly parameters: readonly { readonly parameter: Parameter; readonly elements: readonly Measures[] }[];
+  /** The shared ones that are not held. */
+  readonly parameters: readonly Measured[];
+  /** Those `per series`, for each of the problem's parts. */
+  readonly series: readonly (readonly Measured[])[];
   /** For each covariance of unknown rank, the probability of each rank. */
   readonly ranks: Record<string, Record<string, number>>;
   readonly converged: boolean;
@@ -37,18 +44,24 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
   const { task, choice, draws } = plan;
   refuseImproper(improperElements(plan, chains));
   const { model } = task.problem;
-  const parameters = model.parameters.flatMap((parameter, index) => {
-    if (task.fixed.has(parameter.name)) return [];
-    const size = sizeOf(parameter.shape);
-    const columns = (element: number) =>
-      chains.map(({ values }) => Float64Array.from({ length: draws }, (_, i) => values[index][i * size + element]));
-    return [{ parameter, elements: range(size).map((element) => measuresOf(columns(element))) }];
-  });
-  const judged = parameters.flatMap(({ parameter, elements }) =>
-    elements
-      .map((measures, element) => ({ name: elementName(parameter, element), ...measures }))
-      .filter((_, element) => !isMirrored(parameter, element)),
-  );
+  const free = model.parameters.filter(({ name }) => !task.fixed.has(name));
+  const measured = (some: readonly Chain[], isOwn: boolean) =>
+    free.flatMap((parameter): Measured[] => {
+      if (Boolean(parameter.perSeries) !== isOwn) return [];
+      const [index, size] = [model.parameters.indexOf(parameter), sizeOf(parameter.shape)];
+      const columns = (element: number) =>
+        some.map(({ values }) => tabulate(draws, (i) => values[index][i * size + element]));
+      return [{ parameter, elements: range(size).map((element) => measuresOf(columns(element))) }];
+    });
+  const parameters = measured(chains, false);
+  const series = chains[0].series.map((_, part) => measured(chainsOfPart(chains, part), true));
+  const named = (some: readonly Measured[], label?: string) =>
+    some.flatMap(({ parameter, elements }) =>
+      elements
+        .map((measures, element) => ({ name: elementName(parameter, element), label, ...measures }))
+        .filter((_, element) => !isMirrored(parameter, element)),
+    );
+  const judged = [...named(parameters), ...series.flatMap((own, part) => named(own, task.problem.parts[part].label))];
   const ranks = new Map<string, Record<string, number>>();
   const faults: string[] = [];
   for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
@@ -59,7 +72,8 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
     const dispute = rankDispute(name, columns);
     if (dispute) faults.push(dispute);
     // A rank that never changes may simply be certain.
-    else if (all.some((rank) => rank !== all[0])) judged.push({ name: `rank(${name})`, ...measuresOf(columns) });
+    else if (all.some((rank) => rank !== all[0]))
+      judged.push({ name: `rank(${name})`, label: undefined, ...measuresOf(columns) });
   }
   const stats = Object.keys(chains[0].stats).map(
     (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
@@ -70,6 +84,7 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
   const diagnosed = choice.entry.diagnose?.(Object.fromEntries(stats));
   return {
     parameters,
+    series,
     ranks: Object.fromEntries(ranks),
     converged: faults.length === 0 && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
     diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
@@ -105,8 +120,8 @@ function rankDispute(name: string, chains: readonly Float64Array[]): string | un
   return undefined;
 }
 
-function someOf(elements: readonly { name: string }[]): string {
-  const names = elements.map(({ name }) => `'${name}'`);
+function someOf(elements: readonly { name: string; label?: string }[]): string {
+  const names = elements.map(({ name, label }) => (label === undefined ? `'${name}'` : `'${name}' of ${label}`));
   return listed(names.length > 4 ? [...names.slice(0, 3), counted(names.length - 3, "other")] : names);
 }
 

@@ -42,6 +42,8 @@ export function aligned(
   { task, draws: length }: SamplePlan,
   chains: readonly Chain[],
 ): { chains: readonly Chain[]; warnings: string[] } {
+  // A move would have to take every series' own values along.
+  if (chains[0].series.length > 0) return { chains, warnings: [] };
   const draws = chains.flatMap(({ values }) =>
     range(length).map((i) =>
       values.map((all) => all.subarray((i * all.length) / length, ((i + 1) * all.length) / length)),

@@ -13,7 +13,7 @@ import { ParameterSpace, startValues } from "../fit/index.js";
 import { meanOf, varianceOf } from "../optim/vector.js";
 import { refuseReducedRank } from "./posterior.js";
 import type { Random } from "./random.js";
-import { type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
+import { refuseOwn, type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
 
 interface SamplerSettings {
   readonly correction: "metropolis" | "none";
@@ -201,7 +201,7 @@ export const transport: Sampler<SamplerSettings> = {
   summary: "independent draws of the parameters and the states from transport maps",
   settings: { correction: choiceSetting("metropolis", ["metropolis", "none"]) },
   needs: { ...TO_SAMPLE, prefers: ({ entry }) => entry === method },
-  refusal,
+  refusal: (task) => refuseOwn(task) ?? refusal(task),
   suits: ({ problem }) => problem.choice.entry === method,
   usesOwnDensity: true,
   chain,

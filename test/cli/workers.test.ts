@@ -85,6 +85,16 @@ test("a killed run resumes on other threads, and gives the same bytes", async ()
   expect(existsSync(journal)).toBe(false);
 });
 
+test("a joint fit gives the same bytes on any number of threads", async () => {
+  const law = "param mu\n param tau > 0\n param own ~ normal(mu, tau) per series";
+  file("own.ssm", `model Own {\n ${law}\n observe y\n y[t] ~ normal(own, 3)\n}`);
+  file("good.csv", ["shop,y", ...lines.flat()].join("\n"));
+  const run = (threads) => ssm(["fit", "own.ssm", "good.csv", "--by", "shop", "--json", "--threads", threads]).ended;
+  const [one, two] = [await run("1"), await run("2")];
+  expect(Object.keys(JSON.parse(one.stdout).series)).toHaveLength(COUNT);
+  expect(two).toEqual(one);
+});
+
 test("the library's threads give the command's results, and stop when told", async () => {
   const script = `
     import assert from "node:assert/strict";

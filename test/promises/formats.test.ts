@@ -43,6 +43,24 @@ test("the fits of many series give each its own parameters", async () => {
   for (const shop of ["north", "south"]) expectClose(found.groups[shop].loglik, groups[shop].loglik, 1e-9);
 });
 
+test("a joint fit and a joint sample open whole, and give each series its own values", async () => {
+  const [fit, sample] = [read("joint-fit.json"), read("joint-sample.json")];
+  expect([readFit(read("joint-fit.json")), readSample(read("joint-sample.json"))]).toEqual([fit, sample]);
+  const ahead = async (...more) =>
+    (await json(["forecast", path("joint.ssm"), path("joint.csv"), "--by", "shop", "--steps", "1", ...more])).groups
+      .west;
+  // The forecast is the shop's own mean, so its variance is that of the noise and of that mean.
+  const { params, stderr } = fit.series.west;
+  const fitted = (await ahead("--params", path("joint-fit.json"))).observed.y;
+  expectClose(
+    [fitted.mean[0], fitted.sd[0]],
+    [params.usual, Math.hypot(0.5 * fit.errorPoints.inflation, stderr.usual)],
+    0.01,
+  );
+  const drawn = await ahead("--draws", path("joint-sample.json"));
+  expectClose(drawn.observed.y.mean[0], sample.series.west.summary.usual.mean, 1e-12);
+});
+
 test("a sample opens whole, and a forecast averages over all its draws", async () => {
   const saved = read("sample.json");
   expect(readSample(read("sample.json"))).toEqual(saved);

@@ -24,8 +24,8 @@ export function jobsOf(declared: Declaration, model: Model, options: MethodOptio
       : [],
   );
   const saved = given.flatMap(([name, value]) => {
-    const joint = formOf(name) && savedJointly(value);
-    const groups = joint ? { get: joint } : savedGroups(value);
+    const joint = formOf(name) && savedJointly(value, declared);
+    const groups: Pick<ReadonlyMap<string, object>, "get"> | undefined = joint ? { get: joint } : savedGroups(value);
     if (!groups) return [];
     const holder = holderOf(name, value as object);
     refuseOtherColumn(value as { by?: string }, split, holder);
@@ -42,7 +42,7 @@ export function jobsOf(declared: Declaration, model: Model, options: MethodOptio
       const result = groups.get(key);
       if (!result) return { lackingIn: holder };
       // Only a fit or a sample is taken whole, and only by an option that can take one.
-      own[name] = formOf(name) && "format" in result ? result : (result.params ?? result);
+      own[name] = formOf(name) && "format" in result ? result : ((result as { params?: unknown }).params ?? result);
     }
     return {
       data: split.part(key),

@@ -4,9 +4,10 @@ import { type Declaration, methodOptionsOf, settle } from "../command.js";
 import { FIT, type FitResult } from "../fit.js";
 import { checkedOf, type Model } from "../model.js";
 import type { MethodOptions } from "../options.js";
-import { fitOfSeries } from "../own.js";
+import { fitOfSeries, sampleOfSeries } from "../own.js";
 import type { Pooled } from "../pooled.js";
-import { isRecord, readFit } from "../saved.js";
+import type { SampleResult } from "../sample.js";
+import { isRecord, readFit, readSample } from "../saved.js";
 import { savedGroups } from "./gather.js";
 
 export const isJoint = (model: Model) => checkedOf(model).parameters.some(({ perSeries }) => perSeries);
@@ -54,20 +55,26 @@ export async function withSharedValues(
   const asked = { ...shared, fixed: settled.options.params, optimizer: options.optimizer };
   const data = declared.fitsTo?.(settled.model, call.data, settled.options) ?? call.data;
   const params = await fit({ declared: FIT, model, data, options: asked });
-  const rows = declared.fitsTo ? "the rows before each series' first forecast" : "all the series together";
-  const { series: _, ...common } = params;
+  const rows = declared.fitsTo ? "the rows before each series' forecasts" : "all the series together";
   return {
-    options: { ...options, ...shared, params: declared.fitsTo ? common : params } as MethodOptions,
+    options: { ...options, ...shared, params } as MethodOptions,
     converged: params.converged,
     warnings: [`the parameters that were not given were fitted first, to ${rows}`, ...params.warnings],
   };
 }
 
-/** Each series' part of a joint fit or sample, if this is one. */
-export function savedJointly(saved: unknown): ((key: string) => { params?: unknown }) | undefined {
+/** Each series' part of a joint fit or sample, if this is one. A command that must not see later rows gets none of a fit's own values. */
+export function savedJointly(
+  saved: unknown,
+  { fitsTo }: Pick<Declaration, "fitsTo">,
+): ((key: string) => FitResult | SampleResult) | undefined {
   if (!isRecord(saved) || !("format" in saved) || saved.series === undefined) return undefined;
+  if ("draws" in saved) {
+    const sample = readSample(saved);
+    return (key) => sampleOfSeries(sample, key);
+  }
   const fit = readFit(saved);
-  return (key) => fitOfSeries(fit, key);
+  return (key) => fitOfSeries(fitsTo ? { ...fit, series: {} } : fit, key);
 }
 
 export function refuseQueue(queue: string | undefined): void {

@@ -34,7 +34,7 @@ export function checkGroupFlags({ command, flags, data }: Invocation): void {
 /** Only the model says whether the series make one job, of which there can be a report. */
 function refuseFlagsOfOneSeries(command: Command, { flags, model }: Inputs): void {
   const isTogether = command.pooling === "together";
-  if (isTogether && isJoint(model)) return;
+  if (isJoint(model) && ["fit", "sample"].includes(command.name)) return;
   const single = givenFlags(command, flags).find(
     ([name, one]) => (one.forOneSeries && !(flags.pooled && isTogether)) || (one.form === "output" && name !== "out"),
   );
@@ -61,7 +61,7 @@ export async function runByGroup<Each>(
     refuseQueue(inputs.flags.queue);
     const outcome = await search(call, (data) => command.show({ ...inputs, data }));
     outcome.result.warnings.unshift(...split.warnings);
-    return outcome;
+    return Object.assign(outcome, { together: call.data });
   }
   const fit = (asked: JointCall) =>
     search(asked, (data) => performed(FIT, { ...inputs, data, options: asked.options }));

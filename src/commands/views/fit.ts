@@ -1,6 +1,7 @@
 import { fit as fitModel, type FitProgress, type FitResult, type Model } from "../../api/index.js";
 import { counted, InputError } from "../../diagnostics/index.js";
 import { FLAG, option } from "../../schema/index.js";
+import { membersOfFit } from "../../report/members.js";
 import type { Outcome, View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
@@ -78,7 +79,7 @@ function describe(result: FitResult): string[] {
     ...parameterTable(quantities, notes),
     ...derivedLines(result),
     ...constantStateLines(result),
-    ...seriesLines(result),
+    ...seriesTable(membersOfFit(result), result.by, "std. error"),
   ];
 }
 
@@ -98,11 +99,6 @@ function derivedLines({ derived = {} }: FitResult): string[] {
     { heading: "std. error", values: each("stderr"), digits: 4 },
   ];
   return parameterTable(quantities, new Map(), "derived");
-}
-
-function seriesLines({ series, by }: FitResult): string[] {
-  const entries = Object.entries(series ?? {}).map(([key, { params, stderr }]) => [key, params, stderr] as const);
-  return seriesTable(by, entries, "std. error");
 }
 
 function constantStateLines({ constantStates }: FitResult): string[] {

@@ -4,13 +4,14 @@ import { POSTERIOR_COLUMNS } from "../../api/posterior-columns.js";
 import { SAMPLE } from "../../api/sample.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { checkOptions, option } from "../../schema/index.js";
+import { membersOfSample } from "../../report/members.js";
 import type { Outcome, View } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
 import { flatten } from "../../api/elements.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { progressLine } from "../progress.js";
-import { aligned, fields, methodUsed, parameterTable } from "../tables.js";
+import { aligned, fields, methodUsed, parameterTable, seriesTable } from "../tables.js";
 
 export const sample: View = {
   flags: {
@@ -99,5 +100,5 @@ function describe(result: SampleResult): string[] {
       ...Object.entries(shares).map(([rank, share]) => [rank, share.toFixed(3)]),
     ]),
   ]);
-  return [...head, ...parameterTable(quantities), ...ranks];
+  return [...head, ...parameterTable(quantities), ...ranks, ...seriesTable(membersOfSample(result), result.by, "sd")];
 }

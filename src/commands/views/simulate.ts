@@ -15,7 +15,8 @@ export const simulate: View = {
     }
     const result = performed(SIMULATE, inputs);
     // The CSV has no place for them.
-    if (result.params && !result.paths && !flags.json)
+    const { priors, draws } = inputs.options as { priors?: boolean; draws?: unknown };
+    if ((priors || draws) && !result.paths && !flags.json)
       io.stderr(`note: the parameters are ${JSON.stringify(result.params)}\n`);
     return {
       result,

@@ -12,23 +12,48 @@ export function ruleWithAtoms({ observations }: Model, series: Series) {
 /** A limit and a cell may have been rounded apart by this share. */
 const ROUNDING = 1e-9;
 
-export function refuseOtherLimits(records: Records): void {
+type Side = "lower" | "upper";
+
+/** The limit of a cell, by its place among the series' values, where the data settles it. Absent if the law has no atoms. */
+function limitsOf(records: Records, series: Series) {
   const { model } = records;
+  const rule = ruleWithAtoms(model, series);
+  if (!rule) return undefined;
+  const fixed = probeIn(model, rule.law).result.censoring;
+  const width = ad.sizeOf(series.shape);
+  function at(cell: number, side: Side): number | undefined {
+    if (!rule || !fixed?.[side]) return undefined;
+    const row = Math.floor(cell / width);
+    const known = (read: Reading) => {
+      const cells = cellsOf(records, read, row);
+      return cells && ad.constant(cells, shapeOfReading(read));
+    };
+    const inRow = () =>
+      probeIn({ ...model, known, knownRow: (records.before ?? 0) + row + 1 }, rule.law).result.censoring;
+    const numbers = fixed[side].data ?? inRow()?.[side]?.data;
+    return numbers?.[(cell % width) % numbers.length];
+  }
+  return { span: rule.span, at };
+}
+
+/** For each cell, 1 if it is at or beyond a limit. */
+export function censoredCells(records: Records, series: Series): Uint8Array | undefined {
+  const limits = limitsOf(records, series);
+  const isBeyond = (value: number, cell: number) =>
+    value <= (limits?.at(cell, "lower") ?? -Infinity) || value >= (limits?.at(cell, "upper") ?? Infinity);
+  return (
+    limits && Uint8Array.from(records.series.get(series)?.values ?? [], (value, cell) => Number(isBeyond(value, cell)))
+  );
+}
+
+export function refuseOtherLimits(records: Records): void {
   for (const [series, { values, columns, signs = [] }] of records.series) {
-    const rule = ruleWithAtoms(model, series);
-    if (!rule) continue;
-    const fixed = probeIn(model, rule.law).result.censoring;
+    const limits = limitsOf(records, series);
+    if (!limits) continue;
     for (const [at, sign] of signs) {
       const [row, element] = [Math.floor(at / columns.length), at % columns.length];
       const side = sign === "<" ? "lower" : "upper";
-      const known = (read: Reading) => {
-        const cells = cellsOf(records, read, row);
-        return cells && ad.constant(cells, shapeOfReading(read));
-      };
-      const inRow = () =>
-        probeIn({ ...model, known, knownRow: (records.before ?? 0) + row + 1 }, rule.law).result.censoring;
-      const numbers = fixed?.[side]?.data ?? inRow()?.[side]?.data;
-      const limit = numbers?.[element % numbers.length];
+      const limit = limits.at(at, side);
       if (limit !== undefined && Math.abs(limit - values[at]) <= ROUNDING * Math.abs(limit)) {
         values[at] = limit;
         continue;
@@ -40,7 +65,7 @@ export function refuseOtherLimits(records: Records): void {
       throw new InputError({
         code: "bad-cell",
         message: `${records.place(row, columns[element])} is ${sign}${values[at]}, but the model ${found}`,
-        span: rule.span,
+        span: limits.span,
         hint: `give each row's limit in an input, as in 'censored(…, ${side}: limit[t])'`,
       });
     }

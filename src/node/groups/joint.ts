@@ -22,7 +22,7 @@ export async function callJointly(
     : sharedAmong(threads)(call, (data) => perform(declared, model, data as never, options)));
   result.warnings.unshift(...split.warnings);
   // These repeat what it holds, for code that reads any result of `byGroup`, and so stay out of its JSON.
-  const partOf = savedJointly(result);
+  const partOf = savedJointly(result, declared);
   const groups = () => Object.fromEntries(partOf ? split.keys.map((key) => [key, partOf(key)]) : []);
   let made: object | undefined;
   return Object.defineProperties(

@@ -3,7 +3,7 @@ import { grouped, thatApply, wholeSetting } from "../../diagnostics/index.js";
 import { refuse, refusePooled, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import { hasReducedRank } from "../../model/index.js";
 import { meanOf } from "../../optim/vector.js";
-import { type Sampler, TO_SAMPLE } from "../sampler.js";
+import { refuseOwn, type Sampler, TO_SAMPLE } from "../sampler.js";
 import { chain, type GibbsSettings } from "./chain.js";
 
 /** The misfit has the mean 1 under the prior, which puts under 1% of its mass above this. */
@@ -17,10 +17,12 @@ export const gibbs: Sampler<GibbsSettings> = {
   summary: "conjugate updates given a path of the states, and Metropolis steps for the rest",
   settings: { walks: wholeSetting(undefined, 1, 10_000) },
   needs: TO_SAMPLE,
-  refusal({ problem }) {
+  refusal(task) {
+    const { problem } = task;
     const { model, choice } = problem;
     const inexact = { what: `'${choice.entry.name}' was asked for`, span: model.span };
     return (
+      refuseOwn(task) ??
       refuseUnlessLinearGaussian(model) ??
       refuse("the Kalman filter's paths", choice.plan.operations.expectation === "linear" ? undefined : inexact) ??
       refusePooled(problem)
