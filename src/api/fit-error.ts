@@ -24,8 +24,8 @@ export function saveErrorPoints(
   { moved, flat, inflation }: ErrorPoints,
 ): SavedErrorPoints {
   const moves = (p: number) => [...moved, ...flat].some((point) => point[p].some((x, i) => x !== estimate[p][i]));
-  const names = model.parameters.flatMap(({ name }, p) => (moves(p) ? [name] : []));
-  const write = (values: ParameterValues) => pick(writeParams(model, values), names);
+  const moving = model.parameters.filter((_, p) => moves(p));
+  const write = (values: ParameterValues) => writeParams(model, values, moving);
   return { centre: write(estimate), moved: moved.map(write), flat: flat.map(write), inflation };
 }
 

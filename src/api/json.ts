@@ -18,6 +18,8 @@ export function* jsonText(value: unknown): Generator<string> {
 
 const ENTRIES_AT_ONCE = 1000;
 const SHORT_ARRAY = 16;
+/** Needs no escapes, and so no call to the serialiser. */
+const PLAIN_NAME = /^[\w.]*$/;
 
 /** An array that is written only when its turn comes. */
 interface Part {
@@ -27,6 +29,7 @@ interface Part {
 
 /** Adds the value to `text`, and gives the text since the last of the parts. */
 function layOut(value: unknown, newLine: string, text: string, parts: Part[]): string {
+  if (Number.isFinite(value)) return text + String(value);
   if (typeof value !== "object" || value === null || (Array.isArray(value) && value.length <= SHORT_ARRAY))
     return text + JSON.stringify(value);
   if (isSequence(value)) {
@@ -38,7 +41,12 @@ function layOut(value: unknown, newLine: string, text: string, parts: Part[]): s
   for (const name of Object.keys(value)) {
     const field = (value as Record<string, unknown>)[name];
     if (field === undefined) continue;
-    written = layOut(field, inner, `${written}${opening}${inner}${JSON.stringify(name)}: `, parts);
+    written = layOut(
+      field,
+      inner,
+      `${written}${opening}${inner}${PLAIN_NAME.test(name) ? `"${name}"` : JSON.stringify(name)}: `,
+      parts,
+    );
     opening = ",";
   }
   return opening === "{" ? text + JSON.stringify(value) : `${written}${newLine}}`;

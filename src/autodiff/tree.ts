@@ -28,10 +28,11 @@ function walk(tree: unknown, visit: (leaf: Value, given: unknown) => unknown): u
     throw new TypeError(`expected values, or arrays or records of them, but found a ${typeof tree}`);
   }
   // Sorted, so that records match whatever order their fields were written in.
-  const entries = Object.entries(tree).sort(([a], [b]) => (a < b ? -1 : 1));
-  const walked = Object.fromEntries(entries.map(([name, branch]) => [name, walk(branch, visit)]));
+  const names = Object.keys(tree).sort();
+  const walked = Object.fromEntries(names.map((name) => [name, walk(tree[name as keyof object], visit)]));
   // An instance of a class stays one.
-  return Object.setPrototypeOf(walked, Object.getPrototypeOf(tree) as object | null);
+  const prototype = Object.getPrototypeOf(tree) as object | null;
+  return prototype === Object.prototype ? walked : Object.setPrototypeOf(walked, prototype);
 }
 
 export function leaves(tree: unknown): Value[] {

@@ -18,7 +18,7 @@ export const fit: View = {
     dot: option(FLAG, "after graphgrad, print which state drives which as Graphviz DOT", { forOneSeries: true }),
   },
   show: (inputs) =>
-    showFit(inputs, (onProgress) => fitModel(inputs.model, dataOf(inputs), { ...inputs.options, onProgress })),
+    showFit(inputs, (onProgress) => fitModel(inputs.model, dataOf(inputs), { onProgress, ...inputs.options })),
 };
 
 /** `run` makes the fit, and tells of each iteration unless the series is one of many. */

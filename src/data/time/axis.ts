@@ -14,6 +14,22 @@ export interface Times {
   readonly instants: Float64Array;
 }
 
+/** Made only when asked for: few models read the time, and there may be millions of rows. */
+class RowNumbers implements Times {
+  readonly form = "number";
+  private values: Float64Array | undefined;
+
+  constructor(private readonly rows: number) {}
+
+  get clocks(): Float64Array {
+    return (this.values ??= new Float64Array(this.rows).map((_, row) => row + 1));
+  }
+
+  get instants(): Float64Array {
+    return this.clocks;
+  }
+}
+
 export interface TimeAxis {
   readonly column: string | undefined;
   /** Dates are in ISO form, however they were written. */
@@ -37,17 +53,7 @@ export const NO_TIMES: Times = { ...numberTimes(new Float64Array()), form: "text
 export const ROW_NUMBERS: Calendar = { measure: "number", step: 1 };
 
 export function rowAxis(rows: number): TimeAxis {
-  let values: Float64Array | undefined;
-  const times = {
-    form: "number" as const,
-    // Few models read the time, and there may be millions of rows.
-    get clocks() {
-      return (values ??= new Float64Array(rows).map((_, row) => row + 1));
-    },
-    get instants() {
-      return this.clocks;
-    },
-  };
+  const times = new RowNumbers(rows);
   return { column: undefined, labels: sequence(rows, (row) => row + 1), warnings: [], times, calendar: ROW_NUMBERS };
 }
 

@@ -110,12 +110,13 @@ export function noStart(
 
 /** A start that owes nothing to the given ones. Each `attempt` gives another. */
 export function scatteredStart(objective: Objective, attempt: number): Evaluation | undefined {
-  const { model, sizes, fixed } = objective.space;
-  function* guesses() {
-    for (const damping of DAMPINGS)
-      yield objective.space.position(guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }));
-  }
-  return firstFinite(objective, guesses());
+  return firstFinite(objective, scatteredGuesses(objective.space, attempt));
+}
+
+function* scatteredGuesses(space: ParameterSpace, attempt: number): Generator<Float64Array> {
+  const { model, sizes, fixed } = space;
+  for (const damping of DAMPINGS)
+    yield space.position(guessValues(model, sizes, { given: fixed, declared: false, attempt, damping }));
 }
 
 function firstFinite(objective: Objective, guesses: Iterable<Float64Array>): Evaluation | undefined {

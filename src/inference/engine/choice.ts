@@ -55,7 +55,7 @@ type Judge<Listed extends Entry, Verdict> = (asked: Asked<Listed>) => Verdict | 
 export function survey<Listed extends Entry, Verdict>(menu: Menu<Listed>, judge: Judge<Listed, Verdict>) {
   return menu.entries.map(({ name }) => {
     const asked = readCall(menu, { name, settings: {} });
-    return { ...asked, plan: judge(asked) };
+    return { plan: judge(asked), ...asked };
   });
 }
 
@@ -75,7 +75,7 @@ export function choose<Listed extends Entry, Verdict extends Candidacy>(
   alternatives: () => string,
 ): Asked<Listed> & { plan: Verdict } {
   const plan = judge(asked);
-  if (!isRefusal(plan)) return { ...asked, plan };
+  if (!isRefusal(plan)) return { entry: asked.entry, settings: asked.settings, call: asked.call, plan };
   const hint = [plan.hint, alternatives()].filter(Boolean).join("; or ");
   const message = explainRefusal(asked.entry.name, plan);
   throw new InputError({ code: `${menu.noun}-refused`, message, span: plan.span, hint: hint || undefined });

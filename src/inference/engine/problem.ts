@@ -79,7 +79,7 @@ export class Problem {
     build: (stage: TraceContext, ...extras: Value[]) => Result,
     options?: CompileOptions,
   ): Compiled<Result> {
-    const parts = this.parts.map((part) => ({ ...part, compiled: part.problem.compile(name, extras, build, options) }));
+    const parts = this.parts.map((part) => ({ compiled: part.problem.compile(name, extras, build, options), ...part }));
     const { result } = parts[0].compiled;
     const runFlat: Compiled<Result>["runFlat"] = (values, more, seed = this.seed) =>
       parts.length === 1

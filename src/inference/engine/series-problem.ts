@@ -99,7 +99,7 @@ export class SeriesProblem {
     const { model, data, choice, settings } = this;
     const { format } = data;
     const key = JSON.stringify([name, choice.entry.name, settings, format.width, options]);
-    const shapes = [
+    const shapes = () => [
       ...model.parameters.map(({ shape }) => shape),
       ...Rows.shapes(format),
       [data.scales.length],
@@ -116,7 +116,7 @@ export class SeriesProblem {
       };
       return build({ parameters, rows, seed, setup, operation: (wanted) => operationOf(choice, wanted) }, ...rest);
     };
-    const compiled = cachedProgram(model, key, () => program(shapes, trace, options));
+    const compiled = cachedProgram(model, key, () => program(shapes(), trace, options));
     const argumentsFor = (rows: number, values: ParameterValues, more?: Arguments[1], seed = this.seed) => {
       const args: ArrayLike<number>[] = values.slice();
       const packed = rows === data.steps ? this.allRows : rowArguments(data, rows);

@@ -36,11 +36,11 @@ export interface KalmanSettings {
 /** A start variance this many times that of a typical change would cost the covariance over six of its digits. */
 const VAGUE = 1e6;
 
-function largestStartVariance(model: Model): number {
+const largestStartVariance = ad.memoized((model: Model): number => {
   const rules = new Set(startRules(model.start));
   const covariances = [...rules].map((rule) => probeIn(model, rule.law).result.gaussian?.covariance);
   return Math.max(0, ...covariances.map((covariance) => (covariance?.data ? largest(covariance.data) : 0)));
-}
+});
 
 function filterFrom(setup: Setup<KalmanSettings>, start: AugmentedStart): KalmanFilter {
   const filter = kalmanFilter(setup, start);
@@ -126,11 +126,11 @@ function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model"
   const isVague = largestStartVariance(model) > vagueAbove;
   const ownNoise = "packed" in data && !leadingGap && !planned?.read && planOwnNoise(data, settings.shortcuts);
   return {
-    // A vague start is not held in the covariance, where an element's own noise is looked for.
-    ...(ownNoise && !(isVague && ownNoise.lags > 0) ? { ownNoise } : { planned }),
     leadingGap,
     shortcuts: settings.shortcuts,
     vagueAbove: isVague ? vagueAbove : undefined,
+    // A vague start is not held in the covariance, where an element's own noise is looked for.
+    ...(ownNoise && !(isVague && ownNoise.lags > 0) ? { ownNoise } : { planned }),
   };
 }
 
