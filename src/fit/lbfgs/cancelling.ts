@@ -1,14 +1,13 @@
 // An autoregression and a moving average with a common factor fit just as the model without it does, whatever the factor is.
 // Their many maxima lie off that ridge, mostly where the factor's roots are near the unit circle.
 import { range } from "../../autodiff/index.js";
-import { quoted } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
-import { elementName } from "../../model/index.js";
 import type { Evaluation, Objective } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import { JUST_INSIDE } from "../start/index.js";
-import { type ConfirmedOptimum, confirmOptimum } from "./confirm.js";
-import { maximise, type OptimizerRun } from "./maximise.js";
+import { CLEARLY_BETTER } from "./known.js";
+import { approach, type LocalOptimum, type OptimizerRun } from "./maximise.js";
+import type { Searcher } from "./regimes.js";
 
 /** The places among the parameters of a stable polynomial and an invertible one. */
 type Pair = readonly [ar: number, ma: number];
@@ -67,13 +66,27 @@ export function isRidgeEnough({ axes, model: { parameters } }: ParameterSpace, p
   return isShort && others.length === 1 && others[0].use === "noise";
 }
 
-/** Starts on the ridge, with a real factor and with complex ones. `climb` fits the model of lower orders. */
-export function* onRidge(
-  objective: Objective,
-  from: Evaluation,
-  pair: Pair,
-  climb: (from: Evaluation, held: readonly number[]) => Evaluation,
-): Generator<Evaluation> {
+/** The best of `known` and of the maxima that are approached from the ridges through `from`, by default the best so far. */
+export function searchRidges(
+  searcher: Searcher,
+  pairs: readonly Pair[],
+  known: LocalOptimum,
+  from?: Evaluation,
+): LocalOptimum {
+  let top = known;
+  for (const pair of pairs) {
+    if (searcher.isStopped()) break;
+    for (const start of onRidge(searcher.runUntil(), from ?? top.point, pair)) {
+      const optimum = start.value > -Infinity && !searcher.isStopped() ? approach(searcher.runUntil(), start) : top;
+      if (optimum.point.value > top.point.value + CLEARLY_BETTER) top = optimum;
+    }
+  }
+  return top;
+}
+
+/** Starts that are the fit of lower orders times a common factor: a real one, or a complex pair. */
+function* onRidge(optimizerRun: OptimizerRun, from: Evaluation, pair: Pair): Generator<Evaluation> {
+  const { objective } = optimizerRun;
   const { axes, model, origin } = objective.space;
   const polynomials = pair.map((p) => model.parameters[p]);
   for (const degree of [1, 2]) {
@@ -85,7 +98,7 @@ export function* onRidge(
     });
     const lowered = objective.at(from.position.map((x, i) => (held.includes(i) ? -origin[i] : x)));
     if (lowered.value === -Infinity) continue;
-    const lower = climb(lowered, held);
+    const lower = approach(optimizerRun, lowered, held).point;
     const values = objective.space.values(lower.position);
     const factors =
       degree === 1
@@ -112,41 +125,4 @@ function strongestWaves(objective: Objective, values: ParameterValues, pair: Pai
     .sort((a, b) => gain(b) - gain(a))
     .slice(0, WAVES)
     .map((k) => angles[k]);
-}
-
-/** A partial autocorrelation is within 1e-4 of ±1 from this logit, and each further try holds it 4.5 times as near. */
-const [EDGE, NEARER] = [10, 1.5];
-/** The most that holding it may lose. */
-const LEVEL = 0.03;
-
-/**
- * The likelihood may level off all the way to an autoregression's unit root, where a moving average cancels that. It is
- * undefined there, and rounding spoils it just before, so such a root is held a little short.
- */
-export function offEdge(optimizerRun: OptimizerRun, optimum: ConfirmedOptimum): ConfirmedOptimum {
-  if (optimum.isMaximum || optimum.status === "ended" || optimum.runaways.length > 0) return optimum;
-  const { objective } = optimizerRun;
-  const { axes, origin } = objective.space;
-  const { position, value } = optimum.point;
-  const logit = (i: number) => origin[i] + position[i];
-  const held = range(axes.length).filter(
-    (i) => axes[i].parameter.type.polynomial === "stable" && Math.abs(logit(i)) > EDGE,
-  );
-  for (let depth = EDGE; held.some((i) => Math.abs(logit(i)) > depth); depth += NEARER) {
-    const back = (i: number) => Math.sign(logit(i)) * Math.min(depth, Math.abs(logit(i))) - origin[i];
-    const from = objective.at(position.map((x, i) => (held.includes(i) ? back(i) : x)));
-    const short = from.value > -Infinity && maximise(optimizerRun, from, held);
-    if (!short || short.point.value < value - LEVEL) continue;
-    const confirmed = confirmOptimum(optimizerRun, short);
-    return confirmed.isMaximum ? confirmed : optimum;
-  }
-  return optimum;
-}
-
-export function edgeWarnings({ axes }: ParameterSpace, held: readonly number[]): string[] {
-  if (held.length === 0) return [];
-  const names = quoted(held.map((i) => elementName(axes[i].parameter, axes[i].element)));
-  return [
-    `the autoregression has a unit root that the moving average cancels, so there is no standard error for ${names}: the series has a fixed level, trend or season, which a difference or a term of its own would state more simply`,
-  ];
 }

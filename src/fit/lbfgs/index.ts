@@ -7,9 +7,10 @@ import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../le
 import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import { hasGivenStart, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
-import { cancellingPairs, edgeWarnings, isRidgeEnough, offEdge, onRidge } from "./cancelling.js";
+import { cancellingPairs, isRidgeEnough, searchRidges } from "./cancelling.js";
 import { alongAxes, approach, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
 import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
+import { edgeWarnings, offEdge } from "./edge.js";
 import { hasLags, rescaled } from "./information.js";
 import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
 import { searchRegimes } from "./regimes.js";
@@ -52,7 +53,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
       },
     };
   };
-  const regimes = hasRegimes(space.model);
+  const searcher = { runUntil, isStopped: () => stopped };
   const maximiseFrom = (point: Evaluation, optimizerRun: OptimizerRun, climb = maximise): LocalOptimum => {
     const located = fitLocations(optimizerRun, point);
     if (located.status === "ended") return { point: located.point, status: "ended", runaways: [] };
@@ -91,27 +92,16 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     const climb = pairs.length > 0 ? approach : maximise;
     const needed = isRidgeEnough(space, pairs) ? Number(hasGivenStart(task, space)) : undefined;
     let top = restarted(maximiseFrom(rescaled(objective, start), runUntil(), climb), restarts ?? needed, climb);
-    const lower = (from: Evaluation, held: readonly number[]) => approach(runUntil(), from, held).point;
-    const searchRidges = (from?: Evaluation) => {
-      for (const pair of pairs) {
-        for (const other of stopped ? [] : onRidge(objective, from ?? top.point, pair, lower)) {
-          const optimum = other.value > -Infinity && !stopped ? approach(runUntil(), other) : top;
-          if (optimum.point.value > top.point.value + CLEARLY_BETTER) top = optimum;
-        }
-      }
-    };
     // At higher orders the model without the factor has many maxima too.
-    if (needed === undefined) searchRidges(start);
-    searchRidges();
+    if (needed === undefined) top = searchRidges(searcher, pairs, top, start);
+    top = searchRidges(searcher, pairs, top);
     return pairs.length > 0 && !stopped ? maximise(runUntil(), top.point) : top;
   }
 
   const isCostly = task.problem.choice.plan.random === true || space.size > MOST_TO_RESTART;
   const restarts = task.isNear ? 0 : (settings.restarts ?? (isCostly ? 0 : undefined));
   const first = () => maximiseFrom(start, runUntil());
-  const switching = regimes
-    ? searchRegimes(task, { runUntil, isStopped: () => stopped }, first(), restarts)
-    : undefined;
+  const switching = hasRegimes(space.model) ? searchRegimes(task, searcher, first(), restarts) : undefined;
   const best = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
   const reached = confirmOptimum(
     runUntil(),

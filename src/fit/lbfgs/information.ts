@@ -7,7 +7,8 @@ import type { Evaluation, Objective } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import type { SubspaceSearch } from "./maximise.js";
 
-const GRADIENT_TOLERANCE = 1e-6;
+/** On the gradient in the angles and the logarithms themselves. */
+const TOLERANCE = 1e-6;
 /** In radians, for an angle. A wary search does not leap over a maximum that lies just inside a bound. */
 const [LONGEST_STEP, WARY_STEP] = [0.7, 0.2];
 
@@ -34,7 +35,7 @@ export function byInformation(
   return {
     size: moving.length,
     isWhite: true,
-    tolerance: GRADIENT_TOLERANCE * unit,
+    tolerance: TOLERANCE * unit,
     maxStep: (isWary ? WARY_STEP : LONGEST_STEP) / unit,
     place(offset) {
       const position = copyOf(from);

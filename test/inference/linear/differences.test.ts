@@ -36,19 +36,37 @@ test.each([
   ["a long difference", "use e = arima(p: 1, d: 1, D: 1, period: 28)\ny[t] = e[t]", { "e.ar": [0.5], "e.sd": 1.3 }],
 ])("%s has the general filter's likelihood and gradient", (_, body, params) => {
   const model = modelOf(`observe y\n${body}`);
-  expect(seriesFor(model, data).settings.byDifferences).toBe(true);
-  expect(seriesFor(model, { ...data, y: data.y.with(7, null) }).settings.byDifferences).toBeUndefined();
-  const [found, general] = [undefined, false].map((shortcuts) =>
-    likelihood(model, data, { shortcuts }).valueAndGrad(params),
-  );
-  expectClose([found.value, Object.values(found.grad)], [general.value, Object.values(general.grad)], 1e-9);
+  expect(seriesFor(model, data).settings.byDifferences).toEqual({ room: 0 });
+  const [found, general] = [undefined, false].map((shortcuts) => {
+    const { value, grad } = likelihood(model, data, { shortcuts }).valueAndGrad(params);
+    return [value, Object.values(grad)];
+  });
+  expectClose(found, general, 1e-9);
+});
+
+const withGaps = (...rows) => ({ ...data, y: data.y.map((y, row) => (rows.includes(row) ? null : y)) });
+
+test("gaps anywhere leave the general filter's likelihood and gradient, unless they hide a season", () => {
+  const model = modelOf(`observe y\nparam b = 0.5\ninput u
+    use e = arima(p: 1, d: 1, q: 1, D: 1, Q: 1, period: 6)\ny[t] = b * u[t] + e[t]`);
+  const params = { "e.ar": [0.5], "e.ma": [-0.3], "e.seasonal_ma": [-0.6], "e.sd": 1.3 };
+  for (const rows of [[20], [0, 1, 7, 39], [2, 8, 14], [37, 38, 39]]) {
+    expect(seriesFor(model, withGaps(...rows)).settings.byDifferences).toEqual({ room: 4 });
+    const [found, general] = [undefined, false].map((shortcuts) => {
+      const { value, grad } = likelihood(model, withGaps(...rows), { shortcuts }).valueAndGrad(params);
+      return [value, Object.values(grad)];
+    });
+    expectClose(found, general, 1e-9);
+  }
+  const roomFor = (...rows) => seriesFor(model, withGaps(...rows), { shortcuts: true }).settings.byDifferences?.room;
+  expect([roomFor(2, 8, 14, 20, 26, 32), roomFor(2, 8, 14, 20, 26, 32, 38)]).toEqual([16, undefined]);
 });
 
 test("slopes that change with the row, or a diffuse state's that is a parameter, are left to the general filter", () => {
   const takes = (body) =>
     seriesFor(modelOf(`observe y\ninput u\nparam a\nstate x\nx[1] ~ diffuse\n${body}\ny[t] = x[t]`), data).settings
       .byDifferences;
-  expect(takes("x[t] ~ normal(x[t-4] + a * u[t], 1)")).toBe(true);
+  expect(takes("x[t] ~ normal(x[t-4] + a * u[t], 1)")).toBeDefined();
   expect(takes("x[t] ~ normal(x[t-4], exp(a * u[t]))")).toBeUndefined();
   expect(takes("x[t] ~ normal(a * x[t-4], 1)")).toBeUndefined();
 });
@@ -57,7 +75,7 @@ test("the residuals of the differences give the general filter's tests", () => {
   const model = modelOf("observe y\nuse e = arima(p: 1, q: 1, D: 1, period: 4)\ny[t] = e[t]");
   const fixed = { "e.ar": [0.5], "e.ma": [-0.3], "e.sd": 1.3 };
   const [found, general] = [undefined, false].map((shortcuts) => {
-    const { count, ...tests } = fit(model, data, { fixed, shortcuts }).residualTests.y;
+    const { count, ...tests } = fit(model, withGaps(2, 17), { fixed, shortcuts }).residualTests.y;
     return [count, ...Object.values(tests).flatMap(Object.values)];
   });
   expectClose(found, general, 1e-9);

@@ -27,6 +27,8 @@ export interface ArimaForm {
   readonly offset: number;
   /** Whether the states have the mean 0 in every row. */
   readonly isCentred: boolean;
+  /** The moving average's autocovariances that may not be 0, by lag. */
+  readonly averageLags: readonly number[];
   /** φ, and the autocovariances of the moving average. */
   at(system: System): Record<"autoregression" | "average", Polynomial>;
 }
@@ -53,6 +55,7 @@ export const arimaFormOf = ad.memoized((model: Model): ArimaForm | undefined => 
   const { autoregression, average, ...constants } = found;
   return {
     ...constants,
+    averageLags: [...average.keys()],
     at({ parameters }) {
       const values = model.parameters.map(({ name }) => parameters.get(name) as Value);
       const parts = ad.partition(ad.inline(region, [ad.zeros(shapes[0]), ...values]), autoregression.size);
@@ -180,7 +183,7 @@ function diffuseEffects(model: Model, { elements, dynamics, reading }: Equations
 }
 
 /** The sizes of the pivots of Gaussian elimination, which uses up the rows. A season's are mostly 0, and cost nothing. */
-function pivotsOf(rows: Float64Array[]): number[] {
+export function pivotsOf(rows: Float64Array[]): number[] {
   return ad.range(rows.length).map((column) => {
     let best = 0;
     for (let i = 1; i < rows.length; i++) if (Math.abs(rows[i][column]) > Math.abs(rows[best][column])) best = i;

@@ -1,4 +1,4 @@
-// The likelihood of one exact series without gaps, from its ARIMA form. A row costs as much as the ARMA's order.
+// The likelihood of one exact series, from its ARIMA form. A row costs as much as the ARMA's order.
 //
 // The differences w of the series do not feel the diffuse states, and are stationary. Schur's algorithm gives their
 // innovations from their autocovariances, and no covariance matrix is ever formed.
@@ -9,14 +9,17 @@ import { autocovariances, gaussianObservation, type Row, shockChain, startChain 
 import type { Pass, Setup } from "../../engine/contract.js";
 import { determined } from "../../numerics/gaussian/condition.js";
 import type { ArimaForm } from "./arima-form.js";
+import { type GapBelief, noPlaces, stepBack, unknownGaps, withGaps } from "./gap-values.js";
 import { degreeOf, type Polynomial } from "./polynomials.js";
 
 const { add, div, mul, sub } = ad;
 
 const total = (terms: readonly Value[]) => terms.reduce((sum, term) => add(sum, term), ad.lift(0));
 
-const shiftedIn = (window: Value, value: Value) =>
-  window.shape[0] > 1 ? ad.concat([ad.slice(window, 1, window.shape[0]), ad.flatten(value)]) : ad.flatten(value);
+function shiftedIn(window: Value, value: Value): Value {
+  const last = ad.broadcast(value, window.shape.with(0, 1));
+  return window.shape[0] > 1 ? ad.concat([ad.slice(window, 1, window.shape[0]), last]) : last;
+}
 
 /** The first autocovariances of w. Those of the moving average are spread by those of the autoregression. */
 function covariancesOf(autoregression: Polynomial, average: Polynomial) {
@@ -36,10 +39,12 @@ function covariancesOf(autoregression: Polynomial, average: Polynomial) {
 }
 
 /** A series: each row's w is that of the rows from it on, and the last few rows have none. */
-function differenced({ system, rows }: Setup, { differencing, isCentred }: ArimaForm) {
+function differenced({ system, rows }: Setup, { differencing, isCentred }: ArimaForm, room: number) {
+  const origin = ad.zeros([system.layout.size]);
   const read = (mean: Value, row: Row) => {
     const observation = gaussianObservation(system, row);
-    return { residual: observation.residual(observation.mean(mean)), logJacobian: observation.logJacobian };
+    const residual = ad.at(sub(observation.values, observation.seenMean(mean)), 0);
+    return { residual, seen: ad.at(observation.seen, 0), logJacobian: observation.logJacobian };
   };
   const aboutMeans = isCentred
     ? undefined
@@ -48,17 +53,32 @@ function differenced({ system, rows }: Setup, { differencing, isCentred }: Arima
         predict: (mean, row) => shockChain(system.transition(mean, row)),
         update: (mean, row) => ({ belief: mean, output: read(mean, row) }),
       }).outputs;
-  const start = { window: ad.zeros([differencing.length]), count: ad.lift(0) };
+  const span = differencing.length;
+  const last = room > 0 ? ad.stopGradient(read(origin, rows.last).residual) : 0;
+  const start = {
+    window: ad.broadcast(last, [span]),
+    count: ad.lift(0),
+    places: room > 0 ? noPlaces(room) : undefined,
+  };
   return rows.sweepBack(start, aboutMeans, (later, given, { row }) => {
-    const { residual, logJacobian } = given ?? read(ad.zeros([system.layout.size]), row);
-    const [window, count] = [shiftedIn(later.window, residual), add(later.count, 1)];
+    const { residual, seen, logJacobian } = given ?? read(origin, row);
+    // Any stand-in for a gap will do, and a neighbour loses fewest digits.
+    const window = shiftedIn(later.window, ad.select(seen, residual, ad.at(later.window, span - 1)));
+    const count = add(later.count, 1);
     const w = total(differencing.flatMap((weight, lag) => (weight === 0 ? [] : [mul(weight, ad.at(window, lag))])));
-    return { carry: { window, count }, output: { w, counts: ad.lessEqual(differencing.length, count), logJacobian } };
+    const gaps = later.places && stepBack(later.places, seen, differencing);
+    return {
+      carry: { window, count, places: gaps?.places },
+      output: { w, counts: ad.lessEqual(span, count), logJacobian, weights: gaps?.weights },
+    };
   }).outputs;
 }
 
 /** The covariances of the next few w with this row's innovation and with its backward error, and their predictions. */
-type Belief = Record<"ahead" | "behind" | "predicted", Value>;
+interface Belief extends Record<"ahead" | "behind" | "predicted", Value> {
+  /** `predicted` is that of each gap's weights, as if they were data. */
+  readonly gaps?: { readonly known: GapBelief; readonly predicted: Value };
+}
 
 /** A variance below this share of its terms has too few digits left. A search could otherwise climb on their rounding. */
 const CANCELLED = 1e-9;
@@ -69,8 +89,8 @@ const imprecise = () => ({
   hint: "difference the series, or start those states as diffuse",
 });
 
-/** Its memory of a row is a standardised innovation. */
-export function byDifferences(setup: Setup, form: ArimaForm): Pass<Belief, unknown, Value> {
+/** It has `room` for so many gaps. Its memory of a row is a standardised innovation. */
+export function byDifferences(setup: Setup, form: ArimaForm, room: number): Pass<Belief, unknown, Value> {
   const { autoregression, average } = form.at(setup.system);
   const { first, size, isStable } = covariancesOf(autoregression, average);
   // Beyond the reach of the moving average, each of these sequences follows the autoregression.
@@ -80,29 +100,42 @@ export function byDifferences(setup: Setup, form: ArimaForm): Pass<Belief, unkno
     );
     return shiftedIn(sequence, total(terms));
   };
-  const alongside = differenced(setup, form);
+  const alongside = differenced(setup, form, room);
   return {
     isStable,
-    start: () => ({ ahead: first, behind: first, predicted: ad.zeros(first.shape) }),
+    start: () => ({
+      ahead: first,
+      behind: first,
+      predicted: ad.zeros(first.shape),
+      gaps: room > 0 ? { known: unknownGaps(room), predicted: ad.zeros([...first.shape, room]) } : undefined,
+    }),
     predict: (belief) => belief,
     alongside,
-    update({ ahead, behind, predicted }, _, beside) {
-      const { w, counts, logJacobian } = beside as typeof alongside;
-      const variance = ad.at(ahead, 0);
-      const error = sub(w, ad.at(predicted, 0));
+    update({ ahead, behind, predicted, gaps }, _, beside) {
+      const { w, counts, logJacobian, weights } = beside as typeof alongside;
+      const whole = { variance: ad.at(ahead, 0), error: sub(w, ad.at(predicted, 0)) };
       const earlier = shift(behind);
-      const [reflection, gain] = [div(ad.at(earlier, 0), variance), div(error, variance)];
-      const constant = ad.check(LOG_2PI, ad.not(ad.lessEqual(variance, 0)), determined);
-      const precise = ad.check(constant, ad.not(ad.less(variance, mul(CANCELLED, size))), imprecise);
-      const term = mul(-0.5, add(add(precise, ad.log(variance)), mul(gain, error)));
+      const reflection = div(ad.at(earlier, 0), whole.variance);
+      const constant = ad.check(LOG_2PI, ad.not(ad.lessEqual(whole.variance, 0)), determined);
+      const precise = ad.check(constant, ad.not(ad.less(whole.variance, mul(CANCELLED, size))), imprecise);
+      const slopes = gaps && weights && sub(weights, ad.at(gaps.predicted, 0));
+      const allowed = slopes && {
+        predicted: shift(add(gaps.predicted, ad.outer(ahead, div(slopes, whole.variance)))),
+        ...withGaps(gaps.known, weights, slopes, whole),
+      };
+      const { error, variance } = allowed ?? whole;
+      const isAbsorbed = allowed?.isAbsorbed ?? 0;
+      const misfit = add(add(precise, ad.log(variance)), mul(div(error, variance), error));
+      const term = mul(-0.5, ad.select(isAbsorbed, ad.log(allowed?.volume ?? 1), misfit));
       return {
         belief: {
           ahead: sub(ahead, mul(reflection, earlier)),
           behind: sub(earlier, mul(reflection, ahead)),
-          predicted: shift(add(predicted, mul(gain, ahead))),
+          predicted: shift(add(predicted, mul(div(whole.error, whole.variance), ahead))),
+          gaps: allowed && { known: allowed.belief, predicted: allowed.predicted },
         },
         logLikelihood: add(logJacobian, ad.select(counts, term, 0)),
-        memory: ad.select(counts, div(error, ad.sqrt(variance)), Number.NaN),
+        memory: ad.select(ad.and(counts, ad.not(isAbsorbed)), div(error, ad.sqrt(variance)), Number.NaN),
       };
     },
     finish: () => ({ logLikelihood: ad.lift(form.offset) }),

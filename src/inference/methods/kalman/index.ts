@@ -29,7 +29,7 @@ export interface KalmanSettings {
   readonly shortcuts?: boolean;
   readonly planned?: Shortcuts;
   readonly ownNoise?: OwnNoise;
-  readonly byDifferences?: boolean;
+  readonly byDifferences?: { readonly room: number };
   readonly leadingGap?: boolean;
 }
 
@@ -72,8 +72,9 @@ const smoother = (setup: Setup<KalmanSettings>) =>
 const LONG_STATE = 16;
 
 function innovations(setup: Setup<KalmanSettings>) {
-  const form = setup.settings.byDifferences ? arimaFormOf(setup.system.model) : undefined;
-  return form && byDifferences(setup, form);
+  const planned = setup.settings.byDifferences;
+  const form = planned && arimaFormOf(setup.system.model);
+  return form && byDifferences(setup, form, planned.room);
 }
 
 const operations: Plan<KalmanSettings>["operations"] = {
@@ -117,8 +118,8 @@ export const kalman: Method<KalmanSettings, "kalman"> = {
 function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model" | "scales">): KalmanSettings {
   const { model, scales } = data;
   const leadingGap = ("packed" in data && hasLeadingGap(data)) || undefined;
-  if ("packed" in data && planDifferences(data, settings.shortcuts))
-    return { byDifferences: true, shortcuts: settings.shortcuts };
+  const differenced = "packed" in data && !leadingGap && planDifferences(data, settings.shortcuts);
+  if (differenced) return { byDifferences: differenced, shortcuts: settings.shortcuts };
   const planned = "packed" in data && !leadingGap ? planShortcuts(data, settings.shortcuts) : undefined;
   const smallest = scales.reduce((a, b) => Math.min(a, b));
   // A power of ten, so that similar data share one compiled program.
