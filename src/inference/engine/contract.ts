@@ -75,7 +75,7 @@ export interface Operations<Settings = unknown> {
   lastMoments(setup: Setup<Settings>): Filter;
   smoother(setup: Setup<Settings>): Filter & Smoothing;
   /** The same, where only the elements `positions` of each estimate will be read. */
-  partialSmoother(setup: Setup<Settings>, positions: readonly number[]): Filter & Smoothing;
+  partialSmoother(setup: Setup<Settings>, positions: readonly number[]): Pass & Smoothing;
   /** The same again, on rows that are not cut into the steps of `time step:`, so that it remembers only the rows. */
   rowSmoother(setup: Setup<Settings>): Filter & Smoothing;
   predictive(setup: Setup<Settings>): Filter & Predicting;

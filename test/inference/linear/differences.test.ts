@@ -36,7 +36,7 @@ test.each([
   ["a long difference", "use e = arima(p: 1, d: 1, D: 1, period: 28)\ny[t] = e[t]", { "e.ar": [0.5], "e.sd": 1.3 }],
 ])("%s has the general filter's likelihood and gradient", (_, body, params) => {
   const model = modelOf(`observe y\n${body}`);
-  expect(seriesFor(model, data).settings.byDifferences).toEqual({ room: 0 });
+  expect(seriesFor(model, data).settings.differences).toEqual({ room: 0, smooths: false });
   const [found, general] = [undefined, false].map((shortcuts) => {
     const { value, grad } = likelihood(model, data, { shortcuts }).valueAndGrad(params);
     return [value, Object.values(grad)];
@@ -51,21 +51,21 @@ test("gaps anywhere leave the general filter's likelihood and gradient, unless t
     use e = arima(p: 1, d: 1, q: 1, D: 1, Q: 1, period: 6)\ny[t] = b * u[t] + e[t]`);
   const params = { "e.ar": [0.5], "e.ma": [-0.3], "e.seasonal_ma": [-0.6], "e.sd": 1.3 };
   for (const rows of [[20], [0, 1, 7, 39], [2, 8, 14], [37, 38, 39]]) {
-    expect(seriesFor(model, withGaps(...rows)).settings.byDifferences).toEqual({ room: 4 });
+    expect(seriesFor(model, withGaps(...rows)).settings.differences).toEqual({ room: 4, smooths: false });
     const [found, general] = [undefined, false].map((shortcuts) => {
       const { value, grad } = likelihood(model, withGaps(...rows), { shortcuts }).valueAndGrad(params);
       return [value, Object.values(grad)];
     });
     expectClose(found, general, 1e-9);
   }
-  const roomFor = (...rows) => seriesFor(model, withGaps(...rows), { shortcuts: true }).settings.byDifferences?.room;
+  const roomFor = (...rows) => seriesFor(model, withGaps(...rows), { shortcuts: true }).settings.differences?.room;
   expect([roomFor(2, 8, 14, 20, 26, 32), roomFor(2, 8, 14, 20, 26, 32, 38)]).toEqual([16, undefined]);
 });
 
 test("slopes that change with the row, or a diffuse state's that is a parameter, are left to the general filter", () => {
   const takes = (body) =>
     seriesFor(modelOf(`observe y\ninput u\nparam a\nstate x\nx[1] ~ diffuse\n${body}\ny[t] = x[t]`), data).settings
-      .byDifferences;
+      .differences;
   expect(takes("x[t] ~ normal(x[t-4] + a * u[t], 1)")).toBeDefined();
   expect(takes("x[t] ~ normal(x[t-4], exp(a * u[t]))")).toBeUndefined();
   expect(takes("x[t] ~ normal(a * x[t-4], 1)")).toBeUndefined();
@@ -79,6 +79,34 @@ test("the residuals of the differences give the general filter's tests", () => {
     return [count, ...Object.values(tests).flatMap(Object.values)];
   });
   expectClose(found, general, 1e-9);
+});
+
+const NOISY = `observe y\ninput u\nparam a = 0.4\nparam h = 0.8\nparam phi = 0.6\nstate level, c
+  level[1] ~ diffuse\nc[1] ~ stationary\nlevel[t] ~ normal(level[t-1] + 0.5, a)\nc[t] ~ normal(1 + phi * c[t-1], 0.5)
+  use season = seasonal(period: 36, sd: 0.2)\nlet change[t] = level[t] - level[t-3] + c[t-2] + season[t]
+  y[t] ~ normal(level[t] + season[t] + c[t] + 2 * u[t], h)`;
+const longer = { y: [...random.vector(130)].map((noise, t) => 1e4 + t + noise), u: random.vector(130) };
+const without = (rows) => ({ ...longer, y: longer.y.map((y, t) => (rows.includes(t) ? null : y)) });
+
+test("a long season with white noise and gaps has the general filter's likelihood and smoothed states", () => {
+  const [model, gappy] = [modelOf(NOISY), without([0, 1, 2, 3, 4, 5, 6, 7, 20, 56, 70, 71, 129])];
+  expect(seriesFor(model, gappy).settings.differences).toEqual({ room: 16, smooths: true });
+  const params = { a: 0.4, h: 0.8, phi: 0.6 };
+  const [found, general] = [undefined, false].map((shortcuts) => {
+    const { value, grad } = likelihood(model, gappy, { shortcuts }).valueAndGrad(params);
+    const { states, observed } = smooth(model, gappy, { params, shortcuts });
+    const moments = Object.values({ ...states, ...observed }).map(({ mean, sd }) => [mean.slice(3), sd.slice(3)]);
+    return [value, Object.values(grad), moments];
+  });
+  expectClose(found, general, 1e-8);
+});
+
+test("the general filter takes a day that is never seen, and smooths a state that explodes", () => {
+  const explosive = modelOf(
+    "observe y\nstate x\nx[1] ~ diffuse\nx[t] ~ normal(1.5 * x[t-1], 1)\ny[t] ~ normal(x[t], 1)",
+  );
+  expect(seriesFor(explosive, data, { shortcuts: true }).settings.differences.smooths).toBe(false);
+  expect(seriesFor(modelOf(NOISY), without([5, 41, 77, 113])).settings.differences).toBeUndefined();
 });
 
 test("smoothing a few elements of a long state gives what smoothing all does, with gaps", () => {

@@ -1,4 +1,4 @@
-// The ARIMA form of a linear model of one exact series, δ(B) φ(B) y = a moving average, found by Cramer's rule on its
+// The ARIMA form of a linear model of one series, δ(B) φ(B) y = a moving average, found by Cramer's rule on its
 // equations as polynomials in the lag B. The diffuse states give δ, and the stationary ones φ.
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
@@ -66,12 +66,13 @@ export const arimaFormOf = ad.memoized((model: Model): ArimaForm | undefined => 
   };
 });
 
-/** dynamics(B) x = noise and y = reading(B) x, apart from their means, for the elements x of the states. */
+/** dynamics(B) x = noise and y = reading(B) x + white noise, apart from their means, for the elements x of the states. */
 interface Equations {
   readonly elements: readonly { series: Series; index: number }[];
   readonly dynamics: readonly (readonly Polynomial[])[];
   readonly reading: readonly Polynomial[];
   readonly noise: readonly { row: number; column: number; covariance: Value }[];
+  readonly whiteVariance: Value;
   readonly isCentred: boolean;
 }
 
@@ -121,12 +122,13 @@ function equationsOf(narrow: System, row: Row): Equations {
     dynamics: elements.map((_, equation) => slopesOf(equation, -1)),
     reading: slopesOf(elements.length, 1),
     noise,
+    whiteVariance: ad.sum(gaussianObservation(system, row).covariance(ad.zeros([layout.size]))),
     isCentred: scalarsOf(ad.concat(drift)).every(({ fill }) => fill === 0),
   };
 }
 
 function reduce(model: Model, equations: Equations) {
-  const { elements, dynamics, reading, noise, isCentred } = equations;
+  const { elements, dynamics, reading, noise, whiteVariance, isCentred } = equations;
   const isStationary = (i: number) => model.start.stationary?.depths.has(elements[i].series) ?? false;
   const stationary = ad.range(elements.length).filter(isStationary);
   const diffuse = ad.range(elements.length).filter((i) => !isStationary(i));
@@ -139,12 +141,15 @@ function reduce(model: Model, equations: Equations) {
   const differencing = ad.range(pivots.length + 1).map((lag) => differences.get(lag)?.fill ?? 0);
   const shocked = [...new Set(noise.map(({ row }) => row))];
   const responses = new Map(shocked.map((row) => [row, algebra.determinant(dynamics.with(row, reading))]));
-  const average = polynomialOf(
-    noise.flatMap(({ row, column, covariance }) => {
-      const [a, b] = [row, column].map((shock) => responses.get(shock) as Polynomial);
-      return [...polynomialOf(algebra.terms(a, b, -1))].map(([lag, x]) => [lag, ad.mul(covariance, x)] as const);
-    }),
-  );
+  const share = (covariance: Value, a: Polynomial, b: Polynomial) =>
+    [...polynomialOf(algebra.terms(a, b, -1))].map(([lag, x]) => [lag, ad.mul(covariance, x)] as const);
+  const ofWhite = polynomialOf(whiteVariance.fill === 0 ? [] : algebra.terms(autoregression, differences));
+  const average = polynomialOf([
+    ...noise.flatMap(({ row, column, covariance }) =>
+      share(covariance, responses.get(row) as Polynomial, responses.get(column) as Polynomial),
+    ),
+    ...share(whiteVariance, ofWhite, ofWhite),
+  ]);
   const isSound = degreeOf(differences) <= pivots.length && differencing.every((x) => Math.abs(x) <= LARGEST_WEIGHT);
   if (algebra.hasGivenUp || !isSound || average.size === 0) return undefined;
   const offset = -sumOf(pivots.map(Math.log)) - 0.5 * pivots.length * LOG_2PI;

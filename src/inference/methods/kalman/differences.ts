@@ -1,51 +1,46 @@
-// The likelihood of one exact series, from its ARIMA form. A row costs as much as the ARMA's order.
+// The likelihood of one series, from its ARIMA form. A row costs as much as the ARMA's order.
 //
-// The differences w of the series do not feel the diffuse states, and are stationary. Schur's algorithm gives their
-// innovations from their autocovariances, and no covariance matrix is ever formed.
+// The differences w of the series do not feel the diffuse states, and are stationary. The value at each gap is an unknown
+// with a flat prior, and is integrated out by least squares (Gómez, Maravall and Peña, 1999).
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/host-normal.js";
-import { autocovariances, gaussianObservation, type Row, shockChain, startChain } from "../../../model/index.js";
+import { gaussianObservation, type Row, shockChain, startChain, type System } from "../../../model/index.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import { determined } from "../../numerics/gaussian/condition.js";
+import type { Whitened } from "../../numerics/gaussian/filter.js";
+import { absorbRow, emptyTriangle, leastSquaresTerms, type Triangle } from "../../numerics/gaussian/least-squares.js";
 import type { ArimaForm } from "./arima-form.js";
-import { type GapBelief, noPlaces, stepBack, unknownGaps, withGaps } from "./gap-values.js";
-import { degreeOf, type Polynomial } from "./polynomials.js";
+import { schur, type SchurState, shiftedIn, total } from "./schur.js";
 
 const { add, div, mul, sub } = ad;
 
-const total = (terms: readonly Value[]) => terms.reduce((sum, term) => add(sum, term), ad.lift(0));
-
-function shiftedIn(window: Value, value: Value): Value {
-  const last = ad.broadcast(value, window.shape.with(0, 1));
-  return window.shape[0] > 1 ? ad.concat([ad.slice(window, 1, window.shape[0]), last]) : last;
-}
-
-/** The first autocovariances of w. Those of the moving average are spread by those of the autoregression. */
-function covariancesOf(autoregression: Polynomial, average: Polynomial) {
-  const [p, q] = [degreeOf(autoregression), degreeOf(average)];
-  const length = Math.max(p, q + 1);
-  const dense = (polynomial: Polynomial, count: number) =>
-    ad.stack(ad.range(count).map((lag) => polynomial.get(lag) ?? 0));
-  const { values, isStable } = autocovariances(dense(autoregression, p + 1), length + q);
-  const from = (lag: number) => ad.take(values, ad.constant(ad.range(length).map((k) => Math.abs(k + lag))));
-  const spread = () => total([...average].map(([lag, x]) => mul(x, lag > 0 ? add(from(lag), from(-lag)) : from(0))));
+/** A row's reading, less what the states' `mean` gives. Any number would do at a gap, and a nearby value leaves little to cancel. */
+export function readingAbout(system: System, mean: Value, row: Row) {
+  const observation = gaussianObservation(system, row);
+  const { values, seen, logJacobian } = observation;
+  const residual = sub(values, observation.mean(mean));
+  const isUsable = ad.or(seen, ad.less(ad.abs(residual), Infinity));
   return {
-    first: p > 0 ? spread() : dense(average, length),
-    isStable,
-    /** Of the terms that w's variance is made from. */
-    size: ad.stopGradient(mul(average.get(0) ?? 0, ad.at(values, 0))),
+    residual: seen.fill === 1 ? residual : ad.select(isUsable, residual, 0),
+    isGap: ad.not(ad.sum(seen)),
+    logJacobian,
   };
 }
 
-/** A series: each row's w is that of the rows from it on, and the last few rows have none. */
+/** Gaps are numbered from 1, and other rows have the label 0. */
+export const areLabelled = (labels: Value, room: number) =>
+  ad.equal(labels, ad.constant(ad.range(room).map((i) => i + 1)));
+
+/** 1 at the places that no gap takes, when so many have been `met`. */
+export const unusedPlaces = (met: Value, room: number) => ad.lessEqual(met, ad.constant(ad.range(room)));
+
+/**
+ * `outputs` is a series: each row's w is that of the rows from it on, and the last few rows have none. With `room` for
+ * gaps, w is a vector: the effect of each gap's value, and then the rest.
+ */
 function differenced({ system, rows }: Setup, { differencing, isCentred }: ArimaForm, room: number) {
-  const origin = ad.zeros([system.layout.size]);
-  const read = (mean: Value, row: Row) => {
-    const observation = gaussianObservation(system, row);
-    const residual = ad.at(sub(observation.values, observation.seenMean(mean)), 0);
-    return { residual, seen: ad.at(observation.seen, 0), logJacobian: observation.logJacobian };
-  };
+  const read = (mean: Value, row: Row) => readingAbout(system, mean, row);
   const aboutMeans = isCentred
     ? undefined
     : rows.sweep({
@@ -53,31 +48,32 @@ function differenced({ system, rows }: Setup, { differencing, isCentred }: Arima
         predict: (mean, row) => shockChain(system.transition(mean, row)),
         update: (mean, row) => ({ belief: mean, output: read(mean, row) }),
       }).outputs;
-  const span = differencing.length;
-  const last = room > 0 ? ad.stopGradient(read(origin, rows.last).residual) : 0;
-  const start = {
-    window: ad.broadcast(last, [span]),
-    count: ad.lift(0),
-    places: room > 0 ? noPlaces(room) : undefined,
-  };
-  return rows.sweepBack(start, aboutMeans, (later, given, { row }) => {
-    const { residual, seen, logJacobian } = given ?? read(origin, row);
-    // Any stand-in for a gap will do, and a neighbour loses fewest digits.
-    const window = shiftedIn(later.window, ad.select(seen, residual, ad.at(later.window, span - 1)));
-    const count = add(later.count, 1);
-    const w = total(differencing.flatMap((weight, lag) => (weight === 0 ? [] : [mul(weight, ad.at(window, lag))])));
-    const gaps = later.places && stepBack(later.places, seen, differencing);
-    return {
-      carry: { window, count, places: gaps?.places },
-      output: { w, counts: ad.lessEqual(span, count), logJacobian, weights: gaps?.weights },
+  const lags = ad.range(differencing.length).filter((lag) => differencing[lag] !== 0);
+  const difference = (at: (lag: number) => Value) => total(lags.map((lag) => mul(differencing[lag], at(lag))));
+  const none = ad.zeros([differencing.length]);
+  const start = { window: none, count: ad.lift(0), labels: none, met: ad.lift(0) };
+  const { carry, outputs } = rows.sweepBack(start, aboutMeans, (later, given, { row }) => {
+    const { residual, isGap, logJacobian } = given ?? read(ad.zeros([system.layout.size]), row);
+    const window = shiftedIn(later.window, residual);
+    const [count, met] = [add(later.count, 1), add(later.met, isGap)];
+    const labels = room > 0 ? shiftedIn(later.labels, mul(isGap, met)) : none;
+    const known = difference((lag) => ad.at(window, lag));
+    const effects = () => {
+      const found = areLabelled(ad.asColumn(ad.take(labels, ad.constant(lags))), room);
+      return ad.matmul(ad.constant(lags.map((lag) => differencing[lag])), found);
     };
-  }).outputs;
+    const w = room > 0 ? ad.concat([effects(), ad.flatten(known)]) : known;
+    return {
+      carry: { window, count, labels, met },
+      output: { w, counts: ad.lessEqual(differencing.length, count), logJacobian },
+    };
+  });
+  return { outputs, met: carry.met };
 }
 
-/** The covariances of the next few w with this row's innovation and with its backward error, and their predictions. */
-interface Belief extends Record<"ahead" | "behind" | "predicted", Value> {
-  /** `predicted` is that of each gap's weights, as if they were data. */
-  readonly gaps?: { readonly known: GapBelief; readonly predicted: Value };
+interface Belief {
+  readonly state: SchurState;
+  readonly triangle?: Triangle;
 }
 
 /** A variance below this share of its terms has too few digits left. A search could otherwise climb on their rounding. */
@@ -89,55 +85,38 @@ const imprecise = () => ({
   hint: "difference the series, or start those states as diffuse",
 });
 
-/** It has `room` for so many gaps. Its memory of a row is a standardised innovation. */
-export function byDifferences(setup: Setup, form: ArimaForm, room: number): Pass<Belief, unknown, Value> {
-  const { autoregression, average } = form.at(setup.system);
-  const { first, size, isStable } = covariancesOf(autoregression, average);
-  // Beyond the reach of the moving average, each of these sequences follows the autoregression.
-  const shift = (sequence: Value) => {
-    const terms = [...autoregression].flatMap(([lag, x]) =>
-      lag > 0 ? [mul(ad.neg(x), ad.at(sequence, first.shape[0] - lag))] : [],
-    );
-    return shiftedIn(sequence, total(terms));
-  };
-  const alongside = differenced(setup, form, room);
+/** Its memory of a row is a standardised innovation. It has `room` for so many gaps, whose values the other rows must settle. */
+export function byDifferences(setup: Setup, form: ArimaForm, room: number): Pass<Belief, Whitened | undefined, Value> {
+  const { outputs: alongside, met } = differenced(setup, form, room);
+  const columns = room > 0 ? [room + 1] : [];
+  const { start, step, size, isStable } = schur(setup.system, form, columns);
+  // A place that no gap takes has no effect, and any proper prior leaves it out.
+  const priors = room > 0 ? unusedPlaces(met, room) : undefined;
   return {
     isStable,
-    start: () => ({
-      ahead: first,
-      behind: first,
-      predicted: ad.zeros(first.shape),
-      gaps: room > 0 ? { known: unknownGaps(room), predicted: ad.zeros([...first.shape, room]) } : undefined,
-    }),
+    start: () => ({ state: start, triangle: priors && emptyTriangle(priors) }),
     predict: (belief) => belief,
     alongside,
-    update({ ahead, behind, predicted, gaps }, _, beside) {
-      const { w, counts, logJacobian, weights } = beside as typeof alongside;
-      const whole = { variance: ad.at(ahead, 0), error: sub(w, ad.at(predicted, 0)) };
-      const earlier = shift(behind);
-      const reflection = div(ad.at(earlier, 0), whole.variance);
-      const constant = ad.check(LOG_2PI, ad.not(ad.lessEqual(whole.variance, 0)), determined);
-      const precise = ad.check(constant, ad.not(ad.less(whole.variance, mul(CANCELLED, size))), imprecise);
-      const slopes = gaps && weights && sub(weights, ad.at(gaps.predicted, 0));
-      const allowed = slopes && {
-        predicted: shift(add(gaps.predicted, ad.outer(ahead, div(slopes, whole.variance)))),
-        ...withGaps(gaps.known, weights, slopes, whole),
-      };
-      const { error, variance } = allowed ?? whole;
-      const isAbsorbed = allowed?.isAbsorbed ?? 0;
-      const misfit = add(add(precise, ad.log(variance)), mul(div(error, variance), error));
-      const term = mul(-0.5, ad.select(isAbsorbed, ad.log(allowed?.volume ?? 1), misfit));
+    update({ state: before, triangle }, _, beside) {
+      const { w, counts, logJacobian } = beside as typeof alongside;
+      const { state, error, variance, gain } = step(before, w);
+      const constant = ad.check(LOG_2PI, ad.not(ad.lessEqual(variance, 0)), determined);
+      const precise = ad.check(constant, ad.not(ad.less(variance, mul(CANCELLED, size))), imprecise);
+      const term = mul(-0.5, add(add(precise, ad.log(variance)), triangle ? 0 : mul(gain, error)));
+      const precision = ad.select(counts, div(1, variance), 0);
+      const absorbed = triangle && absorbRow(triangle, ad.stopGradient(error), ad.stopGradient(precision));
+      const standardised = absorbed?.standardised ?? div(error, ad.sqrt(variance));
       return {
-        belief: {
-          ahead: sub(ahead, mul(reflection, earlier)),
-          behind: sub(earlier, mul(reflection, ahead)),
-          predicted: shift(add(predicted, mul(div(whole.error, whole.variance), ahead))),
-          gaps: allowed && { known: allowed.belief, predicted: allowed.predicted },
-        },
+        belief: { state, triangle: absorbed?.triangle },
         logLikelihood: add(logJacobian, ad.select(counts, term, 0)),
-        memory: ad.select(ad.and(counts, ad.not(isAbsorbed)), div(error, ad.sqrt(variance)), Number.NaN),
+        deferred: triangle && { innovations: ad.reshape(error, [1, ...columns]), precisions: ad.flatten(precision) },
+        memory: ad.select(counts, standardised, Number.NaN),
       };
     },
-    finish: () => ({ logLikelihood: ad.lift(form.offset) }),
+    finish({ triangle }, deferred) {
+      if (!triangle || !deferred || !priors) return { logLikelihood: ad.lift(form.offset) };
+      const { logDet, residual } = leastSquaresTerms(triangle, deferred.innovations, deferred.precisions, priors);
+      return { logLikelihood: add(form.offset, mul(0.5, sub(mul(met, LOG_2PI), add(logDet, residual)))) };
+    },
   };
 }

@@ -13,13 +13,15 @@ import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-
 import type { Dataset } from "../../panel/dataset.js";
 import { arimaFormOf } from "./arima-form.js";
 import { byDifferences } from "./differences.js";
+import { type Differences, planDifferences } from "./differences-plan.js";
+import { smootherByDifferences } from "./differences-smoother.js";
 import { acrossLeadingGap, hasLeadingGap } from "./leading-gap.js";
 import { withOwnNoise } from "./own-noise.js";
 import { type OwnNoise, planOwnNoise } from "./own-noise-plan.js";
 import { partialSmoother } from "./partial-smoother.js";
 
 import { drawKalmanPath } from "./path.js";
-import { planDifferences, planShortcuts, type Shortcuts } from "./plan.js";
+import { planShortcuts, type Shortcuts } from "./plan.js";
 import { withShortcuts } from "./shortcuts.js";
 
 export interface KalmanSettings {
@@ -29,18 +31,18 @@ export interface KalmanSettings {
   readonly shortcuts?: boolean;
   readonly planned?: Shortcuts;
   readonly ownNoise?: OwnNoise;
-  readonly byDifferences?: { readonly room: number };
+  readonly differences?: Differences;
   readonly leadingGap?: boolean;
 }
 
 /** A start variance this many times that of a typical change would cost the covariance over six of its digits. */
 const VAGUE = 1e6;
 
-const largestStartVariance = ad.memoized((model: Model): number => {
+function largestStartVariance(model: Model): number {
   const rules = new Set(startRules(model.start));
   const covariances = [...rules].map((rule) => probeIn(model, rule.law).result.gaussian?.covariance);
   return Math.max(0, ...covariances.map((covariance) => (covariance?.data ? largest(covariance.data) : 0)));
-});
+}
 
 function filterFrom(setup: Setup<KalmanSettings>, start: AugmentedStart): KalmanFilter {
   const filter = kalmanFilter(setup, start);
@@ -72,9 +74,9 @@ const smoother = (setup: Setup<KalmanSettings>) =>
 const LONG_STATE = 16;
 
 function innovations(setup: Setup<KalmanSettings>) {
-  const planned = setup.settings.byDifferences;
-  const form = planned && arimaFormOf(setup.system.model);
-  return form && byDifferences(setup, form, planned.room);
+  const { differences } = setup.settings;
+  const form = differences && arimaFormOf(setup.system.model);
+  return form && byDifferences(setup, form, differences.room);
 }
 
 const operations: Plan<KalmanSettings>["operations"] = {
@@ -89,7 +91,9 @@ const operations: Plan<KalmanSettings>["operations"] = {
   innovations,
   smoother,
   partialSmoother(setup, positions) {
-    const { leadingGap, shortcuts } = setup.settings;
+    const { leadingGap, shortcuts, differences } = setup.settings;
+    const form = differences?.smooths && positions.length > 0 && arimaFormOf(setup.system.model);
+    if (form) return smootherByDifferences(setup, form, differences.room, positions);
     const pays =
       shortcuts ?? (setup.system.layout.size >= LONG_STATE && 2 * positions.length <= setup.system.layout.size);
     return pays && !leadingGap && positions.length > 0
@@ -118,8 +122,8 @@ export const kalman: Method<KalmanSettings, "kalman"> = {
 function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model" | "scales">): KalmanSettings {
   const { model, scales } = data;
   const leadingGap = ("packed" in data && hasLeadingGap(data)) || undefined;
-  const differenced = "packed" in data && !leadingGap && planDifferences(data, settings.shortcuts);
-  if (differenced) return { byDifferences: differenced, shortcuts: settings.shortcuts };
+  const differences = "packed" in data && planDifferences(data, settings.shortcuts);
+  if (differences) return { differences, leadingGap, shortcuts: settings.shortcuts };
   const planned = "packed" in data && !leadingGap ? planShortcuts(data, settings.shortcuts) : undefined;
   const smallest = scales.reduce((a, b) => Math.min(a, b));
   // A power of ten, so that similar data share one compiled program.
@@ -127,11 +131,11 @@ function adapted(settings: KalmanSettings, data: Dataset | Pick<Dataset, "model"
   const isVague = largestStartVariance(model) > vagueAbove;
   const ownNoise = "packed" in data && !leadingGap && !planned?.read && planOwnNoise(data, settings.shortcuts);
   return {
+    // A vague start is not held in the covariance, where an element's own noise is looked for.
+    ...(ownNoise && !(isVague && ownNoise.lags > 0) ? { ownNoise } : { planned }),
     leadingGap,
     shortcuts: settings.shortcuts,
     vagueAbove: isVague ? vagueAbove : undefined,
-    // A vague start is not held in the covariance, where an element's own noise is looked for.
-    ...(ownNoise && !(isVague && ownNoise.lags > 0) ? { ownNoise } : { planned }),
   };
 }
 

@@ -22,7 +22,7 @@ import { linearTransition } from "../../numerics/gaussian/linearised.js";
 const { add, matmul, sub, transpose } = ad;
 
 /** The law of a vector of which only some elements are ever asked about. `placing` puts those in their places, among zeros. */
-class Placed implements ClosedForm {
+export class Placed implements ClosedForm {
   constructor(
     private readonly known: ClosedForm,
     private readonly placing: Value,

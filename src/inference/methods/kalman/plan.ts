@@ -1,10 +1,8 @@
 // Which shortcuts to the Kalman likelihood a model allows, and whether its data will repay compiling them.
-import { dependentResults, memoized, range, traceProgram, type Value } from "../../../autodiff/index.js";
-import { diffuseSize, type Model, RowFormat, stateLayout, System } from "../../../model/index.js";
+import { dependentResults, memoized, traceProgram, type Value } from "../../../autodiff/index.js";
+import { type Model, RowFormat, stateLayout, System } from "../../../model/index.js";
 import type { Dataset } from "../../panel/dataset.js";
 import { linearObservation, linearTransition } from "../../numerics/gaussian/linearised.js";
-import { type ArimaForm, arimaFormOf } from "./arima-form.js";
-import { areSeparable } from "./gap-values.js";
 
 export interface Shortcuts {
   /** To collapse the observation: the positions in the state that it reads. */
@@ -22,42 +20,6 @@ const WIDE = 4;
 const SETTLING_ROWS = 100;
 /** With fewer observations and a sparse transition, a row costs little more than testing for the steady state does. */
 const SEVERAL = 4;
-
-/** Over more rows, a moving average with a double unit root would cost the differences too many digits, or with a single one. */
-const [MOST_DIFFERENCED_ROWS, MOST_WITH_SINGLE_ROOTS] = [2000, 50_000];
-/** A smaller state is filtered as quickly. */
-const LEAST_DIFFERENCED_STATE = 4;
-/** A program has room for one of these numbers of gaps, so that many series share it. */
-const ROOMS = [0, 4, 16, 64, 256];
-
-/** Absent where the likelihood is not to be taken from the ARIMA form. */
-export function planDifferences(data: Dataset, asked: boolean | undefined): { room: number } | undefined {
-  const { model, kept, steps, scales, observations } = data;
-  const { start, structure } = model;
-  const isShaped =
-    scales.length === 1 &&
-    steps === kept &&
-    structure.observation.exact &&
-    !structure.diffuseEffectVaries &&
-    start.anchor === 1 &&
-    start.steps.every(({ kind }) => kind === "diffuse");
-  const { size } = stateLayout(model);
-  const room = ROOMS.find((most) => most >= kept - observations);
-  if (!isShaped || room === undefined || observations <= diffuseSize(model)) return undefined;
-  const form = (asked ?? (size >= LEAST_DIFFERENCED_STATE && room <= size)) && arimaFormOf(model);
-  if (!form || kept > mostRows(form)) return undefined;
-  return room === 0 || areSeparable(gapRows(data), form.differencing, kept) ? { room } : undefined;
-}
-
-/** A double root takes three terms. A season's spreads its loss over as many times the rows as the season is long. */
-function mostRows({ averageLags }: ArimaForm): number {
-  if (averageLags.length <= 2) return MOST_WITH_SINGLE_ROOTS;
-  return MOST_DIFFERENCED_ROWS * Math.sqrt(Math.max(1, Math.max(...averageLags) / averageLags.length));
-}
-
-function gapRows({ format: { values, width }, packed, steps }: Dataset): number[] {
-  return range(steps).filter((row) => packed[row * width + values.size] === 0);
-}
 
 /** `asked` overrides the judgement of what pays. */
 export function planShortcuts(data: Dataset, asked: boolean | undefined): Shortcuts | undefined {

@@ -44,7 +44,7 @@ function masks(size: number): { at: Value; after: Value } {
 }
 
 export function absorb(triangle: Triangle, rows: Value, weights: Value): Triangle {
-  const step = (carry: Triangle, [row, weight]: Value[]) => ({ carry: absorbRow(carry, row, weight) });
+  const step = (carry: Triangle, [row, weight]: Value[]) => ({ carry: absorbRow(carry, row, weight).triangle });
   return ad.scan(
     step,
     triangle,
@@ -53,7 +53,8 @@ export function absorb(triangle: Triangle, rows: Value, weights: Value): Triangl
   ).carry;
 }
 
-function absorbRow(triangle: Triangle, newRow: Value, newWeight: Value): Triangle {
+/** `standardised` is the row's recursive residual, or NaN if it went to settle an element. */
+export function absorbRow(triangle: Triangle, newRow: Value, newWeight: Value) {
   const [size] = triangle.pivots.shape;
   const squares = add(triangle.squares, mul(newWeight, ad.square(ad.slice(newRow, 0, size))));
   const columns = { pivot: triangle.pivots, upper: triangle.upper, square: squares, ...masks(size) };
@@ -75,8 +76,12 @@ function absorbRow(triangle: Triangle, newRow: Value, newWeight: Value): Triangl
   const { carry, outputs } = ad.scan(rotate, { row: newRow, weight: newWeight }, columns, {
     unroll: size <= MOST_UNROLLED,
   });
-  const misfit = add(triangle.misfit, mul(carry.weight, ad.square(ad.at(carry.row, size))));
-  return { pivots: outputs.pivot, upper: outputs.upper, squares, misfit };
+  const left = ad.at(carry.row, size);
+  const misfit = add(triangle.misfit, mul(carry.weight, ad.square(left)));
+  return {
+    triangle: { pivots: outputs.pivot, upper: outputs.upper, squares, misfit } satisfies Triangle,
+    standardised: select(carry.weight, mul(left, ad.sqrt(carry.weight)), Number.NaN),
+  };
 }
 
 export interface Solution {
