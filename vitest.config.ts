@@ -13,6 +13,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/run-folder.ts",
+    setupFiles: process.env.SSM_NATIVE ? ["test/support/all-native.ts"] : [],
     // No test is about speed: the limit only ends a hang.
     testTimeout: 180_000,
     hookTimeout: 180_000,

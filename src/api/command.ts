@@ -4,6 +4,7 @@ import type { DataInput } from "../data/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import type { Needs } from "../inference/index.js";
 import { type Checked, checkOptions, type Given, type Options } from "../schema/index.js";
+import { onBackend } from "./backends.js";
 import { refuseOtherEquations } from "./fingerprint.js";
 import type { FitResult } from "./fit.js";
 import { type Model, withConstants } from "./model.js";
@@ -110,7 +111,7 @@ export function settle<Table extends Options>(
   };
   const isDoubtful = fit?.converged === false && fitName === "params";
   return {
-    model: saved ? withConstants(model, saved.constants) : model,
+    model: onBackend(saved ? withConstants(model, saved.constants) : model, (checked as MethodOptions).backend),
     options: options as Settled<Table>,
     warnings: isDoubtful ? [`${holderOf(fitName, fit)} holds a fit that did not converge`] : [],
   };

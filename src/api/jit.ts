@@ -2,11 +2,12 @@
 import * as ad from "../autodiff/index.js";
 import { type Program, program, Recent } from "../backend/index.js";
 import { InferenceError } from "../diagnostics/index.js";
+import { engineNamed } from "./backends.js";
 
 /** How `jit` compiles. */
 export interface JitOptions {
-  /** The interpreter is slow, and serves as a reference. */
-  readonly backend?: "wasm" | "interpreter";
+  /** The interpreter is slow, and serves as a reference. `native` comes from `ssmlang/node`. */
+  readonly backend?: "wasm" | "interpreter" | "native";
   /** The positions of arguments whose first axis may have any length. Only `scan` can go along such an axis. */
   readonly series?: readonly number[];
 }
@@ -34,7 +35,9 @@ export function jit<Args extends unknown[], Result>(
 
     const key = JSON.stringify(ad.refill(args, shapes.map(ad.showShape)));
     const compiled = programs.get(key, () =>
-      program(shapes, (...params) => f(...ad.rebuild(args, params)), { backend }),
+      program(shapes, (...params) => f(...ad.rebuild(args, params)), {
+        backend: backend === "interpreter" ? backend : engineNamed(backend),
+      }),
     );
 
     const numbers = values.map((value) => ad.tensorOf(value).data);

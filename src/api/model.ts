@@ -125,6 +125,13 @@ export function departures(saved: Constants, compileWith: (constants: Constants)
   return constants;
 }
 
+/** Another handle on the same source, for a variant of its checked model. */
+export function standingFor(model: Model, checked: CheckedModel): Model {
+  const other = publish(checked);
+  origins.set(other, originOf(model));
+  return other;
+}
+
 const variants = new WeakMap<Model, Recent<Model>>();
 
 /** The model under a fit's constants. Any that were given to `compile` come first. */

@@ -2,7 +2,18 @@
 import { DATA_OPTIONS } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import { DEFAULT_SEED } from "../inference/index.js";
-import { callback, demand, FLAG, FRACTION, type Given, option, text, unchecked, whole } from "../schema/index.js";
+import {
+  callback,
+  demand,
+  FLAG,
+  FRACTION,
+  type Given,
+  oneOf,
+  option,
+  text,
+  unchecked,
+  whole,
+} from "../schema/index.js";
 import type { FitProgress, FitResult } from "./fit.js";
 import type { ParamsInput } from "./params.js";
 
@@ -10,6 +21,11 @@ export const METHOD_OPTIONS = {
   /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
   method: option(text("NAME", "a method's name"), "the inference method, with any settings as after 'infer'"),
   seed: option(whole(0), "the random seed; by default a fixed one"),
+  /** `native`, from `ssmlang/node`, builds the programs with the system's C compiler. */
+  backend: option(
+    oneOf("NAME", ["wasm", "native"]),
+    "'native' builds machine code with cc, for a long job; by default 'wasm'",
+  ),
   ...DATA_OPTIONS,
 };
 /** The method with its settings, the seed, and how the data is read. */

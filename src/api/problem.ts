@@ -1,4 +1,5 @@
 // From a call's model, data and options to the problem that inference works on.
+import { onBackend } from "./backends.js";
 import { type DataInput, type RowCount, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
@@ -27,11 +28,12 @@ import { Pooled, type PooledSet } from "./pooled.js";
 type Asking<Table extends Options> = Pick<Declaration<Table>, "options" | "needs">;
 
 export function problemOf<Table extends Options>(
-  model: Model,
+  source: Model,
   data: DataInput | Pooled,
   options: Settled<Table> & MethodOptions,
   declared: Asking<Table>,
 ): Problem {
+  const model = onBackend(source, options.backend);
   const choice = choiceOf(checkedOf(model), options, declared);
   function read({ data: one, rows }: Partial<PooledSet>) {
     const records = readRecords(checkedOf(model), toTable(one as DataInput), options);

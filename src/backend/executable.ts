@@ -1,4 +1,5 @@
 // What every back end turns a program into.
+import type { Engine } from "./emit/engine.js";
 
 /** A program's arguments and results in place, for calling it very often. */
 export interface Binding {
@@ -16,7 +17,7 @@ export interface Executable {
 
 export interface CompileOptions {
   /** The interpreter is the slow, plain reference. */
-  readonly backend?: "wasm" | "interpreter";
+  readonly backend?: "wasm" | "interpreter" | Engine;
   /** How many scalar operations small arrays may be unrolled into. Less compiles sooner. */
   readonly unrollBudget?: number;
   /** Short loops in place of fast ones, for a program that is run only a few times. */

@@ -2,14 +2,16 @@
 import { leaves, type Mapped, rebuild, refill, type Region, type Shape, ShapeError } from "../autodiff/index.js";
 import { showShape, sizeOf, traceProgram, type Value, withRows } from "../autodiff/index.js";
 import { blame, type Fault } from "./blame.js";
+import type { Engine } from "./emit/engine.js";
+import { compileFor } from "./emit/machine.js";
 import type { Binding, CompileOptions, Executable } from "./executable.js";
 import { interpret, tensorsFor } from "./interpreter.js";
-import { compileToWasm } from "./wasm/runtime.js";
+import { WASM } from "./wasm/engine.js";
 
 export { Recent } from "./recent.js";
 export { scalarsOf } from "./scalar-rules.js";
 export { type Layout, type Standalone, standalone, type StandalonePort } from "./wasm/standalone.js";
-export type { Binding, CompileOptions, Fault };
+export type { Binding, CompileOptions, Engine, Fault };
 
 /** The numbers of a tree of values, each leaf flat and row by row. */
 export type Numbers<T> = Mapped<T, Float64Array>;
@@ -24,6 +26,8 @@ export interface Program<Result> {
   runFlat(args: readonly ArrayLike<number>[], rows: number): Float64Array[];
   /** For a compiled program that has no series. Inputs keep their numbers between calls, but not across `run`. */
   bind(): Binding;
+  /** Before its first run. */
+  runOn(engine: Engine): void;
   /** Where the NaN that `run` returned for these arguments came from. */
   blame(args: readonly ArrayLike<number>[], rows?: number): Fault | undefined;
 }
@@ -42,8 +46,9 @@ export function program<Result>(
   const result = rebuild(template as Result, region.results);
   let executable: Executable | undefined;
   let binding: Binding | undefined;
+  let engine = typeof options.backend === "object" ? options.backend : WASM;
   const compiled = () =>
-    (executable ??= options.backend === "interpreter" ? interpret(region) : compileToWasm(region, options));
+    (executable ??= options.backend === "interpreter" ? interpret(region) : compileFor(engine, region, options));
   const sizes = shapes.map((shape) => {
     const fixed = sizeOf(withRows(shape, 0));
     return { fixed, perRow: sizeOf(withRows(shape, 1)) - fixed };
@@ -61,6 +66,9 @@ export function program<Result>(
     result,
     graph: region,
     runFlat,
+    runOn(other) {
+      engine = other;
+    },
     bind() {
       binding ??= compiled().bind?.();
       if (!binding) throw new Error("the interpreter cannot be bound");

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { isMainThread } from "node:worker_threads";
 import { InputError, printable } from "../diagnostics/index.js";
 import { codeOf } from "../node/file-errors.js";
+import { provideNative } from "../node/native/index.js";
 import { threadHandler } from "../node/service.js";
 import { COMMANDS } from "./commands/index.js";
 import { servicesOf } from "./groups/index.js";
@@ -37,6 +38,8 @@ const io: Io = {
   workerScript: typeof __filename === "string" ? join(dirname(__filename), "ssm.js") : undefined,
   builtFolder: typeof __filename === "string" ? dirname(__filename) : undefined,
 };
+
+provideNative();
 
 if (isMainThread) {
   // A failed write is also emitted as an event, which would end the process with a stack trace.

@@ -1,4 +1,5 @@
 // From the words of a command line to an exit code.
+import { nativeThreads } from "../node/native/index.js";
 import { constants } from "node:os";
 import { Command as Parser, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
@@ -37,6 +38,7 @@ export async function run(argv: readonly string[], given: Io, commands = COMMAND
     }
     const { command, flags } = request;
     checkGroupFlags(request);
+    if ("backend" in flags) nativeThreads(flags.threads);
     checkOutputs(request, inputPaths(request));
     const inputs = await readInputs(request, diskReader(io), io);
     // Only now are the imported files known.

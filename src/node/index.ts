@@ -15,11 +15,16 @@ import {
 } from "../api/index.js";
 import { type ByGroup, callByGroup, type CallName, type GroupOptions, type GroupsResult } from "./groups/calls.js";
 import { blaming, jsonText, parseJson } from "../api/json.js";
+import { provideNative } from "./native/index.js";
 import { readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
 import { writeAtomically } from "./write.js";
 
 export type { GroupOptions, GroupsResult, ParallelSampleOptions };
+export { nativeThreads } from "./native/index.js";
+
+/** For the option `backend`: runs a call as machine code, built by the system's C compiler. */
+export const native = provideNative();
 
 /** `compile` of a file, whose imports are found beside it. */
 export function loadModel(path: string, options: CompileOptions = {}): Model {

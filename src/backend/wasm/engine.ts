@@ -1,5 +1,46 @@
 // What is asked of the WebAssembly engine, and what to tell the user where their surroundings refuse it.
 import { InputError } from "../../diagnostics/index.js";
+import type { Engine, Memory, PhaseFunction } from "../emit/engine.js";
+import { encode } from "./encode.js";
+
+const PAGE = 65_536;
+/** All that WebAssembly can address. */
+const MAX_BYTES = 2 ** 32 - PAGE;
+
+export const WASM: Engine = {
+  target: { lanes: 2 },
+  newMemory: () => new LinearMemory(),
+  instantiate(module, memory) {
+    const hosts = Object.fromEntries(module.imports.map(({ host }, i) => [i, host]));
+    const imports = { host: { ...hosts, memory: (memory as LinearMemory).pages } };
+    return instantiate(encode(module), imports) as Record<string, PhaseFunction>;
+  },
+};
+
+class LinearMemory implements Memory {
+  readonly pages = newPages();
+  words = new Float64Array(0);
+  private integers = new Int32Array(0);
+
+  reserve(bytes: number, outside: number): void {
+    if (bytes + outside > MAX_BYTES) {
+      throw new InputError({
+        code: "too-large",
+        message: `this needs ${((bytes + outside) / 2 ** 30).toFixed(1)} GB of working memory, and WebAssembly has at most 4 GB`,
+        hint: "use fewer rows, states or particles, or the native back end",
+      });
+    }
+    const missing = Math.ceil((bytes - this.words.byteLength) / PAGE);
+    if (missing <= 0) return;
+    withMemory("get more memory", () => this.pages.grow(missing));
+    this.words = new Float64Array(this.pages.buffer);
+    this.integers = new Int32Array(this.pages.buffer);
+  }
+
+  setInteger(address: number, value: number): void {
+    this.integers[address / 4] = value;
+  }
+}
 
 function withMemory<T>(what: string, allocate: () => T): T {
   try {
@@ -16,7 +57,7 @@ function withMemory<T>(what: string, allocate: () => T): T {
   }
 }
 
-export function newMemory(): WebAssembly.Memory {
+function newPages(): WebAssembly.Memory {
   if (typeof WebAssembly !== "undefined")
     return withMemory("reserve memory", () => new WebAssembly.Memory({ initial: 0 }));
   throw new InputError({
@@ -26,11 +67,7 @@ export function newMemory(): WebAssembly.Memory {
   });
 }
 
-export function grow(memory: WebAssembly.Memory, pages: number): void {
-  withMemory("get more memory", () => memory.grow(pages));
-}
-
-export function instantiate(bytes: BufferSource, imports: WebAssembly.Imports): WebAssembly.Exports {
+function instantiate(bytes: BufferSource, imports: WebAssembly.Imports): WebAssembly.Exports {
   let module: WebAssembly.Module;
   try {
     module = new WebAssembly.Module(bytes);

@@ -2,9 +2,11 @@
 import type { Region } from "../../autodiff/index.js";
 import { scalarise } from "../scalarise.js";
 import { UNROLL_BUDGET } from "../unrolling.js";
-import { WORD } from "./code.js";
-import { Buffer } from "./memory.js";
-import { cutIntoPhases, type Port } from "./phases.js";
+import { WORD } from "../emit/code.js";
+import { Buffer } from "../emit/memory.js";
+import { cutIntoPhases, type Port } from "../emit/phases.js";
+import { encode } from "./encode.js";
+import { WASM } from "./engine.js";
 
 /** An argument or a result: `words` numbers at `offset`, in memory or in each row of a table. */
 export type StandalonePort = readonly [offset: number, words: number, table?: number];
@@ -41,14 +43,14 @@ export function standalone(program: Region): Standalone {
 }
 
 function encoded(program: Region, unrollBudget: number): Standalone {
-  const { emitter, phases, inputs, outputs } = cutIntoPhases(scalarise(program, unrollBudget), true);
+  const { emitter, phases, inputs, outputs } = cutIntoPhases(scalarise(program, unrollBudget), WASM, true);
   const { plan, module } = emitter;
   const words = Math.ceil(plan.layOut() / WORD);
   const tables = [...plan.tables];
   const portOf = ({ place, words: size }: Port): StandalonePort =>
     place instanceof Buffer ? [place.offset / WORD, size] : [place.offset, size, tables.indexOf(place.table)];
   return {
-    bytes: module.encode(),
+    bytes: encode(module),
     layout: {
       words,
       constants: [...plan.constants.values()].map(({ buffer, data }) => [buffer.offset / WORD, Array.from(data)]),

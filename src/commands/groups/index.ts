@@ -18,7 +18,10 @@ const givenFlags = (command: Command, flags: Flags) =>
 /** Refuses flags that make no sense together, before anything is read. */
 export function checkGroupFlags({ command, flags, data }: Invocation): void {
   if (flags.by === undefined) {
-    const idle = ["pooled", "threads", "queue"].find((name) => name in flags && !command.flags?.[name]);
+    const isNative = "backend" in flags && flags.backend === "native";
+    const idle = ["pooled", "queue", ...(isNative ? [] : ["threads"])].find(
+      (name) => name in flags && !command.flags?.[name],
+    );
     if (idle) refuse(`--${idle} needs --by COLUMN`, "name the column that says which series each row is in");
     return;
   }

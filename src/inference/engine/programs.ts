@@ -1,5 +1,5 @@
 // Compiled programs: keeping them for reuse, and explaining their failures.
-import { type Program, Recent } from "../../backend/index.js";
+import { type Engine, type Program, Recent } from "../../backend/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import type { Model } from "../../model/index.js";
 
@@ -12,7 +12,22 @@ const caches = new WeakMap<Model, Recent<Program<unknown>>>();
 export function cachedProgram<Result>(model: Model, key: string, make: () => Program<Result>): Program<Result> {
   const cache = caches.get(model) ?? new Recent<Program<unknown>>(MOST_PROGRAMS);
   caches.set(model, cache);
-  return cache.get(key, make) as Program<Result>;
+  const engine = (model as OnEngine)[ENGINE];
+  return cache.get(key, () => {
+    const made = make();
+    if (engine) made.runOn(engine);
+    return made;
+  }) as Program<Result>;
+}
+
+/** A key of the model itself, so that the variants which are made of it keep its engine. */
+const ENGINE = Symbol("engine");
+type OnEngine = Model & { readonly [ENGINE]?: Engine };
+
+/** A copy whose programs run on `engine`. */
+export function onEngine(model: Model, engine: Engine): Model {
+  const copy: OnEngine = { ...model, [ENGINE]: engine };
+  return copy;
 }
 
 export function cachedPrograms(model: Model): Program<unknown>[] {

@@ -18,13 +18,12 @@ export function callHost(emitter: Emitter, node: Node, args: readonly Lazy[]): V
   const { primitive, attrs } = node;
   const tensor = ({ shape, storage, offset }: View): Tensor => ({
     shape,
-    data: new Float64Array(memory.buffer, (storage as Buffer).offset + offset * WORD, sizeOf(shape)),
+    data: memory.words.subarray((storage as Buffer).offset / WORD + offset).subarray(0, sizeOf(shape)),
   });
   let from: Tensor[] = [];
   let into: Tensor[] = [];
   function run(): void {
-    // Growing the memory empties the arrays that looked into it.
-    if (!into[0]?.data.length) [from, into] = [inputs.map(tensor), outputs.map(tensor)];
+    if (into[0]?.data.buffer !== memory.words.buffer) [from, into] = [inputs.map(tensor), outputs.map(tensor)];
     for (const { data } of into) data.fill(0);
     primitive.evaluate(from, into, attrs, 0);
   }

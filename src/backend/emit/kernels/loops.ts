@@ -1,10 +1,11 @@
-// The loop nest that computes a lazy array into memory, reducing some of its axes if asked. One axis runs two lanes
-// at a time.
+// The loop nest that computes a lazy array into memory, reducing some of its axes if asked. One axis runs in
+// the lanes of a vector.
 import { range, reductionStrides, type Shape, sizeOf } from "../../../autodiff/index.js";
 import type { Half } from "../../triangles.js";
-import { type Code, f64, f64x2, flow, I32, i32, V128, WORD } from "../code.js";
+import { type Code, f64, f64v, flow, I32, i32, VECTOR, WORD } from "../code.js";
 import { withinHalf } from "../constants.js";
-import { type Cursor, type Emitter, Kernel, loadPair, type Pair, pairsAlong, storePair } from "../emitter.js";
+import type { Emitter } from "../emitter.js";
+import { type Cursor, type Group, Kernel, moved, partLength, type Parts } from "../kernel.js";
 import { diagonal, isDense, type Lazy, partsOf, sliced, sliceView, type View } from "../lazy.js";
 import { vectorOperation } from "../operations.js";
 
@@ -37,10 +38,29 @@ export function compute(emitter: Emitter, target: View, array: Lazy, reduction?:
   }
   const size = sizeOf(array.shape);
   if (!reduction && array.kind === "view" && size >= BLOCK_COPY && isDense(array) && isDense(target)) {
-    emitter.emit(flow.copyMemory(addressOf(target), addressOf(array), size * WORD));
+    emitter.emit(flow.copyMemory(addressOf(target), addressOf(array), i32.constant(size * WORD)));
   } else if (reduction || !computeByHalves(emitter, target, array)) {
-    new Nest(emitter, target, array).emit(reduction);
+    computeInParts(emitter, target, array, reduction);
   }
+}
+
+/** A large nest is cut along its longest axis that is not reduced. */
+function computeInParts(emitter: Emitter, target: View, array: Lazy, reduction?: Reduction): void {
+  const extents = array.shape.map((extent, axis) => (target.strides[axis] === 0 ? 0 : extent));
+  const extent = Math.max(0, ...extents);
+  const axis = extents.indexOf(extent);
+  const each = partsOf(array).reduce(
+    (work, part) => work + (part.kind === "mapped" && part.primitive.costly ? 25 : 1),
+    1,
+  );
+  const length = partLength(emitter, extent, (each * sizeOf(array.shape)) / extent);
+  if (!length) return new Nest(emitter, target, array).emit(reduction);
+  const count = Math.floor(extent / length);
+  const nestOver = (from: number, to: number) =>
+    new Nest(emitter, sliceView(target, axis, from, to), sliced(array, axis, from, to));
+  const first = nestOver(0, length);
+  first.emit(reduction, first.partsAlong(axis, length, count));
+  if (count * length < extent) nestOver(count * length, extent).emit(reduction);
 }
 
 /** Where a square matrix is masked by triangles, each half gets a loop that computes only its own side. */
@@ -101,7 +121,7 @@ class Nest {
   private readonly cursors: Cursor[] = [];
   /** The axis that runs in lanes. */
   private readonly lanes: number;
-  private readonly pairsInBlock: number;
+  private readonly groupsInBlock: number;
 
   constructor(
     emitter: Emitter,
@@ -127,54 +147,66 @@ class Nest {
       this.cursorOf.set(view, cursor);
     });
 
-    // Far-apart places take two memory accesses for a pair, and a short axis wastes lanes and loop overhead.
+    // Far-apart places take a memory access each, and a short axis wastes lanes and loop overhead.
     const cost = (axis: number) =>
-      strides.filter((own) => own[axis] > 1 || own[axis] < 0).length + (2 * views.length) / extents[axis];
+      strides.filter((own) => own[axis] > 1 || own[axis] < 0).length +
+      (emitter.target.lanes * views.length) / extents[axis];
     this.lanes = half ? 1 : range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
     const heavy = parts.length > 12 || parts.some((part) => part.kind === "mapped" && part.primitive.costly);
-    this.pairsInBlock = heavy || emitter.compact ? 1 : 4;
+    this.groupsInBlock = heavy || emitter.compact ? 1 : 4;
   }
 
-  emit(reduction: Reduction | undefined): void {
+  emit(reduction: Reduction | undefined, parts?: Parts): void {
     const { strides } = this.cursor(this.target);
     const others = range(this.extents.length).filter((axis) => axis !== this.lanes);
     const folded = others.filter((axis) => strides[axis] === 0);
     const kept = others.filter((axis) => strides[axis] !== 0);
     if (!reduction && this.readsAcross()) {
       // A narrow strip at a time, so that the cache lines of a transposed operand are used up before they are dropped.
-      this.kernel.run(this.alongLanes((pairs) => this.over(kept, this.assign(pairs))));
+      this.kernel.run(
+        this.alongLanes((groups) => this.over(kept, this.assign(groups))),
+        parts,
+      );
       return;
     }
     let body: Code;
-    if (!reduction) body = this.alongLanes((pairs) => this.assign(pairs));
+    if (!reduction) body = this.alongLanes((groups) => this.assign(groups));
     else if (strides[this.lanes] === 0) body = this.reduceAcrossLanes(folded, reduction);
-    else body = this.alongLanes((pairs) => this.reduceWithinLanes(pairs, folded, reduction));
-    this.kernel.run(this.over(kept, body));
+    else body = this.alongLanes((groups) => this.reduceWithinLanes(groups, folded, reduction));
+    this.kernel.run(this.over(kept, body), parts);
   }
 
-  /** Row by row, in pairs that begin at the edge of the matrix and may end on the diagonal. */
+  /** Row by row, in groups that begin at the edge of the matrix and may end on the diagonal. */
   emitHalf(): void {
     const { kernel, cursors } = this;
     const { func } = kernel;
+    const { lanes } = kernel.emitter.target;
     const [size] = this.extents;
     const isLower = this.half === "lower";
-    const [length, pairs] = [func.local(I32), func.local(I32)];
-    const move = (places: Code) =>
-      cursors.map(({ pointer, strides }) =>
-        pointer.set(i32.add(pointer.get, i32.mul(places, i32.constant(strides[1] * WORD)))),
-      );
-    const before = (edge: number) => i32.sub(i32.constant(edge), i32.add(pairs.get, pairs.get));
+    const [length, covered] = [func.local(I32), func.local(I32)];
+    const move = (places: Code) => cursors.map(({ pointer, strides }) => moved(pointer, places, strides[1]));
+    const before = (edge: number) => i32.sub(i32.constant(edge), covered.get);
+    const inGroupsOf = (count: number, times: Code) =>
+      func.repeatBy(times, [
+        this.assign([{ start: 0, count }]),
+        cursors.map(({ pointer, strides }) => pointer.advance(count * strides[1] * WORD)),
+      ]);
     const row = [
-      pairs.set(i32.shiftRight(length.get, i32.constant(1))),
+      // Pairs leave out no more than the diagonal.
+      covered.set(lanes === 2 ? i32.and(length.get, i32.constant(-2)) : length.get),
       isLower ? [] : move(before(size)),
-      func.repeatBy(pairs.get, [
-        this.assign([{ start: 0, single: false }]),
-        cursors.map(({ pointer, strides }) => pointer.advance(2 * strides[1] * WORD)),
-      ]),
+      inGroupsOf(lanes, i32.shiftRight(covered.get, i32.constant(Math.log2(lanes)))),
+      lanes === 2 ? [] : inGroupsOf(1, i32.and(covered.get, i32.constant(lanes - 1))),
       move(isLower ? before(0) : i32.constant(-size)),
       length.advance(isLower ? 1 : -1),
     ];
     kernel.run([length.set(i32.constant(isLower ? 1 : size)), kernel.walk(cursors, 0, size, row)]);
+  }
+
+  /** For a nest over the first of `count` stretches of `length` places along an axis: running it over them all. */
+  partsAlong(axis: number, length: number, count: number): Parts {
+    const steps = new Map([...this.cursorOf].map(([view, { pointer }]) => [pointer, length * view.strides[axis]]));
+    return { count, enter: (part) => [...steps].map(([pointer, words]) => moved(pointer, part, words)) };
   }
 
   private readsAcross(): boolean {
@@ -192,64 +224,69 @@ class Nest {
     return axes.reduceRight((inner, axis) => this.kernel.walk(this.cursors, axis, this.extents[axis], inner), body);
   }
 
-  private alongLanes(body: (pairs: readonly Pair[]) => Code): Code {
-    const { width, blocks, block, rest } = pairsAlong(this.extents[this.lanes], this.pairsInBlock);
+  private alongLanes(body: (groups: readonly Group[]) => Code): Code {
+    const { width, blocks, block, rest } = this.kernel.groupsAlong(this.extents[this.lanes], this.groupsInBlock);
     const whole = blocks > 0 ? this.kernel.walk(this.cursors, this.lanes, blocks, body(block), width) : [];
     return [whole, rest.length > 0 ? body(rest) : []];
   }
 
-  private read(array: Lazy, pair: Pair): Code {
+  private read(array: Lazy, group: Group): Code {
     const { kernel } = this;
     if (array.kind === "repeated") return kernel.splat(array.scalar);
     if (array.kind === "view") {
       const { pointer, strides } = this.cursor(array);
-      return loadPair(pointer, array.offset, strides[this.lanes], pair);
+      return this.kernel.load(pointer, array.offset, strides[this.lanes], group);
     }
     if (array.kind === "joined") throw new Error("joins are cut up before their loops are made");
-    const args = array.args.map((arg) => this.read(arg, pair));
+    const args = array.args.map((arg) => this.read(arg, group));
     return vectorOperation(kernel.emitter, kernel.func, array.primitive, args);
   }
 
-  private write(pair: Pair, value: Code): Code {
+  private write(group: Group, value: Code): Code {
     const { pointer, strides } = this.cursor(this.target);
-    const held = this.kernel.func.local(V128);
-    return [held.set(value), storePair(pointer, this.target.offset, strides[this.lanes], pair, held)];
+    const held = this.kernel.func.local(VECTOR);
+    return [held.set(value), this.kernel.store(pointer, this.target.offset, strides[this.lanes], group, held)];
   }
 
-  private assign(pairs: readonly Pair[]): Code {
-    return pairs.map((pair) => this.write(pair, this.read(this.array, pair)));
+  private assign(groups: readonly Group[]): Code {
+    return groups.map((group) => this.write(group, this.read(this.array, group)));
   }
 
   /** Each lane keeps its own total while the reduced axes run inside. */
   private reduceWithinLanes(
-    pairs: readonly Pair[],
+    groups: readonly Group[],
     folded: readonly number[],
     { operation, resumes }: Reduction,
   ): Code {
-    const totals = pairs.map(() => this.kernel.func.local(V128));
+    const totals = groups.map(() => this.kernel.func.local(VECTOR));
     const identity = this.kernel.emitter.vectorConstant(IDENTITY[operation]);
-    const step = pairs.map((pair, i) => totals[i].set(f64x2[operation](totals[i].get, this.read(this.array, pair))));
+    const step = groups.map((group, i) => totals[i].set(f64v[operation](totals[i].get, this.read(this.array, group))));
     return [
-      pairs.map((pair, i) => totals[i].set(resumes ? this.read(this.target, pair) : identity)),
+      groups.map((group, i) => totals[i].set(resumes ? this.read(this.target, group) : identity)),
       this.over(folded, step),
-      pairs.map((pair, i) => this.write(pair, totals[i].get)),
+      groups.map((group, i) => this.write(group, totals[i].get)),
     ];
   }
 
   /** The lanes run along a reduced axis, in several totals that do not wait for one another and meet at the end. */
   private reduceAcrossLanes(folded: readonly number[], { operation, resumes }: Reduction): Code {
     const { func, emitter } = this.kernel;
-    const count = Math.min(this.pairsInBlock, Math.ceil(this.extents[this.lanes] / 2));
-    const totals = range(count).map(() => func.local(V128));
+    const { lanes } = emitter.target;
+    const count = Math.min(this.groupsInBlock, Math.ceil(this.extents[this.lanes] / lanes));
+    const totals = range(count).map(() => func.local(VECTOR));
     const identity = emitter.vectorConstant(IDENTITY[operation]);
-    const step = (pairs: readonly Pair[]) =>
-      pairs.map((pair, i) => {
-        const terms = this.read(this.array, pair);
-        const counted = pair.single ? f64x2.withHigh(terms, f64.constant(IDENTITY[operation])) : terms;
-        return totals[i].set(f64x2[operation](totals[i].get, counted));
+    const step = (groups: readonly Group[]) =>
+      groups.map((group, i) => {
+        const blank = (terms: Code, lane: number) => f64v.withLane(terms, f64.constant(IDENTITY[operation]), lane);
+        const counted = range(lanes).slice(group.count).reduce(blank, this.read(this.array, group));
+        return totals[i].set(f64v[operation](totals[i].get, counted));
       });
-    const both = totals.map((total) => total.get).reduce((a, b) => f64x2[operation](a, b));
-    const total = f64[operation](f64x2.lane(totals[0].tee(both), 0), f64x2.lane(totals[0].get, 1));
+    const all = totals.map((total) => total.get).reduce((a, b) => f64v[operation](a, b));
+    const over = (first: number, width: number): Code =>
+      width === 1
+        ? f64v.lane(totals[0].get, first)
+        : f64[operation](over(first, width / 2), over(first + width / 2, width / 2));
+    const total = [totals[0].set(all), over(0, lanes)];
     const address = this.cursor(this.target).pointer.get;
     const offset = this.target.offset * WORD;
     return [

@@ -5,8 +5,12 @@ import type { Code } from "./code.js";
 const SIZE_BYTES = 5;
 
 export class ByteWriter {
-  private bytes = new Uint8Array(1 << 16);
+  private bytes: Uint8Array<ArrayBuffer>;
   private length = 0;
+
+  constructor(capacity = 1 << 16) {
+    this.bytes = new Uint8Array(capacity);
+  }
 
   write(code: Code): void {
     let resolved = code;

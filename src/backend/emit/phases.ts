@@ -7,6 +7,7 @@ import { operations } from "../unrolling.js";
 import { F64, f64, I32, WORD } from "./code.js";
 import { emitLoop, liveCarries, type Slot } from "./control.js";
 import { Emitter } from "./emitter.js";
+import type { Engine } from "./engine.js";
 import { denseView } from "./lazy.js";
 import { type Column, Lowering } from "./lowering.js";
 import { Buffer, type Table } from "./memory.js";
@@ -56,8 +57,8 @@ function isRowLoop(node: Node): node is Scan {
   return isCall(node, ad.scanOp) && node.attrs.length === ad.ROWS;
 }
 
-export function cutIntoPhases(program: Region, compact: boolean): Phased {
-  return new Cutter(program, new Emitter(compact)).cut();
+export function cutIntoPhases(program: Region, engine: Engine, compact: boolean): Phased {
+  return new Cutter(program, new Emitter(engine, compact)).cut();
 }
 
 class Cutter {

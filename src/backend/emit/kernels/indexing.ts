@@ -1,7 +1,8 @@
 // Gathering, scattering and running sums.
 import { around, range, type Shape, sizeOf } from "../../../autodiff/index.js";
 import { type Code, F64, f64, flow, I32, i32, I64, i64, WORD } from "../code.js";
-import { type Emitter, Kernel } from "../emitter.js";
+import type { Emitter } from "../emitter.js";
+import { Kernel } from "../kernel.js";
 import type { Lazy, View } from "../lazy.js";
 import type { Local } from "../module.js";
 import { constantScalar } from "../scalars.js";

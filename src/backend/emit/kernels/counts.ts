@@ -1,7 +1,7 @@
 // The quantiles of counts, which are how they are drawn, in a time that does not grow with their size.
 // Each way here bounds its own error, and answers only where that cannot change the count. The few draws that are left
 // go to the primitive's own function, so the result is always that function's.
-import { type Code, F64, f64, f64x2, flow, I32, i32, i64, V128, type ValueType, WORD } from "../code.js";
+import { type Code, F64, f64, f64v, flow, I32, i32, i64, VECTOR, type ValueType, WORD } from "../code.js";
 import { vectorExp, vectorLog } from "../elementary.js";
 import type { Emitter } from "../emitter.js";
 import type { Callable, Func } from "../module.js";
@@ -12,9 +12,9 @@ import type { Callable, Func } from "../module.js";
  */
 type Count = Record<"z" | "mean" | "p", Code>;
 
-/** Arithmetic on one number or on two lanes. What is held is computed in `steps`, and can then be read repeatedly. */
+/** Arithmetic on one number or on vectors. What is held is computed in `steps`, and can then be read repeatedly. */
 function arithmetic(func: Func, type: ValueType, number: (value: number) => Code) {
-  const { add, sub, mul, div, floor } = type === F64 ? f64 : f64x2;
+  const { add, sub, mul, div, floor } = type === F64 ? f64 : f64v;
   const steps: Code[] = [];
   function hold(value: Code): Code {
     const local = func.local(type);
@@ -26,7 +26,7 @@ function arithmetic(func: Func, type: ValueType, number: (value: number) => Code
   return { add, sub, mul, div, floor, number, steps, hold, series, polynomial };
 }
 
-const onLanes = (emitter: Emitter, func: Func) => arithmetic(func, V128, (value) => emitter.vectorConstant(value));
+const onLanes = (emitter: Emitter, func: Func) => arithmetic(func, VECTOR, (value) => emitter.vectorConstant(value));
 
 /**
  * From this variance, and within this many deviations, the expansion is out by less than `REMAINDER` (2 + z²)³ / σ³.
@@ -35,19 +35,19 @@ const onLanes = (emitter: Emitter, func: Func) => arithmetic(func, V128, (value)
  */
 const [LEAST_VARIANCE, FURTHEST, REMAINDER] = [0.25, 8, 0.002];
 
-/** On two lanes, the floor of the inverse incomplete beta function expanded in 1 / σ, or NaN where that is in doubt. */
+/** On vectors, the floor of the inverse incomplete beta function expanded in 1 / σ, or NaN where that is in doubt. */
 function byExpansion(emitter: Emitter, func: Func, { z, mean, p }: Count): Code {
   const { add, sub, mul, div, floor, number, steps, hold, series, polynomial } = onLanes(emitter, func);
-  const { and, blend, eq, le, lt } = f64x2;
+  const { and, blend, eq, le, lt } = f64v;
   const q = hold(sub(number(1), p));
   const variance = hold(mul(mean, q));
-  const inverse = hold(div(number(1), f64x2.sqrt(variance)));
+  const inverse = hold(div(number(1), f64v.sqrt(variance)));
   const [square, pq, skew] = [mul(z, z), mul(p, q), sub(q, p)].map(hold);
   const first = add(polynomial(p, [1 / 3, 1 / 3]), mul(skew, mul(square, number(1 / 6))));
   const second = sub(polynomial(pq, [-2 / 72, 14 / 72]), mul(square, polynomial(pq, [1 / 72, 2 / 72])));
   const third = mul(mul(skew, add(number(2), pq)), polynomial(square, [-16 / 1620, 7 / 1620, 3 / 1620]));
   const smooth = hold(add(mean, series(inverse, [first, mul(z, add(variance, second)), third])));
-  const excess = hold(f64x2.quickMax(q, number(1)));
+  const excess = hold(f64v.quickMax(q, number(1)));
   const base = hold(mul(mul(add(number(2), square), excess), inverse));
   const error = hold(mul(mul(base, base), mul(base, mul(excess, number(REMAINDER)))));
   const count = hold(floor(add(smooth, error)));
@@ -100,7 +100,7 @@ function bySumming(emitter: Emitter): Callable {
   const s = hold(mul(p, share));
   const squared = hold(mul(s, s));
   const logOfNone = func.local(F64);
-  const onOneLane = (f: typeof vectorExp, x: Code) => f64x2.lane(f(emitter, func, f64x2.splat(x)), 0);
+  const onOneLane = (f: typeof vectorExp, x: Code) => f64v.lane(f(emitter, func, f64v.splat(x)), 0);
   const ratio = div(sub(mean, mul(k.get, p)), mul(sub(number(1), p), k.tee(add(k.get, number(1)))));
   steps.push(
     logOfNone.set(mul(mul(mul(mean, number(-2)), share), polynomial(squared, ARTANH_SERIES))),
@@ -119,44 +119,44 @@ function bySumming(emitter: Emitter): Callable {
 }
 
 /** `found`, but that a lane which is NaN takes what `slower` gives for that lane of `args`. */
-function orElse(func: Func, found: Code, slower: Callable, args: readonly Code[]): Code {
-  const both = func.local(V128);
-  const [low, high] = [0, 1].map((lane) => {
+function orElse(emitter: Emitter, func: Func, found: Code, slower: Callable, args: readonly Code[]): Code {
+  const all = func.local(VECTOR);
+  const settled = emitter.eachLane((lane) => {
     const one = func.local(F64);
-    const retry = one.set(slower.call(args.map((arg) => f64x2.lane(arg, lane))));
-    return [flow.when(f64.ne(one.tee(f64x2.lane(both.get, lane)), one.get), retry), one.get];
+    const retry = one.set(slower.call(args.map((arg) => f64v.lane(arg, lane))));
+    return [flow.when(f64.ne(one.tee(f64v.lane(all.get, lane)), one.get), retry), one.get];
   });
-  return [both.set(found), f64x2.withHigh(f64x2.splat(low), high)];
+  return [all.set(found), settled];
 }
 
 function quickly(emitter: Emitter, func: Func, count: Count): Code {
   const summed = emitter.module.once(bySumming, () => bySumming(emitter));
-  return orElse(func, byExpansion(emitter, func, count), summed, [count.z, count.mean, count.p]);
+  return orElse(emitter, func, byExpansion(emitter, func, count), summed, [count.z, count.mean, count.p]);
 }
 
-/** On two lanes. `host` is the primitive's own function. */
+/** On vectors. `host` is the primitive's own function. */
 export type CountKernel = (emitter: Emitter, func: Func, args: readonly Code[], host: Callable) => Code;
 
 export const poissonQuantile: CountKernel = (emitter, func, args, host) => {
   const { number, steps, hold } = onLanes(emitter, func);
   const [z, mean] = args.map(hold);
-  return [steps, orElse(func, quickly(emitter, func, { z, mean, p: number(0) }), host, [z, mean])];
+  return [steps, orElse(emitter, func, quickly(emitter, func, { z, mean, p: number(0) }), host, [z, mean])];
 };
 
 export const negativeBinomialQuantile: CountKernel = (emitter, func, args, host) => {
   const { div, steps, hold } = onLanes(emitter, func);
   const [z, mean, size] = args.map(hold);
-  const p = hold(f64x2.neg(div(mean, size)));
-  return [steps, orElse(func, quickly(emitter, func, { z, mean, p }), host, [z, mean, size])];
+  const p = hold(f64v.neg(div(mean, size)));
+  return [steps, orElse(emitter, func, quickly(emitter, func, { z, mean, p }), host, [z, mean, size])];
 };
 
 /** Where successes are likelier, it counts the failures. */
 export const binomialQuantile: CountKernel = (emitter, func, args, host) => {
   const { sub, mul, number, steps, hold } = onLanes(emitter, func);
   const [z, n, chance] = args.map(hold);
-  const isLikely = hold(f64x2.lt(number(0.5), chance));
-  const sided = (failures: Code, successes: Code) => f64x2.blend(failures, successes, isLikely);
+  const isLikely = hold(f64v.lt(number(0.5), chance));
+  const sided = (failures: Code, successes: Code) => f64v.blend(failures, successes, isLikely);
   const p = hold(sided(sub(number(1), chance), chance));
-  const found = hold(quickly(emitter, func, { z: hold(sided(f64x2.neg(z), z)), mean: hold(mul(n, p)), p }));
-  return [steps, orElse(func, sided(sub(n, found), found), host, [z, n, chance])];
+  const found = hold(quickly(emitter, func, { z: hold(sided(f64v.neg(z), z)), mean: hold(mul(n, p)), p }));
+  return [steps, orElse(emitter, func, sided(sub(n, found), found), host, [z, n, chance])];
 };

@@ -1,11 +1,15 @@
-// The random number primitives in WebAssembly. They give the bits that `primitives/random.ts` defines.
+// The random number primitives. They give the bits that `primitives/random.ts` defines.
 import { GOLDEN, MIXERS, type RandomAttrs, sizeOf, ZIGGURAT } from "../../../autodiff/index.js";
-import { type Code, F64, f64, f64x2, flow, I32, i32, I64, i64, WORD } from "../code.js";
+import { type Code, F64, f64, f64v, flow, I32, i32, I64, i64, WORD } from "../code.js";
 import { vectorExp, vectorLog } from "../elementary.js";
-import { type Emitter, Kernel } from "../emitter.js";
+import type { Emitter } from "../emitter.js";
+import { Kernel, moved, partLength } from "../kernel.js";
 import type { View } from "../lazy.js";
 import type { Callable, Func, Local, ModuleBuilder } from "../module.js";
 import type { Scalar } from "../scalars.js";
+
+/** In operations on the lanes of a vector. */
+const DRAW_WORK = 25;
 
 function mix(func: Func, state: Code): Code {
   const z = func.local(I64);
@@ -52,7 +56,7 @@ function slowNormal(emitter: Emitter): Callable {
   const { draw, x, layerOffset, inside } = proposal(emitter, func, bits);
   const heights = emitter.plan.constant(ZIGGURAT.heights, ZIGGURAT.heights).offset;
   const next = bits.tee(mix(func, advanced(bits.get)));
-  const exponential = () => f64.neg(f64x2.lane(vectorLog(emitter, func, f64x2.splat(unit(next))), 0));
+  const exponential = () => f64.neg(f64v.lane(vectorLog(emitter, func, f64v.splat(unit(next))), 0));
   const excess = func.local(F64);
   const tail = flow.loop([
     excess.set(f64.div(exponential(), f64.constant(ZIGGURAT.tail))),
@@ -62,7 +66,7 @@ function slowNormal(emitter: Emitter): Callable {
   const [low, high] = [f64.load(layerOffset.get, heights), f64.load(layerOffset.get, heights + WORD)];
   const height = f64.add(low, f64.mul(unit(next), f64.sub(high, low)));
   const exponent = f64.mul(f64.mul(f64.constant(-0.5), x.get), x.get);
-  const density = f64x2.lane(vectorExp(emitter, func, f64x2.splat(exponent)), 0);
+  const density = f64v.lane(vectorExp(emitter, func, f64v.splat(exponent)), 0);
   const attempt = [
     draw,
     flow.when(inside, flow.leave(x.get)),
@@ -77,17 +81,32 @@ function slowNormal(emitter: Emitter): Callable {
 
 export function random(emitter: Emitter, key: Scalar, { kind, shape }: RandomAttrs): View {
   const out = emitter.allocate(shape);
-  const kernel = new Kernel(emitter);
-  const { func } = kernel;
-  const pointer = kernel.pointer(out.storage);
-  const [counter, bits] = [func.local(I64), func.local(I64)];
-  let write = f64.store(pointer.get, 0, unit(bits.get));
-  if (kind === "normal") {
-    const slow = emitter.module.once(slowNormal, () => slowNormal(emitter));
-    const { draw, x, inside } = proposal(emitter, func, bits);
-    write = [draw, flow.when(i32.isZero(inside), x.set(slow.call(bits.get))), f64.store(pointer.get, 0, x.get)];
+  const size = sizeOf(shape);
+  const length = partLength(emitter, size, DRAW_WORK) ?? size;
+  const count = Math.floor(size / length);
+  /** Each draw has its own counter, so a run of them can start anywhere. */
+  function draws(first: number, run: number, parts: number): void {
+    const kernel = new Kernel(emitter);
+    const { func } = kernel;
+    const pointer = kernel.pointer(out.storage, first);
+    const [counter, bits] = [func.local(I64), func.local(I64)];
+    let write = f64.store(pointer.get, 0, unit(bits.get));
+    if (kind === "normal") {
+      const slow = emitter.module.once(slowNormal, () => slowNormal(emitter));
+      const { draw, x, inside } = proposal(emitter, func, bits);
+      write = [draw, flow.when(i32.isZero(inside), x.set(slow.call(bits.get))), f64.store(pointer.get, 0, x.get)];
+    }
+    const step = [bits.set(mix(func, counter.tee(advanced(counter.get)))), write, pointer.advance(WORD)];
+    const skip = (times: Code, places: number) =>
+      counter.set(i64.add(counter.get, i64.mul(times, i64.constant(GOLDEN * BigInt(places)))));
+    func.body.push(
+      counter.set(mix(func, i64.fromF64(kernel.scalar(key).get))),
+      first > 0 ? skip(i64.constant(1n), first) : [],
+    );
+    const enter = (part: Code) => [moved(pointer, part, run), skip(i64.fromF64(f64.fromI32(part)), run)];
+    kernel.run(func.repeat(run, step), parts > 1 ? { count: parts, enter } : undefined);
   }
-  const step = [bits.set(mix(func, counter.tee(advanced(counter.get)))), write, pointer.advance(WORD)];
-  kernel.run([counter.set(mix(func, i64.fromF64(kernel.scalar(key).get))), func.repeat(sizeOf(shape), step)]);
+  draws(0, length, count);
+  if (count * length < size) draws(count * length, size - count * length, 1);
   return out;
 }

@@ -9,6 +9,7 @@ import { copied, reduced, stored } from "./kernels/loops.js";
 import { product } from "./kernels/product.js";
 import { cholesky, solveLower } from "./kernels/triangular.js";
 import { denseView, diagonal, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
+import { isForHost } from "./operations.js";
 
 /** `read` is the only half of the result that is read, if one is. */
 export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[], read: Half | undefined): Lazy[] {
@@ -28,6 +29,7 @@ function lowerOne(emitter: Emitter, node: Node, args: readonly Lazy[]): Lazy | u
   const [x, y] = args;
   const { shape } = node.outputs[0];
   if (node.primitive.name === "stopGradient") return x;
+  if (node.primitive.scalar && isForHost(emitter, node.primitive)) return undefined;
   // The third input of a check is only for its message.
   if (node.primitive.scalar) return mapped(node.primitive, node.primitive.name === "check" ? [x, y] : args);
   if (isCall(node, ad.reshapeOp)) return reshaped(x, shape) ?? denseView(copied(emitter, x).storage, shape);

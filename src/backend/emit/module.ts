@@ -1,8 +1,6 @@
-// Functions under construction, and the binary format of the module that holds them.
+// Functions under construction, and the module that holds them.
 import { InputError } from "../../diagnostics/index.js";
-import { ByteWriter } from "./bytes.js";
-import { type Code, END, flow, I32, i32, unsigned, type ValueType } from "./code.js";
-import { instantiate } from "./engine.js";
+import { CALL, type Code, flow, GET, I32, i32, SET, SPREAD, TEE, unsigned, type ValueType } from "./code.js";
 
 /** The most that engines accept in one function. */
 const MAX_LOCALS = 50_000;
@@ -11,16 +9,16 @@ export class Local {
   readonly get: Code;
 
   constructor(private readonly index: Code) {
-    this.get = [0x20, index];
+    this.get = [GET, index];
   }
 
   set(value: Code): Code {
-    return [value, 0x21, this.index];
+    return [value, SET, this.index];
   }
 
   /** Sets it and leaves the value on the stack. */
   tee(value: Code): Code {
-    return [value, 0x22, this.index];
+    return [value, TEE, this.index];
   }
 
   /** For an i32. */
@@ -33,7 +31,7 @@ export interface Callable {
   call(...args: Code[]): Code;
 }
 
-interface Signature {
+export interface Signature {
   readonly params: readonly ValueType[];
   readonly results: readonly ValueType[];
 }
@@ -44,7 +42,7 @@ export class Func implements Callable, Signature {
   readonly prologue: Code[] = [];
   readonly body: Code[] = [];
   readonly epilogue: Code[] = [];
-  private readonly locals: ValueType[] = [];
+  readonly locals: ValueType[] = [];
 
   constructor(
     private readonly index: () => number,
@@ -69,7 +67,12 @@ export class Func implements Callable, Signature {
   }
 
   call(...args: Code[]): Code {
-    return [args, 0x10, () => unsigned(this.index())];
+    return [args, CALL, () => unsigned(this.index())];
+  }
+
+  /** Calls it for each of so many parts, in any order or at once. It takes the part's number after `args`. */
+  spread(parts: number, ...args: Code[]): Code {
+    return [args, SPREAD, () => unsigned(this.index()), unsigned(parts)];
   }
 
   /** Runs `body` a fixed number of times. */
@@ -87,24 +90,17 @@ export class Func implements Callable, Signature {
     return flow.when(left.tee(count), flow.loop([body, again]));
   }
 
-  encode(): Code {
-    const runs: [number, ValueType][] = [];
-    for (const type of this.locals) {
-      const last = runs.at(-1);
-      if (last?.[1] === type) last[0]++;
-      else runs.push([1, type]);
-    }
-    const declarations = list(runs.map(([count, type]) => [unsigned(count), type]));
-    return [declarations, this.prologue, this.body, this.epilogue, END];
+  get code(): Code {
+    return [this.prologue, this.body, this.epilogue];
   }
 }
 
 export type HostFunction = (...args: number[]) => number | void;
 
 export class ModuleBuilder {
-  private readonly functions: Func[] = [];
+  readonly functions: Func[] = [];
   readonly imports: (Signature & { name: string; host: HostFunction })[] = [];
-  private readonly exports: number[] = [];
+  readonly exports: number[] = [];
   private readonly shared = new Map<unknown, Callable>();
 
   func(results: readonly ValueType[] = []): Func {
@@ -121,7 +117,7 @@ export class ModuleBuilder {
 
   import(name: string, host: HostFunction, signature: Signature): Callable {
     const index = this.imports.push({ ...signature, name, host }) - 1;
-    return { call: (...args) => [args, 0x10, unsigned(index)] };
+    return { call: (...args) => [args, CALL, unsigned(index)] };
   }
 
   /** The function known by `key`, built at its first use. */
@@ -130,42 +126,4 @@ export class ModuleBuilder {
     this.shared.set(key, callable);
     return callable;
   }
-
-  instantiate(memory: WebAssembly.Memory): WebAssembly.Exports {
-    const hosts = Object.fromEntries(this.imports.map(({ host }, i) => [i, host]));
-    return instantiate(this.encode(), { host: { ...hosts, memory } });
-  }
-
-  /** Each function has a type of its own, numbered like itself. */
-  encode(): Uint8Array<ArrayBuffer> {
-    const signatures = [...this.imports, ...this.functions];
-    const first = this.imports.length;
-    const imported = this.imports.map((_, i) => [name("host"), name(String(i)), 0x00, unsigned(i)]);
-    const sections: [number, Code[]][] = [
-      [1, signatures.map(({ params, results }) => [0x60, list(params), list(results)])],
-      [2, [...imported, [name("host"), name("memory"), 0x02, 0x00, 0]]],
-      [3, this.functions.map((_, i) => unsigned(first + i))],
-      [7, this.exports.map((position, i) => [name(String(i)), 0x00, unsigned(first + position)])],
-    ];
-    const writer = new ByteWriter();
-    writer.write([0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
-    for (const [id, entries] of sections) {
-      writer.write(id);
-      writer.sized(() => writer.write(list(entries)));
-    }
-    writer.write(10);
-    writer.sized(() => {
-      writer.write(unsigned(this.functions.length));
-      for (const func of this.functions) writer.sized(() => writer.write(func.encode()));
-    });
-    return writer.finish();
-  }
-}
-
-function list(entries: readonly Code[]): Code {
-  return [unsigned(entries.length), entries];
-}
-
-function name(text: string): Code {
-  return list(Array.from(text, (character) => character.charCodeAt(0)));
 }

@@ -1,18 +1,14 @@
 // Running a compiled module: placing the series, calling the phases, and checkpointing long reverse passes.
 import type { Region } from "../../autodiff/index.js";
-import { InputError } from "../../diagnostics/index.js";
 import type { Binding, CompileOptions, Executable } from "../executable.js";
 import { scalarise } from "../scalarise.js";
 import { UNROLL_BUDGET } from "../unrolling.js";
 import { WORD } from "./code.js";
-import { grow } from "./engine.js";
+import type { Engine, PhaseFunction } from "./engine.js";
 import type { Column } from "./lowering.js";
 import { Buffer, type Table } from "./memory.js";
 import { cutIntoPhases, type LoopPhase, type Phased, type Port } from "./phases.js";
 
-const PAGE = 65_536;
-/** All that WebAssembly can address. */
-const MAX_BYTES = 2 ** 32 - PAGE;
 const TAPE_BUDGET = 320 * 2 ** 20;
 /** Touching fresh memory costs more than recomputing, so a large tape is kept only once a program is run again. */
 const FIRST_TAPE_BUDGET = 16 * 2 ** 20;
@@ -24,9 +20,13 @@ const OPERATIONS_PER_CALL = 200_000;
 /** So few numbers are copied sooner by a loop than by a call. */
 const FEW_WORDS = 16;
 
-export function compileToWasm(program: Region, options: CompileOptions): Executable {
-  const phased = cutIntoPhases(scalarise(program, options.unrollBudget ?? UNROLL_BUDGET), options.compact ?? false);
-  return new Machine(phased, options.tapeBudget ?? TAPE_BUDGET);
+export function compileFor(engine: Engine, program: Region, options: CompileOptions): Executable {
+  const phased = cutIntoPhases(
+    scalarise(program, options.unrollBudget ?? UNROLL_BUDGET),
+    engine,
+    options.compact ?? false,
+  );
+  return new Machine(engine, phased, options.tapeBudget ?? TAPE_BUDGET);
 }
 
 /** A series on the host, and its place in the module's memory. */
@@ -36,13 +36,10 @@ interface Transfer<Series> {
   readonly series: Series;
 }
 
-type PhaseFunction = (first?: number, count?: number) => void;
-
 class Machine implements Executable {
   private readonly functions: Record<string, PhaseFunction>;
   private readonly fixedBytes: number;
-  private words = new Float64Array(0);
-  private addresses = new Int32Array(0);
+  private words: Float64Array = new Float64Array(0);
   private rows = -1;
   private runs = 0;
   /** Each table's byte address, for the current number of rows. */
@@ -56,6 +53,7 @@ class Machine implements Executable {
   private leaving: Transfer<Float64Array>[] = [];
 
   constructor(
+    engine: Engine,
     private readonly phased: Phased,
     private readonly tapeBudget: number,
   ) {
@@ -63,7 +61,7 @@ class Machine implements Executable {
     this.fixedBytes = plan.layOut();
     this.reserve(this.fixedBytes);
     for (const { buffer, data } of plan.constants.values()) this.words.set(data, buffer.offset / WORD);
-    this.functions = module.instantiate(memory) as Record<string, PhaseFunction>;
+    this.functions = engine.instantiate(module, memory);
   }
 
   run(args: readonly ArrayLike<number>[], rows: number): Float64Array[] {
@@ -115,24 +113,14 @@ class Machine implements Executable {
     return !(port.place instanceof Buffer) && this.windows.has(port.place.table);
   }
 
-  /** `outside` counts bytes that the host holds instead. */
   private reserve(bytes: number, outside = 0): void {
-    if (bytes + outside > MAX_BYTES) {
-      throw new InputError({
-        code: "too-large",
-        message: `this needs ${((bytes + outside) / 2 ** 30).toFixed(1)} GB of working memory, and WebAssembly has at most 4 GB`,
-        hint: "use fewer rows, states or particles",
-      });
-    }
     const { memory } = this.phased.emitter;
-    const missing = Math.ceil((bytes - memory.buffer.byteLength) / PAGE);
-    if (missing > 0) grow(memory, missing);
-    this.words = new Float64Array(memory.buffer);
-    this.addresses = new Int32Array(memory.buffer);
+    memory.reserve(bytes, outside);
+    this.words = memory.words;
   }
 
   private placeTables(rows: number, tapeBudget: number): void {
-    const { plan, rows: rowCount } = this.phased.emitter;
+    const { plan, memory, rows: rowCount } = this.phased.emitter;
     const heights = new Map<Table, number>();
     this.rows = -1;
     this.stretches.clear();
@@ -157,13 +145,16 @@ class Machine implements Executable {
     }
     this.reserve(end, isLong ? passingBytes * (1 - WINDOW_ROWS / rows) : 0);
     for (const table of plan.tables) this.point(table, 0);
-    this.addresses[rowCount.offset / 4] = rows;
+    memory.setInteger(rowCount.offset, rows);
     this.rows = rows;
   }
 
   /** Makes `row` the one at the start of the table's place. Addresses wrap, so row 0 may lie before memory begins. */
   private point(table: Table, row: number): void {
-    this.addresses[table.pointer.offset / 4] = (this.places.get(table) ?? 0) - row * table.width * WORD;
+    this.phased.emitter.memory.setInteger(
+      table.pointer.offset,
+      (this.places.get(table) ?? 0) - row * table.width * WORD,
+    );
   }
 
   private firstWord({ place }: Pick<Port, "place">): number {

@@ -1,7 +1,7 @@
-// Element-by-element primitives as instructions, on one number and on two lanes. Those with no instruction call
+// Element-by-element primitives as instructions, on one number and on vectors. Those with no instruction call
 // the primitive's own scalar function on the host.
 import type { Primitive } from "../../autodiff/index.js";
-import { type Code, F64, f64, f64x2, flow, V128 } from "./code.js";
+import { type Code, F64, f64, f64v, flow, VECTOR } from "./code.js";
 import { vectorExp, vectorExpm1, vectorLog, vectorLogistic, vectorTanh } from "./elementary.js";
 import type { Emitter } from "./emitter.js";
 import { binomialQuantile, negativeBinomialQuantile, poissonQuantile } from "./kernels/counts.js";
@@ -28,6 +28,16 @@ const COUNTS = new Map([
   ["negativeBinomialQuantile", negativeBinomialQuantile],
   ["poissonQuantile", poissonQuantile],
 ]);
+
+/** Whether an array is better handed to the host whole than one element at a time. */
+export function isForHost({ target: { library } }: Emitter, { name }: Primitive<unknown>): boolean {
+  const instructions: readonly string[] = [...ARITHMETIC, "select", "check", "stopGradient", "foldKey"];
+  return (
+    library !== undefined &&
+    !instructions.includes(name) &&
+    ![COMPARISONS, ELEMENTARY, COUNTS, library].some((one) => one.has(name))
+  );
+}
 
 /** The code for one element, and its truth as an i32 if it is a comparison. Each argument is read at most once. */
 export function scalarOperation(
@@ -59,12 +69,12 @@ export function vectorOperation(
   const { name } = primitive;
   const number = (value: number) => emitter.vectorConstant(value);
   const arithmetic = ARITHMETIC.find((known) => known === name);
-  if (arithmetic) return f64x2[arithmetic](args);
+  if (arithmetic) return f64v[arithmetic](args);
   const comparison = COMPARISONS.get(name);
-  if (comparison) return f64x2.and(f64x2[comparison](args), number(1));
-  if (name === "select") return f64x2.blend(args[1], args[2], f64x2.ne(args[0], number(0)));
+  if (comparison) return f64v.and(f64v[comparison](args), number(1));
+  if (name === "select") return f64v.blend(args[1], args[2], f64v.ne(args[0], number(0)));
   // A lane with every bit set is a NaN.
-  if (name === "check") return f64x2.or(args[0], f64x2.eq(args[1], number(0)));
+  if (name === "check") return f64v.or(args[0], f64v.eq(args[1], number(0)));
   if (name === "stopGradient") return args[0];
   const elementary = ELEMENTARY.get(name);
   if (elementary) return elementary(emitter, func, args[0]);
@@ -72,9 +82,9 @@ export function vectorOperation(
   if (count) return count(emitter, func, args, hostFunction(emitter, primitive, args.length));
 
   const scalar = scalarFunction(emitter, primitive, args.length);
-  const held = args.map(() => func.local(V128));
-  const onLane = (lane: number) => scalar.call(held.map((local) => f64x2.lane(local.get, lane)));
-  return [held.map((local, i) => local.set(args[i])), f64x2.withHigh(f64x2.splat(onLane(0)), onLane(1))];
+  const held = args.map(() => func.local(VECTOR));
+  const onLane = (lane: number) => scalar.call(held.map((local) => f64v.lane(local.get, lane)));
+  return [held.map((local, i) => local.set(args[i])), emitter.eachLane(onLane)];
 }
 
 function scalarFunction(emitter: Emitter, primitive: Primitive<unknown>, arity: number): Callable {
@@ -83,8 +93,8 @@ function scalarFunction(emitter: Emitter, primitive: Primitive<unknown>, arity: 
     if (primitive.name === "foldKey") return foldKeyFunction(module);
     if (!ELEMENTARY.has(primitive.name) && !COUNTS.has(primitive.name)) return hostFunction(emitter, primitive, arity);
     const func = module.func([F64]);
-    const args = Array.from({ length: arity }, () => f64x2.splat(func.param(F64).get));
-    func.body.push(f64x2.lane(vectorOperation(emitter, func, primitive, args), 0));
+    const args = Array.from({ length: arity }, () => f64v.splat(func.param(F64).get));
+    func.body.push(f64v.lane(vectorOperation(emitter, func, primitive, args), 0));
     return func;
   });
 }

@@ -49,12 +49,6 @@ export class Table {
   }
 }
 
-const ALIGNMENT = 16;
-
-function aligned(bytes: number): number {
-  return Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
-}
-
 export class MemoryPlan {
   /** Advances at each allocation. A result is allocated before its operands are read, so they never share a place. */
   now = 0;
@@ -62,6 +56,13 @@ export class MemoryPlan {
   readonly constants = new Map<unknown, { buffer: Buffer; data: Float64Array }>();
   private readonly temporaries: Buffer[] = [];
   private permanentBytes = 0;
+
+  /** Every array starts at a whole number of vectors. */
+  constructor(private readonly lanes: number) {}
+
+  private bytesFor(words: number): number {
+    return Math.ceil(words / this.lanes) * this.lanes * WORD;
+  }
 
   temporary(words: number): Buffer {
     const buffer = new Buffer(this, words, ++this.now);
@@ -73,7 +74,7 @@ export class MemoryPlan {
   permanent(words: number): Buffer {
     const buffer = new Buffer(this, words, 0);
     buffer.offset = this.permanentBytes;
-    this.permanentBytes += aligned(words * WORD);
+    this.permanentBytes += this.bytesFor(words);
     return buffer;
   }
 
@@ -106,7 +107,7 @@ export class MemoryPlan {
   layOut(): number {
     let total = this.permanentBytes;
     let alive: Buffer[] = [];
-    const endOf = (buffer: Buffer) => buffer.offset + aligned(buffer.words * WORD);
+    const endOf = (buffer: Buffer) => buffer.offset + this.bytesFor(buffer.words);
     for (const buffer of this.temporaries) {
       alive = alive.filter((other) => other.last >= buffer.first).sort((a, b) => a.offset - b.offset);
       buffer.offset = this.permanentBytes;

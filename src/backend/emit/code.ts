@@ -1,4 +1,5 @@
 // WebAssembly instructions as nested lists of bytes, written operands first as the stack machine reads them.
+// In native code an i32 has 64 bits, a vector has the target's lanes, and there are two more instructions.
 
 /** A function stands for bytes that are known only when the module is encoded, such as an address. */
 export type Code = number | readonly Code[] | (() => Code);
@@ -6,14 +7,14 @@ export type Code = number | readonly Code[] | (() => Code);
 export const I32 = 0x7f;
 export const I64 = 0x7e;
 export const F64 = 0x7c;
-export const V128 = 0x7b;
-export type ValueType = typeof I32 | typeof I64 | typeof F64 | typeof V128;
+export const VECTOR = 0x7b;
+export type ValueType = typeof I32 | typeof I64 | typeof F64 | typeof VECTOR;
 
 /** Bytes in a float64. */
 export const WORD = 8;
 
 export function unsigned(value: number): Code {
-  return value < 0x80 ? value : [(value & 0x7f) | 0x80, unsigned(value >>> 7)];
+  return value < 0x80 ? value : [(value & 0x7f) | 0x80, unsigned(Math.floor(value / 0x80))];
 }
 
 function signed(value: bigint): Code {
@@ -56,7 +57,8 @@ function store(...opcode: Code[]) {
 }
 
 export const i32 = {
-  constant: (value: number): Code => [0x41, signed32(value | 0)],
+  constant: (value: number): Code =>
+    value === (value | 0) ? [0x41, signed32(value)] : i32.fromI64(i64.constant(BigInt(value))),
   load: load(0x28),
   isZero: instruction(0x45),
   eq: instruction(0x46),
@@ -106,10 +108,13 @@ export const f64 = {
   fromI64: instruction(0xb9),
 };
 
-export const f64x2 = {
+export const f64v = {
   load: load(0xfd, 0x00),
   loadSplat: load(0xfd, 0x0a),
-  loadHigh: (address: Code, offset: number, low: Code): Code => [address, low, 0xfd, 0x57, 0, unsigned(offset), 1],
+  loadLane: (address: Code, offset: number, others: Code, lane: number): Code => [
+    load(0xfd, 0x57)([address, others], offset),
+    lane,
+  ],
   store: store(0xfd, 0x0b),
   storeLane: (address: Code, offset: number, value: Code, lane: number): Code => [
     store(0xfd, 0x5b)(address, offset, value),
@@ -117,14 +122,17 @@ export const f64x2 = {
   ],
   splat: vector(0x14),
   lane: (value: Code, lane: number): Code => [value, 0xfd, 0x21, lane],
-  withHigh: (value: Code, high: Code): Code => [value, high, 0xfd, 0x22, 1],
+  withLane: (others: Code, value: Code, lane: number): Code => [others, value, 0xfd, 0x22, lane],
+  /** Any further lanes repeat the first. */
+  of: ([first, ...rest]: readonly Code[]): Code =>
+    rest.reduce((others, value, i) => f64v.withLane(others, value, i + 1), f64v.splat(first)),
   eq: vector(0x47),
   ne: vector(0x48),
   lt: vector(0x49),
   le: vector(0x4b),
   and: vector(0x4e),
   or: vector(0x50),
-  /** Bits of the first operand where the third is set, else of the second. */
+  /** The first operand where the third, a comparison, holds, else the second. */
   blend: vector(0x52),
   ceil: vector(0x74),
   floor: vector(0x75),
@@ -140,9 +148,12 @@ export const f64x2 = {
   /** One instruction each; NaN passes only through the first operand. */
   quickMin: vector(0xf6),
   quickMax: vector(0xf7),
+  /** a b + c and c − a b with one rounding, for a target that fuses. */
+  fusedAdd: vector(0x107),
+  fusedSub: vector(0x108),
 };
 
-export const i64x2 = {
+export const i64v = {
   /** The low 32 bits of a lane, as an i32. */
   lowWord: (value: Code, lane: number): Code => [value, 0xfd, 0x1b, 2 * lane],
   shiftLeft: vector(0xcb),
@@ -152,17 +163,20 @@ export const i64x2 = {
 };
 
 const NO_RESULT = 0x40;
-export const END = 0x0b;
+export const [ELSE, END] = [0x05, 0x0b];
+export const [CALL, GET, SET, TEE] = [0x10, 0x20, 0x21, 0x22];
+/** Calls a function once for each part, whose number is its last argument. Only for a target that spreads. */
+export const SPREAD = 0xff;
 
 export const flow = {
   select: (onTrue: Code, onFalse: Code, test: Code): Code => [onTrue, onFalse, test, 0x1b],
   block: (body: Code): Code => [0x02, NO_RESULT, body, END],
   loop: (body: Code): Code => [0x03, NO_RESULT, body, END],
   when: (test: Code, body: Code): Code => [test, 0x04, NO_RESULT, body, END],
-  either: (test: Code, onTrue: Code, onFalse: Code): Code => [test, 0x04, NO_RESULT, onTrue, 0x05, onFalse, END],
+  either: (test: Code, onTrue: Code, onFalse: Code): Code => [test, 0x04, NO_RESULT, onTrue, ELSE, onFalse, END],
   /** `depth` counts the enclosing blocks, loops and conditionals from the innermost. */
   branch: (depth: number): Code => [0x0c, depth],
   branchIf: (depth: number, test: Code): Code => [test, 0x0d, depth],
   leave: (value: Code): Code => [value, 0x0f],
-  copyMemory: (to: Code, from: Code, bytes: number): Code => [to, from, i32.constant(bytes), 0xfc, 10, 0, 0],
+  copyMemory: (to: Code, from: Code, bytes: Code): Code => [to, from, bytes, 0xfc, 10, 0, 0],
 };

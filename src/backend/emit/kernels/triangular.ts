@@ -1,12 +1,13 @@
 // Triangular solves and Cholesky factors. Both go row by row, taking from each a combination of the finished rows.
-import { type Code, F64, f64, f64x2, flow, I32, i32, V128, WORD } from "../code.js";
-import { type Emitter, Kernel, loadPair, type Pair, pairsAlong, storePair } from "../emitter.js";
+import { type Code, F64, f64, f64v, flow, I32, i32, VECTOR, WORD } from "../code.js";
+import type { Emitter } from "../emitter.js";
+import { type Group, Kernel } from "../kernel.js";
 import type { Lazy, View } from "../lazy.js";
 import type { Local } from "../module.js";
 import { copied, stored } from "./loops.js";
 
-/** Enough independent totals to hide the latency of addition. */
-const PAIRS_IN_BLOCK = 6;
+/** Enough independent totals to hide the latency of addition, or the longer one of a fused multiplication. */
+const groupsInBlock = ({ target }: Emitter) => (target.fuses ? 8 : 6);
 
 interface Elimination {
   readonly width: number;
@@ -26,27 +27,27 @@ interface Elimination {
 
 function eliminate(kernel: Kernel, job: Elimination): Code {
   const { func } = kernel;
-  const [source, weight, factor] = [func.local(I32), func.local(I32), func.local(V128)];
-  function columns(pairs: readonly Pair[]): Code {
-    const totals = pairs.map(() => func.local(V128));
+  const [source, weight, factor] = [func.local(I32), func.local(I32), func.local(VECTOR)];
+  function columns(groups: readonly Group[]): Code {
+    const totals = groups.map(() => func.local(VECTOR));
     const step = [
-      factor.set(f64x2.loadSplat(weight.get)),
+      factor.set(f64v.loadSplat(weight.get)),
       totals.map((total, j) =>
-        total.set(f64x2.sub(total.get, f64x2.mul(factor.get, loadPair(source, 0, 1, pairs[j])))),
+        total.set(kernel.emitter.multiplyAdd(total.get, factor.get, kernel.load(source, 0, 1, groups[j]), -1)),
       ),
       source.advance(job.rowStep * WORD),
       weight.advance(job.weightStep * WORD),
     ];
     return [
-      totals.map((total, j) => total.set(loadPair(job.row, 0, 1, pairs[j]))),
+      totals.map((total, j) => total.set(kernel.load(job.row, 0, 1, groups[j]))),
       source.set(job.firstRow.get),
       weight.set(job.weights.get),
       func.repeatBy(job.done.get, step),
-      totals.map((total) => (job.divisor ? total.set(f64x2.div(total.get, job.divisor.get)) : [])),
-      totals.map((total, j) => storePair(job.row, 0, 1, pairs[j], total)),
+      totals.map((total) => (job.divisor ? total.set(f64v.div(total.get, job.divisor.get)) : [])),
+      totals.map((total, j) => kernel.store(job.row, 0, 1, groups[j], total)),
     ];
   }
-  const { width, blocks, block, rest } = pairsAlong(job.width, PAIRS_IN_BLOCK);
+  const { width, blocks, block, rest } = kernel.groupsAlong(job.width, groupsInBlock(kernel.emitter));
   const cursors = [job.row, job.firstRow].map((pointer) => ({ pointer, strides: [1] }));
   return [
     blocks > 0 ? kernel.walk(cursors, 0, blocks, columns(block), width) : [],
@@ -67,11 +68,11 @@ export function solveLower(emitter: Emitter, matrix: Lazy, b: Lazy, transposed: 
   const corner = l.offset + first * (down + across);
   const [row, firstRow] = [kernel.pointer(x.storage, first * width), kernel.pointer(x.storage, first * width)];
   const [weights, diagonal] = [kernel.pointer(l.storage, corner), kernel.pointer(l.storage, corner)];
-  const [done, divisor] = [func.local(I32), func.local(V128)];
+  const [done, divisor] = [func.local(I32), func.local(VECTOR)];
   const steps = { rowStep: direction * width, weightStep: direction * across };
   kernel.run(
     func.repeat(n, [
-      divisor.set(f64x2.loadSplat(diagonal.get)),
+      divisor.set(f64v.loadSplat(diagonal.get)),
       eliminate(kernel, { width, row, firstRow, done, weights, divisor, ...steps }),
       row.advance(direction * width * WORD),
       weights.advance(direction * down * WORD),

@@ -1,9 +1,10 @@
-// Elementary functions on two lanes, without branches. exp and log are within two units in the last place, the rest four.
-import { type Code, f64x2, i32, i64x2, V128 } from "./code.js";
+// Elementary functions on vectors, without branches. exp and log are within two units in the last place, the rest four.
+import { range } from "../../autodiff/index.js";
+import { type Code, f64v, i32, i64v, VECTOR } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import type { Func, Local } from "./module.js";
 
-const { add, sub, mul, div } = f64x2;
+const { add, sub, mul, div } = f64v;
 
 /** log 2 in two parts; the first has so few bits that multiplying it by an exponent is exact. */
 const LN2_HIGH = 0.6931471803691238;
@@ -20,11 +21,11 @@ function polynomial(emitter: Emitter, func: Func, x: Local, coefficients: readon
   for (;;) {
     const paired: Code[] = [];
     for (let i = 0; i < terms.length; i += 2) {
-      paired.push(i + 1 < terms.length ? add(terms[i], mul(terms[i + 1], power.get)) : terms[i]);
+      paired.push(i + 1 < terms.length ? emitter.multiplyAdd(terms[i], terms[i + 1], power.get) : terms[i]);
     }
     terms = paired;
     if (terms.length === 1) return [squarings, terms[0]];
-    const squared = func.local(V128);
+    const squared = func.local(VECTOR);
     squarings.push(squared.set(mul(power.get, power.get)));
     power = squared;
   }
@@ -39,27 +40,35 @@ const EXP_SERIES = [1 / 2, 1 / 6, 1 / 24];
 /** eˣ = 2ᵏ · 2^(j/256) · eʳ, with n = 256 k + j and r = x − n log 2 / 256. */
 export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
   const number = (value: number) => emitter.vectorConstant(value);
-  const [x, rounded, n, r, places, power, half] = Array.from({ length: 7 }, () => func.local(V128));
+  const [x, rounded, n, r, places, power, half] = Array.from({ length: 7 }, () => func.local(VECTOR));
   const table = emitter.plan.constant(POWERS, POWERS).offset;
-  const expm1R = add(r.get, mul(mul(r.get, r.get), polynomial(emitter, func, r, EXP_SERIES)));
-  const powerOfTwo = (bits: Code) => i64x2.add(i64x2.shiftLeft(bits, MANTISSA_BITS), number(1));
-  const byteOfJ = i64x2.shiftRight(
-    i64x2.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)),
+  const expm1R = emitter.multiplyAdd(r.get, mul(r.get, r.get), polynomial(emitter, func, r, EXP_SERIES));
+  const powerOfTwo = (bits: Code) => i64v.add(i64v.shiftLeft(bits, MANTISSA_BITS), number(1));
+  const byteOfJ = i64v.shiftRight(
+    i64v.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)),
     i32.constant(61 - TABLE_BITS),
   );
-  const k = i64x2.shiftRight(rounded.get, i32.constant(TABLE_BITS));
+  const k = i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS));
   return [
-    x.set(f64x2.quickMin(f64x2.quickMax(argument, number(-750)), number(710))),
-    rounded.set(add(mul(x.get, number(STEPS * Math.LOG2E)), number(ROUNDER))),
+    x.set(f64v.quickMin(f64v.quickMax(argument, number(-750)), number(710))),
+    rounded.set(emitter.multiplyAdd(number(ROUNDER), x.get, number(STEPS * Math.LOG2E))),
     n.set(sub(rounded.get, number(ROUNDER))),
-    r.set(sub(sub(x.get, mul(n.get, number(LN2_HIGH / STEPS))), mul(n.get, number(LN2_LOW / STEPS)))),
+    r.set(
+      [LN2_HIGH, LN2_LOW].reduce((rest, part) => emitter.multiplyAdd(rest, n.get, number(part / STEPS), -1), x.get),
+    ),
     places.set(byteOfJ),
     power.set(
-      f64x2.loadHigh(i64x2.lowWord(places.get, 1), table, f64x2.loadSplat(i64x2.lowWord(places.get, 0), table)),
+      range(emitter.target.lanes - 1).reduce(
+        (others: Code, i) => f64v.loadLane(i64v.lowWord(places.get, i + 1), table, others, i + 1),
+        f64v.loadSplat(i64v.lowWord(places.get, 0), table),
+      ),
     ),
     // 2ᵏ is applied in two halves, so that overflow and gradual underflow come out right.
-    half.set(i64x2.shiftRight(rounded.get, i32.constant(TABLE_BITS + 1))),
-    mul(mul(add(power.get, mul(power.get, expm1R)), powerOfTwo(half.get)), powerOfTwo(i64x2.sub(k, half.get))),
+    half.set(i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS + 1))),
+    mul(
+      mul(emitter.multiplyAdd(power.get, power.get, expm1R), powerOfTwo(half.get)),
+      powerOfTwo(i64v.sub(k, half.get)),
+    ),
   ];
 }
 
@@ -69,11 +78,11 @@ const factorial = (k: number): number => (k < 2 ? 1 : k * factorial(k - 1));
 const EXPM1_SERIES = Array.from({ length: 14 }, (_, k) => 1 / factorial(k + 2));
 
 export function vectorExpm1(emitter: Emitter, func: Func, argument: Code): Code {
-  const x = func.local(V128);
+  const x = func.local(VECTOR);
   const one = emitter.vectorConstant(1);
   const series = mul(x.get, add(one, mul(x.get, polynomial(emitter, func, x, EXPM1_SERIES))));
-  const isSmall = f64x2.lt(f64x2.abs(x.get), emitter.vectorConstant(EXPM1_SMALL));
-  return [x.set(argument), f64x2.blend(series, sub(vectorExp(emitter, func, x.get), one), isSmall)];
+  const isSmall = f64v.lt(f64v.abs(x.get), emitter.vectorConstant(EXPM1_SMALL));
+  return [x.set(argument), f64v.blend(series, sub(vectorExp(emitter, func, x.get), one), isSmall)];
 }
 
 /** 2/3, 2/5, … 2/21: enough for |s| ≤ 3 − 2√2. */
@@ -82,41 +91,37 @@ const LOG_SERIES = Array.from({ length: 10 }, (_, k) => 2 / (2 * k + 3));
 /** With x = 2ᵏ (1 + f) and s = f / (2 + f): log x = k log 2 + 2 artanh s. */
 export function vectorLog(emitter: Emitter, func: Func, argument: Code): Code {
   const number = (value: number) => emitter.vectorConstant(value);
-  const [x, tiny, normal, exponent, k, f, s, z] = Array.from({ length: 8 }, () => func.local(V128));
+  const [x, tiny, normal, exponent, k, f, s, z] = Array.from({ length: 8 }, () => func.local(VECTOR));
   const remainder = mul(z.get, polynomial(emitter, func, z, LOG_SERIES));
   const small = sub(f.get, sub(mul(s.get, sub(f.get, remainder)), mul(k.get, number(LN2_LOW))));
-  const ordinary = f64x2.and(f64x2.lt(number(0), x.get), f64x2.lt(x.get, number(Infinity)));
+  const ordinary = f64v.and(f64v.lt(number(0), x.get), f64v.lt(x.get, number(Infinity)));
   // −∞ at zero, NaN below it or at NaN, and +∞ at +∞.
-  const atEdge = f64x2.blend(
-    number(-Infinity),
-    f64x2.or(x.get, f64x2.lt(x.get, number(0))),
-    f64x2.eq(x.get, number(0)),
-  );
+  const atEdge = f64v.blend(number(-Infinity), f64v.or(x.get, f64v.lt(x.get, number(0))), f64v.eq(x.get, number(0)));
   // Moving the bits by the distance from √½ to 1 puts 1 + f in [√½, √2).
-  const shifted = i64x2.add(normal.get, i64x2.sub(number(1), number(Math.SQRT1_2)));
-  const mantissa = i64x2.add(i64x2.sub(normal.get, i64x2.shiftLeft(exponent.get, MANTISSA_BITS)), number(1));
-  const biased = sub(f64x2.or(exponent.get, number(2 ** 52)), number(2 ** 52 + 1023));
+  const shifted = i64v.add(normal.get, i64v.sub(number(1), number(Math.SQRT1_2)));
+  const mantissa = i64v.add(i64v.sub(normal.get, i64v.shiftLeft(exponent.get, MANTISSA_BITS)), number(1));
+  const biased = sub(f64v.or(exponent.get, number(2 ** 52)), number(2 ** 52 + 1023));
   return [
     x.set(argument),
-    tiny.set(f64x2.lt(x.get, number(2 ** -1022))),
-    normal.set(f64x2.blend(mul(x.get, number(2 ** 54)), x.get, tiny.get)),
-    exponent.set(i64x2.shiftRight(shifted, MANTISSA_BITS)),
-    k.set(sub(biased, f64x2.and(tiny.get, number(54)))),
+    tiny.set(f64v.lt(x.get, number(2 ** -1022))),
+    normal.set(f64v.blend(mul(x.get, number(2 ** 54)), x.get, tiny.get)),
+    exponent.set(i64v.shiftRight(shifted, MANTISSA_BITS)),
+    k.set(sub(biased, f64v.and(tiny.get, number(54)))),
     f.set(sub(mantissa, number(1))),
     s.set(div(f.get, add(f.get, number(2)))),
     z.set(mul(s.get, s.get)),
-    f64x2.blend(add(mul(k.get, number(LN2_HIGH)), small), atEdge, ordinary),
+    f64v.blend(add(mul(k.get, number(LN2_HIGH)), small), atEdge, ordinary),
   ];
 }
 
 /** With e = exp(−|x|), which cannot overflow, it is 1 / (1 + e) above zero and e / (1 + e) below. */
 export function vectorLogistic(emitter: Emitter, func: Func, argument: Code): Code {
   const [zero, one] = [0, 1].map((value) => emitter.vectorConstant(value));
-  const [x, e] = [func.local(V128), func.local(V128)];
+  const [x, e] = [func.local(VECTOR), func.local(VECTOR)];
   return [
     x.set(argument),
-    e.set(vectorExp(emitter, func, f64x2.neg(f64x2.abs(x.get)))),
-    div(f64x2.blend(e.get, one, f64x2.lt(x.get, zero)), add(one, e.get)),
+    e.set(vectorExp(emitter, func, f64v.neg(f64v.abs(x.get)))),
+    div(f64v.blend(e.get, one, f64v.lt(x.get, zero)), add(one, e.get)),
   ];
 }
 
@@ -128,19 +133,19 @@ const TANH_SMALL = 0.55;
 
 export function vectorTanh(emitter: Emitter, func: Func, argument: Code): Code {
   const number = (value: number) => emitter.vectorConstant(value);
-  const [x, z, e, isSmall] = Array.from({ length: 4 }, () => func.local(V128));
-  const signBit = f64x2.and(x.get, number(-0));
-  const above = f64x2.blend(
+  const [x, z, e, isSmall] = Array.from({ length: 4 }, () => func.local(VECTOR));
+  const signBit = f64v.and(x.get, number(-0));
+  const above = f64v.blend(
     mul(x.get, polynomial(emitter, func, z, TANH_ABOVE)),
-    f64x2.or(sub(number(1), e.get), signBit),
+    f64v.or(sub(number(1), e.get), signBit),
     isSmall.get,
   );
-  const below = f64x2.blend(polynomial(emitter, func, z, TANH_BELOW), add(number(1), e.get), isSmall.get);
+  const below = f64v.blend(polynomial(emitter, func, z, TANH_BELOW), add(number(1), e.get), isSmall.get);
   return [
     x.set(argument),
     z.set(mul(x.get, x.get)),
-    isSmall.set(f64x2.lt(z.get, number(TANH_SMALL ** 2))),
-    e.set(vectorExp(emitter, func, mul(number(-2), f64x2.abs(x.get)))),
+    isSmall.set(f64v.lt(z.get, number(TANH_SMALL ** 2))),
+    e.set(vectorExp(emitter, func, mul(number(-2), f64v.abs(x.get)))),
     div(above, below),
   ];
 }
