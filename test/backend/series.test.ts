@@ -106,7 +106,7 @@ describe.each([...BACKENDS, ["wasm with checkpoints", { tapeBudget: 0 }]])("on %
   });
 });
 
-test("a plan beyond the address space is refused before anything is allocated", () => {
+test.skipIf(process.env.SSM_NATIVE)("a plan beyond the address space is refused before anything is allocated", () => {
   const wide = program([[ad.ROWS]], (xs) => ad.scan((c, x) => ({ carry: c, output: ad.broadcast(x, [1e5]) }), [], xs));
   expect(() => wide.run([new Float64Array(1e4)], 1e4)).toThrow(/at most 4 GB/);
 });

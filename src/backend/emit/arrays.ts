@@ -11,11 +11,11 @@ import { cholesky, solveLower } from "./kernels/triangular.js";
 import { denseView, diagonal, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
 import { isForHost } from "./operations.js";
 
-/** `read` is the only half of the result that is read, if one is. */
-export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[], read: Half | undefined): Lazy[] {
+/** `read` is the only half of the result that is read, if one is. A product is put in its `home`, if it has one. */
+export function lowerArrays(emitter: Emitter, node: Node, args: readonly Lazy[], read?: Half, home?: View): Lazy[] {
   if (isCall(node, ad.matmulOp)) {
     const [left, right] = node.inputs.map(nonZeroHalf);
-    return [product(emitter, args[0], args[1], { left, right, result: read })];
+    return [product(emitter, args[0], args[1], { left, right, result: read }, home)];
   }
   const result = lowerOne(emitter, node, args);
   return result ? [result] : callHost(emitter, node, args);

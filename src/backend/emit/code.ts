@@ -106,6 +106,7 @@ export const f64 = {
   copySign: instruction(0xa6),
   fromI32: instruction(0xb7),
   fromI64: instruction(0xb9),
+  ofBits: instruction(0xbf),
 };
 
 export const f64v = {
@@ -160,6 +161,10 @@ export const i64v = {
   shiftRight: vector(0xcd),
   add: vector(0xce),
   sub: vector(0xd1),
+  mul: vector(0xd5),
+  xor: vector(0x51),
+  /** As an i32: whether a comparison holds in every lane. */
+  all: vector(0xc3),
 };
 
 const NO_RESULT = 0x40;

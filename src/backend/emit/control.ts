@@ -170,12 +170,12 @@ export function emitLoop(lowering: Lowering, node: Node<ScanAttrs>, { slots, fir
     const output = node.outputs[i];
     const { shape } = body.results[i];
     if (length !== ad.ROWS) {
-      const array = emitter.allocate(output.shape);
+      const array = lowering.homes.get(output) ?? emitter.allocate(output.shape);
       lowering.set(output, array);
       return pointers.inArray(array);
     }
     const table = tableFor(output);
-    const offset = table.reserve(ad.sizeOf(shape));
+    const offset = table.reserve(ad.sizeOf(shape), emitter.target.lanes);
     lowering.set(output, { kind: "column", table, offset });
     return denseView(pointers.inTable(table), shape, offset);
   });
@@ -185,6 +185,7 @@ export function emitLoop(lowering: Lowering, node: Node<ScanAttrs>, { slots, fir
       carried.forEach((i, k) => bindSlot(lowering, body.params[i], slots[k]));
       scanned.forEach((i, k) => lowering.setStored(body.params[i], sources[k]));
       const [next, rows] = [carried, stacked].map((positions) => positions.map((i) => body.results[i]));
+      rows.forEach((row, k) => lowering.homes.set(row, targets[k]));
       lowering.lowerRegion(body, [...next, ...rows]);
       rows.forEach((row, k) => lowering.write(row, targets[k]));
       updateCarries(lowering, slots, next);

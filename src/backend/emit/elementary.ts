@@ -1,5 +1,4 @@
 // Elementary functions on vectors, without branches. exp and log are within two units in the last place, the rest four.
-import { range } from "../../autodiff/index.js";
 import { type Code, f64v, i32, i64v, VECTOR } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import type { Func, Local } from "./module.js";
@@ -31,51 +30,40 @@ function polynomial(emitter: Emitter, func: Func, x: Local, coefficients: readon
   }
 }
 
+const factorial = (k: number): number => (k < 2 ? 1 : k * factorial(k - 1));
+/** Of (eʳ − 1 − r) / r². */
+const expSeries = (length: number) => Array.from({ length }, (_, k) => 1 / factorial(k + 2));
+
 const TABLE_BITS = 8;
 const STEPS = 2 ** TABLE_BITS;
 const POWERS = Float64Array.from({ length: STEPS }, (_, j) => 2 ** (j / STEPS));
 /** Enough for |r| ≤ log 2 / 512. */
-const EXP_SERIES = [1 / 2, 1 / 6, 1 / 24];
+const EXP_SERIES = expSeries(3);
 
 /** eˣ = 2ᵏ · 2^(j/256) · eʳ, with n = 256 k + j and r = x − n log 2 / 256. */
 export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
   const number = (value: number) => emitter.vectorConstant(value);
   const [x, rounded, n, r, places, power, half] = Array.from({ length: 7 }, () => func.local(VECTOR));
-  const table = emitter.plan.constant(POWERS, POWERS).offset;
   const expm1R = emitter.multiplyAdd(r.get, mul(r.get, r.get), polynomial(emitter, func, r, EXP_SERIES));
   const powerOfTwo = (bits: Code) => i64v.add(i64v.shiftLeft(bits, MANTISSA_BITS), number(1));
-  const byteOfJ = i64v.shiftRight(
-    i64v.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)),
-    i32.constant(61 - TABLE_BITS),
-  );
+  const byteOfJ = i64v.shiftRight(i64v.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)), i32.constant(61 - TABLE_BITS));
   const k = i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS));
   return [
     x.set(f64v.quickMin(f64v.quickMax(argument, number(-750)), number(710))),
     rounded.set(emitter.multiplyAdd(number(ROUNDER), x.get, number(STEPS * Math.LOG2E))),
     n.set(sub(rounded.get, number(ROUNDER))),
-    r.set(
-      [LN2_HIGH, LN2_LOW].reduce((rest, part) => emitter.multiplyAdd(rest, n.get, number(part / STEPS), -1), x.get),
-    ),
+    r.set([LN2_HIGH, LN2_LOW].reduce((rest, part) => emitter.multiplyAdd(rest, n.get, number(-part / STEPS)), x.get)),
     places.set(byteOfJ),
-    power.set(
-      range(emitter.target.lanes - 1).reduce(
-        (others: Code, i) => f64v.loadLane(i64v.lowWord(places.get, i + 1), table, others, i + 1),
-        f64v.loadSplat(i64v.lowWord(places.get, 0), table),
-      ),
-    ),
+    power.set(emitter.lookUp(emitter.plan.constant(POWERS, POWERS).offset, places)),
     // 2ᵏ is applied in two halves, so that overflow and gradual underflow come out right.
     half.set(i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS + 1))),
-    mul(
-      mul(emitter.multiplyAdd(power.get, power.get, expm1R), powerOfTwo(half.get)),
-      powerOfTwo(i64v.sub(k, half.get)),
-    ),
+    mul(mul(emitter.multiplyAdd(power.get, power.get, expm1R), powerOfTwo(half.get)), powerOfTwo(i64v.sub(k, half.get))),
   ];
 }
 
 /** Below this the series 1/2!, 1/3!, … 1/15! is exact to rounding, and above it eˣ − 1 hardly cancels. */
 const EXPM1_SMALL = 0.5;
-const factorial = (k: number): number => (k < 2 ? 1 : k * factorial(k - 1));
-const EXPM1_SERIES = Array.from({ length: 14 }, (_, k) => 1 / factorial(k + 2));
+const EXPM1_SERIES = expSeries(14);
 
 export function vectorExpm1(emitter: Emitter, func: Func, argument: Code): Code {
   const x = func.local(VECTOR);

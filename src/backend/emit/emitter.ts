@@ -1,10 +1,10 @@
 // Where code is being written: the module, its memory plan, and the current place in the current function.
 import { range, type Shape, sizeOf } from "../../autodiff/index.js";
-import { type Code, F64, f64, f64v, i32 } from "./code.js";
+import { type Code, F64, f64, f64v, i32, i64v } from "./code.js";
 import type { Engine, Memory, Target } from "./engine.js";
 import { denseView, type View } from "./lazy.js";
 import { type Buffer, MemoryPlan } from "./memory.js";
-import { type Func, ModuleBuilder } from "./module.js";
+import { type Func, type Local, ModuleBuilder } from "./module.js";
 import { localScalar, type Scalar } from "./scalars.js";
 
 export class Emitter {
@@ -80,6 +80,18 @@ export class Emitter {
   vectorConstant(value: number): Code {
     const lanes = new Float64Array(this.target.lanes).fill(value);
     return f64v.load(i32.constant(0), this.plan.constant(`lanes ${Object.is(value, -0) ? "-0" : value}`, lanes).offset);
+  }
+
+  /** The same, for 64 bits that `of` gives for each lane. */
+  vectorOfBits(of: (lane: bigint) => bigint): Code {
+    const bits = BigUint64Array.from(range(this.target.lanes), (lane) => of(BigInt(lane)));
+    return f64v.load(i32.constant(0), this.plan.constant(`bits ${bits.join()}`, new Float64Array(bits.buffer)).offset);
+  }
+
+  /** The entries of a table of constants, at the byte offsets that are in the lanes of `places`. */
+  lookUp(table: number, places: Local): Code {
+    const withLane = (others: Code, lane: number) => f64v.loadLane(i64v.lowWord(places.get, lane), table, others, lane);
+    return range(this.target.lanes).slice(1).reduce(withLane, f64v.loadSplat(i64v.lowWord(places.get, 0), table));
   }
 
   /** c + a b on vectors, or with `sign` −1 c − a b. Only kernels fuse: a program's own sums round as they are written. */

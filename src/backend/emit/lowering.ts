@@ -34,6 +34,8 @@ const MOST_FUSED_JOINS = 4;
 export class Lowering {
   private readonly lowered = new Map<Value, Lowered>();
   private readonly uses = new Map<Value, number>();
+  /** Where a value is to end up. One that is stored anyway is stored there, and not copied. */
+  readonly homes = new Map<Value, View>();
   private readonly halves = new Map<Value, Half | undefined>();
 
   constructor(
@@ -74,6 +76,7 @@ export class Lowering {
   }
 
   write(value: Value, target: View): void {
+    if (this.lowered.get(value) === target) return;
     if (value.shape.length > 0) compute(this.emitter, target, this.array(value));
     else this.emitter.emit(f64.store(target.storage.address(), target.offset * WORD, this.scalar(value).code));
   }
@@ -113,7 +116,7 @@ export class Lowering {
       this.set(output, packed);
     } else {
       const args = node.inputs.map((input) => this.array(input));
-      lowerArrays(emitter, node, args, this.halves.get(output)).forEach((array, i) =>
+      lowerArrays(emitter, node, args, this.halves.get(output), this.homes.get(output)).forEach((array, i) =>
         this.setArray(node.outputs[i], array),
       );
     }
@@ -133,7 +136,7 @@ export class Lowering {
     const joins = parts.filter((part) => part.kind === "joined").length;
     const recomputed = (this.uses.get(value) ?? 0) > 1 && computes(array);
     const unwieldy = parts.length > MOST_FUSED_PARTS || joins > MOST_FUSED_JOINS;
-    this.set(value, recomputed || unwieldy ? copied(this.emitter, array) : array);
+    this.set(value, recomputed || unwieldy ? copied(this.emitter, array, this.homes.get(value)) : array);
   }
 
   private element(array: Lazy, position: number): Scalar {

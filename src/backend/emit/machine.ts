@@ -141,7 +141,7 @@ class Machine implements Executable {
     let end = this.fixedBytes;
     for (const table of plan.tables) {
       this.places.set(table, end);
-      end += table.width * WORD * (heights.get(table) ?? rows);
+      end += plan.bytesFor(table.width * (heights.get(table) ?? rows));
     }
     this.reserve(end, isLong ? passingBytes * (1 - WINDOW_ROWS / rows) : 0);
     for (const table of plan.tables) this.point(table, 0);

@@ -1,6 +1,8 @@
 // The plan of a module's memory. Every array has its place before the first run, and places are reused.
 import { type Code, i32, WORD } from "./code.js";
 
+const roundedUp = (words: number, multiple: number) => Math.ceil(words / multiple) * multiple;
+
 /** Somewhere that arrays are kept. */
 export interface Storage {
   /** Its byte address. Asking for it counts as a use. */
@@ -36,16 +38,23 @@ export class Buffer implements Storage {
 
 /** The rows of one or more series, side by side. The host places it once it knows how many rows there are. */
 export class Table {
-  /** Words in a row. */
-  width = 0;
+  private used = 0;
+  private multiple = 1;
 
   /** `pointer` holds the address of row 0. */
   constructor(readonly pointer: Buffer) {}
 
-  /** Reserves words in every row, and gives their offset. */
-  reserve(words: number): number {
-    this.width += words;
-    return this.width - words;
+  /** Words in a row. */
+  get width(): number {
+    return roundedUp(this.used, this.multiple);
+  }
+
+  /** Reserves words in every row, and gives their offset. A long array starts at a whole number of vectors. */
+  reserve(words: number, lanes = 1): number {
+    const multiple = words >= 16 * lanes ? lanes : 1;
+    this.multiple = Math.max(this.multiple, multiple);
+    this.used = roundedUp(this.used, multiple) + words;
+    return this.used - words;
   }
 }
 
@@ -60,8 +69,8 @@ export class MemoryPlan {
   /** Every array starts at a whole number of vectors. */
   constructor(private readonly lanes: number) {}
 
-  private bytesFor(words: number): number {
-    return Math.ceil(words / this.lanes) * this.lanes * WORD;
+  bytesFor(words: number): number {
+    return roundedUp(words, this.lanes) * WORD;
   }
 
   temporary(words: number): Buffer {

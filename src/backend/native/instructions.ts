@@ -68,6 +68,7 @@ const table = (): Table => [
     ...each(i32, { add: "+", sub: "-", mul: "*", and: "&", shiftRight: ">>", eq: "==", ne: "!=" }),
     ...each(f64, COMPARISONS),
     [i32.isZero, "!$0"], [i32.ltUnsigned, "$0 < $1"], [i32.fromI64, "(I)$0"], [i64.geUnsigned, "$0 >= $1"],
+    [i64v.all, "__builtin_expect(all($0), 1)"],
   ]],
   ["U", [
     ...each(i64, { add: "+", mul: "*", xor: "^", shiftRight: ">>" }),
@@ -77,7 +78,7 @@ const table = (): Table => [
     ...each(f64, SIGNS),
     [f64.abs, "__builtin_fabs($0)"], [f64.neg, "-$0"], [f64.sqrt, "__builtin_sqrt($0)"],
     [f64.ceil, "__builtin_ceil($0)"], [f64.floor, "__builtin_floor($0)"], [f64.copySign, "__builtin_copysign($0, $1)"],
-    [f64.min, "least($0, $1)"], [f64.max, "most($0, $1)"], [f64.fromI32, "$0"], [f64.fromI64, "(I)$0"],
+    [f64.min, "least($0, $1)"], [f64.max, "most($0, $1)"], [f64.fromI32, "$0"], [f64.fromI64, "(I)$0"], [f64.ofBits, "number($0)"],
   ]],
   ["V", [
     ...each(f64v, SIGNS), ...each(f64v, COMPARISONS, "(V)"),
@@ -86,6 +87,7 @@ const table = (): Table => [
     [f64v.min, "vmin($0, $1)"], [f64v.max, "vmax($0, $1)"], [f64v.quickMin, "quickMin($0, $1)"], [f64v.quickMax, "quickMax($0, $1)"],
     [f64v.fusedAdd, "fusedAdd($0, $1, $2)"], [f64v.fusedSub, "fusedSub($0, $1, $2)"],
     [i64v.add, "(V)((B)$0 + (B)$1)"], [i64v.sub, "(V)((B)$0 - (B)$1)"],
+    [i64v.mul, "(V)((B)$0 * (B)$1)"], [i64v.xor, "(V)((B)$0 ^ (B)$1)"],
     [i64v.shiftLeft, "(V)((B)$0 << $1)"], [i64v.shiftRight, "(V)((B)$0 >> $1)"],
   ]],
 ];

@@ -30,14 +30,14 @@ INLINE V with(V x, F value, int lane) { x[lane] = value; return x; }
 const byInstruction = (name: string, instruction: string) =>
   `INLINE V ${name}(V x) { V r; __asm__("${instruction} %1, %0" : "=v"(r) : "v"(x)); return r; }`;
 
+/** Without `held`, GCC would load a vector again for each product that reads it. */
 const x86 = (round: string) => `
+INLINE V held(V x) { __asm__("" : "+v"(x)); return x; }
 ${byInstruction("vsqrt", "vsqrtpd")}
 ${byInstruction("vfloor", `${round} $9,`)}
 ${byInstruction("vceil", `${round} $10,`)}
 INLINE V quickMin(V a, V b) { V r; __asm__("vminpd %1, %2, %0" : "=v"(r) : "v"(a), "v"(b)); return r; }
 INLINE V quickMax(V a, V b) { V r; __asm__("vmaxpd %1, %2, %0" : "=v"(r) : "v"(a), "v"(b)); return r; }
-INLINE V fusedAdd(V a, V b, V c) { __asm__("vfmadd231pd %2, %1, %0" : "+v"(c) : "v"(a), "v"(b)); return c; }
-INLINE V fusedSub(V a, V b, V c) { __asm__("vfnmadd231pd %2, %1, %0" : "+v"(c) : "v"(a), "v"(b)); return c; }
 `;
 
 const BITWISE_BLEND = "INLINE V blend(V a, V b, V mask) { return (V)(((B)a & (B)mask) | ((B)b & ~(B)mask)); }";
@@ -46,18 +46,40 @@ const SPECIFIC: Record<Vectors, string> = {
   avx512: BITWISE_BLEND + x86("vrndscalepd"),
   avx2: `INLINE V blend(V a, V b, V mask) { V r; __asm__("vblendvpd %3, %1, %2, %0" : "=x"(r) : "x"(a), "x"(b), "x"(mask)); return r; }${x86("vroundpd")}`,
   portable: `${BITWISE_BLEND}
+INLINE V held(V x) { return x; }
 INLINE V vsqrt(V x) { EACH x[i] = __builtin_sqrt(x[i]); return x; }
 INLINE V vfloor(V x) { EACH x[i] = __builtin_floor(x[i]); return x; }
 INLINE V vceil(V x) { EACH x[i] = __builtin_ceil(x[i]); return x; }
 INLINE V quickMin(V a, V b) { return blend(b, a, (V)(b < a)); }
 INLINE V quickMax(V a, V b) { return blend(b, a, (V)(a < b)); }
-INLINE V fusedAdd(V a, V b, V c) { EACH c[i] = __builtin_fma(a[i], b[i], c[i]); return c; }
-INLINE V fusedSub(V a, V b, V c) { return fusedAdd(-a, b, c); }
 `,
 };
 
-/** Taken both ways round, NaN comes through, and of two zeros the right one. */
+/**
+ * GCC gives registers badly to a fused operation in assembly, as it overwrites an operand.
+ * With a minimum or maximum taken both ways round, NaN comes through, and of two zeros the right one.
+ */
 const DERIVED = `
+INLINE V fusedAdd(V a, V b, V c) {
+#if defined __FMA__ && !defined __clang__ && LANES == 4
+  return __builtin_ia32_vfmaddpd256(a, b, c);
+#elif defined __AVX512F__ && !defined __clang__ && LANES == 8
+  return __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4);
+#else
+  EACH c[i] = __builtin_fma(a[i], b[i], c[i]);
+  return c;
+#endif
+}
+INLINE I all(V holds) {
+#if defined __AVX__ && LANES == 4
+  return __builtin_ia32_movmskpd256(holds) == 15;
+#else
+  U each = 1;
+  EACH each &= ((B)holds)[i];
+  return each;
+#endif
+}
+INLINE V fusedSub(V a, V b, V c) { return fusedAdd(-a, b, c); }
 INLINE V vmin(V a, V b) { return (V)((B)quickMin(a, b) | (B)quickMin(b, a)); }
 INLINE V vmax(V a, V b) { return (V)(((B)quickMax(a, b) & (B)quickMax(b, a)) | (B)(a != a) | (B)(b != b)); }
 `;

@@ -178,7 +178,8 @@ class Body {
   set(local: number): void {
     const [value] = this.take(1);
     this.keep((text) => text === `l${local}`);
-    this.line(`l${local} = ${value};`);
+    const isLoaded = this.lines.at(-1)?.startsWith(`V ${value} = *`);
+    this.line(`l${local} = ${isLoaded ? `held(${value})` : value};`);
   }
 
   select(): void {

@@ -6,7 +6,7 @@ import { InputError } from "../../diagnostics/index.js";
 
 /** No fast-math, and no fusing but where a kernel asks: NaN, infinities and exact zeros must come out as they are written. */
 const FLAGS = [
-  "-O1",
+  "-O2", "-fno-tree-vectorize",
   "-fPIC",
   "-shared",
   "-pthread",
@@ -14,8 +14,13 @@ const FLAGS = [
   "-fno-math-errno",
   "-fno-strict-aliasing",
   "-fwrapv",
+  // GCC 12 rewrites some of our addresses to start from null, and then drops the kernel that stores there as having no effect.
+  "-fno-delete-null-pointer-checks",
   "-w",
 ];
+
+/** They interleave the long chains of exp and log, which a processor's window is too short to do. Clang needs no telling. */
+const GCC_FLAGS = ["-fschedule-insns", "-fsched-pressure", "-fno-ipa-cp"];
 
 export class Compiler {
   /** Tells apart the compilers, their flags and the processors that they build for. */
@@ -23,7 +28,7 @@ export class Compiler {
   readonly vectors: Vectors;
   readonly lanes: number;
   readonly fuses: boolean;
-  private readonly command: readonly string[];
+  private readonly command: string[];
 
   /** `command` may hold flags, which come after ours and so overrule them. */
   constructor(command = process.env.CC || "cc") {
@@ -35,6 +40,7 @@ export class Compiler {
       const message = "the C compiler is set to fast-math, under which gaps and failures would be lost";
       throw new InputError({ code: "no-compiler", message, hint: "take that flag out of CC" });
     }
+    if (!has("__clang__")) this.command.splice(1, 0, ...GCC_FLAGS);
     this.identity = JSON.stringify([this.command, macros]);
     const isWide = has("__AVX2__") && has("__FMA__");
     this.vectors = isWide ? (has("__AVX512DQ__") ? "avx512" : "avx2") : "portable";

@@ -87,8 +87,7 @@ export function storedDense(emitter: Emitter, array: Lazy): View {
   return array.kind === "view" && isDense(array) ? array : copied(emitter, array);
 }
 
-export function copied(emitter: Emitter, array: Lazy): View {
-  const target = emitter.allocate(array.shape);
+export function copied(emitter: Emitter, array: Lazy, target = emitter.allocate(array.shape)): View {
   compute(emitter, target, array);
   return target;
 }
@@ -153,7 +152,8 @@ class Nest {
       (emitter.target.lanes * views.length) / extents[axis];
     this.lanes = half ? 1 : range(extents.length).reduce((best, axis) => (cost(axis) <= cost(best) ? axis : best));
     const heavy = parts.length > 12 || parts.some((part) => part.kind === "mapped" && part.primitive.costly);
-    this.groupsInBlock = heavy || emitter.compact ? 1 : 4;
+    const whenHeavy = emitter.target.lanes > 2 ? 2 : 1;
+    this.groupsInBlock = emitter.compact ? 1 : heavy ? whenHeavy : 4;
   }
 
   emit(reduction: Reduction | undefined, parts?: Parts): void {
@@ -242,14 +242,16 @@ class Nest {
     return vectorOperation(kernel.emitter, kernel.func, array.primitive, args);
   }
 
-  private write(group: Group, value: Code): Code {
+  private write(group: Group, value: Code): [Code, Code] {
     const { pointer, strides } = this.cursor(this.target);
     const held = this.kernel.func.local(VECTOR);
     return [held.set(value), this.kernel.store(pointer, this.target.offset, strides[this.lanes], group, held)];
   }
 
   private assign(groups: readonly Group[]): Code {
-    return groups.map((group) => this.write(group, this.read(this.array, group)));
+    // With the stores last, the groups' work can be interleaved.
+    const writes = groups.map((group) => this.write(group, this.read(this.array, group)));
+    return [writes.map(([computed]) => computed), writes.map(([, stored]) => stored)];
   }
 
   /** Each lane keeps its own total while the reduced axes run inside. */

@@ -15,7 +15,7 @@ const tileWidth = ({ target }: Emitter) => 2 * target.lanes;
 /** From this many elements, walking down a matrix's columns misses the cache. */
 const WORTH_PACKING = 1024;
 
-export function product(emitter: Emitter, left: Lazy, right: Lazy, halves: Halves): View {
+export function product(emitter: Emitter, left: Lazy, right: Lazy, halves: Halves, home?: View): View {
   const [m, k] = left.shape;
   const n = right.shape[1];
   if (m === 1 || n === 1) {
@@ -26,7 +26,7 @@ export function product(emitter: Emitter, left: Lazy, right: Lazy, halves: Halve
   }
   const a = panelsOf(emitter, rearranged(left, [1, 0], [k, m]), n, false);
   const b = panelsOf(emitter, right, m, true);
-  const out = emitter.allocate([m, n]);
+  const out = home ?? emitter.allocate([m, n]);
   new Tiling(new Kernel(emitter), a, b, out, k, halves).emit();
   return out;
 }

@@ -1,6 +1,6 @@
 // The random number primitives. They give the bits that `primitives/random.ts` defines.
-import { GOLDEN, MIXERS, type RandomAttrs, sizeOf, ZIGGURAT } from "../../../autodiff/index.js";
-import { type Code, F64, f64, f64v, flow, I32, i32, I64, i64, WORD } from "../code.js";
+import { GOLDEN, MIXERS, type RandomAttrs, range, sizeOf, ZIGGURAT } from "../../../autodiff/index.js";
+import { type Code, F64, f64, f64v, flow, I32, i32, I64, i64, i64v, VECTOR, WORD } from "../code.js";
 import { vectorExp, vectorLog } from "../elementary.js";
 import type { Emitter } from "../emitter.js";
 import { Kernel, moved, partLength } from "../kernel.js";
@@ -33,12 +33,15 @@ export function foldKeyFunction(module: ModuleBuilder): Callable {
   return func;
 }
 
+function zigguratTables({ plan }: Emitter) {
+  const { edges } = ZIGGURAT;
+  const scaled = edges.map((edge) => edge * 2 ** -52);
+  return { edges: plan.constant(edges, edges).offset, scaled: plan.constant("scaled ziggurat edges", scaled).offset };
+}
+
 /** One try of the ziggurat: sets `x`, and `inside` tells whether it is accepted at once, as 98.5% are. */
 function proposal(emitter: Emitter, func: Func, bits: Local) {
-  const { edges } = ZIGGURAT;
-  const table = emitter.plan.constant(edges, edges).offset;
-  const scaled = edges.map((edge) => edge * 2 ** -52);
-  const scaledTable = emitter.plan.constant("scaled ziggurat edges", scaled).offset;
+  const { edges: table, scaled: scaledTable } = zigguratTables(emitter);
   const [layerOffset, x] = [func.local(I32), func.local(F64)];
   const draw = [
     layerOffset.set(i32.mul(i32.and(i32.fromI64(bits.get), i32.constant(255)), i32.constant(WORD))),
@@ -79,6 +82,40 @@ function slowNormal(emitter: Emitter): Callable {
   return func;
 }
 
+/** Draws for the counters that follow `counter`, one in each lane, in `x`. Each is what the scalar code gives. */
+function drawsInLanes(emitter: Emitter, func: Func, kind: RandomAttrs["kind"], counter: Local) {
+  const number = (value: number) => emitter.vectorConstant(value);
+  const [counters, bits, x, top, places, inside] = Array.from({ length: 6 }, () => func.local(VECTOR));
+  const shifted = (by: number) => i64v.shiftRight(bits.get, i32.constant(by));
+  const stir = (by: number, mixer: bigint) => bits.set(i64v.mul(i64v.xor(bits.get, shifted(by)), emitter.vectorOfBits(() => mixer)));
+  const start = counters.set(i64v.add(f64v.splat(f64.ofBits(counter.get)), emitter.vectorOfBits((lane) => (lane + 1n) * GOLDEN)));
+  const mixed = [
+    bits.set(counters.get),
+    counters.set(i64v.add(counters.get, emitter.vectorOfBits(() => BigInt(emitter.target.lanes) * GOLDEN))),
+    stir(30, MIXERS[0]),
+    stir(27, MIXERS[1]),
+    bits.set(i64v.xor(bits.get, shifted(31))),
+  ];
+  // Under the exponent of 2⁵², 52 bits are a whole number.
+  const plus52 = (low: Code) => f64v.or(low, number(2 ** 52));
+  if (kind === "uniform") {
+    return { start, x, draw: [mixed, x.set(f64v.mul(f64v.sub(plus52(shifted(12)), number(2 ** 52 - 0.5)), number(2 ** -52)))] };
+  }
+  const { edges, scaled } = zigguratTables(emitter);
+  const signed = f64v.sub(plus52(top.tee(shifted(11))), i64v.add(number(2 ** 52), f64v.and(top.get, number(2 ** -1022))));
+  const slow = emitter.module.once(slowNormal, () => slowNormal(emitter));
+  const settle = (lane: number) =>
+    flow.when(f64.eq(f64v.lane(inside.get, lane), f64.constant(0)), x.set(f64v.withLane(x.get, slow.call(i64.bitsOf(f64v.lane(bits.get, lane))), lane)));
+  const draw = [
+    mixed,
+    places.set(i64v.shiftRight(i64v.shiftLeft(bits.get, i32.constant(56)), i32.constant(53))),
+    x.set(f64v.mul(signed, emitter.lookUp(scaled, places))),
+    inside.set(f64v.lt(f64v.abs(x.get), emitter.lookUp(edges + WORD, places))),
+    flow.when(i32.isZero(i64v.all(inside.get)), range(emitter.target.lanes).map(settle)),
+  ];
+  return { start, x, draw };
+}
+
 export function random(emitter: Emitter, key: Scalar, { kind, shape }: RandomAttrs): View {
   const out = emitter.allocate(shape);
   const size = sizeOf(shape);
@@ -104,7 +141,16 @@ export function random(emitter: Emitter, key: Scalar, { kind, shape }: RandomAtt
       first > 0 ? skip(i64.constant(1n), first) : [],
     );
     const enter = (part: Code) => [moved(pointer, part, run), skip(i64.fromF64(f64.fromI32(part)), run)];
-    kernel.run(func.repeat(run, step), parts > 1 ? { count: parts, enter } : undefined);
+    // With fewer lanes, the 64-bit products and the look-ups are slower than on scalars.
+    const { lanes } = emitter.target;
+    const vectors = lanes > (kind === "normal" ? 4 : 2) && run >= 4 * lanes ? Math.floor(run / lanes) : 0;
+    const inLanes = ({ start, draw, x }: ReturnType<typeof drawsInLanes>) => [
+      start,
+      func.repeat(vectors, [draw, f64v.store(pointer.get, 0, x.get), pointer.advance(lanes * WORD)]),
+      skip(i64.constant(1n), vectors * lanes),
+    ];
+    const body = [vectors > 0 ? inLanes(drawsInLanes(emitter, func, kind, counter)) : [], func.repeat(run - vectors * lanes, step)];
+    kernel.run(body, parts > 1 ? { count: parts, enter } : undefined);
   }
   draws(0, length, count);
   if (count * length < size) draws(count * length, size - count * length, 1);
