@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { isCall, type Node, type Region, type Shape, type Value } from "../autodiff/index.js";
 import { isOnlyScanned, liveNodes, liveValues, wordsOf } from "./liveness.js";
+import { FEWEST_REFLECTED, lqByReflections } from "./reflections.js";
 import { elementOp, packOp, scalarRule } from "./scalar-rules.js";
 import { chooseSmall, type IsSmall, unrolls } from "./unrolling.js";
 
@@ -74,7 +75,12 @@ class Rewriter {
       else if (isCall(node, ad.whileOp)) this.rewriteWhile(node);
       else {
         const inputs = node.inputs.map((input) => this.whole(input));
-        ad.assign(this.wholes, node.outputs, ad.apply(node.primitive, inputs, node.attrs));
+        const isReflected = node.primitive.name === "lq" && inputs[0].shape[0] >= FEWEST_REFLECTED;
+        ad.assign(
+          this.wholes,
+          node.outputs,
+          isReflected ? lqByReflections(inputs[0]) : ad.apply(node.primitive, inputs, node.attrs),
+        );
       }
     }
   }

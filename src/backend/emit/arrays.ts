@@ -8,7 +8,18 @@ import { cumsum, scatterAdd, take } from "./kernels/indexing.js";
 import { copied, reduced, stored } from "./kernels/loops.js";
 import { product } from "./kernels/product.js";
 import { cholesky, solveLower } from "./kernels/triangular.js";
-import { denseView, diagonal, joined, type Lazy, mapped, partsOf, rearranged, reshaped, sliced } from "./lazy.js";
+import {
+  denseView,
+  diagonal,
+  joined,
+  type Lazy,
+  mapped,
+  partsOf,
+  rearranged,
+  reshaped,
+  sliced,
+  type View,
+} from "./lazy.js";
 import { isForHost } from "./operations.js";
 
 /** `read` is the only half of the result that is read, if one is. A product is put in its `home`, if it has one. */

@@ -46,7 +46,10 @@ export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
   const [x, rounded, n, r, places, power, half] = Array.from({ length: 7 }, () => func.local(VECTOR));
   const expm1R = emitter.multiplyAdd(r.get, mul(r.get, r.get), polynomial(emitter, func, r, EXP_SERIES));
   const powerOfTwo = (bits: Code) => i64v.add(i64v.shiftLeft(bits, MANTISSA_BITS), number(1));
-  const byteOfJ = i64v.shiftRight(i64v.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)), i32.constant(61 - TABLE_BITS));
+  const byteOfJ = i64v.shiftRight(
+    i64v.shiftLeft(rounded.get, i32.constant(64 - TABLE_BITS)),
+    i32.constant(61 - TABLE_BITS),
+  );
   const k = i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS));
   return [
     x.set(f64v.quickMin(f64v.quickMax(argument, number(-750)), number(710))),
@@ -57,7 +60,10 @@ export function vectorExp(emitter: Emitter, func: Func, argument: Code): Code {
     power.set(emitter.lookUp(emitter.plan.constant(POWERS, POWERS).offset, places)),
     // 2ᵏ is applied in two halves, so that overflow and gradual underflow come out right.
     half.set(i64v.shiftRight(rounded.get, i32.constant(TABLE_BITS + 1))),
-    mul(mul(emitter.multiplyAdd(power.get, power.get, expm1R), powerOfTwo(half.get)), powerOfTwo(i64v.sub(k, half.get))),
+    mul(
+      mul(emitter.multiplyAdd(power.get, power.get, expm1R), powerOfTwo(half.get)),
+      powerOfTwo(i64v.sub(k, half.get)),
+    ),
   ];
 }
 

@@ -91,7 +91,9 @@ export class Emitter {
   /** The entries of a table of constants, at the byte offsets that are in the lanes of `places`. */
   lookUp(table: number, places: Local): Code {
     const withLane = (others: Code, lane: number) => f64v.loadLane(i64v.lowWord(places.get, lane), table, others, lane);
-    return range(this.target.lanes).slice(1).reduce(withLane, f64v.loadSplat(i64v.lowWord(places.get, 0), table));
+    return range(this.target.lanes)
+      .slice(1)
+      .reduce(withLane, f64v.loadSplat(i64v.lowWord(places.get, 0), table));
   }
 
   /** c + a b on vectors, or with `sign` −1 c − a b. Only kernels fuse: a program's own sums round as they are written. */

@@ -6,7 +6,8 @@ import { InputError } from "../../diagnostics/index.js";
 
 /** No fast-math, and no fusing but where a kernel asks: NaN, infinities and exact zeros must come out as they are written. */
 const FLAGS = [
-  "-O2", "-fno-tree-vectorize",
+  "-O2",
+  "-fno-tree-vectorize",
   "-fPIC",
   "-shared",
   "-pthread",

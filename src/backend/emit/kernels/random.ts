@@ -87,11 +87,27 @@ function drawsInLanes(emitter: Emitter, func: Func, kind: RandomAttrs["kind"], c
   const number = (value: number) => emitter.vectorConstant(value);
   const [counters, bits, x, top, places, inside] = Array.from({ length: 6 }, () => func.local(VECTOR));
   const shifted = (by: number) => i64v.shiftRight(bits.get, i32.constant(by));
-  const stir = (by: number, mixer: bigint) => bits.set(i64v.mul(i64v.xor(bits.get, shifted(by)), emitter.vectorOfBits(() => mixer)));
-  const start = counters.set(i64v.add(f64v.splat(f64.ofBits(counter.get)), emitter.vectorOfBits((lane) => (lane + 1n) * GOLDEN)));
+  const stir = (by: number, mixer: bigint) =>
+    bits.set(
+      i64v.mul(
+        i64v.xor(bits.get, shifted(by)),
+        emitter.vectorOfBits(() => mixer),
+      ),
+    );
+  const start = counters.set(
+    i64v.add(
+      f64v.splat(f64.ofBits(counter.get)),
+      emitter.vectorOfBits((lane) => (lane + 1n) * GOLDEN),
+    ),
+  );
   const mixed = [
     bits.set(counters.get),
-    counters.set(i64v.add(counters.get, emitter.vectorOfBits(() => BigInt(emitter.target.lanes) * GOLDEN))),
+    counters.set(
+      i64v.add(
+        counters.get,
+        emitter.vectorOfBits(() => BigInt(emitter.target.lanes) * GOLDEN),
+      ),
+    ),
     stir(30, MIXERS[0]),
     stir(27, MIXERS[1]),
     bits.set(i64v.xor(bits.get, shifted(31))),
@@ -99,13 +115,23 @@ function drawsInLanes(emitter: Emitter, func: Func, kind: RandomAttrs["kind"], c
   // Under the exponent of 2⁵², 52 bits are a whole number.
   const plus52 = (low: Code) => f64v.or(low, number(2 ** 52));
   if (kind === "uniform") {
-    return { start, x, draw: [mixed, x.set(f64v.mul(f64v.sub(plus52(shifted(12)), number(2 ** 52 - 0.5)), number(2 ** -52)))] };
+    return {
+      start,
+      x,
+      draw: [mixed, x.set(f64v.mul(f64v.sub(plus52(shifted(12)), number(2 ** 52 - 0.5)), number(2 ** -52)))],
+    };
   }
   const { edges, scaled } = zigguratTables(emitter);
-  const signed = f64v.sub(plus52(top.tee(shifted(11))), i64v.add(number(2 ** 52), f64v.and(top.get, number(2 ** -1022))));
+  const signed = f64v.sub(
+    plus52(top.tee(shifted(11))),
+    i64v.add(number(2 ** 52), f64v.and(top.get, number(2 ** -1022))),
+  );
   const slow = emitter.module.once(slowNormal, () => slowNormal(emitter));
   const settle = (lane: number) =>
-    flow.when(f64.eq(f64v.lane(inside.get, lane), f64.constant(0)), x.set(f64v.withLane(x.get, slow.call(i64.bitsOf(f64v.lane(bits.get, lane))), lane)));
+    flow.when(
+      f64.eq(f64v.lane(inside.get, lane), f64.constant(0)),
+      x.set(f64v.withLane(x.get, slow.call(i64.bitsOf(f64v.lane(bits.get, lane))), lane)),
+    );
   const draw = [
     mixed,
     places.set(i64v.shiftRight(i64v.shiftLeft(bits.get, i32.constant(56)), i32.constant(53))),
@@ -149,7 +175,10 @@ export function random(emitter: Emitter, key: Scalar, { kind, shape }: RandomAtt
       func.repeat(vectors, [draw, f64v.store(pointer.get, 0, x.get), pointer.advance(lanes * WORD)]),
       skip(i64.constant(1n), vectors * lanes),
     ];
-    const body = [vectors > 0 ? inLanes(drawsInLanes(emitter, func, kind, counter)) : [], func.repeat(run - vectors * lanes, step)];
+    const body = [
+      vectors > 0 ? inLanes(drawsInLanes(emitter, func, kind, counter)) : [],
+      func.repeat(run - vectors * lanes, step),
+    ];
     kernel.run(body, parts > 1 ? { count: parts, enter } : undefined);
   }
   draws(0, length, count);
