@@ -2,6 +2,8 @@
 import { describe, expect, test } from "vitest";
 import { compile, fit, pooled, simulate } from "../../src/api/index.js";
 import { range } from "../../src/autodiff/index.js";
+import { Frame } from "../../src/fit/ascent/frame.js";
+import { climb } from "../../src/fit/iterated/climb.js";
 import { fitSurface } from "../../src/fit/iterated/surface.js";
 import { expectClose, generator } from "../support/numbers.js";
 
@@ -113,7 +115,7 @@ test("a surface's slopes are not biased by skew, and their error is the noise's"
     const value = ([x, y]) => 3 + 0.5 * x + x * x + x * y + 2 * y * y + 0.2 * x * (x * x + y * y) + random.normal();
     return fitSurface(
       offsets.map((offset) => ({ offset, value: value(offset) })),
-      true,
+      ([x, y]) => x * x + y * y,
     );
   });
   const mean = (of) => fits.reduce((total, one) => total + of(one), 0) / fits.length;
@@ -133,4 +135,30 @@ test("a surface's slopes are not biased by skew, and their error is the noise's"
     0.3,
     0,
   );
+});
+
+test("a climb follows a bent ridge to its top, and measures its whole length", () => {
+  const random = generator(2);
+  const target = {
+    evaluations: 0,
+    spans: Float64Array.of(100, 100),
+    sizes: Float64Array.of(1, 1),
+    freshSeed: () => target.evaluations,
+    quieten: () => false,
+    // A standard error along, the ridge has strayed by two of its widths.
+    at([x, y]) {
+      target.evaluations++;
+      return 0.5 * x * x + 0.5 * ((y - 0.1 * x * x) / 0.05) ** 2 + 0.3 * random.normal();
+    },
+  };
+  const plan = { evaluations: 3000, tolerance: 0.1, watch: () => true };
+  const { status, position, frame } = climb(
+    target,
+    Float64Array.of(1, 0.2),
+    new Frame(Float64Array.of(0.1, 0.1)),
+    plan,
+  );
+  expect(status).toBe("converged");
+  expect(Math.abs(position[0])).toBeLessThan(0.3);
+  expectClose(Math.hypot(frame.axis(0)[0], frame.axis(1)[0]), 1, 0.2);
 });

@@ -2,8 +2,9 @@
 // centre, along axes on which a unit is about a standard error, and then mends both the centre and the axes.
 import { Matrix } from "ml-matrix";
 import { randomNumbers, range } from "../../autodiff/index.js";
-import { addScaled, dot, meanOf, varianceOf } from "../../optim/vector.js";
+import { addScaled, dot, meanOf } from "../../optim/vector.js";
 import { Frame, type FramedCurvature, restrained } from "../ascent/frame.js";
+import { type Bend, bent, findBend, frameThroughBends, throughBends } from "./bends.js";
 import type { EstimatedLoss } from "./estimated-loss.js";
 import { fitSurface, quadraticTerms, type Reading, type Surface } from "./surface.js";
 
@@ -32,9 +33,13 @@ const CURVATURE_ERROR = 0.15;
 const NEAR = 1;
 /** A curvature near 0 may be only noise, so axes change by bounded factors. */
 const [MOST_GROWTH, MOST_SHRINKAGE] = [2, 10];
-/** Axes that change by less than this were about right. */
-const SETTLED = 1.4;
+/** Axes that change by less than this were about right. On a bent ridge, longer ones may yet show more of the bend. */
+const [SETTLED, SETTLED_ON_RIDGE] = [1.4, 1.2];
+/** Where the loss rises faster than a square, axes overshoot. So near the top they change by only this power of the factor. */
+const CAUTION = 0.6;
 const CENTRE_READINGS = 6;
+/** After so many rounds with no clear progress, noise may be what holds it back. */
+const MOST_IDLE = 3;
 /** Earlier readings count if they are within this many radii. */
 const REUSED = 1.2;
 
@@ -42,41 +47,67 @@ export function climb(target: EstimatedLoss, start: Float64Array, first: Frame, 
   const size = start.length;
   // Each coordinate then moves by a like share of its error, whatever their number.
   const radius = Math.max(1.3, 0.75 * Math.sqrt(size));
+  const bends: Bend[] = [];
+  // These three are in the coordinates that the bends have straightened.
   let [position, frame] = [start, first];
   let seen: { position: Float64Array; value: number }[] = [];
-  let [loss, nearRounds, isStalled] = [Infinity, 0, false];
+  let [loss, nearRounds, idleRounds] = [Infinity, 0, 0];
   let status: Summit["status"] = "far";
   const read = (place: Float64Array) => {
-    const value = target.at(place);
+    const value = target.at(throughBends(place, bends));
     seen.push({ position: place, value });
     return value;
   };
 
+  const tangent = (axes: Frame) => frameThroughBends(axes, position, bends);
+  const ended = (how: Summit["status"]): Summit => ({
+    position: throughBends(position, bends),
+    frame: tangent(frame),
+    loss,
+    status: how,
+  });
+
   for (const most = target.evaluations + plan.evaluations; target.evaluations < most;) {
-    const atCentre = range(nearRounds > 0 || isStalled ? CENTRE_READINGS : 2).map(() => read(position));
-    loss = meanOf(atCentre);
     // Far from the top the filter is noisy because the model fits badly, which more particles hardly mend.
-    const variance = loss < Infinity ? varianceOf(atCentre) : Infinity;
-    if ((nearRounds > 0 || isStalled) && target.quieten(variance)) {
+    const mayNeedParticles = nearRounds > 0 || idleRounds >= MOST_IDLE;
+    const atCentre = range(mayNeedParticles ? CENTRE_READINGS : 2).map(() => read(position));
+    loss = meanOf(atCentre);
+    const isImpossible = mayNeedParticles && atCentre.every((value) => value === Infinity);
+    if (mayNeedParticles && target.quieten(position, atCentre)) {
       seen = [];
+      if (!isImpossible) [nearRounds, idleRounds] = [0, 0];
       continue;
     }
-    if (isStalled && atCentre.every((value) => value === Infinity)) return { position, frame, loss, status: "walled" };
+    if (isImpossible) return ended("walled");
     const pairs = Math.ceil((quadraticTerms(size) + 2) * Math.min(4, 1.3 ** nearRounds));
     for (const offset of surrounding(size, pairs, radius, target.freshSeed())) {
       read(addScaled(position, 1, frame.displacement(offset)));
     }
-    const readings = within(seen, position, frame, REUSED * radius);
+    const nearby = () => within(seen, position, frame, REUSED * radius);
+    const bend = nearRounds > 1 && status !== "walled" ? findBend(nearby(), position, frame, target.sizes) : undefined;
+    if (bend) {
+      bends.push(bend);
+      seen = seen.map((one) => ({ ...one, position: bent(one.position, bend, -1) }));
+    }
+    const readings = nearby();
     const isWalled = readings.some(({ value }) => value === Infinity);
     const isAnyFinite = readings.some(({ value }) => value < Infinity);
-    const surface = isAnyFinite ? fitSurface(withWallsRaised(readings), nearRounds > 0) : undefined;
+    // Of all the cubic terms, only these would pass for slopes among readings that surround the centre evenly.
+    const skew = nearRounds > 0 ? (offset: Float64Array) => dot(offset, offset) : undefined;
+    const surface = isAnyFinite ? fitSurface(withWallsRaised(readings), skew) : undefined;
     if (!surface) {
-      isStalled = true;
+      idleRounds = MOST_IDLE;
       continue;
     }
     const curvature = { frame, matrix: surface.curvature };
-    const { move, distance, reframed, change } = newtonStep(surface, curvature, target.spans);
-    const isNear = distance < NEAR + 2 * surface.slopeError;
+    const { move, distance, reframed, change } = newtonStep(
+      surface,
+      curvature,
+      target.spans,
+      nearRounds > 2 ? CAUTION : 1,
+    );
+    const mayBeNear = distance < NEAR + 2 * surface.slopeError;
+    const isNear = mayBeNear && surface.slopeError < NEAR;
     const length =
       distance < NEAR
         ? 1
@@ -86,20 +117,27 @@ export function climb(target: EstimatedLoss, start: Float64Array, first: Frame, 
             radius / distance,
           );
     position = addScaled(position, length, move);
-    if (!plan.watch(position, loss)) return { position, frame, loss, status: "stopped" };
+    if (!plan.watch(throughBends(position, bends), loss)) return ended("stopped");
+    frame = reframed;
 
     const isPrecise = surface.slopeError <= plan.tolerance && surface.curvatureError <= CURVATURE_ERROR;
     const isLevel = distance < NEAR / 3 + Math.sqrt(size) * surface.slopeError;
-    if (nearRounds > 0 && isPrecise && isLevel && change < SETTLED && !isWalled) {
-      const measured = { curvature, error: surface.slopeError };
-      return { position, frame: reframed, loss: surface.value, status: "converged", measured };
+    if (
+      nearRounds > 0 &&
+      !bend &&
+      isPrecise &&
+      isLevel &&
+      change < (bends.length > 0 ? SETTLED_ON_RIDGE : SETTLED) &&
+      !isWalled
+    ) {
+      const measured = { curvature: { ...curvature, frame: tangent(curvature.frame) }, error: surface.slopeError };
+      return { ...ended("converged"), loss: surface.value, measured };
     }
-    frame = reframed;
     nearRounds = isNear ? nearRounds + 1 : 0;
-    isStalled = length * distance < NEAR;
+    idleRounds = mayBeNear || length * distance < NEAR ? idleRounds + 1 : 0;
     status = isWalled ? "walled" : isNear ? "noisy" : "far";
   }
-  return { position, frame, loss, status };
+  return ended(status);
 }
 
 /** Opposite pairs in random directions. One pair in four is at half the radius, which tells a slope from skew. */
@@ -131,14 +169,14 @@ function withWallsRaised(readings: readonly Reading[]): Reading[] {
 }
 
 /** The step to the quadratic's lowest point and its length in standard errors, and axes that suit the quadratic. */
-function newtonStep({ slopes }: Surface, curvature: FramedCurvature, spans: Float64Array) {
+function newtonStep({ slopes }: Surface, curvature: FramedCurvature, spans: Float64Array, power: number) {
   const { frame } = curvature;
   const { realEigenvalues, eigenvectorMatrix } = restrained(curvature, spans);
   const errors = realEigenvalues.map((value) => Math.min(MOST_GROWTH, 1 / Math.sqrt(Math.abs(value))));
   const standard = Matrix.rowVector(Array.from(slopes)).mmul(eigenvectorMatrix).mulRowVector(errors);
   const step = eigenvectorMatrix.mmul(standard.clone().mulRowVector(errors).transpose()).neg();
   const factors = errors.map((error) => Math.max(error, 1 / MOST_SHRINKAGE));
-  const turned = eigenvectorMatrix.clone().mulRowVector(factors);
+  const turned = eigenvectorMatrix.clone().mulRowVector(factors.map((factor) => factor ** power));
   return {
     move: frame.displacement(Float64Array.from(step.getColumn(0))),
     distance: standard.norm(),

@@ -1,7 +1,7 @@
 // Minus the objective, as particles estimate it with no gradient, and with as many of them as its noise calls for.
 import type { Value } from "../../autodiff/index.js";
 import type { Compiled, Problem } from "../../inference/index.js";
-import { type ValueAndGradient, zerosLike } from "../../optim/vector.js";
+import { type ValueAndGradient, varianceOf, zerosLike } from "../../optim/vector.js";
 import type { FitObjective } from "../ascent/fit-objective.js";
 import type { StochasticObjective } from "../ascent/stochastic-objective.js";
 import type { Objective } from "../objective.js";
@@ -10,6 +10,7 @@ import { hasOpenParticleCount, withParticles } from "../particle-count.js";
 const FIRST_PARTICLES = 128;
 /** The logarithm of an estimate is low by half its variance, which must not tilt the surface. */
 const [GOOD_VARIANCE, LARGE_VARIANCE] = [0.3, 0.6];
+const CONFIRMING = 12;
 /** A coefficient that nothing depends on is let go this many times its guessed size, and no further. */
 const WIDEST_SPAN = 1000;
 
@@ -52,9 +53,11 @@ export class EstimatedLoss implements StochasticObjective {
     return { value: this.at(position, seed), gradient: zerosLike(position) };
   }
 
-  /** Takes more particles if the estimates' variance is too large, and tells whether it did. */
-  quieten(variance: number): boolean {
-    if (variance < LARGE_VARIANCE || this.particles >= this.most) return false;
+  /** Takes more particles if some estimates at a position vary too much and fresh ones confirm it. Tells whether it did. */
+  quieten(position: Float64Array, estimates: readonly number[]): boolean {
+    if (varianceOf(estimates) < LARGE_VARIANCE || this.particles >= this.most) return false;
+    const variance = varianceOf(Array.from({ length: CONFIRMING }, () => this.at(position)));
+    if (variance < LARGE_VARIANCE) return false;
     // Powers of two keep the programs few, and a fourfold limit tames a wild measurement.
     this.particles = Math.min(this.most, this.particles * (variance < 3 * GOOD_VARIANCE ? 2 : 4));
     this.compiled = this.compile(withParticles(this.objective.problem, this.particles));

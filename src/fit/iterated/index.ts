@@ -54,7 +54,9 @@ function run(task: FitTask, settings: SearchSettings): Learned {
   const { converged, warnings } = verdict(!measured && reasonFor(summit, target));
   const level = measured ? levelCoordinates(target, frame) : [];
   warnings.push(...levelWarnings(level.map((i) => space.axes[i])));
-  const rival = measured && lower.find((other) => other.measured && other.loss < summit.loss + NEARLY_AS_HIGH);
+  // A climb may also come to rest on the level ground beside a bound, which is no hill.
+  const isHill = (other: Summit) => other.measured && levelCoordinates(target, other.frame).length <= level.length;
+  const rival = measured && lower.find((other) => isHill(other) && other.loss < summit.loss + NEARLY_AS_HIGH);
   if (rival) warnings.push(rivalWarning(space, coordinates.values(rival.position), rival.loss - summit.loss));
   const point = rejected(coordinates.inSpace(position));
   const curvature = measured && coordinates.curvatureOf(measured.curvature, point.position, level, measured.error);

@@ -1,7 +1,7 @@
 // A quadratic through noisy values of a loss, by least squares, with the errors that the noise leaves in it.
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
-import { dot, sumOf } from "../../optim/vector.js";
+import { sumOf } from "../../optim/vector.js";
 
 export interface Reading {
   readonly offset: Float64Array;
@@ -13,8 +13,10 @@ export interface Surface {
   readonly value: number;
   readonly slopes: Float64Array;
   readonly curvature: Matrix;
-  /** The largest standard error of a slope, and of an element of the curvature's diagonal. */
+  readonly skews: Float64Array;
+  /** The largest standard error of a slope, of a skew, and of an element of the curvature's diagonal. */
   readonly slopeError: number;
+  readonly skewError: number;
   readonly curvatureError: number;
 }
 
@@ -22,11 +24,8 @@ export function quadraticTerms(size: number): number {
   return ((size + 1) * (size + 2)) / 2;
 }
 
-/**
- * The readings should surround 0 evenly. The only cubic terms that would then pass for slopes are each coordinate times
- * the squared distance, and `withSkew` fits those too. Absent if the readings do not settle the terms.
- */
-export function fitSurface(readings: readonly Reading[], withSkew: boolean): Surface | undefined {
+/** With `skew`, there is also a cubic term for each coordinate times that. Absent if the readings do not settle the terms. */
+export function fitSurface(readings: readonly Reading[], skew?: (offset: Float64Array) => number): Surface | undefined {
   const size = readings[0].offset.length;
   const axes = range(size);
   const pairs = axes.flatMap((i) => range(i + 1).map((j) => [i, j]));
@@ -36,7 +35,7 @@ export function fitSurface(readings: readonly Reading[], withSkew: boolean): Sur
       1,
       ...u,
       ...pairs.map(([i, j]) => (i === j ? 0.5 : 1) * u[i] * u[j]),
-      ...(withSkew ? u.map((x) => x * dot(u, u)) : []),
+      ...(skew ? u.map((x) => x * skew(u)) : []),
     ]),
   );
   const across = design.transpose();
@@ -48,11 +47,14 @@ export function fitSurface(readings: readonly Reading[], withSkew: boolean): Sur
   const solved = inverse.mmul(across.mmul(values));
   const residuals = Matrix.sub(values, design.mmul(solved)).getColumn(0);
   const variance = sumOf(residuals.map((residual) => residual ** 2)) / (design.rows - design.columns);
-  const worstError = (terms: number[]) => Math.sqrt(variance * Math.max(...terms.map((k) => inverse.get(k, k))));
+  const worstError = (terms: number[]) => Math.sqrt(variance * Math.max(0, ...terms.map((k) => inverse.get(k, k))));
+  const cubic = skew ? axes.map((i) => quadraticTerms(size) + i) : [];
   return {
     value: level + solved.get(0, 0),
     slopes: Float64Array.from(axes, (i) => solved.get(1 + i, 0)),
     curvature: new Matrix(axes.map((i) => axes.map((j) => solved.get(pairAt(i, j), 0)))),
+    skews: Float64Array.from(cubic, (k) => solved.get(k, 0)),
+    skewError: worstError(cubic),
     slopeError: worstError(axes.map((i) => 1 + i)),
     curvatureError: worstError(axes.map((i) => pairAt(i, i))),
   };
