@@ -54,6 +54,8 @@ const SCALED = NILE_MODEL.replace("  state", "  const scale = 1\n  state").repla
 );
 const HOLIDAY_MODEL = "model M {\n  input holiday\n  observe y\n  y[t] ~ normal(9 * holiday[t], 1)\n}";
 const HOLIDAY_TEXTS = { "y.csv": "date,y\n2024-12-24,1\n2024-12-25,9", "days.csv": "date,name\n2024-12-25,Christmas" };
+const JOINT_MODEL =
+  "model M {\n  param m\n  param own ~ normal(m, 3) per series\n  observe y\n  y[t] ~ normal(own, 1)\n}";
 const SHORT = NILE_ROWS.split("\n").slice(0, 21).join("\n");
 
 test.each([
@@ -87,6 +89,14 @@ test.each([
     },
   ],
   ["loglik", { source: HOLIDAY_MODEL, settings: { data: { holidays: "days.csv" } }, texts: HOLIDAY_TEXTS }],
+  [
+    "fit",
+    {
+      source: JOINT_MODEL,
+      settings: { data: { by: ["shop"] } },
+      texts: { "few.csv": "shop,y\na,1\na,2\nb,5\nb,7\nc,-3\nc,-4" },
+    },
+  ],
   ["identify", { settings: { identify: { penalty: "0.3" } } }],
 ])("the command line and the TypeScript that are shown for %s give its result", async (command, parts) => {
   const project = projectOf(parts);
@@ -113,6 +123,14 @@ test("the last fit serves a forecast, but no command that must not see the later
     { settings: { all: { method: "ukf" } } },
   ])
     expect(given({ ...fitted, ...change }, "forecast")).toBeUndefined();
+});
+
+test("what stops every series alike is said once", async () => {
+  const project = projectOf({
+    settings: { data: { by: ["shop"] }, forecast: {} },
+    texts: { "a.csv": "shop,flow\na,1\nb,2" },
+  });
+  await expect(worker.show({ run: runOf(project, commands, "forecast") })).rejects.toThrow("steps is not given");
 });
 
 test("a model imports the project's other files", async () => {

@@ -102,6 +102,7 @@ async function runEach(command: Command, all: Inputs, split: Split): Promise<Man
   const parts = new Map([["data", split], ...tables]);
   checkSizes(sizesOf(command, all.model, all.options, split.keys, parts), MOST_IN_MEMORY);
   const each = new Map<string, Single | string>();
+  let refusal: SsmError | undefined;
   for (const [i, key] of split.keys.entries()) {
     all.io.progress?.(`${command.name}: ${grouped(i)} of ${grouped(split.keys.length)} series`, i / split.keys.length);
     try {
@@ -116,8 +117,11 @@ async function runEach(command: Command, all: Inputs, split: Split): Promise<Man
     } catch (error) {
       if (!(error instanceof SsmError)) throw error;
       each.set(key, error.message);
+      refusal = error;
     }
   }
+  // What stops every series alike is a fault of the run.
+  if (refusal && new Set(each.values()).size === 1) throw refusal;
   const done = [...each].flatMap(([key, one]) => (typeof one === "string" ? [] : [[key, one.outcome] as const]));
   const errors = [...each].flatMap(([key, one]) => (typeof one === "string" ? [[key, one] as const] : []));
   const { overall } = command;

@@ -10,7 +10,7 @@ import { keyOf } from "../project/runs.js";
 import { pageOf } from "./paging.js";
 import { type Many, perform, type Performed, type Single } from "./perform.js";
 import { recipeOf } from "./recipe.js";
-import { namerOf, printed, reportOf } from "./report.js";
+import { namerOf, printed, reportFor } from "./report.js";
 
 /** Every run is seeded, so one that this worker does not hold can be made again with the same result. */
 export function results(onProgress: (progress: Progress) => void) {
@@ -57,7 +57,7 @@ async function show({ run, series }: Viewed, done: Performed): Promise<Shown> {
     };
     return { ...common, report, fault: one, notes: [], found: [] };
   }
-  const report = await reportOf(command, one, name);
+  const report = await reportFor(command, one, name);
   const { params, draws } = one.outcome.result as { params?: Params; draws?: unknown };
   const hasValues = params && !draws && done.invocation.flags.by === undefined;
   return {
