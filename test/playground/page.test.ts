@@ -42,11 +42,14 @@ test("--out writes the site, over an earlier one but over no other", async () =>
 
 const NUMBER = /-?\d+(?:\.\d+)?(?:e[+-]?\d+)?/g;
 
-/** JavaScript engines differ in the last digit of `Math.log` and its like. */
+/**
+ * JavaScript engines differ in the last digit of `Math.log` and its like. Standard errors come from differences of a
+ * gradient, which magnify that, and are good to 1e-6.
+ */
 function expectSame(actual, expected) {
   const [ours, theirs] = [actual, expected].map(String);
   expect(ours.replace(NUMBER, "#")).toBe(theirs.replace(NUMBER, "#"));
-  expectClose(ours.match(NUMBER).map(Number), theirs.match(NUMBER).map(Number), 1e-9);
+  expectClose(ours.match(NUMBER).map(Number), theirs.match(NUMBER).map(Number), 1e-6);
 }
 
 const QUOTA = 30_000_000;
