@@ -62,8 +62,8 @@ export function runEach(command: Command, inputs: Inputs, split: Split, failed =
         for (const error of finished.errors) errors.push(error);
         for (const [key, one] of finished.groups) {
           const odd = headerOf(one) === (header ??= headerOf(one)) ? [] : [OTHER_COLUMNS];
-          const { seed, failed: hasFailed, notes } = one;
-          heads.push([key, { seed, failed: hasFailed, notes, warnings: [...one.warnings, ...odd] }]);
+          const { seed, failed: hasFailed, notes, part } = one;
+          heads.push([key, { seed, failed: hasFailed, notes, part, warnings: [...one.warnings, ...odd] }]);
         }
         if (out === "-" && finished.groups.some(([, { row }]) => !row)) line.clear();
         yield writer.add(finished.groups);
