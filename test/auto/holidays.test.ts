@@ -24,6 +24,11 @@ test.each([
   expect(marks(dates, FAIRS)).toEqual(expected);
 });
 
+test("weeks that are dated on Sundays may begin or end there, and the choice is reported", () => {
+  const { series, warnings } = simulate(any, { date: days("2023-12-31", 4, 7) }, { holidays: FAIRS });
+  expect([series.holiday, warnings]).toEqual([[0, 2, 0, 0], [expect.stringMatching(/begin on its Sunday/)]]);
+});
+
 test("a country's holidays go by name, in the future and at a lead", () => {
   const model = marking(
     "holiday, thanksgiving_day",

@@ -8,7 +8,7 @@ import {
   pickRows,
   readSeries,
 } from "../../data/index.js";
-import { splitBy, tableFromPlain, toTable } from "../../data/index.js";
+import { splitBy, tableFromPlain, toTable, withSeriesAsColumns } from "../../data/index.js";
 import { attempt, InputError } from "../../diagnostics/index.js";
 import { declarationOf, refuseLineBreaks } from "../column-names.js";
 import { compile, type Model } from "../model.js";
@@ -27,6 +27,8 @@ function refuse(message: string, hint: string): never {
 /** Commas separate names, except within one that the data has. */
 function spelt(table: LazyTable, lists: readonly string[]): string[] {
   const names = lists.flatMap((list) => (table.has(list) ? [list] : list.split(",")));
+  // Its own error for a column that it lacks says nothing of a model.
+  for (const name of names) if (!withSeriesAsColumns(table, [name]).has(name)) table.column(name);
   return [...new Set(names.map((name) => table.spelling(name)))];
 }
 

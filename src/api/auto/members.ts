@@ -73,15 +73,15 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
     attempt(() => memberOf(candidate, recent, weight, known?.get(nameOf(candidate))));
   const net = withoutInputs(history, support);
   const seasons = findSeasons(net, history.first, periods, support === "positive");
+  const plainSeasons = support === "positive" ? smoother([seasons, findSeasons(net, history.first, periods, false)], history, net) : seasons;
   const changes = Number.isInteger(periods[0]) && periods[0] <= LONGEST_CHANGING_SEASON;
   const suits = ({ name, hasSeason, fewestValues = 0 }: Family) =>
     (!hasSeason || changes) && (known ? known.has(name) || !fewestValues : seen.length >= fewestValues);
   const gaussian = FAMILIES.filter(suits).flatMap((family) => {
     const [plain, logged] = family.weights;
-    const fixed = family.isCyclic
-      ? []
-      : seasons.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
     const form = (isLogged: boolean): Candidate => {
+      const all = family.isCyclic ? [] : isLogged ? seasons : plainSeasons;
+      const fixed = all.slice(family.hasSeason ? 1 : 0).filter(({ waves }) => waves.length > 0);
       const whole = { family, period: periods[0], seasons: fixed, isLogged, drift: 0 };
       if (!family.drift) return whole;
       const left = adjusted(whole, { ...recent, values: net.subarray(-recent.values.length) }).values;
@@ -160,6 +160,18 @@ function withoutInputs(history: History, support: Support): Float64Array {
     net = without(values, isLogged ? total.map(Math.exp) : total, isLogged);
   }
   return net;
+}
+
+/** The seasons that leave the smaller changes from row to row, in the series' units. */
+function smoother(rivals: readonly Season[][], { first }: History, values: Float64Array): Season[] {
+  const [one, other] = rivals.map((seasons) => {
+    const multiplies = seasons[0]?.multiplies ?? false;
+    const effects = effectsOfAll(seasons, multiplies, first, values.length);
+    const left = without(values, effects, multiplies);
+    const changes = left.map((value, row) => Math.abs(value - left[row - 1]) * (multiplies ? effects[row] : 1));
+    return meanOf(recordedIn(changes.subarray(-ROWS_FITTED)));
+  });
+  return rivals[other < one ? 1 : 0];
 }
 
 function effectsOfAll(seasons: readonly Season[], multiplies: boolean, first: number, rows: number): Float64Array {

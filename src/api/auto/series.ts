@@ -23,7 +23,7 @@ export interface Task {
   readonly rows: number;
   readonly steps: number;
   readonly period?: readonly number[];
-  readonly holidays: readonly Column[];
+  readonly holidays: { readonly columns: readonly Column[]; readonly warnings: readonly string[] };
   /** A forecast from fewer rows, whose parameters and trial are kept. */
   readonly earlier?: Forecasted;
 }
@@ -35,10 +35,11 @@ export function columnsWith({ series }: Records, role: "observed" | "input"): Co
 /** Each has its own effect, unless they are so many that they must share one. */
 const MOST_HOLIDAYS = 30;
 
-export function holidaysOf({ time }: Records, options: DataOptions): Column[] {
-  if (options.holidays === undefined) return [];
-  const { names, of } = marksOf(options.holidays, time, options);
-  return (names.length > MOST_HOLIDAYS ? ["holiday"] : names).map((name) => ({ values: of(name), columns: [name] }));
+export function holidaysOf({ time }: Records, options: DataOptions): Task["holidays"] {
+  if (options.holidays === undefined) return { columns: [], warnings: [] };
+  const { names, of, warnings } = marksOf(options.holidays, time, options);
+  const kept = names.length > MOST_HOLIDAYS ? ["holiday"] : names;
+  return { columns: kept.map((name) => ({ values: of(name), columns: [name] })), warnings };
 }
 
 const FEW_VALUES = 4;
@@ -66,7 +67,7 @@ export function forecastColumn(
       .some((one) => days.subarray(from + one, rows + steps).every((count, row) => count === days[from + row]));
   const given = columnsWith(records, "input");
   const taken = [column, ...given].map(({ columns }) => columns[0]);
-  const marked = holidays.filter((one) => !isSeasonal(one) && !taken.includes(one.columns[0]));
+  const marked = holidays.columns.filter((one) => !isSeasonal(one) && !taken.includes(one.columns[0]));
   const all = [...given, ...marked].map((one) => ({
     name: one.columns[0],
     values: one.values.subarray(from, rows + steps),
@@ -83,6 +84,7 @@ export function forecastColumn(
   const members = membersFor(history, support, earlier && paramsOf(earlier.members));
   const trial = earlier?.trial ?? tryOut(history, support, members);
   const warnings = [
+    ...holidays.warnings,
     seen.length < FEW_VALUES &&
       `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
     tooLong.length > 0 &&

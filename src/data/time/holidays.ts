@@ -28,6 +28,7 @@ function refuse(message: string, hint: string): never {
 export interface Marks {
   /** Those of the years about the rows. */
   readonly names: readonly string[];
+  readonly warnings: readonly string[];
   has(name: string): boolean;
   /** For each row, or for the row so many after each. */
   of(name: string, lead?: number): Float64Array;
@@ -69,14 +70,19 @@ export function marksOf(given: string | DataInput, time: TimeAxis, { dates }: Da
       return count;
     });
   }
+  const [first, end] = rows > 0 ? spansOf(time)(clocks[0]) : [0, 0];
+  const isDoubtful = end - first === 7 && weekdayOf(clocks[0]) === SUNDAY;
   return {
+    warnings: isDoubtful ? [ON_SUNDAYS] : [],
     names: [...new Set(holidays.map(({ name }) => holidayName(name)))],
     has: (name) => days.has(holidayName(name)),
     of,
   };
 }
 
-const [FRIDAY, SATURDAY] = [4, 5];
+const [FRIDAY, SATURDAY, SUNDAY] = [4, 5, 6];
+const ON_SUNDAYS =
+  "for the holidays, each week is taken to begin on its Sunday; if the weeks end there, date them by their Mondays";
 
 /** The first day that a row covers, and the first after it. Uneven rows, and those of working days, cover their own. */
 function spansOf(time: TimeAxis): (clock: number) => [from: number, to: number] {
