@@ -86,6 +86,34 @@ describe("an awkward series", () => {
     if (y.includes(0) && !y.includes(-1)) expect(found.lower).toEqual([0, 0, 0, 0]);
   });
 
+  test("with a lone wild value is forecast as if it had none, and told so", () => {
+    const y = range(160).map((t) => 50 * QUARTERS[t % 4] + noise[t]);
+    const { observed, warnings } = auto({ y: y.with(150, 900) }, { steps: 4, period: 4 });
+    expectClose(observed.y.upper, ahead(y, { period: 4 }).upper, 0.01);
+    expect(warnings).toEqual([expect.stringMatching(/1 lone wild value, the first at 151/)]);
+  });
+
+  test("that is always 0 in one phase is forecast to be 0 there", () => {
+    const { upper } = ahead(
+      quarterly.slice(0, 39).map((y, t) => (t % 4 === 0 ? 0 : y)),
+      { period: 4 },
+    );
+    expect(upper.map(Math.sign)).toEqual([1, 0, 1, 1]);
+  });
+
+  test("whose season does not grow with it keeps that season's size", () => {
+    const truth = (t) => 10 + 3 * t + 20 * QUARTERS[t % 4];
+    const { mean: found } = ahead(
+      range(40).map((t) => truth(t) + noise[t] / 10),
+      { period: 4 },
+    );
+    expectClose(
+      found,
+      range(4).map((step) => truth(40 + step)),
+      0.003,
+    );
+  });
+
   test("that falls towards 0 gets no negative limit", () => {
     const { lower } = ahead(
       range(20).map((t) => 41 - 2 * t + noise[t] / 4),

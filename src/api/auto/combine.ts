@@ -3,7 +3,7 @@
 import { standardNormalQuantile } from "../../distributions/host-normal.js";
 import { gammaLogQuantile, negativeBinomialQuantile, poissonQuantile } from "../../distributions/host-quantiles.js";
 import { sumOf } from "../../optim/vector.js";
-import type { Member, Support } from "./members.js";
+import { isSparse, type Member, type Support } from "./members.js";
 import { nameOf } from "./source.js";
 
 export interface Combination {
@@ -66,7 +66,7 @@ export function valueAt({ isLogged, mean, sd }: Member, step: number, z: number)
 export function combine(members: readonly Member[], support: Support, count: number, trial: Trial): Combination {
   const weights = weightsOf(members, trial);
   const allowed = (value: number) => (support === "real" ? value : Math.max(0, value));
-  const isSparse = support === "counts" || support === "sparse";
+  const sparse = isSparse(support);
   const eachStep = (value: (step: number) => number) => members[0].mean.map((_, step) => value(step));
   const average = (part: (member: Member) => number) => sumOf(members.map((member, i) => weights[i] * part(member)));
   const middle = (part: (member: Member) => number) => trimmedMean(members.map(part), weights);
@@ -79,14 +79,14 @@ export function combine(members: readonly Member[], support: Support, count: num
   const sd = eachStep((step) => {
     const between = average((member) => (allowed(valueAt(member, step, 0)) - centre[step]) ** 2);
     // The error of the parameters. That of a slope grows with the steps, but sparse series are given none.
-    const estimation = (3 + (isSparse ? 0 : step)) / count;
+    const estimation = (3 + (sparse ? 0 : step)) / count;
     return (
-      trial.scaleAt(step) * Math.sqrt(within[step] ** 2 * (1 + estimation) + (isSparse ? 1 : DISAGREEMENT) * between)
+      trial.scaleAt(step) * Math.sqrt(within[step] ** 2 * (1 + estimation) + (sparse ? 1 : DISAGREEMENT) * between)
     );
   });
 
   function quantile(share: number): Float64Array {
-    if (isSparse) return eachStep((step) => skewed(share, mean[step], sd[step], support));
+    if (sparse) return eachStep((step) => skewed(share, mean[step], sd[step], support));
     const z = heavyTailed(standardNormalQuantile(share));
     return eachStep((step) => {
       const offset = at(step, z * (sd[step] / within[step] || 1)) - centre[step];

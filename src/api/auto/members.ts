@@ -36,6 +36,8 @@ export interface Member {
 /** What values a series takes. `sparse` ones are often 0, or are small counts. */
 export type Support = "real" | "not negative" | "positive" | "sparse" | "counts";
 
+export const isSparse = (support: Support) => support === "sparse" || support === "counts";
+
 /** Only so many of the latest rows are fitted to, or more for a long forecast. Older ones say little of the present. */
 const [ROWS_FITTED, ROWS_FOR_EACH_STEP] = [1000, 4];
 const ROWS_BEFORE_A_CHANGE = 200;
@@ -73,7 +75,10 @@ export function membersFor(history: History, support: Support, known?: ReadonlyM
     attempt(() => memberOf(candidate, recent, weight, known?.get(nameOf(candidate))));
   const net = withoutInputs(history, support);
   const seasons = findSeasons(net, history.first, periods, support === "positive");
-  const plainSeasons = support === "positive" ? smoother([seasons, findSeasons(net, history.first, periods, false)], history, net) : seasons;
+  const plainSeasons =
+    support === "positive"
+      ? smoother([seasons, findSeasons(net, history.first, periods, false)], history, net)
+      : seasons;
   const changes = Number.isInteger(periods[0]) && periods[0] <= LONGEST_CHANGING_SEASON;
   const suits = ({ name, hasSeason, fewestValues = 0 }: Family) =>
     (!hasSeason || changes) && (known ? known.has(name) || !fewestValues : seen.length >= fewestValues);

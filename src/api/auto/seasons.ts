@@ -19,7 +19,7 @@ export interface Season {
 export const LEAST_FACTOR = 0.02;
 /** Each cycle counts this much beside the next, and no more than so many count. */
 const [DISCOUNT, MOST_CYCLES] = [0.85, 20];
-const MOST_HARMONICS = 400;
+const [MOST_HARMONICS, LONG_SEASON] = [400, 24];
 /** The lowest harmonics are shrunk together, and the others by octaves. */
 const FIRST_BAND = 6;
 /** How often the gaps are filled in from the pattern so far. */
@@ -68,7 +68,7 @@ function findSeason(values: Float64Array, first: number, period: number, multipl
     const relative = filled.map((value, row) =>
       !multiplies ? value - trend[row] : trend[row] > 0 ? value / trend[row] - 1 : 0,
     );
-    season = { period, multiplies, waves: shrunk(cyclesOf(relative, first, period)) };
+    season = { period, multiplies, waves: shrunk(cyclesOf(relative, first, period), period) };
   }
   return season;
 }
@@ -134,7 +134,9 @@ function cyclesOf(values: Float64Array, first: number, period: number): Float64A
 }
 
 /** The cycles' mean, less the share of each band's power that their disagreement accounts for (James and Stein). */
-function shrunk(cycles: readonly Float64Array[]): Wave[] {
+function shrunk(cycles: readonly Float64Array[], period: number): Wave[] {
+  // Slow noise fills few harmonics of a long season, and so a few cycles often agree by chance.
+  const least = period > LONG_SEASON ? 4 / (cycles.length + 3) : 0;
   const total = sumOf(cycles.map((_, age) => DISCOUNT ** age));
   const weights = cycles.map((_, age) => DISCOUNT ** age / total);
   const concentration = sumOf(weights.map((weight) => weight ** 2));
@@ -148,7 +150,7 @@ function shrunk(cycles: readonly Float64Array[]): Wave[] {
   for (let from = 0, to = 2 * FIRST_BAND; from < mean.length; [from, to] = [to, 2 * to]) {
     const band = mean.subarray(from, to);
     const kept = 1 - sumOf(noise.subarray(from, to)) / sumOf(band.map((term) => term ** 2));
-    for (let at = 0; kept > 0 && at < band.length; at += 2)
+    for (let at = 0; kept > least && at < band.length; at += 2)
       waves.push({ order: (from + at) / 2 + 1, cos: kept * band[at], sin: kept * band[at + 1] });
   }
   return waves;

@@ -4,7 +4,8 @@ import { counted, listed, quoted } from "../../diagnostics/index.js";
 import type { Column, Records } from "../../inference/index.js";
 import { periodsOfTimes } from "../periods.js";
 import { type Combination, combine, type Trial } from "./combine.js";
-import { type Member, membersFor, paramsOf, supportOf } from "./members.js";
+import { withClosures, withoutWildValues } from "./irregular.js";
+import { isSparse, type Member, membersFor, paramsOf, supportOf } from "./members.js";
 import { periodsOfValues } from "./periods.js";
 import { tryOut } from "./trial.js";
 
@@ -79,12 +80,16 @@ export function forecastColumn(
       !inputs.includes(input) && input.values.subarray(-steps).some((value) => value !== input.values[seen[0]]),
   );
 
-  const support = supportOf(values);
-  const history = { values, first: from + 1, inputs: inputs.map((input) => input.values), steps, periods };
+  const raw = { values, first: from + 1, inputs: inputs.map((input) => input.values), steps, periods };
+  // In a sparse series, the rare large values are the point.
+  const { values: tamed, wild } = isSparse(supportOf(values)) ? { values, wild: [] } : withoutWildValues(raw);
+  const [history, support] = [{ ...raw, values: tamed }, supportOf(tamed)];
   const members = membersFor(history, support, earlier && paramsOf(earlier.members));
   const trial = earlier?.trial ?? tryOut(history, support, members);
   const warnings = [
     ...holidays.warnings,
+    wild.length > 0 &&
+      `the forecast of '${name}' passes over ${counted(wild.length, "lone wild value")}, the first at ${records.time.labels.at(from + wild[0])}`,
     seen.length < FEW_VALUES &&
       `'${name}' has only ${counted(seen.length, "value")}, so its forecast is the last, and its intervals are a guess`,
     tooLong.length > 0 &&
@@ -93,7 +98,7 @@ export function forecastColumn(
       `the forecast of '${name}' ignores ${quoted(unknown.map((input) => input.name))}, which never changed while it was recorded`,
   ].filter((warning) => warning !== false);
   return {
-    ...combine(members, support, seen.length, trial),
+    ...withClosures(combine(members, support, seen.length, trial), history),
     members,
     trial,
     periods,
