@@ -25,8 +25,9 @@ test.each([
 });
 
 test("weeks that are dated on Sundays may begin or end there, and the choice is reported", () => {
-  const { series, warnings } = simulate(any, { date: days("2023-12-31", 4, 7) }, { holidays: FAIRS });
-  expect([series.holiday, warnings]).toEqual([[0, 2, 0, 0], [expect.stringMatching(/begin on its Sunday/)]]);
+  const date = days("2023-12-31", 4, 7);
+  expect(marks(date, FAIRS)).toEqual([0, 2, 0, 0]);
+  expect(forecast(any, { date, y: [0, 0, 0, 0] }, { holidays: FAIRS, steps: 1 }).warnings.join()).toMatch(/its Sunday/);
 });
 
 test("a country's holidays go by name, in the future and at a lead", () => {

@@ -66,7 +66,8 @@ export function marksOf(given: string | DataInput, time: TimeAxis, { dates }: Da
     return Float64Array.from({ length: rows }, (_, row) => {
       if (later[row] === undefined) return Number.NaN;
       let count = 0;
-      for (let [day, end] = spanOf(later[row]); day < end; day++) count += Number(marked?.has(day) ?? false);
+      const [first, end] = spanOf(later[row]);
+      for (let day = first; day < end; day++) count += Number(marked?.has(day) ?? false);
       return count;
     });
   }
