@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import type { Diagnostic } from "../diagnostics/index.js";
+import type { Law } from "../distributions/index.js";
 import { stretched } from "../distributions/index.js";
 import {
   type Context,
@@ -110,6 +111,12 @@ function narrowest(pick: (a: Value, b: Value) => Value, a?: Formula, b?: Formula
   return a && b ? (context) => pick(a(context), b(context)) : (a ?? b);
 }
 
+/** A density that repeats has a mass of 1 only over a single turn. */
+function onOneTurn(law: Law): Law {
+  const { mean } = law.moments();
+  return { ...law, support: law.support ?? { lower: ad.sub(mean, Math.PI), upper: ad.add(mean, Math.PI) } };
+}
+
 function checkPrior(
   application: Application,
   { name, statement, scope, type }: ParameterDeclaration,
@@ -120,15 +127,6 @@ function checkPrior(
   const { discrete, atoms, circular } = checker.probe((context) =>
     distributionOf(application, type(), frame(context)),
   ).result;
-  if (circular) {
-    const hint = "give the parameter the range of one turn, as in 'param a in (-pi, pi)', and a prior such as 'normal'";
-    fail({
-      code: "prior",
-      message: `'${application.name.text}' is for a series of angles, and cannot be a prior`,
-      span,
-      hint,
-    });
-  }
   if (discrete || atoms) {
     fail({
       code: "prior",
@@ -136,13 +134,16 @@ function checkPrior(
       span,
     });
   }
-  const law = (context: Context) => evaluateLaw(application, type(), frame(context));
+  const written = (context: Context) => evaluateLaw(application, type(), frame(context));
+  const law = circular ? (context: Context) => onOneTurn(written(context)) : written;
   const { needs, result } = checker.probe(law);
   if (needs.parameters.has(name))
     fail({ code: "cycle", message: `the prior of '${name}' depends on '${name}' itself`, span });
   const truncated = (statement.lower ?? statement.upper) !== undefined;
   if (truncated && !result.logMass) {
-    const hint = "remove the bound, or use a prior whose elements are independent";
+    const hint = circular
+      ? "remove the bound: the parameter stays within half a turn of the mean"
+      : "remove the bound, or use a prior whose elements are independent";
     fail({ code: "prior", message: `a '${application.name.text}' prior cannot be truncated to a bound`, span, hint });
   }
   const args = (context: Context) => lawArguments(application, frame(context));

@@ -10,12 +10,12 @@ import type { Direction } from "./curvature.js";
 import type { Ending, FitTask, Learner } from "./learner.js";
 
 /** The others work on the rows' own terms or on the states, which the integral over the own values has not got. */
-const ABLE_LEARNERS = ["lbfgs", "none"];
+export const integratesOut = ({ name }: Learner) => name === "lbfgs" || name === "none";
 
 export function refuseJointFit({ problem: { model, parts }, fixed }: FitTask, learner: Learner | undefined): void {
   const own = ownParameters(model, fixed);
   if (own.length === 0) return;
-  if (learner && !ABLE_LEARNERS.includes(learner.name)) {
+  if (learner && !integratesOut(learner)) {
     const message = `'${learner.name}' cannot integrate out '${own[0].name}', which has a value for each series`;
     throw new InputError({ code: "optimizer-refused", message, span: own[0].span, hint: "use 'lbfgs', the default" });
   }

@@ -37,6 +37,8 @@ export interface LikelihoodForm {
   /** Tells its programs from those of other forms. */
   readonly name: string;
   readonly of: typeof logLikelihoodOf;
+  /** Whether it gives each series its own values, so that they are not to be integrated out. */
+  readonly placesOwn?: boolean;
 }
 
 const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
@@ -44,7 +46,7 @@ const BY_THE_METHOD: LikelihoodForm = { name: "method", of: logLikelihoodOf };
 export class Objective {
   /** The parameters whose priors count. */
   readonly priors: readonly Parameter[];
-  /** Set where each series has values of its own, unless another form of the likelihood sees to them. */
+  /** Set where each series has values of its own, unless the form of the likelihood sees to them. */
   readonly integrated?: MarginalLikelihood;
   /** Whether its second derivatives come from differences of the gradient. */
   readonly isFirstOrder: boolean;
@@ -60,7 +62,7 @@ export class Objective {
   ) {
     this.priors = withLivePriors(problem.model, space.fixed);
     this.priorShare = this.priors.length > 0 ? 1 / problem.parts.length : 1;
-    if (space.own.length > 0 && form === BY_THE_METHOD) this.integrated = new MarginalLikelihood(problem, space.own);
+    if (space.own.length > 0 && !form.placesOwn) this.integrated = new MarginalLikelihood(problem, space.own);
     this.isFirstOrder = problem.choice.plan.firstOrder === true || this.integrated !== undefined;
   }
 

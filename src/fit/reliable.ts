@@ -13,7 +13,7 @@ import {
 import { InputError } from "../diagnostics/index.js";
 import { ownParameters } from "../model/index.js";
 import { type Assessment, assess } from "./assess.js";
-import { refuseJointFit } from "./joint.js";
+import { integratesOut, refuseJointFit } from "./joint.js";
 import type { FitTask, Learned, Learner } from "./learner.js";
 import { LEARNER_MENU } from "./learners.js";
 import { chooseProcedure } from "./procedure.js";
@@ -68,8 +68,10 @@ export function fitReliably<Review extends Outcome>(
 
 function learn(task: FitTask, asked: Asked<Learner> | undefined) {
   const { problem } = task;
-  refuseRough(problem, ownParameters(problem.model, task.fixed));
-  const { entry: learner, settings } = chooseProcedure(LEARNER_MENU, problem, asked);
+  const own = ownParameters(problem.model, task.fixed);
+  refuseRough(problem, own);
+  const menu = own.length > 0 ? { ...LEARNER_MENU, entries: LEARNER_MENU.entries.filter(integratesOut) } : LEARNER_MENU;
+  const { entry: learner, settings } = chooseProcedure(menu, problem, asked);
   methods.require(problem.model, problem.choice, learner.needs);
   return { learner, learned: learner.run(task, settings) };
 }

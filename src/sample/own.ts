@@ -95,7 +95,7 @@ export class OwnPosterior {
 
   start(task: SampleTask, random: Random): Point {
     const { problem, space } = this;
-    const objective = new Objective(problem, space, { name: "at the middle", of: logLikelihoodOf });
+    const objective = new Objective(problem, space, { name: "at the middle", of: logLikelihoodOf, placesOwn: true });
     return this.recentred(startingPoint(task, { space, objective, at: (position) => this.at(position) }, random));
   }
 
@@ -181,7 +181,7 @@ export class OwnPosterior {
       const change = ad.sub(ad.mul(0.5, ad.dot(latent, latent)), ad.sum(ad.log(ad.diagonalOf(root))));
       return { ...found, value: ad.add(found.value, ad.add(logDensity, change)) };
     };
-    return { name: "own", of };
+    return { name: "own", of, placesOwn: true };
   }
 
   private placed(shared: ParameterValues, latent: Float64Array, standIn: StandIn<Float64Array>) {

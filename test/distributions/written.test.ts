@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { dist, model as built } from "../../src/api/builder.js";
-import { compile, likelihood, loglik, simulate } from "../../src/api/index.js";
+import { compile, fit, likelihood, loglik, simulate } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
 import * as ad from "../../src/autodiff/index.js";
 import { parameterContext } from "../../src/model/index.js";
@@ -89,6 +89,13 @@ test("the elements of a vector each have their own limit", () => {
 test("a truncated prior bounds its parameter", () => {
   const model = modelOf("param s ~ truncated(normal(0, 1), 1, 2)\nobserve y\ny[t] ~ normal(0, s)");
   expect(() => loglik(model, { y: [1] }, { params: { s: 0.5 } })).toThrow(/'s' is 0.5/);
+});
+
+test("a von Mises prior is conjugate to its own readings, across the cut at π", () => {
+  const model = modelOf("param a ~ von_mises(3, 4)\nobserve y: angle\ny[t] ~ von_mises(a, 2)");
+  const y = [3, -3, -2.5];
+  const pull = (f) => 4 * f(3) + 2 * y.reduce((total, x) => total + f(x), 0);
+  expectClose(fit(model, { y }).params.a, 2 * Math.PI + Math.atan2(pull(Math.sin), pull(Math.cos)), 1e-6);
 });
 
 test("the builder nests them", () => {

@@ -151,6 +151,8 @@ function crossings({ space }: Objective, position: Float64Array): Float64Array[]
 
 /** A regime has collapsed if it has no more rows than parameters of its own to match them with. A lone noise matches none. */
 function collapseAt({ space, problem }: Objective, position: Float64Array): string | undefined {
+  // The rows that a regime holds would depend on each series' own values.
+  if (space.own.length > 0) return undefined;
   const labels = labelsOf(space.model);
   const free = labels.map(({ own }) =>
     own.map((elements) =>
