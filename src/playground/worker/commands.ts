@@ -19,8 +19,8 @@ const COMMANDS: readonly Command[] = [...WITH_MODELS, identify];
 
 const takesModel = (command: Command) => command !== identify && !command.modelFor;
 
-/** The page has downloads in place of the first three, and neither threads nor a queue. */
-const NOT_OFFERED = ["json", "dot", "wasmFiles", "threads", "queue"];
+/** The page has downloads in place of the first three, and no threads, queue or machine code. */
+const NOT_OFFERED = ["json", "dot", "wasmFiles", "threads", "queue", "backend"];
 const OF_THE_DATA = [...Object.keys({ ...DATA_OPTIONS, ...FILE_OPTIONS }), "by", "future"];
 const OF_ALL = ["method", "optimizer", "seed", "particles", "set", "pooled"];
 
