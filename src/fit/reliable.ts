@@ -41,11 +41,7 @@ export function fitReliably<Review extends Outcome>(
   const own = ownParameters(given.problem.model, given.fixed);
   let task = given;
   for (let refits = 0; ; refits++) {
-    const searched = reliably(task.problem, (problem) => ({
-      loglik: 0,
-      warnings: [],
-      ...learn({ ...task, problem }, asked),
-    }));
+    const searched = reliably(task.problem, (problem) => learn({ ...task, problem }, asked));
     const { learner, learned } = searched.found;
     if (learned.assessment) return { problem: searched.problem, learner, learned, assessment: learned.assessment };
     const { problem, found } = reliably(searched.problem, (one) => {

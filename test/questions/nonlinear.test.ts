@@ -1,6 +1,6 @@
 // Responses and news outside linear-Gaussian models, against formulas and quadrature.
 import { expect, test } from "vitest";
-import { filter, news, responses } from "../../src/api/index.js";
+import { filter, news, responses, stream } from "../../src/api/index.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -65,4 +65,5 @@ test("a filter is right after a wide start, where each value says little", () =>
   }
   expect(Math.max(...errors({}))).toBeLessThan(0.12);
   expect(Math.max(...errors({ method: "adf" }))).toBeGreaterThan(0.12);
+  expect(stream(rate("normal(0, 5)")).extend({ y }).warnings).toEqual([expect.stringContaining("are rough")]);
 });

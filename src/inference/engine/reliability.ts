@@ -29,7 +29,8 @@ const NEARNESS = 0.1;
 /** An estimate from draws that is so far below another method's has missed a mode, and is not the better one. */
 const SHORTFALL = 2;
 
-export interface Compared extends Outcome {
+/** A run that gives none of these, as a search does, stands unless it fails. */
+export interface Compared extends Partial<Outcome> {
   readonly estimates?: readonly SeriesEstimate[];
 }
 
@@ -42,7 +43,7 @@ export function mayGiveWay({ isNamed, plan }: Choice): boolean {
 }
 
 /** What `run` finds with the first method that passes its own review. A method that was named is the only one tried. */
-export function firstReliable<Task extends Posed<Task>, Found extends Compared>(
+export function firstReliable<Task extends Posed<Task>, Found extends object & Compared>(
   chooser: MethodChooser,
   given: Task,
   run: (problem: Task) => Found,
@@ -67,7 +68,7 @@ export function firstReliable<Task extends Posed<Task>, Found extends Compared>(
     if (found && (!doubt || doubt.grade === "unsure")) {
       if (standing && agree(standing.found, found)) return standing;
       if (!doubt) return { problem, found };
-      if (!standing || found.loglik > standing.found.loglik - SHORTFALL) standing = { problem, found };
+      if (!standing || lead(found, standing.found) > -SHORTFALL) standing = { problem, found };
     }
     const isRepeat = reasons.has(choice.entry.name);
     reasons.set(choice.entry.name, doubt?.reason ?? error?.diagnostics[0].message ?? "");
@@ -99,12 +100,14 @@ function attempt<Found>(run: () => Found): { found?: Found; error?: InferenceErr
   }
 }
 
+const lead = ({ loglik = Number.NaN }: Compared, other: Compared) => loglik - (other.loglik ?? Number.NaN);
+
 function agree(one: Compared, other: Compared): boolean {
   const error = Math.hypot(...[one, other].map(({ diagnostics }) => Number(diagnostics?.loglikError ?? 0)));
   const drawn = Math.min(...[one, other].map(({ diagnostics }) => Number(diagnostics?.minEss ?? Infinity)));
   const isNear = (estimated: SeriesEstimate, i: number) =>
     !(distanceBetween(estimated, other.estimates?.[i] ?? estimated) > NEARNESS + 1 / Math.sqrt(drawn));
-  return Math.abs(one.loglik - other.loglik) <= AGREEMENT + 2 * error && (one.estimates ?? []).every(isNear);
+  return Math.abs(lead(one, other)) <= AGREEMENT + 2 * error && (one.estimates ?? []).every(isNear);
 }
 
 /** The root mean square difference of the means, in deviations, and of the deviations' logarithms. */

@@ -60,7 +60,7 @@ export const METHODS: readonly Method[] = LISTED;
 
 export const methods = new MethodChooser(METHODS, ({ inverse }) => (inverse ? discriminative : particle));
 
-export function reliably<Task extends Posed<Task>, Found extends Compared>(
+export function reliably<Task extends Posed<Task>, Found extends object & Compared>(
   problem: Task,
   run: (problem: Task) => Found,
 ) {

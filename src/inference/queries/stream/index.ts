@@ -27,6 +27,9 @@ export { isBrokenStep } from "./running.js";
 export { flatBelief, type StepContext } from "./steps.js";
 export { Running, type StreamSetup };
 
+const ROUGH =
+  "after so wide a start the states are rough for some tens of rows: narrow it, or use 'filter' on all the rows so far";
+
 export class RowFilter {
   readonly history: History;
   /** Absent while the rows only supply lags. */
@@ -164,7 +167,7 @@ export class RowFilter {
       model.derived.length > 0 && !(running.steps.estimate().result instanceof WeightedSample)
         ? drawnDerivedWarning(model, ({ role }) => role === "state")
         : [];
-    return [...this.reviewed(), ...drawn];
+    return [...this.reviewed(), ...drawn, ...(running.isRough() ? [ROUGH] : [])];
   }
 
   /** What the method has found wrong with its run so far. */

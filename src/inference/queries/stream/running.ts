@@ -213,6 +213,12 @@ export class Running {
     });
   }
 
+  /** Whether the last row is among those that a filter over a whole file would make again. */
+  isRough(): boolean {
+    const { revision } = this.blockRows > 0 ? this.findings(false) : {};
+    return revision !== undefined && this.blockRows <= revision.until;
+  }
+
   private fault(): Doubt | undefined {
     const { doubt } = this.blockRows > 0 ? this.findings(false) : {};
     return doubt?.grade === "unsure" ? undefined : doubt;
