@@ -1,14 +1,18 @@
 // A filter that never goes back matches its first values to a wide start, and is rough until later ones outweigh them.
 // There each row's estimate is made again, by a method that takes all the rows so far together.
 import { sizeOf } from "../autodiff/index.js";
-import { attempt } from "../diagnostics/index.js";
+import { attempt, InferenceError } from "../diagnostics/index.js";
 import {
+  Breakdown,
+  type Choice,
   estimateStates,
   firstRows,
   mayGiveWay,
   methods,
   type ParameterValues,
   PARTS,
+  Problem,
+  reviewedLikelihood,
   type SeriesEstimate,
   SeriesProblem,
   type StateResult,
@@ -29,15 +33,22 @@ export function filteredStates(problem: SeriesProblem, values: ParameterValues, 
     revision && mayGiveWay(choice) && methods.candidates(model).find(({ entry }) => entry.name === revision.method);
   if (!better) return found;
 
+  const upTo = (step: number, method: Choice) =>
+    new SeriesProblem(toDataset(firstRows(data, data.skipped + step + 1)), method, seed);
   /** Puts the better estimate at a step, and says whether the filter's own was far from it. */
   const revise = (step: number): boolean => {
-    const past = new SeriesProblem(toDataset(firstRows(data, data.skipped + step + 1)), better, seed);
-    const { estimates = [] } = attempt(() => estimateStates(past, values, true, level)) ?? {};
+    const { estimates = [] } = attempt(() => estimateStates(upTo(step, better), values, true, level)) ?? {};
     return estimates.map((whole, i) => replaceRow(found.estimates[i], whole, step)).includes(true);
   };
+  // Counts that are all 0 put no limit on a diffuse state, and the filter's numbers are then only its stand-in's.
+  const usual = methods.choose(model, { operations: { likelihood: "score the data" } });
+  const isOpen = (step: number) => step < data.kept && hasNoPosterior(upTo(step, usual), values);
+  const blank = model.structure.diffuse ? leadingCount(isOpen) : 0;
+  for (const own of found.estimates) for (const part of PARTS) own[part].fill(Number.NaN, 0, blank * sizeOf(own.shape));
+
   // The strides double while the filter is found right, and go back to 1 from the last such row where it is not.
   const last = Math.min(data.kept - 1, revision.until);
-  let [good, stride, left] = [-1, 1, MOST_ROWS + 2 * data.kept];
+  let [good, stride, left] = [blank - 1, 1, MOST_ROWS + 2 * data.kept];
   const isFar = new Map<number, boolean>();
   while (good < last && left > 0) {
     const step = Math.min(last, good + stride);
@@ -47,6 +58,26 @@ export function filteredStates(problem: SeriesProblem, values: ParameterValues, 
     else [good, stride] = [stride === 1 ? step : good, 1];
   }
   return found;
+}
+
+function hasNoPosterior(problem: SeriesProblem, values: ParameterValues): boolean {
+  try {
+    reviewedLikelihood(Problem.of(problem), values);
+    return false;
+  } catch (error) {
+    if (error instanceof InferenceError) return error instanceof Breakdown && error.doubt.isFinal === true;
+    throw error;
+  }
+}
+
+/** How many of the first steps pass a test, found by strides that double. */
+function leadingCount(passes: (step: number) => boolean): number {
+  let [count, stride] = [0, 1];
+  while (stride > 0) {
+    if (passes(count + stride - 1)) [count, stride] = [count + stride, 2 * stride];
+    else stride = Math.floor(stride / 2);
+  }
+  return count;
 }
 
 function replaceRow(own: SeriesEstimate, whole: SeriesEstimate, step: number): boolean {

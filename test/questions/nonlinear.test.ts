@@ -65,5 +65,13 @@ test("a filter is right after a wide start, where each value says little", () =>
   }
   expect(Math.max(...errors({}))).toBeLessThan(0.12);
   expect(Math.max(...errors({ method: "adf" }))).toBeGreaterThan(0.12);
-  expect(stream(rate("normal(0, 5)")).extend({ y }).warnings).toEqual([expect.stringContaining("are rough")]);
+  const running = stream(rate("normal(0, 5)"));
+  for (const one of y) running.push({ y: one });
+  expect(running.warnings).toEqual([expect.stringContaining("are rough")]);
+});
+
+test("counts of 0 leave a diffuse state undefined until the first that is not", () => {
+  const { mean } = filter(rate("diffuse"), { y: [0, 0, 3, 2] }).states.x;
+  expect(mean).toEqual([null, null, expect.any(Number), expect.any(Number)]);
+  expectClose(mean[3], moments(given([0, 0, 3, 2], Infinity))[0], 0.02);
 });
