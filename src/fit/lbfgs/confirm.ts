@@ -1,4 +1,4 @@
-// Confirming a maximum with the exact Hessian, which also gets a search out of a narrow valley or off a saddle.
+// Confirming a maximum with the Hessian, which also gets a search out of a narrow valley or off a saddle.
 import { addScaled, dot, largest } from "../../optim/vector.js";
 import { type Curvature, curvatureAt, type Direction } from "../curvature.js";
 import type { Evaluation } from "../objective.js";
