@@ -48,6 +48,15 @@ test("an ARMA's maxima beside common factors are as high as the best from starts
   }
 });
 
+test("an ARMA about a mean that is far from 0 has the fit of one about 0", () => {
+  const model = modelOf("param m\nobserve y\nuse e = arima(p: 1, q: 1)\ny[t] = m + e[t]");
+  const y = generator(3)
+    .vector(60)
+    .map((e, t, all) => e + 0.7 * (all[t - 1] ?? 0));
+  const [near, far] = [0, 1e5].map((mean) => fit(model, { y: y.map((x) => mean + x) }));
+  expectClose([far.loglik, far.params.m - 1e5], [near.loglik, near.params.m], 1e-4);
+});
+
 test("a fixed season, which a seasonal ARMA reaches only in the limit, converges with that root at its edge", () => {
   // Noise that undoes its own last season leaves the pattern nothing to drift by.
   const y = generator(1)

@@ -88,12 +88,14 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
 
   /** Of a model with lag polynomials. Where it has many maxima each is only approached, and the best alone is reached. */
   function amongLags(): LocalOptimum {
-    const pairs = restarts === 0 ? [] : cancellingPairs(objective, start);
+    // A noise that was sized first would cover for a mean that is far off.
+    const from = rescaled(objective, fitLocations(runUntil(), start).point);
+    const pairs = restarts === 0 ? [] : cancellingPairs(objective, from);
     const climb = pairs.length > 0 ? approach : maximise;
     const needed = isRidgeEnough(space, pairs) ? Number(hasGivenStart(task, space)) : undefined;
-    let top = restarted(maximiseFrom(rescaled(objective, start), runUntil(), climb), restarts ?? needed, climb);
+    let top = restarted(maximiseFrom(from, runUntil(), climb), restarts ?? needed, climb);
     // At higher orders the model without the factor has many maxima too.
-    if (needed === undefined) top = searchRidges(searcher, pairs, top, start);
+    if (needed === undefined) top = searchRidges(searcher, pairs, top, from);
     top = searchRidges(searcher, pairs, top);
     return pairs.length > 0 && !stopped ? maximise(runUntil(), top.point) : top;
   }
