@@ -1,7 +1,7 @@
 // Drawing from the posterior of a model's parameters.
 import { nest, type Nested, type NestedOf, range } from "../autodiff/index.js";
 import type { DataInput } from "../data/index.js";
-import { InputError } from "../diagnostics/index.js";
+import { attempt, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import { chooseProcedure, fitReliably, refuseOneSeries } from "../fit/index.js";
 import {
@@ -13,7 +13,14 @@ import {
   Problem,
   readCall,
 } from "../inference/index.js";
-import { isRegular, type NestedNumbers, ownParameters, type Parameter, type Setting } from "../model/index.js";
+import {
+  hasRegimes,
+  isRegular,
+  type NestedNumbers,
+  ownParameters,
+  type Parameter,
+  type Setting,
+} from "../model/index.js";
 import {
   aligned,
   type Chain,
@@ -140,7 +147,8 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   const numbers = elementsOf(checked.parameters) + (length - 1) * elementsOf(own);
   if (own.length > 0) refuseJointSample(posed, own, paths);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
-  const task = { ...posed, problem: !asked || asked.entry.corrects ? piloted(posed) : posed.problem };
+  const begun = own.length > 0 ? posed : fromBestMode(posed);
+  const task = { ...begun, problem: !asked || asked.entry.corrects ? piloted(begun) : begun.problem };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
   return {
@@ -175,6 +183,16 @@ function refuseJointSample(
   if (paths === 0) return;
   const message = `a sample with '${name}' for each series draws no paths of the states`;
   throw new InputError({ code: "bad-option", message, span, hint: "give the sample to 'smooth' with --draws" });
+}
+
+/** Regimes give many modes, and a chain seldom leaves the one that it begins in. The lesser ones hold next to no probability. */
+function fromBestMode(task: SampleTask): SampleTask {
+  const { model, choice, data } = task.problem;
+  if (!hasRegimes(model) || choice.plan.random || task.start.size > 0 || data.observations === 0) return task;
+  const problem = task.problem.withChoice({ ...choice, isNamed: true });
+  const learned = attempt(() => fitReliably({ ...task, problem, withoutErrors: true }, undefined).learned);
+  if (!learned?.converged) return task;
+  return { ...task, isNear: true, start: new Map(model.parameters.map(({ name }, i) => [name, learned.values[i]])) };
 }
 
 /** A default that may give way is tried at the posterior's mode. Its settings are the sampler's to tune. */

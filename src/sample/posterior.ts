@@ -73,7 +73,7 @@ export class Posterior {
   }
 }
 
-/** How far a chain may start from the start values, where 1 is a large step. Smaller ones are tried on failure. */
+/** How far a chain may start from the start values, where 1 is a large step. Smaller ones are for a mode, or on failure. */
 const SCATTERS = [1, 0.3, 0.1, 0];
 
 /** A point near a fit's start values. Chains start apart, so that R-hat can tell whether they have forgotten that. */
@@ -86,7 +86,7 @@ export function startingPoint(
   const scattered = (centre: Float64Array, by: number) => centre.map((x) => x + by * (2 * random.uniform() - 1));
   for (const guess of guessedStarts(task, space)) {
     const centre = guess.map((x) => (Math.abs(x) === Infinity ? Math.sign(x) * JUST_INSIDE : x));
-    for (const scatter of SCATTERS) {
+    for (const scatter of SCATTERS.slice(task.isNear ? 2 : 0)) {
       const point = posterior.at(scattered(centre, scatter), random.seed());
       if (point.logDensity > -Infinity) return point;
     }

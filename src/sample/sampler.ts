@@ -4,7 +4,7 @@ import { ownParameters } from "../model/index.js";
 import type { FitTask, Procedure } from "../fit/index.js";
 import type { Random } from "./random.js";
 
-export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start"> {
+export interface SampleTask extends Pick<FitTask, "problem" | "fixed" | "start" | "isNear"> {
   /** How many of a chain's first draws are dropped. A sampler may tune itself during these, and only these. */
   readonly warmup: number;
 }

@@ -1,4 +1,5 @@
 // Discrete states, against sums over all their paths.
+import { join } from "node:path";
 import { determinant, Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import {
@@ -14,6 +15,8 @@ import {
   stream,
 } from "../../src/api/index.js";
 import { hostNormalCdf } from "../../src/distributions/index.js";
+import { loadModel } from "../../src/node/index.js";
+import { ROOT } from "../support/references.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -213,6 +216,17 @@ test("imm on a nonlinear model is the recursion of Blom and Bar-Shalom over unsc
   expectClose([found.loglik, found.states.x.mean[4]], [sum, total(filters.map((one) => one.share * one.mean))], 1e-10);
 });
 
+test("a smoothed track with little noise stays nearer than the filtered one, and within its deviations", () => {
+  const model = loadModel(join(ROOT, "models/manoeuvring_tracker.ssm"));
+  const { reading, position } = simulate(model, { steps: 120, seed: 3 }).series;
+  const [filtered, smoothed] = [filter, smooth].map(
+    (run) => run(model, { reading }, { params: { turn: 0.2 } }).states.position,
+  );
+  const errorOf = ({ mean }) => Math.hypot(...mean.flat().map((x, i) => x - position.flat()[i]));
+  expect(errorOf(smoothed)).toBeLessThan(0.75 * errorOf(filtered));
+  expectClose(errorOf(smoothed) / Math.hypot(...smoothed.sd.flat()), 1, 0.3);
+});
+
 test("chains that label the regimes differently agree, and their paths follow", () => {
   const model = modelOf(`${CHAIN}\nparam mu: vector[2] ~ normal(0, 5)\ny[t] ~ normal(mu[s[t]], 0.5)`);
   const { y } = simulate(model, { params: { P, mu: [-2, 2] }, steps: 60 }).series;
@@ -252,6 +266,12 @@ describe("the default fit", () => {
     expect(found.converged).toBe(true);
     const { probabilities } = smooth(free, { y: y.with(70, 12) }, { params: found.params }).states.s;
     for (const k of [0, 1]) expect(total(probabilities.map((row) => row[k]))).toBeGreaterThan(20);
+  });
+
+  test("fails, and says why, where an outlier leaves no other maximum", () => {
+    const { converged, warnings } = fit(free, { y: y.with(70, 400) });
+    expect(converged).toBe(false);
+    expect(warnings[0]).toContain("holds only 1 row: look for an outlier");
   });
 
   test("finds the drifts of a level that has wandered far", () => {

@@ -112,14 +112,15 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   );
   const confirmed = offEdge(runUntil(), reached);
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;
+  const judged = switching?.judge(point);
   const { converged, warnings } = verdict(
-    switching?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
+    judged?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
   );
   return {
     values: space.values(point.position),
     converged,
     iterations,
-    warnings: [...warnings, ...edgeWarnings(space, held), ...(switching?.warnings ?? [])],
+    warnings: [...warnings, ...edgeWarnings(space, held), ...(judged?.warnings ?? [])],
     ending: { objective, point, curvature, runaways: runaways.concat(held) },
   };
 }

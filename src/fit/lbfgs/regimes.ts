@@ -16,18 +16,22 @@ export interface Searcher {
   isStopped(): boolean;
 }
 
-interface Maximum extends LocalOptimum {
-  /** How many searches have ended at it. */
-  hits: number;
+interface Occupied {
   /** Which regime has, if one has. */
   readonly collapsed?: string;
+  /** Whether one with parameters of its own holds no row. */
+  readonly isEmpty?: boolean;
+}
+
+interface Maximum extends LocalOptimum, Occupied {
+  /** How many searches have ended at it. */
+  hits: number;
 }
 
 export interface BestMaximum {
   readonly best: LocalOptimum;
-  /** Why it is no answer. */
-  readonly fault?: string;
-  readonly warnings: readonly string[];
+  /** For the point at which the fit ends, which may have climbed on from `best`. `fault` is why it is no answer. */
+  judge(point: Evaluation): { fault?: string; warnings: string[] };
 }
 
 /** For each regime: the most further starts, and how many searches must end at the best before fewer will do. */
@@ -59,7 +63,7 @@ export function searchRegimes(task: FitTask, searcher: Searcher, first: LocalOpt
     const { value, position } = optimum.point;
     const known = found.find(({ point }) => Math.abs(point.value - value) < SAME_MAXIMUM && value < point.value + 1e-3);
     if (known) known.hits++;
-    else found.push({ ...optimum, hits: 1, sorted: inOrder(position), collapsed: collapseAt(objective, position) });
+    else found.push({ ...optimum, hits: 1, sorted: inOrder(position), ...occupiedAt(objective, position) });
   }
   const isKnown = (now: Evaluation) =>
     found.some(({ point, sorted }) => isJustBelow(now, point) && isNear(inOrder(now.position), sorted));
@@ -90,18 +94,26 @@ export function searchRegimes(task: FitTask, searcher: Searcher, first: LocalOpt
       climb(objective.at(positionOf(values)));
   }
 
-  const chosen = leader();
   const passed = highest(found);
-  const warnings =
-    isSound(chosen) && passed.collapsed && passed.runaways.length === 0
-      ? [
-          `a maximum that is higher by ${brief(passed.point.value - chosen.point.value)} was passed over, as ${passed.collapsed}: look for an outlier`,
-        ]
-      : [];
+  // A fit with a regime to spare says less than the reason why the other fails.
+  const chosen = leader().isEmpty && passed.collapsed ? passed : leader();
   const { position } = chosen.point;
   const sorted = isGiven || searcher.isStopped() ? position : inOrder(position);
   const best = sorted === position ? chosen : (relabelled(searcher.runUntil(), objective.at(sorted), chosen) ?? chosen);
-  return { best, fault: chosen.collapsed, warnings };
+  function judge(point: Evaluation) {
+    const isSame = Math.abs(point.value - chosen.point.value) < SAME_MAXIMUM && !chosen.collapsed;
+    const collapsed = isSame ? undefined : occupiedAt(objective, point.position).collapsed;
+    if (collapsed)
+      return {
+        fault: `${collapsed}: look for an outlier, or use heavier tails, priors or fewer regimes`,
+        warnings: [],
+      };
+    const gain = passed.point.value - point.value;
+    const isPassed = passed.collapsed && passed.runaways.length === 0 && gain > SAME_MAXIMUM;
+    const warning = `a maximum that is higher by ${brief(gain)} was passed over, as a regime there holds too few rows`;
+    return { warnings: isPassed ? [warning] : [] };
+  }
+  return { best, judge };
 }
 
 /** Renaming may not be quite a symmetry, as where one regime is the reference of the probabilities. A climb makes up the rest. */
@@ -150,9 +162,9 @@ function crossings({ space }: Objective, position: Float64Array): Float64Array[]
 }
 
 /** A regime has collapsed if it has no more rows than parameters of its own to match them with. A lone noise matches none. */
-function collapseAt({ space, problem }: Objective, position: Float64Array): string | undefined {
+function occupiedAt({ space, problem }: Objective, position: Float64Array): Occupied {
   // The rows that a regime holds would depend on each series' own values.
-  if (space.own.length > 0) return undefined;
+  if (space.own.length > 0) return {};
   const labels = labelsOf(space.model);
   const free = labels.map(({ own }) =>
     own.map((elements) =>
@@ -162,7 +174,7 @@ function collapseAt({ space, problem }: Objective, position: Float64Array): stri
     ),
   );
   const canMatch = (axes: typeof space.axes) => axes.some(({ use }) => use !== "noise");
-  if (!free.flat().some(canMatch) || !problem.choice.plan.operations.filter) return undefined;
+  if (!free.flat().some(canMatch) || !problem.choice.plan.operations.filter) return {};
   const occupancy = occupancyOf(problem, labels, space.values(position));
   const faults = labels.flatMap(({ series, values }, i) =>
     values.flatMap((value, k) => {
@@ -171,5 +183,6 @@ function collapseAt({ space, problem }: Objective, position: Float64Array): stri
       return `the regime in which '${series.name}' is ${value} holds only ${counted(rows, "row")}`;
     }),
   );
-  return faults[0];
+  const isEmpty = free.some((own, i) => own.some((axes, k) => axes.length > 0 && occupancy[i][k] < 0.5));
+  return { collapsed: faults[0], isEmpty };
 }

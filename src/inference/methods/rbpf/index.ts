@@ -182,7 +182,7 @@ export const rbpf: Method<RbpfSettings, "rbpf"> = {
             likeliest: (setup: Setup<RbpfSettings>) => likeliestAmong(setup, rbpfFilter(setup), ({ mean }) => mean),
           }),
         },
-        review: (run) => reviewParticles(run, particles),
+        review: (run) => reviewParticles(run, particles, 2 * size),
       }
     );
   },

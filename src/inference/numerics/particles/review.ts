@@ -27,8 +27,11 @@ export function loglikErrorOf({ addedVariance, effectiveSize }: Review["monitors
   return Math.sqrt(variance + variance ** 2 / 4);
 }
 
-/** For the monitors `effectiveSize` and `addedVariance`, any `distinct`, and a smoother's `smoothedSize`. */
-export function reviewParticles(run: Review, particles: number): Findings {
+/**
+ * For the monitors `effectiveSize` and `addedVariance`, any `distinct`, and a smoother's `smoothedSize`.
+ * A particle holds `width` numbers for each element of the state.
+ */
+export function reviewParticles(run: Review, particles: number, width = 1): Findings {
   const { effectiveSize } = run.monitors;
   const loglikError = loglikErrorOf(run.monitors, particles);
   const ess = [...new Array<null>(run.data.skipped).fill(null), ...effectiveSize];
@@ -39,7 +42,7 @@ export function reviewParticles(run: Review, particles: number): Findings {
   };
   const found = faultOf(run, particles, loglikError);
   const wanted = particles * Math.min(16, Math.max(4, (2 * loglikError) / GOOD_ERROR) ** 2);
-  const settings = moreParticles(run, particles, wanted, run.monitors.smoothedSize ? SMOOTHER_SHARE : 1);
+  const settings = moreParticles(run, particles, wanted, (run.monitors.smoothedSize ? SMOOTHER_SHARE : 1) / width);
   return { diagnostics, doubt: found && { hint: "use more particles", ...found, settings } };
 }
 

@@ -29,12 +29,20 @@ export function refuseSwitching(model: Model, mayBend: boolean): Refusal | undef
  */
 const [USUAL_MERGED, USUAL_MERGED_BACK] = [0.02, 0.1];
 
+/** The smoothed states may lie so many variances from the filtered ones in this share of the rows, as at a rare switch. */
+const [STRAYED, MOST_STRAYED] = [100, 0.03];
+
 function review(run: Review): Findings {
-  const { merged, mergedBack, rough } = run.monitors;
+  const { merged, mergedBack, rough, strayed } = run.monitors;
   if (rough) {
     const reason = "Kim's smoother passes the later rows back only through the regimes, and can be a deviation out";
     const hint = `use 'kim(smoother: "two_filter")', or leave the method to the default`;
     return { doubt: { grade: "rough", reason, hint, settings: { smoother: "two_filter" } } };
+  }
+  if (strayed && strayed.filter((ratio) => ratio > STRAYED).length > Math.max(2, MOST_STRAYED * strayed.length)) {
+    const reason =
+      "the smoother has lost track, as the states have too little noise to make up for the merging of regimes";
+    return { doubt: { grade: "broken", reason, hint: "give the states more noise, or use 'filter'" } };
   }
   const bending = reviewRegression(run);
   if (bending.doubt) return bending;

@@ -4,11 +4,13 @@ import { add, matmul, mul, select, sub, transpose, type Value } from "../../../a
 import { maskCovariance } from "../../../distributions/index.js";
 import { type Row, wrapWhere } from "../../../model/index.js";
 import type { Smoother } from "../../engine/contract.js";
+import { onOneTurn } from "../../marginals/index.js";
 import { takeMoments } from "../gaussian/conditional.js";
 import { directionsOf } from "../gaussian/directions.js";
 import { throughRow } from "../gaussian/filter.js";
-import { against, type LaterRows, rootOf, smoothedBy } from "../gaussian/later-rows.js";
+import { against, type LaterRows, smoothedBy } from "../gaussian/later-rows.js";
 import type { Moments } from "../gaussian/linearised.js";
+import { largestShare } from "../gaussian/regressions.js";
 import { type Remembered, withinColumns } from "../regimes.js";
 import { type Mixed, type RegimeGaussians, shareBetween } from "./gaussians.js";
 
@@ -66,6 +68,28 @@ interface Future extends LaterRows {
   readonly scatter: Value;
 }
 
+/**
+ * Roots of two matrices with the same difference as these, and less in common. Futures that disagree say less than any
+ * one of them, and without this the paths that a filter has merged would each be corrected as if they were certain.
+ */
+function cancelled(n: Value, spread: Value): Pick<Future, "root" | "scatter"> {
+  const { free, factor } = directionsOf(ad.zeros([n.shape[0]]), add(n, spread));
+  const rootOf = (part: Value) => transpose(ad.solveTriangular(factor, select(ad.asColumn(free), part, 0)));
+  return { root: rootOf(n), scatter: rootOf(spread) };
+}
+
+/** How far the smoothed states lie from the filter's mean, in its variances, for the worst element. Each averages 1. */
+function straying(filtered: Mixed, smoothed: Mixed, { regimes, angles }: RegimeGaussians): Value {
+  const centre = ad.asColumn(matmul(onOneTurn(filtered.mean, filtered.shares, angles), filtered.shares));
+  const squares = ({ mean, covariance, shares }: Mixed) => {
+    const offsets = wrapWhere(ad.asColumn(angles), sub(mean, centre));
+    return matmul(add(ad.square(offsets), ad.mapLast(ad.diagonalOf, covariance)), shares);
+  };
+  // What is known exactly has only rounding errors to compare.
+  const floor = ad.square(mul(1e-6, ad.flatten(centre)));
+  return largestShare(select(regimes.isFinite, 0, squares(smoothed)), add(squares(filtered), floor));
+}
+
 /** Each regime holds what the later rows say of the state in it. That weighs the regimes before it, and corrects their Gaussians. */
 export function twoFilterSmoother(gaussians: RegimeGaussians): Smoother<Mixed, Memory, Future & Joined> {
   const { regimes, conditional, targets, angles } = gaussians;
@@ -106,8 +130,11 @@ export function twoFilterSmoother(gaussians: RegimeGaussians): Smoother<Mixed, M
     const { shares, gather } = gaussians.averaging(mul(joins, later.shares), before);
     const r = gather(each.r);
     const between = ad.mapLast((one: Value) => ad.outer(one, one), sub(each.r, ad.take(r, before, 1)));
-    const [root, scatter] = [each.n, add(each.spread, between)].map((terms) => ad.mapLast(rootOf, gather(terms)));
-    return { r, root, scatter, shares, joins };
+    const roots = ad.mapLast(
+      ([n, spread]) => cancelled(n, spread),
+      [gather(each.n), gather(add(each.spread, between))],
+    );
+    return { r, ...roots, shares, joins };
   }
 
   const unknown = ({ mean, covariance, shares }: Mixed) => ({
@@ -133,7 +160,10 @@ export function twoFilterSmoother(gaussians: RegimeGaussians): Smoother<Mixed, M
       return {
         later: { ...futures, shares, joins },
         estimate: gaussians.estimate({ ...moments, shares }),
-        monitors: { mergedBack: shareBetween(between, moments.covariance, shares) },
+        monitors: {
+          mergedBack: shareBetween(between, moments.covariance, shares),
+          strayed: straying(filtered, { ...moments, shares }, gaussians),
+        },
       };
     },
   };
