@@ -6,7 +6,7 @@ import { clamp, type Element, type Formulas, type Moments, momentsOfQuantile } f
 import { normal } from "../gaussian.js";
 import { lawOf } from "../independent.js";
 import type { Distribution, Law } from "../law.js";
-import { logNormalCdf, logNormalDensity, normalCdf } from "../special.js";
+import { normalCdf } from "../special.js";
 import type { Side } from "../tails.js";
 import type { Ends } from "../truncation.js";
 import type { Definition, OwnFormulas } from "./definition.js";
@@ -111,7 +111,7 @@ function fromQuantile(logDensity: Unary, ofShare: Unary, { domain }: Survey): Om
     draw: quantile,
     quantile,
     moments: () => existing(momentsOfQuantile(quantile), ofShare),
-    logTail: (side, x) => logTail(logDensity, quantile, side, x),
+    logTail: (side, x) => logTail(logDensity, ofShare, side, x),
   };
 }
 
@@ -148,24 +148,28 @@ function momentsOfCount(logDensity: Unary, quantile: Unary): Moments {
   return { mean, variance: average(square(sub(values, ad.reshape(mean, [...mean.shape, 1])))) };
 }
 
-/** The standard normal point beyond which a probability near 1 has too few digits. */
-const LAST_POINT = 6;
+/** The log odds beyond which a probability near 1 has too few digits. */
+const LAST_ODDS = 21;
+const HALVINGS = 12;
 
 /**
- * Inverts the quantile by bisection. Two of Newton's steps from there change nothing, and give the first and second
- * derivatives. Past the last point the tail is taken to fall as the density does.
+ * Inverts the quantile in the log odds, by bisection and then by Newton's steps, of which the last two also give the
+ * derivatives. Past the last odds, the tail is taken to fall as the density does.
  */
-function logTail(logDensity: Unary, quantile: Unary, side: Side, x: Value): Value {
-  const origin = ad.zeros(ad.commonShape([x.shape, quantile(ad.lift(0)).shape]));
-  const halves = ad.constant(ad.range(40).map((i) => LAST_POINT * 2 ** -(i + 1)));
-  const halve = (z: Value, step: Value) => ({ carry: add(z, select(less(quantile(z), x), step, ad.neg(step))) });
-  const found = ad.stopGradient(ad.scan(halve, origin, halves).carry);
-  const isBeyond = less(LAST_POINT - 1e-9, ad.abs(found));
-  const newton = (z: Value) => {
-    const reached = quantile(z);
-    return add(z, mul(select(isBeyond, 0, sub(x, reached)), ad.exp(sub(logDensity(reached), logNormalDensity(z)))));
+function logTail(logDensity: Unary, ofShare: Unary, side: Side, x: Value): Value {
+  const halve = (odds: Value, i: number) => {
+    const step = LAST_ODDS * 2 ** -(i + 1);
+    return add(odds, select(less(ofShare(ad.logistic(odds)), x), step, -step));
   };
-  const outwards = mul(side, newton(newton(found)));
-  const fall = sub(logDensity(x), logDensity(quantile(found)));
-  return add(logNormalCdf(ad.neg(outwards)), select(ad.and(isBeyond, less(0, outwards)), fall, 0));
+  const near = ad.stopGradient(ad.range(HALVINGS).reduce(halve, ad.lift(0)));
+  const isBeyond = less(LAST_ODDS * (1 - 2 ** (1 - HALVINGS)), ad.abs(near));
+  function newton(odds: Value): Value {
+    const share = ad.logistic(odds);
+    const reached = ofShare(share);
+    const slope = div(ad.exp(logDensity(reached)), mul(share, ad.logistic(ad.neg(odds))));
+    return add(odds, mul(select(isBeyond, 0, sub(x, reached)), slope));
+  }
+  const outwards = mul(side, newton(newton(ad.stopGradient(newton(near)))));
+  const fall = sub(logDensity(x), logDensity(ofShare(ad.logistic(near))));
+  return add(ad.log(ad.logistic(ad.neg(outwards))), select(ad.and(isBeyond, less(0, outwards)), fall, 0));
 }
