@@ -18,6 +18,7 @@ import { Stopped } from "./interrupt.js";
 import type { Io } from "../commands/io.js";
 import { DATA_HELP, type Flags } from "../commands/options.js";
 import { toFlags } from "./flags.js";
+import { groupForHelp } from "./help-groups.js";
 import { deliver } from "./output.js";
 import { writeReport } from "./report.js";
 
@@ -93,7 +94,6 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
     .description("Fit, filter, smooth, forecast and simulate state-space models.")
     .version(manifest.version, "-V, --version", "show the version")
     .helpOption("-h, --help", "show this help")
-    .helpCommand("help [COMMAND]", "show a command's options and examples")
     .configureHelp({ subcommandTerm: (one) => `${one.name()} ${one.usage().replace(/ ?\[options\] ?/, "")}` })
     .configureOutput({ writeOut: (piece) => (text += piece), writeErr: (piece) => io.stderr(withoutPasswords(piece)) })
     .addHelpText(
@@ -121,6 +121,7 @@ function parse(argv: readonly string[], io: Io, commands: readonly Command[]): R
     const subparser = declare(parser, tool);
     subparser.action(() => void (request = { tool, operands: subparser.args, flags: subparser.opts() }));
   }
+  groupForHelp(parser);
   try {
     parser.parse(withWholeName(argv, commands), { from: "user" });
   } catch (error) {

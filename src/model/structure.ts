@@ -192,7 +192,11 @@ export function diffuseCarriers(model: Unstructured): { reached: Set<Series>; ca
 
 function diffuseEffectVaries(model: Unstructured): boolean {
   const { reached, carriers } = diffuseCarriers(model);
-  return [...carriers].some((rule) => examine(model, rule, (series) => reached.has(series)).centre.slopeOnParameters);
+  const watches: Watch = (series) => reached.has(series);
+  // The mean of a censored law divides by its scale, though the states act only through its location.
+  const actsBy = ({ args }: Rule) =>
+    !args || dependenceOf(probeIn(model, args), watches).some((one) => one.slopeOnParameters);
+  return [...carriers].some((rule) => examine(model, rule, watches).centre.slopeOnParameters && actsBy(rule));
 }
 
 /** The traits of the other series' rules, were the states that `isKnown` picks recorded. By default, of all their rules. */

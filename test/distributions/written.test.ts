@@ -10,6 +10,13 @@ import { run } from "../support/backends.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
+test("a censored law's scale does not change what a diffuse state does, and a loading does", () => {
+  const varies = (centre) =>
+    checkedOf(modelOf(`param s\nuse x = level()\nobserve y\ny[t] ~ censored(normal(${centre}, s), upper: 1)`)).structure
+      .diffuseEffectVaries;
+  expect([varies("x[t]"), varies("s * x[t]")]).toEqual([false, true]);
+});
+
 const CASES = JSON.parse(readFileSync(new URL("law-values.json", import.meta.url), "utf8"));
 const DRAWS = 4000;
 
