@@ -206,8 +206,12 @@ function principalDirections(
   if (live.length === 0) return flat;
 
   const units = live.map((k) => 1 / Math.sqrt(Math.abs(information[k][k])));
+  // The least correlation would turn the directions of two independent parameters by 45°, so one within the error is dropped.
   const scaled = live.map((a, i) =>
-    live.map((b, j) => 0.5 * (information[a][b] + information[b][a]) * units[i] * units[j]),
+    live.map((b, j) => {
+      const correlation = 0.5 * (information[a][b] + information[b][a]) * units[i] * units[j];
+      return Math.abs(correlation) < error ? 0 : correlation;
+    }),
   );
   const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(new Matrix(scaled), {
     assumeSymmetric: true,

@@ -57,6 +57,12 @@ test("an ARMA about a mean that is far from 0 has the fit of one about 0", () =>
   expectClose([far.loglik, far.params.m - 1e5], [near.loglik, near.params.m], 1e-4);
 });
 
+test("the error points of a mean and a noise, which are independent, move one at a time", () => {
+  const model = modelOf("param m\nparam s > 0\nobserve y\ny[t] ~ normal(m, s)");
+  const { centre, moved } = fit(model, { y: generator(5).vector(28) }).errorPoints;
+  expect(moved.map(({ m, s }) => Number(m !== centre.m) + Number(s !== centre.s))).toEqual([1, 1, 1, 1]);
+});
+
 test("a fixed season, which a seasonal ARMA reaches only in the limit, converges with that root at its edge", () => {
   // Noise that undoes its own last season leaves the pattern nothing to drift by.
   const y = generator(1)
