@@ -29,17 +29,27 @@ function bindSlot(lowering: Lowering, value: Value, slot: Slot): void {
 export function lowerCond(lowering: Lowering, { inputs, attrs: branches, outputs }: Node<ad.Branches>): void {
   const { emitter } = lowering;
   const isLive = outputs.map((output) => lowering.live.has(output));
-  const slots = ad.chosen(outputs, isLive).map((output) => newSlot(emitter, output));
+  // A carry that one side hands on as it is, and that nothing else reads, is changed in place by the other side.
+  const spare = new Set(inputs.filter((input) => lowering.carries.has(input) && lowering.isReadOnlyBy(input, inputs)));
+  const kept = outputs.map((_, i) => {
+    const passed = isLive[i]
+      ? branches.map(({ results }) => results[i]).find((result) => spare.delete(result))
+      : undefined;
+    return passed && lowering.carries.get(passed);
+  });
+  const slots = outputs.flatMap((output, i) => (isLive[i] ? [kept[i] ?? newSlot(emitter, output)] : []));
   const test = truthOf(lowering.scalar(inputs[0]));
   const [onTrue, onFalse] = branches.map((branch) =>
     emitter.capture(() => {
       const results = ad.chosen(branch.results, isLive);
       lowering.lowerRegion(branch, results);
-      results.forEach((result, i) => fill(lowering, slots[i], result));
+      if (kept.some(Boolean)) updateCarries(lowering, slots, results);
+      else results.forEach((result, i) => fill(lowering, slots[i], result));
     }),
   );
   emitter.emit(flow.either(test, onTrue, onFalse));
   ad.chosen(outputs, isLive).forEach((output, i) => bindSlot(lowering, output, slots[i]));
+  kept.forEach((slot, i) => slot && lowering.carries.set(outputs[i], slot));
 }
 
 /** The positions of the carries that something reads. */
@@ -183,6 +193,7 @@ export function emitLoop(lowering: Lowering, node: Node<ScanAttrs>, { slots, fir
   return emitter.plan.loop(() => {
     const step = emitter.capture(() => {
       carried.forEach((i, k) => bindSlot(lowering, body.params[i], slots[k]));
+      slots.forEach((slot, k) => slot instanceof Local || lowering.carries.set(body.params[carried[k]], slot));
       scanned.forEach((i, k) => lowering.setStored(body.params[i], sources[k]));
       const [next, rows] = [carried, stacked].map((positions) => positions.map((i) => body.results[i]));
       rows.forEach((row, k) => lowering.homes.set(row, targets[k]));

@@ -1,5 +1,5 @@
-// Elementary functions on vectors, without branches. exp and log are within two units in the last place, the rest four.
-import { type Code, f64v, i32, i64v, VECTOR } from "./code.js";
+// Elementary functions on vectors. exp and log are within two units in the last place, the rest four.
+import { type Code, f64v, flow, i32, i64v, VECTOR } from "./code.js";
 import type { Emitter } from "./emitter.js";
 import type { Func, Local } from "./module.js";
 
@@ -76,7 +76,10 @@ export function vectorExpm1(emitter: Emitter, func: Func, argument: Code): Code 
   const one = emitter.vectorConstant(1);
   const series = mul(x.get, add(one, mul(x.get, polynomial(emitter, func, x, EXPM1_SERIES))));
   const isSmall = f64v.lt(f64v.abs(x.get), emitter.vectorConstant(EXPM1_SMALL));
-  return [x.set(argument), f64v.blend(series, sub(vectorExp(emitter, func, x.get), one), isSmall)];
+  const result = func.local(VECTOR);
+  const inFull = result.set(f64v.blend(result.get, sub(vectorExp(emitter, func, x.get), one), isSmall));
+  // The chance of an event in a short step is nearly always small.
+  return [x.set(argument), result.set(series), flow.when(i32.isZero(i64v.all(isSmall)), inFull), result.get];
 }
 
 /** 2/3, 2/5, … 2/21: enough for |s| ≤ 3 − 2√2. */

@@ -36,6 +36,8 @@ export class Lowering {
   private readonly uses = new Map<Value, number>();
   /** Where a value is to end up. One that is stored anyway is stored there, and not copied. */
   readonly homes = new Map<Value, View>();
+  /** The values that are in the place of a loop's carry, which is free once they have been read. */
+  readonly carries = new Map<Value, View>();
   private readonly halves = new Map<Value, Half | undefined>();
 
   constructor(
@@ -92,6 +94,11 @@ export class Lowering {
     for (const result of results) count(result, 1);
     for (const [value, half] of halvesRead(nodes, results)) this.halves.set(value, half);
     return nodes;
+  }
+
+  /** Whether its only reader is the branch that has these inputs. Ask before that branch is lowered. */
+  isReadOnlyBy(value: Value, inputs: readonly Value[]): boolean {
+    return this.uses.get(value) === 2 * inputs.filter((input) => input === value).length;
   }
 
   /** Emits a loop body or a branch, of which only `results` are read. */

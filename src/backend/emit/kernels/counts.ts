@@ -1,7 +1,7 @@
 // The quantiles of counts, which are how they are drawn, in a time that does not grow with their size.
 // Each way here bounds its own error, and answers only where that cannot change the count. The few draws that are left
 // go to the primitive's own function, so the result is always that function's.
-import { type Code, F64, f64, f64v, flow, I32, i32, i64, VECTOR, type ValueType, WORD } from "../code.js";
+import { type Code, F64, f64, f64v, flow, I32, i32, i64, i64v, VECTOR, type ValueType, WORD } from "../code.js";
 import { vectorExp, vectorLog } from "../elementary.js";
 import type { Emitter } from "../emitter.js";
 import type { Callable, Func } from "../module.js";
@@ -21,7 +21,12 @@ function arithmetic(func: Func, type: ValueType, number: (value: number) => Code
     steps.push(local.set(value));
     return local.get;
   }
-  const series = (x: Code, terms: readonly Code[]) => terms.reduceRight((higher, term) => add(term, mul(x, higher)));
+  /** By Estrin's scheme, since the time of a draw is that of its longest chain of operations. */
+  function series(x: Code, terms: readonly Code[]): Code {
+    if (terms.length <= 3) return terms.reduceRight((higher, term) => add(term, mul(x, higher)));
+    const pairs = terms.flatMap((_, k) => (k % 2 === 0 ? [series(x, terms.slice(k, k + 2))] : []));
+    return series(hold(mul(x, x)), pairs);
+  }
   const polynomial = (x: Code, coefficients: readonly number[]) => series(x, coefficients.map(number));
   return { add, sub, mul, div, floor, number, steps, hold, series, polynomial };
 }
@@ -41,7 +46,7 @@ function byExpansion(emitter: Emitter, func: Func, { z, mean, p }: Count): Code 
   const { and, blend, eq, le, lt } = f64v;
   const q = hold(sub(number(1), p));
   const variance = hold(mul(mean, q));
-  const inverse = hold(div(number(1), f64v.sqrt(variance)));
+  const inverse = hold(mul(f64v.sqrt(variance), div(number(1), variance)));
   const [square, pq, skew] = [mul(z, z), mul(p, q), sub(q, p)].map(hold);
   const first = add(polynomial(p, [1 / 3, 1 / 3]), mul(skew, mul(square, number(1 / 6))));
   const second = sub(polynomial(pq, [-2 / 72, 14 / 72]), mul(square, polynomial(pq, [1 / 72, 2 / 72])));
@@ -126,7 +131,7 @@ function orElse(emitter: Emitter, func: Func, found: Code, slower: Callable, arg
     const retry = one.set(slower.call(args.map((arg) => f64v.lane(arg, lane))));
     return [flow.when(f64.ne(one.tee(f64v.lane(all.get, lane)), one.get), retry), one.get];
   });
-  return [all.set(found), settled];
+  return [all.set(found), flow.when(i32.isZero(i64v.all(f64v.eq(all.get, all.get))), all.set(settled)), all.get];
 }
 
 function quickly(emitter: Emitter, func: Func, count: Count): Code {
