@@ -124,9 +124,8 @@ function checkPrior(
 ): Prior {
   const { span } = application;
   const frame = (context: Context) => frameIn(scope, timeless(context, `the prior of '${name}'`));
-  const { discrete, atoms, circular } = checker.probe((context) =>
-    distributionOf(application, type(), frame(context)),
-  ).result;
+  const facts = checker.probe((context) => distributionOf(application, type(), frame(context))).result;
+  const { discrete, atoms, circular } = facts;
   if (discrete || atoms) {
     fail({
       code: "prior",
@@ -147,5 +146,5 @@ function checkPrior(
     fail({ code: "prior", message: `a '${application.name.text}' prior cannot be truncated to a bound`, span, hint });
   }
   const args = (context: Context) => lawArguments(application, frame(context));
-  return { distribution: application.name.text, law, args, truncated, needs, span };
+  return { distribution: application.name.text, facts, law, args, truncated, needs, span };
 }

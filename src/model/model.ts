@@ -85,6 +85,7 @@ export interface Parameter {
 
 export interface Prior {
   readonly distribution: string;
+  readonly facts?: Distribution;
   readonly law: Formula<Law>;
   /** The distribution's arguments, in its own order. */
   readonly args: Formula<Value[]>;

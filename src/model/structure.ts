@@ -195,7 +195,11 @@ function diffuseEffectVaries(model: Unstructured): boolean {
   const watches: Watch = (series) => reached.has(series);
   // The mean of a censored law divides by its scale, though the states act only through its location.
   const actsBy = ({ args }: Rule) =>
-    !args || dependenceOf(probeIn(model, args), watches).some((one) => one.slopeOnParameters);
+    !args ||
+    dependenceOf(
+      probeIn(model, args, (all) => all),
+      watches,
+    ).some((one) => one.slopeOnParameters);
   return [...carriers].some((rule) => examine(model, rule, watches).centre.slopeOnParameters && actsBy(rule));
 }
 
