@@ -69,12 +69,39 @@ test("a sample opens whole, and a forecast averages over all its draws", async (
   expectClose(found.params.a, saved.summary.a.mean, 1e-12);
 });
 
-test("every method of that release that can save a state has one here", () => {
+// Release 0.2 writes format 1 too, with further fields and methods.
+const NEWER = { Switching: "switching.ssm", Chain: "chain.ssm", Stepped: "stepped.ssm", Kept: "../model.ssm" };
+const NEWER_STATES = readdirSync(path("0.2")).flatMap((name) => (name.startsWith("state-") ? `0.2/${name}` : []));
+const newerModel = (name) => loadModel(path(`0.2/${NEWER[name]}`));
+
+test.for(NEWER_STATES)("%s opens whole, and carries on as a filter that never stopped", (name) => {
+  const { model, method, settings, params } = read(name);
+  const resumed = stream(newerModel(model), { resume: read(name) });
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual(read(name));
+  const unbroken = stream(newerModel(model), { ...settings, method, params });
+  unbroken.extend(loadData(EARLIER));
+  expectClose(...[resumed, unbroken].map((running) => running.extend(loadData(LATER)).loglik), 1e-9);
+});
+
+test("a fit and a sample of 0.2 open whole, with their derived values and the fit's error", async () => {
+  expect([readFit(read("0.2/fit.json")), readSample(read("0.2/sample.json"))]).toEqual(
+    ["0.2/fit.json", "0.2/sample.json"].map(read),
+  );
+  const ahead = (...more) => json(["forecast", path("0.2/stepped.ssm"), EARLIER, "--steps", "1", ...more]);
+  const [wide, known] = [
+    await ahead("--params", path("0.2/fit.json")),
+    await ahead("--params", path("0.2/fit.json"), "--known-params"),
+  ];
+  expectClose(known.loglik, read("0.2/fit.json").loglik, 1e-9);
+  expect(wide.observed.y.sd[0]).toBeGreaterThan(1.01 * known.observed.y.sd[0]);
+  expect((await ahead("--draws", path("0.2/sample.json"))).draws).toBe(16);
+});
+
+test("every method that can save a state has one here", () => {
   const plans = Object.values(MODELS).flatMap((file) => Object.entries(plansFor(loadModel(file))));
   const batchOnly = plans.filter(([, { operations }]) => !operations.filter).map(([name]) => name);
-  const later = ["adf", "hmm", "kim", "imm", "rbpf"];
-  const recursive = METHODS.map(({ name }) => name).filter((name) => ![...batchOnly, ...later].includes(name));
-  expect(new Set(STATES.map((name) => read(name).method))).toEqual(new Set(recursive));
+  const recursive = METHODS.map(({ name }) => name).filter((name) => !batchOnly.includes(name));
+  expect(new Set([...STATES, ...NEWER_STATES].map((name) => read(name).method))).toEqual(new Set(recursive));
 });
 
 test.for(STATES)("%s opens whole, and carries on as a filter that never stopped", (name) => {
