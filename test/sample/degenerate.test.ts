@@ -240,7 +240,7 @@ describe("with one shock in two series", () => {
     const judged = (...ranks) =>
       summarise(
         { task, choice: { entry: {} }, draws: 50 },
-        ranks.map((rank) => ({ values: [], stats: {}, ranks: { Q: new Float64Array(50).fill(rank) } })),
+        ranks.map((rank) => ({ values: [], series: [], stats: {}, ranks: { Q: new Float64Array(50).fill(rank) } })),
       );
     expect(judged(1, 1, 1, 1)).toMatchObject({ converged: true, warnings: [] });
     expect(judged(1, 1, 2, 2)).toMatchObject({
