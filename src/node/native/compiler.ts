@@ -23,6 +23,9 @@ const FLAGS = [
 /** They interleave the long chains of exp and log, which a processor's window is too short to do. Clang needs no telling. */
 const GCC_FLAGS = ["-fschedule-insns", "-fsched-pressure", "-fno-ipa-cp"];
 
+/** So much is mostly unrolled scalar code, which gains little from the optimisations whose time grows faster than it does. */
+const LONG_SOURCE = 500_000;
+
 export class Compiler {
   /** Tells apart the compilers, their flags and the processors that they build for. */
   readonly identity: string;
@@ -50,7 +53,8 @@ export class Compiler {
   }
 
   build(source: string, path: string): void {
-    this.run(["-x", "c", "-", "-o", path, "-lm"], source);
+    const quicker = source.length > LONG_SOURCE ? ["-O1", ...(this.command.includes(GCC_FLAGS[0]) ? ["-fno-schedule-insns"] : [])] : [];
+    this.run([...quicker, "-x", "c", "-", "-o", path, "-lm"], source);
   }
 
   private run(args: readonly string[], input: string): string {
