@@ -10,6 +10,7 @@ import {
   type ParameterValues,
   RowFilter,
   RowReader,
+  withKnownLeads,
 } from "../inference/index.js";
 import { badOption, FRACTION, NUMBER, option, type Options } from "../schema/index.js";
 import { callOf, command, settle, type Settled } from "./command.js";
@@ -89,7 +90,13 @@ function prepare(model: Model, options: Settled<typeof STREAM_OPTIONS>, own: Opt
   }
   return (values: ParameterValues, warnings: readonly string[]) => {
     const filter = new RowFilter({ model: checked, choice, values, seed: seedOf(options) });
-    return follow(filter, new RowReader(filter, options), plan.follow({ lag, threshold }), warnings);
+    return follow(
+      filter,
+      new RowReader(filter, options),
+      plan.follow({ lag, threshold }),
+      warnings,
+      usualWait === Infinity,
+    );
   };
 }
 
@@ -98,13 +105,16 @@ function follow(
   reader: RowReader,
   anomalyHistory: ReturnType<AnomalyFinder["follow"]>,
   earlier: readonly string[],
+  isWhole: boolean,
 ): AnomalyStream {
   const { history, setup } = filter;
   // What is found before a faulty row waits here for the next call.
   const found: FoundAnomaly[] = [];
   return {
     extend(data) {
-      reader.take(reader.read(toTable(data)), (time) => {
+      const records = reader.read(toTable(data));
+      // Only where no more rows will come can the last be left out for want of a later input.
+      reader.take(isWhole ? withKnownLeads(records) : records, (time) => {
         if (filter.running) found.push(...anomalyHistory.record(filter.running.parts, history.rows, time));
       });
       const { running } = filter;

@@ -10,6 +10,7 @@ import {
   reportedStates,
   rowFrom,
   withFuture,
+  withKnownLeads,
 } from "../inference/index.js";
 import { type Model as CheckedModel, withRole } from "../model/index.js";
 import { option, text, TIME, unchecked } from "../schema/index.js";
@@ -81,7 +82,9 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   const of = required(options.of, "of", "which series to estimate");
   const element = elementOf(checked, of);
   const old = seriesOf(problemOf(model, data, options, NEWS));
-  const newer = readRecords(checked, toTable(required(options.newer, "newer", "what the new release is")), options);
+  const newer = withKnownLeads(
+    readRecords(checked, toTable(required(options.newer, "newer", "what the new release is")), options),
+  );
   const { records, row } = reaching(newer, required(options.at, "at", "the time of the estimate"));
   const releases = new Releases(old.data, records, newer.rows);
   const target = { ...element, row };

@@ -147,7 +147,7 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   const numbers = elementsOf(checked.parameters) + (length - 1) * elementsOf(own);
   if (own.length > 0) refuseJointSample(posed, own, paths);
   refuseTooMany(chains * draws * numbers, "ask for fewer draws or chains");
-  const begun = own.length > 0 ? posed : fromBestMode(posed);
+  const begun = fromBestMode(posed);
   const task = { ...begun, problem: !asked || asked.entry.corrects ? piloted(begun) : begun.problem };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
@@ -192,7 +192,10 @@ function fromBestMode(task: SampleTask): SampleTask {
   const problem = task.problem.withChoice({ ...choice, isNamed: true });
   const learned = attempt(() => fitReliably({ ...task, problem, withoutErrors: true }, undefined).learned);
   if (!learned?.converged) return task;
-  return { ...task, isNear: true, start: new Map(model.parameters.map(({ name }, i) => [name, learned.values[i]])) };
+  const shared = model.parameters.flatMap(({ name, perSeries }, i) =>
+    perSeries ? [] : [[name, learned.values[i]] as const],
+  );
+  return { ...task, isNear: true, start: new Map(shared) };
 }
 
 /** A default that may give way is tried at the posterior's mode. Its settings are the sampler's to tune. */

@@ -4,7 +4,7 @@ import { nest, range } from "../autodiff/index.js";
 import { DATA_OPTIONS, type DataInput, toTable } from "../data/index.js";
 import { counted, InputError, quoted } from "../diagnostics/index.js";
 import { blankTable, firstRows, readRecords, type Records, simulate as draw, withFuture } from "../inference/index.js";
-import { checkSteps, RANDOM_STREAMS } from "../inference/index.js";
+import { checkSteps, longestLead, RANDOM_STREAMS } from "../inference/index.js";
 import type { Model as CheckedModel, Parameter } from "../model/index.js";
 import { drawFromPriors, foldSeed, Random, refuseTooMany } from "../sample/index.js";
 import type { Names } from "../dsl/builder/builder.js";
@@ -156,7 +156,8 @@ function withPriorDraws(model: CheckedModel, params: ParamsInput | undefined, se
 function rowsToFill(model: CheckedModel, data: DataInput | undefined, options: SimulateOptions): Records {
   const given = data && readRecords(model, toTable(data), { ...options, observedOptional: true });
   const steps = stepsOf(
-    options.steps ?? given?.rows,
+    // The last rows only supply the inputs that the others read ahead.
+    options.steps ?? (given && given.rows - Math.min(longestLead(given), Math.max(0, given.rows - 1))),
     "say how many rows to draw with --steps (the option 'steps'), or give data",
   );
   checkSteps(model, steps, "simulate");

@@ -138,11 +138,18 @@ function checkPrior(
   const { needs, result } = checker.probe(law);
   if (needs.parameters.has(name))
     fail({ code: "cycle", message: `the prior of '${name}' depends on '${name}' itself`, span });
-  const truncated = (statement.lower ?? statement.upper) !== undefined;
+  // A law with no formula for its tails can still take a bound that cuts nothing off, such as `> 0` on positive numbers.
+  const cuts = (side: "lower" | "upper") => {
+    const [bound, end] = [statement[side], result.element?.support?.[side]];
+    if (!bound || result.logMass || typeof end !== "number") return bound !== undefined;
+    const { data } = checker.probe((context) => evaluate(bound, frame(context))).result;
+    return !data?.every((value) => (side === "lower" ? value <= end : value >= end));
+  };
+  const truncated = cuts("lower") || cuts("upper");
   if (truncated && !result.logMass) {
     const hint = circular
       ? "remove the bound: the parameter stays within half a turn of the mean"
-      : "remove the bound, or use a prior whose elements are independent";
+      : (facts.undrawable?.hint ?? "remove the bound, or use a prior whose elements are independent");
     fail({ code: "prior", message: `a '${application.name.text}' prior cannot be truncated to a bound`, span, hint });
   }
   const args = (context: Context) => lawArguments(application, frame(context));

@@ -1,6 +1,7 @@
 // Inference: the methods, the data that they run on, and the results that any of them gives.
 export * from "./panel/dataset.js";
-export { futureSteps, withFuture } from "./panel/ahead.js";
+export { futureSteps, longestLead, withFuture } from "./panel/ahead.js";
+export { withKnownLeads } from "./panel/leads.js";
 export * from "./panel/records.js";
 export { timingOf } from "./panel/timing.js";
 export * from "./marginals/index.js";

@@ -10,6 +10,7 @@ import {
   cachedProgram,
   type Compiled,
   logLikelihoodOf,
+  MarginalLikelihood,
   type ParameterValues,
   type Problem,
 } from "../inference/index.js";
@@ -96,7 +97,14 @@ export class OwnPosterior {
   start(task: SampleTask, random: Random): Point {
     const { problem, space } = this;
     const objective = new Objective(problem, space, { name: "at the middle", of: logLikelihoodOf, placesOwn: true });
-    return this.recentred(startingPoint(task, { space, objective, at: (position) => this.at(position) }, random));
+    const at = (position: Float64Array) => this.at(position, task.isNear ? this.bestPeaks(position) : undefined);
+    return this.recentred(startingPoint(task, { space, objective, at }, random));
+  }
+
+  /** The scores at which a fit would put each series. With regimes, the peak nearest the middle of the law may be a lesser one. */
+  private bestPeaks(position: Float64Array): Float64Array | undefined {
+    const modes = new MarginalLikelihood(this.problem, this.space.own).modes(this.space.values(position));
+    return modes && Float64Array.from(modes.flatMap(({ scores }) => [...scores]));
   }
 
   /** Without `latent`, each series' values are where its stand-in puts them. */

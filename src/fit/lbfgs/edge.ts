@@ -9,7 +9,7 @@ import { maximise, type OptimizerRun } from "./maximise.js";
 /** A partial autocorrelation is within 1e-4 of ±1 from this logit, and each further try holds it 4.5 times as near. */
 const [EDGE, NEARER] = [10, 1.5];
 /** The most that holding it may lose. */
-const LEVEL = 0.03;
+export const LEVEL = 0.03;
 
 /**
  * The likelihood may level off all the way to an autoregression's unit root, where a moving average cancels that. It is

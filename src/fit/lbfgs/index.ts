@@ -14,6 +14,7 @@ import { edgeWarnings, offEdge } from "./edge.js";
 import { hasLags, rescaled } from "./information.js";
 import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
 import { searchRegimes } from "./regimes.js";
+import { offRidge } from "./ridge.js";
 import { scanPhases } from "./phases.js";
 
 interface LbfgsSettings {
@@ -110,7 +111,8 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     stopped ? { point: highest, status: "ended", runaways: [] } : best,
     task.withoutErrors,
   );
-  const confirmed = offEdge(runUntil(), reached);
+  const ridge = offRidge(runUntil(), reached);
+  const confirmed = ridge?.optimum ?? offEdge(runUntil(), reached);
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;
   const judged = switching?.judge(point);
   const { converged, warnings } = verdict(
@@ -120,7 +122,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
     values: space.values(point.position),
     converged,
     iterations,
-    warnings: [...warnings, ...edgeWarnings(space, held), ...(judged?.warnings ?? [])],
+    warnings: [...warnings, ...(ridge ? [ridge.warning] : edgeWarnings(space, held)), ...(judged?.warnings ?? [])],
     ending: { objective, point, curvature, runaways: runaways.concat(held) },
   };
 }

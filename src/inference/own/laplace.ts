@@ -1,8 +1,9 @@
 // The Laplace approximation to the integral over one series' own values, and its gradient in the shared ones
-// (Skaug and Fournier, 2006). It always starts from the middle of their laws, so it is a function of the parameters alone.
+// (Skaug and Fournier, 2006). It always starts from the same places in their laws, so it is a function of the parameters alone.
 import * as ad from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { LOG_2PI } from "../../distributions/gaussian.js";
+import { hasRegimes } from "../../model/index.js";
 import { addScaled, dot, largest } from "../../optim/vector.js";
 import { cachedProgram } from "../engine/programs.js";
 import type { ParameterValues } from "../engine/series-problem.js";
@@ -27,11 +28,28 @@ const MOST_TRIALS = 40;
 /** Squared lengths of a Newton step, in standard deviations: one that is negligible, and one too short for values to judge. */
 const [SETTLED, NEAR] = [1e-13, 1e-5];
 
-/** Absent where the density has no smooth peak that Newton's method finds. */
+/** In standard deviations of an own value's law. */
+const OTHER_STARTS = [-3, -1.5, 1.5, 3];
+
+/**
+ * Absent where the density has no smooth peak that Newton's method finds. With regimes there may be a peak for each way
+ * to match them to a series' levels. The one with the most mass is taken, so that the integral has no jump between them.
+ */
 export function modeOf(density: JointDensity, values: ParameterValues): Mode | undefined {
+  const middle = new Float64Array(density.size);
+  if (!hasRegimes(density.part.problem.model)) return climb(density, values, middle);
+  const others = ad.range(density.size).flatMap((k) => OTHER_STARTS.map((score) => middle.with(k, score)));
+  const modes = [middle, ...others].flatMap((start) => climb(density, values, start) ?? []);
+  const masses = modes.map(({ scores, steps }) =>
+    steps.reduce((sum, step, k) => sum + Math.log(step[k]), density.along(values, scores, steps[0], 1)[0][LOG_DENSITY]),
+  );
+  return modes[masses.indexOf(Math.max(...masses))];
+}
+
+function climb(density: JointDensity, values: ParameterValues, start: Float64Array): Mode | undefined {
   const { size } = density;
-  let scores: Float64Array = new Float64Array(size);
-  let steps: Float64Array[] = ad.range(size).map((k) => scores.with(k, 1));
+  let scores = start;
+  let steps: Float64Array[] = ad.range(size).map((k) => new Float64Array(size).with(k, 1));
   const probe = (at: Float64Array, k = 0) => density.along(values, at, steps[k], 1);
   let here = probe(scores);
   let before = Infinity;

@@ -2,7 +2,7 @@
 import { sizeOf } from "../../autodiff/index.js";
 import { InferenceError, quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
-import type { Model } from "../../model/index.js";
+import { factsOf, type Model } from "../../model/index.js";
 import type { ParameterValues } from "../engine/series-problem.js";
 import type { SeriesEstimate } from "./states.js";
 import { widening, type WideningRule } from "./widening.js";
@@ -35,7 +35,9 @@ export function mapPoints<From, To>(
 
 export function wideningRule(model: Model, name: string, level: number, inflation: number): WideningRule {
   const series = model.series.find((one) => one.name === name);
-  const kind = series && model.logged.has(series) ? "logged" : (series?.kind ?? "real");
+  // Counts need not be declared `int`.
+  const isCount = series && model.observations.some((rule) => rule.targets.includes(series) && factsOf(rule).discrete);
+  const kind = series && model.logged.has(series) ? "logged" : isCount ? "int" : (series?.kind ?? "real");
   return { kind, weight: ERROR_POINT_WEIGHT, z: standardNormalQuantile((1 + level) / 2), inflation };
 }
 

@@ -15,6 +15,12 @@ import { type Rule, System } from "../../model/index.js";
 import { stateLayout, throughSteps } from "../../model/index.js";
 import { type Recursion, Rows } from "../engine/sweep.js";
 
+/** A law of the modeller's own gives no draws without a quantile. */
+export function refuseUndrawable({ observations }: Model): void {
+  const [lacking] = observations.flatMap((rule) => factsOf(rule).undrawable ?? []);
+  if (lacking) throw new InputError(lacking);
+}
+
 export class Future {
   /** Over the filter's state, and over that state followed by the observed series. */
   readonly past: System;
@@ -25,8 +31,7 @@ export class Future {
     parameters: readonly Value[],
     private readonly format: RowFormat,
   ) {
-    const lacking = model.observations.flatMap((rule) => factsOf(rule).undrawable ?? []);
-    if (lacking.length > 0) throw new InputError(lacking[0]);
+    refuseUndrawable(model);
     this.past = System.of(model, parameters, stateLayout(model, true));
     this.system = this.past.over(futureLayout(model, this.past.layout));
   }

@@ -6,6 +6,7 @@ import { quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
 import {
   type DerivedSeries,
+  factsOf,
   finiteValues,
   type Model,
   observedSeries,
@@ -208,7 +209,16 @@ export function estimateStates(
   const drawn = isSample ? [] : drawnDerivedWarning(model, ({ role }) => role === "state");
   const observed = gappy.map((series, i) => toSeriesEstimate(series, summaries[estimates.length + i]));
   gappy.forEach((series, i) => blankUndefined(observed[i], lawAsDerived(model, series), data, rows));
-  if (gappy.length > 0 && !isSample && !hasLinearGaps(model)) {
+  const undrawn = model.observations
+    .flatMap((rule) => (factsOf(rule).undrawable ? rule.targets : []))
+    .filter((series) => gappy.includes(series))
+    .map(({ name }) => name);
+  if (undrawn.length > 0) {
+    drawn.push(
+      `any gaps in ${quoted(undrawn, "and")} are left blank, since a distribution with no quantile gives no draws`,
+    );
+  }
+  if (gappy.length > undrawn.length && !isSample && !hasLinearGaps(model)) {
     drawn.push("the summary of the missing observations comes from random draws, as they are not Gaussian");
   }
   return {

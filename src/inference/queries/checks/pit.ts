@@ -5,6 +5,7 @@ import { gaussianObservation, type Row, wrapWhere } from "../../../model/index.j
 import { forwardPass } from "../../engine/passes.js";
 import { type ParameterValues, RANDOM_STREAMS, type SeriesProblem } from "../../engine/series-problem.js";
 import { WeightedSample } from "../../marginals/index.js";
+import { refuseUndrawable } from "../future.js";
 import { intervalArgument, intervalOf } from "../states.js";
 import { summariseSeries } from "../summary.js";
 import { drawGaps } from "./gaps.js";
@@ -16,6 +17,7 @@ const DRAWS = 2000;
 /** The observation's rank among draws of its prediction, with ties broken at random. That is uniform for any number of draws. */
 export function drawnPredictions(problem: SeriesProblem, values: ParameterValues, level: number) {
   const { model } = problem;
+  refuseUndrawable(model);
   const layout = observedLayout(model);
   const compiled = problem.compile("drawn predictions", [[2]], (stage, argument) => {
     const setup = stage.setup();
