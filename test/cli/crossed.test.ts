@@ -128,3 +128,13 @@ test("a fit that runs along a ridge to a bound reaches the limit's likelihood, a
   expect(atBound).toEqual(["nu"]);
   expect(warnings).toEqual([expect.stringMatching(/'nu' reaches its bound and 'v' is infinite/)]);
 });
+
+test("the error of a fit widens a forecast's interval only a little where the variance barely exists", async () => {
+  const tails = model("param nu, scale > 0; observe y; y[t] ~ student_t(nu, 0, scale)");
+  const drawn = await ssm(["simulate", tails, "--steps", "150", "--set", "nu=1.7", "--set", "scale=1"]);
+  const upper = async (...flags) =>
+    (await json(["forecast", tails, "-", "--steps", "1", ...flags], { input: drawn.stdout })).observed.y.upper[0];
+  const ratio = (await upper()) / (await upper("--known-params"));
+  expect(ratio).toBeGreaterThan(1);
+  expect(ratio).toBeLessThan(1.8);
+});

@@ -45,7 +45,10 @@ export function widening(centre: Cells, { kind, weight, z, inflation }: Widening
           Math.sqrt(typical ** 2 + z * z * sdSquares[i]),
           Math.max(typical, inflation * widest[i]),
         );
-        const stretch = sd[i] > 0 ? fattened / sd[i] : 1;
+        // Where the variance barely exists, a run's deviation may soar while its interval hardly grows.
+        const reach = (highest[i] - lowest[i]) / (upper[i] - lower[i]);
+        const most = widest[i] > 2 * reach * sd[i] ? inflation * reach : Infinity;
+        const stretch = sd[i] > 0 ? Math.min(fattened / sd[i], most) : 1;
         const [below, above] = [mean[i] - lower[i], upper[i] - mean[i]];
         // A narrow interval of a skewed law may lie wholly to one side of the mean, and it too must grow.
         const [down, up] = [below, above].map(
