@@ -19,7 +19,7 @@ function overMaps(model, data, { degree, closedForm = false, extra = 1 }, read) 
     const known = { at: () => ({ system, logPrior: ad.lift(0) }), guess: { centre: [], spread: [] } };
     const targets = new Targets(variablesOf(problem.model, new Set()), degree, known, stage.rows.format);
     const fitting = { closedForm, nodes: undefined, tolerance: 1e-10, iterations: 300 };
-    const { fitted } = fitAll(forwardPass(targets, stage.rows.format, fitting), stage.rows);
+    const { fitted } = fitAll(forwardPass(targets, fitting), stage.rows);
     return read(targets, fitted, stage.rows, given);
   });
 }
