@@ -56,8 +56,10 @@ test("it classes every token of the example models and the components as the lex
     for (const token of [...tokens, ...comments]) {
       const { lineText, column } = source.spanOf(token);
       const isUnreserved =
-        /^(component|import|require|time)$/.test(token.image) && column === lineText.search(/\S/) + 1;
-      const isMeaning = /^(by|conditioning)$/.test(token.image) && lineText.includes("by conditioning");
+        /^(component|distribution|import|require|time)$/.test(token.image) && column === lineText.search(/\S/) + 1;
+      const isMeaning = ["by conditioning", "per series"].some(
+        (words) => words.split(" ").includes(token.image) && lineText.includes(words),
+      );
       const isKeyword = isUnreserved || isMeaning || KEYWORDS.includes(token.image);
       const expected = isKeyword ? /^(keyword|storage|variable\.language)/ : classes[token.tokenType.name];
       if (expected) expect(scopeAt(lineText, column - 1), `'${token.image}' in ${lineText}`).toMatch(expected);
