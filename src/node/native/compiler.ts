@@ -53,7 +53,10 @@ export class Compiler {
   }
 
   build(source: string, path: string): void {
-    const quicker = source.length > LONG_SOURCE ? ["-O1", ...(this.command.includes(GCC_FLAGS[0]) ? ["-fno-schedule-insns"] : [])] : [];
+    const quicker =
+      source.length > LONG_SOURCE
+        ? ["-O1", ...(this.command.includes(GCC_FLAGS[0]) ? ["-fno-schedule-insns"] : [])]
+        : [];
     this.run([...quicker, "-x", "c", "-", "-o", path, "-lm"], source);
   }
 
