@@ -15,6 +15,9 @@ import { queuePool } from "../../src/node/groups/queue.js";
 import { buildInto, install } from "./built.js";
 import { scratch } from "./support.js";
 
+/** They end in a UUID. The name of the queue may have dashes too. */
+const JOB_KEYS = "*:????????-????-????-????-????????????*";
+
 const { folder, file } = scratch();
 const command = file("dist/ssm.js");
 const started = [];
@@ -173,7 +176,7 @@ describe.skipIf(!HAS_REDIS)("a queue (needs redis-server)", () => {
     expect(await run.ended).toEqual(local);
     survivor.child.kill("SIGTERM");
     const { code, stderr } = await survivor.ended;
-    expect(await redis.keys("*:*-*-*-*-*")).toEqual([]);
+    expect(await redis.keys(JOB_KEYS)).toEqual([]);
     const [events] = await redis.keys("*:events");
     expect(JSON.stringify(await redis.xrange(events, "-", "+"))).not.toContain("loglik");
     redis.disconnect();
@@ -202,7 +205,7 @@ describe.skipIf(!HAS_REDIS)("a queue (needs redis-server)", () => {
     const orders = () => redis.keys("ssmlang:*");
     async function waiting() {
       const run = ssm([...FIT, "--queue", url]);
-      await until(async () => (await redis.keys("bull:*:*-*-*-*-*")).length === 256);
+      await until(async () => (await redis.keys(`bull:${JOB_KEYS}`)).length === 256);
       return run;
     }
     const stopped = await waiting();
@@ -211,7 +214,7 @@ describe.skipIf(!HAS_REDIS)("a queue (needs redis-server)", () => {
     expect(await orders()).toHaveLength(256);
     stopped.child.kill("SIGINT");
     await stopped.ended;
-    expect([stopped.child.signalCode, await redis.keys("*:*-*-*-*-*")]).toEqual(["SIGINT", []]);
+    expect([stopped.child.signalCode, await redis.keys(JOB_KEYS)]).toEqual(["SIGINT", []]);
 
     for (const pattern of ["ssmlang:*", "bull:*"]) {
       const run = await waiting();

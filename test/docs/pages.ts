@@ -11,6 +11,8 @@ function readPage(path) {
   return { path, blocks, prose: text.replace(FENCED, "") };
 }
 
-const docs = readdirSync(join(ROOT, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"));
+const docs = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" }).filter((name) =>
+  name.endsWith(".md"),
+);
 
 export const PAGES = ["README.md", "grammar.md", ...docs.map((name) => `docs/${name}`)].map(readPage);

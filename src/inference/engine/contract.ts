@@ -113,6 +113,8 @@ export interface Setup<Settings = unknown> {
   readonly scales: Value;
   /** Whether rows come one at a time. `rows` then only stands in for them, and only `start` may depend on it. */
   readonly streaming?: boolean;
+  /** Whether this is one run of many, each at a posterior draw, so that a smaller sample may stand for the last estimate. */
+  readonly isOneOfMany?: boolean;
 }
 
 /** Numbers that a pass gives beside its answer, such as an effective sample size. */

@@ -34,7 +34,7 @@ export interface Horizon {
   /** Inputs and times for the future rows. */
   readonly future?: Table;
   readonly level: number;
-  /** The most paths that are wanted, where the future is simulated. */
+  /** The most paths that are wanted, where the future is simulated. It is set for each of many posterior draws. */
   readonly paths?: number;
 }
 
@@ -51,9 +51,9 @@ export function forecast(problem: SeriesProblem, values: ParameterValues, horizo
 }
 
 /** The estimate at the last row, as its form and its numbers. */
-export function lastEstimate(problem: SeriesProblem, values: ParameterValues) {
-  const compiled = problem.compile("last", [], (stage) => {
-    const setup = stage.setup(stage.parameters, true);
+export function lastEstimate(problem: SeriesProblem, values: ParameterValues, isOneOfMany = false) {
+  const compiled = problem.compile(isOneOfMany ? "last of many" : "last", [], (stage) => {
+    const setup = { ...stage.setup(stage.parameters, true), isOneOfMany };
     const filter = stage.operation("last")(setup);
     const { trace, last } = forwardPass(setup, filter);
     return [trace.total, trace, filter.estimate(last, stage.rows.last)] as const;
@@ -72,7 +72,7 @@ export function forecastOver(
   horizon: Pick<Horizon, "level" | "paths">,
 ): Forecast {
   const { data } = problem;
-  const { outcome, estimate } = lastEstimate(problem, values);
+  const { outcome, estimate } = lastEstimate(problem, values, horizon.paths !== undefined);
   const rows = { first: data.skipped, from: data.rows };
   const ahead = forecastFrom(estimate, records, rows, {
     choice: problem.choice,

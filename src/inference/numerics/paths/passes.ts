@@ -81,7 +81,8 @@ export function minding<Whole extends Pass>({ setup }: NoiseForm, guide: Guide, 
 export function withLastSample(form: NoiseForm, guide: Guide, pass: ReturnType<typeof passOf>): Filter {
   const { setup } = form;
   if (setup.system.model.structure.name === "linear-gaussian") return pass;
-  const guided = guidedParticles(form, guide, { particles: pathsFor(setup.system, 10_000), key: ad.lift(FIXED_KEY) });
+  const particles = pathsFor(setup.system, setup.isOneOfMany ? 2000 : 10_000);
+  const guided = guidedParticles(form, guide, { particles, key: ad.lift(FIXED_KEY) });
   const { members, weights } = forwardPass(setup, guided).last;
   return { ...pass, estimate: ({ flat }: GaussianMarginal) => new WeightedSample(members, weights.shares, flat) };
 }
