@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { headingWord, Imports } from "../src/dsl/analysis/names.js";
 import { Outline } from "../src/dsl/analysis/outline.js";
 import { distributionWords, FUNCTION_WORDS, typeWords } from "../src/dsl/analysis/words.js";
+import { ASCENT_LEARNERS } from "../src/fit/ascent/index.js";
 import { LEARNERS } from "../src/fit/learners.js";
 import { METHODS } from "../src/inference/methods/index.js";
 import { SAMPLERS } from "../src/sample/samplers.js";
@@ -22,7 +23,12 @@ export const TABLES: Record<string, Record<string, readonly Entry[]>> = {
   "grammar.md": { Type: [...typeWords(false), ...typeWords(true)], Function: FUNCTION_WORDS },
   "docs/reference/distributions.md": { Distribution: distributionWords(false) },
   "docs/reference/components.md": { Component: components.map(({ name, comment }) => ({ name, summary: comment })) },
-  "docs/reference/methods.md": { Method: METHODS, Optimiser: LEARNERS, Sampler: SAMPLERS },
+  "docs/reference/methods.md": { Method: METHODS },
+  "docs/reference/optimisers.md": {
+    Optimiser: LEARNERS.filter((learner) => !ASCENT_LEARNERS.includes(learner)),
+    "Gradient optimiser": ASCENT_LEARNERS,
+  },
+  "docs/reference/sampling.md": { Sampler: SAMPLERS },
 };
 
 const cellsOf = (line: string) =>

@@ -10,7 +10,7 @@ import { NOVOGRAD } from "./rules/novograd.js";
 import { SET_ADAM } from "./rules/set-adam.js";
 import { SGD } from "./rules/sgd.js";
 
-/** The first is the default, by the comparison in docs/reference/optimisers.md. */
+/** The first is the default: it takes the fewest steps in `npm run bench -- optimisers`, though by less than seeds differ. */
 export const OPTIMIZERS: readonly OptimizerKind[] = [
   ADABAYES,
   ADAM,

@@ -15,4 +15,6 @@ const docs = readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8"
   name.endsWith(".md"),
 );
 
-export const PAGES = ["README.md", "grammar.md", ...docs.map((name) => `docs/${name}`)].map(readPage);
+const OUTSIDE_DOCS = ["README.md", "CHANGELOG.md", "grammar.md", "examples/README.md"];
+
+export const PAGES = [...OUTSIDE_DOCS, ...docs.map((name) => `docs/${name}`)].map(readPage);
