@@ -17,7 +17,7 @@ import {
 } from "../inference/index.js";
 import { type Model as CheckedModel, ownParameters, type Parameter } from "../model/index.js";
 import { checkOptions, demand, FLAG, option, unchecked } from "../schema/index.js";
-import { callOf, command } from "./command.js";
+import { callOf, command, settle } from "./command.js";
 import type { Model } from "./model.js";
 import type { NamedLikelihoodCall } from "./named.js";
 import { METHOD_OPTIONS, type MethodOptions, PARAMS, SAVED_OPTIONS, type OptionsOf } from "./options.js";
@@ -44,10 +44,9 @@ export interface Likelihood {
 export const likelihood = evaluator as NamedLikelihoodCall;
 
 function evaluator(model: Model, data: DataInput | Pooled, options: MethodOptions = {}): Likelihood {
-  let problem = problemOf(model, data, checkOptions("likelihood", METHOD_OPTIONS, options), {
-    options: METHOD_OPTIONS,
-    needs,
-  });
+  const declared = { name: "likelihood", options: METHOD_OPTIONS, needs };
+  const settled = settle(declared, model, options);
+  let problem = problemOf(settled.model, data, settled.options, declared);
   let isSettled = !mayGiveWay(problem.choice);
   let value: ReturnType<typeof valueFunction> | undefined;
   let gradient: ReturnType<typeof gradientFunction> | undefined;

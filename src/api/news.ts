@@ -39,7 +39,7 @@ export type NewsOptions = OptionsOf<typeof OPTIONS>;
 export interface NewsItem {
   readonly series: string;
   readonly time: string | number;
-  readonly value: number;
+  readonly actual: number;
   /** Given the old cells as revised; and where the model is not linear and Gaussian, the new values before this one. */
   readonly expected: number;
   readonly surprise: number;
@@ -127,7 +127,7 @@ function weigh(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
       return {
         series: elementNames(name, shape)[cell.element],
         time: labelOf(cell.row),
-        value,
+        actual: value,
         expected,
         surprise,
         weight: Number.isFinite(weight) ? weight : null,

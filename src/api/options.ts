@@ -9,6 +9,7 @@ import {
   FRACTION,
   type Given,
   oneOf,
+  type Option,
   option,
   text,
   unchecked,
@@ -16,6 +17,7 @@ import {
 } from "../schema/index.js";
 import type { FitProgress, FitResult } from "./fit.js";
 import type { ParamsInput } from "./params.js";
+import type { SampleResult } from "./sample.js";
 
 export const METHOD_OPTIONS = {
   /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */
@@ -40,6 +42,14 @@ export const FITTING_OPTIONS = {
 };
 
 export const PARAMS = option(unchecked<ParamsInput | FitResult>("fit"), 'a saved fit, or a file of {"name": value}');
+
+/** Its own reader checks the rest. A number is what the option of the same name takes in `sample`. */
+export const SAVED_SAMPLE: Option<SampleResult> = {
+  ...unchecked<SampleResult>("sample"),
+  accepts: (value): value is SampleResult => typeof value !== "number",
+  expected: "a saved sample",
+  hint: "only 'sample' takes a number of draws; give its result here, as saved by 'ssm sample --out draws.json'",
+};
 
 /** Of the calls that take saved values as they are. */
 export const SAVED_OPTIONS = {

@@ -7,6 +7,7 @@ import { METHOD_OPTIONS, type MethodOptions } from "./options.js";
 import type { Pooled } from "./pooled.js";
 import { dataFromPortable, type PortableData, portableData } from "./portable-data.js";
 import { problemOf } from "./problem.js";
+import { onBackend } from "./backends.js";
 
 export type { Crew, SharedJob } from "../inference/index.js";
 
@@ -31,7 +32,9 @@ export function describeJob({ problem: { choice }, own }: SharedJob): string {
 }
 
 export function jobsOf({ origin, data, options }: PortableJoint): (description: string) => SharedJob {
-  const whole: Problem = problemOf(compileAgain(origin), dataFromPortable(data), options, { options: METHOD_OPTIONS });
+  const whole: Problem = problemOf(onBackend(compileAgain(origin), options.backend), dataFromPortable(data), options, {
+    options: METHOD_OPTIONS,
+  });
   const { model } = whole;
   return (description) => {
     const [name, settings, names] = JSON.parse(description) as [string, Record<string, never>, string[]];

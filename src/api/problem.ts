@@ -1,5 +1,4 @@
 // From a call's model, data and options to the problem that inference works on.
-import { onBackend } from "./backends.js";
 import { type DataInput, type RowCount, toTable } from "../data/index.js";
 import { didYouMean, InputError } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
@@ -28,12 +27,11 @@ import { Pooled, type PooledSet } from "./pooled.js";
 type Asking<Table extends Options> = Pick<Declaration<Table>, "options" | "needs">;
 
 export function problemOf<Table extends Options>(
-  source: Model,
+  model: Model,
   data: DataInput | Pooled,
   options: Settled<Table> & MethodOptions,
   declared: Asking<Table>,
 ): Problem {
-  const model = onBackend(source, options.backend);
   const choice = choiceOf(checkedOf(model), options, declared);
   function read({ data: one, rows }: Partial<PooledSet>) {
     const records = readRecords(checkedOf(model), toTable(one as DataInput), options);
@@ -60,10 +58,13 @@ export function choiceOf<Table extends Options>(
   for (const [name] of extra) {
     if (METHODS.some(({ settings }) => Object.hasOwn(settings as object, name))) continue;
     const settings = METHODS.flatMap((one) => Object.keys(one.settings as object));
+    const flagged = Object.keys(declared.options).find((own) => declared.options[own].flag === name);
     throw new InputError({
       code: "unknown-option",
       message: `there is no option '${name}' here`,
-      hint: didYouMean(name, [...Object.keys({ ...METHOD_OPTIONS, ...declared.options }), ...settings]),
+      hint: flagged
+        ? `what the command line takes as --${name} is the option '${flagged}'`
+        : didYouMean(name, [...Object.keys({ ...METHOD_OPTIONS, ...declared.options }), ...settings]),
     });
   }
   const settings = { ...asked?.settings, ...(Object.fromEntries(extra) as Record<string, Setting>) };

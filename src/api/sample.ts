@@ -70,7 +70,10 @@ const OPTIONS = {
   /** 4 by default. */
   chains: option(whole(1, 1000), "the number of chains", { default: 4 }),
   /** How many each chain keeps. 1,000 by default. */
-  draws: option(whole(4, 1e7), "how many draws each chain keeps", { default: 1000 }),
+  draws: option(whole(4, 1e7), "how many draws each chain keeps", {
+    default: 1000,
+    hint: "it counts the draws to make; --out saves them, for the --draws of other commands",
+  }),
   /** How many each chain makes first and drops. 1,000 by default. */
   warmup: option(whole(0, 1e7), "how many draws each chain makes first and drops", { default: 1000 }),
   /** How many paths of the states to draw, each at another of the draws. None by default. */

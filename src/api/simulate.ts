@@ -8,13 +8,22 @@ import { checkSteps, longestLead, RANDOM_STREAMS } from "../inference/index.js";
 import type { Model as CheckedModel, Parameter } from "../model/index.js";
 import { drawFromPriors, foldSeed, Random, refuseTooMany } from "../sample/index.js";
 import type { Names } from "../dsl/builder/builder.js";
-import { FLAG, option, unchecked, whole } from "../schema/index.js";
+import { FLAG, option, whole } from "../schema/index.js";
 import { command, perform, type Settled } from "./command.js";
 import { drawsOf, ownLacking } from "./draws.js";
 import type { SampleResult } from "./sample.js";
 import { checkedOf, elementsOf, type Model, widthOf } from "./model.js";
 import type { NamedOptions, NamedResult } from "./named.js";
-import { METHOD_OPTIONS, PARAMS, SAVED_OPTIONS, seedOf, STEPS, stepsOf, type OptionsOf } from "./options.js";
+import {
+  METHOD_OPTIONS,
+  PARAMS,
+  SAVED_OPTIONS,
+  SAVED_SAMPLE,
+  seedOf,
+  STEPS,
+  stepsOf,
+  type OptionsOf,
+} from "./options.js";
 import { withOwnFromLaws } from "./own.js";
 import { completeParams, type Params, type ParamsInput, readParams, writeParams } from "./params.js";
 import type { Result } from "./problem.js";
@@ -29,10 +38,11 @@ const OPTIONS = {
   /** Draws each parameter that is left out and has a prior from that prior. */
   priors: option(FLAG, "draw the parameters that are not given from their priors"),
   /** The result of `sample`. Each data set is drawn at another of its draws. */
-  draws: option(unchecked<SampleResult>("sample"), "a saved sample, to draw data from the posterior"),
+  draws: option(SAVED_SAMPLE, "a saved sample, to draw data from the posterior"),
   /** How many data sets to draw. */
   paths: option(whole(1, 1e6), "draw so many data sets, and give their observed series"),
   seed: METHOD_OPTIONS.seed,
+  backend: METHOD_OPTIONS.backend,
   ...DATA_OPTIONS,
 };
 /** The options of `simulate`. */

@@ -14,7 +14,7 @@ import {
 import type { StateResult } from "../inference/index.js";
 import { type NamedValues, ownParameters } from "../model/index.js";
 import { averageOver, type Run } from "../sample/index.js";
-import { option, unchecked } from "../schema/index.js";
+import { option } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
 import { askedLearner, progressReporter } from "./fit.js";
 import {
@@ -24,12 +24,12 @@ import {
   METHOD_OPTIONS,
   PARAMS,
   SAVED_OPTIONS,
+  SAVED_SAMPLE,
   type OptionsOf,
 } from "./options.js";
 import { fromOwnRows, withOwnDraws, withOwnValues } from "./own.js";
 import { completeParams, readParams, sharedParameters, writeParams } from "./params.js";
 import { resultOf } from "./problem.js";
-import type { SampleResult } from "./sample.js";
 import type { Answer } from "./answer.js";
 import { drawsOf, ownLacking } from "./draws.js";
 import { errorAround, type FitError, saveErrorPoints, unknownError } from "./fit-error.js";
@@ -51,7 +51,7 @@ export const INTERVAL_OPTIONS = { ...STATES_OPTIONS, ...ERROR_OPTIONS };
 export const DRAWS_OPTIONS = {
   ...INTERVAL_OPTIONS,
   /** The result of `sample`. Averaging over its draws brings the parameters' uncertainty into the intervals. */
-  draws: option(unchecked<SampleResult>("sample"), "a saved sample, to include the parameters' uncertainty"),
+  draws: option(SAVED_SAMPLE, "a saved sample, to include the parameters' uncertainty"),
 };
 
 export interface UsedParameters {

@@ -30,12 +30,20 @@ export function toFlags(name: string, declared: Option): Flag[] {
 }
 
 function toFlag(name: string, declared: Option): Flag {
-  const { form = "text", operand, help, default: usual } = declared;
+  const { form = "text", operand, help, hint, default: usual } = declared;
   const flag = new Flag(
     flagName(name, declared) + (form === "switch" ? "" : ` <${operand}>`),
     usual === undefined ? help : `${help} (default: ${usual as string})`,
   );
   flag.attributeName = () => name;
   const parse = PARSERS[form] ?? fileName;
-  return form === "switch" ? flag : flag.argParser((given, earlier) => parse(given, earlier as never));
+  if (form === "switch") return flag;
+  return flag.argParser((given, earlier) => {
+    try {
+      return parse(given, earlier as never);
+    } catch (error) {
+      if (error instanceof InvalidArgumentError && hint) error.message += `\n  hint: ${hint}`;
+      throw error;
+    }
+  });
 }

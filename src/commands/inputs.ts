@@ -2,7 +2,7 @@
 import type { MethodOptions, Model, ParamsInput, Pooled, SavedStream, Table } from "../api/index.js";
 import { isCountryCode, originOf, readMethodCall } from "../api/shell.js";
 import { InputError } from "../diagnostics/index.js";
-import { checkOptions, type Form } from "../schema/index.js";
+import { checkOptions, demand, type Form } from "../schema/index.js";
 import { type Command, flagsOf } from "./command.js";
 import type { Io } from "./io.js";
 import { type Flags, isInput } from "./options.js";
@@ -58,8 +58,15 @@ export async function readInputs(invocation: Invocation, reader: Reader, io: Io)
   if (flags.particles !== undefined) options.particles = flags.particles;
   async function readOption(form: "fit" | "sample" | "state") {
     const [name] = typed(form);
-    const found = name === undefined ? undefined : readSaved(form, await reader.text(flags[name] as string));
-    if (found) options[name] = found.whole;
+    if (name === undefined) return undefined;
+    const path = flags[name] as string;
+    const source = await reader.text(path).catch((error: unknown) => {
+      // A number that names no file was meant as a count, which the option can explain.
+      if (/^\d+$/.test(path)) demand(name, declared[name], Number(path));
+      throw error;
+    });
+    const found = readSaved(form, source);
+    options[name] = found.whole;
     return found;
   }
 

@@ -122,12 +122,12 @@ function responsesBody({ responses, sd, lower, upper, level }: ResponsesResult):
 }
 
 function newsBody({ of, at, previous, revisions, updated, news }: NewsResult): Body {
-  const header = ["number", "series", "time", "value", "expected", "weight", "impact"];
+  const header = ["number", "series", "time", "actual", "expected", "weight", "impact"];
   const rows = news.map((one, i) => [
     String(i + 1),
     one.series,
     String(one.time),
-    ...[one.value, one.expected, one.weight, one.impact].map((x) => figure(x, 4)),
+    ...[one.actual, one.expected, one.weight, one.impact].map((x) => figure(x, 4)),
   ]);
   const layers: Layer[] = [{ mark: "bars", label: "impact", tone: 0, y: news.map(({ impact }) => impact) }];
   const blocks: Block[] = [

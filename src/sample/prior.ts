@@ -5,7 +5,7 @@ import { program } from "../backend/index.js";
 import { InferenceError, InputError, quoted } from "../diagnostics/index.js";
 import { cachedProgram, failureOf, parameterMap, RANDOM_STREAMS } from "../inference/index.js";
 import { evaluateOn, limitsOn, type Model, type NamedValues, type Parameter, priorLaw } from "../model/index.js";
-import { hasReducedRank, type Prior } from "../model/index.js";
+import { factsOf, hasReducedRank, type Prior } from "../model/index.js";
 import { drawReduced } from "./gibbs/ranks.js";
 import { foldSeed, Random } from "./random.js";
 
@@ -49,6 +49,8 @@ const MOST_TRIES = 200_000;
 function drawWithin(model: Model, parameter: Parameter, values: NamedValues, key: number): Float64Array {
   const { name, shape, type } = parameter;
   const prior = parameter.prior as Prior;
+  const { undrawable } = factsOf(prior);
+  if (undrawable) throw new InputError(undrawable);
   const compiled = cachedProgram(model, `prior ${name}`, () =>
     program([[], [], ...model.parameters.map((one) => one.shape)], (seed, attempt, ...all: Value[]) => {
       const law = priorLaw(model, parameter, parameterMap(model, all));

@@ -88,9 +88,13 @@ export function badOption(name: string, value: unknown, expected: string, hint?:
   return new InputError({ code: "bad-option", message: `'${name}' is ${shown(value)}, but must be ${expected}`, hint });
 }
 
+const LONGEST_SHOWN = 80;
+
 function shown(value: unknown): string {
   if (typeof value === "function") return "a function";
-  return typeof value === "string" || typeof value === "object" ? JSON.stringify(value) : String(value as number);
+  const whole =
+    typeof value === "string" || typeof value === "object" ? JSON.stringify(value) : String(value as number);
+  return whole.length > LONGEST_SHOWN ? `${whole.slice(0, LONGEST_SHOWN)}…` : whole;
 }
 
 /** An option that takes a table may take a name for one instead, such as a country's for its holidays. */

@@ -126,7 +126,7 @@ describe("an awkward series", () => {
     const data = file("shops.csv", "shop,t,y\na,1,\na,2,\nb,1,4\nb,2,5\n");
     const { code, stdout, stderr } = await ssm(["auto", data, "--by", "shop", "--steps", "1"]);
     expect([code, stderr]).toEqual([1, expect.stringContaining("shop 'a': error: 'y' has no values")]);
-    expect(stdout).toMatch(/^shop,t,y.mean,y.median,y.lower,y.upper\nb,3,5,5,/);
+    expect(stdout).toMatch(/^shop,t,y.mean,y.median,y.sd,y.lower,y.upper\nb,3,5,5,/);
   });
 });
 

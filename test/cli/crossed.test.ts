@@ -62,6 +62,7 @@ describe("a distribution of one's own", () => {
 
   test("is a prior under a bound that cuts nothing off, with no quantile", async () => {
     expect((await json(["fit", waits, DATA])).params.rate).toBeCloseTo(Y.length / (2 + Y.length * mean(Y)), 5);
+    expect(await refusal(["simulate", waits, "--steps", "2", "--priors"])).toMatch(/has no quantile/);
     const cut = model("param rate > 1 ~ waiting(2); observe y; y[t] ~ waiting(rate)", LAWS);
     expect(await refusal(["check", cut])).toMatch(/cannot be truncated[^]*quantile\(u\)/);
   });

@@ -73,6 +73,8 @@ function results() {
   const [model, data] = [loadModel("nile_priors"), ownData("nile")];
   const params = { var_level: 1469, var_obs: 15_099 };
   const { refused, ...checked } = library.check(model);
+  const draws = library.sample(model, data, { chains: 2, warmup: 20, draws: 50, paths: 1 });
+  const releases = [{ flow: [1100, 1120] }, { flow: [1100, 1120, 990] }];
   const found = {
     check: { ...checked, refused: { NAME: Object.values(refused)[0] } },
     simulate: library.simulate(model, { params, steps: 2 }),
@@ -81,7 +83,12 @@ function results() {
     filter: library.filter(model, data, { params, residuals: true }),
     smooth: library.smooth(model, data, { params, disturbances: true }),
     forecast: library.forecast(model, data, { params, steps: 1 }),
-    sample: library.sample(model, data, { chains: 2, warmup: 20, draws: 20, paths: 1 }),
+    sample: draws,
+    loo: library.loo(model, data, { draws }),
+    profile: library.profile(model, data, { of: "var_obs" }),
+    effect: library.effect(model, data, { params, from: 1960 }),
+    responses: library.responses(model, data, { params, steps: 1 }),
+    news: library.news(model, releases[0], { newer: releases[1], params, at: 3, of: "level" }),
     auto: library.auto(data, { steps: 1 }),
     backtest: library.backtest(model, data, { params }),
     compare: library.compare([model, loadModel("nile_local_level")], data),

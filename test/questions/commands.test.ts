@@ -39,7 +39,7 @@ const QUESTIONS = [
     name: "news",
     words: ["--at", "2024-03-25", "--of", "y", ...AT],
     says: /estimate of +y at 2024-03-25/,
-    header: "shop,series,time,value,",
+    header: "shop,series,time,actual,",
   },
   {
     name: "forecast",

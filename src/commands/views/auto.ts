@@ -4,7 +4,7 @@ import { csvOf, quantileColumns, seriesColumns } from "../csv.js";
 import type { Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 
-const PARTS = ["mean", "median", "lower", "upper"] as const;
+const PARTS = ["mean", "median", "sd", "lower", "upper"] as const;
 
 export function showAuto(inputs: Inputs) {
   const result = performed(AUTO, inputs);

@@ -136,7 +136,7 @@ function responseLines(result: ResponsesResult): string[] {
   ];
 }
 
-const NEWS_COLUMNS = ["series", "time", "value", "expected", "surprise", "weight", "impact"] as const;
+const NEWS_COLUMNS = ["series", "time", "actual", "expected", "surprise", "weight", "impact"] as const;
 
 export const news: View = {
   flags: FLAGS_OF_ALL,
@@ -180,7 +180,7 @@ function newsLines(result: NewsResult, model: Model): string[] {
   const rows = result.news.map(({ series, time, ...item }) => [
     columnOf.get(series) ?? series,
     String(time),
-    ...[item.value, item.expected, item.surprise, item.weight, item.impact].map((x) => figure(x, 4)),
+    ...[item.actual, item.expected, item.surprise, item.weight, item.impact].map((x) => figure(x, 4)),
   ]);
   return rows.length > 0 ? [...head, "", ...shortened([NEWS_COLUMNS, ...rows])] : head;
 }

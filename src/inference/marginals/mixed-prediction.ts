@@ -1,4 +1,5 @@
-// A prediction that is a Gaussian in each regime. It stands as the Gaussian with its moments, and keeps the mixture beside.
+// A prediction that is a Gaussian in each regime, or for each particle.
+// It stands as the Gaussian with its moments, and keeps the mixture beside.
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { logNormalCdf, quantileOfLog } from "../../distributions/index.js";

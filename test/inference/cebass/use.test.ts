@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { anomalies, anomalyStream, compile, simulate } from "../../../src/api/index.js";
+import { anomalies, anomalyStream, compile, filter, simulate } from "../../../src/api/index.js";
 import { json, scratch, ssm } from "../../cli/support.js";
 import { failureOf } from "../../support/failures.js";
+import { expectClose } from "../../support/numbers.js";
 import { loadModel, modelPath } from "../../support/references.js";
 
 const PATH = modelPath("drifting_sensor");
@@ -98,4 +99,19 @@ test("a model that it cannot take is not sent to a method that finds no anomalie
 test("warns of a value too far out to judge", () => {
   const { warnings } = anomalies(model, { reading: [0, 1, 1e12, 0] }, { params });
   expect(warnings).toEqual([expect.stringContaining("row 3 is over ten million deviations out")]);
+});
+
+test("its predictions are the Kalman filter's where there is no anomaly, and are not spoilt by a bad reading", () => {
+  const errors = (rows, method) => filter(model, { reading: rows }, { params, residuals: true, method });
+  const [kalman, robust] = [errors(clean, "kalman"), errors(clean, "cebass(probability: 1e-12)")];
+  expectClose(
+    [robust.residuals, robust.predicted.reading.sd],
+    [kalman.residuals, kalman.predicted.reading.sd],
+    1e-6,
+    1e-6,
+  );
+  const faulty = errors(clean.with(50, clean[50] + 30), "cebass").residuals.reading;
+  const gappy = errors(clean.with(50, null), "kalman").residuals.reading;
+  expect(faulty[50]).toBeGreaterThan(20);
+  expectClose(faulty.slice(53), gappy.slice(53), 0.05, 1);
 });

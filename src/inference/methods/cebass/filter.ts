@@ -3,9 +3,10 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { chainCovariance, type Row, shockChain, startChain } from "../../../model/index.js";
-import { linearObservation } from "../../numerics/gaussian/linearised.js";
-import type { Filter, SavedNames, Setup } from "../../engine/contract.js";
-import { GaussianMixture, WeightedSample } from "../../marginals/index.js";
+import { predictedVariances, withoutGaps } from "../../numerics/gaussian/filter.js";
+import { atTheMean, linearObservation, type Moments } from "../../numerics/gaussian/linearised.js";
+import type { Filter, Predicting, SavedNames, Setup } from "../../engine/contract.js";
+import { GaussianMixture, MixedPrediction, WeightedSample } from "../../marginals/index.js";
 import { reweigh } from "../../numerics/particles/weights.js";
 import { drawInflation } from "./inflation.js";
 import { type Candidate, type CebassSettings, ORDINARY, type Plan, planOf } from "./plan.js";
@@ -83,13 +84,14 @@ function cellsOf(readings: ShockSensitivity, jumps: ShockSensitivity) {
   return { effects: joined("effects"), information: joined("information"), scores: joined("scores") };
 }
 
-export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): Filter<Belief> {
+export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): Filter<Belief> & Predicting<Belief> {
   const { particles: count, proposals } = settings;
   const plan = planOf(system.model, settings);
   const places = placesOf(plan, count);
   const stored = plan.depth * count;
   const noEffects = ad.zeros([system.layout.size, plan.components.length - plan.readings]);
   const present = (x: Value) => sliceLast(x, 0, count);
+  const sharesOf = (logWeights: Value) => ad.exp(ad.sub(present(logWeights), ad.logSumExp(present(logWeights))));
   /** `newest`, followed by all but one set of `sets`: those from the set at `from`. */
   const ahead = (newest: Value, sets: Value, from: number) =>
     plan.depth === 1 ? newest : ad.concat([newest, sliceLast(sets, from, from + stored - count)], lastAxis(sets));
@@ -182,10 +184,18 @@ export function cebassFilter({ system, settings, key }: Setup<CebassSettings>): 
         },
       };
     },
+    // As in a forecast, the row is taken to be ordinary.
+    predictObserved({ sensitivities: { mean, covariance }, logWeights }, row) {
+      function expected(one: Moments) {
+        const observation = atTheMean(system).observation(withoutGaps(row), one);
+        return { mean: observation.predicted, variance: predictedVariances(observation, one) };
+      }
+      const each = ad.mapLast(expected, { mean: present(mean), covariance: present(covariance) });
+      return new MixedPrediction(each, sharesOf(logWeights));
+    },
     estimate({ sensitivities, logWeights }) {
-      const weights = ad.exp(ad.sub(present(logWeights), ad.logSumExp(present(logWeights))));
       return new GaussianMixture(
-        new WeightedSample(present(sensitivities.mean), weights),
+        new WeightedSample(present(sensitivities.mean), sharesOf(logWeights)),
         present(sensitivities.covariance),
       );
     },

@@ -26,7 +26,12 @@ export const cebass: Method<CebassSettings, "cebass"> = {
         accuracy: "approximate",
         random: true,
         members: settings.particles,
-        operations: { ...filtering(cebassFilter, CEBASS_NAMES), likelihood: cebassFilter, anomalies },
+        operations: {
+          ...filtering(cebassFilter, CEBASS_NAMES),
+          likelihood: cebassFilter,
+          predictive: cebassFilter,
+          anomalies,
+        },
         review: (run) => review(run, settings),
       }
     );
