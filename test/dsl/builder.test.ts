@@ -12,14 +12,36 @@ import { loadModel, ownData, ROOT } from "../support/references.js";
 const { file } = scratch();
 const { dist, math, types } = b;
 
-const MANUAL = [...readFileSync(join(ROOT, "docs", "reference", "builder.md"), "utf8").matchAll(/```ts\n(.*?)```/gs)]
-  .map(([, code]) => code)
-  .join("\n")
+const [, EXAMPLE] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs", "reference", "builder.md"), "utf8"));
+
+/** The manual's example, and two more models in the same module. */
+const MODELS = `${EXAMPLE}
+export const sunspots = model("Sunspots")
+  .param("mean")
+  .use("noise", "arima", { p: 2, q: 1 })
+  .observe("sunspots")
+  .equations(({ sunspots, mean, noise }) => [sunspots.now.equals(mean.plus(noise.now))]);
+
+export const lorenz96 = model("Lorenz96")
+  .const("n", 40)
+  .param("forcing", { start: 8 })
+  .param("s_state", { above: 0, start: 0.3 })
+  .state("x", ({ n }) => ({ type: types.vector(n) }))
+  .observe("y", ({ n }) => ({ type: types.vector(n) }))
+  .fn("field", ["v"], ({ v, forcing }) =>
+    math.roll(v, -1).minus(math.roll(v, 2)).timesEach(math.roll(v, 1)).minus(v).plus(forcing),
+  )
+  .equations(({ x, y, field, s_state }) => [
+    x.start(0).follows(dist.normal(2, 1)),
+    x.now.follows(dist.normal(math.rk4(field, x.lag(), 0.05, { steps: 5 }), s_state)),
+    y.now.follows(dist.normal(x.now, 1)),
+  ])
+  .infer("enkf", { particles: 50, taper: 5, distance: "ring" });`
   .replace('"ssmlang"', JSON.stringify(join(ROOT, "src/api/index.js")))
   .replace('"ssmlang/builder"', JSON.stringify(join(ROOT, "src/api/builder.js")));
 
-test("the manual's models have the likelihoods of their files", async () => {
-  const { nile, sunspots, lorenz96, levels } = await import(file("manual.mts", MANUAL));
+test("built models have the likelihoods of their files", async () => {
+  const { nile, sunspots, lorenz96, levels } = await import(file("manual.mts", MODELS));
   expect(levels).toHaveLength(10);
   const value = (model, data, params?) => likelihood(model, data).value(params);
   const variances = { var_level: 1500, var_obs: 15_000 };
@@ -69,7 +91,7 @@ test("a misspelt name does not compile", () => {
   ];
   const source = file(
     "typed.mts",
-    [MANUAL, ...slips.map((slip) => `// @ts-expect-error\n${slip};`), ...sound.map((line) => `${line};`)].join("\n"),
+    [MODELS, ...slips.map((slip) => `// @ts-expect-error\n${slip};`), ...sound.map((line) => `${line};`)].join("\n"),
   );
   const flags = "--ignoreConfig --noEmit --strict --skipLibCheck --target es2023 --module nodenext".split(" ");
   expect(
