@@ -1,6 +1,6 @@
 // Several models' leave-one-out scores side by side.
 import { InputError } from "../diagnostics/index.js";
-import { sumOf, varianceOf } from "../optim/vector.js";
+import { sumOf, varianceOf } from "../plain/numbers.js";
 import type { LooResult } from "./loo.js";
 
 /** A model's leave-one-out score, and how it stands to the best one. */

@@ -12,9 +12,10 @@ import {
   SeriesProblem,
   withoutRow,
 } from "../inference/index.js";
-import { dot, meanOf, sumOf, varianceOf } from "../optim/vector.js";
+import { dot } from "../optim/vector.js";
 import { evenlySpaced, mostParetoK, runChain, smoothedHarmonicMean } from "../sample/index.js";
 import { option } from "../schema/index.js";
+import { meanOf, sumOf, varianceOf } from "../plain/numbers.js";
 import { callOf, command, type Settled } from "./command.js";
 import { drawsOf } from "./draws.js";
 import type { Model } from "./model.js";

@@ -1,8 +1,9 @@
 // The seasonal periods of a series, in rows: as they are given, or from the pattern of its times.
-import { type Calendar, MILLISECONDS, type TimeAxis } from "../data/index.js";
+import { type Calendar, type TimeAxis } from "../data/index.js";
 import { NUMBER, NUMBERS, type Option } from "../schema/index.js";
+import { DAY, HOUR, MILLISECONDS } from "../plain/dates.js";
 
-const [HOUR, DAY, WEEK] = [MILLISECONDS.hour, MILLISECONDS.day, MILLISECONDS.week] as number[];
+const WEEK = MILLISECONDS.week;
 const YEAR = 365.25 * DAY;
 
 /** Undefined if the times say nothing of seasons, as row numbers do not. */

@@ -3,6 +3,7 @@ import { type Calendar, type DataOptions, type LazyTable, onTimeline, pickRows, 
 import { type Table, type TimeAxis, toTable } from "../data/index.js";
 import { attempt, counted, InputError } from "../diagnostics/index.js";
 import { arranged, readRecords, timingOf } from "../inference/index.js";
+import { MILLISECONDS } from "../plain/dates.js";
 import { checkedOf, type Model } from "./model.js";
 
 export type Role = "time" | "observed" | "input" | "not read";
@@ -54,13 +55,12 @@ export function understand(given: Table, options: DataOptions, model?: Model): U
   };
 }
 
-const MILLISECONDS = { week: 604_800_000, day: 86_400_000, hour: 3_600_000, minute: 60_000, second: 1000 };
-const MONTHS = { year: 12, quarter: 3, month: 1 };
+const MONTHS = { month: 1, quarter: 3, year: 12 };
 
 /** The time from one row to the next, as in "15 minutes". */
 export function stepInWords({ measure, step, marks = [] }: Calendar): string {
   const inUnits = (units: Readonly<Record<string, number>>, otherwise: string) => {
-    const [unit, size] = Object.entries(units).find(([, one]) => step % one === 0) ?? [otherwise, 1];
+    const [unit, size] = Object.entries(units).findLast(([, one]) => step % one === 0) ?? [otherwise, 1];
     return counted(step / size, unit);
   };
   if (measure === "number") return String(Number(step.toPrecision(6)));

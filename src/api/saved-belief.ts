@@ -1,6 +1,7 @@
 // Whether the numbers of a saved belief could be a filter's. Its parts go by their saved names, which never change.
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import type { Shape } from "../autodiff/index.js";
+import { sumOf } from "../plain/numbers.js";
 import { refuseState } from "./saved.js";
 
 interface Part {
@@ -14,7 +15,6 @@ type Rule = readonly [names: RegExp, expected: string, holds: (part: Part) => bo
 
 const each = (holds: (x: number, count: number) => boolean) => (part: Part) =>
   part.numbers.every((x) => holds(x, part.numbers.length));
-const sumOf = (numbers: Float64Array) => numbers.reduce((a, b) => a + b, 0);
 
 const ROUNDING = 1e-8;
 /** Past this, factorising would take seconds, and only the variances are checked. */

@@ -2,7 +2,7 @@
 import { sizeOf } from "../autodiff/index.js";
 import type { Label, TimeAxis } from "../data/index.js";
 import { SCORE_NAMES, type Scorer, type ScoreTable } from "../inference/queries/checks/index.js";
-import { meanOf, sumOf } from "../optim/vector.js";
+import { meanOf, sumOf } from "../plain/numbers.js";
 import { elementNames, flatten, shapeOf } from "./elements.js";
 import { type Series, toSeries } from "./series.js";
 

@@ -12,8 +12,6 @@ export {
   FILE_OPTIONS,
   isSequence,
   keyOf,
-  type Moment,
-  parseMoment,
   pickRows,
   type Sequence,
 } from "../data/index.js";

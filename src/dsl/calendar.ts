@@ -1,14 +1,11 @@
 // The calendar's functions. A time is a number of the model's units since 1970, as the data's clock reads.
 import * as ad from "../autodiff/index.js";
 import { add, div, floor, mul, type Operand, sub, type Value } from "../autodiff/index.js";
+import { DAY, HOUR, isFixedLength, MILLISECONDS, MONTHS_IN, parseMoment, type TimeUnit } from "../plain/dates.js";
 import { requiredArguments } from "./arguments.js";
 import type { Form } from "./calls.js";
 import { evaluate } from "./evaluate.js";
 import { fail } from "./scope.js";
-
-const DAY = 86_400_000;
-const MILLISECONDS: Record<string, number> = { second: 1000, minute: 60_000, hour: DAY / 24, day: DAY, week: 7 * DAY };
-const MONTHS: Record<string, number> = { month: 1, quarter: 3, year: 12 };
 
 const quotient = (a: Operand, b: number) => floor(div(a, b));
 const remainder = (a: Operand, b: number) => sub(a, mul(b, quotient(a, b)));
@@ -35,15 +32,15 @@ function monthOf(clock: Value): Value {
 const lengthOf = (months: Value) => sub(monthStart(add(months, 1)), monthStart(months));
 
 /** As the data's times are counted, to the last bit, so that two times can be compared. */
-function timeOf(clock: Value, unit: string): Value {
-  if (unit in MILLISECONDS) return div(clock, MILLISECONDS[unit]);
+function timeOf(clock: Value, unit: TimeUnit): Value {
+  if (isFixedLength(unit)) return div(clock, MILLISECONDS[unit]);
   const months = monthOf(clock);
-  return div(add(months, div(sub(clock, monthStart(months)), lengthOf(months))), MONTHS[unit]);
+  return div(add(months, div(sub(clock, monthStart(months)), lengthOf(months))), MONTHS_IN[unit]);
 }
 
-function clockOf(time: Value, unit: string): Value {
-  if (unit in MILLISECONDS) return floor(add(mul(time, MILLISECONDS[unit]), 0.5));
-  const exact = mul(time, MONTHS[unit]);
+function clockOf(time: Value, unit: TimeUnit): Value {
+  if (isFixedLength(unit)) return floor(add(mul(time, MILLISECONDS[unit]), 0.5));
+  const exact = mul(time, MONTHS_IN[unit]);
   const months = floor(exact);
   return floor(add(add(monthStart(months), mul(sub(exact, months), lengthOf(months))), 0.5));
 }
@@ -60,7 +57,7 @@ function easter(year: Value): Value {
   return add(march, mul(DAY, add(21, sub(add(fullMoon, toSunday), mul(7, late)))));
 }
 
-function ofOne(parameter: string, summary: string, apply: (x: Value, unit: string) => Value): Form {
+function ofOne(parameter: string, summary: string, apply: (x: Value, unit: TimeUnit) => Value): Form {
   return {
     summary,
     parameters: [parameter],
@@ -74,29 +71,20 @@ function ofOne(parameter: string, summary: string, apply: (x: Value, unit: strin
 const part = (summary: string, of: (clock: Value) => Value) =>
   ofOne("time", summary, (time, unit) => of(clockOf(time, unit)));
 
-/** NaN unless it is a date that exists, written in full. */
-function readDate(text: string): number {
-  const [, year, quarter] = /^(\d{4})-?Q([1-4])$/i.exec(text) ?? [];
-  if (quarter) return Date.parse(`${year}-${String(3 * Number(quarter) - 2).padStart(2, "0")}`);
-  const iso = text.replace(" ", "T");
-  if (!/^\d{4}-\d\d(-\d\d(T\d\d:\d\d(:\d\d)?)?)?$/.test(iso)) return Number.NaN;
-  const clock = Date.parse(iso.includes("T") ? `${iso}Z` : iso);
-  return !Number.isNaN(clock) && new Date(clock).toISOString().startsWith(iso) ? clock : Number.NaN;
-}
-
 export const CALENDAR = {
   year: part("The year of a [time](#the-calendar).", (clock) => add(quotient(monthOf(clock), 12), 1970)),
   month: part("Its month, from 1 to 12.", (clock) => add(remainder(monthOf(clock), 12), 1)),
   day: part("Its day of the month.", (clock) => add(quotient(sub(clock, monthStart(monthOf(clock))), DAY), 1)),
   weekday: part("Its day of the week. Monday is 1.", (clock) => add(remainder(add(quotient(clock, DAY), 3), 7), 1)),
-  hour: part("Its hour, from 0 to 23.", (clock) => remainder(quotient(clock, DAY / 24), 24)),
+  hour: part("Its hour, from 0 to 23.", (clock) => remainder(quotient(clock, HOUR), 24)),
   date: {
     summary: 'The time that a text such as `"2021-12-25"`, `"2021-12"`, `"2021Q4"` or `"2021-12-25 09:30"` begins at.',
     parameters: ["text"],
     evaluate(call, { scope }) {
       const [argument] = requiredArguments(call, ["text"]);
-      const clock = argument.kind === "text" ? readDate(argument.value) : Number.NaN;
-      if (!Number.isNaN(clock)) return timeOf(ad.lift(clock), scope.world.calendarUnit(call.span));
+      const moment = argument.kind === "text" ? parseMoment(argument.value) : undefined;
+      if (moment && ["date", "month", "quarter"].includes(moment.form))
+        return timeOf(ad.lift(moment.clock), scope.world.calendarUnit(call.span));
       const hint = 'write the year, the month and the day in quotes, as in date("2021-12-25")';
       return fail({ code: "bad-date", message: "this is not a date", span: argument.span, hint });
     },

@@ -3,6 +3,7 @@ import { sizeOf, type Value } from "../autodiff/index.js";
 import { type Diagnostic, didYouMean, grouped, InputError, quoted, type Span } from "../diagnostics/index.js";
 import { assemble, probe } from "../model/index.js";
 import type * as model from "../model/index.js";
+import { type TimeUnit } from "../plain/dates.js";
 import { checkConstraint } from "./constraints.js";
 import { Declarations, fullName, isReported, type Overrides, type Unit } from "./declarations.js";
 import { checkEquation } from "./equations.js";
@@ -41,7 +42,7 @@ export class Checker implements World {
   } = {};
   private readonly sums = new Map<unknown, { series: model.Series; of: Summand }>();
   private readonly overrides: Overrides;
-  private calendar?: { readonly unit: string; readonly calendar: Span };
+  private calendar?: { readonly unit: TimeUnit; readonly calendar: Span };
   private elements = 0;
 
   constructor(modules: Modules, overrides: Overrides) {
@@ -129,7 +130,7 @@ export class Checker implements World {
     return series;
   }
 
-  calendarUnit(span: Span): string {
+  calendarUnit(span: Span): TimeUnit {
     const [{ statements, scope }] = this.declared.units;
     const statement = statements.find((one) => one.kind === "time");
     this.calendar ??= { unit: (statement && unitOf(statement, scope)) ?? "day", calendar: span };

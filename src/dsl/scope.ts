@@ -2,6 +2,7 @@
 import type { Shape, Value } from "../autodiff/index.js";
 import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js";
 import type { Parameter, Series } from "../model/index.js";
+import { type TimeUnit } from "../plain/dates.js";
 import type { OwnLaw } from "./own-laws.js";
 import type { Summand } from "./substeps.js";
 import type { Name, StatementOf } from "./syntax.js";
@@ -40,7 +41,7 @@ export interface World {
   /** The input that holds a later value of another. */
   lead(series: Series, rows: number, span: Span): Series;
   /** The unit of time, for a function of the calendar that stands at `span`. */
-  calendarUnit(span: Span): string;
+  calendarUnit(span: Span): TimeUnit;
   parameterShape(name: string): Shape;
   /** How deep evaluation is. It counts across formulas, as a constant is worked out where it is first used. */
   depth?: number;

@@ -3,6 +3,7 @@ import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { didYouMean, listed } from "../diagnostics/index.js";
 import type { Clock, MethodCall, NestedNumbers, Setting } from "../model/index.js";
+import { TIME_UNITS, type TimeUnit } from "../plain/dates.js";
 import { matchArguments } from "./arguments.js";
 import { callableNamed } from "./calls.js";
 import { evaluate } from "./evaluate.js";
@@ -52,17 +53,16 @@ function settingOf(expression: Expression, scope: Scope): Setting {
   return numbersOf(evaluateConstant(expression, scope, "a setting"));
 }
 
-export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"];
-
 function clockArguments({ args, span }: StatementOf<"time">) {
   const names = ["unit", "origin", "step"];
   return matchArguments({ name: { text: "time", span }, args, span }, names, names);
 }
 
-export function unitOf(statement: StatementOf<"time">, scope: Scope): string | undefined {
+export function unitOf(statement: StatementOf<"time">, scope: Scope): TimeUnit | undefined {
   const [given] = clockArguments(statement);
   const unit = given?.kind === "name" ? given.name.text : given && settingOf(given, scope);
-  if (unit === undefined || (typeof unit === "string" && TIME_UNITS.includes(unit))) return unit;
+  const known = TIME_UNITS.find((one) => one === unit);
+  if (known || unit === undefined) return known;
   const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
   return fail({ code: "time-unit", message: "this is not a unit of time", span: given?.span, hint });
 }

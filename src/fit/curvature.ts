@@ -3,7 +3,8 @@ import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { range } from "../autodiff/index.js";
 import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
-import { addScaled, dot, sumOf, tabulate, zerosLike } from "../optim/vector.js";
+import { addScaled, dot, tabulate, zerosLike } from "../optim/vector.js";
+import { sumOf } from "../plain/numbers.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { ParameterSpace } from "./space.js";
 

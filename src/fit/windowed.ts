@@ -11,7 +11,8 @@ import {
 } from "../inference/index.js";
 import { type Part, type TraceContext, windowsOf } from "../inference/index.js";
 import { logPrior } from "../model/index.js";
-import { sumOf, type ValueAndGradient } from "../optim/vector.js";
+import { type ValueAndGradient } from "../optim/vector.js";
+import { sumOf } from "../plain/numbers.js";
 import type { Objective } from "./objective.js";
 
 export class WindowedObjective {

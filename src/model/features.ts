@@ -3,6 +3,7 @@
 // for each feature, which gives its shape.
 import * as ad from "../autodiff/index.js";
 import type { Node, Value } from "../autodiff/index.js";
+import { meanOf, populationVariance } from "../plain/numbers.js";
 import type { FunctionType } from "./functions.js";
 import { joinedArguments } from "./polynomial.js";
 
@@ -55,8 +56,8 @@ function normalRows(count: number, width: number, label: number): number[][] {
 }
 
 function deviationOf(values: readonly number[]): number {
-  const mean = values.reduce((total, x) => total + x, 0) / values.length;
-  const deviation = Math.sqrt(values.reduce((total, x) => total + (x - mean) ** 2, 0) / values.length);
+  const mean = meanOf(values);
+  const deviation = Math.sqrt(populationVariance(values));
   // An argument that never moves says nothing about a width.
   return deviation > 1e-12 * Math.abs(mean) ? deviation : Math.abs(mean) || 1;
 }

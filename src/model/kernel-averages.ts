@@ -1,5 +1,6 @@
 // Nadaraya-Watson averages as learnable functions. The value holds examples, and those near the argument count most.
 import * as ad from "../autodiff/index.js";
+import { sumOf } from "../plain/numbers.js";
 import type { FunctionType, LearnableFunction } from "./functions.js";
 import { joinedArguments } from "./polynomial.js";
 
@@ -60,7 +61,7 @@ function kernelType(
     make: (sizes) => ({
       type,
       sizes,
-      shape: [partSizes(sizes).reduce((total, size) => total + size)],
+      shape: [sumOf(partSizes(sizes))],
       call: (value, args) => average(neighbourhood(sizes, value, args)),
     }),
   };

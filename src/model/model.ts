@@ -5,6 +5,7 @@ import { type Distribution, DISTRIBUTIONS, type Law, type LawFacts } from "../di
 import type { ParameterType } from "./parameter-types/type.js";
 import type { StartPlan } from "./start-plan.js";
 import type { Structure } from "./structure.js";
+import type { TimeUnit } from "../plain/dates.js";
 
 export type Role = "state" | "observed" | "input";
 
@@ -154,7 +155,7 @@ export interface MethodCall {
 }
 
 export interface Clock {
-  readonly unit?: string;
+  readonly unit?: TimeUnit;
   /** The time of the step before the first row. */
   readonly origin?: number | string;
   /** The longest step. Without it, the states move once for each row. */

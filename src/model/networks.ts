@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { ShapeError, sizeOf, type Value } from "../autodiff/index.js";
 import { describeShape } from "../distributions/index.js";
+import { sumOf } from "../plain/numbers.js";
 import type { FunctionType } from "./functions.js";
 import { joinedArguments } from "./polynomial.js";
 
@@ -34,7 +35,7 @@ export const network: FunctionType = {
     if (layers > MOST_LAYERS) throw new ShapeError(`a network can have at most ${MOST_LAYERS} layers`);
     const shapes = ad.range(layers + 1).map((i) => [i < layers ? hidden : outputs, 1 + (i > 0 ? hidden : inputs)]);
     const counts = shapes.map(sizeOf);
-    const total = counts.reduce((sum, count) => sum + count);
+    const total = sumOf(counts);
     return {
       type: "network",
       sizes,

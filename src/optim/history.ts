@@ -1,6 +1,7 @@
 // What a noisy descent remembers: sums over its latest steps, and its best stretch. Memory does not grow with the run.
+import { meanOf } from "../plain/numbers.js";
 import { roundingLevel } from "./line-search.js";
-import { addScaled, meanOf, type Point, squares } from "./vector.js";
+import { addScaled, type Point, squares } from "./vector.js";
 
 /** Means over a stretch of steps. */
 export interface Stretch extends Point {

@@ -12,25 +12,6 @@ export interface Point extends ValueAndGradient {
 
 // A small fit spends most of its time in these. A typed array's own `map`, `reduce` and `every` are several times slower.
 
-export function sumOf(values: Iterable<number>): number {
-  let total = 0;
-  for (const x of values) total += x;
-  return total;
-}
-
-export function meanOf(values: Float64Array | readonly number[]): number {
-  return sumOf(values) / values.length;
-}
-
-/** The mean squared deviation. */
-export function populationVariance(values: Float64Array | readonly number[]): number {
-  const mean = meanOf(values);
-  return meanOf(values.map((x) => (x - mean) ** 2));
-}
-
-export const varianceOf = (sample: Float64Array | readonly number[]) =>
-  (populationVariance(sample) * sample.length) / (sample.length - 1);
-
 export function dot(a: Float64Array, b: Float64Array): number {
   let total = 0;
   for (let i = 0; i < a.length; i++) total += a[i] * b[i];

@@ -2,6 +2,7 @@
 import { type FiniteChain, finiteChains } from "../api/chains.js";
 import type { Model } from "../api/index.js";
 import type { LazyStatesResult } from "../api/shell.js";
+import { meanOf } from "../plain/numbers.js";
 import { type Block, figure, type Layer, percent, type Section, type Values } from "./report.js";
 import { elementOf, MOST_ELEMENTS, type Summaries } from "./series.js";
 import { present } from "./statistics.js";
@@ -17,7 +18,7 @@ function estimated(chain: FiniteChain, { probabilities: given, mean, path }: Sum
   const probabilities = chain.values.map((value, k) =>
     given ? elementOf(given, k) : elementOf(mean, 0).map((on) => (on === null || value === 1 ? on : 1 - on)),
   );
-  const shares = probabilities.map(present).map((rows) => rows.reduce((total, p) => total + p, 0) / rows.length);
+  const shares = probabilities.map(present).map(meanOf);
   return { ...chain, probabilities, shares, path: path && elementOf(path, 0) };
 }
 

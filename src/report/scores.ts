@@ -2,6 +2,7 @@
 import type { BacktestResult, Scores, SeriesScores } from "../api/index.js";
 import { counted, quoted } from "../diagnostics/index.js";
 import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { sumOf } from "../plain/numbers.js";
 import { figure } from "./report.js";
 
 const HEADINGS: Record<keyof Scores, string> = {
@@ -14,8 +15,6 @@ const HEADINGS: Record<keyof Scores, string> = {
   coverage: "coverage",
 };
 export const SCORE_HEADINGS = Object.values(HEADINGS);
-
-const sumOf = (values: readonly number[]) => values.reduce((a, b) => a + b, 0);
 
 type Scored = Pick<BacktestResult, "scores">;
 

@@ -1,9 +1,8 @@
 // The summaries that charts of draws and residuals need.
+import { meanOf, populationVariance } from "../plain/numbers.js";
 import type { Values } from "./report.js";
 
 export const present = (values: Values) => values.filter((value) => value !== null);
-
-const meanOf = (values: readonly number[]) => values.reduce((total, value) => total + value, 0) / values.length;
 
 const CELLS = 120;
 
@@ -20,8 +19,7 @@ export function density(values: readonly number[]): { x: number[]; y: number[] }
   const counts = new Float64Array(CELLS);
   for (const value of sorted) counts[Math.min(Math.floor((value - low) / width), CELLS - 1)]++;
 
-  const mean = meanOf(values);
-  const sd = Math.sqrt(meanOf(values.map((value) => (value - mean) ** 2)));
+  const sd = Math.sqrt(populationVariance(values));
   const spread = Math.min(sd, (quantile(0.75) - quantile(0.25)) / 1.34);
   const bandwidth = Math.max((0.9 * spread * values.length ** -0.2) / width, 1);
   const kernel = (cells: number) => Math.exp(-0.5 * (cells / bandwidth) ** 2);

@@ -1,5 +1,5 @@
 // Time labels as positions along an axis.
-import { type Moment, parseMoment } from "../api/shell.js";
+import { type Moment, parseMoment } from "../plain/dates.js";
 import { type Chart, offsetText } from "./report.js";
 
 export type Axis = Pick<Chart, "x" | "xKind" | "xLabel" | "offsets">;

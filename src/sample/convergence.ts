@@ -1,7 +1,7 @@
 // Rank-normalised split R-hat and effective sample sizes, after Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 import FFT from "fft.js";
 import { standardNormalQuantile } from "../distributions/index.js";
-import { meanOf, varianceOf } from "../optim/vector.js";
+import { meanOf, varianceOf } from "../plain/numbers.js";
 
 /** One number's draws in each chain. The chains are equally long. */
 type Chains = readonly Float64Array[];

@@ -2,7 +2,7 @@
 // ratio of its importance weights, each an unbiased estimate. The chain then has the model's own posterior.
 import type { LikelihoodForm } from "../fit/index.js";
 import { logLikelihoodOf, type Problem } from "../inference/index.js";
-import { varianceOf } from "../optim/vector.js";
+import { varianceOf } from "../plain/numbers.js";
 import { Posterior, type Point } from "./posterior.js";
 import type { Random } from "./random.js";
 

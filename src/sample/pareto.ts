@@ -1,5 +1,5 @@
 // Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry 2024).
-import { meanOf, sumOf } from "../optim/vector.js";
+import { meanOf, sumOf } from "../plain/numbers.js";
 
 /** Above this shape of the weights' tail, so many draws give no reliable mean. */
 export const mostParetoK = (draws: number) => Math.min(0.7, 1 - 1 / Math.log10(draws));

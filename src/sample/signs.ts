@@ -3,7 +3,7 @@ import { range } from "../autodiff/index.js";
 import { quoted } from "../diagnostics/index.js";
 import type { ParameterValues } from "../inference/index.js";
 import { isMirrored } from "../model/index.js";
-import { meanOf, populationVariance } from "../optim/vector.js";
+import { meanOf, populationVariance } from "../plain/numbers.js";
 import type { Move, Symmetry, SymmetrySearch } from "./symmetry.js";
 
 /** An element, with its mirror image if it is in a covariance. */

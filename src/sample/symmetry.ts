@@ -5,7 +5,7 @@ import { attempt } from "../diagnostics/index.js";
 import { Objective, ParameterSpace } from "../fit/index.js";
 import { methods, type ParameterValues } from "../inference/index.js";
 import { checkValues, type Model } from "../model/index.js";
-import { meanOf, populationVariance } from "../optim/vector.js";
+import { meanOf, populationVariance } from "../plain/numbers.js";
 import { type Chain, evenlySpaced, type SamplePlan } from "./chain.js";
 import { labelSymmetries } from "./labels.js";
 import type { SampleTask } from "./sampler.js";

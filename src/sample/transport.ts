@@ -10,7 +10,7 @@ import { DEFAULT_DEGREE, type TransportSettings } from "../inference/methods/tra
 import { variablesOf } from "../inference/methods/transport/variables.js";
 import { freeCoordinates } from "../model/index.js";
 import { ParameterSpace, startValues } from "../fit/index.js";
-import { meanOf, varianceOf } from "../optim/vector.js";
+import { meanOf, varianceOf } from "../plain/numbers.js";
 import { refuseReducedRank } from "./posterior.js";
 import type { Random } from "./random.js";
 import { refuseOwn, type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";

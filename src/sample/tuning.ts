@@ -1,6 +1,7 @@
 // What samplers learn during warm-up: the length of a step, and the shape of the posterior.
 import { choleskyOp, evaluateOnce, hasNaN } from "../autodiff/index.js";
-import { dot, meanOf } from "../optim/vector.js";
+import { dot } from "../optim/vector.js";
+import { meanOf } from "../plain/numbers.js";
 
 /** Dual averaging of the logarithm of a step, towards a mean acceptance probability (Hoffman and Gelman, 2014). */
 export class StepTuner {

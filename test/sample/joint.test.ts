@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { sample } from "../../src/api/index.js";
 import { range } from "../../src/autodiff/index.js";
-import { meanOf, sumOf } from "../../src/optim/vector.js";
+import { meanOf, sumOf } from "../../src/plain/numbers.js";
 import { modelOf } from "../support/inline.js";
 
 const SHORT = { chains: 1, warmup: 300, draws: 1500 };

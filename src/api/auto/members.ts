@@ -1,7 +1,7 @@
 // The candidates that suit one series, each fitted and with its forecast.
 import type { ParameterValues } from "../../inference/index.js";
-import { meanOf, populationVariance, sumOf } from "../../optim/vector.js";
 import { attempt } from "../../diagnostics/index.js";
+import { meanOf, populationVariance, sumOf } from "../../plain/numbers.js";
 import { COUNT_FAMILIES, FAMILIES, type Family, randomWalk, SIMPLE } from "./families.js";
 import { fitAndForecast } from "./fitting.js";
 import { slopeOf } from "./periods.js";

@@ -1,5 +1,5 @@
 // The seasonal periods of a series whose times say nothing of them, and its slope.
-import { meanOf, sumOf } from "../../optim/vector.js";
+import { meanOf, sumOf } from "../../plain/numbers.js";
 import { interpolated } from "./seasons.js";
 
 const [LONGEST_SOUGHT, ROWS_SEARCHED, FEWEST_CYCLES] = [400, 3000, 3];

@@ -1,5 +1,5 @@
 // Seasonal patterns, by a classical decomposition whose harmonics are shrunk by how much they vary between cycles.
-import { meanOf, sumOf } from "../../optim/vector.js";
+import { meanOf, sumOf } from "../../plain/numbers.js";
 
 export interface Wave {
   readonly order: number;

@@ -1,6 +1,6 @@
 // A backtest within a long series. Errors one step ahead say little of which candidate forecasts far, or how well.
 import { range } from "../../autodiff/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import { combine, type Trial, UNTRIED, valueAt } from "./combine.js";
 import { LONG } from "./families.js";
 import { type History, type Member, membersFor, paramsOf, recordedIn, type Support } from "./members.js";

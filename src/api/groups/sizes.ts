@@ -2,6 +2,7 @@
 import type { Split } from "../../data/index.js";
 import { grouped, InputError } from "../../diagnostics/index.js";
 import { checkOptions } from "../../schema/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { Declaration } from "../command.js";
 import type { Model } from "../model.js";
 
@@ -28,7 +29,7 @@ export function sizesOf(
 /** `sizes` counts the numbers of each series' result. Gives how many series may be in hand at once. */
 export function checkSizes(sizes: readonly number[], mostInAll: number): number {
   const largest = sizes.reduce((a, b) => Math.max(a, b), 1);
-  const total = sizes.reduce((a, b) => a + b, 0);
+  const total = sumOf(sizes);
   function refuse(what: string, numbers: number, most: number, hint: string): never {
     const message = `${what} would hold ${grouped(numbers)} numbers, but may hold at most ${grouped(most)}`;
     throw new InputError({ code: "too-large", message, hint });

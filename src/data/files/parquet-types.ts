@@ -1,8 +1,9 @@
 // What the numbers in a Parquet column stand for, by its own schema and by those that Arrow and pandas store beside it.
 import type { FileMetaData, SchemaTree } from "hyparquet";
+import { DAY, HOUR, monthStart } from "../../plain/dates.js";
 import { isRecord } from "../cells.js";
 import type { Cells, ColumnType } from "../table.js";
-import { clockText, DAY, durationText, HOUR, monthStart, offsetText, remainder, zoneOffset } from "../time/moments.js";
+import { clockText, durationText, offsetText, remainder, zoneOffset } from "../time/moments.js";
 import { dayText } from "../time/spellings.js";
 import type * as decoders from "./decoders.js";
 

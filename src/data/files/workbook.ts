@@ -1,8 +1,9 @@
 // Reads a sheet of an .xlsx workbook into a table.
 import { InputError, quoted } from "../../diagnostics/index.js";
+import { DAY } from "../../plain/dates.js";
 import { textOf } from "../cells.js";
 import { folded, type Table } from "../table.js";
-import { clockText, DAY, durationText } from "../time/moments.js";
+import { clockText, durationText } from "../time/moments.js";
 import type { Sheet } from "./grid.js";
 import { findHeader } from "./layout.js";
 import { tableOfSheet } from "./sheet.js";

@@ -1,9 +1,9 @@
 // Gives a row to each time that the calendar has and the data lacks.
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
+import { DAY } from "../../plain/dates.js";
 import { sequence } from "../sequence.js";
 import { type Label, type TimeAxis, warned } from "./axis.js";
 import { type Calendar, labeller, stepCounts, timeAfter, timeOfDay } from "./calendar.js";
-import { DAY } from "./moments.js";
 import { ROWS_REMEMBERED, tally } from "./patterns.js";
 
 const MOST_INSERTED = 10_000_000;

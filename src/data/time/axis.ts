@@ -1,8 +1,8 @@
 // A time for each row.
+import { type Moment, parseMoment } from "../../plain/dates.js";
 import type { Notation } from "../options.js";
 import { type Sequence, sequence } from "../sequence.js";
 import type { Calendar } from "./calendar.js";
-import { type Moment, parseMoment } from "./moments.js";
 import { isoReader } from "./notation.js";
 
 export type Label = string | number;

@@ -1,7 +1,8 @@
 // The pattern that a series' times follow. It says how many steps lie between two times, and what time comes next.
+import { DAY, monthOf } from "../../plain/dates.js";
 import { isRecord } from "../cells.js";
 import { type Label, NO_TIMES, type TimeAxis, type Times } from "./axis.js";
-import { DAY, monthOf, remainder, speller, weekdayOf, withinMonth, zoneOffset } from "./moments.js";
+import { remainder, speller, weekdayOf, withinMonth, zoneOffset } from "./moments.js";
 
 const MEASURES = ["number", "instant", "clock", "day", "week", "month"] as const;
 

@@ -1,7 +1,7 @@
 // The public holidays of a country. Their rules weigh more than all the rest, so they are loaded on demand, and never in a browser.
 import type Rules from "date-holidays";
 import { InputError, quoted } from "../../diagnostics/index.js";
-import { DAY } from "./moments.js";
+import { DAY } from "../../plain/dates.js";
 
 /** `day` counts from 1970-01-01. */
 export interface Holiday {

@@ -1,12 +1,13 @@
 // How many days of each holiday fall in each row.
 import { InputError } from "../../diagnostics/index.js";
+import { DAY, monthOf, monthStart } from "../../plain/dates.js";
 import { isGap } from "../cells.js";
 import { type DataInput, toTable } from "../forms.js";
 import type { DataOptions } from "../options.js";
 import { joinAxes, type TimeAxis } from "./axis.js";
 import { timesAhead } from "./calendar.js";
 import { type Holiday, holidaysIn } from "./countries.js";
-import { DAY, monthOf, monthStart, weekdayOf } from "./moments.js";
+import { weekdayOf } from "./moments.js";
 import { readAxis } from "./read.js";
 import { formOf } from "./spellings.js";
 import { withoutBlankRows } from "./timeline.js";

@@ -1,10 +1,11 @@
 // How a column writes its times. One cell seldom shows that, so it is decided for the whole column.
 import { InputError } from "../../diagnostics/index.js";
+import { DAY, type Moment, parseMoment } from "../../plain/dates.js";
 import { shown, textOf } from "../cells.js";
 import type { Notation } from "../options.js";
 import { firstIndex } from "../sequence.js";
 import type { Cells, LazyTable } from "../table.js";
-import { clockText, DAY, type Moment, parseMoment, twoDigits } from "./moments.js";
+import { clockText, twoDigits } from "./moments.js";
 import { dayOfYear, mondayOf, toIso } from "./spellings.js";
 
 type Respelling = (text: string) => string | undefined;

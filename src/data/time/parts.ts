@@ -1,4 +1,5 @@
 // Joins a time that a table spreads over several columns.
+import { DAY } from "../../plain/dates.js";
 import { textOf } from "../cells.js";
 import { firstIndex } from "../sequence.js";
 import { LazyTable } from "../table.js";
@@ -88,7 +89,7 @@ export function joinTimes(table: LazyTable, usable: readonly string[], wanted?: 
 
 function dayOrText(cell: unknown): string {
   if (!(cell instanceof Date)) return textOf(cell);
-  return cell.getTime() % 86_400_000 === 0 ? dayText(cell.getTime()) : (cell.toJSON() ?? "");
+  return cell.getTime() % DAY === 0 ? dayText(cell.getTime()) : (cell.toJSON() ?? "");
 }
 
 /** An interval such as 00:00-00:15 goes by its start. */

@@ -1,7 +1,8 @@
 // Finds the calendar that some times follow.
+import { DAY, HOUR, monthOf, MONTHS_IN } from "../../plain/dates.js";
 import { mapTimes, type Times } from "./axis.js";
 import { A_MONDAY, type Calendar, distances, markAt, PERIODS, stepsIn, timeOfDay } from "./calendar.js";
-import { DAY, monthOf, MONTHS_IN, offsetInMonth, remainder, sharedMonthOffset, weekdayOf } from "./moments.js";
+import { offsetInMonth, remainder, sharedMonthOffset, weekdayOf } from "./moments.js";
 
 /** How the steps between some times sit on a calendar. */
 export interface Tally {
@@ -59,7 +60,7 @@ function ownCalendar(times: Times, insists: boolean): Calendar | undefined {
 
   let fixed = spaced({ measure: "instant" });
   // Readings at one time of day are whole days apart, even across a change of the clocks.
-  if (form === "zoned" && !(fixed && fixed.step < DAY - 2 * 3_600_000)) fixed = spaced({ measure: "clock" }) ?? fixed;
+  if (form === "zoned" && !(fixed && fixed.step < DAY - 2 * HOUR)) fixed = spaced({ measure: "clock" }) ?? fixed;
   const fit = fixed && tally(fixed, times);
   if (fit && fit.inexact + fit.absent === 0) return fixed;
   const monthly = fit?.inexact === 0 ? undefined : withinMonths(times, insists);

@@ -1,5 +1,6 @@
 // Reads the times in a column, in whatever order its rows are.
 import { InputError } from "../../diagnostics/index.js";
+import { parseMoment } from "../../plain/dates.js";
 import { garbled, isGap, isGarbled, shown, textOf } from "../cells.js";
 import { readNumbers } from "../numbers/column.js";
 import { looksLikeNumber } from "../numbers/parse.js";
@@ -7,7 +8,6 @@ import type { DataOptions, Notation } from "../options.js";
 import { firstIndex, sequence } from "../sequence.js";
 import type { Cells, LazyTable } from "../table.js";
 import { NO_TIMES, numberTimes, type TimeAxis } from "./axis.js";
-import { parseMoment } from "./moments.js";
 import { findNotation, givesInstants, isoReader, MIDNIGHT } from "./notation.js";
 import { looksLikeDate } from "./spellings.js";
 

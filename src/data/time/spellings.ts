@@ -1,5 +1,6 @@
 // Respells the times that people write in the ISO forms.
-import { clockText, DAY, monthStart, parseMoment, twoDigits, weekdayOf } from "./moments.js";
+import { DAY, monthStart, parseMoment } from "../../plain/dates.js";
+import { clockText, twoDigits, weekdayOf } from "./moments.js";
 
 export type DateOrder = "dmy" | "mdy" | "ymd";
 

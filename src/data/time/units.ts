@@ -1,20 +1,18 @@
 // Times as the numbers that a model computes with.
 import { InputError } from "../../diagnostics/index.js";
+import {
+  DAY,
+  isFixedLength,
+  MILLISECONDS,
+  monthOf,
+  MONTHS_IN,
+  monthStart,
+  TIME_UNITS,
+  type TimeUnit,
+} from "../../plain/dates.js";
 import { shown } from "../cells.js";
 import type { TimeAxis, Times } from "./axis.js";
-import { DAY, HOUR, monthOf, MONTHS_IN, monthStart, sharedMonthOffset } from "./moments.js";
-
-export const TIME_UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"] as const;
-export type TimeUnit = (typeof TIME_UNITS)[number];
-
-/** The units that are always as long. */
-export const MILLISECONDS: Partial<Record<TimeUnit, number>> = {
-  second: 1000,
-  minute: 60_000,
-  hour: HOUR,
-  day: DAY,
-  week: 7 * DAY,
-};
+import { sharedMonthOffset } from "./moments.js";
 
 /** Numbers as they are; dates in `unit`, from 1970-01-01. */
 export function timeValues({ times, labels, column }: TimeAxis, unit: TimeUnit | undefined): Float64Array {
@@ -33,11 +31,10 @@ export function timeValues({ times, labels, column }: TimeAxis, unit: TimeUnit |
       hint: `add \`time unit: day\` to the model (the units are ${TIME_UNITS.join(", ")})`,
     });
   }
-  if (unit === "month" || unit === "quarter" || unit === "year") {
+  if (!isFixedLength(unit)) {
     return calendarMonths(times).map((months) => months / MONTHS_IN[unit]);
   }
-  const length = MILLISECONDS[unit] as number;
-  return times.instants.map((instant) => instant / length);
+  return times.instants.map((instant) => instant / MILLISECONDS[unit]);
 }
 
 function calendarMonths({ clocks, instants }: Times): Float64Array {
@@ -54,7 +51,6 @@ function monthsAt(clock: number): number {
 
 /** What the clock read at each date, in `unit`. Unlike `timeValues`, each can be turned back into its date. */
 export function clockValues({ clocks }: Times, unit: TimeUnit): Float64Array {
-  if (unit === "month" || unit === "quarter" || unit === "year")
-    return clocks.map((clock) => monthsAt(clock) / MONTHS_IN[unit]);
-  return clocks.map((clock) => clock / (MILLISECONDS[unit] as number));
+  if (!isFixedLength(unit)) return clocks.map((clock) => monthsAt(clock) / MONTHS_IN[unit]);
+  return clocks.map((clock) => clock / MILLISECONDS[unit]);
 }

@@ -1,5 +1,6 @@
 // One of the modeller's distributions at some arguments, and the sets of values on which it might be a law.
 import { range, type Shape, sizeOf } from "../../autodiff/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { Definition, HostFormulas, Numbers } from "./definition.js";
 import { integral, LAST_TERM, type Measure, NEARBY, series } from "./mass.js";
 
@@ -42,7 +43,7 @@ export function trialArguments(shapes: readonly Shape[], trial: number): Numbers
     const kind = kinds[trial < 2 ? trial : Math.floor(next() * (trial < 30 ? 3 : kinds.length))];
     const values = Float64Array.from({ length: sizeOf(shape) }, kind).sort();
     // Fractions in a vector may be weights.
-    const total = values.length > 1 && kind === kinds[0] ? values.reduce((a, b) => a + b) : 1;
+    const total = values.length > 1 && kind === kinds[0] ? sumOf(values) : 1;
     return values.map((value) => value / total);
   });
 }

@@ -2,8 +2,8 @@
 import type { Span } from "../../diagnostics/index.js";
 import { DISTRIBUTIONS, MODIFIERS } from "../../distributions/index.js";
 import { FUNCTION_TYPES } from "../../model/index.js";
+import { TIME_UNITS } from "../../plain/dates.js";
 import { FUNCTIONS } from "../calls.js";
-import { TIME_UNITS } from "../settings.js";
 import { KEYWORDS } from "../tokens.js";
 import { type Declaration } from "./outline.js";
 

@@ -3,7 +3,7 @@ import { Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
 import { elementsOf } from "../../inference/index.js";
 import { observedSeries, type Parameter, withDeclaredStarts } from "../../model/index.js";
-import { sumOf } from "../../optim/vector.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { FitTask } from "../learner.js";
 import type { Evaluation, Objective } from "../objective.js";
 import { leadingDirections, nearestOrthonormal } from "./loadings.js";

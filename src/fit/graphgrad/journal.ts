@@ -1,7 +1,7 @@
 // The record of a search's steps: it reports progress, and judges at the end whether the search had settled.
 import { counted } from "../../diagnostics/index.js";
 import type { ParameterValues } from "../../inference/index.js";
-import { meanOf, varianceOf } from "../../optim/vector.js";
+import { meanOf, varianceOf } from "../../plain/numbers.js";
 import type { FitTask } from "../learner.js";
 
 /** The last steps are judged as two stretches of this share of all the steps each. */

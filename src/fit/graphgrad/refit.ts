@@ -2,7 +2,8 @@
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { foldKey, range, tensorOf } from "../../autodiff/index.js";
 import { lbfgs } from "../../optim/lbfgs.js";
-import { addScaled, dot, meanOf, sumOf, type ValueAndGradient, varianceOf } from "../../optim/vector.js";
+import { addScaled, dot, type ValueAndGradient } from "../../optim/vector.js";
+import { meanOf, sumOf, varianceOf } from "../../plain/numbers.js";
 
 export interface Place {
   /** All of them, with 0 for the terms that are left out. */

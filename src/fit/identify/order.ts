@@ -2,7 +2,7 @@
 // (Akaike, 1976). The factorisation's own rank is no guide: its later view holds the next row's noise.
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
-import { meanOf, varianceOf } from "../../optim/vector.js";
+import { meanOf, varianceOf } from "../../plain/numbers.js";
 import { kindsOf } from "./families.js";
 import type { Panel, Reading } from "./pairs.js";
 

@@ -2,7 +2,8 @@
 // centre, along axes on which a unit is about a standard error, and then mends both the centre and the axes.
 import { Matrix } from "ml-matrix";
 import { randomNumbers, range } from "../../autodiff/index.js";
-import { addScaled, dot, meanOf } from "../../optim/vector.js";
+import { addScaled, dot } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import { Frame, type FramedCurvature, restrained } from "../ascent/frame.js";
 import { type Bend, bent, findBend, frameThroughBends, throughBends } from "./bends.js";
 import type { EstimatedLoss } from "./estimated-loss.js";

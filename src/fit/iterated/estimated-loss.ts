@@ -1,7 +1,8 @@
 // Minus the objective, as particles estimate it with no gradient, and with as many of them as its noise calls for.
 import type { Value } from "../../autodiff/index.js";
 import type { Compiled, Problem } from "../../inference/index.js";
-import { type ValueAndGradient, varianceOf, zerosLike } from "../../optim/vector.js";
+import { type ValueAndGradient, zerosLike } from "../../optim/vector.js";
+import { varianceOf } from "../../plain/numbers.js";
 import type { FitObjective } from "../ascent/fit-objective.js";
 import type { StochasticObjective } from "../ascent/stochastic-objective.js";
 import type { Objective } from "../objective.js";

@@ -1,7 +1,7 @@
 // A quadratic through noisy values of a loss, by least squares, with the errors that the noise leaves in it.
 import { CholeskyDecomposition, Matrix } from "ml-matrix";
 import { range } from "../../autodiff/index.js";
-import { sumOf } from "../../optim/vector.js";
+import { sumOf } from "../../plain/numbers.js";
 
 export interface Reading {
   readonly offset: Float64Array;

@@ -6,7 +6,7 @@ import { parameterMap, type TraceContext } from "../../inference/index.js";
 import { equalWeights, reweigh, systematicIndices } from "../../inference/numerics/particles/weights.js";
 import { type Chain, constrain, drawChain, isAnySeen, logPrior, noiseSizeOf } from "../../model/index.js";
 import { observationLogDensity, type Row, startChain, type System } from "../../model/index.js";
-import { meanOf, populationVariance, sumOf } from "../../optim/vector.js";
+import { meanOf, populationVariance, sumOf } from "../../plain/numbers.js";
 import type { Objective } from "../objective.js";
 
 export interface Swarm {

@@ -1,7 +1,7 @@
 // Starts for the parameters inside a sine or a cosine. Their likelihood has many peaks, each as narrow as the series is long.
 import type { Dataset } from "../../inference/index.js";
 import { observedSeries } from "../../model/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import type { Evaluation } from "../objective.js";
 import { alongAxes, type OptimizerRun, searchSubspace } from "./maximise.js";
 

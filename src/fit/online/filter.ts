@@ -6,10 +6,11 @@ import { InferenceError, quoted } from "../../diagnostics/index.js";
 import { cachedProgram, type ParameterValues, RowFilter, type Running } from "../../inference/index.js";
 import type { StreamSetup } from "../../inference/index.js";
 import { constrain, freeCoordinates, withRole } from "../../model/index.js";
-import { dot } from "../../optim/vector.js";
+import { allFinite, dot } from "../../optim/vector.js";
+import { sumOf } from "../../plain/numbers.js";
 import { type Mixed, mixed, refuseOutOfRange, reweighted } from "./mixing.js";
 import { refuseMethod } from "./refusal.js";
-import { allFinite, Replay, type Stretch } from "./replay.js";
+import { Replay, type Stretch } from "./replay.js";
 import { type OnlineSettings, readUpdater } from "./settings.js";
 import type { RowFeedback, Updater, UpdaterState } from "./updater.js";
 
@@ -71,7 +72,7 @@ export class OnlineFilter extends RowFilter {
     });
     const predictions = stretches.map((stretch) => replay.predict(stretch));
     const squaredErrors = predictions.map(({ errors }) => dot(errors, errors));
-    const seen = packed.subarray(history.format.values.size, -1).reduce((count, flag) => count + flag, 0);
+    const seen = sumOf(packed.subarray(history.format.values.size, -1));
 
     const states = copies.map(({ state }, j) => {
       if (seen === 0 && !this.updaters[j].drifts) return state;

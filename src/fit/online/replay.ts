@@ -7,6 +7,7 @@ import { InferenceError } from "../../diagnostics/index.js";
 import { flatBelief, isBrokenStep, predictedMoments, RANDOM_STREAMS } from "../../inference/index.js";
 import type { Filter, Running, StepContext } from "../../inference/index.js";
 import { constrain, gaussianObservation, type Model, type Row } from "../../model/index.js";
+import { allFinite } from "../../optim/vector.js";
 import { cannotFit } from "../learner.js";
 import type { Learning } from "./filter.js";
 import type { Measurement, Spreads } from "./updater.js";
@@ -126,11 +127,6 @@ export class Replay {
     this.programs.set(name, made);
     return made;
   }
-}
-
-export function allFinite(numbers: Float64Array): boolean {
-  for (let i = 0; i < numbers.length; i++) if (!Number.isFinite(numbers[i])) return false;
-  return true;
 }
 
 function refuseRemainder(filter: Filter, belief: unknown, model: Model): void {

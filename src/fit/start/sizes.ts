@@ -1,7 +1,8 @@
 // The sizes that the data suggests for the parameters. They change with its units as the parameters themselves do.
 import { type Dataset, elementsOf, typicalChange } from "../../inference/index.js";
 import { observedSeries, type Series } from "../../model/index.js";
-import { addScaled, dot, meanOf, populationVariance, squares } from "../../optim/vector.js";
+import { addScaled, dot, squares } from "../../optim/vector.js";
+import { meanOf, populationVariance } from "../../plain/numbers.js";
 import { type ElementRole, type Roles, rolesOf } from "./roles.js";
 import { ONE } from "./terms.js";
 

@@ -13,7 +13,7 @@ import {
   type Rule,
   type Series,
 } from "../../model/index.js";
-import { populationVariance } from "../../optim/vector.js";
+import { populationVariance } from "../../plain/numbers.js";
 import { lbfgsLearner } from "../lbfgs/index.js";
 import { type FitTask, type Learned, TO_FIT } from "../learner.js";
 import { cellsAt, recordsOf, valuesInOrder } from "./examples.js";

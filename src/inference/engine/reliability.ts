@@ -1,6 +1,6 @@
 // The default checks itself: where a run is in doubt it spends more, or moves to a better method, and fails if none is good.
 import { InferenceError } from "../../diagnostics/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import type { SeriesEstimate } from "../queries/states.js";
 import type { Doubt, Findings } from "./contract.js";
 import type { Outcome } from "./likelihood.js";

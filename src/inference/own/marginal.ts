@@ -3,7 +3,7 @@ import * as ad from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { InferenceError, InputError, quoted } from "../../diagnostics/index.js";
 import { factsOf, fromScores, type Model, ownSize, type Parameter } from "../../model/index.js";
-import { sumOf } from "../../optim/vector.js";
+import { sumOf } from "../../plain/numbers.js";
 import { type Outcome, reviewedLikelihood } from "../engine/likelihood.js";
 import type { Problem, SharedJob } from "../engine/problem.js";
 import { cachedProgram } from "../engine/programs.js";

@@ -1,6 +1,7 @@
 // Packed rows cut into the steps of `time step:`, and the way back from results at every step to those at the rows.
 import { grouped, InputError } from "../../diagnostics/index.js";
 import { MOST_SUBSTEPS, type RowFormat, type Series, substepCount } from "../../model/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { Dataset } from "./dataset.js";
 import type { Column, Records } from "./records.js";
 
@@ -26,7 +27,7 @@ const LONGER = "take a longer step, or check that the step, the origin and the t
 
 /** `packed` ends with its last row once more, and so does the result. Nothing is seen before a row's last step. */
 export function cutIntoSteps(packed: Float64Array, { width, values }: RowFormat, counts: readonly number[]) {
-  const steps = counts.reduce((total, count) => total + count, 0);
+  const steps = sumOf(counts);
   if (steps * width > MOST_CELLS) {
     const message = `the rows take ${grouped(steps)} steps, but this model can take at most ${grouped(Math.floor(MOST_CELLS / width))}`;
     throw new InputError({ code: "too-large", message, hint: LONGER });

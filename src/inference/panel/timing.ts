@@ -1,7 +1,8 @@
 // What a model needs of the times in its data.
 import { memoized, sizeOf } from "../../autodiff/index.js";
-import { columnsOf, type SeriesRequest, type Table, TIME_UNITS, type TimeUnit, type Timing } from "../../data/index.js";
+import { columnsOf, type SeriesRequest, type Table, type Timing } from "../../data/index.js";
 import { type Model, type Reading, type Rule, type Series, withRole } from "../../model/index.js";
+import { type TimeUnit } from "../../plain/dates.js";
 
 /** The longest that an exchange stays shut for a holiday, with the weekends round it. */
 const HOLIDAY_DAYS = 14;
@@ -19,7 +20,7 @@ export function readsClock(model: Model): boolean {
 }
 
 export function unitOf({ clock }: Model): TimeUnit | undefined {
-  return TIME_UNITS.find((known) => known === clock?.unit);
+  return clock?.unit;
 }
 
 /** Whether some equation takes one step at each row, however much time has passed. */

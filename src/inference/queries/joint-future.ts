@@ -15,7 +15,7 @@ import {
   throughSteps,
   withRole,
 } from "../../model/index.js";
-import { meanOf, varianceOf } from "../../optim/vector.js";
+import { meanOf, varianceOf } from "../../plain/numbers.js";
 import { cachedProgram, failureOf } from "../engine/programs.js";
 import { type ParameterValues, RANDOM_STREAMS, type SeriesProblem } from "../engine/series-problem.js";
 import { GaussianMarginal, isClosedForm, type Marginal, PointEstimate } from "../marginals/index.js";

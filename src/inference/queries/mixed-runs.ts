@@ -1,7 +1,8 @@
 // The summary of an equal mixture of runs, each made at another draw of the parameters.
 import type { Numbers } from "../../backend/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
-import { meanOf, populationVariance, squares } from "../../optim/vector.js";
+import { squares } from "../../optim/vector.js";
+import { meanOf, populationVariance } from "../../plain/numbers.js";
 import type { Summary } from "../marginals/marginal.js";
 import { quantileOfMixture } from "../marginals/mixture-quantiles.js";
 import { blankSummary, PARTS, type SeriesEstimate } from "./states.js";

@@ -4,7 +4,7 @@ import { Matrix } from "ml-matrix";
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import { type Chain, drawLink, noiseSizeOf, type Row, shockSizeOf, type System } from "../../model/index.js";
-import { meanOf, varianceOf } from "../../optim/vector.js";
+import { meanOf, varianceOf } from "../../plain/numbers.js";
 import type { ParameterValues, SeriesProblem } from "../engine/series-problem.js";
 import type { Records } from "../panel/records.js";
 import { lastEstimate } from "./forecast.js";

@@ -2,10 +2,9 @@
 import * as ad from "../../autodiff/index.js";
 import { brief } from "../../diagnostics/index.js";
 import { SUM_TOLERANCE } from "../../distributions/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { Parameter } from "../model.js";
 import type { ParameterType } from "./type.js";
-
-const sumOf = (shares: readonly number[]) => shares.reduce((total, share) => total + share, 0);
 
 /** Each row's elements, in the order in which they are broken off a stick. That of staying takes what is left. */
 function sticksOf({ shape }: Parameter): number[][] {

@@ -1,5 +1,6 @@
 // The multiscale optimiser (Jones and others, 2023): each coordinate is its start plus parts that fade at their own pace.
 import { badSetting, nonNegative, type SettingsOf, type SettingSpec } from "../../diagnostics/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { OptimizerKind } from "../optimizer.js";
 import { zerosLike } from "../vector.js";
 
@@ -33,7 +34,7 @@ export const MULTISCALE: OptimizerKind<Options, { parts: readonly Float64Array[]
     }
     // Under a steady gradient only the parts that never fade go on moving.
     const lasting = weights.filter((_, k) => decays[k] === 1);
-    const steadyRate = rate * (lasting.length > 0 ? lasting : weights).reduce((sum, weight) => sum + weight);
+    const steadyRate = rate * sumOf(lasting.length > 0 ? lasting : weights);
     return {
       init: (position) => ({ parts: decays.map(() => zerosLike(position)) }),
       update(gradient, state) {

@@ -1,5 +1,6 @@
 // SET-Adam (Zhang, 2023): Adam with the step sizes in each group scaled, embedded and translated.
 import { flagSetting, nonNegative, positive, type SettingsOf } from "../../diagnostics/index.js";
+import { sumOf } from "../../plain/numbers.js";
 import { decay, type OptimizerKind, type Ranges, rangesOf } from "../optimizer.js";
 import { dot, largest, zerosLike } from "../vector.js";
 import { advanceMoments, type Moments, noMoments } from "./adam.js";
@@ -46,5 +47,5 @@ export function evenness(values: Float64Array): number {
   if (most === 0) return 1;
   // Their squares are fourth powers of gradients, which could overflow.
   const shares = values.map((value) => value / most);
-  return shares.reduce((sum, value) => sum + value) ** 2 / (values.length * dot(shares, shares));
+  return sumOf(shares) ** 2 / (values.length * dot(shares, shares));
 }

@@ -2,7 +2,7 @@
 import { grouped, thatApply, wholeSetting } from "../../diagnostics/index.js";
 import { refuse, refusePooled, refuseUnlessLinearGaussian } from "../../inference/index.js";
 import { hasReducedRank } from "../../model/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import { refuseOwn, type Sampler, TO_SAMPLE } from "../sampler.js";
 import { chain, type GibbsSettings } from "./chain.js";
 

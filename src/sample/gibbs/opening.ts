@@ -1,6 +1,6 @@
 // How a chain with covariances of reduced rank finds the posterior, and the size of their priors.
 import { rankOf } from "../../model/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 import { quantileOf } from "../convergence.js";
 import type { Random } from "../random.js";
 import type { Moves, State } from "./moves.js";

@@ -4,7 +4,7 @@ import { range } from "../../autodiff/index.js";
 import { sizesOf } from "../../fit/start/sizes.js";
 import { type Dataset, typicalChange } from "../../inference/index.js";
 import type { Parameter } from "../../model/index.js";
-import { meanOf } from "../../optim/vector.js";
+import { meanOf } from "../../plain/numbers.js";
 
 const LAGS = 4;
 /** Below this share of the typical change, an autoregression's error is rounding. */

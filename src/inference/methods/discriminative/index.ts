@@ -1,7 +1,7 @@
 // The discriminative Kalman filter (Burkhart et al., 2020), for a model that guesses its states from each row of data.
 import { counted, flagSetting, thatApply } from "../../../diagnostics/index.js";
 import type { InverseModel, Model } from "../../../model/index.js";
-import { sumOf } from "../../../optim/vector.js";
+import { sumOf } from "../../../plain/numbers.js";
 import { filtering, type Findings, type Method, type Review, type Setup } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
 import { KALMAN_NAMES } from "../../numerics/gaussian/filter.js";

@@ -3,6 +3,7 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Diagnostic } from "../../../diagnostics/index.js";
 import type { Groups, Optimizer } from "../../../optim/optimizer.js";
+import { sumOf } from "../../../plain/numbers.js";
 
 /** Calls `visit` on each number and array of an optimiser's state, and gives the same tree of what it returns. */
 function mapState(state: unknown, visit: (leaf: number | Float64Array) => number | Float64Array): unknown {
@@ -74,7 +75,7 @@ function stepPrimitive(optimizer: Optimizer, groups: Groups, template: unknown):
 export type Descent = (loss: (position: ad.Value) => ad.Value, start: ad.Value) => ad.Value;
 
 export function descentBy(optimizer: Optimizer, groups: Groups, steps: number): Descent {
-  const origin = new Float64Array(groups.reduce((total, size) => total + size));
+  const origin = new Float64Array(sumOf(groups));
   // Some states gain fields in their first step.
   const template = optimizer.update(origin, optimizer.init(origin, groups), origin).state;
   const primitive = stepPrimitive(optimizer, groups, template);

@@ -17,7 +17,8 @@ import {
   stateLayout,
   System,
 } from "../../../model/index.js";
-import { addScaled, sumOf } from "../../../optim/vector.js";
+import { addScaled } from "../../../optim/vector.js";
+import { sumOf } from "../../../plain/numbers.js";
 import { degreeOf, type Polynomial, PolynomialAlgebra, polynomialOf } from "./polynomials.js";
 
 export interface ArimaForm {

@@ -1,7 +1,8 @@
 // Whether a series' likelihood is to be taken from its differences.
 import { range } from "../../../autodiff/index.js";
 import { diffuseSize, stateLayout } from "../../../model/index.js";
-import { largest, sumOf, tabulate } from "../../../optim/vector.js";
+import { largest, tabulate } from "../../../optim/vector.js";
+import { sumOf } from "../../../plain/numbers.js";
 import type { Dataset } from "../../panel/dataset.js";
 import { type ArimaForm, arimaFormOf, pivotsOf } from "./arima-form.js";
 

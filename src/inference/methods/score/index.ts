@@ -2,6 +2,7 @@
 // observation's log density at the predicted mean.
 import { counted, grouped } from "../../../diagnostics/index.js";
 import { flagSetting } from "../../../diagnostics/settings.js";
+import { sumOf } from "../../../plain/numbers.js";
 import {
   exactIfLinear,
   filtering,
@@ -43,7 +44,7 @@ export const score: Method<ScoreSettings, "score"> = {
 };
 
 function review({ monitors: { damped }, data }: Review): Findings {
-  const count = damped.reduce((total, flag) => total + flag, 0);
+  const count = sumOf(damped);
   const warnings = [PLUG_IN];
   if (count > 0) {
     const first = data.place(data.skipped + damped.indexOf(1));

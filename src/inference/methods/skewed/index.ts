@@ -1,6 +1,7 @@
 // Deterministic inference for linear models with skew-normal noise.
 import { brief, numberSetting, type SettingsOf, wholeSetting } from "../../../diagnostics/index.js";
 import { type Model, probeIn, type Rule, stateLayout } from "../../../model/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import {
   type Doubt,
   exactIfLinear,
@@ -36,7 +37,7 @@ function limitsFor(model: Model, { tolerance, dimension }: SkewedSettings): Limi
 
 const largest = (numbers?: Float64Array) => numbers?.reduce((a, b) => Math.max(a, b), 0) ?? 0;
 
-const total = (numbers?: Float64Array) => numbers?.reduce((a, b) => a + b, 0) ?? 0;
+const total = (numbers?: Float64Array) => sumOf(numbers ?? []);
 
 const ALLOWED_ERROR = { base: 0.5, perRow: 0.002 };
 /** Against quadrature, the terms left out of the pairs' series come to less than its last term and this share of its first. */

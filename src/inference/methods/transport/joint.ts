@@ -2,6 +2,7 @@
 import * as ad from "../../../autodiff/index.js";
 import { InferenceError } from "../../../diagnostics/index.js";
 import { constrain, logPrior, stateLayout, System, withLivePriors } from "../../../model/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import type { Findings } from "../../engine/contract.js";
 import {
   parameterMap,
@@ -86,7 +87,7 @@ export class JointMaps {
     if (pass instanceof InferenceError) throw pass;
     const { template, leaves, terms, monitors } = pass;
     const { warnings, diagnostics } = reviewMaps({ monitors, rowLogLikelihoods: terms, data: problem.data });
-    const mapEvidence = terms.reduce((total, term) => total + term, 0);
+    const mapEvidence = sumOf(terms);
     this.findings = { warnings, diagnostics: { mapEvidence, ...diagnostics } };
     this.isExact = monitors.rowDivergence.every((divergence) => divergence < EXACT);
     this.template = template;

@@ -2,6 +2,7 @@
 // products of Hermite polynomials in the earlier variables that it reads. Zero coefficients give the identity.
 import * as ad from "../../../autodiff/index.js";
 import { add, mul, type Value } from "../../../autodiff/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import { type Increasing, solveIncreasing } from "./root.js";
 import { legendreRule } from "./rules.js";
 
@@ -80,7 +81,7 @@ export class TriangularMap {
     this.components = pattern.map((inputs) => {
       const parts = ad.range(degree + 1).map((part) => termCount(inputs.length, degree - part));
       const component = { inputs, offset: size, parts };
-      size += parts.reduce((a, b) => a + b);
+      size += sumOf(parts);
       return component;
     });
     this.dimension = pattern.length;

@@ -1,5 +1,6 @@
 // What the maps' own measures say about their accuracy.
 import { brief, counted, thatApply } from "../../../diagnostics/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import type { Doubt, Findings, Review } from "../../engine/contract.js";
 
 /** Past these divergences, of one row's map and of whole paths, the maps are far from their targets. */
@@ -40,7 +41,7 @@ export function reviewMaps({ monitors, data }: Review): Findings {
     reason: `the maps leave out a second mode or a long tail in ${lost.where} (about ${lost.worst} of the probability)`,
     hint: "use 'particle'",
   };
-  const summedDivergence = rowDivergence.reduce((total, one) => total + one, 0);
+  const summedDivergence = sumOf(rowDivergence);
   // The smoother goes backwards, so its figures for the whole paths are those at the first row.
   if (!divergence?.length) return { warnings: ofRows, doubt, diagnostics: { summedDivergence } };
   const effective = effectiveDraws?.[0];

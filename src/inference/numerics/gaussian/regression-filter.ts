@@ -1,6 +1,7 @@
 // The unscented filter and smoother: the Kalman ones, on the regression of each nonlinear part on its sigma points.
 // Any other transform that gives such a regression can take their place. A linear part is used as it is.
 import * as ad from "../../../autodiff/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import { augmentedStart } from "./augmented-start.js";
 import { type KalmanBelief, type KalmanFilter, kalmanFilter, predictWith, updateOn, withTurns } from "./filter.js";
 import { atTheMean } from "./linearised.js";
@@ -59,15 +60,12 @@ const LARGEST_BEND = 0.1;
 
 /** For the monitor `bent`. */
 export function isBent({ bent = new Float64Array(0) }: Review["monitors"]): boolean {
-  return (
-    bent.some((share) => share > LARGEST_BEND) ||
-    bent.reduce((total, share) => total + share, 0) > USUAL_BEND * bent.length
-  );
+  return bent.some((share) => share > LARGEST_BEND) || sumOf(bent) > USUAL_BEND * bent.length;
 }
 
 /** For the monitor `squaredError`: how many times as large as expected the errors are, if that is clearly too large. */
 export function excessErrors({ monitors, data: { observations } }: Review): number | undefined {
-  const ratio = monitors.squaredError.reduce((total, error) => total + error, 0) / observations;
+  const ratio = sumOf(monitors.squaredError) / observations;
   // The ratio should be 1, with the deviation of a chi-squared over its degrees of freedom.
   return ratio > 2 + 6 * Math.sqrt(2 / observations) ? Math.sqrt(ratio) : undefined;
 }

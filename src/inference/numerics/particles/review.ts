@@ -1,5 +1,6 @@
 // What a particle filter's run says about its own accuracy.
 import { brief, counted } from "../../../diagnostics/index.js";
+import { sumOf } from "../../../plain/numbers.js";
 import type { Doubt, Findings, Review } from "../../engine/contract.js";
 import { moreParticles } from "../../engine/limits.js";
 
@@ -19,10 +20,7 @@ const SMOOTHER_SHARE = 0.3;
  * each row adds a term for its few particles, and the logarithm of an unbiased estimate is low by half its variance.
  */
 export function loglikErrorOf({ addedVariance, effectiveSize }: Review["monitors"], particles: number): number {
-  const seen = Math.max(
-    0,
-    addedVariance.reduce((total, added) => total + added, 0),
-  );
+  const seen = Math.max(0, sumOf(addedVariance));
   const variance = effectiveSize.reduce((total, size) => total + (3 / size - 3 / particles) ** 2, seen);
   return Math.sqrt(variance + variance ** 2 / 4);
 }

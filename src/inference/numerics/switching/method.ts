@@ -1,6 +1,6 @@
 // Models that are Gaussian given their regimes, behind the contract of a method.
 import { finiteValues, type Model, type Rule, startRules, traitsGiven } from "../../../model/index.js";
-import { meanOf } from "../../../optim/vector.js";
+import { meanOf } from "../../../plain/numbers.js";
 import { type Findings, type Plan, type Review, type Setup, smoothing } from "../../engine/contract.js";
 import { type Refusal, refuse } from "../../engine/refusals.js";
 import { reviewRegression } from "../gaussian/regression-filter.js";

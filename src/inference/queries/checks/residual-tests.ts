@@ -1,6 +1,7 @@
 // Tests of whether standardised residuals are independent, normal and of constant variance.
 // They are those of Durbin and Koopman (2012), section 2.12.
 import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/host-tails.js";
+import { meanOf } from "../../../plain/numbers.js";
 
 /** Whether a series' residuals are independent, normal and of constant variance. */
 export interface ResidualTests {
@@ -40,7 +41,7 @@ export function testResiduals(
   for (let row = 0; row < residuals.length; row++) if (Number.isFinite(residuals[row])) defined.push(residuals[row]);
   const count = defined.length;
   if (count < FEWEST_RESIDUALS) return undefined;
-  const mean = defined.reduce((total, x) => total + x, 0) / count;
+  const mean = meanOf(defined);
   for (let row = 0; row < residuals.length; row++) centredRows.push(residuals[row] - mean);
   for (let i = 0; i < count; i++) centred.push(defined[i] - mean);
   const tests = {

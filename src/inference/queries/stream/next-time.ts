@@ -1,7 +1,8 @@
 // The time of a stream's next row, read without a table where it is plainly the one that the calendar expects.
-import { type Calendar, type Label, MILLISECONDS, type Moment, momentReader } from "../../../data/index.js";
+import { type Calendar, type Label, momentReader } from "../../../data/index.js";
 import { positionOf, stepsIn, timeAxisOf } from "../../../data/index.js";
 import type { Model } from "../../../model/index.js";
+import { isFixedLength, MILLISECONDS, type Moment } from "../../../plain/dates.js";
 import { readsClock, stepsByRow, unitOf } from "../../panel/timing.js";
 import type { History } from "./history.js";
 
@@ -29,7 +30,7 @@ export class NextTime {
     this.calendar = this.countsRows ? history.calendar : undefined;
     this.momentOf =
       form === "number" || form === "text" ? undefined : momentReader(form, history.options.dates ?? history.notation);
-    this.unitLength = readsClock(model) ? ((unit && MILLISECONDS[unit]) ?? Number.NaN) : Infinity;
+    this.unitLength = readsClock(model) ? (unit && isFixedLength(unit) ? MILLISECONDS[unit] : Number.NaN) : Infinity;
     this.last = {
       instant: instants[0],
       position: this.calendar ? positionOf(this.calendar, clocks[0], instants[0]) : 0,
