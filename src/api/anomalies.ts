@@ -1,4 +1,4 @@
-// FoundAnomaly bad readings and real jumps, in a table or in rows as they arrive.
+// Finding bad readings and real jumps, in a table or in rows as they arrive.
 import type { Shape } from "../autodiff/index.js";
 import { type DataInput, toTable } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";

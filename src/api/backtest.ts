@@ -1,16 +1,8 @@
 // Judging a model by forecasts of rows that it has not seen.
 import type { DataInput, TimeAxis } from "../data/index.js";
-import { counted, InputError, quoted } from "../diagnostics/index.js";
+import { counted, InputError, labelling, quoted } from "../diagnostics/index.js";
 import { isDue, runBacktest, type Schedule, type Scorer } from "../inference/queries/checks/index.js";
-import {
-  estimateStates,
-  firstRows,
-  labelling,
-  mayGiveWay,
-  reliably,
-  SeriesProblem,
-  toDataset,
-} from "../inference/index.js";
+import { estimateStates, firstRows, mayGiveWay, reliably, SeriesProblem, toDataset } from "../inference/index.js";
 import { recordedInputs } from "../model/index.js";
 import { refuseTooMany } from "../sample/index.js";
 import { demand, FLAG, NUMBER, option, whole } from "../schema/index.js";

@@ -1,7 +1,7 @@
 // Several models on the same data, side by side.
 import { type DataInput, toTable } from "../data/index.js";
-import { counted, InputError, listed } from "../diagnostics/index.js";
-import { type Column, labelling, refuseLeavingOut, type SeriesProblem } from "../inference/index.js";
+import { counted, InputError, labelling, listed } from "../diagnostics/index.js";
+import { type Column, refuseLeavingOut, type SeriesProblem } from "../inference/index.js";
 import { diffuseEffect, diffuseSize, factsOf, withRole } from "../model/index.js";
 import { checkOptions, FLAG, type Given, option, unchecked } from "../schema/index.js";
 import { backtest, type BacktestResult, SCHEDULE_OPTIONS, scheduleOf } from "./backtest.js";

@@ -21,7 +21,7 @@ import { elementsOf, type Model } from "./model.js";
 import { STEPS, stepsOf, type OptionsOf } from "./options.js";
 import { problemOf, seriesOf } from "./problem.js";
 import { QUANTILE_OPTIONS, refuseQuantiles, withQuantiles } from "./quantiles.js";
-import { inArrays, type Series, type SeriesSummary } from "./series.js";
+import { inArrays, type Series, type SeriesSummary, toLazySummaries } from "./series.js";
 import { type StatesResult, summariesOf } from "./states.js";
 import { futurePaths, PATHS_FOR_EACH_DRAW, type Total, totalsOf, toTotals } from "./totals.js";
 import { commonFields, DRAWS_OPTIONS, runAsAsked } from "./used-parameters.js";
@@ -66,13 +66,16 @@ export const FORECAST = command({
   size: (model, rows, { steps = rows.future ?? 0, paths = 0 }) =>
     steps * (summariesOf(model, true) + paths * elementsOf(model.observed)),
   pooling: "fit first",
-  run: predict,
+  run: (model, data: DataInput, options) => predict(model, data, options).result,
 });
 
 /** The rows after the last. */
 export const forecast = callOf(FORECAST);
 
-function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>): ForecastResult {
+/** For a chart: the result, and its observed series at any other level, with no second fit. */
+export const FORECAST_FAN = command({ ...FORECAST, run: predict });
+
+function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST_OPTIONS>) {
   const posed = seriesOf(problemOf(model, data, options, FORECAST));
   const future = options.future && toTable(options.future);
   const asked = options.steps ?? (future && futureSteps(posed.data, future));
@@ -94,7 +97,7 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
   const paths = joint && options.paths ? futurePaths(answer, joint, records, options.paths) : undefined;
   const summed = joint && options.total ? totalsOf(answer, joint, options.paths) : undefined;
   const random = found.random || paths !== undefined || summed?.random === true;
-  return {
+  const result: ForecastResult = {
     ...commonFields(
       problem,
       used,
@@ -107,6 +110,8 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
     ...(summed && { total: toTotals(summed.totals) }),
     ...(paths && { paths }),
   };
+  const observedAt = (level: number) => inArrays(toLazySummaries(answer.atLevel(level).observed, 0));
+  return { result, warnings: result.warnings, observedAt };
 }
 
 export function refuseBlank({ model }: SeriesProblem, observed: readonly SeriesEstimate[]): void {

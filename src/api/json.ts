@@ -61,13 +61,3 @@ export function parseJson(text: string, file: string): unknown {
     throw new InputError({ code: "bad-json", message: `${file} ${fault}` });
   }
 }
-
-/** Runs `work`, and says in any complaint which file it is about. */
-export function blaming<T>(file: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    throw new InputError(error.diagnostics.map((fault) => ({ ...fault, message: `in ${file}, ${fault.message}` })));
-  }
-}

@@ -1,6 +1,6 @@
 // What a new release of the data changed in one estimate, and which values did it.
 import { type DataInput, type Label, toTable } from "../data/index.js";
-import { didYouMean, InferenceError, InputError } from "../diagnostics/index.js";
+import { didYouMean, grouped, InferenceError, InputError } from "../diagnostics/index.js";
 import {
   type Cell,
   isLinearInData,
@@ -171,6 +171,6 @@ function reaching(records: Records, at: Label): { records: Records; row: number 
     const { row, isExact } = rowFrom(withFuture(records, MOST_ROWS_AHEAD, undefined).time, at, "at");
     if (isExact) return { records: withFuture(records, row + 1 - records.rows, undefined), row };
   }
-  const hint = `give the time of a row, or of one of the next ${MOST_ROWS_AHEAD.toLocaleString("en")}`;
+  const hint = `give the time of a row, or of one of the next ${grouped(MOST_ROWS_AHEAD)}`;
   throw new InputError({ code: "bad-option", message: `no row has the time ${at}`, hint });
 }

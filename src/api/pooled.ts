@@ -1,6 +1,6 @@
 // Several data sets that share one set of parameters.
 import { type DataInput, type Split, splitBy, tableFromPlain } from "../data/index.js";
-import { attempt, InputError } from "../diagnostics/index.js";
+import { attempt, InputError, noRows } from "../diagnostics/index.js";
 import type { Crew, Labelled, Problem, SeriesProblem } from "../inference/index.js";
 import { demand, KEY_COLUMNS } from "../schema/index.js";
 
@@ -38,7 +38,7 @@ export function pooled(sets: DataInput | readonly DataInput[], options?: { by: s
 }
 
 export function pooledOf({ column, keys, part, rowsOf }: Split): Pooled {
-  if (keys.length === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  if (keys.length === 0) throw noRows();
   const tableOf = (key: string) => tableFromPlain(part(key), (row) => `row ${rowsOf(key)[row] + 1}`);
   return new Pooled(keys.map((key) => ({ key, by: column, label: `${column} '${key}'`, data: tableOf(key) })));
 }

@@ -1,13 +1,12 @@
 // From a call's model, data and options to the problem that inference works on.
 import { type DataInput, type RowCount, toTable } from "../data/index.js";
-import { didYouMean, InputError } from "../diagnostics/index.js";
+import { didYouMean, InputError, labelling, noRows } from "../diagnostics/index.js";
 import { readMethodCall } from "../dsl/index.js";
 import {
   type Accuracy,
   type Choice,
   type Findings,
   firstRows,
-  labelling,
   methods,
   METHODS,
   onlySeriesOf,
@@ -79,7 +78,7 @@ export function seriesOf(problem: Problem): SeriesProblem {
 
 export function refuseNoRows({ data }: Problem): void {
   if (data.rows > 0) return;
-  throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  throw noRows();
 }
 
 /** What saved parameters hold of the rows that they go with. */

@@ -10,7 +10,6 @@ export {
   DATA_OPTIONS,
   decodeText,
   FILE_OPTIONS,
-  isSequence,
   keyOf,
   pickRows,
   type Sequence,

@@ -1,9 +1,9 @@
 // The values of `--params` and `--set`, sorted into constants and parameters.
 import { type Model, type ParamsInput, readFit, readSample } from "../api/index.js";
 import { checkParams, constantNames, departures, isFit, isRecord, readStream } from "../api/shell.js";
-import { didYouMean, InputError, quoted } from "../diagnostics/index.js";
+import { didYouMean, InputError, labelling, quoted } from "../diagnostics/index.js";
 import { savedGroups } from "../api/groups/gather.js";
-import { blaming, parseJson } from "../api/json.js";
+import { parseJson } from "../api/json.js";
 
 export interface Source {
   readonly text: string;
@@ -35,7 +35,7 @@ export function readSaved(form: "fit" | keyof typeof READERS, { text, file }: So
   }
   const json = parseJson(text, file) as object;
   const read = (one: unknown): Omit<Saved, "file" | "whole"> =>
-    form === "fit" ? readParams(one, file) : blaming(file, () => READERS[form](one));
+    form === "fit" ? readParams(one, file) : labelling(file, () => READERS[form](one));
   const each = savedGroups(json);
   // The `by` of a joint result does not keep it from serving one new series.
   if (!each)
@@ -61,7 +61,7 @@ function readParams(json: unknown, file: string) {
     const hint = "give it to 'smooth' or 'forecast' with --draws";
     throw new InputError({ code: "bad-params", message: `${file} holds a sample, not one set of parameters`, hint });
   }
-  return isFit(json) ? blaming(file, () => readFit(json)) : { params: json as ParamsInput };
+  return isFit(json) ? labelling(file, () => readFit(json)) : { params: json as ParamsInput };
 }
 
 /** Plain parameters, a fit, or a fit for each series, with `set` on top and under the model's constants. */
@@ -91,7 +91,7 @@ export function configure(source: Source, saved: Saved | undefined, assignments:
   const set = pick(given, (name) => !isConstant(name));
   for (const name of Object.keys(set)) refuseUnknown(model, name);
   checkParams(model, set);
-  if (saved) blaming(saved.file, () => checkParams(model, { ...saved.params, ...set }));
+  if (saved) labelling(saved.file, () => checkParams(model, { ...saved.params, ...set }));
   const used = Object.keys(inherited);
   const notes = used.length > 0 ? [`${saved?.file} sets ${quoted(used)}, in place of the model's own values`] : [];
   return { model, set, notes };

@@ -7,11 +7,6 @@ const FORMULA_START = /^(?=[\t\r])|(?<=^|[;\t\r\n])(?=[\s"]{0,100}[=+\-@＝＋�
 type Field = string | number | null;
 
 /** null and NaN are blank, numbers round-trip exactly, and text cannot become a spreadsheet formula. */
-export function formatCsv(header: readonly string[], rows: Iterable<readonly Field[]>): string {
-  return [...csvLines(header, rows)].join("");
-}
-
-/** The same, a line at a time, for tables too long to hold as one string. */
 export function* csvLines(header: readonly string[], rows: Iterable<readonly Field[]>): Generator<string> {
   yield `${formatRow(header)}\n`;
   for (const row of rows) yield `${formatRow(row)}\n`;

@@ -3,7 +3,7 @@ export { isList } from "./cells.js";
 export { parseParquet } from "./files/parquet.js";
 export { readTable } from "./files/read.js";
 export { binaryFormOf, decodeText, parseTable } from "./files/text.js";
-export { csvLines, formatCsv } from "./format.js";
+export { csvLines } from "./format.js";
 export { type DataInput, toTable } from "./forms.js";
 export { keyOf, pickRows, plainTable, type Split, splitBy } from "./groups.js";
 export { sentinelTest } from "./numbers/column.js";

@@ -32,3 +32,20 @@ export function attempt<Found>(run: () => Found): Found | undefined {
     throw error;
   }
 }
+
+/** The error, saying which file or series it is about. */
+export function labelledError<Fault extends SsmError>(label: string | undefined, error: Fault): Fault {
+  if (label === undefined) return error;
+  const diagnostics = error.diagnostics.map((one) => ({ ...one, message: `in ${label}, ${one.message}` }));
+  return (error instanceof InputError ? new InputError(diagnostics) : new InferenceError(diagnostics)) as Fault;
+}
+
+export function labelling<T>(label: string | undefined, run: () => T): T {
+  try {
+    return run();
+  } catch (error) {
+    throw error instanceof SsmError ? labelledError(label, error) : error;
+  }
+}
+
+export const noRows = () => new InputError({ code: "no-rows", message: "the data has no rows" });

@@ -116,9 +116,8 @@ export function momentsWithin(element: Invertible, ends: Ends): Moments {
   if (lower !== undefined && upper !== undefined) return found;
   // A tail that leaves the whole law without a moment does the same to a part that keeps it.
   const whole = element.moments();
-  const exists = (moment: Operand) => less(ad.abs(moment), Infinity);
   return {
-    mean: select(exists(whole.mean), found.mean, upper === undefined ? Infinity : -Infinity),
-    variance: select(exists(whole.variance), found.variance, Infinity),
+    mean: select(ad.isFinite(whole.mean), found.mean, upper === undefined ? Infinity : -Infinity),
+    variance: select(ad.isFinite(whole.variance), found.variance, Infinity),
   };
 }

@@ -20,7 +20,6 @@ export { type Definition, elementShapes, ownDistribution } from "./own/index.js"
 export { drawExceeding } from "./orthant-draw.js";
 export {
   erf,
-  erfc,
   logGamma,
   inverseMillsRatio,
   logNormalCdf,

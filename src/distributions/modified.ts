@@ -151,7 +151,7 @@ export const censored = modifier({
           );
         const mean = average((part) => part.mean);
         const spread = average((part) => add(part.variance, square(sub(part.mean, mean))));
-        return { mean, variance: select(less(ad.abs(mean), Infinity), spread, Infinity) };
+        return { mean, variance: select(ad.isFinite(mean), spread, Infinity) };
       },
     };
   },

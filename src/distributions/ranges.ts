@@ -19,8 +19,6 @@ function argumentOf(operation: { primitive: ad.Primitive<undefined> }, value: Va
   return value.node?.primitive === operation.primitive ? value.node.inputs[0] : undefined;
 }
 
-const isFinite = (value: Value) => less(ad.abs(value), Infinity);
-
 export const POSITIVE: Range = { words: "above 0", holds: (value) => less(0, value), example: () => 1 };
 
 /** For shapes and degrees of freedom, which unlike scales have no meaning at infinity. */
@@ -47,18 +45,18 @@ export const PROBABILITY: Range = {
 export const WHOLE: Range = {
   words: "a whole number, at least 0",
   hint: "give it as a constant or read it from a column of counts",
-  holds: (value) => and(ad.equal(ad.abs(ad.floor(value)), value), isFinite(value)),
+  holds: (value) => and(ad.equal(ad.abs(ad.floor(value)), value), ad.isFinite(value)),
   example: () => 1,
 };
 
 const ENDS_HINT = "give two finite ends, the lower one first";
 
-export const LOWER_END: Range = { words: "finite", hint: ENDS_HINT, holds: isFinite, example: () => 0 };
+export const LOWER_END: Range = { words: "finite", hint: ENDS_HINT, holds: ad.isFinite, example: () => 0 };
 
 export const UPPER_END: Range = {
   words: "finite and above the lower end",
   hint: ENDS_HINT,
-  holds: (value, lower) => and(less(lower, value), isFinite(value)),
+  holds: (value, lower) => and(less(lower, value), ad.isFinite(value)),
   example: (lower) => ad.add(lower, ad.max(1, ad.abs(lower))),
 };
 

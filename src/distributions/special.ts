@@ -1,6 +1,5 @@
 // Special functions, element by element. Their derivatives are in terms of one another, so they nest to any order.
 import hostErf from "@stdlib/math-base-special-erf";
-import hostErfc from "@stdlib/math-base-special-erfc";
 import * as ad from "../autodiff/index.js";
 import { add, mul, neg, type Operand, type Pointwise, pointwise, sub, type Value } from "../autodiff/index.js";
 import * as hostGamma from "./host-gamma.js";
@@ -50,7 +49,6 @@ export function logBeta(a: Value, b: Value): Value {
 const erfSlope = (x: Value) => mul(2 / Math.sqrt(Math.PI), ad.exp(neg(ad.square(x))));
 
 export const erf: Unary = smooth("erf", hostErf, erfSlope);
-export const erfc: Unary = smooth("erfc", hostErfc, (x) => neg(erfSlope(x)));
 
 /** log φ(x). */
 export function logNormalDensity(x: Value): Value {

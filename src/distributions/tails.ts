@@ -21,7 +21,7 @@ function shapeSlope(logTail: (shape: Value) => Value, shape: Value): Value {
     const offset = mul(i + 1, step);
     return mul(weight, sub(logTail(add(shape, offset)), logTail(sub(shape, offset))));
   });
-  const total = terms.reduce((a, b) => add(a, b));
+  const total = ad.addAll(terms);
   return div(total, step);
 }
 

@@ -1,7 +1,7 @@
 // Expressions to graphs. The same evaluation checks a model, on unknown values, and builds its programs.
 import * as ad from "../autodiff/index.js";
 import { ShapeError, Value } from "../autodiff/index.js";
-import { didYouMean, InferenceError, type Span } from "../diagnostics/index.js";
+import { didYouMean, grouped, InferenceError, type Span } from "../diagnostics/index.js";
 import { describeShape, DISTRIBUTION_NAMES } from "../distributions/index.js";
 import { callableNamed, evaluateCall, FUNCTION_NAMES } from "./calls.js";
 import { type Frame, type Thing, timeless } from "./frame.js";
@@ -23,7 +23,7 @@ export function evaluate(expression: Expression, frame: Frame): Value {
     const hint = "use vector and matrix operations in place of long comprehensions";
     fail({
       code: "too-large",
-      message: `this takes over ${MOST_STEPS.toLocaleString("en")} operations to write out`,
+      message: `this takes over ${grouped(MOST_STEPS)} operations to write out`,
       span,
       hint,
     });
@@ -43,7 +43,7 @@ export function evaluate(expression: Expression, frame: Frame): Value {
     world.depth = depth;
   }
   if (expression.kind !== "name" && (work.numbers += value.data?.length ?? 0) > MOST_NUMBERS) {
-    const message = `this works out over ${MOST_NUMBERS.toLocaleString("en")} numbers from constants`;
+    const message = `this works out over ${grouped(MOST_NUMBERS)} numbers from constants`;
     fail({ code: "too-large", message, span, hint: "use smaller arrays, or give a repeated part a name with 'const'" });
   }
   return ad.attribute(value, span);
@@ -229,7 +229,7 @@ function evaluateComprehension({ item, variable, from, to }: ExpressionOf<"compr
   const last = evaluateWhole(to, frame, "the end of a range");
   if (last < first) throw new Misfit(`the range ${first}:${last} is empty`, "an array needs at least one element");
   if (last - first >= LONGEST_RANGE) {
-    const message = `the range ${first}:${last} has more than ${LONGEST_RANGE.toLocaleString("en")} items`;
+    const message = `the range ${first}:${last} has more than ${grouped(LONGEST_RANGE)} items`;
     throw new Misfit(message, "use vector and matrix operations in place of long comprehensions");
   }
   const items: Value[] = [];

@@ -33,8 +33,6 @@ export function inEqualSteps(rule: FixedRule, field: Field, start: Value, span: 
   return ad.scan(step, { x: start, s: ad.lift(0) }, undefined, { length: steps, unroll: steps <= 2 }).carry.x;
 }
 
-const isFinite = (x: Value) => ad.less(ad.abs(stopGradient(x)), Infinity);
-
 function weighted(weights: readonly number[], terms: readonly Value[]): Value {
   return weights.reduce((total, weight, i) => add(total, mul(weight, terms[i])), ad.lift(0));
 }
@@ -98,7 +96,7 @@ export const IMPLICIT: EmbeddedRule = {
   step(field, x, s, h) {
     const { gamma, a, c, d, times } = RODAS;
     const size = ad.sizeOf(x.shape);
-    const usable = (slopes: Value) => select(isFinite(slopes), slopes, 0);
+    const usable = (slopes: Value) => select(ad.isFinite(slopes), slopes, 0);
     const jacobian = usable(ad.reshape(ad.jacobian((point) => field(point, s))(x), [size, size]));
     const drift = mul(h, usable(ad.jvp((time) => field(x, time), s, h).tangent));
     const damping = mul(gamma, ad.solve(sub(ad.eye(size), mul(mul(gamma, h), jacobian)), ad.eye(size)));
@@ -157,8 +155,8 @@ export function withinTolerance(
     const own = div(ad.abs(value.error), ad.max(sizesOf(x), sizesOf(value.next)));
     const disturbed = div(ad.abs(tangent.error), ad.max(stopGradient(push), sizesOf(tangent.next)));
     // A slope may be infinite where the field is not, as for a square root at 0.
-    const errors = select(isFinite(value.next), ad.max(own, select(isFinite(disturbed), disturbed, 0)), Infinity);
-    const excess = stopGradient(div(ad.largest(select(isFinite(errors), errors, Infinity)), accuracy.tolerance));
+    const errors = select(ad.isFinite(value.next), ad.max(own, select(ad.isFinite(disturbed), disturbed, 0)), Infinity);
+    const excess = stopGradient(div(ad.largest(select(ad.isFinite(errors), errors, Infinity)), accuracy.tolerance));
     const accepted = ad.or(ad.lessEqual(excess, 1), ad.lessEqual(share, SHORTEST));
     const isLost = ad.and(accepted, ad.equal(excess, Infinity));
     const left = sub(1, done);
@@ -167,7 +165,7 @@ export function withinTolerance(
     const growth = ad.min(ad.max(div(0.8, ad.sqrt(ad.sqrt(excess))), 0.1), 5);
     const carry = {
       x: select(accepted, value.next, x),
-      disturbance: stopGradient(select(ad.and(accepted, isFinite(tangent.next)), tangent.next, disturbance)),
+      disturbance: stopGradient(select(ad.and(accepted, ad.isFinite(tangent.next)), tangent.next, disturbance)),
       done: reached,
       share: ad.min(ad.min(ad.max(mul(share, growth), SHORTEST), longest), sub(1, reached)),
     };

@@ -2,6 +2,7 @@
 import * as ad from "../autodiff/index.js";
 import { sameShape, ShapeError, type Value } from "../autodiff/index.js";
 import { describeShape } from "../distributions/index.js";
+import { grouped } from "../diagnostics/index.js";
 import type { BinaryOperator } from "./syntax.js";
 
 /** A mismatch of shapes, with what to do about it. */
@@ -22,10 +23,7 @@ const LARGEST_CONSTANT_PRODUCT = 2_000_000_000;
 
 export function checkSize(shape: ad.Shape): ad.Shape {
   if (ad.sizeOf(shape) <= LARGEST_ARRAY) return shape;
-  throw new Misfit(
-    `${describeShape(shape)} has more than ${LARGEST_ARRAY.toLocaleString("en")} elements`,
-    "use a smaller size",
-  );
+  throw new Misfit(`${describeShape(shape)} has more than ${grouped(LARGEST_ARRAY)} elements`, "use a smaller size");
 }
 
 const isNumber = (x: Value) => x.shape.length === 0;
@@ -52,7 +50,7 @@ function product(a: Value, b: Value): Value {
   }
   checkSize([left.shape[0], ...b.shape.slice(1)]);
   if (a.data && b.data && left.shape[0] * b.data.length > LARGEST_CONSTANT_PRODUCT) {
-    const message = `this product of constants takes over ${LARGEST_CONSTANT_PRODUCT.toLocaleString("en")} multiplications`;
+    const message = `this product of constants takes over ${grouped(LARGEST_CONSTANT_PRODUCT)} multiplications`;
     throw new Misfit(message, "use smaller matrices, or give the product as a constant when compiling");
   }
   return ad.matmul(left, b);

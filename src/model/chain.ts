@@ -62,7 +62,7 @@ export function shockChain(chain: Chain, shocks?: Value): Value {
 export function centreOf(law: Law): Value {
   if (law.gaussian) return ad.flatten(law.gaussian.mean);
   const mean = ad.flatten(law.moments().mean);
-  return ad.select(ad.less(ad.abs(mean), Infinity), mean, ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
+  return ad.select(ad.isFinite(mean), mean, ad.flatten(law.draw(ad.zeros([law.noiseSize]))));
 }
 
 /** The vector when each link is at its centre. */

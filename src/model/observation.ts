@@ -33,7 +33,7 @@ export function observationLogDensity(system: System, x: Value, row: Row, rules 
     const mask = seen.fill === 1 ? undefined : seen;
     return ifSeen(system, seen, [], () => ad.attribute(wrappedLogDensity(law(context), targets, values, mask), span));
   });
-  return terms.reduce((total, term) => ad.add(total, term), ad.lift(0));
+  return ad.addAll(terms);
 }
 
 /** That of a link's value, as it is held. */

@@ -12,7 +12,7 @@ import { System } from "./system.js";
 
 /** Each of these only rises, or only falls, in any one argument. */
 const MONOTONE = new Set(
-  "add sub mul div neg exp expm1 log log1p sqrt logistic softplus tanh erf erfc normalCdf check".split(" "),
+  "add sub mul div neg exp expm1 log log1p sqrt logistic softplus tanh erf normalCdf check".split(" "),
 );
 
 interface Traced {

@@ -100,5 +100,5 @@ export function lyapunovByBlocks(dynamics: Value, noise: Value): Value {
     const variances = ad.flatten(ad.mapLast(([a, q]) => ad.lyapunov(a, q), each));
     parts.push(ad.diagonalMatrix(ad.scatterAdd(variances, ad.constant(alone), size)));
   }
-  return parts.reduce((total, part) => ad.add(total, part));
+  return ad.addAll(parts);
 }

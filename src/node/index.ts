@@ -14,7 +14,8 @@ import {
   type Table,
 } from "../api/index.js";
 import { type ByGroup, callByGroup, type CallName, type GroupOptions, type GroupsResult } from "./groups/calls.js";
-import { blaming, jsonText, parseJson } from "../api/json.js";
+import { jsonText, parseJson } from "../api/json.js";
+import { labelling } from "../diagnostics/index.js";
 import { provideNative } from "./native/index.js";
 import { readBytes, readImport, readText } from "./read.js";
 import { type ParallelSampleOptions, sampleWith } from "./sample.js";
@@ -39,7 +40,7 @@ export function loadData(path: string, options?: FileOptions): Table {
 /** Reads and checks a saved fit. */
 export function loadFit(path: string): FitResult {
   const json = parseJson(readText(path), path);
-  return blaming(path, () => readFit(json));
+  return labelling(path, () => readFit(json));
 }
 
 /** The file holds either its old contents or the whole fit, whatever goes wrong. */
@@ -50,7 +51,7 @@ export function saveFit(path: string, fit: FitResult): void {
 /** Reads and checks a saved sample. */
 export function loadSample(path: string): SampleResult {
   const json = parseJson(readText(path), path);
-  return blaming(path, () => readSample(json));
+  return labelling(path, () => readSample(json));
 }
 
 /** As `saveFit`, for a sample. */

@@ -1,16 +1,10 @@
 // From a result to its report. Whatever else the report needs is computed here, at the result's parameters.
-import type {
-  AnomaliesResult,
-  AutoResult,
-  BacktestResult,
-  DataInput,
-  FitResult,
-  ForecastOptions,
-} from "../api/index.js";
+import type { AnomaliesResult, AutoResult, BacktestResult, DataInput, FitResult } from "../api/index.js";
 import type { ForecastResult, MethodOptions, Model, Params, SampleResult, SmoothOptions } from "../api/index.js";
-import { forecast, SsmError } from "../api/index.js";
+import { SsmError } from "../api/index.js";
 import { type Recorded, recordedSeries } from "../api/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
+import { grouped } from "../diagnostics/index.js";
 import { anomalyTable, markedData } from "./anomalies.js";
 import { autoBody } from "./auto.js";
 import { scoreCharts, scoresTable } from "./backtest.js";
@@ -29,11 +23,19 @@ export type Subject =
   | Question
   | { readonly kind: "fit"; readonly result: FitResult; readonly objectives: readonly number[] }
   | { readonly kind: "filter" | "smooth"; readonly result: LazyStatesResult; readonly resumed?: boolean }
-  | { readonly kind: "forecast"; readonly result: ForecastResult; readonly options: ForecastOptions }
+  | ForecastSubject
   | { readonly kind: "auto"; readonly result: AutoResult }
   | { readonly kind: "anomalies"; readonly result: AnomaliesResult }
   | { readonly kind: "sample"; readonly result: SampleResult }
   | { readonly kind: "backtest"; readonly result: BacktestResult };
+
+interface ForecastSubject {
+  readonly kind: "forecast";
+  readonly result: ForecastResult;
+  /** The probabilities of the result's quantiles. */
+  readonly quantiles?: readonly number[];
+  observedAt(level: number): ForecastResult["observed"];
+}
 
 /** What the result was made from. */
 export interface Setting {
@@ -63,7 +65,7 @@ export function compose(subject: Subject, setting: Setting): Report {
   const { heading, facts, sections } = bodyOf(subject, { ...setting, inference, warnings });
   const report: Report = {
     title: model.name,
-    subtitle: `${heading} ${dataName}, ${recorded.time.length.toLocaleString("en")} rows`,
+    subtitle: `${heading} ${dataName}, ${grouped(recorded.time.length)} rows`,
     facts: [["method", method], ...facts, ...(seed === undefined ? [] : [["seed", String(seed)] as const])],
     warnings: [...warnings],
     sections: sections.filter(({ blocks }) => blocks.length > 0),
@@ -82,7 +84,7 @@ function bodyOf(subject: Subject, context: Context): Body {
     case "backtest":
       return backtestBody(subject.result, context);
     case "forecast":
-      return forecastBody(subject.result, subject.options, context);
+      return forecastBody(subject, context);
     case "auto":
       return autoBody(subject.result, context.recorded);
     case "anomalies":
@@ -247,13 +249,9 @@ function backtestBody(result: BacktestResult, { recorded, axis }: Context): Body
 }
 
 const INNER_LEVEL = 0.5;
-const ONLY_INTERVALS = { total: undefined, paths: undefined, quantiles: undefined };
 
-function forecastBody(result: ForecastResult, options: ForecastOptions, context: Context): Body {
-  const { model, data, recorded } = context;
-  // The result's own values would be taken as known, so any fit is made again.
-  const inner = () =>
-    forecast(model, data, { ...options, ...ONLY_INTERVALS, level: INNER_LEVEL, onProgress: undefined });
+function forecastBody({ result, quantiles, observedAt }: ForecastSubject, { recorded }: Context): Body {
+  const inner = () => ({ time: result.time, level: INNER_LEVEL, observed: observedAt(INNER_LEVEL) });
   const fan = result.level > INNER_LEVEL ? [result, inner()] : [result];
   const ahead = timeAxis(result.time, result.timeColumn);
   return {
@@ -261,7 +259,7 @@ function forecastBody(result: ForecastResult, options: ForecastOptions, context:
     facts: [["steps", String(result.time.length)], ...likelihoodFacts(result)],
     sections: [
       { title: "Forecast", blocks: forecastCharts(recorded, fan) },
-      { title: "Quantiles", blocks: quantileCharts(result, ahead, options.quantiles) },
+      { title: "Quantiles", blocks: quantileCharts(result, ahead, quantiles) },
       { title: "Total", blocks: totalBlocks(result, ahead) },
       { title: "Paths", blocks: pathCharts(result.paths, ahead) },
       { title: "States ahead", blocks: stateCharts(result.states, ahead, result.level, 1) },

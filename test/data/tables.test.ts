@@ -2,7 +2,7 @@
 import { parse } from "csv-parse/sync";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { formatCsv, onTimeline, parseTable, readSeries, toTable } from "../../src/data/index.js";
+import { csvLines, onTimeline, parseTable, readSeries, toTable } from "../../src/data/index.js";
 import { Grid } from "../../src/data/files/grid.js";
 import { InputError } from "../../src/diagnostics/index.js";
 
@@ -129,7 +129,9 @@ describe("text", () => {
   });
 });
 
-describe("formatCsv", () => {
+describe("csvLines", () => {
+  const formatCsv = (header, rows) => [...csvLines(header, rows)].join("");
+
   it("round-trips numbers and gaps exactly", () => {
     const cells = fc.array(fc.option(fc.double({ noDefaultInfinity: true })));
     const property = fc.property(cells, (values) => {

@@ -26,7 +26,6 @@ describe.each(BACKENDS)("special functions on %s", (_, options) => {
 
   test.each([
     ["erf", 2e-15],
-    ["erfc", 2e-15],
     ["logGamma", 2e-14],
     ["normalQuantile", 2e-15],
     ["inverseMillsRatio", 2e-13],
@@ -35,16 +34,21 @@ describe.each(BACKENDS)("special functions on %s", (_, options) => {
     expectClose(run(special[name], [points], options), expected, tolerance, 0);
   });
 
+  test("normalCdf is right across its range", () => {
+    const [points, expected] = [EXACT.erfc.map(([x]) => -Math.SQRT2 * x), EXACT.erfc.map(([, tail]) => tail / 2)];
+    // Rounding the point costs a share of about its square, in units of the last place.
+    expectClose(run(special.normalCdf, [points], options), expected, 1e-12, 0);
+  });
+
   test("the ends of the line", () => {
     const ends = (f) => run(f, [[-Infinity, Infinity]], options);
-    expectClose([special.erf, special.erfc, special.logNormalCdf].map(ends), [-1, 1, 2, 0, -Infinity, 0], 0);
+    expectClose([special.erf, special.logNormalCdf].map(ends), [-1, 1, -Infinity, 0], 0);
   });
 
   test("known values", () => {
     const logGammas = run(special.logGamma, [[0.5, 1, 6]], options);
     expectClose(logGammas, [Math.log(Math.PI) / 2, 0, Math.log(120)], 1e-15, 0);
     expectClose(run(special.erf, [[1e-30, 1]], options), [2e-30 / Math.sqrt(Math.PI), 0.8427007929497149], 1e-15, 0);
-    expectClose(run(special.erfc, [10], options), 2.088487583762545e-45, 1e-15, 0);
   });
 
   test("normalQuantile inverts normalCdf down to 1e-300", () => {
@@ -53,7 +57,7 @@ describe.each(BACKENDS)("special functions on %s", (_, options) => {
     expectClose(run(roundTrip, [levels], options), levels, 1e-12, 0);
   });
 
-  test.each(["erf", "erfc", "normalCdf", "normalQuantile", "logLogistic", "inlineLog1p"])(
+  test.each(["erf", "normalCdf", "normalQuantile", "logLogistic", "inlineLog1p"])(
     "each derivative of %s is the slope of the one before",
     (name) => {
       const [x, step] = [0.3, 1e-6];

@@ -107,10 +107,11 @@ test("totals, paths and correlations are drawn from the result's own numbers", (
       .layers.map(({ y }) => y);
   const options = { params: { a: 0.8 }, steps: 3, total: true, paths: 2 };
   const result = forecast(...inputs, options);
+  const subject = { kind: "forecast", result, observedAt: () => result.observed };
   const { mean, lower, upper } = result.total.y;
-  const ends = layersIn({ kind: "forecast", result, options }, "Total").map((y) => y.at(-1));
+  const ends = layersIn(subject, "Total").map((y) => y.at(-1));
   expect(ends).toEqual([expect.closeTo(mean, 9), lower, upper]);
-  expect(layersIn({ kind: "forecast", result, options }, "Paths")).toEqual(result.paths.y);
+  expect(layersIn(subject, "Paths")).toEqual(result.paths.y);
   const smoothed = smooth(...inputs, { params: options.params, covariance: true });
   const [[a, b], [, c]] = smoothed.covariance[4];
   expect(layersIn({ kind: "smooth", result: smoothed }, "Correlations")[0][4]).toBeCloseTo(b / Math.sqrt(a * c), 9);

@@ -1,6 +1,6 @@
 // Forecasting with no model from the user: several are fitted to each series, and their forecasts are combined.
 import { DATA_OPTIONS, type DataInput, type DataOptions, toTable } from "../../data/index.js";
-import { InputError } from "../../diagnostics/index.js";
+import { InputError, noRows } from "../../diagnostics/index.js";
 import { futureRecords, futureSteps, readRecords, toDataset } from "../../inference/index.js";
 import { badOption, checkOptions, COLUMNS, option, unchecked, whole } from "../../schema/index.js";
 import { command, type Settled } from "../command.js";
@@ -92,7 +92,7 @@ export function auto(data: DataInput, options: AutoOptions = {}): AutoResult {
 /** The reader has no inputs for the holidays, as only the times say which there are. */
 export function pastOf(reader: Model, data: DataInput, options: DataOptions) {
   const past = toDataset(readRecords(checkedOf(reader), toTable(data), { ...options, holidays: undefined }));
-  if (past.rows === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  if (past.rows === 0) throw noRows();
   return past;
 }
 

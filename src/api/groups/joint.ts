@@ -1,6 +1,6 @@
 // A model with parameters `per series` ties the series of `--by` together: what is then done jointly, and what by series.
 import { InputError, quoted } from "../../diagnostics/index.js";
-import { type Declaration, methodOptionsOf, settle } from "../command.js";
+import { type Declaration, settle } from "../command.js";
 import { FIT, type FitResult } from "../fit.js";
 import { checkedOf, type Model } from "../model.js";
 import type { MethodOptions } from "../options.js";
@@ -8,6 +8,7 @@ import { fitOfSeries, sampleOfSeries } from "../own.js";
 import type { Pooled } from "../pooled.js";
 import type { SampleResult } from "../sample.js";
 import { isRecord, readFit, readSample } from "../saved.js";
+import { firstFit, type FittedFirst } from "../fit-first.js";
 import { savedGroups } from "./gather.js";
 
 export const isJoint = (model: Model) => checkedOf(model).parameters.some(({ perSeries }) => perSeries);
@@ -37,7 +38,7 @@ function lackingIn({ declared, model, options }: JointCall): string[] {
 export async function withSharedValues(
   call: JointCall,
   fit: (call: JointCall) => Promise<FitResult>,
-): Promise<{ options: MethodOptions; converged?: boolean; warnings: string[] }> {
+): Promise<FittedFirst> {
   const { declared, model, options } = call;
   const lacking = lackingIn(call);
   if (lacking.length === 0) return { options, warnings: [] };
@@ -51,16 +52,10 @@ export async function withSharedValues(
     });
   }
   const settled = settle(declared, model, options);
-  const shared = methodOptionsOf(declared, model, options);
-  const asked = { ...shared, fixed: settled.options.params, optimizer: options.optimizer };
   const data = declared.fitsTo?.(settled.model, call.data, settled.options) ?? call.data;
-  const params = await fit({ declared: FIT, model, data, options: asked });
   const rows = declared.fitsTo ? "the rows before each series' forecasts" : "all the series together";
-  return {
-    options: { ...options, ...shared, params } as MethodOptions,
-    converged: params.converged,
-    warnings: [`the parameters that were not given were fitted first, to ${rows}`, ...params.warnings],
-  };
+  const first = firstFit(declared, model, options, rows);
+  return first.after(await fit({ declared: FIT, model, data, options: first.options }));
 }
 
 /** Each series' part of a joint fit or sample, if this is one. A command that must not see later rows gets none of a fit's own values. */

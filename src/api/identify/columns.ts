@@ -1,8 +1,8 @@
 // Which columns `identify` takes, as what, and their numbers in standard units.
 import { type DataInput, type DataOptions, type LazyTable, onTimeline, readSeries } from "../../data/index.js";
 import { pickRows, type Timeline, toTable } from "../../data/index.js";
-import { InputError } from "../../diagnostics/index.js";
-import { labelledWarnings, labelling } from "../../inference/index.js";
+import { InputError, labelling } from "../../diagnostics/index.js";
+import { labelledWarnings } from "../../inference/index.js";
 import { KINDS, type Panel } from "../../fit/identify/index.js";
 import { refuseLineBreaks } from "../column-names.js";
 import { Pooled } from "../pooled.js";

@@ -14,10 +14,6 @@ export function multiply(a: Float64Array, b: Float64Array, m: number, out: Float
   return out;
 }
 
-export function multiplySquare(a: Float64Array, b: Float64Array, n: number): Float64Array {
-  return multiply(a, b, n, new Float64Array(n * n));
-}
-
 /** out += A B′, for square matrices. */
 export function addTimesTransposed(a: Float64Array, b: Float64Array, n: number, out: Float64Array): void {
   for (let i = 0; i < n; i++) {
@@ -27,10 +23,6 @@ export function addTimesTransposed(a: Float64Array, b: Float64Array, n: number, 
       out[i * n + j] += sum;
     }
   }
-}
-
-export function identity(n: number): Float64Array {
-  return new Float64Array(n * n).map((_, i) => Number(i % (n + 1) === 0));
 }
 
 /**

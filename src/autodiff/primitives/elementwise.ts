@@ -81,6 +81,7 @@ export const equal: Binary = pointwise("equal", (x: number, y: number) => Number
 export const greater = (x: Operand, y: Operand): Value => less(y, x);
 /** 1 where x ≥ y, and 0 elsewhere. */
 export const greaterEqual = (x: Operand, y: Operand): Value => lessEqual(y, x);
+export const isFinite = (x: Operand): Value => less(abs(x), Infinity);
 /** 1 where x is 0, and 0 elsewhere. */
 export const not = (x: Operand): Value => equal(x, 0);
 /** Of conditions that are 0 or 1. */

@@ -1,5 +1,5 @@
 // Sums and maxima over axes.
-import type { Primitive, Tensor, Value } from "../graph.js";
+import { lift, type Primitive, type Tensor, type Value } from "../graph.js";
 import { positions, range, type Shape, ShapeError, showShape, sizeOf, stridesOf } from "../shape.js";
 import { apply } from "../trace.js";
 import { add, div, equal, exp, log, mul, select, stopGradient, sub } from "./elementwise.js";
@@ -87,4 +87,9 @@ export function logSumExp(x: Value): Value {
   const top = stopGradient(largest(x));
   const shift = select(equal(top, -Infinity), 0, top);
   return add(shift, log(sum(exp(sub(x, shift)))));
+}
+
+/** The terms added element by element, or 0 if there are none. */
+export function addAll(terms: readonly Value[]): Value {
+  return terms.length > 0 ? terms.reduce((total, term) => add(total, term)) : lift(0);
 }

@@ -94,7 +94,7 @@ export function prelude(vectors: Vectors, lanes: number): string {
 
 /** The operations that C's library has. They give what JavaScript's do, up to rounding. */
 export const LIBRARY = new Map([
-  ...["log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "atan2", "round", "erf", "erfc"].map(
+  ...["log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "atan2", "round", "erf"].map(
     (name) => [name, `__builtin_${name}`] as const,
   ),
   ["pow", "power"],

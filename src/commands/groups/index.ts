@@ -4,7 +4,6 @@ import { alone, isJoint, type JointCall, refuseQueue, type Search, withSharedVal
 import { pooledOf, type Split, splitBy, wantsOf } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";
 import { type Command, flagsOf, type Outcome, performed } from "../command.js";
-import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, type Invocation } from "../inputs.js";
 import { flagName, type Flags } from "../options.js";
 
@@ -68,9 +67,7 @@ export async function runByGroup<Each>(
   }
   const fit = (asked: JointCall) =>
     search(asked, (data) => performed(FIT, { ...inputs, data, options: asked.options }));
-  const { options, converged, warnings } = joint
-    ? await withSharedValues(call, fit)
-    : fittedFirst(command, { ...inputs, data: call.data }, ", to all the series together");
+  const { options, converged, warnings } = await withSharedValues(call, fit);
   const warned = { ...split, warnings: [...split.warnings, ...warnings] };
   return runEach(command, { ...inputs, options }, warned, converged === false);
 }

@@ -3,9 +3,11 @@ import { FILTER } from "../../api/states.js";
 import { STREAM_OPTIONS } from "../../api/stream-setup.js";
 import { InputError } from "../../diagnostics/index.js";
 import { option } from "../../schema/index.js";
-import type { Outcome, View } from "../command.js";
+import { settle } from "../../api/command.js";
+import { FIT } from "../../api/fit.js";
+import { firstFit, type FittedFirst } from "../../api/fit-first.js";
+import { type Outcome, performed, type View } from "../command.js";
 import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
-import { fittedFirst } from "../fit-first.js";
 import { dataOf, type Inputs, learnsOnline } from "../inputs.js";
 import { FLAGS, OUTPUT } from "../options.js";
 import { showStates } from "./states.js";
@@ -37,8 +39,7 @@ export function openStream(inputs: FilterInputs) {
     const other = resume ? "--resume" : learns ? "online learning" : "--save-state";
     throw new InputError({ code: "usage", message: `--${extra} cannot go with ${other}` });
   }
-  const { options, converged, warnings } =
-    learns || resume ? { ...inputs, converged: undefined, warnings: [] } : fittedFirst(FILTER, inputs);
+  const { options, converged, warnings } = fittedFirst(inputs);
   // Any other optimizer is for fitting first, or stops a resumed learner.
   const learning = learns ? { fixed: set } : { optimizer: resume?.online ? optimizer : undefined };
   const running = stream(model, { ...options, ...learning });
@@ -51,6 +52,17 @@ export function openStream(inputs: FilterInputs) {
     return { result, subject: { kind: "filter", result, resumed: resume !== undefined }, csv: () => rowsCsv(found) };
   };
   return { running, outcomeOf };
+}
+
+/** A stream that is resumed, or that learns, needs no fit. */
+function fittedFirst(inputs: FilterInputs): FittedFirst<FilterInputs["options"]> {
+  const { model, options } = inputs;
+  const asGiven = { options, warnings: [] };
+  if (options.resume || learnsOnline(options)) return asGiven;
+  const { params = {} } = settle(FILTER, model, options).options;
+  if (model.parameters.every(({ name }) => Object.hasOwn(params, name))) return asGiven;
+  const first = firstFit(FILTER, model, options);
+  return first.after(performed(FIT, { ...inputs, options: first.options }));
 }
 
 export function rowsCsv(found: StreamResult): Iterable<string> {

@@ -1,8 +1,8 @@
 // `smooth` and `forecast`, and what they share with `filter`.
 import { flatten } from "../../api/elements.js";
-import type { SmoothOptions } from "../../api/index.js";
+import type { ForecastOptions, SmoothOptions } from "../../api/index.js";
 import { type LazySeries, lazyStates, type LazyStatesResult } from "../../api/shell.js";
-import { FORECAST } from "../../api/forecast.js";
+import { FORECAST_FAN } from "../../api/forecast.js";
 import { type Outcome, performed, type View } from "../command.js";
 import {
   type Column,
@@ -22,11 +22,11 @@ export const smooth: View = { flags: { report: FLAGS.report }, show: (inputs) =>
 
 export const forecast: View = {
   flags: { report: FLAGS.report },
-  show(inputs) {
-    const result = performed(FORECAST, inputs);
+  show(inputs: Inputs<ForecastOptions>) {
+    const { result, observedAt } = performed(FORECAST_FAN, inputs);
     return {
       result,
-      subject: { kind: "forecast", result, options: inputs.options },
+      subject: { kind: "forecast", result, quantiles: inputs.options.quantiles, observedAt },
       csv: () => statesCsv(result, inputs, true, [...totalColumns(result), ...pathColumns(result.paths)]),
     };
   },

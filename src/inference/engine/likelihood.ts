@@ -2,9 +2,9 @@
 import * as ad from "../../autodiff/index.js";
 import type { Value } from "../../autodiff/index.js";
 import type { Numbers } from "../../backend/index.js";
-import { InferenceError } from "../../diagnostics/index.js";
+import { InferenceError, labelledError, labelling } from "../../diagnostics/index.js";
 import { type Model } from "../../model/index.js";
-import { labelledError, labelledWarnings, labelling } from "../panel/panel.js";
+import { labelledWarnings } from "../panel/panel.js";
 import type { Findings } from "./contract.js";
 import { type FilterTrace, forwardPass, logLikelihoodOf } from "./passes.js";
 import { type Problem } from "./problem.js";

@@ -1,10 +1,10 @@
 // A model, a panel of one or more series and a method. Each series has its own start, and their log-likelihoods add up.
 import { foldKey, refill, type Shape, tensorOf, Value } from "../../autodiff/index.js";
 import type { CompileOptions } from "../../backend/executable.js";
-import { InputError } from "../../diagnostics/index.js";
+import { InputError, labelledError } from "../../diagnostics/index.js";
 import type { Model, Parameter } from "../../model/index.js";
 import type { Dataset } from "../panel/dataset.js";
-import { endToEnd, inOwnOrder, type Labelled, labelledError } from "../panel/panel.js";
+import { endToEnd, inOwnOrder, type Labelled } from "../panel/panel.js";
 import type { Choice } from "./needs.js";
 import type { Refusal } from "./refusals.js";
 import {

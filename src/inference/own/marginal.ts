@@ -1,14 +1,13 @@
 // The likelihood of the shared parameters, with each series' own values integrated out.
 import * as ad from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
-import { InferenceError, InputError, quoted } from "../../diagnostics/index.js";
+import { InferenceError, InputError, labelledError, quoted } from "../../diagnostics/index.js";
 import { factsOf, fromScores, type Model, ownSize, type Parameter } from "../../model/index.js";
 import { sumOf } from "../../plain/numbers.js";
 import { type Outcome, reviewedLikelihood } from "../engine/likelihood.js";
 import type { Problem, SharedJob } from "../engine/problem.js";
 import { cachedProgram } from "../engine/programs.js";
 import type { ParameterValues } from "../engine/series-problem.js";
-import { labelledError } from "../panel/panel.js";
 import { JointDensity } from "./density.js";
 import { type Integral, integralOf, type Mode } from "./laplace.js";
 

@@ -1,5 +1,4 @@
 // One or more series that share a model, and saying which of them a message is about.
-import { InferenceError, InputError, SsmError } from "../../diagnostics/index.js";
 import type { Dataset } from "./dataset.js";
 
 export interface Labelled<T> {
@@ -50,19 +49,4 @@ export function labelledWarnings(parts: readonly Partial<Labelled<readonly strin
     data.map((warning) => (parts.every((part) => part.data?.includes(warning)) ? warning : `in ${label}, ${warning}`)),
   );
   return [...new Set(labelled)];
-}
-
-/** The error, saying which data set it is about. */
-export function labelledError<Fault extends SsmError>(label: string | undefined, error: Fault): Fault {
-  if (label === undefined) return error;
-  const diagnostics = error.diagnostics.map((one) => ({ ...one, message: `in ${label}, ${one.message}` }));
-  return (error instanceof InputError ? new InputError(diagnostics) : new InferenceError(diagnostics)) as Fault;
-}
-
-export function labelling<T>(label: string | undefined, run: () => T): T {
-  try {
-    return run();
-  } catch (error) {
-    throw error instanceof SsmError ? labelledError(label, error) : error;
-  }
 }

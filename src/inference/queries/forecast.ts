@@ -2,7 +2,7 @@
 import { sizeOf, foldKey, leaves, partition, rebuild, ROWS, type Value } from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import type { Table } from "../../data/index.js";
-import { InferenceError } from "../../diagnostics/index.js";
+import { grouped, InferenceError } from "../../diagnostics/index.js";
 import { hasLinearFuture, type Row, RowFormat, withRole } from "../../model/index.js";
 import { drawnCrps, isScoredByDraws } from "./checks/crps.js";
 import { refuseCircularDraws } from "./constrained-future.js";
@@ -201,7 +201,7 @@ export function forecastFrom(
   }
   const estimates = [...observed, ...states, ...derived].map((series, i) => toSeriesEstimate(series, summaries[i]));
   derived.forEach((one, i) => blankUndefined(estimates[own + i], one, records, { ...rows, unknownFrom: rows.from }));
-  const simulated = isPoint ? [] : [`the forecast comes from ${paths.toLocaleString("en")} or more simulated paths`];
+  const simulated = isPoint ? [] : [`the forecast comes from ${grouped(paths)} or more simulated paths`];
   const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
   // The times between those that were asked for have to pass, but are not reported.
   const isAsked = (step: number) => scored || !records.time.isInserted?.(rows.from + step);

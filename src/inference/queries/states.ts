@@ -2,7 +2,7 @@
 import * as ad from "../../autodiff/index.js";
 import { mapFirst, type Shape, sizeOf, type Value } from "../../autodiff/index.js";
 import type { Numbers } from "../../backend/index.js";
-import { quoted } from "../../diagnostics/index.js";
+import { grouped, quoted } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
 import {
   type DerivedSeries,
@@ -123,7 +123,7 @@ export function blankUndefined(
 export function drawnDerivedWarning(model: Model, unknown: (series: Series) => boolean): string[] {
   const names = model.derived.filter((derived) => !isAffine(model, derived, unknown)).map(({ name }) => name);
   if (names.length === 0) return [];
-  const draws = SUMMARY_DRAWS.toLocaleString("en");
+  const draws = grouped(SUMMARY_DRAWS);
   return [`the summary of ${quoted(names, "and")} comes from ${draws} random draws, as it is not linear in the states`];
 }
 

@@ -1,7 +1,7 @@
 // Runs one job for each of many series: in batches, on any pool, with a journal. Jobs and their results are JSON text
 // wherever they run, so the place cannot change a result.
 import manifest from "../../../package.json" with { type: "json" };
-import { InferenceError, InputError, SsmError } from "../../diagnostics/index.js";
+import { InferenceError, noRows, SsmError } from "../../diagnostics/index.js";
 import { errorOf, type Fault, faultOf, type Service } from "../service.js";
 import { localPool, type Pool, threadCount, type Workers } from "../threads.js";
 import { buildOf } from "./build.js";
@@ -78,7 +78,7 @@ async function* inOrder(work: SeriesWork): AsyncGenerator<[index: number, result
   const { service, count, signal, queue } = work;
   const threads = Math.min(threadCount(work.threads), count, work.mostAtOnce);
   signal?.throwIfAborted();
-  if (count === 0) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  if (count === 0) throw noRows();
   const setup = toJson(work.setup);
   const build = (queue ?? work.journal) === undefined ? "" : buildOf(work.workers.script);
   const setupId = digest(build, service, setup);

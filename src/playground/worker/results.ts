@@ -1,9 +1,10 @@
 // A run's result, as the page shows it and as it is downloaded.
-import { type AutoResult, type IdentifyResult, InputError, type Params } from "../../api/index.js";
+import { type AutoResult, type IdentifyResult, type Params } from "../../api/index.js";
 import { scalarRanges } from "../../api/ranges.js";
 import { Recent } from "../../api/shell.js";
 import { hasFailed } from "../../commands/command.js";
 import type { Report } from "../../report/report.js";
+import { noRows } from "../../diagnostics/index.js";
 import type { Progress, Rows, Run, Shown, Viewed } from "../messages.js";
 import { SAVED_FILES } from "../project/project.js";
 import { keyOf } from "../project/runs.js";
@@ -32,7 +33,7 @@ function pick(done: Performed, series?: string): { key: string; one: Single | st
   if ("single" in done) return { key: "", one: done.single };
   const { split, each } = done;
   const key = series ?? split.keys.find((one) => typeof each.get(one) !== "string") ?? split.keys[0];
-  if (key === undefined) throw new InputError({ code: "no-rows", message: "the data has no rows" });
+  if (key === undefined) throw noRows();
   return { key, one: each.get(key) as Single | string };
 }
 

@@ -6,12 +6,13 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/host-normal.js";
 import { gaussianObservation, type Row, shockChain, startChain, type System } from "../../../model/index.js";
+import { addAll } from "../../../autodiff/index.js";
 import type { Pass, Setup } from "../../engine/contract.js";
 import { determined } from "../../numerics/gaussian/condition.js";
 import type { Whitened } from "../../numerics/gaussian/filter.js";
 import { absorbRow, emptyTriangle, leastSquaresTerms, type Triangle } from "../../numerics/gaussian/least-squares.js";
 import type { ArimaForm } from "./arima-form.js";
-import { schur, type SchurState, shiftedIn, total } from "./schur.js";
+import { schur, type SchurState, shiftedIn } from "./schur.js";
 
 const { add, div, mul, sub } = ad;
 
@@ -20,7 +21,7 @@ export function readingAbout(system: System, mean: Value, row: Row) {
   const observation = gaussianObservation(system, row);
   const { values, seen, logJacobian } = observation;
   const residual = sub(values, observation.mean(mean));
-  const isUsable = ad.or(seen, ad.less(ad.abs(residual), Infinity));
+  const isUsable = ad.or(seen, ad.isFinite(residual));
   return {
     residual: seen.fill === 1 ? residual : ad.select(isUsable, residual, 0),
     isGap: ad.not(ad.sum(seen)),
@@ -49,7 +50,7 @@ function differenced({ system, rows }: Setup, { differencing, isCentred }: Arima
         update: (mean, row) => ({ belief: mean, output: read(mean, row) }),
       }).outputs;
   const lags = ad.range(differencing.length).filter((lag) => differencing[lag] !== 0);
-  const difference = (at: (lag: number) => Value) => total(lags.map((lag) => mul(differencing[lag], at(lag))));
+  const difference = (at: (lag: number) => Value) => addAll(lags.map((lag) => mul(differencing[lag], at(lag))));
   const none = ad.zeros([differencing.length]);
   const start = { window: none, count: ad.lift(0), labels: none, met: ad.lift(0) };
   const { carry, outputs } = rows.sweepBack(start, aboutMeans, (later, given, { row }) => {

@@ -8,8 +8,6 @@ import { coefficientsOf, degreeOf, LONG, type Polynomial } from "./polynomials.j
 
 const { add, div, mul, sub } = ad;
 
-export const total = (terms: readonly Value[]) => terms.reduce((sum, term) => add(sum, term), ad.lift(0));
-
 export const shiftedIn = (window: Value, value: Value) => {
   const [length, ...rest] = window.shape;
   const last = ad.reshape(value, [1, ...rest]);
@@ -25,7 +23,7 @@ function covariancesOf(autoregression: Polynomial, average: Polynomial) {
   const from = (lag: number) => ad.take(values, ad.constant(places(lag)));
   const spread = () => {
     if (average.size <= LONG)
-      return total([...average].map(([lag, x]) => mul(x, lag > 0 ? add(from(lag), from(-lag)) : from(0))));
+      return ad.addAll([...average].map(([lag, x]) => mul(x, lag > 0 ? add(from(lag), from(-lag)) : from(0))));
     const terms = [...average, ...[...average].flatMap(([lag, x]) => (lag > 0 ? [[-lag, x] as const] : []))];
     const band = ad.take(values, ad.constant(terms.flatMap(([lag]) => places(lag))));
     return ad.matmul(ad.stack(terms.map(([, x]) => x)), ad.reshape(band, [terms.length, length]));
@@ -56,7 +54,7 @@ export function schur(system: System, form: ArimaForm, columns: ad.Shape = []) {
     const terms = [...autoregression].flatMap(([lag, x]) =>
       lag > 0 ? [mul(ad.neg(x), ad.at(sequence, first.shape[0] - lag))] : [],
     );
-    return shiftedIn(sequence, ad.broadcast(total(terms), sequence.shape.slice(1)));
+    return shiftedIn(sequence, ad.broadcast(ad.addAll(terms), sequence.shape.slice(1)));
   };
   const start: SchurState = {
     ahead: first,

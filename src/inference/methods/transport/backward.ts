@@ -94,7 +94,7 @@ export function drawPaths(targets: Targets, fitted: Fitted, rows: Rows, draw: No
 
 /** A polynomial can throw a path so far out that its density is undefined. Such a path gets the weight 0. */
 export function withLostAtZero(logWeights: Value): Value {
-  return ad.select(ad.less(ad.abs(logWeights), Infinity), logWeights, -Infinity);
+  return ad.select(ad.isFinite(logWeights), logWeights, -Infinity);
 }
 
 /** The paths' weights, scaled to sum to 1. */

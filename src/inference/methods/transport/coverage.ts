@@ -1,10 +1,10 @@
 // Looking for mass that a map does not reach. Its fit and its divergence see the target only where the map goes, so
 // neither shows a second mode. Points spread over the row's prediction do, once the inverse says which lie outside.
 import * as ad from "../../../autodiff/index.js";
-import { add, sub, type Value } from "../../../autodiff/index.js";
+import { add, addAll, sub, type Value } from "../../../autodiff/index.js";
 import type { Row } from "../../../model/index.js";
 import { logStandardNormal } from "./fit.js";
-import { type Point, total } from "./map.js";
+import { type Point } from "./map.js";
 import { evenRule } from "./rules.js";
 import type { Fitted, Targets } from "./targets.js";
 
@@ -17,7 +17,7 @@ export function missedShare(targets: Targets, { past, coefficients }: Fitted, ro
   const { points, weights } = evenRule(targets.map.dimension, PROBES);
   const massOutside = (noise: Point) => {
     const { point, spread } = targets.sketch(past, row, noise);
-    const logProposal = sub(logStandardNormal(noise), total(spread.map((one) => ad.log(one))));
+    const logProposal = sub(logStandardNormal(noise), addAll(spread.map((one) => ad.log(one))));
     const mass = ad.exp(sub(targets.at(past, row, point).logDensity, add(logProposal, logNormaliser)));
     const isOutside = ad.less(OUTSIDE, ad.largest(ad.abs(ad.stack(targets.map.invert(coefficients, point)))));
     // A probe may fall where the equations are undefined, which is no mass.

@@ -1,8 +1,8 @@
 // Finding a map's coefficients: for a density, in closed form for a Gaussian one, and for another map.
 import * as ad from "../../../autodiff/index.js";
-import { add, mul, select, sub, type Value } from "../../../autodiff/index.js";
+import { add, addAll, mul, select, sub, type Value } from "../../../autodiff/index.js";
 import { LOG_2PI } from "../../../distributions/index.js";
-import { type Point, total, type TriangularMap } from "./map.js";
+import { type Point, type TriangularMap } from "./map.js";
 import { type Found, type Goal, maximise, withDerivatives } from "./maximise.js";
 import type { Quadrature } from "./rules.js";
 
@@ -17,7 +17,7 @@ export interface Earlier extends Pick<Found, "point" | "inverse"> {
 }
 
 export function logStandardNormal(x: Point): Value {
-  return mul(-0.5, add(total(x.map((element) => ad.square(element))), x.length * LOG_2PI));
+  return mul(-0.5, add(addAll(x.map((element) => ad.square(element))), x.length * LOG_2PI));
 }
 
 /** At each point of the rule, the log of the density pulled back through the map, over the standard normal's. */

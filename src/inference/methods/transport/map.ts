@@ -60,10 +60,6 @@ function hermite(x: Value, degree: number): Value[] {
   return values.slice(0, degree + 1);
 }
 
-export function total(terms: readonly Value[]): Value {
-  return terms.reduce((sum, term) => add(sum, term), ad.lift(0));
-}
-
 export class TriangularMap {
   readonly dimension: number;
   /** The number of coefficients. */
@@ -91,7 +87,7 @@ export class TriangularMap {
   /** The image of `x`, which may be only the first variables, and the log determinant of the Jacobian there. */
   apply(coefficients: Value, x: Point): { image: Value[]; logDet: Value } {
     const results = x.map((own, k) => this.component(coefficients, k, x)(own));
-    return { image: results.map(({ value }) => value), logDet: total(results.map(({ logSlope }) => logSlope)) };
+    return { image: results.map(({ value }) => value), logDet: ad.addAll(results.map(({ logSlope }) => logSlope)) };
   }
 
   /** The point that `apply` takes to `image`, with no derivative. An element that lies past `REACH` is held there. */
@@ -113,7 +109,7 @@ export class TriangularMap {
       ad.dot(ad.slice(coefficients, used, (used += count)), ad.stack((part === 0 ? ofShift : basis).slice(0, count))),
     );
     const logSlope = (own: Value) =>
-      total(hermite(levelled(own, this.edge), this.degree - 1).map((term, j) => mul(byPower[j], term)));
+      ad.addAll(hermite(levelled(own, this.edge), this.degree - 1).map((term, j) => mul(byPower[j], term)));
     return (own) => {
       const slopes = ad.exp(logSlope(mul(own, rule.nodes)));
       const meanSlope = this.degree === 1 ? slopes : ad.dot(rule.weights, slopes);

@@ -53,7 +53,7 @@ const SHRINKAGE = 0.3;
 /** The least curvature that a step assumes, as a share of that along the axes. */
 const FLATTEST = 1e-13;
 
-export const isFinite = (x: Value): Value => less(ad.sum(ad.abs(x)), Infinity);
+const isFinite = (x: Value) => ad.isFinite(ad.sum(ad.abs(x)));
 
 /** The negated Hessian among the free elements, and the identity elsewhere. A row at a time, to spare memory. */
 function curvatureAt({ objective }: Goal, point: Value, free: Value): Value {

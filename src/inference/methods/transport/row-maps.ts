@@ -1,11 +1,11 @@
 // Fitting one row: a map for each factor of its target in turn, and then the running map of the lasting unknowns.
 import * as ad from "../../../autodiff/index.js";
-import { add, type Value } from "../../../autodiff/index.js";
+import { add, addAll, type Value } from "../../../autodiff/index.js";
 import type { Row } from "../../../model/index.js";
 import { valuesAt, withValues } from "./composition.js";
 import type { Sketch } from "./coordinates.js";
 import { assess, type Effort, fitToDensity, fitToFunction, fitToGaussian, logStandardNormal } from "./fit.js";
-import { type Point, total, type TriangularMap } from "./map.js";
+import { type Point, type TriangularMap } from "./map.js";
 import { defaultNodes, evenRule, MOST_POINTS, normalRule } from "./rules.js";
 import type { Fitted, Past, Targets } from "./targets.js";
 
@@ -61,8 +61,8 @@ export function rowMaps(targets: Targets, fitting: Fitting) {
       coefficients: ad.concat(known),
       inverses: inverses && searches.map(({ inverse }) => inverse),
       reached: searches.reduce((all, { reached }) => ad.and(all, reached), ad.lift(1)),
-      logNormaliser: total(pieces.map(({ logNormaliser }) => logNormaliser)),
-      divergence: total(pieces.map(({ divergence }) => divergence)),
+      logNormaliser: addAll(pieces.map(({ logNormaliser }) => logNormaliser)),
+      divergence: addAll(pieces.map(({ divergence }) => divergence)),
     };
   }
 
@@ -90,7 +90,7 @@ export function rowMaps(targets: Targets, fitting: Fitting) {
       const { logDensity } = nextFactor(past, row, sketch, parts.slice(0, i));
       return assess(piece, parts[i], logDensity, rules[i]).logNormaliser;
     });
-    return total(ofPieces);
+    return addAll(ofPieces);
   }
 
   return { fit, recompose, logNormaliserOf };

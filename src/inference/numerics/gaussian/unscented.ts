@@ -115,5 +115,5 @@ function whereDetermined(
 
 /** At a kink there is no slope, and the value of the transform does not need one. */
 function finiteOrZero(x: Value): Value {
-  return select(ad.less(ad.abs(x), Infinity), x, 0);
+  return select(ad.isFinite(x), x, 0);
 }

@@ -30,8 +30,6 @@ const REACHED = 1e-10;
 const SHORT = 1e-4;
 const SMALLEST_STRIDE = 2 ** -60;
 
-const isFinite = (x: Value) => ad.less(ad.abs(x), Infinity);
-
 function sitesAlong(
   { setup: { rows }, signal }: NoiseForm,
   { points }: NoisePath,
@@ -76,12 +74,12 @@ function advance(form: NoiseForm, search: Search): Search {
     sites.logDensity,
     path.noises,
   ]).carry;
-  const rises = ad.and(isFinite(height), ad.or(ad.less(search.height, height), ad.less(search.distance, SHORT)));
-  const moves = ad.and(rises, isFinite(distance));
+  const rises = ad.and(ad.isFinite(height), ad.or(ad.less(search.height, height), ad.less(search.distance, SHORT)));
+  const moves = ad.and(rises, ad.isFinite(distance));
   const triesAgain = ad.and(ad.and(rises, search.exact), ad.not(moves));
   const pick = <Tree>(found: Tree, kept: Tree) => selectTree(moves, found, kept);
   // Where even the first path has no density there is nothing to go back to.
-  const shorter = select(isFinite(search.height), mul(select(triesAgain, 1, 0.5), search.stride), 0);
+  const shorter = select(ad.isFinite(search.height), mul(select(triesAgain, 1, 0.5), search.stride), 0);
   return {
     best: {
       first: pick(first, search.best.first),
@@ -159,7 +157,7 @@ export function guideAtMode(form: NoiseForm, most: number): { guide: Guide; sear
   const about = (path: NoisePath) => guideAbout(form, path, sitesAlong(form, path));
   // The search has no derivative. A full Newton step squares the error, and so makes the first derivative exact.
   const guide = about(follow(form, about(found), reached));
-  return { guide, search: { started: isFinite(height), reached, endless } };
+  return { guide, search: { started: ad.isFinite(height), reached, endless } };
 }
 
 /** Adds nothing to the log-likelihood, or NaN where the mode was not reached. */

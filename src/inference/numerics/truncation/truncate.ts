@@ -71,7 +71,7 @@ export function logDivisor({ groups }: Bounds, rooms: readonly Room[], covarianc
     );
     return ad.add(logMass, ad.add(first.logInside, second.logInside));
   });
-  const total = terms.reduce((a, b) => ad.add(a, b));
+  const total = ad.addAll(terms);
 
   const groupOf = rooms.map((_, j) => groups.findIndex((group) => group.includes(j)));
   const apart = ad.constant(
