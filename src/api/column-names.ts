@@ -1,7 +1,7 @@
 // Columns in the text of a model that is written for the user. A name enters it only as a plain name or as quoted text.
 import { InputError } from "../diagnostics/index.js";
-import { quote } from "../dsl/print-expression.js";
-import { isPlainName, KEYWORDS } from "../dsl/tokens.js";
+import { quote } from "../dsl/syntax/print-expression.js";
+import { isPlainName, KEYWORDS } from "../dsl/syntax/tokens.js";
 
 /** A series' name for each column: its own where it can be, and otherwise one like it. */
 export function seriesNames(columns: readonly string[], reserved: readonly string[]): Map<string, string> {

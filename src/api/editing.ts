@@ -3,8 +3,8 @@ import { type Diagnostic, InputError, type Span } from "../diagnostics/index.js"
 import type { SettingSpec } from "../diagnostics/settings.js";
 import * as analysis from "../dsl/analysis/index.js";
 import type { Document, Found, Place, Word } from "../dsl/analysis/index.js";
-import { salvageFile } from "../dsl/parse.js";
-import { namesIn } from "../dsl/syntax.js";
+import { salvageFile } from "../dsl/syntax/parse.js";
+import { namesIn } from "../dsl/syntax/tree.js";
 import { methods, METHODS } from "../inference/index.js";
 import { LEARNERS } from "../fit/index.js";
 import { unusedDeclarations } from "./check.js";

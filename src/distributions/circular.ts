@@ -2,8 +2,8 @@
 import * as ad from "../autodiff/index.js";
 import { add, div, log, mul, neg, select, square, sub, type Value } from "../autodiff/index.js";
 import { type Formulas, momentsOfQuantile } from "./formulas.js";
-import { LOG_2PI } from "./host-normal.js";
-import * as host from "./host-von-mises.js";
+import { LOG_2PI } from "./host/normal.js";
+import * as host from "./host/von-mises.js";
 import { independent } from "./independent.js";
 import type { Range } from "./ranges.js";
 import { derivatives, inlineLog1p, normalCdf } from "./special.js";

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import { add, div, mul, pointwise, square, sub, type Value } from "../autodiff/index.js";
 import { clamped, LARGEST_LOGIT } from "./bounded.js";
 import { type Formulas, logMassOf, mapEnds } from "./formulas.js";
-import { binomialQuantile, negativeBinomialQuantile, poissonQuantile } from "./host-quantiles.js";
+import { binomialQuantile, negativeBinomialQuantile, poissonQuantile } from "./host/quantiles.js";
 import { independent } from "./independent.js";
 import { NON_NEGATIVE, POSITIVE_FINITE, PROBABILITY, timesLog, timesLogComplement, WHOLE } from "./ranges.js";
 import { inlineLog1p, logGamma, logGammaRatio, normalQuantile } from "./special.js";

@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import { add, isCall, mul, select, type Shape, sub, type Value } from "../autodiff/index.js";
 import { describeShape, exactly, requiring, stretched } from "./arguments.js";
 import { type Invertible, logMassOf } from "./formulas.js";
-import { LOG_2PI } from "./host-normal.js";
+import { LOG_2PI } from "./host/normal.js";
 import type { Distribution, Law } from "./law.js";
 import { inRange, logOfSafe, POSITIVE } from "./ranges.js";
 import { logNormalCdf, logNormalDensity } from "./special.js";

@@ -13,7 +13,7 @@ import { centredCsn, centredSkewNormal, csn, skewNormal } from "./skewed.js";
 export { SUM_TOLERANCE } from "./categories.js";
 export { describeShape, exactly, stretched } from "./arguments.js";
 export { correlatedNormal, exact, LOG_2PI, lognormalMoments, maskCovariance } from "./gaussian.js";
-export { normalCdf as hostNormalCdf } from "./host-normal.js";
+export { normalCdf as hostNormalCdf } from "./host/normal.js";
 export type { Distribution, Gaussian, Law, LawFacts, Selection } from "./law.js";
 export { logOrthant, type Normal, part } from "./orthant.js";
 export { type Definition, elementShapes, ownDistribution } from "./own/index.js";

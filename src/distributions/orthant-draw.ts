@@ -1,7 +1,7 @@
 // Exact draws of a Gaussian vector given that every element is at least 0.
 import * as ad from "../autodiff/index.js";
 import { add, div, mul, neg, type Primitive, sub, type Value } from "../autodiff/index.js";
-import * as host from "./host-normal.js";
+import * as host from "./host/normal.js";
 import { logOrthant, type Normal, part } from "./orthant.js";
 import { normalCdf, normalQuantile } from "./special.js";
 

@@ -2,10 +2,10 @@
 import hostErf from "@stdlib/math-base-special-erf";
 import * as ad from "../autodiff/index.js";
 import { add, mul, neg, type Operand, type Pointwise, pointwise, sub, type Value } from "../autodiff/index.js";
-import * as hostGamma from "./host-gamma.js";
-import * as hostNormal from "./host-normal.js";
+import * as hostGamma from "./host/gamma.js";
+import * as hostNormal from "./host/normal.js";
 
-export { standardNormalQuantile } from "./host-normal.js";
+export { standardNormalQuantile } from "./host/normal.js";
 
 type Unary = Pointwise<[number]>;
 /** A numbered sequence of functions. The number comes first. */

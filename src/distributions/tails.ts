@@ -1,12 +1,12 @@
 // Log tail probabilities and quantiles of standardised laws, as differentiable operations.
 import * as ad from "../autodiff/index.js";
 import { add, div, mul, neg, type Operand, type Pointwise, pointwise, sub, type Value } from "../autodiff/index.js";
-import { LOG_2PI } from "./host-normal.js";
-import * as quantiles from "./host-quantiles.js";
-import * as tails from "./host-tails.js";
+import { LOG_2PI } from "./host/normal.js";
+import * as quantiles from "./host/quantiles.js";
+import * as tails from "./host/tails.js";
 import * as special from "./special.js";
 
-export { ABOVE, BELOW, type Side } from "./host-tails.js";
+export { ABOVE, BELOW, type Side } from "./host/tails.js";
 
 /** The weights of f(x + kh) − f(x − kh), k = 1, 2, 3, in the central difference of order six. */
 const STENCIL = [3 / 4, -3 / 20, 1 / 60];

@@ -2,7 +2,7 @@
 // log, with no call to the host, keep about 12 digits in any tail, and have first derivatives only.
 import * as ad from "../autodiff/index.js";
 import { add, div, mul, neg, type Operand, select, sub, type Value } from "../autodiff/index.js";
-import { millsTerm } from "./host-normal.js";
+import { millsTerm } from "./host/normal.js";
 import { logNormalDensity } from "./special.js";
 
 /** Stands for an infinite end. Unlike ∞ it can be squared, and multiplied by a slope of zero. */

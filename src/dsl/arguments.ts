@@ -1,7 +1,7 @@
 // Matching the arguments of a call to the names that the callee has for them.
 import { counted, didYouMean, listed } from "../diagnostics/index.js";
 import { fail } from "./scope.js";
-import type { Application, Expression } from "./syntax.js";
+import type { Application, Expression } from "./syntax/tree.js";
 
 /** An argument for each of `parameters`, in their order. Only the `optional` ones can be absent. */
 export function matchArguments(

@@ -13,7 +13,7 @@ import { INTEGRATORS } from "./integrators.js";
 import { Misfit } from "./operators.js";
 import { type Declared, fail, type Scope } from "./scope.js";
 import { ACCUMULATED } from "./substeps.js";
-import type { Expression, ExpressionOf, Name } from "./syntax.js";
+import type { Expression, ExpressionOf, Name } from "./syntax/tree.js";
 
 type Call = ExpressionOf<"call">;
 

@@ -12,11 +12,11 @@ import { frameIn } from "./frame.js";
 import { checkInverseModel } from "./inverse-model.js";
 import type { Modules } from "./modules.js";
 import { checkParameter, sharingFaults } from "./parameters.js";
-import { inOrder, modelOf } from "./parse.js";
+import { inOrder, modelOf } from "./syntax/parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
 import { clockOf, evaluateConstant, methodCall, numbersOf, unitOf } from "./settings.js";
 import { defineSum, substepFaults, type Summand } from "./substeps.js";
-import type { FileSyntax, Name, Statement, StatementOf } from "./syntax.js";
+import type { FileSyntax, Name, Statement, StatementOf } from "./syntax/tree.js";
 
 const MOST_ELEMENTS = 50_000_000;
 

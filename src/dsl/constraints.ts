@@ -6,7 +6,7 @@ import type { Checker } from "./checker.js";
 import { evaluate, located } from "./evaluate.js";
 import { frameIn } from "./frame.js";
 import { fail, type Scope } from "./scope.js";
-import type { Expression, StatementOf } from "./syntax.js";
+import type { Expression, StatementOf } from "./syntax/tree.js";
 
 function readsPresentState({ reads }: Needs): boolean {
   return reads.some(({ series, newest }) => series.role === "state" && newest === 0);

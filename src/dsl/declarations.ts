@@ -8,8 +8,8 @@ import { OwnLaw } from "./own-laws.js";
 import type { ParameterDeclaration } from "./parameters.js";
 import { type Declared, fail, isPrivate, lazily, Scope, type World } from "./scope.js";
 import { evaluateConstant } from "./settings.js";
-import { type Block, type Expression, type FileSyntax, mentionsTime, type Name, namesIn } from "./syntax.js";
-import type { Statement, StatementOf } from "./syntax.js";
+import { type Block, type Expression, type FileSyntax, mentionsTime, type Name, namesIn } from "./syntax/tree.js";
+import type { Statement, StatementOf } from "./syntax/tree.js";
 import { parameterType, seriesType } from "./types.js";
 
 export type Overrides = ReadonlyMap<string, Value>;

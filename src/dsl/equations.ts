@@ -10,7 +10,7 @@ import { constantContext, type Frame, frameIn } from "./frame.js";
 import { LONGEST_LAG, timeIndexOf } from "./indexing.js";
 import { distributionOf, evaluateLaw, lawArguments, lawWritten, START_WORDS } from "./laws.js";
 import { fail, type Scope } from "./scope.js";
-import type { StatementOf, Target } from "./syntax.js";
+import type { StatementOf, Target } from "./syntax/tree.js";
 
 type Equation = StatementOf<"draw" | "exact">;
 

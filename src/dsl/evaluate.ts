@@ -9,7 +9,7 @@ import { evaluateIndex, seriesReader } from "./indexing.js";
 import { START_WORDS } from "./laws.js";
 import { applyBinary, arrayOf, Misfit, transposed, wholeNumber } from "./operators.js";
 import { type Declared, fail } from "./scope.js";
-import type { Expression, ExpressionOf, Name } from "./syntax.js";
+import type { Expression, ExpressionOf, Name } from "./syntax/tree.js";
 
 const MOST_STEPS = 2_000_000;
 const MOST_NUMBERS = 200_000_000;

@@ -2,9 +2,9 @@
 // Saved files hold these keys, so a statement's key must be the same in every release.
 import fnv1a from "@sindresorhus/fnv1a";
 import type { Span } from "../diagnostics/index.js";
-import { parseFile } from "./parse.js";
-import { printStatement } from "./print.js";
-import type { Heading, Statement } from "./syntax.js";
+import { parseFile } from "./syntax/parse.js";
+import { printStatement } from "./syntax/print.js";
+import type { Heading, Statement } from "./syntax/tree.js";
 
 /** Saved values bring their own constants and method, and a requirement changes no number. */
 const WITHOUT_BEARING = ["const", "infer", "learn", "require"];

@@ -4,12 +4,12 @@ import type { MethodCall, Model } from "../model/index.js";
 import { Checker } from "./checker.js";
 import type { Overrides } from "./declarations.js";
 import { Modules, type Resolver } from "./modules.js";
-import { type Damage, inOrder, modelOf, parseApplication, salvageFile } from "./parse.js";
+import { type Damage, inOrder, modelOf, parseApplication, salvageFile } from "./syntax/parse.js";
 import { fail, Scope } from "./scope.js";
 import { methodCall } from "./settings.js";
 
 export type { Resolver };
-export { formatSource } from "./print.js";
+export { formatSource } from "./syntax/print.js";
 
 export interface ReadOptions {
   /** The name that messages use. */

@@ -8,7 +8,7 @@ import { evaluate, evaluateDefinition, evaluateWhole, refuseEmpty } from "./eval
 import { constantContext, type Frame } from "./frame.js";
 import { arrayOf, checkSize, Misfit } from "./operators.js";
 import { fail, type Scope } from "./scope.js";
-import type { Expression, ExpressionOf, Index, Name } from "./syntax.js";
+import type { Expression, ExpressionOf, Index, Name } from "./syntax/tree.js";
 
 export const LONGEST_LAG = 10_000;
 

@@ -10,7 +10,7 @@ import type { Frame } from "./frame.js";
 import { euler, EXPLICIT, type Field, IMPLICIT, inEqualSteps, rk4, withinTolerance } from "./ode.js";
 import { Misfit } from "./operators.js";
 import { fail } from "./scope.js";
-import type { Expression } from "./syntax.js";
+import type { Expression } from "./syntax/tree.js";
 
 const TOLERANCE = 1e-6;
 

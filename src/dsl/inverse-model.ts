@@ -4,7 +4,7 @@ import type { Checker } from "./checker.js";
 import { ruleOf, startLag, targetSeries } from "./equations.js";
 import { frameIn } from "./frame.js";
 import { fail, type Scope } from "./scope.js";
-import type { StatementOf, Target } from "./syntax.js";
+import type { StatementOf, Target } from "./syntax/tree.js";
 
 const code = "guess";
 const EXAMPLE = "write it as in 'z[t] given x[t] ~ mvnormal(f(x[t]), Q)'";

@@ -7,9 +7,9 @@ import { matchArguments, requiredArguments } from "./arguments.js";
 import { evaluate, located } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { Misfit } from "./operators.js";
-import { printExpression } from "./print-expression.js";
+import { printExpression } from "./syntax/print-expression.js";
 import { fail, type Scope } from "./scope.js";
-import type { Application, Expression } from "./syntax.js";
+import type { Application, Expression } from "./syntax/tree.js";
 
 export const START_WORDS = ["diffuse", "stationary"] as const;
 

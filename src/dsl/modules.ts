@@ -1,9 +1,9 @@
 // The files that a model is made from, and finding a component or a distribution among them.
 import { didYouMean, listed } from "../diagnostics/index.js";
 import { LIBRARY } from "./library.js";
-import { parseFile } from "./parse.js";
+import { parseFile } from "./syntax/parse.js";
 import { fail } from "./scope.js";
-import type { Block, FileSyntax, Name } from "./syntax.js";
+import type { Block, FileSyntax, Name } from "./syntax/tree.js";
 
 /** Gives the text that `import "path"` names in the file `from`, and a name that is the same for the same file. */
 export type Resolver = (path: string, from: string) => { readonly file: string; readonly text: string };

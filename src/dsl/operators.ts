@@ -3,7 +3,7 @@ import * as ad from "../autodiff/index.js";
 import { sameShape, ShapeError, type Value } from "../autodiff/index.js";
 import { describeShape } from "../distributions/index.js";
 import { grouped } from "../diagnostics/index.js";
-import type { BinaryOperator } from "./syntax.js";
+import type { BinaryOperator } from "./syntax/tree.js";
 
 /** A mismatch of shapes, with what to do about it. */
 export class Misfit extends ShapeError {

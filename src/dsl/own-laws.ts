@@ -6,7 +6,7 @@ import { elementShapes, ownDistribution } from "../distributions/index.js";
 import { evaluate } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { fail, Scope } from "./scope.js";
-import type { Block, StatementOf } from "./syntax.js";
+import type { Block, StatementOf } from "./syntax/tree.js";
 
 const FORMULAS = { log_density: "x", quantile: "u" };
 

@@ -17,7 +17,7 @@ import { evaluate, located } from "./evaluate.js";
 import { frameIn, timeless } from "./frame.js";
 import { distributionOf, evaluateLaw, lawArguments } from "./laws.js";
 import { fail, type ShapedType, type Scope } from "./scope.js";
-import type { Application, Expression, Name, StatementOf } from "./syntax.js";
+import type { Application, Expression, Name, StatementOf } from "./syntax/tree.js";
 
 export interface ParameterDeclaration {
   readonly name: string;

@@ -5,7 +5,7 @@ import type { Parameter, Series } from "../model/index.js";
 import { type TimeUnit } from "../plain/dates.js";
 import type { OwnLaw } from "./own-laws.js";
 import type { Summand } from "./substeps.js";
-import type { Name, StatementOf } from "./syntax.js";
+import type { Name, StatementOf } from "./syntax/tree.js";
 
 export type ShapedType = Pick<Parameter, "type" | "shape">;
 

@@ -9,7 +9,7 @@ import { callableNamed } from "./calls.js";
 import { evaluate } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { fail, type Scope } from "./scope.js";
-import type { Application, Expression, StatementOf } from "./syntax.js";
+import type { Application, Expression, StatementOf } from "./syntax/tree.js";
 
 export function evaluateConstant(expression: Expression, scope: Scope, what: string, hint?: string): Value {
   const value = evaluate(expression, frameIn(scope, constantContext(what, hint)));

@@ -18,7 +18,7 @@ import { constantContext, frameIn } from "./frame.js";
 import { checkSize } from "./operators.js";
 import { fail, type ShapedType, type Scope } from "./scope.js";
 import { evaluateConstant } from "./settings.js";
-import type { Application, Expression } from "./syntax.js";
+import type { Application, Expression } from "./syntax/tree.js";
 
 /** The types that both parameters and series can have, with what their brackets hold. */
 export const ARRAY_TYPES = new Map([

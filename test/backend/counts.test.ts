@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
 import { binomial, negativeBinomial, poisson } from "../../src/distributions/counts.js";
-import { normalCdf } from "../../src/distributions/host-normal.js";
+import { normalCdf } from "../../src/distributions/host/normal.js";
 import { run } from "../support/backends.js";
 import { generator } from "../support/numbers.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
-import { logNormalCdf } from "../../src/distributions/host-normal.js";
+import { logNormalCdf } from "../../src/distributions/host/normal.js";
 import { FAR, logNormalMass, truncatedNormalPoint } from "../../src/distributions/index.js";
 import { logPairMass } from "../../src/inference/numerics/truncation/truncate.js";
 

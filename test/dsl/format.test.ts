@@ -4,8 +4,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { format } from "../../src/api/index.js";
 import { LIBRARY } from "../../src/dsl/library.js";
-import { parseApplication, parseFile } from "../../src/dsl/parse.js";
-import { printExpression } from "../../src/dsl/print-expression.js";
+import { parseApplication, parseFile } from "../../src/dsl/syntax/parse.js";
+import { printExpression } from "../../src/dsl/syntax/print-expression.js";
 import { ROOT } from "../support/references.js";
 
 const meaningOf = (tree) =>

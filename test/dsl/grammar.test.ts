@@ -5,10 +5,10 @@ import { expect, test } from "vitest";
 import { BUILTINS } from "../../src/dsl/builtins.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
 import { LONGEST_LAG } from "../../src/dsl/indexing.js";
-import { DEEPEST_NESTING } from "../../src/dsl/lines.js";
+import { DEEPEST_NESTING } from "../../src/dsl/syntax/lines.js";
 import { LARGEST_ARRAY } from "../../src/dsl/operators.js";
-import { Parser } from "../../src/dsl/parser.js";
-import { KEYWORDS } from "../../src/dsl/tokens.js";
+import { Parser } from "../../src/dsl/syntax/parser.js";
+import { KEYWORDS } from "../../src/dsl/syntax/tokens.js";
 import { ARRAY_TYPES, PARAMETER_TYPES } from "../../src/dsl/types.js";
 import { ROOT } from "../support/references.js";
 

@@ -6,7 +6,7 @@ import oniguruma from "vscode-oniguruma";
 import textmate from "vscode-textmate";
 import { beforeAll, expect, test } from "vitest";
 import { LIBRARY } from "../../src/dsl/library.js";
-import { KEYWORDS, Source } from "../../src/dsl/tokens.js";
+import { KEYWORDS, Source } from "../../src/dsl/syntax/tokens.js";
 import { ROOT } from "../support/references.js";
 
 const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { check, filter, forecast, likelihood, smooth } from "../../src/api/index.js";
 import * as ad from "../../src/autodiff/index.js";
 import { projectedRegression } from "../../src/inference/numerics/gaussian/projected-moments.js";
-import { radial, ridges } from "../../src/model/features.js";
+import { radial, ridges } from "../../src/model/functions/features.js";
 import { run } from "../support/backends.js";
 import { failureOf } from "../support/failures.js";
 import { modelOf } from "../support/inline.js";

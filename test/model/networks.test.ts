@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import * as ad from "../../src/autodiff/index.js";
 import { compile } from "../../src/api/index.js";
-import { convolution, network } from "../../src/model/networks.js";
+import { convolution, network } from "../../src/model/functions/networks.js";
 import { expectClose, generator } from "../support/numbers.js";
 
 const random = generator(1);

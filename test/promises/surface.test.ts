@@ -6,7 +6,7 @@ import * as library from "../../src/api/index.js";
 import { COMMANDS, TOOLS } from "../../src/cli/commands/index.js";
 import { DISTRIBUTIONS } from "../../src/distributions/index.js";
 import { FUNCTION_NAMES } from "../../src/dsl/calls.js";
-import { KEYWORDS } from "../../src/dsl/keywords.js";
+import { KEYWORDS } from "../../src/dsl/syntax/keywords.js";
 import { LIBRARY } from "../../src/dsl/library.js";
 import { ARRAY_TYPES, PARAMETER_TYPES } from "../../src/dsl/types.js";
 import { METHODS } from "../../src/inference/index.js";

@@ -1,7 +1,7 @@
 // One forecast from the candidates' own: the middle of theirs, with a spread that is widened by their disagreement.
 // The constants come from backtests inside M3's training rows, and those for long series from simulated and other data.
-import { standardNormalQuantile } from "../../distributions/host-normal.js";
-import { gammaLogQuantile, negativeBinomialQuantile, poissonQuantile } from "../../distributions/host-quantiles.js";
+import { standardNormalQuantile } from "../../distributions/host/normal.js";
+import { gammaLogQuantile, negativeBinomialQuantile, poissonQuantile } from "../../distributions/host/quantiles.js";
 import { sumOf } from "../../plain/numbers.js";
 import { isSparse, type Member, type Support } from "./members.js";
 import { nameOf } from "./source.js";

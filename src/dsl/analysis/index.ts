@@ -3,7 +3,7 @@ import type { IToken } from "chevrotain";
 import type { Span } from "../../diagnostics/index.js";
 import { MODIFIERS } from "../../distributions/index.js";
 import type { Resolver } from "../modules.js";
-import { NumberToken, Source } from "../tokens.js";
+import { NumberToken, Source } from "../syntax/tokens.js";
 import { declaredWord, headingWord, Imports, localsAt, wordsIn } from "./names.js";
 import { type Entry, isName, Outline } from "./outline.js";
 import { roleAt } from "./role.js";

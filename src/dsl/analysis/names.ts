@@ -2,7 +2,7 @@
 import { LIBRARY } from "../library.js";
 import type { Resolver } from "../modules.js";
 import { isPrivate } from "../scope.js";
-import type { Block, Name } from "../syntax.js";
+import type { Block, Name } from "../syntax/tree.js";
 import { type Declaration, type Entry, isName, Outline, type Section } from "./outline.js";
 import { openBrackets } from "./role.js";
 import type { Word } from "./words.js";

@@ -1,8 +1,8 @@
 // What a file declares, and where. It is read from the tokens, so a half-typed statement still declares its names.
 import type { IToken } from "chevrotain";
-import { type LooseEntry, parseLoosely } from "../parse.js";
-import { type Block, BLOCKS, type FileSyntax, type Name, type Statement, type StatementOf } from "../syntax.js";
-import { NameToken, type Source } from "../tokens.js";
+import { type LooseEntry, parseLoosely } from "../syntax/parse.js";
+import { type Block, BLOCKS, type FileSyntax, type Name, type Statement, type StatementOf } from "../syntax/tree.js";
+import { NameToken, type Source } from "../syntax/tokens.js";
 
 export const DECLARING = ["const", "param", "state", "observe", "input", "let", "fn", "use"] as const;
 

@@ -1,7 +1,7 @@
 // What kind of word belongs at a place in a statement, judged from the tokens before it, which need not parse.
 import type { IToken } from "chevrotain";
-import { BLOCKS } from "../syntax.js";
-import { NumberToken, TextToken } from "../tokens.js";
+import { BLOCKS } from "../syntax/tree.js";
+import { NumberToken, TextToken } from "../syntax/tokens.js";
 import { DECLARING, isName } from "./outline.js";
 
 export type Role =

@@ -6,9 +6,9 @@ import { Checker } from "../checker.js";
 import { evaluateDefinition, unknownName } from "../evaluate.js";
 import { constantContext, frameIn } from "../frame.js";
 import { Modules, type Resolver } from "../modules.js";
-import { inOrder } from "../parse.js";
+import { inOrder } from "../syntax/parse.js";
 import type { Scope } from "../scope.js";
-import { type Block, type Expression, type FileSyntax, namesIn, partsOf, type Statement } from "../syntax.js";
+import { type Block, type Expression, type FileSyntax, namesIn, partsOf, type Statement } from "../syntax/tree.js";
 
 const NOWHERE: Span = { file: "", line: 0, column: 0, length: 0, lineText: "" };
 

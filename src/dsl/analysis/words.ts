@@ -4,7 +4,7 @@ import { DISTRIBUTIONS, MODIFIERS } from "../../distributions/index.js";
 import { FUNCTION_TYPES } from "../../model/index.js";
 import { TIME_UNITS } from "../../plain/dates.js";
 import { FUNCTIONS } from "../calls.js";
-import { KEYWORDS } from "../tokens.js";
+import { KEYWORDS } from "../syntax/tokens.js";
 import { type Declaration } from "./outline.js";
 
 export interface Word {

@@ -1,6 +1,6 @@
 // Building a model or a component, one declaration at a time. The names declared so far are part of its type.
-import { printBlock, printStatement } from "../print.js";
-import type { Heading, Statement } from "../syntax.js";
+import { printBlock, printStatement } from "../syntax/print.js";
+import type { Heading, Statement } from "../syntax/tree.js";
 import {
   type Arguments,
   argumentsOf,

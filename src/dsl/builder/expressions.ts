@@ -1,7 +1,16 @@
 // Expressions as TypeScript values. Each holds a piece of the syntax tree that the parser would make.
 import { InputError, type Span } from "../../diagnostics/index.js";
-import type { Application, Argument, BinaryOperator, Expression, Index, Name, Statement, Target } from "../syntax.js";
-import { isPlainName } from "../tokens.js";
+import type {
+  Application,
+  Argument,
+  BinaryOperator,
+  Expression,
+  Index,
+  Name,
+  Statement,
+  Target,
+} from "../syntax/tree.js";
+import { isPlainName } from "../syntax/tokens.js";
 
 /** A built model is checked from its printed text, where its parts get real places. */
 export const span: Span = { file: "", line: 1, column: 1, length: 0, lineText: "" };

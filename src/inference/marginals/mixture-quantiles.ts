@@ -1,6 +1,6 @@
 // Quantiles of mixtures of normal distributions.
 import { apply, sqrt, type Tensor, type Value, withoutDerivative } from "../../autodiff/index.js";
-import { normalCdf, standardNormalQuantile } from "../../distributions/host-normal.js";
+import { normalCdf, standardNormalQuantile } from "../../distributions/host/normal.js";
 import type { ElementMoments } from "./marginal.js";
 import { weightedQuantiles } from "./quantiles.js";
 

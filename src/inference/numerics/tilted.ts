@@ -2,7 +2,7 @@
 // that the signal's own density would give it (Minka, 2001). The integrals are by the trapezoid rule, on a sinh scale.
 import { Value } from "../../autodiff/index.js";
 import * as ad from "../../autodiff/index.js";
-import { LOG_2PI } from "../../distributions/host-normal.js";
+import { LOG_2PI } from "../../distributions/host/normal.js";
 import { factsOf, type Model, signalFacts, type Signals } from "../../model/index.js";
 import { type Refusal, refuse } from "../engine/refusals.js";
 import { refuseForGuide } from "./paths/mode.js";

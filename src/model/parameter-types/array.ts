@@ -1,7 +1,7 @@
 // Numbers, vectors and matrices whose elements are each free within their own bounds, and functions of such coefficients.
 import { Value } from "../../autodiff/index.js";
 import * as ad from "../../autodiff/index.js";
-import type { LearnableFunction } from "../functions.js";
+import type { LearnableFunction } from "../functions/type.js";
 import type { ParameterType } from "./type.js";
 
 export const ARRAY_TYPE: ParameterType = {

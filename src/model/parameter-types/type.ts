@@ -1,6 +1,6 @@
 // What the type of a parameter knows: how it is made from free coordinates, which values it allows, and where a fit starts.
 import { Value } from "../../autodiff/index.js";
-import type { LearnableFunction } from "../functions.js";
+import type { LearnableFunction } from "../functions/type.js";
 import type { Parameter } from "../model.js";
 
 export interface Coordinate {

@@ -4,7 +4,7 @@ import { anomalies, compile, filter, forecast, likelihood } from "../../../src/a
 import { checkedOf } from "../../../src/api/model.js";
 import * as ad from "../../../src/autodiff/index.js";
 import { program } from "../../../src/backend/index.js";
-import { normalCdf } from "../../../src/distributions/host-normal.js";
+import { normalCdf } from "../../../src/distributions/host/normal.js";
 import { reduceCandidates } from "../../../src/inference/methods/cebass/reduce.js";
 import { tune } from "../../../src/inference/methods/cebass/tuning.js";
 import { RowFormat, stateLayout, System } from "../../../src/model/index.js";

@@ -1,7 +1,7 @@
 // One state bounded below, where quadrature gives every answer.
 import { describe, expect, test } from "vitest";
 import { compile, filter, fit, forecast, likelihood, sample, simulate, smooth } from "../../../src/api/index.js";
-import { logNormalCdf } from "../../../src/distributions/host-normal.js";
+import { logNormalCdf } from "../../../src/distributions/host/normal.js";
 import { pathDrawer } from "../../../src/inference/index.js";
 import { expectCentredOn, mean, normalDensity, particleRuns, range, withSlopes } from "../particle/support.js";
 import { conditioned, PARAMS, RATE, rateOnGrid, Y } from "./support.js";

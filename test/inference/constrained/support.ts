@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { normalCdf } from "../../../src/distributions/host-normal.js";
+import { normalCdf } from "../../../src/distributions/host/normal.js";
 import { ROOT } from "../../support/references.js";
 import { cells, normalDensity, overGrid } from "../particle/support.js";
 

@@ -2,7 +2,7 @@
 // signal just as its own density would. Nonlinear dynamics are followed by sigma points.
 import { Value } from "../../../autodiff/index.js";
 import * as ad from "../../../autodiff/index.js";
-import { LOG_2PI } from "../../../distributions/host-normal.js";
+import { LOG_2PI } from "../../../distributions/host/normal.js";
 import { hasLinearDynamics, signalFacts, type Signals, signalsOf } from "../../../model/index.js";
 import {
   type Doubt,

@@ -3,7 +3,7 @@
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { scalarsOf } from "../../../backend/index.js";
-import { LOG_2PI } from "../../../distributions/host-normal.js";
+import { LOG_2PI } from "../../../distributions/host/normal.js";
 import {
   asMatrix,
   diffuseSize,

@@ -4,7 +4,7 @@
 // with a flat prior, and is integrated out by least squares (Gómez, Maravall and Peña, 1999).
 import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
-import { LOG_2PI } from "../../../distributions/host-normal.js";
+import { LOG_2PI } from "../../../distributions/host/normal.js";
 import { gaussianObservation, type Row, shockChain, startChain, type System } from "../../../model/index.js";
 import { addAll } from "../../../autodiff/index.js";
 import type { Pass, Setup } from "../../engine/contract.js";

@@ -1,7 +1,7 @@
 // Expectation propagation (Minka, 2001) for a Gaussian whose first elements are known to be at least 0. Each of those
 // conditions is replaced by the Gaussian factor, or site, that gives the same two moments in the presence of the rest.
 // Its moments are far closer than those of one pass of Mendell and Elston's method. It has no derivative.
-import { logNormalCdf, millsTerm } from "../../../distributions/host-normal.js";
+import { logNormalCdf, millsTerm } from "../../../distributions/host/normal.js";
 
 /** A Gaussian on plain numbers. */
 export interface Joint {

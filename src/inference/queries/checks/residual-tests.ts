@@ -1,6 +1,6 @@
 // Tests of whether standardised residuals are independent, normal and of constant variance.
 // They are those of Durbin and Koopman (2012), section 2.12.
-import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/host-tails.js";
+import { ABOVE, BELOW, betaLogTail, gammaLogTail } from "../../../distributions/host/tails.js";
 import { meanOf } from "../../../plain/numbers.js";
 
 /** Whether a series' residuals are independent, normal and of constant variance. */

@@ -1,7 +1,7 @@
 // Nadaraya-Watson averages as learnable functions. The value holds examples, and those near the argument count most.
-import * as ad from "../autodiff/index.js";
-import { sumOf } from "../plain/numbers.js";
-import type { FunctionType, LearnableFunction } from "./functions.js";
+import * as ad from "../../autodiff/index.js";
+import { sumOf } from "../../plain/numbers.js";
+import type { FunctionType, LearnableFunction } from "./type.js";
 import { joinedArguments } from "./polynomial.js";
 
 type Sizes = LearnableFunction["sizes"];

@@ -1,7 +1,7 @@
 // The grammar of statements. Each is parsed by itself, from the tokens of its line.
 import type { TokenType } from "chevrotain";
 import { ExpressionParser, type Rule, unquote } from "./expression-parser.js";
-import type { Application, BlockHeading, Bounds, Comparison, Heading, Name, Statement, Target } from "./syntax.js";
+import type { Application, BlockHeading, Bounds, Comparison, Heading, Name, Statement, Target } from "./tree.js";
 import { NameToken, TextToken, word } from "./tokens.js";
 
 export class Parser extends ExpressionParser {

@@ -1,9 +1,9 @@
 // The grammar of expressions. grammar.md shows these rules, and a test keeps the two in step.
 import { EmbeddedActionsParser, type IToken, type ParserMethod } from "chevrotain";
-import type { Span } from "../diagnostics/index.js";
-import { type Argument, type BinaryOperator, type Expression, type Index, type Name, spanning } from "./syntax.js";
+import type { Span } from "../../diagnostics/index.js";
+import { type Argument, type BinaryOperator, type Expression, type Index, type Name, spanning } from "./tree.js";
 import { NameToken, NumberToken, Source, TextToken, TOKENS, type Word, word } from "./tokens.js";
-import { syntaxMessages } from "./syntax-errors.js";
+import { syntaxMessages } from "./errors.js";
 
 export type Rule<Result> = ParserMethod<[], Result>;
 

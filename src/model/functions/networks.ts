@@ -1,9 +1,9 @@
 // Neural networks as learnable functions. A layer is a matrix with a row for each output: its bias, then its weights.
-import * as ad from "../autodiff/index.js";
-import { ShapeError, sizeOf, type Value } from "../autodiff/index.js";
-import { describeShape } from "../distributions/index.js";
-import { sumOf } from "../plain/numbers.js";
-import type { FunctionType } from "./functions.js";
+import * as ad from "../../autodiff/index.js";
+import { ShapeError, sizeOf, type Value } from "../../autodiff/index.js";
+import { describeShape } from "../../distributions/index.js";
+import { sumOf } from "../../plain/numbers.js";
+import type { FunctionType } from "./type.js";
 import { joinedArguments } from "./polynomial.js";
 
 const MOST_LAYERS = 100;

@@ -1,5 +1,5 @@
 // Expressions as text, with the brackets that their structure needs and those that their author wrote.
-import type { Application, Argument, BinaryOperator, Expression, Index } from "./syntax.js";
+import type { Application, Argument, BinaryOperator, Expression, Index } from "./tree.js";
 
 /** From the loosest to the tightest. */
 export const LEVELS = {

@@ -3,8 +3,8 @@
 // @stdlib has no such forms, and its `gammainc` is out by up to 4% near the median of a shape in the thousands.
 import log1mexp from "@stdlib/math-base-special-log1mexp";
 import log1pexp from "@stdlib/math-base-special-log1pexp";
-import { stirlingRemainder } from "./host-gamma.js";
-import { LOG_2PI, logNormalCdf } from "./host-normal.js";
+import { stirlingRemainder } from "./gamma.js";
+import { LOG_2PI, logNormalCdf } from "./normal.js";
 
 /** −1 for the probability of lying below a point, +1 for above. */
 export type Side = number;

@@ -1,5 +1,5 @@
 // The syntax tree of a model.
-import type { Span } from "../diagnostics/index.js";
+import type { Span } from "../../diagnostics/index.js";
 
 export interface Name {
   readonly text: string;

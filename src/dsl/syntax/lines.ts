@@ -1,6 +1,6 @@
 // Cuts the tokens into statements, so that a mistake in one does not spoil the others.
 import type { IToken } from "chevrotain";
-import type { Diagnostic } from "../diagnostics/index.js";
+import type { Diagnostic } from "../../diagnostics/index.js";
 import { LineEnd, type Source } from "./tokens.js";
 
 /** A line that ends in one of these goes on. */

@@ -2,7 +2,7 @@
 import digamma from "@stdlib/math-base-special-digamma";
 import gammaln from "@stdlib/math-base-special-gammaln";
 import trigamma from "@stdlib/math-base-special-trigamma";
-import { LOG_2PI } from "./host-normal.js";
+import { LOG_2PI } from "./normal.js";
 
 /** B₂ₖ / (2k (2k − 1)), which multiplies x¹⁻²ᵏ. */
 const STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400];

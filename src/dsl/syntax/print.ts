@@ -9,7 +9,7 @@ import {
   opensBlock,
   type Statement,
   type Target,
-} from "./syntax.js";
+} from "./tree.js";
 import { isPlainName } from "./tokens.js";
 import { wrap } from "./wrap.js";
 

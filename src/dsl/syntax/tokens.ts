@@ -1,6 +1,6 @@
 // The words and signs of the language.
 import { createToken, type IToken, type ITokenConfig, Lexer, type TokenType } from "chevrotain";
-import { type Diagnostic, grouped, InputError, type Span } from "../diagnostics/index.js";
+import { type Diagnostic, grouped, InputError, type Span } from "../../diagnostics/index.js";
 import { KEYWORDS } from "./keywords.js";
 
 export { KEYWORDS };

@@ -1,11 +1,11 @@
 // Text to syntax tree. Every statement that has a mistake is reported.
 import type { IToken } from "chevrotain";
-import { type Diagnostic, InputError } from "../diagnostics/index.js";
+import { type Diagnostic, InputError } from "../../diagnostics/index.js";
 import type { Rule } from "./expression-parser.js";
 import { type Line, splitLines } from "./lines.js";
 import { Parser } from "./parser.js";
-import { type Application, type Block, type FileSyntax, type Heading, opensBlock, type Statement } from "./syntax.js";
-import { syntaxError } from "./syntax-errors.js";
+import { type Application, type Block, type FileSyntax, type Heading, opensBlock, type Statement } from "./tree.js";
+import { syntaxError } from "./errors.js";
 import { Source } from "./tokens.js";
 
 const PARSER = new Parser();

@@ -1,7 +1,7 @@
 // Quantiles on plain numbers. The level is a standard normal point z, and the smaller tail is the one matched.
-import { logGammaDerivative } from "./host-gamma.js";
-import { logNormalCdf, normalCdf, quantileOfLog } from "./host-normal.js";
-import { ABOVE, BELOW, betaLogDensity, betaLogTail, gammaLogDensity, gammaLogTail, type Side } from "./host-tails.js";
+import { logGammaDerivative } from "./gamma.js";
+import { logNormalCdf, normalCdf, quantileOfLog } from "./normal.js";
+import { ABOVE, BELOW, betaLogDensity, betaLogTail, gammaLogDensity, gammaLogTail, type Side } from "./tails.js";
 
 type LogTail = (side: Side, x: number) => number;
 

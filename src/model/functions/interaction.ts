@@ -1,8 +1,8 @@
 // A force between particles that depends only on their distance, as a table of its kernel φ.
-import * as ad from "../autodiff/index.js";
-import { ShapeError, type Value } from "../autodiff/index.js";
-import { describeShape } from "../distributions/index.js";
-import type { FunctionType } from "./functions.js";
+import * as ad from "../../autodiff/index.js";
+import { ShapeError, type Value } from "../../autodiff/index.js";
+import { describeShape } from "../../distributions/index.js";
+import type { FunctionType } from "./type.js";
 
 /** φ at a vector of distances: linear between the table's even points from 0 to `reach`, and 0 beyond. */
 function kernelAt(table: Value, reach: number, distances: Value): Value {

@@ -1,5 +1,5 @@
 // The types of parameter that are called like functions.
-import type { Shape, Value } from "../autodiff/index.js";
+import type { Shape, Value } from "../../autodiff/index.js";
 import { type Features, radial, ridges } from "./features.js";
 import { interaction } from "./interaction.js";
 import { kernelCovariance, kernelMean } from "./kernel-averages.js";

@@ -1,7 +1,7 @@
 // Syntax errors in a modeller's words, with hints for the usual slips.
 import { EOF, type IParserErrorMessageProvider, type IRecognitionException, type IToken } from "chevrotain";
-import { type Diagnostic, didYouMeanWord, listed } from "../diagnostics/index.js";
-import { hintFor } from "./syntax-hints.js";
+import { type Diagnostic, didYouMeanWord, listed } from "../../diagnostics/index.js";
+import { hintFor } from "./hints.js";
 import type { Source } from "./tokens.js";
 
 function expectedBut(expected: string, found: IToken): string {

@@ -1,8 +1,8 @@
 // Polynomials in several variables, as a matrix of coefficients with a column for each monomial.
-import * as ad from "../autodiff/index.js";
-import { ShapeError, type Value } from "../autodiff/index.js";
-import { exactly } from "../distributions/index.js";
-import type { FunctionType } from "./functions.js";
+import * as ad from "../../autodiff/index.js";
+import { ShapeError, type Value } from "../../autodiff/index.js";
+import { exactly } from "../../distributions/index.js";
+import type { FunctionType } from "./type.js";
 
 const MOST_MONOMIALS = 20_000;
 

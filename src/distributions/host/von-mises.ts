@@ -1,6 +1,6 @@
 // The von Mises distribution on plain numbers. An angle θ from the mean is given as u = tan(θ / 2), which has no ends.
-import { invert } from "./host-quantiles.js";
-import { logComplement, type Side } from "./host-tails.js";
+import { invert } from "./quantiles.js";
+import { logComplement, type Side } from "./tails.js";
 
 /**
  * A derivative of e⁻ᵏ I₀(κ), which is the mean of exp(−2κ sin²(θ / 2)) over the circle. The midpoint rule converges

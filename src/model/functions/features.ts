@@ -1,10 +1,10 @@
 // Learnable functions that are a linear map plus Gaussian features, whose moments under a Gaussian are known exactly.
 // A value holds a row for each output (its constant, its slopes, then each feature's height), and after those a row
 // for each feature, which gives its shape.
-import * as ad from "../autodiff/index.js";
-import type { Node, Value } from "../autodiff/index.js";
-import { meanOf, populationVariance } from "../plain/numbers.js";
-import type { FunctionType } from "./functions.js";
+import * as ad from "../../autodiff/index.js";
+import type { Node, Value } from "../../autodiff/index.js";
+import { meanOf, populationVariance } from "../../plain/numbers.js";
+import type { FunctionType } from "./type.js";
 import { joinedArguments } from "./polynomial.js";
 
 /** One evaluation of a function's features in a graph. */
