@@ -16,7 +16,7 @@ import { toLazySeries } from "./series.js";
 
 const MOST_DRAWS = 500;
 
-export function covarianceNames(model: Model): string[] {
+function covarianceNames(model: Model): string[] {
   return reportedStates(model).flatMap(({ name, shape }) => elementNames(name, shape));
 }
 

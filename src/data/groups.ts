@@ -158,7 +158,7 @@ function groupRows(table: LazyTable, columns: readonly string[]) {
 }
 
 /** Refuses a cell that has lost what might tell its series from another. */
-export function valueReader(table: LazyTable, column: string): (row: number) => string {
+function valueReader(table: LazyTable, column: string): (row: number) => string {
   const cells = table.column(column);
   return (row) => {
     const cell = cells(row);

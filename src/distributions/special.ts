@@ -1,7 +1,7 @@
 // Special functions, element by element. Their derivatives are in terms of one another, so they nest to any order.
 import hostErf from "@stdlib/math-base-special-erf";
 import * as ad from "../autodiff/index.js";
-import { add, mul, neg, type Operand, type Pointwise, pointwise, sub, type Value } from "../autodiff/index.js";
+import { add, mul, neg, type Operand, type Pointwise, pointwise, smooth, sub, type Value } from "../autodiff/index.js";
 import * as hostGamma from "./host/gamma.js";
 import * as hostNormal from "./host/normal.js";
 
@@ -10,10 +10,6 @@ export { standardNormalQuantile } from "./host/normal.js";
 type Unary = Pointwise<[number]>;
 /** A numbered sequence of functions. The number comes first. */
 type Sequence = Pointwise<[number, number]>;
-
-function smooth(name: string, scalar: (x: number) => number, slope: (x: Value, result: Value) => Value): Unary {
-  return pointwise(name, scalar, { partials: [(d, result, x) => mul(d, slope(x, result))], costly: true });
-}
 
 /** A function and its derivatives, numbered by their order. */
 export function derivatives(name: string, scalar: (order: number, x: number) => number): Sequence {

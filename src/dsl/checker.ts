@@ -14,9 +14,10 @@ import type { Modules } from "./modules.js";
 import { checkParameter, sharingFaults } from "./parameters.js";
 import { inOrder, modelOf } from "./syntax/parse.js";
 import { fail, refuseDot, type World } from "./scope.js";
-import { clockOf, evaluateConstant, methodCall, numbersOf, unitOf } from "./settings.js";
+import { evaluateConstant, methodCall, numbersOf } from "./settings.js";
 import { defineSum, substepFaults, type Summand } from "./substeps.js";
 import type { FileSyntax, Name, Statement, StatementOf } from "./syntax/tree.js";
+import { clockOf, unitOf } from "./clock.js";
 
 const MOST_ELEMENTS = 50_000_000;
 

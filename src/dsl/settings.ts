@@ -1,15 +1,12 @@
-// The settings of methods and optimisers, and of the time axis.
+// The settings of methods and optimisers.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
-import { didYouMean, listed } from "../diagnostics/index.js";
-import type { Clock, MethodCall, NestedNumbers, Setting } from "../model/index.js";
-import { TIME_UNITS, type TimeUnit } from "../plain/dates.js";
-import { matchArguments } from "./arguments.js";
+import type { MethodCall, NestedNumbers, Setting } from "../model/index.js";
 import { callableNamed } from "./calls.js";
 import { evaluate } from "./evaluate.js";
 import { constantContext, frameIn } from "./frame.js";
 import { fail, type Scope } from "./scope.js";
-import type { Application, Expression, StatementOf } from "./syntax/tree.js";
+import type { Application, Expression } from "./syntax/tree.js";
 
 export function evaluateConstant(expression: Expression, scope: Scope, what: string, hint?: string): Value {
   const value = evaluate(expression, frameIn(scope, constantContext(what, hint)));
@@ -40,7 +37,7 @@ export function methodCall({ name, args = [], span }: Application, scope: Scope)
 }
 
 /** A bare word that names no constant stands for itself, so that `proposal: optimal` needs no quotes. */
-function settingOf(expression: Expression, scope: Scope): Setting {
+export function settingOf(expression: Expression, scope: Scope): Setting {
   if (expression.kind === "text") return expression.value;
   if (expression.kind === "name") {
     const { text } = expression.name;
@@ -51,41 +48,4 @@ function settingOf(expression: Expression, scope: Scope): Setting {
   const frame = frameIn(scope, constantContext("a setting"));
   if (expression.kind === "call" && !callableNamed(expression.name, frame)) return methodCall(expression, scope);
   return numbersOf(evaluateConstant(expression, scope, "a setting"));
-}
-
-function clockArguments({ args, span }: StatementOf<"time">) {
-  const names = ["unit", "origin", "step"];
-  return matchArguments({ name: { text: "time", span }, args, span }, names, names);
-}
-
-export function unitOf(statement: StatementOf<"time">, scope: Scope): TimeUnit | undefined {
-  const [given] = clockArguments(statement);
-  const unit = given?.kind === "name" ? given.name.text : given && settingOf(given, scope);
-  const known = TIME_UNITS.find((one) => one === unit);
-  if (known || unit === undefined) return known;
-  const hint = (typeof unit === "string" && didYouMean(unit, TIME_UNITS)) || `use ${listed(TIME_UNITS, "or")}`;
-  return fail({ code: "time-unit", message: "this is not a unit of time", span: given?.span, hint });
-}
-
-export function clockOf(statement: StatementOf<"time">, scope: Scope): Clock {
-  const [, origin, step] = clockArguments(statement);
-  return {
-    unit: unitOf(statement, scope),
-    origin: origin && originOf(origin, scope),
-    step: step && stepOf(step, scope),
-    span: statement.span,
-  };
-}
-
-function originOf(given: Expression, scope: Scope): number | string {
-  if (given.kind === "text") return given.value;
-  const origin = numbersOf(evaluateConstant(given, scope, "the origin"));
-  if (typeof origin === "number") return origin;
-  return fail({ code: "time-origin", message: "the origin must be a number or a quoted date", span: given.span });
-}
-
-function stepOf(given: Expression, scope: Scope): number {
-  const step = numbersOf(evaluateConstant(given, scope, "the step"));
-  if (typeof step === "number" && step > 0 && step < Infinity) return step;
-  return fail({ code: "time-step", message: "the step must be a number above 0", span: given.span });
 }

@@ -1,11 +1,11 @@
 // The parameters: their tables, the progress of a fit, and a posterior's draws.
 import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
 import type { FitResult, ParameterSummary, Params, SampleResult } from "../api/index.js";
-import { POSTERIOR_COLUMNS } from "../api/posterior-columns.js";
 import { type Block, figure, type Layer, note } from "./report.js";
 import { chart, elementOf, firstFew } from "./series.js";
 import { density, present } from "./statistics.js";
 import { countingAxis } from "./time.js";
+import { POSTERIOR_COLUMNS, remarksOn } from "./wording.js";
 
 const MOST_ROWS = 40;
 const MOST_CHAINS = 6;
@@ -34,19 +34,12 @@ function table(
 
 export const valuesTable = (params: Params, heading: string) => table([[heading, params, 6]]);
 
-export function estimatesTable({ params, stderr, unidentified, atBound, fixed }: FitResult): Block[] {
-  const marked = (names: readonly string[], remark: string) =>
-    names.map((name) => [name.replaceAll(" ", ""), remark] as const);
-  const notes = [
-    ...marked(unidentified, "not identified"),
-    ...marked(atBound, "at its bound"),
-    ...marked(fixed, "fixed"),
-  ];
+export function estimatesTable(result: FitResult): Block[] {
   const quantities: Quantity[] = [
-    ["estimate", params, 6],
-    ["std. error", stderr, 4],
+    ["estimate", result.params, 6],
+    ["std. error", result.stderr, 4],
   ];
-  return table(quantities, new Map(notes));
+  return table(quantities, remarksOn(result));
 }
 
 export function derivedTable({ derived = {} }: FitResult): Block[] {

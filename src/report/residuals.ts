@@ -6,6 +6,7 @@ import { type Block, type Layer, note, type Values } from "./report.js";
 import { chart, elementOf, firstFew, MOST_ELEMENTS } from "./series.js";
 import { autocorrelations, density, present } from "./statistics.js";
 import { type Axis, countingAxis } from "./time.js";
+import { TEST_HEADINGS, testCells } from "./wording.js";
 
 const NORMAL_95 = 1.96;
 const MOST_LAGS = 30;
@@ -43,15 +44,9 @@ function chartsOf(name: string, axis: Axis, y: Values): Block[] {
 }
 
 export function testsTable({ residualTests = {} }: FitResult): Block[] {
-  const shown = ({ statistic, p }: { statistic: number; p: number }) =>
-    `${statistic.toFixed(2)} (p ${p < 0.001 ? "< 0.001" : `= ${p.toFixed(3)}`})`;
   const rows = Object.entries(residualTests)
     .slice(0, MOST_ELEMENTS)
-    .map(([name, tests]) => [
-      name,
-      String(tests.count),
-      ...[tests.ljungBox, tests.jarqueBera, tests.heteroskedasticity].map(shown),
-    ]);
-  const header = ["series", "count", "Ljung-Box", "Jarque-Bera", "heteroskedasticity"];
+    .map(([name, tests]) => [name, String(tests.count), ...testCells(tests)]);
+  const header = ["series", "count", ...TEST_HEADINGS];
   return rows.length > 0 ? [{ kind: "table", header, rows }] : [];
 }

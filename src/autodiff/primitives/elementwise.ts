@@ -129,7 +129,7 @@ export const stopGradient: Unary = pointwise("stopGradient", (x: number) => x);
 /** Zero, with the derivative of its argument: `x − stopGradient(x)`, but free to compute and never NaN. */
 export const derivativeOnly: Unary = pointwise<[number]>("derivativeOnly", () => 0, { partials: [same] });
 
-function smooth(name: string, scalar: (x: number) => number, slope: (x: Value, result: Value) => Value): Unary {
+export function smooth(name: string, scalar: (x: number) => number, slope: (x: Value, result: Value) => Value): Unary {
   return pointwise(name, scalar, { partials: [(d, result, x) => mul(d, slope(x, result))], costly: true });
 }
 

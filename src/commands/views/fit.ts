@@ -6,6 +6,7 @@ import type { Outcome, View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
 import { flatten } from "../../api/elements.js";
 import { filterInPlaceOf, Pooled } from "../../api/shell.js";
+import { remarksOn, TEST_HEADINGS, testCells } from "../../report/wording.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { withFitProgress } from "../progress.js";
@@ -62,13 +63,6 @@ function describe(result: FitResult): string[] {
     ["AIC", result.aic.toFixed(2)],
     ["BIC", result.bic.toFixed(2)],
   ]);
-  const marked = (names: readonly string[], note: string) =>
-    names.map((name) => [name.replaceAll(" ", ""), note] as const);
-  const notes = new Map([
-    ...marked(result.unidentified, "not identified"),
-    ...marked(result.atBound, "at its bound"),
-    ...marked(result.fixed, "fixed"),
-  ]);
   const anyErrors = flatten(Object.values(stderr)).some((error) => error !== null);
   const quantities = [
     { heading: "estimate", values: params, digits: 6 },
@@ -76,7 +70,7 @@ function describe(result: FitResult): string[] {
   ];
   return [
     ...head,
-    ...parameterTable(quantities, notes),
+    ...parameterTable(quantities, remarksOn(result)),
     ...derivedLines(result),
     ...constantStateLines(result),
     ...seriesTable(membersOfFit(result), result.by, "std. error"),
@@ -120,14 +114,9 @@ function residualLines({ residualTests, method, chosen }: FitResult, model: Mode
   }
   const entries = Object.entries(residualTests);
   if (entries.length === 0) return [];
-  const shown = ({ statistic, p }: { statistic: number; p: number }) =>
-    `${statistic.toFixed(2)} (p ${p < 0.001 ? "< 0.001" : `= ${p.toFixed(3)}`})`;
   const rows = entries
     .slice(0, MOST_TESTED_LISTED)
-    .map(([name, tests]) => [
-      name.replaceAll(" ", ""),
-      ...[tests.ljungBox, tests.jarqueBera, tests.heteroskedasticity].map(shown),
-    ]);
+    .map(([name, tests]) => [name.replaceAll(" ", ""), ...testCells(tests)]);
   const more = entries.length > rows.length ? [[`… ${entries.length - rows.length} more`]] : [];
-  return ["", ...aligned([["residuals", "Ljung-Box", "Jarque-Bera", "heteroskedasticity"], ...rows, ...more])];
+  return ["", ...aligned([["residuals", ...TEST_HEADINGS], ...rows, ...more])];
 }

@@ -1,6 +1,5 @@
 import { sample as sampleModel } from "../../api/index.js";
 import type { ParameterSummary, SampleOptions, SampleProgress, SampleResult } from "../../api/index.js";
-import { POSTERIOR_COLUMNS } from "../../api/posterior-columns.js";
 import { SAMPLE } from "../../api/sample.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { checkOptions, option } from "../../schema/index.js";
@@ -8,6 +7,7 @@ import { membersOfSample } from "../../report/members.js";
 import type { Outcome, View } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
 import { flatten } from "../../api/elements.js";
+import { POSTERIOR_COLUMNS } from "../../report/wording.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";
 import { progressLine } from "../progress.js";

@@ -85,7 +85,7 @@ export function isValue(cell: string): boolean {
   );
 }
 
-export function isWord(cell: string): boolean {
+function isWord(cell: string): boolean {
   return /\p{L}/u.test(cell) && !isGap(cell) && !isValue(cell);
 }
 

@@ -34,9 +34,9 @@ export interface Setting {
 
 const EXAMPLE = "write it as in 'x[t] ~ normal(f(x[t-1]), sd)' or 'x[t] ~ normal(x[t-1] + dt * f(x[t-1]), sd)'";
 
-export const refused = (refusal: Refusal) => refusedBy("graphgrad", refusal);
+const refused = (refusal: Refusal) => refusedBy("graphgrad", refusal);
 
-export function elementsOf(series: Series, lag: number): Variable[] {
+function elementsOf(series: Series, lag: number): Variable[] {
   return ad.range(ad.sizeOf(series.shape)).map((element) => ({ series, element, lag }));
 }
 

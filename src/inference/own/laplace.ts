@@ -35,7 +35,7 @@ const OTHER_STARTS = [-3, -1.5, 1.5, 3];
  * Absent where the density has no smooth peak that Newton's method finds. With regimes there may be a peak for each way
  * to match them to a series' levels. The one with the most mass is taken, so that the integral has no jump between them.
  */
-export function modeOf(density: JointDensity, values: ParameterValues): Mode | undefined {
+function modeOf(density: JointDensity, values: ParameterValues): Mode | undefined {
   const middle = new Float64Array(density.size);
   if (!hasRegimes(density.part.problem.model)) return climb(density, values, middle);
   const others = ad.range(density.size).flatMap((k) => OTHER_STARTS.map((score) => middle.with(k, score)));

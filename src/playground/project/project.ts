@@ -50,7 +50,7 @@ export const isModel = (name: string) => /\.ssm$/i.test(name);
 export const newId = () => crypto.getRandomValues(new Uint32Array(3)).join("-");
 
 /** One that is no path, and that a shell would not take for a flag. */
-export const plainName = (name: string) => name.replace(/[/\\\p{Cc}]|^[-.]/gu, "_") || "_";
+const plainName = (name: string) => name.replace(/[/\\\p{Cc}]|^[-.]/gu, "_") || "_";
 
 export function fileOf(name: string, contents: BlobPart): ProjectFile {
   const isTaken = [MODEL_FILE, MANIFEST].includes(name.toLowerCase());
@@ -69,7 +69,7 @@ export function freeName(stem: string, ending: string, taken: readonly { readonl
   }
 }
 
-export const BLANK_MODEL = `# A level that wanders, seen through noise. Name your own column in place of y.
+const BLANK_MODEL = `# A level that wanders, seen through noise. Name your own column in place of y.
 model Level {
   param sd_level, sd_noise > 0
   state level

@@ -19,7 +19,7 @@ export interface ShockSensitivity {
 export type Sensor = Omit<Measurement, "innovations">;
 
 /** The deviations of a vector of variances or a covariance matrix, with a slope of 0 at 0. */
-export function deviationsOf(covariance: Value): Value {
+function deviationsOf(covariance: Value): Value {
   const variances = ad.diagonalOf(asMatrix(covariance));
   return ad.select(variances, ad.sqrt(ad.select(variances, variances, 1)), 0);
 }
