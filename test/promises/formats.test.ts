@@ -4,9 +4,9 @@ import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { loglik, readFit, readSample, stream } from "../../src/api/index.js";
 import { METHODS } from "../../src/inference/index.js";
-import { loadData, loadModel } from "../../src/node/index.js";
+import { byGroup, loadData, loadModel } from "../../src/node/index.js";
 import { unpack } from "../../src/playground/project/archive.js";
-import { json } from "../cli/support.js";
+import { json, scratch } from "../cli/support.js";
 import { expectClose } from "../support/numbers.js";
 import { plansFor } from "../support/problems.js";
 
@@ -95,6 +95,23 @@ test("a fit and a sample of 0.2 open whole, with their derived values and the fi
   expectClose(known.loglik, read("0.2/fit.json").loglik, 1e-9);
   expect(wide.observed.y.sd[0]).toBeGreaterThan(1.01 * known.observed.y.sd[0]);
   expect((await ahead("--draws", path("0.2/sample.json"))).draws).toBe(16);
+});
+
+test("the samples of many series give each its own draws", async () => {
+  const { groups } = read("0.2/samples-by-shop.json");
+  const more = ["--by", "shop", "--steps", "1", "--draws", path("0.2/samples-by-shop.json")];
+  const found = await json(["forecast", MODEL, path("shops.csv"), ...more]);
+  for (const shop of ["north", "south"]) expectClose(found.groups[shop].params.a, groups[shop].summary.a.mean, 1e-12);
+});
+
+const { file } = scratch();
+
+test("a journal that another build left is no obstacle, and its work is done again", async () => {
+  const left = readFileSync(path("0.2/fits.journal"), "utf8");
+  const journal = file("fits.journal", left);
+  const { groups } = await byGroup("fit", loadModel(MODEL), loadData(path("shops.csv")), { by: "shop", threads: 1, journal });
+  expect(Object.keys(groups)).toEqual(["north", "south"]);
+  expect(readFileSync(journal, "utf8").slice(left.length).trim().split("\n")).toHaveLength(2);
 });
 
 test("every method that can save a state has one here", () => {
