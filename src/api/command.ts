@@ -104,7 +104,8 @@ export function settle<Table extends Options>(
   const saved = sample ?? fit;
   const options = {
     ...(saved && table.method && methodOf(saved, checked)),
-    ...(fit && { calendar: fit.calendar, ...(fit.fill === false && { fill: false }) }),
+    ...(fit && fitName !== "start" && { calendar: fit.calendar }),
+    ...(fit?.fill === false && { fill: false }),
     ...(saved?.rowCount && (sample ?? fitName !== "start") && { rowCount: saved.rowCount }),
     ...checked,
     ...(fit && { [fitName as string]: fit.params, [WHOLE_FIT]: fit }),

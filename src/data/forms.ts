@@ -46,24 +46,24 @@ function fromRows(rows: readonly unknown[], file?: string): LazyTable {
     for (const name of Object.keys(row)) seen.add(name);
     return row;
   });
-  const names = [...seen];
-  const columnAt = (index: number) => {
-    const name = names[index];
-    return (row: number) => (Object.hasOwn(records[row], name) ? records[row][name] : null);
+  const columns = spellingsOf(seen, records);
+  const columnAt = (index: number) => (row: number) => {
+    for (const name of columns[index]) if (Object.hasOwn(records[row], name)) return records[row][name];
+    return null;
   };
-  return new LazyTable({ rows: rows.length, names, file, columnAt, warnings: respelled(names, records, file) });
+  return new LazyTable({ rows: rows.length, names: columns.map(([name]) => name), file, columnAt });
 }
 
-/** A key that some rows spell otherwise would leave gaps in those rows, unnoticed. */
-function respelled(names: readonly string[], records: readonly object[], file = "the data"): string[] {
-  const spellings = new Map<string, string>();
-  return names.flatMap((name) => {
-    const key = name.trim().toLowerCase();
-    const other = spellings.get(key);
-    spellings.set(key, name);
-    if (other === undefined || records.some((row) => Object.hasOwn(row, name) && Object.hasOwn(row, other))) return [];
-    return [`some rows of ${file} have '${other}' and others have '${name}', which count as different columns`];
-  });
+/** The keys of each column. Those that differ only in case or outer spaces are one, unless some row has two of them. */
+function spellingsOf(keys: Iterable<string>, records: readonly object[]): string[][] {
+  const alike = new Map<string, string[]>();
+  for (const key of keys) {
+    const plain = key.trim().toLowerCase();
+    alike.set(plain, [...(alike.get(plain) ?? []), key]);
+  }
+  const areDistinct = (names: readonly string[]) =>
+    names.length > 1 && records.some((row) => names.filter((name) => Object.hasOwn(row, name)).length > 1);
+  return [...alike.values()].flatMap((names) => (areDistinct(names) ? names.map((name) => [name]) : [names]));
 }
 
 function badForm(message: string): InputError {

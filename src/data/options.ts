@@ -63,6 +63,11 @@ export const DATA_OPTIONS = {
     unchecked<DataInput | string>("table"),
     "mark holidays as inputs: a file of dates and names, or a country's code such as US",
   ),
+  /** Whether a weekly row's date is its first day or its last, for holidays. Only Sundays need it. */
+  weeks: option(
+    oneOf("END", ["starting", "ending"]),
+    "'starting' or 'ending' on their dates, for the holidays of weekly rows",
+  ),
   /** That of a fit, for rows too few to show their own. A whole fit in `params` brings it. */
   calendar: CALENDAR,
   /** That of a fit whose model reads `t`, which then carries on in later rows. A whole fit or sample brings it. */

@@ -24,10 +24,15 @@ test.each([
   expect(marks(dates, FAIRS)).toEqual(expected);
 });
 
-test("weeks that are dated on Sundays may begin or end there, and the choice is reported", () => {
+test("weeks that are dated on Sundays must be said to start or end there, where that moves a holiday", () => {
   const date = days("2023-12-31", 4, 7);
-  expect(marks(date, FAIRS)).toEqual([0, 2, 0, 0]);
-  expect(forecast(any, { date, y: [0, 0, 0, 0] }, { holidays: FAIRS, steps: 1 }).warnings.join()).toMatch(/its Sunday/);
+  const by = (weeks) => simulate(any, { date }, { holidays: FAIRS, weeks }).series.holiday;
+  expect(["starting", "ending"].map(by)).toEqual([
+    [0, 2, 0, 0],
+    [0, 0, 2, 0],
+  ]);
+  expect(() => marks(date, FAIRS)).toThrow(/Sundays.*--weeks/s);
+  expect(marks(date, { date: ["2024-01-07"] })).toEqual([0, 1, 0, 0]);
 });
 
 test("a country's holidays go by name, in the future and at a lead", () => {

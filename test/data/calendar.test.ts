@@ -212,6 +212,14 @@ describe("a fit", () => {
     );
   });
 
+  it("refuses rows of another step, unless it is only a start", () => {
+    const params = fit(free, { date, y });
+    const hourly = { date: date.map((_, i) => new Date(i * 36e5)), y };
+    expect(() => filter(free, hourly, { params })).toThrow(/1\/33.6 of that of the fit/);
+    expect(filter(free, hourly, { params, fill: false }).loglik).toBeCloseTo(params.loglik, 9);
+    expect(fit(free, hourly, { start: params }).loglik).toBeCloseTo(params.loglik, 6);
+  });
+
   it("remembers that its rows were consecutive", () => {
     const params = saved(fit(free, { date, y }, { fill: false }));
     expect(filter(free, { date: date.toSpliced(3, 1), y: y.slice(1) }, { params }).time).toHaveLength(19);

@@ -15,6 +15,8 @@ describe("library data", () => {
     [{ y: Float32Array.of(1, NaN, 3) }],
     [{ y: [1n, undefined, " 3 "], rows: [0, 0, 0], names: [0, 0, 0] }],
     [[{ y: 1 }, { x: 2 }, { y: 3 }]],
+    [[{ y: 1 }, {}, { "Y ": 3 }]],
+    [[{ y: 1, Y: 5 }, { Y: 6 }, { y: 3 }]],
     [[{ y: true }, null, { y: 3 }]],
   ])("reads a scalar, form %#", (data) => expect(read(data)).toEqual([1, NaN, 3]));
 

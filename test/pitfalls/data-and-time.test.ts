@@ -109,7 +109,14 @@ describe("uneven steps", () => {
     expect(found.states.when_.mean).toEqual([...Array(12).keys()]);
     expect(found.warnings).toHaveLength(1);
     expect(filter(model, { time: [0, 1, 11], y: blank }).warnings).toEqual([]);
-    expect(filter(model, { seconds: [0, 1, 11], y: blank }).warnings.join()).toContain("no time column was found");
+    expect(filter(model, { site: [4, 1, 11], y: blank }).warnings.join()).toContain("no time column was found");
+  });
+
+  test("are asked for where a column of another name may hold them", () => {
+    const data = { seconds: [0, 1, 11], y: blank };
+    expect(() => filter(model, data)).toThrow(/--time .seconds./);
+    expect(filter(model, data, { time: "seconds" }).time).toEqual([0, 1, 11]);
+    expect(filter(model, data, { time: "none" }).time).toEqual([1, 2, 3]);
   });
 });
 

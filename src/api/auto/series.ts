@@ -24,7 +24,7 @@ export interface Task {
   readonly rows: number;
   readonly steps: number;
   readonly period?: readonly number[];
-  readonly holidays: { readonly columns: readonly Column[]; readonly warnings: readonly string[] };
+  readonly holidays: readonly Column[];
   /** A forecast from fewer rows, whose parameters and trial are kept. */
   readonly earlier?: Forecasted;
 }
@@ -37,10 +37,10 @@ export function columnsWith({ series }: Records, role: "observed" | "input"): Co
 const MOST_HOLIDAYS = 30;
 
 export function holidaysOf({ time }: Records, options: DataOptions): Task["holidays"] {
-  if (options.holidays === undefined) return { columns: [], warnings: [] };
-  const { names, of, warnings } = marksOf(options.holidays, time, options);
+  if (options.holidays === undefined) return [];
+  const { names, of } = marksOf(options.holidays, time, options);
   const kept = names.length > MOST_HOLIDAYS ? ["holiday"] : names;
-  return { columns: kept.map((name) => ({ values: of(name), columns: [name] })), warnings };
+  return kept.map((name) => ({ values: of(name), columns: [name] }));
 }
 
 const FEW_VALUES = 4;
@@ -68,7 +68,7 @@ export function forecastColumn(
       .some((one) => days.subarray(from + one, rows + steps).every((count, row) => count === days[from + row]));
   const given = columnsWith(records, "input");
   const taken = [column, ...given].map(({ columns }) => columns[0]);
-  const marked = holidays.columns.filter((one) => !isSeasonal(one) && !taken.includes(one.columns[0]));
+  const marked = holidays.filter((one) => !isSeasonal(one) && !taken.includes(one.columns[0]));
   const all = [...given, ...marked].map((one) => ({
     name: one.columns[0],
     values: one.values.subarray(from, rows + steps),
@@ -87,7 +87,6 @@ export function forecastColumn(
   const members = membersFor(history, support, earlier && paramsOf(earlier.members));
   const trial = earlier?.trial ?? tryOut(history, support, members);
   const warnings = [
-    ...holidays.warnings,
     wild.length > 0 &&
       `the forecast of '${name}' passes over ${counted(wild.length, "lone wild value")}, the first at ${records.time.labels.at(from + wild[0])}`,
     seen.length < FEW_VALUES &&

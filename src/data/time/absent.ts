@@ -8,7 +8,7 @@ import { ROWS_REMEMBERED, tally } from "./patterns.js";
 
 const MOST_INSERTED = 10_000_000;
 const ON_CLOCKS = "if the clocks went back, write each time with its offset, as in 02:00+01:00; ";
-const AS_THEY_ARE = "pass --no-fill (the option 'fill: false') to count each row as one step";
+export const AS_THEY_ARE = "pass --no-fill (the option 'fill: false') to count each row as one step";
 
 export interface Filling {
   /** Whether the user asked for it. Otherwise it is reported, and a file that would be nearly all gaps is refused. */

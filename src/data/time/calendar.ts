@@ -46,6 +46,12 @@ export function isCalendar(value: unknown): value is Calendar {
 export const PERIODS = { day: DAY, week: 7 * DAY };
 export const A_MONDAY = 4 * DAY;
 
+/** The mean time from one row to the next. */
+export function meanStep({ measure, step, marks = [0] }: Calendar): number {
+  if (measure === "number" || measure === "instant" || measure === "clock") return step;
+  return (step * (measure === "month" ? (365.25 / 12) * DAY : PERIODS[measure])) / marks.length;
+}
+
 /** Where a time is in the calendar's measure. NaN if it is at no mark. */
 export function positionOf(calendar: Calendar, clock: number, instant: number): number {
   const { measure, marks = [], slack = 0 } = calendar;

@@ -105,7 +105,7 @@ export function timeCandidates(given: LazyTable, wants: Wants): { table: LazyTab
     given.rows > 0 && given.mayHoldText(name) && /^\d\d?:\d\d/.test(textOf(given.peek(name)));
   const found = Array.from(candidates(given, usable, wants), ({ column }) => column);
   const columns = [
-    ...found,
+    ...(found.length === 0 && wants.readsTime ? usable : found),
     ...usable.filter((name) => isPart(name) || startsAsYear(name) || hasClock(name)),
     ...(joined ? [joined.name] : []),
   ];

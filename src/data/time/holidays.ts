@@ -29,7 +29,6 @@ function refuse(message: string, hint: string): never {
 export interface Marks {
   /** Those of the years about the rows. */
   readonly names: readonly string[];
-  readonly warnings: readonly string[];
   has(name: string): boolean;
   /** For each row, or for the row so many after each. */
   of(name: string, lead?: number): Float64Array;
@@ -38,7 +37,7 @@ export interface Marks {
 /** The rules of countries say nothing true of years far from ours, and each year takes a while. */
 const [FIRST_YEAR, LAST_YEAR] = [1800, 2300];
 
-export function marksOf(given: string | DataInput, time: TimeAxis, { dates }: DataOptions): Marks {
+export function marksOf(given: string | DataInput, time: TimeAxis, { dates, weeks }: DataOptions): Marks {
   const { form, clocks } = time.times;
   const rows = time.labels.length;
   if (rows > 0 && ["number", "text", "duration"].includes(form)) {
@@ -63,19 +62,32 @@ export function marksOf(given: string | DataInput, time: TimeAxis, { dates }: Da
   function of(name: string, lead = 0) {
     const marked = days.get(holidayName(name));
     const later = lead > 0 ? joinAxes(time, timesAhead(time, lead)).times.clocks.subarray(lead) : clocks;
-    const spanOf = spansOf(time);
-    return Float64Array.from({ length: rows }, (_, row) => {
-      if (later[row] === undefined) return Number.NaN;
-      let count = 0;
-      const [first, end] = spanOf(later[row]);
-      for (let day = first; day < end; day++) count += Number(marked?.has(day) ?? false);
-      return count;
-    });
+    const countsBy = (dated: DataOptions["weeks"]) => {
+      const spanOf = spansOf(time, dated);
+      return Float64Array.from({ length: rows }, (_, row) => {
+        if (later[row] === undefined) return Number.NaN;
+        let count = 0;
+        const [first, end] = spanOf(later[row]);
+        for (let day = first; day < end; day++) count += Number(marked?.has(day) ?? false);
+        return count;
+      });
+    };
+    const weekday = weekdayOf(clocks[rows - 1]);
+    // No week begins on a Friday or a Saturday. Sundays are used for either end.
+    const counts = countsBy(weeks ?? (weekday === FRIDAY || weekday === SATURDAY ? "ending" : "starting"));
+    if (
+      weeks === undefined &&
+      weekday === SUNDAY &&
+      countsBy("ending").some((count, row) => !Object.is(count, counts[row]))
+    ) {
+      refuse(
+        `the weeks in column '${time.column}' are dated on Sundays, which may start or end them, so it is in doubt which week has a holiday`,
+        "pass --weeks starting or --weeks ending (the option 'weeks')",
+      );
+    }
+    return counts;
   }
-  const [first, end] = rows > 0 ? spansOf(time)(clocks[0]) : [0, 0];
-  const isDoubtful = end - first === 7 && weekdayOf(clocks[0]) === SUNDAY;
   return {
-    warnings: isDoubtful ? [ON_SUNDAYS] : [],
     names: [...new Set(holidays.map(({ name }) => holidayName(name)))],
     has: (name) => days.has(holidayName(name)),
     of,
@@ -83,11 +95,9 @@ export function marksOf(given: string | DataInput, time: TimeAxis, { dates }: Da
 }
 
 const [FRIDAY, SATURDAY, SUNDAY] = [4, 5, 6];
-const ON_SUNDAYS =
-  "for the holidays, each week is taken to begin on its Sunday; if the weeks end there, date them by their Mondays";
 
 /** The first day that a row covers, and the first after it. Uneven rows, and those of working days, cover their own. */
-function spansOf(time: TimeAxis): (clock: number) => [from: number, to: number] {
+function spansOf(time: TimeAxis, weeks: DataOptions["weeks"]): (clock: number) => [from: number, to: number] {
   const { calendar, times } = time;
   const isEven = calendar !== undefined && (calendar.marks?.length ?? 1) === 1;
   const last = times.clocks[times.clocks.length - 1];
@@ -98,8 +108,7 @@ function spansOf(time: TimeAxis): (clock: number) => [from: number, to: number] 
     return (clock) => [monthStart(monthOf(clock) - before) / DAY, monthStart(monthOf(clock) - before + step) / DAY];
   }
   const span = isEven ? Math.max(1, Math.round((timesAhead(time, 1).times.clocks[0] - last) / DAY)) || 1 : 1;
-  // No week begins on these days, so such a date is the week's end.
-  const before = span % 7 === 0 && [FRIDAY, SATURDAY].includes(weekdayOf(last)) ? span - 1 : 0;
+  const before = span % 7 === 0 && weeks === "ending" ? span - 1 : 0;
   return (clock) => [Math.floor(clock / DAY) - before, Math.floor(clock / DAY) - before + span];
 }
 

@@ -45,7 +45,27 @@ export function findTimeColumn(given: LazyTable, options: DataOptions, wants: Wa
     return { ...found, axis: warned(found.axis, `${text}, so the rows are taken in the order given`) };
   }
   const others = usable.filter((name) => !joined?.parts.includes(name));
-  return bestOf(candidates(table, joined ? [joined.name, ...others] : others, wants), table, read, wants);
+  const found = bestOf(candidates(table, joined ? [joined.name, ...others] : others, wants), table, read, wants);
+  if (!found && wants.readsTime)
+    refuseUnnamedTimes(table, usableColumns(table, [...(wants.observed ?? []), ...(wants.inputs ?? [])]));
+  return found;
+}
+
+/** Row numbers may stand in for the time only if no column that the model leaves unread looks more like it. */
+function refuseUnnamedTimes(table: LazyTable, unread: readonly string[]): void {
+  if (table.rows < 3) return;
+  const column = unread.find((name) => {
+    const at = (row: number) => Number.parseFloat(textOf(table.peek(name, row)).replace(",", "."));
+    const everyStep = (holds: (step: number) => boolean) =>
+      firstIndex(table.rows - 1, (row) => !holds(at(row + 1) - at(row))) === undefined;
+    return everyStep((step) => step > 0) && !everyStep((step) => step === 1);
+  });
+  if (column === undefined) return;
+  throw new InputError({
+    code: "bad-time",
+    message: `the model reads the time, and column '${column}' may hold it, but is not named as a time is`,
+    hint: `pass --time ${shown(column)} if it does, or --time none to count the rows (the option 'time')`,
+  });
 }
 
 /**

@@ -1,10 +1,11 @@
 // Puts a table's rows on a time axis: oldest first, without spacing rows, and with a row for each absent time.
-import { InputError } from "../../diagnostics/index.js";
+import { brief, InputError } from "../../diagnostics/index.js";
 import { toTable } from "../forms.js";
 import type { DataOptions } from "../options.js";
 import type { LazyTable, Table } from "../table.js";
-import { fillAbsent } from "./absent.js";
+import { AS_THEY_ARE, fillAbsent } from "./absent.js";
 import { areAlike, joinAxes, rowAxis, selectRows, sliceRows, type TimeAxis, timesOf, warned } from "./axis.js";
+import { type Calendar, meanStep } from "./calendar.js";
 import type { Wants } from "./candidates.js";
 import { rowIndexes } from "./order.js";
 import { continuedCalendar, findCalendar, ROWS_REMEMBERED } from "./patterns.js";
@@ -88,9 +89,10 @@ function onCalendar(timeline: Timeline, { fill, calendar: saved }: DataOptions, 
   const holidays = insists ? undefined : timing.holidays;
   const { axis, sources } = fillAbsent({ ...all, calendar }, { isAsked: insists, holidays, from, place });
   const differs = !past && saved !== undefined && found !== undefined && found !== saved;
+  if (differs) refuseOtherStep(saved, found, time);
   const unlikeFit =
     differs &&
-    `the times in column '${time.column}' do not follow the calendar of the fit, whose parameters may not suit their step`;
+    `the times in column '${time.column}' do not follow the calendar of the fit, but each row counts as one of its steps`;
   const own = warned(from > 0 ? sliceRows(axis, from) : axis, unlikeFit);
   const rows = sources?.subarray(from).map((row) => (row < 0 ? row : row - from));
   return {
@@ -98,6 +100,22 @@ function onCalendar(timeline: Timeline, { fill, calendar: saved }: DataOptions, 
     time: own,
     table: rows ? table.select(rows, (row) => `the row inserted for ${own.labels.at(row)}`) : table,
   };
+}
+
+/** Every day and every weekday are within this ratio. */
+const LIKE_STEPS = 1.5;
+
+/** A fit's parameters are those of one of its own steps. Numbers say nothing of a step in dates, and so cannot differ from it. */
+function refuseOtherStep(ofFit: Calendar, found: Calendar, { column }: TimeAxis): void {
+  const ratio = meanStep(found) / meanStep(ofFit);
+  const haveOneUnit = (ofFit.measure === "number") === (found.measure === "number");
+  if (!haveOneUnit || Math.max(ratio, 1 / ratio) <= LIKE_STEPS) return;
+  const size = ratio > 1 ? `${brief(ratio)} times as long as` : `1/${brief(1 / ratio)} of`;
+  throw new InputError({
+    code: "other-step",
+    message: `the step of the times in column '${column}' is ${size} that of the fit, so its parameters do not suit them`,
+    hint: `fit the model to these rows; or ${AS_THEY_ARE}`,
+  });
 }
 
 /** Where rows are counted, even the last time again would count twice. */

@@ -37,8 +37,7 @@ export class HolidayInputs {
 
   /** Holidays that change nothing are probably meant for an input of another name. */
   warningsFor(series: readonly Series[]): string[] {
-    if (!this.marks) return [];
-    if (series.some((one) => this.has(one))) return [...this.marks.warnings];
+    if (!this.marks || series.some((one) => this.has(one))) return [];
     const named = this.marks.names.length > 0 ? `, or one such as '${this.marks.names[0]}' for one` : "";
     return [`the holidays are not used: declare an input 'holiday' for them all${named}`];
   }
