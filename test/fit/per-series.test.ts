@@ -99,16 +99,35 @@ describe("series with a mean of their own", () => {
   });
 });
 
-test("a rate under a gamma law is integrated out in its logarithm, which is Stirling's formula", () => {
+test("a rate under a gamma law is integrated out to the negative binomial, with few events or many", () => {
   const model = modelOf("param r > 0\nparam rate ~ gamma(3, r) per series\nobserve y: int\ny[t] ~ poisson(rate)");
-  const counts = [[0, 1], [4, 2, 3], [0]];
+  const counts = [[0, 1], [4, 2, 3], [0], [300, 340]];
   const logFactorial = (n) => (n < 2 ? 0 : Math.log(n) + logFactorial(n - 1));
   const each = counts.map((y) => {
     const [a, b] = [3 + sum(y), 0.7 + y.length];
     const constants = 3 * Math.log(0.7) - logFactorial(2) - sum(y.map(logFactorial));
-    return constants + a * Math.log(a / b) - a + 0.5 * Math.log((2 * Math.PI) / a);
+    return constants + logFactorial(a - 1) - a * Math.log(b);
   });
-  expectClose(loglik(model, pooled(counts.map((y) => ({ y }))), { params: { r: 0.7 } }).loglik, sum(each), 1e-8);
+  expectClose(loglik(model, pooled(counts.map((y) => ({ y }))), { params: { r: 0.7 } }).loglik, sum(each), 1e-5);
+});
+
+test("the spread of series with two yes-or-no answers each is at the top of their likelihood on a grid", () => {
+  const model = modelOf("param tau > 0\nparam a ~ normal(0, tau) per series\nobserve y\ny[t] ~ bernoulli(logistic(a))");
+  const answers = [
+    [0, 0],
+    [0, 0],
+    [0, 0],
+    [0, 1],
+    [1, 0],
+    [1, 1],
+    [1, 1],
+    [1, 1],
+  ];
+  const { params, loglik: top } = fit(model, pooled(answers.map((y) => ({ y }))));
+  // At the top, the chance that a pair differs is the share that do.
+  const grid = Array.from({ length: 321 }, (_, i) => i / 20 - 8);
+  const differing = sum(grid.map((z) => Math.exp(logNormal(z, 1)) / (1 + Math.cosh(params.tau * z)) / 20));
+  expectClose([differing, top / 8], [0.25, 0.75 * Math.log(0.375) + 0.25 * Math.log(0.125)], 2e-3);
 });
 
 const LAWS = "param a, b > 0\nparam u ~ normal(a, b) per series\nparam v ~ lognormal(-a, 0.4) per series\nobserve y\n";
@@ -116,9 +135,11 @@ const LAWS = "param a, b > 0\nparam u ~ normal(a, b) per series\nparam v ~ logno
 test.each([
   ["kalman", "state x\nx[1] ~ normal(0, 1)\nx[t] ~ normal(0.5 * x[t-1] + u, v)\ny[t] ~ normal(x[t], b)", 1e-6],
   ["hmm", "state s: category[2]\ns[t] ~ categorical([0.3, 0.7])\ny[t] ~ normal(u + 0.5 * s[t], v)", 1e-6],
+  ["direct", "y[t] ~ bernoulli(logistic(u + v * t))", 1e-6],
   ["laplace", "state x\nx[1] ~ normal(0, 1)\nx[t] ~ normal(0.5 * x[t-1], v)\ny[t] ~ normal(u, exp(x[t]))", 1e-3],
 ])("the gradient under %s follows two values of each series as they move", (method, equations, tolerance) => {
-  const f = likelihood(modelOf(LAWS + equations), pooled(ROWS.slice(3, 7).map((y) => ({ y }))), { method });
+  const rows = ROWS.slice(3, 7).map((y) => ({ y: method === "direct" ? y.map((x) => Number(x > 2)) : y }));
+  const f = likelihood(modelOf(LAWS + equations), pooled(rows), { method });
   const at = { a: 0.4, b: 0.9 };
   const slope = (name) =>
     (f.value({ ...at, [name]: at[name] + 1e-4 }) - f.value({ ...at, [name]: at[name] - 1e-4 })) / 2e-4;

@@ -32,6 +32,10 @@ export class JointDensity {
     this.seed = part.seedFor(part.problem.seed);
   }
 
+  at(values: ParameterValues, scores: Float64Array): Float64Array {
+    return (this.program ??= this.compile()).runFlat(values, [scores, scores], this.seed)[0];
+  }
+
   /** The row, and its derivatives along a direction in the scores, up to at least this order. */
   along(values: ParameterValues, scores: Float64Array, direction: Float64Array, order: 1 | 2): Float64Array[] {
     const compiled = (this.program ??= this.compile());

@@ -1,5 +1,5 @@
-// The Laplace approximation to the integral over one series' own values, and its gradient in the shared ones
-// (Skaug and Fournier, 2006). It always starts from the same places in their laws, so it is a function of the parameters alone.
+// The integral over one series' own values, by Laplace's approximation or by quadrature about the same peak, and its gradient in
+// the shared ones (Skaug and Fournier, 2006). It always starts from the same places in their laws, so it is a function of the parameters alone.
 import * as ad from "../../autodiff/index.js";
 import { program } from "../../backend/index.js";
 import { LOG_2PI } from "../../distributions/gaussian.js";
@@ -8,6 +8,7 @@ import { addScaled, dot, largest } from "../../optim/vector.js";
 import { cachedProgram } from "../engine/programs.js";
 import type { ParameterValues } from "../engine/series-problem.js";
 import { GRADIENT, type JointDensity, LOG_DENSITY, MARGINAL_TERM } from "./density.js";
+import { aboutPeak } from "./quadrature.js";
 
 export interface Mode {
   readonly scores: Float64Array;
@@ -121,18 +122,24 @@ export function integralOf(density: JointDensity, values: ParameterValues): Inte
   const { scores, steps } = mode;
   const along = steps.map((step) => density.along(values, scores, step, 2));
   const [[row]] = along;
-  let value = row[LOG_DENSITY] + (size * LOG_2PI) / 2;
-  // The gradient of the whole, were the mode to stay where it is. The steps whiten, so the determinant's part is a sum over them.
-  let direct = row;
-  along.forEach(([, first, second], k) => {
-    const curvature = -dot(steps[k], inScores(first, size));
-    value += Math.log(steps[k][k]) - Math.log(curvature) / 2;
-    direct = addScaled(direct, 0.5 / curvature, second);
+  const curvatures = along.map(([, first], k) => -dot(steps[k], inScores(first, size)));
+  const { logRatio, mean, stretches } = aboutPeak(density, values, mode, row);
+  let value = row[LOG_DENSITY] + logRatio + (size * LOG_2PI) / 2;
+  // The gradient of the whole, were the mode to stay where it is. The steps whiten, so they move with the curvature along each pair.
+  let direct = mean;
+  along.forEach(([, , second], k) => {
+    value += Math.log(steps[k][k]) - Math.log(curvatures[k]) / 2;
+    direct = addScaled(direct, (0.5 * (stretches?.[k][k] ?? 1)) / curvatures[k], second);
+    for (let j = 0; stretches && j < k; j++) {
+      const [, , both] = density.along(values, scores, addScaled(steps[k], 1, steps[j]), 2);
+      const mixed = both.map((x, i) => (x - second[i] - along[j][2][i]) / 2);
+      direct = addScaled(direct, stretches[k][j], mixed);
+    }
   });
   const total = along.reduce(
     (sum, [, first], k) => addScaled(sum, dot(steps[k], inScores(direct, size)), first),
     direct,
   );
   if (!Number.isFinite(value)) return undefined;
-  return { scores, steps, value, loglik: value - row[MARGINAL_TERM], gradient: total.subarray(GRADIENT + size) };
+  return { scores, steps, value, loglik: value - mean[MARGINAL_TERM], gradient: total.subarray(GRADIENT + size) };
 }

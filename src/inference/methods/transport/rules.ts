@@ -1,7 +1,7 @@
 // Fixed points and weights for taking means: under the standard normal, and over the unit interval.
-import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { cholesky, constant, div, filled, gram, range, solveTriangular, type Value } from "../../../autodiff/index.js";
 import { standardNormalQuantile } from "../../../distributions/index.js";
+import { gaussRule, hermiteNodes } from "../../numerics/gauss-rules.js";
 
 export interface Quadrature {
   /** One point in each column. */
@@ -10,32 +10,16 @@ export interface Quadrature {
   readonly weights: Value;
 }
 
-/** Golub and Welsch's (1969) rule for a symmetric law, from the recurrence of its orthonormal polynomials. */
-function gaussRule(count: number, link: (order: number) => number) {
-  const jacobi = Matrix.zeros(count, count);
-  for (let i = 1; i < count; i++) jacobi.set(i, i - 1, link(i)).set(i - 1, i, link(i));
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(jacobi, { assumeSymmetric: true });
-  return { nodes: realEigenvalues, weights: eigenvectorMatrix.getRow(0).map((entry) => entry ** 2) };
-}
-
 /** Over the interval from 0 to 1. */
 export function legendreRule(count: number): { nodes: Value; weights: Value } {
   const { nodes, weights } = gaussRule(count, (order) => order / Math.sqrt(4 * order ** 2 - 1));
   return { nodes: constant(nodes.map((node) => (1 + node) / 2)), weights: constant(weights) };
 }
 
-/** The tensor Gauss–Hermite rule with `count` nodes on each axis. */
 export function hermiteRule(dimension: number, count: number): Quadrature {
-  const { nodes, weights } = gaussRule(count, Math.sqrt);
-  const columns = range(count ** dimension);
-  const axes = range(dimension).map((axis) => columns.map((column) => Math.floor(column / count ** axis) % count));
-  return {
-    points: constant(
-      axes.flat().map((index) => nodes[index]),
-      [dimension, columns.length],
-    ),
-    weights: constant(columns.map((column) => axes.reduce((product, axis) => product * weights[axis[column]], 1))),
-  };
+  const nodes = hermiteNodes(dimension, count);
+  const axes = range(dimension).flatMap((axis) => nodes.map(({ point }) => point[axis]));
+  return { points: constant(axes, [dimension, nodes.length]), weights: constant(nodes.map(({ weight }) => weight)) };
 }
 
 /** The rows of `noise`, changed as little as makes them uncorrelated with variance 1. Their means must be 0. */

@@ -1,0 +1,70 @@
+// Adaptive Gauss–Hermite quadrature (Liu and Pierce, 1994), for a series of few events. Its own values' posterior is too skewed for
+// Laplace's approximation, whose errors add up over the series and make their spread too small.
+import { range } from "../../autodiff/index.js";
+import { factsOf, hasRegimes } from "../../model/index.js";
+import { addScaled, dot } from "../../optim/vector.js";
+import type { ParameterValues } from "../engine/series-problem.js";
+import { type HermiteNode, hermiteNodes } from "../numerics/gauss-rules.js";
+import { elementsOf } from "../panel/dataset.js";
+import { GRADIENT, type JointDensity, LOG_DENSITY } from "./density.js";
+import type { Mode } from "./laplace.js";
+
+/** On each axis, for one own value, two, and so on. */
+const NODES = [11, 7, 5, 3];
+/** From this many events on, Laplace's error hardly depends on the parameters. */
+const MANY_EVENTS = 30;
+
+const rules: HermiteNode[][] = [];
+
+/** It goes by the data alone, so that the integral is smooth in the parameters. Regimes give more peaks than a rule can cover. */
+function hasFewEvents({ part }: JointDensity): boolean {
+  const { model, data } = part.problem;
+  if (hasRegimes(model) || !model.observations.every((rule) => factsOf(rule).discrete)) return false;
+  let events = 0;
+  for (const series of model.observations.flatMap(({ targets }) => targets)) {
+    for (const element of elementsOf(data, series)) {
+      const total = element.reduce((sum, count) => sum + (count || 0), 0);
+      const isBinary = !element.some((count) => count > 1);
+      events += isBinary ? Math.min(total, element.filter((count) => count === 0).length) : total;
+    }
+  }
+  return events < MANY_EVENTS;
+}
+
+export interface AboutPeak {
+  /** The logarithm of the integral over Laplace's value for it. */
+  readonly logRatio: number;
+  /** The posterior mean of the row of derivatives. */
+  readonly mean: Float64Array;
+  /** The slope of the log integral as step k is moved along step j. Under Laplace's approximation it is the identity, and absent. */
+  readonly stretches?: readonly Float64Array[];
+}
+
+/** `peak` is the row of derivatives at the mode. */
+export function aboutPeak(
+  density: JointDensity,
+  values: ParameterValues,
+  { scores, steps }: Mode,
+  peak: Float64Array,
+): AboutPeak {
+  const { size } = density;
+  if (size > NODES.length || !hasFewEvents(density)) return { logRatio: 0, mean: peak };
+  let [mass, sum]: [number, Float64Array] = [0, new Float64Array(peak.length)];
+  let moments = range(size).map((): Float64Array => new Float64Array(size));
+  for (const { point, weight } of (rules[size] ??= hermiteNodes(size, NODES[size - 1]))) {
+    const at = steps.reduce((moved, step, k) => addScaled(moved, point[k], step), scores);
+    const row = density.at(values, at);
+    // Far out, the density underflows or the model is undefined.
+    if (!row.every(Number.isFinite)) continue;
+    const share = weight * Math.exp(row[LOG_DENSITY] - peak[LOG_DENSITY] + Math.hypot(...point) ** 2 / 2);
+    const slopes = Float64Array.from(steps, (step) => dot(step, row.subarray(GRADIENT, GRADIENT + size)));
+    mass += share;
+    sum = addScaled(sum, share, row);
+    moments = moments.map((moment, k) => addScaled(moment, share * point[k], slopes));
+  }
+  return {
+    logRatio: Math.log(mass),
+    mean: sum.map((total) => total / mass),
+    stretches: moments.map((moment, k) => moment.map((total, j) => total / mass + Number(j === k))),
+  };
+}
