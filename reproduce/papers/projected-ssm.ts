@@ -15,7 +15,7 @@ function trial(model: Model, seed: number) {
   const seen = noisy.slice(0, TRAINING);
   const data = { position: seen.map(([x]) => x), velocity: seen.map(([, v]) => v) };
   const { params, loglik } = fit(model, data, { residualTests: false });
-  const { x } = forecast(model, data, { params, steps: clean.length - TRAINING }).states;
+  const { x } = forecast(model, data, { params, steps: clean.length - TRAINING, method: "projected" }).states;
   const [centre, lower, upper] = [x.mean, x.lower, x.upper].map((rows) => (rows as number[][]).flat());
   const truth = clean.slice(TRAINING).flat();
   const coverage = mean(truth.map((value, i) => Number(lower[i] <= value && value <= upper[i])));

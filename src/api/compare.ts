@@ -164,6 +164,7 @@ function obstaclesIn(entries: readonly { name: string; problem: SeriesProblem }[
       advised(differing(measureOf, "are not", "probabilities are not densities")),
     advised(differing(({ data }) => `sets aside ${counted(data.skipped, "row")}`, "are not", "the rows differ")),
     advised(diffuse),
+    advised(differing(boundsOf, "are not", "conditioning adds the probability that the bounds held")),
   ].filter((obstacle) => obstacle !== undefined);
 }
 
@@ -186,4 +187,8 @@ function measureOf({ model, data }: SeriesProblem): string {
     return columns.flatMap((column) => kinds.map((kind) => `${kind} in ${column}`));
   });
   return `has ${each.length > 0 ? listed(each.sort()) : "only densities"}`;
+}
+
+function boundsOf({ model }: SeriesProblem): string {
+  return model.structure.bounds?.conditioned ? "conditions on bounds" : "does not condition";
 }

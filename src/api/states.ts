@@ -120,7 +120,7 @@ function statesOf(asked: SeriesProblem, options: EitherOptions, smoothed: boolea
       smoothed ? estimateStates(posed, values, true, share) : filteredStates(posed, values, share);
     if (!widened) return estimate(one);
     const wide = estimate(new SeriesProblem(widened.problem.data, one.choice, one.seed));
-    return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide.loglik)] };
+    return { ...wide, warnings: [...wide.warnings, ...checkSplitSteps(one, values, wide)] };
   });
   const { used, problem } = answer;
   const found = {

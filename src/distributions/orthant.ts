@@ -4,7 +4,7 @@
 import * as ad from "../autodiff/index.js";
 import { add, div, mul, sub, type Value } from "../autodiff/index.js";
 import { maskCovariance } from "./gaussian.js";
-import { inverseMillsRatio, logNormalCdf, logNormalDensity } from "./special.js";
+import { inverseMillsRatio, logNormalCdf, logNormalDensity, normalQuantile } from "./special.js";
 
 export interface Normal {
   readonly mean: Value;
@@ -56,6 +56,38 @@ export function logOrthant(z: Normal): Value {
   if (size === 1) return logNormalCdf(div(mean, ad.sqrt(variance)));
   const rest = truncateOne(part(z, 1, size), mean, variance, ad.slice(column, 1, size));
   return add(rest.logMass, logOrthant(rest));
+}
+
+const POINTS = 1024;
+
+/** Even points in the unit cube, one in each column: multiples of the powers of a generalised golden ratio, folded as a tent. */
+function evenShares(dimension: number): Value {
+  const ratio = ad.range(40).reduce((root) => (1 + root) ** (1 / dimension), 1.5);
+  const share = (axis: number, i: number) =>
+    axis === 0 ? (i + 0.5) / POINTS : 1 - Math.abs(2 * (((i + 0.5) / ratio ** axis) % 1) - 1);
+  const shares = ad.range(dimension).flatMap((axis) => ad.range(POINTS).map((i) => share(axis, i)));
+  return ad.constant(shares, [dimension, POINTS]);
+}
+
+/**
+ * The same by Genz's (1992) separation of variables, which is much closer and much dearer. It is for a
+ * density's constant, whose error would add up over the rows.
+ */
+export function closeLogOrthant(z: Normal): Value {
+  const [size] = z.mean.shape;
+  if (size === 1 || size > MOST_UNROLLED) return logOrthant(z);
+  const root = ad.cholesky(z.covariance);
+  const shares = evenShares(size - 1);
+  const draws: Value[] = [];
+  let logMass = ad.lift(0);
+  for (let k = 0; k < size; k++) {
+    const weights = ad.at(root, k);
+    const mean = draws.reduce((sum, draw, j) => add(sum, mul(ad.at(weights, j), draw)), ad.at(z.mean, k));
+    const logInside = logNormalCdf(div(mean, ad.at(weights, k)));
+    logMass = add(logMass, logInside);
+    if (k < size - 1) draws.push(ad.neg(normalQuantile(mul(ad.at(shares, k), ad.exp(ad.max(logInside, -600))))));
+  }
+  return sub(ad.logSumExp(logMass), Math.log(POINTS));
 }
 
 /** The slope of log P(z ≥ 0) in the mean: each element's density at 0, times the others' probability given that. */

@@ -5,7 +5,7 @@ import { describeShape, exactly, stretched } from "./arguments.js";
 import { correlatedNormal, maskCovariance, validCovariance } from "./gaussian.js";
 import { independent } from "./independent.js";
 import type { Distribution, Law, Selection } from "./law.js";
-import { logOrthant, orthantSlope } from "./orthant.js";
+import { closeLogOrthant, logOrthant, orthantSlope } from "./orthant.js";
 import { drawOrthant } from "./orthant-draw.js";
 import { inRange, POSITIVE } from "./ranges.js";
 import { shiftedAndScaled } from "./real.js";
@@ -144,7 +144,7 @@ function bindClosed(name: string, centreName: string, args: readonly Value[], sh
     shape,
     logDensity(value, seenInShape) {
       const [x, seen] = [ad.flatten(value), seenInShape && ad.flatten(seenInShape)];
-      const tilt = sub(logOrthant(given(sub(x, location), seen)), logOrthant(selection));
+      const tilt = sub(logOrthant(given(sub(x, location), seen)), closeLogOrthant(selection));
       return add(correlatedNormal(location, sigma).logDensity(x, seen), tilt);
     },
     noiseSize: size + 2 * rows,

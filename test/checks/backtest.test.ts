@@ -175,6 +175,15 @@ describe("comparing models", () => {
     expect([compare([plain, cut], few).comparable, compare([cut, wide], few).comparable]).toEqual([false, true]);
   });
 
+  test("a likelihood that is conditioned on bounds is of more than the data", () => {
+    const [cut, conditioned] = ["", "by conditioning"].map((how) =>
+      modelOf(`state x\nobserve y\nx[t] ~ normal(0, 1)\nconstrain x[t] >= 0 ${how}\ny[t] ~ normal(x[t], 1)`),
+    );
+    const { models, comparable } = compare([cut, conditioned], { y: [1, 0, 2, 1] });
+    expectClose(models[1].fit.loglik - models[0].fit.loglik, 4 * Math.log(0.5), 1e-6);
+    expect(comparable).toBe(false);
+  });
+
   test("a stationary part or a mean leaves the likelihoods comparable", () => {
     const wider = modelOf(`use ar = arima(p: 1)\n${walk(40).replace("level[t], sd", "level[t] + ar[t] + 3, sd")}`);
     expect(compare([loose, wider], { flow }).comparable).toBe(true);

@@ -207,4 +207,15 @@ describe("estimates between the rows", () => {
     expect(() => ask(walk("elapsed[t]"))).toThrow(/change the model/);
     expect(() => ask(walk("sqrt(elapsed[t])"), 3)).toThrow(/not written like those of the data/);
   });
+
+  test("are refused under particles too, unless the short steps add up to the long one", () => {
+    const jumps = (scale) =>
+      compile(
+        `model Jumps {\nstate x\nobserve y\nx[1] = 0\nx[t] ~ cauchy(x[t-1], ${scale})\ny[t] ~ normal(x[t], 1)\n}`,
+      );
+    const at = Array.from({ length: 399 }, (_, i) => (i + 1) / 400);
+    const ask = (scale) => smooth(jumps(scale), { time: [0, 1], y: [0, 0] }, { at });
+    expect(ask("elapsed[t]")).toMatchObject({ method: "particle", warnings: [] });
+    expect(() => ask("2 * sqrt(elapsed[t])")).toThrow(/change the model/);
+  });
 });

@@ -1,8 +1,10 @@
 // The closed skew-normal and the centred laws, against quadrature.
 import erfc from "@stdlib/math-base-special-erfc";
 import { expect, test } from "vitest";
+import { loglik } from "../../src/api/index.js";
 import * as ad from "../../src/autodiff/index.js";
 import { logOrthant } from "../../src/distributions/index.js";
+import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 import { bind, compiled, complaint, differences, integral } from "./laws.js";
 
@@ -35,6 +37,29 @@ test("Mendell and Elston's method gives known values", () => {
   ]);
   expectClose(found, [-1.0962526, -1.9767779], 1e-7);
 });
+
+test.each([[[-0.8]], [[0.9]], [[0.9, 0.7, 0.8]], [[-0.6, 0.3, -0.5]]])(
+  "the constant of 'csn' is Sheppard's formula, with the correlations %j",
+  (correlations) => {
+    const [a, b, c] = correlations;
+    const size = correlations.length === 1 ? 2 : 3;
+    const sigma = [
+      [1, a, b],
+      [a, 1, c],
+      [b, c, 1],
+    ]
+      .slice(0, size)
+      .map((row) => row.slice(0, size));
+    const zeros = sigma.map(() => 0);
+    const density = (slant) =>
+      loglik(
+        modelOf(`observe y: vector[${size}]\ny[t] ~ csn(0, ${JSON.stringify(sigma)}, ${slant} * eye(${size}), 0, 1)`),
+        { y: [zeros] },
+      ).loglik;
+    const ratio = correlations.reduce((sum, one) => sum + (2 / Math.PI) * Math.asin((one * 25) / 26), 1);
+    expectClose(density(0) - density(5), Math.log(ratio), 5e-4);
+  },
+);
 
 test.each([1, 3, 12])("it is exact for %i independent elements, far into the tails", (size) => {
   const margins = [-30, 12, 0.4, -3, 1, 2, -1, 0, 5, -8, 0.1, 3].slice(0, size);

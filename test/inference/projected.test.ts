@@ -188,8 +188,19 @@ describe("on one state", () => {
     );
   });
 
+  test("a default forecast follows paths that part, as particles do", () => {
+    const wells = scalar("param f: ridges[1, 1, count: 2]", "f(x[t-1])");
+    const params = { f: [0, 0, 3, -3, 1.5, 0.5, -1.5, 0.5] };
+    const [usual, drawn] = [undefined, "particle(particles: 20000)"].map((method) =>
+      forecast(wells, { y: [0.1] }, { params, steps: 12, method }),
+    );
+    const last = ({ states: { x } }) => [x.mean, x.sd, x.lower, x.upper].map((one) => one.at(-1) / 10);
+    expect(usual.method).toBe("projected");
+    expectClose(last(usual), last(drawn), 0.015);
+  });
+
   test("a forecast that grows without bound is an error", () => {
-    const unstable = () => forecast(ridged, data, { params: { f: [0, 3, 1, 0, 1] }, steps: 500 });
+    const unstable = () => forecast(ridged, data, { params: { f: [0, 3, 1, 0, 1] }, steps: 500, method: "projected" });
     expect(unstable).toThrow(/at row \d+, the forecast has grown without bound/);
   });
 });

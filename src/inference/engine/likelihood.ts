@@ -89,7 +89,8 @@ export function readTrace(problem: SeriesProblem, trace: Numbers<FilterTrace>, f
   const impossibleRow = terms.findIndex((term) => !(term > -Infinity));
   if (trace.stable[0] === 0) return impossible(unstableStart(model));
   if (terms[impossibleRow] === -Infinity) {
-    const message = `${data.place(data.skipped + impossibleRow)} is impossible under the model at these parameters`;
+    const unreached = choice.plan.random ? ", or so unlikely that it takes more --particles" : "";
+    const message = `${data.place(data.skipped + impossibleRow)} is impossible under the model at these parameters${unreached}`;
     const hint = "check the row's values against the range of their distribution";
     return impossible(new InferenceError({ code: "impossible-row", message, hint }));
   }

@@ -103,13 +103,14 @@ export function forecastFrom(
   estimate: { readonly template: Marginal; readonly numbers: readonly Float64Array[] },
   records: Records,
   rows: { readonly first: number; readonly from: number },
-  { choice: { plan }, values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
+  { choice: { plan, isNamed }, values, seed, level, paths: mostPaths = SUMMARY_DRAWS, scored = false }: Prospect,
 ): Pick<Forecast, "estimates" | "observed" | "time" | "warnings" | "random" | "isPoint"> & { crps?: Float64Array[] } {
   const { model } = records;
   refuseCircularDraws(model);
   const { template } = estimate;
   const isLinear = hasLinearFuture(model);
-  const momentStep = isLinear ? undefined : plan.operations.momentStep;
+  // One Gaussian cannot follow paths that part, and no row is there to check it, so a default simulates them.
+  const momentStep = isLinear || !isNamed ? undefined : plan.operations.momentStep;
   const isGaussian = template instanceof GaussianMarginal;
   const exact =
     isClosedForm(template) &&

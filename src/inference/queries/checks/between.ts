@@ -5,7 +5,7 @@ import { brief, InputError } from "../../../diagnostics/index.js";
 import type { Model, Rule } from "../../../model/index.js";
 import { toDataset } from "../../panel/dataset.js";
 import { type Column, type Records, withClocks } from "../../panel/records.js";
-import { valueFunction } from "../../engine/likelihood.js";
+import { type Outcome, valueFunction } from "../../engine/likelihood.js";
 import { Problem } from "../../engine/problem.js";
 import { type ParameterValues, SeriesProblem } from "../../engine/series-problem.js";
 
@@ -101,17 +101,20 @@ const ROUNDING = 1e-8;
 const NOTICEABLE = 0.01;
 /** Beyond this the data tells the two models apart, so approximate steps are no excuse. */
 const OTHER_MODEL = 2;
+/** How far apart two random estimates may lie, in Monte Carlo errors of one. */
+const CHANCE = 4 * Math.SQRT2;
 
 /** Two short steps must amount to the long one that they replace, and then the likelihood stays as it was. */
-export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues, widenedLoglik: number): string[] {
+export function checkSplitSteps(problem: SeriesProblem, values: ParameterValues, widened: Outcome): string[] {
   const { entry, plan } = problem.choice;
   if (!plan.operations.likelihood)
     return [`'${entry.name}' has no likelihood with which to check that the times in 'at' leave the model as it was`];
-  if (plan.random) return [];
-  const change = widenedLoglik - valueFunction(Problem.of(problem))(values);
+  const change = widened.loglik - valueFunction(Problem.of(problem))(values);
   const message = `the times in 'at' change the model: its log-likelihood moves by ${brief(change)}`;
-  if (!isExact(problem) && Math.abs(change) <= OTHER_MODEL)
-    return Math.abs(change) > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
+  const beyondChance =
+    Math.abs(change) - (plan.random ? CHANCE * Number(widened.diagnostics?.loglikError ?? Infinity) : 0);
+  if (!isExact(problem) && beyondChance <= OTHER_MODEL)
+    return beyondChance > NOTICEABLE ? [`${message}, as its steps are approximate`] : [];
   if (Math.abs(change) <= ROUNDING * (100 + problem.data.observations)) return [];
   throw refuse(message, {
     hint: "two short steps must amount to one long one, and a time before the first row needs a start that holds at any time",
