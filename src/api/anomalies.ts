@@ -186,7 +186,7 @@ function find(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): 
   const begin = prepare(model, options, OPTIONS, Infinity);
   const table = toTable(data);
   const problem = seriesOf(problemOf(model, table, options, ANOMALIES));
-  const { values, converged, warnings } = parametersFor(problem, options);
+  const { values, converged, warnings } = parametersFor(problem, { ...options, knownParams: true });
   const running = begin(values, [...problem.data.warnings, ...warnings]);
   const result = running.extend(table);
   return {

@@ -7,7 +7,7 @@ import { recordedInputs } from "../model/index.js";
 import { refuseTooMany } from "../sample/index.js";
 import { demand, FLAG, NUMBER, option, whole } from "../schema/index.js";
 import { callOf, command, type Settled } from "./command.js";
-import { errorAround } from "./fit-error.js";
+import { errorAround, unknownError } from "./fit-error.js";
 import { elementsOf, type Model } from "./model.js";
 import { PARAMS, type OptionsOf } from "./options.js";
 import { type Params, readParams, writeParams } from "./params.js";
@@ -100,11 +100,14 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   }
 
   const fits: (ReturnType<typeof parametersFor> & { rows: number })[] = [];
+  const doubts = new Set<string>();
   function fitTo(rows: number) {
     const past = new SeriesProblem(toDataset(firstRows(posed.data, rows)), posed.choice, posed.seed);
     const used = labelling(fitLabel(rows), () => parametersFor(past, options));
+    const counts = options.knownParams ? undefined : used.error;
+    for (const doubt of labelling(fitLabel(rows), () => unknownError(posed.model, counts))) doubts.add(doubt);
     fits.push({ ...used, rows });
-    const error = options.knownParams ? undefined : errorAround(posed.model, used.values, used.error);
+    const error = errorAround(posed.model, used.values, counts);
     // A forecast that rests on an arbitrary value is scored like any other, and its fit has said so.
     return { values: used.values, error: error && { ...error, flat: [] } };
   }
@@ -117,7 +120,7 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
   const period = naivePeriod(periodsIn(options) ?? periodsOfTimes(problem.data.time) ?? [], initial);
   const found = runBacktest(problem, { ...schedule, level, period, keeps, parametersAt });
   const inputs = recordedInputs(problem.model).map(({ name }) => name);
-  const warnings = [...fitWarnings(fits), ...found.warnings, ...caveats(inputs, found.scorers)];
+  const warnings = [...fitWarnings(fits), ...doubts, ...found.warnings, ...caveats(inputs, found.scorers)];
   return {
     ...resultOf(problem, { warnings, random: found.random }),
     ...schedule,

@@ -5,6 +5,7 @@ import { InputError } from "../diagnostics/index.js";
 import {
   type Column,
   firstRows,
+  noVarianceWarnings,
   forecastOver,
   JointFuture,
   refuseGapsAhead,
@@ -118,7 +119,11 @@ function measure(model: Model, data: DataInput, options: Settled<typeof OPTIONS>
     ...commonFields(
       problem,
       used,
-      { ...found, random: found.random || random, warnings: [...found.warnings, ...warnings] },
+      {
+        ...found,
+        random: found.random || random,
+        warnings: [...found.warnings, ...noVarianceWarnings(found.observed), ...warnings],
+      },
       options.level,
     ),
     time: [...found.time],

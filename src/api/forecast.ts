@@ -8,6 +8,7 @@ import {
   futureSteps,
   JointFuture,
   methods,
+  noVarianceWarnings,
   Scenario,
   SeriesProblem,
   TO_CONDITION,
@@ -101,7 +102,15 @@ function predict(model: Model, data: DataInput, options: Settled<typeof FORECAST
     ...commonFields(
       problem,
       used,
-      { ...found, random, warnings: [...found.warnings, ...(summed?.warnings ?? [])] },
+      {
+        ...found,
+        random,
+        warnings: [
+          ...found.warnings,
+          ...noVarianceWarnings([...found.observed, ...found.estimates]),
+          ...(summed?.warnings ?? []),
+        ],
+      },
       horizon.level,
     ),
     time: [...found.time],

@@ -60,6 +60,11 @@ export function mapParts<From, To>(
   };
 }
 
+/** With no deviation where it has no variance. */
+export function asReported(estimated: SeriesEstimate): SeriesEstimate {
+  return estimated.noVariance ? { ...estimated, sd: estimated.sd.map(() => Number.NaN) } : estimated;
+}
+
 export function toLazySummaries(
   estimates: readonly SeriesEstimate[],
   blankRows = 0,
@@ -67,7 +72,7 @@ export function toLazySummaries(
   return Object.fromEntries(
     estimates.map((estimated) => [
       estimated.name,
-      mapParts(estimated, (part) =>
+      mapParts(asReported(estimated), (part) =>
         toLazySeries(
           part,
           part === estimated.probabilities ? [part.length / estimated.mean.length] : estimated.shape,

@@ -27,7 +27,7 @@ import {
 } from "../model/index.js";
 import { unchecked } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
-import { errorAround, type FitError } from "./fit-error.js";
+import { errorAround, errorOfFit, type FitError } from "./fit-error.js";
 import { askedLearner, plainSettings } from "./fit.js";
 import {
   ERROR_OPTIONS,
@@ -67,8 +67,10 @@ function refuse(message: string, hint?: string): never {
 }
 
 /** That of a whole fit among the options, or else that which a resumed state holds. */
-export function fitErrorOf(options: Settled<typeof STREAM_OPTIONS>): FitError | undefined {
-  const error = options.knownParams ? undefined : (options[WHOLE_FIT] ?? options.resume?.error);
+export function fitErrorOf(model: Model, options: Settled<typeof STREAM_OPTIONS>): FitError | undefined {
+  if (options.knownParams) return undefined;
+  const [fit, error] = [options[WHOLE_FIT], options.resume?.error];
+  if (fit) return errorOfFit(model, fit);
   return error && { errorPoints: error.errorPoints, unidentified: error.unidentified };
 }
 
@@ -90,7 +92,7 @@ export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>)
   const fixed = readParams(model, options.fixed);
   const params = { ...saved?.params, ...options.params, ...options.fixed };
   if (!learner) {
-    const [values, error] = [completeParams(model, params), fitErrorOf(options)];
+    const [values, error] = [completeParams(model, params), fitErrorOf(model, options)];
     const filter = new RowFilter({ ...method, values, error: errorAround(model, values, error) });
     if (saved) restoreStream(filter, saved, error);
     return filter;

@@ -5,6 +5,7 @@ import { InputError } from "../diagnostics/index.js";
 import {
   futureSteps,
   intervalArgument,
+  noVarianceWarnings,
   reportedLoglik,
   type RowFilter,
   RowReader,
@@ -70,7 +71,7 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
   let reader = reading(filter);
   const { level } = options;
   const interval = intervalArgument(level);
-  const error = filter instanceof OnlineFilter ? undefined : fitErrorOf(options);
+  const error = filter instanceof OnlineFilter ? undefined : fitErrorOf(filter.setup.model, options);
   doubts.push(...unknownError(filter.setup.model, error));
   const warnings = () => [...doubts, ...reader.warnings, ...filter.warnings()];
   /** The filter, unless its numbers are not to be given. */
@@ -143,7 +144,7 @@ function openStream(source: Model, given: StreamOptions = {}): Stream {
       );
       const found = reliable().forecast(steps, future, level);
       return {
-        ...common(found.random, found.warnings),
+        ...common(found.random, [...found.warnings, ...noVarianceWarnings([...found.observed, ...found.estimates])]),
         time: [...found.time],
         observed: toSummaries(found.observed),
         states: toSummaries(found.estimates),

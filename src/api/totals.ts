@@ -11,7 +11,7 @@ import {
 } from "../inference/index.js";
 import { foldSeed, Random } from "../sample/index.js";
 import { type Answer, atDrawnError } from "./answer.js";
-import { mapParts, type Series, type SeriesSummary, toSeries, withNulls } from "./series.js";
+import { asReported, mapParts, type Series, type SeriesSummary, toSeries, withNulls } from "./series.js";
 
 /** Each part is laid out like one row of the series. */
 export type Total = SeriesSummary<NestedOf<number | null>>;
@@ -32,7 +32,9 @@ export function totalsOf(answer: Answer, joint: JointFuture, paths = 0) {
 }
 
 export function toTotals(totals: readonly SeriesEstimate[]): Record<string, Total> {
-  return Object.fromEntries(totals.map((one) => [one.name, mapParts(one, (part) => withNulls(part, one.shape))]));
+  return Object.fromEntries(
+    totals.map((one) => [one.name, mapParts(asReported(one), (part) => withNulls(part, one.shape))]),
+  );
 }
 
 /** For each observed series, by path and then by row. */

@@ -32,7 +32,8 @@ import { completeParams, readParams, sharedParameters, writeParams } from "./par
 import { resultOf } from "./problem.js";
 import type { Answer } from "./answer.js";
 import { drawsOf, ownLacking } from "./draws.js";
-import { errorAround, type FitError, saveErrorPoints, unknownError } from "./fit-error.js";
+import { errorAround, errorOfFit, type FitError, saveErrorPoints, unknownError } from "./fit-error.js";
+import { withMeasuredError } from "./measured-error.js";
 import { aboutMedians, collapsed, isSymmetric } from "./quantiles.js";
 
 export const STATES_OPTIONS = {
@@ -63,7 +64,7 @@ export interface UsedParameters {
   readonly warnings: string[];
 }
 
-type FittingOptions = Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS>;
+type FittingOptions = Settled<typeof METHOD_OPTIONS & typeof FITTING_OPTIONS> & { readonly knownParams?: boolean };
 
 export function parametersFor(problem: SeriesProblem, options: FittingOptions): UsedParameters {
   const fixed = readParams(problem.model, options.params);
@@ -84,23 +85,25 @@ function sharedValuesFor(problem: SeriesProblem, fixed: NamedValues, options: Fi
     methods.require(model, problem.choice, { operations: { likelihood }, otherwise });
   }
   const onProgress = progressReporter(model, options);
-  if (lacking.length === 0)
-    return {
-      values: completeParams(model, options.params, ownParameters(model, fixed)),
-      error: options[WHOLE_FIT],
-      warnings: [],
-    };
+  if (lacking.length === 0) {
+    const values = completeParams(model, options.params, ownParameters(model, fixed));
+    const saved = options[WHOLE_FIT];
+    const fit = saved && !options.knownParams ? withMeasuredError(saved, problem, values) : saved;
+    return { values, error: fit && errorOfFit(model, fit), warnings: [] };
+  }
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
   const task = { problem: Problem.of(problem).withChoice(choice), fixed, start: new Map(), onProgress };
-  const { learned, assessment } = fitReliably(task, learner);
+  const { learned, assessment, learner: used } = fitReliably(task, learner);
   const notice =
     fixed.size === 0
       ? "no parameters were given, so they were fitted first"
       : `${quoted(lacking)} ${lacking.length === 1 ? "was not given, so it was" : "were not given, so they were"} fitted first`;
   const errorPoints = assessment.errorPoints && saveErrorPoints(model, learned.values, assessment.errorPoints);
-  const error = { errorPoints, unidentified: assessment.unidentified };
-  return { values: learned.values, converged: learned.converged, error, warnings: [notice, ...assessment.warnings] };
+  const { converged } = learned;
+  const chosen = choice.isNamed || learner ? undefined : true;
+  const error = errorOfFit(model, { ...assessment, errorPoints, converged, chosen, optimizer: used.name });
+  return { values: learned.values, converged, error, warnings: [notice, ...assessment.warnings] };
 }
 
 /** Makes a run at the parameters given or fitted, or else averages runs over a sample's draws. */
@@ -116,6 +119,7 @@ export function runAsAsked<Found extends StateResult>(
     const { values, error } = used;
     const { problem: checked, found } = reliably(problem, (one) => run(one, values, level));
     const counts = options.knownParams || found.isPoint ? undefined : error;
+    const warnings = [...used.warnings, ...unknownError(problem.model, counts)];
     const around = errorAround(problem.model, values, counts);
     function widened<Other extends StateResult>(
       other: Run<Other>,
@@ -138,7 +142,7 @@ export function runAsAsked<Found extends StateResult>(
     const whole = widened(run, level, found);
     let middle: Found | undefined;
     return {
-      used: { ...used, warnings: [...used.warnings, ...unknownError(problem.model, counts)] },
+      used: { ...used, warnings },
       problem: checked,
       found: whole,
       atLevel(share) {

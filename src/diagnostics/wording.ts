@@ -49,6 +49,17 @@ export function quoted(names: Iterable<string>, conjunction = "and"): string {
   return listed(items, conjunction);
 }
 
+const MOST_NAMED = 8;
+
+/** The same, but a long list ends in "and 361 others". */
+export function someOf(names: readonly string[], conjunction = "and"): string {
+  if (names.length <= MOST_NAMED + 1) return quoted(names, conjunction);
+  return listed(
+    [...names.slice(0, MOST_NAMED).map((name) => `'${name}'`), `${names.length - MOST_NAMED} others`],
+    conjunction,
+  );
+}
+
 /** "1 row", "2 rows". */
 export function counted(count: number, singular: string, plural = `${singular}s`): string {
   return `${count} ${count === 1 ? singular : plural}`;

@@ -1,5 +1,5 @@
 // What can be said of the parameters that a learner ended on: their standard errors, or why they have none.
-import { counted, quoted } from "../diagnostics/index.js";
+import { counted, grouped, quoted, someOf } from "../diagnostics/index.js";
 import {
   derivedValuesOf,
   type ErrorPoints,
@@ -10,7 +10,8 @@ import {
 import { diffuseSize, elementName, isMirrored, type NamedValues, type Parameter } from "../model/index.js";
 import { dot } from "../optim/vector.js";
 import { FEW_COORDINATES } from "./ascent/frame.js";
-import { type Curvature, curvatureAt, MOST_FOR_HESSIAN } from "./curvature.js";
+import { curvatureOverCorners, hasCorners } from "./corners.js";
+import { type Curvature, curvatureAt, MOST_FOR_ERRORS } from "./curvature.js";
 import { errorPointsOf } from "./error-points.js";
 import type { Ending, FitTask, Learned } from "./learner.js";
 import { Objective, rejected } from "./objective.js";
@@ -137,8 +138,9 @@ function usableCurvature(
   if (plan.random && !known?.averaged) {
     return `with '${entry.name}' they need a fit by gradient ascent, without 'l1', of at most ${FEW_COORDINATES} free elements`;
   }
-  if (moving.length > MOST_FOR_HESSIAN) return `they are computed for at most ${MOST_FOR_HESSIAN} free elements`;
-  const curvature = known ?? (point.value > -Infinity ? curvatureAt(objective, point, moving) : undefined);
+  if (moving.length > MOST_FOR_ERRORS) return `they are computed for at most ${grouped(MOST_FOR_ERRORS)} free elements`;
+  const measure = hasCorners(objective) ? curvatureOverCorners : curvatureAt;
+  const curvature = known ?? (point.value > -Infinity ? measure(objective, point, moving, MOST_FOR_ERRORS) : undefined);
   if (!curvature) return "the likelihood has no second derivative at the estimate";
   const isMaximum = curvature.gain < NEAR_MAXIMUM && curvature.directions.every(({ kind }) => kind !== "upward");
   return isMaximum ? curvature : "the estimate is not at a maximum of the likelihood";
@@ -207,5 +209,5 @@ function boundWarnings(pinned: readonly Axis[]): string[] {
 function unidentifiedWarning(names: readonly string[]): string {
   if (names.length === 1)
     return `${quoted(names)} is not identified: other values fit as well, so it has no standard error`;
-  return `${quoted(names)} are not identified: other values fit as well, so they have no standard errors; hold one fixed or give it a prior`;
+  return `${someOf(names)} are not identified: other values fit as well, so they have no standard errors; hold one fixed or give it a prior`;
 }

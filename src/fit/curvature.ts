@@ -5,10 +5,11 @@ import type { ParameterValues } from "../inference/index.js";
 import { rankOf } from "../model/index.js";
 import { addScaled, dot, tabulate, zerosLike } from "../optim/vector.js";
 import { sumOf } from "../plain/numbers.js";
+import { conjugateDirections, type Spectrum } from "./conjugate.js";
 import type { Evaluation, Objective } from "./objective.js";
 import type { ParameterSpace } from "./space.js";
 
-/** An eigenvector of the information, once that is scaled to a unit diagonal. */
+/** One of a set that makes the information diagonal. Of few, it is an eigenvector once that is scaled to a unit diagonal. */
 export interface Direction {
   /** In the position. */
   readonly step: Float64Array;
@@ -31,7 +32,9 @@ export interface Curvature {
 }
 
 /** The Hessian takes a share of a run for each free element, and time of their number cubed. */
-export const MOST_FOR_HESSIAN = 400;
+export const MOST_FOR_ERRORS = 2000;
+/** A search, which may take it many times, does without it from here on. */
+const MOST_FOR_SEARCH = 400;
 /** Curvatures below this are rounding error, and below the second, the error of differences of a gradient. */
 const [ROUNDING, DIFFERENCED] = [1e-10, 1e-6];
 const ALMOST_ON_BOUND = 25;
@@ -40,8 +43,13 @@ const MOST_STRETCHES = 3;
 const LEAST_STRETCHED = 1e-8;
 
 /** Over the axes `moving`. Absent if there are too many, or if a second derivative is undefined. */
-export function curvatureAt(objective: Objective, point: Evaluation, moving: readonly number[]): Curvature | undefined {
-  if (moving.length > MOST_FOR_HESSIAN) return undefined;
+export function curvatureAt(
+  objective: Objective,
+  point: Evaluation,
+  moving: readonly number[],
+  most = MOST_FOR_SEARCH,
+): Curvature | undefined {
+  if (moving.length > most) return undefined;
   const { space } = objective;
   const values = space.values(point.position);
   const jacobian = jacobianAt(space, point.position, values);
@@ -137,6 +145,9 @@ function byDifferences(
     (axis, i) => units[i] * ((behind[axis] - ahead[axis]) / (2 * PROBE) - dot(Float64Array.from(rows[i]), units)),
   );
   const error = Math.max(...misses.map(Math.abs));
+  // So many often hold a flat direction, as the turning of factors is, and their exact Hessian would be no surer of it.
+  if (moving.length > MOST_FOR_SEARCH && error < TRUSTED)
+    return principalDirections(rows, axes, gradient, DIFFERENCED + error);
   const directions = principalDirections(rows, axes, gradient, DIFFERENCED);
   return directions.every(({ kind, curvature }) => kind === "curved" && TRUSTED * curvature > error)
     ? directions
@@ -181,7 +192,7 @@ function isParabola(
 }
 
 /** `information` is along the steps of `basis`. */
-function principalDirections(
+export function principalDirections(
   information: number[][],
   basis: readonly Float64Array[],
   gradient: Float64Array,
@@ -214,19 +225,22 @@ function principalDirections(
       return Math.abs(correlation) < error ? 0 : correlation;
     }),
   );
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(new Matrix(scaled), {
-    assumeSymmetric: true,
-  });
   // Beside a ridge that bends, the curvature along it is of the order of the gradient that is left.
   const leftOver = Math.max(...live.map((k, i) => Math.abs(slopes[k]) * units[i]));
   const least = error + Math.min(10 * leftOver, 1e-4);
-  const found = realEigenvalues.map((curvature, column): Direction => {
+  const { values, vectors } = live.length > MOST_FOR_SEARCH ? conjugateDirections(scaled, least) : eigenOf(scaled);
+  const found = values.map((curvature, k): Direction => {
     const step = stepOf(
       live,
-      units.map((unit, i) => unit * eigenvectorMatrix.get(i, column)),
+      units.map((unit, i) => unit * vectors[k][i]),
     );
     const kind = curvature > least ? "curved" : curvature < -Math.max(least, 1e-6) ? "upward" : "flat";
     return { step, curvature, slope: dot(step, gradient), kind };
   });
   return [...found, ...flat];
+}
+
+function eigenOf(matrix: number[][]): Spectrum {
+  const found = new EigenvalueDecomposition(new Matrix(matrix), { assumeSymmetric: true });
+  return { values: found.realEigenvalues, vectors: found.eigenvectorMatrix.transpose().to2DArray() };
 }

@@ -1,4 +1,5 @@
 // Values of the parameters that stand for the error of an estimate, so that later results can include it.
+import { randomNumbers } from "../autodiff/index.js";
 import { ERROR_POINT_REACH, type ErrorPoints, FLAT_POINT_STEP } from "../inference/index.js";
 import { addScaled, dot, largest, zerosLike } from "../optim/vector.js";
 import type { Direction } from "./curvature.js";
@@ -10,7 +11,11 @@ const DROP = ERROR_POINT_REACH ** 2 / 2;
 const MOST_TRIES = 8;
 /** With more directions than this the objective is not asked, as that would cost more than the fit. */
 const MOST_WALKED = 40;
+/** Each direction costs later commands two runs, so more than this are merged. */
+const MOST_DIRECTIONS = 128;
 const SIDES = [1, -1];
+
+type Step = Pick<Direction, "step" | "curvature" | "kind" | "inflation">;
 
 interface Reached {
   readonly length: number;
@@ -23,7 +28,7 @@ interface Reached {
  */
 export function errorPointsOf(
   { objective, point }: Ending,
-  directions: readonly Pick<Direction, "step" | "curvature" | "kind" | "inflation">[],
+  directions: readonly Step[],
   pinned: readonly number[],
 ): ErrorPoints {
   const { space, problem } = objective;
@@ -51,10 +56,25 @@ export function errorPointsOf(
     const { length } = walk(place, 0.1);
     return space.values(length > 0 ? place(length) : point.position);
   });
-  const [curved, flat] = ["curved", "flat"].map((kind) => directions.filter((one) => one.kind === kind));
-  const pairs = curved.map(({ step, curvature, inflation }) =>
+  const [curved, flat] = ["curved", "flat"].map((kind) =>
+    merged(
+      directions.filter((one) => one.kind === kind),
+      problem.seed,
+    ),
+  );
+  const noises = space.axes.filter(({ use }) => use === "noise").length;
+  const used = Math.max(0, directions.filter(({ kind }) => kind === "curved").length + pinned.length - noises);
+  const values = problem.data.observations;
+  const free = noises > 0 && values > used ? values - used : undefined;
+  // The curvature takes the noises as they were fitted: too small, and known. This is the variance of Student's t.
+  const widened = free ? values / Math.max(free - 2, free / 2) : 1;
+  const pairs = curved.map(({ step, curvature, inflation = 1 }) =>
     SIDES.map((side) =>
-      walk((length) => along(step)(side * length), ERROR_POINT_REACH / Math.sqrt(curvature), inflation),
+      walk(
+        (length) => along(step)(side * length),
+        ERROR_POINT_REACH * Math.sqrt(widened / curvature),
+        inflation * widened,
+      ),
     ),
   );
   // The part that falls to the noises is `inflation`, which is exact for a regression.
@@ -65,16 +85,28 @@ export function errorPointsOf(
       return space.allowedValues(at(stretch)) ?? space.values(at(1));
     }),
   );
-  const noises = space.axes.filter(({ use }) => use === "noise").length;
-  const used = Math.max(0, curved.length + pinned.length - noises);
-  const values = problem.data.observations;
   return {
-    inflation: noises > 0 && values > used ? Math.sqrt(values / (values - used)) : 1,
+    inflation: free ? Math.sqrt(values / free) : 1,
     moved: [...moved, ...inwards, ...inwards],
     flat: flat.flatMap(({ step }) =>
       SIDES.map((side) => space.values(along(step)((side * FLAT_POINT_STEP) / largest(step)))),
     ),
   };
+}
+
+/**
+ * Sums of directions of one standard error each, with random signs. Any result's variance is then right on average, with
+ * an error of at most 13% of the parameters' share in it.
+ */
+function merged(directions: readonly Step[], seed: number): readonly Step[] {
+  if (directions.length <= MOST_DIRECTIONS) return directions;
+  const signs = randomNumbers("uniform", seed, directions.length).map((u) => (u < 0.5 ? -1 : 1));
+  const sums = directions.slice(0, MOST_DIRECTIONS).map(({ step }) => zerosLike(step));
+  directions.forEach(({ step, curvature, kind }, k) => {
+    const length = kind === "curved" ? 1 / Math.sqrt(curvature) : 1 / largest(step);
+    sums[k % MOST_DIRECTIONS] = addScaled(sums[k % MOST_DIRECTIONS], signs[k] * length, step);
+  });
+  return sums.map((step) => ({ step, curvature: 1, kind: directions[0].kind }));
 }
 
 /**

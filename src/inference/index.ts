@@ -50,3 +50,4 @@ export { isAffine } from "./queries/summary.js";
 export * from "./queries/widening.js";
 export * from "./queries/occupancy.js";
 export { censoredCells } from "./panel/censored-cells.js";
+export { noVarianceWarnings } from "./queries/no-variance.js";

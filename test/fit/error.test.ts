@@ -19,7 +19,7 @@ describe("a fitted line", () => {
     const sd = fitted.params.sd * Math.sqrt((n / (n - 2)) * (1 + leverage));
     const found = ahead({});
     // Student's t with 38 degrees of freedom.
-    expectClose(found.upper[29] - found.mean[29], 2.024 * sd, 0.04, 0);
+    expectClose(found.upper[29] - found.mean[29], 2.024 * sd, 0.015, 0);
     expect(ahead({ params: fitted })).toEqual(found);
   });
 
@@ -35,10 +35,88 @@ describe("a fitted line", () => {
     expectClose([found.mean[29], found.sd[29]], [100, fitted.params.sd * Math.sqrt(n / (n - 2))], 0.04, 0);
   });
 
-  test("says so where its fit has no errors to give", () => {
-    const { warnings } = forecast(line, data, { steps: 1, params: fit(line, data, { stderr: "none" }) });
-    expect(warnings).toEqual([expect.stringContaining("take them as known")]);
+  const { errorPoints: _, fingerprint: __, chosen: ___, ...released } = fitted;
+  const bare = fit(line, data, { stderr: "none" });
+
+  test("has its error measured on its own rows, where a saved fit holds none", () => {
+    const longer = { y: [...data.y, 100, null, -100] };
+    const [expected, ...found] = [fitted, released, bare].map(
+      (params) => forecast(line, longer, { steps: 30, params }).observed.y.upper,
+    );
+    for (const upper of found) expectClose(upper, expected, 1e-4);
   });
+
+  test("is refused on other rows, unless its fit is of an earlier release or names a method", () => {
+    const other = (params, more) => forecast(line, { y: data.y.toReversed() }, { steps: 1, params, ...more });
+    expect(() => other(bare)).toThrow("the intervals would be too narrow");
+    expect(() => stream(line, { params: bare })).toThrow("the intervals would be too narrow");
+    expect(other(bare, { knownParams: true }).warnings).toEqual([]);
+    for (const params of [released, fit(line, data, { stderr: "none", method: "kalman" })]) {
+      expect(other(params).warnings).toEqual([expect.stringContaining("take them as known")]);
+    }
+  });
+});
+
+test("a regression with Laplace noise has the errors that its information gives", () => {
+  const noise = generator(11);
+  const n = 2000;
+  const x = [...noise.vector(n)].map((value) => 3 + value);
+  // A product of normals less another is a Laplace variable of scale 1.
+  const [p, q, r, s] = [0, 0, 0, 0].map(() => noise.vector(n));
+  const y = x.map((value, i) => 1 + 0.5 * value + p[i] * q[i] - r[i] * s[i]);
+  const model = modelOf("param a, b\nparam s > 0\ninput x\nobserve y\ny[t] ~ laplace(a + b * x[t], s)");
+  const found = fit(model, { x, y }, { residualTests: false });
+  expect(found.unidentified).toEqual([]);
+  // About 4√n rows lie within the distance over which the slopes are compared, which leaves an error near 7%.
+  expectClose(
+    Object.values(found.stderr),
+    [10, 1, 1].map((variance) => Math.sqrt(variance / n)),
+    0.2,
+    0,
+  );
+});
+
+test("it reaches the top among the corners, which is the best line through two of the points", () => {
+  const model = modelOf("param a, b\nparam s > 0\nobserve y\ny[t] ~ laplace(a + b * t, s)");
+  for (let trial = 0; trial < 5; trial++) {
+    const y = [...random.vector(25)].map((noise, i) => i + noise ** 3);
+    const misfit = (i, j) =>
+      y.reduce((sum, value, k) => sum + Math.abs(value - y[i] - ((y[i] - y[j]) / (i - j)) * (k - i)), 0);
+    const least = Math.min(...y.flatMap((_, i) => y.slice(0, i).map((__, j) => misfit(i, j))));
+    const { converged, loglik } = fit(model, { y }, { residualTests: false });
+    expect(converged).toBe(true);
+    expectClose(loglik, -25 * Math.log((2 * Math.E * least) / 25), 1e-4, 0);
+  }
+});
+
+test("a forecast has a deviation only where it has a variance", () => {
+  const model = modelOf(`param df > 0\nstate x\nobserve y, sign\nlet twice[t] = 2 * x[t]
+    x[1] ~ normal(0, 1)\nx[t] ~ student_t(df, 0, 1)\ny[t] ~ normal(x[t], 1)\nsign[t] ~ bernoulli(logistic(x[t]))`);
+  const ahead = (df) => forecast(model, { y: [0], sign: [1] }, { steps: 1, params: { df }, total: true });
+  const [heavy, light] = [ahead(1.5), ahead(10)];
+  expect([heavy.observed.y.sd, heavy.states.twice.sd, heavy.total.y.sd]).toEqual([[null], [null], null]);
+  expect(heavy.warnings.join()).toContain("there is no 'sd' for 'y', 'x' or 'twice'");
+  expectClose([heavy.observed.sign.sd[0], light.observed.y.sd[0], light.total.y.sd], [0.5, 1.5, 1.5], 0.03, 0);
+});
+
+test("over 400 fitted elements have their errors, also in a forecast, though one direction is flat", () => {
+  const [size, rows] = [420, 4];
+  const model = modelOf(
+    `param shared\nparam own: vector[${size}]\nobserve y: vector[${size}]\ny[t] ~ normal(shared + own, 1)`,
+  );
+  const data = { y: Array.from({ length: rows }, () => [...random.vector(size)]) };
+  const params = fit(model, data, { residualTests: false });
+  expect(params.unidentified).toHaveLength(size + 1);
+  expect(params.warnings.join()).toContain("and 413 others are not identified");
+  const [sds] = forecast(model, data, { steps: 1, params }).observed.y.sd;
+  const shares = sds.map((sd) => sd ** 2 - 1);
+  expectClose(shares.reduce((a, b) => a + b) / size, 1 / rows, 0.02, 0);
+  expectClose(
+    shares,
+    shares.map(() => 1 / rows),
+    0.2,
+    0,
+  );
 });
 
 test("a lognormal series has the interval of its logarithm", () => {

@@ -14,6 +14,10 @@ const KINDS = {
     { ma: [-0.6], sd: 1 },
   ],
   "lognormal line": ["param a, b\nparam sd > 0\nobserve y\ny[t] ~ lognormal(a + b * t, sd)", { a: 1, b: 0.02, sd: 1 }],
+  "line with Laplace noise": [
+    "param a, b\nparam s > 0\nobserve y\ny[t] ~ laplace(a + b * t, s)",
+    { a: 1, b: 0.3, s: 1 },
+  ],
   "Poisson trend": ["param a, b\nobserve y: int\ny[t] ~ poisson(exp(a + b * t))", { a: 4, b: 0.005 }],
 };
 const STEPS = 10;
@@ -28,10 +32,14 @@ for (const [kind, [body, params]] of Object.entries(KINDS).filter(([name]) => na
   );
   for (const rows of [30, 200]) {
     const held = { fitted: 0, known: 0 };
+    let totals = 0;
     for (let seed = 1; seed <= repeats; seed++) {
       const { y } = simulate(truth, { params, steps: rows + STEPS, seed }).series;
       const data = { y: y.slice(0, rows) };
       const estimate = fit(model, data, { residualTests: false });
+      const sum = y.slice(rows).reduce((a, b) => a + b);
+      const total = forecast(model, data, { steps: STEPS, params: estimate, total: true }).total.y;
+      totals += Number(total.lower <= sum && sum <= total.upper);
       for (const taken of Object.keys(held)) {
         const options = { steps: STEPS, params: estimate, knownParams: taken === "known" };
         const { lower, upper } = forecast(model, data, options).observed.y;
@@ -40,7 +48,7 @@ for (const [kind, [body, params]] of Object.entries(KINDS).filter(([name]) => na
     }
     const [fitted, known] = Object.values(held).map((count) => (100 * count) / (repeats * STEPS));
     console.log(
-      `${kind}, ${rows} rows: ${fitted.toFixed(1)}% (${known.toFixed(1)}% with the parameters taken as known)`,
+      `${kind}, ${rows} rows: ${fitted.toFixed(1)}% (${known.toFixed(1)}% with the parameters taken as known); totals ${((100 * totals) / repeats).toFixed(1)}%`,
     );
     if (!(fitted >= 91 && fitted <= 98)) process.exitCode = 1;
   }

@@ -103,7 +103,7 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     states: filter.reported.map(described),
   };
 
-  warnings.push(...unknownError(checked, fitErrorOf(streaming)));
+  warnings.push(...unknownError(checked, fitErrorOf(checked, streaming)));
   const left = checked.derived.filter((one) => !filter.derived.includes(one)).map(({ name }) => name);
   if (left.length > 0) {
     const why = "it keeps only the 'let' series that are linear in the states, and read no lag or observation";

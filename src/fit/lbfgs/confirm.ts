@@ -1,7 +1,9 @@
 // Confirming a maximum with the Hessian, which also gets a search out of a narrow valley or off a saddle.
 import { addScaled, dot, largest } from "../../optim/vector.js";
+import { curvatureOverCorners, hasCorners } from "../corners.js";
 import { type Curvature, curvatureAt, type Direction } from "../curvature.js";
 import type { Evaluation } from "../objective.js";
+import { climbCorners } from "./corners.js";
 import { maximise, type OptimizerRun, movingAxes, searchSubspace, type LocalOptimum, TIE } from "./maximise.js";
 
 export interface ConfirmedOptimum extends LocalOptimum {
@@ -24,6 +26,7 @@ export function confirmOptimum(
   for (let round = 0; ; round++) {
     const { point, runaways, status, held } = optimum;
     if (status === "ended" || runaways.length > 0) return { ...optimum, curvature: undefined, isMaximum: false };
+    if (hasCorners(optimizerRun.objective)) return amongCorners(optimizerRun, optimum);
     const curvature =
       withoutHessian && status === "level"
         ? undefined
@@ -43,6 +46,14 @@ export function confirmOptimum(
     if (search.status === "ended") optimum = { ...optimum, point: search.point, status: "ended" };
     else optimum = improved ? maximise(optimizerRun, search.point, held) : { ...optimum, point: search.point };
   }
+}
+
+function amongCorners(optimizerRun: OptimizerRun, optimum: LocalOptimum): ConfirmedOptimum {
+  const axes = movingAxes(optimum.point.position, optimum.held);
+  const around = (point: Evaluation) => curvatureOverCorners(optimizerRun.objective, point, axes);
+  const curved = around(optimum.point).directions.filter(({ kind }) => kind !== "flat");
+  const { point, status } = climbCorners(optimizerRun, optimum.point, whitened(optimum.point.position, curved));
+  return { ...optimum, point, status, curvature: around(point), isMaximum: status === "level" };
 }
 
 /** Coordinates in which the Hessian is the identity, as far as it is curved. */

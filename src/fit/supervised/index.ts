@@ -1,7 +1,7 @@
 // Learning a model with a guess from rows in which its states were recorded: the equations first, and then the guess.
 import { counted, numberSetting } from "../../diagnostics/index.js";
 import { withoutInverse } from "../../inference/methods/discriminative/filter.js";
-import { type Refusal, reviewedLikelihood } from "../../inference/index.js";
+import { type ParameterValues, type Refusal, reviewedLikelihood } from "../../inference/index.js";
 import { type Model, withDeclaredStarts } from "../../model/index.js";
 import { assess } from "../assess.js";
 import type { FitTask, Learned, Learner } from "../learner.js";
@@ -71,7 +71,12 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
     equations.learned,
     reviewedLikelihood(equations.task.problem, equations.learned.values),
   );
-  const stderr = new Map(equations.task.problem.model.parameters.map(({ name }, i) => [name, assessment.stderr[i]]));
+  const { errorPoints } = assessment;
+  const named = (part: ParameterValues) =>
+    new Map(equations.task.problem.model.parameters.map(({ name }, i) => [name, part[i]]));
+  const stderr = named(assessment.stderr);
+  const amongAll = (point: ParameterValues) =>
+    model.parameters.map(({ name }, i) => named(point).get(name) ?? found[i]);
   return {
     values: found,
     converged: parts.every(({ learned }) => learned.converged),
@@ -79,7 +84,11 @@ function run(task: FitTask, { holdOut }: SupervisedSettings): Learned {
     warnings,
     assessment: {
       ...assessment,
-      errorPoints: undefined,
+      errorPoints: errorPoints && {
+        ...errorPoints,
+        moved: errorPoints.moved.map(amongAll),
+        flat: errorPoints.flat.map(amongAll),
+      },
       stderr: model.parameters.map(({ name }, i) => stderr.get(name) ?? found[i].map(() => Number.NaN)),
       warnings: [...new Set([...assessment.warnings, ...warnings, notice])],
     },

@@ -1,6 +1,6 @@
 // Results that include the error of fitted parameters, from further runs at values round the estimate.
 import { sizeOf } from "../../autodiff/index.js";
-import { InferenceError, quoted } from "../../diagnostics/index.js";
+import { InferenceError, someOf } from "../../diagnostics/index.js";
 import { standardNormalQuantile } from "../../distributions/index.js";
 import { factsOf, type Model } from "../../model/index.js";
 import type { ParameterValues } from "../engine/series-problem.js";
@@ -69,14 +69,16 @@ export function withParameterError<Found extends Estimated, Point>(
     all?.map((one) => widening(one, wideningRule(job.model, one.name, job.level, inflation))),
   );
   let lost = 0;
+  const heavy = new Set<string>();
   for (const point of moved) {
     const other = runAt(point);
+    for (const one of [other?.estimates ?? [], other?.observed ?? []].flat()) if (one.noVariance) heavy.add(one.name);
     lost += Number(!other);
     other?.estimates.forEach((one, i) => states?.[i].add(one));
     other?.observed?.forEach((one, i) => observed?.[i].add(one));
   }
   const widened = (all: typeof states) => (one: SeriesEstimate, i: number) =>
-    one.probabilities ? one : { ...one, ...all?.[i].result() };
+    one.probabilities ? one : { ...one, ...all?.[i].result(), ...(heavy.has(one.name) && { noVariance: true }) };
   const warning = `the model is undefined at ${lost} of the ${moved.length} values that stand for the parameters' error, so the intervals leave those out`;
   return {
     ...found,
@@ -98,7 +100,7 @@ function refuseArbitrary(one: Estimated | undefined, other: Estimated | undefine
     const step = Math.floor(at / sizeOf(shape)) + 1;
     throw new InferenceError({
       code: "arbitrary-forecast",
-      message: `the forecast of '${name}' at step ${step} is arbitrary: it depends on ${quoted(names, "or") || "parameters"}, which the data does not identify`,
+      message: `the forecast of '${name}' at step ${step} is arbitrary: it depends on ${someOf(names, "or") || "parameters"}, which the data does not identify`,
       hint: "give more varied data, or priors, or set their values with --set (the option 'params')",
     });
   }

@@ -13,6 +13,7 @@ import type { Records } from "../panel/records.js";
 import { GaussianMarginal, isClosedForm, type Marginal, PointEstimate, SUMMARY_DRAWS } from "../marginals/index.js";
 import { affordablePaths, byCentres, byDraws, byMoments, type Forecaster } from "./forecasters.js";
 import { Future } from "./future.js";
+import { markNoVariance } from "./no-variance.js";
 import { readTrace } from "../engine/likelihood.js";
 import { checkSteps } from "../engine/limits.js";
 import type { Choice } from "../engine/needs.js";
@@ -206,7 +207,8 @@ export function forecastFrom(
   const warnings = exact ? drawnDerivedWarning({ ...model, derived }, ({ role }) => role !== "input") : simulated;
   // The times between those that were asked for have to pass, but are not reported.
   const isAsked = (step: number) => scored || !records.time.isInserted?.(rows.from + step);
-  const asked = estimates.map((estimated) => atSteps(estimated, isAsked));
+  const marked = exact || isPoint ? estimates : markNoVariance(model, values, estimates);
+  const asked = marked.map((estimated) => atSteps(estimated, isAsked));
   return {
     observed: asked.slice(0, observed.length),
     estimates: asked.slice(observed.length),

@@ -24,6 +24,7 @@ import { packRows } from "../panel/dataset.js";
 import type { Column, Records } from "../panel/records.js";
 import { lastEstimate } from "./forecast.js";
 import { drawEach, Future } from "./future.js";
+import { markNoVariance } from "./no-variance.js";
 import { observedAhead } from "./scenario.js";
 import { intervalArgument, intervalOf, type SeriesEstimate, type StateResult, toSeriesEstimate } from "./states.js";
 import { summariseSeries } from "./summary.js";
@@ -133,7 +134,7 @@ export class JointFuture {
       ].map((measure) => Float64Array.from(sorted, measure));
       return { name: one.name, shape: one.shape, mean, sd, lower, upper };
     });
-    return result(summaries, true);
+    return result(markNoVariance(model, values, summaries), true);
   }
 
   /** For each path and each series, its values over all the future rows. */

@@ -35,7 +35,8 @@ export function mixEstimates(components: readonly Component[], level: number, is
     meanOf(components.map(({ estimated }) => estimated.probabilities?.[at] ?? 0)),
   );
   // One draw's most probable sequence is not the posterior's.
-  const mixed = { ...first, ...blankSummary(first.mean.length), probabilities, path: undefined };
+  const noVariance = components.some(({ estimated }) => estimated.noVariance);
+  const mixed = { ...first, ...blankSummary(first.mean.length), probabilities, path: undefined, noVariance };
   const cell = blankSummary(components.length);
   const reaches = Float64Array.from(components, ({ tail }) => -standardNormalQuantile(tail));
   for (let at = 0; at < first.mean.length; at++) {

@@ -37,6 +37,8 @@ export interface SeriesEstimate extends Numbers<Summary> {
   readonly shape: Shape;
   /** For a state with finitely many values, from a smoother: the most probable sequence. */
   readonly path?: Float64Array;
+  /** Set where `sd` is only that of some draws. It serves as a scale, and is not reported. */
+  readonly noVariance?: boolean;
 }
 
 export const PARTS = ["mean", "sd", "lower", "upper"] as const;
