@@ -27,10 +27,9 @@ const MOST_ROWS = 20_000;
 /** What `estimateStates` gives for a filter, with its rough rows made good if it is a default. */
 export function filteredStates(problem: SeriesProblem, values: ParameterValues, level: number): StateResult {
   const found = estimateStates(problem, values, false, level);
-  const { model, data, choice, seed } = problem;
+  const { data, choice, seed } = problem;
   const { revision } = found;
-  const better =
-    revision && mayGiveWay(choice) && methods.candidates(model).find(({ entry }) => entry.name === revision.method);
+  const better = revision && mayGiveWay(choice) && reviserOf(problem);
   if (!better) return found;
 
   const upTo = (step: number, method: Choice) =>
@@ -40,10 +39,7 @@ export function filteredStates(problem: SeriesProblem, values: ParameterValues, 
     const { estimates = [] } = attempt(() => estimateStates(upTo(step, better), values, true, level)) ?? {};
     return estimates.map((whole, i) => replaceRow(found.estimates[i], whole, step)).includes(true);
   };
-  // Counts that are all 0 put no limit on a diffuse state, and the filter's numbers are then only its stand-in's.
-  const usual = methods.choose(model, { operations: { likelihood: "score the data" } });
-  const isOpen = (step: number) => step < data.kept && hasNoPosterior(upTo(step, usual), values);
-  const blank = model.structure.diffuse ? leadingCount(isOpen) : 0;
+  const blank = leadingCount((step) => step < data.kept && hasNoPosterior(upTo(step, better), values));
   for (const own of found.estimates) for (const part of PARTS) own[part].fill(Number.NaN, 0, blank * sizeOf(own.shape));
 
   // The strides double while the filter is found right, and go back to 1 from the last such row where it is not.
@@ -60,9 +56,16 @@ export function filteredStates(problem: SeriesProblem, values: ParameterValues, 
   return found;
 }
 
-function hasNoPosterior(problem: SeriesProblem, values: ParameterValues): boolean {
+export function reviserOf({ model, choice: { plan } }: Pick<SeriesProblem, "model" | "choice">): Choice | undefined {
+  return plan.revisedBy ? methods.candidates(model).find(({ entry }) => entry.name === plan.revisedBy) : undefined;
+}
+
+/** Counts that are all 0 put no limit on a diffuse state, and a filter's numbers are then only its stand-in's. */
+export function hasNoPosterior(problem: SeriesProblem, values: ParameterValues): boolean {
+  if (!problem.model.structure.diffuse) return false;
+  const usual = methods.choose(problem.model, { operations: { likelihood: "score the data" } });
   try {
-    reviewedLikelihood(Problem.of(problem), values);
+    reviewedLikelihood(Problem.of(problem.withChoice(usual)), values);
     return false;
   } catch (error) {
     if (error instanceof InferenceError) return error instanceof Breakdown && error.doubt.isFinal === true;

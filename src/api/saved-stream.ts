@@ -1,5 +1,5 @@
 // A stream's state as JSON, and reading it back.
-import { leaves, sizeOf } from "../autodiff/index.js";
+import { leaves, range, sizeOf } from "../autodiff/index.js";
 import { type Calendar, findCalendar, type Notation, timeAxisOf } from "../data/index.js";
 import { observedSize, type RowFilter, Running, type StreamSetup } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
@@ -7,6 +7,7 @@ import { type Model, type NestedNumbers, type Setting, stateLayout } from "../mo
 import type { FitError } from "./fit-error.js";
 import { plainSettings } from "./fit.js";
 import { type Params, writeParams } from "./params.js";
+import { RevisedFilter } from "./revised-stream.js";
 import { checkPart } from "./saved-belief.js";
 import { type SavedLearning, saveLearning } from "./saved-learning.js";
 import { damaged, type Numbers, numbersOf, refuseState as refuse, written } from "./saved.js";
@@ -53,6 +54,8 @@ export interface SavedStream {
   readonly filter?: SavedFilter;
   /** For parameters from a fit: their error, and the filter at each of its points, with null for one that has failed. */
   readonly error?: FitError & { readonly filters?: Record<"moved" | "flat", (SavedFilter | null)[]> };
+  /** From a default that is rough after a wide start, while it has taken few rows: their cells, and how many are rough. */
+  readonly early?: { readonly cells: Numbers; readonly rough: number };
   /** For a stream that learns: what it takes to go on learning. */
   readonly online?: SavedLearning;
   readonly warnings: string[];
@@ -76,6 +79,7 @@ export function saveStream(filter: RowFilter, fingerprint: string, error?: FitEr
   const saveEach = (all: readonly (Running | undefined)[]) => all.map((one) => (one ? saveFilter(one) : null));
   const filters = others && { moved: saveEach(others.moved), flat: saveEach(others.flat) };
   const online = filter instanceof OnlineFilter ? saveLearning(filter) : undefined;
+  const early = filter instanceof RevisedFilter ? filter.early : undefined;
   return {
     format: 1,
     kind: "filter state",
@@ -100,6 +104,7 @@ export function saveStream(filter: RowFilter, fingerprint: string, error?: FitEr
     filled: written(history.current.packed),
     ...(running && { filter: saveFilter(running) }),
     ...(error && setup.error && { error: { ...error, ...(filters && { filters }) } }),
+    ...(early && { early: { cells: early.rows.flatMap((cells) => written(cells)), rough: early.rough } }),
     ...(online && { online }),
     warnings: running ? [...new Set([...running.warnings, ...running.review(false)])] : [],
   };
@@ -130,6 +135,7 @@ export function restoreStream(filter: RowFilter, saved: SavedStream, error?: Fit
   history.notation = saved.dates;
   history.calendar = saved.calendar ?? findCalendar(timeAxisOf(saved.time).times);
   filter.skipped = saved.skipped;
+  if (filter instanceof RevisedFilter) filter.early = earlyRowsOf(saved, history);
   if (!saved.filter) return;
 
   const { filter: own } = saved;
@@ -147,6 +153,13 @@ export function restoreStream(filter: RowFilter, saved: SavedStream, error?: Fit
     }),
   );
   filter.others = { ...points, moved, flat };
+}
+
+function earlyRowsOf({ early, rows }: SavedStream, { slots }: RowFilter["history"]): RevisedFilter["early"] {
+  if (!early) return undefined;
+  const width = slots.reduce((total, { size }) => total + size, 0);
+  const cells = numbersOf(early.cells, rows * width, "early.cells");
+  return { rows: range(rows).map((row) => cells.subarray(row * width, (row + 1) * width)), rough: early.rough };
 }
 
 function restoreFilter(setup: StreamSetup, history: RowFilter["history"], saved: SavedFilter): Running {

@@ -142,6 +142,7 @@ const STATE = v.pipe(
     chosen: v.optional(FLAG),
     filter: v.optional(FILTER),
     error: v.optional(v.object(ERROR, "an object")),
+    early: v.optional(v.object({ cells: LIST, rough: COUNT }, "an object")),
     online: v.optional(v.object(LEARNING, "an object")),
   }),
   v.forward(

@@ -11,7 +11,7 @@ import {
   readCall,
   type Records,
   reliably,
-  RowFilter,
+  type RowFilter,
   SeriesProblem,
   type StreamSetup,
   toDataset,
@@ -41,6 +41,7 @@ import {
 } from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./params.js";
 import { choiceOf } from "./problem.js";
+import { rowFilterFor } from "./revised-stream.js";
 import { restoreLearning } from "./saved-learning.js";
 import { damaged, numbersOf, readStream } from "./saved.js";
 import { refuseOtherModel, restoreStream, type SavedStream } from "./saved-stream.js";
@@ -93,7 +94,7 @@ export function filterFor(model: Model, options: Settled<typeof STREAM_OPTIONS>)
   const params = { ...saved?.params, ...options.params, ...options.fixed };
   if (!learner) {
     const [values, error] = [completeParams(model, params), fitErrorOf(model, options)];
-    const filter = new RowFilter({ ...method, values, error: errorAround(model, values, error) });
+    const filter = rowFilterFor({ ...method, values, error: errorAround(model, values, error) });
     if (saved) restoreStream(filter, saved, error);
     return filter;
   }
@@ -193,5 +194,5 @@ export function triedOn(filter: RowFilter, records: Records): RowFilter {
   const tried = attempt(() =>
     reliably(new SeriesProblem(toDataset(records), choice, seed), (one) => estimateStates(one, values, false, 0.5)),
   );
-  return tried ? new RowFilter({ ...filter.setup, choice: tried.problem.choice }) : filter;
+  return tried ? rowFilterFor({ ...filter.setup, choice: tried.problem.choice }) : filter;
 }

@@ -20,7 +20,16 @@ export { withSeriesAsColumns } from "./reshape.js";
 export { isSequence, type Sequence, sequence } from "./sequence.js";
 export { columnsOf, readSeries, refuseSharedColumns, type Series, type SeriesRequest } from "./series.js";
 export { LazyTable, type Table, type TableSource } from "./table.js";
-export { joinAxes, type Label, ROW_NUMBERS, sliceRows, timeAxisOf, type TimeAxis, timesOf } from "./time/axis.js";
+export {
+  joinAxes,
+  type Label,
+  ROW_NUMBERS,
+  rowAxis,
+  sliceRows,
+  timeAxisOf,
+  type TimeAxis,
+  timesOf,
+} from "./time/axis.js";
 export { type Calendar, positionOf, stepCounts, stepsIn, timesAhead } from "./time/calendar.js";
 export type { Wants } from "./time/candidates.js";
 export { momentReader } from "./time/notation.js";

@@ -51,3 +51,4 @@ export * from "./queries/widening.js";
 export * from "./queries/occupancy.js";
 export { censoredCells } from "./panel/censored-cells.js";
 export { noVarianceWarnings } from "./queries/no-variance.js";
+export { trackWatch } from "./numerics/gaussian/track.js";

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
+import { runInNewContext } from "node:vm";
 import { describe, expect, test } from "vitest";
-import { compile, filter, forecast, simulate, stream } from "../../src/api/index.js";
+import { compile, exportFilter, filter, forecast, simulate, stream } from "../../src/api/index.js";
 import { json, NILE, NILE_VALUES, scratch, ssm } from "../cli/support.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";
@@ -244,9 +245,45 @@ describe("a default method that loses track", () => {
     expect(pushed({ method: "ukf" }).states().x.mean).toBeTypeOf("number");
   });
 
+  test("is refused where only the transition bends, also as an exported filter", async () => {
+    const jumping = compile(`model Jumping {
+      state x
+      observe y
+      x[1] ~ normal(0, 1)
+      x[t] ~ normal(5 * sin(3 * x[t-1]), 0.1)
+      y[t] ~ normal(x[t], 1)
+    }`);
+    const exported = (options) =>
+      runInNewContext(`${exportFilter(jumping, options).code.replace("export const", "const")}; start()`, { atob });
+    const [defaults, named] = [{}, { method: "ukf" }].map((options) => [stream(jumping, options), exported(options)]);
+    for (const running of await Promise.all([...defaults, ...named]))
+      for (const one of [0, 60, -60]) running.push({ y: one });
+    for (const running of await Promise.all(defaults)) expect(() => running.states()).toThrow("may have lost track");
+    for (const running of await Promise.all(named)) expect(running.states().x.mean).toBeTypeOf("number");
+  });
+
   test("gives way to a better one where the first rows come together", () => {
     const running = stream(model);
     const found = running.extend({ y });
     expect([running.method, found.loglik]).toEqual(["particle", expect.closeTo(filter(model, { y }).loglik, 6)]);
   });
+});
+
+test("a default stream of counts is right from its first rows after a diffuse start, also across a saved state", () => {
+  const model = compile(
+    "model Rate {\nstate x\nobserve y: int\nx[1] ~ diffuse\nx[t] = x[t-1]\ny[t] ~ poisson(exp(x[t]))\n}",
+  );
+  const y = [0, 0, 1, 9, 7, 8];
+  let running = stream(model);
+  expect(running.method).toBe("adf");
+  const found = y.map((one) => {
+    running = stream(model, { resume: JSON.parse(JSON.stringify(running.save())) });
+    running.push({ y: one });
+    return running.states().x;
+  });
+  expect(found.slice(0, 2).map(({ mean }) => mean)).toEqual([null, null]);
+  // The rate has a gamma posterior, of shape 25 and rate 6, whose logarithm has these moments.
+  expectClose([found[5].mean, found[5].sd], [3.19874 - Math.log(6), 0.20202], 0.01, 0);
+  expectClose(running.forecast({ steps: 1 }).observed.y.mean, [25 / 6], 0.02, 0);
+  expect(running.warnings).toEqual([]);
 });

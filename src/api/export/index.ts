@@ -2,7 +2,14 @@
 import { type Standalone, standalone } from "../../backend/index.js";
 import type { RowCount } from "../../data/index.js";
 import { InputError, quoted } from "../../diagnostics/index.js";
-import { portableFilter, refuseRestartedCount, reportedLoglik, widening, wideningRule } from "../../inference/index.js";
+import {
+  portableFilter,
+  refuseRestartedCount,
+  reportedLoglik,
+  trackWatch,
+  widening,
+  wideningRule,
+} from "../../inference/index.js";
 import type { Series } from "../../model/index.js";
 import { text } from "../../schema/index.js";
 import { settle } from "../command.js";
@@ -99,6 +106,7 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     origin,
     hasLikelihood: reportedLoglik(choice, 0) !== null,
     points: filter.points,
+    watchedRows: filter.watchedRows,
     observed: filter.observed.map(described),
     states: filter.reported.map(described),
   };
@@ -115,11 +123,12 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
 ${imports.join("")}const load = ${String(load)};
 const open = ${String(open)};
 const widen = ${filter.points > 1 ? String(widening) : undefined};
+const watcher = ${filter.watchedRows > 0 ? String(trackWatch) : undefined};
 const about = ${literal(about)};
 const loadAll = async () => ({
 ${loads.join("")}});
 let programs;
-export const start = async () => open(about, await (programs ??= loadAll()), widen);
+export const start = async () => open(about, await (programs ??= loadAll()), widen, watcher);
 `;
   return { method, code, types: declarations(about, model.parameters, hasForecast), wasm, warnings };
 }

@@ -1,6 +1,6 @@
 // What an exported filter runs. The text of these functions is copied into it, so they use nothing from outside themselves.
 import type { Layout, StandalonePort } from "../../backend/index.js";
-import type { widening, WideningRule } from "../../inference/index.js";
+import type { trackWatch, widening, WideningRule } from "../../inference/index.js";
 
 export type Runner = (args: readonly ArrayLike<number>[], rows?: number) => Float64Array[];
 
@@ -68,6 +68,8 @@ export interface Description {
   readonly hasLikelihood: boolean;
   /** At how many values of the parameters it runs: the estimate, and then those that stand for its error. */
   readonly points: number;
+  /** A default that may lose track is judged on blocks of so many rows. */
+  readonly watchedRows: number;
   readonly observed: readonly (readonly [name: string, shape: readonly number[], rule: WideningRule])[];
   readonly states: Description["observed"];
 }
@@ -81,12 +83,20 @@ interface Run {
 }
 type Row = Readonly<Record<string, unknown>>;
 
-export function open(about: Description, programs: Programs, widen?: typeof widening) {
+export function open(about: Description, programs: Programs, widen?: typeof widening, watcher?: typeof trackWatch) {
   const { slots, width, values } = about;
   const readsTime = slots.some(({ role }) => role === "time" || role === "elapsed");
   let last = { packed: new Float64Array(width).fill(1), rows: 0, time: about.origin };
   /** Absent until a row has been filtered. A point at which the model has become undefined is dropped. */
   let runs: Run[] | undefined;
+  let block = { watch: watcher?.(), rows: 0, cells: 0, lost: undefined as string | undefined };
+
+  function watchRow(packed: Float64Array, [bent, squaredError]: Float64Array[]): void {
+    block.watch?.add(bent, squaredError);
+    for (let i = values; i < width - 1; i++) block.cells += packed[i];
+    if (++block.rows === about.watchedRows) block = { watch: watcher?.(), rows: 0, cells: 0, lost: whyLost() };
+  }
+  const whyLost = () => block.lost ?? block.watch?.whyLost(block.cells);
 
   function cellsOf({ keys, isList, size, mayLack, range }: Slot, row: Row, where: string): number[] {
     return keys.flatMap((key) => {
@@ -163,8 +173,11 @@ export function open(about: Description, programs: Programs, widen?: typeof wide
     return Object.fromEntries(entries);
   }
 
-  const read = (program: Runner, { point, scales, belief }: Run, ahead: Float64Array[] = [], steps = 0) =>
-    program([point, scales, last.packed, belief, ...ahead], steps);
+  function read(program: Runner, { point, scales, belief }: Run, ahead: Float64Array[] = [], steps = 0) {
+    const lost = whyLost();
+    if (lost) throw new Error(`${lost}: start it again, or export it with '${about.method}' named to have its numbers`);
+    return program([point, scales, last.packed, belief, ...ahead], steps);
+  }
 
   /** The four parts of each series from the first run, widened by those from the others. */
   function widened(series: Description["states"], [own, ...others]: Float64Array[][]): Float64Array[] {
@@ -196,8 +209,11 @@ export function open(about: Description, programs: Programs, widen?: typeof wide
       if (next.rows > about.skipped) {
         const moves = [Number(runs !== undefined)];
         runs = (runs ?? begin(next.packed)).flatMap(({ point, scales, belief: prior, total }) => {
-          const [[term], belief] = programs.step([point, scales, next.packed, prior, moves]);
-          if (term > -Infinity && !belief.includes(Number.NaN)) return [{ point, scales, belief, total: total + term }];
+          const [[term], belief, ...monitors] = programs.step([point, scales, next.packed, prior, moves]);
+          if (term > -Infinity && !belief.includes(Number.NaN)) {
+            if (point[0] === 0) watchRow(next.packed, monitors);
+            return [{ point, scales, belief, total: total + term }];
+          }
           if (point[0] > 0) return [];
           if (term === -Infinity) throw new Error(`row ${next.rows} is impossible under the model at these parameters`);
           throw new Error(`at row ${next.rows}, '${about.method}' gave an undefined result`);

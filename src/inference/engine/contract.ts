@@ -36,6 +36,8 @@ export interface Plan<Settings = unknown> extends Candidacy {
   /** The settings with anything that depends on the data filled in. Each distinct result is compiled once. */
   adapt?(data: Dataset | Pick<Dataset, "model" | "scales">): Settings;
   review?(run: Review): Findings;
+  /** The method whose smoother is good where the review asks for a `revision`. */
+  readonly revisedBy?: string;
 }
 
 export interface Operations<Settings = unknown> {
@@ -164,6 +166,8 @@ export interface Filter<Belief = unknown, DeferredTerms = unknown, Memory = unkn
   estimate(belief: Belief, row: Row): Marginal;
   /** What `finish` gives, from the belief alone and so with no derivative. */
   remainder?(belief: Belief): Remainder;
+  /** Parts of the belief that last only from `predict` to `update`, at their start values. A stream does not keep them. */
+  readonly scratch?: object;
 }
 
 export interface Predicting<Belief = unknown> {
@@ -272,8 +276,8 @@ export interface Doubt {
 }
 
 export interface Findings {
-  /** Where a filter may be rough: every step up to `from`, and perhaps those up to `until`. The smoother of `method` is not. */
-  readonly revision?: { readonly method: string; readonly from: number; readonly until: number };
+  /** Where a filter may be rough: every step up to `from`, and perhaps those up to `until`. */
+  readonly revision?: { readonly from: number; readonly until: number };
   readonly doubt?: Doubt;
   readonly warnings?: readonly string[];
   /** Joins the result, under `diagnostics`. */

@@ -24,7 +24,7 @@ import {
   type Whitened,
 } from "../../numerics/gaussian/filter.js";
 import { collinearDoubt, unsettledWarning } from "../../numerics/gaussian/least-squares.js";
-import { isBent, unscentedFilter } from "../../numerics/gaussian/regression-filter.js";
+import { unscentedFilter, watched } from "../../numerics/gaussian/regression-filter.js";
 import { marginalTermOf, NoiseForm } from "../../numerics/paths/guide.js";
 import { hasHeavyTails, matchMoments, refuseForMatching } from "../../numerics/tilted.js";
 
@@ -116,7 +116,7 @@ function assumedDensityFilter(setup: Setup): Filter<KalmanBelief, Whitened> {
         monitors: {
           divergence: ad.sum(divergence),
           lasting: ad.sum(lasting),
-          ...(belief.bent && { bent: belief.bent }),
+          ...(kalman.scratch && { bent: belief.bent ?? ad.lift(0) }),
         },
       };
     },
@@ -141,6 +141,7 @@ export const adf: Method<object, "adf"> = {
         suits: model.structure.name === "general" ? "each value reads one combination of Gaussian states" : undefined,
         operations: { ...filtering(assumedDensityFilter, KALMAN_NAMES), likelihood: assumedDensityFilter },
         review,
+        revisedBy: "ep",
       }
     );
   },
@@ -150,11 +151,11 @@ function review({ monitors, data }: Review): Findings {
   const { divergence } = monitors;
   const usual = divergence.reduce((total, one) => total + one, 0) / Math.max(1, data.observations);
   const isSkewed = usual > USUAL_DIVERGENCE || divergence.some((one) => one > LARGEST_DIVERGENCE);
-  const mayBeWrong = isSkewed || isBent(monitors) || !(hasHeavyTails(data.model) || signalFacts(data.model).isRegular);
+  const mayBeWrong =
+    isSkewed || watched(monitors).isBent() || !(hasHeavyTails(data.model) || signalFacts(data.model).isRegular);
   const doubt: Doubt = { grade: "unsure", reason: "the states are far from Gaussian in some rows" };
   const last = monitors.lasting.findLastIndex((one) => one > USUAL_DIVERGENCE);
-  const revision =
-    last < 0 ? undefined : { method: "ep", from: Math.min(last, ROUGH_ROWS), until: 2 * last + ROUGH_ROWS };
+  const revision = last < 0 ? undefined : { from: Math.min(last, ROUGH_ROWS), until: 2 * last + ROUGH_ROWS };
   return {
     revision,
     warnings: unsettledWarning(monitors),

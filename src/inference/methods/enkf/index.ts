@@ -3,7 +3,7 @@ import { factsOf, type Model, type Obstacle, stateLayout } from "../../../model/
 import { type Doubt, type Method, type Review, smoothing } from "../../engine/contract.js";
 import { moreParticles } from "../../engine/limits.js";
 import { lawThat, type Refusal, refuse, refuseDiffuse } from "../../engine/refusals.js";
-import { excessErrors } from "../../numerics/gaussian/regression-filter.js";
+import { watched } from "../../numerics/gaussian/regression-filter.js";
 import { geometryOf, refuseDistance } from "./distance.js";
 import { ENSEMBLE_SETTINGS, ensembleFilter, type EnsembleSettings } from "./filter.js";
 import { INVALID_TAPER, isValidTaper } from "./taper.js";
@@ -30,7 +30,7 @@ const MEMBERS_FOR_A_STATE = 10;
 function doubtOf(run: Review, { particles, taper }: EnsembleSettings): Doubt | undefined {
   const wanted = taper === undefined ? MEMBERS_FOR_A_STATE * stateLayout(run.data.model).size : 0;
   const settings = moreParticles(run, particles, Math.max(wanted, 4 * particles));
-  const excess = excessErrors(run);
+  const excess = watched(run.monitors).excess(run.data.observations);
   if (!excess)
     return particles < wanted
       ? { grade: "unsure", reason: "the ensemble is small for its state", settings }

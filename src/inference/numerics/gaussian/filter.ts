@@ -35,7 +35,7 @@ export interface KalmanBelief {
   readonly mean: Value;
   /** The lower triangle. */
   readonly covariance: Value;
-  /** Outside streams: the largest share of a predicted variance that the last transition owed to its curvature. */
+  /** Scratch: the largest share of a predicted variance that the last transition owed to its curvature. */
   readonly bent?: Value;
   readonly unknown?: {
     readonly effect: Value;

@@ -1,12 +1,12 @@
 // The unscented filter and smoother: the Kalman ones, on the regression of each nonlinear part on its sigma points.
 // Any other transform that gives such a regression can take their place. A linear part is used as it is.
 import * as ad from "../../../autodiff/index.js";
-import { sumOf } from "../../../plain/numbers.js";
 import { augmentedStart } from "./augmented-start.js";
 import { type KalmanBelief, type KalmanFilter, kalmanFilter, predictWith, updateOn, withTurns } from "./filter.js";
 import { atTheMean } from "./linearised.js";
 import type { Findings, Review, Setup } from "../../engine/contract.js";
 import { bendOfReading, largestShare, onSigmaPoints, Regressions, type Transform } from "./regressions.js";
+import { trackWatch } from "./track.js";
 import type { Weights } from "./unscented.js";
 
 /** Below this share of its value before the row, a variance is what rounding left of an exact observation. */
@@ -30,12 +30,14 @@ export function regressionFilter(setup: Setup<unknown>, transform: Transform): K
         ? regressed.observation(row, belief, observation.nonlinear)
         : linear.observation(row, belief),
   });
-  const bend = setup.streaming ? undefined : transition.nonlinear;
+  const bend = transition.nonlinear;
+  const scratch = bend && { bent: ad.lift(0) };
   return {
     ...filter,
-    start: (row) => ({ ...filter.start(row), bent: bend ? ad.lift(0) : undefined }),
+    scratch,
+    start: (row) => ({ ...filter.start(row), ...(!setup.streaming && scratch) }),
     predict(belief, row) {
-      if (!bend) return filter.predict(belief, row);
+      if (!bend || !belief.bent) return filter.predict(belief, row);
       const moved = regressed.transition(row, belief, bend);
       const predicted = predictWith(belief, moved);
       return { ...predicted, bent: largestShare(moved.scatter, ad.diagonalOf(predicted.covariance)) };
@@ -54,29 +56,19 @@ export function regressionFilter(setup: Setup<unknown>, transform: Transform): K
   };
 }
 
-/** A Gaussian is a safe stand-in while curvature gives less than these shares of the variances: on average, and in any row. */
-const USUAL_BEND = 0.01;
-const LARGEST_BEND = 0.1;
-
-/** For the monitor `bent`. */
-export function isBent({ bent = new Float64Array(0) }: Review["monitors"]): boolean {
-  return bent.some((share) => share > LARGEST_BEND) || sumOf(bent) > USUAL_BEND * bent.length;
+export function watched({ bent, squaredError }: Review["monitors"]): ReturnType<typeof trackWatch> {
+  const watch = trackWatch();
+  watch.add(bent, squaredError);
+  return watch;
 }
 
-/** For the monitor `squaredError`: how many times as large as expected the errors are, if that is clearly too large. */
-export function excessErrors({ monitors, data: { observations } }: Review): number | undefined {
-  const ratio = sumOf(monitors.squaredError) / observations;
-  // The ratio should be 1, with the deviation of a chi-squared over its degrees of freedom.
-  return ratio > 2 + 6 * Math.sqrt(2 / observations) ? Math.sqrt(ratio) : undefined;
-}
-
-export function reviewRegression(run: Review): Findings {
-  if (!isBent(run.monitors)) return {};
-  const excess = excessErrors(run);
-  const reason = "the equations bend sharply within the states' uncertainty";
-  if (!excess) return { doubt: { grade: "unsure", reason } };
-  const lost = `${reason}, and the errors are ${excess.toFixed(1)} times as large as expected, so the filter may have lost track`;
-  return { doubt: { grade: "rough", reason: lost, hint: "check the parameters, or use the method 'particle'" } };
+export function reviewRegression({ monitors, data }: Review): Findings {
+  const watch = watched(monitors);
+  const reason = watch.whyLost(data.observations);
+  if (reason) return { doubt: { grade: "rough", reason, hint: "check the parameters, or use the method 'particle'" } };
+  return watch.isBent()
+    ? { doubt: { grade: "unsure", reason: "the equations bend sharply within the states' uncertainty" } }
+    : {};
 }
 
 /** A factor would make a direction out of the rounding errors in an element that was observed exactly. */

@@ -28,7 +28,7 @@ export { flatBelief, type StepContext } from "./steps.js";
 export { Running, type StreamSetup };
 
 const ROUGH =
-  "after so wide a start the states are rough for some tens of rows: narrow it, or use 'filter' on all the rows so far";
+  "a value has said far more than all before it, so the states are rough for some tens of rows: use 'filter' on all the rows so far";
 
 export class RowFilter {
   readonly history: History;
@@ -125,17 +125,15 @@ export class RowFilter {
         ...("categories" in series && series.categories ? { probabilities: blankSummary(series.categories).mean } : {}),
       }));
     }
-    const interval = intervalArgument(level);
-    return this.widened(level, (running) => ({ estimates: this.estimatesOf(running, interval), warnings: [] }))
-      .estimates;
+    return this.widened(level, (running) => ({ estimates: this.estimatesOf(running, level), warnings: [] })).estimates;
   }
 
-  private estimatesOf(running: Running, interval: readonly number[]): SeriesEstimate[] {
+  protected estimatesOf(running: Running, level: number): SeriesEstimate[] {
     const { history } = this;
     const { model, choice } = this.setup;
     const states = reportedStates(model);
     const reported = [...states, ...model.derived];
-    const flat = running.read(running.summary(), history.current.packed, interval);
+    const flat = running.read(running.summary(), history.current.packed, intervalArgument(level));
     let at = 1;
     const summaries = reported.map((series) => {
       const next = (size = ad.sizeOf(series.shape)) => flat.subarray(at, (at += size));
@@ -167,7 +165,11 @@ export class RowFilter {
       model.derived.length > 0 && !(running.steps.estimate().result instanceof WeightedSample)
         ? drawnDerivedWarning(model, ({ role }) => role === "state")
         : [];
-    return [...this.reviewed(), ...drawn, ...(running.isRough() ? [ROUGH] : [])];
+    return [...this.reviewed(), ...drawn, ...(this.isRough() ? [ROUGH] : [])];
+  }
+
+  protected isRough(): boolean {
+    return this.history.rows <= (this.running?.roughUntil() ?? 0);
   }
 
   /** What the method has found wrong with its run so far. */
@@ -190,11 +192,14 @@ export class RowFilter {
     rows: Parameters<typeof forecastFrom>[2],
     asked: { readonly level: number; readonly scored?: boolean },
   ): ReturnType<typeof forecastFrom> {
-    return this.widened(asked.level, (running) => {
-      const reader = running.steps.estimate();
-      const numbers = arraysIn(running.read(reader, this.history.current.packed));
-      return forecastFrom({ template: reader.result, numbers }, records, rows, { ...running.setup, ...asked });
-    });
+    return this.widened(asked.level, (running) =>
+      forecastFrom(this.lastOf(running), records, rows, { ...running.setup, ...asked }),
+    );
+  }
+
+  protected lastOf(running: Running): Parameters<typeof forecastFrom>[0] {
+    const reader = running.steps.estimate();
+    return { template: reader.result, numbers: arraysIn(running.read(reader, this.history.current.packed)) };
   }
 
   forecast(steps: number, future: Table | undefined, level: number): ReturnType<typeof forecastFrom> {

@@ -4,6 +4,7 @@ import type { Value } from "../../../autodiff/index.js";
 import { type Program, program } from "../../../backend/index.js";
 import { type DerivedSeries, hasLinearFuture, type Model, RowFormat, withRole } from "../../../model/index.js";
 import { unstableStart } from "../../engine/likelihood.js";
+import { mayGiveWay } from "../../engine/reliability.js";
 import { GaussianMarginal, type Marginal, type Summary } from "../../marginals/index.js";
 import { refuseNeededGaps, rowsSetAside } from "../../panel/needs.js";
 import { byMoments } from "../forecasters.js";
@@ -11,7 +12,7 @@ import { Future } from "../future.js";
 import { intervalArgument, intervalOf, reportedStates, summariseRow } from "../states.js";
 import { isAffine } from "../summary.js";
 import { History } from "./history.js";
-import { LOOK_AHEAD, Running, type StreamSetup } from "./running.js";
+import { BLOCK, LOOK_AHEAD, Running, type StreamSetup } from "./running.js";
 import { flatBelief, noiseScales, observedSize } from "./steps.js";
 
 export function portableFilter(setup: StreamSetup, level: number) {
@@ -71,9 +72,12 @@ export function portableFilter(setup: StreamSetup, level: number) {
   const template = steps.estimate().result;
   const isGaussian = template instanceof GaussianMarginal;
   const hasForecast = isGaussian && hasLinearFuture(model) && !model.structure.whole.nonGaussian;
+  const isWatched = mayGiveWay(choice) && ["bent", "squaredError"].every((name) => name in steps.step().result[2]);
 
   return {
     method: choice.entry.name,
+    /** Whether `step` also gives the monitors that `trackWatch` takes, and how many rows it judges together. */
+    watchedRows: isWatched ? BLOCK : 0,
     points: points.length,
     format,
     slots: history.slots,
@@ -85,9 +89,10 @@ export function portableFilter(setup: StreamSetup, level: number) {
     /** After `start`, each takes a point, the scales, a packed row and the belief. */
     programs: {
       start,
-      step: program([...shapes, []], (point, scales, ...args) =>
-        call(steps.step(), point, scales, ...args).slice(0, 2),
-      ),
+      step: program([...shapes, []], (point, scales, ...args) => {
+        const [term, next, { bent, squaredError }] = call(steps.step(), point, scales, ...args);
+        return isWatched ? [term, next, bent, squaredError] : [term, next];
+      }),
       remainder: program(shapes, (point, scales, ...args) => [
         call(steps.remainder(), point, scales, ...args).logLikelihood,
       ]),

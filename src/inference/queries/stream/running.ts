@@ -25,7 +25,7 @@ export interface StreamSetup {
 /** The start is shown the first row this many times over, in place of the rows to come. */
 export const LOOK_AHEAD = 40;
 /** Monitors are reviewed in blocks of this many rows. */
-const BLOCK = 4096;
+export const BLOCK = 4096;
 const MOST_WARNINGS = 10;
 
 /** Streams of one model share their programs, so each notes whose parameters a program holds. */
@@ -213,10 +213,10 @@ export class Running {
     });
   }
 
-  /** Whether the last row is among those that a filter over a whole file would make again. */
-  isRough(): boolean {
+  /** The number of the last row that a filter over a whole file would make again, or 0. */
+  roughUntil(): number {
     const { revision } = this.blockRows > 0 ? this.findings(false) : {};
-    return revision !== undefined && this.blockRows <= revision.until;
+    return revision ? this.lastRow - this.blockRows + revision.until : 0;
   }
 
   private fault(): Doubt | undefined {

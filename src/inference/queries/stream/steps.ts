@@ -107,13 +107,13 @@ export class Steps {
   /** The row's log-likelihood, the next belief and the monitors. Its flag is 0 where no transition comes first. */
   step() {
     return this.withBelief("step", [[]], ({ filter, rows, row }, belief, moves) => {
-      const moved = rows.moveTo(filter, belief, row, moves);
+      const { scratch } = filter;
+      const moved = rows.moveTo(filter, scratch ? { ...(belief as object), ...scratch } : belief, row, moves);
       const updated = filter.update(moved.belief, row);
-      return [
-        ad.add(moved.logLikelihood, updated.logLikelihood),
-        flatBelief(updated.belief),
-        updated.monitors ?? {},
-      ] as const;
+      const kept = scratch
+        ? { ...(updated.belief as object), ...Object.fromEntries(Object.keys(scratch).map((key) => [key, undefined])) }
+        : updated.belief;
+      return [ad.add(moved.logLikelihood, updated.logLikelihood), flatBelief(kept), updated.monitors ?? {}] as const;
     });
   }
 
