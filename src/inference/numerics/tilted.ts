@@ -32,8 +32,10 @@ const NODES = { light: 24, heavy: 72 };
 /** How many of the cavity's deviations the nodes reach, and how many of the peak's. An exponential tail needs those. */
 const CAVITY_REACH = 7.5;
 const PEAK_REACH = 30;
-/** A flat cavity is replaced by one this many times as wide as the density's peak. */
-const STAND_IN = 3;
+/** A flat cavity is replaced by one this many times as wide as the density's peak: far wider if it has no need of one. */
+const STAND_IN = { needed: 3, idle: 100 };
+/** It has none if its logarithm falls by the second of these on both sides, within the first times that width. */
+const [FALLS_WITHIN, FALLS_BY] = [15, 8];
 /** In squared deviations. A density that only levels off, as that of a count of 0 does, is left at its shoulder. */
 const NEAR_PEAK = { proper: 1e-4, flat: 0.7 };
 const MOST_STEPS = 200;
@@ -113,7 +115,10 @@ export function matchMoments(
     select(isFlat, NEAR_PEAK.flat, NEAR_PEAK.proper),
   );
   const mean = select(isFlat, peak, given.mean);
-  const precision = select(isFlat, div(1, ad.square(mul(STAND_IN, width))), known);
+  const falls = (side: number) =>
+    ad.not(ad.less(sub(logDensities(peak), FALLS_BY), logDensities(add(peak, mul(side * FALLS_WITHIN, width)))));
+  const standIn = isHeavy ? STAND_IN.needed : select(ad.and(falls(-1), falls(1)), STAND_IN.idle, STAND_IN.needed);
+  const precision = select(isFlat, div(1, ad.square(mul(standIn, width))), known);
 
   const [fixedMean, spread] = [mean, div(CAVITY_REACH, ad.sqrt(precision))].map((one) => ad.stopGradient(one));
   // A heavy tail leaves the mass on the cavity, or draws it part of the way to the reading.
