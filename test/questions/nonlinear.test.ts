@@ -67,7 +67,9 @@ test("a filter is right after a wide start, where each value says little", () =>
   expect(Math.max(...errors({ method: "adf" }))).toBeGreaterThan(0.12);
   const running = stream(rate("normal(0, 5)"));
   for (const one of y) running.push({ y: one });
-  expect(running.warnings).toEqual([expect.stringContaining("are rough")]);
+  const [centre, spread] = moments(given(y, 5));
+  expect(Math.abs(running.states().x.mean - centre) / spread).toBeLessThan(0.12);
+  expect(running.warnings).toEqual([]);
 });
 
 test("counts of 0 leave a diffuse state undefined until the first that is not", () => {
