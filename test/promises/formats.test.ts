@@ -109,7 +109,11 @@ const { file } = scratch();
 test("a journal that another build left is no obstacle, and its work is done again", async () => {
   const left = readFileSync(path("0.2/fits.journal"), "utf8");
   const journal = file("fits.journal", left);
-  const { groups } = await byGroup("fit", loadModel(MODEL), loadData(path("shops.csv")), { by: "shop", threads: 1, journal });
+  const { groups } = await byGroup("fit", loadModel(MODEL), loadData(path("shops.csv")), {
+    by: "shop",
+    threads: 1,
+    journal,
+  });
   expect(Object.keys(groups)).toEqual(["north", "south"]);
   expect(readFileSync(journal, "utf8").slice(left.length).trim().split("\n")).toHaveLength(2);
 });
