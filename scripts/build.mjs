@@ -25,10 +25,10 @@ const shared = {
 // A bundler drops the chunks that a page does not use, but little from within one. Each of these modules is made an entry
 // point only so that what it alone needs becomes a chunk.
 const PARTS = [
-  ...["anomalies", "backtest", "check", "compare", "export/index", "fit", "identify/index", "likelihood", "model"].map(
-    (name) => `api/${name}`,
+  ...["anomalies", "backtest", "check", "compare", "fit", "likelihood", "sample", "simulate", "states"].map(
+    (name) => `api/calls/${name}`,
   ),
-  ...["auto/index", "auto/backtest", "sample", "simulate", "states", "stream"].map((name) => `api/${name}`),
+  ...["auto/index", "auto/backtest", "export/index", "identify/index", "model", "stream"].map((name) => `api/${name}`),
   ...["parquet", "read", "text"].map((name) => `data/files/${name}`),
   "diagnostics/index",
 ];

@@ -3,14 +3,14 @@ import type { Nested, NestedInput, NestedOf, Value } from "../autodiff/index.js"
 import type { DataInput, Table } from "../data/index.js";
 import type { Names } from "../dsl/builder/builder.js";
 import type { ListedMethod, Method } from "../inference/index.js";
-import type { Likelihood } from "./likelihood.js";
+import type { Likelihood } from "./calls/likelihood.js";
 import type { Model } from "./model.js";
 import type { MethodOptions } from "./options.js";
-import type { Params, ParamsInput } from "./params.js";
+import type { Params, ParamsInput } from "./parameters/params.js";
 import type { Pooled } from "./pooled.js";
 import type { StreamOptions } from "./stream-setup.js";
 import type { Stream } from "./stream.js";
-import type { TracedInput, TracedParams } from "./traced-likelihood.js";
+import type { TracedInput, TracedParams } from "./calls/traced-likelihood.js";
 
 type IsAny<N extends Names> = string extends N["columns"] ? true : false;
 

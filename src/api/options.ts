@@ -15,9 +15,9 @@ import {
   unchecked,
   whole,
 } from "../schema/index.js";
-import type { FitProgress, FitResult } from "./fit.js";
-import type { ParamsInput } from "./params.js";
-import type { SampleResult } from "./sample.js";
+import type { FitProgress, FitResult } from "./calls/fit.js";
+import type { ParamsInput } from "./parameters/params.js";
+import type { SampleResult } from "./calls/sample.js";
 
 export const METHOD_OPTIONS = {
   /** A method's name, with any settings as after `infer`: `"enkf(particles: 50)"`. */

@@ -1,7 +1,7 @@
 // What an online learner adds to a stream's saved state, and reading it back.
 import type { Copy, OnlineFilter } from "../fit/online/index.js";
 import type { MethodCall } from "../model/index.js";
-import { plainSettings } from "./fit.js";
+import { plainSettings } from "./calls/fit.js";
 import { checkPart } from "./saved-belief.js";
 import { damaged, isRecord, type Numbers, numbersOf, written } from "./saved.js";
 

@@ -4,9 +4,9 @@ import { type Calendar, findCalendar, type Notation, timeAxisOf } from "../data/
 import { observedSize, type RowFilter, Running, type StreamSetup } from "../inference/index.js";
 import { OnlineFilter } from "../fit/online/index.js";
 import { type Model, type NestedNumbers, type Setting, stateLayout } from "../model/index.js";
-import type { FitError } from "./fit-error.js";
-import { plainSettings } from "./fit.js";
-import { type Params, writeParams } from "./params.js";
+import type { FitError } from "./parameters/fit-error.js";
+import { plainSettings } from "./calls/fit.js";
+import { type Params, writeParams } from "./parameters/params.js";
 import { RevisedFilter } from "./revised-stream.js";
 import { checkPart } from "./saved-belief.js";
 import { type SavedLearning, saveLearning } from "./saved-learning.js";

@@ -3,8 +3,8 @@ import * as v from "valibot";
 import { DATA_OPTIONS } from "../data/index.js";
 import { InputError } from "../diagnostics/index.js";
 import type { Option } from "../schema/index.js";
-import type { FitResult } from "./fit.js";
-import type { SampleResult } from "./sample.js";
+import type { FitResult } from "./calls/fit.js";
+import type { SampleResult } from "./calls/sample.js";
 import type { SavedStream } from "./saved-stream.js";
 
 const FORMAT = 1;

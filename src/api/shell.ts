@@ -2,7 +2,7 @@
 import { readMethodCall } from "../dsl/index.js";
 import { methods } from "../inference/index.js";
 import { checkedOf, type Model } from "./model.js";
-import { type ParamsInput, readParams } from "./params.js";
+import { type ParamsInput, readParams } from "./parameters/params.js";
 
 export {
   binaryFormOf,
@@ -20,13 +20,13 @@ export { Recent } from "../backend/index.js";
 export { constantNames, readMethodCall } from "../dsl/index.js";
 export { compileAgain, departures, type Origin, originOf } from "./model.js";
 export { seedOf } from "./options.js";
-export { drawnFromLaws } from "./own.js";
+export { drawnFromLaws } from "./parameters/own.js";
 export { Pooled, pooledOf } from "./pooled.js";
-export { wantsOf } from "./recorded.js";
-export { componentName } from "./anomalies.js";
+export { wantsOf } from "./results/recorded.js";
+export { componentName } from "./calls/anomalies.js";
 export { isFit, isRecord, readStream } from "./saved.js";
-export type { LazySeries } from "./series.js";
-export { lazyStates, type LazyStatesResult } from "./states.js";
+export type { LazySeries } from "./results/series.js";
+export { lazyStates, type LazyStatesResult } from "./calls/states.js";
 
 /** Throws unless each value has its parameter's shape and range. */
 export function checkParams(model: Model, params: ParamsInput): void {

@@ -4,7 +4,7 @@ import { grouped, InputError } from "../diagnostics/index.js";
 import { PARTS, type SeriesEstimate } from "../inference/index.js";
 import { type OnlineFilter, predictedEstimates } from "../fit/online/index.js";
 import type { Parameter } from "../model/index.js";
-import { type Series, type SeriesSummary, toSeries, toSummaries } from "./series.js";
+import { type Series, type SeriesSummary, toSeries, toSummaries } from "./results/series.js";
 
 export class GrowingEstimate {
   private readonly parts: number[][] = PARTS.map(() => []);

@@ -27,8 +27,8 @@ import {
 } from "../model/index.js";
 import { unchecked } from "../schema/index.js";
 import { type Settled, WHOLE_FIT } from "./command.js";
-import { errorAround, errorOfFit, type FitError } from "./fit-error.js";
-import { askedLearner, plainSettings } from "./fit.js";
+import { errorAround, errorOfFit, type FitError } from "./parameters/fit-error.js";
+import { askedLearner, plainSettings } from "./calls/fit.js";
 import {
   ERROR_OPTIONS,
   FITTING_OPTIONS,
@@ -39,7 +39,7 @@ import {
   seedOf,
   type OptionsOf,
 } from "./options.js";
-import { completeParams, type ParamsInput, readParams } from "./params.js";
+import { completeParams, type ParamsInput, readParams } from "./parameters/params.js";
 import { choiceOf } from "./problem.js";
 import { rowFilterFor } from "./revised-stream.js";
 import { restoreLearning } from "./saved-learning.js";

@@ -1,6 +1,6 @@
 // Where a command's result and warnings go.
 import { listed } from "../diagnostics/index.js";
-import { jsonText } from "../api/json.js";
+import { jsonText } from "../api/results/json.js";
 import { inBlocks } from "../node/write.js";
 import type { Outcome } from "../commands/command.js";
 import { blocksOf, writeFiles, writeSections } from "./files.js";

@@ -1,8 +1,8 @@
 // Series as CSV: a row for each time, and a column for each element.
 import type { Model, Series, SeriesSummary, SimulateResult, Total } from "../api/index.js";
 import { csvLines, type LazySeries, type Sequence } from "../api/shell.js";
-import { elementNames, flatten, shapeOf } from "../api/elements.js";
-import { mapParts } from "../api/series.js";
+import { elementNames, flatten, shapeOf } from "../api/results/elements.js";
+import { mapParts } from "../api/results/series.js";
 
 interface Timed {
   readonly time: Sequence<string | number>;

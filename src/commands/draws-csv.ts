@@ -1,7 +1,7 @@
 // A sample as CSV: a file for each chain, laid out as CmdStan's are, and one for the paths of the states.
 import type { SampleResult, StatePaths } from "../api/index.js";
 import { csvLines } from "../api/shell.js";
-import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../api/results/elements.js";
 
 /** CmdStan's names: `draws.csv` for one chain, and `draws_1.csv` and so on for several. */
 export function chainFiles(out: string, chains: number): string[] {

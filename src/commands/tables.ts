@@ -3,7 +3,7 @@ import type { Result } from "../api/problem.js";
 import { grouped, printable } from "../diagnostics/index.js";
 import { type Member, ownValuesTable } from "../report/members.js";
 import { figure } from "../report/report.js";
-import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../api/results/elements.js";
 
 export { figure };
 

@@ -3,7 +3,7 @@ import { type Model, type ParamsInput, readFit, readSample } from "../api/index.
 import { checkParams, constantNames, departures, isFit, isRecord, readStream } from "../api/shell.js";
 import { didYouMean, InputError, labelling, quoted } from "../diagnostics/index.js";
 import { savedGroups } from "../api/groups/gather.js";
-import { parseJson } from "../api/json.js";
+import { parseJson } from "../api/results/json.js";
 
 export interface Source {
   readonly text: string;

@@ -1,6 +1,6 @@
 // A word as the editor shows it, in a hover or in a list of completions.
 import { type CompletionItem, CompletionItemKind as Icon, type MarkupContent, type Range } from "vscode-languageserver";
-import type { Word } from "../api/editing.js";
+import type { Word } from "../api/editing/index.js";
 
 const KINDS: Record<Word["kind"], readonly [title: string, icon: Icon]> = {
   const: ["constant", Icon.Constant],

@@ -11,7 +11,7 @@ import {
   type TextEdit,
 } from "vscode-languageserver";
 import { TextDocument } from "vscode-languageserver-textdocument";
-import { diagnose, type Finding, wordAt, wordsFor } from "../api/editing.js";
+import { diagnose, type Finding, wordAt, wordsFor } from "../api/editing/index.js";
 import { format, InputError } from "../api/index.js";
 import { completionOf, describe } from "./describe.js";
 import { fileOf, View } from "./workspace.js";

@@ -3,9 +3,9 @@ import { isAbsolute } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import type { Location, TextDocuments } from "vscode-languageserver";
 import type { TextDocument } from "vscode-languageserver-textdocument";
-import type { Document, Span } from "../api/editing.js";
+import type { Document, Span } from "../api/editing/index.js";
 import { importedFile, readText } from "../node/read.js";
-import { Positions } from "../api/positions.js";
+import { Positions } from "../api/editing/positions.js";
 
 /** The compiler's name for a document: its path, or the URI of one that has none. */
 export function fileOf(uri: string): string {

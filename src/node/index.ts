@@ -14,7 +14,7 @@ import {
   type Table,
 } from "../api/index.js";
 import { type ByGroup, callByGroup, type CallName, type GroupOptions, type GroupsResult } from "./groups/calls.js";
-import { jsonText, parseJson } from "../api/json.js";
+import { jsonText, parseJson } from "../api/results/json.js";
 import { labelling } from "../diagnostics/index.js";
 import { provideNative } from "./native/index.js";
 import { readBytes, readImport, readText } from "./read.js";

@@ -1,6 +1,13 @@
 // Sampling with the chains on worker threads.
 import type { DataInput, Model, Pooled, SampleOptions, SampleResult } from "../api/index.js";
-import { type Chain, planAgain, planPortably, type PortableSample, runChain, sampleResult } from "../api/portable.js";
+import {
+  type Chain,
+  planAgain,
+  planPortably,
+  type PortableSample,
+  runChain,
+  sampleResult,
+} from "../api/portable/sample.js";
 import { drain, localPool, threadCount } from "./threads.js";
 
 /** The options of `sampleInParallel`. */

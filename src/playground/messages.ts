@@ -1,7 +1,7 @@
 // What the page and its workers say to each other.
-import type { Finding, Place, Span, Word } from "../api/editing.js";
+import type { Finding, Place, Span, Word } from "../api/editing/index.js";
 import type { CheckResult, Params } from "../api/index.js";
-import type { Range } from "../api/ranges.js";
+import type { Range } from "../api/editing/ranges.js";
 import type { Fact, Report, TableBlock } from "../report/report.js";
 import type { Form } from "../schema/index.js";
 import type { Asked, Project, ProjectFile } from "./project/project.js";

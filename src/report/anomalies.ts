@@ -1,7 +1,7 @@
 // Anomalies, as a table and as marks on the data.
-import { elementNames } from "../api/elements.js";
+import { elementNames } from "../api/results/elements.js";
 import type { Anomaly } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import { componentName } from "../api/shell.js";
 import { type Block, figure, type Layer, note } from "./report.js";
 import { chart, dataLayer, firstFew } from "./series.js";

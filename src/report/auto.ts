@@ -1,6 +1,6 @@
 // An automatic forecast, and the models behind it.
 import type { AutoResult } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import { type Block, type Body, figure, note } from "./report.js";
 import { firstFew, forecastCharts, MOST_ELEMENTS } from "./series.js";
 

@@ -1,5 +1,5 @@
 // A backtest's scores, beside those of the naive forecast.
-import { elementNames, shapeOf } from "../api/elements.js";
+import { elementNames, shapeOf } from "../api/results/elements.js";
 import type { BacktestResult } from "../api/index.js";
 import { type Block, type Layer, note, percent } from "./report.js";
 import { describeOrigins, describeParameters, scoreTables } from "./scores.js";

@@ -1,6 +1,6 @@
 // Results name the elements of an observed vector by their place. A report names them as the data does.
-import { elementNames } from "../api/elements.js";
-import type { Recorded } from "../api/recorded.js";
+import { elementNames } from "../api/results/elements.js";
+import type { Recorded } from "../api/results/recorded.js";
 import type { Block, Report } from "./report.js";
 
 const ELEMENT = /[\p{L}_][\p{L}\p{M}\p{N}_.]*\[[\d, ]+\]/gu;

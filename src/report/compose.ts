@@ -2,7 +2,7 @@
 import type { AnomaliesResult, AutoResult, BacktestResult, DataInput, FitResult } from "../api/index.js";
 import type { ForecastResult, MethodOptions, Model, Params, SampleResult, SmoothOptions } from "../api/index.js";
 import { SsmError } from "../api/index.js";
-import { type Recorded, recordedSeries } from "../api/recorded.js";
+import { type Recorded, recordedSeries } from "../api/results/recorded.js";
 import { lazyStates, type LazyStatesResult } from "../api/shell.js";
 import { grouped } from "../diagnostics/index.js";
 import { anomalyTable, markedData } from "./anomalies.js";

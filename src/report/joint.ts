@@ -1,7 +1,7 @@
 // Charts of what rows or states do together: totals, drawn paths and correlations; and of the quantiles asked for.
-import { elementNames, shapeOf } from "../api/elements.js";
+import { elementNames, shapeOf } from "../api/results/elements.js";
 import type { ForecastResult } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import type { LazyStatesResult } from "../api/shell.js";
 import { type Block, figure, type Layer, note, percent, type Values } from "./report.js";
 import { chart, dataLayer, elementOf, firstFew, MOST_ELEMENTS } from "./series.js";

@@ -1,5 +1,5 @@
 // Each series' own values in a joint fit or sample, in one form for the terminal's table and for reports.
-import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../api/results/elements.js";
 import type { FitResult, Params, SampleResult } from "../api/index.js";
 import { figure, type Values } from "./report.js";
 

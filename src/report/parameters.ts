@@ -1,5 +1,5 @@
 // The parameters: their tables, the progress of a fit, and a posterior's draws.
-import { elementNames, flatten, type Numbers, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, type Numbers, shapeOf } from "../api/results/elements.js";
 import type { FitResult, ParameterSummary, Params, SampleResult } from "../api/index.js";
 import { type Block, figure, type Layer, note } from "./report.js";
 import { chart, elementOf, firstFew } from "./series.js";

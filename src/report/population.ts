@@ -1,5 +1,5 @@
 // The report of a fit or a sample of many series, each of which has values of its own.
-import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, shapeOf } from "../api/results/elements.js";
 import type { MethodOptions, Model, Params, Pooled } from "../api/index.js";
 import { drawnFromLaws } from "../api/shell.js";
 import { counted } from "../diagnostics/index.js";

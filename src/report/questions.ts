@@ -1,5 +1,5 @@
 // The charts of a profile, an effect, responses, news and leave-one-out scores.
-import { elementNames, shapeOf } from "../api/elements.js";
+import { elementNames, shapeOf } from "../api/results/elements.js";
 import type {
   EffectResult,
   LooResult,
@@ -8,7 +8,7 @@ import type {
   ResponsesResult,
   SimulateResult,
 } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import { pathCharts, totalsTable } from "./joint.js";
 import { type Block, type Body, figure, type Layer, note, percent } from "./report.js";
 import { bandAndLine, chart, dataLayer, elementOf, firstFew } from "./series.js";

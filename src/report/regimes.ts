@@ -1,5 +1,5 @@
 // Regimes: the shading of charts by them, and how long each lasts.
-import { type FiniteChain, finiteChains } from "../api/chains.js";
+import { type FiniteChain, finiteChains } from "../api/results/chains.js";
 import type { Model } from "../api/index.js";
 import type { LazyStatesResult } from "../api/shell.js";
 import { meanOf } from "../plain/numbers.js";

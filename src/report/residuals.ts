@@ -1,6 +1,6 @@
 // Charts of standardised one-step residuals, which a right model leaves independent and standard normal.
 import type { FitResult } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import type { LazySeries } from "../api/shell.js";
 import { type Block, type Layer, note, type Values } from "./report.js";
 import { chart, elementOf, firstFew, MOST_ELEMENTS } from "./series.js";

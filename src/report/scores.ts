@@ -1,7 +1,7 @@
 // The scores of a backtest, as cells of a table.
 import type { BacktestResult, Scores, SeriesScores } from "../api/index.js";
 import { counted, quoted } from "../diagnostics/index.js";
-import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, shapeOf } from "../api/results/elements.js";
 import { sumOf } from "../plain/numbers.js";
 import { figure } from "./report.js";
 

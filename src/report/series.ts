@@ -1,7 +1,7 @@
 // Charts over time: the data, the states and forecasts.
-import { elementNames, flatten, shapeOf } from "../api/elements.js";
+import { elementNames, flatten, shapeOf } from "../api/results/elements.js";
 import type { ForecastResult, SeriesSummary } from "../api/index.js";
-import type { Recorded } from "../api/recorded.js";
+import type { Recorded } from "../api/results/recorded.js";
 import type { LazySeries } from "../api/shell.js";
 import { type Block, type Chart, type Layer, note, percent, type Tone, type Values } from "./report.js";
 import { present } from "./statistics.js";

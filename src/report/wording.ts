@@ -1,6 +1,6 @@
 // How fits and posteriors are worded, in the terminal and in reports alike.
 import type { FitResult } from "../api/index.js";
-import type { ParameterSummary } from "../api/sample.js";
+import type { ParameterSummary } from "../api/calls/sample.js";
 
 export const TEST_HEADINGS = ["Ljung-Box", "Jarque-Bera", "heteroskedasticity"];
 

@@ -1,7 +1,7 @@
 // Tables laid out as agencies, instruments and other programs lay them out.
 import { describe, expect, it } from "vitest";
 import { filter, loglik, parseTable } from "../../src/api/index.js";
-import { recordedSeries } from "../../src/api/recorded.js";
+import { recordedSeries } from "../../src/api/results/recorded.js";
 import { splitBy, tableFromPlain } from "../../src/data/index.js";
 import { json, scratch, ssm } from "../cli/support.js";
 import { modelOf } from "../support/inline.js";

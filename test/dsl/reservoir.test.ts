@@ -3,7 +3,7 @@ import { EigenvalueDecomposition, Matrix, SingularValueDecomposition } from "ml-
 import { describe, expect, test } from "vitest";
 import { filter, fit, forecast, simulate, smooth } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
-import { completeParams, writeParams } from "../../src/api/params.js";
+import { completeParams, writeParams } from "../../src/api/parameters/params.js";
 import { textbookRun, unscented } from "../inference/textbook-filters.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose, generator } from "../support/numbers.js";

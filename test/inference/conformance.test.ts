@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { compile, filter, fit, forecast, InputError, likelihood, loglik } from "../../src/api/index.js";
 import { sample, smooth, stream } from "../../src/api/index.js";
 import { checkedOf } from "../../src/api/model.js";
-import { completeParams, writeParams } from "../../src/api/params.js";
+import { completeParams, writeParams } from "../../src/api/parameters/params.js";
 import { DATA_OPTIONS } from "../../src/data/index.js";
 import { METHODS } from "../../src/inference/index.js";
 import { failureOf } from "../support/failures.js";

@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, s
 import { describe, expect, test } from "vitest";
 import { fit, InputError, loglik } from "../../src/api/index.js";
 import { loadData, loadFit, loadModel, saveFit } from "../../src/node/index.js";
-import { jsonText } from "../../src/api/json.js";
+import { jsonText } from "../../src/api/results/json.js";
 import { writeAtomically } from "../../src/node/write.js";
 import { NILE, scratch } from "../cli/support.js";
 

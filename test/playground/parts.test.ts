@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { strToU8, unzipSync, zipSync } from "fflate";
 import { expect, test } from "vitest";
 import * as library from "../../src/api/index.js";
-import { stepInWords } from "../../src/api/preview.js";
+import { stepInWords } from "../../src/api/editing/preview.js";
 import { COMMANDS } from "../../src/cli/commands/index.js";
 import { callByGroup } from "../../src/node/groups/calls.js";
 import { loadData, loadModel } from "../../src/node/index.js";

@@ -6,10 +6,10 @@ import { badOption, checkOptions, COLUMNS, option, unchecked, whole } from "../.
 import { command, type Settled } from "../command.js";
 import { checkedOf, type Model } from "../model.js";
 import { LEVEL_OPTIONS, type OptionsOf, stepsOf } from "../options.js";
-import { QUANTILE_OPTIONS, refuseQuantiles } from "../quantiles.js";
+import { QUANTILE_OPTIONS, refuseQuantiles } from "../results/quantiles.js";
 import { PERIODS, periodsIn } from "../periods.js";
 import type { Result } from "../problem.js";
-import { type Series, type SeriesSummary, toSeries } from "../series.js";
+import { type Series, type SeriesSummary, toSeries } from "../results/series.js";
 import { readerFor } from "./columns.js";
 import { columnsWith, forecastColumn, type Forecasted, holidaysOf } from "./series.js";
 import { nameOf, sourceOf, summaryOf } from "./source.js";

@@ -2,8 +2,8 @@
 import { InputError, SsmError } from "../../diagnostics/index.js";
 import { type Command, perform } from "../command.js";
 import { compileAgain } from "../model.js";
-import type { Params } from "../params.js";
-import { dataFromPortable } from "../portable-data.js";
+import type { Params } from "../parameters/params.js";
+import { dataFromPortable } from "../portable/data.js";
 import { LONG_CALLS, type Reply, type Request } from "./messages.js";
 
 const MILLISECONDS_BETWEEN_REPORTS = 50;

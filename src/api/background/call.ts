@@ -8,7 +8,7 @@ import type { AsyncCall } from "../named.js";
 import type { MethodOptions, OptionsOf } from "../options.js";
 import type { Pooled } from "../pooled.js";
 import { isTable } from "../../schema/index.js";
-import { portableData } from "../portable-data.js";
+import { portableData } from "../portable/data.js";
 import { LONG_CALLS, type Reply, type Request } from "./messages.js";
 
 /** Starts a worker on a request, and gives the function that ends it. */

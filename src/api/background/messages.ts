@@ -1,13 +1,13 @@
 // What passes between a call and the worker that makes it.
 import type { Diagnostic } from "../../diagnostics/index.js";
-import { BACKTEST } from "../backtest.js";
-import { FIT } from "../fit.js";
+import { BACKTEST } from "../calls/backtest.js";
+import { FIT } from "../calls/fit.js";
 import type { Origin } from "../model.js";
-import type { Params } from "../params.js";
-import type { PortableData } from "../portable-data.js";
-import { SAMPLE } from "../sample.js";
-import { FILTER, SMOOTH } from "../states.js";
-import { FORECAST } from "../forecast.js";
+import type { Params } from "../parameters/params.js";
+import type { PortableData } from "../portable/data.js";
+import { SAMPLE } from "../calls/sample.js";
+import { FILTER, SMOOTH } from "../calls/states.js";
+import { FORECAST } from "../calls/forecast.js";
 
 export const LONG_CALLS = {
   fit: FIT,

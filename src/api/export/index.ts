@@ -13,10 +13,10 @@ import {
 import type { Series } from "../../model/index.js";
 import { text } from "../../schema/index.js";
 import { settle } from "../command.js";
-import { unknownError } from "../fit-error.js";
+import { unknownError } from "../parameters/fit-error.js";
 import { checkedOf, type Model } from "../model.js";
 import { ERROR_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, type OptionsOf, PARAMS, SAVED_OPTIONS } from "../options.js";
-import { writeParams } from "../params.js";
+import { writeParams } from "../parameters/params.js";
 import { filterFor, fitErrorOf } from "../stream-setup.js";
 import { declarations } from "./declarations.js";
 import { type Description, load, open, type Slot } from "./runtime.js";

@@ -1,14 +1,14 @@
 // A model with parameters `per series` ties the series of `--by` together: what is then done jointly, and what by series.
 import { InputError, quoted } from "../../diagnostics/index.js";
 import { type Declaration, settle } from "../command.js";
-import { FIT, type FitResult } from "../fit.js";
+import { FIT, type FitResult } from "../calls/fit.js";
 import { checkedOf, type Model } from "../model.js";
 import type { MethodOptions } from "../options.js";
-import { fitOfSeries, sampleOfSeries } from "../own.js";
+import { fitOfSeries, sampleOfSeries } from "../parameters/own.js";
 import type { Pooled } from "../pooled.js";
-import type { SampleResult } from "../sample.js";
+import type { SampleResult } from "../calls/sample.js";
 import { isRecord, readFit, readSample } from "../saved.js";
-import { firstFit, type FittedFirst } from "../fit-first.js";
+import { firstFit, type FittedFirst } from "../parameters/fit-first.js";
 import { savedGroups } from "./gather.js";
 
 export const isJoint = (model: Model) => checkedOf(model).parameters.some(({ perSeries }) => perSeries);

@@ -5,7 +5,7 @@ import { range } from "../../autodiff/index.js";
 import { formatSource } from "../../dsl/index.js";
 import { type Kind, KINDS, kindsOf, type LinearSystem, type Widths } from "../../fit/identify/index.js";
 import { declarationOf, seriesNames } from "../column-names.js";
-import type { Params } from "../params.js";
+import type { Params } from "../parameters/params.js";
 import type { Units } from "./columns.js";
 import type { Roles } from "./types.js";
 

@@ -3,10 +3,10 @@ import { range } from "../../autodiff/index.js";
 import { Recent } from "../../backend/index.js";
 import { InferenceError } from "../../diagnostics/index.js";
 import { KINDS, type LinearSystem, type Panel, type Plan, type Reading } from "../../fit/identify/index.js";
-import { fit } from "../fit.js";
+import { fit } from "../calls/fit.js";
 import { compile, type Model } from "../model.js";
 import { pooled } from "../pooled.js";
-import { filter } from "../states.js";
+import { filter } from "../calls/states.js";
 import { paramsOf, sourceOf, STATE, systemOf } from "./source.js";
 
 /** Compiling a model costs more than filtering with it, and candidates often share an order. */

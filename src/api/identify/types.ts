@@ -2,7 +2,7 @@
 import { DATA_OPTIONS } from "../../data/index.js";
 import { COLUMNS, FRACTION, type Given, option, whole } from "../../schema/index.js";
 import type { OptionsOf } from "../options.js";
-import type { Params } from "../params.js";
+import type { Params } from "../parameters/params.js";
 
 // Its inputs are columns of the data.
 const { holidays: _, ...READING_OPTIONS } = DATA_OPTIONS;

@@ -1,6 +1,6 @@
 // `filter` and `anomalies` on a live pipe, and the filter's saved state.
 import { anomalyStream } from "../../api/index.js";
-import { jsonText } from "../../api/json.js";
+import { jsonText } from "../../api/results/json.js";
 import type { View } from "../../commands/command.js";
 import { dataOf } from "../../commands/inputs.js";
 import { anomalies, anomaliesCsv } from "../../commands/views/anomalies.js";

@@ -1,5 +1,5 @@
 import { InputError } from "../../diagnostics/index.js";
-import { jsonText } from "../../api/json.js";
+import { jsonText } from "../../api/results/json.js";
 import { option } from "../../schema/index.js";
 import type { Tool } from "../../commands/command.js";
 import { checkDestination } from "../destinations.js";

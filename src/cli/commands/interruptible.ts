@@ -1,6 +1,6 @@
 // `fit`, which at Ctrl-C keeps its best result so far.
 import { methodOptionsOf } from "../../api/command.js";
-import { FIT } from "../../api/fit.js";
+import { FIT } from "../../api/calls/fit.js";
 import { fit as fitModel, type FitProgress, type FitResult, type Params } from "../../api/index.js";
 import { compileAgain, originOf } from "../../api/shell.js";
 import type { View } from "../../commands/command.js";

@@ -1,5 +1,5 @@
 // `--by COLUMN`, for any command that reads data: whether the series are taken together or each alone.
-import { FIT } from "../../api/fit.js";
+import { FIT } from "../../api/calls/fit.js";
 import { alone, isJoint, type JointCall, refuseQueue, type Search, withSharedValues } from "../../api/groups/joint.js";
 import { pooledOf, type Split, splitBy, wantsOf } from "../../api/shell.js";
 import { InputError } from "../../diagnostics/index.js";

@@ -1,7 +1,7 @@
 // The results of many series as one JSON object or one CSV table, written as they come, in the order of the input.
 import { csvLines, type Split } from "../../api/shell.js";
 import type { Result } from "../../api/index.js";
-import { jsonText } from "../../api/json.js";
+import { jsonText } from "../../api/results/json.js";
 import { hasFailed, type Outcome } from "../command.js";
 import { type Cell, rowOf } from "../tables.js";
 

@@ -1,4 +1,4 @@
-import { ANOMALIES } from "../../api/anomalies.js";
+import { ANOMALIES } from "../../api/calls/anomalies.js";
 import type { AnomaliesResult } from "../../api/index.js";
 import { componentName, csvLines } from "../../api/shell.js";
 import { performed, type View } from "../command.js";

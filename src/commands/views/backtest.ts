@@ -1,5 +1,5 @@
 import { AUTO_BACKTEST } from "../../api/auto/backtest.js";
-import { BACKTEST, type BacktestResult } from "../../api/backtest.js";
+import { BACKTEST, type BacktestResult } from "../../api/calls/backtest.js";
 import { csvLines } from "../../api/shell.js";
 import { type Command, performed, type View } from "../command.js";
 import type { Inputs } from "../inputs.js";

@@ -1,4 +1,4 @@
-import { COMPARE, compare, type CompareResult } from "../../api/compare.js";
+import { COMPARE, compare, type CompareResult } from "../../api/calls/compare.js";
 import { originOf } from "../../api/shell.js";
 import { type Command, SAVES_JSON } from "../command.js";
 import { dataOf } from "../inputs.js";

@@ -1,11 +1,11 @@
 import { type FilterOptions, stream, type StreamOptions, type StreamResult } from "../../api/index.js";
-import { FILTER } from "../../api/states.js";
+import { FILTER } from "../../api/calls/states.js";
 import { STREAM_OPTIONS } from "../../api/stream-setup.js";
 import { InputError } from "../../diagnostics/index.js";
 import { option } from "../../schema/index.js";
 import { settle } from "../../api/command.js";
-import { FIT } from "../../api/fit.js";
-import { firstFit, type FittedFirst } from "../../api/fit-first.js";
+import { FIT } from "../../api/calls/fit.js";
+import { firstFit, type FittedFirst } from "../../api/parameters/fit-first.js";
 import { type Outcome, performed, type View } from "../command.js";
 import { csvOf, seriesColumns, summaryColumns } from "../csv.js";
 import { dataOf, type Inputs, learnsOnline } from "../inputs.js";

@@ -4,7 +4,7 @@ import { FLAG, option } from "../../schema/index.js";
 import { membersOfFit } from "../../report/members.js";
 import type { Outcome, View } from "../command.js";
 import { discoveryLines, driversAsDot } from "../discovery.js";
-import { flatten } from "../../api/elements.js";
+import { flatten } from "../../api/results/elements.js";
 import { filterInPlaceOf, Pooled } from "../../api/shell.js";
 import { remarksOn, TEST_HEADINGS, testCells } from "../../report/wording.js";
 import { dataOf, type Inputs } from "../inputs.js";

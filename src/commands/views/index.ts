@@ -1,6 +1,6 @@
 // Every command that runs a model, with its view, in the order that `--help` lists them.
 import type { Command as Declared } from "../../api/command.js";
-import { COMMANDS as DECLARED } from "../../api/commands.js";
+import { COMMANDS as DECLARED } from "../../api/calls/index.js";
 import { type Command, performed, SAVES_JSON, type View } from "../command.js";
 import { fields, rowOf } from "../tables.js";
 import { anomalies } from "./anomalies.js";

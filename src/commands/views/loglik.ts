@@ -1,4 +1,4 @@
-import { LOGLIK, type LoglikResult } from "../../api/likelihood.js";
+import { LOGLIK, type LoglikResult } from "../../api/calls/likelihood.js";
 import { performed, SAVES_JSON, type View } from "../command.js";
 import { fields, figure, methodUsed, parameterTable } from "../tables.js";
 

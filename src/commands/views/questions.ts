@@ -1,12 +1,12 @@
 // `profile`, `effect`, `responses`, `news` and `loo`. Each prints a table for a person, and CSV for a file or for many series.
-import { EFFECT } from "../../api/effect.js";
-import { elementNames, flatten, shapeOf } from "../../api/elements.js";
+import { EFFECT } from "../../api/calls/effect.js";
+import { elementNames, flatten, shapeOf } from "../../api/results/elements.js";
 import type { EffectResult, LooResult, NewsResult, ResponsesResult } from "../../api/index.js";
-import { LOO } from "../../api/loo.js";
+import { LOO } from "../../api/calls/loo.js";
 import { checkedOf, type Model } from "../../api/model.js";
-import { NEWS } from "../../api/news.js";
-import { PROFILE, type ProfileResult } from "../../api/profile.js";
-import { RESPONSES } from "../../api/responses.js";
+import { NEWS } from "../../api/calls/news.js";
+import { PROFILE, type ProfileResult } from "../../api/calls/profile.js";
+import { RESPONSES } from "../../api/calls/responses.js";
 import { csvLines } from "../../api/shell.js";
 import type { Question } from "../../report/questions.js";
 import { percent } from "../../report/report.js";

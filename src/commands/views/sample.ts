@@ -1,12 +1,12 @@
 import { sample as sampleModel } from "../../api/index.js";
 import type { ParameterSummary, SampleOptions, SampleProgress, SampleResult } from "../../api/index.js";
-import { SAMPLE } from "../../api/sample.js";
+import { SAMPLE } from "../../api/calls/sample.js";
 import { counted, grouped, InputError } from "../../diagnostics/index.js";
 import { checkOptions, option } from "../../schema/index.js";
 import { membersOfSample } from "../../report/members.js";
 import type { Outcome, View } from "../command.js";
 import { chainCsv, chainFiles, pathsCsv, pathsFile } from "../draws-csv.js";
-import { flatten } from "../../api/elements.js";
+import { flatten } from "../../api/results/elements.js";
 import { POSTERIOR_COLUMNS } from "../../report/wording.js";
 import { dataOf, type Inputs } from "../inputs.js";
 import { FLAGS } from "../options.js";

@@ -1,4 +1,4 @@
-import { SIMULATE } from "../../api/simulate.js";
+import { SIMULATE } from "../../api/calls/simulate.js";
 import { InputError } from "../../diagnostics/index.js";
 import { option } from "../../schema/index.js";
 import { performed, type View } from "../command.js";

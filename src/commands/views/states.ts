@@ -1,8 +1,8 @@
 // `smooth` and `forecast`, and what they share with `filter`.
-import { flatten } from "../../api/elements.js";
+import { flatten } from "../../api/results/elements.js";
 import type { ForecastOptions, SmoothOptions } from "../../api/index.js";
 import { type LazySeries, lazyStates, type LazyStatesResult } from "../../api/shell.js";
-import { FORECAST_FAN } from "../../api/forecast.js";
+import { FORECAST_FAN } from "../../api/calls/forecast.js";
 import { type Outcome, performed, type View } from "../command.js";
 import {
   type Column,

@@ -1,6 +1,6 @@
 // A command, run for each series of a table. The library keeps each result, and the command line puts each in writing.
 import { type Command, type Declaration, perform } from "../../api/command.js";
-import { COMMANDS, WITHOUT_MODEL } from "../../api/commands.js";
+import { COMMANDS, WITHOUT_MODEL } from "../../api/calls/index.js";
 import type { DataInput, MethodOptions, Model, Result, Table } from "../../api/index.js";
 import { compileAgain, type Origin, originOf, type Split } from "../../api/shell.js";
 import { pooledOf, splitBy, wantsOf } from "../../api/shell.js";

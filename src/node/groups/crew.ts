@@ -1,7 +1,7 @@
 // The integrals of a joint fit, on all cores. The search is synchronous, so its threads meet in shared memory. Each series
 // has its own place there, and they are added up in order, so that the threads change nothing in the result.
 import { setTimeout } from "node:timers/promises";
-import { FIT } from "../../api/fit.js";
+import { FIT } from "../../api/calls/fit.js";
 import { alone, isJoint, type JointCall, type Search } from "../../api/groups/joint.js";
 import {
   type Crew,
@@ -10,7 +10,7 @@ import {
   type PortableJoint,
   portableJoint,
   type SharedJob,
-} from "../../api/portable-joint.js";
+} from "../../api/portable/joint.js";
 import { Pooled } from "../../api/shell.js";
 import { threadCount, threadPool } from "../threads.js";
 

@@ -1,7 +1,7 @@
 // The model: its editor, its faults, and what the compiler found in it.
 import { useSignalEffect } from "@preact/signals";
 import { useLayoutEffect, useRef } from "preact/hooks";
-import type { Finding } from "../../api/editing.js";
+import type { Finding } from "../../api/editing/index.js";
 import type { CheckResult } from "../../api/index.js";
 import { checked } from "../state/analysis.js";
 import { keepCopy } from "../state/files.js";

@@ -1,5 +1,5 @@
 // Where each value of a parameter lies along its slider.
-import type { Range } from "../../api/ranges.js";
+import type { Range } from "../../api/editing/ranges.js";
 
 const DECADES = 3;
 export const NOTCHES = 200;

@@ -1,5 +1,5 @@
 // A slider for each parameter that is a single number.
-import type { Range } from "../../api/ranges.js";
+import type { Range } from "../../api/editing/ranges.js";
 import { figure } from "../../report/report.js";
 import { busy, tune, tuning } from "../state/result.js";
 import { Panel } from "./parts.js";

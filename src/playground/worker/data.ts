@@ -8,7 +8,7 @@ import {
   simulate,
   type Table,
 } from "../../api/index.js";
-import { orFault, stepInWords, understand, type Understanding } from "../../api/preview.js";
+import { orFault, stepInWords, understand, type Understanding } from "../../api/editing/preview.js";
 import { splitBy, tableFromPlain, wantsOf } from "../../api/shell.js";
 import { simulationCsv } from "../../commands/csv.js";
 import type { Flags } from "../../commands/options.js";

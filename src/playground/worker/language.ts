@@ -1,5 +1,5 @@
 // The editor's questions, answered as the language server answers them.
-import * as editing from "../../api/editing.js";
+import * as editing from "../../api/editing/index.js";
 import { check, InputError } from "../../api/index.js";
 import type { Folder } from "../messages.js";
 import { MODEL_FILE } from "../project/project.js";

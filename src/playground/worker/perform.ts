@@ -3,7 +3,7 @@ import { summarise } from "../../api/groups/gather.js";
 import { jobsOf, openJob } from "../../api/groups/jobs.js";
 import { checkSizes, MOST_IN_MEMORY, sizesOf } from "../../api/groups/sizes.js";
 import { SsmError } from "../../api/index.js";
-import { jsonText } from "../../api/json.js";
+import { jsonText } from "../../api/results/json.js";
 import { csvLines, type Split } from "../../api/shell.js";
 import type { Command, Outcome } from "../../commands/command.js";
 import { checkGroupFlags, runByGroup } from "../../commands/groups/index.js";

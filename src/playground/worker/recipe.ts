@@ -1,6 +1,6 @@
 // The command line and the TypeScript that give a run's result.
 import { join } from "shlex";
-import { COMMANDS as WITH_CALLS } from "../../api/commands.js";
+import { COMMANDS as WITH_CALLS } from "../../api/calls/index.js";
 import { originOf } from "../../api/shell.js";
 import { flagsOf } from "../../commands/command.js";
 import { type Inputs, type Invocation, learnsOnline } from "../../commands/inputs.js";

@@ -1,6 +1,6 @@
 // A run's result, as the page shows it and as it is downloaded.
 import { type AutoResult, type IdentifyResult, type Params } from "../../api/index.js";
-import { scalarRanges } from "../../api/ranges.js";
+import { scalarRanges } from "../../api/editing/ranges.js";
 import { Recent } from "../../api/shell.js";
 import { hasFailed } from "../../commands/command.js";
 import type { Report } from "../../report/report.js";

@@ -1,7 +1,7 @@
 // Cases in which the ensemble filter has no sampling error.
 import { describe, expect, test } from "vitest";
 import { compile, likelihood, loglik, simulate, smooth } from "../../../src/api/index.js";
-import { writeParams } from "../../../src/api/params.js";
+import { writeParams } from "../../../src/api/parameters/params.js";
 import { gaspariCohn } from "../../../src/inference/methods/enkf/taper.js";
 import { estimateStates, gradientFunction, valueFunction } from "../../../src/inference/index.js";
 import { expectClose, generator } from "../../support/numbers.js";

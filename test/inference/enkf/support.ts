@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import * as ad from "../../../src/autodiff/index.js";
 import { compile } from "../../../src/api/index.js";
-import { completeParams } from "../../../src/api/params.js";
+import { completeParams } from "../../../src/api/parameters/params.js";
 import { ensembleFilter } from "../../../src/inference/methods/enkf/filter.js";
 import { enkf } from "../../../src/inference/methods/enkf/index.js";
 import { Problem } from "../../../src/inference/index.js";

@@ -1,7 +1,7 @@
 // The usual way, which the other tests here hold to a dense joint Gaussian, is the reference for the shortcuts.
 import { expect, test } from "vitest";
 import { compile, fit, likelihood, simulate } from "../../../src/api/index.js";
-import { completeParams } from "../../../src/api/params.js";
+import { completeParams } from "../../../src/api/parameters/params.js";
 import { expectClose, generator } from "../../support/numbers.js";
 import { seriesFor } from "../../support/problems.js";
 
