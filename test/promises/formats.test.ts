@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { loglik, readFit, readSample, stream } from "../../src/api/index.js";
+import { filter, loglik, readFit, readSample, stream } from "../../src/api/index.js";
 import { METHODS } from "../../src/inference/index.js";
 import { byGroup, loadData, loadModel } from "../../src/node/index.js";
 import { unpack } from "../../src/playground/project/archive.js";
@@ -95,6 +95,34 @@ test("a fit and a sample of 0.2 open whole, with their derived values and the fi
   expectClose(known.loglik, read("0.2/fit.json").loglik, 1e-9);
   expect(wide.observed.y.sd[0]).toBeGreaterThan(1.01 * known.observed.y.sd[0]);
   expect((await ahead("--draws", path("0.2/sample.json"))).draws).toBe(16);
+});
+
+test("a state that holds its first rows opens whole, and still estimates the next as a filter of them all does", () => {
+  const [model, saved] = [loadModel(path("0.2/wide.ssm")), read("0.2/early-state.json")];
+  const resumed = stream(model, { resume: read("0.2/early-state.json") });
+  expect(JSON.parse(JSON.stringify(resumed.save()))).toEqual(saved);
+  const whole = filter(model, { y: [0, 0, 1] }, { params: saved.params });
+  expectClose(resumed.extend({ month: ["2024-03"], y: [1] }).states.x.mean, whole.states.x.mean.slice(2), 1e-9);
+});
+
+test("a fit that counts its rows opens whole, and a later file carries on the count", async () => {
+  const saved = read("0.2/trend-fit.json");
+  expect(readFit(read("0.2/trend-fit.json"))).toEqual(saved);
+  const found = await json([
+    "smooth",
+    path("0.2/trend.ssm"),
+    LATER,
+    "--params",
+    path("0.2/trend-fit.json"),
+    "--known-params",
+  ]);
+  // Least squares through the origin, on the rows 9 and 10.
+  const [ninth, tenth] = readFileSync(LATER, "utf8")
+    .trim()
+    .split("\n")
+    .slice(1)
+    .map((line) => Number(line.split(",")[1]));
+  expectClose(found.states.slope.mean[1], (9 * ninth + 10 * tenth) / 181, 1e-9);
 });
 
 test("the samples of many series give each its own draws", async () => {
