@@ -11,8 +11,8 @@ import {
   type Value,
 } from "../autodiff/index.js";
 import type { Span } from "../diagnostics/index.js";
-import type { Series } from "./model.js";
-import type { Probe } from "./probe.js";
+import type { Model, Series } from "./model.js";
+import { type Probe, probeIn } from "./probe.js";
 
 export interface Dependence {
   /** One of the watched series that the value depends on. */
@@ -48,6 +48,16 @@ export function dependenceOf(probed: Probe<unknown>, watches: (series: Series) =
   for (const [leaf, series] of probed.seriesLeaves) found.set(leaf, watches(series) ? { on: series } : {});
   for (const leaf of probed.parameterLeaves.values()) found.set(leaf, { onParameters: true });
   return throughRegion(probed.region, found);
+}
+
+/** Whether an argument of some equation passes the parameter through a comparison or a rounding. */
+export function mayJumpIn(model: Model, parameter: string): boolean {
+  return model.equations.some(({ args, law, needs, targets: [on] }) => {
+    if (!needs.parameters.has(parameter)) return false;
+    const probed = probeIn(model, args ?? ((context) => [law(context).moments().mean]), (values) => values);
+    const leaf = probed.parameterLeaves.get(parameter);
+    return leaf !== undefined && throughRegion(probed.region, new Map([[leaf, { on }]])).some(({ jumps }) => jumps);
+  });
 }
 
 /** The values of a region that are affine in its first argument, and are either a result or read by something that is not. */
@@ -102,7 +112,8 @@ function throughOperation(node: Node, inputs: readonly Dependence[]): Dependence
   const positions = PRODUCTS.has(name) ? [inputs[0].on ? 0 : 1] : (LINEAR_INPUTS.get(name) ?? []);
   const linear = inputs.filter((_, i) => positions.includes(i));
   const held = inputs.filter((_, i) => !positions.includes(i));
-  return combine(node, linear, held);
+  // A requirement that holds leaves its value as it was.
+  return { ...combine(node, linear, held), ...(name === "check" && { jumps: inputs[0].jumps }) };
 }
 
 function combine(node: Node, linear: readonly Dependence[], held: readonly Dependence[]): Dependence {

@@ -16,6 +16,7 @@ import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
 import { searchRegimes } from "./regimes.js";
 import { offRidge } from "./ridge.js";
 import { scanPhases } from "./phases.js";
+import { overThresholds } from "./thresholds.js";
 
 interface LbfgsSettings {
   /** The most from any one start. */
@@ -106,11 +107,8 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const first = () => maximiseFrom(start, runUntil());
   const switching = hasRegimes(space.model) ? searchRegimes(task, searcher, first(), restarts) : undefined;
   const best = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
-  const reached = confirmOptimum(
-    runUntil(),
-    stopped ? { point: highest, status: "ended", runaways: [] } : best,
-    task.withoutErrors,
-  );
+  const last: LocalOptimum = stopped ? { point: highest, status: "ended", runaways: [] } : best;
+  const reached = overThresholds(runUntil, confirmOptimum(runUntil(), last, task.withoutErrors));
   const ridge = offRidge(runUntil(), reached);
   const confirmed = ridge?.optimum ?? offEdge(runUntil(), reached);
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;
