@@ -1,7 +1,7 @@
 import { inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { fit, likelihood } from "../../src/api/index.js";
-import { expectClose } from "../support/numbers.js";
+import { expectClose, generator } from "../support/numbers.js";
 import { arma, localLevel, mean, modelOf, NILE, SUNSPOTS } from "./series.js";
 
 const NILE_MAXIMUM = -633.464564;
@@ -155,4 +155,39 @@ test("the marginal likelihood is used where the diffuse effect varies, and is fr
   expect(result.unidentified).toEqual(["k"]);
   expectClose(result.params.sd, Math.sqrt((moment(NILE, NILE) * n) / (n - 1)), 1e-6, 0);
   expect(result.loglik).toBeCloseTo(likelihood(model, { y: NILE }).value(result.params), 9);
+});
+
+describe("a parameter with no slope", () => {
+  const noise = generator(7).vector(60);
+  const squares = (values) => values.length * moment(values, values);
+
+  test("a change point is the best split of the rows, wherever its range lies", () => {
+    const y = Array.from(noise, (shock, i) => shock + (i < 41 ? 0 : 1.5));
+    const misfits = y.map((_, k) => (k === 0 ? Infinity : squares(y.slice(0, k)) + squares(y.slice(k))));
+    const split = misfits.indexOf(Math.min(...misfits));
+    for (const origin of [0, 20_000]) {
+      const found = fit(modelOf(`param a, c, tau\nobserve y\ny[t] ~ normal(a + c * (t + ${origin} > tau), 1)`), { y });
+      expect([found.converged, Math.floor(found.params.tau) - origin, found.unidentified]).toEqual([true, split, []]);
+      expectClose(found.params.c, mean(y.slice(split)) - mean(y.slice(0, split)), 1e-5);
+      expect(found.stderr.tau).toBeLessThan(5);
+    }
+  });
+
+  test("a threshold may be all that is fitted", () => {
+    const x = [...generator(8).vector(60)];
+    const y = x.map((value, i) => 0.1 * noise[i] + Number(value > 0.7));
+    const { params } = fit(modelOf("param c\ninput x\nobserve y\ny[t] ~ normal(x[t] > c, 0.1)"), { x, y });
+    expect(x.map((value) => value > params.c)).toEqual(x.map((value) => value > 0.7));
+  });
+
+  test("a broken line converges where its knot is on a row", () => {
+    const y = [0, 0, 0, 0, -1, 1, 2, 3, 4];
+    const found = fit(
+      modelOf("param b, tau\nobserve y\ny[t] ~ normal(b * max(0, t - tau), 1)"),
+      { y },
+      { start: { tau: 4 } },
+    );
+    expect(found.converged).toBe(true);
+    expectClose([found.params.b, found.params.tau], [1, 5], 1e-3);
+  });
 });

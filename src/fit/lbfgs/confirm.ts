@@ -48,6 +48,17 @@ export function confirmOptimum(
   }
 }
 
+/** A search also stalls where the equations have a corner at the top, as `max(0, t - tau)` has wherever tau meets a row. */
+export function atCorner(optimizerRun: OptimizerRun, optimum: ConfirmedOptimum): ConfirmedOptimum {
+  const { isMaximum, status, curvature, point } = optimum;
+  if (isMaximum || status === "ended" || !curvature?.directions.every(({ kind }) => kind === "curved")) return optimum;
+  const found = climbCorners(optimizerRun, point, whitened(point.position, curvature.directions));
+  const there =
+    found.status === "level" &&
+    curvatureOverCorners(optimizerRun.objective, found.point, movingAxes(point.position, optimum.held));
+  return there ? { ...optimum, ...found, curvature: there, isMaximum: true } : optimum;
+}
+
 function amongCorners(optimizerRun: OptimizerRun, optimum: LocalOptimum): ConfirmedOptimum {
   const axes = movingAxes(optimum.point.position, optimum.held);
   const around = (point: Evaluation) => curvatureOverCorners(optimizerRun.objective, point, axes);

@@ -9,7 +9,7 @@ import type { ParameterSpace } from "../space.js";
 import { hasGivenStart, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
 import { cancellingPairs, isRidgeEnough, searchRidges } from "./cancelling.js";
 import { alongAxes, approach, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
-import { confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
+import { atCorner, confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
 import { edgeWarnings, offEdge } from "./edge.js";
 import { hasLags, rescaled } from "./information.js";
 import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
@@ -110,7 +110,7 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const last: LocalOptimum = stopped ? { point: highest, status: "ended", runaways: [] } : best;
   const reached = overThresholds(runUntil, confirmOptimum(runUntil(), last, task.withoutErrors));
   const ridge = offRidge(runUntil(), reached);
-  const confirmed = ridge?.optimum ?? offEdge(runUntil(), reached);
+  const confirmed = ridge?.optimum ?? atCorner(runUntil(), offEdge(runUntil(), reached));
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;
   const judged = switching?.judge(point);
   const { converged, warnings } = verdict(
