@@ -30,7 +30,7 @@ export {
   type TimeAxis,
   timesOf,
 } from "./time/axis.js";
-export { type Calendar, positionOf, stepCounts, stepsIn, timesAhead } from "./time/calendar.js";
+export { type Calendar, meanStep, positionOf, stepCounts, stepsIn, timesAhead } from "./time/calendar.js";
 export type { Wants } from "./time/candidates.js";
 export { momentReader } from "./time/notation.js";
 export { isCountryCode } from "./time/countries.js";

@@ -148,6 +148,18 @@ test("the saved model is one that fit and forecast take, whatever the column is 
   expectClose(own.mean, observed["Units sold"].mean, 0.03);
 });
 
+test("the saved model keeps the phase of its season in data that starts later", () => {
+  const wave = (week) => 50 + 10 * Math.sin((2 * Math.PI * week) / 26);
+  const rows = range(104).map((week) => ({ date: new Date(week * 7 * 864e5), y: wave(week) + 0.2 * noise[week] }));
+  const model = compile(auto(rows, { steps: 1, period: 26 }).models.y.source);
+  const { mean: found } = forecast(model, rows.slice(13), { steps: 7 }).observed.y;
+  expectClose(
+    found,
+    range(7).map((step) => wave(104 + step)),
+    0.02,
+  );
+});
+
 test("a backtest's forecasts are those of auto on the rows before each origin", async () => {
   const { forecasts, scores } = backtest("auto", { y: quarterly }, { initial: 38, refit: 1, forecasts: true });
   const expected = [38, 39].map((rows) => ahead(quarterly.slice(0, rows), { steps: 1 }));

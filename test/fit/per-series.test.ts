@@ -130,6 +130,12 @@ test("the spread of series with two yes-or-no answers each is at the top of thei
   expectClose([differing, top / 8], [0.25, 0.75 * Math.log(0.375) + 0.25 * Math.log(0.125)], 2e-3);
 });
 
+test("a series that is all below a limit has the chance of that under its law", () => {
+  const model = modelOf("param a ~ normal(1, 2) per series\nobserve y\ny[t] ~ censored(normal(a, 1), lower: 1)");
+  // Sheppard's formula, for two readings whose correlation is 4/5.
+  expectClose(loglik(model, pooled([{ y: [1, 1] }])).loglik, Math.log(0.25 + Math.asin(0.8) / (2 * Math.PI)), 1e-3);
+});
+
 const LAWS = "param a, b > 0\nparam u ~ normal(a, b) per series\nparam v ~ lognormal(-a, 0.4) per series\nobserve y\n";
 
 test.each([

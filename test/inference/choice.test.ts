@@ -29,8 +29,8 @@ function field({ size = 1, start = "normal(0, 1)", noise = "1" }) {
   }`);
 }
 
-test("a nonlinear model gets ukf up to 300 states, and enkf beyond", () => {
-  expect([300, 301].map((size) => check(field({ size })).method)).toEqual(["ukf", "enkf"]);
+test("a nonlinear model gets ukf up to 1,000 states, and enkf beyond", () => {
+  expect([1000, 1001].map((size) => check(field({ size })).method)).toEqual(["ukf", "enkf"]);
   expect(["pendulum", "radar_tracker"].map((name) => check(loadModel(name)).method)).toEqual(["ukf", "ukf"]);
 });
 

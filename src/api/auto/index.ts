@@ -1,5 +1,5 @@
 // Forecasting with no model from the user: several are fitted to each series, and their forecasts are combined.
-import { DATA_OPTIONS, type DataInput, type DataOptions, toTable } from "../../data/index.js";
+import { DATA_OPTIONS, type DataInput, type DataOptions, type TimeAxis, toTable } from "../../data/index.js";
 import { InputError, noRows } from "../../diagnostics/index.js";
 import { futureRecords, futureSteps, readRecords, toDataset } from "../../inference/index.js";
 import { badOption, checkOptions, COLUMNS, option, unchecked, whole } from "../../schema/index.js";
@@ -11,6 +11,7 @@ import { PERIODS, periodsIn } from "../periods.js";
 import type { Result } from "../problem.js";
 import { type Series, type SeriesSummary, toSeries } from "../results/series.js";
 import { readerFor } from "./columns.js";
+import { rowFormula } from "./row-count.js";
 import { columnsWith, forecastColumn, type Forecasted, holidaysOf } from "./series.js";
 import { nameOf, sourceOf, summaryOf } from "./source.js";
 
@@ -142,7 +143,7 @@ function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS
     time: kept.map((step) => records.time.labels.at(past.rows + step) as string | number),
     ...(past.time.column !== undefined && { timeColumn: past.time.column }),
     observed: Object.fromEntries(found.map(([name, one]) => [name, summarise(one)])),
-    models: Object.fromEntries(found.flatMap(([name, one]) => (one ? [[name, choiceOf(name, one)]] : []))),
+    models: Object.fromEntries(found.flatMap(([name, one]) => (one ? [[name, choiceOf(name, one, past.time)]] : []))),
     warnings: [
       ...past.warnings,
       ...blank,
@@ -152,13 +153,17 @@ function predict(reader: Model, data: DataInput, options: Settled<typeof OPTIONS
   };
 }
 
-function choiceOf(observed: string, { members, weights, trial, periods, inputs }: Forecasted): AutoChoice {
+function choiceOf(
+  observed: string,
+  { members, weights, trial, periods, inputs }: Forecasted,
+  time: TimeAxis,
+): AutoChoice {
   const ranked = members.map((member, i) => ({ ...member, weight: weights[i] })).sort((a, b) => b.weight - a.weight);
   const [{ candidate, weight }] = ranked;
   const tried = trial.origins > 0 ? ` and their forecasts from ${trial.origins} earlier rows` : "";
   const share = `has ${Math.round(100 * weight)}% of the weight among ${ranked.length} candidates, by their errors one step ahead${tried}`;
   return {
-    source: sourceOf(candidate, { observed, inputs }),
+    source: sourceOf(candidate, { observed, inputs }, rowFormula(time)),
     reason: `${summaryOf(candidate)}${ranked.length > 1 ? `; it ${share}` : ", as the values are too few or too alike for more"}`,
     periods: [...periods],
     candidates: ranked.map((one) => ({

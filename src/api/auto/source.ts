@@ -2,6 +2,7 @@
 import { formatSource } from "../../dsl/index.js";
 import { declarationOf, seriesNames } from "../column-names.js";
 import type { CountFamily, Family } from "./families.js";
+import type { RowFormula } from "./row-count.js";
 import { effectAt, LEAST_FACTOR, type Season } from "./seasons.js";
 
 /** A family's model of what is left of a series without its fixed seasons and drift, and perhaps in logarithms. */
@@ -19,7 +20,7 @@ export interface Columns {
 const TAKEN =
   `x alpha beta gamma damping ar ma seasonal_ar seasonal_ma centre swing noise drift effects season waves rate base
   size scale expected pattern1 pattern2 pattern3 pattern4 orders1 orders2 orders3 orders4 cosines1 cosines2 cosines3 cosines4
-  sines1 sines2 sines3 sines4 cos sin dot exp log max mod pi sum time elapsed true`.split(/\s+/);
+  sines1 sines2 sines3 sines4 cos sin dot exp log max mod pi round row sum time elapsed true`.split(/\s+/);
 
 export const namesFor = (columns: readonly string[]) => seriesNames(columns, TAKEN);
 
@@ -33,16 +34,16 @@ function list(values: readonly number[]): string {
   return `[${values.map((value, i) => breaks(i) + figure(value)).join(", ")}${breaks(0)}]`;
 }
 
-function seasonLines(seasons: readonly Season[]): string[] {
+function seasonLines(seasons: readonly Season[], { lines: counting, count }: RowFormula): string[] {
   if (seasons.length === 0) return [];
   const isTable = ({ period }: Season) => Number.isInteger(period) && period <= LONGEST_TABLE;
   const parts = seasons.map((season, i) => {
     const [{ period, multiplies, waves }, n] = [season, i + 1];
     if (isTable(season)) {
       const effects = Array.from({ length: period }, (_, row) => effectAt(season, row + 1));
-      return { lines: [`const pattern${n} = ${list(effects)}`], term: `pattern${n}[mod(t - 1, ${period}) + 1]` };
+      return { lines: [`const pattern${n} = ${list(effects)}`], term: `pattern${n}[mod(${count} - 1, ${period}) + 1]` };
     }
-    const sum = `waves(2 * pi * t / ${period} * orders${n}, cosines${n}, sines${n})`;
+    const sum = `waves(2 * pi * ${count} / ${period} * orders${n}, cosines${n}, sines${n})`;
     return {
       lines: [
         `const orders${n} = ${list(waves.map(({ order }) => order))}`,
@@ -53,7 +54,8 @@ function seasonLines(seasons: readonly Season[]): string[] {
     };
   });
   return [
-    "# The fixed seasons, from a decomposition of the data. They go by t, so the data must keep its first row.",
+    `# The fixed seasons, from a decomposition of the data.${count === "t" ? " They go by t, so the data must keep its first row." : ""}`,
+    ...counting,
     ...parts.flatMap(({ lines }) => lines),
     ...(seasons.every(isTable) ? [] : ["fn waves(angles, a, b) = dot(a, cos(angles)) + dot(b, sin(angles))"]),
     `let season[t] = ${parts.map(({ term }) => term).join(seasons[0].multiplies ? " * " : " + ")}`,
@@ -110,7 +112,7 @@ export function nameOf(candidate: Candidate): string {
 const typeOf = (candidate: Candidate) => ("counts" in candidate ? ": int" : "");
 
 /** The whole model, over the data's own columns. */
-export function sourceOf(candidate: Candidate, { observed, inputs }: Columns): string {
+export function sourceOf(candidate: Candidate, { observed, inputs }: Columns, rows: RowFormula): string {
   const names = namesFor([observed, ...inputs]);
   const [y, ...known] = [observed, ...inputs].map((column) => names.get(column) as string);
   const lines = [
@@ -119,7 +121,7 @@ export function sourceOf(candidate: Candidate, { observed, inputs }: Columns): s
     declarationOf("observe", observed, names, typeOf(candidate)),
     ...inputs.map((column) => declarationOf("input", column, names)),
     "",
-    ...seasonLines(candidate.seasons),
+    ...seasonLines(candidate.seasons, rows),
     ...equations(candidate, y, known, candidate.seasons.length > 0),
     "}",
   ];

@@ -24,7 +24,7 @@ const STREAM_OPTIONS = {
   /** The least probability that is listed. 0.1 by default. */
   threshold: option(FRACTION, "the least probability that is listed", { default: 0.1 }),
   /** How many later rows are seen before a row is judged. By default all, or in a stream 20 more than the longest horizon. */
-  lag: option(NUMBER, "how many later rows are seen before a row is judged (default: all, except in a pipe)"),
+  lag: option(NUMBER, "how many later rows are seen before a row is judged (default: the longest horizon + 20)"),
   /** Values by name, or a whole fit. */
   params: PARAMS,
   ...SAVED_OPTIONS,
@@ -77,26 +77,21 @@ const needs = (): Needs => ({
   otherwise: "look for large residuals, with 'ssm filter --residuals'",
 });
 
-const STREAM_WAIT = 20;
+/** Much later, the particles all descend from one, and a doubtful anomaly would seem certain or be lost. */
+const USUAL_WAIT = 20;
 
 /** Checks the options, and gives what starts a stream at some parameters. */
-function prepare(model: Model, options: Settled<typeof STREAM_OPTIONS>, own: Options, usualWait: number) {
+function prepare(model: Model, options: Settled<typeof STREAM_OPTIONS>, own: Options, isWhole: boolean) {
   const checked = checkedOf(model);
   const choice = choiceOf(checked, options, { options: own, needs });
   const plan = operationOf(choice, "anomalies");
-  const { threshold, lag = plan.depth + usualWait } = options;
+  const { threshold, lag = plan.depth + USUAL_WAIT } = options;
   if (lag !== Infinity && (!Number.isInteger(lag) || lag < plan.depth - 1)) {
     throw badOption("lag", lag, `a whole number of at least ${plan.depth - 1}, the rows that a jump may take to show`);
   }
   return (values: ParameterValues, warnings: readonly string[]) => {
     const filter = new RowFilter({ model: checked, choice, values, seed: seedOf(options) });
-    return follow(
-      filter,
-      new RowReader(filter, options),
-      plan.follow({ lag, threshold }),
-      warnings,
-      usualWait === Infinity,
-    );
+    return follow(filter, new RowReader(filter, options), plan.follow({ lag, threshold }), warnings, isWhole);
   };
 }
 
@@ -159,12 +154,7 @@ export function anomalyStream(source: Model, given: AnomalyStreamOptions = {}): 
     const hint = "give it a row of gaps for each";
     throw new InputError({ code: "bad-option", message: "a stream cannot fill in absent rows", hint });
   }
-  return prepare(
-    model,
-    options,
-    STREAM_OPTIONS,
-    STREAM_WAIT,
-  )(completeParams(checkedOf(model), options.params), warnings);
+  return prepare(model, options, STREAM_OPTIONS, false)(completeParams(checkedOf(model), options.params), warnings);
 }
 
 export const ANOMALIES = command({
@@ -183,7 +173,7 @@ export const ANOMALIES = command({
 export const anomalies = callOf(ANOMALIES);
 
 function find(model: Model, data: DataInput, options: Settled<typeof OPTIONS>): AnomaliesResult {
-  const begin = prepare(model, options, OPTIONS, Infinity);
+  const begin = prepare(model, options, OPTIONS, true);
   const table = toTable(data);
   const problem = seriesOf(problemOf(model, table, options, ANOMALIES));
   const { values, converged, warnings } = parametersFor(problem, { ...options, knownParams: true });

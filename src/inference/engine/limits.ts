@@ -56,8 +56,8 @@ export function moreParticles({ data, rowLogLikelihoods }: Review, now: number, 
   return particles >= 2 * now ? { particles } : undefined;
 }
 
-/** Up to this many elements in a nonlinear state, a covariance is a better default than an ensemble. */
-const FEW_STATES = 300;
+/** Up to this many elements in a nonlinear state, a covariance is a better default: an ensemble needs several members for each. */
+const FEW_STATES = 1000;
 
 export function needsEnsemble(model: Model): boolean {
   return model.structure.name === "nonlinear-gaussian" && stateLayout(model).size > FEW_STATES;

@@ -1,8 +1,10 @@
 // Adaptive Gauss–Hermite quadrature (Liu and Pierce, 1994), for a series of few events. Its own values' posterior is too skewed for
 // Laplace's approximation, whose errors add up over the series and make their spread too small.
 import { range } from "../../autodiff/index.js";
+import type { LawFacts } from "../../distributions/index.js";
 import { factsOf, hasRegimes } from "../../model/index.js";
 import { addScaled, dot } from "../../optim/vector.js";
+import { sumOf } from "../../plain/numbers.js";
 import type { ParameterValues } from "../engine/series-problem.js";
 import { type HermiteNode, hermiteNodes } from "../numerics/gauss-rules.js";
 import { elementsOf } from "../panel/dataset.js";
@@ -14,21 +16,29 @@ const NODES = [11, 7, 5, 3];
 /** From this many events on, Laplace's error hardly depends on the parameters. */
 const MANY_EVENTS = 30;
 
-const rules: HermiteNode[][] = [];
+const nodesBySize: HermiteNode[][] = [];
+
+/** Counts, or the rarer of two answers. Among readings with a limit, those that repeat are at it: if most are not, there are plenty. */
+function eventsIn(recorded: Float64Array, { discrete, atoms }: LawFacts): number {
+  if (!discrete) {
+    const distinct = new Set(recorded).size;
+    return atoms && 2 * distinct <= recorded.length + 1 ? distinct : Infinity;
+  }
+  const total = sumOf(recorded);
+  return recorded.some((count) => count > 1) ? total : Math.min(total, recorded.length - total);
+}
 
 /** It goes by the data alone, so that the integral is smooth in the parameters. Regimes give more peaks than a rule can cover. */
 function hasFewEvents({ part }: JointDensity): boolean {
   const { model, data } = part.problem;
-  if (hasRegimes(model) || !model.observations.every((rule) => factsOf(rule).discrete)) return false;
-  let events = 0;
-  for (const series of model.observations.flatMap(({ targets }) => targets)) {
-    for (const element of elementsOf(data, series)) {
-      const total = element.reduce((sum, count) => sum + (count || 0), 0);
-      const isBinary = !element.some((count) => count > 1);
-      events += isBinary ? Math.min(total, element.filter((count) => count === 0).length) : total;
-    }
-  }
-  return events < MANY_EVENTS;
+  const rules = model.observations;
+  if (hasRegimes(model) || !rules.map(factsOf).some(({ discrete, atoms }) => discrete || atoms)) return false;
+  const events = rules.flatMap((rule) =>
+    rule.targets
+      .flatMap((series) => elementsOf(data, series))
+      .map((element) => eventsIn(element.filter(Number.isFinite), factsOf(rule))),
+  );
+  return sumOf(events) < MANY_EVENTS;
 }
 
 export interface AboutPeak {
@@ -51,7 +61,7 @@ export function aboutPeak(
   if (size > NODES.length || !hasFewEvents(density)) return { logRatio: 0, mean: peak };
   let [mass, sum]: [number, Float64Array] = [0, new Float64Array(peak.length)];
   let moments = range(size).map((): Float64Array => new Float64Array(size));
-  for (const { point, weight } of (rules[size] ??= hermiteNodes(size, NODES[size - 1]))) {
+  for (const { point, weight } of (nodesBySize[size] ??= hermiteNodes(size, NODES[size - 1]))) {
     const at = steps.reduce((moved, step, k) => addScaled(moved, point[k], step), scores);
     const row = density.at(values, at);
     // Far out, the density underflows or the model is undefined.

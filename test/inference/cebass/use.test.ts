@@ -115,3 +115,14 @@ test("its predictions are the Kalman filter's where there is no anomaly, and are
   expect(faulty[50]).toBeGreaterThan(20);
   expectClose(faulty.slice(53), gappy.slice(53), 0.05, 1);
 });
+
+test("doubtful anomalies stay doubtful, however many rows follow", () => {
+  const known = compile("model M {\nstate x\nobserve y\nx[t] ~ normal(0, 0.01)\ny[t] ~ normal(x[t], 1)\n}");
+  const y = Array.from({ length: 600 }, (_, row) => (row % 30 === 0 ? 5.2 : 0));
+  // The rows are independent, so each has the probability that it has by itself.
+  const [alone] = anomalies(known, { y: [5.2] }, { proposals: 200 }).anomalies;
+  const found = anomalies(known, { y }, { threshold: 0.01 }).anomalies.filter(({ kind }) => kind === "reading");
+  const errors = found.map(({ probability }) => probability - alone.probability);
+  expect(errors).toHaveLength(20);
+  expect(Math.hypot(...errors) / Math.sqrt(20)).toBeLessThan(0.17);
+});

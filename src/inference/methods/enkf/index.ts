@@ -31,10 +31,11 @@ function doubtOf(run: Review, { particles, taper }: EnsembleSettings): Doubt | u
   const wanted = taper === undefined ? MEMBERS_FOR_A_STATE * stateLayout(run.data.model).size : 0;
   const settings = moreParticles(run, particles, Math.max(wanted, 4 * particles));
   const excess = watched(run.monitors).excess(run.data.observations);
-  if (!excess)
-    return particles < wanted
-      ? { grade: "unsure", reason: "the ensemble is small for its state", settings }
-      : undefined;
+  if (!excess) {
+    if (particles >= wanted) return undefined;
+    const reason = "the ensemble is small for its state";
+    return settings ? { grade: "unsure", reason, settings } : { grade: "rough", reason, hint: "give 'enkf' a 'taper'" };
+  }
   const reason = `the errors of the ensemble's forecasts are ${excess.toFixed(1)} times as large as it expects`;
   return {
     grade: "rough",
