@@ -93,7 +93,7 @@ function grid(matrix: readonly Numbers[], digits: number): string[] {
 
 export type Cell = readonly [column: string, value: string | number | null];
 
-/** These are too long for a row, or the same in each. */
+/** These are too long for a row, the same in each, or only for later commands to read. */
 const NOT_IN_ROWS = [
   "format",
   "chosen",
@@ -106,6 +106,7 @@ const NOT_IN_ROWS = [
   "settings",
   "diagnostics",
   "draws",
+  "stats",
   "paths",
   "fixed",
 ];

@@ -5,7 +5,7 @@ import { COMMANDS, TOOLS } from "../../src/cli/commands/index.js";
 import { flagsOf } from "../../src/commands/command.js";
 import { flagName } from "../../src/commands/options.js";
 import { loadModel } from "../../src/node/index.js";
-import { NILE, ssm } from "./support.js";
+import { NILE, scratch, ssm } from "./support.js";
 
 const tables = [...COMMANDS.map((one) => ({ ...one.options, ...flagsOf(one) })), ...TOOLS.map((one) => one.options)];
 const options = tables.flatMap((table) => Object.entries(table).map(([name, one]) => ({ ...one, name })));
@@ -46,4 +46,24 @@ test("so is a caller of the library", () => {
   expect(() => forecast(model, data, { steps: 1, draws: 1000 })).toThrow(/only 'sample' takes a number/);
   expect(() => sample(model, data, { draws: { all: Array(1000).fill(0) } })).toThrow(/^.{0,200}\n.*counts the draws/);
   expect(() => fit(model, data, { params: { var_obs: 1 } })).toThrow(/is the option 'start'/);
+});
+
+const { file } = scratch();
+
+test("a series' line of CSV leaves out what belongs to single draws, or is saved for later commands", async () => {
+  const model = file("m.ssm", "model M {\nparam mu ~ normal(0, 1)\nobserve y\ny[t] ~ normal(mu, 1)\n}");
+  const data = file("d.csv", "shop,month,y\na,2024-01,1\na,2024-02,2\na,2024-03,0\n");
+  async function fieldsOf(command, ...more) {
+    const { stdout } = await ssm([command, model, data, "--by", "shop", ...more]);
+    return [
+      ...new Set(
+        stdout
+          .split("\n")[0]
+          .split(",")
+          .map((column) => column.split(".")[0]),
+      ),
+    ].join(" ");
+  }
+  expect(await fieldsOf("fit")).toBe("shop converged nobs loglik aic bic params stderr iterations");
+  expect(await fieldsOf("sample", "--draws", "20", "--warmup", "20")).toBe("shop converged chains warmup summary");
 });
