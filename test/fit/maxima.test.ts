@@ -176,8 +176,10 @@ describe("a parameter with no slope", () => {
   test("a threshold may be all that is fitted", () => {
     const x = [...generator(8).vector(60)];
     const y = x.map((value, i) => 0.1 * noise[i] + Number(value > 0.7));
-    const { params } = fit(modelOf("param c\ninput x\nobserve y\ny[t] ~ normal(x[t] > c, 0.1)"), { x, y });
+    const model = modelOf("param c\ninput x\nobserve y\ny[t] ~ normal(x[t] > c, 0.1)");
+    const { params } = fit(model, { x, y });
     expect(x.map((value) => value > params.c)).toEqual(x.map((value) => value > 0.7));
+    expect(() => fit(model, { x, y }, { optimizer: "adam" })).toThrow("'c' is a threshold");
   });
 
   test("a broken line converges where its knot is on a row", () => {
