@@ -2,11 +2,16 @@
 import type { DataInput, Model, Pooled, SampleOptions, SampleResult } from "../api/index.js";
 import {
   type Chain,
+  iterationsOf,
+  type Plan,
   planAgain,
+  planOf,
   planPortably,
   type PortableSample,
+  type Round,
   runChain,
   sampleResult,
+  sampleRounds,
 } from "../api/portable/sample.js";
 import { drain, localPool, threadCount } from "./threads.js";
 
@@ -26,22 +31,29 @@ export async function sampleWith(
   { threads, signal, ...options }: ParallelSampleOptions,
 ): Promise<SampleResult> {
   const { plan, portable } = planPortably(model, data, options);
-  const total = plan.chains * (plan.task.warmup + plan.draws);
+  const services = { chains: () => chainsOf(plan) };
   let done = 0;
-  const onSteps = (steps: number) => options.onProgress?.({ done: (done += steps), total });
-  const services = { chains: () => (index: number) => runChain(plan, index) };
-  const pool = await localPool({ script, services }, Math.min(threadCount(threads), plan.chains));
-  const chains: Chain[] = [];
-  async function run(index: number): Promise<void> {
-    const order = { service: "chains", setupId: "chains", setup: portable, task: index };
-    chains[index] = (await pool.run(order, onSteps)) as Chain;
+  async function runRound(round: Round): Promise<Chain[]> {
+    const total = done + iterationsOf(planOf(plan, round));
+    const onSteps = (steps: number) => options.onProgress?.({ done: (done += steps), total });
+    const pool = await localPool({ script, services }, Math.min(threadCount(threads), plan.chains));
+    const chains: Chain[] = [];
+    async function run(index: number): Promise<void> {
+      const order = { service: "chains", setupId: "chains", setup: portable, task: { round, index } };
+      chains[index] = (await pool.run(order, onSteps)) as Chain;
+    }
+    let started = 0;
+    await drain(pool, () => (started < plan.chains ? run(started++) : undefined), signal);
+    return chains;
   }
-  let started = 0;
-  await drain(pool, () => (started < plan.chains ? run(started++) : undefined), signal);
-  return sampleResult(plan, chains);
+  const rounds = sampleRounds(plan);
+  let round = rounds.next();
+  while (!round.done) round = rounds.next(await runRound(round.value));
+  return sampleResult(plan, round.value);
 }
 
-export function serveChains(portable: PortableSample) {
-  const plan = planAgain(portable);
-  return (index: number) => runChain(plan, index);
+function chainsOf(plan: Plan) {
+  return ({ round, index }: { round: Round; index: number }) => runChain(planOf(plan, round), index);
 }
+
+export const serveChains = (portable: PortableSample) => chainsOf(planAgain(portable));

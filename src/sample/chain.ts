@@ -1,7 +1,7 @@
 // Running one chain and keeping its draws, in a form that can pass between threads.
 import { sizeOf } from "../autodiff/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { type Asked, type Findings, RANDOM_STREAMS } from "../inference/index.js";
+import { type Asked, type Findings, type ParameterValues, RANDOM_STREAMS } from "../inference/index.js";
 import { ownParameters } from "../model/index.js";
 import { foldSeed, Random } from "./random.js";
 import type { Sampler, SampleTask } from "./sampler.js";
@@ -12,6 +12,10 @@ export interface SamplePlan {
   readonly chains: number;
   /** Kept from each chain. */
   readonly draws: number;
+  /** Iterations for each of those. 1 by default. */
+  readonly thin?: number;
+  /** Whether chains that mix slowly are run again, for longer. Those that were asked to be short are not. */
+  readonly mayThin?: boolean;
 }
 
 /** Each array runs draw by draw. */
@@ -35,7 +39,7 @@ export function refuseTooMany(numbers: number, hint: string): void {
 }
 
 /** Pauses after each draw, warm-up included. The result depends only on the plan and on `index`. */
-export function* runChain({ task, choice, draws }: SamplePlan, index: number): Generator<void, Chain> {
+export function* runChain({ task, choice, draws, thin = 1 }: SamplePlan, index: number): Generator<void, Chain> {
   const { model, seed } = task.problem;
   const values = model.parameters.map(({ shape }) => new Float64Array(draws * sizeOf(shape)));
   const own = ownParameters(model, task.fixed).map((one) => model.parameters.indexOf(one));
@@ -46,7 +50,7 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
   // A parameter may be called `__proto__`.
   const ranks: Record<string, Float64Array> = Object.create(null);
   let findings: Findings | undefined;
-  let kept = -task.warmup;
+  let [count, kept] = [-task.warmup, 0];
   const keep = (columns: Record<string, Float64Array>, numbers: Readonly<Record<string, number>> = {}) => {
     for (const name of Object.keys(numbers)) {
       if (kept === 0) columns[name] = new Float64Array(draws);
@@ -55,17 +59,41 @@ export function* runChain({ task, choice, draws }: SamplePlan, index: number): G
   };
   const random = new Random(foldSeed(seed, RANDOM_STREAMS.chains, index));
   for (const draw of choice.entry.chain(task, choice.settings, random)) {
-    if (kept >= 0) {
+    if (++count > 0 && count % thin === 0) {
       draw.values.forEach((value, i) => values[i].set(value, kept * value.length));
       draw.series?.forEach((all, part) => own.forEach((i) => series[part][i].set(all[i], kept * all[i].length)));
       keep(stats, draw.stats);
       keep(ranks, draw.ranks);
       findings = draw.findings;
+      kept++;
     }
     yield;
-    if (++kept === draws) break;
+    if (kept === draws) break;
   }
   return { values, series, stats, ranks, findings };
+}
+
+/** How many times `runChain` pauses, over all the chains. */
+export const iterationsOf = ({ task, chains, draws, thin = 1 }: SamplePlan) => chains * (task.warmup + thin * draws);
+
+/** One of a chain's `draws`, from its columns. */
+export function drawOf(columns: readonly Float64Array[], index: number, draws: number): ParameterValues {
+  return columns.map((all) => all.subarray((index * all.length) / draws, ((index + 1) * all.length) / draws));
+}
+
+/** The chain with each of its draws replaced by the one that `picks` names. */
+export function pickedFrom(chain: Chain, picks: readonly number[]): Chain {
+  const pick = (all: Float64Array) => {
+    const size = all.length / picks.length;
+    return all.map((_, i) => all[picks[Math.floor(i / size)] * size + (i % size)]);
+  };
+  const values = chain.values.map(pick);
+  return {
+    ...chain,
+    values,
+    series: chain.series.map((own) => own.map((all, p) => (all === chain.values[p] ? values[p] : pick(all)))),
+    stats: Object.fromEntries(Object.entries(chain.stats).map(([name, all]) => [name, pick(all)])),
+  };
 }
 
 /** The chains as one series has them. */

@@ -2,7 +2,7 @@
 import { elementName } from "../model/index.js";
 import { ParameterSpace } from "../fit/space.js";
 import type { Chain, SamplePlan } from "./chain.js";
-import { OwnPosterior } from "./own.js";
+import { JointPosterior } from "./joint.js";
 import { Posterior, refuseReducedRank } from "./posterior.js";
 
 /** How far out the density is read, as logarithms of the distance from where the data puts the element. */
@@ -29,7 +29,7 @@ export function improperElements({ task, draws }: SamplePlan, [first, ...others]
   const space = new ParameterSpace(problem, fixed);
   const drawn = space.position(first.values.map((column) => column.slice(-column.length / draws)));
   const posterior =
-    space.own.length > 0 ? OwnPosterior.about(problem, space, drawn) : new Posterior(problem, space, false);
+    space.own.length > 0 ? JointPosterior.about(problem, space, drawn) : new Posterior(problem, space, false);
   const height = posterior.at(drawn).logDensity;
 
   const endless = space.axes.filter(({ parameter }, i) => {

@@ -8,4 +8,4 @@ export * from "./samplers.js";
 export * from "./summary.js";
 export * from "./derived.js";
 export * from "./pareto.js";
-export * from "./symmetry.js";
+export * from "./rounds.js";

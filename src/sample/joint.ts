@@ -1,145 +1,217 @@
-// The posterior of the parameters and the states together, with the states held as nearly standard normal numbers.
+// The posterior of the shared parameters together with what each series has to itself: its own values, its states, or both.
+// Those are held as nearly standard normal numbers.
 import * as ad from "../autodiff/index.js";
 import type { Value } from "../autodiff/index.js";
 import { type LikelihoodForm, Objective, type ParameterSpace } from "../fit/index.js";
-import type { Compiled, ParameterValues, Problem, SeriesProblem, TraceContext } from "../inference/index.js";
-import { addScaled, allFinite, dot, ratio, tabulate, times } from "../optim/vector.js";
+import {
+  type Compiled,
+  logLikelihoodOf,
+  MarginalLikelihood,
+  type ParameterValues,
+  type Problem,
+  type SeriesProblem,
+  type TraceContext,
+} from "../inference/index.js";
+import { addScaled, allFinite, dot } from "../optim/vector.js";
+import { sumOf } from "../plain/numbers.js";
+import { OwnNumbers, type StandIn } from "./own.js";
 import { logPosterior, type Point, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import type { SampleTask } from "./sampler.js";
+import { EVERY_STEP, type Guess, type Neighbourhood, stateLogWeight, StateNumbers } from "./states.js";
 
-/**
- * Where the signals are thought to lie. It stays put as the parameters move, for the data holds the signals. But one
- * that only shifts them, as `rate` does in `poisson(rate * exp(x[t]))`, takes the guess along.
- */
-interface Guess {
-  /** The coordinates at which it was made. */
-  readonly centre: Float64Array;
-  /** For each row and signal: its value there, and its slope in each coordinate that shifts the signals. */
-  readonly terms: Float64Array;
-  readonly program: Compiled<Value[]>;
+interface Member {
+  readonly series: SeriesProblem;
+  readonly states?: StateNumbers;
+  /** Where its numbers begin among all, and how many each argument of its program takes. Those of its own values come first. */
+  readonly offset: number;
+  readonly sizes: readonly number[];
+  readonly standIn?: StandIn;
+  readonly guess?: Guess;
+  /** Absent while it lacks a guess that it needs. */
+  readonly program?: Compiled<Value[]>;
 }
 
-/** The step in a position over which a shift is measured, and the share of the densities' squared change that it may leave. */
+/** The step in a position over which a shift of the signals is measured. */
 const NUDGE = 1e-5;
-const UNEXPLAINED = 1e-2;
 /** A mean square, which is 1 for standard normal numbers. */
 const STRAYED = 3;
+const SETTLING_ROUNDS = 8;
 
-function programsFor(series: SeriesProblem) {
-  const mode = series.compile("mode", [], (stage) => stage.operation("standardised").mode(stage.setup()));
-  const sites = series.compile("sites", [mode.result.signals.shape], (stage, signals) =>
-    stage.operation("standardised").sites(stage.setup(), signals),
-  );
-  return { mode, sites };
+function numbersOf({ offset, sizes }: Member, latent: Float64Array): Float64Array[] {
+  let end = offset;
+  return sizes.map((size) => latent.subarray(end, (end += size)));
 }
 
 export class JointPosterior {
-  private readonly programs: ReturnType<typeof programsFor>;
   private readonly held: ParameterValues;
-  private guess: Guess | undefined;
-  /** Whether a second Newton step is taken, which doubles the cost and squares the guess's error. */
-  private refines = false;
+  private readonly own: OwnNumbers | undefined;
+  private members: readonly Member[];
+  /** Of the latent numbers. */
+  private readonly count: number;
 
-  /** Absent where the method has no such form of the model. */
-  static of(problem: Problem, space: ParameterSpace): JointPosterior | undefined {
-    const { onlySeries, choice } = problem;
-    return onlySeries && choice.plan.operations.standardised && new JointPosterior(problem, onlySeries, space);
-  }
-
-  private constructor(
+  /** Unless it `movesStates`, the method integrates them out. */
+  constructor(
     private readonly problem: Problem,
-    private readonly series: SeriesProblem,
     private readonly space: ParameterSpace,
+    movesStates: boolean,
   ) {
     this.held = space.values(new Float64Array(space.size));
-    this.programs = programsFor(series);
+    const own = (this.own = space.own.length > 0 ? new OwnNumbers(problem.model, space.own) : undefined);
+    let count = 0;
+    this.members = problem.parts.map(({ problem: series }) => {
+      const states = movesStates ? new StateNumbers(series) : undefined;
+      const sizes = [...(own ? [own.size] : []), ...(states?.sizes ?? [])];
+      const member = { series, states, offset: count, sizes, standIn: own?.none };
+      count += sumOf(sizes);
+      return states?.takesGuess ? member : this.compiled(member);
+    });
+    this.count = count;
+  }
+
+  /** With the stand-ins settled at a position. Without latent numbers, its density is then near that of the shared parameters. */
+  static about(problem: Problem, space: ParameterSpace, position: Float64Array): JointPosterior {
+    const posterior = new JointPosterior(problem, space, false);
+    for (let round = 0; round < SETTLING_ROUNDS; round++) posterior.recentred(posterior.at(position));
+    return posterior;
   }
 
   start(task: SampleTask, random: Random): Point {
-    const { problem, space } = this;
+    const { problem, space, members } = this;
+    const objective = new Objective(problem, space, { name: "at the middle", of: logLikelihoodOf, placesOwn: true });
     const at = (position: Float64Array) => {
-      this.guess = this.guessAround(position);
-      return this.at(position);
+      const latent = new Float64Array(this.count);
+      if (this.own && task.isNear) {
+        // Each series begins where a fit would put it. With regimes, the peak nearest the middle of the law may be a lesser one.
+        const modes = new MarginalLikelihood(problem, space.own).modes(space.values(position));
+        modes?.forEach(({ scores }, i) => latent.set(scores, members[i].offset));
+      }
+      this.members = members.map((member) => this.guessing(member, position, latent, false));
+      return this.at(position, latent);
     };
-    // The last guess may be that of another position that was tried.
-    return at(startingPoint(task, { space, objective: new Objective(problem, space), at }, random).position);
+    // The last guesses may be those of another position that was tried.
+    const point = at(startingPoint(task, { space, objective, at }, random).position);
+    return this.own ? this.recentred(point) : point;
   }
 
-  /** Without `latent`, the states are about their mode. */
-  at(position: Float64Array, latent?: Float64Array): Point {
-    const { space, guess } = this;
-    if (!guess) return { position, logDensity: -Infinity, gradient: position };
-    const { first, later } = this.programs.mode.result.zeros;
-    const [split] = first.shape;
-    const numbers = latent ?? new Float64Array(split + this.series.data.kept * later.shape[0]);
-    const extras = [space.coordinates(position), numbers.subarray(0, split), numbers.subarray(split)];
-    const [[value], slope, ofFirst, ofLater] = guess.program.runFlat(this.held, [...extras, guess.centre, guess.terms]);
+  /** Without `latent`, all that it stands for is about its mode. */
+  at(position: Float64Array, latent: Float64Array = new Float64Array(this.count)): Point {
+    const { space } = this;
+    const free = space.coordinates(position);
+    const [slope, ofLatent] = [new Float64Array(space.size), new Float64Array(latent.length)];
+    let total = 0;
+    for (const member of this.members) {
+      const results = this.run(member, free, numbersOf(member, latent));
+      total += results?.[0][0] ?? -Infinity;
+      if (!results || !(total > -Infinity)) break;
+      addScaled(slope, 1, results[1], slope);
+      numbersOf(member, ofLatent).forEach((part, k) => part.set(results[2 + k]));
+    }
     const gradient = space.scaled(slope, position);
-    const ofLatent = new Float64Array(numbers.length);
-    ofLatent.set(ofFirst);
-    ofLatent.set(ofLater, split);
-    const logDensity = Number.isFinite(value) && allFinite(gradient) ? value : -Infinity;
-    return { position, logDensity, gradient, latent: { position: numbers, gradient: ofLatent } };
+    const logDensity = Number.isFinite(total) && allFinite(gradient) ? total : -Infinity;
+    // A guide can break down where the model is sound.
+    const isLost = Number.isNaN(total) && this.members[0].states !== undefined;
+    return { position, logDensity, isLost, gradient, latent: { position: latent, gradient: ofLatent } };
   }
 
-  /** Guesses anew, at the mode for `centre`. That changes what a point's numbers stand for, so only a warm-up may do it. */
-  recentred(point: Point, centre: Float64Array, refines = false): Point {
-    this.refines ||= refines;
-    const before = this.guess;
-    this.guess = this.guessAround(centre);
-    const numbers = point.latent?.position;
-    // Numbers that have strayed were making up for the old guess.
-    const areUsual = numbers && dot(numbers, numbers) < STRAYED * numbers.length;
-    const found = this.at(point.position, areUsual ? numbers : undefined);
+  /** For each series, all the parameters. Absent where they have none of their own. */
+  ownValues({ position, latent }: Point): ParameterValues[] | undefined {
+    const { own, space } = this;
+    if (!own || !latent) return undefined;
+    const shared = space.values(position);
+    return this.members.map(
+      (member) => own.placed(shared, numbersOf(member, latent.position)[0], member.standIn ?? own.none).values,
+    );
+  }
+
+  /** Makes new stand-ins about a point, and new guesses for `centre`. That changes what its numbers stand for, so only a warm-up may do it. */
+  recentred(point: Point, centre = point.position, refines = false): Point {
+    const { own, space, members } = this;
+    const { position } = point;
+    const [free, shared] = [space.coordinates(position), space.values(position)];
+    const latent = point.latent?.position.slice() ?? new Float64Array(this.count);
+    this.members = members.map((old) => {
+      const member = this.guessing(old, centre, latent, refines);
+      const numbers = numbersOf(member, latent);
+      const ofStates = numbers.slice(own ? 1 : 0);
+      // Numbers that have strayed were making up for the old guess.
+      const squares = sumOf(ofStates.map((part) => dot(part, part)));
+      if (squares > STRAYED * sumOf(member.states?.sizes ?? [])) ofStates.forEach((part) => part.fill(0));
+      if (!own) return member;
+      const zeros = ofStates.map(({ length }) => new Float64Array(length));
+      const found = own.recentred(shared, numbers[0], member.standIn ?? own.none, (scores) => {
+        const results = this.run({ ...member, standIn: own.none }, free, [scores, ...zeros]);
+        return { value: results?.[0][0] ?? -Infinity, slope: results?.[2] ?? scores };
+      });
+      numbers[0].set(found.numbers);
+      return { ...member, standIn: found.standIn };
+    });
+    const found = this.at(position, latent);
     if (found.logDensity > -Infinity) return found;
-    this.guess = before;
+    this.members = members;
     return point;
   }
 
-  private guessAround(centre: Float64Array): Guess | undefined {
-    const { space } = this;
-    const { mode, sites } = this.programs;
-    const { signals, reached } = mode.run(space.values(centre));
-    if (!reached[0]) return undefined;
-    const { logDensity, slope, weight } = sites.run(space.values(centre), [signals]);
-    const slopes = Array.from(centre, (x, axis) => {
-      const nudged = sites.run(space.values(centre.with(axis, x + NUDGE)), [signals]);
-      // These restore the densities' slopes. They count if they restore the densities too.
-      const shifts = tabulate(signals.length, (k) => ratio(nudged.slope[k] - slope[k], weight[k]));
-      const changes = addScaled(nudged.logDensity, -1, logDensity);
-      const left = tabulate(signals.length, (k) => changes[k] + 0.5 * shifts[k] * (slope[k] + nudged.slope[k]));
-      const isShift = dot(left, left) < UNEXPLAINED * dot(changes, changes);
-      // It may make the readings far more precise than the guess is.
-      this.refines ||= !isShift && changes.some(Boolean);
-      return isShift ? times(1 / (NUDGE * space.units[axis]), shifts) : undefined;
-    });
-    const axes = ad.range(space.size).filter((axis) => slopes[axis]);
-    const columns = [signals, ...slopes.filter((one) => one !== undefined)];
-    const { length } = columns;
-    const terms = tabulate(signals.length * length, (i) => columns[i % length][Math.floor(i / length)]);
-    return { centre: space.coordinates(centre), terms, program: this.programFor(axes) };
+  /** The value, and the gradients in the coordinates and in each of `numbers`. */
+  private run({ program, standIn, guess }: Member, free: Float64Array, numbers: readonly Float64Array[]) {
+    const guessed = guess ? [guess.centre, guess.terms] : [];
+    return program?.runFlat(this.held, [free, ...numbers, ...(standIn ?? []), ...guessed]);
   }
 
-  private programFor(axes: readonly number[]): Compiled<Value[]> {
-    const { problem, space } = this;
-    const { signals, zeros } = this.programs.mode.result;
-    const steps = this.refines ? 2 : 1;
-    const ofPoint = [[space.size], zeros.first.shape, [ad.ROWS, ...zeros.later.shape]];
-    const shapes = [...ofPoint, [space.size], [...signals.shape, 1 + axes.length]];
+  /** It keeps its old guess where no new one can be made. */
+  private guessing(member: Member, position: Float64Array, latent: Float64Array, refines: boolean): Member {
+    const { states, guess: old } = member;
+    if (!states?.takesGuess) return member;
+    const guess = states.guessIn(this.around(member, position, latent), refines || old?.refines === true);
+    return guess ? this.compiled({ ...member, guess }) : member;
+  }
+
+  /** The shared coordinates, and then the series' own. */
+  private around(member: Member, position: Float64Array, latent: Float64Array): Neighbourhood {
+    const { own, space } = this;
+    const [centre, shared] = [space.coordinates(position), space.values(position)];
+    const nudged = Array.from(position, (x, axis) => ({
+      values: space.values(position.with(axis, x + NUDGE)),
+      by: NUDGE * space.units[axis],
+    }));
+    if (!own) return { centre, values: shared, nudged };
+    const placed = own.placed(shared, numbersOf(member, latent)[0], member.standIn ?? own.none);
+    const withOwn = (values: ParameterValues) =>
+      space.model.parameters.map((one, p) => (space.own.includes(one) ? placed.values : values)[p]);
+    return {
+      centre: Float64Array.of(...centre, ...placed.free),
+      values: placed.values,
+      nudged: [
+        ...nudged.map(({ values, by }) => ({ values: withOwn(values), by })),
+        ...own.nudged(shared, placed, NUDGE),
+      ],
+    };
+  }
+
+  private compiled(member: Member): Member {
+    const { problem, space, own } = this;
+    const { series, states, guess } = member;
+    const ofPoint = [[space.size], ...(own ? [[own.size]] : []), ...(states?.shapes ?? [])];
+    const ofStandIn = own?.standInShapes ?? [];
     const build = (stage: TraceContext, ...extras: Value[]) => {
-      const [point, [centre, terms]] = ad.partition(extras, ofPoint.length);
-      const { value, grad } = ad.valueAndGrad(([free, first, later]: Value[]) => {
-        const moves = axes.map((axis) => ad.at(ad.sub(free, centre), axis));
-        const guess = { terms, factors: ad.stack([ad.lift(1), ...moves]), steps };
-        const of: LikelihoodForm["of"] = (_, parameters) => ({
-          ...stage.operation("standardised").logWeight(stage.setup(parameters), guess, { first, later }),
-          quiet: ad.lift(1),
-        });
-        return logPosterior(new Objective(problem, space, { name: "joint", of }), stage, free);
+      const [point, [weights, reading], guessed] = ad.partition(extras, ofPoint.length, ofStandIn.length);
+      const { value, grad } = ad.valueAndGrad(([free, ...numbers]: Value[]) => {
+        const of: LikelihoodForm["of"] = (_, shared) => {
+          const placed = own?.traced(shared, numbers[0], [weights, reading]);
+          const parameters = placed?.parameters ?? shared;
+          const coordinates = placed ? ad.concat([free, placed.free]) : free;
+          const found = states
+            ? stateLogWeight(stage, { parameters, coordinates, numbers: numbers.slice(-2) }, guess, guessed)
+            : logLikelihoodOf(stage, parameters);
+          return { ...found, value: ad.add(found.value, placed?.logDensity ?? 0) };
+        };
+        return logPosterior(new Objective(problem, space, { name: "joint", of, placesOwn: true }), stage, free);
       })(point);
       return [value, ...grad];
     };
-    return this.series.compile(JSON.stringify(["joint", axes, steps, [...space.fixed.keys()]]), shapes, build);
+    const kept = [problem.parts.length, space.own.map(({ name }) => name), [...space.fixed.keys()]];
+    const name = JSON.stringify(["joint", ...kept, states !== undefined, guess?.axes, guess?.refines]);
+    const shapes = [...ofPoint, ...ofStandIn, ...(states?.shapesOf(guess) ?? [])];
+    return { ...member, program: series.compile(name, shapes, build, EVERY_STEP) };
   }
 }

@@ -1,10 +1,9 @@
 // The No-U-Turn sampler. A filter integrates the states out, or they move with the parameters where it cannot do so exactly.
 import { grouped, thatApply } from "../diagnostics/index.js";
-import { choiceSetting, flagSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
+import { choiceSetting, numberSetting, type SettingsOf, wholeSetting } from "../diagnostics/settings.js";
 import { ParameterSpace } from "../fit/space.js";
-import { Correction, SURROGATE } from "./correction.js";
+import { sumOf } from "../plain/numbers.js";
 import { JointPosterior } from "./joint.js";
-import { OwnPosterior } from "./own.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, isCorrected, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
@@ -15,13 +14,14 @@ const SETTINGS = {
   acceptance: numberSetting(0.8, "between 0 and 1", (share) => share > 0 && share < 1),
   maxDepth: wholeSetting(10, 1, 20),
   metric: choiceSetting(undefined, ["dense", "diagonal"]),
-  /** Whether the states move with the parameters, where the model allows it. */
-  joint: flagSetting(true),
 };
 type NutsSettings = SettingsOf<typeof SETTINGS>;
 
 /** Beyond this many elements, a usual warm-up is too short to learn their correlations. */
 const MOST_DENSE = 30;
+/** A run fails if more than this share of its draws diverge, unless they are as few as the second. */
+const MOST_DIVERGENT = 0.0025;
+const CHANCE_DIVERGENCES = 4;
 const FIRST_DRAWS = 75;
 /** Once the shape is known, a step below this shows that the states' numbers are far from normal. */
 const SHORT_STEP = 0.42;
@@ -45,33 +45,42 @@ export const nuts: Sampler<NutsSettings> = {
   chain,
   review({ divergent, treedepth }, { maxDepth, acceptance }) {
     const total = grouped(divergent.length);
-    const diverged = divergent.filter(Boolean).length;
     const cut = treedepth.filter((depth) => depth >= maxDepth).length;
-    const higher = acceptance < 0.95 ? 0.95 : Number((1 - (1 - acceptance) / 5).toPrecision(6));
     return thatApply([
-      diverged > 0 &&
-        `${grouped(diverged)} of ${total} draws diverged, so part of the posterior may have been missed: try 'nuts(acceptance: ${higher})', or priors and bounds that keep the parameters where the model is defined`,
+      sumOf(divergent) > 0 &&
+        !divergesOften(divergent) &&
+        `${grouped(sumOf(divergent))} of ${total} draws diverged, so a far tail of the posterior may have been missed: try 'nuts(acceptance: ${higher(acceptance)})'`,
       cut > 0.01 * treedepth.length &&
         `${grouped(cut)} of ${total} trajectories reached the depth limit of ${maxDepth}, which makes the chains slow: raise 'maxDepth', or look for parameters that the data cannot tell apart`,
     ]);
   },
+  fault: ({ divergent }, { acceptance }) =>
+    divergesOften(divergent)
+      ? `${grouped(sumOf(divergent))} of ${grouped(divergent.length)} draws diverged, so part of the posterior was missed; do not use these results: try 'nuts(acceptance: ${higher(acceptance)})', or priors that keep scales away from 0`
+      : undefined,
+  remedy: ({ divergent }, { acceptance }) =>
+    divergesOften(divergent) ? { acceptance: higher(acceptance) } : undefined,
 };
 
-/** What the trajectories follow, and whether their moves are then to be corrected. */
-function targetOf(task: SampleTask, space: ParameterSpace, settings: NutsSettings, random: Random) {
-  const corrects = isCorrected(task, nuts);
-  const own = space.own.length > 0 ? new OwnPosterior(task.problem, space) : undefined;
-  const joint = own ?? (settings.joint && corrects ? JointPosterior.of(task.problem, space) : undefined);
-  if (joint) return { joint, own, start: joint.start(task, random), at: joint.at.bind(joint), corrects: false };
-  const posterior = new Posterior(task.problem, space, true, corrects ? SURROGATE : undefined);
+const divergesOften = (flags: Float64Array) =>
+  sumOf(flags) > Math.max(CHANCE_DIVERGENCES, MOST_DIVERGENT * flags.length);
+const higher = (acceptance: number) => (acceptance < 0.95 ? 0.95 : Number((1 - (1 - acceptance) / 5).toPrecision(6)));
+
+/** What the trajectories follow. */
+function targetOf(task: SampleTask, space: ParameterSpace, random: Random) {
+  const movesStates = isCorrected(task, nuts);
+  if (movesStates || space.own.length > 0) {
+    const joint = new JointPosterior(task.problem, space, movesStates);
+    return { joint, start: joint.start(task, random), at: joint.at.bind(joint) };
+  }
+  const posterior = new Posterior(task.problem, space, true);
   const at: Dynamics["at"] = (position) => posterior.at(position);
-  return { start: startingPoint(task, posterior, random), at, corrects };
+  return { start: startingPoint(task, posterior, random), at };
 }
 
 function* chain(task: SampleTask, settings: NutsSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
-  const { joint, own, start, at, corrects } = targetOf(task, space, settings, random);
-  let correction: Correction | undefined;
+  const { joint, start, at } = targetOf(task, space, random);
   const dense = settings.metric ? settings.metric === "dense" : space.size <= MOST_DENSE;
   const windows = windowsOf(task.warmup);
   let point = start;
@@ -85,13 +94,10 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
     // The states need half a turn to forget where they were. Tuning can do with less.
     const least = joint && count >= task.warmup ? Math.log2(Math.PI / step) : 0;
     const moved = transition({ at, shape, step }, point, { least, most: settings.maxDepth }, random);
-    // The warm-up only tunes the steps, for which the surrogate serves.
-    if (corrects && count === task.warmup) correction = new Correction(task.problem, space, point, random);
-    const isKept = correction?.accepts(moved.chosen.point) ?? true;
-    if (isKept) point = moved.chosen.point;
+    point = moved.chosen.point;
     if (count < task.warmup) tuner.record(moved.acceptance);
     // A chain covers most ground at first.
-    if (joint && count < Math.min(task.warmup, FIRST_DRAWS)) point = joint.recentred(point, point.position);
+    if (joint && count < Math.min(task.warmup, FIRST_DRAWS)) point = joint.recentred(point);
     if (windows.length > 0 && count >= windows[0].from) visited.push(point.position);
     if (count + 1 === windows[0]?.to) {
       shape = shape.learn(visited, dense);
@@ -103,7 +109,7 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
     }
     yield {
       values: space.values(point.position),
-      series: count < task.warmup ? undefined : own?.values(point),
+      series: count < task.warmup ? undefined : joint?.ownValues(point),
       stats: {
         lp: point.logDensity,
         accept_stat: moved.acceptance,
@@ -112,11 +118,6 @@ function* chain(task: SampleTask, settings: NutsSettings, random: Random): Gener
         n_leapfrog: moved.leapfrogs,
         divergent: Number(moved.diverged),
         energy: moved.chosen.energy,
-        ...(correction && {
-          kept: Number(isKept),
-          particles: correction.particles,
-          loglik_sd: Math.sqrt(correction.variance),
-        }),
       },
     };
   }

@@ -1,27 +1,16 @@
-// The posterior of the shared parameters and of every series' own values, which move as nearly standard normal numbers.
+// A series' own values as nearly standard normal numbers, for a sampler to move.
 // Where a series says little of its values, these are their scores: the non-centred form. Where it says much, the scores
 // are tied to the law's spread, so they are standardised by a Gaussian stand-in for the series (Papaspiliopoulos and others, 2007).
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import * as ad from "../autodiff/index.js";
-import type { Value } from "../autodiff/index.js";
+import type { Shape, Value } from "../autodiff/index.js";
 import { type Program, program } from "../backend/index.js";
-import { type LikelihoodForm, Objective, type ParameterSpace } from "../fit/index.js";
-import {
-  cachedProgram,
-  type Compiled,
-  logLikelihoodOf,
-  MarginalLikelihood,
-  type ParameterValues,
-  type Problem,
-} from "../inference/index.js";
+import { cachedProgram, type ParameterValues } from "../inference/index.js";
 import { fromScores, type Model, ownSize, type Parameter } from "../model/index.js";
 import { addScaled, allFinite, dot } from "../optim/vector.js";
-import { logPosterior, type Point, startingPoint } from "./posterior.js";
-import type { Random } from "./random.js";
-import type { SampleTask } from "./sampler.js";
 
 /** As if the series had recorded `weights` × its unconstrained values, plus standard normal noise, as `reading`. */
-type StandIn<Numbers> = readonly [weights: Numbers, reading: Numbers];
+export type StandIn<Numbers = Float64Array> = readonly [weights: Numbers, reading: Numbers];
 
 /** Under the stand-in, the scores are Gaussian with this mean, and a precision of which `root` is the Cholesky factor. */
 function standardised(
@@ -47,120 +36,83 @@ const NUDGE = 1e-4;
 const AMPLE_INFORMATION = 0.3;
 /** In standard deviations: how far the curvature at a point is trusted. */
 const LONGEST_MOVE = 4;
-const SETTLING_ROUNDS = 8;
 
-export class OwnPosterior {
-  private readonly size: number;
-  private readonly held: ParameterValues;
-  private readonly densities: Compiled<Value[]>[];
+/** A series' log density at some scores, less their standard normal one, and its slope. */
+type Density = (scores: Float64Array) => { value: number; slope: Float64Array };
+
+export class OwnNumbers {
+  /** For each series. */
+  readonly size: number;
+  /** Under this stand-in, the numbers are the scores. */
+  readonly none: StandIn;
+  readonly standInShapes: readonly Shape[];
   private readonly placing: Program<Value[]>;
-  private readonly none: StandIn<Float64Array>;
-  private standIns: StandIn<Float64Array>[];
 
   constructor(
-    private readonly problem: Problem,
-    private readonly space: ParameterSpace,
+    private readonly model: Model,
+    private readonly own: readonly Parameter[],
   ) {
-    const { model, parts } = problem;
-    const { own } = space;
     const size = (this.size = ownSize(own));
-    this.held = space.values(new Float64Array(space.size));
     this.none = [new Float64Array(size * size), new Float64Array(size)];
-    this.standIns = parts.map(() => this.none);
-    const shapes = [[size], [size, size], [size]];
-    const name = JSON.stringify(["own posterior", parts.length, own.map((one) => one.name), [...space.fixed.keys()]]);
-    this.densities = parts.map((part) =>
-      part.problem.compile(name, [[space.size], ...shapes], (stage, position, numbers, weights, reading) => {
-        const { value, grad } = ad.valueAndGrad(([free, latent]: Value[]) =>
-          logPosterior(new Objective(problem, space, this.formAt(latent, [weights, reading])), stage, free),
-        )([position, numbers]);
-        return [value, ...grad];
-      }),
-    );
-    this.placing = cachedProgram(model, name, () =>
-      program([...shapes, ...model.parameters.map(({ shape }) => shape)], (latent, weights, reading, ...values) => {
+    this.standInShapes = [[size, size], [size]];
+    const shapes = [[size], ...this.standInShapes, ...model.parameters.map(({ shape }) => shape)];
+    this.placing = cachedProgram(model, JSON.stringify(["own numbers", own.map(({ name }) => name)]), () =>
+      program(shapes, (numbers, weights, reading, ...values) => {
         const { centre, spread, root, pull, scoresOf } = standardised(model, own, values, [weights, reading]);
-        const scores = scoresOf(latent);
+        const scores = scoresOf(numbers);
         const toScores = ad.solveTriangular(spread, ad.eye(size));
-        return [scores, centre, toScores, root, pull, ...fromScores(model, own, values, scores).parameters];
+        const { free, parameters } = fromScores(model, own, values, scores);
+        return [scores, free, centre, toScores, root, pull, ...parameters];
       }),
     );
   }
 
-  /** With the stand-ins settled at a position. Without latent numbers, its density is then near that of the shared parameters. */
-  static about(problem: Problem, space: ParameterSpace, position: Float64Array): OwnPosterior {
-    const posterior = new OwnPosterior(problem, space);
-    for (let round = 0; round < SETTLING_ROUNDS; round++) posterior.recentred(posterior.at(position));
-    return posterior;
+  /** Inside a program: all the parameters, the own ones' coordinates, and the numbers' log density less their standard normal one. */
+  traced(shared: readonly Value[], numbers: Value, standIn: StandIn<Value>) {
+    const { model, own } = this;
+    const { root, scoresOf } = standardised(model, own, shared, standIn);
+    const { parameters, free, logDensity } = fromScores(model, own, shared, scoresOf(numbers));
+    const change = ad.sub(ad.mul(0.5, ad.dot(numbers, numbers)), ad.sum(ad.log(ad.diagonalOf(root))));
+    return { parameters, free, logDensity: ad.add(logDensity, change) };
   }
 
-  start(task: SampleTask, random: Random): Point {
-    const { problem, space } = this;
-    const objective = new Objective(problem, space, { name: "at the middle", of: logLikelihoodOf, placesOwn: true });
-    const at = (position: Float64Array) => this.at(position, task.isNear ? this.bestPeaks(position) : undefined);
-    return this.recentred(startingPoint(task, { space, objective, at }, random));
+  placed(shared: ParameterValues, numbers: Float64Array, standIn: StandIn) {
+    const [scores, free, centre, toScores, root, pull, ...values] = this.placing.runFlat(
+      [numbers, ...standIn, ...shared],
+      0,
+    );
+    return { scores, free, centre, toScores, root, pull, values };
   }
 
-  /** The scores at which a fit would put each series. With regimes, the peak nearest the middle of the law may be a lesser one. */
-  private bestPeaks(position: Float64Array): Float64Array | undefined {
-    const modes = new MarginalLikelihood(this.problem, this.space.own).modes(this.space.values(position));
-    return modes && Float64Array.from(modes.flatMap(({ scores }) => [...scores]));
-  }
-
-  /** Without `latent`, each series' values are where its stand-in puts them. */
-  at(position: Float64Array, latent: Float64Array = new Float64Array(this.size * this.densities.length)): Point {
-    const { space, size } = this;
-    const free = space.coordinates(position);
-    const [slope, ofLatent] = [new Float64Array(space.size), new Float64Array(latent.length)];
-    let total = 0;
-    for (let series = 0; series < this.densities.length && total > -Infinity; series++) {
-      const extras = [free, this.partOf(latent, series), ...this.standIns[series]];
-      const [[value], ofShared, ofOwn] = this.densities[series].runFlat(this.held, extras);
-      total += value;
-      addScaled(slope, 1, ofShared, slope);
-      ofLatent.set(ofOwn, series * size);
-    }
-    const gradient = space.scaled(slope, position);
-    const logDensity = Number.isFinite(total) && allFinite(gradient) && allFinite(ofLatent) ? total : -Infinity;
-    return { position, logDensity, gradient, latent: { position: latent, gradient: ofLatent } };
-  }
-
-  /** For each series, all the parameters. */
-  values({ position, latent }: Point): ParameterValues[] {
-    const shared = this.space.values(position);
-    return this.standIns.map((standIn, i) => this.placed(shared, this.partOf(latent?.position, i), standIn).values);
-  }
-
-  /** The same values under new stand-ins, made about them. That changes what the latent numbers mean, so only a warm-up may do it. */
-  recentred(point: Point): Point {
-    const { position } = point;
-    const [free, shared] = [this.space.coordinates(position), this.space.values(position)];
-    const latent = new Float64Array(this.size * this.densities.length);
-    const before = this.standIns;
-    this.standIns = before.map((old, series) => {
-      const { scores, centre, toScores } = this.placed(shared, this.partOf(point.latent?.position, series), old);
-      const near = this.quadraticAbout(series, free, scores);
-      const nearer = near && this.quadraticAbout(series, free, near.peak);
-      const best = near && nearer && nearer.height > near.height ? nearer : near;
-      const standIn = best && allFinite(toScores) ? standInFor(best, centre, this.matrix(toScores)) : this.none;
-      const { root, pull } = this.placed(shared, scores, standIn);
-      const whitened = this.matrix(root)
-        .transpose()
-        .mmul(Matrix.columnVector([...scores]));
-      latent.set(addScaled(Float64Array.from(whitened.to1DArray()), -1, pull), series * this.size);
-      return standIn;
+  /** The parameters with each own coordinate in turn moved a little, by `share` of what the law leaves open of it. */
+  nudged(shared: ParameterValues, { scores, toScores }: ReturnType<OwnNumbers["placed"]>, share: number) {
+    return ad.range(this.size).map((axis) => {
+      const column = scores.map((_, k) => toScores[k * this.size + axis]);
+      const by = share / column[axis];
+      return { by, values: this.placed(shared, addScaled(scores, by, column), this.none).values };
     });
-    const found = this.at(position, latent);
-    if (found.logDensity > -Infinity) return found;
-    this.standIns = before;
-    return point;
   }
 
-  /** A series' log density about some scores, by differences of its gradient. Without a stand-in, the latent numbers are the scores. */
-  private quadraticAbout(series: number, free: Float64Array, scores: Float64Array): Quadratic | undefined {
-    const at = (where: Float64Array) => this.densities[series].runFlat(this.held, [free, where, ...this.none]);
-    const [[value], , slope] = at(scores);
-    const rows = Array.from(scores, (x, k) => at(scores.with(k, x + NUDGE))[2].map((y, i) => (slope[i] - y) / NUDGE));
+  /** The same values under a new stand-in, which is made about them. */
+  recentred(shared: ParameterValues, numbers: Float64Array, old: StandIn, density: Density) {
+    const { scores, centre, toScores } = this.placed(shared, numbers, old);
+    const near = this.quadraticAbout(density, scores);
+    const nearer = near && this.quadraticAbout(density, near.peak);
+    const best = near && nearer && nearer.height > near.height ? nearer : near;
+    const standIn = best && allFinite(toScores) ? standInFor(best, centre, this.matrix(toScores)) : this.none;
+    const { root, pull } = this.placed(shared, scores, standIn);
+    const whitened = this.matrix(root)
+      .transpose()
+      .mmul(Matrix.columnVector([...scores]));
+    return { standIn, numbers: addScaled(Float64Array.from(whitened.to1DArray()), -1, pull) };
+  }
+
+  /** By differences of the slope. */
+  private quadraticAbout(density: Density, scores: Float64Array): Quadratic | undefined {
+    const { value, slope } = density(scores);
+    const rows = Array.from(scores, (x, k) =>
+      density(scores.with(k, x + NUDGE)).slope.map((y, i) => (slope[i] - y) / NUDGE),
+    );
     if (!Number.isFinite(value) || !rows.every(allFinite)) return undefined;
     const curvature = new Matrix(rows);
     const found = new EigenvalueDecomposition(Matrix.add(curvature, curvature.transpose()).div(2));
@@ -179,28 +131,6 @@ export class OwnPosterior {
     return { height: value - dot(scores, scores) / 2, peak, directions };
   }
 
-  /** The series' likelihood with the density of its latent numbers, less their standard normal one. */
-  private formAt(latent: Value, standIn: StandIn<Value>): LikelihoodForm {
-    const { model, own } = this.space;
-    const of: LikelihoodForm["of"] = (stage, values) => {
-      const { root, scoresOf } = standardised(model, own, values, standIn);
-      const { parameters, logDensity } = fromScores(model, own, values, scoresOf(latent));
-      const found = logLikelihoodOf(stage, parameters);
-      const change = ad.sub(ad.mul(0.5, ad.dot(latent, latent)), ad.sum(ad.log(ad.diagonalOf(root))));
-      return { ...found, value: ad.add(found.value, ad.add(logDensity, change)) };
-    };
-    return { name: "own", of, placesOwn: true };
-  }
-
-  private placed(shared: ParameterValues, latent: Float64Array, standIn: StandIn<Float64Array>) {
-    const [scores, centre, toScores, root, pull, ...values] = this.placing.runFlat([latent, ...standIn, ...shared], 0);
-    return { scores, centre, toScores, root, pull, values };
-  }
-
-  private partOf(latent: Float64Array | undefined, series: number): Float64Array {
-    return latent?.subarray(series * this.size, (series + 1) * this.size) ?? this.none[1];
-  }
-
   private matrix(numbers: Float64Array): Matrix {
     return Matrix.from1DArray(this.size, this.size, [...numbers]);
   }
@@ -215,7 +145,7 @@ interface Quadratic {
 }
 
 /** One that has this peak and curvature, at the parameters where the law has this centre. */
-function standInFor({ peak, directions }: Quadratic, centre: Float64Array, toScores: Matrix): StandIn<Float64Array> {
+function standInFor({ peak, directions }: Quadratic, centre: Float64Array, toScores: Matrix): StandIn {
   const roots = new Matrix(directions.map(({ axis, information }) => axis.map((x) => x * Math.sqrt(information))));
   const weights = roots.mmul(toScores);
   const reading = Float64Array.from(directions, ({ axis, information }, k) => {

@@ -11,6 +11,7 @@ import {
   type ParameterSpace,
   unitSizedStarts,
 } from "../fit/index.js";
+import { varianceOf } from "../plain/numbers.js";
 import type { Random } from "./random.js";
 import type { SampleTask } from "./sampler.js";
 
@@ -18,6 +19,8 @@ export interface Point {
   readonly position: Float64Array;
   /** −∞ where the model or its gradient is undefined, so that such a point is rejected. */
   readonly logDensity: number;
+  /** Whether that may be the fault of the numerics, and not the model's own word. */
+  readonly isLost?: boolean;
   /** Empty unless it was asked for. */
   readonly gradient: Float64Array;
   /** Further numbers that are sampled too. `logDensity` and both gradients leave out their standard normal density. */
@@ -71,6 +74,12 @@ export class Posterior {
     const isDefined = Number.isFinite(value[0]) && gradient.every(Number.isFinite);
     return { position, logDensity: isDefined ? value[0] : -Infinity, gradient };
   }
+}
+
+/** Infinite if some estimate is. */
+export function varianceOfEstimates(estimates: readonly number[]): number {
+  const variance = varianceOf(estimates);
+  return Number.isNaN(variance) ? Infinity : variance;
 }
 
 /** How far a chain may start from the start values, where 1 is a large step. Smaller ones are for a mode, or on failure. */

@@ -1,6 +1,6 @@
 // The contract of a way to draw from the posterior: what `--sampler` names.
 import type { Findings, Needs, ParameterValues, Refusal } from "../inference/index.js";
-import { ownParameters } from "../model/index.js";
+import { type MethodCall, ownParameters } from "../model/index.js";
 import type { FitTask, Procedure } from "../fit/index.js";
 import type { Random } from "./random.js";
 
@@ -29,6 +29,8 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
   review?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string[];
   /** Why the same statistics show that the run has failed, if they do. */
   fault?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): string | undefined;
+  /** Settings under which such a run might not fail. */
+  remedy?(stats: Readonly<Record<string, Float64Array>>, settings: Settings): MethodCall["settings"] | undefined;
   /** Figures from the same statistics. They join the result, under `diagnostics`. */
   diagnose?(stats: Readonly<Record<string, Float64Array>>): Findings["diagnostics"];
   /** Whether it weighs draws by the model's own density, so that the method's likelihood being approximate is no matter. */
@@ -40,10 +42,14 @@ export interface Sampler<Settings = unknown> extends Procedure<SampleTask, Setti
 }
 
 /** Whether the posterior is the model's own, though the method's likelihood is approximate. */
-export function isCorrected({ problem, fixed }: SampleTask, { corrects }: Sampler): boolean {
+export function isCorrected({ problem }: SampleTask, { corrects }: Sampler): boolean {
   const { accuracy, operations } = problem.choice.plan;
-  if (ownParameters(problem.model, fixed).length > 0) return false;
-  return corrects === true && operations.corrected !== undefined && accuracy !== "exact";
+  return corrects === true && operations.standardised !== undefined && accuracy !== "exact";
+}
+
+/** Whether the chains draw from the posterior of an approximate likelihood. */
+export function isApproximate(task: SampleTask, sampler: Sampler): boolean {
+  return task.problem.choice.plan.accuracy === "approximate" && !sampler.usesOwnDensity && !isCorrected(task, sampler);
 }
 
 /** For the samplers that have one value of each parameter. */
@@ -57,5 +63,5 @@ export function refuseOwn({ problem, fixed }: SampleTask): Refusal | undefined {
 export const TO_SAMPLE: Needs = {
   operations: { likelihood: "draw from a posterior" },
   prefers: ({ plan }) =>
-    plan.suits !== undefined && (plan.accuracy === "exact" || plan.operations.corrected !== undefined),
+    plan.suits !== undefined && (plan.accuracy === "exact" || plan.operations.standardised !== undefined),
 };

@@ -2,13 +2,13 @@
 import { range, sizeOf } from "../autodiff/index.js";
 import { counted, InferenceError, InputError, listed, quoted, thatApply } from "../diagnostics/index.js";
 import type { Findings } from "../inference/index.js";
-import { elementName, hasReducedRank, isMirrored, type Parameter } from "../model/index.js";
+import { elementName, hasReducedRank, isMirrored, type MethodCall, type Parameter } from "../model/index.js";
 import { tabulate } from "../optim/vector.js";
 import { meanOf, varianceOf } from "../plain/numbers.js";
 import { type Chain, chainsOfPart, type SamplePlan } from "./chain.js";
 import { convergenceOf, joined, quantileOf } from "./convergence.js";
 import { improperElements } from "./improper.js";
-import { isCorrected, type Sampler, type SampleTask } from "./sampler.js";
+import { isApproximate, type Sampler, type SampleTask } from "./sampler.js";
 
 export const MEASURES = ["mean", "sd", "q5", "q50", "q95", "ess", "essTail", "rhat"] as const;
 export type Measures = Record<(typeof MEASURES)[number], number>;
@@ -26,6 +26,10 @@ export interface PosteriorSummary {
   /** For each covariance of unknown rank, the probability of each rank. */
   readonly ranks: Record<string, Record<string, number>>;
   readonly converged: boolean;
+  /** The least effective size of the parameters' draws. */
+  readonly worth: number;
+  /** Settings of the sampler under which the run might not have failed. */
+  readonly remedy?: MethodCall["settings"];
   readonly warnings: string[];
   readonly diagnostics?: Findings["diagnostics"];
 }
@@ -33,7 +37,13 @@ export interface PosteriorSummary {
 /** Above the first R-hat there is a warning, and above the second the run has failed. */
 const DOUBTFUL_RHAT = 1.01;
 const FAILED_RHAT = 1.1;
-const LEAST_ESS_PER_CHAIN = 100;
+/** Effective draws: below the first there is a warning. Below the second, a mean's error is over a tenth of the deviation. */
+export const WANTED_WORTH = 400;
+const FAILED_WORTH = 100;
+/** A run that was asked to be short fails only if its draws are worth under this share of their number. */
+const FAILED_SHARE = 0.1;
+
+const worthOf = ({ ess, essTail }: Measures) => Math.min(ess, essTail);
 
 export function measuresOf(chains: readonly Float64Array[]): Measures {
   const sorted = joined(chains).sort();
@@ -63,6 +73,9 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
         .filter((_, element) => !isMirrored(parameter, element)),
     );
   const judged = [...named(parameters), ...series.flatMap((own, part) => named(own, task.problem.parts[part].label))];
+  // A rank's rare excursions give it a low effective size, though its probabilities are near enough.
+  const worth = judged.reduce((least, one) => (worthOf(one) < least ? worthOf(one) : least), Infinity);
+  const isScant = worth < Math.min(FAILED_WORTH, FAILED_SHARE * chains.length * draws);
   const ranks = new Map<string, Record<string, number>>();
   const faults: string[] = [];
   for (const { name, shape } of model.parameters.filter((one) => Object.hasOwn(chains[0].ranks, one.name))) {
@@ -76,24 +89,26 @@ export function summarise(plan: SamplePlan, chains: readonly Chain[]): Posterior
     else if (all.some((rank) => rank !== all[0]))
       judged.push({ name: `rank(${name})`, label: undefined, ...measuresOf(columns) });
   }
-  const stats = Object.keys(chains[0].stats).map(
-    (name) => [name, joined(chains.map((one) => one.stats[name]))] as const,
+  const stats = Object.fromEntries(
+    Object.keys(chains[0].stats).map((name) => [name, joined(chains.map((one) => one.stats[name]))]),
   );
   const [{ findings }] = chains;
-  const fault = choice.entry.fault?.(Object.fromEntries(stats), choice.settings);
+  const fault = choice.entry.fault?.(stats, choice.settings);
   if (fault) faults.push(fault);
-  const diagnosed = choice.entry.diagnose?.(Object.fromEntries(stats));
+  const diagnosed = choice.entry.diagnose?.(stats);
   return {
     parameters,
     series,
     ranks: Object.fromEntries(ranks),
-    converged: faults.length === 0 && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    converged: faults.length === 0 && !isScant && judged.every(({ rhat }) => rhat <= FAILED_RHAT),
+    worth,
+    remedy: choice.entry.remedy?.(stats, choice.settings),
     diagnostics: diagnosed && { ...diagnosed, ...findings?.diagnostics },
     warnings: [
       ...(findings?.warnings ?? []),
-      ...(choice.entry.review?.(Object.fromEntries(stats), choice.settings) ?? []),
+      ...(choice.entry.review?.(stats, choice.settings) ?? []),
       ...faults,
-      ...convergenceWarnings(judged, chains.length),
+      ...convergenceWarnings(judged, chains.length, isScant),
     ],
   };
 }
@@ -126,15 +141,18 @@ function someOf(elements: readonly { name: string; label?: string }[]): string {
   return listed(names.length > 4 ? [...names.slice(0, 3), counted(names.length - 3, "other")] : names);
 }
 
-function convergenceWarnings(elements: readonly (Measures & { name: string })[], chains: number): string[] {
+function convergenceWarnings(
+  elements: readonly (Measures & { name: string })[],
+  chains: number,
+  isScant: boolean,
+): string[] {
   const stuck = elements.filter(({ rhat }) => Number.isNaN(rhat));
   const apart = elements.filter(({ rhat }) => rhat > DOUBTFUL_RHAT).sort((a, b) => b.rhat - a.rhat);
   const who = chains > 1 ? "the chains" : "the two halves of the chain";
   const worst = apart.at(0)?.rhat ?? 1;
   const figure = `R-hat reaches ${worst.toFixed(3)}, and should be below ${DOUBTFUL_RHAT}`;
-  const least = LEAST_ESS_PER_CHAIN * chains;
-  const worth = ({ ess, essTail }: Measures) => Math.min(ess, essTail);
-  const few = elements.filter((one) => worth(one) < least).sort((a, b) => worth(a) - worth(b));
+  const least = Math.min(WANTED_WORTH, FAILED_WORTH * chains);
+  const few = elements.filter((one) => worthOf(one) < least).sort((a, b) => worthOf(a) - worthOf(b));
   return thatApply([
     stuck.length > 0 && `the draws of ${someOf(stuck)} never change, so they say nothing of the posterior`,
     worst > FAILED_RHAT &&
@@ -143,7 +161,7 @@ function convergenceWarnings(elements: readonly (Measures & { name: string })[],
       worst <= FAILED_RHAT &&
       `${who} do not quite agree about ${someOf(apart)} (${figure}): take more draws`,
     few.length > 0 &&
-      `the draws of ${someOf(few)} are worth as few as ${Math.round(worth(few[0]))} independent ones, and ${least} are needed for reliable means and quantiles: take more draws`,
+      `the draws of ${someOf(few)} are worth as few as ${Math.round(worthOf(few[0]))} independent ones, and ${least} are needed for reliable means and quantiles${isScant ? ", so do not use these results" : ""}: take more draws`,
   ]);
 }
 
@@ -169,9 +187,8 @@ export function posteriorWarnings(task: SampleTask, sampler: Sampler): string[] 
     flat.length > 0 && `${quoted(flat.map(({ name }) => name))} ${lack} taken as flat on its declared range${risk}`,
     model.structure.diffuseEffectVaries &&
       "the effect of the diffuse states depends on the parameters, so the marginal likelihood is used",
-    !sampler.usesOwnDensity &&
-      !isCorrected(task, sampler) &&
-      choice.plan.accuracy === "approximate" &&
+    choice.isNamed === true &&
+      isApproximate(task, sampler) &&
       `'${choice.entry.name}' only approximates the likelihood, so this posterior is approximate too`,
   ]);
 }

@@ -6,7 +6,7 @@ import { Objective, ParameterSpace } from "../fit/index.js";
 import { methods, type ParameterValues } from "../inference/index.js";
 import { checkValues, type Model } from "../model/index.js";
 import { meanOf, populationVariance } from "../plain/numbers.js";
-import { type Chain, evenlySpaced, type SamplePlan } from "./chain.js";
+import { type Chain, drawOf, evenlySpaced, type SamplePlan } from "./chain.js";
 import { labelSymmetries } from "./labels.js";
 import type { SampleTask } from "./sampler.js";
 import { signSymmetries } from "./signs.js";
@@ -44,11 +44,7 @@ export function aligned(
 ): { chains: readonly Chain[]; warnings: string[] } {
   // A move would have to take every series' own values along.
   if (chains[0].series.length > 0) return { chains, warnings: [] };
-  const draws = chains.flatMap(({ values }) =>
-    range(length).map((i) =>
-      values.map((all) => all.subarray((i * all.length) / length, ((i + 1) * all.length) / length)),
-    ),
-  );
+  const draws = chains.flatMap(({ values }) => range(length).map((i) => drawOf(values, i, length)));
   let density: ReturnType<typeof densityOf> | undefined;
   const trials = evenlySpaced(TRIALS, draws.length).map((i) => draws[i]);
   function isSymmetry(move: Move, points = trials as readonly ParameterValues[]): boolean {

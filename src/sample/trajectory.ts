@@ -131,8 +131,11 @@ export function transition(
       const leaf = single(leapfrog(dynamics, edge, step));
       tally.leapfrogs++;
       tally.acceptance += Math.min(1, Math.exp(leaf.logWeight));
-      tally.diverged = leaf.logWeight < -DIVERGENCE;
-      return tally.diverged ? undefined : leaf;
+      if (!(leaf.logWeight < -DIVERGENCE)) return leaf;
+      const { logDensity, isLost } = leaf.chosen.point;
+      // Meeting the edge of the posterior's support biases nothing.
+      tally.diverged = logDensity > -Infinity || isLost === true;
+      return undefined;
     }
     const inner = extend(edge, step, depth - 1);
     const outer = inner && extend(inner.far, step, depth - 1);

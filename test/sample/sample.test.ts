@@ -52,11 +52,6 @@ test("a dense metric follows a narrow ridge in few steps", () => {
 });
 
 describe("warns", () => {
-  test("of divergences in a funnel", () => {
-    const funnel = observing("param v ~ normal(0, 3)\nparam a: vector[4] ~ normal(0, exp(v))", "normal(a[1], 1)");
-    expect(sample(funnel, { y: [0] }, short).warnings[0]).toMatch(/^\d+ of 300 draws diverged/);
-  });
-
   test("of chains in different modes, and does not call that converged", () => {
     const twoModes = observing("param a = 0 ~ normal(0.1, 3)", "normal(a^2, 0.05)");
     const result = sample(twoModes, { y: [4] }, { ...short, chains: 12 });

@@ -13,7 +13,7 @@ import {
   withoutRow,
 } from "../../inference/index.js";
 import { dot } from "../../optim/vector.js";
-import { evenlySpaced, mostParetoK, runChain, smoothedHarmonicMean } from "../../sample/index.js";
+import { evenlySpaced, mostParetoK, smoothedHarmonicMean } from "../../sample/index.js";
 import { option } from "../../schema/index.js";
 import { meanOf, sumOf, varianceOf } from "../../plain/numbers.js";
 import { callOf, command, type Settled } from "../command.js";
@@ -21,7 +21,7 @@ import { drawsOf } from "../parameters/draws.js";
 import type { Model } from "../model.js";
 import { METHOD_OPTIONS, type OptionsOf, required, SAVED_OPTIONS } from "../options.js";
 import { problemOf, type Result, resultOf, seriesOf } from "../problem.js";
-import { type Plan, planSample, type SampleResult, sampleResult } from "./sample.js";
+import { type Plan, planSample, sampleHere, type SampleResult } from "./sample.js";
 import { DRAWS_OPTIONS } from "../parameters/used-parameters.js";
 
 const OPTIONS = {
@@ -141,13 +141,7 @@ function sampledWithout(given: Plan, problem: SeriesProblem, step: number): numb
     ...given,
     task: { ...task, problem: new Problem([{ data: withoutRow(problem, step) }], task.problem.choice, problem.seed) },
   };
-  const chains = range(plan.chains).map((index) => {
-    const running = runChain(plan, index);
-    let next = running.next();
-    while (!next.done) next = running.next();
-    return next.value;
-  });
-  const sample = sampleResult(plan, chains);
+  const sample = sampleHere({ ...plan, mayThin: true });
   const draws = drawsOf(problem.model, sample);
   const [logs] = leftOutDensities(
     problem,

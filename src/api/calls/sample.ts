@@ -22,23 +22,26 @@ import {
   type Setting,
 } from "../../model/index.js";
 import {
-  aligned,
   type Chain,
   chainsOfPart,
   type DerivedDraws,
   derivedDraws,
   isCorrected,
+  iterationsOf,
   type Measured,
   type Measures,
   MEASURES,
+  planOf,
   posteriorWarnings,
   refuseTooMany,
+  refuseUnchecked,
   runChain,
+  type Sampled,
   type SamplePlan,
   type Sampler,
   SAMPLER_MENU,
   type SampleTask,
-  summarise,
+  sampleRounds,
   TO_SAMPLE,
 } from "../../sample/index.js";
 import { callback, demand, NUMBER, option, text, whole } from "../../schema/index.js";
@@ -61,6 +64,8 @@ export interface SampleProgress {
   readonly total: number;
 }
 
+const USUAL = { draws: 1000, warmup: 1000 };
+
 const OPTIONS = {
   /** A name with any settings: `"nuts(acceptance: 0.95)"`. By default it is chosen from the model. */
   sampler: option(
@@ -71,11 +76,11 @@ const OPTIONS = {
   chains: option(whole(1, 1000), "the number of chains", { default: 4 }),
   /** How many each chain keeps. 1,000 by default. */
   draws: option(whole(4, 1e7), "how many draws each chain keeps", {
-    default: 1000,
+    default: USUAL.draws,
     hint: "it counts the draws to make; --out saves them, for the --draws of other commands",
   }),
   /** How many each chain makes first and drops. 1,000 by default. */
-  warmup: option(whole(0, 1e7), "how many draws each chain makes first and drops", { default: 1000 }),
+  warmup: option(whole(0, 1e7), "how many draws each chain makes first and drops", { default: USUAL.warmup }),
   /** How many paths of the states to draw, each at another of the draws. None by default. */
   paths: option(NUMBER, "also draw so many paths of the states"),
   ...START_OPTIONS,
@@ -96,7 +101,7 @@ export interface SampleResult extends Result, Counted {
   /** Stands for the model's equations, so that other ones can refuse this. Older files have none. */
   readonly fingerprint?: string;
   readonly sampler: string;
-  /** False if some R-hat is above 1.1, or the chains disagree about a rank. */
+  /** False if the draws cannot be trusted. A warning then says why. */
   readonly converged: boolean;
   readonly chains: number;
   readonly warmup: number;
@@ -154,16 +159,15 @@ export function planSample(model: Model, data: DataInput | Pooled, options: Sett
   const task = { ...begun, problem: !asked || asked.entry.corrects ? piloted(begun) : begun.problem };
   if (demand("paths", whole(0, chains * draws), paths) > 0) refusePaths(task.problem, paths);
   const choice = chooseProcedure(SAMPLER_MENU, task, asked);
+  const plan = { task, choice, chains, draws, mayThin: draws >= USUAL.draws && warmup >= USUAL.warmup };
+  refuseUnchecked(plan);
   return {
-    task,
-    chains,
-    draws,
+    ...plan,
     paths,
     fingerprint: fingerprintOf(model),
     keys: keysOf(task.problem, data),
     ...columnOf(data),
     warnings: posteriorWarnings(task, choice.entry),
-    choice,
   };
 }
 
@@ -205,7 +209,7 @@ function fromBestMode(task: SampleTask): SampleTask {
 function piloted(task: SampleTask): Problem {
   const { problem } = task;
   const { model, choice } = problem;
-  const isCertain = choice.plan.random || (choice.plan.operations.corrected && isRegular(model));
+  const isCertain = choice.plan.random || (choice.plan.operations.standardised && isRegular(model));
   if (!mayGiveWay(choice) || isCertain || problem.data.observations === 0) return problem;
   const { entry } = fitReliably({ ...task, isNear: true, withoutErrors: true }, undefined).problem.choice;
   return problem.withChoice({ ...methods.choose(model, choice.needs, { name: entry.name }), isNamed: false });
@@ -219,7 +223,7 @@ const orNull = (x: number) => (Number.isFinite(x) ? x : null);
 
 /** Some parameters and derived values as a result has them. */
 function written(
-  plan: Plan,
+  plan: SamplePlan,
   chains: readonly Chain[],
   parameters: readonly Measured[],
   wanted: readonly DerivedValue[],
@@ -249,11 +253,11 @@ function written(
   return { sample, warnings };
 }
 
-export function sampleResult(plan: Plan, drawn: readonly Chain[]): SampleResult {
-  const { chains, warnings: moved } = aligned(plan, drawn);
+export function sampleResult(first: Plan, sampled: Sampled): SampleResult {
+  const { chains, parameters, series, ranks, converged, warnings, diagnostics, isReweighted } = sampled;
+  const plan = { ...first, ...sampled.plan };
   const { problem, fixed, warmup } = plan.task;
   const { model } = problem;
-  const { parameters, series, ranks, converged, warnings, diagnostics } = summarise(plan, chains);
   const own = ownParameters(model, fixed);
   const shared = written(plan, chains, parameters, derivedBy(model, own, false));
   const ofSeries = derivedBy(model, own, true);
@@ -284,11 +288,11 @@ export function sampleResult(plan: Plan, drawn: readonly Chain[]): SampleResult 
     fixed: Object.fromEntries(held),
     ...(shared.sample.derived && { derived: shared.sample.derived }),
     ...resultOf(problem, {
-      warnings: [...plan.warnings, ...moved, ...warnings, ...leftOut],
+      warnings: [...plan.warnings, ...warnings, ...leftOut],
       diagnostics,
       random: true,
     }),
-    ...(isCorrected(plan.task, plan.choice.entry) && { accuracy: "unbiased" }),
+    ...((isReweighted === true || isCorrected(plan.task, plan.choice.entry)) && { accuracy: "unbiased" }),
     draws: shared.sample.draws,
     ...(own.length > 0 && {
       by: plan.by,
@@ -314,23 +318,29 @@ export const SAMPLE = command({
   pooling: "together",
   size: (model, rows, { chains, draws, paths = 0 }) =>
     chains * draws * elementsOf(model.parameters) + paths * rows.data * widthOf(model),
-  run: runChains,
+  run: (model, data: DataInput | Pooled, options) => sampleHere(planSample(model, data, options), options.onProgress),
 });
 
 /** Draws from the posterior of the parameters, one chain after another. */
 export const sample = callOf(SAMPLE);
 
-function runChains(model: Model, data: DataInput | Pooled, options: Settled<typeof OPTIONS>): SampleResult {
-  const plan = planSample(model, data, options);
-  const total = plan.chains * (plan.task.warmup + plan.draws);
+/** Runs the chains one after another. */
+export function sampleHere(first: Plan, onProgress?: (progress: SampleProgress) => void): SampleResult {
+  const rounds = sampleRounds(first);
   let done = 0;
-  const chains = range(plan.chains).map((index) => {
-    const running = runChain(plan, index);
-    for (;;) {
-      const step = running.next();
-      if (step.done) return step.value;
-      options.onProgress?.({ done: ++done, total });
-    }
-  });
-  return sampleResult(plan, chains);
+  let round = rounds.next();
+  while (!round.done) {
+    const plan = planOf(first, round.value);
+    const total = done + iterationsOf(plan);
+    const chains = range(plan.chains).map((index) => {
+      const running = runChain(plan, index);
+      for (;;) {
+        const step = running.next();
+        if (step.done) return step.value;
+        onProgress?.({ done: ++done, total });
+      }
+    });
+    round = rounds.next(chains);
+  }
+  return sampleResult(first, round.value);
 }

@@ -6,8 +6,8 @@ import type { Pooled } from "../pooled.js";
 import { dataFromPortable, type PortableData, portableData } from "./data.js";
 import { type Plan, planSample, SAMPLE, type SampleOptions } from "../calls/sample.js";
 
-export { type Chain, runChain } from "../../sample/index.js";
-export { sampleResult } from "../calls/sample.js";
+export { type Chain, iterationsOf, planOf, type Round, runChain, sampleRounds } from "../../sample/index.js";
+export { type Plan, sampleResult } from "../calls/sample.js";
 
 export interface PortableSample {
   readonly origin: Origin;

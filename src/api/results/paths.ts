@@ -1,7 +1,7 @@
 // Paths of the states, drawn at some of a sample's parameters.
 import { sizeOf } from "../../autodiff/index.js";
 import { onlySeriesOf, pathDrawer, type Problem, RANDOM_STREAMS } from "../../inference/index.js";
-import { type Chain, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../../sample/index.js";
+import { type Chain, drawOf, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../../sample/index.js";
 import { type Series, toSeries } from "./series.js";
 
 /** Joint draws of the states from their posterior. */
@@ -22,15 +22,13 @@ export function refusePaths(problem: Problem, count: number): void {
 export function drawPaths({ task, choice, draws }: SamplePlan, chains: readonly Chain[], count: number): StatePaths {
   const { problem } = task;
   const { statesOf } = choice.entry;
-  const { model, data, seed } = problem;
+  const { data, seed } = problem;
   const drawer = pathDrawer(onlySeriesOf(problem), statesOf !== undefined);
   const picks = evenlySpaced(count, chains.length * draws);
   const chain = picks.map((pick) => Math.floor(pick / draws));
   const draw = picks.map((pick) => pick % draws);
   const paths = picks.map((pick, k) => {
-    const values = model.parameters.map(({ shape }, i) =>
-      chains[chain[k]].values[i].subarray(draw[k] * sizeOf(shape), (draw[k] + 1) * sizeOf(shape)),
-    );
+    const values = drawOf(chains[chain[k]].values, draw[k], draws);
     const stats = Object.entries(chains[chain[k]].stats).map(([name, column]) => [name, column[draw[k]]] as const);
     return drawer.draw(values, foldSeed(seed, RANDOM_STREAMS.paths, pick), statesOf?.(task, Object.fromEntries(stats)));
   });

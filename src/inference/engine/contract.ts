@@ -44,25 +44,25 @@ export interface Operations<Settings = unknown> {
   likelihood(setup: Setup<Settings>): Pass;
   /** Where that pass finds them on its way: the standardised errors of the only observed element, in order but not by row. */
   innovations(setup: Setup<Settings>): Pass<unknown, unknown, Value> | undefined;
-  /** A quick and smooth stand-in for the likelihood, and a random estimate of it that is right on average. */
-  readonly corrected: {
-    surrogate(setup: Setup<Settings>): Pass;
-    unbiased(setup: Setup<Settings>, particles: number): Pass;
-  };
   /** The states as a smooth function of numbers that are nearly standard normal given the rows, for a sampler to move. */
   readonly standardised: {
-    /** The series of the signals at the most probable path, and zeros for the first numbers and for one row's. */
-    mode(setup: Setup<Settings>): { signals: Value; reached: Value; zeros: Standard };
-    /** Series: the log density behind each signal, its slope, and its downward curvature. */
-    sites(setup: Setup<Settings>, signals: Value): Record<"logDensity" | "slope" | "weight", Value>;
+    /** The first numbers, and one row's. */
+    zeros(setup: Setup<Settings>): Standard;
+    /** Present where one guess at the signals can serve for all the likely parameters. */
+    readonly signals?: {
+      /** Their series at the most probable path. */
+      mode(setup: Setup<Settings>): Record<"signals" | "reached", Value>;
+      /** Series: the log density behind each, its slope, and its downward curvature. */
+      sites(setup: Setup<Settings>, signals: Value): Record<"logDensity" | "slope" | "weight", Value>;
+    };
     /**
      * The log density of the rows and the numbers, less the numbers' standard normal one. The function takes Newton's `steps`
-     * from a guess at those signals: each row of the series `terms`, times `factors`.
+     * from a guess at the signals: each row of the series `terms`, times `factors`. Without a guess it searches for the mode.
      */
     logWeight(
       setup: Setup<Settings>,
-      guess: { terms: Value; factors: Value; steps: number },
       standard: Standard,
+      guess?: { terms: Value; factors: Value; steps: number },
     ): { value: Value; marginalTerm?: Value };
   };
   /** Its belief at each row rests only on the rows so far, so it can also take them one at a time. */

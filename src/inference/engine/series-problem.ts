@@ -26,6 +26,7 @@ export const RANDOM_STREAMS = {
   paths: 12,
   priors: 13,
   mixture: 14,
+  weights: 15,
 };
 
 export function parameterMap(model: Model, values: readonly Value[]): Map<string, Value> {

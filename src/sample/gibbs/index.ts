@@ -31,17 +31,20 @@ export const gibbs: Sampler<GibbsSettings> = {
   // Elsewhere 'nuts' gives more for each draw, since it need not move the states.
   suits: ({ problem, fixed }) => problem.model.parameters.some((one) => hasReducedRank(one) && !fixed.has(one.name)),
   chain,
-  review({ divergent, prior_misfit: misfit, jump_blocked: blocked }) {
-    const failed = divergent.filter(Boolean).length;
-    return thatApply([
-      failed > MOST_UNDONE * divergent.length &&
-        `in ${grouped(failed)} of ${grouped(divergent.length)} sweeps the conjugate updates came out undefined and were undone, so part of the posterior may have been missed: narrow very vague priors, and give a start to any diffuse state that the data does not settle`,
+  review: ({ jump_blocked: blocked }) =>
+    thatApply([
       blocked &&
         meanOf(blocked) > MOST_BLOCKED &&
         "at some ranks the observations have no density, so those ranks get no probability even if the data fits them exactly: give the observations noise of their own",
+    ]),
+  fault({ divergent, prior_misfit: misfit }) {
+    const failed = divergent.filter(Boolean).length;
+    return thatApply([
+      failed > MOST_UNDONE * divergent.length &&
+        `in ${grouped(failed)} of ${grouped(divergent.length)} sweeps the conjugate updates came out undefined and were undone, so do not use these results: narrow very vague priors, and give a start to any diffuse state that the data does not settle`,
       misfit &&
         meanOf(misfit) > MOST_MISFIT &&
-        "the data asks for shocks far smaller than the default prior of a covariance of reduced rank could be brought to expect, so the prior distorts their size and their number: declare a lower rank, or give the observations noise of their own",
-    ]);
+        "the data asks for shocks far smaller than the default prior of a covariance of reduced rank could be brought to expect, which distorts their size and their number, so do not use these results: declare a lower rank, or give the observations noise of their own",
+    ]).at(0);
   },
 };

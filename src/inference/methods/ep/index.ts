@@ -13,9 +13,10 @@ import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import { loglikErrorOf } from "../../numerics/particles/review.js";
 import { type Guide, guideMarginals, NoiseForm } from "../../numerics/paths/guide.js";
 import { guidedParticles } from "../../numerics/paths/guided-particles.js";
-import { checkedSearch, selectSeries } from "../../numerics/paths/mode.js";
-import { FIXED_KEY, guidedOperations, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
+import { checkedSearch, MOST_PASSES, selectSeries } from "../../numerics/paths/mode.js";
+import { FIXED_KEY, guidedPaths, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
 import { guideOnSignals, mapSignals, type SignalSites } from "../../numerics/paths/signal-sites.js";
+import { standardised } from "../../numerics/paths/standardised.js";
 import { type Cavity, hasHeavyTails, matchMoments, refuseForMatching } from "../../numerics/tilted.js";
 
 const { add, div, mul, select, sub } = ad;
@@ -169,7 +170,7 @@ export const ep: Method<EpSettings, "ep"> = {
   settings: { iterations: wholeSetting(500, 2, 100_000) },
   plan(model, settings) {
     const build = (setup: Setup) => approximation(setup, settings).pass;
-    const { unbiased, paths } = guidedOperations((form) => new Propagation(form).solve(settings.iterations));
+    const paths = guidedPaths((form) => new Propagation(form).solve(settings.iterations).guide);
     return (
       refuseForMatching(model) ??
       refuseUnlessLinearDynamics(model) ?? {
@@ -184,7 +185,7 @@ export const ep: Method<EpSettings, "ep"> = {
             const { form, guide, pass } = approximation(setup, settings);
             return withLastSample(form, guide, pass);
           },
-          corrected: { surrogate: build, unbiased },
+          standardised: standardised(model, MOST_PASSES),
           paths,
         },
         lacks: { filter: "it matches each row's moments given all the other rows" },

@@ -20,9 +20,9 @@ import { unsettledWarning } from "../../numerics/gaussian/least-squares.js";
 import { drawPaths, meanWeight } from "../../numerics/paths/draws.js";
 import { guideMarginals, NoiseForm } from "../../numerics/paths/guide.js";
 import { checkedSearch, guideAtMode, MOST_PASSES, refuseForGuide, reviewSearch } from "../../numerics/paths/mode.js";
-import { FIXED_KEY, guidedOperations, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
+import { FIXED_KEY, guidedPaths, passOf, pathsFor, withLastSample } from "../../numerics/paths/passes.js";
+import { standardised } from "../../numerics/paths/standardised.js";
 import { hasHeavyTails } from "../../numerics/tilted.js";
-import { standardised } from "./standardised.js";
 
 export interface LaplaceSettings {
   /** The most passes that the search for the mode may make. */
@@ -104,10 +104,7 @@ export const laplace: Method<LaplaceSettings, "laplace"> = {
   summary: "the Gaussian approximation at the mode, corrected by importance sampling",
   settings: { iterations: wholeSetting(MOST_PASSES, 2, 100_000), particles: wholeSetting(128, 0, 1e6) },
   plan(model, settings) {
-    const { unbiased, paths } = guidedOperations((form) => {
-      const { guide, search } = guideAtMode(form, settings.iterations);
-      return { guide, checked: checkedSearch(search) };
-    });
+    const paths = guidedPaths((form) => guideAtMode(form, settings.iterations).guide);
     const tooFew = { what: `it is ${settings.particles}`, span: model.infer?.span ?? model.span };
     return (
       refuse(
@@ -123,7 +120,6 @@ export const laplace: Method<LaplaceSettings, "laplace"> = {
           last: (setup) => last(setup, settings),
           lastMoments: (setup) => correctedStates(setup, settings, 0),
           smoother: (setup) => correctedStates(setup, settings, pathsFor(setup.system, SMOOTHING_PATHS)),
-          corrected: { surrogate: (setup) => likelihood(setup, { ...settings, particles: 0 }), unbiased },
           standardised: standardised(model, settings.iterations),
           paths,
         },

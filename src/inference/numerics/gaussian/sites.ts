@@ -112,7 +112,7 @@ export function siteObservation({ loadings }: Signal, site: Site, mean: Value): 
 }
 
 /** A heavy tail's slope, squared and times this, is about the weight that reweighted least squares gives an outlier. */
-const OUTLIER_WEIGHT = 0.25;
+export const OUTLIER_WEIGHT = 0.25;
 
 /** A curvature under which Newton's step goes uphill, and goes somewhere even if every reading is an outlier. */
 export function safeCurvature(site: Site): Value {

@@ -87,16 +87,11 @@ export function withLastSample(form: NoiseForm, guide: Guide, pass: ReturnType<t
   return { ...pass, estimate: ({ flat }: GaussianMarginal) => new WeightedSample(members, weights.shares, flat) };
 }
 
-/** The operations that draw from a guide. `build` gives one for a setup, with what its failure adds to a likelihood. */
-export function guidedOperations(build: (form: NoiseForm) => { guide: Guide; checked: Remainder }) {
-  const guided = (setup: Setup, particles: number) => {
+/** The operation that draws a path, by particles that follow the guide which `build` gives. */
+export function guidedPaths(build: (form: NoiseForm) => Guide) {
+  return (setup: Setup, key: Value) => {
     const form = new NoiseForm(setup);
-    const { guide, checked } = build(form);
-    const filter = guidedParticles(form, guide, { particles, key: setup.key });
-    return { ...filter, finish: () => ({ ...checked, marginalTerm: marginalTermOf(form) }) };
-  };
-  return {
-    unbiased: (setup: Setup, particles: number): Pass => guided(setup, particles),
-    paths: (setup: Setup, key: Value) => drawPathOf(setup, guided(setup, pathsFor(setup.system, 256)), key),
+    const particles = pathsFor(setup.system, 256);
+    return drawPathOf(setup, guidedParticles(form, build(form), { particles, key: setup.key }), key);
   };
 }
