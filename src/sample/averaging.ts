@@ -1,7 +1,10 @@
 // States and forecasts averaged over draws of the parameters.
-import { grouped, InputError } from "../diagnostics/index.js";
+import { attempt, grouped, InputError } from "../diagnostics/index.js";
 import {
+  mayGiveWay,
   mixEstimates,
+  type Outcome,
+  reliably,
   type ParameterValues,
   SeriesProblem,
   RANDOM_STREAMS,
@@ -34,6 +37,27 @@ const RANDOM_RUNS = 500;
 /** Every run's summaries are held at once, so long series take fewer draws. */
 const MOST_CELLS = 4e6;
 const FEWEST_RUNS = 200;
+
+const PROBES = 12;
+
+/** The problem under a method that passes its review where the draws lie, and not only at one of them. */
+export function reliableOver(
+  problem: SeriesProblem,
+  draws: Draws,
+  run: (problem: SeriesProblem, values: ParameterValues) => Outcome,
+): SeriesProblem {
+  let [checked, isVouchedFor] = [problem, false];
+  for (const index of evenlySpaced(Math.min(PROBES, draws.count), draws.count)) {
+    if (!mayGiveWay(checked.choice)) break;
+    const values = draws.at(index);
+    const found = attempt(() => run(checked, values));
+    // Asking a second method is costly, so once is enough for a method that is merely unsure.
+    if (found && (!found.doubt || (found.doubt.grade === "unsure" && isVouchedFor))) continue;
+    const better = reliably(checked, (one) => run(one, values));
+    [checked, isVouchedFor] = [better.problem, better.found.doubt !== undefined];
+  }
+  return checked;
+}
 
 export function averageOver<Found extends WithEstimates>(
   problem: SeriesProblem,

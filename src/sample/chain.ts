@@ -76,9 +76,13 @@ export function* runChain({ task, choice, draws, thin = 1 }: SamplePlan, index: 
 /** How many times `runChain` pauses, over all the chains. */
 export const iterationsOf = ({ task, chains, draws, thin = 1 }: SamplePlan) => chains * (task.warmup + thin * draws);
 
-/** One of a chain's `draws`, from its columns. */
-export function drawOf(columns: readonly Float64Array[], index: number, draws: number): ParameterValues {
-  return columns.map((all) => all.subarray((index * all.length) / draws, ((index + 1) * all.length) / draws));
+/** A draw by its place among all the chains', as one series has it. Its arrays are views of the chain's. */
+export function drawFor(chains: readonly Chain[], draws: number, index: number, part = 0): ParameterValues {
+  const { series, values } = chains[Math.floor(index / draws)];
+  const at = index % draws;
+  return (series.at(part) ?? values).map((all) =>
+    all.subarray((at * all.length) / draws, ((at + 1) * all.length) / draws),
+  );
 }
 
 /** The chain with each of its draws replaced by the one that `picks` names. */

@@ -8,7 +8,7 @@ import { type Choice, logLikelihoodOf, methods, type Problem, RANDOM_STREAMS } f
 import { stateLayout } from "../model/index.js";
 import { addScaled, dot } from "../optim/vector.js";
 import { meanOf, sumOf } from "../plain/numbers.js";
-import { type Chain, drawOf, evenlySpaced, pickedFrom, type SamplePlan } from "./chain.js";
+import { type Chain, drawFor, evenlySpaced, pickedFrom, type SamplePlan } from "./chain.js";
 import { mostParetoK, smoothedHarmonicMean } from "./pareto.js";
 import { foldSeed, Random } from "./random.js";
 
@@ -37,11 +37,8 @@ function likelihoodAt({ parts }: Problem, { draws }: SamplePlan, chains: readonl
   const programs = parts.map(({ problem }) =>
     problem.compile("value", [], (stage) => logLikelihoodOf(stage, stage.parameters).value),
   );
-  return (index: number, seed = 0) => {
-    const { values, series } = chains[Math.floor(index / draws)];
-    const at = (part: number) => drawOf(series.at(part) ?? values, index % draws, draws);
-    return sumOf(programs.map((one, part) => one.run(at(part), [], parts[part].seedFor(seed))[0]));
-  };
+  return (index: number, seed = 0) =>
+    sumOf(programs.map((one, part) => one.run(drawFor(chains, draws, index, part), [], parts[part].seedFor(seed))[0]));
 }
 
 export type Checked =

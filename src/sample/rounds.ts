@@ -3,12 +3,12 @@ import { brief, InputError, thatApply } from "../diagnostics/index.js";
 import { chooseProcedure } from "../fit/index.js";
 import { methods, type ParameterValues, readCall } from "../inference/index.js";
 import type { MethodCall } from "../model/index.js";
-import { type Chain, drawOf, type SamplePlan } from "./chain.js";
+import { type Chain, drawFor, type SamplePlan } from "./chain.js";
 import { type Checked, reweighted, unbiasedMethods } from "./reweighting.js";
 import { isApproximate } from "./sampler.js";
 import { SAMPLER_MENU } from "./samplers.js";
 import { type PosteriorSummary, summarise, WANTED_WORTH } from "./summary.js";
-import { aligned } from "./symmetry.js";
+import { align } from "./symmetry.js";
 
 /** How a round differs from the plan. It is plain data, so that it can pass between threads. */
 export interface Round {
@@ -88,8 +88,8 @@ export function* sampleRounds(first: SamplePlan): Generator<Round, Sampled, read
   }
 }
 
-function judged(plan: SamplePlan, drawn: readonly Chain[]): Sampled {
-  const { chains, warnings } = aligned(plan, drawn);
+function judged(plan: SamplePlan, chains: readonly Chain[]): Sampled {
+  const warnings = align(plan, chains);
   const summary = summarise(plan, chains);
   return { ...summary, plan, chains, warnings: [...warnings, ...summary.warnings] };
 }
@@ -113,7 +113,7 @@ function exactRound({ plan, chains }: Sampled, { exact }: Extract<Checked, { ver
   const { task, draws } = plan;
   if (chains[0].series.length > 0) return undefined;
   const { call } = chooseProcedure(SAMPLER_MENU, { ...task, problem: task.problem.withChoice(exact) }, undefined);
-  return { thin: 1, sampler: call, exact: { call: exact.call, start: drawOf(chains[0].values, draws - 1, draws) } };
+  return { thin: 1, sampler: call, exact: { call: exact.call, start: drawFor(chains, draws, draws - 1) } };
 }
 
 const offBy = ({ task }: SamplePlan, error: number) =>
@@ -134,7 +134,7 @@ function afterCheck(found: Sampled, checked: Checked): Sampled {
     };
   }
   const isReweighted = checked.verdict === "reweighted";
-  const now = isReweighted ? judged(plan, checked.chains) : found;
+  const now = isReweighted ? { ...found, ...summarise(plan, checked.chains), chains: checked.chains } : found;
   const note = isReweighted && `${offBy(plan, checked.error)}, so the draws were resampled by an unbiased likelihood`;
   return {
     ...now,

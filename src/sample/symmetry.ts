@@ -1,12 +1,11 @@
 // A posterior may have copies of one mode, which differ only in a factor's sign or in the labels of regimes. Chains that
 // find different copies do agree, so every draw is moved to the same copy before it is judged (Stephens 2000).
-import { range } from "../autodiff/index.js";
+import { add, div, range } from "../autodiff/index.js";
 import { attempt } from "../diagnostics/index.js";
-import { Objective, ParameterSpace } from "../fit/index.js";
-import { methods, type ParameterValues } from "../inference/index.js";
-import { checkValues, type Model } from "../model/index.js";
-import { meanOf, populationVariance } from "../plain/numbers.js";
-import { type Chain, drawOf, evenlySpaced, type SamplePlan } from "./chain.js";
+import { logLikelihoodOf, methods, parameterMap, type ParameterValues, type TraceContext } from "../inference/index.js";
+import { checkValues, logPrior, type Model, ownParameters, type Parameter, withLivePriors } from "../model/index.js";
+import { meanOf, populationVariance, sumOf } from "../plain/numbers.js";
+import { type Chain, drawFor, evenlySpaced, type SamplePlan } from "./chain.js";
 import { labelSymmetries } from "./labels.js";
 import type { SampleTask } from "./sampler.js";
 import { signSymmetries } from "./signs.js";
@@ -38,58 +37,66 @@ const TRIALS = 4;
 const SAME_DENSITY = 1e-5;
 const ROUNDS = 3;
 
-export function aligned(
-  { task, draws: length }: SamplePlan,
-  chains: readonly Chain[],
-): { chains: readonly Chain[]; warnings: string[] } {
-  // A move would have to take every series' own values along.
-  if (chains[0].series.length > 0) return { chains, warnings: [] };
-  const draws = chains.flatMap(({ values }) => range(length).map((i) => drawOf(values, i, length)));
-  let density: ReturnType<typeof densityOf> | undefined;
-  const trials = evenlySpaced(TRIALS, draws.length).map((i) => draws[i]);
-  function isSymmetry(move: Move, points = trials as readonly ParameterValues[]): boolean {
-    const at = (density ??= densityOf(task));
-    return points.every((point) => Math.abs(at(move(point)) - at(point)) < SAME_DENSITY);
-  }
-  const symmetries = FINDERS.flatMap((find) => find({ model: task.problem.model, draws, isSymmetry }));
-  if (symmetries.length === 0) return { chains, warnings: [] };
-
+/** Changes the chains in place, and says what it did. Series with values of their own move together, and then each by itself. */
+export function align({ task, draws: length }: SamplePlan, chains: readonly Chain[]): string[] {
+  const { model, parts } = task.problem;
+  const drawAt = (index: number, part: number) => drawFor(chains, length, index, part);
+  const trials = evenlySpaced(TRIALS, chains.length * length);
   const used = new Set<string>();
-  let moved: readonly ParameterValues[] = draws;
-  for (let round = 0; round < ROUNDS; round++) {
-    const distance = distanceFrom(moved, round === 0 ? draws[length - 1] : undefined);
-    moved = moved.map((draw) => nearest(draw, symmetries, distance, used));
+  let density: ReturnType<typeof densityOf> | undefined;
+
+  /** The draws of the first of `members` settle the moves. */
+  function alignAmong(members: readonly number[], mayMove: (parameter: Parameter) => boolean): void {
+    const draws = range(chains.length * length).map((i) => drawAt(i, members[0]));
+    const isAllowed = (image: ParameterValues, point: ParameterValues) =>
+      model.parameters.every((one, p) => mayMove(one) || String(image[p]) === String(point[p]));
+    const change = (move: Move, point: ParameterValues, part: number) => {
+      const [at, image] = [(density ??= densityOf(task)), move(point)];
+      return isAllowed(image, point) ? at(image, part) - at(point, part) : Number.NaN;
+    };
+    const isSame = (changes: number[]) => Math.abs(sumOf(changes)) < SAME_DENSITY;
+    const isSymmetry = (move: Move, points?: readonly ParameterValues[]) =>
+      points?.every((point) => isSame([change(move, point, members[0])])) ??
+      trials.every((i) => isSame(members.map((part) => change(move, drawAt(i, part), part))));
+    const symmetries = FINDERS.flatMap((find) => find({ model, draws, isSymmetry }));
+    for (let round = 0; round < ROUNDS && symmetries.length > 0; round++) {
+      const distance = distanceFrom(draws, round === 0 ? draws[length - 1].map((value) => value.slice()) : undefined);
+      draws.forEach((draw, i) => {
+        for (let best; (best = nearer(draw, symmetries, distance)); used.add(best.what)) {
+          // The series share the arrays of the shared parameters, so all are read before any is written.
+          const points = members.map((part) => drawAt(i, part));
+          points.map(best.move).forEach((image, k) => image.forEach((value, p) => points[k][p].set(value)));
+        }
+      });
+    }
   }
-  return {
-    chains: chains.map((chain, c) => ({
-      ...chain,
-      values: chain.values.map((_, p) =>
-        Float64Array.from(moved.slice(c * length, (c + 1) * length).flatMap((draw) => [...draw[p]])),
-      ),
-    })),
-    warnings: [...used].map(
-      (what) => `the posterior does not fix ${what}, so the draws were all brought to one choice`,
-    ),
-  };
+
+  alignAmong(range(parts.length), ({ name }) => !task.fixed.has(name));
+  chains[0].series.forEach((_, part) =>
+    alignAmong([part], ({ name, perSeries }) => !!perSeries && !task.fixed.has(name)),
+  );
+  return [...used].map((what) => `the posterior does not fix ${what}, so the draws were all brought to one choice`);
 }
 
-/** NaN where it is undefined. A method that draws nothing stands in for one that does, and has the same symmetries. */
-function densityOf({ problem, fixed }: SampleTask): (values: ParameterValues) => number {
+/** One series' share of the log density, or NaN. A method that draws nothing stands in for one that does, and has the same symmetries. */
+function densityOf({ problem, fixed }: SampleTask): (values: ParameterValues, part: number) => number {
   const { model } = problem;
   const choice = [problem.choice, ...methods.candidates(model, { operations: { likelihood: "" } })].find(
     ({ plan }) => !plan.random,
   );
   if (!choice) return () => Number.NaN;
-  const steady = problem.withChoice(choice);
-  const objective = new Objective(steady, new ParameterSpace(steady, fixed));
-  const name = JSON.stringify(["density", [...fixed.keys()], steady.parts.length]);
-  const compiled = steady.compileSum(name, [], (stage) => [objective.value(stage, stage.parameters)]);
-  return (values) =>
+  const { parts } = problem.withChoice(choice);
+  const name = JSON.stringify(["density", [...fixed.keys()], parts.length]);
+  const build = (stage: TraceContext) => {
+    const { value, marginalTerm = 0 } = logLikelihoodOf(stage, stage.parameters);
+    const priorOf = (some: readonly Parameter[]) => logPrior(model, some, parameterMap(model, stage.parameters));
+    const ofShared = div(priorOf(withLivePriors(model, fixed)), parts.length);
+    return add(add(value, marginalTerm), add(ofShared, priorOf(ownParameters(model, fixed))));
+  };
+  return (values, part) =>
     attempt(() => {
-      const named = new Map(model.parameters.map((parameter, p) => [parameter.name, values[p]]));
-      checkValues(model, named);
-      const keepsHeld = [...fixed].every(([held, value]) => String(named.get(held)) === String(value));
-      return keepsHeld ? compiled.run(values)[0][0] : undefined;
+      checkValues(model, new Map(model.parameters.map((parameter, p) => [parameter.name, values[p]])));
+      return parts[part].problem.compile(name, [], build).run(values)[0];
     }) ?? Number.NaN;
 }
 
@@ -106,18 +113,10 @@ function distanceFrom(draws: readonly ParameterValues[], centre?: ParameterValue
     );
 }
 
-/** Takes the best move for as long as one brings the draw nearer, and notes it in `used`. */
-function nearest(
-  draw: ParameterValues,
-  symmetries: readonly Symmetry[],
-  distance: (draw: ParameterValues) => number,
-  used: Set<string>,
-): ParameterValues {
+/** The symmetry that brings the draw nearest, if any brings it nearer. */
+function nearer(draw: ParameterValues, symmetries: readonly Symmetry[], distance: (draw: ParameterValues) => number) {
   const best = symmetries
-    .map(({ what, move }) => ({ what, image: move(draw) }))
-    .map((one) => ({ ...one, left: distance(one.image) }))
+    .map((one) => ({ ...one, left: distance(one.move(draw)) }))
     .reduce((a, b) => (b.left < a.left ? b : a));
-  if (!(best.left < distance(draw))) return draw;
-  used.add(best.what);
-  return nearest(best.image, symmetries, distance, used);
+  return best.left < distance(draw) ? best : undefined;
 }

@@ -1,6 +1,6 @@
 // Chains that differ only in a factor's sign.
 import { expect, test } from "vitest";
-import { sample, simulate, smooth } from "../../src/api/index.js";
+import { pooled, sample, simulate, smooth } from "../../src/api/index.js";
 import { modelOf } from "../support/inline.js";
 import { expectClose } from "../support/numbers.js";
 
@@ -39,4 +39,25 @@ test("agree, and give the posterior of the model whose first loading is positive
 test("still disagree where a prior tells the signs apart", () => {
   const found = sample(factor("~ normal(0.1, 2)"), data, OPTIONS);
   expect(found.converged).toBe(false);
+});
+
+test.for([
+  ["each by itself", "own", 1],
+  ["together with a shared one", "own * common", 1.5],
+])("series' own values take one sign, %s", ([, loading, size]) => {
+  // Only the product counts, and in the second model a prior ties the own values' signs to the shared one's.
+  const isTied = loading !== "own";
+  const joint = modelOf(`param common ~ normal(0, 2)
+    param own ~ normal(${isTied ? "common, 0.1" : "0, 1 + common^2"}) per series
+    observe y
+    y[t] ~ normal(${isTied ? loading : "own^2"}, 0.1)`);
+  const sets = pooled([0, 1, 2].map(() => ({ y: [size ** 2] })));
+  const { converged, series, summary, warnings } = sample(joint, sets, { chains: 8, warmup: 100, draws: 100 });
+  expect(warnings.join()).toMatch(/does not fix the signs of .*'own'/);
+  expect(converged).toBe(true);
+  for (const {
+    summary: { own },
+  } of Object.values(series)) {
+    expectClose(isTied ? own.mean * Math.sign(summary.common.mean) : Math.abs(own.mean), size, 0.05);
+  }
 });

@@ -7,13 +7,13 @@ import {
   leftOutDensities,
   Problem,
   refuseLeavingOut,
-  reliably,
+  type ParameterValues,
   reviewedLikelihood,
   SeriesProblem,
   withoutRow,
 } from "../../inference/index.js";
 import { dot } from "../../optim/vector.js";
-import { evenlySpaced, mostParetoK, smoothedHarmonicMean } from "../../sample/index.js";
+import { evenlySpaced, mostParetoK, reliableOver, smoothedHarmonicMean } from "../../sample/index.js";
 import { option } from "../../schema/index.js";
 import { meanOf, sumOf, varianceOf } from "../../plain/numbers.js";
 import { callOf, command, type Settled } from "../command.js";
@@ -81,7 +81,9 @@ function score(model: Model, data: DataInput, options: Settled<typeof OPTIONS>):
       message: `the sample has ${counted(draws.count, "draw")}, and at least ${FEWEST_DRAWS} are needed`,
     });
   }
-  const { problem, found } = reliably(posed, (one) => reviewedLikelihood(Problem.of(one), draws.at(0)));
+  const review = (one: SeriesProblem, values: ParameterValues) => reviewedLikelihood(Problem.of(one), values);
+  const problem = reliableOver(posed, draws, review);
+  const found = review(problem, draws.at(0));
   if (found.impossible) throw found.impossible;
   refuseLeavingOut(problem);
   const used = Math.min(draws.count, MOST_DRAWS, affordableDraws(problem, draws.at(0)));

@@ -13,7 +13,7 @@ import {
 } from "../../inference/index.js";
 import type { StateResult } from "../../inference/index.js";
 import { type NamedValues, ownParameters } from "../../model/index.js";
-import { averageOver, type Run } from "../../sample/index.js";
+import { averageOver, reliableOver, type Run } from "../../sample/index.js";
 import { option } from "../../schema/index.js";
 import { type Settled, WHOLE_FIT } from "../command.js";
 import { askedLearner, progressReporter } from "../calls/fit.js";
@@ -157,14 +157,17 @@ export function runAsAsked<Found extends StateResult>(
   const saved = drawsOf(problem.model, options.draws, options.params, own);
   const draws =
     own.length > 0 ? { ...withOwnDraws(problem, own, saved), warnings: [fromOwnRows(own), ...saved.warnings] } : saved;
-  const checked = mayGiveWay(problem.choice)
-    ? reliably(problem, (one) => run(one, draws.at(0), level)).problem
-    : problem;
+  const checked = reliableOver(problem, draws, (one, values) => run(one, values, level));
   const { found, means, used, atLevel } = averageOver(checked, draws, level, run);
   const share = used < draws.count ? `${grouped(used)} of the ${grouped(draws.count)}` : grouped(used);
   const notice = `the intervals include the parameters' uncertainty, from ${share} draws`;
   return {
-    used: { values: means, draws: used, warnings: [notice, ...draws.warnings] },
+    used: {
+      values: means,
+      draws: used,
+      ...(!options.draws.converged && { converged: false }),
+      warnings: [notice, ...draws.warnings],
+    },
     found,
     problem: checked,
     atLevel,

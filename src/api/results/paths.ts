@@ -1,7 +1,7 @@
 // Paths of the states, drawn at some of a sample's parameters.
 import { sizeOf } from "../../autodiff/index.js";
 import { onlySeriesOf, pathDrawer, type Problem, RANDOM_STREAMS } from "../../inference/index.js";
-import { type Chain, drawOf, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../../sample/index.js";
+import { type Chain, drawFor, evenlySpaced, foldSeed, refuseTooMany, type SamplePlan } from "../../sample/index.js";
 import { type Series, toSeries } from "./series.js";
 
 /** Joint draws of the states from their posterior. */
@@ -28,7 +28,7 @@ export function drawPaths({ task, choice, draws }: SamplePlan, chains: readonly 
   const chain = picks.map((pick) => Math.floor(pick / draws));
   const draw = picks.map((pick) => pick % draws);
   const paths = picks.map((pick, k) => {
-    const values = drawOf(chains[chain[k]].values, draw[k], draws);
+    const values = drawFor(chains, draws, pick);
     const stats = Object.entries(chains[chain[k]].stats).map(([name, column]) => [name, column[draw[k]]] as const);
     return drawer.draw(values, foldSeed(seed, RANDOM_STREAMS.paths, pick), statesOf?.(task, Object.fromEntries(stats)));
   });
