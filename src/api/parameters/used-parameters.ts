@@ -89,7 +89,8 @@ function sharedValuesFor(problem: SeriesProblem, fixed: NamedValues, options: Fi
     const values = completeParams(model, options.params, ownParameters(model, fixed));
     const saved = options[WHOLE_FIT];
     const fit = saved && !options.knownParams ? withMeasuredError(saved, problem, values) : saved;
-    return { values, error: fit && errorOfFit(model, fit), warnings: [] };
+    const converged = saved?.converged === false && !options.knownParams ? false : undefined;
+    return { values, converged, error: fit && errorOfFit(model, fit), warnings: [] };
   }
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
