@@ -142,6 +142,19 @@ describe("the search for the mode", () => {
     );
   });
 
+  test.each([
+    ["1e6 * logistic(x[t])", (x) => 1e6 / (1 + Math.exp(-x))],
+    ["1e6 * (1 + exp(x[t]))", (x) => 1e6 * (1 + Math.exp(x))],
+  ])("gets there with large counts at the rate %s, whose density curves upwards", (rate, rateAt) => {
+    const model = modelOf(
+      `state x\nobserve y: int\nx[1] ~ normal(0, 2)\nx[t] ~ normal(x[t-1], 1)\ny[t] ~ poisson(${rate})`,
+    );
+    // Such counts all but fix the states.
+    const x = [-3, -2.2, 0.4, 1.8, 2.5, 0.1];
+    const { states } = smooth(model, { y: x.map((one) => Math.round(rateAt(one))) }, { method: PLAIN });
+    expectClose(states.x.mean, x, 1e-3);
+  });
+
   test("is an error if it is cut short", () => {
     const options = { method, params, iterations: 5 };
     expect(() => loglik(counts, { deaths }, options)).toThrow("did not reach the most probable states in 5 iterations");

@@ -111,17 +111,12 @@ export function siteObservation({ loadings }: Signal, site: Site, mean: Value): 
   };
 }
 
-/** A heavy tail's slope, squared and times this, is about the weight that reweighted least squares gives an outlier. */
-export const OUTLIER_WEIGHT = 0.25;
-
-/** A curvature under which Newton's step goes uphill, and goes somewhere even if every reading is an outlier. */
+/**
+ * A curvature under which Newton's step goes uphill: an upward one counts as much downward. That is the weight of reweighted least
+ * squares for an outlier under heavy tails, and where a link saturates it gives a step of one e-fold, however large the counts.
+ */
 export function safeCurvature(site: Site): Value {
-  const { slope, curvature } = site;
-  return select(
-    isSemiDefinite(curvature),
-    curvature,
-    add(concave(site).curvature, mul(OUTLIER_WEIGHT, ad.outer(slope, slope))),
-  );
+  return sub(mul(2, concave(site).curvature), site.curvature);
 }
 
 const MOST_ROW_STEPS = 100;

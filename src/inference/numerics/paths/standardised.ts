@@ -5,12 +5,14 @@ import * as ad from "../../../autodiff/index.js";
 import type { Value } from "../../../autodiff/index.js";
 import { hasLinearDynamics, isStable, type Model, signalFacts, type Signals } from "../../../model/index.js";
 import type { Operations } from "../../engine/contract.js";
-import { OUTLIER_WEIGHT } from "../gaussian/sites.js";
 import { hasHeavyTails } from "../tilted.js";
 import { followStandards } from "./draws.js";
 import { follow, type Guide, marginalTermOf, NoiseForm } from "./guide.js";
 import { guideAtMode } from "./mode.js";
 import { guideOnSignals, mapSignals } from "./signal-sites.js";
+
+/** A heavy tail's slope, squared and times this, is about the weight that reweighted least squares gives an outlier. */
+const OUTLIER_WEIGHT = 0.25;
 
 type Standardised = Operations["standardised"];
 
