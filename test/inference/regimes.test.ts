@@ -97,29 +97,40 @@ describe("hmm, with a lag of the regime and a gap", () => {
   });
 });
 
+/** A Kalman filter along each path, for a level that drifts by `a` in the second regime. */
+function overPaths(y, a, noises, error) {
+  const ends = pathsOf(y.length).map((path) => {
+    let [mean, variance, weight] = [0, 1, chance(path)];
+    y.forEach((value, t) => {
+      if (t > 0) [mean, variance] = [mean + a * path[t], variance + noises[path[t]] ** 2];
+      weight *= normal(value - mean, variance + error ** 2);
+      const gain = variance / (variance + error ** 2);
+      [mean, variance] = [mean + gain * (value - mean), gain * error ** 2];
+    });
+    return { mean, weight };
+  });
+  const mass = total(ends.map(({ weight }) => weight));
+  return { loglik: Math.log(mass), mean: total(ends.map(({ mean, weight }) => mean * weight)) / mass };
+}
+
+test("a default fit finds a small noise of the states that merging hides", () => {
+  const model = modelOf(`${CHAIN}\nparam q > 0\nstate x\nx[1] ~ normal(0, 1)
+    x[t] ~ normal(x[t-1] + 2 * (s[t] - 1), q)\ny[t] ~ normal(x[t], 0.8)`);
+  const y = [-0.5, 1.8, 3.1, 6.1, 7.6, 9.8, 8.3, 9.5, 8.2, 9];
+  const grid = Array.from({ length: 41 }, (_, i) => i / 100);
+  const heights = grid.map((q) => overPaths(y, 2, [q, q], 0.8).loglik);
+  const top = Math.max(...heights);
+  const [merged, found] = ["kim", undefined].map((method) => fit(model, { y }, { method, fixed: { P } }));
+  expect([merged.params.q, found.converged]).toEqual([0, true]);
+  expectClose([found.params.q, found.loglik - top], [grid[heights.indexOf(top)], 0], 0.01);
+});
+
 describe("a level whose drift and noise switch", () => {
   const model = modelOf(`${CHAIN}\nparam a\nstate x\nx[1] ~ normal(0, 1)
     x[t] ~ normal(x[t-1] + a * (s[t] - 1), 0.3 * s[t])\ny[t] ~ normal(x[t], 0.5)`);
   const all = [0.2, 1.4, 2.6, 2.4, 2.7, 4];
   const params = { P, a: 1 };
-
-  /** A Kalman filter along each path. */
-  function exact(y, a = params.a) {
-    const ends = pathsOf(y.length).map((path) => {
-      let [mean, variance, weight] = [0, 1, chance(path)];
-      y.forEach((value, t) => {
-        if (t > 0) [mean, variance] = [mean + a * path[t], variance + (0.3 * (path[t] + 1)) ** 2];
-        weight *= normal(value - mean, variance + 0.25);
-        [mean, variance] = [
-          mean + (variance * (value - mean)) / (variance + 0.25),
-          (variance * 0.25) / (variance + 0.25),
-        ];
-      });
-      return { mean, weight };
-    });
-    const mass = total(ends.map(({ weight }) => weight));
-    return { loglik: Math.log(mass), mean: total(ends.map(({ mean, weight }) => mean * weight)) / mass };
-  }
+  const exact = (y, a = params.a) => overPaths(y, a, [0.3, 0.6], 0.5);
 
   test("goes to kim, which is exact until it first merges", () => {
     expect(check(model).commands.fit).toMatchObject({ method: "kim", fallbacks: ["rbpf", "particle"] });
@@ -131,6 +142,8 @@ describe("a level whose drift and noise switch", () => {
   test.each([
     ["kim", 0.01],
     ["imm", 0.03],
+    ["kim(depth: 5)", 1e-7],
+    ["imm(depth: 5)", 1e-7],
     ["rbpf(particles: 20000)", 0.03],
   ])("%s is near the sum over the paths, and so is its gradient", (method, error) => {
     const found = filter(model, { y: all }, { params, method });
@@ -143,6 +156,7 @@ describe("a level whose drift and noise switch", () => {
     [undefined, 0.05],
     ["rbpf(particles: 4000)", 0.02],
     ["imm", 0.05],
+    ["imm(depth: 6)", 1e-9],
     // Kim's own recursion is the rougher, which is why a default does not stop at it.
     ["kim", 0.3],
   ])("smoothing by %s is near a sum over the paths", (method, error) => {

@@ -273,6 +273,10 @@ export interface Doubt {
   readonly isFinal?: boolean;
   /** Settings that spend more, if those might mend it at a bearable cost. */
   readonly settings?: MethodCall["settings"];
+  /** Set where those settings give the same approximation made finer, which a default takes even if the two agree. */
+  readonly isCoarse?: boolean;
+  /** Set where the other methods are too slow to take a fit over, and only check it: why it fails if they do not bear it out. */
+  readonly misleadsFit?: string;
 }
 
 export interface Findings {

@@ -23,7 +23,7 @@ export function warningsOf({ doubt, warnings = [] }: Findings): readonly string[
 export const ENDLESS_GROWTH = "forecast-diverged";
 
 /** Two methods agree if their log-likelihoods are this close, beyond their Monte Carlo errors. */
-const AGREEMENT = 0.3;
+export const AGREEMENT = 0.3;
 /** And if any states that they give are this close. */
 const NEARNESS = 0.1;
 /** An estimate from draws that is so far below another method's has missed a mode, and is not the better one. */
@@ -42,12 +42,15 @@ export function mayGiveWay({ isNamed, plan }: Choice): boolean {
   return !isNamed && plan.accuracy !== "exact";
 }
 
-/** What `run` finds with the first method that passes its own review. A method that was named is the only one tried. */
+/**
+ * What `run` finds with the first method that passes its own review. A method that was named is the only one tried.
+ * `isUnchecked` is set where the answer is in some doubt, and stands only for want of a better one.
+ */
 export function firstReliable<Task extends Posed<Task>, Found extends object & Compared>(
   chooser: MethodChooser,
   given: Task,
   run: (problem: Task) => Found,
-): { problem: Task; found: Found } {
+): { problem: Task; found: Found; isUnchecked?: boolean } {
   const { model, choice: first } = given;
   if (!mayGiveWay(first)) return { problem: given, found: run(given) };
   const waiting = [first, ...chooser.fallbacks(model, first)];
@@ -65,7 +68,7 @@ export function firstReliable<Task extends Posed<Task>, Found extends object & C
     // A method that approximates nothing meets only the model's own faults.
     if (fault && !standing && (choice.plan.accuracy === "unbiased" || fault.diagnostics[0].code === ENDLESS_GROWTH))
       break;
-    if (found && (!doubt || doubt.grade === "unsure")) {
+    if (found && (!doubt || (doubt.grade === "unsure" && !doubt.isCoarse))) {
       if (standing && agree(standing.found, found)) return standing;
       if (!doubt) return { problem, found };
       if (!standing || lead(found, standing.found) > -SHORTFALL) standing = { problem, found };
@@ -80,7 +83,7 @@ export function firstReliable<Task extends Posed<Task>, Found extends object & C
     // Another method that draws nothing is cheaper than more draws.
     if (more) waiting.splice(waiting.findLastIndex(({ plan }) => !plan.random) + 1, 0, more);
   }
-  if (standing) return standing;
+  if (standing) return { ...standing, isUnchecked: true };
   throw (
     fault ??
     new InferenceError({

@@ -29,8 +29,8 @@ function viterbi(origins: Value, before: Value, last: Value): Value {
 }
 
 /** A series of state vectors, from the origins of every row's regimes, and their probabilities at the last. */
-export function likeliestPath({ system }: Setup, origins: Value, last: Value): Value {
-  const { before, vectors } = new Regimes(system);
+export function likeliestPath({ system }: Setup, origins: Value, last: Value, depth = 1): Value {
+  const { before, vectors } = new Regimes(system, depth);
   return ad.mapFirst((regime: Value) => ad.flatten(ad.take(vectors, regime, 1)), viterbi(origins, before, last));
 }
 
@@ -38,6 +38,7 @@ export function likeliestPath({ system }: Setup, origins: Value, last: Value): V
 export function likeliestSmoothed<Belief, Memory, Later extends Record<"joins" | "shares", Value>>(
   setup: Setup,
   filter: Pass<Belief, unknown, Memory> & Smoothing<Belief, Memory, Later>,
+  depth: number,
 ): Value {
   const { picked } = bothPasses(setup, filter, ({ later: { joins, shares } }) => ({ joins, shares }));
   const first = ad.mapTree(picked, ({ shape }) => ad.ones(shape.slice(1)));
@@ -46,7 +47,7 @@ export function likeliestSmoothed<Belief, Memory, Later extends Record<"joins" |
     first,
     picked,
   );
-  return likeliestPath(setup, outputs, carry.shares);
+  return likeliestPath(setup, outputs, carry.shares, depth);
 }
 
 /** The same from a smoother's paths, for each finite state by itself: that of the chain which makes their moves as often. */

@@ -27,11 +27,17 @@ function finiteSlots(model: Model, { slots }: Layout) {
   });
 }
 
+/** How many pairs `Regimes` has at a depth. */
+export function pairCount(model: Model, depth = 1): number {
+  const slots = finiteSlots(model, stateLayout(model, true));
+  return slots.reduce((count, slot) => count * slot.values.length ** (slot.depth + depth), 1);
+}
+
 /** What stops the finite states from being a chain of their own, with at most `most` pairs. */
-export function refuseRegimes(model: Model, most: number): Refusal | undefined {
+export function refuseRegimes(model: Model, most: number, depth = 1): Refusal | undefined {
   const slots = finiteSlots(model, stateLayout(model, true));
   const isFinite = (series: Series) => slots.some((slot) => slot.series === series);
-  const pairs = slots.reduce((count, { values, depth }) => count * values.length ** (depth + 1), 1);
+  const pairs = pairCount(model, depth);
   const rules = [...model.transitions, ...startRules(model.start)].filter(({ targets }) => targets.some(isFinite));
   const [steering] = rules
     .flatMap(({ needs }) => needs.reads)
@@ -66,28 +72,35 @@ export class Regimes {
   readonly before: Value;
   readonly after: Value;
   private readonly slots: ReturnType<typeof finiteSlots>;
+  /** 1 for the regimes that can be the first: a past that the state vector does not hold takes its first values. */
+  private readonly canStart: Value;
 
-  constructor(private readonly system: System) {
+  /** With a `depth` over 1, regimes also differ by so many rows less one before those that the state vector holds. */
+  constructor(
+    private readonly system: System,
+    depth = 1,
+  ) {
     const { layout, model } = system;
     this.slots = finiteSlots(model, layout);
-    const places = this.slots.flatMap(({ offset, depth, values }) =>
-      ad.range(depth).map((i) => ({ at: offset + i, values })),
+    // For each finite state, its values, oldest first.
+    const pasts = this.slots.map((slot) => jointValues(ad.range(slot.depth + depth - 1).map(() => slot.values)));
+    const histories = jointValues(pasts.map(({ length }) => ad.range(length))).map((chosen) =>
+      chosen.map((k, i) => pasts[i][k]),
     );
-    const vectors = jointValues(places.map(({ values }) => values)).map((chosen) => {
+    const vectors = histories.map((history) => {
       const vector = new Array<number>(layout.size).fill(0);
-      places.forEach(({ at }, i) => (vector[at] = chosen[i]));
+      this.slots.forEach((slot, i) => vector.splice(slot.offset, slot.depth, ...history[i].slice(depth - 1)));
       return vector;
     });
-    const numbers = new Map(vectors.map((vector, j) => [String(vector), j]));
+    const numbers = new Map(histories.map((history, j) => [String(history), j]));
     const earlier = jointValues(this.slots.map(({ values }) => values)).map((dropped) =>
-      vectors.map((vector) => {
-        const past = [...vector];
-        this.slots.forEach(({ offset, depth }, i) =>
-          past.copyWithin(offset + 1, offset, offset + depth - 1).fill(dropped[i], offset, offset + 1),
-        );
-        return numbers.get(String(past)) as number;
-      }),
+      histories.map(
+        (history) => numbers.get(String(history.map((past, i) => [dropped[i], ...past.slice(0, -1)]))) as number,
+      ),
     );
+    const isFirst = (past: readonly number[], i: number) =>
+      past.slice(0, depth - 1).every((value) => value === this.slots[i].values[0]);
+    this.canStart = ad.constant(histories.map((history) => Number(history.every(isFirst))));
     [this.count, this.origins] = [vectors.length, earlier.length];
     this.vectors = ad.transpose(ad.array(vectors));
     this.isFinite = layout.mask((series) => this.valuesOf(series) !== undefined);
@@ -103,7 +116,7 @@ export class Regimes {
   start(row: Row): Value {
     const { layout, model } = this.system;
     const { anchor, steps } = model.start;
-    return ad.mapLast((x) => {
+    const shares = ad.mapLast((x) => {
       const given = new Set<number>();
       const recall = (series: Series, oldest: number, newest: number) =>
         layout.part(x, series, oldest + anchor - 1, newest + anchor - 1);
@@ -125,6 +138,7 @@ export class Regimes {
       );
       return [...masses, ...idle].reduce((all, one) => ad.mul(all, one));
     }, this.vectors);
+    return ad.mul(this.canStart, shares);
   }
 
   /** M × J: the probability of each pair, where `shares` were the regimes' at the row before. */

@@ -26,17 +26,19 @@ export interface SwitchingForm {
   /** Kim's filter updates each pair of regimes, and then merges. Interacting models merge first, and so update fewer. */
   readonly mergesFirst: boolean;
   readonly twoFilter: boolean;
+  /** Paths that differ within so many rows are not merged. */
+  readonly depth: number;
 }
 
 export function switchingFilter(
   setup: Setup,
-  { mergesFirst, twoFilter }: SwitchingForm,
+  { mergesFirst, twoFilter, depth }: SwitchingForm,
 ): Filter<SwitchingBelief, undefined, Memory> &
   Predicting<SwitchingBelief> &
   Smoothing<SwitchingBelief, Memory, Joined> {
   const { system } = setup;
   const { layout, model } = system;
-  const gaussians = new RegimeGaussians(setup);
+  const gaussians = new RegimeGaussians(setup, depth);
   const { regimes, conditional } = gaussians;
   const { count, vectors, isFinite, before, after } = regimes;
   const isDrawn = (rule: Rule) => rule.distribution !== undefined && regimes.valuesOf(rule.targets[0]) !== undefined;

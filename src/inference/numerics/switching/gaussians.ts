@@ -27,8 +27,11 @@ export class RegimeGaussians {
   readonly targets: Value;
   readonly angles: Value;
 
-  constructor(private readonly setup: Setup) {
-    const regimes = new Regimes(setup.system);
+  constructor(
+    private readonly setup: Setup,
+    depth: number,
+  ) {
+    const regimes = new Regimes(setup.system, depth);
     this.regimes = regimes;
     this.conditional = new Conditional(setup, (series) => regimes.valuesOf(series) !== undefined);
     this.targets = ad.take(regimes.vectors, regimes.after, 1);
