@@ -42,11 +42,9 @@ describe("without convergence", () => {
     expect(read(file("hasty.json")).converged).toBe(false);
   });
 
-  test("using that fit later fails too, and says why", async () => {
+  test("using that fit later brings a warning", async () => {
     await ssm(["fit", ...NILE, ...hasty, "--out", file("hasty.json")]);
-    const { code, stdout } = await ssm(["smooth", ...NILE, "--params", file("hasty.json"), "--json"]);
-    const { warnings } = JSON.parse(stdout);
-    expect(code).toBe(1);
+    const { warnings } = await json(["smooth", ...NILE, "--params", file("hasty.json")]);
     expect(warnings.join()).toMatch(/hasty\.json.* did not converge/);
   });
 

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import normalCdf from "@stdlib/stats-base-dists-normal-cdf";
 import { expect, test } from "vitest";
-import { compile, filter, fit, forecast, readSample, smooth } from "../../src/api/index.js";
+import { compile, filter, forecast, readSample, smooth } from "../../src/api/index.js";
 import { expectClose } from "../support/numbers.js";
 import { loadModel } from "../support/references.js";
 
@@ -61,12 +61,6 @@ test("angles on both sides of the seam average to the seam", () => {
   const source = "model M {\nparam a\nstate x: angle\nobserve y\nx[t] ~ normal(a, 0.01)\ny[t] ~ normal(0, 1)\n}";
   const { mean, sd } = smooth(compile(source), { y: [0] }, { draws: drawsOf([3.1, -3.0], { method: "ekf" }) }).states.x;
   expectClose([mean[0], sd[0]], [0.05 - Math.PI, Math.hypot(Math.PI - 3.05, 0.01)], 1e-9);
-});
-
-test("a result from a fit that did not converge has not converged either, unless its values are taken as known", () => {
-  const params = { ...fit(model, data), converged: false };
-  const found = [false, true].map((knownParams) => smooth(model, data, { params, knownParams }).converged);
-  expect(found).toEqual([false, undefined]);
 });
 
 test("says when the draws are doubtful or were made with other values", () => {

@@ -89,8 +89,7 @@ function sharedValuesFor(problem: SeriesProblem, fixed: NamedValues, options: Fi
     const values = completeParams(model, options.params, ownParameters(model, fixed));
     const saved = options[WHOLE_FIT];
     const fit = saved && !options.knownParams ? withMeasuredError(saved, problem, values) : saved;
-    const converged = saved?.converged === false && !options.knownParams ? false : undefined;
-    return { values, converged, error: fit && errorOfFit(model, fit), warnings: [] };
+    return { values, error: fit && errorOfFit(model, fit), warnings: [] };
   }
   // The fit is the one that `fit` would make.
   const choice = methods.chooseAgain(model, problem.choice, learner?.entry.needs ?? {});
