@@ -1,4 +1,5 @@
 // Fitting with no gradient, against the exact likelihood of a small population.
+import { Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { compile, fit, pooled, simulate } from "../../src/api/index.js";
 import { range } from "../../src/autodiff/index.js";
@@ -137,28 +138,30 @@ test("a surface's slopes are not biased by skew, and their error is the noise's"
   );
 });
 
-test("a climb follows a bent ridge to its top, and measures its whole length", () => {
-  const random = generator(2);
-  const target = {
-    evaluations: 0,
-    spans: Float64Array.of(100, 100),
-    sizes: Float64Array.of(1, 1),
-    freshSeed: () => target.evaluations,
-    quieten: () => false,
-    // A standard error along, the ridge has strayed by two of its widths.
-    at([x, y]) {
-      target.evaluations++;
-      return 0.5 * x * x + 0.5 * ((y - 0.1 * x * x) / 0.05) ** 2 + 0.3 * random.normal();
-    },
-  };
-  const plan = { evaluations: 3000, tolerance: 0.1, watch: () => true };
-  const { status, position, frame } = climb(
-    target,
-    Float64Array.of(1, 0.2),
-    new Frame(Float64Array.of(0.1, 0.1)),
-    plan,
-  );
-  expect(status).toBe("converged");
-  expect(Math.abs(position[0])).toBeLessThan(0.3);
-  expectClose(Math.hypot(frame.axis(0)[0], frame.axis(1)[0]), 1, 0.2);
-});
+test.each([2, 10])(
+  "a climb follows a ridge that strays by %i widths to its top, and measures its whole length",
+  (widths) => {
+    const errors = [1, 2, 3, 4, 5].map((seed) => {
+      const random = generator(seed);
+      const target = {
+        evaluations: 0,
+        spans: Float64Array.of(100, 100),
+        sizes: Float64Array.of(1, 1),
+        freshSeed: () => target.evaluations,
+        quieten: () => false,
+        // The standard error of x is 1.
+        at([x, y]) {
+          target.evaluations++;
+          return 0.5 * x * x + 0.5 * (widths * (10 * y - x * x)) ** 2 + 0.5 * random.normal();
+        },
+      };
+      const plan = { evaluations: 5000, tolerance: 0.1, watch: () => true };
+      const { position, measured } = climb(target, Float64Array.of(1, 0.1), new Frame(Float64Array.of(0.1, 0.1)), plan);
+      expect(Math.abs(position[0])).toBeLessThan(0.4);
+      const { frame, matrix } = measured.curvature;
+      const slopes = Matrix.columnVector(Array.from(frame.slopes(Float64Array.of(1, 0))));
+      return Math.sqrt(slopes.dot(solve(matrix, slopes)));
+    });
+    expectClose(errors, [1, 1, 1, 1, 1], 0.15);
+  },
+);

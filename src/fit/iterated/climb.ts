@@ -7,6 +7,7 @@ import { meanOf } from "../../plain/numbers.js";
 import { Frame, type FramedCurvature, restrained } from "../ascent/frame.js";
 import { type Bend, bent, findBend, frameThroughBends, throughBends } from "./bends.js";
 import type { EstimatedLoss } from "./estimated-loss.js";
+import { profiled } from "./profile.js";
 import { fitSurface, quadraticTerms, type Reading, type Surface } from "./surface.js";
 
 export interface Summit {
@@ -15,8 +16,8 @@ export interface Summit {
   readonly loss: number;
   /** All but the first two ran out of evaluations. `walled`: the loss was infinite at or beside the centre. */
   readonly status: "converged" | "stopped" | "far" | "noisy" | "walled";
-  /** Where it converged: the curvature, and the Monte Carlo error of the position, in standard errors. */
-  readonly measured?: { readonly curvature: FramedCurvature; readonly error: number };
+  /** Where it converged: the curvature if that could be measured, and the Monte Carlo error of the position, in standard errors. */
+  readonly measured?: { readonly curvature?: FramedCurvature; readonly error: number };
 }
 
 export interface ClimbPlan {
@@ -131,7 +132,9 @@ export function climb(target: EstimatedLoss, start: Float64Array, first: Frame, 
       change < (bends.length > 0 ? SETTLED_ON_RIDGE : SETTLED) &&
       !isWalled
     ) {
-      const measured = { curvature: { ...curvature, frame: tangent(curvature.frame) }, error: surface.slopeError };
+      const mended = profiled(read, position, curvature, bends, target.spans);
+      const framed = mended && { ...mended, frame: tangent(mended.frame) };
+      const measured = { curvature: framed, error: surface.slopeError };
       return { ...ended("converged"), loss: surface.value, measured };
     }
     nearRounds = isNear ? nearRounds + 1 : 0;

@@ -59,16 +59,20 @@ function run(task: FitTask, settings: SearchSettings): Learned {
   const rival = measured && lower.find((other) => isHill(other) && other.loss < summit.loss + NEARLY_AS_HIGH);
   if (rival) warnings.push(rivalWarning(space, coordinates.values(rival.position), rival.loss - summit.loss));
   const point = rejected(coordinates.inSpace(position));
-  const curvature = measured && coordinates.curvatureOf(measured.curvature, point.position, level, measured.error);
+  const curvature =
+    measured?.curvature && coordinates.curvatureOf(measured.curvature, point.position, level, measured.error);
   return {
     values,
     converged,
     iterations: search.iterations,
     warnings,
+    whyNoErrors: curvature ? undefined : LOST_RIDGE,
     diagnostics: measured && { estimateError: measured.error },
     ending: { objective, point, curvature, runaways: level },
   };
 }
+
+const LOST_RIDGE = "the likelihood has a ridge that bends too sharply to follow, so use 'sample'";
 
 /** The data hardly chooses between two maxima that are this close in log-likelihood. */
 const NEARLY_AS_HIGH = 3;
