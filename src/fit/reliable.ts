@@ -12,8 +12,9 @@ import {
   reviewedLikelihood,
 } from "../inference/index.js";
 import { InputError } from "../diagnostics/index.js";
-import { ownParameters } from "../model/index.js";
+import { hasRegimes, ownParameters } from "../model/index.js";
 import { type Assessment, assess } from "./assess.js";
+import { occupiedAt } from "./collapse.js";
 import { integratesOut, refuseJointFit } from "./joint.js";
 import { type FitTask, type Learned, type Learner, verdict } from "./learner.js";
 import { LEARNER_MENU } from "./learners.js";
@@ -55,8 +56,7 @@ export function fitReliably<Review extends Outcome>(
       return { full, ...(full ?? quick ?? reviewedLikelihood(one, learned.values)) };
     });
     if (isSettled || refits === MOST_REFITS) {
-      const failed = verdict(learned.converged && fault);
-      const judged = failed.converged ? learned : { ...learned, ...failed };
+      const judged = failedFor(learned, collapseOf(learned) ?? (learned.converged && fault));
       const assessment = assess({ ...task, problem: searched.problem }, judged, found);
       return { problem, learner, learned: judged, assessment, review: found.full };
     }
@@ -64,6 +64,16 @@ export function fitReliably<Review extends Outcome>(
     task = { ...given, problem, start, isNear: true };
   }
 }
+
+function collapseOf({ ending, values }: Learned): string | undefined {
+  return ending && hasRegimes(ending.objective.space.model)
+    ? occupiedAt(ending.objective, values).collapsed
+    : undefined;
+}
+
+/** A fault takes the place of whatever the learner said. */
+const failedFor = (learned: Learned, fault: string | false | undefined) =>
+  fault ? { ...learned, ...verdict(fault) } : learned;
 
 /** A run at the estimate that `searched` gave. Unless that `isSettled`, the search is to go on with `problem`. */
 function checked<Found extends Outcome>(searched: Problem, isRefit: boolean, run: (problem: Problem) => Found) {

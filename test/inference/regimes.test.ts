@@ -9,6 +9,7 @@ import {
   forecast,
   likelihood,
   loglik,
+  pooled,
   sample,
   simulate,
   smooth,
@@ -286,6 +287,22 @@ describe("the default fit", () => {
     const { converged, warnings } = fit(free, { y: y.with(70, 400) });
     expect(converged).toBe(false);
     expect(warnings[0]).toContain("holds only 1 row: look for an outlier");
+  });
+
+  test("fails there too where each series has values of its own, and under particles", () => {
+    const outlying = y.slice(0, 30).with(10, 400);
+    const joint = modelOf(
+      `${CHAIN}\nparam mu: vector[2]\nparam a ~ normal(0, 1) per series\ny[t] ~ normal(mu[s[t]] + a, 2)`,
+    );
+    const noise = modelOf(`${CHAIN}\nparam mu: vector[2]\ny[t] ~ normal(mu[s[t]], 2)`);
+    const fits = [
+      fit(joint, pooled([{ y: outlying }, { y: y.slice(30, 60) }]), { fixed: { P } }),
+      fit(noise, { y: outlying }, { fixed: { P }, method: "particle(particles: 200)" }),
+    ];
+    for (const { converged, warnings } of fits) {
+      expect(converged).toBe(false);
+      expect(warnings[0]).toContain("holds only 1 row");
+    }
   });
 
   test("finds the drifts of a level that has wandered far", () => {

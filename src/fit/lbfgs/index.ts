@@ -112,15 +112,16 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const ridge = offRidge(runUntil(), reached);
   const confirmed = ridge?.optimum ?? atCorner(runUntil(), offEdge(runUntil(), reached));
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;
-  const judged = switching?.judge(point);
-  const { converged, warnings } = verdict(
-    judged?.fault ?? (!isMaximum && reasonFor(confirmed, space, stopped, settings)),
-  );
+  const { converged, warnings } = verdict(!isMaximum && reasonFor(confirmed, space, stopped, settings));
   return {
     values: space.values(point.position),
     converged,
     iterations,
-    warnings: [...warnings, ...(ridge ? [ridge.warning] : edgeWarnings(space, held)), ...(judged?.warnings ?? [])],
+    warnings: [
+      ...warnings,
+      ...(ridge ? [ridge.warning] : edgeWarnings(space, held)),
+      ...(switching?.warningsAt(point) ?? []),
+    ],
     ending: { objective, point, curvature, runaways: runaways.concat(held) },
   };
 }

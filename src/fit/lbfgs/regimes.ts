@@ -1,8 +1,8 @@
 // The search among the many maxima of a model with regimes, for the best in which none has collapsed, with its labels in order.
 import { range } from "../../autodiff/index.js";
-import { brief, counted } from "../../diagnostics/index.js";
-import { occupancyOf } from "../../inference/index.js";
+import { brief } from "../../diagnostics/index.js";
 import { type Labels, labelsOf, valueAt } from "../../model/index.js";
+import { type Occupied, occupiedAt } from "../collapse.js";
 import type { FitTask } from "../learner.js";
 import type { Evaluation, Objective } from "../objective.js";
 import { hasGivenStart, JUST_INSIDE, scatteredStart } from "../start/index.js";
@@ -16,13 +16,6 @@ export interface Searcher {
   isStopped(): boolean;
 }
 
-interface Occupied {
-  /** Which regime has, if one has. */
-  readonly collapsed?: string;
-  /** Whether one with parameters of its own holds no row. */
-  readonly isEmpty?: boolean;
-}
-
 interface Maximum extends LocalOptimum, Occupied {
   /** How many searches have ended at it. */
   hits: number;
@@ -30,8 +23,8 @@ interface Maximum extends LocalOptimum, Occupied {
 
 export interface BestMaximum {
   readonly best: LocalOptimum;
-  /** For the point at which the fit ends, which may have climbed on from `best`. `fault` is why it is no answer. */
-  judge(point: Evaluation): { fault?: string; warnings: string[] };
+  /** For the point at which the fit ends, which may have climbed on from `best`. */
+  warningsAt(point: Evaluation): string[];
 }
 
 /** For each regime: the most further starts, and how many searches must end at the best before fewer will do. */
@@ -63,7 +56,8 @@ export function searchRegimes(task: FitTask, searcher: Searcher, first: LocalOpt
     const { value, position } = optimum.point;
     const known = found.find(({ point }) => Math.abs(point.value - value) < SAME_MAXIMUM && value < point.value + 1e-3);
     if (known) known.hits++;
-    else found.push({ ...optimum, hits: 1, sorted: inOrder(position), ...occupiedAt(objective, position) });
+    else
+      found.push({ ...optimum, hits: 1, sorted: inOrder(position), ...occupiedAt(objective, space.values(position)) });
   }
   const isKnown = (now: Evaluation) =>
     found.some(({ point, sorted }) => isJustBelow(now, point) && isNear(inOrder(now.position), sorted));
@@ -100,20 +94,13 @@ export function searchRegimes(task: FitTask, searcher: Searcher, first: LocalOpt
   const { position } = chosen.point;
   const sorted = isGiven || searcher.isStopped() ? position : inOrder(position);
   const best = sorted === position ? chosen : (relabelled(searcher.runUntil(), objective.at(sorted), chosen) ?? chosen);
-  function judge(point: Evaluation) {
-    const isSame = Math.abs(point.value - chosen.point.value) < SAME_MAXIMUM && !chosen.collapsed;
-    const collapsed = isSame ? undefined : occupiedAt(objective, point.position).collapsed;
-    if (collapsed)
-      return {
-        fault: `${collapsed}: look for an outlier, or use heavier tails, priors or fewer regimes`,
-        warnings: [],
-      };
+  function warningsAt(point: Evaluation) {
     const gain = passed.point.value - point.value;
     const isPassed = passed.collapsed && passed.runaways.length === 0 && gain > SAME_MAXIMUM;
     const warning = `a maximum that is higher by ${brief(gain)} was passed over, as a regime there holds too few rows`;
-    return { warnings: isPassed ? [warning] : [] };
+    return isPassed ? [warning] : [];
   }
-  return { best, judge };
+  return { best, warningsAt };
 }
 
 /** Renaming may not be quite a symmetry, as where one regime is the reference of the probabilities. A climb makes up the rest. */
@@ -159,30 +146,4 @@ function crossings({ space }: Objective, position: Float64Array): Float64Array[]
       return move ? [move(space.values(position))] : [];
     }),
   );
-}
-
-/** A regime has collapsed if it has no more rows than parameters of its own to match them with. A lone noise matches none. */
-function occupiedAt({ space, problem }: Objective, position: Float64Array): Occupied {
-  // The rows that a regime holds would depend on each series' own values.
-  if (space.own.length > 0) return {};
-  const labels = labelsOf(space.model);
-  const free = labels.map(({ own }) =>
-    own.map((elements) =>
-      elements
-        .flatMap((element) => space.axes[axisOf(space, element)] ?? [])
-        .filter(({ parameter }) => !parameter.prior),
-    ),
-  );
-  const canMatch = (axes: typeof space.axes) => axes.some(({ use }) => use !== "noise");
-  if (!free.flat().some(canMatch) || !problem.choice.plan.operations.filter) return {};
-  const occupancy = occupancyOf(problem, labels, space.values(position));
-  const faults = labels.flatMap(({ series, values }, i) =>
-    values.flatMap((value, k) => {
-      const rows = Math.round(occupancy[i][k]);
-      if (!canMatch(free[i][k]) || !(rows >= 1 && rows <= free[i][k].length)) return [];
-      return `the regime in which '${series.name}' is ${value} holds only ${counted(rows, "row")}`;
-    }),
-  );
-  const isEmpty = free.some((own, i) => own.some((axes, k) => axes.length > 0 && occupancy[i][k] < 0.5));
-  return { collapsed: faults[0], isEmpty };
 }

@@ -2,13 +2,17 @@
 import * as ad from "../../autodiff/index.js";
 import { type Labels, observedSeries } from "../../model/index.js";
 import { forwardPass } from "../engine/passes.js";
-import type { Problem } from "../engine/problem.js";
-import type { ParameterValues } from "../engine/series-problem.js";
+import { addParts, type Problem } from "../engine/problem.js";
+import type { ParameterValues, TraceContext } from "../engine/series-problem.js";
 import { drawnPart, probabilitiesIn } from "./summary.js";
 
 /** For each of the model's labels, the sum of the filter's probabilities. It is NaN where the method has none. */
-export function occupancyOf(problem: Problem, labels: readonly Labels[], at: ParameterValues): Float64Array[] {
-  const compiled = problem.compileSum("occupancy", [], (stage) => {
+export function occupancyOf(
+  problem: Problem,
+  labels: readonly Labels[],
+  valuesOf: (part: number) => ParameterValues,
+): Float64Array[] {
+  const build = (stage: TraceContext) => {
     const setup = stage.setup();
     const filter = stage.operation("filter")(setup);
     const { watched } = forwardPass(setup, filter, ({ belief }, row) => {
@@ -24,6 +28,8 @@ export function occupancyOf(problem: Problem, labels: readonly Labels[], at: Par
       labels.map(({ values }) => ad.zeros([values.length])),
       watched,
     ).carry;
-  });
-  return compiled.runFlat(at);
+  };
+  return problem.parts
+    .map((part, i) => part.problem.compile("occupancy", [], build).runFlat(valuesOf(i), [], part.seedFor(problem.seed)))
+    .reduce(addParts);
 }
