@@ -19,6 +19,8 @@ export interface Direction {
   /** For errors from the scores: how many times less this curvature is than the objective's own. */
   readonly inflation?: number;
   readonly kind: "curved" | "flat" | "upward";
+  /** Set where the objective jumps along it, so that the curvature stands for its spread. */
+  readonly isThreshold?: boolean;
 }
 
 export interface Curvature {

@@ -70,6 +70,7 @@ export function profile(given: FitTask, learner: Asked<Learner> | undefined, nam
   for (let restarts = 0; restarts <= MOST_RESTARTS; restarts++) {
     const top = fitReliably({ ...given, problem: posedFor(plain, given.problem), start }, learner);
     refuseNoisy(top.problem);
+    refuseThreshold(quantity, top);
     const pointOf = (
       { learned, assessment }: Fitted<unknown>,
       pull: (value: number) => number = () => 0,
@@ -235,5 +236,17 @@ function refuseNoisy({ choice }: Problem): void {
     code: "no-profile",
     message: `a profile needs a likelihood that is free of random error, which '${choice.entry.name}' does not give`,
     hint: "use 'sample' for an interval",
+  });
+}
+
+/** The spring could not pull it over a jump, and so would give limits that are too near. */
+function refuseThreshold({ name, reads }: Quantity, { assessment: { ending, directions } }: Fitted<unknown>): void {
+  const isRead = (step: Float64Array) =>
+    ending?.objective.space.axes.some(({ parameter }, axis) => step[axis] !== 0 && reads.has(parameter.name));
+  if (!directions?.some(({ isThreshold, step }) => isThreshold && isRead(step))) return;
+  throw new InputError({
+    code: "no-profile",
+    message: `the likelihood jumps as '${name}' moves, so its profile cannot be followed`,
+    hint: "use its standard error from 'fit', which is the spread of its likelihood, or compare fits that hold it with --set",
   });
 }

@@ -37,7 +37,8 @@ export function refuseScoreErrors({ model, choice }: Problem, fixed: NamedValues
 export function byScores({ objective, point }: Ending, curvature: Curvature, kind: ScoreErrors): Curvature | string {
   const { problem, space } = objective;
   refuseScoreErrors(problem, space.fixed, kind);
-  const curved = curvature.directions.filter((one) => one.kind === "curved");
+  const hasScore = (one: Direction) => one.kind === "curved" && !one.isThreshold;
+  const curved = curvature.directions.filter(hasScore);
   if (curved.length === 0) return curvature;
   // Along these steps H is the identity, so both covariances have the eigenvectors of G.
   const steps = curved.map((one) => one.step.map((x) => x / Math.sqrt(one.curvature)));
@@ -61,5 +62,5 @@ export function byScores({ objective, point }: Ending, curvature: Curvature, kin
     const inflation = kind === "robust" ? share : 1 / share;
     return { step, curvature: 1 / inflation, inflation, slope: dot(step, point.gradient), kind: "curved" };
   });
-  return { ...curvature, directions: [...directions, ...curvature.directions.filter((one) => one.kind !== "curved")] };
+  return { ...curvature, directions: [...directions, ...curvature.directions.filter((one) => !hasScore(one))] };
 }

@@ -8,7 +8,7 @@ import { copyOf, tabulate } from "../optim/vector.js";
 import { guessValues } from "./start/guess.js";
 import { type ElementSize, type Sizes, sizesOf } from "./start/sizes.js";
 
-export interface Axis extends Coordinate, Pick<ElementSize, "use" | "power"> {}
+export interface Axis extends Coordinate, Pick<ElementSize, "use" | "power" | "ruler"> {}
 
 /** The position 0 is the best guess from the data. An infinite component puts its element on a bound. */
 export class ParameterSpace {
@@ -34,7 +34,7 @@ export class ParameterSpace {
     const fixed = (this.fixed = new Map([...given, ...standIns]));
     const coordinates = freeCoordinates(model, fixed);
     const described = coordinates.map((coordinate) => describe(coordinate, this.sizes));
-    this.axes = described.map(({ use, power }, i) => ({ use, power, ...coordinates[i] }));
+    this.axes = described.map(({ use, power, ruler }, i) => ({ use, power, ruler, ...coordinates[i] }));
     this.size = coordinates.length;
     this.units = tabulate(this.size, (i) => (coordinates[i].kind === "linear" ? described[i].size : 1));
     const origin = unconstrain(model, this.named(guess), fixed);
@@ -49,6 +49,23 @@ export class ParameterSpace {
   position(values: ParameterValues): Float64Array {
     const free = unconstrain(this.model, this.named(values), this.fixed);
     return tabulate(this.size, (i) => (free[i] - this.origin[i]) / this.units[i]);
+  }
+
+  /** The value, as declared, of each of these axes' elements. */
+  valuesOf(position: Float64Array, axes: readonly number[]): number[] {
+    const named = this.named(this.values(position));
+    return axes.map((axis) => named.get(this.axes[axis].parameter.name)?.[this.axes[axis].element] ?? Number.NaN);
+  }
+
+  /** With those elements set, and all others as they were. Absent if that is not within the bounds. */
+  withValues(position: Float64Array, axes: readonly number[], given: readonly number[]): Float64Array | undefined {
+    const values = this.values(position);
+    axes.forEach((axis, k) => {
+      const { parameter, element } = this.axes[axis];
+      values[this.model.parameters.indexOf(parameter)][element] = given[k];
+    });
+    const moved = this.position(values);
+    return moved.every((x, i) => Number.isFinite(x) || x === position[i]) ? moved : undefined;
   }
 
   /** Every parameter, the held ones too. */

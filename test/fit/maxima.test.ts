@@ -1,6 +1,6 @@
 import { inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
-import { fit, likelihood } from "../../src/api/index.js";
+import { fit, likelihood, pooled, profile } from "../../src/api/index.js";
 import { expectClose, generator } from "../support/numbers.js";
 import { arma, localLevel, mean, modelOf, NILE, SUNSPOTS } from "./series.js";
 
@@ -179,7 +179,22 @@ describe("a parameter with no slope", () => {
     const model = modelOf("param c\ninput x\nobserve y\ny[t] ~ normal(x[t] > c, 0.1)");
     const { params } = fit(model, { x, y });
     expect(x.map((value) => value > params.c)).toEqual(x.map((value) => value > 0.7));
-    expect(() => fit(model, { x, y }, { optimizer: "adam" })).toThrow("'c' is a threshold");
+    for (const optimizer of ["adam", "em"])
+      expect(() => fit(model, { x, y }, { optimizer })).toThrow("'c' is a threshold");
+    expect(() => profile(model, { x, y }, { of: "c" })).toThrow("jumps as 'c' moves");
+    const own = modelOf("param c ~ normal(0, 1) per series\ninput x\nobserve y\ny[t] ~ normal(x[t] > c, 0.1)");
+    expect(() => fit(own, pooled([{ x, y }]))).toThrow("'c' is a threshold");
+  });
+
+  test("ordered change points are found, and the robust errors of the means are those of their rows", () => {
+    const y = Array.from(noise, (shock, i) => 0.3 * shock + (i < 9 ? 0 : i < 50 ? 3 : -2));
+    const model = modelOf(
+      "param a: vector[3]\nparam tau: ordered[2]\nobserve y\ny[t] ~ normal(a[1 + sum(t > tau)], 1)",
+    );
+    const { params, stderr } = fit(model, { y }, { stderr: "robust" });
+    expect(params.tau.map(Math.floor)).toEqual([9, 50]);
+    const errors = [y.slice(0, 9), y.slice(9, 50), y.slice(50)].map((part) => Math.sqrt(squares(part)) / part.length);
+    expectClose(stderr.a, errors, 1e-3);
   });
 
   test("a broken line converges where its knot is on a row", () => {
@@ -191,5 +206,65 @@ describe("a parameter with no slope", () => {
     );
     expect(found.converged).toBe(true);
     expectClose([found.params.b, found.params.tau], [1, 5], 1e-3);
+  });
+});
+
+describe("a parameter that is measured against a series is found in its units", () => {
+  const noise = generator(9).vector(80);
+  const spread = Array.from(generator(10).vector(80), Math.tanh);
+  const rows = spread.map((_, i) => i + 1);
+  const peak = (x, centre) => Math.exp(-(((x - centre) / 4) ** 2));
+
+  test.each([
+    [
+      "a knot in years",
+      "a + b * x[t] + c * max(0, x[t] - p)",
+      rows.map((t) => 1940 + t),
+      2005.5,
+      (x, p) => Math.max(0, x - p),
+    ],
+    ["a tiny threshold", "a + b * t + c * (x[t] > p)", spread.map((u) => 1e-6 * u), 3e-7, (x, p) => Number(x > p)],
+    [
+      "a huge threshold",
+      "a + b * t + c * (x[t] > p)",
+      spread.map((u) => 1e10 * (9 + u)),
+      9.3e10,
+      (x, p) => Number(x > p),
+    ],
+    [
+      "a second peak",
+      "a * exp(-((x[t] - b) / 4)^2) + c * exp(-((x[t] - p) / 4)^2)",
+      rows.map((t) => 1400 + t),
+      1470,
+      (x, p) => 3 * peak(x, 1412) + peak(x, p),
+    ],
+    [
+      "a period in seconds",
+      "a + b * cos(2 * pi * x[t] / p) + c * sin(2 * pi * x[t] / p)",
+      rows.map((t) => 3600 * t),
+      44_700,
+      (x, p) => Math.sin((2 * Math.PI * x) / p),
+    ],
+    [
+      "a frequency, on rows in no order",
+      "a + c * sin(p * x[t] / 8000 + b)",
+      spread,
+      200_000,
+      (x, p) => Math.sin((p * x) / 8000),
+    ],
+  ])("%s", (_, formula, x, truth, curve) => {
+    const y = x.map((value, i) => curve(value, truth) + 0.1 * noise[i]);
+    const found = fit(modelOf(`param a, b, c, p\ninput x\nobserve y\ny[t] ~ normal(${formula}, 0.1)`), { x, y });
+    expect([found.converged, found.unidentified]).toEqual([true, []]);
+    // At the true values the residuals are the noise.
+    const atTruth = -80 * Math.log(0.1 * Math.sqrt(2 * Math.PI)) - 40 * mean(Array.from(noise, (shock) => shock ** 2));
+    expect(found.loglik).toBeGreaterThan(atTruth);
+  });
+
+  test("a threshold in the series' own past", () => {
+    let last = 0;
+    const y = Array.from(noise, (shock) => 1e7 + (last = (last > 0.5 ? -1 : 1) + 0.5 * shock));
+    const { params } = fit(modelOf("param a, b, c\nobserve y\ny[t] ~ normal(if y[t-1] > c then a else b, 0.5)"), { y });
+    expect(y.map((value) => value > params.c)).toEqual(y.map((value) => value > 1e7 + 0.5));
   });
 });

@@ -1,13 +1,12 @@
 // Fitting by gradient ascent, with fresh noise at each step: one learner for each optimiser in the table.
 import { counted } from "../../diagnostics/index.js";
 import type { Refusal } from "../../inference/index.js";
-import { mayJumpIn, type Model, type Parameter } from "../../model/index.js";
+import type { Model } from "../../model/index.js";
 import type { OptimizerKind } from "../../optim/optimizer.js";
 import { OPTIMIZERS } from "../../optim/optimizers.js";
-import { cannotFit, type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
-import type { Evaluation } from "../objective.js";
-import type { ParameterSpace } from "../space.js";
+import { type FitTask, type Learned, type Learner, TO_FIT, verdict } from "../learner.js";
 import { prepare } from "../start/index.js";
+import { refuseThresholds } from "../thresholds.js";
 import { WindowedObjective } from "../windowed.js";
 import { type LocalOptimum, maximiseAtRate, maximiseInRounds, maximiseInWindows } from "./maximise.js";
 import { OptimizerRun, type Plan } from "./optimizer-run.js";
@@ -81,21 +80,6 @@ function ascend(task: FitTask, kind: OptimizerKind, settings: AscentSettings): L
     held: plan.l1 && fitObjective.pruned(optimum.position, plan.l1),
     ending: fitObjective.ending(optimum, level),
   };
-}
-
-/** No slope would ever move one from its start. */
-function refuseThresholds(name: string, { axes, model }: ParameterSpace, { gradient }: Evaluation): void {
-  const isLevel = (parameter: Parameter) => axes.every((axis, i) => axis.parameter !== parameter || gradient[i] === 0);
-  const stuck = [...new Set(axes.map(({ parameter }) => parameter))].find(
-    (one) => isLevel(one) && mayJumpIn(model, one.name),
-  );
-  if (!stuck) return;
-  const message = `'${name}' follows slopes, but '${stuck.name}' is a threshold, in which the likelihood only jumps`;
-  throw cannotFit(
-    message,
-    "hold it with --set, or search for it with --optimizer iterated (under particles) or lbfgs",
-    stuck.span,
-  );
 }
 
 function maximise(

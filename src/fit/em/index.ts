@@ -4,6 +4,7 @@ import { penaltyOf } from "../ascent/settings.js";
 import { type FitTask, type Learned, type Learner, TO_FIT } from "../learner.js";
 import type { Objective } from "../objective.js";
 import { prepare } from "../start/index.js";
+import { refuseThresholds } from "../thresholds.js";
 import { conclude, concludeRun, ontoBounds } from "./conclusion.js";
 import { type EmState, type EmSteps, runEm } from "./driver.js";
 import type { Moments } from "./expectation.js";
@@ -32,6 +33,7 @@ function run(task: FitTask, settings: EmSettings): Learned {
   const { space, objective, start } = prepare(task);
   if (space.size === 0)
     return conclude(objective, { ...start, objective: start.value, iterations: 0, status: "level" });
+  refuseThresholds("em", space, start);
   const surrogate = new Surrogate(objective, averageFor(problem, settings));
   refuseNoiseless(surrogate, start.position);
 

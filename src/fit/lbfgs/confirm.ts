@@ -51,7 +51,12 @@ export function confirmOptimum(
 /** A search also stalls where the equations have a corner at the top, as `max(0, t - tau)` has wherever tau meets a row. */
 export function atCorner(optimizerRun: OptimizerRun, optimum: ConfirmedOptimum): ConfirmedOptimum {
   const { isMaximum, status, curvature, point } = optimum;
-  if (isMaximum || status === "ended" || !curvature?.directions.every(({ kind }) => kind === "curved")) return optimum;
+  if (isMaximum || status === "ended" || !curvature) return optimum;
+  if (!curvature.directions.every(({ kind }) => kind === "curved")) {
+    const hasKnot = optimizerRun.objective.space.axes.some(({ ruler }) => ruler?.kind === "place");
+    const found = hasKnot ? amongCorners(optimizerRun, optimum) : optimum;
+    return found.isMaximum && found.curvature?.directions.every(({ kind }) => kind === "curved") ? found : optimum;
+  }
   const found = climbCorners(optimizerRun, point, whitened(point.position, curvature.directions));
   const there =
     found.status === "level" &&

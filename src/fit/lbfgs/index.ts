@@ -8,7 +8,15 @@ import type { Evaluation } from "../objective.js";
 import type { ParameterSpace } from "../space.js";
 import { hasGivenStart, prepare, scatteredStart, unitSizedStarts } from "../start/index.js";
 import { cancellingPairs, isRidgeEnough, searchRidges } from "./cancelling.js";
-import { alongAxes, approach, maximise, type OptimizerRun, searchSubspace, type LocalOptimum } from "./maximise.js";
+import {
+  alongAxes,
+  approach,
+  fitLocations,
+  maximise,
+  type OptimizerRun,
+  searchSubspace,
+  type LocalOptimum,
+} from "./maximise.js";
 import { atCorner, confirmOptimum, type ConfirmedOptimum } from "./confirm.js";
 import { edgeWarnings, offEdge } from "./edge.js";
 import { hasLags, rescaled } from "./information.js";
@@ -16,6 +24,7 @@ import { CLEARLY_BETTER, isJustBelow, isNear, SAME_MAXIMUM } from "./known.js";
 import { searchRegimes } from "./regimes.js";
 import { offRidge } from "./ridge.js";
 import { scanPhases } from "./phases.js";
+import { overPlaces } from "./places.js";
 import { overThresholds } from "./thresholds.js";
 
 interface LbfgsSettings {
@@ -106,7 +115,8 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const restarts = task.isNear ? 0 : (settings.restarts ?? (isCostly ? 0 : undefined));
   const first = () => maximiseFrom(start, runUntil());
   const switching = hasRegimes(space.model) ? searchRegimes(task, searcher, first(), restarts) : undefined;
-  const best = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
+  const found = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
+  const best = switching || restarts === 0 || stopped ? found : overPlaces(runUntil, start, found);
   const last: LocalOptimum = stopped ? { point: highest, status: "ended", runaways: [] } : best;
   const reached = overThresholds(runUntil, confirmOptimum(runUntil(), last, task.withoutErrors));
   const ridge = offRidge(runUntil(), reached);
@@ -133,15 +143,6 @@ function usualRestarts(space: ParameterSpace): number {
   const [{ axes }, shaping] = [space, shapingOf(space)];
   if (shaping === 0) return Math.min(axes.length - 1, 2);
   return axes.length > 30 ? 2 : Math.min(2 + 2 * shaping, 8);
-}
-
-/** Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for them. */
-function fitLocations(optimizerRun: OptimizerRun, point: Evaluation) {
-  const { axes } = optimizerRun.objective.space;
-  const locations = range(axes.length).filter((i) => axes[i].use === "location");
-  if (locations.length === 0) return { point, status: "level" } as const;
-  const limits = { tolerance: 0.1, maxIterations: 10 + 3 * locations.length };
-  return searchSubspace(optimizerRun, point, { ...limits, ...alongAxes(point.position, locations) });
 }
 
 /** While the variances are far off, a skew would shrink to cover for them, and at zero it has no slope to return by. */

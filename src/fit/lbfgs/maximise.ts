@@ -113,6 +113,15 @@ export function searchSubspace(optimizerRun: OptimizerRun, from: Evaluation, sea
   return { point, status: status === "converged" ? "level" : status === "stopped" ? "ended" : "stalled" } as const;
 }
 
+/** Means and regression coefficients go first. While they are far off, noises and dynamics would bend to cover for them. */
+export function fitLocations(optimizerRun: OptimizerRun, point: Evaluation, held: readonly number[] = []) {
+  const { axes } = optimizerRun.objective.space;
+  const locations = movingAxes(point.position, held).filter((i) => axes[i].use === "location");
+  if (locations.length === 0) return { point, status: "level" } as const;
+  const limits = { tolerance: 0.1, maxIterations: 10 + 3 * locations.length };
+  return searchSubspace(optimizerRun, point, { ...limits, ...alongAxes(point.position, locations) });
+}
+
 const subspaceOf = (objective: Objective, { position }: Evaluation, axes: readonly number[], isWary?: boolean) =>
   byInformation(objective, position, axes, isWary) ?? alongAxes(position, axes);
 

@@ -3,6 +3,7 @@ import type { Dataset } from "../../inference/index.js";
 import { observedSeries } from "../../model/index.js";
 import { meanOf } from "../../plain/numbers.js";
 import type { Evaluation } from "../objective.js";
+import { readingsOf } from "../start/rulers.js";
 import { alongAxes, type OptimizerRun, searchSubspace } from "./maximise.js";
 
 /** Each is tried over a coarse grid, and then as the frequency or the period of each strong wave in the data. */
@@ -12,27 +13,30 @@ export function scanPhases(optimizerRun: OptimizerRun, start: Evaluation): Evalu
   const phases = [...space.axes.keys()].filter((axis) => space.axes[axis].use === "phase");
   if (phases.length === 0 || phases.length > MOST_PHASES)
     return phases.reduce((best, axis) => overGrid(optimizerRun, best, axis), start);
-  const guesses = strongFrequencies(problem.parts[0].problem.data).flatMap((w) => [
-    w,
-    w / (2 * Math.PI),
-    (2 * Math.PI) / w,
-  ]);
+  const { data } = problem.parts[0].problem;
+  const time = [...data.series.keys()].find((one) => one.clock === "time");
+  const unruled = () =>
+    strongFrequencies(data, readingsOf(data, { series: time, element: 0 })).flatMap((w) => [
+      w,
+      w / (2 * Math.PI),
+      (2 * Math.PI) / w,
+    ]);
   let best = start;
   for (const [count, axis] of phases.entries()) {
-    const { parameter, element } = space.axes[axis];
-    const values = space.values((best = overGrid(optimizerRun, best, axis)).position);
+    const { ruler } = space.axes[axis];
+    const guesses =
+      ruler?.kind === "wave" ? strongFrequencies(data, readingsOf(data, ruler)).map(ruler.valueAt) : unruled();
+    const { position: first } = (best = overGrid(optimizerRun, best, axis));
     // A wave shows only once its height and its phase have been fitted too.
     const others = [...space.axes.keys()].filter(
       (i) => space.axes[i].use !== "noise" && !phases.slice(0, count + 1).includes(i),
     );
     for (const guess of guesses) {
-      const position = space.position(
-        values.map((value, p) => (problem.model.parameters[p] === parameter ? value.with(element, guess) : value)),
-      );
-      const from = position.every(Number.isFinite) ? objective.at(position) : undefined;
+      const position = space.withValues(first, [axis], [guess]);
+      const from = position && objective.at(position);
       if (!from || from.value === -Infinity) continue;
       const { point } = searchSubspace(optimizerRun, from, {
-        ...alongAxes(position, others),
+        ...alongAxes(from.position, others),
         tolerance: 0.1,
         maxIterations: 8,
       });
@@ -59,15 +63,14 @@ const PEAKS = 3;
 /** The periodogram is taken of so many values. Each peak is then sharpened on twice as many, and so on. */
 const FIRST_VALUES = 512;
 
-/** In radians for each unit of the model's time, from the first observed element. */
-function strongFrequencies({ model, series, rows }: Dataset): number[] {
+/** In radians for each unit of the clock, from the first observed element. */
+function strongFrequencies({ model, series, rows }: Dataset, clock: Float64Array): number[] {
   const column = series.get(observedSeries(model)[0]);
-  const clock = [...series].find(([one]) => one.clock === "time")?.[1].values;
-  const seen = [...Array(rows).keys()].filter(
-    (row) => column && !Number.isNaN(column.values[row * column.columns.length]),
-  );
+  const seen = [...Array(rows).keys()]
+    .filter((row) => column && !Number.isNaN(clock[row] + column.values[row * column.columns.length]))
+    .sort((a, b) => clock[a] - clock[b]);
   if (!column || seen.length < 4) return [];
-  const times = seen.map((row) => (clock ? clock[row] - clock[seen[0]] : row - seen[0]));
+  const times = seen.map((row) => clock[row] - clock[seen[0]]);
   const values = detrended(
     times,
     seen.map((row) => column.values[row * column.columns.length]),

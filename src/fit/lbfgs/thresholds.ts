@@ -6,19 +6,20 @@ import { sumOf } from "../../plain/numbers.js";
 import type { Direction } from "../curvature.js";
 import type { Evaluation, Objective } from "../objective.js";
 import { type ConfirmedOptimum, confirmOptimum } from "./confirm.js";
-import { CLEARLY_BETTER } from "./known.js";
 import { approach, maximise, type OptimizerRun } from "./maximise.js";
 
 const MOST_ROUNDS = 6;
+const WORTH_A_ROUND = 0.01;
 /** In large steps. They reach from one row to the next, and from 0 to a date. */
 const LENGTHS = [0, ...range(30).map((k) => 0.01 * 2 ** k)];
-/** The places at which the other parameters are fitted again, and those at which they are held. */
-const [COARSE, FINE] = [100, 200];
+/** The places at which the other parameters are fitted again, all over and then near the best, and those at which they are held. */
+const [COARSE, NEARBY, FINE] = [100, 12, 200];
 /** So many of the best coarse places are refined. */
-const RIVALS = 4;
+const RIVALS = 5;
 const ZOOMS = 3;
 /** A place that is so far below the top has no share in the error. */
 const NEGLIGIBLE = 8;
+const NUDGE = 1e-4;
 
 type Ends = readonly [number, number];
 
@@ -26,7 +27,9 @@ export function overThresholds(runUntil: () => OptimizerRun, first: ConfirmedOpt
   const { objective } = runUntil();
   const { axes, model } = objective.space;
   const isInDoubt = (axis: number) =>
-    !first.isMaximum || first.curvature?.directions.some(({ kind, step }) => kind === "flat" && step[axis] !== 0);
+    !first.isMaximum ||
+    axes[axis].ruler?.kind === "place" ||
+    first.curvature?.directions.some(({ kind, step }) => kind === "flat" && step[axis] !== 0);
   const thresholds = range(first.status === "ended" ? 0 : axes.length).flatMap((axis) => {
     const isCandidate = isInDoubt(axis) && mayJumpIn(model, axes[axis].parameter.name);
     const ends = isCandidate && new Line(objective, first.point, axis).whereItJumps();
@@ -35,22 +38,34 @@ export function overThresholds(runUntil: () => OptimizerRun, first: ConfirmedOpt
   if (thresholds.length === 0) return first;
 
   const held = thresholds.map(({ axis }) => axis);
+  const lineOf = (through: Evaluation, axis: number) => new Line(objective, through, axis, held);
   let { point } = first;
-  for (let round = 0, before = -Infinity; round < MOST_ROUNDS && point.value > before + CLEARLY_BETTER; round++) {
-    before = point.value;
-    for (const { axis, ends } of thresholds) {
-      const line = new Line(objective, point, axis);
-      const starts = gridOver(ends, COARSE).map((place) => line.at(place));
-      const rough = starts.flatMap((start) => (start.value > -Infinity ? approach(runUntil(), start, held).point : []));
-      const refined = [point, ...highestFirst(rough).slice(0, RIVALS)].map((rival) => {
-        const through = new Line(objective, rival, axis);
+  /** Tries one threshold over a grid, with the other parameters fitted at each place. Says whether that gained much. */
+  function improve(axis: number, ends: Ends, places: number, rivals: number): boolean {
+    const [before, line] = [point, lineOf(point, axis)];
+    const starts = gridOver(ends, places).map((place) => line.at(place));
+    const rough = starts.flatMap((start) => (start.value > -Infinity ? approach(runUntil(), start, held).point : []));
+    const refined = highestFirst([point, ...rough])
+      .slice(0, rivals)
+      .map((rival) => {
+        const through = lineOf(rival, axis);
         return maximise(runUntil(), through.at(through.top(ends).place), held).point;
       });
-      [point] = highestFirst([point, ...refined]);
+    [point] = highestFirst([...refined, point]);
+    return point.value > before.value + WORTH_A_ROUND;
+  }
+  for (let round = 0; round < (thresholds.length > 1 ? MOST_ROUNDS : 1); round++) {
+    if (!thresholds.map(({ axis, ends }) => improve(axis, ends, COARSE, RIVALS)).includes(true)) break;
+  }
+  // The others may have to move with it, as a rate does with a delay.
+  for (const { axis, ends } of thresholds) {
+    for (let round = 0; round < MOST_ROUNDS; round++) {
+      const [centre, reach] = [point.position[axis], (2 * (ends[1] - ends[0])) / COARSE / 3 ** round];
+      if (!improve(axis, [centre - reach, centre + reach], NEARBY, 1)) break;
     }
   }
   const { curvature, ...found } = confirmOptimum(runUntil(), maximise(runUntil(), point, held));
-  const directions = thresholds.map(({ axis, ends }) => new Line(objective, found.point, axis).direction(ends));
+  const directions = thresholds.map(({ axis, ends }) => lineOf(found.point, axis).direction(ends));
   return {
     ...found,
     held: first.held,
@@ -64,17 +79,26 @@ const gridOver = ([from, to]: Ends, count: number) => range(count).map((k) => fr
 /** The objective as one element moves and the others are held. */
 class Line {
   private readonly own: number;
+  /** The position at a place. Other thresholds keep their values, which in an `ordered` list rest on this one's. */
+  private readonly positionAt: (place: number) => Float64Array;
 
   constructor(
     private readonly objective: Objective,
     private readonly through: Evaluation,
     private readonly axis: number,
+    thresholds: readonly number[] = [],
   ) {
+    const others = thresholds.filter((one) => one !== axis);
+    const kept = objective.space.valuesOf(through.position, others);
+    this.positionAt = (place) => {
+      const moved = through.position.with(axis, place);
+      return (others.length > 0 && objective.space.withValues(moved, others, kept)) || moved;
+    };
     this.own = Number.isFinite(through.position[axis]) ? through.position[axis] : 0;
   }
 
   at(place: number): Evaluation {
-    return this.objective.at(this.through.position.with(this.axis, place));
+    return this.objective.at(this.positionAt(place));
   }
 
   /** Beyond these ends, every row falls on one side of the threshold. Absent if it does not jump. */
@@ -101,7 +125,9 @@ class Line {
     };
     let [from, to] = ends.map((place) => this.at(place));
     for (let halving = 0; halving < 30; halving++) {
-      if (!(unexplained(from, to) > 1e-3)) return undefined;
+      // An adaptive solver turns a jump in its field into many small ones, but leaves the slope at 0.
+      const isStair = halving > 0 && from.gradient[axis] === 0 && to.gradient[axis] === 0;
+      if (!(unexplained(from, to) > 1e-3)) return isStair ? from.position[axis] : undefined;
       const middle = this.at((from.position[axis] + to.position[axis]) / 2);
       [from, to] = unexplained(from, middle) > unexplained(middle, to) ? [from, middle] : [middle, to];
     }
@@ -128,7 +154,8 @@ class Line {
     const places = gridOver(this.top(ends).near, FINE);
     const weights = places.map((place) => Math.exp(this.at(place).value - this.through.value));
     const variance = sumOf(weights.map((weight, k) => weight * (places[k] - this.own) ** 2)) / sumOf(weights);
-    const step = this.through.position.map((_, axis) => Number(axis === this.axis));
-    return { step, curvature: 1 / variance, slope: 0, kind: "curved" };
+    const [from, to] = [this.own, this.own + NUDGE].map(this.positionAt);
+    const step = to.map((x, axis) => (Math.abs(x - from[axis]) > NUDGE ** 2 ? (x - from[axis]) / NUDGE : 0));
+    return { step, curvature: 1 / variance, slope: 0, kind: "curved", isThreshold: true };
   }
 }

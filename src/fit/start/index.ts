@@ -5,6 +5,7 @@ import { checkValues } from "../../model/index.js";
 import type { FitTask } from "../learner.js";
 import { type Evaluation, type LikelihoodForm, Objective } from "../objective.js";
 import { ParameterSpace } from "../space.js";
+import { refuseOwnThresholds } from "../thresholds.js";
 import { guessValues, isUnskewed } from "./guess.js";
 import type { ElementSize } from "./sizes.js";
 
@@ -34,6 +35,7 @@ export function hasGivenStart({ start }: FitTask, { axes }: ParameterSpace): boo
 /** The start is finite, and off every bound. Throws the located error if none of those tried is. */
 export function prepare(task: FitTask, form?: LikelihoodForm) {
   const space = new ParameterSpace(task.problem, task.fixed);
+  refuseOwnThresholds(space);
   const objective = new Objective(task.problem, space, form);
   const guessed = firstFinite(objective, guessedStarts(task, space));
   if (guessed) return { space, objective, start: guessed };

@@ -2,11 +2,13 @@
 import { memoized, ones, range, sizeOf, type Value } from "../../autodiff/index.js";
 import type { Law } from "../../distributions/index.js";
 import { type Formula, labelsOf, type Model, probeIn, type Series } from "../../model/index.js";
+import { type Ruler, rulersOf } from "./rulers.js";
 import { Analysis, type Balance, combined, isKnown, type Term, type Terms, type Use, WEAK } from "./terms.js";
 
 export interface ElementRole {
   /** A `location` is added to a mean, perhaps times something recorded. */
   readonly use: Use | "location";
+  readonly ruler?: Ruler;
   /** Whether it counts in only one regime. */
   readonly switches: boolean;
   /** 2 for a variance, 1 for a standard deviation and for anything that is no noise. */
@@ -104,12 +106,16 @@ function analyse(model: Model): Roles {
       .flatMap(({ own }) => own.flat())
       .map(({ parameter, element }) => parameterTerms.get(model.parameters[parameter].name)?.[element]),
   );
+  const rulers = rulersOf(analysis, rowVariable, seriesTerms, [...parameterTerms.values()].flat());
   const roleOf = (term: Term): ElementRole => {
     const [variable] = term.form.keys();
-    const use = USES.find((one) => analysis.uses.get(one)?.has(term)) ?? "location";
+    const ruler = rulers.get(variable);
+    const use =
+      ruler?.kind === "wave" ? "phase" : (USES.find((one) => analysis.uses.get(one)?.has(term)) ?? "location");
     const power = use === "noise" && exponents.get(variable) === 1 ? 2 : 1;
     return {
       use,
+      ruler,
       switches: switching.has(term),
       power,
       variable,

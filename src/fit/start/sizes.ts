@@ -6,7 +6,7 @@ import { meanOf, populationVariance } from "../../plain/numbers.js";
 import { type ElementRole, type Roles, rolesOf } from "./roles.js";
 import { ONE } from "./terms.js";
 
-export interface ElementSize extends Pick<ElementRole, "use" | "power"> {
+export interface ElementSize extends Pick<ElementRole, "use" | "power" | "ruler"> {
   readonly switches?: boolean;
   readonly size: number;
   /** 0, unless the element is exponentiated: then the value that gives the result its size. */
@@ -21,17 +21,22 @@ const NOISE_SHARE = 0.5;
 /** `changeOf` measures how far an observed series moves in one row. */
 export function sizesOf(data: Dataset, changeOf = typicalChange): Sizes {
   const roles = rolesOf(data.model);
-  const ofChanges = solve(roles, data, (values, { role }) =>
-    role === "observed" ? NOISE_SHARE * changeOf(values) : Math.sqrt(meanOf(squares(values))),
-  );
+  const places = [...roles.elements.values()].flat().filter(({ ruler }) => ruler?.kind === "place");
+  // Distances from a place do not depend on the origin.
+  const hasPlace = new Set(places.map(({ ruler }) => ruler?.series));
+  const ofChanges = solve(roles, data, (values, series) => {
+    if (series.role === "observed") return NOISE_SHARE * changeOf(values);
+    return hasPlace.has(series) ? spread(values) : Math.sqrt(meanOf(squares(values)));
+  });
   let ofSpreads: Float64Array | undefined;
-  const sized = ({ use, switches, power, variable, valueVariable }: ElementRole): ElementSize => {
+  const sized = ({ variable, valueVariable, ...role }: ElementRole): ElementSize => {
+    const { use, switches } = role;
     const logs = use === "location" ? (ofSpreads ??= solve(roles, data, spread)) : ofChanges;
     const size = Math.exp(logs[variable]);
-    if (!switches || use !== "location") return { use, switches, power, size, centre: logs[valueVariable] };
+    if (!switches || use !== "location") return { ...role, size, centre: logs[valueVariable] };
     // A regime that starts far from the data gets no rows, and so no slope by which to come nearer.
     const [values] = elementsOf(data, observedSeries(data.model)[0]);
-    return { use, switches, power, size, centre: (size * meanOf(values)) / (spread(values) || 1) || 0 };
+    return { ...role, size, centre: (size * meanOf(values)) / (spread(values) || 1) || 0 };
   };
   return new Map([...roles.elements].map(([name, elements]) => [name, elements.map(sized)]));
 }

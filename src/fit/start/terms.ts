@@ -10,6 +10,8 @@ export const ONE = 0;
 
 /** How a number is used. `size`: it must keep away from 0. `inner`: it passes through a function that has no units. `skew`: at 0 the likelihood is level in it. */
 export type Use = "noise" | "size" | "loading" | "feedback" | "phase" | "inner" | "skew";
+/** `corner`: it is compared with another, which says nothing of its size. */
+export type Mark = Use | "corner";
 
 /** One number of a graph. An exact zero, which has any size, is `undefined`. */
 export interface Term {
@@ -37,6 +39,13 @@ const MOST_PRODUCTS = 200_000;
 const PURE: Form = new Map();
 const SUMS = new Set(["add", "sub", "min", "max", "wrap"]);
 const KEEP_SIZE = new Set(["abs", "check", "stopGradient", "floor", "ceil", "round"]);
+const CORNERS = new Set(["less", "lessEqual", "min", "max", "abs"]);
+/** How far the argument goes before the function, or what it rounds away, repeats. */
+const TURNS = new Map([
+  ["sin", 2 * Math.PI],
+  ["cos", 2 * Math.PI],
+  ["floor", 1],
+]);
 const COMPARISONS = new Set(["less", "lessEqual", "equal"]);
 
 export function combined(a: Form, factor: number, b: Form): Form {
@@ -65,7 +74,12 @@ function derived(form: Form, from: Terms): Term {
 
 export class Analysis {
   readonly balances: Balance[] = [];
-  readonly uses = new Map<Use, Set<Term>>();
+  readonly uses = new Map<Mark, Set<Term>>();
+  readonly results = new Set<Term>();
+  /** Each has two sources, which are subtracted or compared. */
+  readonly differences: Term[] = [];
+  /** The arguments of functions that repeat. */
+  readonly angles: { readonly angle: Term; readonly turn: number }[] = [];
   /** The weight of the balances that are found next, and what a factor of a state counts as. */
   setting: { weight: number; slope: Use } = { weight: 1, slope: "feedback" };
 
@@ -81,7 +95,9 @@ export class Analysis {
       if (opaque) this.mark(opaque, "inner");
       for (const output of node.outputs) found.set(output, known ?? Array(sizeOf(output.shape)).fill(opaque));
     }
-    return region.results.map(termsOf);
+    const results = region.results.map(termsOf);
+    for (const term of results.flat()) if (term) this.results.add(term);
+    return results;
   }
 
   balance(a: Form, b: Form, weight = 1): void {
@@ -91,7 +107,7 @@ export class Analysis {
   }
 
   /** Records a use of a term, and so of all that it is made from. */
-  mark(term: Term | undefined, use: Use): void {
+  mark(term: Term | undefined, use: Mark): void {
     const marked = this.uses.get(use) ?? new Set();
     this.uses.set(use, marked);
     const waiting = term ? [term] : [];
@@ -115,6 +131,10 @@ export class Analysis {
 
   private pointwise(name: string, args: Terms): Term | undefined {
     const [a, b] = args;
+    const turn = TURNS.get(name);
+    if (a && turn) this.angles.push({ angle: a, turn });
+    if (CORNERS.has(name)) this.corner(args);
+    if (name === "sub" && a && b) return this.difference(a, b);
     if (SUMS.has(name)) return this.sum(args);
     if (KEEP_SIZE.has(name)) return a;
     if (COMPARISONS.has(name)) return derived(PURE, []);
@@ -134,6 +154,17 @@ export class Analysis {
     }
     const exponent = name === "exp" ? a?.multiple : undefined;
     return derived(exponent ? new Map([[exponent.variable, exponent.factor]]) : PURE, args);
+  }
+
+  private corner([a, b]: Terms): void {
+    const isOfTwo = a && b && !isKnown(a.form) && !isKnown(b.form);
+    for (const term of isOfTwo ? [this.difference(a, b)] : [a, b]) this.mark(term, "corner");
+  }
+
+  private difference(a: Term, b: Term): Term | undefined {
+    const whole = this.sum([a, b]);
+    if (whole) this.differences.push(whole);
+    return whole;
   }
 
   private power(base: Term | undefined, exponent: number): Term | undefined {
