@@ -48,6 +48,36 @@ test("an ARMA's maxima beside common factors are as high as the best from starts
   }
 });
 
+const movingAverage = (seed) =>
+  generator(seed)
+    .vector(60)
+    .map((e, t, all) => e - 0.4 * (all[t - 1] ?? 0));
+
+test("an ARMA(1, 1) has the highest maximum on a grid, though it lies between two others", () => {
+  const y = movingAverage(64);
+  /** By the innovations algorithm, with the noise at its best size. */
+  function height(ar, ma) {
+    let [predicted, variance, squares, logs] = [0, (1 + 2 * ar * ma + ma * ma) / (1 - ar * ar), 0, 0];
+    for (const value of y) {
+      [squares, logs] = [squares + (value - predicted) ** 2 / variance, logs + Math.log(variance)];
+      [predicted, variance] = [ar * value + (ma / variance) * (value - predicted), 1 + ma * ma * (1 - 1 / variance)];
+    }
+    return -0.5 * (logs + y.length * (1 + Math.log((2 * Math.PI * squares) / y.length)));
+  }
+  const grid = Array.from({ length: 199 }, (_, k) => (k - 99) / 100);
+  const highest = Math.max(...grid.map((ar) => Math.max(...grid.map((ma) => height(ar, ma)))));
+  expectClose(fit(modelOf("observe y\nuse e = arima(p: 1, q: 1)\ny[t] = e[t]"), { y }).loglik - highest, 0, 0.01);
+});
+
+test("a search that climbs on rounding errors at a unit root ends with the likelihood of the limit", () => {
+  const data = { y: movingAverage(23) };
+  const found = fit(modelOf("observe y\nuse e = arima(p: 1, q: 2)\ny[t] = e[t]"), data);
+  const limit = modelOf(`param s > 0\nstate m\nobserve y\nuse e = arima(q: 1)
+    m[1] ~ normal(0, s)\nm[t] = m[t-1]\ny[t] = m[t] + e[t]`);
+  expect(found.converged).toBe(true);
+  expectClose(found.loglik - fit(limit, data).loglik, 0, 0.03);
+});
+
 test("an ARMA about a mean that is far from 0 has the fit of one about 0", () => {
   const model = modelOf("param m\nobserve y\nuse e = arima(p: 1, q: 1)\ny[t] = m + e[t]");
   const y = generator(3)

@@ -14,6 +14,8 @@ type Pair = readonly [ar: number, ma: number];
 
 /** Of the inverse roots of the factors that are tried. */
 const RADIUS = 0.95;
+/** From there a search may pass over a maximum further in, so a lone pair, whose starts are few, also tries this. */
+const INNER_RADIUS = 0.75;
 /** A dip in the spectrum is felt for with the moving average's roots this much further out, and the others as much further in. */
 const APART = 0.04;
 /** How many frequencies are felt at, and how many of them become starts. */
@@ -74,9 +76,10 @@ export function searchRidges(
   from?: Evaluation,
 ): LocalOptimum {
   let top = known;
+  const radii = pairs.length === 1 ? [RADIUS, INNER_RADIUS] : [RADIUS];
   for (const pair of pairs) {
     if (searcher.isStopped()) break;
-    for (const start of onRidge(searcher.runUntil(), from ?? top.point, pair)) {
+    for (const start of onRidge(searcher.runUntil(), from ?? top.point, pair, radii)) {
       const optimum = start.value > -Infinity && !searcher.isStopped() ? approach(searcher.runUntil(), start) : top;
       if (optimum.point.value > top.point.value + CLEARLY_BETTER) top = optimum;
     }
@@ -85,7 +88,12 @@ export function searchRidges(
 }
 
 /** Starts that are the fit of lower orders times a common factor: a real one, or a complex pair. */
-function* onRidge(optimizerRun: OptimizerRun, from: Evaluation, pair: Pair): Generator<Evaluation> {
+function* onRidge(
+  optimizerRun: OptimizerRun,
+  from: Evaluation,
+  pair: Pair,
+  radii: readonly number[],
+): Generator<Evaluation> {
   const { objective } = optimizerRun;
   const { axes, model, origin } = objective.space;
   const polynomials = pair.map((p) => model.parameters[p]);
@@ -102,7 +110,7 @@ function* onRidge(optimizerRun: OptimizerRun, from: Evaluation, pair: Pair): Gen
     const values = objective.space.values(lower.position);
     const factors =
       degree === 1
-        ? [-RADIUS, RADIUS].map((root) => [1, root])
+        ? radii.flatMap((radius) => [-radius, radius]).map((root) => [1, root])
         : strongestWaves(objective, values, pair, lower.value).map((angle) => wave(RADIUS, angle));
     for (const factor of factors) yield at(objective, withFactors(values, pair, factor));
   }

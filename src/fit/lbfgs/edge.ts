@@ -8,6 +8,8 @@ import { maximise, type OptimizerRun } from "./maximise.js";
 
 /** A partial autocorrelation is within 1e-4 of ±1 from this logit, and each further try holds it 4.5 times as near. */
 const [EDGE, NEARER] = [10, 1.5];
+/** Beyond this logit, the search may have climbed on rounding errors. */
+const SOUND = 22;
 /** The most that holding it may lose. */
 export const LEVEL = 0.03;
 
@@ -16,18 +18,24 @@ export const LEVEL = 0.03;
  * undefined there, and rounding spoils it just before, so such a root is held a little short.
  */
 export function offEdge(optimizerRun: OptimizerRun, optimum: ConfirmedOptimum): ConfirmedOptimum {
-  if (optimum.isMaximum || optimum.status === "ended" || optimum.runaways.length > 0) return optimum;
+  if (optimum.isMaximum || optimum.status === "ended") return optimum;
   const { objective } = optimizerRun;
   const { axes, origin } = objective.space;
-  const { position, value } = optimum.point;
+  const { position } = optimum.point;
   const logit = (i: number) => origin[i] + position[i];
   const held = range(axes.length).filter(
     (i) => axes[i].parameter.type.polynomial === "stable" && Math.abs(logit(i)) > EDGE,
   );
-  for (let depth = EDGE; held.some((i) => Math.abs(logit(i)) > depth); depth += NEARER) {
+  if (optimum.runaways.some((i) => !held.includes(i))) return optimum;
+  const isBeyond = (depth: number) => held.some((i) => Math.abs(logit(i)) > depth);
+  function heldAt(depth: number) {
     const back = (i: number) => Math.sign(logit(i)) * Math.min(depth, Math.abs(logit(i))) - origin[i];
     const from = objective.at(position.map((x, i) => (held.includes(i) ? back(i) : x)));
-    const short = from.value > -Infinity && maximise(optimizerRun, from, held);
+    return from.value > -Infinity && maximise(optimizerRun, from, held);
+  }
+  const { value } = ((isBeyond(SOUND) && heldAt(SOUND)) || optimum).point;
+  for (let depth = EDGE; depth <= SOUND && isBeyond(depth); depth += NEARER) {
+    const short = heldAt(depth);
     if (!short || short.point.value < value - LEVEL) continue;
     const confirmed = confirmOptimum(optimizerRun, short);
     return confirmed.isMaximum ? confirmed : optimum;
