@@ -185,3 +185,17 @@ test("windows and densities with corners are refused", () => {
   const model = modelOf("state x\nobserve y\nx[1] ~ normal(0, 1)\nx[t] ~ normal(x[t-1], 1)\ny[t] ~ laplace(x[t], 1)");
   expect(() => loglik(model, { y: [1] }, { method })).toThrow("needs a smooth observation density");
 });
+
+test("the search reaches the mode where large counts' density curves upwards", () => {
+  const capped = modelOf("state x\nobserve y: int\nx[t] ~ normal(0, 2)\ny[t] ~ poisson(1e6 * logistic(x[t]))");
+  const shares = [0.02, 0.3, 0.07, 0.9];
+  // Counts so large all but give the states, so their density is the states' over the link's slope.
+  const terms = shares.map(
+    (p) => -(Math.log(p / (1 - p)) ** 2) / 8 - Math.log(2 * Math.sqrt(2 * Math.PI) * 1e6 * p * (1 - p)),
+  );
+  const found = loglik(capped, { y: shares.map((p) => Math.round(1e6 * p)) }, { method: "laplace(iterations: 40)" });
+  expect(found.loglik).toBeCloseTo(
+    terms.reduce((a, b) => a + b),
+    2,
+  );
+});
