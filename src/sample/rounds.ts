@@ -1,7 +1,7 @@
 // Running the chains until their draws can be trusted, or until more effort would not help.
 import { brief, InputError, thatApply } from "../diagnostics/index.js";
 import { chooseProcedure } from "../fit/index.js";
-import { methods, type ParameterValues, readCall } from "../inference/index.js";
+import { type Choice, methods, type ParameterValues, readCall } from "../inference/index.js";
 import type { MethodCall } from "../model/index.js";
 import { type Chain, drawFor, type SamplePlan } from "./chain.js";
 import { type Checked, reweighted, unbiasedMethods } from "./reweighting.js";
@@ -65,7 +65,9 @@ export function* sampleRounds(first: SamplePlan): Generator<Round, Sampled, read
   const notes: string[] = [];
   for (let count = 1; ; count++) {
     const plan = planOf(first, round);
-    let found = judged(plan, yield round);
+    const chains = yield round;
+    const moves = align(plan, chains);
+    let found = judged(plan, chains);
     const harder = count < MOST_ROUNDS ? harderRound(round, found) : undefined;
     if (harder) {
       round = harder;
@@ -73,7 +75,7 @@ export function* sampleRounds(first: SamplePlan): Generator<Round, Sampled, read
     }
     if (found.converged && isChecked(plan)) {
       const checked = reweighted(plan, found.chains);
-      const exact = checked.verdict === "far" && exactRound(found, checked);
+      const exact = checked.verdict === "far" && exactRound(found, checked.exact);
       if (exact) {
         notes.push(`${offBy(plan, checked.error)}, so '${checked.exact.entry.name}' took its place`);
         [round, count] = [{ ...exact, warmup: first.task.warmup }, 0];
@@ -84,14 +86,12 @@ export function* sampleRounds(first: SamplePlan): Generator<Round, Sampled, read
     const kept = round.thin > 1 ? `, and one in ${round.thin} of their draws was kept` : "";
     if (count > 1)
       notes.push(`the first draws could not be trusted, so the chains were run again with more care${kept}`);
-    return { ...found, warnings: [...notes, ...found.warnings] };
+    return { ...found, warnings: [...notes, ...moves, ...found.warnings] };
   }
 }
 
 function judged(plan: SamplePlan, chains: readonly Chain[]): Sampled {
-  const warnings = align(plan, chains);
-  const summary = summarise(plan, chains);
-  return { ...summary, plan, chains, warnings: [...warnings, ...summary.warnings] };
+  return { ...summarise(plan, chains), plan, chains };
 }
 
 function harderRound(round: Round, { plan, worth, remedy }: Sampled): Round | undefined {
@@ -109,7 +109,7 @@ function harderRound(round: Round, { plan, worth, remedy }: Sampled): Round | un
 }
 
 /** Absent where the series have values of their own, which no sampler for a noisy likelihood takes. */
-function exactRound({ plan, chains }: Sampled, { exact }: Extract<Checked, { verdict: "far" }>) {
+function exactRound({ plan, chains }: Sampled, exact: Choice) {
   const { task, draws } = plan;
   if (chains[0].series.length > 0) return undefined;
   const { call } = chooseProcedure(SAMPLER_MENU, { ...task, problem: task.problem.withChoice(exact) }, undefined);
@@ -122,19 +122,20 @@ const offBy = ({ task }: SamplePlan, error: number) =>
 function afterCheck(found: Sampled, checked: Checked): Sampled {
   const { plan } = found;
   const { name } = plan.task.problem.choice.entry;
-  if (checked.verdict === "unknown" || checked.verdict === "far") {
+  if (!("chains" in checked)) {
     const reason =
-      checked.verdict === "far"
-        ? `${offBy(plan, checked.error)}, which is too far to correct`
-        : `'${name}' only approximates the likelihood, and particles are too noisy here to check it`;
-    return {
-      ...found,
-      converged: false,
-      warnings: [`${reason}, so do not use these results: ${acceptHint(name)}`, ...found.warnings],
-    };
+      checked.verdict === "unknown"
+        ? `'${name}' only approximates the likelihood, and particles are too noisy here to check it`
+        : `${offBy(plan, checked.error)}, and correcting that is beyond a default`;
+    const slowly =
+      checked.verdict === "costly" && found.series.length === 0
+        ? `; --method ${checked.exact.entry.name} is exact, but slow`
+        : "";
+    const failure = `${reason}, so do not use these results: ${acceptHint(name)}${slowly}`;
+    return { ...found, converged: false, warnings: [failure, ...found.warnings] };
   }
   const isReweighted = checked.verdict === "reweighted";
-  const now = isReweighted ? { ...found, ...summarise(plan, checked.chains), chains: checked.chains } : found;
+  const now = isReweighted ? judged(plan, checked.chains) : found;
   const note = isReweighted && `${offBy(plan, checked.error)}, so the draws were resampled by an unbiased likelihood`;
   return {
     ...now,

@@ -60,9 +60,9 @@ describe("a default whose likelihood is approximate", () => {
   const y = [0.2, 3.1, 0.9, -0.4, 1.6, 7.5, 0.6, 2.2];
 
   /** As if `ukf` had passed its check at the mode. */
-  function run(s) {
-    const asked = settle(SAMPLE, model, { method: "ukf", fixed: { s }, chains: 2, warmup: 200, draws: 1000 });
-    const plan = planSample(model, { y }, asked.options);
+  function run(s, rows = y, draws = 1000) {
+    const asked = settle(SAMPLE, model, { method: "ukf", fixed: { s }, chains: 2, warmup: 200, draws });
+    const plan = planSample(model, { y: rows }, asked.options);
     const { problem } = plan.task;
     const task = { ...plan.task, problem: problem.withChoice({ ...problem.choice, isNamed: false }) };
     return sampleHere({ ...plan, task, warnings: [] });
@@ -85,8 +85,15 @@ describe("a default whose likelihood is approximate", () => {
     expectMean(result.summary.a, exactMean(s));
   });
 
+  test("stands on a long series where it is near", () => {
+    const rows = range(900).map((i) => 1.5 + Math.sin(i * i));
+    const { converged, accuracy, diagnostics } = run(0.1, rows, 100);
+    expect([converged, accuracy]).toEqual([true, "approximate"]);
+    expect(diagnostics.approximationError).toBeLessThan(0.2);
+  });
+
   test("is refused at once where nothing could check it", () => {
-    const large = modelOf(`param a ~ normal(0, 1)\nstate x: vector[301]\nobserve y
+    const large = modelOf(`param a ~ normal(0, 1)\nstate x: vector[1001]\nobserve y
       x[1] ~ normal(0, 1)\nx[t] ~ normal(a * sin(x[t-1]), 1)\ny[t] ~ normal(x[t][1], 1)`);
     expect(() => sample(large, { y })).toThrow(/no method can check.*--method enkf/s);
   });
