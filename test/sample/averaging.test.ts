@@ -66,7 +66,7 @@ test("angles on both sides of the seam average to the seam", () => {
 test("says when the draws are doubtful or were made with other values", () => {
   const { warnings } = smooth(model, data, { draws: { ...saved, converged: false }, params: { var_obs: 1 } });
   expect(warnings.slice(1)).toEqual([
-    "the draws come from chains that did not converge, so do not use this result",
+    "the draws come from chains that did not converge",
     "the draws were not made with the values given here for 'var_obs'",
   ]);
 });

@@ -47,7 +47,7 @@ export function drawsOf(
       return completeParams(model, { ...sample.fixed, ...drawn, ...params }, open);
     },
     warnings: [
-      ...(sample.converged ? [] : ["the draws come from chains that did not converge, so do not use this result"]),
+      ...(sample.converged ? [] : ["the draws come from chains that did not converge"]),
       ...(differing.length > 0 ? [`the draws were not made with the values given here for ${quoted(differing)}`] : []),
     ],
   };

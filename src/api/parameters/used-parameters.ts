@@ -162,12 +162,7 @@ export function runAsAsked<Found extends StateResult>(
   const share = used < draws.count ? `${grouped(used)} of the ${grouped(draws.count)}` : grouped(used);
   const notice = `the intervals include the parameters' uncertainty, from ${share} draws`;
   return {
-    used: {
-      values: means,
-      draws: used,
-      ...(!options.draws.converged && { converged: false }),
-      warnings: [notice, ...draws.warnings],
-    },
+    used: { values: means, draws: used, warnings: [notice, ...draws.warnings] },
     found,
     problem: checked,
     atLevel,
