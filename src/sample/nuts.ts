@@ -7,6 +7,7 @@ import { JointPosterior } from "./joint.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint } from "./posterior.js";
 import type { Random } from "./random.js";
 import { type Draw, isCorrected, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
+import { thresholdsOf } from "./thresholds.js";
 import { type Dynamics, launched, leapfrog, transition } from "./trajectory.js";
 import { centreOf, Shape, StepTuner, windowsOf } from "./tuning.js";
 
@@ -40,7 +41,7 @@ export const nuts: Sampler<NutsSettings> = {
       span: model.span,
     };
   },
-  suits: () => true,
+  suits: (task) => thresholdsOf(task).length === 0,
   corrects: true,
   chain,
   review({ divergent, treedepth }, { maxDepth, acceptance }) {

@@ -12,6 +12,7 @@ import { meanOf } from "../plain/numbers.js";
 import { type Point, Posterior, refuseReducedRank, startingPoint, varianceOfEstimates } from "./posterior.js";
 import type { Random } from "./random.js";
 import { refuseOwn, type Draw, type Sampler, type SampleTask, TO_SAMPLE } from "./sampler.js";
+import { thresholdsOf } from "./thresholds.js";
 import { Shape, windowsOf } from "./tuning.js";
 
 const FEWEST_PARTICLES = 32;
@@ -39,7 +40,7 @@ export const pmmh: Sampler<PmmhSettings> = {
       plan.accuracy === "unbiased" && (plan.suits !== undefined || entry.name === "particle"),
   },
   refusal: (task) => refuseOwn(task) ?? refuseReducedRank(task),
-  suits: ({ problem }) => problem.choice.plan.random === true,
+  suits: (task) => task.problem.choice.plan.random === true || thresholdsOf(task).length > 0,
   chain,
   review({ loglik_sd: noise, particles }) {
     const worst = noise.reduce((a, b) => Math.max(a, b));
@@ -97,11 +98,15 @@ const JUMP_DEGREES = 5;
 /** Jumps do the work of a long walk if they are accepted this share as often as the estimate's noise allows. */
 const GOOD_JUMPS = 0.4;
 const FEWEST_JUMPS_JUDGED = 20;
+/** A threshold may have modes far apart. So in each draw it is also moved alone, by steps of these sizes, where 1 is large. */
+const LEAPS = [3, 1, 1, 0.3];
 
 function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Generator<Draw> {
   const space = new ParameterSpace(task.problem, task.fixed);
   const estimator = new Estimator(task.problem, space, settings.maxParticles);
   const windows = windowsOf(task.warmup);
+  const thresholds = thresholdsOf(task);
+  const leaping = space.axes.flatMap(({ parameter }, axis) => (thresholds.includes(parameter) ? axis : []));
   // The best step for a Gaussian posterior whose shape is known.
   const usualStep = 2.4 / Math.sqrt(space.size);
   const found = windows.length > 0 ? byIteratedFiltering(task, estimator.posterior, random) : undefined;
@@ -142,6 +147,8 @@ function* chain(task: SampleTask, settings: PmmhSettings, random: Random): Gener
 
   for (let count = 0; ; count++) {
     const isWarming = count < task.warmup;
+    for (const axis of leaping)
+      for (const size of LEAPS) propose(point.position.with(axis, point.position[axis] + size * random.normal()));
     const probabilities = centre && thin > 1 ? [jump(centre)] : [];
     if (isWarming) jumped.push(...probabilities);
     while (probabilities.length < thin) {

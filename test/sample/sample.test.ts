@@ -1,6 +1,7 @@
 // Choosing a sampler, what it refuses and warns of, and drawing from priors.
 import { describe, expect, test } from "vitest";
 import { compile, pooled, sample, simulate } from "../../src/api/index.js";
+import { sumOf } from "../../src/plain/numbers.js";
 import { failureOf } from "../support/failures.js";
 import { loadModel } from "../support/references.js";
 
@@ -121,4 +122,21 @@ describe("simulate with priors", () => {
     const remote = observing("param a > 9 ~ normal(0, 1)");
     expect(() => simulate(remote, { steps: 1, priors: true })).toThrow(/almost none of the prior of 'a'/);
   });
+});
+
+test("a change point is sampled without slopes, in both of the places where it may lie", () => {
+  const declared = "param a, b ~ normal(0, 2)\nparam tau ~ uniform(1, 60)";
+  const rows = Array.from({ length: 60 }, (_, i) => Math.sin(i * i) + (i >= 15 ? 1.2 : 0) + (i >= 45 ? 1.2 : 0));
+  const { sampler, converged, summary } = sample(observing(declared, "normal(if t > tau then b else a, 1)"), {
+    y: rows,
+  });
+  // Each side's level is integrated out.
+  const ofSide = (side) => Math.exp(sumOf(side) ** 2 / (2 * side.length + 0.5)) / Math.sqrt(side.length + 0.25);
+  const weights = rows.slice(1).map((_, k) => ofSide(rows.slice(0, k + 1)) * ofSide(rows.slice(k + 1)));
+  const moment = (power) => sumOf(weights.map((weight, k) => weight * (k + 1.5) ** power)) / sumOf(weights);
+  const sd = Math.sqrt(moment(2) - moment(1) ** 2);
+  expect([sampler, converged]).toEqual(["pmmh", true]);
+  // A chain that kept to the likelier place would have far too small a deviation.
+  expect(Math.abs(summary.tau.sd / sd - 1)).toBeLessThan(0.3);
+  expect(Math.abs(summary.tau.mean - moment(1))).toBeLessThan((4 * sd) / Math.sqrt(summary.tau.ess));
 });
