@@ -126,6 +126,16 @@ test("a default fit finds a small noise of the states that merging hides", () =>
   expectClose([found.params.q, found.loglik - top], [grid[heights.indexOf(top)], 0], 0.01);
 });
 
+test("a default fit fails where there are too many regimes to merge later, and particles disagree", () => {
+  const model = modelOf(`param q > 0\nstate s: category[11]\nstate x\nobserve y\nconst even = [1 / 11 for i in 1:11]
+    s[1] ~ categorical(even)\ns[t] ~ categorical(even)
+    x[1] ~ normal(0, 0.1)\nx[t] ~ normal(x[t-1] + s[t], q)\ny[t] ~ normal(x[t], 0.3)`);
+  const { y } = simulate(model, { params: { q: 0.02 }, steps: 150, seed: 4 }).series;
+  const { converged, warnings } = fit(model, { y });
+  expect(converged).toBe(false);
+  expect(warnings[0]).toContain("particles do not bear out the likelihood");
+});
+
 describe("a level whose drift and noise switch", () => {
   const model = modelOf(`${CHAIN}\nparam a\nstate x\nx[1] ~ normal(0, 1)
     x[t] ~ normal(x[t-1] + a * (s[t] - 1), 0.3 * s[t])\ny[t] ~ normal(x[t], 0.5)`);

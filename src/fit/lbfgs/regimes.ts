@@ -27,8 +27,8 @@ export interface BestMaximum {
   warningsAt(point: Evaluation): string[];
 }
 
-/** For each regime: the most further starts, and how many searches must end at the best before fewer will do. */
-const [STARTS, HITS] = [10, 2];
+/** The most further starts for each regime. */
+const STARTS = 10;
 /** Regimes that add less than this to the log-likelihood are faint, and the fainter they are the more maxima they have. */
 const FAINT = 25;
 /** One start in so many is the usual scatter, which also reaches the parameters that the regimes share. */
@@ -78,8 +78,8 @@ export function searchRegimes(task: FitTask, searcher: Searcher, first: LocalOpt
   function isSure(): boolean {
     const top = leader();
     const faintness = splits ? Math.floor(FAINT / Math.max(1, top.point.value - splits.alike)) : 0;
-    // Each other maximum that has been found makes it likelier that a better one has not.
-    return isSound(top) && top.hits >= HITS * regimes - 1 + (found.length - 1) + 2 * faintness;
+    // The maxima multiply with the regimes. Each other one that has been found makes it likelier that a better one has not.
+    return isSound(top) && top.hits >= regimes ** 2 - 1 + (found.length - 1) + 2 * faintness;
   }
   for (let attempt = 0; attempt < most && !searcher.isStopped() && (restarts !== undefined || !isSure()); attempt++) {
     const isSplit = splits && (attempt + 1) % SCATTERED > 0;
