@@ -162,7 +162,9 @@ export function estimateStates(
   const states = reportedStates(model);
   const gappy =
     smooth && data.observations < data.kept * ad.totalSize(observedSeries(model)) ? observedSeries(model) : [];
-  const compiled = problem.compile(smooth ? "smooth" : "filter", [[2]], ({ seed, ...stage }, argument) => {
+  // Rows that are cut into steps have one format with gaps and without, so the name must tell the programs apart.
+  const name = smooth ? (gappy.length > 0 ? "smooth with gaps" : "smooth") : "filter";
+  const compiled = problem.compile(name, [[2]], ({ seed, ...stage }, argument) => {
     const setup = stage.setup(stage.parameters, true);
     const kind = { isSample: 0, isPoint: 0, drawsBack: 0 };
     const summarise = (estimate: Marginal, row: Row) => {
