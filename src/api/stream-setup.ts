@@ -5,7 +5,6 @@ import { readMethodCall } from "../dsl/index.js";
 import { type Learner, LEARNER_MENU } from "../fit/index.js";
 import {
   type Asked,
-  estimateStates,
   mayGiveWay,
   type Needs,
   readCall,
@@ -41,6 +40,7 @@ import {
 } from "./options.js";
 import { completeParams, type ParamsInput, readParams } from "./parameters/params.js";
 import { choiceOf } from "./problem.js";
+import { filteredStates } from "./early-rows.js";
 import { rowFilterFor } from "./revised-stream.js";
 import { restoreLearning } from "./saved-learning.js";
 import { damaged, numbersOf, readStream } from "./saved.js";
@@ -192,7 +192,7 @@ export function triedOn(filter: RowFilter, records: Records): RowFilter {
   if (filter.history.rows > 0 || filter instanceof OnlineFilter || !mayGiveWay(choice)) return filter;
   // Any fault is the stream's to report, at its row.
   const tried = attempt(() =>
-    reliably(new SeriesProblem(toDataset(records), choice, seed), (one) => estimateStates(one, values, false, 0.5)),
+    reliably(new SeriesProblem(toDataset(records), choice, seed), (one) => filteredStates(one, values, 0.5)),
   );
   return tried ? rowFilterFor({ ...filter.setup, choice: tried.problem.choice }) : filter;
 }

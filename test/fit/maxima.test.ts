@@ -261,10 +261,38 @@ describe("a parameter that is measured against a series is found in its units", 
     expect(found.loglik).toBeGreaterThan(atTruth);
   });
 
+  test("a pole beyond the rows, and the square of a sine", () => {
+    const x = rows.map((t) => 1900 + t);
+    const fitted = (formula, curve) =>
+      fit(modelOf(`param a, p\ninput x\nobserve y\ny[t] ~ normal(${formula}, 0.1)`), { x, y: x.map(curve) }).params;
+    expectClose(fitted("a / (p - x[t])", (year) => 500 / (1990 - year)).p, 1990, 1e-6);
+    expectClose(fitted("a * sin(p * t)^2", (_, i) => 2 * Math.sin(0.37 * (i + 1)) ** 2).p, 0.37, 1e-6);
+  });
+
   test("a threshold in the series' own past", () => {
     let last = 0;
     const y = Array.from(noise, (shock) => 1e7 + (last = (last > 0.5 ? -1 : 1) + 0.5 * shock));
     const { params } = fit(modelOf("param a, b, c\nobserve y\ny[t] ~ normal(if y[t-1] > c then a else b, 0.5)"), { y });
     expect(y.map((value) => value > params.c)).toEqual(y.map((value) => value > 1e7 + 0.5));
+  });
+});
+
+describe("a search that stops on a plateau looks beyond its edge", () => {
+  test("for a cap that began above all the data", () => {
+    const x = Array.from(generator(11).vector(60), (shock) => 30 * Math.max(0, shock));
+    let store = 0;
+    const y = x.map((inflow) => (store = Math.min(150, 0.95 * store + inflow)));
+    const model = modelOf(
+      "param cap, k > 0\ninput x\nstate z\nobserve y\nz[0] = 0\nz[t] = min(cap, (1 - k) * z[t-1] + x[t])\ny[t] ~ normal(z[t], 1)",
+    );
+    const { params } = fit(model, { x, y }, { start: { cap: 1e4 }, optimizer: "lbfgs(restarts: 1)" });
+    expectClose([params.cap, params.k], [150, 0.05], 1e-5);
+  });
+
+  test("for degrees of freedom that ran off while the mean was far away", () => {
+    const shocks = Array.from(generator(12).vector(100), (shock) => 0.01 * shock ** 3);
+    const model = modelOf("param m\nparam s, nu > 0\nobserve y\ny[t] ~ student_t(nu, m, s)");
+    const [near, far] = [0, 1e6].map((origin) => fit(model, { y: shocks.map((shock) => origin + shock) }));
+    expectClose([far.loglik, far.params.nu], [near.loglik, near.params.nu], 1e-3);
   });
 });

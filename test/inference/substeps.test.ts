@@ -263,3 +263,11 @@ describe("euler_multinomial", () => {
     expectClose([mean(([u]) => u), mean(([, v]) => v), mean(([u, v]) => u * v)], [6 * p, 6 * q, 30 * p * q], 0.025);
   });
 });
+
+test("one model smooths rows without a gap, and then rows with one", () => {
+  const model = modelOf(`time step: 0.3, origin: 0 ${EQUATIONS}\ntotal[t] ~ normal(accumulated(flow), noise)`);
+  const params = { decay: 0.4, sd: 0.5, noise: 0.5 };
+  smooth(model, rows.slice(0, 2), { params });
+  const ahead = forecast(model, rows.slice(0, 2), { params, future: [{ time: TIMES[2], rain: rows[2].rain }] });
+  expectClose(smooth(model, rows.slice(0, 3), { params }).observed.total.mean[2], ahead.observed.total.mean[0], 1e-9);
+});

@@ -25,6 +25,7 @@ import { searchRegimes } from "./regimes.js";
 import { offRidge } from "./ridge.js";
 import { scanPhases } from "./phases.js";
 import { overPlaces } from "./places.js";
+import { beyondPlateaus } from "./plateaus.js";
 import { overThresholds } from "./thresholds.js";
 
 interface LbfgsSettings {
@@ -116,9 +117,11 @@ function run(task: FitTask, settings: LbfgsSettings): Learned {
   const first = () => maximiseFrom(start, runUntil());
   const switching = hasRegimes(space.model) ? searchRegimes(task, searcher, first(), restarts) : undefined;
   const found = switching?.best ?? (hasLags(space) ? amongLags() : restarted(first()));
-  const best = switching || restarts === 0 || stopped ? found : overPlaces(runUntil, start, found);
+  const looksFurther = !switching && restarts !== 0;
+  const best = looksFurther && !stopped ? overPlaces(runUntil, start, found) : found;
   const last: LocalOptimum = stopped ? { point: highest, status: "ended", runaways: [] } : best;
-  const reached = overThresholds(runUntil, confirmOptimum(runUntil(), last, task.withoutErrors));
+  const checked = confirmOptimum(runUntil(), last, task.withoutErrors);
+  const reached = overThresholds(runUntil, looksFurther ? beyondPlateaus(runUntil, checked) : checked);
   const ridge = offRidge(runUntil(), reached);
   const confirmed = ridge?.optimum ?? atCorner(runUntil(), offEdge(runUntil(), reached));
   const { point, curvature, runaways, held = [], isMaximum } = confirmed;

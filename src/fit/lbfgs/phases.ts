@@ -4,7 +4,7 @@ import { observedSeries } from "../../model/index.js";
 import { meanOf } from "../../plain/numbers.js";
 import type { Evaluation } from "../objective.js";
 import { readingsOf } from "../start/rulers.js";
-import { alongAxes, type OptimizerRun, searchSubspace } from "./maximise.js";
+import { alongAxes, fitLocations, type OptimizerRun, searchSubspace } from "./maximise.js";
 
 /** Each is tried over a coarse grid, and then as the frequency or the period of each strong wave in the data. */
 export function scanPhases(optimizerRun: OptimizerRun, start: Evaluation): Evaluation {
@@ -25,7 +25,9 @@ export function scanPhases(optimizerRun: OptimizerRun, start: Evaluation): Evalu
   for (const [count, axis] of phases.entries()) {
     const { ruler } = space.axes[axis];
     const guesses =
-      ruler?.kind === "wave" ? strongFrequencies(data, readingsOf(data, ruler)).map(ruler.valueAt) : unruled();
+      ruler?.kind === "wave"
+        ? withHalf(strongFrequencies(data, readingsOf(data, ruler))).map(ruler.valueAt)
+        : unruled();
     const { position: first } = (best = overGrid(optimizerRun, best, axis));
     // A wave shows only once its height and its phase have been fitted too.
     const others = [...space.axes.keys()].filter(
@@ -35,8 +37,9 @@ export function scanPhases(optimizerRun: OptimizerRun, start: Evaluation): Evalu
       const position = space.withValues(first, [axis], [guess]);
       const from = position && objective.at(position);
       if (!from || from.value === -Infinity) continue;
-      const { point } = searchSubspace(optimizerRun, from, {
-        ...alongAxes(from.position, others),
+      const located = fitLocations(optimizerRun, from).point;
+      const { point } = searchSubspace(optimizerRun, located, {
+        ...alongAxes(located.position, others),
         tolerance: 0.1,
         maxIterations: 8,
       });
@@ -45,6 +48,9 @@ export function scanPhases(optimizerRun: OptimizerRun, start: Evaluation): Evalu
   }
   return best;
 }
+
+/** The square of a sine, or its size, repeats twice in a turn. */
+const withHalf = (frequencies: number[]) => [...frequencies, ...frequencies.slice(0, 1).map((w) => w / 2)];
 
 /** More are the weights of a function, and not a wave's. */
 const MOST_PHASES = 8;

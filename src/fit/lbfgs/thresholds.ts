@@ -28,7 +28,7 @@ export function overThresholds(runUntil: () => OptimizerRun, first: ConfirmedOpt
   const { axes, model } = objective.space;
   const isInDoubt = (axis: number) =>
     !first.isMaximum ||
-    axes[axis].ruler?.kind === "place" ||
+    axes[axis].ruler !== undefined ||
     first.curvature?.directions.some(({ kind, step }) => kind === "flat" && step[axis] !== 0);
   const thresholds = range(first.status === "ended" ? 0 : axes.length).flatMap((axis) => {
     const isCandidate = isInDoubt(axis) && mayJumpIn(model, axes[axis].parameter.name);
@@ -38,24 +38,28 @@ export function overThresholds(runUntil: () => OptimizerRun, first: ConfirmedOpt
   if (thresholds.length === 0) return first;
 
   const held = thresholds.map(({ axis }) => axis);
-  const lineOf = (through: Evaluation, axis: number) => new Line(objective, through, axis, held);
+  const lineOf = (through: Evaluation, axis: number, yielding = 0) =>
+    new Line(objective, through, axis, held, yielding);
   let { point } = first;
   /** Tries one threshold over a grid, with the other parameters fitted at each place. Says whether that gained much. */
-  function improve(axis: number, ends: Ends, places: number, rivals: number): boolean {
-    const [before, line] = [point, lineOf(point, axis)];
+  function improve(axis: number, ends: Ends, places: number, rivals: number, yielding = 0): boolean {
+    const [before, line] = [point, lineOf(point, axis, yielding)];
     const starts = gridOver(ends, places).map((place) => line.at(place));
     const rough = starts.flatMap((start) => (start.value > -Infinity ? approach(runUntil(), start, held).point : []));
     const refined = highestFirst([point, ...rough])
       .slice(0, rivals)
       .map((rival) => {
-        const through = lineOf(rival, axis);
+        const through = lineOf(rival, axis, yielding);
         return maximise(runUntil(), through.at(through.top(ends).place), held).point;
       });
     [point] = highestFirst([...refined, point]);
     return point.value > before.value + WORTH_A_ROUND;
   }
   for (let round = 0; round < (thresholds.length > 1 ? MOST_ROUNDS : 1); round++) {
-    if (!thresholds.map(({ axis, ends }) => improve(axis, ends, COARSE, RIVALS)).includes(true)) break;
+    const gains = thresholds.map(({ axis, ends }) => improve(axis, ends, COARSE, RIVALS));
+    // The start of a spell moves by itself only if its length gives way.
+    const givesWay = () => thresholds.length === 2 && improve(thresholds[0].axis, thresholds[0].ends, COARSE, 1, 1);
+    if (!gains.includes(true) && !givesWay()) break;
   }
   // The others may have to move with it, as a rate does with a delay.
   for (const { axis, ends } of thresholds) {
@@ -87,12 +91,22 @@ class Line {
     private readonly through: Evaluation,
     private readonly axis: number,
     thresholds: readonly number[] = [],
+    /** How much each of the others loses as this one gains 1. */
+    yielding = 0,
   ) {
     const others = thresholds.filter((one) => one !== axis);
-    const kept = objective.space.valuesOf(through.position, others);
+    const [first, ...kept] = objective.space.valuesOf(through.position, [axis, ...others]);
     this.positionAt = (place) => {
       const moved = through.position.with(axis, place);
-      return (others.length > 0 && objective.space.withValues(moved, others, kept)) || moved;
+      if (others.length === 0) return moved;
+      const shift = yielding && yielding * (objective.space.valuesOf(moved, [axis])[0] - first);
+      return (
+        objective.space.withValues(
+          moved,
+          others,
+          kept.map((value) => value - shift),
+        ) ?? moved
+      );
     };
     this.own = Number.isFinite(through.position[axis]) ? through.position[axis] : 0;
   }
