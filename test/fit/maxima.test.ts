@@ -272,7 +272,10 @@ describe("a parameter that is measured against a series is found in its units", 
   test("a threshold in the series' own past", () => {
     let last = 0;
     const y = Array.from(noise, (shock) => 1e7 + (last = (last > 0.5 ? -1 : 1) + 0.5 * shock));
-    const { params } = fit(modelOf("param a, b, c\nobserve y\ny[t] ~ normal(if y[t-1] > c then a else b, 0.5)"), { y });
+    const { params } = fit(
+      modelOf("param a, b, c\nparam s > 0\nobserve y\ny[t] ~ normal(if y[t-1] > c then a else b, s)"),
+      { y },
+    );
     expect(y.map((value) => value > params.c)).toEqual(y.map((value) => value > 1e7 + 0.5));
   });
 });

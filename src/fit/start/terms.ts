@@ -90,6 +90,13 @@ export class Analysis {
       (value.data ? Array.from(value.data, constantTerm) : Array<Term>(sizeOf(value.shape)).fill(derived(PURE, [])));
     for (const node of region.nodes) {
       const inputs = node.inputs.map(termsOf);
+      // A choice between matrices is how `expm` picks its algorithm, whose series says nothing of units.
+      if (ad.isCall(node, ad.condOp) && node.outputs.every(({ shape }) => shape.length < 2)) {
+        const [taken, otherwise] = node.attrs.map((branch) => this.through(branch, found));
+        const either = (k: number) => taken[k].map((term, i) => this.sum([term, otherwise[k][i]]));
+        node.outputs.forEach((output, k) => found.set(output, either(k)));
+        continue;
+      }
       const known = node.outputs.length === 1 ? this.throughNode(node, inputs) : undefined;
       const opaque = known ? undefined : derived(PURE, inputs.flat());
       if (opaque) this.mark(opaque, "inner");
