@@ -100,13 +100,8 @@ class Line {
       const moved = through.position.with(axis, place);
       if (others.length === 0) return moved;
       const shift = yielding && yielding * (objective.space.valuesOf(moved, [axis])[0] - first);
-      return (
-        objective.space.withValues(
-          moved,
-          others,
-          kept.map((value) => value - shift),
-        ) ?? moved
-      );
+      const values = kept.map((value) => value - shift);
+      return objective.space.withValues(moved, others, values) ?? moved;
     };
     this.own = Number.isFinite(through.position[axis]) ? through.position[axis] : 0;
   }
