@@ -19,7 +19,7 @@ import { ERROR_OPTIONS, LEVEL_OPTIONS, METHOD_OPTIONS, type OptionsOf, PARAMS, S
 import { writeParams } from "../parameters/params.js";
 import { filterFor, fitErrorOf } from "../stream-setup.js";
 import { declarations } from "./declarations.js";
-import { type Description, load, open, type Slot } from "./runtime.js";
+import { type Description, load, open, type Slot, trackGuard } from "./runtime.js";
 
 export const EXPORT_OPTIONS = {
   /** Values by name, or a whole fit. Any that are left out take their declared start values. */
@@ -106,7 +106,6 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
     origin,
     hasLikelihood: reportedLoglik(choice, 0) !== null,
     points: filter.points,
-    watchedRows: filter.watchedRows,
     observed: filter.observed.map(described),
     states: filter.reported.map(described),
   };
@@ -119,16 +118,16 @@ export function exportFilter(source: Model, given: ExportOptions = {}): ExportRe
   }
   const hasForecast = filter.programs.forecast !== undefined;
   if (!hasForecast) warnings.push("the exported filter has no 'forecast', as this model's future must be simulated");
+  const guard = filter.watchedRows > 0 ? `, (${String(trackGuard)})(${String(trackWatch)}, ${filter.watchedRows})` : "";
   const code = `// The filter '${method}' for the model ${checked.name}, written by ssmlang.
 ${imports.join("")}const load = ${String(load)};
 const open = ${String(open)};
 const widen = ${filter.points > 1 ? String(widening) : undefined};
-const watcher = ${filter.watchedRows > 0 ? String(trackWatch) : undefined};
 const about = ${literal(about)};
 const loadAll = async () => ({
 ${loads.join("")}});
 let programs;
-export const start = async () => open(about, await (programs ??= loadAll()), widen, watcher);
+export const start = async () => open(about, await (programs ??= loadAll()), widen${guard});
 `;
   return { method, code, types: declarations(about, model.parameters, hasForecast), wasm, warnings };
 }
@@ -151,7 +150,8 @@ function literal(value: unknown): string {
   if (typeof value === "number") return Object.is(value, -0) ? "-0" : String(value);
   if (Array.isArray(value)) return `[${value.map(literal).join(",")}]`;
   if (typeof value !== "object" || value === null) return JSON.stringify(value).replaceAll("<", "\\u003c");
-  // A key in brackets is a plain property, even `__proto__`.
-  const fields = Object.entries(value).map(([key, part]) => `[${literal(key)}]:${literal(part)}`);
+  // Only in brackets is this key a plain property.
+  const named = (key: string) => (key === "__proto__" ? `[${literal(key)}]` : literal(key));
+  const fields = Object.entries(value).map(([key, part]) => `${named(key)}:${literal(part)}`);
   return `{${fields.join(",")}}`;
 }

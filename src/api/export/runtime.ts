@@ -68,8 +68,6 @@ export interface Description {
   readonly hasLikelihood: boolean;
   /** At how many values of the parameters it runs: the estimate, and then those that stand for its error. */
   readonly points: number;
-  /** A default that may lose track is judged on blocks of so many rows. */
-  readonly watchedRows: number;
   readonly observed: readonly (readonly [name: string, shape: readonly number[], rule: WideningRule])[];
   readonly states: Description["observed"];
 }
@@ -83,20 +81,36 @@ interface Run {
 }
 type Row = Readonly<Record<string, unknown>>;
 
-export function open(about: Description, programs: Programs, widen?: typeof widening, watcher?: typeof trackWatch) {
+/** For a default that may lose track. As a stream does, it judges blocks of so many rows. */
+export function trackGuard(watcher: typeof trackWatch, blockRows: number) {
+  let [watch, rows, cells] = [watcher(), 0, 0];
+  let lost: string | undefined;
+  return {
+    add(flags: Float64Array, [bent, squaredError]: Float64Array[]): void {
+      watch.add(bent, squaredError);
+      for (const flag of flags) cells += flag;
+      if (++rows < blockRows) return;
+      lost ??= watch.whyLost(cells);
+      [watch, rows, cells] = [watcher(), 0, 0];
+    },
+    refuseLost(): void {
+      const why = lost ?? watch.whyLost(cells);
+      if (why) throw new Error(`${why}: start it again, or name the method when exporting to have its numbers`);
+    },
+  };
+}
+
+export function open(
+  about: Description,
+  programs: Programs,
+  widen?: typeof widening,
+  guard?: ReturnType<typeof trackGuard>,
+) {
   const { slots, width, values } = about;
   const readsTime = slots.some(({ role }) => role === "time" || role === "elapsed");
   let last = { packed: new Float64Array(width).fill(1), rows: 0, time: about.origin };
   /** Absent until a row has been filtered. A point at which the model has become undefined is dropped. */
   let runs: Run[] | undefined;
-  let block = { watch: watcher?.(), rows: 0, cells: 0, lost: undefined as string | undefined };
-
-  function watchRow(packed: Float64Array, [bent, squaredError]: Float64Array[]): void {
-    block.watch?.add(bent, squaredError);
-    for (let i = values; i < width - 1; i++) block.cells += packed[i];
-    if (++block.rows === about.watchedRows) block = { watch: watcher?.(), rows: 0, cells: 0, lost: whyLost() };
-  }
-  const whyLost = () => block.lost ?? block.watch?.whyLost(block.cells);
 
   function cellsOf({ keys, isList, size, mayLack, range }: Slot, row: Row, where: string): number[] {
     return keys.flatMap((key) => {
@@ -174,8 +188,7 @@ export function open(about: Description, programs: Programs, widen?: typeof wide
   }
 
   function read(program: Runner, { point, scales, belief }: Run, ahead: Float64Array[] = [], steps = 0) {
-    const lost = whyLost();
-    if (lost) throw new Error(`${lost}: start it again, or export it with '${about.method}' named to have its numbers`);
+    guard?.refuseLost();
     return program([point, scales, last.packed, belief, ...ahead], steps);
   }
 
@@ -211,7 +224,7 @@ export function open(about: Description, programs: Programs, widen?: typeof wide
         runs = (runs ?? begin(next.packed)).flatMap(({ point, scales, belief: prior, total }) => {
           const [[term], belief, ...monitors] = programs.step([point, scales, next.packed, prior, moves]);
           if (term > -Infinity && !belief.includes(Number.NaN)) {
-            if (point[0] === 0) watchRow(next.packed, monitors);
+            if (point[0] === 0) guard?.add(next.packed.subarray(values, -1), monitors);
             return [{ point, scales, belief, total: total + term }];
           }
           if (point[0] > 0) return [];
