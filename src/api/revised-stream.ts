@@ -3,6 +3,7 @@ import { rowAxis } from "../data/index.js";
 import { attempt } from "../diagnostics/index.js";
 import {
   blankSummary,
+  type Choice,
   estimateStates,
   lastEstimate,
   mayGiveWay,
@@ -19,12 +20,21 @@ import { hasNoPosterior, reviserOf } from "./early-rows.js";
 /** Each answer for one of these rows runs over all those before it. */
 const MOST_KEPT = 256;
 
-export const rowFilterFor = (setup: StreamSetup): RowFilter =>
-  mayGiveWay(setup.choice) && reviserOf(setup) ? new RevisedFilter(setup) : new RowFilter(setup);
+export function rowFilterFor(setup: StreamSetup): RowFilter {
+  const better = mayGiveWay(setup.choice) && reviserOf(setup);
+  return better ? new RevisedFilter(setup, better) : new RowFilter(setup);
+}
 
 export class RevisedFilter extends RowFilter {
   /** Each row's cells, and how many of the rows are rough. Absent once there are too many. */
   early: { readonly rows: Float64Array[]; rough: number } | undefined = { rows: [], rough: 0 };
+
+  constructor(
+    setup: StreamSetup,
+    private readonly better: Choice,
+  ) {
+    super(setup);
+  }
 
   override take(...row: Parameters<RowFilter["take"]>): void {
     super.take(...row);
@@ -58,9 +68,8 @@ export class RevisedFilter extends RowFilter {
 
   /** All the rows so far, for the better method, if the last one is rough. */
   private wholeProblem(): SeriesProblem | undefined {
-    const { early, history, setup } = this;
-    const better = reviserOf(setup);
-    if (!early || !better || history.rows > early.rough) return undefined;
+    const { early, history, setup, better } = this;
+    if (!early || history.rows > early.rough) return undefined;
     const latest = history.records();
     let cell = 0;
     const columns = history.slots.map(({ series, size }) => {

@@ -91,7 +91,7 @@ export class StateNumbers {
   }
 }
 
-/** Inside a program: the log density of the rows and the numbers, less their standard normal one. `given` has a guess's shapes. */
+/** Inside a program: the log density of the rows and the numbers, less their standard normal one. The last argument has a guess's shapes. */
 export function stateLogWeight(
   stage: TraceContext,
   at: { parameters: readonly Value[]; coordinates: Value; numbers: readonly Value[] },

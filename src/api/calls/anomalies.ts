@@ -23,7 +23,7 @@ import { parametersFor } from "../parameters/used-parameters.js";
 const STREAM_OPTIONS = {
   /** The least probability that is listed. 0.1 by default. */
   threshold: option(FRACTION, "the least probability that is listed", { default: 0.1 }),
-  /** How many later rows are seen before a row is judged. By default all, or in a stream 20 more than the longest horizon. */
+  /** How many later rows are seen before a row is judged. By default 20 more than the longest horizon. */
   lag: option(NUMBER, "how many later rows are seen before a row is judged (default: the longest horizon + 20)"),
   /** Values by name, or a whole fit. */
   params: PARAMS,

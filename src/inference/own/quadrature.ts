@@ -1,13 +1,13 @@
 // Adaptive Gauss–Hermite quadrature (Liu and Pierce, 1994), for a series of few events. Its own values' posterior is too skewed for
 // Laplace's approximation, whose errors add up over the series and make their spread too small.
-import { range } from "../../autodiff/index.js";
+import { memoized, range } from "../../autodiff/index.js";
 import type { LawFacts } from "../../distributions/index.js";
 import { factsOf, hasRegimes } from "../../model/index.js";
 import { addScaled, dot } from "../../optim/vector.js";
 import { sumOf } from "../../plain/numbers.js";
 import type { ParameterValues } from "../engine/series-problem.js";
 import { type HermiteNode, hermiteNodes } from "../numerics/gauss-rules.js";
-import { elementsOf } from "../panel/dataset.js";
+import { type Dataset, elementsOf } from "../panel/dataset.js";
 import { GRADIENT, type JointDensity, LOG_DENSITY } from "./density.js";
 import type { Mode } from "./laplace.js";
 
@@ -29,8 +29,8 @@ function eventsIn(recorded: Float64Array, { discrete, atoms }: LawFacts): number
 }
 
 /** It goes by the data alone, so that the integral is smooth in the parameters. Regimes give more peaks than a rule can cover. */
-function hasFewEvents({ part }: JointDensity): boolean {
-  const { model, data } = part.problem;
+const hasFewEvents = memoized((data: Dataset): boolean => {
+  const { model } = data;
   const rules = model.observations;
   if (hasRegimes(model) || !rules.map(factsOf).some(({ discrete, atoms }) => discrete || atoms)) return false;
   const events = rules.flatMap((rule) =>
@@ -39,7 +39,7 @@ function hasFewEvents({ part }: JointDensity): boolean {
       .map((element) => eventsIn(element.filter(Number.isFinite), factsOf(rule))),
   );
   return sumOf(events) < MANY_EVENTS;
-}
+});
 
 export interface AboutPeak {
   /** The logarithm of the integral over Laplace's value for it. */
@@ -58,7 +58,7 @@ export function aboutPeak(
   peak: Float64Array,
 ): AboutPeak {
   const { size } = density;
-  if (size > NODES.length || !hasFewEvents(density)) return { logRatio: 0, mean: peak };
+  if (size > NODES.length || !hasFewEvents(density.part.problem.data)) return { logRatio: 0, mean: peak };
   let [mass, sum]: [number, Float64Array] = [0, new Float64Array(peak.length)];
   let moments = range(size).map((): Float64Array => new Float64Array(size));
   for (const { point, weight } of (nodesBySize[size] ??= hermiteNodes(size, NODES[size - 1]))) {

@@ -55,7 +55,7 @@ const readsAny = ({ needs }: Pick<Model["equations"][number], "needs">, names: R
 /** Whether it has no variance, and whether it is bounded. One whose arguments are out of range here has no density either. */
 function flagsOf(law?: Law): ad.Value {
   if (!law) return ad.zeros([2]);
-  const isFinite = (x: ad.Value) => ad.not(ad.sum(ad.not(ad.less(ad.abs(x), Infinity))));
+  const isFinite = (x: ad.Value) => ad.not(ad.sum(ad.not(ad.isFinite(x))));
   const isDefined = isFinite(law.logDensity(law.draw(ad.zeros([law.noiseSize]))));
   const isBounded = Boolean(law.probabilities ?? (law.support?.lower && law.support.upper));
   return ad.stack([ad.mul(isDefined, ad.not(isFinite(law.moments().variance))), ad.lift(Number(isBounded))]);

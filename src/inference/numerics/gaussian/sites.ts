@@ -119,11 +119,6 @@ export function safeCurvature(site: Site): Value {
   return sub(mul(2, concave(site).curvature), site.curvature);
 }
 
-/** The same under light tails, where large counts have so steep a slope that its square would leave the steps no length. */
-export function mirroredCurvature(site: Site): Value {
-  return sub(mul(2, concave(site).curvature), site.curvature);
-}
-
 const MOST_ROW_STEPS = 100;
 /** In squared deviations. */
 const NEAR_ROW_MODE = 1e-8;

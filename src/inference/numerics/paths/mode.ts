@@ -6,14 +6,7 @@ import { isRegular, type Model, type Row, signalFacts, withRole } from "../../..
 import type { Findings, Remainder, Review } from "../../engine/contract.js";
 import { type Refusal, refuse, refuseConstraints, refuseDiffuse, roughLaw } from "../../engine/refusals.js";
 import { type KalmanBelief, kalmanFilter, updateOn } from "../gaussian/filter.js";
-import {
-  mirroredCurvature,
-  safeCurvature,
-  type Site,
-  siteAt,
-  siteAtRowMode,
-  siteObservation,
-} from "../gaussian/sites.js";
+import { safeCurvature, type Site, siteAt, siteAtRowMode, siteObservation } from "../gaussian/sites.js";
 import { follow, type Guide, guideAbout, NoiseForm, type NoisePath } from "./guide.js";
 
 const { add, mul, select, sub } = ad;
@@ -69,10 +62,9 @@ export function selectSeries<Tree>(flag: Value, found: Tree, kept: Tree): Tree {
 /** Tries a share of the step. If the density rises it moves there, and otherwise it halves the share. */
 function advance(form: NoiseForm, search: Search): Search {
   const path = follow(form, search.best, search.stride);
-  const uphill = isRegular(form.setup.system.model) ? mirroredCurvature : safeCurvature;
   const sites = sitesAlong(form, path, (site) => ({
     ...site,
-    curvature: select(search.exact, site.curvature, uphill(site)),
+    curvature: select(search.exact, site.curvature, safeCurvature(site)),
   }));
   const { first, kernels, distance } = guideAbout(form, path, sites, search.exact);
   const addRow = (total: Value, [logDensity, noise]: Value[]) => ({
